@@ -1,0 +1,103 @@
+"""What a method is, and all that it may know."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from zobench.core.arrays import Array, Box, State
+from zobench.core.streams import Streams
+
+X = "loop/x"  # the key of the iterate, (R, d), in every method's state
+
+# What a problem can offer beyond sampled losses, and how an error message names it.
+OFFERS = {
+    "loss": "the loss f(x, ξ) apart from the draws (a class with `draw` and `loss`)",
+    "loss_gradient": "the gradient ∇ₓf (a class with `draw`, `loss` and `loss_gradient`)",
+    "location_family": "draws of the form ξ = ν + Ax (a class with `location_family = True`)",
+}
+
+
+class Query(NamedTuple):
+    """Deploy K points and draw m samples at each."""
+
+    points: Array  # (R, K, d)
+    m: int = 1
+
+    @property
+    def samples(self) -> int:
+        return self.points.shape[1] * self.m
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """The answer to a query."""
+
+    points: Array  # (R, K, d), as deployed: inside the box, if there is one
+    losses: Array  # (R, K, m)
+    draws: Array | None = None  # (R, K, m, ...), where the problem shows ξ
+
+    @property
+    def mean(self) -> Array:
+        """f̄ at each point, (R, K, 1)."""
+        return self.losses if self.losses.shape[2] == 1 else self.losses.mean(axis=2, keepdims=True)
+
+
+class Known:
+    """The part of a problem that costs no samples. Both take x (R, K, d) and draws (R, K, m, ...)."""
+
+    loss: Callable[[Array, Array], Array]  # (R, K, m)
+    loss_gradient: Callable[[Array, Array], Array]  # (R, K, m, d)
+
+    def __init__(self, **functions: Callable[[Array, Array], Array]) -> None:
+        vars(self).update(functions)
+
+
+@dataclass(eq=False)
+class Run:
+    """What a method is told about the R runs that it advances."""
+
+    x0: Array  # (R, d)
+    budget: int
+    box: Box | None
+    known: Known
+    rng: Streams
+    spent: int = 0
+    iteration: int = 0
+
+    def project(self, x: Array) -> Array:
+        return x if self.box is None else self.box.clip(x)
+
+
+class Method(ABC):
+    """Asks for points and learns from their losses. All that changes lives in the state, X among it."""
+
+    needs: tuple[str, ...] = ()  # keys of OFFERS
+    lockstep = True  # False: one run at a time, with a state that is not plain arrays
+
+    @abstractmethod
+    def least_budget(self, d: int) -> int:
+        """Samples up to the end of the first step."""
+
+    def step_samples(self, d: int, budget: int) -> int:
+        """The most samples that are held at once."""
+        return self.least_budget(d)
+
+    def init(self, run: Run) -> State:
+        return {X: run.x0.copy()}
+
+    @abstractmethod
+    def ask(self, run: Run, state: State) -> Query | None:
+        """The next query, or None when the rest of the budget is of no use."""
+
+    @abstractmethod
+    def tell(self, run: Run, state: State, observed: Observed) -> None:
+        """Update the state, and add one to `run.iteration` if this was a step."""
+
+    def current(self, state: State) -> Array:
+        """The decision that traces follow, (R, d)."""
+        return state[X]
+
+    def output(self, state: State) -> Array:
+        """The decision that the run returns, (R, d)."""
+        return self.current(state)

@@ -1,0 +1,92 @@
+"""Named random streams. What a run draws depends on its seed and the stream's name, not on its batch."""
+
+import math
+import zlib
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from zobench.core.arrays import Array
+
+_KINDS: dict[str, Callable[[np.random.Generator, int], Array]] = {
+    "normal": lambda rng, count: rng.standard_normal(count),
+    "uniform": lambda rng, count: rng.random(count),
+    "bits": lambda rng, count: rng.bit_generator.random_raw(count),
+}
+_READ_AHEAD = 2**17  # values held for all seeds together
+
+
+def generator(seed: int, name: str) -> np.random.Generator:
+    sequence = np.random.SeedSequence(int(seed), spawn_key=(zlib.crc32(name.encode()),))
+    return np.random.Generator(np.random.PCG64(sequence))
+
+
+class _Source:
+    """One kind of value for several seeds, read ahead so that a small step costs no call a seed."""
+
+    def __init__(self, seeds: Array, name: str, kind: str) -> None:
+        self.generators = [generator(seed, f"{name}/{kind}") for seed in seeds]
+        self._fill = _KINDS[kind]
+        # A single seed reads nothing ahead, so its generator's state is all there is to save.
+        self._read_ahead = 0 if len(seeds) == 1 else _READ_AHEAD // len(seeds)
+        self._held = self._fresh(0)
+
+    def _fresh(self, count: int) -> Array:
+        return np.array([self._fill(rng, count) for rng in self.generators])
+
+    def take(self, count: int) -> Array:
+        held = self._held.shape[1]
+        if held < count:
+            fresh = self._fresh(max(count - held, self._read_ahead))
+            self._held = np.concatenate([self._held, fresh], axis=1) if held else fresh
+        taken, self._held = self._held[:, :count], self._held[:, count:]
+        return taken
+
+
+class Streams:
+    """One stream a run. Each call returns an array of shape (R, *shape).
+
+    Runs with the same seed draw the same numbers, so those are generated once.
+    """
+
+    def __init__(self, seeds: Sequence[int], name: str) -> None:
+        self._seeds, self._name = list(seeds), name
+        self._distinct, self._rows = np.unique(self._seeds, return_inverse=True)
+        self._sources: dict[str, _Source] = {}
+
+    def normal(self, *shape: int) -> Array:
+        """Standard normal numbers."""
+        return self._take("normal", shape)
+
+    def uniform(self, *shape: int) -> Array:
+        """Uniform numbers in [0, 1)."""
+        return self._take("uniform", shape)
+
+    def bits(self, *shape: int) -> Array:
+        """Uniform 64-bit words."""
+        return self._take("bits", shape)
+
+    @cached_property
+    def generators(self) -> list[np.random.Generator]:
+        """A NumPy generator a run, for distributions that use a varying amount of randomness."""
+        return [generator(seed, self._name) for seed in self._seeds]
+
+    def positions(self) -> dict[str, Any]:
+        """Where a single run's stream stands, as plain data for `seek`."""
+        used = {kind: source.generators[0] for kind, source in self._sources.items()}
+        return {kind: rng.bit_generator.state for kind, rng in {**used, "own": self.generators[0]}.items()}
+
+    def seek(self, positions: dict[str, Any]) -> None:
+        for kind, position in positions.items():
+            generators = self.generators if kind == "own" else self._source(kind).generators
+            generators[0].bit_generator.state = position
+
+    def _source(self, kind: str) -> _Source:
+        if kind not in self._sources:
+            self._sources[kind] = _Source(self._distinct, self._name, kind)
+        return self._sources[kind]
+
+    def _take(self, kind: str, shape: tuple[int, ...]) -> Array:
+        return self._source(kind).take(math.prod(shape))[self._rows].reshape(len(self._rows), *shape)

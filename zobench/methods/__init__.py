@@ -1,0 +1,1 @@
+"""Methods: gradient estimators, update rules, and methods that are neither."""

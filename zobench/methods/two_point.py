@@ -1,0 +1,111 @@
+"""Two-point estimators: g = scale · Σᵢ (f̄(x + μvᵢ) − f̄(x − μvᵢ)) / 2μ · vᵢ.
+
+Hikima and Takeda (arXiv:2510.24929), section 4. They differ in the directions vᵢ and the scale alone.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.method import Observed
+from zobench.methods.estimator import Estimator, Step
+
+
+def antithetic(x: Array, offsets: Array) -> Array:
+    """x + offsets, then x − offsets: (R, 2N, d) from (R, 1, d) and (R, N, d)."""
+    runs, count, d = offsets.shape
+    points = np.empty((runs, 2 * count, d))
+    np.add(x, offsets, out=points[:, :count])
+    np.subtract(x, offsets, out=points[:, count:])
+    return points
+
+
+def weighted_sum(weights: Array, vectors: Array) -> Array:
+    """Σᵢ weightᵢ · vectorᵢ: (R, d) from (R, N, 1) and (R, N, d)."""
+    if vectors.shape[1] == 1:
+        return weights[:, 0] * vectors[:, 0]
+    return (weights.swapaxes(1, 2) @ vectors)[:, 0]
+
+
+class TwoPoint(Estimator):
+    @abstractmethod
+    def directions(self, step: Step) -> Array:
+        """v, (R, N, d)."""
+
+    @abstractmethod
+    def scale(self, d: int) -> float:
+        """The factor that makes scale · Σᵢ vᵢvᵢᵀ the identity on average."""
+
+    def points(self, step: Step) -> Array:
+        v = step.state["v"] = self.directions(step)
+        return antithetic(step.x, step.mu * v)
+
+    def gradient(self, step: Step, observed: Observed) -> Array:
+        v, mean = step.state["v"], observed.mean
+        N = v.shape[1]
+        slopes = (mean[:, :N] - mean[:, N:]) / (2 * step.mu)
+        return weighted_sum(self.scale(step.d) * slopes, v)
+
+
+class Coordinate(TwoPoint):
+    """ZO-CO: vᵢ = eᵢ for every coordinate."""
+
+    def point_count(self, d: int) -> int:
+        return 2 * d
+
+    def directions(self, step: Step) -> Array:
+        return np.broadcast_to(np.eye(step.d), (len(step.x), step.d, step.d))
+
+    def scale(self, d: int) -> float:
+        return 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomDirections(TwoPoint):
+    N: int = 10
+
+    def point_count(self, d: int) -> int:
+        return 2 * self.N
+
+
+class Sphere(RandomDirections):
+    """ZO-SPH: vᵢ uniform on the unit sphere."""
+
+    def directions(self, step: Step) -> Array:
+        u = step.rng.normal(self.N, step.d)
+        return u / np.sqrt(np.vecdot(u, u))[..., None]
+
+    def scale(self, d: int) -> float:
+        return d / self.N
+
+
+class Gaussian(RandomDirections):
+    """ZO-GA: vᵢ ~ N(0, I)."""
+
+    def directions(self, step: Step) -> Array:
+        return step.rng.normal(self.N, step.d)
+
+    def scale(self, d: int) -> float:
+        return 1 / self.N
+
+
+class Rademacher(RandomDirections):
+    """Every entry of vᵢ is ±1. With N = 1 this is the gradient of SPSA (Spall, 1992)."""
+
+    def directions(self, step: Step) -> Array:
+        return np.where(step.rng.uniform(self.N, step.d) < 0.5, -1.0, 1.0)
+
+    def scale(self, d: int) -> float:
+        return 1 / self.N
+
+
+class Orthogonal(Sphere):
+    """Unit directions in uniformly random frames: each block of d directions is orthogonal."""
+
+    def directions(self, step: Step) -> Array:
+        size = min(self.N, step.d)
+        frames, _ = np.linalg.qr(step.rng.normal(-(-self.N // size), step.d, size))
+        # QR biases each column's sign, which is harmless: v and −v give the same estimate.
+        return frames.swapaxes(2, 3).reshape(len(step.x), -1, step.d)[:, : self.N]

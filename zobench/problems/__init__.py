@@ -1,0 +1,1 @@
+"""The problems: how to draw ξ at a point, and what f(x, ξ) is."""

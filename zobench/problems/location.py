@@ -1,0 +1,90 @@
+"""A location family with known truth (the paper's appendix B): ξ = ν + Ax with ν ~ N(0, σ²I).
+
+f(x, ξ) = Σᵢ (xᵢ²/2 + b·cos xᵢ) + c·ξ with c = 1/√d in every entry, and A is diagonal. So
+F(x) = Σᵢ (xᵢ²/2 + b·cos xᵢ + qᵢxᵢ) with q = Aᵀc. The paper's three assumptions hold at every x:
+f has variance σ², F is M-smooth with M = 1 + b, and its Hessian is H-Lipschitz with H = b.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.problem import Problem, Simulator
+from zobench.core.streams import Streams, generator
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Location(Problem):
+    kind = "location"
+
+    ripple: float = 0.0  # b: 0 is the quadratic form, and above 1 F is not convex
+    sigma: float = 1.0
+    strength: float = 1.0  # each |Aᵢᵢ| is this times U[0.5, 1.5], with a random sign
+
+    @property
+    def offers(self) -> tuple[str, ...]:
+        return (*super().offers, "location_family")
+
+    @property
+    def tuning_metrics(self) -> tuple[str, ...]:
+        return (*super().tuning_metrics, "regret", "grad_norm_sq", "mean_grad_norm_sq", "grad_error")
+
+    @classmethod
+    def simulator(cls, problems: Sequence[Self], seeds: Sequence[int]) -> "Shifted":
+        problem = problems[0]
+        u = np.array([generator(seed, "instance").uniform(-1, 1, problem.dimension) for seed in seeds])
+        return Shifted(problem, problem.strength * (u + np.copysign(0.5, u))[:, None])
+
+
+class Shifted(Simulator):
+    def __init__(self, problem: Location, diagonal: Array) -> None:
+        """`diagonal` is that of A, (R, 1, d)."""
+        self.problem, self.diagonal, self.b = problem, diagonal, problem.ripple
+        self.c = 1 / np.sqrt(problem.dimension)
+        self.q = self.c * diagonal
+
+    def _own_terms(self, x: Array) -> Array:
+        return x * x / 2 + self.b * np.cos(x) if self.b else x * x / 2
+
+    def _own_slopes(self, x: Array) -> Array:
+        return x - self.b * np.sin(x)
+
+    def draw(self, x: Array, m: int, rng: Streams) -> Array:
+        return self.problem.sigma * rng.normal(x.shape[1], m, x.shape[2]) + (self.diagonal * x)[:, :, None]
+
+    def loss(self, x: Array, draws: Array) -> Array:
+        return self._own_terms(x).sum(axis=2, keepdims=True) + self.c * draws.sum(axis=3)
+
+    def loss_gradient(self, x: Array, draws: Array) -> Array:
+        return np.broadcast_to(self._own_slopes(x)[:, :, None], draws.shape)
+
+    def objective(self, x: Array) -> Array:
+        return (self._own_terms(x) + self.q * x).sum(axis=2)
+
+    def objective_gradient(self, x: Array) -> Array:
+        return self._own_slopes(x) + self.q
+
+    @cached_property
+    def optimum(self) -> Array:
+        """The global minimiser, (R, 1, d). F is a sum over coordinates, each least within b of −qᵢ."""
+        box = self.problem.box
+        x, reach = box.clip(-self.q) if box else -self.q, self.b
+        for points in (129, 9, 9, 9, 9, 9, 9, 9, 9, 9, 9, 9) if self.b else ():
+            grid = x + reach * np.linspace(-1, 1, points)[:, None]
+            grid = box.clip(grid) if box else grid
+            best = (self._own_terms(grid) + self.q * grid).argmin(axis=1, keepdims=True)
+            x, reach = np.take_along_axis(grid, best, axis=1), 2 * reach / (points - 1)
+        return x
+
+    def trace_metrics(self, x: Array, objective: Array) -> dict[str, Array]:
+        slope = self.objective_gradient(x)
+        return {"regret": objective - self.objective(self.optimum), "grad_norm_sq": np.vecdot(slope, slope)}
+
+    def metrics(self, x: Array, objective: Array) -> dict[str, Array]:
+        constants = {"d": x.shape[2], "sigma": self.problem.sigma, "M": 1 + self.b, "H": self.b}
+        columns = {name: np.full(objective.shape, value) for name, value in constants.items()}
+        return self.trace_metrics(x, objective) | columns

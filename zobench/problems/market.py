@@ -1,0 +1,122 @@
+"""The pricing model: demand, loss, exact F and the best known optimum.
+
+Each buyer picks product i with probability pᵢ ∝ exp(γᵢ(θᵢ − xᵢ)), or nothing with weight a₀, and
+f(x, ξ) = Σᵢ wᵢ·cost(ξᵢ) − xᵢξᵢ.
+"""
+
+import math
+from functools import cache, cached_property
+
+import numpy as np
+
+from zobench.core.arrays import Array, Box
+from zobench.core.problem import Simulator
+from zobench.core.streams import Streams, generator
+from zobench.problems import pricing_kernels as kernels
+
+_KERNEL_BUYERS = 1024  # the kernel's time grows with the buyers; above this NumPy's sampler is quicker
+_STARTS, _SEARCH_STEPS = 12, 100
+_best_known: dict[bytes, float] = {}  # by instance: many batches of a sweep meet the same ones
+
+
+@cache
+def _log_choose(trials: int) -> Array:
+    log_factorial = np.array([math.lgamma(k + 1) for k in range(trials + 1)])
+    return log_factorial[-1] - log_factorial - log_factorial[::-1]
+
+
+def _binomial_mean(values: Array, trials: int, p: Array) -> Array:
+    means = np.empty(p.shape)
+    kernels.binomial_means(p.ravel(), _log_choose(trials), values, means.reshape(-1))
+    return means
+
+
+class Market(Simulator):
+    def __init__(self, theta: Array, w: Array, buyers: int, box: Box | None = None) -> None:
+        """θ and w have shape (R, n)."""
+        n = theta.shape[1]
+        self.theta, self.w, self.buyers, self.box = theta, w, buyers, box
+        self.gamma = 2 * np.pi / (np.sqrt(6) * theta)
+        self.a0 = 0.1 * n
+        low, high = 0.5 * buyers / n, 1.5 * buyers / n
+        sold = np.arange(max(buyers, math.ceil(high)) + 1.0)
+        # A unit costs 2 up to `low` units, 1 up to `high`, and 3 beyond.
+        self.cost = 2 * sold - np.maximum(sold - low, 0) + 2 * np.maximum(sold - high, 0)
+        # cost(ξ) = 3ξ + offset + excess(ξ), and the excess ends at `high`, so E cost(ξ) is a short sum.
+        self._offset = low - 2 * high
+        self._excess = (self.cost - 3 * sold - self._offset)[: math.ceil(high)]
+
+    def _weights(self, x: Array) -> tuple[Array, Array]:
+        """Unnormalised chances of each product (R, K, n) and of no purchase (R, K)."""
+        logits, shift = np.empty(x.shape), np.empty(x.shape[:2])
+        kernels.logits(np.ascontiguousarray(x), self.theta, self.gamma, logits, shift)
+        return np.exp(logits, out=logits), self.a0 * np.exp(-shift)
+
+    def probabilities(self, x: Array) -> Array:
+        weights, rest = self._weights(x)
+        return weights / (weights.sum(axis=2) + rest)[..., None]
+
+    def draw(self, x: Array, m: int, rng: Streams) -> Array:
+        runs, points, n = x.shape
+        counts = np.empty((runs, points, m, n), np.int32)
+        if self.buyers > _KERNEL_BUYERS:
+            chances = np.nan_to_num(self.probabilities(x))
+            chances = np.pad(chances, ((0, 0), (0, 0), (0, 1)))  # NumPy gives the remainder to the last
+            for r, own in enumerate(rng.generators):
+                counts[r] = own.multinomial(self.buyers, chances[r, :, None], size=(points, m))[..., :n]
+            return counts
+        weights, rest = self._weights(x)
+        keys = rng.bits(points, m).reshape(-1, m)
+        kernels.multinomial(weights.reshape(-1, n), rest.ravel(), self.buyers, keys, counts.reshape(-1, m, n))
+        return counts
+
+    def loss(self, x: Array, draws: Array) -> Array:
+        if draws.dtype != np.int32:
+            raise TypeError("the pricing loss takes the counts that were drawn, unchanged")
+        losses = np.empty(draws.shape[:3])
+        x = np.ascontiguousarray(x) if x.shape[1] == draws.shape[1] else x.repeat(draws.shape[1], axis=1)
+        kernels.losses(x, np.ascontiguousarray(draws), self.w, self.cost, losses)
+        return losses
+
+    def loss_gradient(self, x: Array, draws: Array) -> Array:
+        return -draws.astype(float)
+
+    def objective(self, x: Array) -> Array:
+        p = self.probabilities(x)
+        sold = self.buyers * p
+        cost = 3 * sold + self._offset + _binomial_mean(self._excess, self.buyers, p)
+        return (self.w[:, None] * cost - x * sold).sum(axis=2)
+
+    def trace_metrics(self, x: Array, objective: Array) -> dict[str, Array]:
+        return {"regret": objective - self.best_known[:, None]}
+
+    @cached_property
+    def best_known(self) -> Array:
+        """The least F that `_search` finds, (R,)."""
+        shared = [np.array([self.buyers]), *([self.box.lower, self.box.upper] if self.box else [])]
+        keys = [np.concatenate([*own, *shared]).tobytes() for own in zip(self.theta, self.w, strict=True)]
+        new = {key: r for r, key in enumerate(keys) if key not in _best_known}
+        if new:
+            rows = list(new.values())
+            found = Market(self.theta[rows], self.w[rows], self.buyers, self.box)._search()
+            _best_known.update(zip(new, found, strict=True))
+        return np.array([_best_known[key] for key in keys])
+
+    def _search(self) -> Array:
+        """Local descent from several starts. F is not convex, so the result need not be its minimum.
+
+        ∂F/∂xᵢ has the sign of xᵢ − (marginal costᵢ + 1/γᵢ + mean margin), so each price moves toward that
+        markup rule, by a share that halves whenever it overshoots.
+        """
+        theta, w, gamma = self.theta[:, None], self.w[:, None], self.gamma[:, None]
+        x = theta * generator(0, "optimum starts").uniform(0.8, 2.2, (_STARTS, theta.shape[2]))
+        excess_of_one_more = np.diff(self._excess, append=0.0)
+        share, previous = np.full(x.shape, 0.5), np.zeros(x.shape)
+        for _ in range(_SEARCH_STEPS):
+            p = self.probabilities(x)
+            margin = x - w * (3 + _binomial_mean(excess_of_one_more, self.buyers - 1, p))
+            surplus = margin - 1 / gamma - np.vecdot(p, margin)[..., None]
+            share = np.where(surplus * previous < 0, share / 2, np.minimum(1.2 * share, 1))
+            x, previous = x - share * surplus, surplus
+            x = self.box.clip(x) if self.box else x
+        return self.objective(x).min(axis=1)

@@ -1,0 +1,135 @@
+"""Strategic classification (the paper's section 5.2): x = (w, b) is a linear classifier that agents game.
+
+An agent with features a and score z = w·a + b < 0 moves onto the boundary if that costs less than approval
+is worth: z²/‖w‖² < 2. A draw is ξ = (features as shown, label L), and f = log(1 + eᶻ) − Lz.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.problem import Problem, Simulator
+from zobench.core.streams import Streams, generator
+
+REWARD = 2.0
+TEST_ROWS = 1000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Strategic(Problem):
+    kind = "strategic"
+
+    agents: Array  # (rows, d): the standardised features, then the label
+
+    @property
+    def tuning_metrics(self) -> tuple[str, ...]:
+        return (*super().tuning_metrics, "train_loss")
+
+    def split(self, seed: int) -> tuple[Array, Array]:
+        """Training and test rows of an instance: the rarer class and as many of the other, shuffled."""
+        rng = generator(seed, "instance")
+        rare, common = sorted((np.flatnonzero(self.agents[:, -1] == label) for label in (0, 1)), key=len)
+        rows = rng.permutation(np.concatenate([rare, rng.choice(common, len(rare), replace=False)]))
+        held_out = min(TEST_ROWS, len(rows) // 5)
+        return rows[held_out:], rows[:held_out]
+
+    @classmethod
+    def simulator(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Simulator:
+        distinct, instance = np.unique(seeds, return_inverse=True)
+        train, test = zip(*map(problems[0].split, distinct), strict=True)
+        return Applicants(problems[0].agents, np.array(train), np.array(test), instance)
+
+
+def standardise(features: Array) -> Array:
+    """Mean 0 and population sd 1 in each column; a constant column becomes 0."""
+    varies = np.ptp(features, axis=0) > 0
+    return np.where(varies, features - features.mean(axis=0), 0) / np.where(varies, features.std(axis=0), 1)
+
+
+def moves(z: Array, w_squared: Array) -> Array:
+    return (z < 0) & (z * z < REWARD * w_squared)
+
+
+def cross_entropy(z: Array, labels: Array) -> Array:
+    return np.maximum(z, 0) + np.log(1 + np.exp(-np.abs(z))) - labels * z
+
+
+def shown_scores(x: Array, features: Array) -> Array:
+    """Scores after the response, for one classifier (d,) and features (d − 1, rows)."""
+    w = x[:-1]
+    z = w @ features + x[-1]
+    return z * ~moves(z, w @ w)  # exactly 0: a score recomputed from moved features would be ±1e-16
+
+
+def auc(scores: Array, labels: Array) -> float:
+    """The chance that a positive outscores a negative; a tie counts half."""
+    negatives, positives = np.sort(scores[labels == 0]), scores[labels == 1]
+    if not len(negatives) or not len(positives):
+        return np.nan
+    beaten = negatives.searchsorted(positives, "left") + negatives.searchsorted(positives, "right")
+    return float(beaten.mean() / (2 * len(negatives)))
+
+
+class Applicants(Simulator):
+    def __init__(self, agents: Array, train: Array, test: Array, instance: Array) -> None:
+        """`train` and `test` hold the row numbers of each instance, and `instance` (R,) says whose it is."""
+        self.agents, self.train, self.test, self.instance = agents, train, test, instance
+
+    @staticmethod
+    def _scores(x: Array, draws: Array) -> Array:
+        return np.vecdot(x[:, :, None, :-1], draws[..., :-1]) + x[..., -1:]
+
+    def draw(self, x: Array, m: int, rng: Streams) -> Array:
+        size = self.train.shape[1]
+        picks = (rng.uniform(x.shape[1], m) * size).astype(np.intp)
+        draws = self.agents.take(self.train.take(picks + size * self.instance[:, None, None]), axis=0)
+        w = x.copy()
+        w[..., -1] = 0  # so that the label stays
+        z, w_squared = self._scores(x, draws), np.vecdot(w, w)[..., None]
+        distance = np.divide(z, w_squared, out=np.zeros(z.shape), where=moves(z, w_squared))
+        draws -= distance[..., None] * w[:, :, None]
+        return draws
+
+    def loss(self, x: Array, draws: Array) -> Array:
+        return cross_entropy(self._scores(x, draws), draws[..., -1])
+
+    def loss_gradient(self, x: Array, draws: Array) -> Array:
+        error = (1 + np.tanh(self._scores(x, draws) / 2)) / 2 - draws[..., -1]
+        inputs = draws.copy()
+        inputs[..., -1] = 1
+        return error[..., None] * inputs
+
+    def objective(self, x: Array) -> Array:
+        """The training loss: draws are uniform over the training rows."""
+        return self._over(self.train, x, lambda z, labels: [cross_entropy(z, labels).mean()])[..., 0]
+
+    def metrics(self, x: Array, objective: Array) -> dict[str, Array]:
+        def on_test(z: Array, labels: Array) -> list[float]:
+            return [cross_entropy(z, labels).mean(), ((z >= 0) == labels).mean(), auc(z, labels)]
+
+        loss, accuracy, area = np.moveaxis(self._over(self.test, x, on_test), 2, 0)
+        return {"train_loss": objective, "test_loss": loss, "test_accuracy": accuracy, "test_auc": area}
+
+    def _over(self, rows: Array, x: Array, measure: Callable[[Array, Array], list[float]]) -> Array:
+        """`measure(scores, labels)` of every classifier on its instance's rows, (R, K, measures)."""
+        measured = {}
+        for instance, own_rows in enumerate(rows):
+            columns = np.ascontiguousarray(self.agents.take(own_rows, axis=0).T)
+            for r in np.flatnonzero(self.instance == instance):
+                measured[r] = [measure(shown_scores(point, columns[:-1]), columns[-1]) for point in x[r]]
+        return np.array([measured[r] for r in sorted(measured)])
+
+
+def synthetic_agents(seed: int = 0, rows: int = 30_000) -> tuple[Array, Array]:
+    """A stand-in for the credit table: 11 skewed, correlated features, and about 22% of labels 0."""
+    rng = generator(seed, "synthetic agents")
+    wealth, arrears = rng.standard_normal((2, rows, 1))
+    amounts = np.exp(0.7 * wealth + 0.6 * rng.standard_normal((rows, 4)))
+    habits = rng.binomial(6, 1 / (1 + np.exp(0.8 - np.hstack([wealth, -wealth, 0.5 * arrears, -wealth]))))
+    overdue = rng.poisson(np.exp(1.1 * arrears - 1.2) * [1, 3])
+    features = np.hstack([amounts, habits, overdue, overdue[:, :1] > 0]).astype(float)
+    repaid = 1.55 + 0.3 * wealth[:, 0] - arrears[:, 0] + rng.logistic(size=rows) > 0
+    return features, repaid.astype(float)
