@@ -7,5 +7,5 @@ STEP_SAMPLES = 10_000_000
 STEP_NUMBERS = 100_000_000  # samples a step × dimension; a step holds a few such arrays, 8 bytes a number
 CHECKPOINTS = 1_000
 BUYERS = 1_000_000
-FILE_BYTES = 100 * 2**20
+FILE_BYTES = 50 * 2**20
 SEED = 2**32 - 1  # tuning takes the seeds above this one, so it never meets a reported seed

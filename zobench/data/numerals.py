@@ -1,0 +1,48 @@
+"""Numbers as people write them: 1,234.5 or 1.234,5, with a currency sign or without."""
+
+import math
+import re
+import unicodedata
+
+Cell = str | float  # a spreadsheet's numbers arrive as numbers
+
+# Shift-JIS keeps the yen sign where ASCII has the backslash.
+_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪¢円元\\]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|yen|kr\.?|zł)"
+_DRESSED = re.compile(rf"([+-]?) ?(?:{_CURRENCY} ?)?([+-]?[\d.,][\d.,' e+-]*?) ?(?:{_CURRENCY}|(%))?", re.I)
+_FORMS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}})"
+        rf"(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+_POINT_CURRENCIES = re.compile(r"[¥￥円\\£]|^\$|JPY|USD|GBP")
+
+
+def readings(cell: Cell) -> dict[str, float]:
+    """The cell's value under each decimal mark ("." and ",") that makes it a finite number."""
+    if isinstance(cell, float):
+        return dict.fromkeys(_FORMS, cell) if math.isfinite(cell) else {}
+    text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'").lstrip("'")
+    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
+        text = "-" + text[1:-1]
+    if not (parts := _DRESSED.fullmatch(text)):
+        return {}
+    digits, values = parts[1] + parts[2], {}
+    for mark, form in _FORMS.items():
+        if form.fullmatch(digits):
+            value = float(re.sub(rf"[^\deE+\-{mark}]", "", digits).replace(",", "."))
+            if math.isfinite(value):
+                values[mark] = value / 100 if parts[3] else value
+    if len(set(values.values())) == 2 and _POINT_CURRENCIES.search(cell):
+        del values[","]
+    return values
+
+
+def is_number(cell: Cell) -> bool:
+    return bool(readings(cell))
+
+
+def evident_marks(cells: list[Cell]) -> set[str]:
+    """The decimal marks without which some cell is no number."""
+    return {next(iter(values)) for cell in set(cells) if len(values := readings(cell)) == 1}

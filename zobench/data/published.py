@@ -1,0 +1,97 @@
+"""The paper's real data: other people's files, downloaded on first use and checked by SHA-256."""
+
+import hashlib
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from zobench.errors import InputError
+
+_PRICES_AT = (
+    "https://raw.githubusercontent.com/Yuya-Hikima/AAAI25-Zeroth-Order-Methods-for-Nonconvex-Stochastic-"
+    "Problems-with-Decision-Dependent-Distributions/a4bdb44db4c8bb2b2bd676f7e73010527569a880/data"
+)
+_CREDIT_AT = (
+    "https://raw.githubusercontent.com/ustunb/actionable-recourse/"
+    "e851de05ad32c077daf037a231addd271fcb1aac/examples/paper/data"
+)
+_TIMEOUT_SECONDS = 5
+
+
+class DataUnavailable(InputError):
+    """A published file is not on this machine and cannot be downloaded."""
+
+
+class Published(NamedTuple):
+    name: str
+    home: str
+    sha256: str
+
+    @property
+    def url(self) -> str:
+        return f"{(os.environ.get('ZOBENCH_DATA_URL') or self.home).rstrip('/')}/{self.name}"
+
+    def matches(self, path: Path) -> bool:
+        return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == self.sha256
+
+
+WEEKS = {
+    week: Published(f"2022_{week:02}.csv", _PRICES_AT, sha256)
+    for week, sha256 in {
+        8: "90ede304144b50425a24f7a9e595707eda91d451cd5d397c7dc9000df80eaf2d",
+        12: "de5ea4cc181d9ab8d8d1a320e47e0adf8c7cddd3a68ca409074d11ffb1160812",
+        21: "1bdd97b79c301ccdbcd227609930a02c20d861264cea726e92bc8f273ba25543",
+        25: "566a589e28f121a770900eff97be3dedc642f472a3d4fe912a027fd576bf68cd",
+        29: "1cb34b23d383e8e400b4d19696a22aa524fae03201e53bc6d167829966190d3e",
+        32: "70d93e0118fe899f3ceaaef666067a8f1c48491e282ffdb353323a90eeeb6e9e",
+    }.items()
+}
+CREDIT = Published(
+    "credit_processed.csv", _CREDIT_AT, "b8b6d8b81a0d122648279c663240e6180bbfc9f5b24ad4efcb8dbaa549efcc34"
+)
+FILES = (*WEEKS.values(), CREDIT)
+
+
+def cache_folder() -> Path:
+    import pooch
+
+    return Path(pooch.os_cache("zobench"))
+
+
+def _own_folder() -> Path | None:
+    folder = os.environ.get("ZOBENCH_DATA_DIR")
+    return Path(folder).expanduser() if folder else None
+
+
+def find(file: Published) -> Path | None:
+    """The file, if ZOBENCH_DATA_DIR or the cache holds it."""
+    if (folder := _own_folder()) and (folder / file.name).exists():
+        if not file.matches(folder / file.name):
+            raise InputError(
+                f"{folder / file.name} is not the published file: its SHA-256 should be {file.sha256}. "
+                f"Replace it with an unedited copy of {file.url}"
+            )
+        return folder / file.name
+    cached = cache_folder() / file.name
+    return cached if file.matches(cached) else None
+
+
+def fetch(file: Published) -> Path:
+    if path := find(file):
+        return path
+    import pooch
+
+    pooch.get_logger().setLevel("ERROR")
+    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
+    try:
+        return Path(pooch.retrieve(file.url, file.sha256, file.name, cache_folder(), downloader=downloader))
+    except ValueError:
+        cause = "what arrived has the wrong SHA-256"
+    except OSError as error:
+        status = getattr(getattr(error, "response", None), "status_code", None)
+        cause = f"HTTP status {status}" if status else type(error).__name__
+    raise DataUnavailable(
+        f"{file.name} is not on this machine, and its download failed ({cause}).\n"
+        f"Get it from {file.url}\n"
+        f"and put it in {_own_folder() or cache_folder()}, or set ZOBENCH_DATA_DIR to a folder that holds it."
+    )

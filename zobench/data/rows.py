@@ -1,0 +1,108 @@
+"""From a CSV or .xlsx file to rows of cells."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from zobench import limits
+from zobench.data.numerals import Cell, is_number
+from zobench.data.text import decode
+from zobench.errors import InputError, unknown
+
+_SNIFFED_LINES = 200
+_INVISIBLE = " \t\n\xa0\u200b\u202f\u3000\ufeff"
+
+
+class Row(NamedTuple):
+    number: int  # as an editor shows it
+    cells: list[Cell]
+
+    @property
+    def filled(self) -> list[Cell]:
+        return [cell for cell in self.cells if cell != ""]
+
+
+def read_rows(raw: bytes, path: Path, encoding: str | None, sheet: str | None) -> tuple[list[Row], str]:
+    """The rows that hold anything, and the delimiter ("" for a single column or a spreadsheet)."""
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old .xls or a locked workbook. Save it as .xlsx or CSV.")
+    if raw.startswith(b"PK\x03\x04"):
+        rows, delimiter = _sheet_rows(raw, path, sheet), ""
+    else:
+        cure = "Save it as UTF-8, or set problem.encoding (cp1252 is Western Windows, cp932 is Shift-JIS)."
+        rows, delimiter = _text_rows(decode(raw, path, encoding, cure), path)
+    return [row for row in rows if any(cell != "" for cell in row.cells)], delimiter
+
+
+def _text_rows(text: str, path: Path) -> tuple[list[Row], str]:
+    if declared := re.match(r'"?sep=(.)"?\n', text):
+        text, delimiter = "\n" + text[declared.end() :], declared[1]
+    else:
+        delimiter = _delimiter(text)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter or "\x1f", skipinitialspace=True)
+    try:
+        rows = [Row(reader.line_num, [cell.strip(_INVISIBLE) for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise InputError(f"{path}, row {reader.line_num}: {error}. Look for an unclosed quote.") from None
+    return rows, delimiter
+
+
+def _delimiter(text: str) -> str:
+    filled = (line for line in io.StringIO(text) if line.strip(_INVISIBLE + ",;"))
+    lines = [re.sub(r'"[^"]*"', "text", line.rstrip("\n")) for line in islice(filled, _SNIFFED_LINES)]
+    for mark in "\t;|":
+        if 2 * sum(mark in line.strip(" " if mark != "\t" else None) for line in lines) > len(lines):
+            return mark
+    numeric = [is_number(line.strip()) for line in lines]
+    if len(lines) > 1 and 2 * sum(numeric) >= len(lines):
+        # Each line is one number, such as 1,50, unless a header of several names stands right above them.
+        first = numeric.index(True)
+        has_names = first and re.search(r"\S,\S", lines[first - 1]) and "," in lines[first]
+        if not has_names:
+            return "," if all(line.rstrip().endswith(",") for line in lines) else ""
+    commas = Counter("," in line for line in lines)
+    return "," if commas[True] >= commas[False] else ""
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    return "" if value is None else str(value).strip(_INVISIBLE)
+
+
+def _sheet_rows(raw: bytes, path: Path, sheet: str | None) -> list[Row]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            unpacked = sum(entry.file_size for entry in archive.infolist())
+        if unpacked > 4 * limits.FILE_BYTES:
+            raise InputError(
+                f"{path} unpacks to {unpacked / 2**20:,.0f} MiB, and the limit is "
+                f"{4 * limits.FILE_BYTES // 2**20} MiB. Save it as CSV."
+            )
+        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            sheets = {}
+            for page in book.worksheets:
+                page.reset_dimensions()  # some writers state a wrong size
+                rows = [Row(i, list(map(_cell, row))) for i, row in enumerate(page.values, start=1)]
+                if any(row.filled for row in rows):
+                    sheets[page.title] = rows
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise InputError(f"{path} is no readable .xlsx file ({error}). Save it again, or as CSV.") from None
+    if sheet is not None:
+        if sheet not in sheets:
+            raise unknown("problem.sheet", sheet, sheets)
+        return sheets[sheet]
+    if len(sheets) > 1:
+        raise InputError(f"{path} has the sheets {', '.join(sheets)}. Choose one with problem.sheet=NAME.")
+    return next(iter(sheets.values()), [])

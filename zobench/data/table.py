@@ -1,0 +1,196 @@
+"""The one reader of users' tables: finds the header, and reads columns as numbers."""
+
+import hashlib
+import re
+import unicodedata
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.data.numerals import Cell, evident_marks, is_number, readings
+from zobench.data.rows import Row, read_rows
+from zobench.data.text import read_bytes
+from zobench.errors import InputError, unknown
+
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+_TITLE_ROWS = 30
+_FAILED_NUMBER = re.compile(r"[-+]?\d\S*|-+|\?|#\S+|n/?a|nan|null|none|[-+]?inf(inity)?", re.I)
+
+
+@dataclass(frozen=True)
+class Format:
+    """What the user says about a file; None is for the reader to find out."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+
+def plain(name: Cell) -> str:
+    """A name without its case, width, spacing and punctuation."""
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", shown(name)).casefold()))
+
+
+def shown(cell: Cell) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else cell
+
+
+def mentions(name: Cell, words: Collection[str]) -> bool:
+    text = plain(name)
+    return any(word in (text.split() if word.isascii() else text) for word in words)
+
+
+class Table:
+    def __init__(self, path: Path, form: Format, header_words: Collection[str]) -> None:
+        """`header_words`: names, in `plain` form, that tell the header from a title above it."""
+        raw = read_bytes(path)
+        self.path, self.form, self.checksum = path, form, hashlib.sha256(raw).hexdigest()
+        rows, self._delimiter = read_rows(raw, path, form.encoding, form.sheet)
+        if len(rows) == 1 and all(map(is_number, rows[0].filled)):  # a list written on one line
+            rows = [Row(rows[0].number, [cell]) for cell in rows[0].cells]
+        header, self.rows = _split_header(rows, header_words)
+        if not self.rows:
+            raise InputError(f"{path} has no rows of data. Check that it is the file you meant.")
+        width = max(len(row.cells) for row in self.rows)
+        self.header = ([shown(cell) for cell in header.cells] if header else []) + [""] * width
+        self.has_header = header is not None
+        self.columns = [i for i in range(len(self.header) - width if header else width) if self._is_used(i)]
+        self._refuse_overhang(header)
+
+    def _is_used(self, column: int) -> bool:
+        return bool(self.header[column]) or any(cell != "" for cell in self.cells(column))
+
+    def _refuse_overhang(self, header: Row | None) -> None:
+        named = max((i + 1 for i, name in enumerate(self.header) if name), default=0)
+        width = named if header else min(len(row.cells) for row in self.rows)
+        for row in self.rows:
+            if any(cell != "" for cell in row.cells[width:]):
+                raise InputError(
+                    f"{self.path}, row {row.number}, has {len(row.cells)} cells, and "
+                    f"{'the header' if header else 'another row'} has {width}. Fill or name every column, "
+                    "and put quotes around a cell that holds the delimiter."
+                )
+
+    def cells(self, column: int) -> list[Cell]:
+        return [row.cells[column] if column < len(row.cells) else "" for row in self.rows]
+
+    def name(self, column: int) -> str:
+        return repr(self.header[column]) if self.header[column] else str(column + 1)
+
+    def fault(self, index: int, column: int, message: str) -> InputError:
+        return InputError(
+            f"{self.path}, row {self.rows[index].number}, column {self.name(column)}: {message}"
+        )
+
+    def find(self, key: str, wanted: str) -> int:
+        """The column with this name, or with this number counted from 1."""
+        found = [i for i in self.columns if self.header[i] == wanted] or [
+            i for i in self.columns if self.header[i] and plain(self.header[i]) == plain(wanted)
+        ]
+        if len(found) > 1:
+            numbers = " or ".join(str(i + 1) for i in found)
+            raise InputError(f"{self.path} has several columns {wanted!r}. Set {key} to {numbers}.")
+        if not found and wanted.isdecimal() and int(wanted) - 1 in self.columns:
+            return int(wanted) - 1
+        if not found:
+            raise unknown(key, wanted, [self.header[i] or str(i + 1) for i in self.columns])
+        return found[0]
+
+    def is_numeric(self, column: int) -> bool:
+        filled = [cell for cell in self.cells(column)[:200] if cell != ""]
+        return bool(filled) and 2 * sum(map(is_number, filled)) >= len(filled)
+
+    def numbers(self, column: int, cure: str = "") -> Array:
+        cells = self.cells(column)
+        if (
+            self._delimiter == ","
+            and self.form.decimal is None
+            and (quick := _plain_numbers(cells)) is not None
+        ):
+            return quick
+        options = {cell: readings(cell) for cell in dict.fromkeys(cells)}
+        for cell, values in options.items():
+            if not values:
+                what = "the cell is empty" if cell == "" else f"{cell!r} is not a number"
+                raise self.fault(cells.index(cell), column, f"{what}. Correct it or delete the row{cure}.")
+        mark = self._decimal_mark(column, options)
+        for cell, values in options.items():
+            if mark not in values:
+                raise self.fault(
+                    cells.index(cell),
+                    column,
+                    f"{cell!r} is no number when the decimal mark is {mark!r}, as other cells or "
+                    "problem.decimal have it. Write all numbers of the column in one way.",
+                )
+        return np.array([options[cell][mark] for cell in cells])
+
+    def _decimal_mark(self, column: int, options: dict[Cell, dict[str, float]]) -> str:
+        if self.form.decimal:
+            return DECIMAL_MARKS[self.form.decimal]
+        if evident := [next(iter(values)) for values in options.values() if len(values) == 1]:
+            return evident[0]
+        doubtful = [cell for cell, values in options.items() if values["."] != values[","]]
+        if not doubtful:
+            return "."
+        if len(self._marks_in_file) == 1:
+            return next(iter(self._marks_in_file))
+        # 1.250 among 2.125 and 3.500 has three decimals; among 980 and 450 it may be a thousand and more.
+        among_hundreds = any(
+            abs(values["."]) >= 100 and values["."] == values[","] for values in options.values()
+        )
+        is_continental = self._delimiter == ";" or among_hundreds or "€" in str(doubtful[0])
+        if not is_continental and not any("," in str(cell) for cell in doubtful):
+            return "."
+        values = options[doubtful[0]]
+        raise self.fault(
+            self.cells(column).index(doubtful[0]),
+            column,
+            f"{doubtful[0]!r} is ambiguous, and nothing in the file settles it. Set problem.decimal=point "
+            f"to read it as {values['.']:g}, or problem.decimal=comma for {values[',']:g}.",
+        )
+
+    @cached_property
+    def _marks_in_file(self) -> set[str]:
+        return evident_marks([cell for i in self.columns if self.is_numeric(i) for cell in self.cells(i)])
+
+
+def _plain_numbers(cells: list[Cell]) -> Array | None:
+    try:
+        values = np.array(cells, dtype=float)
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() else None
+
+
+def _split_header(rows: list[Row], words: Collection[str]) -> tuple[Row | None, list[Row]]:
+    """The header, if there is one, and the rows of data below it."""
+    top = rows[:_TITLE_ROWS]
+    widths = sorted(len(row.filled) for row in rows[: 4 * _TITLE_ROWS])
+    width = widths[len(widths) // 2] if widths else 0
+    candidates = []
+    for i, row in enumerate(top):
+        numeric = [is_number(cell) or _FAILED_NUMBER.fullmatch(str(cell)) for cell in row.filled]
+        is_named = any(plain(cell) in words for cell in row.filled)
+        is_full = len(row.filled) >= max(width - 1, min(width, 2))
+        if is_full and (not any(numeric) or (is_named and len(candidates) == 0 and width > 2)):
+            candidates.append(i)
+        elif is_full and (candidates or width == 1 or i >= 2):
+            break  # data has begun, so a later row of text is a fault in it
+    exact = [i for i in candidates if any(plain(cell) in words for cell in top[i].filled)]
+    close = [i for i in candidates if any(mentions(cell, words) for cell in top[i].filled)]
+    # Below a row of numbers, only a known name makes a header.
+    leading = [i for i in candidates if all(len(row.filled) < width for row in top[: candidates[0]])]
+    if width == 1:
+        chosen = exact[:1] or candidates[-1:]
+    else:
+        chosen = exact or [i for i in close if i in leading] or leading
+    if chosen:
+        return rows[chosen[0]], rows[chosen[0] + 1 :]
+    titles = next((i for i, row in enumerate(top) if len(row.filled) > 1 or is_number(row.filled[0])), 0)
+    if width > 1 and titles and any(len(row.cells) > 1 for row in top[:titles]):
+        titles = 0 if titles == 1 and top[1].number == top[0].number + 1 else titles
+    return None, rows[titles if width > 1 else 0 :]
