@@ -32,7 +32,8 @@ class Estimator(ABC):
     μ is no field: it differs between the runs of a batch, and over time, so it comes as `step.mu`.
     """
 
-    needs: ClassVar[tuple[str, ...]] = ()
+    needs: ClassVar[tuple[str, ...]] = ()  # of "loss", "loss_gradient" and "location_family"
+    has_mu: ClassVar[bool] = True
 
     m: int = 1  # draws at each point
 

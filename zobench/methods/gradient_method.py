@@ -65,10 +65,14 @@ class GradientMethod(Method):
         state["loop/g"], state["loop/g_at"] = g, x
         run.iteration += 1
         if self.rule.output == "uniform":
-            state["loop/output"] = np.where((state["loop/output_step"] == t)[:, None], x, state["loop/output"])
+            state["loop/output"] = np.where(
+                (state["loop/output_step"] == t)[:, None], x, state["loop/output"]
+            )
         elif self.rule.output == "average":
             averaged = max(1, run.iteration - (T - math.ceil(self.rule.tail * T)))
-            state["loop/output"] = run.project(state["loop/output"] + (state[X] - state["loop/output"]) / averaged)
+            state["loop/output"] = run.project(
+                state["loop/output"] + (state[X] - state["loop/output"]) / averaged
+            )
 
     def current(self, state: State) -> Array:
         return state["loop/output" if self.rule.output == "average" else X]
@@ -94,5 +98,7 @@ class GradientMethod(Method):
             where = describe(error, inspect.unwrap(function).__code__.co_filename)
             raise UserCodeError(f"{function.__qualname__} raised {where}") from error
         if answer.shape != shape:
-            raise UserCodeError(f"{function.__qualname__} must return shape {shape}, but gave {answer.shape}.")
+            raise UserCodeError(
+                f"{function.__qualname__} must return shape {shape}, but gave {answer.shape}."
+            )
         return answer

@@ -47,7 +47,9 @@ class Custom(Problem):
         try:
             inspect.signature(target).bind(*leading, **self.args)
         except TypeError as error:
-            raise InputError(f"the simulator is called as {call}, which it does not accept: {error}.") from None
+            raise InputError(
+                f"the simulator is called as {call}, which it does not accept: {error}."
+            ) from None
         except ValueError:  # compiled callables have no signature to check
             return
 
@@ -140,7 +142,9 @@ class _Model(Simulator):
         if self.vectorized:
             draws = np.array(_call(self.model.draw, points, own, shape=None))
             if draws.shape[:1] != (len(points),):
-                raise UserCodeError(f"draw must return a row for each of {len(points)} points: {draws.shape}.")
+                raise UserCodeError(
+                    f"draw must return a row for each of {len(points)} points: {draws.shape}."
+                )
         else:
             draws = _pack([_call(self.model.draw, point, own, shape=None) for point in points])
         return draws.reshape(1, -1, m, *draws.shape[1:])

@@ -1,0 +1,18 @@
+defaults:
+  - estimator: ga
+  - optimizer: gd
+  - problem: pricing
+  - parallel: local
+  - _self_
+
+budget: 5000  # samples a run; never exceeded
+steps: null   # if set, each run's budget is what this many steps cost
+seeds: 5      # a count (0 … n−1) or a list
+n_jobs: -1    # workers; -1 is all cores
+out: null     # the results folder; null is a readable name under outputs/
+
+evaluation:   # never charged to the budget
+  samples: 1000            # fresh draws at the output, for obj_sampled
+  checkpoints: 50          # rows of a trace, at most, beside the first and the last
+  spacing: linear          # or log
+  checkpoint_samples: 100  # fresh draws at a checkpoint, where the exact F is not known

@@ -1,0 +1,93 @@
+"""Expanding grids into settings. A key that a cell's estimator or problem lacks is left out of that cell."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from zobench import limits
+from zobench.config.builder import DEFAULT_CHOICES, Builder
+from zobench.config.setting import Setting
+from zobench.config.sweep import Axis, Tuning, keys_of, without
+from zobench.config.yaml_files import Config
+from zobench.errors import InputError, unknown
+
+
+@dataclass(frozen=True)
+class Contest:
+    """Settings of one method on one case, of which tuning picks one for the final runs."""
+
+    candidates: list[Setting]
+    metric: str
+    trials: int
+
+    @property
+    def seeds(self) -> range:
+        return range(limits.SEED + 1, limits.SEED + 1 + self.trials)
+
+
+class Branch(NamedTuple):
+    """One choice of groups, with the axes that apply to it."""
+
+    cell: Config
+    axes: list[Axis]
+    tuning_axes: list[Axis]
+
+
+def _cells(axes: list[Axis], base: Config) -> Iterator[Config]:
+    keys = keys_of(axes)
+    for values in itertools.product(*(each.values for each in axes)):
+        yield base | dict(zip(keys, itertools.chain.from_iterable(values), strict=True))
+
+
+def _size(axes: list[Axis]) -> int:
+    return math.prod(len(each.values) for each in axes)
+
+
+def branches(
+    builder: Builder, axes: list[Axis], tuning: Tuning | None, given: list[Axis]
+) -> Iterator[Branch]:
+    """`given` are the command line's axes. They replace the sweep's, in the grid or in tuning."""
+    axes = without(axes, keys_of(given))
+    choosing = [each for each in axes + given if set(each.keys) & set(DEFAULT_CHOICES)]
+    choosing.sort(key=lambda each: "problem" not in each.keys)
+    for cell in _cells(choosing, {}):
+        tuned = tuning.axes(builder.template("estimator", cell).name) if tuning else []
+        tuned = without(tuned, [*keys_of(axes), *cell])
+        retuned = [each for each in given if each.keys[0] in keys_of(tuned)]
+        tuned = without(tuned, keys_of(given)) + retuned
+        plain = [each for each in axes + given if each not in choosing and each not in retuned]
+        options = list(_cells([each for each in tuned if "optimizer" in each.keys], cell))
+        keys = keys_of(plain + tuned)
+        lacking = [key for key in keys if not any(builder.takes(option, key) for option in options)]
+        yield Branch(cell, without(plain, lacking), without(tuned, lacking))
+
+
+def count_runs(found: list[Branch], seeds: int, trials: int) -> int:
+    tuning = [_size(branch.tuning_axes) * trials * bool(branch.tuning_axes) for branch in found]
+    return sum(_size(branch.axes) * (seeds + more) for branch, more in zip(found, tuning, strict=True))
+
+
+def expand(
+    builder: Builder, found: list[Branch], tuning: Tuning | None, experiment: str
+) -> list[Setting | Contest]:
+    entries: dict[tuple[str, ...], Setting | Contest] = {}
+    for branch in found:
+        for cell in _cells(branch.axes, branch.cell):
+            options = [builder.setting(option) for option in _cells(branch.tuning_axes, cell)]
+            if tuning is None or len({(*(part.digest for part in each.parts),) for each in options}) == 1:
+                setting = replace(options[0], experiment=experiment) if experiment else options[0]
+                entries.setdefault((setting.id,), setting)
+                continue
+            if tuning.metric not in options[0].problem.tuning_metrics:
+                raise unknown("sweep.tune.metric", tuning.metric, options[0].problem.tuning_metrics)
+            keys = tuple(keys_of(branch.tuning_axes))
+            trials = [replace(option, phase="tune", tuned=keys, experiment=experiment) for option in options]
+            distinct = {trial.id: trial for trial in trials}
+            contest = Contest(list(distinct.values()), tuning.metric, tuning.trials)
+            entries.setdefault(tuple(distinct), contest)
+    settings = [s for e in entries.values() for s in (e.candidates if isinstance(e, Contest) else [e])]
+    if all(setting.skip for setting in settings):
+        raise InputError(f"{settings[0].skip}. Raise the budget, or lower estimator.N or estimator.m.")
+    return list(entries.values())

@@ -1,0 +1,138 @@
+"""A setting is all of a run but its seed. Its id covers everything that the run's numbers depend on."""
+
+import hashlib
+import json
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+from zobench.config.yaml_files import Config
+from zobench.core.evaluation import Evaluation
+from zobench.core.problem import Problem
+from zobench.methods.spec import MethodSpec
+
+_SHORT_NAMES = {
+    "problem.week": "week",
+    "estimator.mu": "mu",
+    "estimator.N": "N",
+    "estimator.m": "m",
+    "optimizer.step_size": "step_size",
+}
+_LONGEST_CELL = 200
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=repr).encode()).hexdigest()[:16]
+
+
+@cache
+def engine_digest() -> str:
+    """Of the source that results depend on, so that no change to it can reuse a stale run."""
+    package = Path(__file__).resolve().parents[1]
+    files = [
+        file for part in ("core", "methods", "problems", "data") for file in (package / part).glob("*.py")
+    ]
+    files += [package / "config" / "problems.py", package / "runner" / "execute.py"]
+    return digest([file.read_text("utf-8") for file in sorted(files)])
+
+
+def _cell(value: Any) -> str:
+    text = value if isinstance(value, str) else json.dumps(value, default=repr, ensure_ascii=False)
+    return text if len(text) <= _LONGEST_CELL else f"{text[:40]}… ({digest(value)})"
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The checked values of one group."""
+
+    group: str
+    name: str
+    values: Config
+    checksums: Any = ""
+
+    @cached_property
+    def columns(self) -> dict[str, str]:
+        flat = {
+            f"{self.group}.{key}": value for key, value in self.values.items() if value not in (None, [], {})
+        }
+        return {self.group: self.name} | {_SHORT_NAMES.get(key, key): _cell(flat[key]) for key in flat}
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(self.name, self.values)
+
+    def digest_without(self, keys: Collection[str]) -> str:
+        if not keys:
+            return self.digest
+        kept = {key: value for key, value in self.values.items() if f"{self.group}.{key}" not in keys}
+        return "" if self.group in keys else digest(self.name, kept)
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    problem: Problem
+    method: MethodSpec
+    mu: float
+    step_size: float
+    budget: int
+    steps: int | None
+    evaluation: Evaluation
+    parts: tuple[Part, ...]  # the problem, the estimator and, if it takes one, the optimizer
+    skip: str = ""  # why it cannot run
+    phase: str = "final"
+    tuned: tuple[str, ...] = ()  # the keys that tuning chooses
+    tuning_samples: int = 0
+    experiment: str = ""
+
+    @cached_property
+    def case_id(self) -> str:
+        """The same for runs that can be compared."""
+        return "c" + digest(self.parts[0].digest, self.steps or self.budget, bool(self.steps))
+
+    @cached_property
+    def method_id(self) -> str:
+        """The same for all runs of a method, whatever tuning chose for it."""
+        hidden = self.tuned if self.phase == "final" else ()
+        role = self.phase if self.phase == "tune" or not hidden else "tuned"
+        return "m" + digest([part.digest_without(hidden) for part in self.parts[1:]], role, self._experiment)
+
+    @property
+    def _experiment(self) -> str:
+        return "" if self.experiment == "paper" else self.experiment
+
+    @cached_property
+    def id(self) -> str:
+        contents = [(part.digest, part.checksums) for part in self.parts]
+        identity = (self.case_id, self.phase, self.phase == "final" and bool(self.tuned), self._experiment)
+        name = re.sub(r"[^A-Za-z0-9_]", "_", self.method.name)
+        return f"{name}-{digest(identity, contents, self.evaluation, engine_digest())}"
+
+    def run_id(self, seed: int) -> str:
+        return f"{self.id}-{seed}"
+
+    @cached_property
+    def columns(self) -> dict[str, str]:
+        columns = {key: value for part in self.parts for key, value in part.columns.items()}
+        evaluation = {f"evaluation.{key}": str(value) for key, value in self.evaluation._asdict().items()}
+        return columns | evaluation | {
+            "phase": self.phase,
+            "source": self.problem.source,
+            "budget": str(self.budget),
+            "steps": str(self.steps or ""),
+            "tuned": " ".join(_SHORT_NAMES.get(key, key) for key in self.tuned),
+            "tuning_samples": str(self.tuning_samples) if self.phase == "final" else "",
+            "experiment": self.experiment,
+            "superseded": "",
+            "setting_id": self.id,
+            "case_id": self.case_id,
+            "method_id": self.method_id,
+            "inputs_id": "i" + digest(self.parts[0].checksums),
+        }  # fmt: skip
+
+    @property
+    def config(self) -> Config:
+        groups = {part.group: {"name": part.name, **part.values} for part in self.parts}
+        return groups | {"budget": self.budget, "steps": self.steps, "evaluation": self.evaluation._asdict()}

@@ -1,0 +1,147 @@
+"""A sweep's YAML: grids, tuning and seeds."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from zobench import checks, limits
+from zobench.config.yaml_files import Config
+from zobench.errors import InputError, unknown
+
+_VECTORS = ("problem.x0", "problem.lower", "problem.upper", "problem.cost_ratio")
+EXPERIMENTS = ("paper", "error_mu", "n_against_m", "sphere_gauss", "error_d", "samples_d", "samples_epsilon")
+
+
+class Axis(NamedTuple):
+    """Keys that vary together, and the values that they take."""
+
+    keys: tuple[str, ...]
+    values: list[tuple[Any, ...]]
+
+
+def axis(key: str, values: Iterable[Any]) -> Axis:
+    return Axis((key,), [(value,) for value in values])
+
+
+def without(axes: list[Axis], keys: Iterable[str]) -> list[Axis]:
+    gone, kept = set(keys), []
+    for names, values in axes:
+        if places := [i for i, name in enumerate(names) if name not in gone]:
+            kept.append(Axis(tuple(names[i] for i in places), [tuple(v[i] for i in places) for v in values]))
+    return kept
+
+
+def keys_of(axes: list[Axis]) -> list[str]:
+    return [key for each in axes for key in each.keys]
+
+
+class Block(NamedTuple):
+    axes: list[Axis]
+    tune: bool = True
+
+
+@dataclass(frozen=True)
+class Tuning:
+    trials: int
+    metric: str
+    grid: list[Axis]
+    by_estimator: dict[str, list[Axis]]
+
+    def axes(self, estimator: str) -> list[Axis]:
+        own = self.by_estimator.get(estimator, self.by_estimator.get("other", []))
+        return without(self.grid, keys_of(own)) + own
+
+
+@dataclass(frozen=True)
+class Sweep:
+    blocks: list[Block] = field(default_factory=lambda: [Block([])])
+    seeds: Any = None
+    tuning: Tuning | None = None
+    report: str = ""
+
+
+def _section(key: str, value: Any, valid: Iterable[str] | None = None) -> Config:
+    if value is None:
+        return {}
+    if not isinstance(value, dict):
+        raise InputError(f"{key} must hold lines of the form `key: value`, but is {value!r}.")
+    for name in value:
+        if valid is not None and name not in valid:
+            raise unknown(f"key of {key}:", name, valid)
+    return {str(name): entry for name, entry in value.items()}
+
+
+def _flat(section: Config) -> Config:
+    """Nested keys as dotted ones."""
+    flat = {}
+    for key, value in section.items():
+        if isinstance(value, dict):
+            flat.update({f"{key}.{inner}": entry for inner, entry in _flat(value).items()})
+        else:
+            flat[key] = value
+    return flat
+
+
+def _axes(where: str, section: Any) -> list[Axis]:
+    axes = []
+    for key, value in _flat(_section(where, section)).items():
+        keys, values = tuple(name.strip() for name in key.split(",")), value
+        if not isinstance(values, list):
+            values = [values]
+        elif not values:
+            raise InputError(f"{where}: {key} has no values. Give at least one.")
+        elif key in _VECTORS and not any(isinstance(entry, list) for entry in values):
+            raise InputError(
+                f"{where}: {key}: {values} could be one vector or several values. Write one vector under "
+                f"`set:` or as [{values}], and give each of several numbers a block of the grid."
+            )
+        if len(keys) == 1:
+            axes.append(axis(key, values))
+        elif all(isinstance(entry, list) and len(entry) == len(keys) for entry in values):
+            axes.append(Axis(keys, [tuple(entry) for entry in values]))
+        else:
+            raise InputError(f"{where}: each value of {key} must be a list of {len(keys)}, one for each key.")
+    return axes
+
+
+def _tuning(section: Any) -> Tuning:
+    raw = _section("sweep.tune", section, ("trials", "metric", "grid", "by_estimator"))
+    by_estimator = {
+        name.strip(): _axes(f"sweep.tune.by_estimator.{names}", grid)
+        for names, grid in _section("sweep.tune.by_estimator", raw.get("by_estimator")).items()
+        for name in names.split(",")
+    }
+    grid = _axes("sweep.tune.grid", raw.get("grid"))
+    keys = keys_of([*grid, *(each for axes in by_estimator.values() for each in axes)])
+    if not keys:
+        raise InputError(
+            "sweep.tune has nothing to tune. Add a `grid:` with a line like `estimator.mu: [0.1, 1]`."
+        )
+    for key in keys:
+        if "." not in key and key != "optimizer":
+            raise unknown(
+                "key to tune",
+                key,
+                [f"estimator.{name}" for name in ("mu", "N", "m")] + ["optimizer.step_size"],
+            )
+        if not key.startswith(("estimator.", "optimizer")):
+            raise InputError(
+                f"sweep.tune can only choose a method's settings. Move {key} to the sweep's grid."
+            )
+    trials = checks.integer("sweep.tune.trials", raw.get("trials", 3), least=1, most=limits.RUNS)
+    return Tuning(
+        trials, checks.text("sweep.tune.metric", raw.get("metric", "obj_sampled")), grid, by_estimator
+    )
+
+
+def parse_sweep(raw: Config) -> Sweep:
+    raw = _section("the sweep", raw, ("set", "grid", "seeds", "tune", "report"))
+    fixed = [axis(key, [value]) for key, value in _flat(_section("sweep.set", raw.get("set"))).items()]
+    grid, blocks = raw.get("grid") or {}, []
+    for entry in grid if isinstance(grid, list) else [grid]:
+        section = _section("sweep.grid", entry)
+        tune = checks.flag("tune in a block of sweep.grid", section.pop("tune", True))
+        axes = _axes("sweep.grid", section)
+        blocks.append(Block(without(fixed, keys_of(axes)) + axes, tune))
+    report = checks.choice("sweep.report", raw["report"], EXPERIMENTS) if raw.get("report") else ""
+    return Sweep(blocks, raw.get("seeds"), _tuning(raw["tune"]) if raw.get("tune") else None, report)

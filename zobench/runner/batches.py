@@ -1,0 +1,77 @@
+"""Grouping runs of one shape into batches."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+
+from zobench.config.setting import Setting
+from zobench.runner.execute import Batch, Member
+
+_STEP_NUMBERS = 2**17  # a step's arrays should stay in the processor's cache
+_HELD_NUMBERS = 2**23  # for checkpoints and evaluation
+_SAMPLES = 4_000_000  # a second or two: what an interruption loses
+_MOST_RUNS, _LOCKSTEP_RUNS = 1000, 64
+# Rough costs, to order the batches and to tell whether workers are worth starting.
+_SECONDS_A_STEP, _SECONDS_A_NUMBER, _SECONDS_A_LONE_SAMPLE = 5e-5, 2e-8, 1e-4
+
+
+def _shape(setting: Setting) -> Hashable:
+    problem = setting.problem
+    box = problem.box and (problem.box.lower.tobytes(), problem.box.upper.tobytes())
+    shape = (problem.kind, problem.shape or id(problem), box)
+    return shape, setting.method, setting.budget, setting.evaluation, setting.phase
+
+
+def _step_samples(batch: Batch) -> int:
+    return batch.method.build().step_samples(batch.members[0].problem.dimension, batch.budget)
+
+
+def seconds(batch: Batch) -> float:
+    """A guess at the batch's duration. That of a user's simulator could be anything."""
+    problem = batch.members[0].problem
+    if not problem.lockstep:
+        return math.inf
+    if not batch.method.build().lockstep:
+        return batch.budget * _SECONDS_A_LONE_SAMPLE
+    numbers = len(batch.members) * (batch.budget + batch.evaluation.samples) * max(problem.dimension, 10)
+    return batch.budget / _step_samples(batch) * _SECONDS_A_STEP + numbers * _SECONDS_A_NUMBER
+
+
+def _most_runs(batch: Batch) -> int:
+    problem, evaluation = batch.members[0].problem, batch.evaluation
+    if not (problem.lockstep and batch.method.build().lockstep):
+        return 1
+    held = evaluation.samples + (evaluation.checkpoints + 2) * problem.dimension
+    limits = (
+        _STEP_NUMBERS // (_step_samples(batch) * problem.dimension),
+        _HELD_NUMBERS // held,
+        max(_SAMPLES // batch.budget, _LOCKSTEP_RUNS),
+        _MOST_RUNS,
+    )
+    return max(1, min(limits))
+
+
+def make_batches(runs: Iterable[tuple[Setting, list[int]]], workers: int) -> list[Batch]:
+    """Batches of these settings and seeds, the longest first."""
+    groups: dict[Hashable, list[tuple[Setting, list[int]]]] = defaultdict(list)
+    for setting, seeds in runs:
+        if seeds:
+            groups[_shape(setting)].append((setting, seeds))
+    wholes = []
+    for group in groups.values():
+        members = [
+            Member(s.run_id(seed), s.problem, s.mu, s.step_size, seed) for s, seeds in group for seed in seeds
+        ]
+        members.sort(key=lambda member: member.seed)  # runs with one seed share their random numbers
+        first = group[0][0]
+        wholes.append(Batch(members, first.method, first.budget, first.evaluation, first.phase == "final"))
+    total = sum(map(seconds, wholes))
+    batches = []
+    for whole in wholes:
+        runs_in_all = len(whole.members)
+        fair_share = round(workers * seconds(whole) / total) if 1 < total < math.inf else 1
+        count = min(runs_in_all, max(math.ceil(runs_in_all / _most_runs(whole)), fair_share))
+        for i in range(count):
+            members = whole.members[i * runs_in_all // count : (i + 1) * runs_in_all // count]
+            batches.append(Batch(members, whole.method, whole.budget, whole.evaluation, whole.traced))
+    return sorted(batches, key=seconds, reverse=True)

@@ -1,0 +1,72 @@
+"""Writing files whole or not at all, and CSV that is safe to open in a spreadsheet."""
+
+import csv
+import io
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from zobench.errors import ZobenchError
+
+UNFINISHED = ".unfinished"
+_FORMULA = re.compile(r"'*(?:[=@\t\r]|[+-](?!(?:\d+\.?\d*(?:e[+-]?\d+)?|inf)\Z))")
+
+
+def guard(cell: str) -> str:
+    """A spreadsheet would run text that starts like a formula; an apostrophe keeps it text."""
+    return "'" + cell if cell[:1] in "'=@\t\r+-" and _FORMULA.match(cell) else cell
+
+
+def unguard(cell: str) -> str:
+    return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise ZobenchError(
+            f"cannot write {path}: {error.strerror or error}. Free some disk space, check the permissions, "
+            "or close the program that has it open."
+        ) from None
+
+
+@contextmanager
+def replacing(path: Path, durable: bool = True) -> Iterator[TextIO]:
+    """A file that takes the place of `path` once it is complete."""
+    temporary = path.with_name(path.name + UNFINISHED)
+    with writing(path):
+        try:
+            with temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+                yield file
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
+            temporary.replace(path)
+        except BaseException:
+            temporary.unlink(missing_ok=True)
+            raise
+
+
+def write_text(path: Path, text: str, durable: bool = True) -> None:
+    with replacing(path, durable) as file:
+        file.write(text)
+
+
+def write_csv(file: TextIO, rows: Iterable[Sequence[str]]) -> None:
+    guarded: dict[str, str] = {}  # most cells repeat
+    writer = csv.writer(file, lineterminator="\n")
+    for row in rows:
+        if len(guarded) > 100_000:
+            guarded.clear()
+        writer.writerow([guarded[c] if c in guarded else guarded.setdefault(c, guard(c)) for c in row])
+
+
+def csv_text(rows: Iterable[Sequence[str]]) -> str:
+    text = io.StringIO()
+    write_csv(text, rows)
+    return text.getvalue()

@@ -1,0 +1,155 @@
+"""A results folder, open for writing by one process."""
+
+import time
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+import yaml
+from filelock import FileLock, Timeout
+
+from zobench.errors import InputError, ZobenchError
+from zobench.store import manifest
+from zobench.store.files import UNFINISHED, write_text, writing
+from zobench.store.rows import Row, columns_of, journal_files, read_csv, read_rows, write_rows
+
+PRODUCT_COLUMNS = ["case_id", "product", "list_price"]
+_OWN_FILES = ("results.csv", "solutions.csv", "products.csv", "config.yaml", "traces", "journal")
+_ANNOTATIONS = ("tuned", "tuning_samples", "experiment", "superseded", "method_id")
+_SAVE_SECONDS = 30
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.rows: dict[str, Row] = {}
+        self.expected: dict[str, None] = {}  # this command's runs, in its order
+        self._lock = FileLock(path / ".lock")
+        self._is_saved = True
+        self._entries = 0
+        self._next_save = time.monotonic() + _SAVE_SECONDS
+
+    def __enter__(self) -> Self:
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"out={self.path} is a file. Name a folder.")
+        if manifest.read_manifest(self.path) is None:
+            for name in _OWN_FILES:
+                if (self.path / name).exists() and not (self.path / "manifest.json").exists():
+                    raise InputError(
+                        f"{self.path} holds a {name} that zobench did not write. Set another out."
+                    )
+        try:
+            with writing(self.path):
+                self.path.mkdir(parents=True, exist_ok=True)
+                self._acquire()
+                for leftover in [*self.path.glob(f"*{UNFINISHED}"), *self.path.glob(f"*/*{UNFINISHED}")]:
+                    leftover.unlink()
+            self.rows = read_rows(self.path)
+            self._is_saved = not journal_files(self.path)
+            self.save()
+        except BaseException:
+            self._lock.release()
+            raise
+        return self
+
+    def _acquire(self) -> None:
+        try:
+            self._lock.acquire(timeout=0)
+        except Timeout:
+            raise ZobenchError(
+                f"another zobench process is using {self.path}. Wait for it to end, or set another out."
+            ) from None
+
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: TracebackType | None) -> None:
+        try:
+            self.save()
+        except ZobenchError:
+            if error is None:  # otherwise the first error is the one to show; the journal keeps the runs
+                raise
+        finally:
+            self._lock.release()
+
+    def describe(
+        self, command: list[str], config: dict[str, Any], checksums: dict[str, str], engine: str
+    ) -> None:
+        earlier = manifest.read_manifest(self.path)
+        write_text(self.path / "manifest.json", manifest.updated(earlier, command, checksums, engine))
+        write_text(self.path / "config.yaml", config_text(config))
+        with writing(self.path):
+            (self.path / "traces").mkdir(exist_ok=True)
+
+    def list_products(self, products: list[Row]) -> None:
+        """Keep a user's product names and prices, which the report needs and must not look up elsewhere."""
+        if products:
+            path, replaced = self.path / "products.csv", {product["case_id"] for product in products}
+            kept = [row for row in read_csv(path, PRODUCT_COLUMNS) if row["case_id"] not in replaced]
+            write_rows(path, PRODUCT_COLUMNS, kept + products)
+
+    def expect_inputs(self, inputs: dict[str, str]) -> None:
+        """Announce each case's data and code. Runs on other versions of them become superseded."""
+        for row in self.rows.values():
+            if row["case_id"] in inputs and inputs[row["case_id"]] != row.get("inputs_id"):
+                row["superseded"], self._is_saved = "true", False
+        self.save()
+
+    def expect(self, jobs: list[tuple[Row, list[str]]]) -> None:
+        """Announce settings, by their columns and run ids. Older runs in their place become superseded."""
+        current = {columns["setting_id"]: columns for columns, _ in jobs}
+        places = {(columns["case_id"], columns["method_id"]) for columns in current.values()}
+        for row in self.rows.values():
+            if row["setting_id"] in current:
+                update = {name: current[row["setting_id"]][name] for name in _ANNOTATIONS}
+            elif (row["case_id"], row["method_id"]) in places:
+                update = {"superseded": "true"}
+            else:
+                continue
+            if any(row.get(name, "") != value for name, value in update.items()):
+                row.update(update)
+                self._is_saved = False
+        self.expected.update((run_id, None) for _, run_ids in jobs for run_id in run_ids)
+        self.save()
+
+    def has(self, run_id: str) -> bool:
+        row = self.rows.get(run_id)
+        if row is None or row["status"] == "error":
+            return False
+        if row["phase"] == "tune" or row["status"] == "skipped":
+            return True
+        trace = self.path / "traces" / f"{run_id}.csv"
+        # A power cut can leave a trace empty, as traces are too many to sync one by one.
+        return "x" in row and trace.is_file() and trace.stat().st_size > 0
+
+    def add(self, rows: list[Row], traces: dict[str, str]) -> None:
+        if not rows:
+            return
+        for run_id, trace in traces.items():
+            write_text(self.path / "traces" / f"{run_id}.csv", trace, durable=False)
+        self._entries += 1
+        with writing(self.path):
+            (self.path / "journal").mkdir(exist_ok=True)
+        self._is_saved = False
+        write_rows(self.path / "journal" / f"{self._entries:09}.csv", [*columns_of(rows), "x"], rows)
+        self.rows.update((row["run_id"], row) for row in rows)
+        if time.monotonic() > self._next_save:
+            self.save()
+
+    def save(self) -> None:
+        """Move the journal's rows into results.csv and solutions.csv."""
+        if self._is_saved:
+            return
+        started = time.monotonic()
+        rows = [row for run_id, row in self.rows.items() if run_id not in self.expected]
+        rows += [self.rows[run_id] for run_id in self.expected if run_id in self.rows]
+        write_rows(self.path / "solutions.csv", ["run_id", "x"], [row for row in rows if "x" in row])
+        write_rows(self.path / "results.csv", columns_of(rows), rows)
+        with writing(self.path / "journal"):
+            for file in journal_files(self.path):
+                file.unlink()
+            if (self.path / "journal").is_dir() and not any((self.path / "journal").iterdir()):
+                (self.path / "journal").rmdir()
+        self._is_saved = True
+        self._next_save = time.monotonic() + max(_SAVE_SECONDS, 20 * (time.monotonic() - started))
+
+
+def config_text(config: dict[str, Any]) -> str:
+    return str(yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=False))

@@ -1,0 +1,61 @@
+"""Short names for cases and methods: what they are, and whatever tells them from their neighbours."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+from zobench.store.rows import Row
+
+PAPER_NAMES = {"co": "ZO-CO", "sph": "ZO-SPH", "ga": "ZO-GA", "og": "ZO-OG", "ogvr": "ZO-OGVR"}
+MAIN_KEYS = ("mu", "N", "m", "step_size")
+
+
+def _differing(rows: Sequence[Row], wanted: Callable[[str], bool]) -> list[str]:
+    keys = dict.fromkeys(key for row in rows for key in row if wanted(key))
+    return [key for key in keys if len({row.get(key, "") for row in rows}) > 1]
+
+
+def _pairs(row: Row, keys: Sequence[str]) -> list[str]:
+    return [f"{key.rpartition('.')[2]}={row[key]}" for key in keys if row.get(key)]
+
+
+def is_method_key(key: str) -> bool:
+    return key in MAIN_KEYS or key.startswith(("estimator.", "optimizer."))
+
+
+def case_labels(cases: Sequence[Row]) -> list[str]:
+    """For one row of each case."""
+    names = [f"{row['problem']}, {row['source']}" for row in cases]
+    alike = defaultdict(list)
+    for name, row in zip(names, cases, strict=True):
+        alike[name].append(row)
+    lengths = ["steps"] if all(row.get("steps") for row in cases) else ["budget", "steps"]
+    keys = {
+        name: _differing(rows, lambda key: key.startswith("problem.") or key in lengths)
+        for name, rows in alike.items()
+    }
+    return [", ".join([name, *_pairs(row, keys[name])]) for name, row in zip(names, cases, strict=True)]
+
+
+def method_labels(methods: Sequence[Row], with_chosen: bool = False, paper_names: bool = False) -> list[str]:
+    """For one row of each method on one case. `with_chosen` adds the values that tuning chose."""
+
+    def family(row: Row) -> tuple[str, str, bool]:
+        is_chosen = "optimizer" in row.get("tuned", "").split()
+        return row["estimator"], "gd" if is_chosen else row.get("optimizer", "gd"), bool(row.get("tuned"))
+
+    alike = defaultdict(list)
+    for row in methods:
+        alike[family(row)].append(row)
+    differing = {
+        key: _differing(rows, lambda k: is_method_key(k) or k == "experiment") for key, rows in alike.items()
+    }
+    labels = []
+    for row in methods:
+        estimator, optimizer, is_tuned = family(row)
+        name = PAPER_NAMES.get(estimator, estimator) if paper_names else estimator
+        name += f"+{optimizer}" if optimizer != "gd" else ""
+        name += " (tuned)" if is_tuned and not all(is_tuned for _, _, is_tuned in alike) else ""
+        chosen = row.get("tuned", "").split()
+        keys = [key for key in differing[family(row)] if key not in chosen] + (chosen if with_chosen else [])
+        labels.append(" ".join([name, *_pairs(row, keys)]))
+    return labels

@@ -1,0 +1,84 @@
+"""manifest.json: the folder's format, and what made its results."""
+
+import json
+import platform
+import subprocess
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import zobench
+from zobench.errors import InputError
+
+FORMAT_VERSION = 1
+_PACKAGES = ("numpy", "numba", "hydra-core", "omegaconf", "joblib", "scipy", "cma", "nevergrad")
+
+
+def read_manifest(folder: Path) -> dict[str, Any] | None:
+    path = folder / "manifest.json"
+    if not path.is_file():
+        return None
+    try:
+        manifest = json.loads(path.read_bytes())
+        version = int(manifest["format_version"])
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{path} is damaged, or is not zobench's. Restore it, or use another folder."
+        ) from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{folder} has format {version}, and this zobench reads up to {FORMAT_VERSION}. Upgrade zobench."
+        )
+    return dict(manifest)
+
+
+def _commit() -> str | None:
+    root = Path(zobench.__file__).resolve().parents[1]
+    try:
+        if (root / ".git").exists() and (root / "conf").is_dir():
+            describe = [
+                "git",
+                "-C",
+                str(root),
+                "describe",
+                "--always",
+                "--dirty",
+                "--abbrev=40",
+                "--exclude=*",
+            ]
+            return (
+                subprocess.run(describe, capture_output=True, text=True, check=False).stdout.strip() or None
+            )
+        origin = json.loads(metadata.distribution("zobench").read_text("direct_url.json") or "{}")
+        return origin.get("vcs_info", {}).get("commit_id")
+    except (OSError, metadata.PackageNotFoundError):
+        return None
+
+
+def _versions() -> dict[str, str]:
+    versions = {"zobench": zobench.__version__, "python": platform.python_version()}
+    for package in _PACKAGES:
+        try:
+            versions[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            continue
+    return versions
+
+
+def updated(
+    manifest: dict[str, Any] | None, command: list[str], checksums: dict[str, str], engine: str
+) -> str:
+    """The manifest's text with this command on top. `history` keeps the same record of each earlier one."""
+    record = {
+        "command": command,
+        "versions": _versions(),
+        "commit": _commit(),
+        "engine": engine,
+        "platform": f"{platform.system()} {platform.machine()}",
+        "data_checksums": checksums,
+    }
+    history = [earlier for earlier in (manifest or {}).get("history", []) if earlier != record]
+    return (
+        json.dumps({"format_version": FORMAT_VERSION, **record, "history": [*history, record]}, indent=2)
+        + "\n"
+    )
