@@ -50,7 +50,8 @@ class Market(Simulator):
         """Unnormalised chances of each product (R, K, n) and of no purchase (R, K)."""
         logits, shift = np.empty(x.shape), np.empty(x.shape[:2])
         kernels.logits(np.ascontiguousarray(x), self.theta, self.gamma, logits, shift)
-        return np.exp(logits, out=logits), self.a0 * np.exp(-shift)
+        kernels.exponentiate(logits.reshape(-1))
+        return logits, self.a0 * np.exp(-shift)
 
     def probabilities(self, x: Array) -> Array:
         weights, rest = self._weights(x)

@@ -11,12 +11,15 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from zobench.core.arrays import Array
 
-LANES = 128  # buyers compared at once
+LANES = 32  # products compared at once
 _LEVELS = 65536  # values of the 16 leading bits of a buyer's uniform number
+_LOG2_E, _ROUNDER = 1 / math.log(2), 1.5 * 2**52
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # k times the first is exact
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
@@ -27,26 +30,30 @@ def _compiled(function: Callable[..., Any]) -> Any:
 
 
 @intrinsic
-def _compare(context: Any, leading: Any, start: Any, level: Any) -> Any:
-    """(How many of leading[start : start + LANES] are below level, whether one equals it), in SIMD.
+def _count_below(context: Any, leading: Any, buyers: Any, table: Any) -> Any:
+    """For each of the LANES levels in table[0]: into table[1], how many of leading[:buyers] are below it,
+    and into table[2], whether one equals it.
 
-    Numba widens 16-bit integers to 64 bits, so a plain loop compares a quarter as many at once.
+    In SIMD by hand, because Numba widens 16-bit integers to 64 bits and so compares a quarter as many at once.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes, mask, index = ir.VectorType(ir.IntType(16), LANES), ir.IntType(LANES), ir.IntType(32)
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), lanes.as_pointer())
-        values = builder.load(address, align=2)
-        first = builder.insert_element(lanes(None), builder.trunc(arguments[2], lanes.element), index(0))
-        levels = builder.shuffle_vector(first, first, ir.VectorType(index, LANES)(None))
-        below = builder.bitcast(builder.icmp_unsigned("<", values, levels), mask)
-        equal = builder.bitcast(builder.icmp_unsigned("==", values, levels), mask)
-        count = builder.trunc(builder.ctpop(below), ir.IntType(64))
-        tied = builder.icmp_unsigned("!=", equal, mask(0))
-        return context.make_tuple(builder, signature.return_type, [count, tied])
+        lanes, index = ir.VectorType(ir.IntType(16), LANES), ir.IntType(32)
+        values, rows = (context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (0, 2))
+        rows = builder.bitcast(rows, lanes.as_pointer())
+        levels = builder.load(rows, align=2)
+        below, tied = (cgutils.alloca_once_value(builder, lanes(None)) for _ in range(2))
+        with cgutils.for_range(builder, arguments[1]) as loop:
+            value = builder.insert_element(lanes(None), builder.load(builder.gep(values, [loop.index])), index(0))
+            value = builder.shuffle_vector(value, value, ir.VectorType(index, LANES)(None))
+            is_below, is_tied = (builder.sext(builder.icmp_signed(op, value, levels), lanes) for op in ("<", "=="))
+            builder.store(builder.sub(builder.load(below), is_below), below)
+            builder.store(builder.or_(builder.load(tied), is_tied), tied)
+        for row, total in ((1, below), (2, tied)):
+            builder.store(builder.load(total), builder.gep(rows, [index(row)]), align=2)
+        return context.get_dummy_value()
 
-    return numba.types.Tuple([numba.int64, numba.boolean])(leading, numba.int64, numba.int64), emit
+    return numba.void(leading, numba.int64, table), emit
 
 
 @_compiled
@@ -66,37 +73,54 @@ def multinomial(weights: Array, rest: Array, buyers: int, keys: Array, counts: A
     leading 16 bits nearly always decide; at a tie 53 more are drawn, so no probability is rounded.
     """
     n = weights.shape[1]
-    padded = (buyers + LANES - 1) // LANES * LANES
-    words = np.empty(padded // 4, np.uint64)
-    leading = words.view(np.uint16)
-    cumulative = np.empty(n)
+    words = np.empty((buyers + 3) // 4, np.uint64)
+    leading = words.view(np.int16)
+    thresholds, levels = np.zeros(n + LANES), np.zeros(n + LANES, np.int16)
+    table, below = np.zeros((3, LANES), np.int16), np.zeros(n + LANES + 1, np.int32)
     for point in range(len(weights)):
         total = 0.0
         for i in range(n):
             total += weights[point, i]
-            cumulative[i] = total
+            thresholds[i] = total
         scale = _LEVELS / (total + rest[point])
+        for i in range(n):
+            thresholds[i] *= scale
+            capped = thresholds[i] if thresholds[i] < _LEVELS - 1 else _LEVELS - 1.0
+            levels[i] = np.int32(capped) - _LEVELS // 2
         for draw in range(keys.shape[1]):
             key = keys[point, draw]
             for position in range(len(words)):
                 words[position] = _word(key, position)
-            for buyer in range(buyers, padded):
-                leading[buyer] = _LEVELS - 1  # never below a level
-            previous = 0
+            for block in range((n + LANES - 1) // LANES):
+                start = np.uint64(block * LANES)  # unsigned indices spare Numba its check for negative ones
+                for lane in range(np.uint64(LANES)):
+                    table[0, lane] = levels[start + lane]
+                _count_below(leading, buyers, table)
+                any_tied = 0
+                for lane in range(np.uint64(LANES)):
+                    below[start + lane + np.uint64(1)] = table[1, lane]
+                    any_tied |= table[2, lane]
+                for i in range(block * LANES, min(n, (block + 1) * LANES) if any_tied else 0):
+                    for buyer in range(buyers if table[2, i % LANES] else 0):
+                        if leading[buyer] == levels[i]:
+                            trailing = (_word(key, len(words) + buyer) >> np.uint64(11)) * 2.0**-53
+                            below[i + 1] += trailing < thresholds[i] - (levels[i] + _LEVELS // 2)
             for i in range(n):
-                threshold = cumulative[i] * scale
-                level = int(threshold) if threshold < _LEVELS - 1 else _LEVELS - 1
-                below, tied = _compare(leading, 0, level)
-                for start in range(LANES, padded, LANES):
-                    more, also_tied = _compare(leading, start, level)
-                    below, tied = below + more, tied | also_tied
-                if tied:
-                    for buyer in range(buyers):
-                        if leading[buyer] == level:
-                            trailing = (_word(key, padded + buyer) >> np.uint64(11)) * 2.0**-53
-                            below += trailing < threshold - level
-                counts[point, draw, i] = below - previous
-                previous = below
+                counts[point, draw, i] = below[i + 1] - below[i]
+
+
+@_compiled
+def exponentiate(z: Array) -> None:
+    """z ← eᶻ for a flat array of z < 709, to the last digit or two. Unlike the C library's, it vectorises."""
+    for i in range(len(z)):
+        shifted = z[i] * _LOG2_E + _ROUNDER  # its lowest bits now hold k, the nearest integer to z / ln 2
+        k = shifted - _ROUNDER
+        r = (z[i] - k * _LN2_HIGH) - k * _LN2_LOW
+        r2 = r * r
+        even = 1 / 2 + r2 * (1 / 24 + r2 * (1 / 720 + r2 * (1 / 40320 + r2 * (1 / 3628800 + r2 * (1 / 479001600)))))
+        odd = 1 / 6 + r2 * (1 / 120 + r2 * (1 / 5040 + r2 * (1 / 362880 + r2 * (1 / 39916800))))
+        power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
+        z[i] = 0.0 if z[i] < -708 else (1 + (r + r2 * (even + r * odd))) * power
 
 
 @_compiled
