@@ -39,14 +39,20 @@ def _count_below(context: Any, leading: Any, buyers: Any, table: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes, index = ir.VectorType(ir.IntType(16), LANES), ir.IntType(32)
-        values, rows = (context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (0, 2))
+        values, rows = (
+            context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (0, 2)
+        )
         rows = builder.bitcast(rows, lanes.as_pointer())
         levels = builder.load(rows, align=2)
         below, tied = (cgutils.alloca_once_value(builder, lanes(None)) for _ in range(2))
         with cgutils.for_range(builder, arguments[1]) as loop:
-            value = builder.insert_element(lanes(None), builder.load(builder.gep(values, [loop.index])), index(0))
+            value = builder.insert_element(
+                lanes(None), builder.load(builder.gep(values, [loop.index])), index(0)
+            )
             value = builder.shuffle_vector(value, value, ir.VectorType(index, LANES)(None))
-            is_below, is_tied = (builder.sext(builder.icmp_signed(op, value, levels), lanes) for op in ("<", "=="))
+            is_below, is_tied = (
+                builder.sext(builder.icmp_signed(op, value, levels), lanes) for op in ("<", "==")
+            )
             builder.store(builder.sub(builder.load(below), is_below), below)
             builder.store(builder.or_(builder.load(tied), is_tied), tied)
         for row, total in ((1, below), (2, tied)):
@@ -117,7 +123,9 @@ def exponentiate(z: Array) -> None:
         k = shifted - _ROUNDER
         r = (z[i] - k * _LN2_HIGH) - k * _LN2_LOW
         r2 = r * r
-        even = 1 / 2 + r2 * (1 / 24 + r2 * (1 / 720 + r2 * (1 / 40320 + r2 * (1 / 3628800 + r2 * (1 / 479001600)))))
+        even = 1 / 2 + r2 * (
+            1 / 24 + r2 * (1 / 720 + r2 * (1 / 40320 + r2 * (1 / 3628800 + r2 * (1 / 479001600))))
+        )
         odd = 1 / 6 + r2 * (1 / 120 + r2 * (1 / 5040 + r2 * (1 / 362880 + r2 * (1 / 39916800))))
         power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
         z[i] = 0.0 if z[i] < -708 else (1 + (r + r2 * (even + r * odd))) * power

@@ -57,6 +57,11 @@ def write_text(path: Path, text: str, durable: bool = True) -> None:
         file.write(text)
 
 
+def write_bytes(path: Path, content: bytes) -> None:
+    with replacing(path, durable=False) as file:
+        file.buffer.write(content)
+
+
 def write_csv(file: TextIO, rows: Iterable[Sequence[str]]) -> None:
     guarded: dict[str, str] = {}  # most cells repeat
     writer = csv.writer(file, lineterminator="\n")

@@ -11,9 +11,16 @@ from filelock import FileLock, Timeout
 from zobench.errors import InputError, ZobenchError
 from zobench.store import manifest
 from zobench.store.files import UNFINISHED, write_text, writing
-from zobench.store.rows import Row, columns_of, journal_files, read_csv, read_rows, write_rows
+from zobench.store.rows import (
+    PRODUCT_COLUMNS,
+    Row,
+    columns_of,
+    journal_files,
+    read_csv,
+    read_rows,
+    write_rows,
+)
 
-PRODUCT_COLUMNS = ["case_id", "product", "list_price"]
 _OWN_FILES = ("results.csv", "solutions.csv", "products.csv", "config.yaml", "traces", "journal")
 _ANNOTATIONS = ("tuned", "tuning_samples", "experiment", "superseded", "method_id")
 _SAVE_SECONDS = 30

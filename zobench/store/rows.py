@@ -22,7 +22,19 @@ TRAILING = (
     *("source", "budget", "steps", "optimizer", "tuned", "tuning_samples", "experiment", "superseded"),
     *("message", "setting_id", "case_id", "method_id", "inputs_id"),
 )
-_REQUIRED = ("run_id", "phase", "status", "seed", "setting_id", "case_id", "method_id")
+_REQUIRED = (
+    "run_id",
+    "phase",
+    "problem",
+    "source",
+    "estimator",
+    "status",
+    "seed",
+    "setting_id",
+    "case_id",
+    "method_id",
+)
+PRODUCT_COLUMNS = ["case_id", "product", "list_price"]
 _RESTORE = "It was changed outside zobench. Restore it, or delete it and run the command again."
 
 

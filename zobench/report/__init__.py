@@ -1,0 +1,1 @@
+"""Tables and figures from a results folder. It reads files, and runs nothing that they name."""

@@ -1,0 +1,7 @@
+import sys
+
+from zobench.cli import guarded
+from zobench.report.command import main
+
+if __name__ == "__main__":
+    sys.exit(guarded(main, sys.argv[1:]))

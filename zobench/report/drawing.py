@@ -1,0 +1,128 @@
+"""Drawing a chart with matplotlib. Margins are set by hand, as automatic layout would draw each figure twice."""
+
+import io
+import logging
+import math
+import warnings
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import font_manager, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from zobench.report.charts import Chart, HeatMap, Panel
+
+_FALLBACK_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Microsoft YaHei", "Arial Unicode MS")
+_SETTINGS: Any = {
+    "text.parse_math": False,  # a $ in a user's name is a dollar sign
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.titley": 1.0,
+    "pdf.fonttype": 3,
+}
+_CHARACTER = 0.075  # inches
+
+
+def draw(chart: Chart) -> tuple[str, bytes, bytes]:
+    """The chart's name, its PNG and its PDF."""
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    installed = set(font_manager.get_font_names())
+    fonts = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
+    with mpl.rc_context(_SETTINGS | {"font.family": fonts}), warnings.catch_warnings(action="ignore"):
+        figure = _draw_maps(chart.maps) if chart.maps else _draw_panels(chart.panels)
+        figure.suptitle(chart.title, y=1 - 0.12 / figure.get_figheight(), fontsize=11)
+        png, pdf = io.BytesIO(), io.BytesIO()
+        figure.savefig(png, format="png", dpi=120, pil_kwargs={"compress_level": 3})
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return chart.name, png.getvalue(), pdf.getvalue()
+
+
+def _axes(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
+    """Placed in inches from the top left corner."""
+    across, down = figure.get_size_inches()
+    return figure.add_axes((left / across, 1 - (top + height) / down, width / across, height / down))
+
+
+def _draw_panels(panels: list[Panel]) -> Figure:
+    columns = min(3, len(panels)) if len(panels) != 4 else 2
+    rows = math.ceil(len(panels) / columns)
+    width, height = {1: (7.0, 4.2), 2: (5.0, 3.6), 3: (4.0, 3.2)}[columns]
+    labels = list(dict.fromkeys(line.label for panel in panels for line in panel.lines if line.label))
+    entry_width = 0.7 + _CHARACTER * max(map(len, labels), default=0)
+    legend_columns = max(1, min(len(labels), int(columns * width / entry_width)))
+    figure = Figure((columns * width, 0.55 + rows * height + 0.22 * math.ceil(len(labels) / legend_columns)))
+    handles = {}
+    for i, panel in enumerate(panels):
+        axes = _axes(
+            figure, i % columns * width + 0.8, 0.7 + i // columns * height, width - 1.0, height - 0.9
+        )
+        handles |= _draw_panel(axes, panel)
+    if labels:
+        shown = [handles[label] for label in labels]
+        figure.legend(
+            shown, labels, loc="lower center", ncols=legend_columns, frameon=False, handlelength=2.6
+        )
+    return figure
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Any]:
+    handles = {}
+    for label, x, y, style, band in panel.lines:
+        options: dict[str, Any] = {"ls": style.dashes, "marker": style.marker, "ms": 4, "lw": 1.4}
+        (handles[label],) = axes.plot(x, y, color=style.colour, **options)
+        if band is not None:
+            axes.fill_between(x, y - band, y + band, color=style.colour, alpha=0.18, linewidth=0)
+    axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
+    for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
+        if name in panel.log and panel.lines:
+            axes.set(**{f"{name}scale": "log"})
+            low, high = axis.get_view_interval()
+            axis.set_major_locator(
+                ticker.LogLocator(subs=(1, 2, 5) if high < 150 * low else (1,), numticks=9)
+            )
+            axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+            axis.set_minor_locator(ticker.NullLocator())
+        else:
+            axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+    if panel.y_range:
+        axes.set_ylim(panel.y_range)
+    axes.grid(alpha=0.25, linewidth=0.5)
+    if panel.note:
+        box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0}
+        axes.text(0.98, 0.98, panel.note, transform=axes.transAxes, ha="right", va="top", size=7.5, bbox=box)
+    return handles
+
+
+def _draw_maps(maps: list[HeatMap]) -> Figure:
+    left = 0.3 + _CHARACTER * max(len(label) for each in maps for label in each.rows)
+    longest = max(len(part) for each in maps for label in each.columns for part in label.split("\n"))
+    cell_width, cell_height, below = max(0.52, _CHARACTER * min(longest, 14) + 0.05), 0.3, 0.75
+    width = max(7.0, left + cell_width * max(len(each.columns) for each in maps) + 0.3)
+    figure = Figure((width, 0.5 + sum(cell_height * len(each.rows) + below for each in maps)))
+    ranked = np.sort(np.concatenate([each.values[np.isfinite(each.values)] for each in maps]))
+    top = 0.5
+    for each in maps:
+        axes = _axes(figure, left, top, cell_width * len(each.columns), cell_height * len(each.rows))
+        top += cell_height * len(each.rows) + below
+        # Colour by rank: the values of a grid often span many orders of magnitude.
+        shade = 1 - ranked.searchsorted(each.values) / max(1, len(ranked) - 1)
+        shade[~np.isfinite(each.values)] = np.nan
+        axes.pcolormesh(shade, cmap=mpl.colormaps["viridis"].with_extremes(bad="#e6e6e6"), vmin=0, vmax=1)
+        for (i, j), value in np.ndenumerate(shade):
+            colour = "white" if value < 0.55 else "black"
+            axes.text(j + 0.5, i + 0.62, each.texts[i][j], ha="center", size=7.5, color=colour)
+        for i, j in each.chosen:
+            axes.add_patch(
+                Rectangle((j, i), 1, 1, fill=False, edgecolor="#CC3311", linewidth=2, clip_on=False)
+            )
+        axes.set_xticks(np.arange(len(each.columns)) + 0.5, each.columns, size=8)
+        axes.set_yticks(np.arange(len(each.rows)) + 0.5, each.rows)
+        axes.set(xlabel=each.x_label, ylim=(len(each.rows), 0), frame_on=False)
+        axes.tick_params(length=0)
+    return figure

@@ -1,0 +1,103 @@
+"""Heat maps of the grids that were run, in tuning or as a multirun."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from zobench.report.charts import Chart, HeatMap
+from zobench.report.study import Case, Study, grouped, order, slug
+from zobench.store.labels import PAPER_NAMES, is_method_key
+from zobench.store.reading import number
+from zobench.store.rows import Row
+
+_MOST_CASES, _MOST_SIDE = 12, 48
+_SYMBOLS = {"mu": "μ", "step_size": "step size"}
+Key = tuple[str, ...]
+
+
+def _numeric_order(key: Key) -> list[tuple[float, str]]:
+    def value(text: str) -> float:
+        try:
+            return float(text)
+        except ValueError:
+            return math.inf
+
+    return [(value(text), text) for text in key]
+
+
+def _cell(runs: list[Row]) -> tuple[float, str]:
+    values = [number(run, "obj") for run in runs if run["status"] == "ok"]
+    if not values:
+        return math.nan, {"diverged": "div", "skipped": "skip"}.get(runs[0]["status"], "error")
+    mean = float(np.mean(values))
+    text = f"{mean:.3g}" if abs(mean) < 1000 else f"{mean:.0e}".replace("e+0", "e").replace("e+", "e")
+    return mean, text + "†" * (len(values) < len(runs))
+
+
+def _maps(case: Case, runs: list[Row]) -> Iterator[HeatMap]:
+    """Estimators with the same columns share a map."""
+    blocks: dict[tuple[Key, tuple[Key, ...]], dict[str, dict[Key, list[Row]]]] = {}
+    for estimator, own in grouped(sorted(runs, key=order), lambda run: run["estimator"]).items():
+        settings = {run["setting_id"]: run for run in own}.values()
+        keys = dict.fromkeys(
+            key for run in settings for key in run if is_method_key(key) or key == "optimizer"
+        )
+        varied = [key for key in keys if len({run.get(key) for run in settings} - {None}) > 1]
+        if not varied:
+            continue
+        across = tuple(key for key in ("step_size", "mu") if key in varied) or (varied[0],)
+        down = [key for key in varied if key not in across]
+        lines = grouped(own, lambda run: tuple(run.get(key, "") for key in down))  # noqa: B023
+        columns = sorted({tuple(run.get(key, "") for key in across) for run in settings}, key=_numeric_order)
+        block = blocks.setdefault((across, tuple(columns)), {})
+        for line in sorted(lines, key=_numeric_order):
+            pairs = (
+                f"{key.rpartition('.')[2]}={value}" for key, value in zip(down, line, strict=True) if value
+            )
+            label = " ".join([PAPER_NAMES.get(estimator, estimator), *pairs])
+            block[label] = grouped(lines[line], lambda run: tuple(run.get(key, "") for key in across))  # noqa: B023
+    winners = [entry.row for entry in case.entries if entry.row.get("tuned")]
+    for (across, all_columns), block in blocks.items():
+        columns, labels = list(all_columns[:_MOST_SIDE]), list(block)[:_MOST_SIDE]
+        cells = [[block[label].get(column) for column in columns] for label in labels]
+        shown = [[_cell(own) if own else (math.nan, "") for own in line] for line in cells]
+        name = " above ".join(_SYMBOLS.get(key, key.rpartition(".")[2]) for key in across)
+        is_cut = len(all_columns) > _MOST_SIDE or len(block) > _MOST_SIDE
+        yield HeatMap(
+            name + f" (only the first {_MOST_SIDE} rows and columns)" * is_cut,
+            ["\n".join(column) for column in columns],
+            labels,
+            np.array([[value for value, _ in line] for line in shown]),
+            [[text for _, text in line] for line in shown],
+            [
+                (i, j)
+                for i, line in enumerate(cells)
+                for j, own in enumerate(line)
+                if own and _is_chosen(own[0], winners)
+            ],
+        )
+
+
+def _is_chosen(trial: Row, winners: list[Row]) -> bool:
+    keys = [key for key in trial if is_method_key(key) or key in ("estimator", "optimizer")]
+    return trial["phase"] == "tune" and any(
+        all(row.get(key) == trial[key] for key in keys) for row in winners
+    )
+
+
+def heat_maps(study: Study) -> Iterator[Chart]:
+    names: set[str] = set()
+    for case in study.cases:
+        untuned = [run for entry in case.entries for run in entry.runs if not run.get("tuned")]
+        for kind, runs in (("tuning", case.trials), ("grid", untuned)):
+            if len(names) < _MOST_CASES and (maps := list(_maps(case, runs))):
+                name = f"{kind}_{slug(case.label)}"
+                names.add(name := name + f"_{len(names)}" * (name in names))
+                caption = (
+                    "Brighter is better. div: every run diverged; †: some failed, and the mean is of the others; "
+                    "skip: one step costs more than the budget."
+                    + " A red frame marks tuning's choice."
+                    * (kind == "tuning")
+                )
+                yield Chart(name, f"{case.label}: mean obj of the {kind} runs", caption, maps=maps)

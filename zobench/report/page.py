@@ -1,0 +1,65 @@
+"""index.html: the whole report in one file, with no scripts and nothing to fetch."""
+
+import base64
+import shlex
+from html import escape
+from typing import Any
+
+from zobench.report.charts import Chart
+from zobench.report.table import Table
+
+Section = tuple[str, list[Table | Chart]]
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white; max-width: 76rem; margin: auto; padding: 1rem 1.5rem }
+h2 { border-bottom: 1px solid #ccc; margin-top: 2.5rem } h3 { font-size: 1rem; margin: 1.6rem 0 .4rem }
+nav a { margin-right: 1rem; color: #0072B2; white-space: nowrap } .wide { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; border-block: 2px solid #333 }
+th, td { padding: .2rem .7rem; text-align: right; white-space: nowrap } th { border-bottom: 1px solid #333 }
+.label { text-align: left } tbody tr:nth-child(even) { background: #f4f4f4 }
+.note, figcaption { color: #555; font-size: .87rem; max-width: 56rem }
+figure { margin: 1.5rem 0 } img { max-width: 100% } dt { font-weight: 600 } dd { overflow-wrap: anywhere }
+"""
+
+
+def _figure(chart: Chart, png: bytes) -> str:
+    image = f'<img alt="{escape(chart.title)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+    return f"<figure>{image}<figcaption>{escape(chart.caption)}</figcaption></figure>"
+
+
+def _plain(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {entry}" for key, entry in value.items())
+    return shlex.join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def _provenance(manifest: dict[str, Any]) -> str:
+    history = manifest.get("history")
+    records = [record for record in history if isinstance(record, dict)] if isinstance(history, list) else []
+    lists = (
+        "".join(
+            f"<dt>{escape(key.replace('_', ' '))}</dt><dd>{escape(_plain(v))}</dd>"
+            for key, v in record.items()
+            if v
+        )
+        for record in records
+    )
+    return "<hr>".join(f"<dl>{entries}</dl>" for entries in lists) or "<p>The folder has no manifest.</p>"
+
+
+def page(title: str, sections: list[Section], pictures: dict[str, bytes], manifest: dict[str, Any]) -> str:
+    bodies = {
+        heading: "\n".join(i.html() if isinstance(i, Table) else _figure(i, pictures[i.name]) for i in items)
+        for heading, items in sections
+        if items
+    } | {"Provenance": _provenance(manifest)}
+    links = " ".join(f'<a href="#s{i}">{heading}</a>' for i, heading in enumerate(bodies))
+    content = "\n".join(
+        f'<h2 id="s{i}">{heading}</h2>\n{body}' for i, (heading, body) in enumerate(bodies.items())
+    )
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(title)}</title><style>{_STYLE}</style></head>\n"
+        f"<body><h1>{escape(title)}</h1><nav>{links}</nav>\n{content}</body></html>\n"
+    )
