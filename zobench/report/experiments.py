@@ -1,0 +1,25 @@
+"""The analysis that each of the theory's sweeps asks for with its `report` key."""
+
+from collections.abc import Iterator
+
+from zobench.report import errors_measured, samples_measured
+from zobench.report.charts import Chart, Palette
+from zobench.report.study import Study
+from zobench.report.table import Table
+
+_OF_ERRORS = {
+    "error_mu": errors_measured.error_against_mu,
+    "n_against_m": errors_measured.n_against_m,
+    "sphere_gauss": errors_measured.sphere_against_gauss,
+    "error_d": errors_measured.error_against_d,
+}
+_OF_SAMPLES = {"samples_d": "d", "samples_epsilon": "ε"}
+
+
+def analyses(study: Study, palette: Palette) -> Iterator[Chart | Table]:
+    for name in [*_OF_ERRORS, *_OF_SAMPLES]:
+        rows = [row for row in study.experiments.get(name, []) if row["problem"] == "location"]
+        if rows and name in _OF_ERRORS:
+            yield from _OF_ERRORS[name](rows, palette)
+        elif rows:
+            yield from samples_measured.samples_needed(rows, study.folder, palette, _OF_SAMPLES[name])

@@ -1,0 +1,104 @@
+"""The theory's experiments on descent: the samples until E‖∇F‖² ≤ ε², beside the theorems' exponents."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.report.charts import Chart, Line, Palette, Panel, Style
+from zobench.report.statistics import first_reach, fit_exponent
+from zobench.report.study import Entry, grouped
+from zobench.report.table import Table
+from zobench.store.labels import PAPER_NAMES
+from zobench.store.reading import number
+from zobench.store.rows import Row
+from zobench.theory.bounds import ESTIMATORS
+from zobench.theory.plans import THEOREMS, plan
+
+_EPSILON = 0.3  # where d varies
+_EPSILONS = (0.4, 0.28, 0.2, 0.14, 0.1, 0.07)
+
+
+class Curve(NamedTuple):
+    """One setting's mean ‖∇F‖², over the seeds that choose and over those that measure."""
+
+    row: Row
+    gap: float
+    samples: Array
+    choosing: Array
+    measuring: Array
+
+
+def _curves(rows: list[Row], folder: Path) -> Iterator[Curve]:
+    for runs in grouped(rows, lambda row: row["setting_id"]).values():
+        traces = Entry("", runs, folder).traces
+        halves = [[t.get("grad_norm_sq") for seed, t in traces.items() if seed % 2 == odd] for odd in (0, 1)]
+        # A setting that ever diverges has no finite mean, so it cannot be the choice.
+        if all(halves) and all(run["status"] == "ok" and "grad_norm_sq" in run for run in runs):
+            gap = float(np.mean([trace["regret"][0] for trace in traces.values()]))
+            samples = next(iter(traces.values()))["samples"]
+            yield Curve(runs[0], gap, samples, *(np.mean(np.array(half), axis=0) for half in halves))
+
+
+def _needed(curves: list[Curve], epsilon: float) -> tuple[float, float]:
+    """The samples that the best setting takes, and those of the theorem's plan."""
+
+    def lasting(curve: Curve) -> float:
+        """A lucky dip does not count, or the choice would seldom hold on the other seeds."""
+        return first_reach(curve.samples, np.maximum.accumulate(curve.choosing[::-1])[::-1], epsilon**2)
+
+    best = min(curves, key=lasting)
+    measured = first_reach(best.samples, best.measuring, epsilon**2) if lasting(best) < math.inf else math.inf
+    sigma, M, H = (number(best.row, name) for name in ("sigma", "M", "H"))
+    if not (sigma and H):
+        return measured, math.nan
+    d = int(number(best.row, "d"))
+    return measured, plan(
+        best.row["estimator"], d=d, epsilon=epsilon, sigma=sigma, M=M, H=H, gap=best.gap
+    ).samples
+
+
+def samples_needed(rows: list[Row], folder: Path, palette: Palette, along: str) -> Iterator[Chart | Table]:
+    """`along` is "d" or "ε"."""
+    name = "theory_samples_" + ("d" if along == "d" else "epsilon")
+    title = f"The samples to reach E‖∇F‖² ≤ ε² against {along}" + f", at ε = {_EPSILON}" * (along == "d")
+    panel, lines = Panel("", along, "samples", log="xy"), []
+    for estimator in ESTIMATORS:
+        own = _curves([row for row in rows if row["estimator"] == estimator], folder)
+        by_d = dict(sorted(grouped(own, lambda curve: number(curve.row, "d")).items()))
+        if not by_d:
+            continue
+        cases = (
+            [(c, _EPSILON) for c in by_d.values()]
+            if along == "d"
+            else [(by_d[min(by_d)], e) for e in _EPSILONS]
+        )
+        x = np.array(list(by_d) if along == "d" else _EPSILONS)
+        measured, planned = np.array([_needed(*case) for case in cases], dtype=float).T
+        reached, label, colour = (
+            np.isfinite(measured) & (measured > 0),
+            PAPER_NAMES[estimator],
+            palette.colour(estimator),
+        )
+        panel.lines.append(Line(label, x[reached], measured[reached], Style(colour, marker="o")))
+        panel.lines.append(Line(f"{label}, plan with H", x, planned, Style(colour, ":")))
+        ratio = planned[reached] / measured[reached]
+        lines.append(
+            [
+                label,
+                str(fit_exponent(x, measured)),
+                *(f"{THEOREMS[estimator, has_hessian][along != 'd']:g}" for has_hessian in (True, False)),
+                f"{ratio.min():.1e} to {ratio.max():.1e}" if reached.any() else "–",
+                f"{reached.sum()} of {len(x)}",
+            ]
+        )
+    if lines:
+        note = "The best setting is chosen on the even seeds, and measured on the odd ones."
+        yield Chart(name, title, note, [panel])
+        header = ["", "exponent", "theorem with H", "with M", "plan over measured", "reached"]
+        yield Table(
+            name, title, header, lines, f"Least-squares slopes on log axes, with 95% intervals. {note}"
+        )

@@ -1,0 +1,110 @@
+"""The six theorems' choices of μ, N, m, η and T, with the constants that Θ hides made explicit."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from zobench import checks
+from zobench.errors import InputError
+from zobench.theory.bounds import ESTIMATORS, ErrorBound, descent_bound, error_bound
+
+
+class Theorem(NamedTuple):
+    d_exponent: float  # of the samples
+    epsilon_exponent: float
+    choices: str
+
+
+# By estimator, and by whether the Hessian is Lipschitz. All take η ≤ 1/4M and T = Θ(ε⁻²).
+THEOREMS = {
+    ("co", False): Theorem(3, -6, "μ = (2σ²/mM²)^(1/4), m = Θ(d²/ε⁴)"),
+    ("co", True): Theorem(2.5, -5, "μ = (18σ²/mH²)^(1/6), m = Θ(d^1.5/ε³)"),
+    ("sph", False): Theorem(2, -6, "μ = Θ(ε), N = Θ(d²/ε⁴), m = 1"),
+    ("sph", True): Theorem(2, -5, "μ = Θ(√ε), N = Θ(d²/ε³), m = 1"),
+    ("ga", False): Theorem(2, -6, "μ = Θ(ε/√d), N = Θ(d²/ε⁴), m = 1"),
+    ("ga", True): Theorem(2, -5, "μ = Θ(√(ε/d)), N = Θ(d²/ε³), m = 1"),
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Parameters for which the bounds guarantee E‖∇F‖² ≤ ε² at the uniformly drawn iterate."""
+
+    estimator: str
+    order: str  # the theorem's, of the samples
+    mu: float
+    N: int | None  # None for `co`
+    m: int
+    step_size: float
+    T: int  # the run takes T + 1 steps
+    samples: int
+    error: ErrorBound  # at ‖∇F‖ = ε
+    bound: float  # on E‖∇F‖²
+
+    @property
+    def overrides(self) -> list[str]:
+        """For `zobench run`."""
+        counts = [f"estimator.N={self.N}"] * (self.N is not None) + [f"estimator.m={self.m}"]
+        return [
+            f"estimator={self.estimator}",
+            f"estimator.mu={self.mu!r}",
+            *counts,
+            f"optimizer.step_size={self.step_size!r}",
+            "optimizer.output=uniform",
+            f"budget={self.samples}",
+        ]
+
+
+def _shortened(value: float) -> float:
+    """Four digits, never more than the value."""
+    short = float(f"{value:.4g}")
+    return short if short <= value else float(f"{value - 10 ** (math.floor(math.log10(value)) - 3) / 2:.4g}")
+
+
+def plan(
+    estimator: str, *, d: int, epsilon: float, sigma: float, M: float, gap: float, H: float | None = None
+) -> Plan:
+    """The theorem's plan for `co`, `sph` or `ga`. `gap` bounds F(x₀) − min F.
+
+    η = 1/4M. The estimator's error gets 2/3 of ε² (3/5 with H), the split that needs the fewest samples; m or
+    N is the least that keeps to it. μ is the theorem's for `co`, and otherwise minimises the error bound.
+    T is the least that fits the rest of ε².
+    """
+    checks.choice("estimator", estimator, ESTIMATORS)
+    d, gap = checks.integer("d", d, least=1, most=10**12), checks.number("gap", gap, least=0, most=1e30)
+    for name, value in (("epsilon", epsilon), ("sigma", sigma), ("M", M), ("H", 1 if H is None else H)):
+        if name in ("sigma", "H") and value == 0:
+            raise InputError(
+                f"{name} = 0 leaves no best μ. It is an upper bound, so any small value is valid."
+            )
+        checks.number(name, checks.number(name, value, above=0), least=1e-12, most=1e12)
+    power, share = (2, 2 / 3) if H is None else (4, 3 / 5)  # the bias grows as μ to this power
+
+    def at(count: int) -> tuple[float, ErrorBound]:
+        N, m = (1, count) if estimator == "co" else (count, 1)
+        bound = partial(error_bound, estimator, d=d, sigma=sigma, M=M, H=H, N=N, m=m, grad_norm=epsilon)
+        unit = bound(mu=1.0)
+        # The theorems for `co` make the noise and the bias equal.
+        balance = (1 if estimator == "co" else 2 / power) * unit.noise / (unit.bias + unit.curvature)
+        mu = float(f"{balance ** (1 / (power + 2)):.4g}")
+        return mu, bound(mu=mu)
+
+    def is_enough(count: int) -> bool:
+        return 3 * at(count)[1].total <= share * epsilon**2
+
+    too_few, count = 0, 1
+    while not is_enough(count):
+        too_few, count = count, 2 * count
+    while count - too_few > 1:
+        middle = (too_few + count) // 2
+        too_few, count = (too_few, middle) if is_enough(middle) else (middle, count)
+    (mu, error), step_size = at(count), _shortened(1 / (4 * M))
+    steps = max(1, math.ceil(4 * gap / (step_size * (epsilon**2 - 3 * error.total))))
+    # The term in ‖∇F‖² stands on both sides of the descent lemma; this solves for it.
+    without = descent_bound(gap=gap, step_size=step_size, T=steps - 1, mean_error=sum(error[:3]), M=M)
+    bound = without / (1 - 3 * error.directions / epsilon**2)
+    theorem = THEOREMS[estimator, H is not None]
+    order = f"O(d^{theorem.d_exponent:g} ε^{theorem.epsilon_exponent:g})"
+    N, m = (None, count) if estimator == "co" else (count, 1)
+    return Plan(estimator, order, mu, N, m, step_size, steps - 1, 2 * (N or d) * m * steps, error, bound)
