@@ -1,0 +1,6 @@
+# Performative gradient descent, for location families.
+_target_: zobench.methods.performative.PerformativeGradient
+mu: null  # the spread of the deployed points; null: the value suggested for the problem
+m: 20
+suggested:
+  location: {mu: 0.5, step_size: 0.05}

@@ -1,0 +1,125 @@
+"""Rivals from performative prediction. They use the known f or ∇ₓf, and the draws ξ themselves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zobench import checks
+from zobench.core.arrays import Array, State
+from zobench.core.method import Method, Observed, Query, Run, X
+from zobench.methods.estimator import Estimator, Step
+
+
+def direct_gradient(step: Step, observed: Observed) -> Array:
+    """The mean of ∇ₓf(x, ξ) over the draws, (R, d). It leaves out that ξ follows x."""
+    assert observed.draws is not None
+    return step.known.loss_gradient(step.x, observed.draws)[:, 0].mean(axis=1)
+
+
+class RepeatedGradient(Estimator):
+    """Repeated gradient descent (Perdomo et al., 2020): g = ∇ₓf(x, ξ) with ξ ~ D(x)."""
+
+    needs = ("loss_gradient",)
+    has_mu = False
+
+    def point_count(self, d: int) -> int:
+        return 1
+
+    def points(self, step: Step) -> Array:
+        return step.x
+
+    def gradient(self, step: Step, observed: Observed) -> Array:
+        return direct_gradient(step, observed)
+
+
+def _add_outer(state: State, name: str, left: Array, right: Array) -> Array:
+    """Add Σᵢ leftᵢ·rightᵢᵀ, over the middle axis, to a running sum."""
+    state[name] = state.get(name, 0.0) + left.swapaxes(1, 2) @ right
+    return state[name]
+
+
+def _solve(gram: Array, right: Array) -> Array:
+    return np.linalg.pinv(np.nan_to_num(gram, posinf=0, neginf=0), hermitian=True) @ right
+
+
+@dataclass(frozen=True, kw_only=True)
+class PerformativeGradient(Estimator):
+    """PerfGD (Izzo, Ying and Zou, 2021), for Gaussian draws whose mean follows x.
+
+    g = ∇ₓf + Jᵀ·E[f·Σ⁻¹(ξ − Eξ)]. J = dEξ/dx is fitted to all points deployed so far, and Σ is pooled over
+    the steps. The points are x + μu, as the iterates alone need not span every direction.
+    """
+
+    needs = ("loss", "loss_gradient", "location_family")
+
+    m: int = 20
+
+    def __post_init__(self) -> None:
+        checks.integer("estimator.m", self.m, least=2)
+
+    def point_count(self, d: int) -> int:
+        return 1
+
+    def points(self, step: Step) -> Array:
+        return step.x + step.mu * step.rng.normal(1, step.d)
+
+    def gradient(self, step: Step, observed: Observed) -> Array:
+        assert observed.draws is not None
+        state, xi = step.state, observed.draws.reshape(len(step.x), self.m, -1)
+        mean = xi.mean(axis=1, keepdims=True)
+        y = np.concatenate([observed.points, np.ones((len(xi), 1, 1))], axis=2)  # with an intercept
+        yy, y_xi = _add_outer(state, "yy", y, y), _add_outer(state, "y_xi", y, mean)
+        scatter = _add_outer(state, "scatter", xi - mean, xi - mean) / (step.t + 1)
+        direct = direct_gradient(step, observed)
+        if step.t < 2 * step.d:  # too few points to fit J
+            return direct
+        losses = step.known.loss(step.x, observed.draws).swapaxes(1, 2)
+        by_mean = _solve(scatter, (xi - mean).swapaxes(1, 2) @ losses)
+        return direct + (_solve(yy, y_xi)[:, :-1] @ by_mean)[..., 0]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlugIn(Method):
+    """The two-stage method for location families (Miller, Perdomo and Zrnic, 2021).
+
+    Half of the budget fits A in ξ = ν + Ax, at points x₀ + radius·u. The other half draws ξⱼ at x₀.
+    The output minimises meanⱼ f(x, ξⱼ + A(x − x₀)), which costs no samples.
+    """
+
+    needs = ("loss", "location_family")
+    lockstep = False
+
+    radius: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.number("estimator.radius", self.radius, above=0)
+
+    def least_budget(self, d: int) -> int:
+        return 2 * (d + 1)
+
+    def step_samples(self, d: int, budget: int) -> int:
+        return budget // 2
+
+    def ask(self, run: Run, state: State) -> Query | None:
+        half, x0 = run.budget // 2, run.x0[:, None]
+        if run.spent == 0:
+            return Query(x0 + self.radius * run.rng.normal(half, x0.shape[2]))
+        return None if run.iteration else Query(x0, half)
+
+    def tell(self, run: Run, state: State, observed: Observed) -> None:
+        from scipy.optimize import minimize
+
+        draws, x0 = observed.draws, run.x0[0]
+        assert draws is not None
+        if "A" not in state:
+            shifts = np.column_stack([observed.points[0] - x0, np.ones(draws.shape[1])])
+            state["A"] = np.linalg.lstsq(shifts, draws.reshape(len(shifts), -1))[0][:-1]
+            return
+
+        def modelled(x: Array) -> float:
+            shift = ((x - x0) @ state["A"]).reshape(draws.shape[3:])
+            return float(run.known.loss(x[None, None], draws + shift).mean())
+
+        bounds = run.box and list(zip(run.box.lower, run.box.upper, strict=True))
+        state[X] = minimize(modelled, x0, method="L-BFGS-B", bounds=bounds).x[None]
+        run.iteration += 1
