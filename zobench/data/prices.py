@@ -1,5 +1,6 @@
 """A user's price list: bare, or a table with product names."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,12 @@ class PriceList(NamedTuple):
 def read_prices(path: Path, form: Format, column: str | None = None) -> PriceList:
     table = Table(path, form, (*_PRICE, *([plain(column)] if column else [])))
     price_column = table.find("problem.column", column) if column else _price_column(table)
+    heading = table.header[price_column]
+    if not column and len(table.columns) == 1 and re.search(r"\d", heading) and not mentions(heading, _PRICE):
+        raise InputError(
+            f"{path}: {heading!r}, above the prices, could be a title or a mistyped price. Correct or delete "
+            "it, or set problem.column=1 if it is a title."
+        )
     names = _names(table, price_column)
     if plain(names[-1]) in _TOTAL:
         raise InputError(

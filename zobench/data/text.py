@@ -14,7 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_UNLIKE_WESTERN = re.compile(r"[^\x00-\x7fÀ-ÿœŒ€£¥¢’‘“”„–—…•°®©™«»½¼¾²³µ´·§±ºª¿¡\xa0]|[À-ÿ]{4}")
+_UNLIKE_WESTERN = re.compile(r"[^\x00-\x7fÀ-ÿœŒ€£¥¢’‘“”„–—…•°®©™«»½¼¾²³µ´·§±ºª¿¡\xa0]|[¡-ÿ]{4}")
 _UNLIKE_JAPANESE = re.compile(r"[\x80-\x9f\ue000-\uf8ff]")
 # An accent and the letter after it also decode as one kanji, but that kanji then sits inside a Latin word.
 _JAPANESE_WORD = re.compile(r"(?<![A-Za-z])[\u3000-\u9fff](?![A-Za-z])")
@@ -43,7 +43,7 @@ def _evident_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
-    if b"\0" in raw:
+    if 16 * raw.count(0) > len(raw):
         return "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
     if _attempt(raw, "utf-8") is not None:
         return "utf-8"
