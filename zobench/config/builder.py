@@ -60,7 +60,7 @@ class Builder:
 
     def _values(self, cell: Config, templates: dict[str, Template]) -> Config:
         composed = self.composed(cell)
-        config = {group: dict(template.defaults) for group, template in templates.items()}
+        config: Config = {group: dict(template.defaults) for group, template in templates.items()}
         config |= {key: copy.copy(composed[key]) for key in ("budget", "steps", "evaluation")}
         for key, value in cell.items():
             group, _, rest = key.partition(".")
@@ -88,7 +88,7 @@ class Builder:
         mu = options[0].pop("mu", math.nan) if len(options) == 2 else math.nan
         step_size = options[1].pop("step_size") if len(options) == 2 else math.nan
         method = self._once(
-            (*list(templates.values())[1:], repr(options)), lambda: method_spec(templates, *options)
+            (*list(templates.values())[1:], repr(options)), lambda: _method_spec(templates, *options)
         )
         budget, steps, skip = self._once(
             (method, problem, repr(values["budget"]), repr(values["steps"])),
@@ -115,11 +115,10 @@ def _method_part(group: str, templates: dict[str, Template], values: Config, pro
     key = "mu" if group == "estimator" else "step_size"
     if estimator.is_estimator and key in checked and checked[key] is None:
         checked[key] = suggestion(key, problem.kind, templates["problem"].suggested, template, estimator)
-    library = getattr(template.target, "library_version", str)()
-    return Part(group, template.name, checked, template.code.checksum + library)
+    return Part(group, template.name, checked, template.checksum + template.library)
 
 
-def method_spec(templates: dict[str, Template], options: Config, rule: Config | None = None) -> MethodSpec:
+def _method_spec(templates: dict[str, Template], options: Config, rule: Config | None = None) -> MethodSpec:
     estimator = templates["estimator"]
     built_rule = None if rule is None else templates["optimizer"].target(**rule)
     return MethodSpec(estimator.name, estimator.code, options, built_rule)

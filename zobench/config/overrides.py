@@ -22,7 +22,8 @@ _TEXT_KEYS = {
 
 def parse(arguments: Sequence[str], multirun: bool, groups: dict[str, Any]) -> dict[str, list[Any]]:
     """The values of each key. `groups` holds the names that `glob()` chooses from."""
-    parser, values = OverridesParser.create(), {}
+    parser = OverridesParser.create()
+    values: dict[str, list[Any]] = {}
     for argument in arguments:
         key, equals, text = argument.partition("=")
         key = key.lstrip("+")
@@ -67,7 +68,7 @@ def _swept(override: Override, groups: dict[str, Any]) -> list[Any]:
         found = sweep.filter(list(groups.get(override.key_or_group, ())))
     else:
         if isinstance(sweep, RangeSweep):
-            count = (sweep.stop - sweep.start) / sweep.step if sweep.step else math.nan
+            count = ((sweep.stop or 0) - (sweep.start or 0)) / sweep.step if sweep.step else math.nan
             if not count <= limits.RUNS:
                 raise InputError(f"{line} has {count:,.0f} values, and the limit is {limits.RUNS:,} runs.")
         found = [_plain(value) for value in override.sweep_iterator()]

@@ -29,8 +29,14 @@ class Template:
         self.group, self.name, self.folders = group, name, folders
         if not raw.get("_target_"):
             raise InputError(f"the YAML of {group} {name} needs a line `_target_: file.py:ClassName`.")
-        self.code = locate(f"_target_ of {group} {name}", raw["_target_"], folders)
+        target = raw["_target_"]
+        self.code: Callable[[], Any] = lambda: target  # from Python, it is the class itself
+        self.checksum = "given"
+        if not inspect.isclass(target):
+            self.code = located = locate(f"_target_ of {group} {name}", target, folders)
+            self.checksum = located.checksum
         self.target = self.code()
+        self.library = getattr(self.target, "library_version", str)()
         self.suggested: dict[str, Any] = raw.get("suggested") or {}
         self._check_kind()
         parameters = dict(inspect.signature(self.target, eval_str=True).parameters)
@@ -49,7 +55,7 @@ class Template:
             elif key not in ("_target_", "suggested"):
                 error = unknown(f"key in the YAML of {group} {name}:", key, self.defaults)
                 hint = " A key of your own is a field of a @dataclass(frozen=True, kw_only=True)."
-                raise InputError(f"{error}{hint if self.code.checksum else ''}")
+                raise InputError(f"{error}{hint if self.checksum else ''}")
 
     @property
     def is_estimator(self) -> bool:
@@ -58,7 +64,7 @@ class Template:
 
     def _check_kind(self) -> None:
         bases = {"estimator": (Estimator, Method), "optimizer": (GradientDescent,)}.get(self.group)
-        if self.group != "estimator" and self.code.checksum:
+        if self.group != "estimator" and self.checksum:
             cure = (
                 "Start it with `defaults: [custom]`." if self.group == "problem" else "Name a built-in one."
             )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.method import X, Method, Observed, Query, Run
+from zobench.core.method import Method, Observed, Query, Run, X
 from zobench.core.oracle import Oracle
 
 DIVERGENCE_FACTOR = 1e9  # a run has diverged when a coordinate passes this many times max(1, ‖x₀‖∞)

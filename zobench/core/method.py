@@ -101,3 +101,7 @@ class Method(ABC):
     def output(self, state: State) -> Array:
         """The decision that the run returns, (R, d)."""
         return self.current(state)
+
+    def estimated_loss(self, state: State) -> Array | None:
+        """The method's own estimate of F at `current`, (R,), if it keeps one."""
+        return None

@@ -36,7 +36,7 @@ def read_prices(path: Path, form: Format, column: str | None = None) -> PriceLis
             "Delete the row, or rename the product."
         )
     prices = table.numbers(price_column, ", or choose another column with problem.column")
-    for index in (prices <= 0).nonzero()[0]:
+    for index in (prices <= 0).nonzero()[0].tolist():
         cure = "Correct it or delete the row, or choose another column with problem.column."
         raise table.fault(index, price_column, f"a price must be above 0, but is {prices[index]:g}. {cure}")
     return PriceList(prices, names, table.checksum)

@@ -171,7 +171,7 @@ def _split_header(rows: list[Row], words: Collection[str]) -> tuple[Row | None, 
     top = rows[:_TITLE_ROWS]
     widths = sorted(len(row.filled) for row in rows[: 4 * _TITLE_ROWS])
     width = widths[len(widths) // 2] if widths else 0
-    candidates = []
+    candidates: list[int] = []
     for i, row in enumerate(top):
         numeric = [is_number(cell) or _FAILED_NUMBER.fullmatch(str(cell)) for cell in row.filled]
         is_named = any(plain(cell) in words for cell in row.filled)
@@ -184,10 +184,8 @@ def _split_header(rows: list[Row], words: Collection[str]) -> tuple[Row | None, 
     close = [i for i in candidates if any(mentions(cell, words) for cell in top[i].filled)]
     # Below a row of numbers, only a known name makes a header.
     leading = [i for i in candidates if all(len(row.filled) < width for row in top[: candidates[0]])]
-    if width == 1:
-        chosen = exact[:1] or candidates[-1:]
-    else:
-        chosen = exact or [i for i in close if i in leading] or leading
+    guessed = candidates[-1:] if width == 1 else [i for i in close if i in leading] or leading
+    chosen = exact or guessed
     if chosen:
         return rows[chosen[0]], rows[chosen[0] + 1 :]
     titles = next((i for i, row in enumerate(top) if len(row.filled) > 1 or is_number(row.filled[0])), 0)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from zobench.core.arrays import Array, State
-from zobench.core.method import X, Method, Observed, Query, Run
+from zobench.core.method import Method, Observed, Query, Run, X
 from zobench.errors import UserCodeError, ZobenchError, describe
 from zobench.methods.estimator import Estimator, Step
 from zobench.methods.updates import GradientDescent

@@ -44,7 +44,8 @@ def write_report(folder: Path, workers: Workers, seed: int | None = None, target
         sections = _sections(study, seed, target)
     tables = [item for _, items in sections for item in items if isinstance(item, Table)]
     charts = [item for _, items in sections for item in items if isinstance(item, Chart)]
-    files, pictures = {}, {}
+    files: dict[str, bytes] = {}
+    pictures = {}
     for table in tables:
         forms = {"md": table.markdown(), "csv": table.csv(), "tex": table.latex()}
         files |= {f"{table.name}.{suffix}": text.encode() for suffix, text in forms.items()}

@@ -23,7 +23,8 @@ def _shown(case: Case) -> list[Entry]:
 
 def _panel(case: Case, palette: Palette, seed: int | None) -> Panel:
     """One instance, or the mean of all."""
-    panel, notes, optima = Panel(case.short_label, "samples", "obj"), [], {}
+    panel, notes = Panel(case.short_label, "samples", "obj"), []
+    optima: dict[int, float] = {}
     for entry in _shown(case):
         runs = [run for run in entry.runs if seed in (None, int(run["seed"]))]
         seeds = [int(run["seed"]) for run in runs if seed is not None or run["status"] == "ok"]

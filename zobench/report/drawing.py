@@ -57,7 +57,7 @@ def _draw_panels(panels: list[Panel]) -> Figure:
     entry_width = 0.7 + _CHARACTER * max(map(len, labels), default=0)
     legend_columns = max(1, min(len(labels), int(columns * width / entry_width)))
     figure = Figure((columns * width, 0.55 + rows * height + 0.22 * math.ceil(len(labels) / legend_columns)))
-    handles = {}
+    handles: dict[str, Any] = {}
     for i, panel in enumerate(panels):
         axes = _axes(
             figure, i % columns * width + 0.8, 0.7 + i // columns * height, width - 1.0, height - 0.9

@@ -142,10 +142,8 @@ def error_against_d(rows: list[Row], palette: Palette) -> Iterator[Chart | Table
         panel.lines += [measured, Line(f"{measured.label}, bound with H", measured.x, least, style)]
         exponents = (str(fit_exponent(measured.x, y)) for y in (measured.y, least))
         looseness = least / measured.y
-        lines.append(
-            [measured.label, *exponents, rounded(measured.y[0]), rounded(measured.y[-1])]
-            + [f"{rounded(looseness.min())} to {rounded(looseness.max())}"]
-        )
+        ends = map(rounded, measured.y[[0, -1]])
+        lines.append([measured.label, *exponents, *ends, f"{looseness.min():.1f} to {looseness.max():.1f}"])
     if lines:
         yield Chart(name, title, f"Each curve is at its own best μ. {_BANDS}", [panel])
         header = ["", "exponent", "of the bound", "error, least d", "error, most d", "bound over error"]

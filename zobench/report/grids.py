@@ -46,7 +46,7 @@ def _maps(case: Case, runs: list[Row]) -> Iterator[HeatMap]:
         varied = [key for key in keys if len({run.get(key) for run in settings} - {None}) > 1]
         if not varied:
             continue
-        across = tuple(key for key in ("step_size", "mu") if key in varied) or (varied[0],)
+        across: Key = tuple(key for key in ("step_size", "mu") if key in varied) or (varied[0],)
         down = [key for key in varied if key not in across]
         lines = grouped(own, lambda run: tuple(run.get(key, "") for key in down))  # noqa: B023
         columns = sorted({tuple(run.get(key, "") for key in across) for run in settings}, key=_numeric_order)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,31 @@ from zobench.report.table import Best, Table, plus_minus, rounded
 from zobench.store.reading import number
 
 _SEPARATE_CASES = 12  # a problem with more cases gets only the ranking over all of them
+
+
+class Standing(NamedTuple):
+    mean: float
+    sd: float
+    behind_best: float
+    low: float
+    high: float
+    p_holm: float
+    failed: int
+    tuning_samples: float
+    samples_to_target: float
+    reached: float
+
+    def cells(self) -> list[str]:
+        interval = f" ({rounded(self.low)} to {rounded(self.high)})" * math.isfinite(self.low)
+        return [
+            plus_minus(self.mean, self.sd),
+            rounded(self.behind_best) + interval,
+            "–" if math.isnan(self.p_holm) else "< 0.001" if self.p_holm < 0.001 else f"{self.p_holm:.3f}",
+            str(self.failed),
+            f"{self.tuning_samples:,.0f}",
+            f"{self.samples_to_target:,.0f}" if math.isfinite(self.samples_to_target) else "–",
+            f"{self.reached:.0%}",
+        ]
 
 
 def samples_to_target(case: Case, share: float) -> dict[str, dict[int, float]]:
@@ -49,14 +75,14 @@ def _per_seed(entries: list[Entry], metric: str) -> dict[int, float]:
     }
 
 
-def _ranking(name: str, title: str, cases: list[Case], share: float) -> Iterator[Table]:
+def _ranking(name: str, title: str, cases: list[Case], share: float, in_terminal: bool) -> Iterator[Table]:
     metric = "regret" if all(case.has("regret") for case in cases) else "obj"
     by_label = grouped((entry for case in cases for entry in case.entries), lambda entry: entry.label)
     methods = {label: entries for label, entries in by_label.items() if len(entries) == len(cases)}
     if len(methods) < 2:
         return
     values = {label: _per_seed(entries, metric) for label, entries in methods.items()}
-    means = {label: np.mean(list(own.values())) if own else math.inf for label, own in values.items()}
+    means = {label: float(np.mean(list(own.values()))) if own else math.inf for label, own in values.items()}
     labels = sorted(methods, key=lambda label: (sum(e.rank()[0] for e in methods[label]), means[label]))
     best = values[labels[0]]
     gaps = [
@@ -65,57 +91,27 @@ def _ranking(name: str, title: str, cases: list[Case], share: float) -> Iterator
     ]
     adjusted = [math.nan, *statistics.holm(np.array([statistics.paired_p(gap) for gap in gaps]))]
     costs = [samples_to_target(case, share) for case in cases]
-    rows = []
-    data = [
-        [
-            "method",
-            "mean",
-            "sd",
-            "behind_best",
-            "low",
-            "high",
-            "p_holm",
-            "failed",
-            "tuning_samples",
-            "samples_to_target",
-            "reached",
-        ]
-    ]
+    standings = []
     for label, gap, p in zip(labels, [np.array([]), *gaps], adjusted, strict=True):
-        sd = np.std(list(values[label].values()), ddof=1) if len(values[label]) > 1 else math.nan
         behind = gap.mean() if len(gap) else math.nan
         reach = float(statistics.half_width(gap, 1 - 0.05 / len(gaps)))
         needed = np.array([cost for own in costs for cost in own[label].values()] or [math.nan])
-        median, reached = np.sort(needed)[len(needed) // 2], np.isfinite(needed).mean()
-        failed = sum(entry.failures.total() for entry in methods[label])
-        tuning = np.mean([number(entry.row, "tuning_samples") for entry in methods[label]])
-        interval = f" ({rounded(behind - reach)} to {rounded(behind + reach)})" * math.isfinite(reach)
-        kind = Best if label == labels[0] and best else str
-        rows.append(
-            [
-                kind(label),
-                plus_minus(means[label], sd),
-                rounded(behind) + interval,
-                "–" if math.isnan(p) else "< 0.001" if p < 0.001 else f"{p:.3f}",
-                str(failed),
-                f"{tuning:,.0f}",
-                f"{median:,.0f}" if math.isfinite(median) else "–",
-                f"{reached:.0%}",
-            ]
+        standing = Standing(
+            mean=means[label],
+            sd=float(np.std(list(values[label].values()), ddof=1)) if len(values[label]) > 1 else math.nan,
+            behind_best=behind,
+            low=behind - reach,
+            high=behind + reach,
+            p_holm=p,
+            failed=sum(entry.failures.total() for entry in methods[label]),
+            tuning_samples=float(np.mean([number(entry.row, "tuning_samples") for entry in methods[label]])),
+            samples_to_target=np.sort(needed)[len(needed) // 2],
+            reached=np.isfinite(needed).mean(),
         )
-        figures = (
-            means[label],
-            sd,
-            behind,
-            behind - reach,
-            behind + reach,
-            p,
-            failed,
-            tuning,
-            median,
-            reached,
-        )
-        data.append([label, *(f"{value:.12g}" if math.isfinite(value) else "" for value in figures)])
+        standings.append((label, standing))
+    rows = [[Best(label) if label == labels[0] and best else label, *own.cells()] for label, own in standings]
+    data = [["method", *Standing._fields]]
+    data += [[label, *(f"{v:.12g}" if math.isfinite(v) else "" for v in own)] for label, own in standings]
     header = ["method", metric, "behind the best", "p", "failed", "tuning samples", "to target", "reached"]
     note = (
         "Mean ± sd over seeds. Differences are paired by seed, over the seeds where both runs are ok, with 95% "
@@ -123,18 +119,18 @@ def _ranking(name: str, title: str, cases: list[Case], share: float) -> Iterator
         "comparisons. Fewer failed runs rank first. Tuning samples are for each case. To target: the median "
         f"samples to make {share:.0%} of the possible improvement; reached: the share of runs that did."
     )
-    yield Table(name, title, header, rows, note, data=data, in_terminal=False)
+    yield Table(name, title, header, rows, note, data=data, in_terminal=in_terminal)
 
 
 def rankings(study: Study, share: float) -> Iterator[Table]:
     for problem, cases in study.problems.items():
         name = f"ranking_{slug(problem)}"
-        if len(cases) > 1:
-            sources = " (synthetic)" * any(case.row["source"] == "synthetic" for case in cases)
-            yield from _ranking(
-                name, f"Ranking: {problem}, mean of {len(cases)} cases{sources}", cases, share
-            )
-        for i, case in enumerate(cases if len(cases) <= _SEPARATE_CASES else []):
-            yield from _ranking(
-                name + f"_{i + 1}" * (len(cases) > 1), f"Ranking: {case.label}", [case], share
-            )
+        if len(cases) == 1:
+            yield from _ranking(name, f"Ranking: {cases[0].label}", cases, share, True)
+            continue
+        sources = " (synthetic)" * any(case.row["source"] == "synthetic" for case in cases)
+        yield from _ranking(
+            name, f"Ranking: {problem}, mean of {len(cases)} cases{sources}", cases, share, True
+        )
+        for i, case in enumerate(cases if len(cases) <= _SEPARATE_CASES else [], start=1):
+            yield from _ranking(f"{name}_{i}", f"Ranking: {case.label}", [case], share, False)

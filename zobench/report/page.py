@@ -11,7 +11,8 @@ from zobench.report.table import Table
 Section = tuple[str, list[Table | Chart]]
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white; max-width: 76rem; margin: auto; padding: 1rem 1.5rem }
+body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white }
+body { max-width: 76rem; margin: auto; padding: 1rem 1.5rem }
 h2 { border-bottom: 1px solid #ccc; margin-top: 2.5rem } h3 { font-size: 1rem; margin: 1.6rem 0 .4rem }
 nav a { margin-right: 1rem; color: #0072B2; white-space: nowrap } .wide { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; border-block: 2px solid #333 }

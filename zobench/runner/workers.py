@@ -39,6 +39,12 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
 
 
+def _report_thread_error(failure: threading.ExceptHookArgs) -> None:
+    """Once loky has killed its workers, its manager may trip over a task that it has already dropped."""
+    if not (failure.exc_type is KeyError and getattr(failure.thread, "name", "") == "ExecutorManagerThread"):
+        threading.__excepthook__(failure)
+
+
 class Workers:
     def __init__(self, n_jobs: int = 1, parallel: dict[str, Any] | None = None) -> None:
         self._n_jobs, self._parallel = n_jobs, parallel or {"backend": "local"}
@@ -73,6 +79,7 @@ class Workers:
 
         starting = contextlib.nullcontext() if self._started else _deaf_to_ctrl_c()
         self._started = True
+        threading.excepthook = _report_thread_error
         options = {"initializer": _follow_parent, "initargs": (os.getpid(),)}
         try:
             with parallel_config("loky", inner_max_num_threads=1, max_nbytes=None, **options):
@@ -107,9 +114,8 @@ class Workers:
         except ImportError:
             raise InputError("parallel=dask needs Dask. Install zobench with its extra: '.[dask]'.") from None
         address, timeout = self._parallel["address"], self._parallel["timeout"]
-        logging.getLogger("distributed").setLevel(
-            logging.CRITICAL
-        )  # it logs tracebacks for what it also raises
+        # It logs tracebacks for what it also raises.
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
         try:
             self._client = Client(address, timeout=timeout)
         except (OSError, ValueError) as error:
@@ -146,7 +152,7 @@ def _through_joblib(tasks: Sequence[Callable[[], T]], n_jobs: int, starting: Any
     from joblib import Parallel
 
     # A task takes no arguments, because Dask would scatter those, and lose them with a worker.
-    pool = Parallel(n_jobs, return_as="generator_unordered", batch_size=1, pre_dispatch="3*n_jobs")
+    pool = Parallel(n_jobs, return_as="generator_unordered", batch_size=1, pre_dispatch="2*n_jobs")
     with starting:
         results = pool((task, (), {}) for task in tasks)
     try:

@@ -1,0 +1,47 @@
+# Every target sets up .venv first. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+OUT ?= outputs
+DATA ?= any
+BIN := $(VENV)/bin
+EXPERIMENTS := error_mu n_against_m sphere_gauss error_d samples_d samples_epsilon
+
+.PHONY: run test lint tables theory leaderboard bench
+
+run: $(VENV)/.has-core
+	$(BIN)/zobench run -m estimator=co,sph,ga,og,ogvr problem=pricing seeds=10 out=$(OUT)/demo-synthetic
+	$(BIN)/zobench report $(OUT)/demo-synthetic
+
+test: $(VENV)/.has-dev
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+tables: $(VENV)/.has-core
+	$(BIN)/python scripts/reproduce.py tables --data $(DATA) --out $(OUT)
+
+leaderboard: $(VENV)/.has-rivals
+	$(BIN)/python scripts/reproduce.py leaderboard --data $(DATA) --out $(OUT)
+
+theory: $(VENV)/.has-core
+	for name in $(EXPERIMENTS); do $(BIN)/zobench run sweep=theory_$$name out=$(OUT)/theory || exit; done
+	$(BIN)/zobench report $(OUT)/theory
+
+bench: $(VENV)/.has-dev
+	$(BIN)/python scripts/bench.py $(PARTS)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
+		"zobench needs Python 3.11 or later. Name one, as in: make run PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
+
+$(VENV)/.has-core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@ $(VENV)/.has-core

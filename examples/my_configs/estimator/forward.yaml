@@ -1,0 +1,2 @@
+_target_: forward.py:Forward
+N: 10

@@ -1,0 +1,149 @@
+"""`make bench`: zobench as a whole process, beside a plain NumPy loop and the random bits alone.
+
+Parts: `grid` (one core), `tables` (make tables, on one and two workers) and `scaling`. It runs on Linux and macOS.
+"""
+
+import csv
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter
+from functools import cache
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+from baseline import pricing_oracle, samples_a_second, strategic_oracle
+from reproduce import has_real_data
+
+from zobench.config.plan import make_plan
+
+GRID = [
+    *("-m", "estimator=ga", "problem=pricing", "optimizer.step_size=1e-5,1e-4,1e-3,1e-2"),
+    *("estimator.mu=0.004,0.02,0.1,0.5,2.5", "estimator.N=1,10,100", "seeds=20", "n_jobs=1"),
+]
+RUN = [sys.executable, "-m", "zobench", "run"]
+REPEATS = 3
+
+
+class Timing(NamedTuple):
+    seconds: float
+    megabytes: float  # the peak of its largest process
+    samples: Counter[str]  # by problem
+
+
+def measure(command: list[str], out_flag: str = "out=", cores: int | None = None) -> Timing:
+    """A whole process, into an empty folder."""
+    peak, is_over = [0], threading.Event()
+
+    def watch(parent: psutil.Process) -> None:
+        while not is_over.wait(0.2):
+            try:
+                peak.append(max(each.memory_info().rss for each in [parent, *parent.children(True)]))
+            except psutil.Error:
+                continue
+
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | ({"LOKY_MAX_CPU_COUNT": str(cores)} if cores else {})
+        started = time.perf_counter()
+        process = subprocess.Popen(
+            [*command, out_flag + folder], env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        )
+        threading.Thread(target=watch, args=(psutil.Process(process.pid),)).start()
+        errors = process.communicate()[1]
+        seconds = time.perf_counter() - started
+        is_over.set()
+        if process.returncode:
+            sys.exit(errors.decode())
+        samples: Counter[str] = Counter()
+        for file in Path(folder).rglob("results.csv"):
+            for row in csv.DictReader(file.read_text("utf-8").splitlines()):
+                samples[row["problem"]] += int(row["samples"])
+    return Timing(seconds, max(peak) / 1e6, samples)
+
+
+@cache
+def data() -> dict[str, list[str]]:
+    is_real = has_real_data(False)
+    return {"pricing": ["problem.week=8"] * is_real, "strategic": ["problem.data=credit"] * is_real}
+
+
+def baseline_rate(kind: str) -> float:
+    problem = make_plan([f"problem={kind}", *data()[kind]]).untuned[0].problem
+    if kind == "pricing":
+        return samples_a_second(pricing_oracle(problem.prices), problem.x0, 0.1, 1e-5)
+    return samples_a_second(strategic_oracle(problem.agents), problem.x0, 1.0, 0.01)
+
+
+def floor_rate() -> float:
+    """What a pricing sample needs here: 16 bits for each of 120 buyers, and half a direction of 30 numbers."""
+    bits, samples, started = np.random.PCG64(0), 2_000_000, time.perf_counter()
+    for _ in range(samples // 1000):
+        bits.random_raw(1000 * (30 + 15))
+    return samples / (time.perf_counter() - started)
+
+
+def grid() -> None:
+    # Interleaved, so that a change in the machine's load touches all three alike.
+    rounds = [
+        (baseline_rate("pricing"), measure([*RUN, *GRID, *data()["pricing"]]), floor_rate())
+        for _ in range(REPEATS)
+    ]
+    baseline, floor = (median(each[i] for each in rounds) for i in (0, 2))
+    timing = sorted(each[1] for each in rounds)[REPEATS // 2]
+    print(
+        f"\nGrid on one core: {timing.samples.total():,} samples in {timing.seconds:.2f} s (median of {REPEATS})"
+    )
+    for name, rate in {
+        "baseline": baseline,
+        "zobench": timing.samples.total() / timing.seconds,
+        "floor": floor,
+    }.items():
+        print(f"  {name:10}{rate:12,.0f} samples/s {1e6 / rate:7.2f} µs {rate / baseline:6.1f}× the baseline")
+
+
+def tables() -> None:
+    command = [sys.executable, str(Path(__file__).with_name("reproduce.py")), "tables"]
+    timings = {cores: measure(command, "--out=", cores) for cores in (1, 2)}
+    rates = {kind: median(baseline_rate(kind) for _ in range(REPEATS)) for kind in timings[1].samples}
+    alone = sum(count / rates[kind] for kind, count in timings[1].samples.items())
+    print(
+        f"\nmake tables: {timings[1].samples.total():,} samples, which take the baseline {alone:.0f} s on one core"
+    )
+    for cores, timing in timings.items():
+        print(
+            f"  workers: {cores} {timing.seconds:7.1f} s {timing.megabytes:6.0f} MB "
+            f"{alone / cores / timing.seconds:6.1f}× the baseline "
+            f"{timings[1].seconds / timing.seconds:5.2f}× one worker"
+        )
+
+
+def scaling() -> None:
+    base = {"seeds": 400, "budget": 5000, "problem.products": 30}
+    print("\nScaling on one core, from " + " ".join(f"{key}={value}" for key, value in base.items()))
+    timings = {}
+    for grown in ("nothing", *base):
+        sizes = [f"{key}={value * (10 if key == grown else 1)}" for key, value in base.items()]
+        timing = timings[grown] = measure([*RUN, "estimator=ga", "n_jobs=1", *sizes])
+        print(
+            f"  10× {grown:18}{timing.seconds:6.1f} s {timing.seconds / timings['nothing'].seconds:5.1f}× "
+            f"{timing.megabytes:6.0f} MB {timing.megabytes / timings['nothing'].megabytes:5.2f}×"
+        )
+
+
+if __name__ == "__main__":
+    parts = {"grid": grid, "tables": tables, "scaling": scaling}
+    if set(sys.argv[1:]) - set(parts):
+        sys.exit(f"The parts are {', '.join(parts)}, as in: make bench PARTS=grid")
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}"
+    )
+    measure([*RUN, "seeds=1"])  # fills Numba's cache
+    for part in sys.argv[1:] or parts:
+        parts[part]()

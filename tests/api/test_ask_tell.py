@@ -1,0 +1,85 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from zobench import Optimizer, ZobenchError, minimize
+from zobench.core.streams import generator
+from zobench.methods.two_point import Sphere
+
+
+class Mine(Sphere):
+    pass
+
+
+def bowl(x, rng):
+    return ((x - 2) ** 2).sum() + rng.normal()
+
+
+def reloaded(optimizer, **arguments):
+    optimizer.save("state.json")
+    json.loads(Path("state.json").read_text(), parse_constant=pytest.fail)
+    return Optimizer.load("state.json", **arguments)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"bounds": [(0, 1.5), (None, None)]},
+        {"method": "co", "m": 5, "output": "uniform"},
+        {"method": "sph", "optimizer": "adam", "output": "average"},
+        {"method": "og", "m": 10, "optimizer": "momentum", "mu_schedule": "cosine"},
+        {"method": "ga", "step_size": 1000},
+        {"method": Mine(N=7)},
+    ],
+)
+def test_saving_and_loading_at_every_step_equals_minimize(options):
+    optimizer, world = Optimizer([1, 1], budget=300, seed=3, **options), generator(3, "draws")
+    own = {"method": Mine} if isinstance(options.get("method"), Mine) else {}
+    while not optimizer.done:
+        points = optimizer.ask()
+        optimizer = reloaded(optimizer, **own)
+        optimizer.tell([bowl(x, world) for x in points])
+        optimizer = reloaded(optimizer, **own)
+    found, expected = optimizer.result(), minimize(bowl, [1, 1], budget=300, seed=3, **options)
+    pd.testing.assert_frame_equal(found.pop("trace"), expected.pop("trace"), check_exact=True)
+    np.testing.assert_equal(dict(found), dict(expected))
+
+
+@pytest.mark.parametrize(
+    ("losses", "expected"),
+    [([1.0], "takes 2 losses"), ([1, np.nan], "loss 1 is nan"), (["a", 1], "list of numbers")],
+)
+def test_a_refused_tell_changes_nothing(losses, expected):
+    optimizer = Optimizer([0.0], method="co", mu=1, step_size=1, budget=2)
+    with pytest.raises(ZobenchError, match=expected):
+        optimizer.tell(losses)
+    assert optimizer.result().status == 2
+    assert optimizer.ask().tolist() == [[1], [-1]]
+    optimizer.tell([3, 1])
+    assert optimizer.result().x.tolist() == [-1]
+    with pytest.raises(ZobenchError, match="the run is over"):
+        optimizer.ask()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ('"format_version": 1', '"format_version": 99', "Upgrade zobench"),
+        ('"spent": 0', '"spent": 1', "changed after saving"),
+        ("}", "", "not a saved optimiser"),
+    ],
+)
+def test_a_wrong_file_is_refused(old, new, expected):
+    Optimizer([1.0]).save("state.json")
+    Path("state.json").write_text(Path("state.json").read_text().replace(old, new))
+    with pytest.raises(ZobenchError, match=expected):
+        Optimizer.load("state.json")
+
+
+def test_a_file_names_no_code():
+    with pytest.raises(ZobenchError, match="Pass it as method"):
+        reloaded(Optimizer([1.0], method=Mine))

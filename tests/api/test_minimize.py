@@ -1,0 +1,89 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, OptimizeResult
+from support import rows, write
+
+from zobench import ZobenchError, minimize
+
+METHODS = ["auto", "co", "sph", "ga", "og", "rademacher", "orthogonal"]
+
+
+def bowl(x, rng):
+    return ((x - 2) ** 2).sum() + 0.1 * rng.normal()
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("budget", [23, 997])
+def test_the_function_is_called_at_most_budget_times(method, budget):
+    calls = []
+    result = minimize(lambda x, rng: calls.append(x) or bowl(x, rng), [1, 1], budget=budget, method=method)
+    assert budget - 20 < len(calls) == result.nfev <= budget
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_it_gives_the_command_lines_run(zobench, method):
+    write("sim.py", "def loss(x, rng):\n    return ((x - 2) ** 2).sum() + 0.1 * rng.normal()\n")
+    zobench(
+        "run problem=custom problem.function=sim.py:loss problem.x0=[1,1] "
+        f"estimator={method} budget=300 seeds=[4] out=r"
+    )
+    expected = json.loads(rows("r", "solutions.csv")[0]["x"])
+    assert minimize(bowl, [1, 1], budget=300, method=method, seed=4).x.tolist() == expected
+
+
+def test_the_result_is_in_scipys_style():
+    result = minimize(bowl, np.ones(3), bounds=Bounds(0, 5))
+    assert isinstance(result, OptimizeResult) and result.success and result["nit"] > 0
+    assert result.fun == pytest.approx(((result.x - 2) ** 2).sum(), abs=0.05)
+    assert result.trace.samples.iloc[[0, -1]].tolist() == [0, result.nfev]
+    assert result.trace.x.iloc[-1].tolist() == result.x.tolist()
+    assert "success: True" in repr(result)
+
+
+def test_divergence_is_a_result():
+    result = minimize(bowl, [1, 1], method="ga", step_size=10)
+    assert (result.success, result.status) == (False, 1)
+    assert np.isfinite(result.x).all() and result.nfev < 5000
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ({"method": "sphh"}, "Did you mean 'sph'"),
+        ({"method": "ga", "stepsize": 1}, "Did you mean 'step_size'"),
+        ({"mu": 1}, "unknown option of method auto"),
+        ({"method": "ga", "mu": 0}, "mu must be greater than 0"),
+        ({"budget": 1}, "too small for one step"),
+        ({"seed": -1}, "seed must be at least 0"),
+        ({"method": "ogvr"}, "needs the loss f"),
+        ({"bounds": [(0, 1)] * 3}, "a pair for each of the 2"),
+        ({"bounds": (2, 3)}, "outside its bounds"),
+        ({"x0": [1, np.nan]}, "x0 must be a finite number"),
+        ({"x0": [[1, 2], [3, 4]]}, "x0 must be a number"),
+        ({"x0": []}, "the length of x0"),
+    ],
+)
+def test_bad_arguments(arguments, expected):
+    with pytest.raises(ZobenchError, match=expected):
+        minimize(bowl, **{"x0": [1, 1]} | arguments)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import zobench",
+        "from zobench.cli import main; main(['--help'])",
+        "from zobench.cli import main; main(['run', '--help'])",
+    ],
+)
+def test_import_and_help_load_nothing_heavy(code):
+    listing = subprocess.check_output(
+        [sys.executable, "-c", f"{code}\nimport sys; print(*sys.modules)"], text=True
+    )
+    loaded = set(listing.splitlines()[-1].split())
+    assert "zobench" in loaded
+    assert not loaded & {"numpy", "pandas", "matplotlib", "hydra", "omegaconf", "joblib", "numba", "scipy"}

@@ -1,0 +1,66 @@
+"""These seeds are neither the leaderboard's nor those that `auto` was developed on."""
+
+import numpy as np
+import pytest
+from support import column
+
+from zobench import minimize
+
+SEEDS = "seeds=range(500,506)"
+
+
+def bowl(x, rng):
+    return (((x - 2) * [1, 3, 0.5]) ** 2).sum(axis=1) + rng.normal(size=len(x))
+
+
+def solve(loss, x0, **options):
+    return minimize(loss, x0, vectorized=True, seed=500, **options).x
+
+
+@pytest.mark.parametrize(
+    ("factor", "shift", "unit"), [(1000, 0, 1), (1, 1000, 1), (1, 0, 100), (1e-9, 0, 1e-6)]
+)
+def test_the_units_of_f_and_x_do_not_matter(factor, shift, unit):
+    changed = solve(lambda x, rng: factor * bowl(x / unit, rng) + shift, [unit] * 3)
+    np.testing.assert_allclose(changed / unit, solve(bowl, [1.0] * 3), rtol=1e-6)
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1, 1e4])
+def test_it_finds_the_scale_from_zero(unit):
+    np.testing.assert_allclose(solve(lambda x, rng: bowl(x / unit, rng), [0.0] * 3) / unit, 2, atol=0.5)
+
+
+def test_more_samples_give_a_better_answer():
+    errors = [np.abs(solve(bowl, [1.0] * 3, budget=budget) - 2).sum() for budget in (500, 50_000)]
+    assert errors[1] < errors[0] < 1.5
+
+
+@pytest.mark.parametrize("x0", [[0.0], [5.0, -1.0]])
+def test_a_flat_loss_leaves_x_alone(x0):
+    assert solve(lambda x, rng: np.ones(len(x)), x0).tolist() == x0
+
+
+def test_without_noise_it_converges():
+    np.testing.assert_allclose(solve(lambda x, rng: ((x - 2) ** 2).sum(axis=1), [1.0] * 5), 2, atol=0.01)
+
+
+def test_an_optimum_on_the_boundary_and_a_fixed_coordinate():
+    x = solve(bowl, [1.0] * 3, bounds=[(0, 1.5), (None, None), (1, 1)])
+    np.testing.assert_allclose(x, [1.5, 2, 1], atol=0.15)
+
+
+def test_the_known_gradient_is_used_where_it_helps_and_not_where_it_misleads(zobench):
+    zobench(
+        f"run -m estimator=auto estimator.use_gradient=true,false problem=strategic,location {SEEDS} out=r"
+    )
+    used, unused = ({"estimator.use_gradient": flag} for flag in ("true", "false"))
+    assert column("r", "obj", problem="strategic", **used).max() < np.log(2)
+    assert column("r", "obj", problem="strategic", **unused).mean() > np.log(2)
+    assert column("r", "regret", problem="location", **used).max() < 0.1  # ∇ₓf alone ends near 0.5
+
+
+def test_it_meets_its_targets_on_the_real_data(zobench, real_data):
+    zobench(f"run -m estimator=auto problem.week=8,12,21,25,29,32 {SEEDS} out=p")
+    zobench(f"run estimator=auto problem=strategic problem.data=credit {SEEDS} out=s")
+    assert column("p", "regret").mean() <= 0.8
+    assert column("s", "train_loss").mean() <= 0.62

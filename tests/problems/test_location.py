@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+from scipy import optimize
+
+from zobench.core.streams import Streams
+from zobench.problems.location import Location
+
+
+@pytest.mark.parametrize("ripple", [0.0, 2.0])
+def test_the_stated_truth_holds(ripple):
+    problem = Location(x0=np.ones(3), ripple=ripple, sigma=0.7)
+    own, x = problem.simulator([problem], [0]), np.array([0.3, -1.0, 2.0])
+
+    def F(x):
+        return own.objective(x[None, None]).item()
+
+    losses = own.sample(x[None, None], 200_000, Streams([0], "draws"))[0]
+    assert (losses.mean(), losses.std()) == pytest.approx((F(x), 0.7), abs=0.006)
+    np.testing.assert_allclose(
+        own.objective_gradient(x[None, None])[0, 0], optimize.approx_fprime(x, F), atol=1e-6
+    )
+    assert own.objective(own.optimum).item() == pytest.approx(F(optimize.brute(F, [(-4, 4)] * 3)), abs=1e-4)
+
+    line = np.linspace(-7, 7, 14_001)
+    curvature = np.gradient(own.objective_gradient(line[None, :, None] * np.ones(3))[0, :, 0], line)
+    stated = own.metrics(x[None, None], np.zeros((1, 1)))
+    assert np.abs(curvature).max() == pytest.approx(stated["M"].item(), abs=1e-3)
+    assert np.abs(np.gradient(curvature, line)).max() == pytest.approx(stated["H"].item(), abs=1e-3)
+    assert (curvature.min() < 0) == (ripple > 1)

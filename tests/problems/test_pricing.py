@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from zobench.config.plan import make_plan
+from zobench.core.streams import Streams
+from zobench.problems import pricing_kernels as kernels
+from zobench.problems.market import Market
+
+REFERENCE = {
+    8: (5.329098, -22.822703, -34.320),
+    12: (-6.198155, -23.052789, -34.170),
+    21: (0.458608, -34.655350, -50.787),
+    25: (29.239303, -8.855528, -15.230),
+    29: (26.564737, -10.102003, -17.128),
+    32: (-2.625707, -25.214823, -37.414),
+}
+
+
+def market(n, buyers):
+    theta = np.linspace(0.2, 1, n)[None]
+    return Market(theta, 0.4 * theta, buyers)
+
+
+def counts_of(weights, rest, buyers, draws):
+    counts = np.empty((1, draws, len(weights)), np.int32)
+    kernels.multinomial(
+        np.array([weights]), np.array([rest]), buyers, Streams([0], "test").bits(draws), counts
+    )
+    return counts[0]
+
+
+def binomial_fit(counts, buyers, p):
+    """The p-value of a χ² test, on classes that each expect at least 20 draws."""
+    edges = np.unique(stats.binom.ppf(np.linspace(20 / len(counts), 1 - 20 / len(counts), 40), buyers, p))
+    edges = edges[stats.binom.sf(edges, buyers, p) * len(counts) >= 20]
+    expected = np.diff([0, *stats.binom.cdf(edges, buyers, p), 1]) * len(counts)
+    return stats.chisquare(np.bincount(edges.searchsorted(counts), minlength=len(expected)), expected).pvalue
+
+
+@pytest.mark.parametrize("week", REFERENCE)
+def test_reference_values(real_data, week):
+    problem = make_plan([f"problem.week={week:02}", "problem.cost_ratio=[0.375,0.375]"]).untuned[0].problem
+    own = problem.simulator([problem], [0])
+    at_start, marked_up, best = REFERENCE[week]
+    values = own.objective(np.array([[problem.x0, 1.2 * own.theta[0]]]))[0]
+    np.testing.assert_allclose(values, [at_start, marked_up], atol=1e-6)
+    assert best - 0.05 < own.best_known[0] < best + 0.005
+
+
+@pytest.mark.parametrize(("n", "buyers"), [(1, 1), (3, 7), (30, 120), (33, 121), (70, 1024), (5, 3000)])
+def test_demand_is_multinomial(n, buyers):
+    own = market(n, buyers)
+    x = 1.1 * own.theta[:, None]
+    weights = np.exp(2 * np.pi / np.sqrt(6) * -0.1) * np.ones(n)
+    p = weights / (weights.sum() + 0.1 * n)
+    counts = own.draw(x, 30_000, Streams([0], "draws"))[0, 0]
+    # Sums of counts are binomial too, which tests how the counts depend on each other.
+    groups = [[i] for i in range(n)] + [list(range(0, n, 2)), list(range(n))]
+    assert min(binomial_fit(counts[:, g].sum(axis=1), buyers, p[g].sum()) for g in groups) > 0.001 / len(
+        groups
+    )
+
+
+def test_probabilities_far_below_the_kernels_16_bits_are_exact():
+    p = np.array([2e-7, 0.3, 1e-6, 0, 3e-6, 4e-6, 0.5, 2e-5, 1e-300])
+    totals = counts_of(p, 1 - p.sum(), 1000, 500_000).sum(axis=0)
+    assert totals[3] == totals[8] == 0
+    for total, chance in zip(totals, p, strict=True):
+        assert stats.binomtest(int(total), 1000 * 500_000, chance).pvalue > 1e-4
+
+
+def test_a_tiny_chance_of_no_purchase_is_exact():
+    unsold = 1000 * 300_000 - counts_of([1 - 1e-6], 1e-6, 1000, 300_000).sum()
+    assert stats.binomtest(int(unsold), 1000 * 300_000, 1e-6).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(("n", "buyers"), [(30, 120), (7, 45), (2, 2000), (50, 10)])
+def test_the_exact_objective_is_the_mean_loss(n, buyers):
+    own = market(n, buyers)
+    x = np.random.default_rng(0).uniform(0.8, 1.5, (1, 1, n)) * own.theta
+    losses = own.sample(x, 100_000, Streams([0], "draws"))[0]
+    assert abs(losses.mean() - own.objective(x).item()) < 4 * stats.sem(losses, axis=None)
+
+
+def test_the_loss_in_a_worked_case():
+    """With 2 products and 8 buyers, units cost 2 up to the second, 1 up to the sixth, and then 3."""
+    own = Market(np.ones((1, 2)), np.array([[0.5, 0.25]]), 8)
+    loss = own.loss(np.array([[[1.0, 2.0]]]), np.array([[[[7, 1]]]], np.int32))
+    assert loss.item() == 0.5 * (4 + 4 + 3) + 0.25 * 2 - (7 + 2)
+
+
+def test_extreme_prices_do_not_overflow():
+    own, x = market(3, 10), np.array([[[-1e6, 0.5, 1e6]]])
+    assert own.draw(x, 2, Streams([0], "draws")).tolist() == [[[[10, 0, 0]] * 2]]
+    assert np.isfinite(own.objective(x)).all()
+
+
+def test_scipy_finds_nothing_below_the_best_known_optimum():
+    own = market(6, 40)
+    starts = own.theta * np.random.default_rng(0).uniform(1, 2, (8, 6))
+    least = min(
+        optimize.minimize(lambda x: own.objective(x[None, None]).item(), start).fun for start in starts
+    )
+    assert own.best_known[0] == pytest.approx(least, abs=1e-3)
+
+
+def test_the_kernels_exponential():
+    z = np.linspace(-700, 700, 100_001)
+    expected = np.exp(z)
+    kernels.exponentiate(z)
+    np.testing.assert_allclose(z, expected, rtol=1e-15)

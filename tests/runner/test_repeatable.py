@@ -1,0 +1,99 @@
+"""A run's numbers depend on its own settings and seed alone."""
+
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import contents, process, rows, started, wait_for, write
+
+GRID = "run -m estimator=co,sph,ogvr,auto problem=pricing,strategic,location estimator.mu=0.1,0.5 seeds=12"
+SLOW = "import time\ndef loss(x, rng):\n    time.sleep(0.002)\n    return x @ x + rng.normal()\n"
+
+
+def test_one_job_two_jobs_and_a_run_alone(zobench):
+    for n_jobs in (1, 2):
+        assert process(*GRID.split(), f"n_jobs={n_jobs}", f"out=r{n_jobs}").returncode == 0
+    together = contents("r1")
+    assert contents("r2") == together and len(together) == 3 * 7 * 12
+    zobench(
+        "run -m estimator=auto,ogvr,sph,co problem=location,strategic,pricing estimator.mu=0.5 seeds=[7] out=alone"
+    )
+    assert len(contents("alone")) == 12
+    assert contents("alone").items() <= together.items()
+
+
+def test_evaluation_never_changes_a_trajectory(zobench):
+    write("sim.py", SLOW.replace("0.002", "0"))
+    for problem in ("problem=pricing", "problem=custom problem.function=sim.py:loss problem.x0=[1,2]"):
+        solutions = []
+        for count in (1, 200):
+            out = f"{len(problem)}-{count}"
+            zobench(
+                f"run {problem} budget=400 seeds=2 evaluation.checkpoints={count} evaluation.samples={count} out={out}"
+            )
+            solutions.append([row["x"] for row in rows(out, "solutions.csv")])
+        assert solutions[0] == solutions[1]
+
+
+def test_a_small_run_starts_no_workers():
+    code = "import psutil; from zobench.cli import main; main(['run']); print(psutil.Process().children())"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("[]\n")
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """A real scheduler and two workers on loopback, in a folder apart from the user's files."""
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        port = free.getsockname()[1]
+    address, own = (
+        f"tcp://127.0.0.1:{port}",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    commands = [
+        ["scheduler", "--port", str(port)],
+        *[["worker", address, "--nthreads", "1", "--no-nanny"]] * 2,
+    ]
+    options = {"cwd": tmp_path_factory.mktemp("cluster"), "stderr": subprocess.DEVNULL}
+    processes = [
+        subprocess.Popen([sys.executable, "-m", "dask", *command, *own], **options) for command in commands
+    ]
+    try:
+        from distributed import Client
+
+        with Client(address, timeout=90) as client:
+            client.wait_for_workers(2, timeout=90)
+        yield ["parallel=dask", f"parallel.address={address}"], processes[1:]
+    finally:
+        for each in processes:
+            each.kill()
+            each.wait()
+
+
+def test_a_dask_cluster_that_loses_a_worker(zobench, cluster):
+    on_cluster, workers = cluster
+    write("sim.py", "from shop_noise import loss\n")
+    write("shop_noise.py", SLOW)
+    custom = "run problem=custom problem.function=sim.py:loss problem.x0=[1,2] budget=100 seeds=20"
+    custom += " evaluation.samples=1 evaluation.checkpoints=0 evaluation.checkpoint_samples=1"
+    for line, out in ((GRID, "grid"), (custom, "custom")):
+        running = started(*line.split(), *on_cluster, f"out={out}")
+        if out == "custom":
+            wait_for(lambda: list(Path("custom").glob("journal/*.csv")))
+            assert running.poll() is None
+            workers[0].kill()
+        errors = running.communicate(timeout=200)[1]
+        assert running.returncode == 0, errors
+        zobench(line, f"out={out}-local")
+        assert contents(out) == contents(f"{out}-local")
+
+
+def test_an_absent_scheduler_is_a_clear_error(closed_port):
+    done = process(
+        "run", "parallel=dask", f"parallel.address=tcp://127.0.0.1:{closed_port}", "parallel.timeout=1"
+    )
+    assert (
+        done.returncode == 1 and "no Dask scheduler answers" in done.stderr and "Traceback" not in done.stderr
+    )

@@ -1,0 +1,33 @@
+"""What `make tables` runs."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from support import ROOT, rows
+
+
+def tables(*arguments):
+    command = [sys.executable, ROOT / "scripts/reproduce.py", "tables", "--out", "o", *arguments]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+def test_the_papers_tables_are_reproduced(real_data):
+    assert tables("--data", "real").returncode == 0
+    gaps = np.abs([float(line["difference"]) for line in rows("o/paper/report", "pricing_vs_paper.csv")])
+    assert len(gaps) == 30 and gaps.mean() <= 0.8 and (gaps <= 1.5).sum() >= 27
+    lines = [
+        line for line in rows("o/paper/report", "strategic_vs_paper.csv") if "accuracy" not in line["row"]
+    ]
+    assert len(lines) == 15
+    assert all(abs(float(line["difference"])) <= float(line["paper_sd"]) for line in lines)
+
+
+def test_without_the_data_it_runs_on_stand_ins_unless_told_not_to(no_data):
+    refused = tables("--data", "real")
+    assert refused.returncode and "2022_08.csv" in refused.stderr and not Path("o").exists()
+    done = tables("estimator=sph", "budget=200", "seeds=2", "sweep.tune.trials=1", "estimator.N=10")
+    assert done.returncode == 0 and "The real data cannot be had" in done.stdout
+    assert {row["source"] for row in rows("o/paper-synthetic")} == {"synthetic"}
+    assert not list(Path("o/paper-synthetic/report").glob("*vs_paper*"))

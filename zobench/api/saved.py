@@ -1,0 +1,87 @@
+"""The file of a saved optimiser: versioned JSON that holds data only, and every number exactly."""
+
+import hashlib
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from zobench.data.text import decode
+from zobench.errors import InputError
+from zobench.store.files import write_text
+
+FORMAT_VERSION = 1
+_KIND = "zobench optimizer"
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON has no NaN or infinity, and many tools round large integers, so these become text."""
+    if isinstance(value, np.ndarray | np.generic):
+        if value.dtype.kind not in "biuf":
+            raise TypeError(value.dtype)
+        return {
+            "dtype": value.dtype.name,
+            "shape": list(value.shape),
+            "array": _plain(value.ravel().tolist()),
+        }
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": repr(value)}
+    if isinstance(value, int) and abs(value) > 2**53:
+        return {"integer": str(value)}
+    return value
+
+
+def _restored(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_restored(entry) for entry in value]
+    if not isinstance(value, dict):
+        return value
+    if value.keys() == {"dtype", "shape", "array"}:
+        return np.array(_restored(value["array"]), value["dtype"]).reshape(value["shape"])
+    if value.keys() == {"float"}:
+        return float(value["float"])
+    if value.keys() == {"integer"}:
+        return int(value["integer"])
+    return {key: _restored(entry) for key, entry in value.items()}
+
+
+def _checksum(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def write_state(path: Path, state: dict[str, Any]) -> None:
+    try:
+        content = _plain(state)
+        document = {"kind": _KIND, "format_version": FORMAT_VERSION, "sha256": _checksum(content)}
+    except TypeError as error:
+        raise InputError(
+            f"the estimator's state cannot be saved ({error}). Keep only numbers in it."
+        ) from None
+    write_text(path, json.dumps(document | {"content": content}) + "\n")
+
+
+def read_state(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
+    try:
+        document = json.loads(decode(raw, path))
+        is_later = document["kind"] == _KIND and document["format_version"] > FORMAT_VERSION
+        is_whole = not is_later and document["sha256"] == _checksum(document["content"])
+    except (ValueError, KeyError, TypeError):
+        is_later = is_whole = False
+    if is_later:
+        raise InputError(
+            f"{path} has format {document['format_version']}, and this zobench reads up to {FORMAT_VERSION}. "
+            "Upgrade zobench."
+        )
+    if not is_whole:
+        raise InputError(f"{path} is not a saved optimiser, or was changed after saving. Restore it.")
+    return dict(_restored(document["content"]))

@@ -1,0 +1,135 @@
+"""The search of `auto` that needs only losses: mirrored probes x ± r·u, with a radius r for each coordinate.
+
+Every rule compares losses with losses and measures x in radii, so no unit matters.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.method import Observed, Run
+from zobench.methods.auto_search import TINY, Search, averaged, unit_of
+from zobench.methods.two_point import antithetic, weighted_sum
+
+CENTRES = 2  # a step's draws at the average
+# Fitted on synthetic problems.
+_FIRST_RADIUS = 0.16  # in units of x₀
+_STRIDE = 1.1  # in radii
+_LIFT_IN_NOISE, _LIFT_IN_SLOPE = 2.0, 0.6
+_SIZE_RATE, _SHAPE_RATE = 0.125, 0.2
+
+
+def pair_count(budget: int) -> int:
+    return max(2, round(0.28 * math.sqrt(budget)))
+
+
+def _density(d: int) -> float:
+    """The share of a direction's entries that are ±1. The few zeros show what each coordinate adds."""
+    return 1 - 1.5 / (d + 6)
+
+
+def _mean(values: Array) -> Array:
+    return values.mean(axis=1, keepdims=True)
+
+
+def _size(values: Array) -> Array:
+    return np.sqrt(_mean(values * values)) + TINY
+
+
+class _Losses(NamedTuple):
+    odd: Array  # (R, n), half the difference of each pair: the slope
+    even: Array  # (R, n), the mean of each pair: the level and the curvature
+    centres: Array  # (R, CENTRES)
+
+
+@dataclass(kw_only=True)
+class Probing(Search):
+    radius: Array
+    age: Array  # grows when the slope turns back, so nothing slows down while the search travels
+    slope: Array
+    u: Array  # the directions that were last asked for, (R, n·d)
+    is_zooming: Array
+    zoom: Array  # the sign of the last zoom
+
+    @classmethod
+    def start(cls, run: Run) -> Self:
+        zero = np.zeros((len(run.x0), 1))
+        zeros = dict.fromkeys(("level", "steps", "noise", "age", "u", "zoom"), zero)
+        radius = _FIRST_RADIUS * unit_of(run)
+        return cls(x=run.x0, average=run.x0, radius=radius, slope=0 * radius, is_zooming=zero == 0, **zeros)
+
+    def points(self, run: Run) -> Array:
+        runs, d = self.x.shape
+        w, p = run.rng.uniform(pair_count(run.budget), d), _density(d)
+        u = (1.0 * (w < p / 2) - (w > 1 - p / 2)) / math.sqrt(p)
+        self.u = u.reshape(runs, -1)
+        # The first step stays at x₀, to measure the noise.
+        probes = antithetic(self.x[:, None], self.radius[:, None] * u * (run.iteration > 0))
+        return np.concatenate([probes, self.average[:, None].repeat(CENTRES, axis=1)], axis=1)
+
+    def learn(self, run: Run, observed: Observed) -> None:
+        y, n = observed.losses[..., 0], pair_count(run.budget)
+        if run.iteration == 0:
+            self.noise = y.std(axis=1, ddof=1, keepdims=True)
+            self.note_level(y)
+            return
+        plus, minus = y[:, :n], y[:, n : 2 * n]
+        losses = _Losses((plus - minus) / 2, (plus + minus) / 2, y[:, 2 * n :])
+        u = self.u.reshape(len(y), n, -1)
+        is_ready = self._zoom(run, losses) if self.is_zooming.any() else ~self.is_zooming
+        spread = np.maximum(_size(losses.even - _mean(losses.even)), _size(losses.odd) / 2)
+        slope = is_ready * weighted_sum((losses.odd / spread)[..., None], u) / n
+        self.x = run.project(self.x - _STRIDE / (1 + self.age) ** 0.125 * self.radius * slope)
+        self.noise = (
+            self.noise + is_ready * (losses.centres.std(axis=1, ddof=1, keepdims=True) - self.noise) / 5
+        )
+        self.radius = self.radius * np.exp(is_ready * (self._resizing(losses) + _reshaping(losses, u)))
+        if run.box:
+            self.radius = np.minimum(self.radius, (run.box.upper - run.box.lower) / 2)
+        self.age = self.age + 2 * (np.vecdot(slope, self.slope)[:, None] < 0)
+        self.slope = slope
+        self.average = run.project(averaged(self.average, self.x, self.age))
+        self.note_level(np.where(is_ready, losses.centres, self.level))
+
+    def _zoom(self, run: Run, losses: _Losses) -> Array:
+        """At x₀, widen probes that are lost in the noise, and narrow those that feel only curvature.
+
+        Returns the runs whose probes had a radius to keep.
+        """
+        lift, odd = losses.even - self.level, _size(losses.odd)
+        is_lost = np.hypot(_size(lift), odd) <= 2 * (self.noise + TINY)
+        is_steep = _mean(lift) > (odd + 2 * self.noise) * math.sqrt(max(1, self.x.shape[1] / 10))
+        zoom = 1.0 * is_lost - is_steep
+        goes_on = self.is_zooming & (zoom != 0) & (zoom * self.zoom >= 0) & (run.spent <= run.budget / 4)
+        # Wider probes are kept if they took two zooms or more and found a clear slope, not just scatter.
+        is_worth_it = (odd > 2 * _size(lift - _mean(lift))) & (self.steps > 2)
+        backs_off = self.is_zooming & ~goes_on & (self.zoom > 0) & ~is_worth_it
+        narrower = np.maximum(self.radius / 10, _FIRST_RADIUS * unit_of(run))
+        self.radius = np.where(backs_off, narrower, self.radius * 3.0 ** (zoom * goes_on))
+        self.is_zooming, self.zoom = goes_on, zoom
+        return ~goes_on & ~backs_off
+
+    def _resizing(self, losses: _Losses) -> Array:
+        """The change in log r that brings the lift, by which probes are worse than the average, to its target.
+
+        The power −1/3 balances the smoothing bias against the noise as samples add up.
+        """
+        lift = _mean(losses.even) - _mean(losses.centres)
+        target = _LIFT_IN_NOISE * self.noise / np.cbrt(1 + self.age) + _LIFT_IN_SLOPE * _size(losses.odd)
+        target = target * (self.x.shape[1] / 30) ** 0.3
+        doubt = _size(losses.even - _mean(losses.even)) / math.sqrt(CENTRES)
+        return _SIZE_RATE / (1 + self.age / 10) * (target - lift) / (target + np.abs(lift) + doubt)
+
+
+def _reshaping(losses: _Losses, u: Array) -> Array:
+    """The change in log r that narrows the coordinates which add most to the lift, and widens the rest."""
+    _, n, d = u.shape
+    excess = losses.even - _mean(losses.even)
+    correlation = (
+        weighted_sum((excess / _size(excess))[..., None], u * u - 1) / n / math.sqrt(1 / _density(d) - 1)
+    )
+    evidence = np.clip(correlation, -1, 1) ** 3  # the cube mutes correlations that are mere chance
+    return _SHAPE_RATE * 2 * n / (n + d) * (_mean(evidence) - evidence)
