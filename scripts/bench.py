@@ -110,8 +110,15 @@ def grid() -> None:
 
 def tables() -> None:
     command = [sys.executable, str(Path(__file__).with_name("reproduce.py")), "tables"]
-    timings = {cores: measure(command, "--out=", cores) for cores in (1, 2)}
-    rates = {kind: median(baseline_rate(kind) for _ in range(REPEATS)) for kind in timings[1].samples}
+    rounds = [
+        (
+            {cores: measure(command, "--out=", cores) for cores in (1, 2)},
+            {kind: baseline_rate(kind) for kind in data()},
+        )
+        for _ in range(REPEATS)
+    ]
+    timings = {cores: sorted(each[cores] for each, _ in rounds)[REPEATS // 2] for cores in (1, 2)}
+    rates = {kind: median(each[kind] for _, each in rounds) for kind in data()}
     alone = sum(count / rates[kind] for kind, count in timings[1].samples.items())
     print(
         f"\nmake tables: {timings[1].samples.total():,} samples, which take the baseline {alone:.0f} s on one core"

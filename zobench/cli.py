@@ -1,5 +1,7 @@
 """The `zobench` command. It imports only what the chosen subcommand needs."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -30,6 +32,7 @@ def _stop(number: int, frame: FrameType | None) -> None:
 def guarded(command: Callable[[Sequence[str]], int], arguments: Sequence[str]) -> int:
     """Run a command, and turn what stops it into a message and an exit status."""
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    atexit.register(gc.freeze)  # a last collection, with Numba loaded, would take half a second
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # not every terminal has ± and μ

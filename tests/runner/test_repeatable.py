@@ -24,6 +24,15 @@ def test_one_job_two_jobs_and_a_run_alone(zobench):
     assert contents("alone").items() <= together.items()
 
 
+def test_neighbours_that_diverge_change_nothing(zobench):
+    line = "run -m problem=location estimator=og budget=2000 seeds=3"
+    zobench(line, "optimizer.step_size=0.001,1,10", "out=together")
+    for step_size in ("0.001", "1", "10"):
+        zobench(line, f"optimizer.step_size={step_size}", "out=apart")
+    assert contents("together") == contents("apart")
+    assert [row["status"] for row in rows("together")] == ["ok"] * 3 + ["diverged"] * 6
+
+
 def test_evaluation_never_changes_a_trajectory(zobench):
     write("sim.py", SLOW.replace("0.002", "0"))
     for problem in ("problem=pricing", "problem=custom problem.function=sim.py:loss problem.x0=[1,2]"):

@@ -70,9 +70,14 @@ def checkpoint_marks(budget: int, count: int, spacing: str = "linear") -> Array:
     return np.arange(1, count + 1) * budget / max(count, 1)
 
 
-def descend(descent: Descent, oracle: Oracle, watch: Callable[[Observed], None] | None = None) -> None:
-    """Run until the method is done. `watch` is called after each answer is taken in."""
-    while (query := descent.ask()) is not None:
+def descend(
+    descent: Descent,
+    oracle: Oracle,
+    watch: Callable[[Observed], None] | None = None,
+    until: Callable[[], bool] = lambda: False,
+) -> None:
+    """Run until the method is done, or `until` says so. `watch` is called after each answer is taken in."""
+    while not until() and (query := descent.ask()) is not None:
         observed = oracle.sample(query)
         descent.tell(observed)
         if watch:

@@ -13,7 +13,6 @@ from zobench.core.method import Method, Observed, Query, Run, X
 from zobench.methods.auto_following import Following
 from zobench.methods.auto_probing import CENTRES, Probing, pair_count
 
-
 _TRIALS = {3**k for k in range(14)}  # the steps that Following gets in any case
 
 

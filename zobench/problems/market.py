@@ -38,13 +38,11 @@ class Market(Simulator):
         self.theta, self.w, self.buyers, self.box = theta, w, buyers, box
         self.gamma = 2 * np.pi / (np.sqrt(6) * theta)
         self.a0 = 0.1 * n
-        low, high = 0.5 * buyers / n, 1.5 * buyers / n
-        sold = np.arange(max(buyers, math.ceil(high)) + 1.0)
-        # A unit costs 2 up to `low` units, 1 up to `high`, and 3 beyond.
-        self.cost = 2 * sold - np.maximum(sold - low, 0) + 2 * np.maximum(sold - high, 0)
+        low, high = self._kinks = 0.5 * buyers / n, 1.5 * buyers / n
+        sold = np.arange(math.ceil(high))
         # cost(ξ) = 3ξ + offset + excess(ξ), and the excess ends at `high`, so E cost(ξ) is a short sum.
         self._offset = low - 2 * high
-        self._excess = (self.cost - 3 * sold - self._offset)[: math.ceil(high)]
+        self._excess = np.minimum(sold, low) - 2 * sold - self._offset
 
     def _weights(self, x: Array) -> tuple[Array, Array]:
         """Unnormalised chances of each product (R, K, n) and of no purchase (R, K)."""
@@ -76,7 +74,7 @@ class Market(Simulator):
             raise TypeError("the pricing loss takes the counts that were drawn, unchanged")
         losses = np.empty(draws.shape[:3])
         x = np.ascontiguousarray(x) if x.shape[1] == draws.shape[1] else x.repeat(draws.shape[1], axis=1)
-        kernels.losses(x, np.ascontiguousarray(draws), self.w, self.cost, losses)
+        kernels.losses(x, np.ascontiguousarray(draws), self.w, *self._kinks, losses)
         return losses
 
     def loss_gradient(self, x: Array, draws: Array) -> Array:

@@ -6,6 +6,7 @@ file that a function is in.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -22,11 +23,11 @@ _LOG2_E, _ROUNDER = 1 / math.log(2), 1.5 * 2**52
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # k times the first is exact
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
+def _compiled(function: Callable[..., Any], **options: Any) -> Any:
     try:
-        return numba.njit(cache=True, error_model="numpy")(function)
+        return numba.njit(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # no writable folder for the cache: compile in every process
-        return numba.njit(error_model="numpy")(function)
+        return numba.njit(error_model="numpy", **options)(function)
 
 
 @intrinsic
@@ -150,16 +151,17 @@ def logits(x: Array, theta: Array, gamma: Array, out: Array, shift: Array) -> No
             shift[r, k] = min(top, 600.0)
 
 
-@_compiled
-def losses(x: Array, counts: Array, w: Array, cost: Array, out: Array) -> None:
-    """out (R, K, m) = Σᵢ wᵢ·cost[ξᵢ] − xᵢξᵢ."""
+@partial(_compiled, fastmath={"reassoc"})  # lets the sum vectorise
+def losses(x: Array, counts: Array, w: Array, low: float, high: float, out: Array) -> None:
+    """out (R, K, m) = Σᵢ wᵢ·cost(ξᵢ) − xᵢξᵢ. A unit costs 2 up to `low` units, 1 up to `high`, and 3 beyond."""
     for r in range(counts.shape[0]):
         for k in range(counts.shape[1]):
             for draw in range(counts.shape[2]):
                 total = 0.0
                 for i in range(counts.shape[3]):
-                    sold = counts[r, k, draw, i]
-                    total += w[r, i] * cost[np.uint32(sold)] - x[r, k, i] * sold
+                    sold = np.float64(counts[r, k, draw, i])
+                    cost = sold + (sold if sold < low else low) + 2 * (sold - high if sold > high else 0.0)
+                    total += w[r, i] * cost - x[r, k, i] * sold
                 out[r, k, draw] = total
 
 

@@ -57,6 +57,13 @@ def cross_entropy(z: Array, labels: Array) -> Array:
     return np.maximum(z, 0) + np.log(1 + np.exp(-np.abs(z))) - labels * z
 
 
+def mean_cross_entropy(z: Array, labels: Array) -> float:
+    """Of flat arrays. A product of 512 factors up to 2 cannot overflow, and saves 511 logarithms."""
+    size = np.abs(z)
+    products = np.multiply.reduceat(1 + np.exp(-size), np.arange(0, len(z), 512))
+    return float(((size.sum() + z.sum()) / 2 + np.log(products).sum() - labels @ z) / len(z))
+
+
 def shown_scores(x: Array, features: Array) -> Array:
     """Scores after the response, for one classifier (d,) and features (d − 1, rows)."""
     w = x[:-1]
@@ -104,11 +111,11 @@ class Applicants(Simulator):
 
     def objective(self, x: Array) -> Array:
         """The training loss: draws are uniform over the training rows."""
-        return self._over(self.train, x, lambda z, labels: [cross_entropy(z, labels).mean()])[..., 0]
+        return self._over(self.train, x, lambda z, labels: [mean_cross_entropy(z, labels)])[..., 0]
 
     def metrics(self, x: Array, objective: Array) -> dict[str, Array]:
         def on_test(z: Array, labels: Array) -> list[float]:
-            return [cross_entropy(z, labels).mean(), ((z >= 0) == labels).mean(), auc(z, labels)]
+            return [mean_cross_entropy(z, labels), ((z >= 0) == labels).mean(), auc(z, labels)]
 
         loss, accuracy, area = np.moveaxis(self._over(self.test, x, on_test), 2, 0)
         return {"train_loss": objective, "test_loss": loss, "test_accuracy": accuracy, "test_auc": area}

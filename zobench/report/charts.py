@@ -32,6 +32,7 @@ class Style(NamedTuple):
     colour: str
     dashes: str = "-"
     marker: str = ""
+    width: float = 1.4
 
 
 class Palette:
@@ -49,7 +50,10 @@ class Palette:
         variants = self._variants.setdefault(estimator, [])
         if label not in variants:
             variants.append(label)
-        return Style(self.colour(estimator), _DASHES[variants.index(label) % len(_DASHES)])
+        dashes = _DASHES[variants.index(label) % len(_DASHES)]
+        return Style(
+            self.colour(estimator), dashes, width=2.8 if estimator == "sph" else 1.4
+        )  # ga often covers it
 
 
 class Line(NamedTuple):

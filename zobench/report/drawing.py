@@ -4,15 +4,21 @@ import io
 import logging
 import math
 import warnings
+from functools import cache
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from matplotlib.path import Path as Outline
+from matplotlib.textpath import TextPath, text_to_path
+from matplotlib.transforms import IdentityTransform
 
+from zobench.core.arrays import Array
 from zobench.report.charts import Chart, HeatMap, Panel
 
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Microsoft YaHei", "Arial Unicode MS")
@@ -55,8 +61,9 @@ def _draw_panels(panels: list[Panel]) -> Figure:
     width, height = {1: (7.0, 4.2), 2: (5.0, 3.6), 3: (4.0, 3.2)}[columns]
     labels = list(dict.fromkeys(line.label for panel in panels for line in panel.lines if line.label))
     entry_width = 0.7 + _CHARACTER * max(map(len, labels), default=0)
-    legend_columns = max(1, min(len(labels), int(columns * width / entry_width)))
-    figure = Figure((columns * width, 0.55 + rows * height + 0.22 * math.ceil(len(labels) / legend_columns)))
+    legend_rows = max(1, math.ceil(len(labels) / max(1, int(columns * width / entry_width))))
+    legend_columns = max(1, math.ceil(len(labels) / legend_rows))
+    figure = Figure((columns * width, 0.55 + rows * height + 0.22 * legend_rows))
     handles: dict[str, Any] = {}
     for i, panel in enumerate(panels):
         axes = _axes(
@@ -74,7 +81,7 @@ def _draw_panels(panels: list[Panel]) -> Figure:
 def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Any]:
     handles = {}
     for label, x, y, style, band in panel.lines:
-        options: dict[str, Any] = {"ls": style.dashes, "marker": style.marker, "ms": 4, "lw": 1.4}
+        options: dict[str, Any] = {"ls": style.dashes, "marker": style.marker, "ms": 4, "lw": style.width}
         (handles[label],) = axes.plot(x, y, color=style.colour, **options)
         if band is not None:
             axes.fill_between(x, y - band, y + band, color=style.colour, alpha=0.18, linewidth=0)
@@ -99,6 +106,36 @@ def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Any]:
     return handles
 
 
+@cache
+def _glyph(sign: str) -> tuple[Outline, float]:
+    """A character's outline and width, in points."""
+    font = font_manager.FontProperties(family="DejaVu Sans", size=7.5)
+    return TextPath((0, 0), sign, prop=font), text_to_path.get_text_width_height_descent(sign, font, False)[0]
+
+
+def _outline(text: str) -> Outline:
+    """Centred on the origin."""
+    outlines, widths = zip(*map(_glyph, text), strict=True)
+    starts = np.cumsum([0, *widths[:-1]]) - sum(widths) / 2
+    vertices = [np.add(own.vertices, (start, -2.7)) for own, start in zip(outlines, starts, strict=True)]
+    return Outline(np.concatenate(vertices), np.concatenate([np.asarray(own.codes) for own in outlines]))
+
+
+def _label_cells(axes: Axes, texts: list[list[str]], is_dark: Array) -> None:
+    """As one collection of outlines: hundreds of text objects would take most of a report's time."""
+    cells = [(i, j) for i, j in np.ndindex(is_dark.shape) if texts[i][j]]
+    labels = PathCollection(
+        [_outline(texts[i][j]) for i, j in cells],
+        sizes=[1],
+        offsets=[(j + 0.5, i + 0.5) for i, j in cells],
+        offset_transform=axes.transData,
+        transform=IdentityTransform(),
+        facecolors=["white" if is_dark[cell] else "black" for cell in cells],
+        linewidths=0,
+    )
+    axes.add_collection(labels, autolim=False)
+
+
 def _draw_maps(maps: list[HeatMap]) -> Figure:
     left = 0.3 + _CHARACTER * max(len(label) for each in maps for label in each.rows)
     longest = max(len(part) for each in maps for label in each.columns for part in label.split("\n"))
@@ -114,9 +151,7 @@ def _draw_maps(maps: list[HeatMap]) -> Figure:
         shade = 1 - ranked.searchsorted(each.values) / max(1, len(ranked) - 1)
         shade[~np.isfinite(each.values)] = np.nan
         axes.pcolormesh(shade, cmap=mpl.colormaps["viridis"].with_extremes(bad="#e6e6e6"), vmin=0, vmax=1)
-        for (i, j), value in np.ndenumerate(shade):
-            colour = "white" if value < 0.55 else "black"
-            axes.text(j + 0.5, i + 0.62, each.texts[i][j], ha="center", size=7.5, color=colour)
+        _label_cells(axes, each.texts, shade < 0.55)
         for i, j in each.chosen:
             axes.add_patch(
                 Rectangle((j, i), 1, 1, fill=False, edgecolor="#CC3311", linewidth=2, clip_on=False)

@@ -1,6 +1,7 @@
 """Heat maps of the grids that were run, in tuning or as a multirun."""
 
 import math
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -31,7 +32,11 @@ def _cell(runs: list[Row]) -> tuple[float, str]:
     if not values:
         return math.nan, {"diverged": "div", "skipped": "skip"}.get(runs[0]["status"], "error")
     mean = float(np.mean(values))
-    text = f"{mean:.3g}" if abs(mean) < 1000 else f"{mean:.0e}".replace("e+0", "e").replace("e+", "e")
+    text = (
+        f"{mean:.3g}"
+        if 0.01 <= abs(mean) < 999.5 or not mean
+        else re.sub(r"e\+?(-?)0?", r"e\1", f"{mean:.0e}")
+    )
     return mean, text + "†" * (len(values) < len(runs))
 
 

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 
 from zobench.config.setting import Setting
 from zobench.runner.execute import Batch, Member
@@ -66,12 +67,21 @@ def make_batches(runs: Iterable[tuple[Setting, list[int]]], workers: int) -> lis
         first = group[0][0]
         wholes.append(Batch(members, first.method, first.budget, first.evaluation, first.phase == "final"))
     total = sum(map(seconds, wholes))
+    is_shared = 1 < total < math.inf  # too little work is not worth splitting
     batches = []
     for whole in wholes:
-        runs_in_all = len(whole.members)
-        fair_share = round(workers * seconds(whole) / total) if 1 < total < math.inf else 1
-        count = min(runs_in_all, max(math.ceil(runs_in_all / _most_runs(whole)), fair_share))
-        for i in range(count):
-            members = whole.members[i * runs_in_all // count : (i + 1) * runs_in_all // count]
-            batches.append(Batch(members, whole.method, whole.budget, whole.evaluation, whole.traced))
-    return sorted(batches, key=seconds, reverse=True)
+        fair_share = round(workers * seconds(whole) / total) if is_shared else 1
+        batches += _split(whole, max(math.ceil(len(whole.members) / _most_runs(whole)), fair_share))
+    batches.sort(key=seconds, reverse=True)
+    if is_shared and len(batches) % workers:  # so that no worker is left with the last one alone
+        batches[-1:] = _split(batches[-1], workers)
+    return batches
+
+
+def _split(batch: Batch, count: int) -> list[Batch]:
+    runs = len(batch.members)
+    count = min(runs, count)
+    return [
+        replace(batch, members=batch.members[i * runs // count : (i + 1) * runs // count])
+        for i in range(count)
+    ]

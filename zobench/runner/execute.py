@@ -71,6 +71,14 @@ def _seed_global_generators(seed: int) -> None:
     np.random.seed(word)  # noqa: NPY002
 
 
+def _is_worth_restarting(descent: Descent) -> bool:
+    """Whether diverged runs would waste clearly more by idling on than the others have cost so far."""
+    run, runs = descent.run, len(descent.diverged_at)
+    lost = np.count_nonzero(descent.diverged_at)
+    is_cheaper = lost < runs and lost * (run.budget - run.spent) > 2 * runs * run.spent
+    return bool(is_cheaper and run.spent >= run.budget / 40)  # most diverge early, so one restart is enough
+
+
 def _advance(batch: Batch) -> list[Outcome]:
     run_ids, problems, mu, step_size, seeds = zip(*batch.members, strict=True)
     first, evaluation = problems[0], batch.evaluation
@@ -83,7 +91,15 @@ def _advance(batch: Batch) -> list[Outcome]:
     marks = checkpoint_marks(batch.budget, evaluation.checkpoints if batch.traced else 0, evaluation.spacing)
     descent = Descent(batch.method.build(mu, step_size), run, marks)
     watch = GradientWatch(simulator, descent) if "grad_error" in first.tuning_metrics else None
-    descend(descent, oracle, watch)
+    descend(descent, oracle, watch, until=lambda: _is_worth_restarting(descent))
+    if _is_worth_restarting(descent):
+        # A run depends on nothing but itself, so the sound ones repeat their start exactly.
+        sound = [member for member, at in zip(batch.members, descent.diverged_at, strict=True) if not at]
+        traces = _traces(simulator, descent, batch) if batch.traced else [""] * len(seeds)
+        lost = [
+            _diverged(*run, batch) for run in zip(run_ids, descent.diverged_at, traces, strict=True) if run[1]
+        ]
+        return lost + _advance(replace(batch, members=sound))
 
     output = np.where(descent.diverged_at[:, None] > 0, x0, descent.method.output(descent.state))[:, None]
     sampled = sampled_objective(simulator, output, evaluation.samples, seeds, "evaluation")
@@ -92,29 +108,37 @@ def _advance(batch: Batch) -> list[Outcome]:
     figures = {"obj": objective, "obj_sampled": sampled, **simulator.metrics(output, objective)}
     figures |= watch.means() if watch else {}
     columns = {name: values[:, 0].tolist() for name, values in figures.items()}
-    traces = _traces(simulator, descent, batch, output, objective) if batch.traced else [""] * len(seeds)
+    traces = _traces(simulator, descent, batch, (output, objective)) if batch.traced else [""] * len(seeds)
     outcomes = []
     for r, run_id in enumerate(run_ids):
         if descent.diverged_at[r] or not math.isfinite(columns["obj"][r]):
-            cells, x = {"status": "diverged", "samples": str(descent.diverged_at[r] or oracle.spent)}, []
-        else:
-            cells = {name: repr(values[r]) for name, values in columns.items()}
-            cells, x = cells | {"status": "ok", "samples": str(oracle.spent)}, output[r, 0].tolist()
-        outcomes.append(Outcome(run_id, cells | ({"x": json.dumps(x)} if batch.traced else {}), traces[r]))
+            outcomes.append(_diverged(run_id, descent.diverged_at[r] or oracle.spent, traces[r], batch))
+            continue
+        cells = {name: repr(values[r]) for name, values in columns.items()}
+        cells |= {"status": "ok", "samples": str(oracle.spent)}
+        cells |= {"x": json.dumps(output[r, 0].tolist())} if batch.traced else {}
+        outcomes.append(Outcome(run_id, cells, traces[r]))
     return outcomes
 
 
+def _diverged(run_id: str, samples: int, trace: str, batch: Batch) -> Outcome:
+    cells = {"status": "diverged", "samples": str(samples)}
+    return Outcome(run_id, cells | ({"x": "[]"} if batch.traced else {}), trace)
+
+
 def _traces(
-    simulator: Simulator, descent: Descent, batch: Batch, output: Array, at_output: Array
+    simulator: Simulator, descent: Descent, batch: Batch, final: tuple[Array, Array] | None = None
 ) -> list[str]:
+    """`final` holds the outputs and their obj."""
     checkpoints = descent.trace()
     x = np.stack([checkpoint.x for checkpoint in checkpoints], axis=1)
     objective = simulator.objective(x)
     if objective is None:
         seeds = [member.seed for member in batch.members]
         objective = sampled_objective(simulator, x, batch.evaluation.checkpoint_samples, seeds, "checkpoints")
-        ends_at_output = (x[:, -1] == output[:, 0]).all(axis=1)
-        objective[ends_at_output, -1] = at_output[ends_at_output, 0]
+        if final:
+            ends_at_output = (x[:, -1] == final[0][:, 0]).all(axis=1)
+            objective[ends_at_output, -1] = final[1][ends_at_output, 0]
     figures = {"obj": objective, **simulator.trace_metrics(x, objective)}
     header = ",".join(["samples", "iteration", *figures])
     starts = [f"{checkpoint.samples},{checkpoint.iteration}" for checkpoint in checkpoints]

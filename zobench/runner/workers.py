@@ -1,6 +1,8 @@
 """Where tasks run: in this process, on joblib's local workers, or on a Dask cluster."""
 
+import atexit
 import contextlib
+import gc
 import logging
 import os
 import signal
@@ -27,6 +29,7 @@ def _follow_parent(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+    atexit.register(gc.freeze)  # see cli.guarded
 
 
 @contextlib.contextmanager
