@@ -1,0 +1,45 @@
+"""The worked examples, copied out of the checkout and run by the docs' own commands."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT, column, process, rows
+
+pytestmark = pytest.mark.usefixtures("examples")
+
+
+def run_documented(page):
+    commands = re.findall(
+        r"^zobench (.*)", (ROOT / "docs" / page).read_text("utf-8").replace("\\\n", ""), re.M
+    )
+    assert commands
+    for command in commands:
+        done = process(*shlex.split(command, comments=True))
+        assert done.returncode == 0, done.stderr
+
+
+def test_own_simulator_and_estimator():
+    run_documented("own-code.md")
+    best = -2 * np.array([60, 90, 120]) @ np.exp(-np.array([3, 4, 5]) / 2)
+    assert abs(column("outputs/custom-auto", "obj").mean() - best) < 1
+    assert "forward (tuned)" in {line["method"] for line in rows("outputs/shop/report", "custom.csv")}
+    assert column("outputs/shop", "obj", estimator="forward", phase="final").mean() < best + 2
+    assert len(Path("my_configs/forward.py").read_text().splitlines()) < 28
+
+
+def test_own_price_list():
+    run_documented("own-data.md")
+    prices = rows("outputs/cafe/report", "prices.csv")
+    assert [line["product"] for line in prices] == [line["Product"] for line in rows(".", "prices.csv")]
+
+
+@pytest.mark.parametrize("script", ["from_python.py", "ask_tell.py"])
+def test_python_examples_find_the_shops_best_prices(script):
+    printed = subprocess.check_output([sys.executable, script], text=True)
+    prices = re.search(r"prices: \[(.*)\]", printed)[1].split()
+    np.testing.assert_allclose(np.array(prices, dtype=float), [3, 4, 5], atol=0.5)
