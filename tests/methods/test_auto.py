@@ -18,7 +18,7 @@ def solve(loss, x0, **options):
 
 
 @pytest.mark.parametrize(
-    ("factor", "shift", "unit"), [(1000, 0, 1), (1, 1000, 1), (1, 0, 100), (1e-9, 0, 1e-6)]
+    ("factor", "shift", "unit"), [(1000, 0, 1), (1, 1000, 1), (1, 0, 100), (1e-200, 0, 1e-6), (1e200, 0, 1e6)]
 )
 def test_the_units_of_f_and_x_do_not_matter(factor, shift, unit):
     changed = solve(lambda x, rng: factor * bowl(x / unit, rng) + shift, [unit] * 3)
@@ -38,6 +38,14 @@ def test_more_samples_give_a_better_answer():
 @pytest.mark.parametrize("x0", [[0.0], [5.0, -1.0]])
 def test_a_flat_loss_leaves_x_alone(x0):
     assert solve(lambda x, rng: np.ones(len(x)), x0).tolist() == x0
+
+
+@pytest.mark.parametrize("x0", [[0.0, 0.0], [2.0, 2.0]])
+def test_a_loss_of_0_or_1_that_no_radius_lifts_above_its_noise(x0):
+    def chance(x):
+        return 0.8 - 0.6 * np.exp(-((x - 1) ** 2).sum(axis=-1) / 4)
+
+    assert chance(solve(lambda x, rng: 1.0 * (rng.random(len(x)) < chance(x)), x0)) < 0.25
 
 
 def test_without_noise_it_converges():

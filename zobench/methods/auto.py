@@ -21,7 +21,7 @@ class Auto(Method):
     use_gradient: bool = True  # False: a pure black box, even where ∇ₓf is known
 
     def least_budget(self, d: int) -> int:
-        return self.step_samples(d, 0)
+        return 2 * self.step_samples(d, 0)  # the first step only measures the noise
 
     def step_samples(self, d: int, budget: int) -> int:
         return 2 * pair_count(budget) + CENTRES

@@ -36,7 +36,13 @@ def _mean(values: Array) -> Array:
 
 
 def _size(values: Array) -> Array:
-    return np.sqrt(_mean(values * values)) + TINY
+    """The root mean square. Scaling by a power of two is exact, and keeps the squares from overflowing."""
+    exponent = np.frexp(np.abs(values).max(axis=1, keepdims=True))[1]
+    return np.ldexp(np.sqrt(_mean(np.ldexp(values, -exponent) ** 2)), exponent) + TINY
+
+
+def _sd(values: Array) -> Array:
+    return _size(values - _mean(values)) * math.sqrt(values.shape[1] / (values.shape[1] - 1))
 
 
 class _Losses(NamedTuple):
@@ -73,7 +79,7 @@ class Probing(Search):
     def learn(self, run: Run, observed: Observed) -> None:
         y, n = observed.losses[..., 0], pair_count(run.budget)
         if run.iteration == 0:
-            self.noise = y.std(axis=1, ddof=1, keepdims=True)
+            self.noise = _sd(y)
             self.note_level(y)
             return
         plus, minus = y[:, :n], y[:, n : 2 * n]
@@ -83,9 +89,7 @@ class Probing(Search):
         spread = np.maximum(_size(losses.even - _mean(losses.even)), _size(losses.odd) / 2)
         slope = is_ready * weighted_sum((losses.odd / spread)[..., None], u) / n
         self.x = run.project(self.x - _STRIDE / (1 + self.age) ** 0.125 * self.radius * slope)
-        self.noise = (
-            self.noise + is_ready * (losses.centres.std(axis=1, ddof=1, keepdims=True) - self.noise) / 5
-        )
+        self.noise = self.noise + is_ready * (_sd(losses.centres) - self.noise) / 5
         self.radius = self.radius * np.exp(is_ready * (self._resizing(losses) + _reshaping(losses, u)))
         if run.box:
             self.radius = np.minimum(self.radius, (run.box.upper - run.box.lower) / 2)
@@ -103,11 +107,15 @@ class Probing(Search):
         is_lost = np.hypot(_size(lift), odd) <= 2 * (self.noise + TINY)
         is_steep = _mean(lift) > (odd + 2 * self.noise) * math.sqrt(max(1, self.x.shape[1] / 10))
         zoom = 1.0 * is_lost - is_steep
-        goes_on = self.is_zooming & (zoom != 0) & (zoom * self.zoom >= 0) & (run.spent <= run.budget / 4)
+        most_widenings = np.where(
+            run.x0.any(axis=1, keepdims=True), 6, 15
+        )  # x₀ = 0 says nothing of the scale
+        is_over = (run.spent > run.budget / 4) | (is_lost & (self.steps > most_widenings))
+        goes_on = self.is_zooming & (zoom != 0) & (zoom * self.zoom >= 0) & ~is_over
         # Wider probes are kept if they took two zooms or more and found a clear slope, not just scatter.
-        is_worth_it = (odd > 2 * _size(lift - _mean(lift))) & (self.steps > 2)
+        is_worth_it = (self.steps > 2) & ~is_lost & (odd > 2 * _size(lift - _mean(lift)))
         backs_off = self.is_zooming & ~goes_on & (self.zoom > 0) & ~is_worth_it
-        narrower = np.maximum(self.radius / 10, _FIRST_RADIUS * unit_of(run))
+        narrower = np.maximum(~is_lost * self.radius / 10, _FIRST_RADIUS * unit_of(run))
         self.radius = np.where(backs_off, narrower, self.radius * 3.0 ** (zoom * goes_on))
         self.is_zooming, self.zoom = goes_on, zoom
         return ~goes_on & ~backs_off
