@@ -107,10 +107,10 @@ class Probing(Search):
         is_lost = np.hypot(_size(lift), odd) <= 2 * (self.noise + TINY)
         is_steep = _mean(lift) > (odd + 2 * self.noise) * math.sqrt(max(1, self.x.shape[1] / 10))
         zoom = 1.0 * is_lost - is_steep
-        most_widenings = np.where(
-            run.x0.any(axis=1, keepdims=True), 6, 15
-        )  # x₀ = 0 says nothing of the scale
-        is_over = (run.spent > run.budget / 4) | (is_lost & (self.steps > most_widenings))
+        # A start at or near 0 may say nothing of the scale, so it gets more widenings.
+        most = np.where(run.x0.any(axis=1, keepdims=True), 6, 15)
+        is_hopeless = is_lost & (self.steps > most) & (self.radius.max(axis=1, keepdims=True) > 1)
+        is_over = is_hopeless | (run.spent > run.budget / 4)
         goes_on = self.is_zooming & (zoom != 0) & (zoom * self.zoom >= 0) & ~is_over
         # Wider probes are kept if they took two zooms or more and found a clear slope, not just scatter.
         is_worth_it = (self.steps > 2) & ~is_lost & (odd > 2 * _size(lift - _mean(lift)))

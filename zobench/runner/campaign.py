@@ -38,9 +38,8 @@ class Campaign:
     def carry_out(self) -> None:
         plan = self.plan
         tqdm.monitor_interval = 0
-        with tqdm(
-            total=plan.size()[0], unit="run", leave=False, mininterval=0.2 if sys.stderr.isatty() else 5
-        ) as bar:
+        interval = 0.2 if sys.stderr.isatty() else 5
+        with tqdm(total=plan.size()[0], unit="run", leave=False, mininterval=interval, miniters=1) as bar:
             trials = [(setting, contest.seeds) for contest in plan.contests for setting in contest.candidates]
             self._complete([*trials, *((setting, plan.seeds) for setting in plan.untuned)], bar)
             chosen = [self._winner(entry) if isinstance(entry, Contest) else entry for entry in plan.entries]
