@@ -1,7 +1,7 @@
 # The samples to reach E‖∇F‖² ≤ 0.3² against the dimension, from a distance of about 1 to a minimum.
 # The report chooses among the settings on the even seeds, and measures its choice on the odd ones.
 report: samples_d
-seeds: 16
+seeds: 32
 set:
   problem: location
   problem.form: nonconvex

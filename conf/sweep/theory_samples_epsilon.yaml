@@ -1,7 +1,7 @@
 # The samples to reach E‖∇F‖² ≤ ε² against ε, in dimension 4.
 # The report chooses among the settings on the even seeds, and measures its choice on the odd ones.
 report: samples_epsilon
-seeds: 16
+seeds: 32
 set:
   problem: location
   problem.form: nonconvex

@@ -8,7 +8,7 @@ import numpy as np
 
 from zobench.report import statistics
 from zobench.report.study import Case, Entry, Study, grouped, slug
-from zobench.report.table import Best, Table, plus_minus, rounded
+from zobench.report.table import Best, Table, plus_minus, rounded, shared_places
 from zobench.store.reading import number
 
 _SEPARATE_CASES = 12  # a problem with more cases gets only the ranking over all of them
@@ -26,11 +26,11 @@ class Standing(NamedTuple):
     samples_to_target: float
     reached: float
 
-    def cells(self) -> list[str]:
-        interval = f" ({rounded(self.low)} to {rounded(self.high)})" * math.isfinite(self.low)
+    def cells(self, places: int) -> list[str]:
+        interval = f" ({rounded(self.low, places)} to {rounded(self.high, places)})" * math.isfinite(self.low)
         return [
-            plus_minus(self.mean, self.sd),
-            rounded(self.behind_best) + interval,
+            plus_minus(self.mean, self.sd, places),
+            rounded(self.behind_best, places) + interval,
             "–" if math.isnan(self.p_holm) else "< 0.001" if self.p_holm < 0.001 else f"{self.p_holm:.3f}",
             str(self.failed),
             f"{self.tuning_samples:,.0f}",
@@ -109,7 +109,11 @@ def _ranking(name: str, title: str, cases: list[Case], share: float, in_terminal
             reached=np.isfinite(needed).mean(),
         )
         standings.append((label, standing))
-    rows = [[Best(label) if label == labels[0] and best else label, *own.cells()] for label, own in standings]
+    places = shared_places((own.mean, own.sd) for _, own in standings)
+    rows = [
+        [Best(label) if label == labels[0] and best else label, *own.cells(places)]
+        for label, own in standings
+    ]
     data = [["method", *Standing._fields]]
     data += [[label, *(f"{v:.12g}" if math.isfinite(v) else "" for v in own)] for label, own in standings]
     header = ["method", metric, "behind the best", "p", "failed", "tuning samples", "to target", "reached"]

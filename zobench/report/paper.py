@@ -74,6 +74,8 @@ def comparisons(study: Study) -> Iterator[Table]:
     yield from _comparison("pricing", [(c.short_label, c, "obj", PRICING[c.row["week"]]) for c in weeks], 1)
     credit = [case for case in study.cases if case.row.get("problem.data") == "credit"]
     lines = [
-        (metric.replace("_", " "), case, metric, STRATEGIC[metric]) for case in credit for metric in STRATEGIC
+        (metric.replace("_", " ").replace("auc", "AUC"), case, metric, STRATEGIC[metric])
+        for case in credit
+        for metric in STRATEGIC
     ]
     yield from _comparison("strategic", lines, 3)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from zobench.report.study import Case, Entry, Study, grouped, order, slug
-from zobench.report.table import Best, Table, plus_minus, rounded
+from zobench.report.table import Best, Table, plus_minus, rounded, shared_places
 from zobench.store.labels import MAIN_KEYS, PAPER_NAMES
 from zobench.store.reading import number
 from zobench.store.rows import PRODUCT_COLUMNS, read_csv
@@ -24,11 +24,11 @@ def mean_and_sd(entry: Entry, metric: str) -> tuple[float, float]:
     return values.mean() if len(values) else math.nan, values.std(ddof=1) if len(values) > 1 else math.nan
 
 
-def _cells(case: Case, metric: str) -> dict[str, str]:
+def _cells(case: Case, metric: str, places: int) -> dict[str, str]:
     ranks = [entry.rank(metric, STRATEGIC_METRICS.get(metric, 1)) for entry in case.entries]
     best, cells = min(ranks), {}
     for entry, rank in zip(case.entries, ranks, strict=True):
-        text = plus_minus(*mean_and_sd(entry, metric)) + (
+        text = plus_minus(*mean_and_sd(entry, metric), places) + (
             f" ({entry.failure_note})" if entry.failures else ""
         )
         cells[entry.label] = Best(text) if rank == best and math.isfinite(rank[1]) else text
@@ -40,8 +40,9 @@ def _results(name: str, title: str, columns: list[tuple[str, Case, str]], across
     methods = list(dict.fromkeys(entry.label for _, case, _ in columns for entry in case.entries))
     grid = [["", *methods]]
     data = [["case", "method", "metric", "mean", "sd", *_STATUSES]]
+    places = shared_places(mean_and_sd(e, metric) for _, case, metric in columns for e in case.entries)
     for heading, case, metric in columns:
-        cells = _cells(case, metric)
+        cells = _cells(case, metric, places)
         grid.append([heading, *(cells.get(method, "") for method in methods)])
         for entry in case.entries:
             counts = Counter(run["status"] for run in entry.runs)

@@ -4,7 +4,9 @@ import html
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
+from statistics import median_high
 
 from zobench.store.files import csv_text
 
@@ -94,8 +96,10 @@ class Table:
             )
             return " & ".join(texts) + r" \\"
 
+        width = sum(max(map(len, column)) for column in zip(self.header, *self.rows, strict=True))
+        size = r"\small" if width < 60 else r"\scriptsize\setlength{\tabcolsep}{3pt}"
         columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
-        lines = [r"% Needs \usepackage{booktabs}.", r"\begin{table}[htbp]", r"\centering\small"]
+        lines = [r"% Needs \usepackage{booktabs}.", r"\begin{table}[htbp]", r"\centering" + size]
         lines += [
             rf"\caption{{{_latex(f'{self.title}. {self.note}'.strip())}}}",
             rf"\begin{{tabular}}{{{columns}}}",
@@ -137,27 +141,34 @@ def _latex(text: str) -> str:
     return re.sub(r"(?<![\w.-])-(?=\d)", "$-$", escaped).replace("--", "-{}-")
 
 
-def rounded(value: float, spread: float = math.nan) -> str:
-    """To the second digit of its spread, and to at least three of its own."""
+def rounded(value: float, places: int | None = None) -> str:
+    """To four digits, or to these decimal places."""
     if not math.isfinite(value):
         return "–"
-    if value and not 1e-3 <= abs(value) < 1e6:
+    if abs(value) >= 1e6 or (0 < abs(value) < 1e-3 and (places is None or places > 6)):
         return f"{value:.2e}"
-    return f"{value:.{_places(value, spread)}f}"
+    return f"{value:.{_digit(value, 4) if places is None else places}f}"
 
 
-def _places(value: float, spread: float) -> int:
-    own = 2 - math.floor(math.log10(abs(value))) if value else 0
-    wanted = 1 - math.floor(math.log10(spread)) if 0 < spread < math.inf else own + 1
-    return max(0, own, min(wanted, own + 6))
+def _digit(value: float, rank: int) -> int:
+    """The decimal place of the value's first, second, … digit."""
+    return max(0, rank - 1 - math.floor(math.log10(abs(value)))) if 0 < abs(value) < math.inf else 0
 
 
-def plus_minus(mean: float, spread: float) -> str:
-    text = rounded(mean, spread)
+def shared_places(figures: Iterable[tuple[float, float]]) -> int:
+    """For means and spreads that stand together: the second digit of the typical spread."""
+    wanted = [
+        min(_digit(spread, 2), _digit(mean, 8)) if spread > 0 and mean else _digit(mean, 4)
+        for mean, spread in figures
+        if math.isfinite(mean)
+    ]
+    return median_high(wanted or [0])
+
+
+def plus_minus(mean: float, spread: float, places: int) -> str:
+    """More places are added where the mean would keep fewer than two digits."""
+    places = max(places, _digit(mean, 2))
+    text = rounded(mean, places)
     if not math.isfinite(spread):
         return text
-    return (
-        f"{text} ± {spread:.1e}"
-        if "e" in text or spread >= 1e6
-        else f"{text} ± {spread:.{_places(mean, spread)}f}"
-    )
+    return f"{text} ± {spread:.1e}" if "e" in text or spread >= 1e6 else f"{text} ± {spread:.{places}f}"
