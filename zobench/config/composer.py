@@ -16,6 +16,10 @@ from zobench.config.yaml_files import Config, load_yaml
 from zobench.data.text import decode, read_bytes
 from zobench.errors import InputError, unknown
 
+# Composing takes 70 ms. The built-in groups do not touch each other, so their sections combine freely.
+_built_in_top: Config = {}
+_built_in_sections: dict[tuple[str, str], Config] = {}
+
 
 class Composer:
     def __init__(self, own: Path | None = None) -> None:
@@ -33,8 +37,10 @@ class Composer:
         return (Path(), *near)
 
     def compose(self, **choices: str) -> Config:
-        """The config with these choices and the default of every other group. Callers must not change it."""
+        """The config with these choices, one for every group. Callers must not change it."""
         key = tuple(sorted(choices.items()))
+        if key not in self._composed and all(choice in _built_in_sections for choice in key):
+            self._composed[key] = _built_in_top | {choice[0]: _built_in_sections[choice] for choice in key}
         if key not in self._composed:
             files = [self.file(group, name) for group, name in key]
             with self._folder(files) as folder, warnings.catch_warnings(action="ignore"):
@@ -45,6 +51,9 @@ class Composer:
                     names = ", ".join(map(str, files))
                     raise InputError(f"cannot compose {names}: {str(error).splitlines()[0]}") from None
             self._composed[key] = dict(OmegaConf.to_container(config))  # type: ignore[arg-type]
+            if folder == BUILT_IN:
+                _built_in_top.update(self._composed[key])
+                _built_in_sections.update({choice: self._composed[key][choice[0]] for choice in key})
         return self._composed[key]
 
     @contextmanager

@@ -103,6 +103,7 @@ class Folder:
         """Announce settings, by their columns and run ids. Older runs in their place become superseded."""
         current = {columns["setting_id"]: columns for columns, _ in jobs}
         places = {(columns["case_id"], columns["method_id"]) for columns in current.values()}
+        is_changed = False
         for row in self.rows.values():
             if row["setting_id"] in current:
                 update = {name: current[row["setting_id"]][name] for name in _ANNOTATIONS}
@@ -112,9 +113,10 @@ class Folder:
                 continue
             if any(row.get(name, "") != value for name, value in update.items()):
                 row.update(update)
-                self._is_saved = False
+                is_changed, self._is_saved = True, False
         self.expected.update((run_id, None) for _, run_ids in jobs for run_id in run_ids)
-        self.save()
+        if is_changed:
+            self.save()
 
     def has(self, run_id: str) -> bool:
         row = self.rows.get(run_id)
