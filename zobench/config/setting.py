@@ -5,13 +5,13 @@ import json
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cache, cached_property
-from pathlib import Path
+from functools import cached_property
 from typing import Any
 
 from zobench.config.yaml_files import Config
 from zobench.core.evaluation import Evaluation
 from zobench.core.problem import Problem
+from zobench.engine import engine_digest
 from zobench.methods.spec import MethodSpec
 
 _SHORT_NAMES = {
@@ -26,17 +26,6 @@ _LONGEST_CELL = 200
 
 def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=repr).encode()).hexdigest()[:16]
-
-
-@cache
-def engine_digest() -> str:
-    """Of the source that results depend on, so that no change to it can reuse a stale run."""
-    package = Path(__file__).resolve().parents[1]
-    files = [
-        file for part in ("core", "methods", "problems", "data") for file in (package / part).glob("*.py")
-    ]
-    files += [package / "config" / "problems.py", package / "runner" / "execute.py"]
-    return digest([file.read_text("utf-8") for file in sorted(files)])
 
 
 def _cell(value: Any) -> str:

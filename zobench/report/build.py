@@ -1,7 +1,6 @@
 """Putting a report together, and writing its files."""
 
 import contextlib
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,12 +15,6 @@ from zobench.store.files import write_bytes, writing
 
 _SECONDS_A_CHART = 0.5
 _LISTING = ".written"
-
-
-def _draw(chart: Chart) -> tuple[str, bytes, bytes]:
-    from zobench.report.drawing import draw  # matplotlib loads only where a chart is drawn
-
-    return draw(chart)
 
 
 def _sections(study: Study, seed: int | None, target: float) -> list[Section]:
@@ -49,7 +42,7 @@ def write_report(folder: Path, workers: Workers, seed: int | None = None, target
     for table in tables:
         forms = {"md": table.markdown(), "csv": table.csv(), "tex": table.latex()}
         files |= {f"{table.name}.{suffix}": text.encode() for suffix, text in forms.items()}
-    tasks = [partial(_draw, chart) for chart in charts]
+    tasks = [chart.drawn for chart in charts]
     with contextlib.closing(workers.map(tasks, _SECONDS_A_CHART * len(tasks))) as drawn:
         for name, png, pdf in drawn:
             pictures[name] = files[f"{name}.png"] = png

@@ -92,3 +92,9 @@ class Chart:
     caption: str
     panels: list[Panel] = field(default_factory=list)
     maps: list[HeatMap] = field(default_factory=list)
+
+    def drawn(self) -> tuple[str, bytes, bytes]:
+        """Its name, its PNG and its PDF."""
+        from zobench.report.drawing import draw  # matplotlib loads only where a chart is drawn
+
+        return draw(self)

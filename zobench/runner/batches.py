@@ -12,6 +12,7 @@ _STEP_NUMBERS = 2**17  # a step's arrays should stay in the processor's cache
 _HELD_NUMBERS = 2**23  # for checkpoints and evaluation
 _SAMPLES = 4_000_000  # a second or two: what an interruption loses
 _MOST_RUNS, _LOCKSTEP_RUNS = 1000, 64
+_BUNDLE_SECONDS = 0.1
 # Rough costs, to order the batches and to tell whether workers are worth starting.
 _SECONDS_A_STEP, _SECONDS_A_NUMBER, _SECONDS_A_LONE_SAMPLE = 5e-5, 2e-8, 1e-4
 
@@ -76,6 +77,19 @@ def make_batches(runs: Iterable[tuple[Setting, list[int]]], workers: int) -> lis
     if is_shared and len(batches) % workers:  # so that no worker is left with the last one alone
         batches[-1:] = _split(batches[-1], workers)
     return batches
+
+
+def bundles(batches: list[Batch]) -> list[list[Batch]]:
+    """Short batches travel together, as each trip sends the problem's data and writes a file."""
+    bundled: list[list[Batch]] = []
+    held = math.inf
+    for batch in batches:
+        if held + seconds(batch) > _BUNDLE_SECONDS:
+            bundled.append([])
+            held = 0
+        bundled[-1].append(batch)
+        held += seconds(batch)
+    return bundled
 
 
 def _split(batch: Batch, count: int) -> list[Batch]:

@@ -12,21 +12,15 @@ from tqdm import tqdm
 
 from zobench.config.grid import Contest
 from zobench.config.plan import Plan
-from zobench.config.setting import Setting, engine_digest
-from zobench.errors import ZobenchError
-from zobench.runner.batches import make_batches, seconds
-from zobench.runner.execute import Batch, Outcome, execute
+from zobench.config.setting import Setting
+from zobench.engine import engine_digest
+from zobench.runner.batches import bundles, make_batches, seconds
+from zobench.runner.execute import Outcome, execute_all
 from zobench.runner.workers import Workers
 from zobench.store.folder import Folder
 from zobench.store.rows import Row
 
 _ERRORS_SHOWN = 5
-
-
-def _execute_as(engine: str, batch: Batch) -> list[Outcome]:
-    if engine != engine_digest():
-        raise ZobenchError("a worker has another version of zobench. Install the same one everywhere.")
-    return execute(batch)
 
 
 class Campaign:
@@ -100,7 +94,7 @@ class Campaign:
         )
         runnable = [(setting, seeds) for setting, seeds in missing if seeds and not setting.skip]
         batches = make_batches(runnable, self.workers.count) if runnable else []
-        tasks = [partial(_execute_as, engine_digest(), batch) for batch in batches]
+        tasks = [partial(execute_all, engine_digest(), bundle) for bundle in bundles(batches)]
         with contextlib.closing(self.workers.map(tasks, sum(map(seconds, batches)))) as results:
             for outcomes in results:
                 record(outcomes)

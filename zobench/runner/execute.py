@@ -17,6 +17,7 @@ from zobench.core.method import Run
 from zobench.core.oracle import Oracle
 from zobench.core.problem import Problem, Simulator
 from zobench.core.streams import Streams, generator
+from zobench.engine import engine_digest
 from zobench.errors import ZobenchError, describe
 from zobench.methods.spec import MethodSpec
 
@@ -49,8 +50,14 @@ def _use_one_thread() -> None:
     threadpool_limits(1)  # more would crowd the other workers, and change the last digits
 
 
-def execute(batch: Batch) -> list[Outcome]:
+def execute_all(engine: str, batches: list[Batch]) -> list[Outcome]:
+    if engine != engine_digest():
+        raise ZobenchError("a worker has another version of zobench. Install the same one everywhere.")
     _use_one_thread()
+    return [outcome for batch in batches for outcome in _execute(batch)]
+
+
+def _execute(batch: Batch) -> list[Outcome]:
     try:
         with np.errstate(all="ignore"):
             return _advance(batch)
@@ -61,7 +68,7 @@ def execute(batch: Batch) -> list[Outcome]:
     # One run must not take its neighbours down with it.
     middle = len(batch.members) // 2
     halves = (batch.members[:middle], batch.members[middle:])
-    return [outcome for half in halves for outcome in execute(replace(batch, members=half))]
+    return [outcome for half in halves for outcome in _execute(replace(batch, members=half))]
 
 
 def _seed_global_generators(seed: int) -> None:
@@ -97,7 +104,9 @@ def _advance(batch: Batch) -> list[Outcome]:
         sound = [member for member, at in zip(batch.members, descent.diverged_at, strict=True) if not at]
         traces = _traces(simulator, descent, batch) if batch.traced else [""] * len(seeds)
         lost = [
-            _diverged(*run, batch) for run in zip(run_ids, descent.diverged_at, traces, strict=True) if run[1]
+            _diverged(*run, batch)
+            for run in zip(run_ids, descent.diverged_at.tolist(), traces, strict=True)
+            if run[1]
         ]
         return lost + _advance(replace(batch, members=sound))
 

@@ -4,7 +4,8 @@ import contextlib
 import shlex
 
 from zobench.config.plan import Plan
-from zobench.config.setting import Setting, engine_digest
+from zobench.config.setting import Setting
+from zobench.engine import engine_digest
 from zobench.errors import ZobenchError
 from zobench.problems.pricing import Pricing
 from zobench.runner.campaign import Campaign

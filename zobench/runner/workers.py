@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any, TypeVar
 
-from zobench.config.setting import engine_digest
+from zobench.engine import engine_digest
 from zobench.errors import InputError, ZobenchError
 
 T = TypeVar("T")
@@ -133,7 +133,7 @@ class Workers:
                 "Start one, or raise parallel.timeout."
             ) from None
         try:
-            is_same = set(self._client.run(_worker_engine).values()) == {engine_digest()}
+            is_same = set(self._client.run(engine_digest).values()) == {engine_digest()}
         except Exception:  # whatever the worker's failed import raised
             is_same = False
         if not is_same:
@@ -145,10 +145,6 @@ class Workers:
     def close(self) -> None:
         if self._client is not None:
             self._client.close()
-
-
-def _worker_engine() -> str:
-    return engine_digest()
 
 
 def _through_joblib(tasks: Sequence[Callable[[], T]], n_jobs: int, starting: Any) -> Iterator[T]:
