@@ -14,6 +14,10 @@ from zobench.store.rows import Row
 
 _MOST_CASES, _MOST_SIDE = 12, 48
 _SYMBOLS = {"mu": "μ", "step_size": "step size"}
+_CAPTION = (
+    "Brighter is better. div: every run diverged; †: some failed, and the mean is of the others; "
+    "skip: one step costs more than the budget."
+)
 Key = tuple[str, ...]
 
 
@@ -93,16 +97,19 @@ def _is_chosen(trial: Row, winners: list[Row]) -> bool:
 
 def heat_maps(study: Study) -> Iterator[Chart]:
     names: set[str] = set()
+    grids = [("tuning", case, case.trials) for case in study.cases]
     for case in study.cases:
-        untuned = [run for entry in case.entries for run in entry.runs if not run.get("tuned")]
-        for kind, runs in (("tuning", case.trials), ("grid", untuned)):
-            if len(names) < _MOST_CASES and (maps := list(_maps(case, runs))):
-                name = f"{kind}_{slug(case.label)}"
-                names.add(name := name + f"_{len(names)}" * (name in names))
-                caption = (
-                    "Brighter is better. div: every run diverged; †: some failed, and the mean is of the others; "
-                    "skip: one step costs more than the budget."
-                    + " A red frame marks tuning's choice."
-                    * (kind == "tuning")
-                )
-                yield Chart(name, f"{case.label}: mean obj of the {kind} runs", caption, maps=maps)
+        grids.append(("grid", case, [run for e in case.entries for run in e.runs if not run.get("tuned")]))
+    for kind, case, runs in grids:
+        # Beside a tuning sweep, a mere pair of variants is no grid worth a map.
+        least_cells = 3 if case.trials else 2
+        maps = (
+            [each for each in _maps(case, runs) if each.values.size >= least_cells]
+            if len(names) < _MOST_CASES
+            else []
+        )
+        if maps:
+            name = f"{kind}_{slug(case.label)}"
+            names.add(name := name + f"_{len(names)}" * (name in names))
+            caption = _CAPTION + " A red frame marks tuning's choice." * (kind == "tuning")
+            yield Chart(name, f"{case.label}: mean obj of the {kind} runs", caption, maps=maps)
