@@ -1,4 +1,4 @@
-"""These seeds are neither the leaderboard's nor those that `auto` was developed on."""
+"""These seeds are not the leaderboard's."""
 
 import numpy as np
 import pytest

@@ -74,15 +74,15 @@ def cluster(tmp_path_factory):
 
         with Client(address, timeout=90) as client:
             client.wait_for_workers(2, timeout=90)
-        yield ["parallel=dask", f"parallel.address={address}"], processes[1:]
+        yield ["parallel=dask", f"parallel.address={address}"], processes
     finally:
         for each in processes:
             each.kill()
             each.wait()
 
 
-def test_a_dask_cluster_that_loses_a_worker(zobench, cluster):
-    on_cluster, workers = cluster
+def test_a_dask_cluster_that_loses_a_worker_and_then_its_scheduler(zobench, cluster):
+    on_cluster, (scheduler, worker, _) = cluster
     write("sim.py", "from shop_noise import loss\n")
     write("shop_noise.py", SLOW)
     custom = "run problem=custom problem.function=sim.py:loss problem.x0=[1,2] budget=100 seeds=20"
@@ -92,11 +92,17 @@ def test_a_dask_cluster_that_loses_a_worker(zobench, cluster):
         if out == "custom":
             wait_for(lambda: list(Path("custom").glob("journal/*.csv")))
             assert running.poll() is None
-            workers[0].kill()
+            worker.kill()
         errors = running.communicate(timeout=200)[1]
         assert running.returncode == 0, errors
         zobench(line, f"out={out}-local")
         assert contents(out) == contents(f"{out}-local")
+
+    running = started(*custom.split(), *on_cluster, "out=lost")
+    wait_for(lambda: list(Path("lost").glob("journal/*.csv")))
+    scheduler.kill()
+    errors = running.communicate(timeout=200)[1]
+    assert running.returncode == 1 and "the Dask cluster failed" in errors and "Traceback" not in errors
 
 
 def test_an_absent_scheduler_is_a_clear_error(closed_port):

@@ -17,6 +17,7 @@ from zobench.errors import InputError, ZobenchError
 
 T = TypeVar("T")
 _WORTH_STARTING_SECONDS = 2.0
+_LEAST_CLUSTER_PLACES = 64
 
 
 def _follow_parent(parent: int) -> None:
@@ -100,9 +101,11 @@ class Workers:
         from joblib import parallel_config
 
         try:
-            with parallel_config(
-                "dask", client=self._connect(), wait_for_workers_timeout=self._parallel["timeout"]
-            ):
+            with parallel_config("dask", client=self._connect()) as config:
+                # joblib counts the workers once. With one it would run the tasks here, and it would leave
+                # those that join later idle.
+                places = max(self.count, _LEAST_CLUSTER_PLACES)
+                config["backend"].effective_n_jobs = lambda n_jobs: places
                 yield from _through_joblib(tasks, -1, contextlib.nullcontext())
         except (KilledWorker, CancelledError, OSError) as error:
             raise ZobenchError(
@@ -118,7 +121,8 @@ class Workers:
             raise InputError("parallel=dask needs Dask. Install zobench with its extra: '.[dask]'.") from None
         address, timeout = self._parallel["address"], self._parallel["timeout"]
         # It logs tracebacks for what it also raises.
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             self._client = Client(address, timeout=timeout)
         except (OSError, ValueError) as error:
