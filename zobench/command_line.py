@@ -1,24 +1,62 @@
 """What every command shares: its environment, and how it ends."""
 
 import atexit
+import contextlib
 import gc
 import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
 from types import FrameType
+from typing import Any, TextIO
 
+from zobench.environment import one_thread
 from zobench.errors import ZobenchError
 
-THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_SIGHUP = getattr(signal, "SIGHUP", None)
 
 
 class Terminated(KeyboardInterrupt):
-    """SIGTERM, handled like Ctrl-C."""
+    """SIGTERM or SIGHUP, handled like Ctrl-C. Its argument is the signal."""
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
-    raise Terminated if number == signal.SIGTERM else KeyboardInterrupt
+    if number == _SIGHUP:  # a closing terminal and its shell send one each
+        signal.signal(number, lambda *details: None)
+    raise KeyboardInterrupt if number == signal.SIGINT else Terminated(number)
+
+
+class _Expendable:
+    """A stream whose reader may go away without harm to the run, as after `2>&1 | head` or a hang-up."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except OSError:
+            _discard(self._stream.fileno())
+        return len(text)
+
+
+def _discard(descriptor: int) -> None:
+    os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
+    os.set_inheritable(descriptor, True)
+
+
+def _prepare_streams() -> None:
+    for descriptor, name in enumerate(("stdin", "stdout", "stderr")):
+        if getattr(sys, name) is None:  # closed, as by 2>&-; the next file to be opened would take its place
+            _discard(descriptor)
+            setattr(sys, name, os.fdopen(descriptor, "w" if descriptor else "r", closefd=False))
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # not every terminal has ± and μ
 
 
 def collect_seldom() -> None:
@@ -29,21 +67,25 @@ def collect_seldom() -> None:
 
 def guarded(command: Callable[[Sequence[str]], int], arguments: Sequence[str]) -> int:
     """Run a command, and turn what stops it into a message and an exit status."""
-    os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    os.environ.update(one_thread())
     collect_seldom()
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # not every terminal has ± and μ
+    _prepare_streams()
     signal.signal(signal.SIGINT, _stop)
     signal.signal(signal.SIGTERM, _stop)
-    try:
-        return command(arguments)
-    except ZobenchError as error:
-        print("\n".join([f"error: {error}", *getattr(error, "__notes__", [])]), file=sys.stderr)
-        return error.exit_status
-    except KeyboardInterrupt as stop:
-        print("\n".join(["Interrupted.", *getattr(stop, "__notes__", [])]), file=sys.stderr)
-        return 128 + (signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT)
-    except BrokenPipeError:  # as in `zobench report DIR | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
+    if _SIGHUP and signal.getsignal(_SIGHUP) != signal.SIG_IGN:  # nohup ignores it
+        signal.signal(_SIGHUP, _stop)
+    with contextlib.redirect_stderr(_Expendable(sys.stderr)):
+        try:
+            status = command(arguments)
+            sys.stdout.flush()
+            return status
+        except ZobenchError as error:
+            print("\n".join([f"error: {error}", *getattr(error, "__notes__", [])]), file=sys.stderr)
+            return error.exit_status
+        except KeyboardInterrupt as stop:
+            print("\n".join(["Interrupted.", *getattr(stop, "__notes__", [])]), file=sys.stderr)
+            return 128 + (stop.args[0] if isinstance(stop, Terminated) else signal.SIGINT)
+        except BrokenPipeError:  # as in `zobench report DIR | head`
+            return 1
+        finally:
+            _Expendable(sys.stdout).write("")  # or Python's own last flush fails, with status 120

@@ -1,6 +1,8 @@
 """A task in a process of its own, from joblib's executor. If the process dies, it takes only that task along."""
 
+import contextlib
 import multiprocessing
+import multiprocessing.connection
 import os
 import re
 import signal
@@ -11,13 +13,16 @@ from collections.abc import Callable
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, NamedTuple, TypeVar
 
-from zobench.command_line import THREAD_VARIABLES, collect_seldom
+from zobench.command_line import collect_seldom
+from zobench.environment import blocking, one_thread
 from zobench.errors import ZobenchError
 
 T = TypeVar("T")
 
-_ONE_THREAD = dict.fromkeys(THREAD_VARIABLES, "1")
+_LEFT_TO_PARENT = [getattr(signal, name) for name in ("SIGINT", "SIGHUP") if hasattr(signal, name)]
+_TIDYING_SECONDS = 2.0  # for a worker to end by itself, which it cannot while in compiled code
 _executors: dict[int, Any] = {}  # one for each thread that calls `isolated`
+_starting = threading.Lock()  # so that `kill_all` misses no worker
 
 
 class Crash(NamedTuple):
@@ -28,10 +33,14 @@ class Crash(NamedTuple):
 
 def isolated(task: Callable[[], T]) -> T | Crash:
     thread = threading.get_ident()
-    if thread not in _executors:
-        _executors[thread] = _executor()
     try:
-        return _executors[thread].submit(task).result()
+        # New processes inherit the block, so Ctrl-C while they start prints nothing.
+        with _starting, blocking(_LEFT_TO_PARENT):
+            if thread not in _executors:
+                _executors[thread] = _executor()
+            with blocking(_LEFT_TO_PARENT):  # again, as starting a resource tracker lifts it
+                future = _executors[thread].submit(task)
+        return future.result()
     except BrokenProcessPool as error:
         _executors.pop(thread, None)
         how = re.search(r"\{(.*)\}", str(error))
@@ -45,43 +54,51 @@ def isolated(task: Callable[[], T]) -> T | Crash:
 
 
 def kill_all() -> None:
-    while _executors:
-        _executors.popitem()[1].shutdown(wait=False, kill_workers=True)
-    _stop_programs()
+    with _starting:
+        executors = [_executors.pop(thread, None) for thread in list(_executors)]
+    executors = [executor for executor in executors if executor]
+    if os.name == "posix":  # asked first, a worker kills its program and removes the call's folder
+        workers = [worker for executor in executors for worker in list(executor._processes.values())]
+        for worker in workers:
+            worker.terminate()
+        deadline = time.monotonic() + _TIDYING_SECONDS
+        for worker in workers:
+            with contextlib.suppress(OSError, ValueError):  # it is gone already
+                multiprocessing.connection.wait([worker.sentinel], max(0, deadline - time.monotonic()))
+    for executor in executors:
+        executor.shutdown(wait=False, kill_workers=True)
+    if process := sys.modules.get("zobench.problems.custom.process"):
+        process.kill_programs()
 
 
 def _executor() -> Any:
+    variables = one_thread()  # before joblib's import adds to the environment
     from joblib.externals.loky import ProcessPoolExecutor
 
     multiprocessing.current_process()._config["daemon"] = False  # type: ignore[attr-defined]  # Dask's may have no children
     threading.excepthook = _report_thread_error
-    executor = ProcessPoolExecutor(1, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
-    if hasattr(
-        signal, "pthread_sigmask"
-    ):  # the process inherits it, so Ctrl-C while it starts prints nothing
-        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    return executor
-
-
-def _stop_programs() -> None:
-    if program := sys.modules.get("zobench.problems.custom.program"):
-        for group in list(program.running):
-            program.stop(group)
+    return ProcessPoolExecutor(1, initializer=_follow_parent, initargs=(os.getpid(),), env=variables)
 
 
 def _follow_parent(parent: int) -> None:
-    """In a worker: leave Ctrl-C to the parent, and end when the parent does, even if it was killed."""
+    """In a worker: leave Ctrl-C and hang-ups to the parent, and end when it does, even if it was killed."""
+    from joblib.externals.loky.backend.utils import kill_process_tree
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.1)
+        os.kill(os.getpid(), signal.SIGTERM)  # a call of a program holds it back until it has tidied up
+        time.sleep(_TIDYING_SECONDS)
         end()
 
     def end(*details: object) -> None:
-        _stop_programs()
-        signal.raise_signal(signal.SIGKILL) if hasattr(signal, "SIGKILL") else os._exit(1)
+        try:
+            kill_process_tree(multiprocessing.current_process())
+        finally:
+            signal.raise_signal(signal.SIGKILL) if hasattr(signal, "SIGKILL") else os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for number in _LEFT_TO_PARENT:
+        signal.signal(number, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, end)
     multiprocessing.set_start_method(
         multiprocessing.get_all_start_methods()[0], force=True

@@ -1,0 +1,41 @@
+"""What a new process inherits. zobench's own hold BLAS to one thread, and a program gets what the user set."""
+
+import contextlib
+import json
+import os
+import signal
+from collections.abc import Iterable, Iterator
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+_SET_BY_IMPORTS = {"KMP_INIT_AT_FORK": "FALSE", "KMP_DUPLICATE_LIB_OK": "True"}  # joblib, threadpoolctl
+_CHANGED = _ONE_THREAD | _SET_BY_IMPORTS
+_REPLACED = "ZOBENCH_REPLACED_VARIABLES"  # a variable itself, so that workers inherit it
+
+
+def one_thread() -> dict[str, str]:
+    """The variables to set in a process of zobench's. One of them remembers what the others replace."""
+    users = users_environment()
+    return _ONE_THREAD | {_REPLACED: json.dumps({name: users.get(name) for name in _CHANGED})}
+
+
+def users_environment() -> dict[str, str]:
+    variables = dict(os.environ)
+    for name, value in json.loads(variables.pop(_REPLACED, "{}")).items():
+        if variables.get(name) == _CHANGED.get(name):  # or else the user's code has set it since
+            variables[name] = value
+    return {name: value for name, value in variables.items() if value is not None}
+
+
+@contextlib.contextmanager
+def blocking(numbers: Iterable[int]) -> Iterator[None]:
+    """This thread, and any process that it starts meanwhile, block exactly these signals."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_SETMASK, numbers)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
