@@ -2,6 +2,7 @@ _target_: zobench.problems.custom.Custom
 function: null     # file.py:name or module:name
 command: null      # or a program, as in ./sim {x1} {x2} {seed}
 timeout: null      # seconds for one call of it
+files: null        # that it needs; each call then has its own folder, with {x1} filled in in *.tmpl
 x0: null
 names: null        # of the coordinates
 dimension: null    # needed only when x0 is one number for all coordinates

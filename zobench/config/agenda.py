@@ -27,6 +27,7 @@ class Agenda:
     parallel: Config
     out: Path
     config: Config  # resolved, for `--cfg job` and config.yaml
+    is_n_jobs_set: bool = False  # by the user
 
     @property
     def contests(self) -> list[Contest]:
@@ -108,7 +109,8 @@ def make_agenda(request: Request | Sequence[str]) -> Agenda:
         if len(own) > 1
     }
     config = settings[0].config | whole | {"out": str(out)} | request.record(varied, raw_sweep)
-    return Agenda(entries, seeds, n_jobs, whole["parallel"], out, config)
+    is_n_jobs_set = "n_jobs" in command or n_jobs != DEFAULTS["n_jobs"]
+    return Agenda(entries, seeds, n_jobs, whole["parallel"], out, config, is_n_jobs_set)
 
 
 def _check_keys(

@@ -2,12 +2,14 @@
 
 import shlex
 import sys
+from contextlib import ExitStack
 
 from zobench.config.agenda import Agenda
 from zobench.config.setting import Setting
 from zobench.config.yaml_files import yaml_text
 from zobench.errors import InputError, ZobenchError
 from zobench.runner.campaign import Campaign
+from zobench.runner.shared_folder import taking_turns
 from zobench.runner.summary import summary
 from zobench.runner.workers import Workers
 from zobench.store.cases import described
@@ -41,10 +43,16 @@ def launch(agenda: Agenda, command: list[str]) -> str:
     settings = agenda.untuned + [setting for contest in agenda.contests for setting in contest.candidates]
     is_open = False
     try:
-        with Folder(agenda.out) as folder, Workers(agenda.n_jobs, agenda.parallel) as workers:
+        with (
+            Folder(agenda.out) as folder,
+            ExitStack() as outlasting_workers,
+            Workers(agenda.n_jobs, agenda.parallel) as workers,
+        ):
             announce(folder, command, yaml_text(agenda.config), settings)
             is_open = True
             campaign = Campaign(agenda, folder, workers)
+            problems = [setting.problem for setting in settings]
+            outlasting_workers.enter_context(taking_turns(problems, agenda, workers))
             campaign.carry_out()
     except (KeyboardInterrupt, ZobenchError) as stop:
         if is_open:

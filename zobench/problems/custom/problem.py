@@ -55,6 +55,7 @@ class Custom(Real):
     function: str | None = None  # from Python, the function, class or object itself
     command: str | None = quiet(None)
     timeout: Positive | None = quiet(None)
+    files: Any = quiet(None)  # [] is not the same: it gives each call an empty folder
     vectorized: bool = False
     args: Any = field(default_factory=dict)  # from Python, also a tuple
     depends_on: Any = ()
@@ -67,11 +68,18 @@ class Custom(Real):
                 "or 'problem.command=./sim {x1} {x2}'."
             )
         if self.command is not None:
-            return Program(self.command, self.coordinates, self.args, self.timeout)
+            files = None if self.files is None else listed(self.files)
+            return Program(self.command, self.coordinates, self.args, self.timeout, files)
+        if self.files is not None:
+            raise InputError("problem.files is for problem.command. For a function, use problem.depends_on.")
         if self.timeout is not None:
             raise InputError("problem.timeout is for problem.command: only a program can be stopped safely.")
         is_named = isinstance(self.function, str)
         return locate("problem.function", self.function, self.folders) if is_named else self.function
+
+    @property
+    def program(self) -> Program | None:
+        return self._target if isinstance(self._target, Program) else None
 
     def load(self) -> Any:
         """The user's function, class or object."""
@@ -118,21 +126,26 @@ class Custom(Real):
 
     @property
     def source(self) -> str:
-        if isinstance(self._target, Program):
-            return Path((self._target.files or self._target.words)[-1 if self._target.files else 0]).name
-        return Path(str(self.function)).name
+        return self.program.name if self.program else Path(str(self.function)).name
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.program.notes if self.program else ()
 
     @property
     def versions(self) -> dict[str, str]:
-        if isinstance(self._target, Program):
-            return {name: self.checksums[name][:12] for name in self._target.files}
+        if self.program:
+            return {name: self.checksums[name][:12] for name in self.program.code}
         return self._target.versions
 
     @cached_property
     def checksums(self) -> dict[str, str]:
-        own = {str(self.function): self._target.checksum} if isinstance(self._target, Code) else {}
-        programs = self._target.files if isinstance(self._target, Program) else []
-        return own | {name: _checksum(Path(name)) for name in [*programs, *listed(self.depends_on)]}
+        function = {str(self.function): self._target.checksum} if isinstance(self._target, Code) else {}
+        files = dict(self.program.code) if self.program else {}
+        if self.program and self.program.call_folder:
+            files |= {file.as_posix(): file for file in self.program.call_folder.files}
+        files |= {name: Path(name) for name in listed(self.depends_on)}
+        return function | {name: _checksum(file) for name, file in files.items()}
 
     @classmethod
     def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Simulated:
