@@ -6,6 +6,7 @@ import re
 import warnings
 import zipfile
 from collections import Counter
+from datetime import datetime, time
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from zobench.data.text import decode
 from zobench.errors import InputError, unknown
 
 _SNIFFED_LINES = 200
+_SMALL_AREA, _AREA_PER_VALUE = 10**6, 100  # cells; a sheet that passes both is nearly all gaps
 _INVISIBLE = " \t\n\xa0\u200b\u202f\u3000\ufeff"
 
 
@@ -76,6 +78,8 @@ def _delimiter(text: str) -> str:
 def _cell(value: Any) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
+    if isinstance(value, datetime) and value.time() == time():
+        return value.date().isoformat()
     return "" if value is None else str(value).strip(_INVISIBLE)
 
 
@@ -92,20 +96,49 @@ def _sheet_rows(raw: bytes, path: Path, sheet: str | None) -> list[Row]:
             )
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            sheets = {}
-            for page in book.worksheets:
-                page.reset_dimensions()  # some writers state a wrong size
-                rows = [Row(i, list(map(_cell, row))) for i, row in enumerate(page.values, start=1)]
-                if any(row.filled for row in rows):
-                    sheets[page.title] = rows
+            sheets = {page.title: rows for page in book.worksheets if (rows := _stored_rows(book, page))}
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         raise InputError(f"{path} is no readable .xlsx file ({error}). Save it again, or as CSV.") from None
-    if sheet is not None:
-        if sheet not in sheets:
-            raise unknown("problem.sheet", sheet, sheets)
-        return sheets[sheet]
-    if len(sheets) > 1:
+    if sheet is not None and sheet not in sheets:
+        raise unknown("problem.sheet", sheet, sheets)
+    if sheet is None and len(sheets) > 1:
         raise InputError(f"{path} has the sheets {', '.join(sheets)}. Choose one with problem.sheet=NAME.")
-    return next(iter(sheets.values()), [])
+    return _with_gaps(sheets[sheet or next(iter(sheets))], path) if sheets else []
+
+
+def _stored_rows(book: Any, page: Any) -> dict[int, dict[int, Cell]]:
+    """The rows that hold a value, and their cells, by number.
+
+    openpyxl's public readers make up every row and cell that the file leaves out, which can be billions.
+    """
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    with page._get_source() as source:
+        parser = WorkSheetParser(
+            source,
+            page._shared_strings,
+            data_only=True,
+            epoch=book.epoch,
+            date_formats=book._date_formats,
+            timedelta_formats=book._timedelta_formats,
+        )
+        rows = ((number, {c["column"]: _cell(c["value"]) for c in cells}) for number, cells in parser.parse())
+        return {number: cells for number, cells in rows if any(cell != "" for cell in cells.values())}
+
+
+def _with_gaps(rows: dict[int, dict[int, Cell]], path: Path) -> list[Row]:
+    from openpyxl.utils import get_column_letter
+
+    filled = [(column, number) for number in rows for column, cell in rows[number].items() if cell != ""]
+    width, farthest_row = max(filled)
+    if width * len(rows) > max(_SMALL_AREA, _AREA_PER_VALUE * len(filled)):
+        raise InputError(
+            f"{path}, row {farthest_row}, has a value in column {get_column_letter(width)}, "
+            "far to the right of the table. Delete it, or move it next to the table."
+        )
+    return [
+        Row(number, [cells.get(column, "") for column in range(1, min(width, max(cells)) + 1)])
+        for number, cells in rows.items()
+    ]
