@@ -4,31 +4,50 @@ A user's files travel with the runs as text. So workers need no shared file syst
 does not reach it, and the checksum covers what really ran.
 """
 
-import ast
 import hashlib
 import importlib
 import importlib.abc
 import importlib.util
 import linecache
 import os
+import random
 import sys
+import threading
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
-from zobench.data.text import decode, read_bytes
+import numpy as np
+
 from zobench.engine import essence
 from zobench.errors import InputError, describe, unknown
+from zobench.imports import Source, beside, elsewhere, find_source, read_source
+
+_IMPORT_SEED = 0
+_LOADING = threading.local()
 
 
-class Source(NamedTuple):
-    module: str
-    file: str
-    text: str
+@contextmanager
+def _fixed_draws() -> Iterator[None]:
+    """What a file draws from the global generators as it loads is then the same in every process."""
+    if getattr(_LOADING, "is_under_way", False):  # the file may have chosen a seed for what it imports
+        yield
+        return
+    python_state, numpy_state = random.getstate(), np.random.get_state(legacy=False)  # noqa: NPY002
+    random.seed(_IMPORT_SEED)
+    np.random.seed(_IMPORT_SEED)  # noqa: NPY002
+    _LOADING.is_under_way = True
+    try:
+        yield
+    finally:
+        _LOADING.is_under_way = False
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002
 
 
 class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
@@ -57,10 +76,12 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def exec_module(self, module: ModuleType) -> None:
         _, file, text = self.sources[module.__name__]
         linecache.cache[file] = (len(text), None, text.splitlines(keepends=True), file)
-        exec(compile(text, file, "exec"), vars(module))
+        with _fixed_draws():
+            exec(compile(text, file, "exec"), vars(module))
 
 
 _IMPORTER = _Importer()
+_DEPENDENCIES: dict[tuple[Source, ...], list[Source]] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +90,8 @@ class Code:
     name: str
     sources: tuple[Source, ...] = ()
     checksum: str = ""  # empty for zobench's own code
+    # The checksums of the user's modules in other folders. They stay where they are, as they may be whole libraries.
+    dependencies: dict[str, str] = field(default_factory=dict)
 
     @property
     def versions(self) -> dict[str, str]:
@@ -83,7 +106,8 @@ class Code:
             if (folder := str(Path(file).parent)) not in sys.path:
                 sys.path.append(folder)  # for the processes that it starts, and compiled modules beside it
         try:
-            module = importlib.import_module(self.module)
+            with nullcontext() if self.module in sys.modules else _fixed_draws():
+                module = importlib.import_module(self.module)
         except (Exception, SystemExit) as error:
             raise InputError(f"loading {file or self.module} failed with {describe(error, file)}") from None
         try:
@@ -104,18 +128,19 @@ def locate(key: str, reference: object, folders: Sequence[Path] = (Path(),)) -> 
         if file is None:
             raise InputError(f"{key}: there is no file {files[0].resolve()}. Check the path.")
         file = file.resolve()
-        sources = _gather(Source("__main__", str(file), _text(file)), file.parent)
+        sources = beside(read_source("__main__", file), file.parent)
         module = file.stem if _may_take_its_name(file) else f"_zobench_user_{_checksum(sources)[:12]}"
         sources = (sources[0], *(source for source in sources[1:] if source.module != module))
-        return Code(module, name, (sources[0]._replace(module=module), *sources[1:]), _checksum(sources))
+        renamed = (sources[0]._replace(module=module), *sources[1:])
+        return _with_dependencies(Code(module, name, renamed, _checksum(sources)))
     if where.partition(".")[0] == "zobench":
         return Code(where, name)
     for root in [*folders, *map(Path, sys.path)]:
-        if (source := _source(where, root.resolve())) and Path(source.file).is_file():
+        if (source := find_source(where, root.resolve())) and Path(source.file).is_file():
             if root.name in ("site-packages", "dist-packages"):
                 return Code(where, name, checksum=_installed_checksum(root, where))
-            sources = _gather(source, root.resolve())
-            return Code(where, name, sources, _checksum(sources))
+            sources = beside(source, root.resolve())
+            return _with_dependencies(Code(where, name, sources, _checksum(sources)))
     try:
         spec = importlib.util.find_spec(where.partition(".")[0])
     except (ImportError, ValueError):
@@ -127,6 +152,21 @@ def locate(key: str, reference: object, folders: Sequence[Path] = (Path(),)) -> 
     origin = Path(spec.origin or "")
     root = origin.parents[1] if origin.name == "__init__.py" else origin.parent
     return Code(where, name, checksum=_installed_checksum(root, where))
+
+
+def _with_dependencies(code: Code) -> Code:
+    """It loads the code, as only that shows where its imports lead."""
+    for sources, dependencies in list(_DEPENDENCIES.items()):
+        if not all(source.is_current for source in dependencies):  # edited since this process loaded them
+            del _DEPENDENCIES[sources]
+            for source in [*sources, *dependencies]:
+                sys.modules.pop(source.module, None)
+    if code.sources not in _DEPENDENCIES:  # once, so that no later call of the code has a say
+        code()
+        _DEPENDENCIES[code.sources] = elsewhere(code.sources)
+    checksums = {source.module: _checksum([source]) for source in _DEPENDENCIES[code.sources]}
+    checksum = hashlib.sha256(repr([code.checksum, sorted(checksums.items())]).encode()).hexdigest()
+    return replace(code, checksum=checksum, dependencies=checksums)
 
 
 def _may_take_its_name(file: Path) -> bool:
@@ -143,51 +183,6 @@ def _may_take_its_name(file: Path) -> bool:
     except (ImportError, ValueError):
         return False
     return spec is None or spec.origin is None or Path(spec.origin).resolve() == file
-
-
-def _text(file: Path) -> str:
-    return decode(read_bytes(file), file)
-
-
-def _source(module: str, root: Path) -> Source | None:
-    stem = root.joinpath(*module.split("."))
-    for file in (stem / "__init__.py", stem.with_name(f"{stem.name}.py")):
-        if file.is_file():
-            return Source(module, str(file), _text(file))
-    return None
-
-
-def _imported(source: Source) -> Iterator[str]:
-    """Every name that may be a module which this one imports."""
-    yield source.module
-    try:
-        nodes = list(ast.walk(ast.parse(source.text)))
-    except (SyntaxError, ValueError):  # reported when it is loaded
-        return
-    parents = source.module.split(".") + (["__init__"] if source.file.endswith("__init__.py") else [])
-    for node in nodes:
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            base = (parents[: -node.level] if node.level else []) + ([node.module] if node.module else [])
-            yield from (".".join([*base, alias.name]) for alias in node.names)
-
-
-def _gather(first: Source, root: Path) -> tuple[Source, ...]:
-    """This module and those under `root` that it imports, directly or not."""
-    found, queue = {first.module: first}, [first]
-    for source in queue:
-        for parts in (name.split(".") for name in _imported(source)):
-            if parts[0] == "zobench" or parts[0] in sys.stdlib_module_names:
-                continue
-            for length in range(len(parts), 0, -1):
-                module = ".".join(parts[:length])
-                if module not in found and (local := _source(module, root)):
-                    found[module] = local
-                    queue.append(local)
-                elif module not in found and any(name.startswith(f"{module}.") for name in found):
-                    found[module] = Source(module, str(root.joinpath(*parts[:length], "__init__.py")), "")
-    return tuple(found.values())
 
 
 def _checksum(sources: Sequence[Source]) -> str:
