@@ -96,8 +96,11 @@ class Setting:
 
     @cached_property
     def id(self) -> str:
-        name = re.sub(r"[^A-Za-z0-9_]", "_", self.method.name)
-        return f"{name}-{digest(self.content, engine_digest())}"
+        """Runs that were paid for outlast a change of the engine."""
+        return self.named(digest(self.content, engine_digest()) if self.problem.lockstep else self.content)
+
+    def named(self, fingerprint: str) -> str:
+        return f"{re.sub(r'[^A-Za-z0-9_]', '_', self.method.name)}-{fingerprint}"
 
     @cached_property
     def versions(self) -> dict[str, str]:
@@ -106,13 +109,13 @@ class Setting:
         return {place: version for own in found for place, version in own.items()}
 
     @cached_property
+    def histories(self) -> list[Any]:
+        options = self.method.estimator.options.values()
+        return [np.concatenate(option, axis=1).tolist() for option in options if isinstance(option, Past)]
+
+    @cached_property
     def _inputs(self) -> list[Any]:
-        read = [
-            np.concatenate(own, axis=1).tolist()
-            for own in self.method.estimator.options.values()
-            if isinstance(own, Past)
-        ]
-        return [sorted(self.versions.values()), self.problem.checksums, *read]
+        return [sorted(self.versions.values()), self.problem.checksums, *self.histories]
 
     @cached_property
     def log_id(self) -> str:

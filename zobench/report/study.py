@@ -21,7 +21,7 @@ from zobench.store.reading import number, open_folder, read_trace
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
-OLDER = " [older zobench]"
+OLDER, PARTLY_OLDER = " [older zobench]", " [partly older zobench]"
 
 
 def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
@@ -130,6 +130,10 @@ class Study:
             and row.get("engine_id") != f"e{self.manifest.get('engine')}"
         )
 
+    def _age(self, runs: list[Row]) -> str:
+        older = sum(map(self.is_older, runs))
+        return "" if not older else OLDER if older == len(runs) else PARTLY_OLDER
+
     def _case(self, label: str, runs: list[Row]) -> Case:
         finals = (run for run in runs if run["phase"] == "final")
         methods = sorted(
@@ -141,7 +145,7 @@ class Study:
         )
         entries = [
             Entry(
-                name + OLDER if self.is_older(own[0]) else name,
+                name + self._age(own),
                 sorted(own, key=lambda run: int(run["seed"])),
                 self.folder,
             )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from zobench.core.problem import Metric
 from zobench.report.rounding import plus_minus, shared_places
-from zobench.report.study import OLDER, Case, Entry, Study, grouped, order, slug
+from zobench.report.study import OLDER, PARTLY_OLDER, Case, Entry, Study, grouped, order, slug
 from zobench.report.table import Best, Table
 from zobench.store.labels import MAIN_KEYS, PAPER_NAMES, tidy
 
@@ -49,8 +49,11 @@ def _table(
         notes.append(
             "Failed runs are counted in brackets and left out of the mean; fewer failures rank first."
         )
-    if any(entry.label.endswith(OLDER) for _, entry, _ in entries):
-        notes.append(f"{OLDER.strip()}: made by an earlier version; run its command again to renew it.")
+    if any(entry.label.endswith((OLDER, PARTLY_OLDER)) for _, entry, _ in entries):
+        notes.append(
+            f"{OLDER.strip()}: made by an earlier version. Its command renews the runs of a built-in "
+            "problem; those of your simulator or SimOpt are kept, unless you set another out."
+        )
     if any("continued_from" in run for _, entry, _ in entries for run in entry.runs):
         notes.append("Some runs went on from a run with a smaller budget (continued_from in results.csv).")
     if len({case for case, _ in figures}) <= 3:

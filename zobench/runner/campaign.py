@@ -56,7 +56,7 @@ class Campaign:
             )
 
     def rows(self, setting: Setting, seeds: Sequence[int]) -> list[Row]:
-        return [self.folder.rows[setting.run_id(seed)] for seed in seeds]
+        return [self.folder.rows[self.folder.stored_id(setting.run_id(seed))] for seed in seeds]
 
     def _winner(self, contest: Contest) -> Setting | None:
         """The candidate with the fewest divergences and then the best mean; None while a trial has failed."""

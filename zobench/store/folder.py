@@ -26,6 +26,8 @@ class Folder:
         self.path = path
         self.rows: dict[str, Row] = {}
         self.expected: dict[str, None] = {}  # this command's runs, in its order
+        self._former: dict[str, str] = {}  # today's ids and checksums, by those that a release gave
+        self._stand_ins: dict[str, str] = {}  # the ids of that release's finished runs, by today's
         self._lock = FileLock(path / ".lock")
         self._is_saved = True
         self._entries = 0
@@ -89,16 +91,33 @@ class Folder:
             kept = [row for row in read_csv(path, PRODUCT_COLUMNS) if row["case_id"] not in replaced]
             write_rows(path, PRODUCT_COLUMNS, kept + products)
 
+    def recognise(self, former: dict[str, str]) -> None:
+        """`former` maps a release's ids and checksums to today's. Its finished runs then serve as they stand."""
+        self._former = former
+        for row in sorted(self.rows.values(), key=lambda row: not row.get("superseded")):
+            if row["setting_id"] in former and self.has(row["run_id"]):
+                run_id = f"{former[row['setting_id']]}-{row['seed']}"
+                if run_id not in self.rows:
+                    self._stand_ins[run_id] = row["run_id"]
+
+    def stored_id(self, run_id: str) -> str:
+        return self._stand_ins.get(run_id, run_id)
+
+    def _today(self, fingerprint: str) -> str:
+        return self._former.get(fingerprint, fingerprint)
+
     def expect_inputs(self, inputs: dict[str, str], versions: dict[str, str]) -> None:
         """Announce each case's data, and the version of each file of code. Runs on others become superseded."""
+
+        def differ(stored: dict[str, str], current: dict[str, str]) -> bool:
+            return any(
+                current.get(key, value) not in (value, self._today(value)) for key, value in stored.items()
+            )
+
         codes = {row["code"] for row in self.rows.values() if "code" in row}
-        outdated = {
-            code for code in codes if any(versions.get(k, v) != v for k, v in json.loads(code).items())
-        }
+        outdated = {code for code in codes if code and differ(json.loads(code), versions)}
         for row in self.rows.values():
-            if row.get("code") in outdated or inputs.get(row["case_id"], row.get("inputs_id")) != row.get(
-                "inputs_id"
-            ):
+            if row.get("code") in outdated or differ({row["case_id"]: row.get("inputs_id", "")}, inputs):
                 row["superseded"], self._is_saved = "true", False
         self.save()
 
@@ -107,12 +126,14 @@ class Folder:
         current = {columns["setting_id"]: columns for columns, _ in jobs}
         places = {(columns["case_id"], columns["method_id"]) for columns in current.values()}
         logs = {columns["log_id"] for columns in current.values()} - {""}
+        standing_in = set(self._stand_ins.values())
         is_changed = False
-        for row in self.rows.values():
-            if row["setting_id"] in current:
-                update = {name: current[row["setting_id"]][name] for name in _ANNOTATIONS}
+        for run_id, row in self.rows.items():
+            setting_id = self._today(row["setting_id"]) if run_id in standing_in else row["setting_id"]
+            if setting_id in current:
+                update = {name: current[setting_id][name] for name in _ANNOTATIONS}
             elif (row["case_id"], row["method_id"]) in places or (
-                row["status"] == "error" and row.get("log_id") in logs
+                row["status"] == "error" and self._today(row.get("log_id", "")) in logs
             ):
                 update = {"superseded": "true"}
             else:
@@ -120,17 +141,19 @@ class Folder:
             if any(row.get(name, "") != value for name, value in update.items()):
                 row.update(update)
                 is_changed, self._is_saved = True, False
-        self.expected.update((run_id, None) for _, run_ids in jobs for run_id in run_ids)
+        self.expected.update((self.stored_id(run_id), None) for _, run_ids in jobs for run_id in run_ids)
         if is_changed:
             self.save()
 
     def has(self, run_id: str) -> bool:
-        row = self.rows.get(run_id)
+        row = self.rows.get(self.stored_id(run_id))
         if row is None or row["status"] == "error":
             return False
-        if row["phase"] == "tune" or row["status"] == "skipped":
+        if row["status"] == "skipped":  # it cost nothing, and another engine may be able to run it
+            return row.get("engine_id") == f"e{engine_digest()}"
+        if row["phase"] == "tune":
             return True
-        trace = self.path / "traces" / f"{run_id}.csv"
+        trace = self.path / "traces" / f"{row['run_id']}.csv"
         # A power cut can leave a trace empty, as traces are too many to sync one by one.
         return "x" in row and trace.is_file() and trace.stat().st_size > 0
 
