@@ -11,6 +11,7 @@ from zobench.errors import InputError, ZobenchError
 from zobench.runner.campaign import Campaign
 from zobench.runner.shared_folder import taking_turns
 from zobench.runner.summary import summary
+from zobench.runner.upgrade import adopt
 from zobench.runner.workers import Workers
 from zobench.store.cases import described
 from zobench.store.folder import DEPLOYMENT, Folder
@@ -48,6 +49,7 @@ def launch(agenda: Agenda, command: list[str]) -> str:
             ExitStack() as outlasting_workers,
             Workers(agenda.n_jobs, agenda.parallel) as workers,
         ):
+            adopt(folder, settings)
             announce(folder, command, yaml_text(agenda.config), settings)
             is_open = True
             campaign = Campaign(agenda, folder, workers)
