@@ -1,0 +1,264 @@
+"""A run is made anew when its code changes, and never for another Python, folder or zobench."""
+
+import ast
+import hashlib
+import random
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT, column, contents, process, rows, write
+
+from zobench import sources
+from zobench.engine import essence
+from zobench.runner import upgrade
+from zobench.sources import locate
+
+SYNTAX = """
+import a.b as c
+from .. import d
+@c.e(1, *d, k=0x1F, **d)
+class A(B, metaclass=M):
+    x: int = 1_000
+    async def f(self, p, /, q=-1.5e3, *r, s, t=None, **u) -> "A":
+        async with p as (v, w), q:
+            yield [await i async for i in r if not i]
+def g():
+    global z
+    try:
+        z = {**d, 2j: b"\\xff", ...: u"μ🫨"}[1:, ::2]
+    except* (E, F) as error:
+        raise G from error
+    finally:
+        del z
+    match z:
+        case [1, *rest] | {"k": None, **rest} | A(x=True) if (n := 1) < 2 <= 3:
+            return lambda: f"a{z!r:>{n}}" "b" f"{{{z:{n}.{n}f}{z=}{z:}" f""
+"""
+CUSTOM = "run problem=custom problem.x0=[1,1] seeds=1"
+TUNED = "run -cd conf sweep=tuned"
+
+
+def edit(file, old, new):
+    assert old in Path(file).read_text()
+    write(file, Path(file).read_text().replace(old, new))
+
+
+def forget(folder):
+    """What a new process would not know of the code in this folder."""
+    for name, module in list(sys.modules.items()):
+        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(folder)):
+            del sys.modules[name]
+    sys.path[:] = [entry for entry in sys.path if not entry.startswith(str(folder))]
+    sys.path_importer_cache.clear()
+    sources._IMPORTER.sources.clear()
+    sources._DEPENDENCIES.clear()
+
+
+@pytest.fixture(autouse=True)
+def own_modules(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # Python dates it to the second
+    yield
+    forget(tmp_path)
+
+
+@pytest.fixture
+def project():
+    """results_1 and results_2 in it were written by zobench 0.1 and 0.2, under Python 3.11."""
+    shutil.copytree(ROOT / "tests/stored/project_2", ".", dirs_exist_ok=True)
+    write("calls.txt", "")
+
+
+def calls():
+    return len(Path("calls.txt").read_text())
+
+
+def test_the_essence_is_the_same_under_every_python():
+    # From Python 3.11.7, 3.12.1 and 3.13.0. Any other value makes users pay for their runs again.
+    assert hashlib.sha256(essence(SYNTAX).encode()).hexdigest()[:16] == "d5a6a4dab79427e0"
+
+
+def test_different_code_has_a_different_essence():
+    texts = [
+        "f(a, b)",
+        "f(a(b))",
+        "f(a)(b)",
+        "f(b, a)",
+        "f(a=b)",
+        "f(1)",
+        "f(1.0)",
+        "f(True)",
+        "f('1')",
+        "f(None)",
+    ]
+    texts += [
+        "f()",
+        "f([])",
+        "a[b:]",
+        "a[:b]",
+        "f'{a}b'",
+        "f'b{a}'",
+        "f'{a!r}b'",
+        "{**a, b: c}",
+        "{b: c, **a}",
+    ]
+    texts += ["if a:\n b\n c", "if a:\n b\nc", "if a:\n b\nelse:\n c", "f('a', 'b')", "f('a\\', \\'b')"]
+    assert len(set(map(essence, texts))) == len(texts)
+
+
+def test_no_docstring_counts():
+    source = 'try:\n import a\nexcept E:\n def f():\n  "Text."\n  return 1\n'
+    assert essence(source) == essence(source.replace("Text", "Other")) != essence(source.replace("1", "2"))
+
+
+@pytest.mark.parametrize(("python", "dump"), [((3, 11), "2d6564e1c6fccc05"), ((3, 12), "7282a83cdae348be")])
+def test_the_releases_checksums_under_another_python(python, dump):
+    """The values are of `ast.dump` under those Pythons."""
+    if python > sys.version_info[:2]:
+        pytest.skip("only upgrades of Python are followed")
+    tree = ast.parse(SYNTAX[: SYNTAX.index("lambda")] + "f'a{z!r}'")
+    assert hashlib.sha256(upgrade._dump(tree, python).encode()).hexdigest()[:16] == dump
+
+
+@pytest.mark.parametrize(
+    ("top", "inside"),
+    [
+        ("sys.path.insert(0, str(HERE / 'lib'))\nimport plant", "pass"),
+        ("for d in ['lib']: sys.path += [str(HERE / d)]\nfrom plant import rate\nsys.path.pop()", "pass"),
+        ("sys.path.append('lib')", "import plant"),
+        ("", "lib = os.path.join(os.path.dirname(__file__), 'lib'); sys.path.append(lib); import plant"),
+        ("sys.path.append('lib')", "importlib.import_module('plant')"),
+        ("sys.path.append('lib')\nNAME = 'plant'", "__import__(NAME)"),
+        ("sys.path.append('lib')\nmodel = importlib.import_module('PLANT'.lower())", "pass"),
+        ("sys.path.append('lib')", "importlib.import_module(f'parts.{x}')"),
+        ("sys.path.append('lib')", "importlib.util.spec_from_file_location('p', HERE / 'lib' / 'plant.py')"),
+    ],
+)
+def test_modules_in_other_folders_count(tmp_path, monkeypatch, top, inside):
+    head = "import importlib, os, sys\nfrom pathlib import Path\nHERE = Path(__file__).parent\n"
+    write("here/sim.py", f"{head}{top}\ndef loss(x):\n    {inside}\n")
+    write("here/lib/plant.py", "from parts.pump import rate\n")
+    write("here/lib/parts/pump.py", "rate = 1\n")
+    write("here/lib/plot.py", "colour = 1\n")
+
+    def checksum(folder):
+        forget(tmp_path)
+        monkeypatch.chdir(tmp_path / folder)
+        return locate("problem.function", "sim.py:loss").checksum
+
+    first = checksum("here")
+    shutil.copytree(tmp_path / "here", tmp_path / "moved")
+    assert checksum("moved") == first
+    edit("lib/plot.py", "1", "2")
+    edit("lib/parts/pump.py", "1", "1  # a second")
+    assert checksum("moved") == first
+    edit("lib/parts/pump.py", "1", "2")
+    assert checksum("moved") != first
+
+
+def test_installed_packages_do_not_count(monkeypatch):
+    write("target/plant.py", "rate = 1\n")
+    write("target/plant-1.0.dist-info/RECORD", "plant.py,,\n")
+    write("target/mine.py", "")
+    write("sim.py", "import mine, numpy, plant, pytest\ndef loss(x): ...\n")
+    monkeypatch.syspath_prepend(Path("target").resolve())
+    assert list(locate("problem.function", "sim.py:loss").dependencies) == ["mine"]
+
+
+def test_an_edit_on_pythonpath_makes_new_runs_with_the_new_code(zobench, monkeypatch):
+    write("lib/plant.py", "rate = 1\n")
+    write("sim.py", "def loss(x):\n    import plant\n    return plant.rate\n")
+    monkeypatch.syspath_prepend(Path("lib").resolve())
+    line = f"{CUSTOM} problem.function=sim.py:loss estimator=co budget=8 out=r"
+    assert "1 new" in zobench(line)
+    assert "1 reused" in zobench(line, "n_jobs=2")
+    edit("lib/plant.py", "1", "2")
+    assert "1 new" in zobench(line)
+    assert (column("r", "obj", superseded="true"), column("r", "obj", superseded="")) == (1, 2)
+
+
+DRAWING = (
+    "import random\nimport numpy as np\nLEVEL = random.random() + np.random.rand()\nloss = lambda x: LEVEL\n"
+)
+
+
+def test_every_worker_draws_the_same_while_it_loads_a_file():
+    write("sim.py", DRAWING)
+    words = f"{CUSTOM} problem.function=sim.py:loss estimator=co budget=8 n_jobs=2 out=r".replace(
+        "seeds=1", "seeds=4"
+    )
+    assert process(*words.split()).returncode == 0
+    level = random.Random(0).random() + np.random.RandomState(0).rand()
+    assert column("r", "obj").tolist() == pytest.approx([level] * 4)
+
+
+def test_loading_keeps_the_callers_generators_and_the_files_own_seed():
+    write("drawn.py", DRAWING)
+    write("sim.py", "import random, numpy\nrandom.seed(5)\nnumpy.random.seed(5)\nfrom drawn import loss\n")
+    random.seed(1)
+    np.random.seed(1)  # noqa: NPY002
+    loss = locate("problem.function", "sim.py:loss")()
+    assert loss(0) == random.Random(5).random() + np.random.RandomState(5).rand()
+    assert random.random() == random.Random(1).random()
+    assert np.random.rand() == np.random.RandomState(1).rand()  # noqa: NPY002
+
+
+@pytest.mark.parametrize("out", ["results_1", "results_2"])
+def test_the_runs_of_a_release_are_reused_as_they_stand(zobench, project, out):
+    before = contents(out)
+    assert "did not watch module queue_costs" in zobench(TUNED, f"out={out}")
+    printed = zobench(TUNED, f"out={out}")
+    assert "0 new, 3 reused" in printed and "did not watch" not in printed
+    assert (contents(out), calls()) == (before, 0)
+    assert re.search(r"ZO-CO.* \[older zobench]", zobench("report", out))
+    assert "1 new, 3 reused" in zobench(TUNED, "seeds=2", f"out={out}")
+    assert re.search(r"ZO-CO.* \[partly older zobench]", zobench("report", out))
+
+
+@pytest.mark.parametrize("out", ["results_1", "results_2"])
+@pytest.mark.parametrize("file", ["queue_sim.py", "queue_noise.py", "lib/queue_costs.py"])
+def test_an_edit_ends_the_reuse(zobench, project, out, file):
+    released = len(rows(out))
+    if file.startswith("lib"):  # the releases kept no checksum of it
+        zobench(TUNED, f"out={out}")
+    edit(file, "return ", "return 1 + ")
+    assert "3 new, 0 reused" in zobench(TUNED, f"out={out}")
+    assert [row["superseded"] for row in rows(out)] == ["true"] * released + [""] * 3
+    edit(file, "return 1 + ", "return ")
+    assert "0 new, 3 reused" in zobench(TUNED, f"out={out}")
+
+
+def test_an_edit_also_outdates_the_runs_that_no_command_has_asked_for_since(zobench, project):
+    zobench(TUNED, "out=results_2")
+    edit("lib/queue_costs.py", "return ", "return 1 + ")
+    line = f"{CUSTOM} problem.function=queue_sim.py:loss estimator=og estimator.m=1 budget=12 out=results_2"
+    assert "1 new, 0 reused" in zobench(line)
+    assert calls() == 24  # the budget, and as much again for measuring
+
+
+def test_other_settings_do_not_reuse_a_releases_runs(zobench, project):
+    assert "3 new, 0 reused" in zobench(TUNED, "evaluation.samples=3", "out=results_1")
+
+
+def test_a_run_that_was_killed_under_a_release_goes_on(zobench, project):
+    line = f"{CUSTOM} problem.function=queue_sim.py:loss estimator=sph budget=20"
+    zobench(line, "out=fresh")
+    whole = calls()
+    zobench(line, "out=results_2")
+    assert calls() - whole == whole - 5  # the log holds five samples
+    assert column("results_2", "obj", estimator="sph") == column("fresh", "obj")
+
+
+def test_a_later_engine_keeps_what_was_paid_for(zobench, project, monkeypatch):
+    zobench(TUNED, "out=r")
+    before, paid = contents("r"), calls()
+    for module in ("config.setting", "store.folder"):
+        monkeypatch.setattr(f"zobench.{module}.engine_digest", lambda: "later")
+    assert "0 new, 3 reused" in zobench(TUNED, "out=r")
+    assert (contents("r"), calls()) == (before, paid)
+    assert "3 runs were made by an older zobench" in zobench("report r")
+    assert not Path("r", upgrade.FIRST_SEEN).exists()

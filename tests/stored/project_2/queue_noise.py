@@ -1,0 +1,2 @@
+def noise(rng):
+    return 0.1 * rng.normal()
