@@ -89,7 +89,8 @@ class _Release:
         problem, codes = setting.problem, _codes(setting)
         checksums = {name: value for name, value in problem.checksums.items() if name in self.watched}
         if isinstance(problem, Custom):
-            checksums |= {name: self._of_script(name) for name in checksums if name.endswith(".py")}
+            scripts = [name for name in checksums if name.endswith(".py") and Path(name).is_file()]
+            checksums |= {name: self._of_script(name) for name in scripts}
         of_codes = {reference: self._of_code(reference, code) for reference, code in codes.items()}
         checksums |= {name: value for name, value in of_codes.items() if name in checksums}
         changes = [(problem.checksums[name], value) for name, value in checksums.items()]
