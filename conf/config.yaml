@@ -7,6 +7,7 @@ defaults:
 
 budget: 5000  # samples a run; never exceeded
 steps: null   # if set, each run's budget is what this many steps cost
+max_time: null  # seconds after which a run ends with its answer so far
 seeds: 5      # a count (0 … n−1) or a list
 n_jobs: -1    # workers; -1 is all cores
 out: null     # the results folder; null is a readable name under outputs/

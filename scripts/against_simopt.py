@@ -43,7 +43,6 @@ def measured(name, answers):
     """Lower is better."""
     problem = SimOpt(name=name)
     instances, count = problem.instances([problem], [0]), REPLICATIONS.get(name, 600)
-    instances.is_measuring = True
     return np.array(
         [
             sampled_objective(instances, np.array([[x]], float), count, [0], "comparison").mean.item()

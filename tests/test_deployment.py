@@ -102,7 +102,7 @@ def test_twice_stale_and_foreign(zobench):
     assert "'1..2' is not a number" in zobench(
         "tell shop", save([*filled()[:4], filled()[4] | {"loss": "1..2"}]), status=2
     )
-    assert "only its budget can change" in zobench("ask shop problem.upper=9", status=2)
+    assert "Leave out problem.x0" in zobench("ask shop problem.x0=[9,9]", status=2)
     assert "belongs to `zobench ask`" in zobench("run out=shop", status=2)
     assert Path("shop/deployment.json").read_bytes() == before
 

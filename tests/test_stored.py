@@ -93,5 +93,6 @@ def test_a_deployment_of_format_1(zobench):
         "told.csv", "id,tea,cake,loss\n" + "".join(f"{r['id']},{r['tea']},{r['cake']},1.5\n" for r in waiting)
     )
     assert "24 of 60" in zobench("tell shop told.csv")
-    assert rows("shop", "observations.csv")[:18] == rows(STORED / "deployment_1", "observations.csv")
+    before = [row | {"status": "ok"} for row in rows(STORED / "deployment_1", "observations.csv")]
+    assert rows("shop", "observations.csv")[:18] == before
     assert "tea" in zobench("report shop")

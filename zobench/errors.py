@@ -23,12 +23,6 @@ class UserCodeError(ZobenchError):
     """The user's own function or class failed."""
 
 
-class TooManyFailures(ZobenchError):
-    """Nearly all samples of a run failed."""
-
-    failures = 0  # in the stretch that made it stop
-
-
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a misspelt name: suggests the nearest valid one and lists them all."""
     names = sorted(set(valid))

@@ -8,3 +8,4 @@ maximize: false
 on_failure: skip  # an empty cell is a lost measurement; or avoid, or raise
 loss: null        # file.py:name of f(x, xi); the sheet then has a column for each entry of ξ
 draws: null       # the names of those columns, or their number; null: one for each coordinate
+batch: null       # rows in each round; null: as many as the method's step has

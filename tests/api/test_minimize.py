@@ -63,7 +63,8 @@ def test_divergence_is_a_result():
         ({"bounds": [(0, 1)] * 3}, "a pair for each of the 2"),
         ({"bounds": (2, 3)}, "outside its bounds"),
         ({"x0": [1, np.nan]}, "x0 must be a finite number"),
-        ({"x0": [[1, 2], [3, 4]]}, "x0 must be a number"),
+        ({"x0": [[1, 2], [3, 4]]}, r"shape \(2, 2\). Pass np.ravel"),
+        ({"x0": {"a": 1, "b": 2}}, r"not a dict. Pass list\(x0.values"),
         ({"x0": []}, "the length of x0"),
     ],
 )

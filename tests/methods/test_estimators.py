@@ -35,7 +35,7 @@ def test_the_mean_estimate_is_the_gradient_of_a_quadratic(estimator, cost):
 
     def noting(run, state, observed):
         tell(run, state, observed)
-        estimates.append(state.get("loop/g"))
+        estimates.append(state.g)
 
     descent.tell = noting
     _, simulator = finished_descent(descent, PROBLEM, [0], 8000 * cost)

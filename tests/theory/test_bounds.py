@@ -19,7 +19,7 @@ def measured(name, problem, mu, N, m, runs=1500):
     method = GradientMethod(estimator, GradientDescent(), [mu] * runs, [1e-3] * runs)
     descent, simulator = finished_descent(method, problem, range(runs), method.least_budget(problem.d))
     slope = simulator.objective_gradient(problem.start[None, None])[:, 0]
-    return ((descent.state["loop/g"] - slope) ** 2).sum(axis=1), (slope**2).sum(axis=1)
+    return ((descent.state.g - slope) ** 2).sum(axis=1), (slope**2).sum(axis=1)
 
 
 @pytest.mark.parametrize("name", ["co", "sph", "ga"])

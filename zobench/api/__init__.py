@@ -1,1 +1,1 @@
-"""The Python interface: `minimize` and ask/tell, on the command line's methods and loop."""
+"""The Python interface: `minimize` and `Optimizer`, two doors to a study."""

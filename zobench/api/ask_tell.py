@@ -1,27 +1,32 @@
 """`zobench.Optimizer`."""
 
-import copy
 import os
+import time
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from zobench import checks
-from zobench.api import habits, result
-from zobench.api.choice import AnyMethod, choose
-from zobench.api.result import Result
-from zobench.api.saved import OPTIMIZER, read_state, write_state
-from zobench.api.task import CHECKPOINTS, POLICIES, LoggedDescent, checked_budget, checked_seed, start_and_box
-from zobench.api.told import KnownLoss, told_losses
+from zobench.api import habits
+from zobench.api.result import Result, result_of
 from zobench.core.arrays import Array, numbered
-from zobench.core.descent import Checkpoint, checkpoint_marks
-from zobench.core.method import Known, Observed, Query, Run
-from zobench.core.streams import Streams
-from zobench.errors import InputError, TooManyFailures
-from zobench.methods.auto.format_1 import AutoOfFormat1
-from zobench.methods.guards.failures import Mending
+from zobench.core.record import WAITING
+from zobench.errors import InputError
+from zobench.study import standing
+from zobench.study.by_hand import ByHand
+from zobench.study.choice import AnyMethod
+from zobench.study.files import OPTIMIZER, read_state, write_state
+from zobench.study.remarks import Wording, remarks
+from zobench.study.task import POLICIES, checked_batch, checked_box, checked_budget, checked_seed
+from zobench.study.told import told_numbers
+
+_SETTABLE = ("budget", "bounds", "batch")
 
 
 class Optimizer:
@@ -36,7 +41,11 @@ class Optimizer:
     array([3., 3.])
 
     loss: f(x, xi), or an object with `loss` and perhaps `loss_gradient`. With it, `tell` takes the draws ξ.
+    batch: the points of each `ask`; the last may have fewer.
+    max_time: the seconds after which it is `done`. Saved and loaded, it goes on.
     """
+
+    _deadline = np.inf
 
     def __init__(
         self,
@@ -50,169 +59,225 @@ class Optimizer:
         on_failure: str = "raise",
         loss: Any = None,
         vectorized: bool = False,
+        batch: int | None = None,
+        max_time: float | None = None,
         options: dict[str, Any] | None = None,
         **keywords: Any,
     ) -> None:
         keywords = habits.as_ours(options, keywords)
-        start, box = start_and_box(x0, bounds)
-        budget, seed = checked_budget(keywords.pop("budget", budget)), checked_seed(seed)
-        choice = choose(method, keywords, numbered(len(start)))
-        self._loss = None if loss is None else KnownLoss(loss, vectorized, checks.flag("maximize", maximize))
-        known = self._loss.known if self._loss else Known()
-        choice.spec.check_offers(list(vars(known)), "ask/tell" if self._loss else "ask/tell without loss=")
-        self._arguments: dict[str, Any] = {
-            "x0": start,
-            "budget": budget,
-            "method": method if isinstance(method, str) else None,
-            "seed": seed,
-            "bounds": box and np.column_stack([box.lower, box.upper]),
-            "maximize": checks.flag("maximize", maximize),
-            "on_failure": checks.choice("on_failure", on_failure, POLICIES),
-            "vectorized": vectorized,
-            "options": choice.options,
+        arguments = {"x0": x0, "budget": keywords.pop("budget", budget), "method": method, "bounds": bounds}
+        arguments |= {
+            "seed": checked_seed(seed),
+            "maximize": maximize,
+            "on_failure": on_failure,
+            "batch": batch,
         }
-        # What a file cannot hold, and `load` must be given again.
-        code = {"method": method, "optimizer": keywords.get("optimizer"), "loss": loss}
-        self._code = {key: own for key, own in code.items() if not isinstance(own, str | None)}
-        self._name = choice.spec.name
-        run = Run(start[None], budget, box, known, Streams([seed], "directions"))
-        self._descent = LoggedDescent(choice, run, "avoid" if on_failure == "avoid" else "skip")
-        self._events: list[Any] = []  # the losses and new budgets, for a method whose state cannot be written
-        self._advance()
+        self._study = ByHand(arguments | {"vectorized": vectorized, "options": keywords}, loss)
+        if max_time is not None:
+            self._deadline = time.monotonic() + checks.number("max_time", max_time, above=0)
 
-    def _advance(self) -> None:
-        self._has_given_up = False
-        try:
-            self._query = self._descent.ask()
-        except TooManyFailures:
-            self._query, self._has_given_up = None, True
+    def __setattr__(self, name: str, value: Any) -> None:
+        is_of_a_subclass = type(self) is not Optimizer and not hasattr(Optimizer, name)
+        if not (name in _SETTABLE or name.startswith("_") or is_of_a_subclass):
+            raise AttributeError(
+                f"setting {name} would have no effect. Only {', '.join(_SETTABLE)} can change midway; for anything "
+                "else, start a new Optimizer."
+            )
+        super().__setattr__(name, value)
 
     @property
     def done(self) -> bool:
-        """Whether the budget is spent, or the run has diverged or failed."""
-        return self._query is None
+        """Whether the budget or the time is spent, or the run has diverged or failed."""
+        return self._study.done or (time.monotonic() > self._deadline and not len(self._study.waiting))
 
     @property
     def budget(self) -> int:
         """It can be raised at any time, and the run then goes on."""
-        return self._descent.run.budget
+        return self._study.course.terms.budget
 
     @budget.setter
     def budget(self, budget: int) -> None:
-        if checked_budget(budget) < self.budget:
-            raise InputError(f"the budget is {self.budget}. It can be raised, but not lowered.")
-        self._descent.run.budget = budget = checked_budget(budget)
-        self._descent.marks = checkpoint_marks(budget, CHECKPOINTS)
-        self._events.append(budget)
-        if self._query is None:
-            self._descent.state["failures/window"] = np.zeros(0, bool)
-            self._advance()
+        self._study.change(replace(self._study.course.terms, budget=checked_budget(budget)))
 
-    def _open_query(self) -> Query:
-        if self._query is None:
+    @property
+    def bounds(self) -> tuple[tuple[float, float], ...] | None:
+        """They can change at any time. Ask again afterwards: points outside the new ones are withdrawn."""
+        box = self._study.course.terms.box
+        return None if box is None else tuple(zip(box.lower.tolist(), box.upper.tolist(), strict=True))
+
+    @bounds.setter
+    def bounds(self, bounds: Any) -> None:
+        box = checked_box(bounds, self._study.task.x0, holds_start=False)
+        self._study.change(replace(self._study.course.terms, box=box))
+
+    @property
+    def batch(self) -> int | None:
+        return self._study.course.terms.batch
+
+    @batch.setter
+    def batch(self, batch: int | None) -> None:
+        self._study.change(replace(self._study.course.terms, batch=checked_batch(batch)))
+
+    @property
+    def observations(self) -> pd.DataFrame:
+        """A copy of the record: a row for each point that was asked for or added."""
+        return pd.DataFrame(self._study.table(numbered(len(self._study.task.x0))))
+
+    def _waiting(self) -> Array:
+        if self._study.done:
             raise InputError("the run is over. Check `done` before asking or telling, and read `result()`.")
-        return self._query
+        return self._study.ask()
 
     def ask(self) -> Array:
         """The points to try, (n, d), one sample each. They stay the same until `tell`."""
-        query = self._open_query()
-        return query.points[0].repeat(query.m, axis=0)
+        rows = self._waiting()
+        return self._study.record["point"][rows]
 
-    def tell(self, losses: Any = None, *, draws: Any = None, on_failure: str | None = None) -> None:
+    def tell(
+        self,
+        losses: Any = None,
+        *,
+        draws: Any = None,
+        points: ArrayLike | None = None,
+        notes: Any = None,
+        on_failure: str | None = None,
+    ) -> None:
         """Take a loss for each point, in the order of `ask`; or a draw, if it has the loss function.
 
         None, NaN or a masked value is a failed sample. A refused call changes nothing.
-        """
-        points, packed = self.ask(), None
-        if self._loss:
-            values, packed = self._loss.of(points, losses if draws is None else draws)
-        elif draws is not None:
-            raise InputError("draws need the loss function. Pass loss= to Optimizer, or tell the losses.")
-        else:
-            values = told_losses(losses, len(points)) * (-1 if self._arguments["maximize"] else 1)
-        if checks.choice("on_failure", on_failure or self._arguments["on_failure"], POLICIES) == "raise":
-            for i in np.flatnonzero(~np.isfinite(values)):
-                raise InputError(
-                    f"loss {i} is {values[i]}. Measure that point again and tell all anew, or set on_failure='skip'."
-                )
-        self._take(np.where(np.isfinite(values), values, np.nan), packed)
 
-    def _take(self, losses: Array, draws: Array | None) -> None:
-        query = self._open_query()
-        shaped = None if draws is None else draws.reshape(1, -1, query.m, *draws.shape[1:])
-        self._descent.tell(Observed(query.points, losses.reshape(1, -1, query.m), shaped))
-        if not self._descent.method.has_plain_state:
-            self._events.append(losses)
-        self._advance()
+        points: those that were really tried, (n, d).
+        notes: a text for each row, or a dict or a DataFrame of columns to keep, such as dates.
+        """
+        policy = on_failure and checks.choice("on_failure", on_failure, POLICIES)
+        self._enter(self._waiting(), losses, draws, points, notes, policy)
+
+    def correct(
+        self,
+        ids: Any,
+        losses: Any = None,
+        *,
+        draws: Any = None,
+        points: ArrayLike | None = None,
+        notes: Any = None,
+    ) -> None:
+        """Replace the values or the points of rows, by their `id` in `observations`. NaN withdraws a value."""
+        record = self._study.record
+        rows = np.array(
+            [checks.integer("each id", i, least=1, most=len(record)) - 1 for i in np.ravel(ids)], int
+        )
+        if not len(rows) or len(set(rows)) < len(rows):
+            raise InputError("correct takes at least one id of `observations`, and none twice.")
+        if losses is None and draws is None:
+            if (points is None and notes is None) or (record["status"][rows] == WAITING).any():
+                raise InputError(
+                    "correct needs the new losses, draws or points. To withdraw a value, pass NaN."
+                )
+            if points is None:
+                self._study.annotate(rows, _notes(notes, len(rows)))
+                return
+            draws = [record.draws[row] for row in rows] if self._study.loss else None
+            losses = self._study.task.sign * record["loss"][rows]
+        elif np.ndim(ids) == 0 and self._study.loss:
+            draws = [losses if draws is None else draws]
+        self._enter(rows, losses, draws, points, notes, None)
+
+    def add(self, points: ArrayLike, losses: Any = None, *, draws: Any = None, notes: Any = None) -> None:
+        """Observations that nobody asked for, at points (n, d). They are free of charge."""
+        study = self._study
+        tried = told_numbers("points", points, (-1, len(study.task.x0)))
+        is_one_bare_draw = (
+            np.ndim(points) == 1 and len(tried) == 1 and draws is not None and np.shape(draws)[:1] != (1,)
+        )
+        values = study.evaluated(tried, losses, [draws] if is_one_bare_draw else draws)
+        cells, was_fitting = _notes(notes, len(tried)), study.fits_record
+        self._conclude(study.add(tried, *values), cells, was_fitting, 3)
+
+    def _enter(
+        self, rows: Array, losses: Any, draws: Any, points: Any, notes: Any, policy: str | None
+    ) -> None:
+        study, cells, was_fitting = self._study, _notes(notes, len(rows)), self._study.fits_record
+        tried = study.record["point"][rows]
+        if points is not None:
+            points = tried = told_numbers("points", points, tried.shape)
+        if study.loss and draws is None:
+            draws = () if losses is None else losses
+        values, drawn = study.evaluated(tried, losses, draws)
+        failed = np.flatnonzero(~np.isfinite(values))[:1]
+        causes = [
+            f"loss {i} is {study.task.sign * values[i]}. Measure that point again and tell all anew."
+            for i in failed
+        ]
+        study.tell(rows, values, drawn, points, on_failure=policy, cause=InputError(*causes))
+        self._conclude(rows, cells, was_fitting, 4)
+
+    def _conclude(self, rows: Array, notes: list[dict[str, str]], was_fitting: bool, stacklevel: int) -> None:
+        self._study.annotate(rows, notes)
+        names = numbered(len(self._study.task.x0))
+        wording = Wording(lambda row: f"id {row + 1}", names, (), "call `correct`", "set `bounds`")
+        for remark in remarks(self._study, rows, was_fitting, wording):
+            if remark.is_warning:
+                warnings.warn(remark.text, UserWarning, stacklevel)
 
     def result(self) -> Result:
         """The best decision so far, with the trace."""
-        status = result.FAILED if self._has_given_up else result.SPENT if self.done else result.UNFINISHED
-        return result.result_of(self._descent, status, self._arguments["seed"], self._arguments["maximize"])
+        return result_of(self._study, standing.OUT_OF_TIME if self.done else None)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state as JSON, atomically. It may be called between `ask` and `tell`."""
-        write_state(Path(path), OPTIMIZER, self._saved())
+        write_state(Path(path), OPTIMIZER, self._study.saved())
 
     @classmethod
     def load(
-        cls, path: str | os.PathLike[str], *, method: Any = None, optimizer: Any = None, loss: Any = None
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        method: Any = None,
+        optimizer: Any = None,
+        loss: Any = None,
+        recompute: bool = False,
     ) -> Self:
-        """Continue exactly where `save` was called. The file names no code, so pass your own again."""
+        """Continue exactly where `save` was called. The file names no code, so pass your own again.
+
+        recompute: apply a changed `loss` to the draws so far.
+        """
         saved = read_state(Path(path), OPTIMIZER)
-        return cls._restored(saved, {"method": method, "optimizer": optimizer, "loss": loss}, str(path))
+        loaded = cls._restored(saved, {"method": method, "optimizer": optimizer, "loss": loss}, str(path))
+        if loaded._study.loss_has_changed():
+            if recompute:
+                loaded._study.recompute()
+            else:
+                said = f"this loss gives other values than those in {path}, so old and new losses would mix."
+                warnings.warn(f"{said} Pass the former one, or recompute=True.", UserWarning, stacklevel=2)
+        return loaded
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._restored, (self._saved(), self._code, "this optimiser")
-
-    def _saved(self) -> dict[str, Any]:
-        descent = self._descent
-        saved = {"arguments": self._arguments, "name": self._name, "code": list(self._code)}
-        if not descent.method.has_plain_state:
-            return saved | {"events": self._events}
-        return saved | {
-            "budget": descent.run.budget,
-            "spent": descent.run.spent,
-            "iteration": descent.run.iteration,
-            "streams": descent.run.rng.positions(),
-            "state": descent.state,
-            "diverged_at": descent.diverged_at,
-            "checkpoints": descent.checkpoints,
-            "seen": descent.seen,
-            "query": self._query,
-            "has_given_up": self._has_given_up,
-        }
+        return self._restored, (self._study.saved(as_json=False), self._study.code, "this optimiser")
 
     @classmethod
     def _restored(cls, saved: dict[str, Any], code: dict[str, Any], origin: str) -> Self:
-        saved = copy.deepcopy(saved)
-        arguments = saved["arguments"] | saved["arguments"].pop("options")
-        arguments.pop("options", None)
-        for key in saved.get("code", ["method"] if arguments["method"] is None else []):
-            own, name = code.get(key), saved["name"] if key == "method" else arguments.get(key)
-            if own is None or (name and getattr(own, "__name__", type(own).__name__) != name):
-                raise InputError(f"{origin} was saved with your own {name or key}. Pass it as {key}=.")
-            arguments[key] = own
-        is_of_format_1 = "probing/x" in saved.get("state", ())
-        optimizer = cls(**arguments | ({"method": AutoOfFormat1} if is_of_format_1 else {}))
-        if is_of_format_1:
-            optimizer._arguments["method"], optimizer._name, optimizer._code = "auto", "auto", {}
-        for event in saved.get("events", ()):
-            if isinstance(event, int):
-                optimizer.budget = event
-            else:
-                optimizer._take(event, None)
-        if "state" in saved:
-            descent = optimizer._descent
-            descent.run.budget = saved.get("budget", descent.run.budget)
-            descent.marks = checkpoint_marks(descent.run.budget, CHECKPOINTS)
-            descent.run.spent, descent.run.iteration = saved["spent"], saved["iteration"]
-            descent.run.rng.seek(saved["streams"])
-            descent.state, descent.seen = Mending.fresh() | saved["state"], saved["seen"]
-            descent.diverged_at, descent.lost = saved["diverged_at"], int(saved["diverged_at"].any())
-            descent.checkpoints = [Checkpoint(*checkpoint) for checkpoint in saved["checkpoints"]]
-            optimizer._query = query = saved["query"] and Query(*saved["query"])
-            optimizer._has_given_up = saved.get("has_given_up", False)
-            if query:
-                descent.state.setdefault("failures/groups", query.group_numbers)
+        """Pickles call it by this name."""
+        optimizer = cls.__new__(cls)
+        optimizer._study = ByHand.restored(saved, code, origin)
+        if "record" not in saved:
+            from zobench.study.older import take_in
+
+            take_in(optimizer._study, saved)
         return optimizer
+
+
+def _notes(notes: Any, count: int) -> list[dict[str, str]]:
+    """The cells of each row. One value stands for all rows."""
+    if notes is None:
+        return [{}] * count
+    columns = notes if isinstance(notes, Mapping | pd.DataFrame) else {"note": notes}
+    cells = {
+        str(name): [values] * count if np.ndim(values) == 0 else list(values)
+        for name, values in columns.items()
+    }
+    if any(len(values) != count for values in cells.values()):
+        raise InputError(f"each column of notes must have one value, or one for each of the {count} rows.")
+    return [
+        {name: "" if pd.isna(values[i]) else str(values[i]) for name, values in cells.items()}
+        for i in range(count)
+    ]

@@ -3,15 +3,13 @@
 import contextlib
 import inspect
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from zobench import checks
-from zobench.errors import InputError, UserCodeError, ZobenchError
-from zobench.problems.custom.instances import Spread
+from zobench.errors import InputError
 
 _SYNONYMS = {"maxfev": "budget", "maxfun": "budget", "disp": "progress"}
 
@@ -43,35 +41,16 @@ def scipy_callback(callback: Callable[..., Any]) -> Callable[[OptimizeResult], A
     return lambda result: callback(result.x)
 
 
-def _numbered(entry: tuple[int, Callable[[], Any]]) -> tuple[int, Any]:
-    return entry[0], entry[1]()
+def without_gradient(fun: Any, jac: Any) -> Any:
+    """With `jac=True` the function returns a pair. SciPy wraps it in a cache, which would repeat a noisy loss."""
+    if type(fun).__name__ == "MemoizeJac":
+        fun, jac = fun.fun, True
+    if jac is not True or not callable(fun):
+        return fun
 
+    @wraps(fun)
+    def loss(*arguments: Any, **named: Any) -> Any:
+        answer = fun(*arguments, **named)
+        return answer[0] if isinstance(answer, tuple | list) and len(answer) == 2 else answer
 
-@contextlib.contextmanager
-def spreading(workers: Any) -> Iterator[Spread | None]:
-    """`workers` is a count for joblib, with whichever backend is configured, or a function like `map`."""
-    if callable(workers):
-        yield lambda tasks: workers(_numbered, list(enumerate(tasks)))
-        return
-    if (count := checks.integer("workers", 1 if workers is None else workers, least=-4096, most=4096)) == 0:
-        raise InputError("workers must not be 0. Give their number, or -1 for all cores.")
-    yield None if count == 1 else partial(_through_joblib, count)
-
-
-def _through_joblib(count: int, tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:
-    from joblib import Parallel
-
-    # A task takes no arguments, because Dask would scatter those, and lose them with a worker.
-    calls: list[Any] = [(partial(_numbered, entry), (), {}) for entry in enumerate(tasks)]
-    try:
-        with warnings.catch_warnings(
-            action="ignore", category=UserWarning
-        ):  # about tasks that a stop cancels
-            yield from Parallel(count, return_as="generator_unordered", max_nbytes=None, batch_size=1)(calls)
-    except ZobenchError:
-        raise
-    except Exception as error:
-        raise UserCodeError(
-            f"a worker failed ({type(error).__name__}: {str(error).strip().splitlines()[0]}) "
-            "The simulator must not end its process, and it must be possible to pickle it."
-        ) from error
+    return loss

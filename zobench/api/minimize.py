@@ -1,10 +1,7 @@
 """`zobench.minimize`."""
 
-import json
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -12,18 +9,16 @@ from scipy.optimize import OptimizeResult
 from tqdm import tqdm
 
 from zobench import checks
-from zobench.api import habits, result
-from zobench.api.choice import AnyMethod, choose
-from zobench.api.result import Result
-from zobench.api.saved import plain
-from zobench.api.task import POLICIES, LoggedDescent, checked_budget, checked_seed, start_and_box
-from zobench.core.descent import descend
-from zobench.core.method import Observed, Run
-from zobench.core.oracle import Oracle
-from zobench.core.streams import Streams
-from zobench.errors import InputError, TooManyFailures, ZobenchError
+from zobench.api import habits
+from zobench.api.checkpoint import begin, opened
+from zobench.api.result import Result, result_of
+from zobench.errors import InputError, ZobenchError
 from zobench.problems.custom import Custom
-from zobench.store.samples import SampleLog, read_log
+from zobench.runner.workers import Workers
+from zobench.study import standing
+from zobench.study.choice import AnyMethod, choose
+from zobench.study.simulation import Simulation
+from zobench.study.task import POLICIES, Task, checked_box, checked_budget, checked_seed, checked_start
 
 
 def minimize(
@@ -44,6 +39,7 @@ def minimize(
     callback: Callable[..., Any] | None = None,
     progress: bool = False,
     maxiter: int | None = None,
+    max_time: float | None = None,
     options: dict[str, Any] | None = None,
     **keywords: Any,
 ) -> Result:
@@ -65,118 +61,75 @@ def minimize(
     common_random_numbers: points that are compared get equal generators.
     workers: processes for the samples of a step. The result does not depend on them.
     checkpoint: a file that keeps every sample. The same call again goes on from it, also with more budget.
+    max_time: the seconds after which it ends with its answer so far.
     args, callback, maxiter, options: as in SciPy.
     keywords: the keys of the method and of its update rule, such as `mu`, `N`, `step_size` and `hold`.
     """
-    own = {name: value for name, value in locals().items() if name not in ("options", "keywords")}
-    keywords = habits.as_ours(options, keywords)
-    if own.keys() & keywords.keys():
-        return minimize(**(own | keywords))
-    start, box = start_and_box(x0, bounds)
+    fun, keywords = habits.without_gradient(fun, keywords.get("jac")), habits.as_ours(options, keywords)
+    given = keywords.pop  # SciPy's `options` may hold any of our arguments
+    start, args, seed = checked_start(given("x0", x0)), given("args", args), given("seed", seed)
+    box, budget = checked_box(given("bounds", bounds), start), checked_budget(given("budget", budget))
     problem = Custom(
         x0=start,
         lower=box and box.lower,
         upper=box and box.upper,
         function=fun,
         args=args if isinstance(args, tuple) else (args,),
-        vectorized=checks.flag("vectorized", vectorized),
-        maximize=checks.flag("maximize", maximize),
-        on_failure=checks.choice("on_failure", on_failure, POLICIES),  # type: ignore[arg-type]
-        common_random_numbers=checks.flag("common_random_numbers", common_random_numbers),
+        vectorized=checks.flag("vectorized", given("vectorized", vectorized)),
+        maximize=checks.flag("maximize", given("maximize", maximize)),
+        on_failure=checks.choice("on_failure", given("on_failure", on_failure), POLICIES),  # type: ignore[arg-type]
+        common_random_numbers=checks.flag(
+            "common_random_numbers", given("common_random_numbers", common_random_numbers)
+        ),
     )
+    if (maxiter := given("maxiter", maxiter)) is not None:
+        maxiter = checks.integer("maxiter", maxiter, least=0)
+    if (max_time := given("max_time", max_time)) is not None:
+        max_time = checks.number("max_time", max_time, above=0)
+    pool, log = Workers.of_python(given("workers", workers)), opened(given("checkpoint", checkpoint))
+    callback, progress = given("callback", callback), given("progress", progress)
+    notify = callback and habits.scipy_callback(callback)
     problem.resolved()
-    choice = choose(method, keywords, problem.coordinates)
+    choice = choose(given("method", method), keywords, problem.coordinates)
     choice.spec.check_offers(problem.offers, "this simulator")
-    log = None if checkpoint is None else SampleLog(path := Path(checkpoint).expanduser(), read_log(path))
-    is_open = not isinstance(seed, int) and not hasattr(seed, "__index__")
-    seed = log.identity["seed"] if log and log.identity and is_open else checked_seed(seed)
-    budgets = [checked_budget(budget)]
-    if shortfall := choice.spec.shortfall(problem.d, budgets[0]):
+    if shortfall := choice.spec.shortfall(problem.d, budget):  # before the checkpoint takes note of it
         raise InputError(f"{shortfall}. Raise the budget.")
-    if log:
-        facts = {
-            "x0": start,
-            "bounds": box and [box.lower, box.upper],
-            "seed": seed,
-            "method": choice.spec.name,
-        }
-        facts |= choice.options | {"maximize": maximize, "common_random_numbers": common_random_numbers}
-        facts["args"] = [arg if isinstance(arg, int | float | str) else None for arg in problem.args]
-        budgets = _begin(log, facts, budgets[0], checkpoint)
+    is_open = not isinstance(seed, int) and not hasattr(seed, "__index__")
+    seed = log.identity["seed"] if log and is_open and "seed" in log.identity else checked_seed(seed)
+    budgets = begin(log, problem, choice, seed, budget) if log else [budget]
+    simulation = Simulation(problem, Task.of(problem, budgets, seed), choice.spec, *choice.scales, log)
+    study, status = simulation.study, standing.SPENT
 
-    instances = problem.instances([problem], [seed])
-    oracle = Oracle(problem, instances, [seed], start[None], budgets[-1])
-    run = Run(
-        start[None],
-        budgets[0],
-        box,
-        oracle.known,
-        Streams([seed], "directions"),
-        is_common=common_random_numbers,
-    )
-    descent = LoggedDescent(choice, run, on_failure, budgets[1:])
-    instances.log, instances.keeps_draws = log, descent.method.reads_draws(oracle.known)
-    limit = None if maxiter is None else checks.integer("maxiter", maxiter, least=0)
-    watch = _Watch(descent, -1 if maximize else 1, callback and habits.scipy_callback(callback))
+    def goes_on() -> bool:
+        nonlocal status
+        course = study.course
+        estimate = study.task.sign * course.level() if progress or notify else None
+        if progress:
+            bar.set_postfix_str(f"estimate {estimate:.5g}", refresh=False)
+        try:
+            if notify:
+                notify(
+                    OptimizeResult(
+                        x=course.current()[0].copy(), fun=estimate, nfev=study.spent, nit=course.run.iteration
+                    )
+                )
+        except StopIteration:
+            status = standing.STOPPED
+        return status == standing.SPENT and (maxiter is None or course.run.iteration < maxiter)
+
     try:
-        with (
-            habits.spreading(workers) as instances.spread,
-            tqdm(total=budgets[-1], unit=" samples", disable=not progress) as bar,
-        ):
-            if progress:
-                watch.bar, instances.watch = bar, lambda count, seconds: bar.update(count)
-            descend(
-                descent,
-                oracle,
-                watch,
-                lambda: watch.is_stopped or (limit is not None and run.iteration >= limit),
-            )
-    except TooManyFailures as error:
-        if log:
-            log.retry_latest_failures(error.failures)
-        found = result.result_of(descent, result.FAILED, seed, maximize)
-        found["message"] += f" The last: {instances.last_failure}"
-        return found
+        with pool, tqdm(total=budgets[-1], unit=" samples", disable=not progress) as bar:
+            simulation.watch = lambda count, seconds: bar.update(count)
+            simulation.instances.spread = pool.samples if pool.is_parallel else None
+            if maxiter != 0 and not simulation.run(max_time, goes_on):
+                status = standing.OUT_OF_TIME
     except (ZobenchError, KeyboardInterrupt) as stop:
-        stop.result = result.result_of(descent, result.UNFINISHED, seed, maximize)  # type: ignore[union-attr]
-        stop.add_note(f"The answer after {run.spent:,} samples is in this exception's `result`.")
+        stop.result = result_of(study, standing.UNFINISHED)  # type: ignore[union-attr]
+        stop.add_note(f"The answer after {study.spent:,} samples is in this exception's `result`.")
         raise
-    found = result.result_of(
-        descent, result.STOPPED if watch.is_stopped else result.SPENT, seed, maximize, instances
-    )
-    if found.success and limit is not None and run.iteration >= limit:
-        found["message"] = found.message.replace("The budget is spent.", "maxiter is reached.")
+    found = result_of(study, status, None if study.course.has_given_up else simulation.instances)
+    if found.status == standing.FAILED:
+        found["message"] += f" The last: {simulation.instances.last_failure}"
+    elif found.success and maxiter is not None and found.nit >= maxiter:
+        found["message"] = found.message.replace(standing.MESSAGES[standing.SPENT], "maxiter is reached.")
     return found
-
-
-def _begin(log: SampleLog, facts: dict[str, Any], budget: int, name: object) -> list[int]:
-    identity = json.loads(json.dumps(plain(facts), default=lambda value: type(value).__name__))
-    for key, value in (log.identity or {}).items():
-        if identity.get(key, value) != value:
-            raise InputError(
-                f"{name} is the checkpoint of a run with another {key}. Name another file, or delete it."
-            )
-    return log.begin(identity, budget)
-
-
-@dataclass
-class _Watch:
-    descent: LoggedDescent
-    sign: int
-    callback: Callable[[OptimizeResult], Any] | None
-    bar: Any = None
-    is_stopped: bool = False
-
-    def __call__(self, observed: Observed) -> None:
-        if self.bar is None and self.callback is None:
-            return
-        descent, run = self.descent, self.descent.run
-        estimate = self.sign * descent.mean_losses()[-1]
-        if self.bar is not None:
-            self.bar.set_postfix_str(f"estimate {estimate:.5g}", refresh=False)
-        if self.callback:
-            x = descent.method.current(descent.state)[0].copy()
-            try:
-                self.callback(OptimizeResult(x=x, fun=estimate, nfev=run.spent, nit=run.iteration))
-            except StopIteration:
-                self.is_stopped = True

@@ -6,20 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import OptimizeResult
 
-from zobench.api.task import LoggedDescent
 from zobench.core.arrays import Array
 from zobench.core.problem import Instances
 from zobench.errors import ZobenchError
-from zobench.methods.guards.failures import failure_count
-
-SPENT, DIVERGED, UNFINISHED, FAILED, STOPPED = 0, 1, 2, 3, 99
-_MESSAGES = {
-    SPENT: "The budget is spent.",
-    DIVERGED: "The run diverged. Lower step_size, set bounds, or check that the loss has a minimum.",
-    UNFINISHED: "The run is not finished.",
-    FAILED: "Nearly all samples failed, so the run stopped early.",
-    STOPPED: "`callback` raised `StopIteration`.",
-}
+from zobench.study.standing import SPENT, standing
+from zobench.study.study import Study
 
 
 class Result(OptimizeResult):
@@ -30,7 +21,7 @@ class Result(OptimizeResult):
         last saw, at or around its iterate: a noisy guide that costs no samples.
     nfev, nit, failures: the samples, the steps, and the samples that failed.
     success, status, message: status is 0 when the budget is spent, 1 after divergence, 2 while unfinished,
-        3 when nearly all samples failed, and 99 when the callback stopped it.
+        3 when nearly all samples failed, 4 after `max_time`, and 99 when the callback stopped it.
     improved: whether the samples show that x beats x0; None from a method that does not check.
     trace: a row a checkpoint, with `samples`, `iteration`, `obj` (measured like `fun`) and `x`.
     """
@@ -52,41 +43,29 @@ class Result(OptimizeResult):
         return repr(OptimizeResult({**shown, "trace": f"{len(self.trace)} checkpoints"}))
 
 
-def result_of(
-    descent: LoggedDescent, status: int, seed: int, maximize: bool, instances: Instances | None = None
-) -> Result:
-    diverged_at = descent.diverged_at[0]
-    status = DIVERGED if diverged_at else status
-    kept = [each for each in descent.trace() if not diverged_at or each.samples < diverged_at]
-    points = [checkpoint.x[0].copy() for checkpoint in kept]
-    x = descent.method.output(descent.state)[0].copy() if status == SPENT else points[-1]
-    findings = descent.method.findings(descent.state, 0) if descent.run.spent and not diverged_at else {}
-    sentences, exact = [_MESSAGES[status], findings.pop("message", "")], None
-    if failures := failure_count(descent.state):
-        sentences.append(f"{failures:,} samples failed.")
-    if descent.run.is_common:
-        sentences.append("It used common random numbers.")
+def result_of(study: Study, status: int | None = None, instances: Instances | None = None) -> Result:
+    """`instances` may know the exact F."""
+    status, x, checkpoints, levels, findings, message = standing(study, status)
+    points, fun = [checkpoint.x[0].copy() for checkpoint in checkpoints], levels[-1]
     with contextlib.suppress(ZobenchError):  # a failure in measuring the answer must not discard it
-        exact = instances.objective(np.array([[*points, x]])) if instances else None
-    values = (-1 if maximize else 1) * np.array(
-        descent.mean_losses()[: len(kept)] if exact is None else exact[0]
-    )
+        if instances and (exact := instances.objective(np.array([[*points, x]]))) is not None:
+            *levels, fun = (study.task.sign * exact[0]).tolist()
     columns = {
-        "samples": [checkpoint.samples for checkpoint in kept],
-        "iteration": [checkpoint.iteration for checkpoint in kept],
-        "obj": values[: len(kept)],
+        "samples": [checkpoint.samples for checkpoint in checkpoints],
+        "iteration": [checkpoint.iteration for checkpoint in checkpoints],
+        "obj": levels,
         "x": points,
     }
     return Result(
         {"improved": None} | findings,
         x=x,
-        fun=float(values[-1]),
-        nfev=descent.run.spent,
-        nit=descent.run.iteration,
-        failures=failures,
+        fun=fun,
+        nfev=study.spent,
+        nit=study.course.run.iteration,
+        failures=study.record.failures,
         success=status == SPENT,
         status=status,
-        message=" ".join(filter(None, sentences)),
-        seed=seed,
+        message=message,
+        seed=study.task.seed,
         trace=pd.DataFrame(columns),
     )

@@ -28,6 +28,7 @@ class Agenda:
     out: Path
     config: Config  # resolved, for `--cfg job` and config.yaml
     is_n_jobs_set: bool = False  # by the user
+    max_time: float | None = None
 
     @property
     def contests(self) -> list[Contest]:
@@ -102,6 +103,9 @@ def make_agenda(request: Request | Sequence[str]) -> Agenda:
         raise InputError("n_jobs must not be 0. Give the number of workers, or -1 for all cores.")
     settings = [entry.candidates[0] if isinstance(entry, Contest) else entry for entry in entries]
     whole = {"seeds": top["seeds"], "n_jobs": n_jobs, "parallel": _parallel(composer, top)}
+    if (max_time := top["max_time"]) is not None:
+        max_time = checks.number("max_time", max_time, above=0)
+    whole["max_time"] = max_time
     out = _out(top, settings, whole)
     varied = {
         key: [v.text if isinstance(v, Typed) else v for v in own]
@@ -110,7 +114,7 @@ def make_agenda(request: Request | Sequence[str]) -> Agenda:
     }
     config = settings[0].config | whole | {"out": str(out)} | request.record(varied, raw_sweep)
     is_n_jobs_set = "n_jobs" in command or n_jobs != DEFAULTS["n_jobs"]
-    return Agenda(entries, seeds, n_jobs, whole["parallel"], out, config, is_n_jobs_set)
+    return Agenda(entries, seeds, n_jobs, whole["parallel"], out, config, is_n_jobs_set, max_time)
 
 
 def _check_keys(

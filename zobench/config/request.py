@@ -11,7 +11,7 @@ from zobench.config.folders import GROUPS, yaml_files
 from zobench.config.yaml_files import Config, load_yaml
 from zobench.errors import InputError, unknown
 
-COMMAND_KEYS = ("sweep", "seeds", "n_jobs", "out", "parallel")  # one value for the whole command
+COMMAND_KEYS = ("sweep", "seeds", "n_jobs", "out", "parallel", "max_time")  # one value a command
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zobench import checks, limits
+from zobench.core.saving import saveable
 from zobench.errors import InputError
 
 Array = NDArray[Any]
-State = dict[str, Array]
+Arrays = dict[str, Array]
 
 
 def vector(key: str, value: Any, dimension: int | None, *, finite: bool = True) -> Array:
@@ -28,6 +29,7 @@ def vector(key: str, value: Any, dimension: int | None, *, finite: bool = True) 
     return np.array([entry if entry in infinities else checks.number(key, entry) for entry in entries])
 
 
+@saveable
 @dataclass(frozen=True, eq=False)
 class Box:
     lower: Array  # (d,)
@@ -37,8 +39,10 @@ class Box:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
 
-def box_around(x0: Array, lower: Any, upper: Any, prefix: str = "problem.") -> Box | None:
-    """The box with these bounds (None is no bound), checked to hold x₀."""
+def box_around(
+    x0: Array, lower: Any, upper: Any, prefix: str = "problem.", holds_x0: bool = True
+) -> Box | None:
+    """The box with these bounds (None is no bound). Those that are set midway need not hold x₀."""
     if lower is None and upper is None:
         return None
 
@@ -51,7 +55,7 @@ def box_around(x0: Array, lower: Any, upper: Any, prefix: str = "problem.") -> B
     for i, (low, start, high) in enumerate(zip(box.lower, x0, box.upper, strict=True)):
         if low > high:
             raise InputError(f"{prefix}lower ({low:g}) is above {prefix}upper ({high:g}) in coordinate {i}.")
-        if not low <= start <= high:
+        if holds_x0 and not low <= start <= high:
             raise InputError(
                 f"{prefix}x0 is {start:g} in coordinate {i}, outside its bounds [{low:g}, {high:g}]. "
                 "Start inside the box."

@@ -1,17 +1,23 @@
 """The one descent loop, for sweeps, `minimize` and ask/tell alike."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.method import Method, Observed, Query, Run, X
+from zobench.core.method import Method, Observed, Query, Run
 from zobench.core.oracle import Oracle
+from zobench.core.record import ANSWER, OK, PROBE, START, Record
+from zobench.core.saving import saveable
+from zobench.core.verdict import Evidence, Level, verdict
 
 DIVERGENCE_FACTOR = 1e9  # a run has diverged when a coordinate passes this many times max(1, ‖x₀‖∞)
+_EVIDENT_STEPS = 1000
 
 
+@saveable
 class Checkpoint(NamedTuple):
     samples: int
     iteration: int
@@ -21,7 +27,11 @@ class Checkpoint(NamedTuple):
 class Descent:
     """R runs of one method in lockstep. Keeps them in the box, notices divergence, takes checkpoints."""
 
-    def __init__(self, method: Method, run: Run, marks: Array, later_budgets: Sequence[int] = ()) -> None:
+    earlier_levels: list[Level] | None = None  # at x₀ and at the answer, of samples that have no rows
+
+    def __init__(
+        self, method: Method[Any], run: Run, marks: Array, later_budgets: Sequence[int] = ()
+    ) -> None:
         """`marks`: ascending sample counts; the first step to reach each one is a checkpoint.
 
         `later_budgets` take the place of the run's, one after the other, when the method has no more to ask.
@@ -34,6 +44,9 @@ class Descent:
         self.lost = 0  # the runs that have diverged
         self._limit = DIVERGENCE_FACTOR * np.maximum(1.0, np.abs(run.x0).max(axis=1))
         self._least_limit = self._limit.min()
+        # Runs in lockstep have no record. The verdict needs only their first step and their latest ones.
+        self._first_evidence: list[tuple[Array, Array]] = []
+        self._latest_evidence = deque[tuple[Array, Array]](maxlen=_EVIDENT_STEPS)
 
     def ask(self) -> Query | None:
         if self.lost == len(self.diverged_at):
@@ -45,7 +58,7 @@ class Descent:
             return self.ask()
         if query is None or self.run.box is None:
             return query
-        return Query(self.run.box.clip(query.points), query.m, query.groups)
+        return Query(self.run.box.clip(query.points), *query[1:])
 
     def tell(self, observed: Observed) -> None:
         run = self.run
@@ -59,16 +72,59 @@ class Descent:
             if 0 < self._next_mark <= run.spent:
                 self.checkpoints.append(self._checkpoint())
 
+    def note(self, query: Query, observed: Observed) -> None:
+        """Keep what the method and the verdict need of a built-in problem's samples."""
+        losses, roles = observed.losses.reshape(len(observed.losses), -1), query.roles
+        if self.method.fits_record:
+            record = self.run.record = self.run.record or Record(self.run.x0.shape[1])
+            points, draws = query.points[0].repeat(query.m, axis=0), observed.draws
+            rows = record.append(points, record.last_step + 1, PROBE if roles is None else roles[0])
+            record.fill(rows, OK, losses[0], None if draws is None else [*np.concatenate(draws[0])])
+        elif roles is not None and (is_evident := ((roles == START) | (roles == ANSWER)).any(axis=0)).any():
+            kept = self._latest_evidence if self._first_evidence else self._first_evidence
+            kept.append((roles[:, is_evident], losses[:, is_evident]))
+
+    def current(self) -> Array:
+        return self.run.project(self.method.current(self.state))
+
+    def output(self) -> Array:
+        return self.run.project(self.method.output(self.state))
+
+    def findings(self) -> list[dict[str, Any]]:
+        """Of each run: what the method says, and the verdict."""
+        answers, found = self.output(), []
+        for r, evidence in enumerate(self._evidence(answers)):
+            is_at_start = bool((answers[r] == self.run.x0[r]).all())
+            judged = verdict(evidence, is_at_start, self.run.is_common, self.earlier_levels)
+            if not self.method.at_work(self.state)[
+                0
+            ].fits_record:  # its answer never stood still to be measured
+                judged = {name: value for name, value in judged.items() if not name.startswith("gain")}
+            said = self.method.findings(self.state, r)
+            message = " ".join(part["message"] for part in (said, judged) if "message" in part)
+            found.append(said | judged | ({"message": message} if message else {}))
+        return found
+
+    def _evidence(self, answers: Array) -> list[Evidence]:
+        if self.run.record is not None:
+            return [Evidence.of(self.run.record, answers[0])]
+        empty = np.zeros((len(answers), 0))
+        kept = [(empty, empty), *self._first_evidence, *self._latest_evidence]
+        steps = np.arange(len(kept)).repeat([losses.shape[1] for _, losses in kept])
+        roles = np.hstack([np.broadcast_to(roles, losses.shape) for roles, losses in kept])
+        losses = np.hstack([losses for _, losses in kept])
+        return [Evidence(steps, *of_run) for of_run in zip(roles, losses, strict=True)]
+
     def trace(self) -> list[Checkpoint]:
         """The checkpoints, from 0 samples to the last iterate."""
         is_latest = self.checkpoints[-1].samples == self.run.spent
         return self.checkpoints if is_latest else [*self.checkpoints, self._checkpoint()]
 
     def _checkpoint(self) -> Checkpoint:
-        return Checkpoint(self.run.spent, self.run.iteration, self.method.current(self.state).copy())
+        return Checkpoint(self.run.spent, self.run.iteration, self.current().copy())
 
     def _notice_divergence(self) -> None:
-        x = self.state[X]
+        x = self.method.at_work(self.state)[1].x
         if -self._least_limit <= x.min() and x.max() <= self._least_limit:
             return
         lost = ~(np.abs(x).max(axis=1) <= self._limit)  # written so that NaN counts as lost
@@ -88,10 +144,14 @@ def descend(
     oracle: Oracle,
     watch: Callable[[Observed], None] | None = None,
     until: Callable[[], bool] = lambda: False,
-) -> None:
-    """Run until the method is done, or `until` says so. `watch` is called after each answer is taken in."""
-    while not until() and (query := descent.ask()) is not None:
+) -> bool:
+    """Run until the method is done, or `until` says so, which gives False. `watch` sees each step's answer."""
+    while (query := descent.ask()) is not None:
+        if until():
+            return False
         observed = oracle.sample(query)
+        descent.note(query, observed)
         descent.tell(observed)
         if watch:
             watch(observed)
+    return True

@@ -74,12 +74,12 @@ class GradientWatch:
         self._sums = np.zeros((2, len(descent.run.x0)))
 
     def __call__(self, observed: Observed) -> None:
-        state = self._descent.state
-        if "loop/g" not in state:
+        state = self._descent.method.at_work(self._descent.state)[1]
+        if getattr(state, "g", None) is None:
             return
-        slope = self._instances.objective_gradient(state["loop/g_at"][:, None])
+        slope = self._instances.objective_gradient(state.g_at[:, None])
         assert slope is not None
-        error = state["loop/g"] - slope[:, 0]
+        error = state.g - slope[:, 0]
         self._sums += [np.vecdot(slope, slope)[:, 0], np.vecdot(error, error)]
         self._steps += 1
 

@@ -3,14 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from zobench.core.arrays import Array, Box, State
+from zobench.core.arrays import Array, Box
+from zobench.core.record import Record
+from zobench.core.saving import saveable
 from zobench.core.streams import Streams
-
-X = "loop/x"  # the key of the iterate, (R, d), in every method's state
 
 # What a problem can offer beyond sampled losses, and how an error message names it.
 OFFERS = {
@@ -20,12 +20,14 @@ OFFERS = {
 }
 
 
+@saveable
 class Query(NamedTuple):
     """Deploy K points and draw m samples at each."""
 
     points: Array  # (R, K, d)
     m: int = 1
     groups: Array | None = None  # (K,), equal for points that are compared with each other; None: all are
+    roles: Array | None = None  # (R or 1, K·m), what each sample is for, as in record.py; None: probes
 
     @property
     def samples(self) -> int:
@@ -38,7 +40,7 @@ class Query(NamedTuple):
     def one_by_one(self) -> "Query":
         """The same samples, as K·m points with one draw each."""
         groups = self.group_numbers[:, None] * self.m + np.arange(self.m)
-        return Query(self.points.repeat(self.m, axis=1), 1, groups.ravel())
+        return Query(self.points.repeat(self.m, axis=1), 1, groups.ravel(), self.roles)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ class Observed:
     """The answer to a query."""
 
     points: Array  # (R, K, d), as deployed: inside the box, if there is one
-    losses: Array  # (R, K, m)
+    losses: Array  # (R, K, m); before stand-ins, NaN is a lost sample and inf a point that is not allowed
     draws: Array | None = None  # (R, K, m, ...), where the problem shows ξ
     failed: Array | None = None  # (R, K, m), if some samples failed; stand-ins have taken their place
 
@@ -85,17 +87,34 @@ class Run:
     spent: int = 0
     iteration: int = 0
     is_common: bool = False  # whether the points of a group get common random numbers
+    batch: int | None = None  # the samples of a round, which a step should be a multiple of
+    record: Record | None = None  # a run that is alone may have one
+    first: Array | None = None  # x₀ of the whole run, for a method that has taken over
 
     def project(self, x: Array) -> Array:
         return x if self.box is None else self.box.clip(x)
 
 
-class Method(ABC):
-    """Asks for points and learns from their losses. All that changes lives in the state, X among it."""
+@dataclass(kw_only=True, eq=False)
+class State:
+    """All that changes in a method. Mark a subclass as `saveable`."""
+
+    x: Array  # the iterate, (R, d)
+
+
+S = TypeVar("S", bound=State)
+
+
+class Method(ABC, Generic[S]):
+    """Asks for points and learns from their losses."""
 
     needs: tuple[str, ...] = ()  # keys of OFFERS
     lockstep = True  # False: one run at a time
-    has_plain_state = True  # False: more than arrays, so it is restored by telling it everything again
+    fits_record = (
+        False  # True: it learns from `run.record`, whatever was tried; False: it needs its own points
+    )
+    sizes_steps = False  # True: its steps are multiples of `run.batch`
+    has_plain_state = True  # False: it cannot be saved, so it is restored by telling it everything again
     hears_every_answer = False  # True: it cannot be asked again before it was told
 
     @abstractmethod
@@ -106,36 +125,52 @@ class Method(ABC):
         """The most samples that are held at once."""
         return self.least_budget(d)
 
-    def init(self, run: Run) -> State:
-        return {X: run.x0.copy()}
+    def composed(self, guard: Callable[["Method[Any]"], "Method[Any]"]) -> "Method[Any]":
+        """The whole method, with `guard` around each part that needs its own points back."""
+        return self if self.fits_record else guard(self)
 
     @abstractmethod
-    def ask(self, run: Run, state: State) -> Query | None:
+    def init(self, run: Run) -> S: ...
+
+    @abstractmethod
+    def ask(self, run: Run, state: S) -> Query | None:
         """The next query, or None when the rest of the budget is of no use."""
 
     @abstractmethod
-    def tell(self, run: Run, state: State, observed: Observed) -> None:
+    def tell(self, run: Run, state: S, observed: Observed) -> None:
         """Update the state, and add one to `run.iteration` if this was a step."""
 
-    def current(self, state: State) -> Array:
-        """The decision that traces follow, (R, d)."""
-        return state[X]
+    def at_work(self, state: S) -> tuple["Method[Any]", Any]:
+        """Of a method around others: the one that makes the next step, and its state."""
+        return self, state
 
-    def output(self, state: State) -> Array:
+    def current(self, state: S) -> Array:
+        """The decision that traces follow, (R, d)."""
+        return state.x
+
+    def output(self, state: S) -> Array:
         """The decision that the run returns, (R, d)."""
         return self.current(state)
 
-    def estimated_loss(self, state: State) -> Array | None:
+    def estimated_loss(self, state: S) -> Array | None:
         """The method's own estimate of F at `current`, (R,), if it keeps one."""
         return None
 
     def reads_draws(self, known: Known) -> bool:
         return bool(self.needs)
 
-    def retreat(self, run: Run, state: State, allowed: Array) -> None:
+    def retreat(self, run: Run, state: S, allowed: Array) -> None:
         """No point of the last query was allowed, and this one, (1, d), was."""
-        state[X] = (state[X] + allowed) / 2
+        state.x = (state.x + allowed) / 2
 
-    def findings(self, state: State, r: int) -> dict[str, Any]:
+    def revise(self, run: Run, state: S) -> None:
+        """The bounds have changed, or rows of the record that earlier steps were told."""
+        state.x = run.project(state.x)
+
+    def resignation(self, state: S) -> str:
+        """Why another method should go on from its output, if one should."""
+        return ""
+
+    def findings(self, state: S, r: int) -> dict[str, Any]:
         """What it has to say of run r: figures by name, a sentence under "message", and more under "fit"."""
         return {}

@@ -48,7 +48,11 @@ class Oracle:
             raise ZobenchError(
                 f"the method asked for {query.samples:,} samples with {self._budget - self.spent:,} left."
             )
+        observed = self._observed(query)
         self.spent += query.samples
+        return observed
+
+    def _observed(self, query: Query) -> Observed:
         if self._population is None:
             return Observed(
                 query.points, *self._instances.sample(query.points, query.m, self._streams(query))
@@ -58,6 +62,11 @@ class Oracle:
         losses, draws = self._instances.sample(each.points, 1, self._streams(each), felt)
         draws = None if draws is None else draws.reshape(*shape, *draws.shape[3:])
         return Observed(query.points, losses.reshape(shape), draws)
+
+    def pass_over(self, samples: int) -> None:
+        """Count samples that were drawn without this oracle. Later ones get other random numbers."""
+        self.spent += samples
+        self._rng.bits(samples)
 
     def _streams(self, query: Query) -> Streams:
         return Shared(self._rng, query.group_numbers) if self._is_common else self._rng

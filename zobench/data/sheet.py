@@ -1,6 +1,5 @@
 """Tables of observations: the sheet that `zobench ask` wrote, as it comes back, and a history of past decisions."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -13,49 +12,96 @@ from zobench.data.table import TOTALS, Format, Table, plain, shown
 from zobench.errors import InputError
 
 _NO_FIGURES = ("id", "round", "loss", "note", "date", "day", "week", "")
+OUR_NOTES = LOST, TOO_LATE = "lost", "too late to be used"
 
 
 class Line(NamedTuple):
     number: int
-    id: str
-    values: list[float]  # none if any is missing
+    id: str  # empty in a row that nobody asked for
+    point: Array  # NaN where it is not given
+    values: Array  # likewise
     is_empty: bool  # as against marked as missing
+    notes: dict[str, str]  # its other cells, by their column
 
 
-def _column(table: Table, name: str) -> int:
+def _column(table: Table, name: str, is_needed: bool = True) -> int | None:
     found = [i for i in table.columns if plain(table.header[i]) == plain(name)]
-    if len(found) != 1:
+    if len(found) > 1 or (is_needed and not found):
         names = ", ".join(map(table.name, table.columns))
         raise InputError(
             f"{table.path} must have one column {name!r}, but has {names}. Keep the header of ask.csv."
         )
-    return found[0]
+    return found[0] if found else None
 
 
-def read_sheet(path: Path, form: Format, names: Sequence[str]) -> list[Line]:
-    table = Table(path, form, ("id", *map(plain, names)), extra_cells=True)
-    ids, columns = (
-        [shown(cell) for cell in table.cells(_column(table, "id"))],
-        [_column(table, name) for name in names],
+def read_sheet(path: Path, form: Format, coordinates: Sequence[str], told: Sequence[str]) -> list[Line]:
+    table = Table(path, form, ("id", *map(plain, told)), extra_cells=True)
+    of_point = [_column(table, name, is_needed=False) for name in coordinates]
+    of_id, of_values = _column(table, "id", None in of_point), [_column(table, name) for name in told]
+    ids = [""] * len(table.rows) if of_id is None else [shown(cell) for cell in table.cells(of_id)]
+    values, places = (
+        list(zip(*(table.cells(i) for i in own if i is not None), strict=True))
+        for own in (of_values, of_point)
     )
-    cells = list(zip(*map(table.cells, columns), strict=True))
     kept = []
-    for i, text in enumerate(ids):
-        is_summary = plain(text) in TOTALS or (not text and 0 < i == len(ids) - 1)
-        if text and not is_summary and (any(map(is_number, cells[i])) or text[-1].isdigit()):
+    for i, (text, row) in enumerate(zip(ids, table.rows, strict=True)):
+        has_value, has_point = (
+            any(map(is_number, values[i])),
+            None not in of_point and all(map(is_number, places[i])),
+        )
+        if plain(text or row.filled[0]) in TOTALS:
+            continue
+        if (text and (has_value or text[-1].isdigit())) or (has_point and not (text or "" in values[i])):
             kept.append(i)
-        elif not is_summary and any(map(is_number, cells[i])):
-            raise table.fault(i, _column(table, "id"), "the id is missing. Copy it from ask.csv.")
+        elif has_value and not 0 < i == len(ids) - 1:  # a last row may be a total without a name
+            cure = (
+                "Copy it from ask.csv; a row that was not asked for needs all of its coordinates and values."
+            )
+            raise InputError(f"{path}, row {row.number}: the id is missing. {cure}")
     if not kept:
         raise InputError(f"{path} has no row with an id of ask.csv. Check that it is the file you meant.")
     table.rows = [table.rows[i] for i in kept]
-    values = np.column_stack(
-        [table.numbers(i, ", or write NA if it was lost", gaps=True) for i in columns]
-    ).tolist()
-    return [
-        Line(row.number, ids[i], [] if any(map(math.isnan, own)) else own, "" in cells[i])
-        for i, row, own in zip(kept, table.rows, values, strict=True)
+    figures = np.column_stack(
+        [table.numbers(i, ", or write NA if it was lost", gaps=True) for i in of_values if i is not None]
+    )
+    points = np.column_stack(
+        [np.full(len(kept), np.nan) if i is None else table.numbers(i, gaps=True) for i in of_point]
+    )
+    notes = _notes(table, {of_id, *of_point, *of_values})
+    lines = [
+        Line(row.number, ids[i], point, figure, "" in values[i], note)
+        for i, row, point, figure, note in zip(kept, table.rows, points, figures, notes, strict=True)
     ]
+    for line in lines:
+        if line.id.casefold() == "new" and np.isnan(line.point).any():
+            raise InputError(
+                f"{path}, row {line.number}: a new row needs all of {', '.join(coordinates)}. Fill them in."
+            )
+    both = np.hstack([points, figures])
+    is_summary = len(lines) > 3 and any(
+        np.allclose(both[-1], of(both[:-1], axis=0), 1e-3) for of in (np.sum, np.mean)
+    )
+    return lines[: -1 if is_summary and not lines[-1].id and np.ptp(both, axis=0).any() else None]
+
+
+def _notes(table: Table, taken: set[int | None]) -> list[dict[str, str]]:
+    """Of each row. In a copy of observations.csv, what zobench wrote is no note."""
+    names = {i: table.header[i] for i in table.columns if i not in taken and (table.header[i] or i)}
+    if is_ours := {"round", "note", "status"} <= set(names.values()):
+        names = {
+            i: name
+            for i, name in names.items()
+            if name not in ("round", "loss", "status") and not name.startswith("asked_")
+        }
+    found = []
+    for row in table.rows:
+        cells: dict[str, str] = {}
+        for i, cell in enumerate(row.cells):
+            if cell != "" and (i in names or i > table.columns[-1]) and not (is_ours and cell in OUR_NOTES):
+                name = "note" if plain(names.get(i, "")) in ("", "note") else names[i]
+                cells[name] = f"{cells[name]}; {shown(cell)}" if name in cells else shown(cell)
+        found.append(cells)
+    return found
 
 
 def read_history(path: Path, coordinates: Sequence[str], draws: Sequence[str]) -> tuple[Array, Array]:

@@ -1,30 +1,40 @@
 """`zobench ask`."""
 
 import argparse
+import json
 import shlex
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from zobench.config.agenda import make_agenda
-from zobench.config.overrides import key_of, parse
+from zobench.config.overrides import key_of, parse, plain
 from zobench.config.request import Request
 from zobench.config.yaml_files import yaml_text
-from zobench.deployment.record import EMPTY, OPEN, Record
+from zobench.core.arrays import box_around
+from zobench.data.table import Format
+from zobench.deployment.field_study import FieldStudy
+from zobench.deployment.intake import Intake
 from zobench.errors import InputError
 from zobench.runner.launch import announce
+from zobench.store.files import write_bytes
 from zobench.store.folder import DEPLOYMENT, Folder
+from zobench.study.task import checked_batch, checked_budget
 
 _EXAMPLES = """examples:
   zobench ask shop 'problem.x0=[2,3,4]' problem.lower=0 problem.upper=20 budget=300    (starts)
   zobench tell shop filled.csv
   zobench ask shop                (the next points)
-  zobench ask shop budget=600     (goes on with more)"""
+  zobench ask shop budget=600     (goes on with more)
+  zobench ask shop problem.upper=9  (goes on within other bounds)"""
+_CHANGEABLE = ("budget", "problem.lower", "problem.upper", "problem.batch")
 _UNBOUNDED = (
     "warning: {} has no bounds on both sides, so the points may lie far from x0, or below 0. If that could do "
-    "harm, delete {} and start again with problem.lower and problem.upper."
+    "harm, run `zobench ask {}` with problem.lower= and problem.upper= before you try them."
 )
 
 
@@ -40,31 +50,69 @@ def main(arguments: Sequence[str]) -> int:
     parser.add_argument(
         "-cd", "--config-dir", type=Path, metavar="DIR", help="a folder with your own configs"
     )
+    parser.add_argument(
+        "--recompute", action="store_true", help="apply a changed problem.loss to all rows so far"
+    )
     flags = parser.parse_intermixed_args(arguments)
     folder = flags.folder
     if "=" in folder.name and not folder.exists():
         raise InputError(f"name the folder first, as in: zobench ask shop {shlex.quote(str(folder))}")
+    next_command = f"Next: zobench tell {shlex.quote(str(folder))}"
     if (folder / DEPLOYMENT).exists():
         with Folder(folder) as store:
-            record = _go_on(Record.read(folder), flags.overrides)
-            record.write(store)
+            deployment = FieldStudy.read(folder, flags.recompute)
+            changes = _changes(deployment, flags.overrides)
+            if _holds_untold_entries(deployment):
+                said = f"{deployment.sheet} holds entries that were not told yet, so it is left as it is."
+                if changes.keys() - {"budget"}:
+                    raise InputError(f"{said} Run `{next_command[6:]}` first, and then this command again.")
+                _go_on(deployment, changes, closes_round=False)
+                deployment.write(store)
+                print(f"{said}\n{next_command}")
+                return 0
+            _go_on(deployment, changes, closes_round=True)
+            _hand_out(deployment, store)
     else:
-        record = _start(folder, flags.overrides, flags.config_dir, ["zobench", "ask", *arguments])
-    record.write_sheet()
-    print(record.standing())
-    if waiting := [point for point in record.current if point.note == OPEN]:
+        deployment = _start(folder, flags.overrides, flags.config_dir, ["zobench", "ask", *arguments])
+    print(deployment.summary())
+    if count := len(deployment.study.waiting):
         print(
-            f"Round {waiting[0].round}: try the {len(waiting)} points in {folder / 'ask.csv'}, and fill in "
-            f"{', '.join(record.columns[:6])}.\nNext: zobench tell {shlex.quote(str(folder))} FILE"
+            f"Round {deployment.study.record.rounds}: try the {count} points in {deployment.sheet}, and fill in "
+            f"{', '.join(deployment.columns[:6])}.\n{next_command} FILE"
         )
     else:
         print(f"Next: zobench report {shlex.quote(str(folder))}, or go on with a higher budget=.")
     return 0
 
 
-def _start(folder: Path, overrides: list[str], config_dir: Path | None, command: list[str]) -> Record:
+def _holds_untold_entries(deployment: FieldStudy) -> bool:
+    if deployment.sheet_checksum() in ("", deployment.known_sheet):
+        return False
+    try:
+        return Intake(deployment, deployment.sheet, corrects=False).read(Format()).has_news
+    except InputError:  # a finished round was told from a mended copy
+        return len(deployment.study.waiting) > len(deployment.empty)
+
+
+def _hand_out(deployment: FieldStudy, store: Folder) -> None:
+    """The rows are in the record before any sheet names them."""
+    if deployment.known_sheet and deployment.sheet_checksum() not in ("", deployment.known_sheet):
+        write_bytes(deployment.folder / "ask.before.csv", deployment.sheet.read_bytes())
+    deployment.study.ask()
+    deployment.write(store, with_sheet=True)
+
+
+def _start(folder: Path, overrides: list[str], config_dir: Path | None, command: list[str]) -> FieldStudy:
     if (folder / "results.csv").exists():
         raise InputError(f"{folder} holds the results of `zobench run`. Name another folder.")
+    if (folder / "ask.csv").exists():
+        raise InputError(
+            f"{folder} holds an ask.csv but no {DEPLOYMENT}. Restore that file, or name another folder."
+        )
+    if "max_time" in map(key_of, overrides):
+        raise InputError(
+            "max_time is for simulators. A deployment ends with its budget, or when you stop asking."
+        )
     words = [f"seeds=[{word[5:]}]" if key_of(word) == "seed" else word for word in overrides]
     usual = ["problem=deployment", "estimator=auto", "seeds=1"]
     request = Request.of(words, False, config_dir, None, None)
@@ -72,27 +120,59 @@ def _start(folder: Path, overrides: list[str], config_dir: Path | None, command:
     settings = agenda.untuned
     if len(settings) * len(agenda.seeds) != 1 or agenda.contests or not hasattr(settings[0].problem, "draws"):
         raise InputError("a deployment is one run in the real world. Leave out problem=, sweep= and seeds=.")
-    record, problem = Record.started(folder, settings[0], agenda.seeds[0], overrides), settings[0].problem
+    deployment, problem = (
+        FieldStudy.started(folder, settings[0], agenda.seeds[0], overrides),
+        settings[0].problem,
+    )
     is_open = ~np.isfinite(problem.box.upper - problem.box.lower) if problem.box else np.ones(problem.d, bool)
     if is_open.any():
         print(_UNBOUNDED.format(problem.coordinates[is_open.argmax()], folder), file=sys.stderr)
     with Folder(folder) as store:
         announce(store, command, yaml_text(agenda.config | {"out": str(folder)}), settings)
-        record.write(store)
-    return record
+        _hand_out(deployment, store)
+    return deployment
 
 
-def _go_on(record: Record, overrides: list[str]) -> Record:
+def _changes(deployment: FieldStudy, overrides: list[str]) -> dict[str, Any]:
+    """The first command may be repeated, which changes nothing."""
+    is_repeated = "problem.x0" in map(key_of, overrides)
     for word in overrides:
-        if key_of(word) != "budget" and word not in record.overrides:
+        if key_of(word) not in _CHANGEABLE and word not in deployment.overrides:
             raise InputError(
-                f"{record.folder} has begun, so only its budget can change. Leave out {word}, or name a new folder."
+                f"{deployment.folder} has begun, so only {', '.join(_CHANGEABLE)} can change. Leave out {word}, or "
+                "name a new folder."
             )
-    notes = {point.note for point in record.current}
-    if EMPTY in notes and OPEN not in notes:
-        print(f"Going on without the {sum(point.note == EMPTY for point in record.current)} empty rows.")
-        record.close_round()
-    for word in overrides:
-        if key_of(word) == "budget" and word not in record.overrides:
-            record.raise_budget(parse([word], False, {})["budget"][0])
-    return record
+    is_old = {
+        word: word in deployment.overrides and (is_repeated or key_of(word) == "budget") for word in overrides
+    }
+    words = [word for word in overrides if key_of(word) in _CHANGEABLE and not is_old[word]]
+    return {key: plain(values[0]) for key, values in parse(words, False, {}).items()}
+
+
+def _go_on(deployment: FieldStudy, changes: dict[str, Any], closes_round: bool) -> None:
+    study = deployment.study
+    terms, empty = study.course.terms, np.array(deployment.empty, int)
+    terms = replace(terms, budget=checked_budget(changes.get("budget", terms.budget)))
+    terms = replace(terms, batch=checked_batch(changes.get("problem.batch", terms.batch), "problem.batch"))
+    if changes.keys() & {"problem.lower", "problem.upper"}:
+        lower = changes.get("problem.lower", terms.box and terms.box.lower)
+        upper = changes.get("problem.upper", terms.box and terms.box.upper)
+        terms = replace(terms, box=box_around(study.task.x0, lower, upper, holds_x0=False))
+    if closes_round and 0 < len(empty) == len(study.waiting):
+        cause = InputError(f"{deployment.id_of(empty[0])} has no value. Fill it in.")
+        study.tell(empty, np.full(len(empty), np.nan), cause=cause)
+        print(f"Going on without the {len(empty)} empty rows.")
+    if changes:
+        out = study.waiting
+        before = study.record["point"][out]
+        study.change(terms)
+        deployment.row |= {key: json.dumps(value) for key, value in changes.items()} | {
+            "budget": str(terms.budget)
+        }
+        if len(out) > len(study.waiting):
+            print(
+                f"The {len(out)} points that were out are withdrawn. If you have tried some, you can still tell them."
+            )
+        elif moved := int((study.record["point"][out] != before).any(axis=1).sum()):
+            print(f"{moved} points of the open round are moved inside the new bounds.")
+    deployment.empty = [row for row in deployment.empty if row in study.waiting]

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from zobench.core.arrays import Array, State
+from zobench.core.arrays import Array, Arrays
 from zobench.core.method import Known, Observed
 from zobench.core.streams import Streams
 from zobench.keys import Count
@@ -18,7 +18,7 @@ class Step:
     mu: Array  # (R, 1, 1)
     t: int  # steps taken so far
     rng: Streams  # `normal(*shape)` and `uniform(*shape)` give (R, *shape)
-    state: State  # arrays that last from `points` to `gradient`, and from step to step
+    state: Arrays  # arrays that last from `points` to `gradient`, and from step to step
     known: Known  # f and ∇ₓf, for an estimator that lists them in `needs`
 
     @property

@@ -2,22 +2,31 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from zobench.core.arrays import Array, State
-from zobench.core.method import Known, Method, Observed, Query, Run, X
+from zobench.core.arrays import Array, Arrays
+from zobench.core.method import Known, Method, Observed, Query, Run, State
+from zobench.core.saving import saveable
 from zobench.methods.calls import shaped
 from zobench.methods.estimator import Estimator, Step
 from zobench.methods.two_point import TwoPoint
 from zobench.methods.updates import UpdateRule
 
 
-class GradientMethod(Method):
-    """The paper's Algorithm 1, for R runs that may differ in μ and in the step size η.
+@saveable
+@dataclass(kw_only=True, eq=False)
+class GradientState(State):
+    arrays: Arrays  # what the estimator and the update rule keep
+    output: Array  # the average or the drawn iterate, if the rule's output is one of those
+    output_step: Array | None = None  # of the drawn iterate, (R,)
+    g: Array | None = None  # the latest estimate
+    g_at: Array | None = None
 
-    The state is shared with the estimator, so the keys used here start with "loop/".
-    """
+
+class GradientMethod(Method[GradientState]):
+    """The paper's Algorithm 1, for R runs that may differ in μ and in the step size η."""
 
     def __init__(
         self, estimator: Estimator, rule: UpdateRule, mu: Sequence[float], step_size: Sequence[float]
@@ -32,19 +41,17 @@ class GradientMethod(Method):
     def least_budget(self, d: int) -> int:
         return self.estimator.warm_up_samples + self.estimator.least_steps(d) * self.step_samples(d)
 
-    def init(self, run: Run) -> State:
-        state = {X: run.x0.copy()}
-        if self.rule.output != "last":
-            state["loop/output"] = run.x0.copy()
+    def init(self, run: Run) -> GradientState:
+        state = GradientState(x=run.x0.copy(), arrays={}, output=run.x0.copy())
         if self.rule.output == "uniform":
             # Its own kind of stream, so that the choice of output leaves the trajectory alone.
-            state["loop/output_step"] = run.rng.bits() % np.uint64(self._steps(run))
+            state.output_step = run.rng.bits() % np.uint64(self._steps(run))
         return state
 
-    def ask(self, run: Run, state: State) -> Query | None:
+    def ask(self, run: Run, state: GradientState) -> Query | None:
         estimator = self.estimator
         if run.spent < estimator.warm_up_samples:
-            return Query(state[X][:, None], estimator.warm_up_samples)
+            return Query(state.x[:, None], estimator.warm_up_samples)
         if run.iteration >= self._steps(run):
             return None
         runs, d = run.x0.shape
@@ -52,33 +59,29 @@ class GradientMethod(Method):
         pairs = np.arange(shape[1]) % (shape[1] // 2) if isinstance(estimator, TwoPoint) else None
         return Query(shaped(estimator.points, shape, self._step(run, state)), estimator.m, pairs)
 
-    def tell(self, run: Run, state: State, observed: Observed) -> None:
+    def tell(self, run: Run, state: GradientState, observed: Observed) -> None:
         step = self._step(run, state)
         if run.spent == self.estimator.warm_up_samples:
             self.estimator.warm_up(step, observed)
             return
         g = shaped(self.estimator.gradient, run.x0.shape, step, observed)
         t, T = run.iteration, self._steps(run)
-        x = state[X]
+        x = state.x
         eta = self.rule.step_size_at(self._step_size, t, T)
-        state[X] = run.project(x - eta * shaped(self.rule.direction, x.shape, g, t, state))
-        state["loop/g"], state["loop/g_at"] = g, x
+        state.x = run.project(x - eta * shaped(self.rule.direction, x.shape, g, t, state.arrays))
+        state.g, state.g_at = g, x
         run.iteration += 1
-        if self.rule.output == "uniform":
-            state["loop/output"] = np.where(
-                (state["loop/output_step"] == t)[:, None], x, state["loop/output"]
-            )
+        if state.output_step is not None:
+            state.output = np.where((state.output_step == t)[:, None], x, state.output)
         elif self.rule.output == "average":
             averaged = max(1, run.iteration - (T - math.ceil(self.rule.tail * T)))
-            state["loop/output"] = run.project(
-                state["loop/output"] + (state[X] - state["loop/output"]) / averaged
-            )
+            state.output = run.project(state.output + (state.x - state.output) / averaged)
 
-    def current(self, state: State) -> Array:
-        return state["loop/output" if self.rule.output == "average" else X]
+    def current(self, state: GradientState) -> Array:
+        return state.output if self.rule.output == "average" else state.x
 
-    def output(self, state: State) -> Array:
-        return state[X if self.rule.output == "last" else "loop/output"]
+    def output(self, state: GradientState) -> Array:
+        return state.x if self.rule.output == "last" else state.output
 
     def reads_draws(self, known: Known) -> bool:
         return bool(self.needs) or not type(self.estimator).__module__.startswith("zobench.")
@@ -86,6 +89,6 @@ class GradientMethod(Method):
     def _steps(self, run: Run) -> int:
         return (run.budget - self.estimator.warm_up_samples) // self.step_samples(run.x0.shape[1])
 
-    def _step(self, run: Run, state: State) -> Step:
+    def _step(self, run: Run, state: GradientState) -> Step:
         mu = self.rule.mu_at(self._mu, run.iteration, self._steps(run))
-        return Step(state[X][:, None], mu, run.iteration, run.rng, state, run.known)
+        return Step(state.x[:, None], mu, run.iteration, run.rng, state.arrays, run.known)

@@ -6,8 +6,9 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge
 
-from zobench.core.arrays import Array, State
-from zobench.core.method import Method, Observed, Query, Run, X
+from zobench.core.arrays import Array, Arrays
+from zobench.core.method import Method, Observed, Query, Run, State
+from zobench.core.saving import saveable
 from zobench.keys import Positive
 from zobench.methods.estimator import Estimator, Step
 
@@ -34,7 +35,7 @@ class RepeatedGradient(Estimator):
         return direct_gradient(step, observed)
 
 
-def _add_outer(state: State, name: str, left: Array, right: Array) -> Array:
+def _add_outer(state: Arrays, name: str, left: Array, right: Array) -> Array:
     """Add Σᵢ leftᵢ·rightᵢᵀ, over the middle axis, to a running sum."""
     state[name] = state.get(name, 0.0) + left.swapaxes(1, 2) @ right
     return state[name]
@@ -80,8 +81,14 @@ class PerformativeGradient(Estimator):
         return direct + (_solve(yy, y_xi)[:, :-1] @ by_mean)[..., 0]
 
 
+@saveable
+@dataclass(kw_only=True, eq=False)
+class PlugInState(State):
+    A: Array | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
-class PlugIn(Method):
+class PlugIn(Method[PlugInState]):
     """The two-stage method for location families (Miller, Perdomo and Zrnic, 2021).
 
     Half of the budget fits A in ξ = ν + Ax, at points x₀ + radius·u. The other half draws ξⱼ at x₀.
@@ -100,26 +107,29 @@ class PlugIn(Method):
     def step_samples(self, d: int, budget: int) -> int:
         return budget // 2
 
-    def ask(self, run: Run, state: State) -> Query | None:
+    def init(self, run: Run) -> PlugInState:
+        return PlugInState(x=run.x0.copy())
+
+    def ask(self, run: Run, state: PlugInState) -> Query | None:
         half, x0 = run.budget // 2, run.x0[:, None]
-        if "A" not in state:
+        if state.A is None:
             return Query(x0 + self.radius * run.rng.normal(half, x0.shape[2]))
         return None if run.iteration else Query(x0, half)
 
-    def tell(self, run: Run, state: State, observed: Observed) -> None:
+    def tell(self, run: Run, state: PlugInState, observed: Observed) -> None:
         from scipy.optimize import minimize
 
         draws, x0 = observed.draws, run.x0[0]
         assert draws is not None
-        if "A" not in state:
+        if state.A is None:
             shifts = np.column_stack([observed.points[0] - x0, np.ones(draws.shape[1])])
-            state["A"] = np.linalg.lstsq(shifts, draws.reshape(len(shifts), -1))[0][:-1]
+            state.A = np.linalg.lstsq(shifts, draws.reshape(len(shifts), -1))[0][:-1]
             return
 
         def modelled(x: Array) -> float:
-            shift = ((x - x0) @ state["A"]).reshape(draws.shape[3:])
+            shift = ((x - x0) @ state.A).reshape(draws.shape[3:])
             return float(run.known.loss(x[None, None], draws + shift).mean())
 
         bounds = run.box and list(zip(run.box.lower, run.box.upper, strict=True))
-        state[X] = minimize(modelled, x0, method="L-BFGS-B", bounds=bounds).x[None]
+        state.x = minimize(modelled, x0, method="L-BFGS-B", bounds=bounds).x[None]
         run.iteration += 1

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zobench.core.arrays import Array, State
-from zobench.core.method import Method, Observed, Query, Run, X
+from zobench.core.arrays import Array, Box
+from zobench.core.method import Method, Observed, Query, Run, State
 from zobench.errors import UserCodeError
 from zobench.keys import Count
 from zobench.methods.calls import called, shaped
@@ -42,7 +42,15 @@ class Solver(ABC):
         return 1
 
 
-class SolverMethod(Method):
+@dataclass(kw_only=True, eq=False)
+class SolverState(State):
+    optimiser: Any
+    box: Box | None  # that the optimiser was given
+    asked: Array | None = None  # points that did not fit the budget wait for a larger one
+    is_told: bool = False
+
+
+class SolverMethod(Method[SolverState]):
     lockstep = has_plain_state = False
     hears_every_answer = True
 
@@ -52,39 +60,43 @@ class SolverMethod(Method):
     def least_budget(self, d: int) -> int:
         return self.solver.least_points(d) * self.solver.m
 
-    def init(self, run: Run) -> State:
-        x0 = run.x0[0]
-        lower, upper = (run.box.lower, run.box.upper) if run.box else (x0 - np.inf, x0 + np.inf)
-        arguments = x0.copy(), lower.copy(), upper.copy(), run.budget // self.solver.m, run.rng.generators[0]
-        with warnings.catch_warnings(action="ignore"):
-            optimiser = called(self.solver.start, *arguments)
-        state: dict[str, Any] = {X: run.x0.copy(), "optimiser": optimiser, "project": run.project}
-        return state
+    def init(self, run: Run) -> SolverState:
+        return self._started(run, run.x0[0])
 
-    def ask(self, run: Run, state: State) -> Query | None:
-        if "asked" not in state:  # points that did not fit the budget wait for a larger one
+    def _started(self, run: Run, x0: Array) -> SolverState:
+        lower, upper = (run.box.lower, run.box.upper) if run.box else (x0 - np.inf, x0 + np.inf)
+        budget = max(1, (run.budget - run.spent) // self.solver.m)
+        arguments = x0.copy(), lower.copy(), upper.copy(), budget, run.rng.generators[0]
+        with warnings.catch_warnings(action="ignore"):
+            return SolverState(
+                x=x0[None].copy(), optimiser=called(self.solver.start, *arguments), box=run.box
+            )
+
+    def ask(self, run: Run, state: SolverState) -> Query | None:
+        if state.box is not run.box:  # an optimiser is told its bounds only once
+            vars(state).update(vars(self._started(run, run.project(self.current(state))[0])))
+        if state.asked is None:
             with warnings.catch_warnings(action="ignore"):
-                asked = called(self.solver.ask, state["optimiser"])
+                asked = called(self.solver.ask, state.optimiser)
             if asked is None:
                 return None
-            state["asked"] = points = np.atleast_2d(np.array(asked, dtype=float))
+            state.asked = points = np.atleast_2d(np.array(asked, dtype=float))
             if points.shape[1:] != run.x0.shape[1:] or not len(points):
                 raise UserCodeError(
                     f"{type(self.solver).__name__}.ask must return shape (K, {run.x0.shape[1]}), "
                     f"but gave {points.shape}."
                 )
-        query = Query(state["asked"][None], self.solver.m)
+        query = Query(state.asked[None], self.solver.m)
         return query if run.spent + query.samples <= run.budget else None
 
-    def tell(self, run: Run, state: State, observed: Observed) -> None:
+    def tell(self, run: Run, state: SolverState, observed: Observed) -> None:
         with warnings.catch_warnings(action="ignore"):
-            called(self.solver.tell, state["optimiser"], observed.points[0].copy(), observed.mean.flatten())
-        state[X] = observed.points.mean(axis=1)  # enough to notice divergence; a recommendation is dear
-        state["told"] = state.pop("asked")
+            called(self.solver.tell, state.optimiser, observed.points[0].copy(), observed.mean.flatten())
+        state.x = observed.points.mean(axis=1)  # enough to notice divergence; a recommendation is dear
+        state.asked, state.is_told = None, True
         run.iteration += 1
 
-    def current(self, state: State) -> Array:
-        if "told" not in state:
-            return state[X]
-        project: Any = state["project"]
-        return project(shaped(self.solver.recommend, state[X].shape[1:], state["optimiser"])[None])
+    def current(self, state: SolverState) -> Array:
+        if not state.is_told:
+            return state.x
+        return shaped(self.solver.recommend, state.x.shape[1:], state.optimiser)[None]

@@ -9,7 +9,6 @@ from zobench.core.method import OFFERS, Method
 from zobench.errors import InputError, UserCodeError, ZobenchError, describe
 from zobench.methods.calls import called
 from zobench.methods.gradient_method import GradientMethod
-from zobench.methods.guards.failures import Mending
 from zobench.methods.solver import Solver, SolverMethod
 
 
@@ -39,15 +38,17 @@ class MethodSpec:
     hold: int | str = 1
 
     def build(
-        self, mu: Sequence[float] = (1.0,), step_size: Sequence[float] = (1.0,), on_failure: str = "raise"
-    ) -> Method:
+        self,
+        mu: Sequence[float] = (1.0,),
+        step_size: Sequence[float] = (1.0,),
+        guard: Callable[[Method[Any]], Method[Any]] = lambda method: method,
+    ) -> Method[Any]:
         method = self.estimator.made(f"estimator {self.name}")
         if self.rule is not None:
             method = GradientMethod(method, self.rule.made("the optimizer"), mu, step_size)
         elif isinstance(method, Solver):
             method = SolverMethod(method)
-        if on_failure != "raise":
-            method = Mending(method, on_failure)
+        method = method.composed(guard)
         if self.hold != 1:
             from zobench.methods.guards.holding import Holding  # it loads `auto`, which most runs can spare
 

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from zobench.core.arrays import Array, State
+from zobench.core.arrays import Array, Arrays
 from zobench.keys import Memory, Positive, Share
 
 # The factor at step t of T.
@@ -38,7 +38,7 @@ class UpdateRule(ABC):
     mu_min: Positive = 1e-8
 
     @abstractmethod
-    def direction(self, g: Array, t: int, state: State) -> Array:
+    def direction(self, g: Array, t: int, state: Arrays) -> Array:
         """(R, d) from g (R, d) at step t. `state` holds arrays that last through the run."""
 
     def step_size_at(self, step_size: Array, t: int, T: int) -> Array:
@@ -53,11 +53,11 @@ class UpdateRule(ABC):
 class GradientDescent(UpdateRule):
     """The paper's Algorithm 1: the direction is g."""
 
-    def direction(self, g: Array, t: int, state: State) -> Array:
+    def direction(self, g: Array, t: int, state: Arrays) -> Array:
         return g
 
 
-def _running_mean(state: State, name: str, value: Array, memory: float, t: int) -> Array:
+def _running_mean(state: Arrays, name: str, value: Array, memory: float, t: int) -> Array:
     """An exponential mean, corrected for its start at zero."""
     state[name] = memory * state.get(name, 0.0) + (1 - memory) * value
     return state[name] / (1 - memory ** (t + 1))
@@ -69,7 +69,7 @@ class Momentum(UpdateRule):
 
     beta: Memory = 0.9
 
-    def direction(self, g: Array, t: int, state: State) -> Array:
+    def direction(self, g: Array, t: int, state: Arrays) -> Array:
         return _running_mean(state, "loop/mean_g", g, self.beta, t)
 
 
@@ -80,6 +80,6 @@ class Adam(Momentum):
     beta2: Memory = 0.999
     epsilon: Positive = 1e-8
 
-    def direction(self, g: Array, t: int, state: State) -> Array:
+    def direction(self, g: Array, t: int, state: Arrays) -> Array:
         size = np.sqrt(_running_mean(state, "loop/mean_g_squared", g * g, self.beta2, t))
         return super().direction(g, t, state) / (size + self.epsilon)

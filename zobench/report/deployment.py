@@ -19,7 +19,12 @@ def progress(study: Study) -> Iterator[Table | Chart]:
     for name, own in grouped(observations, lambda row: row["round"]).items():
         told = [number(row, "loss") for row in own if "loss" in row]
         rows.append(
-            [name, str(len(told)), str(len(own) - len(told)), rounded(float(np.mean(told or [np.nan])))]
+            [
+                "added" if name == "0" else name,
+                str(len(told)),
+                str(len(own) - len(told)),
+                rounded(float(np.mean(told or [np.nan]))),
+            ]
         )
     note = (
         f"{run['samples']} of {run['budget']} samples are used. A round tries points around the answer, so "

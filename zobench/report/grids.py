@@ -34,7 +34,9 @@ def _numeric_order(key: Key) -> list[tuple[float, str]]:
 def _cell(runs: list[Row]) -> tuple[float, str]:
     values = [number(run, "obj") for run in runs if run["status"] == "ok"]
     if not values:
-        return math.nan, {"diverged": "div", "skipped": "skip"}.get(runs[0]["status"], "error")
+        return math.nan, {"diverged": "div", "skipped": "skip", "stopped": "stop"}.get(
+            runs[0]["status"], "error"
+        )
     mean = float(np.mean(values))
     text = (
         f"{mean:.3g}"

@@ -10,7 +10,7 @@ from zobench.report.study import OLDER, PARTLY_OLDER, Case, Entry, Study, groupe
 from zobench.report.table import Best, Table
 from zobench.store.labels import MAIN_KEYS, PAPER_NAMES, tidy
 
-_STATUSES = ("ok", "diverged", "skipped", "error")
+_STATUSES = ("ok", "diverged", "skipped", "error", "stopped")
 _METHODS_ACROSS = 6
 
 

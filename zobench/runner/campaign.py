@@ -14,11 +14,11 @@ from zobench.runner.batches import bundles, make_batches, seconds
 from zobench.runner.dispatch import Dispatch
 from zobench.runner.execute import execute_all
 from zobench.runner.isolation import Crash
-from zobench.runner.measure import Outcome
 from zobench.runner.progress import Progress
 from zobench.runner.workers import Workers
-from zobench.store.columns import Row
+from zobench.store.columns import UNFINISHED_RUNS, Row
 from zobench.store.folder import Folder
+from zobench.store.outcome import Outcome
 
 _ERRORS_SHOWN = 5
 
@@ -43,7 +43,9 @@ class Campaign:
         first += [(setting, agenda.seeds) for setting in agenda.untuned]
         later = sum(_work(replace(contest.candidates[0], phase="final")) for contest in agenda.contests)
         total = sum(_work(setting) * len(seeds) for setting, seeds in first) + later * len(agenda.seeds)
-        dispatch = Dispatch(self.folder.path, self.workers, [setting for setting, _ in first])
+        dispatch = Dispatch(
+            self.folder.path, self.workers, [setting for setting, _ in first], agenda.max_time
+        )
         with Progress(total, dispatch.logs) as progress:
             self._complete(first, dispatch, progress)
             chosen = [
@@ -61,7 +63,7 @@ class Campaign:
     def _winner(self, contest: Contest) -> Setting | None:
         """The candidate with the fewest divergences and then the best mean; None while a trial has failed."""
         trials = {setting: self.rows(setting, contest.seeds) for setting in contest.candidates}
-        if any(row["status"] == "error" for rows in trials.values() for row in rows):
+        if any(row["status"] in UNFINISHED_RUNS for rows in trials.values() for row in rows):
             return None
         sign = -1 if contest.metric.higher_is_better else 1
 
@@ -108,7 +110,8 @@ class Campaign:
         )
         runnable = [(setting, seeds) for setting, seeds in missing if seeds and not setting.skip]
         free = [(setting, seeds) for setting, seeds in runnable if setting.problem.lockstep]
-        bundled = bundles(make_batches(free, self.workers.count)) if free else []
+        batches = make_batches(free, self.workers.count) if free else []
+        bundled = bundles([replace(batch, max_time=self.agenda.max_time) for batch in batches])
         tasks = [partial(execute_all, source_digest(), bundle) for bundle in bundled]
         for i, outcomes in self.workers.map(
             tasks, sum(seconds(batch) for bundle in bundled for batch in bundle)

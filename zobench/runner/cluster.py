@@ -1,11 +1,24 @@
 """A Dask cluster, as an executor."""
 
+import contextlib
 import logging
+import tempfile
+import threading
 import time
+import uuid
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 from zobench.engine import source_digest
 from zobench.errors import InputError, ZobenchError
+from zobench.runner import isolation
+from zobench.store.files import append, read_log, write_text
+
+_RELAY_SECONDS = 0.1
 
 
 class Cluster:
@@ -29,7 +42,10 @@ class Cluster:
         except BaseException:
             self.close()
             raise
-        self.executor: Any = self._client.get_executor(pure=False)
+        self._executor: Any = self._client.get_executor(pure=False)
+        self._topic, self._logs = f"zobench-{uuid.uuid4().hex}", dict[Future[Any], Path]()
+        self._open_logs, self._writing = set[str](), threading.Lock()
+        self._client.subscribe_topic(self._topic, self._take_lines)
         self.places = max(1, sum(self._client.nthreads().values()))
 
     def _check_workers(self) -> None:
@@ -52,6 +68,32 @@ class Cluster:
             "Start one, or raise parallel.timeout."
         )
 
+    def submit(self, task: Callable[[], Any], may_crash: bool, log: Path | None) -> Future[Any]:
+        if not may_crash:
+            return self._executor.submit(task)
+        future = self._executor.submit(
+            _supervised, task, self._topic, log and str(log), log and read_log(log)
+        )
+        if log:
+            self._logs[future] = log
+            self._open_logs.add(str(log))
+        return future
+
+    def _take_lines(self, event: tuple[float, list[str]]) -> None:
+        log, lines = event[1]
+        with self._writing, contextlib.suppress(ZobenchError):  # the task's result has them again
+            if log in self._open_logs:
+                append(Path(log), lines)
+
+    def result(self, future: Future[Any]) -> Any:
+        if (log := self._logs.pop(future, None)) is None:
+            return future.result()
+        answer, whole_log = future.result()
+        with self._writing:  # lines may still be on their way
+            self._open_logs.discard(str(log))
+            write_text(log, whole_log, durable=False)
+        return answer
+
     def check(self) -> None:
         """Dask itself would wait for ever, once the last worker has gone."""
         if self._client.status != "running":
@@ -67,6 +109,36 @@ class Cluster:
 
     def close(self) -> None:
         self._client.close()
+
+
+@cache
+def _feeder(thread: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(1)
+
+
+def _supervised(task: Any, topic: str, log: str | None, text: str | None) -> Any:
+    """On a worker: run a user's code in a process of its own, send home what it logs, and end it once nobody
+    waits for it, which Dask cannot do.
+    """
+    from distributed import get_worker
+
+    worker, feeder = get_worker(), _feeder(threading.get_ident())
+    status = worker.state.tasks[worker.get_current_task()]
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "log.jsonl")
+        sent = copy.write_bytes((text or "").encode())
+        thread = feeder.submit(threading.get_ident).result()
+        future = feeder.submit(isolation.isolated, replace(task, log=copy) if log else task)
+        while wait([future], _RELAY_SECONDS).not_done:
+            with copy.open("rb") as file:
+                file.seek(sent)
+                lines = b"".join(file.read().rpartition(b"\n")[:2])
+            if lines:
+                worker.log_event(topic, [log, lines.decode()])
+                sent += len(lines)
+            if status.state == "cancelled":
+                isolation.kill_all([thread])
+        return (future.result(), read_log(copy)) if log else future.result()
 
 
 def failed(error: BaseException) -> ZobenchError:

@@ -8,25 +8,26 @@ import math
 import queue
 import shutil
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 from zobench.config.setting import Setting
 from zobench.engine import source_digest
-from zobench.problems.custom.calling import Failure
-from zobench.problems.custom.simulator import Samples
-from zobench.runner.costly import SLOW, CostlyRun, progress_file
+from zobench.runner.costly import CostlyRun, progress_file
 from zobench.runner.execute import Batch, Member
 from zobench.runner.isolation import Crash
-from zobench.runner.measure import Outcome
 from zobench.runner.workers import Workers
 from zobench.store.files import writing
-from zobench.store.samples import append, read_log
+from zobench.store.outcome import Outcome
 
 
 class Dispatch:
-    def __init__(self, folder: Path, workers: Workers, settings: list[Setting]) -> None:
+    def __init__(
+        self, folder: Path, workers: Workers, settings: list[Setting], max_time: float | None
+    ) -> None:
+        self._max_time = max_time
         self.logs, self._workers = (folder / "samples").resolve(), workers
         self._in_command = {(s.log_id, s.budget) for s in settings if not s.problem.lockstep}
 
@@ -37,23 +38,18 @@ class Dispatch:
             self.logs.mkdir(exist_ok=True)
             runs = [self._prepared(setting, seed, len(jobs)) for setting, seed in jobs]
         slow = []
-        for i, answer in self._workers.map(runs, math.inf):
+        for i, answer in self._workers.map(runs, math.inf, [run.log for run in runs]):
             run, (member,) = runs[i], runs[i].batch.members
-            if isinstance(answer, Crash):  # where failures are allowed, only that one sample need fail
-                cells = {
-                    "status": "error",
-                    "message": f"{answer.message} With problem.on_failure=skip, that costs one sample.",
-                }
-                is_tolerated = member.problem.on_failure != "raise" and not getattr(
-                    member.problem, "vectorized", 0
-                )
-                answer = [Outcome(member.run_id, {"status": SLOW} if is_tolerated else cells)]
-            if answer[0].log:
-                append(run.log, answer[0].log)
-            if answer[0].cells["status"] == SLOW:
-                slow.append(replace(run, sent_log=None, hands_back=False))
+            can_spread = not getattr(member.problem, "vectorized", False)
+            if isinstance(answer, Crash) and (member.problem.on_failure == "raise" or not can_spread):
+                said = f"{answer.message} With problem.on_failure=skip, that costs one sample."
+                yield _closed(run, Outcome(member.run_id, {"status": "error", "message": said}))
+            elif isinstance(answer, Crash):  # only that one sample need fail
+                slow.append(replace(run, hands_back=False))
+            elif isinstance(answer, CostlyRun):
+                slow.append(answer)
             else:
-                yield _closed(run, answer[0])
+                yield _closed(run, answer)
         yield from self._lead(slow)
 
     def _prepared(self, setting: Setting, seed: int, runs: int) -> CostlyRun:
@@ -70,12 +66,16 @@ class Dispatch:
             if smaller:
                 shutil.copyfile(earlier[max(smaller)], log)
         member = Member(setting.run_id(seed), setting.problem, setting.mu, setting.step_size, seed)
-        batch = Batch([member], setting.method, setting.budget, setting.evaluation, setting.phase == "final")
-        is_remote, can_spread = self._workers.is_remote, not getattr(setting.problem, "vectorized", False)
-        hands_back = is_remote or (
-            can_spread and runs < self._workers.count
-        )  # only this machine can write the log
-        return CostlyRun(source_digest(), batch, log, read_log(log) if is_remote else None, hands_back)
+        batch = Batch(
+            [member],
+            setting.method,
+            setting.budget,
+            setting.evaluation,
+            setting.phase == "final",
+            self._max_time,
+        )
+        can_spread = not getattr(setting.problem, "vectorized", False)
+        return CostlyRun(source_digest(), batch, log, can_spread and runs < self._workers.count)
 
     def _lead(self, runs: list[CostlyRun]) -> Iterator[Outcome]:
         waiting, ended = iter(runs), queue.SimpleQueue[Outcome | BaseException]()
@@ -83,7 +83,7 @@ class Dispatch:
         def lead() -> None:
             try:
                 for run in waiting:
-                    ended.put(_closed(run, run(self._spread)[0]))
+                    ended.put(_closed(run, cast(Outcome, run(self._workers.samples))))
             except BaseException as error:
                 ended.put(error)
 
@@ -94,13 +94,12 @@ class Dispatch:
                 raise outcome
             yield outcome
 
-    def _spread(self, tasks: Sequence[Callable[[], Samples]]) -> Iterator[tuple[int, Samples]]:
-        for i, made in self._workers.map(tasks, math.inf):
-            yield i, Samples([math.nan], [None], Failure(made.message)) if isinstance(made, Crash) else made
-
 
 def _closed(run: CostlyRun, outcome: Outcome) -> Outcome:
     progress_file(run.log).unlink(missing_ok=True)
-    if not run.batch.traced and outcome.cells["status"] != "error":  # a trial's row is all that it was for
+    if not run.batch.traced and outcome.cells["status"] in (
+        "ok",
+        "diverged",
+    ):  # a trial's row is all that it was for
         run.log.unlink(missing_ok=True)
     return outcome

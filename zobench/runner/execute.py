@@ -1,5 +1,7 @@
 """What a worker does: advance a batch of runs in lockstep, and measure them."""
 
+import math
+import time
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
@@ -11,12 +13,13 @@ from zobench.core.descent import Descent, checkpoint_marks, descend
 from zobench.core.evaluation import Evaluation, GradientWatch
 from zobench.core.method import Run
 from zobench.core.oracle import Oracle
-from zobench.core.problem import Instances, Problem
+from zobench.core.problem import Problem
 from zobench.core.streams import Streams
 from zobench.engine import source_digest
 from zobench.errors import ZobenchError, describe
 from zobench.methods.spec import MethodSpec
-from zobench.runner.measure import Measurement, Outcome
+from zobench.runner.measure import Measurement
+from zobench.store.outcome import Outcome
 
 
 class Member(NamedTuple):
@@ -34,6 +37,7 @@ class Batch:
     budget: int
     evaluation: Evaluation
     traced: bool
+    max_time: float | None = None
 
 
 @cache
@@ -65,18 +69,6 @@ def _execute(batch: Batch) -> list[Outcome]:
     return [outcome for half in halves for outcome in _execute(replace(batch, members=half))]
 
 
-def begin(batch: Batch, instances: Instances, budgets: list[int]) -> tuple[Descent, Oracle, Measurement]:
-    """`budgets` are those that the runs get one after the other; the last is the batch's."""
-    run_ids, problems, mu, step_size, seeds = map(list, zip(*batch.members, strict=True))
-    first, evaluation, x0 = problems[0], batch.evaluation, np.array([problem.start for problem in problems])
-    oracle = Oracle(first, instances, seeds, x0, batch.budget)
-    run = Run(x0, budgets[0], first.box, oracle.known, Streams(seeds, "directions"))
-    run.is_common = first.common_random_numbers
-    marks = checkpoint_marks(batch.budget, evaluation.checkpoints if batch.traced else 0, evaluation.spacing)
-    descent = Descent(batch.method.build(mu, step_size, first.on_failure), run, marks, budgets[1:])
-    return descent, oracle, Measurement(first, instances, descent, run_ids, seeds, evaluation, batch.traced)
-
-
 def _is_worth_restarting(descent: Descent) -> bool:
     """Whether diverged runs would waste clearly more by idling on than the others have cost so far."""
     run, runs, lost = descent.run, len(descent.diverged_at), descent.lost
@@ -85,13 +77,24 @@ def _is_worth_restarting(descent: Descent) -> bool:
 
 
 def _advance(batch: Batch) -> list[Outcome]:
-    _, problems, _, _, seeds = zip(*batch.members, strict=True)
-    instances = problems[0].instances(problems, seeds)
-    descent, oracle, measurement = begin(batch, instances, [batch.budget])
-    watch = GradientWatch(instances, descent) if problems[0].metric("grad_error") else None
-    descend(descent, oracle, watch, until=lambda: _is_worth_restarting(descent))
+    run_ids, problems, mu, step_size, seeds = map(list, zip(*batch.members, strict=True))
+    first, evaluation, x0 = problems[0], batch.evaluation, np.array([problem.start for problem in problems])
+    instances = first.instances(problems, seeds)
+    oracle = Oracle(first, instances, seeds, x0, batch.budget)
+    run = Run(x0, batch.budget, first.box, oracle.known, Streams(seeds, "directions"))
+    run.is_common = first.common_random_numbers
+    marks = checkpoint_marks(batch.budget, evaluation.checkpoints if batch.traced else 0, evaluation.spacing)
+    descent = Descent(batch.method.build(mu, step_size), run, marks)
+    measurement = Measurement(first, instances, descent, run_ids, seeds, evaluation, batch.traced)
+    watch = GradientWatch(instances, descent) if first.metric("grad_error") else None
+    deadline = time.monotonic() + (batch.max_time or math.inf)
+    is_over = descend(
+        descent, oracle, watch, lambda: _is_worth_restarting(descent) or time.monotonic() > deadline
+    )
     if _is_worth_restarting(descent):
         # A run depends on nothing but itself, so the sound ones repeat their start exactly.
         sound = [member for member, at in zip(batch.members, descent.diverged_at, strict=True) if not at]
         return measurement.of_diverged() + _advance(replace(batch, members=sound))
+    if not is_over:
+        return measurement.of_stopped()
     return measurement.of_all(watch.means() if watch else {})

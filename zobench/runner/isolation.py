@@ -9,7 +9,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, NamedTuple, TypeVar
 
@@ -53,9 +53,10 @@ def isolated(task: Callable[[], T]) -> T | Crash:
         ) from None
 
 
-def kill_all() -> None:
+def kill_all(threads: Collection[int] = ()) -> None:
+    """The workers of these threads, or of all."""
     with _starting:
-        executors = [_executors.pop(thread, None) for thread in list(_executors)]
+        executors = [_executors.pop(thread, None) for thread in threads or list(_executors)]
     executors = [executor for executor in executors if executor]
     if os.name == "posix":  # asked first, a worker kills its program and removes the call's folder
         workers = [worker for executor in executors for worker in list(executor._processes.values())]

@@ -3,7 +3,6 @@
 import json
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,27 +11,8 @@ from zobench.core.descent import Descent
 from zobench.core.evaluation import Evaluation, sampled_objective
 from zobench.core.problem import Instances, Problem
 from zobench.errors import UserCodeError
-from zobench.store.columns import FOUND, RESERVED, Row
-
-
-class Outcome(NamedTuple):
-    run_id: str
-    cells: Row  # of its row in results.csv, and "x" for solutions.csv
-    trace: str = ""  # CSV
-    details: str = ""  # JSON
-    log: str = ""  # new lines of its log of samples, from a worker that cannot write them
-
-    @property
-    def files(self) -> dict[str, str]:
-        own = {f"traces/{self.run_id}.csv": self.trace, f"details/{self.run_id}.json": self.details}
-        return {name: text for name, text in own.items() if text}
-
-
-def found_cells(findings: dict[str, Any]) -> Row:
-    own = {
-        FOUND + name: json.dumps(value) for name, value in findings.items() if name not in ("message", "fit")
-    }
-    return own | ({"message": findings["message"]} if "message" in findings else {})
+from zobench.store.columns import RESERVED
+from zobench.store.outcome import STOPPED, Outcome, found_cells
 
 
 @dataclass
@@ -53,13 +33,17 @@ class Measurement:
         traces = self._traces()
         return [self._diverged(r, traces[r]) for r in np.flatnonzero(self.descent.diverged_at)]
 
+    def of_stopped(self) -> list[Outcome]:
+        """With the answer so far, which is not measured."""
+        cells = STOPPED | {"samples": str(self.descent.run.spent)}
+        answers = ({"x": json.dumps(x)} if self.traced else {} for x in self.descent.current().tolist())
+        return [Outcome(run_id, cells | answer) for run_id, answer in zip(self.run_ids, answers, strict=True)]
+
     def of_all(self, more_figures: dict[str, Array]) -> list[Outcome]:
         descent, instances = self.descent, self.instances
         if descent.diverged_at.all():
             return self.of_diverged()
-        output = np.where(
-            descent.diverged_at[:, None] > 0, descent.run.x0, descent.method.output(descent.state)
-        )[:, None]
+        output = np.where(descent.diverged_at[:, None] > 0, descent.run.x0, descent.output())[:, None]
         sampled = sampled_objective(instances, output, self.evaluation.samples, self.seeds, "evaluation")
         exact = instances.objective(output)
         objective = sampled.mean if exact is None else exact
@@ -78,12 +62,12 @@ class Measurement:
         columns = {name: values[:, 0].tolist() for name, values in (figures | metrics | more_figures).items()}
         traces, outcomes = self._traces((output, objective)), []
         details = instances.details(output) if self.traced and self.problem.list_prices else {}
-        for r, run_id in enumerate(self.run_ids):
+        found = descent.findings() if self.traced else [{}] * len(self.seeds)
+        for r, (run_id, findings) in enumerate(zip(self.run_ids, found, strict=True)):
             failures = int(sampled.failures[r, 0])
             if descent.diverged_at[r] or (self.problem.lockstep and not math.isfinite(columns["obj"][r])):
                 outcomes.append(self._diverged(r, traces[r]))
                 continue
-            findings = descent.method.findings(descent.state, r) if self.traced else {}
             cells = {name: repr(values[r]) for name, values in columns.items() if not math.isnan(values[r])}
             cells |= found_cells(findings) | {"status": "ok", "samples": str(descent.run.spent)}
             cells |= {"x": json.dumps(output[r, 0].tolist())} if self.traced else {}

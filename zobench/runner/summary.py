@@ -85,4 +85,9 @@ def summary(campaign: Campaign) -> str:
     statuses = Counter(campaign.folder.rows[run_id]["status"] for run_id in campaign.folder.expected)
     counts = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
     lines.append(f"{statuses.total():,} runs ({counts}); {campaign.made:,} new, {campaign.reused:,} reused.")
+    if statuses["stopped"]:
+        lines.append(
+            f"max_time stopped {statuses['stopped']:,} of them. With the same command a simulator's runs go on, and a "
+            "built-in problem's start over."
+        )
     return "\n".join(lines)

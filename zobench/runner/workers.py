@@ -1,15 +1,20 @@
-"""Where tasks run: in this process, in local worker processes, or on a Dask cluster."""
+"""Where tasks run: in this process, in local worker processes, on a Dask cluster, or through a user's `map`."""
 
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from zobench.errors import ZobenchError
+from zobench import checks
+from zobench.errors import InputError, UserCodeError, ZobenchError
 from zobench.runner import cluster, isolation
 from zobench.runner.isolation import Crash, isolated
+
+if TYPE_CHECKING:
+    from zobench.problems.custom.simulator import Samples
 
 T = TypeVar("T")
 
@@ -20,11 +25,34 @@ _pools: dict[tuple[int, Path], ThreadPoolExecutor] = {}
 
 
 class Workers:
+    _mapper: Callable[..., Iterable[Any]] | None = None
+
     def __init__(self, n_jobs: int = 1, parallel: dict[str, Any] | None = None) -> None:
         self._n_jobs, self._parallel = n_jobs, parallel or {"backend": "local"}
         self._cluster: cluster.Cluster | None = None
         self._is_stopped = False
         self.is_remote = self._parallel["backend"] == "dask"
+
+    @classmethod
+    def of_python(cls, workers: Any) -> "Workers":
+        """From a function like `map`, or a count. Inside `joblib.parallel_config`, its backend does the work."""
+        pool = cls()
+        if callable(workers):
+            pool._mapper = workers
+        elif workers is not None:
+            pool._n_jobs = checks.integer("workers", workers, least=-4096, most=4096)
+        if pool._n_jobs == 0:
+            raise InputError("workers must not be 0. Give their number, or -1 for all cores.")
+        if pool._n_jobs != 1:
+            from joblib.parallel import LokyBackend, get_active_backend
+
+            if not isinstance(get_active_backend()[0], LokyBackend):
+                pool._mapper = partial(_through_joblib, pool._n_jobs)
+        return pool
+
+    @property
+    def is_parallel(self) -> bool:
+        return bool(self._mapper) or self.count > 1
 
     @property
     def count(self) -> int:
@@ -40,12 +68,16 @@ class Workers:
         return self._n_jobs
 
     def map(
-        self, tasks: Sequence[Callable[[], T]], seconds: float
+        self, tasks: Sequence[Callable[[], T]], seconds: float, logs: Sequence[Path] = ()
     ) -> Generator[tuple[int, T | Crash], None, None]:
         """Each task's index and result, as it ends. Several threads may call it at once.
 
         `seconds` is a guess at all the work that lies ahead. It is infinite for a user's code, which may crash.
+        `logs` are the files that the tasks append to, each under its attribute `log`.
         """
+        if self._mapper:
+            yield from self._mapper(_numbered, list(enumerate(tasks)))
+            return
         is_worth_it = seconds == math.inf or (
             len(tasks) > 1 and (_pools or seconds > _WORTH_STARTING_SECONDS)
         )
@@ -55,7 +87,8 @@ class Workers:
         places = max(2 * self.count, _LEAST_CLUSTER_PLACES if self.is_remote else 0)
         waiting, pending = enumerate(tasks), dict[Future[Any], int]()
         while pending := pending | {
-            self._submit(task, seconds): i for i, task in islice(waiting, places - len(pending))
+            self._submit(task, seconds, logs[i] if logs else None): i
+            for i, task in islice(waiting, places - len(pending))
         }:
             done = wait(pending, 1, FIRST_COMPLETED).done
             if self._is_stopped:
@@ -65,12 +98,31 @@ class Workers:
             for future in done:
                 yield pending.pop(future), self._result(future)
 
-    def _submit(self, task: Callable[[], T], seconds: float) -> Future[Any]:
+    def samples(self, tasks: Sequence[Callable[[], "Samples"]]) -> Iterator[tuple[int, "Samples"]]:
+        """A sample whose process ends has failed."""
+        from zobench.problems.custom.calling import Failure
+        from zobench.problems.custom.simulator import Samples
+
+        try:
+            for i, made in self.map(tasks, math.inf):
+                yield (
+                    i,
+                    Samples([math.nan], [None], Failure(made.message)) if isinstance(made, Crash) else made,
+                )
+        except ZobenchError:
+            raise
+        except Exception as error:
+            raise UserCodeError(
+                f"a worker failed ({type(error).__name__}: {str(error).strip().partition(chr(10))[0]}) It must be "
+                "possible to pickle the simulator and its draws. Otherwise use one worker."
+            ) from error
+
+    def _submit(self, task: Callable[[], T], seconds: float, log: Path | None) -> Future[Any]:
         if self._is_stopped:
             raise ZobenchError("the command was stopped.")
         if self._cluster:
             try:
-                return self._cluster.executor.submit(*((isolated, task) if seconds == math.inf else (task,)))
+                return self._cluster.submit(task, seconds == math.inf, log)
             except Exception as error:
                 raise cluster.failed(error) from None
         if (key := (self.count, Path.cwd())) not in _pools:
@@ -80,7 +132,7 @@ class Workers:
 
     def _result(self, future: Future[T]) -> T:
         try:
-            return future.result()
+            return self._cluster.result(future) if self._cluster else future.result()
         except (Exception, CancelledError) as error:
             if isinstance(error, ZobenchError) or not self.is_remote:
                 raise
@@ -95,6 +147,18 @@ class Workers:
             _stop_pools()
         if self._cluster:
             self._cluster.close()
+
+
+def _numbered(entry: tuple[int, Callable[[], T]]) -> tuple[int, T]:
+    return entry[0], entry[1]()
+
+
+def _through_joblib(count: int, function: Callable[[Any], T], entries: list[Any]) -> Iterable[T]:
+    from joblib import Parallel
+
+    # A task takes no arguments, because Dask would scatter those, and lose them with a worker.
+    calls: list[Any] = [(partial(function, entry), (), {}) for entry in entries]
+    return Parallel(count, return_as="generator_unordered", max_nbytes=None, batch_size=1)(calls)
 
 
 def _stop_pools() -> None:

@@ -24,6 +24,7 @@ TEXT = (
     "code",
     *(name for name in TRAILING if "_id" in name),
 )
+UNFINISHED_RUNS = ("error", "stopped")  # the statuses of those that the same command takes up again
 FOUND = "found."  # starts the name of what a method says of its own run
 
 _SHORT_NAMES = {

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from zobench.errors import ZobenchError
+from zobench.errors import InputError, ZobenchError
 
 UNFINISHED = ".unfinished"
 _FORMULA = re.compile(r"'*(?:[=@\t\r]|[+-](?!(?:\d+\.?\d*(?:e[+-]?\d+)?|inf)\Z))")
@@ -55,6 +55,18 @@ def replacing(path: Path, durable: bool = True) -> Iterator[TextIO]:
 def write_text(path: Path, text: str, durable: bool = True) -> None:
     with replacing(path, durable) as file:
         file.write(text)
+
+
+def append(path: Path, text: str) -> None:
+    with writing(path), path.open("ab") as file:
+        file.write(text.encode())
+
+
+def read_log(path: Path) -> str:
+    try:
+        return path.read_text("utf-8-sig", "replace") if path.exists() else ""
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
 
 
 def write_bytes(path: Path, content: bytes) -> None:

@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 from zobench.engine import engine_digest
 from zobench.errors import InputError, ZobenchError
 from zobench.store import manifest
-from zobench.store.columns import Row, columns_of
+from zobench.store.columns import UNFINISHED_RUNS, Row, columns_of
 from zobench.store.files import UNFINISHED, write_text, writing
 from zobench.store.rows import PRODUCT_COLUMNS, journal_files, read_csv, read_rows, write_rows
 
@@ -133,7 +133,7 @@ class Folder:
             if setting_id in current:
                 update = {name: current[setting_id][name] for name in _ANNOTATIONS}
             elif (row["case_id"], row["method_id"]) in places or (
-                row["status"] == "error" and self._today(row.get("log_id", "")) in logs
+                row["status"] in UNFINISHED_RUNS and self._today(row.get("log_id", "")) in logs
             ):
                 update = {"superseded": "true"}
             else:
@@ -147,7 +147,7 @@ class Folder:
 
     def has(self, run_id: str) -> bool:
         row = self.rows.get(self.stored_id(run_id))
-        if row is None or row["status"] == "error":
+        if row is None or row["status"] in UNFINISHED_RUNS:
             return False
         if row["status"] == "skipped":  # it cost nothing, and another engine may be able to run it
             return row.get("engine_id") == f"e{engine_digest()}"

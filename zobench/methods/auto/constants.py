@@ -15,7 +15,7 @@ class Constants(NamedTuple):
     margin: Any = 1.4
     push: Any = 0.062
     shape_rate: Any = 0.1
-    pull_rate: Any = 0.07
+    waking_rate: Any = 0.07
     turn_rate: Any = 0.21
     travel_rate: Any = 0.031
     proportion: Any = 1.0

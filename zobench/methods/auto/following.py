@@ -26,9 +26,13 @@ def learn(search: Search, run: Run, losses: Array, gradients: Array, constants: 
     latest = copy.copy(search)
     incumbent.note(latest, losses, 1.0)
     incumbent.keep_best(latest, search.x)
-    search.best, search.best_level, search.best_doubt = latest.best, latest.best_level, latest.best_doubt
+    search.best, search.best_level, search.best_variance = (
+        latest.best,
+        latest.best_level,
+        latest.best_variance,
+    )
     incumbent.note(search, losses, weight)
-    search.long_level, search.long_doubt = search.level, search.doubt
+    search.long_level, search.long_variance = search.level, search.level_variance
 
     g = search.unit * mean(gradients)[:, 0] / search.loss_unit
     search.squares = search.squares + mean(g * g)
@@ -37,17 +41,18 @@ def learn(search: Search, run: Run, losses: Array, gradients: Array, constants: 
     search.x = run.project(search.x - constants.following_stride * search.unit * move)
     search.steps = search.steps + 1
 
-    gain = -incumbent.errors_above(search, search.start_level, search.start_doubt)
-    rise = incumbent.errors_above(latest, search.best_level, search.best_doubt)
+    gain = -incumbent.errors_above(search, search.start_level, search.start_variance)
+    rise = incumbent.errors_above(latest, search.best_level, search.best_variance)
     search.age = (search.age + 1) * (rise > 3 + np.log(search.steps))  # one rise may be an overshoot
     misleads = (search.age > 1) | ((search.steps > _PATIENCE) & (gain < 0))
     rests = ~misleads & ((rms(move) < 0.02) | (run.spent > _SHARE * run.budget))
     if (misleads | rests).any():
         ended = copy.copy(search)
-        for name, own in (("", "average"), ("_level", "level"), ("_doubt", "doubt")):
-            for role in ("best", "anchor"):
-                setattr(
-                    ended, role + name, np.where(rests, getattr(search, own), getattr(search, role + name))
-                )
+        ended.best = np.where(rests, search.average, search.best)
+        ended.best_level = np.where(rests, search.level, search.best_level)
+        ended.best_variance = np.where(rests, search.level_variance, search.best_variance)
+        ended.anchor = np.where(rests, search.average, search.anchor)
+        ended.anchor_level = np.where(rests, search.level, search.anchor_level)
+        ended.anchor_variance = np.where(rests, search.level_variance, search.anchor_variance)
         opening.begin(ended, run, constants)
         search.take(ended, misleads | rests)

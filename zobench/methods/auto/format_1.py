@@ -1,4 +1,4 @@
-"""The search that `auto` was in saved optimisers of format 1, so that those continue exactly. Never change it.
+"""The search that `auto` was in saved optimisers of format 1, so that those continue exactly. Never change its sums.
 
 No new run uses it. It takes mirrored probes x ± r·u, with a radius r for each coordinate.
 """
@@ -9,8 +9,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from zobench.core.arrays import Array, State
-from zobench.core.method import Method, Observed, Query, Run, X
+from zobench.core.arrays import Array
+from zobench.core.method import Method, Observed, Query, Run, State
+from zobench.core.saving import saveable
 from zobench.methods.two_point import antithetic, weighted_sum
 
 TINY = 1e-300
@@ -73,9 +74,9 @@ class _Losses(NamedTuple):
     centres: Array  # (R, CENTRES)
 
 
-@dataclass(kw_only=True)
-class Probing:
-    x: Array
+@saveable
+@dataclass(kw_only=True, eq=False)
+class Probing(State):
     average: Array
     level: Array
     noise: Array
@@ -175,40 +176,26 @@ def _reshaping(losses: _Losses, u: Array) -> Array:
     return _SHAPE_RATE * 2 * n / (n + d) * (_mean(evidence) - evidence)
 
 
-def _unpacked(state: State) -> Probing:
-    return Probing(**{key: state[f"probing/{key}"] for key in Probing.__dataclass_fields__})
-
-
-def _packed(search: Probing) -> State:
-    return {f"probing/{key}": value for key, value in vars(search).items()} | {X: search.x.copy()}
-
-
 @dataclass(frozen=True, kw_only=True)
-class AutoOfFormat1(Method):
+class AutoOfFormat1(Method[Probing]):
     use_gradient: bool = True  # without effect: those optimisers were told losses only
 
     def least_budget(self, d: int) -> int:
         return 2 * (2 * pair_count(0) + CENTRES)
 
-    def init(self, run: Run) -> State:
-        return _packed(Probing.start(run))
+    def init(self, run: Run) -> Probing:
+        return Probing.start(run)
 
-    def ask(self, run: Run, state: State) -> Query | None:
-        if run.spent + 2 * pair_count(run.budget) + CENTRES > run.budget:
-            return None
-        search = _unpacked(state)
-        points = search.points(run)
-        state |= _packed(search)
-        return Query(points)
+    def ask(self, run: Run, state: Probing) -> Query | None:
+        is_over = run.spent + 2 * pair_count(run.budget) + CENTRES > run.budget
+        return None if is_over else Query(state.points(run))
 
-    def tell(self, run: Run, state: State, observed: Observed) -> None:
-        search = _unpacked(state)
-        search.learn(run, observed)
-        state |= _packed(search)
+    def tell(self, run: Run, state: Probing, observed: Observed) -> None:
+        state.learn(run, observed)
         run.iteration += 1
 
-    def current(self, state: State) -> Array:
-        return state["probing/average"]
+    def current(self, state: Probing) -> Array:
+        return state.average
 
-    def estimated_loss(self, state: State) -> Array:
-        return state["probing/level"][:, 0]
+    def estimated_loss(self, state: Probing) -> Array:
+        return state.level[:, 0]

@@ -17,7 +17,7 @@ def unit_of(run: Run) -> Array:
     more than a start does: they give half their range, unless that is over 20 times the largest entry. A
     start that is next to nothing within its bounds says nothing at all.
     """
-    size = np.abs(run.x0)
+    size = np.abs(run.x0 if run.first is None else run.first)
     is_set, largest = size > 0, size.max(axis=1, keepdims=True)
     logs = np.log(np.where(is_set, size, 1))
     typical = np.exp(logs.sum(axis=1, keepdims=True) / np.maximum(1, is_set.sum(axis=1, keepdims=True)))
@@ -83,9 +83,9 @@ def reshaping(search: Search, lifts: Array, settled: Array, constants: Constants
     _, n, d = u.shape
     excess = lifts - mean(lifts)
     weighted = (excess / (n * rms(excess)))[..., None] * u
-    own = np.add.reduce(weighted * u, axis=1) / np.sqrt(1 / _density(d, constants) - 1)
-    change = constants.shape_rate * n / (n + d) * (mean(own) - own) / settled
-    waking = _waking(search, np.sqrt(n) * (mean(own) - own), constants)
+    diagonal = np.add.reduce(weighted * u, axis=1) / np.sqrt(1 / _density(d, constants) - 1)
+    change = constants.shape_rate * n / (n + d) * (mean(diagonal) - diagonal) / settled
+    waking = _waking(search, np.sqrt(n) * (mean(diagonal) - diagonal), constants)
     if not search.turn.size:
         return change + waking
     hessian = weighted.swapaxes(1, 2) @ u * (1 - np.eye(d))
@@ -101,8 +101,8 @@ def _waking(search: Search, z: Array, constants: Constants) -> Array:
 
     Its start may have been next to 0 by chance. z is about N(0, 1) where all add the same.
     """
-    search.pull = search.pull + (z - search.pull) / 8
-    return constants.pull_rate * clip(np.sqrt(15) * search.pull - 1.5, 0, 2)
+    search.widening = search.widening + (z - search.widening) / 8
+    return constants.waking_rate * clip(np.sqrt(15) * search.widening - 1.5, 0, 2)
 
 
 def within_reason(search: Search, change: Array) -> Array:
@@ -139,8 +139,8 @@ def by_stiffness(search: Search, gradients: Array, offsets: Array, constants: Co
     ∇ₓf shows, so it may change a radius by a factor of 3 at most.
     """
     n = offsets.shape[1]
-    own = np.abs(np.add.reduce((gradients[:, :n] - gradients[:, n : 2 * n]) * offsets, axis=1))
-    logs = np.log(own / (mean(own) + TINY) + 0.3)
-    bent = clip(search.bent + constants.stiffness_rate * (mean(logs) - logs), -1.1, 1.1)
-    change, search.bent = bent - search.bent, bent
+    curvature = np.abs(np.add.reduce((gradients[:, :n] - gradients[:, n : 2 * n]) * offsets, axis=1))
+    logs = np.log(curvature / (mean(curvature) + TINY) + 0.3)
+    stiffness_shift = clip(search.stiffness_shift + constants.stiffness_rate * (mean(logs) - logs), -1.1, 1.1)
+    change, search.stiffness_shift = stiffness_shift - search.stiffness_shift, stiffness_shift
     return change

@@ -4,32 +4,50 @@ import copy
 import math
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from zobench.core.arrays import Array, State
-from zobench.core.method import Known, Method, Observed, Query, Run, X
+from zobench.core.arrays import Array
+from zobench.core.method import Known, Method, Observed, Query, Run
+from zobench.core.record import ANSWER, PROBE, START, UNUSED
+from zobench.core.verdict import Evidence
 from zobench.methods.auto import following, geometry, incumbent, opening, probing, ray
 from zobench.methods.auto.constants import Constants
 from zobench.methods.auto.search import FOLLOWING, OPENING, PROBING, Search, clip, mean, variance
 from zobench.methods.two_point import antithetic
 
+_LEAST_STEP = 6
+
+
+def _step_size(budget: int, batch: int | None = None) -> int:
+    """Rule *layout*: a step has about 0.56·√budget samples, so that steps and their sizes grow alike."""
+    size = _LEAST_STEP if budget < 40 else 4 * max(2, round(0.14 * math.sqrt(budget)))
+    return (
+        size if batch is None else batch * max(math.ceil(_LEAST_STEP / batch), math.ceil(size / batch - 0.5))
+    )
+
 
 @cache
-def _layout(d: int, budget: int) -> tuple[int, int]:
-    """Rule *layout*: a step has about 0.56·√budget samples, as n pairs and c draws at the answer.
-
-    Steps and their sizes then grow alike. In few dimensions the slope is cheap, so more go to the answer.
-    """
-    size = 6 if budget < 40 else 4 * max(2, round(0.14 * math.sqrt(budget)))
-    centres = 2 * max(1, round(0.15 * size / d**0.35))
+def _layout(d: int, size: int) -> tuple[int, int]:
+    """n pairs and c draws at the answer. In few dimensions the slope is cheap, so more go to the answer."""
+    centres = 2 * max(1, round(0.15 * size / d**0.35)) + size % 2
     return (size - centres) // 2, centres
 
 
+@cache
+def _roles(n: int, c: int, is_common: bool) -> Array:
+    """(3, 1, 2n + c): of the first step, of one that probes, and of one that compares the answer with x₀."""
+    roles = np.array([[START] * 3, [PROBE, PROBE, ANSWER], [ANSWER, START, ANSWER]]).repeat([n, n, c], axis=1)
+    if is_common:  # only c samples at one point differ
+        roles[0, : 2 * n] = roles[2, c:n] = roles[2, n + min(n, c) :] = UNUSED
+    return roles[:, None]
+
+
 @dataclass(frozen=True, kw_only=True)
-class Auto(Method):
+class Auto(Method[Search]):
     constants: ClassVar[Constants] = Constants()
+    sizes_steps = True
 
     use_gradient: bool = True  # False: a pure black box, even where ∇ₓf is known
 
@@ -37,13 +55,12 @@ class Auto(Method):
         return 2 * self.step_samples(d, 0)  # the first step only measures the noise
 
     def step_samples(self, d: int, budget: int) -> int:
-        pairs, centres = _layout(d, budget)
-        return 2 * pairs + centres
+        return _step_size(budget)
 
     def reads_draws(self, known: Known) -> bool:
         return self.use_gradient and hasattr(known, "loss_gradient")
 
-    def init(self, run: Run) -> State:
+    def init(self, run: Run) -> Search:
         (runs, d), unit = run.x0.shape, geometry.unit_of(run)
         fields = dict.fromkeys(Search.__dataclass_fields__, np.zeros((runs, 1)))
         fields |= dict.fromkeys(("gain", "ray_gain", "trust", "loss_unit"), np.ones((runs, 1)))
@@ -52,19 +69,19 @@ class Auto(Method):
             "unit": unit,
             "radius": self.constants.first_radius * unit,
             "path": 0 * unit,
-            "bent": 0 * unit,
+            "stiffness_shift": 0 * unit,
         }
         fields["turn"] = np.tile(np.eye(d if 1 < d <= geometry.TURNED_DIMENSIONS else 0), (runs, 1, 1))
         fields["focus"] = opening.doubtful(run, unit)
-        return Search(**fields).packed() | {X: run.x0.copy()}
+        return Search(**fields)
 
-    def ask(self, run: Run, state: State) -> Query | None:
-        n, c = _layout(run.x0.shape[1], run.budget)
-        if run.spent + 2 * n + c > run.budget:
+    def ask(self, run: Run, search: Search) -> Query | None:
+        size, left = _step_size(run.budget, run.batch), run.budget - run.spent
+        if left < (_LEAST_STEP if run.batch else size):
             return None
-        search = Search.unpacked(state)
-        state["auto/u"] = ray.aimed(search, geometry.directions(run, n, self.constants), self.constants)
-        offsets, centre = geometry.in_x(search, state["auto/u"]), search.average
+        n, c = _layout(run.x0.shape[1], min(size, left))
+        search.u = ray.aimed(search, geometry.directions(run, n, self.constants), self.constants)
+        offsets, centre = geometry.in_x(search, search.u), search.average
         if run.box and search.turn.size:
             room = 0.95 * geometry.room(search.x, run.box)[:, None]
             offsets = clip(offsets, -room, room)
@@ -80,14 +97,17 @@ class Auto(Method):
         points = np.concatenate(
             [antithetic(search.x[:, None], offsets), centre[:, None].repeat(c, axis=1)], axis=1
         )
-        state["auto/confirms"] = confirms = incumbent.is_in_doubt(search, run, 2 * n + c)
+        at_start, probing_roles, duel_roles = _roles(n, c, run.is_common)
+        roles = probing_roles if run.iteration else at_start
+        search.confirms = confirms = incumbent.is_in_doubt(search, run, 2 * n + c)
         if confirms.any():
             duel = np.stack([search.average, run.x0, search.average], axis=1).repeat([n, n, c], axis=1)
             points = np.where(confirms[..., None], duel, points)
-        return Query(points, 1, groups)
+            roles = np.where(confirms, duel_roles, roles)
+        return Query(points, 1, groups, roles)
 
-    def tell(self, run: Run, state: State, observed: Observed) -> None:
-        search, y, gradients = Search.unpacked(state), observed.losses[..., 0], None
+    def tell(self, run: Run, search: Search, observed: Observed) -> None:
+        y, gradients = observed.losses[..., 0], None
         if self.reads_draws(run.known):
             assert observed.draws is not None
             gradients = run.known.loss_gradient(observed.points, observed.draws)[:, :, 0]
@@ -112,8 +132,6 @@ class Auto(Method):
                 count = distinct.shape[1] if run.is_common and distinct.shape[1] < n else n
                 incumbent.confirm(doubted, y[:, :count], y[:, n : n + count], run.is_common)
                 search.take(doubted, search.confirms)
-        state |= search.packed()
-        state[X] = search.x.copy()
         run.iteration += 1
 
     @staticmethod
@@ -121,7 +139,7 @@ class Auto(Method):
         search.noise, search.long_level = variance(y), mean(y)
         search.common_noise = search.noise * (not run.is_common)
         search.level = search.start_level = search.best_level = search.anchor_level = mean(y)
-        search.doubt = search.start_doubt = search.best_doubt = search.anchor_doubt = (
+        search.level_variance = search.start_variance = search.best_variance = search.anchor_variance = (
             search.noise / y.shape[1]
         )
 
@@ -151,9 +169,17 @@ class Auto(Method):
             if learner is not search:
                 search.take(learner, is_ready)
 
-    def retreat(self, run: Run, state: State, allowed: Array) -> None:
-        state["auto/x"] = state["auto/average"] = state["auto/best"] = allowed
-        state["auto/radius"] = state["auto/radius"] / 2
+    def retreat(self, run: Run, search: Search, allowed: Array) -> None:
+        search.x = search.average = search.best = allowed
+        search.radius = search.radius / 2
+
+    def revise(self, run: Run, search: Search) -> None:
+        search.x, search.average = run.project(search.x), run.project(search.average)
+        search.best, search.anchor = run.project(search.best), run.project(search.anchor)
+        if run.iteration and run.record:
+            incumbent.remeasure(search, Evidence.of(run.record, search.average[0]), run.first is None)
+        if run.iteration and run.box:
+            geometry.keep_off_faces(search, run.box, 1.0, self.constants)
 
     @staticmethod
     def _keeps_anchor(search: Search) -> Array:
@@ -161,21 +187,9 @@ class Auto(Method):
             search.phase == FOLLOWING, search.level > search.start_level, incumbent.keeps_anchor(search)
         )
 
-    def current(self, state: State) -> Array:
-        search = Search.unpacked(state)
+    def current(self, search: Search) -> Array:
         return np.where(self._keeps_anchor(search), search.anchor, search.average)
 
-    def estimated_loss(self, state: State) -> Array:
-        search = Search.unpacked(state)
-        return (np.where(self._keeps_anchor(search), search.anchor_level, search.level) * search.loss_unit)[
-            :, 0
-        ]
-
-    def findings(self, state: State, r: int) -> dict[str, Any]:
-        search = Search.unpacked(state)
-        if incumbent.beats_start(search, self._keeps_anchor(search))[r, 0]:
-            return {"improved": True}
-        return {
-            "improved": False,
-            "message": "The answer is not shown to beat x0: the difference is within the noise.",
-        }
+    def estimated_loss(self, search: Search) -> Array:
+        level = np.where(self._keeps_anchor(search), search.anchor_level, search.level)
+        return (level * search.loss_unit)[:, 0]

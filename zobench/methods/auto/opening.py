@@ -14,7 +14,11 @@ from zobench.methods.auto.search import OPENING, PROBING, Search, mean, rms
 def begin(search: Search, run: Run, constants: Constants) -> None:
     """From the best point so far."""
     search.phase, search.steps, search.age = 0 * search.phase + OPENING, 0 * search.steps, 0 * search.age
-    search.level, search.doubt, search.best_noise = search.best_level, search.best_doubt, search.noise
+    search.level, search.level_variance, search.best_noise = (
+        search.best_level,
+        search.best_variance,
+        search.noise,
+    )
     _place(search, run, constants)
 
 

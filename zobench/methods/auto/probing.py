@@ -42,10 +42,13 @@ def learn(search: Search, run: Run, losses: Losses, stiffening: Array | float, c
     search.radius = search.radius * np.exp(change + geometry.in_proportion(search, moved, constants))
     search.average, search.steps = moved, search.steps + 1
 
-    slack = search.best_doubt + (search.spread / 2) ** 2 * (search.common_noise < search.spread**2 / 4)
+    slack = search.best_variance + (search.spread / 2) ** 2 * (search.common_noise < search.spread**2 / 4)
     # A worse point may be noisier too, which must not excuse it.
-    doubt = search.doubt * np.sqrt(np.minimum(1, (search.best_noise + TINY) / (search.noise + TINY))) + slack
-    if (is_worse := search.level - search.best_level > constants.setback * np.sqrt(doubt)).any():
+    variance = (
+        search.level_variance * np.sqrt(np.minimum(1, (search.best_noise + TINY) / (search.noise + TINY)))
+        + slack
+    )
+    if (is_worse := search.level - search.best_level > constants.setback * np.sqrt(variance)).any():
         incumbent.go_back(search, is_worse, constants)
     if run.box:
         geometry.keep_off_faces(search, run.box, np.minimum(constants.push, 1), constants)

@@ -5,7 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from zobench.core.arrays import Array, State
+from zobench.core.arrays import Array
+from zobench.core.method import State
+from zobench.core.saving import saveable
 
 TINY = 1e-150
 FOLLOWING, OPENING, PROBING = range(3)
@@ -30,8 +32,9 @@ def clip(values: Array, low: Array | float, high: Array | float) -> Array:
     return np.minimum(np.maximum(values, low), high)
 
 
-@dataclass(kw_only=True)
-class Search:
+@saveable
+@dataclass(kw_only=True, eq=False)
+class Search(State):
     """Every field is (R, d) or (R, 1) unless it says otherwise, and is replaced, never changed in place."""
 
     phase: Array
@@ -45,8 +48,8 @@ class Search:
     turn: Array  # (R, d, d) with unit rows, which correlates the probes; empty in many dimensions
     u: Array  # (R, n, d), the directions that were last asked for
     unit: Array  # the first guess at each coordinate's scale
-    pull: Array  # a running mean of the wish to widen
-    bent: Array  # how far ∇ₓf has changed log r
+    widening: Array  # a running mean of the wish to widen
+    stiffness_shift: Array  # how far ∇ₓf has changed log r
     zoom: Array  # the sign of the opening's last zoom
 
     focus: Array  # the coordinates that the opening tries by themselves
@@ -66,31 +69,21 @@ class Search:
 
     # Levels of the loss, with the variances of their estimates.
     level: Array  # at the average
-    doubt: Array
+    level_variance: Array
     long_level: Array  # over about the last half of the steps
-    long_doubt: Array
+    long_variance: Array
     start_level: Array
-    start_doubt: Array
+    start_variance: Array
     best: Array  # the average whose level was surest to be low
     best_level: Array
-    best_doubt: Array
+    best_variance: Array
     best_noise: Array
     anchor: Array  # the answer that the probing has to beat
     anchor_level: Array
-    anchor_doubt: Array
-
-    def packed(self) -> State:
-        return {key: getattr(self, name) for name, key in _KEYS.items()}
-
-    @classmethod
-    def unpacked(cls, state: State) -> Self:
-        return cls(**{name: state[key] for name, key in _KEYS.items()})
+    anchor_variance: Array
 
     def take(self, other: Self, runs: Array) -> None:
         """Take over the other's fields for these runs, (R, 1)."""
         for name, theirs in vars(other).items():
             if theirs is not (ours := getattr(self, name)):
                 setattr(self, name, np.where(runs[..., None] if theirs.ndim == 3 else runs, theirs, ours))
-
-
-_KEYS = {name: f"auto/{name}" for name in Search.__dataclass_fields__}

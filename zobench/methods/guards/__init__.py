@@ -1,1 +1,1 @@
-"""Methods around any other method, which stand between it and a world that fails or adapts slowly."""
+"""Methods around other methods: for failures, slow populations, rounds of a set size, and handing over."""

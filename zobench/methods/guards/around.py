@@ -1,31 +1,39 @@
 """What the guards share."""
 
 from abc import abstractmethod
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
-from zobench.core.arrays import Array, State
-from zobench.core.method import Known, Method, Observed, Run
+from zobench.core.arrays import Array
+from zobench.core.method import Known, Method, Observed, Run, State
 
 
-class Around(Method):
-    """The inner method sees a run of its own, with only the samples that reach it. The state is shared."""
+@dataclass(kw_only=True, eq=False)
+class AroundState(State):
+    """x is where the inner method starts."""
 
-    def __init__(self, inner: Method) -> None:
+    inner: Any = None  # its state, once it has begun
+
+
+A = TypeVar("A", bound=AroundState)
+
+
+class Around(Method[A]):
+    """The inner method sees a run of its own, with only the samples that reach it."""
+
+    def __init__(self, inner: Method[Any]) -> None:
         self.inner, self.needs, self.lockstep = inner, inner.needs, inner.lockstep
+        self.fits_record, self.sizes_steps = inner.fits_record, inner.sizes_steps
         self.has_plain_state, self.hears_every_answer = inner.has_plain_state, inner.hears_every_answer
 
     @abstractmethod
-    def share(self, samples: int, state: State) -> int:
-        """How many of these samples, counted from the start, are the inner method's."""
+    def view(self, run: Run, state: A) -> Run: ...
 
-    def view(self, run: Run, state: State) -> Run:
-        return replace(run, budget=self.share(run.budget, state), spent=self.share(run.spent, state))
-
-    def pass_on(self, run: Run, state: State, observed: Observed) -> None:
+    def pass_on(self, run: Run, state: A, observed: Observed) -> None:
         view = self.view(run, state)
-        self.inner.tell(view, state, observed)
-        run.iteration = view.iteration
+        before = run.iteration - view.iteration
+        self.inner.tell(view, state.inner, observed)
+        run.iteration = before + view.iteration
 
     def least_budget(self, d: int) -> int:
         return self.inner.least_budget(d)
@@ -33,17 +41,25 @@ class Around(Method):
     def step_samples(self, d: int, budget: int) -> int:
         return self.inner.step_samples(d, budget)
 
-    def current(self, state: State) -> Array:
-        return self.inner.current(state)
+    def at_work(self, state: A) -> tuple[Method[Any], Any]:
+        return self.inner.at_work(state.inner) if state.inner else (self, state)
 
-    def output(self, state: State) -> Array:
-        return self.inner.output(state)
+    def current(self, state: A) -> Array:
+        return self.inner.current(state.inner) if state.inner else state.x
 
-    def estimated_loss(self, state: State) -> Array | None:
-        return self.inner.estimated_loss(state)
+    def output(self, state: A) -> Array:
+        return self.inner.output(state.inner) if state.inner else state.x
+
+    def estimated_loss(self, state: A) -> Array | None:
+        return self.inner.estimated_loss(state.inner) if state.inner else None
 
     def reads_draws(self, known: Known) -> bool:
         return self.inner.reads_draws(known)
 
-    def findings(self, state: State, r: int) -> dict[str, Any]:
-        return self.inner.findings(state, r)
+    def revise(self, run: Run, state: A) -> None:
+        state.x = run.project(state.x)
+        if state.inner:
+            self.inner.revise(self.view(run, state), state.inner)
+
+    def findings(self, state: A, r: int) -> dict[str, Any]:
+        return self.inner.findings(state.inner, r) if state.inner else {}

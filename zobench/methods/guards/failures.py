@@ -1,168 +1,169 @@
-"""`on_failure=skip` and `avoid`, for every method. A failed sample arrives as a NaN, and leaves as a stand-in.
+"""Stand-ins for failed samples, for a method that needs its own points back.
 
-skip: it becomes a copy of a sound sample that it is compared with, so it adds no difference.
-avoid: it becomes worse than every sound sample nearby, so the method turns away.
+A lost sample arrives as NaN. It becomes a copy of a sound one that it is compared with, so it adds no difference.
+A point that is not allowed arrives as inf. It becomes worse than every sound sample nearby, so the method turns away.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from zobench.core.arrays import Array, State
+from zobench.core.arrays import Array
 from zobench.core.method import Method, Observed, Query, Run
-from zobench.errors import TooManyFailures
-from zobench.methods.guards.around import Around
+from zobench.core.record import FORBIDDEN, OK
+from zobench.core.saving import saveable
+from zobench.methods.guards.around import Around, AroundState
 
-_WINDOW = 60  # a run stops when nearly all of this many samples have failed
-_NEARLY_ALL = 0.95
+_WINDOW = 60  # samples, or three steps if those are more
 _RECENT = 20  # sound losses that set a stand-in's size
-_LEANING = 0.02  # a share of failures in the window
+_LEANING = 0.02  # a share of forbidden samples in the window
 _CHECKS = 6  # samples kept back to find an allowed answer, once a point was not allowed
 
 
-class Mending(Around):
-    """One run at a time. The state's keys start with "failures/"."""
+@saveable
+@dataclass(eq=False)
+class EdgeSearch:
+    """The bisection to an allowed answer that ends a run. Points are (1, d)."""
 
-    def __init__(self, inner: Method, policy: str) -> None:
+    budget: int  # that it ends
+    began: int  # after this many samples
+    allowed: Array
+    trial: Array | None  # None once it is over
+    forbidden: Array | None = None
+
+
+@saveable
+@dataclass(kw_only=True, eq=False)
+class MendingState(AroundState):
+    recent_losses: Array
+    was_forbidden: Array  # for each sample of the window
+    forbidden: Array  # the latest such points, (n, d)
+    allowed: Array | None = None  # the known one that is nearest to the iterate, (1, d)
+    groups: Array | None = None  # of the open query
+    withheld: int = 0  # samples that the inner method has not heard of
+    edge: EdgeSearch | None = None
+
+
+class Mending(Around[MendingState]):
+    """One run at a time. `expects_edges`: keep track of allowed points before the first forbidden one."""
+
+    def __init__(self, inner: Method[Any], expects_edges: bool) -> None:
         super().__init__(inner)
-        self._avoids, self.lockstep = policy == "avoid", False
+        self._expects_edges, self.lockstep = expects_edges, False
 
-    def share(self, samples: int, state: State) -> int:
-        return samples - int(state["failures/withheld"])
+    def view(self, run: Run, state: MendingState) -> Run:
+        kept_back = min(_CHECKS, run.budget // 10) if len(state.forbidden) else 0
+        if not state.withheld and not kept_back:
+            return run
+        return replace(run, budget=run.budget - state.withheld - kept_back, spent=run.spent - state.withheld)
 
-    def view(self, run: Run, state: State) -> Run:
-        view = super().view(run, state)
-        if self._avoids and state["failures/count"]:
-            view.budget -= min(_CHECKS, run.budget // 10)
-        return view
-
-    def init(self, run: Run) -> State:
-        return self.inner.init(run) | self.fresh()
-
-    @staticmethod
-    def fresh() -> State:
-        counts = {f"failures/{name}": np.array(0) for name in ("count", "withheld", "checked_at")}
-        return counts | {"failures/window": np.zeros(0, bool), "failures/recent": np.zeros(0)}
-
-    def ask(self, run: Run, state: State) -> Query | None:
-        window = state["failures/window"]
-        if len(window) >= _WINDOW and window.mean() >= _NEARLY_ALL:
-            raise _too_many(window)
-        if "failures/trial" in state:
-            return Query(state["failures/trial"][:, None])
-        if state["failures/checked_at"] == run.budget:
-            return None
-        state.pop("failures/answer", None)
-        query = self.inner.ask(self.view(run, state), state)
-        if query is not None and run.spent + query.samples <= run.budget:
-            state["failures/groups"] = query.group_numbers
-            return query
-        if len(window) and window.mean() >= _NEARLY_ALL:
-            raise _too_many(window)
-        if not (self._avoids and state["failures/count"] and "failures/allowed" in state):
-            return None
-        state["failures/checked_at"], state["failures/answer"] = (
-            np.array(run.budget),
-            state["failures/allowed"],
+    def init(self, run: Run) -> MendingState:
+        state = MendingState(
+            x=run.x0,
+            inner=self.inner.init(run),
+            recent_losses=np.zeros(0),
+            was_forbidden=np.zeros(0, bool),
+            forbidden=run.x0[:0],
         )
-        if run.spent < run.budget:
-            state["failures/checked_from"] = np.array(run.spent)
-            state["failures/trial"] = self.inner.output(state).copy()
+        if run.first is not None and run.record and self.has_plain_state:  # it takes over what was met before
+            rows, status = run.record, run.record["status"]
+            state.recent_losses, state.was_forbidden = (
+                rows["loss"][status == OK][-_RECENT:],
+                status == FORBIDDEN,
+            )
+            state.forbidden = rows["point"][status == FORBIDDEN][-_RECENT:]
+        return state
+
+    def ask(self, run: Run, state: MendingState) -> Query | None:
+        if state.edge and run.budget <= state.edge.budget:
+            is_over = state.edge.trial is None or run.spent >= run.budget
+            return None if is_over else Query(state.edge.trial[:, None])  # type: ignore[index]
+        state.edge = None
+        query = self.inner.ask(self.view(run, state), state.inner)
+        if query is not None and run.spent + query.samples <= run.budget:
+            state.groups = query.groups
+            return query
+        if not len(state.forbidden) or state.allowed is None:
+            return None
+        state.edge = EdgeSearch(run.budget, run.spent, state.allowed, self.inner.output(state.inner).copy())
         return self.ask(run, state)
 
-    def tell(self, run: Run, state: State, observed: Observed) -> None:
-        failed = np.isnan(observed.losses)
-        state["failures/count"] = state["failures/count"] + failed.sum()
-        if "failures/trial" in state:
-            self._check(run, state, bool(failed.any()))
+    def tell(self, run: Run, state: MendingState, observed: Observed) -> None:
+        failed, forbidden = ~np.isfinite(observed.losses), observed.losses == np.inf
+        if state.edge:
+            self._bisect(run, state, state.edge, bool(failed.any()))
             return
-        state["failures/window"] = np.append(state["failures/window"], failed)[
-            -max(_WINDOW, 3 * failed.size) :
-        ]
         sound = observed.losses[~failed]
-        recent = np.append(state["failures/recent"], sound)[-max(_RECENT, len(sound)) :]
-        state["failures/recent"] = recent
-        if not failed.any():
+        recent = state.recent_losses = np.concatenate([state.recent_losses, sound])[
+            -max(_RECENT, len(sound)) :
+        ]
+        if len(sound) < failed.size:
+            beyond = observed.points[0, forbidden[0].any(axis=1)]
+            state.forbidden = np.concatenate([state.forbidden, beyond])[-_RECENT:]
+        if len(sound) == failed.size:
             self.pass_on(run, state, observed)
         elif len(sound):
-            self.pass_on(run, state, self._mended(observed, failed, state["failures/groups"], recent))
-        elif self.hears_every_answer or (self._avoids and failed.shape[1] == 1 and not self.inner.needs):
-            loss = 0.0 if not len(recent) else _worse_than(recent) if self._avoids else np.median(recent)
+            mended = self._mended(observed, failed, Query(observed.points, 1, state.groups).group_numbers)
+            mended.losses[forbidden] = _worse_than(recent)
+            self.pass_on(run, state, mended)
+        elif self.hears_every_answer or (forbidden.any() and failed.shape[1] == 1 and not self.needs):
+            loss = 0.0 if not len(recent) else _worse_than(recent) if forbidden.any() else np.median(recent)
             self.pass_on(run, state, replace(observed, losses=np.full(failed.shape, loss), failed=failed))
         else:
-            state["failures/withheld"] = state["failures/withheld"] + failed.size
-        if self._avoids:
-            is_allowed = ~failed[0].any(axis=1)
-            self._keep_allowed(run, state, observed.points[0, is_allowed])
-            beyond = state.get("failures/beyond", run.x0[:0])
-            state["failures/beyond"] = np.concatenate([beyond, observed.points[0, ~is_allowed]])[-_RECENT:]
+            state.withheld += failed.size
+        if self._expects_edges or len(state.forbidden):
+            state.was_forbidden = np.append(state.was_forbidden, forbidden)[-max(_WINDOW, 3 * failed.size) :]
+            self._keep_allowed(run, state, observed.points[0, ~failed[0].any(axis=1)])
 
-    def _mended(self, observed: Observed, failed: Array, groups: Array, recent: Array) -> Observed:
+    def _mended(self, observed: Observed, failed: Array, groups: Array) -> Observed:
         _, count, m = failed.shape
         points, donors, sound = observed.points.copy(), np.arange(count * m), np.flatnonzero(~failed)
         for i in np.flatnonzero(failed):
             kin = [sound[sound // m == i // m], sound[groups[sound // m] == groups[i // m]], sound]
             nearest = next(each for each in kin if len(each))
             donors[i] = nearest[i % len(nearest)]
-            if self.inner.needs and failed[0, i // m].all():  # it reads a draw together with its point
+            if self.needs and failed[0, i // m].all():  # it reads a draw together with its point
                 points[0, i // m] = observed.points[0, donors[i] // m]
-        losses = observed.losses.ravel()[donors].reshape(failed.shape)
-        if self._avoids:
-            losses[failed] = _worse_than(recent)
         draws = observed.draws
         if draws is not None:
             draws = draws.reshape(count * m, *draws.shape[3:])[donors].reshape(draws.shape)
-        return Observed(points, losses, draws, failed)
+        return Observed(points, observed.losses.ravel()[donors].reshape(failed.shape), draws, failed)
 
-    def _keep_allowed(self, run: Run, state: State, allowed: Array) -> None:
+    def _keep_allowed(self, run: Run, state: MendingState, allowed: Array) -> None:
         """Remember the allowed point nearest to the iterate, and go back to it when all probes failed."""
-        if not len(allowed):
-            if not state["failures/window"][-6:].all():  # for a method with one point a step, that is common
-                return
-            self.inner.retreat(self.view(run, state), state, state.get("failures/allowed", run.x0))
-            return
-        known = np.concatenate([allowed, state.get("failures/allowed", allowed)])
-        offsets = known - self.inner.current(state)
-        distances = np.nansum((offsets / np.abs(offsets).max(axis=0)) ** 2, axis=1)
-        state["failures/allowed"] = known[None, distances.argmin()]
+        if len(allowed):
+            known = np.concatenate([allowed, allowed if state.allowed is None else state.allowed])
+            offsets = known - self.inner.current(state.inner)
+            distances = np.nansum((offsets / np.abs(offsets).max(axis=0)) ** 2, axis=1)
+            state.allowed = known[None, distances.argmin()]
+        elif state.was_forbidden[-6:].all():  # for a method with one point a step, a few are common
+            back = run.x0 if state.allowed is None else state.allowed
+            self.inner.retreat(self.view(run, state), state.inner, back)
 
-    def _check(self, run: Run, state: State, is_failed: bool) -> None:
-        """Bisect to an allowed answer: back from the method's own, if that fails. If it holds while probes still
-        fail, the method leans on the edge but is kept a radius from it, so go on towards those probes.
+    @staticmethod
+    def _bisect(run: Run, state: MendingState, edge: EdgeSearch, is_failed: bool) -> None:
+        """Back from the method's own answer, if that fails. If it holds while probes still fail, the method
+        leans on the edge but is kept a radius from it, so go on towards those probes.
         """
-        state["failures/withheld"] = state["failures/withheld"] + 1
-        trial, is_first = state.pop("failures/trial"), "failures/edge" not in state
+        state.withheld += 1
+        is_settled = edge.forbidden is None and not is_failed and state.was_forbidden.mean() <= _LEANING
+        assert edge.trial is not None
         if is_failed:
-            state["failures/edge"] = trial
+            edge.forbidden = edge.trial
         else:
-            state["failures/answer"] = trial
-            state.setdefault("failures/edge", state["failures/beyond"].mean(axis=0, keepdims=True))
-        is_leaning = state["failures/window"].mean() > _LEANING
-        is_left = run.spent < run.budget and run.spent - state["failures/checked_from"] < _CHECKS
-        if is_left and (is_failed or is_leaning or not is_first):
-            state["failures/trial"] = (state["failures/answer"] + state["failures/edge"]) / 2
-        else:
-            del state["failures/edge"]
+            edge.allowed = edge.trial
+        if edge.forbidden is None:
+            edge.forbidden = state.forbidden.mean(axis=0, keepdims=True)
+        is_over = is_settled or run.spent - edge.began >= _CHECKS
+        edge.trial = None if is_over else (edge.allowed + edge.forbidden) / 2
 
-    def current(self, state: State) -> Array:
-        return state["failures/answer"] if "failures/answer" in state else self.inner.current(state)
+    def current(self, state: MendingState) -> Array:
+        return state.edge.allowed if state.edge else self.inner.current(state.inner)
 
-    def output(self, state: State) -> Array:
-        return state["failures/answer"] if "failures/answer" in state else self.inner.output(state)
+    def output(self, state: MendingState) -> Array:
+        return state.edge.allowed if state.edge else self.inner.output(state.inner)
 
 
 def _worse_than(losses: Array) -> float:
     return float(losses.max() + (losses.std() or abs(losses.max()) or 1.0) / 2)
-
-
-def failure_count(state: State) -> int:
-    return int(state.get("failures/count", 0))
-
-
-def _too_many(window: Array) -> TooManyFailures:
-    error = TooManyFailures(
-        f"nearly all samples failed ({window.sum()} of the last {len(window)}), so the run stopped early. "
-        "Check the simulator, and that x0 is allowed."
-    )
-    error.failures = int(window.sum())
-    return error

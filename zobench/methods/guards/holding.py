@@ -1,20 +1,33 @@
 """`hold`, for every method: deploy each point k times, pay for all, and use the last."""
 
 import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from zobench.core.arrays import Array, State
-from zobench.core.method import Known, Method, Observed, Query, Run, X
+from zobench.core.arrays import Array
+from zobench.core.method import Known, Method, Observed, Query, Run
+from zobench.core.record import UNUSED
+from zobench.core.saving import saveable
 from zobench.methods.guards import inertia
-from zobench.methods.guards.around import Around
+from zobench.methods.guards.around import Around, AroundState
 
 
-class Holding(Around):
+@saveable
+@dataclass(kw_only=True, eq=False)
+class HoldingState(AroundState):
+    hold: int = 1
+    m: int = 1  # of the inner method's open query
+    sides: Array | None = None  # of the experiment that measures the inertia
+    inertia: float | None = None
+    spent_measuring: int = 0
+
+
+class Holding(Around[HoldingState]):
     """`hold=None` first measures the inertia, and takes the k that it suggests."""
 
-    def __init__(self, inner: Method, hold: int | None) -> None:
+    def __init__(self, inner: Method[Any], hold: int | None) -> None:
         super().__init__(inner)
         self._hold, self.lockstep = hold, inner.lockstep and hold is not None
 
@@ -26,62 +39,61 @@ class Holding(Around):
         hold = self._hold or 1
         return hold * self.inner.step_samples(d, budget // hold)
 
-    def share(self, samples: int, state: State) -> int:
-        return (samples - int(state["hold/spent_before"])) // int(state["hold/k"])
+    def view(self, run: Run, state: HoldingState) -> Run:
+        budget, spent = (
+            (samples - state.spent_measuring) // state.hold for samples in (run.budget, run.spent)
+        )
+        batch = run.batch and run.batch // math.gcd(run.batch, state.hold)
+        return replace(run, budget=budget, spent=spent, batch=batch)
 
-    def init(self, run: Run) -> State:
-        if self._hold is None:
-            return {X: run.x0.copy()}
-        state = {"hold/k": np.array(self._hold), "hold/spent_before": np.array(0)}
-        return self.inner.init(self.view(run, state)) | state
+    def init(self, run: Run) -> HoldingState:
+        state = HoldingState(x=run.x0.copy())
+        if self._hold:
+            state.hold = self._hold
+            state.inner = self.inner.init(self.view(run, state))
+        return state
 
-    def ask(self, run: Run, state: State) -> Query | None:
-        if "hold/k" not in state:
-            return Query(inertia.design(run, state), 1, np.arange(len(state["inertia/sides"])))
-        query = self.inner.ask(self.view(run, state), state)
+    def ask(self, run: Run, state: HoldingState) -> Query | None:
+        if state.inner is None:
+            state.sides, points = inertia.design(run)
+            return Query(points, 1, np.arange(len(state.sides)), np.full(points.shape[:2], UNUSED))
+        query = self.inner.ask(self.view(run, state), state.inner)
         if query is None:
             return None
-        state["hold/m"], each = np.array(query.m), query.one_by_one()
-        return Query(each.points, int(state["hold/k"]), each.groups)
+        state.m, each, roles = query.m, query.one_by_one(), query.roles
+        if roles is not None:
+            roles = np.where(np.arange(state.hold) < state.hold - 1, UNUSED, roles[..., None])
+            roles = roles.reshape(len(roles), -1)
+        return Query(each.points, state.hold, each.groups, roles)
 
-    def tell(self, run: Run, state: State, observed: Observed) -> None:
-        if "hold/k" not in state:
-            self._begin(run, state, inertia.estimate(state.pop("inertia/sides"), observed))
-            return
-        runs, m = len(observed.points), int(state["hold/m"])
-
+    def tell(self, run: Run, state: HoldingState, observed: Observed) -> None:
         def last(values: Array) -> Array:
-            return values[:, :, -1].reshape(runs, -1, m, *values.shape[3:])
+            return values[:, :, -1].reshape(len(values), -1, state.m, *values.shape[3:])
 
+        if state.inner is None:
+            assert state.sides is not None
+            self._begin(run, state, inertia.estimate(state.sides, observed))
+            return
         draws = None if observed.draws is None else last(observed.draws)
-        self.pass_on(run, state, Observed(observed.points[:, ::m], last(observed.losses), draws))
+        self.pass_on(run, state, Observed(observed.points[:, :: state.m], last(observed.losses), draws))
 
-    def _begin(self, run: Run, state: State, measured: float) -> None:
+    def _begin(self, run: Run, state: HoldingState, measured: float) -> None:
         affordable = (run.budget - run.spent) // self.inner.least_budget(run.x0.shape[1])
-        hold = min(math.ceil(math.log(inertia.SETTLED) / math.log(measured)) if measured else 1, affordable)
-        state |= {"hold/k": np.array(hold), "hold/spent_before": np.array(run.spent)}
-        state |= self.inner.init(self.view(run, state)) | {"hold/inertia": np.array(measured)}
-
-    def current(self, state: State) -> Array:
-        return self.inner.current(state) if "hold/k" in state else state[X]
-
-    def output(self, state: State) -> Array:
-        return self.inner.output(state) if "hold/k" in state else state[X]
-
-    def estimated_loss(self, state: State) -> Array | None:
-        return self.inner.estimated_loss(state) if "hold/k" in state else None
+        settled = math.ceil(math.log(inertia.SETTLED) / math.log(measured)) if measured else 1
+        state.hold, state.inertia, state.spent_measuring = (
+            max(1, min(settled, affordable)),
+            measured,
+            run.spent,
+        )
+        state.inner = self.inner.init(self.view(run, state))
 
     def reads_draws(self, known: Known) -> bool:
         return self._hold is None or self.inner.reads_draws(known)
 
-    def findings(self, state: State, r: int) -> dict[str, Any]:
-        found = self.inner.findings(state, r) if "hold/k" in state else {}
-        if "hold/inertia" not in state:
+    def findings(self, state: HoldingState, r: int) -> dict[str, Any]:
+        found = super().findings(state, r)
+        if state.inertia is None:
             return found
-        measured, hold = float(state["hold/inertia"]), int(state["hold/k"])
-        said = f"The inertia measures {measured:.2f}, which suggests hold={hold}."
-        return found | {
-            "inertia": measured,
-            "hold": hold,
-            "message": f"{said} {found.get('message', '')}".strip(),
-        }
+        said = f"The inertia measures {state.inertia:.2f}, which suggests hold={state.hold}."
+        message = f"{said} {found.get('message', '')}".strip()
+        return found | {"inertia": state.inertia, "hold": state.hold, "message": message}

@@ -7,7 +7,7 @@ eₜ, sₜ and their product. λ is the value that explains them best, if it doe
 
 import numpy as np
 
-from zobench.core.arrays import Array, State
+from zobench.core.arrays import Array
 from zobench.core.method import Observed, Run
 from zobench.methods.auto.geometry import first_radius
 
@@ -19,17 +19,17 @@ _EVIDENCE = 12.0  # twice the gain in log likelihood that counts as clear
 _REACH = 2.0  # in first radii
 
 
-def design(run: Run, state: State) -> Array:
-    """The points, (1, K, d), in the order in which they must be deployed."""
+def design(run: Run) -> tuple[Array, Array]:
+    """The sides (K,) and the points (1, K, d), in the order in which they must be deployed."""
     count = int(np.clip(_SHARE * run.budget, LEAST_SAMPLES, _MOST_SAMPLES))
     spells = np.resize(_SPELLS, count)
-    sides = state["inertia/sides"] = np.resize([1.0, -1.0], count).repeat(spells)[:count]
+    sides = np.resize([1.0, -1.0], count).repeat(spells)[:count]
     u = np.where(run.rng.uniform(1, run.x0.shape[1]) < 0.5, -1.0, 1.0)
-    return run.x0[:, None] + sides[:, None] * _REACH * first_radius(run)[:, None] * u
+    return sides, run.x0[:, None] + sides[:, None] * _REACH * first_radius(run)[:, None] * u
 
 
 def estimate(sides: Array, observed: Observed) -> float:
-    is_sound = ~np.isnan(observed.losses[0, :, 0])
+    is_sound = np.isfinite(observed.losses[0, :, 0])
     if is_sound.sum() < LEAST_SAMPLES / 2:
         return 0.0
     felt, latest = np.empty((len(_CANDIDATES), len(sides))), 0.0 * _CANDIDATES

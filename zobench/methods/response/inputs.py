@@ -21,7 +21,7 @@ def past(history: Any, coordinates: Sequence[str], draws: Sequence[str]) -> Past
     if isinstance(history, str | os.PathLike):
         return Past(*read_history(Path(history).expanduser(), coordinates, draws))
     try:
-        x, drawn = (np.array(own, dtype=float) for own in history)
+        x, drawn = (np.array(part, dtype=float) for part in history)
         found = Past(x.reshape(-1, len(coordinates)), drawn.reshape(x.size // len(coordinates), -1))
     except (TypeError, ValueError):
         found = None

@@ -4,43 +4,27 @@ from typing import Any
 
 import numpy as np
 
-from zobench.core.arrays import Array, State
+from zobench.core.arrays import Array
 from zobench.methods.response.learning import Fit
 
 _MOST_ENTRIES, _DOTS, _GRID = 60, 40, 17
 
 
-def curves(fit: Fit, name: str, centre: Array, radius: Array, chosen: Array) -> State:
-    """Each entry's mean along its coordinate. `centre` and `radius` are those that the fit is measured in."""
-    lines, dots, at = [], [], np.nan_to_num((chosen - centre) / radius)
-    for j, i in enumerate(fit.data.owners[:_MOST_ENTRIES]):
+def curves(fit: Fit, name: str, chosen: Array) -> list[dict[str, Any]]:
+    """Each entry's mean along its coordinate."""
+    found, at = [], np.nan_to_num((chosen - fit.centre) / fit.radius)
+    for j, i in enumerate(fit.data.owners[:_MOST_ENTRIES].tolist()):
         seen = fit.data.y[:, i]
         y = np.tile(at, (_GRID, 1))
         y[:, i] = np.linspace(min(seen.min(), at[i]), max(seen.max(), at[i]), _GRID)
-        lines.append([centre[i] + radius[i] * y[:, i], fit.models[name].mean(y)[:, j]])
         order, starts = seen.argsort(), np.unique(np.arange(_DOTS) * len(seen) // _DOTS)
         sizes = np.diff(starts, append=len(seen))
-        dots.append(
-            [
-                np.add.reduceat(own[order], starts) / sizes
-                for own in (fit.window.x[:, i], fit.data.draws[:, j])
-            ]
-        )
-    own = {
-        "lines": np.array(lines),
-        "dots": np.array(dots),
-        "owners": fit.data.owners[:_MOST_ENTRIES],
-        "chosen": chosen,
-    }
-    return {f"response/picture/{key}": value for key, value in own.items()}
-
-
-def described(state: State) -> list[dict[str, Any]]:
-    lines, dots, owners, chosen = (
-        state[f"response/picture/{key}"].tolist() for key in ("lines", "dots", "owners", "chosen")
-    )
-    return [
-        {"entry": j, "coordinate": i, "chosen": chosen[i]}
-        | dict(zip(("x", "mean", "seen_x", "seen"), lines[j] + dots[j], strict=True))
-        for j, i in enumerate(owners)
-    ]
+        arrays = {
+            "chosen": chosen[i],
+            "x": fit.centre[i] + fit.radius[i] * y[:, i],
+            "mean": fit.models[name].mean(y)[:, j],
+            "seen_x": np.add.reduceat(fit.window.x[order, i], starts) / sizes,
+            "seen": np.add.reduceat(fit.data.draws[order, j], starts) / sizes,
+        }
+        found.append({"entry": j, "coordinate": i} | {key: values.tolist() for key, values in arrays.items()})
+    return found

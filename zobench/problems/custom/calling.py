@@ -16,6 +16,8 @@ Args = dict[str, Any] | tuple[Any, ...]
 class Failure(UserCodeError):
     """A sample is lost. Other errors of a user's code, like a wrong shape, are faults in every sample."""
 
+    seconds: float | None = None  # the time-out that it ran into
+
 
 def split(args: Args) -> tuple[tuple[Any, ...], dict[str, Any]]:
     return ((), args) if isinstance(args, dict) else (args, {})
@@ -44,8 +46,10 @@ def with_generator(function: Callable[..., Any], args: Args) -> Callable[[Array,
         way = "second" if required > len(extra) else "not"
     elif second:
         way = "second" if second.default is second.empty or second.default is None else "not"
+    elif not slots and any(p.kind == p.VAR_POSITIONAL for p in parameters):
+        return _with_or_without(function, named, parameters[0].kind == parameters[0].VAR_POSITIONAL)
     else:
-        way = "second" if not slots and any(p.kind == p.VAR_POSITIONAL for p in parameters) else "not"
+        way = "not"
     leading, more = ["x", "rng"] if way == "second" else ["x"], {"rng": None} if way == "by name" else {}
     check_call(function, leading, extra, named | more)
     if way == "second":
@@ -53,6 +57,31 @@ def with_generator(function: Callable[..., Any], args: Args) -> Callable[[Array,
     if way == "by name":
         return lambda x, rng: function(x, *extra, rng=rng, **named)
     return lambda x, rng: function(x, *extra, **named)
+
+
+def _with_or_without(
+    function: Callable[..., Any], named: dict[str, Any], tries_with: bool
+) -> Callable[[Array, Any], Any]:
+    """f(x, *a) may be SciPy's habit, and f(*a) a wrapper around any function. Only a call shows what they take."""
+    ways = [lambda x, rng: function(x, **named), lambda x, rng: function(x, rng, **named)]
+    if tries_with:
+        ways.reverse()
+
+    def call(x: Array, rng: Any) -> Any:
+        try:
+            answer = ways[0](x, rng)
+        except (TypeError, IndexError) as error:
+            if len(ways) == 1:
+                raise
+            try:
+                answer = ways[1](x, rng)
+            except (TypeError, IndexError):
+                raise error from None
+            ways.reverse()
+        del ways[1:]
+        return answer
+
+    return call
 
 
 def check_call(target: Any, leading: list[str], extra: tuple[Any, ...], named: dict[str, Any]) -> None:
@@ -83,7 +112,7 @@ def raised(function: Any, x: Array, error: BaseException) -> Failure:
     name, file, _ = _origin(function)
     cause = str(error) if isinstance(error, Failure) else describe(error, file)
     failure = Failure(f"{name} failed at x = {_show(x)} with {cause}")
-    failure.__cause__ = error
+    failure.__cause__, failure.seconds = error, error.seconds if isinstance(error, Failure) else None
     return failure
 
 

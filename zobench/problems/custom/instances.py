@@ -11,16 +11,12 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.problem import Instances
-from zobench.core.streams import Shared, Streams
+from zobench.core.streams import Shared, Streams, generator
 from zobench.errors import UserCodeError
-from zobench.problems.custom.calling import Failure
+from zobench.problems.custom.randomness import all_seeded
 from zobench.problems.custom.simulator import Samples, Simulator
 
 _PIECE_SECONDS = 0.02  # the most work that is not yet logged
-_ADVICE = (
-    "To go on after a failed sample, set on_failure to skip (the measurement was lost) or to avoid "
-    "(the point is not allowed). On the command line that is problem.on_failure=skip."
-)
 _on_worker = threading.local()
 
 Spread = Callable[[Sequence[Callable[[], Samples]]], Iterable[tuple[int, Samples]]]
@@ -29,15 +25,22 @@ Spread = Callable[[Sequence[Callable[[], Samples]]], Iterable[tuple[int, Samples
 class Log(Protocol):
     def recall(self, keys: Array, points: Array) -> dict[int, tuple[float, Any]]: ...
 
-    def keep(self, keys: Array, points: Array, losses: Array, draws: list[Any]) -> None: ...
+    def keep(self, rows: Array, made: Samples) -> None:
+        """`rows` index the samples of the latest `recall`."""
+
+
+def _built(make: Callable[[], Simulator], seed: int) -> Simulator:
+    with all_seeded(int(generator(seed, "global generators").integers(2**32))):
+        return make()
 
 
 def _sample_on_worker(
-    make: Callable[[], Simulator], run: str, point: Array, felt: Array, key: int
+    make: Callable[[], Simulator], run: str, keeps_draws: bool, point: Array, felt: Array, key: int
 ) -> Samples:
     if getattr(_on_worker, "run", None) != run:
         _on_worker.simulator, _on_worker.run = make(), run
-    return _on_worker.simulator.samples(point, felt, [key], True)
+    made = _on_worker.simulator.samples(point, felt, [key])
+    return made if keeps_draws else made._replace(draws=[None])
 
 
 class Simulated(Instances):
@@ -46,11 +49,12 @@ class Simulated(Instances):
     log: Log | None = None
     spread: Spread | None = None  # runs tasks elsewhere, and gives each one's index and result as it ends
     watch: Callable[[int, float], None] | None = None  # gets a count of samples, and their seconds
-    keeps_draws = True
-    is_measuring = False  # True: the run is over, so a failure is neither an error nor worth logging
+    keeps_draws = False
+    stops_at_failure = False  # True: the samples after a failed one are not paid for, and are NaN too
 
-    def __init__(self, make: Callable[[], Simulator], goes_on: bool, maximize: bool) -> None:
-        self._make, self._simulator, self._goes_on = make, make(), goes_on
+    def __init__(self, make: Callable[[], Simulator], seed: int, maximize: bool) -> None:
+        self._make = partial(_built, make, seed)
+        self._simulator = self._make()
         self._sign, self._piece, self._name = -1.0 if maximize else 1.0, 1, uuid.uuid4().hex
         self.last_failure: UserCodeError | None = None
 
@@ -61,63 +65,48 @@ class Simulated(Instances):
         keys, points = rng.bits(x.shape[1], m).ravel(), x[0].repeat(m, axis=0)
         felt = points if felt is None else felt[0].repeat(m, axis=0)
         losses, draws, due = np.full(len(keys), np.nan), [None] * len(keys), np.arange(len(keys))
-        goes_on, failure = self._goes_on or self.is_measuring, None
+        keeps_draws = self.keeps_draws and self._simulator.shows_draws
         if self.log and (recalled := self.log.recall(keys, points)):
             for i, (loss, draw) in recalled.items():
                 losses[i], draws[i] = loss, draw
-            due = np.setdiff1d(due, [i for i in recalled if goes_on or not np.isnan(losses[i])])
+            due = np.setdiff1d(due, list(recalled))
             if self.watch:
-                self.watch(len(keys) - len(due), 0.0)
+                self.watch(len(recalled), 0.0)
         started = time.perf_counter()
-        for rows, made in self._made(points, felt, keys, due, m if isinstance(rng, Shared) else 0, goes_on):
-            rows, seconds = rows[: len(made.losses)], time.perf_counter() - started
-            losses[rows] = made.losses
-            if self._simulator.shows_draws and self.keeps_draws and not self.is_measuring:
+        for rows, made in self._made(points, felt, keys, due, m if isinstance(rng, Shared) else 0):
+            seconds = time.perf_counter() - started
+            losses[rows], self.last_failure = made.losses, made.failure or self.last_failure
+            if keeps_draws:
                 for i, draw in zip(rows, made.draws, strict=True):
                     draws[i] = draw
-            if made.failure:
-                self.last_failure = failure = made.failure
-                rows = rows if self._goes_on and not self.is_measuring else rows[~np.isnan(losses[rows])]
-            if self.log and len(rows):
-                self.log.keep(keys[rows], points[rows], losses[rows], [draws[i] for i in rows])
+            if self.log:
+                self.log.keep(rows, made if keeps_draws else made._replace(draws=[None] * len(rows)))
             if self.watch:
-                self.watch(len(made.losses), seconds)
-            self._piece = max(
-                1, min(4 * self._piece, 2**20, int(_PIECE_SECONDS * len(made.losses) / seconds))
-            )
+                self.watch(len(rows), seconds)
+            self._piece = max(1, min(4 * self._piece, 2**20, int(_PIECE_SECONDS * len(rows) / seconds)))
             started = time.perf_counter()
-        if failure and not goes_on:
-            raise Failure(f"{failure}\n{_ADVICE}") from failure.__cause__
-        shape = (1, x.shape[1], m)
-        drawn = packed(draws, losses) if self._simulator.shows_draws and self.keeps_draws else None
-        return self._sign * losses.reshape(shape), None if drawn is None else drawn.reshape(
-            *shape, *drawn.shape[1:]
-        )
+        signed = self._sign * losses.reshape(1, -1, m)
+        drawn = packed(draws, losses) if keeps_draws else None
+        return signed, None if drawn is None else drawn.reshape(*signed.shape, *drawn.shape[1:])
 
     def _made(
-        self, points: Array, felt: Array, keys: Array, due: Array, common: int, goes_on: bool
+        self, points: Array, felt: Array, keys: Array, due: Array, common: int
     ) -> Iterator[tuple[Array, Samples]]:
         """`common`: with common random numbers, the draws at each point."""
         if self._simulator.vectorized:  # one call, or one a point where points must get equal generators
             for rows in np.arange(len(keys)).reshape(-1, common or len(keys)):
                 if len(due) == len(keys) or np.isin(rows, due).any():
-                    yield (
-                        rows,
-                        self._simulator.samples(points[rows], felt[rows], [int(keys[rows[0]])], goes_on),
-                    )
+                    yield rows, self._simulator.samples(points[rows], felt[rows], [int(keys[rows[0]])])
         elif self.spread:
-            call = partial(_sample_on_worker, self._make, self._name)
+            call = partial(_sample_on_worker, self._make, self._name, self.keeps_draws)
             for i, made in self.spread([partial(call, points[[i]], felt[[i]], int(keys[i])) for i in due]):
                 yield due[[i]], made
         else:
             while len(due):
-                rows, due = due[: self._piece], due[self._piece :]
-                yield (
-                    rows,
-                    (made := self._simulator.samples(points[rows], felt[rows], keys[rows].tolist(), goes_on)),
-                )
-                if made.failure and not goes_on:
-                    return
+                rows = due[: self._piece]
+                made = self._simulator.samples(points[rows], felt[rows], keys[rows].tolist())
+                yield due[: len(made.losses)], made
+                due = due[:0] if made.failure and self.stops_at_failure else due[len(made.losses) :]
 
     def loss(self, x: Array, draws: Array) -> Array:
         return self._sign * self._simulator.on_draws("loss", x, draws, ())
@@ -135,12 +124,10 @@ class Simulated(Instances):
 
 def packed(draws: list[Any], losses: Array) -> Array:
     """Numbers and arrays of one shape are stacked; any other kind of draw is kept as an object."""
-    failed = np.isnan(losses)
-    if failed.any():
-        draws = [
-            draws[failed.argmin()] if is_failed else draw
-            for draw, is_failed in zip(draws, failed, strict=True)
-        ]
+    is_sound = np.isfinite(losses)
+    if not is_sound.all():
+        stand_in = draws[is_sound.argmax()]
+        draws = [draw if keeps else stand_in for draw, keeps in zip(draws, is_sound, strict=True)]
     numeric = all(isinstance(draw, int | float | np.number | np.ndarray) for draw in draws)
     if numeric and len({np.shape(draw) for draw in draws}) == 1:
         return np.array(draws)

@@ -150,7 +150,7 @@ class Custom(Real):
     @classmethod
     def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Simulated:
         (problem,) = problems
-        return Simulated(problem.simulator, problem.on_failure != "raise", problem.maximize)
+        return Simulated(problem.simulator, seeds[0], problem.maximize)
 
 
 def listed(value: Any) -> list[str]:

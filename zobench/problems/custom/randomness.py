@@ -5,29 +5,44 @@ So a sample is the same on any worker and after any interruption, and equal keys
 
 import contextlib
 import random
+import threading
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.random import bit_generator
 
 _SPREAD = 0x9E3779B97F4A7C15F39CC0605CEDC835  # odd, so distinct keys are distinct places on PCG's cycle
 _MASK = 2**128 - 1
+_building = threading.RLock()
 
 
-class KeyedGenerator(np.random.Generator):
+class _KeyedSequence(np.random.SeedSequence):
+    """`spawn` and `scipy.stats.qmc` ignore a generator's state, and go to its seed sequence."""
+
+    key, spawned = 0, 0
+
+    def spawn(self, n_children: int) -> list[Any]:
+        self.spawned += n_children
+        return np.random.SeedSequence(self.key, n_children_spawned=self.spawned - n_children).spawn(
+            n_children
+        )
+
+
+class KeyedGenerator:
     """Setting the state of one generator takes a tenth of the time of making a new one."""
 
     def __init__(self) -> None:
-        super().__init__(np.random.PCG64(0))
-        self._state: Any = self.bit_generator.state
+        self._sequence = _KeyedSequence(0)
+        self._bits = np.random.PCG64(self._sequence)
+        self._generator = np.random.Generator(self._bits)
+        self._state: Any = self._bits.state
 
-    def start_at(self, key: int) -> None:
+    def at(self, key: int) -> np.random.Generator:
         self._state["state"]["state"] = key * _SPREAD & _MASK
-        self.bit_generator.state = self._state
-
-    def spawn(self, n_children: int) -> list[np.random.Generator]:
-        """NumPy's would count the children of all samples so far."""
-        return [np.random.default_rng(self.integers(2**63)) for _ in range(n_children)]
+        self._bits.state = self._state
+        self._sequence.key, self._sequence.spawned = key, 0
+        return self._generator
 
 
 def seed_globals(key: int) -> None:
@@ -52,3 +67,16 @@ def globals_kept() -> Iterator[None]:
     finally:
         random.setstate(states[0])
         np.random.set_state(states[1])  # noqa: NPY002
+
+
+@contextlib.contextmanager
+def all_seeded(key: int) -> Iterator[None]:
+    """While a user's class is built, so that every worker builds the same problem. It covers `default_rng()`."""
+    with _building, globals_kept():
+        seed_globals(key)
+        entropy = bit_generator.randbits  # type: ignore[attr-defined]
+        bit_generator.randbits = random.Random(key).getrandbits  # type: ignore[attr-defined]
+        try:
+            yield
+        finally:
+            bit_generator.randbits = entropy  # type: ignore[attr-defined]

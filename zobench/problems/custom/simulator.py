@@ -12,7 +12,7 @@ from zobench.problems.custom.calling import Args, Failure
 
 
 class Samples(NamedTuple):
-    losses: list[float]  # NaN where a sample failed; cut short after a failure that ends the run
+    losses: list[float]  # NaN where a sample failed; cut short after a failure, unless it is vectorized
     draws: list[Any]  # None where it failed, or where the simulator shows none
     failure: UserCodeError | None = None  # the last one
 
@@ -48,14 +48,14 @@ class Simulator:
         self._rng = randomness.KeyedGenerator()
         self._uses_globals: bool | None = None  # the first call shows it
 
-    def samples(self, points: Array, felt: Array, keys: list[int], goes_on: bool) -> Samples:
-        """One at each of the points (n, d), drawn at `felt`. `goes_on`: also after a failure."""
+    def samples(self, points: Array, felt: Array, keys: list[int]) -> Samples:
+        """One at each of the points (n, d), drawn at `felt`."""
         if self._uses_globals is False:
-            return self._samples(points, felt, keys, goes_on)
+            return self._samples(points, felt, keys)
         with randomness.globals_kept():
-            return self._samples(points, felt, keys, goes_on)
+            return self._samples(points, felt, keys)
 
-    def _samples(self, points: Array, felt: Array, keys: list[int], goes_on: bool) -> Samples:
+    def _samples(self, points: Array, felt: Array, keys: list[int]) -> Samples:
         if self.vectorized:
             return self._all_at_once(points, felt, keys[0])
         losses, draws, failure = [], [], None
@@ -74,16 +74,15 @@ class Simulator:
                 loss, draw, failure = np.nan, None, error
             losses.append(loss)
             draws.append(draw if self.shows_draws else None)
-            if failure and not goes_on:
+            if failure:
                 break
         return Samples(losses, draws, failure)
 
     def _called(self, x: Array, key: int, originals: Array, i: Any) -> Any:
-        self._rng.start_at(key)
         if self._uses_globals is not False:
             randomness.seed_globals(key)
         try:
-            return self._call(x, self._rng)
+            return self._call(x, self._rng.at(key))
         except (Exception, SystemExit) as error:
             raise calling.raised(self._function, originals[i], error) from error
         finally:

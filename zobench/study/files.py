@@ -19,8 +19,7 @@ class Kind(NamedTuple):
     described: str
 
 
-# Format 2 added keys, which have defaults, and a new `auto`, whose state has other names than the old one's.
-OPTIMIZER = Kind("zobench optimizer", 2, "a saved optimiser")
+OPTIMIZER = Kind("zobench optimizer", 3, "a saved optimiser")
 
 
 def plain(value: Any) -> Any:
@@ -28,10 +27,11 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         if value.dtype.kind not in "biuf":
             raise TypeError(value.dtype)
+        entries, is_plain = value.ravel().tolist(), (np.abs(value, dtype=float) < 2**53).all()
         return {
             "dtype": value.dtype.name,
             "shape": list(value.shape),
-            "array": plain(value.ravel().tolist()),
+            "array": entries if is_plain else plain(entries),
         }
     if isinstance(value, dict):
         return {key: plain(entry) for key, entry in value.items()}
@@ -46,7 +46,7 @@ def plain(value: Any) -> Any:
 
 def _restored(value: Any) -> Any:
     if isinstance(value, list):
-        return [_restored(entry) for entry in value]
+        return [_restored(entry) if isinstance(entry, list | dict) else entry for entry in value]
     if not isinstance(value, dict):
         return value
     if value.keys() == {"dtype", "shape", "array"}:

@@ -10,7 +10,6 @@ from zobench.config.builder import method_spec
 from zobench.config.folders import BUILT_IN, yaml_files
 from zobench.config.template import Template, built_in, suggestion
 from zobench.config.yaml_files import Config
-from zobench.core.method import Method
 from zobench.errors import unknown
 from zobench.methods.estimator import Estimator
 from zobench.methods.solver import Solver
@@ -25,10 +24,10 @@ class Choice:
     spec: MethodSpec
     options: Config  # all of them, so that a saved state outlives a change of the defaults
 
-    def build(self, on_failure: str) -> Method:
-        return self.spec.build(
-            [self.options.get("mu", 1.0)], [self.options.get("step_size", 1.0)], on_failure
-        )
+    @property
+    def scales(self) -> tuple[float, float]:
+        """μ and the step size."""
+        return self.options.get("mu", 1.0), self.options.get("step_size", 1.0)
 
 
 def _template(group: str, key: str, given: Any, options: Config) -> Template:
@@ -56,15 +55,16 @@ def choose(method: Any, options: Config, coordinates: Sequence[str]) -> Choice:
                 [*valid, *(["optimizer"] if templates[1:] else [])],
             )
     values = [
-        own.checked({key: options.get(key, own.defaults[key]) for key in own.defaults}) for own in templates
+        part.checked({key: options.get(key, usual) for key, usual in part.defaults.items()})
+        for part in templates
     ]
     values[0] = estimator.with_inputs(values[0], coordinates, ())
     if not estimator.is_estimator:
         return Choice(method_spec(templates, values), values[0])
     scales = {
-        key: own.pop(key) or suggestion(key, built_in("problem", "custom"), template, estimator)
-        for key, own, template in zip(("mu", "step_size"), values, templates, strict=True)
-        if key in own
+        key: given.pop(key) or suggestion(key, built_in("problem", "custom"), template, estimator)
+        for key, given, template in zip(("mu", "step_size"), values, templates, strict=True)
+        if key in given
     }
     return Choice(
         method_spec(templates, values), values[0] | values[1] | scales | {"optimizer": templates[1].name}

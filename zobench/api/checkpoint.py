@@ -1,0 +1,66 @@
+"""The checkpoint of `minimize`: a log of samples, which is checked against the call's arguments."""
+
+import hashlib
+import json
+import numbers
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from zobench.errors import InputError
+from zobench.problems.custom import Custom
+from zobench.study.choice import Choice
+from zobench.study.files import plain
+from zobench.study.log import SampleLog
+
+_DEPTH = 6
+
+
+def opened(path: str | os.PathLike[str] | None) -> SampleLog | None:
+    return None if path is None else SampleLog(Path(path).expanduser())
+
+
+def _content(value: Any, depth: int = _DEPTH) -> Any:
+    """What a value holds, in a form that no version of Python or NumPy changes. Code counts by its name."""
+    if isinstance(value, numbers.Real | np.bool_):
+        return float(value) if abs(float(value)) < 2**53 else str(value)
+    if isinstance(value, str | bytes | complex | os.PathLike | range | None) or hasattr(value, "isoformat"):
+        return str(value)
+    if hasattr(value, "__qualname__") or not depth:
+        return getattr(value, "__qualname__", type(value).__name__)
+    if hasattr(value, "__array__") or hasattr(value, "tocoo"):
+        array = (
+            np.asarray(value)
+            if hasattr(value, "__array__")
+            else np.vstack([*value.tocoo().coords, value.tocoo().data])
+        )
+        is_plain = array.dtype.kind in "biuf"
+        entries = hashlib.sha256(array.astype("<f8").tobytes()).hexdigest() if is_plain else array.tolist()
+        return [array.shape, _content(entries, depth - 1), _content(list(getattr(value, "columns", ())))]
+    if isinstance(value, Mapping | set | frozenset):
+        entries = value.items() if isinstance(value, Mapping) else value
+        return sorted(json.dumps(_content(entry, depth - 1)) for entry in entries)
+    if isinstance(value, list | tuple):
+        return [_content(entry, depth - 1) for entry in value]
+    public = {name: entry for name, entry in getattr(value, "__dict__", {}).items() if name[0] != "_"}
+    return [type(value).__name__, _content(public, depth - 1)]
+
+
+def begin(log: SampleLog, problem: Custom, choice: Choice, seed: int, budget: int) -> list[int]:
+    """The budgets that the run has had, up to this one."""
+    box = problem.box
+    facts: dict[str, Any] = {"x0": problem.start, "bounds": box and [box.lower, box.upper], "seed": seed}
+    facts |= {"method": choice.spec.name, **choice.options}
+    facts |= {"maximize": problem.maximize, "common_random_numbers": problem.common_random_numbers}
+    facts["args"] = [arg if isinstance(arg, int | float | str) else None for arg in problem.args]
+    facts["value in args"] = hashlib.sha256(json.dumps(_content(problem.args)).encode()).hexdigest()
+    identity = json.loads(json.dumps(plain(facts), default=lambda value: type(value).__name__))
+    for key, value in log.identity.items():
+        if identity.get(key, value) != value:
+            raise InputError(
+                f"{log.path} is the checkpoint of a run with another {key}. Name another file, or delete it."
+            )
+    return log.begin(identity, budget)

@@ -1,0 +1,114 @@
+"""The record of one run: a row for every sample that was asked for or added. A row's id is its index plus one."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from zobench.core.arrays import Array
+
+WAITING, OK, FAILED, FORBIDDEN, WITHDRAWN = range(5)  # FORBIDDEN: failed, and the point is not allowed
+STATUS_NAMES = ("waiting", "ok", "failed", "failed", "withdrawn")
+
+# What a sample is for. ANSWER is at the answer of its time, and FINAL at one that has stopped moving.
+# UNUSED only lets a population settle, or repeats another sample's random numbers.
+PROBE, START, ANSWER, FINAL, UNUSED = range(5)
+FREE = -1  # the step of a row that no method waits for, and that the budget does not pay for
+
+
+def is_near(points: Array, asked: Array, spread: Array | float = 0.0) -> Array:
+    """Within a quarter of the probes' radius, or within 1% where they have none. `spread` is their range."""
+    return (np.abs(points - asked) <= np.where(spread > 0, spread / 8, 0.01 * np.abs(asked))).all(axis=-1)
+
+
+class Record:
+    """`record["loss"]` is a column, as a view. Losses are those to minimise."""
+
+    def __init__(self, d: int) -> None:
+        columns: list[Any] = [
+            ("round", "i8"),  # as handed out, from 1; 0 for an added row
+            ("step", "i8"),  # of the method, from 0, which may take several rounds
+            ("role", "i1"),
+            ("status", "i1"),
+            ("asked", "f8", (d,)),
+            ("point", "f8", (d,)),  # as tried
+            ("is_moved", "?"),  # by more than a little
+            ("loss", "f8"),
+        ]
+        self._rows = np.zeros(0, columns)
+        self.draws: list[Any] = []
+        self.notes: dict[int, dict[str, str]] = {}  # the user's other columns, by row
+        self.replaced: dict[int, list[Any]] = {}  # what a step was told of a row that has changed since
+        self.rounds, self.last_step = 0, FREE
+        self.earlier_failures = 0  # among samples that have no row
+        self._first_rows: dict[int, int] = {}  # of each step
+
+    def __len__(self) -> int:
+        return len(self.draws)
+
+    def __getitem__(self, column: str) -> Array:
+        return self._rows[column][: len(self.draws)]
+
+    def append(self, points: Array, step: int = FREE, roles: Array | int = PROBE) -> Array:
+        """New rows that wait, as one round unless they are free. Gives their indices."""
+        first, end = len(self), len(self) + len(points)
+        if end > len(self._rows):
+            self._rows = np.concatenate([self._rows, np.zeros(end, self._rows.dtype)])
+        rows = self._rows[first:end]
+        rows["step"], rows["role"], rows["asked"], rows["point"] = step, roles, points, points
+        rows["loss"] = np.nan
+        if step != FREE:
+            self.rounds, self.last_step = self.rounds + 1, step
+            rows["round"] = self.rounds
+            self._first_rows.setdefault(step, first)
+        self.draws += [None] * len(points)
+        return np.arange(first, end)
+
+    def fill(self, rows: Array, status: Array | int, losses: Array, draws: Sequence[Any] | None) -> None:
+        self["status"][rows], self["loss"][rows] = status, losses
+        if draws is not None:
+            for row, draw in zip(rows.tolist(), draws, strict=True):
+                self.draws[row] = draw
+
+    def of_step(self, step: int) -> Array:
+        first = self._first_rows.get(step, len(self))
+        return first + (self["step"][first:] == step).nonzero()[0]
+
+    def usable(self) -> Array:
+        """The rows that a model can learn from. An old log may have lost a point."""
+        is_used = (self["status"] == OK) & (self["role"] != UNUSED)
+        return np.flatnonzero(is_used & ~np.isnan(self["point"][:, 0]))
+
+    @property
+    def failures(self) -> int:
+        is_failed = (self["status"] == FAILED) | (self["status"] == FORBIDDEN)
+        return self.earlier_failures + int((is_failed & (self["step"] != FREE)).sum())
+
+    def thin(self) -> None:
+        """Keep only the latest quarter and the samples at x₀, for a huge run whose rows nobody will ask for."""
+        failures = self.failures
+        kept = np.flatnonzero((self["role"] == START) | (np.arange(len(self)) >= 0.75 * len(self)))
+        self._rows, self.draws, self._first_rows = self._rows[kept], [None] * len(kept), {}
+        self.earlier_failures += failures - self.failures
+
+    def saved(self) -> dict[str, Any]:
+        return {
+            "columns": {name: self[name].copy() for name in self._rows.dtype.names or ()},
+            "draws": list(self.draws),
+            "notes": list(self.notes.items()),
+            "replaced": list(self.replaced.items()),
+            "earlier_failures": self.earlier_failures,
+        }
+
+    @classmethod
+    def restored(cls, saved: dict[str, Any]) -> Self:
+        record = cls(saved["columns"]["point"].shape[1])
+        record.append(saved["columns"]["point"])
+        for name, values in saved["columns"].items():
+            record[name][:] = values
+        record.draws, record.earlier_failures = saved["draws"], saved["earlier_failures"]
+        record.notes, record.replaced = dict(saved["notes"]), dict(saved["replaced"])
+        steps, first_rows = np.unique(record["step"], return_index=True)
+        record._first_rows = dict(zip(steps.tolist(), first_rows.tolist(), strict=True))
+        record.rounds, record.last_step = int(record["round"].max(initial=0)), int(steps.max(initial=FREE))
+        return record

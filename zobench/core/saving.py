@@ -1,0 +1,34 @@
+"""State as plain data. A file can name only the classes that are registered here, so opening it runs no code."""
+
+import copy
+from typing import Any, TypeVar
+
+T = TypeVar("T", bound=type)
+_KINDS: dict[str, Any] = {}
+
+
+def saveable(kind: T) -> T:
+    """For a dataclass or a named tuple. Its name and its fields are then part of the saved formats."""
+    _KINDS[kind.__name__] = kind
+    return kind
+
+
+def packed(value: Any) -> Any:
+    """A deep copy, in which registered classes have become dictionaries."""
+    if _KINDS.get(name := type(value).__name__) is type(value):
+        return {
+            "class": name,
+            "fields": packed(value._asdict() if hasattr(value, "_asdict") else vars(value)),
+        }
+    if type(value) is dict:
+        return {key: packed(entry) for key, entry in value.items()}
+    return [packed(entry) for entry in value] if type(value) is list else copy.deepcopy(value)
+
+
+def unpacked(value: Any) -> Any:
+    """A class that is gone raises a KeyError, and one whose fields have changed a TypeError."""
+    if type(value) is dict:
+        entries = {key: unpacked(entry) for key, entry in value.items()}
+        is_class = entries.keys() == {"class", "fields"}
+        return _KINDS[entries["class"]](**entries["fields"]) if is_class else entries
+    return [unpacked(entry) for entry in value] if type(value) is list else copy.deepcopy(value)

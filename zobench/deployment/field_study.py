@@ -1,0 +1,199 @@
+"""A deployment's folder. deployment.json holds everything, and the CSV files are written from it."""
+
+import hashlib
+import json
+import math
+import os
+import random
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.record import WAITING
+from zobench.errors import InputError
+from zobench.sources import locate
+from zobench.store.files import csv_text, write_text
+from zobench.store.folder import DEPLOYMENT, Folder
+from zobench.store.labels import by_name
+from zobench.store.outcome import Outcome, found_cells
+from zobench.study import standing
+from zobench.study.by_hand import ByHand
+from zobench.study.files import Kind, read_state, write_state
+
+if TYPE_CHECKING:
+    from zobench.config.setting import Setting
+
+KIND = Kind("zobench deployment", 2, "a deployment")
+_TAG_LETTERS = "bcdfghjklmnpqrstvwxz"  # no spreadsheet reads them as a date or a number
+
+
+@dataclass
+class FieldStudy:
+    folder: Path
+    study: ByHand
+    tag: str  # starts every id, so that another deployment's sheet is recognised
+    overrides: list[str]
+    row: dict[str, str]  # its settings, as in results.csv
+    names: list[str]
+    draws: list[str]
+    code: dict[str, str]  # the user's own, by the argument of `Optimizer`
+    code_folders: list[str]  # relative to the folder, so that both can move together
+    ids: list[str] = field(default_factory=list)  # of the record's rows
+    empty: list[int] = field(default_factory=list)  # the rows that came back without a value
+    known_sheet: str = ""  # the checksum of ask.csv, as it was last written or told
+
+    @classmethod
+    def started(cls, folder: Path, setting: "Setting", seed: int, overrides: list[str]) -> Self:
+        problem: Any = setting.problem
+        roles, places = (
+            dict(zip(("method", "optimizer"), setting.parts[1:], strict=False)),
+            setting.parts[0].template.folders,
+        )
+        code = {role: part.template.reference for role, part in roles.items() if part.template.is_users}
+        code |= {"loss": problem.loss} if problem.loss else {}
+        options = {role: part.template.suggested.get("like", part.name) for role, part in roles.items()}
+        options |= {key: value for part in roles.values() for key, value in part.values.items()}
+        options |= setting.method.estimator.options | {
+            role: locate(role, name, places)() for role, name in code.items()
+        }
+        arguments = {"x0": problem.start, "budget": setting.budget, "seed": seed, "batch": problem.batch}
+        arguments["bounds"] = problem.box and np.column_stack([problem.box.lower, problem.box.upper])
+        arguments |= {
+            "maximize": problem.maximize,
+            "on_failure": problem.on_failure,
+            "method": options.pop("method"),
+        }
+        loss = options.pop("loss", None)
+        row = setting.columns | {"run_id": setting.run_id(seed), "seed": str(seed)}
+        folders = [os.path.relpath(each, folder) for part in setting.parts for each in part.template.folders]
+        return cls(
+            folder,
+            ByHand(arguments | {"options": options}, loss),
+            "".join(random.SystemRandom().choices(_TAG_LETTERS, k=5)),
+            overrides,
+            {name: cell for name, cell in row.items() if not name.startswith("evaluation.")},
+            list(problem.coordinates),
+            list(problem.draw_names),
+            code,
+            list(dict.fromkeys(folders)),
+        )
+
+    @classmethod
+    def read(cls, folder: Path, recompute: bool) -> Self:
+        saved = read_state(folder / DEPLOYMENT, KIND)
+        places = [*(Path(os.path.normpath(folder / each)) for each in saved["code_folders"]), Path(), folder]
+        code = {role: locate(role, name, places)() for role, name in saved["code"].items()}
+        optimizer, points = saved.pop("optimizer"), saved.pop("points", None)
+        opened = cls(folder, ByHand.restored(optimizer, code, str(folder)), **saved)
+        if points is not None:
+            from zobench.study.older import take_in_deployment
+
+            take_in_deployment(opened.study, optimizer, points)
+            opened.ids = [point["id"] for point in points]
+            opened.empty = [row for row, point in enumerate(points) if point["note"] == "empty"]
+        if opened.study.loss_has_changed():
+            if not recompute:
+                raise InputError(
+                    f"{opened.code['loss']} has changed: it now gives other losses for the rows that {folder} holds. "
+                    "Add --recompute to apply it to all of them, or restore the file as it was."
+                )
+            opened.study.recompute()
+            print(f"The losses of all rows are recomputed with {opened.code['loss']}.")
+        return opened
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that the user fills."""
+        return self.draws or ["loss"]
+
+    @property
+    def sheet(self) -> Path:
+        return self.folder / "ask.csv"
+
+    def sheet_checksum(self) -> str:
+        return _checksum(self.sheet.read_bytes()) if self.sheet.is_file() else ""
+
+    def id_of(self, row: int) -> str:
+        width = len(str(self.study.course.terms.budget))
+        self.ids += [f"{self.tag}-{i + 1:0{width}}" for i in range(len(self.ids), row + 1)]
+        return self.ids[row]
+
+    def evaluated(self, points: Array, values: Array) -> tuple[Array, list[Any] | None]:
+        """From the cells under `columns`, (n, c)."""
+        return self.study.evaluated(points, *((None, values) if self.draws else (values[:, 0], None)))
+
+    def write(self, store: Folder, with_sheet: bool = False) -> None:
+        sheet = self._sheet_text() if with_sheet else ""
+        self.known_sheet = _checksum(sheet.encode()) if sheet else self.known_sheet
+        study, stands = self.study, standing.standing(self.study)
+        table = study.table(self.names, self.draws)
+        table["id"] = [self.id_of(row) for row in range(len(study.record))]
+        fields = {key: value for key, value in vars(self).items() if key not in ("folder", "study")}
+        write_state(self.folder / DEPLOYMENT, KIND, fields | {"optimizer": study.saved()})
+        if sheet:
+            write_text(self.sheet, sheet)
+
+        level = stands.levels[-1]
+        is_over = stands.status == standing.SPENT and math.isfinite(level)
+        cells = found_cells(stands.findings) | {"x": json.dumps(stands.x.tolist())}
+        cells["status"] = "diverged" if stands.status == standing.DIVERGED else "ok" if is_over else "running"
+        cells |= {"samples": str(study.spent), "failed_samples": str(study.record.failures)}
+        cells |= {"obj": repr(level)} if math.isfinite(level) else {}
+        trace = [
+            f"{at.samples},{at.iteration},{obj!r}\n"
+            for at, obj in zip(stands.checkpoints, stands.levels, strict=True)
+        ]
+        details = {"draws": self.draws} | (
+            {"fit": stands.findings["fit"]} if "fit" in stands.findings else {}
+        )
+        outcome = Outcome(
+            self.row["run_id"], cells, "".join(["samples,iteration,obj\n", *trace]), json.dumps(details)
+        )
+        store.add([self.row | cells], outcome.files)
+
+        if (study.record["point"] == study.record["asked"]).all():
+            table = {
+                name: values
+                for name, values in table.items()
+                if name.removeprefix("asked_") not in self.names or name in self.names
+            }
+        told = np.flatnonzero(study.record["status"] != WAITING)
+        lines = [[column[row] for column in table.values()] for row in told]
+        write_text(self.folder / "observations.csv", _csv(list(table), lines))
+
+    def _sheet_text(self) -> str:
+        """The points that are still to be tried, with the notes that they have."""
+        record, rows = self.study.record, self.study.waiting.tolist()
+        noted = list(dict.fromkeys(name for row in rows for name in record.notes.get(row, ())))
+        lines = [
+            [self.id_of(row), *record["point"][row], *[""] * len(self.columns)]
+            + [record.notes.get(row, {}).get(name, "") for name in noted]
+            for row in rows
+        ]
+        return _csv(["id", *self.names, *self.columns, *noted], lines)
+
+    def summary(self) -> str:
+        study, stands = self.study, standing.standing(self.study)
+        state = (
+            stands.message
+            if study.done
+            else f"{study.spent:,} of {study.course.terms.budget:,} samples are used."
+        )
+        return (
+            f"{state}\nThe answer{'' if study.done else ' so far'}: {by_name(self.names, stands.x.tolist())}"
+        )
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _csv(header: list[str], lines: list[list[Any]]) -> str:
+    def cell(value: Any) -> str:
+        return str(value) if not isinstance(value, float) else "" if math.isnan(value) else f"{value:.15g}"
+
+    text = csv_text([header, *([cell(value) for value in line] for line in lines)])
+    return text if text.isascii() else "\ufeff" + text  # Excel needs the mark to read accents

@@ -1,0 +1,32 @@
+"""What `response` keeps beside the record."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from zobench.core.arrays import Array, Arrays
+from zobench.core.method import State
+from zobench.core.saving import saveable
+
+
+@saveable
+@dataclass(kw_only=True, eq=False)
+class Modelling(State):
+    unit: Array  # (d,), the first guess at each coordinate's scale
+    radius: Array  # (d,)
+    trust: float = 1.0  # narrows the radius
+    strikes: float = 0.0  # the recent steps in which the model misled
+    resignation: str = ""
+
+    like: Array | None = None  # a draw, for its type and shape
+    past_losses: Array | None = None  # of the history
+    planned: Array | None = None  # the next step's points in radii, (n, d)
+    is_measured: bool = False  # whether the latest step was all at the answer
+
+    family: str = ""  # of the latest fit
+    forecasts: Arrays = field(default_factory=dict)  # each family's means at the planned points
+    forecast_sd: Array | None = None
+    errors: dict[str, float] = field(default_factory=dict)  # of its earlier forecasts
+    curves: list[dict[str, Any]] = field(default_factory=list)  # for the report
+
+    level: float | None = None  # the mean loss that was observed at the answer
+    kept_start: Array | None = None  # x₀, while the model's answer has done worse

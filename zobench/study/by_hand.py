@@ -1,0 +1,182 @@
+"""A study whose samples people take: the door that `Optimizer` and the sheets of `zobench ask` share."""
+
+import copy
+import json
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from zobench import checks
+from zobench.core.arrays import Array, numbered
+from zobench.core.method import Known
+from zobench.core.record import FREE, OK, STATUS_NAMES, WAITING, Record
+from zobench.core.saving import packed, unpacked
+from zobench.data.sheet import LOST, TOO_LATE
+from zobench.errors import InputError
+from zobench.study.choice import choose
+from zobench.study.files import plain
+from zobench.study.study import Study
+from zobench.study.task import POLICIES, Task, checked_batch, checked_box, checked_budget, checked_start
+from zobench.study.told import KnownLoss, told_numbers
+
+_CHECKED_LOSSES = 200
+
+
+class ByHand(Study):
+    """`arguments` are those of `Optimizer`, with the method's keys under "options"."""
+
+    told_by_hand = True
+
+    def __init__(self, arguments: dict[str, Any], loss: Any = None) -> None:
+        start, method, options = checked_start(arguments["x0"]), arguments["method"], arguments["options"]
+        task = Task(
+            start,
+            checked_box(arguments["bounds"], start),
+            checked_budget(arguments["budget"]),
+            arguments["seed"],
+            checks.flag("maximize", arguments.get("maximize", False)),
+            checks.choice("on_failure", arguments.get("on_failure", "raise"), POLICIES),
+            checked_batch(arguments.get("batch")),
+        )
+        choice = choose(method, options, numbered(len(start)))
+        self.loss = (
+            None if loss is None else KnownLoss(loss, arguments.get("vectorized", False), task.maximize)
+        )
+        known = self.loss.known if self.loss else Known()
+        choice.spec.check_offers(list(vars(known)), "ask/tell" if self.loss else "ask/tell without loss=")
+        self.name, self.arguments = choice.spec.name, arguments | {
+            "x0": start,
+            "budget": task.budget,
+            "batch": task.batch,
+            "method": method if isinstance(method, str) else None,
+            "bounds": task.box and np.column_stack([task.box.lower, task.box.upper]),
+            "options": choice.options,
+        }  # fmt: skip
+        # What a file cannot hold, and must be given again.
+        code = {"method": method, "optimizer": options.get("optimizer"), "loss": loss}
+        self.code = {key: value for key, value in code.items() if not isinstance(value, str | None)}
+        super().__init__(task, choice.spec, *choice.scales, known)
+        if self.method.sizes_steps and (task.batch or 0) >= task.budget:
+            raise InputError(
+                f"a batch of {task.batch} would spend the budget at x0. Lower it, or raise the budget."
+            )
+
+    def evaluated(self, points: Array, losses: Any, draws: Any) -> tuple[Array, list[Any] | None]:
+        """The losses to minimise, from the user's figures or from draws."""
+        if draws is None:
+            return self.task.sign * told_numbers("losses", losses, (len(points),)), None
+        if self.loss is None:
+            raise InputError("draws need the loss function. Pass loss= to Optimizer, or tell the losses.")
+        return self.loss.of(points, draws)
+
+    def annotate(self, rows: Array, notes: Sequence[dict[str, str]]) -> None:
+        for row, cells in zip(rows.tolist(), notes, strict=True):
+            if cells := {name: text for name, text in cells.items() if text}:
+                self.record.notes[row] = self.record.notes.get(row, {}) | cells
+
+    def _rows_with_draws(self) -> Array:
+        is_drawn = np.array([draw is not None for draw in self.record.draws], bool)
+        return np.flatnonzero((self.record["status"] == OK) & is_drawn)
+
+    def _computed(self, rows: Array) -> tuple[Array, list[Any] | None]:
+        return self.evaluated(self.record["point"][rows], None, [self.record.draws[row] for row in rows])
+
+    def loss_has_changed(self) -> bool:
+        """Whether f now gives other values than those recorded. One that is random cannot be judged."""
+        rows = self._rows_with_draws()
+        rows = rows[:: 1 + len(rows) // _CHECKED_LOSSES]
+        if self.loss is None or not len(rows):
+            return False
+        then, now = self.record["loss"][rows], self._computed(rows)[0]
+        is_same = np.allclose(now, then, 1e-9, 1e-9 * np.abs(then).max())
+        return not is_same and bool((now == self._computed(rows)[0]).all())
+
+    def recompute(self) -> None:
+        if len(rows := self._rows_with_draws()):
+            self.tell(rows, *self._computed(rows))
+
+    def table(self, names: Sequence[str], draw_names: Sequence[str] | None = None) -> dict[str, Any]:
+        """The record's columns as a user reads them."""
+        record = self.record
+        columns: dict[str, Any] = {"id": np.arange(1, len(record) + 1), "round": record["round"].copy()}
+        columns |= zip(names, record["point"].T.copy(), strict=True)
+        columns["loss"] = self.task.sign * record["loss"] + 0.0
+        sizes = {
+            np.size(draw) if isinstance(draw, np.ndarray | float) else -1
+            for draw in record.draws
+            if draw is not None
+        }
+        if draw_names is None and len(sizes) == 1 and min(sizes) > 0:
+            draw_names = [f"xi{j + 1}" for j in range(min(sizes))]
+        if draw_names:
+            entries = [np.full(len(draw_names), np.nan) if d is None else np.ravel(d) for d in record.draws]
+            columns |= zip(draw_names, np.reshape(entries, (-1, len(draw_names))).T, strict=True)
+        elif sizes:
+            columns["xi"] = list(record.draws)
+        notes = [record.notes.get(row, {}) for row in range(len(record))]
+        columns["note"] = [cells.get("note") or self._remark(row) for row, cells in enumerate(notes)]
+        columns["status (zobench)" if "status" in columns else "status"] = [
+            STATUS_NAMES[status] for status in record["status"]
+        ]
+        asked = np.where(record["round"][:, None] > 0, record["asked"], np.nan)
+        columns |= zip((f"asked_{name}" for name in names), asked.T, strict=True)
+        for name in dict.fromkeys(name for cells in notes for name in cells if name != "note"):
+            columns[f"{name} (yours)" if name in columns else name] = [cells.get(name, "") for cells in notes]
+        return columns
+
+    def _remark(self, row: int) -> str:
+        status, heard = self.record["status"][row], self.record.replaced.get(row)
+        if STATUS_NAMES[status] == "failed":
+            return LOST
+        is_late = status == OK and heard and heard[0] not in (OK, WAITING) and not self.fits_record
+        return TOO_LATE if is_late else ""
+
+    def saved(self, as_json: bool = True) -> dict[str, Any]:
+        record = self.record.saved()
+        if as_json and self.loss:
+            record["draws"] = [draw if _is_data(draw) else None for draw in record["draws"]]
+            record["replaced"] = [
+                (row, [*was[:-1], was[-1] if _is_data(was[-1]) else None]) for row, was in record["replaced"]
+            ]
+        course = {"changes": self.changes, "base": self.base, "outline": self.course.outline()}
+        return {
+            "arguments": self.arguments,
+            "name": self.name,
+            "code": list(self.code),
+            "record": record,
+        } | packed(course)
+
+    @classmethod
+    def restored(cls, saved: dict[str, Any], code: dict[str, Any], origin: str) -> Self:
+        """Of a file of format 1 or 2, this is only the start. older.py takes it from there."""
+        arguments = copy.deepcopy(saved["arguments"])
+        for key in saved.get("code", ["method"] if arguments["method"] is None else []):
+            given, name = code.get(key), saved["name"] if key == "method" else arguments["options"].get(key)
+            if given is None or (name and getattr(given, "__name__", type(given).__name__) != name):
+                raise InputError(f"{origin} was saved with your own {name or key}. Pass it as {key}=.")
+            if key != "loss":
+                (arguments if key == "method" else arguments["options"])[key] = given
+        if is_frozen := arguments.get("is_auto_of_format_1") or "probing/x" in saved.get("state", ()):
+            from zobench.methods.auto.format_1 import AutoOfFormat1
+
+            arguments |= {"method": AutoOfFormat1, "is_auto_of_format_1": True}
+        study = cls(arguments, code["loss"] if "loss" in saved.get("code", ()) else None)
+        if is_frozen:
+            study.arguments["method"], study.name, study.code = "auto", "auto", {}
+        if "record" in saved:
+            study.record, study.changes = (
+                Record.restored(copy.deepcopy(saved["record"])),
+                unpacked(saved["changes"]),
+            )
+            is_latest = (study.record["round"] == study.record.rounds) & (study.record["step"] != FREE)
+            study.round = np.flatnonzero(is_latest)
+            study.resume(unpacked(saved["base"]), unpacked(saved["outline"]))
+        return study
+
+
+def _is_data(draw: Any) -> bool:
+    try:
+        return isinstance(draw, np.ndarray | float) or bool(json.dumps(plain(draw), sort_keys=True))
+    except TypeError:
+        return False

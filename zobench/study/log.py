@@ -1,0 +1,238 @@
+"""The file of a simulator's samples. Runs are repeatable, so with it a run is redone for free up to where it stopped.
+
+It is JSON, an entry a line, and only ever appended to. A sample is found by its key and its point. Format 1 kept only
+a checksum of each point.
+"""
+
+import base64
+import contextlib
+import json
+import pickle
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.record import FREE, PROBE
+from zobench.engine import source_digest
+from zobench.errors import InputError
+from zobench.problems.custom.simulator import Samples
+from zobench.store.files import append, read_log
+
+FORMAT_VERSION = 2
+_KIND = "zobench samples"
+_FORMAT_1 = np.dtype([("key", "<u8"), ("checksum", "<f8"), ("loss", "<f8")])
+
+
+class Logged(NamedTuple):
+    key: int
+    point: Array  # (d,), or its checksum (1,)
+    loss: float  # in the user's sign; NaN if it failed
+    draw: Any
+    step: int | None = None  # FREE for one that measures the answer; None in format 1
+    role: int = PROBE
+    timeout: float | None = None  # that it ran into
+    engine: str = ""
+
+
+class Departed(BaseException):
+    """The method asks for other points than the logged run did. No Exception, as nothing has failed."""
+
+
+def _row_type(d: int) -> np.dtype[Any]:
+    return np.dtype([("key", "<u8"), ("loss", "<f8"), ("role", "i1"), ("point", "<f8", (d,))])
+
+
+def _checksums(points: Array) -> Array:
+    return (points @ np.sqrt(np.arange(2.0, points.shape[1] + 2) + np.pi))[:, None]
+
+
+def _slack(points: Array) -> Array:
+    """Another processor may round differently, but a point must never pass for its neighbour in the step."""
+    size, spread = np.abs(points).max(axis=0), np.ptp(points, axis=0)
+    return np.maximum(np.minimum(1e-9 * size, np.where(spread > 0, 1e-3 * spread, np.inf)), 1e-15 * size)
+
+
+class SampleLog:
+    """Whoever drives the run sets the attributes, which describe the samples that are asked for next."""
+
+    step: int = FREE
+    roles: Array | None = None
+    keeps_failures = False  # False: a failed sample is tried again
+    needs_draws = False  # True: so is one whose draw could not be written
+
+    def __init__(self, path: Path, timeout: float | None = None) -> None:
+        self.path, self._timeout, text = path, timeout, read_log(path)
+        self.identity: dict[str, Any] = {}
+        self.budgets: list[int] = []
+        self.answers: list[dict[str, Any]] = []  # now and then, the answer so far
+        self._size = self.paid = 0  # the samples that were in it, and those that were not
+        self._unclaimed: dict[int, list[Logged]] = {}  # by key, the latest first
+        self._engine, self._has_failures, self._latest_failures = "", False, list[int]()
+        self._lead = "" if text.endswith("\n") or not text else "\n"  # a kill can cut the last line short
+        opening = f'{{"kind": "{_KIND}"'
+        if not opening.startswith(text.partition("\n")[0].strip("\0")[: len(opening)]) or text[:1] == "\n":
+            raise InputError(f"{path} is not a checkpoint of zobench. Name another file.")
+        for line in text.splitlines():
+            with contextlib.suppress(json.JSONDecodeError):  # a torn line's samples are drawn anew
+                self._read(json.loads(line))
+
+    def _read(self, entry: Any) -> None:
+        if isinstance(entry, dict) and entry.get("format_version", 0) > FORMAT_VERSION:
+            raise InputError(
+                f"{self.path} has format {entry['format_version']}, and this zobench reads up to "
+                f"{FORMAT_VERSION}. Upgrade zobench."
+            )
+        with contextlib.suppress(ValueError, KeyError, TypeError):
+            if "identity" in entry:
+                self.identity, self._engine = entry["identity"], entry.get("engine", "")
+            elif "budget" in entry:
+                self.budgets += [entry["budget"]] * (entry["budget"] > max(self.budgets, default=0))
+            elif "answer" in entry:
+                self.answers.append(entry)
+            elif "retry" in entry:
+                for key in map(int, entry["retry"]):
+                    self._unclaimed[key] = [s for s in self._unclaimed.get(key, []) if s.loss == s.loss]
+            else:
+                for sample in self._samples(entry):
+                    self._unclaimed.setdefault(sample.key, []).insert(0, sample)
+                    self._size += 1
+                    self._has_failures |= sample.loss != sample.loss
+
+    def _samples(self, entry: dict[str, Any]) -> list[Logged]:
+        if "samples" in entry:
+            old = np.frombuffer(base64.b64decode(entry["samples"]), _FORMAT_1).tolist()
+            pairs = zip(old, _draws(entry, len(old)), strict=True)
+            return [Logged(key, np.array([checksum]), loss, draw) for (key, checksum, loss), draw in pairs]
+        rows = np.frombuffer(base64.b64decode(entry["rows"]), _row_type(entry["d"])).tolist()
+        return [
+            Logged(key, point, loss, draw, entry["step"], role, entry.get("timeout"), self._engine)
+            for (key, loss, role, point), draw in zip(rows, _draws(entry, len(rows)), strict=True)
+        ]
+
+    def begin(self, identity: dict[str, Any], budget: int) -> list[int]:
+        """The budgets that the run has had, up to this one."""
+        if budget < max(self.budgets, default=0) and budget not in self.budgets:
+            raise InputError(
+                f"{self.path} holds a run with budget={self.budgets[-1]}. A budget can be raised, but not lowered."
+            )
+        if (identity, source_digest()) != (self.identity, self._engine):
+            header = {"kind": _KIND, "format_version": FORMAT_VERSION}
+            self._append(json.dumps(header | {"identity": identity, "engine": source_digest()}))
+        if budget not in self.budgets:
+            self.budgets.append(budget)
+            self._append(json.dumps({"budget": budget}))
+        return self.budgets[: self.budgets.index(budget) + 1]
+
+    def recall(self, keys: Array, points: Array) -> dict[int, tuple[float, Any]]:
+        """The loss and the draw of each of these samples that is in the log, by its index."""
+        self._asked = keys, points
+        if not self._unclaimed:
+            return {}
+        forms = {False: points, True: _checksums(points)}
+        slacks = {is_old: _slack(form) for is_old, form in forms.items()}
+        found: dict[int, Logged] = {}
+        for i, key in enumerate(keys.tolist()):
+            for sample in self._unclaimed.get(key, ()):
+                is_old = sample.step is None
+                if (np.abs(sample.point - forms[is_old][i]) <= slacks[is_old]).all():
+                    found[i] = sample
+                    break
+        if self.step != FREE:
+            self._claim(set(keys.tolist()), {sample.key for sample in found.values()})
+        recalled = {i: (s.loss, _loaded(s.draw)) for i, s in found.items() if self._stands(s)}
+        self._latest_failures += [found[i].key for i, (loss, _) in recalled.items() if loss != loss]
+        return recalled
+
+    def _claim(self, asked: set[int], found: set[int]) -> None:
+        """Failures that are tried again, or treated otherwise, lead elsewhere by design. Nothing else should."""
+        for key in asked - found:
+            for latest in self._unclaimed.get(key, [])[:1]:
+                if latest.engine != source_digest() or not self._has_failures:
+                    raise Departed
+        for key in asked:
+            self._unclaimed.pop(key, None)
+
+    def _stands(self, sample: Logged) -> bool:
+        if sample.loss == sample.loss:
+            return sample.draw is not None or not self.needs_draws
+        has_more_time = sample.timeout is not None and (self._timeout or np.inf) > sample.timeout
+        return self.keeps_failures and not has_more_time
+
+    def hand_over(self, first_keys: Callable[[int], Array]) -> list[Logged]:
+        """The run's samples that no step has claimed, oldest first. `first_keys(n)` gives the keys of its first
+        n samples, which tell them from those that measure the answer where format 1 does not say.
+        """
+        of_the_run, rest = set(first_keys(self._size).tolist()), list[Logged]()
+        for key, samples in list(self._unclaimed.items()):
+            if samples and (key in of_the_run if samples[0].step is None else samples[0].step != FREE):
+                # One key is many samples under common random numbers, and the same one twice after a crash.
+                latest = [s for s in self._unclaimed.pop(key) if s.step == samples[0].step]
+                rest += reversed({s.point.tobytes(): s for s in latest}.values())
+        return [s._replace(draw=_loaded(s.draw)) for s in sorted(rest, key=lambda s: s.step or 0)]
+
+    def keep(self, rows: Array, made: Samples) -> None:
+        (keys, points), draws = self._asked, made.draws
+        table = np.empty(len(rows), _row_type(points.shape[1]))
+        table["key"], table["loss"], table["point"] = keys[rows], made.losses, points[rows]
+        table["role"], self.paid = PROBE if self.roles is None else self.roles[rows], self.paid + len(rows)
+        more = ""
+        if made.failure and self.keeps_failures:
+            self._latest_failures += table["key"][np.isnan(table["loss"])].tolist()
+            more = f', "timeout": {seconds}' if (seconds := getattr(made.failure, "seconds", None)) else ""
+        elif made.failure:
+            is_sound = ~np.isnan(table["loss"])
+            table, draws = table[is_sound], [draws[i] for i in is_sound.nonzero()[0]]
+        if len(table):
+            facts = f'"step": {self.step}, "d": {points.shape[1]}{more}'
+            self._append(f'{{{facts}, "rows": "{_text(table.tobytes())}"{_draws_text(draws)}}}')
+
+    def keep_answer(self, x: Array, samples: int, iteration: int, loss: float) -> None:
+        """For a later zobench, whose method may not find its way here."""
+        entry = {"answer": x.tolist(), "spent": samples, "iteration": iteration}
+        self._append(json.dumps(entry | {"loss": loss if np.isfinite(loss) else None}))
+
+    def retry_latest_failures(self, count: int) -> None:
+        """After a run gave up: its simulator was down, which says nothing about those samples."""
+        self._append(json.dumps({"retry": [str(key) for key in self._latest_failures[-count:]]}))
+
+    def _append(self, line: str) -> None:
+        append(self.path, f"{self._lead}{line}\n")
+        self._lead = ""
+
+
+def _text(raw: bytes) -> str:
+    return base64.b64encode(raw).decode()
+
+
+class _Pickled(str):
+    """It is only unpickled when the same run asks for the same sample."""
+
+
+def _loaded(draw: Any) -> Any:
+    return pickle.loads(base64.b64decode(draw)) if isinstance(draw, _Pickled) else draw
+
+
+def _draws_text(draws: list[Any]) -> str:
+    if all(draw is None for draw in draws):
+        return ""
+    if all(isinstance(draw, np.ndarray | np.generic) and draw.dtype.kind in "biuf" for draw in draws):
+        entries = [[draw.dtype.str, draw.shape, _text(draw.tobytes())] for draw in draws]
+        return f', "arrays": {json.dumps(entries)}'
+    if all(draw is None or type(draw) in (int, float) for draw in draws):
+        return f', "numbers": {json.dumps(draws)}'
+    try:
+        return f', "objects": {json.dumps([_text(pickle.dumps(draw)) for draw in draws])}'
+    except Exception:  # whatever a user's object raises; the losses are still worth keeping
+        return ""
+
+
+def _draws(entry: dict[str, Any], count: int) -> list[Any]:
+    if "arrays" in entry:
+        return [
+            np.frombuffer(base64.b64decode(raw), kind).reshape(shape).copy()[()]
+            for kind, shape, raw in entry["arrays"]
+        ]
+    return entry.get("numbers") or [*map(_Pickled, entry.get("objects", ()))] or [None] * count

@@ -1,0 +1,99 @@
+"""What a user should hear of rows that were just told: values that look mistyped, and what became of the rows."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.record import FREE, OK
+from zobench.study.by_hand import ByHand
+
+_COMPARED, _SHOWN = 200, 5  # rows
+
+
+class Remark(NamedTuple):
+    text: str
+    is_warning: bool = True
+
+
+class Wording(NamedTuple):
+    """How a door names things."""
+
+    row: Callable[[int], str]
+    coordinates: Sequence[str]
+    draws: Sequence[str]
+    correcting: str
+    bounds: str
+
+
+def far_from_the_others(values: Array) -> Array:
+    """Of (n, c): the few values of a column beyond a gap that is wider than twice the range of the rest."""
+    count, ordered = len(values), np.sort(values, axis=0)
+    is_far = np.zeros(values.shape, bool)
+    for few in range(1, max(1, count // 10) + 1 if count > 3 else 0):
+        for sign, ranked in ((1, ordered), (-1, -ordered[::-1])):
+            first, edge = ranked[-few], ranked[-few - 1]
+            spread = np.where(edge > ranked[0], edge - ranked[0], np.abs(edge))
+            # Small counts jump by chance.
+            least = np.where((values % 1).any(axis=0), 0, 3 * np.sqrt(np.abs(first)))
+            is_apart = (first - edge > np.maximum((2 if count >= 8 else 4) * spread, least)) & (spread > 0)
+            is_far |= is_apart & (sign * values >= first)
+    return is_far
+
+
+def _doubtful(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
+    record, box = study.record, study.course.run.box
+    compared = np.union1d(np.flatnonzero(record["status"] == OK)[-_COMPARED:], rows)
+    draws = [record.draws[row] for row in compared]
+    values, names = study.task.sign * record["loss"][compared, None], ["loss"]
+    is_negative = np.zeros(values.shape, bool)
+    if all(isinstance(draw, np.ndarray | float) for draw in draws) and len({*map(np.size, draws)}) == 1:
+        entries = np.reshape(draws, (len(draws), -1))
+        is_count = ~(entries % 1).any(axis=0) & ((entries < 0).mean(axis=0) <= 0.25)
+        values, is_negative = np.hstack([entries, values]), np.hstack([is_count & (entries < 0), is_negative])
+        names = [*(wording.draws or (f"xi{j + 1}" for j in range(entries.shape[1]))), "loss"]
+    is_doubtful = (is_negative | far_from_the_others(values)) & np.isin(compared, rows)[:, None]
+    for i in np.flatnonzero(is_doubtful.any(axis=1)):
+        j = is_doubtful[i].argmax()
+        others = values[~is_doubtful[:, j], j]
+        why = (
+            "a negative count"
+            if is_negative[i, j]
+            else f"far from all others ({others.min():g} to {others.max():g})"
+        )
+        yield f"{wording.row(compared[i])}: {names[j]} is {values[i, j]:g}, which is {why}."
+    points = record["point"][rows]
+    for i, j in np.argwhere((points != box.clip(points)) & (points != record["asked"][rows])) if box else ():
+        yield f"{wording.row(rows[i])}: {wording.coordinates[j]} is {points[i, j]:g}, which is outside its bounds."
+
+
+def remarks(study: ByHand, rows: Array, was_fitting: bool, wording: Wording) -> list[Remark]:
+    """`was_fitting`: whether the method fitted the record when the rows were told."""
+    record, name = study.record, study.name
+    late = [row for row in rows.tolist() if row in record.replaced]
+    rows = rows[record["status"][rows] == OK]
+    doubts = list(_doubtful(study, rows, wording)) if len(rows) else []
+    found = [Remark(f"{doubt} If that is a typo, {wording.correcting}.") for doubt in doubts[:_SHOWN]]
+    if len(doubts) > _SHOWN:
+        found.append(Remark(f"{len(doubts) - _SHOWN} more values look as doubtful."))
+    is_free = record["step"][rows] == FREE
+    is_changed = (record["point"][rows] != record["asked"][rows]).any(axis=1) & ~is_free
+    lost = 0 if was_fitting else int(record["is_moved"][rows].sum())
+    if used := int(is_changed.sum()) - lost:
+        found.append(Remark(f"Changed points that are recorded and used as tried: {used}.", False))
+    if lost:
+        said = f"Changed points that are recorded as tried, but that {name} counts as lost: {lost}."
+        found.append(
+            Remark(f"{said} It needs its own points back. To keep within a limit, {wording.bounds}.")
+        )
+    if is_free.any() and not was_fitting:
+        found.append(Remark(f"Rows that {name} did not ask for are kept, but not used: {is_free.sum()}."))
+    if late and was_fitting:
+        found.append(
+            Remark(f"Rows of earlier rounds that the model now takes as corrected: {len(late)}.", False)
+        )
+    elif late:
+        said = f"Rows of earlier rounds that now count for the record and the verdict: {len(late)}."
+        found.append(Remark(f"{said} They are kept, but not used for the steps that {name} has taken since."))
+    return found

@@ -1,0 +1,137 @@
+"""The door for a simulator: its samples come from the log, from calls or from workers."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import groupby
+from typing import cast
+
+import numpy as np
+
+from zobench.core.descent import Checkpoint
+from zobench.core.oracle import Oracle
+from zobench.core.problem import Problem
+from zobench.core.record import FAILED, FREE, OK
+from zobench.core.streams import Streams
+from zobench.methods.spec import MethodSpec
+from zobench.problems.custom.instances import Simulated
+from zobench.study.log import Departed, SampleLog
+from zobench.study.study import Study
+from zobench.study.task import Task
+
+_MOST_NUMBERS = 2**22  # in the points of a record that nobody will ask for
+_ANSWER_SECONDS = 1.0
+
+
+class _OutOfTime(BaseException):
+    """No Exception, so that nothing takes it for a fault of the simulator."""
+
+
+class Simulation:
+    def __init__(
+        self,
+        problem: Problem,
+        task: Task,
+        spec: MethodSpec,
+        mu: float,
+        step_size: float,
+        log: SampleLog | None,
+    ) -> None:
+        self.instances = cast(Simulated, problem.instances([problem], [task.seed]))
+        budget = max([task.budget, *task.later_budgets])
+        self._oracle = Oracle(problem, self.instances, [task.seed], task.x0[None], budget)
+        self.study, self._log = Study(task, spec, mu, step_size, self._oracle.known), log
+        self.instances.log, self.instances.stops_at_failure = log, task.on_failure == "raise"
+        self.watch: Callable[[int, float], None] = lambda count, seconds: (
+            None
+        )  # gets samples, and their seconds
+        self._deadline, self._next_answer = math.inf, 0.0
+
+    def run(self, max_time: float | None = None, goes_on: Callable[[], bool] = lambda: True) -> bool:
+        """Ask and tell until the study is done. `goes_on` is asked after each step. False if time ran out."""
+        study, log, checkpoints = self.study, self._log, 1
+
+        def watch(count: int, seconds: float) -> None:
+            self.watch(count, seconds)
+            if seconds and max_time:  # the clock starts with the first sample that is not in the log
+                self._deadline = min(self._deadline, time.monotonic() - seconds + max_time)
+            if time.monotonic() > self._deadline and not self.instances.spread:  # workers end their step
+                raise _OutOfTime
+
+        self.instances.watch = watch
+        try:
+            while study.course.query is not None:
+                if time.monotonic() > self._deadline:
+                    return False
+                self._take_step()
+                is_due = len(study.course.checkpoints) > checkpoints or study.course.query is None
+                if log and log.paid and (is_due or time.monotonic() > self._next_answer):
+                    self._log_answer(log)
+                checkpoints = len(study.course.checkpoints)
+                if not goes_on():
+                    break
+        except _OutOfTime:
+            return False
+        finally:
+            self.instances.keeps_draws = self.instances.stops_at_failure = False  # for measuring the answer
+            self.instances.watch = self.watch
+            if log:
+                log.step, log.roles, log.keeps_failures, log.needs_draws = FREE, None, False, False
+        if log and study.course.has_given_up:
+            log.retry_latest_failures(int(study.course.failed_lately.sum()))
+        return True
+
+    def _take_step(self) -> None:
+        study, log, query = self.study, self._log, self.study.course.query
+        assert query is not None
+        method = study.method_at_work
+        self.instances.keeps_draws = hasattr(study.known, "loss") and method.reads_draws(study.known)
+        if log:
+            log.step, log.roles = study.course.step, None if query.roles is None else query.roles[0]
+            log.keeps_failures = study.task.on_failure != "raise"
+            log.needs_draws = self.instances.keeps_draws and not method.fits_record
+        try:
+            observed = self._oracle.sample(query)
+        except Departed:
+            assert log is not None
+            self._adopt(log)
+            return
+        losses, draws, told = observed.losses.ravel(), observed.draws, 0
+        drawn = None if draws is None else list(draws.reshape(len(losses), *draws.shape[3:]))
+        while told < len(losses):
+            part = slice(told, told := told + len(rows := study.ask()))
+            study.tell(rows, losses[part], drawn and drawn[part], cause=self.instances.last_failure)
+        if len(study.record) * len(study.task.x0) > _MOST_NUMBERS and not study.fits_record:
+            study.record.thin()
+            study.round = study.round[:0]
+
+    def _log_answer(self, log: SampleLog) -> None:
+        course = self.study.course
+        x = course.output() if course.query is None else course.current()
+        log.keep_answer(x[0], course.run.spent, course.run.iteration, course.level())
+        self._next_answer = time.monotonic() + _ANSWER_SECONDS
+
+    def _adopt(self, log: SampleLog) -> None:
+        """The rest of a run that another zobench made: its samples count, and today's method goes on from there."""
+        study, record, task = self.study, self.study.record, self.study.task
+        outline, budget = study.course.outline(), max([task.budget, *task.later_budgets])
+        rest = log.hand_over(lambda count: Streams([task.seed], "draws").bits(count)[0])[
+            : budget - outline.spent
+        ]
+        for step, (logged_step, group) in enumerate(groupby(rest, lambda sample: sample.step), outline.step):
+            _, points, losses, draws, _, roles, *_ = zip(*group, strict=True)
+            tried = np.full((len(losses), len(task.x0)), np.nan) if logged_step is None else np.array(points)
+            rows = record.append(tried, step, np.array(roles))
+            record.fill(rows, np.where(np.isnan(losses), FAILED, OK), task.sign * np.array(losses), draws)
+        for entry in log.answers:
+            if outline.checkpoints[-1].samples < entry["spent"] <= outline.spent + len(rest):
+                outline.checkpoints.append(
+                    Checkpoint(entry["spent"], entry["iteration"], np.array([entry["answer"]]))
+                )
+                outline.levels.append(math.nan if entry["loss"] is None else entry["loss"])
+                outline.iteration = entry["iteration"]
+        study.task = replace(task, budget=budget, later_budgets=())
+        study.restart(replace(outline, terms=replace(outline.terms, budget=budget)))
+        self._oracle.pass_over(len(rest))
+        self.watch(len(rest), 0.0)

@@ -1,0 +1,51 @@
+"""Where a study stands, in the user's sign."""
+
+from typing import Any, NamedTuple
+
+from zobench.core.arrays import Array
+from zobench.core.descent import Checkpoint
+from zobench.study.study import Study
+
+SPENT, DIVERGED, UNFINISHED, FAILED, OUT_OF_TIME, STOPPED = 0, 1, 2, 3, 4, 99
+MESSAGES = {
+    SPENT: "The budget is spent.",
+    DIVERGED: "The run diverged. Lower step_size, set bounds, or check that the loss has a minimum.",
+    UNFINISHED: "The run is not finished.",
+    FAILED: "Nearly all samples failed, so the run stopped early.",
+    OUT_OF_TIME: "max_time is reached.",
+    STOPPED: "`callback` raised `StopIteration`.",
+}
+
+
+class Standing(NamedTuple):
+    status: int
+    x: Array
+    checkpoints: list[Checkpoint]
+    levels: list[float]  # the loss at each
+    findings: dict[str, Any]
+    message: str
+
+
+def standing(study: Study, status: int | None = None) -> Standing:
+    """`status`: why it has stopped, if the study cannot know."""
+    course, diverged_at = study.course, study.course.diverged_at[0]
+    if diverged_at or status is None or (study.done and status != STOPPED):
+        status = (
+            DIVERGED
+            if diverged_at
+            else FAILED
+            if course.has_given_up
+            else SPENT
+            if study.done
+            else UNFINISHED
+        )
+    kept = [each for each in course.trace() if not diverged_at or each.samples < diverged_at]
+    x = kept[-1].x if diverged_at else course.output() if status == SPENT else course.current()
+    findings = course.findings()[0] if course.run.spent and not diverged_at else {}
+    sentences = [MESSAGES[status], findings.get("message", "")]
+    if failures := study.record.failures:
+        sentences.append(f"{failures:,} samples failed.")
+    if course.run.is_common:
+        sentences.append("It used common random numbers.")
+    levels = [study.task.sign * level for level in course.trace_levels()[: len(kept)]]
+    return Standing(status, x[0].copy(), kept, levels, findings, " ".join(filter(None, sentences)))

@@ -1,0 +1,246 @@
+"""The one object behind `minimize`, `Optimizer`, `problem=custom` and `zobench ask`.
+
+It hands out rounds of rows, writes what it is told into the record, and tells the method each step that is complete.
+Its course follows from a snapshot and the record's later rows. That is how it goes on after a file is opened, and
+how a step is taken anew after a correction.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.method import Known, Method, Observed
+from zobench.core.record import FAILED, FORBIDDEN, FREE, OK, PROBE, WAITING, WITHDRAWN, Record, is_near
+from zobench.core.saving import saveable
+from zobench.errors import InputError, ZobenchError
+from zobench.methods.guards.failures import Mending
+from zobench.methods.guards.filling import Filling
+from zobench.methods.spec import MethodSpec
+from zobench.problems.custom.instances import packed
+from zobench.study.course import Course, Snapshot, Terms
+from zobench.study.task import Task
+
+_ADVICE = (
+    "To go on after a failed sample, set on_failure to skip (the measurement was lost) or to avoid "
+    "(the point is not allowed). On the command line that is problem.on_failure=skip."
+)
+
+
+@saveable
+class Change(NamedTuple):
+    """It came after this step's query was made."""
+
+    step: int
+    terms: Terms
+    revises: bool = False  # whether the method's past is out of date
+    asks_anew: bool = False
+
+
+class Study:
+    """Losses are those to minimise. A study that is `told_by_hand` keeps a snapshot, to be saved and corrected."""
+
+    told_by_hand = False
+    course: Course
+    base: Snapshot  # that the course can be made anew from
+
+    def __init__(self, task: Task, spec: MethodSpec, mu: float, step_size: float, known: Known) -> None:
+        if shortfall := spec.shortfall(len(task.x0), task.budget):
+            raise InputError(f"{shortfall}. Raise the budget.")
+        method = spec.build([mu], [step_size], lambda inner: Mending(inner, task.on_failure == "avoid"))
+        self.method: Method[Any] = Filling(method) if self.told_by_hand or task.batch else method
+        self.task, self.known, self.record, self.changes = task, known, Record(len(task.x0)), list[Change]()
+        self.round = np.zeros(0, int)  # the rows that were handed out last
+        self.resume(Snapshot.at_the_start(task))
+
+    @property
+    def waiting(self) -> Array:
+        return self.round[self.record["status"][self.round] == WAITING]
+
+    @property
+    def done(self) -> bool:
+        return self.course.query is None and not len(self.waiting)
+
+    @property
+    def spent(self) -> int:
+        """The samples of the rounds that are complete."""
+        handed_out = self.course.run.spent + len(self.record.of_step(self.course.step))
+        return handed_out - (len(self.round) if len(self.waiting) else 0)
+
+    @property
+    def fits_record(self) -> bool:
+        return self.method_at_work.fits_record
+
+    @property
+    def method_at_work(self) -> Method[Any]:
+        return self.course.method.at_work(self.course.state)[0]
+
+    def ask(self) -> Array:
+        """The rows that wait. If none does, it hands out the next round."""
+        course, query = self.course, self.course.query
+        if len(waiting := self.waiting) or query is None:
+            return waiting
+        first = len(self.record.of_step(course.step))
+        if not first and self.told_by_hand and course.method.has_plain_state:
+            self.base = course.snapshot()
+        part = slice(first, first + (course.run.batch or query.samples))
+        points, roles = query.points[0].repeat(query.m, axis=0)[part], query.roles
+        self.round = self.record.append(points, course.step, PROBE if roles is None else roles[0, part])
+        if first:
+            self._keep_within_bounds(self.round)
+        return self.round
+
+    def tell(
+        self,
+        rows: Array,
+        losses: Array,
+        draws: Sequence[Any] | None = None,
+        points: Array | None = None,
+        *,
+        on_failure: str | None = None,
+        cause: ZobenchError | None = None,
+    ) -> None:
+        """New values for any rows. One that is not finite has failed, as `cause` says; or it withdraws what the
+        row held. A refused call changes nothing.
+        """
+        record, course = self.record, self.course
+        status = OK if np.isfinite(losses).all() else self._statuses(rows, losses, on_failure, cause)
+        steps = record["step"][rows]
+        is_past = steps < course.step
+        settled = (
+            rows[(steps != FREE) & (steps < max(self.base.step, record.last_step))] if is_past.any() else ()
+        )
+        for row in settled:
+            heard = (record[name][row].copy() for name in ("status", "is_moved", "point", "loss"))
+            record.replaced.setdefault(int(row), [*heard, record.draws[row]])
+        record.fill(rows, status, losses if status is OK else np.where(status == OK, losses, np.nan), draws)
+        if points is not None:
+            self.place(rows, points)
+        if len(settled) or ((steps == FREE).any() and self.fits_record):
+            self.changes.append(Change(course.step, course.terms, revises=True))
+        if is_past.any() and record.last_step < course.step:  # nothing rests on the latest step yet
+            self.resume(self.base)
+        else:
+            self._advance()
+
+    def add(self, points: Array, losses: Array, draws: Sequence[Any] | None = None) -> Array:
+        """Rows that nobody asked for. They are free of charge."""
+        rows = self.record.append(points)
+        self.tell(rows, losses, draws, on_failure=self.task.lenient)
+        return rows
+
+    def _statuses(
+        self, rows: Array, losses: Array, on_failure: str | None, cause: ZobenchError | None
+    ) -> Array:
+        on_failure, is_failed = on_failure or self.task.on_failure, ~np.isfinite(losses)
+        is_withdrawn = is_failed & (self.record["status"][rows] != WAITING)
+        if on_failure == "raise" and (is_failed & ~is_withdrawn).any():
+            cause = cause or InputError("a sample has failed.")
+            raise type(cause)(f"{cause}\n{_ADVICE}") from cause.__cause__
+        failed = FORBIDDEN if on_failure == "avoid" else FAILED
+        return np.select([is_withdrawn, is_failed], [WITHDRAWN, failed], OK)
+
+    def place(self, rows: Array, points: Array) -> None:
+        """Set the points that these rows were, or will be, tried at."""
+        record, query = self.record, self.course.query
+        record["point"][rows] = points
+        for step in np.unique(record["step"][rows]).tolist():
+            of_step = record.of_step(step)
+            asked = query.points[0] if query and step == self.course.step else record["asked"][of_step]
+            if step != FREE:
+                is_little = is_near(record["point"][of_step], record["asked"][of_step], np.ptp(asked, axis=0))
+                record["is_moved"][of_step] = ~is_little
+
+    def _keep_within_bounds(self, rows: Array) -> None:
+        self.place(rows, self.course.run.project(self.record["point"][rows]))
+
+    def change(self, terms: Terms) -> None:
+        """A round that is out stays if it can. Otherwise it is withdrawn, or moved inside if it has begun."""
+        course, record = self.course, self.record
+        if terms.budget < course.run.budget:
+            raise InputError(f"the budget is {course.run.budget}. It can be raised, but not lowered.")
+        revises, rows = terms.box is not course.run.box, record.of_step(course.step)
+        points = record["point"][rows]
+        if (
+            terms.box
+            and (terms.box.clip(points) != points).any()
+            and (record["status"][rows] == WAITING).all()
+        ):
+            record["status"][rows], record["step"][rows], rows = WITHDRAWN, FREE, rows[:0]
+        asks_anew = not len(rows) and (revises or terms.batch != course.run.batch)
+        self.changes.append(Change(course.step, terms, revises, asks_anew))
+        self._advance()
+        self._keep_within_bounds(self.waiting)
+
+    def resume(self, base: Snapshot, outline: Snapshot | None = None) -> None:
+        """From this snapshot through the record's later steps. Where today's method cannot follow them, it
+        begins anew from the outline.
+        """
+        outline = outline or (self.course.outline() if len(self.record) else base)
+        try:
+            self.base, self.course = base, Course(self.method, self.task, self.known, self.record, base)
+        except (KeyError, TypeError):
+            if base.state is None:
+                raise
+            self.restart(outline)
+        if not self._advance():
+            self.restart(outline)
+
+    def restart(self, outline: Snapshot) -> None:
+        """All rows still count, and a method that fits the record learns from them."""
+        paid = int((self.record["step"] >= outline.step).sum())
+        step, terms = max(outline.step, self.record.last_step + 1), outline.terms
+        base = replace(outline, spent=outline.spent + paid, step=step, terms=terms, changes=len(self.changes))
+        self.base, self.course = base, Course(self.method, self.task, self.known, self.record, base)
+
+    def _advance(self) -> bool:
+        """Tell the method every step that is complete. False if the record's steps are not the method's."""
+        course, record = self.course, self.record
+        while True:
+            while course.changes < len(self.changes) and self.changes[course.changes].step <= course.step:
+                self._apply(self.changes[course.changes])
+            rows, query = record.of_step(course.step), course.query
+            if len(rows) and self.told_by_hand and not self._was_asked(rows):
+                return False
+            if query is None or len(rows) < query.samples or (record["status"][rows] == WAITING).any():
+                return True
+            course.take_step(*self._observed(rows, query.m))
+
+    def _apply(self, change: Change) -> None:
+        course = self.course
+        if change.terms.budget > course.run.budget and course.query is None:
+            course.failed_lately = course.failed_lately[:0]
+        course.changes += 1
+        is_over = course.query is None
+        if change.revises:
+            course.run.box = change.terms.box
+            with np.errstate(all="ignore"):
+                course.method.revise(course.run, course.state)
+        course.set_terms(change.terms)
+        if is_over or change.asks_anew:
+            course.look_ahead()
+
+    def _was_asked(self, rows: Array) -> bool:
+        query, asked = self.course.query, self.record["asked"][rows]
+        if query is None or len(rows) > query.samples:
+            return False
+        return bool(np.allclose(query.points[0].repeat(query.m, axis=0)[: len(rows)], asked, 1e-9, 0))
+
+    def _observed(self, rows: Array, m: int) -> tuple[Observed, Array]:
+        """A step as the method hears it, and which of its samples failed."""
+        record = self.record
+        status, is_moved, points, losses = (record[c][rows] for c in ("status", "is_moved", "point", "loss"))
+        draws = [record.draws[row] for row in rows] if hasattr(self.known, "loss") else [None]
+        for i, row in enumerate(rows.tolist() if record.replaced else ()):
+            if row in record.replaced:
+                status[i], is_moved[i], points[i], losses[i], draw = record.replaced[row]
+                draws[i % len(draws)] = draw
+        is_lost = status != OK
+        if is_moved.any() and not self.fits_record:
+            losses[is_moved], points[is_moved] = np.nan, record["asked"][rows][is_moved]
+        losses[status == FORBIDDEN] = np.inf
+        drawn = None if all(draw is None for draw in draws) else packed(draws, losses)
+        shaped = None if drawn is None else drawn.reshape(1, -1, m, *drawn.shape[1:])
+        return Observed(points[None, ::m], losses.reshape(1, -1, m), shaped), is_lost & (status != WITHDRAWN)

@@ -1,0 +1,106 @@
+"""What a study is asked to do, and the checks of those arguments in Python."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from zobench import checks, limits
+from zobench.core.arrays import Array, Box, box_around, vector
+from zobench.core.problem import Problem
+from zobench.errors import InputError
+
+POLICIES = ("raise", "skip", "avoid")
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    x0: Array  # (d,)
+    box: Box | None
+    budget: int
+    seed: int
+    maximize: bool = False
+    on_failure: str = "raise"
+    batch: int | None = None
+    common_random_numbers: bool = False
+    later_budgets: Sequence[int] = ()  # each takes over when the one before it is spent
+    checkpoints: int = 50
+    spacing: str = "linear"
+
+    @classmethod
+    def of(cls, problem: Problem, budgets: Sequence[int], seed: int) -> Self:
+        facts = problem.maximize, problem.on_failure, None, problem.common_random_numbers
+        return cls(problem.start, problem.box, budgets[0], seed, *facts, budgets[1:])
+
+    @property
+    def lenient(self) -> str:
+        """`on_failure` for values that are not to be refused."""
+        return "avoid" if self.on_failure == "avoid" else "skip"
+
+    @property
+    def sign(self) -> float:
+        """That turns the user's figure into a loss to minimise, and back."""
+        return -1.0 if self.maximize else 1.0
+
+
+def checked_start(x0: Any) -> Array:
+    if isinstance(x0, Mapping):
+        raise InputError(
+            "x0 must be a list of numbers, not a dict. Pass list(x0.values()); x has that order."
+        )
+    entries = np.asarray(x0, dtype=object)
+    if entries.ndim > 1:
+        raise InputError(
+            f"x0 must be a flat list of numbers, but has shape {entries.shape}. Pass np.ravel(x0), and reshape x "
+            "in your function."
+        )
+    return vector("x0", entries, None)
+
+
+def checked_box(bounds: Any, start: Array, holds_start: bool = True) -> Box | None:
+    if bounds is None:
+        return None
+    if hasattr(bounds, "lb"):  # SciPy's Bounds
+        bounds = np.column_stack([bounds.lb, bounds.ub])
+    pairs = np.asarray(bounds, dtype=object)
+    as_lower_and_upper = "For a list of lower bounds and one of upper bounds, pass list(zip(lower, upper))."
+    if pairs.shape not in ((2,), (1, 2), (len(start), 2)):
+        raise InputError(
+            f"bounds must be one (low, high) pair, or a pair for each of the {len(start)} coordinates. "
+            f"None in a pair is no bound. {as_lower_and_upper}"
+        )
+    lower, upper = np.broadcast_to(pairs, (len(start), 2)).T.tolist()
+    try:
+        box = box_around(start, lower, upper, "", holds_start)
+        if pairs.shape != (2, 2) or box is None or (box.lower < box.upper).any():
+            return box
+        fault = "That leaves no room to move."
+    except InputError as error:
+        if pairs.shape != (2, 2):
+            raise
+        fault = str(error)
+    raise InputError(
+        f"bounds is read as a (low, high) pair for each coordinate, {pairs[0].tolist()} and "
+        f"{pairs[1].tolist()}, and not as "
+        f"(lower, upper). {fault} {as_lower_and_upper}"
+    )
+
+
+def checked_budget(budget: Any) -> int:
+    return checks.integer("budget", budget, least=1, most=limits.BUDGET)
+
+
+def checked_seed(seed: Any) -> int:
+    """None and a generator give a new seed, which the result names."""
+    if isinstance(seed, np.random.RandomState):
+        return int(seed.randint(2**31))
+    if seed is None or isinstance(
+        seed, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence
+    ):
+        return int(np.random.default_rng(seed).integers(limits.SEED + 1))
+    return checks.integer("seed", seed, least=0, most=limits.SEED)
+
+
+def checked_batch(batch: Any, key: str = "batch") -> int | None:
+    return None if batch is None else checks.integer(key, batch, least=1, most=limits.STEP_SAMPLES)
