@@ -163,8 +163,8 @@ class Method(ABC, Generic[S]):
         """No point of the last query was allowed, and this one, (1, d), was."""
         state.x = (state.x + allowed) / 2
 
-    def revise(self, run: Run, state: S) -> None:
-        """The bounds have changed, or rows of the record that earlier steps were told."""
+    def revise(self, run: Run, state: S, has_new_bounds: bool) -> None:
+        """The bounds have changed, or else rows of the record that earlier steps were told."""
         state.x = run.project(state.x)
 
     def resignation(self, state: S) -> str:

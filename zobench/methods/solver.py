@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zobench.core.arrays import Array, Box
+from zobench.core.arrays import Array
 from zobench.core.method import Method, Observed, Query, Run, State
 from zobench.errors import UserCodeError
 from zobench.keys import Count
@@ -45,7 +45,7 @@ class Solver(ABC):
 @dataclass(kw_only=True, eq=False)
 class SolverState(State):
     optimiser: Any
-    box: Box | None  # that the optimiser was given
+    has_old_bounds: bool = False  # an optimiser is told its bounds only once
     asked: Array | None = None  # points that did not fit the budget wait for a larger one
     is_told: bool = False
 
@@ -68,12 +68,10 @@ class SolverMethod(Method[SolverState]):
         budget = max(1, (run.budget - run.spent) // self.solver.m)
         arguments = x0.copy(), lower.copy(), upper.copy(), budget, run.rng.generators[0]
         with warnings.catch_warnings(action="ignore"):
-            return SolverState(
-                x=x0[None].copy(), optimiser=called(self.solver.start, *arguments), box=run.box
-            )
+            return SolverState(x=x0[None].copy(), optimiser=called(self.solver.start, *arguments))
 
     def ask(self, run: Run, state: SolverState) -> Query | None:
-        if state.box is not run.box:  # an optimiser is told its bounds only once
+        if state.has_old_bounds:
             vars(state).update(vars(self._started(run, run.project(self.current(state))[0])))
         if state.asked is None:
             with warnings.catch_warnings(action="ignore"):
@@ -95,6 +93,9 @@ class SolverMethod(Method[SolverState]):
         state.x = observed.points.mean(axis=1)  # enough to notice divergence; a recommendation is dear
         state.asked, state.is_told = None, True
         run.iteration += 1
+
+    def revise(self, run: Run, state: SolverState, has_new_bounds: bool) -> None:
+        state.has_old_bounds |= has_new_bounds
 
     def current(self, state: SolverState) -> Array:
         if not state.is_told:

@@ -36,6 +36,7 @@ class Change(NamedTuple):
     step: int
     terms: Terms
     revises: bool = False  # whether the method's past is out of date
+    has_new_bounds: bool = False
     asks_anew: bool = False
 
 
@@ -83,8 +84,8 @@ class Study:
         if len(waiting := self.waiting) or query is None:
             return waiting
         first = len(self.record.of_step(course.step))
-        if not first and self.told_by_hand and course.method.has_plain_state:
-            self.base = course.snapshot()
+        if not first:
+            self._keep_base()
         part = slice(first, first + (course.run.batch or query.samples))
         points, roles = query.points[0].repeat(query.m, axis=0)[part], query.roles
         self.round = self.record.append(points, course.step, PROBE if roles is None else roles[0, part])
@@ -170,7 +171,7 @@ class Study:
         ):
             record["status"][rows], record["step"][rows], rows = WITHDRAWN, FREE, rows[:0]
         asks_anew = not len(rows) and (revises or terms.batch != course.run.batch)
-        self.changes.append(Change(course.step, terms, revises, asks_anew))
+        self.changes.append(Change(course.step, terms, revises, revises, asks_anew))
         self._advance()
         self._keep_within_bounds(self.waiting)
 
@@ -217,10 +218,16 @@ class Study:
         if change.revises:
             course.run.box = change.terms.box
             with np.errstate(all="ignore"):
-                course.method.revise(course.run, course.state)
+                course.method.revise(course.run, course.state, change.has_new_bounds)
         course.set_terms(change.terms)
         if is_over or change.asks_anew:
             course.look_ahead()
+        if len(self.record.of_step(course.step)):  # later rows must not reach this revision in a replay
+            self._keep_base()
+
+    def _keep_base(self) -> None:
+        if self.told_by_hand and self.course.method.has_plain_state:
+            self.base = self.course.snapshot()
 
     def _was_asked(self, rows: Array) -> bool:
         query, asked = self.course.query, self.record["asked"][rows]

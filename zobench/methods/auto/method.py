@@ -173,12 +173,22 @@ class Auto(Method[Search]):
         search.x = search.average = search.best = allowed
         search.radius = search.radius / 2
 
-    def revise(self, run: Run, search: Search) -> None:
+    def revise(self, run: Run, search: Search, has_new_bounds: bool) -> None:
         search.x, search.average = run.project(search.x), run.project(search.average)
         search.best, search.anchor = run.project(search.best), run.project(search.anchor)
         if run.iteration and run.record:
             incumbent.remeasure(search, Evidence.of(run.record, search.average[0]), run.first is None)
-        if run.iteration and run.box:
+        if has_new_bounds:  # the probes may have shrunk against a face that is gone
+            search.unit, search.age = geometry.unit_of(run), 0 * search.age
+            room = (
+                geometry.room(search.x, run.box) / geometry.reach(search, self.constants)
+                if run.box
+                else np.inf
+            )
+            search.radius = np.maximum(
+                search.radius, np.minimum(self.constants.first_radius * search.unit, room)
+            )
+        if has_new_bounds and run.iteration and run.box:
             geometry.keep_off_faces(search, run.box, 1.0, self.constants)
 
     @staticmethod

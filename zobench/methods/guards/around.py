@@ -56,10 +56,10 @@ class Around(Method[A]):
     def reads_draws(self, known: Known) -> bool:
         return self.inner.reads_draws(known)
 
-    def revise(self, run: Run, state: A) -> None:
+    def revise(self, run: Run, state: A, has_new_bounds: bool) -> None:
         state.x = run.project(state.x)
         if state.inner:
-            self.inner.revise(self.view(run, state), state.inner)
+            self.inner.revise(self.view(run, state), state.inner, has_new_bounds)
 
     def findings(self, state: A, r: int) -> dict[str, Any]:
         return self.inner.findings(state.inner, r) if state.inner else {}

@@ -125,10 +125,10 @@ class Handover(Method[HandoverState]):
     def reads_draws(self, known: Known) -> bool:
         return self.first.reads_draws(known) or self.second.reads_draws(known)
 
-    def revise(self, run: Run, state: HandoverState) -> None:
-        self.second.revise(run, state.second)
+    def revise(self, run: Run, state: HandoverState, has_new_bounds: bool) -> None:
+        self.second.revise(run, state.second, has_new_bounds)
         if not state.reason:
-            self.first.revise(run, state.first)
+            self.first.revise(run, state.first, has_new_bounds)
 
     def findings(self, state: HandoverState, r: int) -> dict[str, Any]:
         if not state.reason:

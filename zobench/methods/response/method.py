@@ -110,7 +110,7 @@ class Response(Method[Modelling]):
         run.iteration += 1
         self._update(run, state, moves=not state.is_measured)
 
-    def revise(self, run: Run, state: Modelling) -> None:
+    def revise(self, run: Run, state: Modelling, has_new_bounds: bool) -> None:
         """The next fit reads the record anyway, so only a finished run needs one now."""
         state.x = run.project(state.x)
         self._update(run, state, moves=state.is_measured and run.spent >= run.budget)
