@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -168,3 +169,102 @@ def test_a_ledgers_minus_a_row_of_units_and_a_spoilt_id(zobench):
         save([dict.fromkeys(first, "EUR") | {"id": ""}, first | {"loss": "2.25-"}, second, *rest]),
     )
     assert [own["loss"] for own in rows("shop", "observations.csv")[:2]] == ["-2.25", "5"]
+
+
+def observed(*names):
+    return [tuple(line[name] for name in names) for line in rows("shop", "observations.csv")]
+
+
+def test_na_closes_the_round_at_once_and_an_empty_cell_waits(zobench):
+    for cell, expected in (("NA", "8 of 120"), ("", "0 of 120")):
+        shutil.rmtree("shop", ignore_errors=True)
+        zobench(START)
+        first, *rest = filled()
+        assert expected in zobench("tell shop", save([first | {"loss": cell}, *rest]))
+
+
+@pytest.mark.parametrize("entry", [{"loss": "7"}, {"tea": "2.5"}, {"note": "rain"}, {"loss": "7..1"}])
+def test_ask_never_overwrites_what_was_not_told(zobench, entry):
+    zobench(START)
+    lines = [{"note": ""} | line for line in rows("shop", "ask.csv")]
+    before = Path(save([lines[0] | entry, *lines[1:]], "shop/ask.csv")).read_bytes()
+    assert "not told yet" in zobench("ask shop") and "not told yet" in zobench(
+        "ask shop problem.upper=9", status=2
+    )
+    assert Path("shop/ask.csv").read_bytes() == before
+
+
+def test_a_sheet_that_was_filled_in_place_and_told_from_a_copy_gives_way(zobench):
+    zobench(START)
+    save(lines := filled(), "shop/ask.csv")
+    zobench("tell shop", save(lines))
+    assert "Round 2" in zobench("ask shop") and rows("shop", "ask.before.csv")[0]["loss"] == "5.0"
+
+
+def test_changed_points_added_rows_and_notes_are_recorded_once(zobench):
+    zobench(START)
+    zobench("tell shop", save(filled()))
+    zobench("ask shop")
+    lines = [line | {"Date": f"2026-03-0{i + 1}", "note": ""} for i, line in enumerate(filled())]
+    asked = lines[0]["tea"]
+    lines[0] |= {"tea": "9.5", "note": "=1+1"}
+    extra = {"id": "", "tea": 5, "cake": 6, "loss": 5, "Date": "2026-02-01", "note": "last year"}
+    printed = zobench("tell shop", save([*lines, extra]))
+    assert "8 new observations, 1 added" in printed and "auto counts as lost: 1" in printed
+    assert "nothing new" in zobench("tell shop f.csv") and "nothing new" in zobench(
+        "tell shop shop/observations.csv"
+    )
+    assert observed("round", "tea", "asked_tea", "Date", "note")[8::8] == [
+        ("2", "9.5", asked, "2026-03-01", "'=1+1"),
+        ("0", "5", "", "2026-02-01", "last year"),
+    ]
+    assert "added" in zobench("report shop")
+
+
+def test_a_deleted_id_is_not_taken_for_a_further_row(zobench):
+    zobench(START)
+    first, *rest = filled()
+    assert "the id is missing" in zobench("tell shop", save([*rest, first | {"id": ""}]), status=2)
+    assert "1 added" in zobench("tell shop", save([*rest, first | {"id": "new"}]))
+
+
+@pytest.mark.parametrize("is_open", [True, False])
+def test_a_typo_is_pointed_out_corrected_and_withdrawn(zobench, is_open):
+    zobench(START)
+    lines = [line | {"loss": 210 + i} for i, line in enumerate(filled())][: 7 if is_open else None]
+    printed = zobench("tell shop", save([lines[0] | {"loss": 21350}, *lines[1:]]))
+    assert "loss is 21350, which is far from all others" in printed and "--correct" in printed
+    assert "add --correct" in zobench("tell shop", save([lines[0] | {"loss": 213.5}]), status=2)
+    assert "1 corrected" in zobench("tell shop f.csv --correct")
+    edited = rows("shop", "observations.csv")
+    edited[1]["loss"] = "NA"
+    assert "1 withdrawn" in zobench("tell shop --correct", save(edited, "shop/observations.csv"))
+    assert observed("loss", "status")[:3] == [("213.5", "ok"), ("", "withdrawn"), ("212", "ok")]
+
+
+def test_batch_and_bounds_midway(zobench):
+    zobench(START, "problem.batch=7")
+    zobench("tell shop", save(filled()))
+    zobench("ask shop")
+    out = filled()
+    assert len(out) == 7 and max(float(line["cake"]) for line in out) > 3.2
+    assert "are withdrawn" in zobench("ask shop problem.upper=[20,3.2] problem.batch=9")
+    assert "1 new" in zobench("tell shop", save(out[:1]))
+    while lines := filled():
+        assert max(float(line["cake"]) for line in lines) <= 3.2 and len(lines) in (9, 7, 8, 6)
+        zobench("tell shop", save(lines))
+        zobench(START, "problem.batch=7")
+    assert answer() == pytest.approx([4, 3.2], abs=0.5)
+
+
+def test_a_changed_loss_file_stops_it_until_the_user_chooses(zobench):
+    write("worth.py", "def loss(x, xi):\n    return -x @ xi\n")
+    zobench(START, "problem.loss=worth.py:loss")
+    lines = [line | {"xi_tea": 1, "xi_cake": 10} for line in rows("shop", "ask.csv")]
+    zobench("tell shop", save(lines))
+    write("worth.py", "def loss(x, xi):  # the same\n    return -(x * xi).sum()\n")
+    zobench("ask shop")
+    write("worth.py", "def loss(x, xi):\n    return -(x - 1) @ xi\n")
+    assert "--recompute" in zobench("ask shop", status=2) and set(observed("loss")) == {("-32",)}
+    zobench("ask shop --recompute")
+    assert set(observed("loss")) == {("-21",)} and "recomputed" not in zobench("ask shop")

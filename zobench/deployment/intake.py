@@ -12,6 +12,7 @@ from zobench.data.sheet import Line, read_sheet
 from zobench.data.table import Format
 from zobench.deployment.field_study import FieldStudy
 from zobench.errors import InputError
+from zobench.store.files import unguard
 from zobench.study.remarks import Wording, remarks
 
 _SAME = 1e-9  # a spreadsheet keeps fewer digits
@@ -49,6 +50,9 @@ class Intake:
     def read(self, form: Format) -> "Intake":
         deployment, record = self.deployment, self.deployment.study.record
         lines = read_sheet(self.file, form, deployment.names, deployment.columns)
+        lines = [
+            line._replace(notes={unguard(k): unguard(v) for k, v in line.notes.items()}) for line in lines
+        ]
         asked = [line for line in lines if line.id.casefold() not in ("", "new")]
         rows = [self._row(line) for line in asked]
         roundings = _rounding(np.array([line.point for line in asked or lines]))
