@@ -3,6 +3,7 @@ import random
 import numpy as np
 import pytest
 from scipy import optimize
+from scipy.stats import qmc
 
 from zobench import ZobenchError, minimize
 
@@ -27,6 +28,9 @@ def is_generator(value):
         (lambda x, *more: (x[0] - sum(more)) ** 2, (1, 2)),
         (lambda x, rng, *more: (x[0] - sum(more)) ** 2, (1, 2)),
         (lambda x: (x - 3) ** 2, ()),
+        (lambda x, *more: (x[0] - 3 - sum(more)) ** 2, ()),
+        (lambda x, *more: (x[0] - 3 * is_generator(more[0])) ** 2, ()),
+        (lambda *only: (lambda x: (x[0] - 3) ** 2)(*only), ()),
     ],
 )
 def test_every_way_to_write_the_function(function, args):
@@ -57,6 +61,31 @@ def test_as_scipys_method():
     assert minimize(hill, [1.0], options={"maxiter": 3}).nit == 3
     with pytest.raises(ZobenchError, match="only bounds"):
         optimize.minimize(hill, [1, 1], method=minimize, constraints={"type": "ineq", "fun": sum})
+
+
+def test_a_function_that_returns_its_gradient_too():
+    def both(x, rng):
+        return -hill(x) + rng.normal(), 2 * (x - 3)
+
+    with pytest.warns(RuntimeWarning, match="does not use jac"):
+        through_scipy = optimize.minimize(both, [1.0], method=minimize, jac=True, options={"maxfev": 400})
+    assert through_scipy.x == minimize(lambda x, rng: both(x, rng)[0], [1.0], budget=400).x
+
+
+@pytest.mark.parametrize(
+    "noise",
+    [lambda rng: qmc.LatinHypercube(2, seed=rng).random(1)[0, 0], lambda rng: rng.spawn(1)[0].random()],
+)
+def test_generators_made_from_rng_follow_the_samples_key(noise):
+    def drawn(seed, **options):
+        seen = []
+        minimize(
+            lambda x, rng: seen.append(noise(rng)) or 0.0, [1.0], method="co", budget=8, seed=seed, **options
+        )
+        return seen
+
+    assert drawn(0) == drawn(0) and len({*drawn(0), *drawn(1)}) == 16
+    assert (common := drawn(0, common_random_numbers=True))[::2] == common[1::2]
 
 
 def test_a_callback_can_stop_it():

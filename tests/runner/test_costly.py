@@ -13,6 +13,8 @@ import psutil
 import pytest
 from support import column, contents, process, rows, started, wait_for, write
 
+from zobench import minimize
+
 SIMULATOR = """
 import os, time
 def loss(x, rng, seconds=0, fails=()):
@@ -220,3 +222,62 @@ def test_a_file_with_the_name_of_another_module(zobench):
     write("code/random.py", "import random\ndef loss(x):\n    return random.choice([4.0])\n")
     zobench(RUN.replace("sim.py", "code/random.py"), "budget=12", "out=r")
     assert column("r", "obj") == 4
+
+
+LIGHT = "evaluation.samples=1 evaluation.checkpoints=0 evaluation.checkpoint_samples=1"
+
+
+def test_every_worker_builds_the_same_problem(zobench):
+    write(
+        "sim.py",
+        "import random, time, numpy as np\nclass loss:\n    def __init__(self):\n"
+        "        self.top = np.random.rand() + random.random() + np.random.default_rng().random()\n"
+        "    def __call__(self, x):\n        time.sleep(0.02)\n        return ((x - self.top) ** 2).sum()\n",
+    )
+    line = f"{RUN.replace('auto', 'co')} budget=40 {LIGHT}"
+    assert process(*line.split(), "n_jobs=2", "out=two").returncode == 0
+    zobench(line, "out=one")
+    assert contents("two") == contents("one")
+
+
+def test_time_outs_are_tried_again_with_more_time(zobench):
+    write("sim.sh", 'echo >> calls\ncase $1 in 2*) test -e patient || sleep 5;; esac\necho "$1"\n')
+    line = f"run problem=custom problem.x0=[1] estimator=co estimator.mu=1 budget=2 seeds=1 {LIGHT} out=r"
+    words = "problem.command=sh sim.sh {x1}", "problem.on_failure=skip"
+    zobench(line, *words, "problem.timeout=0.3")
+    write("patient", "")
+    zobench(line, *words, "problem.timeout=0.2")
+    zobench(line, *words, "problem.timeout=60")
+    assert column("r", "failed_samples").tolist() == [1, 1, 0] and solution("r") == [1 - 0.01]
+
+
+def test_common_random_numbers_reach_the_simulator_and_the_method(zobench):
+    write("sim.py", "def loss(x, rng):\n    return ((x - 3) ** 2).sum() + 100 * rng.normal()\n")
+    zobench(f"{RUN} budget=1000 problem.common_random_numbers=true {LIGHT} out=r")
+    found = minimize(
+        lambda x, rng: ((x - 3) ** 2).sum() + 100 * rng.normal(),
+        [1, 2],
+        budget=1000,
+        common_random_numbers=True,
+    )
+    assert solution("r") == found.x.tolist() == pytest.approx([3, 3], abs=0.2)
+
+
+def test_common_random_numbers_reach_a_built_in_problem(zobench):
+    line = "run -m problem=location problem.sigma=30 problem.common_random_numbers=false,true seeds=3 out=r"
+    zobench(line, "estimator=auto", "estimator.use_gradient=false")
+    regrets = column("r", "regret")
+    assert regrets[3:].max() < 1e-3 < regrets[:3].min()
+
+
+def test_max_time_stops_a_run_and_the_same_command_goes_on(zobench):
+    line = f"{RUN.replace('auto', 'sph')} budget=200 problem.args.seconds=0.003 {LIGHT}"
+    printed = zobench(line, "max_time=0.15", "out=r")
+    assert "1 stopped" in printed and "x so far" in printed and len(calls()) < 100
+    assert "stopped" in zobench("report r")
+    while "stopped" in zobench(line, "max_time=0.3", "out=r"):
+        pass
+    assert len(calls()) == 200 + 3
+    zobench(line, "out=whole")
+    assert contents("r") == contents("whole")
+    assert "2 stopped" in zobench("run budget=1e9 max_time=0.05 seeds=2 out=built_in")

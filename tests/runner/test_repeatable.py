@@ -1,8 +1,11 @@
 """A run's numbers depend on its own settings and seed alone."""
 
+import os
+import signal
 import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -115,6 +118,18 @@ def test_a_dask_cluster_that_loses_a_worker_and_then_its_scheduler(zobench, clus
     assert done.returncode == 0, done.stderr
     zobench(slow, "out=slow-local")
     assert contents("slow") == contents("slow-local") and list(Path("slow/samples").iterdir())
+    write(
+        "quick.py", SLOW.replace("0.002)", f"0.005); print(file=open({str(Path('calls').resolve())!r}, 'a'))")
+    )
+    running = started(*slow.replace("slow", "quick").replace("40", "100000").split(), *on_cluster, "out=stop")
+    wait_for(lambda: Path("calls").exists() and Path("calls").stat().st_size > 200)
+    os.killpg(running.pid, signal.SIGINT)
+    assert "Traceback" not in running.communicate(timeout=60)[1]
+    counts = [0]
+    wait_for(
+        lambda: time.sleep(0.3) or counts.append(Path("calls").stat().st_size) or counts[-1] == counts[-2], 20
+    )
+    assert len(next(Path("stop/samples").glob("*.jsonl")).read_text().splitlines()) > 30
     running = started(*custom.split(), *on_cluster, "out=lost")
     wait_for(lambda: list(Path("lost").glob("journal/*.csv")))
     scheduler.kill()
