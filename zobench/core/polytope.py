@@ -1,0 +1,123 @@
+"""The nearest point within bounds and linear constraints."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from zobench.core.arrays import Array
+
+EPSILON = np.finfo(float).eps
+PASSES = 25  # a pass gains up to 15 digits, so most points need one, and a point at 1e300 needs twenty
+
+
+@dataclass(frozen=True, eq=False)
+class Polytope:
+    """The m sides normals · x ≤ limits. An equality is two opposite sides."""
+
+    normals: Array  # (m, n)
+    limits: Array  # (m,)
+    continuous: Array  # (n,): neither stepped nor fixed
+    floor: Array  # (n,): a size below which a coordinate's rounding errors stop shrinking
+
+    @cached_property
+    def is_equality(self) -> Array:
+        sides = np.column_stack([self.normals, self.limits])
+        sides = sides / np.abs(self.normals).max(1, keepdims=True, initial=0)
+        known = set(map(tuple, sides))
+        return np.array([tuple(-side) in known for side in sides], bool)
+
+    @cached_property
+    def is_mixed(self) -> Array:
+        """Which sides have a continuous coordinate, (m,)."""
+        return np.count_nonzero(self.normals * self.continuous, axis=1) > 0
+
+    @cached_property
+    def _precision(self) -> Array:
+        return (np.count_nonzero(self.normals, axis=1) + 2) * EPSILON
+
+    def excess(self, x: Array) -> tuple[Array, Array]:
+        """How far x is beyond each side, and the most that rounding can make of that, both (..., m)."""
+        terms = x[..., None, :] * self.normals
+        size = (np.abs(x) + self.floor)[..., None, :] * np.abs(self.normals)
+        # From left to right, as a user adds. A matrix product's last digit would depend on the other points.
+        excess = terms.cumsum(-1)[..., -1] - self.limits
+        return excess, self._precision * (size.cumsum(-1)[..., -1] + np.abs(self.limits))
+
+    def holds(self, x: Array, *, strictly: bool = False) -> Array:
+        """(..., m). Rounding is forgiven, but `strictly` only where no continuous coordinate can mend it."""
+        excess, rounding = self.excess(x)
+        equal = self.is_mixed & self.is_equality
+        errors = np.where(equal, 1000, np.where(self.is_mixed & strictly, 0, 8))
+        return (excess <= errors * rounding + 5e-10 * equal * np.abs(self.limits)) & np.isfinite(excess)
+
+    def project(self, x: Array, lower: Array, upper: Array, scale: Array) -> Array | None:
+        """The point nearest to x, (n,), or None if there is none.
+
+        It aims inside each side by twice the rounding error, so that the side holds in whatever order a user
+        adds its terms. Sides that leave no room for that give way by as much instead.
+        """
+        start = x.clip(lower, upper)
+        held = self.holds(start, strictly=True)
+        if held.all():
+            return start
+        free = lower < upper
+        movable = np.count_nonzero(self.normals * free, axis=1) > 0
+        if not self.holds(start)[~movable].all():
+            return None
+        x = np.where(free, x, lower)
+        for _ in range(PASSES):
+            depth = np.where(self.is_equality | ~movable, 0, 2)
+            while True:
+                moved, conflict = self._step(x, lower, upper, scale, depth, movable)
+                if moved is not None:
+                    break
+                if (depth[conflict] < 0).all():
+                    return None
+                depth[conflict] = -2
+            x = moved
+            excess, rounding = self.excess(x)
+            if (excess <= rounding * np.where(depth > 0, -1, 6))[movable].all():
+                # Where rounding cannot be mended, a second projection must not move the point again.
+                is_futile = self.holds(start).all() and (held | (depth <= 0)).all()
+                return start if is_futile and np.all(np.abs(x - start) <= 1e-9 * scale) else x + 0.0
+        return None
+
+    def _step(
+        self, x: Array, lower: Array, upper: Array, scale: Array, depth: Array, movable: Array
+    ) -> tuple[Array | None, Array]:
+        """Lawson and Hanson's least distance programming: the point, or None; and the sides that bind."""
+        from scipy.optimize import nnls
+
+        free = lower < upper
+        excess, rounding = self.excess(x)
+        excess = excess + depth * rounding
+        scaled = self.normals[movable] * (scale * free)
+        lengths = np.linalg.norm(scaled, axis=1)
+        axes = np.eye(len(x))
+        beyond = np.concatenate([excess[movable] / lengths, (lower - x) / scale, (x - upper) / scale])
+        binding = np.zeros(len(excess), bool)
+        if beyond.max() <= 0:
+            return x, binding
+        with np.errstate(over="ignore"):
+            beyond /= beyond.max()
+        used = (beyond > -1e30) & np.concatenate([lengths > 0, free, free])
+        system = np.column_stack([np.vstack([scaled / lengths[:, None], -axes, axes]), beyond])[used]
+        system /= np.linalg.norm(system, axis=1, keepdims=True)
+        weights = np.zeros(len(beyond))
+        weights[used], residual = nnls(system.T, np.append(np.zeros(len(x)), 1), maxiter=30 * len(system))
+        is_empty = residual < 1e-14 * max(weights.sum(), 10)
+        binds = weights > (1e-12 * weights.max() if is_empty else 0)
+        binding[movable] = binds[: len(scaled)]
+        if is_empty:
+            return None, binding
+        # The residual would give the point too, but this puts it exactly on its bounds, however bad the scale.
+        at_lower, at_upper = binds[len(scaled) :].reshape(2, -1)
+        moved = np.where(at_lower, lower, np.where(at_upper, upper, x))
+        scaled = self.normals[binding] * (scale * (free & ~at_lower & ~at_upper))
+        lengths = np.linalg.norm(scaled, axis=1)
+        lengths[lengths == 0] = np.inf
+        excess, rounding = self.excess(moved)
+        gaps = (excess + depth * rounding)[binding] / lengths
+        shift = np.linalg.lstsq(scaled / lengths[:, None], gaps)[0] * scaled.any(0)
+        return (moved - scale * shift).clip(lower, upper), binding
