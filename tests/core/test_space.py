@@ -244,7 +244,7 @@ def test_whole_points_are_as_near_as_enumeration_finds():
         assert case.satisfies(nearest).all()
         best = np.linalg.norm(case.points[:, None] - allowed, axis=-1).min(1)
         ratios += list(np.linalg.norm(nearest - case.points, axis=-1) / best)
-    assert max(ratios) < 1.25 and np.mean(np.array(ratios) > 1 + 1e-9) < 0.03
+    assert max(ratios) < 1.05
 
 
 def test_mixed_points_are_as_near_as_the_closed_form():
@@ -297,6 +297,16 @@ def test_inequalities_hold_as_a_user_checks_them(increment):
     for a, b, c in [*near, *(near + found.room(near, directions)[:, None] * directions)]:
         assert a + b + c <= 40 and c + b + a <= 40 and 0.3 * a + 0.7 * b <= 11.1 and c >= a + 0.1
         assert min(a, b, c) >= 0
+
+
+def test_a_continuous_coordinate_that_is_left_no_room_is_exactly_at_its_bound():
+    points = np.random.default_rng(0).uniform(0.1, 3, (20, 3))
+    assert (
+        space([0, 0], 0, 100, [1, None], "b <= 100 a").nearest(points[:, :2] / [10, 1], np.array([1, 99]))
+        == 0
+    ).all()
+    spent = space([10, 0, 0], 0, 10, [1, 0, 0], "a + 0.3b + 0.7c <= 10")
+    assert (spent.nearest(points + np.array([20, 0, 0]), np.array([1, 9, 9])) == [10, 0, 0]).all()
 
 
 def test_room_is_the_way_to_the_first_face():

@@ -12,7 +12,9 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.polytope import EPSILON, Polytope
 
-MOVES = 2_000  # the size of a neighbourhood that is searched whole
+MOVES = (
+    3_200  # the size of a neighbourhood that is searched whole: two increments each way in five coordinates
+)
 PAIRED = 100  # with more stepped coordinates than this, they move one at a time
 NODES = 400  # branches after which the search gives up
 

@@ -55,7 +55,7 @@ class Polytope:
         """The point nearest to x, (n,), or None if there is none.
 
         It aims inside each side by twice the rounding error, so that the side holds in whatever order a user
-        adds its terms. Sides that leave no room for that give way by as much instead.
+        adds its terms. Sides that leave no room for that give way, at most by as much.
         """
         start = x.clip(lower, upper)
         held = self.holds(start, strictly=True)
@@ -68,14 +68,16 @@ class Polytope:
         x = np.where(free, x, lower)
         for _ in range(PASSES):
             depth = np.where(self.is_equality | ~movable, 0, 2)
+            corner = np.full(len(x), np.nan)  # the bounds that sides leave no room beside
             while True:
                 moved, conflict = self._step(x, lower, upper, scale, depth, movable)
-                if moved is not None:
+                if conflict is None:
                     break
                 if (depth[conflict] < 0).all():
                     return None
-                depth[conflict] = -2
-            x = moved
+                depth[conflict & (depth == depth[conflict].max())] -= 2
+                corner = np.where(np.isnan(moved), corner, moved)
+            x = np.where(np.abs(moved - corner) < 1e-9 * scale, corner, moved)
             excess, rounding = self.excess(x)
             if (excess <= rounding * np.where(depth > 0, -1, 6))[movable].all():
                 # Where rounding cannot be mended, a second projection must not move the point again.
@@ -85,8 +87,11 @@ class Polytope:
 
     def _step(
         self, x: Array, lower: Array, upper: Array, scale: Array, depth: Array, movable: Array
-    ) -> tuple[Array | None, Array]:
-        """Lawson and Hanson's least distance programming: the point, or None; and the sides that bind."""
+    ) -> tuple[Array, Array | None]:
+        """Lawson and Hanson's least distance programming: the point, and None.
+
+        If there is no point, the bounds that conflict (NaN elsewhere), and which sides do.
+        """
         from scipy.optimize import nnls
 
         free = lower < upper
@@ -98,26 +103,29 @@ class Polytope:
         beyond = np.concatenate([excess[movable] / lengths, (lower - x) / scale, (x - upper) / scale])
         binding = np.zeros(len(excess), bool)
         if beyond.max() <= 0:
-            return x, binding
+            return x, None
         with np.errstate(over="ignore"):
             beyond /= beyond.max()
         used = (beyond > -1e30) & np.concatenate([lengths > 0, free, free])
         system = np.column_stack([np.vstack([scaled / lengths[:, None], -axes, axes]), beyond])[used]
-        system /= np.linalg.norm(system, axis=1, keepdims=True)
+        norms = np.linalg.norm(system, axis=1)
         weights = np.zeros(len(beyond))
-        weights[used], residual = nnls(system.T, np.append(np.zeros(len(x)), 1), maxiter=30 * len(system))
+        weights[used], residual = nnls(
+            system.T / norms, np.append(np.zeros(len(x)), 1), maxiter=30 * len(system)
+        )
         is_empty = residual < 1e-14 * max(weights.sum(), 10)
+        weights[used] /= norms
         binds = weights > (1e-12 * weights.max() if is_empty else 0)
         binding[movable] = binds[: len(scaled)]
-        if is_empty:
-            return None, binding
-        # The residual would give the point too, but this puts it exactly on its bounds, however bad the scale.
         at_lower, at_upper = binds[len(scaled) :].reshape(2, -1)
-        moved = np.where(at_lower, lower, np.where(at_upper, upper, x))
+        moved = np.where(at_lower, lower, np.where(at_upper, upper, np.nan if is_empty else x))
+        if is_empty:
+            return moved, binding
+        # The residual would give the point too, but this puts it exactly on its bounds, however bad the scale.
         scaled = self.normals[binding] * (scale * (free & ~at_lower & ~at_upper))
         lengths = np.linalg.norm(scaled, axis=1)
         lengths[lengths == 0] = np.inf
         excess, rounding = self.excess(moved)
         gaps = (excess + depth * rounding)[binding] / lengths
         shift = np.linalg.lstsq(scaled / lengths[:, None], gaps)[0] * scaled.any(0)
-        return (moved - scale * shift).clip(lower, upper), binding
+        return (moved - scale * shift).clip(lower, upper), None
