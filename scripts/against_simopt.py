@@ -23,6 +23,8 @@ from zobench.report.table import Best, Table
 
 SEEDS = range(2000, 2006)
 OURS, THEIRS = ("auto", "sph", "cma"), {"ASTRO-DF": "ASTRODF", "Nelder–Mead": "NELDMD"}
+# Continuous and in a box, as its solvers need them.
+NAMES = [name for name in usable() if (space := SimOpt(name=name).space) and space.is_box]
 REPLICATIONS = {"AMBULANCE-1": 150, "MM1-1": 150, "CNTNEWS-1": 3000, "IRONORECONT-1": 400}  # others: 600
 
 
@@ -57,7 +59,7 @@ def column(name, method, is_common, answers):
 
 def our_answers(folder):
     light = ["evaluation.samples=1", "evaluation.checkpoints=0", "evaluation.checkpoint_samples=1"]
-    for name in usable():
+    for name in NAMES:
         population = 4 * (
             4 + int(3 * np.log(SimOpt(name=name).d))
         )  # noise asks for more than the package's own
@@ -90,12 +92,12 @@ def main(arguments):
     ours = our_answers(folder)
     keys = [
         (name, method, is_common)
-        for name in usable()
+        for name in NAMES
         for method in (*OURS, *THEIRS)
         for is_common in (False, True)
     ]
     found = dict(zip(keys, Parallel(-1)(delayed(column)(*key, ours.get(key)) for key in keys), strict=True))
-    starts, tables = {name: measured(name, [SimOpt(name=name).start])[0] for name in usable()}, []
+    starts, tables = {name: measured(name, [SimOpt(name=name).start])[0] for name in NAMES}, []
     for is_common, title in ((False, "fresh"), (True, "common")):
         rows = []
         for name, start in starts.items():

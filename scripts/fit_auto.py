@@ -36,7 +36,7 @@ def regrets(name, values, first_seed, count):
     fitted = type("Fitted", (Auto,), {"constants": Constants(*values.repeat(count, axis=0).T[..., None])})
     instances = first.instances(problems, seeds)
     oracle = Oracle(first, instances, seeds, x0, task.budget)
-    run = Run(x0, task.budget, first.box, oracle.known, Streams(seeds, "directions"))
+    run = Run(x0, task.budget, first.space, oracle.known, Streams(seeds, "directions"))
     run.is_common = first.common_random_numbers
     descent = Descent(fitted(use_gradient=task.use_gradient), run, np.array([]))
     with np.errstate(all="ignore"):

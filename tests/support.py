@@ -74,7 +74,7 @@ def finished_descent(method, problem, seeds, budget, watch=None):
     instances, x0 = problem.instances([problem] * len(seeds), seeds), np.tile(problem.start, (len(seeds), 1))
     oracle = Oracle(problem, instances, seeds, x0, budget)
     descent = Descent(
-        method, Run(x0, budget, problem.box, oracle.known, Streams(seeds, "directions")), np.array([])
+        method, Run(x0, budget, problem.space, oracle.known, Streams(seeds, "directions")), np.array([])
     )
     descend(descent, oracle, watch)
     return descent, instances

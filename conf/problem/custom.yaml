@@ -8,6 +8,8 @@ names: null        # of the coordinates
 dimension: null    # needed only when x0 is one number for all coordinates
 lower: null
 upper: null
+increment: null    # 1: whole numbers; 0.1 from 2.49: prices that end in 9
+constraints: null  # linear ones by name, as in ['tv + radio <= 40']
 maximize: false
 on_failure: raise  # or skip (the measurement was lost), or avoid (the point is not allowed)
 vectorized: false  # true: the function takes many points at once

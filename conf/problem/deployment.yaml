@@ -4,6 +4,8 @@ x0: null
 names: null       # of the coordinates
 lower: null
 upper: null
+increment: null    # 1: whole numbers; 0.1 from 2.49: prices that end in 9
+constraints: null  # linear ones by name, as in ['tv + radio <= 40']
 maximize: false
 on_failure: skip  # an empty cell is a lost measurement; or avoid, or raise
 loss: null        # file.py:name of f(x, xi); the sheet then has a column for each entry of ξ

@@ -7,6 +7,7 @@ from support import column, rows
 
 from zobench.config.agenda import make_agenda
 from zobench.core.streams import Streams
+from zobench.problems.simopt import catalogue
 
 NAMES = ["square_root", "linear_demand", "regression", "credit"]
 
@@ -26,7 +27,7 @@ def test_the_stated_truth_holds(name):
         (own.loss(x + h, draws) - own.loss(x - h, draws)).mean() / 2e-6 for h in 1e-6 * np.eye(problem.d)
     ]
     np.testing.assert_allclose(own.loss_gradient(x, draws).mean(axis=(0, 1, 2)), slopes, atol=1e-6)
-    bounds = problem.box and np.column_stack([problem.box.lower, problem.box.upper])
+    bounds = problem.space and np.column_stack([problem.space.lower, problem.space.upper])
     least = optimize.minimize(
         lambda x: own.objective(x[None, None]).item(), problem.start, bounds=bounds, method="SLSQP", tol=1e-12
     ).x
@@ -71,13 +72,29 @@ def test_simopts_samples_have_the_packages_own_mean():
     losses = own.sample(problem.start[None, None], 2000, Streams([0], "draws"))[0]
     assert (
         losses.mean() == pytest.approx(54.4, abs=4 * stats.sem(losses, axis=None))
-        and problem.box.lower[0] == 0.01
+        and problem.space.lower[0] == 0.01
     )
 
 
 @pytest.mark.parametrize(
+    "name",
+    ["AMUSEMENTPARK-1", "FACSIZE-2", "NETWORK-1", "RMITD-1", "TABLEALLOCATION-1", "IRONORE-1", "EXAMPLE-2"],
+)
+def test_the_space_of_a_simopt_problem_is_the_packages_own(name):
+    problem, instances = built("problem=simopt", f"problem.name={name}", "estimator=auto")
+    space, theirs = problem.space, catalogue()[name]()
+    points = problem.start + (1 + problem.start) * np.random.default_rng(0).normal(size=(100, problem.d))
+    points = space.clip(np.where(space.stepped, points.round(), points))
+    points = np.vstack([points, space.nearest(points[:20])])
+    assert space.allows(points).tolist() == [
+        theirs.check_deterministic_constraints(x) for x in points.tolist()
+    ]
+    assert np.isfinite(instances.sample(points[None, -1:], 1, Streams([0], "draws"))[0]).all()
+
+
+@pytest.mark.parametrize(
     ("name", "expected"),
-    [("HOTEL-1", "HOTEL-1 has discrete"), ("CHESS-1", "stochastic"), ("SAN1", "Did you mean 'SAN-1'")],
+    [("CHESS-1", "stochastic"), ("SAN1", "Did you mean 'SAN-1'")],
 )
 def test_other_simopt_problems_are_refused_by_name(zobench, name, expected):
     assert expected in zobench(f"run problem=simopt problem.name={name}", status=2)

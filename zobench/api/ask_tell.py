@@ -17,13 +17,22 @@ from zobench.api import habits
 from zobench.api.result import Result, result_of
 from zobench.core.arrays import Array, numbered
 from zobench.core.record import WAITING
+from zobench.core.space import with_bounds
 from zobench.errors import InputError
 from zobench.study import standing
 from zobench.study.by_hand import ByHand
 from zobench.study.choice import AnyMethod
 from zobench.study.files import OPTIMIZER, read_state, write_state
 from zobench.study.remarks import Wording, remarks
-from zobench.study.task import POLICIES, checked_batch, checked_box, checked_budget, checked_seed
+from zobench.study.task import (
+    POLICIES,
+    checked_batch,
+    checked_bounds,
+    checked_budget,
+    checked_seed,
+    checked_space,
+    checked_start,
+)
 from zobench.study.told import told_numbers
 
 _SETTABLE = ("budget", "bounds", "batch")
@@ -55,6 +64,9 @@ class Optimizer:
         method: AnyMethod = "auto",
         seed: Any = 0,
         bounds: Any = None,
+        increment: Any = None,
+        integrality: Any = None,
+        constraints: Any = None,
         maximize: bool = False,
         on_failure: str = "raise",
         loss: Any = None,
@@ -65,8 +77,9 @@ class Optimizer:
         **keywords: Any,
     ) -> None:
         keywords = habits.as_ours(options, keywords)
-        arguments = {"x0": x0, "budget": keywords.pop("budget", budget), "method": method, "bounds": bounds}
+        arguments = {"x0": x0, "budget": keywords.pop("budget", budget), "method": method}
         arguments |= {
+            "space": checked_space(bounds, checked_start(x0), increment, integrality, constraints),
             "seed": checked_seed(seed),
             "maximize": maximize,
             "on_failure": on_failure,
@@ -102,13 +115,14 @@ class Optimizer:
     @property
     def bounds(self) -> tuple[tuple[float, float], ...] | None:
         """They can change at any time. Ask again afterwards: points outside the new ones are withdrawn."""
-        box = self._study.course.terms.box
-        return None if box is None else tuple(zip(box.lower.tolist(), box.upper.tolist(), strict=True))
+        space = self._study.course.terms.space
+        return None if space is None else tuple(zip(space.lower.tolist(), space.upper.tolist(), strict=True))
 
     @bounds.setter
     def bounds(self, bounds: Any) -> None:
-        box = checked_box(bounds, self._study.task.x0, holds_start=False)
-        self._study.change(replace(self._study.course.terms, box=box))
+        terms, x0 = self._study.course.terms, self._study.task.x0
+        sides = checked_bounds(bounds, x0, holds_start=False)
+        self._study.change(replace(terms, space=with_bounds(terms.space, x0, *sides, numbered(len(x0)), "")))
 
     @property
     def batch(self) -> int | None:

@@ -17,6 +17,7 @@ from zobench.study.files import plain
 from zobench.study.log import SampleLog
 
 _DEPTH = 6
+_NO_SPACE: dict[str, Any] = {"bounds": None, "increment": [], "constraints": []}
 
 
 def opened(path: str | os.PathLike[str] | None) -> SampleLog | None:
@@ -51,14 +52,14 @@ def _content(value: Any, depth: int = _DEPTH) -> Any:
 
 def begin(log: SampleLog, problem: Custom, choice: Choice, seed: int, budget: int) -> list[int]:
     """The budgets that the run has had, up to this one."""
-    box = problem.box
-    facts: dict[str, Any] = {"x0": problem.start, "bounds": box and [box.lower, box.upper], "seed": seed}
+    facts: dict[str, Any] = {"x0": problem.start, "seed": seed}
+    facts |= _NO_SPACE | (problem.space.facts if problem.space else {})
     facts |= {"method": choice.spec.name, **choice.options}
     facts |= {"maximize": problem.maximize, "common_random_numbers": problem.common_random_numbers}
     facts["args"] = [arg if isinstance(arg, int | float | str) else None for arg in problem.args]
     facts["value in args"] = hashlib.sha256(json.dumps(_content(problem.args)).encode()).hexdigest()
     identity = json.loads(json.dumps(plain(facts), default=lambda value: type(value).__name__))
-    for key, value in log.identity.items():
+    for key, value in (_NO_SPACE | log.identity).items() if log.identity else ():
         if identity.get(key, value) != value:
             raise InputError(
                 f"{log.path} is the checkpoint of a run with another {key}. Name another file, or delete it."

@@ -19,10 +19,6 @@ def as_ours(options: Any, keywords: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(options, dict | None):
         raise InputError(f"options must be a dict, but is {options!r}.")
     given = {_SYNONYMS.get(key, key): value for key, value in ((options or {}) | keywords).items()}
-    if given.pop("constraints", None):
-        raise InputError(
-            "zobench takes only bounds. For a constraint, return inf outside it and set on_failure='avoid'."
-        )
     for key in ("jac", "hess", "hessp", "tol"):
         if given.pop(key, None):
             warnings.warn(

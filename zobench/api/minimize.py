@@ -18,7 +18,7 @@ from zobench.runner.workers import Workers
 from zobench.study import standing
 from zobench.study.choice import AnyMethod, choose
 from zobench.study.simulation import Simulation
-from zobench.study.task import POLICIES, Task, checked_box, checked_budget, checked_seed, checked_start
+from zobench.study.task import POLICIES, Task, checked_budget, checked_seed, checked_space, checked_start
 
 
 def minimize(
@@ -30,6 +30,9 @@ def minimize(
     method: AnyMethod = "auto",
     seed: Any = 0,
     bounds: Any = None,
+    increment: Any = None,
+    integrality: Any = None,
+    constraints: Any = None,
     vectorized: bool = False,
     maximize: bool = False,
     on_failure: str = "raise",
@@ -56,6 +59,9 @@ def minimize(
     method: any choice of the command line's `estimator`, or an `Estimator` or `Solver` of your own.
     seed: with equal settings, the run is that of `zobench run problem=custom` with this seed.
     bounds: a (low, high) pair for each coordinate, or one for all. No point outside is ever deployed.
+    increment: xᵢ stays on x₀ᵢ plus multiples of it; one for all coordinates or one each, None for a continuous one.
+    integrality: as in SciPy, which coordinates are whole numbers.
+    constraints: linear ones, such as "x1 + x2 <= 10" or SciPy's `LinearConstraint`, or a list of them.
     vectorized: `fun` takes points of shape (n, d) and gives n losses.
     on_failure: what a NaN, an infinity or an exception means: "raise", "skip" or "avoid".
     common_random_numbers: points that are compared get equal generators.
@@ -68,11 +74,15 @@ def minimize(
     fun, keywords = habits.without_gradient(fun, keywords.get("jac")), habits.as_ours(options, keywords)
     given = keywords.pop  # SciPy's `options` may hold any of our arguments
     start, args, seed = checked_start(given("x0", x0)), given("args", args), given("seed", seed)
-    box, budget = checked_box(given("bounds", bounds), start), checked_budget(given("budget", budget))
+    steps = given("increment", increment), given("integrality", integrality)
+    space = checked_space(given("bounds", bounds), start, *steps, given("constraints", constraints))
+    budget = checked_budget(given("budget", budget))
     problem = Custom(
         x0=start,
-        lower=box and box.lower,
-        upper=box and box.upper,
+        lower=space and space.lower,
+        upper=space and space.upper,
+        increment=space and space.increment,
+        constraints=space and space.constraints,
         function=fun,
         args=args if isinstance(args, tuple) else (args,),
         vectorized=checks.flag("vectorized", given("vectorized", vectorized)),

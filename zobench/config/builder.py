@@ -128,7 +128,7 @@ class Builder:
 
 def _problem(template: Template, raw: Config) -> tuple[Part, Problem]:
     values = template.checked(raw)
-    fields = template.target.__dataclass_fields__
+    fields = template.target.__dataclass_fields__.keys() - template.ceded
     given: Config = {
         key: value for key, value in (values | {"folders": template.folders}).items() if key in fields
     }
@@ -140,8 +140,8 @@ def _problem(template: Template, raw: Config) -> tuple[Part, Problem]:
         raise InputError(
             "problem.inertia needs a problem that shows its draws: a class with `draw` and `loss`."
         )
-    for key in ("x0", "lower", "upper"):  # so that 1 and 1.0 are one setting
-        if isinstance(values[key], int):
+    for key in ("x0", "lower", "upper", "increment"):  # so that 1 and 1.0 are one setting
+        if key in fields and isinstance(values[key], int):
             values[key] = float(values[key])
     return Part(template, values), problem
 
@@ -159,6 +159,7 @@ def _budget(
 ) -> tuple[int, int | None, str]:
     """The budget, the steps that set it, and why the setting is skipped, if it is."""
     spec.check_offers(problem.offers, f"problem {name} ({problem.source})")
+    spec.check_space(problem.space)
     if steps is not None:
         steps = checks.integer("steps", steps, least=1)
         budget = spec.cost_of(steps, problem.d)

@@ -23,6 +23,8 @@ _BASES: dict[str, tuple[type, ...]] = {
     "problem": (Problem,),
 }
 _FORMER_HOME = "zobench.config.problems."  # users' copies of the built-in YAMLs still name it
+# A simulator's arguments had these names before they were keys of ours, and keep them.
+_LATER_KEYS = ("files", "increment", "constraints")
 _EMPTY = inspect.Parameter.empty
 
 
@@ -45,6 +47,7 @@ class Template:
             self.versions = {self.target.package: self.target.library_version()}
         self.suggested = raw["suggested"] if isinstance(raw.get("suggested"), dict) else {}
         self.arguments: list[str] = []  # the keys that go to a user's simulator
+        self.ceded: set[str] = set()  # those of them that would otherwise be zobench's
         self.types: Config = {}
         self.defaults: Config = {}
         self._read_keys(raw)
@@ -56,6 +59,7 @@ class Template:
             missing = ", ".join(sorted(self.target.__abstractmethods__))
             raise InputError(f"{self.target.__name__} lacks these methods: {missing}. Add them.")
         fields = getattr(self.target, "__dataclass_fields__", {})
+        fields = {key: field for key, field in fields.items() if key not in self.ceded}
         self.quiet = {key: field.default for key, field in fields.items() if field.metadata.get("quiet")}
         if self.is_estimator and "mu" in fields:
             raise InputError(f"{self.target.__name__} must not have a field `mu`. Read step.mu in its place.")
@@ -77,7 +81,7 @@ class Template:
 
     def _add(self, target: Any, fields: Any) -> None:
         for key, parameter in inspect.signature(target, eval_str=True).parameters.items():
-            if key != "folders":
+            if key != "folders" and key not in self.ceded:
                 factory = getattr(fields.get(key), "default_factory", None)
                 default = factory() if callable(factory) else parameter.default
                 self.types[key] = parameter.annotation
@@ -101,16 +105,17 @@ class Template:
             else {}
         )
         own = list(parameters.values())[0 if inspect.isclass(simulator) else 1 :]
+        takes_any = any(p.kind is p.VAR_KEYWORD for p in own)
+        self.ceded = {key for key in _LATER_KEYS if key in parameters or (takes_any and key in raw)}
+        ours = general.defaults.keys() - self.ceded
         optional = {
-            p.name: p.default
-            for p in own
-            if isinstance(p.default, int | float | str) and p.name not in general.defaults
+            p.name: p.default for p in own if isinstance(p.default, int | float | str) and p.name not in ours
         }
-        stated = {key: raw[key] for key in raw if key not in (*general.defaults, "_target_", "suggested")}
+        stated = {key: raw[key] for key in raw if key not in (*ours, "_target_", "suggested")}
         self.defaults |= optional | stated
         self.arguments = [
             *(optional | stated),
-            *(p.name for p in own if p.name in raw and p.name in general.defaults),
+            *(p.name for p in own if p.name in raw and p.name in ours),
         ]
 
     @property

@@ -40,6 +40,8 @@ class Constraint(NamedTuple):
 
 def read_constraints(given: Any, names: Sequence[str], key: str) -> list[Constraint]:
     """From None, a text, a `LinearConstraint`, or a list of these. A chain gives a row for each comparison."""
+    if isinstance(given, Constraint):
+        return [given]
     if isinstance(given, list | tuple):
         return [constraint for entry in given for constraint in read_constraints(entry, names, key)]
     if given is None:

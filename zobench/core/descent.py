@@ -25,7 +25,7 @@ class Checkpoint(NamedTuple):
 
 
 class Descent:
-    """R runs of one method in lockstep. Keeps them in the box, notices divergence, takes checkpoints."""
+    """R runs of one method in lockstep. Keeps them in the space, notices divergence, takes checkpoints."""
 
     earlier_levels: list[Level] | None = None  # at x₀ and at the answer, of samples that have no rows
 
@@ -56,9 +56,9 @@ class Descent:
         if query is None and self._later_budgets:
             self.run.budget = self._later_budgets.pop(0)
             return self.ask()
-        if query is None or self.run.box is None:
+        if query is None or self.run.space is None:
             return query
-        return Query(self.run.box.clip(query.points), *query[1:])
+        return Query(self.run.space.nearest(query.points), *query[1:])
 
     def tell(self, observed: Observed) -> None:
         run = self.run
@@ -85,10 +85,10 @@ class Descent:
             kept.append((roles[:, is_evident], losses[:, is_evident]))
 
     def current(self) -> Array:
-        return self.run.project(self.method.current(self.state))
+        return self.run.nearest(self.method.current(self.state))
 
     def output(self) -> Array:
-        return self.run.project(self.method.output(self.state))
+        return self.run.nearest(self.method.output(self.state))
 
     def findings(self) -> list[dict[str, Any]]:
         """Of each run: what the method says, and the verdict."""

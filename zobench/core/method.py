@@ -7,9 +7,10 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from zobench.core.arrays import Array, Box
+from zobench.core.arrays import Array
 from zobench.core.record import Record
 from zobench.core.saving import saveable
+from zobench.core.space import Space
 from zobench.core.streams import Streams
 
 # What a problem can offer beyond sampled losses, and how an error message names it.
@@ -18,6 +19,7 @@ OFFERS = {
     "loss_gradient": "the gradient ∇ₓf (a class with `draw`, `loss` and `loss_gradient`)",
     "location_family": "draws of the form ξ = ν + Ax (a class with `location_family = True`)",
 }
+ROUNDED_PROBES = "it divides by the offsets of its probes, which rounding to the increments would change"
 
 
 @saveable
@@ -47,7 +49,7 @@ class Query(NamedTuple):
 class Observed:
     """The answer to a query."""
 
-    points: Array  # (R, K, d), as deployed: inside the box, if there is one
+    points: Array  # (R, K, d), as deployed: inside the space, if there is one
     losses: Array  # (R, K, m); before stand-ins, NaN is a lost sample and inf a point that is not allowed
     draws: Array | None = None  # (R, K, m, ...), where the problem shows ξ
     failed: Array | None = None  # (R, K, m), if some samples failed; stand-ins have taken their place
@@ -81,7 +83,7 @@ class Run:
 
     x0: Array  # (R, d)
     budget: int
-    box: Box | None
+    space: Space | None
     known: Known
     rng: Streams
     spent: int = 0
@@ -92,7 +94,12 @@ class Run:
     first: Array | None = None  # x₀ of the whole run, for a method that has taken over
 
     def project(self, x: Array) -> Array:
-        return x if self.box is None else self.box.clip(x)
+        """Within the bounds and constraints. An iterate may lie between increments."""
+        return x if self.space is None else self.space.relaxed(x)
+
+    def nearest(self, x: Array) -> Array:
+        """The allowed points that are deployed or returned for these."""
+        return x if self.space is None else self.space.nearest(x)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -124,6 +131,10 @@ class Method(ABC, Generic[S]):
     def step_samples(self, d: int, budget: int) -> int:
         """The most samples that are held at once."""
         return self.least_budget(d)
+
+    def misfit(self, space: Space) -> str:
+        """Why it makes no sense in this space, if it does not."""
+        return ""
 
     def composed(self, guard: Callable[["Method[Any]"], "Method[Any]"]) -> "Method[Any]":
         """The whole method, with `guard` around each part that needs its own points back."""

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
-from zobench.core.arrays import Array, Box, box_around, vector
+from zobench.core.arrays import Array, vector
+from zobench.core.space import Space, space_around
 from zobench.core.streams import Streams
 from zobench.keys import Memory, quiet
 
@@ -80,6 +81,8 @@ class Problem(ABC):
     x0: Any = None
     lower: Any = None
     upper: Any = None
+    increment: Any = quiet(None)
+    constraints: Any = quiet(None)
     inertia: Memory = quiet(0.0)
     common_random_numbers: bool = quiet(False)
 
@@ -89,19 +92,20 @@ class Problem(ABC):
         return vector("problem.x0", self.x0, None)
 
     @cached_property
-    def box(self) -> Box | None:
-        return box_around(self.start, self.lower, self.upper)
+    def space(self) -> Space | None:
+        names = (self.constraints and self.coordinates) or None
+        return space_around(self.start, self.lower, self.upper, self.increment, self.constraints, names)
 
     @property
     def d(self) -> int:
         return len(self.start)
 
     def inside(self, x: Array) -> Array:
-        return x if self.box is None else self.box.clip(x)
+        return x if self.space is None else self.space.clip(x)
 
     def resolved(self) -> dict[str, Any]:
         """Check the keys and read the data, without drawing a sample. Gives the keys that this filled in."""
-        _ = self.box
+        _ = self.space
         return {}
 
     @property

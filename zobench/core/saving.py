@@ -16,10 +16,8 @@ def saveable(kind: T) -> T:
 def packed(value: Any) -> Any:
     """A deep copy, in which registered classes have become dictionaries."""
     if _KINDS.get(name := type(value).__name__) is type(value):
-        return {
-            "class": name,
-            "fields": packed(value._asdict() if hasattr(value, "_asdict") else vars(value)),
-        }
+        keys = getattr(value, "_fields", None) or value.__dataclass_fields__
+        return {"class": name, "fields": {key: packed(getattr(value, key)) for key in keys}}
     if type(value) is dict:
         return {key: packed(entry) for key, entry in value.items()}
     return [packed(entry) for entry in value] if type(value) is list else copy.deepcopy(value)

@@ -3,20 +3,22 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from zobench import checks
 from zobench.core.arrays import Array, numbered, vector
-from zobench.core.constraints import read_constraints
+from zobench.core.constraints import Constraint, read_constraints
 from zobench.core.grid import Grid, GridSearch
 from zobench.core.polytope import EPSILON, Polytope
+from zobench.core.saving import saveable
 from zobench.errors import InputError, ZobenchError
 
 TIED = 1_000  # the most coordinates in constraints: a projection's time grows with the cube of their number
 
 
+@saveable
 @dataclass(frozen=True, eq=False)
 class Space:
     """Points are (..., d). A `scale`, (d,), is the length that counts as 1 in each coordinate."""
@@ -28,8 +30,28 @@ class Space:
     rows: Array  # (c, d): least ≤ rows · x ≤ most
     least: Array  # (c,)
     most: Array  # (c,)
-    texts: tuple[str, ...]  # (c,)
-    names: tuple[str, ...]  # (d,)
+    texts: Sequence[str]  # (c,)
+    names: Sequence[str]  # (d,)
+
+    @classmethod
+    def box(cls, lower: Array, upper: Array) -> Self:
+        zeros, none = np.zeros(len(lower)), np.zeros(0)
+        return cls(
+            lower, upper, zeros, zeros, np.zeros((0, len(lower))), none, none, (), numbered(len(lower))
+        )
+
+    @property
+    def constraints(self) -> list[Constraint]:
+        return list(map(Constraint, self.rows, self.least, self.most, self.texts))
+
+    @property
+    def facts(self) -> dict[str, list[Array]]:
+        """What tells it from another space, by the argument that sets it."""
+        return {
+            "bounds": [self.lower, self.upper],
+            "increment": [self.increment, self.origin] if self.stepped.any() else [],
+            "constraints": [self.rows, self.least, self.most] if self.texts else [],
+        }
 
     @cached_property
     def is_box(self) -> bool:
@@ -207,6 +229,14 @@ class Space:
         return self._anchor[0]
 
 
+def with_bounds(
+    space: Space | None, x0: Array, lower: Any, upper: Any, names: Sequence[str], prefix: str
+) -> Space | None:
+    """Bounds that are set midway need not hold x₀."""
+    increment, constraints = (space.increment, space.constraints) if space else (None, None)
+    return space_around(x0, lower, upper, increment, constraints, names, prefix, check_start=False)
+
+
 def _conflict(space: Space, key: str) -> str:
     """Says which restrictions leave no point, after dropping each that has no part in it."""
     for text in dict.fromkeys(space.texts):
@@ -284,7 +314,7 @@ def space_around(
         if check_start and not low <= start <= high:
             raise InputError(
                 f"{prefix}x0 is {start:g} in coordinate {i}, outside its bounds [{low:g}, {high:g}]. "
-                "Start inside the box."
+                "Start inside them."
             )
         if lowest[i] > highest[i] or low == np.inf or high == -np.inf:
             grid = f" in increments of {steps[i]:g} from {start:g}" if steps[i] else ""

@@ -15,7 +15,7 @@ from zobench.config.agenda import make_agenda
 from zobench.config.overrides import key_of, parse, plain
 from zobench.config.request import Request
 from zobench.config.yaml_files import yaml_text
-from zobench.core.arrays import box_around
+from zobench.core.space import with_bounds
 from zobench.data.table import Format
 from zobench.deployment.field_study import FieldStudy
 from zobench.deployment.intake import Intake
@@ -124,7 +124,9 @@ def _start(folder: Path, overrides: list[str], config_dir: Path | None, command:
         FieldStudy.started(folder, settings[0], agenda.seeds[0], overrides),
         settings[0].problem,
     )
-    is_open = ~np.isfinite(problem.box.upper - problem.box.lower) if problem.box else np.ones(problem.d, bool)
+    is_open = (
+        ~np.isfinite(problem.space.upper - problem.space.lower) if problem.space else np.ones(problem.d, bool)
+    )
     if is_open.any():
         print(_UNBOUNDED.format(problem.coordinates[is_open.argmax()], folder), file=sys.stderr)
     with Folder(folder) as store:
@@ -155,9 +157,10 @@ def _go_on(deployment: FieldStudy, changes: dict[str, Any], closes_round: bool) 
     terms = replace(terms, budget=checked_budget(changes.get("budget", terms.budget)))
     terms = replace(terms, batch=checked_batch(changes.get("problem.batch", terms.batch), "problem.batch"))
     if changes.keys() & {"problem.lower", "problem.upper"}:
-        lower = changes.get("problem.lower", terms.box and terms.box.lower)
-        upper = changes.get("problem.upper", terms.box and terms.box.upper)
-        terms = replace(terms, box=box_around(study.task.x0, lower, upper, holds_x0=False))
+        lower = changes.get("problem.lower", terms.space and terms.space.lower)
+        upper = changes.get("problem.upper", terms.space and terms.space.upper)
+        space = with_bounds(terms.space, study.task.x0, lower, upper, deployment.names, "problem.")
+        terms = replace(terms, space=space)
     if closes_round and 0 < len(empty) == len(study.waiting):
         cause = InputError(f"{deployment.id_of(empty[0])} has no value. Fill it in.")
         study.tell(empty, np.full(len(empty), np.nan), cause=cause)

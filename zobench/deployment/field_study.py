@@ -60,8 +60,8 @@ class FieldStudy:
             role: locate(role, name, places)() for role, name in code.items()
         }
         arguments = {"x0": problem.start, "budget": setting.budget, "seed": seed, "batch": problem.batch}
-        arguments["bounds"] = problem.box and np.column_stack([problem.box.lower, problem.box.upper])
         arguments |= {
+            "space": problem.space,
             "maximize": problem.maximize,
             "on_failure": problem.on_failure,
             "method": options.pop("method"),

@@ -13,7 +13,8 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from annotated_types import Ge
 
-from zobench.core.arrays import Array, Box
+from zobench.core.arrays import Array
+from zobench.core.space import Space
 from zobench.errors import InputError
 from zobench.keys import Positive
 from zobench.methods.solver import Solver
@@ -51,7 +52,7 @@ class Packaged(Solver):
             ) from None
 
     @abstractmethod
-    def optimiser(self, library: Any, box: Box, budget: int, rng: np.random.Generator) -> Any:
+    def optimiser(self, library: Any, box: Space, budget: int, rng: np.random.Generator) -> Any:
         """The package's own, starting from z = 0 with a spread of 1."""
 
     def start(self, x0: Array, lower: Array, upper: Array, budget: int, rng: np.random.Generator) -> Any:
@@ -62,7 +63,7 @@ class Packaged(Solver):
             max(0, 2 - free.sum())
         )  # `cma` fails in one dimension, so it gets one that does nothing
         low, high = ((side - x0)[free] / unit[free] for side in (lower, upper))
-        box = Box(np.append(low, -10 * spare), np.append(high, 10 * spare))
+        box = Space.box(np.append(low, -10 * spare), np.append(high, 10 * spare))
         return _Scaled(self.optimiser(importlib.import_module(self.package), box, budget, rng), x0, unit)
 
 
@@ -77,7 +78,7 @@ class CMA(Packaged):
     def least_points(self, d: int) -> int:
         return self.popsize or 4 + int(3 * np.log(d))
 
-    def optimiser(self, library: Any, box: Box, budget: int, rng: np.random.Generator) -> Any:
+    def optimiser(self, library: Any, box: Space, budget: int, rng: np.random.Generator) -> Any:
         options = {"randn": lambda *shape: rng.standard_normal(shape), "seed": np.nan, "verbose": -9}
         if np.isfinite([box.lower, box.upper]).any():
             options["bounds"] = [box.lower.tolist(), box.upper.tolist()]
@@ -98,7 +99,7 @@ class CMA(Packaged):
 class _Nevergrad(Packaged):
     package = "nevergrad"
 
-    def optimiser(self, library: Any, box: Box, budget: int, rng: np.random.Generator) -> Any:
+    def optimiser(self, library: Any, box: Space, budget: int, rng: np.random.Generator) -> Any:
         space = library.p.Array(shape=box.lower.shape)
         if np.isfinite([box.lower, box.upper]).any():
             space.set_bounds(*np.clip([box.lower, box.upper], -1e12, 1e12))
@@ -127,12 +128,14 @@ class TBPSA(_Nevergrad):
 class SPSA(_Nevergrad):
     """Nevergrad's SPSA. Its radius is σ₀/10 at first, and `a` is the gain of its steps in z."""
 
+    takes_differences = True
+
     a: Positive | None = None  # None: the gain and the radius are calibrated
 
     def least_points(self, d: int) -> int:
         return 3  # a pair is taken in when the next point is asked for
 
-    def optimiser(self, library: Any, box: Box, budget: int, rng: np.random.Generator) -> Any:
+    def optimiser(self, library: Any, box: Space, budget: int, rng: np.random.Generator) -> Any:
         inner = super().optimiser(library, box, budget, rng)
         if self.a is None:
             return CalibratedSPSA(inner, box, budget, rng)

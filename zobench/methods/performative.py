@@ -130,6 +130,6 @@ class PlugIn(Method[PlugInState]):
             shift = ((x - x0) @ state.A).reshape(draws.shape[3:])
             return float(run.known.loss(x[None, None], draws + shift).mean())
 
-        bounds = run.box and list(zip(run.box.lower, run.box.upper, strict=True))
+        bounds = run.space and list(zip(run.space.lower, run.space.upper, strict=True))
         state.x = minimize(modelled, x0, method="L-BFGS-B", bounds=bounds).x[None]
         run.iteration += 1

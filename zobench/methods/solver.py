@@ -3,13 +3,14 @@
 import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from zobench.core.arrays import Array
-from zobench.core.method import Method, Observed, Query, Run, State
+from zobench.core.method import ROUNDED_PROBES, Method, Observed, Query, Run, State
+from zobench.core.space import Space
 from zobench.errors import UserCodeError
 from zobench.keys import Count
 from zobench.methods.calls import called, shaped
@@ -18,6 +19,8 @@ from zobench.methods.calls import called, shaped
 @dataclass(frozen=True, kw_only=True)
 class Solver(ABC):
     """Wraps any ask/tell optimiser. A subclass's fields are its config keys. It makes one run at a time."""
+
+    takes_differences: ClassVar[bool] = False  # True: it is refused where there are increments
 
     m: Count = 1  # the optimiser is told the mean of m draws
 
@@ -60,11 +63,14 @@ class SolverMethod(Method[SolverState]):
     def least_budget(self, d: int) -> int:
         return self.solver.least_points(d) * self.solver.m
 
+    def misfit(self, space: Space) -> str:
+        return ROUNDED_PROBES if self.solver.takes_differences and space.stepped.any() else ""
+
     def init(self, run: Run) -> SolverState:
         return self._started(run, run.x0[0])
 
     def _started(self, run: Run, x0: Array) -> SolverState:
-        lower, upper = (run.box.lower, run.box.upper) if run.box else (x0 - np.inf, x0 + np.inf)
+        lower, upper = (run.space.lower, run.space.upper) if run.space else (x0 - np.inf, x0 + np.inf)
         budget = max(1, (run.budget - run.spent) // self.solver.m)
         arguments = x0.copy(), lower.copy(), upper.copy(), budget, run.rng.generators[0]
         with warnings.catch_warnings(action="ignore"):

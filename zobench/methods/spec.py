@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from zobench import limits
 from zobench.core.method import OFFERS, Method
+from zobench.core.space import Space
 from zobench.errors import InputError, UserCodeError, ZobenchError, describe
 from zobench.methods.calls import called
 from zobench.methods.gradient_method import GradientMethod
@@ -62,6 +63,12 @@ class MethodSpec:
                     f"estimator {self.name} needs {OFFERS.get(need, need)}, which {problem} does not offer. "
                     "Choose another estimator."
                 )
+
+    def check_space(self, space: Space | None) -> None:
+        if space and not space.is_box and (reason := self.build().misfit(space)):
+            raise InputError(
+                f"estimator {self.name} cannot work with increments: {reason}. Choose auto or cma."
+            )
 
     def cost_of(self, steps: int, d: int) -> int:
         if self.rule is None or not isinstance(self.hold, int):

@@ -86,15 +86,15 @@ class _Instances(Solved):
         """The optimum, by L-BFGS on F, and the point where retraining comes to rest."""
         from scipy.optimize import minimize
 
-        agents, box, zero = (
+        agents, space, zero = (
             self.problem.agents[rows],
-            self.problem.box,
+            self.problem.space,
             self.problem.inside(np.zeros(self.problem.d)),
         )
         how = {
             "jac": True,
             "method": "L-BFGS-B",
-            "bounds": box and np.column_stack([box.lower, box.upper]),
+            "bounds": space and np.column_stack([space.lower, space.upper]),
             "tol": 1e-13,
         }
         stable = zero
@@ -108,7 +108,7 @@ class _Instances(Solved):
     @cached_property
     def _points(self) -> Array:
         problem, found = self.problem, []
-        limits = [problem.box.lower, problem.box.upper] if problem.box else []
+        limits = [problem.space.lower, problem.space.upper] if problem.space else []
         identity = (
             problem.agents[:100].tobytes(),
             problem.table.checksum,

@@ -4,8 +4,9 @@ from abc import abstractmethod
 
 import numpy as np
 
-from zobench.core.arrays import Array, Box
+from zobench.core.arrays import Array
 from zobench.core.problem import REGRET, Instances, Metric
+from zobench.core.space import Space
 
 METRICS = (
     REGRET,
@@ -31,10 +32,10 @@ class Solved(Instances):
         }
 
 
-def least_in_box(matrix: Array, target: Array, box: Box | None) -> Array:
+def least_in_box(matrix: Array, target: Array, space: Space | None) -> Array:
     """The x that minimises ‖matrix·x − target‖."""
-    if box is None:
+    if space is None:
         return np.linalg.lstsq(matrix, target)[0]
     from scipy.optimize import lsq_linear
 
-    return lsq_linear(matrix, target, (box.lower, np.nextafter(box.upper, np.inf)), "bvls").x
+    return lsq_linear(matrix, target, (space.lower, np.nextafter(space.upper, np.inf)), "bvls").x

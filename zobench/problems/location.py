@@ -80,11 +80,11 @@ class Shifted(Instances):
     @cached_property
     def optimum(self) -> Array:
         """The global minimiser, (R, 1, d). F is a sum over coordinates, each least within b of −qᵢ."""
-        box = self.problem.box
-        x, reach = box.clip(-self.q) if box else -self.q, self.b
+        space = self.problem.space
+        x, reach = space.clip(-self.q) if space else -self.q, self.b
         for points in (129, 9, 9, 9, 9, 9, 9, 9, 9, 9, 9, 9) if self.b else ():
             grid = x + reach * np.linspace(-1, 1, points)[:, None]
-            grid = box.clip(grid) if box else grid
+            grid = space.clip(grid) if space else grid
             best = (self._own_terms(grid) + self.q * grid).argmin(axis=1, keepdims=True)
             x, reach = np.take_along_axis(grid, best, axis=1), 2 * reach / (points - 1)
         return x

@@ -49,9 +49,12 @@ class _Instances(Solved):
     def __init__(self, problem: Regression, root: Array, beta: Array, mu: Array) -> None:
         self.root, self.beta, self.mu, self.sigma = root, beta[:, None], mu[:, None], problem.sigma
         fits = list(zip(root.swapaxes(1, 2), beta, mu, strict=True))
-        self.stable = np.array([[least_in_box(half, half @ b, problem.box)] for half, b, _ in fits])
+        self.stable = np.array([[least_in_box(half, half @ b, problem.space)] for half, b, _ in fits])
         self.optimum = np.array(
-            [[least_in_box(np.vstack([half, m]), np.append(half @ b, 0), problem.box)] for half, b, m in fits]
+            [
+                [least_in_box(np.vstack([half, m]), np.append(half @ b, 0), problem.space)]
+                for half, b, m in fits
+            ]
         )
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:

@@ -1,4 +1,4 @@
-"""The continuous problems with box bounds of SimOpt, from the package simoptlib."""
+"""The problems of SimOpt that have no stochastic constraint, from the package simoptlib."""
 
 import os
 from collections.abc import Sequence
@@ -9,13 +9,23 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from zobench.core.arrays import Array, Box, box_around, numbered, vector
+from zobench.core.arrays import Array, numbered, vector
 from zobench.core.problem import Problem
+from zobench.core.space import Space, space_around
 from zobench.errors import InputError, unknown
 from zobench.keys import quiet
 from zobench.problems.custom.instances import Simulated
 from zobench.problems.custom.simulator import Simulator
 
+# The package has its constraints only as code. These hold for its default factors, and a test compares the two.
+_CONSTRAINTS = {
+    "AMUSEMENTPARK-1": [" + ".join(numbered(7)) + " <= 350"],
+    "FACSIZE-2": ["x1 + x2 + x3 <= 500"],
+    "NETWORK-1": [" + ".join(numbered(10)) + " = 1"],
+    "RMITD-1": ["x1 >= x2 >= x3"],
+    "TABLEALLOCATION-1": ["2*x1 + 4*x2 + 6*x3 + 8*x4 <= 80"],
+}
+_INCREMENTS = {"IRONORE-1": [0, 1, 0, 0]}  # of the mixed problems
 _SEED_LIMIT = 4_294_944_443  # the smaller modulus of its generator
 
 
@@ -33,8 +43,12 @@ def catalogue() -> dict[str, Any]:
 
 
 def usable() -> list[str]:
-    kinds = {name: (own.constraint_type.name, own.variable_type.name) for name, own in catalogue().items()}
-    return sorted(name for name, kind in kinds.items() if kind == ("BOX", "CONTINUOUS"))
+    in_a_box = [name for name, kind in catalogue().items() if kind.constraint_type.name == "BOX"]
+    return sorted({*in_a_box, *_CONSTRAINTS, "EXAMPLE-2"} & set(catalogue()))
+
+
+def _increment(name: str) -> Any:
+    return _INCREMENTS.get(name, 1 if catalogue()[name].variable_type.name == "DISCRETE" else None)
 
 
 class Replication:
@@ -42,13 +56,17 @@ class Replication:
 
     def __init__(self, name: str) -> None:
         self._problem = catalogue()[name]()
+        self._steps = np.broadcast_to(_increment(name) or 0, self._problem.dim)
         from mrg32k3a.mrg32k3a import MRG32k3a
         from simopt.problem import Solution
 
         self._generator, self._solution, self.__qualname__ = MRG32k3a, Solution, name
 
     def __call__(self, x: Array, rng: np.random.Generator) -> float:
-        solution = self._solution(tuple(x.tolist()), self._problem)
+        values = (
+            round(value) if step else value for value, step in zip(x.tolist(), self._steps, strict=True)
+        )
+        solution = self._solution(tuple(values), self._problem)
         seeds = rng.integers(1, _SEED_LIMIT, (self._problem.model.n_rngs, 6)).tolist()
         solution.attach_rngs([self._generator(tuple(seed)) for seed in seeds], copy=False)
         self._problem.simulate(solution, 1)
@@ -66,10 +84,9 @@ class SimOpt(Problem):
     @cached_property
     def _facts(self) -> dict[str, Any]:
         if self.name in catalogue() and self.name not in usable():
-            own = catalogue()[self.name]
             raise InputError(
-                f"SimOpt's {self.name} has {own.variable_type.name.lower()} variables, and its constraints are "
-                f"{own.constraint_type.name.lower()}. zobench takes continuous ones in a box: {', '.join(usable())}."
+                f"SimOpt's {self.name} has stochastic constraints, or is only an example. "
+                f"zobench takes {', '.join(usable())}."
             )
         if self.name not in usable():
             raise unknown("problem.name", self.name, usable())
@@ -86,10 +103,12 @@ class SimOpt(Problem):
         return vector("problem.x0", self._facts["x0"] if self.x0 is None else self.x0, len(self._facts["x0"]))
 
     @cached_property
-    def box(self) -> Box | None:
+    def space(self) -> Space | None:
         sides = {"lower": self.lower, "upper": self.upper}
-        return box_around(
-            self.start, *(self._facts[side] if own is None else own for side, own in sides.items())
+        lower, upper = (self._facts[side] if given is None else given for side, given in sides.items())
+        constraints = [_CONSTRAINTS.get(self.source), self.constraints]
+        return space_around(
+            self.start, lower, upper, self.increment, constraints, integrality=_increment(self.source)
         )
 
     @property

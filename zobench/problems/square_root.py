@@ -23,7 +23,7 @@ class SquareRoot(Problem):
     sigma: NonNegative = 1.0
 
     def resolved(self) -> dict[str, object]:
-        if self.d != 1 or self.box is None or self.box.lower[0] < -1:
+        if self.d != 1 or self.space is None or self.space.lower[0] < -1:
             raise InputError("this problem has one coordinate, and needs problem.lower of at least −1.")
         return {}
 

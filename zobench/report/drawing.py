@@ -104,8 +104,10 @@ def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Any]:
         axes.set_ylim(panel.y_range)
     axes.grid(alpha=0.25, linewidth=0.5)
     if panel.note:
-        box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0}
-        axes.text(0.98, 0.98, panel.note, transform=axes.transAxes, ha="right", va="top", size=7.5, bbox=box)
+        space = {"facecolor": "white", "alpha": 0.8, "linewidth": 0}
+        axes.text(
+            0.98, 0.98, panel.note, transform=axes.transAxes, ha="right", va="top", size=7.5, bbox=space
+        )
     return handles
 
 

@@ -19,8 +19,14 @@ _SECONDS_A_STEP, _SECONDS_A_NUMBER, _SECONDS_A_LONE_SAMPLE = 5e-5, 2e-8, 1e-4
 
 def _shape(setting: Setting) -> Hashable:
     problem = setting.problem
-    box = problem.box and (problem.box.lower.tobytes(), problem.box.upper.tobytes())
-    shape = (type(problem), problem.shape or id(problem), box, problem.inertia, problem.common_random_numbers)
+    space = problem.space and tuple(a.tobytes() for fact in problem.space.facts.values() for a in fact)
+    shape = (
+        type(problem),
+        problem.shape or id(problem),
+        space,
+        problem.inertia,
+        problem.common_random_numbers,
+    )
     return shape, setting.method, setting.budget, setting.evaluation, setting.phase
 
 

@@ -81,7 +81,7 @@ def _advance(batch: Batch) -> list[Outcome]:
     first, evaluation, x0 = problems[0], batch.evaluation, np.array([problem.start for problem in problems])
     instances = first.instances(problems, seeds)
     oracle = Oracle(first, instances, seeds, x0, batch.budget)
-    run = Run(x0, batch.budget, first.box, oracle.known, Streams(seeds, "directions"))
+    run = Run(x0, batch.budget, first.space, oracle.known, Streams(seeds, "directions"))
     run.is_common = first.common_random_numbers
     marks = checkpoint_marks(batch.budget, evaluation.checkpoints if batch.traced else 0, evaluation.spacing)
     descent = Descent(batch.method.build(mu, step_size), run, marks)

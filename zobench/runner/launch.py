@@ -35,6 +35,14 @@ def announce(folder: Folder, command: list[str], config: str, settings: list[Set
     )
     for note in dict.fromkeys(f"{own.source}: {note}" for own in problems.values() for note in own.notes):
         print(note, file=sys.stderr)
+    if any(
+        each.metric("regret") and each.space and not each.space.is_box
+        for each in problems.values()
+        if each.lockstep
+    ):
+        print(
+            "Regret counts from the best point within the bounds, which may not be allowed.", file=sys.stderr
+        )
 
 
 def launch(agenda: Agenda, command: list[str]) -> str:

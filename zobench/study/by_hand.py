@@ -17,14 +17,14 @@ from zobench.errors import InputError
 from zobench.study.choice import choose
 from zobench.study.files import plain
 from zobench.study.study import Study
-from zobench.study.task import POLICIES, Task, checked_batch, checked_box, checked_budget, checked_start
+from zobench.study.task import POLICIES, Task, checked_batch, checked_budget, checked_space, checked_start
 from zobench.study.told import KnownLoss, told_numbers
 
 _CHECKED_LOSSES = 200
 
 
 class ByHand(Study):
-    """`arguments` are those of `Optimizer`, with the method's keys under "options"."""
+    """`arguments` are those of `Optimizer`, with a `Space` for its bounds, and the method's keys under "options"."""
 
     told_by_hand = True
 
@@ -32,7 +32,9 @@ class ByHand(Study):
         start, method, options = checked_start(arguments["x0"]), arguments["method"], arguments["options"]
         task = Task(
             start,
-            checked_box(arguments["bounds"], start),
+            unpacked(arguments["space"])
+            if "space" in arguments
+            else checked_space(arguments["bounds"], start),
             checked_budget(arguments["budget"]),
             arguments["seed"],
             checks.flag("maximize", arguments.get("maximize", False)),
@@ -50,7 +52,7 @@ class ByHand(Study):
             "budget": task.budget,
             "batch": task.batch,
             "method": method if isinstance(method, str) else None,
-            "bounds": task.box and np.column_stack([task.box.lower, task.box.upper]),
+            "space": packed(task.space),
             "options": choice.options,
         }  # fmt: skip
         # What a file cannot hold, and must be given again.

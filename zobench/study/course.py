@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from zobench.core.arrays import Array, Box
+from zobench.core.arrays import Array
 from zobench.core.descent import Checkpoint, Descent, checkpoint_marks
 from zobench.core.method import Known, Method, Observed, Query, Run
 from zobench.core.record import Record
 from zobench.core.saving import packed, saveable, unpacked
+from zobench.core.space import Space
 from zobench.core.streams import Streams
 from zobench.core.verdict import Level
 from zobench.methods.guards.handover import Later
@@ -22,7 +23,7 @@ class Terms:
     """What can change midway."""
 
     budget: int
-    box: Box | None
+    space: Space | None
     batch: int | None
 
 
@@ -50,7 +51,7 @@ class Snapshot:
 
     @classmethod
     def at_the_start(cls, task: Task) -> "Snapshot":
-        terms = Terms(task.budget, task.box, task.batch)
+        terms = Terms(task.budget, task.space, task.batch)
         return cls(terms=terms, checkpoints=[Checkpoint(0, 0, task.x0[None])], levels=[np.nan])
 
 
@@ -63,7 +64,7 @@ class Course(Descent):
         self, method: Method[Any], task: Task, known: Known, record: Record, since: Snapshot
     ) -> None:
         terms, self._task = since.terms, task
-        run = Run(task.x0[None], terms.budget, terms.box, known, Streams([task.seed], "directions"))
+        run = Run(task.x0[None], terms.budget, terms.space, known, Streams([task.seed], "directions"))
         run.is_common, run.batch, run.record = task.common_random_numbers, terms.batch, record
         self.is_restarted = since.is_restarted or (since.state is None and since.spent > 0)
         super().__init__(Later(method) if self.is_restarted else method, run, np.zeros(0), task.later_budgets)
@@ -85,10 +86,10 @@ class Course(Descent):
 
     @property
     def terms(self) -> Terms:
-        return Terms(self.run.budget, self.run.box, self.run.batch)
+        return Terms(self.run.budget, self.run.space, self.run.batch)
 
     def set_terms(self, terms: Terms) -> None:
-        self.run.budget, self.run.box, self.run.batch = terms.budget, terms.box, terms.batch
+        self.run.budget, self.run.space, self.run.batch = terms.budget, terms.space, terms.batch
         last_budget = max([terms.budget, *self._task.later_budgets])
         self.marks = checkpoint_marks(last_budget, self._task.checkpoints, self._task.spacing)
 

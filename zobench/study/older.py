@@ -70,7 +70,7 @@ def take_in(study: ByHand, saved: dict[str, Any], rounds: Sequence[Round] = ()) 
         )
     checkpoints = [Checkpoint(*checkpoint) for checkpoint in saved["checkpoints"]]
     base = Snapshot(
-        terms=Terms(saved.get("budget", study.task.budget), study.task.box, None),
+        terms=Terms(saved.get("budget", study.task.budget), study.task.space, None),
         checkpoints=checkpoints,
         levels=[total / count if count else np.nan for total, count in saved["seen"][: len(checkpoints)]],
         recent_losses=[*saved["seen"], [0.0, 0]][len(checkpoints)],
@@ -127,7 +127,7 @@ def _replay(study: ByHand, events: list[Any], rounds: list[Round]) -> None:
     """A solver's file holds only the losses and the new budgets."""
     for event in events:
         if isinstance(event, int):
-            study.change(Terms(event, study.task.box, None))
+            study.change(Terms(event, study.task.space, None))
         elif len(rows := study.ask()) == len(event):
             study.tell(rows, event, rounds.pop(0).draws if rounds else None, on_failure=study.task.lenient)
         else:

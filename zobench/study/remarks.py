@@ -1,6 +1,7 @@
 """What a user should hear of rows that were just told: values that look mistyped, and what became of the rows."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ def far_from_the_others(values: Array) -> Array:
 
 
 def _doubtful(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
-    record, box = study.record, study.course.run.box
+    record, space = study.record, study.course.run.space
     compared = np.union1d(np.flatnonzero(record["status"] == OK)[-_COMPARED:], rows)
     draws = [record.draws[row] for row in compared]
     values, names = study.task.sign * record["loss"][compared, None], ["loss"]
@@ -63,9 +64,9 @@ def _doubtful(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
             else f"far from all others ({others.min():g} to {others.max():g})"
         )
         yield f"{wording.row(compared[i])}: {names[j]} is {values[i, j]:g}, which is {why}."
-    points = record["point"][rows]
-    for i, j in np.argwhere((points != box.clip(points)) & (points != record["asked"][rows])) if box else ():
-        yield f"{wording.row(rows[i])}: {wording.coordinates[j]} is {points[i, j]:g}, which is outside its bounds."
+    for row in rows[(record["point"][rows] != record["asked"][rows]).any(axis=1)]:
+        for fault in replace(space, names=wording.coordinates).faults(record["point"][row]) if space else ():
+            yield f"{wording.row(row)}: {fault}."
 
 
 def remarks(study: ByHand, rows: Array, was_fitting: bool, wording: Wording) -> list[Remark]:

@@ -50,6 +50,7 @@ class Study:
     def __init__(self, task: Task, spec: MethodSpec, mu: float, step_size: float, known: Known) -> None:
         if shortfall := spec.shortfall(len(task.x0), task.budget):
             raise InputError(f"{shortfall}. Raise the budget.")
+        spec.check_space(task.space)
         method = spec.build([mu], [step_size], lambda inner: Mending(inner, task.on_failure == "avoid"))
         self.method: Method[Any] = Filling(method) if self.told_by_hand or task.batch else method
         self.task, self.known, self.record, self.changes = task, known, Record(len(task.x0)), list[Change]()
@@ -155,20 +156,16 @@ class Study:
                 record["is_moved"][of_step] = ~is_little
 
     def _keep_within_bounds(self, rows: Array) -> None:
-        self.place(rows, self.course.run.project(self.record["point"][rows]))
+        self.place(rows, self.course.run.nearest(self.record["point"][rows]))
 
     def change(self, terms: Terms) -> None:
         """A round that is out stays if it can. Otherwise it is withdrawn, or moved inside if it has begun."""
         course, record = self.course, self.record
         if terms.budget < course.run.budget:
             raise InputError(f"the budget is {course.run.budget}. It can be raised, but not lowered.")
-        revises, rows = terms.box is not course.run.box, record.of_step(course.step)
+        revises, rows = terms.space is not course.run.space, record.of_step(course.step)
         points = record["point"][rows]
-        if (
-            terms.box
-            and (terms.box.clip(points) != points).any()
-            and (record["status"][rows] == WAITING).all()
-        ):
+        if terms.space and not terms.space.allows(points).all() and (record["status"][rows] == WAITING).all():
             record["status"][rows], record["step"][rows], rows = WITHDRAWN, FREE, rows[:0]
         asks_anew = not len(rows) and (revises or terms.batch != course.run.batch)
         self.changes.append(Change(course.step, terms, revises, revises, asks_anew))
@@ -216,7 +213,7 @@ class Study:
         course.changes += 1
         is_over = course.query is None
         if change.revises:
-            course.run.box = change.terms.box
+            course.run.space = change.terms.space
             with np.errstate(all="ignore"):
                 course.method.revise(course.run, course.state, change.has_new_bounds)
         course.set_terms(change.terms)

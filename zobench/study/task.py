@@ -7,8 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from zobench import checks, limits
-from zobench.core.arrays import Array, Box, box_around, vector
+from zobench.core.arrays import Array, vector
 from zobench.core.problem import Problem
+from zobench.core.space import Space, space_around
 from zobench.errors import InputError
 
 POLICIES = ("raise", "skip", "avoid")
@@ -17,7 +18,7 @@ POLICIES = ("raise", "skip", "avoid")
 @dataclass(frozen=True, eq=False)
 class Task:
     x0: Array  # (d,)
-    box: Box | None
+    space: Space | None
     budget: int
     seed: int
     maximize: bool = False
@@ -31,7 +32,7 @@ class Task:
     @classmethod
     def of(cls, problem: Problem, budgets: Sequence[int], seed: int) -> Self:
         facts = problem.maximize, problem.on_failure, None, problem.common_random_numbers
-        return cls(problem.start, problem.box, budgets[0], seed, *facts, budgets[1:])
+        return cls(problem.start, problem.space, budgets[0], seed, *facts, budgets[1:])
 
     @property
     def lenient(self) -> str:
@@ -58,9 +59,17 @@ def checked_start(x0: Any) -> Array:
     return vector("x0", entries, None)
 
 
-def checked_box(bounds: Any, start: Array, holds_start: bool = True) -> Box | None:
+def checked_space(
+    bounds: Any, start: Array, increment: Any = None, integrality: Any = None, constraints: Any = None
+) -> Space | None:
+    lower, upper = checked_bounds(bounds, start)
+    return space_around(start, lower, upper, increment, constraints, prefix="", integrality=integrality)
+
+
+def checked_bounds(bounds: Any, start: Array, holds_start: bool = True) -> tuple[Any, Any]:
+    """The lower ones and the upper ones."""
     if bounds is None:
-        return None
+        return None, None
     if hasattr(bounds, "lb"):  # SciPy's Bounds
         bounds = np.column_stack([bounds.lb, bounds.ub])
     pairs = np.asarray(bounds, dtype=object)
@@ -71,19 +80,18 @@ def checked_box(bounds: Any, start: Array, holds_start: bool = True) -> Box | No
             f"None in a pair is no bound. {as_lower_and_upper}"
         )
     lower, upper = np.broadcast_to(pairs, (len(start), 2)).T.tolist()
+    if pairs.shape != (2, 2):
+        return lower, upper
     try:
-        box = box_around(start, lower, upper, "", holds_start)
-        if pairs.shape != (2, 2) or box is None or (box.lower < box.upper).any():
-            return box
+        box = space_around(start, lower, upper, prefix="", check_start=holds_start)
+        if box is None or (box.lower < box.upper).any():
+            return lower, upper
         fault = "That leaves no room to move."
     except InputError as error:
-        if pairs.shape != (2, 2):
-            raise
         fault = str(error)
     raise InputError(
         f"bounds is read as a (low, high) pair for each coordinate, {pairs[0].tolist()} and "
-        f"{pairs[1].tolist()}, and not as "
-        f"(lower, upper). {fault} {as_lower_and_upper}"
+        f"{pairs[1].tolist()}, and not as (lower, upper). {fault} {as_lower_and_upper}"
     )
 
 

@@ -34,9 +34,9 @@ def unit_of(run: Run) -> Array:
     logs = np.log(np.where(is_set, size, 1))
     typical = np.exp(logs.sum(axis=1, keepdims=True) / np.maximum(1, is_set.sum(axis=1, keepdims=True)))
     unit = np.where(is_set, np.clip(typical, size / 2, size * 10), typical)
-    if run.box is None:
+    if run.space is None:
         return unit
-    width = run.box.upper - run.box.lower
+    width = run.space.upper - run.space.lower
     return np.where(np.isfinite(width) & ~is_set.any(axis=1, keepdims=True), width, np.minimum(unit, width))
 
 
@@ -119,8 +119,8 @@ class Probing(State):
         self.x = run.project(self.x - _STRIDE / (1 + self.age) ** 0.125 * self.radius * slope)
         self.noise = self.noise + is_ready * (_sd(losses.centres) - self.noise) / 5
         self.radius = self.radius * np.exp(is_ready * (self._resizing(losses) + _reshaping(losses, u)))
-        if run.box:
-            self.radius = np.minimum(self.radius, (run.box.upper - run.box.lower) / 2)
+        if run.space:
+            self.radius = np.minimum(self.radius, (run.space.upper - run.space.lower) / 2)
         self.age = self.age + 2 * (np.vecdot(slope, self.slope)[:, None] < 0)
         self.slope = slope
         self.average = run.project(averaged(self.average, self.x, self.age))

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from zobench.core.arrays import Array, Box
+from zobench.core.arrays import Array
 from zobench.core.method import Run
+from zobench.core.space import Space
 from zobench.methods.auto.constants import Constants
 from zobench.methods.auto.search import TINY, Search, clip, mean, rms
 
@@ -22,9 +23,9 @@ def unit_of(run: Run) -> Array:
     logs = np.log(np.where(is_set, size, 1))
     typical = np.exp(logs.sum(axis=1, keepdims=True) / np.maximum(1, is_set.sum(axis=1, keepdims=True)))
     unit = np.where(is_set, clip(typical, size / 2, size * 2), typical)
-    if run.box is None:
+    if run.space is None:
         return unit
-    half = (run.box.upper - run.box.lower) / 2
+    half = (run.space.upper - run.space.lower) / 2
     credible = np.where(largest > 0, np.maximum(2 * largest, unit), np.inf)
     return np.where(np.isfinite(half), np.where(half < 10 * credible, half, credible), unit)
 
@@ -52,8 +53,8 @@ def in_x(search: Search, u: Array) -> Array:
     return search.radius[:, None] * (u @ search.turn.swapaxes(1, 2) if search.turn.size else u)
 
 
-def room(x: Array, box: Box) -> Array:
-    return np.minimum(x - box.lower, box.upper - x)
+def room(x: Array, space: Space) -> Array:
+    return np.minimum(x - space.lower, space.upper - x)
 
 
 def reach(search: Search, constants: Constants) -> Array:
@@ -61,16 +62,16 @@ def reach(search: Search, constants: Constants) -> Array:
     return (1 + constants.margin / 4) / np.sqrt(_density(search.x.shape[1], constants))
 
 
-def keep_off_faces(search: Search, box: Box, push: Array | float, constants: Constants) -> None:
+def keep_off_faces(search: Search, space: Space, push: Array | float, constants: Constants) -> None:
     """Rule *faces*: where the room to a face is below κr, both meet at room^(1 − push)·(κr)^push.
 
     Clipped probes would not mirror each other, and a loss often has a wall at its bound. So the search closes
     in on a face geometrically, with probes that shrink as it does.
     """
     kappa = reach(search, constants)
-    wanted = np.minimum(kappa * search.radius, 0.45 * (box.upper - box.lower))
-    kept = wanted * clip(room(search.x, box) / (wanted + TINY), 1e-3, 1) ** (1 - push)
-    search.x, search.radius = clip(search.x, box.lower + kept, box.upper - kept), kept / kappa
+    wanted = np.minimum(kappa * search.radius, 0.45 * (space.upper - space.lower))
+    kept = wanted * clip(room(search.x, space) / (wanted + TINY), 1e-3, 1) ** (1 - push)
+    search.x, search.radius = clip(search.x, space.lower + kept, space.upper - kept), kept / kappa
 
 
 def reshaping(search: Search, lifts: Array, settled: Array, constants: Constants) -> Array:

@@ -82,8 +82,8 @@ class Auto(Method[Search]):
         n, c = _layout(run.x0.shape[1], min(size, left))
         search.u = ray.aimed(search, geometry.directions(run, n, self.constants), self.constants)
         offsets, centre = geometry.in_x(search, search.u), search.average
-        if run.box and search.turn.size:
-            room = 0.95 * geometry.room(search.x, run.box)[:, None]
+        if run.space and search.turn.size:
+            room = 0.95 * geometry.room(search.x, run.space)[:, None]
             offsets = clip(offsets, -room, room)
         if search.focus.any():
             offsets = offsets * (search.focus | ~search.focus.any(axis=1, keepdims=True))[:, None]
@@ -181,15 +181,15 @@ class Auto(Method[Search]):
         if has_new_bounds:  # the probes may have shrunk against a face that is gone
             search.unit, search.age = geometry.unit_of(run), 0 * search.age
             room = (
-                geometry.room(search.x, run.box) / geometry.reach(search, self.constants)
-                if run.box
+                geometry.room(search.x, run.space) / geometry.reach(search, self.constants)
+                if run.space
                 else np.inf
             )
             search.radius = np.maximum(
                 search.radius, np.minimum(self.constants.first_radius * search.unit, room)
             )
-        if has_new_bounds and run.iteration and run.box:
-            geometry.keep_off_faces(search, run.box, 1.0, self.constants)
+        if has_new_bounds and run.iteration and run.space:
+            geometry.keep_off_faces(search, run.space, 1.0, self.constants)
 
     @staticmethod
     def _keeps_anchor(search: Search) -> Array:

@@ -24,14 +24,14 @@ def begin(search: Search, run: Run, constants: Constants) -> None:
 
 def _place(search: Search, run: Run, constants: Constants) -> None:
     search.x = search.best
-    if run.box:
-        geometry.keep_off_faces(search, run.box, 1.0, constants)
+    if run.space:
+        geometry.keep_off_faces(search, run.space, 1.0, constants)
     search.average = search.x
 
 
 def doubtful(run: Run, unit: Array) -> Array:
     """Coordinates whose small unit may only mean that they start next to 0."""
-    has_range = np.isfinite(run.box.upper - run.box.lower) if run.box else False
+    has_range = np.isfinite(run.space.upper - run.space.lower) if run.space else False
     return (unit < unit.max(axis=1, keepdims=True) / 20) & ~np.asarray(has_range)
 
 
@@ -65,9 +65,9 @@ def _zoom(search: Search, run: Run, odd: Array, lifts: Array, constants: Constan
     is_steep = lift > constants.steep * (slope + 2 * noise) * np.sqrt(max(1, d / 10))
     zoom = 1.0 * is_lost - is_steep
     widest = np.inf * (first + 1)
-    if run.box:  # only a start on a face is pushed away from it
-        free = geometry.room(search.best, run.box) / geometry.reach(search, constants)
-        widest = np.where(free < first, (run.box.upper - run.box.lower) / 4, free)
+    if run.space:  # only a start on a face is pushed away from it
+        free = geometry.room(search.best, run.space) / geometry.reach(search, constants)
+        widest = np.where(free < first, (run.space.upper - run.space.lower) / 4, free)
     can_widen = (search.radius < 0.7 * widest).any(axis=1, keepdims=True)
     # A start at or near 0 may say nothing of the scale, so it gets more widenings.
     most = np.where(run.x0.any(axis=1, keepdims=True), 3, 14)

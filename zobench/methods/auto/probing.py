@@ -50,8 +50,8 @@ def learn(search: Search, run: Run, losses: Losses, stiffening: Array | float, c
     )
     if (is_worse := search.level - search.best_level > constants.setback * np.sqrt(variance)).any():
         incumbent.go_back(search, is_worse, constants)
-    if run.box:
-        geometry.keep_off_faces(search, run.box, np.minimum(constants.push, 1), constants)
+    if run.space:
+        geometry.keep_off_faces(search, run.space, np.minimum(constants.push, 1), constants)
 
 
 def _slope(search: Search, losses: Losses, constants: Constants) -> Array:
@@ -90,8 +90,8 @@ def _step(search: Search, run: Run, slope: Array, along_ray: Array | float, cons
     curvature = 2 * np.maximum(search.lift, 0) / (slope.shape[1] * search.spread)
     move = gain / (1 + constants.damping * gain * curvature) * slope + cooled * along_ray
     move = geometry.in_x(search, move[:, None])[:, 0]
-    if run.box:
-        move = clip(move, 0.6 * (search.x - run.box.upper), 0.6 * (search.x - run.box.lower))
+    if run.space:
+        move = clip(move, 0.6 * (search.x - run.space.upper), 0.6 * (search.x - run.space.lower))
     search.x = search.x - move
 
 

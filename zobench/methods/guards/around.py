@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from zobench.core.arrays import Array
 from zobench.core.method import Known, Method, Observed, Run, State
+from zobench.core.space import Space
 
 
 @dataclass(kw_only=True, eq=False)
@@ -40,6 +41,9 @@ class Around(Method[A]):
 
     def step_samples(self, d: int, budget: int) -> int:
         return self.inner.step_samples(d, budget)
+
+    def misfit(self, space: Space) -> str:
+        return self.inner.misfit(space)
 
     def at_work(self, state: A) -> tuple[Method[Any], Any]:
         return self.inner.at_work(state.inner) if state.inner else (self, state)

@@ -121,7 +121,7 @@ def move(state: Modelling, run: Run, seen: Seen, fit: Fit) -> bool:
             high = np.maximum(high, fit.data.y[is_past].max(axis=0))
         fading = model.fading(len(y))
         low, high = np.where(fading < 0, 0, low), np.where(fading > 0, 0, high)
-        if run.box:
+        if run.space:
             low, high = (
                 np.nan_to_num((run.project(centre + radius * side) - centre) / radius) for side in (low, high)
             )
@@ -144,7 +144,7 @@ def move(state: Modelling, run: Run, seen: Seen, fit: Fit) -> bool:
     wanted = model.radii(len(y)) * narrowing
     wanted = np.where((np.abs(y) > 0.95 * _TRUST) & (name == "reals"), np.maximum(wanted, 1.5), wanted)
     widest = _WIDEST * narrowing * np.maximum(unit, np.abs(state.x[0]))
-    if run.box:  # a response often bends sharply at a bound
-        widest = np.minimum(np.maximum(room(state.x[0], run.box), widest / 4), widest)
+    if run.space:  # a response often bends sharply at a bound
+        widest = np.minimum(np.maximum(room(state.x[0], run.space), widest / 4), widest)
     state.radius = np.minimum(radius * wanted.clip(0.5, 1.6), widest)
     return True

@@ -9,9 +9,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from zobench.core.arrays import Array, Box
+from zobench.core.arrays import Array
 from zobench.core.method import Method, Observed, Past, Query, Run
 from zobench.core.record import ANSWER, FINAL, PROBE
+from zobench.core.space import Space
 from zobench.core.verdict import Evidence, Level, gain
 from zobench.errors import InputError, UserCodeError
 from zobench.methods.auto import Auto
@@ -120,7 +121,8 @@ class Response(Method[Modelling]):
             return
         seen, (low, high) = Seen.of(run.record, state.like.size), tried_range(run.record)
         if np.isfinite([low, high]).any():  # the answer goes no further than the user would
-            run = replace(run, box=Box(run.project(low), run.project(high)))
+            space = run.space or Space.box(low, high)
+            run = replace(run, space=replace(space, lower=space.clip(low), upper=space.clip(high)))
             state.x = run.project(state.x)
         try:
             if moves and not state.resignation:

@@ -9,7 +9,7 @@ import numpy as np
 from zobench.errors import InputError, unknown
 from zobench.problems.custom.calling import Failure
 
-Values = Mapping[str, Any]  # a coordinate is a np.float64, and all of x an array
+Values = Mapping[str, Any]  # a coordinate is a np.float64 or an int, and all of x an array
 
 _BRACES = re.compile(r"\{\{(?P<doubled>[^{}]+)\}\}|\{(?P<single>[^{}]+)\}")
 _FORMAT = re.compile(r"(.?[<>^=])?[-+ ]?z?#?\d*[,_]?(\.\d+[eEfFgG%]|[deEfFgG])|\.\d+")

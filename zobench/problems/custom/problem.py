@@ -69,7 +69,8 @@ class Custom(Real):
             )
         if self.command is not None:
             files = None if self.files is None else listed(self.files)
-            return Program(self.command, self.coordinates, self.args, self.timeout, files)
+            whole = self.space.whole if self.space else False
+            return Program(self.command, self.coordinates, self.args, self.timeout, files, whole)
         if self.files is not None:
             raise InputError("problem.files is for problem.command. For a function, use problem.depends_on.")
         if self.timeout is not None:
@@ -93,7 +94,7 @@ class Custom(Real):
             raise InputError(
                 f"problem.args must hold names and values, as in problem.args.rate=2, not {self.args!r}."
             )
-        _ = self._target, self.box, self.coordinates, self.checksums
+        _ = self._target, self.space, self.coordinates, self.checksums
         if self.command and self.vectorized:
             raise InputError("a program gets one point a call. Leave out problem.vectorized.")
         check_form(self.load(), {} if self.command else self.args)

@@ -60,7 +60,9 @@ class Program:
         args: dict[str, Any],
         timeout: float | None,
         files: Sequence[str] | None = None,
+        whole: Array | bool = False,  # which coordinates are whole numbers
     ) -> None:
+        self._whole = np.broadcast_to(whole, len(names))
         self._names, self._args, self._timeout = names, args, timeout
         self.call_folder = None if files is None else CallFolder(files)
         self.words = split(command) or [""]
@@ -112,7 +114,8 @@ class Program:
         return tuple(notes)
 
     def _values(self, x: Array, seed: int) -> Values:
-        x = np.asarray(x, float)
+        pairs = zip(np.asarray(x, float), self._whole, strict=True)
+        x = np.array([round(value) if is_whole else value for value, is_whole in pairs], object)
         return (
             self._args
             | dict(zip(numbered(len(x)), x, strict=True))

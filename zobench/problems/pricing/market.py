@@ -9,8 +9,9 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from zobench.core.arrays import Array, Box
+from zobench.core.arrays import Array
 from zobench.core.problem import Instances
+from zobench.core.space import Space
 from zobench.core.streams import Shared, Streams, generator
 from zobench.problems.pricing import kernels
 
@@ -32,10 +33,10 @@ def _binomial_mean(values: Array, trials: int, p: Array) -> Array:
 
 
 class Market(Instances):
-    def __init__(self, theta: Array, w: Array, buyers: int, box: Box | None = None) -> None:
+    def __init__(self, theta: Array, w: Array, buyers: int, space: Space | None = None) -> None:
         """θ and w have shape (R, n)."""
         n = theta.shape[1]
-        self.theta, self.w, self.buyers, self.box = theta, w, buyers, box
+        self.theta, self.w, self.buyers, self.space = theta, w, buyers, space
         self.gamma = 2 * np.pi / (np.sqrt(6) * theta)
         self.a0 = 0.1 * n
         low, high = self._kinks = 0.5 * buyers / n, 1.5 * buyers / n
@@ -93,12 +94,12 @@ class Market(Instances):
     @cached_property
     def best_known(self) -> Array:
         """The least F that `_search` finds, (R,)."""
-        shared = [np.array([self.buyers]), *([self.box.lower, self.box.upper] if self.box else [])]
+        shared = [np.array([self.buyers]), *([self.space.lower, self.space.upper] if self.space else [])]
         keys = [np.concatenate([*own, *shared]).tobytes() for own in zip(self.theta, self.w, strict=True)]
         new = {key: r for r, key in enumerate(keys) if key not in _best_known}
         if new:
             rows = list(new.values())
-            found = Market(self.theta[rows], self.w[rows], self.buyers, self.box)._search()
+            found = Market(self.theta[rows], self.w[rows], self.buyers, self.space)._search()
             _best_known.update(zip(new, found, strict=True))
         return np.array([_best_known[key] for key in keys])
 
@@ -118,5 +119,5 @@ class Market(Instances):
             surplus = margin - 1 / gamma - np.vecdot(p, margin)[..., None]
             share = np.where(surplus * previous < 0, share / 2, np.minimum(1.2 * share, 1))
             x, previous = x - share * surplus, surplus
-            x = self.box.clip(x) if self.box else x
+            x = self.space.clip(x) if self.space else x
         return self.objective(x).min(axis=1)

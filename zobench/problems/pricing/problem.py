@@ -89,7 +89,7 @@ class Pricing(Format, Problem):
         return tuple(ends)
 
     def resolved(self) -> dict[str, Any]:
-        _ = self.cost_range, self.box
+        _ = self.cost_range, self.space
         return {"products": self.d} | (
             {"x0": _PAPER_START} if self.x0 is None and self.prices is None else {}
         )
@@ -127,7 +127,7 @@ class Pricing(Format, Problem):
         shares = {seed: generator(seed, "instance").random(first.d) for seed in set(seeds)}
         low, high = np.array([problem.cost_range for problem in problems]).T[..., None]
         rho = low + (high - low) * np.array([shares[seed] for seed in seeds])
-        return Market(theta, rho * theta, first.buyers, first.box)
+        return Market(theta, rho * theta, first.buyers, first.space)
 
 
 def synthetic_prices(count: int, seed: int) -> Array:
