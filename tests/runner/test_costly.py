@@ -261,6 +261,7 @@ def test_common_random_numbers_reach_the_simulator_and_the_method(zobench):
         common_random_numbers=True,
     )
     assert solution("r") == found.x.tolist() == pytest.approx([3, 3], abs=0.2)
+    assert "It used common random numbers" in found.message
 
 
 def test_common_random_numbers_reach_a_built_in_problem(zobench):
