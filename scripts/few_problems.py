@@ -198,8 +198,8 @@ def from_simopt(name):
     return Case(
         name,
         problem.start,
-        problem.box.lower,
-        problem.box.upper,
+        problem.space.lower,
+        problem.space.upper,
         lambda x: measured(name, [x])[0],
         lambda x, rng: sign * replication(np.asarray(x), rng),
         SIMOPT_BEST[name],

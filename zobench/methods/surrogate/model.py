@@ -1,0 +1,161 @@
+"""The posterior of F given a record of finite losses, and when its parameters are fitted again."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.saving import saveable
+from zobench.methods.surrogate.opening import Region
+from zobench.methods.surrogate.process import (
+    Frame,
+    Parameters,
+    diagonal,
+    harden,
+    kernel,
+    most_probable,
+    prior,
+    soften,
+    whitener,
+)
+
+_FITTED_ROWS, _USED_ROWS = 250, 1200  # the cost is cubic
+_GROWTH = 1.12  # of the record, between fits
+_OUTLIER, _TRIMMED = 3.5, 2.5  # standard deviations: a loss above the first is lowered to the second
+
+
+@saveable
+@dataclass(frozen=True)
+class Memory:
+    """The last fit, of the coordinates that are not fixed. g = (soften((loss − knot) / unit) − shift) / size."""
+
+    theta: Array
+    width: Array
+    centre: Array
+    knot: float
+    unit: float
+    shift: float
+    size: float
+    rows: int
+
+
+def _frame(region: Region, width: Array, centre: Array) -> Frame:
+    """Anchored at a bound if one is near."""
+    low = np.clip(region.x0 - width / 2, region.lower, region.upper - width)
+    anchor = np.where(region.upper - region.x0 <= width, region.upper, region.x0)
+    return Frame(np.where(region.x0 - region.lower <= width, region.lower, anchor), low, low + width, centre)
+
+
+def _thinned(offsets: Array, most: int) -> Array:
+    """The indices of so many rows: the nearest for one half, and an even sample of the rest for the other."""
+    if len(offsets) <= most:
+        return np.arange(len(offsets))
+    order = np.argsort((offsets**2).sum(1).round(9), kind="stable")
+    return order[
+        np.append(np.arange(most // 2), np.linspace(most // 2, len(order) - 1, most // 2, dtype=int))
+    ]
+
+
+class Model:
+    """Means and variances are those of g; `as_loss` leads back."""
+
+    def __init__(self, region: Region, memory: Memory, points: Array, losses: Array) -> None:
+        used = _thinned((points - memory.centre) / memory.width, _USED_ROWS)
+        self.memory, self.points = memory, points[used]
+        self.frame, self._p = _frame(region, memory.width, memory.centre), Parameters.of(memory.theta)
+        self._z, noise = self._scaled(self.points), self.noise(self.points)
+        self._root = whitener(kernel(self._z, self._z, self._p.variance), noise)
+        g = (
+            soften((losses[used] - memory.knot) / memory.unit, self._p.softness) - memory.shift
+        ) / memory.size
+        self._alpha = self._root.T @ (self._root @ (g - self._bowl(self._z)))
+        # Row i is αᵢ/√K⁻¹ᵢᵢ standard deviations above what the others predict. A rare 1 among 0s is no outlier.
+        sharpness = np.sqrt((self._root**2).sum(0))
+        for _ in range(len(g) // 4 if len(np.unique(losses)) > 2 else 0):
+            scores = self._alpha / sharpness
+            worst = scores.argmax()
+            if scores[worst] < _OUTLIER:
+                break
+            cut = (scores[worst] - _TRIMMED) / sharpness[worst]
+            g[worst] -= cut
+            self._alpha -= cut * self._root[:, worst] @ self._root
+        self.fitted, self.trimmed = g - noise * self._alpha, self.as_loss(g)
+        self.unexplained = ((self._alpha / sharpness**2) ** 2).mean() / g.var()  # leaving one out
+
+    def as_loss(self, g: Array) -> Array:
+        memory = self.memory
+        return memory.knot + memory.unit * harden(memory.shift + memory.size * g, self._p.softness)
+
+    def inward(self, points: Array) -> Array:
+        return self.frame.inward(points, self._p.bend)
+
+    def outward(self, u: Array) -> Array:
+        return self.frame.outward(u, self._p.bend)
+
+    def _scaled(self, points: Array) -> Array:
+        return self.inward(points) / np.exp(self._p.length)
+
+    def _bowl(self, z: Array) -> Array:
+        return np.exp(self._p.bowl) * (z * z).sum(1)
+
+    def noise(self, points: Array) -> Array:
+        return np.exp(self.frame.covariates(points) @ self._p.noise)
+
+    def mean(self, points: Array) -> Array:
+        z = self._scaled(points)
+        return self._bowl(z) + kernel(z, self._z, self._p.variance) @ self._alpha
+
+    def posterior(self, points: Array, first: int = 1) -> tuple[Array, Array, Array]:
+        """The means (n,), the variances (n,), and the covariances (first, n) of the first points with all."""
+        z, variance = self._scaled(points), self._p.variance
+        cross = kernel(z, self._z, variance)
+        white = cross @ self._root.T
+        variances = np.maximum(diagonal(z, variance) - (white**2).sum(1), 0)
+        covariances = kernel(z[:first], z, variance) - white[:first] @ white.T
+        return self._bowl(z) + cross @ self._alpha, variances, covariances
+
+
+def _refitted(region: Region, model: Model, rows: int) -> Memory:
+    """Around the best row. Losses within its noise stay unwarped, so that it is still their mean that counts."""
+    best, before = model.fitted.argmin(), model.memory
+    centre = model.points[best]
+    width = np.clip(2 * abs(centre - region.x0), before.width, region.span)
+    knot = model.as_loss(model.fitted[best] + 1.5 * model.noise(centre[None]) ** 0.5).item()
+    has_doubled = rows.bit_length() > before.rows.bit_length()  # then a poor local optimum of θ can be left
+    starts = [before.theta, prior(len(centre))[0]][: 1 + has_doubled]
+    return _fitted(region, model.points, model.trimmed, width, centre, knot, starts, rows)
+
+
+def _fitted(
+    region: Region,
+    points: Array,
+    losses: Array,
+    width: Array,
+    centre: Array,
+    knot: float,
+    starts: list[Array],
+    rows: int,
+) -> Memory:
+    unit = float(np.median(abs(losses - knot)[losses != knot]))
+    y = (losses - knot) / unit
+    used = np.union1d(_thinned((points - centre) / width, _FITTED_ROWS), [y.argmin(), y.argmax()])
+    theta = most_probable(starts, _frame(region, width, centre), points[used], y[used])
+    g = soften(y[used], Parameters.of(theta).softness)
+    return Memory(theta, width, centre, knot, unit, float(g.mean()), float(g.std()), rows)
+
+
+def fit(
+    region: Region, points: Array, losses: Array, width: Array, memory: Memory | None, anew: bool
+) -> Model:
+    """The losses are finite and not all equal. θ is kept until the record has grown, unless it is wanted anew."""
+    if memory is None:
+        start, median = prior(len(width))[0], float(np.median(losses))
+        memory = _fitted(region, points, losses, width, points[losses.argmin()], median, [start], len(losses))
+        anew = True
+    model = Model(region, memory, points, losses)
+    has_left = (abs(model.points[model.fitted.argmin()] - region.x0) > 0.75 * memory.width)[
+        memory.width < region.span
+    ]
+    if anew or has_left.any() or len(losses) >= _GROWTH * memory.rows:
+        return Model(region, _refitted(region, model, len(losses)), points, losses)
+    return model

@@ -1,0 +1,190 @@
+"""The Gaussian process: its warps, its kernel, its prior, and its evidence with the gradient.
+
+A point x has the coordinates u of a `Frame`, and z = u / length. The softened and standardised loss there is
+
+    g = bowl·‖z‖² + GP(0, k) + N(0, exp(covariates(x)·noise)),
+    k(z, z′) = 4 + v₀ Matérn₅ᐟ₂(‖z − z′‖) + v₁ (z·z′)² + v₂ z·z′ + v₃ (Σz)(Σz′) + v₄ d z²·z′².
+
+So the trend is a full quadratic, with more weight on separable terms and on moving all coordinates together if the data
+ask for it. The bowl says that the loss is probably higher far from the best point. It keeps the search out of corners.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, optimize
+
+from zobench.core.arrays import Array
+
+_JITTER = 1e-9  # of the diagonal, so that Cholesky's method cannot fail
+_STEP = 1e-6  # for the derivatives of the two warps, which are cheap
+
+
+class Parameters(NamedTuple):
+    """Views of one vector θ. All are logarithms."""
+
+    length: Array  # (d,)
+    bend: Array  # (d,), see `Frame`
+    noise: Array  # (d + 2,)
+    variance: Array  # (5,)
+    bowl: Array  # (1,)
+    softness: Array  # (1,), see `soften`
+
+    @classmethod
+    def of(cls, theta: Array) -> "Parameters":
+        d = (len(theta) - 9) // 3
+        return cls(theta[:d], theta[d : 2 * d], theta[2 * d : -7], theta[-7:-2], theta[-2:-1], theta[-1:])
+
+
+@dataclass(frozen=True)
+class Frame:
+    """u ∝ asinh((x − anchor) / (e^bend·(high − low))), with 0 at the centre and 2 from low to high.
+
+    A large bend leaves x as it is. A small one takes the log of the distance to the anchor, which flattens a wall.
+    """
+
+    anchor: Array
+    low: Array
+    high: Array
+    centre: Array
+
+    def _warp(self, bend: Array) -> tuple[Array, Array, Array]:
+        scale = np.exp(bend) * (self.high - self.low)
+        low, high, centre = np.arcsinh((np.array([self.low, self.high, self.centre]) - self.anchor) / scale)
+        return scale, centre, (high - low) / 2
+
+    def inward(self, points: Array, bend: Array) -> Array:
+        scale, centre, half = self._warp(bend)
+        return (np.arcsinh((points - self.anchor) / scale) - centre) / half
+
+    def outward(self, u: Array, bend: Array) -> Array:
+        scale, centre, half = self._warp(bend)
+        return self.anchor + scale * np.sinh(u * half + centre)
+
+    def covariates(self, points: Array) -> Array:
+        """(n, d + 2). The noise may grow with the distance from the centre, and along each coordinate."""
+        offsets = 2 * (points - self.centre) / (self.high - self.low)
+        distance = 1 + np.log(0.1 + np.sqrt((offsets**2).mean(1)))
+        return np.column_stack([np.ones(len(points)), distance, np.tanh(offsets)])
+
+
+def soften(y: Array, softness: Array) -> Array:
+    """y below 0, and s·log(1 + y/s) above it, with s = e^softness."""
+    scale = np.exp(softness)
+    return np.minimum(y, 0) + scale * np.log1p(np.maximum(y, 0) / scale)
+
+
+def harden(g: Array, softness: Array) -> Array:
+    scale = np.exp(softness)
+    return np.minimum(g, 0) + scale * np.expm1(np.clip(g / scale, 0, 200))
+
+
+def _features(z: Array) -> list[Array]:
+    return [z, z.sum(1, keepdims=True), z * z * z.shape[1] ** 0.5]
+
+
+def _trend(z: Array, variance: Array) -> Array:
+    scaled = [part * np.exp(size / 2) for part, size in zip(_features(z), variance[2:], strict=True)]
+    return np.hstack([np.full((len(z), 1), 2.0), *scaled])
+
+
+def _matern(a: Array, b: Array, dot: Array) -> tuple[Array, Array]:
+    """(1 + r + r²/3)e⁻ʳ with r = √5‖a − b‖, and (1 + r)e⁻ʳ, which times −5(a − b)/3 is its gradient in a."""
+    r = np.sqrt(5 * np.maximum((a * a).sum(1)[:, None] + (b * b).sum(1) - 2 * dot, 0))
+    decay = np.exp(-r)
+    slope = (1 + r) * decay
+    return slope + r * r * decay / 3, slope
+
+
+def kernel(a: Array, b: Array, variance: Array) -> Array:
+    dot = a @ b.T
+    smooth = np.exp(variance[0]) * _matern(a, b, dot)[0]
+    return smooth + np.exp(variance[1]) * dot * dot + _trend(a, variance) @ _trend(b, variance).T
+
+
+def diagonal(z: Array, variance: Array) -> Array:
+    return np.exp(variance[0]) + np.exp(variance[1]) * (z * z).sum(1) ** 2 + (_trend(z, variance) ** 2).sum(1)
+
+
+def whitener(covariance: Array, noise: Array) -> Array:
+    """L⁻¹, where LLᵀ is the covariance with the noise on its diagonal."""
+    total = covariance + np.diag(noise + _JITTER * covariance.diagonal())
+    return linalg.lapack.dtrtri(linalg.cholesky(total, lower=True, check_finite=False), lower=1)[0]
+
+
+def _standardised(y: Array, softness: Array) -> tuple[Array, float]:
+    """g, and the logarithm of the warp's Jacobian."""
+    g = soften(y, softness)
+    slopes = -np.log1p(np.maximum(y, 0) / np.exp(softness)) - np.log(g.std())
+    return (g - g.mean()) / g.std(), slopes.sum()
+
+
+def surprise(theta: Array, frame: Frame, points: Array, y: Array) -> tuple[float, Array]:
+    """−log p(y | θ) up to a constant, and its gradient ½ tr(W ∂K) + αᵀ∂r − ∂ log Jacobian.
+
+    r is g less the bowl, α = K⁻¹r and W = K⁻¹ − ααᵀ.
+    """
+    p = Parameters.of(theta)
+    length, variance, covariates = np.exp(p.length), np.exp(p.variance), frame.covariates(points)
+    z, noise = frame.inward(points, p.bend) / length, np.exp(covariates @ p.noise)
+    g, jacobian = _standardised(y, p.softness)
+    bowl, dot, trend = np.exp(p.bowl) * (z * z).sum(1), z @ z.T, _trend(z, p.variance)
+    matern, slope = _matern(z, z, dot)
+    root = whitener(variance[0] * matern + variance[1] * dot * dot + trend @ trend.T, noise)
+    alpha = root.T @ (root @ (g - bowl))
+    w = root.T @ root - np.outer(alpha, alpha)
+
+    features = _features(z)
+    by_feature = [size * (w @ part) for size, part in zip(variance[2:], features, strict=True)]
+    by_variance = [variance[0] * np.vdot(w, matern), variance[1] * np.vdot(w, dot * dot)]
+    by_variance += map(np.vdot, by_feature, features)
+    near = 5 / 3 * variance[0] * w * slope
+    by_z = (near + 2 * variance[1] * w * dot) @ z - near.sum(1)[:, None] * z + by_feature[0] + by_feature[1]
+    by_z += 2 * z * (z.shape[1] ** 0.5 * by_feature[2] - np.exp(p.bowl) * alpha[:, None])
+    bent = frame.inward(points, p.bend + _STEP) / length
+    softer, softer_jacobian = _standardised(y, p.softness + _STEP)
+    gradient = Parameters(
+        length=-(by_z * z).sum(0),
+        bend=(by_z * (bent - z)).sum(0) / _STEP,
+        noise=(w.diagonal() * noise) @ covariates / 2,
+        variance=np.array(by_variance) / 2,
+        bowl=np.array([-alpha @ bowl]),
+        softness=np.array([alpha @ (softer - g) - softer_jacobian + jacobian]) / _STEP,
+    )
+    return (g - bowl) @ alpha / 2 - np.log(root.diagonal()).sum() - jacobian, np.concatenate(gradient)
+
+
+def prior(d: int) -> tuple[Array, Array]:
+    """θ = mean + root·N(0, I). Coordinates are exchangeable: each has a shared part and one of its own."""
+
+    def alike(shared: float, apart: float) -> Array:
+        return linalg.cholesky(shared**2 + apart**2 * np.eye(d), lower=True)
+
+    mean = Parameters(
+        length=np.full(d, np.log(0.4 * d**0.5)),  # distances grow as √d
+        bend=np.full(d, 0.0),
+        noise=np.append(-3.0, np.zeros(d + 1)),
+        variance=np.array([-1, -4, -3, -3, -4]),
+        bowl=np.array([-1.5]),
+        softness=np.array([1.0]),
+    )
+    noise = linalg.block_diag(2.5, 0.5, alike(2 / d, 0.7 / d**0.5))
+    root = linalg.block_diag(alike(0.5, 0.5), alike(2, 0.7), noise, np.diag([1, 2, 2, 2, 2, 1, 2]))
+    # The trend's size in u does not depend on the common length, so each term carries the power that undoes it.
+    root[-7:-1] += np.outer([0, 4, 2, 2, 4, 2], root[:d].mean(0))
+    return np.concatenate(mean), root
+
+
+def most_probable(starts: list[Array], frame: Frame, points: Array, y: Array) -> Array:
+    """θ by a few steps of L-BFGS from each start, in coordinates in which the prior is N(0, I)."""
+    mean, root = prior(points.shape[1])
+
+    def objective(white: Array) -> tuple[float, Array]:
+        value, gradient = surprise(mean + root @ white, frame, points, y)
+        return value + white @ white / 2, root.T @ gradient + white
+
+    settings = {"jac": True, "bounds": optimize.Bounds(-6, 6), "options": {"maxfun": 25, "ftol": 1e-4}}
+    whites = [linalg.solve_triangular(root, start - mean, lower=True) for start in starts]
+    found = [optimize.minimize(objective, white, method="L-BFGS-B", **settings) for white in whites]
+    return mean + root @ min(found, key=lambda result: result.fun).x
