@@ -2,16 +2,29 @@
 
 import threading
 import time
+from collections import deque
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.interpolate import CubicSpline
 from support import write
 
 from zobench import ZobenchError, minimize
 from zobench.methods.auto import Auto
+
+
+@dataclass(slots=True)
+class Slotted:
+    top: float
+
+    def doubled(self):
+        return 2 * self.top
 
 
 class Counted:
@@ -33,6 +46,13 @@ class Counted:
         lambda v: {"top": (1, [v])},
         lambda v: pd.DataFrame({"top": [v]}),
         lambda v: SimpleNamespace(top=np.array([v])),
+        lambda v: Slotted(v),
+        lambda v: deque([v]),
+        lambda v: timedelta(days=v),
+        lambda v: partial(max, v),
+        lambda v: lambda: v,
+        lambda v: Slotted(v).doubled,
+        lambda v: CubicSpline([0, 1, 2], [0, v, 1]),
     ],
 )
 def test_other_values_in_args_are_refused(holding):

@@ -1,10 +1,12 @@
 """The checkpoint of `minimize`: a log of samples, which is checked against the call's arguments."""
 
+import contextlib
 import hashlib
+import inspect
 import json
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +18,8 @@ from zobench.study.choice import Choice
 from zobench.study.files import plain
 from zobench.study.log import SampleLog
 
-_DEPTH = 6
-_NO_SPACE: dict[str, Any] = {"bounds": None, "increment": [], "constraints": []}
+_DEPTH = 8
+_USUAL: dict[str, Any] = {"batch": None, "history": None, "bounds": None, "increment": [], "constraints": []}
 
 
 def opened(path: str | os.PathLike[str] | None) -> SampleLog | None:
@@ -25,13 +27,22 @@ def opened(path: str | os.PathLike[str] | None) -> SampleLog | None:
 
 
 def _content(value: Any, depth: int = _DEPTH) -> Any:
-    """What a value holds, in a form that no version of Python or NumPy changes. Code counts by its name."""
+    """What a value holds, in a form that no version of Python or NumPy changes. Code counts by its name
+    and by the values that it has captured.
+    """
     if isinstance(value, numbers.Real | np.bool_):
         return float(value) if abs(float(value)) < 2**53 else str(value)
     if isinstance(value, str | bytes | complex | os.PathLike | range | None) or hasattr(value, "isoformat"):
         return str(value)
-    if hasattr(value, "__qualname__") or not depth:
-        return getattr(value, "__qualname__", type(value).__name__)
+    if not depth:
+        return type(value).__name__
+    if inspect.ismethod(value):
+        return _content([value.__func__, value.__self__], depth - 1)
+    if inspect.isfunction(value):
+        held = inspect.getclosurevars(value).nonlocals if value.__closure__ else {}
+        return [value.__qualname__, _content([held, value.__defaults__], depth - 1)]
+    if hasattr(value, "__qualname__"):
+        return value.__qualname__
     if hasattr(value, "__array__") or hasattr(value, "tocoo"):
         array = (
             np.asarray(value)
@@ -47,19 +58,27 @@ def _content(value: Any, depth: int = _DEPTH) -> Any:
     if isinstance(value, list | tuple):
         return [_content(entry, depth - 1) for entry in value]
     public = {name: entry for name, entry in getattr(value, "__dict__", {}).items() if name[0] != "_"}
+    with contextlib.suppress(Exception):  # whatever a user's object raises
+        if not public or hasattr(value, "__slots__"):  # what it holds is then what pickle would write
+            parts = value.__reduce_ex__(2)[1:]
+            return [
+                type(value).__name__,
+                _content([[*p] if isinstance(p, Iterator) else p for p in parts], depth),
+            ]
     return [type(value).__name__, _content(public, depth - 1)]
 
 
 def begin(log: SampleLog, problem: Custom, choice: Choice, seed: int, budget: int) -> list[int]:
     """The budgets that the run has had, up to this one."""
     facts: dict[str, Any] = {"x0": problem.start, "seed": seed}
-    facts |= _NO_SPACE | (problem.space.facts if problem.space else {})
+    facts |= _USUAL | (problem.space.facts if problem.space else {})
     facts |= {"method": choice.spec.name, **choice.options}
     facts |= {"maximize": problem.maximize, "common_random_numbers": problem.common_random_numbers}
+    facts["batch"] = problem.batch
     facts["args"] = [arg if isinstance(arg, int | float | str) else None for arg in problem.args]
     facts["value in args"] = hashlib.sha256(json.dumps(_content(problem.args)).encode()).hexdigest()
     identity = json.loads(json.dumps(plain(facts), default=lambda value: type(value).__name__))
-    for key, value in (_NO_SPACE | log.identity).items() if log.identity else ():
+    for key, value in (_USUAL | log.identity).items() if log.identity else ():
         if identity.get(key, value) != value:
             raise InputError(
                 f"{log.path} is the checkpoint of a run with another {key}. Name another file, or delete it."
