@@ -249,3 +249,15 @@ def test_wrong_files_are_refused(zobench, keys, expected):
     write("deck", "{a}")
     write("deck.tmpl", "{a} {c:.1f}")
     assert expected in zobench(RUN, "problem.command=echo", keys, status=2)
+
+
+def test_a_file_that_is_edited_during_the_run_stops_it(zobench):
+    write("level", "1")
+    script("sim", f"cat level; echo 100 > {Path('level').resolve()}")
+    keys = "problem.command=./sim {a}", "problem.files=[level]", "problem.on_failure=skip", "out=r"
+    assert "level was changed during the run" in zobench(RUN, *keys, "seeds=1", status=1)
+
+
+def test_a_rounded_number_is_never_minus_zero():
+    script("sim", 'test "$1" = 0 && echo 1')
+    assert called("./sim {a:.0f}", (-0.2, 0)) == 1

@@ -98,13 +98,17 @@ def progress_file(log: Path) -> Path:
 
 class _Watch:
     def __init__(self, run: CostlyRun, simulation: Simulation) -> None:
-        self._run, self._study = run, simulation.study
+        self._run, self._study, self._instances = run, simulation.study, simulation.instances
         self._calls, self._timed, self._seconds = 0, 0, 0.0
         self._next_note = time.monotonic() + _PROGRESS_SECONDS
 
+    def _has_failed(self) -> bool:
+        """Then the run ends here. Handed back, it would pay for that sample again."""
+        return self._instances.stops_at_failure and self._instances.last_failure is not None
+
     def __call__(self, count: int, seconds: float) -> None:
         self._calls += count
-        if self._run.hands_back and seconds:
+        if self._run.hands_back and seconds and not self._has_failed():
             is_first, self._timed = not self._timed, self._timed + count
             self._seconds += 0 if is_first else seconds
             if seconds > _SLOW_FIRST_SECONDS or self._seconds > _SLOW_SECONDS * (self._timed + 5):

@@ -29,10 +29,9 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise ZobenchError(
-            f"cannot write {path}: {error.strerror or error}. Free some disk space, check the permissions, "
-            "or close the program that has it open."
-        ) from None
+        cure = "Free some disk space, check the permissions, or close the program that has it open."
+        cure = "Create its folder first." if isinstance(error, FileNotFoundError) else cure
+        raise ZobenchError(f"cannot write {path}: {error.strerror or error}. {cure}") from None
 
 
 @contextmanager

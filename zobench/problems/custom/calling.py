@@ -108,6 +108,10 @@ def _origin(function: Any) -> tuple[str, str | None, str]:
     return name, code.co_filename, f" ({code.co_filename}, line {code.co_firstlineno})"
 
 
+class Edited(InputError):
+    """No failure of one sample, whatever `on_failure` says."""
+
+
 def raised(function: Any, x: Array, error: BaseException) -> Failure:
     name, file, _ = _origin(function)
     cause = str(error) if isinstance(error, Failure) else describe(error, file)

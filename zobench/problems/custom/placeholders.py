@@ -34,10 +34,13 @@ def _text(name: str, form: str, value: Any) -> str:
         return np.format_float_positional(value, trim="0") if isinstance(value, np.float64) else str(value)
     if form.endswith("d") and isinstance(value, float):
         if not value.is_integer():
-            raise Failure(f"{{{name}:{form}}} needs a whole number, not {value}. {{{name}:.0f}} rounds.")
+            raise Failure(f"{{{name}:{form}}} needs a whole number, not {value}. Set problem.increment=1.")
         value = int(value)
     try:
-        return format(value, form)
+        text = format(value, form)
+        return (
+            format(0.0, form) if isinstance(value, float) and not re.search("[1-9]", text) else text
+        )  # not -0
     except (ValueError, TypeError) as error:
         raise Failure(
             f"{{{name}:{form}}} has a bad format ({error}). Write one of Python's, as in {{{name}:.3f}}, "

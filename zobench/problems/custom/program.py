@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import platform
 import re
 import shlex
 import shutil
@@ -16,7 +17,7 @@ import numpy as np
 from zobench.core.arrays import Array, numbered
 from zobench.errors import InputError
 from zobench.problems.custom.call_folder import CallFolder
-from zobench.problems.custom.calling import Failure
+from zobench.problems.custom.calling import Edited, Failure
 from zobench.problems.custom.placeholders import Values, checked_names, filled
 from zobench.problems.custom.process import Process
 from zobench.problems.custom.turns import Turns
@@ -79,6 +80,8 @@ class Program:
             self.code |= {word: Path(word) for word in self.words[1:2] if Path(word).is_file()}
         elif (found := shutil.which(first)) and os.access(found, os.R_OK):
             self.code[first if found == first else f"{first} on PATH"] = Path(found)
+        watched = [*self.code.values(), *(self.call_folder.files if self.call_folder else ())]
+        self._stamps, self._host = {file: _stamp(file) for file in watched}, platform.node()
 
     def _is_copied(self, word: str) -> bool:
         return self.call_folder is not None and Path(word) in self.call_folder.sources
@@ -138,8 +141,17 @@ class Program:
                     words[i] = str(Path(word).absolute())
         return words
 
+    def _check_unchanged(self) -> None:
+        """The loss would be stored under the version that the command began with."""
+        for file, stamp in self._stamps.items() if self._host == platform.node() else ():
+            if _stamp(file) != stamp:
+                raise Edited(
+                    f"{file} was changed during the run. Run the command again, for the files as they are."
+                )
+
     def __call__(self, x: Array, rng: np.random.Generator) -> float:
         values = self._values(x, int(rng.integers(1, 2**31)))
+        self._check_unchanged()
         with (
             self.turns.turn() if self.turns else contextlib.nullcontext(),
             Process() as process,
@@ -149,6 +161,7 @@ class Program:
         ):
             words = self._filled_words(values, folder)
             status = process.run(words, folder, output, errors, self._timeout)
+            self._check_unchanged()
             last = (_last_lines(output) or [""])[-1]
             if status == 0:
                 with contextlib.suppress(ValueError):  # R prints [1] 2.5, and Fortran 2.5D+00
@@ -162,6 +175,10 @@ class Program:
             if status:
                 raise Failure(f"exit status {status}: {call}")
             raise Failure(f"{last[:80]!r} on its last line, which must be the loss alone: {call}")
+
+
+def _stamp(file: Path) -> tuple[int, int] | None:
+    return (file.stat().st_size, file.stat().st_mtime_ns) if file.exists() else None
 
 
 def _last_lines(file: IO[bytes]) -> list[str]:

@@ -83,6 +83,8 @@ class Simulator:
             randomness.seed_globals(key)
         try:
             return self._call(x, self._rng.at(key))
+        except calling.Edited:
+            raise
         except (Exception, SystemExit) as error:
             raise calling.raised(self._function, originals[i], error) from error
         finally:
