@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zobench.core.arrays import Array
+from zobench.core.record import STATUS_NAMES
 from zobench.data.numerals import is_number
 from zobench.data.table import TOTALS, Format, Table, plain, shown
 from zobench.errors import InputError
@@ -87,7 +88,8 @@ def read_sheet(path: Path, form: Format, coordinates: Sequence[str], told: Seque
 def _notes(table: Table, taken: set[int | None]) -> list[dict[str, str]]:
     """Of each row. In a copy of observations.csv, what zobench wrote is no note."""
     names = {i: table.header[i] for i in table.columns if i not in taken and (table.header[i] or i)}
-    if is_ours := {"round", "note", "status"} <= set(names.values()):
+    statuses = {cell for i, name in names.items() if name == "status" for cell in table.cells(i)}
+    if is_ours := {"round", "note", "status"} <= set(names.values()) and statuses <= {"", *STATUS_NAMES}:
         names = {
             i: name
             for i, name in names.items()

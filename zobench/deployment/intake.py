@@ -147,6 +147,7 @@ class Intake:
             is_free[same[:1]] = False
             unmatched += [] if same else [line]
         absent = [row for row in self.deployment.study.waiting if row not in rows_in_sheet]
+        is_retold = len(unmatched) < len(lines) or (record["status"][list(rows_in_sheet)] != WAITING).any()
         for line in unmatched:
             if self.corrects and len(places := at_its_point(line)) == 1:
                 is_free[places] = False
@@ -154,6 +155,11 @@ class Intake:
             elif not line.id and np.isclose(record["point"][absent], line.point, 2e-3, 0).all(axis=1).any():
                 cure = "Copy its id from ask.csv; if it is a further observation, write new as its id."
                 raise self._fault(line, f"the id is missing, and this point is still asked for. {cure}")
+            elif not line.id and (is_free.any() if self.corrects else is_retold and at_its_point(line)):
+                cure = "Give it its id from observations.csv and add --correct, or write new as its id."
+                raise self._fault(
+                    line, f"this may be a changed row that was added before, or a new one. {cure}"
+                )
             elif not np.isnan(line.values).any():
                 self.added.append(line)
 
@@ -189,9 +195,8 @@ class Intake:
             ]
             cause = self._fault(lost[0], f"{lost[0].id} has no value. Fill it in.") if lost else None
             study.tell(rows, *deployment.evaluated(points, values), points, cause=cause)
-        deployment.empty = [
-            row for row in study.waiting.tolist() if row in self.empty or row in deployment.empty
-        ]
+        came_back = [*deployment.empty, *(() if self.is_blank else self.empty)]  # a blank sheet is a plan
+        deployment.empty = [row for row in study.waiting.tolist() if row in came_back]
         has_value = study.record["status"][rows] == OK
         counts = {
             "new observations": (has_value & ~had_value).sum(),

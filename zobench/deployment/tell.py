@@ -48,6 +48,8 @@ def main(arguments: Sequence[str]) -> int:
             if deployment.sheet.exists() and file.samefile(deployment.sheet):
                 deployment.known_sheet = deployment.sheet_checksum()
         deployment.write(store)
+    if flags.correct and deployment.draws and said[0].endswith("nothing new."):
+        said.append(f"The loss is computed from {', '.join(deployment.draws[:6])}, so correct those.")
     print("\n".join([*said, deployment.summary()]))
     if untold := len(deployment.study.waiting) - len(deployment.empty):
         print(f"This round still waits for {untold} rows. Tell them, or write NA for one that was lost.")
@@ -55,7 +57,8 @@ def main(arguments: Sequence[str]) -> int:
         print(
             f"{len(deployment.empty)} rows are empty. Tell them later, or ask again, which counts them as lost."
         )
-    print(f"Next: zobench {'report' if deployment.study.done else 'ask'} {shlex.quote(str(folder))}")
+    following = "report" if deployment.study.done else "tell" if untold else "ask"
+    print(f"Next: zobench {following} {shlex.quote(str(folder))}")
     return 0
 
 

@@ -22,7 +22,7 @@ def progress(study: Study) -> Iterator[Table | Chart]:
             [
                 "added" if name == "0" else name,
                 str(len(told)),
-                str(len(own) - len(told)),
+                str(sum("loss" not in row and row.get("status") != "withdrawn" for row in own)),
                 rounded(float(np.mean(told or [np.nan]))),
             ]
         )
