@@ -1,10 +1,11 @@
 """The known loss under a fitted model, and the step that lowers it. Calls of f cost no samples."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import LinearConstraint, minimize
 
 from zobench.core.arrays import Array
 from zobench.core.method import Run
@@ -42,7 +43,8 @@ class Expected:
     like: Array  # a draw, for its type and shape
 
     def _x(self, y: Array) -> Array:
-        return self.run.project(self.centre + self.radius * y)
+        x = self.centre + self.radius * y
+        return self.run.space.clip(x) if self.run.space else x  # the step itself keeps to the constraints
 
     def _f(self, y: Array, draws: Array, name: str = "loss") -> Array:
         """At points (K, d) and draws (K, m, k), either of which may have K = 1."""
@@ -147,18 +149,7 @@ class Expected:
             values = (stand_in(np.vstack([point, point + around])) - stand_in(y[None])) / scale
             return values[0], -np.diff(values[1:].reshape(2, -1), axis=0)[0] / 2e-4
 
-        options = {"maxiter": 60, "ftol": 1e-10, "gtol": 1e-6}
-        move = (
-            minimize(
-                with_gradient,
-                y,
-                jac=True,
-                method="L-BFGS-B",
-                bounds=np.column_stack([low, high]),
-                options=options,
-            ).x
-            - y
-        )
+        move = self._least(with_gradient, y, np.column_stack([low, high])) - y
         # The stand-in knows of no bend between two coordinates or two entries, so the model itself has the last word.
         line = y + np.outer([-1, 0, 1], move) / (np.abs(move).max() + 1e-300)
         true, assumed = (
@@ -166,6 +157,20 @@ class Expected:
         )
         is_inside = (self._x(line) == self.centre + self.radius * line).all()
         return y + move * (assumed / true if is_inside and true > 1.3 * assumed > 0 else 1)
+
+    def _least(self, function: Callable[[Array], tuple[float, Array]], y: Array, bounds: Array) -> Array:
+        space, options = self.run.space, {"maxiter": 60, "ftol": 1e-10}
+        if space is None or not space.texts:
+            return minimize(
+                function, y, jac=True, method="L-BFGS-B", bounds=bounds, options=options | {"gtol": 1e-6}
+            ).x
+        sides = []
+        for row, least, most, _ in space.constraints:
+            size, at = np.linalg.norm(row * self.radius) or 1.0, row @ self.centre
+            sides.append(LinearConstraint(row * self.radius / size, (least - at) / size, (most - at) / size))
+        return minimize(
+            function, y, jac=True, method="SLSQP", bounds=bounds, constraints=sides, options=options
+        ).x
 
     def leap(self, y: Array, reach: Array, u: Array, correction: Correction) -> Array:
         """A better valley of E f within `reach` radii, sought one coordinate at a time; or y."""
@@ -179,6 +184,8 @@ class Expected:
                 values[min(best, _SCANNED) : max(best, _SCANNED) + 1].max() > values[_SCANNED]
             ):  # a hill lies between
                 far[i] = points[best, i]
+        if self.run.space and self.run.space.texts:
+            far = (self.run.project(self._x(far)) - self.centre) / (self.radius + 1e-300)
         both = np.array([y, far])
         return both[(self.at(both, u) + correction.at(both)).argmin()]
 

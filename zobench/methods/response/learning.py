@@ -100,6 +100,11 @@ def step_to_return_to(seen: Seen) -> int | None:
     return int(best) if is_clear and now.mean() - then.mean() > rise / 2 else None
 
 
+def least_radius(run: Run) -> Array | float:
+    """Rounding to the increments must not make a probe vanish."""
+    return run.space.increment if run.space else 0.0
+
+
 def move(state: Modelling, run: Run, seen: Seen, fit: Fit) -> bool:
     """Take the step and set the next radius. False if the model has misled too often."""
     centre, radius, name, model = fit.centre, fit.radius, state.family, fit.models[state.family]
@@ -123,7 +128,8 @@ def move(state: Modelling, run: Run, seen: Seen, fit: Fit) -> bool:
         low, high = np.where(fading < 0, 0, low), np.where(fading > 0, 0, high)
         if run.space:
             low, high = (
-                np.nan_to_num((run.project(centre + radius * side) - centre) / radius) for side in (low, high)
+                np.nan_to_num((run.space.clip(centre + radius * side) - centre) / radius)
+                for side in (low, high)
             )
         k = seen.draws.shape[1]  # the calls of f grow as the root of the samples
         u = stratified(run, int(np.clip(120 * np.sqrt(len(fit.data.y)) / (len(y) + k), 32, 1000)), k)
@@ -146,5 +152,5 @@ def move(state: Modelling, run: Run, seen: Seen, fit: Fit) -> bool:
     widest = _WIDEST * narrowing * np.maximum(unit, np.abs(state.x[0]))
     if run.space:  # a response often bends sharply at a bound
         widest = np.minimum(np.maximum(room(state.x[0], run.space), widest / 4), widest)
-    state.radius = np.minimum(radius * wanted.clip(0.5, 1.6), widest)
+    state.radius = np.maximum(np.minimum(radius * wanted.clip(0.5, 1.6), widest), least_radius(run))
     return True

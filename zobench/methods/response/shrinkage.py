@@ -25,7 +25,7 @@ def shrunk_regression(features: Array, targets: Array, least_evidence: float = 3
 
 def standouts(features: Array, targets: Array) -> Array:
     """Slopes (p, k) that are 0 but for the few which stand clear of the noise, as a ridge would blur those."""
-    lengths = np.linalg.norm(features, axis=0)[:, None] + 1e-300
+    lengths = np.linalg.norm(features, axis=0)[:, None] + 1e-150  # a fixed coordinate has none
     slopes = features.T @ targets / lengths**2
     z = slopes * lengths / (targets.std(axis=0) + 1e-300)
     return slopes * np.maximum(0, 1 - (2 * np.log(z.size + 3) / (z * z + 1e-300)) ** 4)
