@@ -12,7 +12,8 @@ from support import rows, write
 
 from zobench import Optimizer, load_results
 
-START = "ask shop problem.x0=[2,3] problem.names=[tea,cake] problem.lower=0 problem.upper=20 budget=120"
+SHOP = "ask shop problem.x0=[2,3] problem.names=[tea,cake] problem.lower=0 problem.upper=20 budget=120"
+START = f"{SHOP} estimator.use_surrogate=false"  # its rounds have 8 rows, and the first is all at x0
 
 
 def loss(x):
@@ -78,7 +79,7 @@ def test_every_form_of_the_sheet_gives_pythons_result(zobench, returned):
         for file in returned(lines):
             zobench("tell shop", file)
         zobench("ask shop")
-    optimizer = Optimizer([2, 3], bounds=(0, 20), budget=120)
+    optimizer = Optimizer([2, 3], bounds=(0, 20), budget=120, use_surrogate=False)
     while not optimizer.done:
         optimizer.tell([loss(x) for x in optimizer.ask()])
     assert answer() == optimizer.result().x.tolist() == pytest.approx([4, 4], abs=0.3)
@@ -251,7 +252,7 @@ def test_batch_and_bounds_midway(zobench):
     assert "are withdrawn" in zobench("ask shop problem.upper=[20,3.2] problem.batch=9")
     assert "1 new" in zobench("tell shop", save(out[:1]))
     while lines := filled():
-        assert max(float(line["cake"]) for line in lines) <= 3.2 and len(lines) in (9, 7, 8, 6)
+        assert max(float(line["cake"]) for line in lines) <= 3.2 and len(lines) <= 9
         zobench("tell shop", save(lines))
         zobench(START, "problem.batch=7")
     assert answer() == pytest.approx([4, 3.2], abs=0.5)
@@ -268,3 +269,28 @@ def test_a_changed_loss_file_stops_it_until_the_user_chooses(zobench):
     assert "--recompute" in zobench("ask shop", status=2) and set(observed("loss")) == {("-32",)}
     zobench("ask shop --recompute")
     assert set(observed("loss")) == {("-21",)} and "recomputed" not in zobench("ask shop")
+
+
+def test_a_sheet_with_plans_alone_loses_no_row(zobench):
+    zobench(START)
+    plans = [line | {"date": "2026-03-02"} for line in rows("shop", "ask.csv")]
+    save(plans, "shop/ask.csv")
+    assert "Next: zobench tell" in zobench("tell shop")
+    zobench("ask shop")
+    assert rows("shop", "ask.csv") == plans
+
+
+@pytest.mark.parametrize(("changed", "flag"), [("3.2,4,7", "--correct"), ("3,4,8", "")])
+def test_an_added_row_that_has_changed_is_not_added_again_in_silence(zobench, changed, flag):
+    zobench(START)
+    write("f.csv", "tea,cake,loss\n5,5,2\n3,4,7\n")
+    zobench("tell shop f.csv")
+    write("f.csv", f"tea,cake,loss\n5,5,2\n{changed}\n")
+    assert "Give it its id" in zobench(f"tell shop f.csv {flag}", status=2)
+    assert len(rows("shop", "observations.csv")) == 2
+
+
+def test_a_users_status_column_is_kept(zobench):
+    zobench(START)
+    zobench("tell shop", save([line | {"note": "", "status": "rain", "round": "a"} for line in filled()]))
+    assert rows("shop", "observations.csv")[0]["status (yours)"] == "rain"

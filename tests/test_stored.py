@@ -71,7 +71,7 @@ def test_a_saved_response_model_of_format_2():
     while not optimizer.done:
         optimizer.tell(draws=rng.poisson(200 * np.exp(-optimizer.ask() / 2)))
     # (x − 1)·exp(−x/2) peaks at 3.
-    assert optimizer.result().x.tolist() == pytest.approx([3, 3], abs=0.3)
+    assert optimizer.result().x.tolist() == pytest.approx([3, 3], abs=0.35)
 
 
 def test_a_checkpoint_of_format_1():

@@ -12,6 +12,7 @@ increment: null    # 1: whole numbers; 0.1 from 2.49: prices that end in 9
 constraints: null  # linear ones by name, as in ['tv + radio <= 40']
 maximize: false
 on_failure: raise  # or skip (the measurement was lost), or avoid (the point is not allowed)
+batch: null        # samples in each step, so that as many workers have one each
 vectorized: false  # true: the function takes many points at once
 args: {}           # keyword arguments of the function or class
 depends_on: []     # files that it reads; a change to one makes new runs

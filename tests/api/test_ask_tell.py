@@ -28,6 +28,7 @@ def reloaded(optimizer, **arguments):
     "options",
     [
         {},
+        {"budget": 30},
         {"bounds": [(0, 1.5), (None, None)]},
         {"method": "co", "m": 5, "output": "uniform"},
         {"method": "sph", "optimizer": "adam", "output": "average"},
@@ -40,8 +41,9 @@ def reloaded(optimizer, **arguments):
     ],
 )
 def test_saving_and_loading_at_every_step_equals_minimize(options):
+    options = {"budget": 300, "seed": 3} | options
     optimizer, world, twin = (
-        Optimizer([1, 1], budget=300, seed=3, **options),
+        Optimizer([1, 1], **options),
         *map(np.random.default_rng, (1, 1)),
     )
     own = {"method": Mine} if isinstance(options.get("method"), Mine) else {}
@@ -52,7 +54,7 @@ def test_saving_and_loading_at_every_step_equals_minimize(options):
         optimizer = reloaded(optimizer, **own)
     found, expected = (
         optimizer.result(),
-        minimize(lambda x: bowl(x, twin), [1, 1], budget=300, seed=3, **options),
+        minimize(lambda x: bowl(x, twin), [1, 1], **options),
     )
     pd.testing.assert_frame_equal(found.pop("trace"), expected.pop("trace"), check_exact=True)
     np.testing.assert_equal(dict(found), dict(expected))
@@ -67,8 +69,8 @@ def test_a_refused_tell_changes_nothing(losses, expected):
     with pytest.raises(ZobenchError, match=expected):
         optimizer.tell(losses)
     assert optimizer.result().status == 2
-    assert optimizer.ask().tolist() == [[1], [-1]]
-    optimizer.tell([3, 1])
+    assert sorted(optimizer.ask().tolist()) == [[-1], [1]]
+    optimizer.tell(2 + optimizer.ask()[:, 0])
     assert optimizer.result().x.tolist() == [-1]
     with pytest.raises(ZobenchError, match="the run is over"):
         optimizer.ask()
@@ -96,7 +98,7 @@ def test_a_file_names_no_code():
 
 @pytest.mark.parametrize("method", ["auto", "sph", "tbpsa"])
 def test_a_pickled_optimiser_goes_on_exactly(method):
-    optimizer = Optimizer([1.0, 1.0], budget=200, method=method)
+    optimizer = Optimizer([1.0, 1.0], budget=300, method=method)
     optimizer.tell((optimizer.ask() ** 2).sum(axis=1))
     twin = pickle.loads(pickle.dumps(optimizer))
     for own in (optimizer, twin):

@@ -58,8 +58,10 @@ def test_a_capped_price_is_used_as_tried_and_the_gain_is_that_of_the_cap(seed):
 def test_a_method_that_needs_its_points_loses_a_moved_one_but_not_a_nudged_one():
     def after(shift, loss):
         optimizer = Optimizer([0.0], method="co", mu=1, step_size=1, budget=4)
-        optimizer.tell([loss, 1], points=optimizer.ask() + np.array([[shift], [0]]))
-        return optimizer.result().x[0], optimizer.observations.loc[0, ["x1", "loss", "status"]].tolist()
+        is_plus = optimizer.ask() > 0
+        optimizer.tell(np.where(is_plus[:, 0], loss, 1), points=optimizer.ask() + shift * is_plus)
+        row = optimizer.observations.loc[is_plus.argmax()]
+        return optimizer.result().x[0], row[["x1", "loss", "status"]].tolist()
 
     assert after(0.1, 3) == (-1, [1.1, 3, "ok"])
     with pytest.warns(UserWarning, match="co counts as lost: 1"):
@@ -87,7 +89,7 @@ def test_added_rows_are_free_and_teach_the_model_but_leave_auto_alone():
 def test_a_typo_that_is_corrected_before_the_next_round_leaves_no_trace(method, spoilt_round):
     answers = []
     for has_typo in (False, True):
-        optimizer, world, count = shop(method=method, budget=240), np.random.default_rng(0), 0
+        optimizer, world, count = shop(method=method, budget=300), np.random.default_rng(0), 0
         while not optimizer.done and count < 6:
             sold = world.poisson(demand(optimizer.ask())).astype(float)
             if has_typo and count == spoilt_round:
@@ -103,7 +105,7 @@ def test_a_typo_that_is_corrected_before_the_next_round_leaves_no_trace(method, 
 
 
 @pytest.mark.parametrize("method", ["auto", "response"])
-def test_a_late_correction_mends_the_answer_and_the_verdict(method):
+def test_a_late_correction_mends_the_answer(method):
     found = {}
     for corrects in (False, True):
         optimizer, world = shop(method=method, budget=300), np.random.default_rng(0)
@@ -113,8 +115,19 @@ def test_a_late_correction_mends_the_answer_and_the_verdict(method):
         if corrects:
             optimizer.correct([1], draws=first[:1])
         found[corrects] = finished(optimizer, lambda x: world.poisson(demand(x)))  # noqa: B023
-    assert not found[False].improved and found[True].improved
+    assert found[True].improved and found[True].x.tolist() != found[False].x.tolist()
     assert found[True].x == pytest.approx(COST + 3, abs=0.6)
+
+
+@pytest.mark.parametrize("method", ["auto", "surrogate", "response"])
+def test_a_late_correction_mends_the_verdict(method):
+    optimizer, world = shop(method=method), np.random.default_rng(0)
+    assert finished(optimizer, lambda x: world.poisson(demand(x))).improved
+    row = optimizer.observations.query("x1 == 2.5 and x2 == 3").iloc[-1]
+    optimizer.correct([row.id], draws=[[100 * row.xi1, row.xi2]])
+    assert not optimizer.result().improved
+    optimizer.correct([row.id], draws=[[row.xi1, row.xi2]])
+    assert optimizer.result().improved
 
 
 def test_a_solver_is_restored_with_what_it_heard_and_not_with_a_late_correction():
@@ -175,9 +188,9 @@ def test_every_round_but_the_last_has_the_size_of_the_batch(options, batch):
 
 def test_the_repeats_that_fill_a_round_are_averaged():
     optimizer = Optimizer([0.0], method="co", mu=1, step_size=1, budget=5, batch=5, on_failure="skip")
-    assert optimizer.ask().ravel().tolist() == [1, -1, 1, -1, 1]
+    assert optimizer.ask().ravel().tolist() == [-1, 1, -1, 1, -1]
     optimizer.tell([np.nan, 0, 4, 2, 6])
-    assert optimizer.result().x.tolist() == [-(5 - 1) / 2]
+    assert optimizer.result().x.tolist() == [(5 - 1) / 2]
 
 
 @pytest.mark.parametrize("method", ["auto", "sph", "cma"])
@@ -241,7 +254,7 @@ def test_max_time_ends_it_until_it_is_loaded_again():
 def test_avoid_in_one_call_turns_the_method_away_and_skip_does_not():
     def step(on_failure):
         optimizer = Optimizer([0.0], method="co", mu=1, step_size=1, budget=40)
-        optimizer.tell([np.nan, 4], on_failure=on_failure)
+        optimizer.tell(np.where(optimizer.ask()[:, 0] > 0, np.nan, 4), on_failure=on_failure)
         return optimizer.result().x[0]
 
     assert step("skip") == 0 and step("avoid") == -(6 - 4) / 2
@@ -332,3 +345,32 @@ def test_a_refused_call_leaves_the_record_alone(call, expected):
     with pytest.raises(ZobenchError, match=expected):
         call(optimizer)
     assert optimizer.observations.equals(before)
+
+
+def sell(optimizer, world, rounds=100):
+    for _ in range(rounds):
+        if not optimizer.done:
+            optimizer.tell(draws=world.poisson(demand(optimizer.ask())))
+    return optimizer.result()
+
+
+@pytest.mark.parametrize(("method", "budget"), [("response", 100), ("auto", 100), ("auto", 600)])
+def test_new_bounds_that_exclude_x0_and_the_open_round(method, budget):
+    optimizer, world = shop(method=method, budget=budget), np.random.default_rng(0)
+    sell(optimizer, world, 3), optimizer.ask()
+    optimizer.bounds = [(1, 1.2), (1, 8)]
+    found = sell(optimizer, world)
+    assert found.x == pytest.approx([1.2, 5], abs=0.8) and found.x[0] <= 1.2
+    assert found.fun == pytest.approx(profit(found.x, demand(found.x)), rel=0.2)
+
+
+def test_response_with_a_fixed_price():
+    found = sell(shop(bounds=[(2.5, 2.5), (1, 8)]), np.random.default_rng(0))
+    assert found.x == pytest.approx([2.5, 5], abs=0.5)
+
+
+def test_a_withdrawn_draw_leaves_the_columns_as_they_are():
+    optimizer = shop()
+    sell(optimizer, np.random.default_rng(0), 1)
+    optimizer.correct([2], [np.nan])
+    assert optimizer.observations.xi2.isna().tolist()[:3] == [False, True, False]

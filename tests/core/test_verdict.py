@@ -20,11 +20,41 @@ def test_the_interval_is_welchs(unit):
 @pytest.mark.parametrize(("gain", "improved"), [(1, False), (30, True)])
 def test_a_gain_within_the_noise_is_no_improvement(gain, improved):
     """The losses at x0 and at the answer both alternate by ±5."""
-    optimizer = Optimizer([1.0], method="response", loss=lambda x, xi: xi[0], budget=20, bounds=(0, 2))
+    optimizer = Optimizer([1.0], method="response", loss=lambda x, xi: xi[0], budget=100, bounds=(0, 2))
     while not optimizer.done:
-        x, spent = optimizer.ask(), optimizer.result().nfev
-        scatter = 5 * np.resize([1.0, -1.0], x.shape) * (np.arange(len(x)) < len(x) // 2 * 2)[:, None]
-        is_last = spent + len(x) == 20
-        optimizer.tell(draws=0.5 + (scatter - gain * is_last if is_last or not spent else 100 * (1 - x)))
+        x = optimizer.ask()
+        draws = 0.5 + 100 * (1 - x)
+        if optimizer.result().nfev + len(x) == 100:
+            draws[x == 1], draws[x != 1] = [5, -5] * 2, np.array([5, -5] * 2) - gain
+        optimizer.tell(draws=draws)
     found = optimizer.result()
     assert found.gain == pytest.approx(gain) and found.improved is improved
+
+
+@pytest.mark.filterwarnings("ignore:.*far from all others")
+@pytest.mark.parametrize("method", ["auto", "response"])
+@pytest.mark.parametrize(
+    "calendar",
+    [lambda t: t, lambda t: 30.0 * (t > 20), lambda t: 30.0 * (t % 7 == 6)],
+    ids=["trend", "jump", "week"],
+)
+def test_time_alone_is_no_gain(method, calendar):
+    claims = 0
+    for seed in range(20):
+        options = {"use_surrogate": False} if method == "auto" else {"loss": lambda x, xi: xi[0]}
+        optimizer = Optimizer([1.0], method=method, budget=49, batch=7, seed=seed, **options)
+        world, days = np.random.default_rng(seed), np.arange(49).reshape(-1, 7, 1)
+        for week in days:
+            assert not optimizer.result().improved
+            optimizer.tell(-calendar(week) + world.normal(size=week.shape))
+        claims += optimizer.result().improved
+    assert claims <= 2  # half a claim is expected
+
+
+def test_an_answer_that_proves_worse_gives_way_to_x0():
+    optimizer = Optimizer([1.0], budget=300, bounds=(0, 4))
+    while not optimizer.done:
+        x = optimizer.ask()[:, 0]
+        optimizer.tell((x - 3) ** 2 + 9 * (x != 1) * (optimizer.result().nfev + len(x) == 300))
+    found = optimizer.result()
+    assert (found.x[0], found.fun, found.improved) == (1, 4, False) and "x0 is kept" in found.message

@@ -18,7 +18,15 @@ from zobench.runner.workers import Workers
 from zobench.study import standing
 from zobench.study.choice import AnyMethod, choose
 from zobench.study.simulation import Simulation
-from zobench.study.task import POLICIES, Task, checked_budget, checked_seed, checked_space, checked_start
+from zobench.study.task import (
+    POLICIES,
+    Task,
+    checked_batch,
+    checked_budget,
+    checked_seed,
+    checked_space,
+    checked_start,
+)
 
 
 def minimize(
@@ -38,6 +46,7 @@ def minimize(
     on_failure: str = "raise",
     common_random_numbers: bool = False,
     workers: Any = 1,
+    batch: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     callback: Callable[..., Any] | None = None,
     progress: bool = False,
@@ -66,6 +75,7 @@ def minimize(
     on_failure: what a NaN, an infinity or an exception means: "raise", "skip" or "avoid".
     common_random_numbers: points that are compared get equal generators.
     workers: processes for the samples of a step. The result does not depend on them.
+    batch: the samples of a step, or a number that they are a multiple of. Set it to `workers` at a small budget.
     checkpoint: a file that keeps every sample. The same call again goes on from it, also with more budget.
     max_time: the seconds after which it ends with its answer so far.
     args, callback, maxiter, options: as in SciPy.
@@ -83,6 +93,7 @@ def minimize(
         upper=space and space.upper,
         increment=space and space.increment,
         constraints=space and space.constraints,
+        batch=checked_batch(given("batch", batch)),
         function=fun,
         args=args if isinstance(args, tuple) else (args,),
         vectorized=checks.flag("vectorized", given("vectorized", vectorized)),

@@ -24,7 +24,7 @@ _BASES: dict[str, tuple[type, ...]] = {
 }
 _FORMER_HOME = "zobench.config.problems."  # users' copies of the built-in YAMLs still name it
 # A simulator's arguments had these names before they were keys of ours, and keep them.
-_LATER_KEYS = ("files", "increment", "constraints")
+_LATER_KEYS = ("files", "increment", "constraints", "batch")
 _EMPTY = inspect.Parameter.empty
 
 

@@ -37,6 +37,8 @@ class Descent:
         `later_budgets` take the place of the run's, one after the other, when the method has no more to ask.
         """
         self.method, self.run, self.marks, self._later_budgets = method, run, marks, list(later_budgets)
+        if method.needs_record and run.record is None:
+            run.record = Record(run.x0.shape[1])
         self.state = method.init(run)
         self.checkpoints = [Checkpoint(0, 0, run.x0.copy())]
         self._next_mark = 0.0
@@ -75,8 +77,7 @@ class Descent:
     def note(self, query: Query, observed: Observed) -> None:
         """Keep what the method and the verdict need of a built-in problem's samples."""
         losses, roles = observed.losses.reshape(len(observed.losses), -1), query.roles
-        if self.method.fits_record:
-            record = self.run.record = self.run.record or Record(self.run.x0.shape[1])
+        if (record := self.run.record) is not None:
             points, draws = query.points[0].repeat(query.m, axis=0), observed.draws
             rows = record.append(points, record.last_step + 1, PROBE if roles is None else roles[0])
             record.fill(rows, OK, losses[0], None if draws is None else [*np.concatenate(draws[0])])
@@ -94,13 +95,12 @@ class Descent:
         """Of each run: what the method says, and the verdict."""
         answers, found = self.output(), []
         for r, evidence in enumerate(self._evidence(answers)):
-            is_at_start = bool((answers[r] == self.run.x0[r]).all())
-            judged = verdict(evidence, is_at_start, self.run.is_common, self.earlier_levels)
-            if not self.method.at_work(self.state)[
-                0
-            ].fits_record:  # its answer never stood still to be measured
+            said, is_at_start = self.method.findings(self.state, r), (answers[r] == self.run.x0[r]).all()
+            judged = verdict(evidence, bool(is_at_start), self.run.is_common, self.earlier_levels)
+            if "improved" in said:
+                judged = {}
+            elif not len(evidence.at_final):  # the answer never stood still to be measured
                 judged = {name: value for name, value in judged.items() if not name.startswith("gain")}
-            said = self.method.findings(self.state, r)
             message = " ".join(part["message"] for part in (said, judged) if "message" in part)
             found.append(said | judged | ({"message": message} if message else {}))
         return found

@@ -30,6 +30,7 @@ class Query(NamedTuple):
     m: int = 1
     groups: Array | None = None  # (K,), equal for points that are compared with each other; None: all are
     roles: Array | None = None  # (R or 1, K·m), what each sample is for, as in record.py; None: probes
+    places: Array | None = None  # (K,), of shuffled points: each gets the random numbers of its former place
 
     @property
     def samples(self) -> int:
@@ -61,10 +62,22 @@ class Observed:
 
 
 class Past(NamedTuple):
-    """Decisions and their draws from before the run, which cost it nothing."""
+    """Decisions and their draws, or their losses, from before the run, which cost it nothing."""
 
     points: Array  # (n, d)
     draws: Array  # (n, k)
+
+
+class Outlook(NamedTuple):
+    """What is known of a run before it begins. It settles which parts a method is put together from."""
+
+    d: int
+    budget: int
+    is_common: bool = False
+    has_gradient: bool = False
+    is_in_time: bool = False  # False: a built-in problem whose world stands still
+    has_rounds: bool = False  # whether the user may set their size
+    is_of_version_2: bool = False  # whether it must ask for the points of a log that zobench 0.2 wrote
 
 
 class Known:
@@ -92,6 +105,7 @@ class Run:
     batch: int | None = None  # the samples of a round, which a step should be a multiple of
     record: Record | None = None  # a run that is alone may have one
     first: Array | None = None  # x₀ of the whole run, for a method that has taken over
+    sign: float = 1.0  # turns a figure of the user's into a loss
 
     def project(self, x: Array) -> Array:
         """Within the bounds and constraints. An iterate may lie between increments."""
@@ -117,9 +131,8 @@ class Method(ABC, Generic[S]):
 
     needs: tuple[str, ...] = ()  # keys of OFFERS
     lockstep = True  # False: one run at a time
-    fits_record = (
-        False  # True: it learns from `run.record`, whatever was tried; False: it needs its own points
-    )
+    fits_record = False  # True: it learns from whatever was tried; False: it needs its own points
+    needs_record = False  # True: it or a guard around it reads `run.record`
     sizes_steps = False  # True: its steps are multiples of `run.batch`
     has_plain_state = True  # False: it cannot be saved, so it is restored by telling it everything again
     hears_every_answer = False  # True: it cannot be asked again before it was told
@@ -136,7 +149,7 @@ class Method(ABC, Generic[S]):
         """Why it makes no sense in this space, if it does not."""
         return ""
 
-    def composed(self, guard: Callable[["Method[Any]"], "Method[Any]"]) -> "Method[Any]":
+    def composed(self, guard: Callable[["Method[Any]"], "Method[Any]"], outlook: Outlook) -> "Method[Any]":
         """The whole method, with `guard` around each part that needs its own points back."""
         return self if self.fits_record else guard(self)
 

@@ -5,7 +5,7 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.method import Known, Observed, Query
 from zobench.core.problem import Instances, Problem
-from zobench.core.streams import Shared, Streams
+from zobench.core.streams import Shared, Shuffled, Streams
 from zobench.errors import ZobenchError
 
 
@@ -69,4 +69,6 @@ class Oracle:
         self._rng.bits(samples)
 
     def _streams(self, query: Query) -> Streams:
-        return Shared(self._rng, query.group_numbers) if self._is_common else self._rng
+        if self._is_common:
+            return Shared(self._rng, query.group_numbers)
+        return self._rng if query.places is None else Shuffled(self._rng, query.places)

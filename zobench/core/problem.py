@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 from zobench.core.arrays import Array, vector
+from zobench.core.method import Outlook
 from zobench.core.space import Space, space_around
 from zobench.core.streams import Streams
 from zobench.keys import Memory, quiet
@@ -77,6 +78,7 @@ class Problem(ABC):
     pooled: ClassVar[tuple[str, ...]] = ()  # keys over whose values a ranking may average
     maximize = False
     on_failure = "raise"
+    batch = None  # type: int | None
 
     x0: Any = None
     lower: Any = None
@@ -99,6 +101,10 @@ class Problem(ABC):
     @property
     def d(self) -> int:
         return len(self.start)
+
+    def outlook(self, budget: int) -> Outlook:
+        """Of a run in lockstep."""
+        return Outlook(self.d, budget, self.common_random_numbers, "loss_gradient" in self.offers)
 
     def inside(self, x: Array) -> Array:
         return x if self.space is None else self.space.clip(x)

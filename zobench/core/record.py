@@ -79,6 +79,16 @@ class Record:
         is_used = (self["status"] == OK) & (self["role"] != UNUSED)
         return np.flatnonzero(is_used & ~np.isnan(self["point"][:, 0]))
 
+    def tried_range(self, rows: Array) -> tuple[Array, Array]:
+        """Where these rows were held back, as by a cap on a price, the furthest that was tried; otherwise ±inf."""
+        asked, tried = self["asked"][rows], self["point"][rows]
+        moved, slack = asked[self["is_moved"][rows]], np.ptp(asked, axis=0) / 8 if len(rows) else 0
+        lowest, highest = tried.min(axis=0, initial=np.inf), tried.max(axis=0, initial=-np.inf)
+        return (
+            np.where((moved < lowest - slack).any(axis=0), lowest, -np.inf),
+            np.where((moved > highest + slack).any(axis=0), highest, np.inf),
+        )
+
     @property
     def failures(self) -> int:
         is_failed = (self["status"] == FAILED) | (self["status"] == FORBIDDEN)

@@ -78,6 +78,14 @@ class Space:
             implied = (np.where(totals > 0, totals, 1) / np.abs(self.rows.T)).min(1, initial=np.inf)
         return np.where(has_width, width, np.where(implied < np.inf, implied, np.where(sizes > 0, sizes, 1)))
 
+    def within(self, low: Array | float, high: Array | float) -> Self:
+        """With these bounds as well, unless that would leave no point."""
+        if not (np.isfinite(low).any() or np.isfinite(high).any()):
+            return self
+        lower, upper = self._grid.tightened(self.clip(np.asarray(low)), self.clip(np.asarray(high)))
+        narrower = replace(self, lower=lower, upper=upper)
+        return narrower if (lower <= upper).all() and narrower._anchor[0] is not None else self
+
     def clip(self, x: Array) -> Array:
         """The nearest point within the bounds alone."""
         return np.minimum(np.maximum(x, self.lower), self.upper)

@@ -14,6 +14,7 @@ _KINDS: dict[str, Callable[[np.random.Generator, int], Array]] = {
     "normal": lambda rng, count: rng.standard_normal(count),
     "uniform": lambda rng, count: rng.random(count),
     "bits": lambda rng, count: rng.bit_generator.random_raw(count),
+    "order": lambda rng, count: rng.permutation(count),
 }
 _READ_AHEAD = 2**17  # values held for all seeds together
 
@@ -68,6 +69,10 @@ class Streams:
         """Uniform 64-bit words."""
         return self._take("bits", shape)
 
+    def permutation(self, count: int) -> Array:
+        """For a single run. It leaves the other kinds of numbers as they are."""
+        return self._source("order").take(count)[0]
+
     @cached_property
     def generators(self) -> list[np.random.Generator]:
         """A NumPy generator a run, for distributions that use a varying amount of randomness."""
@@ -100,3 +105,13 @@ class Shared(Streams):
 
     def _take(self, kind: str, shape: tuple[int, ...]) -> Array:
         return self._streams._take(kind, (self._groups.max() + 1, *shape[1:]))[:, self._groups]
+
+
+class Shuffled(Streams):
+    """Along the first axis of a request, each point gets the numbers of the place that it had before."""
+
+    def __init__(self, streams: Streams, places: Array) -> None:
+        self._streams, self.places = streams, places
+
+    def _take(self, kind: str, shape: tuple[int, ...]) -> Array:
+        return self._streams._take(kind, shape)[:, self.places]

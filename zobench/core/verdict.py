@@ -42,6 +42,9 @@ class Evidence(NamedTuple):
         is_final = (record["role"] == FINAL) & (record["step"] == record.last_step)
         roles[roles == FINAL] = ANSWER  # of a run that got more budget
         if (is_final & is_sound).any():
+            is_then = record["step"] == record.last_step
+            if (record["role"][is_then] == START).any():  # time cannot come between samples of one step
+                roles[~is_then] = PROBE
             roles[roles == ANSWER] = PROBE
             roles[is_final] = np.where(is_near(record["point"][is_final], answer), FINAL, PROBE)
         return cls(record["step"][is_sound], roles[is_sound], record["loss"][is_sound])
@@ -51,10 +54,14 @@ class Evidence(NamedTuple):
         return self.losses[self.roles == START]
 
     @property
+    def at_final(self) -> Array:
+        return self.losses[self.roles == FINAL]
+
+    @property
     def at_answer(self) -> Array:
         """While the answer still moves, the steps that hold the latest half of its samples stand for it."""
-        if (self.roles == FINAL).any():
-            return self.losses[self.roles == FINAL]
+        if len(self.at_final):
+            return self.at_final
         steps, losses = self.steps[self.roles == ANSWER], self.losses[self.roles == ANSWER]
         wanted = min(len(steps), max(_LEAST_AT_THE_ANSWER, len(steps) // 2))
         return losses[steps >= steps[-wanted]] if wanted else losses

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from zobench import limits
-from zobench.core.method import OFFERS, Method
+from zobench.core.method import OFFERS, Method, Outlook
 from zobench.core.space import Space
 from zobench.errors import InputError, UserCodeError, ZobenchError, describe
 from zobench.methods.calls import called
 from zobench.methods.gradient_method import GradientMethod
+from zobench.methods.guards.filling import Filling
+from zobench.methods.guards.shuffling import Shuffling
 from zobench.methods.solver import Solver, SolverMethod
 
 
@@ -40,24 +42,34 @@ class MethodSpec:
 
     def build(
         self,
+        outlook: Outlook,
         mu: Sequence[float] = (1.0,),
         step_size: Sequence[float] = (1.0,),
         guard: Callable[[Method[Any]], Method[Any]] = lambda method: method,
     ) -> Method[Any]:
-        method = self.estimator.made(f"estimator {self.name}")
-        if self.rule is not None:
-            method = GradientMethod(method, self.rule.made("the optimizer"), mu, step_size)
-        elif isinstance(method, Solver):
-            method = SolverMethod(method)
-        method = method.composed(guard)
+        method = self._bare(mu, step_size).composed(
+            guard, outlook._replace(budget=outlook.budget // self._hold)
+        )
+        if outlook.is_in_time:
+            method = Shuffling(method)
         if self.hold != 1:
             from zobench.methods.guards.holding import Holding  # it loads `auto`, which most runs can spare
 
             method = Holding(method, self.hold if isinstance(self.hold, int) else None)
-        return method
+        return Filling(method) if outlook.has_rounds else method
+
+    @property
+    def _hold(self) -> int:
+        return self.hold if isinstance(self.hold, int) else 1
+
+    def _bare(self, mu: Sequence[float] = (1.0,), step_size: Sequence[float] = (1.0,)) -> Method[Any]:
+        method = self.estimator.made(f"estimator {self.name}")
+        if self.rule is not None:
+            return GradientMethod(method, self.rule.made("the optimizer"), mu, step_size)
+        return SolverMethod(method) if isinstance(method, Solver) else method
 
     def check_offers(self, offers: Sequence[str], problem: str) -> None:
-        for need in self.build().needs:
+        for need in self._bare().needs:
             if need not in offers:
                 raise InputError(
                     f"estimator {self.name} needs {OFFERS.get(need, need)}, which {problem} does not offer. "
@@ -65,9 +77,9 @@ class MethodSpec:
                 )
 
     def check_space(self, space: Space | None) -> None:
-        if space and not space.is_box and (reason := self.build().misfit(space)):
+        if space and not space.is_box and (reason := self._bare().misfit(space)):
             raise InputError(
-                f"estimator {self.name} cannot work with increments: {reason}. Choose auto or cma."
+                f"estimator {self.name} cannot work with increments: {reason}. Choose auto, surrogate or cma."
             )
 
     def cost_of(self, steps: int, d: int) -> int:
@@ -81,7 +93,7 @@ class MethodSpec:
     def shortfall(self, d: int, budget: int) -> str:
         """Why the budget is too small, if it is. A step that is too large for the machine is refused."""
         try:
-            method = self.build()
+            method = self.build(Outlook(d, budget, is_common=True))  # with which `auto` needs the most
             least, samples = int(method.least_budget(d)), int(method.step_samples(d, budget))
         except ZobenchError:
             raise

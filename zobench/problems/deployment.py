@@ -8,7 +8,6 @@ from typing import Any, Literal, Self
 from zobench.core.problem import Instances
 from zobench.data.table import plain
 from zobench.errors import InputError
-from zobench.keys import Count, quiet
 from zobench.problems.custom.problem import Real, listed
 from zobench.sources import Code, locate
 
@@ -18,7 +17,6 @@ class Deployment(Real):
     on_failure: Literal["raise", "skip", "avoid"] = "skip"
     loss: str | None = None
     draws: Any = None
-    batch: Count | None = quiet(None)
 
     @cached_property
     def code(self) -> Code | None:

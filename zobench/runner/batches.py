@@ -4,8 +4,10 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
+from typing import Any
 
 from zobench.config.setting import Setting
+from zobench.core.method import Method
 from zobench.runner.execute import Batch, Member
 
 _STEP_NUMBERS = 2**17  # a step's arrays should stay in the processor's cache
@@ -30,14 +32,18 @@ def _shape(setting: Setting) -> Hashable:
     return shape, setting.method, setting.budget, setting.evaluation, setting.phase
 
 
+def _method(batch: Batch) -> Method[Any]:
+    return batch.method.build(batch.members[0].problem.outlook(batch.budget))
+
+
 def _step_samples(batch: Batch) -> int:
-    return batch.method.build().step_samples(batch.members[0].problem.d, batch.budget)
+    return _method(batch).step_samples(batch.members[0].problem.d, batch.budget)
 
 
 def seconds(batch: Batch) -> float:
     """A guess at the batch's duration."""
     problem = batch.members[0].problem
-    if not batch.method.build().lockstep:
+    if not _method(batch).lockstep:
         return batch.budget * _SECONDS_A_LONE_SAMPLE
     numbers = len(batch.members) * (batch.budget + batch.evaluation.samples) * max(problem.d, 10)
     return batch.budget / _step_samples(batch) * _SECONDS_A_STEP + numbers * _SECONDS_A_NUMBER
@@ -45,7 +51,7 @@ def seconds(batch: Batch) -> float:
 
 def _most_runs(batch: Batch) -> int:
     problem, evaluation = batch.members[0].problem, batch.evaluation
-    if not batch.method.build().lockstep:
+    if not _method(batch).lockstep:
         return 1
     held = evaluation.samples + (evaluation.checkpoints + 2) * problem.d
     limits = (

@@ -84,7 +84,7 @@ def _advance(batch: Batch) -> list[Outcome]:
     run = Run(x0, batch.budget, first.space, oracle.known, Streams(seeds, "directions"))
     run.is_common = first.common_random_numbers
     marks = checkpoint_marks(batch.budget, evaluation.checkpoints if batch.traced else 0, evaluation.spacing)
-    descent = Descent(batch.method.build(mu, step_size), run, marks)
+    descent = Descent(batch.method.build(first.outlook(batch.budget), mu, step_size), run, marks)
     measurement = Measurement(first, instances, descent, run_ids, seeds, evaluation, batch.traced)
     watch = GradientWatch(instances, descent) if first.metric("grad_error") else None
     deadline = time.monotonic() + (batch.max_time or math.inf)

@@ -40,6 +40,7 @@ class ByHand(Study):
             checks.flag("maximize", arguments.get("maximize", False)),
             checks.choice("on_failure", arguments.get("on_failure", "raise"), POLICIES),
             checked_batch(arguments.get("batch")),
+            is_in_time=not arguments.get("keeps_order"),
         )
         choice = choose(method, options, numbered(len(start)))
         self.loss = (
@@ -104,18 +105,15 @@ class ByHand(Study):
         columns: dict[str, Any] = {"id": np.arange(1, len(record) + 1), "round": record["round"].copy()}
         columns |= zip(names, record["point"].T.copy(), strict=True)
         columns["loss"] = self.task.sign * record["loss"] + 0.0
-        sizes = {
-            np.size(draw) if isinstance(draw, np.ndarray | float) else -1
-            for draw in record.draws
-            if draw is not None
-        }
+        draws = [None if isinstance(d, np.ndarray | float) and np.isnan(d).all() else d for d in record.draws]
+        sizes = {np.size(d) if isinstance(d, np.ndarray | float) else -1 for d in draws if d is not None}
         if draw_names is None and len(sizes) == 1 and min(sizes) > 0:
             draw_names = [f"xi{j + 1}" for j in range(min(sizes))]
         if draw_names:
-            entries = [np.full(len(draw_names), np.nan) if d is None else np.ravel(d) for d in record.draws]
+            entries = [np.full(len(draw_names), np.nan) if d is None else np.ravel(d) for d in draws]
             columns |= zip(draw_names, np.reshape(entries, (-1, len(draw_names))).T, strict=True)
         elif sizes:
-            columns["xi"] = list(record.draws)
+            columns["xi"] = draws
         notes = [record.notes.get(row, {}) for row in range(len(record))]
         columns["note"] = [cells.get("note") or self._remark(row) for row, cells in enumerate(notes)]
         columns["status (zobench)" if "status" in columns else "status"] = [
@@ -163,6 +161,10 @@ class ByHand(Study):
             from zobench.methods.auto.format_1 import AutoOfFormat1
 
             arguments |= {"method": AutoOfFormat1, "is_auto_of_format_1": True}
+        if "events" in saved:  # an old solver's losses are replayed in the order that it asked in
+            arguments["keeps_order"] = True
+        if "record" not in saved and arguments["method"] == "auto":
+            arguments["options"]["use_surrogate"] = False
         study = cls(arguments, code["loss"] if "loss" in saved.get("code", ()) else None)
         if is_frozen:
             study.arguments["method"], study.name, study.code = "auto", "auto", {}

@@ -61,6 +61,7 @@ class SampleLog:
     step: int = FREE
     roles: Array | None = None
     keeps_failures = False  # False: a failed sample is tried again
+    has_format_1 = False  # whether any of its samples has
     needs_draws = False  # True: so is one whose draw could not be written
 
     def __init__(self, path: Path, timeout: float | None = None) -> None:
@@ -103,6 +104,7 @@ class SampleLog:
 
     def _samples(self, entry: dict[str, Any]) -> list[Logged]:
         if "samples" in entry:
+            self.has_format_1 = True
             old = np.frombuffer(base64.b64decode(entry["samples"]), _FORMAT_1).tolist()
             pairs = zip(old, _draws(entry, len(old)), strict=True)
             return [Logged(key, np.array([checksum]), loss, draw) for (key, checksum, loss), draw in pairs]

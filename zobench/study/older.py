@@ -18,10 +18,12 @@ from zobench.methods.auto.format_1 import AutoOfFormat1, Probing
 from zobench.methods.auto.method import Auto
 from zobench.methods.auto.search import Search
 from zobench.methods.gradient_method import GradientMethod, GradientState
+from zobench.methods.guards.checking import Checking, CheckingState
 from zobench.methods.guards.failures import EdgeSearch, Mending
 from zobench.methods.guards.filling import Filling, FillingState
 from zobench.methods.guards.handover import Handover, HandoverState, LaterState
 from zobench.methods.guards.holding import Holding, HoldingState
+from zobench.methods.guards.shuffling import Shuffling, ShufflingState
 from zobench.methods.response.method import FAMILIES, REASONS, Response
 from zobench.methods.response.state import Modelling
 from zobench.study.by_hand import ByHand
@@ -149,6 +151,17 @@ def _state(method: Method[Any], old: dict[str, Array], study: ByHand, query: Que
     x0 = study.task.x0[None]
     if isinstance(method, Filling):
         return FillingState(x=x0, inner=_state(method.inner, old, study, query))
+    if isinstance(method, Shuffling):
+        return ShufflingState(x=x0, inner=_state(method.inner, old, study, query))
+    if isinstance(method, Checking):
+        record, inner = study.record, _state(method.inner, old, study, query)
+        is_final = query is not None and query.roles is not None and bool((query.roles == FINAL).any())
+        withheld = int((record["role"] == FINAL).sum())
+        checking = CheckingState(
+            x=x0, inner=inner, withheld=withheld, is_checking=is_final, is_checked=not query
+        )
+        method.compare(study.course.run, checking)
+        return checking
     if isinstance(method, Holding):
         holding = HoldingState(x=x0, m=int(old.get("hold/m", 1)), sides=old.get("inertia/sides"))
         if "hold/k" in old:
@@ -207,8 +220,5 @@ def _modelling(old: dict[str, Array], study: ByHand) -> Modelling:
             | dict(zip(("x", "mean", "seen_x", "seen"), lines[j] + dots[j], strict=True))
             for j, i in enumerate(kept["picture/owners"].tolist())
         ]
-    state.is_measured = bool(
-        (study.record["role"][study.record.of_step(study.record.last_step)] == FINAL).any()
-    )
-    Response.compare(study.course.run, state)
+    Response.note_level(study.course.run, state)
     return state

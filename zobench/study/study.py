@@ -12,12 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.method import Known, Method, Observed
+from zobench.core.method import Known, Method, Observed, Outlook
 from zobench.core.record import FAILED, FORBIDDEN, FREE, OK, PROBE, WAITING, WITHDRAWN, Record, is_near
 from zobench.core.saving import saveable
 from zobench.errors import InputError, ZobenchError
 from zobench.methods.guards.failures import Mending
-from zobench.methods.guards.filling import Filling
 from zobench.methods.spec import MethodSpec
 from zobench.problems.custom.instances import packed
 from zobench.study.course import Course, Snapshot, Terms
@@ -51,8 +50,13 @@ class Study:
         if shortfall := spec.shortfall(len(task.x0), task.budget):
             raise InputError(f"{shortfall}. Raise the budget.")
         spec.check_space(task.space)
-        method = spec.build([mu], [step_size], lambda inner: Mending(inner, task.on_failure == "avoid"))
-        self.method: Method[Any] = Filling(method) if self.told_by_hand or task.batch else method
+        facts = task.common_random_numbers, hasattr(known, "loss_gradient"), task.is_in_time
+        outlook = Outlook(
+            len(task.x0), task.budget, *facts, self.told_by_hand or bool(task.batch), task.is_of_version_2
+        )
+        self.method = spec.build(
+            outlook, [mu], [step_size], lambda inner: Mending(inner, task.on_failure == "avoid")
+        )
         self.task, self.known, self.record, self.changes = task, known, Record(len(task.x0)), list[Change]()
         self.round = np.zeros(0, int)  # the rows that were handed out last
         self.resume(Snapshot.at_the_start(task))
@@ -121,7 +125,8 @@ class Study:
         if points is not None:
             self.place(rows, points)
         if len(settled) or ((steps == FREE).any() and self.fits_record):
-            self.changes.append(Change(course.step, course.terms, revises=True))
+            asks_anew = self.fits_record and record.last_step < course.step
+            self.changes.append(Change(course.step, course.terms, revises=True, asks_anew=asks_anew))
         if is_past.any() and record.last_step < course.step:  # nothing rests on the latest step yet
             self.resume(self.base)
         else:

@@ -28,10 +28,12 @@ class Task:
     later_budgets: Sequence[int] = ()  # each takes over when the one before it is spent
     checkpoints: int = 50
     spacing: str = "linear"
+    is_in_time: bool = True  # as in `Outlook`
+    is_of_version_2: bool = False
 
     @classmethod
     def of(cls, problem: Problem, budgets: Sequence[int], seed: int) -> Self:
-        facts = problem.maximize, problem.on_failure, None, problem.common_random_numbers
+        facts = problem.maximize, problem.on_failure, problem.batch, problem.common_random_numbers
         return cls(problem.start, problem.space, budgets[0], seed, *facts, budgets[1:])
 
     @property

@@ -1,5 +1,5 @@
-"""`auto`: a method that needs only x₀ and a budget. Read method.py first; docs/auto.md lists the rules."""
+"""`auto`: a method that needs only x₀ and a budget. Read choice.py, then method.py; docs/auto.md has the rules."""
 
-from zobench.methods.auto.method import Auto
+from zobench.methods.auto.choice import Auto
 
 __all__ = ["Auto"]

@@ -174,10 +174,13 @@ class Auto(Method[Search]):
         search.radius = search.radius / 2
 
     def revise(self, run: Run, search: Search, has_new_bounds: bool) -> None:
+        is_cut_off = (run.project(run.x0) != run.x0).any(axis=1, keepdims=True)
         search.x, search.average = run.project(search.x), run.project(search.average)
         search.best, search.anchor = run.project(search.best), run.project(search.anchor)
         if run.iteration and run.record:
             incumbent.remeasure(search, Evidence.of(run.record, search.average[0]), run.first is None)
+        if is_cut_off.any():  # what was measured there says nothing of where the bounds have put it
+            search.anchor_level = search.best_level = np.where(is_cut_off, 1e100, search.anchor_level)
         if has_new_bounds:  # the probes may have shrunk against a face that is gone
             search.unit, search.age = geometry.unit_of(run), 0 * search.age
             room = (

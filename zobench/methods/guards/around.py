@@ -25,6 +25,7 @@ class Around(Method[A]):
     def __init__(self, inner: Method[Any]) -> None:
         self.inner, self.needs, self.lockstep = inner, inner.needs, inner.lockstep
         self.fits_record, self.sizes_steps = inner.fits_record, inner.sizes_steps
+        self.needs_record = inner.needs_record
         self.has_plain_state, self.hears_every_answer = inner.has_plain_state, inner.hears_every_answer
 
     @abstractmethod

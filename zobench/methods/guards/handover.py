@@ -1,5 +1,6 @@
 """Beginning in the middle of a run, and one method after another."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -50,7 +51,10 @@ class Later(Around[LaterState]):
         if query is None or query.roles is None or not state.spent:
             return query
         at_its_start = PROBE if view.iteration else ANSWER  # which is not x₀
-        return query._replace(roles=np.where(query.roles == START, at_its_start, query.roles))
+        is_elsewhere = (query.points != view.first[:, None]).any(axis=2).repeat(query.m, axis=1)  # type: ignore[index]
+        return query._replace(
+            roles=np.where((query.roles == START) & is_elsewhere, at_its_start, query.roles)
+        )
 
     def tell(self, run: Run, state: LaterState, observed: Observed) -> None:
         self.pass_on(run, state, observed)
@@ -67,12 +71,25 @@ class HandoverState(State):
 class Handover(Method[HandoverState]):
     """The first method, until it resigns; then the second, from the first one's output.
 
-    The first step is the second method's, so that nothing is lost if it takes over at once.
+    `is_due` may give another reason before each step. With `opens_with_second` the first step is the second
+    method's, so that nothing is lost if it takes over at once.
     """
 
     lockstep = False
 
-    def __init__(self, first: Method[Any], second: Method[Any], second_name: str) -> None:
+    def __init__(
+        self,
+        first: Method[Any],
+        second: Method[Any],
+        second_name: str,
+        is_due: Callable[[Run], str] = lambda run: "",
+        opens_with_second: bool = False,
+    ) -> None:
+        self._is_due, self._opens_with_second, self.needs_record = (
+            is_due,
+            opens_with_second,
+            first.needs_record,
+        )
         self.first, self.second, self._second_name = first, Later(second), second_name
         self.needs, self.fits_record, self.sizes_steps = first.needs, first.fits_record, first.sizes_steps
 
@@ -89,7 +106,9 @@ class Handover(Method[HandoverState]):
         return (self.second, state.second) if state.reason else (self.first, state.first)
 
     def ask(self, run: Run, state: HandoverState) -> Query | None:
-        if state.reason or not run.iteration:
+        if not state.reason and (reason := self._is_due(run)):
+            state.reason, state.second = reason, self.second.from_here(run, self.first.output(state.first))
+        if state.reason or (self._opens_with_second and not run.iteration):
             return self.second.ask(run, state.second)
         return self.first.ask(run, state.first)
 
@@ -97,7 +116,7 @@ class Handover(Method[HandoverState]):
         if state.reason:
             self.second.tell(run, state.second, observed)
             return
-        is_first_step = not run.iteration
+        is_first_step = self._opens_with_second and not run.iteration
         self.first.tell(run, state.first, observed)
         state.reason = self.first.resignation(state.first)
         if state.reason and is_first_step:

@@ -64,7 +64,7 @@ class Holding(Around[HoldingState]):
         if roles is not None:
             roles = np.where(np.arange(state.hold) < state.hold - 1, UNUSED, roles[..., None])
             roles = roles.reshape(len(roles), -1)
-        return Query(each.points, state.hold, each.groups, roles)
+        return Query(each.points, state.hold, each.groups, roles, query.places)
 
     def tell(self, run: Run, state: HoldingState, observed: Observed) -> None:
         def last(values: Array) -> Array:

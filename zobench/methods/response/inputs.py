@@ -1,35 +1,13 @@
-"""What a user gives `response`: a history, the coordinate of each entry, and the draws themselves."""
+"""What a user gives `response`: the coordinate of each entry, and the draws themselves."""
 
-import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from zobench import checks
 from zobench.core.arrays import Array
-from zobench.core.method import Past
-from zobench.data.sheet import read_history
 from zobench.errors import InputError, unknown
-
-
-def past(history: Any, coordinates: Sequence[str], draws: Sequence[str]) -> Past | None:
-    """From a file, or from a pair of arrays."""
-    if history is None:
-        return None
-    if isinstance(history, str | os.PathLike):
-        return Past(*read_history(Path(history).expanduser(), coordinates, draws))
-    try:
-        x, drawn = (np.array(part, dtype=float) for part in history)
-        found = Past(x.reshape(-1, len(coordinates)), drawn.reshape(x.size // len(coordinates), -1))
-    except (TypeError, ValueError):
-        found = None
-    if found is None or not np.isfinite(np.hstack(found)).all():
-        raise InputError(
-            f"history must be a CSV file, or finite decisions (n, {len(coordinates)}) and their n draws."
-        )
-    return found
 
 
 def owners(given: Any, coordinates: Sequence[str]) -> list[int] | None:

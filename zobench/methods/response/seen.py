@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.record import FREE, PROBE, Record
+from zobench.core.record import FREE, PROBE, START, Record
 
 PAST = -1  # the step of a history's rows, and of added ones
 _MOST_ROWS = 6000
@@ -27,7 +27,7 @@ class Seen(NamedTuple):
         draws = np.array([np.ravel(record.draws[row]) for row in rows], float).reshape(-1, entries)
         steps, is_free = record["step"][rows], record["step"][rows] == FREE
         steps = np.where(is_free, PAST, np.searchsorted(np.unique(steps[~is_free]), steps))
-        is_centre = (record["role"][rows] != PROBE) & ~is_free
+        is_centre = ~np.isin(record["role"][rows], (PROBE, START)) | (record["step"][rows] == 0)
         return cls(record["point"][rows], draws, record["loss"][rows], steps, is_centre)
 
     def joined(self, other: "Seen") -> "Seen":
@@ -46,16 +46,3 @@ class Seen(NamedTuple):
 
     def centre(self, step: int) -> Array:
         return self.x[self.is_centre & (self.steps == step)][:1]
-
-
-def tried_range(record: Record) -> tuple[Array, Array]:
-    """Where the latest step's points were held back, as by a cap on a price, the furthest that was tried."""
-    rows = record.of_step(record.last_step)
-    asked, tried = record["asked"][rows], record["point"][rows]
-    moved = asked[record["is_moved"][rows]]
-    slack = np.ptp(asked, axis=0) / 8
-    lowest, highest = tried.min(axis=0), tried.max(axis=0)
-    return (
-        np.where((moved < lowest - slack).any(axis=0), lowest, -np.inf),
-        np.where((moved > highest + slack).any(axis=0), highest, np.inf),
-    )

@@ -20,7 +20,7 @@ class Modelling(State):
     like: Array | None = None  # a draw, for its type and shape
     past_losses: Array | None = None  # of the history
     planned: Array | None = None  # the next step's points in radii, (n, d)
-    is_measured: bool = False  # whether the latest step was all at the answer
+    is_over: bool = False  # whether it has no more to ask
 
     family: str = ""  # of the latest fit
     forecasts: Arrays = field(default_factory=dict)  # each family's means at the planned points
@@ -29,4 +29,3 @@ class Modelling(State):
     curves: list[dict[str, Any]] = field(default_factory=list)  # for the report
 
     level: float | None = None  # the mean loss that was observed at the answer
-    kept_start: Array | None = None  # x₀, while the model's answer has done worse

@@ -1,1 +1,5 @@
-"""A method for few losses: a Gaussian process that is fitted to the record, as pure functions of arrays."""
+"""`surrogate`: a Gaussian process that is fitted to the record, for few losses. Read method.py first."""
+
+from zobench.methods.surrogate.method import Surrogate
+
+__all__ = ["Surrogate"]

@@ -11,7 +11,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.problem import Instances
-from zobench.core.streams import Shared, Streams, generator
+from zobench.core.streams import Shared, Shuffled, Streams, generator
 from zobench.errors import UserCodeError
 from zobench.problems.custom.randomness import all_seeded
 from zobench.problems.custom.simulator import Samples, Simulator
@@ -73,7 +73,7 @@ class Simulated(Instances):
             if self.watch:
                 self.watch(len(recalled), 0.0)
         started = time.perf_counter()
-        for rows, made in self._made(points, felt, keys, due, m if isinstance(rng, Shared) else 0):
+        for rows, made in self._made(points, felt, keys, due, m, rng):
             seconds = time.perf_counter() - started
             losses[rows], self.last_failure = made.losses, made.failure or self.last_failure
             if keeps_draws:
@@ -90,11 +90,12 @@ class Simulated(Instances):
         return signed, None if drawn is None else drawn.reshape(*signed.shape, *drawn.shape[1:])
 
     def _made(
-        self, points: Array, felt: Array, keys: Array, due: Array, common: int
+        self, points: Array, felt: Array, keys: Array, due: Array, m: int, rng: Streams
     ) -> Iterator[tuple[Array, Samples]]:
-        """`common`: with common random numbers, the draws at each point."""
         if self._simulator.vectorized:  # one call, or one a point where points must get equal generators
-            for rows in np.arange(len(keys)).reshape(-1, common or len(keys)):
+            calls = np.arange(len(keys)).reshape(-1, m)
+            calls = calls[np.argsort(rng.places)] if isinstance(rng, Shuffled) else calls
+            for rows in calls if isinstance(rng, Shared) else [calls.ravel()]:
                 if len(due) == len(keys) or np.isin(rows, due).any():
                     yield rows, self._simulator.samples(points[rows], felt[rows], [int(keys[rows[0]])])
         elif self.spread:

@@ -1,0 +1,3 @@
+# For few samples: fits a Gaussian process to all losses so far, and tries the points that tell it most.
+_target_: zobench.methods.surrogate.Surrogate
+history: null  # a CSV file of past decisions and their losses, free of charge

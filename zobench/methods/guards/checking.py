@@ -1,0 +1,111 @@
+"""The end of a run: the answer and x₀ are tried side by side. The verdict rests on these samples alone."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.method import Method, Observed, Query, Run
+from zobench.core.record import FINAL, FORBIDDEN, START
+from zobench.core.saving import saveable
+from zobench.core.verdict import Evidence, verdict
+from zobench.methods.guards.around import Around, AroundState
+
+_LEAST = 4  # two at each point give an interval
+
+
+def usual_share(budget: int) -> int:
+    """8% of a small budget. Beyond 600 samples it grows only as fast as the answer gains precision."""
+    return max(_LEAST if budget < 50 else 6, 2 * round(min(0.04 * budget, math.sqrt(budget))))
+
+
+@saveable
+@dataclass(kw_only=True, eq=False)
+class CheckingState(AroundState):
+    withheld: int = 0  # the samples of comparisons so far
+    is_checking: bool = False  # whether the latest query was a comparison
+    is_checked: bool = False  # whether that was told
+    keeps_start: bool = False
+    level: float | None = None  # the comparison's mean loss at the point that is returned
+
+
+class Checking(Around[CheckingState]):
+    """An answer that proves worse than x₀ gives way to it. It needs the run's record."""
+
+    def __init__(self, inner: Method[Any], share: Callable[[int], int] = usual_share) -> None:
+        super().__init__(inner)
+        self._share, self.lockstep, self.needs_record = share, False, True
+
+    def _kept_back(self, run: Run) -> int:
+        kept, batch = self._share(run.budget), run.batch or 1
+        rounds = min(round((run.budget - kept) / batch), (run.budget - _LEAST) // batch)
+        is_affordable = rounds * batch >= max(self.least_budget(run.x0.shape[1]), 2 * run.budget / 3)
+        return run.budget - rounds * batch if is_affordable else 0
+
+    def view(self, run: Run, state: CheckingState) -> Run:
+        budget = run.budget - self._kept_back(run) - state.withheld
+        return replace(run, budget=budget, spent=run.spent - state.withheld)
+
+    def init(self, run: Run) -> CheckingState:
+        state = CheckingState(x=run.x0 if run.first is None else run.first)
+        state.inner = self.inner.init(self.view(run, state))
+        return state
+
+    def ask(self, run: Run, state: CheckingState) -> Query | None:
+        query, left = self.inner.ask(self.view(run, state), state.inner), run.budget - run.spent
+        if query is None and left < _LEAST:
+            return None
+        state.is_checking = query is None
+        if query is not None:
+            return query
+        is_start = np.arange(left) % 2 == 1
+        points = np.where(is_start[:, None], state.x, self.inner.output(state.inner))
+        return Query(points[None], 1, np.arange(left) // 2, np.where(is_start, START, FINAL)[None])
+
+    def tell(self, run: Run, state: CheckingState, observed: Observed) -> None:
+        state.is_checked = state.is_checking
+        if state.is_checking:
+            state.withheld += observed.losses.size
+            run.iteration += 1
+        else:
+            self.pass_on(run, state, observed)
+        self.compare(run, state)
+
+    def revise(self, run: Run, state: CheckingState, has_new_bounds: bool) -> None:
+        super().revise(run, state, has_new_bounds)
+        self.compare(run, state)
+
+    def compare(self, run: Run, state: CheckingState) -> None:
+        state.keeps_start, state.level = False, None
+        if not state.is_checked or (record := run.record) is None:
+            return
+        evidence = Evidence.of(record, run.nearest(self.inner.output(state.inner))[0])
+        rows = record.of_step(record.last_step)
+        is_forbidden = record["status"][rows[record["role"][rows] == FINAL]] == FORBIDDEN
+        is_worse = verdict(evidence, False, run.is_common).get("gain_high", 0) < 0
+        state.keeps_start = is_worse or bool(len(is_forbidden) and is_forbidden.all())
+        if len(losses := evidence.at_start if state.keeps_start else evidence.at_final):
+            state.level = float(losses[0] + (losses - losses[0]).mean())  # exact if they are all equal
+
+    def current(self, state: CheckingState) -> Array:
+        return self.output(state) if state.is_checked else super().current(state)
+
+    def output(self, state: CheckingState) -> Array:
+        return state.x if state.keeps_start else super().output(state)
+
+    def estimated_loss(self, state: CheckingState) -> Array | None:
+        return super().estimated_loss(state) if state.level is None else np.array([state.level])
+
+    def findings(self, state: CheckingState, r: int) -> dict[str, Any]:
+        found = super().findings(state, r)
+        if state.is_checked and not state.keeps_start:
+            return found
+        said = (
+            "Its answer did worse than x0, so x0 is kept."
+            if state.keeps_start
+            else "The answer is not shown to beat x0: the last samples of a run compare them."
+        )
+        return found | {"improved": False, "message": f"{found.get('message', '')} {said}".strip()}
