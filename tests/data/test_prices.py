@@ -95,7 +95,6 @@ def test_a_workbook():
         ("name,price\nA,1\nB,n/a\nC,2\n", r"row 3, column 'price': 'n/a' is not a number"),
         ("name;price\nA;1,5\nB;2.5\n", r"row 3.*one way"),
         ("name,price\nA,1,50\nB,2,50\n", r"row 2, has 3 cells"),
-        ("name,price\nA,1\nB,2\nTotal,3\n", r"row 4.*total"),
         ("about 198\n250\n98\n", r"title or a mistyped price.*problem\.column=1"),
         ("name,price\n绸悸扁嘿,1\n".encode("gbk"), r"problem\.encoding"),
         ("name,price\nA\0,1\nB,2\n", "is not text"),

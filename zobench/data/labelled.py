@@ -63,8 +63,9 @@ def read_labelled(
             "\n".join(faults) or f"{path} has no column of features beside the label. Add at least one."
         )
     notes = [
+        *table.notes,
         f"The label is column {table.name(candidates[0])} (problem.label), and {approved} is approved "
-        "(problem.positive)."
+        "(problem.positive).",
     ]
     for treatment in (features.LEFT_OUT, features.FILLED, features.ENCODED):
         if treated := [table.name(i) for i, own in found.items() if own.treatment == treatment]:

@@ -5,10 +5,22 @@ from pathlib import Path
 from typing import NamedTuple
 
 from zobench.core.arrays import Array
-from zobench.data.table import TOTALS, Format, Table, mentions, plain, shown
+from zobench.data.table import Format, Table, mentions, plain, shown
 from zobench.errors import InputError
 
-_PRICE = ("price", "prices", "preis", "prix", "precio", "prezzo", "prijs", "価格", "値段", "単価", "売価")
+PRICE_WORDS = (
+    "price",
+    "prices",
+    "preis",
+    "prix",
+    "precio",
+    "prezzo",
+    "prijs",
+    "価格",
+    "値段",
+    "単価",
+    "売価",
+)
 _NAME = ("name", "product", "item", "produkt", "artikel", "produit", "商品", "品名")
 _CODE = ("sku", "id", "code")
 
@@ -21,35 +33,31 @@ class PriceList(NamedTuple):
 
 
 def read_prices(path: Path, form: Format, column: str | None = None) -> PriceList:
-    table = Table(path, form, (*_PRICE, *([plain(column)] if column else [])))
+    table = Table(path, form, (*PRICE_WORDS, *([plain(column)] if column else [])))
     price_column = table.find("problem.column", column) if column else _price_column(table)
     heading = table.header[price_column]
-    if not column and len(table.columns) == 1 and re.search(r"\d", heading) and not mentions(heading, _PRICE):
+    if (
+        not column
+        and len(table.columns) == 1
+        and re.search(r"\d", heading)
+        and not mentions(heading, PRICE_WORDS)
+    ):
         raise InputError(
             f"{path}: {heading!r}, above the prices, could be a title or a mistyped price. Correct or delete "
             "it, or set problem.column=1 if it is a title."
         )
     names = _names(table, price_column)
-    if plain(names[-1]) in TOTALS:
-        raise InputError(
-            f"{path}, row {table.rows[-1].number}: {names[-1]!r} looks like a total, not a product. "
-            "Delete the row, or rename the product."
-        )
     prices = table.numbers(price_column, ", or choose another column with problem.column")
     for index in (prices <= 0).nonzero()[0].tolist():
         cure = "Correct it or delete the row, or choose another column with problem.column."
         raise table.fault(index, price_column, f"a price must be above 0, but is {prices[index]:g}. {cure}")
-    is_guessed = not column and len(table.columns) > 1
-    notes = (
-        (f"The prices are taken from column {table.name(price_column)} (problem.column).",)
-        if is_guessed
-        else ()
-    )
-    return PriceList(prices, names, table.checksum, notes)
+    if not column and len(table.columns) > 1:
+        table.notes.append(f"The prices are taken from column {table.name(price_column)} (problem.column).")
+    return PriceList(prices, names, table.checksum, tuple(table.notes))
 
 
 def _price_column(table: Table) -> int:
-    named = [i for i in table.columns if mentions(table.header[i], _PRICE)]
+    named = [i for i in table.columns if mentions(table.header[i], PRICE_WORDS)]
     numeric = [i for i in table.columns if table.is_numeric(i)]
     candidates = [i for i in named if i in numeric] or named or numeric or table.columns
     if len(candidates) > 1:

@@ -1,4 +1,4 @@
-"""From a CSV or .xlsx file to rows of cells."""
+"""From a CSV file, an .xlsx file or a DataFrame to rows of cells."""
 
 import csv
 import io
@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from zobench import limits
+from zobench.data.dates import is_date
 from zobench.data.numerals import Cell, is_number
 from zobench.data.text import decode
 from zobench.errors import InputError, unknown
@@ -45,6 +46,27 @@ def read_rows(raw: bytes, path: Path, encoding: str | None, sheet: str | None) -
     return kept, delimiter
 
 
+def frame_rows(frame: Any) -> list[Row]:
+    """The header, and then the rows. An index that has a name or holds dates is a column."""
+    if any(frame.index.names) or frame.index.inferred_type in ("datetime64", "date", "period"):
+        frame = frame.reset_index(allow_duplicates=True)
+    names = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
+    header = Row(0, [name.strip() if isinstance(name, str) else "" for name in names])
+    values = frame.astype(object).where(frame.notna(), None).to_numpy()
+    rows = (Row(number, list(map(_cell, cells))) for number, cells in enumerate(values, 1))
+    return [header, *(row for row in rows if row.filled)]
+
+
+def has_row_names(header: Row, rows: list[Row], raw: bytes) -> bool:
+    """R starts each row with its name, in quotes or as a count, and leaves that column out of the header."""
+    names = [row.cells[0] for row in rows]
+    is_counted = len(rows) > 3 and names == [str(i + 1) for i in range(len(rows))]
+    is_quoted = sum(line.startswith(b'"') for line in raw.splitlines()) >= len(rows)
+    is_short = all(len(row.cells) == len(header.cells) + 1 for row in rows) and header.cells[-1] != ""
+    is_named = is_counted or (is_quoted and all(str(name).isdecimal() or is_date(name) for name in names))
+    return is_short and is_named and len(set(names)) == len(rows) and any(row.cells[-1] for row in rows)
+
+
 def _text_rows(text: str, path: Path) -> tuple[list[Row], str]:
     if declared := re.match(r'"?sep=(.)"?\n', text):
         text, delimiter = "\n" + text[declared.end() :], declared[1]
@@ -59,6 +81,8 @@ def _text_rows(text: str, path: Path) -> tuple[list[Row], str]:
 
 
 def _delimiter(text: str) -> str:
+    if re.match(r'"[^"\n]*"( "[^"\n]*")+\n', text):  # R's write.table
+        return " "
     filled = (line for line in io.StringIO(text) if line.strip(_INVISIBLE + ",;"))
     lines = [re.sub(r'"[^"]*"', "text", line.rstrip("\n")) for line in islice(filled, _SNIFFED_LINES)]
     for mark in "\t;|":

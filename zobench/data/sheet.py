@@ -1,4 +1,4 @@
-"""Tables of observations: the sheet that `zobench ask` wrote, as it comes back, and a history of past decisions."""
+"""The sheet that `zobench ask` wrote, as it comes back."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,10 +9,9 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.record import STATUS_NAMES
 from zobench.data.numerals import is_number
-from zobench.data.table import TOTALS, Format, Table, plain, shown
+from zobench.data.table import Format, Table, plain, shown
 from zobench.errors import InputError
 
-_NO_FIGURES = ("id", "round", "loss", "note", "date", "day", "week", "")
 OUR_NOTES = LOST, TOO_LATE = "lost", "too late to be used"
 
 
@@ -50,8 +49,6 @@ def read_sheet(path: Path, form: Format, coordinates: Sequence[str], told: Seque
             any(map(is_number, values[i])),
             None not in of_point and all(map(is_number, places[i])),
         )
-        if plain(text or row.filled[0]) in TOTALS:
-            continue
         if (text and (has_value or text[-1].isdigit())) or (has_point and not (text or "" in values[i])):
             kept.append(i)
         elif has_value and not 0 < i == len(ids) - 1:  # a last row may be a total without a name
@@ -104,28 +101,3 @@ def _notes(table: Table, taken: set[int | None]) -> list[dict[str, str]]:
                 cells[name] = f"{cells[name]}; {shown(cell)}" if name in cells else shown(cell)
         found.append(cells)
     return found
-
-
-def read_history(path: Path, coordinates: Sequence[str], draws: Sequence[str]) -> tuple[Array, Array]:
-    """Decisions (n, d) and draws (n, k). Columns are found by these names, or else x comes first and ξ after it."""
-    table = Table(path, Format(), [plain(name) for name in (*coordinates, *draws)])
-    table.rows = [row for row in table.rows if plain(row.filled[0]) not in TOTALS]
-    by_name = {plain(table.header[i]): i for i in table.columns}
-    figures = [
-        i
-        for i in table.columns
-        if table.is_numeric(i) and not (table.has_header and plain(table.header[i]) in _NO_FIGURES)
-    ]
-    named = [[by_name.get(plain(name)) for name in own] for own in (coordinates, draws)]
-    of_x = figures[: len(coordinates)] if None in named[0] else named[0]
-    of_draws = [i for i in figures if i not in of_x] if None in named[1] or not draws else named[1]
-    if not of_draws or (draws and len(of_draws) != len(draws)):
-        raise InputError(
-            f"{path} has {len(figures)} columns of numbers. A history needs one for each of the {len(coordinates)} "
-            f"coordinates, and then one for each entry of ξ. Name them {', '.join([*coordinates[:3], *draws[:3]])}, …"
-        )
-    values = np.column_stack([table.numbers(i, gaps=True) for i in [*of_x, *of_draws] if i is not None])
-    values = values[np.isfinite(values).all(axis=1)]
-    if not len(values):
-        raise InputError(f"{path} has no complete row. Fill in its gaps.")
-    return values[:, : len(coordinates)], values[:, len(coordinates) :]

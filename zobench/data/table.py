@@ -8,18 +8,18 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from zobench.core.arrays import Array
+from zobench.data.asides import asides
 from zobench.data.numerals import Cell, evident_marks, is_gap, is_number, readings
-from zobench.data.rows import Row, read_rows
+from zobench.data.rows import Row, frame_rows, has_row_names, read_rows
 from zobench.data.text import read_bytes
 from zobench.errors import InputError, unknown
 
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-TOTALS = ("total", "totals", "sum", "grand total", "subtotal", "average", "mean", "summe", "gesamt", "合計")
 _TITLE_ROWS = 30
 _FAILED_NUMBER = re.compile(r"[-+]?\d\S*|-+|\?|#\S+|n/?a|nan|null|none|[-+]?inf(inity)?", re.I)
 
@@ -42,6 +42,10 @@ def shown(cell: Cell) -> str:
     return f"{cell:.15g}" if isinstance(cell, float) else cell
 
 
+def listed(names: Collection[str], most: int = 8) -> str:
+    return ", ".join(list(names)[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
 def mentions(name: Cell, words: Collection[str]) -> bool:
     """Also as a part of UnitPrice or unitprice. A short word must stand apart, or `paid` would mention `id`."""
     text = plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", shown(name)))
@@ -55,25 +59,47 @@ def mentions(name: Cell, words: Collection[str]) -> bool:
 
 class Table:
     def __init__(
-        self, path: Path, form: Format, header_words: Collection[str], extra_cells: bool = False
+        self, source: Any, form: Format, header_words: Collection[str], extra_cells: bool = False
     ) -> None:
-        """`header_words`: names, in `plain` form, that tell the header from a title above it.
+        """`source`: a Path or a DataFrame.
+
+        `header_words`: names, in `plain` form, that tell the header from a title above it.
 
         `extra_cells`: remarks beside the named columns are ignored.
         """
-        raw = read_bytes(path)
-        self.path, self.form, self.checksum = path, form, hashlib.sha256(raw).hexdigest()
-        rows, self._delimiter = read_rows(raw, path, form.encoding, form.sheet)
-        if len(rows) == 1 and all(map(is_number, rows[0].filled)):  # a list written on one line
-            rows = [Row(rows[0].number, [cell]) for cell in rows[0].cells]
-        header, self.rows = _split_header(rows, header_words)
+        self.form, self.notes = form, list[str]()  # lines to print
+        header: Row | None
+        if isinstance(source, Path):
+            self.path = str(source)
+            header, rows = self._read(source, header_words)
+        else:
+            self.path, self.checksum, self._delimiter = "the DataFrame", "", ""
+            header, *rows = frame_rows(source)
+        passed = asides(header, rows)
+        self.rows = [row for i, row in enumerate(rows) if i not in passed]
+        for kind in dict.fromkeys(passed.values()):
+            numbers = [str(rows[i].number) for i in passed if passed[i] == kind]
+            which = f"Row {numbers[0]} is" if len(numbers) == 1 else f"Rows {listed(numbers)} are"
+            self.notes.append(f"{which} passed over, as {kind}.")
         if not self.rows:
-            raise InputError(f"{path} has no rows of data. Check that it is the file you meant.")
+            raise InputError(f"{self.path} has no rows of data. Check that it is the file you meant.")
         width = max(len(row.cells) for row in self.rows)
         self.header = ([shown(cell) for cell in header.cells] if header else []) + [""] * width
         self.has_header = header is not None
         self.columns = [i for i in range(len(self.header) - width if header else width) if self._is_used(i)]
         self._refuse_overhang(header, extra_cells)
+
+    def _read(self, path: Path, header_words: Collection[str]) -> tuple[Row | None, list[Row]]:
+        raw = read_bytes(path)
+        self.checksum = hashlib.sha256(raw).hexdigest()
+        rows, self._delimiter = read_rows(raw, path, self.form.encoding, self.form.sheet)
+        if len(rows) == 1 and all(map(is_number, rows[0].filled)):  # a list written on one line
+            rows = [Row(rows[0].number, [cell]) for cell in rows[0].cells]
+        header, rows = _split_header(rows, header_words)
+        if header and self._delimiter and has_row_names(header, rows, raw):
+            self.notes.append("The header is one cell short, so the first column is taken for R's row names.")
+            header = Row(header.number, ["", *header.cells])
+        return header, rows
 
     def _is_used(self, column: int) -> bool:
         return bool(self.header[column]) or any(cell != "" for cell in self.cells(column))
@@ -129,9 +155,11 @@ class Table:
             n > 2 and not is_number(cell) and not is_gap(cell) for cell, n in counts.items()
         )
 
-    def numbers(self, column: int, cure: str = "", gaps: bool = False) -> Array:
-        """`gaps`: a missing value is NaN, and no fault."""
-        cells = self.cells(column)
+    def numbers(
+        self, column: int, cure: str = "", gaps: bool = False, cells: list[Cell] | None = None
+    ) -> Array:
+        """`gaps`: a missing value is NaN, and no fault. `cells` stand in for the column's own."""
+        cells = cells or self.cells(column)
         if (
             self._delimiter == ","
             and self.form.decimal is None
@@ -143,7 +171,7 @@ class Table:
             if not values:
                 what = "the cell is empty" if cell == "" else f"{cell!r} is not a number"
                 raise self.fault(cells.index(cell), column, f"{what}. Correct it or delete the row{cure}.")
-        mark = self._decimal_mark(column, options)
+        mark = self._decimal_mark(column, cells, options)
         for cell, values in options.items():
             if mark not in values:
                 raise self.fault(
@@ -154,7 +182,7 @@ class Table:
                 )
         return np.array([options[cell][mark] if cell in options else np.nan for cell in cells])
 
-    def _decimal_mark(self, column: int, options: dict[Cell, dict[str, float]]) -> str:
+    def _decimal_mark(self, column: int, cells: list[Cell], options: dict[Cell, dict[str, float]]) -> str:
         if self.form.decimal:
             return _DECIMAL_MARKS[self.form.decimal]
         if evident := [next(iter(values)) for values in options.values() if len(values) == 1]:
@@ -173,7 +201,7 @@ class Table:
             return "."
         values = options[doubtful[0]]
         raise self.fault(
-            self.cells(column).index(doubtful[0]),
+            cells.index(doubtful[0]),
             column,
             f"{doubtful[0]!r} is ambiguous, and nothing in the file settles it. Set problem.decimal=point "
             f"to read it as {values['.']:g}, or problem.decimal=comma for {values[',']:g}.",
@@ -200,7 +228,8 @@ def _split_header(rows: list[Row], words: Collection[str]) -> tuple[Row | None, 
     candidates: list[int] = []
     for i, row in enumerate(top):
         numeric = [is_number(cell) or _FAILED_NUMBER.fullmatch(str(cell)) for cell in row.filled]
-        is_named = any(plain(cell) in words for cell in row.filled)
+        below = {cell for later in top[i + 1 :] for cell in later.cells} if any(numeric) else set()
+        is_named = any(plain(cell) in words and cell not in below for cell in row.filled)
         is_full = len(row.filled) >= max(width - 1, min(width, 2))
         if is_full and (not any(numeric) or (is_named and len(candidates) == 0 and width > 2)):
             candidates.append(i)

@@ -1,0 +1,33 @@
+"""Whether a column can be the past of one coordinate. A `start` of 0 says nothing about its size."""
+
+import numpy as np
+
+from zobench.core.arrays import Array
+
+_FAR = 3  # a factor
+
+
+def looks_like_logs(values: Array, start: float) -> bool:
+    """All are under half of today's price, and their exponentials are about that price."""
+    return start > 0 and np.nanmax(values) < start / 2 and abs(np.nanmedian(values) - np.log(start)) < 0.4
+
+
+def beyond(values: Array, lower: float, upper: float) -> Array:
+    """How far each is outside the bounds, where 1 is half of their width or of the bound, whichever is more."""
+    width = upper - lower if np.isfinite(upper - lower) else 0.0
+    distances = [
+        sign * (values - bound) / (max(width, abs(bound)) / 2 or np.nanmax(np.abs(values)) / 2 or 1)
+        for sign, bound in ((-1, lower), (1, upper))
+        if np.isfinite(bound)
+    ]
+    return np.max([0 * values, *distances], axis=0)
+
+
+def misfit(values: Array, start: float, lower: float, upper: float) -> str:
+    """What is wrong with most of the values, if anything. The start judges where there is no bound."""
+    if np.nanmedian(beyond(values, lower, upper)) > 1:
+        return f"far outside its bounds [{lower:g}, {upper:g}]"
+    middle = np.nanmedian(values)
+    is_high = upper == np.inf and middle > _FAR * start and np.nanmin(values) > start
+    is_low = lower == -np.inf and middle < start / _FAR and np.nanmax(values) < start
+    return f"far from its start, {start:g}" if start > 0 and (is_high or is_low) else ""
