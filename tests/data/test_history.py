@@ -51,6 +51,7 @@ LAYOUTS = [
     ("qty,item no,unit price,dish,day", "{u},7,{p},Burger,{date}\n{v},8,{q},Combo,{date}"),
     (LONG[0], "{date},burger,{p},{u}\n,combo,{q},{v}\n,Total,,99"),
     ("", LONG[1]),
+    (WIDE[0] + ",best seller", WIDE[1] + ",burger"),
     (WIDE[0], "{i}," + WIDE[1]),
     (WIDE[0] + "\n,EUR,EUR,pcs,pcs", WIDE[1]),
 ]
@@ -72,6 +73,20 @@ def test_without_names_the_files_order_counts_and_is_said(layout):
     assert says(found, "in their order")
 
 
+@pytest.mark.parametrize(
+    "layout",
+    [("x0,x1,xi0,xi1", "{p},{q},{u},{v}"), (LONG[0], "{date},1,{q},{v}\n{date},0,{p},{u}")],
+)
+def test_a_file_that_counts_from_zero(layout):
+    found = read(table(*layout), ("x1", "x2"), ())
+    assert (found.points.tolist(), found.values.tolist()) == (PRICES, UNITS)
+
+
+def test_a_price_that_is_named_leads_to_its_units():
+    text = table("PRICE1,MOVE1,PRICE2,MOVE2", "{q},{v},{p},{u}")
+    assert read(text, ("x1", "x2"), (), columns={"x1": "PRICE2", "x2": "PRICE1"}).values.tolist() == UNITS
+
+
 def test_a_frame_and_a_workbook():
     read(table(*LONG))
     frame = pd.read_csv("h.csv", parse_dates=["date"])
@@ -81,7 +96,9 @@ def test_a_frame_and_a_workbook():
         assert (found.points.tolist(), found.values.tolist(), found.days.tolist()) == (PRICES, UNITS, DAYS)
 
 
-@pytest.mark.parametrize("header", ["", "id,a,b,c,d", "round,p_burger,p_combo,n_burger,n_combo"])
+@pytest.mark.parametrize(
+    "header", ["", "id,a,b,c,d", "id,price,price,units,units", "round,p_burger,p_combo,n_burger,n_combo"]
+)
 @pytest.mark.parametrize("draws", [None, ()])
 def test_x_first_and_then_the_draws(header, draws):
     found = read(table(header, "{i}," * bool(header) + "{p},{q},{u},{v}"), draws=draws)
@@ -108,7 +125,7 @@ def test_a_new_product_inherits_nothing(layout):
 
 
 def test_lost_and_sold_out_cells_keep_their_day():
-    text = table(*WIDE).replace(",46,", ",46+,").replace(",18", ",sold out").replace("16.25", "n/a")
+    text = table(*WIDE).replace(",46,", ",46+,").replace(",18", ",sold out").replace("16.25", "Closed")
     found = read(text + "Total,,,190,97\n")
     assert_array_equal(found.values, [[46, 22], [55, NAN], [41, 27], [48, 30]])
     assert np.argwhere(found.sold_out).tolist() == [[0, 0], [1, 1]] and np.isnan(found.points[2, 0])
@@ -121,6 +138,10 @@ def test_the_marks_of_sold_out():
     assert split_sold_out("Sold out") == ("", True)
     for cell in ("40", 40.0, "", "+40", "not sold out"):
         assert split_sold_out(cell) == (cell, False)
+
+
+def test_a_product_spelt_in_two_ways():
+    assert read(table(*LONG).replace("burger", "Burger.", 1)).values.tolist() == UNITS
 
 
 def test_a_long_table_without_dates():
@@ -147,6 +168,7 @@ LOGS = "burger,combo,xi_burger,xi_combo\n2.7,2.5,40,20\n2.8,2.4,35,25\n"
     [
         (table(*NUMBERED), {}, r"101, 102.*history_columns"),
         (table(*LONG), {"names": ["price"]}, r"burger, combo.*history_where"),
+        (table("date,menu,price,sold", NUMBERED[1]), {"names": ["x1"]}, r"101, 102.*product: menu"),
         (table(*STORES), {}, r"'town': Ayr, Ely.*history_where"),
         (table(*STORES), {"where": {"town": "Air"}}, "Did you mean 'Ayr'"),
         (table("store," + LONG[0], "{odd},{date},burger,{p},{u}"), {}, "'store': 1, 0"),

@@ -9,8 +9,10 @@ from zobench.data.rows import Row
 
 _WORDS = r"(?:grand |sub[- ]?)?totals?|sum|average|mean|summe|gesamt|合計"
 _TOTAL = re.compile(rf"\W*(?:{_WORDS})\W*", re.I)
-_WITH_TOTAL = re.compile(rf"\W*(?:{_WORDS})\b.*|.*\b(?:{_WORDS})\W*", re.I)
-_UNIT = re.compile(r"[(\[].*[)\]]|.*[$€£¥円%].*|(?:in )?(?:[A-Z]{3}|(?i:euros?|yen|pcs|pieces|units|kg))\b.*")
+_WITH_TOTAL = re.compile(rf"\W*(?:{_WORDS})\b.*|.*\btotal\W*", re.I)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.*[$€£¥円%].*|(in )?(eur|euros?|usd|gbp|jpy|chf|yen|pcs|units|kg)\b.*", re.I
+)
 
 
 def asides(header: Row | None, rows: list[Row]) -> dict[int, str]:

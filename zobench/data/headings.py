@@ -51,6 +51,13 @@ def owners(coordinates: Sequence[str], draws: Sequence[str]) -> list[int | None]
     return [stems.index(stem) if (stem := Heading.of(name).stem) in stems else None for name in draws]
 
 
+def is_wide(table: Table, coordinates: Sequence[str]) -> bool:
+    """Whether a heading names one of our coordinates."""
+    stems = {Heading.of(name).stem for name in coordinates} - {""}
+    is_named = {plain(name) for name in coordinates} <= set(map(plain, table.header))
+    return is_named or any(Heading.of(name).stem in stems for name in table.header)
+
+
 class Headings:
     """The columns of a table that are still free. `given` holds those that the user has named."""
 
@@ -77,6 +84,14 @@ class Headings:
         found = [i for i in self.free if plain(self.table.header[i]) == plain(name)]
         return [i for i in found if self.table.header[i] == name] or found
 
+    def _stated(self, name: str, stems: Sequence[str]) -> int | None:
+        """The column that the user gave, or that has this very name. If the file counts from 0, its x1 is not ours."""
+        if name in self.given:
+            return self.given[name]
+        return (
+            None if stems[0] == "0" and re.fullmatch(r"xi?\d+", name) else self._take(name, self._named(name))
+        )
+
     def _having(self, role: str, stem: str) -> list[int]:
         return [i for i, heading in self.free.items() if heading[:2] == (role, stem)]
 
@@ -95,10 +110,7 @@ class Headings:
             heading = self.free.pop(i)
             if heading.role not in (role, BARE) or heading.words & set(stems) - {stem}:
                 raise self.refusal(f"has {self.table.name(i)} where {name} would be by position", name)
-        taken = listed([self.table.name(i) for i in found])
-        self.table.notes.append(
-            f"No heading names {listed(names)}, so {taken} are taken by position ({KEY})."
-        )
+        self.table.notes.append(f"Taken by position, as no heading names them: {listed(names)} ({KEY}).")
         return list(found)
 
     def long(self) -> list[int]:
@@ -120,10 +132,17 @@ class Headings:
         priced = (heading.stem for heading in self.free.values() if heading.role != UNITS)
         theirs = [stem for stem in dict.fromkeys(priced) if stem in sold]
         is_named = any(
-            name in self.given or self._named(name) or self._having(PRICE, stem) or stem in theirs
+            self._named(name) or self._having(PRICE, stem) or stem in theirs
             for name, stem in zip(coordinates, ours, strict=True)
         )
-        if is_named or not theirs:
+        if stated := [name for name in coordinates if name in self.given]:  # LPRICE3 leads to MOVE3
+            led = {name: Heading.of(self.table.header[self.given[name]]).stem for name in stated}
+            return [
+                led[name] if led.get(name) in sold else stem
+                for name, stem in zip(coordinates, ours, strict=True)
+            ]
+        is_from_zero = "0" in theirs and tuple(coordinates) == numbered(len(theirs))
+        if (is_named and not is_from_zero) or not theirs or (theirs == [""] and len(ours) > 1):
             return ours
         is_numbered = all(stem.isdecimal() for stem in theirs)
         is_nameless = tuple(coordinates) == numbered(len(ours)) or is_numbered or [""] in (ours, theirs)
@@ -140,9 +159,7 @@ class Headings:
         """The column of each coordinate and each draw. `is_open`: the number of draws is not known."""
         stems, of = self._stems(coordinates), owners(coordinates, draws)
         prices = [self.given.get(name) for name in coordinates]
-        units = [
-            self.given[name] if name in self.given else self._take(name, self._named(name)) for name in draws
-        ]
+        units = [self._stated(name, stems) for name in draws]
         for j, (name, owner) in enumerate(zip(draws, of, strict=True)):
             stem = Heading.of(name).stem if owner is None else stems[owner]
             if units[j] is None:
@@ -172,10 +189,7 @@ class Headings:
         return prices, units
 
     def _prices(self, coordinates: Sequence[str], stems: Sequence[str]) -> list[int | None]:
-        found = [
-            self.given[name] if name in self.given else self._take(name, self._named(name))
-            for name in coordinates
-        ]
+        found = [self._stated(name, stems) for name in coordinates]
         for j, (name, stem) in enumerate(zip(coordinates, stems, strict=True)):
             if found[j] is None:
                 bare = self._having(BARE, stem) if stem and not stem.isdecimal() else []

@@ -10,7 +10,7 @@ from zobench.core.arrays import Array
 from zobench.core.space import Space
 from zobench.data import selection
 from zobench.data.features import NO, YES, tokens
-from zobench.data.headings import KEY, PRICE, UNITS, Heading, Headings, owners
+from zobench.data.headings import KEY, PRICE, UNITS, Heading, Headings, is_wide, owners
 from zobench.data.plausible import beyond, looks_like_logs, misfit
 from zobench.data.sold_out import read_units
 from zobench.data.table import Table, listed, plain
@@ -39,7 +39,8 @@ class Ledger:
         inner = _EXP.fullmatch(text) if text not in self.table.header else None
         return self.table.find(f"column in {KEY}.{key}", inner[1] if inner else text)
 
-    def _is_exp(self, *keys: str) -> bool:
+    def _is_exp(self, name: str, role: str) -> bool:
+        keys = (name, role) if self.is_long or len(self.coordinates) == 1 else (name,)
         texts = (self.named.get(key, "") for key in keys)
         return any(_EXP.fullmatch(text) and text not in self.table.header for text in texts)
 
@@ -52,11 +53,10 @@ class Ledger:
         free = [i for i in free if i != self.time]
         names = [named.get(name, name) for name in self.coordinates]
         self.product = None
-        if may_be_long:
-            is_given = "product" in named and "product" not in ours
-            self.product = (
-                self._given("product") if is_given else selection.product_column(table, free, names)
-            )
+        if may_be_long and "product" in named and "product" not in ours:
+            self.product = self._given("product")
+        elif may_be_long and not is_wide(table, self.coordinates):
+            self.product = selection.product_column(table, free, names)
         self.is_long = self.product is not None
         self.taken |= {i for i in (self.time, self.product) if i is not None}
         self.taken |= {i for name in covariates for i in self._covariate_columns(name) if i is not None}
@@ -79,7 +79,9 @@ class Ledger:
         self, draws: Sequence[str], wanted: str, is_open: bool, is_own: bool
     ) -> tuple[Sequence[int | None], Sequence[int | None]]:
         table, coordinates, keys = self.table, self.coordinates, self._keys()
-        free = [i for i in table.columns if i not in self.taken and table.header[i] not in coordinates]
+        free = [
+            i for i in table.columns if i not in self.taken and table.header[i] not in (*coordinates, *draws)
+        ]
         labels = {  # in a long table, a product's name is mapped to what the file calls it
             name: label
             for name, label in self.named.items()
@@ -89,21 +91,18 @@ class Ledger:
         for role, names in ((PRICE, coordinates), (UNITS, draws)):
             if len(names) == 1 and (columns := [given[key] for key in (role, names[0]) if key in given]):
                 given[role] = given[names[0]] = columns[0]
-        headings = Headings(table, given, self.taken)
+        self.taken |= {i for i in table.columns if is_own and table.header[i].startswith("asked_")}
+        headings, free = Headings(table, given, self.taken), [i for i in free if i not in given.values()]
         if self.product is None:
-            if not is_own:
-                selection.refuse_stores(table, [i for i in free if i not in given.values()], keys, True)
-            return (
-                headings.losses(coordinates)
-                if wanted == "losses"
-                else headings.wide(coordinates, draws, is_open)
-            )
+            selection.refuse_stores(table, [] if is_own else free, keys)
+            if wanted == "losses":
+                return headings.losses(coordinates)
+            return headings.wide(coordinates, draws, is_open)
         self.rows = selection.product_rows(
             table, self.product, coordinates, labels, self.product in self.picked
         )
-        selection.refuse_stores(
-            table, free, keys and list(zip(keys, tokens(table, self.product), strict=True))
-        )
+        pairs = keys and list(zip(keys, tokens(table, self.product), strict=True))
+        selection.refuse_stores(table, free, pairs, is_long=True)
         self.day = selection.day_of_rows(table, keys, self.rows)
         if None in owners(coordinates, draws):
             raise InputError(

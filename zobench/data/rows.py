@@ -46,15 +46,15 @@ def read_rows(raw: bytes, path: Path, encoding: str | None, sheet: str | None) -
     return kept, delimiter
 
 
-def frame_rows(frame: Any) -> list[Row]:
-    """The header, and then the rows. An index that has a name or holds dates is a column."""
+def frame_rows(frame: Any) -> tuple[Row | None, list[Row]]:
+    """The header, if it has one, and the rows. An index that has a name or holds dates is a column."""
     if any(frame.index.names) or frame.index.inferred_type in ("datetime64", "date", "period"):
         frame = frame.reset_index(allow_duplicates=True)
     names = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
     header = Row(0, [name.strip() if isinstance(name, str) else "" for name in names])
     values = frame.astype(object).where(frame.notna(), None).to_numpy()
     rows = (Row(number, list(map(_cell, cells))) for number, cells in enumerate(values, 1))
-    return [header, *(row for row in rows if row.filled)]
+    return header if header.filled else None, [row for row in rows if row.filled]
 
 
 def has_row_names(header: Row, rows: list[Row], raw: bytes) -> bool:

@@ -111,20 +111,25 @@ def product_rows(
 ) -> list[Array]:
     """The indices of each product's rows. `given`: what the file calls some of them."""
     labels, found = _labels(table, column), np.array(tokens(table, column))
+    if not labels:
+        raise InputError(
+            f"{table.path}, column {table.name(column)}, names no product. Fill it in or delete it."
+        )
     chosen: list[list[str]] = []
     for name in coordinates:
         wanted = given.get(name, name)
         alike = [label for label in labels if Heading.of(label).stem == Heading.of(wanted).stem]
-        chosen.append([label for label in labels if token(label) == token(wanted)] or alike)
+        chosen.append([label for label in labels if plain(label) == plain(wanted)] or alike)
         if name in given and not chosen[-1]:
             raise unknown(f"product in {KEY}.{name}:", wanted, labels)
     is_nameless = tuple(coordinates) == numbered(len(chosen)) or not Heading.of(coordinates[0]).stem
-    if not any(chosen) and len(labels) == len(chosen) and (is_nameless or (is_picked and len(labels) == 1)):
+    is_unmatched = not any(chosen) or ("0" in labels and not given)  # x1 is the first, not the one called 1
+    if is_unmatched and len(labels) == len(chosen) and (is_nameless or (is_picked and len(labels) == 1)):
         ordered = sorted(labels, key=int) if all(label.isdecimal() for label in labels) else labels
         chosen = [[label] for label in ordered]
         table.notes.append(f"The file's products are taken for yours in their order ({KEY}).")
     taken = [label for own in chosen for label in own]
-    if not taken or max(map(len, chosen)) > 1 or len(set(taken)) < len(taken):
+    if not taken or any(len(set(map(plain, own))) > 1 for own in chosen) or len(set(taken)) < len(taken):
         raise InputError(
             f"{table.path}, column {table.name(column)}, has the products {listed(labels)}, and yours are "
             f"{listed(coordinates)}. Say which is which, as in {KEY}='{{{coordinates[0]}: {listed(labels[:1])}}}', "
@@ -140,20 +145,27 @@ def product_rows(
 
 
 def refuse_stores(
-    table: Table, free: Sequence[int], keys: Sequence[Any] | None, or_products: bool = False
+    table: Table, free: Sequence[int], keys: Sequence[Any] | None, is_long: bool = False
 ) -> None:
-    """A column of stores is known by its heading, or as it tells apart rows with the same `keys`."""
+    """A column of stores is known by its heading, or as its few values tell apart rows with the same `keys`."""
+    repeats = max(Counter(keys or ()).values(), default=0)
     for i in free:
         heading = plain(table.header[i])
-        is_store = bool(_STORE.fullmatch(heading) or (_PRODUCT.fullmatch(heading) and or_products))
-        if not is_store and keys and not table.is_numeric(i):
+        is_store = _STORE.fullmatch(heading) or (_PRODUCT.fullmatch(heading) and not is_long)
+        if keys and len(keys) >= 1.5 * len(set(keys)) and not is_store and not Heading.of(heading).role:
             cells = tokens(table, i)
-            is_key = len(set(zip(keys, cells, strict=True))) == len(keys) >= 1.5 * len(set(keys))
-            is_store = is_key and 2 * len(set(cells)) <= len(cells)
+            is_few = len(set(cells)) <= min(2 * repeats, len(cells) / 2)
+            is_store = is_few and len(set(zip(keys, cells, strict=True))) == len(keys)
         if is_store and len(labels := _labels(table, i)) > 1:
+            name = table.header[i] or i + 1
+            other = (
+                ""
+                if is_long or _STORE.fullmatch(heading)
+                else f" If they are products, set {KEY}='{{product: {name}}}'."
+            )
             raise InputError(
-                f"{table.path} mixes {len(labels)} values of {table.name(i)}: {listed(labels)}. Their sales "
-                f"cannot be pooled. Pick one, as in {WHERE}=\"{{{table.header[i] or i + 1}: '{labels[0]}'}}\"."
+                f"{table.path} mixes {len(labels)} values of {table.name(i)}: {listed(labels)}. They cannot be "
+                f"pooled. Pick one, as in {WHERE}=\"{{{name}: '{labels[0]}'}}\".{other}"
             )
 
 

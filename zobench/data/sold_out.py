@@ -9,6 +9,7 @@ from zobench.data.numerals import Cell, is_number
 from zobench.data.table import Table
 
 _WORDS = r"sold[ _-]?out|out of stock|stock[ _-]?out|ran out|ausverkauft|épuisé|agotado|完売|売り?切れ?"
+_CLOSED = ("closed", "geschlossen", "fermé", "cerrado", "休業")
 _MARK = re.compile(rf"[ ,;:(\[–-]*(?:{_WORDS})(?: at| after)?[ ,;:!)\]–-]*|^'?(?:>=?|≥|at least)|\+$", re.I)
 
 
@@ -24,4 +25,5 @@ def split_sold_out(cell: Cell) -> tuple[Cell, bool]:
 def read_units(table: Table, column: int, cure: str = "") -> tuple[Array, Array]:
     """A column's numbers, NaN where there is none, and which of them are sold out."""
     cells, marks = zip(*map(split_sold_out, table.cells(column)), strict=True)
-    return table.numbers(column, cure, gaps=True, cells=list(cells)), np.array(marks)
+    figures = ["" if str(cell).casefold() in _CLOSED else cell for cell in cells]
+    return table.numbers(column, cure, gaps=True, cells=figures), np.array(marks)

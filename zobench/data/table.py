@@ -74,7 +74,7 @@ class Table:
             header, rows = self._read(source, header_words)
         else:
             self.path, self.checksum, self._delimiter = "the DataFrame", "", ""
-            header, *rows = frame_rows(source)
+            header, rows = frame_rows(source)
         passed = asides(header, rows)
         self.rows = [row for i, row in enumerate(rows) if i not in passed]
         for kind in dict.fromkeys(passed.values()):
