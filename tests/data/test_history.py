@@ -169,6 +169,7 @@ LOGS = "burger,combo,xi_burger,xi_combo\n2.7,2.5,40,20\n2.8,2.4,35,25\n"
         (table(*NUMBERED), {}, r"101, 102.*history_columns"),
         (table(*LONG), {"names": ["price"]}, r"burger, combo.*history_where"),
         (table("date,menu,price,sold", NUMBERED[1]), {"names": ["x1"]}, r"101, 102.*product: menu"),
+        (table("kind,price,sold", "big,{p},{u}\nsmall,{q},{v}"), {"names": ["x1"]}, "big, small"),
         (table(*STORES), {}, r"'town': Ayr, Ely.*history_where"),
         (table(*STORES), {"where": {"town": "Air"}}, "Did you mean 'Ayr'"),
         (table("store," + LONG[0], "{odd},{date},burger,{p},{u}"), {}, "'store': 1, 0"),

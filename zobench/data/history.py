@@ -60,8 +60,11 @@ def read_history(
     points = [ledger.prices(j, column, x0, space, wanted == "draws") for j, column in enumerate(prices)]
     values, sold_out = zip(*map(ledger.units, draws, units, owners(coordinates, draws)), strict=True)
     extras = {label: own for name in covariates for label, own in ledger.covariate(name).items()}
-    if others := [table.name(i) for i in table.columns if i not in {*ledger.taken, *prices, *units}]:
-        table.notes.extend([] if is_own else [f"Columns passed over: {listed(others)}."])
+    others = [] if is_own else [i for i in table.columns if i not in {*ledger.taken, *prices, *units}]
+    if len(points) == 1 and ledger.time is None and not ledger.is_long:
+        selection.refuse_price_groups(table, others, points[0])
+    if others:
+        table.notes.append(f"Columns passed over: {listed([table.name(i) for i in others])}.")
 
     days = np.full(ledger.size, np.nan)
     days[ledger.day[ledger.day >= 0]] = ledger.times[ledger.day >= 0]

@@ -9,7 +9,7 @@ import numpy as np
 
 from zobench.core.arrays import Array, numbered
 from zobench.data.dates import date_text, is_date, parse_days
-from zobench.data.features import token, tokens
+from zobench.data.features import NO, YES, token, tokens
 from zobench.data.headings import KEY, Heading
 from zobench.data.numerals import is_gap
 from zobench.data.table import Table, listed, mentions, plain, shown
@@ -156,17 +156,28 @@ def refuse_stores(
             cells = tokens(table, i)
             is_few = len(set(cells)) <= min(2 * repeats, len(cells) / 2)
             is_store = is_few and len(set(zip(keys, cells, strict=True))) == len(keys)
-        if is_store and len(labels := _labels(table, i)) > 1:
-            name = table.header[i] or i + 1
-            other = (
-                ""
-                if is_long or _STORE.fullmatch(heading)
-                else f" If they are products, set {KEY}='{{product: {name}}}'."
-            )
-            raise InputError(
-                f"{table.path} mixes {len(labels)} values of {table.name(i)}: {listed(labels)}. They cannot be "
-                f"pooled. Pick one, as in {WHERE}=\"{{{name}: '{labels[0]}'}}\".{other}"
-            )
+        if is_store and len(_labels(table, i)) > 1:
+            raise _pooling(table, i, may_be_products=not (is_long or _STORE.fullmatch(heading)))
+
+
+def refuse_price_groups(table: Table, free: Sequence[int], prices: Array) -> None:
+    """Without dates, products under an unknown heading show as a column of words that all but sets the price."""
+    is_known = np.isfinite(prices)
+    for i in (i for i in free if not table.is_numeric(i)):
+        words, groups = np.unique(np.array(tokens(table, i))[is_known], return_inverse=True)
+        if 1 < len(words) <= len(groups) / 3 and not set(words) <= {*YES, *NO, ""}:
+            means = (np.bincount(groups, prices[is_known]) / np.bincount(groups))[groups]
+            if means.var() > 0.7 * prices[is_known].var() > 0:
+                raise _pooling(table, i, may_be_products=True)
+
+
+def _pooling(table: Table, column: int, may_be_products: bool) -> InputError:
+    name, labels = table.header[column] or column + 1, _labels(table, column)
+    other = f" If they are products, set {KEY}='{{product: {name}}}'." if may_be_products else ""
+    return InputError(
+        f"{table.path} mixes {len(labels)} values of {table.name(column)}: {listed(labels)}. They cannot be "
+        f"pooled. Pick one, as in {WHERE}=\"{{{name}: '{labels[0]}'}}\".{other}"
+    )
 
 
 def day_of_rows(table: Table, keys: Sequence[Any] | None, products: list[Array]) -> Array:
