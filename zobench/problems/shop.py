@@ -1,0 +1,168 @@
+"""A shop with a calendar. x holds its prices, ξ the units that it sells on the next day, and f is minus the profit.
+
+A product's buyers have log-logistic reservation prices, and with competition some who leave it buy another.
+The calendars follow the statistics of a restaurant, of bakeries and of a bicycle hire. F is the loss on an average
+one of the first 119 days, closed days included.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any, NamedTuple, Self
+
+import numpy as np
+from annotated_types import Ge, Le
+
+from zobench.core.arrays import Array, vector
+from zobench.core.problem import REGRET, Instances, Problem
+from zobench.core.space import Space, space_around
+from zobench.core.streams import Streams, generator
+from zobench.errors import InputError
+
+DAYS = 119
+MENU = {"soup": 5.5, "cake": 3.8, "salad": 7.2, "coffee": 2.9, "burger": 9.5, "juice": 4.2, "steak": 14.0}
+_OUTLIER_SD, _YEAR = 0.7, 365
+
+
+class Kind(NamedTuple):
+    week: tuple[float, ...]  # Monday to Sunday
+    season: float  # its amplitude
+    trend: float  # a year
+    shock: float  # the sd of its logarithm
+    memory: float  # its lag-1 correlation
+    closed: float
+    outliers: float
+
+
+KINDS = (
+    Kind((0.81, 0.90, 0.98, 0.97, 1.15, 1.50, 0.68), 0.06, 0.01, 0.19, 0.10, 0.007, 0.026),
+    Kind((0.95, 0.89, 0.89, 0.92, 1.03, 1.28, 0.99), 0.06, -0.12, 0.18, 0.22, 0.021, 0.026),
+    Kind((0.95, 0.89, 0.89, 0.92, 1.03, 1.28, 0.00), 0.06, -0.12, 0.18, 0.22, 0.021, 0.026),
+    Kind((0.97, 1.01, 1.00, 1.03, 1.05, 1.00, 0.94), 0.40, 0.69, 0.21, 0.70, 0.000, 0.040),
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Shop(Problem):
+    pooled = ("products", "competition")
+    metrics = (REGRET,)
+    own_budget = DAYS
+
+    products: Annotated[int, Ge(3), Le(len(MENU))] = 5
+    competition: bool = True
+    below: Annotated[float, Ge(0), Le(0.3)] = 0.2
+    has_effect: bool = True
+    increment: Any = 0.1
+
+    @cached_property
+    def start(self) -> Array:
+        x0 = list(MENU.values())[: self.products] if self.x0 is None else self.x0
+        if ((start := vector("problem.x0", x0, self.products)) <= 0).any():
+            raise InputError(f"problem.x0 holds prices, which must be above 0, but is {self.x0}.")
+        return start
+
+    @cached_property
+    def space(self) -> Space | None:
+        lower = (self.start / 2).tolist() if self.lower is None else self.lower
+        upper = (self.start * 2.5).tolist() if self.upper is None else self.upper
+        return space_around(self.start, lower, upper, self.increment, self.constraints, self.coordinates)
+
+    @property
+    def coordinates(self) -> tuple[str, ...]:
+        return tuple(MENU)[: self.products]
+
+    @property
+    def draw_names(self) -> tuple[str, ...]:
+        return tuple(f"{name}_sold" for name in self.coordinates)
+
+    @classmethod
+    def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> "Shops":
+        return Shops(problems[0], seeds)
+
+
+class Calendar:
+    """How busy each day is. The expected mean of the first 119 is 1."""
+
+    def __init__(self, seed: int) -> None:
+        self._rng = rng = generator(seed, "calendar")
+        self.kind, self._weekday, self._phase = KINDS[rng.integers(len(KINDS))], rng.integers(7), rng.random()
+        self._busy, self._shock = np.zeros(0), rng.standard_normal()
+
+    def _expected(self, days: Array) -> Array:
+        season = 1 + self.kind.season * np.sin(2 * np.pi * (days / _YEAR + self._phase))
+        years = 2 * np.tanh(days / _YEAR / 2)  # no trend lasts for ever
+        return np.array(self.kind.week)[(days + self._weekday) % 7] * season * (1 + self.kind.trend) ** years
+
+    def until(self, end: int) -> Array:
+        kind, rng = self.kind, self._rng
+        while len(self._busy) < end:
+            shocks = np.zeros(_YEAR)
+            for t, new in enumerate(np.sqrt(1 - kind.memory**2) * rng.standard_normal(_YEAR)):
+                shocks[t] = self._shock = kind.memory * self._shock + new
+            odd = _OUTLIER_SD * (rng.random(_YEAR) < kind.outliers)
+            logs = kind.shock * shocks + odd * rng.standard_normal(_YEAR) - (kind.shock**2 + odd**2) / 2
+            luck = np.exp(logs) * (rng.random(_YEAR) >= kind.closed) / (1 - kind.closed)
+            expected = (
+                self._expected(len(self._busy) + np.arange(_YEAR)) / self._expected(np.arange(DAYS)).mean()
+            )
+            self._busy = np.r_[self._busy, expected * luck]
+        return self._busy[:end]
+
+
+class Shops(Instances):
+    """Parameters are (R, 1, d), and describe each shop at its best prices."""
+
+    def __init__(self, problem: Shop, seeds: Sequence[int]) -> None:
+        self.problem, self.day, self.calendars = problem, 0, [Calendar(seed) for seed in seeds]
+        drawn = np.array([generator(seed, "instance").random((7, 1, problem.d)) for seed in seeds])
+        gap, cost, volume, buying, dispersion, size, kept = drawn.swapaxes(0, 1)
+        self.best = problem.start / (1 - problem.below * (0.4 + 1.2 * gap))
+        self.cost = self.best * (0.3 + 0.25 * cost)
+        self.volume = 4 * 10 ** (size[..., :1] + volume)
+        self.buying = 0.25 + 0.4 * buying  # the share of those who would buy it for nothing
+        self.dispersion = 1.4 + 1.4 * dispersion  # the variance over Poisson's
+        self.kept = problem.competition * (0.15 + 0.3 * kept[..., :1])
+        profits = (self.best - self.cost) * self.volume
+        self.shares = profits / profits.sum(2, keepdims=True)
+        # At this elasticity, F has no slope at the best prices.
+        self.elasticity = self.best / (self.best - self.cost) / (1 - self.kept)
+
+    def _felt(self, x: Array) -> Array:
+        return x if self.problem.has_effect else np.broadcast_to(self.problem.start, x.shape)
+
+    def mean(self, x: Array) -> Array:
+        """Units on an average day, (R, K, d)."""
+        power = (self._felt(x).clip(0) / self.best) ** (self.elasticity / (1 - self.buying))
+        appeal = 1 / (self.buying + (1 - self.buying) * power)
+        return self.volume * appeal / (1 + self.kept * (np.vecdot(appeal, self.shares)[..., None] - 1))
+
+    def draw(self, x: Array, m: int, rng: Streams) -> Array:
+        from scipy import special, stats
+
+        first, self.day = self.day, self.day + x.shape[1] * m
+        busy = np.array([calendar.until(self.day)[first:] for calendar in self.calendars])
+        numbers = rng.uniform(x.shape[1], m, 2, x.shape[2]).clip(1e-12)
+        variance = np.log1p((self.dispersion - 1) / self.volume)[:, None]
+        scatter = np.exp(np.sqrt(variance) * special.ndtri(numbers[..., 0, :]) - variance / 2)
+        rates = self.mean(x)[:, :, None] * busy.reshape(len(x), -1, m, 1) * scatter
+        return stats.poisson.ppf(numbers[..., 1, :], rates)
+
+    def loss(self, x: Array, draws: Array) -> Array:
+        return -np.vecdot((self._felt(x) - self.cost)[:, :, None], draws)
+
+    def objective(self, x: Array) -> Array:
+        return -np.vecdot(self._felt(x) - self.cost, self.mean(x))
+
+    @cached_property
+    def optimum(self) -> Array:
+        """The best prices within the bounds, whatever the increments and constraints, (R, 1, d)."""
+        x = self.problem.inside(self.best)
+        is_bound = (x != self.best).any(2, keepdims=True)
+        for width in 0.5 ** np.arange(1, 20, 0.5) if is_bound.any() else ():
+            for direction in np.eye(self.problem.d):
+                line = self.problem.inside(x * (1 + np.outer(np.linspace(-width, width, 9), direction)))
+                x = np.take_along_axis(line, self.objective(line).argmin(1)[:, None, None], 1)
+        return np.where(is_bound, x, self.best)
+
+    def trace_metrics(self, x: Array, objective: Array) -> dict[str, Array]:
+        return {"regret": objective - self.objective(self.optimum)}
