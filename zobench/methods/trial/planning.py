@@ -1,0 +1,107 @@
+"""The next round: a step of the centre, and mirrored probes around it on neighbouring days."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.space import Space
+from zobench.methods.trial.demand import Fit
+from zobench.methods.trial.expected import Expected, Loss, allowed, unit_at
+from zobench.methods.trial.fitting import RECENT
+
+Limit = Callable[[Array], Array]  # a row's prices to the most that each may change by the next row
+HORIZON = 120  # the days after the trial on which its answer is taken to earn
+STEP, _FIRST_PROBE, _WIDEST_PROBE, _FREE_PROBE = 0.1, 0.12, 0.15, 0.2
+_TOGETHER = (
+    1 / 3
+)  # of the probes move all prices one way, which alone tells lost customers from switching ones
+_DRAWS = 16
+_C, _D0 = 1.0, 28
+
+
+def reach(space: Space | None, unit: Array, share: Array | float) -> Array:
+    """That share of each price, and at least an increment."""
+    return np.maximum(share * unit, 0 if space is None else space.increment)
+
+
+def probe_shares(expected: Expected, left: int) -> Array:
+    """The size of probe at which one more day of it costs what it earns back, as a share of each price.
+
+    With curvature h, a probe δ costs hδ²/2. After n of them the best price is known to a variance of v/nδ², which
+    costs hv/2nδ² on each of the T days to come. So δ⁴ = Tv/n².
+    """
+    fit, x = expected.fit, expected.x
+    bend = expected.derivatives(x[None], fit.theta[None])[1][0]
+    slope_noise = (expected.by_units * fit.mean(x)) ** 2 * (fit.noise(x) + fit.shock / len(x))
+    v = np.bincount(fit.demand.owners, slope_noise, len(x)) / np.maximum(bend**2 * (bend > 0), 1e-100)
+    n = min(len(fit.time), RECENT) + _D0
+    return np.minimum(_C * ((min(left, RECENT) + HORIZON) * v / n**2) ** 0.25, _WIDEST_PROBE)
+
+
+def plan(
+    fit: Fit | None,
+    loss: Loss,
+    space: Space | None,
+    x0: Array,
+    centre: Array,
+    last_row: Array | None,
+    count: int,
+    left: int,
+    live: bool,
+    max_change: Limit | None,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """Allowed points (count, d) in the order of their days, and the new centre, which may lie between increments."""
+    shares: Array | float = _FIRST_PROBE if live else _FREE_PROBE
+    last_row = x0 if last_row is None else np.where(np.isnan(last_row), centre, last_row)
+    if fit is not None and fit.is_trial:  # a history alone moves nothing
+        expected = Expected(fit, loss, space, centre, _DRAWS, rng)
+        step = reach(space, expected.unit, (STEP if live else _FREE_PROBE) * min(1, count / 7))
+        if max_change is not None:
+            step = np.minimum(step, count * max_change(last_row) / 2)
+        centre = expected.least(centre - step, centre + step)[0]
+        shares = probe_shares(expected, left) if live else shares
+    unit = unit_at(centre, x0)
+    size = reach(space, unit, shares)
+    if max_change is None:
+        return allowed(space, centre + size * _signs(count, len(x0), 1, rng), unit), centre
+    # It takes several rows to cross from one side to the other, so each side is held for that long.
+    hold = int(np.clip(np.round(np.median(2 * size / np.maximum(max_change(last_row), 1e-12))), 1, 7))
+    signs = _signs(count, len(x0), hold, rng)
+    if count < hold and rng.random() > count / hold:
+        signs = np.where(last_row == allowed(space, centre, unit), signs, np.sign(last_row - centre))
+    rows = [last_row]
+    for goal in centre + size * signs:
+        rows.append(_towards(rows[-1], goal, max_change(rows[-1]), space, unit))
+    return np.array(rows[1:]), centre
+
+
+def _signs(count: int, d: int, hold: int, rng: np.random.Generator) -> Array:
+    """Blocks of a direction and its mirror image, (count, d). A coin decides which comes first."""
+    blocks, odd = divmod(count, 2 * hold)
+    sides = [np.repeat([1.0, -1.0], hold)] * blocks
+    if odd:  # one spare day goes to the centre
+        sides.append(
+            np.zeros(1)
+            if odd == 1 and count > 3
+            else np.where(np.arange(odd) < max(odd / 2, hold * (count < hold)), 1.0, -1.0)
+        )
+    turns = np.floor(rng.random() + _TOGETHER * np.arange(len(sides) + 1))
+    parts = []
+    for side, together in zip(sides, np.diff(turns), strict=True):
+        direction = np.ones(d) if together or d == 1 else rng.permutation(np.arange(d) % 2 * 2.0 - 1)
+        parts.append(np.outer(side, direction * rng.choice([-1, 1])))
+    return np.vstack([parts[i] for i in rng.permutation(len(parts))])
+
+
+def _towards(row: Array, goal: Array, most: Array, space: Space | None, unit: Array) -> Array:
+    """An allowed point on the way to the goal, no further from the row than `most`."""
+    if space is not None:
+        grid = np.where(space.stepped, space.increment, 1)
+        most = np.where(space.stepped, np.floor(most / grid + 1e-9) * grid, most)
+    for share in (1, 0.7, 0.4):
+        point = allowed(space, row + share * (goal - row).clip(-most, most), unit)
+        if (np.abs(point - row) <= most + 1e-12 * unit).all():
+            return point
+    return allowed(space, row, unit)
