@@ -13,7 +13,7 @@ from support import rows, write
 from zobench import Optimizer, load_results
 
 SHOP = "ask shop problem.x0=[2,3] problem.names=[tea,cake] problem.lower=0 problem.upper=20 budget=120"
-START = f"{SHOP} estimator.use_surrogate=false"  # its rounds have 8 rows, and the first is all at x0
+START = f"{SHOP} estimator.use_surrogate=false problem.live=false"  # its rounds have 8 rows, and the first is all at x0
 
 
 def loss(x):

@@ -3,3 +3,5 @@ _target_: zobench.methods.response.Response
 family: null   # counts or reals; null: chosen from the draws
 owners: null   # for each entry of ξ, the number or name of the coordinate that moves it; null: found from the draws
 history: null  # a CSV file of past decisions and draws, free of charge
+history_columns: null  # where its headings do not tell, as in {burger: price_1}
+history_where: null    # picks rows, as in {store: north}

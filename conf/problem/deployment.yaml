@@ -11,3 +11,7 @@ on_failure: skip  # an empty cell is a lost measurement; or avoid, or raise
 loss: null        # file.py:name of f(x, xi); the sheet then has a column for each entry of ξ
 draws: null       # the names of those columns, or their number; null: one for each coordinate
 batch: null       # rows in each round; null: as many as the method's step has
+live: true        # the losses on the way count, so probes are careful; false for a laboratory
+max_change: null  # the most that a coordinate changes from one row to the next: 0.5, or 10%
+period: null      # 7 if the rows are days; a date column in the sheet implies it
+covariates: null  # columns that move sales but are not yours to set, as in [promotion,rain]

@@ -8,6 +8,10 @@ x0: null           # null: a menu of its own
 lower: null        # null: half of x0
 upper: null        # null: 2.5 times x0
 increment: 0.1
+batch: 7
+live: true
+period: 7
+max_change: null
 suggested:
   mu: 0.5
   step_size: 0.002

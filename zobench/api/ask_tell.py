@@ -3,7 +3,7 @@
 import os
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -24,6 +24,7 @@ from zobench.study.by_hand import ByHand
 from zobench.study.choice import AnyMethod
 from zobench.study.files import OPTIMIZER, read_state, write_state
 from zobench.study.remarks import Wording, remarks
+from zobench.study.study import Notes
 from zobench.study.task import (
     POLICIES,
     checked_batch,
@@ -51,6 +52,10 @@ class Optimizer:
 
     loss: f(x, xi), or an object with `loss` and perhaps `loss_gradient`. With it, `tell` takes the draws ξ.
     batch: the points of each `ask`; the last may have fewer.
+    live: the samples are real, so the losses on the way count.
+    period: rows follow each other in time, with a cycle of this length: 7 for days.
+    max_change: the most that a coordinate changes from one row to the next: a number, or a share such as "10%".
+    covariates: the names of columns that move ξ but are not ours to set. `tell` may also bring new ones.
     max_time: the seconds after which it is `done`. Saved and loaded, it goes on.
     """
 
@@ -72,6 +77,10 @@ class Optimizer:
         loss: Any = None,
         vectorized: bool = False,
         batch: int | None = None,
+        live: bool = False,
+        period: int | None = None,
+        max_change: Any = None,
+        covariates: Any = None,
         max_time: float | None = None,
         options: dict[str, Any] | None = None,
         **keywords: Any,
@@ -83,8 +92,9 @@ class Optimizer:
             "seed": checked_seed(seed),
             "maximize": maximize,
             "on_failure": on_failure,
-            "batch": batch,
         }
+        terms = {"batch": batch, "live": live, "period": period, "max_change": max_change}
+        arguments |= habits.unclaimed(method, keywords, **terms, covariates=covariates)
         self._study = ByHand(arguments | {"vectorized": vectorized, "options": keywords}, loss)
         if max_time is not None:
             self._deadline = time.monotonic() + checks.number("max_time", max_time, above=0)
@@ -154,6 +164,7 @@ class Optimizer:
         draws: Any = None,
         points: ArrayLike | None = None,
         notes: Any = None,
+        covariates: Any = None,
         on_failure: str | None = None,
     ) -> None:
         """Take a loss for each point, in the order of `ask`; or a draw, if it has the loss function.
@@ -161,10 +172,14 @@ class Optimizer:
         None, NaN or a masked value is a failed sample. A refused call changes nothing.
 
         points: those that were really tried, (n, d).
-        notes: a text for each row, or a dict or a DataFrame of columns to keep, such as dates.
+        notes: a text for each row, or a dict or a DataFrame of columns to keep, such as a `date`.
+        covariates: a dict or a DataFrame of columns, or an array (n, c).
         """
         policy = on_failure and checks.choice("on_failure", on_failure, POLICIES)
-        self._enter(self._waiting(), losses, draws, points, notes, policy)
+        rows = self._waiting()
+        columns = _covariates(covariates, self._study.task.world.covariates)
+        cells = [a | b for a, b in zip(_notes(notes, len(rows)), _notes(columns, len(rows)), strict=True)]
+        self._enter(rows, losses, draws, points, cells, policy, list(columns))
 
     def correct(
         self,
@@ -188,13 +203,13 @@ class Optimizer:
                     "correct needs the new losses, draws or points. To withdraw a value, pass NaN."
                 )
             if points is None:
-                self._study.annotate(rows, _notes(notes, len(rows)))
+                self._study.annotate(rows, _notes(notes, len(rows)), revises=True)
                 return
             draws = [record.draws[row] for row in rows] if self._study.loss else None
             losses = self._study.task.sign * record["loss"][rows]
         elif np.ndim(ids) == 0 and self._study.loss:
             draws = [losses if draws is None else draws]
-        self._enter(rows, losses, draws, points, notes, None)
+        self._enter(rows, losses, draws, points, _notes(notes, len(rows)), None)
 
     def add(self, points: ArrayLike, losses: Any = None, *, draws: Any = None, notes: Any = None) -> None:
         """Observations that nobody asked for, at points (n, d). They are free of charge."""
@@ -205,12 +220,19 @@ class Optimizer:
         )
         values = study.evaluated(tried, losses, [draws] if is_one_bare_draw else draws)
         cells, was_fitting = _notes(notes, len(tried)), study.fits_record
-        self._conclude(study.add(tried, *values), cells, was_fitting, 3)
+        self._conclude(study.add(tried, *values, notes=cells), was_fitting, 3)
 
     def _enter(
-        self, rows: Array, losses: Any, draws: Any, points: Any, notes: Any, policy: str | None
+        self,
+        rows: Array,
+        losses: Any,
+        draws: Any,
+        points: Any,
+        cells: Notes,
+        policy: str | None,
+        covariates: Sequence[str] = (),
     ) -> None:
-        study, cells, was_fitting = self._study, _notes(notes, len(rows)), self._study.fits_record
+        study, was_fitting = self._study, self._study.fits_record
         tried = study.record["point"][rows]
         if points is not None:
             points = tried = told_numbers("points", points, tried.shape)
@@ -222,11 +244,11 @@ class Optimizer:
             f"loss {i} is {study.task.sign * values[i]}. Measure that point again and tell all anew."
             for i in failed
         ]
-        study.tell(rows, values, drawn, points, on_failure=policy, cause=InputError(*causes))
-        self._conclude(rows, cells, was_fitting, 4)
+        study.tell(rows, values, drawn, points, on_failure=policy, cause=InputError(*causes), notes=cells)
+        study.heed_calendar(covariates)
+        self._conclude(rows, was_fitting, 4)
 
-    def _conclude(self, rows: Array, notes: list[dict[str, str]], was_fitting: bool, stacklevel: int) -> None:
-        self._study.annotate(rows, notes)
+    def _conclude(self, rows: Array, was_fitting: bool, stacklevel: int) -> None:
         names = numbered(len(self._study.task.x0))
         wording = Wording(lambda row: f"id {row + 1}", names, (), "call `correct`", "set `bounds`")
         for remark in remarks(self._study, rows, was_fitting, wording):
@@ -280,7 +302,15 @@ class Optimizer:
         return optimizer
 
 
-def _notes(notes: Any, count: int) -> list[dict[str, str]]:
+def _covariates(given: Any, names: Sequence[str]) -> dict[str, Any]:
+    if given is None or isinstance(given, Mapping | pd.DataFrame):
+        return {} if given is None else {str(name): values for name, values in given.items()}
+    columns = np.asarray(given, object).reshape(len(np.atleast_1d(given)), -1).T
+    names = names if len(names) == len(columns) else [f"covariate{j + 1}" for j in range(len(columns))]
+    return dict(zip(names, columns, strict=True))
+
+
+def _notes(notes: Any, count: int) -> Notes:
     """The cells of each row. One value stands for all rows."""
     if notes is None:
         return [{}] * count

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from zobench.core.method import Past
 from zobench.errors import InputError
 from zobench.problems.custom import Custom
 from zobench.study.choice import Choice
@@ -19,7 +20,8 @@ from zobench.study.files import plain
 from zobench.study.log import SampleLog
 
 _DEPTH = 8
-_USUAL: dict[str, Any] = {"batch": None, "history": None, "bounds": None, "increment": [], "constraints": []}
+_USUAL: dict[str, Any] = {"batch": None, "live": False, "period": None, "max_change": None, "history": None}
+_USUAL |= {"bounds": None, "increment": [], "constraints": []}
 
 
 def opened(path: str | os.PathLike[str] | None) -> SampleLog | None:
@@ -74,7 +76,8 @@ def begin(log: SampleLog, problem: Custom, choice: Choice, seed: int, budget: in
     facts |= _USUAL | (problem.space.facts if problem.space else {})
     facts |= {"method": choice.spec.name, **choice.options}
     facts |= {"maximize": problem.maximize, "common_random_numbers": problem.common_random_numbers}
-    facts["batch"] = problem.batch
+    facts |= {"batch": problem.batch, **problem.world._asdict()}
+    facts["history"] = facts["history"].whole() if isinstance(facts["history"], Past) else facts["history"]
     facts["args"] = [arg if isinstance(arg, int | float | str) else None for arg in problem.args]
     facts["value in args"] = hashlib.sha256(json.dumps(_content(problem.args)).encode()).hexdigest()
     identity = json.loads(json.dumps(plain(facts), default=lambda value: type(value).__name__))

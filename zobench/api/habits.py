@@ -27,6 +27,18 @@ def as_ours(options: Any, keywords: dict[str, Any]) -> dict[str, Any]:
     return given
 
 
+def unclaimed(method: Any, keywords: dict[str, Any], **ours: Any) -> dict[str, Any]:
+    """Arguments that came later than a user's own method. One that it has a field for goes to the keywords."""
+    fields = [getattr(part, "__dataclass_fields__", {}) for part in (method, keywords.get("optimizer"))]
+    for key, value in ours.items():
+        unset = False if key == "live" else None
+        if not any(key in own for own in fields):
+            ours[key] = keywords.pop(key, value)
+        elif value is not unset:
+            keywords[key], ours[key] = value, unset
+    return ours
+
+
 def scipy_callback(callback: Callable[..., Any]) -> Callable[[OptimizeResult], Any]:
     """It gets x, or the result so far if its only parameter is called `intermediate_result`."""
     with contextlib.suppress(TypeError, ValueError):

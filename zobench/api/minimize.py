@@ -12,7 +12,9 @@ from zobench import checks
 from zobench.api import habits
 from zobench.api.checkpoint import begin, opened
 from zobench.api.result import Result, result_of
+from zobench.core.world import checked_world
 from zobench.errors import InputError, ZobenchError
+from zobench.methods.history import Subject
 from zobench.problems.custom import Custom
 from zobench.runner.workers import Workers
 from zobench.study import standing
@@ -47,6 +49,9 @@ def minimize(
     common_random_numbers: bool = False,
     workers: Any = 1,
     batch: int | None = None,
+    live: bool = False,
+    period: int | None = None,
+    max_change: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     callback: Callable[..., Any] | None = None,
     progress: bool = False,
@@ -76,6 +81,7 @@ def minimize(
     common_random_numbers: points that are compared get equal generators.
     workers: processes for the samples of a step. The result does not depend on them.
     batch: the samples of a step, or a number that they are a multiple of. Set it to `workers` at a small budget.
+    live, period, max_change: as for `Optimizer`, to rehearse a real trial on a simulator.
     checkpoint: a file that keeps every sample. The same call again goes on from it, also with more budget.
     max_time: the seconds after which it ends with its answer so far.
     args, callback, maxiter, options: as in SciPy.
@@ -87,13 +93,17 @@ def minimize(
     steps = given("increment", increment), given("integrality", integrality)
     space = checked_space(given("bounds", bounds), start, *steps, given("constraints", constraints))
     budget = checked_budget(given("budget", budget))
+    method = given("method", method)
+    terms = habits.unclaimed(method, keywords, batch=batch, live=live, period=period, max_change=max_change)
+    terms["batch"] = checked_batch(terms["batch"])
+    checked_world(start, space, terms)  # here, for messages in Python's terms
     problem = Custom(
         x0=start,
         lower=space and space.lower,
         upper=space and space.upper,
         increment=space and space.increment,
         constraints=space and space.constraints,
-        batch=checked_batch(given("batch", batch)),
+        **terms,
         function=fun,
         args=args if isinstance(args, tuple) else (args,),
         vectorized=checks.flag("vectorized", given("vectorized", vectorized)),
@@ -111,7 +121,7 @@ def minimize(
     callback, progress = given("callback", callback), given("progress", progress)
     notify = callback and habits.scipy_callback(callback)
     problem.resolved()
-    choice = choose(given("method", method), keywords, problem.coordinates)
+    choice = choose(method, keywords, Subject(problem.coordinates, (), start, space, ()))
     choice.spec.check_offers(problem.offers, "this simulator")
     if shortfall := choice.spec.shortfall(problem.d, budget):  # before the checkpoint takes note of it
         raise InputError(f"{shortfall}. Raise the budget.")

@@ -16,12 +16,14 @@ from zobench.core.arrays import numbered
 from zobench.core.evaluation import FULL, Evaluation, affordable
 from zobench.core.problem import Problem
 from zobench.errors import InputError
+from zobench.methods.history import Subject
 from zobench.methods.spec import MethodSpec, Recipe
 
 TOP = load_yaml(BUILT_IN / "config.yaml")
 DEFAULTS = {key: value for entry in TOP.pop("defaults")[:-1] for key, value in entry.items()} | flat(TOP)
 CHOICES = ("problem", "estimator", "optimizer")
 RUN_KEYS = ("budget", "steps", *(f"evaluation.{key}" for key in Evaluation._fields))
+_INPUTS = ("history", "owners")  # the keys that are read for a problem
 T = TypeVar("T")
 
 
@@ -103,16 +105,10 @@ class Builder:
         mu = options[0].pop("mu", math.nan) if len(parts) == 2 else math.nan
         step_size = options[1].pop("step_size") if len(parts) == 2 else math.nan
         chosen = [own for own, _ in others]
-        columns = problem.coordinates or [name for name, _ in problem.list_prices], problem.draw_names
+        reads = hasattr(chosen[0].target, "read_inputs") and any(options[0].get(key) for key in _INPUTS)
         method = self._once(
-            (*chosen, repr(options), hasattr(chosen[0].target, "read_inputs") and (problem.d, repr(columns))),
-            lambda: method_spec(
-                chosen,
-                [
-                    chosen[0].with_inputs(options[0], columns[0] or numbered(problem.d), columns[1]),
-                    *options[1:],
-                ],
-            ),
+            (*chosen, repr(options), reads and problem),
+            lambda: method_spec(chosen, [chosen[0].with_inputs(options[0], _subject(problem)), *options[1:]]),
         )
         budget = values["budget"] if "budget" in full else problem.own_budget or values["budget"]
         budget, steps, skip = self._once(
@@ -124,6 +120,11 @@ class Builder:
             (usual, repr(values["evaluation"])), lambda: _evaluation(values["evaluation"], usual)
         )
         return Setting(problem, method, mu, step_size, budget, steps, evaluation, (part, *parts), skip)
+
+
+def _subject(problem: Problem) -> Subject:
+    names = problem.coordinates or [name for name, _ in problem.list_prices] or numbered(problem.d)
+    return Subject(names, problem.draw_names, problem.start, problem.space, problem.world.covariates)
 
 
 def _problem(template: Template, raw: Config) -> tuple[Part, Problem]:
@@ -159,7 +160,7 @@ def _budget(
 ) -> tuple[int, int | None, str]:
     """The budget, the steps that set it, and why the setting is skipped, if it is."""
     spec.check_offers(problem.offers, f"problem {name} ({problem.source})")
-    spec.check_space(problem.space)
+    spec.check_terms(problem.space, problem.world)
     if steps is not None:
         steps = checks.integer("steps", steps, least=1)
         budget = spec.cost_of(steps, problem.d)

@@ -110,8 +110,10 @@ class Setting:
 
     @cached_property
     def histories(self) -> list[Any]:
-        options = self.method.estimator.options.values()
-        return [np.concatenate(option, axis=1).tolist() for option in options if isinstance(option, Past)]
+        past = self.method.estimator.options.get("history")
+        if not isinstance(past, Past):
+            return []
+        return [np.column_stack(past[:5] if self.problem.world.has_time else past.whole()).tolist()]
 
     @cached_property
     def _inputs(self) -> list[Any]:

@@ -13,6 +13,7 @@ from zobench.core.method import Method
 from zobench.core.problem import Problem
 from zobench.errors import InputError, unknown
 from zobench.methods.estimator import Estimator
+from zobench.methods.history import Subject
 from zobench.methods.solver import Solver
 from zobench.methods.updates import UpdateRule
 from zobench.sources import locate
@@ -24,7 +25,7 @@ _BASES: dict[str, tuple[type, ...]] = {
 }
 _FORMER_HOME = "zobench.config.problems."  # users' copies of the built-in YAMLs still name it
 # A simulator's arguments had these names before they were keys of ours, and keep them.
-_LATER_KEYS = ("files", "increment", "constraints", "batch")
+_LATER_KEYS = ("files", "increment", "constraints", "batch", "live", "period", "max_change")
 _EMPTY = inspect.Parameter.empty
 
 
@@ -127,10 +128,10 @@ class Template:
     def is_users(self) -> bool:
         return not str(self.reference).startswith("zobench.")
 
-    def with_inputs(self, values: Config, coordinates: Sequence[str], draws: Sequence[str]) -> Config:
+    def with_inputs(self, values: Config, subject: Subject) -> Config:
         """A method's values with the files that they name read in, so that those travel with the runs."""
         read = getattr(self.target, "read_inputs", None)
-        return values if read is None else values | read(values, coordinates, draws)
+        return values if read is None else values | read(values, subject)
 
     def has(self, key: str) -> bool:
         """Whether `key`, given without the group's name, can be set."""

@@ -95,7 +95,10 @@ class Descent:
         """Of each run: what the method says, and the verdict."""
         answers, found = self.output(), []
         for r, evidence in enumerate(self._evidence(answers)):
-            said, is_at_start = self.method.findings(self.state, r), (answers[r] == self.run.x0[r]).all()
+            said, is_at_start = (
+                self.method.findings(self.run, self.state, r),
+                (answers[r] == self.run.x0[r]).all(),
+            )
             judged = verdict(evidence, bool(is_at_start), self.run.is_common, self.earlier_levels)
             if "improved" in said:
                 judged = {}

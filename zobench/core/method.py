@@ -12,6 +12,7 @@ from zobench.core.record import Record
 from zobench.core.saving import saveable
 from zobench.core.space import Space
 from zobench.core.streams import Streams
+from zobench.core.world import World
 
 # What a problem can offer beyond sampled losses, and how an error message names it.
 OFFERS = {
@@ -30,7 +31,7 @@ class Query(NamedTuple):
     m: int = 1
     groups: Array | None = None  # (K,), equal for points that are compared with each other; None: all are
     roles: Array | None = None  # (R or 1, K·m), what each sample is for, as in record.py; None: probes
-    places: Array | None = None  # (K,), of shuffled points: each gets the random numbers of its former place
+    places: Array | None = None  # (K,), once the order is random: each point gets the numbers of that place
 
     @property
     def samples(self) -> int:
@@ -62,10 +63,21 @@ class Observed:
 
 
 class Past(NamedTuple):
-    """Decisions and their draws, or their losses, from before the run, which cost it nothing."""
+    """Decisions and what came of them from before the run, which cost it nothing. NaN is not known."""
 
     points: Array  # (n, d)
-    draws: Array  # (n, k)
+    values: Array  # (n, k): draws, or one column of losses in the user's sign
+    sold_out: Array  # (n, k)
+    days: Array  # (n,)
+    covariates: Array  # (n, c)
+    covariate_names: list[str]
+    has_dates: bool  # whether the days count from 1970
+    is_randomised: bool  # whether zobench chose the points
+
+    def whole(self) -> tuple[Array, Array]:
+        """The points and values of the rows that are known exactly."""
+        rows = np.isfinite(np.hstack([self.points, self.values])).all(axis=1) & ~self.sold_out.any(axis=1)
+        return self.points[rows], self.values[rows]
 
 
 class Outlook(NamedTuple):
@@ -78,6 +90,7 @@ class Outlook(NamedTuple):
     is_in_time: bool = False  # False: a built-in problem whose world stands still
     has_rounds: bool = False  # whether the user may set their size
     is_of_version_2: bool = False  # whether it must ask for the points of a log that zobench 0.2 wrote
+    world: World = World()
 
 
 class Known:
@@ -106,6 +119,7 @@ class Run:
     record: Record | None = None  # a run that is alone may have one
     first: Array | None = None  # x₀ of the whole run, for a method that has taken over
     sign: float = 1.0  # turns a figure of the user's into a loss
+    world: World = World()  # noqa: RUF009, as it is a tuple
 
     def project(self, x: Array) -> Array:
         """Within the bounds and constraints. An iterate may lie between increments."""
@@ -195,6 +209,6 @@ class Method(ABC, Generic[S]):
         """Why another method should go on from its output, if one should."""
         return ""
 
-    def findings(self, state: S, r: int) -> dict[str, Any]:
+    def findings(self, run: Run, state: S, r: int) -> dict[str, Any]:
         """What it has to say of run r: figures by name, a sentence under "message", and more under "fit"."""
         return {}

@@ -10,7 +10,8 @@ from zobench.core.arrays import Array, vector
 from zobench.core.method import Outlook
 from zobench.core.space import Space, space_around
 from zobench.core.streams import Streams
-from zobench.keys import Memory, quiet
+from zobench.core.world import World, checked_world
+from zobench.keys import Count, Memory, quiet
 
 
 class Metric(NamedTuple):
@@ -78,7 +79,7 @@ class Problem(ABC):
     pooled: ClassVar[tuple[str, ...]] = ()  # keys over whose values a ranking may average
     maximize = False
     on_failure = "raise"
-    batch = None  # type: int | None
+    covariates = None  # type: Any
 
     x0: Any = None
     lower: Any = None
@@ -87,6 +88,10 @@ class Problem(ABC):
     constraints: Any = quiet(None)
     inertia: Memory = quiet(0.0)
     common_random_numbers: bool = quiet(False)
+    batch: Count | None = quiet(None)
+    live: bool = quiet(False)
+    period: Count | None = quiet(None)
+    max_change: Any = quiet(None)
 
     @cached_property
     def start(self) -> Array:
@@ -98,13 +103,24 @@ class Problem(ABC):
         names = (self.constraints and self.coordinates) or None
         return space_around(self.start, self.lower, self.upper, self.increment, self.constraints, names)
 
+    @cached_property
+    def world(self) -> World:
+        keys = {key: getattr(self, key) for key in World._fields}
+        return checked_world(self.start, self.space, keys, "problem.")
+
     @property
     def d(self) -> int:
         return len(self.start)
 
     def outlook(self, budget: int) -> Outlook:
         """Of a run in lockstep."""
-        return Outlook(self.d, budget, self.common_random_numbers, "loss_gradient" in self.offers)
+        facts = (
+            self.common_random_numbers,
+            "loss_gradient" in self.offers,
+            self.world.has_time,
+            bool(self.batch),
+        )
+        return Outlook(self.d, budget, *facts, world=self.world)
 
     def inside(self, x: Array) -> Array:
         return x if self.space is None else self.space.clip(x)

@@ -34,10 +34,13 @@ class Record:
             ("point", "f8", (d,)),  # as tried
             ("is_moved", "?"),  # by more than a little
             ("loss", "f8"),
+            ("day", "f8"),  # since 1970, if the row has a date
         ]
         self._rows = np.zeros(0, columns)
         self.draws: list[Any] = []
         self.notes: dict[int, dict[str, str]] = {}  # the user's other columns, by row
+        self.covariates: dict[int, dict[str, float]] = {}  # these two and the days are read from the notes
+        self.sold_out: dict[int, list[int]] = {}  # the entries of a draw that are lower bounds
         self.replaced: dict[int, list[Any]] = {}  # what a step was told of a row that has changed since
         self.rounds, self.last_step = 0, FREE
         self.earlier_failures = 0  # among samples that have no row
@@ -56,7 +59,7 @@ class Record:
             self._rows = np.concatenate([self._rows, np.zeros(end, self._rows.dtype)])
         rows = self._rows[first:end]
         rows["step"], rows["role"], rows["asked"], rows["point"] = step, roles, points, points
-        rows["loss"] = np.nan
+        rows["loss"] = rows["day"] = np.nan
         if step != FREE:
             self.rounds, self.last_step = self.rounds + 1, step
             rows["round"] = self.rounds
@@ -106,6 +109,8 @@ class Record:
             "columns": {name: self[name].copy() for name in self._rows.dtype.names or ()},
             "draws": list(self.draws),
             "notes": list(self.notes.items()),
+            "covariates": list(self.covariates.items()),
+            "sold_out": list(self.sold_out.items()),
             "replaced": list(self.replaced.items()),
             "earlier_failures": self.earlier_failures,
         }
@@ -118,6 +123,7 @@ class Record:
             record[name][:] = values
         record.draws, record.earlier_failures = saved["draws"], saved["earlier_failures"]
         record.notes, record.replaced = dict(saved["notes"]), dict(saved["replaced"])
+        record.covariates, record.sold_out = dict(saved["covariates"]), dict(saved["sold_out"])
         steps, first_rows = np.unique(record["step"], return_index=True)
         record._first_rows = dict(zip(steps.tolist(), first_rows.tolist(), strict=True))
         record.rounds, record.last_step = int(record["round"].max(initial=0)), int(steps.max(initial=FREE))

@@ -9,9 +9,11 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.record import STATUS_NAMES
 from zobench.data.numerals import is_number
+from zobench.data.sold_out import read_units, split_sold_out
 from zobench.data.table import Format, Table, plain, shown
 from zobench.errors import InputError
 
+SOLD_OUT = "sold out"  # a note that names the entries which are lower bounds
 OUR_NOTES = LOST, TOO_LATE = "lost", "too late to be used"
 
 
@@ -34,7 +36,10 @@ def _column(table: Table, name: str, is_needed: bool = True) -> int | None:
     return found[0] if found else None
 
 
-def read_sheet(path: Path, form: Format, coordinates: Sequence[str], told: Sequence[str]) -> list[Line]:
+def read_sheet(
+    path: Path, form: Format, coordinates: Sequence[str], told: Sequence[str]
+) -> tuple[list[Line], list[str]]:
+    """The lines, and what there is to say of rows that were passed over."""
     table = Table(path, form, ("id", *map(plain, told)), extra_cells=True)
     of_point = [_column(table, name, is_needed=False) for name in coordinates]
     of_id, of_values = _column(table, "id", None in of_point), [_column(table, name) for name in told]
@@ -46,7 +51,7 @@ def read_sheet(path: Path, form: Format, coordinates: Sequence[str], told: Seque
     kept = []
     for i, (text, row) in enumerate(zip(ids, table.rows, strict=True)):
         has_value, has_point = (
-            any(map(is_number, values[i])),
+            any(is_number(cell) or split_sold_out(cell)[1] for cell in values[i]),
             None not in of_point and all(map(is_number, places[i])),
         )
         if (text and (has_value or text[-1].isdigit())) or (has_point and not (text or "" in values[i])):
@@ -59,13 +64,14 @@ def read_sheet(path: Path, form: Format, coordinates: Sequence[str], told: Seque
     if not kept:
         raise InputError(f"{path} has no row with an id of ask.csv. Check that it is the file you meant.")
     table.rows = [table.rows[i] for i in kept]
-    figures = np.column_stack(
-        [table.numbers(i, ", or write NA if it was lost", gaps=True) for i in of_values if i is not None]
-    )
+    units = [read_units(table, i, ", or write NA if it was lost") for i in of_values if i is not None]
+    figures, sold_out = (np.column_stack(part) for part in zip(*units, strict=True))
     points = np.column_stack(
         [np.full(len(kept), np.nan) if i is None else table.numbers(i, gaps=True) for i in of_point]
     )
     notes = _notes(table, {of_id, *of_point, *of_values})
+    for cells, marks in zip(notes, sold_out, strict=True):
+        cells |= {SOLD_OUT: ", ".join(np.array(told)[marks])} if marks.any() else {}
     lines = [
         Line(row.number, ids[i], point, figure, "" in values[i], note)
         for i, row, point, figure, note in zip(kept, table.rows, points, figures, notes, strict=True)
@@ -79,7 +85,9 @@ def read_sheet(path: Path, form: Format, coordinates: Sequence[str], told: Seque
     is_summary = len(lines) > 3 and any(
         np.allclose(both[-1], of(both[:-1], axis=0), 1e-3) for of in (np.sum, np.mean)
     )
-    return lines[: -1 if is_summary and not lines[-1].id and np.ptp(both, axis=0).any() else None]
+    if is_summary and not lines[-1].id and np.ptp(both, axis=0).any():
+        return lines[:-1], [*table.notes, f"Row {lines[-1].number} sums up the others, and is passed over."]
+    return lines, table.notes
 
 
 def _notes(table: Table, taken: set[int | None]) -> list[dict[str, str]]:

@@ -142,7 +142,8 @@ def _changes(deployment: FieldStudy, overrides: list[str]) -> dict[str, Any]:
         if key_of(word) not in _CHANGEABLE and word not in deployment.overrides:
             raise InputError(
                 f"{deployment.folder} has begun, so only {', '.join(_CHANGEABLE)} can change. Leave out {word}, or "
-                "name a new folder."
+                f"name a new folder. To add or drop a product, give the new one estimator.history={deployment.folder}/"
+                "observations.csv, which keeps what is known of the others."
             )
     is_old = {
         word: word in deployment.overrides and (is_repeated or key_of(word) == "budget") for word in overrides
@@ -164,6 +165,7 @@ def _go_on(deployment: FieldStudy, changes: dict[str, Any], closes_round: bool) 
     if closes_round and 0 < len(empty) == len(study.waiting):
         cause = InputError(f"{deployment.id_of(empty[0])} has no value. Fill it in.")
         study.tell(empty, np.full(len(empty), np.nan), cause=cause)
+        study.heed_calendar()
         print(f"Going on without the {len(empty)} empty rows.")
     if changes:
         out = study.waiting

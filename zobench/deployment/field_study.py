@@ -13,6 +13,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.record import WAITING
+from zobench.core.world import World
 from zobench.errors import InputError
 from zobench.sources import locate
 from zobench.store.files import csv_text, write_text
@@ -45,6 +46,9 @@ class FieldStudy:
     empty: list[int] = field(default_factory=list)  # the rows that came back without a value
     known_sheet: str = ""  # the checksum of ask.csv, as it was last written or told
 
+    def __post_init__(self) -> None:
+        self.study.draw_names = self.draws
+
     @classmethod
     def started(cls, folder: Path, setting: "Setting", seed: int, overrides: list[str]) -> Self:
         problem: Any = setting.problem
@@ -66,6 +70,7 @@ class FieldStudy:
             "on_failure": problem.on_failure,
             "method": options.pop("method"),
         }
+        arguments |= {key: getattr(problem, key) for key in World._fields}
         loss = options.pop("loss", None)
         row = setting.columns | {"run_id": setting.run_id(seed), "seed": str(seed)}
         folders = [os.path.relpath(each, folder) for part in setting.parts for each in part.template.folders]
@@ -167,7 +172,8 @@ class FieldStudy:
     def _sheet_text(self) -> str:
         """The points that are still to be tried, with the notes that they have."""
         record, rows = self.study.record, self.study.waiting.tolist()
-        noted = list(dict.fromkeys(name for row in rows for name in record.notes.get(row, ())))
+        noted = [name for row in rows for name in record.notes.get(row, ())]
+        noted = list(dict.fromkeys([*self.study.task.world.covariates, *noted]))
         lines = [
             [self.id_of(row), *record["point"][row], *[""] * len(self.columns)]
             + [record.notes.get(row, {}).get(name, "") for name in noted]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.record import FREE, OK, WAITING, WITHDRAWN
+from zobench.core.record import FAILED, FREE, OK, WAITING, WITHDRAWN
 from zobench.data.sheet import Line, read_sheet
 from zobench.data.table import Format
 from zobench.deployment.field_study import FieldStudy
@@ -45,11 +45,12 @@ class Intake:
     added: list[Line] = field(default_factory=list)
     empty: dict[int, Line] = field(default_factory=dict)
     notes: dict[int, dict[str, str]] = field(default_factory=dict)  # new ones
+    asides: list[str] = field(default_factory=list)  # what was passed over
     is_blank = is_stale = False  # whether no line has a value, and whether none is of the open round
 
     def read(self, form: Format) -> "Intake":
         deployment, record = self.deployment, self.deployment.study.record
-        lines = read_sheet(self.file, form, deployment.names, deployment.columns)
+        lines, self.asides = read_sheet(self.file, form, deployment.names, deployment.columns)
         lines = [
             line._replace(notes={unguard(k): unguard(v) for k, v in line.notes.items()}) for line in lines
         ]
@@ -62,7 +63,7 @@ class Intake:
             self._take(row, line._replace(point=np.where(is_as_known, known, line.point)))
         self._match_added([line for line in lines if line.id.casefold() in ("", "new")], set(rows))
         self.is_blank, self.is_stale = (
-            all(line.is_empty for line in lines),
+            all(line.is_empty and np.isnan(line.values).all() for line in lines),
             not set(rows) & set(deployment.study.waiting),
         )
         return self
@@ -106,7 +107,8 @@ class Intake:
             )
         if status != WAITING:
             is_known = _is_same(self._values(row), line.values) and _is_same(record["point"][row], line.point)
-            if (is_lost and status != OK) or (is_known and status == OK):
+            is_partly_new = status == FAILED and not (is_known or np.isnan(line.values).all())
+            if (is_lost and status != OK and not is_partly_new) or (is_known and status == OK):
                 return
             is_unasked = record["step"][row] == FREE and record["round"][row]  # withdrawn by new bounds
             if (status == OK or (status == WITHDRAWN and not is_unasked)) and not self.corrects:
@@ -167,23 +169,25 @@ class Intake:
     def has_news(self) -> bool:
         points = self.deployment.study.record["point"]
         is_moved = any((line.point != points[row]).any() for row, line in self.empty.items())
-        return bool(self.told or self.added or self.notes or is_moved)
+        is_begun = any(not _is_same(self._values(row), line.values) for row, line in self.empty.items())
+        return bool(self.told or self.added or self.notes or is_moved or is_begun)
 
     def apply(self) -> list[str]:
         """Gives what there is to say."""
         deployment, study = self.deployment, self.deployment.study
         rows, was_fitting = np.array(list(self.told), int), study.fits_record
         had_value = study.record["status"][rows] == OK
-        study.annotate(np.array(list(self.notes), int), list(self.notes.values()))
+        study.annotate(np.array(list(self.notes), int), list(self.notes.values()), revises=not self.told)
+        for row, line in self.empty.items():  # if the rest never comes, these cells still count
+            if deployment.draws and not np.isnan(line.values).all():
+                study.record.draws[row] = line.values
         if self.empty:
             study.place(np.array(list(self.empty)), np.array([line.point for line in self.empty.values()]))
         added = rows[:0]
         if self.added:  # first, so that the step which this sheet completes can use them
             points = np.array([line.point for line in self.added])
-            added = study.add(
-                points, *deployment.evaluated(points, np.array([line.values for line in self.added]))
-            )
-            study.annotate(added, [line.notes for line in self.added])
+            losses, draws = deployment.evaluated(points, np.array([line.values for line in self.added]))
+            added = study.add(points, losses, draws, notes=[line.notes for line in self.added])
         if self.told:
             points, values = (
                 np.array([getattr(line, name) for line in self.told.values()]) for name in ("point", "values")
@@ -195,6 +199,7 @@ class Intake:
             ]
             cause = self._fault(lost[0], f"{lost[0].id} has no value. Fill it in.") if lost else None
             study.tell(rows, *deployment.evaluated(points, values), points, cause=cause)
+        study.heed_calendar()
         came_back = [*deployment.empty, *(() if self.is_blank else self.empty)]  # a blank sheet is a plan
         deployment.empty = [row for row in study.waiting.tolist() if row in came_back]
         has_value = study.record["status"][rows] == OK
@@ -215,4 +220,8 @@ class Intake:
             deployment.id_of, deployment.names, deployment.draws, f"mend it and run `{command}`", bounds
         )
         found = remarks(study, np.r_[rows, added], was_fitting, wording)
-        return [f"{self.file}: {said}.", *("warning: " * remark.is_warning + remark.text for remark in found)]
+        return [
+            f"{self.file}: {said}.",
+            *self.asides,
+            *("warning: " * remark.is_warning + remark.text for remark in found),
+        ]

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 from zobench import limits
 from zobench.core.method import OFFERS, Method, Outlook
 from zobench.core.space import Space
+from zobench.core.world import World
 from zobench.errors import InputError, UserCodeError, ZobenchError, describe
 from zobench.methods.calls import called
 from zobench.methods.gradient_method import GradientMethod
 from zobench.methods.guards.filling import Filling
+from zobench.methods.guards.pacing import Pacing
 from zobench.methods.guards.shuffling import Shuffling
 from zobench.methods.solver import Solver, SolverMethod
 
@@ -52,6 +54,8 @@ class MethodSpec:
         )
         if outlook.is_in_time:
             method = Shuffling(method)
+        if outlook.world.live or outlook.world.max_change:
+            method = Pacing(method)
         if self.hold != 1:
             from zobench.methods.guards.holding import Holding  # it loads `auto`, which most runs can spare
 
@@ -76,7 +80,14 @@ class MethodSpec:
                     "Choose another estimator."
                 )
 
-    def check_space(self, space: Space | None) -> None:
+    def check_terms(self, space: Space | None, world: World) -> None:
+        if world.max_change and (
+            self.hold == "auto" or not self.build(Outlook(1, 1, world=world)).fits_record
+        ):
+            raise InputError(
+                f"estimator {self.name} cannot keep to max_change, as it needs the very points that it asks for. "
+                "Choose auto, surrogate or response, without hold=auto."
+            )
         if space and not space.is_box and (reason := self._bare().misfit(space)):
             raise InputError(
                 f"estimator {self.name} cannot work with increments: {reason}. Choose auto, surrogate or cma."

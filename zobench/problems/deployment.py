@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 from zobench.core.problem import Instances
 from zobench.data.table import plain
 from zobench.errors import InputError
+from zobench.keys import quiet
 from zobench.problems.custom.problem import Real, listed
 from zobench.sources import Code, locate
 
@@ -17,6 +18,8 @@ class Deployment(Real):
     on_failure: Literal["raise", "skip", "avoid"] = "skip"
     loss: str | None = None
     draws: Any = None
+    live: bool = quiet(True)
+    covariates: Any = quiet(None)
 
     @cached_property
     def code(self) -> Code | None:
@@ -42,11 +45,21 @@ class Deployment(Real):
                 "common_random_numbers and inertia are for simulators. If people adapt slowly, set estimator.hold."
             )
         columns = [
-            plain(name) for name in ("id", "round", "loss", "note", *self.coordinates, *self.draw_names)
+            plain(name)
+            for name in (
+                "id",
+                "round",
+                "loss",
+                "note",
+                *self.coordinates,
+                *self.draw_names,
+                *self.world.covariates,
+            )
         ]
         if len(set(columns)) < len(columns):
             raise InputError(
-                "problem.names and problem.draws must differ from each other, and from id, round, loss and note."
+                "problem.names, problem.draws and problem.covariates must differ from each other, "
+                "and from id, round, loss and note."
             )
         return super().resolved()
 

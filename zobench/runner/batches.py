@@ -28,6 +28,8 @@ def _shape(setting: Setting) -> Hashable:
         space,
         problem.inertia,
         problem.common_random_numbers,
+        problem.batch,
+        repr(problem.world),
     )
     return shape, setting.method, setting.budget, setting.evaluation, setting.phase
 

@@ -82,7 +82,7 @@ def _advance(batch: Batch) -> list[Outcome]:
     instances = first.instances(problems, seeds)
     oracle = Oracle(first, instances, seeds, x0, batch.budget)
     run = Run(x0, batch.budget, first.space, oracle.known, Streams(seeds, "directions"))
-    run.is_common = first.common_random_numbers
+    run.is_common, run.batch, run.world = first.common_random_numbers, first.batch, first.world
     marks = checkpoint_marks(batch.budget, evaluation.checkpoints if batch.traced else 0, evaluation.spacing)
     descent = Descent(batch.method.build(first.outlook(batch.budget), mu, step_size), run, marks)
     measurement = Measurement(first, instances, descent, run_ids, seeds, evaluation, batch.traced)

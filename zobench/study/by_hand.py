@@ -3,6 +3,7 @@
 import copy
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,11 +13,14 @@ from zobench.core.arrays import Array, numbered
 from zobench.core.method import Known
 from zobench.core.record import FREE, OK, STATUS_NAMES, WAITING, Record
 from zobench.core.saving import packed, unpacked
+from zobench.core.world import WEEK, checked_world
 from zobench.data.sheet import LOST, TOO_LATE
 from zobench.errors import InputError
+from zobench.methods.history import Subject
 from zobench.study.choice import choose
 from zobench.study.files import plain
-from zobench.study.study import Study
+from zobench.study.notes import read_notes
+from zobench.study.study import Change, Notes, Study
 from zobench.study.task import POLICIES, Task, checked_batch, checked_budget, checked_space, checked_start
 from zobench.study.told import KnownLoss, told_numbers
 
@@ -27,22 +31,30 @@ class ByHand(Study):
     """`arguments` are those of `Optimizer`, with a `Space` for its bounds, and the method's keys under "options"."""
 
     told_by_hand = True
+    draw_names: Sequence[str] = ()  # where the user has named the entries of ξ
+    doubts: Sequence[str] = ()  # of the notes that were read last
 
     def __init__(self, arguments: dict[str, Any], loss: Any = None) -> None:
         start, method, options = checked_start(arguments["x0"]), arguments["method"], arguments["options"]
-        task = Task(
-            start,
+        space = (
             unpacked(arguments["space"])
             if "space" in arguments
-            else checked_space(arguments["bounds"], start),
+            else checked_space(arguments["bounds"], start)
+        )
+        task = Task(
+            start,
+            space,
             checked_budget(arguments["budget"]),
             arguments["seed"],
             checks.flag("maximize", arguments.get("maximize", False)),
             checks.choice("on_failure", arguments.get("on_failure", "raise"), POLICIES),
             checked_batch(arguments.get("batch")),
+            world=checked_world(start, space, arguments),
             is_in_time=not arguments.get("keeps_order"),
         )
-        choice = choose(method, options, numbered(len(start)))
+        choice = choose(
+            method, options, Subject(numbered(len(start)), (), start, space, task.world.covariates)
+        )
         self.loss = (
             None if loss is None else KnownLoss(loss, arguments.get("vectorized", False), task.maximize)
         )
@@ -73,10 +85,41 @@ class ByHand(Study):
             raise InputError("draws need the loss function. Pass loss= to Optimizer, or tell the losses.")
         return self.loss.of(points, draws)
 
-    def annotate(self, rows: Array, notes: Sequence[dict[str, str]]) -> None:
-        for row, cells in zip(rows.tolist(), notes, strict=True):
-            if cells := {name: text for name, text in cells.items() if text}:
-                self.record.notes[row] = self.record.notes.get(row, {}) | cells
+    def annotate(self, rows: Array, notes: Notes, revises: bool = False) -> None:
+        """`revises`: nothing else is told of these rows, so a model must hear of it here."""
+        super().annotate(rows, notes)
+        self.doubts = read_notes(self.record, self.task.world.covariates, self.draw_names)
+        if (
+            revises
+            and self.fits_record
+            and self.task.world.has_time
+            and (self.record["status"][rows] != WAITING).any()
+        ):
+            self.changes.append(Change(self.course.step, self.course.terms, revises=True))
+            self._advance()
+
+    def heed_calendar(self, covariates: Sequence[str] = ()) -> None:
+        """Dates imply a week. They and new covariates can make `response` begin anew, with the model for them."""
+        world = self.task.world
+        period = world.period or (WEEK if np.isfinite(self.record["day"]).any() else None)
+        wanted = world._replace(
+            period=period, covariates=list(dict.fromkeys([*world.covariates, *covariates]))
+        )
+        if wanted == world or not self.method.needs or not self.fits_record or len(self.waiting):
+            return
+        run = self.course.run
+        if not world.has_time and run.budget - run.spent < self.method.least_budget(run.x0.shape[1]):
+            return
+        outline, self.task = self.course.outline(), replace(self.task, world=wanted)
+        self.arguments |= {"period": period, "covariates": wanted.covariates}
+        self.annotate(self.round[:0], [])
+        if world.has_time:
+            run.world = wanted
+            self.changes.append(Change(self.course.step, self.course.terms, revises=True, asks_anew=True))
+            self._advance()
+        else:
+            self.method = self._built()
+            self.restart(outline)
 
     def _rows_with_draws(self) -> Array:
         is_drawn = np.array([draw is not None for draw in self.record.draws], bool)

@@ -1,7 +1,6 @@
 """From a method's name and keyword options to the method. It reads conf/, but needs no Hydra."""
 
 import dataclasses
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +11,7 @@ from zobench.config.template import Template, built_in, suggestion
 from zobench.config.yaml_files import Config
 from zobench.errors import unknown
 from zobench.methods.estimator import Estimator
+from zobench.methods.history import Subject
 from zobench.methods.solver import Solver
 from zobench.methods.spec import MethodSpec
 from zobench.methods.updates import UpdateRule
@@ -41,7 +41,7 @@ def _template(group: str, key: str, given: Any, options: Config) -> Template:
     return built_in(group, checks.choice(key, given, yaml_files(BUILT_IN / group)))
 
 
-def choose(method: Any, options: Config, coordinates: Sequence[str]) -> Choice:
+def choose(method: Any, options: Config, subject: Subject) -> Choice:
     options = dict(options)
     templates = [estimator := _template("estimator", "method", method, options)]
     if estimator.is_estimator:
@@ -58,7 +58,7 @@ def choose(method: Any, options: Config, coordinates: Sequence[str]) -> Choice:
         part.checked({key: options.get(key, usual) for key, usual in part.defaults.items()})
         for part in templates
     ]
-    values[0] = estimator.with_inputs(values[0], coordinates, ())
+    values[0] = estimator.with_inputs(values[0], subject)
     if not estimator.is_estimator:
         return Choice(method_spec(templates, values), values[0])
     scales = {

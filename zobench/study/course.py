@@ -66,7 +66,7 @@ class Course(Descent):
         terms, self._task = since.terms, task
         run = Run(task.x0[None], terms.budget, terms.space, known, Streams([task.seed], "directions"))
         run.is_common, run.batch, run.record = task.common_random_numbers, terms.batch, record
-        run.sign = task.sign
+        run.sign, run.world = task.sign, task.world
         self.is_restarted = since.is_restarted or (since.state is None and since.spent > 0)
         super().__init__(Later(method) if self.is_restarted else method, run, np.zeros(0), task.later_budgets)
         run.spent, run.iteration = since.spent, since.iteration

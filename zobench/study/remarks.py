@@ -78,6 +78,7 @@ def remarks(study: ByHand, rows: Array, was_fitting: bool, wording: Wording) -> 
     found = [Remark(f"{doubt} If that is a typo, {wording.correcting}.") for doubt in doubts[:_SHOWN]]
     if len(doubts) > _SHOWN:
         found.append(Remark(f"{len(doubts) - _SHOWN} more values look as doubtful."))
+    found += map(Remark, study.doubts)
     is_free = record["step"][rows] == FREE
     is_changed = (record["point"][rows] != record["asked"][rows]).any(axis=1) & ~is_free
     lost = 0 if was_fitting else int(record["is_moved"][rows].sum())

@@ -41,7 +41,7 @@ def standing(study: Study, status: int | None = None) -> Standing:
         )
     kept = [each for each in course.trace() if not diverged_at or each.samples < diverged_at]
     x = kept[-1].x if diverged_at else course.output() if status == SPENT else course.current()
-    findings = course.findings()[0] if course.run.spent and not diverged_at else {}
+    findings = course.findings()[0] if not diverged_at else {}
     sentences = [MESSAGES[status], findings.get("message", "")]
     if failures := study.record.failures:
         sentences.append(f"{failures:,} samples failed.")

@@ -22,6 +22,7 @@ from zobench.problems.custom.instances import packed
 from zobench.study.course import Course, Snapshot, Terms
 from zobench.study.task import Task
 
+Notes = Sequence[dict[str, str]]  # of each row, by column
 _ADVICE = (
     "To go on after a failed sample, set on_failure to skip (the measurement was lost) or to avoid "
     "(the point is not allowed). On the command line that is problem.on_failure=skip."
@@ -49,17 +50,21 @@ class Study:
     def __init__(self, task: Task, spec: MethodSpec, mu: float, step_size: float, known: Known) -> None:
         if shortfall := spec.shortfall(len(task.x0), task.budget):
             raise InputError(f"{shortfall}. Raise the budget.")
-        spec.check_space(task.space)
-        facts = task.common_random_numbers, hasattr(known, "loss_gradient"), task.is_in_time
-        outlook = Outlook(
-            len(task.x0), task.budget, *facts, self.told_by_hand or bool(task.batch), task.is_of_version_2
-        )
-        self.method = spec.build(
-            outlook, [mu], [step_size], lambda inner: Mending(inner, task.on_failure == "avoid")
-        )
+        spec.check_terms(task.space, task.world)
+        self._spec, self._scales = spec, ([mu], [step_size])
         self.task, self.known, self.record, self.changes = task, known, Record(len(task.x0)), list[Change]()
         self.round = np.zeros(0, int)  # the rows that were handed out last
+        self.method = self._built()
         self.resume(Snapshot.at_the_start(task))
+
+    def _built(self) -> Method[Any]:
+        task = self.task
+        facts = task.common_random_numbers, hasattr(self.known, "loss_gradient"), task.is_in_time
+        has_rounds = self.told_by_hand or bool(task.batch)
+        outlook = Outlook(len(task.x0), task.budget, *facts, has_rounds, task.is_of_version_2, task.world)
+        return self._spec.build(
+            outlook, *self._scales, lambda inner: Mending(inner, task.on_failure == "avoid")
+        )
 
     @property
     def waiting(self) -> Array:
@@ -107,12 +112,15 @@ class Study:
         *,
         on_failure: str | None = None,
         cause: ZobenchError | None = None,
+        notes: Notes = (),
     ) -> None:
         """New values for any rows. One that is not finite has failed, as `cause` says; or it withdraws what the
         row held. A refused call changes nothing.
         """
         record, course = self.record, self.course
         status = OK if np.isfinite(losses).all() else self._statuses(rows, losses, on_failure, cause)
+        if any(notes):
+            self.annotate(rows, notes)
         steps = record["step"][rows]
         is_past = steps < course.step
         settled = (
@@ -132,10 +140,17 @@ class Study:
         else:
             self._advance()
 
-    def add(self, points: Array, losses: Array, draws: Sequence[Any] | None = None) -> Array:
+    def annotate(self, rows: Array, notes: Notes) -> None:
+        for row, cells in zip(rows.tolist(), notes, strict=True):
+            if cells := {name: text for name, text in cells.items() if text}:
+                self.record.notes[row] = self.record.notes.get(row, {}) | cells
+
+    def add(
+        self, points: Array, losses: Array, draws: Sequence[Any] | None = None, notes: Notes = ()
+    ) -> Array:
         """Rows that nobody asked for. They are free of charge."""
         rows = self.record.append(points)
-        self.tell(rows, losses, draws, on_failure=self.task.lenient)
+        self.tell(rows, losses, draws, on_failure=self.task.lenient, notes=notes)
         return rows
 
     def _statuses(

@@ -10,6 +10,7 @@ from zobench import checks, limits
 from zobench.core.arrays import Array, vector
 from zobench.core.problem import Problem
 from zobench.core.space import Space, space_around
+from zobench.core.world import World
 from zobench.errors import InputError
 
 POLICIES = ("raise", "skip", "avoid")
@@ -30,11 +31,12 @@ class Task:
     spacing: str = "linear"
     is_in_time: bool = True  # as in `Outlook`
     is_of_version_2: bool = False
+    world: World = World()  # noqa: RUF009, as it is a tuple
 
     @classmethod
     def of(cls, problem: Problem, budgets: Sequence[int], seed: int) -> Self:
         facts = problem.maximize, problem.on_failure, problem.batch, problem.common_random_numbers
-        return cls(problem.start, problem.space, budgets[0], seed, *facts, budgets[1:])
+        return cls(problem.start, problem.space, budgets[0], seed, *facts, budgets[1:], world=problem.world)
 
     @property
     def lenient(self) -> str:

@@ -1,16 +1,16 @@
 """Which method `auto` uses. The surrogate loads SciPy's optimisers, so it is imported only where it is used."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from zobench.core.method import Method, Outlook, Run
-from zobench.data.past import past
 from zobench.keys import quiet
 from zobench.methods.auto.method import Auto as GradientSearch
 from zobench.methods.auto.search import Search
 from zobench.methods.guards.checking import Checking
 from zobench.methods.guards.handover import Handover
+from zobench.methods.history import WithHistory
 
 # Beyond these the search does as well, and the model's cubic cost begins to tell.
 _MOST_SAMPLES, _MOST_DIMENSIONS = 250, 20
@@ -18,25 +18,24 @@ _MOST_SAMPLES, _MOST_DIMENSIONS = 250, 20
 
 def _too_many(run: Run) -> str:
     """Asked before each step, as the budget can be raised."""
-    return "the budget is large enough for it" if run.iteration and run.budget > _MOST_SAMPLES else ""
+    is_large = run.budget > _MOST_SAMPLES
+    return (
+        "the budget is large enough for it" if is_large and run.iteration and not run.world.max_change else ""
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Auto(GradientSearch):
+class Auto(WithHistory, GradientSearch):
     use_surrogate: bool = quiet(True)
-    history: Any = quiet(None)
-
-    @staticmethod
-    def read_inputs(
-        values: dict[str, Any], coordinates: Sequence[str], draws: Sequence[str]
-    ) -> dict[str, Any]:
-        return {"history": past(values["history"], coordinates, ("loss",), entries=1)}
 
     def _begins_with_surrogate(self, outlook: Outlook) -> bool:
-        """The surrogate has no use for common random numbers or for ∇ₓf, and the search none for a history."""
+        """The surrogate has no use for common random numbers or for ∇ₓf, and the search none for a history.
+        Nor can the search keep to `max_change`.
+        """
         knows_more = outlook.is_common or (self.use_gradient and outlook.has_gradient)
         is_few = outlook.budget <= _MOST_SAMPLES and outlook.d <= _MOST_DIMENSIONS
-        return self.history is not None or (self.use_surrogate and is_few and not knows_more)
+        is_needed = self.history is not None or outlook.world.max_change is not None
+        return is_needed or (self.use_surrogate and is_few and not knows_more)
 
     def composed(self, guard: Callable[[Method[Any]], Method[Any]], outlook: Outlook) -> Method[Any]:
         if outlook.is_of_version_2:
@@ -52,5 +51,5 @@ class Auto(GradientSearch):
             )
         )
 
-    def findings(self, state: Search, r: int) -> dict[str, Any]:
+    def findings(self, run: Run, state: Search, r: int) -> dict[str, Any]:
         return {"message": "It used the gradient search."}

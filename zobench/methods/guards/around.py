@@ -23,9 +23,9 @@ class Around(Method[A]):
     """The inner method sees a run of its own, with only the samples that reach it."""
 
     def __init__(self, inner: Method[Any]) -> None:
-        self.inner, self.needs, self.lockstep = inner, inner.needs, inner.lockstep
+        self.inner, self.needs, self.lockstep = inner, inner.needs, self.lockstep and inner.lockstep
         self.fits_record, self.sizes_steps = inner.fits_record, inner.sizes_steps
-        self.needs_record = inner.needs_record
+        self.needs_record = self.needs_record or inner.needs_record
         self.has_plain_state, self.hears_every_answer = inner.has_plain_state, inner.hears_every_answer
 
     @abstractmethod
@@ -66,5 +66,5 @@ class Around(Method[A]):
         if state.inner:
             self.inner.revise(self.view(run, state), state.inner, has_new_bounds)
 
-    def findings(self, state: A, r: int) -> dict[str, Any]:
-        return self.inner.findings(state.inner, r) if state.inner else {}
+    def findings(self, run: Run, state: A, r: int) -> dict[str, Any]:
+        return self.inner.findings(self.view(run, state), state.inner, r) if state.inner else {}

@@ -35,9 +35,11 @@ class CheckingState(AroundState):
 class Checking(Around[CheckingState]):
     """An answer that proves worse than x₀ gives way to it. It needs the run's record."""
 
+    lockstep, needs_record = False, True
+
     def __init__(self, inner: Method[Any], share: Callable[[int], int] = usual_share) -> None:
         super().__init__(inner)
-        self._share, self.lockstep, self.needs_record = share, False, True
+        self._share = share
 
     def _kept_back(self, run: Run) -> int:
         kept, batch = self._share(run.budget), run.batch or 1
@@ -99,8 +101,8 @@ class Checking(Around[CheckingState]):
     def estimated_loss(self, state: CheckingState) -> Array | None:
         return super().estimated_loss(state) if state.level is None else np.array([state.level])
 
-    def findings(self, state: CheckingState, r: int) -> dict[str, Any]:
-        found = super().findings(state, r)
+    def findings(self, run: Run, state: CheckingState, r: int) -> dict[str, Any]:
+        found = super().findings(run, state, r)
         if state.is_checked and not state.keeps_start:
             return found
         said = (

@@ -21,6 +21,8 @@ def _whole_rounds(samples: int, batch: int | None) -> int:
 
 
 class Filling(Around[FillingState]):
+    lockstep = False
+
     def view(self, run: Run, state: FillingState) -> Run:
         if not run.batch and not state.repeats:
             return run

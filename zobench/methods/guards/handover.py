@@ -106,7 +106,7 @@ class Handover(Method[HandoverState]):
         return (self.second, state.second) if state.reason else (self.first, state.first)
 
     def ask(self, run: Run, state: HandoverState) -> Query | None:
-        if not state.reason and (reason := self._is_due(run)):
+        if not state.reason and (reason := self._is_due(run) or self.first.resignation(state.first)):
             state.reason, state.second = reason, self.second.from_here(run, self.first.output(state.first))
         if state.reason or (self._opens_with_second and not run.iteration):
             return self.second.ask(run, state.second)
@@ -149,8 +149,10 @@ class Handover(Method[HandoverState]):
         if not state.reason:
             self.first.revise(run, state.first, has_new_bounds)
 
-    def findings(self, state: HandoverState, r: int) -> dict[str, Any]:
+    def findings(self, run: Run, state: HandoverState, r: int) -> dict[str, Any]:
         if not state.reason:
-            return self.first.findings(state.first, r)
+            return self.first.findings(run, state.first, r)
         when = f"after {state.second.spent:,} samples" if state.second.spent else "from the start"
-        return {"message": f"{self._second_name} took over {when}: {state.reason}."}
+        found = self.second.findings(run, state.second, r) if state.second.inner else {}
+        said = f"{self._second_name} took over {when}: {state.reason}. {found.get('message', '')}"
+        return found | {"message": said.strip()}

@@ -90,8 +90,8 @@ class Holding(Around[HoldingState]):
     def reads_draws(self, known: Known) -> bool:
         return self._hold is None or self.inner.reads_draws(known)
 
-    def findings(self, state: HoldingState, r: int) -> dict[str, Any]:
-        found = super().findings(state, r)
+    def findings(self, run: Run, state: HoldingState, r: int) -> dict[str, Any]:
+        found = super().findings(run, state, r)
         if state.inertia is None:
             return found
         said = f"The inertia measures {state.inertia:.2f}, which suggests hold={state.hold}."

@@ -20,6 +20,8 @@ class ShufflingState(AroundState):
 class Shuffling(Around[ShufflingState]):
     """All runs of a batch would share the order, so it takes one at a time."""
 
+    lockstep = False
+
     def view(self, run: Run, state: ShufflingState) -> Run:
         return run
 
@@ -28,7 +30,7 @@ class Shuffling(Around[ShufflingState]):
 
     def ask(self, run: Run, state: ShufflingState) -> Query | None:
         query, state.order = self.inner.ask(run, state.inner), None
-        if query is None or query.points.shape[1] == 1:
+        if query is None or query.points.shape[1] == 1 or query.places is not None:
             return query
         each, state.m = query.one_by_one(), query.m
         state.order = order = run.rng.permutation(query.samples)

@@ -7,6 +7,7 @@ import numpy as np
 
 from zobench import checks
 from zobench.core.arrays import Array
+from zobench.core.method import Past
 from zobench.errors import InputError, unknown
 
 
@@ -29,6 +30,14 @@ def checked_owners(given: list[int] | None, entries: int) -> Array | None:
             f"estimator.owners names {len(given)} coordinates, but a draw has {entries} entries. Give one for each."
         )
     return None if given is None else np.array(given) - 1
+
+
+def check_history(history: Past | None, entries: int) -> None:
+    if history and history.values.shape[1] != entries:
+        raise InputError(
+            f"estimator.history has {history.values.shape[1]} columns for ξ, but a draw has {entries} entries. "
+            "Leave out the others."
+        )
 
 
 def as_numbers(draws: Array | None) -> Array | None:

@@ -3,23 +3,23 @@ Where ξ cannot be modelled, or the model misleads, `auto` takes over.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.method import Method, Observed, Outlook, Past, Query, Run
+from zobench.core.method import Method, Observed, Outlook, Query, Run
 from zobench.core.record import ANSWER, PROBE
 from zobench.core.space import Space
 from zobench.core.verdict import Evidence
-from zobench.data.past import past
-from zobench.errors import InputError, UserCodeError
+from zobench.errors import UserCodeError
 from zobench.methods.auto.geometry import unit_of
 from zobench.methods.auto.method import Auto
 from zobench.methods.guards.checking import Checking
 from zobench.methods.guards.handover import Handover
+from zobench.methods.history import Subject, WithHistory
 from zobench.methods.response import inputs, learning, pictures
 from zobench.methods.response.counts import Counts
 from zobench.methods.response.family import Family
@@ -52,9 +52,13 @@ def _mirrored(run: Run, budget: int) -> Array:
     return np.vstack([u, -u, np.zeros((size - 2 * pairs, d))])
 
 
+def _no_prices(run: Run) -> str:
+    return "" if run.spent or (run.x0 > 0).all() else "x0 does not hold prices"
+
+
 @dataclass(frozen=True, kw_only=True)
-class Response(Method[Modelling]):
-    needs = ("loss",)
+class Response(WithHistory, Method[Modelling]):
+    needs, history_of = ("loss",), "draws"
     lockstep = False
     fits_record = needs_record = sizes_steps = True
 
@@ -62,13 +66,10 @@ class Response(Method[Modelling]):
     owners: Any = None  # for each entry of ξ, its coordinate's number or name; None: found from the draws
     history: Any = None  # a CSV file of past decisions and draws
 
-    @staticmethod
-    def read_inputs(
-        values: dict[str, Any], coordinates: Sequence[str], draws: Sequence[str]
-    ) -> dict[str, Any]:
-        return {
-            "owners": inputs.owners(values["owners"], coordinates),
-            "history": past(values["history"], coordinates, draws),
+    @classmethod
+    def read_inputs(cls, values: dict[str, Any], subject: Subject) -> dict[str, Any]:
+        return super().read_inputs(values, subject) | {
+            "owners": inputs.owners(values["owners"], subject.coordinates)
         }
 
     def least_budget(self, d: int) -> int:
@@ -80,7 +81,13 @@ class Response(Method[Modelling]):
     def composed(self, guard: Callable[[Method[Any]], Method[Any]], outlook: Outlook) -> Method[Any]:
         first = _OfVersion2(**vars(self)) if outlook.is_of_version_2 else self
         both = Handover(first, guard(Auto()), "The black-box search of auto", opens_with_second=True)
-        return Checking(both, lambda budget: 0) if outlook.is_of_version_2 else Checking(both)
+        if not outlook.world.has_time or self.family == "reals":
+            return Checking(both, lambda budget: 0) if outlook.is_of_version_2 else Checking(both)
+        from zobench.methods.trial.method import Trial
+
+        return Handover(
+            Trial(self.owners, self.history), Checking(both), "A model without a calendar", _no_prices
+        )
 
     def _planned(self, run: Run) -> Array:
         return _mirrored(run, run.budget)
@@ -164,12 +171,10 @@ class Response(Method[Modelling]):
     def _with_history(self, run: Run, state: Modelling, seen: Seen) -> Seen:
         if self.history is None or state.like is None:
             return seen
-        x, draws = Past(*self.history)
-        if draws.shape[1] != state.like.size:
-            raise InputError(
-                f"estimator.history has {draws.shape[1]} columns for ξ, but a draw has {state.like.size} entries. "
-                "Leave out the others."
-            )
+        inputs.check_history(self.history, state.like.size)
+        x, draws = self.history.whole()
+        if not len(x):
+            return seen
         if state.past_losses is None:
             shaped = draws.astype(state.like.dtype).reshape(1, -1, 1, *state.like.shape)
             state.past_losses = run.known.loss(x[None], shaped)[0, :, 0]
@@ -188,7 +193,7 @@ class Response(Method[Modelling]):
     def estimated_loss(self, state: Modelling) -> Array | None:
         return None if state.level is None else np.array([state.level])
 
-    def findings(self, state: Modelling, r: int) -> dict[str, Any]:
+    def findings(self, run: Run, state: Modelling, r: int) -> dict[str, Any]:
         if not state.family:
             return {}
         return {"message": f"It modelled ξ as {FAMILIES[state.family].described}.", "fit": state.curves}

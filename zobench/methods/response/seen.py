@@ -22,7 +22,9 @@ class Seen(NamedTuple):
     @classmethod
     def of(cls, record: Record, entries: int) -> Self:
         """The sound rows whose draws have this many entries."""
-        rows = [row for row in record.usable() if record.draws[row] is not None]
+        rows = [
+            row for row in record.usable() if record.draws[row] is not None and row not in record.sold_out
+        ]
         rows = [row for row in rows if np.size(record.draws[row]) == entries]
         draws = np.array([np.ravel(record.draws[row]) for row in rows], float).reshape(-1, entries)
         steps, is_free = record["step"][rows], record["step"][rows] == FREE

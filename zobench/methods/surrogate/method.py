@@ -1,7 +1,7 @@
 """The course of a run: a design around x₀, then small steps that each fit the model to the whole record."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -10,18 +10,18 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from zobench.core.arrays import Array
-from zobench.core.method import Method, Observed, Outlook, Past, Query, Run, State
+from zobench.core.method import Method, Observed, Outlook, Query, Run, State
 from zobench.core.record import FAILED, FORBIDDEN, OK, UNUSED
 from zobench.core.saving import saveable
 from zobench.core.space import Space
-from zobench.data.past import past
-from zobench.keys import quiet
+from zobench.methods.auto.geometry import unit_of
 from zobench.methods.guards.checking import Checking
+from zobench.methods.history import WithHistory
 from zobench.methods.surrogate import search
 from zobench.methods.surrogate.model import Memory
 from zobench.methods.surrogate.opening import Region
 
-_FIRST_STEP, _STEPS = 8, 30
+_FIRST_STEP, _STEPS, _LIVE_REACH = 8, 30, 0.2
 
 
 @saveable
@@ -43,17 +43,9 @@ def _region(run: Run, low: Array | float = -np.inf, high: Array | float = np.inf
 
 
 @dataclass(frozen=True, kw_only=True)
-class Surrogate(Method[Fitting]):
+class Surrogate(WithHistory, Method[Fitting]):
     lockstep = False
     fits_record = needs_record = sizes_steps = True
-
-    history: Any = quiet(None)  # a CSV file of past decisions and their losses
-
-    @staticmethod
-    def read_inputs(
-        values: dict[str, Any], coordinates: Sequence[str], draws: Sequence[str]
-    ) -> dict[str, Any]:
-        return {"history": past(values["history"], coordinates, ("loss",), entries=1)}
 
     def least_budget(self, d: int) -> int:
         return _FIRST_STEP
@@ -74,12 +66,12 @@ class Surrogate(Method[Fitting]):
         is_used = np.isin(record["status"], (OK, FAILED, FORBIDDEN)) & (record["role"] != UNUSED)
         is_used &= ~np.isnan(record["point"][:, 0])
         losses = np.where(record["status"] == FORBIDDEN, np.inf, record["loss"])
-        x, values = Past(*self.history) if self.history is not None else (run.x0[:0], run.x0[:0])
+        x, values = self.history.whole() if self.history else (run.x0[:0], run.x0[:0])
         return np.vstack([x, record["point"][is_used]]), np.r_[run.sign * values[:, 0], losses[is_used]]
 
     def ask(self, run: Run, state: Fitting) -> Query | None:
         left, (points, losses) = run.budget - run.spent, self._rows(run)
-        size = max(1, round(run.budget / _STEPS)) if run.spent else _FIRST_STEP
+        size = max(1, round(run.budget / _STEPS)) if run.spent and not run.world.live else _FIRST_STEP
         count = min(left, run.batch or size)
         if count <= 0:
             return None
@@ -87,6 +79,15 @@ class Surrogate(Method[Fitting]):
             chosen, state.memory = search.propose(
                 _region(run), points, losses, left, count, run.rng.generators[0], state.memory
             )
+        if run.world.live:  # near the answer, and nearer as less time is left to profit from a probe
+            unit = unit_of(run)[0]
+            reach = (
+                _LIVE_REACH
+                * np.where(run.x0[0] > 0, np.minimum(unit, run.x0[0]), unit)
+                * (left / run.budget) ** 0.25
+            )
+            reach = np.maximum(reach, run.space.increment if run.space else 0)
+            chosen = state.x + (chosen - state.x).clip(-reach, reach)
         return Query(chosen[None], 1, np.arange(count))
 
     def tell(self, run: Run, state: Fitting, observed: Observed) -> None:
@@ -104,5 +105,5 @@ class Surrogate(Method[Fitting]):
     def estimated_loss(self, state: Fitting) -> Array | None:
         return None if math.isnan(state.level) else np.array([state.level])
 
-    def findings(self, state: Fitting, r: int) -> dict[str, Any]:
+    def findings(self, run: Run, state: Fitting, r: int) -> dict[str, Any]:
         return {"message": "It used the surrogate, a model of all losses."}

@@ -12,7 +12,7 @@ from zobench.core.arrays import Array, numbered, vector
 from zobench.core.problem import Metric, Problem
 from zobench.engine import essence
 from zobench.errors import InputError
-from zobench.keys import Count, Dimension, Positive, quiet
+from zobench.keys import Dimension, Positive, quiet
 from zobench.problems.custom.instances import Simulated
 from zobench.problems.custom.program import Program
 from zobench.problems.custom.simulator import Simulator, check_form
@@ -29,7 +29,6 @@ class Real(Problem):
     names: Any = quiet(None)
     maximize: bool = quiet(False)
     on_failure: Literal["raise", "skip", "avoid"] = quiet("raise")
-    batch: Count | None = quiet(None)
     folders: Sequence[Path] = (Path(),)  # no key: where the files that the keys name may be
 
     @cached_property

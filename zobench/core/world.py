@@ -1,0 +1,61 @@
+"""How a run's samples happen, where they are real: one after the other, at a cost, and by small changes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from zobench import checks
+from zobench.core.arrays import Array, vector
+from zobench.core.space import Space
+from zobench.errors import InputError
+
+WEEK = 7
+
+
+class World(NamedTuple):
+    live: bool = False  # the losses on the way count
+    period: int | None = None  # rows follow each other in time, with a cycle of this length
+    max_change: tuple[Sequence[float], Sequence[float]] | None = (
+        None  # in each coordinate's units, and as a share
+    )
+    covariates: Sequence[str] = ()
+
+    @property
+    def has_time(self) -> bool:
+        return bool(self.live or self.period or self.max_change or self.covariates)
+
+    def limit(self, row: Array) -> Array:
+        """The most that each coordinate may change from this row to the next."""
+        units, shares = self.max_change or (np.inf, 0.0)
+        return units + shares * np.abs(row)
+
+
+def checked_world(x0: Array, space: Space | None, given: Mapping[str, Any], prefix: str = "") -> World:
+    live, period, max_change, covariates = given.get("live", False), *map(given.get, World._fields[1:])
+    names = [covariates] if isinstance(covariates, str) else covariates or []
+    world = World(
+        checks.flag(f"{prefix}live", live),
+        None if period is None else checks.integer(f"{prefix}period", period, least=1, most=1000),
+        None if max_change is None else _limits(f"{prefix}max_change", max_change, len(x0)),
+        [str(name) for name in names] if isinstance(names, list | tuple) else [str(names)],
+    )
+    limit, increment = world.limit(x0), space.increment if space else 0.0
+    is_free = space.lower < space.upper if space else True
+    for i in np.flatnonzero(is_free & ((limit <= 0) | (limit < increment * (1 - 1e-9)))):
+        raise InputError(
+            f"{prefix}max_change lets {space.names[i] if space else f'x{i + 1}'} change by {limit[i]:g} from "
+            f"{x0[i]:g}, so it could never take a step. Give a larger one, in the coordinate's own units if need be."
+        )
+    return world
+
+
+def _limits(key: str, given: Any, d: int) -> tuple[list[float], list[float]]:
+    entries = list(given) if isinstance(given, list | tuple | np.ndarray) else [given] * d
+    is_share = np.array([isinstance(entry, str) and entry.strip().endswith("%") for entry in entries])
+    try:
+        numbers = [float(entry.strip(" %")) if isinstance(entry, str) else entry for entry in entries]
+    except ValueError:
+        raise InputError(f"{key} must be a number or a share such as 10%, but is {given!r}.") from None
+    values = vector(key, [np.inf if entry is None else entry for entry in numbers], d, finite=False)
+    return np.where(is_share, 0, values).tolist(), np.where(is_share, values / 100, 0).tolist()

@@ -1,0 +1,57 @@
+"""What the user's own columns say of each row: its day, its covariates, and what was sold out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from zobench.core.record import Record
+from zobench.data.dates import parse_days
+from zobench.data.features import NO, YES
+from zobench.data.numerals import is_gap, readings
+from zobench.data.sheet import SOLD_OUT
+from zobench.data.table import plain
+from zobench.errors import InputError
+
+
+def _column(record: Record, name: str) -> dict[int, str]:
+    headings = {heading for cells in record.notes.values() for heading in cells}
+    own = {heading for heading in headings if plain(heading) == plain(name)}
+    found = {row: cells[heading] for row, cells in record.notes.items() for heading in own & cells.keys()}
+    return {row: text for row, text in sorted(found.items()) if not is_gap(text)}
+
+
+def _number(text: str) -> float:
+    """A lone comma is a decimal mark here, as a covariate's scale does not matter."""
+    if plain(text) in (*YES, *NO):
+        return float(plain(text) in YES)
+    return readings(text).get("," if "," in text and "." not in text else ".", np.nan)
+
+
+def read_notes(record: Record, covariates: Sequence[str], draws: Sequence[str]) -> list[str]:
+    """Into the record. All dates are read anew, as a later one may settle which part is the month.
+
+    Gives what could not be read.
+    """
+    doubts, dates = [], _column(record, "date")
+    record["day"][:], record.covariates, record.sold_out = np.nan, {}, {}
+    try:
+        record["day"][list(dates)] = parse_days(dates.values())
+    except InputError as error:
+        doubts.append(f"the dates are kept as text, and the rows taken to follow each other: {error}")
+    for name in covariates:
+        values = {row: _number(text) for row, text in _column(record, name).items()}
+        for row, value in values.items():
+            record.covariates.setdefault(row, {})[name] = value
+        if unread := [row for row, value in values.items() if np.isnan(value)]:
+            text = _column(record, name)[unread[-1]]
+            doubts.append(
+                f"{name} is {text!r}, which counts as unknown. A covariate is a number, or yes or no."
+            )
+    for row, text in _column(record, SOLD_OUT).items():
+        names = [plain(name) for name in text.split(",")]
+        entries = draws or [
+            f"xi{j + 1}" for j in range(max(len(record["point"][row]), np.size(record.draws[row])))
+        ]
+        if found := [j for j, entry in enumerate(entries) if plain(entry) in names]:
+            record.sold_out[row] = found
+    return doubts
