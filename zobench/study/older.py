@@ -192,7 +192,9 @@ def _state(method: Method[Any], old: dict[str, Array], study: ByHand, query: Que
             name: _RENAMED.get(name, name.replace("_variance", "_doubt"))
             for name in Search.__dataclass_fields__
         }
-        return Search(**{name: old[f"auto/{former}"] for name, former in names.items()})
+        return Search(
+            **{name: old[f"auto/{former}"] for name, former in names.items() if f"auto/{former}" in old}
+        )
     if isinstance(method, AutoOfFormat1):
         return Probing(**{name: old[f"probing/{name}"] for name in Probing.__dataclass_fields__})
     assert isinstance(method, GradientMethod)

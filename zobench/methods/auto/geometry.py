@@ -1,5 +1,8 @@
 """Where the probes go: x ± r·Bu, with a radius rᵢ for each coordinate and a matrix B that turns them."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from zobench.core.arrays import Array
@@ -34,7 +37,7 @@ def first_radius(run: Run, constants: Constants = Constants()) -> Array:  # noqa
     return constants.first_radius * unit_of(run)
 
 
-def _density(d: int, constants: Constants) -> Array:
+def _density(constants: Constants) -> Array:
     return 1 - constants.sparsity * np.ones((1, 1))
 
 
@@ -44,7 +47,7 @@ def directions(run: Run, count: int, constants: Constants) -> Array:
     Signs alone would smooth F least for their variance. The zeros show what each coordinate adds to the lift.
     """
     d = run.x0.shape[1]
-    w, p = run.rng.uniform(count, d), _density(d, constants)[..., None]
+    w, p = run.rng.uniform(count, d), _density(constants)[..., None]
     return np.subtract(w < p / 2, w > 1 - p / 2, dtype=float) / np.sqrt(p)
 
 
@@ -57,9 +60,27 @@ def room(x: Array, space: Space) -> Array:
     return np.minimum(x - space.lower, space.upper - x)
 
 
-def reach(search: Search, constants: Constants) -> Array:
+def reach(constants: Constants) -> Array:
     """The radii that a centre keeps from every face, (R, 1)."""
-    return (1 + constants.margin / 4) / np.sqrt(_density(search.x.shape[1], constants))
+    return (1 + constants.margin / 4) / np.sqrt(_density(constants))
+
+
+def cell_radius(space: Space, constants: Constants) -> Array:
+    """At which a pair spans one increment, (R or 1, d)."""
+    return space.increment * (space.lower < space.upper) / 2 * np.sqrt(_density(constants))
+
+
+def walls(space: Space, constants: Constants) -> Space:
+    """The box that x keeps away from. It is wider where there are increments, so that x can reach a bound."""
+    if space.is_box:
+        return space
+    beyond = reach(constants) * cell_radius(space, constants)
+    return replace(space, lower=space.lower - beyond, upper=space.upper + beyond)
+
+
+def in_radii(mend: Callable[[Array, Array], Array], x: Array, radius: Array, space: Space) -> Array:
+    """One of the space's projections, with each run's own radii as the scale. Only constraints heed a scale."""
+    return np.array(list(map(mend, x, radius))) if space.texts else mend(x, radius[0])
 
 
 def keep_off_faces(search: Search, space: Space, push: Array | float, constants: Constants) -> None:
@@ -68,10 +89,13 @@ def keep_off_faces(search: Search, space: Space, push: Array | float, constants:
     Clipped probes would not mirror each other, and a loss often has a wall at its bound. So the search closes
     in on a face geometrically, with probes that shrink as it does.
     """
-    kappa = reach(search, constants)
-    wanted = np.minimum(kappa * search.radius, 0.45 * (space.upper - space.lower))
-    kept = wanted * clip(room(search.x, space) / (wanted + TINY), 1e-3, 1) ** (1 - push)
-    search.x, search.radius = clip(search.x, space.lower + kept, space.upper - kept), kept / kappa
+    kappa, box = reach(constants), walls(space, constants)
+    wanted = np.minimum(kappa * search.radius, 0.45 * (box.upper - box.lower))
+    kept = wanted * clip(room(search.x, box) / (wanted + TINY), 1e-3, 1) ** (1 - push)
+    search.x, search.radius = clip(search.x, box.lower + kept, box.upper - kept), kept / kappa
+    if not space.is_box:
+        search.radius = np.maximum(search.radius, cell_radius(space, constants) / np.sqrt(search.x.shape[1]))
+        search.x = in_radii(space.relaxed, search.x, search.radius, space)
 
 
 def reshaping(search: Search, lifts: Array, settled: Array, constants: Constants) -> Array:
@@ -84,7 +108,7 @@ def reshaping(search: Search, lifts: Array, settled: Array, constants: Constants
     _, n, d = u.shape
     excess = lifts - mean(lifts)
     weighted = (excess / (n * rms(excess)))[..., None] * u
-    diagonal = np.add.reduce(weighted * u, axis=1) / np.sqrt(1 / _density(d, constants) - 1)
+    diagonal = np.add.reduce(weighted * u, axis=1) / np.sqrt(1 / _density(constants) - 1)
     change = constants.shape_rate * n / (n + d) * (mean(diagonal) - diagonal) / settled
     waking = _waking(search, np.sqrt(n) * (mean(diagonal) - diagonal), constants)
     if not search.turn.size:

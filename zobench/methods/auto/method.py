@@ -12,9 +12,9 @@ from zobench.core.arrays import Array
 from zobench.core.method import Known, Method, Observed, Query, Run
 from zobench.core.record import ANSWER, PROBE, START, UNUSED
 from zobench.core.verdict import Evidence
-from zobench.methods.auto import following, geometry, incumbent, opening, probing, ray
+from zobench.methods.auto import following, geometry, incumbent, opening, probing, ray, sliding
 from zobench.methods.auto.constants import Constants
-from zobench.methods.auto.search import FOLLOWING, OPENING, PROBING, Search, clip, mean, variance
+from zobench.methods.auto.search import FOLLOWING, OPENING, PROBING, Losses, Search, clip, mean, variance
 from zobench.methods.two_point import antithetic
 
 _LEAST_STEP = 6
@@ -69,6 +69,8 @@ class Auto(Method[Search]):
             "unit": unit,
             "radius": self.constants.first_radius * unit,
             "path": 0 * unit,
+            "pressure": 0 * unit,
+            "lean": 0 * unit,
             "stiffness_shift": 0 * unit,
         }
         fields["turn"] = np.tile(np.eye(d if 1 < d <= geometry.TURNED_DIMENSIONS else 0), (runs, 1, 1))
@@ -81,9 +83,10 @@ class Auto(Method[Search]):
             return None
         n, c = _layout(run.x0.shape[1], min(size, left))
         search.u = ray.aimed(search, geometry.directions(run, n, self.constants), self.constants)
-        offsets, centre = geometry.in_x(search, search.u), search.average
+        answer = search.average + search.lean
+        offsets, centre = geometry.in_x(search, search.u), answer
         if run.space and search.turn.size:
-            room = 0.95 * geometry.room(search.x, run.space)[:, None]
+            room = 0.95 * geometry.room(search.x, geometry.walls(run.space, self.constants))[:, None]
             offsets = clip(offsets, -room, room)
         if search.focus.any():
             offsets = offsets * (search.focus | ~search.focus.any(axis=1, keepdims=True))[:, None]
@@ -94,14 +97,16 @@ class Auto(Method[Search]):
             groups = np.concatenate([groups[:n] % c, groups[:n] % c, groups[:c]])
         else:
             groups[n : 2 * n] -= n
-        points = np.concatenate(
-            [antithetic(search.x[:, None], offsets), centre[:, None].repeat(c, axis=1)], axis=1
-        )
+        if run.space and not run.space.is_box and run.iteration:
+            pairs = sliding.probes(search, run, run.space, offsets, self.constants)
+        else:
+            pairs = antithetic(search.x[:, None], offsets)
+        points = np.concatenate([pairs, centre[:, None].repeat(c, axis=1)], axis=1)
         at_start, probing_roles, duel_roles = _roles(n, c, run.is_common)
         roles = probing_roles if run.iteration else at_start
         search.confirms = confirms = incumbent.is_in_doubt(search, run, 2 * n + c)
         if confirms.any():
-            duel = np.stack([search.average, run.x0, search.average], axis=1).repeat([n, n, c], axis=1)
+            duel = np.stack([answer, run.x0, answer], axis=1).repeat([n, n, c], axis=1)
             points = np.where(confirms[..., None], duel, points)
             roles = np.where(confirms, duel_roles, roles)
         return Query(points, 1, groups, roles)
@@ -147,12 +152,14 @@ class Auto(Method[Search]):
         n, constants = search.u.shape[1], self.constants
         plus, minus, centres = y[:, :n], y[:, n : 2 * n], y[:, 2 * n :]
         base = centres[:, np.arange(n) % centres.shape[1]] if run.is_common else mean(centres)
-        losses = probing.Losses((plus - minus) / 2, (plus + minus) / 2 - base, centres)
+        losses = Losses((plus - minus) / 2, (plus + minus) / 2 - base, centres, search.u)
         rate = centres.shape[1] / (centres.shape[1] + 16)
         search.noise = search.noise + rate * (variance(centres) - search.noise)
         search.common_noise = search.noise
         if run.is_common:
             search.common_noise = np.minimum(search.noise, variance(losses.odd) * (search.phase == PROBING))
+        if run.space and not run.space.is_box:
+            losses = sliding.as_deployed(search, run.space, losses, points, constants)
         is_ready = search.phase == PROBING
         if (search.phase == OPENING).any():
             opened = copy.copy(search)
@@ -184,9 +191,7 @@ class Auto(Method[Search]):
         if has_new_bounds:  # the probes may have shrunk against a face that is gone
             search.unit, search.age = geometry.unit_of(run), 0 * search.age
             room = (
-                geometry.room(search.x, run.space) / geometry.reach(search, self.constants)
-                if run.space
-                else np.inf
+                geometry.room(search.x, run.space) / geometry.reach(self.constants) if run.space else np.inf
             )
             search.radius = np.maximum(
                 search.radius, np.minimum(self.constants.first_radius * search.unit, room)
@@ -201,7 +206,7 @@ class Auto(Method[Search]):
         )
 
     def current(self, search: Search) -> Array:
-        return np.where(self._keeps_anchor(search), search.anchor, search.average)
+        return np.where(self._keeps_anchor(search), search.anchor, search.average + search.lean)
 
     def estimated_loss(self, search: Search) -> Array:
         level = np.where(self._keeps_anchor(search), search.anchor_level, search.level)

@@ -6,7 +6,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.method import Run
-from zobench.methods.auto import geometry
+from zobench.methods.auto import geometry, rounding
 from zobench.methods.auto.constants import Constants
 from zobench.methods.auto.search import OPENING, PROBING, Search, mean, rms
 
@@ -63,11 +63,15 @@ def _zoom(search: Search, run: Run, odd: Array, lifts: Array, constants: Constan
     noise, slope, lift = np.sqrt(search.common_noise), rms(odd), mean(lifts)
     is_lost = np.hypot(slope, rms(lifts)) <= constants.lost * (noise + 1e-140)
     is_steep = lift > constants.steep * (slope + 2 * noise) * np.sqrt(max(1, d / 10))
+    if run.space and run.space.stepped.any():
+        is_fine = ~rounding.coarse(search, run.space, constants) & (search.radius > 0)
+        is_steep = is_steep & is_fine.any(axis=1, keepdims=True)
     zoom = 1.0 * is_lost - is_steep
     widest = np.inf * (first + 1)
     if run.space:  # only a start on a face is pushed away from it
-        free = geometry.room(search.best, run.space) / geometry.reach(search, constants)
-        widest = np.where(free < first, (run.space.upper - run.space.lower) / 4, free)
+        box = geometry.walls(run.space, constants)
+        free = geometry.room(search.best, box) / geometry.reach(constants)
+        widest = np.where(free < first, (box.upper - box.lower) / 4, free)
     can_widen = (search.radius < 0.7 * widest).any(axis=1, keepdims=True)
     # A start at or near 0 may say nothing of the scale, so it gets more widenings.
     most = np.where(run.x0.any(axis=1, keepdims=True), 3, 14)

@@ -1,31 +1,23 @@
 """The search that needs only losses. Every rule compares losses with losses and measures x in radii."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.method import Run
-from zobench.methods.auto import geometry, incumbent, ray
+from zobench.methods.auto import geometry, incumbent, ray, rounding, sliding
 from zobench.methods.auto.constants import Constants
-from zobench.methods.auto.search import TINY, Search, clip, mean, rms
-
-
-class Losses(NamedTuple):
-    odd: Array  # (R, n), half the difference of each pair: the slope
-    lifts: Array  # (R, n), by how much each pair's mean is worse than the answer: the curvature
-    centres: Array  # (R, c), at the answer
+from zobench.methods.auto.search import TINY, Losses, Search, clip, mean, rms
 
 
 def learn(search: Search, run: Run, losses: Losses, stiffening: Array | float, constants: Constants) -> None:
     along_ray: Array | float = 0.0
     if rays := ray.count(losses.odd.shape[1], search):
-        along_ray = ray.move(search, losses.odd[:, :rays], constants)
-        losses = Losses(losses.odd[:, rays:], losses.lifts[:, rays:], losses.centres)
+        along_ray = ray.move(search, losses.odd[:, :rays], constants) * losses.u[:, 0]
+        losses = losses._replace(odd=losses.odd[:, rays:], lifts=losses.lifts[:, rays:], u=losses.u[:, rays:])
     slope = _slope(search, losses, constants)
     persistence = _persistence(search, slope, losses.odd.shape[1], constants)
     search.lift = search.lift + (mean(losses.lifts) - search.lift) / 4
-    _step(search, run, slope, along_ray, constants)
+    _step(search, run, slope, along_ray, losses.muting, constants)
 
     weight = constants.averaging / (search.age + constants.averaging)
     incumbent.note(search, losses.centres, np.minimum(weight, 0.5))
@@ -50,6 +42,8 @@ def learn(search: Search, run: Run, losses: Losses, stiffening: Array | float, c
     )
     if (is_worse := search.level - search.best_level > constants.setback * np.sqrt(variance)).any():
         incumbent.go_back(search, is_worse, constants)
+    if run.space and not run.space.is_box:
+        search.radius = rounding.closing_in(search, run, run.space, constants)
     if run.space:
         geometry.keep_off_faces(search, run.space, np.minimum(constants.push, 1), constants)
 
@@ -65,7 +59,7 @@ def _slope(search: Search, losses: Losses, constants: Constants) -> Array:
     now = np.maximum(rms(odd), rms(losses.lifts - mean(losses.lifts)) / 2)
     past = clip(search.spread, now / 4, 4 * now)
     search.spread = now * (np.where(search.steps > 0, past, now) / now) ** constants.spread_memory
-    return ((odd / search.spread)[:, None] @ search.u[:, -odd.shape[1] :])[:, 0] / odd.shape[1]
+    return ((odd / search.spread)[:, None] @ losses.u)[:, 0] / odd.shape[1]
 
 
 def _persistence(search: Search, slope: Array, n: int, constants: Constants) -> Array:
@@ -80,7 +74,14 @@ def _persistence(search: Search, slope: Array, n: int, constants: Constants) -> 
     return z
 
 
-def _step(search: Search, run: Run, slope: Array, along_ray: Array | float, constants: Constants) -> None:
+def _step(
+    search: Search,
+    run: Run,
+    slope: Array,
+    along_ray: Array | float,
+    muting: Array | float,
+    constants: Constants,
+) -> None:
     """Rule *step*: x moves by gain·slope radii, but no further than Newton's step for the measured curvature.
 
     The gain cools as the budget runs out, and no step takes more than 60% of the room to a face.
@@ -88,11 +89,15 @@ def _step(search: Search, run: Run, slope: Array, along_ray: Array | float, cons
     cooled = (1.05 - run.spent / run.budget) ** constants.cooling
     gain = constants.stride * search.gain * cooled
     curvature = 2 * np.maximum(search.lift, 0) / (slope.shape[1] * search.spread)
-    move = gain / (1 + constants.damping * gain * curvature) * slope + cooled * along_ray
-    move = geometry.in_x(search, move[:, None])[:, 0]
+    gain = gain / (1 + constants.damping * gain * curvature)
+    move = geometry.in_x(search, (gain * slope + cooled * along_ray)[:, None])[:, 0]
     if run.space:
-        move = clip(move, 0.6 * (search.x - run.space.upper), 0.6 * (search.x - run.space.lower))
-    search.x = search.x - move
+        box = geometry.walls(run.space, constants)
+        move = clip(move, 0.6 * (search.x - box.upper), 0.6 * (search.x - box.lower))
+    if run.space and not run.space.is_box:
+        sliding.step(search, run.space, move, gain, muting, constants)
+    else:
+        search.x = search.x - move
 
 
 def _resizing(search: Search, run: Run, losses: Losses, constants: Constants) -> Array:
@@ -110,6 +115,9 @@ def _resizing(search: Search, run: Run, losses: Losses, constants: Constants) ->
     balance = balance * (run.spent / run.budget + 0.1) ** -constants.lift_cooling
     by_chance = constants.path_rate / (2 - constants.path_rate) / losses.odd.shape[1]
     signal = search.spread * np.sqrt(d * np.maximum(rms(search.path) ** 2 - constants.chance * by_chance, 0))
-    target = search.trust * (constants.lift_in_noise * balance + constants.lift_in_slope * signal)
-    target, lift = constants.common_lift * target if run.is_common else target, mean(losses.lifts)
+    target = search.trust * (
+        constants.lift_in_noise * balance + constants.lift_in_slope * signal / losses.muting
+    )
+    target = constants.common_lift * target if run.is_common else target
+    lift = mean(losses.lifts) if losses.lift is None else losses.lift
     return constants.size_rate * (target - lift) / (target + np.abs(lift) + np.sqrt(noise / 4) + TINY)

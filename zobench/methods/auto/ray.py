@@ -25,7 +25,7 @@ def aimed(search: Search, u: Array, constants: Constants) -> Array:
 
 
 def move(search: Search, odd: Array, constants: Constants) -> Array:
-    """In radii, (R, d), from the differences (R, rays). The gain grows while the slope keeps its sign."""
+    """In lengths of the ray, (R, 1), from the differences (R, rays). The gain grows while the slope keeps its sign."""
     # The spread is that of earlier steps, as a few differences would mute their own outliers.
     weight, now = np.maximum(1 / (search.steps + 1), 1 / 8), rms(odd)
     slope = clip(
@@ -35,4 +35,4 @@ def move(search: Search, odd: Array, constants: Constants) -> Array:
     agreement = slope * search.ray_path * np.sqrt(odd.shape[1]) / (np.abs(search.ray_path) + 0.1)
     search.ray_gain = clip(search.ray_gain * np.exp(constants.ray_rate * agreement), 0.05, 3)
     search.ray_path = search.ray_path + (slope - search.ray_path) / 5
-    return clip(constants.ray_stride * search.ray_gain * slope, -1, 1.5) * search.u[:, 0]
+    return clip(constants.ray_stride * search.ray_gain * slope, -1, 1.5)

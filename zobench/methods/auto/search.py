@@ -1,7 +1,7 @@
 """The state of `auto`, which its rules read and replace."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -30,6 +30,21 @@ def variance(values: Array) -> Array:
 def clip(values: Array, low: Array | float, high: Array | float) -> Array:
     """As np.clip, which takes several times as long on small arrays."""
     return np.minimum(np.maximum(values, low), high)
+
+
+class Losses(NamedTuple):
+    """What a step has shown."""
+
+    odd: Array  # (R, n), half the difference of each pair: the slope
+    lifts: Array  # (R, n), by how much each pair's mean is worse than the answer: the curvature
+    centres: Array  # (R, c), at the answer
+    u: Array  # (R, n, d), the directions as they were deployed
+    lift: Array | None = None  # (R, d), where coordinates have pairs of their own
+    muting: Array | float = 1.0  # (R, d), the factor on the losses of those pairs
+
+
+def _zero() -> Array:
+    return np.zeros((1, 1))
 
 
 @saveable
@@ -81,6 +96,10 @@ class Search(State):
     anchor: Array  # the answer that the probing has to beat
     anchor_level: Array
     anchor_variance: Array
+
+    # Older saved states lack these.
+    pressure: Array = field(default_factory=_zero)  # the part of the gradient that the space's sides bear
+    lean: Array = field(default_factory=_zero)  # what is added to the average before it is rounded
 
     def take(self, other: Self, runs: Array) -> None:
         """Take over the other's fields for these runs, (R, 1)."""
