@@ -27,6 +27,8 @@ LIMITS |= {
     "setback": 4,
 }  # bolder values gain a little here, and are unsafe
 
+UNFITTED = ("leap", "most_wins", "least_repeats", "most_ties")  # they follow from their rules' reasons
+
 
 def regrets(name, values, first_seed, count):
     """(candidates, seeds) for values of shape (candidates, constants)."""
@@ -60,16 +62,19 @@ def check():
 def fit(generations, spread):
     start = np.array(Constants(), dtype=float)
     most = np.array([LIMITS.get(name, np.inf) for name in Constants._fields])
+    is_fitted = ~np.isin(Constants._fields, UNFITTED)
     search = cma.CMAEvolutionStrategy(0 * start, spread, {"popsize": CANDIDATES, "seed": 1, "verbose": -9})
     for generation in range(generations):
         logs = np.array(search.ask())
-        values, seed = np.minimum(start * np.exp(logs), most), FIRST_SEED + SEEDS * generation
+        values, seed = np.minimum(start * np.exp(logs * is_fitted), most), FIRST_SEED + SEEDS * generation
         found = Parallel(-1)(delayed(regrets)(name, values, seed, SEEDS) for name in reversed(tasks()))
         own = list(reversed(tasks().values()))
         costs = [np.log1p(each / task.good).mean(axis=1) for each, task in zip(found, own, strict=True)]
         scores = np.average(costs, axis=0, weights=[task.weight for task in own])
         search.tell(list(logs), (scores + 0.003 * (logs**2).sum(axis=1)).tolist())  # a pull against drifting
-        mean = Constants(*(float(f"{value:.2g}") for value in np.minimum(start * np.exp(search.mean), most)))
+        mean = Constants(
+            *(float(f"{value:.2g}") for value in np.minimum(start * np.exp(search.mean * is_fitted), most))
+        )
         print(f"{generation} {np.median(scores):.3f} {mean}", flush=True)
 
 

@@ -22,6 +22,7 @@ class Constants(NamedTuple):
     stiffness_rate: Any = 0.061
     # opening.py
     lost: Any = 2.0
+    leap: Any = 0.25
     steep: Any = 2.6
     # probing.py
     stride: Any = 0.59
@@ -46,5 +47,11 @@ class Constants(NamedTuple):
     # incumbent.py
     setback: Any = 4.0
     caution: Any = 0.9
+    # outliers.py
+    most_wins: Any = 0.75
+    # exact.py
+    least_repeats: Any = 2
+    # rare.py
+    most_ties: Any = 0.5
     # following.py
     following_stride: Any = 0.42

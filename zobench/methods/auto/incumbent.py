@@ -5,6 +5,7 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.method import Run
 from zobench.core.verdict import Evidence
+from zobench.methods.auto import outliers
 from zobench.methods.auto.constants import Constants
 from zobench.methods.auto.search import PROBING, TINY, Search, mean, variance
 
@@ -56,18 +57,20 @@ def note_long(search: Search, losses: Array) -> None:
     search.long_variance = (1 - weight) ** 2 * search.long_variance + weight**2 * search.noise / losses.shape[
         1
     ]
+    outliers.note_answer(search, losses, weight)
 
 
 def _long_errors_above(search: Search, level: Array, its_variance: Array) -> Array:
     return (search.long_level - level) / (np.sqrt(search.long_variance + its_variance) + TINY)
 
 
-def keeps_anchor(search: Search) -> Array:
+def keeps_anchor(search: Search, constants: Constants) -> Array:
     """Rule *anchor*: the answer stays x₀ if the average is worse, both of late and in the long run. Where ∇ₓf
     led to a point of rest, it stays there unless the average is clearly better.
     """
     long = _long_errors_above(search, search.anchor_level, search.anchor_variance)
     is_worse = (long > 0.5) & (errors_above(search, search.anchor_level, search.anchor_variance) > 0.5)
+    is_worse = is_worse & ~outliers.are_excused(search, constants)
     return np.where(search.anchor_level == search.start_level, is_worse, long > -1.5)
 
 
@@ -80,6 +83,7 @@ def is_in_doubt(search: Search, run: Run, step_samples: int) -> Array:
 
 
 def confirm(search: Search, at_answer: Array, at_start: Array, is_common: bool) -> None:
+    outliers.note_start(search, at_start)
     noise = variance(at_answer - at_start) / 2 if is_common else search.noise
     if is_common:  # the shared noise cancels only if both levels rest on the same samples, so both start anew
         anew = np.where(

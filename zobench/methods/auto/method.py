@@ -12,7 +12,18 @@ from zobench.core.arrays import Array
 from zobench.core.method import Known, Method, Observed, Query, Run
 from zobench.core.record import ANSWER, PROBE, START, UNUSED
 from zobench.core.verdict import Evidence
-from zobench.methods.auto import following, geometry, incumbent, opening, probing, ray, sliding
+from zobench.methods.auto import (
+    exact,
+    following,
+    geometry,
+    incumbent,
+    opening,
+    outliers,
+    probing,
+    rare,
+    ray,
+    sliding,
+)
 from zobench.methods.auto.constants import Constants
 from zobench.methods.auto.search import FOLLOWING, OPENING, PROBING, Losses, Search, clip, mean, variance
 from zobench.methods.two_point import antithetic
@@ -64,7 +75,7 @@ class Auto(Method[Search]):
         (runs, d), unit = run.x0.shape, geometry.unit_of(run)
         fields = dict.fromkeys(Search.__dataclass_fields__, np.zeros((runs, 1)))
         fields |= dict.fromkeys(("gain", "ray_gain", "trust", "loss_unit"), np.ones((runs, 1)))
-        fields |= dict.fromkeys(("x", "average", "best", "anchor"), run.x0)
+        fields |= dict.fromkeys(("x", "average", "best", "anchor", "lowest"), run.x0)
         fields |= {
             "unit": unit,
             "radius": self.constants.first_radius * unit,
@@ -74,7 +85,8 @@ class Auto(Method[Search]):
             "stiffness_shift": 0 * unit,
         }
         fields["turn"] = np.tile(np.eye(d if 1 < d <= geometry.TURNED_DIMENSIONS else 0), (runs, 1, 1))
-        fields["focus"] = opening.doubtful(run, unit)
+        fields["focus"] = opening.doubtful(run, unit, self.constants)
+        fields["lowest_loss"] = np.full((runs, 1), np.inf)
         return Search(**fields)
 
     def ask(self, run: Run, search: Search) -> Query | None:
@@ -119,7 +131,10 @@ class Auto(Method[Search]):
         if run.iteration == 0:
             search.loss_unit = np.ldexp(1.0, np.frexp(np.abs(y).max(axis=1, keepdims=True))[1])
         y = clip(y / search.loss_unit, -1e50, 1e50)
-        distinct = y[:, 2 * search.u.shape[1] :] if run.is_common else y
+        centres = slice(2 * search.u.shape[1], None)
+        distinct = y[:, centres] if run.is_common else y
+        if observed.failed is None or not observed.failed[:, centres].any():
+            exact.note(search, observed.points[:, -1], y[:, centres], self.constants)
         if run.iteration == 0:
             self._measure_start(search, run, distinct)
         if run.iteration == 0 and gradients is None:
@@ -142,6 +157,7 @@ class Auto(Method[Search]):
     @staticmethod
     def _measure_start(search: Search, run: Run, y: Array) -> None:
         search.noise, search.long_level = variance(y), mean(y)
+        outliers.begin(search, y)
         search.common_noise = search.noise * (not run.is_common)
         search.level = search.start_level = search.best_level = search.anchor_level = mean(y)
         search.level_variance = search.start_variance = search.best_variance = search.anchor_variance = (
@@ -154,7 +170,7 @@ class Auto(Method[Search]):
         base = centres[:, np.arange(n) % centres.shape[1]] if run.is_common else mean(centres)
         losses = Losses((plus - minus) / 2, (plus + minus) / 2 - base, centres, search.u)
         rate = centres.shape[1] / (centres.shape[1] + 16)
-        search.noise = search.noise + rate * (variance(centres) - search.noise)
+        search.noise = search.noise + rate * (rare.noise(search, y, centres, constants) - search.noise)
         search.common_noise = search.noise
         if run.is_common:
             search.common_noise = np.minimum(search.noise, variance(losses.odd) * (search.phase == PROBING))
@@ -163,7 +179,7 @@ class Auto(Method[Search]):
         is_ready = search.phase == PROBING
         if (search.phase == OPENING).any():
             opened = copy.copy(search)
-            opening.learn(opened, run, losses.odd, losses.lifts, constants)
+            opening.learn(opened, run, losses.odd, losses.lifts, centres, constants)
             search.take(opened, search.phase == OPENING)
             is_ready = is_ready | ((search.phase == PROBING) & (search.zoom == 0))
         if is_ready.any():
@@ -184,6 +200,12 @@ class Auto(Method[Search]):
         is_cut_off = (run.project(run.x0) != run.x0).any(axis=1, keepdims=True)
         search.x, search.average = run.project(search.x), run.project(search.average)
         search.best, search.anchor = run.project(search.best), run.project(search.anchor)
+        if run.iteration:  # what was measured may be outside the space, or corrected
+            search.lowest_loss, search.start_median = (
+                search.lowest_loss + np.inf,
+                search.start_median * np.nan,
+            )
+            search.wins, search.pressure, search.lean = 0 * search.wins, 0 * search.x, 0 * search.x
         if run.iteration and run.record:
             incumbent.remeasure(search, Evidence.of(run.record, search.average[0]), run.first is None)
         if is_cut_off.any():  # what was measured there says nothing of where the bounds have put it
@@ -199,15 +221,21 @@ class Auto(Method[Search]):
         if has_new_bounds and run.iteration and run.space:
             geometry.keep_off_faces(search, run.space, 1.0, self.constants)
 
-    @staticmethod
-    def _keeps_anchor(search: Search) -> Array:
+    def _keeps_anchor(self, search: Search) -> Array:
         return np.where(
-            search.phase == FOLLOWING, search.level > search.start_level, incumbent.keeps_anchor(search)
+            search.phase == FOLLOWING,
+            search.level > search.start_level,
+            incumbent.keeps_anchor(search, self.constants),
         )
 
     def current(self, search: Search) -> Array:
-        return np.where(self._keeps_anchor(search), search.anchor, search.average + search.lean)
+        # The opening only moves x off the faces, which no loss speaks for.
+        is_opening = (search.phase == OPENING) & (self.constants.leap > 0)
+        answer = np.where(is_opening, search.best, search.average + search.lean)
+        answer = np.where(self._keeps_anchor(search), search.anchor, answer)
+        return np.where(np.isfinite(search.lowest_loss), search.lowest, answer)
 
     def estimated_loss(self, search: Search) -> Array:
         level = np.where(self._keeps_anchor(search), search.anchor_level, search.level)
+        level = np.where(np.isfinite(search.lowest_loss), search.lowest_loss, level)
         return (level * search.loss_unit)[:, 0]

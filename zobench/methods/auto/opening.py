@@ -8,7 +8,7 @@ from zobench.core.arrays import Array
 from zobench.core.method import Run
 from zobench.methods.auto import geometry, rounding
 from zobench.methods.auto.constants import Constants
-from zobench.methods.auto.search import OPENING, PROBING, Search, mean, rms
+from zobench.methods.auto.search import OPENING, PROBING, TINY, Search, mean, rms
 
 
 def begin(search: Search, run: Run, constants: Constants) -> None:
@@ -29,26 +29,57 @@ def _place(search: Search, run: Run, constants: Constants) -> None:
     search.average = search.x
 
 
-def doubtful(run: Run, unit: Array) -> Array:
+def _plausible(run: Run, unit: Array) -> Array:
+    """The largest unit that a coordinate is likely to have: half its range, or else the largest of all units.
+
+    Where even that is next to nothing, it is 1, as for a start at 0.
+    """
+    largest = unit.max(axis=1, keepdims=True)
+    half = (run.space.upper - run.space.lower) / 2 if run.space else np.inf
+    return np.where(np.isfinite(half), half, np.where(largest < 1e-3, 1.0, largest))
+
+
+def doubtful(run: Run, unit: Array, constants: Constants) -> Array:
     """Coordinates whose small unit may only mean that they start next to 0."""
     has_range = np.isfinite(run.space.upper - run.space.lower) if run.space else False
-    return (unit < unit.max(axis=1, keepdims=True) / 20) & ~np.asarray(has_range)
+    beside_others = (unit < unit.max(axis=1, keepdims=True) / 20) & ~np.asarray(has_range)
+    by_itself = np.where(has_range, unit < _plausible(run, unit), unit < _plausible(run, unit) / 1000)
+    return beside_others | (by_itself & (constants.leap > 0))
 
 
-def learn(search: Search, run: Run, odd: Array, lifts: Array, constants: Constants) -> None:
-    focused = copy.copy(search)
+def learn(search: Search, run: Run, odd: Array, lifts: Array, centres: Array, constants: Constants) -> None:
+    focused, focus = copy.copy(search), search.focus
     _zoom(search, run, odd, lifts, constants)
-    if (is_focused := focused.focus.max(axis=1, keepdims=True)).any():
-        _try_alone(focused, run, odd, lifts, constants)
-        search.take(focused, is_focused)
+    if (is_focused := focus.max(axis=1, keepdims=True)).any():
+        radius = focused.radius
+        _try_alone(focused, run, odd, lifts, centres, constants)
+        # If all were probed and felt, that was an ordinary step.
+        is_ordinary = ((focus | (radius == 0)) & (focused.radius == radius)).all(axis=1, keepdims=True)
+        search.take(focused, is_focused & ~(is_ordinary & (constants.leap > 0)))
+        search.focus = focused.focus
 
 
-def _try_alone(search: Search, run: Run, odd: Array, lifts: Array, constants: Constants) -> None:
-    """Rule *alone*: doubtful coordinates are probed first, by themselves, and widened until they are felt."""
-    widest = search.radius.max(axis=1, keepdims=True)
-    is_lost = np.hypot(rms(odd), rms(lifts)) <= 2 * np.sqrt(search.common_noise) + 1e-140
-    search.focus = search.focus & is_lost & (search.radius < widest) & (run.spent < run.budget / 4)
-    search.radius = np.where(search.focus, np.minimum(10 * search.radius, widest), search.radius)
+def _try_alone(
+    search: Search, run: Run, odd: Array, lifts: Array, centres: Array, constants: Constants
+) -> None:
+    """Rule *alone*: doubtful coordinates are probed first, by themselves, and widened until they are felt.
+
+    They widen tenfold, or by a share of the way to the plausible unit if that is more. A leap that has pushed x
+    from a face to where it is clearly worse is taken back.
+    """
+    leaps, noise, before = constants.leap > 0, np.sqrt(search.common_noise), search.radius
+    plausible = constants.first_radius * _plausible(run, geometry.unit_of(run))
+    widest = np.where(leaps, plausible, before.max(axis=1, keepdims=True))
+    is_lost = np.hypot(rms(odd), rms(lifts)) <= np.where(leaps, 3, 2) * noise + 1e-140
+    is_worse = leaps & (mean(centres) - search.best_level > 3 * np.sqrt(search.noise)) & search.focus
+    search.focus = search.focus & is_lost & ~is_worse & (before < widest) & (run.spent < run.budget / 4)
+    factor = np.maximum(10, (widest / (before + TINY)) ** constants.leap)
+    search.radius = np.where(search.focus, np.minimum(factor * before, widest), before)
+    first = constants.first_radius * geometry.unit_of(run)
+    search.radius = np.where(is_worse, np.maximum(before / 10, np.minimum(first, before)), search.radius)
+    search.unit = np.where(
+        leaps & (search.radius != before), search.radius / constants.first_radius, search.unit
+    )
     search.focus = search.focus & (search.radius < widest)
     _place(search, run, constants)
 

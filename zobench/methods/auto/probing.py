@@ -4,7 +4,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.method import Run
-from zobench.methods.auto import geometry, incumbent, ray, rounding, sliding
+from zobench.methods.auto import geometry, incumbent, rare, ray, rounding, sliding
 from zobench.methods.auto.constants import Constants
 from zobench.methods.auto.search import TINY, Losses, Search, clip, mean, rms
 
@@ -28,10 +28,11 @@ def learn(search: Search, run: Run, losses: Losses, stiffening: Array | float, c
     moved = run.project(search.average + weight * (search.x - search.average))
 
     settled = 1 + search.age / constants.settling  # radii change less as the average lengthens
-    shape = geometry.reshaping(search, losses.lifts, settled, constants)
-    shape = geometry.within_reason(search, shape + geometry.travelling(search, constants) / settled)
+    worth = rare.worth(search, 2 * losses.odd.shape[1], constants)
+    shape = geometry.reshaping(search, losses.lifts, settled / worth, constants)
+    shape = geometry.within_reason(search, shape + worth * geometry.travelling(search, constants) / settled)
     change = _resizing(search, run, losses, constants) / settled + shape + stiffening
-    search.radius = search.radius * np.exp(change + geometry.in_proportion(search, moved, constants))
+    search.radius = search.radius * np.exp(change + worth * geometry.in_proportion(search, moved, constants))
     search.average, search.steps = moved, search.steps + 1
 
     slack = search.best_variance + (search.spread / 2) ** 2 * (search.common_noise < search.spread**2 / 4)
@@ -59,6 +60,7 @@ def _slope(search: Search, losses: Losses, constants: Constants) -> Array:
     now = np.maximum(rms(odd), rms(losses.lifts - mean(losses.lifts)) / 2)
     past = clip(search.spread, now / 4, 4 * now)
     search.spread = now * (np.where(search.steps > 0, past, now) / now) ** constants.spread_memory
+    search.spread = np.maximum(search.spread, rare.least_spread(search, constants))
     return ((odd / search.spread)[:, None] @ losses.u)[:, 0] / odd.shape[1]
 
 

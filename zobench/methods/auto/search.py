@@ -47,6 +47,10 @@ def _zero() -> Array:
     return np.zeros((1, 1))
 
 
+def _unknown() -> Array:
+    return np.full((1, 1), np.nan)
+
+
 @saveable
 @dataclass(kw_only=True, eq=False)
 class Search(State):
@@ -100,6 +104,14 @@ class Search(State):
     # Older saved states lack these.
     pressure: Array = field(default_factory=_zero)  # the part of the gradient that the space's sides bear
     lean: Array = field(default_factory=_zero)  # what is added to the average before it is rounded
+    lowest: Array = field(default_factory=_zero)  # the best point that was measured, if losses are exact
+    lowest_loss: Array = field(default_factory=_unknown)
+    start_median: Array = field(default_factory=_unknown)
+    start_highest: Array = field(default_factory=_unknown)
+    start_count: Array = field(default_factory=_zero)
+    wins: Array = field(default_factory=_zero)  # the share of the answer's losses below x₀'s median
+    excesses: Array = field(default_factory=_zero)  # and above x₀'s highest
+    ties: Array = field(default_factory=_zero)  # the share of losses that equal the one before
 
     def take(self, other: Self, runs: Array) -> None:
         """Take over the other's fields for these runs, (R, 1)."""
