@@ -12,6 +12,7 @@ from zobench.methods.surrogate.process import (
     Parameters,
     diagonal,
     harden,
+    is_coarse,
     kernel,
     most_probable,
     prior,
@@ -71,7 +72,7 @@ class Model:
         self._alpha = self._root.T @ (self._root @ (g - self._bowl(self._z)))
         # Row i is αᵢ/√K⁻¹ᵢᵢ standard deviations above what the others predict. A rare 1 among 0s is no outlier.
         sharpness = np.sqrt((self._root**2).sum(0))
-        for _ in range(len(g) // 4 if len(np.unique(losses)) > 2 else 0):
+        for _ in range(0 if is_coarse(losses) else len(g) // 4):
             scores = self._alpha / sharpness
             worst = scores.argmax()
             if scores[worst] < _OUTLIER:

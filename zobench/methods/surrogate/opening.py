@@ -38,6 +38,10 @@ class Region:
         radius = np.maximum(radius, self.increment)
         return np.maximum(centre - radius, self.lower), np.minimum(centre + radius, self.upper)
 
+    def holds(self, points: Array, width: Array) -> bool:
+        """Whether all are allowed, but for rounding."""
+        return bool((abs(self.nearest(points) - points) <= 1e-9 * width).all())
+
     def part(self, free: Array) -> "Region":
         """The region of these coordinates, with the others at the start."""
 
@@ -105,7 +109,7 @@ def design(
         points = np.vstack([points, region.nearest(opening[:count])])
     # Farther if there are points to spare, or if the design has shown nothing; nearer if much is forbidden.
     allowed, forbidden = np.isfinite(losses).sum(), np.isposinf(losses).sum()
-    stretch = max(1, first / size) * (allowed / (allowed + forbidden) if allowed else 1)
+    stretch = max(1, allowed / size) * (allowed / (allowed + forbidden) if allowed else 1)
     width = width_of(region, points[:first], losses)
     spare = max(1, (size - 1) / (2 * d))
     width = np.where(

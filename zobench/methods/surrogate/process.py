@@ -18,6 +18,7 @@ from scipy import linalg, optimize
 from zobench.core.arrays import Array
 
 _JITTER = 1e-9  # of the diagonal, so that Cholesky's method cannot fail
+_PINNED = 1e-3  # shrinks a prior so that the data cannot move it
 _STEP = 1e-6  # for the derivatives of the two warps, which are cheap
 
 
@@ -155,7 +156,12 @@ def surprise(theta: Array, frame: Frame, points: Array, y: Array) -> tuple[float
     return (g - bowl) @ alpha / 2 - np.log(root.diagonal()).sum() - jacobian, np.concatenate(gradient)
 
 
-def prior(d: int) -> tuple[Array, Array]:
+def is_coarse(losses: Array) -> bool:
+    """Whether they take few values, as successes and small counts do."""
+    return len(np.unique(losses)) ** 2 <= max(4, len(losses))
+
+
+def prior(d: int, has_ties: bool = False) -> tuple[Array, Array]:
     """θ = mean + root·N(0, I). Coordinates are exchangeable: each has a shared part and one of its own."""
 
     def alike(shared: float, apart: float) -> Array:
@@ -173,18 +179,23 @@ def prior(d: int) -> tuple[Array, Array]:
     root = linalg.block_diag(alike(0.5, 0.5), alike(2, 0.7), noise, np.diag([1, 2, 2, 2, 2, 1, 2]))
     # The trend's size in u does not depend on the common length, so each term carries the power that undoes it.
     root[-7:-1] += np.outer([0, 4, 2, 2, 4, 2], root[:d].mean(0))
+    if has_ties:
+        # Ties would reward a warp that squeezes them, and noise that vanishes around them, without end.
+        mean.softness[:], mean.noise[0] = 20, 0
+        root[-1] *= _PINNED
+        root[2 * d + 1 : -7] *= _PINNED
     return np.concatenate(mean), root
 
 
 def most_probable(starts: list[Array], frame: Frame, points: Array, y: Array) -> Array:
     """θ by a few steps of L-BFGS from each start, in coordinates in which the prior is N(0, I)."""
-    mean, root = prior(points.shape[1])
+    mean, root = prior(points.shape[1], is_coarse(y))
 
     def objective(white: Array) -> tuple[float, Array]:
         value, gradient = surprise(mean + root @ white, frame, points, y)
         return value + white @ white / 2, root.T @ gradient + white
 
     settings = {"jac": True, "bounds": optimize.Bounds(-6, 6), "options": {"maxfun": 25, "ftol": 1e-4}}
-    whites = [linalg.solve_triangular(root, start - mean, lower=True) for start in starts]
+    whites = [linalg.solve_triangular(root, start - mean, lower=True).clip(-6, 6) for start in starts]
     found = [optimize.minimize(objective, white, method="L-BFGS-B", **settings) for white in whites]
     return mean + root @ min(found, key=lambda result: result.fun).x
