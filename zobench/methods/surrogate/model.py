@@ -81,7 +81,7 @@ class Model:
             g[worst] -= cut
             self._alpha -= cut * self._root[:, worst] @ self._root
         self.fitted, self.trimmed = g - noise * self._alpha, self.as_loss(g)
-        self.unexplained = ((self._alpha / sharpness**2) ** 2).mean() / g.var()  # leaving one out
+        self.unexplained = ((self._alpha / sharpness**2) ** 2).mean() / (g.var() or 1)  # leaving one out
 
     def as_loss(self, g: Array) -> Array:
         memory = self.memory

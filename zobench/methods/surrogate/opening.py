@@ -1,7 +1,7 @@
-"""The region, the width of the part that is worth a look, and the points that come before there is a model."""
+"""The allowed region, the width of the part that is worth a look, and the points that come before there is a model."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -11,11 +11,12 @@ from zobench.core.arrays import Array
 REACH = 0.3  # of the width: how far the design, and each later step, may go
 _LOOSE = 1000  # bounds that are this many times the start's size may be no more than a formality
 _RUNGS = 4
+_OPTIONS = 8  # random points for each one of the design
 
 
 @dataclass(frozen=True)
 class Region:
-    """The arrays are (d,). `nearest` maps points (n, d) to the nearest allowed ones."""
+    """Where points may lie. The arrays are (d,). `nearest` maps points (n, d) to the nearest allowed ones."""
 
     x0: Array
     lower: Array
@@ -50,6 +51,11 @@ class Region:
 
         return Region(self.x0[free], self.lower[free], self.upper[free], self.increment[free], nearest)
 
+    def entered(self) -> "Region":
+        """With the start moved inside, in case the bounds have changed since."""
+        start = self.x0[None]
+        return self if self.holds(start, abs(start)) else replace(self, x0=self.nearest(start)[0])
+
     def whole(self, points: Array, free: Array) -> Array:
         filled = np.tile(self.x0, (len(points), 1))
         filled[:, free] = points
@@ -69,6 +75,18 @@ def width_of(region: Region, points: Array, losses: Array) -> Array:
     """(d,). Wide enough to reach every point that did as well as the start."""
     farthest = abs(_no_worse(region, points, losses) - region.x0).max(0, initial=0)
     return np.clip(farthest / REACH, region.narrow, region.span)
+
+
+def crowding(points: Array, losses: Array, width: Array) -> float:
+    """The share of the width that is worth a look, if most points were forbidden.
+
+    It reaches well past those that were not, or most of the way to the nearest one that was.
+    """
+    allowed, forbidden = points[np.isfinite(losses)], points[np.isposinf(losses)]
+    if not 0 < 2 * len(allowed) < len(forbidden):
+        return 1
+    good, bad = (abs((rows - allowed[0]) / (REACH * width)).max(1) for rows in (allowed, forbidden))
+    return min(1, max(1.5 * good.max(), 0.7 * bad.min())) or 1
 
 
 def _ladder(region: Region, points: Array, losses: Array) -> Array:
@@ -91,7 +109,7 @@ def _ladder(region: Region, points: Array, losses: Array) -> Array:
 
 def design_size(d: int, budget: int) -> int:
     """The start, and a tenth of the budget, or two points a coordinate if a quarter of it pays for them."""
-    return 1 + max(6, min(budget // 10, 10 * d), min(int(2 * d), budget // 4))
+    return 1 + max(6, min(budget // 10, 10 * d), min(2 * d, budget // 4))
 
 
 def design(
@@ -107,19 +125,20 @@ def design(
         opening = region.x0[None]
     if len(opening):
         points = np.vstack([points, region.nearest(opening[:count])])
-    # Farther if there are points to spare, or if the design has shown nothing; nearer if much is forbidden.
-    allowed, forbidden = np.isfinite(losses).sum(), np.isposinf(losses).sum()
-    stretch = max(1, allowed / size) * (allowed / (allowed + forbidden) if allowed else 1)
+    # Farther if there are points to spare, or if the design has shown nothing.
+    allowed = np.isfinite(losses).sum()
     width = width_of(region, points[:first], losses)
     spare = max(1, (size - 1) / (2 * d))
     width = np.where(
         np.isinf(region.span), region.narrow, width * np.where(width < region.span / 2, 1, spare)
     )
-    is_barred = allowed and np.isposinf(losses[(points[:first] == region.x0).all(1)]).any()
-    centre = points[np.nanargmin(losses)] if is_barred else region.x0
-    low, high = region.around(centre, REACH * stretch * width)
+    centre = region.x0
+    if allowed and np.isposinf(losses).any():  # the start may be at the edge of what is allowed, or past it
+        centre = region.nearest(points[:first][np.isfinite(losses)].mean(0, keepdims=True))[0]
+    width *= max(1, (allowed or np.isposinf(losses).sum()) / size)
+    low, high = region.around(centre, REACH * width * crowding(points[:first], losses, width))
     while len(points) < first + count:
-        options = region.nearest(rng.uniform(low, high, (8, d)))
+        options = region.nearest(rng.uniform(low, high, (_OPTIONS, d)))
         if d > 2 and len(points) in (1, 2):
             options = region.nearest(low + np.array([[0.15], [0.85]]) * (high - low))
         gaps = cdist(options / (high - low), points / (high - low)).min(1)
