@@ -1,20 +1,21 @@
 """`make few`: `auto` and `surrogate` beside PyBADS and Optuna, with 30, 60 and 200 samples.
 
 The peers' finished runs are kept in the results folder, under their versions, and are not run again.
+Only the whole comparison is written into the manual. For a quick look: --development --seeds 1 --budgets 30 60.
 """
 
 import argparse
 import logging
 import sys
 import warnings
-from functools import cache, partial
+from functools import partial
 from importlib import metadata
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from few_problems import halves
+from few_problems import halves, named
 from joblib import Memory, Parallel, delayed, hash
 from manual import publish, short
 from threadpoolctl import threadpool_limits
@@ -25,7 +26,7 @@ from zobench.errors import InputError
 from zobench.report.charts import Chart, Line, Palette, Panel
 from zobench.report.table import Best, Table
 
-BUDGETS = (30, 60, 200)
+BUDGETS = [30, 60, 200]
 FIRST_SEED, SEEDS = 3000, 3  # nothing was developed on these
 FLOOR = 0.005  # so that no problem outweighs the others by being solved to more digits
 CLEARLY_WORSE = 1.1  # times the first gap
@@ -70,13 +71,6 @@ METHODS |= {"PyBADS": by_pybads, "Optuna": by_optuna}
 PEERS = {"PyBADS": "pybads", "Optuna": "optuna"}
 
 
-@cache
-def named(problem):
-    """The case, and its first gap."""
-    (case,) = [case for half in halves().values() for case in half if case.name == problem]
-    return case, case.objective(case.x0) - case.best
-
-
 def share_left(method, problem, budget, seed, version=None):
     """Of the first gap, at the method's answer. `version` only tells kept runs apart."""
     case, gap = named(problem)
@@ -103,8 +97,9 @@ def run(folder, method, *arguments):
 
 def summary(runs):
     """The table and the figure."""
+    methods = list(runs["method"].unique())
     medians = runs.groupby(["half", "budget", "method", "problem"])["left"].median().clip(lower=FLOOR)
-    left = np.exp(np.log(medians).groupby(["half", "budget", "method"]).mean()).unstack()[list(METHODS)]
+    left = np.exp(np.log(medians).groupby(["half", "budget", "method"]).mean()).unstack()[methods]
     worse = (runs["left"] > CLEARLY_WORSE).groupby([runs["half"], runs["budget"], runs["method"]]).mean()
     rows = []
     for (half, budget), shares in left.iterrows():
@@ -120,7 +115,7 @@ def summary(runs):
         lines = [
             Line(
                 method,
-                np.array(BUDGETS),
+                shares.index.to_numpy(),
                 shares.to_numpy(),
                 palette.style(method, method)._replace(marker="o"),
             )
@@ -129,7 +124,7 @@ def summary(runs):
         panels.append(Panel(half, "samples", "share left", lines, log="xy"))
     caption = "The geometric mean over problems of the median over seeds."
     return [
-        Table("few", title, ["problems", "samples", *METHODS], rows, note, labels=2),
+        Table("few", title, ["problems", "samples", *methods], rows, note, labels=2),
         Chart("few", title, caption, panels),
     ]
 
@@ -137,10 +132,13 @@ def summary(runs):
 def main(arguments):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("outputs"))
-    parser.add_argument("--seeds", type=int, default=SEEDS, help="another number leaves the manual alone")
+    parser.add_argument("--seeds", type=int, default=SEEDS)
+    parser.add_argument("--budgets", type=int, nargs="+", default=BUDGETS)
+    parser.add_argument("--methods", choices=METHODS, nargs="+", default=list(METHODS))
+    parser.add_argument("--jobs", type=int, default=-1, help="processes; one a core by default")
     parser.add_argument("--development", action="store_true", help="only that half, on other seeds")
     flags = parser.parse_args(arguments)
-    for package in PEERS.values():
+    for package in [PEERS[method] for method in flags.methods if method in PEERS]:
         if not any(metadata.distributions(name=package)):
             raise InputError(f"This comparison needs the package {package}: pip install {package}")
     folder = flags.out / "few"
@@ -149,12 +147,16 @@ def main(arguments):
     keys = [
         (half, method, case.name, budget, first_seed + seed)
         for half in (["development"] if flags.development else halves())
-        for case, method, budget, seed in product(halves()[half], METHODS, BUDGETS, range(flags.seeds))
+        for case, method, budget, seed in product(
+            halves()[half], flags.methods, flags.budgets, range(flags.seeds)
+        )
     ]
     runs = pd.DataFrame(keys, columns=["half", "method", "problem", "budget", "seed"])
-    runs["left"] = Parallel(-1)(delayed(run)(folder, *key[1:]) for key in keys)
+    runs["left"] = Parallel(flags.jobs)(delayed(run)(folder, *key[1:]) for key in keys)
     runs.to_csv(folder / "runs.csv", index=False)
-    publish("few.md", summary(runs), folder, flags.seeds == SEEDS and not flags.development)
+    choices = ("seeds", "budgets", "methods", "development")
+    is_whole = all(getattr(flags, name) == parser.get_default(name) for name in choices)
+    publish("few.md", summary(runs), folder, is_whole)
     return 0
 
 

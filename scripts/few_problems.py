@@ -213,3 +213,10 @@ def halves():
         "development": made_up[::2] + simopt[1::2] + simopt[-1:],
         "held out": made_up[1::2] + simopt[:-1:2],
     }
+
+
+@cache
+def named(name):
+    """The case, and its first gap."""
+    (found,) = [each for half in halves().values() for each in half if each.name == name]
+    return found, found.objective(found.x0) - found.best
