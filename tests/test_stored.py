@@ -96,3 +96,20 @@ def test_a_deployment_of_format_1(zobench):
     before = [row | {"status": "ok"} for row in rows(STORED / "deployment_1", "observations.csv")]
     assert rows("shop", "observations.csv")[:18] == before
     assert "tea" in zobench("report shop")
+
+
+@pytest.mark.parametrize(
+    ("method", "x"),
+    [("auto", [3.058956911111603, 3.210611614918486]), ("response", [3.1489132953877355, 3.036800729505674])],
+)
+def test_a_checkpoint_of_format_1_of_a_method_that_has_changed(method, x):
+    class PaidFor:
+        def draw(self, x, rng):
+            raise AssertionError("the checkpoint holds this sample")
+
+        def loss(self, x, sold):
+            return -(x - 1) @ sold
+
+    shutil.copy(STORED / f"checkpoint_1_{method}.jsonl", "log")
+    result = minimize(PaidFor(), [2.0, 2.0], bounds=(1, 8), budget=60, method=method, checkpoint="log")
+    assert result.x.tolist() == pytest.approx(x, rel=1e-6) and result.improved

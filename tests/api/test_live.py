@@ -178,7 +178,8 @@ def test_a_users_method_keeps_a_field_whose_name_became_an_argument():
     assert set(seen) == {5}
 
 
-START = "estimator=response problem.loss=till.py:profit problem.maximize=true problem.lower=1.6 problem.upper=8 budget=70"
+START = "estimator=response problem.loss=till.py:profit problem.maximize=true"
+START += " problem.lower=1.6 problem.upper=8 budget=70"
 TWO = "problem.names=[tea,cake] problem.x0=[2.4,3.2]"
 
 

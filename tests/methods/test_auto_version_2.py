@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from zobench import minimize
-from zobench.methods.auto import Auto, AutoOfVersion2
+from zobench.methods.auto import Auto
+from zobench.methods.auto.version_2 import AutoOfVersion2
 
 
 def bowl(x, rng):
@@ -57,5 +58,5 @@ RECORDED = {
 
 @pytest.mark.parametrize("name", CASES)
 def test_it_asks_what_the_release_asked(name, monkeypatch):
-    monkeypatch.setattr(Auto, "constants", AutoOfVersion2.constants)
+    monkeypatch.setattr(Auto, "composed", lambda self, guard, outlook: guard(AutoOfVersion2()))
     np.testing.assert_allclose(ending(*CASES[name]), RECORDED[name], rtol=1e-9)

@@ -41,7 +41,8 @@ class Simulation:
         self.instances = cast(Simulated, problem.instances([problem], [task.seed]))
         budget = max([task.budget, *task.later_budgets])
         self._oracle = Oracle(problem, self.instances, [task.seed], task.x0[None], budget)
-        task = replace(task, is_of_version_2=bool(log and log.has_format_1))
+        if log and log.has_format_1:
+            task = replace(task, is_of_version_2=True, is_in_time=False)
         self.study, self._log = Study(task, spec, mu, step_size, self._oracle.known), log
         self.instances.log, self.instances.stops_at_failure = log, task.on_failure == "raise"
         self.watch: Callable[[int, float], None] = lambda count, seconds: (

@@ -8,6 +8,7 @@ from zobench.core.method import Method, Outlook, Run
 from zobench.keys import quiet
 from zobench.methods.auto.method import Auto as GradientSearch
 from zobench.methods.auto.search import Search
+from zobench.methods.auto.version_2 import AutoOfVersion2
 from zobench.methods.guards.checking import Checking
 from zobench.methods.guards.handover import Handover
 from zobench.methods.history import WithHistory
@@ -39,7 +40,7 @@ class Auto(WithHistory, GradientSearch):
 
     def composed(self, guard: Callable[[Method[Any]], Method[Any]], outlook: Outlook) -> Method[Any]:
         if outlook.is_of_version_2:
-            return guard(self)
+            return guard(AutoOfVersion2(use_gradient=self.use_gradient))
         if not self._begins_with_surrogate(outlook):
             return Checking(guard(self)) if outlook.is_in_time else guard(self)
         from zobench.methods.surrogate import Surrogate

@@ -1,7 +1,6 @@
 """The end of a run: the answer and x₀ are tried side by side. The verdict rests on these samples alone."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +16,7 @@ from zobench.methods.guards.around import Around, AroundState
 _LEAST = 4  # two at each point give an interval
 
 
-def usual_share(budget: int) -> int:
+def _share(budget: int) -> int:
     """8% of a small budget. Beyond 600 samples it grows only as fast as the answer gains precision."""
     return max(_LEAST if budget < 50 else 6, 2 * round(min(0.04 * budget, math.sqrt(budget))))
 
@@ -37,15 +36,16 @@ class Checking(Around[CheckingState]):
 
     lockstep, needs_record = False, True
 
-    def __init__(self, inner: Method[Any], share: Callable[[int], int] = usual_share) -> None:
+    def __init__(self, inner: Method[Any], is_of_version_2: bool = False) -> None:
+        """`is_of_version_2`: it takes what the inner method leaves, all at the answer."""
         super().__init__(inner)
-        self._share = share
+        self._is_of_version_2 = is_of_version_2
 
     def _kept_back(self, run: Run) -> int:
-        kept, batch = self._share(run.budget), run.batch or 1
+        kept, batch = _share(run.budget), run.batch or 1
         rounds = min(round((run.budget - kept) / batch), (run.budget - _LEAST) // batch)
         is_affordable = rounds * batch >= max(self.least_budget(run.x0.shape[1]), 2 * run.budget / 3)
-        return run.budget - rounds * batch if is_affordable else 0
+        return run.budget - rounds * batch if is_affordable and not self._is_of_version_2 else 0
 
     def view(self, run: Run, state: CheckingState) -> Run:
         budget = run.budget - self._kept_back(run) - state.withheld
@@ -63,9 +63,14 @@ class Checking(Around[CheckingState]):
         state.is_checking = query is None
         if query is not None:
             return query
-        is_start = np.arange(left) % 2 == 1
+        is_start = (np.arange(left) % 2 == 1) & (not self._is_of_version_2)
         points = np.where(is_start[:, None], state.x, self.inner.output(state.inner))
-        return Query(points[None], 1, np.arange(left) // 2, np.where(is_start, START, FINAL)[None])
+        return Query(
+            points[None],
+            1,
+            np.arange(left) // (2 - self._is_of_version_2),
+            np.where(is_start, START, FINAL)[None],
+        )
 
     def tell(self, run: Run, state: CheckingState, observed: Observed) -> None:
         state.is_checked = state.is_checking

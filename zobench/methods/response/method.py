@@ -17,6 +17,7 @@ from zobench.core.verdict import Evidence
 from zobench.errors import UserCodeError
 from zobench.methods.auto.geometry import unit_of
 from zobench.methods.auto.method import Auto
+from zobench.methods.auto.version_2 import AutoOfVersion2
 from zobench.methods.guards.checking import Checking
 from zobench.methods.guards.handover import Handover
 from zobench.methods.history import Subject, WithHistory
@@ -79,10 +80,12 @@ class Response(WithHistory, Method[Modelling]):
         return budget // _STEPS + 6
 
     def composed(self, guard: Callable[[Method[Any]], Method[Any]], outlook: Outlook) -> Method[Any]:
-        first = _OfVersion2(**vars(self)) if outlook.is_of_version_2 else self
-        both = Handover(first, guard(Auto()), "The black-box search of auto", opens_with_second=True)
+        first, search = (
+            (_OfVersion2(**vars(self)), AutoOfVersion2()) if outlook.is_of_version_2 else (self, Auto())
+        )
+        both = Handover(first, guard(search), "The black-box search of auto", opens_with_second=True)
         if not outlook.world.has_time or self.family == "reals":
-            return Checking(both, lambda budget: 0) if outlook.is_of_version_2 else Checking(both)
+            return Checking(both, outlook.is_of_version_2)
         from zobench.methods.trial.method import Trial
 
         return Handover(
