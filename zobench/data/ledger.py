@@ -12,7 +12,7 @@ from zobench.data import selection
 from zobench.data.features import NO, YES, tokens
 from zobench.data.headings import KEY, PRICE, UNITS, Heading, Headings, is_wide, owners
 from zobench.data.plausible import beyond, looks_like_logs, misfit
-from zobench.data.sold_out import read_units
+from zobench.data.sold_out import SOLD_OUT, read_units
 from zobench.data.table import Table, listed, plain
 from zobench.errors import InputError
 
@@ -142,6 +142,14 @@ class Ledger:
         values, sold_out = self._figures(name, UNITS, column, owner)
         if column is not None and not self._is_exp(name, UNITS) and self._says_log(name, column):
             raise self._log_fault(UNITS if self.is_long else name, column)
+        headings = [plain(heading) for heading in self.table.header]
+        if column is not None and plain(SOLD_OUT) in headings:  # it says yes, or names the columns
+            marks = [
+                {*map(plain, str(cell).split(","))}
+                for cell in self.table.cells(headings.index(plain(SOLD_OUT)))
+            ]
+            is_marked = np.array([bool(own & {headings[column], *YES}) for own in marks])
+            sold_out = sold_out | (self._by_day(is_marked, owner) == 1)
         return values, sold_out
 
     def _says_log(self, name: str, column: int) -> bool:

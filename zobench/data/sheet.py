@@ -9,11 +9,10 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.record import STATUS_NAMES
 from zobench.data.numerals import is_number
-from zobench.data.sold_out import read_units, split_sold_out
+from zobench.data.sold_out import SOLD_OUT, read_units, split_sold_out
 from zobench.data.table import Format, Table, plain, shown
 from zobench.errors import InputError
 
-SOLD_OUT = "sold out"  # a note that names the entries which are lower bounds
 OUR_NOTES = LOST, TOO_LATE = "lost", "too late to be used"
 
 

@@ -8,6 +8,7 @@ from zobench.core.arrays import Array
 from zobench.data.numerals import Cell, is_number
 from zobench.data.table import Table
 
+SOLD_OUT = "sold out"  # the heading of a note that names the entries which are lower bounds
 _WORDS = r"sold[ _-]?out|out of stock|stock[ _-]?out|ran out|ausverkauft|épuisé|agotado|完売|売り?切れ?"
 _CLOSED = ("closed", "geschlossen", "fermé", "cerrado", "休業")
 _MARK = re.compile(rf"[ ,;:(\[–-]*(?:{_WORDS})(?: at| after)?[ ,;:!)\]–-]*|^'?(?:>=?|≥|at least)|\+$", re.I)

@@ -8,7 +8,7 @@ from zobench.core.record import Record
 from zobench.data.dates import parse_days
 from zobench.data.features import NO, YES
 from zobench.data.numerals import is_gap, readings
-from zobench.data.sheet import SOLD_OUT
+from zobench.data.sold_out import SOLD_OUT
 from zobench.data.table import plain
 from zobench.errors import InputError
 
