@@ -7,3 +7,7 @@ COST = np.array([1.0, 2.0, 3.0])
 
 def loss(prices, sold):
     return -(prices - COST) @ sold
+
+
+def profit(prices, sold):
+    return (prices - COST) @ sold
