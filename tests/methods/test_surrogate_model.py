@@ -189,6 +189,15 @@ def test_rare_successes():
     assert min(map(chance, answers)) > 0.25  # the start has 0.05
 
 
+def test_small_counts_with_outliers():
+    def loss(x, rng):
+        return 1000 if rng.random() < 0.02 else -rng.poisson(4 * np.exp(-((x - 6) ** 2).sum() / 8))
+
+    x, _, losses = search(space_of([4] * 3, 0, 10), loss, 200, batch=10)
+    assert losses.max() == 1000
+    assert gap_left(x, [4] * 3, 6) < 0.2
+
+
 @pytest.mark.parametrize(
     ("x0", "more", "centre", "best"),
     [

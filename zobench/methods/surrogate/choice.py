@@ -69,8 +69,11 @@ def _least(record: Record, model: Model, options: Array, caution: float) -> Arra
 
 
 def best_row(record: Record, model: Model, caution: float) -> Array:
-    """Moved to the nearest allowed point, if it is not one."""
+    """Moved to the nearest allowed point, if it is not one, as may be in a history."""
     rows = model.points[np.argsort(model.fitted, kind="stable")[:_RIVALS]]
+    best = _least(record, model, rows, caution)
+    if record.region.holds(best[None], record.width):
+        return best
     return _least(record, model, record.region.nearest(rows), caution)
 
 
@@ -124,7 +127,6 @@ def informative(
         pick = 1 + turn if turn < len(chosen) else int(scores.argmax())
         picks.append(pick)
         is_spent |= record.is_exact & among(pool, pool[[pick]])
-        covariance -= np.outer(covariance[pick], covariance[pick]) / (
-            max(covariance[pick, pick], 0) + noise[pick]
-        )
+        shared = covariance[pick]
+        covariance -= np.outer(shared, shared) / (max(shared[pick], 0) + noise[pick])
     return pool[picks]

@@ -21,6 +21,9 @@ from zobench.methods.surrogate.process import (
 )
 
 _FITTED_ROWS, _USED_ROWS = 250, 1200  # the cost is cubic
+_GAP = 10  # times the range of the losses below it
+_UNWARPED = 1.5  # standard deviations of the noise above the best mean
+_EDGE = 0.75  # of the width: a best row that is farther from the start widens the frame
 _GROWTH = 1.12  # of the record, between fits
 _OUTLIER, _TRIMMED = 3.5, 2.5  # standard deviations: a loss above the first is lowered to the second
 
@@ -66,9 +69,9 @@ class Model:
         self.frame, self._p = _frame(region, memory.width, memory.centre), Parameters.of(memory.theta)
         self._z, noise = self._scaled(self.points), self.noise(self.points)
         self._root = whitener(kernel(self._z, self._z, self._p.variance), noise)
-        g = (
-            soften((losses[used] - memory.knot) / memory.unit, self._p.softness) - memory.shift
-        ) / memory.size
+        self.trimmed = losses[used].astype(float)
+        soft = soften((self.trimmed - memory.knot) / memory.unit, self._p.softness)
+        g = (soft - memory.shift) / memory.size
         self._alpha = self._root.T @ (self._root @ (g - self._bowl(self._z)))
         # Row i is αᵢ/√K⁻¹ᵢᵢ standard deviations above what the others predict. A rare 1 among 0s is no outlier.
         sharpness = np.sqrt((self._root**2).sum(0))
@@ -79,8 +82,9 @@ class Model:
                 break
             cut = (scores[worst] - _TRIMMED) / sharpness[worst]
             g[worst] -= cut
+            self.trimmed[worst] = self.as_loss(g[[worst]]).item()
             self._alpha -= cut * self._root[:, worst] @ self._root
-        self.fitted, self.trimmed = g - noise * self._alpha, self.as_loss(g)
+        self.fitted = g - noise * self._alpha
         self.unexplained = ((self._alpha / sharpness**2) ** 2).mean() / (g.var() or 1)  # leaving one out
 
     def as_loss(self, g: Array) -> Array:
@@ -121,7 +125,8 @@ def _refitted(region: Region, model: Model, rows: int) -> Memory:
     best, before = model.fitted.argmin(), model.memory
     centre = model.points[best]
     width = np.clip(2 * abs(centre - region.x0), before.width, region.span)
-    knot = model.as_loss(model.fitted[best] + 1.5 * model.noise(centre[None]) ** 0.5).item()
+    knot = model.as_loss(model.fitted[best] + _UNWARPED * model.noise(centre[None]) ** 0.5).item()
+    knot = np.clip(knot, model.trimmed.min(), model.trimmed.max())
     has_doubled = rows.bit_length() > before.rows.bit_length()  # then a poor local optimum of θ can be left
     starts = [before.theta, prior(len(centre))[0]][: 1 + has_doubled]
     return _fitted(region, model.points, model.trimmed, width, centre, knot, starts, rows)
@@ -145,18 +150,28 @@ def _fitted(
     return Memory(theta, width, centre, knot, unit, float(g.mean()), float(g.std()), rows)
 
 
+def _capped(losses: Array) -> Array:
+    """Coarse losses are not warped, so outliers and penalties beyond a wide gap are brought near the rest."""
+    values = np.unique(losses)
+    below = np.diff(values).argmax()
+    spread = values[below] - values[0]
+    is_apart = 0 < _GAP * spread < values[below + 1] - values[below]
+    return np.minimum(losses, values[below] + spread) if is_apart else losses
+
+
 def fit(
     region: Region, points: Array, losses: Array, width: Array, memory: Memory | None, anew: bool
 ) -> Model:
     """The losses are finite and not all equal. θ is kept until the record has grown, unless it is wanted anew."""
+    if is_coarse(losses):
+        losses = _capped(losses)
     if memory is None:
         start, median = prior(len(width))[0], float(np.median(losses))
         memory = _fitted(region, points, losses, width, points[losses.argmin()], median, [start], len(losses))
         anew = True
     model = Model(region, memory, points, losses)
-    has_left = (abs(model.points[model.fitted.argmin()] - region.x0) > 0.75 * memory.width)[
-        memory.width < region.span
-    ]
+    travel = abs(model.points[model.fitted.argmin()] - region.x0)
+    has_left = (travel > _EDGE * memory.width) & (memory.width < region.span)
     if anew or has_left.any() or len(losses) >= _GROWTH * memory.rows:
         return Model(region, _refitted(region, model, len(losses)), points, losses)
     return model

@@ -19,6 +19,8 @@ from zobench.core.arrays import Array
 
 _JITTER = 1e-9  # of the diagonal, so that Cholesky's method cannot fail
 _PINNED = 1e-3  # shrinks a prior so that the data cannot move it
+_EVALUATIONS = 25  # of the evidence in a fit, which starts where the last one ended
+_FARTHEST = 6  # standard deviations from the prior mean
 _STEP = 1e-6  # for the derivatives of the two warps, which are cheap
 
 
@@ -157,8 +159,9 @@ def surprise(theta: Array, frame: Frame, points: Array, y: Array) -> tuple[float
 
 
 def is_coarse(losses: Array) -> bool:
-    """Whether they take few values, as successes and small counts do."""
-    return len(np.unique(losses)) ** 2 <= max(4, len(losses))
+    """Whether they take few values, or one value often, as successes, small counts and rare sales do."""
+    counts = np.unique(losses, return_counts=True)[1]
+    return len(counts) ** 2 <= len(losses) or 3 * counts.max() > len(losses)
 
 
 def prior(d: int, has_ties: bool = False) -> tuple[Array, Array]:
@@ -175,8 +178,15 @@ def prior(d: int, has_ties: bool = False) -> tuple[Array, Array]:
         bowl=np.array([-1.5]),
         softness=np.array([1.0]),
     )
-    noise = linalg.block_diag(2.5, 0.5, alike(2 / d, 0.7 / d**0.5))
-    root = linalg.block_diag(alike(0.5, 0.5), alike(2, 0.7), noise, np.diag([1, 2, 2, 2, 2, 1, 2]))
+    spread = Parameters(
+        length=alike(0.5, 0.5),
+        bend=alike(2, 0.7),
+        noise=linalg.block_diag(2.5, 0.5, alike(2 / d, 0.7 / d**0.5)),
+        variance=np.diag([1, 2, 2, 2, 2]),
+        bowl=np.array([1.0]),
+        softness=np.array([2.0]),
+    )
+    root = linalg.block_diag(*spread)
     # The trend's size in u does not depend on the common length, so each term carries the power that undoes it.
     root[-7:-1] += np.outer([0, 4, 2, 2, 4, 2], root[:d].mean(0))
     if has_ties:
@@ -195,7 +205,11 @@ def most_probable(starts: list[Array], frame: Frame, points: Array, y: Array) ->
         value, gradient = surprise(mean + root @ white, frame, points, y)
         return value + white @ white / 2, root.T @ gradient + white
 
-    settings = {"jac": True, "bounds": optimize.Bounds(-6, 6), "options": {"maxfun": 25, "ftol": 1e-4}}
-    whites = [linalg.solve_triangular(root, start - mean, lower=True).clip(-6, 6) for start in starts]
+    settings = {
+        "jac": True,
+        "bounds": optimize.Bounds(-_FARTHEST, _FARTHEST),
+        "options": {"maxfun": _EVALUATIONS, "ftol": 1e-4},
+    }
+    whites = linalg.solve_triangular(root, (starts - mean).T, lower=True).T.clip(-_FARTHEST, _FARTHEST)
     found = [optimize.minimize(objective, white, method="L-BFGS-B", **settings) for white in whites]
     return mean + root @ min(found, key=lambda result: result.fun).x
