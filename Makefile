@@ -6,7 +6,7 @@ DATA ?= any
 BIN := $(VENV)/bin
 EXPERIMENTS := error_mu n_against_m sphere_gauss error_d samples_d samples_epsilon
 
-.PHONY: run test lint tables theory leaderboard response inertia simopt bench
+.PHONY: run test lint tables theory leaderboard response inertia simopt few shop bench
 
 run: $(VENV)/.has-core
 	$(BIN)/zobench run -m estimator=co,sph,ga,og,ogvr problem=pricing seeds=10 out=$(OUT)/demo-synthetic
@@ -31,6 +31,12 @@ response inertia: $(VENV)/.has-core
 
 simopt: $(VENV)/.has-dev
 	$(BIN)/python scripts/against_simopt.py --out $(OUT)
+
+few: $(VENV)/.has-few
+	$(BIN)/python scripts/few.py --out $(OUT)
+
+shop: $(VENV)/.has-core
+	$(BIN)/python scripts/shop.py --out $(OUT)
 
 theory: $(VENV)/.has-core
 	for name in $(EXPERIMENTS); do $(BIN)/zobench run sweep=theory_$$name out=$(OUT)/theory || exit; done

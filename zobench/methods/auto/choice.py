@@ -14,7 +14,7 @@ from zobench.methods.guards.handover import Handover
 from zobench.methods.history import WithHistory
 
 # Beyond these the search does as well, and the model's cubic cost begins to tell.
-_MOST_SAMPLES, _MOST_DIMENSIONS = 250, 20
+_MOST_SAMPLES, _MOST_DIMENSIONS = 300, 100
 
 
 def _too_many(run: Run) -> str:

@@ -99,7 +99,9 @@ class Surrogate(WithHistory, Method[Fitting]):
         state.memory = None if has_new_bounds else state.memory
         region = _region(run, *run.record.tried_range(run.record.usable()))
         with _libraries().limit(limits=1):
-            x, state.level = search.recommend(region, *self._rows(run), run.rng.generators[0], state.memory)
+            x, state.level = search.recommend(
+                region, *self._rows(run), run.rng.generators[0], state.memory, run.spent >= run.budget
+            )
         state.x = x[None]
 
     def estimated_loss(self, state: Fitting) -> Array | None:

@@ -71,9 +71,17 @@ def propose(
 
 
 def recommend(
-    region: Region, points: Array, losses: Array, rng: np.random.Generator, memory: Memory | None
+    region: Region,
+    points: Array,
+    losses: Array,
+    rng: np.random.Generator,
+    memory: Memory | None,
+    is_final: bool = True,
 ) -> tuple[Array, float]:
-    """The answer (d,), and the estimate of F there, which is NaN while no loss is finite."""
+    """The answer (d,), and the estimate of F there, which is NaN while no loss is finite.
+
+    One that is not final is neither refitted nor polished, as there is one after every step.
+    """
     region, free, finite = region.entered(), region.span > 0, losses[np.isfinite(losses)]
     if not len(finite) or not free.any():
         return region.x0, float(finite.mean()) if len(finite) else np.nan
@@ -86,11 +94,11 @@ def recommend(
             return region.whole(row, free)[0], float(record.losses[among(record.points, row)][0])
     if record.is_flat:
         return region.x0, float(record.losses[0]) if len(record.losses) else np.nan
-    model = fit(record.region, record.points, record.losses, record.width, memory, anew=True)
+    model = fit(record.region, record.points, record.losses, record.width, memory, anew=is_final)
     if len(record.forbidden):  # then only a row is known to be allowed
         best = best_row(record, model, _ANSWER_CAUTION)
     else:
-        best = incumbent(record, model, _ANSWER_CAUTION, _POLISHING_ROUNDS, rng)
+        best = incumbent(record, model, _ANSWER_CAUTION, _POLISHING_ROUNDS * is_final, rng)
     lead, sd = against_first(model, np.array([start, best]))
     if may_stay and not (model.unexplained < 1 and lead[1] > _EVIDENCE * sd[1]):
         best = start
