@@ -13,13 +13,13 @@ from zobench.methods.guards.checking import Checking
 from zobench.methods.guards.handover import Handover
 from zobench.methods.history import WithHistory
 
-# Beyond these the search does as well, and the model's cubic cost begins to tell.
-_MOST_SAMPLES, _MOST_DIMENSIONS = 300, 100
+# From here on the search catches up in few dimensions, and takes a hundredth of the time.
+_MANY_SAMPLES, _MOST_DIMENSIONS = 300, 100
 
 
 def _too_many(run: Run) -> str:
     """Asked before each step, as the budget can be raised."""
-    is_large = run.budget > _MOST_SAMPLES
+    is_large = run.budget >= _MANY_SAMPLES
     return (
         "the budget is large enough for it" if is_large and run.iteration and not run.world.max_change else ""
     )
@@ -34,7 +34,7 @@ class Auto(WithHistory, GradientSearch):
         Nor can the search keep to `max_change`.
         """
         knows_more = outlook.is_common or (self.use_gradient and outlook.has_gradient)
-        is_few = outlook.budget <= _MOST_SAMPLES and outlook.d <= _MOST_DIMENSIONS
+        is_few = outlook.budget < _MANY_SAMPLES and outlook.d <= _MOST_DIMENSIONS
         is_needed = self.history is not None or outlook.world.max_change is not None
         return is_needed or (self.use_surrogate and is_few and not knows_more)
 
