@@ -29,6 +29,8 @@ def unit_of(run: Run) -> Array:
     if run.space is None:
         return unit
     half = (run.space.upper - run.space.lower) / 2
+    if run.space.texts:  # from 0, a shared budget is all that tells the scale
+        unit = np.where((largest == 0) & run.space.rows.any(axis=0), run.space.scale / 4, unit)
     credible = np.where(largest > 0, np.maximum(2 * largest, unit), np.inf)
     return np.where(np.isfinite(half), np.where(half < 10 * credible, half, credible), unit)
 

@@ -179,7 +179,7 @@ class Auto(Method[Search]):
         is_ready = search.phase == PROBING
         if (search.phase == OPENING).any():
             opened = copy.copy(search)
-            opening.learn(opened, run, losses.odd, losses.lifts, centres, constants)
+            opening.learn(opened, run, losses, constants)
             search.take(opened, search.phase == OPENING)
             is_ready = is_ready | ((search.phase == PROBING) & (search.zoom == 0))
         if is_ready.any():

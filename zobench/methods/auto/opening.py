@@ -8,7 +8,7 @@ from zobench.core.arrays import Array
 from zobench.core.method import Run
 from zobench.methods.auto import geometry, rounding
 from zobench.methods.auto.constants import Constants
-from zobench.methods.auto.search import OPENING, PROBING, TINY, Search, mean, rms
+from zobench.methods.auto.search import OPENING, PROBING, TINY, Losses, Search, mean, rms
 
 
 def begin(search: Search, run: Run, constants: Constants) -> None:
@@ -29,58 +29,73 @@ def _place(search: Search, run: Run, constants: Constants) -> None:
     search.average = search.x
 
 
-def _plausible(run: Run, unit: Array) -> Array:
-    """The largest unit that a coordinate is likely to have: half its range, or else the largest of all units.
-
-    Where even that is next to nothing, it is 1, as for a start at 0.
-    """
-    largest = unit.max(axis=1, keepdims=True)
+def _plausible(run: Run, unit: Array, constants: Constants) -> Array:
+    """A larger unit, where all of x₀ may be small by chance: half the range, or without one 1, as from 0."""
     half = (run.space.upper - run.space.lower) / 2 if run.space else np.inf
-    return np.where(np.isfinite(half), half, np.where(largest < 1e-3, 1.0, largest))
+    unbounded = np.where(unit.max(axis=1, keepdims=True) < 1e-3, 1.0, unit)
+    return np.where(constants.leap > 0, np.where(np.isfinite(half), half, unbounded), unit)
 
 
 def doubtful(run: Run, unit: Array, constants: Constants) -> Array:
     """Coordinates whose small unit may only mean that they start next to 0."""
     has_range = np.isfinite(run.space.upper - run.space.lower) if run.space else False
-    beside_others = (unit < unit.max(axis=1, keepdims=True) / 20) & ~np.asarray(has_range)
-    by_itself = np.where(has_range, unit < _plausible(run, unit), unit < _plausible(run, unit) / 1000)
-    return beside_others | (by_itself & (constants.leap > 0))
+    is_dwarfed = (unit < unit.max(axis=1, keepdims=True) / 20) & ~np.asarray(has_range)
+    return is_dwarfed | (unit < _plausible(run, unit, constants))
 
 
-def learn(search: Search, run: Run, odd: Array, lifts: Array, centres: Array, constants: Constants) -> None:
-    focused, focus = copy.copy(search), search.focus
-    _zoom(search, run, odd, lifts, constants)
-    if (is_focused := focus.max(axis=1, keepdims=True)).any():
-        radius = focused.radius
-        _try_alone(focused, run, odd, lifts, centres, constants)
-        # If all were probed and felt, that was an ordinary step.
+def learn(search: Search, run: Run, losses: Losses, constants: Constants) -> None:
+    focused, focus, radius = copy.copy(search), search.focus, search.radius
+    _zoom(search, run, losses.odd, losses.lifts, constants)
+    if not (is_focused := focus.max(axis=1, keepdims=True)).any():
+        return
+    if np.all(constants.leap == 0):
+        _widen_blindly(focused, run, losses, constants)
+    else:
+        _try_alone(focused, run, losses, constants)
+        # If all coordinates were probed and none changes, that was an ordinary step.
         is_ordinary = ((focus | (radius == 0)) & (focused.radius == radius)).all(axis=1, keepdims=True)
-        search.take(focused, is_focused & ~(is_ordinary & (constants.leap > 0)))
-        search.focus = focused.focus
+        is_focused = is_focused & ~is_ordinary
+    search.take(focused, is_focused)
+    search.focus = focused.focus
 
 
-def _try_alone(
-    search: Search, run: Run, odd: Array, lifts: Array, centres: Array, constants: Constants
-) -> None:
+def _is_lost(search: Search, losses: Losses, errors: float) -> Array:
+    return np.hypot(rms(losses.odd), rms(losses.lifts)) <= errors * np.sqrt(search.common_noise) + 1e-140
+
+
+def _widen_blindly(search: Search, run: Run, losses: Losses, constants: Constants) -> None:
+    """Rule *alone* as `AutoOfVersion2` has it."""
+    widest, is_lost = search.radius.max(axis=1, keepdims=True), _is_lost(search, losses, 2)
+    search.focus = search.focus & is_lost & (search.radius < widest) & (run.spent < run.budget / 4)
+    search.radius = np.where(search.focus, np.minimum(10 * search.radius, widest), search.radius)
+    search.focus = search.focus & (search.radius < widest)
+    _place(search, run, constants)
+
+
+def _try_alone(search: Search, run: Run, losses: Losses, constants: Constants) -> None:
     """Rule *alone*: doubtful coordinates are probed first, by themselves, and widened until they are felt.
 
-    They widen tenfold, or by a share of the way to the plausible unit if that is more. A leap that has pushed x
-    from a face to where it is clearly worse is taken back.
+    They leap tenfold, or by a share of the decades that are left. A leap that pushed x from a face to where it is
+    clearly worse is taken back. If none is felt and the losses have risen, it is a plateau, and all are.
     """
-    leaps, noise, before = constants.leap > 0, np.sqrt(search.common_noise), search.radius
-    plausible = constants.first_radius * _plausible(run, geometry.unit_of(run))
-    widest = np.where(leaps, plausible, before.max(axis=1, keepdims=True))
-    is_lost = np.hypot(rms(odd), rms(lifts)) <= np.where(leaps, 3, 2) * noise + 1e-140
-    is_worse = leaps & (mean(centres) - search.best_level > 3 * np.sqrt(search.noise)) & search.focus
-    search.focus = search.focus & is_lost & ~is_worse & (before < widest) & (run.spent < run.budget / 4)
+    unit, before, focus = geometry.unit_of(run), search.radius, search.focus
+    first, plausible = constants.first_radius * unit, _plausible(run, unit, constants)
+    widest = constants.first_radius * np.where(unit < plausible, plausible, unit.max(axis=1, keepdims=True))
+    rise = mean(losses.centres) - search.best_level
+    is_worse = rise > 3 * np.sqrt(search.noise)
+    is_lost = _is_lost(search, losses, 3) & ~is_worse  # of so many tries, none must be felt by chance
+    goes_on = is_lost & (focus & (before < widest)).any(axis=1, keepdims=True) & (run.spent < run.budget / 4)
+    was_pushed = (search.x != search.best).any(axis=1, keepdims=True)
+    has_risen = was_pushed & (rise + mean(losses.lifts) > 1.5 * np.sqrt(search.best_variance))
     factor = np.maximum(10, (widest / (before + TINY)) ** constants.leap)
-    search.radius = np.where(search.focus, np.minimum(factor * before, widest), before)
-    first = constants.first_radius * geometry.unit_of(run)
-    search.radius = np.where(is_worse, np.maximum(before / 10, np.minimum(first, before)), search.radius)
-    search.unit = np.where(
-        leaps & (search.radius != before), search.radius / constants.first_radius, search.unit
+    radius = np.select(
+        [goes_on, is_worse, is_lost & has_risen],
+        [np.minimum(factor * before, widest), before / 10, first],
+        before,
     )
-    search.focus = search.focus & (search.radius < widest)
+    search.radius = np.where(focus, np.maximum(radius, np.minimum(first, before)), before)
+    search.unit = np.where(search.radius == before, search.unit, search.radius / constants.first_radius)
+    search.focus = focus & goes_on
     _place(search, run, constants)
 
 
