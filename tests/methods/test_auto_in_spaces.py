@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support import column
 
 from zobench import minimize
 
@@ -130,3 +131,11 @@ def test_probes_never_collapse_below_an_increment():
     solve(bowl([3, 7], 100), [1, 1], 0, seen=seen, increment=1, **BOX)
     assert all(np.ptp(step, axis=0).max() >= 1 for step in seen[1:])
     assert np.ptp(np.vstack(seen[-3:]), axis=0).min() >= 1
+
+
+def test_a_run_in_lockstep_is_the_run_alone(zobench):
+    line = "run estimator=auto problem=location problem.dimension=3 budget=600 problem.increment=[0.5,0,0]"
+    limit = "problem.constraints='x1 + x2 + x3 >= 1'"
+    zobench(line, limit, "seeds=range(500,504)", "out=together")
+    zobench(line, limit, "seeds=[502]", "out=alone")
+    assert column("alone", "obj") == pytest.approx(column("together", "obj", seed=502))

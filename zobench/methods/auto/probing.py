@@ -60,7 +60,7 @@ def _slope(search: Search, losses: Losses, constants: Constants) -> Array:
     now = np.maximum(rms(odd), rms(losses.lifts - mean(losses.lifts)) / 2)
     past = clip(search.spread, now / 4, 4 * now)
     search.spread = now * (np.where(search.steps > 0, past, now) / now) ** constants.spread_memory
-    search.spread = np.maximum(search.spread, rare.least_spread(search, constants))
+    search.spread = rare.steadied_spread(search, constants)
     return ((odd / search.spread)[:, None] @ losses.u)[:, 0] / odd.shape[1]
 
 

@@ -24,13 +24,15 @@ def noise(search: Search, losses: Array, centres: Array, constants: Constants) -
     return np.where(is_rare, variance(losses), variance(centres)) if is_rare.any() else variance(centres)
 
 
-def least_spread(search: Search, constants: Constants) -> Array:
-    """That of a difference in the long run, so that each success moves x by as much."""
-    return np.sqrt(search.noise / 2) * is_so(search, constants)
+def steadied_spread(search: Search, constants: Constants) -> Array:
+    """At least that of a difference in the long run, so that each success moves x by as much."""
+    if not (is_rare := is_so(search, constants)).any():
+        return search.spread
+    return np.maximum(search.spread, np.sqrt(search.noise / 2) * is_rare)
 
 
-def worth(search: Search, samples: int, constants: Constants) -> Array:
+def worth(search: Search, samples: int, constants: Constants) -> Array | float:
     """How much a step says about the shape of the probes, from 0 to 1."""
-    return np.where(
-        is_so(search, constants), np.minimum((1 - search.ties) * samples / _ENOUGH, 1) ** 2 + TINY, 1
-    )
+    if not (is_rare := is_so(search, constants)).any():
+        return 1.0
+    return np.where(is_rare, np.minimum((1 - search.ties) * samples / _ENOUGH, 1) ** 2 + TINY, 1)
