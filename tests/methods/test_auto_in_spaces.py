@@ -138,4 +138,4 @@ def test_a_run_in_lockstep_is_the_run_alone(zobench):
     limit = "problem.constraints='x1 + x2 + x3 >= 1'"
     zobench(line, limit, "seeds=range(500,504)", "out=together")
     zobench(line, limit, "seeds=[502]", "out=alone")
-    assert column("alone", "obj") == pytest.approx(column("together", "obj", seed=502))
+    assert column("alone", "obj") == pytest.approx(column("together", "obj", seed="502"))
