@@ -59,13 +59,10 @@ def learn(search: Search, run: Run, losses: Losses, constants: Constants) -> Non
     search.focus = focused.focus
 
 
-def _is_lost(search: Search, losses: Losses, errors: float) -> Array:
-    return np.hypot(rms(losses.odd), rms(losses.lifts)) <= errors * np.sqrt(search.common_noise) + 1e-140
-
-
 def _widen_blindly(search: Search, run: Run, losses: Losses, constants: Constants) -> None:
     """Rule *alone* as `AutoOfVersion2` has it."""
-    widest, is_lost = search.radius.max(axis=1, keepdims=True), _is_lost(search, losses, 2)
+    widest = search.radius.max(axis=1, keepdims=True)
+    is_lost = np.hypot(rms(losses.odd), rms(losses.lifts)) <= 2 * np.sqrt(search.common_noise) + 1e-140
     search.focus = search.focus & is_lost & (search.radius < widest) & (run.spent < run.budget / 4)
     search.radius = np.where(search.focus, np.minimum(10 * search.radius, widest), search.radius)
     search.focus = search.focus & (search.radius < widest)
@@ -83,7 +80,9 @@ def _try_alone(search: Search, run: Run, losses: Losses, constants: Constants) -
     widest = constants.first_radius * np.where(unit < plausible, plausible, unit.max(axis=1, keepdims=True))
     rise = mean(losses.centres) - search.best_level
     is_worse = rise > 3 * np.sqrt(search.noise)
-    is_lost = _is_lost(search, losses, 3) & ~is_worse  # of so many tries, none must be felt by chance
+    # Of so many tries none must be felt by chance, so the error of the few centres is kept out.
+    felt = np.hypot(rms(losses.odd), rms(losses.lifts - mean(losses.lifts)))
+    is_lost = (felt <= 3 * np.sqrt(search.common_noise) + 1e-140) & ~is_worse
     goes_on = is_lost & (focus & (before < widest)).any(axis=1, keepdims=True) & (run.spent < run.budget / 4)
     was_pushed = (search.x != search.best).any(axis=1, keepdims=True)
     has_risen = was_pushed & (rise + mean(losses.lifts) > 1.5 * np.sqrt(search.best_variance))
