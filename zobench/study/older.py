@@ -15,7 +15,7 @@ from zobench.core.verdict import Level
 from zobench.data.sheet import LOST, TOO_LATE
 from zobench.errors import InputError
 from zobench.methods.auto.format_1 import AutoOfFormat1, Probing
-from zobench.methods.auto.method import Auto
+from zobench.methods.auto.method import GradientSearch
 from zobench.methods.auto.search import Search
 from zobench.methods.gradient_method import GradientMethod, GradientState
 from zobench.methods.guards.checking import Checking, CheckingState
@@ -187,7 +187,7 @@ def _state(method: Method[Any], old: dict[str, Array], study: ByHand, query: Que
         inner = _state(method.second.inner, old, study, query)
         second = LaterState(x=old.get("response/handed_x", x0), inner=inner, spent=spent, iteration=iteration)
         return HandoverState(x=x0, first=_modelling(old, study), second=second, reason=(*REASONS, "")[reason])
-    if isinstance(method, Auto):
+    if isinstance(method, GradientSearch):
         names = {
             name: _RENAMED.get(name, name.replace("_variance", "_doubt"))
             for name in Search.__dataclass_fields__

@@ -6,7 +6,7 @@ from typing import Any
 
 from zobench.core.method import Method, Outlook, Run
 from zobench.keys import quiet
-from zobench.methods.auto.method import Auto as GradientSearch
+from zobench.methods.auto.method import GradientSearch
 from zobench.methods.auto.search import Search
 from zobench.methods.auto.version_2 import AutoOfVersion2
 from zobench.methods.guards.checking import Checking

@@ -56,7 +56,7 @@ def _roles(n: int, c: int, is_common: bool) -> Array:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Auto(Method[Search]):
+class GradientSearch(Method[Search]):
     constants: ClassVar[Constants] = Constants()
     sizes_steps = True
 

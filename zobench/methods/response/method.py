@@ -16,7 +16,7 @@ from zobench.core.space import Space
 from zobench.core.verdict import Evidence
 from zobench.errors import UserCodeError
 from zobench.methods.auto.geometry import unit_of
-from zobench.methods.auto.method import Auto
+from zobench.methods.auto.method import GradientSearch
 from zobench.methods.auto.version_2 import AutoOfVersion2
 from zobench.methods.guards.checking import Checking
 from zobench.methods.guards.handover import Handover
@@ -81,7 +81,9 @@ class Response(WithHistory, Method[Modelling]):
 
     def composed(self, guard: Callable[[Method[Any]], Method[Any]], outlook: Outlook) -> Method[Any]:
         first, search = (
-            (_OfVersion2(**vars(self)), AutoOfVersion2()) if outlook.is_of_version_2 else (self, Auto())
+            (_OfVersion2(**vars(self)), AutoOfVersion2())
+            if outlook.is_of_version_2
+            else (self, GradientSearch())
         )
         both = Handover(first, guard(search), "The black-box search of auto", opens_with_second=True)
         if not outlook.world.has_time or self.family == "reals":
