@@ -8,11 +8,13 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.descent import Descent
 from zobench.core.method import Observed
-from zobench.core.problem import Instances
-from zobench.core.streams import Streams
+from zobench.core.problem import Instances, Problem
+from zobench.core.streams import Streams, generator
 
 _NUMBERS_AT_ONCE = 2**18
 _LEAST_AT_A_CHECKPOINT = 10
+_TALLIED, _TALLIED_OVER_DATA, _TALLIED_AT_ONCE = 1000, 50, 50
+CUMULATIVE_REGRET, CUMULATIVE_OBJ = "cumulative_regret", "cumulative_obj"
 
 
 class Evaluation(NamedTuple):
@@ -64,6 +66,49 @@ def sampled_objective(
         found.standard_error[:, k] = np.sqrt(squares.sum(axis=1) / (n - 1) / n)
         found.failures[:, k] = count - n
     return found
+
+
+class Tally:
+    """The sum of the regret over a run's deployed samples, or that of F where no optimum is known.
+
+    F can cost far more than a sample. So a long run is cut into equal stretches, and one sample, picked at random,
+    stands for each. The picks depend on the budget alone, and so not on the batch.
+    """
+
+    def __init__(self, problem: Problem, instances: Instances, budget: int) -> None:
+        has_regret = any(metric.name == "regret" for metric in problem.metrics)
+        self.name, self._instances = CUMULATIVE_REGRET if has_regret else CUMULATIVE_OBJ, instances
+        # The F of a built-in problem without an optimum is a pass over a data set.
+        stretch = -(-budget // (_TALLIED_OVER_DATA if problem.lockstep and not has_regret else _TALLIED))
+        starts = np.arange(0, budget, stretch)
+        self._picks = (starts + generator(0, "tally").integers(stretch, size=len(starts))).tolist()[::-1]
+        self._at_once = max(1, min(_TALLIED_AT_ONCE, 2**12 // problem.d))
+        self._waiting: list[Array] = []
+        self._sum: Array | float = 0.0
+        self._samples = self._picked = 0
+
+    def add(self, points: Array, m: int) -> None:
+        """The next samples: m at each of the points (R, K, d)."""
+        first, self._samples = self._samples, self._samples + points.shape[1] * m
+        while self._picks and self._picks[-1] < self._samples:
+            self._waiting.append(points[:, (self._picks.pop() - first) // m].copy())
+            if len(self._waiting) == self._at_once:
+                self._evaluate()
+
+    def _evaluate(self) -> None:
+        x, self._waiting = np.stack(self._waiting, axis=1), []
+        if (values := self._instances.objective(x)) is None:
+            self._picks = []
+            return
+        if self.name == CUMULATIVE_REGRET:
+            values = self._instances.trace_metrics(x, values)["regret"]
+        self._sum, self._picked = self._sum + values.cumsum(axis=1)[:, -1:], self._picked + x.shape[1]
+
+    def total(self) -> Array | None:
+        """(R, 1), or None if F is not known."""
+        if self._waiting:
+            self._evaluate()
+        return np.asarray(self._sum * (self._samples / self._picked)) if self._picked else None
 
 
 class GradientWatch:

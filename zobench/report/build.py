@@ -32,7 +32,7 @@ _SECONDS_A_CHART = 0.5
 _LISTING = ".written"
 
 
-def _sections(study: Study, seed: int | None, target: float) -> list[Section]:
+def _sections(study: Study, seed: int | None, target: float, rank_by: str | None) -> list[Section]:
     answers: list[Table | Chart] = [
         *solutions.solutions(study),
         *responses.gains(study),
@@ -45,7 +45,10 @@ def _sections(study: Study, seed: int | None, target: float) -> list[Section]:
         ("Results", [*summaries.results_tables(study), *answers]),
         ("Beside the paper", [*paper.comparisons(study)]),
         ("Convergence", [*curves.convergence(study, palette, seed)]),
-        ("Leaderboard", [*leaderboard.rankings(study, target), *curves.profiles(study, palette, target)]),
+        (
+            "Leaderboard",
+            [*leaderboard.rankings(study, target, rank_by), *curves.profiles(study, palette, target)],
+        ),
         ("Theory", [*experiments.analyses(study, palette)]),
         ("Settings", [*summaries.hyperparameters(study), *grids.heat_maps(study)]),
         ("Runs", [*summaries.run_counts(study)]),
@@ -71,10 +74,14 @@ def drawn(chart: Chart) -> tuple[bytes, bytes]:
     return draw(chart)
 
 
-def write_report(folder: Path, workers: Workers, seed: int | None = None, target: float = 0.9) -> list[Table]:
+def write_report(
+    folder: Path, workers: Workers, seed: int | None = None, target: float = 0.9, rank_by: str | None = None
+) -> list[Table]:
     study = Study(folder)
+    if rank_by is not None:
+        leaderboard.check_metric(study, rank_by)
     with np.errstate(all="ignore"):
-        sections = _with_own_names(_sections(study, seed, target))
+        sections = _with_own_names(_sections(study, seed, target, rank_by))
     tables = [item for _, items in sections for item in items if isinstance(item, Table)]
     charts = [item for _, items in sections for item in items if isinstance(item, Chart)]
     charts.sort(key=lambda chart: -len(chart.panels))  # the longest first

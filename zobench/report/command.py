@@ -38,6 +38,11 @@ def main(arguments: Sequence[str]) -> int:
         metavar="SHARE",
         help="the share of the possible improvement that counts as reaching the target (default: 0.9)",
     )
+    parser.add_argument(
+        "--rank-by",
+        metavar="COLUMN",
+        help="the figure of results.csv that ranks the methods, such as cumulative_regret (default: regret or obj)",
+    )
     flags = parser.parse_args(arguments)
     checks.number("--target", flags.target, above=0, most=1)
 
@@ -46,7 +51,7 @@ def main(arguments: Sequence[str]) -> int:
 
     folder = flags.folder or _latest()
     with Workers(-1) as workers:
-        tables = write_report(folder, workers, flags.seed, flags.target)
+        tables = write_report(folder, workers, flags.seed, flags.target, flags.rank_by)
     print(
         *(table.text() for table in tables if table.in_terminal),
         f"Report: {folder / 'report' / 'index.html'}",

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from zobench.errors import InputError
 from zobench.report import statistics
 from zobench.report.rounding import plus_minus, rounded, shared_places
 from zobench.report.study import Case, Entry, Study, grouped, pools, slug
 from zobench.report.table import Best, Table
+from zobench.store.columns import is_metric
 from zobench.store.reading import number
 
 _MOST_RANKINGS = 24  # of a problem
@@ -78,10 +80,21 @@ def _per_seed(entries: list[Entry], metric: str, sign: int) -> dict[int, float]:
     return {seed: sign * float(np.mean([own[seed] for own in values])) for seed in sorted(seeds)}
 
 
-def _ranking(name: str, title: str, cases: list[Case], share: float, in_terminal: bool) -> Iterator[Table]:
-    metric = "regret" if all(case.has("regret") for case in cases) else "obj"
+def _lacks(entry: Entry, metric: str) -> bool:
+    """As a run of an earlier zobench may. That is no failure."""
+    return any(run["status"] == "ok" and metric not in run for run in entry.runs)
+
+
+def _ranking(
+    name: str, title: str, cases: list[Case], share: float, wanted: str | None, in_terminal: bool
+) -> Iterator[Table]:
+    metric = next((own for own in (wanted, "regret") if own and all(case.has(own) for case in cases)), "obj")
     by_label = grouped((entry for case in cases for entry in case.entries), lambda entry: entry.label)
-    methods = {label: entries for label, entries in by_label.items() if len(entries) == len(cases)}
+    methods = {
+        label: entries
+        for label, entries in by_label.items()
+        if len(entries) == len(cases) and not (metric == wanted and any(_lacks(e, metric) for e in entries))
+    }
     if len(methods) < 2:
         return
     sign = cases[0].sign(metric)
@@ -129,17 +142,29 @@ def _ranking(name: str, title: str, cases: list[Case], share: float, in_terminal
         "possible improvement; reached: the share of runs that did."
     )
     if partial := [label for label in by_label if label not in methods]:
-        note += f" Not ranked, as they lack a case: {', '.join(partial[:8])}."
+        lacking = f"a case or {metric}" if metric == wanted else "a case"
+        note += f" Not ranked, as they lack {lacking}: {', '.join(partial[:8])}."
+    if wanted and metric != wanted:
+        note += f" These runs have no {wanted}."
     yield Table(name, title, header, rows, note.strip(), data=data, in_terminal=in_terminal)
 
 
-def rankings(study: Study, share: float) -> Iterator[Table]:
+def check_metric(study: Study, metric: str) -> None:
+    known = dict.fromkeys(
+        name for row in study.rows if row["phase"] == "final" for name in row if is_metric(name)
+    )
+    if metric not in known:
+        cure = f"Choose one of: {', '.join(known)}." if known else "Leave it out."
+        raise InputError(f"--rank-by {metric}: no run in {study.folder} has that figure. {cure}")
+
+
+def rankings(study: Study, share: float, metric: str | None = None) -> Iterator[Table]:
     for problem, cases in study.problems.items():
         pooled = pools(cases)
         for i, (label, own) in enumerate(list(pooled.items())[:_MOST_RANKINGS]):
             name = slug(problem if len(pooled) == 1 else label.partition(", mean of")[0])
-            yield from _ranking(f"ranking_{name}", f"Ranking: {label}", own, share, i < 4)
+            yield from _ranking(f"ranking_{name}", f"Ranking: {label}", own, share, metric, i < 4)
             for case in own if len(own) > 1 and len(cases) <= _MOST_RANKINGS else []:
                 yield from _ranking(
-                    f"ranking_{slug(case.label)}", f"Ranking: {case.label}", [case], share, False
+                    f"ranking_{slug(case.label)}", f"Ranking: {case.label}", [case], share, metric, False
                 )

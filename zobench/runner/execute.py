@@ -10,8 +10,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from zobench.core.descent import Descent, checkpoint_marks, descend
-from zobench.core.evaluation import Evaluation, GradientWatch
-from zobench.core.method import Run
+from zobench.core.evaluation import Evaluation, GradientWatch, Tally
+from zobench.core.method import Observed, Run
 from zobench.core.oracle import Oracle
 from zobench.core.problem import Problem
 from zobench.core.streams import Streams
@@ -85,8 +85,16 @@ def _advance(batch: Batch) -> list[Outcome]:
     run.is_common, run.batch, run.world = first.common_random_numbers, first.batch, first.world
     marks = checkpoint_marks(batch.budget, evaluation.checkpoints if batch.traced else 0, evaluation.spacing)
     descent = Descent(batch.method.build(first.outlook(batch.budget), mu, step_size), run, marks)
-    measurement = Measurement(first, instances, descent, run_ids, seeds, evaluation, batch.traced)
-    watch = GradientWatch(instances, descent) if first.metric("grad_error") else None
+    tally = Tally(first, instances, batch.budget) if batch.traced else None
+    measurement = Measurement(first, instances, descent, run_ids, seeds, evaluation, batch.traced, tally)
+    gradients = GradientWatch(instances, descent) if first.metric("grad_error") else None
+
+    def watch(observed: Observed) -> None:
+        if tally:
+            tally.add(observed.points, observed.losses.shape[2])
+        if gradients:
+            gradients(observed)
+
     deadline = time.monotonic() + (batch.max_time or math.inf)
     is_over = descend(
         descent, oracle, watch, lambda: _is_worth_restarting(descent) or time.monotonic() > deadline
@@ -97,4 +105,4 @@ def _advance(batch: Batch) -> list[Outcome]:
         return measurement.of_diverged() + _advance(replace(batch, members=sound))
     if not is_over:
         return measurement.of_stopped()
-    return measurement.of_all(watch.means() if watch else {})
+    return measurement.of_all(gradients.means() if gradients else {})

@@ -8,8 +8,9 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.descent import Descent
-from zobench.core.evaluation import Evaluation, sampled_objective
+from zobench.core.evaluation import CUMULATIVE_OBJ, Evaluation, Tally, sampled_objective
 from zobench.core.problem import Instances, Problem
+from zobench.core.record import FREE
 from zobench.errors import UserCodeError
 from zobench.store.columns import RESERVED
 from zobench.store.outcome import STOPPED, Outcome, found_cells
@@ -24,6 +25,7 @@ class Measurement:
     seeds: list[int]
     evaluation: Evaluation
     traced: bool
+    tally: Tally | None = None  # of runs in lockstep, which keep no record
 
     @property
     def _sign(self) -> float:
@@ -63,6 +65,10 @@ class Measurement:
         traces, outcomes = self._traces((output, objective)), []
         details = instances.details(output) if self.traced and self.problem.list_prices else {}
         found = descent.findings() if self.traced else [{}] * len(self.seeds)
+        if self.traced and exact is not None:
+            columns = columns | {
+                name: sums for name, sums in self._cumulative().items() if name not in columns
+            }
         for r, (run_id, findings) in enumerate(zip(self.run_ids, found, strict=True)):
             failures = int(sampled.failures[r, 0])
             if descent.diverged_at[r] or (self.problem.lockstep and not math.isfinite(columns["obj"][r])):
@@ -79,6 +85,25 @@ class Measurement:
             own |= {"fit": findings["fit"]} if "fit" in findings else {}
             outcomes.append(Outcome(run_id, cells, traces[r], json.dumps(own) if own else ""))
         return outcomes
+
+    def _cumulative(self) -> dict[str, list[float]]:
+        """It comes last, so that the calls of a user's `objective` can change no other figure."""
+        tally, run = self.tally, self.descent.run
+        try:
+            if tally is None:
+                assert run.record is not None
+                points = run.record["point"][run.record["step"] != FREE]
+                if len(points) != run.spent or np.isnan(points).any():  # a thinned record, or an old log
+                    return {}
+                tally = Tally(self.problem, self.instances, run.budget)
+                tally.add(points[None], 1)
+            total = tally.total()
+        except UserCodeError:  # `objective` need not hold at every probe
+            return {}
+        if total is None:
+            return {}
+        sign = self._sign if tally.name == CUMULATIVE_OBJ else 1.0
+        return {tally.name: np.where(np.isfinite(total), sign * total + 0.0, np.nan)[:, 0].tolist()}
 
     def _diverged(self, r: int, trace: str) -> Outcome:
         cells = {"status": "diverged", "samples": str(self.descent.diverged_at[r] or self.descent.run.spent)}

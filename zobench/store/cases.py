@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from zobench.core.evaluation import CUMULATIVE_OBJ, CUMULATIVE_REGRET
 from zobench.core.problem import Metric, Problem
 from zobench.store.columns import Row, column_of
 
@@ -27,12 +28,18 @@ class Description(NamedTuple):
 
     def metric(self, name: str) -> Metric:
         """One that is not described is shown, and lower is better."""
-        return self.metrics.get(name) or Metric(name, shown=name != "obj_sampled")
+        return self.metrics.get(name) or Metric(
+            name, shown=name not in ("obj_sampled", CUMULATIVE_REGRET, CUMULATIVE_OBJ)
+        )
 
 
 def described(problem: Problem) -> dict[str, Any]:
     objectives = [Metric(name, "", problem.maximize, shown=name == "obj") for name in ("obj", "obj_sampled")]
-    metrics = {each.name: each._asdict() for each in [*objectives, *problem.metrics]}
+    sums = [  # shown where samples stand for real days
+        Metric(CUMULATIVE_REGRET, "cumulative regret", shown=problem.live or bool(problem.draw_names)),
+        Metric(CUMULATIVE_OBJ, "cumulative obj", problem.maximize, shown=problem.live),
+    ]
+    metrics = {each.name: each._asdict() for each in [*objectives, *sums, *problem.metrics]}
     return {
         "metrics": list(metrics.values()),
         "pooled": [column_of(f"problem.{key}") for key in problem.pooled],
