@@ -158,7 +158,7 @@ def test_a_shop_that_tells_its_sales(zobench, examples):
         zobench("ask shop")
     profit = (np.array(answer()) - [1, 2, 3]) @ ([60, 90, 120] * np.exp(-np.array(answer()) / 2))
     assert profit > 70  # 58.4 at the start, and 70.8 at best
-    assert "Gain over the start" in zobench("report shop") and Path("shop/report/response.png").exists()
+    assert "Expected gain" in zobench("report shop") and Path("shop/report/response.png").exists()
 
 
 def test_a_ledgers_minus_a_row_of_units_and_a_spoilt_id(zobench):

@@ -151,7 +151,8 @@ class FieldStudy:
             f"{at.samples},{at.iteration},{obj!r}\n"
             for at, obj in zip(stands.checkpoints, stands.levels, strict=True)
         ]
-        details = {"draws": self.draws} | (
+        dates = study.record["day"][np.isfinite(study.record["day"])]
+        details = {"draws": self.draws, "x0": study.task.x0.tolist(), "dates": dates.tolist()} | (
             {"fit": stands.findings["fit"]} if "fit" in stands.findings else {}
         )
         outcome = Outcome(

@@ -14,11 +14,13 @@ from zobench.report import (
     experiments,
     grids,
     leaderboard,
+    owner,
     paper,
     responses,
     solutions,
     summaries,
 )
+from zobench.report.advice import Advice
 from zobench.report.charts import Chart, Palette
 from zobench.report.page import Section, page
 from zobench.report.study import Study
@@ -26,7 +28,6 @@ from zobench.report.table import Table
 from zobench.runner.isolation import Crash
 from zobench.runner.workers import Workers
 from zobench.store.files import write_bytes, writing
-from zobench.store.folder import DEPLOYMENT
 
 _SECONDS_A_CHART = 0.5
 _LISTING = ".written"
@@ -38,8 +39,8 @@ def _sections(study: Study, seed: int | None, target: float, rank_by: str | None
         *responses.gains(study),
         *responses.fits(study),
     ]
-    if (study.folder / DEPLOYMENT).exists():
-        return [("Progress", [*deployment.progress(study)]), ("Recommendation", answers)]
+    if study.is_deployment:  # for the files alone, as its page is the owner's
+        return [("", [Advice(study).table(), *deployment.progress(study), *answers])]
     palette = Palette()
     return [
         ("Results", [*summaries.results_tables(study), *answers]),
@@ -98,8 +99,11 @@ def write_report(
             raise ZobenchError(f"drawing {name} failed: {picture.message}")
         pictures[name], files[f"{name}.png"], files[f"{name}.pdf"] = picture[0], *picture
     files["tables.txt"] = ("\n\n".join(table.text() for table in tables) + "\n").encode()
-    files["index.html"] = page(
-        f"zobench: {folder.resolve().name}", sections, pictures, study.manifest
+    title = f"zobench: {folder.resolve().name}"
+    files["index.html"] = (
+        owner.page(title, Advice(study))
+        if study.is_deployment
+        else page(title, sections, pictures, study.manifest)
     ).encode()
     _replace_report(folder / "report", files)
     return tables

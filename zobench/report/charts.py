@@ -61,7 +61,7 @@ class Line(NamedTuple):
     x: Array
     y: Array
     style: Style
-    band: Array | None = None  # half its width
+    band: Array | None = None  # half its width, or (2, n): how far it reaches below and above
 
 
 @dataclass
@@ -73,6 +73,7 @@ class Panel:
     log: str = ""  # the logarithmic axes: "x", "y" or "xy"
     y_range: tuple[float, float] | None = None
     note: str = ""
+    has_dates: bool = False  # x counts days since 1970
 
 
 @dataclass

@@ -1,20 +1,25 @@
 """How far a deployment has come."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
 from zobench.report.charts import Chart, Line, Panel, Style
 from zobench.report.rounding import rounded
-from zobench.report.study import Study, grouped
+from zobench.report.study import Case, Study, grouped
 from zobench.report.table import Table
+from zobench.store.columns import Row
 from zobench.store.reading import number
 from zobench.store.rows import read_csv
 
 
-def progress(study: Study) -> Iterator[Table | Chart]:
-    case = study.cases[0]
-    run, observations = case.row, list(read_csv(study.folder / "observations.csv", ("id", "round")))
+def read_observations(folder: Path) -> list[Row]:
+    return list(read_csv(folder / "observations.csv", ("id", "round")))
+
+
+def rounds(observations: list[Row]) -> list[list[str]]:
+    """Of each: its name, the rows that were observed and lost, and their mean."""
     rows = []
     for name, own in grouped(observations, lambda row: row["round"]).items():
         told = [number(row, "loss") for row in own if "loss" in row]
@@ -26,18 +31,27 @@ def progress(study: Study) -> Iterator[Table | Chart]:
                 rounded(float(np.mean(told or [np.nan]))),
             ]
         )
+    return rows
+
+
+def progress_panel(case: Case, observations: list[Row]) -> Panel:
+    losses = np.array([number(row, "loss") for row in observations])
+    trace = case.entries[0].traces[int(case.row["seed"])]
+    lines = [
+        Line("observed", np.arange(1, len(losses) + 1), losses, Style("#56B4E9", "", "o")),
+        Line("the method's estimate", trace["samples"], trace["obj"], Style("#000000")),
+    ]
+    return Panel("", "samples", "loss", lines)
+
+
+def progress(study: Study) -> Iterator[Table | Chart]:
+    case, observations = study.cases[0], read_observations(study.folder)
     note = (
-        f"{run['samples']} of {run['budget']} samples are used. A round tries points around the answer, so "
+        f"{case.row['samples']} of {case.row['budget']} samples are used. A round tries points around the answer, so "
         "its mean is not the answer's."
     )
-    yield Table("progress", "Progress", ["round", "observed", "lost", "mean loss"], rows, note)
+    yield Table(
+        "progress", "Progress", ["round", "observed", "lost", "mean loss"], rounds(observations), note
+    )
     if observations:
-        losses, trace = (
-            np.array([number(row, "loss") for row in observations]),
-            case.entries[0].traces[int(run["seed"])],
-        )
-        lines = [
-            Line("observed", np.arange(1, len(losses) + 1), losses, Style("#56B4E9", "", "o")),
-            Line("the method's estimate", trace["samples"], trace["obj"], Style("#000000")),
-        ]
-        yield Chart("progress", "The losses so far", "", [Panel("", "samples", "loss", lines)])
+        yield Chart("progress", "The losses so far", "", [progress_panel(case, observations)])

@@ -11,7 +11,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib import font_manager, ticker
+from matplotlib import dates, font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
@@ -51,6 +51,22 @@ def draw(chart: Chart) -> tuple[bytes, bytes]:
     return png.getvalue(), pdf.getvalue()
 
 
+def svg(panel: Panel, width: float) -> str:
+    """One panel, to stand inside a page. The browser sets its text, so it is sharp at any size and in any script."""
+    settings = _SETTINGS | {"font.size": 11, "svg.fonttype": "none", "svg.hashsalt": "zobench"}
+    with mpl.rc_context(settings), warnings.catch_warnings(action="ignore"):
+        figure, text = Figure((width, 3.0), layout="constrained"), io.StringIO()
+        axes = figure.add_subplot()
+        handles = _draw_panel(axes, panel, 5 if width < 5 else 7)
+        axes.ticklabel_format(axis="y", useOffset=False)
+        spacing = {"handlelength": 1.3, "columnspacing": 0.9, "handletextpad": 0.4}
+        figure.legend(
+            handles.values(), handles, loc="outside upper center", ncols=3, frameon=False, **spacing
+        )
+        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    return "<svg" + text.getvalue().partition("<svg")[2]
+
+
 def _axes(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
     """Placed in inches from the top left corner."""
     across, down = figure.get_size_inches()
@@ -81,13 +97,14 @@ def _draw_panels(panels: list[Panel]) -> Figure:
     return figure
 
 
-def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Any]:
+def _draw_panel(axes: Axes, panel: Panel, ticks: int = 6) -> dict[str, Any]:
     handles = {}
     for label, x, y, style, band in panel.lines:
         options: dict[str, Any] = {"ls": style.dashes, "marker": style.marker, "ms": 4, "lw": style.width}
         (handles[label],) = axes.plot(x, y, color=style.colour, **options)
         if band is not None:
-            axes.fill_between(x, y - band, y + band, color=style.colour, alpha=0.18, linewidth=0)
+            below, above = np.broadcast_to(band, (2, len(x)))
+            axes.fill_between(x, y - below, y + above, color=style.colour, alpha=0.18, linewidth=0)
     axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         if name in panel.log and panel.lines:
@@ -98,8 +115,13 @@ def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Any]:
             )
             axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_locator(ticker.NullLocator())
+        elif name == "x" and panel.has_dates:
+            axis.set_major_locator(
+                ticker.MaxNLocator(ticks - 1, steps=[1, 1.4, 2.8, 4.2, 7, 10], integer=True)
+            )
+            axis.set_major_formatter(dates.DateFormatter("%d %b\n%Y"))
         else:
-            axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(ticker.MaxNLocator(ticks, steps=[1, 2, 5, 10]))
     if panel.y_range:
         axes.set_ylim(panel.y_range)
     axes.grid(alpha=0.25, linewidth=0.5)

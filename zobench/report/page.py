@@ -58,9 +58,13 @@ def page(title: str, sections: list[Section], pictures: dict[str, bytes], manife
     content = "\n".join(
         f'<h2 id="s{i}">{heading}</h2>\n{body}' for i, (heading, body) in enumerate(bodies.items())
     )
+    return document(title, f"<nav>{links}</nav>\n{content}")
+
+
+def document(title: str, body: str, more_style: str = "") -> str:
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(title)}</title><style>{_STYLE}</style></head>\n"
-        f"<body><h1>{escape(title)}</h1><nav>{links}</nav>\n{content}</body></html>\n"
+        f"<title>{escape(title)}</title><style>{_STYLE}{more_style}</style></head>\n"
+        f"<body><h1>{escape(title)}</h1>{body}</body></html>\n"
     )

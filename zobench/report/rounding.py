@@ -36,3 +36,12 @@ def plus_minus(mean: float, spread: float, places: int) -> str:
     if not math.isfinite(spread):
         return text
     return f"{text} ± {spread:.1e}" if "e" in text or spread >= 1e6 else f"{text} ± {spread:.{places}f}"
+
+
+def amount(value: float) -> str:
+    """A rough sum of money: three digits, or all before the point."""
+    return (
+        f"{value:,.{_digit(value, 3 if abs(value) >= 1 else 2)}f}"
+        if 1e-4 <= abs(value) < 1e12
+        else f"{value:.2g}"
+    )

@@ -16,6 +16,7 @@ from zobench.core.problem import Metric
 from zobench.report.statistics import Standings, standings
 from zobench.store.cases import Description, description
 from zobench.store.columns import Row, is_metric
+from zobench.store.folder import DEPLOYMENT
 from zobench.store.labels import PAPER_NAMES, case_labels, method_labels, tidy
 from zobench.store.reading import number, open_folder, read_trace
 
@@ -107,7 +108,7 @@ class Case:
 
 class Study:
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
+        self.folder, self.is_deployment = folder, (folder / DEPLOYMENT).exists()
         self.manifest: dict[str, Any]
         self.manifest, rows = open_folder(folder)
         self.rows = [row for row in rows if not row.get("superseded")]
