@@ -29,7 +29,8 @@ class Advice:
         self.trial: dict[str, Any] = fit if isinstance(fit := self.details.get("fit"), dict) else {}
         self.figure = "profit" if self.sign < 0 else "loss"
         self.price = "price" if self.sign < 0 or "problem.loss" in self.run else "setting"
-        self.recommended = np.array(json.loads(self.run.get("x", "[]")), float)
+        # A trial's gain and curves hold for its own x.
+        self.recommended = np.array(self.trial.get("x") or json.loads(self.run.get("x", "[]")), float)
         start = self.details.get("x0") or json.loads(
             self.run["problem.x0"]
         )  # older folders have only the key
@@ -95,7 +96,7 @@ class Advice:
     def _gain(self) -> str:
         gain, low, high = (number(self.run, FOUND + name) for name in ("gain", "gain_low", "gain_high"))
         todays = f"today's {self.price}s"
-        if self.is_unchanged and (self.has_begun or self.trial):
+        if self.is_unchanged and (self.trial or self.run["status"] != "running"):
             return f"None, as the recommended {self.price}s are today's."
         if not math.isfinite(gain + low + high):
             if self.run["estimator"] not in _COMPARING:

@@ -16,11 +16,12 @@ _STYLE = """
 body { font-size: 16px; max-width: 56rem; padding: .5rem 1rem 2rem; overflow-wrap: anywhere }
 h1 { font-size: 1rem; color: #555 } h2 { font-size: 1.25rem }
 .lead h3 { font-size: 1.3rem; line-height: 1.3; margin: .5rem 0 1rem }
-th, td { padding: .3rem .4rem } td:first-child { white-space: normal; min-width: 4.5rem }
+th, td { padding: .3rem .4rem } td:first-child { white-space: normal; min-width: 5.5rem }
 .lead td:nth-child(3) { font-weight: 700 } dt { margin-top: 1rem } dd { margin: 0 }
 .cards { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 20rem), 1fr)); gap: 0 2rem }
 figure { margin: 0 } svg { width: 100%; height: auto } svg text { font-family: inherit !important }
 .large { display: none } .small { max-width: 28rem }
+@media (max-width: 30rem) { th { font-size: .75rem } th, td { padding-inline: .2rem } }
 @media (min-width: 46rem) { .large { display: block } .large + .small { display: none } }
 """
 
@@ -56,13 +57,16 @@ def _pictures(advice: Advice) -> list[Pictures]:
     if advice.trial:
         by_price = (
             f"Each line is the {figure} of the whole shop on an average {day}, as one price changes and the others "
-            "stay as recommended. The wider the band, the less sure that is. Only prices that were tried are drawn."
+            "stay as recommended. The wider the band, the less sure the effect of that price. "
+            "The line ends where the prices that were tried end."
         )
         by_time = (
             "The dots are the units that you sold, of all products together. The line is what the calendar alone "
             "would have brought at today's prices: the weekday, the season and whatever else you noted. "
-            "The rest is due to prices and to chance."
+            "The rest is due to chance and to prices: higher ones sell fewer units."
         )
+        if len(set(advice.trial["days"]["time"])) > trials.LATEST:
+            by_time += f" The latest {trials.LATEST} are drawn."
         panels = trials.price_panels(advice.trial, advice.names, advice.sign, f"{figure} a {day}")
         return [
             Pictures(f"{figure.capitalize()} against price", by_price, panels),
@@ -90,7 +94,7 @@ def _pictures(advice: Advice) -> list[Pictures]:
 
 
 def _rounds(advice: Advice) -> list[Table]:
-    header = ["round", "results", "lost", f"average {advice.figure}"]
+    header = ["round", "results", "missing", f"average {advice.figure}"]
     note = f"A round tries several {advice.price}s, so its average is not that of the recommended ones."
     rows = deployment.rounds(advice.observations)
     return [Table("rounds", "Round by round", header, rows, note)] if rows else []

@@ -9,7 +9,7 @@ from zobench.report.charts import Line, Panel, Style
 
 SEEN, FITTED, CHOSEN = Style("#0072B2", "", "o"), Style("#000000"), Style("#D55E00", "--")
 _TODAY, _CALENDAR = Style("#666666", ":"), Style("#000000", width=0.9)
-_LATEST = 182  # days; more cannot be told apart on a phone
+LATEST = 182  # days; more cannot be told apart on a phone
 
 
 def upright(label: str, x: float, heights: Any, style: Style) -> Line:
@@ -35,7 +35,7 @@ def price_panels(fit: dict[str, Any], names: Sequence[str], sign: int, y_label: 
 def sales_panel(fit: dict[str, Any]) -> Panel:
     """Rows of one day, such as those of several stores, are added up."""
     time, day = np.unique(fit["days"]["time"], return_inverse=True)
-    sold, calendar = (np.bincount(day, fit["days"][name])[-_LATEST:] for name in ("sold", "calendar"))
-    time = (time if fit["has_dates"] else time - time[0] + 1)[-_LATEST:]
+    sold, calendar = (np.bincount(day, fit["days"][name])[-LATEST:] for name in ("sold", "calendar"))
+    time = (time if fit["has_dates"] else time - time[0] + 1)[-LATEST:]
     lines = [Line("sold", time, sold, SEEN), Line("the calendar's part", time, calendar, _CALENDAR)]
     return Panel("", "" if fit["has_dates"] else "row", "units sold", lines, has_dates=fit["has_dates"])

@@ -1,0 +1,140 @@
+"""The page for a deployment's owner."""
+
+import csv
+import datetime
+import html
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT, rows, write
+
+from zobench.report import trials
+
+NAMES = ["tea", "<i>$cake$"]
+ASK = "ask shop problem.x0=[2,3] problem.names=[tea,'<i>$cake$']"
+ASK += " problem.lower=1 problem.upper=9 problem.batch=7 budget=28"
+SHOP = f"{ASK} estimator=response problem.loss=money.py:profit problem.maximize=true"
+
+
+@pytest.fixture(autouse=True)
+def quick(monkeypatch):
+    """The files' pictures are drawn in other tests. The page draws its own."""
+    monkeypatch.setattr("zobench.report.build.drawn", lambda chart: (b"", b""))
+    monkeypatch.setattr("zobench.report.build._SECONDS_A_CHART", 0)
+    write(
+        "money.py", "def profit(x, sold): return (x - 1.5) @ sold\ndef loss(x, sold): return (1.5 - x) @ sold"
+    )
+
+
+def sell(zobench, rounds, has_dates=True):
+    rng, day = np.random.default_rng(0), datetime.date(2026, 3, 1)
+    for _ in range(rounds):
+        lines = rows("shop", "ask.csv")
+        for line in lines:
+            x = np.array([float(line[name]) for name in NAMES])
+            sold, day = rng.poisson(900 * np.exp(-x / 2)), day + datetime.timedelta(1)
+            draws = {f"xi_{name}": units for name, units in zip(NAMES, sold, strict=True)}
+            line |= ({"loss": (x - 1.5) @ sold} if "loss" in line else draws) | (
+                {"date": day} if has_dates else {}
+            )
+        with Path("f.csv").open("w", newline="") as file:
+            csv.writer(file).writerows([lines[0], *(line.values() for line in lines)])
+        zobench("tell shop f.csv")
+        zobench("ask shop")
+
+
+def report(zobench):
+    """The words of the page, pictures included."""
+    printed, page = zobench("report shop"), Path("shop/report/index.html").read_text("utf-8")
+    assert not re.search("ξ|x0|x₀|coordinate|seed|<i>|<script|\\bnan\\b", page)
+    assert not re.search("ξ|x0|x₀|coordinate|seed", printed)
+    return html.unescape(re.sub(r"\s*(<[^>]*>\s*)+", " ", page.partition("<body>")[2]))
+
+
+def figures(pattern, text):
+    return [
+        float(each.replace(",", ""))
+        for each in re.search(pattern.replace("#", r"([\d,.]*\d)"), text).groups()
+    ]
+
+
+@pytest.mark.parametrize(
+    ("line", "figure", "better"),
+    [(SHOP, "profit", "more"), (f"{ASK} estimator=response problem.loss=money.py:loss", "loss", "less")],
+)
+def test_a_trial(zobench, line, figure, better):
+    zobench(line)
+    sell(zobench, 3)
+    text, fit = report(zobench), json.loads(next(Path("shop/details").iterdir()).read_text())["fit"]
+    assert figures("tea # #", text) == pytest.approx([2, fit["x"][0]], abs=0.001) and "<i>$cake$ 3" in text
+    said = figures(f"About # {better} {figure} a day .*? between # {better} and # {better}", text)
+    assert said == pytest.approx([fit["gain"], fit["gain_low"], fit["gain_high"]], rel=0.01)
+    assert figures(f"brought about # {better} {figure} in all", text) == pytest.approx(
+        [-fit["cost"]], rel=0.01
+    )
+    assert ("Probably yes" if fit["is_more_worthwhile"] else "Probably not") in text
+    order = [
+        "recommended",
+        "Expected gain",
+        "has cost",
+        "going on",
+        "against price",
+        "Sales over time",
+        " Mar ",
+    ]
+    assert sorted(order, key=text.index) == order and ("loss" if figure == "profit" else "profit") not in text
+    assert float(rows("shop/report", "gain.csv")[0]["gain"]) == fit["gain"]
+    tea = json.loads(rows("shop", "solutions.csv")[0]["x"])[0]
+    assert rows("shop/report", "solution.csv")[0] == {"coordinate": "tea", "x": repr(tea)}
+    assert len(rows("shop/report", "progress.csv")) == 3
+
+
+def test_a_profit_and_its_band_are_turned_over():
+    curve = {"price": [1, 2], "loss": [-5, -7], "low": [-6, -10], "high": [-1, -7]}
+    (panel,) = trials.price_panels({"curves": [curve], "x0": [1], "x": [2]}, ["tea"], -1, "profit")
+    line, today, recommended = panel.lines
+    assert [*line.y - line.band[0], *line.y, *line.y + line.band[1]] == [1, 7, 5, 7, 6, 10]
+    assert (today.x[0], recommended.x[0]) == (1, 2)
+
+
+def test_nothing_told_and_only_a_history(zobench):
+    zobench(SHOP)
+    assert "No results are in yet" in report(zobench)
+    shutil.rmtree("shop")
+    x = np.random.default_rng(0).uniform(1.8, 3.2, (40, 2))
+    header = ",".join([*NAMES, *(f"xi_{name}" for name in NAMES)])
+    np.savetxt("past.csv", np.c_[x, (900 * np.exp(-x / 2)).round()], "%g", ",", header=header, comments="")
+    zobench(SHOP, "estimator.history=past.csv")
+    text = report(zobench)
+    assert "past records" in text and "95%" not in text and "Sales over time" in text
+
+
+def test_auto_says_that_its_comparison_is_to_come(zobench):
+    zobench(ASK.replace("=28", "=70"), "problem.maximize=true")
+    sell(zobench, 3)
+    text = report(zobench)
+    assert "is still to come" in text and "Profit over time" in text and "loss" not in text
+    sell(zobench, 7)
+    gain = float(rows("shop")[0]["found.gain"])
+    assert figures("About # more profit", report(zobench)) == pytest.approx([gain], rel=0.01)
+
+
+def test_the_model_without_time_and_a_released_folder(zobench):
+    zobench(SHOP, "problem.live=false")
+    sell(zobench, 3, has_dates=False)
+    assert "What each price changes" in report(zobench)
+    shutil.rmtree("shop")
+    shutil.copytree(ROOT / "tests/stored/deployment_1", "shop")
+    assert figures("tea # .*? cake # ", report(zobench)) == [2, 3]
+
+
+def test_a_simulated_shop(zobench):
+    zobench(
+        "run problem=shop estimator=response problem.live=true problem.products=3 budget=21 seeds=1 out=o"
+    )
+    zobench("report o")
+    assert len([*Path("o/report").glob("response_*.png"), *Path("o/report").glob("sales_*.png")]) == 2
