@@ -13,7 +13,7 @@ from zobench.core.streams import Streams, generator
 
 _NUMBERS_AT_ONCE = 2**18
 _LEAST_AT_A_CHECKPOINT = 10
-_TALLIED, _TALLIED_OVER_DATA, _TALLIED_AT_ONCE = 1000, 50, 50
+_EXACT_BUDGET, _STRETCHES, _STRETCHES_OVER_DATA, _TALLIED_AT_ONCE = 1000, 200, 50, 50
 CUMULATIVE_REGRET, CUMULATIVE_OBJ = "cumulative_regret", "cumulative_obj"
 
 
@@ -78,8 +78,12 @@ class Tally:
     def __init__(self, problem: Problem, instances: Instances, budget: int) -> None:
         has_regret = any(metric.name == "regret" for metric in problem.metrics)
         self.name, self._instances = CUMULATIVE_REGRET if has_regret else CUMULATIVE_OBJ, instances
-        # The F of a built-in problem without an optimum is a pass over a data set.
-        stretch = -(-budget // (_TALLIED_OVER_DATA if problem.lockstep and not has_regret else _TALLIED))
+        stretch = 1 if budget <= _EXACT_BUDGET else -(-budget // _STRETCHES)
+        if is_over_data := hasattr(problem, "agents"):  # F is a pass over a data set, as dear as a whole run
+            stretch = -(-budget // _STRETCHES_OVER_DATA)
+        self._sums_losses = (
+            is_over_data and not has_regret
+        )  # their noise is small beside F, if not beside a regret
         starts = np.arange(0, budget, stretch)
         self._picks = (starts + generator(0, "tally").integers(stretch, size=len(starts))).tolist()[::-1]
         self._at_once = max(1, min(_TALLIED_AT_ONCE, 2**12 // problem.d))
@@ -87,9 +91,13 @@ class Tally:
         self._sum: Array | float = 0.0
         self._samples = self._picked = 0
 
-    def add(self, points: Array, m: int) -> None:
-        """The next samples: m at each of the points (R, K, d)."""
+    def add(self, points: Array, losses: Array) -> None:
+        """The next samples: their points (R, K, d) and losses (R, K, m)."""
+        m = losses.shape[2]
         first, self._samples = self._samples, self._samples + points.shape[1] * m
+        if self._sums_losses:
+            self._count(losses.reshape(len(losses), -1))
+            return
         while self._picks and self._picks[-1] < self._samples:
             self._waiting.append(points[:, (self._picks.pop() - first) // m].copy())
             if len(self._waiting) == self._at_once:
@@ -102,7 +110,11 @@ class Tally:
             return
         if self.name == CUMULATIVE_REGRET:
             values = self._instances.trace_metrics(x, values)["regret"]
-        self._sum, self._picked = self._sum + values.cumsum(axis=1)[:, -1:], self._picked + x.shape[1]
+        self._count(values)
+
+    def _count(self, values: Array) -> None:
+        """`cumsum` adds in one order, whatever the batch's shape."""
+        self._sum, self._picked = self._sum + values.cumsum(axis=1)[:, -1:], self._picked + values.shape[1]
 
     def total(self) -> Array | None:
         """(R, 1), or None if F is not known."""

@@ -91,7 +91,7 @@ def _advance(batch: Batch) -> list[Outcome]:
 
     def watch(observed: Observed) -> None:
         if tally:
-            tally.add(observed.points, observed.losses.shape[2])
+            tally.add(observed.points, observed.losses)
         if gradients:
             gradients(observed)
 

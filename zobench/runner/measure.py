@@ -92,11 +92,11 @@ class Measurement:
         try:
             if tally is None:
                 assert run.record is not None
-                points = run.record["point"][run.record["step"] != FREE]
+                points, losses = (run.record[name][run.record["step"] != FREE] for name in ("point", "loss"))
                 if len(points) != run.spent or np.isnan(points).any():  # a thinned record, or an old log
                     return {}
                 tally = Tally(self.problem, self.instances, run.budget)
-                tally.add(points[None], 1)
+                tally.add(points[None], losses[None, :, None])
             total = tally.total()
         except UserCodeError:  # `objective` need not hold at every probe
             return {}
