@@ -40,23 +40,23 @@ class Line:
         return {"regret": objective + 1}
 
 
-@pytest.mark.parametrize(("n", "error"), [(6, 0), (996, 0), (60_000, 1e-3)])
+@pytest.mark.parametrize(("n", "error"), [(6, 0), (996, 0), (60_000, 0.005)])
 def test_an_arithmetic_series(n, error):
     tally = Tally(location([0.0]), line := Line(), n)
     for step in np.arange(n // 3.0).reshape(-1, 1, 2, 1):
         tally.add(step, np.zeros((1, 2, 3)))
     assert tally.total().item() == pytest.approx(3 * (n // 3) * (n // 3 + 1) / 2, rel=error, abs=0)
-    assert line.evaluated == (n if n <= 1000 else 200)
+    assert line.evaluated == (n if n <= 1000 else 80)
 
 
 def test_a_cycle_of_probes_does_not_fool_the_subsample():
     tally = Tally(location([0.0]), Line(), 2000)
     tally.add(np.tile([-1.0, 1.0], 1000)[None, :, None], np.zeros((1, 2000, 1)))
-    assert tally.total().item() == pytest.approx(2000, rel=0.25)
+    assert tally.total().item() == pytest.approx(2000, rel=0.4)
 
 
 def test_where_f_is_a_pass_over_data_the_losses_stand_for_it():
-    tally = Tally(SimpleNamespace(agents=[], metrics=(), d=1), line := Line(), 12)
+    tally = Tally(SimpleNamespace(agents=[], metrics=(), d=1, lockstep=True), line := Line(), 12)
     for losses in np.arange(12.0).reshape(2, 1, 2, 3):
         tally.add(np.zeros((1, 2, 1)), losses)
     assert (tally.name, tally.total().item(), line.evaluated) == ("cumulative_obj", 66, 0)

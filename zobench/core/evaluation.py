@@ -13,7 +13,7 @@ from zobench.core.streams import Streams, generator
 
 _NUMBERS_AT_ONCE = 2**18
 _LEAST_AT_A_CHECKPOINT = 10
-_EXACT_BUDGET, _STRETCHES, _STRETCHES_OVER_DATA, _TALLIED_AT_ONCE = 1000, 200, 50, 50
+_EXACT_BUDGET, _STRETCHES, _TALLIED_AT_ONCE = 1000, 80, 40
 CUMULATIVE_REGRET, CUMULATIVE_OBJ = "cumulative_regret", "cumulative_obj"
 
 
@@ -71,32 +71,33 @@ def sampled_objective(
 class Tally:
     """The sum of the regret over a run's deployed samples, or that of F where no optimum is known.
 
-    F can cost far more than a sample. So a long run is cut into equal stretches, and one sample, picked at random,
-    stands for each. The picks depend on the budget alone, and so not on the batch.
+    F can cost far more than a sample. So a long run is cut into stretches, short at first, where F falls fastest.
+    One sample, picked at random, stands for each. The picks depend on the budget alone, and so not on the batch.
     """
 
     def __init__(self, problem: Problem, instances: Instances, budget: int) -> None:
         has_regret = any(metric.name == "regret" for metric in problem.metrics)
         self.name, self._instances = CUMULATIVE_REGRET if has_regret else CUMULATIVE_OBJ, instances
-        stretch = 1 if budget <= _EXACT_BUDGET else -(-budget // _STRETCHES)
-        if is_over_data := hasattr(problem, "agents"):  # F is a pass over a data set, as dear as a whole run
-            stretch = -(-budget // _STRETCHES_OVER_DATA)
-        self._sums_losses = (
-            is_over_data and not has_regret
-        )  # their noise is small beside F, if not beside a regret
-        starts = np.arange(0, budget, stretch)
-        self._picks = (starts + generator(0, "tally").integers(stretch, size=len(starts))).tolist()[::-1]
+        is_dear = hasattr(problem, "agents")  # F is a pass over a data set
+        self._sums_losses = is_dear and not has_regret  # their noise would drown a regret, but not F
+        if budget <= (_STRETCHES if is_dear else _EXACT_BUDGET):
+            edges = np.arange(budget + 1)
+        else:
+            count = _STRETCHES if problem.lockstep else _EXACT_BUDGET
+            edges = np.unique(np.ceil(budget * np.linspace(0, 1, count + 1) ** 2).astype(int))
+        self._widths = np.diff(edges)
+        self._picks = generator(0, "tally").integers(edges[:-1], edges[1:]).tolist()[::-1]
         self._at_once = max(1, min(_TALLIED_AT_ONCE, 2**12 // problem.d))
         self._waiting: list[Array] = []
         self._sum: Array | float = 0.0
-        self._samples = self._picked = 0
+        self._samples = self._covered = 0
 
     def add(self, points: Array, losses: Array) -> None:
         """The next samples: their points (R, K, d) and losses (R, K, m)."""
         m = losses.shape[2]
         first, self._samples = self._samples, self._samples + points.shape[1] * m
         if self._sums_losses:
-            self._count(losses.reshape(len(losses), -1))
+            self._count(losses.reshape(len(losses), -1), self._samples - first)
             return
         while self._picks and self._picks[-1] < self._samples:
             self._waiting.append(points[:, (self._picks.pop() - first) // m].copy())
@@ -105,22 +106,24 @@ class Tally:
 
     def _evaluate(self) -> None:
         x, self._waiting = np.stack(self._waiting, axis=1), []
-        if (values := self._instances.objective(x)) is None:
+        values = self._instances.objective(x)
+        if values is None:
             self._picks = []
             return
         if self.name == CUMULATIVE_REGRET:
             values = self._instances.trace_metrics(x, values)["regret"]
-        self._count(values)
+        widths, self._widths = np.split(self._widths, [x.shape[1]])
+        self._count(values * widths, int(widths.sum()))
 
-    def _count(self, values: Array) -> None:
+    def _count(self, values: Array, samples: int) -> None:
         """`cumsum` adds in one order, whatever the batch's shape."""
-        self._sum, self._picked = self._sum + values.cumsum(axis=1)[:, -1:], self._picked + values.shape[1]
+        self._sum, self._covered = self._sum + values.cumsum(axis=1)[:, -1:], self._covered + samples
 
     def total(self) -> Array | None:
         """(R, 1), or None if F is not known."""
         if self._waiting:
             self._evaluate()
-        return np.asarray(self._sum * (self._samples / self._picked)) if self._picked else None
+        return np.asarray(self._sum * (self._samples / self._covered)) if self._covered else None
 
 
 class GradientWatch:
