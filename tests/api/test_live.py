@@ -50,6 +50,7 @@ def test_a_trial_finds_the_gain_and_the_elasticities_and_outlives_a_file():
         gain > 0.5 * (profit(BEST, demand(BEST)) - profit(X0, demand(X0)))
         and 0 < found.gain_low < gain < found.gain_high
     )
+    assert found.fit["x"] == found.x.tolist()
     assert found.improved and found.elasticities == pytest.approx([-2, -2], abs=0.5)
     optimizer, world = shop(increment=0.1), np.random.default_rng(0)
     while not optimizer.done:
@@ -116,7 +117,10 @@ def test_a_covariate_is_not_taken_for_the_price():
         optimizer.tell(draws=sold * np.where(promotion, [[1.6], [1]], 1).T, covariates=covariates)
 
     told, untold = (finished(shop(), lambda o, s: tell(o, s, is_told)) for is_told in (True, False))  # noqa: B023
-    assert told.elasticities[0] == pytest.approx(-2, abs=0.5) and untold.elasticities[0] < -2.6
+    assert (
+        told.elasticities[0] == pytest.approx(-2, abs=0.4) and untold.elasticities[0] < told.elasticities[0]
+    )
+    assert told.gain_high - told.gain_low < untold.gain_high - untold.gain_low
 
 
 def test_a_lost_cell_leaves_the_rest_of_its_day():

@@ -78,7 +78,7 @@ class Tally:
     def __init__(self, problem: Problem, instances: Instances, budget: int) -> None:
         has_regret = any(metric.name == "regret" for metric in problem.metrics)
         self.name, self._instances = CUMULATIVE_REGRET if has_regret else CUMULATIVE_OBJ, instances
-        is_dear = hasattr(problem, "agents")  # F is a pass over a data set
+        is_dear = problem.has_dear_objective
         self._sums_losses = is_dear and not has_regret  # their noise would drown a regret, but not F
         if budget <= (_STRETCHES if is_dear else _EXACT_BUDGET):
             edges = np.arange(budget + 1)

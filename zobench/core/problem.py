@@ -77,6 +77,7 @@ class Problem(ABC):
 
     lockstep: ClassVar[bool] = True  # False: samples may be slow or fail, so each run is logged by itself
     pooled: ClassVar[tuple[str, ...]] = ()  # keys over whose values a ranking may average
+    has_dear_objective: ClassVar[bool] = False  # True: the exact F is a pass over a data set
     maximize = False
     on_failure = "raise"
     covariates = None  # type: Any

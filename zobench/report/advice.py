@@ -16,7 +16,7 @@ from zobench.report.table import Table
 from zobench.store.columns import FOUND
 from zobench.store.reading import number, read_details
 
-_COMPARING = ("auto", "response")  # the estimators that give a verdict
+_COMPARING = ("auto", "surrogate", "response")  # the estimators that give a verdict
 
 
 class Advice:
@@ -29,8 +29,7 @@ class Advice:
         self.trial: dict[str, Any] = fit if isinstance(fit := self.details.get("fit"), dict) else {}
         self.figure = "profit" if self.sign < 0 else "loss"
         self.price = "price" if self.sign < 0 or "problem.loss" in self.run else "setting"
-        # A trial's gain and curves hold for its own x.
-        self.recommended = np.array(self.trial.get("x") or json.loads(self.run.get("x", "[]")), float)
+        self.recommended = np.array(json.loads(self.run.get("x", "[]")), float)
         start = self.details.get("x0") or json.loads(
             self.run["problem.x0"]
         )  # older folders have only the key

@@ -26,7 +26,8 @@ _MOST_ROUNDS = 60
 @saveable
 @dataclass(kw_only=True, eq=False)
 class Trying(State):
-    centre: Array  # (d,), of the probes
+    centre: Array  # (d,), of the latest probes that were told, and so of the answer
+    planned: Array  # (d,), the centre of those that were asked for last
     seed: int  # of the draws that the recommendation and its interval share
     level: float = math.nan  # the loss that is expected at x on an average day
     resignation: str = ""
@@ -50,7 +51,12 @@ class Trial(Method[Trying]):
         return 20
 
     def init(self, run: Run) -> Trying:
-        state = Trying(x=run.x0.copy(), centre=run.x0[0], seed=int(run.rng.generators[0].integers(2**31)))
+        state = Trying(
+            x=run.x0.copy(),
+            centre=run.x0[0],
+            planned=run.x0[0],
+            seed=int(run.rng.generators[0].integers(2**31)),
+        )
         self.revise(run, state, False)
         return state
 
@@ -60,13 +66,13 @@ class Trial(Method[Trying]):
             return None
         world, rng = run.world, run.rng.generators[0]
         limit = world.limit if world.max_change else None
-        points, state.centre = planning.plan(
+        points, state.planned = planning.plan(
             *self._facts(run, state), last_row(run), count, left, world.live, limit, rng
         )
         return Query(points[None], 1, np.arange(count), places=np.arange(count))
 
     def tell(self, run: Run, state: Trying, observed: Observed) -> None:
-        run.iteration += 1
+        run.iteration, state.centre = run.iteration + 1, state.planned
         self.revise(run, state, False)
 
     def revise(self, run: Run, state: Trying, has_new_bounds: bool) -> None:
@@ -142,8 +148,6 @@ class Trial(Method[Trying]):
         if not found.gain_low > 0:
             said += " Sales so far do not show that the new prices beat the old ones."
         figures = {name: getattr(found, name) for name in ("gain", "gain_low", "gain_high", "elasticities")}
-        has_dates = bool(
-            np.isfinite(run.record["day"]).any() or (fit.time.max() > 10_000 and not fit.is_trial)
-        )
+        has_dates = reading.has_dates(run.record, self._history)
         page = found._asdict() | {"x0": x0.tolist(), "has_dates": has_dates}
         return figures | {"improved": found.gain_low > 0, "message": said, "fit": page}

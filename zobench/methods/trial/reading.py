@@ -31,6 +31,11 @@ def _continued(days: Array) -> Array:
     return days[source] + place - source
 
 
+def has_dates(record: Record, past: Past | None) -> bool:
+    """Whether `days_of` counts from 1970."""
+    return bool(np.isfinite(record["day"]).any() if rows_with_units(record) else past and past.has_dates)
+
+
 def days_of(record: Record, past: Past | None, world: World, entries: int) -> Days:
     """Rows that nobody asked for were not set at random, and neither was a history unless zobench made it."""
     rows, time = rows_with_units(record), np.zeros(len(record))
@@ -53,9 +58,7 @@ def days_of(record: Record, past: Past | None, world: World, entries: int) -> Da
         return days
     earlier, covariates = _continued(past.days), np.full((len(past.days), len(names)), np.nan)
     covariates[:, [names.index(name) for name in past.covariate_names]] = past.covariates
-    if not (
-        past.has_dates and np.isfinite(record["day"]).any()
-    ):  # it is taken to end where the record begins
+    if not (past.has_dates and has_dates(record, past)):  # it is taken to end where the record begins
         earlier = earlier - earlier.max() - 1 + min(days.time, default=0)
     is_past = np.full(len(earlier), not past.is_randomised)
     before = past.points, past.values, past.sold_out, earlier, covariates, is_past
