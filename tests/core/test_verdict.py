@@ -7,13 +7,13 @@ from zobench.core.record import FINAL, START
 from zobench.core.verdict import Evidence, verdict
 
 
-@pytest.mark.parametrize("unit", [1, 1e200])
-def test_the_interval_is_welchs(unit):
+@pytest.mark.parametrize(("unit", "count"), [(1, 12), (1e200, 12), (1, 5)])
+def test_the_interval_is_welchs_or_for_equal_sizes_students(unit, count):
     rng = np.random.default_rng(0)
-    start, answer = 1 + 3 * rng.normal(size=5), rng.normal(size=12)
-    roles = np.array([START] * 5 + [FINAL] * 12)
+    start, answer = 1 + 3 * rng.normal(size=5), rng.normal(size=count)
+    roles = np.array([START] * 5 + [FINAL] * count)
     found = verdict(Evidence(roles, roles, unit * np.r_[start, answer]), False, False)
-    expected = stats.ttest_ind(start, answer, equal_var=False).confidence_interval()
+    expected = stats.ttest_ind(start, answer, equal_var=count == 5).confidence_interval()
     assert [found["gain_low"] / unit, found["gain_high"] / unit] == pytest.approx(list(expected))
 
 

@@ -77,13 +77,15 @@ class Evidence(NamedTuple):
 
 
 def gain(start: Level, answer: Level) -> tuple[float, float]:
-    """The mean gain, and the half width of Welch's 95% interval."""
+    """The mean gain, and the half width of its 95% interval: Welch's, or Student's for samples of one size."""
     from scipy.special import stdtrit
 
     variance = start.variance + answer.variance
     if not 0 < variance < math.inf:
         return start.mean - answer.mean, variance
     freedom = 1 / sum((level.variance / variance) ** 2 / level.freedom for level in (start, answer))
+    if abs(start.freedom - answer.freedom) <= 1 and answer.variance:  # Student's holds too, and is narrower
+        freedom = start.freedom + answer.freedom
     return start.mean - answer.mean, float(stdtrit(freedom, 0.975)) * math.sqrt(variance)
 
 

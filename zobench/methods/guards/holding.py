@@ -8,7 +8,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.method import Known, Method, Observed, Query, Run
-from zobench.core.record import UNUSED
+from zobench.core.record import PROBE, UNUSED
 from zobench.core.saving import saveable
 from zobench.methods.guards import inertia
 from zobench.methods.guards.around import Around, AroundState
@@ -61,6 +61,8 @@ class Holding(Around[HoldingState]):
         if query is None:
             return None
         state.m, each, roles = query.m, query.one_by_one(), query.roles
+        if roles is None and self.needs_record:
+            roles = np.full((1, query.samples), PROBE)
         if roles is not None:
             roles = np.where(np.arange(state.hold) < state.hold - 1, UNUSED, roles[..., None])
             roles = roles.reshape(len(roles), -1)
