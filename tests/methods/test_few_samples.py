@@ -132,3 +132,15 @@ def test_the_command_line(zobench):
     assert "12 observations" in printed and float(rows("r")[0]["obj"]) < 0.1
     zobench("run problem=linear_demand estimator=surrogate budget=30 seeds=2 out=built_in")
     assert [row["status"] for row in rows("built_in")] == ["ok", "ok"]
+
+
+def test_the_answer_goes_no_further_than_max_change_let_the_samples():
+    found = minimize(noisy, [8.0, 8.0], bounds=(0, 10), budget=24, max_change=0.1)
+    assert (found.x > 8 - 2.4).all() and (found.x <= 8.5).all() and found.improved is False
+
+
+@pytest.mark.parametrize(("batch", "budgets"), [(4, (30, 61)), (3, (20, 40))])
+def test_a_raised_budget_ends_with_a_verdict_whatever_the_rounds(batch, budgets):
+    for budget in budgets:
+        found = minimize(noisy, [9.0, 9.0], bounds=(0, 10), budget=budget, batch=batch, checkpoint="log")
+        assert found.improved and found.nfev == budget

@@ -109,7 +109,7 @@ class Advice:
         ends = f"between {self._change(low)} and {self._change(high)}"
         if not self.has_begun and not self.is_proven:
             return f"{said}Past records cannot prove that: the true figure may be {ends}, or further off."
-        said += f"The true figure is very likely (95%) {ends}."
+        said += f"The true figure is very likely (95%) {ends}." if low < high else "The results had no noise."
         if low <= 0 <= high:
             said += " So there may be no gain at all."
         return said

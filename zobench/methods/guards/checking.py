@@ -27,6 +27,7 @@ class CheckingState(AroundState):
     withheld: int = 0  # the samples of comparisons so far
     is_checking: bool = False  # whether the latest query was a comparison
     is_checked: bool = False  # whether that was told
+    has_start: bool = True  # False: `max_change` kept every sample from x₀
     keeps_start: bool = False
     level: float | None = None  # the comparison's mean loss at the point that is returned
 
@@ -42,10 +43,11 @@ class Checking(Around[CheckingState]):
         self._is_of_version_2 = is_of_version_2
 
     def _kept_back(self, run: Run) -> int:
-        kept, batch = _share(run.budget), run.batch or 1
-        rounds = min(round((run.budget - kept) / batch), (run.budget - _LEAST) // batch)
-        is_affordable = rounds * batch >= max(self.least_budget(run.x0.shape[1]), 2 * run.budget / 3)
-        return run.budget - rounds * batch if is_affordable and not self._is_of_version_2 else 0
+        batch = run.batch or 1
+        budget = run.budget - run.spent % batch  # a budget that was raised may begin in the middle of a round
+        rounds = min(round((budget - _share(run.budget)) / batch), (budget - _LEAST) // batch)
+        is_affordable = rounds * batch >= max(self.least_budget(run.x0.shape[1]), 2 * budget / 3)
+        return budget - rounds * batch if is_affordable and not self._is_of_version_2 else 0
 
     def view(self, run: Run, state: CheckingState) -> Run:
         budget = run.budget - self._kept_back(run) - state.withheld
@@ -92,6 +94,7 @@ class Checking(Around[CheckingState]):
         evidence = Evidence.of(record, run.nearest(self.inner.output(state.inner))[0])
         rows = record.of_step(record.last_step)
         is_forbidden = record["status"][rows[record["role"][rows] == FINAL]] == FORBIDDEN
+        state.has_start = bool(len(evidence.at_start) or not run.world.max_change)
         is_worse = verdict(evidence, False, run.is_common).get("gain_high", 0) < 0
         state.keeps_start = is_worse or bool(len(is_forbidden) and is_forbidden.all())
         if len(losses := evidence.at_start if state.keeps_start else evidence.at_final):
@@ -108,11 +111,12 @@ class Checking(Around[CheckingState]):
 
     def findings(self, run: Run, state: CheckingState, r: int) -> dict[str, Any]:
         found = super().findings(run, state, r)
-        if state.is_checked and not state.keeps_start:
+        if state.keeps_start:
+            said = "Its answer did worse than x0, so x0 is kept."
+        elif state.is_checked and state.has_start:
             return found
-        said = (
-            "Its answer did worse than x0, so x0 is kept."
-            if state.keeps_start
-            else "The answer is not shown to beat x0: the last samples of a run compare them."
-        )
+        elif self._kept_back(run) and run.budget - run.spent >= _LEAST:
+            said = "The answer is not shown to beat x0: the last samples of a run compare them."
+        else:
+            said = "The answer is not shown to beat x0: too few samples could be spared to compare them."
         return found | {"improved": False, "message": f"{found.get('message', '')} {said}".strip()}

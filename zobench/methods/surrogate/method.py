@@ -97,12 +97,18 @@ class Surrogate(WithHistory, Method[Fitting]):
     def revise(self, run: Run, state: Fitting, has_new_bounds: bool) -> None:
         assert run.record is not None
         state.memory = None if has_new_bounds else state.memory
-        region = _region(run, *run.record.tried_range(run.record.usable()))
+        region = _region(run, *run.record.tried_range(rows := run.record.usable()))
         with _libraries().limit(limits=1):
             x, state.level = search.recommend(
                 region, *self._rows(run), run.rng.generators[0], state.memory, run.spent >= run.budget
             )
         state.x = x[None]
+        if (
+            run.world.live or run.world.max_change
+        ):  # the points were held back, so nothing is known beyond them
+            tried = np.vstack([run.nearest(run.x0), run.record["point"][rows]])
+            state.x = state.x.clip(tried.min(axis=0), tried.max(axis=0))
+            state.level = state.level if (state.x == x).all() else math.nan
 
     def estimated_loss(self, state: Fitting) -> Array | None:
         return None if math.isnan(state.level) else np.array([state.level])
