@@ -117,7 +117,7 @@ class Shops(Instances):
         drawn = np.array([generator(seed, "instance").random((7, 1, problem.d)) for seed in seeds])
         gap, cost, volume, buying, dispersion, size, kept = drawn.swapaxes(0, 1)
         self.best = problem.start / (1 - problem.below * (0.4 + 1.2 * gap))
-        self.cost = self.best * (0.3 + 0.25 * cost)
+        self.cost = self.best * (0.25 + 0.2 * cost)
         self.volume = 4 * 10 ** (size[..., :1] + volume)
         self.buying = 0.25 + 0.4 * buying  # the share of those who would buy it for nothing
         self.dispersion = 1.4 + 1.4 * dispersion  # the variance over Poisson's

@@ -62,8 +62,9 @@ def answer(
     promised = start(x0, markets) - here(chosen, markets)
     overrated = promised - (before - here(chosen))
     gains = start(x0, markets) - here(x, markets)
-    ends = np.r_[before - after - np.quantile(overrated, _TAILS), np.quantile(gains, _TAILS)]
-    gain, low, high = before - after - max(overrated.mean(), 0) / 2, ends.min(), ends.max()
+    flattery = max(overrated.mean(), 0)
+    low, high = np.quantile(gains, _TAILS) - [flattery, 0]
+    gain = before - after - flattery / 2
     if (x == x0).all():
         gain = low = high = 0.0
     elif not fit.is_trial:  # prices that were not set at random prove nothing

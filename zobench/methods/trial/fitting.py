@@ -16,7 +16,7 @@ from zobench.methods.trial.days import Days, cycle, ramps, standardised
 from zobench.methods.trial.demand import Demand, Fit
 
 RECENT = 182  # the days that make an average day
-_ITERATIONS, _OUTLIER = 12, 2.5**2
+_ITERATIONS, _OUTLIER = 8, 2.5**2
 _ELASTICITY, _SHAPE, _COMPETITION = 1.5, 1.3, 0.2  # prior means
 _SHOCK, _SCATTER, _TRUST = 0.2, 0.15, 0.5
 # Each group of weights: its prior sd, and the number of observations that this guess is worth.

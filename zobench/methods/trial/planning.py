@@ -11,13 +11,10 @@ from zobench.methods.trial.expected import Expected, Loss, allowed, unit_at
 from zobench.methods.trial.fitting import RECENT
 
 Limit = Callable[[Array], Array]  # a row's prices to the most that each may change by the next row
-HORIZON = 120  # the days after the trial on which its answer is taken to earn
-STEP, _FIRST_PROBE, _WIDEST_PROBE, _FREE_PROBE = 0.1, 0.12, 0.15, 0.2
-_TOGETHER = (
-    1 / 3
-)  # of the probes move all prices one way, which alone tells lost customers from switching ones
-_DRAWS = 16
-_C, _D0 = 1.0, 28
+HORIZON = 182  # the days after the trial on which its answer is taken to earn
+STEP = 0.1  # the centre's longest, in a week, as a share of each price
+_FIRST_PROBE, _WIDEST_PROBE, _FREE_PROBE = 0.12, 0.15, 0.2
+_DRAWS, _PRIOR_DAYS, _LONGEST_HOLD = 16, 28, 7
 
 
 def reach(space: Space | None, unit: Array, share: Array | float) -> Array:
@@ -35,8 +32,8 @@ def probe_shares(expected: Expected, left: int) -> Array:
     bend = expected.derivatives(x[None], fit.theta[None])[1][0]
     slope_noise = (expected.by_units * fit.mean(x)) ** 2 * (fit.noise(x) + fit.shock / len(x))
     v = np.bincount(fit.demand.owners, slope_noise, len(x)) / np.maximum(bend**2 * (bend > 0), 1e-100)
-    n = min(len(fit.time), RECENT) + _D0
-    return np.minimum(_C * ((min(left, RECENT) + HORIZON) * v / n**2) ** 0.25, _WIDEST_PROBE)
+    n = min(len(fit.time), RECENT) + _PRIOR_DAYS
+    return np.minimum(((min(left, RECENT) + HORIZON) * v / n**2) ** 0.25, _WIDEST_PROBE)
 
 
 def plan(
@@ -57,7 +54,7 @@ def plan(
     last_row = x0 if last_row is None else np.where(np.isnan(last_row), centre, last_row)
     if fit is not None and fit.is_trial:  # a history alone moves nothing
         expected = Expected(fit, loss, space, centre, _DRAWS, rng)
-        step = reach(space, expected.unit, (STEP if live else _FREE_PROBE) * min(1, count / 7))
+        step = (STEP if live else _FREE_PROBE) * min(1, count / 7) * expected.unit
         if max_change is not None:
             step = np.minimum(step, count * max_change(last_row) / 2)
         centre = expected.least(centre - step, centre + step)[0]
@@ -67,7 +64,9 @@ def plan(
     if max_change is None:
         return allowed(space, centre + size * _signs(count, len(x0), 1, rng), unit), centre
     # It takes several rows to cross from one side to the other, so each side is held for that long.
-    hold = int(np.clip(np.round(np.median(2 * size / np.maximum(max_change(last_row), 1e-12))), 1, 7))
+    hold = int(
+        np.clip(np.round(np.median(2 * size / np.maximum(max_change(last_row), 1e-12))), 1, _LONGEST_HOLD)
+    )
     signs = _signs(count, len(x0), hold, rng)
     if count < hold and rng.random() > count / hold:
         signs = np.where(last_row == allowed(space, centre, unit), signs, np.sign(last_row - centre))
@@ -78,20 +77,17 @@ def plan(
 
 
 def _signs(count: int, d: int, hold: int, rng: np.random.Generator) -> Array:
-    """Blocks of a direction and its mirror image, (count, d). A coin decides which comes first."""
-    blocks, odd = divmod(count, 2 * hold)
-    sides = [np.repeat([1.0, -1.0], hold)] * blocks
-    if odd:  # one spare day goes to the centre
-        sides.append(
-            np.zeros(1)
-            if odd == 1 and count > 3
-            else np.where(np.arange(odd) < max(odd / 2, hold * (count < hold)), 1.0, -1.0)
-        )
-    turns = np.floor(rng.random() + _TOGETHER * np.arange(len(sides) + 1))
+    """Blocks of a direction and its mirror image, (count, d). A coin decides which of the two comes first."""
+    blocks, spare = divmod(count, 2 * hold)
+    lengths = [2 * hold] * blocks + [spare] * (spare > 0)
+    # Only moving all prices together tells customers who leave from those who switch. The day's shock hides
+    # just that, so it needs many days, unless there are many products to tell apart.
+    turns = np.floor(rng.random() + np.clip(4 / d, 0.25, 0.6) * np.arange(len(lengths) + 1))
     parts = []
-    for side, together in zip(sides, np.diff(turns), strict=True):
-        direction = np.ones(d) if together or d == 1 else rng.permutation(np.arange(d) % 2 * 2.0 - 1)
-        parts.append(np.outer(side, direction * rng.choice([-1, 1])))
+    for length, is_together in zip(lengths, np.diff(turns), strict=True):
+        direction = np.ones(d) if is_together else rng.permutation(np.arange(d) % 2 * 2.0 - 1)
+        sides = np.where((np.arange(length) < length / 2) | (count <= hold), 1, -1) * rng.choice([-1, 1])
+        parts.append(np.zeros((1, d)) if length == 1 and count > 3 else np.outer(sides, direction))
     return np.vstack([parts[i] for i in rng.permutation(len(parts))])
 
 
