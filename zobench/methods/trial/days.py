@@ -6,7 +6,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 
-_NEVER_BY_CHANCE = 6  # a shop that sells this much a day was closed if it sold nothing
+_NEVER_BY_CHANCE = 10  # a shop that sells this much a day was closed if it sold nothing
 
 
 class Days(NamedTuple):

@@ -85,8 +85,12 @@ class Fit:
         return self.scatter + self.is_whole / self.mean(x).clip(1e-3)
 
     def elasticities(self, theta: Array) -> Array:
-        """Of the units that each price owns, at x₀, (..., d). A price that owns none has 0."""
-        x0, owns = self.demand.x0, self.demand.owners == np.arange(len(self.usual))[:, None]
-        moved = self.demand.response(theta[..., None, :], x0 + 1e-5 * np.diag(size_of(x0)))
-        weights = owns * self.demand.shares
+        """Of the units that each price owns, (..., d), as a log-log line through the tried prices has them."""
+        logs = np.log(np.abs(self.prices).clip(1e-300))
+        off = logs - logs.mean(0)
+        # Such a line is parallel to a parabola at this point.
+        x = np.sign(self.usual) * np.exp(logs.mean(0) + (off**3).sum(0) / (2 * (off**2).sum(0) + 1e-12))
+        theta, response = theta[..., None, :], self.demand.response
+        moved = response(theta, x + 1e-5 * np.diag(x)) - response(theta, x)
+        weights = (self.demand.owners == np.arange(len(x))[:, None]) * self.demand.shares
         return (moved * weights).sum(-1) / weights.sum(-1).clip(1e-300) / 1e-5

@@ -68,6 +68,7 @@ def plan(
         np.clip(np.round(np.median(2 * size / np.maximum(max_change(last_row), 1e-12))), 1, _LONGEST_HOLD)
     )
     signs = _signs(count, len(x0), hold, rng)
+    size = size * (1.25 if hold > 1 else 1)  # the days on the way tell less
     if count < hold and rng.random() > count / hold:
         signs = np.where(last_row == allowed(space, centre, unit), signs, np.sign(last_row - centre))
     rows = [last_row]
