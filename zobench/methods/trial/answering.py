@@ -1,5 +1,6 @@
 """What a trial recommends, how sure that is, and what the owner's page shows."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,28 +58,26 @@ def answer(
     x = recommend(fit, loss, space, x0, centre, rng)[0]
     seed, markets = rng.integers(2**63), fit.plausible(_MARKETS, rng)
     here, start = (Expected(fit, loss, space, at, _DRAWS, np.random.default_rng(seed)) for at in (x, x0))
-    before, after = start(x0), here(x)
     # The answer was chosen where the fit's error flatters it. Each plausible market repeats that choice, and
     # the fit, standing in for the truth, says by how much that market overrates its own answer.
     chosen = here.least(*_region(fit, space, x0, centre), markets)
-    promised = start(x0, markets) - here(chosen, markets)
-    overrated = promised - (before - here(chosen))
-    gains = start(x0, markets) - here(x, markets)
-    flattery = max(overrated.mean(), 0)
-    low, high = np.quantile(gains, _TAILS) - [flattery, 0]
-    gain = before - after - flattery / 2
+    overrated = (start(x0, markets) - here(chosen, markets)) - (start(x0) - here(chosen))
+    flattery, regret = max(overrated.mean(), 0), max((here(x, markets) - here(chosen, markets)).mean(), 0)
+    doubted = replace(fit, theta=fit.wary[0], covariance=fit.wary[1]).plausible(10 * _MARKETS, rng)
+    low, high = np.quantile(start(x0, doubted) - here(x, doubted), _TAILS) - [flattery, 0]
+    gain = np.clip(start(x0) - here(x) - flattery / 2, low, high)
     if (x == x0).all():
         gain = low = high = 0.0
     elif not fit.is_trial:  # prices that were not set at random prove nothing
         low, high = min(low, -abs(gain)), max(high, abs(gain))
 
     n, size = len(fit.time) * fit.is_trial, reach(space, here.unit, probe_shares(here, MORE_DAYS))
-    earns = HORIZON * max((promised - gains).mean(), 0) * MORE_DAYS / (n + MORE_DAYS)
+    earns = HORIZON * regret * MORE_DAYS / (n + MORE_DAYS)
     bend = here.derivatives(x[None], fit.theta[None])[1][0].clip(0)
     costs = MORE_DAYS * bend @ (size / here.unit) ** 2 / 2
     return Answer(
         x=x.tolist(),
-        loss=float(after),
+        loss=float(here(x)),
         gain=float(gain),
         gain_low=float(low),
         gain_high=float(high),
@@ -94,7 +93,7 @@ def answer(
 
 
 def _curve(here: Expected, i: int, markets: Array) -> dict[str, Any]:
-    """Over the prices that were tried. The band is that of the difference from the usual prices."""
+    """Over the prices that were tried. The band is narrowest at the usual ones, where the units are known."""
     fit, space, points = here.fit, here.space, np.tile(here.x, (_CURVE_POINTS, 1))
     tried = np.r_[fit.prices[:, i], here.x[i], fit.demand.x0[i]]
     points[:, i] = np.linspace(tried.min(), tried.max(), _CURVE_POINTS)

@@ -39,6 +39,10 @@ _PRIORS = {
     "drift": (0.15, 1),
     "own drift": (0.1, 1),
 }
+_LOOSE = {
+    "level": 0.2,
+    "own level": 0.1,
+}  # sds at which a slow change in sales says next to nothing of prices
 
 
 def fit(days: Days, x0: Array, owners: Array, previous: Fit | None = None) -> Fit | None:
@@ -141,7 +145,7 @@ def _fitted(days: Days, x0: Array, owners: Array, history: Fit | None) -> Fit | 
         # A Gauss-Newton step. The days' shocks are independent, so they are eliminated first.
         weight, slopes = weight * is_seen, demand.jacobian(theta, days.prices) @ design.to_theta
         target = fitted + residual.clip(-2, 2) - offset - response + slopes @ weights[:p]
-        normal, right = np.diag(1 / variances[design.groups]), np.zeros(len(weights))
+        normal, right = np.zeros((len(weights), len(weights))), np.zeros(len(weights))
         cross = np.zeros((n, len(weights)))
         for j, places in enumerate(design.places):
             columns = np.hstack([slopes[:, j], scaled[j]])
@@ -152,8 +156,9 @@ def _fitted(days: Days, x0: Array, owners: Array, history: Fit | None) -> Fit | 
         shock_prior = np.maximum(shock, shocks**2 / _OUTLIER)
         precision, cross = by_day @ weight.sum(1) + 1 / shock_prior, by_day @ cross
         taken, day_right = cross / precision[:, None], by_day @ (weight * target).sum(1)
-        covariance = linalg.inv(normal - cross.T @ taken, check_finite=False)
-        weights = covariance @ (right - day_right @ taken)
+        normal, right = normal - cross.T @ taken, right - day_right @ taken
+        covariance = linalg.inv(normal + np.diag(1 / variances[design.groups]), check_finite=False)
+        weights = covariance @ right
         shocks = day_right / precision - taken @ weights
         theta = design.prior_theta + design.to_theta @ weights[:p]
         response, own = demand.response(theta, days.prices), weights[design.places[:, p:]]
@@ -173,6 +178,8 @@ def _fitted(days: Days, x0: Array, owners: Array, history: Fit | None) -> Fit | 
         scatter = (say * (square / free - poisson)).sum(0) + prior_say * _SCATTER**2
         scatter = (scatter / (say.sum(0) + prior_say)).clip(1e-4, 4)
 
+    loose = np.maximum(variances, [_LOOSE.get(name, 0) ** 2 for name in _PRIORS])
+    wary = design.to_theta @ linalg.inv(normal + np.diag(1 / loose[design.groups]), check_finite=False)[:p]
     calendar = grain * np.exp(offset + design.columns @ (own * ~design.is_drift).T) * is_open[:, None]
     at_start, is_recent = calendar * np.exp(shocks[day, None]), days.time > days.time.max() - RECENT
     if not is_open[is_recent].any():
@@ -183,6 +190,7 @@ def _fitted(days: Days, x0: Array, owners: Array, history: Fit | None) -> Fit | 
         demand=demand,
         theta=theta,
         covariance=design.to_theta @ covariance[:p, :p] @ design.to_theta.T,
+        wary=(design.prior_theta + wary @ right, wary[:, :p] @ design.to_theta.T),
         usual=usual,
         level=average * np.exp(demand.response(theta, usual)),
         scatter=scatter,

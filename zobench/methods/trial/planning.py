@@ -11,7 +11,7 @@ from zobench.methods.trial.expected import Expected, Loss, allowed, unit_at
 from zobench.methods.trial.fitting import RECENT
 
 Limit = Callable[[Array], Array]  # a row's prices to the most that each may change by the next row
-HORIZON = 182  # the days after the trial on which its answer is taken to earn
+HORIZON = 365  # the days after the trial on which its answer is taken to earn
 STEP = 0.1  # the centre's longest, in a week, as a share of each price
 _FIRST_PROBE, _WIDEST_PROBE, _FREE_PROBE = 0.12, 0.15, 0.2
 _DRAWS, _PRIOR_DAYS, _LONGEST_HOLD = 16, 28, 7
