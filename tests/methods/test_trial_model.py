@@ -76,6 +76,15 @@ def test_closed_days_outliers_lost_cells_and_a_new_product_leave_the_elasticitie
     assert fit(days(prices, units), X0, OWNERS).mean(X0)[1:] == pytest.approx(0.9 * VOLUME[1:], rel=0.06)
 
 
+def test_closures_and_typing_errors_at_high_prices_say_nothing_of_prices():
+    prices, units, _ = random_days()
+    clean, is_dear = elasticities(days(prices, units)), prices[:, :1] > X0[0]
+    closed, mistyped = np.where(is_dear & (np.arange(280) % 2 == 0)[:, None], 0, units), units.copy()
+    mistyped[np.flatnonzero(is_dear)[:12], 0] *= 10
+    for spoilt in closed, mistyped:
+        np.testing.assert_allclose(elasticities(days(prices, spoilt)), clean, atol=0.25)
+
+
 def test_sold_out_is_a_lower_bound():
     prices, units, _ = random_days()
     capped = days(prices, np.minimum(units, [85, 999, 999]))
@@ -164,10 +173,10 @@ def test_the_interval_allows_for_the_choice_of_the_answer():
     """At the optimum every other answer loses, while the fit always promises a gain."""
     covered = 0
     for seed in range(40):
-        prices, units, rng = random_days(42, BEST, seed)
+        prices, units, rng = random_days(119, BEST, seed)
         found = answer(fit(days(prices, units), BEST, OWNERS), loss, None, BEST, BEST, rng)
         covered += found.gain_low <= profit(np.array(found.x)) - profit(BEST) <= found.gain_high
-    assert covered >= 37
+    assert covered >= 38
 
 
 def test_a_jump_in_sales_is_not_taken_for_a_gain():

@@ -39,10 +39,8 @@ _PRIORS = {
     "drift": (0.15, 1),
     "own drift": (0.1, 1),
 }
-_LOOSE = {
-    "level": 0.2,
-    "own level": 0.1,
-}  # sds at which a slow change in sales says next to nothing of prices
+# At these sds, a slow change in sales says next to nothing about prices.
+_LOOSE = {"level": 0.2, "own level": 0.1}
 
 
 def fit(days: Days, x0: Array, owners: Array, previous: Fit | None = None) -> Fit | None:
