@@ -80,7 +80,7 @@ def test_closures_and_typing_errors_at_high_prices_say_nothing_of_prices():
     prices, units, _ = random_days()
     clean, is_dear = elasticities(days(prices, units)), prices[:, :1] > X0[0]
     closed, mistyped = np.where(is_dear & (np.arange(280) % 2 == 0)[:, None], 0, units), units.copy()
-    mistyped[np.flatnonzero(is_dear)[:12], 0] *= 10
+    mistyped[np.flatnonzero(is_dear)[::8], 0] *= 10
     for spoilt in closed, mistyped:
         np.testing.assert_allclose(elasticities(days(prices, spoilt)), clean, atol=0.25)
 
@@ -186,6 +186,15 @@ def test_a_jump_in_sales_is_not_taken_for_a_gain():
             seed, mean=lambda x, r=rounds: VOLUME * next(r) + 0 * x, loss=lambda x, draws: -draws @ X0
         )
         assert found.gain_low <= 0 <= found.gain_high
+
+
+def test_even_tiny_probes_mostly_see_through_a_jump_on_the_day_of_a_price_cut():
+    claims, is_after = 0, np.arange(70)[:, None] >= 35
+    for rng in map(np.random.default_rng, range(30)):
+        prices = X0 * (1 - 0.1 * is_after + rng.choice([-0.03, 0.03], (70, 1)))
+        model = fit(days(prices, sold(VOLUME * (1 + 0.3 * is_after), rng)), X0, OWNERS)
+        claims += answer(model, lambda x, draws: -draws @ X0, SPACE, X0, 0.9 * X0, rng).gain_low > 0
+    assert claims < 15
 
 
 def test_a_capacity_in_the_loss_raises_the_price():

@@ -27,9 +27,7 @@ class Answer(NamedTuple):
     more_earns: float  # what MORE_DAYS more would add to the answer's gain, summed over HORIZON days
     more_costs: float  # what their probes would give away
     is_more_worthwhile: bool
-    elasticities: list[
-        float
-    ]  # one a price, over the prices that were tried; below 0 if a higher price sells less
+    elasticities: list[float]  # one a price, over the prices tried; below 0 if a higher price sells less
     elasticity_errors: list[float]
     curves: list[dict[str, list[float]]]  # for each price, the others at the answer: price, loss, low, high
     days: dict[str, list[float]]  # time, sold, and calendar: what the day would have sold at x₀

@@ -56,7 +56,7 @@ class Fit:
     demand: Demand
     theta: Array  # (2k + 1,), as of the last day
     covariance: Array  # of θ
-    wary: tuple[Array, Array]  # both again, from neighbouring days alone, which no trend or jump can mislead
+    wary: tuple[Array, Array]  # both again, with a level so free that only nearby days are compared
     usual: Array  # (d,), the mean of the recent prices
     level: Array  # (k,), the mean units at those prices, over the recent days, closed ones included
     scatter: Array  # (k,), the variance of log units beyond Poisson's and the day's shock
