@@ -1,6 +1,7 @@
 """`make shop`: what a live trial of 119 days earns and costs, and whether its interval can be trusted."""
 
 import os
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -8,15 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from manual import DOCS, command, publish
+from manual import command, publish
 from scipy.optimize import minimize
 
-from zobench.core.space import space_around
+from zobench import Optimizer
 from zobench.core.streams import Streams, generator
-from zobench.methods.trial.answering import answer
-from zobench.methods.trial.days import Days
-from zobench.methods.trial.fitting import fit
-from zobench.methods.trial.planning import plan
 from zobench.problems.shop import DAYS, KINDS, Shop
 from zobench.report.charts import Chart, Line, Panel, Style
 from zobench.report.table import Table
@@ -98,39 +95,36 @@ def no_effect(seed, change):
     return World(x0, sell, lambda x, units: -np.vecdot(paid(x), units), mean, x0)
 
 
-def trial(world, seed):
-    """The prices of each day, the answer, the ends of its gain's interval, and whether a gain is claimed."""
-    x0, d, rng = world.x0, len(world.x0), generator(seed, "trial")
-    space = space_around(x0, list(x0 / 2), list(x0 * 2.5), INCREMENT)
-    prices, units, model, centre, points = np.zeros((0, d)), np.zeros((0, d)), None, x0, [x0]
-
-    def loss(x, draws):
-        return world.loss(x[:, None], draws)
-
-    for n in range(ROUND, DAYS + 1, ROUND):
-        points, centre = plan(
-            model, loss, space, x0, centre, points[-1], ROUND, DAYS + ROUND - n, True, None, rng
-        )
-        prices, units = np.vstack([prices, points]), np.vstack([units, world.sell(points)])
-        days = Days(prices, units, units < 0, np.arange(n), np.zeros((n, 0)), np.zeros(n, bool), 7)
-        model = fit(days, x0, np.arange(d), model)
-    found = answer(model, loss, space, x0, centre, rng)
-    return prices, np.array(found.x), found.gain_low, found.gain_high, found.gain_low > 0
+def trial(world, method, seed):
+    """The prices of each day, and the result."""
+    terms = {"batch": ROUND, "increment": INCREMENT, "live": True, "period": 7, "budget": DAYS}
+    bounds, prices = np.column_stack([world.x0 / 2, world.x0 * 2.5]), []
+    optimizer = Optimizer(
+        world.x0, method=method, loss=world.loss, vectorized=True, bounds=bounds, seed=seed, **terms
+    )
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # closed days look like typos
+        while not optimizer.done:
+            prices.append(optimizer.ask())
+            optimizer.tell(draws=world.sell(prices[-1]))
+    return np.vstack(prices), optimizer.result()
 
 
-def measured(make, seed, variant):
+def measured(make, method, seed, variant):
     """In percent of the best profit."""
     world = make(seed, variant)
-    prices, x, low, high, is_claimed = trial(world, seed)
+    prices, found = trial(world, method, seed)
+    x, low, high = found.x, found.get("gain_low", np.nan), found.get("gain_high", np.nan)
     percent = -world.loss(world.best, world.mean(world.best)) / 100
     start, end, daily = (100 + world.loss(at, world.mean(at)) / percent for at in (world.x0, x, prices))
     return {
         "start": start,
         "answer": end,
         "trial": daily.mean(),
-        "covered": 100 * (low / percent - 1e-9 <= start - end <= high / percent + 1e-9),
+        "covered": 100 * (low / percent - 1e-9 <= start - end <= high / percent + 1e-9)
+        if low == low
+        else np.nan,
         "width": (high - low) / percent,
-        "claimed": 100 * is_claimed,
+        "claimed": 100 * found.improved,
         "weekly": daily.reshape(-1, ROUND).mean(1),
     }
 
@@ -141,33 +135,50 @@ def work(folder, is_real, flags):
     if not BIKES.exists():
         print("The bicycle days are skipped: ZOBENCH_DATA_DIR has no sales/bike_day.csv.")
     starts = {"low start": True, "from the optimum": False}
-    cases = [(name, start, make, starts[start], seeds) for name, make in worlds.items() for start in starts]
+    cases = [
+        ("response", name, start, make, starts[start], seeds)
+        for name, make in worlds.items()
+        for start in starts
+    ]
+    cases.append(("auto", "problem=shop", "low start", built_in, True, seeds[: len(seeds) // 4]))
     for i, change in enumerate(("trend", "jump", "weekly cycle")):
         count = len(seeds) // 2
-        cases.append(("no effect", change, no_effect, change, range(seeds[0] + i * count, 2**31)[:count]))
+        own = range(seeds[0] + i * count, 2**31)[:count]
+        cases += [(method, "no effect", change, no_effect, change, own) for method in ("response", "auto")]
     rows, panels = [], {name: Panel(name, "week", "% of the best profit given away") for name in worlds}
-    for name, label, make, variant, chosen in cases:
-        runs = pd.DataFrame(Parallel(-1)(delayed(measured)(make, seed, variant) for seed in chosen))
+    for method, name, label, make, variant, chosen in cases:
+        runs = pd.DataFrame(Parallel(-1)(delayed(measured)(make, method, seed, variant) for seed in chosen))
         lost = [
             f"{abs(runs[key].mean()):.1f} ± {runs[key].sem():.1f}" for key in ("start", "answer", "trial")
         ]
         interval = f"{runs.covered.mean():.1f}", f"{runs.width.median():.1f}", f"{runs.claimed.mean():.1f}"
-        rows.append([name, label, str(len(runs)), *lost, *interval])
-        if name in panels:
+        rows.append([method, name, label, str(len(runs)), *lost, *interval])
+        if name in panels and method == "response":
             weekly, style = (
                 np.stack(runs.weekly).mean(0),
                 Style("#882255" if variant else "#0072B2", marker="o"),
             )
             panels[name].lines.append(Line(label, np.arange(len(weekly)) + 1, weekly, style))
-    header = ["days", "case", "runs", "start", "answer", "trial", "covered", "median width", "gain claimed"]
+    header = [
+        "method",
+        "days",
+        "case",
+        "runs",
+        "start",
+        "answer",
+        "trial",
+        "covered",
+        "median width",
+        "gain claimed",
+    ]
     title = "Percent of the best profit given away (mean ± standard error), and the gain's 95% interval"
     items = [
-        Table("trials", title, header, rows, labels=2),
+        Table("trials", title, header, rows, labels=3),
         Chart("shop", "What a trial costs", "", [*panels.values()]),
     ]
     folder.mkdir(parents=True, exist_ok=True)
-    publish(PAGE, items, folder, flags.is_reference and BIKES.exists() and (DOCS / PAGE).exists())
+    publish(PAGE, items, folder, flags.is_reference and BIKES.exists())
 
 
 if __name__ == "__main__":
-    command(__doc__, "shop", work, first_seed=3000)
+    command(__doc__, "shop", work, first_seed=5000)
