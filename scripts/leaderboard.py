@@ -14,6 +14,7 @@ COLUMNS = [
     "strategic",
     "quadratic",
     "nonconvex",
+    "rotated",
     "square_root",
     "linear_demand",
     "regression",

@@ -12,7 +12,7 @@ from zobench.report.table import Table
 
 BUDGETS = [100, 200, 500, 5000]
 MARKETS = ("Linear", "Thresholds", "Elastic")
-PAPERS_BEST = "ZO-SPH, tuned"
+PAPERS_BEST = "the paper's best, tuned"
 STYLES = {"response": "#882255", "auto": "#000000", PAPERS_BEST: "#009E73"}
 MARKETS_FILE = Path(__file__).with_name("markets.py")
 
@@ -23,8 +23,10 @@ def run_all(folder, is_real, flags):
         [f"out={folder}", f"seeds={list(flags.seeds)}", "evaluation.checkpoints=0"],
     )
     weeks = ["problem.week=8,12,21,25,29,32"] if is_real else STAND_INS["pricing"]
-    quietly("-m", "estimator=response,auto", *weeks, budgets, *here)
-    quietly("sweep=paper_pricing", "estimator=sph", *weeks, budgets, *here)
+    # The leaderboard's seeds, so that both pages have the same runs. Pricing has six instances a seed.
+    half = [here[0], f"seeds={list(flags.seeds[: (len(flags.seeds) + 1) // 2])}", here[2]]
+    quietly("-m", "estimator=response,auto", *weeks, budgets, *half)
+    quietly("sweep=paper_pricing", *weeks, budgets, *half)
     quietly("-m", "estimator=response,auto", "problem=location", budgets, *here)
     own = ["problem=custom", "problem.vectorized=true", "evaluation.samples=100", budgets, *here]
     markets = [f"problem.function={MARKETS_FILE}:{name}" for name in MARKETS]
@@ -32,7 +34,7 @@ def run_all(folder, is_real, flags):
         quietly("-m", "estimator=response,auto", market, "problem.x0=0.5", "problem.dimension=30", *own)
     quietly(
         "sweep=paper_pricing",
-        "estimator=sph",
+        "estimator=co,sph",
         markets[0],
         "problem.x0=0.5",
         "problem.dimension=30",
@@ -53,7 +55,17 @@ def work(folder, is_real, flags):
     run_all(folder, is_real, flags)
     runs = load_results(folder).runs.query("phase == 'final'")
     names = runs["source"].str.removeprefix("markets.py:").where(runs["problem"] == "custom", runs["problem"])
-    regrets = runs.groupby([names, runs["estimator"].replace("sph", PAPERS_BEST), "budget"])["regret"]
+    runs, is_papers = runs.assign(name=names), ~runs["estimator"].isin(["response", "auto"])
+    papers = (
+        runs[is_papers].fillna({"regret": np.inf}).groupby(["name", "budget", "estimator"])["regret"].mean()
+    )
+    best = set(papers.groupby(["name", "budget"]).idxmin())
+    runs = runs[~is_papers | runs.set_index(["name", "budget", "estimator"]).index.isin(best)]
+    print(
+        "The paper's best:",
+        ", ".join(f"{method} on {name} at {budget}" for name, budget, method in sorted(best)),
+    )
+    regrets = runs.groupby(["name", runs["estimator"].mask(is_papers, PAPERS_BEST), "budget"])["regret"]
     means, errors, rows, panels = regrets.mean(), regrets.sem(), [], []
     titles = {
         "pricing": "The paper's logit buyers: the model is nearly right",
@@ -84,4 +96,4 @@ def work(folder, is_real, flags):
 
 
 if __name__ == "__main__":
-    command(__doc__, "response", work)
+    command(__doc__, "response", work, first_seed=1100)

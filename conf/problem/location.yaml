@@ -1,5 +1,5 @@
 _target_: zobench.problems.location.Location
-form: quadratic  # or nonconvex
+form: quadratic  # or nonconvex, or rotated
 dimension: 10
 sigma: 1.0
 strength: 1.0    # how strongly the decision shifts the distribution

@@ -1,9 +1,9 @@
-# The leaderboard on the location family, in both of its forms.
+# The leaderboard on the location family, in its three forms.
 seeds: [1100, 1101, 1102, 1103, 1104, 1105, 1106, 1107, 1108, 1109]
 grid:
   - &case
     problem: location
-    problem.form: [quadratic, nonconvex]
+    problem.form: [quadratic, nonconvex, rotated]
     budget: [200, 5000]
     estimator: [co, sph, ga, og, ogvr, rgd, cma]
   - {<<: *case, estimator: rademacher, optimizer: adam, optimizer.output: average}

@@ -27,3 +27,19 @@ def test_the_stated_truth_holds(ripple):
     assert np.abs(curvature).max() == pytest.approx(stated["M"].item(), abs=1e-3)
     assert np.abs(np.gradient(curvature, line)).max() == pytest.approx(stated["H"].item(), abs=1e-3)
     assert (curvature.min() < 0) == (ripple > 1)
+
+
+def test_the_rotated_form_is_no_sum_and_its_truth_holds():
+    problem = location(np.ones(3), form="rotated")
+    own, x = problem.instances([problem], [0]), np.array([0.3, -1.0, 2.0])
+
+    def F(x):
+        return own.objective(np.array(x, float)[None, None]).item()
+
+    losses = own.sample(x[None, None], 100_000, Streams([0], "draws"))[0]
+    assert losses.mean() == pytest.approx(F(x), abs=0.012)
+    assert own.objective_gradient(x[None, None])[0, 0] == pytest.approx(
+        optimize.approx_fprime(x, F), abs=1e-5
+    )
+    assert own.objective(own.optimum).item() == pytest.approx(F(optimize.brute(F, [(-4, 4)] * 3)), abs=1e-4)
+    assert abs(F([1, 1, 0]) - F([1, 0, 0]) - F([0, 1, 0]) + F([0, 0, 0])) > 0.01
