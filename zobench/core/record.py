@@ -25,18 +25,18 @@ class Record:
     """`record["loss"]` is a column, as a view. Losses are those to minimise."""
 
     def __init__(self, d: int) -> None:
-        columns: list[Any] = [
-            ("round", "i8"),  # as handed out, from 1; 0 for an added row
-            ("step", "i8"),  # of the method, from 0, which may take several rounds
-            ("role", "i1"),
-            ("status", "i1"),
-            ("asked", "f8", (d,)),
-            ("point", "f8", (d,)),  # as tried
-            ("is_moved", "?"),  # by more than a little
-            ("loss", "f8"),
-            ("day", "f8"),  # since 1970, if the row has a date
-        ]
-        self._rows = np.zeros(0, columns)
+        self._blank: dict[str, Array] = {
+            "round": np.zeros(1, np.int64),  # as handed out, from 1; 0 for an added row
+            "step": np.zeros(1, np.int64),  # of the method, from 0, which may take several rounds
+            "role": np.zeros(1, np.int8),
+            "status": np.full(1, WAITING, np.int8),
+            "asked": np.zeros((1, d)),
+            "point": np.zeros((1, d)),  # as tried
+            "is_moved": np.zeros(1, bool),  # by more than a little
+            "loss": np.full(1, np.nan),
+            "day": np.full(1, np.nan),  # since 1970, if the row has a date
+        }
+        self._columns = {name: blank[:0] for name, blank in self._blank.items()}  # with blank rows to spare
         self.draws: list[Any] = []
         self.notes: dict[int, dict[str, str]] = {}  # the user's other columns, by row
         self.covariates: dict[int, dict[str, float]] = {}  # these two and the days are read from the notes
@@ -50,25 +50,26 @@ class Record:
         return len(self.draws)
 
     def __getitem__(self, column: str) -> Array:
-        return self._rows[column][: len(self.draws)]
+        return self._columns[column][: len(self.draws)]
 
     def append(self, points: Array, step: int = FREE, roles: Array | int = PROBE) -> Array:
         """New rows that wait, as one round unless they are free. Gives their indices."""
-        first, end = len(self), len(self) + len(points)
-        if end > len(self._rows):
-            self._rows = np.concatenate([self._rows, np.zeros(end, self._rows.dtype)])
-        rows = self._rows[first:end]
-        rows["step"], rows["role"], rows["asked"], rows["point"] = step, roles, points, points
-        rows["loss"] = rows["day"] = np.nan
+        first, columns = len(self.draws), self._columns
+        rows = slice(first, end := first + len(points))
+        if end > len(columns["step"]):
+            for name, blank in self._blank.items():
+                columns[name] = np.concatenate([columns[name], blank.repeat(end, axis=0)])
+        columns["step"][rows], columns["role"][rows] = step, roles
+        columns["asked"][rows] = columns["point"][rows] = points
         if step != FREE:
             self.rounds, self.last_step = self.rounds + 1, step
-            rows["round"] = self.rounds
+            columns["round"][rows] = self.rounds
             self._first_rows.setdefault(step, first)
         self.draws += [None] * len(points)
         return np.arange(first, end)
 
     def fill(self, rows: Array, status: Array | int, losses: Array, draws: Sequence[Any] | None) -> None:
-        self["status"][rows], self["loss"][rows] = status, losses
+        self._columns["status"][rows], self._columns["loss"][rows] = status, losses
         if draws is not None:
             for row, draw in zip(rows.tolist(), draws, strict=True):
                 self.draws[row] = draw
@@ -101,12 +102,13 @@ class Record:
         """Keep only the latest quarter and the samples at x₀, for a huge run whose rows nobody will ask for."""
         failures = self.failures
         kept = np.flatnonzero((self["role"] == START) | (np.arange(len(self)) >= 0.75 * len(self)))
-        self._rows, self.draws, self._first_rows = self._rows[kept], [None] * len(kept), {}
+        self._columns = {name: column[kept] for name, column in self._columns.items()}
+        self.draws, self._first_rows = [None] * len(kept), {}
         self.earlier_failures += failures - self.failures
 
     def saved(self) -> dict[str, Any]:
         return {
-            "columns": {name: self[name].copy() for name in self._rows.dtype.names or ()},
+            "columns": {name: self[name].copy() for name in self._columns},
             "draws": list(self.draws),
             "notes": list(self.notes.items()),
             "covariates": list(self.covariates.items()),
