@@ -75,7 +75,7 @@ class Descent:
                 self.checkpoints.append(self._checkpoint())
 
     def note(self, query: Query, observed: Observed) -> None:
-        """Keep what the method and the verdict need of a built-in problem's samples."""
+        """Keep what the method and the verdict need of a step whose samples are all sound."""
         losses, roles = observed.losses.reshape(len(observed.losses), -1), query.roles
         if (record := self.run.record) is not None:
             points, draws = query.points[0].repeat(query.m, axis=0), observed.draws

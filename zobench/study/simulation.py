@@ -10,6 +10,7 @@ from typing import cast
 import numpy as np
 
 from zobench.core.descent import Checkpoint
+from zobench.core.method import Observed
 from zobench.core.oracle import Oracle
 from zobench.core.problem import Problem
 from zobench.core.record import FAILED, FREE, OK
@@ -99,14 +100,22 @@ class Simulation:
             assert log is not None
             self._adopt(log)
             return
+        if study.task.batch or observed.draws is not None or not np.isfinite(observed.losses).all():
+            self._tell_in_rounds(observed)
+        else:  # the method hears it as it is, so the record need not be read back
+            study.course.note(query, observed)
+            study.course.take_step(observed, np.zeros(query.samples, bool))
+        if len(study.record) * len(study.task.x0) > _MOST_NUMBERS and not study.fits_record:
+            study.record.thin()
+            study.round = study.round[:0]
+
+    def _tell_in_rounds(self, observed: Observed) -> None:
+        study = self.study
         losses, draws, told = observed.losses.ravel(), observed.draws, 0
         drawn = None if draws is None else list(draws.reshape(len(losses), *draws.shape[3:]))
         while told < len(losses):
             part = slice(told, told := told + len(rows := study.ask()))
             study.tell(rows, losses[part], drawn and drawn[part], cause=self.instances.last_failure)
-        if len(study.record) * len(study.task.x0) > _MOST_NUMBERS and not study.fits_record:
-            study.record.thin()
-            study.round = study.round[:0]
 
     def _log_answer(self, log: SampleLog) -> None:
         course = self.study.course
