@@ -1,5 +1,6 @@
 """Where the probes go: x ± r·Bu, with a radius rᵢ for each coordinate and a matrix B that turns them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -40,7 +41,7 @@ def first_radius(run: Run, constants: Constants = Constants()) -> Array:  # noqa
 
 
 def _density(constants: Constants) -> Array:
-    return 1 - constants.sparsity * np.ones((1, 1))
+    return np.array(1 - constants.sparsity, float, ndmin=2)
 
 
 def directions(run: Run, count: int, constants: Constants) -> Array:
@@ -100,24 +101,26 @@ def keep_off_faces(search: Search, space: Space, push: Array | float, constants:
         search.x = in_radii(space.relaxed, search.x, search.radius, space)
 
 
-def reshaping(search: Search, lifts: Array, settled: Array, constants: Constants) -> Array:
+def reshaping(search: Search, excess: Array, settled: Array, constants: Constants) -> Array:
     """Rule *shape*: the change in log r that evens out the curvature. It turns B likewise.
 
     The lifts' correlation with uᵢuⱼ estimates the Hessian in units of the probes. A step of B ← B(I − ηH)
-    narrows the steep directions and widens the flat ones, so that a valley looks round.
+    narrows the steep directions and widens the flat ones, so that a valley looks round. `excess` is each lift
+    less their mean.
     """
-    u = search.u[:, -lifts.shape[1] :]
+    u = search.u[:, -excess.shape[1] :]
     _, n, d = u.shape
-    excess = lifts - mean(lifts)
     weighted = (excess / (n * rms(excess)))[..., None] * u
     diagonal = np.add.reduce(weighted * u, axis=1) / np.sqrt(1 / _density(constants) - 1)
-    change = constants.shape_rate * n / (n + d) * (mean(diagonal) - diagonal) / settled
-    waking = _waking(search, np.sqrt(n) * (mean(diagonal) - diagonal), constants)
+    flatness = mean(diagonal) - diagonal
+    change = constants.shape_rate * n / (n + d) * flatness / settled
+    waking = _waking(search, math.sqrt(n) * flatness, constants)
     if not search.turn.size:
         return change + waking
-    hessian = weighted.swapaxes(1, 2) @ u * (1 - np.eye(d))
+    eye = np.eye(d)
+    hessian = weighted.swapaxes(1, 2) @ u * (1 - eye)
     rate = np.minimum(constants.turn_rate * n / (n + d * d), 0.5 / d) / settled
-    turn = search.turn @ (np.exp(change)[:, None] * np.eye(d) - rate[..., None] * hessian) + 0.003 * np.eye(d)
+    turn = search.turn @ (np.exp(change)[:, None] * eye - rate[..., None] * hessian) + 0.003 * eye
     lengths = np.sqrt(np.vecdot(turn, turn))
     search.turn = turn / lengths[..., None]
     return np.log(lengths / 1.003) + waking
@@ -129,7 +132,7 @@ def _waking(search: Search, z: Array, constants: Constants) -> Array:
     Its start may have been next to 0 by chance. z is about N(0, 1) where all add the same.
     """
     search.widening = search.widening + (z - search.widening) / 8
-    return constants.waking_rate * clip(np.sqrt(15) * search.widening - 1.5, 0, 2)
+    return constants.waking_rate * clip(math.sqrt(15) * search.widening - 1.5, 0, 2)
 
 
 def within_reason(search: Search, change: Array) -> Array:

@@ -142,16 +142,17 @@ class GradientSearch(Method[Search]):
         elif (search.phase == FOLLOWING).all():
             following.learn(search, run, distinct, gradients, self.constants)  # type: ignore[arg-type]
         else:
-            before, doubted = copy.copy(search), copy.copy(search)
+            before = copy.copy(search)
             self._probe(search, run, y, observed.points, gradients)
             if (follows := before.phase == FOLLOWING).any():
-                following.learn(before, run, distinct, gradients, self.constants)  # type: ignore[arg-type]
-                search.take(before, follows)
+                follower = copy.copy(before)
+                following.learn(follower, run, distinct, gradients, self.constants)  # type: ignore[arg-type]
+                search.take(follower, follows)
             if search.confirms.any():
                 n = search.u.shape[1]
                 count = distinct.shape[1] if run.is_common and distinct.shape[1] < n else n
-                incumbent.confirm(doubted, y[:, :count], y[:, n : n + count], run.is_common)
-                search.take(doubted, search.confirms)
+                incumbent.confirm(before, y[:, :count], y[:, n : n + count], run.is_common)
+                search.take(before, search.confirms)
         run.iteration += 1
 
     @staticmethod

@@ -14,9 +14,11 @@ def learn(search: Search, run: Run, losses: Losses, stiffening: Array | float, c
     if rays := ray.count(losses.odd.shape[1], search):
         along_ray = ray.move(search, losses.odd[:, :rays], constants) * losses.u[:, 0]
         losses = losses._replace(odd=losses.odd[:, rays:], lifts=losses.lifts[:, rays:], u=losses.u[:, rays:])
-    slope = _slope(search, losses, constants)
+    lift = mean(losses.lifts)
+    excess = losses.lifts - lift
+    slope = _slope(search, losses, excess, constants)
     persistence = _persistence(search, slope, losses.odd.shape[1], constants)
-    search.lift = search.lift + (mean(losses.lifts) - search.lift) / 4
+    search.lift = search.lift + (lift - search.lift) / 4
     _step(search, run, slope, along_ray, losses.muting, constants)
 
     weight = constants.averaging / (search.age + constants.averaging)
@@ -29,9 +31,9 @@ def learn(search: Search, run: Run, losses: Losses, stiffening: Array | float, c
 
     settled = 1 + search.age / constants.settling  # radii change less as the average lengthens
     worth = rare.worth(search, 2 * losses.odd.shape[1], constants)
-    shape = geometry.reshaping(search, losses.lifts, settled / worth, constants)
+    shape = geometry.reshaping(search, excess, settled / worth, constants)
     shape = geometry.within_reason(search, shape + worth * geometry.travelling(search, constants) / settled)
-    change = _resizing(search, run, losses, constants) / settled + shape + stiffening
+    change = _resizing(search, run, losses, lift, constants) / settled + shape + stiffening
     search.radius = search.radius * np.exp(change + worth * geometry.in_proportion(search, moved, constants))
     search.average, search.steps = moved, search.steps + 1
 
@@ -49,7 +51,7 @@ def learn(search: Search, run: Run, losses: Losses, stiffening: Array | float, c
         geometry.keep_off_faces(search, run.space, np.minimum(constants.push, 1), constants)
 
 
-def _slope(search: Search, losses: Losses, constants: Constants) -> Array:
+def _slope(search: Search, losses: Losses, excess: Array, constants: Constants) -> Array:
     """Rule *slope*: the mean of oddⱼ·uⱼ over the spread of the differences, so it has no unit.
 
     The differences are clipped at a few times their mean size, so that one outlier cannot steer a step. The
@@ -57,7 +59,7 @@ def _slope(search: Search, losses: Losses, constants: Constants) -> Array:
     """
     limit = constants.tail * mean(np.abs(losses.odd))
     odd = clip(losses.odd, -limit, limit)
-    now = np.maximum(rms(odd), rms(losses.lifts - mean(losses.lifts)) / 2)
+    now = np.maximum(rms(odd), rms(excess) / 2)
     past = clip(search.spread, now / 4, 4 * now)
     search.spread = now * (np.where(search.steps > 0, past, now) / now) ** constants.spread_memory
     search.spread = rare.steadied_spread(search, constants)
@@ -102,7 +104,7 @@ def _step(
         search.x = search.x - move
 
 
-def _resizing(search: Search, run: Run, losses: Losses, constants: Constants) -> Array:
+def _resizing(search: Search, run: Run, losses: Losses, lift: Array, constants: Constants) -> Array:
     """Rule *size*: the change in log r that brings the lift L to its target.
 
     Noise σ costs about d²σ²/NL of the loss after N samples, and smoothing costs L²/Δ, where Δ is the depth of
@@ -121,5 +123,5 @@ def _resizing(search: Search, run: Run, losses: Losses, constants: Constants) ->
         constants.lift_in_noise * balance + constants.lift_in_slope * signal / losses.muting
     )
     target = constants.common_lift * target if run.is_common else target
-    lift = mean(losses.lifts) if losses.lift is None else losses.lift
+    lift = lift if losses.lift is None else losses.lift
     return constants.size_rate * (target - lift) / (target + np.abs(lift) + np.sqrt(noise / 4) + TINY)
