@@ -128,7 +128,7 @@ class Descent:
 
     def _notice_divergence(self) -> None:
         x = self.method.at_work(self.state)[1].x
-        if -self._least_limit <= x.min() and x.max() <= self._least_limit:
+        if np.abs(x).max() <= self._least_limit:
             return
         lost = ~(np.abs(x).max(axis=1) <= self._limit)  # written so that NaN counts as lost
         self.diverged_at[lost & (self.diverged_at == 0)] = self.run.spent

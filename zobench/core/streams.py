@@ -38,6 +38,8 @@ class _Source:
         return np.array([self._fill(rng, count) for rng in self.generators])
 
     def take(self, count: int) -> Array:
+        if not self._read_ahead:
+            return self._fresh(count)
         held = self._held.shape[1]
         if held < count:
             fresh = self._fresh(max(count - held, self._read_ahead))
@@ -94,7 +96,8 @@ class Streams:
         return self._sources[kind]
 
     def _take(self, kind: str, shape: tuple[int, ...]) -> Array:
-        return self._source(kind).take(math.prod(shape))[self._rows].reshape(len(self._rows), *shape)
+        values = self._source(kind).take(math.prod(shape))
+        return values.take(self._rows, axis=0).reshape(len(self._rows), *shape)
 
 
 class Shared(Streams):

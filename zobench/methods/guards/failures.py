@@ -90,20 +90,26 @@ class Mending(Around[MendingState]):
         return self.ask(run, state)
 
     def tell(self, run: Run, state: MendingState, observed: Observed) -> None:
-        failed, forbidden = ~np.isfinite(observed.losses), observed.losses == np.inf
+        is_sound = np.isfinite(observed.losses)
         if state.edge:
-            self._bisect(run, state, state.edge, bool(failed.any()))
+            self._bisect(run, state, state.edge, not is_sound.all())
             return
-        sound = observed.losses[~failed]
-        recent = state.recent_losses = np.concatenate([state.recent_losses, sound])[
-            -max(_RECENT, len(sound)) :
-        ]
-        if len(sound) < failed.size:
-            beyond = observed.points[0, forbidden[0].any(axis=1)]
-            state.forbidden = np.concatenate([state.forbidden, beyond])[-_RECENT:]
-        if len(sound) == failed.size:
+        sound = observed.losses[is_sound]
+        state.recent_losses = np.concatenate([state.recent_losses, sound])[-max(_RECENT, len(sound)) :]
+        if len(sound) == is_sound.size:
             self.pass_on(run, state, observed)
-        elif len(sound):
+        else:
+            self._stand_in(run, state, observed, ~is_sound)
+        if self._expects_edges or len(state.forbidden):
+            window = max(_WINDOW, 3 * is_sound.size)
+            state.was_forbidden = np.append(state.was_forbidden, observed.losses == np.inf)[-window:]
+            self._keep_allowed(run, state, observed.points[0, is_sound[0].all(axis=1)])
+
+    def _stand_in(self, run: Run, state: MendingState, observed: Observed, failed: Array) -> None:
+        forbidden, recent = observed.losses == np.inf, state.recent_losses
+        beyond = observed.points[0, forbidden[0].any(axis=1)]
+        state.forbidden = np.concatenate([state.forbidden, beyond])[-_RECENT:]
+        if not failed.all():
             mended = self._mended(observed, failed, Query(observed.points, 1, state.groups).group_numbers)
             mended.losses[forbidden] = _worse_than(recent)
             self.pass_on(run, state, mended)
@@ -112,9 +118,6 @@ class Mending(Around[MendingState]):
             self.pass_on(run, state, replace(observed, losses=np.full(failed.shape, loss), failed=failed))
         else:
             state.withheld += failed.size
-        if self._expects_edges or len(state.forbidden):
-            state.was_forbidden = np.append(state.was_forbidden, forbidden)[-max(_WINDOW, 3 * failed.size) :]
-            self._keep_allowed(run, state, observed.points[0, ~failed[0].any(axis=1)])
 
     def _mended(self, observed: Observed, failed: Array, groups: Array) -> Observed:
         _, count, m = failed.shape

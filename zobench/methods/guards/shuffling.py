@@ -39,7 +39,7 @@ class Shuffling(Around[ShufflingState]):
 
     def tell(self, run: Run, state: ShufflingState, observed: Observed) -> None:
         if state.order is not None:
-            back, m, draws = np.argsort(state.order), state.m, observed.draws
+            back, m, draws = state.order.argsort(), state.m, observed.draws
             observed = Observed(
                 observed.points[:, back[::m]],
                 observed.losses[:, back].reshape(1, -1, m),

@@ -105,7 +105,7 @@ class Simulated(Instances):
         else:
             while len(due):
                 rows = due[: self._piece]
-                made = self._simulator.samples(points[rows], felt[rows], keys[rows].tolist())
+                made = self._simulator.samples(points.take(rows, 0), felt.take(rows, 0), keys[rows].tolist())
                 yield due[: len(made.losses)], made
                 due = due[:0] if made.failure and self.stops_at_failure else due[len(made.losses) :]
 
