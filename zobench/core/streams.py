@@ -117,4 +117,4 @@ class Shuffled(Streams):
         self._streams, self.places = streams, places
 
     def _take(self, kind: str, shape: tuple[int, ...]) -> Array:
-        return self._streams._take(kind, shape)[:, self.places]
+        return self._streams._take(kind, shape).take(self.places, axis=1)

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from zobench.core.arrays import Array
 from zobench.core.method import Observed, Query, Run
 from zobench.core.saving import saveable
@@ -34,15 +32,15 @@ class Shuffling(Around[ShufflingState]):
             return query
         each, state.m = query.one_by_one(), query.m
         state.order = order = run.rng.permutation(query.samples)
-        roles = None if each.roles is None else each.roles[:, order]
-        return Query(each.points[:, order], 1, each.group_numbers[order], roles, order)
+        roles = None if each.roles is None else each.roles.take(order, 1)
+        return Query(each.points.take(order, 1), 1, each.group_numbers[order], roles, order)
 
     def tell(self, run: Run, state: ShufflingState, observed: Observed) -> None:
         if state.order is not None:
             back, m, draws = state.order.argsort(), state.m, observed.draws
             observed = Observed(
-                observed.points[:, back[::m]],
-                observed.losses[:, back].reshape(1, -1, m),
-                None if draws is None else draws[:, back].reshape(1, -1, m, *draws.shape[3:]),
+                observed.points.take(back[::m], 1),
+                observed.losses.take(back, 1).reshape(1, -1, m),
+                None if draws is None else draws.take(back, 1).reshape(1, -1, m, *draws.shape[3:]),
             )
         self.inner.tell(run, state.inner, observed)

@@ -58,25 +58,23 @@ class Simulator:
     def _samples(self, points: Array, felt: Array, keys: list[int]) -> Samples:
         if self.vectorized:
             return self._all_at_once(points, felt, keys[0])
-        losses, draws, failure = [], [], None
+        losses: list[float] = []
+        draws: list[Any] = [None] * len(keys)
         for i, (x, key) in enumerate(zip(felt.copy(), keys, strict=True)):
             try:
                 loss = draw = self._called(x, key, felt, i)
                 if self.shows_draws:
-                    draw = draw.copy() if isinstance(draw, np.ndarray) else draw  # it may be used again
-                    loss = calling.finite(self.model.loss, points[i], _copied(draw), shape=())
+                    draw = _copied(draw)  # it may be used again
+                    loss, draws[i] = calling.finite(self.model.loss, points[i], _copied(draw), shape=()), draw
                 elif not (isinstance(loss, float) and loss - loss == 0):
                     loss = float(calling.numbers(self._function, points[i], loss, ()))
                     if loss - loss != 0:
                         what = "a masked value" if np.ma.is_masked(draw) else str(loss)
                         raise calling.returned(self._function, points[i], what)
             except Failure as error:
-                loss, draw, failure = np.nan, None, error
+                return Samples([*losses, np.nan], draws[: i + 1], error)
             losses.append(loss)
-            draws.append(draw if self.shows_draws else None)
-            if failure:
-                break
-        return Samples(losses, draws, failure)
+        return Samples(losses, draws)
 
     def _called(self, x: Array, key: int, originals: Array, i: Any) -> Any:
         if self._uses_globals is not False:
