@@ -59,7 +59,7 @@ def test_a_run_goes_on_in_the_middle_whatever_the_workers(zobench, number, n_job
 
 def test_progress_moves_within_a_run():
     errors = process(*RUN.split(), "budget=300", "problem.args.seconds=0.008", "n_jobs=1").stderr
-    assert re.search(r" [1-9]\d+/\d+ \[\d\d:\d\d<\d\d:\d\d.*estimate", errors)
+    assert re.search(r"^[1-9]\d?%, [1-9]\d+ of \d+ samples, .* about \d\d:\d\d left, estimate", errors, re.M)
 
 
 def test_a_failure_keeps_the_answer_and_the_samples(zobench):

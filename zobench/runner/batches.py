@@ -2,12 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from zobench.config.setting import Setting
 from zobench.core.method import Method
+from zobench.core.problem import Problem
 from zobench.runner.execute import Batch, Member
 
 _STEP_NUMBERS = 2**17  # a step's arrays should stay in the processor's cache
@@ -15,8 +16,9 @@ _HELD_NUMBERS = 2**23  # for checkpoints and evaluation
 _SAMPLES = 4_000_000  # a second or two: what an interruption loses
 _MOST_RUNS, _LOCKSTEP_RUNS = 1000, 64
 _BUNDLE_SECONDS = 0.1
-# Rough costs, to order the batches and to tell whether workers are worth starting.
-_SECONDS_A_STEP, _SECONDS_A_NUMBER, _SECONDS_A_LONE_SAMPLE = 5e-5, 2e-8, 1e-4
+# Rough costs, to order the batches, to tell whether workers are worth starting, and to show progress.
+_SECONDS_A_STEP, _SECONDS_A_NUMBER, SECONDS_A_LONE_SAMPLE = 5e-5, 2e-8, 1e-4
+_SECONDS_A_FITTED_COORDINATE = 6e-3
 
 
 def _shape(setting: Setting) -> Hashable:
@@ -34,6 +36,14 @@ def _shape(setting: Setting) -> Hashable:
     return shape, setting.method, setting.budget, setting.evaluation, setting.phase
 
 
+def _groups(runs: Iterable[tuple[Setting, Sequence[int]]]) -> list[list[tuple[Setting, Sequence[int]]]]:
+    groups = defaultdict(list)
+    for setting, seeds in runs:
+        if seeds:
+            groups[_shape(setting)].append((setting, seeds))
+    return list(groups.values())
+
+
 def _method(batch: Batch) -> Method[Any]:
     return batch.method.build(batch.members[0].problem.outlook(batch.budget))
 
@@ -44,11 +54,25 @@ def _step_samples(batch: Batch) -> int:
 
 def seconds(batch: Batch) -> float:
     """A guess at the batch's duration."""
-    problem = batch.members[0].problem
-    if not _method(batch).lockstep:
-        return batch.budget * _SECONDS_A_LONE_SAMPLE
-    numbers = len(batch.members) * (batch.budget + batch.evaluation.samples) * max(problem.d, 10)
-    return batch.budget / _step_samples(batch) * _SECONDS_A_STEP + numbers * _SECONDS_A_NUMBER
+    return len(batch.members) * _seconds_a_run(batch, batch.members[0].problem, len(batch.members))
+
+
+def seconds_a_run(runs: Iterable[tuple[Setting, Sequence[int]]]) -> dict[Setting, float]:
+    """A guess at what one run of each setting takes, if these settings and seeds are run together."""
+    guesses: dict[Setting, float] = {}
+    for group in _groups(runs):
+        first, count = group[0][0], sum(len(seeds) for _, seeds in group)
+        guesses |= dict.fromkeys((s for s, _ in group), _seconds_a_run(first, first.problem, count))
+    return guesses
+
+
+def _seconds_a_run(plan: Batch | Setting, problem: Problem, runs: int) -> float:
+    method, budget, width = plan.method.build(problem.outlook(plan.budget)), plan.budget, max(problem.d, 10)
+    if not method.lockstep:
+        fits = budget ** (1 / 3) * method.fits_record  # they grow rarer as a run goes on
+        return budget * SECONDS_A_LONE_SAMPLE + fits * width * _SECONDS_A_FITTED_COORDINATE
+    steps = budget / method.step_samples(problem.d, budget)
+    return steps * _SECONDS_A_STEP / runs + (budget + plan.evaluation.samples) * width * _SECONDS_A_NUMBER
 
 
 def _most_runs(batch: Batch) -> int:
@@ -67,12 +91,8 @@ def _most_runs(batch: Batch) -> int:
 
 def make_batches(runs: Iterable[tuple[Setting, list[int]]], workers: int) -> list[Batch]:
     """Batches of these settings and seeds, the longest first."""
-    groups: dict[Hashable, list[tuple[Setting, list[int]]]] = defaultdict(list)
-    for setting, seeds in runs:
-        if seeds:
-            groups[_shape(setting)].append((setting, seeds))
     wholes = []
-    for group in groups.values():
+    for group in _groups(runs):
         members = [
             Member(s.run_id(seed), s.problem, s.mu, s.step_size, seed) for s, seeds in group for seed in seeds
         ]

@@ -10,11 +10,11 @@ from zobench.config.agenda import Agenda
 from zobench.config.grid import Contest
 from zobench.config.setting import Setting
 from zobench.engine import source_digest
-from zobench.runner.batches import bundles, make_batches, seconds
+from zobench.runner.batches import SECONDS_A_LONE_SAMPLE, bundles, make_batches, seconds, seconds_a_run
 from zobench.runner.dispatch import Dispatch
 from zobench.runner.execute import execute_all
 from zobench.runner.isolation import Crash
-from zobench.runner.progress import Progress
+from zobench.runner.progress import Progress, Work
 from zobench.runner.workers import Workers
 from zobench.store.columns import UNFINISHED_RUNS, Row
 from zobench.store.folder import Folder
@@ -23,10 +23,20 @@ from zobench.store.outcome import Outcome
 _ERRORS_SHOWN = 5
 
 
-def _work(setting: Setting) -> int:
-    """What the progress bar counts for one run."""
-    measuring = 0 if setting.problem.lockstep else setting.evaluation.cost(setting.phase == "final")
-    return 0 if setting.skip else setting.budget + measuring
+def _work(jobs: Sequence[tuple[Setting, Sequence[int]]]) -> tuple[dict[Setting, Work], Work]:
+    """What progress counts for one run of each setting, and for all of them."""
+    costs = seconds_a_run((s, seeds) for s, seeds in jobs if s.problem.lockstep and not s.skip)
+    each, total = {}, Work()
+    for setting, seeds in jobs:
+        if setting.skip or not seeds:
+            each[setting] = Work()
+        elif setting.problem.lockstep:
+            each[setting] = Work(setting.budget, costs[setting])
+        else:  # a simulator's calls are its cost, whatever they are for
+            calls = setting.budget + setting.evaluation.cost(setting.phase == "final")
+            each[setting] = Work(calls, calls * SECONDS_A_LONE_SAMPLE)
+        total = total.plus(each[setting], len(seeds))
+    return each, total
 
 
 class Campaign:
@@ -41,20 +51,22 @@ class Campaign:
             (setting, contest.seeds) for contest in agenda.contests for setting in contest.candidates
         ]
         first += [(setting, agenda.seeds) for setting in agenda.untuned]
-        later = sum(_work(replace(contest.candidates[0], phase="final")) for contest in agenda.contests)
-        total = sum(_work(setting) * len(seeds) for setting, seeds in first) + later * len(agenda.seeds)
+        _, later = _work([(replace(c.candidates[0], phase="final"), agenda.seeds) for c in agenda.contests])
         dispatch = Dispatch(
             self.folder.path, self.workers, [setting for setting, _ in first], agenda.max_time
         )
-        with Progress(total, dispatch.logs) as progress:
-            self._complete(first, dispatch, progress)
+        with Progress(dispatch.logs) as progress:
+            self._complete(first, dispatch, progress, later)
             chosen = [
                 self._winner(entry) if isinstance(entry, Contest) else entry for entry in agenda.entries
             ]
             self.postponed = chosen.count(None) * len(agenda.seeds)
             self.finals = [setting for setting in chosen if setting is not None]
             self._complete(
-                [(setting, agenda.seeds) for setting in self.finals if setting.tuned], dispatch, progress
+                [(setting, agenda.seeds) for setting in self.finals if setting.tuned],
+                dispatch,
+                progress,
+                Work(),
             )
 
     def rows(self, setting: Setting, seeds: Sequence[int]) -> list[Row]:
@@ -77,23 +89,23 @@ class Campaign:
         return replace(min(trials, key=rank), phase="final", tuning_samples=spent)
 
     def _complete(
-        self, jobs: list[tuple[Setting, Sequence[int]]], dispatch: Dispatch, progress: Progress
+        self, jobs: list[tuple[Setting, Sequence[int]]], dispatch: Dispatch, progress: Progress, later: Work
     ) -> None:
         self.folder.expect(
             [(setting.columns, [setting.run_id(seed) for seed in seeds]) for setting, seeds in jobs]
         )
         missing = [(s, [seed for seed in seeds if not self.folder.has(s.run_id(seed))]) for s, seeds in jobs]
         owners = {setting.run_id(seed): (setting, seed) for setting, seeds in missing for seed in seeds}
-        for (setting, seeds), (_, due) in zip(jobs, missing, strict=True):
-            self.reused += len(seeds) - len(due)
-            progress.skip(_work(setting) * (len(seeds) - len(due)))
+        self.reused += sum(len(seeds) - len(due) for (_, seeds), (_, due) in zip(jobs, missing, strict=True))
+        work, ahead = _work(missing)
+        progress.expect(ahead.plus(later))
 
         def record(outcomes: list[Outcome]) -> None:
             rows = []
             for run_id, cells, *_ in outcomes:
                 setting, seed = owners[run_id]
                 rows.append(setting.columns | cells | {"run_id": run_id, "seed": str(seed)})
-                progress.add(_work(setting))
+                progress.add(work[setting])
                 if cells["status"] == "error":
                     self._show_error(f"{setting.method.name}, seed {seed}: {cells['message']}", progress)
             self.folder.add(

@@ -1,25 +1,40 @@
-"""The progress bar of a command. It counts samples, also within the runs of a user's simulator."""
+"""How far a command is: a bar on a terminal, and a plain line now and then anywhere else."""
 
 import contextlib
 import math
 import sys
 import threading
+import time
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 from tqdm import tqdm
 
+from zobench.runner.batches import SECONDS_A_LONE_SAMPLE
+
+_LOOK_SECONDS = 0.25
+_FIRST_LINE_SECONDS, _MOST_SECONDS_A_LINE = 2, 60
+
+
+class Work(NamedTuple):
+    samples: int = 0
+    cost: float = 0.0  # a guess, in seconds
+
+    def plus(self, other: "Work", times: int = 1) -> "Work":
+        return Work(self.samples + times * other.samples, self.cost + times * other.cost)
+
 
 class Progress:
-    def __init__(self, total: int, notes: Path) -> None:
-        """`notes` is the folder in which runs under way say how far they are."""
+    """The share that is done and the time left go by cost, as one sample may cost a thousand times another."""
+
+    def __init__(self, notes: Path) -> None:
+        """`notes` is the folder in which the runs of a user's simulator say how far they are."""
         tqdm.monitor_interval = 0
-        self._interval = 0.25 if sys.stderr.isatty() else 2
-        self._bar = tqdm(
-            total=total, unit=" samples", unit_scale=total > 9999, leave=False, mininterval=0, smoothing=0.1
-        )
-        self._notes, self._finished, self._is_over = notes, 0, threading.Event()
-        self._thread = threading.Thread(target=self._keep_up, daemon=True)
+        self._bar = tqdm(total=1, bar_format="|{bar}| {desc}", leave=False, disable=not sys.stderr.isatty())
+        self._notes, self._finished, self._total = notes, Work(), Work()
+        self._marks = [(0.0, 0.0)] * 2  # a time and the cost done by then; the later one is twice as late
+        self._next_line: float = _FIRST_LINE_SECONDS
+        self._is_over, self._thread = threading.Event(), threading.Thread(target=self._keep_up, daemon=True)
 
     def __enter__(self) -> Self:
         self._forget()
@@ -36,24 +51,53 @@ class Progress:
         for file in self._notes.glob("*.progress"):
             file.unlink(missing_ok=True)
 
-    def add(self, samples: int) -> None:
-        self._finished += samples
+    def expect(self, ahead: Work) -> None:
+        """All that is still to do. What an earlier command did says nothing of the time left."""
+        self._total = self._finished.plus(ahead)
 
-    def skip(self, samples: int) -> None:
-        """Work that was done before says nothing of the time left."""
-        self._bar.total -= samples
+    def add(self, work: Work) -> None:
+        self._finished = self._finished.plus(work)
 
     def write(self, line: str) -> None:
         self._bar.write(line, file=sys.stderr)
 
     def _keep_up(self) -> None:
-        while not self._is_over.wait(self._interval):
-            under_way = []
-            for file in self._notes.glob("*.progress"):
-                with contextlib.suppress(OSError, ValueError):
-                    calls, estimate = map(float, file.read_text().split())
-                    under_way.append((int(calls), estimate))
-            if under_way and not math.isnan(estimate := max(under_way)[1]):
-                self._bar.set_postfix_str(f"estimate {estimate:.5g}", refresh=False)
-            done = min(self._bar.total, self._finished + sum(calls for calls, _ in under_way))
-            self._bar.update(done - self._bar.n) if done > self._bar.n else self._bar.refresh()
+        started = time.monotonic()
+        while not self._is_over.wait(_LOOK_SECONDS):
+            self.show(time.monotonic() - started)
+
+    def show(self, elapsed: float) -> None:
+        if not (total := self._total).cost:
+            return
+        calls, estimate = self._under_way()
+        done = self._finished.plus(Work(1, SECONDS_A_LONE_SAMPLE), calls)
+        share = min(1.0, done.cost / total.cost)
+        parts = [f"{share:.0%}", f"{min(done.samples, total.samples):,} of {total.samples:,} samples"]
+        parts.append(f"{tqdm.format_interval(elapsed)} so far")
+        if pace := self._pace(elapsed, done.cost):
+            parts.append(f"about {tqdm.format_interval((1 - share) * total.cost / pace)} left")
+        if not math.isnan(estimate):
+            parts.append(f"estimate {estimate:.5g}")
+        if not self._bar.disable:
+            self._bar.n = share
+            self._bar.set_description_str(", ".join(parts))
+        elif elapsed >= self._next_line:
+            self._next_line = elapsed + min(elapsed, _MOST_SECONDS_A_LINE)
+            with contextlib.suppress(OSError):  # whoever read the pipe may be gone
+                self.write(", ".join(parts))
+
+    def _pace(self, elapsed: float, done: float) -> float:
+        """Over the last half or more of the time so far. The start is slowed by imports, or sped by a log."""
+        if elapsed >= 2 * self._marks[1][0]:
+            self._marks = [self._marks[1], (elapsed, done)]
+        then, done_then = self._marks[0]
+        return max(0.0, done - done_then) / (elapsed - then)
+
+    def _under_way(self) -> tuple[int, float]:
+        """The calls of the runs that have not ended, and the estimate of the one that is furthest."""
+        notes = []
+        for file in self._notes.glob("*.progress"):
+            with contextlib.suppress(OSError, ValueError):
+                calls, estimate = map(float, file.read_text().split())
+                notes.append((int(calls), estimate))
+        return sum(calls for calls, _ in notes), max(notes, default=(0, math.nan))[1]
