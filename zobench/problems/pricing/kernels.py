@@ -33,9 +33,10 @@ def _compiled(function: Callable[..., Any], **options: Any) -> Any:
 @intrinsic
 def _count_below(context: Any, leading: Any, buyers: Any, table: Any) -> Any:
     """For each of the LANES levels in table[0]: into table[1], how many of leading[:buyers] are below it,
-    and into table[2], whether one equals it.
+    and into table[2], how many equal it.
 
     In SIMD by hand, because Numba widens 16-bit integers to 64 bits and so compares a quarter as many at once.
+    Ties are counted because LLVM packs and unpacks a mere flag, which takes half as long again.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -51,11 +52,9 @@ def _count_below(context: Any, leading: Any, buyers: Any, table: Any) -> Any:
                 lanes(None), builder.load(builder.gep(values, [loop.index])), index(0)
             )
             value = builder.shuffle_vector(value, value, ir.VectorType(index, LANES)(None))
-            is_below, is_tied = (
-                builder.sext(builder.icmp_signed(op, value, levels), lanes) for op in ("<", "==")
-            )
-            builder.store(builder.sub(builder.load(below), is_below), below)
-            builder.store(builder.or_(builder.load(tied), is_tied), tied)
+            for op, total in (("<", below), ("==", tied)):
+                holds = builder.sext(builder.icmp_signed(op, value, levels), lanes)  # −1 where it does
+                builder.store(builder.sub(builder.load(total), holds), total)
         for row, total in ((1, below), (2, tied)):
             builder.store(builder.load(total), builder.gep(rows, [index(row)]), align=2)
         return context.get_dummy_value()
@@ -66,7 +65,7 @@ def _count_below(context: Any, leading: Any, buyers: Any, table: Any) -> Any:
 def _count_below_plainly(leading: Array, buyers: int, table: Array) -> None:
     table[1:] = (
         (leading[:buyers, None] < table[0]).sum(axis=0),
-        (leading[:buyers, None] == table[0]).any(axis=0),
+        (leading[:buyers, None] == table[0]).sum(axis=0),
     )
 
 
