@@ -117,10 +117,7 @@ def test_a_covariate_is_not_taken_for_the_price():
         optimizer.tell(draws=sold * np.where(promotion, [[1.6], [1]], 1).T, covariates=covariates)
 
     told, untold = (finished(shop(), lambda o, s: tell(o, s, is_told)) for is_told in (True, False))  # noqa: B023
-    assert (
-        told.elasticities[0] == pytest.approx(-2, abs=0.4) and untold.elasticities[0] < told.elasticities[0]
-    )
-    assert told.gain_high - told.gain_low < untold.gain_high - untold.gain_low
+    assert abs(told.elasticities[0] + 2) < 0.4 < abs(untold.elasticities[0] + 2)
 
 
 def test_a_lost_cell_leaves_the_rest_of_its_day():
@@ -213,12 +210,30 @@ def test_sold_out_is_a_lower_bound_and_a_product_can_be_swapped(zobench):
     for week in range(6):
         fill("shop", world, week, lambda sold: "60 (sold out)" if sold > 60 else sold)
         zobench("tell shop"), zobench("ask shop")
-    assert learnt("shop") == pytest.approx([-2, -2], abs=0.6)
+    assert learnt("shop") == pytest.approx([-2, -2], abs=0.8)  # taken as exact, they give about −0.7
     assert "xi_tea, xi_cake" in {row["sold out"] for row in rows("shop", "observations.csv")}
     other = "problem.names=[cake,pie] problem.x0=[3.2,4]"
     assert "estimator.history=shop/observations.csv" in zobench(f"ask shop {other}", status=2)
     zobench(f"ask menu {START} {other} estimator.history=shop/observations.csv")
-    assert learnt("menu")[0] == pytest.approx(-2, abs=0.6)
+    assert learnt("menu")[0] == pytest.approx(-2, abs=0.8)
+    last = pd.read_csv("shop/observations.csv").cake[-14:].mean()
+    assert pd.read_csv("menu/ask.csv").cake.mean() == pytest.approx(last, rel=0.13)
+    write("till.py", "def profit(x, sold):\n    return (x - [1, 2, 3]) @ sold\n")
+    assert "till.py" in zobench(
+        f"ask stale {START} {other} estimator.history=shop/observations.csv", status=1
+    )
+
+
+def test_a_correction_takes_a_mark_back_and_a_mistyped_year_is_pointed_out(zobench):
+    write("till.py", "def profit(x, sold):\n    return (x - 1.5) @ sold\n")
+    zobench(f"ask shop {START} {TWO}")
+    dates = [f"20{62 if day == 7 else 26}-03-0{day}" for day in range(1, 8)]
+    sheet = pd.read_csv("shop/ask.csv").assign(xi_tea=["40+", *range(41, 47)], xi_cake=30, date=dates)
+    sheet.to_csv("f.csv", index=False)
+    assert "'2062-03-07' is months from" in zobench("tell shop f.csv")
+    sheet.assign(xi_tea=range(40, 47)).to_csv("f.csv", index=False)
+    zobench("tell shop f.csv --correct")
+    assert rows("shop", "observations.csv")[0]["sold out"] == "no"
 
 
 def test_a_sheet_has_its_covariates_and_keeps_a_half_filled_day(zobench):

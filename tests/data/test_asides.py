@@ -48,4 +48,4 @@ def test_labelled_data_keeps_a_category_named_average():
 
 def test_a_sheet():
     text = "tea,loss,id\nEUR,EUR,\n2,5,a-1\n3,6,a-2\n2.5,11,Total\n"
-    assert [line.id for line in read_sheet(saved(text), Format(), ["tea"], ["loss"])] == ["a-1", "a-2"]
+    assert [line.id for line in read_sheet(saved(text), Format(), ["tea"], ["loss"])[0]] == ["a-1", "a-2"]

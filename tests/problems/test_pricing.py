@@ -3,8 +3,8 @@ import pytest
 from scipy import optimize, stats
 
 from zobench.config.agenda import make_agenda
-from zobench.core.streams import Streams
-from zobench.problems.pricing import kernels
+from zobench.core.streams import Shared, Streams
+from zobench.problems.pricing import Pricing, kernels
 from zobench.problems.pricing.market import Market
 
 REFERENCE = {
@@ -110,3 +110,14 @@ def test_the_kernels_exponential():
     expected = np.exp(z)
     kernels.exponentiate(z)
     np.testing.assert_allclose(z, expected, rtol=1e-15)
+
+
+def test_common_random_numbers_with_more_buyers_than_16_bits_can_count():
+    problem = Pricing(products=3, buyers=100_000)
+    market, x = problem.instances([problem], [0]), np.full((1, 2, 3), 0.5)
+    counts = market.draw(x, 1, Shared(Streams([0], "draws"), np.zeros(2, int)))[0, :, 0]
+    assert (
+        counts[0].tolist()
+        == counts[1].tolist()
+        == pytest.approx(1e5 * market.probabilities(x)[0, 0], abs=700)
+    )

@@ -177,9 +177,12 @@ class Optimizer:
         """
         policy = on_failure and checks.choice("on_failure", on_failure, POLICIES)
         rows = self._waiting()
+        names = list(_covariates(covariates, self._study.task.world.covariates))
+        self._enter(rows, losses, draws, points, self._cells(notes, covariates, len(rows)), policy, names)
+
+    def _cells(self, notes: Any, covariates: Any, count: int) -> Notes:
         columns = _covariates(covariates, self._study.task.world.covariates)
-        cells = [a | b for a, b in zip(_notes(notes, len(rows)), _notes(columns, len(rows)), strict=True)]
-        self._enter(rows, losses, draws, points, cells, policy, list(columns))
+        return [a | b for a, b in zip(_notes(notes, count), _notes(columns, count), strict=True)]
 
     def correct(
         self,
@@ -189,6 +192,7 @@ class Optimizer:
         draws: Any = None,
         points: ArrayLike | None = None,
         notes: Any = None,
+        covariates: Any = None,
     ) -> None:
         """Replace the values or the points of rows, by their `id` in `observations`. NaN withdraws a value."""
         record = self._study.record
@@ -197,21 +201,30 @@ class Optimizer:
         )
         if not len(rows) or len(set(rows)) < len(rows):
             raise InputError("correct takes at least one id of `observations`, and none twice.")
+        cells = self._cells(notes, covariates, len(rows))
         if losses is None and draws is None:
-            if (points is None and notes is None) or (record["status"][rows] == WAITING).any():
+            if (points is None and not any(cells)) or (record["status"][rows] == WAITING).any():
                 raise InputError(
                     "correct needs the new losses, draws or points. To withdraw a value, pass NaN."
                 )
             if points is None:
-                self._study.annotate(rows, _notes(notes, len(rows)), revises=True)
+                self._study.annotate(rows, cells, revises=True)
                 return
             draws = [record.draws[row] for row in rows] if self._study.loss else None
             losses = self._study.task.sign * record["loss"][rows]
         elif np.ndim(ids) == 0 and self._study.loss:
             draws = [losses if draws is None else draws]
-        self._enter(rows, losses, draws, points, _notes(notes, len(rows)), None)
+        self._enter(rows, losses, draws, points, cells, None)
 
-    def add(self, points: ArrayLike, losses: Any = None, *, draws: Any = None, notes: Any = None) -> None:
+    def add(
+        self,
+        points: ArrayLike,
+        losses: Any = None,
+        *,
+        draws: Any = None,
+        notes: Any = None,
+        covariates: Any = None,
+    ) -> None:
         """Observations that nobody asked for, at points (n, d). They are free of charge."""
         study = self._study
         tried = told_numbers("points", points, (-1, len(study.task.x0)))
@@ -219,7 +232,7 @@ class Optimizer:
             np.ndim(points) == 1 and len(tried) == 1 and draws is not None and np.shape(draws)[:1] != (1,)
         )
         values = study.evaluated(tried, losses, [draws] if is_one_bare_draw else draws)
-        cells, was_fitting = _notes(notes, len(tried)), study.fits_record
+        cells, was_fitting = self._cells(notes, covariates, len(tried)), study.fits_record
         self._conclude(study.add(tried, *values, notes=cells), was_fitting, 3)
 
     def _enter(

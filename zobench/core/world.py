@@ -40,12 +40,13 @@ def checked_world(x0: Array, space: Space | None, given: Mapping[str, Any], pref
         None if max_change is None else _limits(f"{prefix}max_change", max_change, len(x0)),
         [str(name) for name in names] if isinstance(names, list | tuple) else [str(names)],
     )
-    limit, increment = world.limit(x0), space.increment if space else 0.0
+    limit, increment = world.limit(x0), space.increment if space else 0 * x0
     is_free = space.lower < space.upper if space else True
     for i in np.flatnonzero(is_free & ((limit <= 0) | (limit < increment * (1 - 1e-9)))):
+        step = f"less than its increment of {increment[i]:g}" if limit[i] > 0 else "nothing"
         raise InputError(
-            f"{prefix}max_change lets {space.names[i] if space else f'x{i + 1}'} change by {limit[i]:g} from "
-            f"{x0[i]:g}, so it could never take a step. Give a larger one, in the coordinate's own units if need be."
+            f"{prefix}max_change lets coordinate {i + 1}, which starts at {x0[i]:g}, change by {step}, so it could "
+            "never take a step. Give a larger one, in the coordinate's own units if need be."
         )
     return world
 

@@ -62,7 +62,7 @@ def _order(options: dict[str, dict[str, float]]) -> str:
         return in_order[0]
     either = " or ".join(map(date_text, options[doubtful[0]].values()))
     raise InputError(
-        f"{doubtful[0]!r} may be {either}, and no other date settles it. Write the dates that way."
+        f"{doubtful[0]!r} may be {either}, and no other date settles it. Write the year first, as here."
     )
 
 

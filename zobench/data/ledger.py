@@ -143,6 +143,10 @@ class Ledger:
         if column is not None and not self._is_exp(name, UNITS) and self._says_log(name, column):
             raise self._log_fault(UNITS if self.is_long else name, column)
         headings = [plain(heading) for heading in self.table.header]
+        if column is not None and headings[column].endswith("sales") and np.nan_to_num(values % 1).any():
+            self.table.notes.append(
+                f"warning: {name} is not in whole numbers. It must be units sold, and not money."
+            )
         if column is not None and plain(SOLD_OUT) in headings:  # it says yes, or names the columns
             marks = [
                 {*map(plain, str(cell).split(","))}

@@ -30,16 +30,18 @@ _TIME = re.compile(_LABEL.format("day|week|period|tag|woche"))
 
 
 def keep_own(table: Table) -> bool:
-    """Whether it is zobench's observations.csv. If so, only the rows whose status is ok are kept."""
+    """Whether it is zobench's observations.csv. If so, rows that wait or were withdrawn are dropped."""
     if not {"id", "round", "loss", "note"} <= set(table.header):
         return False
     if name := next((name for name in ("status (zobench)", "status") if name in table.header), None):
         statuses = tokens(table, table.header.index(name))
-        table.rows = [row for row, status in zip(table.rows, statuses, strict=True) if status == "ok"]
+        table.rows = [
+            row for row, status in zip(table.rows, statuses, strict=True) if status in ("ok", "failed")
+        ]
         if not table.rows:
             raise InputError(f"{table.path} has no row whose status is ok. Tell some values first.")
         if passed := len(statuses) - len(table.rows):
-            table.notes.append(f"Rows passed over, as their status is not ok: {passed:,}.")
+            table.notes.append(f"Rows passed over, as they wait or were withdrawn: {passed:,}.")
     return True
 
 
@@ -175,8 +177,8 @@ def _pooling(table: Table, column: int, may_be_products: bool) -> InputError:
     name, labels = table.header[column] or column + 1, _labels(table, column)
     other = f" If they are products, set {KEY}='{{product: {name}}}'." if may_be_products else ""
     return InputError(
-        f"{table.path} mixes {len(labels)} values of {table.name(column)}: {listed(labels)}. They cannot be "
-        f"pooled. Pick one, as in {WHERE}=\"{{{name}: '{labels[0]}'}}\".{other}"
+        f"{table.path} mixes {len(labels)} values of {table.name(column)}: {listed(labels)}. They are not "
+        f"pooled unless you list them. Pick one, as in {WHERE}=\"{{{name}: '{labels[0]}'}}\".{other}"
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.record import FAILED, FREE, OK, WAITING, WITHDRAWN
 from zobench.data.sheet import Line, read_sheet
+from zobench.data.sold_out import SOLD_OUT
 from zobench.data.table import Format
 from zobench.deployment.field_study import FieldStudy
 from zobench.errors import InputError
@@ -93,6 +94,9 @@ class Intake:
     def _take(self, row: int, line: Line) -> None:
         record, earlier = self.deployment.study.record, self.told.get(row)
         status, is_lost = record["status"][row], np.isnan(line.values).any()
+        is_unmarked = not (line.is_empty or SOLD_OUT in line.notes)
+        if is_unmarked and self.corrects and row in record.sold_out:
+            line.notes[SOLD_OUT] = "no"
         if notes := dict(line.notes.items() - record.notes.get(row, {}).items()):
             self.notes[row] = self.notes.get(row, {}) | {
                 name: line.notes[name] for name in line.notes if name in notes
@@ -209,7 +213,7 @@ class Intake:
             "added": len(added),
             "corrected": (has_value & had_value).sum(),
             "withdrawn": (~has_value & had_value).sum(),
-            "with new notes": len(self.notes.keys() - self.told.keys()),
+            "with new dates, covariates or notes": len(self.notes.keys() - self.told.keys()),
         }
         said = ", ".join(f"{count} {what}" for what, count in counts.items() if count) or "nothing new"
         command = shlex.join(["zobench", "tell", str(deployment.folder), str(self.file), "--correct"])

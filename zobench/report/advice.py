@@ -65,7 +65,7 @@ class Advice:
             return f"Keep today's {prices}{when}: no others are shown to do better."
         if self.is_proven:
             return f"The recommended {prices} {'earn more' if self.sign < 0 else 'do better'} than today's."
-        if not self.has_begun:
+        if not self.has_begun and not self.trial.get("is_tested"):
             return f"This is a first guess from your past records. No trial has tested these {prices} yet."
         if number(self.run, FOUND + "gain_high") < 0:
             return f"Keep today's {prices}: the ones that were found did worse."
@@ -107,7 +107,7 @@ class Advice:
         share = f" ({gain / usual:+.0%})" if self.sign < 0 and usual > 0 else ""
         said = f"About {self._change(gain)} {self.figure} a {self.day} than at {todays}{share}. "
         ends = f"between {self._change(low)} and {self._change(high)}"
-        if not self.has_begun and not self.is_proven:
+        if not self.has_begun and not self.is_proven and not self.trial.get("is_tested"):
             return f"{said}Past records cannot prove that: the true figure may be {ends}, or further off."
         said += f"The true figure is very likely (95%) {ends}." if low < high else "The results had no noise."
         if low <= 0 <= high:

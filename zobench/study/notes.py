@@ -12,6 +12,8 @@ from zobench.data.sold_out import SOLD_OUT
 from zobench.data.table import plain
 from zobench.errors import InputError
 
+_MONTHS = 60
+
 
 def _column(record: Record, name: str) -> dict[int, str]:
     headings = {heading for cells in record.notes.values() for heading in cells}
@@ -27,6 +29,16 @@ def _number(text: str) -> float:
     return readings(text).get("," if "," in text and "." not in text else ".", np.nan)
 
 
+def _mistyped(record: Record) -> list[int]:
+    """Rows whose dates leave the course that those before and after them keep to."""
+    rows = np.flatnonzero(np.isfinite(record["day"]) & (record["round"] > 0))
+    if len(rows) < 5:
+        return []
+    days = record["day"][rows]
+    usual = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(days, 2, "reflect"), 5), axis=1)
+    return rows[np.abs(days - usual) > _MONTHS + 5 * np.median(np.abs(np.diff(days)))].tolist()
+
+
 def read_notes(record: Record, covariates: Sequence[str], draws: Sequence[str]) -> list[str]:
     """Into the record. All dates are read anew, as a later one may settle which part is the month.
 
@@ -38,6 +50,11 @@ def read_notes(record: Record, covariates: Sequence[str], draws: Sequence[str]) 
         record["day"][list(dates)] = parse_days(dates.values())
     except InputError as error:
         doubts.append(f"the dates are kept as text, and the rows taken to follow each other: {error}")
+    for row in _mistyped(record):
+        record["day"][row] = np.nan
+        doubts.append(
+            f"the date {dates[row]!r} is months from those around it, so it is not used. Mend it, and tell it again."
+        )
     for name in covariates:
         values = {row: _number(text) for row, text in _column(record, name).items()}
         for row, value in values.items():

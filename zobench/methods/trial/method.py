@@ -51,11 +51,12 @@ class Trial(Method[Trying]):
         return 20
 
     def init(self, run: Run) -> Trying:
+        centre = run.x0[0]
+        if self._history and self._history.is_randomised and run.first is None:  # go on where that trial was
+            latest = np.ma.masked_invalid(self._history.points[-2 * WEEK :]).mean(axis=0)
+            centre = run.project(np.where(np.ma.getmaskarray(latest), centre, latest))
         state = Trying(
-            x=run.x0.copy(),
-            centre=run.x0[0],
-            planned=run.x0[0],
-            seed=int(run.rng.generators[0].integers(2**31)),
+            x=run.x0.copy(), centre=centre, planned=centre, seed=int(run.rng.generators[0].integers(2**31))
         )
         self.revise(run, state, False)
         return state
@@ -87,6 +88,8 @@ class Trial(Method[Trying]):
                 )
                 state.x = x[None]
         except UserCodeError:
+            if not run.record:  # nothing is paid yet, so the user can mend it
+                raise
             state.resignation = "the loss failed on the model's draws"
 
     def _like(self, record: Record) -> Array | None:
@@ -149,5 +152,5 @@ class Trial(Method[Trying]):
             said += " Sales so far do not show that the new prices beat the old ones."
         figures = {name: getattr(found, name) for name in ("gain", "gain_low", "gain_high", "elasticities")}
         has_dates = reading.has_dates(run.record, self._history)
-        page = found._asdict() | {"x0": x0.tolist(), "has_dates": has_dates}
+        page = found._asdict() | {"x0": x0.tolist(), "has_dates": has_dates, "is_tested": fit.is_trial}
         return figures | {"improved": found.gain_low > 0, "message": said, "fit": page}

@@ -15,6 +15,7 @@ from zobench.core.space import Space
 from zobench.core.streams import Shared, Streams, generator
 from zobench.problems.pricing import kernels
 
+_COUNTABLE = 2**15 - 1  # the kernel counts in 16 bits
 _KERNEL_BUYERS = 1024  # the kernel's time grows with the buyers; above this NumPy's sampler is quicker
 _STARTS, _SEARCH_STEPS = 12, 100
 _best_known: dict[bytes, float] = {}  # by instance: many batches of a sweep meet the same ones
@@ -66,8 +67,11 @@ class Market(Instances):
                 counts[r] = own.multinomial(self.buyers, chances[r, :, None], size=(points, m))[..., :n]
             return counts
         weights, rest = self._weights(x)
-        keys = rng.bits(points, m).reshape(-1, m)
-        kernels.multinomial(weights.reshape(-1, n), rest.ravel(), self.buyers, keys, counts.reshape(-1, m, n))
+        for first in range(0, self.buyers, _COUNTABLE):
+            keys, buyers = rng.bits(points, m).reshape(-1, m), min(_COUNTABLE, self.buyers - first)
+            part = np.empty_like(counts) if first else counts
+            kernels.multinomial(weights.reshape(-1, n), rest.ravel(), buyers, keys, part.reshape(-1, m, n))
+            counts = counts + part if first else part
         return counts
 
     def loss(self, x: Array, draws: Array) -> Array:
