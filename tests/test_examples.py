@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import ROOT, column, process, rows
 
@@ -36,8 +37,22 @@ def test_the_guide():
     run_documented("guide.md")
     servers, buffer = (float(line["x"]) for line in rows("outputs/plant/report", "solution.csv"))
     assert servers + 16 / servers + (buffer - 2 * servers) ** 2 / 10 < 8.7  # 10.4 at the start, and 8 at best
-    assert list(rows("shop", "ask.csv")[0]) == ["id", "tea", "cake", "pie", "loss"]
-    assert list(rows("cafe", "ask.csv")[0])[-3:] == ["teas", "cakes", "pies"]
+    assert list(rows("lab", "ask.csv")[0]) == ["id", "minutes", "degrees", "loss"]
+
+
+def test_the_shops_guide(zobench):
+    run_documented("shop.md")
+    world = np.random.default_rng(0)
+    for _ in range(8):
+        sheet = pd.read_csv("cafe/ask.csv")
+        sold = world.poisson([60, 90, 120] * np.exp(-sheet[["tea", "cake", "pie"]].to_numpy() / 2))
+        sheet.assign(xi_tea=sold[:, 0], xi_cake=sold[:, 1], xi_pie=sold[:, 2]).to_csv(
+            "cafe/ask.csv", index=False
+        )
+        zobench("tell cafe"), zobench("ask cafe")
+    assert "Expected gain" in zobench("report cafe")
+    prices = [float(line["recommended"]) for line in rows("cafe/report", "recommendation.csv")]
+    assert prices == pytest.approx([3, 4, 5], abs=0.7)
 
 
 def test_own_price_list():

@@ -113,3 +113,45 @@ def test_a_checkpoint_of_format_1_of_a_method_that_has_changed(method, x):
     shutil.copy(STORED / f"checkpoint_1_{method}.jsonl", "log")
     result = minimize(PaidFor(), [2.0, 2.0], bounds=(1, 8), budget=60, method=method, checkpoint="log")
     assert result.x.tolist() == pytest.approx(x, rel=1e-6) and result.improved
+
+
+@pytest.mark.parametrize(
+    ("name", "spent", "rows_so_far", "x", "asked"),
+    [
+        ("surrogate", 16, 21, [2.023869554237912, 2], [2.5819643520445545, 2]),
+        (
+            "search",
+            48,
+            60,
+            [1.9446602847641907, 1.8537687736451645],
+            [1.9446602847641907, 1.8537687736451645],
+        ),
+    ],
+)
+def test_a_saved_optimiser_of_format_3(name, spent, rows_so_far, x, asked):
+    optimizer = Optimizer.load(STORED / f"optimizer_3_{name}.json")
+    assert (optimizer.result().nfev, len(optimizer.observations)) == (spent, rows_so_far)
+    assert optimizer.result().x == pytest.approx(x, abs=0.01) and optimizer.ask()[0].tolist() == asked
+    while not optimizer.done:
+        optimizer.tell(((optimizer.ask() - 2) ** 2).sum(axis=1))
+    assert optimizer.result().x.tolist() == pytest.approx([2, 2], abs=0.1)
+
+
+def test_a_checkpoint_of_format_2():
+    def paid_for(x, rng):
+        raise AssertionError("the checkpoint holds this sample")
+
+    shutil.copy(STORED / "checkpoint_2.jsonl", "log")
+    result = minimize(paid_for, [1.0, 1.0], budget=20, bounds=(0, 5), checkpoint="log")
+    assert result.nfev == 20 and result.x.tolist() == pytest.approx([1.988732402927051, 1.9814743394612238])
+
+
+def test_a_deployment_of_format_2(zobench):
+    shutil.copytree(STORED / "deployment_2", "shop")
+    assert "14 of 42" in zobench("ask shop")
+    waiting = rows("shop", "ask.csv")
+    assert waiting == rows(STORED / "deployment_2", "ask.csv")
+    write("told.csv", "id,xi_tea,xi_cake\n" + "".join(f"{row['id']},60,45\n" for row in waiting))
+    assert "21 of 42" in zobench("tell shop told.csv")
+    assert rows("shop", "observations.csv")[:14] == rows(STORED / "deployment_2", "observations.csv")
+    assert "tea" in zobench("report shop")
