@@ -374,3 +374,8 @@ def test_a_withdrawn_draw_leaves_the_columns_as_they_are():
     sell(optimizer, np.random.default_rng(0), 1)
     optimizer.correct([2], [np.nan])
     assert optimizer.observations.xi2.isna().tolist()[:3] == [False, True, False]
+
+
+def test_the_last_samples_at_x0_are_not_taken_for_typos():
+    with warnings.catch_warnings(action="error"):
+        assert finished(Optimizer([1.0, 1.0], budget=600)).improved

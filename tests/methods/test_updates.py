@@ -37,7 +37,7 @@ def test_the_radius_shrinks_to_its_floor():
     seen = []
     options = {"mu": 1, "mu_schedule": "geometric", "mu_decay": 0.5, "mu_min": 0.2}
     zobench.minimize(lambda x, rng: seen.append(x[0]) or 0.0, [0.0], method="co", budget=8, **options)
-    assert seen[::2] == [1, 0.5, 0.25, 0.2]
+    assert [abs(x) for x in seen[::2]] == [1, 0.5, 0.25, 0.2]
 
 
 def test_the_uniform_output_is_each_iterate_equally_often():

@@ -80,7 +80,7 @@ def test_a_wrong_placeholder_is_refused(word, expected):
 
 
 def test_a_fraction_is_not_passed_on_as_a_whole_number():
-    with pytest.raises(Failure, match=r"not 1\.5\. \{a:\.0f\} rounds"):
+    with pytest.raises(Failure, match=r"not 1\.5\. Set problem.increment=1"):
         called("echo {a:d}")
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.record import FREE, OK
+from zobench.core.record import FREE, OK, START
 from zobench.study.by_hand import ByHand
 
 _COMPARED, _SHOWN = 200, 5  # rows
@@ -55,6 +55,8 @@ def _doubtful(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
         values, is_negative = np.hstack([entries, values]), np.hstack([is_count & (entries < 0), is_negative])
         names = [*(wording.draws or (f"xi{j + 1}" for j in range(entries.shape[1]))), "loss"]
     is_doubtful = (is_negative | far_from_the_others(values)) & np.isin(compared, rows)[:, None]
+    if (is_start := record["role"][compared] == START).sum() > 3:  # late in a run, x₀ is far from all others
+        is_doubtful[is_start] &= is_negative[is_start] | far_from_the_others(values[is_start])
     for i in np.flatnonzero(is_doubtful.any(axis=1)):
         j = is_doubtful[i].argmax()
         others = values[~is_doubtful[:, j], j]
