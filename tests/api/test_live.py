@@ -254,3 +254,21 @@ def test_the_built_in_shop_runs_in_rounds_and_in_time(zobench):
     assert {row["samples"] for row in rows("r")} == {"35"} and "calendar" in rows("r")[1]["message"] + rows(
         "r"
     )[0]["message"]
+
+
+def test_a_week_at_the_old_prices_is_no_cap_but_a_limit_that_is_kept_is():
+    def found(tried):
+        optimizer, world = shop(), np.random.default_rng(0)
+        while not optimizer.done:
+            x = tried(optimizer.ask(), optimizer.result().nfev)
+            optimizer.tell(draws=world.poisson(demand(x)), points=x)
+        return optimizer.result().x
+
+    assert (found(lambda x, day: x if day else 0 * x + X0) > 1.2 * X0).all()
+    assert found(lambda x, day: np.minimum(x, [2.6, 8]))[0] == 2.6
+
+
+def test_sales_in_another_order_than_the_prices():
+    optimizer = shop(loss=lambda x, sold: profit(x, sold[::-1]))
+    found = finished(optimizer, lambda optimizer, sold: optimizer.tell(draws=sold[:, ::-1]))
+    assert found.elasticities == pytest.approx([-2, -2], abs=0.6)

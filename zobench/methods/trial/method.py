@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from zobench.core.arrays import Array
 from zobench.core.method import Method, Observed, Past, Query, Run, State
@@ -21,6 +22,7 @@ from zobench.methods.trial.demand import Fit
 from zobench.methods.trial.expected import Loss
 
 _MOST_ROUNDS = 60
+_USUAL_ORDER = 8  # its lead in log likelihood, for each entry
 
 
 @saveable
@@ -42,10 +44,8 @@ class Trial(Method[Trying]):
 
     def __init__(self, owners: list[int] | None, history: Past | None) -> None:
         self._owners, self._history = owners, history
-        self._latest: tuple[bytes, Fit | None] = (
-            b"",
-            None,
-        )  # a fit follows from the days alone, so it is no state
+        # A fit follows from the days alone, so it is no state.
+        self._latest: tuple[bytes, Fit | None] = b"", None
 
     def least_budget(self, d: int) -> int:
         return 20
@@ -67,8 +67,10 @@ class Trial(Method[Trying]):
             return None
         world, rng = run.world, run.rng.generators[0]
         limit = world.limit if world.max_change else None
+        # The probes may pass what looks like a cap: the owner may only have forgotten to change a price.
+        fit, loss, _, x0, centre = self._facts(run, state)
         points, state.planned = planning.plan(
-            *self._facts(run, state), last_row(run), count, left, world.live, limit, rng
+            fit, loss, run.space, x0, centre, last_row(run), count, left, world.live, limit, rng
         )
         return Query(points[None], 1, np.arange(count), places=np.arange(count))
 
@@ -131,10 +133,23 @@ class Trial(Method[Trying]):
 
     def _owners_of(self, days: Days) -> Array:
         (_, d), k = days.prices.shape, days.units.shape[1]
-        if (given := inputs.checked_owners(self._owners, k)) is not None or k == d:
-            return np.arange(d) if given is None else given
-        whole = days.rows(np.isfinite(np.hstack([days.prices, days.units])).all(axis=1))
-        return shrinkage.owners_of(np.nan_to_num(shrinkage.effects(whole.prices, whole.units, whole.is_past)))
+        if (given := inputs.checked_owners(self._owners, k)) is not None:
+            return given
+        is_whole = np.isfinite(np.hstack([days.prices, days.units])).all(axis=1) & ~days.is_closed
+        if k != d:
+            whole = days.rows(is_whole)
+            return shrinkage.owners_of(
+                np.nan_to_num(shrinkage.effects(whole.prices, whole.units, whole.is_past))
+            )
+        # The entries are in the prices' order, unless the trial's days clearly show another.
+        own = days.rows(is_whole & ~days.is_past)
+        if len(own.time) < 2 * d:
+            return np.arange(d)
+        prices, units = (
+            np.log(each.clip(0) + 1e-9 + half) for each, half in ((own.prices, 0), (own.units, 0.5))
+        )
+        z = shrinkage.effects(prices - prices.mean(1)[:, None], units - units.mean(1)[:, None], own.is_past)
+        return linear_sum_assignment(-z * np.abs(z) / 2 + _USUAL_ORDER * np.eye(d), maximize=True)[1]
 
     def resignation(self, state: Trying) -> str:
         return state.resignation
