@@ -13,6 +13,7 @@ from zobench.methods.trial.planning import HORIZON, STEP, probe_shares, reach
 
 MORE_DAYS = 28
 _DRAWS, _MARKETS, _CURVE_POINTS, _TAILS = 32, 400, 9, (0.025, 0.975)
+_GAIN_TAILS = (0.015, 0.975)  # where prices have no effect, 0.025 lets 4% of trials claim a gain
 
 
 class Answer(NamedTuple):
@@ -62,7 +63,7 @@ def answer(
     overrated = (start(x0, markets) - here(chosen, markets)) - (start(x0) - here(chosen))
     flattery, regret = max(overrated.mean(), 0), max((here(x, markets) - here(chosen, markets)).mean(), 0)
     doubted = replace(fit, theta=fit.wary[0], covariance=fit.wary[1]).plausible(10 * _MARKETS, rng)
-    low, high = np.quantile(start(x0, doubted) - here(x, doubted), _TAILS) - [flattery, 0]
+    low, high = np.quantile(start(x0, doubted) - here(x, doubted), _GAIN_TAILS) - [flattery, 0]
     gain = np.clip(start(x0) - here(x) - flattery / 2, low, high)
     if (x == x0).all():
         gain = low = high = 0.0
