@@ -1,6 +1,7 @@
 """These seeds are neither those that it was fitted on nor the leaderboard's."""
 
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,8 +9,11 @@ from scipy import stats
 from support import ROOT, column, rows
 
 from zobench import Optimizer, ZobenchError, minimize
-from zobench.methods.response.counts import Counts, _Posterior
-from zobench.methods.response.family import Data
+from zobench.methods.response.counts import Counts, Posterior
+from zobench.methods.response.derivatives import Differences
+from zobench.methods.response.expected import Expected
+from zobench.methods.response.family import Data, Family
+from zobench.methods.response.reals import Reals
 
 sys.path.append(str(ROOT / "scripts"))
 import markets
@@ -173,9 +177,55 @@ def test_counts_are_drawn_by_exact_inversion(dispersion, truth):
     assert drawn.tolist() == truth.ppf(u).tolist()
 
 
+class Counted(markets.Thresholds):
+    calls = 0
+
+    def loss(self, x, sold):
+        self.calls += sold[..., 0].size
+        return super().loss(x, sold)
+
+
+def test_a_loss_that_is_a_sum_over_products_is_called_little():
+    market = Counted(7)
+    solve(market, [0.5] * 30)
+    assert market.calls < 75_000
+
+
+def fitted(family, rng, owners=(2, 0, 1, 3)):
+    y = rng.normal(size=(90, 4))
+    counts = rng.poisson(12 * np.exp(0.3 * y[:, [0, 2, 3, 1]] - 0.5 * y[:, owners]))
+    return family.fit(Data(y, counts, np.array(owners), -np.ones(4), np.zeros(4)))
+
+
+@pytest.mark.parametrize("family", [Counts, Reals])
+def test_the_slope_of_the_mean_against_differences(family):
+    rng = np.random.default_rng(0)
+    model, y, weights = fitted(family, rng), rng.normal(size=4), rng.normal(size=4)
+    (mean, slope), (same, by_differences) = model.mean_with_slope(y), Family.mean_with_slope(model, y)
+    assert family is Reals or model.cross.any()
+    np.testing.assert_allclose([mean, slope(weights)], [same, by_differences(weights)], rtol=1e-6)
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2, 3], [2, 0, 1, 3], [3, 2, 1, 0]])
+@pytest.mark.parametrize("overtime", [0, 1])
+def test_derivatives_are_the_same_whether_or_not_the_loss_is_a_sum(order, overtime):
+    def loss(x, sold):
+        own = np.maximum(sold - 12, 0) - (x[:, :, None, order] + x[:, :, None, order] ** 2) * sold
+        return own.sum(axis=3) + overtime * np.maximum(sold.sum(axis=3) - 55, 0)
+
+    rng = np.random.default_rng(0)
+    run = SimpleNamespace(space=None, known=SimpleNamespace(loss=loss))
+    expected = Expected(run, fitted(Counts, rng), np.arange(1.0, 5), np.full(4, 1e-3), np.zeros(4, int))
+    differences = Differences(expected, np.zeros(4), rng.random((40, 4)))
+    for quick, general in zip(
+        differences.cheapest(np.array([2, 0, 1, 3])), differences.in_general(), strict=True
+    ):
+        np.testing.assert_allclose(quick, general, rtol=1e-3, atol=1e-9)
+
+
 def test_the_gradient_of_the_fit_against_differences():
     rng = np.random.default_rng(0)
-    posterior = _Posterior(
+    posterior = Posterior(
         Data(
             rng.normal(size=(20, 3)),
             rng.poisson(3, (20, 3)),

@@ -5,12 +5,13 @@ is more like a line. γ = 0 is no competition, and γ = 1 a logit market with th
 log |bⱼ| and the sⱼ are shrunk to common values, which lets a product that has hardly sold borrow a curve.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import block_diag
-from scipy.optimize import minimize
+from scipy.linalg import block_diag, cho_factor, cho_solve
 from scipy.special import expit, ndtri
 
 from zobench.core.arrays import Array
@@ -22,6 +23,7 @@ _A_SD, _SLOPE_SD, _COMMON_SLOPE_SD, _BEND_SD, _COMMON_BEND_SD = 4.0, 0.5, 1.5, 0
 _LOGIT_OF_GAMMA, _ITS_SD = 2.0, 2.0
 _LOG_CHANGE, _FIRST_LOG_CHANGE = 0.7, 0.45  # of a mean over one radius: to aim for, and to expect
 _ALTERNATIONS = 2  # between the curves and the cross effects
+_SETTLED = 0.01  # a gain in log likelihood
 _FADED = 0.1  # an activity
 _NORMAL_FROM = 60
 
@@ -48,7 +50,7 @@ class _Curves(NamedTuple):
         return np.minimum(self.t + z - self.gamma * crowd, 60), crowd, weights / total
 
 
-class _Posterior:
+class Posterior:
     """Of θ = (a, log |b|, artanh s, t, logit γ), with Poisson's likelihood, and Fisher's information for a Hessian."""
 
     def __init__(self, data: Data) -> None:
@@ -129,23 +131,34 @@ class Counts(Family):
     def suits(draws: Array) -> bool:
         return bool((draws >= 0).all() and not (draws % 1).any())
 
+    @staticmethod
+    def most_likely(posterior: Posterior, theta: Array) -> Array:
+        """Fisher's scoring, damped where a step fails (Levenberg)."""
+        (cost, slope), damping = posterior.cost(theta), 1.0
+        for _ in range(30):
+            information = posterior.information(theta)
+            least = 1e-12 * information.diagonal()  # keeps it definite when counts are huge
+            while damping < 1e15:
+                damped = information + np.diag(damping + least)
+                step = cho_solve(cho_factor(damped, overwrite_a=True, check_finite=False), slope)
+                tried = posterior.cost(theta - step)
+                if tried[0] <= cost:
+                    break
+                damping = 10 * damping + 1
+            else:
+                break
+            theta, fall, (cost, slope), damping = theta - step, cost - tried[0], tried, damping / 5
+            if fall < _SETTLED:
+                break
+        return theta
+
     @classmethod
     def fit(cls, data: Data) -> Self:
-        posterior = _Posterior(data)
+        posterior = Posterior(data)
         theta, (n, k) = posterior.start, data.draws.shape
-        options, cross = (
-            {"maxiter": 30, "gtol": 1e-3, "initial_trust_radius": np.sqrt(len(theta))},
-            np.zeros((k, k)),
-        )
+        cross = np.zeros((k, k))
         for _ in range(_ALTERNATIONS):
-            theta = minimize(
-                posterior.cost,
-                theta,
-                jac=True,
-                hess=posterior.information,
-                method="trust-exact",
-                options=options,
-            ).x
+            theta = cls.most_likely(posterior, theta)
             curves = posterior.curves(theta)
             means, appeal = np.exp(curves.log_means(posterior.own)[0]), curves.appeal(posterior.own)
             # Which product takes whose buyers is learnt from what is left, once there are enough draws to show it.
@@ -169,7 +182,26 @@ class Counts(Family):
 
     def mean(self, y: Array) -> Array:
         own = y[:, self.owners]
-        return np.exp(self.curves.log_means(own)[0] + np.tanh(self.curves.appeal(own) @ self.cross))
+        crossed = np.tanh(self.curves.appeal(own) @ self.cross) if self._has_cross else 0.0
+        return np.exp(self.curves.log_means(own)[0] + crossed)
+
+    @cached_property
+    def _has_cross(self) -> bool:
+        return bool(self.cross.any())
+
+    def mean_with_slope(self, y: Array) -> tuple[Array, Callable[[Array], Array]]:
+        (_, b, s, _, gamma), own = self.curves, y[self.owners]
+        (eta, _, shares), appeal, w = self.curves.log_means(own[None]), self.curves.appeal(own), b * own
+        crossed = np.tanh(appeal @ self.cross)
+        mean = np.exp(eta[0] + crossed)
+
+        def slope(weights: Array) -> Array:
+            v = weights * mean
+            through_z = (v - gamma * shares[0] * v.sum()) * (1 - s * w / np.sqrt(1 + w * w))
+            through_cross = self.cross @ (v * (1 - crossed**2)) * (1 - appeal**2) / 2
+            return np.bincount(self.owners, b * (through_z + through_cross), len(y))
+
+        return mean, slope
 
     def sd(self, mean: Array) -> Array:
         return np.sqrt(self.dispersion * np.maximum(mean, 0.1))
@@ -182,16 +214,17 @@ class Counts(Family):
         )
         is_large, small = mean > _NORMAL_FROM, np.where(mean > _NORMAL_FROM, 0, mean)
         mass = phi ** (-small / (phi - 1))
-        below, counts = mass, np.zeros(np.broadcast_shapes(mean.shape, u.shape))
+        below, counts = mass, np.zeros(np.broadcast_shapes(mean.shape, u.shape), np.int16)
         for k in range(1000):
-            if not (is_above := (u > below) & (mass > 0)).any():
-                break
             mass = mass * np.maximum(small + (phi - 1) * k, 0) / (phi * (k + 1))
-            counts, below = counts + (is_above & (mass > 0)), below + mass
+            if not (is_above := u > np.where(mass > 0, below, np.inf)).any():
+                break
+            counts += is_above
+            below = below + mass
         return (
             np.where(is_large, np.maximum(np.round(mean + self.sd(mean) * ndtri(u)), 0), counts)
             if is_large.any()
-            else counts
+            else counts.astype(float)
         )
 
     def radii(self, d: int) -> Array:

@@ -1,6 +1,7 @@
 """What a response model is. A new family is a subclass in a file of its own, and an entry in method.FAMILIES."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -33,6 +34,11 @@ class Family(ABC):
     @abstractmethod
     def mean(self, y: Array) -> Array:
         """Eξ, (n, k), at decisions (n, d)."""
+
+    def mean_with_slope(self, y: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """Eξ at one decision (d,), and what takes weights (k,) to the gradient of weights·Eξ."""
+        up, down = (self.mean(y + shift * np.eye(len(y))) for shift in (1e-4, -1e-4))
+        return self.mean(y[None])[0], lambda weights: (up - down) @ weights / 2e-4
 
     @abstractmethod
     def sd(self, mean: Array) -> Array:

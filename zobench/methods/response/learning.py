@@ -12,6 +12,7 @@ from zobench.methods.response.expected import Correction, Expected, stratified
 from zobench.methods.response.family import Data, Family
 from zobench.methods.response.seen import PAST, Seen
 from zobench.methods.response.state import Modelling
+from zobench.methods.response.step import StandIn
 
 _TRUST = 1.5  # the longest step, in radii
 _WIDEST = 0.7  # radius, as a share of the size of its coordinate
@@ -105,7 +106,7 @@ def least_radius(run: Run) -> Array | float:
     return run.space.increment if run.space else 0.0
 
 
-def move(state: Modelling, run: Run, seen: Seen, fit: Fit) -> bool:
+def move(state: Modelling, run: Run, seen: Seen, fit: Fit, stand_in: type[StandIn]) -> bool:
     """Take the step and set the next radius. False if the model has misled too often."""
     centre, radius, name, model = fit.centre, fit.radius, state.family, fit.models[state.family]
     assert state.like is not None
@@ -134,7 +135,7 @@ def move(state: Modelling, run: Run, seen: Seen, fit: Fit) -> bool:
         k = seen.draws.shape[1]  # the calls of f grow as the root of the samples
         u = stratified(run, int(np.clip(120 * np.sqrt(len(fit.data.y)) / (len(y) + k), 32, 1000)), k)
         for _ in range(2):
-            y = expected.step(y, low, high, u, correction)
+            y = stand_in(expected, correction, fit.data.owners, y, u).step(low, high)
         steps = len(np.unique(seen.steps))
         if np.abs(y).max() < _TRUST / 3 and steps > 10:
             y = y / 2  # near the end of its way, half a step averages the errors of two fits

@@ -27,6 +27,7 @@ from zobench.methods.response.family import Family
 from zobench.methods.response.reals import Reals
 from zobench.methods.response.seen import PAST, Seen
 from zobench.methods.response.state import Modelling
+from zobench.methods.response.step import StandIn
 
 FAMILIES: dict[str, type[Family]] = {"counts": Counts, "reals": Reals}
 _STEPS, _LEAST_STEP, _FIRST_RADIUS = 22, 5, 0.16
@@ -39,7 +40,7 @@ REASONS = _NOT_NUMBERS, _NO_FAMILY, _MISLED, _LOSS_FAILED, _NOT_ALLOWED = (
 )
 
 
-def _mirrored(run: Run, budget: int) -> Array:
+def mirrored(run: Run, budget: int) -> Array:
     """The next points in radii: mirrored random signs, and a few centres."""
     d, left, batch = run.x0.shape[1], budget - run.spent, run.batch or 1
     size = batch * max(math.ceil(_LEAST_STEP / batch), round(budget // _STEPS / batch))
@@ -62,6 +63,7 @@ class Response(WithHistory, Method[Modelling]):
     needs, history_of = ("loss",), "draws"
     lockstep = False
     fits_record = needs_record = sizes_steps = True
+    families, stand_in = FAMILIES, StandIn
 
     family: Literal["counts", "reals"] | None = None  # None: chosen from the draws
     owners: Any = None  # for each entry of ξ, its coordinate's number or name; None: found from the draws
@@ -80,8 +82,10 @@ class Response(WithHistory, Method[Modelling]):
         return budget // _STEPS + 6
 
     def composed(self, guard: Callable[[Method[Any]], Method[Any]], outlook: Outlook) -> Method[Any]:
+        from zobench.methods.response.version_2 import ResponseOfVersion2
+
         first, search = (
-            (_OfVersion2(**vars(self)), AutoOfVersion2())
+            (ResponseOfVersion2(**vars(self)), AutoOfVersion2())
             if outlook.is_of_version_2
             else (self, GradientSearch())
         )
@@ -94,8 +98,8 @@ class Response(WithHistory, Method[Modelling]):
             Trial(self.owners, self.history), Checking(both), "A model without a calendar", _no_prices
         )
 
-    def _planned(self, run: Run) -> Array:
-        return _mirrored(run, run.budget)
+    def planned(self, run: Run) -> Array:
+        return mirrored(run, run.budget)
 
     def init(self, run: Run) -> Modelling:
         unit = unit_of(run)[0]
@@ -104,7 +108,7 @@ class Response(WithHistory, Method[Modelling]):
         )
 
     def ask(self, run: Run, state: Modelling) -> Query | None:
-        u = self._planned(run) if state.planned is None else state.planned
+        u = self.planned(run) if state.planned is None else state.planned
         state.planned, state.is_over = None, not 0 < len(u) <= run.budget - run.spent
         if state.is_over:
             return None
@@ -155,7 +159,7 @@ class Response(WithHistory, Method[Modelling]):
             return
         families = {
             name: family
-            for name, family in FAMILIES.items()
+            for name, family in self.families.items()
             if self.family == name == "reals" or (self.family in (None, name) and family.suits(seen.draws))
         }
         if not families:
@@ -165,10 +169,10 @@ class Response(WithHistory, Method[Modelling]):
                 seen, state, families, inputs.checked_owners(self.owners, seen.draws.shape[1])
             )
             state.family = learning.chosen_family(state, list(families))
-            if not learning.move(state, run, seen, fit):
+            if not learning.move(state, run, seen, fit, self.stand_in):
                 state.resignation = _MISLED
                 return
-            if len(planned := self._planned(run)):
+            if len(planned := self.planned(run)):
                 state.planned = planned
                 learning.forecast(state, fit, run.nearest(state.x + state.radius * state.planned))
             state.curves = pictures.curves(fit, state.family, state.x[0])
@@ -202,10 +206,3 @@ class Response(WithHistory, Method[Modelling]):
         if not state.family:
             return {}
         return {"message": f"It modelled ξ as {FAMILIES[state.family].described}.", "fit": state.curves}
-
-
-class _OfVersion2(Response):
-    """It leaves the last samples by itself, and by another rule."""
-
-    def _planned(self, run: Run) -> Array:
-        return _mirrored(run, run.budget - max(6, round(0.04 * run.budget)))

@@ -4,6 +4,7 @@ Each entry's slope in its own coordinate is shrunk to their mean, and all other 
 the data say.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -57,6 +58,9 @@ class Reals(Family):
 
     def mean(self, y: Array) -> Array:
         return self.level + y @ self.slopes
+
+    def mean_with_slope(self, y: Array) -> tuple[Array, Callable[[Array], Array]]:
+        return self.mean(y), lambda weights: self.slopes @ weights
 
     def sd(self, mean: Array) -> Array:
         sd = np.maximum(self.residuals.std(axis=0), 1e-3 * np.abs(self.slopes).max(axis=0))

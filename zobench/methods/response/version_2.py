@@ -1,0 +1,44 @@
+"""`response` as zobench 0.2 computed it. A sample log of format 1 can be read only by asking for the same points."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from zobench.core.arrays import Array
+from zobench.core.method import Run
+from zobench.methods.response.counts import Counts, Posterior
+from zobench.methods.response.derivatives import Derivatives, Differences
+from zobench.methods.response.method import Response, mirrored
+from zobench.methods.response.reals import Reals
+from zobench.methods.response.step import StandIn
+
+
+class _Counts(Counts):
+    @staticmethod
+    def most_likely(posterior: Posterior, theta: Array) -> Array:
+        options = {"maxiter": 30, "gtol": 1e-3, "initial_trust_radius": np.sqrt(len(theta))}
+        return minimize(
+            posterior.cost, theta, jac=True, hess=posterior.information, method="trust-exact", options=options
+        ).x
+
+
+class _StandIn(StandIn):
+    def derivatives(self, differences: Differences) -> Derivatives:
+        return differences.in_general()
+
+    def least(self, low: Array, high: Array) -> Array:
+        here, around = self.at(self.y[None]), 1e-4 * np.vstack([np.eye(len(low)), -np.eye(len(low))])
+        scale = np.abs(self.at(self.y + 1e4 * around) - here).mean() + 1e-300
+
+        def with_gradient(point: Array) -> tuple[float, Array]:
+            values = (self.at(np.vstack([point, point + around])) - here) / scale
+            return values[0], -np.diff(values[1:].reshape(2, -1), axis=0)[0] / 2e-4
+
+        return self.minimised(with_gradient, low, high, 1.0, ftol=1e-10, gtol=1e-6)
+
+
+class ResponseOfVersion2(Response):
+    families, stand_in = {"counts": _Counts, "reals": Reals}, _StandIn
+
+    def planned(self, run: Run) -> Array:
+        """It leaves the last samples by itself, and by another rule."""
+        return mirrored(run, run.budget - max(6, round(0.04 * run.budget)))
