@@ -9,7 +9,7 @@ from scipy import stats
 from support import ROOT, column, rows
 
 from zobench import Optimizer, ZobenchError, minimize
-from zobench.methods.response.counts import Counts, Posterior
+from zobench.methods.response.counts import Counts, Posterior, _Curves
 from zobench.methods.response.derivatives import Differences
 from zobench.methods.response.expected import Expected
 from zobench.methods.response.family import Data, Family
@@ -53,6 +53,16 @@ def test_it_beats_the_papers_best_with_a_fiftieth_of_the_samples(zobench, real_d
 @pytest.mark.parametrize("market", [markets.Linear, markets.Thresholds, markets.Elastic])
 def test_buyers_that_are_not_logit(market):
     assert market(7).metrics(solve(market(7), [0.5] * 30).x)["regret"] < 1.5
+
+
+def test_more_samples_help_a_line_that_is_fitted_to_a_root(zobench):
+    zobench("run -m estimator=response problem=square_root budget=5000 seeds=range(500,504) out=r")
+    assert column("r", "regret").mean() < 0.007  # probes that reach the bound end at 0.017
+
+
+def test_the_fully_bent_curve_is_a_line():
+    w, curves = np.array([[-0.2], [0.2]]), _Curves(0.0, 1.0, 1.0, 0.0, 0.0, Counts.cubic)
+    assert np.exp(curves.log_means(w)[0]) == pytest.approx(1 + w, abs=1e-3)
 
 
 def test_it_beats_auto_on_a_location_family_and_equals_it_on_rows(zobench):

@@ -1,14 +1,15 @@
-"""Counts that compete: log Eξⱼ = t + zⱼ − γ·log(1 + Σ exp z), with zⱼ = aⱼ + w − sⱼ(√(1 + w²) − 1).
+"""Counts that compete: log Eξⱼ = t + zⱼ − γ·log(1 + Σ exp z), with zⱼ = aⱼ + w − sⱼ(r − 1) + sⱼ²(w/r)³/3.
 
-w = bⱼ·y is linear in the entry's own coordinate, and s bends the curve: 0 is exponential demand, and above 0 it
-is more like a line. γ = 0 is no competition, and γ = 1 a logit market with the choice to buy nothing. The
+w = bⱼ·y is linear in the entry's own coordinate, and r = √(1 + w²). To third order z is log(1 + sw)/s, so s = 0
+is exponential demand and s = 1 a line, but it never reaches 0.
+γ = 0 is no competition, and γ = 1 a logit market with the choice to buy nothing. The
 log |bⱼ| and the sⱼ are shrunk to common values, which lets a product that has hardly sold borrow a curve.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import block_diag, cho_factor, cho_solve
@@ -22,7 +23,6 @@ from zobench.methods.response.shrinkage import standouts
 _A_SD, _SLOPE_SD, _COMMON_SLOPE_SD, _BEND_SD, _COMMON_BEND_SD = 4.0, 0.5, 1.5, 0.1, 0.5
 _LOGIT_OF_GAMMA, _ITS_SD = 2.0, 2.0
 _LOG_CHANGE, _FIRST_LOG_CHANGE = 0.7, 0.45  # of a mean over one radius: to aim for, and to expect
-_ALTERNATIONS = 2  # between the curves and the cross effects
 _SETTLED = 0.01  # a gain in log likelihood
 _FADED = 0.1  # an activity
 _NORMAL_FROM = 60
@@ -34,15 +34,24 @@ class _Curves(NamedTuple):
     s: Array  # in (−1, 1), so that a curve never turns back
     t: float
     gamma: float
+    cubic: float  # the weight of the third-order term
 
     def appeal(self, own: Array) -> Array:
         """How each entry's own coordinate has changed it, levelling off: no product loses more than all its buyers."""
         return np.tanh(self.b * own / 2)
 
+    def slopes(self, own: Array) -> tuple[Array, Array]:
+        """Of z, in w and in s."""
+        w, s = self.b * own, self.s
+        root = np.sqrt(1 + w * w)
+        third = self.cubic * s * (w / root) ** 2 / root
+        return 1 - s * w / root + s * third / (root * root), 1 - root + 2 / 3 * third * w
+
     def log_means(self, own: Array) -> tuple[Array, Array, Array]:
         """With log(1 + Σ exp z), and the shares exp z / (1 + Σ exp z)."""
         w = self.b * own
-        z = self.a + w - self.s * (np.sqrt(1 + w * w) - 1)
+        root = np.sqrt(1 + w * w)
+        z = self.a + w - self.s * (root - 1) + self.cubic / 3 * self.s**2 * (w / root) ** 2 * (w / root)
         top = np.maximum(z.max(axis=1, keepdims=True), 0)
         weights = np.exp(z - top)
         total = weights.sum(axis=1, keepdims=True) + np.exp(-top)
@@ -53,7 +62,9 @@ class _Curves(NamedTuple):
 class Posterior:
     """Of θ = (a, log |b|, artanh s, t, logit γ), with Poisson's likelihood, and Fisher's information for a Hessian."""
 
-    def __init__(self, data: Data) -> None:
+    def __init__(self, data: Data, cubic: float = 1.0) -> None:
+        self._cubic = cubic
+        self._latest: tuple[Array, Array, Array, Array] | None = None
         self.own, self.counts, k = data.y[:, data.owners], data.draws, data.draws.shape[1]
         self.offset: Array | float = 0.0  # of the log means
         usual = 1.0 if data.effects.sum() > 2 * np.sqrt(k) else -1.0
@@ -78,23 +89,26 @@ class Posterior:
     def curves(self, theta: Array) -> _Curves:
         a, log_b, bend = theta[:-2].reshape(3, -1)
         return _Curves(
-            a, self.signs * np.exp(np.minimum(log_b, 5)), np.tanh(bend), theta[-2], expit(theta[-1])
+            a,
+            self.signs * np.exp(np.minimum(log_b, 5)),
+            np.tanh(bend),
+            theta[-2],
+            expit(theta[-1]),
+            self._cubic,
         )
 
     def _terms(self, theta: Array) -> tuple[Array, Array, Array]:
         """log Eξ (n, k); the slopes of z in an entry's own parameters (n, 3, k); and the part of the gradient of
         log Eξ that all entries share.
         """
-        _, b, s, _, gamma = curves = self.curves(theta)
-        (eta, crowd, shares), w = curves.log_means(self.own), b * self.own
-        root = np.sqrt(1 + w * w)
-        slopes = np.stack([1 + 0 * w, w * (1 - s * w / root), (1 - root) * (1 - s * s)], axis=1)
-        through_crowd = (-gamma * shares[:, None] * slopes).reshape(len(w), -1)
-        return (
-            eta + self.offset,
-            slopes,
-            np.hstack([through_crowd, 1 + 0 * crowd, -gamma * (1 - gamma) * crowd]),
-        )
+        if self._latest is None or (self._latest[0] != theta).any():  # the information follows the cost
+            _, b, s, _, gamma, _ = curves = self.curves(theta)
+            (eta, crowd, shares), (in_w, in_s) = curves.log_means(self.own), curves.slopes(self.own)
+            slopes = np.stack([np.ones_like(in_w), b * self.own * in_w, in_s * (1 - s * s)], axis=1)
+            through_crowd = (-gamma * shares[:, None] * slopes).reshape(len(eta), -1)
+            shared = np.hstack([through_crowd, 1 + 0 * crowd, -gamma * (1 - gamma) * crowd])
+            self._latest = theta.copy(), eta, slopes, shared
+        return self._latest[1] + self.offset, *self._latest[2:]
 
     def cost(self, theta: Array) -> tuple[float, Array]:
         eta, slopes, shared = self._terms(theta)
@@ -121,6 +135,8 @@ class Posterior:
 @dataclass(frozen=True)
 class Counts(Family):
     described = "counts that compete"
+    alternations: ClassVar[int] = 4  # between the curves and the cross effects, which explain the same sales
+    cubic: ClassVar[float] = 1.0
 
     curves: _Curves
     owners: Array
@@ -154,10 +170,10 @@ class Counts(Family):
 
     @classmethod
     def fit(cls, data: Data) -> Self:
-        posterior = Posterior(data)
+        posterior = Posterior(data, cls.cubic)
         theta, (n, k) = posterior.start, data.draws.shape
         cross = np.zeros((k, k))
-        for _ in range(_ALTERNATIONS):
+        for _ in range(cls.alternations):
             theta = cls.most_likely(posterior, theta)
             curves = posterior.curves(theta)
             means, appeal = np.exp(curves.log_means(posterior.own)[0]), curves.appeal(posterior.own)
@@ -190,16 +206,16 @@ class Counts(Family):
         return bool(self.cross.any())
 
     def mean_with_slope(self, y: Array) -> tuple[Array, Callable[[Array], Array]]:
-        (_, b, s, _, gamma), own = self.curves, y[self.owners]
-        (eta, _, shares), appeal, w = self.curves.log_means(own[None]), self.curves.appeal(own), b * own
+        curves, own = self.curves, y[self.owners]
+        (eta, _, shares), appeal = curves.log_means(own[None]), curves.appeal(own)
         crossed = np.tanh(appeal @ self.cross)
         mean = np.exp(eta[0] + crossed)
 
         def slope(weights: Array) -> Array:
             v = weights * mean
-            through_z = (v - gamma * shares[0] * v.sum()) * (1 - s * w / np.sqrt(1 + w * w))
+            through_z = (v - curves.gamma * shares[0] * v.sum()) * curves.slopes(own)[0]
             through_cross = self.cross @ (v * (1 - crossed**2)) * (1 - appeal**2) / 2
-            return np.bincount(self.owners, b * (through_z + through_cross), len(y))
+            return np.bincount(self.owners, curves.b * (through_z + through_cross), len(y))
 
         return mean, slope
 

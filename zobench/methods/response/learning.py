@@ -29,6 +29,14 @@ class Fit(NamedTuple):
     radius: Array
 
 
+class Moves(NamedTuple):
+    """What version_2.py does otherwise."""
+
+    stand_in: type[StandIn] = StandIn
+    narrows_at_bounds: bool = True
+    short_step: float = 0.3  # in radii; after a shorter one, the derivatives are not taken again
+
+
 def fitted(seen: Seen, state: Modelling, families: dict[str, type[Family]], owners: Array | None) -> Fit:
     centre, radius = state.x[0], state.radius
     window = seen.window(centre, radius)
@@ -106,7 +114,7 @@ def least_radius(run: Run) -> Array | float:
     return run.space.increment if run.space else 0.0
 
 
-def move(state: Modelling, run: Run, seen: Seen, fit: Fit, stand_in: type[StandIn]) -> bool:
+def move(state: Modelling, run: Run, seen: Seen, fit: Fit, moves: Moves) -> bool:
     """Take the step and set the next radius. False if the model has misled too often."""
     centre, radius, name, model = fit.centre, fit.radius, state.family, fit.models[state.family]
     assert state.like is not None
@@ -135,7 +143,9 @@ def move(state: Modelling, run: Run, seen: Seen, fit: Fit, stand_in: type[StandI
         k = seen.draws.shape[1]  # the calls of f grow as the root of the samples
         u = stratified(run, int(np.clip(120 * np.sqrt(len(fit.data.y)) / (len(y) + k), 32, 1000)), k)
         for _ in range(2):
-            y = stand_in(expected, correction, fit.data.owners, y, u).step(low, high)
+            y = moves.stand_in(expected, correction, fit.data.owners, y, u).step(low, high)
+            if np.sqrt(np.mean(y**2)) < moves.short_step:
+                break
         steps = len(np.unique(seen.steps))
         if np.abs(y).max() < _TRUST / 3 and steps > 10:
             y = y / 2  # near the end of its way, half a step averages the errors of two fits
@@ -152,6 +162,7 @@ def move(state: Modelling, run: Run, seen: Seen, fit: Fit, stand_in: type[StandI
     wanted = np.where((np.abs(y) > 0.95 * _TRUST) & (name == "reals"), np.maximum(wanted, 1.5), wanted)
     widest = _WIDEST * narrowing * np.maximum(unit, np.abs(state.x[0]))
     if run.space:  # a response often bends sharply at a bound
-        widest = np.minimum(np.maximum(room(state.x[0], run.space), widest / 4), widest)
+        free = room(state.x[0], run.space) * (narrowing if moves.narrows_at_bounds else 1)
+        widest = np.minimum(np.maximum(free, widest / 4), widest)
     state.radius = np.maximum(np.minimum(radius * wanted.clip(0.5, 1.6), widest), least_radius(run))
     return True

@@ -27,7 +27,6 @@ from zobench.methods.response.family import Family
 from zobench.methods.response.reals import Reals
 from zobench.methods.response.seen import PAST, Seen
 from zobench.methods.response.state import Modelling
-from zobench.methods.response.step import StandIn
 
 FAMILIES: dict[str, type[Family]] = {"counts": Counts, "reals": Reals}
 _STEPS, _LEAST_STEP, _FIRST_RADIUS = 22, 5, 0.16
@@ -63,7 +62,7 @@ class Response(WithHistory, Method[Modelling]):
     needs, history_of = ("loss",), "draws"
     lockstep = False
     fits_record = needs_record = sizes_steps = True
-    families, stand_in = FAMILIES, StandIn
+    families, moves = FAMILIES, learning.Moves()
 
     family: Literal["counts", "reals"] | None = None  # None: chosen from the draws
     owners: Any = None  # for each entry of ξ, its coordinate's number or name; None: found from the draws
@@ -169,7 +168,7 @@ class Response(WithHistory, Method[Modelling]):
                 seen, state, families, inputs.checked_owners(self.owners, seen.draws.shape[1])
             )
             state.family = learning.chosen_family(state, list(families))
-            if not learning.move(state, run, seen, fit, self.stand_in):
+            if not learning.move(state, run, seen, fit, self.moves):
                 state.resignation = _MISLED
                 return
             if len(planned := self.planned(run)):

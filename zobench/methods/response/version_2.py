@@ -7,12 +7,15 @@ from zobench.core.arrays import Array
 from zobench.core.method import Run
 from zobench.methods.response.counts import Counts, Posterior
 from zobench.methods.response.derivatives import Derivatives, Differences
+from zobench.methods.response.learning import Moves
 from zobench.methods.response.method import Response, mirrored
 from zobench.methods.response.reals import Reals
 from zobench.methods.response.step import StandIn
 
 
 class _Counts(Counts):
+    alternations, cubic = 2, 0.0
+
     @staticmethod
     def most_likely(posterior: Posterior, theta: Array) -> Array:
         options = {"maxiter": 30, "gtol": 1e-3, "initial_trust_radius": np.sqrt(len(theta))}
@@ -37,7 +40,10 @@ class _StandIn(StandIn):
 
 
 class ResponseOfVersion2(Response):
-    families, stand_in = {"counts": _Counts, "reals": Reals}, _StandIn
+    families, moves = (
+        {"counts": _Counts, "reals": Reals},
+        Moves(_StandIn, narrows_at_bounds=False, short_step=0),
+    )
 
     def planned(self, run: Run) -> Array:
         """It leaves the last samples by itself, and by another rule."""
