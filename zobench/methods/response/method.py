@@ -21,7 +21,7 @@ from zobench.methods.auto.version_2 import AutoOfVersion2
 from zobench.methods.guards.checking import Checking
 from zobench.methods.guards.handover import Handover
 from zobench.methods.history import Subject, WithHistory
-from zobench.methods.response import inputs, learning, pictures
+from zobench.methods.response import inputs, learning, pictures, version_2
 from zobench.methods.response.counts import Counts
 from zobench.methods.response.family import Family
 from zobench.methods.response.reals import Reals
@@ -81,8 +81,6 @@ class Response(WithHistory, Method[Modelling]):
         return budget // _STEPS + 6
 
     def composed(self, guard: Callable[[Method[Any]], Method[Any]], outlook: Outlook) -> Method[Any]:
-        from zobench.methods.response.version_2 import ResponseOfVersion2
-
         first, search = (
             (ResponseOfVersion2(**vars(self)), AutoOfVersion2())
             if outlook.is_of_version_2
@@ -205,3 +203,11 @@ class Response(WithHistory, Method[Modelling]):
         if not state.family:
             return {}
         return {"message": f"It modelled ξ as {FAMILIES[state.family].described}.", "fit": state.curves}
+
+
+class ResponseOfVersion2(Response):
+    families, moves = version_2.FAMILIES, version_2.MOVES
+
+    def planned(self, run: Run) -> Array:
+        """It leaves the last samples by itself, and by another rule."""
+        return mirrored(run, run.budget - max(6, round(0.04 * run.budget)))

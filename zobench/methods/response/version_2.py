@@ -4,11 +4,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from zobench.core.arrays import Array
-from zobench.core.method import Run
 from zobench.methods.response.counts import Counts, Posterior
 from zobench.methods.response.derivatives import Derivatives, Differences
+from zobench.methods.response.family import Family
 from zobench.methods.response.learning import Moves
-from zobench.methods.response.method import Response, mirrored
 from zobench.methods.response.reals import Reals
 from zobench.methods.response.step import StandIn
 
@@ -39,12 +38,5 @@ class _StandIn(StandIn):
         return self.minimised(with_gradient, low, high, 1.0, ftol=1e-10, gtol=1e-6)
 
 
-class ResponseOfVersion2(Response):
-    families, moves = (
-        {"counts": _Counts, "reals": Reals},
-        Moves(_StandIn, narrows_at_bounds=False, short_step=0),
-    )
-
-    def planned(self, run: Run) -> Array:
-        """It leaves the last samples by itself, and by another rule."""
-        return mirrored(run, run.budget - max(6, round(0.04 * run.budget)))
+FAMILIES: dict[str, type[Family]] = {"counts": _Counts, "reals": Reals}
+MOVES = Moves(_StandIn, narrows_at_bounds=False, short_step=0)
