@@ -5,7 +5,12 @@ from pathlib import Path
 
 import pytest
 import yaml
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from support import ROOT, column, contents, rows, write
+
+from zobench.config.overrides import _simple
 
 SMALL = "problem=location budget=100 seeds=1"
 
@@ -136,3 +141,12 @@ def test_suggestions_in_users_files_and_in_those_they_start_from(zobench):
         (4.0, 0.1),
     ]
     assert shown(zobench, "--config-dir c problem=copied")["problem"]["dimension"] == 10
+
+
+@settings(max_examples=300, derandomize=True, deadline=None)
+@given(st.lists(st.sampled_from([*"0019-.e_/ax", "inf", "nan", "true", "null", "E"]), min_size=1, max_size=6))
+def test_values_that_skip_hydras_parser_are_read_as_it_reads_them(parts):
+    text = "".join(parts)
+    if (ours := _simple(text)) is not None:
+        theirs = OverridesParser.create().parse_override(f"key={text}").value()
+        assert (ours, type(ours)) == (theirs, type(theirs))

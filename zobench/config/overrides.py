@@ -89,9 +89,19 @@ def parse(arguments: Sequence[str], multirun: bool, groups: dict[str, Any]) -> d
     return values
 
 
+def _simple(text: str) -> str | float | None:
+    """A name, a path or a number that Hydra's grammar reads as anybody would."""
+    if number := re.fullmatch(r"-?(?:0|[1-9]\d{0,30})((?:\.\d+)?(?:e-?\d+)?)", text, re.A):
+        return float(text) if number[1] else int(text)
+    is_word = text.lower() in ("true", "false", "null", "inf", "nan")
+    return text if re.fullmatch(r"[a-z_/][\w/.-]*", text, re.A) and not is_word else None
+
+
 def _values(key: str, text: str, multirun: bool, groups: dict[str, Any]) -> list[Any]:
-    if re.fullmatch(r"[a-z_]\w*", text, re.A) and text.lower() not in ("true", "false", "null", "inf", "nan"):
-        return [text]  # loading Hydra's parser would take longer than all else that a small command does
+    # Loading Hydra's parser would take longer than all else that a small command does.
+    found = [_simple(each) for each in text.split(",")]
+    if None not in found and (len(found) == 1 or (multirun and key != "seeds")):
+        return found if len(found) > 1 or isinstance(found[0], str) else [Typed(text, found[0])]
     from hydra.core.override_parser.overrides_parser import OverridesParser
     from hydra.errors import HydraException
 
