@@ -2,11 +2,10 @@
 
 import ast
 import graphlib
-import os
 import re
 
 import pytest
-from support import ROOT, column, process
+from support import ROOT
 
 from zobench.config.folders import catalogue
 from zobench.config.template import built_in
@@ -67,13 +66,3 @@ def test_only_the_essence_of_code_counts():
         == essence("class A:\n\n  def f(self): return 'a'")
         != essence(source.replace('"a"', '"b"'))
     )
-
-
-def test_it_runs_without_numbas_compiler(zobench):
-    line = "run budget=100 seeds=1 evaluation.samples=20 evaluation.checkpoints=1 problem.products=5"
-    assert (
-        process(*line.split(), "out=plain", env=os.environ | {"NUMBA_DISABLE_JIT": "1"}).stderr.count("rror")
-        == 0
-    )
-    zobench(line, "out=compiled")
-    assert column("plain", "obj") == pytest.approx(column("compiled", "obj"))

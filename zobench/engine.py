@@ -6,6 +6,8 @@ from functools import cache
 from itertools import groupby
 from pathlib import Path
 
+from zobench.cache import remembered
+
 _PARTS = ("core", "methods", "problems", "data", "study", "runner/execute.py", "runner/measure.py")
 
 
@@ -68,7 +70,8 @@ def engine_digest() -> str:
 
     It has 12 digits, by which runner/upgrade.py tells it from the 16 of the first two releases.
     """
-    return _digest([essence(source) for source in _sources()])[:12]
+    basis = source_digest() + Path(__file__).read_text("utf-8")
+    return remembered("engine", basis, lambda: _digest([*map(essence, _sources())])[:12].encode()).decode()
 
 
 @cache

@@ -4,8 +4,8 @@ from scipy import optimize, stats
 
 from zobench.config.agenda import make_agenda
 from zobench.core.streams import Shared, Streams
-from zobench.problems.pricing import Pricing, kernels
-from zobench.problems.pricing.market import Market
+from zobench.problems.pricing import Pricing, native
+from zobench.problems.pricing.market import Market, multinomial
 
 REFERENCE = {
     8: (5.329098, -22.822703, -34.320),
@@ -23,11 +23,7 @@ def market(n, buyers):
 
 
 def counts_of(weights, rest, buyers, draws):
-    counts = np.empty((1, draws, len(weights)), np.int32)
-    kernels.multinomial(
-        np.array([weights]), np.array([rest]), buyers, Streams([0], "test").bits(draws), counts
-    )
-    return counts[0]
+    return multinomial(np.array([[weights]]), np.array([[rest]]), buyers, draws, Streams([0], "test"))[0, 0]
 
 
 def binomial_fit(counts, buyers, p):
@@ -70,6 +66,31 @@ def test_probabilities_far_below_the_kernels_16_bits_are_exact():
         assert stats.binomtest(int(total), 1000 * 500_000, chance).pvalue > 1e-4
 
 
+@pytest.mark.parametrize(("n", "buyers"), [(1, 1), (30, 120), (70, 1024)])
+def test_runs_that_share_their_buyers_draw_what_each_draws_alone(n, buyers):
+    seeds, rng = [3] * 7 + [4] * 2 + [5] * 5, np.random.default_rng(0)
+    weights = rng.lognormal(0, 4, (len(seeds), 40, n))  # from certain to far below 16 bits
+    rest = rng.lognormal(0, 4, weights.shape[:2])
+    together = multinomial(weights.copy(), rest, buyers, 9, Streams(seeds, "test"))
+    for r, seed in enumerate(seeds):
+        alone = multinomial(weights[r : r + 1].copy(), rest[r : r + 1], buyers, 9, Streams([seed], "test"))
+        assert np.array_equal(together[r], alone[0])
+
+
+@pytest.mark.parametrize(
+    ("n", "buyers"), [(1, 1), (1, 15), (3, 7), (30, 120), (2, 300), (100, 1024), (3, 5000)]
+)
+def test_the_exact_objective_is_a_sum_over_scipys_binomial(n, buyers):
+    own, sold = market(n, buyers), np.arange(buyers + 1)
+    cost = sold + np.minimum(sold, 0.5 * buyers / n) + 2 * np.maximum(sold - 1.5 * buyers / n, 0)
+    points = own.theta * np.random.default_rng(0).uniform(0.5, 2, (3, n))
+    points[0, 0], points[1, 0] = -20, 20  # nearly all buy it, and nearly none
+    for x in points:
+        chances = stats.binom.pmf(sold, buyers, own.probabilities(x[None, None])[0, 0, :, None])
+        expected = (chances * (own.w.T * cost - x[:, None] * sold)).sum()
+        assert own.objective(x[None, None]).item() == pytest.approx(expected, rel=1e-9, abs=1e-9)
+
+
 def test_a_tiny_chance_of_no_purchase_is_exact():
     unsold = 1000 * 300_000 - counts_of([1 - 1e-6], 1e-6, 1000, 300_000).sum()
     assert stats.binomtest(int(unsold), 1000 * 300_000, 1e-6).pvalue > 1e-3
@@ -108,7 +129,7 @@ def test_scipy_finds_nothing_below_the_best_known_optimum():
 def test_the_kernels_exponential():
     z = np.linspace(-700, 700, 100_001)
     expected = np.exp(z)
-    kernels.exponentiate(z)
+    native.call("exponentiate", z)
     np.testing.assert_allclose(z, expected, rtol=1e-15)
 
 

@@ -18,6 +18,7 @@ def antithetic(x: Array, offsets: Array) -> Array:
     """x + offsets, then x − offsets: (R, 2N, d) from (R, 1, d) and (R, N, d)."""
     runs, count, d = offsets.shape
     points = np.empty((runs, 2 * count, d))
+    x = x.repeat(count, axis=1) if count > 1 else x  # broadcasting would loop over d numbers at a time
     np.add(x, offsets, out=points[:, :count])
     np.subtract(x, offsets, out=points[:, count:])
     return points

@@ -1,11 +1,9 @@
-"""Compiled inner loops of the pricing problem.
+"""The inner loops of the pricing problem, which native.py compiles and calls.
 
-They stay in one file and call nothing outside it, because Numba's disk cache only notices changes to the
-file that a function is in.
+They call nothing outside this file, as the cache knows them by its text. None allocates or raises.
 """
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -16,18 +14,16 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from zobench.core.arrays import Array
+from zobench.problems.pricing.sizes import BUCKET_BITS, LANES
 
-LANES = 32  # products compared at once
+_SORTED_FROM = 5  # runs with the same buyers, from which sorting those pays
+_SHIFT = np.uint64(16 - BUCKET_BITS)
 _LEVELS = 65536  # values of the 16 leading bits of a buyer's uniform number
 _LOG2_E, _ROUNDER = 1 / math.log(2), 1.5 * 2**52
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # k times the first is exact
 
 
-def _compiled(function: Callable[..., Any], **options: Any) -> Any:
-    try:
-        return numba.njit(cache=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # no writable folder for the cache: compile in every process
-        return numba.njit(error_model="numpy", **options)(function)
+_compiled = partial(numba.njit, error_model="numpy")
 
 
 @intrinsic
@@ -62,17 +58,6 @@ def _count_below(context: Any, leading: Any, buyers: Any, table: Any) -> Any:
     return numba.void(leading, numba.int64, table), emit
 
 
-def _count_below_plainly(leading: Array, buyers: int, table: Array) -> None:
-    table[1:] = (
-        (leading[:buyers, None] < table[0]).sum(axis=0),
-        (leading[:buyers, None] == table[0]).sum(axis=0),
-    )
-
-
-if numba.config.DISABLE_JIT:  # an intrinsic exists only in compiled code
-    _count_below = _count_below_plainly
-
-
 @_compiled
 def _word(key: np.uint64, position: int) -> np.uint64:
     """Word `position` of the SplitMix64 sequence that starts at `key` (Steele, Lea and Flood, 2014)."""
@@ -82,51 +67,117 @@ def _word(key: np.uint64, position: int) -> np.uint64:
     return z ^ (z >> np.uint64(31))
 
 
-@_compiled
-def multinomial(weights: Array, rest: Array, buyers: int, keys: Array, counts: Array) -> None:
-    """Fill counts (P, m, n) with draws from the weights (P, n) and (P,), one for each of the keys (P, m).
+@partial(_compiled, inline="always")
+def _tied_below(threshold: float, key: np.uint64, words: Array, leading: Array, buyers: int) -> int:
+    """Of the buyers whose 16 leading bits are the threshold's, those whom 53 more bits put below it."""
+    level, below = _level(threshold), 0
+    for buyer in range(buyers):
+        if leading[buyer] == level - _LEVELS // 2:
+            below += (_word(key, len(words) + buyer) >> np.uint64(11)) * 2.0**-53 < threshold - level
+    return below
 
-    A buyer is a uniform number, and picks the first product whose cumulative probability is above it. The
-    leading 16 bits nearly always decide; at a tie 53 more are drawn, so no probability is rounded.
-    """
-    n = weights.shape[1]
-    words = np.empty((buyers + 3) // 4, np.uint64)
-    leading = words.view(np.int16)
-    thresholds, levels = np.zeros(n + LANES), np.zeros(n + LANES, np.int16)
-    table, below = np.zeros((3, LANES), np.int16), np.zeros(n + LANES + 1, np.int32)
+
+@_compiled
+def _level(threshold: float) -> Any:
+    return np.int32(threshold if threshold < _LEVELS - 1 else _LEVELS - 1.0)
+
+
+@partial(_compiled, inline="always")
+def _sort(leading: Array, buyers: int, first: Array, ordered: Array) -> None:
+    """The buyers' levels into `ordered`, and into first[b] the number of those before bucket b."""
+    for bucket in range(np.uint64(len(first))):
+        first[bucket] = 0
+    for buyer in range(np.uint64(buyers)):
+        first[np.uint64(leading[buyer] + _LEVELS // 2) >> _SHIFT] += 1
+        ordered[buyer] = _LEVELS
+    ordered[buyers], total = _LEVELS, 0
+    for bucket in range(np.uint64(len(first))):
+        first[bucket], total = total, total + first[bucket]
+    for buyer in range(np.uint64(buyers)):
+        level = leading[buyer] + _LEVELS // 2
+        place = np.uint64(first[np.uint64(level) >> _SHIFT])
+        while ordered[place] != _LEVELS:
+            ordered[place], level = min(ordered[place], level), max(ordered[place], level)
+            place += np.uint64(1)
+        ordered[place] = level
+
+
+@_compiled
+def thresholds(weights: Array, rest: Array) -> None:
+    """From the weights (P, n) and (P,) of the choices to their cumulative probabilities, in levels."""
     for point in range(len(weights)):
         total = 0.0
-        for i in range(n):
+        for i in range(weights.shape[1]):
             total += weights[point, i]
-            thresholds[i] = total
+            weights[point, i] = total
         scale = _LEVELS / (total + rest[point])
-        for i in range(n):
-            thresholds[i] *= scale
-            capped = thresholds[i] if thresholds[i] < _LEVELS - 1 else _LEVELS - 1.0
-            levels[i] = np.int32(capped) - _LEVELS // 2
-        for draw in range(keys.shape[1]):
-            key = keys[point, draw]
-            for position in range(len(words)):
-                words[position] = _word(key, position)
-            for block in range((n + LANES - 1) // LANES):
-                start = np.uint64(block * LANES)  # unsigned indices spare Numba its check for negative ones
-                for lane in range(np.uint64(LANES)):
-                    table[0, lane] = levels[start + lane]
-                _count_below(leading, buyers, table)
-                any_tied = 0
-                for lane in range(np.uint64(LANES)):
-                    below[start + lane + np.uint64(1)] = table[1, lane]
-                    any_tied |= table[2, lane]
-                for i in range(block * LANES, min(n, (block + 1) * LANES) if any_tied else 0):
-                    for buyer in range(buyers if table[2, i % LANES] else 0):
-                        if leading[buyer] == levels[i]:
-                            trailing = (_word(key, len(words) + buyer) >> np.uint64(11)) * 2.0**-53
-                            below[i + 1] += trailing < thresholds[i] - (np.int32(levels[i]) + _LEVELS // 2)
-            for i in range(n):
-                counts[point, draw, i] = below[i + 1] - below[i]
+        for i in range(weights.shape[1]):
+            weights[point, i] *= scale
 
 
 @_compiled
+def multinomial(
+    limits: Array,
+    buyers: int,
+    keys: Array,
+    counts: Array,
+    words: Array,
+    leading: Array,
+    table: Array,
+    first: Array,
+    ordered: Array,
+) -> None:
+    """Fill counts (R, K, m, n) from the thresholds (R, K, n), one draw for each of the keys (R, K, m).
+
+    A buyer is a uniform number, and picks the first product whose cumulative probability is above it. The
+    leading 16 bits nearly always decide; at a tie 53 more are drawn, so no probability is rounded. Runs with one
+    seed have the same buyers, who are then sorted once and looked up. Both ways give the same counts.
+    The other arrays are room to work in, and `leading` is `words` as 16-bit numbers.
+    """
+    runs, n = len(keys), np.uint64(limits.shape[2])
+    start = 0
+    while start < runs:
+        end = start + 1
+        while end < runs and keys[end, 0, 0] == keys[start, 0, 0]:
+            end += 1
+        for k in range(keys.shape[1]):
+            for draw in range(keys.shape[2]):
+                key, is_sorted = keys[start, k, draw], end - start >= _SORTED_FROM
+                for r in range(start, end):
+                    if r == start or keys[r, k, draw] != key:
+                        key = keys[r, k, draw]
+                        for position in range(len(words)):
+                            words[position] = _word(key, position)
+                        if is_sorted:
+                            _sort(leading, buyers, first, ordered)
+                    before = np.int64(0)
+                    # Unsigned indices spare Numba its check for negative ones.
+                    for i in range(n if is_sorted else np.uint64(0)):
+                        level = _level(limits[r, k, i])
+                        place = np.uint64(first[np.uint64(level) >> _SHIFT])
+                        place += np.uint64(ordered[place] < level)
+                        below = np.int64(place)
+                        if ordered[place] <= level:
+                            while ordered[below] < level:
+                                below += 1
+                            if ordered[below] == level:
+                                below += _tied_below(limits[r, k, i], key, words, leading, buyers)
+                        counts[r, k, draw, i], before = below - before, below
+                    for block in range(0 if is_sorted else (limits.shape[2] + LANES - 1) // LANES):
+                        at = np.uint64(block * LANES)
+                        lanes = min(np.uint64(LANES), n - at)
+                        for lane in range(lanes):
+                            table[0, lane] = _level(limits[r, k, at + lane]) - _LEVELS // 2
+                        _count_below(leading, buyers, table)
+                        for lane in range(lanes):
+                            below = np.int64(table[1, lane])
+                            if table[2, lane]:
+                                below += _tied_below(limits[r, k, at + lane], key, words, leading, buyers)
+                            counts[r, k, draw, at + lane], before = below - before, below
+        start = end
+
+
+@partial(_compiled, fastmath={"contract"})
 def exponentiate(z: Array) -> None:
     """z ← eᶻ for a flat array of z < 709, to the last digit or two. Unlike the C library's, it vectorises."""
     for i in range(len(z)):
@@ -143,22 +194,22 @@ def exponentiate(z: Array) -> None:
 
 
 @_compiled
-def logits(x: Array, theta: Array, gamma: Array, out: Array, shift: Array) -> None:
-    """out (R, K, n) = γ(θ − x) − shift, where shift (R, K) keeps exp(out) from overflowing."""
+def logits(x: Array, theta: Array, gamma: Array, a0: float, out: Array, rest: Array) -> None:
+    """out (R, K, n) = γ(θ − x) and rest (R, K) = a₀, both lowered where exp(out) would overflow."""
     for r in range(x.shape[0]):
         for k in range(x.shape[1]):
-            large = False
+            is_large = False
             for i in range(x.shape[2]):
-                out[r, k, i] = gamma[r, i] * (theta[r, i] - x[r, k, i])
-                large |= out[r, k, i] > 600
-            top = 0.0
-            if large:
+                logit = gamma[r, i] * (theta[r, i] - x[r, k, i])
+                is_large |= logit > 600
+                out[r, k, i] = -600.0 if logit < -600 else logit  # as good as never, and exp is slow below
+            rest[r, k], top = a0, 0.0
+            if is_large:
                 for i in range(x.shape[2]):
                     top = max(top, out[r, k, i])
-            # exp is slow where it underflows, and e⁻⁶⁰⁰ is as good as never.
-            for i in range(x.shape[2]):
-                out[r, k, i] = max(out[r, k, i] - top, -600.0)
-            shift[r, k] = min(top, 600.0)
+                for i in range(x.shape[2]):
+                    out[r, k, i] = max(out[r, k, i] - top, -600.0)
+                rest[r, k] = a0 * math.exp(-min(top, 600.0))
 
 
 @partial(_compiled, fastmath={"reassoc"})  # lets the sum vectorise
@@ -188,3 +239,22 @@ def binomial_means(p: Array, log_choose: Array, values: Array, out: Array) -> No
         for k in range(max(0, int(mean - reach)), min(len(values), trials + 1, int(mean + reach))):
             total += values[k] * math.exp(log_choose[k] + k * log_p + (trials - k) * log_q)
         out[j] = total
+
+
+@_compiled
+def binomial_polynomial(p: Array, trials: int, terms: Array, out: Array, power: Array) -> None:
+    """out (P,) = Σₖ terms[k]·pᵏ(1 − p)^(trials − k), in loops that vectorise. `power` is room for P numbers."""
+    for j in range(len(p)):
+        out[j], power[j] = 0.0, 1.0
+    for term in terms:
+        for j in range(len(p)):
+            out[j] = out[j] * (1 - p[j]) + term * power[j]
+            power[j] *= p[j]
+    for j in range(len(p)):
+        power[j] = 1 - p[j]
+    left = trials - len(terms) + 1
+    while left:
+        for j in range(len(p)):
+            out[j] *= power[j] if left & 1 else 1.0
+            power[j] *= power[j]
+        left >>= 1

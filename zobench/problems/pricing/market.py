@@ -13,10 +13,12 @@ from zobench.core.arrays import Array
 from zobench.core.problem import Instances
 from zobench.core.space import Space
 from zobench.core.streams import Shared, Streams, generator
-from zobench.problems.pricing import kernels
+from zobench.problems.pricing.native import call
+from zobench.problems.pricing.sizes import BUCKET_BITS, LANES
 
 _COUNTABLE = 2**15 - 1  # the kernel counts in 16 bits
 _KERNEL_BUYERS = 1024  # the kernel's time grows with the buyers; above this NumPy's sampler is quicker
+_FEW_TERMS = 30
 _STARTS, _SEARCH_STEPS = 12, 100
 _best_known: dict[bytes, float] = {}  # by instance: many batches of a sweep meet the same ones
 
@@ -29,16 +31,40 @@ def _log_choose(trials: int) -> Array:
 
 def _binomial_mean(values: Array, trials: int, p: Array) -> Array:
     means = np.empty(p.shape)
-    kernels.binomial_means(p.ravel(), _log_choose(trials), values, means.reshape(-1))
+    if len(values) <= min(_FEW_TERMS, trials) and trials <= _KERNEL_BUYERS:
+        terms = values * [float(math.comb(trials, k)) for k in range(len(values))]
+        call("binomial_polynomial", p.ravel(), trials, terms, means.reshape(-1), np.empty(p.size))
+    else:
+        call("binomial_means", p.ravel(), _log_choose(trials), values, means.reshape(-1))
     return means
+
+
+def multinomial(weights: Array, rest: Array, buyers: int, m: int, rng: Streams) -> Array:
+    """Counts (R, K, m, n) from the weights of the products (R, K, n), which it overwrites, and of no purchase."""
+    runs, points, n = weights.shape
+    call("thresholds", weights.reshape(-1, n), rest.ravel())
+    parts = []
+    for first in range(0, buyers, _COUNTABLE):
+        count, counts = min(_COUNTABLE, buyers - first), np.empty((runs, points, m, n), np.int32)
+        room = (
+            words := np.empty((count + 3) // 4, np.uint64),
+            words.view(np.int16),
+            np.zeros((3, LANES), np.int16),
+            np.empty(2**BUCKET_BITS, np.int16),
+            np.empty(count + 1, np.int32),
+        )
+        call("multinomial", weights, count, np.ascontiguousarray(rng.bits(points, m)), counts, *room)
+        parts.append(counts)
+    return sum(parts[1:], parts[0])
 
 
 class Market(Instances):
     def __init__(self, theta: Array, w: Array, buyers: int, space: Space | None = None) -> None:
         """θ and w have shape (R, n)."""
         n = theta.shape[1]
-        self.theta, self.w, self.buyers, self.space = theta, w, buyers, space
-        self.gamma = 2 * np.pi / (np.sqrt(6) * theta)
+        self.theta, self.w = np.ascontiguousarray(theta), np.ascontiguousarray(w)
+        self.buyers, self.space = buyers, space
+        self.gamma = 2 * np.pi / (np.sqrt(6) * self.theta)
         self.a0 = 0.1 * n
         low, high = self._kinks = 0.5 * buyers / n, 1.5 * buyers / n
         sold = np.arange(math.ceil(high))
@@ -48,10 +74,10 @@ class Market(Instances):
 
     def _weights(self, x: Array) -> tuple[Array, Array]:
         """Unnormalised chances of each product (R, K, n) and of no purchase (R, K)."""
-        logits, shift = np.empty(x.shape), np.empty(x.shape[:2])
-        kernels.logits(np.ascontiguousarray(x), self.theta, self.gamma, logits, shift)
-        kernels.exponentiate(logits.reshape(-1))
-        return logits, self.a0 * np.exp(-shift)
+        weights, rest = np.empty(x.shape), np.empty(x.shape[:2])
+        call("logits", np.ascontiguousarray(x, float), self.theta, self.gamma, self.a0, weights, rest)
+        call("exponentiate", weights.reshape(-1))
+        return weights, rest
 
     def probabilities(self, x: Array) -> Array:
         weights, rest = self._weights(x)
@@ -59,25 +85,19 @@ class Market(Instances):
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
         runs, points, n = x.shape
-        counts = np.empty((runs, points, m, n), np.int32)
         if self.buyers > _KERNEL_BUYERS and not isinstance(rng, Shared):
+            counts = np.empty((runs, points, m, n), np.int32)
             chances = np.nan_to_num(self.probabilities(x))
             chances = np.pad(chances, ((0, 0), (0, 0), (0, 1)))  # NumPy gives the remainder to the last
             for r, own in enumerate(rng.generators):
                 counts[r] = own.multinomial(self.buyers, chances[r, :, None], size=(points, m))[..., :n]
             return counts
-        weights, rest = self._weights(x)
-        for first in range(0, self.buyers, _COUNTABLE):
-            keys, buyers = rng.bits(points, m).reshape(-1, m), min(_COUNTABLE, self.buyers - first)
-            part = np.empty_like(counts) if first else counts
-            kernels.multinomial(weights.reshape(-1, n), rest.ravel(), buyers, keys, part.reshape(-1, m, n))
-            counts = counts + part if first else part
-        return counts
+        return multinomial(*self._weights(x), self.buyers, m, rng)
 
     def loss(self, x: Array, draws: Array) -> Array:
         losses = np.empty(draws.shape[:3])
         x = np.ascontiguousarray(x) if x.shape[1] == draws.shape[1] else x.repeat(draws.shape[1], axis=1)
-        kernels.losses(x, np.ascontiguousarray(draws), self.w, *self._kinks, losses)
+        call("losses", x, np.ascontiguousarray(draws), self.w, *self._kinks, losses)
         return losses
 
     def loss_gradient(self, x: Array, draws: Array) -> Array:

@@ -120,7 +120,7 @@ class Pricing(Format, Problem):
 
     @classmethod
     def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Instances:
-        from zobench.problems.pricing.market import Market  # Numba loads only where runs are made
+        from zobench.problems.pricing.market import Market  # LLVM loads only where runs are made
 
         first = problems[0]
         theta = np.array([problem.theta for problem in problems])
