@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import ctypes
 import gc
 import os
 import signal
@@ -13,6 +14,7 @@ from typing import Any, TextIO
 from zobench.environment import one_thread
 from zobench.errors import ZobenchError
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _SIGHUP = getattr(signal, "SIGHUP", None)
 
 
@@ -59,16 +61,20 @@ def _prepare_streams() -> None:
             stream.reconfigure(errors="replace")  # not every terminal has ± and μ
 
 
-def collect_seldom() -> None:
-    """Imports make many objects and no garbage. With Numba loaded, a full collection takes half a second."""
+def free_memory_seldom() -> None:
+    """Imports make many objects and no garbage. A full collection of them can take half a second."""
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
+        # Or else glibc gives each step's arrays back to the system, and has their pages cleared again.
+        libc.mallopt(_M_TRIM_THRESHOLD, 2**26)
+        libc.mallopt(_M_MMAP_THRESHOLD, 2**24)
 
 
 def guarded(command: Callable[[Sequence[str]], int], arguments: Sequence[str]) -> int:
     """Run a command, and turn what stops it into a message and an exit status."""
     os.environ.update(one_thread())
-    collect_seldom()
+    free_memory_seldom()
     _prepare_streams()
     signal.signal(signal.SIGINT, _stop)
     signal.signal(signal.SIGTERM, _stop)

@@ -13,7 +13,7 @@ from collections.abc import Callable, Collection
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, NamedTuple, TypeVar
 
-from zobench.command_line import collect_seldom
+from zobench.command_line import free_memory_seldom
 from zobench.environment import blocking, one_thread
 from zobench.errors import ZobenchError
 
@@ -105,7 +105,7 @@ def _follow_parent(parent: int) -> None:
         multiprocessing.get_all_start_methods()[0], force=True
     )  # as in plain Python
     threading.Thread(target=watch, daemon=True).start()
-    collect_seldom()
+    free_memory_seldom()
 
 
 def _report_thread_error(failure: threading.ExceptHookArgs) -> None:
