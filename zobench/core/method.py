@@ -43,6 +43,8 @@ class Query(NamedTuple):
 
     def one_by_one(self) -> "Query":
         """The same samples, as K·m points with one draw each."""
+        if self.m == 1:
+            return Query(self.points, 1, self.group_numbers, self.roles)
         groups = self.group_numbers[:, None] * self.m + np.arange(self.m)
         return Query(self.points.repeat(self.m, axis=1), 1, groups.ravel(), self.roles)
 
@@ -120,6 +122,12 @@ class Run:
     first: Array | None = None  # x₀ of the whole run, for a method that has taken over
     sign: float = 1.0  # turns a figure of the user's into a loss
     world: World = World()  # noqa: RUF009, as it is a tuple
+
+    def seen_with(self, budget: int, spent: int) -> "Run":
+        """As `dataclasses.replace`, in a fifth of its time."""
+        view = object.__new__(Run)
+        vars(view).update(vars(self), budget=budget, spent=spent)
+        return view
 
     def project(self, x: Array) -> Array:
         """Within the bounds and constraints. An iterate may lie between increments."""

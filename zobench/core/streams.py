@@ -38,6 +38,8 @@ class _Source:
         return np.array([self._fill(rng, count) for rng in self.generators])
 
     def take(self, count: int) -> Array:
+        if len(self.generators) == 1:
+            return self._fill(self.generators[0], count)[None]
         if not self._read_ahead:
             return self._fresh(count)
         held = self._held.shape[1]
@@ -97,7 +99,9 @@ class Streams:
 
     def _take(self, kind: str, shape: tuple[int, ...]) -> Array:
         values = self._source(kind).take(math.prod(shape))
-        return values.take(self._rows, axis=0).reshape(len(self._rows), *shape)
+        return (values.take(self._rows, axis=0) if len(self._rows) > 1 else values).reshape(
+            len(self._rows), *shape
+        )
 
 
 class Shared(Streams):

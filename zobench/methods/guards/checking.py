@@ -1,7 +1,7 @@
 """The end of a run: the answer and x₀ are tried side by side. The verdict rests on these samples alone."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,7 @@ class Checking(Around[CheckingState]):
 
     def view(self, run: Run, state: CheckingState) -> Run:
         budget = run.budget - self._kept_back(run) - state.withheld
-        return replace(run, budget=budget, spent=run.spent - state.withheld)
+        return run.seen_with(budget, run.spent - state.withheld)
 
     def init(self, run: Run) -> CheckingState:
         state = CheckingState(x=run.x0 if run.first is None else run.first)

@@ -56,7 +56,7 @@ class Mending(Around[MendingState]):
         kept_back = min(_CHECKS, run.budget // 10) if len(state.forbidden) else 0
         if not state.withheld and not kept_back:
             return run
-        return replace(run, budget=run.budget - state.withheld - kept_back, spent=run.spent - state.withheld)
+        return run.seen_with(run.budget - state.withheld - kept_back, run.spent - state.withheld)
 
     def init(self, run: Run) -> MendingState:
         state = MendingState(

@@ -1,6 +1,6 @@
 """`batch`, for every method: a step that does not fill its last round repeats its points, and hears their means."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Filling(Around[FillingState]):
             size = self.inner.step_samples(run.x0.shape[1], run.budget)
             steps, rest = divmod(left, _whole_rounds(size, run.batch))
             left = steps * size + min(rest, size)
-        return replace(run, spent=run.spent - state.repeats, budget=run.spent - state.repeats + left)
+        return run.seen_with(run.spent - state.repeats + left, run.spent - state.repeats)
 
     def init(self, run: Run) -> FillingState:
         state = FillingState(x=run.x0)

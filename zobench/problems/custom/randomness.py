@@ -4,7 +4,10 @@ So a sample is the same on any worker and after any interruption, and equal keys
 """
 
 import contextlib
+import ctypes
 import random
+import struct
+import sys
 import threading
 from collections.abc import Iterator
 from typing import Any
@@ -29,20 +32,45 @@ class _KeyedSequence(np.random.SeedSequence):
         )
 
 
+def _places(bits: np.random.PCG64) -> tuple[memoryview, memoryview] | None:
+    """Where the object holds its state, and its flag for a spare half word. None if they are not found there."""
+    if sys.implementation.name != "cpython":
+        return None
+    state = bits.state
+    bits.state = {**state, "has_uint32": 1, "uinteger": _SPREAD % 2**32}
+    memory = memoryview((ctypes.c_char * type(bits).__basicsize__).from_address(id(bits))).cast("B")
+    marks = state["state"]["state"].to_bytes(16, "little"), struct.pack("<II", 1, _SPREAD % 2**32)
+    if any(bytes(memory).count(mark) != 1 for mark in marks):
+        return None
+    at_state, at_flag = map(bytes(memory).find, marks)
+    return memory[at_state : at_state + 16], memory[at_flag : at_flag + 1]
+
+
 class KeyedGenerator:
-    """Setting the state of one generator takes a tenth of the time of making a new one."""
+    """One generator, set anew for each sample. Even NumPy's setter takes longer than a cheap loss, so the state is
+    written in place where that can be done.
+    """
 
     def __init__(self) -> None:
         self._sequence = _KeyedSequence(0)
         self._bits = np.random.PCG64(self._sequence)
         self._generator = np.random.Generator(self._bits)
         self._state: Any = self._bits.state
+        self._places = _places(self._bits)
 
     def at(self, key: int) -> np.random.Generator:
-        self._state["state"]["state"] = key * _SPREAD & _MASK
-        self._bits.state = self._state
-        self._sequence.key, self._sequence.spawned = key, 0
+        sequence = self._sequence
+        sequence.key, sequence.spawned = key, 0
+        if self._places:
+            state, has_spare = self._places
+            state[:], has_spare[0] = (key * _SPREAD & _MASK).to_bytes(16, "little"), 0
+        else:
+            self._state["state"]["state"] = key * _SPREAD & _MASK
+            self._bits.state = self._state
         return self._generator
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return KeyedGenerator, ()
 
 
 def seed_globals(key: int) -> None:

@@ -1,7 +1,8 @@
 """A user's simulator in any of its forms: a function, an object that can be called, or one with `draw` and `loss`."""
 
 import inspect
-from typing import Any, NamedTuple
+import math
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -60,40 +61,54 @@ class Simulator:
             return self._all_at_once(points, felt, keys[0])
         losses: list[float] = []
         draws: list[Any] = [None] * len(keys)
-        for i, (x, key) in enumerate(zip(felt.copy(), keys, strict=True)):
-            try:
-                loss = draw = self._called(x, key, felt, i)
-                if self.shows_draws:
-                    draw = _copied(draw)  # it may be used again
-                    loss, draws[i] = calling.finite(self.model.loss, points[i], _copied(draw), shape=()), draw
-                elif not (isinstance(loss, float) and loss - loss == 0):
-                    loss = float(calling.numbers(self._function, points[i], loss, ()))
-                    if loss - loss != 0:
-                        what = "a masked value" if np.ma.is_masked(draw) else str(loss)
-                        raise calling.returned(self._function, points[i], what)
-            except Failure as error:
-                return Samples([*losses, np.nan], draws[: i + 1], error)
-            losses.append(loss)
+        call, generator_at, shows_draws = self._call, self._rng.at, self.shows_draws
+        try:
+            for x, key in zip(felt.copy(), keys, strict=True):
+                try:
+                    draw = call(x, generator_at(key)) if self._uses_globals is False else self._seeded(x, key)
+                except (Exception, SystemExit) as error:
+                    self._blame(felt[len(losses)], error)
+                if shows_draws:
+                    draw, i = _copied(draw), len(losses)  # it may be used again
+                    losses.append(calling.finite(self.model.loss, points[i], _copied(draw), shape=()))
+                    draws[i] = draw
+                else:
+                    is_plain = isinstance(draw, float) and math.isfinite(draw)
+                    losses.append(draw if is_plain else self._as_loss(points[len(losses)], draw))
+        except Failure as error:
+            return Samples([*losses, np.nan], draws[: len(losses) + 1], error)
         return Samples(losses, draws)
 
-    def _called(self, x: Array, key: int, originals: Array, i: Any) -> Any:
+    def _as_loss(self, x: Array, answer: Any) -> float:
+        loss = float(calling.numbers(self._function, x, answer, ()))
+        if not math.isfinite(loss):
+            raise calling.returned(
+                self._function, x, "a masked value" if np.ma.is_masked(answer) else str(loss)
+            )
+        return loss
+
+    def _seeded(self, x: Array, key: int) -> Any:
         if self._uses_globals is not False:
             randomness.seed_globals(key)
         try:
             return self._call(x, self._rng.at(key))
-        except calling.Edited:
-            raise
-        except (Exception, SystemExit) as error:
-            raise calling.raised(self._function, originals[i], error) from error
         finally:
             if self._uses_globals is None:
                 self._uses_globals = randomness.moves_globals(key)
+
+    def _blame(self, x: Array, error: BaseException) -> NoReturn:
+        if isinstance(error, calling.Edited):
+            raise error
+        raise calling.raised(self._function, x, error) from error
 
     def _all_at_once(self, points: Array, felt: Array, key: int) -> Samples:
         count, function = len(points), self.model.loss if self.shows_draws else self._function
         draws: list[Any] = [None] * count
         try:
-            answer = self._called(felt.copy(), key, felt, ...)
+            try:
+                answer = self._seeded(felt.copy(), key)
+            except (Exception, SystemExit) as error:
+                self._blame(felt, error)
             if self.shows_draws:
                 drawn = np.array(answer)
                 if drawn.shape[:1] != (count,):
