@@ -1,7 +1,8 @@
 """`make bench`: zobench as a whole process, beside a plain NumPy loop and the random bits alone.
 
 Parts: `grid` (one core), `tables` (make tables, on one and two workers), `scaling`, `slow` (a simulator that waits),
-`calls` (the cost of `minimize` for each call) and `start` (a command that runs nothing). It runs on Linux and macOS.
+`calls` (the cost of `minimize` for each call), `response` (its own time) and `start` (a command that runs nothing).
+It runs on Linux and macOS. Earlier releases are baselines too, where the git history has them.
 """
 
 import csv
@@ -14,6 +15,8 @@ import tempfile
 import threading
 import time
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from statistics import median
@@ -26,6 +29,7 @@ from reproduce import has_real_data
 
 import zobench
 from zobench.config.agenda import make_agenda
+from zobench.environment import one_thread
 
 GRID = [
     *("-m", "estimator=ga", "problem=pricing", "optimizer.step_size=1e-5,1e-4,1e-3,1e-2"),
@@ -33,6 +37,8 @@ GRID = [
 ]
 RUN = [sys.executable, "-m", "zobench", "run"]
 REPEATS = 3
+ROOT = Path(__file__).parents[1]
+RELEASES = {"0.1": "aaaf76d", "0.2": "86fbbfc"}
 
 
 class Timing(NamedTuple):
@@ -207,6 +213,45 @@ def calls() -> None:
     print(f"\nThe time for each call, in five dimensions with {budget:,} calls")
     for name, own in seconds.items():
         print(f"  {name:20}{1e6 * own / budget:7.1f} µs {own / seconds['minimize, auto']:6.2f}× auto")
+    for method in ("auto", "sph"):
+        beside("0.1", "bowl", method, repeats=5)
+
+
+@contextmanager
+def versions(release: str) -> Iterator[dict[str, str]]:
+    """The folders of this zobench and of a release."""
+    archive = subprocess.run(["git", "archive", RELEASES[release]], cwd=ROOT, capture_output=True)
+    with tempfile.TemporaryDirectory() as folder:
+        if not archive.returncode:
+            subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        yield {"now": str(ROOT)} | ({} if archive.returncode else {f"zobench {release}": folder})
+
+
+def beside(release: str, *case: str, repeats: int = REPEATS, patience: float = 60) -> None:
+    """A case of bench_cases.py, in turns under each version."""
+    command = [sys.executable, str(Path(__file__).with_name("bench_cases.py")), *case]
+
+    def once(folder: str) -> list[float]:
+        try:
+            environment = os.environ | one_thread() | {"PYTHONPATH": folder}
+            return [*map(float, subprocess.check_output(command, env=environment, timeout=patience).split())]
+        except subprocess.TimeoutExpired:
+            return [np.inf, np.nan]
+
+    with versions(release) as folders:
+        rounds = [{name: once(folder) for name, folder in folders.items()} for _ in range(repeats)]
+    now = median(each["now"][0] for each in rounds)
+    for name in folders:
+        seconds, count = np.median([each[name] for each in rounds], axis=0)
+        figures = f"{seconds:7.3f} s {count:9,.0f} calls of f {seconds / now:6.2f}× now"
+        print(f"  {' '.join(case):24}{name:13}{figures if seconds < np.inf else f'over {patience:g} s'}")
+
+
+def response() -> None:
+    print("\nresponse with 200 samples of a logit market, by products and by the form of f")
+    beside("0.2", "market", "30", "plain")
+    beside("0.2", "market", "30", "vectorized")
+    beside("0.2", "market", "300", "vectorized", repeats=1)
 
 
 def start() -> None:
@@ -223,12 +268,13 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"grid": grid, "tables": tables, "scaling": scaling, "slow": slow, "calls": calls, "start": start}
+    parts = {"grid": grid, "tables": tables, "scaling": scaling, "slow": slow, "calls": calls}
+    parts |= {"response": response, "start": start}
     if set(sys.argv[1:]) - set(parts):
         sys.exit(f"The parts are {', '.join(parts)}, as in: make bench PARTS=grid")
     print(
         f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}"
     )
-    measure([*RUN, "seeds=1"])  # fills Numba's cache
+    measure([*RUN, "seeds=1"])  # compiles the kernels
     for part in sys.argv[1:] or parts:
         parts[part]()
