@@ -6,14 +6,14 @@ DATA ?= any
 BIN := $(VENV)/bin
 EXPERIMENTS := error_mu n_against_m sphere_gauss error_d samples_d samples_epsilon
 
-.PHONY: run test lint tables theory leaderboard response inertia simopt few shop bench
+.PHONY: run test lint tables theory leaderboard response inertia simopt few shop bench bytecode
 
 run: $(VENV)/.has-core
 	$(BIN)/zobench run -m estimator=co,sph,ga,og,ogvr problem=pricing seeds=10 out=$(OUT)/demo-synthetic
 	$(BIN)/zobench report $(OUT)/demo-synthetic
 
-test: $(VENV)/.has-dev
-	$(BIN)/pytest -n auto --maxprocesses 4
+test: bytecode
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
@@ -42,8 +42,12 @@ theory: $(VENV)/.has-core
 	for name in $(EXPERIMENTS); do $(BIN)/zobench run sweep=theory_$$name out=$(OUT)/theory || exit; done
 	$(BIN)/zobench report $(OUT)/theory
 
-bench: $(VENV)/.has-dev
+bench: bytecode
 	$(BIN)/python scripts/bench.py $(PARTS)
+
+# As an installed package has it. Under PYTHONDONTWRITEBYTECODE every new process would compile the source.
+bytecode: $(VENV)/.has-dev
+	$(BIN)/python -m compileall -q zobench
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
