@@ -13,7 +13,7 @@ run: $(VENV)/.has-core
 	$(BIN)/zobench report $(OUT)/demo-synthetic
 
 test: bytecode
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

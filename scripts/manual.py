@@ -9,8 +9,8 @@ from pathlib import Path
 from reproduce import has_real_data
 
 from zobench.command_line import guarded
-from zobench.report.build import drawn
 from zobench.report.charts import Chart
+from zobench.report.drawing import draw
 from zobench.report.table import Table
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
@@ -22,7 +22,7 @@ def publish(page: str, items: Sequence[Table | Chart], folder: Path, is_referenc
     for item in items:
         if isinstance(item, Chart):
             for place in [folder, DOCS / "figures"] if is_reference else [folder]:
-                (place / f"{item.name}.png").write_bytes(drawn(item)[0])
+                (place / f"{item.name}.png").write_bytes(draw(item)[0])
             continue
         print(item.text(), end="\n\n")
         (folder / f"{item.name}.md").write_text(item.markdown(), "utf-8")

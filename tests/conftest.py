@@ -52,14 +52,17 @@ def examples(tmp_path):
 
 
 @pytest.fixture
-def zobench(capsys):
+def zobench(capsys, monkeypatch):
     """Runs a command line in this process, checks its exit status, and gives all that it printed."""
 
     def run(line, *more, status=0, bare=False):
         words = [*line.split(), *map(str, more)]
         if words[0] == "run" and not bare and not any(word.startswith("n_jobs=") for word in words):
             words.append("n_jobs=1")
-        found = cli.main(words)
+        with monkeypatch.context() as patch:
+            if words[0] == "report":  # the cores are busy, and new workers would each load matplotlib
+                patch.setenv("LOKY_MAX_CPU_COUNT", "1")
+            found = cli.main(words)
         printed = "".join(capsys.readouterr())
         assert found == status, printed
         assert "Traceback" not in printed

@@ -23,6 +23,7 @@ from zobench.report import (
 from zobench.report.advice import Advice
 from zobench.report.charts import Chart, Palette
 from zobench.report.page import Section, page
+from zobench.report.rendering import drawn
 from zobench.report.study import Study
 from zobench.report.table import Table
 from zobench.runner.isolation import Crash
@@ -67,12 +68,6 @@ def _with_own_names(sections: list[Section]) -> list[Section]:
                 )
             taken.add((type(item), item.name))
     return sections
-
-
-def drawn(chart: Chart) -> tuple[bytes, bytes]:
-    from zobench.report.drawing import draw  # matplotlib loads only where a chart is drawn
-
-    return draw(chart)
 
 
 def write_report(
