@@ -8,7 +8,7 @@ from zobench.report.charts import Chart, Line, Palette, Panel
 from zobench.report.study import Study, grouped
 from zobench.report.table import Best, Table
 
-SWEEPS = STAND_INS | {"location": [], "standard": STAND_INS["strategic"]}
+SWEEPS = STAND_INS | {"location": [], "standard": STAND_INS["strategic"], "shop": []}
 COLUMNS = [
     "pricing",
     "strategic",
@@ -19,7 +19,9 @@ COLUMNS = [
     "linear_demand",
     "regression",
     "credit",
+    "shop",
 ]
+ON_THE_WAY = "shop, on the way"
 GIVEN = dict.fromkeys(("ZO-OGVR", "plugin"), "ξ, f") | dict.fromkeys(
     ("auto", "rgd", "perfgd", "response"), "ξ, f, ∇ₓf"
 )
@@ -36,13 +38,15 @@ def columns_at(study, budget):
     cases = [case for case in study.cases if case.row["budget"] == budget]
     by_column = grouped(cases, lambda case: case.row.get("problem.form", case.row["problem"]))
     return {
-        name: grouped((e for case in by_column[name] for e in case.entries), method_of) for name in COLUMNS
+        name: grouped((e for case in by_column[name] for e in case.entries), method_of)
+        for name in COLUMNS
+        if name in by_column
     }
 
 
-def mean(entries):
+def mean(entries, metric=None):
     """NaN if any run failed: a mean over the survivors would flatter."""
-    metric = "train_loss" if entries[0].row["problem"] == "strategic" else "regret"
+    metric = metric or ("train_loss" if entries[0].row["problem"] == "strategic" else "regret")
     return np.nan if any(e.failures for e in entries) else np.mean([e.values(metric).mean() for e in entries])
 
 
@@ -51,6 +55,11 @@ def table(study, budget):
     means = {
         name: {method: mean(own) for method, own in methods.items()} for name, methods in columns.items()
     }
+    if "shop" in columns:
+        means[ON_THE_WAY] = {
+            method: mean(entries, "cumulative_regret") / int(budget)
+            for method, entries in columns["shop"].items()
+        }
     methods, rows = (
         sorted(
             means["quadratic"], key=lambda method: np.nan_to_num(means["pricing"].get(method, 1e8), nan=1e9)
@@ -64,14 +73,14 @@ def table(study, budget):
         row = [method, GIVEN.get(method, "losses"), f"{tuning:,.0f}"]
         for name, own in means.items():
             text = short(own.get(method, np.nan)) or ", ".join(
-                {s for e in columns[name].get(method, ()) for s in e.failures}
+                {s for e in columns.get(name, {}).get(method, ()) for s in e.failures}
             )
             row.append(Best(text) if own.get(method) == np.nanmin(list(own.values())) else text)
         rows.append(row)
     return Table(
         f"leaderboard_{budget}",
         f"{int(budget):,} samples a run",
-        ["method", "given", "tuning", *COLUMNS],
+        ["method", "given", "tuning", *means],
         rows,
         labels=2,
     )

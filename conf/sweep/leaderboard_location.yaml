@@ -8,7 +8,8 @@ grid:
     estimator: [co, sph, ga, og, ogvr, rgd, cma]
   - {<<: *case, estimator: rademacher, optimizer: adam, optimizer.output: average}
   - {<<: *case, estimator: [auto, response, spsa], tune: false}
-  - {<<: *case, estimator: auto, estimator.use_gradient: false, tune: false}
+  - {<<: *case, estimator: auto, estimator.use_gradient: false, budget: 5000, tune: false}
+  - {<<: *case, estimator: surrogate, budget: 200, tune: false}  # which that auto is at this budget
   - {<<: *case, estimator: [perfgd, plugin]}
 tune:
   trials: 3
