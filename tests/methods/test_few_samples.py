@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import rows, write
+from support import column, rows, write
 
 from zobench import Optimizer, ZobenchError, minimize
 
@@ -144,3 +144,16 @@ def test_a_raised_budget_ends_with_a_verdict_whatever_the_rounds(batch, budgets)
     for budget in budgets:
         found = minimize(noisy, [9.0, 9.0], bounds=(0, 10), budget=budget, batch=batch, checkpoint="log")
         assert found.improved and found.nfev == budget
+
+
+def test_it_is_not_drawn_to_where_most_losses_are_low_and_the_mean_is_high(zobench):
+    """Scaling a weak classifier up lowers its median loss, and raises its mean."""
+    zobench("run estimator=surrogate problem=credit budget=80 seeds=4 evaluation.checkpoints=0 out=r")
+    assert column("r", "obj").max() < 0.8  # 0.69 at the start
+
+
+def test_skewed_noise_does_not_keep_it_at_the_start():
+    def sample(x, rng):
+        return (2 + 2 * ((x - 3) ** 2).mean()) * rng.exponential()
+
+    assert ((minimize(sample, [1.0] * 4, bounds=(0, 6), budget=60, seed=1).x - 3) ** 2).mean() < 1

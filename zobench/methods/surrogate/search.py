@@ -4,14 +4,16 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.methods.surrogate.choice import against_first, best_row, incumbent, informative
-from zobench.methods.surrogate.model import Memory, Model, fit
+from zobench.methods.surrogate.model import Memory, Model, fit, uncompressed
 from zobench.methods.surrogate.opening import REACH, Region, crowding, design, design_size, width_of
+from zobench.methods.surrogate.process import is_coarse
 from zobench.methods.surrogate.record import Record, among
 
 # In standard deviations: what doubt costs a point in the search and as the answer, and its least lead over x0.
 _SEARCH_CAUTION, _ANSWER_CAUTION, _EVIDENCE = 0.5, 1, 1
 _POLISHING_ROUNDS = 30
 _BLIND = 0.8  # a model that leaves this share of the variance unexplained has seen little but noise
+_NOISY = 0.5  # and one that leaves this share has seen more noise than signal
 _TURN = 3  # one sample in so many may go to a point that was not chosen for what it teaches the model
 
 
@@ -70,6 +72,19 @@ def propose(
     ), model.memory
 
 
+def _leads(record: Record, model: Model, best: Array) -> bool:
+    """Whether it is shown to beat x₀.
+
+    Compressing high losses tames a wall. But if they are noise, it favours a point with many low losses and some huge
+    ones, as an overconfident classifier has. So in much noise, the lead must hold without compression too.
+    """
+    models = [model]
+    if model.unexplained > _NOISY and not is_coarse(record.losses):
+        models.append(uncompressed(record.region, model.memory, record.points, record.losses))
+    leads = (against_first(each, np.array([record.region.x0, best])) for each in models)
+    return model.unexplained < 1 and all(lead[1] > _EVIDENCE * sd[1] for lead, sd in leads)
+
+
 def recommend(
     region: Region,
     points: Array,
@@ -99,7 +114,6 @@ def recommend(
         best = best_row(record, model, _ANSWER_CAUTION)
     else:
         best = incumbent(record, model, _ANSWER_CAUTION, _POLISHING_ROUNDS * is_final, rng)
-    lead, sd = against_first(model, np.array([start, best]))
-    if may_stay and not (model.unexplained < 1 and lead[1] > _EVIDENCE * sd[1]):
+    if may_stay and not _leads(record, model, best):
         best = start
     return region.whole(best[None], free)[0], model.as_loss(model.mean(best[None])).item()
