@@ -18,7 +18,7 @@ _MOST_RUNS, _LOCKSTEP_RUNS = 1000, 64
 _BUNDLE_SECONDS = 0.1
 # Rough costs, to order the batches, to tell whether workers are worth starting, and to show progress.
 _SECONDS_A_STEP, _SECONDS_A_NUMBER, SECONDS_A_LONE_SAMPLE = 5e-5, 2e-8, 1e-4
-_SECONDS_A_FITTED_COORDINATE = 6e-3
+_SECONDS_A_FITTED_COORDINATE, _SECONDS_A_SURROGATES_SAMPLE = 6e-3, 0.012
 
 
 def _shape(setting: Setting) -> Hashable:
@@ -68,9 +68,11 @@ def seconds_a_run(runs: Iterable[tuple[Setting, Sequence[int]]]) -> dict[Setting
 
 def _seconds_a_run(plan: Batch | Setting, problem: Problem, runs: int) -> float:
     method, budget, width = plan.method.build(problem.outlook(plan.budget)), plan.budget, max(problem.d, 10)
+    if method.fits_record and not method.needs:
+        return budget * _SECONDS_A_SURROGATES_SAMPLE
     if not method.lockstep:
         fits = budget ** (1 / 3) * method.fits_record  # they grow rarer as a run goes on
-        return budget * SECONDS_A_LONE_SAMPLE + fits * width * _SECONDS_A_FITTED_COORDINATE
+        return budget * SECONDS_A_LONE_SAMPLE + fits * max(width, 30) * _SECONDS_A_FITTED_COORDINATE
     steps = budget / method.step_samples(problem.d, budget)
     return steps * _SECONDS_A_STEP / runs + (budget + plan.evaluation.samples) * width * _SECONDS_A_NUMBER
 
