@@ -122,9 +122,9 @@ def minimize(
     notify = callback and habits.scipy_callback(callback)
     problem.resolved()
     choice = choose(method, keywords, Subject(problem.coordinates, (), start, space, ()))
-    choice.spec.check_offers(problem.offers, "this simulator")
+    choice.spec.check_offers(problem.offers, problem.cures)
     if shortfall := choice.spec.shortfall(problem.d, budget):  # before the checkpoint takes note of it
-        raise InputError(f"{shortfall}. Raise the budget.")
+        raise InputError(shortfall)
     is_open = not isinstance(seed, int) and not hasattr(seed, "__index__")
     seed = log.identity["seed"] if log and is_open and "seed" in log.identity else checked_seed(seed)
     budgets = begin(log, problem, choice, seed, budget) if log else [budget]

@@ -113,7 +113,7 @@ class Builder:
         budget = values["budget"] if "budget" in full else problem.own_budget or values["budget"]
         budget, steps, skip = self._once(
             (method, problem, repr(budget), repr(values["steps"])),
-            lambda: _budget(method, problem, part.name, budget, values["steps"]),
+            lambda: _budget(method, problem, budget, values["steps"]),
         )
         usual = FULL if problem.lockstep else affordable(budget)
         evaluation = self._once(
@@ -155,11 +155,9 @@ def method_spec(templates: list[Template], options: list[Config]) -> MethodSpec:
     return MethodSpec(templates[0].name, estimator, rule[0] if rule else None, hold)
 
 
-def _budget(
-    spec: MethodSpec, problem: Problem, name: str, budget: Any, steps: Any
-) -> tuple[int, int | None, str]:
+def _budget(spec: MethodSpec, problem: Problem, budget: Any, steps: Any) -> tuple[int, int | None, str]:
     """The budget, the steps that set it, and why the setting is skipped, if it is."""
-    spec.check_offers(problem.offers, f"problem {name} ({problem.source})")
+    spec.check_offers(problem.offers, problem.cures)
     spec.check_terms(problem.space, problem.world)
     if steps is not None:
         steps = checks.integer("steps", steps, least=1)

@@ -92,5 +92,5 @@ def expand(
             entries.setdefault(tuple(distinct), contest)
     settings = [s for e in entries.values() for s in (e.candidates if isinstance(e, Contest) else [e])]
     if all(setting.skip for setting in settings):
-        raise InputError(f"{settings[0].skip}. Raise the budget, or lower estimator.N or estimator.m.")
+        raise InputError(settings[0].skip)
     return list(entries.values())

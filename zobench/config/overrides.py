@@ -71,8 +71,11 @@ def _first(value: Any) -> Any:
     return value[0] if isinstance(value, list) else value
 
 
-def parse(arguments: Sequence[str], multirun: bool, groups: dict[str, Any]) -> dict[str, list[Any]]:
-    """The values of each key. `groups` holds the names that `glob()` chooses from."""
+def parse(arguments: Sequence[str], multirun: bool | None, groups: dict[str, Any]) -> dict[str, list[Any]]:
+    """The values of each key. `groups` holds the names that `glob()` chooses from.
+
+    `multirun` is None for a command that has no -m.
+    """
     values: dict[str, list[Any]] = {}
     for argument in arguments:
         key, equals, text = argument.partition("=")
@@ -80,7 +83,8 @@ def parse(arguments: Sequence[str], multirun: bool, groups: dict[str, Any]) -> d
         if not equals and not argument.startswith("~"):
             raise InputError(f"{argument!r} is not an override. Write key=value, with no spaces around =.")
         if key in values:
-            raise InputError(f"{key} is given twice. Give it once; for several values write -m {key}=a,b.")
+            several = "" if multirun is None else f" For several values write -m {key}=a,b."
+            raise InputError(f"{key} is given twice. Give it once.{several}")
         found = [None] if argument.startswith("~") else _values(key, text, multirun, groups)
         is_open = (
             key.partition(".")[0] in ("problem", "estimator", "optimizer") and "." in key
@@ -97,7 +101,7 @@ def _simple(text: str) -> str | float | None:
     return text if re.fullmatch(r"[a-z_/][\w/.-]*", text, re.A) and not is_word else None
 
 
-def _values(key: str, text: str, multirun: bool, groups: dict[str, Any]) -> list[Any]:
+def _values(key: str, text: str, multirun: bool | None, groups: dict[str, Any]) -> list[Any]:
     # Loading Hydra's parser would take longer than all else that a small command does.
     found = [_simple(each) for each in text.split(",")]
     if None not in found and (len(found) == 1 or (multirun and key != "seeds")):
@@ -119,11 +123,8 @@ def _values(key: str, text: str, multirun: bool, groups: dict[str, Any]) -> list
     if key == "seeds" and not override.is_range_sweep():
         raise InputError(f"seeds is a count or a list. For these seeds write 'seeds=[{text}]'.")
     if not multirun and key != "seeds":
-        return [
-            Typed(
-                text, None, f"{key}={text} gives several values. Add -m to run each; a list is '{key}=[a,b]'."
-            )
-        ]
+        cure = "Give one" if multirun is None else "Add -m to run each"
+        return [Typed(text, None, f"{key}={text} gives several values. {cure}; a list is '{key}=[a,b]'.")]
     found = _swept(override, groups)
     return [found] if key == "seeds" else found
 

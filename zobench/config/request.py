@@ -23,6 +23,7 @@ class Request:
     saved: Config = field(default_factory=dict)  # a results folder's config.yaml
     earlier: list[str] = field(default_factory=list)  # the overrides that made it
     saved_sweep: Config = field(default_factory=dict)
+    is_one_run: bool = False  # whether the command has no -m
 
     @classmethod
     def of(
@@ -72,7 +73,7 @@ class Request:
         """A preset for each experiment, the values of the runs' keys, and those of the command's."""
         words = _on_top(self.earlier, self.arguments)
         is_multirun = self.multirun or bool(self.saved_sweep) or "sweep" in map(overrides.key_of, words)
-        given = overrides.parse(words, is_multirun, composer.files)
+        given = overrides.parse(words, None if self.is_one_run else is_multirun, composer.files)
         presets = [composer.preset(self.primary, name) for name in given.pop("experiment", [None])]
         if len(presets) == 1:
             presets[0].pop("hydra.mode", None)

@@ -16,9 +16,9 @@ from zobench.core.world import World
 
 # What a problem can offer beyond sampled losses, and how an error message names it.
 OFFERS = {
-    "loss": "the loss f(x, ξ) apart from the draws (a class with `draw` and `loss`)",
-    "loss_gradient": "the gradient ∇ₓf (a class with `draw`, `loss` and `loss_gradient`)",
-    "location_family": "draws of the form ξ = ν + Ax (a class with `location_family = True`)",
+    "loss": "the loss f(x, ξ) and the draws ξ, not only the loss's value",
+    "loss_gradient": "the gradient ∇ₓf",
+    "location_family": "draws of the form ξ = ν + Ax",
 }
 ROUNDED_PROBES = "it divides by the offsets of its probes, which rounding to the increments would change"
 

@@ -137,6 +137,11 @@ class Problem(ABC):
         return ("loss",)
 
     @property
+    def cures(self) -> dict[str, str]:
+        """How the user could make it offer more."""
+        return {}
+
+    @property
     def metrics(self) -> tuple[Metric, ...]:
         """Beside obj and obj_sampled."""
         return ()

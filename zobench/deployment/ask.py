@@ -25,12 +25,19 @@ from zobench.store.files import write_bytes
 from zobench.store.folder import DEPLOYMENT, Folder
 from zobench.study.task import checked_batch, checked_budget
 
-_EXAMPLES = """examples:
+_EXAMPLES = """the usual settings:
+  problem.x0, problem.names                 today's decision, and a name for each of its numbers
+  problem.lower, .upper, .increment         the allowed decisions
+  problem.maximize=true                     higher is better, as with profit
+  problem.batch, budget                     the rows of a round, and of all rounds
+  estimator=response problem.loss=FILE.py:NAME   for a shop: the sheet asks for the units sold
+
+examples:
   zobench ask shop 'problem.x0=[2,3,4]' problem.lower=0 problem.upper=20 budget=300    (starts)
   zobench tell shop filled.csv
-  zobench ask shop                (the next points)
-  zobench ask shop budget=600     (goes on with more)
-  zobench ask shop problem.upper=9  (goes on within other bounds)"""
+  zobench ask shop                    (the next points)
+  zobench ask shop budget=600         (goes on with more)
+  zobench ask shop problem.upper=9    (goes on within other bounds)"""
 _CHANGEABLE = ("budget", "problem.lower", "problem.upper", "problem.batch")
 _UNBOUNDED = (
     "warning: {} has no bounds on both sides, so the points may lie far from x0, or below 0. If that could do "
@@ -45,8 +52,13 @@ def main(arguments: Sequence[str]) -> int:
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("folder", type=Path, metavar="DIR")
-    parser.add_argument("overrides", nargs="*", metavar="key=value")
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the folder that keeps the deployment")
+    parser.add_argument(
+        "overrides",
+        nargs="*",
+        metavar="key=value",
+        help=f"at first any setting; later {', '.join(_CHANGEABLE)}",
+    )
     parser.add_argument(
         "-cd", "--config-dir", type=Path, metavar="DIR", help="a folder with your own configs"
     )
@@ -116,7 +128,9 @@ def _start(folder: Path, overrides: list[str], config_dir: Path | None, command:
     words = [f"seeds=[{word[5:]}]" if key_of(word) == "seed" else word for word in overrides]
     usual = ["problem=deployment", "estimator=auto", "seeds=1"]
     request = Request.of(words, False, config_dir, None, None)
-    agenda = make_agenda(Request(words, False, request.folders, request.primary, earlier=usual))
+    agenda = make_agenda(
+        Request(words, False, request.folders, request.primary, earlier=usual, is_one_run=True)
+    )
     settings = agenda.untuned
     if len(settings) * len(agenda.seeds) != 1 or agenda.contests or not hasattr(settings[0].problem, "draws"):
         raise InputError("a deployment is one run in the real world. Leave out problem=, sweep= and seeds=.")
@@ -149,7 +163,7 @@ def _changes(deployment: FieldStudy, overrides: list[str]) -> dict[str, Any]:
         word: word in deployment.overrides and (is_repeated or key_of(word) == "budget") for word in overrides
     }
     words = [word for word in overrides if key_of(word) in _CHANGEABLE and not is_old[word]]
-    return {key: plain(values[0]) for key, values in parse(words, False, {}).items()}
+    return {key: plain(values[0]) for key, values in parse(words, None, {}).items()}
 
 
 def _go_on(deployment: FieldStudy, changes: dict[str, Any], closes_round: bool) -> None:

@@ -20,7 +20,7 @@ def main(arguments: Sequence[str]) -> int:
         "and one without an id is added. A point that you changed is recorded as you tried it.",
         epilog="For an ambiguous file, add problem.decimal=point or comma, problem.encoding= or problem.sheet=.",
     )
-    parser.add_argument("folder", type=Path, metavar="DIR")
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the folder of `zobench ask`")
     parser.add_argument("files", nargs="*", metavar="FILE", help="CSV or .xlsx (default: DIR/ask.csv)")
     parser.add_argument(
         "--correct", action="store_true", help="replace values that were told before; NA withdraws one"

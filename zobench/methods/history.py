@@ -1,6 +1,7 @@
 """The keys of a method that takes a history, and their reading."""
 
 import os
+import re
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ from zobench.core.method import Past
 from zobench.core.space import Space
 from zobench.errors import InputError
 from zobench.keys import quiet
+
+_FORM = ("decimal", "encoding", "sheet")
 
 
 class Subject(NamedTuple):
@@ -32,16 +35,19 @@ class WithHistory:
     history: Any = quiet(None)  # a file, a DataFrame or two arrays; once it is read, a `Past`
     history_columns: Any = quiet(None)
     history_where: Any = quiet(None)
+    history_decimal: Literal["point", "comma"] | None = quiet(None)
+    history_encoding: str | None = quiet(None)
+    history_sheet: str | None = quiet(None)
 
     @classmethod
     def read_inputs(cls, values: dict[str, Any], subject: Subject) -> dict[str, Any]:
         given, d = values["history"], len(subject.coordinates)
         if given is None:
-            if values["history_columns"] or values["history_where"]:
-                raise InputError("history_columns and history_where need a file. Set estimator.history.")
+            if keys := [key for key, value in values.items() if key.startswith("history_") and value]:
+                raise InputError(f"{keys[0]} needs a file. Name one as the estimator's history.")
             return {}
         if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
-            return {"history": cls._read(given, values["history_columns"], values["history_where"], subject)}
+            return {"history": cls._read(given, values, subject)}
         if (
             isinstance(given, list | tuple)
             and len(given) == len(Past._fields)
@@ -61,16 +67,23 @@ class WithHistory:
         return {"history": Past(x, seen, np.zeros(seen.shape, bool), unknown, x[:, :0], [], False, False)}
 
     @classmethod
-    def _read(cls, source: Any, columns: Any, where: Any, subject: Subject) -> Past:
+    def _read(cls, source: Any, values: dict[str, Any], subject: Subject) -> Past:
         from zobench.data.history import read_history
+        from zobench.data.table import Format
 
         coordinates, draws, x0, space, covariates = subject
         keys: dict[str, Any] = {
             "covariates": covariates,
             "wanted": cls.history_of,
-            "columns": columns,
-            "where": where,
+            "columns": values["history_columns"],
+            "where": values["history_where"],
+            "form": Format(**{key: values[f"history_{key}"] for key in _FORM}),
         }
-        read = read_history(source, coordinates, draws, x0=x0, space=space, **keys)
+        try:
+            read = read_history(source, coordinates, draws, x0=x0, space=space, **keys)
+        except InputError as error:  # the reader names the keys that a problem's file has
+            raise InputError(
+                re.sub(rf"problem\.({'|'.join(_FORM)})\b", r"estimator.history_\1", str(error))
+            ) from None
         print("\n  ".join(read.notes), file=sys.stderr)
         return Past(*read[:5], list(read.covariate_names), read.has_dates, read.is_randomised)

@@ -48,7 +48,7 @@ class Packaged(Solver):
             return metadata.version(cls.package)
         except metadata.PackageNotFoundError:
             raise InputError(
-                f"{cls.__name__} needs the package {cls.package}. Install zobench with its extra: '.[rivals]'."
+                f"{cls.__name__} needs the package {cls.package}. Run: pip install {cls.package}"
             ) from None
 
     @abstractmethod

@@ -1,6 +1,6 @@
 """A method as data that can be sent to a worker."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -72,13 +72,15 @@ class MethodSpec:
             return GradientMethod(method, self.rule.made("the optimizer"), mu, step_size)
         return SolverMethod(method) if isinstance(method, Solver) else method
 
-    def check_offers(self, offers: Sequence[str], problem: str) -> None:
-        for need in self._bare().needs:
-            if need not in offers:
-                raise InputError(
-                    f"estimator {self.name} needs {OFFERS.get(need, need)}, which {problem} does not offer. "
-                    "Choose another estimator."
-                )
+    def check_offers(self, offers: Sequence[str], cures: Mapping[str, str]) -> None:
+        """`cures` says how the user could offer more."""
+        if lacking := [need for need in self._bare().needs if need not in offers]:
+            need = next((need for need in lacking if need not in cures), lacking[0])
+            cure = f"{cures[need]}, or choose" if need in cures else "This problem cannot give that. Choose"
+            raise InputError(
+                f"estimator {self.name} needs {OFFERS.get(need, need)}. "
+                f"{cure} one that needs only losses, such as auto."
+            )
 
     def check_terms(self, space: Space | None, world: World) -> None:
         if world.max_change and (
@@ -102,7 +104,7 @@ class MethodSpec:
         )
 
     def shortfall(self, d: int, budget: int) -> str:
-        """Why the budget is too small, if it is. A step that is too large for the machine is refused."""
+        """Why the budget is too small, if it is, and the cure. A step that is too large for the machine is refused."""
         try:
             method = self.build(Outlook(d, budget, is_common=True))  # with which `auto` needs the most
             least, samples = int(method.least_budget(d)), int(method.step_samples(d, budget))
@@ -116,11 +118,20 @@ class MethodSpec:
             raise InputError(f"a step of {self.name} must take at least 1 sample, but takes {least}.")
         if budget < least:
             what = "one step of" if self.rule is None or least < 2 * samples else "the first steps of"
-            return f"budget={budget} is too small for {what} {self.name}, which takes {least:,} samples"
+            return (
+                f"budget={budget} is too small for {what} {self.name}, which takes {least:,} samples. "
+                f"Raise the budget{self._sizes() and f', or lower its {self._sizes()}'}."
+            )
         if samples > limits.STEP_SAMPLES or samples * d > limits.STEP_NUMBERS:
             raise InputError(
                 f"a step of {self.name} takes {samples:,} samples in dimension {d:,}. The limits are "
                 f"{limits.STEP_SAMPLES:,} samples a step, and {limits.STEP_NUMBERS:,} for samples × dimension. "
-                "Lower estimator.N or estimator.m."
+                f"Lower {f'its {self._sizes()}' if self._sizes() else 'the budget or the dimension'}."
             )
         return ""
+
+    def _sizes(self) -> str:
+        """Those of its keys that make a step dear, and could be lower."""
+        values = self.estimator.options | {"hold": self.hold}
+        keys = ("N", "m", "popsize", "c0_samples", "hold")
+        return " or ".join(key for key in keys if isinstance(values.get(key), int) and values[key] > 1)

@@ -64,6 +64,10 @@ class Deployment(Real):
         return super().resolved()
 
     @property
+    def cures(self) -> dict[str, str]:
+        return {"loss": "Add problem.loss=FILE.py:NAME"}
+
+    @property
     def offers(self) -> tuple[str, ...]:
         return (
             ()

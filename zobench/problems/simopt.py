@@ -37,7 +37,7 @@ def catalogue() -> dict[str, Any]:
     except ImportError:
         raise InputError(
             "problem=simopt needs the package simoptlib, and Python below 3.14. "
-            "Install zobench with its extra: '.[simopt]'."
+            "In zobench's folder, run: pip install '.[simopt]'"
         ) from None
     return dict(problem_directory)
 

@@ -26,7 +26,7 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError("parallel=dask needs Dask. Install zobench with its extra: '.[dask]'.") from None
+            raise InputError("parallel=dask needs Dask. Run: pip install 'dask[distributed]'") from None
         self._address, self._timeout, self._last_worker_seen = address, timeout, time.monotonic()
         # It logs tracebacks for what it also raises.
         for name in ("distributed", "distributed.client"):

@@ -49,7 +49,7 @@ def isolated(task: Callable[[], T]) -> T | Crash:
                 f"its process ended abruptly ({how[1]}): the code called exit, or crashed in compiled code."
             )
         raise ZobenchError(
-            "a worker process died: it was killed, or ran out of memory. If memory is short, lower n_jobs."
+            "a worker process died: it was killed, or ran out of memory. If memory is short, use fewer workers."
         ) from None
 
 

@@ -35,12 +35,12 @@ class Folder:
 
     def __enter__(self) -> Self:
         if self.path.exists() and not self.path.is_dir():
-            raise InputError(f"out={self.path} is a file. Name a folder.")
+            raise InputError(f"{self.path} is a file. Name a folder.")
         if manifest.read_manifest(self.path) is None:
             for name in _OWN_FILES:
                 if (self.path / name).exists() and not (self.path / "manifest.json").exists():
                     raise InputError(
-                        f"{self.path} holds a {name} that zobench did not write. Set another out."
+                        f"{self.path} holds a {name} that zobench did not write. Use another folder."
                     )
         try:
             with writing(self.path):
@@ -61,7 +61,7 @@ class Folder:
             self._lock.acquire(timeout=0)
         except Timeout:
             raise ZobenchError(
-                f"another zobench process is using {self.path}. Wait for it to end, or set another out."
+                f"another zobench process is using {self.path}. Wait for it to end, or use another folder."
             ) from None
 
     def __exit__(self, kind: Any, error: BaseException | None, traceback: TracebackType | None) -> None:

@@ -59,7 +59,7 @@ class ByHand(Study):
             None if loss is None else KnownLoss(loss, arguments.get("vectorized", False), task.maximize)
         )
         known = self.loss.known if self.loss else Known()
-        choice.spec.check_offers(list(vars(known)), "ask/tell" if self.loss else "ask/tell without loss=")
+        choice.spec.check_offers(list(vars(known)), {"loss": "Pass loss=f to Optimizer"})
         self.name, self.arguments = choice.spec.name, arguments | {
             "x0": start,
             "budget": task.budget,

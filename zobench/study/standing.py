@@ -9,7 +9,7 @@ from zobench.study.study import Study
 SPENT, DIVERGED, UNFINISHED, FAILED, OUT_OF_TIME, STOPPED = 0, 1, 2, 3, 4, 99
 MESSAGES = {
     SPENT: "The budget is spent.",
-    DIVERGED: "The run diverged. Lower step_size, set bounds, or check that the loss has a minimum.",
+    DIVERGED: "The run diverged. Set bounds, or check that the loss has a minimum.",
     UNFINISHED: "The run is not finished.",
     FAILED: "Nearly all samples failed, so the run stopped early.",
     OUT_OF_TIME: "max_time is reached.",
@@ -43,6 +43,8 @@ def standing(study: Study, status: int | None = None) -> Standing:
     x = kept[-1].x if diverged_at else course.output() if status == SPENT else course.current()
     findings = course.findings()[0] if not diverged_at else {}
     sentences = [MESSAGES[status], findings.get("message", "")]
+    if diverged_at and study.has_step_size:
+        sentences.append("A lower step_size may help too.")
     if failures := study.record.failures:
         sentences.append(f"{failures:,} samples failed.")
     if course.run.is_common:

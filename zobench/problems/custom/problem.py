@@ -101,6 +101,15 @@ class Custom(Real):
         return {}
 
     @property
+    def cures(self) -> dict[str, str]:
+        form = "Write the simulator as a Python class with draw(x, rng)"
+        return {
+            "loss": f"{form} and loss(x, xi)",
+            "loss_gradient": f"{form}, loss(x, xi) and loss_gradient(x, xi)",
+            "location_family": f"{form}, loss(x, xi) and location_family = True",
+        }
+
+    @property
     def offers(self) -> tuple[str, ...]:
         target = self.load()
         if not hasattr(target, "draw"):

@@ -1,0 +1,57 @@
+"""What a message tells the user to do must be possible, for that command and that method."""
+
+import re
+
+import pytest
+from support import write
+
+from zobench import Optimizer, ZobenchError, minimize
+
+ASK = "ask d problem.x0=[1,2]"
+CUSTOM = "run problem=custom problem.function=f.py:loss problem.x0=[1,2] seeds=1"
+
+
+@pytest.fixture(autouse=True)
+def files(offline_in_an_empty_folder):
+    write("f.py", "def loss(x, xi):\n    return float(x @ x)\n")
+    write("past.csv", "x1;x2;loss\n1;2;1,234\n2;1;2,345\n")
+
+
+@pytest.mark.parametrize(
+    ("line", "cure"),
+    [
+        ("run estimator=auto budget=2", "Raise the budget."),
+        ("run estimator=co budget=2", "Raise the budget."),
+        ("run estimator=co estimator.m=3 budget=100", "Raise the budget, or lower its m."),
+        ("run estimator=ga estimator.hold=2 budget=2", "Raise the budget, or lower its N or hold."),
+        ("run estimator=perfgd", "Choose one that needs only losses, such as auto."),
+        (f"{ASK} budget=10,20", "Give one; a list is 'budget=[a,b]'."),
+        (f"{ASK} budget=10 budget=20", "Give it once."),
+        (f"{ASK} estimator=rgd", "Choose one that needs only losses, such as auto."),
+    ],
+)
+def test_the_cure_fits(zobench, line, cure):
+    assert zobench(line, status=2).strip().endswith(cure)
+
+
+def test_response_says_how_each_door_takes_a_loss(zobench):
+    assert "Add problem.loss=FILE.py:NAME" in zobench(f"{ASK} estimator=response", status=2)
+    zobench(f"{ASK} estimator=response problem.loss=f.py:loss")
+    assert "class with draw(x, rng) and loss(x, xi)" in zobench(f"{CUSTOM} estimator=response", status=2)
+    with pytest.raises(ZobenchError, match="Pass loss=f to Optimizer"):
+        Optimizer([1, 2], method="response")
+
+
+@pytest.mark.parametrize("line", [ASK, f"{CUSTOM} estimator=auto budget=12"])
+def test_an_ambiguous_history_is_settled_by_the_key_that_is_named(zobench, line):
+    cures = re.findall(r"\S+decimal=\w+", zobench(line, "estimator.history=past.csv", status=2))
+    assert "1.234 to 2.345" in zobench(line, "estimator.history=past.csv", cures[1])
+
+
+def test_only_a_method_with_a_step_size_is_told_to_lower_it():
+    messages = {
+        method: minimize(lambda x: -float(x @ x), [1.0], method=method, **keys).message
+        for method, keys in {"sph": {"step_size": 1.0}, "cma": {}}.items()
+    }
+    assert all("diverged" in message for message in messages.values())
+    assert "step_size" in messages["sph"] and "step_size" not in messages["cma"]
