@@ -14,6 +14,7 @@ from zobench.methods.response.derivatives import Differences
 from zobench.methods.response.expected import Expected
 from zobench.methods.response.family import Data, Family
 from zobench.methods.response.reals import Reals
+from zobench.methods.response.shrinkage import standouts
 
 sys.path.append(str(ROOT / "scripts"))
 import markets
@@ -58,6 +59,19 @@ def test_buyers_that_are_not_logit(market):
 def test_more_samples_help_a_line_that_is_fitted_to_a_root(zobench):
     zobench("run -m estimator=response problem=square_root budget=5000 seeds=range(500,504) out=r")
     assert column("r", "regret").mean() < 0.007  # probes that reach the bound end at 0.017
+
+
+def test_a_product_is_not_credited_with_the_effect_of_one_that_moved_with_it():
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(2000, 4)) + rng.normal(size=(2000, 1))
+    sales = 0.5 * features[:, :1] + rng.normal(size=(2000, 1))
+    slopes = standouts(features - features.mean(axis=0), sales - sales.mean())
+    assert slopes[:, 0] == pytest.approx([0.5, 0, 0, 0], abs=0.06)
+
+
+def test_the_others_gain_nothing_more_from_a_product_that_is_priced_out():
+    curves = _Curves(0.0, -1.0, 0.0, 0.0, 0.0, Counts.cubic)
+    assert 2 * curves.appeal(np.array([0, np.log(2), 10, 20])) == pytest.approx([0, -0.5, -1, -1], abs=1e-4)
 
 
 def test_the_fully_bent_curve_is_a_line():

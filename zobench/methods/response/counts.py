@@ -24,6 +24,7 @@ _A_SD, _SLOPE_SD, _COMMON_SLOPE_SD, _BEND_SD, _COMMON_BEND_SD = 4.0, 0.5, 1.5, 0
 _LOGIT_OF_GAMMA, _ITS_SD = 2.0, 2.0
 _LOG_CHANGE, _FIRST_LOG_CHANGE = 0.7, 0.45  # of a mean over one radius: to aim for, and to expect
 _SETTLED = 0.01  # a gain in log likelihood
+_MOST_APPEAL = 5.0  # a logarithm
 _FADED = 0.1  # an activity
 _NORMAL_FROM = 60
 
@@ -34,11 +35,22 @@ class _Curves(NamedTuple):
     s: Array  # in (−1, 1), so that a curve never turns back
     t: float
     gamma: float
-    cubic: float  # the weight of the third-order term
+    cubic: float  # the weight of the third-order term: 1, or 0 in version 2
+
+    def _z(self, own: Array) -> Array:
+        w = self.b * own
+        root = np.sqrt(1 + w * w)
+        return self.a + w - self.s * (root - 1) + self.cubic / 3 * self.s**2 * (w / root) ** 2 * (w / root)
 
     def appeal(self, own: Array) -> Array:
-        """How each entry's own coordinate has changed it, levelling off: no product loses more than all its buyers."""
-        return np.tanh(self.b * own / 2)
+        """How its own coordinate has changed each entry. The others can gain only the buyers that it has to lose."""
+        if not self.cubic:  # as in version 2
+            return np.tanh(self.b * own / 2)
+        return np.expm1(np.minimum(self._z(own) - self.a, _MOST_APPEAL)) / 2
+
+    def appeal_slopes(self, own: Array) -> Array:
+        """In w."""
+        return (self.appeal(own) + 0.5) * self.slopes(own)[0] * (self._z(own) - self.a < _MOST_APPEAL)
 
     def slopes(self, own: Array) -> tuple[Array, Array]:
         """Of z, in w and in s."""
@@ -49,9 +61,7 @@ class _Curves(NamedTuple):
 
     def log_means(self, own: Array) -> tuple[Array, Array, Array]:
         """With log(1 + Σ exp z), and the shares exp z / (1 + Σ exp z)."""
-        w = self.b * own
-        root = np.sqrt(1 + w * w)
-        z = self.a + w - self.s * (root - 1) + self.cubic / 3 * self.s**2 * (w / root) ** 2 * (w / root)
+        z = self._z(own)
         top = np.maximum(z.max(axis=1, keepdims=True), 0)
         weights = np.exp(z - top)
         total = weights.sum(axis=1, keepdims=True) + np.exp(-top)
@@ -183,7 +193,7 @@ class Counts(Family):
             features, left = appeal - appeal.mean(axis=0), (left - left.mean(axis=0)) / size
             if n < 15 * k:
                 break
-            cross = standouts(features, left)
+            cross = standouts(features, left, jointly=bool(cls.cubic))
             cross *= size / np.sqrt(means.mean(axis=0) + 0.5) * (1 - np.eye(k))
             if not cross.any():
                 break
@@ -214,7 +224,7 @@ class Counts(Family):
         def slope(weights: Array) -> Array:
             v = weights * mean
             through_z = (v - curves.gamma * shares[0] * v.sum()) * curves.slopes(own)[0]
-            through_cross = self.cross @ (v * (1 - crossed**2)) * (1 - appeal**2) / 2
+            through_cross = self.cross @ (v * (1 - crossed**2)) * curves.appeal_slopes(own)
             return np.bincount(self.owners, curves.b * (through_z + through_cross), len(y))
 
         return mean, slope
