@@ -9,6 +9,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Collection
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, NamedTuple, TypeVar
@@ -77,6 +78,9 @@ def _executor() -> Any:
     from joblib.externals.loky import ProcessPoolExecutor
 
     multiprocessing.current_process()._config["daemon"] = False  # type: ignore[attr-defined]  # Dask's may have no children
+    warnings.filterwarnings(
+        "ignore", "A worker stopped while"
+    )  # loky replaces one that has grown, and loses nothing
     threading.excepthook = _report_thread_error
     return ProcessPoolExecutor(1, initializer=_follow_parent, initargs=(os.getpid(),), env=variables)
 
