@@ -90,7 +90,7 @@ def main(arguments: Sequence[str]) -> int:
     if count := len(deployment.study.waiting):
         print(
             f"Round {deployment.study.record.rounds}: try the {count} points in {deployment.sheet}, and fill in "
-            f"{', '.join(deployment.columns[:6])}.\n{next_command} FILE"
+            f"{', '.join(deployment.columns[:6])}.\n{next_command}"
         )
     else:
         print(f"Next: zobench report {shlex.quote(str(folder))}, or go on with a higher budget=.")

@@ -9,6 +9,7 @@ from zobench.report.rounding import plus_minus, shared_places
 from zobench.report.study import OLDER, PARTLY_OLDER, Case, Entry, Study, grouped, order, slug
 from zobench.report.table import Best, Table
 from zobench.store.labels import MAIN_KEYS, PAPER_NAMES, tidy
+from zobench.words import counted
 
 _STATUSES = ("ok", "diverged", "skipped", "error", "stopped")
 _METHODS_ACROSS = 6
@@ -42,6 +43,7 @@ def _table(
         data.append([case.label, entry.label, metric, *own, *(str(counts[s]) for s in _STATUSES)])
     sizes = sorted({len(entry.runs) for _, entry, _ in entries})
     notes = [f"Mean ± sd over {' to '.join(map(str, dict.fromkeys([sizes[0], sizes[-1]])))} seeds."]
+    notes = notes if sizes[-1] > 1 else ["One seed."]
     notes += dict.fromkeys(case.standings(metric).remark for case, metric in figures)
     if higher := dict.fromkeys(metric for case, metric in figures if case.sign(metric) < 0):
         notes.append(f"Higher is better for {', '.join(higher)}.")
@@ -138,7 +140,7 @@ def run_counts(study: Study) -> Iterator[Table]:
     if older := sum(map(study.is_older, study.rows)):
         notes.append(f"{older:,} runs were made by an older zobench.")
     if failed := sum(int(row.get("failed_samples", 0)) for row in study.rows):
-        notes.append(f"{failed:,} samples failed.")
+        notes.append(f"{counted(failed, 'sample')} failed.")
     is_notable = bool(notes) or any(row["status"] != "ok" for row in study.rows)
     yield Table(
         "runs",

@@ -10,6 +10,7 @@ from zobench.config.setting import Setting
 from zobench.runner.campaign import Campaign
 from zobench.store.columns import Row
 from zobench.store.labels import by_name, case_labels, method_labels
+from zobench.words import counted
 
 _SHOWN = 12  # cases, and settings of each case
 
@@ -35,7 +36,7 @@ def _result(rows: list[Row]) -> str:
     for status, count in Counter(row["status"] for row in rows if row["status"] != "ok").items():
         words.append(f" [{count} of {len(rows)} {status}]")
     if failed := sum(int(row.get("failed_samples", 0)) for row in rows):
-        words.append(f" [{failed:,} samples failed]")
+        words.append(f" [{counted(failed, 'sample')} failed]")
     return " ".join(words)
 
 
@@ -84,7 +85,9 @@ def summary(campaign: Campaign) -> str:
         lines.append(f"… and {len(cases) - _SHOWN:,} more cases")
     statuses = Counter(campaign.folder.rows[run_id]["status"] for run_id in campaign.folder.expected)
     counts = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
-    lines.append(f"{statuses.total():,} runs ({counts}); {campaign.made:,} new, {campaign.reused:,} reused.")
+    lines.append(
+        f"{counted(statuses.total(), 'run')} ({counts}); {campaign.made:,} new, {campaign.reused:,} reused."
+    )
     if statuses["stopped"]:
         lines.append(
             f"max_time stopped {statuses['stopped']:,} of them. With the same command a simulator's runs go on, and a "

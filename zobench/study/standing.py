@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from zobench.core.arrays import Array
 from zobench.core.descent import Checkpoint
 from zobench.study.study import Study
+from zobench.words import counted
 
 SPENT, DIVERGED, UNFINISHED, FAILED, OUT_OF_TIME, STOPPED = 0, 1, 2, 3, 4, 99
 MESSAGES = {
@@ -46,7 +47,7 @@ def standing(study: Study, status: int | None = None) -> Standing:
     if diverged_at and study.has_step_size:
         sentences.append("A lower step_size may help too.")
     if failures := study.record.failures:
-        sentences.append(f"{failures:,} samples failed.")
+        sentences.append(f"{counted(failures, 'sample')} failed.")
     if course.run.is_common:
         sentences.append("It used common random numbers.")
     levels = [study.task.sign * level for level in course.trace_levels()[: len(kept)]]
