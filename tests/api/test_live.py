@@ -272,3 +272,16 @@ def test_sales_in_another_order_than_the_prices():
     optimizer = shop(loss=lambda x, sold: profit(x, sold[::-1]))
     found = finished(optimizer, lambda optimizer, sold: optimizer.tell(draws=sold[:, ::-1]))
     assert found.elasticities == pytest.approx([-2, -2], abs=0.6)
+
+
+def test_going_on_pays_while_the_answer_is_still_on_its_way():
+    world, cost = np.random.default_rng(0), np.array([0.9, 1.5])
+    terms = {"bounds": (2, 12), "increment": 0.1, "batch": 7, "period": 7, "live": True, "maximize": True}
+    trial = Optimizer(
+        [3.2, 4.5], method="response", loss=lambda x, sold: (x - cost) @ sold, budget=119, **terms
+    )
+    for _ in range(3):
+        trial.tell(draws=world.poisson(150 * np.exp(-trial.ask() / [6, 8])))
+    found = trial.result()
+    assert (found.x < [5, 7]).all()  # the best prices are 6.9 and 9.5, which earn 80 a day more
+    assert found.fit["is_more_worthwhile"] and 10 < found.fit["more_earns"] / 365 < 130

@@ -71,7 +71,11 @@ def answer(
         low, high = min(low, -abs(gain)), max(high, abs(gain))
 
     n, size = len(fit.time) * fit.is_trial, reach(space, here.unit, probe_shares(here, MORE_DAYS))
-    earns = HORIZON * regret * MORE_DAYS / (n + MORE_DAYS)
+    # The answer stays among the prices tried, so more days also let it get further.
+    way = STEP * MORE_DAYS / 7 * here.unit
+    now, then = (here.least(*box)[0] for box in (_region(fit, space, x0, centre), (x - way, x + way)))
+    further = max(float(here(now) - here(then)), 0)
+    earns = HORIZON * (regret * MORE_DAYS / (n + MORE_DAYS) + further)
     bend = here.derivatives(x[None], fit.theta[None])[1][0].clip(0)
     costs = MORE_DAYS * bend @ (size / here.unit) ** 2 / 2
     return Answer(
