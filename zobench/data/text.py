@@ -17,7 +17,7 @@ _MARKS = (
 _UNLIKE_WESTERN = re.compile(r"[^\x00-\x7fÀ-ÿœŒ€£¥¢’‘“”„–—…•°®©™«»½¼¾²³µ´·§±ºª¿¡\xa0]|[¡-ÿ]{4}")
 _UNLIKE_JAPANESE = re.compile(r"[\x80-\x9f\ue000-\uf8ff]")
 # An accent and the letter after it also decode as one kanji, but that kanji then sits inside a Latin word.
-_JAPANESE_WORD = re.compile(r"(?<![A-Za-z])[\u3000-\u9fff](?![A-Za-z])")
+_JAPANESE_WORD = re.compile(r"(?<![A-Za-z\u3000-\u9fff])[\u3000-\u9fff]+(?![A-Za-z\u3000-\u9fff])")
 
 
 def read_bytes(path: Path) -> bytes:
