@@ -1,6 +1,7 @@
 """What a message tells the user to do must be possible, for that command and that method."""
 
 import re
+from pathlib import Path
 
 import pytest
 from support import write
@@ -25,7 +26,7 @@ def files(offline_in_an_empty_folder):
         ("run estimator=co estimator.m=3 budget=100", "Raise the budget, or lower its m."),
         ("run estimator=ga estimator.hold=2 budget=2", "Raise the budget, or lower its N or hold."),
         ("run estimator=perfgd", "Choose one that needs only losses, such as auto."),
-        (f"{ASK} budget=10,20", "Give one; a list is 'budget=[a,b]'."),
+        (f"{ASK} budget=10,20", "Give one."),
         (f"{ASK} budget=10 budget=20", "Give it once."),
         (f"{ASK} estimator=rgd", "Choose one that needs only losses, such as auto."),
     ],
@@ -55,3 +56,39 @@ def test_only_a_method_with_a_step_size_is_told_to_lower_it():
     }
     assert all("diverged" in message for message in messages.values())
     assert "step_size" in messages["sph"] and "step_size" not in messages["cma"]
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("run problem.function=f.py:loss", "add problem= with one of custom"),
+        ("run estimator=auto estimator.mu=0.1", "estimator auto does not have it"),
+        ("run estimator=ga estimator.history=past.csv", "one of auto, response, surrogate"),
+        (f"{ASK} estimator.history=past.csv problem.sheet=A", "Did you mean 'estimator.history_sheet'"),
+        ("run estimator=mine", "add --config-dir DIR"),
+        ("run estimator=co,ga", "Add -m to run each.\n"),
+        ("run estimator.hold=auto budget=30", "or set hold to a number"),
+    ],
+)
+def test_common_slips(zobench, line, said):
+    assert said in zobench(line, status=2)
+
+
+def test_python_is_given_pythons_names():
+    with pytest.raises(ZobenchError, match="Set history_decimal=point"):
+        minimize(sum, [1, 2], history="past.csv", budget=12)
+    assert minimize(sum, [1, 2], history="past.csv", history_decimal="point", budget=12).nfev == 12
+    with pytest.raises(ZobenchError, match="In Python, pass method"):
+        minimize(sum, [1, 2], estimator="ga")
+
+
+def test_a_quoted_mapping_and_a_western_code_page(zobench):
+    Path("past.csv").write_bytes("x1,Crème brûlée,loss\n1,2,3\n2,1,4\n".encode("cp1252"))
+    printed = zobench(ASK, "estimator.history=past.csv", "estimator.history_columns='{x2: Crème brûlée}'")
+    assert "x2 is column 'Crème brûlée'" in printed
+
+
+def test_a_slip_in_the_first_command_shows_at_once_and_can_be_undone(zobench):
+    write("f.py", "def loss(x, xi):\n    return [1, 2, 3] @ xi\n")
+    assert "Check that problem.loss has a figure for each product" in zobench(ASK, "problem.loss=f.py:loss")
+    assert "delete that folder and start again" in zobench("ask d problem.increment=1", status=2)

@@ -30,6 +30,7 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     nearest = (
         [each for each in names if each.rpartition(".")[2] == last_part]
         or [each for each in names if each.rpartition(".")[2].lower() == last_part.lower()]
+        or [each for each in names if each.endswith(f"history_{last_part}")]
         or difflib.get_close_matches(str(name), names, n=1, cutoff=0.5)
     )
     hint = f" Did you mean {' or '.join(map(repr, nearest))}?" if nearest else ""

@@ -9,6 +9,7 @@ from pathlib import Path
 from zobench.command_line import guarded
 from zobench.config.folders import catalogue
 from zobench.errors import InputError
+from zobench.words import counted
 
 EXAMPLES = """examples:
   zobench run estimator=ga problem=pricing
@@ -92,7 +93,8 @@ def main(arguments: Sequence[str]) -> int:
     elif flags.dry_run:
         runs, samples, measuring = agenda.size()
         print(
-            f"{runs:,} runs and at most {samples:,} samples, and {measuring:,} more for evaluation, into {agenda.out}"
+            f"{counted(runs, 'run')} and at most {samples:,} samples, "
+            f"and {measuring:,} more for evaluation, into {agenda.out}"
         )
     else:
         from zobench.runner.launch import launch

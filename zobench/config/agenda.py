@@ -131,7 +131,7 @@ def _check_keys(
         for name in set(sweep.tuning.by_estimator) - {"other"}:
             builder.composer.file("estimator", name)
     for key in [*strict, *stated, *(key for key in others if key.partition(".")[0] not in COMMAND_KEYS)]:
-        if key in in_use or (key not in strict and _is_known_elsewhere(builder, key)):
+        if key in in_use or (key not in strict and _having(builder, key)):
             continue
         templates = [template for branch in found for template in builder.templates(branch.cell).values()]
         if key.startswith("optimizer") and not any(template.group == "optimizer" for template in templates):
@@ -140,19 +140,26 @@ def _check_keys(
             )
         if key in COMMAND_KEYS:
             raise InputError(f"{key} does not belong in a grid. Give it on the command line.")
+        group = key.partition(".")[0]
+        chosen = next((template.name for template in templates if template.group == group), "")
+        if chosen not in ("", "deployment") and (having := _having(builder, key)):
+            raise InputError(
+                f"unknown key {key!r}: {group} {chosen} does not have it. Leave it out, or add {group}= with one of "
+                f"{', '.join(having)}."
+            )
         valid = [f"{template.group}.{name}" for template in templates for name in template.defaults]
         raise unknown(
             "key", key, [*valid, *CHOICES, *RUN_KEYS, *COMMAND_KEYS, "sweep.tune.trials", "sweep.tune.metric"]
         )
 
 
-def _is_known_elsewhere(builder: Builder, key: str) -> bool:
-    group = key.partition(".")[0]
+def _having(builder: Builder, key: str) -> list[str]:
+    """The choices of the key's group that take it."""
+    group, found = key.partition(".")[0], []
     for name in builder.composer.files[group] if group in CHOICES else ():
         with contextlib.suppress(ZobenchError):
-            if builder.takes({"estimator": DEFAULTS["estimator"], group: name}, key):
-                return True
-    return False
+            found += [name] * builder.takes({"estimator": DEFAULTS["estimator"], group: name}, key)
+    return found
 
 
 def _seeds(value: Any) -> Sequence[int]:

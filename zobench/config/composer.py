@@ -36,7 +36,8 @@ class Composer:
 
     def file(self, group: str, name: object) -> Path:
         if not isinstance(name, str | int) or str(name) not in self.files[group]:
-            raise unknown(group, name, self.files[group])
+            own = "" if self.own else " For a YAML of your own, add --config-dir DIR."
+            raise InputError(f"{unknown(group, name, self.files[group])}{own}")
         return self.files[group][str(name)]
 
     def code_folders(self, group: str, name: str) -> tuple[Path, ...]:

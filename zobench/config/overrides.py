@@ -124,7 +124,8 @@ def _values(key: str, text: str, multirun: bool | None, groups: dict[str, Any]) 
         raise InputError(f"seeds is a count or a list. For these seeds write 'seeds=[{text}]'.")
     if not multirun and key != "seeds":
         cure = "Give one" if multirun is None else "Add -m to run each"
-        return [Typed(text, None, f"{key}={text} gives several values. {cure}; a list is '{key}=[a,b]'.")]
+        cure += f"; a list is '{key}=[a,b]'" if "." in key else ""
+        return [Typed(text, None, f"{key}={text} gives several values. {cure}.")]
     found = _swept(override, groups)
     return [found] if key == "seeds" else found
 

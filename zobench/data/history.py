@@ -1,11 +1,13 @@
 """A user's history of decisions and what came of them, in a wide, a paired or a long table."""
 
+import contextlib
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import yaml
 
 from zobench.core.arrays import Array
 from zobench.core.space import Space
@@ -47,9 +49,10 @@ def read_history(
     form: Format = Format(),  # noqa: B008, as it is frozen
 ) -> History:
     """`source` is a path or a DataFrame. `columns` and `where` are estimator.history_columns and history_where."""
+    columns, where = _as_mapping(KEY, columns), _as_mapping(selection.WHERE, where)
     is_open = wanted == "draws" and not draws
     draws = ["loss"] if wanted == "losses" else draws or [f"xi{j + 1}" for j in range(len(coordinates))]
-    named = _checked_columns(columns, where, coordinates, draws, covariates)
+    named = _checked_columns(columns, coordinates, draws, covariates)
     words = {*map(plain, [*coordinates, *draws, *named.values()]), *PRICE_WORDS, "date"}
     table = Table(Path(source).expanduser() if isinstance(source, str | os.PathLike) else source, form, words)
     is_own = selection.keep_own(table)
@@ -81,12 +84,18 @@ def read_history(
     return History(x, y, out, days[kept], z, is_own, notes, ledger.has_dates, tuple(extras))
 
 
+def _as_mapping(key: str, value: Any) -> Any:
+    """It may have been quoted as text, for a name with accents."""
+    with contextlib.suppress(yaml.YAMLError):
+        value = yaml.load(value, yaml.BaseLoader) if isinstance(value, str) else value
+    if not isinstance(value, Mapping | None):
+        raise InputError(f"{key} must be like {{name: value}}, but is {value!r}.")
+    return value
+
+
 def _checked_columns(
-    columns: Any, where: Any, coordinates: Sequence[str], draws: Sequence[str], covariates: Sequence[str]
+    columns: Any, coordinates: Sequence[str], draws: Sequence[str], covariates: Sequence[str]
 ) -> dict[str, str]:
-    for key, value in ((KEY, columns), (selection.WHERE, where)):
-        if not isinstance(value, Mapping | None):
-            raise InputError(f"{key} must be like {{name: value}}, but is {value!r}.")
     same = {
         f"xi_{coordinates[i]}": draws[j] for j, i in enumerate(owners(coordinates, draws)) if i is not None
     }

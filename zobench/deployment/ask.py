@@ -15,11 +15,12 @@ from zobench.config.agenda import make_agenda
 from zobench.config.overrides import key_of, parse, plain
 from zobench.config.request import Request
 from zobench.config.yaml_files import yaml_text
+from zobench.core.record import WAITING
 from zobench.core.space import with_bounds
 from zobench.data.table import Format
 from zobench.deployment.field_study import FieldStudy
 from zobench.deployment.intake import Intake
-from zobench.errors import InputError
+from zobench.errors import InputError, UserCodeError
 from zobench.runner.launch import announce
 from zobench.store.files import write_bytes
 from zobench.store.folder import DEPLOYMENT, Folder
@@ -40,7 +41,7 @@ examples:
   zobench ask shop problem.upper=9    (goes on within other bounds)"""
 _CHANGEABLE = ("budget", "problem.lower", "problem.upper", "problem.batch")
 _UNBOUNDED = (
-    "warning: {} has no bounds on both sides, so the points may lie far from x0, or below 0. If that could do "
+    "warning: {} lacks a lower or an upper bound, so the points may lie far from x0, or below 0. If that could do "
     "harm, run `zobench ask {}` with problem.lower= and problem.upper= before you try them."
 )
 
@@ -143,10 +144,24 @@ def _start(folder: Path, overrides: list[str], config_dir: Path | None, command:
     )
     if is_open.any():
         print(_UNBOUNDED.format(problem.coordinates[is_open.argmax()], folder), file=sys.stderr)
+    _try_loss(deployment)
     with Folder(folder) as store:
         announce(store, command, yaml_text(agenda.config | {"out": str(folder)}), settings)
         _hand_out(deployment, store)
     return deployment
+
+
+def _try_loss(deployment: FieldStudy) -> None:
+    """Or else a slip in it would show only after the first round. The made-up draw may be one that it cannot take."""
+    if loss := deployment.study.loss:
+        try:
+            loss.of(deployment.study.task.x0[None], np.ones((1, len(deployment.draws))))
+        except UserCodeError as error:
+            print(
+                f"warning: with 1 in each of the columns {', '.join(deployment.draws)}, {error}\n"
+                "Check that problem.loss has a figure for each product. You can mend its file at any time.",
+                file=sys.stderr,
+            )
 
 
 def _changes(deployment: FieldStudy, overrides: list[str]) -> dict[str, Any]:
@@ -154,10 +169,16 @@ def _changes(deployment: FieldStudy, overrides: list[str]) -> dict[str, Any]:
     is_repeated = "problem.x0" in map(key_of, overrides)
     for word in overrides:
         if key_of(word) not in _CHANGEABLE and word not in deployment.overrides:
+            cure = (
+                "Nothing has been told yet, so you can delete that folder and start again."
+                if (deployment.study.record["status"] == WAITING).all()
+                and not _holds_untold_entries(deployment)
+                else f"To add or drop a product, give the new one estimator.history={deployment.folder}/"
+                "observations.csv, which keeps what is known of the others."
+            )
             raise InputError(
                 f"{deployment.folder} has begun, so only {', '.join(_CHANGEABLE)} can change. Leave out {word}, or "
-                f"name a new folder. To add or drop a product, give the new one estimator.history={deployment.folder}/"
-                "observations.csv, which keeps what is known of the others."
+                f"name a new folder. {cure}"
             )
     is_old = {
         word: word in deployment.overrides and (is_repeated or key_of(word) == "budget") for word in overrides

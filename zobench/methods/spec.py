@@ -83,12 +83,12 @@ class MethodSpec:
             )
 
     def check_terms(self, space: Space | None, world: World) -> None:
-        if world.max_change and (
-            self.hold == "auto" or not self.build(Outlook(1, 1, world=world)).fits_record
-        ):
+        if world.max_change and self.hold == "auto":
+            raise InputError("hold=auto cannot keep to max_change. Set hold to a number, or leave it out.")
+        if world.max_change and not self.build(Outlook(1, 1, world=world)).fits_record:
             raise InputError(
                 f"estimator {self.name} cannot keep to max_change, as it needs the very points that it asks for. "
-                "Choose auto, surrogate or response, without hold=auto."
+                "Choose auto, surrogate or response."
             )
         if space and not space.is_box and (reason := self._bare().misfit(space)):
             raise InputError(
@@ -117,10 +117,12 @@ class MethodSpec:
         if least < 1:
             raise InputError(f"a step of {self.name} must take at least 1 sample, but takes {least}.")
         if budget < least:
+            cure = self._sizes() and f", or lower its {self._sizes()}"
+            cure = ", or set hold to a number" if self.hold == "auto" else cure
             what = "one step of" if self.rule is None or least < 2 * samples else "the first steps of"
             return (
                 f"budget={budget} is too small for {what} {self.name}, which takes {least:,} samples. "
-                f"Raise the budget{self._sizes() and f', or lower its {self._sizes()}'}."
+                f"Raise the budget{cure}."
             )
         if samples > limits.STEP_SAMPLES or samples * d > limits.STEP_NUMBERS:
             raise InputError(

@@ -1,6 +1,7 @@
 """From a method's name and keyword options to the method. It reads conf/, but needs no Hydra."""
 
 import dataclasses
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ from zobench.config.builder import method_spec
 from zobench.config.folders import BUILT_IN, yaml_files
 from zobench.config.template import Template, built_in, suggestion
 from zobench.config.yaml_files import Config
-from zobench.errors import unknown
+from zobench.errors import InputError, unknown
 from zobench.methods.estimator import Estimator
 from zobench.methods.history import Subject
 from zobench.methods.solver import Solver
@@ -17,6 +18,9 @@ from zobench.methods.spec import MethodSpec
 from zobench.methods.updates import UpdateRule
 
 AnyMethod = str | Estimator | Solver | type[Estimator] | type[Solver]
+
+
+_CALLED_HERE = {"estimator": "method", "n_jobs": "workers to minimize", "lower": "bounds", "upper": "bounds"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,8 @@ def choose(method: Any, options: Config, subject: Subject) -> Choice:
         templates.append(_template("optimizer", "optimizer", options.pop("optimizer", "gd"), options))
     valid = [key for template in templates for key in template.defaults]
     for key in options:
+        if key not in valid and key in _CALLED_HERE:
+            raise InputError(f"{key} is a key of the command line. In Python, pass {_CALLED_HERE[key]}.")
         if key not in valid:
             raise unknown(
                 f"option of method {estimator.name}:",
@@ -58,7 +64,13 @@ def choose(method: Any, options: Config, subject: Subject) -> Choice:
         part.checked({key: options.get(key, usual) for key, usual in part.defaults.items()})
         for part in templates
     ]
-    values[0] = estimator.with_inputs(values[0], subject)
+    try:
+        values[0] = estimator.with_inputs(values[0], subject)
+    except InputError as error:  # it names the command line's keys
+        text = str(error).replace("problem.lower and problem.upper", "bounds")
+        raise InputError(
+            re.sub(r"\b(estimator|problem)\.(?=history|owners|x0|covariates)", "", text)
+        ) from None
     if not estimator.is_estimator:
         return Choice(method_spec(templates, values), values[0])
     scales = {

@@ -183,7 +183,10 @@ class Study:
         """A round that is out stays if it can. Otherwise it is withdrawn, or moved inside if it has begun."""
         course, record = self.course, self.record
         if terms.budget < course.run.budget:
-            raise InputError(f"the budget is {course.run.budget}. It can be raised, but not lowered.")
+            raise InputError(
+                f"the budget is {course.run.budget}. It can be raised, but not lowered. "
+                "To end sooner, just stop asking."
+            )
         revises, rows = terms.space is not course.run.space, record.of_step(course.step)
         points = record["point"][rows]
         if terms.space and not terms.space.allows(points).all() and (record["status"][rows] == WAITING).all():

@@ -122,10 +122,8 @@ def raised(function: Any, x: Array, error: BaseException) -> Failure:
 
 def returned(function: Any, x: Array, what: str, kind: type[UserCodeError] = Failure) -> UserCodeError:
     name, _, place = _origin(function)
-    return kind(
-        f"{name}{place} returned {what} at x = {_show(x)}. "
-        "It must return finite numbers; if it is defined only in a box, set bounds."
-    )
+    cure = "; if it is defined only in a box, set bounds" if kind is Failure else ""
+    return kind(f"{name}{place} returned {what} at x = {_show(x)}. It must return finite numbers{cure}.")
 
 
 def numbers(function: Any, x: Array, answer: Any, shape: tuple[int, ...]) -> Array:

@@ -92,10 +92,9 @@ class Program:
         is_template = source and first != Path(first).name and os.access(source, os.X_OK)
         if not (shutil.which(first) or is_template):
             is_here = source or Path(first).is_file()
-            cure = f"Write ./{first}, and make it executable." if is_here else "Check the path."
-            raise InputError(
-                f"problem.command: there is no program '{first}' to run. {cure.replace('././', './')}"
-            )
+            naming = "" if "/" in first else f", and put ./{first} in the command"
+            cure = f"Make that file executable with chmod +x{naming}." if is_here else "Check the path."
+            raise InputError(f"problem.command: there is no program '{first}' to run. {cure}")
         for sign in set(self.words) & set(_SHELL_SIGNS):
             raise InputError(
                 f"problem.command runs without a shell, so {sign} has no meaning. Put it in a script."
