@@ -134,6 +134,6 @@ class MethodSpec:
 
     def _sizes(self) -> str:
         """Those of its keys that make a step dear, and could be lower."""
-        values = self.estimator.options | {"hold": self.hold}
+        values = self.estimator.options | {"hold": self._hold}
         keys = ("N", "m", "popsize", "c0_samples", "hold")
         return " or ".join(key for key in keys if isinstance(values.get(key), int) and values[key] > 1)
