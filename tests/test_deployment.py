@@ -125,7 +125,7 @@ def test_missing_values_are_skipped_and_late_ones_kept(zobench):
 
 
 def test_without_bounds_it_warns_and_a_finished_one_takes_more_budget(zobench):
-    assert "has no bounds" in zobench(
+    assert "lacks a lower or an upper bound" in zobench(
         "ask shop problem.x0=[2,3] problem.names=[tea,cake] budget=20 estimator=sph"
     )
     zobench("tell shop", save(filled()))
