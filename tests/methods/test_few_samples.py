@@ -91,7 +91,7 @@ def test_known_optima_in_a_space(method, budget, space, best):
     x0 = [2, 2.29, 1.2]
     found = minimize(Sales(), x0, method=method, budget=budget, bounds=(1, 8), **space)
     left = (objective(found.x) - objective(best)) / (objective(x0) - objective(best))
-    assert -0.02 < left < (0.2 if budget == 100 else 0.06)
+    assert -0.02 < left < (0.2 if budget == 100 else 0.03 if method == "response" else 0.06)
 
 
 @pytest.mark.parametrize("method", ["auto", "surrogate"])

@@ -155,6 +155,16 @@ def move(state: Modelling, run: Run, seen: Seen, fit: Fit, moves: Moves) -> bool
             y = expected.leap(
                 y, np.nan_to_num(2 * (np.abs(centre) + unit) / radius), stratified(run, 32, k), correction
             )
+        if run.space and run.space.texts:
+            # Rounding a coarse coordinate frees some of a constraint, or takes some, so the others move again.
+            is_coarse = (run.space.increment >= radius / 2) & run.space.stepped
+            if is_coarse.any() and not is_coarse.all():
+                y = np.nan_to_num((run.nearest(centre + radius * y) - centre) / radius)
+                low, high = (
+                    np.where(is_coarse, y, np.minimum(low, y)),
+                    np.where(is_coarse, y, np.maximum(high, y)),
+                )
+                y = moves.stand_in(expected, correction, fit.data.owners, y, u).least(low, high)
         state.x = run.project(centre + radius * y)[None]
     # The radius shrinks as samples add up, so that a model of the wrong shape ends up right near the centre.
     narrowing = state.trust * max(1, len(seen.x) / 100) ** -0.12
