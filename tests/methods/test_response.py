@@ -70,12 +70,12 @@ def test_a_product_is_not_credited_with_the_effect_of_one_that_moved_with_it():
 
 
 def test_the_others_gain_nothing_more_from_a_product_that_is_priced_out():
-    curves = _Curves(0.0, -1.0, 0.0, 0.0, 0.0, Counts.cubic)
+    curves = _Curves(0.0, -1.0, 0.0, 0.0, 0.0)
     assert 2 * curves.appeal(np.array([0, np.log(2), 10, 20])) == pytest.approx([0, -0.5, -1, -1], abs=1e-4)
 
 
 def test_the_fully_bent_curve_is_a_line():
-    w, curves = np.array([[-0.2], [0.2]]), _Curves(0.0, 1.0, 1.0, 0.0, 0.0, Counts.cubic)
+    w, curves = np.array([[-0.2], [0.2]]), _Curves(0.0, 1.0, 1.0, 0.0, 0.0)
     assert np.exp(curves.log_means(w)[0]) == pytest.approx(1 + w, abs=1e-3)
 
 

@@ -35,7 +35,11 @@ class _Curves(NamedTuple):
     s: Array  # in (−1, 1), so that a curve never turns back
     t: float
     gamma: float
-    cubic: float  # the weight of the third-order term: 1, or 0 in version 2
+    is_of_version_2: bool = False  # which had no third-order term, and another appeal
+
+    @property
+    def cubic(self) -> float:
+        return 0.0 if self.is_of_version_2 else 1.0
 
     def _z(self, own: Array) -> Array:
         w = self.b * own
@@ -44,7 +48,7 @@ class _Curves(NamedTuple):
 
     def appeal(self, own: Array) -> Array:
         """How its own coordinate has changed each entry. The others can gain only the buyers that it has to lose."""
-        if not self.cubic:  # as in version 2
+        if self.is_of_version_2:
             return np.tanh(self.b * own / 2)
         return np.expm1(np.minimum(self._z(own) - self.a, _MOST_APPEAL)) / 2
 
@@ -72,8 +76,8 @@ class _Curves(NamedTuple):
 class Posterior:
     """Of θ = (a, log |b|, artanh s, t, logit γ), with Poisson's likelihood, and Fisher's information for a Hessian."""
 
-    def __init__(self, data: Data, cubic: float = 1.0) -> None:
-        self._cubic = cubic
+    def __init__(self, data: Data, is_of_version_2: bool = False) -> None:
+        self._is_of_version_2 = is_of_version_2
         self._latest: tuple[Array, Array, Array, Array] | None = None
         self.own, self.counts, k = data.y[:, data.owners], data.draws, data.draws.shape[1]
         self.offset: Array | float = 0.0  # of the log means
@@ -104,7 +108,7 @@ class Posterior:
             np.tanh(bend),
             theta[-2],
             expit(theta[-1]),
-            self._cubic,
+            self._is_of_version_2,
         )
 
     def _terms(self, theta: Array) -> tuple[Array, Array, Array]:
@@ -146,7 +150,7 @@ class Posterior:
 class Counts(Family):
     described = "counts that compete"
     alternations: ClassVar[int] = 4  # between the curves and the cross effects, which explain the same sales
-    cubic: ClassVar[float] = 1.0
+    is_of_version_2: ClassVar[bool] = False
 
     curves: _Curves
     owners: Array
@@ -180,7 +184,7 @@ class Counts(Family):
 
     @classmethod
     def fit(cls, data: Data) -> Self:
-        posterior = Posterior(data, cls.cubic)
+        posterior = Posterior(data, cls.is_of_version_2)
         theta, (n, k) = posterior.start, data.draws.shape
         cross = np.zeros((k, k))
         for _ in range(cls.alternations):
@@ -193,7 +197,7 @@ class Counts(Family):
             features, left = appeal - appeal.mean(axis=0), (left - left.mean(axis=0)) / size
             if n < 15 * k:
                 break
-            cross = standouts(features, left, jointly=bool(cls.cubic))
+            cross = standouts(features, left, jointly=not cls.is_of_version_2)
             cross *= size / np.sqrt(means.mean(axis=0) + 0.5) * (1 - np.eye(k))
             if not cross.any():
                 break

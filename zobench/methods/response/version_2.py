@@ -13,7 +13,7 @@ from zobench.methods.response.step import StandIn
 
 
 class _Counts(Counts):
-    alternations, cubic = 2, 0.0
+    alternations, is_of_version_2 = 2, True
 
     @staticmethod
     def most_likely(posterior: Posterior, theta: Array) -> Array:
