@@ -16,10 +16,10 @@ from manual import publish
 from reproduce import quietly
 
 from zobench import load_results
-from zobench.command_line import guarded
 from zobench.core.evaluation import sampled_objective
-from zobench.problems.simopt import SimOpt, catalogue, usable
 from zobench.report.table import Best, Table
+from zobench.runner.command_line import guarded
+from zobench.simulators.simopt import SimOpt, catalogue, usable
 
 SEEDS = range(2000, 2006)
 OURS, THEIRS = ("auto", "sph", "cma"), {"ASTRO-DF": "ASTRODF", "Nelder–Mead": "NELDMD"}

@@ -29,7 +29,7 @@ from reproduce import has_real_data
 
 import zobench
 from zobench.config.agenda import make_agenda
-from zobench.environment import one_thread
+from zobench.runner.environment import one_thread
 
 GRID = [
     *("-m", "estimator=ga", "problem=pricing", "optimizer.step_size=1e-5,1e-4,1e-3,1e-2"),

@@ -21,10 +21,10 @@ from manual import publish, short
 from threadpoolctl import threadpool_limits
 
 import zobench
-from zobench.command_line import guarded
 from zobench.errors import InputError
 from zobench.report.charts import Chart, Line, Palette, Panel
 from zobench.report.table import Best, Table
+from zobench.runner.command_line import guarded
 
 BUDGETS = [30, 60, 200]
 FIRST_SEED, SEEDS = 3000, 3  # nothing was developed on these

@@ -12,7 +12,7 @@ import numpy as np
 from against_simopt import measured
 from scipy import optimize, special, stats
 
-from zobench.problems.simopt import Replication, SimOpt
+from zobench.simulators.simopt import Replication, SimOpt
 
 # Each has mean 0. `left` is the share of the first gap that is left at the point.
 NOISES = {

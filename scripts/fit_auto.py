@@ -15,8 +15,8 @@ from zobench.core.descent import Descent, descend
 from zobench.core.method import Run
 from zobench.core.oracle import Oracle
 from zobench.core.streams import Streams
-from zobench.methods.auto import Auto
-from zobench.methods.auto.constants import Constants
+from zobench.optimizers.auto import Auto
+from zobench.optimizers.auto.constants import Constants
 
 FIRST_SEED, SEEDS, CANDIDATES = 1_000_000, 6, 20
 LIMITS = {"sparsity": 0.6, "push": 0.9, "path_rate": 0.9, "spread_memory": 1, "caution": 0.9, "proportion": 1}

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from reproduce import has_real_data
 
-from zobench.command_line import guarded
 from zobench.report.charts import Chart
 from zobench.report.drawing import draw
 from zobench.report.table import Table
+from zobench.runner.command_line import guarded
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 SEEDS = 10

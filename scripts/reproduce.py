@@ -11,8 +11,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from zobench import run
-from zobench.command_line import guarded
-from zobench.data import published
+from zobench.problems import published
+from zobench.runner.command_line import guarded
 
 STAND_INS = {
     "pricing": ["problem.week=null", "problem.price_seed=range(6)"],

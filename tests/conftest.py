@@ -8,7 +8,7 @@ from hypothesis import settings
 from support import ROOT
 
 from zobench import cli
-from zobench.data import published
+from zobench.problems import published
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

@@ -7,11 +7,11 @@ import sys
 
 import pytest
 
-from zobench import cache
+from zobench.core import cache
 
 EXPONENTIAL = """
-import pathlib, sys, numpy as np, zobench.cache
-zobench.cache._folders = lambda: [pathlib.Path()]
+import pathlib, sys, numpy as np, zobench.core.cache
+zobench.core.cache._folders = lambda: [pathlib.Path()]
 from zobench.problems.pricing.native import call
 call("exponentiate", z := np.array([0.0, 1.0]))
 print(z.round(6).tolist(), "numba" in sys.modules)

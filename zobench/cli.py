@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from importlib import import_module
 
 import zobench
-from zobench.command_line import guarded
 from zobench.errors import unknown
 from zobench.run import EXAMPLES, groups_text
+from zobench.runner.command_line import guarded
 
 _COMMANDS = {
     "run": ("zobench.run", "run methods on problems, and write a results folder"),
@@ -15,7 +15,7 @@ _COMMANDS = {
     "ask": ("zobench.deployment.ask", "hand out the points to try in the real world, as a spreadsheet"),
     "tell": ("zobench.deployment.tell", "take back the spreadsheet with what was observed"),
     "plan": ("zobench.theory.command", "turn the paper's theorems into parameters for a run"),
-    "data": ("zobench.data.command", "download the paper's real data, and show what is present"),
+    "data": ("zobench.problems.data_command", "download the paper's real data, and show what is present"),
 }
 
 

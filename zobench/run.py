@@ -6,10 +6,10 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from zobench.command_line import guarded
 from zobench.config.folders import catalogue
+from zobench.core.words import counted
 from zobench.errors import InputError
-from zobench.words import counted
+from zobench.runner.command_line import guarded
 
 EXAMPLES = """examples:
   zobench run estimator=ga problem=pricing

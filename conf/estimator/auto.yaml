@@ -1,5 +1,5 @@
 # Needs only x0 and a budget. It uses the surrogate when samples are few, and otherwise a gradient search.
-_target_: zobench.methods.auto.Auto
+_target_: zobench.optimizers.auto.Auto
 use_gradient: true   # false: a pure black box, even where the problem offers ∇ₓf
 use_surrogate: true  # false: the gradient search at any budget
 history: null        # a CSV file of past decisions and their losses, free of charge

@@ -1,5 +1,5 @@
 # Fits a small model of D(x) to the draws, and minimises the known loss under it.
-_target_: zobench.methods.response.Response
+_target_: zobench.optimizers.response.Response
 family: null   # counts or reals; null: chosen from the draws
 owners: null   # for each entry of ξ, the number or name of the coordinate that moves it; null: found from the draws
 history: null  # a CSV file of past decisions and draws, free of charge

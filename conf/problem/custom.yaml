@@ -1,4 +1,4 @@
-_target_: zobench.problems.custom.Custom
+_target_: zobench.simulators.Custom
 function: null     # file.py:name or module:name
 command: null      # or a program, as in ./sim {x1} {x2} {seed}
 timeout: null      # seconds for one call of it

@@ -1,5 +1,5 @@
 # The real world, for `zobench ask`.
-_target_: zobench.problems.deployment.Deployment
+_target_: zobench.deployment.problem.Deployment
 x0: null
 names: null       # of the coordinates
 lower: null

@@ -16,7 +16,7 @@ from scipy.interpolate import CubicSpline
 from support import write
 
 from zobench import ZobenchError, minimize
-from zobench.methods.auto import Auto
+from zobench.optimizers.auto import Auto
 
 
 @dataclass(slots=True)

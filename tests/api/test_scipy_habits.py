@@ -6,7 +6,7 @@ from scipy import optimize
 from scipy.stats import qmc
 
 from zobench import ZobenchError, minimize
-from zobench.problems.custom import randomness
+from zobench.simulators import randomness
 
 
 def is_generator(value):

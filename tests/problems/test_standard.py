@@ -7,7 +7,7 @@ from support import column, rows
 
 from zobench.config.agenda import make_agenda
 from zobench.core.streams import Streams
-from zobench.problems.simopt import catalogue
+from zobench.simulators.simopt import catalogue
 
 NAMES = ["square_root", "linear_demand", "regression", "credit"]
 

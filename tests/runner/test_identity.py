@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 from support import ROOT, column, contents, process, rows, write
 
-from zobench import sources
-from zobench.engine import essence
-from zobench.runner import upgrade
-from zobench.sources import locate
+from zobench.compat import results as upgrade
+from zobench.config import sources
+from zobench.config.engine import essence
+from zobench.config.sources import locate
 
 SYNTAX = """
 import a.b as c

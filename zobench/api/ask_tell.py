@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from zobench import checks
 from zobench.api import habits
 from zobench.api.result import Result, result_of
+from zobench.core import checks
 from zobench.core.arrays import Array, numbered
 from zobench.core.record import WAITING
-from zobench.core.space import with_bounds
 from zobench.errors import InputError
+from zobench.space.space import with_bounds
 from zobench.study import standing
 from zobench.study.by_hand import ByHand
 from zobench.study.choice import AnyMethod
@@ -309,7 +309,7 @@ class Optimizer:
         optimizer = cls.__new__(cls)
         optimizer._study = ByHand.restored(saved, code, origin)
         if "record" not in saved:
-            from zobench.study.older import take_in
+            from zobench.compat.optimizers import take_in
 
             take_in(optimizer._study, saved)
         return optimizer

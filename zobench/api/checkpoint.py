@@ -14,7 +14,7 @@ import numpy as np
 
 from zobench.core.method import Past
 from zobench.errors import InputError
-from zobench.problems.custom import Custom
+from zobench.simulators import Custom
 from zobench.study.choice import Choice
 from zobench.study.files import plain
 from zobench.study.log import SampleLog

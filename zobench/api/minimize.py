@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 from tqdm import tqdm
 
-from zobench import checks
 from zobench.api import habits
 from zobench.api.checkpoint import begin, opened
 from zobench.api.result import Result, result_of
+from zobench.core import checks
 from zobench.core.world import checked_world
 from zobench.errors import InputError, ZobenchError
-from zobench.methods.history import Subject
-from zobench.problems.custom import Custom
+from zobench.optimizers.history import Subject
 from zobench.runner.workers import Workers
+from zobench.simulators import Custom
 from zobench.study import standing
 from zobench.study.choice import AnyMethod, choose
 from zobench.study.simulation import Simulation

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from zobench import checks, limits
 from zobench.config import grid
 from zobench.config.builder import CHOICES, DEFAULTS, RUN_KEYS, Builder
 from zobench.config.composer import Composer
@@ -16,6 +15,7 @@ from zobench.config.request import COMMAND_KEYS, Request
 from zobench.config.setting import Setting
 from zobench.config.sweep import Sweep, axis, keys_of, parse_sweep
 from zobench.config.yaml_files import Config, flat, resolve
+from zobench.core import checks, limits
 from zobench.errors import InputError, ZobenchError, unknown
 
 

@@ -5,19 +5,19 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from zobench import checks, limits
 from zobench.config.composer import Composer
 from zobench.config.folders import BUILT_IN
 from zobench.config.overrides import plain
 from zobench.config.setting import Part, Setting
 from zobench.config.template import Template, suggestion
 from zobench.config.yaml_files import Config, flat, load_yaml, resolve
+from zobench.core import checks, limits
 from zobench.core.arrays import numbered
 from zobench.core.evaluation import FULL, Evaluation, affordable
 from zobench.core.problem import Problem
 from zobench.errors import InputError
-from zobench.methods.history import Subject
 from zobench.methods.spec import MethodSpec, Recipe
+from zobench.optimizers.history import Subject
 
 TOP = load_yaml(BUILT_IN / "config.yaml")
 DEFAULTS = {key: value for entry in TOP.pop("defaults")[:-1] for key, value in entry.items()} | flat(TOP)

@@ -12,8 +12,8 @@ import yaml
 from zobench.config.folders import BUILT_IN, catalogue, yaml_files
 from zobench.config.overrides import unsupported
 from zobench.config.yaml_files import Config, flat, load_yaml
-from zobench.data.text import decode, read_bytes
 from zobench.errors import InputError, unknown
+from zobench.store.text import decode, read_bytes
 
 _CHOICES = ("estimator", "optimizer", "problem", "parallel", "sweep")
 _TOP_KEYS = (*_CHOICES, *load_yaml(BUILT_IN / "config.yaml"))

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from zobench import limits
 from zobench.config.builder import CHOICES, Builder
 from zobench.config.setting import Setting
 from zobench.config.sweep import Axis, Tuning, keys_of, without
 from zobench.config.yaml_files import Config
+from zobench.core import limits
 from zobench.core.problem import Metric
 from zobench.errors import InputError, unknown
 

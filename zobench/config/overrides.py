@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from zobench import limits
 from zobench.config.yaml_files import Config
+from zobench.core import limits
 from zobench.errors import InputError
 
 _TEXT_KEYS = ("out", "parallel.address", "hydra.run.dir", "hydra.sweep.dir")

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from zobench.config.engine import engine_digest
 from zobench.config.template import Template
 from zobench.config.yaml_files import Config
 from zobench.core.evaluation import Evaluation
 from zobench.core.method import Past
 from zobench.core.problem import Problem
-from zobench.engine import engine_digest
 from zobench.methods.spec import MethodSpec
 from zobench.store.columns import column_of
 

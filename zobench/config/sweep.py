@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from zobench import checks, limits
 from zobench.config.yaml_files import Config, flat
+from zobench.core import checks, limits
 from zobench.errors import InputError, unknown
 
 _VECTORS = ("problem.x0", "problem.lower", "problem.upper", "problem.names")

@@ -6,24 +6,23 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from zobench import keys
 from zobench.config.folders import BUILT_IN
+from zobench.config.sources import locate
 from zobench.config.yaml_files import Config, load_yaml
+from zobench.core import keys
 from zobench.core.method import Method
 from zobench.core.problem import Problem
 from zobench.errors import InputError, unknown
 from zobench.methods.estimator import Estimator
-from zobench.methods.history import Subject
 from zobench.methods.solver import Solver
 from zobench.methods.updates import UpdateRule
-from zobench.sources import locate
+from zobench.optimizers.history import Subject
 
 _BASES: dict[str, tuple[type, ...]] = {
     "estimator": (Estimator, Solver, Method),
     "optimizer": (UpdateRule,),
     "problem": (Problem,),
 }
-_FORMER_HOME = "zobench.config.problems."  # users' copies of the built-in YAMLs still name it
 # A simulator's arguments had these names before they were keys of ours, and keep them.
 _LATER_KEYS = ("files", "increment", "constraints", "batch", "live", "period", "max_change")
 _EMPTY = inspect.Parameter.empty
@@ -37,8 +36,6 @@ class Template:
         self.target: Any
         if not reference:
             raise InputError(f"the YAML of {group} {name} needs a line `_target_: file.py:ClassName`.")
-        if str(reference).startswith(_FORMER_HOME):
-            reference = built_in(group, reference.removeprefix(_FORMER_HOME)).reference
         located = (
             None if inspect.isclass(reference) else locate(f"_target_ of {group} {name}", reference, folders)
         )

@@ -7,8 +7,8 @@ from typing import Any
 import yaml
 
 from zobench.config.folders import BUILT_IN
-from zobench.data.text import decode, read_bytes
 from zobench.errors import InputError
+from zobench.store.text import decode, read_bytes
 
 Config = dict[str, Any]
 _STARTED = time.localtime()

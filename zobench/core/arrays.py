@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from zobench import checks, limits
+from zobench.core import checks, limits
 from zobench.errors import InputError
 
 Array = NDArray[Any]

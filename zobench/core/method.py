@@ -3,16 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.record import Record
 from zobench.core.saving import saveable
-from zobench.core.space import Space
 from zobench.core.streams import Streams
 from zobench.core.world import World
+
+if TYPE_CHECKING:
+    from zobench.space.space import Space
 
 # What a problem can offer beyond sampled losses, and how an error message names it.
 OFFERS = {
@@ -111,7 +113,7 @@ class Run:
 
     x0: Array  # (R, d)
     budget: int
-    space: Space | None
+    space: "Space | None"
     known: Known
     rng: Streams
     spent: int = 0
@@ -167,7 +169,7 @@ class Method(ABC, Generic[S]):
         """The most samples that are held at once."""
         return self.least_budget(d)
 
-    def misfit(self, space: Space) -> str:
+    def misfit(self, space: "Space") -> str:
         """Why it makes no sense in this space, if it does not."""
         return ""
 

@@ -4,14 +4,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from zobench.core.arrays import Array, vector
+from zobench.core.keys import Count, Memory, quiet
 from zobench.core.method import Outlook
-from zobench.core.space import Space, space_around
 from zobench.core.streams import Streams
 from zobench.core.world import World, checked_world
-from zobench.keys import Count, Memory, quiet
+
+if TYPE_CHECKING:
+    from zobench.space.space import Space
 
 
 class Metric(NamedTuple):
@@ -100,9 +102,15 @@ class Problem(ABC):
         return vector("problem.x0", self.x0, None)
 
     @cached_property
-    def space(self) -> Space | None:
-        names = (self.constraints and self.coordinates) or None
-        return space_around(self.start, self.lower, self.upper, self.increment, self.constraints, names)
+    def space(self) -> "Space | None":
+        if all(key is None for key in (self.lower, self.upper, self.increment, self.constraints)):
+            return None
+        return self.space_within(self.lower, self.upper, (self.constraints and self.coordinates) or None)
+
+    def space_within(self, lower: Any, upper: Any, names: Sequence[str] | None) -> "Space | None":
+        from zobench.space.space import space_around
+
+        return space_around(self.start, lower, upper, self.increment, self.constraints, names)
 
     @cached_property
     def world(self) -> World:

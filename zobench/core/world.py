@@ -1,14 +1,16 @@
 """How a run's samples happen, where they are real: one after the other, at a cost, and by small changes."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from zobench import checks
+from zobench.core import checks
 from zobench.core.arrays import Array, vector
-from zobench.core.space import Space
 from zobench.errors import InputError
+
+if TYPE_CHECKING:
+    from zobench.space.space import Space
 
 WEEK = 7
 
@@ -31,7 +33,7 @@ class World(NamedTuple):
         return units + shares * np.abs(row)
 
 
-def checked_world(x0: Array, space: Space | None, given: Mapping[str, Any], prefix: str = "") -> World:
+def checked_world(x0: Array, space: "Space | None", given: Mapping[str, Any], prefix: str = "") -> World:
     live, period, max_change, covariates = given.get("live", False), *map(given.get, World._fields[1:])
     names = [covariates] if isinstance(covariates, str) else covariates or []
     world = World(

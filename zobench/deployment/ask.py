@@ -16,15 +16,15 @@ from zobench.config.overrides import key_of, parse, plain
 from zobench.config.request import Request
 from zobench.config.yaml_files import yaml_text
 from zobench.core.record import WAITING
-from zobench.core.space import with_bounds
-from zobench.data.table import Format
 from zobench.deployment.field_study import FieldStudy
 from zobench.deployment.intake import Intake
 from zobench.errors import InputError, UserCodeError
 from zobench.runner.launch import announce
+from zobench.space.space import with_bounds
 from zobench.store.files import write_bytes
 from zobench.store.folder import DEPLOYMENT, Folder
 from zobench.study.task import checked_batch, checked_budget
+from zobench.tables.table import Format
 
 _EXAMPLES = """the usual settings:
   problem.x0, problem.names                 today's decision, and a name for each of its numbers

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from zobench.config.sources import locate
 from zobench.core.arrays import Array
 from zobench.core.record import WAITING
 from zobench.core.world import World
 from zobench.errors import InputError
-from zobench.sources import locate
 from zobench.store.files import csv_text, write_text
 from zobench.store.folder import DEPLOYMENT, Folder
 from zobench.store.labels import by_name
@@ -94,7 +94,7 @@ class FieldStudy:
         optimizer, points = saved.pop("optimizer"), saved.pop("points", None)
         opened = cls(folder, ByHand.restored(optimizer, code, str(folder)), **saved)
         if points is not None:
-            from zobench.study.older import take_in_deployment
+            from zobench.compat.optimizers import take_in_deployment
 
             take_in_deployment(opened.study, optimizer, points)
             opened.ids = [point["id"] for point in points]

@@ -5,12 +5,12 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from zobench.data.table import Format
+from zobench.core.keys import checked
 from zobench.deployment.field_study import FieldStudy
 from zobench.deployment.intake import Intake
 from zobench.errors import InputError, unknown
-from zobench.keys import checked
 from zobench.store.folder import DEPLOYMENT, Folder
+from zobench.tables.table import Format
 
 
 def main(arguments: Sequence[str]) -> int:

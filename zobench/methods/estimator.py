@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from zobench.core.arrays import Array, Arrays
+from zobench.core.keys import Count
 from zobench.core.method import Known, Observed
 from zobench.core.streams import Streams
-from zobench.keys import Count
 
 
 @dataclass(eq=False, slots=True)

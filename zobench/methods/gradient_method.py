@@ -3,17 +3,20 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from zobench.core.arrays import Array, Arrays
 from zobench.core.method import ROUNDED_PROBES, Known, Method, Observed, Query, Run, State
 from zobench.core.saving import saveable
-from zobench.core.space import Space
 from zobench.methods.calls import shaped
 from zobench.methods.estimator import Estimator, Step
 from zobench.methods.two_point import TwoPoint
 from zobench.methods.updates import UpdateRule
+
+if TYPE_CHECKING:
+    from zobench.space.space import Space
 
 
 @saveable
@@ -42,7 +45,7 @@ class GradientMethod(Method[GradientState]):
     def least_budget(self, d: int) -> int:
         return self.estimator.warm_up_samples + self.estimator.least_steps(d) * self.step_samples(d)
 
-    def misfit(self, space: Space) -> str:
+    def misfit(self, space: "Space") -> str:
         return ROUNDED_PROBES if self.estimator.has_mu and space.stepped.any() else ""
 
     def init(self, run: Run) -> GradientState:

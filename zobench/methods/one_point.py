@@ -7,8 +7,8 @@ import numpy as np
 from annotated_types import Le
 
 from zobench.core.arrays import Array
+from zobench.core.keys import Count, NonNegative
 from zobench.core.method import Observed
-from zobench.keys import Count, NonNegative
 from zobench.methods.estimator import Estimator, Step
 
 

@@ -14,9 +14,8 @@ import numpy as np
 from annotated_types import Ge
 
 from zobench.core.arrays import Array
-from zobench.core.space import Space
+from zobench.core.keys import Positive
 from zobench.errors import InputError
-from zobench.keys import Positive
 from zobench.methods.solver import Solver
 from zobench.methods.spall import CalibratedSPSA
 
@@ -52,8 +51,8 @@ class Packaged(Solver):
             ) from None
 
     @abstractmethod
-    def optimiser(self, library: Any, box: Space, budget: int, rng: np.random.Generator) -> Any:
-        """The package's own, starting from z = 0 with a spread of 1."""
+    def optimiser(self, library: Any, bounds: Array, budget: int, rng: np.random.Generator) -> Any:
+        """The package's own, starting from z = 0 with a spread of 1. The bounds are (2, d)."""
 
     def start(self, x0: Array, lower: Array, upper: Array, budget: int, rng: np.random.Generator) -> Any:
         size = self.sigma * (np.sqrt(np.mean(x0**2)) or 1.0)
@@ -63,8 +62,8 @@ class Packaged(Solver):
             max(0, 2 - free.sum())
         )  # `cma` fails in one dimension, so it gets one that does nothing
         low, high = ((side - x0)[free] / unit[free] for side in (lower, upper))
-        box = Space.box(np.append(low, -10 * spare), np.append(high, 10 * spare))
-        return _Scaled(self.optimiser(importlib.import_module(self.package), box, budget, rng), x0, unit)
+        bounds = np.array([np.append(low, -10 * spare), np.append(high, 10 * spare)])
+        return _Scaled(self.optimiser(importlib.import_module(self.package), bounds, budget, rng), x0, unit)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,11 +77,11 @@ class CMA(Packaged):
     def least_points(self, d: int) -> int:
         return self.popsize or 4 + int(3 * np.log(d))
 
-    def optimiser(self, library: Any, box: Space, budget: int, rng: np.random.Generator) -> Any:
+    def optimiser(self, library: Any, bounds: Array, budget: int, rng: np.random.Generator) -> Any:
         options = {"randn": lambda *shape: rng.standard_normal(shape), "seed": np.nan, "verbose": -9}
-        if np.isfinite([box.lower, box.upper]).any():
-            options["bounds"] = [box.lower.tolist(), box.upper.tolist()]
-        d = len(box.lower)
+        if np.isfinite(bounds).any():
+            options["bounds"] = bounds.tolist()
+        d = bounds.shape[1]
         return library.CMAEvolutionStrategy(np.zeros(d), 1.0, options | {"popsize": self.least_points(d)})
 
     def ask(self, optimiser: _Scaled) -> Array:
@@ -99,10 +98,10 @@ class CMA(Packaged):
 class _Nevergrad(Packaged):
     package = "nevergrad"
 
-    def optimiser(self, library: Any, box: Space, budget: int, rng: np.random.Generator) -> Any:
-        space = library.p.Array(shape=box.lower.shape)
-        if np.isfinite([box.lower, box.upper]).any():
-            space.set_bounds(*np.clip([box.lower, box.upper], -1e12, 1e12))
+    def optimiser(self, library: Any, bounds: Array, budget: int, rng: np.random.Generator) -> Any:
+        space = library.p.Array(shape=bounds.shape[1:])
+        if np.isfinite(bounds).any():
+            space.set_bounds(*np.clip(bounds, -1e12, 1e12))
         space.random_state = np.random.RandomState(rng.integers(2**32))
         return library.optimizers.registry[type(self).__name__](space, budget=budget)
 
@@ -135,9 +134,9 @@ class SPSA(_Nevergrad):
     def least_points(self, d: int) -> int:
         return 3  # a pair is taken in when the next point is asked for
 
-    def optimiser(self, library: Any, box: Space, budget: int, rng: np.random.Generator) -> Any:
-        inner = super().optimiser(library, box, budget, rng)
+    def optimiser(self, library: Any, bounds: Array, budget: int, rng: np.random.Generator) -> Any:
+        inner = super().optimiser(library, bounds, budget, rng)
         if self.a is None:
-            return CalibratedSPSA(inner, box, budget, rng)
+            return CalibratedSPSA(inner, bounds, budget, rng)
         inner.a = self.a
         return inner

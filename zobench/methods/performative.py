@@ -7,9 +7,9 @@ import numpy as np
 from annotated_types import Ge
 
 from zobench.core.arrays import Array, Arrays
+from zobench.core.keys import Positive
 from zobench.core.method import Method, Observed, Query, Run, State
 from zobench.core.saving import saveable
-from zobench.keys import Positive
 from zobench.methods.estimator import Estimator, Step
 
 

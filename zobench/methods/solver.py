@@ -3,17 +3,19 @@
 import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from zobench.core.arrays import Array
+from zobench.core.keys import Count
 from zobench.core.method import ROUNDED_PROBES, Method, Observed, Query, Run, State
-from zobench.core.space import Space
 from zobench.errors import UserCodeError
-from zobench.keys import Count
 from zobench.methods.calls import called, shaped
+
+if TYPE_CHECKING:
+    from zobench.space.space import Space
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +65,7 @@ class SolverMethod(Method[SolverState]):
     def least_budget(self, d: int) -> int:
         return self.solver.least_points(d) * self.solver.m
 
-    def misfit(self, space: Space) -> str:
+    def misfit(self, space: "Space") -> str:
         return ROUNDED_PROBES if self.solver.takes_differences and space.stepped.any() else ""
 
     def init(self, run: Run) -> SolverState:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from zobench.core.space import Space
+from zobench.core.arrays import Array
 
 _ALPHA = 0.602
 _LONGEST_STEP = 0.1  # in z
@@ -24,12 +24,12 @@ _WIDEST, _NARROWEST = 0.5, 0.1  # c, in z
 class CalibratedSPSA:
     """Nevergrad's SPSA, after a twentieth of the budget has gone into its gains. It has the same interface."""
 
-    def __init__(self, inner: Any, box: Space, budget: int, rng: np.random.Generator) -> None:
+    def __init__(self, inner: Any, bounds: Array, budget: int, rng: np.random.Generator) -> None:
         self._inner, self._budget, self._losses = inner, budget, list[float]()
         self._largest_difference = np.inf
         count = min(20, max(2, budget // 60))
-        signs = _WIDEST * rng.choice([-1.0, 1.0], (count, len(box.lower)))
-        self._trials = box.clip(np.concatenate([signs, -signs, 0 * signs]))
+        signs = _WIDEST * rng.choice([-1.0, 1.0], (count, bounds.shape[1]))
+        self._trials = np.concatenate([signs, -signs, 0 * signs]).clip(*bounds)
 
     @property
     def _is_calibrating(self) -> bool:

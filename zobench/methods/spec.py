@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from zobench import limits
+from zobench.core import limits
 from zobench.core.method import OFFERS, Method, Outlook
-from zobench.core.space import Space
 from zobench.core.world import World
 from zobench.errors import InputError, UserCodeError, ZobenchError, describe
 from zobench.methods.calls import called
 from zobench.methods.gradient_method import GradientMethod
-from zobench.methods.guards.filling import Filling
-from zobench.methods.guards.pacing import Pacing
-from zobench.methods.guards.shuffling import Shuffling
 from zobench.methods.solver import Solver, SolverMethod
+from zobench.optimizers.guards.filling import Filling
+from zobench.optimizers.guards.pacing import Pacing
+from zobench.optimizers.guards.shuffling import Shuffling
+
+if TYPE_CHECKING:
+    from zobench.space.space import Space
 
 
 class Recipe(NamedTuple):
@@ -57,7 +59,9 @@ class MethodSpec:
         if outlook.world.live or outlook.world.max_change:
             method = Pacing(method)
         if self.hold != 1:
-            from zobench.methods.guards.holding import Holding  # it loads `auto`, which most runs can spare
+            from zobench.optimizers.guards.holding import (
+                Holding,  # it loads `auto`, which most runs can spare
+            )
 
             method = Holding(method, self.hold if isinstance(self.hold, int) else None)
         return Filling(method) if outlook.has_rounds else method
@@ -82,7 +86,7 @@ class MethodSpec:
                 f"{cure} one that needs only losses, such as auto."
             )
 
-    def check_terms(self, space: Space | None, world: World) -> None:
+    def check_terms(self, space: "Space | None", world: World) -> None:
         if world.max_change and self.hold == "auto":
             raise InputError("hold=auto cannot keep to max_change. Set hold to a number, or leave it out.")
         if world.max_change and not self.build(Outlook(1, 1, world=world)).fits_record:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from zobench.core.arrays import Array
+from zobench.core.keys import Count
 from zobench.core.method import Observed
-from zobench.keys import Count
 from zobench.methods.estimator import Estimator, Step
 
 

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from zobench.core.arrays import Array, Arrays
-from zobench.keys import Memory, Positive, Share
+from zobench.core.keys import Memory, Positive, Share
 
 # The factor at step t of T.
 SCHEDULES: dict[str, Callable[[int, int, float], float]] = {

@@ -12,10 +12,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from zobench import checks
+from zobench.core import checks
 from zobench.core.arrays import Array
+from zobench.core.keys import NonNegative, Positive
 from zobench.core.streams import Streams
-from zobench.keys import NonNegative, Positive
 from zobench.problems.known import METRICS, Solved
 from zobench.problems.strategic.applicants import Applicants, cross_entropy
 from zobench.problems.strategic.problem import Applications

@@ -1,12 +1,15 @@
 """What the standard problems of performative prediction share: an exact F, an optimum and a stable point."""
 
 from abc import abstractmethod
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.problem import REGRET, Instances, Metric
-from zobench.core.space import Space
+
+if TYPE_CHECKING:
+    from zobench.space.space import Space
 
 METRICS = (
     REGRET,
@@ -32,7 +35,7 @@ class Solved(Instances):
         }
 
 
-def least_in_box(matrix: Array, target: Array, space: Space | None) -> Array:
+def least_in_box(matrix: Array, target: Array, space: "Space | None") -> Array:
     """The x that minimises ‖matrix·x − target‖."""
     if space is None:
         return np.linalg.lstsq(matrix, target)[0]

@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 
 from zobench.core.arrays import Array, vector
+from zobench.core.keys import Dimension, NonNegative, Positive
 from zobench.core.problem import Problem
 from zobench.core.streams import Streams, generator
-from zobench.keys import Dimension, NonNegative, Positive
 from zobench.problems.known import METRICS, Solved
 
 

@@ -14,10 +14,10 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from zobench.core.arrays import Array, vector
+from zobench.core.keys import Dimension, NonNegative
 from zobench.core.problem import REGRET, Instances, Metric, Problem
 from zobench.core.streams import Streams, generator
 from zobench.errors import InputError
-from zobench.keys import Dimension, NonNegative
 
 _RIPPLES = {"quadratic": 0.0, "nonconvex": 2.0, "rotated": 2.0}  # b
 _MOST_ROTATED = 300

@@ -12,9 +12,9 @@ import numpy as np
 from annotated_types import Le
 
 from zobench.core.arrays import Array, vector
+from zobench.core.keys import Count, NonNegative
 from zobench.core.problem import Problem
 from zobench.core.streams import Streams, generator
-from zobench.keys import Count, NonNegative
 from zobench.problems.known import METRICS, Solved, least_in_box
 
 

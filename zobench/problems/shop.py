@@ -8,16 +8,18 @@ one of the first 119 days, closed days included.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from annotated_types import Ge, Le
 
 from zobench.core.arrays import Array, vector
 from zobench.core.problem import REGRET, Instances, Problem
-from zobench.core.space import Space, space_around
 from zobench.core.streams import Streams, generator
 from zobench.errors import InputError
+
+if TYPE_CHECKING:
+    from zobench.space.space import Space
 
 DAYS = 119
 MENU = {"soup": 5.5, "cake": 3.8, "salad": 7.2, "coffee": 2.9, "burger": 9.5, "juice": 4.2, "steak": 14.0}
@@ -62,10 +64,10 @@ class Shop(Problem):
         return start
 
     @cached_property
-    def space(self) -> Space | None:
+    def space(self) -> "Space | None":
         lower = (self.start / 2).tolist() if self.lower is None else self.lower
         upper = (self.start * 2.5).tolist() if self.upper is None else self.upper
-        return space_around(self.start, lower, upper, self.increment, self.constraints, self.coordinates)
+        return self.space_within(lower, upper, self.coordinates)
 
     @property
     def coordinates(self) -> tuple[str, ...]:

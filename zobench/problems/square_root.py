@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from zobench.core.arrays import Array
+from zobench.core.keys import NonNegative
 from zobench.core.problem import Problem
 from zobench.core.streams import Streams
 from zobench.errors import InputError
-from zobench.keys import NonNegative
 from zobench.problems.known import METRICS, Solved
 
 

@@ -7,20 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from zobench.deployment import page as owner
+from zobench.deployment import progress as deployment
+from zobench.deployment.advice import Advice
 from zobench.errors import ZobenchError
-from zobench.report import (
-    curves,
-    deployment,
-    experiments,
-    grids,
-    leaderboard,
-    owner,
-    paper,
-    responses,
-    solutions,
-    summaries,
-)
-from zobench.report.advice import Advice
+from zobench.report import curves, experiments, grids, leaderboard, paper, responses, solutions, summaries
 from zobench.report.charts import Chart, Palette
 from zobench.report.page import Section, page
 from zobench.report.rendering import drawn

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from zobench import checks
+from zobench.core import checks
 from zobench.errors import InputError
 
 
@@ -46,8 +46,8 @@ def main(arguments: Sequence[str]) -> int:
     flags = parser.parse_args(arguments)
     checks.number("--target", flags.target, above=0, most=1)
 
-    from zobench.report import owner
-    from zobench.report.advice import Advice
+    from zobench.deployment import page as owner
+    from zobench.deployment.advice import Advice
     from zobench.report.build import write_report
     from zobench.report.study import Study
     from zobench.runner.workers import Workers

@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Iterator
 
 from zobench.core.problem import Metric
+from zobench.core.words import counted
 from zobench.report.rounding import plus_minus, shared_places
 from zobench.report.study import OLDER, PARTLY_OLDER, Case, Entry, Study, grouped, order, slug
 from zobench.report.table import Best, Table
 from zobench.store.labels import MAIN_KEYS, PAPER_NAMES, tidy
-from zobench.words import counted
 
 _STATUSES = ("ok", "diverged", "skipped", "error", "stopped")
 _METHODS_ACROSS = 6

@@ -7,11 +7,10 @@ from functools import partial
 from statistics import fmean
 
 from zobench.config.agenda import Agenda
+from zobench.config.engine import source_digest
 from zobench.config.grid import Contest
 from zobench.config.setting import Setting
-from zobench.engine import source_digest
 from zobench.runner.batches import SECONDS_A_LONE_SAMPLE, bundles, make_batches, seconds, seconds_a_run
-from zobench.runner.dispatch import Dispatch
 from zobench.runner.execute import execute_all
 from zobench.runner.isolation import Crash
 from zobench.runner.progress import Progress, Work
@@ -19,6 +18,7 @@ from zobench.runner.workers import Workers
 from zobench.store.columns import UNFINISHED_RUNS, Row
 from zobench.store.folder import Folder
 from zobench.store.outcome import Outcome
+from zobench.study.dispatch import Dispatch
 
 _ERRORS_SHOWN = 5
 

@@ -13,7 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from zobench.engine import source_digest
+from zobench.config.engine import source_digest
 from zobench.errors import InputError, ZobenchError
 from zobench.runner import isolation
 from zobench.store.files import append, read_log, write_text

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from zobench.config.engine import source_digest
 from zobench.core.descent import Descent, checkpoint_marks, descend
 from zobench.core.evaluation import Evaluation, GradientWatch, Tally
 from zobench.core.method import Observed, Run
 from zobench.core.oracle import Oracle
 from zobench.core.problem import Problem
 from zobench.core.streams import Streams
-from zobench.engine import source_digest
 from zobench.errors import ZobenchError, describe
 from zobench.methods.spec import MethodSpec
 from zobench.runner.measure import Measurement

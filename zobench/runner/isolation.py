@@ -14,9 +14,9 @@ from collections.abc import Callable, Collection
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, NamedTuple, TypeVar
 
-from zobench.command_line import free_memory_seldom
-from zobench.environment import blocking, one_thread
 from zobench.errors import ZobenchError
+from zobench.runner.command_line import free_memory_seldom
+from zobench.runner.environment import blocking, one_thread
 
 T = TypeVar("T")
 
@@ -69,7 +69,7 @@ def kill_all(threads: Collection[int] = ()) -> None:
                 multiprocessing.connection.wait([worker.sentinel], max(0, deadline - time.monotonic()))
     for executor in executors:
         executor.shutdown(wait=False, kill_workers=True)
-    if process := sys.modules.get("zobench.problems.custom.process"):
+    if process := sys.modules.get("zobench.simulators.process"):
         process.kill_programs()
 
 

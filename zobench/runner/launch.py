@@ -4,15 +4,15 @@ import shlex
 import sys
 from contextlib import ExitStack
 
+from zobench.compat.results import adopt
 from zobench.config.agenda import Agenda
 from zobench.config.setting import Setting
 from zobench.config.yaml_files import yaml_text
 from zobench.errors import InputError, ZobenchError
 from zobench.runner.campaign import Campaign
-from zobench.runner.shared_folder import taking_turns
 from zobench.runner.summary import summary
-from zobench.runner.upgrade import adopt
 from zobench.runner.workers import Workers
+from zobench.simulators.shared_folder import taking_turns
 from zobench.store.cases import described
 from zobench.store.folder import DEPLOYMENT, Folder
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from statistics import fmean, stdev
 
 from zobench.config.setting import Setting
+from zobench.core.words import counted
 from zobench.runner.campaign import Campaign
 from zobench.store.columns import Row
 from zobench.store.labels import by_name, case_labels, method_labels
-from zobench.words import counted
 
 _SHOWN = 12  # cases, and settings of each case
 

@@ -8,13 +8,13 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from zobench import checks
+from zobench.core import checks
 from zobench.errors import InputError, UserCodeError, ZobenchError
 from zobench.runner import cluster, isolation
 from zobench.runner.isolation import Crash, isolated
 
 if TYPE_CHECKING:
-    from zobench.problems.custom.simulator import Samples
+    from zobench.simulators.simulator import Samples
 
 T = TypeVar("T")
 
@@ -100,8 +100,8 @@ class Workers:
 
     def samples(self, tasks: Sequence[Callable[[], "Samples"]]) -> Iterator[tuple[int, "Samples"]]:
         """A sample whose process ends has failed."""
-        from zobench.problems.custom.calling import Failure
-        from zobench.problems.custom.simulator import Samples
+        from zobench.simulators.calling import Failure
+        from zobench.simulators.simulator import Samples
 
         try:
             for i, made in self.map(tasks, math.inf):

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from filelock import FileLock, Timeout
 
-from zobench.engine import engine_digest
+from zobench.config.engine import engine_digest
 from zobench.errors import InputError, ZobenchError
 from zobench.store import manifest
 from zobench.store.columns import UNFINISHED_RUNS, Row, columns_of

@@ -7,11 +7,11 @@ from collections.abc import Collection, Iterator
 from itertools import chain
 from pathlib import Path
 
-from zobench.data.numerals import evident_marks, readings
-from zobench.data.text import decode
 from zobench.errors import InputError
 from zobench.store.columns import TEXT, Row
 from zobench.store.files import replacing, unguard, write_csv
+from zobench.store.text import decode
+from zobench.tables.numerals import evident_marks, readings
 
 _REQUIRED = (
     "run_id",

@@ -8,15 +8,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from zobench import checks
+from zobench.core import checks
 from zobench.core.arrays import Array, numbered
 from zobench.core.method import Known
 from zobench.core.record import FREE, OK, STATUS_NAMES, WAITING, Record
 from zobench.core.saving import packed, unpacked
 from zobench.core.world import WEEK, checked_world
-from zobench.data.sheet import LOST, TOO_LATE
 from zobench.errors import InputError
-from zobench.methods.history import Subject
+from zobench.optimizers.history import Subject
 from zobench.study.choice import choose
 from zobench.study.files import plain
 from zobench.study.notes import read_notes
@@ -24,6 +23,7 @@ from zobench.study.study import Change, Notes, Study
 from zobench.study.task import POLICIES, Task, checked_batch, checked_budget, checked_space, checked_start
 from zobench.study.told import KnownLoss, told_numbers
 
+OUR_NOTES = LOST, TOO_LATE = "lost", "too late to be used"
 _CHECKED_LOSSES = 200
 
 
@@ -201,7 +201,7 @@ class ByHand(Study):
             if key != "loss":
                 (arguments if key == "method" else arguments["options"])[key] = given
         if is_frozen := arguments.get("is_auto_of_format_1") or "probing/x" in saved.get("state", ()):
-            from zobench.methods.auto.format_1 import AutoOfFormat1
+            from zobench.compat.format_1 import AutoOfFormat1
 
             arguments |= {"method": AutoOfFormat1, "is_auto_of_format_1": True}
         if "events" in saved:  # an old solver's losses are replayed in the order that it asked in

@@ -10,10 +10,10 @@ from zobench.core.descent import Checkpoint, Descent, checkpoint_marks
 from zobench.core.method import Known, Method, Observed, Query, Run
 from zobench.core.record import Record
 from zobench.core.saving import packed, saveable, unpacked
-from zobench.core.space import Space
 from zobench.core.streams import Streams
 from zobench.core.verdict import Level
-from zobench.methods.guards.handover import Later
+from zobench.optimizers.guards.handover import Later
+from zobench.space.space import Space
 from zobench.study.task import Task
 
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zobench.data.text import decode
 from zobench.errors import InputError
 from zobench.store.files import write_text
+from zobench.store.text import decode
 
 
 class Kind(NamedTuple):

@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from zobench.config.engine import source_digest
 from zobench.core.arrays import Array
 from zobench.core.record import FREE, PROBE
-from zobench.engine import source_digest
 from zobench.errors import InputError
-from zobench.problems.custom.simulator import Samples
+from zobench.simulators.simulator import Samples
 from zobench.store.files import append, read_log
 
 FORMAT_VERSION = 2

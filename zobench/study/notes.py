@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from zobench.core.record import Record
-from zobench.data.dates import parse_days
-from zobench.data.features import NO, YES
-from zobench.data.numerals import is_gap, readings
-from zobench.data.sold_out import SOLD_OUT
-from zobench.data.table import plain
 from zobench.errors import InputError
+from zobench.tables.dates import parse_days
+from zobench.tables.features import NO, YES
+from zobench.tables.numerals import is_gap, readings
+from zobench.tables.sold_out import SOLD_OUT
+from zobench.tables.table import plain
 
 _MONTHS = 60
 

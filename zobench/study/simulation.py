@@ -16,7 +16,7 @@ from zobench.core.problem import Problem
 from zobench.core.record import FAILED, FREE, OK
 from zobench.core.streams import Streams
 from zobench.methods.spec import MethodSpec
-from zobench.problems.custom.instances import Simulated
+from zobench.simulators.instances import Simulated
 from zobench.study.log import Departed, SampleLog
 from zobench.study.study import Study
 from zobench.study.task import Task

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 from zobench.core.arrays import Array
 from zobench.core.descent import Checkpoint
+from zobench.core.words import counted
 from zobench.study.study import Study
-from zobench.words import counted
 
 SPENT, DIVERGED, UNFINISHED, FAILED, OUT_OF_TIME, STOPPED = 0, 1, 2, 3, 4, 99
 MESSAGES = {

@@ -16,9 +16,9 @@ from zobench.core.method import Known, Method, Observed, Outlook
 from zobench.core.record import FAILED, FORBIDDEN, FREE, OK, PROBE, WAITING, WITHDRAWN, Record, is_near
 from zobench.core.saving import saveable
 from zobench.errors import InputError, ZobenchError
-from zobench.methods.guards.failures import Mending
 from zobench.methods.spec import MethodSpec
-from zobench.problems.custom.instances import packed
+from zobench.optimizers.guards.failures import Mending
+from zobench.simulators.instances import packed
 from zobench.study.course import Course, Snapshot, Terms
 from zobench.study.task import Task
 

@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from zobench import checks, limits
+from zobench.core import checks, limits
 from zobench.core.arrays import Array, vector
 from zobench.core.problem import Problem
-from zobench.core.space import Space, space_around
 from zobench.core.world import World
 from zobench.errors import InputError
+from zobench.space.space import Space, space_around
 
 POLICIES = ("raise", "skip", "avoid")
 

@@ -8,9 +8,9 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.method import Known
 from zobench.errors import InputError
-from zobench.problems.custom.calling import check_call
-from zobench.problems.custom.instances import Simulated, packed
-from zobench.problems.custom.simulator import Simulator
+from zobench.simulators.calling import check_call
+from zobench.simulators.instances import Simulated, packed
+from zobench.simulators.simulator import Simulator
 
 
 def _floats(values: Any) -> Array:

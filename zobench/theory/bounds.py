@@ -5,7 +5,7 @@
 
 from typing import NamedTuple
 
-from zobench import checks
+from zobench.core import checks
 from zobench.errors import InputError
 
 ESTIMATORS = ("co", "sph", "ga")

@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Sequence
 
-from zobench import limits
+from zobench.core import limits
 from zobench.errors import InputError, unknown
 from zobench.theory.bounds import ESTIMATORS
 from zobench.theory.plans import THEOREMS, Plan, plan

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-from zobench import checks
+from zobench.core import checks
 from zobench.errors import InputError
 from zobench.theory.bounds import ESTIMATORS, ErrorBound, descent_bound, error_bound
 

@@ -6,15 +6,18 @@ f(x, ξ) = Σᵢ wᵢ·cost(ξᵢ) − xᵢξᵢ.
 
 import math
 from functools import cache, cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.problem import Instances
-from zobench.core.space import Space
 from zobench.core.streams import Shared, Streams, generator
 from zobench.problems.pricing.native import call
 from zobench.problems.pricing.sizes import BUCKET_BITS, LANES
+
+if TYPE_CHECKING:
+    from zobench.space.space import Space
 
 _COUNTABLE = 2**15 - 1  # the kernel counts in 16 bits
 _KERNEL_BUYERS = 1024  # the kernel's time grows with the buyers; above this NumPy's sampler is quicker
@@ -59,7 +62,7 @@ def multinomial(weights: Array, rest: Array, buyers: int, m: int, rng: Streams) 
 
 
 class Market(Instances):
-    def __init__(self, theta: Array, w: Array, buyers: int, space: Space | None = None) -> None:
+    def __init__(self, theta: Array, w: Array, buyers: int, space: "Space | None" = None) -> None:
         """θ and w have shape (R, n)."""
         n = theta.shape[1]
         self.theta, self.w = np.ascontiguousarray(theta), np.ascontiguousarray(w)

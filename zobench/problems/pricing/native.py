@@ -16,7 +16,7 @@ import llvmlite
 import numpy as np
 from llvmlite import binding
 
-from zobench.cache import remembered
+from zobench.core.cache import remembered
 
 Kind = tuple[str, int]  # NumPy's letter for the type, and the number of axes, which is 0 for a number
 _FILES = ("kernels.py", "sizes.py", "native.py")  # all that the code follows from

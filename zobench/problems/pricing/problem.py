@@ -10,15 +10,15 @@ from typing import Annotated, Any, Self
 import numpy as np
 from annotated_types import Ge, Le
 
-from zobench import checks, limits
+from zobench.core import checks, limits
 from zobench.core.arrays import Array, vector
+from zobench.core.keys import Count, Dimension
 from zobench.core.problem import REGRET, Instances, Problem
 from zobench.core.streams import generator
-from zobench.data import published
-from zobench.data.prices import PriceList, read_prices
-from zobench.data.table import Format
 from zobench.errors import InputError, unknown
-from zobench.keys import Count, Dimension
+from zobench.problems import published
+from zobench.tables.prices import PriceList, read_prices
+from zobench.tables.table import Format
 
 _PAPER_PRODUCTS, _PAPER_START = 30, 0.5
 

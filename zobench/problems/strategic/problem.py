@@ -11,11 +11,11 @@ import numpy as np
 from zobench.core.arrays import Array, vector
 from zobench.core.problem import Instances, Metric, Problem
 from zobench.core.streams import generator
-from zobench.data import published
-from zobench.data.labelled import Labelled, read_labelled
-from zobench.data.table import Format
 from zobench.errors import unknown
+from zobench.problems import published
 from zobench.problems.strategic.applicants import Applicants, standardise, synthetic_agents
+from zobench.tables.labelled import Labelled, read_labelled
+from zobench.tables.table import Format
 
 TEST_ROWS = 1000
 

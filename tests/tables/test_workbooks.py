@@ -1,0 +1,62 @@
+"""A workbook takes time for the cells that it holds, however far apart they are."""
+
+import io
+import zipfile
+from datetime import date, datetime, time
+from pathlib import Path
+
+import openpyxl
+import pytest
+from openpyxl.styles import PatternFill
+
+from zobench.errors import InputError
+from zobench.tables.rows import read_rows
+
+
+def workbook(cells, coloured=(), renumbered=(b"", b"")):
+    book, saved, changed = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    for place, value in cells.items():
+        book.active[place] = value
+    for place in coloured:
+        book.active[place].fill = PatternFill("solid", start_color="FFFF00")
+    book.save(saved)
+    with zipfile.ZipFile(saved) as source, zipfile.ZipFile(changed, "w") as target:
+        for name in source.namelist():
+            target.writestr(name, source.read(name).replace(*renumbered))
+    return changed.getvalue()
+
+
+def read(raw):
+    return [tuple(row) for row in read_rows(raw, Path("book.xlsx"), None, None)[0]]
+
+
+def test_coloured_cells_far_out_are_no_part_of_the_table():
+    prices = {f"A{i}": i for i in range(1, 301)}
+    raw = workbook(prices, coloured=[f"XFD{i}" for i in range(1, 3001)])
+    assert read(raw) == [(i, [i]) for i in range(1, 301)]
+
+
+def test_gaps_inside_the_table_stay():
+    raw = workbook({"A1": 1, "C1": 3, "B4": 2}, coloured=["C4", "D4"])
+    assert read(raw) == [(1, [1, "", 3]), (4, ["", 2, ""])]
+
+
+@pytest.mark.parametrize("far", [{"A999999": 7}, {}])
+def test_a_row_numbered_two_billion(far):
+    raw = workbook({"A1": 1} | far, coloured=["A999999"], renumbered=(b'999999"', b'2000000000"'))
+    assert read(raw) == [(1, [1]), (2_000_000_000, [7])][: 1 + len(far)]
+
+
+def test_a_value_far_out_is_refused_by_its_place():
+    with pytest.raises(InputError, match="row 7, has a value in column XFD"):
+        read(workbook({f"A{i}": i for i in range(1, 301)} | {"XFD7": "note"}))
+
+
+def test_a_date_has_a_time_only_if_it_is_not_midnight():
+    cells = {
+        "A1": date(2026, 3, 1),
+        "B1": datetime(2026, 3, 2),
+        "C1": datetime(2026, 3, 3, 9, 30),
+        "D1": time(8),
+    }
+    assert read(workbook(cells)) == [(1, ["2026-03-01", "2026-03-02", "2026-03-03 09:30:00", "08:00:00"])]

@@ -1,1 +1,0 @@
-"""Input files: the paper's data, and users' tables as they really save them."""

@@ -1,0 +1,146 @@
+"""What a deployment's owner is told first, in everyday words."""
+
+import json
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from zobench.deployment.progress import read_observations
+from zobench.optimizers.trial.answering import MORE_DAYS
+from zobench.optimizers.trial.planning import HORIZON
+from zobench.report.rounding import amount, rounded
+from zobench.report.study import Study
+from zobench.report.table import Table
+from zobench.store.columns import FOUND
+from zobench.store.reading import number, read_details
+
+_COMPARING = ("auto", "surrogate", "response")  # the estimators that give a verdict
+
+
+class Advice:
+    def __init__(self, study: Study) -> None:
+        self.case = study.cases[0]
+        self.run, self.names, self.sign = self.case.row, self.case.described.coordinates, self.case.sign()
+        self.details = read_details(study.folder, self.run)
+        self.observations = read_observations(study.folder)
+        self.has_begun = any(row["round"] != "0" and "loss" in row for row in self.observations)
+        self.trial: dict[str, Any] = fit if isinstance(fit := self.details.get("fit"), dict) else {}
+        self.figure = "profit" if self.sign < 0 else "loss"
+        self.price = "price" if self.sign < 0 or "problem.loss" in self.run else "setting"
+        self.recommended = np.array(json.loads(self.run.get("x", "[]")), float)
+        start = self.details.get("x0") or json.loads(
+            self.run["problem.x0"]
+        )  # older folders have only the key
+        self.today = np.resize(np.array(start, float), len(self.recommended))
+
+    @cached_property
+    def day(self) -> str:
+        """What a row of the sheet is called. It may as well be a week, or one of several stores."""
+        if dates := self.details.get("dates"):
+            return "day" if len(dates) > 1 and np.median(np.diff(np.sort(dates))) == 1 else "row"
+        if self.trial.get("has_dates") and len(time := self.trial["days"]["time"]) > 1:
+            return "day" if np.median(np.diff(np.sort(time))) == 1 else "row"
+        return "day" if number(self.run, "problem.period") == 7 else "row"
+
+    @property
+    def is_unchanged(self) -> bool:
+        return bool((self.recommended == self.today).all())
+
+    @property
+    def is_proven(self) -> bool:
+        return self.run.get(FOUND + "improved") == "true"
+
+    def headline(self) -> str:
+        prices = f"{self.price}s"
+        if self.run["status"] == "diverged":
+            return f"The search ran out of control. Keep today's {prices}, and start anew with bounds."
+        if not self.has_begun and not self.details.get("fit") and self.is_unchanged:
+            return (
+                "No results are in yet. Try the rows of ask.csv, fill in what you saw, and run zobench tell."
+            )
+        if self.is_unchanged:
+            when = "" if self.run["status"] == "ok" else " for now"
+            return f"Keep today's {prices}{when}: no others are shown to do better."
+        if self.is_proven:
+            return f"The recommended {prices} {'earn more' if self.sign < 0 else 'do better'} than today's."
+        if not self.has_begun and not self.trial.get("is_tested"):
+            return f"This is a first guess from your past records. No trial has tested these {prices} yet."
+        if number(self.run, FOUND + "gain_high") < 0:
+            return f"Keep today's {prices}: the ones that were found did worse."
+        return f"These {prices} are the best guess so far. They are not shown to do better than today's."
+
+    def table(self) -> Table:
+        both = np.r_[self.today, self.recommended]
+        places = next((n for n in (0, 2) if np.allclose(both, both.round(n), rtol=1e-9, atol=0)), None)
+        header, rows = (
+            ["product" if self.price == "price" else "setting", "today", "recommended", "change"],
+            [],
+        )
+        data = [header[:3]]
+        for name, old, new in zip(self.names, self.today.tolist(), self.recommended.tolist(), strict=False):
+            share = f"{new / old - 1:+.{0 if abs(new / old - 1) >= 0.01 else 1}%}" if old > 0 else "–"
+            rows.append([name, rounded(old, places), rounded(new, places), "none" if new == old else share])
+            data.append([name, repr(old), repr(new)])
+        return Table("recommendation", self.headline(), header, rows, data=data)
+
+    def answers(self) -> dict[str, str]:
+        return {
+            "Expected gain": self._gain(),
+            "What the trial has cost so far": self._cost(),
+            "Is it worth going on?": self._going_on(),
+        }
+
+    def _gain(self) -> str:
+        gain, low, high = (number(self.run, FOUND + name) for name in ("gain", "gain_low", "gain_high"))
+        todays = f"today's {self.price}s"
+        if self.is_unchanged and (self.trial or self.run["status"] != "running"):
+            return f"None, as the recommended {self.price}s are today's."
+        if not math.isfinite(gain + low + high):
+            if self.run["estimator"] not in _COMPARING:
+                return f"Not known: this method makes no comparison with {todays}."
+            if self.run["status"] == "running":
+                return f"Not known yet: the comparison with {todays} is still to come, at the latest in the last round."
+            return f"Not known: too few results came in to compare with {todays}."
+        usual = self.sign * (self.trial["loss"] + gain) if self.trial else 0
+        share = f" ({gain / usual:+.0%})" if self.sign < 0 and usual > 0 else ""
+        said = f"About {self._change(gain)} {self.figure} a {self.day} than at {todays}{share}. "
+        ends = f"between {self._change(low)} and {self._change(high)}"
+        if not self.has_begun and not self.is_proven and not self.trial.get("is_tested"):
+            return f"{said}Past records cannot prove that: the true figure may be {ends}, or further off."
+        said += f"The true figure is very likely (95%) {ends}." if low < high else "The results had no noise."
+        if low <= 0 <= high:
+            said += " So there may be no gain at all."
+        return said
+
+    def _change(self, gain: float) -> str:
+        return f"{amount(abs(gain))} {'more' if (gain >= 0) == (self.sign < 0) else 'less'}"
+
+    def _cost(self) -> str:
+        if not self.has_begun:
+            return "Nothing: no results of a trial are in yet."
+        if not self.trial:
+            return "Not known: this method does not estimate it."
+        cost, staying = self.trial["cost"], f"if you had kept today's {self.price}s"
+        said = f"{self._change(-cost)} {self.figure} in all than {staying}."
+        return f"About {said}" if cost >= 0 else f"Nothing. It has brought about {said}"
+
+    def _going_on(self) -> str:
+        used = f"{self.run['samples']} of {self.run['budget']} samples are used; each is a row of the sheet."
+        is_over = int(self.run["samples"]) >= int(self.run["budget"])
+        how = " To go on, run zobench ask with a higher budget." if is_over else ""
+        if self.run["status"] == "diverged":
+            return f"No. {used}"
+        if not self.has_begun:
+            return f"Yes: only a trial can show what other {self.price}s do. {used}"
+        if self.trial:
+            pays = self.trial["is_more_worthwhile"]
+            return (
+                f"{'Probably yes' if pays else 'Probably not'}. Trying {self.price}s for {MORE_DAYS} more {self.day}s "
+                f"would cost about {amount(self.trial['more_costs'])}. What you learn from them would bring in about "
+                f"{amount(self.trial['more_earns'])} over the {HORIZON} {self.day}s after that. {used}{how * pays}"
+            )
+        if not is_over and not self.is_proven and self.run["estimator"] in _COMPARING:
+            return f"Go on if you want to know whether other {self.price}s do better. {used}"
+        return f"This method cannot tell whether more would pay. {used}{how}"

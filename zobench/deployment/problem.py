@@ -1,0 +1,84 @@
+"""The real world, where people make the samples: the keys of `zobench ask`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, Self
+
+from zobench.config.sources import Code, locate
+from zobench.core.keys import quiet
+from zobench.core.problem import Instances
+from zobench.errors import InputError
+from zobench.simulators.problem import Real, listed
+from zobench.tables.table import plain
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Deployment(Real):
+    on_failure: Literal["raise", "skip", "avoid"] = "skip"
+    loss: str | None = None
+    draws: Any = None
+    live: bool = quiet(True)
+    covariates: Any = quiet(None)
+
+    @cached_property
+    def code(self) -> Code | None:
+        return None if self.loss is None else locate("problem.loss", self.loss, self.folders)
+
+    @property
+    def draw_names(self) -> tuple[str, ...]:
+        """The sheet's columns for the entries of ξ. By default there is one for each coordinate."""
+        if self.loss is None:
+            return ()
+        if isinstance(self.draws, int):
+            return tuple(f"xi{i + 1}" for i in range(self.draws))
+        named = [
+            f"xi{i + 1}" if self.names is None else f"xi_{name}" for i, name in enumerate(self.coordinates)
+        ]
+        return tuple(listed(self.draws) or named)
+
+    def resolved(self) -> dict[str, Any]:
+        if self.draws is not None and self.loss is None:
+            raise InputError("problem.draws needs the loss f(x, xi): set problem.loss=file.py:name.")
+        if self.common_random_numbers or self.inertia:
+            raise InputError(
+                "common_random_numbers and inertia are for simulators. If people adapt slowly, set estimator.hold."
+            )
+        columns = [
+            plain(name)
+            for name in (
+                "id",
+                "round",
+                "loss",
+                "note",
+                *self.coordinates,
+                *self.draw_names,
+                *self.world.covariates,
+            )
+        ]
+        if len(set(columns)) < len(columns):
+            raise InputError(
+                "problem.names, problem.draws and problem.covariates must differ from each other, "
+                "and from id, round, loss and note."
+            )
+        return super().resolved()
+
+    @property
+    def cures(self) -> dict[str, str]:
+        return {"loss": "Add problem.loss=FILE.py:NAME"}
+
+    @property
+    def offers(self) -> tuple[str, ...]:
+        return (
+            ()
+            if self.code is None
+            else ("loss", *(["loss_gradient"] if hasattr(self.code(), "loss_gradient") else []))
+        )
+
+    @property
+    def source(self) -> str:
+        return "observed"
+
+    @classmethod
+    def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Instances:
+        raise InputError("a deployment has no simulator. Run it with `zobench ask` and `zobench tell`.")

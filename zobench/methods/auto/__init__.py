@@ -1,5 +1,0 @@
-"""`auto`: a method that needs only x₀ and a budget. Read choice.py, then method.py; docs/auto.md has the rules."""
-
-from zobench.methods.auto.choice import Auto
-
-__all__ = ["Auto"]

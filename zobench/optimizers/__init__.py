@@ -1,0 +1,1 @@
+"""Methods that need no tuning: `auto`, its gradient search, `surrogate` and `response`."""

@@ -1,0 +1,89 @@
+"""The keys of a method that takes a history, and their reading."""
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.keys import quiet
+from zobench.core.method import Past
+from zobench.errors import InputError
+from zobench.space.space import Space
+
+_FORM = ("decimal", "encoding", "sheet")
+
+
+class Subject(NamedTuple):
+    """What a history is read for."""
+
+    coordinates: Sequence[str]
+    draws: Sequence[str]
+    x0: Array
+    space: Space | None
+    covariates: Sequence[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class WithHistory:
+    history_of: ClassVar[Literal["draws", "losses"]] = "losses"
+
+    history: Any = quiet(None)  # a file, a DataFrame or two arrays; once it is read, a `Past`
+    history_columns: Any = quiet(None)
+    history_where: Any = quiet(None)
+    history_decimal: Literal["point", "comma"] | None = quiet(None)
+    history_encoding: str | None = quiet(None)
+    history_sheet: str | None = quiet(None)
+
+    @classmethod
+    def read_inputs(cls, values: dict[str, Any], subject: Subject) -> dict[str, Any]:
+        given, d = values["history"], len(subject.coordinates)
+        if given is None:
+            if keys := [key for key, value in values.items() if key.startswith("history_") and value]:
+                raise InputError(f"{keys[0]} needs a file. Name one as the estimator's history.")
+            return {}
+        if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
+            return {"history": cls._read(given, values, subject)}
+        if (
+            isinstance(given, list | tuple)
+            and len(given) == len(Past._fields)
+            and isinstance(given[-1], bool)
+        ):
+            return {"history": Past(*given)}  # as it was saved
+        try:
+            x, seen = (np.array(part, dtype=float) for part in given)
+            x, seen = x.reshape(-1, d), seen.reshape(x.size // d, 1 if cls.history_of == "losses" else -1)
+        except (TypeError, ValueError):
+            x = seen = np.full((1, 1), np.inf)
+        if np.isinf(x).any() or np.isinf(seen).any():
+            raise InputError(
+                f"history must be a CSV file, a DataFrame, or finite decisions (n, {d}) and their n {cls.history_of}."
+            )
+        unknown = np.full(len(x), np.nan)
+        return {"history": Past(x, seen, np.zeros(seen.shape, bool), unknown, x[:, :0], [], False, False)}
+
+    @classmethod
+    def _read(cls, source: Any, values: dict[str, Any], subject: Subject) -> Past:
+        from zobench.tables.history import read_history
+        from zobench.tables.table import Format
+
+        coordinates, draws, x0, space, covariates = subject
+        keys: dict[str, Any] = {
+            "covariates": covariates,
+            "wanted": cls.history_of,
+            "columns": values["history_columns"],
+            "where": values["history_where"],
+            "form": Format(**{key: values[f"history_{key}"] for key in _FORM}),
+        }
+        try:
+            read = read_history(source, coordinates, draws, x0=x0, space=space, **keys)
+        except InputError as error:  # the reader names the keys that a problem's file has
+            raise InputError(
+                re.sub(rf"problem\.({'|'.join(_FORM)})\b", r"estimator.history_\1", str(error))
+            ) from None
+        print("\n  ".join(read.notes), file=sys.stderr)
+        return Past(*read[:5], list(read.covariate_names), read.has_dates, read.is_randomised)

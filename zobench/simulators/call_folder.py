@@ -1,0 +1,67 @@
+"""`problem.files`: a folder for each call of a program, with copies of its files and its templates filled in."""
+
+import contextlib
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from zobench.errors import InputError
+from zobench.simulators.placeholders import Values, filled
+
+_TEMPLATE = ".tmpl"
+
+
+class CallFolder:
+    def __init__(self, entries: Sequence[str]) -> None:
+        self.sources: dict[Path, Path] = {}  # of the files and folders, by their place in a call's folder
+        for entry in (Path(os.path.normpath(entry)).expanduser() for entry in entries):
+            if Path.cwd().is_relative_to(entry.resolve()):
+                raise InputError(
+                    f"problem.files names {entry}, which holds the whole working folder. "
+                    "List the files and folders that the program needs."
+                )
+            is_outside = entry.is_absolute() or entry.parts[0] == os.pardir
+            self._add(entry, Path(entry.name) if is_outside else entry)
+        # Read as bytes, so that any ASCII-based encoding and any line ends are written back as they were.
+        self.templates = {
+            source: source.read_bytes().decode("utf-8", "surrogateescape")
+            for source in self.files
+            if source.suffix == _TEMPLATE
+        }
+
+    @property
+    def files(self) -> list[Path]:
+        return [source for source in self.sources.values() if source.is_file()]
+
+    def _add(self, source: Path, place: Path) -> None:
+        if not (source.is_file() or source.is_dir()) or not os.access(source, os.R_OK):
+            raise InputError(
+                f"problem.files names {source}, which is no readable file or folder. Check the path."
+            )
+        if source.is_file() and source.suffix == _TEMPLATE:
+            place = place.with_suffix("")
+        if (other := self.sources.setdefault(place, source)) != source:
+            raise InputError(
+                f"problem.files: {other} and {source} would both become {place}. Rename or remove one."
+            )
+        for inner in sorted(source.iterdir()) if source.is_dir() else ():
+            if inner.name != "__pycache__":
+                self._add(inner, place / inner.name)
+
+    @contextlib.contextmanager
+    def made(self, values: Values) -> Iterator[Path]:
+        with tempfile.TemporaryDirectory(prefix="zobench-call-", ignore_cleanup_errors=True) as folder:
+            for place, source in self.sources.items():
+                copy = Path(folder, place)
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                if source in self.templates:
+                    text = filled(self.templates[source], values, is_template=True)
+                    copy.write_bytes(text.encode("utf-8", "surrogateescape"))
+                    shutil.copymode(source, copy)
+                elif source.is_dir():
+                    copy.mkdir(exist_ok=True)
+                else:
+                    shutil.copy2(source, copy)
+            yield Path(folder)

@@ -1,0 +1,135 @@
+"""The samples of one run of a user's simulator: from its log if they are there, and else here or on workers."""
+
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.problem import Instances
+from zobench.core.streams import Shared, Shuffled, Streams, generator
+from zobench.errors import UserCodeError
+from zobench.simulators.randomness import all_seeded
+from zobench.simulators.simulator import Samples, Simulator
+
+_PIECE_SECONDS = 0.02  # the most work that is not yet logged
+_on_worker = threading.local()
+
+Spread = Callable[[Sequence[Callable[[], Samples]]], Iterable[tuple[int, Samples]]]
+
+
+class Log(Protocol):
+    def recall(self, keys: Array, points: Array) -> dict[int, tuple[float, Any]]: ...
+
+    def keep(self, rows: Array, made: Samples) -> None:
+        """`rows` index the samples of the latest `recall`."""
+
+
+def _built(make: Callable[[], Simulator], seed: int) -> Simulator:
+    with all_seeded(int(generator(seed, "global generators").integers(2**32))):
+        return make()
+
+
+def _sample_on_worker(
+    make: Callable[[], Simulator], run: str, keeps_draws: bool, point: Array, felt: Array, key: int
+) -> Samples:
+    if getattr(_on_worker, "run", None) != run:
+        _on_worker.simulator, _on_worker.run = make(), run
+    made = _on_worker.simulator.samples(point, felt, [key])
+    return made if keeps_draws else made._replace(draws=[None])
+
+
+class Simulated(Instances):
+    """Losses leave it negated if the user maximises. Whoever drives the run may set the attributes."""
+
+    log: Log | None = None
+    spread: Spread | None = None  # runs tasks elsewhere, and gives each one's index and result as it ends
+    watch: Callable[[int, float], None] | None = None  # gets a count of samples, and their seconds
+    keeps_draws = False
+    stops_at_failure = False  # True: the samples after a failed one are not paid for, and are NaN too
+
+    def __init__(self, make: Callable[[], Simulator], seed: int, maximize: bool) -> None:
+        self._make = partial(_built, make, seed)
+        self._simulator = self._make()
+        self._sign, self._piece, self._name = -1.0 if maximize else 1.0, 1, uuid.uuid4().hex
+        self.last_failure: UserCodeError | None = None
+
+    def draw(self, x: Array, m: int, rng: Streams) -> Array:
+        raise NotImplementedError("a user's draw may fail, which only `sample` can say")
+
+    def sample(self, x: Array, m: int, rng: Streams, felt: Array | None = None) -> tuple[Array, Array | None]:
+        keys, points = rng.bits(x.shape[1], m).ravel(), x[0].repeat(m, axis=0)
+        felt = points if felt is None else felt[0].repeat(m, axis=0)
+        losses, draws, due = np.full(len(keys), np.nan), [None] * len(keys), np.arange(len(keys))
+        keeps_draws = self.keeps_draws and self._simulator.shows_draws
+        if self.log and (recalled := self.log.recall(keys, points)):
+            for i, (loss, draw) in recalled.items():
+                losses[i], draws[i] = loss, draw
+            due = np.setdiff1d(due, list(recalled))
+            if self.watch:
+                self.watch(len(recalled), 0.0)
+        started = time.perf_counter()
+        for rows, made in self._made(points, felt, keys, due, m, rng):
+            seconds = time.perf_counter() - started
+            losses[rows], self.last_failure = made.losses, made.failure or self.last_failure
+            if keeps_draws:
+                for i, draw in zip(rows, made.draws, strict=True):
+                    draws[i] = draw
+            if self.log:
+                self.log.keep(rows, made if keeps_draws else made._replace(draws=[None] * len(rows)))
+            if self.watch:
+                self.watch(len(rows), seconds)
+            self._piece = max(1, min(4 * self._piece, 2**20, int(_PIECE_SECONDS * len(rows) / seconds)))
+            started = time.perf_counter()
+        signed = self._sign * losses.reshape(1, -1, m)
+        drawn = packed(draws, losses) if keeps_draws else None
+        return signed, None if drawn is None else drawn.reshape(*signed.shape, *drawn.shape[1:])
+
+    def _made(
+        self, points: Array, felt: Array, keys: Array, due: Array, m: int, rng: Streams
+    ) -> Iterator[tuple[Array, Samples]]:
+        if self._simulator.vectorized:  # one call, or one a point where points must get equal generators
+            calls = np.arange(len(keys)).reshape(-1, m)
+            calls = calls[np.argsort(rng.places)] if isinstance(rng, Shuffled) else calls
+            for rows in calls if isinstance(rng, Shared) else [calls.ravel()]:
+                if len(due) == len(keys) or np.isin(rows, due).any():
+                    yield rows, self._simulator.samples(points[rows], felt[rows], [int(keys[rows[0]])])
+        elif self.spread:
+            call = partial(_sample_on_worker, self._make, self._name, self.keeps_draws)
+            for i, made in self.spread([partial(call, points[[i]], felt[[i]], int(keys[i])) for i in due]):
+                yield due[[i]], made
+        else:
+            while len(due):
+                rows = due[: self._piece]
+                made = self._simulator.samples(points.take(rows, 0), felt.take(rows, 0), keys[rows].tolist())
+                yield due[: len(made.losses)], made
+                due = due[:0] if made.failure and self.stops_at_failure else due[len(made.losses) :]
+
+    def loss(self, x: Array, draws: Array) -> Array:
+        return self._sign * self._simulator.on_draws("loss", x, draws, ())
+
+    def loss_gradient(self, x: Array, draws: Array) -> Array:
+        return self._sign * self._simulator.on_draws("loss_gradient", x, draws, x.shape[2:])
+
+    def objective(self, x: Array) -> Array | None:
+        values = [self._simulator.objective(point) for point in x[0]]
+        return None if values[0] is None else self._sign * np.array([values])
+
+    def metrics(self, x: Array, objective: Array) -> dict[str, Array]:
+        return {name: np.array([[value]]) for name, value in self._simulator.metrics(x[0, 0]).items()}
+
+
+def packed(draws: list[Any], losses: Array) -> Array:
+    """Numbers and arrays of one shape are stacked; any other kind of draw is kept as an object."""
+    is_sound = np.isfinite(losses)
+    if not is_sound.all():
+        stand_in = draws[is_sound.argmax()]
+        draws = [draw if keeps else stand_in for draw, keeps in zip(draws, is_sound, strict=True)]
+    numeric = all(isinstance(draw, int | float | np.number | np.ndarray) for draw in draws)
+    if numeric and len({np.shape(draw) for draw in draws}) == 1:
+        return np.array(draws)
+    return np.fromiter(draws, dtype=object, count=len(draws))

@@ -1,0 +1,178 @@
+"""The keys of a user's problem. simulator.py calls the user's code, and instances.py keeps track of the calls."""
+
+import hashlib
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from zobench.config.engine import essence
+from zobench.config.sources import Code, locate
+from zobench.core.arrays import Array, numbered, vector
+from zobench.core.keys import Dimension, Positive, quiet
+from zobench.core.problem import Metric, Problem
+from zobench.errors import InputError
+from zobench.simulators.instances import Simulated
+from zobench.simulators.program import Program
+from zobench.simulators.simulator import Simulator, check_form
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Real(Problem):
+    """A problem whose samples cost something and may fail."""
+
+    lockstep = False
+
+    dimension: Dimension | None = None
+    names: Any = quiet(None)
+    maximize: bool = quiet(False)
+    on_failure: Literal["raise", "skip", "avoid"] = quiet("raise")
+    folders: Sequence[Path] = (Path(),)  # no key: where the files that the keys name may be
+
+    @cached_property
+    def start(self) -> Array:
+        if self.x0 is None:
+            raise InputError("this problem needs a starting point: set 'problem.x0=[1,2,3]'.")
+        named = len(self.names) if isinstance(self.names, list) and not isinstance(self.x0, list) else None
+        return vector("problem.x0", self.x0, self.dimension or named)
+
+    @cached_property
+    def coordinates(self) -> tuple[str, ...]:
+        if self.names is None:
+            return numbered(self.d)
+        names = tuple(name.strip() for name in listed(self.names))
+        if len({name.casefold() for name in names if name}) != len(names) or len(names) != self.d:
+            raise InputError(
+                f"problem.names must give each of the {self.d} coordinates a name of its own, but is {self.names}."
+            )
+        return names
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Custom(Real):
+    function: str | None = None  # from Python, the function, class or object itself
+    command: str | None = quiet(None)
+    timeout: Positive | None = quiet(None)
+    files: Any = quiet(None)  # [] is not the same: it gives each call an empty folder
+    vectorized: bool = False
+    args: Any = field(default_factory=dict)  # from Python, also a tuple
+    depends_on: Any = ()
+
+    @cached_property
+    def _target(self) -> Any:
+        if (self.function is None) == (self.command is None):
+            raise InputError(
+                "this problem needs one simulator: set problem.function=file.py:name, "
+                "or 'problem.command=./sim {x1} {x2}'."
+            )
+        if self.command is not None:
+            files = None if self.files is None else listed(self.files)
+            whole = self.space.whole if self.space else False
+            return Program(self.command, self.coordinates, self.args, self.timeout, files, whole)
+        if self.files is not None:
+            raise InputError("problem.files is for problem.command. For a function, use problem.depends_on.")
+        if self.timeout is not None:
+            raise InputError("problem.timeout is for problem.command: only a program can be stopped safely.")
+        is_named = isinstance(self.function, str)
+        return locate("problem.function", self.function, self.folders) if is_named else self.function
+
+    @property
+    def program(self) -> Program | None:
+        return self._target if isinstance(self._target, Program) else None
+
+    def load(self) -> Any:
+        """The user's function, class or object."""
+        return self._target() if isinstance(self._target, Code) else self._target
+
+    def simulator(self) -> Simulator:
+        return Simulator(self.load(), {} if self.command else self.args, self.vectorized)
+
+    def resolved(self) -> dict[str, Any]:
+        if not isinstance(self.args, dict | tuple):
+            raise InputError(
+                f"problem.args must hold names and values, as in problem.args.rate=2, not {self.args!r}."
+            )
+        _ = self._target, self.space, self.coordinates, self.checksums
+        if self.command and self.vectorized:
+            raise InputError("a program gets one point a call. Leave out problem.vectorized.")
+        check_form(self.load(), {} if self.command else self.args)
+        return {}
+
+    @property
+    def cures(self) -> dict[str, str]:
+        form = "Write the simulator as a Python class with draw(x, rng)"
+        return {
+            "loss": f"{form} and loss(x, xi)",
+            "loss_gradient": f"{form}, loss(x, xi) and loss_gradient(x, xi)",
+            "location_family": f"{form}, loss(x, xi) and location_family = True",
+        }
+
+    @property
+    def offers(self) -> tuple[str, ...]:
+        target = self.load()
+        if not hasattr(target, "draw"):
+            return ()
+        return ("loss", *(name for name in ("loss_gradient", "location_family") if getattr(target, name, 0)))
+
+    @property
+    def metrics(self) -> tuple[Metric, ...]:
+        """The others are only known by calling `metrics`. They need no description, as lower is better."""
+        names = listed(getattr(self.load(), "higher_is_better", ()))
+        return tuple(Metric(name, higher_is_better=True) for name in names)
+
+    def metric(self, name: str) -> Metric | None:
+        if name in ("obj", "obj_sampled"):
+            return super().metric(name)
+        return (super().metric(name) or Metric(name)) if name in self.metric_names else None
+
+    @cached_property
+    def metric_names(self) -> list[str]:
+        has_own = (
+            hasattr(self.load(), "draw") or inspect.isclass(self.load()) or hasattr(self.load(), "metrics")
+        )
+        return ["obj", "obj_sampled", *(self.simulator().metrics(self.start) if has_own else ())]
+
+    @property
+    def source(self) -> str:
+        return self.program.name if self.program else Path(str(self.function)).name
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.program.notes if self.program else ()
+
+    @property
+    def versions(self) -> dict[str, str]:
+        if self.program:
+            return {name: self.checksums[name][:12] for name in self.program.code}
+        return self._target.versions
+
+    @cached_property
+    def checksums(self) -> dict[str, str]:
+        function = {str(self.function): self._target.checksum} if isinstance(self._target, Code) else {}
+        files = dict(self.program.code) if self.program else {}
+        if self.program and self.program.call_folder:
+            files |= {file.as_posix(): file for file in self.program.call_folder.files}
+        files |= {name: Path(name) for name in listed(self.depends_on)}
+        return function | {name: _checksum(file) for name, file in files.items()}
+
+    @classmethod
+    def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Simulated:
+        (problem,) = problems
+        return Simulated(problem.simulator, seeds[0], problem.maximize)
+
+
+def listed(value: Any) -> list[str]:
+    if value is None:
+        return []
+    return [str(entry) for entry in (value if isinstance(value, list | tuple | set) else [value])]
+
+
+def _checksum(path: Path) -> str:
+    if not path.is_file():
+        raise InputError(f"problem.depends_on names {path}, which is no file. Check the path.")
+    if path.suffix == ".py":
+        return hashlib.sha256(essence(path.read_text("utf-8", "replace")).encode()).hexdigest()
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,95 @@
+"""The process of one call of a program. Nothing that it starts outlives the call."""
+
+import contextlib
+import math
+import os
+import signal
+import subprocess
+import threading
+import time
+from pathlib import Path
+from types import FrameType
+from typing import IO, Any, Self
+
+from zobench.runner.environment import blocking, users_environment
+
+_ENDING = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT") if hasattr(signal, name)
+]
+_WAKING_SECONDS = 0.05
+_running: set[int] = set()
+
+
+class Process:
+    """Within its `with` block, a signal that would end zobench kills the program, and takes effect after the block.
+
+    So no signal falls between starting a program and knowing its id, or into the tidying up. And a signal that
+    has a handler here starts at its default in the program, even if a worker otherwise ignores it.
+    """
+
+    def __init__(self) -> None:
+        self._handlers: dict[int, Any] = {}
+        self._held: list[int] = []
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():  # no other may set handlers
+            for number in filter(lambda number: signal.getsignal(number) is not None, _ENDING):
+                self._handlers[number] = signal.getsignal(number)
+                signal.signal(number, self._hold)
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+        for number in self._held:
+            signal.raise_signal(number)
+
+    def _hold(self, number: int, frame: FrameType | None) -> None:
+        if self._handlers[number] != signal.SIG_IGN:
+            self._held.append(number)
+
+    def run(
+        self, words: list[str], folder: Path | None, output: IO[bytes], errors: IO[bytes], limit: float | None
+    ) -> int | None:
+        """The exit status, or None if it ran for more than `limit` seconds."""
+        with blocking([]):
+            child = subprocess.Popen(
+                words,
+                cwd=folder,
+                env=users_environment(),
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=errors,
+                start_new_session=True,
+            )
+        _running.add(child.pid)
+        deadline = time.monotonic() + (limit or math.inf)
+        try:
+            # A plain wait would sleep through a signal that another thread happened to receive.
+            (waiter := threading.Thread(target=child.wait, daemon=True)).start()
+            while waiter.is_alive() and not self._held:
+                if (left := deadline - time.monotonic()) <= 0:
+                    return None
+                waiter.join(min(left, _WAKING_SECONDS))
+        finally:
+            _kill_session(child.pid)
+            _running.discard(child.pid)
+            child.wait()
+        return child.returncode
+
+
+def kill_programs() -> None:
+    """Those of every thread of this process."""
+    for pid in list(_running):
+        _kill_session(pid)
+
+
+def _kill_session(leader: int) -> None:
+    with contextlib.suppress(OSError):
+        os.killpg(leader, signal.SIGKILL) if hasattr(os, "killpg") else os.kill(leader, signal.SIGTERM)
+    # `timeout`, `mpirun` and shells with job control start further process groups. Only Linux lists them.
+    names = os.listdir("/proc") if Path("/proc/self").exists() else []  # noqa: PTH208
+    for pid in map(int, filter(str.isdigit, names)):
+        with contextlib.suppress(OSError):
+            if os.getsid(pid) == leader:
+                os.killpg(os.getpgid(pid), signal.SIGKILL)

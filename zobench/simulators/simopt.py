@@ -1,0 +1,140 @@
+"""The problems of SimOpt that have no stochastic constraint, from the package simoptlib."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from importlib import metadata
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from zobench.core.arrays import Array, numbered, vector
+from zobench.core.keys import quiet
+from zobench.core.problem import Problem
+from zobench.errors import InputError, unknown
+from zobench.simulators.instances import Simulated
+from zobench.simulators.simulator import Simulator
+from zobench.space.space import Space, space_around
+
+# The package has its constraints only as code. These hold for its default factors, and a test compares the two.
+_CONSTRAINTS = {
+    "AMUSEMENTPARK-1": [" + ".join(numbered(7)) + " <= 350"],
+    "FACSIZE-2": ["x1 + x2 + x3 <= 500"],
+    "NETWORK-1": [" + ".join(numbered(10)) + " = 1"],
+    "RMITD-1": ["x1 >= x2 >= x3"],
+    "TABLEALLOCATION-1": ["2*x1 + 4*x2 + 6*x3 + 8*x4 <= 80"],
+}
+_INCREMENTS = {"IRONORE-1": [0, 1, 0, 0]}  # of the mixed problems
+_SEED_LIMIT = 4_294_944_443  # the smaller modulus of its generator
+
+
+@cache
+def catalogue() -> dict[str, Any]:
+    os.environ.setdefault("MRG32K3A_BACKEND", "rust")  # its compiled generator gives the same numbers
+    try:
+        from simopt.directory import problem_directory
+    except ImportError:
+        raise InputError(
+            "problem=simopt needs the package simoptlib, and Python below 3.14. "
+            "In zobench's folder, run: pip install '.[simopt]'"
+        ) from None
+    return dict(problem_directory)
+
+
+def usable() -> list[str]:
+    in_a_box = [name for name, kind in catalogue().items() if kind.constraint_type.name == "BOX"]
+    return sorted({*in_a_box, *_CONSTRAINTS, "EXAMPLE-2"} & set(catalogue()))
+
+
+def _increment(name: str) -> Any:
+    return _INCREMENTS.get(name, 1 if catalogue()[name].variable_type.name == "DISCRETE" else None)
+
+
+class Replication:
+    """One replication of the package's model, on generators that are seeded from ours."""
+
+    def __init__(self, name: str) -> None:
+        self._problem = catalogue()[name]()
+        self._steps = np.broadcast_to(_increment(name) or 0, self._problem.dim)
+        from mrg32k3a.mrg32k3a import MRG32k3a
+        from simopt.problem import Solution
+
+        self._generator, self._solution, self.__qualname__ = MRG32k3a, Solution, name
+
+    def __call__(self, x: Array, rng: np.random.Generator) -> float:
+        values = (
+            round(value) if step else value for value, step in zip(x.tolist(), self._steps, strict=True)
+        )
+        solution = self._solution(tuple(values), self._problem)
+        seeds = rng.integers(1, _SEED_LIMIT, (self._problem.model.n_rngs, 6)).tolist()
+        solution.attach_rngs([self._generator(tuple(seed)) for seed in seeds], copy=False)
+        self._problem.simulate(solution, 1)
+        return float(solution.objectives[0][0])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SimOpt(Problem):
+    lockstep = False
+    offers = ()
+
+    name: str | None = None
+    on_failure: Literal["raise", "skip", "avoid"] = quiet("raise")
+
+    @cached_property
+    def _facts(self) -> dict[str, Any]:
+        if self.name in catalogue() and self.name not in usable():
+            raise InputError(
+                f"SimOpt's {self.name} has stochastic constraints, or is only an example. "
+                f"zobench takes {', '.join(usable())}."
+            )
+        if self.name not in usable():
+            raise unknown("problem.name", self.name, usable())
+        own = catalogue()[self.name]()
+        bounds = {"lower": list(own.lower_bounds), "upper": list(own.upper_bounds)}
+        return bounds | {
+            "x0": own.factors["initial_solution"],
+            "budget": own.factors["budget"],
+            "sense": own.minmax[0],
+        }
+
+    @cached_property
+    def start(self) -> Array:
+        return vector("problem.x0", self._facts["x0"] if self.x0 is None else self.x0, len(self._facts["x0"]))
+
+    @cached_property
+    def space(self) -> Space | None:
+        sides = {"lower": self.lower, "upper": self.upper}
+        lower, upper = (self._facts[side] if given is None else given for side, given in sides.items())
+        constraints = [_CONSTRAINTS.get(self.source), self.constraints]
+        return space_around(
+            self.start, lower, upper, self.increment, constraints, integrality=_increment(self.source)
+        )
+
+    @property
+    def maximize(self) -> bool:  # type: ignore[override]
+        return bool(self._facts["sense"] > 0)
+
+    @property
+    def own_budget(self) -> int:
+        return int(self._facts["budget"])
+
+    @property
+    def source(self) -> str:
+        return str(self.name)
+
+    @property
+    def versions(self) -> dict[str, str]:
+        return {"simoptlib": metadata.version("simoptlib")}
+
+    @property
+    def coordinates(self) -> tuple[str, ...]:
+        return numbered(self.d)
+
+    def simulator(self) -> Simulator:
+        return Simulator(Replication(self.source), (), False)
+
+    @classmethod
+    def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Simulated:
+        (problem,) = problems
+        return Simulated(problem.simulator, seeds[0], problem.maximize)

@@ -1,0 +1,156 @@
+"""A user's simulator in any of its forms: a function, an object that can be called, or one with `draw` and `loss`."""
+
+import inspect
+import math
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.errors import InputError, UserCodeError, describe
+from zobench.simulators import calling, randomness
+from zobench.simulators.calling import Args, Failure
+
+
+class Samples(NamedTuple):
+    losses: list[float]  # NaN where a sample failed; cut short after a failure, unless it is vectorized
+    draws: list[Any]  # None where it failed, or where the simulator shows none
+    failure: UserCodeError | None = None  # the last one
+
+
+def check_form(target: Any, args: Args) -> None:
+    """Refuse a target of the wrong form, without calling it."""
+    name = getattr(target, "__name__", type(target).__name__)
+    is_class = inspect.isclass(target)
+    is_callable = any("__call__" in vars(base) for base in target.__mro__) if is_class else callable(target)
+    if not hasattr(target, "loss") if hasattr(target, "draw") else is_class and not is_callable:
+        raise InputError(f"{name} needs the two methods draw(x, rng) and loss(x, xi).")
+    if is_class:
+        calling.check_call(target, [], *calling.split(args))
+    elif hasattr(target, "draw"):
+        calling.with_generator(target.draw, ())
+    elif is_callable:
+        calling.with_generator(target, args)
+    else:
+        raise InputError(f"the simulator must be a function loss(x, rng) or a class, but is {target!r}.")
+
+
+class Simulator:
+    def __init__(self, target: Any, args: Args, vectorized: bool) -> None:
+        if inspect.isclass(target):
+            extra, named = calling.split(args)
+            try:
+                target, args = target(*extra, **named), ()
+            except Exception as error:
+                raise UserCodeError(f"{target.__name__}() raised {describe(error)}") from error
+        self.model, self.vectorized, self.shows_draws = target, vectorized, hasattr(target, "draw")
+        self._function = target.draw if self.shows_draws else target
+        self._call = calling.with_generator(self._function, () if self.shows_draws else args)
+        self._rng = randomness.KeyedGenerator()
+        self._uses_globals: bool | None = None  # the first call shows it
+
+    def samples(self, points: Array, felt: Array, keys: list[int]) -> Samples:
+        """One at each of the points (n, d), drawn at `felt`."""
+        if self._uses_globals is False:
+            return self._samples(points, felt, keys)
+        with randomness.globals_kept():
+            return self._samples(points, felt, keys)
+
+    def _samples(self, points: Array, felt: Array, keys: list[int]) -> Samples:
+        if self.vectorized:
+            return self._all_at_once(points, felt, keys[0])
+        losses: list[float] = []
+        draws: list[Any] = [None] * len(keys)
+        call, generator_at, shows_draws = self._call, self._rng.at, self.shows_draws
+        try:
+            for x, key in zip(felt.copy(), keys, strict=True):
+                try:
+                    draw = call(x, generator_at(key)) if self._uses_globals is False else self._seeded(x, key)
+                except (Exception, SystemExit) as error:
+                    self._blame(felt[len(losses)], error)
+                if shows_draws:
+                    draw, i = _copied(draw), len(losses)  # it may be used again
+                    losses.append(calling.finite(self.model.loss, points[i], _copied(draw), shape=()))
+                    draws[i] = draw
+                else:
+                    is_plain = isinstance(draw, float) and math.isfinite(draw)
+                    losses.append(draw if is_plain else self._as_loss(points[len(losses)], draw))
+        except Failure as error:
+            return Samples([*losses, np.nan], draws[: len(losses) + 1], error)
+        return Samples(losses, draws)
+
+    def _as_loss(self, x: Array, answer: Any) -> float:
+        loss = float(calling.numbers(self._function, x, answer, ()))
+        if not math.isfinite(loss):
+            raise calling.returned(
+                self._function, x, "a masked value" if np.ma.is_masked(answer) else str(loss)
+            )
+        return loss
+
+    def _seeded(self, x: Array, key: int) -> Any:
+        if self._uses_globals is not False:
+            randomness.seed_globals(key)
+        try:
+            return self._call(x, self._rng.at(key))
+        finally:
+            if self._uses_globals is None:
+                self._uses_globals = randomness.moves_globals(key)
+
+    def _blame(self, x: Array, error: BaseException) -> NoReturn:
+        if isinstance(error, calling.Edited):
+            raise error
+        raise calling.raised(self._function, x, error) from error
+
+    def _all_at_once(self, points: Array, felt: Array, key: int) -> Samples:
+        count, function = len(points), self.model.loss if self.shows_draws else self._function
+        draws: list[Any] = [None] * count
+        try:
+            try:
+                answer = self._seeded(felt.copy(), key)
+            except (Exception, SystemExit) as error:
+                self._blame(felt, error)
+            if self.shows_draws:
+                drawn = np.array(answer)
+                if drawn.shape[:1] != (count,):
+                    raise UserCodeError(f"draw must return a row for each of {count} points: {drawn.shape}.")
+                try:
+                    draws, answer = list(drawn), function(points.copy(), drawn.copy())
+                except (Exception, SystemExit) as error:
+                    raise calling.raised(function, points, error) from error
+            losses = calling.numbers(function, points, answer, (count,))
+        except Failure as failure:
+            return Samples([np.nan] * count, [None] * count, failure)
+        is_sound = np.isfinite(losses)
+        if is_sound.all():
+            return Samples(losses.tolist(), draws)
+        failure_at = calling.returned(function, points[is_sound.argmin()], str(losses[is_sound.argmin()]))
+        return Samples(np.where(is_sound, losses, np.nan).tolist(), draws, failure_at)
+
+    def on_draws(self, name: str, x: Array, draws: Array, shape: tuple[int, ...]) -> Array:
+        """The model's `loss` or `loss_gradient` at x (R, K, d) and draws (R, K, m, ...)."""
+        function = getattr(self.model, name)
+        points = np.broadcast_to(x[:, :, None], (*draws.shape[:3], x.shape[2])).reshape(-1, x.shape[2])
+        rows = draws.reshape(len(points), *draws.shape[3:]).copy()
+        if self.vectorized:
+            values = calling.finite(function, points, rows, shape=(len(points), *shape))
+        else:
+            values = [calling.finite(function, *pair, shape=shape) for pair in zip(points, rows, strict=True)]
+        return np.array(values, dtype=float).reshape(*draws.shape[:3], *shape)
+
+    def objective(self, x: Array) -> float | None:
+        function = getattr(self.model, "objective", None)
+        return float(calling.finite(function, x, shape=())) if callable(function) else None
+
+    def metrics(self, x: Array) -> dict[str, float]:
+        if not callable(function := getattr(self.model, "metrics", None)):
+            return {}
+        try:
+            return {str(name): float(value) for name, value in function(x.copy()).items()}
+        except Exception as error:
+            raise UserCodeError(
+                f"{calling.raised(function, x, error)}\nIt must return a dict of names and numbers."
+            ) from error
+
+
+def _copied(draw: Any) -> Any:
+    return draw.copy() if isinstance(draw, np.ndarray) else draw

@@ -1,0 +1,1 @@
+"""Where decisions may lie: bounds, increments and linear constraints."""

@@ -1,0 +1,344 @@
+"""The space that decisions stay in: bounds, increments and linear constraints."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from zobench.core import checks
+from zobench.core.arrays import Array, numbered, vector
+from zobench.core.saving import saveable
+from zobench.errors import InputError, ZobenchError
+from zobench.space.constraints import Constraint, read_constraints
+from zobench.space.grid import Grid, GridSearch
+from zobench.space.polytope import EPSILON, Polytope
+
+TIED = 1_000  # the most coordinates in constraints: a projection's time grows with the cube of their number
+
+
+@saveable
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Points are (..., d). A `scale`, (d,), is the length that counts as 1 in each coordinate."""
+
+    lower: Array  # (d,), on the grid
+    upper: Array  # (d,)
+    increment: Array  # (d,): xᵢ is originᵢ + k · incrementᵢ, or continuous where it is 0
+    origin: Array  # (d,)
+    rows: Array  # (c, d): least ≤ rows · x ≤ most
+    least: Array  # (c,)
+    most: Array  # (c,)
+    texts: Sequence[str]  # (c,)
+    names: Sequence[str]  # (d,)
+
+    @classmethod
+    def box(cls, lower: Array, upper: Array) -> Self:
+        zeros, none = np.zeros(len(lower)), np.zeros(0)
+        return cls(
+            lower, upper, zeros, zeros, np.zeros((0, len(lower))), none, none, (), numbered(len(lower))
+        )
+
+    @property
+    def constraints(self) -> list[Constraint]:
+        return list(map(Constraint, self.rows, self.least, self.most, self.texts))
+
+    @property
+    def facts(self) -> dict[str, list[Array]]:
+        """What tells it from another space, by the argument that sets it."""
+        return {
+            "bounds": [self.lower, self.upper],
+            "increment": [self.increment, self.origin] if self.stepped.any() else [],
+            "constraints": [self.rows, self.least, self.most] if self.texts else [],
+        }
+
+    @cached_property
+    def is_box(self) -> bool:
+        return not self.texts and not self.stepped.any()
+
+    @property
+    def stepped(self) -> Array:
+        return self.increment > 0
+
+    @property
+    def whole(self) -> Array:
+        """Which coordinates take whole numbers only, (d,)."""
+        return self.stepped & (self.increment % 1 == 0) & (self._grid.snap(self.origin) % 1 == 0)
+
+    @cached_property
+    def scale(self) -> Array:
+        """The default: the width of the bounds, or else the size that the constraints give a coordinate."""
+        width = self.upper - self.lower
+        has_width = np.isfinite(width) & (width > 0)
+        sizes = np.maximum(np.abs(self.origin), np.where(has_width, width, self.increment))
+        limits = np.abs(np.nan_to_num([self.least, self.most], posinf=0, neginf=0)).max(0)
+        totals = (np.abs(self.rows) * sizes).sum(1) + limits
+        with np.errstate(divide="ignore"):
+            implied = (np.where(totals > 0, totals, 1) / np.abs(self.rows.T)).min(1, initial=np.inf)
+        return np.where(has_width, width, np.where(implied < np.inf, implied, np.where(sizes > 0, sizes, 1)))
+
+    def within(self, low: Array | float, high: Array | float) -> Self:
+        """With these bounds as well, unless that would leave no point."""
+        if not (np.isfinite(low).any() or np.isfinite(high).any()):
+            return self
+        lower, upper = self._grid.tightened(self.clip(np.asarray(low)), self.clip(np.asarray(high)))
+        narrower = replace(self, lower=lower, upper=upper)
+        return narrower if (lower <= upper).all() and narrower._anchor[0] is not None else self
+
+    def clip(self, x: Array) -> Array:
+        """The nearest point within the bounds alone."""
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def relaxed(self, x: Array, scale: Array | None = None) -> Array:
+        """The nearest point within bounds and constraints, whatever the increments."""
+        return self._mended(x, self.clip(x), scale, self._project)
+
+    def nearest(self, x: Array, scale: Array | None = None) -> Array:
+        """The nearest allowed point, or very nearly. An allowed point changes only by its rounding error."""
+        if self.is_box:
+            return self.clip(x)
+        mend = self._search_near if self.stepped[self._tied].any() else self._project
+        return self._mended(x, self.clip(self._grid.snap(x)), scale, mend)
+
+    def allows(self, x: Array) -> Array:
+        """Whether each point is in the space, (...). Rounding is forgiven: 0.1 + 0.2 ≤ 0.3."""
+        inside = np.asarray(self._fits(x).all(-1))
+        return inside & self._polytope.holds(x[..., self._tied]).all(-1) if self.texts else inside
+
+    def faults(self, x: Array) -> list[str]:
+        """What one point violates, in words. It is empty if the point is allowed."""
+        found = []
+        for i in np.flatnonzero(~self._fits(x)):
+            fault = f"outside its bounds [{self.lower[i]:.15g}, {self.upper[i]:.15g}]"
+            if self.lower[i] <= x[i] <= self.upper[i]:
+                fault = f"not {self.origin[i]:.15g} plus a multiple of {self.increment[i]:.15g}"
+            found.append(f"{self.names[i]} is {x[i]:.15g}, {fault}")
+        if self.texts:
+            excess, _ = self._polytope.excess(x[self._tied])
+            for side in np.flatnonzero(~self._polytope.holds(x[self._tied])):
+                found.append(f"{self.texts[self._sides[side] % len(self.texts)]!r} fails by {excess[side]:g}")
+        return found
+
+    def tangent(self, v: Array, scale: Array | None = None) -> Array:
+        """The nearest directions that keep the equalities and the fixed coordinates."""
+        v = np.where(self.lower < self.upper, v, 0.0)
+        if self.texts and self._polytope.is_equality.any():
+            lengths = self._lengths(scale)
+            free = (self.lower < self.upper)[self._tied]
+            normals = self._polytope.normals[self._polytope.is_equality] * lengths * free
+            normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-300)
+            _, spread, basis = np.linalg.svd(normals)
+            kept = basis[np.count_nonzero(spread > 1e-12) :]
+            projector = kept.T @ kept
+            projector[np.abs(projector) < 1e-14] = 0  # a coordinate that the equalities fix does not drift
+            terms = v[..., None, self._tied] / lengths * projector
+            v[..., self._tied] = terms.cumsum(-1)[..., -1] * lengths * free
+        return v
+
+    def room(self, x: Array, v: Array, most: float = 1.0) -> Array:
+        """The largest t in [0, most] that keeps x + t·v within the bounds and inequalities, (...)."""
+        x, v = np.broadcast_arrays(x, v)
+        slack, rate = np.where(v > 0, self.upper - x, x - self.lower), np.abs(v)
+        if self.texts:
+            sides = self._polytope
+            excess, rounding = sides.excess(x[..., self._tied])
+            terms = v[..., None, self._tied] * sides.normals
+            towards = terms.cumsum(-1)[..., -1]
+            error = 2 * len(self._tied) * EPSILON * np.abs(terms).cumsum(-1)[..., -1]
+            approaches = (towards > error) & ~sides.is_equality  # one may move along a side
+            slack = np.concatenate([slack, -excess - 2 * rounding], -1)
+            rate = np.concatenate([rate, np.where(approaches, towards + error, 0)], -1)
+        with np.errstate(over="ignore"):
+            reach = np.divide(slack, rate, out=np.full(rate.shape, np.inf), where=rate > 0)
+        return (reach.min(-1) * (1 - 2 * EPSILON)).clip(0, most)
+
+    @cached_property
+    def _grid(self) -> Grid:
+        return Grid(self.origin, self.increment)
+
+    @cached_property
+    def _tied(self) -> Array:
+        """The n coordinates that occur in constraints. The others are clipped and rounded, each alone."""
+        return np.flatnonzero(self.rows.any(0))
+
+    @cached_property
+    def _sides(self) -> Array:
+        return np.flatnonzero(np.isfinite([self.most, self.least]))
+
+    @cached_property
+    def _polytope(self) -> Polytope:
+        normals = np.vstack([self.rows, -self.rows])[np.ix_(self._sides, self._tied)]
+        limits = np.concatenate([self.most, -self.least])[self._sides]
+        continuous = (~self.stepped & (self.lower < self.upper))[self._tied]
+        return Polytope(normals, limits, continuous, self.scale[self._tied].clip(max=1))
+
+    @cached_property
+    def _search(self) -> GridSearch:
+        grid = Grid(self.origin[self._tied], self.increment[self._tied])
+        return GridSearch(grid, self._polytope, self.lower[self._tied], self.upper[self._tied])
+
+    @cached_property
+    def _anchor(self) -> tuple[Array | None, bool]:
+        """The tied coordinates of an allowed point near the origin, or None; and whether None is certain."""
+        start = self.clip(self._grid.snap(self.origin))[self._tied]
+        if not self.texts or self._polytope.holds(start).all():
+            return start, True
+        return self._search.nearest(start, self._balanced)
+
+    @cached_property
+    def _balanced(self) -> Array:
+        """The scale in which the constraints are best conditioned, whatever the bounds, (n,)."""
+        sizes = np.abs(self._polytope.normals)
+        lengths = self.scale[self._tied]
+        for _ in range(20):  # Ruiz's equilibration
+            scaled = sizes * lengths
+            lengths = lengths / (scaled / scaled.max(1, keepdims=True)).max(0)
+        return lengths
+
+    def _fits(self, x: Array) -> Array:
+        """Which coordinates are within their bounds and on their increments, (..., d)."""
+        return np.isfinite(x) & (self.lower <= x) & (x <= self.upper) & self._grid.holds(x)
+
+    def _lengths(self, scale: Array | None) -> Array:
+        given = self.scale if scale is None else scale
+        return np.where((given > 0) & (given < np.inf), given, self.scale)[self._tied]
+
+    def _mended(
+        self, x: Array, near: Array, scale: Array | None, mend: Callable[[Array, Array], Array]
+    ) -> Array:
+        """`near`, with each point that violates a constraint found anew from x. A diverged point stays so."""
+        if not self.texts:
+            return near
+        with np.errstate(invalid="ignore", over="ignore"):
+            violates = ~self._polytope.holds(near[..., self._tied], strictly=True).all(-1)
+            for index in map(tuple, np.argwhere(violates)):
+                target = np.where(np.isfinite(x[index]), x[index], near[index])[self._tied]
+                if np.isfinite(target).all():
+                    near[index][self._tied] = mend(target, self._lengths(scale))
+        return near
+
+    def _project(self, x: Array, lengths: Array) -> Array:
+        bounds = self.lower[self._tied], self.upper[self._tied]
+        point = self._polytope.project(x, *bounds, lengths)
+        if point is None:  # the scale makes the constraints singular in floating point
+            point = self._polytope.project(x, *bounds, self._balanced)
+        return self._last_resort() if point is None else point
+
+    def _search_near(self, x: Array, lengths: Array) -> Array:
+        point, _ = self._search.nearest(x, lengths)
+        if point is None:
+            point, _ = self._search.nearest(x, self._balanced)
+        return self._last_resort() if point is None else point
+
+    def _last_resort(self) -> Array:
+        if self._anchor[0] is None:
+            raise ZobenchError(_conflict(self, "the constraints"))
+        return self._anchor[0]
+
+
+def with_bounds(
+    space: Space | None, x0: Array, lower: Any, upper: Any, names: Sequence[str], prefix: str
+) -> Space | None:
+    """Bounds that are set midway need not hold x₀."""
+    increment, constraints = (space.increment, space.constraints) if space else (None, None)
+    return space_around(x0, lower, upper, increment, constraints, names, prefix, check_start=False)
+
+
+def _conflict(space: Space, key: str) -> str:
+    """Says which restrictions leave no point, after dropping each that has no part in it."""
+    for text in dict.fromkeys(space.texts):
+        kept = np.array([each != text for each in space.texts])
+        texts = tuple(each for each in space.texts if each != text)
+        fewer = replace(
+            space, rows=space.rows[kept], least=space.least[kept], most=space.most[kept], texts=texts
+        )
+        space = fewer if fewer._anchor[0] is None else space
+    message = f"no point satisfies {' and '.join(map(repr, dict.fromkeys(space.texts)))}"
+    infinite = np.full(len(space.names), np.inf)
+    if (continuous := replace(space, increment=0 * space.increment))._anchor[0] is None:
+        space = continuous
+    unbounded = replace(space, lower=-infinite, upper=infinite)
+    bounded = [i for i in space._tied if np.isfinite([space.lower[i], space.upper[i]]).any()]
+    point, is_certain = unbounded._search.nearest(space.origin[space._tied], space._balanced, nodes=1)
+    if bounded and (point is not None or not is_certain):
+        message += " with " + ", ".join(
+            f"{space.names[i]} in [{space.lower[i]:g}, {space.upper[i]:g}]" for i in bounded
+        )
+    if space is not continuous:
+        message += " on the increments from x0" + (
+            "" if space._anchor[1] else ", as far as a long search can tell"
+        )
+    return f"{message}. Loosen one of these, or take it out of {key}."
+
+
+def _increments(x0: Array, increment: Any, integrality: Any, names: Sequence[str], prefix: str) -> Array:
+    steps = _filled(prefix + "increment", increment, 0.0, len(x0))
+    for step in steps:
+        checks.number(prefix + "increment", step, least=0)
+    flags = np.array(False if integrality is None else integrality, object)
+    if not all(flag in (0, 1) for flag in flags.flat):
+        raise InputError(f"{prefix}integrality must hold booleans, or 0 and 1, but is {integrality!r}.")
+    whole = vector(prefix + "integrality", flags.astype(float), len(x0)) > 0
+    for key, values in (("x0", x0), ("increment", steps)):
+        for i in np.flatnonzero(whole & (values % 1 != 0)):
+            raise InputError(
+                f"{prefix}{key} is {values[i]:.15g} for {names[i]}, which {prefix}integrality keeps whole. "
+                "Give a whole number."
+            )
+    return np.where(whole & (steps == 0), 1.0, steps)
+
+
+def _filled(key: str, value: Any, missing: float, d: int) -> Array:
+    if isinstance(value, list | tuple):
+        value = [missing if entry is None else entry for entry in value]
+    return vector(key, missing if value is None else value, d, finite=False)
+
+
+def space_around(
+    x0: Array,
+    lower: Any = None,
+    upper: Any = None,
+    increment: Any = None,
+    constraints: Any = None,
+    names: Sequence[str] | None = None,
+    prefix: str = "problem.",
+    *,
+    integrality: Any = None,
+    check_start: bool = True,
+) -> Space | None:
+    """The space with these restrictions, or None if there are none. It is not empty, and it holds x₀."""
+    x0, d = np.array(x0, float), len(x0)
+    names = numbered(d) if names is None else tuple(names)
+    steps = _increments(x0, increment, integrality, names, prefix)
+    linear = read_constraints(constraints, names, prefix + "constraints")
+    if lower is None and upper is None and not steps.any() and not linear:
+        return None
+    lower, upper = _filled(prefix + "lower", lower, -np.inf, d), _filled(prefix + "upper", upper, np.inf, d)
+    lowest, highest = Grid(x0, steps).tightened(lower, upper)
+    for i, (low, start, high) in enumerate(zip(lower, x0, upper, strict=True)):
+        if low > high:
+            raise InputError(f"{prefix}lower ({low:g}) is above {prefix}upper ({high:g}) in coordinate {i}.")
+        if check_start and not low <= start <= high:
+            raise InputError(
+                f"{prefix}x0 is {start:g} in coordinate {i}, outside its bounds [{low:g}, {high:g}]. "
+                "Start inside them."
+            )
+        if lowest[i] > highest[i] or low == np.inf or high == -np.inf:
+            grid = f" in increments of {steps[i]:g} from {start:g}" if steps[i] else ""
+            raise InputError(
+                f"no point satisfies the bounds [{low:g}, {high:g}] of {names[i]}{grid}. Widen them."
+            )
+    rows = np.array([each.row for each in linear]).reshape(-1, d)
+    least, most = np.array([each.least for each in linear]), np.array([each.most for each in linear])
+    space = Space(lowest, highest, steps, x0, rows, least, most, tuple(each.text for each in linear), names)
+    if len(space._tied) > TIED:
+        raise InputError(f"{prefix}constraints may tie {TIED:,} coordinates, but tie {len(space._tied):,}.")
+    if space._anchor[0] is None:
+        raise InputError(_conflict(space, prefix + "constraints"))
+    if check_start and (faults := space.faults(space.clip(x0))):
+        allowed = ", ".join(f"{value:.15g}" for value in space.nearest(x0))
+        raise InputError(
+            f"{prefix}x0 is not allowed: {'; '.join(faults)}. Start at a point that is, such as [{allowed}]."
+        )
+    return space

@@ -1,0 +1,119 @@
+"""One run of a problem whose samples cost something. It logs each of them, so that none is paid for twice."""
+
+import contextlib
+import json
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from zobench.errors import ZobenchError
+from zobench.runner.execute import Batch, error_cells, prepare
+from zobench.runner.measure import Measurement
+from zobench.simulators.instances import Spread
+from zobench.store.outcome import STOPPED, Outcome
+from zobench.study.log import SampleLog
+from zobench.study.simulation import Simulation
+from zobench.study.task import Task
+
+_SLOW_SECONDS, _SLOW_FIRST_SECONDS = 0.01, 5.0  # the first sample may import and compile
+_PROGRESS_SECONDS = 0.25
+
+
+class _TooSlow(BaseException):
+    """No Exception, so that nothing takes it for a fault of the simulator."""
+
+
+@dataclass(frozen=True)
+class CostlyRun:
+    version: str
+    batch: Batch
+    log: Path
+    hands_back: bool = False  # whether a slow run would do better with its samples spread over the workers
+
+    def __call__(self, spread: Spread | None = None) -> Outcome | Self:
+        """A run that is handed back is what is left of it."""
+        started = time.monotonic()
+        prepare(self.version)
+        batch, (member,), simulation = self.batch, self.batch.members, None
+        log = SampleLog(self.log, getattr(member.problem, "timeout", None))
+        budgets, checkpoints = log.begin({}, batch.budget), batch.evaluation.checkpoints * batch.traced
+        task = replace(
+            Task.of(member.problem, budgets, member.seed),
+            checkpoints=checkpoints,
+            spacing=batch.evaluation.spacing,
+        )
+        try:
+            with np.errstate(all="ignore"):
+                simulation = Simulation(member.problem, task, batch.method, member.mu, member.step_size, log)
+                simulation.instances.spread, simulation.watch = spread, _Watch(self, simulation)
+                outcome = self._finished(simulation)
+        except _TooSlow:
+            left = batch.max_time and max(1e-9, started + batch.max_time - time.monotonic())
+            return replace(self, batch=replace(batch, max_time=left), hands_back=False)
+        except Exception as error:
+            if spread and type(error) is ZobenchError:  # the workers failed, not the run
+                raise
+            outcome = Outcome(member.run_id, error_cells(error) | self._so_far(simulation))
+        if simulation and task.on_failure != "raise":
+            outcome.cells["failed_samples"] = str(simulation.study.record.failures)
+        if len(budgets) > 1:
+            outcome.cells["continued_from"] = str(budgets[-2])
+        return outcome
+
+    def _finished(self, simulation: Simulation) -> Outcome:
+        batch, (member,), instances = self.batch, self.batch.members, simulation.instances
+        if not simulation.run(batch.max_time):
+            return Outcome(member.run_id, STOPPED | self._so_far(simulation))
+        course = simulation.study.course
+        if course.has_given_up:
+            said = (
+                f"nearly all samples failed ({course.failed_lately.sum()} of the last {len(course.failed_lately)}), "
+                "so the run stopped early. Check the simulator, and that x0 is allowed."
+            )
+            outcome = Outcome(member.run_id, {"status": "error", "message": said} | self._so_far(simulation))
+        else:
+            runs = [member.run_id], [member.seed]
+            (outcome,) = Measurement(
+                member.problem, instances, course, *runs, batch.evaluation, batch.traced
+            ).of_all({})
+        if outcome.cells["status"] == "error":
+            outcome.cells["message"] += f" The last: {instances.last_failure}"
+        return outcome
+
+    def _so_far(self, simulation: Simulation | None) -> dict[str, str]:
+        with contextlib.suppress(Exception):  # it may be the method that failed
+            if simulation and self.batch.traced:
+                study = simulation.study
+                return {"samples": str(study.spent), "x": json.dumps(study.course.current()[0].tolist())}
+        return {}
+
+
+def progress_file(log: Path) -> Path:
+    """It holds the run's calls so far and its estimate, for the progress bar of another process."""
+    return log.with_suffix(".progress")
+
+
+class _Watch:
+    def __init__(self, run: CostlyRun, simulation: Simulation) -> None:
+        self._run, self._study, self._instances = run, simulation.study, simulation.instances
+        self._calls, self._timed, self._seconds = 0, 0, 0.0
+        self._next_note = time.monotonic() + _PROGRESS_SECONDS
+
+    def _has_failed(self) -> bool:
+        """Then the run ends here. Handed back, it would pay for that sample again."""
+        return self._instances.stops_at_failure and self._instances.last_failure is not None
+
+    def __call__(self, count: int, seconds: float) -> None:
+        self._calls += count
+        if self._run.hands_back and seconds and not self._has_failed():
+            is_first, self._timed = not self._timed, self._timed + count
+            self._seconds += 0 if is_first else seconds
+            if seconds > _SLOW_FIRST_SECONDS or self._seconds > _SLOW_SECONDS * (self._timed + 5):
+                raise _TooSlow
+        if time.monotonic() > self._next_note:
+            self._next_note, estimate = time.monotonic() + _PROGRESS_SECONDS, self._study.course.level()
+            with contextlib.suppress(OSError):
+                progress_file(self._run.log).write_text(f"{self._calls} {self._study.task.sign * estimate}")

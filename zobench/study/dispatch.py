@@ -1,0 +1,105 @@
+"""Where the runs of a user's simulator are made.
+
+Each starts whole on a worker. If its samples prove slow and workers would idle, it comes back, goes on from its
+log in a thread of this process, and sends its samples out one by one. Its numbers are the same either way.
+"""
+
+import math
+import queue
+import shutil
+import threading
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import cast
+
+from zobench.config.engine import source_digest
+from zobench.config.setting import Setting
+from zobench.runner.execute import Batch, Member
+from zobench.runner.isolation import Crash
+from zobench.runner.workers import Workers
+from zobench.store.files import writing
+from zobench.store.outcome import Outcome
+from zobench.study.costly import CostlyRun, progress_file
+
+
+class Dispatch:
+    def __init__(
+        self, folder: Path, workers: Workers, settings: list[Setting], max_time: float | None
+    ) -> None:
+        self._max_time = max_time
+        self.logs, self._workers = (folder / "samples").resolve(), workers
+        self._in_command = {(s.log_id, s.budget) for s in settings if not s.problem.lockstep}
+
+    def run(self, jobs: list[tuple[Setting, int]]) -> Iterator[Outcome]:
+        if not jobs:
+            return
+        with writing(self.logs):
+            self.logs.mkdir(exist_ok=True)
+            runs = [self._prepared(setting, seed, len(jobs)) for setting, seed in jobs]
+        slow = []
+        for i, answer in self._workers.map(runs, math.inf, [run.log for run in runs]):
+            run, (member,) = runs[i], runs[i].batch.members
+            can_spread = not getattr(member.problem, "vectorized", False)
+            if isinstance(answer, Crash) and (member.problem.on_failure == "raise" or not can_spread):
+                said = f"{answer.message} With problem.on_failure=skip, that costs one sample."
+                yield _closed(run, Outcome(member.run_id, {"status": "error", "message": said}))
+            elif isinstance(answer, Crash):  # only that one sample need fail
+                slow.append(replace(run, hands_back=False))
+            elif isinstance(answer, CostlyRun):
+                slow.append(answer)
+            else:
+                yield _closed(run, answer)
+        yield from self._lead(slow)
+
+    def _prepared(self, setting: Setting, seed: int, runs: int) -> CostlyRun:
+        log = self.logs / f"{setting.log_id}-{seed}-{setting.budget}.jsonl"
+        if not log.exists() and setting.phase == "final":
+            # Budgets that one command compares stay independent of each other.
+            earlier = {
+                int(each.stem.rpartition("-")[2]): each
+                for each in self.logs.glob(f"{setting.log_id}-{seed}-*.jsonl")
+            }
+            smaller = [
+                b for b in earlier if b < setting.budget and (setting.log_id, b) not in self._in_command
+            ]
+            if smaller:
+                shutil.copyfile(earlier[max(smaller)], log)
+        member = Member(setting.run_id(seed), setting.problem, setting.mu, setting.step_size, seed)
+        batch = Batch(
+            [member],
+            setting.method,
+            setting.budget,
+            setting.evaluation,
+            setting.phase == "final",
+            self._max_time,
+        )
+        can_spread = not getattr(setting.problem, "vectorized", False)
+        return CostlyRun(source_digest(), batch, log, can_spread and runs < self._workers.count)
+
+    def _lead(self, runs: list[CostlyRun]) -> Iterator[Outcome]:
+        waiting, ended = iter(runs), queue.SimpleQueue[Outcome | BaseException]()
+
+        def lead() -> None:
+            try:
+                for run in waiting:
+                    ended.put(_closed(run, cast(Outcome, run(self._workers.samples))))
+            except BaseException as error:
+                ended.put(error)
+
+        for _ in runs[: self._workers.count]:
+            threading.Thread(target=lead, daemon=True).start()
+        for _ in runs:
+            if isinstance(outcome := ended.get(), BaseException):
+                raise outcome
+            yield outcome
+
+
+def _closed(run: CostlyRun, outcome: Outcome) -> Outcome:
+    progress_file(run.log).unlink(missing_ok=True)
+    if not run.batch.traced and outcome.cells["status"] in (
+        "ok",
+        "diverged",
+    ):  # a trial's row is all that it was for
+        run.log.unlink(missing_ok=True)
+    return outcome

@@ -1,0 +1,77 @@
+"""Rows among a table's data that are no data: totals, units of measure, and the header over again."""
+
+import math
+import re
+from collections import Counter
+
+from zobench.tables.numerals import Cell, is_gap, is_number, readings
+from zobench.tables.rows import Row
+
+_WORDS = r"(?:grand |sub[- ]?)?totals?|sum|average|mean|summe|gesamt|合計"
+_TOTAL = re.compile(rf"\W*(?:{_WORDS})\W*", re.I)
+_WITH_TOTAL = re.compile(rf"\W*(?:{_WORDS})\b.*|.*\btotal\W*", re.I)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.*[$€£¥円%].*|(in )?(eur|euros?|usd|gbp|jpy|chf|yen|pcs|units|kg)\b.*", re.I
+)
+
+
+def asides(header: Row | None, rows: list[Row]) -> dict[int, str]:
+    """What each such row holds, by its index."""
+    found = dict.fromkeys(_named_totals(rows), "totals")
+    if header and len(rows) > 1:
+        found |= {i: "the header again" for i, row in enumerate(rows) if row.cells == header.cells}
+        if _holds_units(rows[0], rows[1:20]):
+            found[0] = "units of measure"
+    data = [row for i, row in enumerate(rows) if i not in found]
+    if data and data[-1] is rows[-1] and _adds_up(data[-1], data[:-1]):
+        found[len(rows) - 1] = "totals"
+    return found
+
+
+def _column(rows: list[Row], column: int) -> list[Cell]:
+    return [cell for row in rows for cell in row.cells[column : column + 1]]
+
+
+def _named_totals(rows: list[Row]) -> list[int]:
+    """The word alone is not enough: "average" may be a category, and "Colgate Total" a product."""
+    texts = {cell for row in rows for cell in row.cells if isinstance(cell, str)}
+    if not (labels := set(filter(_WITH_TOTAL.fullmatch, texts))):
+        return []
+    others = [row for row in rows if labels.isdisjoint(row.cells)]
+    fewest = min((len(row.filled) for row in others), default=0)
+    firsts = Counter(row.filled[0] for row in rows)
+    figures = Counter(
+        i for row in others[:50] for i, cell in enumerate(row.cells) if re.search(r"^\d|\d$", str(cell))
+    )
+
+    def is_total(row: Row) -> bool:
+        first = str(row.filled[0])
+        is_plain = _TOTAL.fullmatch(first) and (firsts[first] == 1 or first.casefold().startswith("sub"))
+        is_among_figures = any(
+            cell in labels and 2 * figures[i] > len(others[:50]) for i, cell in enumerate(row.cells)
+        )
+        return bool(is_plain) or is_among_figures or len(row.filled) < fewest
+
+    return [i for i, row in enumerate(rows) if not labels.isdisjoint(row.cells) and is_total(row)]
+
+
+def _holds_units(row: Row, below: list[Row]) -> bool:
+    words = [
+        str(cell)
+        for i, cell in enumerate(row.cells)
+        if not is_gap(cell) and any(map(is_number, _column(below, i)))
+    ]
+    has_digit = any(re.search(r"\d", str(cell)) for cell in row.cells)
+    return not has_digit and (len(words) > 1 or any(map(_UNIT.fullmatch, words)))
+
+
+def _adds_up(row: Row, above: list[Row]) -> bool:
+    """A total without a name: its first cell is empty, and each of its numbers is its column's sum."""
+
+    def is_sum(column: int, mark: str) -> bool:
+        terms = [readings(cell).get(mark, 0) for cell in _column(above, column)]
+        total = readings(row.cells[column]).get(mark, math.nan)
+        return sum(map(bool, terms)) > 2 and math.isclose(total, sum(terms), rel_tol=1e-4)
+
+    columns = [i for i, cell in enumerate(row.cells) if cell != ""]
+    return row.cells[0] == "" and any(all(is_sum(i, mark) for i in columns) for mark in ".,")

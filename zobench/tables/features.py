@@ -1,0 +1,77 @@
+"""The columns of a user's table as features: numbers, categories and gaps."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.tables.numerals import Cell, is_gap, readings
+from zobench.tables.table import Table, mentions, shown
+
+YES = ("1", "yes", "y", "true", "t", "ja", "wahr", "oui", "vrai", "はい")
+NO = ("0", "-1", "no", "n", "false", "f", "nein", "falsch", "non", "faux", "いいえ")
+_IDENTIFIER = ("id", "identifier", "uuid", "key", "index", "no", "nr", "number", "ssn", "phone")
+_MOST_CATEGORIES = 20
+# What was done to a column.
+LEFT_OUT, FILLED, ENCODED = (
+    "Left out, as identifiers, free text or empty",
+    "Gaps became the column's median",
+    "Each category but the commonest became a 0/1 feature that no applicant can change; a gap is a category",
+)
+
+
+class Features(NamedTuple):
+    columns: dict[str, Array]
+    treatment: str = ""
+
+
+def token(cell: Cell) -> str:
+    """One spelling for 1, 1.0, +1 and 1,0, one for Yes and YES, and "" for every kind of gap."""
+    values = readings(cell)
+    return (
+        shown(next(iter(values.values())) + 0.0)
+        if values
+        else ""
+        if is_gap(cell)
+        else " ".join(str(cell).casefold().split())
+    )
+
+
+def tokens(table: Table, column: int) -> list[str]:
+    cells = table.cells(column)
+    spelling = {cell: token(cell) for cell in set(cells)}
+    return [spelling[cell] for cell in cells]
+
+
+def features_of(table: Table, column: int) -> Features:
+    name = table.header[column] or f"column {column + 1}"
+    if table.is_numeric(column) and not table.is_mixed(column):
+        values = table.numbers(
+            column, f", or leave the column out with problem.ignore=[{column + 1}]", gaps=True
+        )
+        return Features({}, LEFT_OUT) if _numbers_rows(name, values) else _filled(name, values)
+    words = tokens(table, column)
+    counts = Counter(words)
+    if not any(words) or (len(counts) > 10 and 2 * len(counts) > len(words) - counts[""]):
+        return Features({}, LEFT_OUT)
+    if set(counts) <= {*YES, *NO, ""}:
+        return _filled(name, np.array([word in YES if word else np.nan for word in words], dtype=float))
+    common = sorted(counts, key=lambda word: (-counts[word], word))[:_MOST_CATEGORIES]
+    cells = np.array(words)
+    columns = {f"{name} = {word or '(gap)'}": 1.0 * (cells == word) for word in common[1:]}
+    if len(counts) > len(common):
+        columns[f"{name} = (other)"] = 1.0 * ~np.isin(cells, common)
+    return Features(columns, ENCODED if columns else LEFT_OUT)
+
+
+def _numbers_rows(name: str, values: Array) -> bool:
+    distinct = np.unique(values[~np.isnan(values)])
+    if (distinct % 1).any() or len(distinct) < 0.9 * len(values):
+        return False
+    return mentions(name, _IDENTIFIER) or (values[0] in (0, 1) and (np.diff(values) == 1).all())
+
+
+def _filled(name: str, values: Array) -> Features:
+    gaps = np.isnan(values)
+    return Features({name: np.where(gaps, np.median(values[~gaps]), values)}, FILLED if gaps.any() else "")

@@ -1,0 +1,81 @@
+"""A user's price list: bare, or a table with product names."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from zobench.core.arrays import Array
+from zobench.errors import InputError
+from zobench.tables.table import Format, Table, mentions, plain, shown
+
+PRICE_WORDS = (
+    "price",
+    "prices",
+    "preis",
+    "prix",
+    "precio",
+    "prezzo",
+    "prijs",
+    "価格",
+    "値段",
+    "単価",
+    "売価",
+)
+_NAME = ("name", "product", "item", "produkt", "artikel", "produit", "商品", "品名")
+_CODE = ("sku", "id", "code")
+
+
+class PriceList(NamedTuple):
+    prices: Array
+    names: tuple[str, ...]
+    checksum: str
+    notes: tuple[str, ...] = ()
+
+
+def read_prices(path: Path, form: Format, column: str | None = None) -> PriceList:
+    table = Table(path, form, (*PRICE_WORDS, *([plain(column)] if column else [])))
+    price_column = table.find("problem.column", column) if column else _price_column(table)
+    heading = table.header[price_column]
+    if (
+        not column
+        and len(table.columns) == 1
+        and re.search(r"\d", heading)
+        and not mentions(heading, PRICE_WORDS)
+    ):
+        raise InputError(
+            f"{path}: {heading!r}, above the prices, could be a title or a mistyped price. Correct or delete "
+            "it, or set problem.column=1 if it is a title."
+        )
+    names = _names(table, price_column)
+    prices = table.numbers(price_column, ", or choose another column with problem.column")
+    for index in (prices <= 0).nonzero()[0].tolist():
+        cure = "Correct it or delete the row, or choose another column with problem.column."
+        raise table.fault(index, price_column, f"a price must be above 0, but is {prices[index]:g}. {cure}")
+    if not column and len(table.columns) > 1:
+        table.notes.append(f"The prices are taken from column {table.name(price_column)} (problem.column).")
+    return PriceList(prices, names, table.checksum, tuple(table.notes))
+
+
+def _price_column(table: Table) -> int:
+    named = [i for i in table.columns if mentions(table.header[i], PRICE_WORDS)]
+    numeric = [i for i in table.columns if table.is_numeric(i)]
+    candidates = [i for i in named if i in numeric] or named or numeric or table.columns
+    if len(candidates) > 1:
+        raise InputError(
+            f"{table.path}: the prices could be in column {' or '.join(map(table.name, candidates))}. "
+            "Choose one with problem.column=NAME, or by its number."
+        )
+    return candidates[0]
+
+
+def _names(table: Table, price_column: int) -> tuple[str, ...]:
+    others = [i for i in table.columns if i != price_column]
+    texts = [i for i in others if not table.is_numeric(i)]
+    candidates = (
+        [i for i in texts if mentions(table.header[i], ("name",))]
+        or [i for i in texts if mentions(table.header[i], _NAME)]
+        or texts
+        or [i for i in others if mentions(table.header[i], _NAME + _CODE)]
+    )
+    cells = table.cells(candidates[0]) if candidates else [""] * len(table.rows)
+    return tuple(" ".join(shown(cell).split()) or f"product {i}" for i, cell in enumerate(cells, start=1))

@@ -1,0 +1,168 @@
+"""From a CSV file, an .xlsx file or a DataFrame to rows of cells."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from datetime import datetime, time
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from zobench.core import limits
+from zobench.errors import InputError, unknown
+from zobench.store.text import decode
+from zobench.tables.dates import is_date
+from zobench.tables.numerals import Cell, is_number
+
+_SNIFFED_LINES = 200
+_SMALL_AREA, _AREA_PER_VALUE = 10**6, 100  # cells; a sheet that passes both is nearly all gaps
+_INVISIBLE = " \t\n\xa0\u200b\u202f\u3000\ufeff"
+
+
+class Row(NamedTuple):
+    number: int  # as an editor shows it
+    cells: list[Cell]
+
+    @property
+    def filled(self) -> list[Cell]:
+        return [cell for cell in self.cells if cell != ""]
+
+
+def read_rows(raw: bytes, path: Path, encoding: str | None, sheet: str | None) -> tuple[list[Row], str]:
+    """The rows that hold anything, and the delimiter ("" for a single column or a spreadsheet)."""
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old .xls or a locked workbook. Save it as .xlsx or CSV.")
+    if raw.startswith(b"PK\x03\x04"):
+        rows, delimiter = _sheet_rows(raw, path, sheet), ""
+    else:
+        cure = "Save it as UTF-8, or set problem.encoding (cp1252 is Western Windows, cp932 is Shift-JIS)."
+        rows, delimiter = _text_rows(decode(raw, path, encoding, cure), path)
+    kept = [
+        row for row in rows if row.filled and not str(row.filled[0]).startswith("```")
+    ]  # as pasted from a chat
+    return kept, delimiter
+
+
+def frame_rows(frame: Any) -> tuple[Row | None, list[Row]]:
+    """The header, if it has one, and the rows. An index that has a name or holds dates is a column."""
+    if any(frame.index.names) or frame.index.inferred_type in ("datetime64", "date", "period"):
+        frame = frame.reset_index(allow_duplicates=True)
+    names = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
+    header = Row(0, [name.strip() if isinstance(name, str) else "" for name in names])
+    values = frame.astype(object).where(frame.notna(), None).to_numpy()
+    rows = (Row(number, list(map(_cell, cells))) for number, cells in enumerate(values, 1))
+    return header if header.filled else None, [row for row in rows if row.filled]
+
+
+def has_row_names(header: Row, rows: list[Row], raw: bytes) -> bool:
+    """R starts each row with its name, in quotes or as a count, and leaves that column out of the header."""
+    names = [row.cells[0] for row in rows]
+    is_counted = len(rows) > 3 and names == [str(i + 1) for i in range(len(rows))]
+    is_quoted = sum(line.startswith(b'"') for line in raw.splitlines()) >= len(rows)
+    is_short = all(len(row.cells) == len(header.cells) + 1 for row in rows) and header.cells[-1] != ""
+    is_named = is_counted or (is_quoted and all(str(name).isdecimal() or is_date(name) for name in names))
+    return is_short and is_named and len(set(names)) == len(rows) and any(row.cells[-1] for row in rows)
+
+
+def _text_rows(text: str, path: Path) -> tuple[list[Row], str]:
+    if declared := re.match(r'"?sep=(.)"?\n', text):
+        text, delimiter = "\n" + text[declared.end() :], declared[1]
+    else:
+        delimiter = _delimiter(text)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter or "\x1f", skipinitialspace=True)
+    try:
+        rows = [Row(reader.line_num, [cell.strip(_INVISIBLE) for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise InputError(f"{path}, row {reader.line_num}: {error}. Look for an unclosed quote.") from None
+    return rows, delimiter
+
+
+def _delimiter(text: str) -> str:
+    if re.match(r'"[^"\n]*"( "[^"\n]*")+\n', text):  # R's write.table
+        return " "
+    filled = (line for line in io.StringIO(text) if line.strip(_INVISIBLE + ",;"))
+    lines = [re.sub(r'"[^"]*"', "text", line.rstrip("\n")) for line in islice(filled, _SNIFFED_LINES)]
+    for mark in "\t;|":
+        if 2 * sum(mark in line.strip(" " if mark != "\t" else None) for line in lines) > len(lines):
+            return mark
+    numeric = [is_number(line.strip()) for line in lines]
+    if len(lines) > 1 and 2 * sum(numeric) >= len(lines):
+        # Each line is one number, such as 1,50, unless a header of several names stands right above them.
+        first = numeric.index(True)
+        has_names = first and re.search(r"\S,\S", lines[first - 1]) and "," in lines[first]
+        if not has_names:
+            return "," if all(line.rstrip().endswith(",") for line in lines) else ""
+    commas = Counter("," in line for line in lines)
+    return "," if commas[True] >= commas[False] else ""
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    if isinstance(value, datetime) and value.time() == time():
+        return value.date().isoformat()
+    return "" if value is None else str(value).strip(_INVISIBLE)
+
+
+def _sheet_rows(raw: bytes, path: Path, sheet: str | None) -> list[Row]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            unpacked = sum(entry.file_size for entry in archive.infolist())
+        if unpacked > 4 * limits.FILE_BYTES:
+            raise InputError(
+                f"{path} unpacks to {unpacked / 2**20:,.0f} MiB, and the limit is "
+                f"{4 * limits.FILE_BYTES // 2**20} MiB. Save it as CSV."
+            )
+        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            sheets = {page.title: rows for page in book.worksheets if (rows := _stored_rows(book, page))}
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise InputError(f"{path} is no readable .xlsx file ({error}). Save it again, or as CSV.") from None
+    if sheet is not None and sheet not in sheets:
+        raise unknown("problem.sheet", sheet, sheets)
+    if sheet is None and len(sheets) > 1:
+        raise InputError(f"{path} has the sheets {', '.join(sheets)}. Choose one with problem.sheet=NAME.")
+    return _with_gaps(sheets[sheet or next(iter(sheets))], path) if sheets else []
+
+
+def _stored_rows(book: Any, page: Any) -> dict[int, dict[int, Cell]]:
+    """The rows that hold a value, and their cells, by number.
+
+    openpyxl's public readers make up every row and cell that the file leaves out, which can be billions.
+    """
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    with page._get_source() as source:
+        parser = WorkSheetParser(
+            source,
+            page._shared_strings,
+            data_only=True,
+            epoch=book.epoch,
+            date_formats=book._date_formats,
+            timedelta_formats=book._timedelta_formats,
+        )
+        rows = ((number, {c["column"]: _cell(c["value"]) for c in cells}) for number, cells in parser.parse())
+        return {number: cells for number, cells in rows if any(cell != "" for cell in cells.values())}
+
+
+def _with_gaps(rows: dict[int, dict[int, Cell]], path: Path) -> list[Row]:
+    from openpyxl.utils import get_column_letter
+
+    filled = [(column, number) for number in rows for column, cell in rows[number].items() if cell != ""]
+    width, farthest_row = max(filled)
+    if width * len(rows) > max(_SMALL_AREA, _AREA_PER_VALUE * len(filled)):
+        raise InputError(
+            f"{path}, row {farthest_row}, has a value in column {get_column_letter(width)}, "
+            "far to the right of the table. Delete it, or move it next to the table."
+        )
+    return [
+        Row(number, [cells.get(column, "") for column in range(1, min(width, max(cells)) + 1)])
+        for number, cells in rows.items()
+    ]

@@ -1,0 +1,209 @@
+"""The rows of a history: which of them count, and which day and product each is about."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from zobench.core.arrays import Array, numbered
+from zobench.errors import InputError, unknown
+from zobench.tables.dates import date_text, is_date, parse_days
+from zobench.tables.features import NO, YES, token, tokens
+from zobench.tables.headings import KEY, Heading
+from zobench.tables.numerals import is_gap
+from zobench.tables.table import Table, listed, mentions, plain, shown
+
+WHERE = "estimator.history_where"
+_LABEL = r"(?:{}) ?(?:id|no|nr|num|number|code|name|nummer)?"
+_PRODUCT = re.compile(
+    _LABEL.format("product|prod|item|menu item|brand|sku|upc|article|artikel|produkt|商品名?")
+)
+_STORE = re.compile(
+    _LABEL.format(
+        "store|shop|retailer|branch|outlet|location|site|region|market|city|restaurant|filiale|店舗"
+    )
+)
+_DATE = ("date", "datum", "fecha", "timestamp", "日付")
+_TIME = re.compile(_LABEL.format("day|week|period|tag|woche"))
+
+
+def keep_own(table: Table) -> bool:
+    """Whether it is zobench's observations.csv. If so, rows that wait or were withdrawn are dropped."""
+    if not {"id", "round", "loss", "note"} <= set(table.header):
+        return False
+    if name := next((name for name in ("status (zobench)", "status") if name in table.header), None):
+        statuses = tokens(table, table.header.index(name))
+        table.rows = [
+            row for row, status in zip(table.rows, statuses, strict=True) if status in ("ok", "failed")
+        ]
+        if not table.rows:
+            raise InputError(f"{table.path} has no row whose status is ok. Tell some values first.")
+        if passed := len(statuses) - len(table.rows):
+            table.notes.append(f"Rows passed over, as they wait or were withdrawn: {passed:,}.")
+    return True
+
+
+def keep_where(table: Table, where: Mapping[str, Any]) -> list[int]:
+    """Keeps the rows with these values, or with one of a list. Gives the columns."""
+    columns = [table.find(f"column in {WHERE}", str(name)) for name in where]
+    for column, wanted in zip(columns, where.values(), strict=True):
+        values = [
+            str(value) for value in (wanted if isinstance(wanted, list | tuple) and wanted else [wanted])
+        ]
+        found, kept = tokens(table, column), set(map(token, values))
+        for value in (value for value in values if token(value) not in found):
+            raise unknown(f"{table.name(column)} in {WHERE}:", value, _labels(table, column))
+        table.rows = [row for row, own in zip(table.rows, found, strict=True) if own in kept]
+        table.notes.append(f"Only rows where {table.name(column)} is {' or '.join(values)} count ({WHERE}).")
+    return columns
+
+
+def _labels(table: Table, column: int) -> list[str]:
+    """The column's values, in one spelling each and in their order."""
+    spellings = {token(cell): shown(cell) for cell in dict.fromkeys(table.cells(column))}
+    return [label for key, label in spellings.items() if key]
+
+
+def time_column(table: Table, free: Sequence[int]) -> int | None:
+    dated = [i for i in free if 2 * sum(map(is_date, table.cells(i)[:20])) > len(table.rows[:20])]
+    named = [i for i in free if mentions(table.header[i], _DATE)]
+    counted = [i for i in free if _TIME.fullmatch(plain(table.header[i]))]
+    counted.sort(key=lambda i: -len(set(table.cells(i))))
+    return next(iter([i for i in named if i in dated] or dated or named or counted), None)
+
+
+def read_times(table: Table, column: int, is_given: bool) -> tuple[Array, bool]:
+    """The time of each row, and whether these are dates and not a count of days or weeks."""
+    name, cells = table.name(column), table.cells(column)
+    try:
+        days = parse_days(cells)
+    except InputError as error:
+        if table.is_numeric(column):
+            times = table.numbers(column, gaps=True)
+            table.notes.append(
+                f"Time is counted by column {name}, {np.nanmin(times):g} to {np.nanmax(times):g}."
+            )
+            return times, False
+        if is_given:
+            raise InputError(f"{table.path}, column {name}: {error}") from None
+        table.notes.append(f"Column {name} gives no dates: {error}")
+        return np.full(len(cells), np.nan), False
+    if has_dates := not all(map(is_gap, cells)):
+        first, last = date_text(np.nanmin(days)), date_text(np.nanmax(days))
+        table.notes.append(f"The dates are column {name}, {first} to {last}.")
+    return days, has_dates
+
+
+def product_column(table: Table, free: Sequence[int], names: Sequence[str]) -> int | None:
+    """The column that holds most of these names, or else one whose heading says so."""
+    ours = {Heading.of(name).stem for name in names} - {""}
+    headed = [i for i in free if _PRODUCT.fullmatch(plain(table.header[i]))]
+    texts = [i for i in free if not table.is_numeric(i) and plain(table.header[i]) != "note"]
+    counts = {i: len(ours & {Heading.of(label).stem for label in _labels(table, i)}) for i in headed + texts}
+    filled = [
+        i for i in counts if i in headed or (counts[i] and 2 * table.cells(i).count("") < len(table.rows))
+    ]
+    return max(filled, key=lambda i: (counts[i], len(_labels(table, i))), default=None)
+
+
+def product_rows(
+    table: Table, column: int, coordinates: Sequence[str], given: Mapping[str, str], is_picked: bool
+) -> list[Array]:
+    """The indices of each product's rows. `given`: what the file calls some of them."""
+    labels, found = _labels(table, column), np.array(tokens(table, column))
+    if not labels:
+        raise InputError(
+            f"{table.path}, column {table.name(column)}, names no product. Fill it in or delete it."
+        )
+    chosen: list[list[str]] = []
+    for name in coordinates:
+        wanted = given.get(name, name)
+        alike = [label for label in labels if Heading.of(label).stem == Heading.of(wanted).stem]
+        chosen.append([label for label in labels if plain(label) == plain(wanted)] or alike)
+        if name in given and not chosen[-1]:
+            raise unknown(f"product in {KEY}.{name}:", wanted, labels)
+    is_nameless = tuple(coordinates) == numbered(len(chosen)) or not Heading.of(coordinates[0]).stem
+    is_unmatched = not any(chosen) or ("0" in labels and not given)  # x1 is the first, not the one called 1
+    if is_unmatched and len(labels) == len(chosen) and (is_nameless or (is_picked and len(labels) == 1)):
+        ordered = sorted(labels, key=int) if all(label.isdecimal() for label in labels) else labels
+        chosen = [[label] for label in ordered]
+        table.notes.append(f"The file's products are taken for yours in their order ({KEY}).")
+    taken = [label for own in chosen for label in own]
+    if not taken or any(len(set(map(plain, own))) > 1 for own in chosen) or len(set(taken)) < len(taken):
+        raise InputError(
+            f"{table.path}, column {table.name(column)}, has the products {listed(labels)}, and yours are "
+            f"{listed(coordinates)}. Say which is which, as in {KEY}='{{{coordinates[0]}: {listed(labels[:1])}}}', "
+            f"or pick one with {WHERE}."
+        )
+    pairs = [f"{own[0]!r} is {name}" for name, own in zip(coordinates, chosen, strict=True) if own]
+    table.notes.append(f"The products are in column {table.name(column)}: {listed(pairs, 30)}.")
+    if others := [label for label in labels if label not in taken]:
+        table.notes.append(f"Products passed over, as they are not yours: {listed(others)}.")
+    if nameless := np.count_nonzero(found == ""):
+        table.notes.append(f"Rows passed over, as they name no product: {nameless:,}.")
+    return [np.flatnonzero(np.isin(found, list(map(token, own)))) for own in chosen]
+
+
+def refuse_stores(
+    table: Table, free: Sequence[int], keys: Sequence[Any] | None, is_long: bool = False
+) -> None:
+    """A column of stores is known by its heading, or as its few values tell apart rows with the same `keys`."""
+    repeats = max(Counter(keys or ()).values(), default=0)
+    for i in free:
+        heading = plain(table.header[i])
+        is_store = _STORE.fullmatch(heading) or (_PRODUCT.fullmatch(heading) and not is_long)
+        if keys and len(keys) >= 1.5 * len(set(keys)) and not is_store and not Heading.of(heading).role:
+            cells = tokens(table, i)
+            is_few = len(set(cells)) <= min(2 * repeats, len(cells) / 2)
+            is_store = is_few and len(set(zip(keys, cells, strict=True))) == len(keys)
+        if is_store and len(_labels(table, i)) > 1:
+            raise _pooling(table, i, may_be_products=not (is_long or _STORE.fullmatch(heading)))
+
+
+def refuse_price_groups(table: Table, free: Sequence[int], prices: Array) -> None:
+    """Without dates, products under an unknown heading show as a column of words that all but sets the price."""
+    is_known = np.isfinite(prices)
+    for i in (i for i in free if not table.is_numeric(i)):
+        words, groups = np.unique(np.array(tokens(table, i))[is_known], return_inverse=True)
+        if 1 < len(words) <= len(groups) / 3 and not set(words) <= {*YES, *NO, ""}:
+            means = (np.bincount(groups, prices[is_known]) / np.bincount(groups))[groups]
+            if means.var() > 0.7 * prices[is_known].var() > 0:
+                raise _pooling(table, i, may_be_products=True)
+
+
+def _pooling(table: Table, column: int, may_be_products: bool) -> InputError:
+    name, labels = table.header[column] or column + 1, _labels(table, column)
+    other = f" If they are products, set {KEY}='{{product: {name}}}'." if may_be_products else ""
+    return InputError(
+        f"{table.path} mixes {len(labels)} values of {table.name(column)}: {listed(labels)}. They are not "
+        f"pooled unless you list them. Pick one, as in {WHERE}=\"{{{name}: '{labels[0]}'}}\".{other}"
+    )
+
+
+def day_of_rows(table: Table, keys: Sequence[Any] | None, products: list[Array]) -> Array:
+    """For each row of a long table, the number of its day; −1 if it is about none of our products."""
+    days = np.full(len(table.rows), -1)
+    if keys is None:
+        is_aligned = len({len(rows) for rows in products if len(rows)}) == 1
+        for rows in products:
+            days[rows] = np.arange(len(rows)) if is_aligned else rows
+        if sum(len(rows) > 0 for rows in products) > 1:
+            how = (
+                "the products' rows are paired in their order"
+                if is_aligned
+                else "each row is a day of its own"
+            )
+            table.notes.append(f"There is no date, so {how}.")
+        return days
+    numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+    for rows in products:
+        days[rows] = [numbers[keys[row]] for row in rows]
+        for day in (day for day, count in Counter(days[rows]).items() if count > 1):
+            first, second = (table.rows[row].number for row in rows[days[rows] == day][:2])
+            raise InputError(
+                f"{table.path}, rows {first} and {second}, are about the same product and day. Add such rows up, "
+                f"pick one store with {WHERE}, or name another column with {KEY}='{{date: COLUMN}}'."
+            )
+    return days

@@ -1,0 +1,30 @@
+"""Units sold, where "sold out" or "40+" says that more could have been."""
+
+import re
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.tables.numerals import Cell, is_number
+from zobench.tables.table import Table
+
+SOLD_OUT = "sold out"  # the heading of a note that names the entries which are lower bounds
+_WORDS = r"sold[ _-]?out|out of stock|stock[ _-]?out|ran out|ausverkauft|épuisé|agotado|完売|売り?切れ?"
+_CLOSED = ("closed", "geschlossen", "fermé", "cerrado", "休業")
+_MARK = re.compile(rf"[ ,;:(\[–-]*(?:{_WORDS})(?: at| after)?[ ,;:!)\]–-]*|^'?(?:>=?|≥|at least)|\+$", re.I)
+
+
+def split_sold_out(cell: Cell) -> tuple[Cell, bool]:
+    """The cell without its mark, and whether it had one: "40 (sold out)" gives "40", and "sold out" gives ""."""
+    if isinstance(cell, str):
+        rest, marks = _MARK.subn("", cell)
+        if marks and (is_number(rest := rest.strip(" ()")) or not rest):
+            return rest, True
+    return cell, False
+
+
+def read_units(table: Table, column: int, cure: str = "") -> tuple[Array, Array]:
+    """A column's numbers, NaN where there is none, and which of them are sold out."""
+    cells, marks = zip(*map(split_sold_out, table.cells(column)), strict=True)
+    figures = ["" if str(cell).casefold() in _CLOSED else cell for cell in cells]
+    return table.numbers(column, cure, gaps=True, cells=figures), np.array(marks)

@@ -1,0 +1,249 @@
+"""The one reader of users' tables: finds the header, and reads columns as numbers."""
+
+import hashlib
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.errors import InputError, unknown
+from zobench.store.text import read_bytes
+from zobench.tables.asides import asides
+from zobench.tables.numerals import Cell, evident_marks, is_gap, is_number, readings
+from zobench.tables.rows import Row, frame_rows, has_row_names, read_rows
+
+_DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_TITLE_ROWS = 30
+_FAILED_NUMBER = re.compile(r"[-+]?\d\S*|-+|\?|#\S+|n/?a|nan|null|none|[-+]?inf(inity)?", re.I)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Format:
+    """What the user says about a file; None is for the reader to find out."""
+
+    encoding: str | None = None
+    decimal: Literal["point", "comma", ".", ","] | None = None
+    sheet: str | None = None
+
+
+def plain(name: Cell) -> str:
+    """A name without its case, width, spacing and punctuation."""
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", shown(name)).casefold()))
+
+
+def shown(cell: Cell) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else cell
+
+
+def listed(names: Collection[str], most: int = 8) -> str:
+    return ", ".join(list(names)[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def mentions(name: Cell, words: Collection[str]) -> bool:
+    """Also as a part of UnitPrice or unitprice. A short word must stand apart, or `paid` would mention `id`."""
+    text = plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", shown(name)))
+    return any(
+        any(part == word or (len(word) > 4 and part.endswith(word)) for part in text.split())
+        if word.isascii()
+        else word in text
+        for word in words
+    )
+
+
+class Table:
+    def __init__(
+        self, source: Any, form: Format, header_words: Collection[str], extra_cells: bool = False
+    ) -> None:
+        """`source`: a Path or a DataFrame.
+
+        `header_words`: names, in `plain` form, that tell the header from a title above it.
+
+        `extra_cells`: remarks beside the named columns are ignored.
+        """
+        self.form, self.notes = form, list[str]()  # lines to print
+        header: Row | None
+        if isinstance(source, Path):
+            self.path = str(source)
+            header, rows = self._read(source, header_words)
+        else:
+            self.path, self.checksum, self._delimiter = "the DataFrame", "", ""
+            header, rows = frame_rows(source)
+        passed = asides(header, rows)
+        self.rows = [row for i, row in enumerate(rows) if i not in passed]
+        for kind in dict.fromkeys(passed.values()):
+            numbers = [str(rows[i].number) for i in passed if passed[i] == kind]
+            which = f"Row {numbers[0]} is" if len(numbers) == 1 else f"Rows {listed(numbers)} are"
+            self.notes.append(f"{which} passed over, as {kind}.")
+        if not self.rows:
+            raise InputError(f"{self.path} has no rows of data. Check that it is the file you meant.")
+        width = max(len(row.cells) for row in self.rows)
+        self.header = ([shown(cell) for cell in header.cells] if header else []) + [""] * width
+        self.has_header = header is not None
+        self.columns = [i for i in range(len(self.header) - width if header else width) if self._is_used(i)]
+        self._refuse_overhang(header, extra_cells)
+
+    def _read(self, path: Path, header_words: Collection[str]) -> tuple[Row | None, list[Row]]:
+        raw = read_bytes(path)
+        self.checksum = hashlib.sha256(raw).hexdigest()
+        rows, self._delimiter = read_rows(raw, path, self.form.encoding, self.form.sheet)
+        if len(rows) == 1 and all(map(is_number, rows[0].filled)):  # a list written on one line
+            rows = [Row(rows[0].number, [cell]) for cell in rows[0].cells]
+        header, rows = _split_header(rows, header_words)
+        if header and self._delimiter and has_row_names(header, rows, raw):
+            self.notes.append("The header is one cell short, so the first column is taken for R's row names.")
+            header = Row(header.number, ["", *header.cells])
+        return header, rows
+
+    def _is_used(self, column: int) -> bool:
+        return bool(self.header[column]) or any(cell != "" for cell in self.cells(column))
+
+    def _refuse_overhang(self, header: Row | None, extra_cells: bool) -> None:
+        named = max((i + 1 for i, name in enumerate(self.header) if name), default=0)
+        width = named if header else min(len(row.cells) for row in self.rows)
+        for row in self.rows:
+            # A number there may be the tail of one that a decimal comma has split.
+            if any(cell != "" and not (extra_cells and not is_number(cell)) for cell in row.cells[width:]):
+                raise InputError(
+                    f"{self.path}, row {row.number}, has {len(row.cells)} cells, and "
+                    f"{'the header' if header else 'another row'} has {width}. Fill or name every column, "
+                    "and put quotes around a cell that holds the delimiter."
+                )
+
+    def cells(self, column: int) -> list[Cell]:
+        return [row.cells[column] if column < len(row.cells) else "" for row in self.rows]
+
+    def name(self, column: int) -> str:
+        return repr(self.header[column]) if self.header[column] else str(column + 1)
+
+    def fault(self, index: int, column: int, message: str) -> InputError:
+        return InputError(
+            f"{self.path}, row {self.rows[index].number}, column {self.name(column)}: {message}"
+        )
+
+    def find(self, key: str, wanted: str) -> int:
+        """The column with this name, or with this number counted from 1."""
+        found = [i for i in self.columns if self.header[i] == wanted] or [
+            i for i in self.columns if self.header[i] and plain(self.header[i]) == plain(wanted)
+        ]
+        if len(found) > 1:
+            numbers = " or ".join(str(i + 1) for i in found)
+            raise InputError(f"{self.path} has several columns {wanted!r}. Set {key} to {numbers}.")
+        if not found and wanted.isdecimal() and int(wanted) - 1 in self.columns:
+            return int(wanted) - 1
+        if not found:
+            raise unknown(key, wanted, [self.header[i] or str(i + 1) for i in self.columns])
+        return found[0]
+
+    def _share_of_numbers(self, column: int, most: int | None) -> float:
+        counts = Counter(cell for cell in self.cells(column)[:most] if not is_gap(cell))
+        return sum(count for cell, count in counts.items() if is_number(cell)) / max(1, counts.total())
+
+    def is_numeric(self, column: int) -> bool:
+        return (self._share_of_numbers(column, 200) or self._share_of_numbers(column, None)) >= 0.5
+
+    def is_mixed(self, column: int) -> bool:
+        """A few codes such as 0, 1, 2 and 3+, as against numbers among which some are mistyped."""
+        counts = Counter(self.cells(column))
+        return len(counts) <= 12 and any(
+            n > 2 and not is_number(cell) and not is_gap(cell) for cell, n in counts.items()
+        )
+
+    def numbers(
+        self, column: int, cure: str = "", gaps: bool = False, cells: list[Cell] | None = None
+    ) -> Array:
+        """`gaps`: a missing value is NaN, and no fault. `cells` stand in for the column's own."""
+        cells = cells or self.cells(column)
+        if (
+            self._delimiter == ","
+            and self.form.decimal is None
+            and (quick := _plain_numbers(cells)) is not None
+        ):
+            return quick
+        options = {cell: readings(cell) for cell in dict.fromkeys(cells) if not (gaps and is_gap(cell))}
+        for cell, values in options.items():
+            if not values:
+                what = "the cell is empty" if cell == "" else f"{cell!r} is not a number"
+                raise self.fault(cells.index(cell), column, f"{what}. Correct it or delete the row{cure}.")
+        mark = self._decimal_mark(column, cells, options)
+        for cell, values in options.items():
+            if mark not in values:
+                raise self.fault(
+                    cells.index(cell),
+                    column,
+                    f"{cell!r} is no number when the decimal mark is {mark!r}, as other cells or "
+                    "problem.decimal have it. Write all numbers of the column in one way.",
+                )
+        return np.array([options[cell][mark] if cell in options else np.nan for cell in cells])
+
+    def _decimal_mark(self, column: int, cells: list[Cell], options: dict[Cell, dict[str, float]]) -> str:
+        if self.form.decimal:
+            return _DECIMAL_MARKS[self.form.decimal]
+        if evident := [next(iter(values)) for values in options.values() if len(values) == 1]:
+            return evident[0]
+        doubtful = [cell for cell, values in options.items() if values["."] != values[","]]
+        if not doubtful:
+            return "."
+        if len(self._marks_in_file) == 1:
+            return next(iter(self._marks_in_file))
+        # 1.250 among 2.125 and 3.500 has three decimals; among 980 and 450 it may be a thousand and more.
+        among_hundreds = any(
+            abs(values["."]) >= 100 and values["."] == values[","] for values in options.values()
+        )
+        is_continental = self._delimiter == ";" or among_hundreds or "€" in str(doubtful[0])
+        if not is_continental and not any("," in str(cell) for cell in doubtful):
+            return "."
+        values = options[doubtful[0]]
+        raise self.fault(
+            cells.index(doubtful[0]),
+            column,
+            f"{doubtful[0]!r} is ambiguous, and nothing in the file settles it. Set problem.decimal=point "
+            f"to read it as {values['.']:g}, or problem.decimal=comma for {values[',']:g}.",
+        )
+
+    @cached_property
+    def _marks_in_file(self) -> set[str]:
+        return evident_marks([cell for i in self.columns if self.is_numeric(i) for cell in self.cells(i)])
+
+
+def _plain_numbers(cells: list[Cell]) -> Array | None:
+    try:
+        values = np.array(cells, dtype=float)
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() else None
+
+
+def _split_header(rows: list[Row], words: Collection[str]) -> tuple[Row | None, list[Row]]:
+    """The header, if there is one, and the rows of data below it."""
+    top = rows[:_TITLE_ROWS]
+    widths = sorted(len(row.filled) for row in rows[: 4 * _TITLE_ROWS])
+    width = widths[len(widths) // 2] if widths else 0
+    candidates: list[int] = []
+    for i, row in enumerate(top):
+        numeric = [is_number(cell) or _FAILED_NUMBER.fullmatch(str(cell)) for cell in row.filled]
+        below = {cell for later in top[i + 1 :] for cell in later.cells} if any(numeric) else set()
+        is_named = any(plain(cell) in words and cell not in below for cell in row.filled)
+        is_full = len(row.filled) >= max(width - 1, min(width, 2))
+        if is_full and (not any(numeric) or (is_named and len(candidates) == 0 and width > 2)):
+            candidates.append(i)
+        elif is_full and (candidates or width == 1 or i >= 2):
+            break  # data has begun, so a later row of text is a fault in it
+    exact = [i for i in candidates if any(plain(cell) in words for cell in top[i].filled)]
+    close = [i for i in candidates if any(mentions(cell, words) for cell in top[i].filled)]
+    # Below a row of numbers, only a known name makes a header.
+    leading = [i for i in candidates if all(len(row.filled) < width for row in top[: candidates[0]])]
+    guessed = candidates[-1:] if width == 1 else [i for i in close if i in leading] or leading
+    chosen = exact or guessed
+    if chosen:
+        return rows[chosen[0]], rows[chosen[0] + 1 :]
+    titles = next((i for i, row in enumerate(top) if len(row.filled) > 1 or is_number(row.filled[0])), 0)
+    if width > 1 and titles and any(len(row.cells) > 1 for row in top[:titles]):
+        titles = 0 if titles == 1 and top[1].number == top[0].number + 1 else titles
+    return None, rows[titles if width > 1 else 0 :]
