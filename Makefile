@@ -6,14 +6,17 @@ DATA ?= any
 BIN := $(VENV)/bin
 EXPERIMENTS := error_mu n_against_m sphere_gauss error_d samples_d samples_epsilon
 
-.PHONY: run test lint tables theory leaderboard response inertia simopt few shop bench bytecode
+.PHONY: run test test-slow lint tables theory leaderboard response inertia simopt few shop bench bytecode
 
 run: $(VENV)/.has-core
 	$(BIN)/zobench run -m estimator=co,sph,ga,og,ogvr problem=pricing seeds=10 out=$(OUT)/demo-synthetic
 	$(BIN)/zobench report $(OUT)/demo-synthetic
 
 test: bytecode
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal -m "not slow"
+
+test-slow: bytecode
+	$(BIN)/pytest -n 3 --dist worksteal -m slow
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
