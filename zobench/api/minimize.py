@@ -12,9 +12,9 @@ from zobench.api import habits
 from zobench.api.checkpoint import begin, opened
 from zobench.api.result import Result, result_of
 from zobench.core import checks
+from zobench.core.problem import Subject
 from zobench.core.world import checked_world
 from zobench.errors import InputError, ZobenchError
-from zobench.optimizers.history import Subject
 from zobench.runner.workers import Workers
 from zobench.simulators import Custom
 from zobench.study import standing

@@ -14,10 +14,9 @@ from zobench.config.yaml_files import Config, flat, load_yaml, resolve
 from zobench.core import checks, limits
 from zobench.core.arrays import numbered
 from zobench.core.evaluation import FULL, Evaluation, affordable
-from zobench.core.problem import Problem
+from zobench.core.problem import Problem, Subject
 from zobench.errors import InputError
 from zobench.methods.spec import MethodSpec, Recipe
-from zobench.optimizers.history import Subject
 
 TOP = load_yaml(BUILT_IN / "config.yaml")
 DEFAULTS = {key: value for entry in TOP.pop("defaults")[:-1] for key, value in entry.items()} | flat(TOP)

@@ -11,12 +11,11 @@ from zobench.config.sources import locate
 from zobench.config.yaml_files import Config, load_yaml
 from zobench.core import keys
 from zobench.core.method import Method
-from zobench.core.problem import Problem
+from zobench.core.problem import Problem, Subject
 from zobench.errors import InputError, unknown
 from zobench.methods.estimator import Estimator
 from zobench.methods.solver import Solver
 from zobench.methods.updates import UpdateRule
-from zobench.optimizers.history import Subject
 
 _BASES: dict[str, tuple[type, ...]] = {
     "estimator": (Estimator, Solver, Method),

@@ -29,6 +29,16 @@ class Metric(NamedTuple):
 REGRET = Metric("regret")
 
 
+class Subject(NamedTuple):
+    """What a history is read for."""
+
+    coordinates: Sequence[str]
+    draws: Sequence[str]
+    x0: Array
+    space: "Space | None"
+    covariates: Sequence[str]
+
+
 class Instances(ABC):
     """One instance a run. Points x have shape (R, K, d), and draws ξ have shape (R, K, m, ...)."""
 

@@ -3,29 +3,17 @@
 import os
 import re
 import sys
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from zobench.core.arrays import Array
 from zobench.core.keys import quiet
 from zobench.core.method import Past
+from zobench.core.problem import Subject
 from zobench.errors import InputError
-from zobench.space.space import Space
 
 _FORM = ("decimal", "encoding", "sheet")
-
-
-class Subject(NamedTuple):
-    """What a history is read for."""
-
-    coordinates: Sequence[str]
-    draws: Sequence[str]
-    x0: Array
-    space: Space | None
-    covariates: Sequence[str]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,11 +11,11 @@ import numpy as np
 from zobench.core import checks
 from zobench.core.arrays import Array, numbered
 from zobench.core.method import Known
+from zobench.core.problem import Subject
 from zobench.core.record import FREE, OK, STATUS_NAMES, WAITING, Record
 from zobench.core.saving import packed, unpacked
 from zobench.core.world import WEEK, checked_world
 from zobench.errors import InputError
-from zobench.optimizers.history import Subject
 from zobench.study.choice import choose
 from zobench.study.files import plain
 from zobench.study.notes import read_notes

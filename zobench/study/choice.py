@@ -10,12 +10,12 @@ from zobench.config.folders import BUILT_IN, yaml_files
 from zobench.config.template import Template, built_in, suggestion
 from zobench.config.yaml_files import Config
 from zobench.core import checks
+from zobench.core.problem import Subject
 from zobench.errors import InputError, unknown
 from zobench.methods.estimator import Estimator
 from zobench.methods.solver import Solver
 from zobench.methods.spec import MethodSpec
 from zobench.methods.updates import UpdateRule
-from zobench.optimizers.history import Subject
 
 AnyMethod = str | Estimator | Solver | type[Estimator] | type[Solver]
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.method import Method, Observed, Outlook, Query, Run
+from zobench.core.problem import Subject
 from zobench.core.record import ANSWER, PROBE
 from zobench.core.verdict import Evidence
 from zobench.errors import UserCodeError
@@ -19,7 +20,7 @@ from zobench.optimizers.auto.method import GradientSearch
 from zobench.optimizers.auto.version_2 import AutoOfVersion2
 from zobench.optimizers.guards.checking import Checking
 from zobench.optimizers.guards.handover import Handover
-from zobench.optimizers.history import Subject, WithHistory
+from zobench.optimizers.history import WithHistory
 from zobench.optimizers.response import inputs, learning, pictures, version_2
 from zobench.optimizers.response.counts import Counts
 from zobench.optimizers.response.family import Family
