@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 
 import pytest
@@ -113,3 +114,14 @@ def test_the_help_lists_the_groups(zobench):
     printed = zobench("run --help")
     assert all(file.stem in printed for file in (ROOT / "conf").glob("*/*.yaml"))
     assert "examples:" in printed
+
+
+@pytest.mark.parametrize("problem", ["problem=pricing", "problem.week=8", "problem=strategic"])
+def test_the_papers_problems_and_their_results_are_read_without_the_table_reader(
+    zobench, real_data, monkeypatch, problem
+):
+    for name in [name for name in sys.modules if name.startswith("zobench.tables.")]:
+        monkeypatch.delitem(sys.modules, name)
+    monkeypatch.setitem(sys.modules, "zobench.tables", None)
+    zobench(f"run {problem} budget=40 seeds=1")
+    assert "0 new" in zobench(f"run {problem} budget=40 seeds=1")

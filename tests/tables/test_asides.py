@@ -4,9 +4,9 @@ import pytest
 
 from zobench import ZobenchError
 from zobench.deployment.sheet import read_sheet
+from zobench.problems.datasets import Format
 from zobench.tables.labelled import read_labelled
 from zobench.tables.prices import read_prices
-from zobench.tables.table import Format
 
 
 def saved(text):

@@ -7,8 +7,8 @@ from support import column
 from zobench import ZobenchError
 from zobench.config.agenda import make_agenda
 from zobench.core.streams import Streams
+from zobench.problems.datasets import Format
 from zobench.tables.labelled import read_labelled
-from zobench.tables.table import Format
 
 FEATURES = [[i + 0.5, i * i % 7, 3] for i in range(20)]
 LABELS = [i % 3 == 0 for i in range(20)]

@@ -9,8 +9,8 @@ from support import rows
 from zobench import ZobenchError
 from zobench.config.agenda import make_agenda
 from zobench.core import limits
+from zobench.problems.datasets import Format
 from zobench.tables.prices import read_prices
-from zobench.tables.table import Format
 
 PRICES = [2.5, 1234.5, 30]
 CLEAN = "name,price\nTea,2.5\nCafé,1234.5\nBun,30\n"

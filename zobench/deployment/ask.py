@@ -19,12 +19,12 @@ from zobench.core.record import WAITING
 from zobench.deployment.field_study import FieldStudy
 from zobench.deployment.intake import Intake
 from zobench.errors import InputError, UserCodeError
+from zobench.problems.datasets import Format
 from zobench.runner.launch import announce
 from zobench.space.space import with_bounds
 from zobench.store.files import write_bytes
 from zobench.store.folder import DEPLOYMENT, Folder
 from zobench.study.task import checked_batch, checked_budget
-from zobench.tables.table import Format
 
 _EXAMPLES = """the usual settings:
   problem.x0, problem.names                 today's decision, and a name for each of its numbers

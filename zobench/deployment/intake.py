@@ -11,10 +11,10 @@ from zobench.core.record import FAILED, FREE, OK, WAITING, WITHDRAWN
 from zobench.deployment.field_study import FieldStudy
 from zobench.deployment.sheet import Line, read_sheet
 from zobench.errors import InputError
+from zobench.problems.datasets import Format
 from zobench.store.files import unguard
 from zobench.study.remarks import Wording, remarks
 from zobench.tables.sold_out import SOLD_OUT
-from zobench.tables.table import Format
 
 _SAME = 1e-9  # a spreadsheet keeps fewer digits
 

@@ -9,10 +9,11 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.record import STATUS_NAMES
 from zobench.errors import InputError
+from zobench.problems.datasets import Format
 from zobench.study.by_hand import OUR_NOTES
 from zobench.tables.numerals import is_number
 from zobench.tables.sold_out import SOLD_OUT, read_units, split_sold_out
-from zobench.tables.table import Format, Table, plain, shown
+from zobench.tables.table import Table, plain, shown
 
 
 class Line(NamedTuple):

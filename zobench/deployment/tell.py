@@ -9,8 +9,8 @@ from zobench.core.keys import checked
 from zobench.deployment.field_study import FieldStudy
 from zobench.deployment.intake import Intake
 from zobench.errors import InputError, unknown
+from zobench.problems.datasets import Format
 from zobench.store.folder import DEPLOYMENT, Folder
-from zobench.tables.table import Format
 
 
 def main(arguments: Sequence[str]) -> int:

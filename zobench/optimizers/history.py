@@ -56,8 +56,8 @@ class WithHistory:
 
     @classmethod
     def _read(cls, source: Any, values: dict[str, Any], subject: Subject) -> Past:
+        from zobench.problems.datasets import Format
         from zobench.tables.history import read_history
-        from zobench.tables.table import Format
 
         coordinates, draws, x0, space, covariates = subject
         keys: dict[str, Any] = {

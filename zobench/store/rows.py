@@ -11,28 +11,12 @@ from zobench.errors import InputError
 from zobench.store.columns import TEXT, Row
 from zobench.store.files import replacing, unguard, write_csv
 from zobench.store.text import decode
-from zobench.tables.numerals import evident_marks, readings
 
-_REQUIRED = (
-    "run_id",
-    "phase",
-    "problem",
-    "source",
-    "estimator",
-    "status",
-    "seed",
-    "setting_id",
-    "case_id",
-    "method_id",
-)
+_IDS = ("run_id", "setting_id", "case_id", "method_id")
+_REQUIRED = (*_IDS, "phase", "problem", "source", "estimator", "status", "seed")
 PRODUCT_COLUMNS = ["case_id", "product", "list_price"]
 _RESTORE = "It was changed outside zobench. Restore it, or delete it and run the command again."
-_TRUTHS = {
-    "true": ("true", "wahr", "vrai", "verdadero", "vero"),
-    "false": ("false", "falsch", "faux", "falso"),
-}
-_SPELT = {word.upper(): truth for truth, words in _TRUTHS.items() for word in words}
-_OUR_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[+-]\d+)?")
+_AS_WRITTEN = re.compile(r"|-?\d+(\.\d+)?(e[+-]\d+)?|-?[a-z\[{](.*\S)?")  # a number, a word or JSON
 _COUNTS = ("seed", "samples", "budget", "tuning_samples", "failed_samples")
 _WORDS = (*TEXT, "product", "x", "problem.prices", "problem.data", "problem.names")
 
@@ -70,9 +54,8 @@ def read_csv(path: Path, required: Collection[str]) -> Iterator[Row]:
     for number, cells in lines:
         if any(cells[len(header) :]):
             raise InputError(f"{path}, row {number}, does not fit the header. {_RESTORE}")
-        row = {
-            name: own[cell] for name, own, cell in zip(header, spellings, cells, strict=False) if own[cell]
-        }
+        spelt = zip(header, spellings, cells, strict=False)
+        row = {name: ours[cell] for name, ours, cell in spelt if ours[cell]}
         if missing := [name for name in required if name not in row]:
             raise InputError(f"{path}, row {number}, has no {missing[0]}. {_RESTORE}")
         yield row
@@ -81,36 +64,20 @@ def read_csv(path: Path, required: Collection[str]) -> Iterator[Row]:
 def _spellings(header: list[str], lines: list[list[str]], delimiter: str) -> list[dict[str, str]]:
     """For each column, our spelling of each of its cells. Equal cells then share one string, too."""
     columns = [{cells[i] for cells in lines if i < len(cells)} for i in range(len(header))]
-    figures = [own for name, own in zip(header, columns, strict=True) if name not in _WORDS]
-    foreign = {cell for own in figures for cell in own if not _OUR_NUMBER.fullmatch(cell)}
-    marks = evident_marks([cell.strip() for cell in foreign])
-    has_points = any(
-        "." in cell and len(cell.partition(".")[2]) != 3 and cell not in foreign
-        for own in figures
-        for cell in own
-    )
-    mark = (
-        ","
-        if not has_points
-        and (
-            marks == {","} or (delimiter == ";" and "." not in marks and any("," in cell for cell in foreign))
-        )
-        else "."
-    )
+    figures = {name: cells for name, cells in zip(header, columns, strict=True) if name not in _WORDS}
+    restored: dict[str, dict[str, str]] = {}
+    if delimiter != "," or any(
+        not _AS_WRITTEN.fullmatch(cell) or (name in _COUNTS and "." in cell)
+        for name, cells in figures.items()
+        for cell in cells
+    ):
+        from zobench.tables.resaved import restore
 
-    def ours(name: str, cell: str) -> str:
-        if name in _WORDS:
-            return unguard(cell.strip(" \xa0"))
-        is_text = "." in name and not re.fullmatch(
-            r"-?[\d.,]+(E[-+]\d+)?" if mark == "," else r"-?[\d.]+E[-+]\d+", cell
-        )
-        if mark == "." and cell not in foreign and name not in _COUNTS:
-            return cell
-        if is_text or (value := readings(cell.strip()).get(mark)) is None:
-            return _SPELT.get(cell.strip()) or unguard(cell if is_text else cell.strip())
-        return str(int(value)) if value.is_integer() and abs(value) < 2**53 else repr(value)
-
-    return [{cell: ours(name, cell) for cell in own} for name, own in zip(header, columns, strict=True)]
+        restored = restore(figures, delimiter, _COUNTS)
+    return [
+        {cell: restored.get(name, {}).get(cell) or unguard(cell.strip(" \xa0")) for cell in cells}
+        for name, cells in zip(header, columns, strict=True)
+    ]
 
 
 def journal_files(folder: Path) -> list[Path]:

@@ -7,8 +7,7 @@ import numpy as np
 from zobench.core.record import Record
 from zobench.errors import InputError
 from zobench.tables.dates import parse_days
-from zobench.tables.features import NO, YES
-from zobench.tables.numerals import is_gap, readings
+from zobench.tables.numerals import NO, YES, is_gap, readings
 from zobench.tables.sold_out import SOLD_OUT
 from zobench.tables.table import plain
 

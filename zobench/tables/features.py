@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.tables.numerals import Cell, is_gap, readings
+from zobench.tables.numerals import NO, YES, Cell, is_gap, readings
 from zobench.tables.table import Table, mentions, shown
 
-YES = ("1", "yes", "y", "true", "t", "ja", "wahr", "oui", "vrai", "はい")
-NO = ("0", "-1", "no", "n", "false", "f", "nein", "falsch", "non", "faux", "いいえ")
 _IDENTIFIER = ("id", "identifier", "uuid", "key", "index", "no", "nr", "number", "ssn", "phone")
 _MOST_CATEGORIES = 20
 # What was done to a column.

@@ -11,12 +11,13 @@ import yaml
 
 from zobench.core.arrays import Array
 from zobench.errors import InputError, unknown
+from zobench.problems.datasets import Format
 from zobench.space.space import Space
 from zobench.tables import selection
 from zobench.tables.headings import KEY, PRICE, UNITS, owners
 from zobench.tables.ledger import Ledger
 from zobench.tables.prices import PRICE_WORDS
-from zobench.tables.table import Format, Table, listed, plain
+from zobench.tables.table import Table, listed, plain
 
 _ROLES = ("date", "product", PRICE, UNITS, "loss")
 

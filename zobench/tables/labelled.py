@@ -3,27 +3,18 @@
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.errors import InputError, unknown
+from zobench.problems.datasets import Format, Labelled
 from zobench.tables import features
-from zobench.tables.features import NO, YES
-from zobench.tables.table import Format, Table, plain
+from zobench.tables.numerals import NO, YES
+from zobench.tables.table import Table, plain
 
 _LABEL = ("label", "labels", "target", "class", "outcome", "y", "nodefaultnextmonth")
 _LEAST_CLASS, _MOST_SPELLINGS = 5, 50
-
-
-class Labelled(NamedTuple):
-    features: Array  # (rows, d − 1)
-    labels: Array  # (rows,), 0 or 1
-    checksum: str
-    names: tuple[str, ...] = ()  # of the features
-    categories: tuple[int, ...] = ()  # the features that stand for a category
-    notes: tuple[str, ...] = ()
 
 
 def read_labelled(

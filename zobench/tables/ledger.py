@@ -10,8 +10,9 @@ from zobench.core.arrays import Array
 from zobench.errors import InputError
 from zobench.space.space import Space
 from zobench.tables import selection
-from zobench.tables.features import NO, YES, tokens
+from zobench.tables.features import tokens
 from zobench.tables.headings import KEY, PRICE, UNITS, Heading, Headings, is_wide, owners
+from zobench.tables.numerals import NO, YES
 from zobench.tables.plausible import beyond, looks_like_logs, misfit
 from zobench.tables.sold_out import SOLD_OUT, read_units
 from zobench.tables.table import Table, listed, plain

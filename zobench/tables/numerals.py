@@ -3,9 +3,12 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 
 Cell = str | float  # a spreadsheet's numbers arrive as numbers
 
+YES = ("1", "yes", "y", "true", "t", "ja", "wahr", "oui", "vrai", "verdadero", "vero", "はい")
+NO = ("0", "-1", "no", "n", "false", "f", "nein", "falsch", "non", "faux", "falso", "いいえ")
 # Shift-JIS keeps the yen sign where ASCII has the backslash.
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪¢円元\\]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|yen|kr\.?|zł)"
 _DRESSED = re.compile(rf"([+-]?) ?(?:{_CURRENCY} ?)?([+-]?[\d.,][\d.,' e+-]*?) ?(?:{_CURRENCY}|(%))?", re.I)
@@ -53,6 +56,6 @@ def is_gap(cell: Cell) -> bool:
     return bool(_GAP.fullmatch(str(cell)))
 
 
-def evident_marks(cells: list[Cell]) -> set[str]:
+def evident_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks without which some cell is no number."""
     return {next(iter(values)) for cell in set(cells) if len(values := readings(cell)) == 1}

@@ -2,11 +2,10 @@
 
 import re
 from pathlib import Path
-from typing import NamedTuple
 
-from zobench.core.arrays import Array
 from zobench.errors import InputError
-from zobench.tables.table import Format, Table, mentions, plain, shown
+from zobench.problems.datasets import Format, PriceList
+from zobench.tables.table import Table, mentions, plain, shown
 
 PRICE_WORDS = (
     "price",
@@ -23,13 +22,6 @@ PRICE_WORDS = (
 )
 _NAME = ("name", "product", "item", "produkt", "artikel", "produit", "商品", "品名")
 _CODE = ("sku", "id", "code")
-
-
-class PriceList(NamedTuple):
-    prices: Array
-    names: tuple[str, ...]
-    checksum: str
-    notes: tuple[str, ...] = ()
 
 
 def read_prices(path: Path, form: Format, column: str | None = None) -> PriceList:

@@ -10,9 +10,9 @@ import numpy as np
 from zobench.core.arrays import Array, numbered
 from zobench.errors import InputError, unknown
 from zobench.tables.dates import date_text, is_date, parse_days
-from zobench.tables.features import NO, YES, token, tokens
+from zobench.tables.features import token, tokens
 from zobench.tables.headings import KEY, Heading
-from zobench.tables.numerals import is_gap
+from zobench.tables.numerals import NO, YES, is_gap
 from zobench.tables.table import Table, listed, mentions, plain, shown
 
 WHERE = "estimator.history_where"

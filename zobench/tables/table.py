@@ -5,15 +5,15 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.errors import InputError, unknown
+from zobench.problems.datasets import Format
 from zobench.store.text import read_bytes
 from zobench.tables.asides import asides
 from zobench.tables.numerals import Cell, evident_marks, is_gap, is_number, readings
@@ -22,15 +22,6 @@ from zobench.tables.rows import Row, frame_rows, has_row_names, read_rows
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _TITLE_ROWS = 30
 _FAILED_NUMBER = re.compile(r"[-+]?\d\S*|-+|\?|#\S+|n/?a|nan|null|none|[-+]?inf(inity)?", re.I)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Format:
-    """What the user says about a file; None is for the reader to find out."""
-
-    encoding: str | None = None
-    decimal: Literal["point", "comma", ".", ","] | None = None
-    sheet: str | None = None
 
 
 def plain(name: Cell) -> str:

@@ -17,8 +17,7 @@ from zobench.core.problem import REGRET, Instances, Problem
 from zobench.core.streams import generator
 from zobench.errors import InputError, unknown
 from zobench.problems import published
-from zobench.tables.prices import PriceList, read_prices
-from zobench.tables.table import Format
+from zobench.problems.datasets import Format, PriceList
 
 _PAPER_PRODUCTS, _PAPER_START = 30, 0.5
 
@@ -43,12 +42,15 @@ class Pricing(Format, Problem):
         if self.week is not None and self.prices is not None:
             raise InputError("problem.week and problem.prices both name a price list. Set only one of them.")
         if self.prices is not None:
+            from zobench.tables.prices import read_prices
+
             return read_prices(Path(self.prices).expanduser(), self, self.column)
         if self.week is None:
             return PriceList(synthetic_prices(self.products or _PAPER_PRODUCTS, self.price_seed), (), "")
         if self.week not in published.WEEKS:
             raise unknown("problem.week", str(self.week), map(str, published.WEEKS))
-        return read_prices(published.fetch(published.WEEKS[self.week]), Format())
+        file = published.WEEKS[self.week]
+        return PriceList(np.loadtxt(published.fetch(file), encoding="utf-8-sig"), (), file.sha256)
 
     @cached_property
     def theta(self) -> Array:

@@ -13,9 +13,8 @@ from zobench.core.problem import Instances, Metric, Problem
 from zobench.core.streams import generator
 from zobench.errors import unknown
 from zobench.problems import published
+from zobench.problems.datasets import Format, Labelled
 from zobench.problems.strategic.applicants import Applicants, standardise, synthetic_agents
-from zobench.tables.labelled import Labelled, read_labelled
-from zobench.tables.table import Format
 
 TEST_ROWS = 1000
 
@@ -49,6 +48,8 @@ class Applications(Format, Problem):
         elif not path.suffix and not path.exists():
             raise unknown("problem.data", self.data, ["synthetic", "credit", "the path of a file"])
         else:
+            from zobench.tables.labelled import read_labelled
+
             ignore = self.ignore if isinstance(self.ignore, list | tuple) else [self.ignore]
             names = [str(name) for name in ignore if name is not None]
             table = read_labelled(path, self, self.label, self.positive, names)

@@ -1,0 +1,31 @@
+"""The data that the built-in problems run on. tables/ reads it from a user's file."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from zobench.core.arrays import Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Format:
+    """What the user says about a file; None is for the reader to find out."""
+
+    encoding: str | None = None
+    decimal: Literal["point", "comma", ".", ","] | None = None
+    sheet: str | None = None
+
+
+class PriceList(NamedTuple):
+    prices: Array
+    names: tuple[str, ...]
+    checksum: str
+    notes: tuple[str, ...] = ()
+
+
+class Labelled(NamedTuple):
+    features: Array  # (rows, d − 1)
+    labels: Array  # (rows,), 0 or 1
+    checksum: str
+    names: tuple[str, ...] = ()  # of the features
+    categories: tuple[int, ...] = ()  # the features that stand for a category
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,30 @@
+"""Zobench's own CSV files, after a spreadsheet has saved them with its numbers and its words for true."""
+
+import re
+from collections.abc import Collection
+
+from zobench.tables.numerals import NO, YES, evident_marks, readings
+
+# A setting may be NO or Y, which no spreadsheet writes for a truth value.
+_TRUTHS = {word.upper(): str(word in YES).lower() for word in (*YES, *NO) if len(word) > 3}
+_SETTING = {",": re.compile(r"-?[\d.,]+(E[-+]\d+)?"), ".": re.compile(r"-?[\d.]+E[-+]\d+")}
+
+
+def restore(
+    columns: dict[str, set[str]], delimiter: str, counts: Collection[str]
+) -> dict[str, dict[str, str]]:
+    """Of each column, the cells that were numbers or truth values, as zobench writes them."""
+    cells = [cell.strip() for column in columns.values() for cell in column]
+    marks = evident_marks(cells)
+    has_commas = delimiter == ";" and any(re.fullmatch(r"-?\d+,\d+", cell) for cell in cells)
+    mark = "," if marks == {","} or (has_commas and not marks) else "."
+
+    def ours(name: str, cell: str) -> str:
+        is_text = "." in name and not _SETTING[mark].fullmatch(cell)  # a setting such as 007 or 10%
+        if is_text or (value := readings(cell.strip()).get(mark)) is None:
+            return _TRUTHS.get(cell.strip(), "")
+        if cell == repr(value) and name not in counts:
+            return cell
+        return str(int(value)) if value.is_integer() and abs(value) < 2**53 else repr(value)
+
+    return {name: {cell: ours(name, cell) for cell in column} for name, column in columns.items()}
