@@ -51,7 +51,7 @@ def test_only_a_problem_knows_its_name():
 
 
 @pytest.mark.parametrize("group", ["estimator", "optimizer", "problem"])
-def test_the_built_in_defaults_pass_the_checks_that_they_are_spared(group):
+def test_the_built_in_defaults_are_in_their_proper_types(group):
     for name, file in catalogue()[group].items():
         template = built_in(group, name)
         for key, value in load_yaml(file).items():

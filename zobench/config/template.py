@@ -74,7 +74,6 @@ class Template:
                 error = unknown(f"key in the YAML of {self.group} {self.name}:", key, self.defaults)
                 hint = " A key of your own is a field of a @dataclass(frozen=True, kw_only=True)."
                 raise InputError(f"{error}{hint if self.is_users else ''}")
-        self._is_trusted = not self.is_users and self.folders == (Path(),)
 
     def _add(self, target: Any, fields: Any) -> None:
         for key, parameter in inspect.signature(target, eval_str=True).parameters.items():
@@ -141,7 +140,7 @@ class Template:
         return {key: self._checked(key, value) for key, value in values.items()}
 
     def _checked(self, key: str, value: Any) -> Any:
-        if (self._is_trusted and value is self.defaults[key]) or (key, value) == ("hold", "auto"):
+        if (key, value) == ("hold", "auto"):
             return value
         annotation = (
             keys.Count if key in ("N", "m") and self.types.get(key) is int else self.types.get(key, Any)

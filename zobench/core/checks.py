@@ -2,16 +2,34 @@
 
 import math
 import numbers
+import operator
 from collections.abc import Collection
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from zobench.errors import InputError, unknown
 
+T = TypeVar("T")
+_BOUNDS = {
+    "above": (operator.gt, "greater than"),
+    "least": (operator.ge, "at least"),
+    "below": (operator.lt, "less than"),
+    "most": (operator.le, "at most"),
+}
 
-def number(
-    key: str, value: Any, *, above: float | None = None, least: float | None = None, most: float | None = None
-) -> float:
-    """A finite number. Text such as `1e-3` counts, because YAML and Hydra deliver some numbers as text."""
+
+def _check_bounds(key: str, value: float, bounds: dict[str, float | None]) -> None:
+    form = "," if isinstance(value, int) else "g"
+    for name, bound in bounds.items():
+        holds, words = _BOUNDS[name]
+        if bound is not None and not holds(value, bound):
+            raise InputError(f"{key} must be {words} {bound:{form}}, but is {value:{form}}.")
+
+
+def number(key: str, value: Any, **bounds: float | None) -> float:
+    """A finite number, within any of the bounds `above`, `least`, `below` and `most`.
+
+    Text such as `1e-3` counts, because YAML and Hydra deliver some numbers as text.
+    """
     try:
         if isinstance(value, bool):
             raise TypeError
@@ -20,25 +38,17 @@ def number(
         raise InputError(f"{key} must be a number, but is {value!r}.") from None
     if not math.isfinite(result):
         raise InputError(f"{key} must be a finite number, but is {value}.")
-    if above is not None and result <= above:
-        raise InputError(f"{key} must be greater than {above:g}, but is {result:g}.")
-    if least is not None and result < least:
-        raise InputError(f"{key} must be at least {least:g}, but is {result:g}.")
-    if most is not None and result > most:
-        raise InputError(f"{key} must be at most {most:g}, but is {result:g}.")
+    _check_bounds(key, result, bounds)
     return result
 
 
-def integer(key: str, value: Any, *, least: int | None = None, most: int | None = None) -> int:
+def integer(key: str, value: Any, **bounds: float | None) -> int:
     """A whole number, also when written `1e5` or `08`."""
     real = number(key, value)
     if not real.is_integer():
         raise InputError(f"{key} must be a whole number, but is {value}.")
     result = int(value) if isinstance(value, numbers.Integral) else int(real)
-    if least is not None and result < least:
-        raise InputError(f"{key} must be at least {least:,}, but is {result:,}.")
-    if most is not None and result > most:
-        raise InputError(f"{key} must be at most {most:,}, but is {result:,}.")
+    _check_bounds(key, result, bounds)
     return result
 
 
@@ -49,12 +59,12 @@ def flag(key: str, value: Any) -> bool:
 
 
 def text(key: str, value: Any) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int | float) or value == "":
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real) or value == "":
         raise InputError(f"{key} must be a name, but is {value!r}.")
     return str(value)
 
 
-def choice(key: str, value: Any, valid: Collection[str]) -> str:
-    if not isinstance(value, str) or value not in valid:
-        raise unknown(key, value, valid)
-    return value
+def choice(key: str, value: Any, valid: Collection[T]) -> T:
+    if not isinstance(value, str | int | None) or value not in valid:
+        raise unknown(key, value, map(str, valid))
+    return cast(T, value)

@@ -1,16 +1,14 @@
-"""The types of config keys. A dataclass states its keys as fields of these types, and pydantic checks them."""
+"""The types of config keys. A dataclass states its keys as fields of these types, and `checked` enforces them."""
 
 import dataclasses
-import math
 import types
 import typing
-from functools import cache
 from typing import Annotated, Any, Literal
 
 from annotated_types import Ge, Gt, Le, Lt
 
-from zobench.core import limits
-from zobench.errors import InputError, unknown
+from zobench.core import checks, limits
+from zobench.errors import InputError
 
 Count = Annotated[int, Ge(1)]
 Dimension = Annotated[int, Ge(1), Le(limits.DIMENSION)]
@@ -19,17 +17,9 @@ NonNegative = Annotated[float, Ge(0)]
 Share = Annotated[float, Gt(0), Le(1)]
 Memory = Annotated[float, Ge(0), Lt(1)]
 
-_DEMANDS = {
-    "greater_than": "greater than {gt:g}",
-    "greater_than_equal": "at least {ge:,g}",
-    "less_than": "less than {lt:g}",
-    "less_than_equal": "at most {le:,.0f}",
-    "finite": "a finite number",
-    "int": "a whole number",
-    "float": "a number",
-    "bool": "true or false",
-    "string": "a name",
-}
+_BOUNDS = {"gt": "above", "ge": "least", "lt": "below", "le": "most"}
+_TRUTHS = dict.fromkeys(("1", "true", "yes", "on", "t", "y"), True)
+_TRUTHS |= dict.fromkeys(("0", "false", "no", "off", "f", "n"), False)
 
 
 def quiet(default: Any) -> Any:
@@ -37,38 +27,42 @@ def quiet(default: Any) -> Any:
     return dataclasses.field(default=default, metadata={"quiet": True})
 
 
-def kinds(annotation: Any) -> set[Any]:
-    """The plain types that an annotation allows."""
+def _options(annotation: Any, marks: tuple[Any, ...] = ()) -> list[tuple[Any, dict[str, Any]]]:
+    """Each type that an annotation allows, with its bounds as `checks.number` takes them."""
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
-    if origin is Annotated:
-        return kinds(arguments[0])
+    if origin is Annotated:  # a pydantic Field holds its bounds as `metadata`
+        inner = [mark for each in arguments[1:] for mark in getattr(each, "metadata", [each])]
+        return _options(arguments[0], (*inner, *marks))
     if origin in (types.UnionType, typing.Union):
-        return set().union(*map(kinds, arguments))
-    return {Literal if origin is Literal else annotation}
+        return [option for each in arguments for option in _options(each, marks)]
+    bounds = {
+        word: getattr(mark, name) for mark in marks for name, word in _BOUNDS.items() if hasattr(mark, name)
+    }
+    return [(Literal, {"valid": arguments}) if origin is Literal else (annotation, bounds)]
 
 
-@cache
-def _adapter(annotation: Any) -> Any:
-    from pydantic import ConfigDict, TypeAdapter  # a tenth of a second, so only once a value needs it
-
-    return TypeAdapter(annotation, config=ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True))
+def kinds(annotation: Any) -> set[Any]:
+    return {kind for kind, _ in _options(annotation)}
 
 
 def checked(key: str, value: Any, annotation: Any) -> Any:
-    """The value in its proper type, or an error that names the key. Only plain types are checked."""
-    if annotation in (Positive, Positive | None) and type(value) is float and 0 < value < math.inf:
-        return value  # every command has a μ and a step size, and most need pydantic for nothing else
+    """The value in its proper type, or an error that names the key. Only numbers, flags and names are checked."""
     allowed = kinds(annotation)
-    if not allowed <= {int, float, bool, str, Literal, type(None)}:
+    if not allowed <= {int, float, bool, str, Literal, types.NoneType} or (
+        value is None and types.NoneType in allowed
+    ):
         return value
-    if isinstance(value, bool) and bool not in allowed:
-        value = str(value)  # pydantic would read true as 1
-    try:
-        return _adapter(annotation).validate_python(value)
-    except ValueError as error:
-        fault = error.errors()[0]  # type: ignore[attr-defined]
-    kind, context = fault["type"], fault.get("ctx", {})
-    if kind == "literal_error":
-        raise unknown(key, value, context["expected"].replace("'", "").replace(" or ", ", ").split(", "))
-    demand = _DEMANDS.get(kind) or _DEMANDS.get(kind.partition("_")[0], fault["msg"])
-    raise InputError(f"{key} must be {demand.format(**context)}, but is {value!r}.")
+    faults = []
+    for kind, bounds in sorted(_options(annotation), key=lambda option: option[0] is not type(value)):
+        try:
+            if kind is Literal:
+                return checks.choice(key, value, **bounds)
+            if kind is bool:
+                return checks.flag(key, _TRUTHS.get(str(value).lower().removesuffix(".0"), value))
+            if kind is str:
+                return str(value) if value == "" or isinstance(value, bool) else checks.text(key, value)
+            if kind in (int, float):
+                return (checks.integer if kind is int else checks.number)(key, value, **bounds)
+        except InputError as error:
+            faults.append(error)
+    raise faults[0] if faults else InputError(f"{key} must be null, but is {value!r}.")
