@@ -7,6 +7,7 @@ import pytest
 from support import write
 
 from zobench import Optimizer, ZobenchError, minimize
+from zobench.errors import unknown
 
 ASK = "ask d problem.x0=[1,2]"
 CUSTOM = "run problem=custom problem.function=f.py:loss problem.x0=[1,2] seeds=1"
@@ -92,3 +93,16 @@ def test_a_slip_in_the_first_command_shows_at_once_and_can_be_undone(zobench):
     write("f.py", "def loss(x, xi):\n    return [1, 2, 3] @ xi\n")
     assert "Check that problem.loss has a figure for each product" in zobench(ASK, "problem.loss=f.py:loss")
     assert "delete that folder and start again" in zobench("ask d problem.increment=1", status=2)
+
+
+@pytest.mark.parametrize(("line", "listing"), [("run", "run --cfg job"), (ASK, "ask --help")])
+def test_an_unknown_key_gets_its_neighbours_and_a_way_to_the_rest(zobench, line, listing):
+    printed = zobench(line, "problem.loper=0", status=2)
+    assert "Did you mean 'problem.lower'? Similar: " in printed and "problem.upper" in printed
+    assert printed.count("problem.") <= 5 and "budget" not in printed
+    assert listing.partition(" ")[2] in printed
+
+
+def test_a_long_list_of_names_is_not_shown_whole():
+    message = str(unknown("column", "prise", ["price", *(f"store{i}" for i in range(90))]))
+    assert "Did you mean 'price'?" in message and message.count("store") == 3 and "91 in all" in message

@@ -5,6 +5,8 @@ import traceback
 from collections.abc import Iterable
 from typing import Any
 
+_SHORT_LIST = 30  # names
+
 
 class ZobenchError(Exception):
     """Something went wrong, and the message names the cause and the cure."""
@@ -23,25 +25,37 @@ class UserCodeError(ZobenchError):
     """The user's own function or class failed."""
 
 
-def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
-    """The error for a misspelt name: suggests the nearest valid one and lists them all."""
-    names = sorted(set(valid))
+def unknown(kind: str, name: object, valid: Iterable[str], see: str = "") -> InputError:
+    """The error for a misspelt name, with the nearest valid ones.
+
+    A short list of them is shown whole, unless `see` says where to find it.
+    """
     last_part = str(name).rpartition(".")[2]
+    names = {each: each.rpartition(".")[2] for each in sorted(valid)}  # a key's group says little about it
     nearest = (
-        [each for each in names if each.rpartition(".")[2] == last_part]
-        or [each for each in names if each.rpartition(".")[2].lower() == last_part.lower()]
-        or [each for each in names if each.endswith(f"history_{last_part}")]
+        [each for each, last in names.items() if last == last_part]
+        or [each for each, last in names.items() if last.lower() == last_part.lower()]
+        or [each for each, last in names.items() if last == f"history_{last_part}"]
         or difflib.get_close_matches(str(name), names, n=1, cutoff=0.5)
     )
     hint = f" Did you mean {' or '.join(map(repr, nearest))}?" if nearest else ""
-    return InputError(f"unknown {kind} {name!r}.{hint} Valid: {', '.join(names) or 'none'}.")
+    if see or len(names) > _SHORT_LIST:
+        alike = difflib.get_close_matches(last_part, set(names.values()), n=4, cutoff=0.4 if see else 0)
+        close = [each for last in alike for each in names if names[each] == last and each not in nearest][:3]
+        others = f"Similar: {', '.join(close)}. " if close else ""
+        others += see or f"There are {len(names):,} in all."
+    else:
+        others = f"Valid: {', '.join(names) or 'none'}."
+    return InputError(f"unknown {kind} {name!r}.{hint} {others}")
 
 
 def describe(error: BaseException, filename: str | None = None) -> str:
     """An exception's type and text, with the innermost line of `filename` (or of all) that it passed."""
     frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if frame.filename == filename] or frames
+    passed = [frame for frame in frames if frame.filename == filename] or frames
     text = f"{type(error).__name__}: {error}"
-    if not own or isinstance(error, SyntaxError):
+    if not passed or isinstance(error, SyntaxError):
         return text
-    return f"{text}\n  {own[-1].filename}, line {own[-1].lineno}, in {own[-1].name}: {own[-1].line}"
+    return (
+        f"{text}\n  {passed[-1].filename}, line {passed[-1].lineno}, in {passed[-1].name}: {passed[-1].line}"
+    )

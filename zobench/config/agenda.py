@@ -10,8 +10,8 @@ from zobench.config import grid
 from zobench.config.builder import CHOICES, DEFAULTS, RUN_KEYS, Builder
 from zobench.config.composer import Composer
 from zobench.config.grid import Branch, Contest
-from zobench.config.overrides import Typed
-from zobench.config.request import COMMAND_KEYS, Request
+from zobench.config.overrides import Typed, key_of
+from zobench.config.request import COMMAND_KEYS, TUNING_KEYS, Request
 from zobench.config.setting import Setting
 from zobench.config.sweep import Sweep, axis, keys_of, parse_sweep
 from zobench.config.yaml_files import Config, flat, resolve
@@ -80,7 +80,7 @@ def make_agenda(request: Request | Sequence[str]) -> Agenda:
             for block in sweep.blocks
             for branch in grid.branches(builder, block.axes, sweep.tuning if block.tune else None, axes)
         ]
-        _check_keys(builder, found, request.strict_keys(given), [*given, *preset], sweep)
+        _check_keys(builder, found, request, [*given, *preset], sweep)
         outside = {
             key: v for key, v in builder.completed(found[0].cell).items() if key in top and key != "seeds"
         }
@@ -118,7 +118,7 @@ def make_agenda(request: Request | Sequence[str]) -> Agenda:
 
 
 def _check_keys(
-    builder: Builder, found: list[Branch], strict: list[str], others: list[str], sweep: Sweep
+    builder: Builder, found: list[Branch], request: Request, keys: list[str], sweep: Sweep
 ) -> None:
     """The command line's keys must apply to some cell, and those of a file to some estimator or problem."""
     in_use = {key for branch in found for key in keys_of(branch.axes + branch.tuning_axes)}
@@ -130,7 +130,9 @@ def _check_keys(
         )
         for name in set(sweep.tuning.by_estimator) - {"other"}:
             builder.composer.file("estimator", name)
-    for key in [*strict, *stated, *(key for key in others if key.partition(".")[0] not in COMMAND_KEYS)]:
+    keys = [key for key in keys if key.partition(".")[0] not in COMMAND_KEYS]
+    strict = [key for key in map(key_of, request.arguments) if key in keys]
+    for key in [*strict, *stated, *keys]:
         if key in in_use or (key not in strict and _having(builder, key)):
             continue
         templates = [template for branch in found for template in builder.templates(branch.cell).values()]
@@ -148,9 +150,9 @@ def _check_keys(
                 f"{', '.join(having)}."
             )
         valid = [f"{template.group}.{name}" for template in templates for name in template.defaults]
-        raise unknown(
-            "key", key, [*valid, *CHOICES, *RUN_KEYS, *COMMAND_KEYS, "sweep.tune.trials", "sweep.tune.metric"]
-        )
+        see = "Without it, --cfg job prints every key."
+        see = "`zobench ask --help` lists the usual keys." if request.is_one_run else see
+        raise unknown("key", key, [*valid, *CHOICES, *RUN_KEYS, *COMMAND_KEYS, *TUNING_KEYS], see)
 
 
 def _having(builder: Builder, key: str) -> list[str]:

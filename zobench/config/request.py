@@ -12,6 +12,7 @@ from zobench.config.yaml_files import Config, load_yaml
 from zobench.errors import InputError, unknown
 
 COMMAND_KEYS = ("sweep", "seeds", "n_jobs", "out", "parallel", "max_time")  # one value a command
+TUNING_KEYS = ("sweep.tune.trials", "sweep.tune.metric")
 
 
 @dataclass(frozen=True)
@@ -66,9 +67,6 @@ class Request:
     def composer(self) -> Composer:
         return Composer(*self.folders)
 
-    def strict_keys(self, given: Config) -> list[str]:
-        return [key for key in map(overrides.key_of, self.arguments) if key in given]
-
     def layers(self, composer: Composer) -> tuple[list[Config], dict[str, list[Any]], Config]:
         """A preset for each experiment, the values of the runs' keys, and those of the command's."""
         words = _on_top(self.earlier, self.arguments)
@@ -97,8 +95,8 @@ class Request:
             raw = load_yaml(composer.file("sweep", top["sweep"]))
             raw = composer.choice("sweep", top["sweep"])[0] if {"defaults", "sweep"} & set(raw) else raw
         for key in (key for key in top if key.startswith("sweep.")):
-            if key not in ("sweep.tune.trials", "sweep.tune.metric"):
-                raise unknown("key", key, ["sweep.tune.trials", "sweep.tune.metric"])
+            if key not in TUNING_KEYS:
+                raise unknown("key", key, TUNING_KEYS)
             if not isinstance(raw.get("tune"), dict):
                 raise InputError(f"{key} needs a sweep that tunes. Add sweep=NAME.")
             raw["tune"] = raw["tune"] | {key.rpartition(".")[2]: top[key]}
