@@ -44,7 +44,11 @@ class Request:
                 raise unknown(f"config in {path or own or '--config-path'}:", stem, files)
             return cls(arguments, multirun, folders)
         raw = load_yaml(files[stem])
-        record = raw.get("command") or _command_beside(files[stem])
+        record = raw.get("command")
+        if not record and files[stem].with_name("manifest.json").exists():
+            from zobench.compat.commands import command_beside
+
+            record = command_beside(files[stem])
         if not isinstance(record, dict):
             return cls(arguments, multirun, folders, files[stem])
         folders = (
@@ -126,18 +130,3 @@ def _override_text(value: Any) -> str:
     if isinstance(value, list):
         return f"[{','.join(map(_override_text, value))}]"
     return "'" + value.replace("'", "\\'") + "'" if isinstance(value, str) else json.dumps(value)
-
-
-def _command_beside(file: Path) -> Config | None:
-    """A folder of format 1 has its command in the manifest alone."""
-    try:
-        words = [
-            part
-            for word in json.loads(file.with_name("manifest.json").read_bytes())["command"]
-            for part in (word.split("=", 1) if word.startswith("--") else [word])
-        ]
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
-    folders = [words[i + 1] for i, word in enumerate(words) if word in ("-cd", "--config-dir")]
-    found = [word for word in words if word not in folders and ("=" in word or word.startswith("~"))]
-    return {"overrides": found, "multirun": bool({"-m", "--multirun"} & set(words)), "config_dirs": folders}
