@@ -5,7 +5,7 @@ from manual import command, publish, short
 from reproduce import STAND_INS, quietly, report
 
 from zobench.report.charts import Chart, Line, Palette, Panel
-from zobench.report.study import Study, grouped
+from zobench.report.grouping import GroupedRuns, grouped
 from zobench.report.table import Best, Table
 
 SWEEPS = STAND_INS | {"location": [], "standard": STAND_INS["strategic"], "shop": []}
@@ -33,9 +33,9 @@ def method_of(entry):
     return f"{name}, black box" if entry.row.get("estimator.use_gradient") == "false" else name
 
 
-def columns_at(study, budget):
+def columns_at(results, budget):
     """The entries of each method, by column."""
-    cases = [case for case in study.cases if case.row["budget"] == budget]
+    cases = [case for case in results.cases if case.row["budget"] == budget]
     by_column = grouped(cases, lambda case: case.row.get("problem.form", case.row["problem"]))
     return {
         name: grouped((e for case in by_column[name] for e in case.entries), method_of)
@@ -50,8 +50,8 @@ def mean(entries, metric=None):
     return np.nan if any(e.failures for e in entries) else np.mean([e.values(metric).mean() for e in entries])
 
 
-def table(study, budget):
-    columns = columns_at(study, budget)
+def table(results, budget):
+    columns = columns_at(results, budget)
     means = {
         name: {method: mean(own) for method, own in methods.items()} for name, methods in columns.items()
     }
@@ -86,9 +86,9 @@ def table(study, budget):
     )
 
 
-def curves(study):
+def curves(results):
     palette, panels = Palette(), []
-    for name, methods in columns_at(study, "5000").items():
+    for name, methods in columns_at(results, "5000").items():
         metric = "obj" if name == "strategic" else "regret"
         panels.append(Panel(name, "samples", "train loss" if metric == "obj" else metric, log="y"))
         for method in DRAWN:
@@ -111,10 +111,10 @@ def work(folder, is_real, flags):
             f"sweep=leaderboard_{name}", f"out={folder}", f"seeds={seeds}", *([] if is_real else stand_ins)
         )
     report(folder)
-    study = Study(folder)
+    results = GroupedRuns(folder)
     publish(
         "leaderboard.md",
-        [table(study, "200"), table(study, "5000"), curves(study)],
+        [table(results, "200"), table(results, "5000"), curves(results)],
         folder,
         flags.is_reference,
     )

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 from support import ROOT, rows, write
 
+from zobench.report.grouping import GroupedRuns
 from zobench.report.leaderboard import samples_to_target
-from zobench.report.study import Study
 
 
 def rewrite(folder, change, **form):
@@ -73,7 +73,7 @@ def test_samples_to_target_in_a_worked_case(zobench, share, expected):
         next(Path("r/traces").iterdir()),
         "samples,iteration,obj\n0,0,12\n20,1,6.5\n40,2,3.1\n60,3,2.9\n80,4,2.5\n",
     )
-    assert samples_to_target(Study(Path("r")).cases[0], share) == {"ZO-GA": {0: expected}}
+    assert samples_to_target(GroupedRuns(Path("r")).cases[0], share) == {"ZO-GA": {0: expected}}
 
 
 def test_tuning_prefers_a_setting_that_never_diverges(zobench):

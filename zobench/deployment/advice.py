@@ -10,8 +10,8 @@ import numpy as np
 from zobench.deployment.progress import read_observations
 from zobench.optimizers.trial.answering import MORE_DAYS
 from zobench.optimizers.trial.planning import HORIZON
+from zobench.report.grouping import GroupedRuns
 from zobench.report.rounding import amount, rounded
-from zobench.report.study import Study
 from zobench.report.table import Table
 from zobench.store.columns import FOUND
 from zobench.store.reading import number, read_details
@@ -20,11 +20,11 @@ _COMPARING = ("auto", "surrogate", "response")  # the estimators that give a ver
 
 
 class Advice:
-    def __init__(self, study: Study) -> None:
-        self.case = study.cases[0]
+    def __init__(self, results: GroupedRuns) -> None:
+        self.case = results.cases[0]
         self.run, self.names, self.sign = self.case.row, self.case.described.coordinates, self.case.sign()
-        self.details = read_details(study.folder, self.run)
-        self.observations = read_observations(study.folder)
+        self.details = read_details(results.folder, self.run)
+        self.observations = read_observations(results.folder)
         self.has_begun = any(row["round"] != "0" and "loss" in row for row in self.observations)
         self.trial: dict[str, Any] = fit if isinstance(fit := self.details.get("fit"), dict) else {}
         self.figure = "profit" if self.sign < 0 else "loss"

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from zobench.report.charts import Chart, Line, Panel, Style
+from zobench.report.grouping import Case, GroupedRuns, grouped
 from zobench.report.rounding import rounded
-from zobench.report.study import Case, Study, grouped
 from zobench.report.table import Table
 from zobench.store.columns import Row
 from zobench.store.reading import number
@@ -44,8 +44,8 @@ def progress_panel(case: Case, observations: list[Row]) -> Panel:
     return Panel("", "samples", "loss", lines)
 
 
-def progress(study: Study) -> Iterator[Table | Chart]:
-    case, observations = study.cases[0], read_observations(study.folder)
+def progress(results: GroupedRuns) -> Iterator[Table | Chart]:
+    case, observations = results.cases[0], read_observations(results.folder)
     note = (
         f"{case.row['samples']} of {case.row['budget']} samples are used. A round tries points around the answer, so "
         "its mean is not the answer's."

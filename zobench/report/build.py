@@ -13,9 +13,9 @@ from zobench.deployment.advice import Advice
 from zobench.errors import ZobenchError
 from zobench.report import curves, experiments, grids, leaderboard, paper, responses, solutions, summaries
 from zobench.report.charts import Chart, Palette
+from zobench.report.grouping import GroupedRuns
 from zobench.report.page import Section, page
 from zobench.report.rendering import drawn
-from zobench.report.study import Study
 from zobench.report.table import Table
 from zobench.runner.isolation import Crash
 from zobench.runner.workers import Workers
@@ -25,26 +25,26 @@ _SECONDS_A_CHART = 0.5
 _LISTING = ".written"
 
 
-def _sections(study: Study, seed: int | None, target: float, rank_by: str | None) -> list[Section]:
+def _sections(results: GroupedRuns, seed: int | None, target: float, rank_by: str | None) -> list[Section]:
     answers: list[Table | Chart] = [
-        *solutions.solutions(study),
-        *responses.gains(study),
-        *responses.fits(study),
+        *solutions.solutions(results),
+        *responses.gains(results),
+        *responses.fits(results),
     ]
-    if study.is_deployment:  # for the files alone, as its page is the owner's
-        return [("", [Advice(study).table(), *deployment.progress(study), *answers])]
+    if results.is_deployment:  # for the files alone, as its page is the owner's
+        return [("", [Advice(results).table(), *deployment.progress(results), *answers])]
     palette = Palette()
     return [
-        ("Results", [*summaries.results_tables(study), *answers]),
-        ("Beside the paper", [*paper.comparisons(study)]),
-        ("Convergence", [*curves.convergence(study, palette, seed)]),
+        ("Results", [*summaries.results_tables(results), *answers]),
+        ("Beside the paper", [*paper.comparisons(results)]),
+        ("Convergence", [*curves.convergence(results, palette, seed)]),
         (
             "Leaderboard",
-            [*leaderboard.rankings(study, target, rank_by), *curves.profiles(study, palette, target)],
+            [*leaderboard.rankings(results, target, rank_by), *curves.profiles(results, palette, target)],
         ),
-        ("Theory", [*experiments.analyses(study, palette)]),
-        ("Settings", [*summaries.hyperparameters(study), *grids.heat_maps(study)]),
-        ("Runs", [*summaries.run_counts(study)]),
+        ("Theory", [*experiments.analyses(results, palette)]),
+        ("Settings", [*summaries.hyperparameters(results), *grids.heat_maps(results)]),
+        ("Runs", [*summaries.run_counts(results)]),
     ]
 
 
@@ -64,11 +64,11 @@ def _with_own_names(sections: list[Section]) -> list[Section]:
 def write_report(
     folder: Path, workers: Workers, seed: int | None = None, target: float = 0.9, rank_by: str | None = None
 ) -> list[Table]:
-    study = Study(folder)
+    results = GroupedRuns(folder)
     if rank_by is not None:
-        leaderboard.check_metric(study, rank_by)
+        leaderboard.check_metric(results, rank_by)
     with np.errstate(all="ignore"):
-        sections = _with_own_names(_sections(study, seed, target, rank_by))
+        sections = _with_own_names(_sections(results, seed, target, rank_by))
     tables = [item for _, items in sections for item in items if isinstance(item, Table)]
     charts = [item for _, items in sections for item in items if isinstance(item, Chart)]
     charts.sort(key=lambda chart: -len(chart.panels))  # the longest first
@@ -87,9 +87,9 @@ def write_report(
     files["tables.txt"] = ("\n\n".join(table.text() for table in tables) + "\n").encode()
     title = f"zobench: {folder.resolve().name}"
     files["index.html"] = (
-        owner.page(title, Advice(study))
-        if study.is_deployment
-        else page(title, sections, pictures, study.manifest)
+        owner.page(title, Advice(results))
+        if results.is_deployment
+        else page(title, sections, pictures, results.manifest)
     ).encode()
     _replace_report(folder / "report", files)
     return tables

@@ -49,7 +49,7 @@ def main(arguments: Sequence[str]) -> int:
     from zobench.deployment import page as owner
     from zobench.deployment.advice import Advice
     from zobench.report.build import write_report
-    from zobench.report.study import Study
+    from zobench.report.grouping import GroupedRuns
     from zobench.runner.workers import Workers
     from zobench.store.folder import DEPLOYMENT
 
@@ -57,7 +57,7 @@ def main(arguments: Sequence[str]) -> int:
     with Workers(-1) as workers:
         tables = write_report(folder, workers, flags.seed, flags.target, flags.rank_by)
     if (folder / DEPLOYMENT).exists():
-        texts = [owner.text(Advice(Study(folder)))]
+        texts = [owner.text(Advice(GroupedRuns(folder)))]
     else:
         texts = [table.text() for table in tables if table.in_terminal]
     print(*texts, f"Report: {folder / 'report' / 'index.html'}", sep="\n\n")

@@ -8,8 +8,8 @@ import numpy as np
 from zobench.errors import InputError
 from zobench.report import statistics
 from zobench.report.charts import Chart, Line, Palette, Panel, Style
+from zobench.report.grouping import Case, Entry, GroupedRuns, grouped, pools, slug
 from zobench.report.leaderboard import samples_to_target
-from zobench.report.study import Case, Entry, Study, grouped, pools, slug
 
 _PANELS, _PAGES, _VARIANTS = 6, 4, 4
 _OPTIMUM = Style("#888888", ":")
@@ -67,10 +67,10 @@ def _limit_range(panel: Panel, sign: int) -> list[str]:
     return [f"{line.label} ends at {line.y[-1]:.3g}" for line in panel.lines if sign * line.y[-1] > worst]
 
 
-def convergence(study: Study, palette: Palette, seed: int | None) -> Iterator[Chart]:
-    if seed is not None and not any(row["seed"] == str(seed) for row in study.rows):
+def convergence(results: GroupedRuns, palette: Palette, seed: int | None) -> Iterator[Chart]:
+    if seed is not None and not any(row["seed"] == str(seed) for row in results.rows):
         raise InputError(f"--seed {seed} was not run. Choose one from the seed column of results.csv.")
-    for problem, cases in study.problems.items():
+    for problem, cases in results.problems.items():
         own = min(int(entry.row["seed"]) for entry in cases[0].entries) if seed is None else seed
         more = ""
         if any(len(_shown(case)) < len(case.entries) for case in cases):
@@ -98,9 +98,9 @@ def convergence(study: Study, palette: Palette, seed: int | None) -> Iterator[Ch
             )
 
 
-def profiles(study: Study, palette: Palette, share: float) -> Iterator[Chart]:
+def profiles(results: GroupedRuns, palette: Palette, share: float) -> Iterator[Chart]:
     panels = []
-    pooled = [each for cases in study.problems.values() for each in pools(cases).items()]
+    pooled = [each for cases in results.problems.values() for each in pools(cases).items()]
     for title, cases in pooled[: 2 * _PANELS]:
         estimators = {entry.label: entry.row["estimator"] for case in cases for entry in _shown(case)}
         by_case = [samples_to_target(case, share) for case in cases]

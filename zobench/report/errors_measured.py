@@ -8,9 +8,9 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.report.charts import Chart, Line, Palette, Panel, Style
+from zobench.report.grouping import grouped, order
 from zobench.report.rounding import rounded
 from zobench.report.statistics import fit_exponent, half_width
-from zobench.report.study import grouped, order
 from zobench.report.table import Table
 from zobench.store.columns import Row
 from zobench.store.labels import PAPER_NAMES

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from zobench.report import errors_measured, samples_measured
 from zobench.report.charts import Chart, Palette
-from zobench.report.study import Study
+from zobench.report.grouping import GroupedRuns
 from zobench.report.table import Table
 
 _OF_ERRORS = {
@@ -16,14 +16,14 @@ _OF_ERRORS = {
 _OF_SAMPLES = {"samples_d": "d", "samples_epsilon": "ε"}
 
 
-def analyses(study: Study, palette: Palette) -> Iterator[Chart | Table]:
+def analyses(results: GroupedRuns, palette: Palette) -> Iterator[Chart | Table]:
     for name in [*_OF_ERRORS, *_OF_SAMPLES]:
         rows = [
             row
-            for row in study.experiments.get(name, [])
+            for row in results.experiments.get(name, [])
             if {"d", "sigma", "M", "H"} <= row.keys() or row["status"] != "ok"
         ]
         if rows and name in _OF_ERRORS:
             yield from _OF_ERRORS[name](rows, palette)
         elif rows:
-            yield from samples_measured.samples_needed(rows, study.folder, palette, _OF_SAMPLES[name])
+            yield from samples_measured.samples_needed(rows, results.folder, palette, _OF_SAMPLES[name])

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from zobench.report.charts import Chart, HeatMap
-from zobench.report.study import Case, Study, grouped, order, slug
+from zobench.report.grouping import Case, GroupedRuns, grouped, order, slug
 from zobench.store.columns import Row
 from zobench.store.labels import PAPER_NAMES, is_method_key, tidy
 from zobench.store.reading import number
@@ -100,10 +100,10 @@ def _is_chosen(trial: Row, winners: list[Row]) -> bool:
     )
 
 
-def heat_maps(study: Study) -> Iterator[Chart]:
+def heat_maps(results: GroupedRuns) -> Iterator[Chart]:
     count = 0
-    grids = [("tuning", case, case.trials) for case in study.cases]
-    for case in study.cases:
+    grids = [("tuning", case, case.trials) for case in results.cases]
+    for case in results.cases:
         grids.append(("grid", case, [run for e in case.entries for run in e.runs if not run.get("tuned")]))
     for kind, case, runs in grids:
         # Beside a tuning sweep, a mere pair of variants is no grid worth a map.

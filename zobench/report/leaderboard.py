@@ -8,8 +8,8 @@ import numpy as np
 
 from zobench.errors import InputError
 from zobench.report import statistics
+from zobench.report.grouping import Case, Entry, GroupedRuns, grouped, pools, slug
 from zobench.report.rounding import plus_minus, rounded, shared_places
-from zobench.report.study import Case, Entry, Study, grouped, pools, slug
 from zobench.report.table import Best, Table
 from zobench.store.columns import is_metric
 from zobench.store.reading import number
@@ -149,17 +149,17 @@ def _ranking(
     yield Table(name, title, header, rows, note.strip(), data=data, in_terminal=in_terminal)
 
 
-def check_metric(study: Study, metric: str) -> None:
+def check_metric(results: GroupedRuns, metric: str) -> None:
     known = dict.fromkeys(
-        name for row in study.rows if row["phase"] == "final" for name in row if is_metric(name)
+        name for row in results.rows if row["phase"] == "final" for name in row if is_metric(name)
     )
     if metric not in known:
         cure = f"Choose one of: {', '.join(known)}." if known else "Leave it out."
-        raise InputError(f"--rank-by {metric}: no run in {study.folder} has that figure. {cure}")
+        raise InputError(f"--rank-by {metric}: no run in {results.folder} has that figure. {cure}")
 
 
-def rankings(study: Study, share: float, metric: str | None = None) -> Iterator[Table]:
-    for problem, cases in study.problems.items():
+def rankings(results: GroupedRuns, share: float, metric: str | None = None) -> Iterator[Table]:
+    for problem, cases in results.problems.items():
         pooled = pools(cases)
         for i, (label, own) in enumerate(list(pooled.items())[:_MOST_RANKINGS]):
             name = slug(problem if len(pooled) == 1 else label.partition(", mean of")[0])

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from zobench.report.study import Case, Study
+from zobench.report.grouping import Case, GroupedRuns
 from zobench.report.summaries import mean_and_sd
 from zobench.report.table import Table
 from zobench.store.labels import PAPER_NAMES
@@ -69,11 +69,11 @@ def _comparison(problem: str, lines: list[Line], places: int) -> Iterator[Table]
         )
 
 
-def comparisons(study: Study) -> Iterator[Table]:
+def comparisons(results: GroupedRuns) -> Iterator[Table]:
     """Only for the paper's own protocol on the real data."""
-    weeks = [case for case in study.cases if case.row.get("week") in PRICING]
+    weeks = [case for case in results.cases if case.row.get("week") in PRICING]
     yield from _comparison("pricing", [(c.short_label, c, "obj", PRICING[c.row["week"]]) for c in weeks], 1)
-    credit = [case for case in study.cases if case.row.get("problem.data") == "credit"]
+    credit = [case for case in results.cases if case.row.get("problem.data") == "credit"]
     lines = [
         (metric.replace("_", " ").replace("auc", "AUC"), case, metric, STRATEGIC[metric])
         for case in credit

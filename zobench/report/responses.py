@@ -8,9 +8,9 @@ import numpy as np
 from zobench.core.arrays import numbered
 from zobench.report import trials
 from zobench.report.charts import Chart, Line, Panel
+from zobench.report.grouping import Case, GroupedRuns, slug
 from zobench.report.rounding import rounded
 from zobench.report.solutions import price_lists
-from zobench.report.study import Case, Study, slug
 from zobench.report.table import Table
 from zobench.store.columns import FOUND, Row
 from zobench.store.reading import number, read_details
@@ -18,13 +18,13 @@ from zobench.store.reading import number, read_details
 _MOST_CASES, _MOST_PANELS, _MOST_RUNS = 6, 60, 60
 
 
-def gains(study: Study) -> Iterator[Table]:
+def gains(results: GroupedRuns) -> Iterator[Table]:
     found = [
         (
             [case.label, entry.label, run["seed"]],
             [number(run, FOUND + name) for name in ("gain", "gain_low", "gain_high")],
         )
-        for case in study.cases
+        for case in results.cases
         for entry in case.entries
         for run in entry.runs
         if FOUND + "gain" in run
@@ -40,11 +40,13 @@ def gains(study: Study) -> Iterator[Table]:
         yield Table("gain", "Gain over the start", header, rows, note, 2, data, len(found) <= 12)
 
 
-def fits(study: Study) -> Iterator[Chart]:
-    lists, count = price_lists(study), 0
-    for case in study.cases:
+def fits(results: GroupedRuns) -> Iterator[Chart]:
+    lists, count = price_lists(results), 0
+    for case in results.cases:
         runs = (entry.row for entry in case.entries if FOUND + "gain" in entry.row or "message" in entry.row)
-        found = next(((run, own) for run in runs if "fit" in (own := read_details(study.folder, run))), None)
+        found = next(
+            ((run, own) for run in runs if "fit" in (own := read_details(results.folder, run))), None
+        )
         if found and (count := count + 1) <= _MOST_CASES:
             yield from _charts(case, *found, lists.get(case.row["case_id"], []))
 

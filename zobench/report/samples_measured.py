@@ -9,8 +9,8 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.report.charts import Chart, Line, Palette, Panel, Style
+from zobench.report.grouping import Entry, grouped
 from zobench.report.statistics import first_reach, fit_exponent
-from zobench.report.study import Entry, grouped
 from zobench.report.table import Table
 from zobench.store.columns import Row
 from zobench.store.labels import PAPER_NAMES

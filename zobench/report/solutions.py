@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from zobench.report.grouping import Case, GroupedRuns, grouped, slug
 from zobench.report.rounding import rounded
-from zobench.report.study import Case, Study, grouped, slug
 from zobench.report.table import Table
 from zobench.store.columns import Row
 from zobench.store.reading import number, read_details
@@ -17,8 +17,8 @@ _MOST_CASES = 24
 _NO_SALES = 0.05  # units a sample
 
 
-def price_lists(study: Study) -> dict[str, list[Row]]:
-    return grouped(read_csv(study.folder / "products.csv", PRODUCT_COLUMNS), lambda row: row["case_id"])
+def price_lists(results: GroupedRuns) -> dict[str, list[Row]]:
+    return grouped(read_csv(results.folder / "products.csv", PRODUCT_COLUMNS), lambda row: row["case_id"])
 
 
 def _solved(runs: list[Row]) -> list[Row]:
@@ -27,13 +27,13 @@ def _solved(runs: list[Row]) -> list[Row]:
     return [run for run in solved if run["status"] == "ok"] or solved
 
 
-def solutions(study: Study) -> Iterator[Table]:
-    lists = price_lists(study)
-    cases = [case for case in study.cases if case.entries and _solved(case.best().runs)]
+def solutions(results: GroupedRuns) -> Iterator[Table]:
+    lists = price_lists(results)
+    cases = [case for case in results.cases if case.entries and _solved(case.best().runs)]
     priced = [case for case in cases if case.row["case_id"] in lists]
     for case in priced[:_MOST_CASES]:
         name = "prices" if case is priced[0] else f"prices_{slug(case.short_label)}"
-        yield from _prices(name, study, case, lists[case.row["case_id"]])
+        yield from _prices(name, results, case, lists[case.row["case_id"]])
     named = [case for case in cases if case.described.coordinates]
     for i, case in enumerate(named[:_MOST_CASES]):
         yield _by_name("solution" if len(named) == 1 else f"solution_{slug(case.label)}", case, i < 3)
@@ -64,7 +64,7 @@ def _by_name(name: str, case: Case, in_terminal: bool) -> Table:
     return Table(name, f"Solution: {case.label}", header, rows, note, data=data, in_terminal=in_terminal)
 
 
-def _prices(name: str, study: Study, case: Case, products: list[Row]) -> Iterator[Table]:
+def _prices(name: str, results: GroupedRuns, case: Case, products: list[Row]) -> Iterator[Table]:
     runs = _solved((best := case.best()).runs)
     listed, outputs = (
         np.array([number(product, "list_price") for product in products]),
@@ -74,7 +74,7 @@ def _prices(name: str, study: Study, case: Case, products: list[Row]) -> Iterato
         return
     prices = listed.max() * np.array(outputs)
     figures = np.array([listed, prices.mean(axis=0), prices.min(axis=0), prices.max(axis=0)]).T.tolist()
-    sold = [own["sold"] for run in runs if "sold" in (own := read_details(study.folder, run))]
+    sold = [own["sold"] for run in runs if "sold" in (own := read_details(results.folder, run))]
     remarks = (
         ["sells nothing" if units < _NO_SALES else "" for units in np.median(sold, axis=0)]
         if sold

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from zobench.core.problem import Metric
 from zobench.core.words import counted
+from zobench.report.grouping import OLDER, PARTLY_OLDER, Case, Entry, GroupedRuns, grouped, order, slug
 from zobench.report.rounding import plus_minus, shared_places
-from zobench.report.study import OLDER, PARTLY_OLDER, Case, Entry, Study, grouped, order, slug
 from zobench.report.table import Best, Table
 from zobench.store.labels import MAIN_KEYS, PAPER_NAMES, tidy
 
@@ -96,8 +96,8 @@ def _by_metric(problem: str, cases: list[Case], metrics: list[Metric]) -> Table:
     )
 
 
-def results_tables(study: Study) -> Iterator[Table]:
-    for problem, cases in study.problems.items():
+def results_tables(results: GroupedRuns) -> Iterator[Table]:
+    for problem, cases in results.problems.items():
         metrics = {metric.name: metric for case in cases for metric in case.metrics}
         if set(metrics) - {"obj", "regret"} or (
             "regret" in metrics and any(case.described.coordinates for case in cases)
@@ -107,9 +107,9 @@ def results_tables(study: Study) -> Iterator[Table]:
             yield from (_by_case(problem, cases, metric) for metric in metrics or ["obj"])
 
 
-def hyperparameters(study: Study) -> Iterator[Table]:
+def hyperparameters(results: GroupedRuns) -> Iterator[Table]:
     rows = []
-    for case in study.cases:
+    for case in results.cases:
         for entry in case.entries:
             others = [
                 key for key in entry.row.get("tuned", "").split() if key not in MAIN_KEYS and key in entry.row
@@ -125,23 +125,23 @@ def hyperparameters(study: Study) -> Iterator[Table]:
         )
 
 
-def run_counts(study: Study) -> Iterator[Table]:
-    rows, ordered = [], sorted(study.rows, key=lambda row: (row["phase"], order(row)))
+def run_counts(results: GroupedRuns) -> Iterator[Table]:
+    rows, ordered = [], sorted(results.rows, key=lambda row: (row["phase"], order(row)))
     for (phase, estimator), runs in grouped(ordered, lambda row: (row["phase"], row["estimator"])).items():
         counts = Counter(run["status"] for run in runs)
         rows.append(
             [phase, PAPER_NAMES.get(estimator, estimator), *(str(counts[status]) for status in _STATUSES)]
         )
     notes = []
-    if study.superseded:
+    if results.superseded:
         notes.append(
-            f"{study.superseded:,} superseded runs, such as those of outdated code or data, are left out."
+            f"{results.superseded:,} superseded runs, such as those of outdated code or data, are left out."
         )
-    if older := sum(map(study.is_older, study.rows)):
+    if older := sum(map(results.is_older, results.rows)):
         notes.append(f"{older:,} runs were made by an older zobench.")
-    if failed := sum(int(row.get("failed_samples", 0)) for row in study.rows):
+    if failed := sum(int(row.get("failed_samples", 0)) for row in results.rows):
         notes.append(f"{counted(failed, 'sample')} failed.")
-    is_notable = bool(notes) or any(row["status"] != "ok" for row in study.rows)
+    is_notable = bool(notes) or any(row["status"] != "ok" for row in results.rows)
     yield Table(
         "runs",
         "Runs by status",

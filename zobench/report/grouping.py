@@ -106,7 +106,7 @@ class Case:
         return self.standings("obj", entries).order[0]
 
 
-class Study:
+class GroupedRuns:
     def __init__(self, folder: Path) -> None:
         self.folder, self.is_deployment = folder, (folder / DEPLOYMENT).exists()
         self.manifest: dict[str, Any]
