@@ -6,17 +6,6 @@ from zobench.core.evaluation import CUMULATIVE_OBJ, CUMULATIVE_REGRET
 from zobench.core.problem import Metric, Problem
 from zobench.store.columns import Row, column_of
 
-# Format 1 had no descriptions, and its report knew these columns by name.
-_FORMAT_1 = [
-    Metric("train_loss", "train loss"),
-    Metric("test_loss", "test loss"),
-    Metric("test_accuracy", "test accuracy", higher_is_better=True),
-    Metric("test_auc", "test AUC", higher_is_better=True),
-    *(
-        Metric(name, shown=False)
-        for name in ("grad_norm_sq", "mean_grad_norm_sq", "grad_error", "d", "sigma", "M", "H")
-    ),
-]
 _MOST_NAMES = 1000
 
 
@@ -52,7 +41,8 @@ def description(manifest: dict[str, Any], row: Row) -> Description:
     """Of this row's case."""
     own = manifest.get("cases", {}).get(row["case_id"])
     if own is None:
-        metrics = [*_FORMAT_1, Metric("obj", shown="problem.data" not in row)]
-        return Description({each.name: each for each in metrics}, ["week", "problem.price_seed"], [], [])
+        from zobench.compat import cases
+
+        return Description({each.name: each for each in cases.metrics(row)}, cases.POOLED, [], [])
     metrics = [Metric(**{key: each[key] for key in Metric._fields}) for each in own["metrics"]]
     return Description({each.name: each for each in metrics}, own["pooled"], own["coordinates"], own["notes"])
