@@ -5,8 +5,9 @@ from manual import command, publish, short
 from reproduce import STAND_INS, quietly, report
 
 from zobench.report.charts import Chart, Line, Palette, Panel
-from zobench.report.grouping import GroupedRuns, grouped
+from zobench.report.grouping import GroupedRuns
 from zobench.report.table import Best, Table
+from zobench.store.labels import grouped
 
 SWEEPS = STAND_INS | {"location": [], "standard": STAND_INS["strategic"], "shop": []}
 COLUMNS = [

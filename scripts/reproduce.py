@@ -43,7 +43,7 @@ def report(folder: Path) -> list:
     from zobench.runner.workers import Workers
 
     with Workers(-1) as workers:
-        return write_report(folder, workers)
+        return write_report(folder, workers).tables
 
 
 def main(arguments: Sequence[str]) -> int:

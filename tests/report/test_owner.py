@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from support import ROOT, rows, write
 
-from zobench.report import trials
+from zobench.report import responses
 
 NAMES = ["tea", "<i>$cake$"]
 ASK = "ask shop problem.x0=[2,3] problem.names=[tea,'<i>$cake$']"
@@ -21,10 +21,8 @@ SHOP = f"{ASK} estimator=response problem.loss=money.py:profit problem.maximize=
 
 
 @pytest.fixture(autouse=True)
-def quick(monkeypatch):
+def money(charts):
     """The files' pictures are drawn in other tests. The page draws its own."""
-    monkeypatch.setattr("zobench.report.build.drawn", lambda chart: (b"", b""))
-    monkeypatch.setattr("zobench.report.build._SECONDS_A_CHART", 0)
     write(
         "money.py", "def profit(x, sold): return (x - 1.5) @ sold\ndef loss(x, sold): return (1.5 - x) @ sold"
     )
@@ -64,7 +62,12 @@ def figures(pattern, text):
 
 @pytest.mark.parametrize(
     ("line", "figure", "better"),
-    [(SHOP, "profit", "more"), (f"{ASK} estimator=response problem.loss=money.py:loss", "loss", "less")],
+    [
+        (SHOP, "profit", "more"),
+        pytest.param(
+            f"{ASK} estimator=response problem.loss=money.py:loss", "loss", "less", marks=pytest.mark.slow
+        ),
+    ],
 )
 def test_a_trial(zobench, line, figure, better):
     zobench(line)
@@ -95,7 +98,7 @@ def test_a_trial(zobench, line, figure, better):
 
 def test_a_profit_and_its_band_are_turned_over():
     curve = {"price": [1, 2], "loss": [-5, -7], "low": [-6, -10], "high": [-1, -7]}
-    (panel,) = trials.price_panels({"curves": [curve], "x0": [1], "x": [2]}, ["tea"], -1, "profit")
+    (panel,) = responses.price_panels({"curves": [curve], "x0": [1], "x": [2]}, ["tea"], -1, "profit")
     line, today, recommended = panel.lines
     assert [*line.y - line.band[0], *line.y, *line.y + line.band[1]] == [1, 7, 5, 7, 6, 10]
     assert (today.x[0], recommended.x[0]) == (1, 2)

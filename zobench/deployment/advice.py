@@ -7,16 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from zobench.deployment.progress import read_observations
 from zobench.optimizers.trial.answering import MORE_DAYS
 from zobench.optimizers.trial.planning import HORIZON
 from zobench.report.grouping import GroupedRuns
-from zobench.report.rounding import amount, rounded
+from zobench.report.rounding import digit_place, rounded
 from zobench.report.table import Table
 from zobench.store.columns import FOUND
 from zobench.store.reading import number, read_details
+from zobench.store.rows import read_csv
 
 _COMPARING = ("auto", "surrogate", "response")  # the estimators that give a verdict
+
+
+def _amount(value: float) -> str:
+    """A rough sum of money: three digits, or all before the point."""
+    places = digit_place(value, 3 if abs(value) >= 1 else 2)
+    return f"{value:,.{places}f}" if 1e-4 <= abs(value) < 1e12 else f"{value:.2g}"
 
 
 class Advice:
@@ -24,7 +30,7 @@ class Advice:
         self.case = results.cases[0]
         self.run, self.names, self.sign = self.case.row, self.case.described.coordinates, self.case.sign()
         self.details = read_details(results.folder, self.run)
-        self.observations = read_observations(results.folder)
+        self.observations = list(read_csv(results.folder / "observations.csv", ("id", "round")))
         self.has_begun = any(row["round"] != "0" and "loss" in row for row in self.observations)
         self.trial: dict[str, Any] = fit if isinstance(fit := self.details.get("fit"), dict) else {}
         self.figure = "profit" if self.sign < 0 else "loss"
@@ -38,10 +44,11 @@ class Advice:
     @cached_property
     def day(self) -> str:
         """What a row of the sheet is called. It may as well be a week, or one of several stores."""
-        if dates := self.details.get("dates"):
+        dates = self.details.get("dates") or (
+            self.trial["days"]["time"] if self.trial.get("has_dates") else []
+        )
+        if len(dates) > 1 or self.details.get("dates"):
             return "day" if len(dates) > 1 and np.median(np.diff(np.sort(dates))) == 1 else "row"
-        if self.trial.get("has_dates") and len(time := self.trial["days"]["time"]) > 1:
-            return "day" if np.median(np.diff(np.sort(time))) == 1 else "row"
         return "day" if number(self.run, "problem.period") == 7 else "row"
 
     @property
@@ -115,7 +122,7 @@ class Advice:
         return said
 
     def _change(self, gain: float) -> str:
-        return f"{amount(abs(gain))} {'more' if (gain >= 0) == (self.sign < 0) else 'less'}"
+        return f"{_amount(abs(gain))} {'more' if (gain >= 0) == (self.sign < 0) else 'less'}"
 
     def _cost(self) -> str:
         if not self.has_begun:
@@ -138,8 +145,8 @@ class Advice:
             pays = self.trial["is_more_worthwhile"]
             return (
                 f"{'Probably yes' if pays else 'Probably not'}. Trying {self.price}s for {MORE_DAYS} more {self.day}s "
-                f"would cost about {amount(self.trial['more_costs'])}. What you learn from them would bring in about "
-                f"{amount(self.trial['more_earns'])} over the {HORIZON} {self.day}s after that. {used}{how * pays}"
+                f"would cost about {_amount(self.trial['more_costs'])}. What you learn from them would bring in about "
+                f"{_amount(self.trial['more_earns'])} over the {HORIZON} {self.day}s after that. {used}{how * pays}"
             )
         if not is_over and not self.is_proven and self.run["estimator"] in _COMPARING:
             return f"Go on if you want to know whether other {self.price}s do better. {used}"

@@ -1,15 +1,21 @@
 """A deployment's index.html: a page for the owner of a shop, who may read it on a phone."""
 
+import io
+from collections.abc import Iterator
 from dataclasses import replace
 from html import escape
-from typing import NamedTuple
 
-from zobench.deployment import progress as deployment
+import numpy as np
+
 from zobench.deployment.advice import Advice
-from zobench.report import responses, trials
-from zobench.report.charts import Panel
+from zobench.report import drawing, responses
+from zobench.report.charts import Chart, Line, Panel, Style
+from zobench.report.grouping import GroupedRuns
 from zobench.report.page import document
+from zobench.report.rounding import rounded
 from zobench.report.table import Table
+from zobench.store.labels import grouped
+from zobench.store.reading import number
 
 _MOST_PANELS = 60
 _NARROW, _WIDE = 3.9, 9.0  # inches, at which the letters come out as large as the page's
@@ -25,105 +31,134 @@ figure { margin: 0 } svg { width: 100%; height: auto } svg text { font-family: i
 @media (max-width: 30rem) { th { font-size: .75rem } th, td { padding-inline: .2rem } }
 @media (min-width: 46rem) { .large { display: block } .large + .small { display: none } }
 """
+_SVG = {  # the browser sets the text, so it is sharp at any size and in any script
+    "svg.fonttype": "none",
+    "svg.hashsalt": "zobench",
+    "font.size": 11,
+    "axes.formatter.useoffset": False,
+    "legend.handlelength": 1.3,
+    "legend.columnspacing": 0.9,
+    "legend.handletextpad": 0.4,
+}
 
 
-class Pictures(NamedTuple):
-    heading: str
-    explanation: str
-    panels: list[Panel]
-    is_over_time: bool = False  # its one panel is drawn as wide as the screen allows
+def _figure(heading: str, panel: Panel, width: float) -> str:
+    with drawing.styled(_SVG), io.StringIO() as text:
+        figure = drawing.panel_figure([replace(panel, title="")], 1, width, 2.8)
+        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        picture = "<svg" + text.getvalue().partition("<svg")[2]
+    title = f"<h3>{escape(panel.title)}</h3>" if panel.title else ""
+    label, kind = escape(f"{heading} {panel.title}".strip()), "large" if width == _WIDE else "small"
+    return f'<figure class="{kind}">{title}<div role="img" aria-label="{label}">{picture}</div></figure>'
 
-    def html(self) -> str:
-        from zobench.report.drawing import svg
 
-        def figure(panel: Panel, width: float, kind: str) -> str:
-            title = f"<h3>{escape(panel.title)}</h3>" if panel.title else ""
-            label = escape(f"{self.heading} {panel.title}".strip())
-            picture = svg(replace(panel, title=""), width)
-            return (
-                f'<figure class="{kind}">{title}<div role="img" aria-label="{label}">{picture}</div></figure>'
+def _cards(heading: str, explanation: str, panels: list[Panel]) -> str:
+    cards = "".join(_figure(heading, panel, _NARROW) for panel in panels[:_MOST_PANELS])
+    more = f"<p>Only the first {_MOST_PANELS} are drawn.</p>" * (len(panels) > _MOST_PANELS)
+    return f'<h2>{escape(heading)}</h2><p>{escape(explanation)}</p><div class="cards">{cards}</div>{more}'
+
+
+def _over_time(heading: str, explanation: str, panel: Panel) -> str:
+    """Drawn twice, so that the screen's width can choose."""
+    figures = _figure(heading, panel, _WIDE) + _figure(heading, panel, _NARROW)
+    return f"<h2>{escape(heading)}</h2><p>{escape(explanation)}</p>{figures}"
+
+
+class OwnersPage:
+    def __init__(self, results: GroupedRuns) -> None:
+        self.advice = Advice(results)
+
+    def text(self) -> str:
+        answers = [f"{question}\n  {answer}" for question, answer in self.advice.answers().items()]
+        rounds = [table.text() for table in self._round_by_round()]
+        return "\n\n".join([self.advice.table().text(), *answers, *self._remarks(), *rounds])
+
+    def html(self, title: str) -> str:
+        answers = "".join(
+            f"<dt>{escape(q)}</dt><dd>{escape(a)}</dd>" for q, a in self.advice.answers().items()
+        )
+        parts = [
+            f'<div class="lead">{self.advice.table().html()}</div><dl>{answers}</dl>',
+            *(f"<p>{escape(remark)}</p>" for remark in self._remarks()),
+            *(self._trial_pictures() if self.advice.trial else self._other_pictures()),
+            *(table.html() for table in self._round_by_round()),
+        ]
+        return document(title, "\n".join(parts), _STYLE)
+
+    def files(self) -> Iterator[Table | Chart]:
+        """What report/ holds beside the page, for scripts."""
+        yield self.advice.table()
+        note = (
+            f"{self.advice.run['samples']} of {self.advice.run['budget']} samples are used. A round tries points "
+            "around the answer, so its mean is not the answer's."
+        )
+        yield Table("progress", "Progress", ["round", "observed", "lost", "mean loss"], self._rounds(), note)
+        if self.advice.observations:
+            panel = Panel("", "samples", "loss", self._losses("the method's estimate"))
+            yield Chart("progress", "The losses so far", "", [panel])
+
+    def _rounds(self) -> list[list[str]]:
+        """Of each: its name, the rows that were observed and lost, and their mean."""
+        rows = []
+        for name, own in grouped(self.advice.observations, lambda row: row["round"]).items():
+            told = [number(row, "loss") for row in own if "loss" in row]
+            lost = sum("loss" not in row and row.get("status") != "withdrawn" for row in own)
+            mean = rounded(float(np.mean(told or [np.nan])))
+            rows.append(["added" if name == "0" else name, str(len(told)), str(lost), mean])
+        return rows
+
+    def _round_by_round(self) -> Iterator[Table]:
+        header = ["round", "results", "missing", f"average {self.advice.figure}"]
+        note = (
+            f"A round tries several {self.advice.price}s, so its average is not that of the recommended ones."
+        )
+        if rows := self._rounds():
+            yield Table("rounds", "Round by round", header, rows, note)
+
+    def _losses(self, estimate: str) -> list[Line]:
+        losses = np.array([number(row, "loss") for row in self.advice.observations])
+        trace = self.advice.case.entries[0].traces[int(self.advice.run["seed"])]
+        return [
+            Line("observed", np.arange(1, len(losses) + 1), losses, Style("#56B4E9", "", "o")),
+            Line(estimate, trace["samples"], trace["obj"], responses.FITTED),
+        ]
+
+    def _remarks(self) -> Iterator[str]:
+        """The method's own message is written for those who know it."""
+        if self.advice.run["estimator"] == "response" and " took over " in self.advice.run.get("message", ""):
+            yield (
+                "The model of your sales could not be used, so a plain search took over. "
+                "The column message of results.csv says why."
             )
 
-        if self.is_over_time:
-            body = figure(self.panels[0], _WIDE, "large") + figure(self.panels[0], _NARROW, "small")
-        else:
-            cards = "".join(figure(panel, _NARROW, "small") for panel in self.panels[:_MOST_PANELS])
-            more = f"<p>Only the first {_MOST_PANELS} are drawn.</p>" * (len(self.panels) > _MOST_PANELS)
-            body = f'<div class="cards">{cards}</div>{more}'
-        return f"<h2>{escape(self.heading)}</h2><p>{escape(self.explanation)}</p>{body}"
-
-
-def _pictures(advice: Advice) -> list[Pictures]:
-    figure, day, fit = advice.figure, advice.day, advice.details.get("fit")
-    if advice.trial:
-        by_price = (
+    def _trial_pictures(self) -> Iterator[str]:
+        trial, figure, day = self.advice.trial, self.advice.figure, self.advice.day
+        said = (
             f"Each line is the {figure} of the whole shop on an average {day}, as one price changes and the others "
             "stay as recommended. The wider the band, the less sure the effect of that price. "
             "The line ends where the prices that were tried end."
         )
-        by_time = (
+        panels = responses.price_panels(trial, self.advice.names, self.advice.sign, f"{figure} a {day}")
+        yield _cards(f"{figure.capitalize()} against price", said, panels)
+        said = (
             "The dots are the units that you sold, of all products together. The line is what the calendar alone "
             "would have brought at today's prices: the weekday, the season and whatever else you noted. "
             "The rest is due to chance and to prices: higher ones sell fewer units."
         )
-        if len(set(advice.trial["days"]["time"])) > trials.LATEST:
-            by_time += f" The latest {trials.LATEST} are drawn."
-        panels = trials.price_panels(advice.trial, advice.names, advice.sign, f"{figure} a {day}")
-        return [
-            Pictures(f"{figure.capitalize()} against price", by_price, panels),
-            Pictures("Sales over time", by_time, [trials.sales_panel(advice.trial)], True),
-        ]
-    found = []
-    if fit:
-        said = "The dots are what you saw. The line is what to expect, with the other prices as recommended."
-        panels = responses.response_panels(advice.case, advice.details, [])
-        titled = [replace(panel, title=panel.x_label, x_label="price") for panel in panels]
-        found.append(Pictures("What each price changes", said, titled))
-    if any("loss" in row for row in advice.observations):
-        said = f"Each dot is a row of the sheet. The line is the {figure} that was expected at the time."
-        panel = deployment.progress_panel(advice.case, advice.observations)
-        panel.lines[1] = panel.lines[1]._replace(label="expected")
-        found.append(
-            Pictures(
-                f"{figure.capitalize()} over time",
-                said,
-                [replace(panel, x_label="row", y_label=figure)],
-                True,
+        if len(set(trial["days"]["time"])) > responses.LATEST:
+            said += f" The latest {responses.LATEST} are drawn."
+        yield _over_time("Sales over time", said, responses.sales_panel(trial))
+
+    def _other_pictures(self) -> Iterator[str]:
+        advice, figure = self.advice, self.advice.figure
+        if advice.details.get("fit"):
+            said = (
+                "The dots are what you saw. The line is what to expect, with the other prices as recommended."
             )
-        )
-    return found
-
-
-def _rounds(advice: Advice) -> list[Table]:
-    header = ["round", "results", "missing", f"average {advice.figure}"]
-    note = f"A round tries several {advice.price}s, so its average is not that of the recommended ones."
-    rows = deployment.rounds(advice.observations)
-    return [Table("rounds", "Round by round", header, rows, note)] if rows else []
-
-
-def _remarks(advice: Advice) -> list[str]:
-    """The method's own message is written for those who know it."""
-    if advice.run["estimator"] == "response" and " took over " in advice.run.get("message", ""):
-        return [
-            "The model of your sales could not be used, so a plain search took over. "
-            "The column message of results.csv says why."
-        ]
-    return []
-
-
-def text(advice: Advice) -> str:
-    answers = [f"{question}\n  {answer}" for question, answer in advice.answers().items()]
-    return "\n\n".join(
-        [advice.table().text(), *answers, *_remarks(advice), *(own.text() for own in _rounds(advice))]
-    )
-
-
-def page(title: str, advice: Advice) -> str:
-    answers = "".join(f"<dt>{escape(q)}</dt><dd>{escape(a)}</dd>" for q, a in advice.answers().items())
-    parts = [
-        f'<div class="lead">{advice.table().html()}</div><dl>{answers}</dl>',
-        *(f"<p>{escape(remark)}</p>" for remark in _remarks(advice)),
-        *(pictures.html() for pictures in _pictures(advice)),
-        *(table.html() for table in _rounds(advice)),
-    ]
-    return document(title, "\n".join(parts), _STYLE)
+            panels = responses.response_panels(advice.case, advice.details, [])
+            titled = [replace(panel, title=panel.x_label, x_label="price") for panel in panels]
+            yield _cards("What each price changes", said, titled)
+        if any("loss" in row for row in advice.observations):
+            said = f"Each dot is a row of the sheet. The line is the {figure} that was expected at the time."
+            panel = Panel("", "row", figure, self._losses("expected"))
+            yield _over_time(f"{figure.capitalize()} over time", said, panel)

@@ -4,15 +4,13 @@ import hashlib
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from zobench.deployment import page as owner
-from zobench.deployment import progress as deployment
-from zobench.deployment.advice import Advice
 from zobench.errors import ZobenchError
 from zobench.report import curves, experiments, grids, leaderboard, paper, responses, solutions, summaries
-from zobench.report.charts import Chart, Palette
+from zobench.report.charts import Chart
 from zobench.report.grouping import GroupedRuns
 from zobench.report.page import Section, page
 from zobench.report.rendering import drawn
@@ -20,29 +18,28 @@ from zobench.report.table import Table
 from zobench.runner.isolation import Crash
 from zobench.runner.workers import Workers
 from zobench.store.files import write_bytes, writing
+from zobench.store.folder import DEPLOYMENT
 
 _SECONDS_A_CHART = 0.5
 _LISTING = ".written"
 
 
+class Written(NamedTuple):
+    tables: list[Table]
+    text: str  # for the terminal
+
+
+def _answers(results: GroupedRuns) -> list[Table | Chart]:
+    return [*solutions.solutions(results), *responses.gains(results), *responses.fits(results)]
+
+
 def _sections(results: GroupedRuns, seed: int | None, target: float, rank_by: str | None) -> list[Section]:
-    answers: list[Table | Chart] = [
-        *solutions.solutions(results),
-        *responses.gains(results),
-        *responses.fits(results),
-    ]
-    if results.is_deployment:  # for the files alone, as its page is the owner's
-        return [("", [Advice(results).table(), *deployment.progress(results), *answers])]
-    palette = Palette()
     return [
-        ("Results", [*summaries.results_tables(results), *answers]),
+        ("Results", [*summaries.results_tables(results), *_answers(results)]),
         ("Beside the paper", [*paper.comparisons(results)]),
-        ("Convergence", [*curves.convergence(results, palette, seed)]),
-        (
-            "Leaderboard",
-            [*leaderboard.rankings(results, target, rank_by), *curves.profiles(results, palette, target)],
-        ),
-        ("Theory", [*experiments.analyses(results, palette)]),
+        ("Convergence", [*curves.convergence(results, seed)]),
+        ("Leaderboard", [*leaderboard.rankings(results, target, rank_by), *curves.profiles(results, target)]),
+        ("Theory", [*experiments.analyses(results)]),
         ("Settings", [*summaries.hyperparameters(results), *grids.heat_maps(results)]),
         ("Runs", [*summaries.run_counts(results)]),
     ]
@@ -63,12 +60,20 @@ def _with_own_names(sections: list[Section]) -> list[Section]:
 
 def write_report(
     folder: Path, workers: Workers, seed: int | None = None, target: float = 0.9, rank_by: str | None = None
-) -> list[Table]:
-    results = GroupedRuns(folder)
+) -> Written:
+    results, owner = GroupedRuns(folder), None
     if rank_by is not None:
         leaderboard.check_metric(results, rank_by)
     with np.errstate(all="ignore"):
-        sections = _with_own_names(_sections(results, seed, target, rank_by))
+        if (folder / DEPLOYMENT).exists():
+            from zobench.deployment.page import OwnersPage
+
+            owner = OwnersPage(results)
+        sections = _with_own_names(
+            [("", [*owner.files(), *_answers(results)])]
+            if owner
+            else _sections(results, seed, target, rank_by)
+        )
     tables = [item for _, items in sections for item in items if isinstance(item, Table)]
     charts = [item for _, items in sections for item in items if isinstance(item, Chart)]
     charts.sort(key=lambda chart: -len(chart.panels))  # the longest first
@@ -87,12 +92,10 @@ def write_report(
     files["tables.txt"] = ("\n\n".join(table.text() for table in tables) + "\n").encode()
     title = f"zobench: {folder.resolve().name}"
     files["index.html"] = (
-        owner.page(title, Advice(results))
-        if results.is_deployment
-        else page(title, sections, pictures, results.manifest)
+        owner.html(title) if owner else page(title, sections, pictures, results.manifest)
     ).encode()
     _replace_report(folder / "report", files)
-    return tables
+    return Written(tables, owner.text() if owner else "\n\n".join(t.text() for t in tables if t.in_terminal))
 
 
 def _replace_report(report: Path, files: dict[str, bytes]) -> None:

@@ -46,19 +46,11 @@ def main(arguments: Sequence[str]) -> int:
     flags = parser.parse_args(arguments)
     checks.number("--target", flags.target, above=0, most=1)
 
-    from zobench.deployment import page as owner
-    from zobench.deployment.advice import Advice
     from zobench.report.build import write_report
-    from zobench.report.grouping import GroupedRuns
     from zobench.runner.workers import Workers
-    from zobench.store.folder import DEPLOYMENT
 
     folder = flags.folder or _latest()
     with Workers(-1) as workers:
-        tables = write_report(folder, workers, flags.seed, flags.target, flags.rank_by)
-    if (folder / DEPLOYMENT).exists():
-        texts = [owner.text(Advice(GroupedRuns(folder)))]
-    else:
-        texts = [table.text() for table in tables if table.in_terminal]
-    print(*texts, f"Report: {folder / 'report' / 'index.html'}", sep="\n\n")
+        written = write_report(folder, workers, flags.seed, flags.target, flags.rank_by)
+    print(written.text, f"Report: {folder / 'report' / 'index.html'}", sep="\n\n")
     return 0

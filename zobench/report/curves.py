@@ -8,8 +8,9 @@ import numpy as np
 from zobench.errors import InputError
 from zobench.report import statistics
 from zobench.report.charts import Chart, Line, Palette, Panel, Style
-from zobench.report.grouping import Case, Entry, GroupedRuns, grouped, pools, slug
+from zobench.report.grouping import Case, Entry, GroupedRuns, pools, slug
 from zobench.report.leaderboard import samples_to_target
+from zobench.store.labels import grouped
 
 _PANELS, _PAGES, _VARIANTS = 6, 4, 4
 _OPTIMUM = Style("#888888", ":")
@@ -67,7 +68,7 @@ def _limit_range(panel: Panel, sign: int) -> list[str]:
     return [f"{line.label} ends at {line.y[-1]:.3g}" for line in panel.lines if sign * line.y[-1] > worst]
 
 
-def convergence(results: GroupedRuns, palette: Palette, seed: int | None) -> Iterator[Chart]:
+def convergence(results: GroupedRuns, seed: int | None) -> Iterator[Chart]:
     if seed is not None and not any(row["seed"] == str(seed) for row in results.rows):
         raise InputError(f"--seed {seed} was not run. Choose one from the seed column of results.csv.")
     for problem, cases in results.problems.items():
@@ -78,27 +79,22 @@ def convergence(results: GroupedRuns, palette: Palette, seed: int | None) -> Ite
         if len(cases) > _PANELS * _PAGES:
             more += f" Only the first {_PANELS * _PAGES} cases are drawn."
         failed = f"Failed runs are counted in the panel and left out of the mean.{more}"
+        kinds = [
+            ("mean", "mean over seeds, with 95% confidence bands", failed, None, "obj"),
+            ("regret", "mean regret, on a log scale", failed, None, "regret"),
+            ("instance", f"one instance (seed {own})", more.strip(), own, "obj"),
+        ]
         for first in range(0, min(len(cases), _PANELS * _PAGES), _PANELS):
-            shown = cases[first : first + _PANELS]
-            name = (
-                f"{slug(problem)}_{{}}_from_{slug(shown[0].short_label)}"
-                if first
-                else f"{slug(problem)}_{{}}"
-            )
-            panels = [_panel(case, palette, None) for case in shown]
-            yield Chart(
-                name.format("mean"), f"{problem}: mean over seeds, with 95% confidence bands", failed, panels
-            )
-            panels = [_panel(case, palette, None, "regret") for case in shown]
-            if panels := [panel for panel in panels if panel.lines]:
-                yield Chart(name.format("regret"), f"{problem}: mean regret, on a log scale", failed, panels)
-            panels = [_panel(case, palette, own) for case in shown]
-            yield Chart(
-                name.format("instance"), f"{problem}: one instance (seed {own})", more.strip(), panels
-            )
+            suffix = f"_from_{slug(cases[first].short_label)}" if first else ""
+            for kind, title, caption, instance, metric in kinds:
+                panels = [
+                    _panel(case, results.palette, instance, metric) for case in cases[first : first + _PANELS]
+                ]
+                if panels := [panel for panel in panels if panel.lines or metric == "obj"]:
+                    yield Chart(f"{slug(problem)}_{kind}{suffix}", f"{problem}: {title}", caption, panels)
 
 
-def profiles(results: GroupedRuns, palette: Palette, share: float) -> Iterator[Chart]:
+def profiles(results: GroupedRuns, share: float) -> Iterator[Chart]:
     panels = []
     pooled = [each for cases in results.problems.values() for each in pools(cases).items()]
     for title, cases in pooled[: 2 * _PANELS]:
@@ -119,7 +115,7 @@ def profiles(results: GroupedRuns, palette: Palette, share: float) -> Iterator[C
             costs, np.array([1 / seeds_of_case[i] for i, _ in instances]), factors
         )
         lines = [
-            Line(label, factors, own, palette.style(estimator, label))
+            Line(label, factors, own, results.palette.style(estimator, label))
             for (label, estimator), own in zip(estimators.items(), shares, strict=True)
         ]
         panels.append(

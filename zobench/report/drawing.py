@@ -1,12 +1,12 @@
-"""Drawing a chart with matplotlib. Margins are set by hand, as automatic layout would draw each figure twice."""
+"""Drawing a chart with matplotlib."""
 
 import io
 import logging
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
-from itertools import groupby
 from typing import Any
 
 import matplotlib as mpl
@@ -15,13 +15,15 @@ from matplotlib import dates, font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Rectangle
 from matplotlib.path import Path as Outline
-from matplotlib.textpath import TextPath, text_to_path
-from matplotlib.transforms import IdentityTransform
+from matplotlib.textpath import TextPath
+from matplotlib.transforms import Affine2D, IdentityTransform
 
 from zobench.core.arrays import Array
 from zobench.report.charts import Chart, HeatMap, Panel
+from zobench.store.labels import grouped
 
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Microsoft YaHei", "Arial Unicode MS")
 _SETTINGS: Any = {
@@ -32,72 +34,57 @@ _SETTINGS: Any = {
     "axes.spines.right": False,
     "axes.titlesize": 10,
     "axes.titley": 1.0,
-    "pdf.fonttype": 3,
+    "legend.frameon": False,
+    "legend.handlelength": 2.6,
 }
+_SIZES = {1: (7.0, 4.6), 2: (5.0, 3.8), 3: (4.0, 3.4), 5: (2.7, 2.4)}  # of a panel in inches, by the columns
 _CHARACTER = 0.075  # inches
+
+
+@contextmanager
+def styled(more: dict[str, Any]) -> Iterator[None]:
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    installed = set(font_manager.get_font_names())
+    fonts = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
+    with mpl.rc_context(_SETTINGS | {"font.family": fonts} | more), warnings.catch_warnings(action="ignore"):
+        yield
 
 
 def draw(chart: Chart) -> tuple[bytes, bytes]:
     """The chart's PNG and its PDF."""
-    logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    installed = set(font_manager.get_font_names())
-    fonts = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
-    with mpl.rc_context(_SETTINGS | {"font.family": fonts}), warnings.catch_warnings(action="ignore"):
-        figure = _draw_maps(chart.maps) if chart.maps else _draw_panels(chart.panels)
-        figure.suptitle(chart.title, y=1 - 0.12 / figure.get_figheight(), fontsize=11)
-        png, pdf = io.BytesIO(), io.BytesIO()
+    count, png, pdf = len(chart.panels), io.BytesIO(), io.BytesIO()
+    columns = 5 if count > 12 else 2 if count == 4 else min(3, count)
+    with styled({}):
+        figure = (
+            _map_figure(chart.maps) if chart.maps else panel_figure(chart.panels, columns, *_SIZES[columns])
+        )
+        figure.suptitle(chart.title, fontsize=11)
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)  # or each file would be drawn twice
         figure.savefig(png, format="png", dpi=120, pil_kwargs={"compress_level": 3})
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return png.getvalue(), pdf.getvalue()
 
 
-def svg(panel: Panel, width: float) -> str:
-    """One panel, to stand inside a page. The browser sets its text, so it is sharp at any size and in any script."""
-    settings = _SETTINGS | {"font.size": 11, "svg.fonttype": "none", "svg.hashsalt": "zobench"}
-    with mpl.rc_context(settings), warnings.catch_warnings(action="ignore"):
-        figure, text = Figure((width, 3.0), layout="constrained"), io.StringIO()
-        axes = figure.add_subplot()
-        handles = _draw_panel(axes, panel, 5 if width < 5 else 7)
-        axes.ticklabel_format(axis="y", useOffset=False)
-        spacing = {"handlelength": 1.3, "columnspacing": 0.9, "handletextpad": 0.4}
-        figure.legend(
-            handles.values(), handles, loc="outside upper center", ncols=3, frameon=False, **spacing
-        )
-        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    return "<svg" + text.getvalue().partition("<svg")[2]
-
-
-def _axes(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
-    """Placed in inches from the top left corner."""
-    across, down = figure.get_size_inches()
-    return figure.add_axes((left / across, 1 - (top + height) / down, width / across, height / down))
-
-
-def _draw_panels(panels: list[Panel]) -> Figure:
-    columns = min(3, len(panels)) if len(panels) != 4 else 2
-    columns = 5 if len(panels) > 12 else columns
+def panel_figure(panels: list[Panel], columns: int, width: float, height: float) -> Figure:
+    """The sizes are a panel's, in inches."""
     rows = math.ceil(len(panels) / columns)
-    width, height = {1: (7.0, 4.2), 2: (5.0, 3.6), 3: (4.0, 3.2), 5: (2.7, 2.3)}[columns]
-    labels = list(dict.fromkeys(line.label for panel in panels for line in panel.lines if line.label))
-    entry_width = 0.7 + _CHARACTER * max(map(len, labels), default=0)
-    legend_rows = max(1, math.ceil(len(labels) / max(1, int(columns * width / entry_width))))
-    legend_columns = max(1, math.ceil(len(labels) / legend_rows))
-    figure = Figure((columns * width, 0.55 + rows * height + 0.22 * legend_rows))
-    handles: dict[str, Any] = {}
+    figure, handles = Figure((columns * width, rows * height), layout="constrained"), dict[str, Any]()
     for i, panel in enumerate(panels):
-        axes = _axes(
-            figure, i % columns * width + 0.8, 0.7 + i // columns * height, width - 1.0, height - 0.9
-        )
-        handles |= _draw_panel(axes, panel)
-    if labels:
-        shown = [handles[label] for label in labels]
-        figure.legend(
-            shown, labels, loc="lower center", ncols=legend_columns, frameon=False, handlelength=2.6
-        )
+        handles |= _draw_panel(figure.add_subplot(rows, columns, i + 1), panel, 5 if width < 4 else 6)
+    handles.pop("", None)
+    if handles:
+        for across in range(len(handles), 0, -1):  # the most columns that fit
+            legend = figure.legend(handles.values(), handles, loc="outside lower center", ncols=across)
+            box = legend.get_window_extent()
+            if box.width / figure.dpi < columns * width or across == 1:
+                break
+            legend.remove()
+        figure.set_figheight(rows * height + box.height / figure.dpi)
     return figure
 
 
-def _draw_panel(axes: Axes, panel: Panel, ticks: int = 6) -> dict[str, Any]:
+def _draw_panel(axes: Axes, panel: Panel, ticks: int) -> dict[str, Any]:
     handles = {}
     for label, x, y, style, band in panel.lines:
         options: dict[str, Any] = {"ls": style.dashes, "marker": style.marker, "ms": 4, "lw": style.width}
@@ -134,18 +121,10 @@ def _draw_panel(axes: Axes, panel: Panel, ticks: int = 6) -> dict[str, Any]:
 
 
 @cache
-def _glyph(sign: str) -> tuple[Outline, float]:
-    """A character's outline and width, in points."""
-    font = font_manager.FontProperties(family="DejaVu Sans", size=7.5)
-    return TextPath((0, 0), sign, prop=font), text_to_path.get_text_width_height_descent(sign, font, False)[0]
-
-
 def _outline(text: str) -> Outline:
-    """Centred on the origin."""
-    outlines, widths = zip(*map(_glyph, text), strict=True)
-    starts = np.cumsum([0, *widths[:-1]]) - sum(widths) / 2
-    vertices = [np.add(own.vertices, (start, -2.7)) for own, start in zip(outlines, starts, strict=True)]
-    return Outline(np.concatenate(vertices), np.concatenate([np.asarray(own.codes) for own in outlines]))
+    """In points, and centred on the origin."""
+    outline = TextPath((0, -2.7), text, size=7.5)
+    return outline.transformed(Affine2D().translate(-np.asarray(outline.vertices)[:, 0].max() / 2, 0))
 
 
 def _label_cells(axes: Axes, texts: list[list[str]], is_dark: Array) -> None:
@@ -163,34 +142,16 @@ def _label_cells(axes: Axes, texts: list[list[str]], is_dark: Array) -> None:
     axes.add_collection(labels, autolim=False)
 
 
-def _label_groups(axes: Axes, labels: Sequence[str]) -> None:
-    """Columns with one value of the outer key are set apart, and named once."""
-    start = 0
-    for label, group in groupby(labels):
-        width = len(list(group))
-        if label:
-            place = {
-                "xycoords": axes.get_xaxis_transform(),
-                "textcoords": "offset points",
-                "ha": "center",
-                "va": "top",
-            }
-            axes.annotate(label, (start + width / 2, 0), (0, -17), **place)  # type: ignore[arg-type]
-            axes.axvline(start, color="white", linewidth=4)
-        start += width
-
-
-def _draw_maps(maps: list[HeatMap]) -> Figure:
+def _map_figure(maps: list[HeatMap]) -> Figure:
     left = 0.3 + _CHARACTER * max(len(label) for each in maps for label in each.rows)
     longest = max(len(label.partition("\n")[0]) for each in maps for label in each.columns)
-    cell_width, cell_height, below = max(0.62, _CHARACTER * min(longest, 14) + 0.2), 0.32, 0.95
+    cell_width, heights = max(0.62, _CHARACTER * min(longest, 14) + 0.2), [len(each.rows) for each in maps]
     width = max(7.0, left + cell_width * max(len(each.columns) for each in maps) + 0.3)
-    figure = Figure((width, 0.5 + sum(cell_height * len(each.rows) + below for each in maps)))
+    figure = Figure((width, 0.4 + 0.32 * sum(heights) + 0.8 * len(maps)), layout="constrained")
     ranked = np.sort(np.concatenate([each.values[np.isfinite(each.values)] for each in maps]))
-    top = 0.5
-    for each in maps:
-        axes = _axes(figure, left, top, cell_width * len(each.columns), cell_height * len(each.rows))
-        top += cell_height * len(each.rows) + below
+    for each, axes in zip(
+        maps, figure.subplots(len(maps), squeeze=False, height_ratios=heights).flat, strict=True
+    ):
         # Colour by rank: the values of a grid often span many orders of magnitude.
         shade = 1 - ranked.searchsorted(each.values) / max(1, len(ranked) - 1)
         shade[~np.isfinite(each.values)] = np.nan
@@ -202,9 +163,21 @@ def _draw_maps(maps: list[HeatMap]) -> Figure:
             )
         inner, outer = zip(*(label.partition("\n")[::2] for label in each.columns), strict=True)
         axes.set_xticks(np.arange(len(inner)) + 0.5, inner, size=8)
-        _label_groups(axes, outer)
+        for label, group in grouped(
+            range(len(outer)), outer.__getitem__
+        ).items():  # named once, and set apart
+            axes.annotate(
+                label,
+                (np.mean(group) + 0.5, len(each.rows)),
+                (0, -26),
+                textcoords="offset points",
+                ha="center",
+            )
+            axes.axvline(group[0], color="white", linewidth=4)
         axes.set_yticks(np.arange(len(each.rows)) + 0.5, each.rows)
-        axes.set_xlabel(each.x_label, labelpad=22 if any(outer) else 4)
-        axes.set(ylim=(len(each.rows), 0), frame_on=False)
+        axes.set_xlabel(
+            each.x_label, x=len(inner) * cell_width / (width - left) / 2, labelpad=22 if any(outer) else 4
+        )
+        axes.set(xlim=(0, (width - left) / cell_width), ylim=(len(each.rows), 0), frame_on=False)
         axes.tick_params(length=0)
     return figure

@@ -2,14 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
 from zobench.report.charts import Chart, HeatMap
-from zobench.report.grouping import Case, GroupedRuns, grouped, order, slug
+from zobench.report.grouping import Case, GroupedRuns, order, slug
 from zobench.store.columns import Row
-from zobench.store.labels import PAPER_NAMES, is_method_key, tidy
+from zobench.store.labels import PAPER_NAMES, grouped, is_method_key, pairs, tidy
 from zobench.store.reading import number
 
 _MOST_CASES, _MOST_SIDE = 12, 48
@@ -21,14 +22,17 @@ _CAPTION = (
 Key = tuple[str, ...]
 
 
-def _numeric_order(key: Key) -> list[tuple[float, str]]:
-    def value(text: str) -> float:
-        try:
-            return float(text)
-        except ValueError:
-            return math.inf
+def _by_values(runs: list[Row], keys: Sequence[str]) -> dict[Key, list[Row]]:
+    """Numbers come in their order, and before words."""
 
-    return [(value(text), text) for text in key]
+    def place(text: str) -> tuple[float, str]:
+        try:
+            return float(text), text
+        except ValueError:
+            return math.inf, text
+
+    groups = grouped(runs, lambda run: tuple(run.get(key, "") for key in keys))
+    return {values: groups[values] for values in sorted(groups, key=lambda own: [*map(place, own)])}
 
 
 def _cell(runs: list[Row]) -> tuple[float, str]:
@@ -59,21 +63,15 @@ def _maps(case: Case, runs: list[Row]) -> Iterator[HeatMap]:
             continue
         across: Key = tuple(key for key in ("step_size", "mu") if key in varied) or (varied[0],)
         down = [key for key in varied if key not in across]
-        lines = grouped(own, lambda run: tuple(run.get(key, "") for key in down))  # noqa: B023
-        columns = sorted({tuple(run.get(key, "") for key in across) for run in settings}, key=_numeric_order)
-        block = blocks.setdefault((across, tuple(columns)), {})
-        for line in sorted(lines, key=_numeric_order):
-            pairs = (
-                f"{key.rpartition('.')[2]}={tidy(value)}"
-                for key, value in zip(down, line, strict=True)
-                if value
-            )
-            label = " ".join([PAPER_NAMES.get(estimator, estimator), *pairs])
-            block[label] = grouped(lines[line], lambda run: tuple(run.get(key, "") for key in across))  # noqa: B023
+        lines = _by_values(own, down)
+        block = blocks.setdefault((across, tuple(_by_values(own, across))), {})
+        for line in lines.values():
+            label = " ".join([PAPER_NAMES.get(estimator, estimator), *pairs(line[0], down)])
+            block[label] = _by_values(line, across)
     winners = [entry.row for entry in case.entries if entry.row.get("tuned")]
     for (across, all_columns), block in blocks.items():
         columns, labels = list(all_columns[:_MOST_SIDE]), list(block)[:_MOST_SIDE]
-        cells = [[block[label].get(column) for column in columns] for label in labels]
+        cells = [[block[label].get(column, []) for column in columns] for label in labels]
         shown = [[_cell(own) if own else (math.nan, "") for own in line] for line in cells]
         *outer, name = (_SYMBOLS.get(key, key.rpartition(".")[2]) for key in across)
         if len(all_columns) > _MOST_SIDE or len(block) > _MOST_SIDE:
@@ -84,38 +82,29 @@ def _maps(case: Case, runs: list[Row]) -> Iterator[HeatMap]:
             labels,
             case.sign() * np.array([[value for value, _ in line] for line in shown]),
             [[text for _, text in line] for line in shown],
-            [
-                (i, j)
-                for i, line in enumerate(cells)
-                for j, own in enumerate(line)
-                if own and _is_chosen(own[0], winners)
-            ],
+            [(i, j) for i, j in np.ndindex(len(labels), len(columns)) if _is_chosen(cells[i][j], winners)],
         )
 
 
-def _is_chosen(trial: Row, winners: list[Row]) -> bool:
-    keys = [key for key in trial if is_method_key(key) or key in ("estimator", "optimizer")]
-    return trial["phase"] == "tune" and any(
-        all(row.get(key) == trial[key] for key in keys) for row in winners
-    )
+def _is_chosen(runs: list[Row], winners: list[Row]) -> bool:
+    if not runs or runs[0]["phase"] != "tune":
+        return False
+    keys = [key for key in runs[0] if is_method_key(key) or key in ("estimator", "optimizer")]
+    return any(all(row.get(key) == runs[0][key] for key in keys) for row in winners)
 
 
-def heat_maps(results: GroupedRuns) -> Iterator[Chart]:
-    count = 0
+def _charts(results: GroupedRuns) -> Iterator[Chart]:
     grids = [("tuning", case, case.trials) for case in results.cases]
     for case in results.cases:
         grids.append(("grid", case, [run for e in case.entries for run in e.runs if not run.get("tuned")]))
     for kind, case, runs in grids:
         # Beside a tuning sweep, a mere pair of variants is no grid worth a map.
-        least_cells = 3 if case.trials else 2
-        maps = (
-            [each for each in _maps(case, runs) if each.values.size >= least_cells]
-            if count < _MOST_CASES
-            else []
-        )
-        if maps:
-            count += 1
+        if maps := [each for each in _maps(case, runs) if each.values.size >= (3 if case.trials else 2)]:
             caption = f"{_CAPTION} A red frame marks tuning's choice." if kind == "tuning" else _CAPTION
             yield Chart(
                 f"{kind}_{slug(case.label)}", f"{case.label}: mean obj of the {kind} runs", caption, maps=maps
             )
+
+
+def heat_maps(results: GroupedRuns) -> Iterator[Chart]:
+    return islice(_charts(results), _MOST_CASES)

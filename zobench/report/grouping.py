@@ -2,34 +2,24 @@
 
 import math
 import re
-from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, TypeVar
 
 import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.problem import Metric
-from zobench.report.statistics import Standings, standings
+from zobench.report.charts import Palette
+from zobench.report.statistics import Standings, mean_and_sd, standings
 from zobench.store.cases import Description, description
 from zobench.store.columns import Row, is_metric
-from zobench.store.folder import DEPLOYMENT
-from zobench.store.labels import PAPER_NAMES, case_labels, method_labels, tidy
+from zobench.store.labels import PAPER_NAMES, case_labels, grouped, method_labels, tidy
 from zobench.store.reading import number, open_folder, read_trace
 
-T = TypeVar("T")
-K = TypeVar("K", bound=Hashable)
 OLDER, PARTLY_OLDER = " [older zobench]", " [partly older zobench]"
-
-
-def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
-    groups = defaultdict(list)
-    for item in items:
-        groups[key(item)].append(item)
-    return dict(groups)
 
 
 def slug(text: str) -> str:
@@ -55,6 +45,9 @@ class Entry:
 
     def values(self, metric: str) -> Array:
         return np.array([value for value in self.by_seed(metric).values() if not math.isnan(value)])
+
+    def mean_and_sd(self, metric: str) -> tuple[float, float]:
+        return mean_and_sd(self.values(metric))
 
     @cached_property
     def failures(self) -> Counter[str]:
@@ -108,20 +101,15 @@ class Case:
 
 class GroupedRuns:
     def __init__(self, folder: Path) -> None:
-        self.folder, self.is_deployment = folder, (folder / DEPLOYMENT).exists()
-        self.manifest: dict[str, Any]
+        self.folder = folder
         self.manifest, rows = open_folder(folder)
         self.rows = [row for row in rows if not row.get("superseded")]
         self.superseded = len(rows) - len(self.rows)
-        is_theory = lambda row: row.get("experiment", "paper") != "paper"  # noqa: E731
-        self.experiments = grouped(filter(is_theory, self.rows), lambda row: row["experiment"])
-        by_case = list(
-            grouped((r for r in self.rows if not is_theory(r)), lambda row: row["case_id"]).values()
-        )
+        self.experiments = grouped(self.rows, lambda row: row.get("experiment", "paper"))
+        by_case = list(grouped(self.experiments.pop("paper", []), lambda row: row["case_id"]).values())
         by_case.sort(key=lambda runs: (runs[0]["problem"], float(runs[0].get("week", 0))))
-        labels = _distinct(
-            case_labels([runs[0] for runs in by_case]), [runs[0]["case_id"] for runs in by_case]
-        )
+        labels = _labels(case_labels, by_case, "case_id")
+        self.palette = Palette()
         self.cases = [self._case(label, runs) for label, runs in zip(labels, by_case, strict=True)]
 
     def is_older(self, row: Row) -> bool:
@@ -140,20 +128,17 @@ class GroupedRuns:
         methods = sorted(
             grouped(finals, lambda run: run["method_id"]).values(), key=lambda own: order(own[0])
         )
-        labels = _distinct(
-            method_labels([own[0] for own in methods], paper_names=True),
-            [own[0]["method_id"] for own in methods],
-        )
+        labels = _labels(partial(method_labels, paper_names=True), methods, "method_id")
         entries = [
-            Entry(
-                name + self._age(own),
-                sorted(own, key=lambda run: int(run["seed"])),
-                self.folder,
-            )
+            Entry(name + self._age(own), sorted(own, key=lambda run: int(run["seed"])), self.folder)
             for name, own in zip(labels, methods, strict=True)
         ]
         trials = [run for run in runs if run["phase"] == "tune"]
         return Case(label, runs[0], entries, trials, description(self.manifest, runs[0]))
+
+    @property
+    def entries(self) -> list[tuple[Case, Entry]]:
+        return [(case, entry) for case in self.cases for entry in case.entries]
 
     @property
     def problems(self) -> dict[str, list[Case]]:
@@ -165,11 +150,7 @@ def pools(cases: list[Case]) -> dict[str, list[Case]]:
     """One problem's cases that may be averaged, by a label: they differ only in keys that it says they may."""
 
     def shared(case: Case) -> Row:
-        keys = [
-            key
-            for key in case.row
-            if key.startswith("problem.") or key in ("week", "budget", "steps", "problem")
-        ]
+        keys = [key for key in case.row if key.partition(".")[0] in ("problem", "week", "budget", "steps")]
         kept = {key: tidy(case.row[key]) for key in sorted(keys) if key not in case.described.pooled}
         is_pooled = (
             any(column in case.row for column in case.described.pooled) and case.row["source"] != "synthetic"
@@ -184,9 +165,12 @@ def pools(cases: list[Case]) -> dict[str, list[Case]]:
     }
 
 
-def _distinct(labels: list[str], ids: list[str]) -> list[str]:
-    """Such as two sweeps that tuned different keys."""
-    return [f"{label} #{ids[i][1:5]}" if label in labels[:i] else label for i, label in enumerate(labels)]
+def _labels(name: Callable[[list[Row]], list[str]], groups: list[list[Row]], id_column: str) -> list[str]:
+    """Equal names, as of two sweeps that tuned different keys, get a part of their id."""
+    names = name([runs[0] for runs in groups])
+    return [
+        f"{own} #{groups[i][0][id_column][1:5]}" if own in names[:i] else own for i, own in enumerate(names)
+    ]
 
 
 def order(row: Row) -> int:

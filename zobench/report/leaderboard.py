@@ -2,47 +2,33 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from zobench.errors import InputError
 from zobench.report import statistics
-from zobench.report.grouping import Case, Entry, GroupedRuns, grouped, pools, slug
+from zobench.report.grouping import Case, Entry, GroupedRuns, pools, slug
 from zobench.report.rounding import plus_minus, rounded, shared_places
 from zobench.report.table import Best, Table
 from zobench.store.columns import is_metric
+from zobench.store.labels import grouped
 from zobench.store.reading import number
 
 _MOST_RANKINGS = 24  # of a problem
 
 
-class Line(NamedTuple):
-    mean: float
-    sd: float
-    behind_best: float
-    low: float
-    high: float
-    p_holm: float
-    failed: int
-    tuning_samples: float
-    samples_to_target: float
-    reached: float
-    seeds: int
-
-    def cells(self, places: int) -> list[str]:
-        behind = rounded(self.behind_best, places)
-        return [
-            plus_minus(self.mean, self.sd, places),
-            f"{behind} ({rounded(self.low, places)} to {rounded(self.high, places)})"
-            if math.isfinite(self.low)
-            else behind,
-            "–" if math.isnan(self.p_holm) else "< 0.001" if self.p_holm < 0.001 else f"{self.p_holm:.3f}",
-            str(self.failed),
-            f"{self.tuning_samples:,.0f}",
-            f"{self.samples_to_target:,.0f}" if math.isfinite(self.samples_to_target) else "–",
-            f"{self.reached:.0%}",
-        ]
+def _cells(line: dict[str, float], places: int) -> list[str]:
+    behind, low, high = (rounded(line[name], places) for name in ("behind_best", "low", "high"))
+    p, needed = line["p_holm"], line["samples_to_target"]
+    return [
+        plus_minus(line["mean"], line["sd"], places),
+        f"{behind} ({low} to {high})" if math.isfinite(line["low"]) else behind,
+        "–" if math.isnan(p) else "< 0.001" if p < 0.001 else f"{p:.3f}",
+        str(line["failed"]),
+        f"{line['tuning_samples']:,.0f}",
+        f"{needed:,.0f}" if math.isfinite(needed) else "–",
+        f"{line['reached']:.0%}",
+    ]
 
 
 def samples_to_target(case: Case, share: float) -> dict[str, dict[int, float]]:
@@ -112,28 +98,34 @@ def _ranking(
     costs, lines = [samples_to_target(case, share) for case in cases], {}
     for label, own, (behind, reach, p) in zip(ranked.order, figures, compared, strict=True):
         sound = own[~np.isnan(own)]
+        mean, sd = statistics.mean_and_sd(sign * sound)
         needed = np.sort(
             [c[label][seed] for c in costs for seed in ranked.seeds if seed in c[label]] or [math.nan]
         )
-        lines[label] = Line(
-            mean=sign * sound.mean() if len(sound) else math.nan,
-            sd=sound.std(ddof=1) if len(sound) > 1 else math.nan,
-            behind_best=behind,
-            low=behind - reach,
-            high=behind + reach,
-            p_holm=p,
-            failed=sum(entry.failures.total() for entry in methods[label]),
-            tuning_samples=float(np.mean([number(entry.row, "tuning_samples") for entry in methods[label]])),
-            samples_to_target=needed[len(needed) // 2],
-            reached=np.isfinite(needed).mean(),
-            seeds=len(sound),
-        )
-    places = shared_places((own.mean, own.sd) for own in lines.values())
+        lines[label] = {
+            "mean": mean,
+            "sd": sd,
+            "behind_best": behind,
+            "low": behind - reach,
+            "high": behind + reach,
+            "p_holm": p,
+            "failed": sum(entry.failures.total() for entry in methods[label]),
+            "tuning_samples": float(
+                np.mean([number(entry.row, "tuning_samples") for entry in methods[label]])
+            ),
+            "samples_to_target": needed[len(needed) // 2],
+            "reached": np.isfinite(needed).mean(),
+            "seeds": len(sound),
+        }
+    places = shared_places((own["mean"], own["sd"]) for own in lines.values())
     rows = [
-        [Best(label) if label in ranked.best else label, *own.cells(places)] for label, own in lines.items()
+        [Best(label) if label in ranked.best else label, *_cells(own, places)] for label, own in lines.items()
     ]
-    data = [["method", *Line._fields]]
-    data += [[label, *(f"{v:.10g}" if math.isfinite(v) else "" for v in own)] for label, own in lines.items()]
+    data = [["method", *lines[ranked.order[0]]]]
+    data += [
+        [label, *(f"{v:.10g}" if math.isfinite(v) else "" for v in own.values())]
+        for label, own in lines.items()
+    ]
     header = ["method", metric, "behind the best", "p", "failed", "tuning samples", "to target", "reached"]
     note = (
         f"{ranked.remark} Mean ± sd over seeds. Differences are paired by seed. As the data chose the best, the 95% "

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from zobench.report.grouping import Case, GroupedRuns
-from zobench.report.summaries import mean_and_sd
 from zobench.report.table import Table
 from zobench.store.labels import PAPER_NAMES
 
@@ -41,7 +40,7 @@ def _comparison(problem: str, lines: list[Line], places: int) -> Iterator[Table]
         }
         cells = []
         for (estimator, name), (theirs, sd) in zip(PAPER_NAMES.items(), published, strict=True):
-            ours = float(mean_and_sd(entries[estimator], metric)[0]) if estimator in entries else math.nan
+            ours = float(entries[estimator].mean_and_sd(metric)[0]) if estimator in entries else math.nan
             if math.isnan(ours):
                 cells.append(entries[estimator].failure_note if estimator in entries else "")
                 continue

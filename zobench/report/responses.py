@@ -1,43 +1,46 @@
 """What `response` learnt: the fitted means against the observations, and the gain over the start."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from zobench.core.arrays import numbered
-from zobench.report import trials
-from zobench.report.charts import Chart, Line, Panel
+from zobench.report.charts import Chart, Line, Panel, Style
 from zobench.report.grouping import Case, GroupedRuns, slug
-from zobench.report.rounding import rounded
 from zobench.report.solutions import price_lists
-from zobench.report.table import Table
+from zobench.report.table import Exact, Table
 from zobench.store.columns import FOUND, Row
 from zobench.store.reading import number, read_details
 
 _MOST_CASES, _MOST_PANELS, _MOST_RUNS = 6, 60, 60
+_SEEN, FITTED, _CHOSEN = Style("#0072B2", "", "o"), Style("#000000"), Style("#D55E00", "--")
+_TODAY, _CALENDAR = Style("#666666", ":"), Style("#000000", width=0.9)
+LATEST = 182  # days; more cannot be told apart on a phone
 
 
 def gains(results: GroupedRuns) -> Iterator[Table]:
-    found = [
-        (
-            [case.label, entry.label, run["seed"]],
-            [number(run, FOUND + name) for name in ("gain", "gain_low", "gain_high")],
-        )
-        for case in results.cases
-        for entry in case.entries
-        for run in entry.runs
-        if FOUND + "gain" in run
-    ]
-    if found:
-        header = ["case", "method", "seed", "gain", "low", "high"]
+    header, rows = ["case", "method", "seed", "gain", "low", "high"], []
+    for case, entry in results.entries:
+        for run in entry.runs:
+            if FOUND + "gain" in run:
+                figures = (Exact.of(number(run, FOUND + name)) for name in ("gain", "gain_low", "gain_high"))
+                rows.append([case.label, entry.label, run["seed"], *figures])
+    if rows:
         note = (
             "The expected gain of a sample over the start, with a 95% interval. A trial in time takes it from its "
             "model of prices and calendar. Otherwise it compares what was observed at the start and at the answer."
         )
-        rows = [[*labels, *map(rounded, figures)] for labels, figures in found[:_MOST_RUNS]]
-        data = [header, *([*labels, *map(repr, figures)] for labels, figures in found)]
-        yield Table("gain", "Gain over the start", header, rows, note, 2, data, len(found) <= 12)
+        yield Table(
+            "gain",
+            "Gain over the start",
+            header,
+            rows[:_MOST_RUNS],
+            note,
+            2,
+            [header, *rows],
+            len(rows) <= 12,
+        )
 
 
 def fits(results: GroupedRuns) -> Iterator[Chart]:
@@ -51,16 +54,20 @@ def fits(results: GroupedRuns) -> Iterator[Chart]:
             yield from _charts(case, *found, lists.get(case.row["case_id"], []))
 
 
+def _names(case: Case, products: list[Row]) -> list[str]:
+    return [product["product"] for product in products] or case.described.coordinates
+
+
 def response_panels(case: Case, details: dict[str, Any], products: list[Row]) -> list[Panel]:
-    names = [product["product"] for product in products] or case.described.coordinates
+    names = _names(case, products)
     unit, panels = max((number(product, "list_price") for product in products), default=1.0), []
     for curve in details["fit"][:_MOST_PANELS]:
         i, j = curve["coordinate"], curve["entry"]
         x, mean, seen_x, seen = (np.array(curve[key]) for key in ("x", "mean", "seen_x", "seen"))
         lines = [
-            Line("observed", unit * seen_x, seen, trials.SEEN),
-            Line("fitted", unit * x, mean, trials.FITTED),
-            trials.upright("recommended", unit * curve["chosen"], [*seen, *mean], trials.CHOSEN),
+            Line("observed", unit * seen_x, seen, _SEEN),
+            Line("fitted", unit * x, mean, FITTED),
+            _upright("recommended", unit * curve["chosen"], [*seen, *mean], _CHOSEN),
         ]
         entry = (details.get("draws") or ())[j : j + 1] or [
             "units sold" if products else f"entry {j + 1} of ξ"
@@ -69,18 +76,41 @@ def response_panels(case: Case, details: dict[str, Any], products: list[Row]) ->
     return panels
 
 
+def _upright(label: str, x: float, heights: Any, style: Style) -> Line:
+    return Line(label, np.full(2, x), np.array([np.min(heights), np.max(heights)]), style)
+
+
+def price_panels(fit: dict[str, Any], names: Sequence[str], sign: int, y_label: str) -> list[Panel]:
+    """`sign` is −1 where the user maximises."""
+    panels = []
+    for name, curve, today, chosen in zip(names, fit["curves"], fit["x0"], fit["x"], strict=False):
+        price, expected = np.array(curve["price"]), sign * np.array(curve["loss"])
+        ends = np.sort(sign * np.array([curve["low"], curve["high"]]), axis=0)
+        style = Style(_SEEN.colour, marker="o" if len(price) == 1 else "", width=2)
+        lines = [
+            Line("expected", price, expected, style, np.array([expected - ends[0], ends[1] - expected])),
+            _upright("today", today, ends, _TODAY),
+            _upright("recommended", chosen, ends, _CHOSEN),
+        ]
+        panels.append(Panel(name, "price", y_label, lines))
+    return panels
+
+
+def sales_panel(fit: dict[str, Any]) -> Panel:
+    """Rows of one day, such as those of several stores, are added up."""
+    time, day = np.unique(fit["days"]["time"], return_inverse=True)
+    sold, calendar = (np.bincount(day, fit["days"][name])[-LATEST:] for name in ("sold", "calendar"))
+    time = (time if fit["has_dates"] else time - time[0] + 1)[-LATEST:]
+    lines = [Line("sold", time, sold, _SEEN), Line("the calendar's part", time, calendar, _CALENDAR)]
+    return Panel("", "" if fit["has_dates"] else "row", "units sold", lines, has_dates=fit["has_dates"])
+
+
 def _charts(case: Case, run: Row, details: dict[str, Any], products: list[Row]) -> Iterator[Chart]:
     is_deployment = "problem.loss" in run
     suffix, which = ("", "") if is_deployment else (f"_{slug(case.label)}", f"(seed {run['seed']})")
     if isinstance(fit := details["fit"], dict):
-        names = (
-            [product["product"] for product in products]
-            or case.described.coordinates
-            or numbered(len(fit["x"]))
-        )
-        panels = trials.price_panels(
-            fit, names[:_MOST_PANELS], case.sign(), "profit" if case.sign() < 0 else "loss"
-        )
+        names = _names(case, products) or numbered(len(fit["x"]))
+        panels = price_panels(fit, names[:_MOST_PANELS], case.sign(), "profit" if case.sign() < 0 else "loss")
         caption = "The model's F against each price, with the others at the recommendation, and a 95% band."
     else:
         panels = response_panels(case, details, products)
@@ -95,4 +125,4 @@ def _charts(case: Case, run: Row, details: dict[str, Any], products: list[Row]) 
             "The units of all products together, and what the calendar alone would have sold at the start."
         )
         title = f"{case.label}: sales over time {which}".strip()
-        yield Chart(f"sales{suffix}", title, caption, [trials.sales_panel(fit)])
+        yield Chart(f"sales{suffix}", title, caption, [sales_panel(fit)])

@@ -11,10 +11,10 @@ def rounded(value: float, places: int | None = None) -> str:
         return "–"
     if abs(value) >= 1e6 or (0 < abs(value) < 1e-3 and (places is None or places > 6)):
         return f"{value:.2e}"
-    return f"{value:.{_digit(value, 4) if places is None else places}f}"
+    return f"{value:.{digit_place(value, 4) if places is None else places}f}"
 
 
-def _digit(value: float, rank: int) -> int:
+def digit_place(value: float, rank: int) -> int:
     """The decimal place of the value's first, second, … digit."""
     return max(0, rank - 1 - math.floor(math.log10(abs(value)))) if 0 < abs(value) < math.inf else 0
 
@@ -22,7 +22,7 @@ def _digit(value: float, rank: int) -> int:
 def shared_places(figures: Iterable[tuple[float, float]]) -> int:
     """For means and spreads that stand together: the second digit of the typical spread."""
     wanted = [
-        min(_digit(spread, 2), _digit(mean, 8)) if spread > 0 and mean else _digit(mean, 4)
+        min(digit_place(spread, 2), digit_place(mean, 8)) if spread > 0 and mean else digit_place(mean, 4)
         for mean, spread in figures
         if math.isfinite(mean)
     ]
@@ -31,17 +31,8 @@ def shared_places(figures: Iterable[tuple[float, float]]) -> int:
 
 def plus_minus(mean: float, spread: float, places: int) -> str:
     """More places are added where the mean would keep fewer than two digits."""
-    places = max(places, _digit(mean, 2))
+    places = max(places, digit_place(mean, 2))
     text = rounded(mean, places)
     if not math.isfinite(spread):
         return text
     return f"{text} ± {spread:.1e}" if "e" in text or spread >= 1e6 else f"{text} ± {spread:.{places}f}"
-
-
-def amount(value: float) -> str:
-    """A rough sum of money: three digits, or all before the point."""
-    return (
-        f"{value:,.{_digit(value, 3 if abs(value) >= 1 else 2)}f}"
-        if 1e-4 <= abs(value) < 1e12
-        else f"{value:.2g}"
-    )

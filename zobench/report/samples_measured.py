@@ -2,20 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.report.charts import Chart, Line, Palette, Panel, Style
-from zobench.report.grouping import Entry, grouped
+from zobench.report.grouping import Entry
 from zobench.report.statistics import first_reach, fit_exponent
 from zobench.report.table import Table
 from zobench.store.columns import Row
-from zobench.store.labels import PAPER_NAMES
+from zobench.store.labels import PAPER_NAMES, grouped
 from zobench.store.reading import number
-from zobench.theory.bounds import ESTIMATORS
 from zobench.theory.plans import THEOREMS, plan
 
 _EPSILON = 0.3  # where d varies
@@ -32,9 +30,9 @@ class Curve(NamedTuple):
     measuring: Array
 
 
-def _curves(rows: list[Row], folder: Path) -> Iterator[Curve]:
-    for runs in grouped(rows, lambda row: row["setting_id"]).values():
-        traces = Entry("", runs, folder).traces
+def _curves(settings: list[Entry]) -> Iterator[Curve]:
+    for setting in settings:
+        runs, traces = setting.runs, setting.traces
         halves = [[t.get("grad_norm_sq") for seed, t in traces.items() if seed % 2 == odd] for odd in (0, 1)]
         # A setting that ever diverges has no finite mean, so it cannot be the choice.
         if all(halves) and all(run["status"] == "ok" and "grad_norm_sq" in run for run in runs):
@@ -61,16 +59,12 @@ def _needed(curves: list[Curve], epsilon: float) -> tuple[float, float]:
     ).samples
 
 
-def samples_needed(rows: list[Row], folder: Path, palette: Palette, along: str) -> Iterator[Chart | Table]:
+def samples_needed(along: str, name: str, settings: list[Entry], palette: Palette) -> Iterator[Chart | Table]:
     """`along` is "d" or "ε"."""
-    name = "theory_samples_" + ("d" if along == "d" else "epsilon")
     title = "The samples to reach E‖∇F‖² ≤ ε² against " + (f"d, at ε = {_EPSILON}" if along == "d" else along)
     panel, lines = Panel("", along, "samples", log="xy"), []
-    for estimator in ESTIMATORS:
-        own = _curves([row for row in rows if row["estimator"] == estimator], folder)
+    for estimator, own in grouped(_curves(settings), lambda curve: curve.row["estimator"]).items():
         by_d = dict(sorted(grouped(own, lambda curve: number(curve.row, "d")).items()))
-        if not by_d:
-            continue
         cases = (
             [(c, _EPSILON) for c in by_d.values()]
             if along == "d"
@@ -78,11 +72,8 @@ def samples_needed(rows: list[Row], folder: Path, palette: Palette, along: str) 
         )
         x = np.array(list(by_d) if along == "d" else _EPSILONS)
         measured, planned = np.array([_needed(*case) for case in cases], dtype=float).T
-        reached, label, colour = (
-            np.isfinite(measured) & (measured > 0),
-            PAPER_NAMES[estimator],
-            palette.colour(estimator),
-        )
+        reached = np.isfinite(measured) & (measured > 0)
+        label, colour = PAPER_NAMES[estimator], palette.colour(estimator)
         panel.lines.append(Line(label, x[reached], measured[reached], Style(colour, marker="o")))
         panel.lines.append(Line(f"{label}, plan with H", x, planned, Style(colour, ":")))
         ratio = planned[reached] / measured[reached]

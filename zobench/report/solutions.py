@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from zobench.report.grouping import Case, GroupedRuns, grouped, slug
-from zobench.report.rounding import rounded
-from zobench.report.table import Table
+from zobench.report.grouping import Case, GroupedRuns, slug
+from zobench.report.table import Exact, Table
 from zobench.store.columns import Row
+from zobench.store.labels import grouped
 from zobench.store.reading import number, read_details
 from zobench.store.rows import PRODUCT_COLUMNS, read_csv
 
@@ -42,14 +42,10 @@ def solutions(results: GroupedRuns) -> Iterator[Table]:
 def _by_name(name: str, case: Case, in_terminal: bool) -> Table:
     runs = _solved((best := case.best()).runs)
     first = min(runs, key=lambda run: case.sign() * float(run.get("obj", 0)))
-    x = np.array([json.loads(run["x"]) for run in runs])
-    header, figures = ["coordinate", "x"], [json.loads(first["x"])]
-    note = f"By {best.label}."
+    columns, note = {"x": json.loads(first["x"])}, f"By {best.label}."
     if len(runs) > 1:
-        header, figures = (
-            [*header, "lowest", "highest"],
-            [*figures, x.min(axis=0).tolist(), x.max(axis=0).tolist()],
-        )
+        x = np.array([json.loads(run["x"]) for run in runs])
+        columns |= {"lowest": x.min(axis=0), "highest": x.max(axis=0)}
         note = f"By {best.label}: x of its best seed, {first['seed']}, and the range over {len(runs)} seeds."
     if first["status"] != "ok":
         note += " The run is not finished: this is its answer so far."
@@ -58,38 +54,32 @@ def _by_name(name: str, case: Case, in_terminal: bool) -> Table:
         f" {count} of {len(runs)}: {text}" if len(runs) > 1 else f" {text}"
         for text, count in said.most_common(2)
     )
-    named = list(zip(case.described.coordinates, zip(*figures, strict=True), strict=False))
-    rows = [[label, *(f"{value:.5g}" for value in own)] for label, own in named]
-    data = [header, *([label, *map(repr, own)] for label, own in named)]
-    return Table(name, f"Solution: {case.label}", header, rows, note, data=data, in_terminal=in_terminal)
+    named = zip(case.described.coordinates, *columns.values(), strict=False)
+    rows = [[label, *(Exact.of(value, ".5g") for value in own)] for label, *own in named]
+    return Table(
+        name, f"Solution: {case.label}", ["coordinate", *columns], rows, note, in_terminal=in_terminal
+    )
 
 
 def _prices(name: str, results: GroupedRuns, case: Case, products: list[Row]) -> Iterator[Table]:
     runs = _solved((best := case.best()).runs)
-    listed, outputs = (
-        np.array([number(product, "list_price") for product in products]),
-        [json.loads(run["x"]) for run in runs],
-    )
+    listed = [number(product, "list_price") for product in products]
+    outputs = [json.loads(run["x"]) for run in runs]
     if any(len(x) != len(listed) for x in outputs):
         return
-    prices = listed.max() * np.array(outputs)
-    figures = np.array([listed, prices.mean(axis=0), prices.min(axis=0), prices.max(axis=0)]).T.tolist()
     sold = [own["sold"] for run in runs if "sold" in (own := read_details(results.folder, run))]
-    remarks = (
-        ["sells nothing" if units < _NO_SALES else "" for units in np.median(sold, axis=0)]
-        if sold
-        else [""] * len(listed)
-    )
-    named = list(zip((product["product"] for product in products), figures, remarks, strict=True))
+    rows = []
+    for i, prices in enumerate(max(listed) * np.array(outputs).T):
+        figures = map(Exact.of, (prices.mean(), prices.min(), prices.max()))
+        remark = "sells nothing" if sold and np.median([own[i] for own in sold]) < _NO_SALES else ""
+        rows.append([products[i]["product"], Exact.of(listed[i], ".10g"), *figures, remark])
     header = ["product", "list price", "recommended price", "lowest", "highest", "remark"]
     note = (
         f"In the file's units, by {best.label}: the mean, lowest and highest of {len(outputs)} seeds, each with "
         "its own drawn costs. They hold for the paper's demand model, which is not fitted to your sales."
     )
-    if any(remarks):
+    if any(row[-1] for row in rows):
         note += (
             " An item that sells nothing at its price gives no sign of a better one: do not use that price."
         )
-    rows = [[product, f"{own[0]:.10g}", *map(rounded, own[1:]), remark] for product, own, remark in named]
-    data = [header, *([product, *map(repr, own), remark] for product, own, remark in named)]
-    yield Table(name, f"Recommended prices: {case.label}", header, rows, note, data=data)
+    yield Table(name, f"Recommended prices: {case.label}", header, rows, note)

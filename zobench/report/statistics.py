@@ -14,6 +14,10 @@ from zobench.core.arrays import Array
 K = TypeVar("K", bound=Hashable)
 
 
+def mean_and_sd(values: Array) -> tuple[float, float]:
+    return values.mean() if len(values) else math.nan, values.std(ddof=1) if len(values) > 1 else math.nan
+
+
 def half_width(values: Array, level: float = 0.95) -> Array:
     """Of Student's interval for the mean along the first axis. NaN for a single value."""
     n = len(values)

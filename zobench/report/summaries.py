@@ -6,24 +6,25 @@ from collections.abc import Iterator
 
 from zobench.core.problem import Metric
 from zobench.core.words import counted
-from zobench.report.grouping import OLDER, PARTLY_OLDER, Case, Entry, GroupedRuns, grouped, order, slug
+from zobench.report.grouping import OLDER, PARTLY_OLDER, Case, GroupedRuns, order, slug
 from zobench.report.rounding import plus_minus, shared_places
 from zobench.report.table import Best, Table
-from zobench.store.labels import MAIN_KEYS, PAPER_NAMES, tidy
+from zobench.store.columns import Row
+from zobench.store.labels import MAIN_KEYS, PAPER_NAMES, grouped, tidy
 
 _STATUSES = ("ok", "diverged", "skipped", "error", "stopped")
 _METHODS_ACROSS = 6
 
 
-def mean_and_sd(entry: Entry, metric: str) -> tuple[float, float]:
-    values = entry.values(metric)
-    return values.mean() if len(values) else math.nan, values.std(ddof=1) if len(values) > 1 else math.nan
+def _status_counts(runs: list[Row]) -> list[str]:
+    counts = Counter(run["status"] for run in runs)
+    return [str(counts[status]) for status in _STATUSES]
 
 
 def _cells(case: Case, metric: str, places: int) -> dict[str, str]:
     ranked, cells = case.standings(metric), {}
     for entry in case.entries:
-        text = plus_minus(*mean_and_sd(entry, metric), places)
+        text = plus_minus(*entry.mean_and_sd(metric), places)
         if entry.failures:
             text += f" ({entry.failure_note})"
         elif ranked.remark:
@@ -38,9 +39,8 @@ def _table(
     data = [["case", "method", "metric", "mean", "sd", *_STATUSES]]
     entries = [(case, entry, metric) for case, metric in figures for entry in case.entries]
     for case, entry, metric in entries:
-        counts = Counter(run["status"] for run in entry.runs)
-        own = ["" if math.isnan(value) else f"{value:.12g}" for value in mean_and_sd(entry, metric)]
-        data.append([case.label, entry.label, metric, *own, *(str(counts[s]) for s in _STATUSES)])
+        own = ["" if math.isnan(value) else f"{value:.12g}" for value in entry.mean_and_sd(metric)]
+        data.append([case.label, entry.label, metric, *own, *_status_counts(entry.runs)])
     sizes = sorted({len(entry.runs) for _, entry, _ in entries})
     notes = [f"Mean ± sd over {' to '.join(map(str, dict.fromkeys([sizes[0], sizes[-1]])))} seeds."]
     notes = notes if sizes[-1] > 1 else ["One seed."]
@@ -66,7 +66,7 @@ def _table(
 def _by_case(problem: str, cases: list[Case], metric: str) -> Table:
     """One metric, with the cases along one side and the methods along the other."""
     methods = list(dict.fromkeys(entry.label for case in cases for entry in case.entries))
-    places = shared_places(mean_and_sd(entry, metric) for case in cases for entry in case.entries)
+    places = shared_places(entry.mean_and_sd(metric) for case in cases for entry in case.entries)
     grid = [["case", *methods]]
     for case in cases:
         cells = _cells(case, metric, places)
@@ -82,7 +82,7 @@ def _by_metric(problem: str, cases: list[Case], metrics: list[Metric]) -> Table:
     leading = ["case"] if len(cases) > 1 else []
     grid = [[*leading, "method", *(metric.label or metric.name for metric in metrics)]]
     figures = {
-        m.name: [mean_and_sd(entry, m.name) for case in cases for entry in case.entries] for m in metrics
+        m.name: [entry.mean_and_sd(m.name) for case in cases for entry in case.entries] for m in metrics
     }
     for case in cases:
         columns = [_cells(case, name, shared_places(own)) for name, own in figures.items()]
@@ -109,14 +109,13 @@ def results_tables(results: GroupedRuns) -> Iterator[Table]:
 
 def hyperparameters(results: GroupedRuns) -> Iterator[Table]:
     rows = []
-    for case in results.cases:
-        for entry in case.entries:
-            others = [
-                key for key in entry.row.get("tuned", "").split() if key not in MAIN_KEYS and key in entry.row
-            ]
-            main = [tidy(entry.row.get(key, "")) for key in MAIN_KEYS]
-            chosen = " ".join(f"{key}={tidy(entry.row[key])}" for key in others)
-            rows.append([case.label, entry.label, *main, chosen, entry.row.get("tuning_samples", "0")])
+    for case, entry in results.entries:
+        main = [tidy(entry.row.get(key, "")) for key in MAIN_KEYS]
+        others = [
+            key for key in entry.row.get("tuned", "").split() if key not in MAIN_KEYS and key in entry.row
+        ]
+        chosen = " ".join(f"{key}={tidy(entry.row[key])}" for key in others)
+        rows.append([case.label, entry.label, *main, chosen, entry.row.get("tuning_samples", "0")])
     if rows:
         header = ["case", "method", *MAIN_KEYS, "also tuned", "tuning samples"]
         is_tuned = any(row[-1] != "0" for row in rows)
@@ -128,10 +127,7 @@ def hyperparameters(results: GroupedRuns) -> Iterator[Table]:
 def run_counts(results: GroupedRuns) -> Iterator[Table]:
     rows, ordered = [], sorted(results.rows, key=lambda row: (row["phase"], order(row)))
     for (phase, estimator), runs in grouped(ordered, lambda row: (row["phase"], row["estimator"])).items():
-        counts = Counter(run["status"] for run in runs)
-        rows.append(
-            [phase, PAPER_NAMES.get(estimator, estimator), *(str(counts[status]) for status in _STATUSES)]
-        )
+        rows.append([phase, PAPER_NAMES.get(estimator, estimator), *_status_counts(runs)])
     notes = []
     if results.superseded:
         notes.append(
@@ -142,12 +138,5 @@ def run_counts(results: GroupedRuns) -> Iterator[Table]:
     if failed := sum(int(row.get("failed_samples", 0)) for row in results.rows):
         notes.append(f"{counted(failed, 'sample')} failed.")
     is_notable = bool(notes) or any(row["status"] != "ok" for row in results.rows)
-    yield Table(
-        "runs",
-        "Runs by status",
-        ["phase", "estimator", *_STATUSES],
-        rows,
-        " ".join(notes),
-        2,
-        in_terminal=is_notable,
-    )
+    header = ["phase", "estimator", *_STATUSES]
+    yield Table("runs", "Runs by status", header, rows, " ".join(notes), 2, in_terminal=is_notable)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from tabulate import tabulate
 
+from zobench.report.rounding import rounded
 from zobench.store.files import csv_text
 
 _TERMINAL_ROWS = 30
@@ -27,6 +28,18 @@ class Best(str):
     """A cell to set in bold."""
 
 
+class Exact(str):
+    """A rounded cell, which the CSV holds with all its digits."""
+
+    value: float
+
+    @classmethod
+    def of(cls, value: float, form: str = "") -> "Exact":
+        cell = cls(format(value, form) if form else rounded(value))
+        cell.value = float(value)
+        return cell
+
+
 @dataclass(frozen=True)
 class Table:
     name: str  # of its files
@@ -35,7 +48,7 @@ class Table:
     rows: list[list[str]]
     note: str = ""
     labels: int = 1  # leading columns, which align left
-    data: list[list[str]] | None = None  # for the CSV, where the cells are too rounded to compute with
+    data: list[list[str]] | None = None  # for the CSV, where it has other rows or columns
     in_terminal: bool = True
 
     def _as(self, form: str, escape: Callable[[str], str], bold: str, most: int | None = None) -> str:
@@ -62,7 +75,8 @@ class Table:
 
     def csv(self) -> str:
         """With a byte-order mark where Excel needs one to read the text."""
-        text = csv_text(self.data or [self.header, *self.rows])
+        rows = self.data or [self.header, *self.rows]
+        text = csv_text([[repr(c.value) if isinstance(c, Exact) else c for c in row] for row in rows])
         return text if text.isascii() else "\ufeff" + text
 
     def latex(self) -> str:

@@ -1,16 +1,24 @@
 """Short names for cases and methods: what they are, and whatever tells them from their neighbours."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import TypeVar
 
 from zobench.store.columns import Row
 
+T = TypeVar("T")
+K = TypeVar("K", bound=Hashable)
 PAPER_NAMES = {"co": "ZO-CO", "sph": "ZO-SPH", "ga": "ZO-GA", "og": "ZO-OG", "ogvr": "ZO-OGVR"}
 MAIN_KEYS = ("mu", "N", "m", "step_size")
-
-
 # These make another problem of it, so they are named even where no other case differs.
 _ALWAYS_NAMED = {"problem.common_random_numbers": "common random numbers", "problem.maximize": "maximised"}
+
+
+def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return dict(groups)
 
 
 def tidy(cell: str) -> str:
@@ -18,13 +26,13 @@ def tidy(cell: str) -> str:
     return cell.removesuffix(".0") if cell[:-2].lstrip("-").isdecimal() else cell
 
 
-def _differing(rows: Sequence[Row], wanted: Callable[[str], bool]) -> list[str]:
+def differing_keys(rows: Sequence[Row], wanted: Callable[[str], bool]) -> list[str]:
     keys = dict.fromkeys(key for row in rows for key in row if wanted(key))
     return [key for key in keys if len({tidy(row.get(key, "")) for row in rows}) > 1]
 
 
-def _pairs(row: Row, keys: Sequence[str]) -> list[str]:
-    return [f"{key.rpartition('.')[2]}={tidy(row[key])}" for key in keys if row.get(key)]
+def pairs(row: Row, keys: Sequence[str]) -> list[str]:
+    return [f"{key.rpartition('.')[2]}={tidy(row[key])}" for key in dict.fromkeys(keys) if row.get(key)]
 
 
 def is_method_key(key: str) -> bool:
@@ -33,26 +41,20 @@ def is_method_key(key: str) -> bool:
 
 def case_labels(cases: Sequence[Row]) -> list[str]:
     """For one row of each case."""
-    names = [
-        ", ".join(
-            [
-                row["problem"],
-                *filter(None, [row["source"]]),
-                *(word for key, word in _ALWAYS_NAMED.items() if key in row),
-            ]
-        )
-        for row in cases
-    ]
-    alike = defaultdict(list)
-    for name, row in zip(names, cases, strict=True):
-        alike[name].append(row)
+
+    def name(row: Row) -> str:
+        words = (word for key, word in _ALWAYS_NAMED.items() if key in row)
+        return ", ".join(filter(None, [row["problem"], row["source"], *words]))
+
     lengths = ["steps"] if all(row.get("steps") for row in cases) else ["budget", "steps"]
     keys = {
-        name: _differing(rows, lambda key: key.startswith("problem.") or key in lengths)
-        for name, rows in alike.items()
+        own: [
+            *differing_keys(rows, lambda key: key.startswith("problem.") or key in lengths),
+            "problem.inertia",
+        ]
+        for own, rows in grouped(cases, name).items()
     }
-    keys = {name: list(dict.fromkeys([*own, "problem.inertia"])) for name, own in keys.items()}
-    return [", ".join([name, *_pairs(row, keys[name])]) for name, row in zip(names, cases, strict=True)]
+    return [", ".join([name(row), *pairs(row, keys[name(row)])]) for row in cases]
 
 
 def method_labels(methods: Sequence[Row], with_chosen: bool = False, paper_names: bool = False) -> list[str]:
@@ -62,11 +64,10 @@ def method_labels(methods: Sequence[Row], with_chosen: bool = False, paper_names
         is_chosen = "optimizer" in row.get("tuned", "").split()
         return row["estimator"], "gd" if is_chosen else row.get("optimizer", "gd"), bool(row.get("tuned"))
 
-    alike = defaultdict(list)
-    for row in methods:
-        alike[family(row)].append(row)
+    alike = grouped(methods, family)
     differing = {
-        key: _differing(rows, lambda k: is_method_key(k) or k == "experiment") for key, rows in alike.items()
+        key: differing_keys(rows, lambda k: is_method_key(k) or k == "experiment")
+        for key, rows in alike.items()
     }
     labels = []
     for row in methods:
@@ -76,7 +77,7 @@ def method_labels(methods: Sequence[Row], with_chosen: bool = False, paper_names
         name += " (tuned)" if is_tuned and not all(is_tuned for _, _, is_tuned in alike) else ""
         chosen = row.get("tuned", "").split()
         keys = [key for key in differing[family(row)] if key not in chosen] + (chosen if with_chosen else [])
-        labels.append(" ".join([name, *_pairs(row, keys)]))
+        labels.append(" ".join([name, *pairs(row, keys)]))
     return labels
 
 
