@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -62,6 +63,7 @@ def test_prices_are_in_the_files_units_and_users_text_stays_text(hostile_report)
     assert r"a\|b \*c\*" in Path("r/report/prices.md").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_latex_compiles(hostile_report):
     inputs = "".join(rf"\input{{{path.as_posix()}}}" for path in Path("r/report").glob("*.tex"))
@@ -75,12 +77,16 @@ def test_the_latex_compiles(hostile_report):
     assert done.returncode == 0, done.stdout
 
 
-def test_a_report_runs_no_code_from_the_folder(zobench):
+def test_a_report_runs_no_code_from_the_folder_and_loads_no_deployment(zobench):
     write("r/sim.py", "open('ran', 'w').close()\ndef loss(x, rng):\n    return x @ x\n")
     zobench("run problem=custom problem.function=r/sim.py:loss problem.x0=[1] budget=40 seeds=2 out=r")
     Path("ran").unlink()
     write("r/config.yaml", "a: !!python/object/apply:builtins.open [ran, w]\n")
-    assert process("report", "r").returncode == 0
+    done = process(
+        "report", "r", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1", "LOKY_MAX_CPU_COUNT": "1"}
+    )
+    assert done.returncode == 0 and "zobench.report.build" in done.stderr
+    assert "zobench.deployment" not in done.stderr
     assert not Path("ran").exists()
 
 
@@ -101,6 +107,16 @@ def test_a_folder_loads_as_data_frames(zobench):
     assert (results.traces.groupby("run_id").samples.first() == 0).all()
 
 
+def test_measured_errors_lie_under_their_bound(zobench, charts):
+    zobench("run sweep=theory_error_mu steps=2 seeds=4 out=r")
+    zobench("report r")
+    lines = rows("r/report", "theory_error_mu.csv")
+    assert [line[""] for line in lines] == [panel.title for panel in charts["theory_error_mu"].panels] != []
+    for line in lines:
+        assert 0.02 < float(line["best μ"]) < 10 and float(line["H: least"]) > 1
+
+
+@pytest.mark.slow
 def test_the_theorys_experiments_are_analysed(zobench):
     for name, smaller in {
         "error_mu": "steps=2",
@@ -112,5 +128,3 @@ def test_the_theorys_experiments_are_analysed(zobench):
         zobench(f"run sweep=theory_{name} {smaller} seeds=4 out=r")
     zobench("report r")
     assert len(list(Path("r/report").glob("theory_*.png"))) == 5
-    for line in rows("r/report", "theory_error_mu.csv"):
-        assert 0.02 < float(line["best μ"]) < 10 and float(line["H: least"]) > 1

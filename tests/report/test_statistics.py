@@ -36,7 +36,7 @@ def test_the_exponent_is_a_regression_slope():
     )
 
 
-@pytest.mark.parametrize("methods", [2, 5, 18])
+@pytest.mark.parametrize("methods", [2, *(pytest.param(many, marks=pytest.mark.slow) for many in (5, 18))])
 def test_equal_methods_differ_significantly_in_about_one_report_of_twenty(methods):
     rng, alarms, reports = np.random.default_rng(methods), 0, 1000 if methods < 18 else 500
     for _ in range(reports):

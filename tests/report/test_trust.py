@@ -11,6 +11,8 @@ from support import ROOT, rows, write
 from zobench.report.grouping import GroupedRuns
 from zobench.report.leaderboard import samples_to_target
 
+pytestmark = pytest.mark.usefixtures("charts")
+
 
 def rewrite(folder, change, **form):
     lines = [change(row) or row for row in rows(folder)]
