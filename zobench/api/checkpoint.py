@@ -15,6 +15,7 @@ import numpy as np
 from zobench.core.method import Past
 from zobench.errors import InputError
 from zobench.simulators import Custom
+from zobench.store.locks import locked
 from zobench.study.choice import Choice
 from zobench.study.files import plain
 from zobench.study.log import SampleLog
@@ -24,8 +25,15 @@ _USUAL: dict[str, Any] = {"batch": None, "live": False, "period": None, "max_cha
 _USUAL |= {"bounds": None, "increment": [], "constraints": []}
 
 
-def opened(path: str | os.PathLike[str] | None) -> SampleLog | None:
-    return None if path is None else SampleLog(Path(path).expanduser())
+@contextlib.contextmanager
+def opened(path: str | os.PathLike[str] | None) -> Iterator[SampleLog | None]:
+    """A second call on the same file is refused meanwhile, as both would pay for the same samples."""
+    if path is None:
+        yield None
+        return
+    file = Path(path).expanduser()
+    with locked(Path(f"{file.resolve()}.zobench.lock"), file):
+        yield SampleLog(file)
 
 
 def _content(value: Any, depth: int = _DEPTH) -> Any:

@@ -117,7 +117,7 @@ def minimize(
         maxiter = checks.integer("maxiter", maxiter, least=0)
     if (max_time := given("max_time", max_time)) is not None:
         max_time = checks.number("max_time", max_time, above=0)
-    pool, log = Workers.of_python(given("workers", workers)), opened(given("checkpoint", checkpoint))
+    pool, checkpoint = Workers.of_python(given("workers", workers)), given("checkpoint", checkpoint)
     callback, progress = given("callback", callback), given("progress", progress)
     notify = callback and habits.scipy_callback(callback)
     problem.resolved()
@@ -126,39 +126,43 @@ def minimize(
     if shortfall := choice.spec.shortfall(problem.d, budget):  # before the checkpoint takes note of it
         raise InputError(shortfall)
     is_open = not isinstance(seed, int) and not hasattr(seed, "__index__")
-    seed = log.identity["seed"] if log and is_open and "seed" in log.identity else checked_seed(seed)
-    budgets = begin(log, problem, choice, seed, budget) if log else [budget]
-    simulation = Simulation(problem, Task.of(problem, budgets, seed), choice.spec, *choice.scales, log)
-    study, status = simulation.study, standing.SPENT
+    with opened(checkpoint) as log:
+        seed = log.identity["seed"] if log and is_open and "seed" in log.identity else checked_seed(seed)
+        budgets = begin(log, problem, choice, seed, budget) if log else [budget]
+        simulation = Simulation(problem, Task.of(problem, budgets, seed), choice.spec, *choice.scales, log)
+        study, status = simulation.study, standing.SPENT
 
-    def goes_on() -> bool:
-        nonlocal status
-        course = study.course
-        estimate = study.task.sign * course.level() if progress or notify else None
-        if progress:
-            bar.set_postfix_str(f"estimate {estimate:.5g}", refresh=False)
-        try:
-            if notify:
-                notify(
-                    OptimizeResult(
-                        x=course.current()[0].copy(), fun=estimate, nfev=study.spent, nit=course.run.iteration
+        def goes_on() -> bool:
+            nonlocal status
+            course = study.course
+            estimate = study.task.sign * course.level() if progress or notify else None
+            if progress:
+                bar.set_postfix_str(f"estimate {estimate:.5g}", refresh=False)
+            try:
+                if notify:
+                    notify(
+                        OptimizeResult(
+                            x=course.current()[0].copy(),
+                            fun=estimate,
+                            nfev=study.spent,
+                            nit=course.run.iteration,
+                        )
                     )
-                )
-        except StopIteration:
-            status = standing.STOPPED
-        return status == standing.SPENT and (maxiter is None or course.run.iteration < maxiter)
+            except StopIteration:
+                status = standing.STOPPED
+            return status == standing.SPENT and (maxiter is None or course.run.iteration < maxiter)
 
-    try:
-        with pool, tqdm(total=budgets[-1], unit=" samples", disable=not progress) as bar:
-            simulation.watch = lambda count, seconds: bar.update(count)
-            simulation.instances.spread = pool.samples if pool.is_parallel else None
-            if maxiter != 0 and not simulation.run(max_time, goes_on):
-                status = standing.OUT_OF_TIME
-    except (ZobenchError, KeyboardInterrupt) as stop:
-        stop.result = result_of(study, standing.UNFINISHED)  # type: ignore[union-attr]
-        stop.add_note(f"The answer after {study.spent:,} samples is in this exception's `result`.")
-        raise
-    found = result_of(study, status, None if study.course.has_given_up else simulation.instances)
+        try:
+            with pool, tqdm(total=budgets[-1], unit=" samples", disable=not progress) as bar:
+                simulation.watch = lambda count, seconds: bar.update(count)
+                simulation.instances.spread = pool.samples if pool.is_parallel else None
+                if maxiter != 0 and not simulation.run(max_time, goes_on):
+                    status = standing.OUT_OF_TIME
+        except (ZobenchError, KeyboardInterrupt) as stop:
+            stop.result = result_of(study, standing.UNFINISHED)  # type: ignore[union-attr]
+            stop.add_note(f"The answer after {study.spent:,} samples is in this exception's `result`.")
+            raise
+        found = result_of(study, status, None if study.course.has_given_up else simulation.instances)
     if found.status == standing.FAILED:
         found["message"] += f" The last: {simulation.instances.last_failure}"
     elif found.success and maxiter is not None and found.nit >= maxiter:

@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import importlib.util
-import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -31,7 +30,6 @@ def remembered(name: str, basis: str, derive: Callable[[], bytes]) -> bytes:
     for folder in _folders():
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            (temporary := folder / f"{name}.{key}.{os.getpid()}").write_bytes(sealed(content))
-            temporary.replace(folder / f"{name}.{key}")
+            (folder / f"{name}.{key}").write_bytes(sealed(content))  # half of it fails the seal
             break
     return content

@@ -12,6 +12,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from zobench.store.files import write_bytes
+from zobench.store.locks import locked
+
 _MOST_ENTRIES = 50_000  # the nearest ones; the working folder may be a whole home folder
 _BYTECODE = "__pycache__"
 
@@ -31,15 +34,13 @@ class Turns:
     @contextlib.contextmanager
     def turn(self) -> Iterator[None]:
         """Around one call, which raises if it fails."""
-        from filelock import FileLock  # slow to import
-
         folder = self.folder
         if not folder.parent.is_dir():  # on another machine of a cluster
             (folder := Path(tempfile.gettempdir(), folder.name)).mkdir(exist_ok=True)
         clean, written = folder / f"{self.name}.clean", folder / self.written.name
         with contextlib.ExitStack() as lock:
             if self.waits and (written.exists() or not clean.exists()):
-                lock.enter_context(FileLock(folder / "lock").acquire(poll_interval=0.005))
+                lock.enter_context(locked(folder / "lock", Path.cwd(), waits=True))
             if written.exists():
                 yield
             elif clean.exists():
@@ -55,8 +56,7 @@ class Turns:
                     cached = {path for path in changed if path.name == _BYTECODE}
                     if suspects := changed - cached - {path.parent for path in cached}:
                         deepest = max(sorted(suspects), key=lambda path: len(path.parts))
-                        (draft := folder / str(os.getpid())).write_bytes(os.fsencode(deepest))
-                        draft.replace(written)
+                        write_bytes(written, os.fsencode(deepest))
                 if not changed:
                     clean.touch()
 
@@ -80,7 +80,7 @@ class Turns:
 
 def _is_bookkeeping(path: Path) -> bool:
     """Git's folder, or a results folder: that of this command, or of another that runs beside it."""
-    return path.name == ".git" or ((path / ".lock").exists() and (path / "manifest.json").exists())
+    return path.name == ".git" or ((path / "traces").exists() and (path / "manifest.json").exists())
 
 
 def identity(status: os.stat_result) -> tuple[int, int]:

@@ -1,6 +1,7 @@
 """Writing files whole or not at all, and CSV that is safe to open in a spreadsheet."""
 
 import csv
+import errno
 import io
 import os
 import re
@@ -12,6 +13,13 @@ from typing import TextIO
 from zobench.errors import InputError, ZobenchError
 
 UNFINISHED = ".unfinished"
+_CURES = {
+    errno.ENOENT: "Create its folder first.",
+    **dict.fromkeys((errno.ENOSPC, errno.EDQUOT, errno.EFBIG), "Free some disk space."),
+    **dict.fromkeys(
+        (errno.EACCES, errno.EPERM), "Check the permissions, or close the program that has it open."
+    ),
+}
 _FORMULA = re.compile(r"'*(?:[=@\t\r]|[+-](?!(?:\d+\.?\d*(?:e[+-]?\d+)?|inf)\Z))")
 
 
@@ -29,15 +37,14 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        cure = "Free some disk space, check the permissions, or close the program that has it open."
-        cure = "Create its folder first." if isinstance(error, FileNotFoundError) else cure
+        cure = _CURES.get(error.errno or 0, "Check the path and its drive.")
         raise ZobenchError(f"cannot write {path}: {error.strerror or error}. {cure}") from None
 
 
 @contextmanager
 def replacing(path: Path, durable: bool = True) -> Iterator[TextIO]:
-    """A file that takes the place of `path` once it is complete."""
-    temporary = path.with_name(path.name + UNFINISHED)
+    """A file that takes the place of `path` once it is complete. Of several at once, the last to end stays."""
+    temporary = path.parent / f"{os.urandom(8).hex()}{UNFINISHED}"
     with writing(path):
         try:
             with temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:

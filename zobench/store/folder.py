@@ -2,17 +2,17 @@
 
 import json
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
-
-from filelock import FileLock, Timeout
 
 from zobench.config.engine import engine_digest
 from zobench.errors import InputError, ZobenchError
 from zobench.store import manifest
 from zobench.store.columns import UNFINISHED_RUNS, Row, columns_of
 from zobench.store.files import UNFINISHED, write_text, writing
+from zobench.store.locks import locked
 from zobench.store.rows import PRODUCT_COLUMNS, journal_files, read_csv, read_rows, write_rows
 
 DEPLOYMENT = "deployment.json"  # marks the folder of `zobench ask`
@@ -28,7 +28,6 @@ class Folder:
         self.expected: dict[str, None] = {}  # this command's runs, in its order
         self._former: dict[str, str] = {}  # today's ids and checksums, by those that a release gave
         self._stand_ins: dict[str, str] = {}  # the ids of that release's finished runs, by today's
-        self._lock = FileLock(path / ".lock")
         self._is_saved = True
         self._entries = 0
         self._next_save = time.monotonic() + _SAVE_SECONDS
@@ -42,27 +41,17 @@ class Folder:
                     raise InputError(
                         f"{self.path} holds a {name} that zobench did not write. Use another folder."
                     )
-        try:
+        with ExitStack() as opening:
             with writing(self.path):
                 self.path.mkdir(parents=True, exist_ok=True)
-                self._acquire()
+                opening.enter_context(locked(self.path / ".lock", self.path))
                 for leftover in [*self.path.glob(f"*{UNFINISHED}"), *self.path.glob(f"*/*{UNFINISHED}")]:
                     leftover.unlink()
             self.rows = read_rows(self.path)
             self._is_saved = not journal_files(self.path)
             self.save()
-        except BaseException:
-            self._lock.release()
-            raise
+            self._lock = opening.pop_all()
         return self
-
-    def _acquire(self) -> None:
-        try:
-            self._lock.acquire(timeout=0)
-        except Timeout:
-            raise ZobenchError(
-                f"another zobench process is using {self.path}. Wait for it to end, or use another folder."
-            ) from None
 
     def __exit__(self, kind: Any, error: BaseException | None, traceback: TracebackType | None) -> None:
         try:
@@ -71,7 +60,7 @@ class Folder:
             if error is None:  # otherwise the first error is the one to show; the journal keeps the runs
                 raise
         finally:
-            self._lock.release()
+            self._lock.close()
 
     def describe(
         self, command: list[str], config: str, checksums: dict[str, str], cases: dict[str, Any]
