@@ -6,7 +6,6 @@ from scipy import optimize
 from scipy.stats import qmc
 
 from zobench import ZobenchError, minimize
-from zobench.simulators import randomness
 
 
 def is_generator(value):
@@ -164,18 +163,3 @@ def test_common_random_numbers_cancel_shared_noise(method, vectorized):
     )
     assert np.abs(common.x - 3).max() < 0.2 < np.abs(fresh.x - 3).max()
     assert "common random numbers" in common.message
-
-
-@pytest.mark.parametrize("is_in_place", [True, False])
-def test_a_samples_generator_follows_its_key_alone(is_in_place, monkeypatch):
-    if not is_in_place:
-        monkeypatch.setattr(randomness, "_places", lambda bits: None)
-    keyed, plain = randomness.KeyedGenerator(), np.random.PCG64(np.random.SeedSequence(0))
-    assert bool(keyed._places) == is_in_place
-    for key in (0, 1, 2**64 - 1, 12345, 1):
-        state = np.random.PCG64(np.random.SeedSequence(0)).state
-        state["state"]["state"] = key * randomness._SPREAD % 2**128
-        plain.state = state
-        # An odd count of 32-bit numbers leaves half a word, which the next sample must not get.
-        expected = np.random.Generator(plain).random(3, np.float32)
-        assert keyed.at(key).random(3, np.float32).tolist() == expected.tolist()

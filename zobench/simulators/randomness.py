@@ -4,12 +4,10 @@ So a sample is the same on any worker and after any interruption, and equal keys
 """
 
 import contextlib
-import ctypes
 import random
-import struct
-import sys
 import threading
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -21,52 +19,47 @@ _building = threading.RLock()
 
 
 class _KeyedSequence(np.random.SeedSequence):
-    """`spawn` and `scipy.stats.qmc` ignore a generator's state, and go to its seed sequence."""
+    """Stands for `SeedSequence(key)`, which costs ten cheap samples to build, and so is built only when it is used.
 
-    key, spawned = 0, 0
+    `spawn`, `scipy.stats.qmc` and other bit generators ignore a generator's state, and go to its seed sequence.
+    """
+
+    key = 0
+    built: np.random.SeedSequence | None = None
+
+    @property
+    def plain(self) -> np.random.SeedSequence:
+        self.built = self.built or np.random.SeedSequence(self.key)
+        return self.built
+
+    entropy = property(attrgetter("plain.entropy"))
+    pool = property(attrgetter("plain.pool"))
+    state = property(attrgetter("plain.state"))
+    n_children_spawned = property(attrgetter("plain.n_children_spawned"))
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        return self.plain.generate_state(n_words, dtype)
 
     def spawn(self, n_children: int) -> list[Any]:
-        self.spawned += n_children
-        return np.random.SeedSequence(self.key, n_children_spawned=self.spawned - n_children).spawn(
-            n_children
-        )
+        return self.plain.spawn(n_children)
 
-
-def _places(bits: np.random.PCG64) -> tuple[memoryview, memoryview] | None:
-    """Where the object holds its state, and its flag for a spare half word. None if they are not found there."""
-    if sys.implementation.name != "cpython":
-        return None
-    state = bits.state
-    bits.state = {**state, "has_uint32": 1, "uinteger": _SPREAD % 2**32}
-    memory = memoryview((ctypes.c_char * type(bits).__basicsize__).from_address(id(bits))).cast("B")
-    marks = state["state"]["state"].to_bytes(16, "little"), struct.pack("<II", 1, _SPREAD % 2**32)
-    if any(bytes(memory).count(mark) != 1 for mark in marks):
-        return None
-    at_state, at_flag = map(bytes(memory).find, marks)
-    return memory[at_state : at_state + 16], memory[at_flag : at_flag + 1]
+    def __reduce__(self) -> Any:
+        return self.plain.__reduce__()
 
 
 class KeyedGenerator:
-    """One generator, set anew for each sample. Even NumPy's setter takes longer than a cheap loss, so the state is
-    written in place where that can be done.
-    """
+    """One generator, set anew for each sample, as building one takes far longer than a cheap loss."""
 
     def __init__(self) -> None:
         self._sequence = _KeyedSequence(0)
         self._bits = np.random.PCG64(self._sequence)
         self._generator = np.random.Generator(self._bits)
         self._state: Any = self._bits.state
-        self._places = _places(self._bits)
 
     def at(self, key: int) -> np.random.Generator:
-        sequence = self._sequence
-        sequence.key, sequence.spawned = key, 0
-        if self._places:
-            state, has_spare = self._places
-            state[:], has_spare[0] = (key * _SPREAD & _MASK).to_bytes(16, "little"), 0
-        else:
-            self._state["state"]["state"] = key * _SPREAD & _MASK
-            self._bits.state = self._state
+        self._sequence.key, self._sequence.built = key, None
+        self._state["state"]["state"] = key * _SPREAD & _MASK
+        self._bits.state = self._state
         return self._generator
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
@@ -99,7 +92,10 @@ def globals_kept() -> Iterator[None]:
 
 @contextlib.contextmanager
 def all_seeded(key: int) -> Iterator[None]:
-    """While a user's class is built, so that every worker builds the same problem. It covers `default_rng()`."""
+    """While a user's class is built, so that every worker builds the same problem.
+
+    It covers `default_rng()` without a seed, for which NumPy has no public hook.
+    """
     with _building, globals_kept():
         seed_globals(key)
         entropy = bit_generator.randbits  # type: ignore[attr-defined]
