@@ -4,10 +4,13 @@ import importlib.util
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
+from support import write
 
 from zobench.core import cache
+from zobench.problems.pricing import native
 
 EXPONENTIAL = """
 import pathlib, sys, numpy as np, zobench.core.cache
@@ -54,6 +57,7 @@ def test_folders_that_cannot_be_written_only_cost_time(derived, tmp_path, blocke
     assert derived("a") == (b"A", calls)
 
 
+@pytest.mark.slow
 def test_only_the_first_process_loads_numba_even_if_the_user_has_turned_it_off(tmp_path):
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     outputs = [
@@ -61,3 +65,28 @@ def test_only_the_first_process_loads_numba_even_if_the_user_has_turned_it_off(t
         for _ in range(2)
     ]
     assert outputs == ["[1.0, 2.718282] True\n", "[1.0, 2.718282] False\n"]
+
+
+@pytest.mark.parametrize(
+    ("change", "counts"),
+    [
+        (lambda patch: patch.setenv("NUMBA_OPT", "0"), True),
+        (lambda patch: patch.setenv("NUMBA_LOOP_VECTORIZE", "0"), True),
+        (lambda patch: write(".numba_config.yaml", "opt: 0"), True),
+        (lambda patch: patch.setattr(sys.modules["numba"].config, "OPT", 0), True),
+        (lambda patch: patch.setattr(native.metadata, "version", lambda name: "99"), True),
+        (lambda patch: patch.setenv("NUMBA_NUM_THREADS", "7"), False),
+    ],
+)
+def test_a_kernel_is_kept_under_numbas_version_and_settings(monkeypatch, change, counts):
+    def basis():
+        with pytest.raises(LookupError) as caught:
+            native._loaded.__wrapped__("exponentiate", ())
+        return caught.value.args[0]
+
+    monkeypatch.setitem(sys.modules, "numba", SimpleNamespace(config=SimpleNamespace(OPT=3)))
+    monkeypatch.setattr(native, "_compiler", native._compiler.__wrapped__)
+    monkeypatch.setattr(native, "remembered", lambda name, basis, derive: {}[basis])
+    before = basis()
+    change(monkeypatch)
+    assert (basis() != before) == counts

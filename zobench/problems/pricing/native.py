@@ -5,10 +5,13 @@ kept here, and loaded with llvmlite alone.
 """
 
 import ctypes
+import os
 import re
+import sys
 import threading
 from collections.abc import Callable
 from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +25,7 @@ Kind = tuple[str, int]  # NumPy's letter for the type, and the number of axes, w
 _FILES = ("kernels.py", "sizes.py", "native.py")  # all that the code follows from
 _ENTRY, _LOCK = "zobench_kernel", threading.Lock()
 _FROM_C = re.compile(r"llvm\..*|exp|log|log1p|pow|sqrt|mem(cpy|move|set)")
+_LEAVES_CODE_ALONE = re.compile("THREAD|CACHE|DISABLE_JIT")  # among the names of Numba's settings
 _DECLARATION = re.compile(r'^declare ([^@\n]*@"?([^"(]+)"?\(.*\))[^)\n]*$', re.M)
 
 
@@ -53,7 +57,7 @@ def _loaded(name: str, kinds: tuple[Kind, ...]) -> tuple[Callable[..., None], An
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
         sources = [Path(__file__).with_name(file).read_text("utf-8") for file in _FILES]
-        basis = repr((kinds, sources, llvmlite.__version__, _host()))
+        basis = repr((kinds, sources, _compiler(), _host()))
         code = remembered(name, basis, lambda: _machine().emit_object(_compiled(name, kinds)))
         engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
         engine.add_object_file(binding.ObjectFileRef.from_data(code))
@@ -64,6 +68,27 @@ def _loaded(name: str, kinds: tuple[Kind, ...]) -> tuple[Callable[..., None], An
         number = ctypes.c_double if letter == "d" else ctypes.c_int64
         types += [ctypes.c_void_p, *[ctypes.c_int64] * axes] if axes else [number]
     return ctypes.CFUNCTYPE(None, *types)(address), engine
+
+
+@cache
+def _compiler() -> list[Any]:
+    """Numba's version and settings, without loading it. They come from variables, a file, or the user's own code."""
+    settings: dict[str, Any] = {
+        name: value for name, value in os.environ.items() if name.startswith("NUMBA_")
+    }
+    if numba := sys.modules.get("numba"):
+        settings |= {
+            name: value for name, value in vars(numba.config).items() if isinstance(value, int | str)
+        }
+    file = Path(".numba_config.yaml")
+    return [
+        metadata.version("numba"),
+        llvmlite.__version__,
+        sorted(
+            item for item in settings.items() if item[0].isupper() and not _LEAVES_CODE_ALONE.search(item[0])
+        ),
+        file.read_bytes() if file.is_file() else b"",
+    ]
 
 
 def _host() -> tuple[str, str, str]:
