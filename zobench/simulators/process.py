@@ -85,11 +85,16 @@ def kill_programs() -> None:
 
 
 def _kill_session(leader: int) -> None:
+    import psutil
+
+    if not hasattr(os, "killpg"):  # Windows has no sessions
+        with contextlib.suppress(psutil.Error):
+            for process in [*psutil.Process(leader).children(recursive=True), psutil.Process(leader)]:
+                process.kill()
+        return
     with contextlib.suppress(OSError):
-        os.killpg(leader, signal.SIGKILL) if hasattr(os, "killpg") else os.kill(leader, signal.SIGTERM)
-    # `timeout`, `mpirun` and shells with job control start further process groups. Only Linux lists them.
-    names = os.listdir("/proc") if Path("/proc/self").exists() else []  # noqa: PTH208
-    for pid in map(int, filter(str.isdigit, names)):
+        os.killpg(leader, signal.SIGKILL)
+    for pid in psutil.pids():  # `timeout`, `mpirun` and shells with job control start further process groups
         with contextlib.suppress(OSError):
             if os.getsid(pid) == leader:
                 os.killpg(os.getpgid(pid), signal.SIGKILL)

@@ -3,12 +3,10 @@
 import contextlib
 import os
 import shutil
-import stat
 import sys
 import threading
 import uuid
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 
 from tqdm import tqdm
 
@@ -69,14 +67,13 @@ def _line(program: str, written: str, waits: bool) -> str:
 
 def _being_written() -> set[tuple[int, int]]:
     """Our redirected output and, on Linux, any file that is open for writing already, such as that of `tee`."""
+    import psutil
+
+    written: list[int | str] = [1, 2]
+    for process in psutil.process_iter(["open_files"]) if psutil.LINUX else ():  # no other tells the mode
+        written += [file.path for file in process.info["open_files"] or () if file.mode != "r"]
     found = set()
-    for descriptor in (1, 2):
+    for file in written:
         with contextlib.suppress(OSError):
-            found.add(identity(os.fstat(descriptor)))
-    for descriptors in (process / "fd" for process in Path("/proc").glob("[0-9]*")):
-        with contextlib.suppress(OSError):
-            for link in list(descriptors.iterdir()):
-                with contextlib.suppress(OSError):
-                    if link.lstat().st_mode & stat.S_IWUSR:
-                        found.add(identity(link.stat()))
+            found.add(identity(os.stat(file)))  # noqa: PTH116
     return found
