@@ -99,6 +99,14 @@ def test_a_crash_costs_one_sample_where_failures_are_allowed():
     assert column("r", "failed_samples") > 0
 
 
+@pytest.mark.parametrize(
+    ("ending", "said"), [("os._exit(3)", "exit code 3"), ("os.kill(os.getpid(), 14)", "SIGALRM")]
+)
+def test_a_crash_says_how_the_process_ended(zobench, ending, said):
+    write("sim.py", f"import os\ndef loss(x):\n    {ending}\n")
+    assert f"ended abruptly ({said})" in zobench(RUN, "budget=40", "n_jobs=2", status=1)
+
+
 def test_more_budget_goes_on_but_compared_budgets_stay_apart(zobench):
     line = f"{RUN} evaluation.samples=1 evaluation.checkpoints=0 evaluation.checkpoint_samples=1"
     zobench(line, "budget=96", "out=r")

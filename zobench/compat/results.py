@@ -52,12 +52,23 @@ def adopt(folder: Folder, settings: list[Setting]) -> None:
             "If you have edited any of them since its runs, set another out.",
             file=sys.stderr,
         )
-    folder.recognise(former)
+    folder.aliases = former
+    _stand_in(folder)
     with writing(folder.path / "samples"):
         for log in list(folder.path.glob("samples/*.jsonl")):
             log_id, _, rest = log.name.partition("-")
             if log_id in former and not (renamed := log.with_name(f"{former[log_id]}-{rest}")).exists():
                 log.rename(renamed)
+
+
+def _stand_in(folder: Folder) -> None:
+    """File each finished run under today's id, unless there is a run with that id. Its cells stay as they are."""
+    stand_ins: dict[str, str] = {}
+    for row in sorted(folder.rows.values(), key=lambda row: not row.get("superseded")):
+        if row["setting_id"] in folder.aliases and folder.has(row["run_id"]):
+            stand_ins[f"{folder.aliases[row['setting_id']]}-{row['seed']}"] = row["run_id"]
+    keys = {stored: today for today, stored in stand_ins.items() if today not in folder.rows}
+    folder.rows = {keys.get(run_id, run_id): row for run_id, row in folder.rows.items()}
 
 
 def _read_first_seen(path: Path) -> dict[str, str]:

@@ -11,14 +11,13 @@ from zobench.config.engine import source_digest
 from zobench.config.grid import Contest
 from zobench.config.setting import Setting
 from zobench.runner.batches import SECONDS_A_LONE_SAMPLE, bundles, make_batches, seconds, seconds_a_run
+from zobench.runner.crash import Crash
 from zobench.runner.execute import execute_all
-from zobench.runner.isolation import Crash
 from zobench.runner.progress import Progress, Work
 from zobench.runner.workers import Workers
 from zobench.store.columns import UNFINISHED_RUNS, Row
 from zobench.store.folder import Folder
 from zobench.store.outcome import Outcome
-from zobench.study.dispatch import Dispatch
 
 _ERRORS_SHOWN = 5
 
@@ -40,8 +39,9 @@ def _work(jobs: Sequence[tuple[Setting, Sequence[int]]]) -> tuple[dict[Setting, 
 
 
 class Campaign:
-    def __init__(self, agenda: Agenda, folder: Folder, workers: Workers) -> None:
-        self.agenda, self.folder, self.workers = agenda, folder, workers
+    def __init__(self, agenda: Agenda, settings: list[Setting], folder: Folder, workers: Workers) -> None:
+        """`settings` are all that the agenda may run."""
+        self.agenda, self._settings, self.folder, self.workers = agenda, settings, folder, workers
         self.finals: list[Setting] = []
         self.reused = self.made = self.errors = self.postponed = 0
 
@@ -52,25 +52,17 @@ class Campaign:
         ]
         first += [(setting, agenda.seeds) for setting in agenda.untuned]
         _, later = _work([(replace(c.candidates[0], phase="final"), agenda.seeds) for c in agenda.contests])
-        dispatch = Dispatch(
-            self.folder.path, self.workers, [setting for setting, _ in first], agenda.max_time
-        )
-        with Progress(dispatch.logs) as progress:
-            self._complete(first, dispatch, progress, later)
+        with Progress(self.folder.logs) as progress:
+            self._complete(first, progress, later)
             chosen = [
                 self._winner(entry) if isinstance(entry, Contest) else entry for entry in agenda.entries
             ]
             self.postponed = chosen.count(None) * len(agenda.seeds)
             self.finals = [setting for setting in chosen if setting is not None]
-            self._complete(
-                [(setting, agenda.seeds) for setting in self.finals if setting.tuned],
-                dispatch,
-                progress,
-                Work(),
-            )
+            self._complete([(each, agenda.seeds) for each in self.finals if each.tuned], progress, Work())
 
     def rows(self, setting: Setting, seeds: Sequence[int]) -> list[Row]:
-        return [self.folder.rows[self.folder.stored_id(setting.run_id(seed))] for seed in seeds]
+        return [self.folder.rows[setting.run_id(seed)] for seed in seeds]
 
     def _winner(self, contest: Contest) -> Setting | None:
         """The candidate with the fewest divergences and then the best mean; None while a trial has failed."""
@@ -88,9 +80,7 @@ class Campaign:
         spent = sum(int(row["samples"]) for rows in trials.values() for row in rows)
         return replace(min(trials, key=rank), phase="final", tuning_samples=spent)
 
-    def _complete(
-        self, jobs: list[tuple[Setting, Sequence[int]]], dispatch: Dispatch, progress: Progress, later: Work
-    ) -> None:
+    def _complete(self, jobs: list[tuple[Setting, Sequence[int]]], progress: Progress, later: Work) -> None:
         self.folder.expect(
             [(setting.columns, [setting.run_id(seed) for seed in seeds]) for setting, seeds in jobs]
         )
@@ -132,10 +122,12 @@ class Campaign:
                 cells = {"status": "error", "message": outcomes.message}
                 outcomes = [Outcome(member.run_id, cells) for batch in bundled[i] for member in batch.members]
             record(outcomes)
-        for outcome in dispatch.run(
-            [(s, seed) for s, seeds in runnable if not s.problem.lockstep for seed in seeds]
-        ):
-            record([outcome])
+        if paid := [(s, seed) for s, seeds in runnable if not s.problem.lockstep for seed in seeds]:
+            from zobench.study.dispatch import Dispatch
+
+            dispatch = Dispatch(self.folder.logs, self.workers, self._settings, self.agenda.max_time)
+            for outcome in dispatch.run(paid):
+                record([outcome])
 
     def _show_error(self, message: str, progress: Progress) -> None:
         self.errors += 1

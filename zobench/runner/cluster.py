@@ -6,8 +6,8 @@ import tempfile
 import threading
 import time
 import uuid
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -19,6 +19,18 @@ from zobench.runner import isolation
 from zobench.store.files import append, read_log, write_text
 
 _RELAY_SECONDS = 0.1
+
+
+@contextlib.contextmanager
+def _blaming_cluster() -> Iterator[None]:
+    try:
+        yield
+    except ZobenchError:
+        raise
+    except (Exception, CancelledError) as error:
+        raise ZobenchError(
+            f"the Dask cluster failed ({type(error).__name__}: {error}). Check its scheduler and workers."
+        ) from None
 
 
 class Cluster:
@@ -68,6 +80,7 @@ class Cluster:
             "Start one, or raise parallel.timeout."
         )
 
+    @_blaming_cluster()
     def submit(self, task: Callable[[], Any], may_crash: bool, log: Path | None) -> Future[Any]:
         if not may_crash:
             return self._executor.submit(task)
@@ -85,6 +98,7 @@ class Cluster:
             if log in self._open_logs:
                 append(Path(log), lines)
 
+    @_blaming_cluster()
     def result(self, future: Future[Any]) -> Any:
         if (log := self._logs.pop(future, None)) is None:
             return future.result()
@@ -94,15 +108,12 @@ class Cluster:
             write_text(log, whole_log, durable=False)
         return answer
 
+    @_blaming_cluster()
     def check(self) -> None:
         """Dask itself would wait for ever, once the last worker has gone."""
         if self._client.status != "running":
-            raise failed(ConnectionError("the scheduler is gone"))
-        try:
-            has_workers = bool(self._client.nthreads())
-        except Exception as error:
-            raise failed(error) from None
-        if has_workers:
+            raise ConnectionError("the scheduler is gone")
+        if self._client.nthreads():
             self._last_worker_seen = time.monotonic()
         elif time.monotonic() > self._last_worker_seen + self._timeout:
             raise self._no_worker()
@@ -139,9 +150,3 @@ def _supervised(task: Any, topic: str, log: str | None, text: str | None) -> Any
             if status.state == "cancelled":
                 isolation.kill_all([thread])
         return (future.result(), read_log(copy)) if log else future.result()
-
-
-def failed(error: BaseException) -> ZobenchError:
-    return ZobenchError(
-        f"the Dask cluster failed ({type(error).__name__}: {error}). Check its scheduler and workers."
-    )

@@ -4,7 +4,6 @@ import contextlib
 import multiprocessing
 import multiprocessing.connection
 import os
-import re
 import signal
 import sys
 import threading
@@ -12,24 +11,43 @@ import time
 import warnings
 from collections.abc import Callable, Collection
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
-from zobench.errors import ZobenchError
+from zobench.errors import UserCodeError
 from zobench.runner.command_line import free_memory_seldom
+from zobench.runner.crash import Crash, crash_of
 from zobench.runner.environment import blocking, one_thread
 
 T = TypeVar("T")
 
 _LEFT_TO_PARENT = [getattr(signal, name) for name in ("SIGINT", "SIGHUP") if hasattr(signal, name)]
 _TIDYING_SECONDS = 2.0  # for a worker to end by itself, which it cannot while in compiled code
-_executors: dict[int, Any] = {}  # one for each thread that calls `isolated`
+_workers: dict[int, "_Worker"] = {}  # one for each thread that calls `isolated`
 _starting = threading.Lock()  # so that `kill_all` misses no worker
 
 
-class Crash(NamedTuple):
-    """What a task gives whose process ended by itself."""
+class _Worker:
+    """An executor with one process, which it replaces now and then."""
 
-    message: str
+    process: Any = None
+
+    def __init__(self) -> None:
+        variables = one_thread()  # before joblib's import adds to the environment
+        from joblib.externals.loky import ProcessPoolExecutor
+        from joblib.externals.loky.backend.context import LokyContext
+
+        def new_process(**options: Any) -> Any:
+            self.process = LokyContext.Process(**options)
+            return self.process
+
+        context = LokyContext()
+        context.Process = new_process
+        multiprocessing.current_process()._config["daemon"] = False  # type: ignore[attr-defined]  # Dask's may have no children
+        warnings.filterwarnings("ignore", "A worker stopped while")  # it had grown, and nothing is lost
+        threading.excepthook = _report_thread_error
+        self.executor = ProcessPoolExecutor(
+            1, context=context, initializer=_follow_parent, initargs=(os.getpid(),), env=variables
+        )
 
 
 def isolated(task: Callable[[], T]) -> T | Crash:
@@ -37,52 +55,38 @@ def isolated(task: Callable[[], T]) -> T | Crash:
     try:
         # New processes inherit the block, so Ctrl-C while they start prints nothing.
         with _starting, blocking(_LEFT_TO_PARENT):
-            if thread not in _executors:
-                _executors[thread] = _executor()
+            worker = _workers[thread] = _workers.get(thread) or _Worker()
             with blocking(_LEFT_TO_PARENT):  # again, as starting a resource tracker lifts it
-                future = _executors[thread].submit(task)
+                future = worker.executor.submit(task)
         return future.result()
     except BrokenProcessPool as error:
-        _executors.pop(thread, None)
-        how = re.search(r"\{(.*)\}", str(error))
-        if how and "SIGKILL" not in how[1] and "SIGTERM" not in how[1]:
-            return Crash(
-                f"its process ended abruptly ({how[1]}): the code called exit, or crashed in compiled code."
-            )
-        raise ZobenchError(
-            "a worker process died: it was killed, or ran out of memory. If memory is short, use fewer workers."
-        ) from None
+        from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+        _workers.pop(thread, None)
+        if not isinstance(error, TerminatedWorkerError):
+            raise UserCodeError(
+                "the simulator, a draw or an error cannot be unpickled in another process. Use one worker."
+            ) from error
+        worker.process.join(_TIDYING_SECONDS)
+        return crash_of(worker.process.exitcode)
 
 
 def kill_all(threads: Collection[int] = ()) -> None:
     """The workers of these threads, or of all."""
     with _starting:
-        executors = [_executors.pop(thread, None) for thread in threads or list(_executors)]
-    executors = [executor for executor in executors if executor]
+        workers = [_workers.pop(thread) for thread in threads or list(_workers) if thread in _workers]
     if os.name == "posix":  # asked first, a worker kills its program and removes the call's folder
-        workers = [worker for executor in executors for worker in list(executor._processes.values())]
-        for worker in workers:
-            worker.terminate()
+        processes = [worker.process for worker in workers if worker.process]
+        for process in processes:
+            process.terminate()
         deadline = time.monotonic() + _TIDYING_SECONDS
-        for worker in workers:
+        for process in processes:
             with contextlib.suppress(OSError, ValueError):  # it is gone already
-                multiprocessing.connection.wait([worker.sentinel], max(0, deadline - time.monotonic()))
-    for executor in executors:
-        executor.shutdown(wait=False, kill_workers=True)
-    if process := sys.modules.get("zobench.simulators.process"):
-        process.kill_programs()
-
-
-def _executor() -> Any:
-    variables = one_thread()  # before joblib's import adds to the environment
-    from joblib.externals.loky import ProcessPoolExecutor
-
-    multiprocessing.current_process()._config["daemon"] = False  # type: ignore[attr-defined]  # Dask's may have no children
-    warnings.filterwarnings(
-        "ignore", "A worker stopped while"
-    )  # loky replaces one that has grown, and loses nothing
-    threading.excepthook = _report_thread_error
-    return ProcessPoolExecutor(1, initializer=_follow_parent, initargs=(os.getpid(),), env=variables)
+                multiprocessing.connection.wait([process.sentinel], max(0, deadline - time.monotonic()))
+    for worker in workers:
+        worker.executor.shutdown(wait=False, kill_workers=True)
+    if programs := sys.modules.get("zobench.simulators.process"):
+        programs.kill_programs()
 
 
 def _follow_parent(parent: int) -> None:
@@ -105,9 +109,8 @@ def _follow_parent(parent: int) -> None:
     for number in _LEFT_TO_PARENT:
         signal.signal(number, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, end)
-    multiprocessing.set_start_method(
-        multiprocessing.get_all_start_methods()[0], force=True
-    )  # as in plain Python
+    usual, *_ = multiprocessing.get_all_start_methods()
+    multiprocessing.set_start_method(usual, force=True)
     threading.Thread(target=watch, daemon=True).start()
     free_memory_seldom()
 

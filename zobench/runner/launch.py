@@ -4,7 +4,6 @@ import shlex
 import sys
 from contextlib import ExitStack
 
-from zobench.compat.results import adopt
 from zobench.config.agenda import Agenda
 from zobench.config.setting import Setting
 from zobench.config.yaml_files import yaml_text
@@ -12,7 +11,6 @@ from zobench.errors import InputError, ZobenchError
 from zobench.runner.campaign import Campaign
 from zobench.runner.summary import summary
 from zobench.runner.workers import Workers
-from zobench.simulators.shared_folder import taking_turns
 from zobench.store.cases import described
 from zobench.store.folder import DEPLOYMENT, Folder
 
@@ -57,12 +55,17 @@ def launch(agenda: Agenda, command: list[str]) -> str:
             ExitStack() as outlasting_workers,
             Workers(agenda.n_jobs, agenda.parallel) as workers,
         ):
-            adopt(folder, settings)
+            if folder.has_earlier_release:
+                from zobench.compat.results import adopt
+
+                adopt(folder, settings)
             announce(folder, command, yaml_text(agenda.config), settings)
             is_open = True
-            campaign = Campaign(agenda, folder, workers)
-            problems = [setting.problem for setting in settings]
-            outlasting_workers.enter_context(taking_turns(problems, agenda, workers))
+            if paid := [setting.problem for setting in settings if not setting.problem.lockstep]:
+                from zobench.simulators.shared_folder import taking_turns
+
+                outlasting_workers.enter_context(taking_turns(paid, agenda, workers))
+            campaign = Campaign(agenda, settings, folder, workers)
             campaign.carry_out()
     except (KeyboardInterrupt, ZobenchError) as stop:
         if is_open:

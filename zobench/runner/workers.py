@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from zobench.core import checks
 from zobench.errors import InputError, UserCodeError, ZobenchError
-from zobench.runner import cluster, isolation
-from zobench.runner.isolation import Crash, isolated
+from zobench.runner.crash import Crash
 
 if TYPE_CHECKING:
+    from zobench.runner.cluster import Cluster
     from zobench.simulators.simulator import Samples
 
 T = TypeVar("T")
@@ -29,7 +29,7 @@ class Workers:
 
     def __init__(self, n_jobs: int = 1, parallel: dict[str, Any] | None = None) -> None:
         self._n_jobs, self._parallel = n_jobs, parallel or {"backend": "local"}
-        self._cluster: cluster.Cluster | None = None
+        self._cluster: Cluster | None = None
         self._is_stopped = False
         self.is_remote = self._parallel["backend"] == "dask"
 
@@ -57,9 +57,9 @@ class Workers:
     @property
     def count(self) -> int:
         if self.is_remote:
-            self._cluster = self._cluster or cluster.Cluster(
-                self._parallel["address"], self._parallel["timeout"]
-            )
+            from zobench.runner.cluster import Cluster
+
+            self._cluster = self._cluster or Cluster(self._parallel["address"], self._parallel["timeout"])
             return self._cluster.places
         if self._n_jobs < 0:
             import joblib
@@ -96,7 +96,7 @@ class Workers:
             if not done and self._cluster:
                 self._cluster.check()
             for future in done:
-                yield pending.pop(future), self._result(future)
+                yield pending.pop(future), self._cluster.result(future) if self._cluster else future.result()
 
     def samples(self, tasks: Sequence[Callable[[], "Samples"]]) -> Iterator[tuple[int, "Samples"]]:
         """A sample whose process ends has failed."""
@@ -105,10 +105,9 @@ class Workers:
 
         try:
             for i, made in self.map(tasks, math.inf):
-                yield (
-                    i,
-                    Samples([math.nan], [None], Failure(made.message)) if isinstance(made, Crash) else made,
-                )
+                if isinstance(made, Crash):
+                    made = Samples([math.nan], [None], Failure(made.message))
+                yield i, made
         except ZobenchError:
             raise
         except Exception as error:
@@ -121,22 +120,13 @@ class Workers:
         if self._is_stopped:
             raise ZobenchError("the command was stopped.")
         if self._cluster:
-            try:
-                return self._cluster.submit(task, seconds == math.inf, log)
-            except Exception as error:
-                raise cluster.failed(error) from None
+            return self._cluster.submit(task, seconds == math.inf, log)
+        from zobench.runner.isolation import isolated
+
         if (key := (self.count, Path.cwd())) not in _pools:
             _stop_pools()
             _pools[key] = ThreadPoolExecutor(self.count)
         return _pools[key].submit(isolated, task)
-
-    def _result(self, future: Future[T]) -> T:
-        try:
-            return self._cluster.result(future) if self._cluster else future.result()
-        except (Exception, CancelledError) as error:
-            if isinstance(error, ZobenchError) or not self.is_remote:
-                raise
-            raise cluster.failed(error) from None
 
     def __enter__(self) -> "Workers":
         return self
@@ -162,6 +152,8 @@ def _through_joblib(count: int, function: Callable[[Any], T], entries: list[Any]
 
 
 def _stop_pools() -> None:
+    from zobench.runner.isolation import kill_all
+
     while _pools:
         _pools.popitem()[1].shutdown(wait=False, cancel_futures=True)
-    isolation.kill_all()
+    kill_all()

@@ -23,11 +23,10 @@ _SAVE_SECONDS = 30
 
 class Folder:
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self.rows: dict[str, Row] = {}
+        self.path, self.logs = path, (path / "samples").resolve()
+        self.rows: dict[str, Row] = {}  # by the id of the run that each stands for
         self.expected: dict[str, None] = {}  # this command's runs, in its order
-        self._former: dict[str, str] = {}  # today's ids and checksums, by those that a release gave
-        self._stand_ins: dict[str, str] = {}  # the ids of that release's finished runs, by today's
+        self.aliases: dict[str, str] = {}  # today's ids and checksums, by others that mean the same
         self._is_saved = True
         self._entries = 0
         self._next_save = time.monotonic() + _SAVE_SECONDS
@@ -62,6 +61,11 @@ class Folder:
         finally:
             self._lock.close()
 
+    @property
+    def has_earlier_release(self) -> bool:
+        history = (manifest.read_manifest(self.path) or {}).get("history", [])
+        return any(len(record.get("engine", "")) == 16 for record in history)
+
     def describe(
         self, command: list[str], config: str, checksums: dict[str, str], cases: dict[str, Any]
     ) -> None:
@@ -80,20 +84,8 @@ class Folder:
             kept = [row for row in read_csv(path, PRODUCT_COLUMNS) if row["case_id"] not in replaced]
             write_rows(path, PRODUCT_COLUMNS, kept + products)
 
-    def recognise(self, former: dict[str, str]) -> None:
-        """`former` maps a release's ids and checksums to today's. Its finished runs then serve as they stand."""
-        self._former = former
-        for row in sorted(self.rows.values(), key=lambda row: not row.get("superseded")):
-            if row["setting_id"] in former and self.has(row["run_id"]):
-                run_id = f"{former[row['setting_id']]}-{row['seed']}"
-                if run_id not in self.rows:
-                    self._stand_ins[run_id] = row["run_id"]
-
-    def stored_id(self, run_id: str) -> str:
-        return self._stand_ins.get(run_id, run_id)
-
     def _today(self, fingerprint: str) -> str:
-        return self._former.get(fingerprint, fingerprint)
+        return self.aliases.get(fingerprint, fingerprint)
 
     def expect_inputs(self, inputs: dict[str, str], versions: dict[str, str]) -> None:
         """Announce each case's data, and the version of each file of code. Runs on others become superseded."""
@@ -115,10 +107,9 @@ class Folder:
         current = {columns["setting_id"]: columns for columns, _ in jobs}
         places = {(columns["case_id"], columns["method_id"]) for columns in current.values()}
         logs = {columns["log_id"] for columns in current.values()} - {""}
-        standing_in = set(self._stand_ins.values())
         is_changed = False
         for run_id, row in self.rows.items():
-            setting_id = self._today(row["setting_id"]) if run_id in standing_in else row["setting_id"]
+            setting_id = run_id.rpartition("-")[0]
             if setting_id in current:
                 update = {name: current[setting_id][name] for name in _ANNOTATIONS}
             elif (row["case_id"], row["method_id"]) in places or (
@@ -130,12 +121,12 @@ class Folder:
             if any(row.get(name, "") != value for name, value in update.items()):
                 row.update(update)
                 is_changed, self._is_saved = True, False
-        self.expected.update((self.stored_id(run_id), None) for _, run_ids in jobs for run_id in run_ids)
+        self.expected.update((run_id, None) for _, run_ids in jobs for run_id in run_ids)
         if is_changed:
             self.save()
 
     def has(self, run_id: str) -> bool:
-        row = self.rows.get(self.stored_id(run_id))
+        row = self.rows.get(run_id)
         if row is None or row["status"] in UNFINISHED_RUNS:
             return False
         if row["status"] == "skipped":  # it cost nothing, and another engine may be able to run it

@@ -15,8 +15,8 @@ from typing import cast
 
 from zobench.config.engine import source_digest
 from zobench.config.setting import Setting
+from zobench.runner.crash import Crash
 from zobench.runner.execute import Batch, Member
-from zobench.runner.isolation import Crash
 from zobench.runner.workers import Workers
 from zobench.store.files import writing
 from zobench.store.outcome import Outcome
@@ -24,16 +24,11 @@ from zobench.study.costly import CostlyRun, progress_file
 
 
 class Dispatch:
-    def __init__(
-        self, folder: Path, workers: Workers, settings: list[Setting], max_time: float | None
-    ) -> None:
-        self._max_time = max_time
-        self.logs, self._workers = (folder / "samples").resolve(), workers
+    def __init__(self, logs: Path, workers: Workers, settings: list[Setting], max_time: float | None) -> None:
+        self.logs, self._workers, self._max_time = logs, workers, max_time
         self._in_command = {(s.log_id, s.budget) for s in settings if not s.problem.lockstep}
 
     def run(self, jobs: list[tuple[Setting, int]]) -> Iterator[Outcome]:
-        if not jobs:
-            return
         with writing(self.logs):
             self.logs.mkdir(exist_ok=True)
             runs = [self._prepared(setting, seed, len(jobs)) for setting, seed in jobs]
@@ -97,9 +92,6 @@ class Dispatch:
 
 def _closed(run: CostlyRun, outcome: Outcome) -> Outcome:
     progress_file(run.log).unlink(missing_ok=True)
-    if not run.batch.traced and outcome.cells["status"] in (
-        "ok",
-        "diverged",
-    ):  # a trial's row is all that it was for
-        run.log.unlink(missing_ok=True)
+    if not run.batch.traced and outcome.cells["status"] in ("ok", "diverged"):
+        run.log.unlink(missing_ok=True)  # a trial's row is all that it was for
     return outcome
