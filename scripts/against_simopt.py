@@ -124,7 +124,7 @@ def main(arguments):
                 f"simopt_{title}", f"With {title} random numbers", ["problem", "start", *OURS, *THEIRS], rows
             )
         )
-    publish("simopt.md", tables, folder, True)
+    publish("benchmarks.md", tables, folder, True)
     return 0
 
 

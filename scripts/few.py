@@ -156,7 +156,7 @@ def main(arguments):
     runs.to_csv(folder / "runs.csv", index=False)
     choices = ("seeds", "budgets", "methods", "development")
     is_whole = all(getattr(flags, name) == parser.get_default(name) for name in choices)
-    publish("few.md", summary(runs), folder, is_whole)
+    publish("benchmarks.md", summary(runs), folder, is_whole)
     return 0
 
 

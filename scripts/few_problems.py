@@ -22,7 +22,7 @@ NOISES = {
     "uneven": lambda rng, left: rng.normal() * (0.2 + left),
     "spikes": lambda rng, left: rng.normal() + 300 * ((rng.random() < 0.02) - 0.02),
 }
-# The least values in docs/simopt.md, on the replications that measure the answers here too.
+# The least values in docs/benchmarks.md, on the replications that measure the answers here too.
 SIMOPT_BEST = {
     "AMBULANCE-1": 8.708,
     "CNTNEWS-1": -0.4662,

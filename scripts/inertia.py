@@ -49,7 +49,7 @@ def work(folder, is_real, flags):
         Table("inertia", "", header, rows),
         Chart("inertia", "auto on week 8 with 20,000 samples. Stars: hold=auto", "", [panel]),
     ]
-    publish("inertia.md", items, folder, flags.is_reference)
+    publish("problems.md", items, folder, flags.is_reference)
 
 
 if __name__ == "__main__":

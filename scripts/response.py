@@ -92,7 +92,7 @@ def work(folder, is_real, flags):
         Table("regrets", "Mean regret ± its standard error, by budget", header, rows, labels=2),
         Chart("response", "Regret against samples", "", panels),
     ]
-    publish("response.md", items, folder, flags.is_reference)
+    publish("benchmarks.md", items, folder, flags.is_reference)
 
 
 if __name__ == "__main__":

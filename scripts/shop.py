@@ -18,7 +18,7 @@ from zobench.problems.shop import DAYS, KINDS, Shop
 from zobench.report.charts import Chart, Line, Panel, Style
 from zobench.report.table import Table
 
-ROUND, INCREMENT, SHOPS_A_SEED, PAGE = 7, 0.1, 20, "trial.md"
+ROUND, INCREMENT, SHOPS_A_SEED, PAGE = 7, 0.1, 20, "benchmarks.md"
 BIKES = Path(os.environ.get("ZOBENCH_DATA_DIR", "data"), "sales", "bike_day.csv")
 
 

@@ -1,97 +1,163 @@
-"""The worked examples, copied out of the checkout and run by the docs' own commands."""
+"""The manual's links, and the worked examples, copied out of the checkout and run by the manual's own commands."""
 
-import os
 import re
-import subprocess
+import runpy
+import shlex
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, column, rows
+from support import ROOT, column, process, rows
 
 pytestmark = pytest.mark.usefixtures("examples")
 
-
-def shape(text):
-    """Another processor may change the digits, and with them a column's width."""
-    return re.sub(r"\s+", " ", re.sub(r"[-+]?\d[\d.,]*|-{3,}", "0", text)).strip()
-
-
-def run_documented(page):
-    """Its commands in a real shell, and its whole Python programs. What it shows of their output must be there."""
-    blocks = re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / "docs" / page).read_text("utf-8"), re.M | re.S)
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    printed = None
-    for language, text in blocks:
-        if language == "sh" or text.startswith("import zobench"):
-            command = ["sh", "-ec", text] if language == "sh" else [sys.executable, "-c", text]
-            done = subprocess.run(command, capture_output=True, text=True, env=environment, timeout=300)
-            assert done.returncode == 0, done.stderr
-            printed = [shape(line) for line in (done.stdout + done.stderr).splitlines()]
-        elif language == "text":
-            assert {shape(line) for line in text.splitlines()} - {"…"} <= set(printed)
-    assert printed
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CODE_BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.M | re.S)
+FOR_LOOP = re.compile(r"^for \w+ in (.*?); do\n(.*?)^done\n", re.M | re.S)
 
 
-def test_the_readme_shows_the_start_of_the_researchers_guide():
-    (first,) = re.findall(r"```sh\n.*?```text\n.*?```", (ROOT / "README.md").read_text("utf-8"), re.S)
-    assert first in (ROOT / "docs/paper.md").read_text("utf-8")
+def code_blocks(page):
+    return CODE_BLOCK.findall((ROOT / page).read_text("utf-8"))
+
+
+def commands(script):
+    """The words of each command in a shell script, with its loops unrolled."""
+    unrolled = FOR_LOOP.sub(lambda loop: loop[2] * len(loop[1].split()), script)
+    return [shlex.split(line) for line in unrolled.replace("\\\n", "").splitlines()]
+
+
+def shapes(text):
+    """Its lines without their numbers: another processor may change the digits, and with them a column's width."""
+    return {" ".join(re.sub(r"[-+]?\d[\d.,]*|-{3,}", "0", line).split()) for line in text.splitlines()}
+
+
+def anchors(page):
+    titles = re.findall(r"^#+ (.*)", CODE_BLOCK.sub("", page.read_text("utf-8")), re.M)
+    return [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+
+
+@pytest.fixture
+def python(capsys, monkeypatch, tmp_path):
+    """Runs a script in this process, and gives what it printed."""
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def run(script, *arguments):
+        monkeypatch.setattr(sys, "argv", [script, *arguments])
+        runpy.run_path(script, run_name="__main__")
+        return capsys.readouterr().out
+
+    yield run
+    for script in tmp_path.glob("*.py"):
+        sys.modules.pop(script.stem, None)
+
+
+@pytest.fixture
+def follow(zobench, python):
+    """Runs a page's commands and its whole Python programs. What it shows of their output must be there."""
+
+    def run(page):
+        programs, printed = {"zobench": zobench, "python3": python}, None
+        for language, text in code_blocks(page):
+            if language == "sh":
+                printed = "".join(programs[program](*words) for program, *words in commands(text))
+            elif text.startswith("import zobench"):
+                Path("shown.py").write_text(text, "utf-8")
+                printed = python("shown.py")
+            elif language == "text":
+                assert shapes(text) - {"…"} <= shapes(printed)
+        assert printed
+
+    return run
 
 
 def test_every_link_of_the_manual_leads_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+    broken = []
+    for page in PAGES:
         for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
             target = page.parent / path if path else page
-            assert target.exists(), (page.name, path)
-            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M) if anchor else [""]
-            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles], (
-                page.name
-            )
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {path}#{anchor}")
+    assert not broken
 
 
-def test_the_researchers_guide():
-    run_documented("paper.md")
+def test_every_page_that_the_code_names_exists():
+    files = [*ROOT.glob("zobench/**/*.py"), *ROOT.glob("scripts/*.py"), *ROOT.glob("conf/**/*.yaml")]
+    named = {
+        page for file in files for page in re.findall(r'(?:docs/|")([\w-]+\.md)', file.read_text("utf-8"))
+    }
+    assert named and named <= {page.name for page in PAGES}
+
+
+def test_the_readmes_first_command_in_a_process_of_its_own():
+    _, script = code_blocks("README.md")[0]
+    ((program, *arguments),) = commands(script)
+    done = process(*arguments)
+    assert program == "zobench" and done.returncode == 0, done.stderr
+    regrets = column("outputs/pricing-synthetic-ga", "regret")
+    assert len(regrets) == 5 and regrets.mean() < 1
+
+
+def test_the_readmes_multirun_and_report(follow):
+    follow("README.md")
+    assert len({(run["mu"], run["N"], run["m"]) for run in rows("outputs/grid")}) == 8
+    assert len(rows("outputs/grid/report", "ranking_pricing.csv")) == 8
+
+
+def test_the_researchers_guide_shows_the_estimator_as_it_is():
+    (shown,) = (text for language, text in code_blocks("docs/paper.md") if language == "python")
+    source = Path("my_configs/forward.py").read_text("utf-8")
+    assert shown in source and len(source.splitlines()) < 28
+
+
+@pytest.mark.slow
+def test_the_researchers_guide(follow):
+    follow("docs/paper.md")
     assert column("outputs/mine", "regret", estimator="forward", phase="final").mean() < 2
-    shown = re.search(r"```python\n(.*?)```", (ROOT / "docs/paper.md").read_text("utf-8"), re.S)[1]
-    assert shown in Path("my_configs/forward.py").read_text()
 
 
-def test_own_simulator_and_estimator():
-    run_documented("own-code.md")
-    run_documented("own-method.md")
+@pytest.mark.slow
+def test_own_simulator_and_methods(follow, zobench):
+    follow("docs/own-code.md")
     best = -2 * np.array([60, 90, 120]) @ np.exp(-np.array([3, 4, 5]) / 2)
     assert abs(column("outputs/custom-auto", "obj").mean() - best) < 1
+    follow("docs/own-method.md")
+    assert {run["status"] for run in rows("outputs/desks")} == {"ok"}
+    zobench("run --config-dir my_configs sweep=shop")
+    zobench("report outputs/shop")
     assert "forward (tuned)" in {line["method"] for line in rows("outputs/shop/report", "custom.csv")}
     assert column("outputs/shop", "obj", estimator="forward", phase="final").mean() < best + 2
-    assert len(Path("my_configs/forward.py").read_text().splitlines()) < 28
 
 
-def test_the_simulators_guide():
-    run_documented("guide.md")
+@pytest.mark.slow
+def test_the_simulators_guide(follow):
+    follow("docs/guide.md")
     servers, buffer = (float(line["x"]) for line in rows("outputs/plant/report", "solution.csv"))
     assert servers + 16 / servers + (buffer - 2 * servers) ** 2 / 10 < 8.7  # 10.4 at the start, and 8 at best
     assert list(rows("lab", "ask.csv")[0]) == ["id", "minutes", "degrees", "loss"]
 
 
-def test_the_shops_guide(zobench):
-    run_documented("shop.md")
+@pytest.mark.slow
+def test_the_shops_guide(follow, zobench, python):
+    follow("docs/shop.md")
     for _ in range(8):
-        subprocess.run([sys.executable, "pretend_customers.py", "cafe/ask.csv"], check=True)
+        python("pretend_customers.py", "cafe/ask.csv")
         zobench("tell cafe"), zobench("ask cafe")
     assert "Expected gain" in zobench("report cafe")
     prices = [float(line["recommended"]) for line in rows("cafe/report", "recommendation.csv")]
     assert prices == pytest.approx([3, 4, 5], abs=0.7)
 
 
-def test_own_price_list():
-    run_documented("own-data.md")
-    prices = rows("outputs/cafe/report", "prices.csv")
+@pytest.mark.slow
+def test_own_price_list(follow):
+    follow("docs/problems.md")
+    prices = rows("outputs/list/report", "prices.csv")
     assert [line["product"] for line in prices] == [line["Product"] for line in rows(".", "prices.csv")]
 
 
-@pytest.mark.parametrize("script", ["from_python.py", "ask_tell.py", "shop_response.py"])
-def test_python_examples_find_the_shops_best_prices(script):
-    printed = subprocess.check_output([sys.executable, script], text=True)
-    prices = re.search(r"prices: \[(.*)\]", printed)[1].split()
+@pytest.mark.parametrize(
+    "script", ["from_python.py", "shop_response.py", pytest.param("ask_tell.py", marks=pytest.mark.slow)]
+)
+def test_python_examples_find_the_shops_best_prices(python, script):
+    prices = re.search(r"prices: \[(.*)\]", python(script))[1].split()
     np.testing.assert_allclose(np.array(prices, dtype=float), [3, 4, 5], atol=0.5)

@@ -1,4 +1,4 @@
-"""`auto`: a method that needs only x₀ and a budget. Read choice.py, then method.py; docs/auto.md has the rules."""
+"""`auto`: a method that needs only x₀ and a budget. Read choice.py, then method.py."""
 
 from zobench.optimizers.auto.choice import Auto
 
