@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 from support import ROOT, rows, write
 
+pytestmark = pytest.mark.slow
+
 
 def call(*command, **options):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
@@ -17,8 +19,10 @@ def call(*command, **options):
     return done.stdout
 
 
-@pytest.mark.parametrize("way", ["wheel", "git"])
-def test_an_installed_zobench_runs_and_reports(tmp_path, way):
+@pytest.fixture
+def installed(tmp_path, monkeypatch, way):
+    """Gives the `zobench` command of a new environment, and works in an empty folder."""
+    monkeypatch.delenv("PYTHONPATH", raising=False)  # it could lead back to the checkout
     source, python = tmp_path / "source", tmp_path / "env/bin/python"
     for name in ("zobench", "conf"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
@@ -33,7 +37,7 @@ def test_an_installed_zobench_runs_and_reports(tmp_path, way):
             call("git", *command, cwd=source)
         package = f"git+{source.as_uri()}"
     # The new environment borrows our dependencies, so that the test needs no network.
-    venv.create("env")
+    venv.create("env", symlinks=True)
     site = Path(call(python, "-c", "import sysconfig; print(sysconfig.get_path('purelib'))").strip())
     write(site / "borrowed.pth", sysconfig.get_path("purelib"))
     call(
@@ -49,22 +53,25 @@ def test_an_installed_zobench_runs_and_reports(tmp_path, way):
     )
     shutil.rmtree(source)
     Path("empty").mkdir()
-    assert str(site) in call(python, "-c", "import zobench; print(zobench.__file__)", cwd="empty")
-    call(python.with_name("zobench"), "run", "estimator=ga", "problem=pricing", cwd="empty")
-    call(python.with_name("zobench"), "report", "outputs/pricing-synthetic-ga", cwd="empty")
-    assert rows("empty/outputs/pricing-synthetic-ga/report", "pricing.csv")[0]["ok"] == "5"
+    monkeypatch.chdir("empty")
+    assert str(site) in call(python, "-c", "import zobench; print(zobench.__file__)")
     assert (site / "zobench/py.typed").exists()
-    if way == "wheel":
-        shutil.copytree(ROOT / "examples/my_configs", "empty/my_configs")
-        call(
-            python.with_name("zobench"),
-            "run",
-            "--config-dir",
-            "my_configs",
-            "sweep=desks",
-            "budget=200",
-            cwd="empty",
-        )
-        call(python.with_name("zobench"), "report", cwd="empty")
-        found = {(line["method"], line["metric"]) for line in rows("empty/outputs/desks/report", "desk.csv")}
-        assert {("cross_entropy (tuned)", "served"), ("ZO-SPH+sign (tuned)", "wages")} <= found
+    return python.with_name("zobench")
+
+
+@pytest.mark.parametrize("way", ["wheel"])
+def test_a_wheel_runs_and_reports_the_papers_problem_and_your_own(installed):
+    call(installed, "run", "estimator=ga", "problem=pricing", "out=o")
+    shutil.copytree(ROOT / "examples/my_configs", "my_configs")
+    call(installed, "run", "--config-dir", "my_configs", "sweep=desks", "budget=300", "seeds=2", "out=o")
+    call(installed, "report")
+    assert rows("o/report", "pricing.csv")[0]["ok"] == "5"
+    found = {(line["method"], line["metric"]) for line in rows("o/report", "desk.csv")}
+    assert {("cross_entropy (tuned)", "served"), ("ZO-SPH+sign (tuned)", "wages")} <= found
+
+
+@pytest.mark.parametrize("way", ["git"])
+def test_an_install_from_git_runs_and_reports(installed):
+    call(installed, "run", "estimator=ga", "problem=square_root", "out=o")
+    call(installed, "report", "o")
+    assert rows("o/report", "square_root.csv")[0]["ok"] == "5"

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from support import ROOT, rows
 
 
@@ -13,6 +14,7 @@ def tables(*arguments):
     return subprocess.run(command, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_the_papers_tables_are_reproduced(real_data):
     done = tables("--data", "real")
     assert (
@@ -27,10 +29,12 @@ def test_the_papers_tables_are_reproduced(real_data):
     assert all(abs(float(line["difference"])) <= float(line["paper_sd"]) for line in lines)
 
 
-def test_without_the_data_it_runs_on_stand_ins_unless_told_not_to(no_data):
+def test_without_the_data_it_runs_on_stand_ins_unless_told_not_to(no_data, monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # workers would cost more than these runs
     refused = tables("--data", "real")
     assert refused.returncode and "2022_08.csv" in refused.stderr and not Path("o").exists()
-    done = tables("estimator=sph", "budget=200", "seeds=2", "sweep.tune.trials=1", "estimator.N=10")
+    smallest = "estimator=sph estimator.N=10 estimator.mu=0.1 budget=200 seeds=2 sweep.tune.trials=1"
+    done = tables(*smallest.split())
     assert done.returncode == 0 and "The real data cannot be had" in done.stdout
     assert {row["source"] for row in rows("o/paper-synthetic")} == {"synthetic"}
     assert not list(Path("o/paper-synthetic/report").glob("*vs_paper*"))
