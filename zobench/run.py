@@ -28,9 +28,11 @@ _HYDRAS_FLAGS = {
 }
 
 
-def groups_text(*own: Path) -> str:
+def groups_text(*config_dirs: Path) -> str:
     lines = [
-        f"  {group + ':':11}{', '.join(choices)}" for group, choices in catalogue(*own).items() if choices
+        f"  {group + ':':11}{', '.join(choices)}"
+        for group, choices in catalogue(*config_dirs).items()
+        if choices
     ]
     return "\n".join(["groups of `zobench run`:", *lines])
 

@@ -108,9 +108,9 @@ def make_agenda(request: Request | Sequence[str]) -> Agenda:
     whole["max_time"] = max_time
     out = _out(top, settings, whole)
     varied = {
-        key: [v.text if isinstance(v, Typed) else v for v in own]
-        for key, own in given.items()
-        if len(own) > 1
+        key: [v.text if isinstance(v, Typed) else v for v in values]
+        for key, values in given.items()
+        if len(values) > 1
     }
     config = settings[0].config | whole | {"out": str(out)} | request.record(varied, raw_sweep)
     is_n_jobs_set = "n_jobs" in command or n_jobs != DEFAULTS["n_jobs"]

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from zobench.config.composer import Composer
 from zobench.config.folders import BUILT_IN
-from zobench.config.overrides import plain
+from zobench.config.overrides import value_of
 from zobench.config.setting import Part, Setting
 from zobench.config.template import Template, suggestion
 from zobench.config.yaml_files import Config, flat, load_yaml, resolve
@@ -42,7 +42,7 @@ class Builder:
     def _choice(self, group: str, name: Any) -> tuple[Template, Config]:
         def build() -> tuple[Template, Config]:
             raw, outside = self.composer.choice(group, name)
-            folders = [self.composer.code_folders(group, name)] if self.composer.own else []
+            folders = [self.composer.code_folders(group, name)] if self.composer.config_dirs else []
             return Template(group, str(name), raw, *folders), outside
 
         return self._once((group, repr(name)), build)
@@ -58,8 +58,8 @@ class Builder:
         full = self.completed(cell)
         found = {group: self._choice(group, full.get(group, DEFAULTS[group]))[0] for group in CHOICES}
         return {
-            group: own
-            for group, own in found.items()
+            group: template
+            for group, template in found.items()
             if group != "optimizer" or found["estimator"].is_estimator
         }
 
@@ -80,7 +80,7 @@ class Builder:
                 for name in path:  # copied on the way, as the defaults are shared
                     section[name] = dict(section[name]) if isinstance(section.get(name), dict) else {}
                     section = section[name]
-                section[last] = plain(value, group in templates and templates[group].takes_text(rest))
+                section[last] = value_of(value, group in templates and templates[group].takes_text(rest))
         for group, key in (("estimator", "mu"), ("optimizer", "step_size")):
             if "optimizer" in templates and config[group].get(key, 0) is None:
                 parts = templates["problem"], templates[group], templates["estimator"]
@@ -90,8 +90,8 @@ class Builder:
         named = {group: {"name": template.name} | config[group] for group, template in templates.items()}
         resolved = resolve({"seeds": full.get("seeds", TOP["seeds"])} | config | named)
         return {
-            key: {k: resolved[key][k] for k in own} if key in named else resolved[key]
-            for key, own in config.items()
+            key: {k: resolved[key][k] for k in section} if key in named else resolved[key]
+            for key, section in config.items()
         }
 
     def setting(self, cell: Config) -> Setting:
@@ -99,11 +99,14 @@ class Builder:
         values = self._values(full := self.completed(cell), templates)
         first, *others = ((templates[group], values[group]) for group in templates)
         part, problem = self._once((first[0], repr(first[1])), lambda: _problem(*first))
-        parts = [self._once((own, repr(raw)), lambda: Part(own, own.checked(raw))) for own, raw in others]  # noqa: B023
+        parts = [
+            self._once((template, repr(raw)), lambda: Part(template, template.checked(raw)))
+            for template, raw in others
+        ]  # noqa: B023
         options = [dict(each.values) for each in parts]
         mu = options[0].pop("mu", math.nan) if len(parts) == 2 else math.nan
         step_size = options[1].pop("step_size") if len(parts) == 2 else math.nan
-        chosen = [own for own, _ in others]
+        chosen = [template for template, _ in others]
         reads = hasattr(chosen[0].target, "read_inputs") and any(options[0].get(key) for key in _INPUTS)
         method = self._once(
             (*chosen, repr(options), reads and problem),
@@ -148,9 +151,11 @@ def _problem(template: Template, raw: Config) -> tuple[Part, Problem]:
 
 def method_spec(templates: list[Template], options: list[Config]) -> MethodSpec:
     """From an estimator and its update rule, if it takes one."""
-    options = [dict(own) for own in options]
+    options = [dict(keys) for keys in options]
     hold = options[0].pop("hold") if "hold" in templates[0].quiet else 1
-    estimator, *rule = (Recipe(template.load, own) for template, own in zip(templates, options, strict=True))
+    estimator, *rule = (
+        Recipe(template.load, keys) for template, keys in zip(templates, options, strict=True)
+    )
     return MethodSpec(templates[0].name, estimator, rule[0] if rule else None, hold)
 
 

@@ -31,18 +31,23 @@ _HYDRAS_OWN = tuple(
 
 
 class Composer:
-    def __init__(self, *own: Path) -> None:
-        self.own, self.files = own, catalogue(*own)
+    def __init__(self, *config_dirs: Path) -> None:
+        self.config_dirs, self.files = config_dirs, catalogue(*config_dirs)
 
     def file(self, group: str, name: object) -> Path:
         if not isinstance(name, str | int) or str(name) not in self.files[group]:
-            own = "" if self.own else " For a YAML of your own, add --config-dir DIR."
-            raise InputError(f"{unknown(group, name, self.files[group])}{own}")
+            hint = "" if self.config_dirs else " For a YAML of your own, add --config-dir DIR."
+            raise InputError(f"{unknown(group, name, self.files[group])}{hint}")
         return self.files[group][str(name)]
 
     def code_folders(self, group: str, name: str) -> tuple[Path, ...]:
         """Where a Python file that this config names may be."""
-        return (Path(), self.file(group, name).parent, *self.own, *(own.resolve().parent for own in self.own))
+        return (
+            Path(),
+            self.file(group, name).parent,
+            *self.config_dirs,
+            *(each.resolve().parent for each in self.config_dirs),
+        )
 
     def choice(self, group: str, name: object) -> tuple[Config, Config]:
         """The keys of one choice of a group, and as dotted keys what its file sets outside that group."""
@@ -108,21 +113,27 @@ class Composer:
                 raise InputError(
                     f"cannot compose {file}: {str(error).replace(name, '').splitlines()[0]}"
                 ) from None
-        config, plain = (cast(Config, OmegaConf.to_container(each)) for each in both)
-        chosen, usual = config["hydra"]["runtime"]["choices"], flat(plain)
+        config, empty = (cast(Config, OmegaConf.to_container(each)) for each in both)
+        chosen, usual = config["hydra"]["runtime"]["choices"], flat(empty)
         choices = {key: value for key, value in chosen.items() if key in _CHOICES and value is not None}
-        own = flat({"hydra": config.pop("hydra")}).items()
+        settings = flat({"hydra": config.pop("hydra")}).items()
         changed = {
-            key: value for key, value in own if usual.get(key) != value and not key.startswith(_HYDRAS_OWN)
+            key: value
+            for key, value in settings
+            if usual.get(key) != value and not key.startswith(_HYDRAS_OWN)
         }
         return config, choices | changed
 
     def _copy(self, copy: Path, real_group: str) -> None:
         """Hydra reads only UTF-8 files that end in .yaml, so it gets a clean copy of the user's."""
-        files = {Path(group, name): file for group, own in self.files.items() for name, file in own.items()}
-        for own in self.own:
-            for folder in [own, *(each for each in own.glob("[!.]*") if each.is_dir())]:
-                files |= {folder.relative_to(own) / name: file for name, file in yaml_files(folder).items()}
+        files = {
+            Path(group, name): file for group, named in self.files.items() for name, file in named.items()
+        }
+        for config_dir in self.config_dirs:
+            for folder in [config_dir, *(each for each in config_dir.glob("[!.]*") if each.is_dir())]:
+                files |= {
+                    folder.relative_to(config_dir) / name: file for name, file in yaml_files(folder).items()
+                }
         for place, file in {**files, Path("hydra/launcher/joblib"): None}.items():
             (copy / place).parent.mkdir(parents=True, exist_ok=True)
             with contextlib.suppress(InputError):  # a file that is used is read again, for its error

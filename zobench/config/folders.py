@@ -15,11 +15,13 @@ def yaml_files(folder: Path) -> dict[str, Path]:
     }
 
 
-def catalogue(*own: Path) -> dict[str, dict[str, Path]]:
+def catalogue(*config_dirs: Path) -> dict[str, dict[str, Path]]:
     """The file of each choice of each group. A user's wins, so a new built-in name breaks nobody's configs."""
     return {
         group: {
-            name: file for folder in (BUILT_IN, *own) for name, file in yaml_files(folder / group).items()
+            name: file
+            for folder in (BUILT_IN, *config_dirs)
+            for name, file in yaml_files(folder / group).items()
         }
         for group in GROUPS
     }

@@ -58,11 +58,11 @@ def branches(
         tuned = without(tuned, [*keys_of(axes), *cell])
         retuned = [each for each in given if each.keys[0] in keys_of(tuned)]
         tuned = without(tuned, keys_of(given)) + retuned
-        plain = [each for each in axes + given if each not in choosing and each not in retuned]
+        untuned = [each for each in axes + given if each not in choosing and each not in retuned]
         options = list(_cells([each for each in tuned if "optimizer" in each.keys], cell))
-        keys = keys_of(plain + tuned)
+        keys = keys_of(untuned + tuned)
         lacking = [key for key in keys if not any(builder.takes(option, key) for option in options)]
-        yield Branch(cell, without(plain, lacking), without(tuned, lacking))
+        yield Branch(cell, without(untuned, lacking), without(tuned, lacking))
 
 
 def count_runs(found: list[Branch], seeds: int, trials: int) -> int:

@@ -43,7 +43,7 @@ class Typed(NamedTuple):
         return self.value
 
 
-def plain(value: Any, is_text: bool = False) -> Any:
+def value_of(value: Any, is_text: bool = False) -> Any:
     return value.read(is_text) if isinstance(value, Typed) else value
 
 
@@ -89,7 +89,7 @@ def parse(arguments: Sequence[str], multirun: bool | None, groups: dict[str, Any
         is_open = (
             key.partition(".")[0] in ("problem", "estimator", "optimizer") and "." in key
         )  # its type is not known yet
-        values[key] = found if is_open else [plain(value, key in _TEXT_KEYS) for value in found]
+        values[key] = found if is_open else [value_of(value, key in _TEXT_KEYS) for value in found]
     return values
 
 

@@ -28,20 +28,25 @@ class Request:
 
     @classmethod
     def of(
-        cls, arguments: list[str], multirun: bool, own: Path | None, path: Path | None, name: str | None
+        cls,
+        arguments: list[str],
+        multirun: bool,
+        config_dir: Path | None,
+        path: Path | None,
+        name: str | None,
     ) -> Self:
         """From the flags --config-dir, --config-path and --config-name."""
-        folders = tuple(folder for folder in (own, path) if folder)
-        if own and not any(yaml_files(own / group) for group in ("", *GROUPS)):
+        folders = tuple(folder for folder in (config_dir, path) if folder)
+        if config_dir and not any(yaml_files(config_dir / group) for group in ("", *GROUPS)):
             raise InputError(
-                f"--config-dir {own} holds no configs. They go in a folder for their group, "
-                f"such as {own / 'estimator' / 'mine.yaml'}."
+                f"--config-dir {config_dir} holds no configs. They go in a folder for their group, "
+                f"such as {config_dir / 'estimator' / 'mine.yaml'}."
             )
         files = {stem: file for folder in folders for stem, file in yaml_files(folder).items()}
         stem = (name or "config").removesuffix(".yaml").removesuffix(".yml")
         if stem not in files:
             if path or (name and stem != "config"):
-                raise unknown(f"config in {path or own or '--config-path'}:", stem, files)
+                raise unknown(f"config in {path or config_dir or '--config-path'}:", stem, files)
             return cls(arguments, multirun, folders)
         raw = load_yaml(files[stem])
         record = raw.get("command")

@@ -48,8 +48,8 @@ class Tuning:
     by_estimator: dict[str, list[Axis]]
 
     def axes(self, estimator: str) -> list[Axis]:
-        own = self.by_estimator.get(estimator, self.by_estimator.get("other", []))
-        return without(self.grid, keys_of(own)) + own
+        specific = self.by_estimator.get(estimator, self.by_estimator.get("other", []))
+        return without(self.grid, keys_of(specific)) + specific
 
 
 class Sweep(NamedTuple):

@@ -100,18 +100,20 @@ class Template:
             if inspect.isfunction(simulator) or inspect.isclass(simulator)
             else {}
         )
-        own = list(parameters.values())[0 if inspect.isclass(simulator) else 1 :]
-        takes_any = any(p.kind is p.VAR_KEYWORD for p in own)
+        accepted = list(parameters.values())[0 if inspect.isclass(simulator) else 1 :]
+        takes_any = any(p.kind is p.VAR_KEYWORD for p in accepted)
         self.ceded = {key for key in _LATER_KEYS if key in parameters or (takes_any and key in raw)}
         ours = general.defaults.keys() - self.ceded
         optional = {
-            p.name: p.default for p in own if isinstance(p.default, int | float | str) and p.name not in ours
+            p.name: p.default
+            for p in accepted
+            if isinstance(p.default, int | float | str) and p.name not in ours
         }
         stated = {key: raw[key] for key in raw if key not in (*ours, "_target_", "suggested")}
         self.defaults |= optional | stated
         self.arguments = [
             *(optional | stated),
-            *(p.name for p in own if p.name in raw and p.name in ours),
+            *(p.name for p in accepted if p.name in raw and p.name in ours),
         ]
 
     @property

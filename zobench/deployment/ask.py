@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from zobench.config.agenda import make_agenda
-from zobench.config.overrides import key_of, parse, plain
+from zobench.config.overrides import key_of, parse, value_of
 from zobench.config.request import Request
 from zobench.config.yaml_files import yaml_text
 from zobench.core.record import WAITING
@@ -184,7 +184,7 @@ def _changes(deployment: FieldStudy, overrides: list[str]) -> dict[str, Any]:
         word: word in deployment.overrides and (is_repeated or key_of(word) == "budget") for word in overrides
     }
     words = [word for word in overrides if key_of(word) in _CHANGEABLE and not is_old[word]]
-    return {key: plain(values[0]) for key, values in parse(words, None, {}).items()}
+    return {key: value_of(values[0]) for key, values in parse(words, None, {}).items()}
 
 
 def _go_on(deployment: FieldStudy, changes: dict[str, Any], closes_round: bool) -> None:

@@ -10,7 +10,7 @@ from zobench.core.keys import quiet
 from zobench.core.problem import Instances
 from zobench.errors import InputError
 from zobench.simulators.problem import Real, listed
-from zobench.tables.table import plain
+from zobench.tables.table import normalised
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,7 +45,7 @@ class Deployment(Real):
                 "common_random_numbers and inertia are for simulators. If people adapt slowly, set estimator.hold."
             )
         columns = [
-            plain(name)
+            normalised(name)
             for name in (
                 "id",
                 "round",

@@ -13,7 +13,7 @@ from zobench.problems.datasets import Format
 from zobench.study.by_hand import OUR_NOTES
 from zobench.tables.numerals import is_number
 from zobench.tables.sold_out import SOLD_OUT, read_units, split_sold_out
-from zobench.tables.table import Table, plain, shown
+from zobench.tables.table import Table, cell_text, normalised
 
 
 class Line(NamedTuple):
@@ -26,7 +26,7 @@ class Line(NamedTuple):
 
 
 def _column(table: Table, name: str, is_needed: bool = True) -> int | None:
-    found = [i for i in table.columns if plain(table.header[i]) == plain(name)]
+    found = [i for i in table.columns if normalised(table.header[i]) == normalised(name)]
     if len(found) > 1 or (is_needed and not found):
         names = ", ".join(map(table.name, table.columns))
         raise InputError(
@@ -39,13 +39,13 @@ def read_sheet(
     path: Path, form: Format, coordinates: Sequence[str], told: Sequence[str]
 ) -> tuple[list[Line], list[str]]:
     """The lines, and what there is to say of rows that were passed over."""
-    table = Table(path, form, ("id", *map(plain, told)), extra_cells=True)
+    table = Table(path, form, ("id", *map(normalised, told)), extra_cells=True)
     of_point = [_column(table, name, is_needed=False) for name in coordinates]
     of_id, of_values = _column(table, "id", None in of_point), [_column(table, name) for name in told]
-    ids = [""] * len(table.rows) if of_id is None else [shown(cell) for cell in table.cells(of_id)]
+    ids = [""] * len(table.rows) if of_id is None else [cell_text(cell) for cell in table.cells(of_id)]
     values, places = (
-        list(zip(*(table.cells(i) for i in own if i is not None), strict=True))
-        for own in (of_values, of_point)
+        list(zip(*(table.cells(i) for i in columns if i is not None), strict=True))
+        for columns in (of_values, of_point)
     )
     kept = []
     for i, (text, row) in enumerate(zip(ids, table.rows, strict=True)):
@@ -104,7 +104,7 @@ def _notes(table: Table, taken: set[int | None]) -> list[dict[str, str]]:
         cells: dict[str, str] = {}
         for i, cell in enumerate(row.cells):
             if cell != "" and (i in names or i > table.columns[-1]) and not (is_ours and cell in OUR_NOTES):
-                name = "note" if plain(names.get(i, "")) in ("", "note") else names[i]
-                cells[name] = f"{cells[name]}; {shown(cell)}" if name in cells else shown(cell)
+                name = "note" if normalised(names.get(i, "")) in ("", "note") else names[i]
+                cells[name] = f"{cells[name]}; {cell_text(cell)}" if name in cells else cell_text(cell)
         found.append(cells)
     return found

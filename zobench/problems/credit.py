@@ -80,7 +80,9 @@ class _Instances(Solved):
 
     def objective(self, x: Array) -> Array:
         each = zip((self.problem.agents[rows] for rows in self.rows), x, strict=True)
-        return np.array([[self._mean_loss(agents, point, point)[0] for point in own] for agents, own in each])
+        return np.array(
+            [[self._mean_loss(agents, point, point)[0] for point in points] for agents, points in each]
+        )
 
     def _solved(self, rows: Array) -> list[Array]:
         """The optimum, by L-BFGS on F, and the point where retraining comes to rest."""

@@ -31,7 +31,7 @@ class Solved(Instances):
     def metrics(self, x: Array, objective: Array) -> dict[str, Array]:
         points = {"to_optimum": self.optimum, "to_stable": self.stable}
         return self.trace_metrics(x, objective) | {
-            name: np.linalg.norm(x - own, axis=2) for name, own in points.items()
+            name: np.linalg.norm(x - point, axis=2) for name, point in points.items()
         }
 
 

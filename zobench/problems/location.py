@@ -75,26 +75,26 @@ class Shifted(Instances):
         self.c = 1 / np.sqrt(problem.d)
         self.q = self.c * diagonal
 
-    def _own_terms(self, x: Array) -> Array:
+    def _direct_terms(self, x: Array) -> Array:
         return x * x / 2 + self.b * np.cos(x) if self.b else x * x / 2
 
-    def _own_slopes(self, x: Array) -> Array:
+    def _direct_slopes(self, x: Array) -> Array:
         return x - self.b * np.sin(x)
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
         return self.problem.sigma * rng.normal(x.shape[1], m, x.shape[2]) + (self.diagonal * x)[:, :, None]
 
     def loss(self, x: Array, draws: Array) -> Array:
-        return self._own_terms(x).sum(axis=2, keepdims=True) + self.c * draws.sum(axis=3)
+        return self._direct_terms(x).sum(axis=2, keepdims=True) + self.c * draws.sum(axis=3)
 
     def loss_gradient(self, x: Array, draws: Array) -> Array:
-        return np.broadcast_to(self._own_slopes(x)[:, :, None], draws.shape)
+        return np.broadcast_to(self._direct_slopes(x)[:, :, None], draws.shape)
 
     def objective(self, x: Array) -> Array:
-        return (self._own_terms(x) + self.q * x).sum(axis=2)
+        return (self._direct_terms(x) + self.q * x).sum(axis=2)
 
     def objective_gradient(self, x: Array) -> Array:
-        return self._own_slopes(x) + self.q
+        return self._direct_slopes(x) + self.q
 
     @cached_property
     def optimum(self) -> Array:
@@ -108,7 +108,7 @@ class Shifted(Instances):
         for points in (129, 9, 9, 9, 9, 9, 9, 9, 9, 9, 9, 9) if self.b else ():
             grid = x + reach * np.linspace(-1, 1, points)[:, None]
             grid = space.clip(grid) if space else grid
-            best = (Shifted._own_terms(self, grid) + q * grid).argmin(axis=1, keepdims=True)
+            best = (Shifted._direct_terms(self, grid) + q * grid).argmin(axis=1, keepdims=True)
             x, reach = np.take_along_axis(grid, best, axis=1), 2 * reach / (points - 1)
         return x
 
@@ -128,11 +128,13 @@ class Rotated(Shifted):
         super().__init__(problem, diagonal)
         self._there, self._back = rotation[:, None], rotation.swapaxes(1, 2).copy()[:, None]
 
-    def _own_terms(self, x: Array) -> Array:
-        return super()._own_terms(np.vecdot(self._there, x[:, :, None]))
+    def _direct_terms(self, x: Array) -> Array:
+        return super()._direct_terms(np.vecdot(self._there, x[:, :, None]))
 
-    def _own_slopes(self, x: Array) -> Array:
-        return np.vecdot(self._back, super()._own_slopes(np.vecdot(self._there, x[:, :, None]))[:, :, None])
+    def _direct_slopes(self, x: Array) -> Array:
+        return np.vecdot(
+            self._back, super()._direct_slopes(np.vecdot(self._there, x[:, :, None]))[:, :, None]
+        )
 
     @cached_property
     def optimum(self) -> Array:

@@ -62,14 +62,14 @@ def cache_folder() -> Path:
     return Path(pooch.os_cache("zobench"))
 
 
-def _own_folder() -> Path | None:
+def _data_dir() -> Path | None:
     folder = os.environ.get("ZOBENCH_DATA_DIR")
     return Path(folder).expanduser() if folder else None
 
 
 def find(file: Published) -> Path | None:
     """The file, if ZOBENCH_DATA_DIR or the cache holds it."""
-    if (folder := _own_folder()) and (folder / file.name).exists():
+    if (folder := _data_dir()) and (folder / file.name).exists():
         if not file.matches(folder / file.name):
             raise InputError(
                 f"{folder / file.name} is not the published file: its SHA-256 should be {file.sha256}. "
@@ -94,7 +94,7 @@ def fetch(file: Published) -> Path:
     raise DataUnavailable(
         f"{file.name} is not on this machine, and its download failed ({cause}).\n"
         f"Get it from {file.home}/{file.name}\n"
-        f"and put it in {_own_folder() or cache_folder()}, or set ZOBENCH_DATA_DIR to a folder that holds it."
+        f"and put it in {_data_dir() or cache_folder()}, or set ZOBENCH_DATA_DIR to a folder that holds it."
     )
 
 

@@ -9,22 +9,22 @@ from zobench.errors import InputError
 from zobench.tables.dates import parse_days
 from zobench.tables.numerals import NO, YES, is_gap, readings
 from zobench.tables.sold_out import SOLD_OUT
-from zobench.tables.table import plain
+from zobench.tables.table import normalised
 
 _MONTHS = 60
 
 
 def _column(record: Record, name: str) -> dict[int, str]:
     headings = {heading for cells in record.notes.values() for heading in cells}
-    own = {heading for heading in headings if plain(heading) == plain(name)}
+    own = {heading for heading in headings if normalised(heading) == normalised(name)}
     found = {row: cells[heading] for row, cells in record.notes.items() for heading in own & cells.keys()}
     return {row: text for row, text in sorted(found.items()) if not is_gap(text)}
 
 
 def _number(text: str) -> float:
     """A lone comma is a decimal mark here, as a covariate's scale does not matter."""
-    if plain(text) in (*YES, *NO):
-        return float(plain(text) in YES)
+    if normalised(text) in (*YES, *NO):
+        return float(normalised(text) in YES)
     return readings(text).get("," if "," in text and "." not in text else ".", np.nan)
 
 
@@ -64,10 +64,10 @@ def read_notes(record: Record, covariates: Sequence[str], draws: Sequence[str]) 
                 f"{name} is {text!r}, which counts as unknown. A covariate is a number, or yes or no."
             )
     for row, text in _column(record, SOLD_OUT).items():
-        names = [plain(name) for name in text.split(",")]
+        names = [normalised(name) for name in text.split(",")]
         entries = draws or [
             f"xi{j + 1}" for j in range(max(len(record["point"][row]), np.size(record.draws[row])))
         ]
-        if found := [j for j, entry in enumerate(entries) if plain(entry) in names]:
+        if found := [j for j, entry in enumerate(entries) if normalised(entry) in names]:
             record.sold_out[row] = found
     return doubts

@@ -46,11 +46,11 @@ def _named_totals(rows: list[Row]) -> list[int]:
 
     def is_total(row: Row) -> bool:
         first = str(row.filled[0])
-        is_plain = _TOTAL.fullmatch(first) and (firsts[first] == 1 or first.casefold().startswith("sub"))
+        is_word_alone = _TOTAL.fullmatch(first) and (firsts[first] == 1 or first.casefold().startswith("sub"))
         is_among_figures = any(
             cell in labels and 2 * figures[i] > len(others[:50]) for i, cell in enumerate(row.cells)
         )
-        return bool(is_plain) or is_among_figures or len(row.filled) < fewest
+        return bool(is_word_alone) or is_among_figures or len(row.filled) < fewest
 
     return [i for i, row in enumerate(rows) if not labels.isdisjoint(row.cells) and is_total(row)]
 

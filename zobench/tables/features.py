@@ -7,7 +7,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.tables.numerals import NO, YES, Cell, is_gap, readings
-from zobench.tables.table import Table, mentions, shown
+from zobench.tables.table import Table, cell_text, mentions
 
 _IDENTIFIER = ("id", "identifier", "uuid", "key", "index", "no", "nr", "number", "ssn", "phone")
 _MOST_CATEGORIES = 20
@@ -28,7 +28,7 @@ def token(cell: Cell) -> str:
     """One spelling for 1, 1.0, +1 and 1,0, one for Yes and YES, and "" for every kind of gap."""
     values = readings(cell)
     return (
-        shown(next(iter(values.values())) + 0.0)
+        cell_text(next(iter(values.values())) + 0.0)
         if values
         else ""
         if is_gap(cell)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from zobench.core.arrays import numbered
 from zobench.errors import InputError
 from zobench.tables.prices import PRICE_WORDS
-from zobench.tables.table import Table, listed, plain
+from zobench.tables.table import Table, listed, normalised
 
 KEY = "estimator.history_columns"
 PRICE, UNITS, BARE = "price", "units", ""
@@ -31,9 +31,11 @@ class Heading(NamedTuple):
     def of(cls, name: str) -> "Heading":
         """`Units: burger`, `burgerSold` and `xi_burger` are the units of burger; x1 and LPRICE1 the price of 1."""
         text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\D)(?=\d)", " ", re.sub("[$€£¥]", " usd ", name))
-        words = re.sub(r"^q (?=\d+$)", "units ", re.sub(r"^[xp] (?=\d+$)", "price ", plain(text))).split()
+        words = re.sub(
+            r"^q (?=\d+$)", "units ", re.sub(r"^[xp] (?=\d+$)", "price ", normalised(text))
+        ).split()
         if _PRICE.isdisjoint(words) and not _UNITS.isdisjoint(words) and not _MONEY.isdisjoint(words):
-            return cls(BARE, plain(name), set(words))  # revenue
+            return cls(BARE, normalised(name), set(words))  # revenue
         role = PRICE if _PRICE.intersection(words) else UNITS if _UNITS.intersection(words) else BARE
         stem = "".join(word for word in words if word not in _PRICE | _UNITS | _FILLERS)
         return cls(role, stem, set(words))
@@ -54,7 +56,7 @@ def owners(coordinates: Sequence[str], draws: Sequence[str]) -> list[int | None]
 def is_wide(table: Table, coordinates: Sequence[str]) -> bool:
     """Whether a heading names one of our coordinates."""
     stems = {Heading.of(name).stem for name in coordinates} - {""}
-    is_named = {plain(name) for name in coordinates} <= set(map(plain, table.header))
+    is_named = {normalised(name) for name in coordinates} <= set(map(normalised, table.header))
     return is_named or any(Heading.of(name).stem in stems for name in table.header)
 
 
@@ -81,7 +83,7 @@ class Headings:
         return found[0] if found else None
 
     def _named(self, name: str) -> list[int]:
-        found = [i for i in self.free if plain(self.table.header[i]) == plain(name)]
+        found = [i for i in self.free if normalised(self.table.header[i]) == normalised(name)]
         return [i for i in found if self.table.header[i] == name] or found
 
     def _stated(self, name: str, stems: Sequence[str]) -> int | None:
@@ -100,7 +102,7 @@ class Headings:
         return [
             i
             for i in self.free
-            if table.is_numeric(i) and not (any(table.header) and plain(table.header[i]) in _COUNTERS)
+            if table.is_numeric(i) and not (any(table.header) and normalised(table.header[i]) in _COUNTERS)
         ]
 
     def _by_position(self, found: list[int], role: str, names: Sequence[str]) -> list[int | None]:
@@ -203,7 +205,7 @@ class Headings:
 
     def losses(self, coordinates: Sequence[str]) -> tuple[list[int | None], list[int | None]]:
         prices = self._prices(coordinates, [Heading.of(name).stem for name in coordinates])
-        named = self._named("loss") or [i for i, own in self.free.items() if own.stem in _LOSSES]
+        named = self._named("loss") or [i for i, heading in self.free.items() if heading.stem in _LOSSES]
         loss = self.given["loss"] if "loss" in self.given else self._take("loss", named)
         if all(i is None for i in prices):
             if len(self._figures()) != len(coordinates) + (loss is None):

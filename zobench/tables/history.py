@@ -17,7 +17,7 @@ from zobench.tables import selection
 from zobench.tables.headings import KEY, PRICE, UNITS, owners
 from zobench.tables.ledger import Ledger
 from zobench.tables.prices import PRICE_WORDS
-from zobench.tables.table import Table, listed, plain
+from zobench.tables.table import Table, listed, normalised
 
 _ROLES = ("date", "product", PRICE, UNITS, "loss")
 
@@ -54,17 +54,21 @@ def read_history(
     is_open = wanted == "draws" and not draws
     draws = ["loss"] if wanted == "losses" else draws or [f"xi{j + 1}" for j in range(len(coordinates))]
     named = _checked_columns(columns, coordinates, draws, covariates)
-    words = {*map(plain, [*coordinates, *draws, *named.values()]), *PRICE_WORDS, "date"}
+    words = {*map(normalised, [*coordinates, *draws, *named.values()]), *PRICE_WORDS, "date"}
     table = Table(Path(source).expanduser() if isinstance(source, str | os.PathLike) else source, form, words)
-    is_own = selection.keep_own(table)
+    is_observations = selection.keep_observed(table)
     ledger = Ledger(table, coordinates, named, selection.keep_where(table, where or {}))
-    ledger.find_rows([*coordinates, *draws], covariates, may_be_long=wanted == "draws" and not is_own)
-    prices, units = ledger.find_columns(draws, wanted, is_open, is_own)
+    ledger.find_rows(
+        [*coordinates, *draws], covariates, may_be_long=wanted == "draws" and not is_observations
+    )
+    prices, units = ledger.find_columns(draws, wanted, is_open, is_observations)
     draws = draws if len(draws) == len(units) else [f"xi{j + 1}" for j in range(len(units))]
     points = [ledger.prices(j, column, x0, space, wanted == "draws") for j, column in enumerate(prices)]
     values, sold_out = zip(*map(ledger.units, draws, units, owners(coordinates, draws)), strict=True)
-    extras = {label: own for name in covariates for label, own in ledger.covariate(name).items()}
-    others = [] if is_own else [i for i in table.columns if i not in {*ledger.taken, *prices, *units}]
+    extras = {label: series for name in covariates for label, series in ledger.covariate(name).items()}
+    others = (
+        [] if is_observations else [i for i in table.columns if i not in {*ledger.taken, *prices, *units}]
+    )
     if len(points) == 1 and ledger.time is None and not ledger.is_long:
         selection.refuse_price_groups(table, others, points[0])
     if others:
@@ -82,7 +86,7 @@ def read_history(
         np.reshape(part, (-1, ledger.size)).T[kept] for part in (points, values, sold_out, [*extras.values()])
     )
     notes = (f"The history has {len(kept):,} observations, from {table.path}.", *table.notes)
-    return History(x, y, out, days[kept], z, is_own, notes, ledger.has_dates, tuple(extras))
+    return History(x, y, out, days[kept], z, is_observations, notes, ledger.has_dates, tuple(extras))
 
 
 def _as_mapping(key: str, value: Any) -> Any:

@@ -11,7 +11,7 @@ from zobench.errors import InputError, unknown
 from zobench.problems.datasets import Format, Labelled
 from zobench.tables import features
 from zobench.tables.numerals import NO, YES
-from zobench.tables.table import Table, plain
+from zobench.tables.table import Table, normalised
 
 _LABEL = ("label", "labels", "target", "class", "outcome", "y", "nodefaultnextmonth")
 _LEAST_CLASS, _MOST_SPELLINGS = 5, 50
@@ -24,7 +24,7 @@ def read_labelled(
     positive: str | None = None,
     ignore: Sequence[str] = (),
 ) -> Labelled:
-    table = Table(path, form, [plain(label)] if label else [name for name in _LABEL if name != "y"])
+    table = Table(path, form, [normalised(label)] if label else [name for name in _LABEL if name != "y"])
     ignored = {table.find("problem.ignore", name) for name in ignore}
     if table.has_header and not table.header[0]:  # the row numbers that pandas and R write
         ignored.add(0)
@@ -48,7 +48,9 @@ def read_labelled(
             found[i] = features.features_of(table, i)
         except InputError as error:
             faults.append(str(error))
-    named = [(name, values, own.treatment) for own in found.values() for name, values in own.columns.items()]
+    named = [
+        (name, values, each.treatment) for each in found.values() for name, values in each.columns.items()
+    ]
     if faults or not named:
         raise InputError(
             "\n".join(faults) or f"{path} has no column of features beside the label. Add at least one."
@@ -59,7 +61,7 @@ def read_labelled(
         "(problem.positive).",
     ]
     for treatment in (features.LEFT_OUT, features.FILLED, features.ENCODED):
-        if treated := [table.name(i) for i, own in found.items() if own.treatment == treatment]:
+        if treated := [table.name(i) for i, each in found.items() if each.treatment == treatment]:
             notes.append(f"{treatment}: {', '.join(treated)}.")
     names, values, treatments = zip(*named, strict=True)
     categories = tuple(i for i, treatment in enumerate(treatments) if treatment == features.ENCODED)
@@ -67,7 +69,7 @@ def read_labelled(
 
 
 def _label_candidates(table: Table, columns: list[int]) -> list[int]:
-    named = [i for i in columns if plain(table.header[i]) in _LABEL]
+    named = [i for i in columns if normalised(table.header[i]) in _LABEL]
     return named or [i for i in columns if _is_nearly_binary(table, i)]
 
 

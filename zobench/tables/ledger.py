@@ -15,7 +15,7 @@ from zobench.tables.headings import KEY, PRICE, UNITS, Heading, Headings, is_wid
 from zobench.tables.numerals import NO, YES
 from zobench.tables.plausible import beyond, looks_like_logs, misfit
 from zobench.tables.sold_out import SOLD_OUT, read_units
-from zobench.tables.table import Table, listed, plain
+from zobench.tables.table import Table, listed, normalised
 
 _EXP = re.compile(r"exp\((.+)\)")
 _CURE = f", or choose another column with {KEY}"
@@ -48,8 +48,8 @@ class Ledger:
     def find_rows(self, ours: Sequence[str], covariates: Sequence[str], may_be_long: bool) -> None:
         """The columns that say what a row is about: its day and its product."""
         table, named = self.table, self.named
-        reserved = {plain(named.get(name, name)) for name in (*ours, *covariates)}
-        free = [i for i in table.columns if plain(table.header[i]) not in reserved]
+        reserved = {normalised(named.get(name, name)) for name in (*ours, *covariates)}
+        free = [i for i in table.columns if normalised(table.header[i]) not in reserved]
         self.time = self._given("date") if "date" in named else selection.time_column(table, free)
         free = [i for i in free if i != self.time]
         names = [named.get(name, name) for name in self.coordinates]
@@ -77,7 +77,7 @@ class Ledger:
         )
 
     def find_columns(
-        self, draws: Sequence[str], wanted: str, is_open: bool, is_own: bool
+        self, draws: Sequence[str], wanted: str, is_open: bool, is_observations: bool
     ) -> tuple[Sequence[int | None], Sequence[int | None]]:
         table, coordinates, keys = self.table, self.coordinates, self._keys()
         free = [
@@ -92,10 +92,10 @@ class Ledger:
         for role, names in ((PRICE, coordinates), (UNITS, draws)):
             if len(names) == 1 and (columns := [given[key] for key in (role, names[0]) if key in given]):
                 given[role] = given[names[0]] = columns[0]
-        self.taken |= {i for i in table.columns if is_own and table.header[i].startswith("asked_")}
+        self.taken |= {i for i in table.columns if is_observations and table.header[i].startswith("asked_")}
         headings, free = Headings(table, given, self.taken), [i for i in free if i not in given.values()]
         if self.product is None:
-            selection.refuse_stores(table, [] if is_own else free, keys)
+            selection.refuse_stores(table, [] if is_observations else free, keys)
             if wanted == "losses":
                 return headings.losses(coordinates)
             return headings.wide(coordinates, draws, is_open)
@@ -143,15 +143,15 @@ class Ledger:
         values, sold_out = self._figures(name, UNITS, column, owner)
         if column is not None and not self._is_exp(name, UNITS) and self._says_log(name, column):
             raise self._log_fault(UNITS if self.is_long else name, column)
-        headings = [plain(heading) for heading in self.table.header]
+        headings = [normalised(heading) for heading in self.table.header]
         if column is not None and headings[column].endswith("sales") and np.nan_to_num(values % 1).any():
             self.table.notes.append(
                 f"warning: {name} is not in whole numbers. It must be units sold, and not money."
             )
-        if column is not None and plain(SOLD_OUT) in headings:  # it says yes, or names the columns
+        if column is not None and normalised(SOLD_OUT) in headings:  # it says yes, or names the columns
             marks = [
-                {*map(plain, str(cell).split(","))}
-                for cell in self.table.cells(headings.index(plain(SOLD_OUT)))
+                {*map(normalised, str(cell).split(","))}
+                for cell in self.table.cells(headings.index(normalised(SOLD_OUT)))
             ]
             is_marked = np.array([bool(own & {headings[column], *YES}) for own in marks])
             sold_out = sold_out | (self._by_day(is_marked, owner) == 1)
@@ -198,11 +198,13 @@ class Ledger:
         table = self.table
         if name in self.named:
             return [self._given(name)]
-        if found := [i for i in table.columns if plain(table.header[i]) == plain(name)]:
+        if found := [i for i in table.columns if normalised(table.header[i]) == normalised(name)]:
             return [table.find("problem.covariates", table.header[found[0]])]
-        stems, own = {Heading.of(table.header[i]).stem: i for i in table.columns}, Heading.of(name).stem
+        stems, its_stem = {Heading.of(table.header[i]).stem: i for i in table.columns}, Heading.of(name).stem
         products = (Heading.of(product).stem for product in self.coordinates)
-        return [stems.get(own + stem, stems.get(stem + own)) if own else None for stem in products]
+        return [
+            stems.get(its_stem + stem, stems.get(stem + its_stem)) if its_stem else None for stem in products
+        ]
 
     def covariate(self, name: str) -> dict[str, Array]:
         columns = self._covariate_columns(name)
@@ -215,7 +217,9 @@ class Ledger:
         shared = np.fmax.reduce(values)
         if len(columns) == 1 and np.array_equal(shared, np.fmin.reduce(values), equal_nan=True):
             return {name: shared}
-        return {f"{name}: {product}": own for product, own in zip(self.coordinates, values, strict=True)}
+        return {
+            f"{name}: {product}": series for product, series in zip(self.coordinates, values, strict=True)
+        }
 
 
 def _covariate_values(table: Table, column: int) -> Array:

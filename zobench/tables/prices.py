@@ -5,7 +5,7 @@ from pathlib import Path
 
 from zobench.errors import InputError
 from zobench.problems.datasets import Format, PriceList
-from zobench.tables.table import Table, mentions, plain, shown
+from zobench.tables.table import Table, cell_text, mentions, normalised
 
 PRICE_WORDS = (
     "price",
@@ -25,7 +25,7 @@ _CODE = ("sku", "id", "code")
 
 
 def read_prices(path: Path, form: Format, column: str | None = None) -> PriceList:
-    table = Table(path, form, (*PRICE_WORDS, *([plain(column)] if column else [])))
+    table = Table(path, form, (*PRICE_WORDS, *([normalised(column)] if column else [])))
     price_column = table.find("problem.column", column) if column else _price_column(table)
     heading = table.header[price_column]
     if (
@@ -70,4 +70,4 @@ def _names(table: Table, price_column: int) -> tuple[str, ...]:
         or [i for i in others if mentions(table.header[i], _NAME + _CODE)]
     )
     cells = table.cells(candidates[0]) if candidates else [""] * len(table.rows)
-    return tuple(" ".join(shown(cell).split()) or f"product {i}" for i, cell in enumerate(cells, start=1))
+    return tuple(" ".join(cell_text(cell).split()) or f"product {i}" for i, cell in enumerate(cells, start=1))

@@ -13,7 +13,7 @@ from zobench.tables.dates import date_text, is_date, parse_days
 from zobench.tables.features import token, tokens
 from zobench.tables.headings import KEY, Heading
 from zobench.tables.numerals import NO, YES, is_gap
-from zobench.tables.table import Table, listed, mentions, plain, shown
+from zobench.tables.table import Table, cell_text, listed, mentions, normalised
 
 WHERE = "estimator.history_where"
 _LABEL = r"(?:{}) ?(?:id|no|nr|num|number|code|name|nummer)?"
@@ -29,7 +29,7 @@ _DATE = ("date", "datum", "fecha", "timestamp", "日付")
 _TIME = re.compile(_LABEL.format("day|week|period|tag|woche"))
 
 
-def keep_own(table: Table) -> bool:
+def keep_observed(table: Table) -> bool:
     """Whether it is zobench's observations.csv. If so, rows that wait or were withdrawn are dropped."""
     if not {"id", "round", "loss", "note"} <= set(table.header):
         return False
@@ -55,21 +55,21 @@ def keep_where(table: Table, where: Mapping[str, Any]) -> list[int]:
         found, kept = tokens(table, column), set(map(token, values))
         for value in (value for value in values if token(value) not in found):
             raise unknown(f"{table.name(column)} in {WHERE}:", value, _labels(table, column))
-        table.rows = [row for row, own in zip(table.rows, found, strict=True) if own in kept]
+        table.rows = [row for row, value in zip(table.rows, found, strict=True) if value in kept]
         table.notes.append(f"Only rows where {table.name(column)} is {' or '.join(values)} count ({WHERE}).")
     return columns
 
 
 def _labels(table: Table, column: int) -> list[str]:
     """The column's values, in one spelling each and in their order."""
-    spellings = {token(cell): shown(cell) for cell in dict.fromkeys(table.cells(column))}
+    spellings = {token(cell): cell_text(cell) for cell in dict.fromkeys(table.cells(column))}
     return [label for key, label in spellings.items() if key]
 
 
 def time_column(table: Table, free: Sequence[int]) -> int | None:
     dated = [i for i in free if 2 * sum(map(is_date, table.cells(i)[:20])) > len(table.rows[:20])]
     named = [i for i in free if mentions(table.header[i], _DATE)]
-    counted = [i for i in free if _TIME.fullmatch(plain(table.header[i]))]
+    counted = [i for i in free if _TIME.fullmatch(normalised(table.header[i]))]
     counted.sort(key=lambda i: -len(set(table.cells(i))))
     return next(iter([i for i in named if i in dated] or dated or named or counted), None)
 
@@ -99,8 +99,8 @@ def read_times(table: Table, column: int, is_given: bool) -> tuple[Array, bool]:
 def product_column(table: Table, free: Sequence[int], names: Sequence[str]) -> int | None:
     """The column that holds most of these names, or else one whose heading says so."""
     ours = {Heading.of(name).stem for name in names} - {""}
-    headed = [i for i in free if _PRODUCT.fullmatch(plain(table.header[i]))]
-    texts = [i for i in free if not table.is_numeric(i) and plain(table.header[i]) != "note"]
+    headed = [i for i in free if _PRODUCT.fullmatch(normalised(table.header[i]))]
+    texts = [i for i in free if not table.is_numeric(i) and normalised(table.header[i]) != "note"]
     counts = {i: len(ours & {Heading.of(label).stem for label in _labels(table, i)}) for i in headed + texts}
     filled = [
         i for i in counts if i in headed or (counts[i] and 2 * table.cells(i).count("") < len(table.rows))
@@ -121,7 +121,7 @@ def product_rows(
     for name in coordinates:
         wanted = given.get(name, name)
         alike = [label for label in labels if Heading.of(label).stem == Heading.of(wanted).stem]
-        chosen.append([label for label in labels if plain(label) == plain(wanted)] or alike)
+        chosen.append([label for label in labels if normalised(label) == normalised(wanted)] or alike)
         if name in given and not chosen[-1]:
             raise unknown(f"product in {KEY}.{name}:", wanted, labels)
     is_nameless = tuple(coordinates) == numbered(len(chosen)) or not Heading.of(coordinates[0]).stem
@@ -130,20 +130,28 @@ def product_rows(
         ordered = sorted(labels, key=int) if all(label.isdecimal() for label in labels) else labels
         chosen = [[label] for label in ordered]
         table.notes.append(f"The file's products are taken for yours in their order ({KEY}).")
-    taken = [label for own in chosen for label in own]
-    if not taken or any(len(set(map(plain, own))) > 1 for own in chosen) or len(set(taken)) < len(taken):
+    taken = [label for spellings in chosen for label in spellings]
+    if (
+        not taken
+        or any(len(set(map(normalised, spellings))) > 1 for spellings in chosen)
+        or len(set(taken)) < len(taken)
+    ):
         raise InputError(
             f"{table.path}, column {table.name(column)}, has the products {listed(labels)}, and yours are "
             f"{listed(coordinates)}. Say which is which, as in {KEY}='{{{coordinates[0]}: {listed(labels[:1])}}}', "
             f"or pick one with {WHERE}."
         )
-    pairs = [f"{own[0]!r} is {name}" for name, own in zip(coordinates, chosen, strict=True) if own]
+    pairs = [
+        f"{spellings[0]!r} is {name}"
+        for name, spellings in zip(coordinates, chosen, strict=True)
+        if spellings
+    ]
     table.notes.append(f"The products are in column {table.name(column)}: {listed(pairs, 30)}.")
     if others := [label for label in labels if label not in taken]:
         table.notes.append(f"Products passed over, as they are not yours: {listed(others)}.")
     if nameless := np.count_nonzero(found == ""):
         table.notes.append(f"Rows passed over, as they name no product: {nameless:,}.")
-    return [np.flatnonzero(np.isin(found, list(map(token, own)))) for own in chosen]
+    return [np.flatnonzero(np.isin(found, list(map(token, spellings)))) for spellings in chosen]
 
 
 def refuse_stores(
@@ -152,7 +160,7 @@ def refuse_stores(
     """A column of stores is known by its heading, or as its few values tell apart rows with the same `keys`."""
     repeats = max(Counter(keys or ()).values(), default=0)
     for i in free:
-        heading = plain(table.header[i])
+        heading = normalised(table.header[i])
         is_store = _STORE.fullmatch(heading) or (_PRODUCT.fullmatch(heading) and not is_long)
         if keys and len(keys) >= 1.5 * len(set(keys)) and not is_store and not Heading.of(heading).role:
             cells = tokens(table, i)

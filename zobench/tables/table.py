@@ -24,12 +24,12 @@ _TITLE_ROWS = 30
 _FAILED_NUMBER = re.compile(r"[-+]?\d\S*|-+|\?|#\S+|n/?a|nan|null|none|[-+]?inf(inity)?", re.I)
 
 
-def plain(name: Cell) -> str:
+def normalised(name: Cell) -> str:
     """A name without its case, width, spacing and punctuation."""
-    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", shown(name)).casefold()))
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", cell_text(name)).casefold()))
 
 
-def shown(cell: Cell) -> str:
+def cell_text(cell: Cell) -> str:
     return f"{cell:.15g}" if isinstance(cell, float) else cell
 
 
@@ -39,7 +39,7 @@ def listed(names: Collection[str], most: int = 8) -> str:
 
 def mentions(name: Cell, words: Collection[str]) -> bool:
     """Also as a part of UnitPrice or unitprice. A short word must stand apart, or `paid` would mention `id`."""
-    text = plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", shown(name)))
+    text = normalised(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell_text(name)))
     return any(
         any(part == word or (len(word) > 4 and part.endswith(word)) for part in text.split())
         if word.isascii()
@@ -54,7 +54,7 @@ class Table:
     ) -> None:
         """`source`: a Path or a DataFrame.
 
-        `header_words`: names, in `plain` form, that tell the header from a title above it.
+        `header_words`: names, in `normalised` form, that tell the header from a title above it.
 
         `extra_cells`: remarks beside the named columns are ignored.
         """
@@ -75,7 +75,7 @@ class Table:
         if not self.rows:
             raise InputError(f"{self.path} has no rows of data. Check that it is the file you meant.")
         width = max(len(row.cells) for row in self.rows)
-        self.header = ([shown(cell) for cell in header.cells] if header else []) + [""] * width
+        self.header = ([cell_text(cell) for cell in header.cells] if header else []) + [""] * width
         self.has_header = header is not None
         self.columns = [i for i in range(len(self.header) - width if header else width) if self._is_used(i)]
         self._refuse_overhang(header, extra_cells)
@@ -121,7 +121,7 @@ class Table:
     def find(self, key: str, wanted: str) -> int:
         """The column with this name, or with this number counted from 1."""
         found = [i for i in self.columns if self.header[i] == wanted] or [
-            i for i in self.columns if self.header[i] and plain(self.header[i]) == plain(wanted)
+            i for i in self.columns if self.header[i] and normalised(self.header[i]) == normalised(wanted)
         ]
         if len(found) > 1:
             numbers = " or ".join(str(i + 1) for i in found)
@@ -154,7 +154,7 @@ class Table:
         if (
             self._delimiter == ","
             and self.form.decimal is None
-            and (quick := _plain_numbers(cells)) is not None
+            and (quick := _bare_numbers(cells)) is not None
         ):
             return quick
         options = {cell: readings(cell) for cell in dict.fromkeys(cells) if not (gaps and is_gap(cell))}
@@ -203,7 +203,7 @@ class Table:
         return evident_marks([cell for i in self.columns if self.is_numeric(i) for cell in self.cells(i)])
 
 
-def _plain_numbers(cells: list[Cell]) -> Array | None:
+def _bare_numbers(cells: list[Cell]) -> Array | None:
     try:
         values = np.array(cells, dtype=float)
     except ValueError:
@@ -220,13 +220,13 @@ def _split_header(rows: list[Row], words: Collection[str]) -> tuple[Row | None, 
     for i, row in enumerate(top):
         numeric = [is_number(cell) or _FAILED_NUMBER.fullmatch(str(cell)) for cell in row.filled]
         below = {cell for later in top[i + 1 :] for cell in later.cells} if any(numeric) else set()
-        is_named = any(plain(cell) in words and cell not in below for cell in row.filled)
+        is_named = any(normalised(cell) in words and cell not in below for cell in row.filled)
         is_full = len(row.filled) >= max(width - 1, min(width, 2))
         if is_full and (not any(numeric) or (is_named and len(candidates) == 0 and width > 2)):
             candidates.append(i)
         elif is_full and (candidates or width == 1 or i >= 2):
             break  # data has begun, so a later row of text is a fault in it
-    exact = [i for i in candidates if any(plain(cell) in words for cell in top[i].filled)]
+    exact = [i for i in candidates if any(normalised(cell) in words for cell in top[i].filled)]
     close = [i for i in candidates if any(mentions(cell, words) for cell in top[i].filled)]
     # Below a row of numbers, only a known name makes a header.
     leading = [i for i in candidates if all(len(row.filled) < width for row in top[: candidates[0]])]

@@ -23,24 +23,24 @@ error bound. T is the least for which the descent lemma fits the rest of ε².
 Add your problem's overrides to each command."""
 
 
-def _describe(own: Plan, d: int, epsilon: float, has_hessian: bool) -> str:
-    theorem = THEOREMS[own.estimator, has_hessian]
-    heading = f"{own.order} samples, with {theorem.choices}, T = Θ(1/ε²)"
+def _describe(planned: Plan, d: int, epsilon: float, has_hessian: bool) -> str:
+    theorem = THEOREMS[planned.estimator, has_hessian]
+    heading = f"{planned.order} samples, with {theorem.choices}, T = Θ(1/ε²)"
     if not theorem.covers(epsilon):
         heading = (
             f"its theorem needs ε ≤ 1/{theorem.one_over_epsilon}, and does not apply. "
             "This plan rests on the error bound and the descent lemma alone."
         )
-    terms = " + ".join(f"{name} {value:.3g}" for name, value in own.error._asdict().items() if value)
+    terms = " + ".join(f"{name} {value:.3g}" for name, value in planned.error._asdict().items() if value)
     lines = [
-        f"{own.estimator}: {heading}",
-        f"  μ = {own.mu:g}, {f'N = {own.N:,}, ' if own.N else ''}m = {own.m:,}, η = {own.step_size:g}, T = {own.T:,}",
-        f"  samples: {own.samples:,}",
-        f"  E‖g − ∇F‖² ≤ {terms}, so E‖∇F‖² ≤ {own.bound:.4g}",
-        f"  zobench run {' '.join(own.overrides)}",
+        f"{planned.estimator}: {heading}",
+        f"  μ = {planned.mu:g}, {f'N = {planned.N:,}, ' if planned.N else ''}m = {planned.m:,}, η = {planned.step_size:g}, T = {planned.T:,}",
+        f"  samples: {planned.samples:,}",
+        f"  E‖g − ∇F‖² ≤ {terms}, so E‖∇F‖² ≤ {planned.bound:.4g}",
+        f"  zobench run {' '.join(planned.overrides)}",
     ]
-    step = own.samples // (own.T + 1)
-    if own.samples > limits.BUDGET or step > limits.STEP_SAMPLES or step * d > limits.STEP_NUMBERS:
+    step = planned.samples // (planned.T + 1)
+    if planned.samples > limits.BUDGET or step > limits.STEP_SAMPLES or step * d > limits.STEP_NUMBERS:
         lines.append("  This is past the limits of a run. Raise ε to try it.")
     return "\n".join(lines)
 

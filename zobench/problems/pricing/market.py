@@ -92,8 +92,8 @@ class Market(Instances):
             counts = np.empty((runs, points, m, n), np.int32)
             chances = np.nan_to_num(self.probabilities(x))
             chances = np.pad(chances, ((0, 0), (0, 0), (0, 1)))  # NumPy gives the remainder to the last
-            for r, own in enumerate(rng.generators):
-                counts[r] = own.multinomial(self.buyers, chances[r, :, None], size=(points, m))[..., :n]
+            for r, source in enumerate(rng.generators):
+                counts[r] = source.multinomial(self.buyers, chances[r, :, None], size=(points, m))[..., :n]
             return counts
         return multinomial(*self._weights(x), self.buyers, m, rng)
 
@@ -122,7 +122,10 @@ class Market(Instances):
     def best_known(self) -> Array:
         """The least F that `_search` finds, (R,)."""
         shared = [np.array([self.buyers]), *([self.space.lower, self.space.upper] if self.space else [])]
-        keys = [np.concatenate([*own, *shared]).tobytes() for own in zip(self.theta, self.w, strict=True)]
+        keys = [
+            np.concatenate([*instance, *shared]).tobytes()
+            for instance in zip(self.theta, self.w, strict=True)
+        ]
         new = {key: r for r, key in enumerate(keys) if key not in _best_known}
         if new:
             rows = list(new.values())

@@ -101,8 +101,8 @@ class Applicants(Instances):
     def _over(self, rows: Array, x: Array, measure: Callable[[Array, Array], list[float]]) -> Array:
         """`measure(scores, labels)` of every classifier on its instance's rows, (R, K, measures)."""
         measured = {}
-        for instance, own_rows in enumerate(rows):
-            columns = np.ascontiguousarray(self.agents.take(own_rows, axis=0).T)
+        for instance, members in enumerate(rows):
+            columns = np.ascontiguousarray(self.agents.take(members, axis=0).T)
             for r in np.flatnonzero(self.instance == instance):
                 measured[r] = [
                     measure(shown_scores(point, columns[:-1], self.fixed), columns[-1]) for point in x[r]
