@@ -51,7 +51,8 @@ class Intake:
 
     def read(self, form: Format) -> "Intake":
         deployment, record = self.deployment, self.deployment.study.record
-        lines, self.asides = read_sheet(self.file, form, deployment.names, deployment.columns)
+        covariates = deployment.study.task.world.covariates
+        lines, self.asides = read_sheet(self.file, form, deployment.names, deployment.columns, covariates)
         lines = [
             line._replace(notes={unguard(k): unguard(v) for k, v in line.notes.items()}) for line in lines
         ]

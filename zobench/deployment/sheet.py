@@ -11,7 +11,7 @@ from zobench.core.record import STATUS_NAMES
 from zobench.errors import InputError
 from zobench.problems.datasets import Format
 from zobench.study.by_hand import OUR_NOTES
-from zobench.tables.numerals import is_number
+from zobench.tables.numerals import is_doubtful, is_number, readings
 from zobench.tables.sold_out import SOLD_OUT, read_units, split_sold_out
 from zobench.tables.table import Table, cell_text, normalised
 
@@ -26,7 +26,7 @@ class Line(NamedTuple):
 
 
 def _column(table: Table, name: str, is_needed: bool = True) -> int | None:
-    found = [i for i in table.columns if normalised(table.header[i]) == normalised(name)]
+    found = table.named(name)
     if len(found) > 1 or (is_needed and not found):
         names = ", ".join(map(table.name, table.columns))
         raise InputError(
@@ -36,7 +36,7 @@ def _column(table: Table, name: str, is_needed: bool = True) -> int | None:
 
 
 def read_sheet(
-    path: Path, form: Format, coordinates: Sequence[str], told: Sequence[str]
+    path: Path, form: Format, coordinates: Sequence[str], told: Sequence[str], covariates: Sequence[str] = ()
 ) -> tuple[list[Line], list[str]]:
     """The lines, and what there is to say of rows that were passed over."""
     table = Table(path, form, ("id", *map(normalised, told)), extra_cells=True)
@@ -68,6 +68,8 @@ def read_sheet(
     points = np.column_stack(
         [np.full(len(kept), np.nan) if i is None else table.numbers(i, gaps=True) for i in of_point]
     )
+    for column in (i for name in covariates for i in table.named(name)):
+        _settle(table, column)
     notes = _notes(table, {of_id, *of_point, *of_values})
     for cells, marks in zip(notes, sold_out, strict=True):
         cells |= {SOLD_OUT: ", ".join(np.array(told)[marks])} if marks.any() else {}
@@ -87,6 +89,16 @@ def read_sheet(
     if is_summary and not lines[-1].id and np.ptp(both, axis=0).any():
         return lines[:-1], [*table.notes, f"Row {lines[-1].number} sums up the others, and is passed over."]
     return lines, table.notes
+
+
+def _settle(table: Table, column: int) -> None:
+    """A note is kept as text, apart from its file. So 1,201 is respelt where the file shows what it means."""
+    cells = table.cells(column)
+    options = {cell: readings(cell) for cell in cells}
+    if mark := table.decimal_mark(options):
+        for row, cell in zip(table.rows, cells, strict=True):
+            if mark in options[cell] and is_doubtful(readings(cell_text(cell))):
+                row.cells[column] = f"{options[cell][mark]:.4f}".removesuffix(".0000")
 
 
 def _notes(table: Table, taken: set[int | None]) -> list[dict[str, str]]:

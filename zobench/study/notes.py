@@ -1,31 +1,51 @@
 """What the user's own columns say of each row: its day, its covariates, and what was sold out."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from zobench.core.record import Record
 from zobench.errors import InputError
 from zobench.tables.dates import parse_days
-from zobench.tables.numerals import NO, YES, is_gap, readings
-from zobench.tables.sold_out import SOLD_OUT
+from zobench.tables.numerals import decimal_mark, is_doubtful, is_gap, readings, truth_as_number
+from zobench.tables.sold_out import SOLD_OUT, is_listed
 from zobench.tables.table import normalised
 
 _MONTHS = 60
+_normalised = cache(normalised)  # every row repeats the headings
 
 
 def _column(record: Record, name: str) -> dict[int, str]:
-    headings = {heading for cells in record.notes.values() for heading in cells}
-    own = {heading for heading in headings if normalised(heading) == normalised(name)}
-    found = {row: cells[heading] for row, cells in record.notes.items() for heading in own & cells.keys()}
-    return {row: text for row, text in sorted(found.items()) if not is_gap(text)}
+    found = {
+        row: text
+        for row, cells in sorted(record.notes.items())
+        for heading, text in cells.items()
+        if _normalised(heading) == _normalised(name)
+    }
+    return {row: text for row, text in found.items() if not is_gap(text)}
 
 
-def _number(text: str) -> float:
-    """A lone comma is a decimal mark here, as a covariate's scale does not matter."""
-    if normalised(text) in (*YES, *NO):
-        return float(normalised(text) in YES)
-    return readings(text).get("," if "," in text and "." not in text else ".", np.nan)
+def _read_covariate(record: Record, name: str) -> str:
+    """Into the record, as a column of a table is read. Gives the last doubt about a cell."""
+    cells = {row: truth_as_number(text) for row, text in _column(record, name).items()}
+    options = {cell: readings(cell) for cell in cells.values()}
+    mark, doubt = decimal_mark(options), ""
+    for row, cell in cells.items():
+        values = options[cell]  # rounds may come from sheets with different marks, so a clear cell stands
+        value = (
+            values.get(mark or "", np.nan) if is_doubtful(values) else next(iter(values.values()), np.nan)
+        )
+        record.covariates.setdefault(row, {})[name] = value
+        if not values:
+            doubt = f"{name} is {cell!r}, which counts as unknown. A covariate is a number, or yes or no."
+        elif np.isnan(value):
+            small, large = sorted(values.values(), key=abs)
+            doubt = (
+                f"{name} is {cell!r}, which is ambiguous and counts as unknown. "
+                f"Tell it again as {large:.0f} or {small:.4f}."
+            )
+    return doubt
 
 
 def _mistyped(record: Record) -> list[int]:
@@ -54,20 +74,11 @@ def read_notes(record: Record, covariates: Sequence[str], draws: Sequence[str]) 
         doubts.append(
             f"the date {dates[row]!r} is months from those around it, so it is not used. Mend it, and tell it again."
         )
-    for name in covariates:
-        values = {row: _number(text) for row, text in _column(record, name).items()}
-        for row, value in values.items():
-            record.covariates.setdefault(row, {})[name] = value
-        if unread := [row for row, value in values.items() if np.isnan(value)]:
-            text = _column(record, name)[unread[-1]]
-            doubts.append(
-                f"{name} is {text!r}, which counts as unknown. A covariate is a number, or yes or no."
-            )
+    doubts += filter(None, [_read_covariate(record, name) for name in covariates])
     for row, text in _column(record, SOLD_OUT).items():
-        names = [normalised(name) for name in text.split(",")]
         entries = draws or [
             f"xi{j + 1}" for j in range(max(len(record["point"][row]), np.size(record.draws[row])))
         ]
-        if found := [j for j, entry in enumerate(entries) if normalised(entry) in names]:
+        if found := [j for j, entry in enumerate(entries) if is_listed(entry, text)]:
             record.sold_out[row] = found
     return doubts

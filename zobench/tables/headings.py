@@ -83,7 +83,7 @@ class Headings:
         return found[0] if found else None
 
     def _named(self, name: str) -> list[int]:
-        found = [i for i in self.free if normalised(self.table.header[i]) == normalised(name)]
+        found = [i for i in self.table.named(name) if i in self.free]
         return [i for i in found if self.table.header[i] == name] or found
 
     def _stated(self, name: str, stems: Sequence[str]) -> int | None:

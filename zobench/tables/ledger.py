@@ -12,9 +12,9 @@ from zobench.space.space import Space
 from zobench.tables import selection
 from zobench.tables.features import tokens
 from zobench.tables.headings import KEY, PRICE, UNITS, Heading, Headings, is_wide, owners
-from zobench.tables.numerals import NO, YES
+from zobench.tables.numerals import truth_as_number
 from zobench.tables.plausible import beyond, looks_like_logs, misfit
-from zobench.tables.sold_out import SOLD_OUT, read_units
+from zobench.tables.sold_out import SOLD_OUT, is_listed, read_units
 from zobench.tables.table import Table, listed, normalised
 
 _EXP = re.compile(r"exp\((.+)\)")
@@ -141,20 +141,19 @@ class Ledger:
 
     def units(self, name: str, column: int | None, owner: int | None) -> tuple[Array, Array]:
         values, sold_out = self._figures(name, UNITS, column, owner)
-        if column is not None and not self._is_exp(name, UNITS) and self._says_log(name, column):
+        if column is None:
+            return values, sold_out
+        table, heading = self.table, self.table.header[column]
+        if not self._is_exp(name, UNITS) and self._says_log(name, column):
             raise self._log_fault(UNITS if self.is_long else name, column)
-        headings = [normalised(heading) for heading in self.table.header]
-        if column is not None and headings[column].endswith("sales") and np.nan_to_num(values % 1).any():
-            self.table.notes.append(
+        if normalised(heading).endswith("sales") and np.nan_to_num(values % 1).any():
+            table.notes.append(
                 f"warning: {name} is not in whole numbers. It must be units sold, and not money."
             )
-        if column is not None and normalised(SOLD_OUT) in headings:  # it says yes, or names the columns
-            marks = [
-                {*map(normalised, str(cell).split(","))}
-                for cell in self.table.cells(headings.index(normalised(SOLD_OUT)))
-            ]
-            is_marked = np.array([bool(own & {headings[column], *YES}) for own in marks])
-            sold_out = sold_out | (self._by_day(is_marked, owner) == 1)
+        for i in table.named(SOLD_OUT):
+            sold_out |= (
+                self._by_day(np.array([is_listed(heading, cell) for cell in table.cells(i)]), owner) == 1
+            )
         return values, sold_out
 
     def _says_log(self, name: str, column: int) -> bool:
@@ -198,7 +197,7 @@ class Ledger:
         table = self.table
         if name in self.named:
             return [self._given(name)]
-        if found := [i for i in table.columns if normalised(table.header[i]) == normalised(name)]:
+        if found := table.named(name):
             return [table.find("problem.covariates", table.header[found[0]])]
         stems, its_stem = {Heading.of(table.header[i]).stem: i for i in table.columns}, Heading.of(name).stem
         products = (Heading.of(product).stem for product in self.coordinates)
@@ -223,7 +222,5 @@ class Ledger:
 
 
 def _covariate_values(table: Table, column: int) -> Array:
-    words = tokens(table, column)
-    if not table.is_numeric(column) and set(words) <= {*YES, *NO, ""}:
-        return np.array([word in YES if word else np.nan for word in words], float)
-    return table.numbers(column, "; a covariate is a number, or yes or no", gaps=True)
+    cells = list(map(truth_as_number, table.cells(column)))
+    return table.numbers(column, "; a covariate is a number, or yes or no", gaps=True, cells=cells)

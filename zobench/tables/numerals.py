@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 Cell = str | float  # a spreadsheet's numbers arrive as numbers
 
@@ -42,7 +42,7 @@ def readings(cell: Cell) -> dict[str, float]:
             value = float(re.sub(rf"[^\deE+\-{mark}]", "", digits).replace(",", "."))
             if math.isfinite(value):
                 values[mark] = value / 100 if parts[3] else value
-    if len(set(values.values())) == 2 and _POINT_CURRENCIES.search(cell):
+    if is_doubtful(values) and _POINT_CURRENCIES.search(cell):
         del values[","]
     return values
 
@@ -59,3 +59,36 @@ def is_gap(cell: Cell) -> bool:
 def evident_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks without which some cell is no number."""
     return {next(iter(values)) for cell in set(cells) if len(values := readings(cell)) == 1}
+
+
+def truth_as_number(cell: Cell) -> Cell:
+    """1 for yes and 0 for no. Any other cell stays as it is."""
+    word = str(cell).casefold().strip(" .!")
+    return float(word in YES) if word.isalpha() and word in (*YES, *NO) else cell
+
+
+def decimal_mark(
+    options: Mapping[Cell, dict[str, float]],
+    elsewhere: Callable[[], set[str]] = set,
+    is_continental: bool = False,
+) -> str | None:
+    """Of a column, from the `readings` of its cells; None if it is ambiguous.
+
+    `elsewhere` gives the marks that other columns show.
+    """
+    if evident := [next(iter(values)) for values in options.values() if len(values) == 1]:
+        return evident[0]
+    if not (doubtful := [cell for cell, values in options.items() if is_doubtful(values)]):
+        return "."
+    if len(marks := elsewhere()) == 1:
+        return next(iter(marks))
+    # 1.250 among 2.125 and 3.500 has three decimals; among 980 and 450 it may be a thousand and more.
+    among_hundreds = any(
+        abs(values.get(".", 0)) >= 100 and not is_doubtful(values) for values in options.values()
+    )
+    return None if is_continental or among_hundreds or re.search("[,€]", "".join(map(str, doubtful))) else "."
+
+
+def is_doubtful(values: dict[str, float]) -> bool:
+    """Whether a cell with these `readings` depends on the decimal mark, as 1,201 does."""
+    return len(set(values.values())) == 2

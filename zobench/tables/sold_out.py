@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.tables.numerals import Cell, is_number
-from zobench.tables.table import Table
+from zobench.tables.numerals import YES, Cell, is_number
+from zobench.tables.table import Table, cell_text, normalised
 
 SOLD_OUT = "sold out"  # the heading of a note that names the entries which are lower bounds
 _WORDS = r"sold[ _-]?out|out of stock|stock[ _-]?out|ran out|ausverkauft|épuisé|agotado|完売|売り?切れ?"
@@ -21,6 +21,11 @@ def split_sold_out(cell: Cell) -> tuple[Cell, bool]:
         if marks and (is_number(rest := rest.strip(" ()")) or not rest):
             return rest, True
     return cell, False
+
+
+def is_listed(entry: str, note: Cell) -> bool:
+    """Whether a cell under the heading "sold out" names this entry, or says yes for all."""
+    return any(normalised(word) in (normalised(entry), *YES) for word in cell_text(note).split(","))
 
 
 def read_units(table: Table, column: int, cure: str = "") -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """The one reader of users' tables: finds the header, and reads columns as numbers."""
 
+import contextlib
 import hashlib
 import re
 import unicodedata
@@ -16,10 +17,17 @@ from zobench.errors import InputError, unknown
 from zobench.problems.datasets import Format
 from zobench.store.text import read_bytes
 from zobench.tables.asides import asides
-from zobench.tables.numerals import Cell, evident_marks, is_gap, is_number, readings
+from zobench.tables.numerals import (
+    Cell,
+    decimal_mark,
+    evident_marks,
+    is_doubtful,
+    is_gap,
+    is_number,
+    readings,
+)
 from zobench.tables.rows import Row, frame_rows, has_row_names, read_rows
 
-_DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _TITLE_ROWS = 30
 _FAILED_NUMBER = re.compile(r"[-+]?\d\S*|-+|\?|#\S+|n/?a|nan|null|none|[-+]?inf(inity)?", re.I)
 
@@ -118,11 +126,13 @@ class Table:
             f"{self.path}, row {self.rows[index].number}, column {self.name(column)}: {message}"
         )
 
+    def named(self, name: str) -> list[int]:
+        """The columns with this heading, whatever its case and punctuation."""
+        return [i for i in self.columns if self.header[i] and normalised(self.header[i]) == normalised(name)]
+
     def find(self, key: str, wanted: str) -> int:
         """The column with this name, or with this number counted from 1."""
-        found = [i for i in self.columns if self.header[i] == wanted] or [
-            i for i in self.columns if self.header[i] and normalised(self.header[i]) == normalised(wanted)
-        ]
+        found = [i for i in self.columns if self.header[i] == wanted] or self.named(wanted)
         if len(found) > 1:
             numbers = " or ".join(str(i + 1) for i in found)
             raise InputError(f"{self.path} has several columns {wanted!r}. Set {key} to {numbers}.")
@@ -151,18 +161,23 @@ class Table:
     ) -> Array:
         """`gaps`: a missing value is NaN, and no fault. `cells` stand in for the column's own."""
         cells = cells or self.cells(column)
-        if (
-            self._delimiter == ","
-            and self.form.decimal is None
-            and (quick := _bare_numbers(cells)) is not None
-        ):
-            return quick
+        if self._delimiter == "," and self.form.decimal is None:
+            with contextlib.suppress(ValueError):  # most columns hold bare numbers, which NumPy reads faster
+                if np.isfinite(bare := np.array(cells, dtype=float)).all():
+                    return bare
         options = {cell: readings(cell) for cell in dict.fromkeys(cells) if not (gaps and is_gap(cell))}
         for cell, values in options.items():
             if not values:
                 what = "the cell is empty" if cell == "" else f"{cell!r} is not a number"
                 raise self.fault(cells.index(cell), column, f"{what}. Correct it or delete the row{cure}.")
-        mark = self._decimal_mark(column, cells, options)
+        if not (mark := self.decimal_mark(options)):
+            cell, values = next(each for each in options.items() if is_doubtful(each[1]))
+            raise self.fault(
+                cells.index(cell),
+                column,
+                f"{cell!r} is ambiguous, and nothing in the file settles it. Set problem.decimal=point "
+                f"to read it as {values['.']:g}, or problem.decimal=comma for {values[',']:g}.",
+            )
         for cell, values in options.items():
             if mark not in values:
                 raise self.fault(
@@ -173,42 +188,15 @@ class Table:
                 )
         return np.array([options[cell][mark] if cell in options else np.nan for cell in cells])
 
-    def _decimal_mark(self, column: int, cells: list[Cell], options: dict[Cell, dict[str, float]]) -> str:
+    def decimal_mark(self, options: dict[Cell, dict[str, float]]) -> str | None:
+        """Of a column whose cells have these readings; None if it is ambiguous."""
         if self.form.decimal:
-            return _DECIMAL_MARKS[self.form.decimal]
-        if evident := [next(iter(values)) for values in options.values() if len(values) == 1]:
-            return evident[0]
-        doubtful = [cell for cell, values in options.items() if values["."] != values[","]]
-        if not doubtful:
-            return "."
-        if len(self._marks_in_file) == 1:
-            return next(iter(self._marks_in_file))
-        # 1.250 among 2.125 and 3.500 has three decimals; among 980 and 450 it may be a thousand and more.
-        among_hundreds = any(
-            abs(values["."]) >= 100 and values["."] == values[","] for values in options.values()
-        )
-        is_continental = self._delimiter == ";" or among_hundreds or "€" in str(doubtful[0])
-        if not is_continental and not any("," in str(cell) for cell in doubtful):
-            return "."
-        values = options[doubtful[0]]
-        raise self.fault(
-            cells.index(doubtful[0]),
-            column,
-            f"{doubtful[0]!r} is ambiguous, and nothing in the file settles it. Set problem.decimal=point "
-            f"to read it as {values['.']:g}, or problem.decimal=comma for {values[',']:g}.",
-        )
+            return "," if self.form.decimal in ("comma", ",") else "."
+        return decimal_mark(options, lambda: self._marks_in_file, self._delimiter == ";")
 
     @cached_property
     def _marks_in_file(self) -> set[str]:
         return evident_marks([cell for i in self.columns if self.is_numeric(i) for cell in self.cells(i)])
-
-
-def _bare_numbers(cells: list[Cell]) -> Array | None:
-    try:
-        values = np.array(cells, dtype=float)
-    except ValueError:
-        return None
-    return values if np.isfinite(values).all() else None
 
 
 def _split_header(rows: list[Row], words: Collection[str]) -> tuple[Row | None, list[Row]]:
