@@ -48,23 +48,9 @@ def _parser() -> argparse.ArgumentParser:
     add("overrides", nargs="*", metavar="key=value", help="a group's choice or a setting, in Hydra's grammar")
     add("-m", "--multirun", action="store_true", help="run every combination of a,b,c and range() values")
     add("-c", "--cfg", metavar="job", help="print the resolved configuration, and run nothing")
-    add(
-        "--resolve", "--run", "-r", action="store_true", help=argparse.SUPPRESS
-    )  # Hydra's flags for what we always do
-    add(
-        "-cd",
-        "--config-dir",
-        type=Path,
-        metavar="DIR",
-        help="a folder with estimator/, problem/ or sweep/ files",
-    )
-    add(
-        "-cp",
-        "--config-path",
-        type=Path,
-        metavar="DIR",
-        help="where the primary config is, such as a results folder",
-    )
+    add("--resolve", "--run", "-r", action="store_true", help=argparse.SUPPRESS)  # Hydra's; always done here
+    add("-cd", "--config-dir", type=Path, metavar="DIR", help="a folder with estimator/, problem/ or sweep/")
+    add("-cp", "--config-path", type=Path, metavar="DIR", help="a results folder, or the primary config's")
     add("-cn", "--config-name", metavar="NAME", help="the primary config (default: config)")
     add("--dry-run", action="store_true", help="print the number of runs and samples, and run nothing")
     add("-h", "--help", action="store_true", help="show this help")

@@ -12,6 +12,11 @@ from zobench.problems import published
 FILE = published.Published("list.csv", "unused", hashlib.sha256(b"1\n2\n").hexdigest())
 
 
+@pytest.fixture(autouse=True)
+def no_pauses(monkeypatch):
+    monkeypatch.setattr(published, "_PAUSES", [0] * len(published._PAUSES))
+
+
 @pytest.fixture
 def server(monkeypatch, no_data):
     """Serves the folder `served` on loopback."""

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,8 @@ from zobench.config import grid
 from zobench.config.builder import CHOICES, DEFAULTS, RUN_KEYS, Builder
 from zobench.config.composer import Composer
 from zobench.config.grid import Branch, Contest
-from zobench.config.overrides import Typed, key_of
-from zobench.config.request import COMMAND_KEYS, TUNING_KEYS, Request
+from zobench.config.overrides import key_of
+from zobench.config.request import COMMAND_KEYS, TUNING_KEYS, Request, is_command_key
 from zobench.config.setting import Setting
 from zobench.config.sweep import Sweep, axis, keys_of, parse_sweep
 from zobench.config.yaml_files import Config, flat, resolve
@@ -43,34 +43,24 @@ class Agenda:
         jobs = [(setting, len(self.seeds), True) for setting in self.untuned]
         for contest in self.contests:
             jobs += [(setting, contest.trials, False) for setting in contest.candidates]
-            jobs.append(
-                (min(contest.candidates, key=lambda setting: bool(setting.skip)), len(self.seeds), True)
-            )
-        spending = [
-            (s.budget * runs, s.evaluation.cost(traced) * runs) for s, runs, traced in jobs if not s.skip
-        ]
-        return (
-            sum(runs for _, runs, _ in jobs),
-            sum(own for own, _ in spending),
-            sum(own for _, own in spending),
-        )
+            winner = min(contest.candidates, key=lambda setting: bool(setting.skip))
+            jobs.append((winner, len(self.seeds), True))
+        samples = sum(s.budget * runs for s, runs, _ in jobs if not s.skip)
+        measuring = sum(s.evaluation.cost(traced) * runs for s, runs, traced in jobs if not s.skip)
+        return sum(runs for _, runs, _ in jobs), samples, measuring
 
 
 def make_agenda(request: Request | Sequence[str]) -> Agenda:
     request = request if isinstance(request, Request) else Request(list(request))
     if request.saved:
         # What its own overrides do not give was edited in, or was a default that has changed since.
-        now = flat(make_agenda(request.as_saved()).config)
-        request = request.with_edits(
-            {key: v for key, v in flat(request.saved).items() if now.get(key, v) != v}
-        )
-    composer = request.composer()
+        now = flat(make_agenda(replace(request, arguments=[], saved={})).config)
+        request = request.with_edits({k: v for k, v in flat(request.saved).items() if now.get(k, v) != v})
+    composer = Composer(*request.folders)
     presets, given, command = request.layers(composer)
     entries: list[Setting | Contest] = []
     for preset in presets:
-        top = {
-            key: value for key, value in (DEFAULTS | preset).items() if key.partition(".")[0] in COMMAND_KEYS
-        }
+        top = {key: value for key, value in (DEFAULTS | preset).items() if is_command_key(key)}
         raw_sweep = request.sweep(composer, top | command)
         sweep = parse_sweep(raw_sweep)
         builder = Builder(composer, preset | {"seeds": command.get("seeds", sweep.seeds or top["seeds"])})
@@ -86,9 +76,8 @@ def make_agenda(request: Request | Sequence[str]) -> Agenda:
         }
         top |= outside | ({"seeds": sweep.seeds} if sweep.seeds is not None else {}) | command
         seeds = _seeds(top["seeds"])
-        if (
-            runs := grid.count_runs(found, len(seeds), sweep.tuning.trials if sweep.tuning else 0)
-        ) > limits.RUNS:
+        runs = grid.count_runs(found, len(seeds), sweep.tuning.trials if sweep.tuning else 0)
+        if runs > limits.RUNS:
             raise InputError(
                 f"this is {runs:,} runs, and the limit is {limits.RUNS:,} a command. Split it up."
             )
@@ -108,9 +97,7 @@ def make_agenda(request: Request | Sequence[str]) -> Agenda:
     whole["max_time"] = max_time
     out = _out(top, settings, whole)
     varied = {
-        key: [v.text if isinstance(v, Typed) else v for v in values]
-        for key, values in given.items()
-        if len(values) > 1
+        key: [getattr(v, "text", v) for v in values] for key, values in given.items() if len(values) > 1
     }
     config = settings[0].config | whole | {"out": str(out)} | request.record(varied, raw_sweep)
     is_n_jobs_set = "n_jobs" in command or n_jobs != DEFAULTS["n_jobs"]
@@ -130,7 +117,7 @@ def _check_keys(
         )
         for name in set(sweep.tuning.by_estimator) - {"other"}:
             builder.composer.file("estimator", name)
-    keys = [key for key in keys if key.partition(".")[0] not in COMMAND_KEYS]
+    keys = [key for key in keys if not is_command_key(key)]
     strict = [key for key in map(key_of, request.arguments) if key in keys]
     for key in [*strict, *stated, *keys]:
         if key in in_use or (key not in strict and _having(builder, key)):

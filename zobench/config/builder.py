@@ -34,34 +34,32 @@ class Builder:
         self.composer, self.preset = composer, preset
         self._built: dict[Any, Any] = {}
 
-    def _once(self, key: Any, build: Callable[[], T]) -> T:
+    def _once(self, key: Any, build: Callable[..., T], *arguments: Any) -> T:
         if key not in self._built:
-            self._built[key] = build()
+            self._built[key] = build(*arguments)
         return self._built[key]
 
-    def _choice(self, group: str, name: Any) -> tuple[Template, Config]:
-        def build() -> tuple[Template, Config]:
-            raw, outside = self.composer.choice(group, name)
-            folders = [self.composer.code_folders(group, name)] if self.composer.config_dirs else []
-            return Template(group, str(name), raw, *folders), outside
+    def _choice(self, group: str, cell: Config) -> tuple[Template, Config]:
+        name = cell.get(group, DEFAULTS[group])
+        return self._once((group, repr(name)), self._load, group, name)
 
-        return self._once((group, repr(name)), build)
+    def _load(self, group: str, name: Any) -> tuple[Template, Config]:
+        raw, outside = self.composer.choice(group, name)
+        return Template(group, str(name), raw, self.composer.code_folders(group, name)), outside
 
     def completed(self, cell: Config) -> Config:
         """The cell with the preset, and with what its groups' files set outside their group."""
         full = self.preset | cell
         for group in CHOICES:
-            full = self._choice(group, full.get(group, DEFAULTS[group]))[1] | full
+            full = self._choice(group, full)[1] | full
         return full
 
     def templates(self, cell: Config) -> dict[str, Template]:
         full = self.completed(cell)
-        found = {group: self._choice(group, full.get(group, DEFAULTS[group]))[0] for group in CHOICES}
-        return {
-            group: template
-            for group, template in found.items()
-            if group != "optimizer" or found["estimator"].is_estimator
-        }
+        found = {group: self._choice(group, full)[0] for group in CHOICES}
+        if not found["estimator"].is_estimator:
+            del found["optimizer"]
+        return found
 
     def takes(self, cell: Config, key: str) -> bool:
         """Whether the groups chosen in this cell have the key."""
@@ -84,7 +82,7 @@ class Builder:
         for group, key in (("estimator", "mu"), ("optimizer", "step_size")):
             if "optimizer" in templates and config[group].get(key, 0) is None:
                 parts = templates["problem"], templates[group], templates["estimator"]
-                config[group][key] = self._once((key, parts), lambda: suggestion(key, *parts))  # noqa: B023
+                config[group][key] = self._once((key, parts), suggestion, key, *parts)
         if "${" not in repr(config):
             return config
         named = {group: {"name": template.name} | config[group] for group, template in templates.items()}
@@ -97,44 +95,37 @@ class Builder:
     def setting(self, cell: Config) -> Setting:
         templates = self.templates(cell)
         values = self._values(full := self.completed(cell), templates)
-        first, *others = ((templates[group], values[group]) for group in templates)
-        part, problem = self._once((first[0], repr(first[1])), lambda: _problem(*first))
-        parts = [
-            self._once((template, repr(raw)), lambda: Part(template, template.checked(raw)))
-            for template, raw in others
-        ]  # noqa: B023
+        first, *chosen = templates.values()
+        part, problem = self._once((first, repr(values["problem"])), _problem, first, values["problem"])
+        parts = [self._once((t, repr(values[t.group])), _part, t, values[t.group]) for t in chosen]
         options = [dict(each.values) for each in parts]
         mu = options[0].pop("mu", math.nan) if len(parts) == 2 else math.nan
         step_size = options[1].pop("step_size") if len(parts) == 2 else math.nan
-        chosen = [template for template, _ in others]
         reads = hasattr(chosen[0].target, "read_inputs") and any(options[0].get(key) for key in _INPUTS)
-        method = self._once(
-            (*chosen, repr(options), reads and problem),
-            lambda: method_spec(chosen, [chosen[0].with_inputs(options[0], _subject(problem)), *options[1:]]),
-        )
+        method = self._once((*chosen, repr(options), reads and problem), _method, chosen, options, problem)
         budget = values["budget"] if "budget" in full else problem.own_budget or values["budget"]
-        budget, steps, skip = self._once(
-            (method, problem, repr(budget), repr(values["steps"])),
-            lambda: _budget(method, problem, budget, values["steps"]),
-        )
+        length = budget, values["steps"]
+        budget, steps, skip = self._once((method, problem, repr(length)), _budget, method, problem, *length)
         usual = FULL if problem.lockstep else affordable(budget)
-        evaluation = self._once(
-            (usual, repr(values["evaluation"])), lambda: _evaluation(values["evaluation"], usual)
-        )
+        evaluation = self._once((usual, repr(values["evaluation"])), _evaluation, values["evaluation"], usual)
         return Setting(problem, method, mu, step_size, budget, steps, evaluation, (part, *parts), skip)
 
 
-def _subject(problem: Problem) -> Subject:
+def _part(template: Template, raw: Config) -> Part:
+    return Part(template, template.checked(raw))
+
+
+def _method(templates: list[Template], options: list[Config], problem: Problem) -> MethodSpec:
     names = problem.coordinates or [name for name, _ in problem.list_prices] or numbered(problem.d)
-    return Subject(names, problem.draw_names, problem.start, problem.space, problem.world.covariates)
+    subject = Subject(names, problem.draw_names, problem.start, problem.space, problem.world.covariates)
+    return method_spec(templates, [templates[0].with_inputs(options[0], subject), *options[1:]])
 
 
 def _problem(template: Template, raw: Config) -> tuple[Part, Problem]:
     values = template.checked(raw)
     fields = template.target.__dataclass_fields__.keys() - template.ceded
-    given: Config = {
-        key: value for key, value in (values | {"folders": template.folders}).items() if key in fields
-    }
+    offered: Config = values | {"folders": template.folders}
+    given = {key: value for key, value in offered.items() if key in fields}
     if template.arguments:
         given["args"] = given["args"] | {key: values[key] for key in template.arguments}
     problem = template.target(**given)
@@ -172,20 +163,14 @@ def _budget(spec: MethodSpec, problem: Problem, budget: Any, steps: Any) -> tupl
 
 def _evaluation(given: Config, usual: Evaluation) -> Evaluation:
     def count(key: str, least: int, most: int) -> int:
-        value = given[key]
-        return (
-            getattr(usual, key)
-            if value is None
-            else checks.integer(f"evaluation.{key}", value, least=least, most=most)
-        )
+        if given[key] is None:
+            return int(getattr(usual, key))
+        return checks.integer(f"evaluation.{key}", given[key], least=least, most=most)
 
-    checkpoints, at_each = (
-        count("checkpoints", 0, limits.CHECKPOINTS),
-        count("checkpoint_samples", 1, limits.STEP_SAMPLES),
-    )
+    checkpoints = count("checkpoints", 0, limits.CHECKPOINTS)
+    at_each = count("checkpoint_samples", 1, limits.STEP_SAMPLES)
     if usual is not FULL and given["checkpoint_samples"] is None:  # more checkpoints share the same samples
-        at_each = min(
-            FULL.checkpoint_samples, max(at_each > 0, at_each * (usual.checkpoints + 2) // (checkpoints + 2))
-        )
+        share = at_each * (usual.checkpoints + 2) // (checkpoints + 2)
+        at_each = min(FULL.checkpoint_samples, max(at_each > 0, share))
     spacing = checks.choice("evaluation.spacing", given["spacing"], ("linear", "log"))
     return Evaluation(count("samples", 1, limits.STEP_SAMPLES), checkpoints, spacing, int(at_each))

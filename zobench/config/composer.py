@@ -17,17 +17,8 @@ from zobench.store.text import decode, read_bytes
 
 _CHOICES = ("estimator", "optimizer", "problem", "parallel", "sweep")
 _TOP_KEYS = (*_CHOICES, *load_yaml(BUILT_IN / "config.yaml"))
-_HYDRAS_OWN = tuple(
-    f"hydra.{name}"
-    for name in (
-        "runtime",
-        "overrides",
-        "job.config_name",
-        "job.override_dirname",
-        "job_logging",
-        "hydra_logging",
-    )
-)
+# What Hydra fills in by itself, as against what a user's file sets.
+_FILLED_IN = re.compile(r"hydra\.(runtime|overrides|job\.(config_name|override_dirname)|(job|hydra)_logging)")
 
 
 class Composer:
@@ -42,12 +33,9 @@ class Composer:
 
     def code_folders(self, group: str, name: str) -> tuple[Path, ...]:
         """Where a Python file that this config names may be."""
-        return (
-            Path(),
-            self.file(group, name).parent,
-            *self.config_dirs,
-            *(each.resolve().parent for each in self.config_dirs),
-        )
+        dirs = self.config_dirs
+        beside = [self.file(group, name).parent, *dirs, *(each.resolve().parent for each in dirs)]
+        return (Path(), *beside) if dirs else (Path(),)
 
     def choice(self, group: str, name: object) -> tuple[Config, Config]:
         """The keys of one choice of a group, and as dotted keys what its file sets outside that group."""
@@ -69,9 +57,8 @@ class Composer:
         file = primary if experiment is None else self.file("experiment", experiment)
         load_yaml(file or Path())  # for its error, which names the user's file and line
         config, choices = self._composed(file, load_yaml(primary) if primary else {}, "", overrides)
-        keys = flat(config.pop("experiment", None) or {}) | flat(
-            config
-        )  # without its header, it means the same
+        headless = config.pop("experiment", None) or {}  # without its header, it means the same
+        keys = flat(headless) | flat(config)
         for group in ("problem", "estimator", "optimizer"):  # as `--cfg job` prints a choice
             if f"{group}.name" in keys and group not in choices:
                 choices[group] = keys.pop(f"{group}.name")
@@ -93,9 +80,8 @@ class Composer:
         missing = [{name: None} for name in _CHOICES if name not in named]
         overriding = [entry for entry in listed if "override " in str(entry)]
         listed = [entry for entry in listed if entry not in overriding]
-        listed += ([] if "_self_" in listed else ["_self_"]) + (
-            [] if "experiment" in named else [{"experiment": None}]
-        )
+        listed += [] if "_self_" in listed else ["_self_"]
+        listed += [] if "experiment" in named else [{"experiment": None}]
         missing += [
             {key.split()[-1]: None} for e in overriding for key in e if key.split()[-1].strip("/") in _CHOICES
         ]
@@ -118,9 +104,7 @@ class Composer:
         choices = {key: value for key, value in chosen.items() if key in _CHOICES and value is not None}
         settings = flat({"hydra": config.pop("hydra")}).items()
         changed = {
-            key: value
-            for key, value in settings
-            if usual.get(key) != value and not key.startswith(_HYDRAS_OWN)
+            key: value for key, value in settings if usual.get(key) != value and not _FILLED_IN.match(key)
         }
         return config, choices | changed
 

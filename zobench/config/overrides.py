@@ -34,17 +34,16 @@ class Typed(NamedTuple):
     value: Any
     fault: str = ""
 
-    def read(self, is_text: bool) -> Any:
-        """A key that takes text gets it as it was typed."""
-        if is_text and (self.fault or not re.match(r"""['"]|null$|$""", self.text)):
-            return self.text
-        if self.fault:
-            raise InputError(self.fault)
-        return self.value
-
 
 def value_of(value: Any, is_text: bool = False) -> Any:
-    return value.read(is_text) if isinstance(value, Typed) else value
+    """A key that takes text gets it as it was typed."""
+    if not isinstance(value, Typed):
+        return value
+    if is_text and (value.fault or not re.match(r"""['"]|null$|$""", value.text)):
+        return value.text
+    if value.fault:
+        raise InputError(value.fault)
+    return value.value
 
 
 def key_of(argument: str) -> str:
@@ -86,10 +85,8 @@ def parse(arguments: Sequence[str], multirun: bool | None, groups: dict[str, Any
             several = "" if multirun is None else f" For several values write -m {key}=a,b."
             raise InputError(f"{key} is given twice. Give it once.{several}")
         found = [None] if argument.startswith("~") else _values(key, text, multirun, groups)
-        is_open = (
-            key.partition(".")[0] in ("problem", "estimator", "optimizer") and "." in key
-        )  # its type is not known yet
-        values[key] = found if is_open else [value_of(value, key in _TEXT_KEYS) for value in found]
+        is_typed_later = key.startswith(("problem.", "estimator.", "optimizer."))
+        values[key] = found if is_typed_later else [value_of(value, key in _TEXT_KEYS) for value in found]
     return values
 
 

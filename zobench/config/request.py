@@ -56,25 +56,17 @@ class Request:
             record = command_beside(files[stem])
         if not isinstance(record, dict):
             return cls(arguments, multirun, folders, files[stem])
-        folders = (
-            *map(Path, record.get("config_dirs", ())),
-            *(folder for folder in folders if folder != files[stem].parent),
-        )
+        others = [folder for folder in folders if folder != files[stem].parent]
+        folders = (*map(Path, record.get("config_dirs", ())), *others)
         primary = Path(record["config"]) if record.get("config") else None
         is_multirun = multirun or bool(record.get("multirun"))
         return cls(arguments, is_multirun, folders, primary, raw, record["overrides"], raw.get("sweep") or {})
-
-    def as_saved(self) -> Self:
-        return replace(self, arguments=[], saved={})
 
     def with_edits(self, edits: Config) -> Self:
         names = {key: key.removesuffix(".name") if key[:-5] in GROUPS[:3] else key for key in edits}
         kept = [key for key in edits if key.partition(".")[0] not in ("command", "multirun", "sweep")]
         words = [f"{names[key]}={_override_text(edits[key])}" for key in kept]
         return replace(self, earlier=_on_top(self.earlier, words), saved={})
-
-    def composer(self) -> Composer:
-        return Composer(*self.folders)
 
     def layers(self, composer: Composer) -> tuple[list[Config], dict[str, list[Any]], Config]:
         """A preset for each experiment, the values of the runs' keys, and those of the command's."""
@@ -89,7 +81,7 @@ class Request:
             given = overrides.parse(words, True, composer.files) | given
         given = overrides.without_hydra(given, is_multirun)
         presets = [overrides.without_hydra(preset, is_multirun) for preset in presets]
-        command = {key: given.pop(key) for key in list(given) if key.partition(".")[0] in COMMAND_KEYS}
+        command = {key: given.pop(key) for key in list(given) if is_command_key(key)}
         for key in [*command, *COMMAND_KEYS]:
             if len(command.get(key) or {repr(preset.get(key)) for preset in presets}) > 1:
                 raise InputError(f"{key} takes one value for the whole command. Run a command for each.")
@@ -119,11 +111,12 @@ class Request:
             "config_dirs": list(map(str, self.folders)),
             "config": self.primary and str(self.primary),
         }
-        return {
-            key: value
-            for key, value in (("multirun", varied), ("sweep", sweep), ("command", command))
-            if value
-        }
+        sections = {"multirun": varied, "sweep": sweep, "command": command}
+        return {key: section for key, section in sections.items() if section}
+
+
+def is_command_key(key: str) -> bool:
+    return key.partition(".")[0] in COMMAND_KEYS
 
 
 def _on_top(earlier: list[str], later: list[str]) -> list[str]:

@@ -108,9 +108,7 @@ def _tuning(section: Any) -> Tuning:
     for key in keys:
         if "." not in key and key != "optimizer":
             raise unknown(
-                "key to tune",
-                key,
-                [f"estimator.{name}" for name in ("mu", "N", "m")] + ["optimizer.step_size"],
+                "key to tune", key, ["estimator.mu", "estimator.N", "estimator.m", "optimizer.step_size"]
             )
         if not key.startswith(("estimator.", "optimizer")):
             raise InputError(

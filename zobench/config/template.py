@@ -81,10 +81,8 @@ class Template:
                 factory = getattr(fields.get(key), "default_factory", None)
                 default = factory() if callable(factory) else parameter.default
                 self.types[key] = parameter.annotation
-                self.defaults.setdefault(
-                    key,
-                    None if default is _EMPTY else list(default) if isinstance(default, tuple) else default,
-                )
+                default = list(default) if isinstance(default, tuple) else default
+                self.defaults.setdefault(key, None if default is _EMPTY else default)
 
     def _adopt_simulator(self, raw: Config) -> None:
         """A `_target_` that is no Problem is a user's simulator, and the keys that we lack are its arguments."""
@@ -95,11 +93,8 @@ class Template:
             raise InputError(f"_target_ of {self.group} {self.name} must be a subclass of {wanted}.")
         simulator, general = self.target, built_in("problem", "custom")
         self.target, self.defaults["function"] = general.target, self.reference
-        parameters = (
-            inspect.signature(simulator).parameters
-            if inspect.isfunction(simulator) or inspect.isclass(simulator)
-            else {}
-        )
+        is_code = inspect.isfunction(simulator) or inspect.isclass(simulator)
+        parameters = dict(inspect.signature(simulator).parameters) if is_code else {}
         accepted = list(parameters.values())[0 if inspect.isclass(simulator) else 1 :]
         takes_any = any(p.kind is p.VAR_KEYWORD for p in accepted)
         self.ceded = {key for key in _LATER_KEYS if key in parameters or (takes_any and key in raw)}
@@ -139,15 +134,9 @@ class Template:
         return keys.kinds(self.types.get(key)) - {type(None)} == {str}
 
     def checked(self, values: Config) -> Config:
-        return {key: self._checked(key, value) for key, value in values.items()}
-
-    def _checked(self, key: str, value: Any) -> Any:
-        if (key, value) == ("hold", "auto"):
-            return value
-        annotation = (
-            keys.Count if key in ("N", "m") and self.types.get(key) is int else self.types.get(key, Any)
-        )
-        return keys.checked(f"{self.group}.{key}", value, annotation)
+        types = self.types | {key: keys.Count for key in ("N", "m") if self.types.get(key) is int}
+        types |= {"hold": Any} if values.get("hold") == "auto" else {}
+        return {key: keys.checked(f"{self.group}.{key}", v, types.get(key, Any)) for key, v in values.items()}
 
 
 @cache

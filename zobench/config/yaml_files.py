@@ -24,9 +24,8 @@ def load_yaml(file: Path) -> Config:
     try:
         if not isinstance(yaml.safe_load(text), dict):
             raise InputError(f"{file} must hold lines of the form `key: value`.")
-        content: Any = OmegaConf.to_container(
-            OmegaConf.create(text)
-        )  # unlike PyYAML, it reads 1e-3 as a number
+        # Unlike PyYAML, OmegaConf reads 1e-3 as a number.
+        content: Any = OmegaConf.to_container(OmegaConf.create(text))
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(
@@ -44,14 +43,12 @@ def yaml_text(config: Config) -> str:
 
 def flat(section: Config) -> Config:
     """Nested keys as dotted ones."""
-    found = {}
+    found: Config = {}
     for key, value in section.items():
-        inner = (
-            {f"{key}.{name}": entry for name, entry in flat(value).items()}
-            if isinstance(value, dict)
-            else {key: value}
-        )
-        found.update(inner)
+        if isinstance(value, dict):
+            found |= {f"{key}.{name}": entry for name, entry in flat(value).items()}
+        else:
+            found[key] = value
     return found
 
 

@@ -53,19 +53,11 @@ def main(arguments: Sequence[str]) -> int:
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("folder", type=Path, metavar="DIR", help="the folder that keeps the deployment")
-    parser.add_argument(
-        "overrides",
-        nargs="*",
-        metavar="key=value",
-        help=f"at first any setting; later {', '.join(_CHANGEABLE)}",
-    )
-    parser.add_argument(
-        "-cd", "--config-dir", type=Path, metavar="DIR", help="a folder with your own configs"
-    )
-    parser.add_argument(
-        "--recompute", action="store_true", help="apply a changed problem.loss to all rows so far"
-    )
+    add, later = parser.add_argument, ", ".join(_CHANGEABLE)
+    add("folder", type=Path, metavar="DIR", help="the folder that keeps the deployment")
+    add("overrides", nargs="*", metavar="key=value", help=f"at first any setting; later {later}")
+    add("-cd", "--config-dir", type=Path, metavar="DIR", help="a folder with your own configs")
+    add("--recompute", action="store_true", help="apply a changed problem.loss to all rows so far")
     flags = parser.parse_intermixed_args(arguments)
     folder = flags.folder
     if "=" in folder.name and not folder.exists():
@@ -135,13 +127,9 @@ def _start(folder: Path, overrides: list[str], config_dir: Path | None, command:
     settings = agenda.untuned
     if len(settings) * len(agenda.seeds) != 1 or agenda.contests or not hasattr(settings[0].problem, "draws"):
         raise InputError("a deployment is one run in the real world. Leave out problem=, sweep= and seeds=.")
-    deployment, problem = (
-        FieldStudy.started(folder, settings[0], agenda.seeds[0], overrides),
-        settings[0].problem,
-    )
-    is_open = (
-        ~np.isfinite(problem.space.upper - problem.space.lower) if problem.space else np.ones(problem.d, bool)
-    )
+    deployment = FieldStudy.started(folder, settings[0], agenda.seeds[0], overrides)
+    problem, space = settings[0].problem, settings[0].problem.space
+    is_open = ~np.isfinite(space.upper - space.lower) if space else np.ones(problem.d, bool)
     if is_open.any():
         print(_UNBOUNDED.format(problem.coordinates[is_open.argmax()], folder), file=sys.stderr)
     _try_loss(deployment)
@@ -180,10 +168,8 @@ def _changes(deployment: FieldStudy, overrides: list[str]) -> dict[str, Any]:
                 f"{deployment.folder} has begun, so only {', '.join(_CHANGEABLE)} can change. Leave out {word}, or "
                 f"name a new folder. {cure}"
             )
-    is_old = {
-        word: word in deployment.overrides and (is_repeated or key_of(word) == "budget") for word in overrides
-    }
-    words = [word for word in overrides if key_of(word) in _CHANGEABLE and not is_old[word]]
+    done = [word for word in deployment.overrides if is_repeated or key_of(word) == "budget"]
+    words = [word for word in overrides if key_of(word) in _CHANGEABLE and word not in done]
     return {key: value_of(values[0]) for key, values in parse(words, None, {}).items()}
 
 
@@ -206,9 +192,8 @@ def _go_on(deployment: FieldStudy, changes: dict[str, Any], closes_round: bool) 
         out = study.waiting
         before = study.record["point"][out]
         study.change(terms)
-        deployment.row |= {key: json.dumps(value) for key, value in changes.items()} | {
-            "budget": str(terms.budget)
-        }
+        deployment.row |= {key: json.dumps(value) for key, value in changes.items()}
+        deployment.row["budget"] = str(terms.budget)
         if len(out) > len(study.waiting):
             print(
                 f"The {len(out)} points that were out are withdrawn. If you have tried some, you can still tell them."

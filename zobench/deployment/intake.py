@@ -12,7 +12,6 @@ from zobench.deployment.field_study import FieldStudy
 from zobench.deployment.sheet import Line, read_sheet
 from zobench.errors import InputError
 from zobench.problems.datasets import Format
-from zobench.store.files import unguard
 from zobench.study.remarks import Wording, remarks
 from zobench.tables.sold_out import SOLD_OUT
 
@@ -53,9 +52,6 @@ class Intake:
         deployment, record = self.deployment, self.deployment.study.record
         covariates = deployment.study.task.world.covariates
         lines, self.asides = read_sheet(self.file, form, deployment.names, deployment.columns, covariates)
-        lines = [
-            line._replace(notes={unguard(k): unguard(v) for k, v in line.notes.items()}) for line in lines
-        ]
         asked = [line for line in lines if line.id.casefold() not in ("", "new")]
         rows = [self._row(line) for line in asked]
         roundings = _rounding(np.array([line.point for line in asked or lines]))
@@ -64,10 +60,8 @@ class Intake:
             is_as_known = ~(np.abs(line.point - known) > rounding)  # or not given
             self._take(row, line._replace(point=np.where(is_as_known, known, line.point)))
         self._match_added([line for line in lines if line.id.casefold() in ("", "new")], set(rows))
-        self.is_blank, self.is_stale = (
-            all(line.is_empty and np.isnan(line.values).all() for line in lines),
-            not set(rows) & set(deployment.study.waiting),
-        )
+        self.is_blank = all(line.is_empty and np.isnan(line.values).all() for line in lines)
+        self.is_stale = not set(rows) & set(deployment.study.waiting)
         return self
 
     def _fault(self, line: Line, message: str) -> InputError:
@@ -98,10 +92,9 @@ class Intake:
         is_unmarked = not (line.is_empty or SOLD_OUT in line.notes)
         if is_unmarked and self.corrects and row in record.sold_out:
             line.notes[SOLD_OUT] = "no"
-        if notes := dict(line.notes.items() - record.notes.get(row, {}).items()):
-            self.notes[row] = self.notes.get(row, {}) | {
-                name: line.notes[name] for name in line.notes if name in notes
-            }
+        known = record.notes.get(row, {})
+        if notes := {name: text for name, text in line.notes.items() if known.get(name) != text}:
+            self.notes[row] = self.notes.get(row, {}) | notes
         if line.is_empty:
             if status == WAITING and earlier is None:
                 self.empty[row] = line
@@ -122,10 +115,8 @@ class Intake:
         self.empty.pop(row, None)
 
     def _conflict(self, row: int, line: Line) -> InputError:
-        record, values = (
-            self.deployment.study.record,
-            ", ".join(f"{value:g}" for value in self._values(row)[:6]),
-        )
+        record = self.deployment.study.record
+        values = ", ".join(f"{value:g}" for value in self._values(row)[:6])
         at = "" if _is_same(record["point"][row], line.point) else " at another point"
         was = "withdrawn" if record["status"][row] == WITHDRAWN else f"told as {values}{at}"
         is_over = record["round"][row] < record.rounds or not len(self.deployment.study.waiting)
@@ -194,14 +185,10 @@ class Intake:
             losses, draws = deployment.evaluated(points, np.array([line.values for line in self.added]))
             added = study.add(points, losses, draws, notes=[line.notes for line in self.added])
         if self.told:
-            points, values = (
-                np.array([getattr(line, name) for line in self.told.values()]) for name in ("point", "values")
-            )
-            lost = [
-                line
-                for row, line in self.told.items()
-                if np.isnan(line.values).any() and row in study.waiting
-            ]
+            points = np.array([line.point for line in self.told.values()])
+            values = np.array([line.values for line in self.told.values()])
+            is_lost = np.isnan(values).any(axis=1) & np.isin(rows, study.waiting)
+            lost = [self.told[row] for row in rows[is_lost]]
             cause = self._fault(lost[0], f"{lost[0].id} has no value. Fill it in.") if lost else None
             study.tell(rows, *deployment.evaluated(points, values), points, cause=cause)
         study.heed_calendar()

@@ -44,19 +44,8 @@ class Deployment(Real):
             raise InputError(
                 "common_random_numbers and inertia are for simulators. If people adapt slowly, set estimator.hold."
             )
-        columns = [
-            normalised(name)
-            for name in (
-                "id",
-                "round",
-                "loss",
-                "note",
-                *self.coordinates,
-                *self.draw_names,
-                *self.world.covariates,
-            )
-        ]
-        if len(set(columns)) < len(columns):
+        names = ("id", "round", "loss", "note", *self.coordinates, *self.draw_names, *self.world.covariates)
+        if len(set(map(normalised, names))) < len(names):
             raise InputError(
                 "problem.names, problem.draws and problem.covariates must differ from each other, "
                 "and from id, round, loss and note."
@@ -69,11 +58,9 @@ class Deployment(Real):
 
     @property
     def offers(self) -> tuple[str, ...]:
-        return (
-            ()
-            if self.code is None
-            else ("loss", *(["loss_gradient"] if hasattr(self.code(), "loss_gradient") else []))
-        )
+        if self.code is None:
+            return ()
+        return ("loss", "loss_gradient") if hasattr(self.code(), "loss_gradient") else ("loss",)
 
     @property
     def source(self) -> str:

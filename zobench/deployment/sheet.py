@@ -1,5 +1,6 @@
 """The sheet that `zobench ask` wrote, as it comes back."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from zobench.core.arrays import Array
 from zobench.core.record import STATUS_NAMES
 from zobench.errors import InputError
 from zobench.problems.datasets import Format
+from zobench.store.files import unguard
 from zobench.study.by_hand import OUR_NOTES
 from zobench.tables.numerals import is_doubtful, is_number, readings
 from zobench.tables.sold_out import SOLD_OUT, read_units, split_sold_out
@@ -49,10 +51,8 @@ def read_sheet(
     )
     kept = []
     for i, (text, row) in enumerate(zip(ids, table.rows, strict=True)):
-        has_value, has_point = (
-            any(is_number(cell) or split_sold_out(cell)[1] for cell in values[i]),
-            None not in of_point and all(map(is_number, places[i])),
-        )
+        has_value = any(is_number(cell) or split_sold_out(cell)[1] for cell in values[i])
+        has_point = None not in of_point and all(map(is_number, places[i]))
         if (text and (has_value or text[-1].isdigit())) or (has_point and not (text or "" in values[i])):
             kept.append(i)
         elif has_value and not 0 < i == len(ids) - 1:  # a last row may be a total without a name
@@ -106,11 +106,7 @@ def _notes(table: Table, taken: set[int | None]) -> list[dict[str, str]]:
     names = {i: table.header[i] for i in table.columns if i not in taken and (table.header[i] or i)}
     statuses = {cell for i, name in names.items() if name == "status" for cell in table.cells(i)}
     if is_ours := {"round", "note", "status"} <= set(names.values()) and statuses <= {"", *STATUS_NAMES}:
-        names = {
-            i: name
-            for i, name in names.items()
-            if name not in ("round", "loss", "status") and not name.startswith("asked_")
-        }
+        names = {i: name for i, name in names.items() if not re.fullmatch("round|loss|status|asked_.*", name)}
     found = []
     for row in table.rows:
         cells: dict[str, str] = {}
@@ -118,5 +114,5 @@ def _notes(table: Table, taken: set[int | None]) -> list[dict[str, str]]:
             if cell != "" and (i in names or i > table.columns[-1]) and not (is_ours and cell in OUR_NOTES):
                 name = "note" if normalised(names.get(i, "")) in ("", "note") else names[i]
                 cells[name] = f"{cells[name]}; {cell_text(cell)}" if name in cells else cell_text(cell)
-        found.append(cells)
+        found.append({unguard(name): unguard(text) for name, text in cells.items()})
     return found

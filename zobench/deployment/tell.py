@@ -20,14 +20,11 @@ def main(arguments: Sequence[str]) -> int:
         "and one without an id is added. A point that you changed is recorded as you tried it.",
         epilog="For an ambiguous file, add problem.decimal=point or comma, problem.encoding= or problem.sheet=.",
     )
-    parser.add_argument("folder", type=Path, metavar="DIR", help="the folder of `zobench ask`")
-    parser.add_argument("files", nargs="*", metavar="FILE", help="CSV or .xlsx (default: DIR/ask.csv)")
-    parser.add_argument(
-        "--correct", action="store_true", help="replace values that were told before; NA withdraws one"
-    )
-    parser.add_argument(
-        "--recompute", action="store_true", help="apply a changed problem.loss to all rows so far"
-    )
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="the folder of `zobench ask`")
+    add("files", nargs="*", metavar="FILE", help="CSV or .xlsx (default: DIR/ask.csv)")
+    add("--correct", action="store_true", help="replace values that were told before; NA withdraws one")
+    add("--recompute", action="store_true", help="apply a changed problem.loss to all rows so far")
     flags = parser.parse_intermixed_args(arguments)
     folder = flags.folder
     if not (folder / DEPLOYMENT).is_file():

@@ -7,7 +7,7 @@ too: a free intercept would undo the move, and the stable point would be the opt
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -88,40 +88,28 @@ class _Instances(Solved):
         """The optimum, by L-BFGS on F, and the point where retraining comes to rest."""
         from scipy.optimize import minimize
 
-        agents, space, zero = (
-            self.problem.agents[rows],
-            self.problem.space,
-            self.problem.inside(np.zeros(self.problem.d)),
-        )
-        how = {
-            "jac": True,
-            "method": "L-BFGS-B",
-            "bounds": space and np.column_stack([space.lower, space.upper]),
-            "tol": 1e-13,
-        }
+        agents, space = self.problem.agents[rows], self.problem.space
+        zero = self.problem.inside(np.zeros(self.problem.d))
+        bounds = space and np.column_stack([space.lower, space.upper])
+        least = partial(minimize, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-13)
         stable = zero
         for _ in range(300):  # whole steps can swing for ever, so each goes a fifth of the way
-            retrained = minimize(lambda x: self._mean_loss(agents, x, stable), stable, **how).x  # noqa: B023
+            retrained = least(partial(self._mean_loss, agents, felt=stable), stable).x
             if np.abs(retrained - stable).max() < 1e-6:
                 break
             stable = stable + (retrained - stable) / 5
-        return [minimize(lambda x: self._mean_loss(agents, x, x, True), zero, **how).x, stable]
+        return [least(lambda x: self._mean_loss(agents, x, x, True), zero).x, stable]
 
     @cached_property
     def _points(self) -> Array:
-        problem, found = self.problem, []
+        problem = self.problem
         limits = [problem.space.lower, problem.space.upper] if problem.space else []
-        identity = (
-            problem.agents[:100].tobytes(),
-            problem.table.checksum,
-            problem.ridge,
-            np.array([problem.moves, *limits]).tobytes(),
-        )
-        for seed, rows in zip(self.seeds, self.rows, strict=True):
-            if (identity, seed) not in _solved:
-                _solved[identity, seed] = self._solved(rows)
-            found.append(_solved[identity, seed])
-        return np.array(found)
+        figures = np.vstack([problem.agents[:100], problem.moves, *limits]).tobytes()
+        keys = [(figures, problem.table.checksum, problem.ridge, seed) for seed in self.seeds]
+        for key, rows in zip(keys, self.rows, strict=True):
+            if key not in _solved:
+                _solved[key] = self._solved(rows)
+        return np.array([_solved[key] for key in keys])
 
     optimum = property(lambda self: self._points[:, :1])
     stable = property(lambda self: self._points[:, 1:])

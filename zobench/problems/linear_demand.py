@@ -30,19 +30,15 @@ class LinearDemand(Problem):
 
     @classmethod
     def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Solved:
-        return _Instances(
-            problems[0],
-            np.array([generator(seed, "instance").uniform(6, 7, (1, problems[0].d)) for seed in seeds]),
-        )
+        mu0 = [generator(seed, "instance").uniform(6, 7, (1, problems[0].d)) for seed in seeds]
+        return _Instances(problems[0], np.array(mu0))
 
 
 class _Instances(Solved):
     def __init__(self, problem: LinearDemand, mu0: Array) -> None:
         self.mu0, self.epsilon, self.sigma = mu0, problem.epsilon, problem.sigma
-        self.optimum, self.stable = (
-            problem.inside(mu0 / (2 * self.epsilon)),
-            problem.inside(mu0 / self.epsilon),
-        )
+        self.optimum = problem.inside(mu0 / (2 * self.epsilon))
+        self.stable = problem.inside(mu0 / self.epsilon)
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
         return (self.mu0 - self.epsilon * x)[:, :, None] + self.sigma * rng.normal(x.shape[1], m, x.shape[2])

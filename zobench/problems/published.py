@@ -6,7 +6,6 @@ import re
 import time
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import urlsplit
 
 from zobench.errors import InputError
 
@@ -83,12 +82,18 @@ def find(file: Published) -> Path | None:
 def fetch(file: Published) -> Path:
     if path := find(file):
         return path
-    cause = _address_fault(file.url)
-    for pause in () if cause else _PAUSES:
+    import pooch
+
+    pooch.get_logger().setLevel("ERROR")
+    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
+    for pause in _PAUSES:
         time.sleep(pause)
-        path, cause, may_pass = _download(file)
-        if path:
-            return path
+        try:
+            return Path(
+                pooch.retrieve(file.url, file.sha256, file.name, cache_folder(), downloader=downloader)
+            )
+        except (OSError, ValueError) as error:
+            cause, may_pass = _explain(error, file.url)
         if not may_pass:
             break
     raise DataUnavailable(
@@ -98,45 +103,14 @@ def fetch(file: Published) -> Path:
     )
 
 
-def _address_fault(url: str) -> str:
-    try:
-        parts = urlsplit(url)
-        is_sound = (
-            parts.scheme in ("http", "https")
-            and parts.hostname
-            and " " not in parts.netloc
-            and parts.port != 0
-        )
-    except ValueError:
-        is_sound = False
-    return (
-        ""
-        if is_sound
-        else f"ZOBENCH_DATA_URL gives {url!r}, which is no http(s) address. Correct it, or unset it"
-    )
-
-
-def _download(file: Published) -> tuple[Path | None, str, bool]:
-    """The file; or what went wrong, and whether that may pass."""
-    import pooch
-
-    pooch.get_logger().setLevel("ERROR")
-    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
-    try:
-        return (
-            Path(pooch.retrieve(file.url, file.sha256, file.name, cache_folder(), downloader=downloader)),
-            "",
-            False,
-        )
-    except OSError as error:  # also those of `requests`, of which some are ValueErrors too
-        if status := getattr(getattr(error, "response", None), "status_code", None):
-            return None, f"HTTP status {status} from {file.url}", status >= 500 or status in (408, 429)
-        reason = re.search(r"\[Errno -?\d+\] ([^'\")]+)|(timed out)", str(error))
-        said = f"{type(error).__name__}: {(reason[1] or reason[2]) if reason else str(error)[:200]}"
-        return None, f"{said}, at {file.url}", not isinstance(error, ValueError | PermissionError)
-    except ValueError as error:
-        return (
-            None,
-            f"what arrived from {file.url} has the wrong SHA-256" if "hash" in str(error) else str(error),
-            False,
-        )
+def _explain(error: Exception, url: str) -> tuple[str, bool]:
+    """What went wrong with a download, and whether that may pass."""
+    if "hash of downloaded file" in str(error):
+        return f"what arrived from {url} has the wrong SHA-256", False
+    if isinstance(error, ValueError) and os.environ.get("ZOBENCH_DATA_URL"):  # `requests` refused the address
+        return f"ZOBENCH_DATA_URL gives {url!r}, which is no http(s) address. Correct it, or unset it", False
+    if status := getattr(getattr(error, "response", None), "status_code", None):
+        return f"HTTP status {status} from {url}", status >= 500 or status in (408, 429)
+    reason = re.search(r"\[Errno -?\d+\] ([^'\")]+)|(timed out)", str(error))
+    said = (reason[1] or reason[2]) if reason else str(error)[:200]
+    return f"{type(error).__name__}: {said}, at {url}", not isinstance(error, PermissionError)

@@ -50,12 +50,8 @@ class _Instances(Solved):
         self.root, self.beta, self.mu, self.sigma = root, beta[:, None], mu[:, None], problem.sigma
         fits = list(zip(root.swapaxes(1, 2), beta, mu, strict=True))
         self.stable = np.array([[least_in_box(half, half @ b, problem.space)] for half, b, _ in fits])
-        self.optimum = np.array(
-            [
-                [least_in_box(np.vstack([half, m]), np.append(half @ b, 0), problem.space)]
-                for half, b, m in fits
-            ]
-        )
+        with_shift = [(np.vstack([half, m]), np.append(half @ b, 0)) for half, b, m in fits]
+        self.optimum = np.array([[least_in_box(*system, problem.space)] for system in with_shift])
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
         normal = rng.normal(x.shape[1], m, x.shape[2] + 1)

@@ -15,15 +15,8 @@ TRAILING = (
     *("message", "setting_id", "case_id", "method_id", "inputs_id", "engine_id", "log_id", "code"),
 )
 RESERVED = frozenset({*LEADING, *_OPTIONAL, *TRAILING, "x"})
-TEXT = (
-    "run_id",
-    "problem",
-    "estimator",
-    "source",
-    "message",
-    "code",
-    *(name for name in TRAILING if "_id" in name),
-)
+_IDS = [name for name in (*LEADING, *TRAILING) if name.endswith("_id")]
+TEXT = ("problem", "estimator", "source", "message", "code", *_IDS)
 UNFINISHED_RUNS = ("error", "stopped")  # the statuses of those that the same command takes up again
 FOUND = "found."  # starts the name of what a method says of its own run
 

@@ -33,9 +33,7 @@ def _read_covariate(record: Record, name: str) -> str:
     mark, doubt = decimal_mark(options), ""
     for row, cell in cells.items():
         values = options[cell]  # rounds may come from sheets with different marks, so a clear cell stands
-        value = (
-            values.get(mark or "", np.nan) if is_doubtful(values) else next(iter(values.values()), np.nan)
-        )
+        value = values.get(mark or "", np.nan) if is_doubtful(values) else next(iter(values.values()), np.nan)
         record.covariates.setdefault(row, {})[name] = value
         if not values:
             doubt = f"{name} is {cell!r}, which counts as unknown. A covariate is a number, or yes or no."

@@ -12,10 +12,10 @@ from zobench.tables.table import Table, cell_text, mentions
 _IDENTIFIER = ("id", "identifier", "uuid", "key", "index", "no", "nr", "number", "ssn", "phone")
 _MOST_CATEGORIES = 20
 # What was done to a column.
-LEFT_OUT, FILLED, ENCODED = (
-    "Left out, as identifiers, free text or empty",
-    "Gaps became the column's median",
-    "Each category but the commonest became a 0/1 feature that no applicant can change; a gap is a category",
+LEFT_OUT = "Left out, as identifiers, free text or empty"
+FILLED = "Gaps became the column's median"
+ENCODED = (
+    "Each category but the commonest became a 0/1 feature that no applicant can change; a gap is a category"
 )
 
 
@@ -26,14 +26,9 @@ class Features(NamedTuple):
 
 def token(cell: Cell) -> str:
     """One spelling for 1, 1.0, +1 and 1,0, one for Yes and YES, and "" for every kind of gap."""
-    values = readings(cell)
-    return (
-        cell_text(next(iter(values.values())) + 0.0)
-        if values
-        else ""
-        if is_gap(cell)
-        else " ".join(str(cell).casefold().split())
-    )
+    if values := readings(cell):
+        return cell_text(next(iter(values.values())) + 0.0)
+    return "" if is_gap(cell) else " ".join(str(cell).casefold().split())
 
 
 def tokens(table: Table, column: int) -> list[str]:

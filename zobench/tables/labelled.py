@@ -29,10 +29,8 @@ def read_labelled(
     if table.has_header and not table.header[0]:  # the row numbers that pandas and R write
         ignored.add(0)
     columns = [i for i in table.columns if i not in ignored]
-    faults, candidates = (
-        [],
-        [table.find("problem.label", label)] if label else _label_candidates(table, columns),
-    )
+    candidates = [table.find("problem.label", label)] if label else _label_candidates(table, columns)
+    faults = []
     try:
         if len(candidates) != 1:
             raise InputError(

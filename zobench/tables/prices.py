@@ -7,19 +7,8 @@ from zobench.errors import InputError
 from zobench.problems.datasets import Format, PriceList
 from zobench.tables.table import Table, cell_text, mentions, normalised
 
-PRICE_WORDS = (
-    "price",
-    "prices",
-    "preis",
-    "prix",
-    "precio",
-    "prezzo",
-    "prijs",
-    "価格",
-    "値段",
-    "単価",
-    "売価",
-)
+_JAPANESE = ("価格", "値段", "単価", "売価")
+PRICE_WORDS = ("price", "prices", "preis", "prix", "precio", "prezzo", "prijs", *_JAPANESE)
 _NAME = ("name", "product", "item", "produkt", "artikel", "produit", "商品", "品名")
 _CODE = ("sku", "id", "code")
 
@@ -28,12 +17,8 @@ def read_prices(path: Path, form: Format, column: str | None = None) -> PriceLis
     table = Table(path, form, (*PRICE_WORDS, *([normalised(column)] if column else [])))
     price_column = table.find("problem.column", column) if column else _price_column(table)
     heading = table.header[price_column]
-    if (
-        not column
-        and len(table.columns) == 1
-        and re.search(r"\d", heading)
-        and not mentions(heading, PRICE_WORDS)
-    ):
+    is_guess = not column and len(table.columns) == 1 and not mentions(heading, PRICE_WORDS)
+    if is_guess and re.search(r"\d", heading):
         raise InputError(
             f"{path}: {heading!r}, above the prices, could be a title or a mistyped price. Correct or delete "
             "it, or set problem.column=1 if it is a title."

@@ -40,10 +40,8 @@ def read_rows(raw: bytes, path: Path, encoding: str | None, sheet: str | None) -
     else:
         cure = "Save it as UTF-8, or set problem.encoding (cp1252 is Western Windows, cp932 is Shift-JIS)."
         rows, delimiter = _text_rows(decode(raw, path, encoding, cure), path)
-    kept = [
-        row for row in rows if row.filled and not str(row.filled[0]).startswith("```")
-    ]  # as pasted from a chat
-    return kept, delimiter
+    # A table that was pasted from a chat stands between fences.
+    return [row for row in rows if row.filled and not str(row.filled[0]).startswith("```")], delimiter
 
 
 def frame_rows(frame: Any) -> tuple[Row | None, list[Row]]:

@@ -198,12 +198,10 @@ def day_of_rows(table: Table, keys: Sequence[Any] | None, products: list[Array])
         for rows in products:
             days[rows] = np.arange(len(rows)) if is_aligned else rows
         if sum(len(rows) > 0 for rows in products) > 1:
-            how = (
-                "the products' rows are paired in their order"
-                if is_aligned
-                else "each row is a day of its own"
+            paired = "the products' rows are paired in their order"
+            table.notes.append(
+                f"There is no date, so {paired if is_aligned else 'each row is a day of its own'}."
             )
-            table.notes.append(f"There is no date, so {how}.")
         return days
     numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
     for rows in products:

@@ -32,9 +32,10 @@ def _describe(planned: Plan, d: int, epsilon: float, has_hessian: bool) -> str:
             "This plan rests on the error bound and the descent lemma alone."
         )
     terms = " + ".join(f"{name} {value:.3g}" for name, value in planned.error._asdict().items() if value)
+    counts = f"N = {planned.N:,}, m = {planned.m:,}" if planned.N else f"m = {planned.m:,}"
     lines = [
         f"{planned.estimator}: {heading}",
-        f"  μ = {planned.mu:g}, {f'N = {planned.N:,}, ' if planned.N else ''}m = {planned.m:,}, η = {planned.step_size:g}, T = {planned.T:,}",
+        f"  μ = {planned.mu:g}, {counts}, η = {planned.step_size:g}, T = {planned.T:,}",
         f"  samples: {planned.samples:,}",
         f"  E‖g − ∇F‖² ≤ {terms}, so E‖∇F‖² ≤ {planned.bound:.4g}",
         f"  zobench run {' '.join(planned.overrides)}",

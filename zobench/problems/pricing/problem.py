@@ -68,15 +68,7 @@ class Pricing(Format, Problem):
         if self.x0 is not None or self.prices is None:
             return vector("problem.x0", _PAPER_START if self.x0 is None else self.x0, len(self.theta))
         # From one price for all, a cheap item would sell nothing, and so never learn that it is too dear.
-        low, high = (
-            vector(
-                f"problem.{name}",
-                [side if each is None else each for each in np.ravel(bound)],
-                None,
-                finite=False,
-            )
-            for name, bound, side in (("lower", self.lower, -np.inf), ("upper", self.upper, np.inf))
-        )
+        low, high = _bound("lower", self.lower, -np.inf), _bound("upper", self.upper, np.inf)
         fits = {len(low), len(high)} <= {1, len(self.theta)}
         return np.clip(self.theta, low, high) if fits else self.theta
 
@@ -92,9 +84,8 @@ class Pricing(Format, Problem):
 
     def resolved(self) -> dict[str, Any]:
         _ = self.cost_range, self.space
-        return {"products": self.d} | (
-            {"x0": _PAPER_START} if self.x0 is None and self.prices is None else {}
-        )
+        has_papers_start = self.x0 is None and self.prices is None
+        return {"products": self.d} | ({"x0": _PAPER_START} if has_papers_start else {})
 
     @property
     def source(self) -> str:
@@ -130,6 +121,11 @@ class Pricing(Format, Problem):
         low, high = np.array([problem.cost_range for problem in problems]).T[..., None]
         rho = low + (high - low) * np.array([shares[seed] for seed in seeds])
         return Market(theta, rho * theta, first.buyers, first.space)
+
+
+def _bound(name: str, given: Any, absent: float) -> Array:
+    entries = [absent if each is None else each for each in np.ravel(given)]
+    return vector(f"problem.{name}", entries, None, finite=False)
 
 
 def synthetic_prices(count: int, seed: int) -> Array:
