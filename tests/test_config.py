@@ -43,7 +43,10 @@ def test_bad_input_is_refused_before_anything_is_written(zobench, overrides, exp
     assert not list(Path().iterdir())
 
 
-@pytest.mark.parametrize("problem", ["pricing", "strategic", "location"])
+@pytest.mark.parametrize(
+    "problem",
+    ["pricing", *(pytest.param(name, marks=pytest.mark.slow) for name in ("strategic", "location"))],
+)
 def test_the_defaults_of_every_estimator_make_progress(zobench, problem):
     names = "co,sph,ga,og,ogvr,rademacher,orthogonal,auto"
     zobench(f"run -m problem={problem} estimator={names} seeds=4 out=r")

@@ -135,6 +135,7 @@ def test_without_bounds_it_warns_and_a_finished_one_takes_more_budget(zobench):
     assert len(filled()) == 20
 
 
+@pytest.mark.slow
 def test_a_shop_that_tells_its_sales(zobench, examples):
     world, names = np.random.default_rng(0), ["tea", "cake", "pie"]
     past = world.uniform(2, 6, (30, 3))

@@ -36,11 +36,13 @@ def test_interpolation_sees_suggested_values_and_names_the_folder(zobench):
         f"estimator=sph estimator.mu=0.3 {SMALL}",
         f"-m estimator=co,ga,auto estimator.N=3 estimator.mu=1.0 {SMALL}",
         f"-m estimator=ga,og optimizer.step_size=${{estimator.mu}} {SMALL}",
-        "--config-dir my_configs sweep=desks budget=60 seeds=1",
+        pytest.param("--config-dir my_configs sweep=desks budget=60 seeds=1", marks=pytest.mark.slow),
+        f"--config-dir my_configs sweep=small {SMALL}",
         "--config-dir my_configs +experiment=quick seeds=1",
     ],
 )
 def test_a_saved_command_is_repeated(zobench, examples, line):
+    write("my_configs/sweep/small.yaml", "tune: {trials: 1, grid: {estimator.mu: [0.1, 1]}}\n")
     zobench(f"run {line} out=x")
     zobench("run --config-path x --config-name config out=again")
     zobench("run -cp again out=third")

@@ -73,9 +73,10 @@ def test_counts_are_overdispersed_and_closed_days_sell_nothing():
     assert ((ratios > 1.3) & (ratios < 3.2)).all()
 
 
-def test_a_run_does_not_depend_on_its_batch(zobench):
-    zobench("run problem=shop estimator=auto seeds=3 out=all")
-    zobench("run problem=shop estimator=auto seeds=[2] out=one")
+@pytest.mark.parametrize("name", ["sph", pytest.param("auto", marks=pytest.mark.slow)])
+def test_a_run_does_not_depend_on_its_batch(zobench, name):
+    zobench(f"run problem=shop estimator={name} seeds=3 out=all")
+    zobench(f"run problem=shop estimator={name} seeds=[2] out=one")
     assert contents("one").items() <= contents("all").items()
     assert (column("all", "budget") == DAYS).all() and (column("all", "regret") > 0).all()
     assert "problem.products" in zobench("run problem=shop problem.products=8", status=2)

@@ -271,6 +271,7 @@ def test_cheese(sales):
     )
 
 
+@pytest.mark.slow
 def test_orange_juice(sales):
     found = read(
         sales / "oj.csv", ["tropicana", "minute_maid", "dominicks"], x0=[3, 2, 2], covariates=["feat"]

@@ -143,7 +143,13 @@ def test_a_heading_of_several_words(heading):
     assert (found.prices.tolist(), found.names) == ([18, 19], ("Chai", "Chang")) and heading in found.notes[0]
 
 
-def test_a_wide_list_starts_from_its_prices_and_marks_what_does_not_sell(zobench):
+def test_a_users_list_starts_from_its_prices():
+    read("2.5\n38\n263")
+    assert make_agenda(["problem.prices=p.csv"]).untuned[0].problem.start[[0, -1]].tolist() == [2.5 / 263, 1]
+
+
+@pytest.mark.slow
+def test_a_wide_list_keeps_near_its_prices_and_marks_what_does_not_sell(zobench):
     read("\n".join(map(str, [2.5, 4.5, 6, 9, 10, 14, 18, 19, 21, 25, 38, 55, 97, 263])))
     for out, more in (("own", []), ("half", ["problem.x0=0.5", "estimator=ga"])):
         zobench(f"run problem.prices=p.csv out={out}", *(more or ["estimator=auto"]))
@@ -153,7 +159,6 @@ def test_a_wide_list_starts_from_its_prices_and_marks_what_does_not_sell(zobench
             float(line["recommended price"]) < 6 * float(line["list price"])
             or line["remark"] == "sells nothing"
         )
-    assert make_agenda(["problem.prices=p.csv"]).untuned[0].problem.start[[0, -1]].tolist() == [2.5 / 263, 1]
     assert [rows("half/report", "prices.csv")[i]["remark"] for i in (0, -1)] == ["sells nothing", ""]
 
 

@@ -10,7 +10,10 @@ from zobench.methods.two_point import Coordinate, Gaussian, Sphere
 from zobench.methods.updates import GradientDescent
 from zobench.theory import descent_bound, error_bound, location_H, location_M
 
-SIZES = [(1, 1, 1), (3, 1, 4), (3, 6, 1), (12, 4, 3)]  # d, N, m
+SIZES = [  # d, N, m
+    (12, 4, 3),
+    *(pytest.param(*size, marks=pytest.mark.slow) for size in [(1, 1, 1), (3, 1, 4), (3, 6, 1)]),
+]
 
 
 def measured(name, problem, mu, N, m, runs=1500):

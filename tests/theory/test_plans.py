@@ -11,7 +11,7 @@ from zobench.theory import descent_bound, error_bound, plan
 sizes = st.floats(1e-3, 1e3)
 
 
-@pytest.mark.parametrize("constants", ["--M 3 --H 2", "M=3"])
+@pytest.mark.parametrize("constants", ["--M 3 --H 2", pytest.param("M=3", marks=pytest.mark.slow)])
 def test_a_plan_run_as_printed_reaches_its_epsilon(zobench, constants):
     printed = zobench(f"plan --d 2 --epsilon 0.7 --sigma 0.02 --gap 4 {constants}")
     assert "worst cases" in printed
