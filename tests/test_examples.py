@@ -53,8 +53,9 @@ def python(capsys, monkeypatch, tmp_path):
 
 
 @pytest.fixture
-def follow(zobench, python):
+def follow(zobench, python, monkeypatch):
     """Runs a page's commands and its whole Python programs. What it shows of their output must be there."""
+    monkeypatch.setattr("zobench.report.build.drawn", lambda chart: (b"", b""))  # most of a report's time
 
     def run(page):
         programs, printed = {"zobench": zobench, "python3": python}, None
@@ -79,6 +80,10 @@ def test_every_link_of_the_manual_leads_somewhere():
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append(f"{page.name}: {path}#{anchor}")
     assert not broken
+
+
+def test_every_code_block_of_the_manual_is_closed():
+    assert not [page.name for page in PAGES if len(re.findall("^```", page.read_text("utf-8"), re.M)) % 2]
 
 
 def test_every_page_that_the_code_names_exists():
