@@ -256,8 +256,8 @@ def test_a_run_that_was_killed_under_a_release_goes_on(zobench, project):
 def test_a_later_engine_keeps_what_was_paid_for(zobench, project, monkeypatch):
     zobench(TUNED, "out=r")
     before, paid = contents("r"), calls()
-    for module in ("config.setting", "store.folder"):
-        monkeypatch.setattr(f"zobench.{module}.engine_digest", lambda: "later")
+    for module in ("config.setting", "store.folder", "store.manifest"):
+        monkeypatch.setattr(f"zobench.{module}.engine_digest", lambda roots: "later")
     assert "0 new, 3 reused" in zobench(TUNED, "out=r")
     assert (contents("r"), calls()) == (before, paid)
     assert "3 runs were made by an older zobench" in zobench("report r")

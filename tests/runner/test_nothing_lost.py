@@ -114,7 +114,7 @@ def test_changed_data_or_engine_never_reuses_or_overwrites(zobench, monkeypatch)
     for prices in ("1\n2\n", "1\n3\n"):
         write("p.csv", prices)
         assert "1 new, 0 reused" in zobench(line)
-    monkeypatch.setattr("zobench.config.setting.engine_digest", lambda: "a later version")
+    monkeypatch.setattr("zobench.config.setting.engine_digest", lambda roots: "a later version")
     assert "1 new, 0 reused" in zobench(line)
     assert len(column("r", "obj", superseded="true")) == 2
     assert len(list(Path("r/traces").iterdir())) == 3

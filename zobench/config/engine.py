@@ -2,16 +2,21 @@
 
 import ast
 import hashlib
+from collections.abc import Iterator
 from functools import cache
 from itertools import groupby
 from pathlib import Path
 
 from zobench.core.cache import remembered
 
-_PARTS = (
-    *("core", "methods", "problems", "space", "tables", "optimizers", "study", "simulators"),
-    *("runner/execute.py", "runner/measure.py"),
-)
+Roots = tuple[str, ...]  # the modules that a run starts from; none for a run that may use any
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# The folders whose code can change a run's numbers, with the layer of each. What config/ and tables/ hand to a run
+# counts by its value.
+_LAYERS = dict.fromkeys(("core", "methods", "problems", "runner"), 0)
+_LAYERS |= {"space": 1, "optimizers": 2, "study": 3, "simulators": 3}
+_LOOP = "zobench.runner.execute"
 
 
 def essence(source: str) -> str:
@@ -61,23 +66,63 @@ def _digest(texts: list[str]) -> str:
 
 
 @cache
-def _sources() -> list[str]:
-    parts = [Path(__file__).resolve().parents[1] / part for part in _PARTS]
-    files = [file for part in parts for file in ([part] if part.is_file() else sorted(part.rglob("*.py")))]
-    return [file.read_text("utf-8") for file in files]
+def _sources() -> dict[str, str]:
+    """By the name of each module."""
+    files = [file for folder in _LAYERS for file in sorted((_PACKAGE / folder).rglob("*.py"))]
+    names = (".".join(file.relative_to(_PACKAGE.parent).with_suffix("").parts) for file in files)
+    return {
+        name.removesuffix(".__init__"): file.read_text("utf-8")
+        for name, file in zip(names, files, strict=True)
+    }
+
+
+def _imports(node: ast.AST) -> Iterator[str]:
+    """What it imports as it runs, inside functions too."""
+    if isinstance(node, ast.ImportFrom):
+        yield from (f"{node.module}{inner}" for alias in node.names for inner in ("", f".{alias.name}"))
+    elif isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from () if isinstance(child, ast.expr) else _imports(child)
 
 
 @cache
-def engine_digest() -> str:
-    """Of the source that results depend on, so that no change to it can reuse a stale run.
+def _imported_by(module: str) -> set[str]:
+    return set(_imports(ast.parse(_sources()[module]))) & _sources().keys()
 
-    It has 12 digits, by which compat/results.py tells it from the 16 of the first two releases.
-    """
-    basis = source_digest() + Path(__file__).read_text("utf-8")
-    return remembered("engine", basis, lambda: _digest([*map(essence, _sources())])[:12].encode()).decode()
+
+def layer(module: str) -> int:
+    return _LAYERS.get(module.split(".")[1], 0)
+
+
+def modules_used(roots: Roots) -> list[str]:
+    """The loop, the roots and all that they import, but for the layers above the highest root's."""
+    sources = _sources()
+    roots = roots or tuple(name for name in sources if not name.startswith("zobench.runner"))
+    highest, used = max(map(layer, roots)), [name for name in {_LOOP, *roots} if name in sources]
+    for module in used:
+        used += [name for name in _imported_by(module).difference(used) if layer(name) <= highest]
+    return sorted(used)
+
+
+@cache
+def engine_digest(roots: Roots) -> str:
+    """Of the source that a run's numbers depend on, so that no change to it can reuse a stale run."""
+
+    def derived() -> bytes:
+        return _digest([*roots, *map(_essence_of, modules_used(roots))])[:12].encode()
+
+    basis = f"{roots} {source_digest()} {Path(__file__).read_text('utf-8')}"
+    return remembered("engine", basis, derived).decode()
+
+
+@cache
+def _essence_of(module: str) -> str:
+    return essence(_sources()[module])
 
 
 @cache
 def source_digest() -> str:
-    """Of that source to the letter, which is quicker. A worker's must be that of the command."""
-    return _digest(_sources())
+    """Of all such source to the letter, which is quicker. A worker's must be that of the command."""
+    return _digest([*_sources(), *_sources().values()])

@@ -5,12 +5,12 @@ import json
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from zobench.config.engine import engine_digest
+from zobench.config.engine import Roots, engine_digest, layer
 from zobench.config.template import Template
 from zobench.config.yaml_files import Config
 from zobench.core.evaluation import Evaluation
@@ -24,6 +24,13 @@ _LONGEST_CELL = 200
 
 def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=repr).encode()).hexdigest()[:16]
+
+
+@lru_cache(16)
+def _data_digest(problem: Problem) -> str:
+    """A file's checksum would miss a change in how zobench reads it."""
+    arrays = [np.asarray(array, "<f8") for array in problem.numbers_read] if problem.checksums else []
+    return digest([(array.shape, hashlib.sha256(array.tobytes()).hexdigest()) for array in arrays])
 
 
 def _cell(value: Any) -> str:
@@ -97,7 +104,22 @@ class Setting:
     @cached_property
     def id(self) -> str:
         """Runs that were paid for outlast a change of the engine."""
-        return self.named(digest(self.content, engine_digest()) if self.problem.lockstep else self.content)
+        if not self.problem.lockstep:
+            return self.named(self.content)
+        return self.named(digest(self.content, engine_digest(self.roots), _data_digest(self.problem)))
+
+    @cached_property
+    def roots(self) -> Roots:
+        """The modules of zobench that its runs start from. A user's code may call on any."""
+        problem, templates = self.problem, [part.template for part in self.parts]
+        if not problem.lockstep or any(template.is_users for template in templates):
+            return ()
+        classes = [type(problem.space), *(base for each in templates for base in each.target.__mro__)]
+        modules = {each.__module__ for each in classes if each.__module__.startswith("zobench.")}
+        has_terms = problem.world.has_time or problem.batch or problem.inertia or self.method.hold != 1
+        if has_terms or max(map(layer, modules)) >= layer("zobench.optimizers"):
+            modules.add("zobench.study.course")
+        return tuple(sorted(modules))
 
     def named(self, fingerprint: str) -> str:
         return f"{re.sub(r'[^A-Za-z0-9_]', '_', self.method.name)}-{fingerprint}"
@@ -145,7 +167,7 @@ class Setting:
             "case_id": self.case_id,
             "method_id": self.method_id,
             "inputs_id": "i" + digest(self.problem.checksums),
-            "engine_id": "e" + engine_digest(),
+            "engine_id": "e" + engine_digest(self.roots),
             "log_id": "" if self.problem.lockstep else self.log_id,
             "code": json.dumps(self.versions, ensure_ascii=False) if self.versions else "",
         }  # fmt: skip

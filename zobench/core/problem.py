@@ -184,6 +184,11 @@ class Problem(ABC):
         return {}
 
     @property
+    def numbers_read(self) -> Sequence[Any]:
+        """The arrays that it made of those files."""
+        return ()
+
+    @property
     def versions(self) -> dict[str, str]:
         """Of the code that is not zobench's, by the name of its file or package."""
         return {}

@@ -113,11 +113,9 @@ class GroupedRuns:
         self.cases = [self._case(label, runs) for label, runs in zip(labels, by_case, strict=True)]
 
     def is_older(self, row: Row) -> bool:
-        """Whether another version of zobench's mathematics has written to the folder since."""
-        return (
-            self.manifest.get("format_version", 1) > 1
-            and row.get("engine_id") != f"e{self.manifest.get('engine')}"
-        )
+        """Whether a zobench with other code for this run has written to the folder since."""
+        current = self.manifest.get("engines", [f"e{self.manifest.get('engine')}"])
+        return self.manifest.get("format_version", 1) > 1 and row.get("engine_id") not in current
 
     def _age(self, runs: list[Row]) -> str:
         older = sum(map(self.is_older, runs))

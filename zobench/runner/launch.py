@@ -20,9 +20,8 @@ def announce(folder: Folder, command: list[str], config: str, settings: list[Set
     problems = {setting.case_id: setting.problem for setting in settings}
     checksums = {name: value for problem in problems.values() for name, value in problem.checksums.items()}
     versions = {place: version for setting in settings for place, version in setting.versions.items()}
-    folder.describe(
-        command, config, versions | checksums, {key: described(own) for key, own in problems.items()}
-    )
+    cases = {key: described(own) for key, own in problems.items()}
+    folder.describe(command, config, versions | checksums, {setting.roots for setting in settings}, cases)
     folder.expect_inputs({setting.case_id: setting.columns["inputs_id"] for setting in settings}, versions)
     folder.list_products(
         [

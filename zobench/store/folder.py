@@ -7,7 +7,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from zobench.config.engine import engine_digest
+from zobench.config.engine import Roots, engine_digest
 from zobench.errors import InputError, ZobenchError
 from zobench.store import manifest
 from zobench.store.columns import UNFINISHED_RUNS, Row, columns_of
@@ -27,6 +27,7 @@ class Folder:
         self.rows: dict[str, Row] = {}  # by the id of the run that each stands for
         self.expected: dict[str, None] = {}  # this command's runs, in its order
         self.aliases: dict[str, str] = {}  # today's ids and checksums, by others that mean the same
+        self._engines: set[str] = set()  # this command's
         self._is_saved = True
         self._entries = 0
         self._next_save = time.monotonic() + _SAVE_SECONDS
@@ -63,16 +64,21 @@ class Folder:
 
     @property
     def has_earlier_release(self) -> bool:
+        """Those recorded one engine for each command."""
         history = (manifest.read_manifest(self.path) or {}).get("history", [])
-        return any(len(record.get("engine", "")) == 16 for record in history)
+        return any("engine" in record for record in history)
 
     def describe(
-        self, command: list[str], config: str, checksums: dict[str, str], cases: dict[str, Any]
+        self,
+        command: list[str],
+        config: str,
+        checksums: dict[str, str],
+        roots: set[Roots],
+        cases: dict[str, Any],
     ) -> None:
-        earlier = manifest.read_manifest(self.path)
-        write_text(
-            self.path / "manifest.json", manifest.updated(earlier, command, checksums, engine_digest(), cases)
-        )
+        earlier = manifest.read_manifest(self.path) or {}
+        write_text(self.path / "manifest.json", manifest.updated(earlier, command, checksums, roots, cases))
+        self._engines = {f"e{engine_digest(each)}" for each in roots}
         write_text(self.path / "config.yaml", config)
         with writing(self.path):
             (self.path / "traces").mkdir(exist_ok=True)
@@ -130,7 +136,7 @@ class Folder:
         if row is None or row["status"] in UNFINISHED_RUNS:
             return False
         if row["status"] == "skipped":  # it cost nothing, and another engine may be able to run it
-            return row.get("engine_id") == f"e{engine_digest()}"
+            return row.get("engine_id") in self._engines
         if row["phase"] == "tune":
             return True
         trace = self.path / "traces" / f"{row['run_id']}.csv"

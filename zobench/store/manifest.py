@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import zobench
+from zobench.config.engine import Roots, engine_digest, source_digest
 from zobench.errors import InputError
 
 FORMAT_VERSION = 2
@@ -36,19 +37,9 @@ def _commit() -> str | None:
     root = Path(zobench.__file__).resolve().parents[1]
     try:
         if (root / ".git").exists() and (root / "conf").is_dir():
-            describe = [
-                "git",
-                "-C",
-                str(root),
-                "describe",
-                "--always",
-                "--dirty",
-                "--abbrev=40",
-                "--exclude=*",
-            ]
-            return (
-                subprocess.run(describe, capture_output=True, text=True, check=False).stdout.strip() or None
-            )
+            describe = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+            done = subprocess.run(describe, cwd=root, capture_output=True, text=True, check=False)
+            return done.stdout.strip() or None
         origin = json.loads(metadata.distribution("zobench").read_text("direct_url.json") or "{}")
         return origin.get("vcs_info", {}).get("commit_id")
     except (OSError, metadata.PackageNotFoundError):
@@ -66,22 +57,30 @@ def _versions() -> dict[str, str]:
 
 
 def updated(
-    manifest: dict[str, Any] | None,
+    manifest: dict[str, Any],
     command: list[str],
     checksums: dict[str, str],
-    engine: str,
+    roots: set[Roots],
     cases: dict[str, Any],
 ) -> str:
-    """The manifest's text with this command on top. `history` keeps the same record of each earlier one."""
+    """The manifest's text with this command on top. `history` keeps the same record of each earlier one.
+
+    `engines` has the `engine_id` that this zobench gives to each kind of run in the folder, and its roots.
+    """
     record = {
         "command": command,
         "versions": _versions(),
         "commit": _commit(),
-        "engine": engine,
         "platform": f"{platform.system()} {platform.machine()}",
         "data_checksums": checksums,
     }
-    history = [earlier for earlier in (manifest or {}).get("history", []) if earlier != record]
-    cases = (manifest or {}).get("cases", {}) | cases
-    whole = {"format_version": FORMAT_VERSION, **record, "history": [*history, record], "cases": cases}
+    roots = roots | set(map(tuple, manifest.get("engines", {}).values()))
+    whole = {
+        "format_version": FORMAT_VERSION,
+        **record,
+        "engine": source_digest(),
+        "engines": {f"e{engine_digest(each)}": each for each in sorted(roots)},
+        "history": [*(earlier for earlier in manifest.get("history", []) if earlier != record), record],
+        "cases": manifest.get("cases", {}) | cases,
+    }
     return json.dumps(whole, indent=1) + "\n"

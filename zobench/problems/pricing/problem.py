@@ -99,6 +99,10 @@ class Pricing(Format, Problem):
         return {name: self.listed.checksum} if self.listed.checksum else {}
 
     @property
+    def numbers_read(self) -> Sequence[Any]:
+        return (self.listed.prices,)
+
+    @property
     def notes(self) -> tuple[str, ...]:
         return self.listed.notes
 

@@ -73,6 +73,10 @@ class Applications(Format, Problem):
         return {name: self.table.checksum} if self.table.checksum else {}
 
     @property
+    def numbers_read(self) -> Sequence[Any]:
+        return self.agents, self.table.categories
+
+    @property
     def notes(self) -> tuple[str, ...]:
         return self.table.notes
 
