@@ -13,7 +13,8 @@ import pytest
 from support import ROOT, column, contents, process, rows, write
 
 from zobench.compat import results as upgrade
-from zobench.config import sources
+from zobench.compat.imports import elsewhere
+from zobench.config import loading
 from zobench.config.engine import essence
 from zobench.config.sources import locate
 
@@ -54,8 +55,8 @@ def forget(folder):
             del sys.modules[name]
     sys.path[:] = [entry for entry in sys.path if not entry.startswith(str(folder))]
     sys.path_importer_cache.clear()
-    sources._IMPORTER.sources.clear()
-    sources._DEPENDENCIES.clear()
+    loading._IMPORTER.sources.clear()
+    loading._DEPENDENCIES.clear()
 
 
 @pytest.fixture(autouse=True)
@@ -68,7 +69,8 @@ def own_modules(tmp_path, monkeypatch):
 
 @pytest.fixture
 def project():
-    """results_1 and results_2 in it were written by zobench 0.1 and 0.2, under Python 3.11."""
+    """results_1, results_2 and results_3 were written by zobench 0.1, 0.2 and 0.3, under Python 3.11."""
+    shutil.copytree(ROOT / "tests/stored/project_3/results_3", "results_3")
     shutil.copytree(ROOT / "tests/stored/project_2", ".", dirs_exist_ok=True)
     write("calls.txt", "")
 
@@ -130,12 +132,10 @@ def test_the_releases_checksums_under_another_python(python, dump):
         ("sys.path.insert(0, str(HERE / 'lib'))\nimport plant", "pass"),
         ("for d in ['lib']: sys.path += [str(HERE / d)]\nfrom plant import rate\nsys.path.pop()", "pass"),
         ("sys.path.append('lib')", "import plant"),
-        ("", "lib = os.path.join(os.path.dirname(__file__), 'lib'); sys.path.append(lib); import plant"),
         ("sys.path.append('lib')", "importlib.import_module('plant')"),
-        ("sys.path.append('lib')\nNAME = 'plant'", "__import__(NAME)"),
+        ("sys.path.append('lib')\nNAME = 'plant'\nrate = __import__(NAME).rate", "pass"),
         ("sys.path.append('lib')\nmodel = importlib.import_module('PLANT'.lower())", "pass"),
-        ("sys.path.append('lib')", "importlib.import_module(f'parts.{x}')"),
-        ("sys.path.append('lib')", "importlib.util.spec_from_file_location('p', HERE / 'lib' / 'plant.py')"),
+        ("sys.path.append('lib')\nimport runpy\nrate = runpy.run_path('lib/plant.py')['rate']", "pass"),
     ],
 )
 def test_modules_in_other_folders_count(tmp_path, monkeypatch, top, inside):
@@ -158,6 +158,51 @@ def test_modules_in_other_folders_count(tmp_path, monkeypatch, top, inside):
     assert checksum("moved") == first
     edit("lib/parts/pump.py", "1", "2")
     assert checksum("moved") != first
+
+
+ONLY_A_CALL_LOADS = [
+    "lib = os.path.join(os.path.dirname(__file__), 'lib'); sys.path.append(lib); import plant",
+    "sys.path.insert(0, f'{Path(__file__).resolve().parents[0]}/lib'); name = 'plant'; __import__(name)",
+    "sys.path.extend([os.getcwd() + '/lib']); importlib.import_module(f'pl' + 'ant' if x is None else 'plant')",
+    "runpy.run_path(str(Path(__file__).parent / 'lib' / 'plant.py'))",
+]
+
+
+@pytest.mark.parametrize("call", ONLY_A_CALL_LOADS)
+def test_what_only_a_call_loads_is_warned_of_until_it_is_listed(zobench, tmp_path, call):
+    write(
+        "sim.py",
+        f"import importlib, os, runpy, sys\nfrom pathlib import Path\ndef loss(x):\n    {call}\n    return 0",
+    )
+    write("lib/plant.py", "rate = 1\n")
+    (guessed,) = elsewhere(locate("problem.function", "sim.py:loss").sources)  # as zobench 0.3 found it
+    assert Path(guessed.file).samefile("lib/plant.py")
+    line = f"{CUSTOM} problem.function=sim.py:loss estimator=co budget=8 out=r"
+    assert zobench(line).count("plant.py only as it is called") == 1
+    forget(tmp_path)
+    assert "warning" not in zobench(line, "problem.depends_on=[lib/plant.py]")
+    edit("lib/plant.py", "1", "2")
+    assert "1 new" in zobench(line, "problem.depends_on=[lib/plant.py]")
+
+
+def test_a_module_counts_that_another_file_has_loaded_before(monkeypatch):
+    write("lib/plant.py", "def rate(): ...\n")
+    monkeypatch.syspath_prepend(Path("lib").resolve())
+    for name in ("first", "second"):
+        write(f"{name}.py", "loss = __import__('PLANT'.lower()).rate\n")
+        assert list(locate("problem.function", f"{name}.py:loss").dependencies) == ["plant"]
+
+
+@pytest.mark.parametrize(
+    "path", ["Path('a').rename('b')", "Path('a').replace('b')", "os.path.os.rename('a', 'b')"]
+)
+def test_a_function_that_is_never_called_does_nothing(zobench, project, path):
+    write("a/kept", "")
+    edit(
+        "queue_sim.py", "def loss", f"def never():\n    lib = {path}\n    sys.path.append(lib)\n\n\ndef loss"
+    )
+    zobench(TUNED, "out=results_3")
+    assert Path("a/kept").exists()
 
 
 def test_installed_packages_do_not_count(monkeypatch):
@@ -251,6 +296,23 @@ def test_a_run_that_was_killed_under_a_release_goes_on(zobench, project):
     zobench(line, "out=results_2")
     assert calls() - whole == whole - 5  # the log holds five samples
     assert column("results_2", "obj", estimator="sph") == column("fresh", "obj")
+
+
+def test_runs_and_logs_are_reused_whose_ids_cover_modules_that_were_guessed(zobench, tmp_path):
+    shutil.copytree(ROOT / "tests/stored/project_3", ".", dirs_exist_ok=True)
+    write("calls.txt", "")
+    before = contents("results_3")
+    assert "0 new, 3 reused" in zobench(TUNED, "out=results_3")
+    assert (contents("results_3"), calls()) == (before, 0)
+    forget(tmp_path)
+    line = f"{CUSTOM} problem.function=queue_sim.py:loss estimator=sph budget=20"
+    zobench(line, "out=results_3")
+    resumed = calls()
+    zobench(line, "out=fresh")
+    assert calls() - resumed == resumed + 5  # the log holds five samples
+    forget(tmp_path)
+    edit("lib/queue_rates.py", "2", "3")
+    assert "3 new, 0 reused" in zobench(TUNED, "out=results_3")
 
 
 def test_a_later_engine_keeps_what_was_paid_for(zobench, project, monkeypatch):

@@ -1,4 +1,4 @@
-"""Finding what zobench 0.1 and 0.2 paid for in a results folder.
+"""Finding what zobench 0.1, 0.2 and 0.3 paid for in a results folder.
 
 They made fingerprints in other ways, which are kept here and must not change. Their rows are left as they are.
 """
@@ -16,9 +16,11 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from zobench.compat.imports import elsewhere
 from zobench.config.imports import beside
+from zobench.config.loading import checksum
 from zobench.config.setting import Setting, digest
-from zobench.config.sources import Code
+from zobench.config.sources import Code, joint_checksum
 from zobench.core.evaluation import Evaluation, affordable
 from zobench.errors import InputError
 from zobench.simulators import Custom
@@ -29,7 +31,6 @@ from zobench.store.manifest import read_manifest
 FIRST_SEEN = (
     "first_seen.json"  # checksums of files that the releases overlooked, from the first later command
 )
-_ENGINE_DIGITS = 16
 
 
 def adopt(folder: Folder, settings: list[Setting]) -> None:
@@ -52,7 +53,7 @@ def adopt(folder: Folder, settings: list[Setting]) -> None:
             "If you have edited any of them since its runs, set another out.",
             file=sys.stderr,
         )
-    folder.aliases = former
+    folder.aliases = former = {then: today for then, today in former.items() if then != today}
     _stand_in(folder)
     with writing(folder.path / "samples"):
         for log in list(folder.path.glob("samples/*.jsonl")):
@@ -87,19 +88,30 @@ class _Release:
     python: tuple[int, ...]
     watched: set[str] = field(default_factory=set, compare=False)  # the names that it took checksums of
 
+    @property
+    def is_third(self) -> bool:
+        return len(self.engine) == 12  # the first two have 16 digits
+
     def overlooked(self, setting: Setting) -> dict[str, str]:
         """What only today's fingerprints cover."""
         codes = _codes(setting).values()
-        modules = {f"module {name}": value for code in codes for name, value in code.dependencies.items()}
-        if not isinstance(setting.problem, Custom) or setting.problem.command is None:
+        modules = {
+            f"module {name}": value
+            for code in codes
+            for name, value in code.dependencies.items()
+            if not self.is_third or name not in _guessed_dependencies(code)
+        }
+        if self.is_third or not isinstance(setting.problem, Custom) or setting.problem.command is None:
             return modules
         return modules | {k: value for k, value in setting.problem.checksums.items() if k not in self.watched}
 
     def fingerprints(self, setting: Setting) -> dict[str, str]:
         """Today's checksums and ids of the setting, by this release's."""
         problem, codes = setting.problem, _codes(setting)
-        checksums = {name: value for name, value in problem.checksums.items() if name in self.watched}
-        if isinstance(problem, Custom):
+        checksums = {
+            name: value for name, value in problem.checksums.items() if self.is_third or name in self.watched
+        }
+        if isinstance(problem, Custom) and not self.is_third:
             scripts = [name for name in checksums if name.endswith(".py") and Path(name).is_file()]
             checksums |= {name: self._of_script(name) for name in scripts}
         of_codes = {reference: self._of_code(reference, code) for reference, code in codes.items()}
@@ -121,7 +133,7 @@ class _Release:
             role = (each.phase, each.phase == "final" and bool(each.tuned), experiment)
             if not self.is_first:
                 content = digest(each.case_id, role, parts, inputs, each.evaluation)
-                found[each.named(digest(content, self.engine))] = each.id
+                found[each.named(content if self.is_third else digest(content, self.engine))] = each.id
                 continue
             estimator = each.parts[1].template
             method = (
@@ -141,6 +153,8 @@ class _Release:
         if re.search(r"\.py[:.][\w.]+$", reference):
             first = sources[0]._replace(module="main" if self.is_first else "__main__")
             sources = beside(first, Path(first.file).parent) if self.is_first else (first, *sources[1:])
+        if self.is_third:
+            return joint_checksum(checksum(sources), _guessed_dependencies(code))
         texts = [(s.module, s.text if self.is_first else _essence(s.text, self.python)) for s in sources]
         return hashlib.sha256(repr(texts).encode()).hexdigest()
 
@@ -154,12 +168,17 @@ class _Release:
 def _releases(folder: Path) -> list[_Release]:
     found: dict[_Release, _Release] = {}
     for record in (read_manifest(folder) or {}).get("history", []):
-        with contextlib.suppress(LookupError, TypeError, ValueError):  # a record that was edited by hand
-            if len(record["engine"]) == _ENGINE_DIGITS:
-                python = tuple(map(int, record["versions"]["python"].split(".")[:2]))
-                release = _Release(record["engine"], record["versions"]["zobench"] == "0.1.0", python)
-                found.setdefault(release, release).watched.update(record["data_checksums"])
+        # Today's records name no engine, and one may have been edited by hand.
+        with contextlib.suppress(LookupError, TypeError, ValueError):
+            python = tuple(map(int, record["versions"]["python"].split(".")[:2]))
+            release = _Release(record["engine"], record["versions"]["zobench"] == "0.1.0", python)
+            found.setdefault(release, release).watched.update(record["data_checksums"])
     return list(found)
+
+
+@cache
+def _guessed_dependencies(code: Code) -> dict[str, str]:
+    return {source.module: checksum([source]) for source in elsewhere(code.sources)}
 
 
 def _codes(setting: Setting) -> dict[str, Code]:

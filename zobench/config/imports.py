@@ -1,28 +1,21 @@
-"""Which of the user's modules a file imports: those beside it, and those that it finds through `sys.path`."""
+"""Which of the user's modules a file uses: those that its import statements name, and those that it has loaded."""
 
 import ast
 import contextlib
-import os
-import pathlib
-import pkgutil
 import re
 import sys
+import sysconfig
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
-from types import ModuleType, SimpleNamespace
+from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from zobench.store.text import decode, read_bytes
 
-_PATH_CALLS = ("path.insert", "path.append", "path.extend", "addsitedir")
-_FILE_CALLS = ("spec_from_file_location", "SourceFileLoader", "run_path")
-_NAME_CALLS = ("import_module", "__import__")
-# All that an expression for a path may use.
-_OS = {name: getattr(os, name) for name in ("path", "getcwd", "getenv", "environ", "fspath", "pardir", "sep")}
-_PATH_TOOLS = (
-    vars(os.path) | _OS | {"os": SimpleNamespace(**_OS), "pathlib": pathlib, "Path": Path, "str": str}
-)
+_NOT_USERS = (Path(__file__).parents[1], Path(sysconfig.get_path("stdlib")))
+_watching = threading.local()
 
 
 class Source(NamedTuple):
@@ -53,7 +46,7 @@ def beside(first: Source, root: Path) -> tuple[Source, ...]:
     """This module and those under `root` that its import statements name, directly or not."""
     found, queue = {first.module: first}, [first]
     for source in queue:
-        for module in _with_packages(_imported(source)):
+        for module in with_packages(imported(source)):
             if module not in found and (local := find_source(module, root)):
                 found[module] = local
                 queue.append(local)
@@ -62,36 +55,59 @@ def beside(first: Source, root: Path) -> tuple[Source, ...]:
     return tuple(found.values())
 
 
-def elsewhere(sources: Sequence[Source]) -> list[Source]:
-    """The other modules of the user's that these import, directly or not. The first must have been loaded."""
-    found, roots = {source.module: source for source in sources}, [Path(entry) for entry in sys.path]
-    queue = list(sources)
+def elsewhere(sources: Sequence[Source], loaded: Sequence[Source]) -> list[Source]:
+    """The user's other modules that these use, directly or not. `loaded` are those that ran as the first was loaded."""
+    found = {source.module: source for source in [*sources, *loaded]}
+    queue, roots = list(found.values()), [Path(entry) for entry in sys.path]
     for source in queue:
-        roots += [root for root in _paths_passed(source, _PATH_CALLS) if root not in roots]
-        files = [file for file in _paths_passed(source, _FILE_CALLS) if file.is_file()]
-        reached = [read_source(file.name, file) for file in files]
-        for module in _with_packages([*_imported(source), *_computed(source, roots)]):
-            if module not in found and (imported := _users_source(module, roots)):
-                reached.append(imported)
-        for each in reached:
-            if found.setdefault(each.module, each) is each:
-                queue.append(each)
+        for module in with_packages([*imported(source), *_given_to_importlib(source), *_held(source)]):
+            if module not in found and (reached := users_source(module, roots)):
+                found[module] = reached
+                queue.append(reached)
     return queue[len(sources) :]
 
 
+@contextlib.contextmanager
+def watching_loads() -> Iterator[list[Source]]:
+    """Afterwards, the list holds the user's files that this thread ran meanwhile, by `import`, importlib or runpy."""
+    _listen()
+    loaded: list[Source] = []
+    _watching.files = files = set[str]()
+    try:
+        yield loaded
+    finally:
+        _watching.files = None
+    names = {_globals(name).get("__file__"): name for name in list(sys.modules)}
+    for file in sorted(files):
+        path = Path(file)
+        if path.is_file() and not any(path.is_relative_to(folder) for folder in _NOT_USERS):
+            source = users_source(names[file], []) if file in names else read_source(path.name, path)
+            if source and not {"site-packages", "dist-packages"} & set(path.parts):
+                loaded.append(source)
+
+
 @cache
-def _nodes(text: str) -> list[ast.AST]:
+def _listen() -> None:
+    def note(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "exec" and (files := getattr(_watching, "files", None)) is not None:
+            files.add(getattr(arguments[0], "co_filename", ""))
+
+    sys.addaudithook(note)
+
+
+@cache
+def nodes(text: str) -> list[ast.AST]:
     try:
         return list(ast.walk(ast.parse(text)))
     except (SyntaxError, ValueError):  # reported when it is loaded
         return []
 
 
-def _imported(source: Source) -> Iterator[str]:
+def imported(source: Source) -> Iterator[str]:
     """Every name in an import statement that may be a module."""
     yield source.module
     parents = source.module.split(".") + (["__init__"] if source.file.endswith("__init__.py") else [])
-    for node in _nodes(source.text):
+    for node in nodes(source.text):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -99,76 +115,39 @@ def _imported(source: Source) -> Iterator[str]:
             yield from (".".join([*base, alias.name]) for alias in node.names)
 
 
-def _with_packages(names: Iterable[str]) -> Iterator[str]:
+def with_packages(names: Iterable[str]) -> Iterator[str]:
     for parts in (name.split(".") for name in names):
         if parts[0] != "zobench" and parts[0] not in sys.stdlib_module_names:
             yield from (".".join(parts[:length]) for length in range(len(parts), 0, -1))
 
 
-def _arguments(source: Source, functions: tuple[str, ...]) -> list[ast.expr]:
-    calls = [node for node in _nodes(source.text) if isinstance(node, ast.Call)]
-    return [
-        argument
-        for call in calls
-        if isinstance(call.func, ast.Name | ast.Attribute) and ast.unparse(call.func).endswith(functions)
-        for argument in [*call.args, *(keyword.value for keyword in call.keywords)]
-    ]
+def _given_to_importlib(source: Source) -> Iterator[str]:
+    """`import_module("plant")` is an import statement in other words."""
+    for node in nodes(source.text):
+        match node:
+            case ast.Call(
+                func=ast.Name(id=called) | ast.Attribute(attr=called), args=[ast.Constant(str(name)), *_]
+            ):
+                if called in ("import_module", "__import__") and re.fullmatch(r"\w[\w.]*", name):
+                    yield name
 
 
-def _computed(source: Source, roots: Sequence[Path]) -> Iterator[str]:
-    """The names that it may give to importlib. One that is put together can be any that starts with its text."""
-    arguments = _arguments(source, _NAME_CALLS)
-    is_computed = not all(isinstance(argument, ast.Constant) for argument in arguments)
-    for node in _nodes(source.text) if is_computed else arguments:
-        if not (isinstance(node, ast.Constant) and isinstance(text := node.value, str)):
-            continue
-        name = f"{source.module.rpartition('.')[0] or source.module}{text}" if text[:1] == "." else text
-        if re.fullmatch(r"(\w+\.)*\w{1,100}", name):
-            yield name
-        if is_computed and re.fullmatch(r"(\w+\.)*\w{1,100}[._]", name):
-            package, dot, start = name.rpartition(".")
-            folders = [str(root.joinpath(*package.split("."))) for root in roots]
-            modules = pkgutil.iter_modules(folders)
-            yield from (f"{package}{dot}{module.name}" for module in modules if module.name.startswith(start))
-    if is_computed:
-        loaded = getattr(sys.modules.get(source.module), "__dict__", {})
-        yield from (value.__name__ for value in loaded.values() if isinstance(value, ModuleType))
+def _held(source: Source) -> Iterator[str]:
+    """The modules of its globals. One that the process had loaded before does not run again."""
+    for value in list(_globals(source.module).values()):
+        if issubclass(type(value), ModuleType):
+            yield value.__name__
+        elif issubclass(type(value), FunctionType | type):
+            yield str(value.__module__)
 
 
-class _Variables(dict[str, Any]):
-    """A source's variables, each worked out from its assignment when a path needs it."""
-
-    def __init__(self, source: Source) -> None:
-        super().__init__(__file__=source.file)
-        self._assigned = {
-            target.id: node.value
-            for node in _nodes(source.text)
-            if isinstance(node, ast.Assign | ast.AnnAssign) and node.value
-            for target in (node.targets if isinstance(node, ast.Assign) else [node.target])
-            if isinstance(target, ast.Name)
-        }
-
-    def __missing__(self, name: str) -> Any:
-        self[name] = self.value(self._assigned.pop(name)) if name in self._assigned else _PATH_TOOLS[name]
-        return self[name]
-
-    def value(self, expression: ast.expr) -> Any:
-        return eval(compile(ast.Expression(expression), "<path>", "eval"), {"__builtins__": {}}, self)
+def _globals(module: str) -> dict[str, Any]:
+    return getattr(sys.modules.get(module), "__dict__", {})
 
 
-def _paths_passed(source: Source, functions: tuple[str, ...]) -> list[Path]:
-    """Read off the source, as a call inside a function has not been made yet."""
-    paths, variables = [], _Variables(source)
-    for argument in _arguments(source, functions):
-        with contextlib.suppress(Exception):  # it is no path, or only running the code would tell
-            value = variables.value(argument)
-            paths += [Path(entry) for entry in (value if isinstance(value, list) else [value])]
-    return paths
-
-
-def _users_source(module: str, roots: Sequence[Path]) -> Source | None:
+def users_source(module: str, roots: Sequence[Path]) -> Source | None:
     """None for what is installed."""
-    if loaded := getattr(sys.modules.get(module), "__dict__", {}).get("__file__"):
+    if loaded := _globals(module).get("__file__"):
         depth = module.count(".") + (Path(loaded).stem == "__init__")
         roots = [*Path(loaded).parents[depth : depth + 1], *roots]  # its folder may have left the path again
     for root in roots:

@@ -7,25 +7,45 @@ log in a thread of this process, and sends its samples out one by one. Its numbe
 import math
 import queue
 import shutil
+import sys
 import threading
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
 
+from tqdm import tqdm
+
 from zobench.config.engine import source_digest
+from zobench.config.imports import Source, watching_loads
+from zobench.config.loading import watched_modules
 from zobench.config.setting import Setting
 from zobench.runner.crash import Crash
 from zobench.runner.execute import Batch, Member
 from zobench.runner.workers import Workers
+from zobench.simulators.problem import listed
 from zobench.store.files import writing
 from zobench.store.outcome import Outcome
 from zobench.study.costly import CostlyRun, progress_file
 
 
+@dataclass(frozen=True)
+class _Watched:
+    """A run that also tells which of the user's files it loaded."""
+
+    run: CostlyRun
+    log: Path  # a cluster puts a copy in its place
+
+    def __call__(self) -> tuple[Outcome | CostlyRun, list[Source]]:
+        with watching_loads() as loaded:
+            answer = replace(self.run, log=self.log)()
+        return answer, loaded
+
+
 class Dispatch:
     def __init__(self, logs: Path, workers: Workers, settings: list[Setting], max_time: float | None) -> None:
         self.logs, self._workers, self._max_time = logs, workers, max_time
+        self._known = watched_modules()
         self._in_command = {(s.log_id, s.budget) for s in settings if not s.problem.lockstep}
 
     def run(self, jobs: list[tuple[Setting, int]]) -> Iterator[Outcome]:
@@ -33,8 +53,11 @@ class Dispatch:
             self.logs.mkdir(exist_ok=True)
             runs = [self._prepared(setting, seed, len(jobs)) for setting, seed in jobs]
         slow = []
-        for i, answer in self._workers.map(runs, math.inf, [run.log for run in runs]):
+        tasks = [_Watched(run, run.log) for run in runs]
+        for i, ended in self._workers.map(tasks, math.inf, [run.log for run in runs]):
             run, (member,) = runs[i], runs[i].batch.members
+            answer, loaded = (ended, []) if isinstance(ended, Crash) else ended
+            self._warn_of_unwatched(loaded, listed(getattr(member.problem, "depends_on", None)))
             can_spread = not getattr(member.problem, "vectorized", False)
             if isinstance(answer, Crash) and (member.problem.on_failure == "raise" or not can_spread):
                 said = f"{answer.message} With problem.on_failure=skip, that costs one sample."
@@ -42,10 +65,21 @@ class Dispatch:
             elif isinstance(answer, Crash):  # only that one sample need fail
                 slow.append(replace(run, hands_back=False))
             elif isinstance(answer, CostlyRun):
-                slow.append(answer)
+                slow.append(replace(answer, log=run.log))
             else:
                 yield _closed(run, answer)
         yield from self._lead(slow)
+
+    def _warn_of_unwatched(self, loaded: list[Source], depends_on: list[str]) -> None:
+        named = {Path(name).resolve() for name in depends_on}
+        for module, file, _ in loaded:
+            if module not in self._known and Path(file).resolve() not in named:
+                self._known.add(module)
+                tqdm.write(
+                    f"warning: the simulator loads {file} only as it is called, so an edit to that file makes no "
+                    "new runs. List it in problem.depends_on, or import it at the top.",
+                    file=sys.stderr,
+                )
 
     def _prepared(self, setting: Setting, seed: int, runs: int) -> CostlyRun:
         log = self.logs / f"{setting.log_id}-{seed}-{setting.budget}.jsonl"

@@ -1,0 +1,2 @@
+def cost(x):
+    return float(((x - 2) ** 2).sum())

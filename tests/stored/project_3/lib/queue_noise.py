@@ -1,0 +1,2 @@
+def noise(rng):
+    return rng.normal()
