@@ -1,9 +1,11 @@
 """A built-in problem's run is made anew when code that it uses changes, and only then."""
 
+import subprocess
 import sys
+from pathlib import Path
 
 import pytest
-from support import rows, write
+from support import ROOT, rows, write
 
 from zobench.config import engine
 from zobench.config.agenda import make_agenda
@@ -113,3 +115,16 @@ def test_only_runs_whose_own_code_has_changed_are_older(zobench, edit):
     assert marked and all("ZO-OG" in line for line in marked)
     assert "1 new, 1 reused" in zobench(line, "estimator=co,og")
     assert "older" not in zobench("report r") and len(rows("r")) == 4
+
+
+def test_the_first_command_loads_no_later_layer_and_starts_no_workers():
+    code = (
+        "import sys; from zobench.cli import main; main(['run', 'estimator=ga', 'problem=pricing', 'budget=200'])\n"
+        "import psutil; print(len(psutil.Process().children()))\n"
+        "print(*(module.__file__ for name, module in sys.modules.items() if name.startswith('zobench')), sep='|')"
+    )
+    *_, children, files = subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()
+    loaded = {Path(file).relative_to(ROOT / "zobench").as_posix() for file in files.split("|")}
+    spared = ("simulators", "study", "compat", "tables", "space", "runner/cluster", "config/imports")
+    assert children == "0" and not [file for file in loaded if file.startswith(spared)]
+    assert sum(Path(file).read_bytes().count(b"\n") for file in files.split("|")) <= 7500

@@ -2,11 +2,13 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from zobench.core.arrays import Array
 from zobench.core.method import Known, Method, Observed, Run, State
-from zobench.space.space import Space
+
+if TYPE_CHECKING:
+    from zobench.space.space import Space
 
 
 @dataclass(kw_only=True, eq=False)
@@ -43,7 +45,7 @@ class Around(Method[A]):
     def step_samples(self, d: int, budget: int) -> int:
         return self.inner.step_samples(d, budget)
 
-    def misfit(self, space: Space) -> str:
+    def misfit(self, space: "Space") -> str:
         return self.inner.misfit(space)
 
     def at_work(self, state: A) -> tuple[Method[Any], Any]:
