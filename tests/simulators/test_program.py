@@ -155,11 +155,13 @@ def meeting(tmp_path_factory):
 
 
 def test_with_n_jobs_set_it_stays_parallel_and_is_warned_of(zobench, tmp_path_factory):
-    script("sim", f"{meeting(tmp_path_factory)}; {THROUGH_A_FILE}")
+    # It never reads the file back, as the other worker may be writing it just then.
+    script("sim", f"{meeting(tmp_path_factory)}; echo $1 $2 | tee input.dat | {LOSS}")
     printed = zobench(RUN, "seeds=2", "n_jobs=2", "problem.command=./sim {x}", "problem.timeout=30")
     assert printed.count("warning: sim writes into the working folder") == 1 and "problem.files" in printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["out=r > log 2>&1", "out=. 2>&1 | tee log"])
 def test_a_program_that_writes_nothing_stays_parallel(tmp_path_factory, ending):
     # The first call lasts until zobench has written to its log.
