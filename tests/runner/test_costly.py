@@ -40,6 +40,7 @@ def solution(folder):
     return json.loads(rows(folder, "solutions.csv")[-1]["x"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "n_jobs"), [(signal.SIGINT, 1), (signal.SIGTERM, 3), (signal.SIGKILL, 3)])
 def test_a_run_goes_on_in_the_middle_whatever_the_workers(zobench, number, n_jobs):
     line = (
@@ -57,6 +58,7 @@ def test_a_run_goes_on_in_the_middle_whatever_the_workers(zobench, number, n_job
     assert contents("r") == contents("whole")
 
 
+@pytest.mark.slow
 def test_progress_moves_within_a_run():
     errors = process(*RUN.split(), "budget=300", "problem.args.seconds=0.008", "n_jobs=1").stderr
     assert re.search(r"^[1-9]\d?%, [1-9]\d+ of \d+ samples, .* about \d\d:\d\d left, estimate", errors, re.M)
@@ -91,6 +93,7 @@ def test_failures_are_counted_and_one_in_evaluation_discards_nothing(zobench):
     assert column("s", "failed_samples") == 2 and len(solution("r")) == 2
 
 
+@pytest.mark.slow
 def test_a_crash_costs_one_sample_where_failures_are_allowed():
     write(
         "sim.py", "import os\ndef loss(x, rng):\n    return os._exit(1) if rng.random() < 0.05 else x @ x\n"
@@ -107,6 +110,7 @@ def test_a_crash_says_how_the_process_ended(zobench, ending, said):
     assert f"ended abruptly ({said})" in zobench(RUN, "budget=40", "n_jobs=2", status=1)
 
 
+@pytest.mark.slow
 def test_more_budget_goes_on_but_compared_budgets_stay_apart(zobench):
     line = f"{RUN} evaluation.samples=1 evaluation.checkpoints=0 evaluation.checkpoint_samples=1"
     zobench(line, "budget=96", "out=r")
@@ -199,6 +203,7 @@ def test_a_wrong_command_is_refused(zobench, words, expected):
     assert expected in program(zobench, "", words, status=2)
 
 
+@pytest.mark.slow
 def test_a_time_out_kills_the_program_and_its_children(zobench):
     source = (
         "print(subprocess.Popen(['sleep', '300']).pid, file=open('child', 'w'), flush=True)\ntime.sleep(300)"
@@ -210,6 +215,7 @@ def test_a_time_out_kills_the_program_and_its_children(zobench):
     )
 
 
+@pytest.mark.slow
 def test_numbas_cache_and_process_pools_work_in_a_users_file():
     write(
         "sim.py",
@@ -235,6 +241,7 @@ def test_a_file_with_the_name_of_another_module(zobench):
 LIGHT = "evaluation.samples=1 evaluation.checkpoints=0 evaluation.checkpoint_samples=1"
 
 
+@pytest.mark.slow
 def test_every_worker_builds_the_same_problem(zobench):
     write(
         "sim.py",
@@ -279,6 +286,7 @@ def test_common_random_numbers_reach_a_built_in_problem(zobench):
     assert regrets[3:].max() < 1e-3 < regrets[:3].min()
 
 
+@pytest.mark.slow
 def test_max_time_stops_a_run_and_the_same_command_goes_on(zobench):
     line = f"{RUN.replace('auto', 'sph')} budget=200 problem.args.seconds=0.003 {LIGHT}"
     printed = zobench(line, "max_time=0.15", "out=r")

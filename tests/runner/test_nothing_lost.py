@@ -54,6 +54,7 @@ def assert_resumes(zobench):
     assert contents("r") == contents("whole")
 
 
+@pytest.mark.slow
 def test_sigkill_at_several_moments(zobench):
     for moment in ("manifest.json", "journal/*2.csv", "journal/*7.csv", "traces/*.csv"):
         running = started(*LINE)
@@ -65,6 +66,7 @@ def test_sigkill_at_several_moments(zobench):
     assert_resumes(zobench)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stop", "number"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)])
 def test_ctrl_c_and_sigterm_stop_the_workers_and_say_how_to_resume(zobench, stop, number):
     running, workers = held_sweep()
@@ -84,6 +86,7 @@ def test_a_second_process_is_refused_and_workers_follow_a_killed_parent(zobench)
     running.communicate()
 
 
+@pytest.mark.slow
 def test_a_killed_worker(zobench):
     running, workers = held_sweep()
     os.kill(workers[0], signal.SIGKILL)
@@ -92,6 +95,7 @@ def test_a_killed_worker(zobench):
     assert_resumes(zobench)
 
 
+@pytest.mark.slow
 def test_a_full_disk(zobench):
     """A limit on file size makes real writes fail part-way."""
     done = process(*LINE, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000)))

@@ -81,6 +81,7 @@ def test_no_child_outlives_a_call(zobench, tmp_path, ending, limit, status):
     assert_nothing_is_left()
 
 
+@pytest.mark.slow
 @only_linux
 @pytest.mark.parametrize(
     ("number", "n_jobs", "send"),
@@ -117,6 +118,7 @@ def test_under_nohup_a_hang_up_is_ignored():
     assert [row["status"] for row in rows("r")] == ["ok", "ok"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("closing", "n_jobs"), [("2>&-", 2), (">&-", 1), ("<&- >&- 2>&-", 2)])
 def test_a_run_needs_no_streams(closing, n_jobs):
     write("sim.py", "import sys\ndef loss(x):\n    print(x), print(x, file=sys.stderr)\n    return x @ x")
@@ -125,6 +127,7 @@ def test_a_run_needs_no_streams(closing, n_jobs):
     assert [row["status"] for row in rows("r")] == ["ok", "ok"]
 
 
+@pytest.mark.slow
 def test_a_slow_run_ends_when_its_reader_has_gone():
     write("sim.sh", "[ -e slept ] || { touch slept; sleep 2.5; }; echo 0")  # the bar is drawn every 2 s
     words = [*ZOBENCH, *RUN, "problem.command=sh sim.sh {x}", "n_jobs=1"]

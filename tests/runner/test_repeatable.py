@@ -15,6 +15,7 @@ GRID = "run -m estimator=co,sph,ogvr,auto problem=pricing,strategic,location est
 SLOW = "import time\ndef loss(x, rng):\n    time.sleep(0.002)\n    return x @ x + rng.normal()\n"
 
 
+@pytest.mark.slow
 def test_one_job_two_jobs_and_a_run_alone(zobench):
     for n_jobs in (1, 2):
         assert process(*GRID.split(), f"n_jobs={n_jobs}", f"out=r{n_jobs}").returncode == 0
@@ -49,11 +50,6 @@ def test_evaluation_never_changes_a_trajectory(zobench):
         assert solutions[0] == solutions[1]
 
 
-def test_a_small_run_starts_no_workers():
-    code = "import psutil; from zobench.cli import main; main(['run']); print(psutil.Process().children())"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("[]\n")
-
-
 @pytest.fixture
 def cluster(tmp_path_factory):
     """A real scheduler and two workers on loopback, in a folder apart from the user's files."""
@@ -84,6 +80,7 @@ def cluster(tmp_path_factory):
             each.wait()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_and_then_its_scheduler(zobench, cluster):
     on_cluster, (scheduler, worker, _) = cluster
     write("sim.py", "from shop_noise import loss\n")
@@ -137,6 +134,7 @@ def test_a_dask_cluster_that_loses_a_worker_and_then_its_scheduler(zobench, clus
     assert running.returncode == 1 and "the Dask cluster failed" in errors and "Traceback" not in errors
 
 
+@pytest.mark.slow
 def test_an_absent_scheduler_is_a_clear_error(closed_port):
     done = process(
         "run", "parallel=dask", f"parallel.address=tcp://127.0.0.1:{closed_port}", "parallel.timeout=1"

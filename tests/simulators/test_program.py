@@ -206,6 +206,7 @@ def test_what_counts_as_writing(tmp_path_factory, monkeypatch, action, expected)
     assert (program.turns.written.read_text() if program.turns.written.exists() else None) == expected
 
 
+@pytest.mark.slow
 def test_with_files_each_call_has_its_own_folder(zobench, two_cores, tmp_path):
     write("input.dat.tmpl", "{a} {b}\n")
     write("mesh/fine/cells", "1")
