@@ -15,8 +15,8 @@ from zobench.core.descent import Descent, descend
 from zobench.core.method import Run
 from zobench.core.oracle import Oracle
 from zobench.core.streams import Streams
-from zobench.optimizers.auto import Auto
 from zobench.optimizers.auto.constants import Constants
+from zobench.optimizers.auto.method import GradientSearch
 
 FIRST_SEED, SEEDS, CANDIDATES = 1_000_000, 6, 20
 LIMITS = {"sparsity": 0.6, "push": 0.9, "path_rate": 0.9, "spread_memory": 1, "caution": 0.9, "proportion": 1}
@@ -27,7 +27,7 @@ LIMITS |= {
     "setback": 4,
 }  # bolder values gain a little here, and are unsafe
 
-UNFITTED = ("leap", "most_wins", "least_repeats", "most_ties")  # they follow from their rules' reasons
+UNFITTED = ("leap", "most_ties")  # they follow from their rules' reasons
 
 
 def regrets(name, values, first_seed, count):
@@ -35,7 +35,9 @@ def regrets(name, values, first_seed, count):
     task, seeds = tasks()[name], list(range(first_seed, first_seed + count)) * len(values)
     problems = [task.problems[seed % len(task.problems)] for seed in seeds]
     first, x0 = problems[0], np.array([problem.start for problem in problems])
-    fitted = type("Fitted", (Auto,), {"constants": Constants(*values.repeat(count, axis=0).T[..., None])})
+    fitted = type(
+        "Fitted", (GradientSearch,), {"constants": Constants(*values.repeat(count, axis=0).T[..., None])}
+    )
     instances = first.instances(problems, seeds)
     oracle = Oracle(first, instances, seeds, x0, task.budget)
     run = Run(x0, task.budget, first.space, oracle.known, Streams(seeds, "directions"))
@@ -43,7 +45,7 @@ def regrets(name, values, first_seed, count):
     descent = Descent(fitted(use_gradient=task.use_gradient), run, np.array([]))
     with np.errstate(all="ignore"):
         descend(descent, oracle)
-        x = descent.method.output(descent.state)[:, None]
+        x = descent.answer(is_final=True)[:, None]
         F = instances.objective(x)
     regret = instances.trace_metrics(x, F)["regret"] if task.least is None else F - task.least
     return np.nan_to_num(np.maximum(regret, 0), nan=1e6).reshape(len(values), count)

@@ -1,5 +1,6 @@
 """What users stored with a release must open, whole, in every later one. Never regenerate tests/stored."""
 
+import pickle
 import shutil
 
 import numpy as np
@@ -155,3 +156,29 @@ def test_a_deployment_of_format_2(zobench):
     assert "21 of 42" in zobench("tell shop told.csv")
     assert rows("shop", "observations.csv")[:14] == rows(STORED / "deployment_2", "observations.csv")
     assert "tea" in zobench("report shop")
+
+
+@pytest.mark.parametrize(
+    ("name", "spent", "x", "asked"),
+    [
+        ("search", 18, [3.0, 3.0], [4.273312, 1.726688]),
+        ("held", 18, [3.0, 3.0], [2.552026, 2.77792]),
+        ("surrogate", 10, [2.554345, 2.081475], [1.0, 1.0]),
+        ("response", 18, [2.197178, 2.028861], [1.726021, 2.479352]),
+        ("trial", 21, [2.57, 2.91], [2.57, 2.91]),
+        ("cma", 18, [2.324979, 2.594964], [1.466052, 2.356133]),
+    ],
+)
+def test_a_pickled_optimiser_of_format_3(name, spent, x, asked):
+    """Each maximises the takings x·200·exp(−x/2), which peak at 2, from 3."""
+    optimizer, rng = (
+        pickle.loads((STORED / f"optimizer_3_{name}.pickle").read_bytes()),
+        np.random.default_rng(1),
+    )
+    assert optimizer.result().nfev == spent and optimizer.result().x == pytest.approx(x, abs=1e-6)
+    assert optimizer.ask()[0] == pytest.approx(asked, abs=1e-6)
+    while not optimizer.done:
+        prices = optimizer.ask()
+        sold = rng.poisson(200 * np.exp(-prices / 2)).astype(float)
+        optimizer.tell(sold if name in ("response", "trial") else (prices * sold).sum(axis=1))
+    assert np.abs(optimizer.result().x - 2).mean() < 0.75

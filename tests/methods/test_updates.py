@@ -43,6 +43,6 @@ def test_the_radius_shrinks_to_its_floor():
 def test_the_uniform_output_is_each_iterate_equally_often():
     method = GradientMethod(Coordinate(), GradientDescent(output="uniform"), [1] * 800, [0.5] * 800)
     descent, _ = finished_descent(method, location(np.ones(1), sigma=0, strength=0), range(800), 8)
-    values, counts = np.unique(method.output(descent.state).round(9), return_counts=True)
+    values, counts = np.unique(descent.answer(is_final=True).round(9), return_counts=True)
     assert values.tolist() == [1 / 8, 1 / 4, 1 / 2, 1]
     assert stats.chisquare(counts).pvalue > 0.001

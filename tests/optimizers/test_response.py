@@ -91,7 +91,7 @@ def test_it_beats_auto_on_a_location_family_and_equals_it_on_rows(zobench):
         column("r", "obj", problem="strategic", estimator=name).tolist() for name in ("response", "auto")
     ]
     assert on_rows[0] == pytest.approx(on_rows[1], abs=0.03) and any(
-        "auto took over from the start" in row["message"] for row in rows("r")
+        "search took over from the start" in row["message"] for row in rows("r")
     )
 
 

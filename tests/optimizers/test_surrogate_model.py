@@ -7,7 +7,6 @@ from scipy import integrate, optimize, stats
 from zobench.core.saving import packed, unpacked
 from zobench.optimizers.surrogate import choice, process
 from zobench.optimizers.surrogate.model import Memory, Model
-from zobench.optimizers.surrogate.opening import Region
 from zobench.optimizers.surrogate.search import propose, recommend
 from zobench.space.space import space_around
 
@@ -18,25 +17,21 @@ def space_of(x0, lower=-np.inf, upper=np.inf, **more):
     return space_around(np.array(x0, float), lower, upper, **more)
 
 
-def region_of(space):
-    return Region(space.origin, space.lower, space.upper, space.increment, space.nearest)
-
-
 def bowl(centre, noise=0.0):
     return lambda x, rng: ((x - centre) ** 2).sum() + noise * rng.normal()
 
 
 def search(space, loss, budget, batch=4, seed=0, history=()):
     """The answer, its estimate, and the new losses. Every point must be allowed."""
-    region, memory = region_of(space), None
+    memory = None
     rng, noise = np.random.default_rng(seed), np.random.default_rng(seed + 100)
-    points = np.reshape(history, (-1, len(region.x0)))
+    points = np.reshape(history, (-1, len(space.origin)))
     losses = np.array([loss(x, noise) for x in points])
     for left in range(budget, 0, -batch):
-        new, memory = propose(region, points, losses, left, min(batch, left), rng, memory)
+        new, memory = propose(space, points, losses, left, min(batch, left), rng, memory)
         assert len(new) == min(batch, left) and space.allows(new).all()
         points, losses = np.vstack([points, new]), np.append(losses, [loss(x, noise) for x in new])
-    x, estimate = recommend(region, points, losses, rng, memory)
+    x, estimate = recommend(space, points, losses, rng, memory)
     assert space.allows(x)
     return x, estimate, losses[len(history) :]
 
@@ -68,27 +63,31 @@ def written_out(theta, frame, points):
     return np.exp(p.bowl) * (z**2).sum(1), np.array([[k(a, b) for a in z] for b in z]), noise
 
 
-def test_the_surprise_is_a_normal_density_through_the_warp(drawn):
+def test_the_likelihood_is_a_normal_density_through_the_warp(drawn):
     theta, frame, points, y = drawn
     mean, covariance, noise = written_out(theta, frame, points)
     s = np.exp(theta[-1])
     g, slopes = np.where(y > 0, s * np.log1p(abs(y) / s), y), np.where(y > 0, s / (s + abs(y)), 1)
     density = stats.multivariate_normal(mean, covariance + np.diag(noise)).logpdf(stats.zscore(g))
     expected = -density - np.log(slopes / g.std()).sum() - len(y) / 2 * np.log(2 * np.pi)
-    assert process.surprise(*drawn)[0] == pytest.approx(expected, rel=1e-5)
+    assert process.negative_log_marginal_likelihood(*drawn)[0] == pytest.approx(expected, rel=1e-5)
 
 
 def test_its_gradient_matches_differences(drawn):
     theta, *data = drawn
-    differences = optimize.approx_fprime(theta, lambda at: process.surprise(at, *data)[0], 1e-6)
-    assert process.surprise(*drawn)[1] == pytest.approx(differences, rel=1e-3, abs=1e-3)
+    differences = optimize.approx_fprime(
+        theta, lambda at: process.negative_log_marginal_likelihood(at, *data)[0], 1e-6
+    )
+    assert process.negative_log_marginal_likelihood(*drawn)[1] == pytest.approx(
+        differences, rel=1e-3, abs=1e-3
+    )
 
 
 def test_the_posterior_is_the_conditional_normal(drawn):
     theta, frame, points, y = drawn
     y = -abs(y[:8]) / 10  # below the knot, where nothing is warped
     memory = Memory(theta, np.ones(3), frame.centre, knot=0, unit=1, shift=0, size=1, rows=8)
-    model = Model(region_of(space_of([0.5] * 3, 0, 1)), memory, points[:8], y)
+    model = Model(space_of([0.5] * 3, 0, 1), memory, points[:8], y)
     mean, covariance, noise = written_out(theta, frame, points)
     weights = np.linalg.solve(covariance[:8, :8] + np.diag(noise[:8]), covariance[:8, 8:]).T
     expected = covariance[8:, 8:] - weights @ covariance[:8, 8:]
@@ -102,7 +101,7 @@ def test_the_warps_can_be_undone(drawn):
     _, frame, points, y = drawn
     bend = np.array([-4.0, 0, 4])
     assert frame.outward(frame.inward(points, bend), bend) == pytest.approx(points)
-    assert process.harden(process.soften(y, -1), -1) == pytest.approx(y)
+    assert process.expand_tail(process.compress_tail(y, -1), -1) == pytest.approx(y)
 
 
 def test_the_gain_is_the_mean_of_the_positive_part():
@@ -252,15 +251,14 @@ def test_better_rows_outside_the_bounds_teach_but_are_not_chosen(noise):
 
 @pytest.mark.parametrize("lower", [4, [4, 10]], ids=["past the start", "onto a point"])
 def test_the_memory_can_be_saved_or_dropped_and_survives_new_bounds(lower):
-    region, rng = region_of(space_of([1, 1], 0, 10)), np.random.default_rng
+    space, rng = space_of([1, 1], 0, 10), np.random.default_rng
     points = rng(0).uniform(0, 10, (30, 2))
     losses = ((points - 3) ** 2).sum(1) + rng(1).normal(size=30)
-    _, memory = propose(region, points, losses, 10, 2, rng(2), None)
+    _, memory = propose(space, points, losses, 10, 2, rng(2), None)
     kept, loaded, dropped = (
-        recommend(region, points, losses, rng(3), each)[0]
-        for each in (memory, unpacked(packed(memory)), None)
+        recommend(space, points, losses, rng(3), each)[0] for each in (memory, unpacked(packed(memory)), None)
     )
     assert (kept == loaded).all() and dropped == pytest.approx(3, abs=0.3)
-    narrower = space_of([1, 1], lower, 10, check_start=False)
-    assert narrower.allows(propose(region_of(narrower), points, losses, 10, 5, rng(4), memory)[0]).all()
-    assert recommend(region_of(narrower), points, losses, rng(5), memory)[0] == pytest.approx(narrower.lower)
+    narrower = space_of(np.broadcast_to(lower, 2), lower, 10)
+    assert narrower.allows(propose(narrower, points, losses, 10, 5, rng(4), memory)[0]).all()
+    assert recommend(narrower, points, losses, rng(5), memory)[0] == pytest.approx(narrower.lower)

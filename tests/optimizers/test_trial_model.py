@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from zobench import Optimizer
 from zobench.optimizers.trial.answering import answer, recommend
 from zobench.optimizers.trial.days import Days
 from zobench.optimizers.trial.fitting import fit
@@ -221,11 +222,25 @@ def test_a_capacity_in_the_loss_raises_the_price():
 
 @pytest.mark.parametrize(("count", "share"), [(7, 0.05), (7, 0.1), (1, 0.05), (30, 0.1)])
 def test_max_change_and_constraints_hold_for_every_row(count, share):
-    space = space_around(X0, list(X0 / 2), list(2 * X0), 0.1, ["x3 <= x2 + 3", "x1 + x2 <= 12"])
-    prices, found = trial(2, space=space, n=min(120, 17 * count), count=count, limit=lambda row: share * row)
+    limits = {"increment": 0.1, "constraints": ["x3 <= x2 + 3", "x1 + x2 <= 12"]}
+    terms = {
+        "budget": min(120, 21 * count),
+        "batch": count,
+        "max_change": f"{share:.0%}",
+        "period": 7,
+        "live": True,
+    }
+    bounds, rng = list(zip(X0 / 2, 2 * X0, strict=True)), np.random.default_rng(2)
+    optimizer = Optimizer(
+        X0, method="response", loss=lambda x, xi: (COST - x) @ xi, bounds=bounds, **limits, **terms
+    )
+    while not optimizer.done:
+        optimizer.tell(draws=sold(mean(optimizer.ask()), rng, optimizer.result().nfev))
+    prices = np.vstack([X0, optimizer.observations[["x1", "x2", "x3"]]])
+    space, x = space_around(X0, list(X0 / 2), list(2 * X0), **limits), optimizer.result().x
     assert (np.abs(np.diff(prices, axis=0)) <= share * prices[:-1] + 1e-9).all()
-    assert space.allows(prices).all() and space.allows(np.array(found.x))
-    assert count == 1 or profit(np.array(found.x)) > 1.05 * profit(X0)
+    assert space.allows(prices).all() and space.allows(x)
+    assert count == 1 or profit(x) > 1.05 * profit(X0)
 
 
 def test_no_day_of_a_round_has_a_side_of_its_own():

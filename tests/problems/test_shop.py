@@ -73,7 +73,7 @@ def test_counts_are_overdispersed_and_closed_days_sell_nothing():
     assert ((ratios > 1.3) & (ratios < 3.2)).all()
 
 
-@pytest.mark.parametrize("name", ["sph", pytest.param("auto", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", ["sph problem.increment=null", pytest.param("auto", marks=pytest.mark.slow)])
 def test_a_run_does_not_depend_on_its_batch(zobench, name):
     zobench(f"run problem=shop estimator={name} seeds=3 out=all")
     zobench(f"run problem=shop estimator={name} seeds=[2] out=one")

@@ -16,8 +16,8 @@ from zobench.api import habits
 from zobench.api.result import Result, result_of
 from zobench.core import checks
 from zobench.core.arrays import Array, numbered
-from zobench.core.record import WAITING
 from zobench.errors import InputError
+from zobench.optimizers.record import WAITING
 from zobench.space.space import with_bounds
 from zobench.study import standing
 from zobench.study.by_hand import ByHand
@@ -307,11 +307,12 @@ class Optimizer:
     def _restored(cls, saved: dict[str, Any], code: dict[str, Any], origin: str) -> Self:
         """Pickles call it by this name."""
         optimizer = cls.__new__(cls)
-        optimizer._study = ByHand.restored(saved, code, origin)
-        if "record" not in saved:
-            from zobench.compat.optimizers import take_in
+        if ByHand.is_of_todays_format(saved):
+            optimizer._study = ByHand.restored(saved, code, origin)
+        else:
+            from zobench.compat.optimizers import restored
 
-            take_in(optimizer._study, saved)
+            optimizer._study = restored(saved, code, origin)
         return optimizer
 
 

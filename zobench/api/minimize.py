@@ -142,7 +142,7 @@ def minimize(
                 if notify:
                     notify(
                         OptimizeResult(
-                            x=course.current()[0].copy(),
+                            x=course.answer()[0].copy(),
                             fun=estimate,
                             nfev=study.spent,
                             nit=course.run.iteration,

@@ -194,8 +194,8 @@ class AutoOfFormat1(Method[Probing]):
         state.learn(run, observed)
         run.iteration += 1
 
-    def current(self, state: Probing) -> Array:
+    def answer(self, state: Probing, is_final: bool) -> Array:
         return state.average
 
-    def estimated_loss(self, state: Probing) -> Array:
-        return state.level[:, 0]
+    def estimated_loss(self, state: Probing) -> float:
+        return float(state.level.item())

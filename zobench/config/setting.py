@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from zobench.config.engine import Roots, engine_digest, layer
+from zobench.config.engine import Roots, engine_digest
 from zobench.config.template import Template
 from zobench.config.yaml_files import Config
 from zobench.core.evaluation import Evaluation
-from zobench.core.method import Past
+from zobench.core.history import History
 from zobench.core.problem import Problem
 from zobench.methods.spec import MethodSpec
 from zobench.store.columns import column_of
@@ -116,8 +116,7 @@ class Setting:
             return ()
         classes = [type(problem.space), *(base for each in templates for base in each.target.__mro__)]
         modules = {each.__module__ for each in classes if each.__module__.startswith("zobench.")}
-        has_terms = problem.world.has_time or problem.batch or problem.inertia or self.method.hold != 1
-        if has_terms or max(map(layer, modules)) >= layer("zobench.optimizers"):
+        if self.method.needs_study(problem):
             modules.add("zobench.study.course")
         return tuple(sorted(modules))
 
@@ -133,7 +132,7 @@ class Setting:
     @cached_property
     def histories(self) -> list[Any]:
         past = self.method.estimator.options.get("history")
-        if not isinstance(past, Past):
+        if not isinstance(past, History):
             return []
         return [np.column_stack(past[:5] if self.problem.world.has_time else past.whole()).tolist()]
 

@@ -10,7 +10,7 @@ from zobench.config.folders import BUILT_IN
 from zobench.config.sources import locate
 from zobench.config.yaml_files import Config, load_yaml
 from zobench.core import keys
-from zobench.core.method import Method
+from zobench.core.method import Method, Phased
 from zobench.core.problem import Problem, Subject
 from zobench.errors import InputError, unknown
 from zobench.methods.estimator import Estimator
@@ -18,7 +18,7 @@ from zobench.methods.solver import Solver
 from zobench.methods.updates import UpdateRule
 
 _BASES: dict[str, tuple[type, ...]] = {
-    "estimator": (Estimator, Solver, Method),
+    "estimator": (Estimator, Solver, Method, Phased),
     "optimizer": (UpdateRule,),
     "problem": (Problem,),
 }

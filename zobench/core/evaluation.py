@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.descent import Descent
+from zobench.core.descent import Trajectory
 from zobench.core.method import Observed
 from zobench.core.problem import Instances, Problem
 from zobench.core.streams import Streams, generator
@@ -129,12 +129,12 @@ class Tally:
 class GradientWatch:
     """Where ∇F is known: the means over the steps of ‖∇F(x)‖² and ‖g − ∇F(x)‖², which the theory bounds."""
 
-    def __init__(self, instances: Instances, descent: Descent) -> None:
+    def __init__(self, instances: Instances, descent: Trajectory) -> None:
         self._instances, self._descent, self._steps = instances, descent, 0
         self._sums = np.zeros((2, len(descent.run.x0)))
 
     def __call__(self, observed: Observed) -> None:
-        state = self._descent.method.at_work(self._descent.state)[1]
+        state = self._descent.state
         if getattr(state, "g", None) is None:
             return
         slope = self._instances.objective_gradient(state.g_at[:, None])

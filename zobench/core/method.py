@@ -1,5 +1,6 @@
 """What a method is, and all that it may know."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,12 +9,13 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.record import Record
+from zobench.core.history import History
 from zobench.core.saving import saveable
 from zobench.core.streams import Streams
 from zobench.core.world import World
 
 if TYPE_CHECKING:
+    from zobench.optimizers.record import Record
     from zobench.space.space import Space
 
 # What a problem can offer beyond sampled losses, and how an error message names it.
@@ -22,7 +24,7 @@ OFFERS = {
     "loss_gradient": "the gradient ∇ₓf",
     "location_family": "draws of the form ξ = ν + Ax",
 }
-ROUNDED_PROBES = "it divides by the offsets of its probes, which rounding to the increments would change"
+Past = History  # as pickled optimisers name it
 
 
 @saveable
@@ -32,8 +34,8 @@ class Query(NamedTuple):
     points: Array  # (R, K, d)
     m: int = 1
     groups: Array | None = None  # (K,), equal for points that are compared with each other; None: all are
-    roles: Array | None = None  # (R or 1, K·m), what each sample is for, as in record.py; None: probes
-    places: Array | None = None  # (K,), once the order is random: each point gets the numbers of that place
+    roles: Array | None = None  # (K·m,), what each sample is for; None: all are probes
+    places: Array | None = None  # (K,), if the order is settled: each point gets the numbers of that place
 
     @property
     def samples(self) -> int:
@@ -66,37 +68,6 @@ class Observed:
         return self.losses if self.losses.shape[2] == 1 else self.losses.mean(axis=2, keepdims=True)
 
 
-class Past(NamedTuple):
-    """Decisions and what came of them from before the run, which cost it nothing. NaN is not known."""
-
-    points: Array  # (n, d)
-    values: Array  # (n, k): draws, or one column of losses in the user's sign
-    sold_out: Array  # (n, k)
-    days: Array  # (n,)
-    covariates: Array  # (n, c)
-    covariate_names: list[str]
-    has_dates: bool  # whether the days count from 1970
-    is_randomised: bool  # whether zobench chose the points
-
-    def whole(self) -> tuple[Array, Array]:
-        """The points and values of the rows that are known exactly."""
-        rows = np.isfinite(np.hstack([self.points, self.values])).all(axis=1) & ~self.sold_out.any(axis=1)
-        return self.points[rows], self.values[rows]
-
-
-class Outlook(NamedTuple):
-    """What is known of a run before it begins. It settles which parts a method is put together from."""
-
-    d: int
-    budget: int
-    is_common: bool = False
-    has_gradient: bool = False
-    is_in_time: bool = False  # False: a built-in problem whose world stands still
-    has_rounds: bool = False  # whether the user may set their size
-    is_of_version_2: bool = False  # whether it must ask for the points of a log that zobench 0.2 wrote
-    world: World = World()
-
-
 class Known:
     """The part of a problem that costs no samples. Both take x (R, K, d) and draws (R, K, m, ...)."""
 
@@ -120,16 +91,15 @@ class Run:
     iteration: int = 0
     is_common: bool = False  # whether the points of a group get common random numbers
     batch: int | None = None  # the samples of a round, which a step should be a multiple of
-    record: Record | None = None  # a run that is alone may have one
-    first: Array | None = None  # x₀ of the whole run, for a method that has taken over
+    record: "Record" = None  # type: ignore[assignment]  # only a study keeps one
+    first: Array | None = None  # x₀ of the whole run, for a phase that began elsewhere
     sign: float = 1.0  # turns a figure of the user's into a loss
     world: World = World()  # noqa: RUF009, as it is a tuple
 
-    def seen_with(self, budget: int, spent: int) -> "Run":
-        """As `dataclasses.replace`, in a fifth of its time."""
-        view = object.__new__(Run)
-        vars(view).update(vars(self), budget=budget, spent=spent)
-        return view
+    @property
+    def start(self) -> Array:
+        """x₀ of the whole run, (R, d)."""
+        return self.x0 if self.first is None else self.first
 
     def project(self, x: Array) -> Array:
         """Within the bounds and constraints. An iterate may lie between increments."""
@@ -150,16 +120,12 @@ class State:
 S = TypeVar("S", bound=State)
 
 
-class Method(ABC, Generic[S]):
-    """Asks for points and learns from their losses."""
+class Budgeted(ABC):
+    """Whatever spends samples says what it needs, so that a run can be refused before it begins."""
 
     needs: tuple[str, ...] = ()  # keys of OFFERS
-    lockstep = True  # False: one run at a time
-    fits_record = False  # True: it learns from whatever was tried; False: it needs its own points
-    needs_record = False  # True: it or a guard around it reads `run.record`
-    sizes_steps = False  # True: its steps are multiples of `run.batch`
-    has_plain_state = True  # False: it cannot be saved, so it is restored by telling it everything again
-    hears_every_answer = False  # True: it cannot be asked again before it was told
+    title = ""  # in the messages of a run with several phases
+    heeds_batch = True  # whether its steps are multiples of `run.batch`
 
     @abstractmethod
     def least_budget(self, d: int) -> int:
@@ -169,13 +135,16 @@ class Method(ABC, Generic[S]):
         """The most samples that are held at once."""
         return self.least_budget(d)
 
-    def misfit(self, space: "Space") -> str:
-        """Why it makes no sense in this space, if it does not."""
-        return ""
+    def reads_draws(self, known: Known) -> bool:
+        return bool(self.needs)
 
-    def composed(self, guard: Callable[["Method[Any]"], "Method[Any]"], outlook: Outlook) -> "Method[Any]":
-        """The whole method, with `guard` around each part that needs its own points back."""
-        return self if self.fits_record else guard(self)
+
+class Method(Budgeted, Generic[S]):
+    """Asks for points, and learns from the losses at those very points. It advances R runs in lockstep."""
+
+    heeds_batch = False
+    lockstep = True  # False: one run at a time
+    divides_by_offsets = False  # True: rounding its probes to increments would falsify its slopes
 
     @abstractmethod
     def init(self, run: Run) -> S: ...
@@ -188,26 +157,17 @@ class Method(ABC, Generic[S]):
     def tell(self, run: Run, state: S, observed: Observed) -> None:
         """Update the state, and add one to `run.iteration` if this was a step."""
 
-    def at_work(self, state: S) -> tuple["Method[Any]", Any]:
-        """Of a method around others: the one that makes the next step, and its state."""
-        return self, state
-
-    def current(self, state: S) -> Array:
-        """The decision that traces follow, (R, d)."""
+    def answer(self, state: S, is_final: bool) -> Array:
+        """The decision that traces follow, or that the run returns, (R, d)."""
         return state.x
 
-    def output(self, state: S) -> Array:
-        """The decision that the run returns, (R, d)."""
-        return self.current(state)
+    # Only a study, with its single run, calls the rest.
 
-    def estimated_loss(self, state: S) -> Array | None:
-        """The method's own estimate of F at `current`, (R,), if it keeps one."""
-        return None
+    def estimated_loss(self, state: S) -> float:
+        """The method's own estimate of F at its answer, if it keeps one."""
+        return math.nan
 
-    def reads_draws(self, known: Known) -> bool:
-        return bool(self.needs)
-
-    def retreat(self, run: Run, state: S, allowed: Array) -> None:
+    def retreat(self, state: S, allowed: Array) -> None:
         """No point of the last query was allowed, and this one, (1, d), was."""
         state.x = (state.x + allowed) / 2
 
@@ -215,10 +175,14 @@ class Method(ABC, Generic[S]):
         """The bounds have changed, or else rows of the record that earlier steps were told."""
         state.x = run.project(state.x)
 
-    def resignation(self, state: S) -> str:
-        """Why another method should go on from its output, if one should."""
-        return ""
 
-    def findings(self, run: Run, state: S, r: int) -> dict[str, Any]:
-        """What it has to say of run r: figures by name, a sentence under "message", and more under "fit"."""
-        return {}
+class Phased(Budgeted):
+    """A method of optimizers/, which a study runs as a list of phases."""
+
+    @abstractmethod
+    def phases(self, run: Run) -> list[Any]:
+        """Methods and recommenders, each taking over if the one before resigns; and last the comparison with x₀."""
+
+    @abstractmethod
+    def seconds(self, d: int, budget: int, offers: tuple[str, ...]) -> float:
+        """A guess at its own time for one run, to share out work and to show progress."""

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from zobench.core.arrays import Array, vector
 from zobench.core.keys import Count, Memory, quiet
-from zobench.core.method import Outlook
 from zobench.core.streams import Streams
 from zobench.core.world import World, checked_world
 
@@ -130,16 +129,6 @@ class Problem(ABC):
     @property
     def d(self) -> int:
         return len(self.start)
-
-    def outlook(self, budget: int) -> Outlook:
-        """Of a run in lockstep."""
-        facts = (
-            self.common_random_numbers,
-            "loss_gradient" in self.offers,
-            self.world.has_time,
-            bool(self.batch),
-        )
-        return Outlook(self.d, budget, *facts, world=self.world)
 
     def inside(self, x: Array) -> Array:
         return x if self.space is None else self.space.clip(x)

@@ -15,10 +15,10 @@ from zobench.config.agenda import make_agenda
 from zobench.config.overrides import key_of, parse, value_of
 from zobench.config.request import Request
 from zobench.config.yaml_files import yaml_text
-from zobench.core.record import WAITING
 from zobench.deployment.field_study import FieldStudy
 from zobench.deployment.intake import Intake
 from zobench.errors import InputError, UserCodeError
+from zobench.optimizers.record import WAITING
 from zobench.problems.datasets import Format
 from zobench.runner.launch import announce
 from zobench.space.space import with_bounds

@@ -13,9 +13,9 @@ import numpy as np
 
 from zobench.config.sources import locate
 from zobench.core.arrays import Array
-from zobench.core.record import WAITING
 from zobench.core.world import World
 from zobench.errors import InputError
+from zobench.optimizers.record import WAITING
 from zobench.store.files import csv_text, write_text
 from zobench.store.folder import DEPLOYMENT, Folder
 from zobench.store.labels import by_name
@@ -27,7 +27,7 @@ from zobench.study.files import Kind, read_state, write_state
 if TYPE_CHECKING:
     from zobench.config.setting import Setting
 
-KIND = Kind("zobench deployment", 2, "a deployment")
+KIND = Kind("zobench deployment", 3, "a deployment")
 _TAG_LETTERS = "bcdfghjklmnpqrstvwxz"  # no spreadsheet reads them as a date or a number
 
 
@@ -91,14 +91,14 @@ class FieldStudy:
         saved = read_state(folder / DEPLOYMENT, KIND)
         places = [*(Path(os.path.normpath(folder / each)) for each in saved["code_folders"]), Path(), folder]
         code = {role: locate(role, name, places)() for role, name in saved["code"].items()}
-        optimizer, points = saved.pop("optimizer"), saved.pop("points", None)
-        opened = cls(folder, ByHand.restored(optimizer, code, str(folder)), **saved)
-        if points is not None:
-            from zobench.compat.optimizers import take_in_deployment
+        fields: dict[str, Any]
+        if ByHand.is_of_todays_format(saved["optimizer"]):
+            fields = {"study": ByHand.restored(saved.pop("optimizer"), code, str(folder))} | saved
+        else:
+            from zobench.compat.optimizers import deployment_fields
 
-            take_in_deployment(opened.study, optimizer, points)
-            opened.ids = [point["id"] for point in points]
-            opened.empty = [row for row, point in enumerate(points) if point["note"] == "empty"]
+            fields = deployment_fields(saved, code, str(folder))
+        opened = cls(folder, **fields)
         if opened.study.loss_has_changed():
             if not recompute:
                 raise InputError(

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.record import FAILED, FREE, OK, WAITING, WITHDRAWN
 from zobench.deployment.field_study import FieldStudy
 from zobench.deployment.sheet import Line, read_sheet
 from zobench.errors import InputError
+from zobench.optimizers.record import FAILED, FREE, OK, WAITING, WITHDRAWN
 from zobench.problems.datasets import Format
 from zobench.study.remarks import Wording, remarks
 from zobench.tables.sold_out import SOLD_OUT

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.record import STATUS_NAMES
 from zobench.errors import InputError
+from zobench.optimizers.record import STATUS_NAMES
 from zobench.problems.datasets import Format
 from zobench.store.files import unguard
 from zobench.study.by_hand import OUR_NOTES

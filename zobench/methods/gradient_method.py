@@ -3,20 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from zobench.core.arrays import Array, Arrays
-from zobench.core.method import ROUNDED_PROBES, Known, Method, Observed, Query, Run, State
+from zobench.core.method import Known, Method, Observed, Query, Run, State
 from zobench.core.saving import saveable
 from zobench.methods.calls import shaped
 from zobench.methods.estimator import Estimator, Step
 from zobench.methods.two_point import TwoPoint
 from zobench.methods.updates import UpdateRule
-
-if TYPE_CHECKING:
-    from zobench.space.space import Space
 
 
 @saveable
@@ -36,6 +32,7 @@ class GradientMethod(Method[GradientState]):
         self, estimator: Estimator, rule: UpdateRule, mu: Sequence[float], step_size: Sequence[float]
     ) -> None:
         self.estimator, self.rule, self.needs = estimator, rule, tuple(estimator.needs)
+        self.divides_by_offsets = estimator.has_mu
         self._mu = np.array(mu, dtype=float)[:, None, None]
         self._step_size = np.array(step_size, dtype=float)[:, None]
 
@@ -44,9 +41,6 @@ class GradientMethod(Method[GradientState]):
 
     def least_budget(self, d: int) -> int:
         return self.estimator.warm_up_samples + self.estimator.least_steps(d) * self.step_samples(d)
-
-    def misfit(self, space: "Space") -> str:
-        return ROUNDED_PROBES if self.estimator.has_mu and space.stepped.any() else ""
 
     def init(self, run: Run) -> GradientState:
         state = GradientState(x=run.x0.copy(), arrays={}, output=run.x0.copy())
@@ -84,11 +78,9 @@ class GradientMethod(Method[GradientState]):
             averaged = max(1, run.iteration - (T - math.ceil(self.rule.tail * T)))
             state.output = run.project(state.output + (state.x - state.output) / averaged)
 
-    def current(self, state: GradientState) -> Array:
-        return state.output if self.rule.output == "average" else state.x
-
-    def output(self, state: GradientState) -> Array:
-        return state.x if self.rule.output == "last" else state.output
+    def answer(self, state: GradientState, is_final: bool) -> Array:
+        is_iterate = self.rule.output == "last" or (self.rule.output == "uniform" and not is_final)
+        return state.x if is_iterate else state.output
 
     def reads_draws(self, known: Known) -> bool:
         return bool(self.needs) or not type(self.estimator).__module__.startswith("zobench.")

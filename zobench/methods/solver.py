@@ -3,19 +3,16 @@
 import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from zobench.core.arrays import Array
 from zobench.core.keys import Count
-from zobench.core.method import ROUNDED_PROBES, Method, Observed, Query, Run, State
+from zobench.core.method import Method, Observed, Query, Run, State
 from zobench.errors import UserCodeError
 from zobench.methods.calls import called, shaped
-
-if TYPE_CHECKING:
-    from zobench.space.space import Space
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,17 +53,15 @@ class SolverState(State):
 
 
 class SolverMethod(Method[SolverState]):
-    lockstep = has_plain_state = False
-    hears_every_answer = True
+    """Its state cannot be saved, and it cannot be asked again before it was told."""
+
+    lockstep = False
 
     def __init__(self, solver: Solver) -> None:
-        self.solver = solver
+        self.solver, self.divides_by_offsets = solver, solver.takes_differences
 
     def least_budget(self, d: int) -> int:
         return self.solver.least_points(d) * self.solver.m
-
-    def misfit(self, space: "Space") -> str:
-        return ROUNDED_PROBES if self.solver.takes_differences and space.stepped.any() else ""
 
     def init(self, run: Run) -> SolverState:
         return self._started(run, run.x0[0])
@@ -80,7 +75,7 @@ class SolverMethod(Method[SolverState]):
 
     def ask(self, run: Run, state: SolverState) -> Query | None:
         if state.has_old_bounds:
-            vars(state).update(vars(self._started(run, run.project(self.current(state))[0])))
+            vars(state).update(vars(self._started(run, run.project(self.answer(state, False))[0])))
         if state.asked is None:
             with warnings.catch_warnings(action="ignore"):
                 asked = called(self.solver.ask, state.optimiser)
@@ -105,7 +100,7 @@ class SolverMethod(Method[SolverState]):
     def revise(self, run: Run, state: SolverState, has_new_bounds: bool) -> None:
         state.has_old_bounds |= has_new_bounds
 
-    def current(self, state: SolverState) -> Array:
+    def answer(self, state: SolverState, is_final: bool) -> Array:
         if not state.is_told:
             return state.x
         return shaped(self.solver.recommend, state.x.shape[1:], state.optimiser)[None]

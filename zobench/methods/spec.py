@@ -5,18 +5,18 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from zobench.core import limits
-from zobench.core.method import OFFERS, Method, Outlook
+from zobench.core.method import OFFERS, Budgeted, Phased
+from zobench.core.problem import Problem
 from zobench.core.world import World
 from zobench.errors import InputError, UserCodeError, ZobenchError, describe
 from zobench.methods.calls import called
 from zobench.methods.gradient_method import GradientMethod
 from zobench.methods.solver import Solver, SolverMethod
-from zobench.optimizers.guards.filling import Filling
-from zobench.optimizers.guards.pacing import Pacing
-from zobench.optimizers.guards.shuffling import Shuffling
 
 if TYPE_CHECKING:
     from zobench.space.space import Space
+
+INERTIA_SAMPLES = 40  # the fewest with which `hold=auto` measures the inertia
 
 
 class Recipe(NamedTuple):
@@ -40,37 +40,20 @@ class MethodSpec:
     """Everything but μ and the step size, which may differ between the runs of a batch."""
 
     name: str
-    estimator: Recipe  # of an Estimator, a Solver or a Method
+    estimator: Recipe  # of an Estimator, a Solver, a Method or a Phased
     rule: Recipe | None = None  # for an Estimator
     hold: int | str = 1
 
-    def build(
-        self,
-        outlook: Outlook,
-        mu: Sequence[float] = (1.0,),
-        step_size: Sequence[float] = (1.0,),
-        guard: Callable[[Method[Any]], Method[Any]] = lambda method: method,
-    ) -> Method[Any]:
-        method = self._bare(mu, step_size).composed(
-            guard, outlook._replace(budget=outlook.budget // self._hold)
-        )
-        if outlook.is_in_time:
-            method = Shuffling(method)
-        if outlook.world.live or outlook.world.max_change:
-            method = Pacing(method)
-        if self.hold != 1:
-            from zobench.optimizers.guards.holding import (
-                Holding,  # it loads `auto`, which most runs can spare
-            )
-
-            method = Holding(method, self.hold if isinstance(self.hold, int) else None)
-        return Filling(method) if outlook.has_rounds else method
-
     @property
-    def _hold(self) -> int:
+    def fixed_hold(self) -> int:
         return self.hold if isinstance(self.hold, int) else 1
 
-    def _bare(self, mu: Sequence[float] = (1.0,), step_size: Sequence[float] = (1.0,)) -> Method[Any]:
+    def needs_study(self, problem: Problem) -> bool:
+        """Whether its runs have phases, rounds or an order in time, and so cannot be a plain `Descent`."""
+        is_phased = isinstance(self.build(), Phased) or self.hold == "auto"
+        return is_phased or problem.world.has_time or bool(problem.batch)
+
+    def build(self, mu: Sequence[float] = (1.0,), step_size: Sequence[float] = (1.0,)) -> Budgeted:
         method = self.estimator.made(f"estimator {self.name}")
         if self.rule is not None:
             return GradientMethod(method, self.rule.made("the optimizer"), mu, step_size)
@@ -78,7 +61,7 @@ class MethodSpec:
 
     def check_offers(self, offers: Sequence[str], cures: Mapping[str, str]) -> None:
         """`cures` says how the user could offer more."""
-        if lacking := [need for need in self._bare().needs if need not in offers]:
+        if lacking := [need for need in self.build().needs if need not in offers]:
             need = next((need for need in lacking if need not in cures), lacking[0])
             cure = f"{cures[need]}, or choose" if need in cures else "This problem cannot give that. Choose"
             raise InputError(
@@ -89,14 +72,15 @@ class MethodSpec:
     def check_terms(self, space: "Space | None", world: World) -> None:
         if world.max_change and self.hold == "auto":
             raise InputError("hold=auto cannot keep to max_change. Set hold to a number, or leave it out.")
-        if world.max_change and not self.build(Outlook(1, 1, world=world)).fits_record:
+        if world.max_change and not isinstance(self.build(), Phased):
             raise InputError(
                 f"estimator {self.name} cannot keep to max_change, as it needs the very points that it asks for. "
                 "Choose auto, surrogate or response."
             )
-        if space and not space.is_box and (reason := self._bare().misfit(space)):
+        if space and space.stepped.any() and getattr(self.build(), "divides_by_offsets", False):
             raise InputError(
-                f"estimator {self.name} cannot work with increments: {reason}. Choose auto, surrogate or cma."
+                f"estimator {self.name} cannot work with increments: it divides by the offsets of its probes, which "
+                "rounding to the increments would change. Choose auto, surrogate or cma."
             )
 
     def cost_of(self, steps: int, d: int) -> int:
@@ -110,8 +94,11 @@ class MethodSpec:
     def shortfall(self, d: int, budget: int) -> str:
         """Why the budget is too small, if it is, and the cure. A step that is too large for the machine is refused."""
         try:
-            method = self.build(Outlook(d, budget, is_common=True))  # with which `auto` needs the most
-            least, samples = int(method.least_budget(d)), int(method.step_samples(d, budget))
+            method, hold = self.build(), self.fixed_hold
+            least, samples = (
+                hold * int(method.least_budget(d)),
+                hold * int(method.step_samples(d, budget // hold)),
+            )
         except ZobenchError:
             raise
         except Exception as error:
@@ -120,6 +107,8 @@ class MethodSpec:
             ) from error
         if least < 1:
             raise InputError(f"a step of {self.name} must take at least 1 sample, but takes {least}.")
+        if self.hold == "auto":
+            least = 2 * max(least, INERTIA_SAMPLES)
         if budget < least:
             cure = self._sizes() and f", or lower its {self._sizes()}"
             cure = ", or set hold to a number" if self.hold == "auto" else cure
@@ -138,6 +127,6 @@ class MethodSpec:
 
     def _sizes(self) -> str:
         """Those of its keys that make a step dear, and could be lower."""
-        values = self.estimator.options | {"hold": self._hold}
+        values = self.estimator.options | {"hold": self.fixed_hold}
         keys = ("N", "m", "popsize", "c0_samples", "hold")
         return " or ".join(key for key in keys if isinstance(values.get(key), int) and values[key] > 1)

@@ -8,8 +8,8 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from zobench.core.history import History
 from zobench.core.keys import quiet
-from zobench.core.method import Past
 from zobench.core.problem import Subject
 from zobench.errors import InputError
 
@@ -20,7 +20,7 @@ _FORM = ("decimal", "encoding", "sheet")
 class WithHistory:
     history_of: ClassVar[Literal["draws", "losses"]] = "losses"
 
-    history: Any = quiet(None)  # a file, a DataFrame or two arrays; once it is read, a `Past`
+    history: Any = quiet(None)  # a file, a DataFrame or two arrays; once it is read, a `History`
     history_columns: Any = quiet(None)
     history_where: Any = quiet(None)
     history_decimal: Literal["point", "comma"] | None = quiet(None)
@@ -36,12 +36,8 @@ class WithHistory:
             return {}
         if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
             return {"history": cls._read(given, values, subject)}
-        if (
-            isinstance(given, list | tuple)
-            and len(given) == len(Past._fields)
-            and isinstance(given[-1], bool)
-        ):
-            return {"history": Past(*given)}  # as it was saved
+        if isinstance(given, list | tuple) and len(given) > 2 and isinstance(given[6:7] and given[6], bool):
+            return {"history": History(*given)}  # as it was saved
         try:
             x, seen = (np.array(part, dtype=float) for part in given)
             x, seen = x.reshape(-1, d), seen.reshape(x.size // d, 1 if cls.history_of == "losses" else -1)
@@ -52,10 +48,10 @@ class WithHistory:
                 f"history must be a CSV file, a DataFrame, or finite decisions (n, {d}) and their n {cls.history_of}."
             )
         unknown = np.full(len(x), np.nan)
-        return {"history": Past(x, seen, np.zeros(seen.shape, bool), unknown, x[:, :0], [], False, False)}
+        return {"history": History(x, seen, np.zeros(seen.shape, bool), unknown, x[:, :0], [], False, False)}
 
     @classmethod
-    def _read(cls, source: Any, values: dict[str, Any], subject: Subject) -> Past:
+    def _read(cls, source: Any, values: dict[str, Any], subject: Subject) -> History:
         from zobench.problems.datasets import Format
         from zobench.tables.history import read_history
 
@@ -74,4 +70,4 @@ class WithHistory:
                 re.sub(rf"problem\.({'|'.join(_FORM)})\b", r"estimator.history_\1", str(error))
             ) from None
         print("\n  ".join(read.notes), file=sys.stderr)
-        return Past(*read[:5], list(read.covariate_names), read.has_dates, read.is_randomised)
+        return read._replace(notes=())

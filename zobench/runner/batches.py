@@ -4,11 +4,11 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 from zobench.config.setting import Setting
-from zobench.core.method import Method
+from zobench.core.method import Phased
 from zobench.core.problem import Problem
+from zobench.methods.spec import MethodSpec
 from zobench.runner.execute import Batch, Member
 
 _STEP_NUMBERS = 2**17  # a step's arrays should stay in the processor's cache
@@ -18,7 +18,6 @@ _MOST_RUNS, _LOCKSTEP_RUNS = 1000, 64
 _BUNDLE_SECONDS = 0.1
 # Rough costs, to order the batches, to tell whether workers are worth starting, and to show progress.
 _SECONDS_A_STEP, _SECONDS_A_NUMBER, SECONDS_A_LONE_SAMPLE = 5e-5, 2e-8, 1e-4
-_SECONDS_A_FITTED_COORDINATE, _SECONDS_A_SURROGATES_SAMPLE = 6e-3, 0.012
 
 
 def _shape(setting: Setting) -> Hashable:
@@ -44,12 +43,13 @@ def _groups(runs: Iterable[tuple[Setting, Sequence[int]]]) -> list[list[tuple[Se
     return list(groups.values())
 
 
-def _method(batch: Batch) -> Method[Any]:
-    return batch.method.build(batch.members[0].problem.outlook(batch.budget))
+def _is_lockstep(spec: MethodSpec, problem: Problem) -> bool:
+    return not spec.needs_study(problem) and getattr(spec.build(), "lockstep", False)
 
 
-def _step_samples(batch: Batch) -> int:
-    return _method(batch).step_samples(batch.members[0].problem.d, batch.budget)
+def _step_samples(plan: Batch | Setting, d: int) -> int:
+    hold = plan.method.fixed_hold
+    return hold * plan.method.build().step_samples(d, plan.budget // hold)
 
 
 def seconds(batch: Batch) -> float:
@@ -67,23 +67,22 @@ def seconds_a_run(runs: Iterable[tuple[Setting, Sequence[int]]]) -> dict[Setting
 
 
 def _seconds_a_run(plan: Batch | Setting, problem: Problem, runs: int) -> float:
-    method, budget, width = plan.method.build(problem.outlook(plan.budget)), plan.budget, max(problem.d, 10)
-    if method.fits_record and not method.needs:
-        return budget * _SECONDS_A_SURROGATES_SAMPLE
-    if not method.lockstep:
-        fits = budget ** (1 / 3) * method.fits_record  # they grow rarer as a run goes on
-        return budget * SECONDS_A_LONE_SAMPLE + fits * max(width, 30) * _SECONDS_A_FITTED_COORDINATE
-    steps = budget / method.step_samples(problem.d, budget)
+    method, budget, width = plan.method.build(), plan.budget, max(problem.d, 10)
+    if isinstance(method, Phased):
+        return method.seconds(problem.d, budget, problem.offers)
+    if not _is_lockstep(plan.method, problem):
+        return budget * SECONDS_A_LONE_SAMPLE
+    steps = budget / _step_samples(plan, problem.d)
     return steps * _SECONDS_A_STEP / runs + (budget + plan.evaluation.samples) * width * _SECONDS_A_NUMBER
 
 
 def _most_runs(batch: Batch) -> int:
     problem, evaluation = batch.members[0].problem, batch.evaluation
-    if not _method(batch).lockstep:
+    if not _is_lockstep(batch.method, problem):
         return 1
     held = evaluation.samples + (evaluation.checkpoints + 2) * problem.d
     limits = (
-        _STEP_NUMBERS // (_step_samples(batch) * problem.d),
+        _STEP_NUMBERS // (_step_samples(batch, problem.d) * problem.d),
         _HELD_NUMBERS // held,
         max(_SAMPLES // batch.budget, _LOCKSTEP_RUNS),
         _MOST_RUNS,

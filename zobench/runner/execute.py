@@ -10,9 +10,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from zobench.config.engine import source_digest
-from zobench.core.descent import Descent, checkpoint_marks, descend
+from zobench.core.arrays import Array
+from zobench.core.descent import Descent, Trajectory, checkpoint_marks, descend
 from zobench.core.evaluation import Evaluation, GradientWatch, Tally
-from zobench.core.method import Observed, Run
+from zobench.core.method import Known, Method, Observed, Run
 from zobench.core.oracle import Oracle
 from zobench.core.problem import Problem
 from zobench.core.streams import Streams
@@ -69,22 +70,41 @@ def _execute(batch: Batch) -> list[Outcome]:
     return [outcome for half in halves for outcome in _execute(replace(batch, members=half))]
 
 
-def _is_worth_restarting(descent: Descent) -> bool:
+def _is_worth_restarting(descent: Trajectory) -> bool:
     """Whether diverged runs would waste clearly more by idling on than the others have cost so far."""
     run, runs, lost = descent.run, len(descent.diverged_at), descent.lost
     is_cheaper = lost < runs and lost * (run.budget - run.spent) > 2 * runs * run.spent
     return is_cheaper and run.spent >= run.budget / 40  # most diverge early, so one restart is enough
 
 
+def _started(batch: Batch, x0: Array, known: Known) -> Trajectory:
+    _, (first, *_), mu, step_size, seeds = zip(*batch.members, strict=True)
+    checkpoints, spacing = batch.evaluation.checkpoints * batch.traced, batch.evaluation.spacing
+    if batch.method.needs_study(first):
+        from zobench.study.course import Course, Task
+
+        task = Task.of(first, [batch.budget], seeds[0])
+        task = replace(task, checkpoints=checkpoints, spacing=spacing, is_in_time=first.world.has_time)
+        return Course.started(batch.method, task, known, mu[0], step_size[0])
+    method = batch.method.build(mu, step_size)
+    assert isinstance(method, Method)
+    run = Run(
+        x0,
+        batch.budget,
+        first.space,
+        known,
+        Streams(seeds, "directions"),
+        is_common=first.common_random_numbers,
+    )
+    return Descent(method, run, checkpoint_marks(batch.budget, checkpoints, spacing), batch.method.fixed_hold)
+
+
 def _advance(batch: Batch) -> list[Outcome]:
-    run_ids, problems, mu, step_size, seeds = map(list, zip(*batch.members, strict=True))
+    run_ids, problems, _, _, seeds = map(list, zip(*batch.members, strict=True))
     first, evaluation, x0 = problems[0], batch.evaluation, np.array([problem.start for problem in problems])
     instances = first.instances(problems, seeds)
     oracle = Oracle(first, instances, seeds, x0, batch.budget)
-    run = Run(x0, batch.budget, first.space, oracle.known, Streams(seeds, "directions"))
-    run.is_common, run.batch, run.world = first.common_random_numbers, first.batch, first.world
-    marks = checkpoint_marks(batch.budget, evaluation.checkpoints if batch.traced else 0, evaluation.spacing)
-    descent = Descent(batch.method.build(first.outlook(batch.budget), mu, step_size), run, marks)
+    descent = _started(batch, x0, oracle.known)
     tally = Tally(first, instances, batch.budget) if batch.traced else None
     measurement = Measurement(first, instances, descent, run_ids, seeds, evaluation, batch.traced, tally)
     gradients = GradientWatch(instances, descent) if first.metric("grad_error") else None

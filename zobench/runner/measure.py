@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.descent import Descent
+from zobench.core.descent import Trajectory
 from zobench.core.evaluation import CUMULATIVE_OBJ, Evaluation, Tally, sampled_objective
 from zobench.core.problem import Instances, Problem
-from zobench.core.record import FREE
 from zobench.errors import UserCodeError
 from zobench.store.columns import RESERVED
 from zobench.store.outcome import STOPPED, Outcome, found_cells
@@ -20,7 +19,7 @@ from zobench.store.outcome import STOPPED, Outcome, found_cells
 class Measurement:
     problem: Problem
     instances: Instances
-    descent: Descent
+    descent: Trajectory
     run_ids: list[str]
     seeds: list[int]
     evaluation: Evaluation
@@ -38,14 +37,16 @@ class Measurement:
     def of_stopped(self) -> list[Outcome]:
         """With the answer so far, which is not measured."""
         cells = STOPPED | {"samples": str(self.descent.run.spent)}
-        answers = ({"x": json.dumps(x)} if self.traced else {} for x in self.descent.current().tolist())
+        answers = ({"x": json.dumps(x)} if self.traced else {} for x in self.descent.answer().tolist())
         return [Outcome(run_id, cells | answer) for run_id, answer in zip(self.run_ids, answers, strict=True)]
 
     def of_all(self, more_figures: dict[str, Array]) -> list[Outcome]:
         descent, instances = self.descent, self.instances
         if descent.diverged_at.all():
             return self.of_diverged()
-        output = np.where(descent.diverged_at[:, None] > 0, descent.run.x0, descent.output())[:, None]
+        output = np.where(descent.diverged_at[:, None] > 0, descent.run.x0, descent.answer(is_final=True))[
+            :, None
+        ]
         sampled = sampled_objective(instances, output, self.evaluation.samples, self.seeds, "evaluation")
         exact = instances.objective(output)
         objective = sampled.mean if exact is None else exact
@@ -91,8 +92,7 @@ class Measurement:
         tally, run = self.tally, self.descent.run
         try:
             if tally is None:
-                assert run.record is not None
-                points, losses = (run.record[name][run.record["step"] != FREE] for name in ("point", "loss"))
+                points, losses = run.record.paid()
                 if len(points) != run.spent or np.isnan(points).any():  # a thinned record, or an old log
                     return {}
                 tally = Tally(self.problem, self.instances, run.budget)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -39,6 +40,14 @@ class Space:
         return cls(
             lower, upper, zeros, zeros, np.zeros((0, len(lower))), none, none, (), numbered(len(lower))
         )
+
+    @classmethod
+    def unbounded(cls, d: int) -> Self:
+        return cls.box(np.full(d, -np.inf), np.full(d, np.inf))
+
+    @property
+    def span(self) -> Array:
+        return self.upper - self.lower
 
     @property
     def constraints(self) -> list[Constraint]:
@@ -85,6 +94,23 @@ class Space:
         lower, upper = self._grid.tightened(self.clip(np.asarray(low)), self.clip(np.asarray(high)))
         narrower = replace(self, lower=lower, upper=upper)
         return narrower if (lower <= upper).all() and narrower._anchor[0] is not None else self
+
+    def part(self, free: Array) -> "Space":
+        """The space of these coordinates, while the others stay at the origin."""
+        if free.all():
+            return self
+        fixed, kept = (
+            self.rows[:, ~free] @ self.origin[~free],
+            np.count_nonzero(self.rows[:, free], axis=1) > 0,
+        )
+        box = self.lower[free], self.upper[free], self.increment[free], self.origin[free]
+        sides = self.rows[np.ix_(kept, free)], (self.least - fixed)[kept], (self.most - fixed)[kept]
+        return Space(*box, *sides, [*compress(self.texts, kept.tolist())], [*compress(self.names, free)])
+
+    def around(self, centre: Array, radius: Array) -> tuple[Array, Array]:
+        """A box within the bounds, of at least one increment to each side."""
+        radius = np.maximum(radius, self.increment)
+        return np.maximum(centre - radius, self.lower), np.minimum(centre + radius, self.upper)
 
     def clip(self, x: Array) -> Array:
         """The nearest point within the bounds alone."""

@@ -10,21 +10,22 @@ import numpy as np
 
 from zobench.core import checks
 from zobench.core.arrays import Array, numbered
-from zobench.core.method import Known
+from zobench.core.method import Known, Phased
 from zobench.core.problem import Subject
-from zobench.core.record import FREE, OK, STATUS_NAMES, WAITING, Record
 from zobench.core.saving import packed, unpacked
 from zobench.core.world import WEEK, checked_world
 from zobench.errors import InputError
+from zobench.optimizers.record import FREE, OK, STATUS_NAMES, WAITING, Record
 from zobench.study.choice import choose
 from zobench.study.files import plain
 from zobench.study.notes import read_notes
+from zobench.study.snapshot import Snapshot
 from zobench.study.study import Change, Notes, Study
 from zobench.study.task import POLICIES, Task, checked_batch, checked_budget, checked_space, checked_start
 from zobench.study.told import KnownLoss, told_numbers
 
 OUR_NOTES = LOST, TOO_LATE = "lost", "too late to be used"
-_CHECKED_LOSSES = 200
+_VERSION, _CHECKED_LOSSES = 4, 200  # of what `saved` gives, which pickles hold too
 
 
 class ByHand(Study):
@@ -72,7 +73,7 @@ class ByHand(Study):
         code = {"method": method, "optimizer": options.get("optimizer"), "loss": loss}
         self.code = {key: value for key, value in code.items() if not isinstance(value, str | None)}
         super().__init__(task, choice.spec, *choice.scales, known)
-        if self.method.sizes_steps and (task.batch or 0) >= task.budget:
+        if isinstance(self.plan.method, Phased) and (task.batch or 0) >= task.budget:
             raise InputError(
                 f"a batch of {task.batch} would spend the budget at x0. Lower it, or raise the budget."
             )
@@ -105,10 +106,15 @@ class ByHand(Study):
         wanted = world._replace(
             period=period, covariates=list(dict.fromkeys([*world.covariates, *covariates]))
         )
-        if wanted == world or not self.method.needs or not self.fits_record or len(self.waiting):
+        method = self.plan.method
+        if (
+            wanted == world
+            or not (method.needs and isinstance(method, Phased) and self.fits_record)
+            or len(self.waiting)
+        ):
             return
         run = self.course.run
-        if not world.has_time and run.budget - run.spent < self.method.least_budget(run.x0.shape[1]):
+        if not world.has_time and run.budget - run.spent < method.least_budget(run.x0.shape[1]):
             return
         outline, self.task = self.course.outline(), replace(self.task, world=wanted)
         self.arguments |= {"period": period, "covariates": wanted.covariates}
@@ -118,7 +124,7 @@ class ByHand(Study):
             self.changes.append(Change(self.course.step, self.course.terms, revises=True, asks_anew=True))
             self._advance()
         else:
-            self.method = self._built()
+            self.make_plan()
             self.restart(outline)
 
     def _rows_with_draws(self) -> Array:
@@ -184,15 +190,27 @@ class ByHand(Study):
             ]
         course = {"changes": self.changes, "base": self.base, "outline": self.course.outline()}
         return {
+            "version": _VERSION,
             "arguments": self.arguments,
             "name": self.name,
             "code": list(self.code),
             "record": record,
         } | packed(course)
 
+    @staticmethod
+    def is_of_todays_format(saved: dict[str, Any]) -> bool:
+        """Otherwise compat/optimizers.py must restore it."""
+        return saved.get("version") == _VERSION and "is_auto_of_format_1" not in saved["arguments"]
+
     @classmethod
     def restored(cls, saved: dict[str, Any], code: dict[str, Any], origin: str) -> Self:
-        """Of a file of format 1 or 2, this is only the start. older.py takes it from there."""
+        study = cls.at_the_start(saved, code, origin)
+        study.go_on(saved)
+        return study
+
+    @classmethod
+    def at_the_start(cls, saved: dict[str, Any], code: dict[str, Any], origin: str) -> Self:
+        """With the saved arguments, and the user's code that they name."""
         arguments = copy.deepcopy(saved["arguments"])
         for key in saved.get("code", ["method"] if arguments["method"] is None else []):
             given, name = code.get(key), saved["name"] if key == "method" else arguments["options"].get(key)
@@ -200,26 +218,17 @@ class ByHand(Study):
                 raise InputError(f"{origin} was saved with your own {name or key}. Pass it as {key}=.")
             if key != "loss":
                 (arguments if key == "method" else arguments["options"])[key] = given
-        if is_frozen := arguments.get("is_auto_of_format_1") or "probing/x" in saved.get("state", ()):
-            from zobench.compat.format_1 import AutoOfFormat1
+        return cls(arguments, code["loss"] if "loss" in saved.get("code", ()) else None)
 
-            arguments |= {"method": AutoOfFormat1, "is_auto_of_format_1": True}
-        if "events" in saved:  # an old solver's losses are replayed in the order that it asked in
-            arguments["keeps_order"] = True
-        if "record" not in saved and arguments["method"] == "auto":
-            arguments["options"]["use_surrogate"] = False
-        study = cls(arguments, code["loss"] if "loss" in saved.get("code", ()) else None)
-        if is_frozen:
-            study.arguments["method"], study.name, study.code = "auto", "auto", {}
-        if "record" in saved:
-            study.record, study.changes = (
-                Record.restored(copy.deepcopy(saved["record"])),
-                unpacked(saved["changes"]),
-            )
-            is_latest = (study.record["round"] == study.record.rounds) & (study.record["step"] != FREE)
-            study.round = np.flatnonzero(is_latest)
-            study.resume(unpacked(saved["base"]), unpacked(saved["outline"]))
-        return study
+    def take_record(self, saved: dict[str, Any]) -> None:
+        self.record = Record.restored(copy.deepcopy(saved["record"]))
+        self.changes = unpacked(saved["changes"])
+        is_latest = (self.record["round"] == self.record.rounds) & (self.record["step"] != FREE)
+        self.round = np.flatnonzero(is_latest)
+
+    def go_on(self, saved: dict[str, Any]) -> None:
+        self.take_record(saved)
+        self.resume(Snapshot.restored(saved["base"]), Snapshot.restored(saved["outline"]))
 
 
 def _is_data(draw: Any) -> bool:

@@ -87,7 +87,7 @@ class CostlyRun:
         with contextlib.suppress(Exception):  # it may be the method that failed
             if simulation and self.batch.traced:
                 study = simulation.study
-                return {"samples": str(study.spent), "x": json.dumps(study.course.current()[0].tolist())}
+                return {"samples": str(study.spent), "x": json.dumps(study.course.answer()[0].tolist())}
         return {}
 
 

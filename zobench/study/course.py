@@ -1,89 +1,70 @@
-"""How far a study's method has come: all that is not in the record."""
+"""One run through the phases of a plan. It shares out the budget, and turns each step into rows."""
 
-from dataclasses import dataclass, field, replace
+import copy
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.descent import Checkpoint, Descent, checkpoint_marks
-from zobench.core.method import Known, Method, Observed, Query, Run
-from zobench.core.record import Record
-from zobench.core.saving import packed, saveable, unpacked
-from zobench.core.streams import Streams
-from zobench.core.verdict import Level
-from zobench.optimizers.guards.handover import Later
-from zobench.space.space import Space
+from zobench.core.descent import Trajectory, checkpoint_marks
+from zobench.core.layout import Layout
+from zobench.core.method import Known, Observed, Query
+from zobench.core.roles import ANSWER, PROBE, START
+from zobench.core.saving import packed, unpacked
+from zobench.methods.spec import MethodSpec
+from zobench.optimizers import verdict
+from zobench.optimizers.recommender import Recommender
+from zobench.optimizers.record import OK, Record
+from zobench.study import pacing
+from zobench.study.phases import Phase, PhaseState, Recommending, Stepping
+from zobench.study.plan import Plan, plan_of
+from zobench.study.snapshot import Snapshot, Terms
 from zobench.study.task import Task
 
-
-@saveable
-@dataclass(frozen=True, eq=False)
-class Terms:
-    """What can change midway."""
-
-    budget: int
-    space: Space | None
-    batch: int | None
+_WINDOW, _NEARLY_ALL = 60, 0.95  # a run gives up when this share of so many samples has failed
+_MOST_NUMBERS = 2**22  # in the points of a record that nobody will ask for
 
 
-@saveable
-@dataclass(kw_only=True, eq=False)
-class Snapshot:
-    """A course as it was. Without a state, its method begins anew from the last checkpoint."""
+def _joined(*findings: dict[str, Any]) -> dict[str, Any]:
+    message = " ".join(part["message"] for part in findings if part.get("message"))
+    return {name: value for part in findings for name, value in part.items()} | (
+        {"message": message} if message else {}
+    )
 
-    terms: Terms
-    checkpoints: list[Checkpoint]
-    levels: list[float]  # the loss at each of them
-    spent: int = 0
-    iteration: int = 0
-    step: int = 0
-    changes: int = 0  # those of the study that it has taken in
-    state: Any = None  # packed, so that a method whose state has changed since can do without it
-    is_restarted: bool = False
-    query: Query | None = None
-    streams: dict[str, Any] = field(default_factory=dict)
-    diverged_at: int = 0
-    recent_losses: list[float] = field(default_factory=lambda: [0.0, 0])  # their sum and their count
-    failed_lately: Array = field(default_factory=lambda: np.zeros(0, bool))
-    has_given_up: bool = False
-    earlier_levels: list[Level] | None = None
+
+class Course(Trajectory):
+    """`query` is always the next step. It notes a loss at each checkpoint."""
+
+    def __init__(self, plan: Plan, task: Task, known: Known, record: Record, since: Snapshot) -> None:
+        super().__init__(run := task.run(known, record), np.zeros(0))
+        self.plan, self._task, self._later_budgets = plan, task, list(task.later_budgets)
+        self.set_terms(since.terms)
+        run.spent, run.iteration = since.spent, since.iteration
+        run.rng.seek(since.streams)
+        self.checkpoints, self.levels = list(since.checkpoints), list(since.levels)
+        self.step, self.changes = since.step, since.changes
+        self.diverged_at[0], self.lost = since.diverged_at, int(since.diverged_at > 0)
+        self.failed_lately, self.has_given_up = since.failed_lately, since.has_given_up
+        self.query, self._layout, self._is_comparing = since.query, since.layout, since.is_comparing
+        self._stored_findings, self._earlier_findings = since.findings, since.earlier_findings
+        self._grain = pacing.three_digits(run) if since.grain is None else since.grain
+        self._recent_sum, self._recent_count = since.recent_losses
+        if since.phase is not None:
+            self._enter(unpacked(since.phase))
+        else:
+            index = int("hold" in since.earlier_findings)  # the inertia is measured only once
+            self._enter(PhaseState(index=index, x0=run.project(self.checkpoints[-1].x).copy()))
+            self.look_ahead()
 
     @classmethod
-    def at_the_start(cls, task: Task) -> "Snapshot":
-        terms = Terms(task.budget, task.space, task.batch)
-        return cls(terms=terms, checkpoints=[Checkpoint(0, 0, task.x0[None])], levels=[np.nan])
+    def started(cls, spec: MethodSpec, task: Task, known: Known, mu: float, step_size: float) -> "Course":
+        record = Record(len(task.x0))
+        plan = plan_of(spec, task.run(known, record), mu, step_size)
+        return cls(plan, task, known, record, Snapshot.at_the_start(task))
 
-
-class Course(Descent):
-    """A descent of one run. It notes a loss at each checkpoint, and gives up when nearly all samples fail."""
-
-    _WINDOW, _NEARLY_ALL = 60, 0.95
-
-    def __init__(
-        self, method: Method[Any], task: Task, known: Known, record: Record, since: Snapshot
-    ) -> None:
-        terms, self._task = since.terms, task
-        run = Run(task.x0[None], terms.budget, terms.space, known, Streams([task.seed], "directions"))
-        run.is_common, run.batch, run.record = task.common_random_numbers, terms.batch, record
-        run.sign, run.world = task.sign, task.world
-        self.is_restarted = since.is_restarted or (since.state is None and since.spent > 0)
-        super().__init__(Later(method) if self.is_restarted else method, run, np.zeros(0), task.later_budgets)
-        run.spent, run.iteration = since.spent, since.iteration
-        self.set_terms(terms)
-        self.checkpoints, self.levels = list(since.checkpoints), list(since.levels)
-        self.step, self.changes, self.query = since.step, since.changes, since.query
-        self.diverged_at[0], self.lost = since.diverged_at, int(since.diverged_at > 0)
-        self._recent_sum, self._recent_count = since.recent_losses
-        self.failed_lately, self.has_given_up = since.failed_lately, since.has_given_up
-        self.earlier_levels = since.earlier_levels
-        run.rng.seek(since.streams)
-        if since.state is not None:
-            self.state = unpacked(since.state)
-            return
-        if isinstance(self.method, Later):
-            self.state = self.method.from_here(run, self.checkpoints[-1].x)
-        self.look_ahead()
+    # The budget and the phases
 
     @property
     def terms(self) -> Terms:
@@ -94,19 +75,245 @@ class Course(Descent):
         last_budget = max([terms.budget, *self._task.later_budgets])
         self.marks = checkpoint_marks(last_budget, self._task.checkpoints, self._task.spacing)
 
+    @property
+    def state(self) -> Any:
+        return self._phase.state
+
+    @property
+    def fits_record(self) -> bool:
+        """Whether the phase at work can use any row, and not only its own points."""
+        return isinstance(self._phase, Recommending)
+
+    @property
+    def reads_draws(self) -> bool:
+        return hasattr(self.run.known, "loss") and self._phase.actor.reads_draws(self.run.known)
+
+    @property
+    def _hold(self) -> int:
+        return self._earlier_findings.get("hold", self.plan.hold)
+
+    @property
+    def _comparison(self) -> verdict.Comparison | None:
+        return None if getattr(self._phase.actor, "gives_verdict", False) else self.plan.comparison
+
+    def _enter(self, kept: PhaseState) -> None:
+        actor = self.plan.phases[kept.index]
+        self._phase: Phase = (Recommending if isinstance(actor, Recommender) else Stepping)(
+            actor, self.run, kept
+        )
+        if isinstance(self._phase, Stepping):
+            self._phase.expects_edges = self._task.on_failure == "avoid"
+        self._offer()
+
+    def _kept_back(self) -> int:
+        """For the comparison, in the samples that a phase hears."""
+        if not self._comparison:
+            return 0
+        run, hold, least = self.run, self._hold, self.plan.method.least_budget(len(self._task.x0))
+        return verdict.kept_back(run.budget // hold, run.spent // hold, self._phase.run.batch or 1, least)
+
+    def _offer(self, more: int = 0) -> None:
+        """Show the phase the present terms, and the samples that are left after holding and filling."""
+        run, phase, hold = self.run, self._phase, self._hold
+        phase.run.space, phase.run.world = run.space, run.world
+        phase.run.batch = run.batch and run.batch // math.gcd(run.batch, hold)
+        left = max(0, (run.budget - run.spent) // hold - self._kept_back())
+        if run.batch and not phase.actor.heeds_batch:  # its schedules must know how many steps will fit
+            size = phase.actor.step_samples(len(self._task.x0), run.budget // hold)
+            steps, rest = divmod(left * hold, size * hold + -size * hold % run.batch)
+            left = steps * size + min(rest // hold, size)
+        phase.offer(left + more)
+
+    def _has_begun(self) -> bool:
+        """A phase that takes over waits for a budget that it can do its work with."""
+        phase, d = self._phase, len(self._task.x0)
+        if phase.state is None:
+            least = max(phase.actor.least_budget(d), phase.actor.step_samples(d, phase.left))
+            if self.run.spent and phase.left < least and not self.fits_record:
+                return False
+            phase.begin()
+        return True
+
+    def _hand_over(self, reason: str, spent: int) -> None:
+        ended, x = self._phase, self.run.project(self._phase.answer(True)).copy()
+        said = ended.findings()
+        if ended.actor.title:  # what a search found is outdated, unlike what was only measured
+            when = f"after {spent:,} samples" if spent else "from the start"
+            title = self.plan.phases[ended.index + 1].title
+            said = {"message": f"{title[0].upper()}{title[1:]} took over {when}: {reason}."}
+        self._earlier_findings = _joined(self._earlier_findings, said)
+        self._enter(PhaseState(index=ended.index + 1, x0=x))
+
+    # Steps
+
+    def look_ahead(self) -> None:
+        """Set `query`, which is None once the run is over."""
+        failed = self.failed_lately
+        is_failing = len(failed) > 0 and int(np.count_nonzero(failed)) >= _NEARLY_ALL * len(failed)
+        is_over = self.lost or self._stored_findings or (is_failing and len(failed) >= _WINDOW)
+        with np.errstate(all="ignore"):
+            self.query = None if is_over else self._next_step()
+        self.has_given_up = is_failing and self.query is None
+
+    def reopen(self) -> None:
+        """A run that was over has got more budget."""
+        self.failed_lately, self._stored_findings = self.failed_lately[:0], self._stored_findings and {}
+
+    def _next_step(self) -> Query | None:
+        run = self.run
+        self._offer()
+        while (has_begun := self._has_begun()) and (reason := self._phase.resignation()):
+            self._hand_over(reason, run.spent)
+        query, left = self._phase.ask() if has_begun else None, (run.budget - run.spent) // self._hold
+        self._is_comparing = query is None
+        if query is None and self._comparison:
+            query = self._comparison.propose(run, self._search_answer(True), left)
+        if query is not None and query.samples <= left:
+            return self._deployed(query)
+        if not self._later_budgets:
+            return None
+        run.budget = self._later_budgets.pop(0)
+        return self._next_step()
+
+    def _deployed(self, query: Query) -> Query:
+        run, rows = self.run, query.samples * self._hold
+        if query.roles is not None and self._phase.run.first is not None and not self._is_comparing:
+            query = query._replace(
+                roles=np.where(query.roles == START, ANSWER, query.roles)
+            )  # its start is not x₀
+        is_shuffled = self._task.is_in_time and query.points.shape[1] > 1 and query.places is None
+        order = run.rng.permutation(query.samples) if is_shuffled else None
+        rows = min(rows + -rows % (run.batch or 1), run.budget - run.spent)
+        self._layout = Layout(query.samples, query.m, rows, self._hold, order)
+        query = self._layout.deployed(query)
+        if run.world.live or run.world.max_change:
+            if not self._is_comparing:
+                self._grain = pacing.grain_for(run, query, self._grain, self.fits_record)
+            return pacing.paced(run, query, self._grain)
+        return query if run.space is None else query._replace(points=run.space.nearest(query.points))
+
+    def ask(self) -> Query | None:
+        return self.query
+
+    def tell(self, observed: Observed) -> None:
+        """A whole step that is not in the record yet, and whose samples are all sound."""
+        record, query, draws = self.run.record, self.query, observed.draws
+        assert query is not None
+        points, roles = query.points[0].repeat(query.m, axis=0), PROBE if query.roles is None else query.roles
+        kept_draws = [*np.concatenate(draws[0])] if draws is not None and self.fits_record else None
+        record.fill(record.append(points, self.step, roles), OK, observed.losses.ravel(), kept_draws)
+        self.take_step(observed, np.zeros(query.samples, bool))
+        self.forget_old_rows()
+
+    def forget_old_rows(self) -> None:
+        if len(self.run.record) * len(self._task.x0) > _MOST_NUMBERS and not self.fits_record:
+            self.run.record.thin()
+
+    def take_step(self, observed: Observed, failed: Array) -> None:
+        """A step whose rows are in the record."""
+        run, count, sound = self.run, len(self.checkpoints), observed.losses[np.isfinite(observed.losses)]
+        assert self._layout is not None
+        run.spent, self.step, self._stored_findings = run.spent + observed.losses.size, self.step + 1, None
+        if self._is_comparing:
+            run.iteration += 1
+        else:
+            with np.errstate(all="ignore"):
+                self._tell_phase(self._layout.heard(observed))
+        self._after_step(
+            self.state.x if isinstance(self._phase, Stepping) and self.state else self._phase.answer(False)
+        )
+        self._recent_sum, self._recent_count = self._recent_sum + sound.sum(), self._recent_count + len(sound)
+        if len(self.checkpoints) > count:
+            self.levels.append(self.level())
+            self._recent_sum, self._recent_count = 0.0, 0
+        self.failed_lately = np.concatenate([self.failed_lately, failed])[-max(_WINDOW, 3 * len(failed)) :]
+        self.look_ahead()
+
+    def _tell_phase(self, heard: Observed) -> None:
+        phase, before = self._phase, self._phase.run.iteration
+        self._offer()
+        phase.tell(heard)
+        self.run.iteration += phase.run.iteration - before
+        if self.step == 1 and (heard.points == self.run.x0).all() and (reason := phase.resignation()):
+            self._hand_over(reason, 0)
+            if isinstance(self._phase, Stepping):  # it begins at x₀ too, and so need not pay for that again
+                self._offer(heard.losses.size)
+                self._phase.begin()
+                if (query := self._phase.ask()) and query.points.shape == heard.points.shape:
+                    self._offer()
+                    self._phase.tell(heard)
+
+    def revise(self, has_new_bounds: bool) -> None:
+        """The bounds have changed, or else rows of earlier steps."""
+        self._stored_findings = None
+        self._offer()
+        if self.state is not None:
+            with np.errstate(all="ignore"):
+                self._phase.revise(has_new_bounds)
+
+    # Where it stands
+
+    def _search_answer(self, is_final: bool) -> Array:
+        x = self._phase.answer(is_final) if self._stored_findings is None else self.checkpoints[-1].x
+        return self.run.nearest(pacing.rounded(x, self._grain, self.run.x0) if self.run.world.live else x)
+
+    def _verdict(self) -> verdict.Verdict | None:
+        """If the latest step was the comparison."""
+        if self._comparison is None or not self.run.record.is_comparison(self.step - 1):
+            return None
+        return self._comparison.verdict(self.run, self._search_answer(True), self.step - 1)
+
+    def answer(self, is_final: bool = False) -> Array:
+        return (
+            self.run.nearest(found.answer.x) if (found := self._verdict()) else self._search_answer(is_final)
+        )
+
+    def level(self) -> float:
+        """The best estimate of F at the answer, or else the mean loss since the last checkpoint."""
+        estimates = [found.answer.loss] if (found := self._verdict()) else []
+        estimates += (
+            [self._phase.estimated_loss()] if self.run.spent and self._stored_findings is None else []
+        )
+        estimates += [self._recent_sum / self._recent_count] if self._recent_count else []
+        return next((float(each) for each in estimates if not math.isnan(each)), self.levels[-1])
+
+    def trace_levels(self) -> list[float]:
+        """One for each entry of `trace()`."""
+        is_latest = self.checkpoints[-1].samples == self.run.spent
+        return [*self.levels[: -1 if is_latest else None], self.level()]
+
+    def findings(self) -> list[dict[str, Any]]:
+        if self._stored_findings:
+            return [self._stored_findings]
+        self._offer()
+        said, title = self._phase.findings() if self.state is not None else {}, self._phase.actor.title
+        if title and not said and " took over " not in self._earlier_findings.get("message", ""):
+            said = {"message": f"It used {title}."}
+        judged = found.findings if (found := self._verdict()) else {}
+        if self._comparison and not found:
+            is_due = self._kept_back() and self.run.budget - self.run.spent >= verdict.LEAST
+            why = "the last samples of a run" if is_due else "too few samples could be spared to"
+            judged = {"improved": False, "message": f"{verdict.NOT_SHOWN}: {why} compare them."}
+        return [_joined(self._earlier_findings, said, judged)]
+
     def snapshot(self) -> Snapshot:
         """From which the course goes on exactly."""
         return replace(
             self.outline(),
             checkpoints=list(self.checkpoints),
             levels=list(self.levels),
-            state=packed(self.state),
+            phase=packed(self._phase.saved()),
             query=self.query,
+            layout=self._layout,
+            is_comparing=self._is_comparing,
+            earlier_findings=copy.copy(self._earlier_findings),
+            grain=self._grain,
             recent_losses=[self._recent_sum, self._recent_count],
         )
 
     def outline(self) -> Snapshot:
         """From which any method can go on: the trace, up to the answer so far."""
+        measured = self._earlier_findings
         return Snapshot(
             terms=self.terms,
             checkpoints=list(self.trace()),
@@ -115,42 +322,10 @@ class Course(Descent):
             iteration=self.run.iteration,
             step=self.step,
             changes=self.changes,
-            is_restarted=self.is_restarted,
             streams=self.run.rng.positions(),
             diverged_at=int(self.diverged_at[0]),
             failed_lately=self.failed_lately,
             has_given_up=self.has_given_up,
-            earlier_levels=self.earlier_levels,
+            findings=self._stored_findings,
+            earlier_findings={key: measured[key] for key in ("inertia", "hold") if key in measured},
         )
-
-    def look_ahead(self) -> None:
-        """Set `query`, which is None once the run is over."""
-        failed = self.failed_lately
-        is_failing = len(failed) > 0 and int(np.count_nonzero(failed)) >= self._NEARLY_ALL * len(failed)
-        self.query = None if is_failing and len(failed) >= self._WINDOW else self.ask()
-        self.has_given_up = is_failing and self.query is None
-
-    def take_step(self, observed: Observed, failed: Array) -> None:
-        count, sound = len(self.checkpoints), observed.losses[np.isfinite(observed.losses)]
-        self.tell(observed)
-        self._recent_sum, self._recent_count = self._recent_sum + sound.sum(), self._recent_count + len(sound)
-        if len(self.checkpoints) > count:
-            self.levels.append(self.level())
-            self._recent_sum, self._recent_count = 0.0, 0
-        self.failed_lately = np.concatenate([self.failed_lately, failed])[
-            -max(self._WINDOW, 3 * len(failed)) :
-        ]
-        self.step += 1
-        self.look_ahead()
-
-    def level(self) -> float:
-        """The method's estimate of F at the answer, or else the mean loss since the last checkpoint."""
-        is_at_work = self.run.spent > (self.state.spent if self.is_restarted else 0)
-        if is_at_work and (estimate := self.method.estimated_loss(self.state)) is not None:
-            return float(estimate[0])
-        return float(self._recent_sum / self._recent_count) if self._recent_count else self.levels[-1]
-
-    def trace_levels(self) -> list[float]:
-        """One for each entry of `trace()`."""
-        is_latest = self.checkpoints[-1].samples == self.run.spent
-        return [*self.levels[: -1 if is_latest else None], self.level()]

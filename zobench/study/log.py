@@ -1,14 +1,12 @@
 """The file of a simulator's samples. Runs are repeatable, so with it a run is redone for free up to where it stopped.
 
-It is JSON, an entry a line, and only ever appended to. A sample is found by its key and its point. Format 1 kept only
-a checksum of each point.
+It is JSON, an entry a line, and only ever appended to. A sample is found by its key and its point.
 """
 
 import base64
 import contextlib
 import json
 import pickle
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,22 +14,22 @@ import numpy as np
 
 from zobench.config.engine import source_digest
 from zobench.core.arrays import Array
-from zobench.core.record import FREE, PROBE
+from zobench.core.roles import PROBE
 from zobench.errors import InputError
+from zobench.optimizers.record import FREE
 from zobench.simulators.simulator import Samples
 from zobench.store.files import append, read_log
 
 FORMAT_VERSION = 2
 _KIND = "zobench samples"
-_FORMAT_1 = np.dtype([("key", "<u8"), ("checksum", "<f8"), ("loss", "<f8")])
 
 
 class Logged(NamedTuple):
     key: int
-    point: Array  # (d,), or its checksum (1,)
+    point: Array  # (d,)
     loss: float  # in the user's sign; NaN if it failed
     draw: Any
-    step: int | None = None  # FREE for one that measures the answer; None in format 1
+    step: int  # FREE for one that measures the answer
     role: int = PROBE
     timeout: float | None = None  # that it ran into
     engine: str = ""
@@ -41,15 +39,11 @@ class Departed(BaseException):
     """The method asks for other points than the logged run did. No Exception, as nothing has failed."""
 
 
-def _row_type(d: int) -> np.dtype[Any]:
+def row_type(d: int) -> np.dtype[Any]:
     return np.dtype([("key", "<u8"), ("loss", "<f8"), ("role", "i1"), ("point", "<f8", (d,))])
 
 
-def _checksums(points: Array) -> Array:
-    return (points @ np.sqrt(np.arange(2.0, points.shape[1] + 2) + np.pi))[:, None]
-
-
-def _slack(points: Array) -> Array:
+def slack(points: Array) -> Array:
     """Another processor may round differently, but a point must never pass for its neighbour in the step."""
     size, spread = np.abs(points).max(axis=0), np.ptp(points, axis=0)
     return np.maximum(np.minimum(1e-9 * size, np.where(spread > 0, 1e-3 * spread, np.inf)), 1e-15 * size)
@@ -61,7 +55,7 @@ class SampleLog:
     step: int = FREE
     roles: Array | None = None
     keeps_failures = False  # False: a failed sample is tried again
-    has_format_1 = False  # whether any of its samples has
+    is_outdated = False  # True: it holds samples of format 1, which compat/logs.py has yet to convert
     needs_draws = False  # True: so is one whose draw could not be written
 
     def __init__(self, path: Path, timeout: float | None = None) -> None:
@@ -69,13 +63,20 @@ class SampleLog:
         self.identity: dict[str, Any] = {}
         self.budgets: list[int] = []
         self.answers: list[dict[str, Any]] = []  # now and then, the answer so far
-        self._size = self.paid = 0  # the samples that were in it, and those that were not
+        self.paid = 0  # the samples that were not in it
         self._unclaimed: dict[int, list[Logged]] = {}  # by key, the latest first
         self._engine, self._has_failures, self._latest_failures = "", False, list[int]()
         self._lead = "" if text.endswith("\n") or not text else "\n"  # a kill can cut the last line short
         opening = f'{{"kind": "{_KIND}"'
         if not opening.startswith(text.partition("\n")[0].strip("\0")[: len(opening)]) or text[:1] == "\n":
             raise InputError(f"{path} is not a checkpoint of zobench. Name another file.")
+        self._read_lines(text)
+
+    def extend(self, lines: list[str]) -> None:
+        self._append("\n".join(lines))
+        self._read_lines("\n".join(lines))
+
+    def _read_lines(self, text: str) -> None:
         for line in text.splitlines():
             with contextlib.suppress(json.JSONDecodeError):  # a torn line's samples are drawn anew
                 self._read(json.loads(line))
@@ -93,25 +94,21 @@ class SampleLog:
                 self.budgets += [entry["budget"]] * (entry["budget"] > max(self.budgets, default=0))
             elif "answer" in entry:
                 self.answers.append(entry)
+            elif "samples" in entry or "converted" in entry:
+                self.is_outdated = "samples" in entry
             elif "retry" in entry:
                 for key in map(int, entry["retry"]):
                     self._unclaimed[key] = [s for s in self._unclaimed.get(key, []) if s.loss == s.loss]
             else:
                 for sample in self._samples(entry):
                     self._unclaimed.setdefault(sample.key, []).insert(0, sample)
-                    self._size += 1
                     self._has_failures |= sample.loss != sample.loss
 
     def _samples(self, entry: dict[str, Any]) -> list[Logged]:
-        if "samples" in entry:
-            self.has_format_1 = True
-            old = np.frombuffer(base64.b64decode(entry["samples"]), _FORMAT_1).tolist()
-            pairs = zip(old, _draws(entry, len(old)), strict=True)
-            return [Logged(key, np.array([checksum]), loss, draw) for (key, checksum, loss), draw in pairs]
-        rows = np.frombuffer(base64.b64decode(entry["rows"]), _row_type(entry["d"])).tolist()
+        rows = np.frombuffer(base64.b64decode(entry["rows"]), row_type(entry["d"])).tolist()
         return [
             Logged(key, point, loss, draw, entry["step"], role, entry.get("timeout"), self._engine)
-            for (key, loss, role, point), draw in zip(rows, _draws(entry, len(rows)), strict=True)
+            for (key, loss, role, point), draw in zip(rows, read_draws(entry, len(rows)), strict=True)
         ]
 
     def begin(self, identity: dict[str, Any], budget: int) -> list[int]:
@@ -133,18 +130,15 @@ class SampleLog:
         self._asked = keys, points
         if not self._unclaimed:
             return {}
-        forms = {False: points, True: _checksums(points)}
-        slacks = {is_old: _slack(form) for is_old, form in forms.items()}
-        found: dict[int, Logged] = {}
+        found, tolerance = dict[int, Logged](), slack(points)
         for i, key in enumerate(keys.tolist()):
             for sample in self._unclaimed.get(key, ()):
-                is_old = sample.step is None
-                if (np.abs(sample.point - forms[is_old][i]) <= slacks[is_old]).all():
+                if (np.abs(sample.point - points[i]) <= tolerance).all():
                     found[i] = sample
                     break
         if self.step != FREE:
             self._claim(set(keys.tolist()), {sample.key for sample in found.values()})
-        recalled = {i: (s.loss, _loaded(s.draw)) for i, s in found.items() if self._stands(s)}
+        recalled = {i: (s.loss, loaded(s.draw)) for i, s in found.items() if self._stands(s)}
         self._latest_failures += [found[i].key for i, (loss, _) in recalled.items() if loss != loss]
         return recalled
 
@@ -163,21 +157,19 @@ class SampleLog:
         has_more_time = sample.timeout is not None and (self._timeout or np.inf) > sample.timeout
         return self.keeps_failures and not has_more_time
 
-    def hand_over(self, first_keys: Callable[[int], Array]) -> list[Logged]:
-        """The run's samples that no step has claimed, oldest first. `first_keys(n)` gives the keys of its first
-        n samples, which tell them from those that measure the answer where format 1 does not say.
-        """
-        of_the_run, rest = set(first_keys(self._size).tolist()), list[Logged]()
+    def hand_over(self) -> list[Logged]:
+        """The run's samples that no step has claimed, oldest first."""
+        rest = list[Logged]()
         for key, samples in list(self._unclaimed.items()):
-            if samples and (key in of_the_run if samples[0].step is None else samples[0].step != FREE):
+            if samples and samples[0].step != FREE:
                 # One key is many samples under common random numbers, and the same one twice after a crash.
                 latest = [s for s in self._unclaimed.pop(key) if s.step == samples[0].step]
                 rest += reversed({s.point.tobytes(): s for s in latest}.values())
-        return [s._replace(draw=_loaded(s.draw)) for s in sorted(rest, key=lambda s: s.step or 0)]
+        return [s._replace(draw=loaded(s.draw)) for s in sorted(rest, key=lambda s: s.step)]
 
     def keep(self, rows: Array, made: Samples) -> None:
         (keys, points), draws = self._asked, made.draws
-        table = np.empty(len(rows), _row_type(points.shape[1]))
+        table = np.empty(len(rows), row_type(points.shape[1]))
         table["key"], table["loss"], table["point"] = keys[rows], made.losses, points[rows]
         table["role"], self.paid = PROBE if self.roles is None else self.roles[rows], self.paid + len(rows)
         more = ""
@@ -213,7 +205,7 @@ class _Pickled(str):
     """It is only unpickled when the same run asks for the same sample."""
 
 
-def _loaded(draw: Any) -> Any:
+def loaded(draw: Any) -> Any:
     return pickle.loads(base64.b64decode(draw)) if isinstance(draw, _Pickled) else draw
 
 
@@ -231,7 +223,7 @@ def _draws_text(draws: list[Any]) -> str:
         return ""
 
 
-def _draws(entry: dict[str, Any], count: int) -> list[Any]:
+def read_draws(entry: dict[str, Any], count: int) -> list[Any]:
     if "arrays" in entry:
         return [
             np.frombuffer(base64.b64decode(raw), kind).reshape(shape).copy()[()]

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from zobench.core.record import Record
 from zobench.errors import InputError
+from zobench.optimizers.record import Record
 from zobench.tables.dates import parse_days
 from zobench.tables.numerals import decimal_mark, is_doubtful, is_gap, readings, truth_as_number
 from zobench.tables.sold_out import SOLD_OUT, is_listed

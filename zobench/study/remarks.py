@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.record import FREE, OK, START
+from zobench.core.roles import START
+from zobench.optimizers.record import FREE, OK
 from zobench.study.by_hand import ByHand
 
 _COMPARED, _SHOWN = 200, 5  # rows

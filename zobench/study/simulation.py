@@ -13,15 +13,13 @@ from zobench.core.descent import Checkpoint
 from zobench.core.method import Observed
 from zobench.core.oracle import Oracle
 from zobench.core.problem import Problem
-from zobench.core.record import FAILED, FREE, OK
-from zobench.core.streams import Streams
 from zobench.methods.spec import MethodSpec
+from zobench.optimizers.record import FAILED, FREE, OK
 from zobench.simulators.instances import Simulated
 from zobench.study.log import Departed, SampleLog
 from zobench.study.study import Study
 from zobench.study.task import Task
 
-_MOST_NUMBERS = 2**22  # in the points of a record that nobody will ask for
 _ANSWER_SECONDS = 1.0
 
 
@@ -42,8 +40,10 @@ class Simulation:
         self.instances = cast(Simulated, problem.instances([problem], [task.seed]))
         budget = max([task.budget, *task.later_budgets])
         self._oracle = Oracle(problem, self.instances, [task.seed], task.x0[None], budget)
-        if log and log.has_format_1:
-            task = replace(task, is_of_version_2=True, is_in_time=False)
+        if log and log.is_outdated:
+            from zobench.compat.logs import convert
+
+            convert(log, problem, self.instances, task, spec, mu, step_size)
         self.study, self._log = Study(task, spec, mu, step_size, self._oracle.known), log
         self.instances.log, self.instances.stops_at_failure = log, task.on_failure == "raise"
         self.watch: Callable[[int, float], None] = lambda count, seconds: (
@@ -88,26 +88,23 @@ class Simulation:
     def _take_step(self) -> None:
         study, log, query = self.study, self._log, self.study.course.query
         assert query is not None
-        method = study.method_at_work
-        self.instances.keeps_draws = hasattr(study.known, "loss") and method.reads_draws(study.known)
+        self.instances.keeps_draws = study.course.reads_draws
         if log:
-            log.step, log.roles = study.course.step, None if query.roles is None else query.roles[0]
+            log.step, log.roles = study.course.step, query.roles
             log.keeps_failures = study.task.on_failure != "raise"
-            log.needs_draws = self.instances.keeps_draws and not method.fits_record
+            log.needs_draws = self.instances.keeps_draws and not study.fits_record
         try:
             observed = self._oracle.sample(query)
         except Departed:
             assert log is not None
             self._adopt(log)
             return
-        if study.task.batch or observed.draws is not None or not np.isfinite(observed.losses).all():
+        if not study.task.batch and np.isfinite(observed.losses).all():
+            study.course.tell(observed)  # the method hears it as it is, so the record need not be read back
+        else:
             self._tell_in_rounds(observed)
-        else:  # the method hears it as it is, so the record need not be read back
-            study.course.note(query, observed)
-            study.course.take_step(observed, np.zeros(query.samples, bool))
-        if len(study.record) * len(study.task.x0) > _MOST_NUMBERS and not study.fits_record:
-            study.record.thin()
-            study.round = study.round[:0]
+            study.course.forget_old_rows()
+        study.round = study.round[:0]
 
     def _tell_in_rounds(self, observed: Observed) -> None:
         study = self.study
@@ -119,7 +116,7 @@ class Simulation:
 
     def _log_answer(self, log: SampleLog) -> None:
         course = self.study.course
-        x = course.output() if course.query is None else course.current()
+        x = course.answer(is_final=course.query is None)
         log.keep_answer(x[0], course.run.spent, course.run.iteration, course.level())
         self._next_answer = time.monotonic() + _ANSWER_SECONDS
 
@@ -127,21 +124,19 @@ class Simulation:
         """The rest of a run that another zobench made: its samples count, and today's method goes on from there."""
         study, record, task = self.study, self.study.record, self.study.task
         outline, budget = study.course.outline(), max([task.budget, *task.later_budgets])
-        rest = log.hand_over(lambda count: Streams([task.seed], "draws").bits(count)[0])[
-            : budget - outline.spent
-        ]
-        for step, (logged_step, group) in enumerate(groupby(rest, lambda sample: sample.step), outline.step):
+        rest = log.hand_over()[: budget - outline.spent]
+        for step, (_, group) in enumerate(groupby(rest, lambda sample: sample.step), outline.step):
             _, points, losses, draws, _, roles, *_ = zip(*group, strict=True)
-            tried = np.full((len(losses), len(task.x0)), np.nan) if logged_step is None else np.array(points)
-            rows = record.append(tried, step, np.array(roles))
+            rows = record.append(np.array(points), step, np.array(roles))
             record.fill(rows, np.where(np.isnan(losses), FAILED, OK), task.sign * np.array(losses), draws)
-        for entry in log.answers:
+        for entry in sorted(log.answers, key=lambda entry: entry["spent"]):
             if outline.checkpoints[-1].samples < entry["spent"] <= outline.spent + len(rest):
                 outline.checkpoints.append(
                     Checkpoint(entry["spent"], entry["iteration"], np.array([entry["answer"]]))
                 )
                 outline.levels.append(math.nan if entry["loss"] is None else entry["loss"])
                 outline.iteration = entry["iteration"]
+                outline.findings = entry["findings"] if entry.get("ended_with") == budget else {}
         study.task = replace(task, budget=budget, later_budgets=())
         study.restart(replace(outline, terms=replace(outline.terms, budget=budget)))
         self._oracle.pass_over(len(rest))

@@ -40,8 +40,11 @@ def standing(study: Study, status: int | None = None) -> Standing:
             if study.done
             else UNFINISHED
         )
-    kept = [each for each in course.trace() if not diverged_at or each.samples < diverged_at]
-    x = kept[-1].x if diverged_at else course.output() if status == SPENT else course.current()
+    last = (
+        diverged_at - 1 if diverged_at else study.spent
+    )  # a restarted course counts a round that is still out
+    kept = [each for each in course.trace() if each.samples <= last]
+    x = kept[-1].x if diverged_at else course.answer(is_final=status == SPENT)
     findings = course.findings()[0] if not diverged_at else {}
     sentences = [MESSAGES[status], findings.get("message", "")]
     if diverged_at and study.has_step_size:

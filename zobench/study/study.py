@@ -12,14 +12,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.method import Known, Method, Observed, Outlook
-from zobench.core.record import FAILED, FORBIDDEN, FREE, OK, PROBE, WAITING, WITHDRAWN, Record, is_near
+from zobench.core.method import Known, Observed
+from zobench.core.roles import PROBE
 from zobench.core.saving import saveable
 from zobench.errors import InputError, ZobenchError
+from zobench.methods.solver import SolverMethod
 from zobench.methods.spec import MethodSpec
-from zobench.optimizers.guards.failures import Mending
+from zobench.optimizers.record import FAILED, FORBIDDEN, FREE, OK, WAITING, WITHDRAWN, Record, is_near
 from zobench.simulators.instances import packed
-from zobench.study.course import Course, Snapshot, Terms
+from zobench.study.course import Course
+from zobench.study.plan import plan_of
+from zobench.study.snapshot import Snapshot, Terms
 from zobench.study.task import Task
 
 Notes = Sequence[dict[str, str]]  # of each row, by column
@@ -31,7 +34,7 @@ _ADVICE = (
 
 @saveable
 class Change(NamedTuple):
-    """It came after this step's query was made."""
+    """A new budget, bounds or batch, or a correction, applied once the query of `step` was made."""
 
     step: int
     terms: Terms
@@ -51,21 +54,15 @@ class Study:
         if shortfall := spec.shortfall(len(task.x0), task.budget):
             raise InputError(shortfall)
         spec.check_terms(task.space, task.world)
-        self._spec, self._scales = spec, ([mu], [step_size])
+        self.spec, self.scales = spec, (mu, step_size)
         self.has_step_size = spec.rule is not None
         self.task, self.known, self.record, self.changes = task, known, Record(len(task.x0)), list[Change]()
         self.round = np.zeros(0, int)  # the rows that were handed out last
-        self.method = self._built()
+        self.make_plan()
         self.resume(Snapshot.at_the_start(task))
 
-    def _built(self) -> Method[Any]:
-        task = self.task
-        facts = task.common_random_numbers, hasattr(self.known, "loss_gradient"), task.is_in_time
-        has_rounds = self.told_by_hand or bool(task.batch)
-        outlook = Outlook(len(task.x0), task.budget, *facts, has_rounds, task.is_of_version_2, task.world)
-        return self._spec.build(
-            outlook, *self._scales, lambda inner: Mending(inner, task.on_failure == "avoid")
-        )
+    def make_plan(self) -> None:
+        self.plan = plan_of(self.spec, self.task.run(self.known, self.record), *self.scales)
 
     @property
     def waiting(self) -> Array:
@@ -83,11 +80,7 @@ class Study:
 
     @property
     def fits_record(self) -> bool:
-        return self.method_at_work.fits_record
-
-    @property
-    def method_at_work(self) -> Method[Any]:
-        return self.course.method.at_work(self.course.state)[0]
+        return self.course.fits_record
 
     def ask(self) -> Array:
         """The rows that wait. If none does, it hands out the next round."""
@@ -99,7 +92,7 @@ class Study:
             self._keep_base()
         part = slice(first, first + (course.run.batch or query.samples))
         points, roles = query.points[0].repeat(query.m, axis=0)[part], query.roles
-        self.round = self.record.append(points, course.step, PROBE if roles is None else roles[0, part])
+        self.round = self.record.append(points, course.step, PROBE if roles is None else roles[part])
         if first:
             self._keep_within_bounds(self.round)
         return self.round
@@ -124,9 +117,8 @@ class Study:
             self.annotate(rows, notes)
         steps = record["step"][rows]
         is_past = steps < course.step
-        settled = (
-            rows[(steps != FREE) & (steps < max(self.base.step, record.last_step))] if is_past.any() else ()
-        )
+        is_settled = (steps != FREE) & (steps < max(self.base.step, record.last_step))
+        settled = rows[is_settled & (record["status"][rows] != WAITING)] if is_past.any() else ()
         for row in settled:
             heard = (record[name][row].copy() for name in ("status", "is_moved", "point", "loss"))
             record.replaced.setdefault(int(row), [*heard, record.draws[row]])
@@ -202,9 +194,9 @@ class Study:
         """
         outline = outline or (self.course.outline() if len(self.record) else base)
         try:
-            self.base, self.course = base, Course(self.method, self.task, self.known, self.record, base)
+            self.base, self.course = base, Course(self.plan, self.task, self.known, self.record, base)
         except (KeyError, TypeError):
-            if base.state is None:
+            if base.phase is None:
                 raise
             self.restart(outline)
         if not self._advance():
@@ -215,7 +207,7 @@ class Study:
         paid = int((self.record["step"] >= outline.step).sum())
         step, terms = max(outline.step, self.record.last_step + 1), outline.terms
         base = replace(outline, spent=outline.spent + paid, step=step, terms=terms, changes=len(self.changes))
-        self.base, self.course = base, Course(self.method, self.task, self.known, self.record, base)
+        self.base, self.course = base, Course(self.plan, self.task, self.known, self.record, base)
 
     def _advance(self) -> bool:
         """Tell the method every step that is complete. False if the record's steps are not the method's."""
@@ -233,21 +225,19 @@ class Study:
     def _apply(self, change: Change) -> None:
         course = self.course
         if change.terms.budget > course.run.budget and course.query is None:
-            course.failed_lately = course.failed_lately[:0]
+            course.reopen()
         course.changes += 1
         is_over = course.query is None
-        if change.revises:
-            course.run.space = change.terms.space
-            with np.errstate(all="ignore"):
-                course.method.revise(course.run, course.state, change.has_new_bounds)
         course.set_terms(change.terms)
+        if change.revises:
+            course.revise(change.has_new_bounds)
         if is_over or change.asks_anew:
             course.look_ahead()
         if len(self.record.of_step(course.step)):  # later rows must not reach this revision in a replay
             self._keep_base()
 
     def _keep_base(self) -> None:
-        if self.told_by_hand and self.course.method.has_plain_state:
+        if self.told_by_hand and not isinstance(self.plan.method, SolverMethod):
             self.base = self.course.snapshot()
 
     def _was_asked(self, rows: Array) -> bool:

@@ -8,9 +8,12 @@ import numpy as np
 
 from zobench.core import checks, limits
 from zobench.core.arrays import Array, vector
+from zobench.core.method import Known, Run
 from zobench.core.problem import Problem
+from zobench.core.streams import Streams
 from zobench.core.world import World
 from zobench.errors import InputError
+from zobench.optimizers.record import Record
 from zobench.space.space import Space, space_around
 
 POLICIES = ("raise", "skip", "avoid")
@@ -29,14 +32,25 @@ class Task:
     later_budgets: Sequence[int] = ()  # each takes over when the one before it is spent
     checkpoints: int = 50
     spacing: str = "linear"
-    is_in_time: bool = True  # as in `Outlook`
-    is_of_version_2: bool = False
+    is_in_time: bool = True  # False: the world stands still, so the order of samples does not matter
     world: World = World()  # noqa: RUF009, as it is a tuple
 
     @classmethod
     def of(cls, problem: Problem, budgets: Sequence[int], seed: int) -> Self:
         facts = problem.maximize, problem.on_failure, problem.batch, problem.common_random_numbers
         return cls(problem.start, problem.space, budgets[0], seed, *facts, budgets[1:], world=problem.world)
+
+    def run(self, known: Known, record: Record) -> Run:
+        run = Run(
+            self.x0[None], self.budget, self.space, known, Streams([self.seed], "directions"), record=record
+        )
+        run.is_common, run.batch, run.sign, run.world = (
+            self.common_random_numbers,
+            self.batch,
+            self.sign,
+            self.world,
+        )
+        return run
 
     @property
     def lenient(self) -> str:

@@ -4,12 +4,13 @@ import contextlib
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import yaml
 
 from zobench.core.arrays import Array
+from zobench.core.history import History
 from zobench.errors import InputError, unknown
 from zobench.problems.datasets import Format
 from zobench.space.space import Space
@@ -20,20 +21,6 @@ from zobench.tables.prices import PRICE_WORDS
 from zobench.tables.table import Table, listed, normalised
 
 _ROLES = ("date", "product", PRICE, UNITS, "loss")
-
-
-class History(NamedTuple):
-    """A row for each day, in the order of time if that is known. What is not known is NaN."""
-
-    points: Array  # (n, d)
-    values: Array  # (n, k): units, or one column of losses in the file's sign
-    sold_out: Array  # (n, k): the value, if there is one, is a lower bound
-    days: Array  # (n,)
-    covariates: Array  # (n, c)
-    is_randomised: bool  # zobench chose these points
-    notes: tuple[str, ...]
-    has_dates: bool = False  # `days` count from 1970-01-01, and are not the file's numbers of days or weeks
-    covariate_names: tuple[str, ...] = ()  # (c,): `promo`, or `promo: tea` if it differs by product
 
 
 def read_history(
@@ -86,7 +73,7 @@ def read_history(
         np.reshape(part, (-1, ledger.size)).T[kept] for part in (points, values, sold_out, [*extras.values()])
     )
     notes = (f"The history has {len(kept):,} observations, from {table.path}.", *table.notes)
-    return History(x, y, out, days[kept], z, is_observations, notes, ledger.has_dates, tuple(extras))
+    return History(x, y, out, days[kept], z, tuple(extras), ledger.has_dates, is_observations, notes)
 
 
 def _as_mapping(key: str, value: Any) -> Any:

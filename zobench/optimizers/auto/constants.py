@@ -47,10 +47,6 @@ class Constants(NamedTuple):
     # incumbent.py
     setback: Any = 4.0
     caution: Any = 0.9
-    # outliers.py
-    most_wins: Any = 0.75
-    # exact.py
-    least_repeats: Any = 2
     # rare.py
     most_ties: Any = 0.5
     # following.py

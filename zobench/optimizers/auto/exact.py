@@ -6,15 +6,14 @@ Means over a moving answer would only blur that. A tie goes to the earlier point
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.optimizers.auto.constants import Constants
 from zobench.optimizers.auto.search import Search
 
 
-def note(search: Search, point: Array, losses: Array, constants: Constants) -> None:
+def note(search: Search, point: Array, losses: Array) -> None:
     """The losses (R, c) at one point (R, d). Once they have differed, `lowest_loss` stays NaN."""
     if np.isnan(search.lowest_loss).all():
         return
     loss = losses[:, :1]
-    agree = (losses == loss).all(axis=1, keepdims=True) & (losses.shape[1] >= constants.least_repeats)
+    agree = (losses == loss).all(axis=1, keepdims=True)
     search.lowest = np.where(loss < search.lowest_loss, point, search.lowest)
     search.lowest_loss = np.where(agree, np.minimum(loss, search.lowest_loss), np.nan)

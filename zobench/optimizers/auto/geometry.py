@@ -15,31 +15,6 @@ from zobench.space.space import Space
 TURNED_DIMENSIONS = 8  # above this, B has more entries than a step can tell anything about
 
 
-def unit_of(run: Run) -> Array:
-    """Rule *unit*: a first guess at each coordinate's scale, (R, d).
-
-    It is |x₀ᵢ|, drawn by up to a factor of 2 towards the typical size of x₀'s entries. Bounds say
-    more than a start does: they give half their range, unless that is over 20 times the largest entry. A
-    start that is next to nothing within its bounds says nothing at all.
-    """
-    size = np.abs(run.x0 if run.first is None else run.first)
-    is_set, largest = size > 0, size.max(axis=1, keepdims=True)
-    logs = np.log(np.where(is_set, size, 1))
-    typical = np.exp(logs.sum(axis=1, keepdims=True) / np.maximum(1, is_set.sum(axis=1, keepdims=True)))
-    unit = np.where(is_set, clip(typical, size / 2, size * 2), typical)
-    if run.space is None:
-        return unit
-    half = (run.space.upper - run.space.lower) / 2
-    if run.space.texts:  # from 0, a shared budget is all that tells the scale
-        unit = np.where((largest == 0) & run.space.rows.any(axis=0), run.space.scale / 4, unit)
-    credible = np.where(largest > 0, np.maximum(2 * largest, unit), np.inf)
-    return np.where(np.isfinite(half), np.where(half < 10 * credible, half, credible), unit)
-
-
-def first_radius(run: Run, constants: Constants = Constants()) -> Array:  # noqa: B008
-    return constants.first_radius * unit_of(run)
-
-
 def _density(constants: Constants) -> Array:
     return np.array(1 - constants.sparsity, float, ndmin=2)
 

@@ -10,8 +10,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.method import Known, Method, Observed, Query, Run
-from zobench.core.record import ANSWER, PROBE, START, UNUSED
-from zobench.core.verdict import Evidence
+from zobench.core.roles import ANSWER, PROBE, START, UNUSED
 from zobench.methods.two_point import antithetic
 from zobench.optimizers.auto import (
     exact,
@@ -19,7 +18,6 @@ from zobench.optimizers.auto import (
     geometry,
     incumbent,
     opening,
-    outliers,
     probing,
     rare,
     ray,
@@ -27,11 +25,12 @@ from zobench.optimizers.auto import (
 )
 from zobench.optimizers.auto.constants import Constants
 from zobench.optimizers.auto.search import FOLLOWING, OPENING, PROBING, Losses, Search, clip, mean, variance
+from zobench.optimizers.scale import unit_of
 
 _LEAST_STEP = 6
 
 
-def _step_size(budget: int, batch: int | None = None) -> int:
+def samples_a_step(budget: int, batch: int | None = None) -> int:
     """Rule *layout*: a step has about 0.56·√budget samples, so that steps and their sizes grow alike."""
     size = _LEAST_STEP if budget < 40 else 4 * max(2, round(0.14 * math.sqrt(budget)))
     return (
@@ -48,17 +47,17 @@ def _layout(d: int, size: int) -> tuple[int, int]:
 
 @cache
 def _roles(n: int, c: int, is_common: bool) -> Array:
-    """(3, 1, 2n + c): of the first step, of one that probes, and of one that compares the answer with x₀."""
-    roles = np.array([[START] * 3, [PROBE, PROBE, ANSWER], [ANSWER, START, ANSWER]]).repeat([n, n, c], axis=1)
+    """(2, 2n + c): of the first step, and of one that probes."""
+    roles = np.array([[START] * 3, [PROBE, PROBE, ANSWER]]).repeat([n, n, c], axis=1)
     if is_common:  # only c samples at one point differ
-        roles[0, : 2 * n] = roles[2, c:n] = roles[2, n + min(n, c) :] = UNUSED
-    return roles[:, None]
+        roles[0, : 2 * n] = UNUSED
+    return roles
 
 
 @dataclass(frozen=True, kw_only=True)
 class GradientSearch(Method[Search]):
     constants: ClassVar[Constants] = Constants()
-    sizes_steps = True
+    title, heeds_batch = "the gradient search", True
 
     use_gradient: bool = True  # False: a pure black box, even where ∇ₓf is known
 
@@ -66,13 +65,13 @@ class GradientSearch(Method[Search]):
         return 2 * self.step_samples(d, 0)  # the first step only measures the noise
 
     def step_samples(self, d: int, budget: int) -> int:
-        return _step_size(budget)
+        return samples_a_step(budget)
 
     def reads_draws(self, known: Known) -> bool:
         return self.use_gradient and hasattr(known, "loss_gradient")
 
     def init(self, run: Run) -> Search:
-        (runs, d), unit = run.x0.shape, geometry.unit_of(run)
+        (runs, d), unit = run.x0.shape, unit_of(run)
         fields = dict.fromkeys(Search.__dataclass_fields__, np.zeros((runs, 1)))
         fields |= dict.fromkeys(("gain", "ray_gain", "trust", "loss_unit"), np.ones((runs, 1)))
         fields |= dict.fromkeys(("x", "average", "best", "anchor", "lowest"), run.x0)
@@ -85,12 +84,12 @@ class GradientSearch(Method[Search]):
             "stiffness_shift": 0 * unit,
         }
         fields["turn"] = np.tile(np.eye(d if 1 < d <= geometry.TURNED_DIMENSIONS else 0), (runs, 1, 1))
-        fields["focus"] = opening.doubtful(run, unit, self.constants)
+        fields["focus"] = opening.doubtful(run, unit)
         fields["lowest_loss"] = np.full((runs, 1), np.inf)
         return Search(**fields)
 
     def ask(self, run: Run, search: Search) -> Query | None:
-        size, left = _step_size(run.budget, run.batch), run.budget - run.spent
+        size, left = samples_a_step(run.budget, run.batch), run.budget - run.spent
         if left < (_LEAST_STEP if run.batch else size):
             return None
         n, c = _layout(run.x0.shape[1], min(size, left))
@@ -114,14 +113,7 @@ class GradientSearch(Method[Search]):
         else:
             pairs = antithetic(search.x[:, None], offsets)
         points = np.concatenate([pairs, centre[:, None].repeat(c, axis=1)], axis=1)
-        at_start, probing_roles, duel_roles = _roles(n, c, run.is_common)
-        roles = probing_roles if run.iteration else at_start
-        search.confirms = confirms = incumbent.is_in_doubt(search, run, 2 * n + c)
-        if confirms.any():
-            duel = np.stack([answer, run.x0, answer], axis=1).repeat([n, n, c], axis=1)
-            points = np.where(confirms[..., None], duel, points)
-            roles = np.where(confirms, duel_roles, roles)
-        return Query(points, 1, groups, roles)
+        return Query(points, 1, groups, _roles(n, c, run.is_common)[min(run.iteration, 1)])
 
     def tell(self, run: Run, search: Search, observed: Observed) -> None:
         y, gradients = observed.losses[..., 0], None
@@ -134,7 +126,7 @@ class GradientSearch(Method[Search]):
         centres = slice(2 * search.u.shape[1], None)
         distinct = y[:, centres] if run.is_common else y
         if observed.failed is None or not observed.failed[:, centres].any():
-            exact.note(search, observed.points[:, -1], y[:, centres], self.constants)
+            exact.note(search, observed.points[:, -1], y[:, centres])
         if run.iteration == 0:
             self._measure_start(search, run, distinct)
         if run.iteration == 0 and gradients is None:
@@ -148,17 +140,11 @@ class GradientSearch(Method[Search]):
                 follower = copy.copy(before)
                 following.learn(follower, run, distinct, gradients, self.constants)  # type: ignore[arg-type]
                 search.take(follower, follows)
-            if search.confirms.any():
-                n = search.u.shape[1]
-                count = distinct.shape[1] if run.is_common and distinct.shape[1] < n else n
-                incumbent.confirm(before, y[:, :count], y[:, n : n + count], run.is_common)
-                search.take(before, search.confirms)
         run.iteration += 1
 
     @staticmethod
     def _measure_start(search: Search, run: Run, y: Array) -> None:
         search.noise, search.long_level = variance(y), mean(y)
-        outliers.begin(search, y)
         search.common_noise = search.noise * (not run.is_common)
         search.level = search.start_level = search.best_level = search.anchor_level = mean(y)
         search.level_variance = search.start_variance = search.best_variance = search.anchor_variance = (
@@ -193,7 +179,7 @@ class GradientSearch(Method[Search]):
             if learner is not search:
                 search.take(learner, is_ready)
 
-    def retreat(self, run: Run, search: Search, allowed: Array) -> None:
+    def retreat(self, search: Search, allowed: Array) -> None:
         search.x = search.average = search.best = allowed
         search.radius = search.radius / 2
 
@@ -202,17 +188,16 @@ class GradientSearch(Method[Search]):
         search.x, search.average = run.project(search.x), run.project(search.average)
         search.best, search.anchor = run.project(search.best), run.project(search.anchor)
         if run.iteration:  # what was measured may be outside the space, or corrected
-            search.lowest_loss, search.start_median = (
+            search.lowest_loss, search.pressure, search.lean = (
                 search.lowest_loss + np.inf,
-                search.start_median * np.nan,
+                0 * search.x,
+                0 * search.x,
             )
-            search.wins, search.pressure, search.lean = 0 * search.wins, 0 * search.x, 0 * search.x
-        if run.iteration and run.record:
-            incumbent.remeasure(search, Evidence.of(run.record, search.average[0]), run.first is None)
+            incumbent.remeasure(search, run.record, run.first is None)
         if is_cut_off.any():  # what was measured there says nothing of where the bounds have put it
             search.anchor_level = search.best_level = np.where(is_cut_off, 1e100, search.anchor_level)
         if has_new_bounds:  # the probes may have shrunk against a face that is gone
-            search.unit, search.age = geometry.unit_of(run), 0 * search.age
+            search.unit, search.age = unit_of(run), 0 * search.age
             room = (
                 geometry.room(search.x, run.space) / geometry.reach(self.constants) if run.space else np.inf
             )
@@ -226,17 +211,16 @@ class GradientSearch(Method[Search]):
         return np.where(
             search.phase == FOLLOWING,
             search.level > search.start_level,
-            incumbent.keeps_anchor(search, self.constants),
+            incumbent.keeps_anchor(search),
         )
 
-    def current(self, search: Search) -> Array:
+    def answer(self, search: Search, is_final: bool) -> Array:
         # The opening only moves x off the faces, which no loss speaks for.
-        is_opening = (search.phase == OPENING) & (self.constants.leap > 0)
-        answer = np.where(is_opening, search.best, search.average + search.lean)
+        answer = np.where(search.phase == OPENING, search.best, search.average + search.lean)
         answer = np.where(self._keeps_anchor(search), search.anchor, answer)
         return np.where(np.isfinite(search.lowest_loss), search.lowest, answer)
 
-    def estimated_loss(self, search: Search) -> Array:
+    def estimated_loss(self, search: Search) -> float:
         level = np.where(self._keeps_anchor(search), search.anchor_level, search.level)
         level = np.where(np.isfinite(search.lowest_loss), search.lowest_loss, level)
-        return (level * search.loss_unit)[:, 0]
+        return float((level * search.loss_unit).item())

@@ -9,6 +9,7 @@ from zobench.core.method import Run
 from zobench.optimizers.auto import geometry, rounding
 from zobench.optimizers.auto.constants import Constants
 from zobench.optimizers.auto.search import OPENING, PROBING, TINY, Losses, Search, mean, rms
+from zobench.optimizers.scale import unit_of
 
 
 def begin(search: Search, run: Run, constants: Constants) -> None:
@@ -29,18 +30,18 @@ def _place(search: Search, run: Run, constants: Constants) -> None:
     search.average = search.x
 
 
-def _plausible(run: Run, unit: Array, constants: Constants) -> Array:
+def _plausible(run: Run, unit: Array) -> Array:
     """A larger unit, where all of x₀ may be small by chance: half the range, or without one 1, as from 0."""
     half = (run.space.upper - run.space.lower) / 2 if run.space else np.inf
     unbounded = np.where(unit.max(axis=1, keepdims=True) < 1e-3, 1.0, unit)
-    return np.where(constants.leap > 0, np.where(np.isfinite(half), half, unbounded), unit)
+    return np.where(np.isfinite(half), half, unbounded)
 
 
-def doubtful(run: Run, unit: Array, constants: Constants) -> Array:
+def doubtful(run: Run, unit: Array) -> Array:
     """Coordinates whose small unit may only mean that they start next to 0."""
     has_range = np.isfinite(run.space.upper - run.space.lower) if run.space else False
     is_dwarfed = (unit < unit.max(axis=1, keepdims=True) / 20) & ~np.asarray(has_range)
-    return is_dwarfed | (unit < _plausible(run, unit, constants))
+    return is_dwarfed | (unit < _plausible(run, unit))
 
 
 def learn(search: Search, run: Run, losses: Losses, constants: Constants) -> None:
@@ -48,25 +49,12 @@ def learn(search: Search, run: Run, losses: Losses, constants: Constants) -> Non
     _zoom(search, run, losses.odd, losses.lifts, constants)
     if not (is_focused := focus.max(axis=1, keepdims=True)).any():
         return
-    if np.all(constants.leap == 0):
-        _widen_blindly(focused, run, losses, constants)
-    else:
-        _try_alone(focused, run, losses, constants)
-        # If all coordinates were probed and none changes, that was an ordinary step.
-        is_ordinary = ((focus | (radius == 0)) & (focused.radius == radius)).all(axis=1, keepdims=True)
-        is_focused = is_focused & ~is_ordinary
+    _try_alone(focused, run, losses, constants)
+    # If all coordinates were probed and none changes, that was an ordinary step.
+    is_ordinary = ((focus | (radius == 0)) & (focused.radius == radius)).all(axis=1, keepdims=True)
+    is_focused = is_focused & ~is_ordinary
     search.take(focused, is_focused)
     search.focus = focused.focus
-
-
-def _widen_blindly(search: Search, run: Run, losses: Losses, constants: Constants) -> None:
-    """Rule *alone* as `AutoOfVersion2` has it."""
-    widest = search.radius.max(axis=1, keepdims=True)
-    is_lost = np.hypot(rms(losses.odd), rms(losses.lifts)) <= 2 * np.sqrt(search.common_noise) + 1e-140
-    search.focus = search.focus & is_lost & (search.radius < widest) & (run.spent < run.budget / 4)
-    search.radius = np.where(search.focus, np.minimum(10 * search.radius, widest), search.radius)
-    search.focus = search.focus & (search.radius < widest)
-    _place(search, run, constants)
 
 
 def _try_alone(search: Search, run: Run, losses: Losses, constants: Constants) -> None:
@@ -75,8 +63,8 @@ def _try_alone(search: Search, run: Run, losses: Losses, constants: Constants) -
     They leap tenfold, or by a share of the decades that are left. A leap that pushed x from a face to where it is
     clearly worse is taken back. If none is felt and the losses have risen, it is a plateau, and all are.
     """
-    unit, before, focus = geometry.unit_of(run), search.radius, search.focus
-    first, plausible = constants.first_radius * unit, _plausible(run, unit, constants)
+    unit, before, focus = unit_of(run), search.radius, search.focus
+    first, plausible = constants.first_radius * unit, _plausible(run, unit)
     widest = constants.first_radius * np.where(unit < plausible, plausible, unit.max(axis=1, keepdims=True))
     rise = mean(losses.centres) - search.best_level
     is_worse = rise > 3 * np.sqrt(search.noise)

@@ -1,6 +1,6 @@
 """The state of `auto`, which its rules read and replace."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -43,14 +43,6 @@ class Losses(NamedTuple):
     muting: Array | float = 1.0  # (R, d), the factor on the losses of those pairs
 
 
-def _zero() -> Array:
-    return np.zeros((1, 1))
-
-
-def _unknown() -> Array:
-    return np.full((1, 1), np.nan)
-
-
 @saveable
 @dataclass(kw_only=True, eq=False)
 class Search(State):
@@ -58,7 +50,6 @@ class Search(State):
 
     phase: Array
     steps: Array  # of this phase
-    confirms: Array  # whether the step that was last asked for only compares the answer with x₀
     loss_unit: Array  # a power of two that losses are divided by, so that their squares stay finite
 
     x: Array  # the centre of the probes
@@ -101,17 +92,11 @@ class Search(State):
     anchor_level: Array
     anchor_variance: Array
 
-    # Older saved states lack these.
-    pressure: Array = field(default_factory=_zero)  # the part of the gradient that the space's sides bear
-    lean: Array = field(default_factory=_zero)  # what is added to the average before it is rounded
-    lowest: Array = field(default_factory=_zero)  # the best point that was measured, if losses are exact
-    lowest_loss: Array = field(default_factory=_unknown)
-    start_median: Array = field(default_factory=_unknown)
-    start_highest: Array = field(default_factory=_unknown)
-    start_count: Array = field(default_factory=_zero)
-    wins: Array = field(default_factory=_zero)  # the share of the answer's losses below x₀'s median
-    excesses: Array = field(default_factory=_zero)  # and above x₀'s highest
-    ties: Array = field(default_factory=_zero)  # the share of losses that equal the one before
+    pressure: Array  # the part of the gradient that the space's sides bear
+    lean: Array  # what is added to the average before it is rounded
+    lowest: Array  # the best point that was measured, if losses are exact
+    lowest_loss: Array
+    ties: Array  # the share of losses that equal the one before
 
     def take(self, other: Self, runs: Array) -> None:
         """Take over the other's fields for these runs, (R, 1)."""

@@ -9,7 +9,7 @@ log |bⱼ| and the sⱼ are shrunk to common values, which lets a product that h
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import block_diag, cho_factor, cho_solve
@@ -26,6 +26,7 @@ _LOG_CHANGE, _FIRST_LOG_CHANGE = 0.7, 0.45  # of a mean over one radius: to aim 
 _SETTLED = 0.01  # a gain in log likelihood
 _MOST_APPEAL = 5.0  # a logarithm
 _FADED = 0.1  # an activity
+_ALTERNATIONS = 4  # between the curves and the cross effects, which explain the same sales
 _NORMAL_FROM = 60
 
 
@@ -35,21 +36,14 @@ class _Curves(NamedTuple):
     s: Array  # in (−1, 1), so that a curve never turns back
     t: float
     gamma: float
-    is_of_version_2: bool = False  # which had no third-order term, and another appeal
-
-    @property
-    def cubic(self) -> float:
-        return 0.0 if self.is_of_version_2 else 1.0
 
     def _z(self, own: Array) -> Array:
         w = self.b * own
         root = np.sqrt(1 + w * w)
-        return self.a + w - self.s * (root - 1) + self.cubic / 3 * self.s**2 * (w / root) ** 2 * (w / root)
+        return self.a + w - self.s * (root - 1) + 1 / 3 * self.s**2 * (w / root) ** 2 * (w / root)
 
     def appeal(self, own: Array) -> Array:
         """How its own coordinate has changed each entry. The others can gain only the buyers that it has to lose."""
-        if self.is_of_version_2:
-            return np.tanh(self.b * own / 2)
         return np.expm1(np.minimum(self._z(own) - self.a, _MOST_APPEAL)) / 2
 
     def appeal_slopes(self, own: Array) -> Array:
@@ -60,7 +54,7 @@ class _Curves(NamedTuple):
         """Of z, in w and in s."""
         w, s = self.b * own, self.s
         root = np.sqrt(1 + w * w)
-        third = self.cubic * s * (w / root) ** 2 / root
+        third = s * (w / root) ** 2 / root
         return 1 - s * w / root + s * third / (root * root), 1 - root + 2 / 3 * third * w
 
     def log_means(self, own: Array) -> tuple[Array, Array, Array]:
@@ -76,8 +70,7 @@ class _Curves(NamedTuple):
 class Posterior:
     """Of θ = (a, log |b|, artanh s, t, logit γ), with Poisson's likelihood, and Fisher's information for a Hessian."""
 
-    def __init__(self, data: Data, is_of_version_2: bool = False) -> None:
-        self._is_of_version_2 = is_of_version_2
+    def __init__(self, data: Data) -> None:
         self._latest: tuple[Array, Array, Array, Array] | None = None
         self.own, self.counts, k = data.y[:, data.owners], data.draws, data.draws.shape[1]
         self.offset: Array | float = 0.0  # of the log means
@@ -103,12 +96,7 @@ class Posterior:
     def curves(self, theta: Array) -> _Curves:
         a, log_b, bend = theta[:-2].reshape(3, -1)
         return _Curves(
-            a,
-            self.signs * np.exp(np.minimum(log_b, 5)),
-            np.tanh(bend),
-            theta[-2],
-            expit(theta[-1]),
-            self._is_of_version_2,
+            a, self.signs * np.exp(np.minimum(log_b, 5)), np.tanh(bend), theta[-2], expit(theta[-1])
         )
 
     def _terms(self, theta: Array) -> tuple[Array, Array, Array]:
@@ -116,7 +104,7 @@ class Posterior:
         log Eξ that all entries share.
         """
         if self._latest is None or (self._latest[0] != theta).any():  # the information follows the cost
-            _, b, s, _, gamma, _ = curves = self.curves(theta)
+            _, b, s, _, gamma = curves = self.curves(theta)
             (eta, crowd, shares), (in_w, in_s) = curves.log_means(self.own), curves.slopes(self.own)
             slopes = np.stack([np.ones_like(in_w), b * self.own * in_w, in_s * (1 - s * s)], axis=1)
             through_crowd = (-gamma * shares[:, None] * slopes).reshape(len(eta), -1)
@@ -149,8 +137,6 @@ class Posterior:
 @dataclass(frozen=True)
 class Counts(Family):
     described = "counts that compete"
-    alternations: ClassVar[int] = 4  # between the curves and the cross effects, which explain the same sales
-    is_of_version_2: ClassVar[bool] = False
 
     curves: _Curves
     owners: Array
@@ -184,10 +170,10 @@ class Counts(Family):
 
     @classmethod
     def fit(cls, data: Data) -> Self:
-        posterior = Posterior(data, cls.is_of_version_2)
+        posterior = Posterior(data)
         theta, (n, k) = posterior.start, data.draws.shape
         cross = np.zeros((k, k))
-        for _ in range(cls.alternations):
+        for _ in range(_ALTERNATIONS):
             theta = cls.most_likely(posterior, theta)
             curves = posterior.curves(theta)
             means, appeal = np.exp(curves.log_means(posterior.own)[0]), curves.appeal(posterior.own)
@@ -197,7 +183,7 @@ class Counts(Family):
             features, left = appeal - appeal.mean(axis=0), (left - left.mean(axis=0)) / size
             if n < 15 * k:
                 break
-            cross = standouts(features, left, jointly=not cls.is_of_version_2)
+            cross = standouts(features, left)
             cross *= size / np.sqrt(means.mean(axis=0) + 0.5) * (1 - np.eye(k))
             if not cross.any():
                 break

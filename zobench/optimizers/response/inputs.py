@@ -7,7 +7,7 @@ import numpy as np
 
 from zobench.core import checks
 from zobench.core.arrays import Array
-from zobench.core.method import Past
+from zobench.core.history import History
 from zobench.errors import InputError, unknown
 
 
@@ -32,7 +32,7 @@ def checked_owners(given: list[int] | None, entries: int) -> Array | None:
     return None if given is None else np.array(given) - 1
 
 
-def check_history(history: Past | None, entries: int) -> None:
+def check_history(history: History | None, entries: int) -> None:
     if history and history.values.shape[1] != entries:
         raise InputError(
             f"estimator.history has {history.values.shape[1]} columns for ξ, but a draw has {entries} entries. "
@@ -40,10 +40,10 @@ def check_history(history: Past | None, entries: int) -> None:
         )
 
 
-def as_numbers(draws: Array | None) -> Array | None:
+def as_numbers(draws: list[Any]) -> Array | None:
     """(n, ...), or None if they are anything else."""
     try:
-        values = np.array(draws[0, :, 0].tolist()) if draws.dtype == object else draws[0, :, 0]  # type: ignore[union-attr, index]
-    except (AttributeError, ValueError):
+        values = np.array(draws)
+    except ValueError:
         return None
     return values if values.dtype.kind in "biuf" and values.size and np.isfinite(values).all() else None

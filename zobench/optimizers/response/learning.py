@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from zobench.core.arrays import Array
 from zobench.core.method import Run
@@ -11,10 +12,11 @@ from zobench.optimizers.response import shrinkage
 from zobench.optimizers.response.expected import Correction, Expected, stratified
 from zobench.optimizers.response.family import Data, Family
 from zobench.optimizers.response.seen import PAST, Seen
-from zobench.optimizers.response.state import Modelling
+from zobench.optimizers.response.state import ResponseState
 from zobench.optimizers.response.step import StandIn
 
 _TRUST = 1.5  # the longest step, in radii
+_SHORT_STEP = 0.3  # in radii; after a shorter one, the derivatives are not taken again
 _WIDEST = 0.7  # radius, as a share of the size of its coordinate
 _CLEAR = 10.0  # twice the log likelihood ratio that counts as clear
 _STRIKES = 3
@@ -29,15 +31,7 @@ class Fit(NamedTuple):
     radius: Array
 
 
-class Moves(NamedTuple):
-    """What version_2.py does otherwise."""
-
-    stand_in: type[StandIn] = StandIn
-    narrows_at_bounds: bool = True
-    short_step: float = 0.3  # in radii; after a shorter one, the derivatives are not taken again
-
-
-def fitted(seen: Seen, state: Modelling, families: dict[str, type[Family]], owners: Array | None) -> Fit:
+def fitted(seen: Seen, state: ResponseState, families: dict[str, type[Family]], owners: Array | None) -> Fit:
     centre, radius = state.x[0], state.radius
     window = seen.window(centre, radius)
     y = np.nan_to_num((window.x - centre) / radius)
@@ -48,22 +42,27 @@ def fitted(seen: Seen, state: Modelling, families: dict[str, type[Family]], owne
     return Fit({name: family.fit(data) for name, family in families.items()}, window, data, centre, radius)
 
 
-def forecast(state: Modelling, fit: Fit, points: Array) -> None:
+def forecast(state: ResponseState, fit: Fit, points: Array) -> None:
     y = np.nan_to_num((points - fit.centre) / fit.radius)
+    state.forecast_points = points
     state.forecasts = {name: model.mean(y) for name, model in fit.models.items()}
     state.forecast_sd = next(iter(fit.models.values())).sd(np.mean(list(state.forecasts.values()), axis=0))
 
 
-def score_forecasts(state: Modelling, draws: Array, is_sound: Array) -> None:
-    """The forecasts were made before these draws, so their errors are held out."""
+def score_forecasts(state: ResponseState, points: Array, draws: Array) -> None:
+    """The forecasts were made before these draws, so their errors are held out. Rows come in any order."""
     for name, means in state.forecasts.items():
-        if means.shape == draws.shape:
-            errors = (((draws - means) / state.forecast_sd)[is_sound] ** 2).clip(max=25).sum()
+        if means.shape[1] == draws.shape[1]:
+            assert state.forecast_points is not None and state.forecast_sd is not None
+            scale = np.where(state.radius > 0, state.radius, 1)
+            planned = cdist(points / scale, state.forecast_points / scale).argmin(axis=1)
+            sd = np.broadcast_to(state.forecast_sd, means.shape)[planned]
+            errors = (((draws - means[planned]) / sd) ** 2).clip(max=25).sum()
             state.errors[name] = 0.8 * state.errors.get(name, 0.0) + float(errors)
     state.forecasts = {}
 
 
-def chosen_family(state: Modelling, names: list[str]) -> str:
+def chosen_family(state: ResponseState, names: list[str]) -> str:
     """The first, unless another has forecast clearly better."""
     errors = [state.errors.get(name, 0.0) for name in names]
     return names[int(np.argmin([errors[0], *(1.03 * error + _CLEAR for error in errors[1:])]))]
@@ -114,7 +113,7 @@ def least_radius(run: Run) -> Array | float:
     return run.space.increment if run.space else 0.0
 
 
-def move(state: Modelling, run: Run, seen: Seen, fit: Fit, moves: Moves) -> bool:
+def move(state: ResponseState, run: Run, seen: Seen, fit: Fit) -> bool:
     """Take the step and set the next radius. False if the model has misled too often."""
     centre, radius, name, model = fit.centre, fit.radius, state.family, fit.models[state.family]
     assert state.like is not None
@@ -143,8 +142,8 @@ def move(state: Modelling, run: Run, seen: Seen, fit: Fit, moves: Moves) -> bool
         k = seen.draws.shape[1]  # the calls of f grow as the root of the samples
         u = stratified(run, int(np.clip(120 * np.sqrt(len(fit.data.y)) / (len(y) + k), 32, 1000)), k)
         for _ in range(2):
-            y = moves.stand_in(expected, correction, fit.data.owners, y, u).step(low, high)
-            if np.sqrt(np.mean(y**2)) < moves.short_step:
+            y = StandIn(expected, correction, fit.data.owners, y, u).step(low, high)
+            if np.sqrt(np.mean(y**2)) < _SHORT_STEP:
                 break
         steps = len(np.unique(seen.steps))
         if np.abs(y).max() < _TRUST / 3 and steps > 10:
@@ -164,7 +163,7 @@ def move(state: Modelling, run: Run, seen: Seen, fit: Fit, moves: Moves) -> bool
                     np.where(is_coarse, y, np.minimum(low, y)),
                     np.where(is_coarse, y, np.maximum(high, y)),
                 )
-                y = moves.stand_in(expected, correction, fit.data.owners, y, u).least(low, high)
+                y = StandIn(expected, correction, fit.data.owners, y, u).least(low, high)
         state.x = run.project(centre + radius * y)[None]
     # The radius shrinks as samples add up, so that a model of the wrong shape ends up right near the centre.
     narrowing = state.trust * max(1, len(seen.x) / 100) ** -0.12
@@ -172,7 +171,7 @@ def move(state: Modelling, run: Run, seen: Seen, fit: Fit, moves: Moves) -> bool
     wanted = np.where((np.abs(y) > 0.95 * _TRUST) & (name == "reals"), np.maximum(wanted, 1.5), wanted)
     widest = _WIDEST * narrowing * np.maximum(unit, np.abs(state.x[0]))
     if run.space:  # a response often bends sharply at a bound
-        free = room(state.x[0], run.space) * (narrowing if moves.narrows_at_bounds else 1)
+        free = room(state.x[0], run.space) * narrowing
         widest = np.minimum(np.maximum(free, widest / 4), widest)
     state.radius = np.maximum(np.minimum(radius * wanted.clip(0.5, 1.6), widest), least_radius(run))
     return True

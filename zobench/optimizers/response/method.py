@@ -3,34 +3,33 @@ Where ξ cannot be modelled, or the model misleads, `auto` takes over.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.method import Method, Observed, Outlook, Query, Run
+from zobench.core.method import Phased, Query, Run
 from zobench.core.problem import Subject
-from zobench.core.record import ANSWER, PROBE
-from zobench.core.verdict import Evidence
+from zobench.core.roles import ANSWER, PROBE, START
 from zobench.errors import UserCodeError
-from zobench.optimizers.auto.geometry import unit_of
-from zobench.optimizers.auto.method import GradientSearch
-from zobench.optimizers.auto.version_2 import AutoOfVersion2
-from zobench.optimizers.guards.checking import Checking
-from zobench.optimizers.guards.handover import Handover
+from zobench.optimizers.auto.method import GradientSearch, samples_a_step
 from zobench.optimizers.history import WithHistory
-from zobench.optimizers.response import inputs, learning, pictures, version_2
+from zobench.optimizers.recommender import Answer, Recommender
+from zobench.optimizers.record import FORBIDDEN
+from zobench.optimizers.response import inputs, learning, pictures
 from zobench.optimizers.response.counts import Counts
 from zobench.optimizers.response.family import Family
 from zobench.optimizers.response.reals import Reals
 from zobench.optimizers.response.seen import PAST, Seen
-from zobench.optimizers.response.state import Modelling
+from zobench.optimizers.response.state import ResponseState
+from zobench.optimizers.scale import unit_of
+from zobench.optimizers.verdict import Comparison
 from zobench.space.space import Space
 
 FAMILIES: dict[str, type[Family]] = {"counts": Counts, "reals": Reals}
 _STEPS, _LEAST_STEP, _FIRST_RADIUS = 22, 5, 0.16
+_SECONDS_A_SAMPLE, _SECONDS_A_FITTED_COORDINATE = 1e-4, 6e-3
 REASONS = _NOT_NUMBERS, _NO_FAMILY, _MISLED, _LOSS_FAILED, _NOT_ALLOWED = (
     "the draws are not numbers of one shape",
     "the draws are of a kind that no response model fits",
@@ -40,10 +39,10 @@ REASONS = _NOT_NUMBERS, _NO_FAMILY, _MISLED, _LOSS_FAILED, _NOT_ALLOWED = (
 )
 
 
-def mirrored(run: Run, budget: int) -> Array:
+def mirrored(run: Run) -> Array:
     """The next points in radii: mirrored random signs, and a few centres."""
-    d, left, batch = run.x0.shape[1], budget - run.spent, run.batch or 1
-    size = batch * max(math.ceil(_LEAST_STEP / batch), round(budget // _STEPS / batch))
+    d, left, batch = run.x0.shape[1], run.budget - run.spent, run.batch or 1
+    size = batch * max(math.ceil(_LEAST_STEP / batch), round(run.budget // _STEPS / batch))
     if left < size:
         return np.zeros((0, d))
     size = left // batch * batch if left < 2 * size else size
@@ -54,16 +53,9 @@ def mirrored(run: Run, budget: int) -> Array:
     return np.vstack([u, -u, np.zeros((size - 2 * pairs, d))])
 
 
-def _no_prices(run: Run) -> str:
-    return "" if run.spent or (run.x0 > 0).all() else "x0 does not hold prices"
-
-
 @dataclass(frozen=True, kw_only=True)
-class Response(WithHistory, Method[Modelling]):
-    needs, history_of = ("loss",), "draws"
-    lockstep = False
-    fits_record = needs_record = sizes_steps = True
-    families, moves = FAMILIES, learning.Moves()
+class Response(WithHistory, Phased, Recommender[ResponseState]):
+    needs, history_of, title = ("loss",), "draws", "a model without a calendar"
 
     family: Literal["counts", "reals"] | None = None  # None: chosen from the draws
     owners: Any = None  # for each entry of ξ, its coordinate's number or name; None: found from the draws
@@ -81,63 +73,72 @@ class Response(WithHistory, Method[Modelling]):
     def step_samples(self, d: int, budget: int) -> int:
         return budget // _STEPS + 6
 
-    def composed(self, guard: Callable[[Method[Any]], Method[Any]], outlook: Outlook) -> Method[Any]:
-        first, search = (
-            (ResponseOfVersion2(**vars(self)), AutoOfVersion2())
-            if outlook.is_of_version_2
-            else (self, GradientSearch())
-        )
-        both = Handover(first, guard(search), "The black-box search of auto", opens_with_second=True)
-        if not outlook.world.has_time or self.family == "reals":
-            return Checking(both, outlook.is_of_version_2)
+    def seconds(self, d: int, budget: int, offers: tuple[str, ...]) -> float:
+        fits = budget ** (1 / 3)  # they grow rarer as a run goes on
+        return float(budget * _SECONDS_A_SAMPLE + fits * max(d, 30) * _SECONDS_A_FITTED_COORDINATE)
+
+    def phases(self, run: Run) -> list[Any]:
+        general = [self, GradientSearch(), Comparison()]
+        if not run.world.has_time or self.family == "reals":
+            return general
         from zobench.optimizers.trial.method import Trial
 
-        return Handover(
-            Trial(self.owners, self.history), Checking(both), "A model without a calendar", _no_prices
-        )
+        return [Trial(self.owners, self.history), *general]
 
-    def planned(self, run: Run) -> Array:
-        return mirrored(run, run.budget)
-
-    def init(self, run: Run) -> Modelling:
+    def init(self, run: Run) -> ResponseState:
         unit = unit_of(run)[0]
-        return Modelling(
+        return ResponseState(
             x=run.x0.copy(), unit=unit, radius=np.maximum(_FIRST_RADIUS * unit, learning.least_radius(run))
         )
 
-    def ask(self, run: Run, state: Modelling) -> Query | None:
-        u = self.planned(run) if state.planned is None else state.planned
-        state.planned, state.is_over = None, not 0 < len(u) <= run.budget - run.spent
+    def propose(self, run: Run, state: ResponseState) -> Query | None:
+        left = run.budget - run.spent
+        if state.like is None:  # as many as the search would take, so that it can use them if it takes over
+            count = min(left, samples_a_step(run.budget, run.batch))
+            return (
+                Query(run.x0[None].repeat(count, axis=1), 1, np.arange(count), np.full(count, START))
+                if count
+                else None
+            )
+        u = mirrored(run) if state.planned is None else state.planned
+        state.planned, state.is_over = None, not 0 < len(u) <= left
         if state.is_over:
             return None
         pairs = int(u.any(axis=1).sum()) // 2
-        roles = np.where(u.any(axis=1), PROBE, ANSWER)
         groups = np.r_[np.arange(pairs), np.arange(len(u) - pairs)]
-        return Query((state.x + state.radius * u)[None], 1, groups, roles[None])
+        return Query((state.x + state.radius * u)[None], 1, groups, np.where(u.any(axis=1), PROBE, ANSWER))
 
-    def tell(self, run: Run, state: Modelling, observed: Observed) -> None:
-        """The observations only judge the forecasts. All else comes from the record."""
-        is_sound, draws = np.isfinite(observed.losses[0, :, 0]), inputs.as_numbers(observed.draws)
-        if (observed.losses == np.inf).any():
+    def answer(self, run: Run, state: ResponseState) -> Answer:
+        """It moves once after each step. The next fit reads any correction, so only a finished run needs one now."""
+        record, moves = run.record, state.is_over
+        if run.iteration > state.steps:
+            state.steps, moves = run.iteration, self._check_step(run, state)
+        state.x = run.project(state.x)
+        if state.like is not None:
+            self._update(run, state, moves)
+        losses = at_answer if len(at_answer := record.at_answer()) else record.at_start()
+        return Answer(state.x, float(losses.mean()) if len(losses) else math.nan)
+
+    @staticmethod
+    def _check_step(run: Run, state: ResponseState) -> bool:
+        """Whether the latest step has shown anything. Its draws judge the forecasts."""
+        record = run.record
+        rows = record.of_step(record.last_step)
+        sound = np.intersect1d(rows, record.usable())
+        draws = inputs.as_numbers([record.draws[row] for row in sound])
+        if (record["status"][rows] == FORBIDDEN).any():
             state.resignation = _NOT_ALLOWED
-        elif not is_sound.any():
-            return
+        elif not len(sound):
+            return False
         elif draws is None or (state.like is not None and draws.shape[1:] != state.like.shape):
             state.resignation = _NOT_NUMBERS
         else:
             state.like = draws[0] if state.like is None else state.like
-            learning.score_forecasts(state, draws.reshape(len(draws), -1), is_sound)
-        run.iteration += 1
-        self._update(run, state, moves=True)
+            learning.score_forecasts(state, record["asked"][sound], draws.reshape(len(draws), -1))
+        return True
 
-    def revise(self, run: Run, state: Modelling, has_new_bounds: bool) -> None:
-        """The next fit reads the record anyway, so only a finished run needs one now."""
-        state.x = run.project(state.x)
-        self._update(run, state, moves=state.is_over)
-
-    def _update(self, run: Run, state: Modelling, moves: bool) -> None:
-        if state.like is None or run.record is None:
-            return
+    def _update(self, run: Run, state: ResponseState, moves: bool) -> None:
+        assert state.like is not None
         record, seen = run.record, Seen.of(run.record, state.like.size)
         low, high = record.tried_range(record.of_step(record.last_step))
         if np.isfinite([low, high]).any():  # the answer goes no further than the user would
@@ -150,14 +151,13 @@ class Response(WithHistory, Method[Modelling]):
             state.resignation = _LOSS_FAILED
         if state.resignation and len(steps := np.unique(seen.steps[seen.is_centre])):
             state.x = seen.centre(min(steps, key=lambda step: seen.losses[seen.steps == step].mean()))
-        self.note_level(run, state)
 
-    def _learn(self, run: Run, state: Modelling, seen: Seen) -> None:
+    def _learn(self, run: Run, state: ResponseState, seen: Seen) -> None:
         if not len(seen.x):
             return
         families = {
             name: family
-            for name, family in self.families.items()
+            for name, family in FAMILIES.items()
             if self.family == name == "reals" or (self.family in (None, name) and family.suits(seen.draws))
         }
         if not families:
@@ -167,15 +167,15 @@ class Response(WithHistory, Method[Modelling]):
                 seen, state, families, inputs.checked_owners(self.owners, seen.draws.shape[1])
             )
             state.family = learning.chosen_family(state, list(families))
-            if not learning.move(state, run, seen, fit, self.moves):
+            if not learning.move(state, run, seen, fit):
                 state.resignation = _MISLED
                 return
-            if len(planned := self.planned(run)):
+            if len(planned := mirrored(run)):
                 state.planned = planned
                 learning.forecast(state, fit, run.nearest(state.x + state.radius * state.planned))
             state.curves = pictures.curves(fit, state.family, state.x[0])
 
-    def _with_history(self, run: Run, state: Modelling, seen: Seen) -> Seen:
+    def _with_history(self, run: Run, state: ResponseState, seen: Seen) -> Seen:
         if self.history is None or state.like is None:
             return seen
         inputs.check_history(self.history, state.like.size)
@@ -187,28 +187,10 @@ class Response(WithHistory, Method[Modelling]):
             state.past_losses = run.known.loss(x[None], shaped)[0, :, 0]
         return Seen(x, draws, state.past_losses, np.full(len(x), PAST), np.zeros(len(x), bool)).joined(seen)
 
-    @staticmethod
-    def note_level(run: Run, state: Modelling) -> None:
-        assert run.record is not None
-        evidence = Evidence.of(run.record, state.x[0])
-        losses = evidence.at_answer if len(evidence.at_answer) else evidence.at_start
-        state.level = float(losses.mean()) if len(losses) else state.level
-
-    def resignation(self, state: Modelling) -> str:
+    def resignation(self, run: Run, state: ResponseState) -> str:
         return state.resignation
 
-    def estimated_loss(self, state: Modelling) -> Array | None:
-        return None if state.level is None else np.array([state.level])
-
-    def findings(self, run: Run, state: Modelling, r: int) -> dict[str, Any]:
+    def findings(self, run: Run, state: ResponseState) -> dict[str, Any]:
         if not state.family:
             return {}
         return {"message": f"It modelled ξ as {FAMILIES[state.family].described}.", "fit": state.curves}
-
-
-class ResponseOfVersion2(Response):
-    families, moves = version_2.FAMILIES, version_2.MOVES
-
-    def planned(self, run: Run) -> Array:
-        """It leaves the last samples by itself, and by another rule."""
-        return mirrored(run, run.budget - max(6, round(0.04 * run.budget)))

@@ -5,7 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.record import FREE, PROBE, START, Record
+from zobench.core.roles import PROBE, START
+from zobench.optimizers.record import FREE, Record
 
 PAST = -1  # the step of a history's rows, and of added ones
 _MOST_ROWS = 6000

@@ -23,17 +23,14 @@ def shrunk_regression(features: Array, targets: Array, least_evidence: float = 3
     return vt.T @ ((best / (1 + best) / np.maximum(s, 1e-12 * s[0]))[:, None] * seen), float(evidence.max())
 
 
-def standouts(features: Array, targets: Array, jointly: bool = True) -> Array:
+def standouts(features: Array, targets: Array) -> Array:
     """Slopes (p, k) that are 0 but for the few which stand clear of the noise, as a ridge would blur those."""
     lengths = np.linalg.norm(features, axis=0)[:, None] + 1e-150  # a fixed coordinate has none
     slopes = features.T @ targets / lengths**2
-    if jointly:  # coordinates that moved together would each be credited with the others' effects
-        scaled = features / lengths.T
-        inverse = np.linalg.inv(scaled.T @ scaled + 1e-6 * np.eye(len(lengths)))
-        slopes, lengths = (
-            inverse @ (slopes * lengths) / lengths,
-            lengths / np.sqrt(inverse.diagonal())[:, None],
-        )
+    # Coordinates that moved together would each be credited with the others' effects, so all are fitted jointly.
+    scaled = features / lengths.T
+    inverse = np.linalg.inv(scaled.T @ scaled + 1e-6 * np.eye(len(lengths)))
+    slopes, lengths = inverse @ (slopes * lengths) / lengths, lengths / np.sqrt(inverse.diagonal())[:, None]
     z = slopes * lengths / (targets.std(axis=0) + 1e-300)
     return slopes * np.maximum(0, 1 - (2 * np.log(z.size + 3) / (z * z + 1e-300)) ** 4)
 

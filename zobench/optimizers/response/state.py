@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from zobench.core.arrays import Array, Arrays
-from zobench.core.method import State
 from zobench.core.saving import saveable
 
 
 @saveable
 @dataclass(kw_only=True, eq=False)
-class Modelling(State):
+class ResponseState:
+    x: Array  # the centre, (1, d)
     unit: Array  # (d,), the first guess at each coordinate's scale
     radius: Array  # (d,)
     trust: float = 1.0  # narrows the radius
@@ -20,12 +20,12 @@ class Modelling(State):
     like: Array | None = None  # a draw, for its type and shape
     past_losses: Array | None = None  # of the history
     planned: Array | None = None  # the next step's points in radii, (n, d)
+    steps: int = 0  # that it has moved after
     is_over: bool = False  # whether it has no more to ask
 
     family: str = ""  # of the latest fit
     forecasts: Arrays = field(default_factory=dict)  # each family's means at the planned points
+    forecast_points: Array | None = None
     forecast_sd: Array | None = None
     errors: dict[str, float] = field(default_factory=dict)  # of its earlier forecasts
     curves: list[dict[str, Any]] = field(default_factory=list)  # for the report
-
-    level: float | None = None  # the mean loss that was observed at the answer

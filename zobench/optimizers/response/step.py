@@ -1,6 +1,5 @@
 """The step that lowers the known loss under a fitted model."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint, minimize
 
 from zobench.core.arrays import Array
-from zobench.optimizers.response.derivatives import Derivatives, Differences
+from zobench.optimizers.response.derivatives import Differences
 from zobench.optimizers.response.expected import Correction, Expected
 
 
@@ -25,10 +24,7 @@ class StandIn:
     def __post_init__(self) -> None:
         self._mean = self.expected.model.mean(self.y[None])[0]
         self._sd = self.expected.model.sd(self._mean)
-        self._derivatives = self.derivatives(Differences(self.expected, self.y, self.u))
-
-    def derivatives(self, differences: Differences) -> Derivatives:
-        return differences.cheapest(self.owners)
+        self._derivatives = Differences(self.expected, self.y, self.u).cheapest(self.owners)
 
     def at(self, points: Array, means: Array | None = None) -> Array:
         by_x, bend_x, by_mean, bend_mean, mixed = self._derivatives
@@ -67,26 +63,16 @@ class StandIn:
             value, slope = self.with_gradient(point / stretch)
             return (value - here) / size, slope / (size * stretch)
 
-        return self.minimised(stretched, low, high, stretch, ftol=1e-6, gtol=1e-3).clip(low, high)
-
-    def minimised(
-        self,
-        function: Callable[[Array], tuple[float, Array]],
-        low: Array,
-        high: Array,
-        stretch: Array | float,
-        ftol: float,
-        gtol: float,
-    ) -> Array:
-        """`function` takes y times `stretch`."""
         space, radius = self.expected.run.space, self.expected.radius / stretch
-        how: dict[str, Any] = {"method": "L-BFGS-B", "options": {"maxiter": 60, "ftol": ftol, "gtol": gtol}}
+        how: dict[str, Any] = {"method": "L-BFGS-B", "options": {"maxiter": 60, "ftol": 1e-6, "gtol": 1e-3}}
         if space is not None and space.texts:
-            how = {"method": "SLSQP", "options": {"maxiter": 60, "ftol": ftol}, "constraints": []}
+            how = {"method": "SLSQP", "options": {"maxiter": 60, "ftol": 1e-6}, "constraints": []}
             for row, least, most, _ in space.constraints:
                 size, at = np.linalg.norm(row * radius) or 1.0, row @ self.expected.centre
                 how["constraints"].append(
                     LinearConstraint(row * radius / size, (least - at) / size, (most - at) / size)
                 )
         bounds = np.column_stack([low * stretch, high * stretch])
-        return minimize(function, self.y * stretch, jac=True, bounds=bounds, **how).x / stretch
+        return (minimize(stretched, self.y * stretch, jac=True, bounds=bounds, **how).x / stretch).clip(
+            low, high
+        )

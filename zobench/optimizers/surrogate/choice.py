@@ -4,9 +4,10 @@ import numpy as np
 from scipy import optimize, special
 
 from zobench.core.arrays import Array
+from zobench.optimizers.surrogate.evidence import Evidence, among
 from zobench.optimizers.surrogate.model import Model
-from zobench.optimizers.surrogate.opening import REACH, Region
-from zobench.optimizers.surrogate.record import Record, among
+from zobench.optimizers.surrogate.opening import REACH
+from zobench.space.space import Space
 
 _CANDIDATES, _RIVALS = 300, 30
 _STRIDE = 2 * REACH  # in the model's coordinates, in which the width is 2
@@ -26,7 +27,7 @@ def against_first(model: Model, points: Array) -> tuple[Array, Array]:
     return mean[0] - mean, np.sqrt(np.maximum(variance + variance[0] - 2 * covariance, 1e-12))
 
 
-def _scatter(region: Region, model: Model, centre: Array, count: int, rng: np.random.Generator) -> Array:
+def _scatter(space: Space, model: Model, centre: Array, count: int, rng: np.random.Generator) -> Array:
     """Steps of many lengths: in all coordinates, in about two, or in all by the same. They lie on the increments."""
     d = len(centre)
     steps = rng.normal(size=(count, d))
@@ -37,17 +38,17 @@ def _scatter(region: Region, model: Model, centre: Array, count: int, rng: np.ra
     radius = _STRIDE * np.exp(-_SHORTEST * rng.random((count, 1)) ** 1.5)
     points = model.outward(model.inward(centre) + radius * steps)
     # Two coordinates or so also move by up to an increment, however short the step.
-    points += region.increment * rng.uniform(-1, 1, (count, d)) * (rng.random((count, d)) < 2 / d)
-    grid = np.where(region.increment > 0, region.increment, 1)
-    points = np.where(region.increment > 0, centre + ((points - centre) / grid).round() * grid, points)
-    return np.clip(points, region.lower, region.upper)
+    points += space.increment * rng.uniform(-1, 1, (count, d)) * (rng.random((count, d)) < 2 / d)
+    grid = np.where(space.increment > 0, space.increment, 1)
+    points = np.where(space.increment > 0, centre + ((points - centre) / grid).round() * grid, points)
+    return np.clip(points, space.lower, space.upper)
 
 
-def _downhill(region: Region, model: Model, start: Array) -> Array:
+def _downhill(space: Space, model: Model, start: Array) -> Array:
     """Five points on the way to the least posterior mean within reach."""
     origin, step = model.inward(start), 1e-5
-    low = np.maximum(origin - _STRIDE, model.inward(region.lower))
-    high = np.minimum(origin + _STRIDE, model.inward(region.upper))
+    low = np.maximum(origin - _STRIDE, model.inward(space.lower))
+    high = np.minimum(origin + _STRIDE, model.inward(space.upper))
     stencil = np.vstack([np.zeros(len(start)), step * np.eye(len(start))])
 
     def objective(u: Array) -> tuple[float, Array]:
@@ -58,39 +59,41 @@ def _downhill(region: Region, model: Model, start: Array) -> Array:
     end = optimize.minimize(
         objective, origin, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 12}
     ).x
-    return np.clip(model.outward(np.linspace(origin, end, 6)[1:]), region.lower, region.upper)
+    return np.clip(model.outward(np.linspace(origin, end, 6)[1:]), space.lower, space.upper)
 
 
-def _least(record: Record, model: Model, options: Array, caution: float) -> Array:
+def _least(evidence: Evidence, model: Model, options: Array, caution: float) -> Array:
     """The option with the least mean plus so many standard deviations, of those that are probably allowed."""
     mean, variance, _ = model.posterior(options)
-    is_safe = record.safety(options, record.forbidden) > 0.5
+    is_safe = evidence.safety(options, evidence.forbidden) > 0.5
     return options[np.where(is_safe, mean + caution * variance**0.5, np.inf).argmin()]
 
 
-def best_row(record: Record, model: Model, caution: float) -> Array:
+def best_row(evidence: Evidence, model: Model, caution: float) -> Array:
     """Moved to the nearest allowed point, if it is not one, as may be in a history."""
     rows = model.points[np.argsort(model.fitted, kind="stable")[:_RIVALS]]
-    best = _least(record, model, rows, caution)
-    if record.region.holds(best[None], record.width):
+    best = _least(evidence, model, rows, caution)
+    if evidence.space.allows(best):
         return best
-    return _least(record, model, record.region.nearest(rows), caution)
+    return _least(evidence, model, evidence.space.nearest(rows), caution)
 
 
-def incumbent(record: Record, model: Model, caution: float, rounds: int, rng: np.random.Generator) -> Array:
+def incumbent(
+    evidence: Evidence, model: Model, caution: float, rounds: int, rng: np.random.Generator
+) -> Array:
     """Downhill from the best row. If that leaves the allowed points, some rounds of random search among them follow."""
-    region, best = record.region, best_row(record, model, caution)
-    way = _downhill(region, model, best)
-    options = region.nearest(way)
-    is_blocked = (abs(options - way) > 1e-9 * record.width).any()
+    space, best = evidence.space, best_row(evidence, model, caution)
+    way = _downhill(space, model, best)
+    options = space.nearest(way)
+    is_blocked = (abs(options - way) > 1e-9 * evidence.width).any()
     for _ in range(rounds if is_blocked else 0):
-        best = _least(record, model, np.vstack([best, options]), caution)
-        options = region.nearest(_scatter(region, model, best, _RIVALS // 2, rng))
-    return _least(record, model, np.vstack([best, options]), caution)
+        best = _least(evidence, model, np.vstack([best, options]), caution)
+        options = space.nearest(_scatter(space, model, best, _RIVALS // 2, rng))
+    return _least(evidence, model, np.vstack([best, options]), caution)
 
 
 def informative(
-    record: Record,
+    evidence: Evidence,
     model: Model,
     best: Array,
     chosen: list[Array],
@@ -103,22 +106,24 @@ def informative(
     The rivals r have the greatest expected lead over b. m samples at c move that lead by a normal amount
     with sd |cov(r, c) − cov(b, c)| / √(var c + noise / m). c scores the gain from changing sides, summed over r.
     """
-    region, frame = record.region, model.frame
+    space, frame = evidence.space, model.frame
     anywhere = rng.uniform(frame.low, frame.high, (_CANDIDATES // 6, len(best)))
-    pool = np.vstack([best, _scatter(region, model, best, _CANDIDATES + 2 * count, rng), anywhere])
+    pool = np.vstack([best, _scatter(space, model, best, _CANDIDATES + 2 * count, rng), anywhere])
     lead, sd = against_first(model, pool)
-    order = 1 + np.argsort(-(_gain(lead, sd) * record.safety(pool, record.forbidden) ** 2)[1:], kind="stable")
+    order = 1 + np.argsort(
+        -(_gain(lead, sd) * evidence.safety(pool, evidence.forbidden) ** 2)[1:], kind="stable"
+    )
     others = rng.choice(order[_RIVALS:], _RIVALS + 2 * count, replace=False)
-    pool = np.vstack([best, *chosen, region.nearest(pool[np.append(order[:_RIVALS], others)])])
+    pool = np.vstack([best, *chosen, space.nearest(pool[np.append(order[:_RIVALS], others)])])
     mean, _, covariance = model.posterior(pool, len(pool))
     noise = model.noise(pool) + 1e-9
     # Under constraints the shortlist was ranked where it may not go.
-    safety = record.safety(pool, record.forbidden)
+    safety = evidence.safety(pool, evidence.forbidden)
     worth = _gain(*against_first(model, pool)) * safety**2
     rivals = np.argsort(-worth, kind="stable")[:_RIVALS]
     lead = -abs(mean[0] - mean[rivals, None])
-    weight = record.safety(pool, record.lost) ** 2 * safety**2
-    is_spent = among(pool, record.forbidden) | (record.is_exact & among(pool, record.points))
+    weight = evidence.safety(pool, evidence.lost) ** 2 * safety**2
+    is_spent = among(pool, evidence.forbidden) | (evidence.is_exact & among(pool, evidence.points))
     picks = []
     for turn in range(count):
         spread = np.sqrt(covariance.diagonal().clip(0) + noise / min(left, _LOOK_AHEAD))
@@ -126,7 +131,7 @@ def informative(
         scores = np.where(is_spent, -1, weight * (safety[rivals] ** 2 @ _gain(lead, moves)))
         pick = 1 + turn if turn < len(chosen) else int(scores.argmax())
         picks.append(pick)
-        is_spent |= record.is_exact & among(pool, pool[[pick]])
+        is_spent |= evidence.is_exact & among(pool, pool[[pick]])
         shared = covariance[pick]
         covariance -= np.outer(shared, shared) / (max(shared[pick], 0) + noise[pick])
     return pool[picks]

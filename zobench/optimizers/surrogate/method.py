@@ -1,8 +1,7 @@
 """The course of a run: a design around x₀, then small steps that each fit the model to the whole record."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -10,25 +9,26 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from zobench.core.arrays import Array
-from zobench.core.method import Method, Observed, Outlook, Query, Run, State
-from zobench.core.record import FAILED, FORBIDDEN, OK, UNUSED
+from zobench.core.method import Phased, Query, Run
 from zobench.core.saving import saveable
-from zobench.optimizers.auto.geometry import unit_of
-from zobench.optimizers.guards.checking import Checking
 from zobench.optimizers.history import WithHistory
+from zobench.optimizers.recommender import Answer, Recommender
+from zobench.optimizers.scale import unit_of
 from zobench.optimizers.surrogate import search
 from zobench.optimizers.surrogate.model import Memory
-from zobench.optimizers.surrogate.opening import Region
+from zobench.optimizers.verdict import Baseline, Comparison
 from zobench.space.space import Space
 
 _FIRST_STEP, _STEPS, _LIVE_REACH = 8, 30, 0.2
+_SECONDS_A_SAMPLE = 0.012
 
 
 @saveable
 @dataclass(kw_only=True, eq=False)
-class Fitting(State):
+class SurrogateState:
+    x: Array  # the latest answer, (1, d)
+    span: Array  # of the bounds that the memory is for, (d,)
     memory: Memory | None = None
-    level: float = math.nan  # the model's F at x
 
 
 @cache
@@ -36,16 +36,15 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _region(run: Run, low: Array | float = -np.inf, high: Array | float = np.inf) -> Region:
-    x0 = (run.x0 if run.first is None else run.first)[0]
-    space = (run.space or Space.box(np.full(len(x0), -np.inf), np.full(len(x0), np.inf))).within(low, high)
-    return Region(space.nearest(x0), space.lower, space.upper, space.increment, space.nearest)
+def _space(run: Run, low: Array | float = -np.inf, high: Array | float = np.inf) -> Space:
+    """Its origin is x₀, moved inside if the bounds have changed since."""
+    space = (run.space or Space.unbounded(run.x0.shape[1])).within(low, high)
+    return replace(space, origin=space.nearest(run.start[0]))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Surrogate(WithHistory, Method[Fitting]):
-    lockstep = False
-    fits_record = needs_record = sizes_steps = True
+class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
+    title = "the surrogate"
 
     def least_budget(self, d: int) -> int:
         return _FIRST_STEP
@@ -53,31 +52,24 @@ class Surrogate(WithHistory, Method[Fitting]):
     def step_samples(self, d: int, budget: int) -> int:
         return max(_FIRST_STEP, budget // _STEPS)
 
-    def composed(self, guard: Callable[[Method[Any]], Method[Any]], outlook: Outlook) -> Method[Any]:
-        return Checking(self)
+    def seconds(self, d: int, budget: int, offers: tuple[str, ...]) -> float:
+        return budget * _SECONDS_A_SAMPLE
 
-    def init(self, run: Run) -> Fitting:
-        return Fitting(x=run.x0.copy())
+    def phases(self, run: Run) -> list[Any]:
+        return [*([Baseline()] if run.world.max_change else []), self, Comparison()]
 
-    def _rows(self, run: Run) -> tuple[Array, Array]:
-        """Points (n, d) and losses (n,), where NaN is a lost sample and inf a forbidden point."""
-        record = run.record
-        assert record is not None
-        is_used = np.isin(record["status"], (OK, FAILED, FORBIDDEN)) & (record["role"] != UNUSED)
-        is_used &= ~np.isnan(record["point"][:, 0])
-        losses = np.where(record["status"] == FORBIDDEN, np.inf, record["loss"])
-        x, values = self.history.whole() if self.history else (run.x0[:0], run.x0[:0])
-        return np.vstack([x, record["point"][is_used]]), np.r_[run.sign * values[:, 0], losses[is_used]]
+    def init(self, run: Run) -> SurrogateState:
+        return SurrogateState(x=run.x0.copy(), span=_space(run).span)
 
-    def ask(self, run: Run, state: Fitting) -> Query | None:
-        left, (points, losses) = run.budget - run.spent, self._rows(run)
+    def propose(self, run: Run, state: SurrogateState) -> Query | None:
+        left, (points, losses) = run.budget - run.spent, run.record.losses_with(self.history, run.sign)
         size = max(1, round(run.budget / _STEPS)) if run.spent and not run.world.live else _FIRST_STEP
         count = min(left, run.batch or size)
         if count <= 0:
             return None
         with _libraries().limit(limits=1):  # more threads would change the last digits, and so the points
             chosen, state.memory = search.propose(
-                _region(run), points, losses, left, count, run.rng.generators[0], state.memory
+                _space(run), points, losses, left, count, run.rng.generators[0], state.memory
             )
         if run.world.live:  # near the answer, and nearer as less time is left to profit from a probe
             unit = unit_of(run)[0]
@@ -90,28 +82,32 @@ class Surrogate(WithHistory, Method[Fitting]):
             chosen = state.x + (chosen - state.x).clip(-reach, reach)
         return Query(chosen[None], 1, np.arange(count))
 
-    def tell(self, run: Run, state: Fitting, observed: Observed) -> None:
-        run.iteration += 1
-        self.revise(run, state, False)
-
-    def revise(self, run: Run, state: Fitting, has_new_bounds: bool) -> None:
-        assert run.record is not None
-        state.memory = None if has_new_bounds else state.memory
-        region = _region(run, *run.record.tried_range(rows := run.record.usable()))
+    def answer(self, run: Run, state: SurrogateState) -> Answer:
+        if not np.array_equal(span := _space(run).span, state.span):
+            state.span, state.memory = span, None
+        if not run.iteration and not len(run.record.usable()):
+            return Answer(run.x0)
+        space = _space(run, *run.record.tried_range(rows := run.record.usable()))
+        points, losses = run.record.losses_with(self.history, run.sign)
+        rng, is_final = run.rng.generators[0], run.spent >= run.budget
         with _libraries().limit(limits=1):
-            x, state.level = search.recommend(
-                region, *self._rows(run), run.rng.generators[0], state.memory, run.spent >= run.budget
-            )
+            x, level = search.recommend(space, points, losses, rng, state.memory, is_final)
         state.x = x[None]
-        if (
-            run.world.live or run.world.max_change
-        ):  # the points were held back, so nothing is known beyond them
+        if run.world.live or run.world.max_change:  # nothing is known beyond the points that were held back
             tried = np.vstack([run.nearest(run.x0), run.record["point"][rows]])
             state.x = state.x.clip(tried.min(axis=0), tried.max(axis=0))
-            state.level = state.level if (state.x == x).all() else math.nan
+        return Answer(state.x, level if (state.x == x).all() else math.nan)
 
-    def estimated_loss(self, state: Fitting) -> Array | None:
-        return None if math.isnan(state.level) else np.array([state.level])
-
-    def findings(self, run: Run, state: Fitting, r: int) -> dict[str, Any]:
+    def findings(self, run: Run, state: SurrogateState) -> dict[str, Any]:
         return {"message": "It used the surrogate, a model of all losses."}
+
+
+@dataclass(frozen=True, kw_only=True)
+class OpeningSurrogate(Surrogate):
+    """For `auto`. It makes way for the search once the budget, which can be raised, is large."""
+
+    until_budget: int
+
+    def resignation(self, run: Run, state: SurrogateState) -> str:
+        is_large = run.budget >= self.until_budget and not run.world.max_change
+        return "the budget is large enough for it" if is_large and run.iteration else ""

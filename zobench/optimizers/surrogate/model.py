@@ -6,19 +6,19 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.saving import saveable
-from zobench.optimizers.surrogate.opening import Region
 from zobench.optimizers.surrogate.process import (
     Frame,
     Parameters,
+    compress_tail,
     diagonal,
-    harden,
+    expand_tail,
     is_coarse,
     kernel,
     most_probable,
     prior,
-    soften,
     whitener,
 )
+from zobench.space.space import Space
 
 _FITTED_ROWS, _USED_ROWS = 250, 1200  # the cost is cubic
 _GAP = 10  # times the range of the losses below it
@@ -31,7 +31,7 @@ _OUTLIER, _TRIMMED = 3.5, 2.5  # standard deviations: a loss above the first is 
 @saveable
 @dataclass(frozen=True)
 class Memory:
-    """The last fit, of the coordinates that are not fixed. g = (soften((loss − knot) / unit) − shift) / size."""
+    """The last fit, of the coordinates that are not fixed. g = (compress_tail((loss − knot) / unit) − shift) / size."""
 
     theta: Array
     width: Array
@@ -43,11 +43,11 @@ class Memory:
     rows: int
 
 
-def _frame(region: Region, width: Array, centre: Array) -> Frame:
+def _frame(space: Space, width: Array, centre: Array) -> Frame:
     """Anchored at a bound if one is near."""
-    low = np.clip(region.x0 - width / 2, region.lower, region.upper - width)
-    anchor = np.where(region.upper - region.x0 <= width, region.upper, region.x0)
-    return Frame(np.where(region.x0 - region.lower <= width, region.lower, anchor), low, low + width, centre)
+    low = np.clip(space.origin - width / 2, space.lower, space.upper - width)
+    anchor = np.where(space.upper - space.origin <= width, space.upper, space.origin)
+    return Frame(np.where(space.origin - space.lower <= width, space.lower, anchor), low, low + width, centre)
 
 
 def _thinned(offsets: Array, most: int) -> Array:
@@ -63,14 +63,14 @@ def _thinned(offsets: Array, most: int) -> Array:
 class Model:
     """Means and variances are those of g; `as_loss` leads back."""
 
-    def __init__(self, region: Region, memory: Memory, points: Array, losses: Array) -> None:
+    def __init__(self, space: Space, memory: Memory, points: Array, losses: Array) -> None:
         used = _thinned((points - memory.centre) / memory.width, _USED_ROWS)
         self.memory, self.points = memory, points[used]
-        self.frame, self._p = _frame(region, memory.width, memory.centre), Parameters.of(memory.theta)
+        self.frame, self._p = _frame(space, memory.width, memory.centre), Parameters.of(memory.theta)
         self._z, noise = self._scaled(self.points), self.noise(self.points)
         self._root = whitener(kernel(self._z, self._z, self._p.variance), noise)
         self.trimmed = losses[used].astype(float)
-        soft = soften((self.trimmed - memory.knot) / memory.unit, self._p.softness)
+        soft = compress_tail((self.trimmed - memory.knot) / memory.unit, self._p.softness)
         g = (soft - memory.shift) / memory.size
         self._alpha = self._root.T @ (self._root @ (g - self._bowl(self._z)))
         # Row i is αᵢ/√K⁻¹ᵢᵢ standard deviations above what the others predict. A rare 1 among 0s is no outlier.
@@ -89,7 +89,7 @@ class Model:
 
     def as_loss(self, g: Array) -> Array:
         memory = self.memory
-        return memory.knot + memory.unit * harden(memory.shift + memory.size * g, self._p.softness)
+        return memory.knot + memory.unit * expand_tail(memory.shift + memory.size * g, self._p.softness)
 
     def inward(self, points: Array) -> Array:
         return self.frame.inward(points, self._p.bend)
@@ -120,27 +120,27 @@ class Model:
         return self._bowl(z) + cross @ self._alpha, variances, covariances
 
 
-def uncompressed(region: Region, memory: Memory, points: Array, losses: Array) -> Model:
+def uncompressed(space: Space, memory: Memory, points: Array, losses: Array) -> Model:
     """With the same θ otherwise."""
     theta, y = memory.theta.copy(), (losses - memory.knot) / memory.unit
     Parameters.of(theta).softness[:] = np.log(1e6 * abs(y).max())
-    return Model(region, replace(memory, theta=theta, shift=y.mean(), size=y.std()), points, losses)
+    return Model(space, replace(memory, theta=theta, shift=y.mean(), size=y.std()), points, losses)
 
 
-def _refitted(region: Region, model: Model, rows: int) -> Memory:
+def _refitted(space: Space, model: Model, rows: int) -> Memory:
     """Around the best row. Losses within its noise stay unwarped, so that it is still their mean that counts."""
     best, before = model.fitted.argmin(), model.memory
     centre = model.points[best]
-    width = np.clip(2 * abs(centre - region.x0), before.width, region.span)
+    width = np.clip(2 * abs(centre - space.origin), before.width, space.span)
     knot = model.as_loss(model.fitted[best] + _UNWARPED * model.noise(centre[None]) ** 0.5).item()
     knot = np.clip(knot, model.trimmed.min(), model.trimmed.max())
     has_doubled = rows.bit_length() > before.rows.bit_length()  # then a poor local optimum of θ can be left
     starts = [before.theta, prior(len(centre))[0]][: 1 + has_doubled]
-    return _fitted(region, model.points, model.trimmed, width, centre, knot, starts, rows)
+    return _fitted(space, model.points, model.trimmed, width, centre, knot, starts, rows)
 
 
 def _fitted(
-    region: Region,
+    space: Space,
     points: Array,
     losses: Array,
     width: Array,
@@ -152,8 +152,8 @@ def _fitted(
     unit = float(np.median(abs(losses - knot)[losses != knot]))
     y = (losses - knot) / unit
     used = np.union1d(_thinned((points - centre) / width, _FITTED_ROWS), [y.argmin(), y.argmax()])
-    theta = most_probable(starts, _frame(region, width, centre), points[used], y[used])
-    g = soften(y[used], Parameters.of(theta).softness)
+    theta = most_probable(starts, _frame(space, width, centre), points[used], y[used])
+    g = compress_tail(y[used], Parameters.of(theta).softness)
     return Memory(theta, width, centre, knot, unit, float(g.mean()), float(g.std()), rows)
 
 
@@ -166,19 +166,17 @@ def _capped(losses: Array) -> Array:
     return np.minimum(losses, values[below] + spread) if is_apart else losses
 
 
-def fit(
-    region: Region, points: Array, losses: Array, width: Array, memory: Memory | None, anew: bool
-) -> Model:
+def fit(space: Space, points: Array, losses: Array, width: Array, memory: Memory | None, anew: bool) -> Model:
     """The losses are finite and not all equal. θ is kept until the record has grown, unless it is wanted anew."""
     if is_coarse(losses):
         losses = _capped(losses)
     if memory is None:
         start, median = prior(len(width))[0], float(np.median(losses))
-        memory = _fitted(region, points, losses, width, points[losses.argmin()], median, [start], len(losses))
+        memory = _fitted(space, points, losses, width, points[losses.argmin()], median, [start], len(losses))
         anew = True
-    model = Model(region, memory, points, losses)
-    travel = abs(model.points[model.fitted.argmin()] - region.x0)
-    has_left = (travel > _EDGE * memory.width) & (memory.width < region.span)
+    model = Model(space, memory, points, losses)
+    travel = abs(model.points[model.fitted.argmin()] - space.origin)
+    has_left = (travel > _EDGE * memory.width) & (memory.width < space.span)
     if anew or has_left.any() or len(losses) >= _GROWTH * memory.rows:
-        return Model(region, _refitted(region, model, len(losses)), points, losses)
+        return Model(space, _refitted(space, model, len(losses)), points, losses)
     return model

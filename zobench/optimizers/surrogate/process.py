@@ -32,7 +32,7 @@ class Parameters(NamedTuple):
     noise: Array  # (d + 2,)
     variance: Array  # (5,)
     bowl: Array  # (1,)
-    softness: Array  # (1,), see `soften`
+    softness: Array  # (1,), see `compress_tail`
 
     @classmethod
     def of(cls, theta: Array) -> "Parameters":
@@ -72,13 +72,13 @@ class Frame:
         return np.column_stack([np.ones(len(points)), distance, np.tanh(offsets)])
 
 
-def soften(y: Array, softness: Array) -> Array:
+def compress_tail(y: Array, softness: Array) -> Array:
     """y below 0, and s·log(1 + y/s) above it, with s = e^softness."""
     scale = np.exp(softness)
     return np.minimum(y, 0) + scale * np.log1p(np.maximum(y, 0) / scale)
 
 
-def harden(g: Array, softness: Array) -> Array:
+def expand_tail(g: Array, softness: Array) -> Array:
     scale = np.exp(softness)
     return np.minimum(g, 0) + scale * np.expm1(np.clip(g / scale, 0, 200))
 
@@ -118,12 +118,14 @@ def whitener(covariance: Array, noise: Array) -> Array:
 
 def _standardised(y: Array, softness: Array) -> tuple[Array, float]:
     """g, and the logarithm of the warp's Jacobian."""
-    g = soften(y, softness)
+    g = compress_tail(y, softness)
     slopes = -np.log1p(np.maximum(y, 0) / np.exp(softness)) - np.log(g.std())
     return (g - g.mean()) / g.std(), slopes.sum()
 
 
-def surprise(theta: Array, frame: Frame, points: Array, y: Array) -> tuple[float, Array]:
+def negative_log_marginal_likelihood(
+    theta: Array, frame: Frame, points: Array, y: Array
+) -> tuple[float, Array]:
     """−log p(y | θ) up to a constant, and its gradient ½ tr(W ∂K) + αᵀ∂r − ∂ log Jacobian.
 
     r is g less the bowl, α = K⁻¹r and W = K⁻¹ − ααᵀ.
@@ -202,7 +204,7 @@ def most_probable(starts: list[Array], frame: Frame, points: Array, y: Array) ->
     mean, root = prior(points.shape[1], is_coarse(y))
 
     def objective(white: Array) -> tuple[float, Array]:
-        value, gradient = surprise(mean + root @ white, frame, points, y)
+        value, gradient = negative_log_marginal_likelihood(mean + root @ white, frame, points, y)
         return value + white @ white / 2, root.T @ gradient + white
 
     settings = {

@@ -61,10 +61,13 @@ def answer(
     # the fit, standing in for the truth, says by how much that market overrates its own answer.
     chosen = here.least(*_region(fit, space, x0, centre), markets)
     overrated = (start(x0, markets) - here(chosen, markets)) - (start(x0) - here(chosen))
-    flattery, regret = max(overrated.mean(), 0), max((here(x, markets) - here(chosen, markets)).mean(), 0)
+    selection_bias, regret = (
+        max(overrated.mean(), 0),
+        max((here(x, markets) - here(chosen, markets)).mean(), 0),
+    )
     doubted = replace(fit, theta=fit.wary[0], covariance=fit.wary[1]).plausible(10 * _MARKETS, rng)
-    low, high = np.quantile(start(x0, doubted) - here(x, doubted), _GAIN_TAILS) - [flattery, 0]
-    gain = np.clip(start(x0) - here(x) - flattery / 2, low, high)
+    low, high = np.quantile(start(x0, doubted) - here(x, doubted), _GAIN_TAILS) - [selection_bias, 0]
+    gain = np.clip(start(x0) - here(x) - selection_bias / 2, low, high)
     if (x == x0).all():
         gain = low = high = 0.0
     elif not fit.is_trial:  # prices that were not set at random prove nothing

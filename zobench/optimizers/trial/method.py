@@ -8,12 +8,13 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from zobench.core.arrays import Array
-from zobench.core.method import Method, Observed, Past, Query, Run, State
-from zobench.core.record import FORBIDDEN, Record
+from zobench.core.history import History
+from zobench.core.method import Query, Run
 from zobench.core.saving import saveable
 from zobench.core.world import WEEK
 from zobench.errors import UserCodeError
-from zobench.optimizers.guards.pacing import last_row
+from zobench.optimizers.recommender import Answer, Recommender
+from zobench.optimizers.record import FORBIDDEN, Record
 from zobench.optimizers.response import inputs, shrinkage
 from zobench.optimizers.trial import answering, fitting, planning, reading
 from zobench.optimizers.trial.days import Days
@@ -27,22 +28,20 @@ _USUAL_ORDER = 8  # its lead in log likelihood, for each entry
 
 @saveable
 @dataclass(kw_only=True, eq=False)
-class Trying(State):
+class TrialState:
     centre: Array  # (d,), of the latest probes that were told, and so of the answer
     planned: Array  # (d,), the centre of those that were asked for last
     seed: int  # of the draws that the recommendation and its interval share
-    level: float = math.nan  # the loss that is expected at x on an average day
+    steps: int = 0  # those that were told
     resignation: str = ""
 
 
-class Trial(Method[Trying]):
+class Trial(Recommender[TrialState]):
     """Its verdict rests on the model, and the model on prices that were assigned to days at random."""
 
-    needs = ("loss",)
-    lockstep = False
-    fits_record = needs_record = sizes_steps = True
+    needs, title, gives_verdict = ("loss",), "the model of a shop", True
 
-    def __init__(self, owners: list[int] | None, history: Past | None) -> None:
+    def __init__(self, owners: list[int] | None, history: History | None) -> None:
         self._owners, self._history = owners, history
         # A fit follows from the days alone, so it is no state.
         self._latest: tuple[bytes, Fit | None] = b"", None
@@ -50,18 +49,14 @@ class Trial(Method[Trying]):
     def least_budget(self, d: int) -> int:
         return 20
 
-    def init(self, run: Run) -> Trying:
+    def init(self, run: Run) -> TrialState:
         centre = run.x0[0]
         if self._history and self._history.is_randomised and run.first is None:  # go on where that trial was
             latest = np.ma.masked_invalid(self._history.points[-2 * WEEK :]).mean(axis=0)
             centre = run.project(np.where(np.ma.getmaskarray(latest), centre, latest))
-        state = Trying(
-            x=run.x0.copy(), centre=centre, planned=centre, seed=int(run.rng.generators[0].integers(2**31))
-        )
-        self.revise(run, state, False)
-        return state
+        return TrialState(centre=centre, planned=centre, seed=int(run.rng.generators[0].integers(2**31)))
 
-    def ask(self, run: Run, state: Trying) -> Query | None:
+    def propose(self, run: Run, state: TrialState) -> Query | None:
         left, cycle = run.budget - run.spent, max(WEEK, min(run.world.period or 0, run.budget // 8))
         if (count := min(left, run.batch or cycle * math.ceil(run.budget / cycle / _MOST_ROUNDS))) <= 0:
             return None
@@ -70,29 +65,26 @@ class Trial(Method[Trying]):
         # The probes may pass what looks like a cap: the owner may only have forgotten to change a price.
         fit, loss, _, x0, centre = self._facts(run, state)
         points, state.planned = planning.plan(
-            fit, loss, run.space, x0, centre, last_row(run), count, left, world.live, limit, rng
+            fit, loss, run.space, x0, centre, run.record.last_point(x0), count, left, world.live, limit, rng
         )
         return Query(points[None], 1, np.arange(count), places=np.arange(count))
 
-    def tell(self, run: Run, state: Trying, observed: Observed) -> None:
-        run.iteration, state.centre = run.iteration + 1, state.planned
-        self.revise(run, state, False)
-
-    def revise(self, run: Run, state: Trying, has_new_bounds: bool) -> None:
-        state.x, state.resignation = run.project(state.x), self._misfit(run)
-        if state.resignation:
-            return
+    def answer(self, run: Run, state: TrialState) -> Answer:
+        """With the loss that is expected there on an average day."""
+        if run.iteration > state.steps:
+            state.steps, state.centre = run.iteration, state.planned
+        state.resignation = self._misfit(run)
         fit, loss, space, x0, centre = self._facts(run, state)
+        if fit is None:
+            return Answer(run.project(state.centre[None] if state.resignation else run.x0))
         try:
-            if fit is not None:
-                x, state.level = answering.recommend(
-                    fit, loss, space, x0, centre, np.random.default_rng(state.seed)
-                )
-                state.x = x[None]
+            x, level = answering.recommend(fit, loss, space, x0, centre, np.random.default_rng(state.seed))
         except UserCodeError:
             if not run.record:  # nothing is paid yet, so the user can mend it
                 raise
             state.resignation = "the loss failed on the model's draws"
+            return Answer(centre[None])
+        return Answer(x[None], level)
 
     def _like(self, record: Record) -> Array | None:
         """A draw, for its shape."""
@@ -100,7 +92,8 @@ class Trial(Method[Trying]):
         return np.asarray(record.draws[rows[0]]) if rows else self._history and self._history.values[0]
 
     def _misfit(self, run: Run) -> str:
-        assert run.record is not None
+        if not (run.start > 0).all():
+            return "x0 does not hold prices"
         draws = [run.record.draws[row] for row in reading.rows_with_units(run.record)]
         if (run.record["status"] == FORBIDDEN).any():
             return "some points are not allowed"
@@ -112,17 +105,19 @@ class Trial(Method[Trying]):
             "the draws are not units sold" if np.count_nonzero(values < 0) > max(1, len(values) / 20) else ""
         )
 
-    def _facts(self, run: Run, state: Trying) -> tuple[Fit | None, Loss, Space | None, Array, Array]:
+    def _facts(self, run: Run, state: TrialState) -> tuple[Fit | None, Loss, Space | None, Array, Array]:
         """The fit, the loss, the space as far as the user goes along with it, x₀ and the centre."""
-        record, x0 = run.record, (run.x0 if run.first is None else run.first)[0]
-        assert record is not None
-        like, (low, high) = self._like(record), record.tried_range(record.usable())
+        record, x0 = run.record, run.start[0]
+        like, (low, high) = (
+            None if state.resignation else self._like(record),
+            record.tried_range(record.usable()),
+        )
         space = run.space.within(low, high) if run.space else Space.box(low, high)
 
         def loss(x: Array, draws: Array) -> Array:
             return run.known.loss(x[None], draws.reshape(1, *draws.shape[:2], *np.shape(like)))[0]  # type: ignore[arg-type]
 
-        if like is None or state.resignation:
+        if like is None:
             return None, loss, space, x0, space.relaxed(state.centre)
         inputs.check_history(self._history, like.size)
         days = reading.days_of(record, self._history, run.world, like.size)
@@ -151,15 +146,12 @@ class Trial(Method[Trying]):
         z = shrinkage.effects(prices - prices.mean(1)[:, None], units - units.mean(1)[:, None], own.is_past)
         return linear_sum_assignment(-z * np.abs(z) / 2 + _USUAL_ORDER * np.eye(d), maximize=True)[1]
 
-    def resignation(self, state: Trying) -> str:
+    def resignation(self, run: Run, state: TrialState) -> str:
         return state.resignation
 
-    def estimated_loss(self, state: Trying) -> Array | None:
-        return None if math.isnan(state.level) else np.array([state.level])
-
-    def findings(self, run: Run, state: Trying, r: int) -> dict[str, Any]:
+    def findings(self, run: Run, state: TrialState) -> dict[str, Any]:
         fit, loss, space, x0, centre = self._facts(run, state)
-        if fit is None or run.record is None:
+        if fit is None:
             return {}
         found = answering.answer(fit, loss, space, x0, centre, np.random.default_rng(state.seed))
         said = "It modelled sales by price and calendar."

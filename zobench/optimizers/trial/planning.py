@@ -49,7 +49,10 @@ def plan(
     max_change: Limit | None,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """Allowed points (count, d) in the order of their days, and the new centre, which may lie between increments."""
+    """Allowed points (count, d) in the order of their days, and the new centre, which may lie between increments.
+
+    Under `max_change` they are goals, which the study approaches row by row.
+    """
     shares: Array | float = _FIRST_PROBE if live else _FREE_PROBE
     last_row = x0 if last_row is None else np.where(np.isnan(last_row), centre, last_row)
     if fit is not None and fit.is_trial:  # a history alone moves nothing
@@ -71,10 +74,7 @@ def plan(
     size = size * (1.25 if hold > 1 else 1)  # the days on the way tell less
     if count < hold and rng.random() > count / hold:
         signs = np.where(last_row == allowed(space, centre, unit), signs, np.sign(last_row - centre))
-    rows = [last_row]
-    for goal in centre + size * signs:
-        rows.append(_towards(rows[-1], goal, max_change(rows[-1]), space, unit))
-    return np.array(rows[1:]), centre
+    return allowed(space, centre + size * signs, unit), centre
 
 
 def _signs(count: int, d: int, hold: int, rng: np.random.Generator) -> Array:
@@ -90,15 +90,3 @@ def _signs(count: int, d: int, hold: int, rng: np.random.Generator) -> Array:
         sides = np.where((np.arange(length) < length / 2) | (count <= hold), 1, -1) * rng.choice([-1, 1])
         parts.append(np.zeros((1, d)) if length == 1 and count > 3 else np.outer(sides, direction))
     return np.vstack([parts[i] for i in rng.permutation(len(parts))])
-
-
-def _towards(row: Array, goal: Array, most: Array, space: Space | None, unit: Array) -> Array:
-    """An allowed point on the way to the goal, no further from the row than `most`."""
-    if space is not None:
-        grid = np.where(space.stepped, space.increment, 1)
-        most = np.where(space.stepped, np.floor(most / grid + 1e-9) * grid, most)
-    for share in (1, 0.7, 0.4):
-        point = allowed(space, row + share * (goal - row).clip(-most, most), unit)
-        if (np.abs(point - row) <= most + 1e-12 * unit).all():
-            return point
-    return allowed(space, row, unit)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.method import Past
-from zobench.core.record import FORBIDDEN, FREE, UNUSED, WAITING, Record
+from zobench.core.history import History
+from zobench.core.roles import UNUSED
 from zobench.core.world import WEEK, World
+from zobench.optimizers.record import FORBIDDEN, FREE, WAITING, Record
 from zobench.optimizers.trial.days import Days
 
 
@@ -31,12 +32,12 @@ def _continued(days: Array) -> Array:
     return days[source] + place - source
 
 
-def has_dates(record: Record, past: Past | None) -> bool:
+def has_dates(record: Record, past: History | None) -> bool:
     """Whether `days_of` counts from 1970."""
     return bool(np.isfinite(record["day"]).any() if rows_with_units(record) else past and past.has_dates)
 
 
-def days_of(record: Record, past: Past | None, world: World, entries: int) -> Days:
+def days_of(record: Record, past: History | None, world: World, entries: int) -> Days:
     """Rows that nobody asked for were not set at random, and neither was a history unless zobench made it."""
     rows, time = rows_with_units(record), np.zeros(len(record))
     for own in (record["step"] == FREE, record["step"] != FREE):

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from zobench.core.arrays import Array
-from zobench.optimizers.surrogate.opening import REACH, Region
+from zobench.optimizers.surrogate.opening import REACH
+from zobench.space.space import Space
 
 _COINCIDENCE = 0.01  # repeats show that there is no noise if they would agree by chance less often than this
 _NEARNESS = 3  # a row's vote on safety falls with this power of the squared distance
@@ -14,13 +15,13 @@ def among(points: Array, others: Array) -> Array:
     return (cdist(points, others, "chebyshev") == 0).any(1)
 
 
-class Record:
+class Evidence:
     """`points` and `losses` are the rows that the model gets. NaN is a lost sample, and +inf a forbidden point."""
 
-    def __init__(self, region: Region, points: Array, losses: Array, width: Array) -> None:
-        self.region, self.width = region, width
+    def __init__(self, space: Space, points: Array, losses: Array, width: Array) -> None:
+        self.space, self.width = space, width
         # Rows from far beyond the width, such as the ladder's outer rungs, would drown the rest.
-        used = np.isfinite(losses) & (abs(points - region.x0) <= width / REACH).all(1)
+        used = np.isfinite(losses) & (abs(points - space.origin) <= width / REACH).all(1)
         self.points, self.losses = points[used], losses[used]
         self.forbidden, self.lost = points[np.isposinf(losses)], points[np.isnan(losses)]
         self.is_flat = len(np.unique(self.losses)) < 2
@@ -43,8 +44,4 @@ class Record:
 
     def first_allowed(self, ranked: Array) -> Array:
         """The first of these points that may be deployed today, as (1, d), or none. A history may hold others."""
-        inside = ((self.region.lower <= ranked) & (ranked <= self.region.upper)).all(1)
-        for point in ranked[inside & ~among(ranked, self.forbidden), None]:
-            if self.region.holds(point, self.width):
-                return point
-        return ranked[:0]
+        return ranked[self.space.allows(ranked) & ~among(ranked, self.forbidden)][:1]

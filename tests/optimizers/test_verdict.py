@@ -3,18 +3,17 @@ import pytest
 from scipy import stats
 
 from zobench import Optimizer
-from zobench.core.record import FINAL, START
-from zobench.core.verdict import Evidence, verdict
+from zobench.core.roles import FINAL
+from zobench.optimizers.verdict import gain_interval
 
 
 @pytest.mark.parametrize(("unit", "count"), [(1, 12), (1e200, 12), (1, 5)])
 def test_the_interval_is_welchs_or_for_equal_sizes_students(unit, count):
     rng = np.random.default_rng(0)
     start, answer = 1 + 3 * rng.normal(size=5), rng.normal(size=count)
-    roles = np.array([START] * 5 + [FINAL] * count)
-    found = verdict(Evidence(roles, roles, unit * np.r_[start, answer]), False, False)
+    gain, reach = gain_interval(unit * start, unit * answer)
     expected = stats.ttest_ind(start, answer, equal_var=count == 5).confidence_interval()
-    assert [found["gain_low"] / unit, found["gain_high"] / unit] == pytest.approx(list(expected))
+    assert [(gain - reach) / unit, (gain + reach) / unit] == pytest.approx(list(expected))
 
 
 @pytest.mark.parametrize(("gain", "improved"), [(1, False), (30, True)])
@@ -58,3 +57,24 @@ def test_an_answer_that_proves_worse_gives_way_to_x0():
         optimizer.tell((x - 3) ** 2 + 9 * (x != 1) * (optimizer.result().nfev + len(x) == 300))
     found = optimizer.result()
     assert (found.x[0], found.fun, found.improved) == (1, 4, False) and "x0 is kept" in found.message
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_run_from_the_optimum_compares_once(seed):
+    optimizer, world = Optimizer([3.0, 3.0], budget=1000, seed=seed), np.random.default_rng(seed)
+    while not optimizer.done:
+        x = optimizer.ask()
+        optimizer.tell(((x - 3) ** 2).sum(axis=1) + world.normal(size=len(x)))
+    record = optimizer._study.record
+    compared = np.isin(record["step"], record["step"][record["role"] == FINAL])
+    assert len(set(record["step"][compared])) == 1 and 40 <= compared.sum() <= 85
+
+
+@pytest.mark.parametrize("max_change", [0.5, "20%"])
+def test_a_clear_fall_under_max_change_is_an_improvement(max_change):
+    optimizer, world = Optimizer([8.0, 8.0], budget=120, max_change=max_change), np.random.default_rng(0)
+    while not optimizer.done:
+        x = optimizer.ask()
+        optimizer.tell(((x - 3) ** 2).sum(axis=1) + 0.1 * world.normal(size=len(x)))
+    found = optimizer.result()
+    assert found.improved and found.gain == pytest.approx(50, abs=3) and "drift" in found.message

@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 
 from zobench.core.arrays import Array
+from zobench.core.history import History
+from zobench.core.roles import ANSWER, FINAL, PROBE, START, UNUSED
 
 WAITING, OK, FAILED, FORBIDDEN, WITHDRAWN = range(5)  # FORBIDDEN: failed, and the point is not allowed
 STATUS_NAMES = ("waiting", "ok", "failed", "failed", "withdrawn")
 
-# What a sample is for. ANSWER is at the answer of its time, and FINAL at one that has stopped moving.
-# UNUSED only lets a population settle, or repeats another sample's random numbers.
-PROBE, START, ANSWER, FINAL, UNUSED = range(5)
+_LEAST_AT_THE_ANSWER = 4
 FREE = -1  # the step of a row that no method waits for, and that the budget does not pay for
 
 
@@ -82,6 +82,50 @@ class Record:
         """The rows that a model can learn from. An old log may have lost a point."""
         is_used = (self["status"] == OK) & (self["role"] != UNUSED)
         return np.flatnonzero(is_used & ~np.isnan(self["point"][:, 0]))
+
+    def losses_with(self, history: History | None, sign: float) -> tuple[Array, Array]:
+        """The points (n, d) and the losses (n,) of the rows that were tried, after those of a history.
+
+        NaN is a lost sample, and inf a point that is not allowed. `sign` turns the history's figures into losses.
+        """
+        is_used = np.isin(self["status"], (OK, FAILED, FORBIDDEN)) & (self["role"] != UNUSED)
+        is_used &= ~np.isnan(self["point"][:, 0])
+        points, losses = (
+            self["point"][is_used],
+            np.where(self["status"] == FORBIDDEN, np.inf, self["loss"])[is_used],
+        )
+        if history is None:
+            return points, losses
+        earlier, values = history.whole()
+        return np.vstack([earlier, points]), np.r_[sign * values[:, 0], losses]
+
+    def paid(self) -> tuple[Array, Array]:
+        """The points and the losses of the rows that the budget paid for."""
+        return self["point"][self["step"] != FREE], self["loss"][self["step"] != FREE]
+
+    def is_comparison(self, step: int) -> bool:
+        return bool((self["role"][self.of_step(step)] == FINAL).any())
+
+    def last_point(self, start: Array) -> Array:
+        """The point that was tried last, or else the start."""
+        rows = np.flatnonzero(self["step"] != FREE)
+        return self["point"][rows[-1]] if len(rows) else start
+
+    def _in_place(self, rows: Array) -> Array:
+        return rows[(self["status"][rows] == OK) & ~self["is_moved"][rows]]
+
+    def losses_of(self, rows: Array) -> Array:
+        """Of those that were observed at the point that was asked for."""
+        return self["loss"][self._in_place(rows)]
+
+    def at_start(self) -> Array:
+        return self.losses_of(np.flatnonzero(self["role"] == START))
+
+    def at_answer(self) -> Array:
+        """As the answer moves, the steps that hold the latest half of its samples stand for it."""
+        rows = self._in_place(np.flatnonzero((self["role"] == ANSWER) | (self["role"] == FINAL)))
+        steps, wanted = self["step"][rows], min(len(rows), max(_LEAST_AT_THE_ANSWER, len(rows) // 2))
+        return self["loss"][rows[steps >= steps[-wanted]] if wanted else rows]
 
     def tried_range(self, rows: Array) -> tuple[Array, Array]:
         """Where these rows were held back, as by a cap on a price, the furthest that was tried; otherwise ±inf."""

@@ -1,0 +1,213 @@
+"""Sample logs of format 1, which hold only a checksum of each point.
+
+The methods that wrote a log are run on its losses, which shows the points. The samples are then appended in
+format 2, with the answers on the way, and today's methods go on from those.
+"""
+
+import base64
+import contextlib
+import json
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from zobench.compat.methods_0_2 import method as old
+from zobench.compat.methods_0_2.auto import Auto
+from zobench.compat.methods_0_2.gradient_method import GradientMethod
+from zobench.compat.methods_0_2.guards.failures import Mending
+from zobench.compat.methods_0_2.guards.holding import Holding
+from zobench.compat.methods_0_2.performative import PlugIn
+from zobench.compat.methods_0_2.response import Response
+from zobench.compat.methods_0_2.solver import SolverMethod
+from zobench.config.engine import source_digest
+from zobench.core.arrays import Array
+from zobench.core.descent import checkpoint_marks
+from zobench.core.method import Query
+from zobench.core.oracle import Oracle
+from zobench.core.problem import Instances, Problem
+from zobench.core.roles import ANSWER, PROBE, START
+from zobench.core.streams import Streams
+from zobench.methods.solver import Solver
+from zobench.methods.spec import MethodSpec
+from zobench.optimizers.record import FREE
+from zobench.simulators.instances import packed
+from zobench.store.files import read_log
+from zobench.study.log import FORMAT_VERSION, SampleLog, loaded, read_draws, row_type, slack
+from zobench.study.task import Task
+
+_ROW = np.dtype([("key", "<u8"), ("checksum", "<f8"), ("loss", "<f8")])
+_DRAW_KEYS = ("arrays", "numbers", "objects")
+
+
+class _Sample(NamedTuple):
+    key: int
+    checksum: float
+    loss: float
+    draw: Any
+    written_draw: dict[str, list[Any]]
+
+
+class _Ended(Exception):
+    """The log lacks a sample that the method asks for."""
+
+
+def _checksums(points: Array) -> Array:
+    return (points @ np.sqrt(np.arange(2.0, points.shape[1] + 2) + np.pi))[:, None]
+
+
+def _samples(text: str) -> dict[int, list[_Sample]]:
+    """By their keys, the latest first."""
+    found: dict[int, list[_Sample]] = {}
+    for line in text.splitlines():
+        with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):  # a torn line
+            entry = json.loads(line)
+            for key in map(int, entry.get("retry", ())):
+                found[key] = [sample for sample in found.get(key, []) if sample.loss == sample.loss]
+            rows = np.frombuffer(base64.b64decode(entry.get("samples", "")), _ROW).tolist()
+            for i, (row, draw) in enumerate(zip(rows, read_draws(entry, len(rows)), strict=False)):
+                written = {name: entry[name][i : i + 1] for name in _DRAW_KEYS if name in entry}
+                found.setdefault(row[0], []).insert(0, _Sample(*row, draw, written))  # type: ignore[call-arg]
+    return found
+
+
+def _line(sample: _Sample, point: Array, step: int, role: int = PROBE) -> str:
+    row = np.array([(sample.key, sample.loss, role, point)], row_type(len(point)))
+    entry = {"step": step, "d": len(point), "rows": base64.b64encode(row.tobytes()).decode()}
+    return json.dumps(entry | sample.written_draw)
+
+
+class _Logged(Instances):
+    """A simulator that answers from the log, and notes the point of each sample that it finds."""
+
+    def __init__(self, real: Instances, samples: dict[int, list[_Sample]], task: Task) -> None:
+        self._real, self.samples, self._task = real, samples, task
+        self.lines: list[str] = []
+        self.found: set[int] = set()  # the keys
+        self.step, self.keeps_draws, self.answer = 0, False, task.x0
+
+    def draw(self, x: Array, m: int, rng: Streams) -> Array:
+        raise NotImplementedError("all draws come from the log")
+
+    def loss(self, x: Array, draws: Array) -> Array:
+        return self._real.loss(x, draws)
+
+    def loss_gradient(self, x: Array, draws: Array) -> Array:
+        return self._real.loss_gradient(x, draws)
+
+    def sample(self, x: Array, m: int, rng: Streams, felt: Array | None = None) -> tuple[Array, Array | None]:
+        keys, points = rng.bits(x.shape[1], m).ravel().tolist(), x[0].repeat(m, axis=0)
+        checksums, matches = _checksums(points), []
+        tolerance = slack(checksums)[0]
+        for key, point, (checksum,) in zip(keys, points, checksums, strict=True):
+            same = [each for each in self.samples.get(key, ()) if abs(each.checksum - checksum) <= tolerance]
+            if same:
+                role = (
+                    START
+                    if (point == self._task.x0).all()
+                    else ANSWER
+                    if (point == self.answer).all()
+                    else PROBE
+                )
+                self.lines.append(_line(same[0], point, self.step, role))
+                self.found.add(key)
+                matches.append(same[0])
+        losses = np.array([sample.loss for sample in matches])
+        lacks_draws = any(each.draw is None and each.loss == each.loss for each in matches)
+        if len(matches) < len(keys) or (self.keeps_draws and lacks_draws):
+            raise _Ended
+        self.step += 1
+        signed = self._task.sign * losses.reshape(1, -1, m)
+        if not self.keeps_draws:
+            return signed, None
+        draws = packed([loaded(sample.draw) for sample in matches], losses)
+        return signed, draws.reshape(*signed.shape, *draws.shape[1:])
+
+
+def frozen_method(spec: MethodSpec, mu: float, step_size: float, on_failure: str) -> old.Method:
+    today = spec.estimator.made(f"estimator {spec.name}")
+    method: old.Method
+    if spec.rule is not None:
+        method = GradientMethod(today, spec.rule.made("the optimizer"), [mu], [step_size])
+    elif isinstance(today, Solver):
+        method = SolverMethod(today)
+    elif hasattr(today, "family"):
+        method = Response(
+            family=today.family, owners=today.owners, history=today.history and today.history.whole()
+        )
+    elif hasattr(today, "radius"):
+        method = PlugIn(radius=today.radius)
+    else:
+        method = Auto(use_gradient=getattr(today, "use_gradient", True))
+    if on_failure != "raise":
+        method = Mending(method, on_failure)
+    return method if spec.hold == 1 else Holding(method, spec.hold if isinstance(spec.hold, int) else None)
+
+
+def _replay(
+    method: old.Method, problem: Problem, task: Task, logged: _Logged, budgets: list[int]
+) -> list[Any]:
+    """The answer after each step that the log holds, as entries of format 2."""
+    oracle = Oracle(problem, logged, [task.seed], task.x0[None], budgets[-1])
+    run = old.Run(task.x0[None], budgets[0], task.space, oracle.known, Streams([task.seed], "directions"))
+    run.is_common, state = task.common_random_numbers, method.init(run)
+    logged.keeps_draws = hasattr(oracle.known, "loss") and method.reads_draws(oracle.known)
+    answers: list[dict[str, Any]] = []
+    with contextlib.suppress(_Ended), np.errstate(all="ignore"):
+        for run.budget in budgets:
+            while (query := method.ask(run, state)) is not None:
+                observed = oracle.sample(Query(run.project(query.points), query.m, query.groups))
+                run.spent += query.samples
+                method.tell(run, state, observed)
+                logged.answer, level = method.current(state)[0], method.estimated_loss(state)
+                loss = float(np.nanmean(observed.losses) if level is None else level[0])
+                entry = {"answer": logged.answer.tolist(), "spent": run.spent, "iteration": run.iteration}
+                answers.append(entry | {"loss": loss if np.isfinite(loss) else None})
+            if answers:
+                said = json.dumps(method.findings(state, 0), default=lambda value: value.tolist())
+                answers[-1] |= {"answer": method.output(state)[0].tolist(), "findings": json.loads(said)}
+                answers[-1]["ended_with"] = run.budget
+    return answers
+
+
+def convert(
+    log: SampleLog,
+    problem: Problem,
+    real: Instances,
+    task: Task,
+    spec: MethodSpec,
+    mu: float,
+    step_size: float,
+) -> None:
+    logged = _Logged(real, _samples(read_log(log.path)), task)
+    if any(sample.loss != sample.loss for own in logged.samples.values() for sample in own):
+        task = replace(task, on_failure=task.lenient)
+    answers = _replay(frozen_method(spec, mu, step_size, task.on_failure), problem, task, logged, log.budgets)
+    lines = logged.lines + _others(logged, task, np.array([task.x0, *(each["answer"] for each in answers)]))
+    if answers:  # those of the trace, and the last
+        spent = [each["spent"] for each in answers]
+        marks = checkpoint_marks(
+            min(b for b in log.budgets if b >= spent[-1]), task.checkpoints, task.spacing
+        )
+        kept = np.unique(np.searchsorted(spent, [*marks, spent[-1]]).clip(max=len(spent) - 1))
+        lines += [json.dumps(answers[i]) for i in kept]
+    header = {"format_version": FORMAT_VERSION, "identity": log.identity}
+    end = [json.dumps(header | {"engine": source_digest()}), json.dumps({"converted": 1})]
+    log.extend([json.dumps(header), *lines, *end])
+
+
+def _others(logged: _Logged, task: Task, answers: Array) -> list[str]:
+    """The samples that measured an answer; and those of the run that were not asked for again, without a point."""
+    count = sum(map(len, logged.samples.values()))
+    of_the_run = set(Streams([task.seed], "draws").bits(count)[0].tolist())
+    checksums, lines = _checksums(answers)[:, 0], []
+    for key, samples in logged.samples.items():
+        for sample in reversed(samples if key not in logged.found else []):
+            nearest = np.abs(checksums - sample.checksum).argmin()
+            if key in of_the_run:  # points must differ, or they would count as one sample
+                lines.append(
+                    _line(sample, np.r_[np.nan, [sample.checksum] * (len(task.x0) - 1)], logged.step)
+                )
+            elif np.isclose(checksums[nearest], sample.checksum, 1e-9, 0):
+                lines.append(_line(sample, answers[nearest], FREE))
+    return lines

@@ -1,0 +1,121 @@
+"""Saved optimisers of format 3, whose method's state lay inside that of one wrapper after another."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from zobench.core.layout import Layout
+from zobench.core.method import Query
+from zobench.core.saving import packed, unpacked
+from zobench.optimizers.recommender import Answer
+from zobench.optimizers.verdict import judged
+from zobench.study.by_hand import ByHand
+from zobench.study.failures import Failures
+from zobench.study.phases import PhaseState
+from zobench.study.snapshot import Snapshot
+
+_UNCHANGED = ("GradientState", "PlugInState", "Probing")
+_MODELS = {"Fitting": "Surrogate", "Modelling": "Response", "Trying": "Trial"}  # each state's recommender
+
+
+def take_in(study: ByHand, saved: dict[str, Any]) -> None:
+    base, outline = (_snapshot(saved[key]["fields"]) for key in ("base", "outline"))
+    state, query = (saved["base"]["fields"][key] for key in ("state", "query"))
+    study.take_record(saved)
+    if state is None:  # nothing was asked yet, or a solver is told everything again
+        study.resume(base, outline)
+        return
+    layers, innermost = _layers(state)
+    holding = layers.get("HoldingState", {})
+    if holding.get("inertia") is not None:
+        base.earlier_findings = outline.earlier_findings = {key: holding[key] for key in ("inertia", "hold")}
+    if phase := _phase(study, base, layers, innermost):
+        base.grain = layers.get("PacingState", {}).get("grain")
+        base.is_comparing = layers.get("CheckingState", {}).get("is_checking", False)
+        if query:
+            query = unpacked(query)
+            base.query = query._replace(roles=None if query.roles is None else query.roles[0])
+            base.layout = _layout(query, layers)
+            phase.groups = (
+                np.zeros(base.layout.samples // base.layout.m, int) if phase.groups is None else phase.groups
+            )
+        study.resume(replace(base, phase=packed(phase)), outline)
+        return
+    study.restart(outline := replace(outline, findings={}))
+    if study.done and not study.record.is_comparison(outline.step - 1):
+        found = judged(study.record.at_start(), study.record.at_answer())
+        study.restart(replace(outline, findings=found))
+
+
+def _snapshot(fields: dict[str, Any]) -> Snapshot:
+    gone = ("state", "query", "is_restarted", "earlier_levels")
+    return Snapshot(**{name: unpacked(value) for name, value in fields.items() if name not in gone})
+
+
+def _layers(state: Any) -> tuple[dict[str, Any], Any]:
+    """The fields of the wrappers around the method at work, from the outside in; and its state, if it has begun."""
+    layers: dict[str, Any] = {}
+    while state is not None:
+        name, fields = state["class"], state["fields"]
+        if name == "HandoverState":
+            state = fields["second" if fields["reason"] else "first"]
+        elif "inner" in fields:
+            layers[name if name not in layers else f"{name} {len(layers)}"], state = fields, fields["inner"]
+        else:
+            break
+    return layers, state
+
+
+def _phase(study: ByHand, base: Snapshot, layers: dict[str, Any], innermost: Any) -> PhaseState | None:
+    """None if today's method cannot take up the state."""
+    kind, mending = innermost and innermost["class"], layers.get("MendingState", {})
+    if kind not in (*_UNCHANGED, *_MODELS) or mending.get("edge"):
+        return None
+    phase = PhaseState(index=len(study.plan.phases) - 1, x0=study.task.x0[None], spent=base.spent)
+    phase.iteration = base.iteration
+    for name, fields in layers.items():
+        if name.startswith("LaterState") and fields["spent"]:
+            phase.x0, phase.iteration = fields["x"], phase.iteration - fields["iteration"]
+        unheard = sum(fields.get(key, 0) for key in ("spent", "repeats", "spent_measuring", "withheld"))
+        phase.spent = (phase.spent - unheard) // fields.get("hold", 1)
+    if kind in _UNCHANGED:
+        kept = {key: mending[key] for key in Failures.__dataclass_fields__ if key in mending}
+        phase.state, phase.groups = unpacked(innermost), mending.get("groups")
+        phase.failures = Failures(**{"forbidden": phase.x0[:0]} | kept)
+        return phase
+    places = [i for i, actor in enumerate(study.plan.phases) if type(actor).__name__.endswith(_MODELS[kind])]
+    if not places:
+        return None
+    fields = unpacked(innermost["fields"])
+    level = fields.pop("level")
+    phase.index, phase.answer = places[0], Answer(fields["x"], np.nan if level is None else level)
+    phase.state = _model_state(study, kind, fields, phase.iteration)
+    return phase
+
+
+def _model_state(study: ByHand, kind: str, fields: dict[str, Any], steps: int) -> Any:
+    if kind == "Fitting":
+        from zobench.optimizers.surrogate.method import Surrogate, SurrogateState
+
+        return SurrogateState(**fields, span=Surrogate().init(study.course.run).span)
+    if kind == "Modelling":
+        from zobench.optimizers.response.state import ResponseState
+
+        del fields["forecasts"]  # their points were not kept
+        return ResponseState(**fields, steps=steps)
+    from zobench.optimizers.trial.method import TrialState
+
+    return TrialState(**{name: value for name, value in fields.items() if name != "x"}, steps=steps)
+
+
+def _layout(query: Query, layers: dict[str, Any]) -> Layout:
+    filled = layers.get("FillingState", {}).get("filled")
+    holding, shuffling = layers.get("HoldingState", {}), layers.get("ShufflingState", {})
+    (count, m), hold, order = (
+        filled or (query.points.shape[1], query.m),
+        holding.get("hold", 1),
+        shuffling.get("order"),
+    )
+    draws = shuffling["m"] if order is not None else holding.get("m", m)
+    return Layout(count * m // hold, draws, query.samples, hold, order)

@@ -1,0 +1,7 @@
+"""What a sample is for."""
+
+PROBE = 0
+START = 1  # at x₀
+ANSWER = 2  # at the answer of its time
+FINAL = 3  # at an answer that has stopped moving
+UNUSED = 4  # it only lets a population settle, or repeats another sample's random numbers

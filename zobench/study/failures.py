@@ -1,0 +1,124 @@
+"""Stand-ins for failed samples, for a method that needs its own points back.
+
+A lost sample arrives as NaN. It becomes a copy of a sound one that it is compared with, so it adds no difference.
+A point that is not allowed arrives as inf. It becomes worse than every sound sample nearby, so the method turns away.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.method import Observed
+from zobench.core.saving import saveable
+from zobench.optimizers.record import FORBIDDEN, OK, Record
+
+EDGE_TRIALS = 6  # samples kept back to find an allowed answer, once a point was not allowed
+_WINDOW = 60  # samples, or three steps if those are more
+_RECENT = 20  # sound losses that set a stand-in's size
+_LEANING = 0.02  # a share of forbidden samples in the window
+
+
+@saveable
+@dataclass(kw_only=True, eq=False)
+class Failures:
+    """What the latest steps showed."""
+
+    forbidden: Array  # the latest such points, (n, d)
+    recent_losses: Array = field(default_factory=lambda: np.zeros(0))
+    was_forbidden: Array = field(default_factory=lambda: np.zeros(0, bool))  # for each sample of the window
+    allowed: Array | None = None  # the known point that is nearest to the iterate, (1, d)
+
+    @classmethod
+    def of(cls, record: Record) -> Self:
+        """For a method that takes over what earlier phases met."""
+        is_forbidden = record["status"] == FORBIDDEN
+        return cls(
+            forbidden=record["point"][is_forbidden][-_RECENT:],
+            recent_losses=record["loss"][record["status"] == OK][-_RECENT:],
+            was_forbidden=is_forbidden,
+        )
+
+    def imputed(
+        self, observed: Observed, groups: Array, reads_points: bool, must_hear: bool
+    ) -> Observed | None:
+        """The step with its stand-ins, or None if it has shown nothing and may be asked again.
+
+        `reads_points`: the method reads a draw together with its point.
+        """
+        failed = ~np.isfinite(observed.losses)
+        sound = observed.losses[~failed]
+        recent = self.recent_losses = np.concatenate([self.recent_losses, sound])[-max(_RECENT, len(sound)) :]
+        if len(sound) == failed.size:
+            return observed
+        forbidden = observed.losses == np.inf
+        beyond = observed.points[0, forbidden[0].any(axis=1)]
+        self.forbidden = np.concatenate([self.forbidden, beyond])[-_RECENT:]
+        if len(sound):
+            copied = _with_copies(observed, failed, groups, reads_points)
+            copied.losses[forbidden] = _worse_than(recent)
+            return copied
+        if must_hear or (forbidden.any() and failed.shape[1] == 1 and not reads_points):
+            loss = 0.0 if not len(recent) else _worse_than(recent) if forbidden.any() else np.median(recent)
+            return replace(observed, losses=np.full(failed.shape, loss), failed=failed)
+        return None
+
+    def is_stranded(self, observed: Observed, iterate: Array) -> bool:
+        """Notes the allowed point nearest to the iterate. True if the method should go back there."""
+        window = max(_WINDOW, 3 * observed.losses.size)
+        self.was_forbidden = np.append(self.was_forbidden, observed.losses == np.inf)[-window:]
+        allowed = observed.points[0, np.isfinite(observed.losses[0]).all(axis=1)]
+        if not len(allowed):
+            return bool(self.was_forbidden[-6:].all())  # for a method with one point a step, a few are common
+        known = np.concatenate([allowed, allowed if self.allowed is None else self.allowed])
+        offsets = known - iterate
+        self.allowed = known[None, np.nansum((offsets / np.abs(offsets).max(axis=0)) ** 2, axis=1).argmin()]
+        return False
+
+
+@saveable
+@dataclass(eq=False)
+class EdgeSearch:
+    """The bisection to an allowed answer that ends a method's phase. Points are (1, d).
+
+    It goes back from the method's own answer, if that fails. If that holds while probes still fail, the method leans
+    on the edge but is kept a radius from it, so it goes on towards those probes.
+    """
+
+    left: int  # the samples that it began with; more than those mean that the budget was raised
+    allowed: Array
+    trial: Array | None  # None once it is over
+    forbidden: Array | None = None
+    trials: int = 0
+
+    def tell(self, is_failed: bool, failures: Failures) -> None:
+        assert self.trial is not None
+        is_settled = self.forbidden is None and not is_failed and failures.was_forbidden.mean() <= _LEANING
+        if is_failed:
+            self.forbidden = self.trial
+        else:
+            self.allowed = self.trial
+        if self.forbidden is None:
+            self.forbidden = failures.forbidden.mean(axis=0, keepdims=True)
+        self.trials += 1
+        self.trial = None if is_settled or self.trials >= EDGE_TRIALS else (self.allowed + self.forbidden) / 2
+
+
+def _with_copies(observed: Observed, failed: Array, groups: Array, reads_points: bool) -> Observed:
+    _, count, m = failed.shape
+    points, donors, sound = observed.points.copy(), np.arange(count * m), np.flatnonzero(~failed)
+    for i in np.flatnonzero(failed):
+        kin = [sound[sound // m == i // m], sound[groups[sound // m] == groups[i // m]], sound]
+        nearest = next(each for each in kin if len(each))
+        donors[i] = nearest[i % len(nearest)]
+        if reads_points and failed[0, i // m].all():
+            points[0, i // m] = observed.points[0, donors[i] // m]
+    draws = observed.draws
+    if draws is not None:
+        draws = draws.reshape(count * m, *draws.shape[3:])[donors].reshape(draws.shape)
+    return Observed(points, observed.losses.ravel()[donors].reshape(failed.shape), draws, failed)
+
+
+def _worse_than(losses: Array) -> float:
+    return float(losses.max() + (losses.std() or abs(losses.max()) or 1.0) / 2)

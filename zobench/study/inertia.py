@@ -1,0 +1,119 @@
+"""A short experiment that measures the inertia λ.
+
+It switches between two points x₀ ± r·u, staying for spells of several lengths. With the sides sₜ = ±1, the
+population feels eₜ = λeₜ₋₁ + (1 − λ)sₜ. The mean of every entry of ξ is then linear in eₜ, and the mean loss in
+eₜ, sₜ and their product. λ is the value that explains them best, if it does so clearly better than 0.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.method import Known, Query, Run
+from zobench.core.roles import UNUSED
+from zobench.core.saving import saveable
+from zobench.methods.spec import INERTIA_SAMPLES
+from zobench.optimizers.recommender import Answer, Recommender
+from zobench.optimizers.record import OK, Record
+from zobench.optimizers.scale import unit_of
+from zobench.simulators.instances import packed
+
+_MOST_SAMPLES, _SHARE = 800, 0.08
+_SETTLED = 0.07  # the share λᵏ of the population that may still lag when a point is measured
+_SPELLS = (8, 2, 4, 12, 1, 6, 3, 16, 2)  # an odd number of them, so that each length meets both sides
+_CANDIDATES = np.linspace(0, 0.98, 50)
+_EVIDENCE = 12.0  # twice the gain in log likelihood that counts as clear
+_REACH = 0.6  # of each coordinate's scale
+
+
+@saveable
+@dataclass(kw_only=True, eq=False)
+class InertiaState:
+    sides: Array  # (K,), in the order in which they are deployed
+
+
+class MeasureInertia(Recommender[InertiaState]):
+    """The first phase under `hold=auto`. Its findings hold the k for all later ones."""
+
+    gives_verdict = True  # so that its share is that of the whole budget
+
+    def __init__(self, least_after: int) -> None:
+        """`least_after`: the samples that the method must still get."""
+        self._least_after = least_after
+
+    def least_budget(self, d: int) -> int:
+        return INERTIA_SAMPLES
+
+    def reads_draws(self, known: Known) -> bool:
+        return True
+
+    def init(self, run: Run) -> InertiaState:
+        count = int(np.clip(_SHARE * run.budget, INERTIA_SAMPLES, _MOST_SAMPLES))
+        sides = np.resize([1.0, -1.0], count).repeat(np.resize(_SPELLS, count))[:count]
+        return InertiaState(sides=sides)
+
+    def propose(self, run: Run, state: InertiaState) -> Query:
+        u = np.where(run.rng.uniform(1, run.x0.shape[1]) < 0.5, -1.0, 1.0)
+        points = run.x0[:, None] + state.sides[:, None] * _REACH * unit_of(run)[:, None] * u
+        places = np.arange(len(state.sides))
+        return Query(points, 1, places, np.full(len(places), UNUSED), places)
+
+    def answer(self, run: Run, state: InertiaState) -> Answer:
+        return Answer(run.x0)
+
+    def resignation(self, run: Run, state: InertiaState) -> str:
+        return "the inertia is measured" if run.iteration else ""
+
+    def findings(self, run: Run, state: InertiaState) -> dict[str, Any]:
+        if not run.iteration:
+            return {}
+        record = run.record
+        rows = record.of_step(_latest_experiment(record))[: len(state.sides)]
+        is_sound = (record["status"][rows] == OK) & ~record["is_moved"][rows]
+        losses, draws = record["loss"][rows[is_sound]], [record.draws[row] for row in rows[is_sound]]
+        inertia = 0.0
+        if len(losses) >= INERTIA_SAMPLES / 2:
+            inertia = _estimate(state.sides, is_sound, losses, packed(draws, losses))
+        settled = math.ceil(math.log(_SETTLED) / math.log(inertia)) if inertia else 1
+        hold = max(1, min(settled, (run.budget - run.spent) // self._least_after))
+        said = f"The inertia measures {inertia:.2f}, which suggests hold={hold}."
+        return {"inertia": inertia, "hold": hold, "message": said}
+
+
+def _latest_experiment(record: Record) -> int:
+    """Its step, which is the only kind whose rows are all unused."""
+    return int(max(set(record["step"]) - set(record["step"][record["role"] != UNUSED])))
+
+
+def _estimate(sides: Array, is_sound: Array, losses: Array, draws: Array) -> float:
+    """The losses and the draws are those of the sound samples."""
+    felt, latest = np.empty((len(_CANDIDATES), len(sides))), 0.0 * _CANDIDATES
+    for t, side in enumerate(sides):
+        felt[:, t] = latest = _CANDIDATES * latest + (1 - _CANDIDATES) * side
+    felt, sides, ones = felt[:, is_sound], sides[is_sound], np.ones(is_sound.sum())
+    if draws.dtype.kind in "biuf":
+        signal = _leading_component(draws.reshape(len(sides), -1).astype(float))
+        misfit = np.array([_misfit(signal, ones, e) for e in felt])
+    else:
+        misfit = np.array([_misfit(losses[:, None], ones, sides, e, sides * e) for e in felt])
+    return float(_CANDIDATES[misfit.argmin()]) if misfit[0] - misfit.min() > _EVIDENCE else 0.0
+
+
+def _leading_component(draws: Array) -> Array:
+    """One series, (K, 1). The entries of a draw move together, so they are no independent witnesses.
+
+    The leading direction of the covariance of successive draws finds what moves slowly, and ignores the noise.
+    """
+    z = np.nan_to_num((draws - draws.mean(axis=0)) / draws.std(axis=0))
+    lagged = z[1:].T @ z[:-1]
+    return z @ np.linalg.eigh(lagged + lagged.T)[1][:, -1:]
+
+
+def _misfit(values: Array, *features: Array) -> float:
+    """−2 log likelihood of a least-squares fit, up to a constant."""
+    matrix, values = np.column_stack(features), values / (np.abs(values).max() or 1.0)
+    residuals = values - matrix @ np.linalg.lstsq(matrix, values)[0]
+    return float(len(values) * np.log((residuals**2).mean() + 1e-20))

@@ -1,0 +1,61 @@
+"""Points that people can use: with few digits, and each within `max_change` of the row before."""
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.method import Query, Run
+from zobench.core.roles import PROBE, UNUSED
+
+
+def _power_of_ten(sizes: Array) -> Array:
+    return np.where(sizes > 0, 10 ** np.floor(np.log10(np.where(sizes > 0, sizes, 1))), 0)
+
+
+def three_digits(run: Run) -> Array:
+    """The grain, (d,): a power of ten that a live run's continuous coordinates are rounded to, or else 0."""
+    size = np.where(run.x0[0] == 0, np.inf, np.abs(run.x0[0]))
+    if run.space:
+        size = np.where(run.space.stepped, 0, np.minimum(size, run.space.upper - run.space.lower))
+    return _power_of_ten(np.where(np.isfinite(size) & run.world.live, size, 0) / 100)
+
+
+def grain_for(run: Run, query: Query, before: Array, fits_record: bool) -> Array:
+    """Rounding stays below the spread of a step's points, and far below it for a method that needs its own back."""
+    fine = _power_of_ten(np.ptp(query.points[0], axis=0) / (5 if fits_record else 20))
+    return np.where(fine > 0, np.minimum(three_digits(run), fine), before)
+
+
+def rounded(x: Array, grain: Array, start: Array) -> Array:
+    """x₀ stays as the user gave it."""
+    step = np.where(grain > 0, grain, 1)
+    nearest = np.where(step < 1, np.round(x / step) / np.round(1 / step), np.round(x / step) * step)
+    return np.where((grain > 0) & (x != start), nearest, x)
+
+
+def paced(run: Run, query: Query, grain: Array) -> Query:
+    goals = run.nearest(rounded(query.points[0], grain, run.x0[0]))
+    if not run.world.max_change:
+        return query._replace(points=goals[None])
+    rows = [run.record.last_point(run.x0[0])]
+    for goal in goals:
+        rows.append(_towards(run, rows[-1], goal, grain))
+    points, roles = np.array(rows[1:]), query.roles
+    if roles is not None:  # a sample on the way is no evidence of its goal
+        is_short = (points != goals).any(axis=1).repeat(query.m)
+        roles = np.where(is_short & (roles != UNUSED), PROBE, roles)
+    return query._replace(points=points[None], roles=roles)
+
+
+def _towards(run: Run, row: Array, goal: Array, grain: Array) -> Array:
+    limit, step = (
+        run.world.limit(row) * (1 + 1e-12),
+        np.maximum(grain, run.space.increment if run.space else 0),
+    )
+    most = np.where((step > 0) & (step <= limit), np.floor(limit / step + 1e-9) * step, limit / (1 + 2e-12))
+    for share in (1, 0.5, 0.25):  # constraints may push the nearest allowed point too far
+        is_in_reach = np.abs(goal - row) <= share * limit
+        moved = rounded(row + np.sign(goal - row) * share * most, grain * (step <= limit), row)
+        point = run.nearest(np.where(is_in_reach, goal, moved))
+        if (np.abs(point - row) <= limit).all():
+            return point
+    return run.nearest(row)

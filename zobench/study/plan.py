@@ -1,0 +1,29 @@
+"""The phases of a study's run, as a flat list such as [surrogate, gradient search, comparison]."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from zobench.core.method import Budgeted, Phased, Run
+from zobench.methods.spec import MethodSpec
+from zobench.optimizers.verdict import Comparison
+from zobench.study.inertia import MeasureInertia
+
+
+class Plan(NamedTuple):
+    """Each phase works until it resigns. When one has no more to ask, the comparison follows, if there is one."""
+
+    method: Budgeted  # as the user chose it
+    phases: list[Any]  # methods and recommenders
+    comparison: Comparison | None
+    hold: int
+
+
+def plan_of(spec: MethodSpec, run: Run, mu: float, step_size: float) -> Plan:
+    method, hold = spec.build([mu], [step_size]), spec.fixed_hold
+    phases: list[Any] = (
+        method.phases(replace(run, budget=run.budget // hold)) if isinstance(method, Phased) else [method]
+    )
+    comparison = phases.pop() if isinstance(phases[-1], Comparison) else None
+    if spec.hold == "auto":
+        phases.insert(0, MeasureInertia(method.least_budget(run.x0.shape[1])))
+    return Plan(method, phases, comparison, hold)

@@ -1,0 +1,63 @@
+"""How far a study's run has come: all that is not in the record."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.descent import Checkpoint
+from zobench.core.layout import Layout
+from zobench.core.method import Query
+from zobench.core.saving import saveable, unpacked
+from zobench.space.space import Space
+from zobench.study.task import Task
+
+
+@saveable
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """What can change midway."""
+
+    budget: int
+    space: Space | None
+    batch: int | None
+
+
+@saveable
+@dataclass(kw_only=True, eq=False)
+class Snapshot:
+    """A course as it was. Without a phase it is an *outline*: the plan begins anew from the last checkpoint."""
+
+    terms: Terms
+    checkpoints: list[Checkpoint]
+    levels: list[float]  # the loss at each of them
+    spent: int = 0
+    iteration: int = 0
+    step: int = 0
+    changes: int = 0  # those of the study that it has taken in
+    streams: dict[str, Any] = field(default_factory=dict)
+    diverged_at: int = 0
+    failed_lately: Array = field(default_factory=lambda: np.zeros(0, bool))
+    has_given_up: bool = False
+    # From another version's file: empty, unless that version ended the run. They hold until the next step or
+    # correction, and so does the last checkpoint's answer.
+    findings: dict[str, Any] | None = None
+
+    phase: Any = None  # packed, so that a method whose state has changed since can do without it
+    query: Query | None = None  # as it is deployed
+    layout: Layout | None = None
+    is_comparing: bool = False  # whether the query is the comparison's
+    earlier_findings: dict[str, Any] = field(default_factory=dict)  # of the phases that have ended
+    grain: Array | None = None  # that a live run's points are rounded to
+    recent_losses: list[float] = field(default_factory=lambda: [0.0, 0])  # their sum and their count
+
+    @classmethod
+    def at_the_start(cls, task: Task) -> "Snapshot":
+        terms = Terms(task.budget, task.space, task.batch)
+        return cls(terms=terms, checkpoints=[Checkpoint(0, 0, task.x0[None])], levels=[np.nan])
+
+    @classmethod
+    def restored(cls, saved: dict[str, Any]) -> "Snapshot":
+        """From its packed form. The phase stays packed."""
+        return cls(**unpacked(saved["fields"] | {"phase": None}) | {"phase": saved["fields"]["phase"]})
