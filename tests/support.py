@@ -53,7 +53,7 @@ def contents(folder):
     traces = {path.stem: path.read_text() for path in Path(folder, "traces").glob("*.csv")}
     return {
         row["run_id"]: (
-            {k: v for k, v in row.items() if v},
+            {k: v for k, v in row.items() if v and k != "tuning_protocol"},  # a note, which old runs gain
             solutions.get(row["run_id"]),
             traces.get(row["run_id"]),
         )

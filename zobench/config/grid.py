@@ -1,6 +1,7 @@
 """Expanding grids into settings. A key that a cell's estimator or problem lacks is left out of that cell."""
 
 import itertools
+import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from zobench.config.yaml_files import Config
 from zobench.core import limits
 from zobench.core.problem import Metric
 from zobench.errors import InputError, unknown
+from zobench.store.columns import column_of
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,14 @@ class Contest:
     @property
     def seeds(self) -> range:
         return range(limits.SEED + 1, limits.SEED + 1 + self.trials)
+
+    @property
+    def protocol(self) -> str:
+        """As JSON, for the report. The folder's trials cannot tell it, as some may be of other grids."""
+        keys = self.candidates[0].tuned
+        grid = {column_of(key): sorted({each.cell(key) for each in self.candidates}) for key in keys}
+        counts = {"trials": self.trials, "settings": len(self.candidates)}
+        return json.dumps({"metric": self.metric.name, **counts, "grid": grid}, sort_keys=True)
 
 
 class Branch(NamedTuple):

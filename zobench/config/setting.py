@@ -12,7 +12,7 @@ import numpy as np
 
 from zobench.config.engine import Roots, engine_digest
 from zobench.config.template import Template
-from zobench.config.yaml_files import Config
+from zobench.config.yaml_files import Config, flat
 from zobench.core.evaluation import Evaluation
 from zobench.core.history import History
 from zobench.core.problem import Problem
@@ -77,6 +77,7 @@ class Setting:
     phase: str = "final"
     tuned: tuple[str, ...] = ()  # the keys that tuning chooses
     tuning_samples: int = 0
+    tuning_protocol: str = ""
     experiment: str = ""
 
     @cached_property
@@ -146,6 +147,11 @@ class Setting:
         problem = self.parts[0].digest_without(("problem.on_failure", "problem.timeout"))
         return "l" + digest(problem, [part.digest for part in self.parts[1:]], self._inputs)
 
+    def cell(self, key: str) -> str:
+        """The value of a key like `estimator.mu` or `optimizer`, as results.csv writes it."""
+        group, _, name = key.partition(".")
+        return _cell(flat(self.config.get(group, {})).get(name or "name"))
+
     def run_id(self, seed: int) -> str:
         return f"{self.id}-{seed}"
 
@@ -160,6 +166,7 @@ class Setting:
             "steps": str(self.steps or ""),
             "tuned": " ".join(map(column_of, self.tuned)),
             "tuning_samples": str(self.tuning_samples) if self.phase == "final" else "",
+            "tuning_protocol": self.tuning_protocol,
             "experiment": self.experiment,
             "superseded": "",
             "setting_id": self.id,

@@ -78,7 +78,8 @@ class Campaign:
             return bool(setting.skip), -len(finite), fmean(finite or [0]), tie_break
 
         spent = sum(int(row["samples"]) for rows in trials.values() for row in rows)
-        return replace(min(trials, key=rank), phase="final", tuning_samples=spent)
+        winner = min(trials, key=rank)
+        return replace(winner, phase="final", tuning_samples=spent, tuning_protocol=contest.protocol)
 
     def _complete(self, jobs: list[tuple[Setting, Sequence[int]]], progress: Progress, later: Work) -> None:
         self.folder.expect(

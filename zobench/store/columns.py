@@ -13,6 +13,7 @@ _OPTIONAL = ("obj_se", "failed_samples", "continued_from")
 TRAILING = (
     *("source", "budget", "steps", "optimizer", "tuned", "tuning_samples", "experiment", "superseded"),
     *("message", "setting_id", "case_id", "method_id", "inputs_id", "engine_id", "log_id", "code"),
+    "tuning_protocol",
 )
 RESERVED = frozenset({*LEADING, *_OPTIONAL, *TRAILING, "x"})
 _IDS = [name for name in (*LEADING, *TRAILING) if name.endswith("_id")]

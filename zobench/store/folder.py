@@ -17,7 +17,7 @@ from zobench.store.rows import PRODUCT_COLUMNS, journal_files, read_csv, read_ro
 
 DEPLOYMENT = "deployment.json"  # marks the folder of `zobench ask`
 _OWN_FILES = ("results.csv", "solutions.csv", "products.csv", "config.yaml", "traces", "journal")
-_ANNOTATIONS = ("tuned", "tuning_samples", "experiment", "superseded", "method_id")
+_ANNOTATIONS = ("tuned", "tuning_samples", "tuning_protocol", "experiment", "superseded", "method_id")
 _SAVE_SECONDS = 30
 
 
