@@ -57,12 +57,18 @@ def case_labels(cases: Sequence[Row]) -> list[str]:
     return [", ".join([name(row), *pairs(row, keys[name(row)])]) for row in cases]
 
 
+def method_name(row: Row) -> str:
+    """As the report calls it: by the `label` in its YAML, the paper's name, or its key."""
+    return row.get("label") or PAPER_NAMES.get(row["estimator"], row["estimator"])
+
+
 def method_labels(methods: Sequence[Row], with_chosen: bool = False, paper_names: bool = False) -> list[str]:
     """For one row of each method on one case. `with_chosen` adds the values that tuning chose."""
 
     def family(row: Row) -> tuple[str, str, bool]:
         is_chosen = "optimizer" in row.get("tuned", "").split()
-        return row["estimator"], "gd" if is_chosen else row.get("optimizer", "gd"), bool(row.get("tuned"))
+        name = method_name(row) if paper_names else row["estimator"]
+        return name, "gd" if is_chosen else row.get("optimizer", "gd"), bool(row.get("tuned"))
 
     alike = grouped(methods, family)
     differing = {
@@ -71,9 +77,12 @@ def method_labels(methods: Sequence[Row], with_chosen: bool = False, paper_names
     }
     labels = []
     for row in methods:
-        estimator, optimizer, is_tuned = family(row)
-        name = PAPER_NAMES.get(estimator, estimator) if paper_names else estimator
-        name += f"+{optimizer}" if optimizer != "gd" else ""
+        name, optimizer, is_tuned = family(row)
+        # A label names the whole method, with its update rule.
+        is_named = name == row.get("label") and all(
+            rule == optimizer for own, rule, _ in alike if own == name
+        )
+        name += "" if optimizer == "gd" or is_named else f"+{optimizer}"
         name += " (tuned)" if is_tuned and not all(is_tuned for _, _, is_tuned in alike) else ""
         chosen = row.get("tuned", "").split()
         keys = [key for key in differing[family(row)] if key not in chosen] + (chosen if with_chosen else [])
