@@ -42,6 +42,14 @@ def rows(folder, name="results.csv"):
         return list(csv.DictReader(file))
 
 
+def rewrite(folder, change, **form):
+    lines = [change(row) or row for row in rows(folder)]
+    with Path(folder, "results.csv").open("w", newline="", encoding=form.pop("encoding", "utf-8")) as file:
+        writer = csv.DictWriter(file, list(lines[0]), **form)
+        writer.writeheader()
+        writer.writerows(lines)
+
+
 def column(folder, name, **wanted):
     chosen = [row for row in rows(folder) if all(row[key] == value for key, value in wanted.items())]
     return np.array([float(row[name]) for row in chosen])

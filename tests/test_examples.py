@@ -64,7 +64,7 @@ def follow(zobench, python, monkeypatch):
                 printed = "".join(programs[program](*words) for program, *words in commands(text))
             elif text.startswith("import zobench"):
                 Path("shown.py").write_text(text, "utf-8")
-                printed = python("shown.py")
+                printed = python("shown.py") or printed
             elif language == "text":
                 assert shapes(text) - {"…"} <= shapes(printed)
         assert printed
@@ -151,6 +151,13 @@ def test_the_shops_guide(follow, zobench, python):
     assert "Expected gain" in zobench("report cafe")
     prices = [float(line["recommended"]) for line in rows("cafe/report", "recommendation.csv")]
     assert prices == pytest.approx([3, 4, 5], abs=0.7)
+
+
+@pytest.mark.slow
+def test_a_figure_for_a_paper(follow):
+    follow("docs/results.md")
+    lines = rows("outputs/ablation/report", "location_against_dimension.csv")
+    assert [line["method"] for line in lines] == ["Gaussian", "ZO-SPH"] * 3
 
 
 @pytest.mark.slow

@@ -1,25 +1,16 @@
 """Ways in which a report could mislead."""
 
-import csv
 import re
 import shutil
 from pathlib import Path
 
 import pytest
-from support import ROOT, rows, write
+from support import ROOT, rewrite, rows, write
 
 from zobench.report.grouping import GroupedRuns
 from zobench.report.leaderboard import samples_to_target
 
 pytestmark = pytest.mark.usefixtures("charts")
-
-
-def rewrite(folder, change, **form):
-    lines = [change(row) or row for row in rows(folder)]
-    with Path(folder, "results.csv").open("w", newline="", encoding=form.pop("encoding", "utf-8")) as file:
-        writer = csv.DictWriter(file, list(lines[0]), **form)
-        writer.writeheader()
-        writer.writerows(lines)
 
 
 def bold(file):

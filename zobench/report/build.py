@@ -1,6 +1,7 @@
 """Putting a report together, and writing its files."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,8 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zobench.errors import ZobenchError
-from zobench.report import curves, experiments, grids, leaderboard, paper, responses, solutions, summaries
+from zobench.errors import InputError, ZobenchError
+from zobench.report import (
+    ablations,
+    curves,
+    experiments,
+    grids,
+    leaderboard,
+    paper,
+    protocol,
+    responses,
+    selection,
+    solutions,
+    summaries,
+)
 from zobench.report.charts import Chart
 from zobench.report.grouping import GroupedRuns
 from zobench.report.page import Section, page
@@ -24,6 +37,20 @@ _SECONDS_A_CHART = 0.5
 _LISTING = ".written"
 
 
+class Options(NamedTuple):
+    """The flags of `zobench report`."""
+
+    seed: int | None = None
+    target: float = 0.9
+    rank_by: str | None = None
+    methods: Sequence[str] = ()
+    label: Sequence[str] = ()
+    baseline: str | None = None
+    width: float | None = None
+    log_x: bool = False
+    style: str | None = None
+
+
 class Written(NamedTuple):
     tables: list[Table]
     text: str  # for the terminal
@@ -33,14 +60,22 @@ def _answers(results: GroupedRuns) -> list[Table | Chart]:
     return [*solutions.solutions(results), *responses.gains(results), *responses.fits(results)]
 
 
-def _sections(results: GroupedRuns, seed: int | None, target: float, rank_by: str | None) -> list[Section]:
+def _sections(results: GroupedRuns, options: Options) -> list[Section]:
+    target, rank_by, against = options.target, options.rank_by, list[Table | Chart]()
+    for ablation in ablations.ablations(results):
+        against += ablations.against(ablation, rank_by, results.palette, options.log_x)
+        for case in (case for series in ablation.series.values() for case in series):
+            case.is_swept = True
     return [
-        ("Results", [*summaries.results_tables(results), *_answers(results)]),
+        ("Results", [*against, *summaries.results_tables(results), *_answers(results)]),
         ("Beside the paper", [*paper.comparisons(results)]),
-        ("Convergence", [*curves.convergence(results, seed)]),
+        ("Convergence", [*curves.convergence(results, options.seed, options.log_x)]),
         ("Leaderboard", [*leaderboard.rankings(results, target, rank_by), *curves.profiles(results, target)]),
         ("Theory", [*experiments.analyses(results)]),
-        ("Settings", [*summaries.hyperparameters(results), *grids.heat_maps(results)]),
+        (
+            "Settings",
+            [*protocol.protocol(results), *protocol.hyperparameters(results), *grids.heat_maps(results)],
+        ),
         ("Runs", [*summaries.run_counts(results)]),
     ]
 
@@ -58,29 +93,38 @@ def _with_own_names(sections: list[Section]) -> list[Section]:
     return sections
 
 
-def write_report(
-    folder: Path, workers: Workers, seed: int | None = None, target: float = 0.9, rank_by: str | None = None
-) -> Written:
-    results, owner = GroupedRuns(folder), None
-    if rank_by is not None:
-        leaderboard.check_metric(results, rank_by)
+def write_report(folder: Path, workers: Workers, options: Options = Options()) -> Written:  # noqa: B008
+    sheet, owner = {}, None
+    if options.style is not None:
+        from zobench.report.drawing import read_sheet
+
+        sheet = read_sheet(options.style)
+    results = GroupedRuns(
+        folder, [each["color"] for each in sheet.get("axes.prop_cycle", ()) if "color" in each]
+    )
+    labels = dict(selection.split_label(results, text) for text in options.label)
+    selection.select(results, options.methods, labels, options.baseline)
+    if options.rank_by is not None:
+        leaderboard.check_metric(results, options.rank_by)
     with np.errstate(all="ignore"):
         if (folder / DEPLOYMENT).exists():
             from zobench.deployment.page import OwnersPage
 
             owner = OwnersPage(results)
         sections = _with_own_names(
-            [("", [*owner.files(), *_answers(results)])]
-            if owner
-            else _sections(results, seed, target, rank_by)
+            [("", [*owner.files(), *_answers(results)])] if owner else _sections(results, options)
         )
     tables = [item for _, items in sections for item in items if isinstance(item, Table)]
     charts = [item for _, items in sections for item in items if isinstance(item, Chart)]
     charts.sort(key=lambda chart: -len(chart.panels))  # the longest first
+    if not owner and len(tables) + len(charts) == 1:  # the count of the runs
+        raise InputError(f"{folder} holds only tuning trials so far. Let its `zobench run` finish first.")
+    for chart in charts:
+        chart.width, chart.sheet = options.width if chart.panels else None, sheet
     files: dict[str, bytes] = {}
     pictures = {}
     for table in tables:
-        forms = {"md": table.markdown(), "csv": table.csv(), "tex": table.latex()}
+        forms = {"md": table.markdown(), "csv": table.csv(), "tex": table.latex(options.width)}
         files |= {f"{table.name}.{suffix}": text.encode() for suffix, text in forms.items()}
     for i, picture in workers.map(
         [partial(drawn, chart) for chart in charts], _SECONDS_A_CHART * len(charts)
@@ -88,7 +132,8 @@ def write_report(
         name = charts[i].name
         if isinstance(picture, Crash):
             raise ZobenchError(f"drawing {name} failed: {picture.message}")
-        pictures[name], files[f"{name}.png"], files[f"{name}.pdf"] = picture[0], *picture
+        pictures[name] = picture[0]
+        files |= {f"{name}.png": picture[0], f"{name}.pdf": picture[1]} if charts[i].has_files else {}
     files["tables.txt"] = ("\n\n".join(table.text() for table in tables) + "\n").encode()
     title = f"zobench: {folder.resolve().name}"
     files["index.html"] = (

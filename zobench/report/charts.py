@@ -1,59 +1,62 @@
 """Figures as plain data, so that workers can draw them and nothing else needs matplotlib."""
 
+import math
+import zlib
+from collections.abc import Sequence
+from colorsys import hls_to_rgb
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from zobench.core.arrays import Array
+from zobench.store.labels import PAPER_NAMES
 
-# Okabe and Ito's colours, then some of Paul Tol's: both sets are made for colour-blind readers.
+# Okabe and Ito's colours and Paul Tol's, which are made for colour-blind readers, and then some more.
 _COLOURS = {
-    "co": "#0072B2",
-    "sph": "#D55E00",
-    "ga": "#009E73",
-    "og": "#CC79A7",
-    "ogvr": "#E69F00",
-    "auto": "#000000",
-    "response": "#882255",
+    **{"co": "#0072B2", "sph": "#D55E00", "ga": "#009E73", "og": "#CC79A7", "ogvr": "#E69F00"},
+    **{"guided": "#332288", "dfo": "#56B4E9", "residual": "#999933", "storm": "#EE3377"},
+    **{"stateful_perfgd": "#661100", "random": "#999999", "auto": "#000000", "response": "#882255"},
+    **{"cma": "#AA4499", "spsa": "#44AA99", "rademacher": "#117733", "surrogate": "#CC3311"},
+    **{"rgd": "#555555", "perfgd": "#8C6D31", "plugin": "#7B68EE", "epoch": "#004F58"},
+    **{"orthogonal": "#66A61E", "tbpsa": "#CC6677"},
 }
-_SPARE_COLOURS = (
-    "#56B4E9",
-    "#999933",
-    "#332288",
-    "#44AA99",
-    "#AA4499",
-    "#661100",
-    "#117733",
-    "#777777",
-)
-_DASHES = ("-", "--", "-.", ":")
+_HUES = [*range(65, 125), *range(240, 310), *range(345, 360)]  # for users' methods: far from the paper's five
+# The counts share no factor, so 80 lines differ in one or the other. In the second round, markers are hollow.
+_MARKERS, _DASHES = "os^Dv<>X", ("-", "--", "-.", ":", (0, (5, 1.2, 1, 1.2, 1, 1.2)))
 
 
 class Style(NamedTuple):
     colour: str
-    dashes: str = "-"
+    dashes: Any = "-"
     marker: str = ""
-    width: float = 1.4
+    width: float | None = None  # None: the style sheet's
+    is_hollow: bool = False
 
 
 class Palette:
-    """One colour an estimator throughout a report. Its variants differ in their dashes."""
+    """An estimator has one colour in all reports, and each line its own marker and dashes, for grey print."""
 
-    def __init__(self) -> None:
-        self._colours = dict(_COLOURS)
-        self._variants: dict[str, list[str]] = {}
-
-    def colour(self, estimator: str) -> str:
-        spare = _SPARE_COLOURS[(len(self._colours) - len(_COLOURS)) % len(_SPARE_COLOURS)]
-        return self._colours.setdefault(estimator, spare)
+    def __init__(self, cycle: Sequence[str] = ()) -> None:
+        """A style sheet's `cycle` of colours goes to the methods in their order."""
+        self._cycle = cycle
+        self._slots: dict[tuple[str, str], int] = {}
 
     def style(self, estimator: str, label: str) -> Style:
-        variants = self._variants.setdefault(estimator, [])
-        if label not in variants:
-            variants.append(label)
-        dashes = _DASHES[variants.index(label) % len(_DASHES)]
-        return Style(
-            self.colour(estimator), dashes, width=2.8 if estimator == "sph" else 1.4
-        )  # ga often covers it
+        if estimator in _COLOURS:
+            colour, slot = _COLOURS[estimator], list(_COLOURS).index(estimator)
+        else:
+            code = zlib.crc32(estimator.encode())
+            parts = hls_to_rgb(_HUES[code % len(_HUES)] / 360, 0.28 + code % 7 / 30, 0.7)
+            colour = "#" + bytes(round(255 * part) for part in parts).hex()
+            slot = len(PAPER_NAMES) + code % 11  # the paper's methods keep their markers
+        count = 2 * len(_MARKERS)
+        period = count if len(self._slots) < count else math.inf  # no marker twice while some are free
+        while any(slot % period == taken % period for taken in self._slots.values()):
+            slot += 1
+        slot = self._slots.setdefault((estimator, label), slot)
+        if self._cycle:
+            colour = self._cycle[list(self._slots).index((estimator, label)) % len(self._cycle)]
+        marker, dashes = _MARKERS[slot % len(_MARKERS)], _DASHES[slot % len(_DASHES)]
+        return Style(colour, dashes, marker, is_hollow=slot % count >= len(_MARKERS))
 
 
 class Line(NamedTuple):
@@ -73,6 +76,7 @@ class Panel:
     log: str = ""  # the logarithmic axes: "x", "y" or "xy"
     y_range: tuple[float, float] | None = None
     note: str = ""
+    x_ticks: Sequence[float] = ()  # the only values that x takes
     has_dates: bool = False  # x counts days since 1970
 
 
@@ -93,3 +97,6 @@ class Chart:
     caption: str
     panels: list[Panel] = field(default_factory=list)
     maps: list[HeatMap] = field(default_factory=list)
+    has_files: bool = True  # or it is only in index.html
+    width: float | None = None  # inches
+    sheet: dict[str, Any] = field(default_factory=dict)  # Matplotlib's settings

@@ -20,6 +20,10 @@ def _latest() -> Path:
     return folder
 
 
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.strip(", ").split(",")]
+
+
 def main(arguments: Sequence[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="zobench report",
@@ -43,14 +47,29 @@ def main(arguments: Sequence[str]) -> int:
         metavar="COLUMN",
         help="the figure of results.csv that ranks the methods, such as cumulative_regret (default: regret or obj)",
     )
+    add = parser.add_argument_group("for a paper").add_argument
+    add("--methods", type=_names, default=[], metavar="A,B", help="only these methods, in this order")
+    add(
+        "--label",
+        action="append",
+        default=[],
+        metavar="A=TEXT",
+        help="a method's name; give it once for each",
+    )
+    add("--baseline", metavar="A", help="the method that the others are tested against (default: the best)")
+    add("--width", type=float, metavar="INCHES", help="of a figure, and of the column that tables must fit")
+    add("--log-x", action="store_true", help="a logarithmic axis for the samples, and for a key that varied")
+    add("--style", metavar="FILE", help="a Matplotlib style sheet, for colours, fonts and the rest")
     flags = parser.parse_args(arguments)
+    if flags.width is not None:
+        checks.number("--width, in inches,", flags.width, least=1.5, most=20)
     checks.number("--target", flags.target, above=0, most=1)
 
-    from zobench.report.build import write_report
+    from zobench.report.build import Options, write_report
     from zobench.runner.workers import Workers
 
-    folder = flags.folder or _latest()
+    folder, options = flags.folder or _latest(), Options(*(getattr(flags, name) for name in Options._fields))
     with Workers(-1) as workers:
-        written = write_report(folder, workers, flags.seed, flags.target, flags.rank_by)
+        written = write_report(folder, workers, options)
     print(written.text, f"Report: {folder / 'report' / 'index.html'}", sep="\n\n")
     return 0

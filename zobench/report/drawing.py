@@ -3,15 +3,19 @@
 import io
 import logging
 import math
+import re
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib import dates, font_manager, ticker
+from matplotlib import dates, font_manager, style, ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
@@ -19,11 +23,13 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Rectangle
 from matplotlib.path import Path as Outline
 from matplotlib.textpath import TextPath
-from matplotlib.transforms import Affine2D, IdentityTransform
+from matplotlib.transforms import Affine2D, Bbox, IdentityTransform
 
 from zobench.core.arrays import Array
+from zobench.errors import InputError, unknown
 from zobench.report.charts import Chart, HeatMap, Panel
 from zobench.store.labels import grouped
+from zobench.store.text import decode, read_bytes
 
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Microsoft YaHei", "Arial Unicode MS")
 _SETTINGS: Any = {
@@ -32,11 +38,23 @@ _SETTINGS: Any = {
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.titlesize": 10,
+    "axes.titlesize": "medium",
+    "axes.grid": True,
+    "grid.alpha": 0.25,
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4,
     "axes.titley": 1.0,
     "legend.frameon": False,
     "legend.handlelength": 2.6,
 }
+_IN_PRINT = {
+    **{"font.size": 8, "legend.fontsize": "small", "legend.columnspacing": 1, "legend.borderpad": 0},
+    **{"lines.linewidth": 1, "lines.markersize": 3.5, "lines.markeredgewidth": 0.7},
+}
+# Whatever a style sheet says: venues reject Type 3 fonts, and cropping would change the width.
+_FIXED = {"pdf.fonttype": 42, "savefig.bbox": "standard"}
+_MOST_MARKERS = 12  # a longer line has one on every few points
 _SIZES = {1: (7.0, 4.6), 2: (5.0, 3.8), 3: (4.0, 3.4), 5: (2.7, 2.4)}  # of a panel in inches, by the columns
 _CHARACTER = 0.075  # inches
 
@@ -50,19 +68,46 @@ def styled(more: dict[str, Any]) -> Iterator[None]:
         yield
 
 
+def read_sheet(name: str) -> dict[str, Any]:
+    """The settings in a style sheet, which is a file or one of Matplotlib's own."""
+    if name in style.library and not Path(name).is_file():
+        return dict(style.library[name].items())
+    sheet: Any = mpl.RcParams()
+    for number, line in enumerate(decode(read_bytes(Path(name)), name).splitlines(), 1):
+        # Matplotlib's own reader passes over what it cannot use. A # that is not in quotes starts a comment.
+        key, colon, value = re.sub(r'("[^"]*")|#.*', r"\1", line).strip().partition(":")
+        if key.strip() not in mpl.rcParams and (key or colon):
+            raise unknown(f"setting in {name}, line {number}:", key.strip(), mpl.rcParams)
+        try:
+            sheet.update({key.strip(): value.strip().strip('"')} if key else {})
+        except ValueError as error:
+            raise InputError(f"{name}, line {number}: {error}. Mend or remove the line.") from None
+    return {key: value for key, value in dict.items(sheet) if key != "backend"}
+
+
 def draw(chart: Chart) -> tuple[bytes, bytes]:
-    """The chart's PNG and its PDF."""
+    """The chart's PNG and its PDF. A paper has captions, so only a PNG of no given width shows the title."""
     count, png, pdf = len(chart.panels), io.BytesIO(), io.BytesIO()
-    columns = 5 if count > 12 else 2 if count == 4 else min(3, count)
-    with styled({}):
-        figure = (
-            _map_figure(chart.maps) if chart.maps else panel_figure(chart.panels, columns, *_SIZES[columns])
-        )
-        figure.suptitle(chart.title, fontsize=11)
+    panels, title = chart.panels, chart.title
+    if count == 1 and panels[0].title:
+        panels, title = [replace(panels[0], title="")], f"{title} ({panels[0].title})"
+    columns = 5 if count > 12 else 2 if count == 4 else min(3, max(1, count))
+    size = _SIZES[columns]
+    if chart.width:
+        columns = min(columns, max(1, int(chart.width / 1.6)))
+        size = chart.width / columns, min(3.0, 0.8 + 0.45 * chart.width / columns)
+    with styled((_IN_PRINT if chart.width else {}) | chart.sheet | _FIXED):
+        figure = _map_figure(chart.maps) if chart.maps else panel_figure(panels, columns, *size)
         ConstrainedLayoutEngine().execute(figure)
-        figure.set_layout_engine(None)  # or each file would be drawn twice
-        figure.savefig(png, format="png", dpi=120, pil_kwargs={"compress_level": 3})
-        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        figure.set_layout_engine("none")  # or each file would be drawn twice
+        if chart.has_files:
+            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        frame = None
+        if not chart.width:
+            figure.text(0.5, 1.0, title, ha="center", va="bottom", size="large")
+            frame = Bbox.from_bounds(0, 0, figure.get_figwidth(), figure.get_figheight() + 0.25)
+        dpi = 300 if chart.width else 120
+        figure.savefig(png, format="png", dpi=dpi, bbox_inches=frame, pil_kwargs={"compress_level": 3})
     return png.getvalue(), pdf.getvalue()
 
 
@@ -71,7 +116,11 @@ def panel_figure(panels: list[Panel], columns: int, width: float, height: float)
     rows = math.ceil(len(panels) / columns)
     figure, handles = Figure((columns * width, rows * height), layout="constrained"), dict[str, Any]()
     for i, panel in enumerate(panels):
-        handles |= _draw_panel(figure.add_subplot(rows, columns, i + 1), panel, 5 if width < 4 else 6)
+        axes = figure.add_subplot(rows, columns, i + 1)
+        handles |= draw_panel(axes, panel, 3 if width < 2 else 5 if width < 4 else 6)
+        if width < 2 and i % columns and panel.y_label == panels[i - 1].y_label:
+            axes.set_ylabel("")
+        axes.set_title(textwrap.fill(panel.title, int((width - 0.4) * 125 / mpl.rcParams["font.size"])))
     handles.pop("", None)
     if handles:
         for across in range(len(handles), 0, -1):  # the most columns that fit
@@ -84,22 +133,32 @@ def panel_figure(panels: list[Panel], columns: int, width: float, height: float)
     return figure
 
 
-def _draw_panel(axes: Axes, panel: Panel, ticks: int) -> dict[str, Any]:
+def _marked(x: Array, is_log: bool, shift: float) -> list[int] | None:
+    """Five points at even distances. Lines are shifted, so that none covers the markers of another."""
+    if len(x) <= _MOST_MARKERS:
+        return None
+    place = np.log(x) if is_log else x
+    wanted = place[0] + (place[-1] - place[0]) * (np.arange(5) + shift) / 5
+    return [int(np.abs(place - each).argmin()) for each in wanted]
+
+
+def draw_panel(axes: Axes, panel: Panel, ticks: int = 6) -> dict[str, Any]:
+    """Gives the legend's handles by their labels."""
     handles = {}
-    for label, x, y, style, band in panel.lines:
-        options: dict[str, Any] = {"ls": style.dashes, "marker": style.marker, "ms": 4, "lw": style.width}
-        (handles[label],) = axes.plot(x, y, color=style.colour, **options)
-        if band is not None:
-            below, above = np.broadcast_to(band, (2, len(x)))
-            axes.fill_between(x, y - below, y + above, color=style.colour, alpha=0.18, linewidth=0)
-    axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
+    for i, (label, x, y, pen, _) in enumerate(panel.lines):
+        marked = _marked(x, "x" in panel.log, (i + 0.5) / len(panel.lines)) if pen.dashes else None
+        options = {"ls": pen.dashes, "lw": pen.width, "marker": pen.marker, "markevery": marked}
+        face = "white" if pen.is_hollow else pen.colour
+        (handles[label],) = axes.plot(x, y, color=pen.colour, mfc=face, label=label, **options)
+    axes.set_xlabel(panel.x_label, parse_math=False)
+    axes.set_ylabel(panel.y_label, parse_math=False)
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         if name in panel.log and panel.lines:
             axes.set(**{f"{name}scale": "log"})
             low, high = axis.get_view_interval()
-            axis.set_major_locator(
-                ticker.LogLocator(subs=(1, 2, 5) if high < 150 * low else (1,), numticks=9)
-            )
+            reach = 150 if name == "y" else 10 ** (ticks / 3)  # labels need more room side by side
+            subs: Any = "all" if high < 4 * low else (1, 2, 5) if high < reach * low else (1,)
+            axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=9 if name == "y" else ticks + 1))
             axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_locator(ticker.NullLocator())
         elif name == "x" and panel.has_dates:
@@ -108,15 +167,21 @@ def _draw_panel(axes: Axes, panel: Panel, ticks: int) -> dict[str, Any]:
             )
             axis.set_major_formatter(dates.DateFormatter("%d %b\n%Y"))
         else:
-            axis.set_major_locator(ticker.MaxNLocator(ticks, steps=[1, 2, 5, 10]))
-    if panel.y_range:
-        axes.set_ylim(panel.y_range)
-    axes.grid(alpha=0.25, linewidth=0.5)
+            is_whole = name == "x" and all(x.is_integer() for x in panel.x_ticks or [0.5])
+            axis.set_major_locator(ticker.MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=is_whole))
+    if "x" in panel.log and 0 < len(panel.x_ticks) <= ticks + 2:
+        axes.set_xticks(panel.x_ticks)
+    if panel.y_range or "y" in panel.log:  # on a log axis, a band that nears 0 would take all the room
+        axes.set_ylim(panel.y_range or axes.get_ylim())
+    for _, x, y, pen, band in panel.lines:
+        if band is not None:
+            below, above = np.broadcast_to(band, (2, len(x)))
+            alpha = min(0.18, 0.9 / len(panel.lines))
+            axes.fill_between(x, y - below, y + above, color=pen.colour, alpha=alpha, linewidth=0)
     if panel.note:
         space = {"facecolor": "white", "alpha": 0.8, "linewidth": 0}
-        axes.text(
-            0.98, 0.98, panel.note, transform=axes.transAxes, ha="right", va="top", size=7.5, bbox=space
-        )
+        note = axes.text(0.98, 0.98, panel.note, ha="right", va="top", size="small", bbox=space)
+        note.set(transform=axes.transAxes, parse_math=False, in_layout=False)
     return handles
 
 
@@ -180,4 +245,5 @@ def _map_figure(maps: list[HeatMap]) -> Figure:
         )
         axes.set(xlim=(0, (width - left) / cell_width), ylim=(len(each.rows), 0), frame_on=False)
         axes.tick_params(length=0)
+        axes.grid(False)
     return figure

@@ -10,9 +10,10 @@ from zobench.report.grouping import Entry
 from zobench.report.rounding import rounded
 from zobench.report.statistics import fit_exponent, half_width
 from zobench.report.table import Table
-from zobench.store.labels import grouped
-from zobench.theory.bounds import error_bound
+from zobench.store.labels import differing_keys, grouped, is_method_key, pairs
+from zobench.theory.bounds import ESTIMATORS, error_bound
 
+_CONSTANTS = ("d", "sigma", "M", "H")
 _ERROR = "E‖g − ∇F‖²"
 _BOUNDS = {"bound with M": (False, Style("#555555", "--")), "bound with H": (True, Style("#555555", ":"))}
 _BANDS = "Bands are 95% intervals over the seeds."
@@ -23,6 +24,9 @@ def _given(setting: Entry, name: str) -> float:
 
 
 def _bound(setting: Entry, has_hessian: bool, mu: float | None = None) -> float:
+    """NaN where the paper has none for the estimator, or the problem does not state its constants."""
+    if setting.row["estimator"] not in ESTIMATORS or not all(len(setting.values(key)) for key in _CONSTANTS):
+        return math.nan
     return error_bound(
         setting.row["estimator"],
         d=int(_given(setting, "d")),
@@ -36,17 +40,29 @@ def _bound(setting: Entry, has_hessian: bool, mu: float | None = None) -> float:
     ).total
 
 
+def _variants(label: str, settings: list[Entry], along: str) -> Iterator[tuple[str, list[Entry]]]:
+    """Settings with the same value of `along` are no one line. The key with the fewest values parts them."""
+    rows = [setting.row | {along: str(_given(setting, along))} for setting in settings]
+    tied = max(grouped(rows, lambda row: row[along]).values(), key=len)
+    keys = differing_keys(tied, lambda key: is_method_key(key) or key.startswith(("optimizer", "problem.")))
+    if not keys:
+        yield label, settings
+        return
+    key = min(keys, key=lambda key: len({row.get(key) for row in rows}))
+    for own in grouped(settings, lambda setting: setting.row.get(key)).values():
+        yield from _variants(" ".join([label, *pairs(own[0].row, [key])]), own, along)
+
+
 def _lines(settings: list[Entry], along: str, palette: Palette) -> Iterator[tuple[list[Entry], Line]]:
-    """Of each estimator: its settings in the order of the key `along`, and their measured errors."""
-    for label, own in grouped(
-        (s for s in settings if len(s.values("grad_error"))), lambda s: s.label
-    ).items():
+    """Of each method: its settings in the order of the key `along`, and their measured errors."""
+    methods = grouped(settings, lambda setting: setting.label).items()
+    for label, own in (variant for name, each in methods for variant in _variants(name, each, along)):
         own.sort(key=lambda setting: _given(setting, along))
         errors = [setting.values("grad_error") for setting in own]
         x, y, band = np.array(
             [(_given(s, along), e.mean(), half_width(e)) for s, e in zip(own, errors, strict=True)]
         ).T
-        yield own, Line(label, x, y, Style(palette.colour(own[0].row["estimator"]), marker="o"), band)
+        yield own, Line(label, x, y, palette.style(own[0].row["estimator"], label), band)
 
 
 def under_bounds(
@@ -58,7 +74,7 @@ def under_bounds(
         cells = [measured.label, f"{measured.x[best]:g}", *map(rounded, (measured.y[best], measured.y.max()))]
         for label, (has_hessian, style) in _BOUNDS.items():
             bounds = np.array([_bound(setting, has_hessian) for setting in own])
-            panel.lines.append(Line(label, measured.x, bounds, style))
+            panel.lines += [Line(label, measured.x, bounds, style)] if np.isfinite(bounds).any() else []
             cells += [rounded((bounds / measured.y).min()), rounded(bounds[best] / measured.y[best])]
         panels.append(panel)
         lines.append(cells)
@@ -71,22 +87,26 @@ def under_bounds(
 
 
 def sphere_against_gauss(name: str, settings: list[Entry], palette: Palette) -> Iterator[Chart | Table]:
-    title, panels, ratios = "The sphere at μ and the Gaussian at μ/√d", [], []
+    title, panels, rows = "The sphere at μ and the Gaussian at μ/√d", [], {}
     for d, of_d in sorted(grouped(settings, lambda setting: int(_given(setting, "d"))).items()):
-        lines = {own[0].row["estimator"]: line for own, line in _lines(of_d, "mu", palette)}
-        if "ga" in lines:
-            lines["ga"] = lines["ga"]._replace(x=lines["ga"].x * d**0.5)
+        lines = {}
+        for own, line in _lines(of_d, "mu", palette):
+            kind = {"sph": "sphere", "ga": "Gaussian"}.get(own[0].row["estimator"], line.label)
+            lines[line.label if kind in lines else kind] = line._replace(
+                x=line.x * d ** (0.5 * (kind == "Gaussian"))
+            )
         panels.append(Panel(f"d = {d}", "μ of the sphere", _ERROR, list(lines.values()), "xy"))
-        if {"sph", "ga"} <= set(lines):
-            sphere, gauss = lines["sph"], lines["ga"]
+        rows[d] = {f"least error, {kind}": rounded(line.y.min()) for kind, line in lines.items()}
+        if (sphere := lines.get("sphere")) and (gauss := lines.get("Gaussian")):
             _, i, j = np.intersect1d(sphere.x.round(9), gauss.x.round(9), return_indices=True)
-            if len(i):
-                ratio = gauss.y[j] / sphere.y[i]
-                figures = (sphere.y.min(), gauss.y.min(), ratio.min(), ratio.max())
-                ratios.append([str(d), *map(rounded, figures)])
-    yield Chart(name, title, _BANDS, panels)
-    header = ["d", "least error, sphere", "least error, Gaussian", "lowest ratio", "highest ratio"]
-    yield Table(name, title, header, ratios, "Ratios are the Gaussian's error over the sphere's, across μ.")
+            if len(ratio := gauss.y[j] / sphere.y[i]):
+                rows[d] |= {"lowest ratio": rounded(ratio.min()), "highest ratio": rounded(ratio.max())}
+    yield Chart(name, title, f"{_BANDS} Any other estimator is at its own μ.", panels)
+    header = list(dict.fromkeys(column for row in rows.values() for column in row))
+    cells = [[str(d), *(row.get(column, "–") for column in header)] for d, row in rows.items()]
+    yield Table(
+        name, title, ["d", *header], cells, "Ratios are the Gaussian's error over the sphere's, across μ."
+    )
 
 
 def error_against_d(name: str, settings: list[Entry], palette: Palette) -> Iterator[Chart | Table]:
@@ -94,12 +114,12 @@ def error_against_d(name: str, settings: list[Entry], palette: Palette) -> Itera
     panel, lines, radii = Panel("", "d", _ERROR, log="xy"), [], np.geomspace(1e-3, 1e2, 200)
     for own, measured in _lines(settings, "d", palette):
         least = np.array([min(_bound(setting, True, mu) for mu in radii) for setting in own])
-        style = Style(measured.style.colour, ":")
-        panel.lines += [measured, Line(f"{measured.label}, bound with H", measured.x, least, style)]
+        bound = Line(f"{measured.label}, bound with H", measured.x, least, Style(measured.style.colour, ":"))
+        panel.lines += [measured, bound] if np.isfinite(least).any() else [measured]
         exponents = (str(fit_exponent(measured.x, y)) for y in (measured.y, least))
         looseness = least / measured.y
-        ends = map(rounded, measured.y[[0, -1]])
-        lines.append([measured.label, *exponents, *ends, f"{looseness.min():.1f} to {looseness.max():.1f}"])
+        span = f"{looseness.min():.1f} to {looseness.max():.1f}" if np.isfinite(least).all() else "–"
+        lines.append([measured.label, *exponents, *map(rounded, measured.y[[0, -1]]), span])
     if lines:
         yield Chart(name, title, f"Each curve is at its own best μ. {_BANDS}", [panel])
         header = ["", "exponent", "of the bound", "error, least d", "error, most d", "bound over error"]

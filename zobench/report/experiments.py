@@ -1,34 +1,44 @@
 """The analysis that each of the theory's sweeps asks for with its `report` key."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from zobench.report import errors_measured, samples_measured
 from zobench.report.charts import Chart, Palette
-from zobench.report.grouping import Entry, GroupedRuns, order
+from zobench.report.grouping import Entry, GroupedRuns
+from zobench.report.rounding import rounded
 from zobench.report.table import Table
-from zobench.store.labels import PAPER_NAMES, grouped
-from zobench.theory.bounds import ESTIMATORS
+from zobench.store.labels import grouped
 
-# Each takes the name of its files, the settings that were measured, and the palette.
-_ANALYSES: dict[str, Callable[[str, list[Entry], Palette], Iterator[Chart | Table]]] = {
-    "error_mu": partial(errors_measured.under_bounds, "The error against μ", "mu"),
-    "n_against_m": partial(errors_measured.under_bounds, "The error against N, with N·m fixed", "N"),
-    "sphere_gauss": errors_measured.sphere_against_gauss,
-    "error_d": errors_measured.error_against_d,
-    "samples_d": partial(samples_measured.samples_needed, "d"),
-    "samples_epsilon": partial(samples_measured.samples_needed, "ε"),
+_ERROR, _DESCENT = "grad_error", ("grad_norm_sq", "regret", "d")
+# The columns that each needs. It takes the name of its files, the settings that have them, and the palette.
+_ANALYSES: dict[str, tuple[Sequence[str], Callable[[str, list[Entry], Palette], Iterator[Chart | Table]]]] = {
+    "error_mu": ((_ERROR, "mu"), partial(errors_measured.under_bounds, "The error against μ", "mu")),
+    "n_against_m": (
+        (_ERROR,),
+        partial(errors_measured.under_bounds, "The error against N, with N·m fixed", "N"),
+    ),
+    "sphere_gauss": ((_ERROR, "mu", "d"), errors_measured.sphere_against_gauss),
+    "error_d": ((_ERROR, "d"), errors_measured.error_against_d),
+    "samples_d": (_DESCENT, partial(samples_measured.samples_needed, "d")),
+    "samples_epsilon": (_DESCENT, partial(samples_measured.samples_needed, "ε")),
 }
 
 
 def analyses(results: GroupedRuns) -> Iterator[Chart | Table]:
-    for name, analyse in _ANALYSES.items():
-        rows = [row for row in results.experiments.get(name, []) if row["phase"] == "final"]
-        settings = [
-            Entry(PAPER_NAMES[runs[0]["estimator"]], runs, results.folder)
-            for runs in grouped(sorted(rows, key=order), lambda row: row["setting_id"]).values()
-            if runs[0]["estimator"] in ESTIMATORS
-            and any({"d", "sigma", "M", "H"} <= run.keys() for run in runs)
-        ]
-        if settings:
-            yield from analyse(f"theory_{name}", settings, results.palette)
+    for name, (columns, analyse) in _ANALYSES.items():
+        usable, others = [], []
+        for label, own in grouped(results.experiments.get(name, []), lambda entry: entry.label).items():
+            if complete := [each for each in own if any(run.keys() >= {*columns} for run in each.runs)]:
+                usable += complete
+                continue
+            sound = [run for each in own for run in each.runs if run["status"] == "ok"]
+            lacking = ", ".join(column for column in columns if sound and column not in sound[0])
+            means = [each.mean_and_sd("obj")[0] for each in own if len(each.values("obj"))]
+            span = f"{rounded(min(means))} to {rounded(max(means))}" if means else "–"
+            others.append([label, f"its runs have no {lacking}" if sound else "no run succeeded", span])
+        if usable:
+            yield from analyse(f"theory_{name}", usable, results.palette)
+        if others:
+            title, header = f"Left out of theory_{name}", ["method", "why", "mean obj of its settings"]
+            yield Table(f"theory_{name}_left_out", title, header, others, labels=2)

@@ -8,9 +8,9 @@ from itertools import islice
 import numpy as np
 
 from zobench.report.charts import Chart, HeatMap
-from zobench.report.grouping import Case, GroupedRuns, order, slug
+from zobench.report.grouping import Case, GroupedRuns, order, slug, value_order
 from zobench.store.columns import Row
-from zobench.store.labels import PAPER_NAMES, grouped, is_method_key, pairs, tidy
+from zobench.store.labels import grouped, is_method_key, method_name, pairs, tidy
 from zobench.store.reading import number
 
 _MOST_CASES, _MOST_SIDE = 12, 48
@@ -23,16 +23,8 @@ Key = tuple[str, ...]
 
 
 def _by_values(runs: list[Row], keys: Sequence[str]) -> dict[Key, list[Row]]:
-    """Numbers come in their order, and before words."""
-
-    def place(text: str) -> tuple[float, str]:
-        try:
-            return float(text), text
-        except ValueError:
-            return math.inf, text
-
     groups = grouped(runs, lambda run: tuple(run.get(key, "") for key in keys))
-    return {values: groups[values] for values in sorted(groups, key=lambda own: [*map(place, own)])}
+    return {values: groups[values] for values in sorted(groups, key=lambda own: [*map(value_order, own)])}
 
 
 def _cell(runs: list[Row]) -> tuple[float, str]:
@@ -53,7 +45,7 @@ def _cell(runs: list[Row]) -> tuple[float, str]:
 def _maps(case: Case, runs: list[Row]) -> Iterator[HeatMap]:
     """Estimators with the same columns share a map."""
     blocks: dict[tuple[Key, tuple[Key, ...]], dict[str, dict[Key, list[Row]]]] = {}
-    for estimator, own in grouped(sorted(runs, key=order), lambda run: run["estimator"]).items():
+    for method, own in grouped(sorted(runs, key=order), method_name).items():
         settings = {run["setting_id"]: run for run in own}.values()
         keys = dict.fromkeys(
             key for run in settings for key in run if is_method_key(key) or key == "optimizer"
@@ -66,7 +58,7 @@ def _maps(case: Case, runs: list[Row]) -> Iterator[HeatMap]:
         lines = _by_values(own, down)
         block = blocks.setdefault((across, tuple(_by_values(own, across))), {})
         for line in lines.values():
-            label = " ".join([PAPER_NAMES.get(estimator, estimator), *pairs(line[0], down)])
+            label = " ".join([method, *pairs(line[0], down)])
             block[label] = _by_values(line, across)
     winners = [entry.row for entry in case.entries if entry.row.get("tuned")]
     for (across, all_columns), block in blocks.items():
@@ -101,9 +93,8 @@ def _charts(results: GroupedRuns) -> Iterator[Chart]:
         # Beside a tuning sweep, a mere pair of variants is no grid worth a map.
         if maps := [each for each in _maps(case, runs) if each.values.size >= (3 if case.trials else 2)]:
             caption = f"{_CAPTION} A red frame marks tuning's choice." if kind == "tuning" else _CAPTION
-            yield Chart(
-                f"{kind}_{slug(case.label)}", f"{case.label}: mean obj of the {kind} runs", caption, maps=maps
-            )
+            title = f"{case.label}: mean obj of the {kind} runs"
+            yield Chart(f"{kind}_{slug(case.label)}", title, caption, maps=maps, has_files=not case.is_swept)
 
 
 def heat_maps(results: GroupedRuns) -> Iterator[Chart]:

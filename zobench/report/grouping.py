@@ -1,12 +1,14 @@
 """A folder's runs, grouped into cases (what is solved) and entries (the methods that solve it)."""
 
+import json
 import math
 import re
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from zobench.report.charts import Palette
 from zobench.report.statistics import Standings, mean_and_sd, standings
 from zobench.store.cases import Description, description
 from zobench.store.columns import Row, is_metric
-from zobench.store.labels import PAPER_NAMES, case_labels, grouped, method_labels, tidy
+from zobench.store.labels import PAPER_NAMES, case_labels, grouped, method_labels, method_name, tidy
 from zobench.store.reading import number, open_folder, read_trace
 
 OLDER, PARTLY_OLDER = " [older zobench]", " [partly older zobench]"
@@ -33,6 +35,7 @@ class Entry:
     label: str
     runs: list[Row]
     folder: Path
+    tuning: dict[str, Any] = field(default_factory=dict)  # its metric, trials, settings and grid
 
     @property
     def row(self) -> Row:
@@ -69,6 +72,8 @@ class Case:
     entries: list[Entry]
     trials: list[Row]
     described: Description
+    is_swept: bool = False  # a numeric key sets it apart from others, with which it shares its files
+    baseline: str = ""  # the label of the method that the others are tested against
 
     @property
     def short_label(self) -> str:
@@ -100,16 +105,18 @@ class Case:
 
 
 class GroupedRuns:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, colours: Sequence[str] = ()) -> None:
         self.folder = folder
         self.manifest, rows = open_folder(folder)
         self.rows = [row for row in rows if not row.get("superseded")]
         self.superseded = len(rows) - len(self.rows)
-        self.experiments = grouped(self.rows, lambda row: row.get("experiment", "paper"))
-        by_case = list(grouped(self.experiments.pop("paper", []), lambda row: row["case_id"]).values())
+        by_experiment = grouped(self.rows, lambda row: row.get("experiment", "paper"))
+        by_case = list(grouped(by_experiment.pop("paper", []), lambda row: row["case_id"]).values())
         by_case.sort(key=lambda runs: (runs[0]["problem"], float(runs[0].get("week", 0))))
         labels = _labels(case_labels, by_case, "case_id")
-        self.palette = Palette()
+        self.palette = Palette(colours)
+        self.experiments = {name: self._settings(runs) for name, runs in by_experiment.items()}
+        self.left_out: list[str] = []  # the methods that the user did not choose
         self.cases = [self._case(label, runs) for label, runs in zip(labels, by_case, strict=True)]
 
     def is_older(self, row: Row) -> bool:
@@ -121,16 +128,29 @@ class GroupedRuns:
         older = sum(map(self.is_older, runs))
         return "" if not older else OLDER if older == len(runs) else PARTLY_OLDER
 
+    def _entry(self, label: str, runs: list[Row]) -> Entry:
+        entry = Entry(label, sorted(runs, key=lambda run: int(run["seed"])), self.folder)
+        if entry.row.get("tuned"):
+            try:
+                entry.tuning = json.loads(entry.row["tuning_protocol"])
+            except (KeyError, ValueError):
+                from zobench.compat.tuning import protocol
+
+                entry.tuning = protocol(entry.row, [row for row in self.rows if row["phase"] == "tune"])
+        return entry
+
+    def _settings(self, runs: list[Row]) -> list[Entry]:
+        """Of a theory's experiment. All those of a method have its label."""
+        finals = sorted((run for run in runs if run["phase"] == "final"), key=order)
+        settings = grouped(finals, lambda run: run["setting_id"]).values()
+        return [self._entry(method_name(own[0]), own) for own in settings]
+
     def _case(self, label: str, runs: list[Row]) -> Case:
         finals = (run for run in runs if run["phase"] == "final")
-        methods = sorted(
-            grouped(finals, lambda run: run["method_id"]).values(), key=lambda own: order(own[0])
-        )
+        methods = list(grouped(finals, lambda run: (run["method_id"], run.get("label"))).values())
+        methods.sort(key=lambda own: order(own[0]))
         labels = _labels(partial(method_labels, paper_names=True), methods, "method_id")
-        entries = [
-            Entry(name + self._age(own), sorted(own, key=lambda run: int(run["seed"])), self.folder)
-            for name, own in zip(labels, methods, strict=True)
-        ]
+        entries = [self._entry(name + self._age(own), own) for name, own in zip(labels, methods, strict=True)]
         trials = [run for run in runs if run["phase"] == "tune"]
         return Case(label, runs[0], entries, trials, description(self.manifest, runs[0]))
 
@@ -142,6 +162,10 @@ class GroupedRuns:
     def problems(self) -> dict[str, list[Case]]:
         """The cases that have final runs, by problem."""
         return grouped((case for case in self.cases if case.entries), lambda case: case.row["problem"])
+
+
+def ranking_metric(cases: list[Case], wanted: str | None) -> str:
+    return next((own for own in (wanted, "regret") if own and all(case.has(own) for case in cases)), "obj")
 
 
 def pools(cases: list[Case]) -> dict[str, list[Case]]:
@@ -169,6 +193,14 @@ def _labels(name: Callable[[list[Row]], list[str]], groups: list[list[Row]], id_
     return [
         f"{own} #{groups[i][0][id_column][1:5]}" if own in names[:i] else own for i, own in enumerate(names)
     ]
+
+
+def value_order(cell: str) -> tuple[float, str]:
+    """Numbers come in their order, and before words."""
+    try:
+        return float(cell), cell
+    except ValueError:
+        return math.inf, cell
 
 
 def order(row: Row) -> int:

@@ -7,9 +7,10 @@ import numpy as np
 
 from zobench.errors import InputError
 from zobench.report import statistics
-from zobench.report.grouping import Case, Entry, GroupedRuns, pools, slug
+from zobench.report.grouping import Case, Entry, GroupedRuns, pools, ranking_metric, slug
+from zobench.report.protocol import caveats
 from zobench.report.rounding import plus_minus, rounded, shared_places
-from zobench.report.table import Best, Table
+from zobench.report.table import Best, Table, stacked
 from zobench.store.columns import is_metric
 from zobench.store.labels import grouped
 from zobench.store.reading import number
@@ -17,8 +18,8 @@ from zobench.store.reading import number
 _MOST_RANKINGS = 24  # of a problem
 
 
-def _cells(line: dict[str, float], places: int) -> list[str]:
-    behind, low, high = (rounded(line[name], places) for name in ("behind_best", "low", "high"))
+def _cells(line: dict[str, float], places: int, gap: str) -> list[str]:
+    behind, low, high = (rounded(line[name], places) for name in (gap, "low", "high"))
     p, needed = line["p_holm"], line["samples_to_target"]
     return [
         plus_minus(line["mean"], line["sd"], places),
@@ -74,7 +75,7 @@ def _lacks(entry: Entry, metric: str) -> bool:
 def _ranking(
     name: str, title: str, cases: list[Case], share: float, wanted: str | None, in_terminal: bool
 ) -> Iterator[Table]:
-    metric = next((own for own in (wanted, "regret") if own and all(case.has(own) for case in cases)), "obj")
+    metric = ranking_metric(cases, wanted)
     by_label = grouped((entry for case in cases for entry in case.entries), lambda entry: entry.label)
     methods = {
         label: entries
@@ -91,12 +92,14 @@ def _ranking(
             name, title, ["method"], [], ranked.remark or "No method has a result.", in_terminal=in_terminal
         )
         return
-    figures = np.array(
-        [[values[label].get(seed, math.nan) for seed in ranked.seeds] for label in ranked.order]
-    )
-    compared = statistics.against_the_first(figures)
-    costs, lines = [samples_to_target(case, share) for case in cases], {}
-    for label, own, (behind, reach, p) in zip(ranked.order, figures, compared, strict=True):
+    baseline = cases[0].baseline if cases[0].baseline in methods else ""
+    first, gap = (baseline, "behind_baseline") if baseline else (ranked.order[0], "behind_best")
+    order = sorted(ranked.order, key=lambda label: label != first)
+    figures = np.array([[values[label].get(seed, math.nan) for seed in ranked.seeds] for label in order])
+    compared = statistics.against_the_first(figures, bool(baseline))
+    costs, lines = [samples_to_target(case, share) for case in cases], dict[str, dict[str, float]]()
+    for label in ranked.order:
+        own, (behind, reach, p) = figures[order.index(label)], compared[order.index(label)]
         sound = own[~np.isnan(own)]
         mean, sd = statistics.mean_and_sd(sign * sound)
         needed = np.sort(
@@ -105,7 +108,7 @@ def _ranking(
         lines[label] = {
             "mean": mean,
             "sd": sd,
-            "behind_best": behind,
+            gap: behind,
             "low": behind - reach,
             "high": behind + reach,
             "p_holm": p,
@@ -119,20 +122,25 @@ def _ranking(
         }
     places = shared_places((own["mean"], own["sd"]) for own in lines.values())
     rows = [
-        [Best(label) if label in ranked.best else label, *_cells(own, places)] for label, own in lines.items()
+        [Best(label) if label in ranked.best else label, *_cells(own, places, gap)]
+        for label, own in lines.items()
     ]
     data = [["method", *lines[ranked.order[0]]]]
     data += [
         [label, *(f"{v:.10g}" if math.isfinite(v) else "" for v in own.values())]
         for label, own in lines.items()
     ]
-    header = ["method", metric, "behind the best", "p", "failed", "tuning samples", "to target", "reached"]
-    note = (
-        f"{ranked.remark} Mean ± sd over seeds. Differences are paired by seed. As the data chose the best, the 95% "
-        "intervals (Bonferroni) and the p of the t-tests (Holm) allow for all pairs of methods. Fewer failed runs "
-        f"rank first. Tuning samples are for each case. To target: the median samples to make {share:.0%} of the "
-        "possible improvement; reached: the share of runs that did."
+    against = f"behind {baseline or 'the best'}"
+    header = ["method", metric, against, "p", "failed", "tuning samples", "to target", "reached"]
+    family = (
+        f"all comparisons with {baseline}" if baseline else "all pairs of methods, as the data chose the best"
     )
+    note = (
+        f"{ranked.remark} Mean ± sd over seeds. Differences are paired by seed. The 95% intervals (Bonferroni) and "
+        f"the p of the t-tests (Holm) allow for {family}. Fewer failed runs rank first. Tuning samples are for "
+        f"each case. To target: the median samples to make {share:.0%} of the possible improvement; reached: the "
+        f"share of runs that did. {caveats([entry for own in methods.values() for entry in own])}"
+    ).strip()
     if partial := [label for label in by_label if label not in methods]:
         lacking = f"a case or {metric}" if metric == wanted else "a case"
         note += f" Not ranked, as they lack {lacking}: {', '.join(partial[:8])}."
@@ -152,11 +160,16 @@ def check_metric(results: GroupedRuns, metric: str) -> None:
 
 def rankings(results: GroupedRuns, share: float, metric: str | None = None) -> Iterator[Table]:
     for problem, cases in results.problems.items():
-        pooled = pools(cases)
-        for i, (label, own) in enumerate(list(pooled.items())[:_MOST_RANKINGS]):
-            name = slug(problem if len(pooled) == 1 else label.partition(", mean of")[0])
-            yield from _ranking(f"ranking_{name}", f"Ranking: {label}", own, share, metric, i < 4)
-            for case in own if len(own) > 1 and len(cases) <= _MOST_RANKINGS else []:
-                yield from _ranking(
-                    f"ranking_{slug(case.label)}", f"Ranking: {case.label}", [case], share, metric, False
-                )
+        pooled, swept = pools(cases), {}
+        ranked = [(label, own, i < 4) for i, (label, own) in enumerate(pooled.items())]
+        ranked = [each for i, each in enumerate(ranked) if i < _MOST_RANKINGS or each[1][0].is_swept]
+        if len(cases) <= _MOST_RANKINGS:
+            ranked += [(case.label, [case], False) for own in pooled.values() if own[1:] for case in own]
+        for label, own, in_terminal in ranked:
+            name = slug(problem if own == cases else label.partition(", mean of")[0])
+            for table in _ranking(f"ranking_{name}", f"Ranking: {label}", own, share, metric, in_terminal):
+                if len(own) == 1 and own[0].is_swept:
+                    swept[own[0].short_label] = table
+                else:
+                    yield table
+        yield from stacked(f"ranking_{slug(problem)}_by_case", f"Ranking: {problem}", swept)

@@ -17,15 +17,17 @@ h2 { border-bottom: 1px solid #ccc; margin-top: 2.5rem } h3 { font-size: 1rem; m
 nav a { margin-right: 1rem; color: #0072B2; white-space: nowrap } .wide { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; border-block: 2px solid #333 }
 th, td { padding: .2rem .7rem; text-align: left; white-space: nowrap } th { border-bottom: 1px solid #333 }
-tbody tr:nth-child(even) { background: #f4f4f4 }
+.prose td:last-child { white-space: normal } tbody tr:nth-child(even) { background: #f4f4f4 }
 .note, figcaption { color: #555; font-size: .87rem; max-width: 56rem }
 figure { margin: 1.5rem 0 } img { max-width: 100% } dt { font-weight: 600 } dd { overflow-wrap: anywhere }
 """
 
 
 def _figure(chart: Chart, png: bytes) -> str:
-    image = f'<img alt="{escape(chart.title)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-    return f"<figure>{image}<figcaption>{escape(chart.caption)}</figcaption></figure>"
+    size = f' width="{chart.width * 150:.0f}"' if chart.width else ""
+    image = f'<img alt="{escape(chart.title)}"{size} src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+    heading = f"<h3>{escape(chart.title)}</h3>" if chart.width else ""
+    return f"{heading}<figure>{image}<figcaption>{escape(chart.caption)}</figcaption></figure>"
 
 
 def _plain(value: Any) -> str:

@@ -1,6 +1,7 @@
 """What `response` learnt: the fitted means against the observations, and the gain over the start."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,8 @@ def fits(results: GroupedRuns) -> Iterator[Chart]:
             ((run, own) for run in runs if "fit" in (own := read_details(results.folder, run))), None
         )
         if found and (count := count + 1) <= _MOST_CASES:
-            yield from _charts(case, *found, lists.get(case.row["case_id"], []))
+            charts = _charts(case, *found, lists.get(case.row["case_id"], []))
+            yield from (replace(chart, has_files=not case.is_swept) for chart in charts)
 
 
 def _names(case: Case, products: list[Row]) -> list[str]:

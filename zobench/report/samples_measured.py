@@ -12,8 +12,9 @@ from zobench.report.grouping import Entry
 from zobench.report.statistics import first_reach, fit_exponent
 from zobench.report.table import Table
 from zobench.store.columns import Row
-from zobench.store.labels import PAPER_NAMES, grouped
+from zobench.store.labels import grouped
 from zobench.store.reading import number
+from zobench.theory.bounds import ESTIMATORS
 from zobench.theory.plans import THEOREMS, plan
 
 _EPSILON = 0.3  # where d varies
@@ -51,7 +52,7 @@ def _needed(curves: list[Curve], epsilon: float) -> tuple[float, float]:
     best = min(curves, key=lasting)
     measured = first_reach(best.samples, best.measuring, epsilon**2) if lasting(best) < math.inf else math.inf
     sigma, M, H = (number(best.row, name) for name in ("sigma", "M", "H"))
-    if not (sigma and H):
+    if best.row["estimator"] not in ESTIMATORS or not (sigma > 0 and H > 0):
         return measured, math.nan
     d = int(number(best.row, "d"))
     return measured, plan(
@@ -63,8 +64,12 @@ def samples_needed(along: str, name: str, settings: list[Entry], palette: Palett
     """`along` is "d" or "ε"."""
     title = "The samples to reach E‖∇F‖² ≤ ε² against " + (f"d, at ε = {_EPSILON}" if along == "d" else along)
     panel, lines = Panel("", along, "samples", log="xy"), []
-    for estimator, own in grouped(_curves(settings), lambda curve: curve.row["estimator"]).items():
-        by_d = dict(sorted(grouped(own, lambda curve: number(curve.row, "d")).items()))
+    for label, own in grouped(settings, lambda setting: setting.label).items():
+        estimator = own[0].row["estimator"]
+        by_d = dict(sorted(grouped(_curves(own), lambda curve: number(curve.row, "d")).items()))
+        if not by_d:
+            lines.append([label, *"––––", "no setting succeeded on both even and odd seeds"])
+            continue
         cases = (
             [(c, _EPSILON) for c in by_d.values()]
             if along == "d"
@@ -73,16 +78,18 @@ def samples_needed(along: str, name: str, settings: list[Entry], palette: Palett
         x = np.array(list(by_d) if along == "d" else _EPSILONS)
         measured, planned = np.array([_needed(*case) for case in cases], dtype=float).T
         reached = np.isfinite(measured) & (measured > 0)
-        label, colour = PAPER_NAMES[estimator], palette.colour(estimator)
-        panel.lines.append(Line(label, x[reached], measured[reached], Style(colour, marker="o")))
-        panel.lines.append(Line(f"{label}, plan with H", x, planned, Style(colour, ":")))
-        ratio = planned[reached] / measured[reached]
+        style = palette.style(estimator, label)
+        panel.lines.append(Line(label, x[reached], measured[reached], style))
+        if np.isfinite(planned).any():
+            panel.lines.append(Line(f"{label}, plan with H", x, planned, Style(style.colour, ":")))
+        ratio = (planned / measured)[reached & np.isfinite(planned)]
+        theorems = (THEOREMS.get((estimator, has_hessian)) for has_hessian in (True, False))
         lines.append(
             [
                 label,
                 str(fit_exponent(x, measured)),
-                *(f"{THEOREMS[estimator, has_hessian][along != 'd']:g}" for has_hessian in (True, False)),
-                f"{ratio.min():.1e} to {ratio.max():.1e}" if reached.any() else "–",
+                *(f"{each[along != 'd']:g}" if each else "–" for each in theorems),
+                f"{ratio.min():.1e} to {ratio.max():.1e}" if len(ratio) else "–",
                 f"{reached.sum()} of {len(x)}",
             ]
         )

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from zobench.report.grouping import Case, GroupedRuns, slug
-from zobench.report.table import Exact, Table
+from zobench.report.table import Exact, Table, stacked
 from zobench.store.columns import Row
 from zobench.store.labels import grouped
 from zobench.store.reading import number, read_details
@@ -35,8 +35,14 @@ def solutions(results: GroupedRuns) -> Iterator[Table]:
         name = "prices" if case is priced[0] else f"prices_{slug(case.short_label)}"
         yield from _prices(name, results, case, lists[case.row["case_id"]])
     named = [case for case in cases if case.described.coordinates]
+    swept = {}
     for i, case in enumerate(named[:_MOST_CASES]):
-        yield _by_name("solution" if len(named) == 1 else f"solution_{slug(case.label)}", case, i < 3)
+        table = _by_name("solution" if len(named) == 1 else f"solution_{slug(case.label)}", case, i < 3)
+        if case.is_swept:
+            swept[case.label] = table
+        else:
+            yield table
+    yield from stacked("solution_by_case", "Solutions", swept)
 
 
 def _by_name(name: str, case: Case, in_terminal: bool) -> Table:

@@ -45,14 +45,14 @@ def holm(p: Array) -> Array:
     return adjusted
 
 
-def against_the_first(values: Array) -> list[tuple[float, float, float]]:
+def against_the_first(values: Array, is_baseline: bool = False) -> list[tuple[float, float, float]]:
     """For each row of values (methods, seeds), with NaN for a failed run: its mean difference from the first
     row, the half width of the interval for that, and p.
 
-    The first row was picked because it looks best, and any pair could have ended up compared. So the intervals
-    and tests hold jointly for all pairs.
+    The intervals and tests hold jointly. Unless the first row is a baseline, it was picked because it looks best,
+    and any pair could have ended up compared: they then hold for all pairs.
     """
-    gaps = [values[j] - values[i] for i, j in combinations(range(len(values)), 2)]
+    gaps = [values[j] - values[i] for i, j in combinations(range(len(values)), 2) if not (is_baseline and i)]
     gaps = [gap[~np.isnan(gap)] for gap in gaps]
     p = holm(np.array([paired_p(gap) for gap in gaps]))
     level = 1 - 0.05 / max(1, np.isfinite(p).sum())
@@ -123,7 +123,7 @@ class Exponent(NamedTuple):
     half_width: float  # of the 95% interval
 
     def __str__(self) -> str:
-        return f"{self.value:.2f} ± {self.half_width:.2f}"
+        return "–" if math.isnan(self.value) else f"{self.value:.2f} ± {self.half_width:.2f}"
 
 
 def fit_exponent(x: Array, y: Array) -> Exponent:

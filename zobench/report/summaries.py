@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from zobench.core.problem import Metric
 from zobench.core.words import counted
 from zobench.report.grouping import OLDER, PARTLY_OLDER, Case, GroupedRuns, order, slug
+from zobench.report.protocol import caveats
 from zobench.report.rounding import plus_minus, shared_places
 from zobench.report.table import Best, Table
 from zobench.store.columns import Row
-from zobench.store.labels import MAIN_KEYS, PAPER_NAMES, grouped, tidy
+from zobench.store.labels import grouped, method_name
 
 _STATUSES = ("ok", "diverged", "skipped", "error", "stopped")
 _METHODS_ACROSS = 6
@@ -60,21 +61,21 @@ def _table(
         notes.append("Some runs went on from a run with a smaller budget (continued_from in results.csv).")
     if len({case for case, _ in figures}) <= 3:
         notes += dict.fromkeys(note for case, _ in figures for note in case.described.notes)
+    notes.append(caveats(list(dict.fromkeys(entry for _, entry, _ in entries))))
     return Table(name, title, grid[0], grid[1:], " ".join(filter(None, notes)), labels, data)
 
 
-def _by_case(problem: str, cases: list[Case], metric: str) -> Table:
+def by_case(name: str, title: str, cases: dict[Case, str], metric: str) -> Table:
     """One metric, with the cases along one side and the methods along the other."""
     methods = list(dict.fromkeys(entry.label for case in cases for entry in case.entries))
     places = shared_places(entry.mean_and_sd(metric) for case in cases for entry in case.entries)
     grid = [["case", *methods]]
-    for case in cases:
+    for case, heading in cases.items():
         cells = _cells(case, metric, places)
-        grid.append([case.short_label, *(cells.get(method, "") for method in methods)])
+        grid.append([heading, *(cells.get(method, "") for method in methods)])
     if len(cases) == 1 or (len(methods) > _METHODS_ACROSS and len(cases) <= len(methods)):
         grid = [list(column) for column in zip(["method", *methods], *grid[1:], strict=True)]
-    name = slug(problem) if metric == "obj" else f"{slug(problem)}_{metric}"
-    return _table(name, f"{problem}: {metric}", grid, [(case, metric) for case in cases])
+    return _table(name, title, grid, [(case, metric) for case in cases])
 
 
 def _by_metric(problem: str, cases: list[Case], metrics: list[Metric]) -> Table:
@@ -104,30 +105,17 @@ def results_tables(results: GroupedRuns) -> Iterator[Table]:
         ):
             yield _by_metric(problem, cases, list(metrics.values()))
         else:
-            yield from (_by_case(problem, cases, metric) for metric in metrics or ["obj"])
-
-
-def hyperparameters(results: GroupedRuns) -> Iterator[Table]:
-    rows = []
-    for case, entry in results.entries:
-        main = [tidy(entry.row.get(key, "")) for key in MAIN_KEYS]
-        others = [
-            key for key in entry.row.get("tuned", "").split() if key not in MAIN_KEYS and key in entry.row
-        ]
-        chosen = " ".join(f"{key}={tidy(entry.row[key])}" for key in others)
-        rows.append([case.label, entry.label, *main, chosen, entry.row.get("tuning_samples", "0")])
-    if rows:
-        header = ["case", "method", *MAIN_KEYS, "also tuned", "tuning samples"]
-        is_tuned = any(row[-1] != "0" for row in rows)
-        yield Table(
-            "hyperparameters", "Settings of the final runs", header, rows, labels=2, in_terminal=is_tuned
-        )
+            for metric in metrics or ["obj"]:
+                name = slug(problem) if metric == "obj" else f"{slug(problem)}_{metric}"
+                yield by_case(
+                    name, f"{problem}: {metric}", {case: case.short_label for case in cases}, metric
+                )
 
 
 def run_counts(results: GroupedRuns) -> Iterator[Table]:
     rows, ordered = [], sorted(results.rows, key=lambda row: (row["phase"], order(row)))
-    for (phase, estimator), runs in grouped(ordered, lambda row: (row["phase"], row["estimator"])).items():
-        rows.append([phase, PAPER_NAMES.get(estimator, estimator), *_status_counts(runs)])
+    for (phase, name), runs in grouped(ordered, lambda row: (row["phase"], method_name(row))).items():
+        rows.append([phase, name, *_status_counts(runs)])
     notes = []
     if results.superseded:
         notes.append(
@@ -137,6 +125,8 @@ def run_counts(results: GroupedRuns) -> Iterator[Table]:
         notes.append(f"{older:,} runs were made by an older zobench.")
     if failed := sum(int(row.get("failed_samples", 0)) for row in results.rows):
         notes.append(f"{counted(failed, 'sample')} failed.")
+    if all(row["phase"] == "tune" for row in results.rows):
+        notes.append("No final run has ended yet.")
     is_notable = bool(notes) or any(row["status"] != "ok" for row in results.rows)
     header = ["phase", "estimator", *_STATUSES]
     yield Table("runs", "Runs by status", header, rows, " ".join(notes), 2, in_terminal=is_notable)

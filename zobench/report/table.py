@@ -2,26 +2,26 @@
 
 import html
 import re
-from collections.abc import Callable
+import textwrap
+import unicodedata
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from tabulate import tabulate
 
 from zobench.report.rounding import rounded
 from zobench.store.files import csv_text
+from zobench.store.labels import grouped
 
 _TERMINAL_ROWS = 30
-_SYMBOLS = dict(
-    zip(
-        "±μηεσλξ∇‖√≤",
-        ["pm", "mu", "eta", "varepsilon", "sigma", "lambda", "xi", "nabla", "|", "surd", "le"],
-        strict=True,
-    )
-)
+_SMALL_LETTERS, _TINY_LETTERS = 10, 22  # that fit into an inch of a table, at its largest and smallest size
+_SYMBOLS = dict(zip("±∇‖√≤≥×∞", ["pm", "nabla", "|", "surd", "le", "ge", "times", "infty"], strict=True))
+_SYMBOLS |= {sign: unicodedata.name(sign).split()[-1].lower() for sign in "αβγδζηθκμνξπρστφχψω"}
+_SYMBOLS |= {"ε": "varepsilon", "λ": "lambda", "Δ": "Delta", "Σ": "Sigma"}
 _LATEX = {sign: "\\" + sign for sign in "&%$#_{}"} | {sign: f"${sign}$" for sign in "<>|"}
 _LATEX |= {sign: f"$\\{name}$" for sign, name in _SYMBOLS.items()}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "…": r"\dots{}"}
-_LATEX |= {"[": "{[}", "*": "{*}", "²": "$^2$", "ₓ": "$_x$", "−": "$-$", '"': "''"}
+_LATEX |= {"[": "{[}", "*": "{*}", "²": "$^2$", "ₓ": "$_x$", "−": "$-$", "†": r"$^\dagger$", '"': "''"}
 
 
 class Best(str):
@@ -50,15 +50,17 @@ class Table:
     labels: int = 1  # leading columns, which align left
     data: list[list[str]] | None = None  # for the CSV, where it has other rows or columns
     in_terminal: bool = True
+    has_prose: bool = False  # in its last column, which then wraps
 
     def _as(self, form: str, escape: Callable[[str], str], bold: str, most: int | None = None) -> str:
         rows = [
             [bold % escape(c) if isinstance(c, Best) else escape(c) for c in row] for row in self.rows[:most]
         ]
         sides = ["left" if i < self.labels else "right" for i in range(len(self.header))] if rows else None
-        return str(
-            tabulate(rows, list(map(escape, self.header)), form, disable_numparse=True, colalign=sides)
-        )
+        if self.has_prose and form == "simple":
+            rows = [[*row[:-1], textwrap.fill(row[-1], 90)] for row in rows]
+        header = list(map(escape, self.header))
+        return str(tabulate(rows, header, form, disable_numparse=True, colalign=sides))
 
     def text(self) -> str:
         lines = [_one_line(self.title), self._as("simple", _one_line, "%s*", _TERMINAL_ROWS)]
@@ -79,28 +81,50 @@ class Table:
         text = csv_text([[repr(c.value) if isinstance(c, Exact) else c for c in row] for row in rows])
         return text if text.isascii() else "\ufeff" + text
 
-    def latex(self) -> str:
+    def latex(self, width: float | None = None) -> str:
+        """A table that is much wider than a column of `width` inches spans the page."""
         body = self._as("latex_raw", _latex, r"\textbf{\boldmath %s}")
         for rule in (r"\toprule", r"\midrule", r"\bottomrule"):
             body = body.replace(r"\hline", rule, 1)
-        width = sum(max(map(len, column)) for column in zip(self.header, *self.rows, strict=True))
-        size = r"\small" if width < 60 else r"\scriptsize\setlength{\tabcolsep}{3pt}"
-        caption = rf"\caption{{{_latex(f'{self.title}. {self.note}'.strip())}}}"
+        if self.has_prose:
+            body = body.replace("l}", r"p{0.7\linewidth}}", 1)
+        letters = sum(max(map(len, column)) for column in zip(self.header, *self.rows, strict=True))
+        is_small = letters < _SMALL_LETTERS * (width or 6)
+        kind = "table*" if width and letters > _TINY_LETTERS * width else "table"
         lines = [
-            r"% Needs \usepackage{booktabs}.",
-            r"\begin{table}[htbp]",
-            r"\centering" + size,
-            caption,
-            body,
+            r"% Needs \usepackage{booktabs}. With graphicx, a table that is too wide shrinks to fit.",
+            rf"\begin{{{kind}}}[htbp]",
+            r"\centering" + (r"\small" if is_small else r"\scriptsize\setlength{\tabcolsep}{3pt}"),
+            rf"\caption{{{_latex(f'{self.title}. {self.note}'.strip())}}}",
+            rf"\label{{tab:{self.name}}}\smallskip",
+            r"\providecommand{\resizebox}[3]{#3}\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+            body + "}",
+            rf"\end{{{kind}}}",
         ]
-        return "\n".join([*lines, r"\end{table}", ""])
+        return "\n".join([*lines, ""])
 
     def html(self) -> str:
         body, note = (
             self._as("unsafehtml", lambda cell: html.escape(_one_line(cell)), "<b>%s</b>"),
             html.escape(self.note),
         )
-        return f'<h3>{html.escape(self.title)}</h3><div class="wide">{body}</div><p class="note">{note}</p>'
+        kind = "prose" if self.has_prose else "wide"
+        return f'<h3>{html.escape(self.title)}</h3><div class="{kind}">{body}</div><p class="note">{note}</p>'
+
+
+def stacked(name: str, title: str, tables: dict[str, Table]) -> Iterator[Table]:
+    """The tables of several cases as one, as far as they have the same columns."""
+    for i, (header, cases) in enumerate(grouped(tables, lambda case: tuple(tables[case].header)).items()):
+        first, *_ = own = [tables[case] for case in cases]
+        rows = [[case, *row] for case in cases for row in tables[case].rows]
+        data = [[case, *row] for case in cases for row in (tables[case].data or [])[1:]]
+        sentences = [re.split(r"(?<=\.) ", table.note) for table in own]
+        notes = [each for each in sentences[0] if all(each in other for other in sentences)]
+        for case, said in zip(cases, sentences, strict=True):
+            notes += [f"{case}: {rest}"] if (rest := " ".join(s for s in said if s not in notes)) else []
+        data = [["case", *first.data[0]], *data] if first.data else []
+        heading = f"{title}, from {cases[0]}" if i else title
+        yield Table(name, heading, ["case", *header], rows, " ".join(notes), 2, data, first.in_terminal)
 
 
 def _one_line(text: str) -> str:

@@ -3,14 +3,20 @@
 import contextlib
 import json
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from zobench.errors import unknown
 from zobench.store.columns import TEXT, columns_of
 from zobench.store.reading import open_folder, read_trace
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +27,41 @@ class Results:
     traces: pd.DataFrame
     solutions: pd.DataFrame
     manifest: dict[str, Any]
+    _folder: Path = field(default=Path(), repr=False)
+
+    def plot(
+        self,
+        metric: str = "obj",
+        *,
+        case: str | None = None,
+        methods: Sequence[str] = (),
+        labels: Mapping[str, str] | None = None,
+        seed: int | None = None,
+        log_x: bool = False,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the report's curves of a column of the traces on `ax`, or on new axes, and return those.
+
+        Each is the mean over the seeds with a 95% band, or the run of one `seed`. `case` picks one of several
+        by a part of its name, such as "dimension=8". `methods` and `labels` are like `--methods` and `--label`.
+        """
+        from zobench.report import curves, drawing, grouping, selection
+
+        if metric not in (columns := list(self.traces.columns.drop(["run_id", "samples"]))):
+            raise unknown("column of the traces", metric, columns)
+        results = grouping.GroupedRuns(self._folder)
+        curves.check_seed(results, seed)
+        selection.select(results, methods.split(",") if isinstance(methods, str) else methods, labels or {})
+        chosen = selection.find_case(results, case)
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.figure(layout="constrained").add_subplot()
+        with np.errstate(all="ignore"):
+            handles = drawing.draw_panel(ax, curves.curves(chosen, results.palette, seed, metric, log_x))
+        for text in ax.legend(handles.values(), handles).get_texts():
+            text.set_parse_math(False)
+        return ax
 
 
 def load_results(folder: str | os.PathLike[str], *, superseded: bool = False) -> Results:
@@ -52,4 +93,5 @@ def load_results(folder: str | os.PathLike[str], *, superseded: bool = False) ->
         joined.astype({"samples": "int64", "iteration": "int64"}),
         pd.DataFrame(solutions, columns=["run_id", "x"]),
         manifest,
+        path.resolve(),
     )

@@ -1,0 +1,93 @@
+"""The user's choice of methods, of their order and labels, and of a baseline."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+
+from zobench.errors import InputError, unknown
+from zobench.report.grouping import Case, Entry, GroupedRuns
+from zobench.store.labels import method_name
+
+_TUNED = " (tuned)"
+
+
+def _names(entry: Entry) -> list[set[str]]:
+    """What it may be called, from the most exact on: "ZO-GA N=3 (tuned)", "ga N=3", "ga"."""
+    stems = {entry.row["estimator"], method_name(entry.row)}
+    exact = {stem + entry.label.removeprefix(method_name(entry.row)) for stem in stems}
+    return [exact, {name.replace(_TUNED, "") for name in exact}, stems]
+
+
+def _called(name: str, rivals: list[Entry]) -> list[Entry]:
+    matches = ([entry for entry in rivals if name in _names(entry)[level]] for level in range(3))
+    return next(filter(None, matches), [])
+
+
+def _groups(results: GroupedRuns) -> list[list[Entry]]:
+    return [*(case.entries for case in results.cases), *results.experiments.values()]
+
+
+def _check(flag: str, name: str, results: GroupedRuns) -> None:
+    if not any(_called(name, rivals) for rivals in _groups(results)):
+        known = {own for rivals in _groups(results) for e in rivals for own in (e.row["estimator"], e.label)}
+        raise unknown(f"method of {flag}:", name, known)
+
+
+def split_label(results: GroupedRuns, text: str) -> tuple[str, str]:
+    """NAME=TEXT, where both may hold a = of their own."""
+    splits = [(text[:i].strip(), text[i + 1 :].strip()) for i, sign in enumerate(text) if sign == "="]
+    known = [each for each in splits if any(_called(each[0], rivals) for rivals in _groups(results))]
+    if not splits or not (known or splits)[-1][1]:
+        raise InputError(f'--label {text} needs a method and its text, as in --label "ga=Gaussian".')
+    return known[-1] if known else splits[0]
+
+
+def select(
+    results: GroupedRuns, methods: Sequence[str], labels: Mapping[str, str], baseline: str | None = None
+) -> None:
+    """Changes the results in place."""
+    for flag, names in (("--methods", methods), ("--label", labels)):
+        for name in names:
+            _check(flag, name, results)
+    for rivals in _groups(results) if methods else []:
+        chosen = list(dict.fromkeys(entry for name in methods for entry in _called(name, rivals)))
+        results.left_out += [entry.label for entry in rivals if entry not in chosen]
+        rivals[:] = chosen
+    if baseline is not None:
+        baseline = next((name for name, text in labels.items() if text == baseline), baseline)
+        _check("--baseline", baseline, results)
+    baselines = [_called(baseline or "", case.entries) for case in results.cases]
+    if several := next((each for each in baselines if len(each) > 1), None):
+        raise unknown("single method of --baseline:", baseline, [entry.label for entry in several])
+    for rivals in _groups(results):
+        _rename(rivals, labels, bool(methods))
+    for case, own in zip(results.cases, baselines, strict=True):
+        case.baseline = own[0].label if own else ""
+        estimators = {entry.row["estimator"] for entry in case.entries}
+        case.trials = [run for run in case.trials if not methods or run["estimator"] in estimators]
+
+
+def find_case(results: GroupedRuns, name: str | None) -> Case:
+    """By its label or a part of that, such as "dimension=8". Of several, the first, with a warning."""
+    cases = [case for case in results.cases if case.entries]
+    known = "; ".join(case.label for case in cases) or "none, outside the theory's sweeps"
+    found = [case for case in cases if case.label == name]
+    found = found or [case for case in cases if not name or {*name.split(", ")} <= {*case.label.split(", ")}]
+    if not found:
+        raise InputError(f"there is no such case to plot. Those with final runs are: {known}.")
+    if len(found) > 1:
+        warnings.warn(f"Only {found[0].label} is drawn. Choose with case= among: {known}.", stacklevel=3)
+    return found[0]
+
+
+def _rename(rivals: list[Entry], labels: Mapping[str, str], are_chosen: bool) -> None:
+    """Variants that share a name keep what tells them apart."""
+    renamed = {e.label: e.label for e in rivals}
+    if are_chosen and all(_TUNED in label for label in renamed):
+        renamed = {label: label.replace(_TUNED, "") for label in renamed}
+    for name, text in sorted(labels.items(), key=lambda each: -len(_called(each[0], rivals))):
+        rests = {e.label: e.label.removeprefix(method_name(e.row)) for e in _called(name, rivals)}
+        renamed |= {label: text + rest if len(rests) > 1 else text for label, rest in rests.items()}
+    if twice := [text for text in renamed.values() if list(renamed.values()).count(text) > 1]:
+        raise InputError(f"--label would give two methods the name {twice[0]!r}. Give each its own.")
+    for entry in rivals:
+        entry.label = renamed[entry.label]
