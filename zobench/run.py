@@ -76,6 +76,8 @@ def main(arguments: Sequence[str]) -> int:
     agenda = make_agenda(
         Request.of(flags.overrides, flags.multirun, flags.config_dir, flags.config_path, flags.config_name)
     )
+    for note in dict.fromkeys(agenda.notes):
+        print(f"note: {note}", file=sys.stderr)
     if flags.cfg:
         print(yaml_text(agenda.config), end="")
     elif flags.dry_run:

@@ -29,6 +29,7 @@ class Agenda:
     config: Config  # resolved, for `--cfg job` and config.yaml
     is_n_jobs_set: bool = False  # by the user
     max_time: float | None = None
+    notes: Sequence[str] = ()  # on what the sweep leaves out
 
     @property
     def contests(self) -> list[Contest]:
@@ -59,6 +60,7 @@ def make_agenda(request: Request | Sequence[str]) -> Agenda:
     composer = Composer(*request.folders)
     presets, given, command = request.layers(composer)
     entries: list[Setting | Contest] = []
+    notes: list[str] = []
     for preset in presets:
         top = {key: value for key, value in (DEFAULTS | preset).items() if is_command_key(key)}
         raw_sweep = request.sweep(composer, top | command)
@@ -71,6 +73,10 @@ def make_agenda(request: Request | Sequence[str]) -> Agenda:
             for branch in grid.branches(builder, block.axes, sweep.tuning if block.tune else None, axes)
         ]
         _check_keys(builder, found, request, [*given, *preset], sweep)
+        if raw_sweep:
+            from zobench.config.idle_keys import check_sweep, untuned_keys
+
+            notes += [*check_sweep(builder, sweep, raw_sweep, axes), *untuned_keys(builder, sweep, axes)]
         outside = {
             key: v for key, v in builder.completed(found[0].cell).items() if key in top and key != "seeds"
         }
@@ -101,7 +107,7 @@ def make_agenda(request: Request | Sequence[str]) -> Agenda:
     }
     config = settings[0].config | whole | {"out": str(out)} | request.record(varied, raw_sweep)
     is_n_jobs_set = "n_jobs" in command or n_jobs != DEFAULTS["n_jobs"]
-    return Agenda(entries, seeds, n_jobs, whole["parallel"], out, config, is_n_jobs_set, max_time)
+    return Agenda(entries, seeds, n_jobs, whole["parallel"], out, config, is_n_jobs_set, max_time, notes)
 
 
 def _check_keys(
