@@ -4,18 +4,14 @@ import ast
 import contextlib
 import re
 import sys
-import sysconfig
-import threading
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
+from zobench.config.folders import BUILT_IN
 from zobench.store.text import decode, read_bytes
-
-_NOT_USERS = (Path(__file__).parents[1], Path(sysconfig.get_path("stdlib")))
-_watching = threading.local()
 
 
 class Source(NamedTuple):
@@ -67,32 +63,23 @@ def elsewhere(sources: Sequence[Source], loaded: Sequence[Source]) -> list[Sourc
     return queue[len(sources) :]
 
 
-@contextlib.contextmanager
-def watching_loads() -> Iterator[list[Source]]:
-    """Afterwards, the list holds the user's files that this thread ran meanwhile, by `import`, importlib or runpy."""
-    _listen()
-    loaded: list[Source] = []
-    _watching.files = files = set[str]()
-    try:
-        yield loaded
-    finally:
-        _watching.files = None
+def sources_in(files: Iterable[str]) -> list[Source]:
+    """Of those files that ran, by `import`, importlib or runpy, the user's."""
     names = {_globals(name).get("__file__"): name for name in list(sys.modules)}
-    for file in sorted(files):
-        path = Path(file)
-        if path.is_file() and not any(path.is_relative_to(folder) for folder in _NOT_USERS):
-            source = users_source(names[file], []) if file in names else read_source(path.name, path)
-            if source and not {"site-packages", "dist-packages"} & set(path.parts):
-                loaded.append(source)
+    found = [
+        users_source(names[file], []) if file in names else read_source(Path(file).name, Path(file))
+        for file in sorted(files)
+        if Path(file).is_file() and is_users_file(Path(file))
+    ]
+    return [source for source in found if source]
 
 
-@cache
-def _listen() -> None:
-    def note(event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "exec" and (files := getattr(_watching, "files", None)) is not None:
-            files.add(getattr(arguments[0], "co_filename", ""))
-
-    sys.addaudithook(note)
+def is_users_file(file: Path) -> bool:
+    """False for what is installed."""
+    if file.is_relative_to(BUILT_IN) or {"site-packages", "dist-packages"} & set(file.parts):
+        return False
+    roots = [root for root in map(Path, sys.path) if root in file.parents]
+    return not any(_is_installed(file.relative_to(root).parts[0], root) for root in roots)
 
 
 @cache
@@ -163,6 +150,6 @@ def _is_installed(module: str, root: Path) -> bool:
         return True
     top = module.partition(".")[0]
     return any(
-        re.search(rf"^{top}[/.]", record.read_text("utf-8"), re.M)
+        re.search(rf"^{re.escape(top)}[/.]", record.read_text("utf-8"), re.M)
         for record in root.glob("*.dist-info/RECORD")
     )

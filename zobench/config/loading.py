@@ -22,8 +22,9 @@ from typing import Any
 import numpy as np
 
 from zobench.config.engine import essence
-from zobench.config.imports import Source, beside, elsewhere, find_source, read_source, watching_loads
+from zobench.config.imports import Source, beside, elsewhere, find_source, read_source, sources_in
 from zobench.errors import InputError, describe
+from zobench.store.watching import listen, note, watching
 
 _IMPORT_SEED = 0
 _LOADING = threading.local()
@@ -83,6 +84,7 @@ _DEPENDENCIES: dict[tuple[Source, ...], list[Source]] = {}
 
 def load(module: str, sources: Sequence[Source]) -> ModuleType:
     """From its sources, or without any as Python finds it."""
+    listen()
     file = sources[0].file if sources else None
     if file:
         _IMPORTER.offer(sources)
@@ -99,9 +101,11 @@ def find(key: str, where: str, folders: Sequence[Path]) -> tuple[str, tuple[Sour
     """The name, the sources and the checksum of a file or a module. What is installed has no sources."""
     if where.endswith(".py"):
         files = [folder / Path(where).expanduser() for folder in folders]
-        file = next((file.resolve() for file in files if file.is_file()), None)
+        file = next((file for file in files if file.is_file()), None)
         if file is None:
             raise InputError(f"{key}: there is no file {files[0].resolve()}. Check the path.")
+        note(file)  # with the links that lead to it
+        file = file.resolve()
         first, *others = sources = beside(read_source("__main__", file), file.parent)
         module = file.stem if _may_take_its_name(file) else f"_zobench_user_{checksum(sources)[:12]}"
         others = [source for source in others if source.module != module]
@@ -134,16 +138,18 @@ def dependencies(sources: tuple[Source, ...]) -> dict[str, str]:
             for source in [*known, *used]:
                 sys.modules.pop(source.module, None)
     if sources not in _DEPENDENCIES:  # once, so that no later call of the code has a say
-        with watching_loads() as loaded:
+        with watching() as files:
             load(sources[0].module, sources)
-        files = {source.file for source in sources}
-        _DEPENDENCIES[sources] = elsewhere(sources, [source for source in loaded if source.file not in files])
+        loaded = sources_in(files.ran - {source.file for source in sources})
+        _DEPENDENCIES[sources] = elsewhere(sources, loaded)
     return {source.module: checksum([source]) for source in _DEPENDENCIES[sources]}
 
 
-def watched_modules() -> set[str]:
+def watched_files() -> set[Path]:
     """Those that the checksums of this process's code cover."""
-    return {source.module for known, used in _DEPENDENCIES.items() for source in [*known, *used]}
+    return {
+        Path(source.file).resolve() for known, used in _DEPENDENCIES.items() for source in [*known, *used]
+    }
 
 
 def _may_take_its_name(file: Path) -> bool:

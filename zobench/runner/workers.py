@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from zobench.core import checks
 from zobench.errors import InputError, UserCodeError, ZobenchError
 from zobench.runner.crash import Crash
+from zobench.store.watching import Watched, is_listening, taken_in
 
 if TYPE_CHECKING:
     from zobench.runner.cluster import Cluster
@@ -96,7 +97,8 @@ class Workers:
             if not done and self._cluster:
                 self._cluster.check()
             for future in done:
-                yield pending.pop(future), self._cluster.result(future) if self._cluster else future.result()
+                answer = self._cluster.result(future) if self._cluster else future.result()
+                yield pending.pop(future), taken_in(answer)
 
     def samples(self, tasks: Sequence[Callable[[], "Samples"]]) -> Iterator[tuple[int, "Samples"]]:
         """A sample whose process ends has failed."""
@@ -119,14 +121,15 @@ class Workers:
     def _submit(self, task: Callable[[], T], seconds: float, log: Path | None) -> Future[Any]:
         if self._is_stopped:
             raise ZobenchError("the command was stopped.")
+        sent = Watched(task, log) if is_listening() else task
         if self._cluster:
-            return self._cluster.submit(task, seconds == math.inf, log)
+            return self._cluster.submit(sent, seconds == math.inf, log)
         from zobench.runner.isolation import isolated
 
         if (key := (self.count, Path.cwd())) not in _pools:
             _stop_pools()
             _pools[key] = ThreadPoolExecutor(self.count)
-        return _pools[key].submit(isolated, task)
+        return _pools[key].submit(isolated, sent)
 
     def __enter__(self) -> "Workers":
         return self

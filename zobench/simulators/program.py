@@ -14,6 +14,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from zobench.config.imports import beside, read_source
 from zobench.core.arrays import Array, numbered
 from zobench.errors import InputError
 from zobench.simulators.call_folder import CallFolder
@@ -21,6 +22,7 @@ from zobench.simulators.calling import Edited, Failure
 from zobench.simulators.placeholders import Values, checked_names, filled
 from zobench.simulators.process import Process
 from zobench.simulators.turns import Turns
+from zobench.store.watching import note
 
 _SCRIPTS = (".py", ".r", ".jl", ".sh", ".m", ".js", ".rb", ".pl", ".jar", ".awk")
 _INTERPRETER = re.compile(
@@ -80,8 +82,17 @@ class Program:
             self.code |= {word: Path(word) for word in self.words[1:2] if Path(word).is_file()}
         elif (found := shutil.which(first)) and os.access(found, os.R_OK):
             self.code[first if found == first else f"{first} on PATH"] = Path(found)
+        self._note_files()
         watched = [*self.code.values(), *(self.call_folder.files if self.call_folder else ())]
         self._stamps, self._host = {file: _stamp(file) for file in watched}, platform.node()
+
+    def _note_files(self) -> None:
+        """Those that the results folder keeps."""
+        note(*(word.rpartition("=")[2] for word in self.words[1:]), *self.code.values())
+        note(*(self.call_folder.sources.values() if self.call_folder else ()))
+        for file in (file for file in self.code.values() if file.suffix == ".py"):
+            with contextlib.suppress(InputError):  # whether they can be read is for the program to say
+                beside(read_source("__main__", file), file.parent)  # reading them notes them
 
     def _is_copied(self, word: str) -> bool:
         return self.call_folder is not None and Path(word) in self.call_folder.sources

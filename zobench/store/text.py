@@ -6,6 +6,7 @@ from pathlib import Path
 
 from zobench.core import limits
 from zobench.errors import InputError
+from zobench.store.watching import note
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,6 +22,7 @@ _JAPANESE_WORD = re.compile(r"(?<![A-Za-z\u3000-\u9fff])[\u3000-\u9fff]+(?![A-Za
 
 
 def read_bytes(path: Path) -> bytes:
+    note(path)
     try:
         if path.stat().st_size > limits.FILE_BYTES:
             raise InputError(

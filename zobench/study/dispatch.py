@@ -10,15 +10,15 @@ import shutil
 import sys
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
 from tqdm import tqdm
 
 from zobench.config.engine import source_digest
-from zobench.config.imports import Source, watching_loads
-from zobench.config.loading import watched_modules
+from zobench.config.imports import is_users_file
+from zobench.config.loading import watched_files
 from zobench.config.setting import Setting
 from zobench.runner.crash import Crash
 from zobench.runner.execute import Batch, Member
@@ -26,38 +26,31 @@ from zobench.runner.workers import Workers
 from zobench.simulators.problem import listed
 from zobench.store.files import writing
 from zobench.store.outcome import Outcome
+from zobench.store.watching import watching
 from zobench.study.costly import CostlyRun, progress_file
-
-
-@dataclass(frozen=True)
-class _Watched:
-    """A run that also tells which of the user's files it loaded."""
-
-    run: CostlyRun
-    log: Path  # a cluster puts a copy in its place
-
-    def __call__(self) -> tuple[Outcome | CostlyRun, list[Source]]:
-        with watching_loads() as loaded:
-            answer = replace(self.run, log=self.log)()
-        return answer, loaded
 
 
 class Dispatch:
     def __init__(self, logs: Path, workers: Workers, settings: list[Setting], max_time: float | None) -> None:
         self.logs, self._workers, self._max_time = logs, workers, max_time
-        self._known = watched_modules()
+        listed_files = [name for s in settings for name in listed(getattr(s.problem, "depends_on", None))]
+        self._known = watched_files() | {Path(name).resolve() for name in listed_files}
         self._in_command = {(s.log_id, s.budget) for s in settings if not s.problem.lockstep}
 
     def run(self, jobs: list[tuple[Setting, int]]) -> Iterator[Outcome]:
+        with watching() as used:
+            for outcome in self._outcomes(jobs):
+                self._warn_of_unwatched(used.ran.copy())
+                used.ran.clear()
+                yield outcome
+
+    def _outcomes(self, jobs: list[tuple[Setting, int]]) -> Iterator[Outcome]:
         with writing(self.logs):
             self.logs.mkdir(exist_ok=True)
             runs = [self._prepared(setting, seed, len(jobs)) for setting, seed in jobs]
         slow = []
-        tasks = [_Watched(run, run.log) for run in runs]
-        for i, ended in self._workers.map(tasks, math.inf, [run.log for run in runs]):
+        for i, answer in self._workers.map(runs, math.inf, [run.log for run in runs]):
             run, (member,) = runs[i], runs[i].batch.members
-            answer, loaded = (ended, []) if isinstance(ended, Crash) else ended
-            self._warn_of_unwatched(loaded, listed(getattr(member.problem, "depends_on", None)))
             can_spread = not getattr(member.problem, "vectorized", False)
             if isinstance(answer, Crash) and (member.problem.on_failure == "raise" or not can_spread):
                 said = f"{answer.message} With problem.on_failure=skip, that costs one sample."
@@ -70,11 +63,10 @@ class Dispatch:
                 yield _closed(run, answer)
         yield from self._lead(slow)
 
-    def _warn_of_unwatched(self, loaded: list[Source], depends_on: list[str]) -> None:
-        named = {Path(name).resolve() for name in depends_on}
-        for module, file, _ in loaded:
-            if module not in self._known and Path(file).resolve() not in named:
-                self._known.add(module)
+    def _warn_of_unwatched(self, ran: set[str]) -> None:
+        for file in sorted({Path(each).resolve() for each in ran} - self._known):
+            self._known.add(file)
+            if file.is_file() and is_users_file(file):
                 tqdm.write(
                     f"warning: the simulator loads {file} only as it is called, so an edit to that file makes no "
                     "new runs. List it in problem.depends_on, or import it at the top.",
