@@ -24,7 +24,9 @@ _HYDRAS_FLAGS = {
     ("--info", "-i", "--package", "-p"): "--cfg job prints every key, and --help the groups.",
     ("--hydra-help",): "See --help.",
     ("--shell-completion", "-sc"): "--help lists the groups.",
-    ("--experimental-rerun",): "Repeat a command with --config-path FOLDER --config-name config.",
+    (
+        "--experimental-rerun",
+    ): "Use `zobench rerun FOLDER out=NEW`, or --config-path FOLDER --config-name config.",
 }
 
 
@@ -72,10 +74,15 @@ def main(arguments: Sequence[str]) -> int:
     from zobench.config.agenda import make_agenda
     from zobench.config.request import Request
     from zobench.config.yaml_files import yaml_text
+    from zobench.store.watching import watching
 
-    agenda = make_agenda(
-        Request.of(flags.overrides, flags.multirun, flags.config_dir, flags.config_path, flags.config_name)
-    )
+    search = list(sys.path)
+    with watching() as used:
+        agenda = make_agenda(
+            Request.of(
+                flags.overrides, flags.multirun, flags.config_dir, flags.config_path, flags.config_name
+            )
+        )
     for note in dict.fromkeys(agenda.notes):
         print(f"note: {note}", file=sys.stderr)
     if flags.cfg:
@@ -89,7 +96,7 @@ def main(arguments: Sequence[str]) -> int:
     else:
         from zobench.runner.launch import launch
 
-        print(launch(agenda, ["zobench", "run", *arguments]))
+        print(launch(agenda, ["zobench", "run", *arguments], used, search))
         print(f"Next: zobench report {shlex.quote(str(agenda.out))}")
     return 0
 

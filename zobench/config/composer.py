@@ -14,6 +14,7 @@ from zobench.config.overrides import unsupported
 from zobench.config.yaml_files import Config, flat, load_yaml
 from zobench.errors import InputError, unknown
 from zobench.store.text import decode, read_bytes
+from zobench.store.watching import note
 
 _CHOICES = ("estimator", "optimizer", "problem", "parallel", "sweep")
 _TOP_KEYS = (*_CHOICES, *load_yaml(BUILT_IN / "config.yaml"))
@@ -24,6 +25,7 @@ _FILLED_IN = re.compile(r"hydra\.(runtime|overrides|job\.(config_name|override_d
 class Composer:
     def __init__(self, *config_dirs: Path) -> None:
         self.config_dirs, self.files = config_dirs, catalogue(*config_dirs)
+        note(*(file for named in self.files.values() for file in named.values()))  # some need only exist
 
     def file(self, group: str, name: object) -> Path:
         if not isinstance(name, str | int) or str(name) not in self.files[group]:

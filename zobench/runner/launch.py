@@ -3,25 +3,30 @@
 import shlex
 import sys
 from contextlib import ExitStack
+from typing import Any
 
 from zobench.config.agenda import Agenda
 from zobench.config.setting import Setting
 from zobench.config.yaml_files import yaml_text
 from zobench.errors import InputError, ZobenchError
 from zobench.runner.campaign import Campaign
+from zobench.runner.recording import Recording
 from zobench.runner.summary import summary
 from zobench.runner.workers import Workers
 from zobench.store.cases import described
 from zobench.store.folder import DEPLOYMENT, Folder
+from zobench.store.watching import Used
 
 
-def announce(folder: Folder, command: list[str], config: str, settings: list[Setting]) -> None:
+def announce(folder: Folder, command: list[str], config: str, settings: list[Setting], **more: Any) -> None:
     """Record what is about to run, so that the report needs nothing but the folder."""
     problems = {setting.case_id: setting.problem for setting in settings}
     checksums = {name: value for problem in problems.values() for name, value in problem.checksums.items()}
     versions = {place: version for setting in settings for place, version in setting.versions.items()}
     cases = {key: described(own) for key, own in problems.items()}
-    folder.describe(command, config, versions | checksums, {setting.roots for setting in settings}, cases)
+    folder.describe(
+        command, config, versions | checksums, {setting.roots for setting in settings}, cases, more
+    )
     folder.expect_inputs({setting.case_id: setting.columns["inputs_id"] for setting in settings}, versions)
     folder.list_products(
         [
@@ -42,8 +47,8 @@ def announce(folder: Folder, command: list[str], config: str, settings: list[Set
         )
 
 
-def launch(agenda: Agenda, command: list[str]) -> str:
-    """Returns the summary."""
+def launch(agenda: Agenda, command: list[str], used: Used, search: list[str]) -> str:
+    """Returns the summary. `used` has the files that made the agenda, and `search` is `sys.path` before that."""
     if (agenda.out / DEPLOYMENT).exists():
         raise InputError(f"{agenda.out} belongs to `zobench ask`. Set another out.")
     settings = agenda.untuned + [setting for contest in agenda.contests for setting in contest.candidates]
@@ -58,14 +63,15 @@ def launch(agenda: Agenda, command: list[str]) -> str:
                 from zobench.compat.results import adopt
 
                 adopt(folder, settings)
-            announce(folder, command, yaml_text(agenda.config), settings)
+            recording = Recording(folder, command, settings, used, search)
+            announce(folder, command, yaml_text(agenda.config), settings, **recording.record)
             is_open = True
             if paid := [setting.problem for setting in settings if not setting.problem.lockstep]:
                 from zobench.simulators.shared_folder import taking_turns
 
                 outlasting_workers.enter_context(taking_turns(paid, agenda, workers))
             campaign = Campaign(agenda, settings, folder, workers)
-            campaign.carry_out()
+            recording.carry_out(campaign)
     except (KeyboardInterrupt, ZobenchError) as stop:
         if is_open:
             stop.add_note(
@@ -73,6 +79,10 @@ def launch(agenda: Agenda, command: list[str]) -> str:
             )
         raise
     text = f"{summary(campaign)}\nResults: {agenda.out}"
+    if any(row.get("superseded") for row in folder.rows.values()):
+        from zobench.store.history import outdated
+
+        text = "\n".join([*outdated(folder.manifest, list(folder.rows.values()), agenda.out), text])
     if campaign.errors:
         print(text)
         waiting = (

@@ -47,6 +47,7 @@ class Folder:
                 opening.enter_context(locked(self.path / ".lock", self.path))
                 for leftover in [*self.path.glob(f"*{UNFINISHED}"), *self.path.glob(f"*/*{UNFINISHED}")]:
                     leftover.unlink()
+            self.manifest = manifest.read_manifest(self.path) or {}
             self.rows = read_rows(self.path)
             self._is_saved = not journal_files(self.path)
             self.save()
@@ -65,8 +66,7 @@ class Folder:
     @property
     def has_earlier_release(self) -> bool:
         """Those recorded one engine for each command."""
-        history = (manifest.read_manifest(self.path) or {}).get("history", [])
-        return any("engine" in record for record in history)
+        return any("engine" in record for record in self.manifest.get("history", []))
 
     def describe(
         self,
@@ -75,13 +75,25 @@ class Folder:
         checksums: dict[str, str],
         roots: set[Roots],
         cases: dict[str, Any],
+        more: dict[str, Any],
     ) -> None:
-        earlier = manifest.read_manifest(self.path) or {}
-        write_text(self.path / "manifest.json", manifest.updated(earlier, command, checksums, roots, cases))
+        """`more` is what only the history says of the command."""
+        record = {"command": command, **manifest.environment(), "data_checksums": checksums}
+        self.manifest = manifest.updated(self.manifest, record, roots, cases)
+        self.amend(more)
         self._engines = {f"e{engine_digest(each)}" for each in roots}
         write_text(self.path / "config.yaml", config)
         with writing(self.path):
             (self.path / "traces").mkdir(exist_ok=True)
+
+    def amend(self, more: dict[str, Any]) -> None:
+        """Add to this command's record. It takes the place of the one before, if that says no more."""
+        *earlier, record = self.manifest["history"]
+        record = record | more
+        if earlier and all(record.get(key) == value for key, value in earlier[-1].items() if key != "made"):
+            earlier.pop()
+        self.manifest["history"] = [*earlier, record]
+        write_text(self.path / "manifest.json", json.dumps(self.manifest, indent=1) + "\n")
 
     def list_products(self, products: list[Row]) -> None:
         """Keep a user's product names and prices, which the report needs and must not look up elsewhere."""

@@ -56,31 +56,27 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-def updated(
-    manifest: dict[str, Any],
-    command: list[str],
-    checksums: dict[str, str],
-    roots: set[Roots],
-    cases: dict[str, Any],
-) -> str:
-    """The manifest's text with this command on top. `history` keeps the same record of each earlier one.
-
-    `engines` has the `engine_id` that this zobench gives to each kind of run in the folder, and its roots.
-    """
-    record = {
-        "command": command,
+def environment() -> dict[str, Any]:
+    return {
         "versions": _versions(),
         "commit": _commit(),
         "platform": f"{platform.system()} {platform.machine()}",
-        "data_checksums": checksums,
     }
+
+
+def updated(
+    manifest: dict[str, Any], record: dict[str, Any], roots: set[Roots], cases: dict[str, Any]
+) -> dict[str, Any]:
+    """The manifest with this command's record on top, and at the end of its `history`.
+
+    `engines` has the `engine_id` that this zobench gives to each kind of run in the folder, and its roots.
+    """
     roots = roots | set(map(tuple, manifest.get("engines", {}).values()))
-    whole = {
+    return {
         "format_version": FORMAT_VERSION,
         **record,
         "engine": source_digest(),
         "engines": {f"e{engine_digest(each)}": each for each in sorted(roots)},
-        "history": [*(earlier for earlier in manifest.get("history", []) if earlier != record), record],
+        "history": [*manifest.get("history", []), record],
         "cases": manifest.get("cases", {}) | cases,
     }
-    return json.dumps(whole, indent=1) + "\n"

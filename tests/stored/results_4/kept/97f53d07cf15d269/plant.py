@@ -1,0 +1,2 @@
+def cost(x, centre):
+    return float(((x - centre) ** 2).sum())

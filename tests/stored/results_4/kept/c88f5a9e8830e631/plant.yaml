@@ -1,0 +1,2 @@
+_target_: sim.py:loss
+x0: [1, 1]

@@ -1,0 +1,102 @@
+"""How a rerun differs from the folder that it repeats: in its versions, its inputs and its figures."""
+
+import json
+import math
+from collections.abc import Iterator
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from zobench.config.engine import engine_digest
+from zobench.core.words import counted
+from zobench.store import manifest as manifests
+from zobench.store.columns import FOUND, Row, is_metric
+from zobench.store.history import Command
+from zobench.store.labels import MAIN_KEYS, grouped
+from zobench.store.reading import number
+from zobench.store.rows import read_rows
+
+_NAMING = ("phase", "problem", "week", "estimator", "optimizer", *MAIN_KEYS, "seed", "budget", "steps")
+_ROUNDING = 1e-9  # relative; another processor, or a spreadsheet, changes the last digits
+_SHOWN = 5  # runs
+
+
+def other_versions(manifest: dict[str, Any], commands: list[Command]) -> Iterator[str]:
+    today, found = manifests.environment(), {}
+    for command in commands:
+        for name, then in command.versions.items():
+            found[name, then] = today["versions"].get(name) or _version(name)
+        for name in ("commit", "platform"):
+            found[name, command.record.get(name) or "unknown"] = today[name] or "unknown"
+    differing = [f"  {name}: {then} then, {now} now" for (name, then), now in found.items() if then != now]
+    if any(name != f"e{engine_digest(tuple(roots))}" for name, roots in manifest.get("engines", {}).items()):
+        differing.append("  zobench's own code for some of these runs")
+    yield (
+        "These versions differ:" if differing else "zobench, Python and the packages have the same versions."
+    )
+    yield from differing
+
+
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except (metadata.PackageNotFoundError, ValueError):
+        return "not installed"
+
+
+def changed_inputs(command: Command, now: dict[str, str]) -> list[str]:
+    """The files and installed code whose checksums are not those of the manifest, where that can be told."""
+    # The first two releases made checksums of code in other ways, and a moved path changes the code that holds it.
+    only_data = command.versions.get("zobench") in ("0.1.0", "0.2.0") or command.kept.absolute
+    changed = {name for name, then in command.checksums.items() if now.get(name, then) != then}
+    return sorted(name for name in changed if not (only_data and (":" in name or name.endswith(".py"))))
+
+
+def compared_runs(rows: list[Row], out: Path, folder: Path, project: Path) -> Iterator[str]:
+    """Runs are matched by their settings, as their ids also cover versions and paths."""
+    old, new = ([row for row in own if not row.get("superseded")] for own in (rows, read_rows(out).values()))
+    shared = sorted({name for row in old for name in row} & {name for row in new for name in row})
+    moved = {name for row in new for name, cell in row.items() if project.as_posix() in cell or "… (" in cell}
+    keys = [n for n in shared if (n in _NAMING or "." in n) and not n.startswith(FOUND) and n not in moved]
+    figures = [*filter(is_metric, shared), "samples"]
+
+    def setting(row: Row) -> tuple[Any, ...]:
+        return tuple(_value(row.get(key, "")) for key in keys)
+
+    def is_same(then: Row, now: Row) -> bool:
+        given = [name for name in figures if name in then]
+        return then["status"] == now["status"] and all(
+            then[name] == now.get(name)
+            or math.isclose(number(then, name), number(now, name), rel_tol=_ROUNDING)
+            for name in given
+        )
+
+    unmatched, differing = grouped(new, setting), []
+    for row in old:
+        alike = unmatched.get(setting(row), [])
+        if same := next((each for each in alike if is_same(row, each)), None):
+            alike.remove(same)
+            continue
+        now = _result(alike.pop(0)) if alike else "no such run"
+        differing.append(
+            f"  {row['estimator']} on {row['problem']}, seed {row['seed']}: {_result(row)} then, {now} now"
+        )
+    if differing:
+        yield f"{len(differing):,} of the {counted(len(old), 'run')} in {folder} came out otherwise:"
+        yield from differing[:_SHOWN]
+    else:
+        yield f"The figures are the same as in {folder}, for all of its {counted(len(old), 'run')}."
+    if more := sum(map(len, unmatched.values())):
+        yield f"{out} has {counted(more, 'run')} that {folder} lacks."
+
+
+def _value(cell: str) -> Any:
+    """So that 1 and 1.0 are one setting."""
+    try:
+        return repr(json.loads(cell, parse_int=float))
+    except ValueError:
+        return cell
+
+
+def _result(row: Row) -> str:
+    return f"obj {number(row, 'obj'):.10g}" if row["status"] == "ok" else row["status"]
