@@ -284,3 +284,20 @@ def test_a_stopped_rerun_ends_its_command_and_goes_on(tmp_path):
         rerun.stdout.read()  # it ends only once the command has, too
     assert rerun.returncode == 143
     assert "The figures are the same" in give("rerun project/r out=new", cwd=".")
+
+
+def test_methods_that_an_edit_outdates_are_named_with_the_command_that_renews_them(zobench):
+    write("tools/scales.py", "SCALE = 2")
+    write("methods.py", ESTIMATOR.format(name="First"))
+    for name in ("first", "second"):
+        write(f"conf/estimator/{name}.yaml", f"_target_: methods.py:{name.title()}")
+    line = f"run -m -cd conf problem=location problem.dimension=2 {SMALL} out=r"
+    zobench(line, "estimator=co")
+    zobench(line, "estimator=first,og")
+    write("methods.py", ESTIMATOR.format(name="First") + ESTIMATOR.format(name="Second"))
+    for printed in (zobench(line, "estimator=second"), zobench("report r")):
+        assert " ".join(printed.split()).count("To renew them") == 1
+        assert "The runs of first are left out" in " ".join(printed.split())
+        assert f"zobench {line} estimator=first,og" in " ".join(printed.split())
+    assert "renew" not in zobench(line, "estimator=first")
+    assert {row["estimator"] for row in rows("r") if not row["superseded"]} == {"co", "og", "first", "second"}

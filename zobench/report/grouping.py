@@ -18,6 +18,7 @@ from zobench.report.charts import Palette
 from zobench.report.statistics import Standings, mean_and_sd, standings
 from zobench.store.cases import Description, description
 from zobench.store.columns import Row, is_metric
+from zobench.store.history import outdated
 from zobench.store.labels import PAPER_NAMES, case_labels, grouped, method_labels, method_name, tidy
 from zobench.store.reading import number, open_folder, read_trace
 
@@ -110,6 +111,7 @@ class GroupedRuns:
         self.manifest, rows = open_folder(folder)
         self.rows = [row for row in rows if not row.get("superseded")]
         self.superseded = len(rows) - len(self.rows)
+        self.outdated = list(outdated(self.manifest, rows, folder))
         by_experiment = grouped(self.rows, lambda row: row.get("experiment", "paper"))
         by_case = list(grouped(by_experiment.pop("paper", []), lambda row: row["case_id"]).values())
         by_case.sort(key=lambda runs: (runs[0]["problem"], float(runs[0].get("week", 0))))

@@ -127,6 +127,7 @@ def run_counts(results: GroupedRuns) -> Iterator[Table]:
         notes.append(f"{counted(failed, 'sample')} failed.")
     if all(row["phase"] == "tune" for row in results.rows):
         notes.append("No final run has ended yet.")
+    notes += results.outdated
     is_notable = bool(notes) or any(row["status"] != "ok" for row in results.rows)
     header = ["phase", "estimator", *_STATUSES]
     yield Table("runs", "Runs by status", header, rows, " ".join(notes), 2, in_terminal=is_notable)

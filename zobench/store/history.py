@@ -10,7 +10,7 @@ from typing import Any
 from zobench.errors import InputError
 from zobench.store.columns import UNFINISHED_RUNS, Row
 from zobench.store.kept import Kept
-from zobench.store.labels import PAPER_NAMES
+from zobench.store.labels import method_name
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def outdated(manifest: dict[str, Any], rows: list[Row], folder: Path) -> Iterato
         return
     for command in commands:
         own = [row for row in gone.values() if command.may_have_made(row)]
-        if names := dict.fromkeys(PAPER_NAMES.get(row["estimator"], row["estimator"]) for row in own):
+        if names := dict.fromkeys(map(method_name, own)):
             yield (
                 f"The runs of {', '.join(names)} are left out, as their code or data has changed since. "
                 f"To renew them: {command.text}"
