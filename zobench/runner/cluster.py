@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from zobench.config.engine import source_digest
 from zobench.errors import InputError, ZobenchError
 from zobench.runner import isolation
 from zobench.store.files import append, read_log, write_text
+from zobench.store.watching import watched
 
 _RELAY_SECONDS = 0.1
 
@@ -81,9 +82,10 @@ class Cluster:
         )
 
     @_blaming_cluster()
-    def submit(self, task: Callable[[], Any], may_crash: bool, log: Path | None) -> Future[Any]:
+    def submit(self, task: Callable[[], Any], may_crash: bool) -> Future[Any]:
         if not may_crash:
-            return self._executor.submit(task)
+            return self._executor.submit(partial(watched, task))
+        log = getattr(task, "log", None)
         future = self._executor.submit(
             _supervised, task, self._topic, log and str(log), log and read_log(log)
         )
@@ -139,7 +141,7 @@ def _supervised(task: Any, topic: str, log: str | None, text: str | None) -> Any
         copy = Path(folder, "log.jsonl")
         sent = copy.write_bytes((text or "").encode())
         thread = feeder.submit(threading.get_ident).result()
-        future = feeder.submit(isolation.isolated, replace(task, log=copy) if log else task)
+        future = feeder.submit(isolation.isolated, partial(watched, replace(task, log=copy) if log else task))
         while wait([future], _RELAY_SECONDS).not_done:
             with copy.open("rb") as file:
                 file.seek(sent)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from zobench.core import checks
 from zobench.errors import InputError, UserCodeError, ZobenchError
 from zobench.runner.crash import Crash
-from zobench.store.watching import Watched, is_listening, taken_in
+from zobench.store.watching import taken_in, watched
 
 if TYPE_CHECKING:
     from zobench.runner.cluster import Cluster
@@ -69,12 +69,12 @@ class Workers:
         return self._n_jobs
 
     def map(
-        self, tasks: Sequence[Callable[[], T]], seconds: float, logs: Sequence[Path] = ()
+        self, tasks: Sequence[Callable[[], T]], seconds: float
     ) -> Generator[tuple[int, T | Crash], None, None]:
         """Each task's index and result, as it ends. Several threads may call it at once.
 
         `seconds` is a guess at all the work that lies ahead. It is infinite for a user's code, which may crash.
-        `logs` are the files that the tasks append to, each under its attribute `log`.
+        A task that appends to a file names it in its attribute `log`.
         """
         if self._mapper:
             yield from self._mapper(_numbered, list(enumerate(tasks)))
@@ -88,8 +88,7 @@ class Workers:
         places = max(2 * self.count, _LEAST_CLUSTER_PLACES if self.is_remote else 0)
         waiting, pending = enumerate(tasks), dict[Future[Any], int]()
         while pending := pending | {
-            self._submit(task, seconds, logs[i] if logs else None): i
-            for i, task in islice(waiting, places - len(pending))
+            self._submit(task, seconds): i for i, task in islice(waiting, places - len(pending))
         }:
             done = wait(pending, 1, FIRST_COMPLETED).done
             if self._is_stopped:
@@ -98,7 +97,7 @@ class Workers:
                 self._cluster.check()
             for future in done:
                 answer = self._cluster.result(future) if self._cluster else future.result()
-                yield pending.pop(future), taken_in(answer)
+                yield pending.pop(future), answer if isinstance(answer, Crash) else taken_in(*answer)
 
     def samples(self, tasks: Sequence[Callable[[], "Samples"]]) -> Iterator[tuple[int, "Samples"]]:
         """A sample whose process ends has failed."""
@@ -118,18 +117,17 @@ class Workers:
                 "possible to pickle the simulator and its draws. Otherwise use one worker."
             ) from error
 
-    def _submit(self, task: Callable[[], T], seconds: float, log: Path | None) -> Future[Any]:
+    def _submit(self, task: Callable[[], T], seconds: float) -> Future[Any]:
         if self._is_stopped:
             raise ZobenchError("the command was stopped.")
-        sent = Watched(task, log) if is_listening() else task
         if self._cluster:
-            return self._cluster.submit(sent, seconds == math.inf, log)
+            return self._cluster.submit(task, seconds == math.inf)
         from zobench.runner.isolation import isolated
 
         if (key := (self.count, Path.cwd())) not in _pools:
             _stop_pools()
             _pools[key] = ThreadPoolExecutor(self.count)
-        return _pools[key].submit(isolated, sent)
+        return _pools[key].submit(isolated, partial(watched, task))
 
     def __enter__(self) -> "Workers":
         return self

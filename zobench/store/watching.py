@@ -5,7 +5,7 @@ import os
 import sys
 import sysconfig
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -38,10 +38,6 @@ def watching() -> Iterator[Used]:
 def note(*paths: str | Path) -> None:
     for path in paths:
         _add("noted", path)
-
-
-def is_listening() -> bool:
-    return bool(_watches and listen.cache_info().currsize)
 
 
 @cache
@@ -82,30 +78,15 @@ def _system_folders() -> tuple[str, ...]:
     return tuple(f"{Path(folder)}{os.sep}" for folder in folders)
 
 
-@dataclass(frozen=True)
-class Watched:
-    """A task for another process, which also sends home what it used."""
-
-    task: Any
-    log: Path | None  # the task's own; a cluster puts a copy in its place
-
-    def __call__(self) -> "_Answer":
-        task: Callable[[], Any] = replace(self.task, log=self.log) if self.log else self.task
-        with watching() as used:
-            return _Answer(task(), used)
+def watched(task: Callable[[], Any]) -> tuple[Any, Used]:
+    """In a worker: the task's answer, and what it used."""
+    with watching() as used:
+        return task(), used
 
 
-@dataclass(frozen=True)
-class _Answer:
-    value: Any
-    used: Used
-
-
-def taken_in(answer: Any) -> Any:
-    """A task's own answer. What a watched one used counts as used here."""
-    if not isinstance(answer, _Answer):
-        return answer
+def taken_in(answer: Any, there: Used) -> Any:
+    """The answer of `watched`. What the worker used counts as used here."""
     for used in list(_watches):
-        for kind, paths in vars(answer.used).items():
+        for kind, paths in vars(there).items():
             getattr(used, kind).update(paths)
-    return answer.value
+    return answer

@@ -49,7 +49,7 @@ class Dispatch:
             self.logs.mkdir(exist_ok=True)
             runs = [self._prepared(setting, seed, len(jobs)) for setting, seed in jobs]
         slow = []
-        for i, answer in self._workers.map(runs, math.inf, [run.log for run in runs]):
+        for i, answer in self._workers.map(runs, math.inf):
             run, (member,) = runs[i], runs[i].batch.members
             can_spread = not getattr(member.problem, "vectorized", False)
             if isinstance(answer, Crash) and (member.problem.on_failure == "raise" or not can_spread):
