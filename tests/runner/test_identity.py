@@ -318,7 +318,7 @@ def test_runs_and_logs_are_reused_whose_ids_cover_modules_that_were_guessed(zobe
 def test_a_later_engine_keeps_what_was_paid_for(zobench, project, monkeypatch):
     zobench(TUNED, "out=r")
     before, paid = contents("r"), calls()
-    for module in ("config.setting", "store.folder", "store.manifest"):
+    for module in ("config.setting", "store.manifest"):
         monkeypatch.setattr(f"zobench.{module}.engine_digest", lambda roots: "later")
     assert "0 new, 3 reused" in zobench(TUNED, "out=r")
     assert (contents("r"), calls()) == (before, paid)

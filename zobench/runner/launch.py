@@ -13,20 +13,23 @@ from zobench.runner.campaign import Campaign
 from zobench.runner.recording import Recording
 from zobench.runner.summary import summary
 from zobench.runner.workers import Workers
+from zobench.store import manifest
 from zobench.store.cases import described
+from zobench.store.files import write_text
 from zobench.store.folder import DEPLOYMENT, Folder
 from zobench.store.watching import Used
 
 
 def announce(folder: Folder, command: list[str], config: str, settings: list[Setting], **more: Any) -> None:
-    """Record what is about to run, so that the report needs nothing but the folder."""
+    """Record what is about to run, so that the report needs nothing but the folder. `more` is for the history."""
     problems = {setting.case_id: setting.problem for setting in settings}
     checksums = {name: value for problem in problems.values() for name, value in problem.checksums.items()}
     versions = {place: version for setting in settings for place, version in setting.versions.items()}
     cases = {key: described(own) for key, own in problems.items()}
-    folder.describe(
-        command, config, versions | checksums, {setting.roots for setting in settings}, cases, more
-    )
+    record = {"command": command, **manifest.environment(), "data_checksums": versions | checksums}
+    folder.manifest = manifest.updated(folder.manifest, record, {each.roots for each in settings}, cases)
+    folder.amend(more)
+    write_text(folder.path / "config.yaml", config)
     folder.expect_inputs({setting.case_id: setting.columns["inputs_id"] for setting in settings}, versions)
     folder.list_products(
         [

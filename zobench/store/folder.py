@@ -7,7 +7,6 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from zobench.config.engine import Roots, engine_digest
 from zobench.errors import InputError, ZobenchError
 from zobench.store import manifest
 from zobench.store.columns import UNFINISHED_RUNS, Row, columns_of
@@ -27,7 +26,6 @@ class Folder:
         self.rows: dict[str, Row] = {}  # by the id of the run that each stands for
         self.expected: dict[str, None] = {}  # this command's runs, in its order
         self.aliases: dict[str, str] = {}  # today's ids and checksums, by others that mean the same
-        self._engines: set[str] = set()  # this command's
         self._is_saved = True
         self._entries = 0
         self._next_save = time.monotonic() + _SAVE_SECONDS
@@ -68,24 +66,6 @@ class Folder:
         """Those recorded one engine for each command."""
         return any("engine" in record for record in self.manifest.get("history", []))
 
-    def describe(
-        self,
-        command: list[str],
-        config: str,
-        checksums: dict[str, str],
-        roots: set[Roots],
-        cases: dict[str, Any],
-        more: dict[str, Any],
-    ) -> None:
-        """`more` is what only the history says of the command."""
-        record = {"command": command, **manifest.environment(), "data_checksums": checksums}
-        self.manifest = manifest.updated(self.manifest, record, roots, cases)
-        self.amend(more)
-        self._engines = {f"e{engine_digest(each)}" for each in roots}
-        write_text(self.path / "config.yaml", config)
-        with writing(self.path):
-            (self.path / "traces").mkdir(exist_ok=True)
-
     def amend(self, more: dict[str, Any]) -> None:
         """Add to this command's record. It takes the place of the one before, if that says no more."""
         *earlier, record = self.manifest["history"]
@@ -94,6 +74,8 @@ class Folder:
             earlier.pop()
         self.manifest["history"] = [*earlier, record]
         write_text(self.path / "manifest.json", json.dumps(self.manifest, indent=1) + "\n")
+        with writing(self.path):  # with the manifest, it marks a results folder
+            (self.path / "traces").mkdir(exist_ok=True)
 
     def list_products(self, products: list[Row]) -> None:
         """Keep a user's product names and prices, which the report needs and must not look up elsewhere."""
@@ -148,7 +130,7 @@ class Folder:
         if row is None or row["status"] in UNFINISHED_RUNS:
             return False
         if row["status"] == "skipped":  # it cost nothing, and another engine may be able to run it
-            return row.get("engine_id") in self._engines
+            return row.get("engine_id") in self.manifest.get("engines", ())
         if row["phase"] == "tune":
             return True
         trace = self.path / "traces" / f"{row['run_id']}.csv"
@@ -160,13 +142,11 @@ class Folder:
         if not rows:
             return
         with writing(self.path):
-            for inner in {name.partition("/")[0] for name in files}:
+            for inner in {"journal", *(name.partition("/")[0] for name in files)}:
                 (self.path / inner).mkdir(exist_ok=True)
         for name, text in files.items():
             write_text(self.path / name, text, durable=False)
         self._entries += 1
-        with writing(self.path):
-            (self.path / "journal").mkdir(exist_ok=True)
         self._is_saved = False
         write_rows(self.path / "journal" / f"{self._entries:09}.csv", [*columns_of(rows), "x"], rows)
         self.rows.update((row["run_id"], row) for row in rows)
