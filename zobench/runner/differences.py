@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
-from importlib import metadata
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -22,12 +22,11 @@ _SHOWN = 5  # runs
 
 
 def other_versions(manifest: dict[str, Any], commands: list[Command]) -> Iterator[str]:
-    today, found = manifests.environment(), {}
-    for command in commands:
-        for name, then in command.versions.items():
-            found[name, then] = today["versions"].get(name) or _version(name)
-        for name in ("commit", "platform"):
-            found[name, command.record.get(name) or "unknown"] = today[name] or "unknown"
+    recorded = [(name, then) for command in commands for name, then in command.versions.items()]
+    today = manifests.environment({name for name, _ in recorded} - {"zobench", "python"})
+    found = {(name, then): today["versions"].get(name, "not installed") for name, then in recorded}
+    for command, name in product(commands, ("commit", "platform")):
+        found[name, command.record.get(name) or "unknown"] = today[name] or "unknown"
     differing = [f"  {name}: {then} then, {now} now" for (name, then), now in found.items() if then != now]
     if any(name != f"e{engine_digest(tuple(roots))}" for name, roots in manifest.get("engines", {}).items()):
         differing.append("  zobench's own code for some of these runs")
@@ -35,13 +34,6 @@ def other_versions(manifest: dict[str, Any], commands: list[Command]) -> Iterato
         "These versions differ:" if differing else "zobench, Python and the packages have the same versions."
     )
     yield from differing
-
-
-def _version(package: str) -> str:
-    try:
-        return metadata.version(package)
-    except (metadata.PackageNotFoundError, ValueError):
-        return "not installed"
 
 
 def changed_inputs(command: Command, now: dict[str, str]) -> list[str]:

@@ -1,6 +1,5 @@
 """Copying the user's files that a command uses into its results folder, for `zobench rerun`."""
 
-import contextlib
 import os
 import re
 import sys
@@ -15,6 +14,7 @@ from zobench.problems import published
 from zobench.store import kept as limits
 from zobench.store.files import write_bytes, writing
 from zobench.store.kept import KEPT, Kept, head_and_checksum
+from zobench.store.manifest import versions
 from zobench.store.relocating import CODE, written_out
 from zobench.store.watching import Used
 
@@ -168,13 +168,10 @@ class Keeper:
 
 def _installed(modules: Iterable[str]) -> dict[str, str]:
     """The versions of the packages that have these modules."""
-    found = {}
-    for name in {module.partition(".")[0] for module in modules} - {"", "zobench", *sys.stdlib_module_names}:
+    names = {module.partition(".")[0] for module in modules} - {"", "zobench", *sys.stdlib_module_names}
+    found = versions(names)
+    for name in names - set(found):  # sklearn is scikit-learn's
         file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
-        with contextlib.suppress(metadata.PackageNotFoundError):
-            found[name] = metadata.version(name)
-        if name not in found and file and not is_users_file(Path(file)):  # sklearn is scikit-learn's
-            found |= {
-                each: metadata.version(each) for each in metadata.packages_distributions().get(name, ())
-            }
+        if file and not is_users_file(Path(file)):
+            found |= versions(metadata.packages_distributions().get(name, ()))
     return dict(sorted(found.items()))

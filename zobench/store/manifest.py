@@ -1,8 +1,10 @@
 """manifest.json: the folder's format, and what made its results."""
 
+import contextlib
 import json
 import platform
 import subprocess
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -46,19 +48,19 @@ def _commit() -> str | None:
         return None
 
 
-def _versions() -> dict[str, str]:
-    versions = {"zobench": zobench.__version__, "python": platform.python_version()}
-    for package in _PACKAGES:
-        try:
-            versions[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            continue
-    return versions
+def versions(packages: Iterable[str]) -> dict[str, str]:
+    """Of those that are installed."""
+    found = {}
+    for name in packages:
+        with contextlib.suppress(metadata.PackageNotFoundError, ValueError):
+            found[name] = metadata.version(name)
+    return found
 
 
-def environment() -> dict[str, Any]:
+def environment(packages: Iterable[str] = _PACKAGES) -> dict[str, Any]:
     return {
-        "versions": _versions(),
+        "versions": {"zobench": zobench.__version__, "python": platform.python_version()}
+        | versions(packages),
         "commit": _commit(),
         "platform": f"{platform.system()} {platform.machine()}",
     }
