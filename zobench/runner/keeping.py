@@ -24,26 +24,22 @@ _PRIVATE = re.compile(r"\.[^.].*|__pycache__|AppData|Library")
 
 
 class Keeper:
-    def __init__(self, results: Path, command: list[str], search: list[str], named: set[Path]) -> None:
-        """`search` is `sys.path` before the user's code changed it, and `named` has the files that keys name."""
+    def __init__(self, results: Path, command: list[str], search: list[str]) -> None:
+        """`search` is `sys.path` before the user's code changed it."""
         self.kept, self.packages = Kept(), dict[str, str]()
-        self._results, self._search, self._named = results, search, named
+        self._results, self._search = results, search
         self._texts = [word for word in command if "=" not in word or key_of(word) != "out"]
         self._here, self._paths, self._names, self._bytes = Path.cwd(), set[Path](), set[str](), 0
 
     def add(self, used: Used) -> None:
         """A file that this command has kept stays as it was then."""
         opened = {Path(path) for path in used.read | used.ran if not self._is_private(Path(path))}
-        paths = filter(self._is_input, opened | set(map(Path, used.noted)) | self._named)
-        files = []
-        for path in set(paths) - self._paths:
-            if path.is_file():
-                files.append(path)
-            elif str(path) in used.noted or path in self._named:
-                self._add_folder(path)
-        for folder in {Path(path).parent for path in used.written if not self._is_private(Path(path))}:
-            if self._is_input(folder) and folder.resolve() != self._results.resolve():
-                self._add_folder(folder)
+        noted = set(map(Path, used.noted))
+        paths = set(filter(self._is_input, (opened | noted) - self._paths))
+        written = {Path(path).parent for path in used.written if not self._is_private(Path(path))}
+        for folder in (paths & noted) | set(filter(self._is_input, written)):
+            self._add_folder(folder)
+        files = [path for path in paths if path.is_file()]
         files.sort(key=lambda file: (file.suffix.lower() not in CODE, file.stat().st_size, file))
         room = max(0, _MOST_FILES - len(self._paths))
         copied = [name for file in files[:room] if (name := self._add_file(file))]
@@ -63,17 +59,18 @@ class Keeper:
         return Path(os.path.relpath(path.resolve(), self._here)).as_posix()
 
     def _is_private(self, path: Path) -> bool:
-        own = set(self._here.parents)
-        return any(_PRIVATE.fullmatch(part.name) for part in {path, *path.parents} - own - {self._here})
+        """Then it is kept only if the user names it. The paper's data is not ours to hand on."""
+        beyond = {path, *path.parents} - {self._here, *self._here.parents}
+        is_published = path.name in (file.name for file in published.FILES)
+        return is_published or any(_PRIVATE.fullmatch(part.name) for part in beyond)
 
     def _is_input(self, path: Path) -> bool:
-        """The paper's data is not ours to hand on, and every zobench can fetch it."""
-        is_published = path.name in (file.name for file in published.FILES) and path not in self._named
         made = [self._results.resolve() / name for name in ("samples", "traces", "details", "journal", KEPT)]
         return (
             os.access(path, os.R_OK)
             and path.resolve().anchor == self._here.anchor
-            and not (is_published or any(map(path.resolve().is_relative_to, made)))
+            and path.resolve() != self._results.resolve()
+            and not any(map(path.resolve().is_relative_to, made))
             and is_users_file(path)
             and not self._is_installed_program(path)
         )

@@ -26,11 +26,11 @@ class Recording:
         }
         parts = {part for setting in settings for part in setting.parts}
         texts = {text for part in parts for text in _texts(part.values)}
-        named = {Path(text).absolute() for text in texts if os.path.exists(text)}  # noqa: PTH110
-        if named or used.ran or not all(Path(path).is_relative_to(BUILT_IN) for path in used.noted):
+        used.noted |= {str(Path(text).absolute()) for text in texts if os.path.exists(text)}  # noqa: PTH110
+        if used.ran or not all(Path(path).is_relative_to(BUILT_IN) for path in used.noted):
             from zobench.runner.keeping import Keeper
 
-            self._keeper = Keeper(folder.path, command, search, named)
+            self._keeper = Keeper(folder.path, command, search)
             self._keeper.add(used)
         same = [record for record in folder.manifest.get("history", []) if record.get("command") == command]
         if same and "kept" in same[-1] and (not self._keeper or self._keeper.go_on_from(same[-1])):
