@@ -1,4 +1,4 @@
-"""The command that made a results folder of format 1."""
+"""The commands that made the results folders of zobench 0.1, 0.2 and 0.3."""
 
 import json
 from pathlib import Path
@@ -19,3 +19,13 @@ def command_beside(file: Path) -> Config | None:
     folders = [words[i + 1] for i, word in enumerate(words) if word in ("-cd", "--config-dir")]
     found = [word for word in words if word not in folders and ("=" in word or word.startswith("~"))]
     return {"overrides": found, "multirun": bool({"-m", "--multirun"} & set(words)), "config_dirs": folders}
+
+
+def upgraded(record: Config) -> Config:
+    """An entry of the manifest's history. It does not say how its command ended, and has no copies of files."""
+    names = ", ".join(sorted(name for name in record["data_checksums"] if ":" not in name))
+    why = (
+        f"zobench {dict(record['versions']).get('zobench')} kept no configs, code or data. Whatever the command "
+        f"names{names and f' ({names})'} is taken from the working folder, so work in the folder where it was given."
+    )
+    return record | {"ended": "done", "why_none_kept": why}

@@ -77,7 +77,7 @@ def main(arguments: Sequence[str]) -> int:
             continue
         for each in layouts:
             each.clear()
-        layout.fill(sources[number])
+        layout.fill(sources.get(number, {}))
         print(f"\nCommand {number} of {len(commands)}:", flush=True)
         status = _give(command, layout, keys | {"out": str(out.resolve())})
         if status and command.ended != "errors":
@@ -86,13 +86,9 @@ def main(arguments: Sequence[str]) -> int:
             print(f"These differ from what the command had then: {', '.join(changed)}.")
     print("", *compared_runs(rows, out, folder, top), sep="\n")
     if failed:
-        is_whole = all(commands[number - 1].keeps_files for number in failed)
-        cure = (
-            ""
-            if is_whole
-            else " An earlier zobench kept no files for it: work in the folder where it was given."
-        )
-        raise ZobenchError(f"command {', '.join(map(str, failed))} failed, as shown above.{cure}")
+        cures = dict.fromkeys(commands[number - 1].why_none_kept for number in failed)
+        said = f"command {', '.join(map(str, failed))} failed, as shown above."
+        raise ZobenchError(" ".join([said, *filter(None, cures)]))
     print(f"Next: zobench report {shlex.quote(str(out))}")
     return 0
 
@@ -101,17 +97,11 @@ def _introduce(commands: list[Command], folder: Path) -> dict[int, dict[str, Pat
     """Say what each command runs. Returns where its files are, by its number."""
     found: dict[int, dict[str, Path]] = {}
     for number, command in enumerate(commands, start=1):
-        print(f"{number}. {command.text}")
+        print(f"{number}. {shlex.join(command.words)}")
         if command.is_abandoned:
             print("   It is left out: it was stopped, and made no run or was given again later.")
-        elif not command.keeps_files:
-            names = sorted({name for name in command.checksums if ":" not in name})
-            print(
-                f"   zobench {command.versions.get('zobench')} kept no configs, code or data, nor the working folder. "
-                "Whatever the command names is taken from the present one"
-                f"{': ' if names else ''}{', '.join(names)}."
-            )
-            found[number] = {}
+        elif command.why_none_kept:
+            print(f"   {command.why_none_kept}")
         else:
             found[number] = _sources(command, folder)
     return found
@@ -164,7 +154,7 @@ def _give(command: Command, layout: Layout, keys: dict[str, str]) -> int:
     ]
     keys = keys | {"out": "'" + keys["out"].replace("'", "\\'") + "'"}
     words += [f"{key}={value}" for key, value in keys.items()]
-    working_folder = layout.working_folder if command.keeps_files else Path()
+    working_folder = Path() if command.why_none_kept else layout.working_folder
     # -P leaves the working folder off `sys.path`, and -B lets no bytecode outlive the file that it came from.
     python = [sys.executable, "-P", "-B", "-m", "zobench"]
     with subprocess.Popen([*python, *words], cwd=working_folder, env=_environment(layout)) as process:
@@ -182,17 +172,11 @@ def _give(command: Command, layout: Layout, keys: dict[str, str]) -> int:
 def _environment(layout: Layout) -> dict[str, str]:
     variables = users_environment()
     home = Path(zobench.__file__).parents[1]
-    for name in (
-        "PATH",
-        "PYTHONPATH",
-        "ZOBENCH_DATA_DIR",
-    ):  # a relative entry would lead elsewhere from there
+    if home.name not in ("site-packages", "dist-packages"):
+        variables["PYTHONPATH"] = os.pathsep.join([variables.get("PYTHONPATH", ""), str(home)])
+    for name in ("PATH", "PYTHONPATH", "ZOBENCH_DATA_DIR"):
         entries = [layout.place(each) for each in layout.kept.search.get(name, ())]
-        entries += [
-            Path(each).expanduser().absolute() for each in variables.get(name, "").split(os.pathsep) if each
-        ]
-        entries += (
-            [home] if name == "PYTHONPATH" and home.name not in ("site-packages", "dist-packages") else []
-        )
+        given = filter(None, variables.get(name, "").split(os.pathsep))
+        entries += [Path(each).expanduser().absolute() for each in given]  # as the working folder changes
         variables |= {name: os.pathsep.join(map(str, entries))} if entries else {}
     return variables
