@@ -40,10 +40,9 @@ def quietly(*arguments: str) -> None:
 
 def report(folder: Path) -> list:
     from zobench.report.build import write_report
-    from zobench.runner.workers import Workers
+    from zobench.report.command import parse
 
-    with Workers(-1) as workers:
-        return write_report(folder, workers).tables
+    return write_report(parse(["--", str(folder)])).tables
 
 
 def main(arguments: Sequence[str]) -> int:

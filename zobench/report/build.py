@@ -1,7 +1,7 @@
 """Putting a report together, and writing its files."""
 
 import hashlib
-from collections.abc import Sequence
+from argparse import Namespace
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -28,27 +28,13 @@ from zobench.report.grouping import GroupedRuns
 from zobench.report.page import Section, page
 from zobench.report.rendering import drawn
 from zobench.report.table import Table
-from zobench.runner.isolation import Crash
+from zobench.runner.crash import Crash
 from zobench.runner.workers import Workers
 from zobench.store.files import write_bytes, writing
 from zobench.store.folder import DEPLOYMENT
 
 _SECONDS_A_CHART = 0.5
 _LISTING = ".written"
-
-
-class Options(NamedTuple):
-    """The flags of `zobench report`."""
-
-    seed: int | None = None
-    target: float = 0.9
-    rank_by: str | None = None
-    methods: Sequence[str] = ()
-    label: Sequence[str] = ()
-    baseline: str | None = None
-    width: float | None = None
-    log_x: bool = False
-    style: str | None = None
 
 
 class Written(NamedTuple):
@@ -60,7 +46,7 @@ def _answers(results: GroupedRuns) -> list[Table | Chart]:
     return [*solutions.solutions(results), *responses.gains(results), *responses.fits(results)]
 
 
-def _sections(results: GroupedRuns, options: Options) -> list[Section]:
+def _sections(results: GroupedRuns, options: Namespace) -> list[Section]:
     target, rank_by, against = options.target, options.rank_by, list[Table | Chart]()
     for ablation in ablations.ablations(results):
         against += ablations.against(ablation, rank_by, results.palette, options.log_x)
@@ -93,8 +79,9 @@ def _with_own_names(sections: list[Section]) -> list[Section]:
     return sections
 
 
-def write_report(folder: Path, workers: Workers, options: Options = Options()) -> Written:  # noqa: B008
-    sheet, owner = {}, None
+def write_report(options: Namespace) -> Written:
+    """From the flags of `zobench report`."""
+    folder, sheet, owner = options.folder, {}, None
     if options.style is not None:
         from zobench.report.drawing import read_sheet
 
@@ -126,9 +113,11 @@ def write_report(folder: Path, workers: Workers, options: Options = Options()) -
     for table in tables:
         forms = {"md": table.markdown(), "csv": table.csv(), "tex": table.latex(options.width)}
         files |= {f"{table.name}.{suffix}": text.encode() for suffix, text in forms.items()}
-    for i, picture in workers.map(
-        [partial(drawn, chart) for chart in charts], _SECONDS_A_CHART * len(charts)
-    ):
+    with Workers(-1) as workers:
+        drawings = list(
+            workers.map([partial(drawn, each) for each in charts], _SECONDS_A_CHART * len(charts))
+        )
+    for i, picture in drawings:
         name = charts[i].name
         if isinstance(picture, Crash):
             raise ZobenchError(f"drawing {name} failed: {picture.message}")

@@ -24,25 +24,22 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in text.strip(", ").split(",")]
 
 
-def main(arguments: Sequence[str]) -> int:
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="zobench report",
         description="Write tables, figures and index.html into DIR/report, from the CSV files alone.",
     )
-    parser.add_argument(
-        "folder", nargs="?", type=Path, metavar="DIR", help="a results folder (default: the latest)"
-    )
-    parser.add_argument(
-        "--seed", type=int, help="the instance of the one-instance figure (default: the first)"
-    )
-    parser.add_argument(
+    add = parser.add_argument
+    add("folder", nargs="?", type=Path, metavar="DIR", help="a results folder (default: the latest)")
+    add("--seed", type=int, help="the instance of the one-instance figure (default: the first)")
+    add(
         "--target",
         type=float,
         default=0.9,
         metavar="SHARE",
         help="the share of the possible improvement that counts as reaching the target (default: 0.9)",
     )
-    parser.add_argument(
+    add(
         "--rank-by",
         metavar="COLUMN",
         help="the figure of results.csv that ranks the methods, such as cumulative_regret (default: regret or obj)",
@@ -64,12 +61,13 @@ def main(arguments: Sequence[str]) -> int:
     if flags.width is not None:
         checks.number("--width, in inches,", flags.width, least=1.5, most=20)
     checks.number("--target", flags.target, above=0, most=1)
+    flags.folder = flags.folder or _latest()
+    return flags
 
-    from zobench.report.build import Options, write_report
-    from zobench.runner.workers import Workers
 
-    folder, options = flags.folder or _latest(), Options(*(getattr(flags, name) for name in Options._fields))
-    with Workers(-1) as workers:
-        written = write_report(folder, workers, options)
-    print(written.text, f"Report: {folder / 'report' / 'index.html'}", sep="\n\n")
+def main(arguments: Sequence[str]) -> int:
+    flags = parse(arguments)
+    from zobench.report.build import write_report
+
+    print(write_report(flags).text, f"Report: {flags.folder / 'report' / 'index.html'}", sep="\n\n")
     return 0
