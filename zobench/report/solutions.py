@@ -1,7 +1,6 @@
 """The answers themselves: x by name, or the recommended prices of a user's list."""
 
 import json
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from zobench.report.grouping import Case, GroupedRuns, slug
 from zobench.report.table import Exact, Table, stacked
 from zobench.store.columns import Row
-from zobench.store.labels import grouped
+from zobench.store.labels import grouped, messages, solved
 from zobench.store.reading import number, read_details
 from zobench.store.rows import PRODUCT_COLUMNS, read_csv
 
@@ -21,15 +20,9 @@ def price_lists(results: GroupedRuns) -> dict[str, list[Row]]:
     return grouped(read_csv(results.folder / "products.csv", PRODUCT_COLUMNS), lambda row: row["case_id"])
 
 
-def _solved(runs: list[Row]) -> list[Row]:
-    """A run that failed still has its answer so far."""
-    solved = [run for run in runs if run.get("x", "[]") != "[]"]
-    return [run for run in solved if run["status"] == "ok"] or solved
-
-
 def solutions(results: GroupedRuns) -> Iterator[Table]:
     lists = price_lists(results)
-    cases = [case for case in results.cases if case.entries and _solved(case.best().runs)]
+    cases = [case for case in results.cases if case.entries and solved(case.best().runs)]
     priced = [case for case in cases if case.row["case_id"] in lists]
     for case in priced[:_MOST_CASES]:
         name = "prices" if case is priced[0] else f"prices_{slug(case.short_label)}"
@@ -46,7 +39,7 @@ def solutions(results: GroupedRuns) -> Iterator[Table]:
 
 
 def _by_name(name: str, case: Case, in_terminal: bool) -> Table:
-    runs = _solved((best := case.best()).runs)
+    runs = solved((best := case.best()).runs)
     first = min(runs, key=lambda run: case.sign() * float(run.get("obj", 0)))
     columns, note = {"x": json.loads(first["x"])}, f"By {best.label}."
     if len(runs) > 1:
@@ -55,11 +48,7 @@ def _by_name(name: str, case: Case, in_terminal: bool) -> Table:
         note = f"By {best.label}: x of its best seed, {first['seed']}, and the range over {len(runs)} seeds."
     if first["status"] != "ok":
         note += " The run is not finished: this is its answer so far."
-    said = Counter(run["message"] for run in runs if "message" in run and run["status"] != "error")
-    note += "".join(
-        f" {count} of {len(runs)}: {text}" if len(runs) > 1 else f" {text}"
-        for text, count in said.most_common(2)
-    )
+    note = " ".join([note, *messages([run for run in runs if run["status"] != "error"], len(runs), 2)])
     named = zip(case.described.coordinates, *columns.values(), strict=False)
     rows = [[label, *(Exact.of(value, ".5g") for value in own)] for label, *own in named]
     return Table(
@@ -68,7 +57,7 @@ def _by_name(name: str, case: Case, in_terminal: bool) -> Table:
 
 
 def _prices(name: str, results: GroupedRuns, case: Case, products: list[Row]) -> Iterator[Table]:
-    runs = _solved((best := case.best()).runs)
+    runs = solved((best := case.best()).runs)
     listed = [number(product, "list_price") for product in products]
     outputs = [json.loads(run["x"]) for run in runs]
     if any(len(x) != len(listed) for x in outputs):

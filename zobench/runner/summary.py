@@ -2,15 +2,14 @@
 
 import json
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from statistics import fmean, stdev
 
-from zobench.config.setting import Setting
 from zobench.core.words import counted
 from zobench.runner.campaign import Campaign
 from zobench.store.columns import Row
-from zobench.store.labels import by_name, case_labels, method_labels
+from zobench.store.labels import by_name, case_labels, grouped, messages, method_labels, solved
 
 _SHOWN = 12  # cases, and settings of each case
 
@@ -43,30 +42,23 @@ def _result(rows: list[Row]) -> str:
 def _remarks(rows: list[Row], names: Sequence[str], sign: int) -> list[str]:
     """The best run's solution, and what the runs say of themselves."""
     lines = []
-    if names and (solved := [row for row in _sound(rows) or rows if row.get("x", "[]") != "[]"]):
-        best = min(solved, key=lambda row: sign * float(row.get("obj", 0)))
+    if names and solved(rows):
+        best = min(solved(rows), key=lambda row: sign * float(row.get("obj", 0)))
         which = f"x of seed {best['seed']}" if best["status"] == "ok" else f"x so far, of seed {best['seed']}"
         lines.append(f"{which}: {by_name(names, json.loads(best['x']))}")
-    said = Counter(row["message"] for row in _sound(rows) if "message" in row)
-    lines += [
-        f"{count} of {len(rows)}: {text}" if len(rows) > 1 else text for text, count in said.most_common(3)
-    ]
+    lines += messages(_sound(rows), len(rows), 3)
     if earlier := next((row["continued_from"] for row in rows if "continued_from" in row), None):
         lines.append(f"It went on from the samples of the run with budget={earlier}.")
     return lines
 
 
 def summary(campaign: Campaign) -> str:
-    cases: dict[str, list[Setting]] = defaultdict(list)
-    for setting in campaign.finals:
-        cases[setting.case_id].append(setting)
+    cases = grouped(campaign.finals, lambda setting: setting.case_id)
     titles = case_labels([settings[0].columns for settings in cases.values()])
     seeds, lines = campaign.agenda.seeds, []
     for title, settings in list(zip(titles, cases.values(), strict=True))[:_SHOWN]:
-        problem, labels = (
-            settings[0].problem,
-            method_labels([each.columns for each in settings], with_chosen=True),
-        )
+        problem = settings[0].problem
+        labels = method_labels([each.columns for each in settings], with_chosen=True)
         sign = -1 if problem.maximize else 1
         runs = [
             (label, campaign.rows(setting, seeds)) for label, setting in zip(labels, settings, strict=True)

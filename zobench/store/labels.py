@@ -1,6 +1,6 @@
 """Short names for cases and methods: what they are, and whatever tells them from their neighbours."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TypeVar
 
@@ -93,3 +93,15 @@ def method_labels(methods: Sequence[Row], with_chosen: bool = False, paper_names
 def by_name(names: Sequence[str], x: Sequence[float], most: int = 12) -> str:
     shown = ", ".join(f"{name} = {value:.5g}" for name, value in zip(names[:most], x, strict=False))
     return shown if len(x) <= most else f"{shown}, … (all {len(x):,} are in solutions.csv)"
+
+
+def solved(runs: list[Row]) -> list[Row]:
+    """Those with an answer. Where none has ended well, a run's answer so far counts."""
+    found = [run for run in runs if run.get("x", "[]") != "[]"]
+    return [run for run in found if run["status"] == "ok"] or found
+
+
+def messages(runs: list[Row], total: int, most: int) -> list[str]:
+    """What these runs say most often, and how many of the `total` say it."""
+    said = Counter(run["message"] for run in runs if "message" in run)
+    return [f"{count} of {total}: {text}" if total > 1 else text for text, count in said.most_common(most)]
