@@ -92,6 +92,7 @@ class Problem(ABC):
     maximize = False
     on_failure = "raise"
     covariates = None  # type: Any
+    dimension = None  # type: Any
 
     x0: Any = None
     lower: Any = None
@@ -108,7 +109,7 @@ class Problem(ABC):
     @cached_property
     def start(self) -> Array:
         """x₀, (d,)."""
-        return vector("problem.x0", self.x0, None)
+        return vector("problem.x0", self.x0, self.dimension)
 
     @cached_property
     def space(self) -> "Space | None":

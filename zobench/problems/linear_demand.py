@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from zobench.core.arrays import Array, vector
+from zobench.core.arrays import Array
 from zobench.core.keys import Dimension, NonNegative, Positive
 from zobench.core.problem import Problem
 from zobench.core.streams import Streams, generator
@@ -23,10 +22,6 @@ class LinearDemand(Problem):
     dimension: Dimension = 5
     epsilon: Positive = 1.5
     sigma: NonNegative = 1.0
-
-    @cached_property
-    def start(self) -> Array:
-        return vector("problem.x0", self.x0, self.dimension)
 
     @classmethod
     def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Solved:

@@ -13,7 +13,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from zobench.core.arrays import Array, vector
+from zobench.core.arrays import Array
 from zobench.core.keys import Dimension, NonNegative
 from zobench.core.problem import REGRET, Instances, Metric, Problem
 from zobench.core.streams import Streams, generator
@@ -36,10 +36,6 @@ class Location(Problem):
     dimension: Dimension = 10
     sigma: NonNegative = 1.0
     strength: NonNegative = 1.0  # each |Aᵢᵢ| is this times U[0.5, 1.5], with a random sign
-
-    @cached_property
-    def start(self) -> Array:
-        return vector("problem.x0", self.x0, self.dimension)
 
     def resolved(self) -> dict[str, Any]:
         if self.form == "rotated" and (

@@ -5,13 +5,12 @@ F = ((x − β)ᵀΣ(x − β) + (μ·x)² + σ²)/2. The optimum is (Σ + μμ�
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
 from annotated_types import Le
 
-from zobench.core.arrays import Array, vector
+from zobench.core.arrays import Array
 from zobench.core.keys import Count, NonNegative
 from zobench.core.problem import Problem
 from zobench.core.streams import Streams, generator
@@ -27,10 +26,6 @@ class Regression(Problem):
     dimension: Annotated[Count, Le(1000)] = 5
     strength: NonNegative = 1.0  # ‖μ‖
     sigma: NonNegative = 0.5
-
-    @cached_property
-    def start(self) -> Array:
-        return vector("problem.x0", self.x0, self.dimension)
 
     def drawn(self, seed: int) -> tuple[Array, Array, Array]:
         """A root of Σ, with eigenvalues of Σ in [0.5, 1.5]; β; and μ, which leans towards β so that it matters."""
