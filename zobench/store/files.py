@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import TextIO
 
@@ -81,12 +82,8 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 
 def write_csv(file: TextIO, rows: Iterable[Sequence[str]]) -> None:
-    guarded: dict[str, str] = {}  # most cells repeat
-    writer = csv.writer(file, lineterminator="\n")
-    for row in rows:
-        if len(guarded) > 100_000:
-            guarded.clear()
-        writer.writerow([guarded[c] if c in guarded else guarded.setdefault(c, guard(c)) for c in row])
+    guarded = lru_cache(100_000)(guard)  # most cells repeat
+    csv.writer(file, lineterminator="\n").writerows(map(guarded, row) for row in rows)
 
 
 def csv_text(rows: Iterable[Sequence[str]]) -> str:
