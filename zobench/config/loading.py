@@ -123,11 +123,8 @@ def find(key: str, where: str, folders: Sequence[Path]) -> tuple[str, tuple[Sour
     if spec is None:
         raise InputError(f"{key}: there is no module {where!r}. Install it, or name a file as file.py:name.")
     origin = Path(spec.origin or "")
-    return (
-        where,
-        (),
-        _installed_checksum(origin.parents[1] if origin.name == "__init__.py" else origin.parent, where),
-    )
+    root = origin.parents[1] if origin.name == "__init__.py" else origin.parent
+    return where, (), _installed_checksum(root, where)
 
 
 def dependencies(sources: tuple[Source, ...]) -> dict[str, str]:
@@ -169,9 +166,8 @@ def _may_take_its_name(file: Path) -> bool:
 
 
 def checksum(sources: Sequence[Source]) -> str:
-    return hashlib.sha256(
-        repr([(source.module, essence(source.text)) for source in sources]).encode()
-    ).hexdigest()
+    texts = [(source.module, essence(source.text)) for source in sources]
+    return hashlib.sha256(repr(texts).encode()).hexdigest()
 
 
 def _installed_checksum(root: Path, module: str) -> str:

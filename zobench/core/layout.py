@@ -21,9 +21,7 @@ class Layout(NamedTuple):
     m: int  # the draws at each of the method's points
     rows: int
     hold: int = 1
-    order: Array | None = (
-        None  # (samples,): a random one keeps a drift or a cycle out of line with the design
-    )
+    order: Array | None = None  # (samples,); random, so that no drift or cycle lines up with the design
 
     @property
     def _is_identity(self) -> bool:

@@ -99,9 +99,8 @@ class Streams:
 
     def _take(self, kind: str, shape: tuple[int, ...]) -> Array:
         values = self._source(kind).take(math.prod(shape))
-        return (values.take(self._rows, axis=0) if len(self._rows) > 1 else values).reshape(
-            len(self._rows), *shape
-        )
+        values = values.take(self._rows, axis=0) if len(self._rows) > 1 else values
+        return values.reshape(len(self._rows), *shape)
 
 
 class Shared(Streams):

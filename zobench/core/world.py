@@ -18,9 +18,7 @@ WEEK = 7
 class World(NamedTuple):
     live: bool = False  # the losses on the way count
     period: int | None = None  # rows follow each other in time, with a cycle of this length
-    max_change: tuple[Sequence[float], Sequence[float]] | None = (
-        None  # in each coordinate's units, and as a share
-    )
+    max_change: tuple[Sequence[float], Sequence[float]] | None = None  # in units, and as shares
     covariates: Sequence[str] = ()
 
     @property

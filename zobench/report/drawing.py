@@ -214,9 +214,8 @@ def _map_figure(maps: list[HeatMap]) -> Figure:
     width = max(7.0, left + cell_width * max(len(each.columns) for each in maps) + 0.3)
     figure = Figure((width, 0.4 + 0.32 * sum(heights) + 0.8 * len(maps)), layout="constrained")
     ranked = np.sort(np.concatenate([each.values[np.isfinite(each.values)] for each in maps]))
-    for each, axes in zip(
-        maps, figure.subplots(len(maps), squeeze=False, height_ratios=heights).flat, strict=True
-    ):
+    grid = figure.subplots(len(maps), squeeze=False, height_ratios=heights)
+    for each, axes in zip(maps, grid.flat, strict=True):
         # Colour by rank: the values of a grid often span many orders of magnitude.
         shade = 1 - ranked.searchsorted(each.values) / max(1, len(ranked) - 1)
         shade[~np.isfinite(each.values)] = np.nan
@@ -228,16 +227,10 @@ def _map_figure(maps: list[HeatMap]) -> Figure:
             )
         inner, outer = zip(*(label.partition("\n")[::2] for label in each.columns), strict=True)
         axes.set_xticks(np.arange(len(inner)) + 0.5, inner, size=8)
-        for label, group in grouped(
-            range(len(outer)), outer.__getitem__
-        ).items():  # named once, and set apart
-            axes.annotate(
-                label,
-                (np.mean(group) + 0.5, len(each.rows)),
-                (0, -26),
-                textcoords="offset points",
-                ha="center",
-            )
+        # Each group of columns is named once, and set apart.
+        for label, group in grouped(range(len(outer)), outer.__getitem__).items():
+            middle = np.mean(group) + 0.5, len(each.rows)
+            axes.annotate(label, middle, (0, -26), textcoords="offset points", ha="center")
             axes.axvline(group[0], color="white", linewidth=4)
         axes.set_yticks(np.arange(len(each.rows)) + 0.5, each.rows)
         axes.set_xlabel(

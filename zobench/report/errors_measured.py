@@ -59,9 +59,8 @@ def _lines(settings: list[Entry], along: str, palette: Palette) -> Iterator[tupl
     for label, own in (variant for name, each in methods for variant in _variants(name, each, along)):
         own.sort(key=lambda setting: _given(setting, along))
         errors = [setting.values("grad_error") for setting in own]
-        x, y, band = np.array(
-            [(_given(s, along), e.mean(), half_width(e)) for s, e in zip(own, errors, strict=True)]
-        ).T
+        x = np.array([_given(setting, along) for setting in own])
+        y, band = np.array([(each.mean(), half_width(each)) for each in errors]).T
         yield own, Line(label, x, y, palette.style(own[0].row["estimator"], label), band)
 
 

@@ -15,6 +15,7 @@ from zobench.store.reading import number
 
 _MOST_CASES, _MOST_SIDE = 12, 48
 _SYMBOLS = {"mu": "μ", "step_size": "step size"}
+_FAILURES = {"diverged": "div", "skipped": "skip", "stopped": "stop"}
 _CAPTION = (
     "Brighter is better. div: every run diverged; †: some failed, and the mean is of the others; "
     "skip: one step costs more than the budget."
@@ -30,15 +31,10 @@ def _by_values(runs: list[Row], keys: Sequence[str]) -> dict[Key, list[Row]]:
 def _cell(runs: list[Row]) -> tuple[float, str]:
     values = [number(run, "obj") for run in runs if run["status"] == "ok"]
     if not values:
-        return math.nan, {"diverged": "div", "skipped": "skip", "stopped": "stop"}.get(
-            runs[0]["status"], "error"
-        )
+        return math.nan, _FAILURES.get(runs[0]["status"], "error")
     mean = float(np.mean(values))
-    text = (
-        f"{mean:.3g}"
-        if 0.01 <= abs(mean) < 999.5 or not mean
-        else re.sub(r"e\+?(-?)0?", r"e\1", f"{mean:.0e}")
-    )
+    is_short = 0.01 <= abs(mean) < 999.5 or not mean
+    text = f"{mean:.3g}" if is_short else re.sub(r"e\+?(-?)0?", r"e\1", f"{mean:.0e}")
     return mean, f"{text}†" if len(values) < len(runs) else text
 
 

@@ -52,11 +52,8 @@ def samples_to_target(case: Case, share: float) -> dict[str, dict[int, float]]:
             elif trace := entry.traces.get(seed):
                 (start, *values), floor = sign * trace["obj"], floors[seed]
                 target = floor + (1 - share) * (start - floor)
-                own[seed] = (
-                    statistics.first_reach(trace["samples"][1:], np.array(values), target)
-                    if floor < start
-                    else math.inf
-                )
+                reach = statistics.first_reach(trace["samples"][1:], np.array(values), target)
+                own[seed] = reach if floor < start else math.inf
     return costs
 
 

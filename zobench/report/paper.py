@@ -58,14 +58,8 @@ def _comparison(problem: str, lines: list[Line], places: int) -> Iterator[Table]
         if problem == "pricing":
             note += f"{(gap <= 1.5).sum()} of {len(gap)} cells within 1.5; "
         note += f"{(gap <= sds).sum()} of {len(gap)} within one of the paper's sds."
-        yield Table(
-            f"{problem}_vs_paper",
-            f"{problem}: beside the paper",
-            ["", *PAPER_NAMES.values()],
-            rows,
-            note,
-            data=data,
-        )
+        title, header = f"{problem}: beside the paper", ["", *PAPER_NAMES.values()]
+        yield Table(f"{problem}_vs_paper", title, header, rows, note, data=data)
 
 
 def comparisons(results: GroupedRuns) -> Iterator[Table]:

@@ -32,16 +32,8 @@ def gains(results: GroupedRuns) -> Iterator[Table]:
             "The expected gain of a sample over the start, with a 95% interval. A trial in time takes it from its "
             "model of prices and calendar. Otherwise it compares what was observed at the start and at the answer."
         )
-        yield Table(
-            "gain",
-            "Gain over the start",
-            header,
-            rows[:_MOST_RUNS],
-            note,
-            2,
-            [header, *rows],
-            len(rows) <= 12,
-        )
+        shown, data = rows[:_MOST_RUNS], [header, *rows]
+        yield Table("gain", "Gain over the start", header, shown, note, 2, data, in_terminal=len(rows) <= 12)
 
 
 def fits(results: GroupedRuns) -> Iterator[Chart]:

@@ -54,10 +54,8 @@ def _needed(curves: list[Curve], epsilon: float) -> tuple[float, float]:
     sigma, M, H = (number(best.row, name) for name in ("sigma", "M", "H"))
     if best.row["estimator"] not in ESTIMATORS or not (sigma > 0 and H > 0):
         return measured, math.nan
-    d = int(number(best.row, "d"))
-    return measured, plan(
-        best.row["estimator"], d=d, epsilon=epsilon, sigma=sigma, M=M, H=H, gap=best.gap
-    ).samples
+    estimator, d = best.row["estimator"], int(number(best.row, "d"))
+    return measured, plan(estimator, d=d, epsilon=epsilon, sigma=sigma, M=M, H=H, gap=best.gap).samples
 
 
 def samples_needed(along: str, name: str, settings: list[Entry], palette: Palette) -> Iterator[Chart | Table]:
@@ -70,12 +68,8 @@ def samples_needed(along: str, name: str, settings: list[Entry], palette: Palett
         if not by_d:
             lines.append([label, *"––––", "no setting succeeded on both even and odd seeds"])
             continue
-        cases = (
-            [(c, _EPSILON) for c in by_d.values()]
-            if along == "d"
-            else [(by_d[min(by_d)], e) for e in _EPSILONS]
-        )
         x = np.array(list(by_d) if along == "d" else _EPSILONS)
+        cases = [(by_d[each], _EPSILON) if along == "d" else (by_d[min(by_d)], each) for each in x.tolist()]
         measured, planned = np.array([_needed(*case) for case in cases], dtype=float).T
         reached = np.isfinite(measured) & (measured > 0)
         style = palette.style(estimator, label)

@@ -87,9 +87,8 @@ def standings(values: dict[K, dict[int, float]]) -> Standings[K]:
 
     def rank(key: K) -> tuple[int, float]:
         seeds = set(shared) - lost_by_equals[len(failed[key])] or set(shared) - failed[key]
-        return len(failed[key]), math.fsum(values[key][seed] for seed in seeds) / len(
-            seeds
-        ) if seeds else math.inf
+        mean = math.fsum(values[key][seed] for seed in seeds) / len(seeds) if seeds else math.inf
+        return len(failed[key]), mean
 
     ranks = {key: rank(key) for key in values}
     order, remark = sorted(ranks, key=ranks.__getitem__), ""

@@ -104,10 +104,8 @@ class Table:
         return "\n".join([*lines, ""])
 
     def html(self) -> str:
-        body, note = (
-            self._as("unsafehtml", lambda cell: html.escape(_one_line(cell)), "<b>%s</b>"),
-            html.escape(self.note),
-        )
+        body = self._as("unsafehtml", lambda cell: html.escape(_one_line(cell)), "<b>%s</b>")
+        note = html.escape(self.note)
         kind = "prose" if self.has_prose else "wide"
         return f'<h3>{html.escape(self.title)}</h3><div class="{kind}">{body}</div><p class="note">{note}</p>'
 

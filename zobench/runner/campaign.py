@@ -104,13 +104,8 @@ class Campaign:
             )
             self.made += len(rows)
 
-        skipped = {run_id: setting.skip for run_id, (setting, _) in owners.items() if setting.skip}
-        record(
-            [
-                Outcome(key, {"status": "skipped", "samples": "0", "message": why})
-                for key, why in skipped.items()
-            ]
-        )
+        skipped = {"status": "skipped", "samples": "0"}
+        record([Outcome(key, skipped | {"message": s.skip}) for key, (s, _) in owners.items() if s.skip])
         runnable = [(setting, seeds) for setting, seeds in missing if seeds and not setting.skip]
         free = [(setting, seeds) for setting, seeds in runnable if setting.problem.lockstep]
         batches = make_batches(free, self.workers.count) if free else []

@@ -139,9 +139,8 @@ class Keeper:
             kept.absolute[text] = self._name(path)
         # In full, so that commands from several folders agree on where such a path has gone.
         top = Path(self._here.anchor) if kept.absolute else top
-        kept.folder = max(
-            self._here.relative_to(top), Path(kept.folder), key=lambda end: len(end.parts)
-        ).as_posix()
+        ends = self._here.relative_to(top), Path(kept.folder)
+        kept.folder = max(ends, key=lambda end: len(end.parts)).as_posix()
 
     def _import_roots(self, files: set[Path]) -> Iterator[str]:
         yield from self._search

@@ -17,6 +17,7 @@ from zobench.store import manifest
 from zobench.store.cases import described
 from zobench.store.files import write_text
 from zobench.store.folder import DEPLOYMENT, Folder
+from zobench.store.rows import PRODUCT_COLUMNS
 from zobench.store.watching import Used
 
 
@@ -31,20 +32,12 @@ def announce(folder: Folder, command: list[str], config: str, settings: list[Set
     folder.amend(more)
     write_text(folder.path / "config.yaml", config)
     folder.expect_inputs({setting.case_id: setting.columns["inputs_id"] for setting in settings}, versions)
-    folder.list_products(
-        [
-            {"case_id": case_id, "product": name, "list_price": repr(price)}
-            for case_id, problem in problems.items()
-            for name, price in problem.list_prices
-        ]
-    )
+    products = [(case_id, *product) for case_id, own in problems.items() for product in own.list_prices]
+    folder.list_products([dict(zip(PRODUCT_COLUMNS, map(str, each), strict=True)) for each in products])
     for note in dict.fromkeys(f"{own.source}: {note}" for own in problems.values() for note in own.notes):
         print(note, file=sys.stderr)
-    if any(
-        each.metric("regret") and each.space and not each.space.is_box
-        for each in problems.values()
-        if each.lockstep
-    ):
+    with_regret = [each for each in problems.values() if each.lockstep and each.metric("regret")]
+    if any(each.space and not each.space.is_box for each in with_regret):
         print(
             "Regret counts from the best point within the bounds, which may not be allowed.", file=sys.stderr
         )

@@ -38,9 +38,8 @@ def _text(name: str, form: str, value: Any) -> str:
         value = int(value)
     try:
         text = format(value, form)
-        return (
-            format(0.0, form) if isinstance(value, float) and not re.search("[1-9]", text) else text
-        )  # not -0
+        is_zero = isinstance(value, float) and not re.search("[1-9]", text)
+        return format(0.0, form) if is_zero else text  # not -0
     except (ValueError, TypeError) as error:
         raise Failure(
             f"{{{name}:{form}}} has a bad format ({error}). Write one of Python's, as in {{{name}:.3f}}, "

@@ -82,10 +82,8 @@ def load_results(folder: str | os.PathLike[str], *, superseded: bool = False) ->
     traces = [
         pd.DataFrame({"run_id": row["run_id"], **trace}) for row in rows if (trace := read_trace(path, row))
     ]
-    joined = (
-        pd.concat(traces, ignore_index=True)
-        if traces
-        else pd.DataFrame(columns=["run_id", "samples", "iteration", "obj"])
+    joined = pd.concat(
+        traces or [pd.DataFrame(columns=["run_id", "samples", "iteration", "obj"])], ignore_index=True
     )
     solutions = [(row["run_id"], json.loads(row["x"])) for row in rows if "x" in row]
     return Results(

@@ -69,10 +69,8 @@ class Layout:
         with writing(self._top):
             for name in [".", *kept.folders]:
                 self.place(name).mkdir(parents=True, exist_ok=True)
-            for name, source in [
-                *sources.items(),
-                *((link, self.place(to)) for link, to in kept.links.items()),
-            ]:
+            links = {link: self.place(to) for link, to in kept.links.items()}
+            for name, source in (sources | links).items():
                 path = self.place(name)
                 path.parent.mkdir(parents=True, exist_ok=True)
                 if path.is_dir() and not path.is_symlink():  # an earlier command had a folder of that name
@@ -83,8 +81,7 @@ class Layout:
                     continue
                 content = source.read_bytes()
                 if path.suffix.lower() in CODE or content.startswith(b"#!"):
-                    content = self.moved(content.decode("utf-8", "surrogateescape")).encode(
-                        "utf-8", "surrogateescape"
-                    )
+                    text = self.moved(content.decode("utf-8", "surrogateescape"))
+                    content = text.encode("utf-8", "surrogateescape")
                 path.write_bytes(content)
                 path.chmod(path.stat().st_mode | 0o100 * (name in kept.executable))

@@ -60,9 +60,8 @@ def listen() -> None:
 def _add(kind: str, given: Any) -> None:
     if _watches and isinstance(given, str | bytes | os.PathLike):
         with contextlib.suppress(OSError, RuntimeError):  # no working folder, or no such user's home
-            if not (path := str(Path(os.fsdecode(given)).expanduser().absolute())).startswith(
-                _system_folders()
-            ):
+            path = str(Path(os.fsdecode(given)).expanduser().absolute())
+            if not path.startswith(_system_folders()):
                 for used in list(_watches):
                     if kind != "read" or path not in used.written:
                         getattr(used, kind).add(path)
