@@ -31,6 +31,13 @@ def test_every_spelling_of_a_day(cell):
     assert parse_days([cell]).tolist() == [MARCH_1]
 
 
+@pytest.mark.parametrize(
+    "zone", ["+09", "+0900", "+09:00", " -5", "-03:30", "Z", "+00", " UTC", " GMT+0900 (Japan)", " JST"]
+)
+def test_a_midnight_is_its_day_in_any_zone(zone):
+    assert parse_days([f"2026-03-01 00:00:00{zone}"]).tolist() == [MARCH_1]
+
+
 def test_times_of_day_and_gaps():
     cells = ["2026-03-01T18:00:00+01:00", "1 Mar 2026 6:00 pm", 46082.75, "", "NA", None, np.nan]
     np.testing.assert_array_equal(parse_days(cells) - MARCH_1, [0.75] * 3 + [np.nan] * 4)
@@ -42,6 +49,10 @@ def test_times_of_day_and_gaps():
         ("3/1/2026 3/13/2026", [0, 12]),
         ("13/3/2026 1/3/2026", [12, 0]),
         ("3/1/2026 3/8/2026 4/5/2026", [0, 7, 35]),
+        ("26/03/01 26/03/02 26/03/14", [0, 1, 13]),
+        ("26.03.08 26.03.01", [7, 0]),
+        ("14/03/26 15/03/26", [13, 14]),
+        ("03/14/26 03/15/26", [13, 14]),
         ("5/4/2026 8/3/2026 1/3/2026", [35, 7, 0]),
     ],
 )
@@ -54,6 +65,9 @@ def test_the_column_settles_the_order(cells, days):
     [
         ("3/1/2026 3/2/2026", "2026-01-03 or 2026-03-01"),
         ("13/1/2026 1/14/2026", "'13/1/2026' has the day first, and '1/14/2026' the month"),
+        ("26/03/01", "2001-03-26 or 2026-03-01"),
+        ("2026-02-28T15:00:00Z 2026-03-01T15:00:00Z", "in UTC"),
+        ("2026-03-28T23:00+00:00 2026-03-29T22:00+00:00", "in UTC"),
         ("2026-02-30", "'2026-02-30' is not a date"),
         ("Monday", "not a date"),
         ("12", "not a date"),
