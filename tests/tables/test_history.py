@@ -173,7 +173,7 @@ LOGS = "burger,combo,xi_burger,xi_combo\n2.7,2.5,40,20\n2.8,2.4,35,25\n"
         (table(*STORES), {}, r"'town': Ayr, Ely.*history_where"),
         (table(*STORES), {"where": {"town": "Air"}}, "Did you mean 'Ayr'"),
         (table("store," + LONG[0], "{odd},{date},burger,{p},{u}"), {}, "'store': 1, 0"),
-        (table(*LONG) + "2026-03-01,combo,12,3\n", {}, "rows 3 and 10"),
+        (table(*LONG) + "2026-03-01,combo,12.73,22\n", {}, "rows 3 and 10"),
         (table("", "{p},{u},{q},{v}"), {}, r"far from its start.*history_columns"),
         (table("a,units a,b,units c", "{p},{u},{q},{v}"), {}, "history_columns"),
         (table("p_combo,p_burger,a,b", "{q},{p},{v},{u}"), {}, "'p_combo' where burger would be"),

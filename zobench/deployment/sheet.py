@@ -62,7 +62,7 @@ def read_sheet(
             raise InputError(f"{path}, row {row.number}: the id is missing. {cure}")
     if not kept:
         raise InputError(f"{path} has no row with an id of ask.csv. Check that it is the file you meant.")
-    table.rows = [table.rows[i] for i in kept]
+    table.keep([table.rows[i] for i in kept])
     units = [read_units(table, i, ", or write NA if it was lost") for i in of_values if i is not None]
     figures, sold_out = (np.column_stack(part) for part in zip(*units, strict=True))
     points = np.column_stack(

@@ -23,6 +23,7 @@ class WithHistory:
     history: Any = quiet(None)  # a file, a DataFrame or two arrays; once it is read, a `History`
     history_columns: Any = quiet(None)
     history_where: Any = quiet(None)
+    history_time_shift: float | None = quiet(None)
     history_decimal: Literal["point", "comma"] | None = quiet(None)
     history_encoding: str | None = quiet(None)
     history_sheet: str | None = quiet(None)
@@ -61,6 +62,7 @@ class WithHistory:
             "wanted": cls.history_of,
             "columns": values["history_columns"],
             "where": values["history_where"],
+            "time_shift": values.get("history_time_shift"),
             "form": Format(**{key: values[f"history_{key}"] for key in _FORM}),
         }
         try:

@@ -10,12 +10,15 @@ from zobench.tables.prices import PRICE_WORDS
 from zobench.tables.table import Table, listed, normalised
 
 KEY = "estimator.history_columns"
-PRICE, UNITS, BARE = "price", "units", ""
+PRICE, UNITS, TAKINGS, BARE = "price", "units", "takings", ""
 _LOG = {"log", "ln", "lprice", "logprice", "lnprice"}
 _PRICE = {*PRICE_WORDS, "unitprice", "lprice", "logprice", "lnprice"}
 _SALES = {"sales", "sale"}  # may be money, so any other word for units goes first
 _UNITS = {*_SALES, "xi", "ξ", "units", "sold", "unitssold", "quantity", "qty", "volume", "move", "demand"}
 _UNITS |= {"count", "orders", "pcs", "menge", "absatz", "verkauft", "anzahl", "stück", "数量", "販売数"}
+_UNITS |= {"cantidad", "quantité", "qté", "aantal"}
+_TAKINGS = {*_SALES, "takings", "revenue", "turnover", "total", "subtotal", "amount", "gross", "net", "line"}
+_TAKINGS |= {"umsatz", "brutto", "betrag", "montant", "importe", "売上", "金額"}
 _MONEY = {"eur", "usd", "gbp", "jpy", "chf"}
 _FILLERS = {*_LOG, *_MONEY, "of", "per", "in", "unit", "each", "avg", "average", "selling", "number"}
 _LOSSES = ("loss", "profit", "cost", "objective", "value")
@@ -26,6 +29,7 @@ class Heading(NamedTuple):
     role: str
     stem: str  # the product, or whatever else is left of the name
     words: set[str]
+    takings_of: str | None  # the product, if these may be its takings
 
     @classmethod
     def of(cls, name: str) -> "Heading":
@@ -34,11 +38,14 @@ class Heading(NamedTuple):
         words = re.sub(
             r"^q (?=\d+$)", "units ", re.sub(r"^[xp] (?=\d+$)", "price ", normalised(text))
         ).split()
+        left = [word for word in words if word not in _PRICE | _UNITS | _FILLERS]
+        marks = {"total"} if _PRICE.intersection(words) else _TAKINGS - {"line"}
+        is_takings = marks.intersection(words) and (_UNITS - _SALES).isdisjoint(words)
+        takings_of = "".join(word for word in left if word not in _TAKINGS) if is_takings else None
         if _PRICE.isdisjoint(words) and not _UNITS.isdisjoint(words) and not _MONEY.isdisjoint(words):
-            return cls(BARE, normalised(name), set(words))  # revenue
+            return cls(BARE, normalised(name), set(words), takings_of)
         role = PRICE if _PRICE.intersection(words) else UNITS if _UNITS.intersection(words) else BARE
-        stem = "".join(word for word in words if word not in _PRICE | _UNITS | _FILLERS)
-        return cls(role, stem, set(words))
+        return cls(role, "".join(left), set(words), takings_of)
 
     @property
     def is_log(self) -> bool:
@@ -65,6 +72,7 @@ class Headings:
 
     def __init__(self, table: Table, given: Mapping[str, int], taken: set[int]) -> None:
         self.table, self.given = table, given
+        self.takings = {given[TAKINGS]} if TAKINGS in given else set()  # columns that stand in for a price
         self.free = {
             i: Heading.of(table.header[i]) for i in table.columns if i not in taken | {*given.values()}
         }
@@ -75,7 +83,8 @@ class Headings:
         return InputError(f"{self.table.path} {fault}. Set {KEY}='{{{example}}}'. Its columns are {names}.")
 
     def _take(self, key: str, found: list[int]) -> int | None:
-        found = [i for i in found if not self.free[i].words & (_SALES | _LOG)] or found
+        for second_best in (_SALES | _LOG, {"count", "orders", "net"}):
+            found = [i for i in found if not self.free[i].words & second_best] or found
         if len(found) > 1:
             raise self.refusal(f"could have {key} in {' or '.join(map(self.table.name, found))}", key)
         if found:
@@ -97,6 +106,13 @@ class Headings:
     def _having(self, role: str, stem: str) -> list[int]:
         return [i for i, heading in self.free.items() if heading[:2] == (role, stem)]
 
+    def _take_takings(self, stem: str) -> int | None:
+        """Those before discounts, as they show the price that was set."""
+        found = [i for i in self._figures() if self.free[i].takings_of == stem]
+        column = self._take(TAKINGS, [i for i in found if "gross" in self.free[i].words] or found)
+        self.takings |= {i for i in found if i == column}
+        return column
+
     def _figures(self) -> list[int]:
         table = self.table
         return [
@@ -115,17 +131,28 @@ class Headings:
         self.table.notes.append(f"Taken by position, as no heading names them: {listed(names)} ({KEY}).")
         return list(found)
 
-    def long(self) -> list[int]:
-        """The columns of price and units in a table with a row for each product."""
-        found = {}
-        for role in (PRICE, UNITS):
-            worded = self._having(role, "") or [i for i in self._figures() if self.free[i].role == role]
-            found[role] = self.given[role] if role in self.given else self._take(role, worded)
+    def long(self, is_summed: bool) -> tuple[int, int]:
+        """The columns of price, or else of takings, and of units, in a table with a row for each product."""
+        price, units = self.given.get(PRICE, self.given.get(TAKINGS)), self.given.get(UNITS)
+        figures = {i: self.free[i] for i in self._figures()}
+        if price is None:
+            worded = [i for i, each in figures.items() if each.role == PRICE and each.takings_of is None]
+            price = self._take(PRICE, self._having(PRICE, "") or worded)
+        worded = [i for i, each in figures.items() if each.role == UNITS]
+        counts = [i for i in worded if figures[i].takings_of is None]
+        if price is None and (counts or units is not None):
+            price, worded = self._take_takings(""), counts
+        if units is None:
+            worded = [i for i in worded if i in counts or figures[i].words.isdisjoint({"gross", "net"})]
+            units = self._take(UNITS, [i for i in worded if not figures[i].stem] or worded)
+        found = {PRICE: price, UNITS: units}
         if missing := [role for role, column in found.items() if column is None]:
-            if len(left := self._figures()) != len(missing):
+            left = self._figures()
+            if len(left) != len(missing) or (is_summed and self.table.has_header):
                 raise self.refusal(f"has a row for each product, but no column of {missing[0]}", *missing)
             found |= zip(missing, self._by_position(left, BARE, missing), strict=True)
-        return [column for column in found.values() if column is not None]
+        price, units = (column for column in found.values() if column is not None)
+        return price, units
 
     def _stems(self, coordinates: Sequence[str]) -> list[str]:
         """What the file calls our products. Its own count in their order only if one side has no names."""
@@ -169,6 +196,9 @@ class Headings:
                 is_priced = self._having(PRICE, stem) or (owner is not None and prices[owner] is not None)
                 units[j] = self._take(name, found or (self._having(BARE, stem) if stem and is_priced else []))
         prices = self._prices(coordinates, stems)
+        for column, owner in zip(units, of, strict=True):
+            if column is not None and owner is not None and prices[owner] is None:
+                prices[owner] = self._take_takings(stems[owner])
         if all(i is None for i in prices):
             prices = self._prices_by_position(coordinates)
         left = self._figures()

@@ -15,12 +15,12 @@ from zobench.errors import InputError, unknown
 from zobench.problems.datasets import Format
 from zobench.space.space import Space
 from zobench.tables import selection
-from zobench.tables.headings import KEY, PRICE, UNITS, owners
+from zobench.tables.headings import KEY, PRICE, TAKINGS, UNITS, owners
 from zobench.tables.ledger import Ledger
 from zobench.tables.prices import PRICE_WORDS
 from zobench.tables.table import Table, listed, normalised
 
-_ROLES = ("date", "product", PRICE, UNITS, "loss")
+_ROLES = ("date", "product", PRICE, TAKINGS, UNITS, "loss")
 
 
 def read_history(
@@ -34,9 +34,10 @@ def read_history(
     wanted: Literal["draws", "losses"] = "draws",
     columns: Mapping[str, Any] | None = None,
     where: Mapping[str, Any] | None = None,
+    time_shift: float | None = None,
     form: Format = Format(),  # noqa: B008, as it is frozen
 ) -> History:
-    """`source` is a path or a DataFrame. `columns` and `where` are estimator.history_columns and history_where."""
+    """`source` is a path or a DataFrame. `columns`, `where` and `time_shift` are the keys estimator.history_*."""
     columns, where = _as_mapping(KEY, columns), _as_mapping(selection.WHERE, where)
     is_open = wanted == "draws" and not draws
     draws = ["loss"] if wanted == "losses" else draws or [f"xi{j + 1}" for j in range(len(coordinates))]
@@ -44,10 +45,8 @@ def read_history(
     words = {*map(normalised, [*coordinates, *draws, *named.values()]), *PRICE_WORDS, "date"}
     table = Table(Path(source).expanduser() if isinstance(source, str | os.PathLike) else source, form, words)
     is_observations = selection.keep_observed(table)
-    ledger = Ledger(table, coordinates, named, selection.keep_where(table, where or {}))
-    ledger.find_rows(
-        [*coordinates, *draws], covariates, may_be_long=wanted == "draws" and not is_observations
-    )
+    ledger, may_be_long = Ledger(table, coordinates, named), wanted == "draws" and not is_observations
+    ledger.find_rows([*coordinates, *draws], covariates, where or {}, may_be_long, time_shift)
     prices, units = ledger.find_columns(draws, wanted, is_open, is_observations)
     draws = draws if len(draws) == len(units) else [f"xi{j + 1}" for j in range(len(units))]
     points = [ledger.prices(j, column, x0, space, wanted == "draws") for j, column in enumerate(prices)]
@@ -61,8 +60,7 @@ def read_history(
     if others:
         table.notes.append(f"Columns passed over: {listed([table.name(i) for i in others])}.")
 
-    days = np.full(ledger.size, np.nan)
-    days[ledger.day[ledger.day >= 0]] = ledger.times[ledger.day >= 0]
+    days = ledger.calendar.highest(ledger.times)
     kept = np.flatnonzero(np.isfinite([*points, *values]).any(0) | np.any(sold_out, 0))
     if not (np.isfinite(points).any(0) & np.isfinite(values).any(0)).any():
         raise InputError(

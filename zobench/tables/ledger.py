@@ -1,7 +1,7 @@
 """A history's table, read as figures by day and by product."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,10 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.errors import InputError
 from zobench.space.space import Space
-from zobench.tables import selection
+from zobench.tables import daily, selection
+from zobench.tables.dates import hours_of, is_date
 from zobench.tables.features import tokens
-from zobench.tables.headings import KEY, PRICE, UNITS, Heading, Headings, is_wide, owners
+from zobench.tables.headings import KEY, PRICE, TAKINGS, UNITS, Heading, Headings, is_wide, owners
 from zobench.tables.numerals import truth_as_number
 from zobench.tables.plausible import beyond, looks_like_logs, misfit
 from zobench.tables.sold_out import SOLD_OUT, is_listed, read_units
@@ -24,16 +25,15 @@ _CURE = f", or choose another column with {KEY}"
 class Ledger:
     """In a wide table, every row is a day and belongs to every product."""
 
-    def __init__(self, table: Table, coordinates: Sequence[str], named: dict[str, str], picked: list[int]):
-        self.table, self.coordinates, self.named, self.picked = table, coordinates, named, picked
-        self.taken = set(picked)
-        self.rows = [np.arange(len(table.rows))] * len(coordinates)  # of each product
-        self.day = self.rows[0]  # of each row
-        self.times, self.has_dates, self.is_long = np.full(len(table.rows), np.nan), False, False
+    def __init__(self, table: Table, coordinates: Sequence[str], named: dict[str, str]):
+        self.table, self.coordinates, self.named = table, coordinates, named
+        self.sums: dict[tuple[str, int | None], Array] = {}  # by role and product, where rows were added up
+        self.from_takings: set[int] = set()  # the columns that are divided by the units
+        self._columns: dict[tuple[int, bool], tuple[Array, Array]] = {}
 
     @property
     def size(self) -> int:
-        return int(self.day.max()) + 1
+        return len(self.calendar.store)
 
     def _given(self, key: str) -> int:
         text = self.named[key]
@@ -45,7 +45,14 @@ class Ledger:
         texts = (self.named.get(key, "") for key in keys)
         return any(_EXP.fullmatch(text) and text not in self.table.header for text in texts)
 
-    def find_rows(self, ours: Sequence[str], covariates: Sequence[str], may_be_long: bool) -> None:
+    def find_rows(
+        self,
+        ours: Sequence[str],
+        covariates: Sequence[str],
+        where: Mapping[str, Any],
+        may_be_long: bool,
+        shift: float | None,
+    ) -> None:
         """The columns that say what a row is about: its day and its product."""
         table, named = self.table, self.named
         reserved = {normalised(named.get(name, name)) for name in (*ours, *covariates)}
@@ -58,78 +65,160 @@ class Ledger:
             self.product = self._given("product")
         elif may_be_long and not is_wide(table, self.coordinates):
             self.product = selection.product_column(table, free, names)
-        self.is_long = self.product is not None
-        self.taken |= {i for i in (self.time, self.product) if i is not None}
+        self.is_long, self.picked = self.product is not None, selection.keep_where(table, where, self.product)
+        clock = selection.clock_column(table) if self.is_long else None
+        self.taken = {i for i in (self.time, clock, self.product, *self.picked) if i is not None}
         self.taken |= {i for name in covariates for i in self._covariate_columns(name) if i is not None}
+        everyone = np.arange(len(table.rows))
+        self.rows, self.calendar = [everyone] * len(names), daily.Calendar(everyone, 0 * everyone)
+        self.times, self.has_dates = np.full(len(everyone), np.nan), False
         if self.time is not None:
-            self.times, self.has_dates = selection.read_times(table, self.time, "date" in named)
+            self.times, self.has_dates = selection.read_times(
+                table, self.time, "date" in named, self.is_long, shift if may_be_long else shift or 0
+            )
+        # The lines of a single product need no column that names it.
+        roles = {Heading.of(name)[:2] for name in table.header} if may_be_long and len(ours) == 2 else set()
+        is_priced = (PRICE, "") in roles or any(Heading.of(name).takings_of == "" for name in table.header)
+        if self.has_dates and (UNITS, "") in roles and is_priced:
+            self.is_long |= np.isfinite(self.times).sum() >= 1.5 * len(np.unique(np.floor(self.times)))
 
-    def _keys(self) -> list[Any] | None:
+    def _stamps(self) -> Array | None:
         """What the rows of one day share. A long table may give the date in the first of them alone."""
-        if self.time is None:
+        if self.time is None or not any(texts := self.table.cells(self.time)):
             return None
-        keys = list(self.times) if self.has_dates else tokens(self.table, self.time)
-        for i in range(1, len(keys)):
-            if self.is_long and (keys[i] == "" or keys[i] != keys[i]):
-                keys[i], self.times[i] = keys[i - 1], self.times[i - 1]
-        return list(
-            zip(keys, *(tokens(self.table, i) for i in self.picked if i != self.product), strict=True)
-        )
+        stamps = np.floor(self.times) if self.is_long and self.has_dates else self.times
+        if np.isnan(stamps).all():
+            numbers = {text: float(i) for i, text in enumerate(dict.fromkeys(texts))} | {"": np.nan}
+            stamps = np.array([numbers[text] for text in texts])
+        dated = np.maximum.accumulate(np.where(np.isnan(stamps), 0, np.arange(len(stamps))))
+        if self.is_long and np.isnan(stamps[: dated[-1]]).any():  # and not only the totals below the table
+            stamps = stamps[dated]
+        self.times = stamps if np.isfinite(self.times).any() else self.times
+        return stamps
+
+    def _find_days(self, free: Sequence[int]) -> None:
+        """Stores are refused unless the user has listed them, and then each has days of its own."""
+        table, is_timed = self.table, self.is_long and self.has_dates and len(hours_of(self.times)) > 2
+        stamps = self._stamps()
+        about = [tokens(table, i) for i in (self.product, *self.picked) if i is not None]
+        keys = [] if stamps is None or is_timed else list(zip(stamps.tolist(), *about, strict=True))
+        for column in selection.store_columns(table, free, keys, self.product is not None):
+            raise selection.pooling(table, column, self.product is not None)
+        if not self.is_long:
+            return
+        day = np.full(len(table.rows), -1)
+        if stamps is None:
+            is_aligned = len({len(rows) for rows in self.rows if len(rows)}) == 1
+            for rows in self.rows:
+                day[rows] = np.arange(len(rows)) if is_aligned else rows
+            if sum(len(rows) > 0 for rows in self.rows) > 1:
+                how = "the products' rows are paired in their order" if is_aligned else "each row is a day"
+                table.notes.append(f"There is no date, so {how}.")
+            self.calendar = daily.Calendar(day, np.arange(day.max() + 1))
+            return
+        split = selection.store_columns(table, self.picked, [key[:2] for key in keys], is_long=True)
+        stores = [np.unique(tokens(table, i), return_inverse=True)[1] for i in split]
+        is_dated = np.isfinite(stamps)
+        days, day[is_dated] = np.unique(np.c_[*stores, stamps][is_dated], axis=0, return_inverse=True)
+        self.calendar = daily.Calendar(day, np.r_[0, np.diff(days[:, :-1], axis=0).any(axis=1).cumsum()])
+        if undated := [str(table.rows[i].number) for rows in self.rows for i in rows[~is_dated[rows]]]:
+            table.notes.append(f"Rows passed over, as they have no date: {listed(undated)}.")
+        self.rows = [rows[is_dated[rows]] for rows in self.rows]
 
     def find_columns(
         self, draws: Sequence[str], wanted: str, is_open: bool, is_observations: bool
     ) -> tuple[Sequence[int | None], Sequence[int | None]]:
-        table, coordinates, keys = self.table, self.coordinates, self._keys()
-        free = [
-            i for i in table.columns if i not in self.taken and table.header[i] not in (*coordinates, *draws)
-        ]
+        table, coordinates = self.table, self.coordinates
         labels = {  # in a long table, a product's name is mapped to what the file calls it
             name: label
             for name, label in self.named.items()
-            if self.is_long and name in coordinates and name != PRICE and label not in table.header
+            if self.product is not None
+            and name in coordinates
+            and name != PRICE
+            and label not in table.header
         }
         given = {key: self._given(key) for key in self.named if key not in labels}
-        for role, names in ((PRICE, coordinates), (UNITS, draws)):
-            if len(names) == 1 and (columns := [given[key] for key in (role, names[0]) if key in given]):
-                given[role] = given[names[0]] = columns[0]
-        self.taken |= {i for i in table.columns if is_observations and table.header[i].startswith("asked_")}
-        headings, free = Headings(table, given, self.taken), [i for i in free if i not in given.values()]
-        if self.product is None:
-            selection.refuse_stores(table, [] if is_observations else free, keys)
-            if wanted == "losses":
-                return headings.losses(coordinates)
-            return headings.wide(coordinates, draws, is_open)
-        self.rows = selection.product_rows(
-            table, self.product, coordinates, labels, self.product in self.picked
-        )
-        pairs = keys and list(zip(keys, tokens(table, self.product), strict=True))
-        selection.refuse_stores(table, free, pairs, is_long=True)
-        self.day = selection.day_of_rows(table, keys, self.rows)
-        if None in owners(coordinates, draws):
+        for roles, names in (((PRICE, TAKINGS), coordinates), ((UNITS,), draws)):
+            if len(names) == 1 and (columns := [given[key] for key in (*roles, names[0]) if key in given]):
+                given[roles[0]] = given[names[0]] = columns[0]
+        free = [i for i in table.columns if table.header[i] not in (*coordinates, *draws)]
+        self.taken |= {i for i in free if is_observations and table.header[i].startswith("asked_")}
+        free = [i for i in free if i not in {*self.taken, *given.values()}]
+        if self.product is not None:
+            is_picked = self.product in self.picked
+            self.rows = selection.product_rows(table, self.product, coordinates, labels, is_picked)
+        self._find_days([] if is_observations else free)
+        headings = Headings(table, given, self.taken)
+        if wanted == "losses":
+            return headings.losses(coordinates)
+        owned, self.from_takings = owners(coordinates, draws), headings.takings
+        if not self.is_long:
+            prices, units = headings.wide(coordinates, draws, is_open)
+            for j, sold in zip(owned, units, strict=False):
+                if j is not None and sold is not None and (money := prices[j]) in self.from_takings:
+                    self._add_up(money, sold, [j], [])
+            return prices, units
+        if None in owned:
             raise InputError(
                 f"{table.path} has a row for each product, but {listed(draws)} are not the units of one product "
                 f"each. Name them xi_{coordinates[0]}, … in problem.draws, or give each a column in the file."
             )
-        price, units = headings.long()
-        return [price] * len(coordinates), [units] * len(draws)
+        money, sold = headings.long(self._has_repeats)
+        self._add_up(money, sold, range(len(coordinates)), [i for i in free if i not in (money, sold)])
+        return [money] * len(coordinates), [sold] * len(draws)
+
+    @property
+    def _has_repeats(self) -> bool:
+        return any(self.calendar.has(rows).sum() < len(rows) for rows in self.rows)
+
+    def _add_up(self, of_money: int, of_units: int, products: Sequence[int], others: Sequence[int]) -> None:
+        table, calendar = self.table, self.calendar
+        money, units = self._column("", PRICE, of_money)[0], self._column("", UNITS, of_units)[0]
+        if self._has_repeats:
+            is_dated = self.time is not None and any(map(is_date, table.cells(self.time)[:20]))
+            for rows in self.rows:
+                daily.refuse_copies(table, calendar, rows, units, may_repeat=self.has_dates or is_dated)
+            count = sum(map(len, self.rows))
+            table.notes.append(f"{count:,} lines are added up by day, at their mean price.")
+            units, money = daily.net_units(table, others, units, money), np.abs(money)
+            if PRICE not in self.named and daily.holds_takings(calendar, self.rows, money, units):
+                self.from_takings.add(of_money)
+        if of_money in self.from_takings:
+            money = (money / np.where(units > 0, units, np.nan)).round(9)
+        is_open = (calendar.highest(units) > 0) & (self.time is not None)
+        zeros, pauses = list[str](), list[str]()
+        for j in products:
+            is_unlisted = is_open & ~calendar.has(self.rows[j]) & (len(self.rows[j]) > 0)
+            sums = daily.fill_in(calendar, *daily.add_up(calendar, self.rows[j], money, units), is_unlisted)
+            self.sums[PRICE, j], self.sums[UNITS, j] = sums
+            for said, days in ((zeros, sums[1] == 0), (pauses, np.isnan(sums[1]))):
+                said += [f"{self.coordinates[j]} {n:,}"] if (n := days[is_unlisted].sum()) else []
+        for said, what in ((zeros, "0 sold at the last known price"), (pauses, "not on sale")):
+            table.notes += [f"Open days with no row that count as {what}: {listed(said)}."] if said else []
+
+    def _column(self, name: str, role: str, column: int) -> tuple[Array, Array]:
+        """Its numbers, and which of them are sold out."""
+        if (key := (column, self._is_exp(name, role))) not in self._columns:
+            values, marks = read_units(self.table, column, _CURE)
+            if key[1] and (values > 50).any():
+                raise InputError(
+                    f"{self.table.path}, column {self.table.name(column)}, holds no logarithms. "
+                    f"Take exp() out of {KEY}."
+                )
+            self._columns[key] = np.exp(values) if key[1] else values, marks
+        return self._columns[key]
 
     def _by_day(self, values: Array, product: int | None) -> Array:
-        found, rows = np.full(self.size, np.nan), self.rows[product or 0]
-        found[self.day[rows]] = values[rows]
-        return found
+        return self.calendar.highest(values.astype(float), self.rows[product or 0])
 
     def _figures(self, name: str, role: str, column: int | None, product: int | None) -> tuple[Array, Array]:
         if column is None or not len(self.rows[product or 0]):
             self.table.notes.append(f"The file has nothing for {name}, so its past is unknown ({KEY}).")
             return np.full(self.size, np.nan), np.zeros(self.size, bool)
-        values, marks = (self._by_day(part, product) for part in read_units(self.table, column, _CURE))
-        source = f"column {self.table.name(column)}"
-        if self._is_exp(name, role):
-            if (values > 50).any():
-                raise InputError(
-                    f"{self.table.path}, {source}, holds no logarithms. Take exp() out of {KEY}."
-                )
-            values, source = np.exp(values), f"exp of {source}"
+        values, marks = (self._by_day(part, product) for part in self._column(name, role, column))
+        values = self.sums.get((role, product), values)
+        source = "exp of " * self._is_exp(name, role) + f"column {self.table.name(column)}"
+        source += " over the units sold" * (column in self.from_takings)
         self._describe(name, source, values, int(np.nansum(marks)))
         return values, marks == 1
 
@@ -151,8 +240,15 @@ class Ledger:
                 f"warning: {name} is not in whole numbers. It must be units sold, and not money."
             )
         for i in table.named(SOLD_OUT):
-            sold_out |= (
-                self._by_day(np.array([is_listed(heading, cell) for cell in table.cells(i)]), owner) == 1
+            marks = {cell: is_listed(name, cell) or is_listed(heading, cell) for cell in set(table.cells(i))}
+            sold_out |= self._by_day(np.array([marks[cell] for cell in table.cells(i)]), owner) == 1
+        known = values[np.isfinite(values)]
+        is_daily = self.has_dates and len(np.unique(np.floor(self.times))) >= len(known)
+        is_count = Heading.of(heading).role == UNITS and (self.has_dates or not heading.startswith("xi"))
+        if is_count and not is_daily and len(known) > 20 and known.min() > 0 and np.mean(known == 1) > 0.5:
+            raise InputError(
+                f"{table.path} seems to hold receipt lines, as most of column {table.name(column)} is 1. Add them up "
+                f"by day, or name their columns with {KEY}='{{date: COLUMN, product: COLUMN}}'."
             )
         return values, sold_out
 
@@ -215,12 +311,15 @@ class Ledger:
         self._describe(name, f"column {listed([self.table.name(i) for i in found])}", values)
         shared = np.fmax.reduce(values)
         if len(columns) == 1 and np.array_equal(shared, np.fmin.reduce(values), equal_nan=True):
-            return {name: shared}
+            (cells,), day = found.values(), self.calendar.day
+            of_all = self.calendar.highest(cells)  # the weather is known when only other products sold
+            return {name: shared if (cells < of_all[day])[day >= 0].any() else of_all}
         return {
             f"{name}: {product}": series for product, series in zip(self.coordinates, values, strict=True)
         }
 
 
 def _covariate_values(table: Table, column: int) -> Array:
-    cells = list(map(truth_as_number, table.cells(column)))
+    spelt = {cell: truth_as_number(cell) for cell in set(table.cells(column))}
+    cells = [spelt[cell] for cell in table.cells(column)]
     return table.numbers(column, "; a covariate is a number, or yes or no", gaps=True, cells=cells)

@@ -31,17 +31,19 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell != ""]
 
 
-def read_rows(raw: bytes, path: Path, encoding: str | None, sheet: str | None) -> tuple[list[Row], str]:
-    """The rows that hold anything, and the delimiter ("" for a single column or a spreadsheet)."""
+def read_rows(raw: bytes, path: Path, encoding: str | None, sheet: str | None) -> tuple[list[Row], str, bool]:
+    """The rows that hold anything, the delimiter ("" if there is none), and whether days count from 1904."""
+    delimiter, is_1904 = "", False
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old .xls or a locked workbook. Save it as .xlsx or CSV.")
     if raw.startswith(b"PK\x03\x04"):
-        rows, delimiter = _sheet_rows(raw, path, sheet), ""
+        rows, is_1904 = _sheet_rows(raw, path, sheet)
     else:
         cure = "Save it as UTF-8, or set problem.encoding (cp1252 is Western Windows, cp932 is Shift-JIS)."
         rows, delimiter = _text_rows(decode(raw, path, encoding, cure), path)
     # A table that was pasted from a chat stands between fences.
-    return [row for row in rows if row.filled and not str(row.filled[0]).startswith("```")], delimiter
+    rows = [row for row in rows if (filled := row.filled) and not str(filled[0]).startswith("```")]
+    return rows, delimiter, is_1904
 
 
 def frame_rows(frame: Any) -> tuple[Row | None, list[Row]]:
@@ -105,7 +107,7 @@ def _cell(value: Any) -> Cell:
     return "" if value is None else str(value).strip(_INVISIBLE)
 
 
-def _sheet_rows(raw: bytes, path: Path, sheet: str | None) -> list[Row]:
+def _sheet_rows(raw: bytes, path: Path, sheet: str | None) -> tuple[list[Row], bool]:
     import openpyxl
 
     try:
@@ -127,7 +129,7 @@ def _sheet_rows(raw: bytes, path: Path, sheet: str | None) -> list[Row]:
         raise unknown("problem.sheet", sheet, sheets)
     if sheet is None and len(sheets) > 1:
         raise InputError(f"{path} has the sheets {', '.join(sheets)}. Choose one with problem.sheet=NAME.")
-    return _with_gaps(sheets[sheet or next(iter(sheets))], path) if sheets else []
+    return _with_gaps(sheets[sheet or next(iter(sheets))], path) if sheets else [], book.epoch.year == 1904
 
 
 def _stored_rows(book: Any, page: Any) -> dict[int, dict[int, Cell]]:

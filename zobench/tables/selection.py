@@ -2,20 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from zobench.core.arrays import Array, numbered
 from zobench.errors import InputError, unknown
-from zobench.tables.dates import date_text, is_date, parse_days
+from zobench.tables.dates import CLOCK, date_text, is_date, may_be_other_days, parse_days
 from zobench.tables.features import token, tokens
 from zobench.tables.headings import KEY, Heading
 from zobench.tables.numerals import NO, YES, is_gap
 from zobench.tables.table import Table, cell_text, listed, mentions, normalised
 
-WHERE = "estimator.history_where"
+WHERE, SHIFT = "estimator.history_where", "estimator.history_time_shift"
 _LABEL = r"(?:{}) ?(?:id|no|nr|num|number|code|name|nummer)?"
 _PRODUCT = re.compile(
     _LABEL.format("product|prod|item|menu item|brand|sku|upc|article|artikel|produkt|商品名?")
@@ -25,6 +25,8 @@ _STORE = re.compile(
         "store|shop|retailer|branch|outlet|location|site|region|market|city|restaurant|filiale|店舗"
     )
 )
+_RECEIPT = ("receipt", "order", "ticket", "transaction", "invoice", "check", "bill", "line", "hour", "time")
+_MOST_PRODUCTS = 10_000  # a column with more values numbers the receipts
 _DATE = ("date", "datum", "fecha", "timestamp", "日付")
 _TIME = re.compile(_LABEL.format("day|week|period|tag|woche"))
 
@@ -35,9 +37,9 @@ def keep_observed(table: Table) -> bool:
         return False
     if name := next((name for name in ("status (zobench)", "status") if name in table.header), None):
         statuses = tokens(table, table.header.index(name))
-        table.rows = [
-            row for row, status in zip(table.rows, statuses, strict=True) if status in ("ok", "failed")
-        ]
+        table.keep(
+            [row for row, status in zip(table.rows, statuses, strict=True) if status in ("ok", "failed")]
+        )
         if not table.rows:
             raise InputError(f"{table.path} has no row whose status is ok. Tell some values first.")
         if passed := len(statuses) - len(table.rows):
@@ -45,8 +47,11 @@ def keep_observed(table: Table) -> bool:
     return True
 
 
-def keep_where(table: Table, where: Mapping[str, Any]) -> list[int]:
-    """Keeps the rows with these values, or with one of a list. Gives the columns."""
+def keep_where(table: Table, where: Mapping[str, Any], product: int | None) -> list[int]:
+    """Keeps the rows with these values, or with one of a list. Gives the columns.
+
+    The rows of other products stay without their name, as they show when the shop was open.
+    """
     columns = [table.find(f"column in {WHERE}", str(name)) for name in where]
     for column, wanted in zip(columns, where.values(), strict=True):
         values = [
@@ -55,7 +60,9 @@ def keep_where(table: Table, where: Mapping[str, Any]) -> list[int]:
         found, kept = tokens(table, column), set(map(token, values))
         for value in (value for value in values if token(value) not in found):
             raise unknown(f"{table.name(column)} in {WHERE}:", value, _labels(table, column))
-        table.rows = [row for row, value in zip(table.rows, found, strict=True) if value in kept]
+        for row in (row for row, value in zip(table.rows, found, strict=True) if value not in kept):
+            row.cells[slice(column, column + 1) if column == product else slice(None)] = [""]
+        table.keep([row for row in table.rows if row.filled])
         table.notes.append(f"Only rows where {table.name(column)} is {' or '.join(values)} count ({WHERE}).")
     return columns
 
@@ -74,11 +81,26 @@ def time_column(table: Table, free: Sequence[int]) -> int | None:
     return next(iter([i for i in named if i in dated] or dated or named or counted), None)
 
 
-def read_times(table: Table, column: int, is_given: bool) -> tuple[Array, bool]:
+def clock_column(table: Table) -> int | None:
+    return next((i for i in table.columns if CLOCK.fullmatch(str(table.cells(i)[0]))), None)
+
+
+def read_times(
+    table: Table, column: int, is_given: bool, is_long: bool, shift: float | None
+) -> tuple[Array, bool]:
     """The time of each row, and whether these are dates and not a count of days or weeks."""
-    name, cells = table.name(column), table.cells(column)
+    name, cells = table.name(column), table.dates(column)
+    cells = [
+        c if row.cells.count("") + 1 < len(row.cells) or is_date(c) else ""
+        for c, row in zip(cells, table.rows, strict=True)
+    ]
+    if (is_long or shift) and not CLOCK.search(str(cells[0])) and (clock := clock_column(table)) is not None:
+        cells = [
+            day and f"{cell_text(day)} {time}" for day, time in zip(cells, table.cells(clock), strict=True)
+        ]
+    cure = f"set {SHIFT} to the hours to add: 9 from UTC to Tokyo, -4 if your day ends at 4 am, or 0"
     try:
-        days = parse_days(cells)
+        days = parse_days(cells, shift)
     except InputError as error:
         if table.is_numeric(column):
             times = table.numbers(column, gaps=True)
@@ -86,13 +108,16 @@ def read_times(table: Table, column: int, is_given: bool) -> tuple[Array, bool]:
                 f"Time is counted by column {name}, {np.nanmin(times):g} to {np.nanmax(times):g}."
             )
             return times, False
-        if is_given:
-            raise InputError(f"{table.path}, column {name}: {error}") from None
+        other = f" Or {cure}." if "is in UTC" in str(error) else ""
+        if is_given or other or (is_long and CLOCK.search(str(cells[0]))):
+            raise InputError(f"{table.path}, column {name}: {error}{other}") from None
         table.notes.append(f"Column {name} gives no dates: {error}")
         return np.full(len(cells), np.nan), False
     if has_dates := not all(map(is_gap, cells)):
         first, last = date_text(np.nanmin(days)), date_text(np.nanmax(days))
         table.notes.append(f"The dates are column {name}, {first} to {last}.")
+    if is_long and shift is None and may_be_other_days(days):
+        table.notes.append(f"warning: days are taken to end at midnight by the file's clock. If not, {cure}.")
     return days, has_dates
 
 
@@ -101,6 +126,7 @@ def product_column(table: Table, free: Sequence[int], names: Sequence[str]) -> i
     ours = {Heading.of(name).stem for name in names} - {""}
     headed = [i for i in free if _PRODUCT.fullmatch(normalised(table.header[i]))]
     texts = [i for i in free if not table.is_numeric(i) and normalised(table.header[i]) != "note"]
+    texts = [i for i in texts if len(set(table.cells(i))) <= _MOST_PRODUCTS]
     counts = {i: len(ours & {Heading.of(label).stem for label in _labels(table, i)}) for i in headed + texts}
     filled = [
         i for i in counts if i in headed or (counts[i] and 2 * table.cells(i).count("") < len(table.rows))
@@ -154,20 +180,21 @@ def product_rows(
     return [np.flatnonzero(np.isin(found, list(map(token, spellings)))) for spellings in chosen]
 
 
-def refuse_stores(
-    table: Table, free: Sequence[int], keys: Sequence[Any] | None, is_long: bool = False
-) -> None:
+def store_columns(table: Table, free: Sequence[int], keys: Sequence[Any], is_long: bool) -> Iterator[int]:
     """A column of stores is known by its heading, or as its few values tell apart rows with the same `keys`."""
-    repeats = max(Counter(keys or ()).values(), default=0)
+    repeats = Counter(keys)
     for i in free:
         heading = normalised(table.header[i])
         is_store = _STORE.fullmatch(heading) or (_PRODUCT.fullmatch(heading) and not is_long)
-        if keys and len(keys) >= 1.5 * len(set(keys)) and not is_store and not Heading.of(heading).role:
+        is_other = (
+            Heading.of(heading).role or Heading.of(heading).takings_of == "" or mentions(heading, _RECEIPT)
+        )
+        if keys and len(keys) >= 1.5 * len(repeats) and not (is_store or is_other):
             cells = tokens(table, i)
-            is_few = len(set(cells)) <= min(2 * repeats, len(cells) / 2)
+            is_few = len(set(cells)) <= min(2 * max(repeats.values()), len(cells) / 2)
             is_store = is_few and len(set(zip(keys, cells, strict=True))) == len(keys)
         if is_store and len(_labels(table, i)) > 1:
-            raise _pooling(table, i, may_be_products=not (is_long or _STORE.fullmatch(heading)))
+            yield i
 
 
 def refuse_price_groups(table: Table, free: Sequence[int], prices: Array) -> None:
@@ -178,38 +205,14 @@ def refuse_price_groups(table: Table, free: Sequence[int], prices: Array) -> Non
         if 1 < len(words) <= len(groups) / 3 and not set(words) <= {*YES, *NO, ""}:
             means = (np.bincount(groups, prices[is_known]) / np.bincount(groups))[groups]
             if means.var() > 0.7 * prices[is_known].var() > 0:
-                raise _pooling(table, i, may_be_products=True)
+                raise pooling(table, i, is_long=False)
 
 
-def _pooling(table: Table, column: int, may_be_products: bool) -> InputError:
+def pooling(table: Table, column: int, is_long: bool) -> InputError:
     name, labels = table.header[column] or column + 1, _labels(table, column)
+    may_be_products = not (is_long or _STORE.fullmatch(normalised(table.header[column])))
     other = f" If they are products, set {KEY}='{{product: {name}}}'." if may_be_products else ""
     return InputError(
         f"{table.path} mixes {len(labels)} values of {table.name(column)}: {listed(labels)}. They are not "
         f"pooled unless you list them. Pick one, as in {WHERE}=\"{{{name}: '{labels[0]}'}}\".{other}"
     )
-
-
-def day_of_rows(table: Table, keys: Sequence[Any] | None, products: list[Array]) -> Array:
-    """For each row of a long table, the number of its day; −1 if it is about none of our products."""
-    days = np.full(len(table.rows), -1)
-    if keys is None:
-        is_aligned = len({len(rows) for rows in products if len(rows)}) == 1
-        for rows in products:
-            days[rows] = np.arange(len(rows)) if is_aligned else rows
-        if sum(len(rows) > 0 for rows in products) > 1:
-            paired = "the products' rows are paired in their order"
-            table.notes.append(
-                f"There is no date, so {paired if is_aligned else 'each row is a day of its own'}."
-            )
-        return days
-    numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
-    for rows in products:
-        days[rows] = [numbers[keys[row]] for row in rows]
-        for day in (day for day, count in Counter(days[rows]).items() if count > 1):
-            first, second = (table.rows[row].number for row in rows[days[rows] == day][:2])
-            raise InputError(
-                f"{table.path}, rows {first} and {second}, are about the same product and day. Add such rows up, "
-                f"pick one store with {WHERE}, or name another column with {KEY}='{{date: COLUMN}}'."
-            )
-    return days

@@ -30,6 +30,7 @@ def is_listed(entry: str, note: Cell) -> bool:
 
 def read_units(table: Table, column: int, cure: str = "") -> tuple[Array, Array]:
     """A column's numbers, NaN where there is none, and which of them are sold out."""
-    cells, marks = zip(*map(split_sold_out, table.cells(column)), strict=True)
-    figures = ["" if str(cell).casefold() in _CLOSED else cell for cell in cells]
-    return table.numbers(column, cure, gaps=True, cells=figures), np.array(marks)
+    split = {cell: split_sold_out(cell) for cell in set(table.cells(column))}
+    split |= {cell: ("", False) for cell in split if str(cell).casefold() in _CLOSED}
+    cells, marks = zip(*map(split.__getitem__, table.cells(column)), strict=True)
+    return table.numbers(column, cure, gaps=True, cells=list(cells)), np.array(marks)

@@ -72,10 +72,10 @@ class Table:
             self.path = str(source)
             header, rows = self._read(source, header_words)
         else:
-            self.path, self.checksum, self._delimiter = "the DataFrame", "", ""
+            self.path, self.checksum, self._delimiter, self._is_1904 = "the DataFrame", "", "", False
             header, rows = frame_rows(source)
         passed = asides(header, rows)
-        self.rows = [row for i, row in enumerate(rows) if i not in passed]
+        self.keep([row for i, row in enumerate(rows) if i not in passed])
         for kind in dict.fromkeys(passed.values()):
             numbers = [str(rows[i].number) for i in passed if passed[i] == kind]
             which = f"Row {numbers[0]} is" if len(numbers) == 1 else f"Rows {listed(numbers)} are"
@@ -91,7 +91,7 @@ class Table:
     def _read(self, path: Path, header_words: Collection[str]) -> tuple[Row | None, list[Row]]:
         raw = read_bytes(path)
         self.checksum = hashlib.sha256(raw).hexdigest()
-        rows, self._delimiter = read_rows(raw, path, self.form.encoding, self.form.sheet)
+        rows, self._delimiter, self._is_1904 = read_rows(raw, path, self.form.encoding, self.form.sheet)
         if len(rows) == 1 and all(map(is_number, rows[0].filled)):  # a list written on one line
             rows = [Row(rows[0].number, [cell]) for cell in rows[0].cells]
         header, rows = _split_header(rows, header_words)
@@ -115,8 +115,18 @@ class Table:
                     "and put quotes around a cell that holds the delimiter."
                 )
 
+    def keep(self, rows: list[Row]) -> None:
+        self.rows, self._cells = rows, dict[int, list[Cell]]()
+
     def cells(self, column: int) -> list[Cell]:
-        return [row.cells[column] if column < len(row.cells) else "" for row in self.rows]
+        if column not in self._cells:
+            self._cells[column] = [row.cells[column] if column < len(row.cells) else "" for row in self.rows]
+        return self._cells[column]
+
+    def dates(self, column: int) -> list[Cell]:
+        """Its cells, with a spreadsheet's numbers of days counted from 1900."""
+        lag = 1462 * self._is_1904
+        return [c + lag if isinstance(c, float) and 2e4 < c < 8e4 else c for c in self.cells(column)]
 
     def name(self, column: int) -> str:
         return repr(self.header[column]) if self.header[column] else str(column + 1)
@@ -142,12 +152,12 @@ class Table:
             raise unknown(key, wanted, [self.header[i] or str(i + 1) for i in self.columns])
         return found[0]
 
-    def _share_of_numbers(self, column: int, most: int | None) -> float:
-        counts = Counter(cell for cell in self.cells(column)[:most] if not is_gap(cell))
-        return sum(count for cell, count in counts.items() if is_number(cell)) / max(1, counts.total())
-
     def is_numeric(self, column: int) -> bool:
-        return (self._share_of_numbers(column, 200) or self._share_of_numbers(column, None)) >= 0.5
+        """To judge by a sample of its cells."""
+        cells, values = self.cells(column), list[Cell]()
+        for step in (1 + len(cells) // 200, 1):
+            values = values or [cell for cell in cells[::step] if cell != "" and not is_gap(cell)]
+        return 2 * sum(map(is_number, values[:200])) >= max(1, len(values[:200]))
 
     def is_mixed(self, column: int) -> bool:
         """A few codes such as 0, 1, 2 and 3+, as against numbers among which some are mistyped."""

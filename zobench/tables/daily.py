@@ -1,0 +1,103 @@
+"""From a till's lines to each day's price and units."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.errors import InputError
+from zobench.tables.numerals import YES
+from zobench.tables.table import Table, cell_text, normalised
+
+_VOID = re.compile(r"(is )?(void(ed)?|cancell?ed|storn(o|iert)|annulé|anulado|取消)")
+_REFUND = re.compile(r"(is )?(refund(ed)?|return(ed)?|retoure|erstattung|返品)")
+_LONGEST_LULL = 14  # open days; a product that sells nothing for longer is off the menu
+
+
+class Calendar(NamedTuple):
+    """Days are numbered in the order of time, one store after the other."""
+
+    day: Array  # of each row; −1 if it has none
+    store: Array  # of each day
+
+    def total(self, values: Array, rows: Array) -> Array:
+        return np.bincount(self.day[rows], values[rows], len(self.store))
+
+    def has(self, rows: Array) -> Array:
+        return np.bincount(self.day[rows], minlength=len(self.store)) > 0
+
+    def highest(self, values: Array, rows: Array | None = None) -> Array:
+        found, rows = np.full(len(self.store), np.nan), self.day >= 0 if rows is None else rows
+        np.fmax.at(found, self.day[rows], values[rows])
+        return found
+
+
+def _marked(table: Table, columns: Sequence[int], words: re.Pattern[str]) -> Array:
+    """The rows in which a cell is such a word, or says yes under such a heading."""
+    found = np.zeros(len(table.rows), bool)
+    for i in columns:
+        cells, yes = table.cells(i), YES if words.fullmatch(normalised(table.header[i])) else ()
+        marks = {c for c in set(cells) if (word := cell_text(c).casefold()) in yes or words.fullmatch(word)}
+        found |= [cell in marks for cell in cells] if marks else False
+    return found
+
+
+def net_units(table: Table, others: Sequence[int], units: Array, money: Array) -> Array:
+    """Of each line: none if it is void, and negative if it is a refund, however the till marks that."""
+    is_void, is_refund = _marked(table, others, _VOID), _marked(table, others, _REFUND)
+    is_negative = (units < 0) | (money < 0)
+    is_void &= (is_void & ~is_negative).any()  # or else the void lines cancel others, as refunds do
+    # A till that marks the sale as refunded has a negative line for it too.
+    is_refund = is_negative if (is_refund & is_negative).any() else is_refund | is_negative
+    for lines, what in ((is_void, "Void lines left out"), (is_refund & ~is_void, "Refunds subtracted")):
+        if lines.any():
+            table.notes.append(f"{what}: {lines.sum():,}, such as row {table.rows[lines.argmax()].number}.")
+    return np.where(is_void, 0, np.where(is_refund, -np.abs(units), units))
+
+
+def holds_takings(calendar: Calendar, products: Sequence[Array], money: Array, units: Array) -> bool:
+    """Some tills call a line's total its price. A product has fewer prices in a day than it has totals."""
+
+    def count(values: Array) -> int:
+        sold = (rows[(units[rows] > 0) & (money[rows] > 0)] for rows in products)
+        return sum(len(set(zip(calendar.day[rows], values[rows].round(2), strict=True))) for rows in sold)
+
+    return count(money / np.where(units > 0, units, 1)) < count(money)
+
+
+def refuse_copies(table: Table, calendar: Calendar, rows: Array, units: Array, may_repeat: bool) -> None:
+    """Rows of a product on one day are its receipt lines, unless all are copies, as where two exports overlap."""
+    rows = rows[np.argsort(calendar.day[rows], kind="stable")]
+    is_repeat = np.diff(calendar.day[rows]) == 0
+    pairs = [
+        (table.rows[i], table.rows[j]) for i, j in zip(rows[:-1][is_repeat], rows[1:][is_repeat], strict=True)
+    ]
+    are_copies = (units[rows[1:][is_repeat]] > 1).any() and all(a.cells == b.cells for a, b in pairs)
+    if pairs and (are_copies or not may_repeat):
+        raise InputError(
+            f"{table.path}, rows {pairs[0][0].number} and {pairs[0][1].number}, are about the same product and day. "
+            "Delete one or add them up, pick one store with estimator.history_where, or name a column of dates with "
+            "estimator.history_columns='{date: COLUMN}'."
+        )
+
+
+def add_up(calendar: Calendar, rows: Array, prices: Array, units: Array) -> tuple[Array, Array]:
+    """A product's mean price and its units on each day; NaN where it has no row. A refund sets no price."""
+    if calendar.has(rows).sum() == len(rows):
+        return calendar.highest(prices, rows), calendar.highest(units, rows)
+    priced = rows[(units[rows] > 0) & np.isfinite(prices[rows])]
+    with np.errstate(invalid="ignore"):
+        mean = (calendar.total(prices * units, priced) / calendar.total(units, priced)).round(9)
+    price = np.where(np.isfinite(mean), mean, calendar.highest(prices, rows[units[rows] == 0]))
+    return price, np.where(calendar.has(rows), calendar.total(units, rows).round(9).clip(0), np.nan)
+
+
+def fill_in(calendar: Calendar, prices: Array, units: Array, is_unlisted: Array) -> tuple[Array, Array]:
+    """A till writes nothing of a product that sold nothing. Such a day has 0 units at the last known price."""
+    last = np.maximum.accumulate(np.where(np.isfinite(prices), np.arange(len(prices)), -1))
+    has_price = (last >= 0) & (calendar.store[last] == calendar.store)
+    is_lull = np.bincount(last + 1, is_unlisted)[last + 1] <= _LONGEST_LULL
+    units = np.where(is_unlisted & has_price & is_lull, 0, units)
+    return np.where((units == 0) & has_price, prices[last], prices), units
