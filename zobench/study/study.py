@@ -155,7 +155,8 @@ class Study:
             cause = cause or InputError("a sample has failed.")
             raise type(cause)(f"{cause}\n{_ADVICE}") from cause.__cause__
         failed = FORBIDDEN if on_failure == "avoid" else FAILED
-        return np.select([is_withdrawn, is_failed], [WITHDRAWN, failed], OK)
+        stays_lost = is_failed & (self.record["status"][rows] == FAILED)
+        return np.select([stays_lost, is_withdrawn, is_failed], [FAILED, WITHDRAWN, failed], OK)
 
     def place(self, rows: Array, points: Array) -> None:
         """Set the points that these rows were, or will be, tried at."""
