@@ -89,6 +89,12 @@ def test_receipt_lines_are_added_up_by_day(text):
     assert says(found, "216 lines are added up") and not says(found, "warning")
 
 
+@pytest.mark.parametrize(("epoch", "unit"), [(datetime(1899, 12, 30), 86400), (datetime(1970, 1, 1), 1)])
+def test_times_that_are_written_as_numbers(epoch, unit):
+    lines = [line | {"t": f"{(line['t'] - epoch).total_seconds() / unit:.12g}"} for line in LINES]
+    assert_is(read(export(*PLAIN, lines)))
+
+
 def test_lines_in_a_frame_and_a_workbook():
     frame = (
         pd.DataFrame(LINES).rename(columns={"t": "time", "n": "qty", "sum": "gross sales"}).drop(columns="p")
@@ -130,6 +136,7 @@ def test_takings_under_any_heading_can_be_named():
     with pytest.raises(ZobenchError, match="no column of price"):
         read(text)
     assert_is(read(text, columns={"takings": "kasse"}))
+    assert_is(read(text, columns={"price": "kasse"}))
 
 
 @pytest.mark.parametrize(
@@ -234,6 +241,7 @@ def test_a_workbook_that_counts_from_1904(is_formatted):
         (export(PLAIN[0], "{t:%T},{item},{n},{p}"), "seems to hold receipt lines"),
         (export("time,tea,xi_tea", "{t},{p},{n}"), "seems to hold receipt lines"),
         (export("time,item,ticket,price", "{t},{item},{no},{p}"), "no column of units"),
+        (export("", PLAIN[1]), "no column of price or of takings"),
         (export("week,item,qty,price", "{t:%W},{item},{n},{p}"), "same product and day"),
     ],
     ids=lambda text: text[:30],

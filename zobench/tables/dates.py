@@ -93,6 +93,8 @@ def _order(options: dict[str, dict[str, float]]) -> str:
 def _split(text: str) -> tuple[str, float, bool]:
     """The date, the hour, and whether that is in UTC."""
     text = unicodedata.normalize("NFKC", text).lstrip("'")
+    if re.fullmatch(r"1\d{9}(\d{3})?", text):  # seconds or milliseconds since 1970
+        text = f"{np.datetime64(int(text[:10]), 's')}Z"
     if not (time := CLOCK.search(text)):
         return text, 0.0, False
     hours, minutes, seconds, half, zone, offset = time.groups("")

@@ -17,7 +17,7 @@ _SALES = {"sales", "sale"}  # may be money, so any other word for units goes fir
 _UNITS = {*_SALES, "xi", "ξ", "units", "sold", "unitssold", "quantity", "qty", "volume", "move", "demand"}
 _UNITS |= {"count", "orders", "pcs", "menge", "absatz", "verkauft", "anzahl", "stück", "数量", "販売数"}
 _UNITS |= {"cantidad", "quantité", "qté", "aantal"}
-_TAKINGS = {*_SALES, "takings", "revenue", "turnover", "total", "subtotal", "amount", "gross", "net", "line"}
+_TAKINGS = {*_SALES, "takings", "revenue", "turnover", "total", "subtotal", "amount", "gross", "net", "paid"}
 _TAKINGS |= {"umsatz", "brutto", "betrag", "montant", "importe", "売上", "金額"}
 _MONEY = {"eur", "usd", "gbp", "jpy", "chf"}
 _FILLERS = {*_LOG, *_MONEY, "of", "per", "in", "unit", "each", "avg", "average", "selling", "number"}
@@ -39,9 +39,11 @@ class Heading(NamedTuple):
             r"^q (?=\d+$)", "units ", re.sub(r"^[xp] (?=\d+$)", "price ", normalised(text))
         ).split()
         left = [word for word in words if word not in _PRICE | _UNITS | _FILLERS]
-        marks = {"total"} if _PRICE.intersection(words) else _TAKINGS - {"line"}
+        marks = {"total"} if _PRICE.intersection(words) else _TAKINGS
         is_takings = marks.intersection(words) and (_UNITS - _SALES).isdisjoint(words)
-        takings_of = "".join(word for word in left if word not in _TAKINGS) if is_takings else None
+        takings_of = (
+            "".join(word for word in left if word not in {*_TAKINGS, "line", "item"}) if is_takings else None
+        )
         if _PRICE.isdisjoint(words) and not _UNITS.isdisjoint(words) and not _MONEY.isdisjoint(words):
             return cls(BARE, normalised(name), set(words), takings_of)
         role = PRICE if _PRICE.intersection(words) else UNITS if _UNITS.intersection(words) else BARE
@@ -148,8 +150,9 @@ class Headings:
         found = {PRICE: price, UNITS: units}
         if missing := [role for role, column in found.items() if column is None]:
             left = self._figures()
-            if len(left) != len(missing) or (is_summed and self.table.has_header):
-                raise self.refusal(f"has a row for each product, but no column of {missing[0]}", *missing)
+            if len(left) != len(missing) or is_summed:
+                what = f"{PRICE} or of {TAKINGS}" if price is None else UNITS
+                raise self.refusal(f"has a row for each product, but no column of {what}", *missing)
             found |= zip(missing, self._by_position(left, BARE, missing), strict=True)
         price, units = (column for column in found.values() if column is not None)
         return price, units

@@ -181,7 +181,7 @@ class Ledger:
             count = sum(map(len, self.rows))
             table.notes.append(f"{count:,} lines are added up by day, at their mean price.")
             units, money = daily.net_units(table, others, units, money), np.abs(money)
-            if PRICE not in self.named and daily.holds_takings(calendar, self.rows, money, units):
+            if daily.holds_takings(calendar, self.rows, money, units):
                 self.from_takings.add(of_money)
         if of_money in self.from_takings:
             money = (money / np.where(units > 0, units, np.nan)).round(9)
@@ -245,9 +245,9 @@ class Ledger:
         known = values[np.isfinite(values)]
         is_daily = self.has_dates and len(np.unique(np.floor(self.times))) >= len(known)
         is_count = Heading.of(heading).role == UNITS and (self.has_dates or not heading.startswith("xi"))
-        if is_count and not is_daily and len(known) > 20 and known.min() > 0 and np.mean(known == 1) > 0.5:
+        if is_count and not is_daily and len(known) > 20 and known.min() > 0 and np.mean(known == 1) > 0.25:
             raise InputError(
-                f"{table.path} seems to hold receipt lines, as most of column {table.name(column)} is 1. Add them up "
+                f"{table.path} seems to hold receipt lines, as column {table.name(column)} is often 1. Add them up "
                 f"by day, or name their columns with {KEY}='{{date: COLUMN, product: COLUMN}}'."
             )
         return values, sold_out

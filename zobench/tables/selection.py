@@ -27,6 +27,7 @@ _STORE = re.compile(
 )
 _RECEIPT = ("receipt", "order", "ticket", "transaction", "invoice", "check", "bill", "line", "hour", "time")
 _MOST_PRODUCTS = 10_000  # a column with more values numbers the receipts
+_SERIAL = re.compile(r"4\d{4}(\.\d+)?|1\d{9}(\d{3})?")  # a time as a spreadsheet or a program counts it
 _DATE = ("date", "datum", "fecha", "timestamp", "日付")
 _TIME = re.compile(_LABEL.format("day|week|period|tag|woche"))
 
@@ -76,6 +77,12 @@ def _labels(table: Table, column: int) -> list[str]:
 def time_column(table: Table, free: Sequence[int]) -> int | None:
     dated = [i for i in free if 2 * sum(map(is_date, table.cells(i)[:20])) > len(table.rows[:20])]
     named = [i for i in free if mentions(table.header[i], _DATE)]
+    named += [
+        i
+        for i in free
+        if mentions(table.header[i], ("time", "created", "when", "zeit"))
+        and all(_SERIAL.fullmatch(cell_text(cell)) for cell in table.cells(i)[:20])
+    ]
     counted = [i for i in free if _TIME.fullmatch(normalised(table.header[i]))]
     counted.sort(key=lambda i: -len(set(table.cells(i))))
     return next(iter([i for i in named if i in dated] or dated or named or counted), None)
