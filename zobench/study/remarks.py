@@ -12,6 +12,7 @@ from zobench.optimizers.record import FREE, OK
 from zobench.study.by_hand import ByHand
 
 _COMPARED, _SHOWN = 200, 5  # rows
+_WIDE_SPAN = 30  # a factor between losses
 
 
 class Remark(NamedTuple):
@@ -29,19 +30,32 @@ class Wording(NamedTuple):
     bounds: str
 
 
-def far_from_the_others(values: Array) -> Array:
-    """Of (n, c): the few values of a column beyond a gap that is wider than twice the range of the rest."""
-    count, ordered = len(values), np.sort(values, axis=0)
+def far_from_the_others(values: Array, are_days: bool = False) -> Array:
+    """Of (n, c): the few values of a column beyond a gap that is wider than twice the range of the rest.
+
+    Counts and a day's takings vary by factors, so there it is enough to be twice the highest of the rest.
+    """
+    count, ordered, is_whole = len(values), np.sort(values, axis=0), ~(values % 1).any(axis=0)
     is_far = np.zeros(values.shape, bool)
     for few in range(1, max(1, count // 10) + 1 if count > 3 else 0):
         for sign, ranked in ((1, ordered), (-1, -ordered[::-1])):
             first, edge = ranked[-few], ranked[-few - 1]
             spread = np.where(edge > ranked[0], edge - ranked[0], np.abs(edge))
-            # Small counts jump by chance.
-            least = np.where((values % 1).any(axis=0), 0, 3 * np.sqrt(np.abs(first)))
-            is_apart = (first - edge > np.maximum((2 if count >= 8 else 4) * spread, least)) & (spread > 0)
+            gap = (2 if count >= 8 else 4) * spread
+            gap = np.where((is_whole | are_days) & (ranked[0] >= 0), np.minimum(gap, edge), gap)
+            chance = is_whole * 3 * np.sqrt(np.abs(first))  # by which small counts jump
+            is_apart = (first - edge > np.maximum(gap, chance)) & (spread > 0)
             is_far |= is_apart & (sign * values >= first)
     return is_far
+
+
+def _is_explained(losses: Array, points: Array, is_far: Array) -> Array:
+    """Of each loss: it was seen far from the other points, or the other losses span orders of magnitude."""
+    sizes, others = np.abs(losses[~is_far]), points[~is_far]
+    span = sizes.max() / (np.quantile(sizes, 0.1) or np.inf)
+    is_in_scale = (span > _WIDE_SPAN) & (np.abs(losses) < max(span, 100) * sizes.max())
+    lowest, highest = others.min(axis=0), others.max(axis=0)
+    return is_in_scale | (np.maximum(lowest - points, points - highest) > highest - lowest).any(axis=1)
 
 
 def _doubtful(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
@@ -55,9 +69,13 @@ def _doubtful(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
         is_count = ~(entries % 1).any(axis=0) & ((entries < 0).mean(axis=0) <= 0.25)
         values, is_negative = np.hstack([entries, values]), np.hstack([is_count & (entries < 0), is_negative])
         names = [*(wording.draws or (f"xi{j + 1}" for j in range(entries.shape[1]))), "loss"]
-    is_doubtful = (is_negative | far_from_the_others(values)) & np.isin(compared, rows)[:, None]
+    is_far = far_from_the_others(values, study.task.world.live)
+    is_far[:, -1] &= ~_is_explained(values[:, -1], record["point"][compared], is_far[:, -1])
+    is_doubtful = (is_negative | is_far) & np.isin(compared, rows)[:, None]
     if (is_start := record["role"][compared] == START).sum() > 3:  # late in a run, x₀ is far from all others
-        is_doubtful[is_start] &= is_negative[is_start] | far_from_the_others(values[is_start])
+        is_doubtful[is_start] &= is_negative[is_start] | far_from_the_others(
+            values[is_start], study.task.world.live
+        )
     for i in np.flatnonzero(is_doubtful.any(axis=1)):
         j = is_doubtful[i].argmax()
         others = values[~is_doubtful[:, j], j]
