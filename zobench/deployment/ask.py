@@ -15,14 +15,12 @@ from zobench.config.agenda import make_agenda
 from zobench.config.overrides import key_of, parse, value_of
 from zobench.config.request import Request
 from zobench.config.yaml_files import yaml_text
+from zobench.deployment.edits import left_as_it_is, release, untold
 from zobench.deployment.field_study import FieldStudy
-from zobench.deployment.intake import Intake
 from zobench.errors import InputError, UserCodeError
 from zobench.optimizers.record import WAITING
-from zobench.problems.datasets import Format
 from zobench.runner.launch import announce
 from zobench.space.space import with_bounds
-from zobench.store.files import write_bytes
 from zobench.store.folder import DEPLOYMENT, Folder
 from zobench.study.task import checked_batch, checked_budget
 
@@ -67,14 +65,21 @@ def main(arguments: Sequence[str]) -> int:
         with Folder(folder) as store:
             deployment = FieldStudy.read(folder, flags.recompute)
             changes = _changes(deployment, flags.overrides)
-            if _holds_untold_entries(deployment):
-                said = f"{deployment.sheet} holds entries that were not told yet, so it is left as it is."
+            for file in (deployment.observations, deployment.sheet):
+                if not (telling := untold(deployment, file)):
+                    continue
                 if changes.keys() - {"budget"}:
-                    raise InputError(f"{said} Run `{next_command[6:]}` first, and then this command again.")
+                    raise InputError(
+                        f"{left_as_it_is(file)} Run `{telling}` first, and then this command again."
+                    )
+                if file == deployment.sheet:
+                    release(deployment, deployment.observations)
                 _go_on(deployment, changes, closes_round=False)
                 deployment.write(store)
-                print(f"{said}\n{next_command}")
+                print(f"{left_as_it_is(file)}\nNext: {telling}")
                 return 0
+            release(deployment, deployment.observations)
+            release(deployment, deployment.sheet)
             _go_on(deployment, changes, closes_round=True)
             _hand_out(deployment, store)
     else:
@@ -90,19 +95,8 @@ def main(arguments: Sequence[str]) -> int:
     return 0
 
 
-def _holds_untold_entries(deployment: FieldStudy) -> bool:
-    if deployment.sheet_checksum() in ("", deployment.known_sheet):
-        return False
-    try:
-        return Intake(deployment, deployment.sheet, corrects=False).read(Format()).has_news
-    except InputError:  # a finished round was told from a mended copy
-        return len(deployment.study.waiting) > len(deployment.empty)
-
-
 def _hand_out(deployment: FieldStudy, store: Folder) -> None:
     """The rows are in the record before any sheet names them."""
-    if deployment.known_sheet and deployment.sheet_checksum() not in ("", deployment.known_sheet):
-        write_bytes(deployment.folder / "ask.before.csv", deployment.sheet.read_bytes())
     deployment.study.ask()
     deployment.write(store, with_sheet=True)
 
@@ -160,7 +154,7 @@ def _changes(deployment: FieldStudy, overrides: list[str]) -> dict[str, Any]:
             cure = (
                 "Nothing has been told yet, so you can delete that folder and start again."
                 if (deployment.study.record["status"] == WAITING).all()
-                and not _holds_untold_entries(deployment)
+                and not untold(deployment, deployment.sheet)
                 else f"To add or drop a product, give the new one estimator.history={deployment.folder}/"
                 "observations.csv, which keeps what is known of the others."
             )

@@ -1,6 +1,7 @@
 """A deployment's folder. deployment.json holds everything, and the CSV files are written from it."""
 
 import hashlib
+import itertools
 import json
 import math
 import os
@@ -16,12 +17,12 @@ from zobench.core.arrays import Array
 from zobench.core.world import World
 from zobench.errors import InputError
 from zobench.optimizers.record import WAITING
-from zobench.store.files import csv_text, write_text
+from zobench.store.files import csv_text, write_bytes, write_text
 from zobench.store.folder import DEPLOYMENT, Folder
 from zobench.store.labels import by_name
 from zobench.store.outcome import Outcome, found_cells
 from zobench.study import standing
-from zobench.study.by_hand import ByHand
+from zobench.study.by_hand import ByHand, our_heading
 from zobench.study.files import Kind, read_state, write_state
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ class FieldStudy:
 
     def __post_init__(self) -> None:
         self.study.draw_names = self.draws
+        self.has_edited_observations = False  # while it has, `write` leaves that file alone
 
     @classmethod
     def started(cls, folder: Path, setting: "Setting", seed: int, overrides: list[str]) -> Self:
@@ -99,6 +101,8 @@ class FieldStudy:
 
             fields = deployment_fields(saved, code, str(folder))
         opened = cls(folder, **fields)
+        if opened.observations.is_file():
+            opened.has_edited_observations = opened.observations.read_bytes() != opened._observed().encode()
         if opened.study.loss_has_changed():
             if not recompute:
                 raise InputError(
@@ -118,6 +122,26 @@ class FieldStudy:
     def sheet(self) -> Path:
         return self.folder / "ask.csv"
 
+    @property
+    def observations(self) -> Path:
+        return self.folder / "observations.csv"
+
+    def is_edited(self, file: Path) -> bool:
+        """Whether the user has changed ask.csv or observations.csv since it was written or told."""
+        if file == self.observations:
+            return self.has_edited_observations
+        return self.sheet_checksum() not in ("", self.known_sheet)
+
+    def keep_copy(self, file: Path, content: bytes) -> str:
+        """Under a name that no other copy has. Gives what there is to say."""
+        for count in itertools.count(1):
+            copy = self.folder / f"{file.stem}.before{f'.{count}' if count > 1 else ''}{file.suffix}"
+            if not copy.exists():
+                write_bytes(copy, content)
+            if copy.read_bytes() == content:
+                break
+        return f"A copy of {file} is kept as {copy}."
+
     def sheet_checksum(self) -> str:
         return _checksum(self.sheet.read_bytes()) if self.sheet.is_file() else ""
 
@@ -134,10 +158,13 @@ class FieldStudy:
         sheet = self._sheet_text() if with_sheet else ""
         self.known_sheet = _checksum(sheet.encode()) if sheet else self.known_sheet
         study, stands = self.study, standing.standing(self.study)
-        table = study.table(self.names, self.draws)
-        table["id"] = [self.id_of(row) for row in range(len(study.record))]
-        fields = {key: value for key, value in vars(self).items() if key not in ("folder", "study")}
-        write_state(self.folder / DEPLOYMENT, KIND, fields | {"optimizer": study.saved()})
+        observed = self._observed()
+        if not self.has_edited_observations:  # first: if it cannot be written, it must not seem edited later
+            write_text(self.observations, observed)
+        kept = {
+            key: getattr(self, key) for key in self.__dataclass_fields__ if key not in ("folder", "study")
+        }
+        write_state(self.folder / DEPLOYMENT, KIND, kept | {"optimizer": study.saved()})
         if sheet:
             write_text(self.sheet, sheet)
 
@@ -160,15 +187,23 @@ class FieldStudy:
         )
         store.add([self.row | cells], outcome.files)
 
-        if (study.record["point"] == study.record["asked"]).all():
-            table = {
-                name: values
-                for name, values in table.items()
-                if name.removeprefix("asked_") not in self.names or name in self.names
-            }
-        told = np.flatnonzero(study.record["status"] != WAITING)
-        lines = [[column[row] for column in table.values()] for row in told]
-        write_text(self.folder / "observations.csv", _csv(list(table), lines))
+    def computed(self) -> dict[str, Any]:
+        """The columns of observations.csv that zobench fills in, and that no sheet can change."""
+        table = self.study.table(self.names, self.draws)
+        names = ["round", *["loss"] * bool(self.draws), *self._our_headings()]
+        return {name: table[name] for name in names}
+
+    def _our_headings(self) -> list[str]:
+        names = ("status", *(f"asked_{name}" for name in self.names))
+        return [our_heading(name, [*self.names, *self.draws]) for name in names]
+
+    def _observed(self) -> str:
+        record, table = self.study.record, self.study.table(self.names, self.draws)
+        table["id"] = [self.id_of(row) for row in range(len(record))]
+        for name in self._our_headings()[1:] if (record["point"] == record["asked"]).all() else ():
+            del table[name]
+        told = np.flatnonzero(record["status"] != WAITING)
+        return _csv(list(table), [[column[row] for column in table.values()] for row in told])
 
     def _sheet_text(self) -> str:
         """The points that are still to be tried, with the notes that they have."""

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from zobench.core.keys import checked
+from zobench.deployment.edits import left_as_it_is, release, untold
 from zobench.deployment.field_study import FieldStudy
 from zobench.deployment.intake import Intake
 from zobench.errors import InputError, unknown
@@ -35,6 +36,9 @@ def main(arguments: Sequence[str]) -> int:
     files = [Path(word) for word in flags.files if "=" not in word or Path(word).exists()]
     with Folder(folder) as store:
         deployment, said = FieldStudy.read(folder, flags.recompute), []
+        observations = deployment.observations
+        if not (untold(deployment, observations) or any(_is_same_file(file, observations) for file in files)):
+            release(deployment, observations)
         for file in files or [deployment.sheet]:
             intake = Intake(deployment, file, flags.correct).read(_format(keys))
             if intake.is_blank and not intake.has_news and not flags.recompute:
@@ -42,21 +46,34 @@ def main(arguments: Sequence[str]) -> int:
                 cure = "Fill it in; NA marks a lost measurement."
                 raise InputError(f"{file} has nothing under {deployment.columns[0]!r}. {stale}{cure}")
             said += intake.apply()
-            if deployment.sheet.exists() and file.samefile(deployment.sheet):
+            if _is_same_file(file, deployment.sheet):
                 deployment.known_sheet = deployment.sheet_checksum()
+            deployment.has_edited_observations &= not _is_same_file(file, observations)
+        if not (mending := untold(deployment, observations)):
+            release(deployment, observations)
+        elif flags.correct:  # or else that file would later undo these corrections
+            raise InputError(
+                f"{left_as_it_is(observations)} Run `{mending}` first, and then this command again."
+            )
         deployment.write(store)
     if flags.correct and deployment.draws and said[0].endswith("nothing new."):
         said.append(f"The loss is computed from {', '.join(deployment.draws[:6])}, so correct those.")
     print("\n".join([*said, deployment.summary()]))
-    if untold := len(deployment.study.waiting) - len(deployment.empty):
-        print(f"This round still waits for {untold} rows. Tell them, or write NA for one that was lost.")
+    if waits := len(deployment.study.waiting) - len(deployment.empty):
+        print(f"This round still waits for {waits} rows. Tell them, or write NA for one that was lost.")
     elif deployment.empty:
         print(
             f"{len(deployment.empty)} rows are empty. Tell them later, or ask again, which counts them as lost."
         )
-    following = "report" if deployment.study.done else "tell" if untold else "ask"
-    print(f"Next: zobench {following} {shlex.quote(str(folder))}")
+    following = "report" if deployment.study.done else "tell" if waits else "ask"
+    if mending:
+        print(f"warning: {left_as_it_is(observations)}")
+    print("Next:", mending or f"zobench {following} {shlex.quote(str(folder))}")
     return 0
+
+
+def _is_same_file(file: Path, ours: Path) -> bool:
+    return file.exists() and ours.exists() and file.samefile(ours)
 
 
 def _format(keys: dict[str, str]) -> Format:

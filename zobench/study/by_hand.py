@@ -2,7 +2,7 @@
 
 import copy
 import json
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -25,7 +25,12 @@ from zobench.study.task import POLICIES, Task, checked_batch, checked_budget, ch
 from zobench.study.told import KnownLoss, told_numbers
 
 OUR_NOTES = LOST, TOO_LATE = "lost", "too late to be used"
+YOURS = " (yours)"  # ends the heading of a user's column that is named like one of ours
 _VERSION, _CHECKED_LOSSES = 4, 200  # of what `saved` gives, which pickles hold too
+
+
+def our_heading(name: str, taken: Collection[str]) -> str:
+    return f"{name} (zobench)" if name in taken else name
 
 
 class ByHand(Study):
@@ -165,13 +170,12 @@ class ByHand(Study):
             columns["xi"] = draws
         notes = [record.notes.get(row, {}) for row in range(len(record))]
         columns["note"] = [cells.get("note") or self._remark(row) for row, cells in enumerate(notes)]
-        columns["status (zobench)" if "status" in columns else "status"] = [
-            STATUS_NAMES[status] for status in record["status"]
-        ]
+        taken = set(columns)
+        columns[our_heading("status", taken)] = [STATUS_NAMES[status] for status in record["status"]]
         asked = np.where(record["round"][:, None] > 0, record["asked"], np.nan)
-        columns |= zip((f"asked_{name}" for name in names), asked.T, strict=True)
+        columns |= zip((our_heading(f"asked_{name}", taken) for name in names), asked.T, strict=True)
         for name in dict.fromkeys(name for cells in notes for name in cells if name != "note"):
-            columns[f"{name} (yours)" if name in columns else name] = [cells.get(name, "") for cells in notes]
+            columns[name + YOURS * (name in columns)] = [cells.get(name, "") for cells in notes]
         return columns
 
     def _remark(self, row: int) -> str:

@@ -9,11 +9,11 @@ from zobench.errors import InputError
 from zobench.optimizers.record import Record
 from zobench.tables.dates import parse_days
 from zobench.tables.numerals import decimal_mark, is_doubtful, is_gap, readings, truth_as_number
-from zobench.tables.sold_out import SOLD_OUT, is_listed
-from zobench.tables.table import normalised
+from zobench.tables.sold_out import SOLD_OUT, listed_entries
+from zobench.tables.table import listed, normalised
 
 _MONTHS = 60
-_normalised = cache(normalised)  # every row repeats the headings
+_normalised, _listed_entries = cache(normalised), cache(listed_entries)  # the rows repeat themselves
 
 
 def _column(record: Record, name: str) -> dict[int, str]:
@@ -77,6 +77,10 @@ def read_notes(record: Record, covariates: Sequence[str], draws: Sequence[str]) 
         entries = draws or [
             f"xi{j + 1}" for j in range(max(len(record["point"][row]), np.size(record.draws[row])))
         ]
-        if found := [j for j, entry in enumerate(entries) if is_listed(entry, text)]:
-            record.sold_out[row] = found
-    return doubts
+        found, unknown = _listed_entries(text, tuple(entries))
+        record.sold_out |= {row: list(found)} if found else {}
+        doubts += [
+            f"{word!r}, under {SOLD_OUT!r}, is none of {listed(entries)}, so it is only kept as a note."
+            for word in unknown
+        ]
+    return list(dict.fromkeys(doubts))

@@ -50,7 +50,8 @@ def _named_totals(rows: list[Row]) -> list[int]:
         is_among_figures = any(
             cell in labels and 2 * figures[i] > len(others[:50]) for i, cell in enumerate(row.cells)
         )
-        return bool(is_word_alone) or is_among_figures or len(row.filled) < fewest
+        is_note = row.filled[-1] in labels and any(map(is_number, row.filled))
+        return bool(is_word_alone) or is_among_figures or (len(row.filled) < fewest and not is_note)
 
     return [i for i, row in enumerate(rows) if not labels.isdisjoint(row.cells) and is_total(row)]
 

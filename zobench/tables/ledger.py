@@ -15,7 +15,7 @@ from zobench.tables.features import tokens
 from zobench.tables.headings import KEY, PRICE, TAKINGS, UNITS, Heading, Headings, is_wide, owners
 from zobench.tables.numerals import truth_as_number
 from zobench.tables.plausible import beyond, looks_like_logs, misfit
-from zobench.tables.sold_out import SOLD_OUT, is_listed, read_units
+from zobench.tables.sold_out import SOLD_OUT, listed_entries, read_units
 from zobench.tables.table import Table, listed, normalised
 
 _EXP = re.compile(r"exp\((.+)\)")
@@ -240,7 +240,7 @@ class Ledger:
                 f"warning: {name} is not in whole numbers. It must be units sold, and not money."
             )
         for i in table.named(SOLD_OUT):
-            marks = {cell: is_listed(name, cell) or is_listed(heading, cell) for cell in set(table.cells(i))}
+            marks = {cell: bool(listed_entries(cell, [name, heading])[0]) for cell in set(table.cells(i))}
             sold_out |= self._by_day(np.array([marks[cell] for cell in table.cells(i)]), owner) == 1
         known = values[np.isfinite(values)]
         is_daily = self.has_dates and len(np.unique(np.floor(self.times))) >= len(known)

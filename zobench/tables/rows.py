@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections import Counter
@@ -40,7 +41,7 @@ def read_rows(raw: bytes, path: Path, encoding: str | None, sheet: str | None) -
         rows, is_1904 = _sheet_rows(raw, path, sheet)
     else:
         cure = "Save it as UTF-8, or set problem.encoding (cp1252 is Western Windows, cp932 is Shift-JIS)."
-        rows, delimiter = _text_rows(decode(raw, path, encoding, cure), path)
+        rows, delimiter = _text_rows(unicodedata.normalize("NFC", decode(raw, path, encoding, cure)), path)
     # A table that was pasted from a chat stands between fences.
     rows = [row for row in rows if (filled := row.filled) and not str(filled[0]).startswith("```")]
     return rows, delimiter, is_1904
@@ -72,12 +73,27 @@ def _text_rows(text: str, path: Path) -> tuple[list[Row], str]:
         text, delimiter = "\n" + text[declared.end() :], declared[1]
     else:
         delimiter = _delimiter(text)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter or "\x1f", skipinitialspace=True)
+    # The last line is swallowed too if a quote stays open.
+    reader = csv.reader(io.StringIO(text + "\n."), delimiter=delimiter or "\x1f", skipinitialspace=True)
+    rows, cure = [Row(0, [])], 'Look for an unclosed quote (").'
     try:
-        rows = [Row(reader.line_num, [cell.strip(_INVISIBLE) for cell in cells]) for cells in reader]
+        for cells in reader:
+            if reader.line_num > rows[-1].number + 1 and any(
+                _holds_rows(c, len(cells), delimiter) for c in cells
+            ):
+                raise csv.Error("a cell runs on into the rows below")
+            rows.append(Row(reader.line_num, [cell.strip(_INVISIBLE) for cell in cells]))
+        if rows.pop().cells != ["."]:
+            raise csv.Error("a cell runs on to the end of the file")
     except csv.Error as error:
-        raise InputError(f"{path}, row {reader.line_num}: {error}. Look for an unclosed quote.") from None
+        raise InputError(f"{path}, row {rows[-1].number + 1}: {error}. {cure}") from None
     return rows, delimiter
+
+
+def _holds_rows(cell: str, width: int, delimiter: str) -> bool:
+    """As against a note of several lines, whose commas are followed by spaces."""
+    parts = re.split(rf"{re.escape(delimiter or ',')}(?! )|\n", cell)
+    return "\n" in cell and len(parts) - cell.count("\n") >= width and any(map(is_number, parts))
 
 
 def _delimiter(text: str) -> str:

@@ -1,11 +1,13 @@
 """Units sold, where "sold out" or "40+" says that more could have been."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.tables.numerals import YES, Cell, is_number
+from zobench.tables.headings import Heading
+from zobench.tables.numerals import NO, YES, Cell, is_number
 from zobench.tables.table import Table, cell_text, normalised
 
 SOLD_OUT = "sold out"  # the heading of a note that names the entries which are lower bounds
@@ -23,9 +25,20 @@ def split_sold_out(cell: Cell) -> tuple[Cell, bool]:
     return cell, False
 
 
-def is_listed(entry: str, note: Cell) -> bool:
-    """Whether a cell under the heading "sold out" names this entry, or says yes for all."""
-    return any(normalised(word) in (normalised(entry), *YES) for word in cell_text(note).split(","))
+def listed_entries(note: Cell, entries: Sequence[str]) -> tuple[list[int], list[str]]:
+    """The entries that a cell under "sold out" names, as `xi_tea`, `tea` or yes for all; and its other words."""
+    stems, found, unknown = [Heading.of(entry).stem for entry in entries], set[int](), list[str]()
+    for part in re.split(r"[,;]", cell_text(note)):
+        part = re.sub(_WORDS, "", part, flags=re.I).strip() or (part.strip() and "yes")
+        for word in [part] if Heading.of(part).stem in stems else re.split(r"[/&+]|\band\b", part):
+            text, stem = normalised(word), Heading.of(word).stem
+            if text in (*YES, "all"):
+                found |= set(range(len(entries)))
+            elif text not in (*NO, ""):
+                named = {j for j, entry in enumerate(entries) if normalised(entry) == text}
+                named = named or {j for j, other in enumerate(stems) if stem and other == stem}
+                found, unknown = found | named, unknown + ([] if named else [word.strip()])
+    return sorted(found), unknown
 
 
 def read_units(table: Table, column: int, cure: str = "") -> tuple[Array, Array]:

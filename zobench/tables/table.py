@@ -58,15 +58,20 @@ def mentions(name: Cell, words: Collection[str]) -> bool:
 
 class Table:
     def __init__(
-        self, source: Any, form: Format, header_words: Collection[str], extra_cells: bool = False
+        self,
+        source: Any,
+        form: Format,
+        header_words: Collection[str],
+        marks_data: re.Pattern[str] | None = None,
     ) -> None:
         """`source`: a Path or a DataFrame.
 
         `header_words`: names, in `normalised` form, that tell the header from a title above it.
 
-        `extra_cells`: remarks beside the named columns are ignored.
+        `marks_data`: for a sheet. A row with such a cell is never a total, and remarks may stand beside the columns.
         """
         self.form, self.notes = form, list[str]()  # lines to print
+        self.titles, self.content = list[Row](), b""
         header: Row | None
         if isinstance(source, Path):
             self.path = str(source)
@@ -74,7 +79,11 @@ class Table:
         else:
             self.path, self.checksum, self._delimiter, self._is_1904 = "the DataFrame", "", "", False
             header, rows = frame_rows(source)
-        passed = asides(header, rows)
+        passed = {
+            i: kind
+            for i, kind in asides(header, rows).items()
+            if not (marks_data and any(marks_data.fullmatch(str(cell)) for cell in rows[i].cells))
+        }
         self.keep([row for i, row in enumerate(rows) if i not in passed])
         for kind in dict.fromkeys(passed.values()):
             numbers = [str(rows[i].number) for i in passed if passed[i] == kind]
@@ -86,15 +95,16 @@ class Table:
         self.header = ([cell_text(cell) for cell in header.cells] if header else []) + [""] * width
         self.has_header = header is not None
         self.columns = [i for i in range(len(self.header) - width if header else width) if self._is_used(i)]
-        self._refuse_overhang(header, extra_cells)
+        self._refuse_overhang(header, extra_cells=marks_data is not None)
 
     def _read(self, path: Path, header_words: Collection[str]) -> tuple[Row | None, list[Row]]:
-        raw = read_bytes(path)
+        raw = self.content = read_bytes(path)
         self.checksum = hashlib.sha256(raw).hexdigest()
         rows, self._delimiter, self._is_1904 = read_rows(raw, path, self.form.encoding, self.form.sheet)
         if len(rows) == 1 and all(map(is_number, rows[0].filled)):  # a list written on one line
             rows = [Row(rows[0].number, [cell]) for cell in rows[0].cells]
-        header, rows = _split_header(rows, header_words)
+        header, below = _split_header(rows, header_words)
+        self.titles, rows = rows[: len(rows) - len(below) - bool(header)], below
         if header and self._delimiter and has_row_names(header, rows, raw):
             self.notes.append("The header is one cell short, so the first column is taken for R's row names.")
             header = Row(header.number, ["", *header.cells])
