@@ -23,6 +23,7 @@ def final_x(steps, **options):
         (4, {"output": "average", "tail": 0.5}, (1 / 8 + 1 / 16) / 2),
         (2, {"step_schedule": "geometric", "step_decay": 0.2}, 0.5 * 0.9),
         (2, {"step_schedule": "power", "step_decay": 1}, 0.5 * 0.75),
+        (2, {"step_schedule": "power", "step_decay": 1, "step_offset": 4}, 0.875 * 0.9),
         (4, {"step_schedule": "linear"}, 0.5 * 0.625 * 0.75 * 0.875),
         (3, {"step_schedule": "cosine"}, 0.5 * 0.625 * 0.875),
         (2, {"optimizer": "momentum", "beta": 0.5}, 0.5 - 0.5 * (0.5 / 0.75)),

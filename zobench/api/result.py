@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.optimize import OptimizeResult
 
 from zobench.core.arrays import Array
+from zobench.core.descent import diagnostics_of
 from zobench.core.problem import Instances
 from zobench.errors import ZobenchError
 from zobench.study.standing import SPENT, standing
@@ -54,6 +55,7 @@ def result_of(study: Study, status: int | None = None, instances: Instances | No
         "samples": [checkpoint.samples for checkpoint in checkpoints],
         "iteration": [checkpoint.iteration for checkpoint in checkpoints],
         "obj": levels,
+        **{name: values[0] for name, values in diagnostics_of(checkpoints).items()},
         "x": points,
     }
     return Result(

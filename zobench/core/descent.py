@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zobench.core.arrays import Array
+from zobench.core.arrays import Array, Arrays
 from zobench.core.layout import Layout
 from zobench.core.method import Method, Observed, Query, Run
 from zobench.core.oracle import Oracle
@@ -21,6 +21,14 @@ class Checkpoint(NamedTuple):
     samples: int
     iteration: int
     x: Array  # (R, d)
+    diagnostics: Arrays | None = None  # the method's own figures, each (R,)
+
+
+def diagnostics_of(checkpoints: list[Checkpoint]) -> Arrays:
+    """Each as (R, checkpoints), with NaN where it was not given, as before the first step."""
+    given, missing = [each.diagnostics or {} for each in checkpoints], np.full(len(checkpoints[0].x), np.nan)
+    names = dict.fromkeys(name for each in given for name in each)
+    return {name: np.stack([each.get(name, missing) for each in given], axis=1) for name in names}
 
 
 class Trajectory(ABC):
@@ -59,7 +67,8 @@ class Trajectory(ABC):
         return self.checkpoints if is_latest else [*self.checkpoints, self._checkpoint()]
 
     def _checkpoint(self) -> Checkpoint:
-        return Checkpoint(self.run.spent, self.run.iteration, self.answer().copy())
+        diagnostics = getattr(self.state, "diagnostics", None) or None
+        return Checkpoint(self.run.spent, self.run.iteration, self.answer().copy(), diagnostics)
 
     def _after_step(self, x: Array) -> None:
         """x: the iterates, (R, d)."""

@@ -3,6 +3,7 @@
 RUNS = 1_000_000
 DIMENSION = 100_000
 BUDGET = 10**12
+VARYING_STEPS = 10_000_000  # of a run whose batch varies, as they are counted one by one
 STEP_SAMPLES = 10_000_000
 STEP_NUMBERS = 100_000_000  # samples a step × dimension; a step holds a few such arrays, 8 bytes a number
 CHECKPOINTS = 1_000

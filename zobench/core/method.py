@@ -163,6 +163,12 @@ class Method(Budgeted, Generic[S]):
 
     # Only a study, with its single run, calls the rest.
 
+    def samples_in_rounds(self, whole: Run, iteration: int, samples: int, hold: int) -> int:
+        """How many of these samples it hears after this many steps, if each step is filled up to whole rounds."""
+        size = self.step_samples(whole.x0.shape[1], whole.budget // hold)
+        steps, rest = divmod(samples * hold, size * hold + -size * hold % (whole.batch or 1))
+        return steps * size + min(rest // hold, size)
+
     def estimated_loss(self, state: S) -> float:
         """The method's own estimate of F at its answer, if it keeps one."""
         return math.nan

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from zobench.core.arrays import Array
+from zobench.core.arrays import Array, Arrays
 from zobench.errors import UserCodeError, ZobenchError, describe
+
+_TRACE_COLUMNS = ("run_id", "samples", "iteration", "obj", "x", "regret", "grad_norm_sq")
 
 
 def called(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -26,3 +28,21 @@ def shaped(function: Callable[..., Any], shape: tuple[int, ...], *arguments: Any
     if answer.shape != shape:
         raise UserCodeError(f"{function.__qualname__} must return shape {shape}, but gave {answer.shape}.")
     return answer
+
+
+def figures(function: Callable[..., Any], runs: int, *arguments: Any) -> Arrays:
+    """A copy of its answer, which must name columns of a trace, with a number for each run or one for all."""
+    answer = called(function, *arguments)
+    try:
+        columns = {name: np.full(runs, np.ravel(values), float) for name, values in answer.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise UserCodeError(
+            f"{function.__qualname__} must return a dict of names and arrays of shape ({runs},), one number a run."
+        ) from None
+    for name in columns:
+        if not (isinstance(name, str) and name.isidentifier()) or name in _TRACE_COLUMNS:
+            raise UserCodeError(
+                f"{function.__qualname__} cannot call a column {name!r}. Use letters, digits and _, "
+                f"and none of {', '.join(_TRACE_COLUMNS)}."
+            )
+    return columns

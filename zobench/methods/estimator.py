@@ -1,8 +1,10 @@
 """What a gradient estimator is."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
 
 from zobench.core.arrays import Array, Arrays
 from zobench.core.keys import Count
@@ -14,12 +16,14 @@ from zobench.core.streams import Streams
 class Step:
     """What an estimator sees. Its arrays have three axes (run, point, coordinate), so they broadcast."""
 
-    x: Array  # (R, 1, d), the iterate
+    x: Array  # (R, 1, d), where the gradient is wanted: the iterate, unless the update rule says otherwise
     mu: Array  # (R, 1, 1)
     t: int  # steps taken so far
     rng: Streams  # `normal(*shape)` and `uniform(*shape)` give (R, *shape)
     state: Arrays  # arrays that last from `points` to `gradient`, and from step to step
     known: Known  # f and ∇ₓf, for an estimator that lists them in `needs`
+    step_size: Array = field(default_factory=lambda: np.ones((1, 1, 1)))  # (R, 1, 1), η at this step
+    steps: int = 1  # that the budget allows in all
 
     @property
     def d(self) -> int:
@@ -38,9 +42,21 @@ class Estimator(ABC):
 
     m: Count = 1  # draws at each point
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A class that writes `point_count_at` need not write `point_count` too."""
+        super().__init_subclass__(**options)
+        if cls.point_count_at is not Estimator.point_count_at and getattr(
+            cls.point_count, "__isabstractmethod__", False
+        ):
+            cls.point_count = lambda self, d: self.point_count_at(0, d)  # type: ignore[method-assign]
+
     @abstractmethod
     def point_count(self, d: int) -> int:
         """K, the points of one step."""
+
+    def point_count_at(self, t: int, d: int) -> int:
+        """K at step t = 0, 1, …, for a batch that varies. It is the same for all runs, and known beforehand."""
+        return self.point_count(d)
 
     @abstractmethod
     def points(self, step: Step) -> Array:
@@ -49,6 +65,10 @@ class Estimator(ABC):
     @abstractmethod
     def gradient(self, step: Step, observed: Observed) -> Array:
         """The estimate g, (R, d)."""
+
+    def diagnostics(self, step: Step) -> Arrays:
+        """Figures (R,) by name, asked for after each `gradient`. They become columns of the trace."""
+        return {}
 
     def least_steps(self, d: int) -> int:
         """The steps that a run needs for the estimate to be what it claims."""

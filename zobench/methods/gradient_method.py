@@ -9,8 +9,9 @@ import numpy as np
 from zobench.core.arrays import Array, Arrays
 from zobench.core.method import Known, Method, Observed, Query, Run, State
 from zobench.core.saving import saveable
-from zobench.methods.calls import shaped
+from zobench.methods.calls import figures, shaped
 from zobench.methods.estimator import Estimator, Step
+from zobench.methods.step_costs import StepCosts
 from zobench.methods.two_point import TwoPoint
 from zobench.methods.updates import UpdateRule
 
@@ -23,6 +24,8 @@ class GradientState(State):
     output_step: Array | None = None  # of the drawn iterate, (R,)
     g: Array | None = None  # the latest estimate
     g_at: Array | None = None
+    probed: Array | None = None  # the centre of the open query, (R, 1, d), if the update rule chose it
+    diagnostics: Arrays | None = None  # the estimator's, of the latest step
 
 
 class GradientMethod(Method[GradientState]):
@@ -34,13 +37,30 @@ class GradientMethod(Method[GradientState]):
         self.estimator, self.rule, self.needs = estimator, rule, tuple(estimator.needs)
         self.divides_by_offsets = estimator.has_mu
         self._mu = np.array(mu, dtype=float)[:, None, None]
-        self._step_size = np.array(step_size, dtype=float)[:, None]
+        self._step_size = np.array(step_size, dtype=float)[:, None, None]
+        self._costs: dict[tuple[int, int, int], StepCosts] = {}
+
+    def costs(self, d: int, hold: int = 1, batch: int = 1) -> StepCosts:
+        if (d, hold, batch) not in self._costs:
+            self._costs[d, hold, batch] = StepCosts(self.estimator, d, hold, batch)
+        return self._costs[d, hold, batch]
+
+    def cost_of(self, steps: int, d: int) -> int:
+        return self.estimator.warm_up_samples + self.costs(d).total(steps)
 
     def step_samples(self, d: int, budget: int = 0) -> int:
-        return self.estimator.point_count(d) * self.estimator.m
+        return self.costs(d).largest_within(budget - self.estimator.warm_up_samples)
 
     def least_budget(self, d: int) -> int:
-        return self.estimator.warm_up_samples + self.estimator.least_steps(d) * self.step_samples(d)
+        return self.cost_of(self.estimator.least_steps(d), d)
+
+    def samples_in_rounds(self, whole: Run, iteration: int, samples: int, hold: int) -> int:
+        d = whole.x0.shape[1]
+        heard, filled = self.costs(d), self.costs(d, hold, whole.batch or 1)
+        rows = filled.total(iteration) + samples * hold
+        steps = filled.steps_within(rows)
+        last = min((rows - filled.total(steps)) // hold, heard.of_step(steps))
+        return heard.total(steps) - heard.total(iteration) + last
 
     def init(self, run: Run) -> GradientState:
         state = GradientState(x=run.x0.copy(), arrays={}, output=run.x0.copy())
@@ -56,21 +76,26 @@ class GradientMethod(Method[GradientState]):
         if run.iteration >= self._steps(run):
             return None
         runs, d = run.x0.shape
-        shape = (runs, estimator.point_count(d), d)
+        shape = (runs, self.costs(d).points(run.iteration), d)
         pairs = np.arange(shape[1]) % (shape[1] // 2) if isinstance(estimator, TwoPoint) else None
-        return Query(shaped(estimator.points, shape, self._step(run, state)), estimator.m, pairs)
+        step = self._step(run, state)
+        if type(self.rule).estimate_at is not UpdateRule.estimate_at:
+            step.x = state.probed = run.project(shaped(self.rule.estimate_at, step.x.shape, step)[:, 0])[
+                :, None
+            ]
+        return Query(shaped(estimator.points, shape, step), estimator.m, pairs)
 
     def tell(self, run: Run, state: GradientState, observed: Observed) -> None:
         step = self._step(run, state)
         if run.spent == self.estimator.warm_up_samples:
             self.estimator.warm_up(step, observed)
             return
+        step.x = step.x if state.probed is None else state.probed
         g = shaped(self.estimator.gradient, run.x0.shape, step, observed)
-        t, T = run.iteration, self._steps(run)
-        x = state.x
-        eta = self.rule.step_size_at(self._step_size, t, T)
+        state.diagnostics = figures(self.estimator.diagnostics, len(g), step)
+        t, T, x, eta = step.t, step.steps, state.x, step.step_size[:, 0]
         state.x = run.project(x - eta * shaped(self.rule.direction, x.shape, g, t, state.arrays))
-        state.g, state.g_at = g, x
+        state.g, state.g_at = g, step.x[:, 0]
         run.iteration += 1
         if state.output_step is not None:
             state.output = np.where((state.output_step == t)[:, None], x, state.output)
@@ -86,8 +111,9 @@ class GradientMethod(Method[GradientState]):
         return bool(self.needs) or not type(self.estimator).__module__.startswith("zobench.")
 
     def _steps(self, run: Run) -> int:
-        return (run.budget - self.estimator.warm_up_samples) // self.step_samples(run.x0.shape[1])
+        return self.costs(run.x0.shape[1]).steps_within(run.budget - self.estimator.warm_up_samples)
 
     def _step(self, run: Run, state: GradientState) -> Step:
-        mu = self.rule.mu_at(self._mu, run.iteration, self._steps(run))
-        return Step(state.x[:, None], mu, run.iteration, run.rng, state.arrays, run.known)
+        t, T = run.iteration, max(1, self._steps(run))
+        mu, eta = self.rule.mu_at(self._mu, t, T), self.rule.step_size_at(self._step_size, t, T)
+        return Step(state.x[:, None], mu, t, run.rng, state.arrays, run.known, eta, T)

@@ -9,7 +9,6 @@ from zobench.core.method import OFFERS, Budgeted, Phased
 from zobench.core.problem import Problem
 from zobench.core.world import World
 from zobench.errors import InputError, UserCodeError, ZobenchError, describe
-from zobench.methods.calls import called
 from zobench.methods.gradient_method import GradientMethod
 from zobench.methods.solver import Solver, SolverMethod
 
@@ -84,12 +83,10 @@ class MethodSpec:
             )
 
     def cost_of(self, steps: int, d: int) -> int:
-        if self.rule is None or not isinstance(self.hold, int):
+        method = self.build()
+        if not isinstance(method, GradientMethod) or not isinstance(self.hold, int):
             raise InputError(f"estimator {self.name} has no fixed cost a step. Set budget in place of steps.")
-        estimator = self.estimator.made(f"estimator {self.name}")
-        return self.hold * (
-            estimator.warm_up_samples + steps * called(estimator.point_count, d) * estimator.m
-        )
+        return self.hold * method.cost_of(steps, d)
 
     def shortfall(self, d: int, budget: int) -> str:
         """Why the budget is too small, if it is, and the cure. A step that is too large for the machine is refused."""

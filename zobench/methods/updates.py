@@ -9,15 +9,16 @@ from typing import Literal
 import numpy as np
 
 from zobench.core.arrays import Array, Arrays
-from zobench.core.keys import Memory, Positive, Share
+from zobench.core.keys import Memory, Positive, Share, quiet
+from zobench.methods.estimator import Step
 
 # The factor at step t of T.
-SCHEDULES: dict[str, Callable[[int, int, float], float]] = {
-    "constant": lambda t, T, decay: 1.0,
-    "geometric": lambda t, T, decay: decay**t,
-    "power": lambda t, T, decay: (t + 1) ** -decay,
-    "linear": lambda t, T, decay: 1 - t / T,
-    "cosine": lambda t, T, decay: (1 + math.cos(math.pi * t / T)) / 2,
+SCHEDULES: dict[str, Callable[[int, int, float, float], float]] = {
+    "constant": lambda t, T, decay, offset: 1.0,
+    "geometric": lambda t, T, decay, offset: decay**t,
+    "power": lambda t, T, decay, offset: (t + offset) ** -decay,
+    "linear": lambda t, T, decay, offset: 1 - t / T,
+    "cosine": lambda t, T, decay, offset: (1 + math.cos(math.pi * t / T)) / 2,
 }
 Schedule = Literal["constant", "geometric", "power", "linear", "cosine"]
 
@@ -36,18 +37,25 @@ class UpdateRule(ABC):
     mu_schedule: Schedule = "constant"
     mu_decay: Share = 0.95
     mu_min: Positive = 1e-8
+    step_offset: Positive = quiet(1.0)  # of the `power` schedule
+    mu_offset: Positive = quiet(1.0)
 
     @abstractmethod
     def direction(self, g: Array, t: int, state: Arrays) -> Array:
         """(R, d) from g (R, d) at step t. `state` holds arrays that last through the run."""
 
+    def estimate_at(self, step: Step) -> Array:
+        """Where this step's g is estimated, (R, 1, d). `step.x` is the iterate, and `step.state` is `state`."""
+        return step.x
+
     def step_size_at(self, step_size: Array, t: int, T: int) -> Array:
-        return step_size * SCHEDULES[self.step_schedule](t, T, self.step_decay)
+        return step_size * SCHEDULES[self.step_schedule](t, T, self.step_decay, self.step_offset)
 
     def mu_at(self, mu: Array, t: int, T: int) -> Array:
         if self.mu_schedule == "constant":
             return mu
-        return np.maximum(mu * SCHEDULES[self.mu_schedule](t, T, self.mu_decay), np.minimum(mu, self.mu_min))
+        factor = SCHEDULES[self.mu_schedule](t, T, self.mu_decay, self.mu_offset)
+        return np.maximum(mu * factor, np.minimum(mu, self.mu_min))
 
 
 class GradientDescent(UpdateRule):

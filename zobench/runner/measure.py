@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.descent import Trajectory
+from zobench.core.descent import Trajectory, diagnostics_of
 from zobench.core.evaluation import CUMULATIVE_OBJ, Evaluation, Tally, sampled_objective
 from zobench.core.problem import Instances, Problem
 from zobench.errors import UserCodeError
@@ -124,6 +124,7 @@ class Measurement:
                 ends_at_output = (x[:, -1] == final[0][:, 0]).all(axis=1)
                 objective[ends_at_output, -1] = final[1][ends_at_output, 0]
         figures = {"obj": self._sign * objective + 0.0, **instances.trace_metrics(x, objective)}
+        figures |= diagnostics_of(checkpoints)
         header = ",".join(["samples", "iteration", *figures])
         starts = [f"{checkpoint.samples},{checkpoint.iteration}" for checkpoint in checkpoints]
         samples = [checkpoint.samples for checkpoint in checkpoints]

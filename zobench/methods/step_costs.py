@@ -1,0 +1,64 @@
+"""How many samples some steps take, and how many steps some samples pay for."""
+
+from bisect import bisect_right
+from numbers import Integral
+
+from zobench.core import limits
+from zobench.errors import InputError, UserCodeError
+from zobench.methods.calls import called
+from zobench.methods.estimator import Estimator
+
+
+class StepCosts:
+    """In rows: each sample is deployed `hold` times, and each step is filled up to whole rounds of `batch`."""
+
+    def __init__(self, estimator: Estimator, d: int, hold: int = 1, batch: int = 1) -> None:
+        self._estimator, self._d, self._hold, self._batch = estimator, d, hold, batch
+        self._varies = type(estimator).point_count_at is not Estimator.point_count_at
+        self._first = self.of_step(0)
+        self._totals = [0]  # of the first 0, 1, … steps, as far as anybody has asked
+
+    def points(self, t: int) -> int:
+        if not self._varies:
+            return called(self._estimator.point_count, self._d)
+        count = called(self._estimator.point_count_at, t, self._d)
+        if (
+            not (isinstance(count, Integral) or (isinstance(count, float) and count.is_integer()))
+            or count < 1
+        ):
+            raise UserCodeError(
+                f"{type(self._estimator).__name__}.point_count_at must return a whole number of at least 1, "
+                f"but gave {count!r} for step {t}."
+            )
+        return int(count)
+
+    def of_step(self, t: int) -> int:
+        rows = self.points(t) * self._estimator.m * self._hold
+        return rows + -rows % self._batch
+
+    def total(self, steps: int) -> int:
+        """Of the first so many steps. It stops counting above the largest budget."""
+        if not self._varies:
+            return steps * self._first
+        while len(self._totals) <= steps and self._totals[-1] <= limits.BUDGET:
+            self._count_another()
+        return self._totals[min(steps, len(self._totals) - 1)]
+
+    def steps_within(self, rows: int) -> int:
+        if not self._varies:
+            return rows // self._first
+        while self._totals[-1] <= rows:
+            self._count_another()
+        return max(0, bisect_right(self._totals, rows) - 1)
+
+    def largest_within(self, rows: int) -> int:
+        """The dearest of those steps, or the first step if none fits."""
+        steps = self.steps_within(rows) if self._varies else 0
+        return max((self._totals[t + 1] - self._totals[t] for t in range(steps)), default=self._first)
+
+    def _count_another(self) -> None:
+        if len(self._totals) > limits.VARYING_STEPS:
+            raise InputError(
+                f"a run whose batch varies may take at most {limits.VARYING_STEPS:,} steps. Make it shorter."
+            )
+        self._totals.append(self._totals[-1] + self.of_step(len(self._totals) - 1))
