@@ -13,7 +13,7 @@ from zobench.config.grid import Branch, Contest
 from zobench.config.overrides import key_of
 from zobench.config.request import COMMAND_KEYS, TUNING_KEYS, Request, is_command_key
 from zobench.config.setting import Setting
-from zobench.config.sweep import Sweep, axis, keys_of, parse_sweep
+from zobench.config.sweep import Sweep, axis, blocks_for, keys_of, parse_sweep
 from zobench.config.yaml_files import Config, flat, resolve
 from zobench.core import checks, limits
 from zobench.errors import InputError, ZobenchError, unknown
@@ -66,16 +66,12 @@ def make_agenda(request: Request | Sequence[str]) -> Agenda:
         raw_sweep = request.sweep(composer, top | command)
         sweep = parse_sweep(raw_sweep)
         builder = Builder(composer, preset | {"seeds": command.get("seeds", sweep.seeds or top["seeds"])})
-        axes = [axis(key, values) for key, values in given.items()]
-        found = [
-            branch
-            for block in sweep.blocks
-            for branch in grid.branches(builder, block.axes, sweep.tuning if block.tune else None, axes)
-        ]
+        found = _branches(builder, sweep, given)
         _check_keys(builder, found, request, [*given, *preset], sweep)
         if raw_sweep:
             from zobench.config.idle_keys import check_sweep, untuned_keys
 
+            axes = [axis(key, values) for key, values in given.items()]
             notes += [*check_sweep(builder, sweep, raw_sweep, axes), *untuned_keys(builder, sweep, axes)]
         outside = {
             key: v for key, v in builder.completed(found[0].cell).items() if key in top and key != "seeds"
@@ -108,6 +104,18 @@ def make_agenda(request: Request | Sequence[str]) -> Agenda:
     config = settings[0].config | whole | {"out": str(out)} | request.record(varied, raw_sweep)
     is_n_jobs_set = "n_jobs" in command or n_jobs != DEFAULTS["n_jobs"]
     return Agenda(entries, seeds, n_jobs, whole["parallel"], out, config, is_n_jobs_set, max_time, notes)
+
+
+def _branches(builder: Builder, sweep: Sweep, given: Config) -> list[Branch]:
+    """`given` holds the values of each key of the command line."""
+    names = given.get("estimator", []) if len(sweep.blocks) > 1 else []
+    found: list[Branch] = []
+    places = [(name, blocks_for(name, sweep.blocks, list(given), builder.takes)) for name in names]
+    for block in sweep.blocks:
+        own = {"estimator": [name for name, blocks in places if block in blocks]} if names else {}
+        axes = [axis(key, values) for key, values in (given | own).items()]
+        found += grid.branches(builder, block.axes, sweep.tuning if block.tune else None, axes)
+    return found
 
 
 def _check_keys(

@@ -45,7 +45,8 @@ class Builder:
 
     def _load(self, group: str, name: Any) -> tuple[Template, Config]:
         raw, outside = self.composer.choice(group, name)
-        return Template(group, str(name), raw, self.composer.code_folders(group, name)), outside
+        template = Template(group, str(name), raw, self.composer.code_folders(group, name))
+        return template, ({"optimizer": template.rule["name"]} if template.rule else {}) | outside
 
     def completed(self, cell: Config) -> Config:
         """The cell with the preset, and with what its groups' files set outside their group."""
@@ -69,6 +70,8 @@ class Builder:
 
     def _values(self, full: Config, templates: dict[str, Template]) -> Config:
         config: Config = {group: {**template.defaults} for group, template in templates.items()}
+        if "optimizer" in templates:
+            config["optimizer"] = templates["estimator"].defaults_of(templates["optimizer"])
         config |= {key: copy.copy(TOP[key]) for key in ("budget", "steps", "evaluation")}
         for key, value in full.items():
             group, _, rest = key.partition(".")

@@ -161,6 +161,7 @@ class Setting:
         evaluation = {f"evaluation.{key}": str(value) for key, value in self.evaluation._asdict().items()}
         return columns | evaluation | {
             "phase": self.phase,
+            "label": self.parts[1].template.label,
             "source": self.problem.source,
             "budget": str(self.budget),
             "steps": str(self.steps or ""),

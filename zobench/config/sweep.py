@@ -1,6 +1,7 @@
 """A sweep's YAML: grids, tuning and seeds."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -38,6 +39,40 @@ def keys_of(axes: list[Axis]) -> list[str]:
 class Block(NamedTuple):
     axes: list[Axis]
     tune: bool = True
+    estimators: tuple[Any, ...] = ()  # those that the block itself names
+
+    def cases(self, replaced: Iterable[str]) -> set[frozenset[tuple[str, str]]]:
+        """What it runs its methods on, apart from the keys that are replaced."""
+        axes = without(self.axes, [*replaced, *filter(_is_of_method, keys_of(self.axes))])
+        return {
+            frozenset(zip(keys_of(axes), map(repr, itertools.chain(*values)), strict=True))
+            for values in itertools.product(*(each.values for each in axes))
+        }
+
+
+def _is_of_method(key: str) -> bool:
+    return key.partition(".")[0] in ("estimator", "optimizer")
+
+
+def blocks_for(
+    estimator: Any, blocks: list[Block], replaced: list[str], takes: Callable[[Config, str], bool]
+) -> list[Block]:
+    """Where an estimator of the command line runs: in the blocks that name it, or else once on each case."""
+    if naming := [block for block in blocks if estimator in block.estimators]:
+        return naming
+
+    def oddness(block: Block) -> tuple[int, ...]:
+        keys = [key for key in keys_of(block.axes) if _is_of_method(key) and key not in replaced]
+        lacking = [key for key in keys if not takes({"estimator": estimator}, key)]
+        return not block.tune, "optimizer" in keys, len(lacking), len(keys), -len(block.estimators)
+
+    chosen = [block for block in blocks if not block.estimators]
+    covered = {case for block in chosen for case in block.cases(replaced)}
+    for block in sorted((block for block in blocks if block.estimators), key=oddness):
+        if not (cases := block.cases(replaced)) <= covered:
+            chosen.append(block)
+            covered |= cases
+    return chosen
 
 
 @dataclass(frozen=True)
@@ -128,6 +163,9 @@ def parse_sweep(raw: Config) -> Sweep:
         section = _section("sweep.grid", entry)
         tune = checks.flag("tune in a block of sweep.grid", section.pop("tune", True))
         axes = _axes("sweep.grid", section)
-        blocks.append(Block(without(fixed, keys_of(axes)) + axes, tune))
+        named = [
+            name for each in without(axes, set(keys_of(axes)) - {"estimator"}) for (name,) in each.values
+        ]
+        blocks.append(Block(without(fixed, keys_of(axes)) + axes, tune, tuple(named)))
     report = checks.choice("sweep.report", raw["report"], EXPERIMENTS) if raw.get("report") else ""
     return Sweep(blocks, raw.get("seeds"), _tuning(raw["tune"]) if raw.get("tune") else None, report)

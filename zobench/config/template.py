@@ -9,7 +9,7 @@ from typing import Any
 from zobench.config.folders import BUILT_IN
 from zobench.config.sources import locate
 from zobench.config.yaml_files import Config, load_yaml
-from zobench.core import keys
+from zobench.core import checks, keys
 from zobench.core.method import Method, Phased
 from zobench.core.problem import Problem, Subject
 from zobench.errors import InputError, unknown
@@ -47,6 +47,8 @@ class Template:
         self.ceded: set[str] = set()  # those of them that would otherwise be zobench's
         self.types: Config = {}
         self.defaults: Config = {}
+        self.label = ""  # a method's name in reports
+        self.rule: Config = {}  # the `name` and the keys of the update rule that belongs to an estimator
         self._read_keys(raw)
 
     def _read_keys(self, raw: Config) -> None:
@@ -70,10 +72,32 @@ class Template:
         for key, value in raw.items():
             if key in self.defaults:
                 self.defaults[key] = value
+            elif self.group == "estimator" and key == "label":
+                label = "" if value in (None, "") else checks.text(f"label of estimator {self.name}", value)
+                self.label = " ".join(label.split())
+            elif self.group == "estimator" and key == "optimizer":
+                self._read_rule(value)
             elif key not in ("_target_", "suggested"):
                 error = unknown(f"key in the YAML of {self.group} {self.name}:", key, self.defaults)
                 hint = " A key of your own is a field of a @dataclass(frozen=True, kw_only=True)."
                 raise InputError(f"{error}{hint if self.is_users else ''}")
+
+    def _read_rule(self, value: Any) -> None:
+        if not self.is_estimator:
+            raise InputError(
+                f"estimator {self.name} has its own update rule. Leave optimizer out of its YAML."
+            )
+        self.rule = {"name": "gd"} | (value if isinstance(value, dict) else {"name": value or "gd"})
+        checks.text(f"optimizer in the YAML of estimator {self.name}", self.rule["name"])
+
+    def defaults_of(self, rule: "Template") -> Config:
+        """The rule's defaults under this estimator. Another rule than its own takes what keys it has, but not η."""
+        stated = {key: value for key, value in self.rule.items() if key != "name"}
+        if rule.name != self.rule.get("name"):
+            stated = {key: stated[key] for key in stated if key in rule.defaults and key != "step_size"}
+        for key in stated.keys() - rule.defaults.keys():
+            raise unknown(f"key of optimizer in the YAML of estimator {self.name}:", key, rule.defaults)
+        return rule.defaults | stated
 
     def _add(self, target: Any, fields: Any) -> None:
         for key, parameter in inspect.signature(target, eval_str=True).parameters.items():

@@ -9,11 +9,11 @@ LEADING = (
     *("run_id", "phase", "problem", "week", "estimator", "mu", "N", "m", "step_size", "seed"),
     *("status", "samples", "obj"),
 )
-_OPTIONAL = ("obj_se", "failed_samples", "continued_from", "label")
+_OPTIONAL = ("obj_se", "failed_samples", "continued_from")
 TRAILING = (
     *("source", "budget", "steps", "optimizer", "tuned", "tuning_samples", "experiment", "superseded"),
     *("message", "setting_id", "case_id", "method_id", "inputs_id", "engine_id", "log_id", "code"),
-    "tuning_protocol",
+    *("tuning_protocol", "label"),
 )
 RESERVED = frozenset({*LEADING, *_OPTIONAL, *TRAILING, "x"})
 _IDS = [name for name in (*LEADING, *TRAILING) if name.endswith("_id")]

@@ -16,7 +16,15 @@ from zobench.store.rows import PRODUCT_COLUMNS, journal_files, read_csv, read_ro
 
 DEPLOYMENT = "deployment.json"  # marks the folder of `zobench ask`
 _OWN_FILES = ("results.csv", "solutions.csv", "products.csv", "config.yaml", "traces", "journal")
-_ANNOTATIONS = ("tuned", "tuning_samples", "tuning_protocol", "experiment", "superseded", "method_id")
+_ANNOTATIONS = (
+    "tuned",
+    "tuning_samples",
+    "tuning_protocol",
+    "experiment",
+    "superseded",
+    "method_id",
+    "label",
+)
 _SAVE_SECONDS = 30
 
 

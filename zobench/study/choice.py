@@ -49,7 +49,8 @@ def choose(method: Any, options: Config, subject: Subject) -> Choice:
     options = dict(options)
     templates = [estimator := _template("estimator", "method", method, options)]
     if estimator.is_estimator:
-        templates.append(_template("optimizer", "optimizer", options.pop("optimizer", "gd"), options))
+        rule = options.pop("optimizer", estimator.rule.get("name", "gd"))
+        templates.append(_template("optimizer", "optimizer", rule, options))
     valid = [key for template in templates for key in template.defaults]
     for key in options:
         if key not in valid and key in _CALLED_HERE:
@@ -60,9 +61,10 @@ def choose(method: Any, options: Config, subject: Subject) -> Choice:
                 key,
                 [*valid, *(["optimizer"] if templates[1:] else [])],
             )
+    defaults = [estimator.defaults, *map(estimator.defaults_of, templates[1:])]
     values = [
-        part.checked({key: options.get(key, usual) for key, usual in part.defaults.items()})
-        for part in templates
+        part.checked({key: options.get(key, usual) for key, usual in own.items()})
+        for part, own in zip(templates, defaults, strict=True)
     ]
     try:
         values[0] = estimator.with_inputs(values[0], subject)
