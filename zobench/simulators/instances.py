@@ -29,7 +29,7 @@ class Log(Protocol):
         """`rows` index the samples of the latest `recall`."""
 
 
-def _built(make: Callable[[], Simulator], seed: int) -> Simulator:
+def built(make: Callable[[], Simulator], seed: int) -> Simulator:
     with all_seeded(int(generator(seed, "global generators").integers(2**32))):
         return make()
 
@@ -53,9 +53,10 @@ class Simulated(Instances):
     stops_at_failure = False  # True: the samples after a failed one are not paid for, and are NaN too
 
     def __init__(self, make: Callable[[], Simulator], seed: int, maximize: bool) -> None:
-        self._make = partial(_built, make, seed)
+        self._make = partial(built, make, seed)
         self._simulator = self._make()
         self._sign, self._piece, self._name = -1.0 if maximize else 1.0, 1, uuid.uuid4().hex
+        self._least: float | None = None  # F at the optimum, in the user's sign
         self.last_failure: UserCodeError | None = None
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
@@ -119,8 +120,20 @@ class Simulated(Instances):
         values = [self._simulator.objective(point) for point in x[0]]
         return None if values[0] is None else self._sign * np.array([values])
 
+    def objective_gradient(self, x: Array) -> Array | None:
+        slopes = [self._simulator.objective_gradient(point) for point in x[0]]
+        return None if slopes[0] is None else self._sign * np.array([slopes])
+
+    def trace_metrics(self, x: Array, objective: Array) -> dict[str, Array]:
+        if self._least is None:
+            self._least = self._simulator.least_objective(x.shape[2])
+        figures = {} if self._least is None else {"regret": objective - self._sign * self._least}
+        slope = self.objective_gradient(x)
+        return figures if slope is None else figures | {"grad_norm_sq": np.vecdot(slope, slope)}
+
     def metrics(self, x: Array, objective: Array) -> dict[str, Array]:
-        return {name: np.array([[value]]) for name, value in self._simulator.metrics(x[0, 0]).items()}
+        own = {name: np.array([[value]]) for name, value in self._simulator.metrics(x[0, 0]).items()}
+        return self.trace_metrics(x, objective) | own
 
 
 def packed(draws: list[Any], losses: Array) -> Array:

@@ -1,10 +1,11 @@
 """The keys of a user's problem. simulator.py calls the user's code, and instances.py keeps track of the calls."""
 
+import contextlib
 import hashlib
 import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -12,9 +13,9 @@ from zobench.config.engine import essence
 from zobench.config.sources import Code, locate
 from zobench.core.arrays import Array, numbered, vector
 from zobench.core.keys import Dimension, Positive, quiet
-from zobench.core.problem import Metric, Problem
-from zobench.errors import InputError
-from zobench.simulators.instances import Simulated
+from zobench.core.problem import REGRET, Metric, Problem
+from zobench.errors import InputError, UserCodeError
+from zobench.simulators.instances import Simulated, built
 from zobench.simulators.program import Program
 from zobench.simulators.simulator import Simulator, check_form
 
@@ -86,8 +87,8 @@ class Custom(Real):
         """The user's function, class or object."""
         return self._target() if isinstance(self._target, Code) else self._target
 
-    def simulator(self) -> Simulator:
-        return Simulator(self.load(), {} if self.command else self.args, self.vectorized)
+    def simulator(self, seed: int = 0) -> Simulator:
+        return Simulator(self.load(), {} if self.command else self.args, self.vectorized, seed)
 
     def resolved(self) -> dict[str, Any]:
         if not isinstance(self.args, dict | tuple):
@@ -116,11 +117,22 @@ class Custom(Real):
             return ()
         return ("loss", *(name for name in ("loss_gradient", "location_family") if getattr(target, name, 0)))
 
+    @cached_property
+    def _has_regret(self) -> bool | None:
+        """None if the simulator states no optimum. Only an instance can tell, as it may work that out."""
+        if hasattr(self.load(), "objective") or hasattr(self.load(), "optimum"):
+            with contextlib.suppress(UserCodeError):  # its runs will report it
+                if (simulator := built(self.simulator, 0)).states("optimum"):
+                    return simulator.least_objective(self.d) is not None
+        return None
+
     @property
     def metrics(self) -> tuple[Metric, ...]:
         """The others are only known by calling `metrics`. They need no description, as lower is better."""
         names = listed(getattr(self.load(), "higher_is_better", ()))
-        return tuple(Metric(name, higher_is_better=True) for name in names)
+        known = [REGRET] if self._has_regret else []
+        known += [Metric("grad_norm_sq", shown=False)] if hasattr(self.load(), "objective_gradient") else []
+        return (*known, *(Metric(name, higher_is_better=True) for name in names))
 
     def metric(self, name: str) -> Metric | None:
         if name in ("obj", "obj_sampled"):
@@ -132,7 +144,8 @@ class Custom(Real):
         has_own = (
             hasattr(self.load(), "draw") or inspect.isclass(self.load()) or hasattr(self.load(), "metrics")
         )
-        return ["obj", "obj_sampled", *(self.simulator().metrics(self.start) if has_own else ())]
+        known = [each.name for each in self.metrics if not each.higher_is_better]
+        return ["obj", "obj_sampled", *known, *(self.simulator().metrics(self.start) if has_own else ())]
 
     @property
     def source(self) -> str:
@@ -140,6 +153,11 @@ class Custom(Real):
 
     @property
     def notes(self) -> tuple[str, ...]:
+        if self._has_regret is False:
+            return (
+                f"{self.source} gets no regret. For that, its optimum must be the best x, {self.d} finite numbers, "
+                "and its objective(x) must give F.",
+            )
         return self.program.notes if self.program else ()
 
     @property
@@ -160,7 +178,7 @@ class Custom(Real):
     @classmethod
     def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Simulated:
         (problem,) = problems
-        return Simulated(problem.simulator, seeds[0], problem.maximize)
+        return Simulated(partial(problem.simulator, seeds[0]), seeds[0], problem.maximize)
 
 
 def listed(value: Any) -> list[str]:

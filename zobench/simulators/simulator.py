@@ -1,5 +1,6 @@
 """A user's simulator in any of its forms: a function, an object that can be called, or one with `draw` and `loss`."""
 
+import contextlib
 import inspect
 import math
 from typing import Any, NamedTuple, NoReturn
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from zobench.core.arrays import Array
+from zobench.core.streams import generator
 from zobench.errors import InputError, UserCodeError, describe
 from zobench.simulators import calling, randomness
 from zobench.simulators.calling import Args, Failure
@@ -18,6 +20,18 @@ class Samples(NamedTuple):
     failure: UserCodeError | None = None  # the last one
 
 
+def _arguments(kind: type, args: Args, seed: int) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    """Of a class. A required parameter `rng` gets the generator of this seed's instance."""
+    extra, named = calling.split(args)
+    with contextlib.suppress(TypeError, ValueError):  # no signature, or a fault that `check_form` names
+        signature = inspect.signature(kind)
+        wanted = signature.parameters.get("rng")
+        given = signature.bind_partial(*extra, **named).arguments
+        if wanted and wanted.default is wanted.empty and "rng" not in given:
+            return extra, named | {"rng": generator(seed, "instance")}
+    return extra, named
+
+
 def check_form(target: Any, args: Args) -> None:
     """Refuse a target of the wrong form, without calling it."""
     name = getattr(target, "__name__", type(target).__name__)
@@ -26,7 +40,7 @@ def check_form(target: Any, args: Args) -> None:
     if not hasattr(target, "loss") if hasattr(target, "draw") else is_class and not is_callable:
         raise InputError(f"{name} needs the two methods draw(x, rng) and loss(x, xi).")
     if is_class:
-        calling.check_call(target, [], *calling.split(args))
+        calling.check_call(target, [], *_arguments(target, args, 0))
     elif hasattr(target, "draw"):
         calling.with_generator(target.draw, ())
     elif is_callable:
@@ -36,9 +50,9 @@ def check_form(target: Any, args: Args) -> None:
 
 
 class Simulator:
-    def __init__(self, target: Any, args: Args, vectorized: bool) -> None:
+    def __init__(self, target: Any, args: Args, vectorized: bool, seed: int = 0) -> None:
         if inspect.isclass(target):
-            extra, named = calling.split(args)
+            extra, named = _arguments(target, args, seed)
             try:
                 target, args = target(*extra, **named), ()
             except Exception as error:
@@ -140,6 +154,22 @@ class Simulator:
     def objective(self, x: Array) -> float | None:
         function = getattr(self.model, "objective", None)
         return float(calling.finite(function, x, shape=())) if callable(function) else None
+
+    def states(self, name: str) -> bool:
+        return hasattr(type(self.model), name) or getattr(self.model, name, None) is not None
+
+    def objective_gradient(self, x: Array) -> Array | None:
+        function = getattr(self.model, "objective_gradient", None)
+        return calling.finite(function, x, shape=x.shape) if callable(function) else None
+
+    def least_objective(self, d: int) -> float | None:
+        """F at the model's `optimum`, if that is a point, or a function that gives one, and F is known."""
+        try:
+            stated = getattr(self.model, "optimum", None)
+            point = np.array(stated() if callable(stated) else stated, dtype=float).ravel()
+        except Exception:  # the name may serve the user for something else
+            return None
+        return self.objective(point) if len(point) == d and np.isfinite(point).all() else None
 
     def metrics(self, x: Array) -> dict[str, float]:
         if not callable(function := getattr(self.model, "metrics", None)):
