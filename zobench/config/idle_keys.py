@@ -113,7 +113,8 @@ def untuned_keys(builder: Builder, sweep: Sweep, given: list[Axis]) -> Iterator[
             own = {
                 f"estimator.{name}" for key in lacking if method.has(name := key.partition(".")[2])
             } - in_use
-            if lacking and (own or method.is_users or "estimator" in keys_of(given)):
+            is_known = sweep.tuning is not None and method.name in sweep.tuning.by_estimator
+            if lacking and (own or method.is_users or ("estimator" in keys_of(given) and not is_known)):
                 keys = f"its own {', '.join(sorted(own))}" if own else "keys of its own"
                 yield (
                     f"{method.name} is not tuned on {', '.join(lacking)}, which it does not have. "
