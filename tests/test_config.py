@@ -16,7 +16,7 @@ ESTIMATORS = catalogue()["estimator"]
         ("mu=0.1", "Did you mean 'estimator.mu'"),
         ("+misspelt=1", "unknown key 'misspelt'"),
         ("estimater=ga", "Did you mean 'estimator'"),
-        ("estimator=gauss", "Valid: auto, cma, co, epoch, ga"),
+        ("estimator=gauss", "Valid: auto, cma, co, dfo, epoch, ga"),
         ("sweep=paper", "unknown sweep"),
         ("estimator=co estimator.N=3", "unknown key 'estimator.N'"),
         ("estimator=auto optimizer.step_size=1", "its own update rule"),

@@ -18,3 +18,7 @@ suggested:
   epoch: {mu: 0.35, step_size: 5.0e-4}
   rgd: {step_size: 0.005}
   adam: {step_size: 0.005}
+  guided: {mu: 0.3, step_size: 0.1}
+  dfo: {mu: 1.0, step_size: 0.003}
+  residual: {mu: 0.3, step_size: 3.0e-4}
+  storm: {mu: 0.3, step_size: 0.005}

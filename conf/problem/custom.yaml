@@ -30,3 +30,7 @@ suggested:
   sph: {mu: 0.5, step_size: 0.01}
   adam: {step_size: 0.03}  # its step is in units of x
   epoch: {mu: 1.5, step_size: 0.001}
+  guided: {mu: 0.5, step_size: 0.03}
+  dfo: {mu: 1.5, step_size: 0.003}
+  residual: {mu: 0.5, step_size: 5.0e-4}
+  storm: {mu: 1.0, step_size: 0.02}

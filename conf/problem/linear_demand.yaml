@@ -17,3 +17,7 @@ suggested:
   epoch: {mu: 2.0, step_size: 7.0e-4}
   rgd: {step_size: 0.002}
   adam: {step_size: 0.03}
+  guided: {mu: 1.0, step_size: 0.03}
+  dfo: {mu: 3.0, step_size: 0.03}
+  residual: {mu: 2.0, step_size: 0.001}
+  storm: {mu: 2.0, step_size: 0.03}

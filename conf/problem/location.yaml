@@ -21,3 +21,8 @@ suggested:
   sph: {mu: 2.0, step_size: 0.05}
   adam: {step_size: 0.03}  # its step is in units of x
   epoch: {mu: 2.0, step_size: 0.002}
+  guided: {mu: 1.0, step_size: 0.3}
+  dfo: {mu: 3.0, step_size: 0.01}
+  residual: {mu: 3.0, step_size: 0.003}
+  storm: {mu: 3.0, step_size: 0.1}
+  stateful_perfgd: {mu: 0.5, step_size: 0.05}

@@ -27,3 +27,7 @@ suggested:
   sph: {mu: 0.5, step_size: 3.0e-4}
   adam: {step_size: 0.01}  # its step is in units of x
   epoch: {mu: 0.5, step_size: 1.0e-5}
+  guided: {mu: 0.5, step_size: 0.005}
+  dfo: {mu: 1.0, step_size: 3.0e-4}
+  residual: {mu: 0.5, step_size: 3.0e-5}
+  storm: {mu: 1.0, step_size: 0.005}

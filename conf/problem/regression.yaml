@@ -16,3 +16,7 @@ suggested:
   ogvr: {mu: 0.6, step_size: 5.0e-4}
   epoch: {mu: 1.3, step_size: 0.004}
   rgd: {step_size: 0.002}
+  guided: {mu: 1.0, step_size: 0.03}
+  dfo: {mu: 3.0, step_size: 0.03}
+  residual: {mu: 1.0, step_size: 0.001}
+  storm: {mu: 1.0, step_size: 0.02}

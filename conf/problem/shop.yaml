@@ -16,3 +16,6 @@ suggested:
   mu: 0.5
   step_size: 0.002
   adam: {step_size: 0.1}
+  dfo: {mu: 3.0, step_size: 1.0e-5}
+  residual: {mu: 3.0, step_size: 1.0e-5}
+  storm: {mu: 3.0, step_size: 0.003}

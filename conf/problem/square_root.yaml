@@ -12,3 +12,7 @@ suggested:
   epoch: {mu: 0.25, step_size: 0.004}
   co: {mu: 0.2, step_size: 0.002}
   rgd: {step_size: 0.002}
+  guided: {mu: 0.15, step_size: 0.01}
+  dfo: {mu: 0.5, step_size: 0.03}
+  residual: {mu: 0.15, step_size: 0.001}
+  storm: {mu: 0.3, step_size: 0.03}

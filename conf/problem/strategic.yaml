@@ -24,3 +24,7 @@ suggested:
   sph: {mu: 4.0, step_size: 0.1}
   adam: {step_size: 0.03}  # its step is in units of x
   epoch: {mu: 4.0, step_size: 0.003}
+  guided: {mu: 2.0, step_size: 1.0}
+  dfo: {mu: 8.0, step_size: 0.1}
+  residual: {mu: 2.0, step_size: 0.003}
+  storm: {mu: 8.0, step_size: 0.2}

@@ -1,0 +1,88 @@
+"""PerfGD for a population that adapts slowly, after Izzo, Zou and Ying (2022)."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Ge
+
+from zobench import Estimator, Observed, Step
+from zobench.core.arrays import Array, Arrays
+
+_INERTIAS = 1 - np.geomspace(1, 0.02, 24)  # the candidates for λ
+_REFIT_GROWTH = 1.1  # λ and A are fitted anew whenever the samples have grown by this factor
+
+
+@dataclass(frozen=True, kw_only=True)
+class StatefulPerfGD(Estimator):
+    """The mean of ξ follows ν ← λν + (1 − λ)(c + Ax), so it is c + Az for the filtered z ← λz + (1 − λ)x.
+
+    Least squares on all samples gives λ, c and A. Each draw is then moved by A(x − z), to where the population
+    would settle, and g = ∇ₓf + Aᵀ·E[f·Σ⁻¹(ξ − Eξ)] as in PerfGD. The points are x + μu, with u ~ N(0, I).
+    """
+
+    needs = ("loss", "loss_gradient", "location_family")
+
+    m: Annotated[int, Ge(2)] = 20
+
+    def point_count(self, d: int) -> int:
+        return 1
+
+    def least_steps(self, d: int) -> int:
+        return 2 * d + 1  # up to then it is `rgd`
+
+    def points(self, step: Step) -> Array:
+        return step.x + step.mu * step.rng.normal(1, step.d)
+
+    def gradient(self, step: Step, observed: Observed) -> Array:
+        assert observed.draws is not None
+        state, draws, y = step.state, observed.draws, observed.points
+        xi = draws.reshape(len(y), self.m, -1)
+        lag = self._note(step, y, xi)
+        if step.t + 1 < self.least_steps(step.d):
+            return step.known.loss_gradient(step.x, draws)[:, 0].mean(axis=1)
+        if step.t >= _REFIT_GROWTH * state.get("fitted_at", 0):
+            self._fit(step)
+        decay = state["inertia"][:, None, None] ** np.arange(1, self.m + 1)[:, None]
+        z = y + decay * np.take_along_axis(lag, state["best"][:, None, None], axis=1)  # (R, m, d)
+        xi = xi + (step.x - z) @ state["A"]
+        settled, spread = xi.reshape(draws.shape), xi - xi.mean(axis=1, keepdims=True)
+        _add(state, scatter=spread.swapaxes(1, 2) @ spread, scatters=np.ones(1))
+        losses = step.known.loss(step.x, settled).swapaxes(1, 2)
+        by_mean = _solve(state["scatter"] / state["scatters"], spread.swapaxes(1, 2) @ losses)
+        return step.known.loss_gradient(step.x, settled)[:, 0].mean(axis=1) + (state["A"] @ by_mean)[..., 0]
+
+    def diagnostics(self, step: Step) -> Arrays:
+        return {"inertia": step.state["inertia"]} if "inertia" in step.state else {}
+
+    def _note(self, step: Step, y: Array, xi: Array) -> Array:
+        """Add a step to the regression of each λ. Gives z − y before the step, (R, λ, d).
+
+        The j-th draw has z = y + λʲ·lag. So the regressors (z − x₀, 1) are a mix of only two vectors.
+        """
+        state, x0 = step.state, step.state.setdefault("x0", step.x.copy())
+        lag = state.get("z", x0.repeat(len(_INERTIAS), axis=1)) - y
+        mix = _INERTIAS[:, None, None] ** np.outer([0, 1], np.arange(1, self.m + 1))  # (λ, 2, m)
+        vectors = np.zeros((*lag.shape[:2], step.d + 1, 2))
+        vectors[:, :, :-1, 0], vectors[:, :, -1, 0], vectors[:, :, :-1, 1] = y - x0, 1, lag
+        _add(state, zz=vectors @ (mix @ mix.mT) @ vectors.mT, z_xi=vectors @ (mix @ xi[:, None]))
+        state["z"] = y + mix[:, 1, -1:] * lag
+        return lag
+
+    def _fit(self, step: Step) -> None:
+        state = step.state
+        weights = _solve(state["zz"], state["z_xi"])  # (R, λ, d + 1, entries of ξ)
+        best = state["best"] = (weights * state["z_xi"]).sum(axis=(2, 3)).argmax(axis=1)  # explains the most
+        state["A"], state["inertia"] = weights[np.arange(len(best)), best, :-1], _INERTIAS[best]
+        state["fitted_at"] = np.array(step.t)
+
+
+def _add(state: Arrays, **terms: Array) -> None:
+    for name, term in terms.items():
+        state[name] = state.get(name, 0.0) + term
+
+
+def _solve(gram: Array, right: Array) -> Array:
+    """With a tiny ridge, as a coordinate may never vary. A run that has diverged gives NaN, and raises nothing."""
+    size = np.diagonal(gram, axis1=-2, axis2=-1)[..., None]
+    return np.linalg.solve(gram + np.where(size > 0, 1e-9 * size, 1) * np.eye(gram.shape[-1]), right)
