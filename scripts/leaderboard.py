@@ -23,9 +23,8 @@ COLUMNS = [
     "shop",
 ]
 ON_THE_WAY = "shop, on the way"
-GIVEN = dict.fromkeys(("ZO-OGVR", "plugin"), "ξ, f") | dict.fromkeys(
-    ("auto", "rgd", "perfgd", "response"), "ξ, f, ∇ₓf"
-)
+GIVEN = dict.fromkeys(("ZO-OGVR", "plugin"), "ξ, f")
+GIVEN |= dict.fromkeys(("auto", "rgd", "guided", "perfgd", "stateful_perfgd", "response"), "ξ, f, ∇ₓf")
 DRAWN = ("response", "auto", "auto, black box", "ZO-SPH", "ZO-GA", "cma", "rgd")
 
 

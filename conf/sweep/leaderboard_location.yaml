@@ -5,12 +5,13 @@ grid:
     problem: location
     problem.form: [quadratic, nonconvex, rotated]
     budget: [200, 5000]
-    estimator: [co, sph, ga, og, ogvr, rgd, cma]
+    estimator: [co, sph, ga, og, ogvr, rgd, cma, guided, dfo, residual, storm, random]
   - {<<: *case, estimator: rademacher, optimizer: adam, optimizer.output: average}
+  - {<<: *case, estimator: sph, estimator.N: 10, optimizer: o2nc, optimizer.step_size: 1.0}
   - {<<: *case, estimator: [auto, response, spsa], tune: false}
   - {<<: *case, estimator: auto, estimator.use_gradient: false, budget: 5000, tune: false}
   - {<<: *case, estimator: surrogate, budget: 200, tune: false}  # which that auto is at this budget
-  - {<<: *case, estimator: [perfgd, plugin]}
+  - {<<: *case, estimator: [perfgd, stateful_perfgd, plugin]}
 tune:
   trials: 3
   metric: obj
@@ -18,7 +19,10 @@ tune:
     optimizer.step_size: [1.0e-4, 1.0e-3, 1.0e-2, 0.1]
     estimator.mu: [0.1, 0.3, 1.0, 3.0, 10.0]
   by_estimator:
-    sph,ga,orthogonal: {estimator.N: [1, 10, 100]}
+    ga,orthogonal: {estimator.N: [1, 10, 100]}
+    sph:
+      estimator.N: [1, 10, 100]
+      optimizer.max_move: [0.005, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.5, 1.0, 2.0, 5.0]  # for o2nc
     rademacher: {estimator.N: [1, 10, 100], optimizer.step_size: [1.0e-2, 0.1, 1.0]}
     other: {estimator.m: [1, 10, 100]}
     rgd:
@@ -28,5 +32,27 @@ tune:
     cma:
       estimator.sigma: [0.5, 1.5, 5]
       estimator.popsize,estimator.m: [[20, 1], [100, 1], [250, 1], [null, 40]]
-    perfgd: {optimizer.step_size: [0.003, 0.01, 0.03, 0.1], estimator.m: [5, 20, 100]}
+    perfgd,stateful_perfgd:
+      estimator.m,optimizer.step_size:
+        [[3, 0.003], [3, 0.03], [5, 0.001], [5, 0.01], [5, 0.1], [5, 0.3],
+         [20, 0.01], [20, 0.1], [100, 0.03], [100, 0.1], [100, 0.5],
+         [200, 0.2]]
     plugin: {estimator.radius: [0.1, 0.3, 1.0, 3.0, 10.0]}
+    guided:
+      optimizer.step_size: [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0]
+      estimator.mu: [0.3, 0.6, 1.0, 2.0, 4.0, 10.0]
+    dfo:
+      optimizer.step_size: [0.003, 0.01, 0.03, 0.1, 0.3, 1.0]
+      estimator.mu: [0.3, 1.0, 3.0, 10.0, 30.0]
+      estimator.tau0: [0, 2]
+    residual:
+      optimizer.step_size: [3.0e-5, 1.0e-4, 3.0e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0]
+      estimator.mu: [0.3, 0.6, 1.0, 2.0, 4.0, 10.0]
+    storm:
+      estimator.mu: [0.3, 1.0, 3.0, 10.0]
+      estimator.N,optimizer.step_size:
+        [[1, 0.01], [1, 0.1], [1, 0.3], [1, 1.0], [25, 0.1], [25, 0.3], [25, 1.0], [25, 3.0],
+         [125, 0.3], [125, 1.0], [125, 3.0], [125, 10.0], [250, 1.0], [250, 3.0], [250, 10.0]]
+    random:
+      estimator.radius: [0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0, 16.0]
+      estimator.m: [1, 4, 16, 64, 256, 1024]
