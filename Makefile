@@ -6,7 +6,7 @@ DATA ?= any
 BIN := $(VENV)/bin
 EXPERIMENTS := error_mu n_against_m sphere_gauss error_d samples_d samples_epsilon
 
-.PHONY: run test test-slow lint tables theory leaderboard response inertia simopt few shop bench bytecode
+.PHONY: run test test-slow lint tables theory leaderboard response inertia momentum simopt few shop bench bytecode
 
 run: $(VENV)/.has-core
 	$(BIN)/zobench run -m estimator=co,sph,ga,og,ogvr problem=pricing seeds=10 out=$(OUT)/demo-synthetic
@@ -30,7 +30,7 @@ tables: $(VENV)/.has-core
 leaderboard: $(VENV)/.has-rivals
 	$(BIN)/python scripts/leaderboard.py --data $(DATA) --out $(OUT) $(if $(SEEDS),--seeds $(SEEDS))
 
-response inertia: $(VENV)/.has-core
+response inertia momentum: $(VENV)/.has-core
 	$(BIN)/python scripts/$@.py --data $(DATA) --out $(OUT)
 
 simopt: $(VENV)/.has-dev
