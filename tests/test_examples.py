@@ -109,16 +109,24 @@ def test_the_readmes_multirun_and_report(follow):
     assert len(rows("outputs/grid/report", "ranking_pricing.csv")) == 8
 
 
-def test_the_researchers_guide_shows_the_estimator_as_it_is():
-    (shown,) = (text for language, text in code_blocks("docs/paper.md") if language == "python")
-    source = Path("my_configs/forward.py").read_text("utf-8")
-    assert shown in source and len(source.splitlines()) < 28
+def test_the_researchers_guide_shows_its_files_as_they_are():
+    code, *configs = (
+        text for language, text in code_blocks("docs/paper.md") if language in ("python", "yaml")
+    )
+    source = Path("my_configs/growing.py").read_text("utf-8")
+    assert code in source and len(source.splitlines()) < 30
+    names = ("estimator/growing", "sweep/ablation")
+    assert configs == [Path(f"my_configs/{name}.yaml").read_text("utf-8") for name in names]
 
 
 @pytest.mark.slow
 def test_the_researchers_guide(follow):
     follow("docs/paper.md")
-    assert column("outputs/mine", "regret", estimator="forward", phase="final").mean() < 2
+    ours = {"label": "Growing (ours)", "phase": "final", "problem.products": "30"}
+    assert column("outputs/mine", "regret", **ours).mean() < 2
+    (page,) = (text for language, text in code_blocks("docs/paper.md") if language == "latex")
+    figure, table = map(Path, re.findall(r"\{(outputs/.*?)\}", page))
+    assert figure.exists() and re.search(r"\\ref(\{.*?\})", page)[1] in table.read_text("utf-8")
 
 
 @pytest.mark.slow

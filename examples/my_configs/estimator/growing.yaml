@@ -1,0 +1,3 @@
+_target_: growing.py:Growing
+label: Growing (ours)
+optimizer: {name: momentum, beta: 0.5}
