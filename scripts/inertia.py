@@ -1,4 +1,4 @@
-"""`make inertia`: regret against `hold` for several λ, and what `hold=auto` makes of each."""
+"""`make inertia`: regret against `hold` for several λ, what `hold=auto` makes of each, and the rivals."""
 
 import numpy as np
 from manual import command, publish, short
@@ -9,6 +9,17 @@ from zobench.report.charts import Chart, Line, Panel, Style
 from zobench.report.table import Table
 
 COLOURS = ("#000000", "#0072B2", "#009E73", "#D55E00")
+
+
+def rivals(folder, seeds):
+    quietly("sweep=inertia_rivals", f"out={folder}", f"seeds={seeds}")
+    runs = load_results(folder).runs.fillna({"problem.inertia": 0}).query("phase == 'final'")
+    regrets = runs.groupby(["estimator", "problem.inertia"])["regret"]
+    means = regrets.agg(lambda own: own.mean(skipna=False)).unstack()
+    rows = [
+        [name, *(short(mean) or "failed" for mean in means.loc[name])] for name in runs["estimator"].unique()
+    ]
+    return Table("inertia_rivals", "", ["method", *(f"λ = {each:g}" for each in means.columns)], rows)
 
 
 def work(folder, is_real, flags):
@@ -48,6 +59,7 @@ def work(folder, is_real, flags):
     items = [
         Table("inertia", "", header, rows),
         Chart("inertia", "auto on week 8 with 20,000 samples. Stars: hold=auto", "", [panel]),
+        rivals(folder.with_name(f"{folder.name}-rivals"), list(flags.seeds)),
     ]
     publish("problems.md", items, folder, flags.is_reference)
 
