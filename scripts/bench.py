@@ -1,7 +1,8 @@
 """`make bench`: zobench as a whole process, beside a plain NumPy loop and the random bits alone.
 
-Parts: `grid` (one core), `tables` (make tables, on one and two workers), `scaling`, `slow` (a simulator that waits),
-`calls` (the cost of `minimize` for each call), `response` (its own time) and `start` (a command that runs nothing).
+Parts: `grid` (one core), `cited` (that grid with `guided` and `storm`), `tables` (make tables, on one and two workers),
+`scaling`, `slow` (a simulator that waits), `calls` (the cost of `minimize` for each call), `response` (its own time)
+and `start` (a command that runs nothing).
 It runs on Linux and macOS. Earlier releases are baselines too, where the git history has them.
 """
 
@@ -32,7 +33,7 @@ from zobench.config.agenda import make_agenda
 from zobench.runner.environment import one_thread
 
 GRID = [
-    *("-m", "estimator=ga", "problem=pricing", "optimizer.step_size=1e-5,1e-4,1e-3,1e-2"),
+    *("-m", "problem=pricing", "optimizer.step_size=1e-5,1e-4,1e-3,1e-2"),
     *("estimator.mu=0.004,0.02,0.1,0.5,2.5", "estimator.N=1,10,100", "seeds=20", "n_jobs=1"),
 ]
 RUN = [sys.executable, "-m", "zobench", "run"]
@@ -45,6 +46,7 @@ class Timing(NamedTuple):
     seconds: float
     megabytes: float  # the peak of its largest process
     samples: Counter[str]  # by problem
+    cpu_seconds: float
 
 
 def measure(command: list[str], out_flag: str = "out=", cores: int | None = None) -> Timing:
@@ -60,13 +62,14 @@ def measure(command: list[str], out_flag: str = "out=", cores: int | None = None
 
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | ({"LOKY_MAX_CPU_COUNT": str(cores)} if cores else {})
-        started = time.perf_counter()
+        started, used = time.perf_counter(), os.times()
         process = subprocess.Popen(
             [*command, out_flag + folder], env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
         )
         threading.Thread(target=watch, args=(psutil.Process(process.pid),)).start()
         errors = process.communicate()[1]
         seconds = time.perf_counter() - started
+        cpu_seconds = sum(os.times()[2:4]) - sum(used[2:4])  # of the children
         is_over.set()
         if process.returncode:
             sys.exit(errors.decode())
@@ -74,7 +77,7 @@ def measure(command: list[str], out_flag: str = "out=", cores: int | None = None
         for file in Path(folder).rglob("results.csv"):
             for row in csv.DictReader(file.read_text("utf-8").splitlines()):
                 samples[row["problem"]] += int(row["samples"])
-    return Timing(seconds, max(peak) / 1e6, samples)
+    return Timing(seconds, max(peak) / 1e6, samples, cpu_seconds)
 
 
 @cache
@@ -102,7 +105,7 @@ def floor_rate() -> float:
 def grid() -> None:
     # Interleaved, so that a change in the machine's load touches all three alike.
     rounds = [
-        (baseline_rate("pricing"), measure([*RUN, *GRID, *data()["pricing"]]), floor_rate())
+        (baseline_rate("pricing"), measure([*RUN, "estimator=ga", *GRID, *data()["pricing"]]), floor_rate())
         for _ in range(REPEATS)
     ]
     baseline, floor = (median(each[i] for each in rounds) for i in (0, 2))
@@ -116,6 +119,18 @@ def grid() -> None:
         "floor": floor,
     }.items():
         print(f"  {name:10}{rate:12,.0f} samples/s {1e6 / rate:7.2f} µs {rate / baseline:6.1f}× the baseline")
+
+
+def cited() -> None:
+    names = ("ga", "guided", "storm")
+    rounds = [
+        {name: measure([*RUN, f"estimator={name}", *GRID, *data()["pricing"]]) for name in names}
+        for _ in range(REPEATS)
+    ]
+    costs = {name: median(r[name].cpu_seconds / r[name].samples.total() for r in rounds) for name in names}
+    print(f"\nThe same grid with other estimators: CPU time a sample (median of {REPEATS})")
+    for name, cost in costs.items():
+        print(f"  {name:10}{1e6 * cost:7.2f} µs {cost / costs['ga']:6.2f}× ga")
 
 
 def tables() -> None:
@@ -268,7 +283,7 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"grid": grid, "tables": tables, "scaling": scaling, "slow": slow, "calls": calls}
+    parts = {"grid": grid, "cited": cited, "tables": tables, "scaling": scaling, "slow": slow, "calls": calls}
     parts |= {"response": response, "start": start}
     if set(sys.argv[1:]) - set(parts):
         sys.exit(f"The parts are {', '.join(parts)}, as in: make bench PARTS=grid")
