@@ -6,6 +6,7 @@ import json
 import re
 import subprocess
 import sys
+import tracemalloc
 from decimal import Decimal
 
 import numpy as np
@@ -342,3 +343,59 @@ def test_bounds_and_increments_need_no_scipy():
         "from zobench.space.space import *; import sys; x = np.ones(2); space_around(x, 0, 2, 1).nearest(x)"
     )
     subprocess.run([sys.executable, "-c", code + "; sys.exit('scipy' in sys.modules)"], check=True)
+
+
+def orderings(d, rng):
+    """Bounds and constraints of several kinds that hold x0, which is linspace(0, 1, d)."""
+    x0, rises = np.linspace(0, 1, d), np.diff(np.eye(d), axis=0)
+    ordered, parents = LinearConstraint(rises, 0), np.eye(d)[(np.arange(1, d) - 1) // 2]
+    return {
+        "unbounded": (None, None, ordered),
+        "gaps": (0, 1, LinearConstraint(rises, 0.3 / d, 3 / d)),
+        "own bounds": (x0 - rng.uniform(0, 0.3, d), x0 + rng.uniform(0, 0.3, d), ordered),
+        "fixed": (np.where(np.arange(d) == 9, x0, 0), np.where(np.arange(d) == 9, x0, 1), ordered),
+        "total": (0, 1, [ordered, LinearConstraint(np.ones(d), d / 2, d / 2)]),
+        "tree": (0, 1, LinearConstraint(np.eye(d)[1:] - parents, 0)),
+    }
+
+
+@pytest.mark.parametrize("kind", orderings(2, np.random.default_rng(0)))
+def test_many_orderings_give_the_points_of_the_dense_solver_without_it(kind, monkeypatch):
+    rng, x0 = np.random.default_rng(0), np.linspace(0, 1, 50)
+    lower, upper, constraints = orderings(50, rng)[kind]
+    found, scale = space_around(x0, lower, upper, None, constraints), rng.uniform(0.5, 2, 50)
+    points = x0 + rng.normal(size=(6, 50)) * np.geomspace(0.02, 2, 6)[:, None]
+    with monkeypatch.context() as patch:
+        patch.setattr(optimize, "nnls", None)
+        near = found.nearest(points, scale)
+    assert found.allows(near).all() and (found.nearest(near, scale) == near).all()
+    monkeypatch.setattr("zobench.space.polytope.MANY", INF)
+    assert near == pytest.approx(found.nearest(points, scale), abs=1e-8)
+
+
+@pytest.mark.parametrize("start", [0, 0.5, np.linspace(0, 1, 301)])
+def test_300_orderings_are_isotonic_regression_and_need_no_dense_solver(start, monkeypatch):
+    monkeypatch.setattr(optimize, "nnls", None)
+    rng = np.random.default_rng(0)
+    order, x0 = rng.permutation(301), np.zeros(301)
+    x0[order] = start
+    found = space_around(x0, 0, 1, None, " <= ".join(f"x{i + 1}" for i in order))
+    points = x0 + rng.normal(size=(20, 301)) * np.geomspace(0.01, 1, 20)[:, None]
+    near = found.nearest(points)[:, order]
+    expected = [optimize.isotonic_regression(x[order]).x.clip(0, 1) for x in points]
+    assert near == pytest.approx(np.array(expected), abs=1e-9) and (np.diff(near) >= 0).all()
+
+
+def test_orderings_in_a_circle_keep_their_bounds():
+    texts = " <= ".join(f"x{i % 50 + 1}" for i in range(51))
+    assert space_around(np.zeros(50), 0, 1, None, texts).nearest(np.linspace(1, 3, 50)) == pytest.approx(1)
+
+
+def test_checking_many_points_takes_memory_in_proportion_to_them():
+    x0 = np.arange(301.0)
+    found = space_around(x0, constraints=LinearConstraint(np.diff(np.eye(301), axis=0), 0))
+    points = x0 + np.random.default_rng(0).normal(0, 0.25, (200, 301))
+    tracemalloc.start()
+    allowed, (_, peak) = found.allows(points), tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert (allowed == (np.diff(points) >= 0).all(1)).all() and peak < 20 * points.nbytes

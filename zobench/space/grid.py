@@ -69,7 +69,7 @@ class GridSearch:
         excess, rounding = polytope.excess((self.grid.first / self.grid.power).clip(self.lower, self.upper))
         for side in np.flatnonzero(~polytope.is_mixed & polytope.normals[:, self.stepped].any(1)):
             effects = np.abs(polytope.normals[side] * self.grid.increment)[self.stepped]
-            ratios = effects / effects.max()
+            ratios = np.unique(effects) / effects.max()
             fractions = [Fraction(ratio).limit_denominator(10_000) for ratio in ratios]
             parts = math.lcm(*(fraction.denominator for fraction in fractions))
             if parts < 1e9 and np.allclose(np.array(fractions, float), ratios, rtol=4 * EPSILON, atol=0):
@@ -127,7 +127,8 @@ class GridSearch:
             pairs = itertools.combinations(singles if len(stepped) <= PAIRED else [], 2)
             moves = np.array([(0, 0), *((i, 0) for i in singles), *((i, j) for i, j in pairs if (i - j) % n)])
         effects = np.hstack([shift * self.grid.increment * self.polytope.normals for shift in shifts])
-        return shifts[:, None], moves.T.copy(), np.ascontiguousarray(effects[:, moves].sum(-1))
+        effects = np.ascontiguousarray(effects[:, moves].sum(-1))
+        return shifts[:, None], moves.T.copy(), effects * (1 - 1e-14 * np.sign(effects))
 
     def repair(self, x: Array, target: Array, scale: Array) -> Array | None:
         """Rounds x, then makes the moves that lessen the violation, and at last the distance to the target.
@@ -150,7 +151,7 @@ class GridSearch:
             costs = (inside - x) / scale * ((inside + x - 2 * target) / scale)
             costs[np.abs(values - inside) > self.grid.increment / 2] = np.inf
             cost = costs.ravel()[moves].sum(0)
-            beyond = effects * (1 - 1e-14 * np.sign(effects)) + (excess + relief - 6 * rounding)[:, None]
+            beyond = effects + (excess + relief - 6 * rounding)[:, None]
             violation = np.where(cost < np.inf, weights @ np.maximum(beyond, 0), np.inf)
             best = np.where(violation <= violation.min() * (1 + 1e-9), cost, np.inf).argmin()
             if violation[0] <= violation[best] * (1 + 1e-9) and cost[best] > -1e-12 * np.abs(cost[1]).clip(

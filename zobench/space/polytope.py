@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from zobench.core.arrays import Array
 
 EPSILON = np.finfo(float).eps
 PASSES = 25  # a pass gains up to 15 digits, so most points need one, and a point at 1e300 needs twenty
+MANY = 40  # coordinates, from which a band is faster than a dense matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +35,35 @@ class Polytope:
         return np.count_nonzero(self.normals * self.continuous, axis=1) > 0
 
     @cached_property
+    def _is_ordering(self) -> Array:
+        """Which sides are like a ≤ b, which no rounding can falsify, (m,)."""
+        return (np.count_nonzero(self.normals, axis=1) == 2) & (self.normals.sum(1) == 0) & (self.limits == 0)
+
+    @cached_property
     def _precision(self) -> Array:
         return (np.count_nonzero(self.normals, axis=1) + 2) * EPSILON
 
+    @cached_property
+    def _sparse(self) -> tuple[Any, Any]:
+        """The normals, and their absolute values."""
+        from scipy.sparse import csr_array
+
+        return csr_array(self.normals), csr_array(np.abs(self.normals))
+
+    @cached_property
+    def _banded(self) -> Any:
+        from zobench.space.banded import Banded
+
+        return Banded(self.normals, self.limits, self.is_equality)
+
     def excess(self, x: Array) -> tuple[Array, Array]:
         """How far x is beyond each side, and the most that rounding can make of that, both (..., m)."""
-        terms = x[..., None, :] * self.normals
-        size = (np.abs(x) + self.floor)[..., None, :] * np.abs(self.normals)
-        # From left to right, as a user adds. A matrix product's last digit would depend on the other points.
-        excess = terms.cumsum(-1)[..., -1] - self.limits
-        return excess, self._precision * (size.cumsum(-1)[..., -1] + np.abs(self.limits))
+        (normals, sizes), shape = self._sparse, (*x.shape[:-1], len(self.limits))
+        columns = x.reshape(-1, x.shape[-1]).T
+        # A sparse product adds from left to right, as a user does. A dense one's digits depend on the other points.
+        excess = (normals @ columns).T.reshape(shape) - self.limits
+        size = (sizes @ (np.abs(columns) + self.floor[:, None])).T.reshape(shape)
+        return excess, self._precision * (size + np.abs(self.limits))
 
     def holds(self, x: Array, *, strictly: bool = False) -> Array:
         """(..., m). Rounding is forgiven, but `strictly` only where no continuous coordinate can mend it."""
@@ -62,7 +83,7 @@ class Polytope:
         if held.all():
             return start
         free = lower < upper
-        movable = np.count_nonzero(self.normals * free, axis=1) > 0
+        movable = self._sparse[1] @ free > 0
         if not self.holds(start)[~movable].all():
             return None
         x = np.where(free, x, lower)
@@ -79,7 +100,7 @@ class Polytope:
                 corner = np.where(np.isnan(moved), corner, moved)
             x = np.where(np.abs(moved - corner) < 1e-9 * scale, corner, moved)
             excess, rounding = self.excess(x)
-            if (excess <= rounding * np.where(depth > 0, -1, 6))[movable].all():
+            if (excess <= rounding * np.where(depth > 0, self._is_ordering - 1, 6))[movable].all():
                 # Where rounding cannot be mended, a second projection must not move the point again.
                 is_futile = self.holds(start).all() and (held | (depth <= 0)).all()
                 return start if is_futile and np.all(np.abs(x - start) <= 1e-9 * scale) else x + 0.0
@@ -97,6 +118,10 @@ class Polytope:
         free = lower < upper
         excess, rounding = self.excess(x)
         excess = excess + depth * rounding
+        if len(x) >= MANY:
+            moved = self._banded.nearest(x, lower, upper, scale, np.where(movable, excess, -np.inf))
+            if moved is not None:
+                return moved, None
         scaled = self.normals[movable] * (scale * free)
         lengths = np.linalg.norm(scaled, axis=1)
         axes = np.eye(len(x))
