@@ -123,6 +123,7 @@ def minimize(
     problem.resolved()
     choice = choose(method, keywords, Subject(problem.coordinates, (), start, space, ()))
     choice.spec.check_offers(problem.offers, problem.cures)
+    choice.spec.check_terms(problem.d, space, problem.world)
     if shortfall := choice.spec.shortfall(problem.d, budget):  # before the checkpoint takes note of it
         raise InputError(shortfall)
     is_open = not isinstance(seed, int) and not hasattr(seed, "__index__")

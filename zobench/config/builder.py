@@ -156,7 +156,7 @@ def method_spec(templates: list[Template], options: list[Config]) -> MethodSpec:
 def _budget(spec: MethodSpec, problem: Problem, budget: Any, steps: Any) -> tuple[int, int | None, str]:
     """The budget, the steps that set it, and why the setting is skipped, if it is."""
     spec.check_offers(problem.offers, problem.cures)
-    spec.check_terms(problem.space, problem.world)
+    spec.check_terms(problem.d, problem.space, problem.world)
     if steps is not None:
         steps = checks.integer("steps", steps, least=1)
         budget = spec.cost_of(steps, problem.d)

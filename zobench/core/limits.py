@@ -2,6 +2,7 @@
 
 RUNS = 1_000_000
 DIMENSION = 100_000
+SURROGATE_DIMENSION = 3_000  # its prior is a matrix of (3d)² numbers
 BUDGET = 10**12
 VARYING_STEPS = 10_000_000  # of a run whose batch varies, as they are counted one by one
 STEP_SAMPLES = 10_000_000

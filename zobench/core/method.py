@@ -189,6 +189,10 @@ class Phased(Budgeted):
     def phases(self, run: Run) -> list[Any]:
         """Methods and recommenders, each taking over if the one before resigns; and last the comparison with x₀."""
 
+    def uses_surrogate(self, world: World) -> bool:
+        """Whether it does so in any dimension, which is then limited."""
+        return False
+
     @abstractmethod
     def seconds(self, d: int, budget: int, offers: tuple[str, ...]) -> float:
         """A guess at its own time for one run, to share out work and to show progress."""

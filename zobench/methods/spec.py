@@ -68,15 +68,22 @@ class MethodSpec:
                 f"{cure} one that needs only losses, such as auto."
             )
 
-    def check_terms(self, space: "Space | None", world: World) -> None:
+    def check_terms(self, d: int, space: "Space | None", world: World) -> None:
+        method, free = self.build(), int((space.span > 0).sum()) if space else d
+        if free > limits.SURROGATE_DIMENSION and isinstance(method, Phased) and method.uses_surrogate(world):
+            raise InputError(
+                f"the surrogate takes at most {limits.SURROGATE_DIMENSION:,} coordinates, but {free:,} are free. "
+                "Choose auto without max_change or a history, which need the surrogate, or fix coordinates by "
+                "equal bounds."
+            )
         if world.max_change and self.hold == "auto":
             raise InputError("hold=auto cannot keep to max_change. Set hold to a number, or leave it out.")
-        if world.max_change and not isinstance(self.build(), Phased):
+        if world.max_change and not isinstance(method, Phased):
             raise InputError(
                 f"estimator {self.name} cannot keep to max_change, as it needs the very points that it asks for. "
                 "Choose auto, surrogate or response."
             )
-        if space and space.stepped.any() and getattr(self.build(), "divides_by_offsets", False):
+        if space and space.stepped.any() and getattr(method, "divides_by_offsets", False):
             raise InputError(
                 f"estimator {self.name} cannot work with increments: it divides by the offsets of its probes, which "
                 "rounding to the increments would change. Choose auto, surrogate or cma."

@@ -53,7 +53,7 @@ class Study:
     def __init__(self, task: Task, spec: MethodSpec, mu: float, step_size: float, known: Known) -> None:
         if shortfall := spec.shortfall(len(task.x0), task.budget):
             raise InputError(shortfall)
-        spec.check_terms(task.space, task.world)
+        spec.check_terms(len(task.x0), task.space, task.world)
         self.spec, self.scales = spec, (mu, step_size)
         self.has_step_size = spec.rule is not None
         self.task, self.known, self.record, self.changes = task, known, Record(len(task.x0)), list[Change]()

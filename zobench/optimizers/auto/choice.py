@@ -5,6 +5,7 @@ from typing import Any
 
 from zobench.core.keys import quiet
 from zobench.core.method import Phased, Run
+from zobench.core.world import World
 from zobench.optimizers.auto.method import GradientSearch
 from zobench.optimizers.history import WithHistory
 from zobench.optimizers.verdict import Comparison
@@ -33,6 +34,9 @@ class Auto(WithHistory, Phased):
     def _prefers_surrogate(self, d: int, budget: int, has_gradient: bool) -> bool:
         is_few = budget < _MANY_SAMPLES and d <= _MOST_DIMENSIONS
         return self.use_surrogate and is_few and not (self.use_gradient and has_gradient)
+
+    def uses_surrogate(self, world: World) -> bool:
+        return self.history is not None or bool(world.max_change)
 
     def phases(self, run: Run) -> list[Any]:
         """The surrogate has no use for common random numbers or for ∇ₓf, and the search none for a history.

@@ -11,6 +11,7 @@ from threadpoolctl import ThreadpoolController
 from zobench.core.arrays import Array
 from zobench.core.method import Phased, Query, Run
 from zobench.core.saving import saveable
+from zobench.core.world import World
 from zobench.optimizers.history import WithHistory
 from zobench.optimizers.recommender import Answer, Recommender
 from zobench.optimizers.scale import unit_of
@@ -54,6 +55,9 @@ class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
 
     def seconds(self, d: int, budget: int, offers: tuple[str, ...]) -> float:
         return budget * _SECONDS_A_SAMPLE
+
+    def uses_surrogate(self, world: World) -> bool:
+        return True
 
     def phases(self, run: Run) -> list[Any]:
         return [*([Baseline()] if run.world.max_change else []), self, Comparison()]
