@@ -3,7 +3,7 @@
 import os
 import time
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from zobench.api import habits
+from zobench.api import habits, labels
+from zobench.api.entries import Entries, ids_in, read_entries, rows_of
 from zobench.api.result import Result, result_of
 from zobench.core import checks
 from zobench.core.arrays import Array, numbered
@@ -24,17 +25,13 @@ from zobench.study.by_hand import ByHand
 from zobench.study.choice import AnyMethod
 from zobench.study.files import OPTIMIZER, read_state, write_state
 from zobench.study.remarks import Wording, remarks
-from zobench.study.study import Notes
 from zobench.study.task import (
     POLICIES,
     checked_batch,
     checked_bounds,
     checked_budget,
     checked_seed,
-    checked_space,
-    checked_start,
 )
-from zobench.study.told import told_numbers
 
 _SETTABLE = ("budget", "bounds", "batch")
 
@@ -86,14 +83,18 @@ class Optimizer:
         **keywords: Any,
     ) -> None:
         keywords = habits.as_ours(options, keywords)
-        arguments = {"x0": x0, "budget": keywords.pop("budget", budget), "method": method}
+        start, space, names = labels.start_and_space(x0, bounds, increment, integrality, constraints)
+        keywords = labels.with_history(keywords, names)
+        arguments = {"x0": start, "budget": keywords.pop("budget", budget), "method": method}
+        arguments |= {"labels": {"x": names}} if names else {}
         arguments |= {
-            "space": checked_space(bounds, checked_start(x0), increment, integrality, constraints),
+            "space": space,
             "seed": checked_seed(seed),
             "maximize": maximize,
             "on_failure": on_failure,
         }
-        terms = {"batch": batch, "live": live, "period": period, "max_change": max_change}
+        terms = {"batch": batch, "live": live, "period": period}
+        terms["max_change"] = labels.by_coordinate("max_change", max_change, names)
         arguments |= habits.unclaimed(method, keywords, **terms, covariates=covariates)
         self._study = ByHand(arguments | {"vectorized": vectorized, "options": keywords}, loss)
         if max_time is not None:
@@ -131,6 +132,7 @@ class Optimizer:
     @bounds.setter
     def bounds(self, bounds: Any) -> None:
         terms, x0 = self._study.course.terms, self._study.task.x0
+        bounds = labels.by_coordinate("bounds", bounds, self._study.arguments.get("labels", {}).get("x", ()))
         sides = checked_bounds(bounds, x0, holds_start=False)
         self._study.change(replace(terms, space=with_bounds(terms.space, x0, *sides, numbered(len(x0)), "")))
 
@@ -153,14 +155,20 @@ class Optimizer:
         return self._study.ask()
 
     def ask(self) -> Array:
-        """The points to try, (n, d), one sample each. They stay the same until `tell`."""
+        """The points to try, (n, d), one sample each. Each is given again until it is told."""
         rows = self._waiting()
         return self._study.record["point"][rows]
+
+    @property
+    def open_ids(self) -> Array:
+        """The ids of the points that `ask` gives, (n,), as in `observations`."""
+        return self._study.ask() + 1
 
     def tell(
         self,
         losses: Any = None,
         *,
+        ids: Any = None,
         draws: Any = None,
         points: ArrayLike | None = None,
         notes: Any = None,
@@ -171,18 +179,20 @@ class Optimizer:
 
         None, NaN or a masked value is a failed sample. A refused call changes nothing.
 
+        ids: some of `open_ids`, in any order, to tell only those. The keys of a dict of losses are ids too.
         points: those that were really tried, (n, d).
         notes: a text for each row, or a dict or a DataFrame of columns to keep, such as a `date`.
         covariates: a dict or a DataFrame of columns, or an array (n, c).
         """
-        policy = on_failure and checks.choice("on_failure", on_failure, POLICIES)
-        rows = self._waiting()
-        names = list(_covariates(covariates, self._study.task.world.covariates))
-        self._enter(rows, losses, draws, points, self._cells(notes, covariates, len(rows)), policy, names)
-
-    def _cells(self, notes: Any, covariates: Any, count: int) -> Notes:
-        columns = _covariates(covariates, self._study.task.world.covariates)
-        return [a | b for a, b in zip(_notes(notes, count), _notes(columns, count), strict=True)]
+        policy, study = on_failure and checks.choice("on_failure", on_failure, POLICIES), self._study
+        named = ids_in(losses if draws is None else draws, len(study.record)) if ids is None else ids
+        rows = self._waiting() if named is None else rows_of(named, len(study.record))
+        for row in np.setdiff1d(rows, study.waiting) if named is not None else ():
+            raise InputError(
+                f"id {row + 1} is not open: it was told or withdrawn. To change its value, call `correct`."
+            )
+        told = read_entries(study, rows, ids, losses, draws, points, notes, covariates)
+        self._enter(rows, told, policy, told.covariates)
 
     def correct(
         self,
@@ -196,25 +206,19 @@ class Optimizer:
     ) -> None:
         """Replace the values or the points of rows, by their `id` in `observations`. NaN withdraws a value."""
         record = self._study.record
-        rows = np.array(
-            [checks.integer("each id", i, least=1, most=len(record)) - 1 for i in np.ravel(ids)], int
-        )
-        if not len(rows) or len(set(rows)) < len(rows):
-            raise InputError("correct takes at least one id of `observations`, and none twice.")
-        cells = self._cells(notes, covariates, len(rows))
+        rows = rows_of(ids, len(record))
+        told = read_entries(self._study, rows, ids, losses, draws, points, notes, covariates)
         if losses is None and draws is None:
-            if (points is None and not any(cells)) or (record["status"][rows] == WAITING).any():
+            if (points is None and not any(told.cells)) or (record["status"][rows] == WAITING).any():
                 raise InputError(
                     "correct needs the new losses, draws or points. To withdraw a value, pass NaN."
                 )
             if points is None:
-                self._study.annotate(rows, cells, revises=True)
+                self._study.annotate(rows, told.cells, revises=True)
                 return
             draws = [record.draws[row] for row in rows] if self._study.loss else None
-            losses = self._study.task.sign * record["loss"][rows]
-        elif np.ndim(ids) == 0 and self._study.loss:
-            draws = [losses if draws is None else draws]
-        self._enter(rows, losses, draws, points, cells, None)
+            told = told._replace(losses=self._study.task.sign * record["loss"][rows], draws=draws)
+        self._enter(rows, told, None)
 
     def add(
         self,
@@ -227,37 +231,26 @@ class Optimizer:
     ) -> None:
         """Observations that nobody asked for, at points (n, d). They are free of charge."""
         study = self._study
-        tried = told_numbers("points", points, (-1, len(study.task.x0)))
-        is_one_bare_draw = (
-            np.ndim(points) == 1 and len(tried) == 1 and draws is not None and np.shape(draws)[:1] != (1,)
-        )
-        values = study.evaluated(tried, losses, [draws] if is_one_bare_draw else draws)
-        cells, was_fitting = self._cells(notes, covariates, len(tried)), study.fits_record
-        self._conclude(study.add(tried, *values, notes=cells), was_fitting, 3)
+        told = read_entries(study, None, None, losses, draws, points, notes, covariates)
+        values, was_fitting = study.evaluated(told.points, told.losses, told.draws), study.fits_record
+        rows = study.add(told.points, *values, notes=told.cells)
+        study.arguments |= told.learnt
+        self._conclude(rows, was_fitting, 3)
 
-    def _enter(
-        self,
-        rows: Array,
-        losses: Any,
-        draws: Any,
-        points: Any,
-        cells: Notes,
-        policy: str | None,
-        covariates: Sequence[str] = (),
-    ) -> None:
+    def _enter(self, rows: Array, told: Entries, policy: str | None, covariates: Sequence[str] = ()) -> None:
         study, was_fitting = self._study, self._study.fits_record
-        tried = study.record["point"][rows]
-        if points is not None:
-            points = tried = told_numbers("points", points, tried.shape)
+        losses, draws, points, cells, *_ = told
+        tried = study.record["point"][rows] if points is None else points
         if study.loss and draws is None:
             draws = () if losses is None else losses
         values, drawn = study.evaluated(tried, losses, draws)
         failed = np.flatnonzero(~np.isfinite(values))[:1]
         causes = [
-            f"loss {i} is {study.task.sign * values[i]}. Measure that point again and tell all anew."
+            f"loss {i} is {study.task.sign * values[i]} (id {rows[i] + 1}). Measure that point again and tell all anew."
             for i in failed
         ]
         study.tell(rows, values, drawn, points, on_failure=policy, cause=InputError(*causes), notes=cells)
+        study.arguments |= told.learnt
         study.heed_calendar(covariates)
         self._conclude(rows, was_fitting, 4)
 
@@ -314,28 +307,3 @@ class Optimizer:
 
             optimizer._study = restored(saved, code, origin)
         return optimizer
-
-
-def _covariates(given: Any, names: Sequence[str]) -> dict[str, Any]:
-    if given is None or isinstance(given, Mapping | pd.DataFrame):
-        return {} if given is None else {str(name): values for name, values in given.items()}
-    columns = np.asarray(given, object).reshape(len(np.atleast_1d(given)), -1).T
-    names = names if len(names) == len(columns) else [f"covariate{j + 1}" for j in range(len(columns))]
-    return dict(zip(names, columns, strict=True))
-
-
-def _notes(notes: Any, count: int) -> Notes:
-    """The cells of each row. One value stands for all rows."""
-    if notes is None:
-        return [{}] * count
-    columns = notes if isinstance(notes, Mapping | pd.DataFrame) else {"note": notes}
-    cells = {
-        str(name): [values] * count if np.ndim(values) == 0 else list(values)
-        for name, values in columns.items()
-    }
-    if any(len(values) != count for values in cells.values()):
-        raise InputError(f"each column of notes must have one value, or one for each of the {count} rows.")
-    return [
-        {name: "" if pd.isna(values[i]) else str(values[i]) for name, values in cells.items()}
-        for i in range(count)
-    ]

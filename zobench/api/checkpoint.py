@@ -89,8 +89,16 @@ def begin(log: SampleLog, problem: Custom, choice: Choice, seed: int, budget: in
     facts["args"] = [arg if isinstance(arg, int | float | str) else None for arg in problem.args]
     facts["value in args"] = hashlib.sha256(json.dumps(_content(problem.args)).encode()).hexdigest()
     identity = json.loads(json.dumps(plain(facts), default=lambda value: type(value).__name__))
+    grids = [json.dumps(each.get("increment", [])) for each in (identity, log.identity or {})]
+    singles = [json.loads(grid, parse_float=np.float32) for grid in grids]
+    # A release took float32's increments and origin to the last digit, and moved the bounds onto that grid.
+    excused = (
+        ("x0", "increment", "bounds", "constraints")
+        if grids[0] != grids[1] and singles[0] == singles[1]
+        else ()
+    )
     for key, value in (_USUAL | log.identity).items() if log.identity else ():
-        if identity.get(key, value) != value:
+        if identity.get(key, value) != value and key not in excused:
             raise InputError(
                 f"{log.path} is the checkpoint of a run with another {key}. Name another file, or delete it."
             )

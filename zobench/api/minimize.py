@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 from tqdm import tqdm
 
-from zobench.api import habits
+from zobench.api import habits, labels
 from zobench.api.checkpoint import begin, opened
 from zobench.api.result import Result, result_of
 from zobench.core import checks
@@ -26,8 +26,6 @@ from zobench.study.task import (
     checked_batch,
     checked_budget,
     checked_seed,
-    checked_space,
-    checked_start,
 )
 
 
@@ -89,9 +87,12 @@ def minimize(
     """
     fun, keywords = habits.without_gradient(fun, keywords.get("jac")), habits.as_ours(options, keywords)
     given = keywords.pop  # SciPy's `options` may hold any of our arguments
-    start, args, seed = checked_start(given("x0", x0)), given("args", args), given("seed", seed)
+    x0, args, seed = given("x0", x0), given("args", args), given("seed", seed)
     steps = given("increment", increment), given("integrality", integrality)
-    space = checked_space(given("bounds", bounds), start, *steps, given("constraints", constraints))
+    start, space, names = labels.start_and_space(
+        x0, given("bounds", bounds), *steps, given("constraints", constraints)
+    )
+    max_change = labels.by_coordinate("max_change", max_change, names)
     budget = checked_budget(given("budget", budget))
     method = given("method", method)
     terms = habits.unclaimed(method, keywords, batch=batch, live=live, period=period, max_change=max_change)
@@ -121,7 +122,9 @@ def minimize(
     callback, progress = given("callback", callback), given("progress", progress)
     notify = callback and habits.scipy_callback(callback)
     problem.resolved()
-    choice = choose(method, keywords, Subject(problem.coordinates, (), start, space, ()))
+    choice = choose(
+        method, labels.with_history(keywords, names), Subject(problem.coordinates, (), start, space, ())
+    )
     choice.spec.check_offers(problem.offers, problem.cures)
     choice.spec.check_terms(problem.d, space, problem.world)
     if shortfall := choice.spec.shortfall(problem.d, budget):  # before the checkpoint takes note of it

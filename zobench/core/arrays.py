@@ -27,6 +27,19 @@ def vector(key: str, value: Any, dimension: int | None, *, finite: bool = True) 
     return np.array([entry if entry in infinities else checks.number(key, entry) for entry in entries])
 
 
+def as_decimals(values: Array) -> Array:
+    """With 0.1 for the 0.10000000149… that float32 makes of it. What is short in binary or in decimals stays."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        is_long = (values % 1 > 0) & (np.frexp(values)[0] * 2**12 % 1 > 0)
+        is_rounded = is_long & (values.astype(np.float32) == values)
+    decimals = values.astype(float)
+    decimals[is_rounded] = [
+        value if float(f"{value:.12g}") == value else float(str(np.float32(value)))
+        for value in values[is_rounded]
+    ]
+    return decimals
+
+
 def numbered(d: int) -> tuple[str, ...]:
     """The names of coordinates that the user has not named."""
     return tuple(f"x{i + 1}" for i in range(d))

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from zobench.core import checks
-from zobench.core.arrays import Array, numbered, vector
+from zobench.core.arrays import Array, as_decimals, numbered, vector
 from zobench.core.saving import saveable
 from zobench.errors import InputError, ZobenchError
 from zobench.space.constraints import Constraint, read_constraints
@@ -17,6 +17,7 @@ from zobench.space.grid import Grid, GridSearch
 from zobench.space.polytope import EPSILON, Polytope
 
 TIED = 1_000  # the most coordinates in constraints: a projection's time grows with the cube of their number
+SINGLE = 2.0**-22  # the relative error of a few operations in float32
 
 
 @saveable
@@ -126,6 +127,14 @@ class Space:
             return self.clip(x)
         mend = self._search_near if self.stepped[self._tied].any() else self._project
         return self._mended(x, self.clip(self._grid.snap(x)), scale, mend)
+
+    def forgiven(self, x: Array) -> Array:
+        """Each point that only float32's rounding keeps out of the space, moved into it."""
+        near, size = self.nearest(x), np.abs(x)
+        tied = size[..., self._tied]  # these make up for each other's errors
+        size[..., self._tied] = self.scale[self._tied].clip(tied, tied.max(-1, keepdims=True, initial=0))
+        is_forgiven = (np.abs(near - x) <= SINGLE * size).all(-1) & ~self.allows(x)
+        return np.where(is_forgiven[..., None], near, x)
 
     def allows(self, x: Array) -> Array:
         """Whether each point is in the space, (...). Rounding is forgiven: 0.1 + 0.2 ≤ 0.3."""
@@ -333,7 +342,10 @@ def space_around(
     integrality: Any = None,
     check_start: bool = True,
 ) -> Space | None:
-    """The space with these restrictions, or None if there are none. It is not empty, and it holds x₀."""
+    """The space with these restrictions, or None if there are none. It is not empty, and it holds x₀.
+
+    Python's arguments, which have no `prefix`, may have passed through float32. The origin is the x₀ they meant.
+    """
     x0, d = np.array(x0, float), len(x0)
     names = numbered(d) if names is None else tuple(names)
     steps = _increments(x0, increment, integrality, names, prefix)
@@ -341,6 +353,14 @@ def space_around(
     if lower is None and upper is None and not steps.any() and not linear:
         return None
     lower, upper = _filled(prefix + "lower", lower, -np.inf, d), _filled(prefix + "upper", upper, np.inf, d)
+    rows = np.array([each.row for each in linear]).reshape(-1, d)
+    least, most = np.array([each.least for each in linear]), np.array([each.most for each in linear])
+    if not prefix and steps.any():  # or else the grid would miss the bounds and the constraints
+        x0, steps, lower, upper, rows, least, most = map(
+            as_decimals, (x0, steps, lower, upper, rows, least, most)
+        )
+    if not prefix and check_start:
+        x0 = np.where(np.abs(x0.clip(lower, upper) - x0) <= SINGLE * np.abs(x0), x0.clip(lower, upper), x0)
     lowest, highest = Grid(x0, steps).tightened(lower, upper)
     for i, (low, start, high) in enumerate(zip(lower, x0, upper, strict=True)):
         if low > high:
@@ -355,14 +375,14 @@ def space_around(
             raise InputError(
                 f"no point satisfies the bounds [{low:g}, {high:g}] of {names[i]}{grid}. Widen them."
             )
-    rows = np.array([each.row for each in linear]).reshape(-1, d)
-    least, most = np.array([each.least for each in linear]), np.array([each.most for each in linear])
     space = Space(lowest, highest, steps, x0, rows, least, most, tuple(each.text for each in linear), names)
     if len(space._tied) > TIED:
         raise InputError(f"{prefix}constraints may tie {TIED:,} coordinates, but tie {len(space._tied):,}.")
     if space._anchor[0] is None:
         raise InputError(_conflict(space, prefix + "constraints"))
-    if check_start and (faults := space.faults(space.clip(x0))):
+    if not prefix and check_start and linear:
+        space = replace(space, origin=space.forgiven(x0))
+    if check_start and (faults := space.faults(space.clip(space.origin))):
         allowed = ", ".join(f"{value:.15g}" for value in space.nearest(x0))
         raise InputError(
             f"{prefix}x0 is not allowed: {'; '.join(faults)}. Start at a point that is, such as [{allowed}]."

@@ -37,6 +37,7 @@ class ByHand(Study):
     """`arguments` are those of `Optimizer`, with a `Space` for its bounds, and the method's keys under "options"."""
 
     told_by_hand = True
+    arguments: dict[str, Any]
     draw_names: Sequence[str] = ()  # where the user has named the entries of ξ
     doubts: Sequence[str] = ()  # of the notes that were read last
 
