@@ -1,7 +1,6 @@
 """Grouping runs of one shape into batches."""
 
 import math
-from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 
@@ -10,6 +9,7 @@ from zobench.core.method import Phased
 from zobench.core.problem import Problem
 from zobench.methods.spec import MethodSpec
 from zobench.runner.execute import Batch, Member
+from zobench.store.labels import grouped
 
 _STEP_NUMBERS = 2**17  # a step's arrays should stay in the processor's cache
 _HELD_NUMBERS = 2**23  # for checkpoints and evaluation
@@ -35,45 +35,24 @@ def _shape(setting: Setting) -> Hashable:
     return shape, setting.method, setting.budget, setting.evaluation, setting.phase
 
 
-def _groups(runs: Iterable[tuple[Setting, Sequence[int]]]) -> list[list[tuple[Setting, Sequence[int]]]]:
-    groups = defaultdict(list)
-    for setting, seeds in runs:
-        if seeds:
-            groups[_shape(setting)].append((setting, seeds))
-    return list(groups.values())
-
-
 def _is_lockstep(spec: MethodSpec, problem: Problem) -> bool:
     return not spec.needs_study(problem) and getattr(spec.build(), "lockstep", False)
 
 
-def _step_samples(plan: Batch | Setting, d: int) -> int:
-    hold = plan.method.fixed_hold
-    return hold * plan.method.build().step_samples(d, plan.budget // hold)
+def _step_samples(batch: Batch) -> int:
+    hold = batch.method.fixed_hold
+    return hold * batch.method.build().step_samples(batch.members[0].problem.d, batch.budget // hold)
 
 
 def seconds(batch: Batch) -> float:
     """A guess at the batch's duration."""
-    return len(batch.members) * _seconds_a_run(batch, batch.members[0].problem, len(batch.members))
-
-
-def seconds_a_run(runs: Iterable[tuple[Setting, Sequence[int]]]) -> dict[Setting, float]:
-    """A guess at what one run of each setting takes, if these settings and seeds are run together."""
-    guesses: dict[Setting, float] = {}
-    for group in _groups(runs):
-        first, count = group[0][0], sum(len(seeds) for _, seeds in group)
-        guesses |= dict.fromkeys((s for s, _ in group), _seconds_a_run(first, first.problem, count))
-    return guesses
-
-
-def _seconds_a_run(plan: Batch | Setting, problem: Problem, runs: int) -> float:
-    method, budget, width = plan.method.build(), plan.budget, max(problem.d, 10)
-    if isinstance(method, Phased):
-        return method.seconds(problem.d, budget, problem.offers)
-    if not _is_lockstep(plan.method, problem):
-        return budget * SECONDS_A_LONE_SAMPLE
-    steps = budget / _step_samples(plan, problem.d)
-    return steps * _SECONDS_A_STEP / runs + (budget + plan.evaluation.samples) * width * _SECONDS_A_NUMBER
+    problem, runs, budget = batch.members[0].problem, len(batch.members), batch.budget
+    if isinstance(method := batch.method.build(), Phased):
+        return runs * method.seconds(problem.d, budget, problem.offers)
+    if not _is_lockstep(batch.method, problem):
+        return runs * budget * SECONDS_A_LONE_SAMPLE
+    numbers = runs * (budget + batch.evaluation.samples) * max(problem.d, 10)
+    return budget / _step_samples(batch) * _SECONDS_A_STEP + numbers * _SECONDS_A_NUMBER
 
 
 def _most_runs(batch: Batch) -> int:
@@ -82,7 +61,7 @@ def _most_runs(batch: Batch) -> int:
         return 1
     held = evaluation.samples + (evaluation.checkpoints + 2) * problem.d
     limits = (
-        _STEP_NUMBERS // (_step_samples(batch, problem.d) * problem.d),
+        _STEP_NUMBERS // (_step_samples(batch) * problem.d),
         _HELD_NUMBERS // held,
         max(_SAMPLES // batch.budget, _LOCKSTEP_RUNS),
         _MOST_RUNS,
@@ -90,10 +69,10 @@ def _most_runs(batch: Batch) -> int:
     return max(1, min(limits))
 
 
-def make_batches(runs: Iterable[tuple[Setting, list[int]]], workers: int) -> list[Batch]:
+def make_batches(runs: Iterable[tuple[Setting, Sequence[int]]], workers: int) -> list[Batch]:
     """Batches of these settings and seeds, the longest first."""
     wholes = []
-    for group in _groups(runs):
+    for group in grouped(runs, lambda run: _shape(run[0])).values():
         members = [
             Member(s.run_id(seed), s.problem, s.mu, s.step_size, seed) for s, seeds in group for seed in seeds
         ]
@@ -117,11 +96,11 @@ def bundles(batches: list[Batch]) -> list[list[Batch]]:
     bundled: list[list[Batch]] = []
     held = math.inf
     for batch in batches:
-        if held + seconds(batch) > _BUNDLE_SECONDS:
+        if held + (cost := seconds(batch)) > _BUNDLE_SECONDS:
             bundled.append([])
             held = 0
         bundled[-1].append(batch)
-        held += seconds(batch)
+        held += cost
     return bundled
 
 

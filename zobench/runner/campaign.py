@@ -10,9 +10,9 @@ from zobench.config.agenda import Agenda
 from zobench.config.engine import source_digest
 from zobench.config.grid import Contest
 from zobench.config.setting import Setting
-from zobench.runner.batches import SECONDS_A_LONE_SAMPLE, bundles, make_batches, seconds, seconds_a_run
+from zobench.runner.batches import SECONDS_A_LONE_SAMPLE, bundles, make_batches, seconds
 from zobench.runner.crash import Crash
-from zobench.runner.execute import execute_all
+from zobench.runner.execute import Batch, execute_all
 from zobench.runner.progress import Progress, Work
 from zobench.runner.workers import Workers
 from zobench.store.columns import UNFINISHED_RUNS, Row
@@ -20,22 +20,21 @@ from zobench.store.folder import Folder
 from zobench.store.outcome import Outcome
 
 _ERRORS_SHOWN = 5
+Job = tuple[Setting, Sequence[int]]  # with its seeds
 
 
-def _work(jobs: Sequence[tuple[Setting, Sequence[int]]]) -> tuple[dict[Setting, Work], Work]:
-    """What progress counts for one run of each setting, and for all of them."""
-    costs = seconds_a_run((s, seeds) for s, seeds in jobs if s.problem.lockstep and not s.skip)
-    each, total = {}, Work()
-    for setting, seeds in jobs:
-        if setting.skip or not seeds:
-            each[setting] = Work()
-        elif setting.problem.lockstep:
-            each[setting] = Work(setting.budget, costs[setting])
-        else:  # a simulator's calls are its cost, whatever they are for
-            calls = setting.budget + setting.evaluation.cost(setting.phase == "final")
-            each[setting] = Work(calls, calls * SECONDS_A_LONE_SAMPLE)
-        total = total.plus(each[setting], len(seeds))
-    return each, total
+def _planned(jobs: Sequence[Job], workers: int) -> tuple[list[Batch], list[tuple[Setting, int]]]:
+    """The batches of the built-in problems, and the runs whose samples cost something."""
+    runnable = [(setting, seeds) for setting, seeds in jobs if seeds and not setting.skip]
+    paid = [(setting, seed) for setting, seeds in runnable if not setting.problem.lockstep for seed in seeds]
+    return make_batches([job for job in runnable if job[0].problem.lockstep], workers), paid
+
+
+def _work(batches: Sequence[Batch], paid: Sequence[tuple[Setting, int]] = ()) -> Work:
+    """What progress counts. A simulator's calls are its cost, whatever they are for."""
+    calls = sum(each.budget + each.evaluation.cost(each.phase == "final") for each, _ in paid)
+    samples = sum(batch.budget * len(batch.members) for batch in batches)
+    return Work(samples + calls, sum(map(seconds, batches)) + calls * SECONDS_A_LONE_SAMPLE)
 
 
 class Campaign:
@@ -47,13 +46,11 @@ class Campaign:
 
     def carry_out(self) -> None:
         agenda = self.agenda
-        first: list[tuple[Setting, Sequence[int]]] = [
-            (setting, contest.seeds) for contest in agenda.contests for setting in contest.candidates
-        ]
+        first: list[Job] = [(setting, each.seeds) for each in agenda.contests for setting in each.candidates]
         first += [(setting, agenda.seeds) for setting in agenda.untuned]
-        _, later = _work([(replace(c.candidates[0], phase="final"), agenda.seeds) for c in agenda.contests])
+        finals = [(replace(each.candidates[0], phase="final"), agenda.seeds) for each in agenda.contests]
         with Progress(self.folder.logs) as progress:
-            self._complete(first, progress, later)
+            self._complete(first, progress, _work(*_planned(finals, 1)))
             chosen = [
                 self._winner(entry) if isinstance(entry, Contest) else entry for entry in agenda.entries
             ]
@@ -81,22 +78,22 @@ class Campaign:
         winner = min(trials, key=rank)
         return replace(winner, phase="final", tuning_samples=spent, tuning_protocol=contest.protocol)
 
-    def _complete(self, jobs: list[tuple[Setting, Sequence[int]]], progress: Progress, later: Work) -> None:
+    def _complete(self, jobs: list[Job], progress: Progress, later: Work) -> None:
         self.folder.expect(
             [(setting.columns, [setting.run_id(seed) for seed in seeds]) for setting, seeds in jobs]
         )
         missing = [(s, [seed for seed in seeds if not self.folder.has(s.run_id(seed))]) for s, seeds in jobs]
         owners = {setting.run_id(seed): (setting, seed) for setting, seeds in missing for seed in seeds}
         self.reused += sum(len(seeds) - len(due) for (_, seeds), (_, due) in zip(jobs, missing, strict=True))
-        work, ahead = _work(missing)
-        progress.expect(ahead.plus(later))
+        batches, paid = _planned(missing, self.workers.count if owners else 1)
+        batched = _work(batches)
+        progress.expect(batched.plus(_work([], paid)).plus(later))
 
         def record(outcomes: list[Outcome]) -> None:
             rows = []
             for run_id, cells, *_ in outcomes:
                 setting, seed = owners[run_id]
                 rows.append(setting.columns | cells | {"run_id": run_id, "seed": str(seed)})
-                progress.add(work[setting])
                 if cells["status"] == "error":
                     self._show_error(f"{setting.method.name}, seed {seed}: {cells['message']}", progress)
             self.folder.add(
@@ -106,24 +103,22 @@ class Campaign:
 
         skipped = {"status": "skipped", "samples": "0"}
         record([Outcome(key, skipped | {"message": s.skip}) for key, (s, _) in owners.items() if s.skip])
-        runnable = [(setting, seeds) for setting, seeds in missing if seeds and not setting.skip]
-        free = [(setting, seeds) for setting, seeds in runnable if setting.problem.lockstep]
-        batches = make_batches(free, self.workers.count) if free else []
         bundled = bundles([replace(batch, max_time=self.agenda.max_time) for batch in batches])
         tasks = [partial(execute_all, source_digest(), bundle) for bundle in bundled]
-        for i, outcomes in self.workers.map(
-            tasks, sum(seconds(batch) for bundle in bundled for batch in bundle)
-        ):
+        for i, outcomes in self.workers.map(tasks, batched.cost):
             if isinstance(outcomes, Crash):
                 cells = {"status": "error", "message": outcomes.message}
                 outcomes = [Outcome(member.run_id, cells) for batch in bundled[i] for member in batch.members]
             record(outcomes)
-        if paid := [(s, seed) for s, seeds in runnable if not s.problem.lockstep for seed in seeds]:
+            for batch in bundled[i]:
+                progress.add(_work([batch]))
+        if paid:
             from zobench.study.dispatch import Dispatch
 
             dispatch = Dispatch(self.folder.logs, self.workers, self._settings, self.agenda.max_time)
             for outcome in dispatch.run(paid):
                 record([outcome])
+                progress.add(_work([], [owners[outcome.run_id]]))
 
     def _show_error(self, message: str, progress: Progress) -> None:
         self.errors += 1
