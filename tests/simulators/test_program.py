@@ -16,7 +16,7 @@ from support import ZOBENCH, column, rows, write
 from zobench.errors import InputError
 from zobench.simulators import Custom
 from zobench.simulators.calling import Failure
-from zobench.simulators.program import Program, TimedOut, split
+from zobench.simulators.program import Program, split
 from zobench.simulators.turns import Turns
 
 # One step of central differences, which ends at the minimum of (a − 3)² + (b − 3)².
@@ -106,10 +106,10 @@ def test_backslashes_pass_the_command_line(zobench, quote):
 
 
 def test_a_time_out_says_its_limit():
-    with pytest.raises(TimedOut) as caught:
+    with pytest.raises(Failure) as caught:
         called("sleep {b}", x=(0, 300), timeout=0.05)
     copy = pickle.loads(pickle.dumps(caught.value))
-    assert isinstance(copy, Failure) and (type(copy), copy.seconds) == (TimedOut, 0.05)
+    assert isinstance(copy, Failure) and copy.seconds == 0.05
     assert str(copy).startswith("a time-out after 0.05 s")
 
 

@@ -16,7 +16,9 @@ Args = dict[str, Any] | tuple[Any, ...]
 class Failure(UserCodeError):
     """A sample is lost. Other errors of a user's code, like a wrong shape, are faults in every sample."""
 
-    seconds: float | None = None  # the time-out that it ran into
+    def __init__(self, message: str, seconds: float | None = None) -> None:
+        super().__init__(message)
+        self.seconds = seconds  # the time-out that it ran into
 
 
 def split(args: Args) -> tuple[tuple[Any, ...], dict[str, Any]]:
@@ -115,8 +117,9 @@ class Edited(InputError):
 def raised(function: Any, x: Array, error: BaseException) -> Failure:
     name, file, _ = _origin(function)
     cause = str(error) if isinstance(error, Failure) else describe(error, file)
-    failure = Failure(f"{name} failed at x = {_show(x)} with {cause}")
-    failure.__cause__, failure.seconds = error, error.seconds if isinstance(error, Failure) else None
+    seconds = error.seconds if isinstance(error, Failure) else None
+    failure = Failure(f"{name} failed at x = {_show(x)} with {cause}", seconds)
+    failure.__cause__ = error
     return failure
 
 

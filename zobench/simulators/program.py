@@ -1,7 +1,6 @@
 """Any program as a simulator. It runs without a shell, so whatever is put into its words stays text."""
 
 import contextlib
-import math
 import os
 import platform
 import re
@@ -34,14 +33,6 @@ _INTERPRETER = re.compile(
 _PATH_BACKSLASH = re.compile(r"""(?<![^\s"'=])\\\\(?=[\w.?-]+\\[^\\])|(\\\\)|\\(?=[\w.{%~@+-]|$)""")
 _SHELL_SIGNS = ("|", "||", "&&", ";", ">", ">>", "<", "2>", "2>&1")
 _LINES_SHOWN, _BYTES_READ = 8, 2**14
-
-
-class TimedOut(Failure):
-    """A call was stopped after `seconds`, the limit that it had."""
-
-    def __init__(self, message: str, seconds: float = math.nan) -> None:
-        super().__init__(message)
-        self.seconds = seconds
 
 
 def split(command: str) -> list[str]:
@@ -179,9 +170,8 @@ class Program:
             where = ", in a folder that holds only problem.files" if folder else ""
             call = "\n  ".join([f"{shlex.join(words)[:300]}{where}", *_last_lines(errors)])
             if status is None and self._timeout:
-                raise TimedOut(
-                    f"a time-out after {self._timeout:g} s (problem.timeout): {call}", self._timeout
-                )
+                said = f"a time-out after {self._timeout:g} s (problem.timeout): {call}"
+                raise Failure(said, self._timeout)
             if status:
                 raise Failure(f"exit status {status}: {call}")
             raise Failure(f"{last[:80]!r} on its last line, which must be the loss alone: {call}")
