@@ -91,9 +91,7 @@ class Descent(Trajectory):
     def __init__(self, method: Method[Any], run: Run, marks: Array, hold: int = 1) -> None:
         super().__init__(run, marks)
         self.method, self._hold = method, hold
-        self._methods_run = replace(
-            run, budget=run.budget // hold
-        )  # it counts only the samples that it hears
+        self._methods_run = replace(run, budget=run.budget // hold)  # counts only the samples that it hears
         self.state = method.init(self._methods_run)
 
     def ask(self) -> Query | None:

@@ -80,9 +80,8 @@ class GradientMethod(Method[GradientState]):
         pairs = np.arange(shape[1]) % (shape[1] // 2) if isinstance(estimator, TwoPoint) else None
         step = self._step(run, state)
         if type(self.rule).estimate_at is not UpdateRule.estimate_at:
-            step.x = state.probed = run.project(shaped(self.rule.estimate_at, step.x.shape, step)[:, 0])[
-                :, None
-            ]
+            centre = shaped(self.rule.estimate_at, step.x.shape, step)[:, 0]
+            step.x = state.probed = run.project(centre)[:, None]
         return Query(shaped(estimator.points, shape, step), estimator.m, pairs)
 
     def tell(self, run: Run, state: GradientState, observed: Observed) -> None:

@@ -99,10 +99,8 @@ class MethodSpec:
         """Why the budget is too small, if it is, and the cure. A step that is too large for the machine is refused."""
         try:
             method, hold = self.build(), self.fixed_hold
-            least, samples = (
-                hold * int(method.least_budget(d)),
-                hold * int(method.step_samples(d, budget // hold)),
-            )
+            least = hold * int(method.least_budget(d))
+            samples = hold * int(method.step_samples(d, budget // hold))
         except ZobenchError:
             raise
         except Exception as error:

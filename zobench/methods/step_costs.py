@@ -22,10 +22,8 @@ class StepCosts:
         if not self._varies:
             return called(self._estimator.point_count, self._d)
         count = called(self._estimator.point_count_at, t, self._d)
-        if (
-            not (isinstance(count, Integral) or (isinstance(count, float) and count.is_integer()))
-            or count < 1
-        ):
+        is_whole = isinstance(count, Integral) or (isinstance(count, float) and count.is_integer())
+        if not is_whole or count < 1:
             raise UserCodeError(
                 f"{type(self._estimator).__name__}.point_count_at must return a whole number of at least 1, "
                 f"but gave {count!r} for step {t}."

@@ -88,14 +88,8 @@ def _started(batch: Batch, x0: Array, known: Known) -> Trajectory:
         return Course.started(batch.method, task, known, mu[0], step_size[0])
     method = batch.method.build(mu, step_size)
     assert isinstance(method, Method)
-    run = Run(
-        x0,
-        batch.budget,
-        first.space,
-        known,
-        Streams(seeds, "directions"),
-        is_common=first.common_random_numbers,
-    )
+    directions = Streams(seeds, "directions")
+    run = Run(x0, batch.budget, first.space, known, directions, is_common=first.common_random_numbers)
     return Descent(method, run, checkpoint_marks(batch.budget, checkpoints, spacing), batch.method.fixed_hold)
 
 

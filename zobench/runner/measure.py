@@ -44,9 +44,8 @@ class Measurement:
         descent, instances = self.descent, self.instances
         if descent.diverged_at.all():
             return self.of_diverged()
-        output = np.where(descent.diverged_at[:, None] > 0, descent.run.x0, descent.answer(is_final=True))[
-            :, None
-        ]
+        is_lost = descent.diverged_at[:, None] > 0
+        output = np.where(is_lost, descent.run.x0, descent.answer(is_final=True))[:, None]
         sampled = sampled_objective(instances, output, self.evaluation.samples, self.seeds, "evaluation")
         exact = instances.objective(output)
         objective = sampled.mean if exact is None else exact

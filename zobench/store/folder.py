@@ -16,15 +16,8 @@ from zobench.store.rows import PRODUCT_COLUMNS, journal_files, read_csv, read_ro
 
 DEPLOYMENT = "deployment.json"  # marks the folder of `zobench ask`
 _OWN_FILES = ("results.csv", "solutions.csv", "products.csv", "config.yaml", "traces", "journal")
-_ANNOTATIONS = (
-    "tuned",
-    "tuning_samples",
-    "tuning_protocol",
-    "experiment",
-    "superseded",
-    "method_id",
-    "label",
-)
+_OF_TUNING = ("tuned", "tuning_samples", "tuning_protocol")
+_ANNOTATIONS = (*_OF_TUNING, "experiment", "superseded", "method_id", "label")
 _SAVE_SECONDS = 30
 
 
