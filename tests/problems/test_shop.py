@@ -21,7 +21,15 @@ def test_f_is_the_mean_loss_of_the_first_days():
     assert abs(ratios.mean() - 1) < 3 * stats.sem(ratios, axis=None) < 0.01
 
 
-@pytest.mark.parametrize("keys", [{}, {"competition": False, "products": 7}, {"upper": [6, 9, 8, 9, 30]}])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"competition": False, "products": 7},
+        {"upper": [6, 9, 8, 9, 30]},
+        {"complements": 0.5, "leavers": 0.4},
+    ],
+)
 def test_no_search_beats_the_optimum(keys):
     own, x = shops([4], **keys)
     bounds = np.column_stack([own.problem.space.lower, own.problem.space.upper])
@@ -43,6 +51,24 @@ def test_without_an_effect_neither_units_nor_losses_depend_on_the_prices():
         a.sample(x, 9, Streams([1], "d")), b.sample(2 * x, 9, Streams([1], "d")), strict=True
     ):
         np.testing.assert_array_equal(one, other)
+
+
+def test_complements_lose_sales_when_the_first_price_rises():
+    (plain, x), (linked, _) = shops([1]), shops([1], complements=0.8)
+    ratios = linked.mean(x * [1.1, 1.3, 1, 1, 1]) / plain.mean(x * [1.1, 1.3, 1, 1, 1])
+    assert ratios.ravel() == pytest.approx(np.exp([0, -0.08, -0.08, -0.08, -0.08]))
+
+
+@pytest.mark.parametrize(
+    ("keys", "first", "last"), [({"leavers": 1.0}, 1, np.exp(-0.2)), ({"reference": 1.5}, np.exp(-0.3), 1)]
+)
+def test_a_memory_takes_weeks_to_settle_at_f(keys, first, last):
+    (plain, x), (slow, _) = shops(range(60)), shops(range(60), **keys)
+    usual, sold = (own.draw(1.2 * x, 150, Streams(range(60), "d")).sum((0, 1, 3)) for own in (plain, slow))
+    assert [sold[0] / usual[0], sold[-20:].sum() / usual[-20:].sum()] == pytest.approx(
+        [first, last], abs=0.015
+    )
+    np.testing.assert_allclose(slow.objective(1.2 * x) / plain.objective(1.2 * x), last)
 
 
 def test_days_follow_each_other_however_they_are_asked_for():

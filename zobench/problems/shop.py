@@ -2,7 +2,7 @@
 
 A product's buyers have log-logistic reservation prices, and with competition some who leave it buy another.
 The calendars follow the statistics of a restaurant, of bakeries and of a bicycle hire. F is the loss on an average
-one of the first 119 days, closed days included.
+one of the first 119 days, closed days included, once customers have got used to the prices.
 """
 
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ import numpy as np
 from annotated_types import Ge, Le
 
 from zobench.core.arrays import Array, vector
+from zobench.core.keys import quiet
 from zobench.core.problem import REGRET, Instances, Problem
 from zobench.core.streams import Streams, generator
 from zobench.errors import InputError
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 DAYS = 119
 MENU = {"soup": 5.5, "cake": 3.8, "salad": 7.2, "coffee": 2.9, "burger": 9.5, "juice": 4.2, "steak": 14.0}
 _OUTLIER_SD, _YEAR = 0.7, 365
+_LEAVING_RATE, _REFERENCE_RATE = 1 / 21, 0.15  # the share of the way that each memory moves in a day
+Strength = Annotated[float, Ge(0), Le(3)]
 
 
 class Kind(NamedTuple):
@@ -54,6 +57,9 @@ class Shop(Problem):
     competition: bool = True
     below: Annotated[float, Ge(0), Le(0.3)] = 0.2
     has_effect: bool = True
+    complements: Strength = quiet(0.0)
+    leavers: Strength = quiet(0.0)
+    reference: Strength = quiet(0.0)
     increment: Any = 0.1
 
     @cached_property
@@ -112,7 +118,7 @@ class Calendar:
 
 
 class Shops(Instances):
-    """Parameters are (R, 1, d), and describe each shop at its best prices."""
+    """Parameters are (R, 1, d), and describe each shop at the prices that are best without complements and leavers."""
 
     def __init__(self, problem: Shop, seeds: Sequence[int]) -> None:
         self.problem, self.day, self.calendars = problem, 0, [Calendar(seed) for seed in seeds]
@@ -128,15 +134,34 @@ class Shops(Instances):
         self.shares = profits / profits.sum(2, keepdims=True)
         # At this elasticity, F has no slope at the best prices.
         self.elasticity = self.best / (self.best - self.cost) / (1 - self.kept)
+        self._visitors, self._reference = np.ones_like(self.kept), problem.start + 0 * self.best
 
     def _felt(self, x: Array) -> Array:
         return x if self.problem.has_effect else np.broadcast_to(self.problem.start, x.shape)
 
     def mean(self, x: Array) -> Array:
-        """Units on an average day, (R, K, d)."""
+        """Units on an average day, (R, K, d), once customers have got used to the prices."""
+        return self._on_the_day(x) * self._loyal(x)
+
+    def _loyal(self, x: Array) -> Array:
+        """The visitors that these prices keep in the end, against those at the start, (R, K, 1)."""
+        rise = np.vecdot(self._felt(x) / self.problem.start - 1, self.shares)[..., None]
+        return np.exp(-self.problem.leavers * rise)
+
+    def _remembered(self, x: Array) -> Array:
+        """What earlier prices do to the sales of the next day, on which x (R, 1, d) is charged."""
+        above = self._felt(x) / self._reference - 1
+        factor = self._visitors * np.exp(-self.problem.reference * np.maximum(above, above / 3))
+        self._visitors = self._visitors + _LEAVING_RATE * (self._loyal(x) - self._visitors)
+        self._reference = self._reference + _REFERENCE_RATE * (self._felt(x) - self._reference)
+        return factor
+
+    def _on_the_day(self, x: Array) -> Array:
+        rise = self._felt(x)[..., :1] / self.problem.start[0] - 1
+        volume = self.volume * np.exp(-self.problem.complements * rise * (np.arange(self.problem.d) > 0))
         power = (self._felt(x).clip(0) / self.best) ** (self.elasticity / (1 - self.buying))
         appeal = 1 / (self.buying + (1 - self.buying) * power)
-        return self.volume * appeal / (1 + self.kept * (np.vecdot(appeal, self.shares)[..., None] - 1))
+        return volume * appeal / (1 + self.kept * (np.vecdot(appeal, self.shares)[..., None] - 1))
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
         from scipy import special, stats
@@ -146,7 +171,10 @@ class Shops(Instances):
         numbers = rng.uniform(x.shape[1], m, 2, x.shape[2]).clip(1e-12)
         variance = np.log1p((self.dispersion - 1) / self.volume)[:, None]
         scatter = np.exp(np.sqrt(variance) * special.ndtri(numbers[..., 0, :]) - variance / 2)
-        rates = self.mean(x)[:, :, None] * busy.reshape(len(x), -1, m, 1) * scatter
+        rates = self._on_the_day(x)[:, :, None] * busy.reshape(len(x), -1, m, 1) * scatter
+        if self.problem.leavers or self.problem.reference:
+            for k, j in np.ndindex(x.shape[1], m):
+                rates[:, k, j] *= self._remembered(x[:, k : k + 1])[:, 0]
         return stats.poisson.ppf(numbers[..., 1, :], rates)
 
     def loss(self, x: Array, draws: Array) -> Array:
@@ -159,12 +187,13 @@ class Shops(Instances):
     def optimum(self) -> Array:
         """The best prices within the bounds, whatever the increments and constraints, (R, 1, d)."""
         x = self.problem.inside(self.best)
-        is_bound = (x != self.best).any(2, keepdims=True)
-        for width in 0.5 ** np.arange(1, 20, 0.5) if is_bound.any() else ():
+        is_linked = bool(self.problem.complements or self.problem.leavers)
+        is_moved = (x != self.best).any(2, keepdims=True) | is_linked
+        for width in 0.5 ** np.arange(1, 20, 0.5) if is_moved.any() else ():
             for direction in np.eye(self.problem.d):
                 line = self.problem.inside(x * (1 + np.outer(np.linspace(-width, width, 9), direction)))
                 x = np.take_along_axis(line, self.objective(line).argmin(1)[:, None, None], 1)
-        return np.where(is_bound, x, self.best)
+        return np.where(is_moved, x, self.best)
 
     def trace_metrics(self, x: Array, objective: Array) -> dict[str, Array]:
         return {"regret": objective - self.objective(self.optimum)}
