@@ -115,7 +115,7 @@ class Course(Trajectory):
     def _offer(self, more: int = 0, is_step_paid: bool = False) -> None:
         """Show the phase the present terms, and the samples that are left after holding and filling."""
         run, phase, hold = self.run, self._phase, self._hold
-        phase.run.space, phase.run.world = run.space, run.world
+        phase.run.space, phase.run.world, phase.run.hold = run.space, run.world, hold
         phase.run.batch = run.batch and run.batch // math.gcd(run.batch, hold)
         left = max(0, (run.budget - run.spent) // hold - self._kept_back())
         if run.batch and not phase.actor.heeds_batch:  # its schedules must know how many steps will fit
