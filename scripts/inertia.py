@@ -40,6 +40,7 @@ def work(folder, is_real, flags):
         )
         panel.lines.append(Line("", np.array([hold]), np.array([regret]), Style(colour, "", "*")))
         estimates = f"{measured['found.inertia'].min():.2f} to {measured['found.inertia'].max():.2f}"
+        estimates = "none found" if measured["found.inertia"].isna().all() else estimates
         rows.append(
             [
                 f"{inertia:g}",

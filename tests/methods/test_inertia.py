@@ -74,6 +74,20 @@ def test_inertia_is_measured_from_losses_alone():
     assert found.inertia == pytest.approx(0.8, abs=0.06) and f"hold={found.hold}" in found.message
 
 
+def test_a_lag_too_slow_to_show_is_not_reported_as_none():
+    felt = np.ones(1)
+
+    def loss(x, rng):
+        felt[:] += 0.002 * (x - felt)
+        tried.append(x[0])
+        return felt[0] * 5 + x[0] + 0.3 * rng.normal()
+
+    tried = []
+    found = minimize(loss, [1.0], hold="auto", budget=119, live=True, bounds=(0, 3))
+    assert np.isnan(found.inertia) and "not known" in found.message and "0.00" not in found.message
+    assert set(tried[:40]) == {0.85, 1.15}
+
+
 def test_a_users_problem_needs_to_show_its_draws(zobench):
     write(
         "sim.py",

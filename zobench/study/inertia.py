@@ -3,6 +3,7 @@
 It switches between two points x₀ ± r·u, staying for spells of several lengths. With the sides sₜ = ±1, the
 population feels eₜ = λeₜ₋₁ + (1 − λ)sₜ. The mean of every entry of ξ is then linear in eₜ, and the mean loss in
 eₜ, sₜ and their product. λ is the value that explains them best, if it does so clearly better than 0.
+Otherwise λ is not known: noise can hide a lag, and no spell is long enough to show a very slow one.
 """
 
 import math
@@ -26,7 +27,7 @@ _SETTLED = 0.07  # the share λᵏ of the population that may still lag when a p
 _SPELLS = (8, 2, 4, 12, 1, 6, 3, 16, 2)  # an odd number of them, so that each length meets both sides
 _CANDIDATES = np.linspace(0, 0.98, 50)
 _EVIDENCE = 12.0  # twice the gain in log likelihood that counts as clear
-_REACH = 0.6  # of each coordinate's scale
+_REACH, _LIVE_REACH = 0.6, 0.15  # of each coordinate's scale; of its size, where the losses on the way count
 
 
 @saveable
@@ -57,7 +58,9 @@ class MeasureInertia(Recommender[InertiaState]):
 
     def propose(self, run: Run, state: InertiaState) -> Query:
         u = np.where(run.rng.uniform(1, run.x0.shape[1]) < 0.5, -1.0, 1.0)
-        points = run.x0[:, None] + state.sides[:, None] * _REACH * unit_of(run)[:, None] * u
+        reach = np.where(run.world.live & (run.x0 != 0), _LIVE_REACH * np.abs(run.x0), _REACH * unit_of(run))
+        reach = np.maximum(reach, run.space.increment * run.world.live if run.space else 0)
+        points = run.x0[:, None] + state.sides[:, None] * reach[:, None] * u
         places = np.arange(len(state.sides))
         return Query(points, 1, places, np.full(len(places), UNUSED), places)
 
@@ -74,12 +77,17 @@ class MeasureInertia(Recommender[InertiaState]):
         rows = record.of_step(_latest_experiment(record))[: len(state.sides)]
         is_sound = (record["status"][rows] == OK) & ~record["is_moved"][rows]
         losses, draws = record["loss"][rows[is_sound]], [record.draws[row] for row in rows[is_sound]]
-        inertia = 0.0
+        inertia = math.nan
         if len(losses) >= INERTIA_SAMPLES / 2:
             inertia = _estimate(state.sides, is_sound, losses, packed(draws, losses))
-        settled = math.ceil(math.log(_SETTLED) / math.log(inertia)) if inertia else 1
+        settled = math.ceil(math.log(_SETTLED) / math.log(inertia)) if inertia > 0 else 1
         hold = max(1, min(settled, (run.budget - run.spent) // self._least_after))
         said = f"The inertia measures {inertia:.2f}, which suggests hold={hold}."
+        if math.isnan(inertia):
+            said = (
+                f"The inertia is not known: no lag showed in {len(losses):,} samples, so it took hold=1. "
+                "If people take long to respond, set hold to a number."
+            )
         return {"inertia": inertia, "hold": hold, "message": said}
 
 
@@ -99,7 +107,7 @@ def _estimate(sides: Array, is_sound: Array, losses: Array, draws: Array) -> flo
         misfit = np.array([_misfit(signal, ones, e) for e in felt])
     else:
         misfit = np.array([_misfit(losses[:, None], ones, sides, e, sides * e) for e in felt])
-    return float(_CANDIDATES[misfit.argmin()]) if misfit[0] - misfit.min() > _EVIDENCE else 0.0
+    return float(_CANDIDATES[misfit.argmin()]) if misfit[0] - misfit.min() > _EVIDENCE else math.nan
 
 
 def _leading_component(draws: Array) -> Array:
