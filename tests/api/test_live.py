@@ -142,6 +142,14 @@ def test_dates_bring_the_calendar_to_a_run_that_had_none():
     assert Optimizer.load("state.json", loss=profit).result().gain == found.gain
 
 
+@pytest.mark.parametrize("week", [WEEK, np.ones(7)])
+def test_a_period_that_the_draws_do_not_show_costs_nothing(week):
+    optimizer, world = shop(live=False, budget=49), np.random.default_rng(0)
+    while not optimizer.done:
+        optimizer.tell(draws=world.poisson(demand(optimizer.ask()) * week[:, None]))
+    assert ("show no calendar" in optimizer.result().message) == (week is not WEEK)
+
+
 def test_draws_that_are_no_sales_go_to_the_general_model():
     options = {"method": "response", "live": True, "budget": 200, "bounds": (0.1, 5)}
 

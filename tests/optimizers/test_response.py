@@ -12,8 +12,7 @@ from zobench import Optimizer, ZobenchError, minimize
 from zobench.optimizers.response.counts import Counts, Posterior, _Curves
 from zobench.optimizers.response.derivatives import Differences
 from zobench.optimizers.response.expected import Expected
-from zobench.optimizers.response.family import Data, Family
-from zobench.optimizers.response.reals import Reals
+from zobench.optimizers.response.family import Data
 from zobench.optimizers.response.shrinkage import standouts
 
 sys.path.append(str(ROOT / "scripts"))
@@ -221,13 +220,16 @@ def fitted(family, rng, owners=(2, 0, 1, 3)):
     return family.fit(Data(y, counts, np.array(owners), -np.ones(4), np.zeros(4)))
 
 
-@pytest.mark.parametrize("family", [Counts, Reals])
-def test_the_slope_of_the_mean_against_differences(family):
-    rng = np.random.default_rng(0)
-    model, y, weights = fitted(family, rng), rng.normal(size=4), rng.normal(size=4)
-    (mean, slope), (same, by_differences) = model.mean_with_slope(y), Family.mean_with_slope(model, y)
-    assert family is Reals or model.cross.any()
-    np.testing.assert_allclose([mean, slope(weights)], [same, by_differences(weights)], rtol=1e-6)
+@pytest.mark.parametrize(("slope", "kind"), [(0, "counts that compete"), (12, "real numbers")])
+def test_large_counts_get_the_family_that_fits_them(slope, kind):
+    class Linked(Shop):
+        def draw(self, x, rng):
+            return rng.poisson(
+                (5 * VISITORS * np.exp(-x / 2) * (not slope) + slope * (30 - x @ links)).clip(0)
+            )
+
+    links = np.array([[4, 1, -1], [2, 3, 0], [-1, 1, 3]])
+    assert sum(kind in solve(Linked(), budget=60, seed=seed).message for seed in range(5)) >= 4
 
 
 @pytest.mark.parametrize("order", [[0, 1, 2, 3], [2, 0, 1, 3], [3, 2, 1, 0]])

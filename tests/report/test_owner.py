@@ -28,13 +28,13 @@ def money(charts):
     )
 
 
-def sell(zobench, rounds, has_dates=True):
+def sell(zobench, rounds, has_dates=True, busy=lambda day: 1):
     rng, day = np.random.default_rng(0), datetime.date(2026, 3, 1)
     for _ in range(rounds):
         lines = rows("shop", "ask.csv")
         for line in lines:
             x = np.array([float(line[name]) for name in NAMES])
-            sold, day = rng.poisson(900 * np.exp(-x / 2)), day + datetime.timedelta(1)
+            sold, day = rng.poisson(900 * np.exp(-x / 2) * busy(day)), day + datetime.timedelta(1)
             draws = {f"xi_{name}": units for name, units in zip(NAMES, sold, strict=True)}
             line |= ({"loss": (x - 1.5) @ sold} if "loss" in line else draws) | (
                 {"date": day} if has_dates else {}
@@ -80,6 +80,7 @@ def test_a_trial(zobench, line, figure, better):
         [-fit["cost"]], rel=0.01
     )
     assert ("Probably yes" if fit["is_more_worthwhile"] else "Probably not") in text
+    assert "measured only how customers answer on the day" in text
     order = [
         "recommended",
         "Expected gain",
@@ -94,6 +95,30 @@ def test_a_trial(zobench, line, figure, better):
     tea = json.loads(rows("shop", "solutions.csv")[0]["x"])[0]
     assert rows("shop/report", "solution.csv")[0] == {"coordinate": "tea", "x": repr(tea)}
     assert len(rows("shop/report", "progress.csv")) == 3
+
+
+def test_a_trial_that_went_wrong_claims_nothing_and_shows_what_was_made_on_open_days(zobench):
+    def busy(day):
+        """Closed on Sundays, and half of the customers are gone within three weeks."""
+        return (day.weekday() < 6) * max(0.5, 1 - (day - datetime.date(2026, 3, 1)).days / 42)
+
+    zobench(SHOP.replace("=28", "=49"))
+    sell(zobench, 7, busy=busy)
+    text, made = report(zobench), np.array([float(row["loss"]) for row in rows("shop", "observations.csv")])
+    assert rows("shop")[0]["found.improved"] == "false" and "earn more" not in text and "95%" not in text
+    assert "stepped back" in text and "slowly stay away" in text and "Do not rely on that estimate" in text
+    made = made[made != 0]
+    said = figures("profit was # a day, over # days on which you were open: # in the first 14, and #", text)
+    assert said == pytest.approx([made.mean(), 42, made[:14].mean(), made[-14:].mean()], rel=0.01)
+    means = [float(row["mean loss"]) for row in rows("shop/report", "progress.csv")]
+    assert means == pytest.approx(made.reshape(7, 6).mean(1), rel=0.01)
+
+
+def test_a_gain_is_given_for_a_day_of_trading(zobench):
+    zobench(SHOP)
+    sell(zobench, 2, busy=lambda day: day.weekday() < 5)
+    said = figures("About # more profit a day of trading", report(zobench))
+    assert said == pytest.approx([float(rows("shop")[0]["found.gain"]) * 7 / 5], rel=0.01)
 
 
 def test_a_profit_and_its_band_are_turned_over():

@@ -102,8 +102,8 @@ def _model_state(study: ByHand, kind: str, fields: dict[str, Any], steps: int) -
     if kind == "Modelling":
         from zobench.optimizers.response.state import ResponseState
 
-        del fields["forecasts"]  # their points were not kept
-        return ResponseState(**fields, steps=steps)
+        kept = {name: value for name, value in fields.items() if name in ResponseState.__dataclass_fields__}
+        return ResponseState(**kept, steps=steps)
     from zobench.optimizers.trial.method import TrialState
 
     return TrialState(**{name: value for name, value in fields.items() if name != "x"}, steps=steps)

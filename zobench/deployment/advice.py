@@ -3,12 +3,13 @@
 import json
 import math
 from functools import cached_property
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 
-from zobench.optimizers.trial.answering import MORE_DAYS
-from zobench.optimizers.trial.planning import HORIZON
+from zobench.optimizers.trial.answering import HORIZON, MORE_DAYS
+from zobench.optimizers.trial.fitting import HALF_YEAR, is_closed
 from zobench.report.grouping import GroupedRuns
 from zobench.report.rounding import digit_place, rounded
 from zobench.report.table import Table
@@ -17,6 +18,18 @@ from zobench.store.reading import number, read_details
 from zobench.store.rows import read_csv
 
 _COMPARING = ("auto", "surrogate", "response")  # the estimators that give a verdict
+_FORTNIGHT = 14
+_DOUBTS = {
+    "mirrored": (
+        "Chance decided which {day}s had higher prices and which had lower ones. On those nearer to the new prices, "
+        "your {figure} was clearly worse than the model of your sales had expected. So that model misses something."
+    ),
+    "forecast": (
+        "Since the prices changed, your {figure} has been clearly worse than the model of your sales had expected, "
+        "by more than the gain that it promised. A quieter season would do that, and so would customers who "
+        "slowly stay away. The trial cannot tell which."
+    ),
+}
 
 
 def _amount(value: float) -> str:
@@ -51,6 +64,21 @@ class Advice:
             return "day" if len(dates) > 1 and np.median(np.diff(np.sort(dates))) == 1 else "row"
         return "day" if number(self.run, "problem.period") == 7 else "row"
 
+    @cached_property
+    def closed(self) -> set[str]:
+        """The ids of the rows on which nothing at all was sold."""
+        columns = self.details.get("draws") or ["loss"] * (self.sign < 0)
+        told = [row for row in self.observations if "loss" in row]
+        figures = np.array([[number(row, name) for name in columns] for row in told])
+        if not figures.size or (self.details.get("draws") and (figures < 0).any()):
+            return set()
+        return {row["id"] for row, own in zip(told, is_closed(figures), strict=True) if own}
+
+    @property
+    def doubt(self) -> str:
+        """Why the results contradict the model, if they do."""
+        return _DOUBTS.get(self.trial.get("doubt", ""), "").format(day=self.day, figure=self.figure)
+
     @property
     def is_unchanged(self) -> bool:
         return bool((self.recommended == self.today).all())
@@ -70,8 +98,16 @@ class Advice:
         if self.is_unchanged:
             when = "" if self.run["status"] == "ok" else " for now"
             return f"Keep today's {prices}{when}: no others are shown to do better."
+        if self.doubt:
+            return (
+                f"Your {self.figure} is not what was expected, so the trial has stepped back towards today's "
+                f"{prices}. Do not adopt these yet."
+            )
         if self.is_proven:
-            return f"The recommended {prices} {'earn more' if self.sign < 0 else 'do better'} than today's."
+            how = "earn more" if self.sign < 0 else "do better"
+            if self.trial and not self.trial.get("has_memory"):
+                return f"The recommended {prices} {how} than today's on the day. Whether that lasts is not known."
+            return f"The recommended {prices} {how} than today's."
         if not self.has_begun and not self.trial.get("is_tested"):
             return f"This is a first guess from your past records. No trial has tested these {prices} yet."
         if number(self.run, FOUND + "gain_high") < 0:
@@ -85,7 +121,7 @@ class Advice:
             ["product" if self.price == "price" else "setting", "today", "recommended", "change"],
             [],
         )
-        data = [header[:3]]
+        data, header[2] = [header[:3]], "best guess" if self.doubt else header[2]
         for name, old, new in zip(self.names, self.today.tolist(), self.recommended.tolist(), strict=False):
             share = f"{new / old - 1:+.{0 if abs(new / old - 1) >= 0.01 else 1}%}" if old > 0 else "–"
             rows.append([name, rounded(old, places), rounded(new, places), "none" if new == old else share])
@@ -95,13 +131,16 @@ class Advice:
     def answers(self) -> dict[str, str]:
         return {
             "Expected gain": self._gain(),
-            "What the trial has cost so far": self._cost(),
+            **({"Will it last?": self._lasting()} if self.trial and self.has_begun else {}),
+            "What the trial has cost so far": f"{self._measured()}{self._cost()}",
             "Is it worth going on?": self._going_on(),
         }
 
     def _gain(self) -> str:
         gain, low, high = (number(self.run, FOUND + name) for name in ("gain", "gain_low", "gain_high"))
         todays = f"today's {self.price}s"
+        if self.doubt:
+            return f"None is claimed: you may be worse off. {self.doubt}"
         if self.is_unchanged and (self.trial or self.run["status"] != "running"):
             return f"None, as the recommended {self.price}s are today's."
         if not math.isfinite(gain + low + high):
@@ -112,7 +151,11 @@ class Advice:
             return f"Not known: too few results came in to compare with {todays}."
         usual = self.sign * (self.trial["loss"] + gain) if self.trial else 0
         share = f" ({gain / usual:+.0%})" if self.sign < 0 and usual > 0 else ""
-        said = f"About {self._change(gain)} {self.figure} a {self.day} than at {todays}{share}. "
+        if self.trial and self.closed:  # the model's average day is one of the calendar
+            is_open = np.array(self.trial["days"]["calendar"][-HALF_YEAR:]) > 0
+            gain, low, high = np.array([gain, low, high]) / (is_open.mean() or 1)
+        day = f"{self.day} of trading" if self.trial and self.closed else self.day
+        said = f"About {self._change(gain)} {self.figure} a {day} than at {todays}{share}. "
         ends = f"between {self._change(low)} and {self._change(high)}"
         if not self.has_begun and not self.is_proven and not self.trial.get("is_tested"):
             return f"{said}Past records cannot prove that: the true figure may be {ends}, or further off."
@@ -124,14 +167,41 @@ class Advice:
     def _change(self, gain: float) -> str:
         return f"{_amount(abs(gain))} {'more' if (gain >= 0) == (self.sign < 0) else 'less'}"
 
+    def _lasting(self) -> str:
+        if self.trial.get("has_memory"):
+            return (
+                "Your sales also answer to the prices of earlier weeks. The figures allow for that, as far as it "
+                "has shown: they are for customers who have got used to the new prices."
+            )
+        return (
+            "Not known. The trial has measured only how customers answer on the day. "
+            "Over months, some may stay away or get used to a price, so keep an eye on your takings."
+        )
+
+    def _measured(self) -> str:
+        """What the owner can check against the till."""
+        rows = [row for row in self.observations if row["round"] != "0" and row["id"] not in self.closed]
+        if len(made := [number(row, "loss") for row in rows if "loss" in row]) < 2:
+            return ""
+        said = f"Your {self.figure} was {_amount(fmean(made))} a {self.day}, over {len(made)} {self.day}s"
+        said += " on which you were open" * bool(self.closed)
+        if len(made) < 2 * _FORTNIGHT:
+            return f"{said}. "
+        first, last = (_amount(fmean(part)) for part in (made[:_FORTNIGHT], made[-_FORTNIGHT:]))
+        return f"{said}: {first} in the first {_FORTNIGHT}, and {last} in the latest {_FORTNIGHT}. "
+
     def _cost(self) -> str:
         if not self.has_begun:
             return "Nothing: no results of a trial are in yet."
         if not self.trial:
-            return "Not known: this method does not estimate it."
-        cost, staying = self.trial["cost"], f"if you had kept today's {self.price}s"
-        said = f"{self._change(-cost)} {self.figure} in all than {staying}."
-        return f"About {said}" if cost >= 0 else f"Nothing. It has brought about {said}"
+            return f"This method does not estimate what today's {self.price}s would have brought."
+        said = (
+            f"By the model's estimate, the trial has brought about {self._change(-self.trial['cost'])} "
+            f"{self.figure} in all than if you had kept today's {self.price}s."
+        )
+        return said + " Do not rely on that estimate, as your results contradict the model." * bool(
+            self.doubt
+        )
 
     def _going_on(self) -> str:
         used = f"{self.run['samples']} of {self.run['budget']} samples are used; each is a row of the sheet."
@@ -141,6 +211,11 @@ class Advice:
             return f"No. {used}"
         if not self.has_begun:
             return f"Yes: only a trial can show what other {self.price}s do. {used}"
+        if self.doubt:
+            return (
+                f"Yes, if you still want to change your {self.price}s. The next {self.day}s are nearer to today's "
+                f"{self.price}s, and will show whether your {self.figure} recovers. {used}{how}"
+            )
         if self.trial:
             pays = self.trial["is_more_worthwhile"]
             return (

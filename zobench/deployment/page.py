@@ -98,13 +98,16 @@ class OwnersPage:
             yield Chart("progress", "The losses so far", "", [panel])
 
     def _rounds(self) -> list[list[str]]:
-        """Of each: its name, the rows that were observed and lost, and their mean."""
+        """Of each: its name, the rows that were observed and lost, and their mean without closed days."""
         rows = []
         for name, own in grouped(self.advice.observations, lambda row: row["round"]).items():
-            told = [number(row, "loss") for row in own if "loss" in row]
+            told = sum("loss" in row for row in own)
             lost = sum("loss" not in row and row.get("status") != "withdrawn" for row in own)
-            mean = rounded(float(np.mean(told or [np.nan])))
-            rows.append(["added" if name == "0" else name, str(len(told)), str(lost), mean])
+            made = [
+                number(row, "loss") for row in own if "loss" in row and row["id"] not in self.advice.closed
+            ]
+            mean = rounded(float(np.mean(made or [np.nan])))
+            rows.append(["added" if name == "0" else name, str(told), str(lost), mean])
         return rows
 
     def _round_by_round(self) -> Iterator[Table]:
@@ -112,6 +115,7 @@ class OwnersPage:
         note = (
             f"A round tries several {self.advice.price}s, so its average is not that of the recommended ones."
         )
+        note += " Days on which you were closed are not in the averages." * bool(self.advice.closed)
         if rows := self._rounds():
             yield Table("rounds", "Round by round", header, rows, note)
 
@@ -138,6 +142,8 @@ class OwnersPage:
             "stay as recommended. The wider the band, the less sure the effect of that price. "
             "The line ends where the prices that were tried end."
         )
+        said += " Here alone, closed days count as days without sales." * bool(self.advice.closed)
+        said += " These lines come from the model, which your results contradict." * bool(self.advice.doubt)
         panels = responses.price_panels(trial, self.advice.names, self.advice.sign, f"{figure} a {day}")
         yield _cards(f"{figure.capitalize()} against price", said, panels)
         said = (
@@ -145,6 +151,7 @@ class OwnersPage:
             "would have brought at today's prices: the weekday, the season and whatever else you noted. "
             "The rest is due to chance and to prices: higher ones sell fewer units."
         )
+        said += " If the line falls as your prices rise, customers may be leaving." * bool(self.advice.doubt)
         if len(set(trial["days"]["time"])) > responses.LATEST:
             said += f" The latest {responses.LATEST} are drawn."
         yield _over_time("Sales over time", said, responses.sales_panel(trial))

@@ -6,9 +6,7 @@ is exponential demand and s = 1 a line, but it never reaches 0.
 log |bⱼ| and the sⱼ are shrunk to common values, which lets a product that has hardly sold borrow a curve.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -45,10 +43,6 @@ class _Curves(NamedTuple):
     def appeal(self, own: Array) -> Array:
         """How its own coordinate has changed each entry. The others can gain only the buyers that it has to lose."""
         return np.expm1(np.minimum(self._z(own) - self.a, _MOST_APPEAL)) / 2
-
-    def appeal_slopes(self, own: Array) -> Array:
-        """In w."""
-        return (self.appeal(own) + 0.5) * self.slopes(own)[0] * (self._z(own) - self.a < _MOST_APPEAL)
 
     def slopes(self, own: Array) -> tuple[Array, Array]:
         """Of z, in w and in s."""
@@ -198,26 +192,8 @@ class Counts(Family):
 
     def mean(self, y: Array) -> Array:
         own = y[:, self.owners]
-        crossed = np.tanh(self.curves.appeal(own) @ self.cross) if self._has_cross else 0.0
+        crossed = np.tanh(self.curves.appeal(own) @ self.cross) if self.cross.any() else 0.0
         return np.exp(self.curves.log_means(own)[0] + crossed)
-
-    @cached_property
-    def _has_cross(self) -> bool:
-        return bool(self.cross.any())
-
-    def mean_with_slope(self, y: Array) -> tuple[Array, Callable[[Array], Array]]:
-        curves, own = self.curves, y[self.owners]
-        (eta, _, shares), appeal = curves.log_means(own[None]), curves.appeal(own)
-        crossed = np.tanh(appeal @ self.cross)
-        mean = np.exp(eta[0] + crossed)
-
-        def slope(weights: Array) -> Array:
-            v = weights * mean
-            through_z = (v - curves.gamma * shares[0] * v.sum()) * curves.slopes(own)[0]
-            through_cross = self.cross @ (v * (1 - crossed**2)) * curves.appeal_slopes(own)
-            return np.bincount(self.owners, curves.b * (through_z + through_cross), len(y))
-
-        return mean, slope
 
     def sd(self, mean: Array) -> Array:
         return np.sqrt(self.dispersion * np.maximum(mean, 0.1))

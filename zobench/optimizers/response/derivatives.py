@@ -113,7 +113,7 @@ class Differences:
 
 
 def _ratio(rise: Array, shift: Array) -> Array:
-    return np.nan_to_num(rise / shift, posinf=0, neginf=0)
+    return np.nan_to_num(rise / np.where(shift != 0, shift, np.inf), posinf=0, neginf=0)
 
 
 def _parabola(shifts: list[Array], rises: list[Array]) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.method import Run
-from zobench.optimizers.response.family import Family
+from zobench.optimizers.response.family import Model
 
 NUMBERS_AT_ONCE = 2**21
 _FEW_DRAWS, _SCANNED = 6, 10
@@ -34,7 +34,7 @@ class Expected:
     """Points y are measured from the centre, in radii."""
 
     run: Run
-    model: Family
+    model: Model
     centre: Array
     radius: Array
     like: Array  # a draw, for its type and shape

@@ -19,7 +19,28 @@ class Data(NamedTuple):
     log_level: Array  # (d,), log of each radius over the size of its coordinate
 
 
-class Family(ABC):
+class Model(ABC):
+    """Of ξ at each decision. It is all that the expected loss needs."""
+
+    @abstractmethod
+    def mean(self, y: Array) -> Array:
+        """Eξ, (n, k), at decisions (n, d)."""
+
+    def mean_with_slope(self, y: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """Eξ at one decision (d,), and what takes weights (k,) to the gradient of weights·Eξ."""
+        means = self.mean(np.vstack([y, y + 1e-7 * np.eye(len(y))]))
+        return means[0], lambda weights: (means[1:] - means[0]) @ weights / 1e-7
+
+    @abstractmethod
+    def sd(self, mean: Array) -> Array:
+        """Of each entry, (k,), where its mean is this."""
+
+    @abstractmethod
+    def draw(self, mean: Array, u: Array) -> Array:
+        """Draws with these means (..., k), as a function of uniform numbers (..., k) that broadcast with them."""
+
+
+class Family(Model):
     described: str  # for messages
 
     @staticmethod
@@ -30,23 +51,6 @@ class Family(ABC):
     @classmethod
     @abstractmethod
     def fit(cls, data: Data) -> Self: ...
-
-    @abstractmethod
-    def mean(self, y: Array) -> Array:
-        """Eξ, (n, k), at decisions (n, d)."""
-
-    def mean_with_slope(self, y: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """Eξ at one decision (d,), and what takes weights (k,) to the gradient of weights·Eξ."""
-        up, down = (self.mean(y + shift * np.eye(len(y))) for shift in (1e-4, -1e-4))
-        return self.mean(y[None])[0], lambda weights: (up - down) @ weights / 2e-4
-
-    @abstractmethod
-    def sd(self, mean: Array) -> Array:
-        """Of each entry, (k,), where its mean is this."""
-
-    @abstractmethod
-    def draw(self, mean: Array, u: Array) -> Array:
-        """Draws with these means (..., k), as a function of uniform numbers (..., k) that broadcast with them."""
 
     @abstractmethod
     def radii(self, d: int) -> Array:

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from zobench.core.arrays import Array
 from zobench.core.method import Run
@@ -19,59 +18,49 @@ _TRUST = 1.5  # the longest step, in radii
 _SHORT_STEP = 0.3  # in radii; after a shorter one, the derivatives are not taken again
 _WIDEST = 0.7  # radius, as a share of the size of its coordinate
 _CLEAR = 10.0  # twice the log likelihood ratio that counts as clear
-_STRIKES = 3
+_STRIKES, _MOST_ROWS, _RECENT = 3, 6000, 0.6
 _LEAPS = (11, 16)  # the steps that look for another valley
 
 
 class Fit(NamedTuple):
-    models: dict[str, Family]
+    name: str  # of its family
+    model: Family
     window: Seen
     data: Data
     centre: Array  # with the radius, what the models measure x in
     radius: Array
 
 
+def _window(seen: Seen, centre: Array, radius: Array) -> Seen:
+    """What a model is fitted to: the latest 60%, whatever lies near, and a history until it is outnumbered."""
+    is_past, latest = seen.steps == PAST, seen.steps.max()
+    distance = np.abs(np.nan_to_num((seen.x - centre) / radius)).max(axis=1)
+    is_recent = seen.steps >= (0 if latest < 4 else (1 - _RECENT) * latest)
+    chosen = is_recent | (distance <= 2.5) | (is_past & (is_past.sum() >= (~is_past).sum()))
+    return seen.rows(np.flatnonzero(chosen)[-_MOST_ROWS:])
+
+
 def fitted(seen: Seen, state: ResponseState, families: dict[str, type[Family]], owners: Array | None) -> Fit:
     centre, radius = state.x[0], state.radius
-    window = seen.window(centre, radius)
+    window = _window(seen, centre, radius)
     y = np.nan_to_num((window.x - centre) / radius)
     z = shrinkage.effects(np.nan_to_num((seen.x - centre) / radius), seen.draws, seen.steps)
     owners = shrinkage.owners_of(z) if owners is None else owners
     level = np.log((radius + 1e-300) / (np.abs(centre) + 0.1 * state.unit + 1e-300)).clip(-5, 3)
     data = Data(y, window.draws, owners, z[np.arange(len(z)), owners], level)
-    return Fit({name: family.fit(data) for name, family in families.items()}, window, data, centre, radius)
+    models = {name: family.fit(data) for name, family in families.items()}
+    # The first family, unless another fits clearly better.
+    means = [model.mean(y) for model in models.values()]
+    sd = next(iter(models.values())).sd(np.mean(means, axis=0))
+    first, *others = ((((data.draws - mean) / sd) ** 2).clip(max=25).sum() for mean in means)
+    name = list(models)[np.argmin([first, *(1.03 * error + _CLEAR for error in others)])]
+    return Fit(name, models[name], window, data, centre, radius)
 
 
-def forecast(state: ResponseState, fit: Fit, points: Array) -> None:
-    y = np.nan_to_num((points - fit.centre) / fit.radius)
-    state.forecast_points = points
-    state.forecasts = {name: model.mean(y) for name, model in fit.models.items()}
-    state.forecast_sd = next(iter(fit.models.values())).sd(np.mean(list(state.forecasts.values()), axis=0))
-
-
-def score_forecasts(state: ResponseState, points: Array, draws: Array) -> None:
-    """The forecasts were made before these draws, so their errors are held out. Rows come in any order."""
-    for name, means in state.forecasts.items():
-        if means.shape[1] == draws.shape[1]:
-            assert state.forecast_points is not None and state.forecast_sd is not None
-            scale = np.where(state.radius > 0, state.radius, 1)
-            planned = cdist(points / scale, state.forecast_points / scale).argmin(axis=1)
-            sd = np.broadcast_to(state.forecast_sd, means.shape)[planned]
-            errors = (((draws - means[planned]) / sd) ** 2).clip(max=25).sum()
-            state.errors[name] = 0.8 * state.errors.get(name, 0.0) + float(errors)
-    state.forecasts = {}
-
-
-def chosen_family(state: ResponseState, names: list[str]) -> str:
-    """The first, unless another has forecast clearly better."""
-    errors = [state.errors.get(name, 0.0) for name in names]
-    return names[int(np.argmin([errors[0], *(1.03 * error + _CLEAR for error in errors[1:])]))]
-
-
-def judged(expected: Expected, fit: Fit, run: Run) -> tuple[Correction, bool]:
+def judged(expected: Expected, fit: Fit, activity: Array) -> tuple[Correction, bool]:
     """What the observed losses add to the model's near the centre, and whether that dwarfs the model itself."""
     y, d, k = fit.data.y, fit.data.y.shape[1], fit.data.draws.shape[1]
-    u, activity = stratified(run, 32, k), expected.model.activity(d)
+    u = stratified(run := expected.run, 32, k)
     residuals = (fit.window.losses - expected.at(y))[:, None]
     residuals, parts, evidence = residuals - residuals.mean(), list[Array](), 0.0
     for features in (y - y.mean(axis=0), y**2 - (y**2).mean(axis=0)):
@@ -115,10 +104,10 @@ def least_radius(run: Run) -> Array | float:
 
 def move(state: ResponseState, run: Run, seen: Seen, fit: Fit) -> bool:
     """Take the step and set the next radius. False if the model has misled too often."""
-    centre, radius, name, model = fit.centre, fit.radius, state.family, fit.models[state.family]
+    centre, radius, name, model = fit.centre, fit.radius, fit.name, fit.model
     assert state.like is not None
     expected = Expected(run, model, centre, radius, state.like)
-    correction, misleads = judged(expected, fit, run)
+    correction, misleads = judged(expected, fit, model.activity(len(centre)))
     back = step_to_return_to(seen)
     state.strikes = max(0.0, state.strikes + (1 if misleads or back else -0.5))
     if state.strikes >= _STRIKES:

@@ -3,7 +3,7 @@ Where ξ cannot be modelled, or the model misleads, `auto` takes over.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -21,22 +21,15 @@ from zobench.optimizers.response import inputs, learning, pictures
 from zobench.optimizers.response.counts import Counts
 from zobench.optimizers.response.family import Family
 from zobench.optimizers.response.reals import Reals
-from zobench.optimizers.response.seen import PAST, Seen
+from zobench.optimizers.response.seen import Seen
 from zobench.optimizers.response.state import ResponseState
 from zobench.optimizers.scale import unit_of
 from zobench.optimizers.verdict import Comparison
-from zobench.space.space import Space
 
 FAMILIES: dict[str, type[Family]] = {"counts": Counts, "reals": Reals}
 _STEPS, _LEAST_STEP, _FIRST_RADIUS = 22, 5, 0.16
 _SECONDS_A_SAMPLE, _SECONDS_A_FITTED_COORDINATE = 1e-4, 6e-3
-REASONS = _NOT_NUMBERS, _NO_FAMILY, _MISLED, _LOSS_FAILED, _NOT_ALLOWED = (
-    "the draws are not numbers of one shape",
-    "the draws are of a kind that no response model fits",
-    "the model's losses did not match the observed ones",
-    "the loss failed on the model's draws",
-    "some points are not allowed, which the model knows nothing of",
-)
+_MISLED = "the model's losses did not match the observed ones"
 
 
 def mirrored(run: Run) -> Array:
@@ -68,7 +61,7 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
         }
 
     def least_budget(self, d: int) -> int:
-        return 20
+        return inputs.LEAST_BUDGET
 
     def step_samples(self, d: int, budget: int) -> int:
         return budget // _STEPS + 6
@@ -100,8 +93,7 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
                 if count
                 else None
             )
-        u = mirrored(run) if state.planned is None else state.planned
-        state.planned, state.is_over = None, not 0 < len(u) <= left
+        state.is_over = not len(u := mirrored(run))
         if state.is_over:
             return None
         pairs = int(u.any(axis=1).sum()) // 2
@@ -121,34 +113,33 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
 
     @staticmethod
     def _check_step(run: Run, state: ResponseState) -> bool:
-        """Whether the latest step has shown anything. Its draws judge the forecasts."""
+        """Whether the latest step has shown anything."""
         record = run.record
         rows = record.of_step(record.last_step)
         sound = np.intersect1d(rows, record.usable())
         draws = inputs.as_numbers([record.draws[row] for row in sound])
         if (record["status"][rows] == FORBIDDEN).any():
-            state.resignation = _NOT_ALLOWED
+            state.resignation = inputs.NOT_ALLOWED
         elif not len(sound):
             return False
-        elif draws is None or (state.like is not None and draws.shape[1:] != state.like.shape):
-            state.resignation = _NOT_NUMBERS
-        else:
-            state.like = draws[0] if state.like is None else state.like
-            learning.score_forecasts(state, record["asked"][sound], draws.reshape(len(draws), -1))
+        elif draws is None or not draws.size or not np.isfinite(draws).all():
+            state.resignation = inputs.NOT_NUMBERS
+        elif state.like is None:
+            state.like = draws[0]
+        elif draws.shape[1:] != state.like.shape:
+            state.resignation = inputs.NOT_NUMBERS
         return True
 
     def _update(self, run: Run, state: ResponseState, moves: bool) -> None:
         assert state.like is not None
-        record, seen = run.record, Seen.of(run.record, state.like.size)
-        low, high = record.tried_range(record.of_step(record.last_step))
-        if np.isfinite([low, high]).any():  # the answer goes no further than the user would
-            run = replace(run, space=run.space.within(low, high) if run.space else Space.box(low, high))
-            state.x = run.project(state.x)
+        seen = Seen.of(run.record, state.like.size).exact()
+        run = inputs.as_far_as_tried(run, run.record.of_step(run.record.last_step))
+        state.x = run.project(state.x)
         try:
             if moves and not state.resignation:
                 self._learn(run, state, self._with_history(run, state, seen))
         except UserCodeError:
-            state.resignation = _LOSS_FAILED
+            state.resignation = inputs.LOSS_FAILED
         if state.resignation and len(steps := np.unique(seen.steps[seen.is_centre])):
             state.x = seen.centre(min(steps, key=lambda step: seen.losses[seen.steps == step].mean()))
 
@@ -161,31 +152,23 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
             if self.family == name == "reals" or (self.family in (None, name) and family.suits(seen.draws))
         }
         if not families:
-            state.resignation = _NO_FAMILY
+            state.resignation = "the draws are of a kind that no response model fits"
         elif len(np.unique(seen.x, axis=0)) > 1:
             fit = learning.fitted(
                 seen, state, families, inputs.checked_owners(self.owners, seen.draws.shape[1])
             )
-            state.family = learning.chosen_family(state, list(families))
-            if not learning.move(state, run, seen, fit):
-                state.resignation = _MISLED
-                return
-            if len(planned := mirrored(run)):
-                state.planned = planned
-                learning.forecast(state, fit, run.nearest(state.x + state.radius * state.planned))
-            state.curves = pictures.curves(fit, state.family, state.x[0])
+            state.resignation = "" if learning.move(state, run, seen, fit) else _MISLED
+            state.family, state.curves = fit.name, pictures.curves(fit, state.x[0])
 
     def _with_history(self, run: Run, state: ResponseState, seen: Seen) -> Seen:
         if self.history is None or state.like is None:
             return seen
-        inputs.check_history(self.history, state.like.size)
-        x, draws = self.history.whole()
-        if not len(x):
-            return seen
-        if state.past_losses is None:
+        both, (x, draws) = seen.after(self.history), self.history.whole()
+        if state.past_losses is None and len(x):
             shaped = draws.astype(state.like.dtype).reshape(1, -1, 1, *state.like.shape)
             state.past_losses = run.known.loss(x[None], shaped)[0, :, 0]
-        return Seen(x, draws, state.past_losses, np.full(len(x), PAST), np.zeros(len(x), bool)).joined(seen)
+        is_whole = np.isfinite(np.hstack([both.x, both.draws])).all(axis=1) & ~both.sold_out.any(axis=1)
+        return both.rows(is_whole)._replace(losses=np.r_[state.past_losses, seen.losses]) if len(x) else seen
 
     def resignation(self, run: Run, state: ResponseState) -> str:
         return state.resignation

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from zobench.core.arrays import Array, Arrays
+from zobench.core.arrays import Array
 from zobench.core.saving import saveable
 
 
@@ -19,13 +19,8 @@ class ResponseState:
 
     like: Array | None = None  # a draw, for its type and shape
     past_losses: Array | None = None  # of the history
-    planned: Array | None = None  # the next step's points in radii, (n, d)
     steps: int = 0  # that it has moved after
     is_over: bool = False  # whether it has no more to ask
 
     family: str = ""  # of the latest fit
-    forecasts: Arrays = field(default_factory=dict)  # each family's means at the planned points
-    forecast_points: Array | None = None
-    forecast_sd: Array | None = None
-    errors: dict[str, float] = field(default_factory=dict)  # of its earlier forecasts
     curves: list[dict[str, Any]] = field(default_factory=list)  # for the report

@@ -24,10 +24,10 @@ class StandIn:
     def __post_init__(self) -> None:
         self._mean = self.expected.model.mean(self.y[None])[0]
         self._sd = self.expected.model.sd(self._mean)
-        self._derivatives = Differences(self.expected, self.y, self.u).cheapest(self.owners)
+        self.derivatives = Differences(self.expected, self.y, self.u).cheapest(self.owners)
 
     def at(self, points: Array, means: Array | None = None) -> Array:
-        by_x, bend_x, by_mean, bend_mean, mixed = self._derivatives
+        by_x, bend_x, by_mean, bend_mean, mixed = self.derivatives
         dy, dm = points - self.y, (self.expected.model.mean(points) if means is None else means) - self._mean
         # A bend that is measured over half an sd says little beyond two.
         bent = 4 * self._sd**2 * (np.sqrt(1 + (dm / (2 * self._sd + 1e-300)) ** 2) - 1)
@@ -35,7 +35,7 @@ class StandIn:
         return own + np.vecdot(dy @ mixed, dm) + self.correction.at(points)
 
     def with_gradient(self, point: Array) -> tuple[float, Array]:
-        by_x, bend_x, by_mean, bend_mean, mixed = self._derivatives
+        by_x, bend_x, by_mean, bend_mean, mixed = self.derivatives
         means, slope_of = self.expected.model.mean_with_slope(point)
         dy, dm = point - self.y, means - self._mean
         weights = by_mean + dy @ mixed + bend_mean * dm / np.sqrt(1 + (dm / (2 * self._sd + 1e-300)) ** 2)

@@ -1,119 +1,190 @@
 """What a trial recommends, how sure that is, and what the owner's page shows."""
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.optimizers.trial.demand import Fit
-from zobench.optimizers.trial.expected import Expected, Loss, allowed, unit_at
-from zobench.optimizers.trial.planning import HORIZON, STEP, probe_shares, reach
-from zobench.space.space import Space
+from zobench.core.method import Run
+from zobench.optimizers.trial import checking
+from zobench.optimizers.trial.fitting import HALF_YEAR
+from zobench.optimizers.trial.market import Market
 
-MORE_DAYS = 28
-_DRAWS, _MARKETS, _CURVE_POINTS, _TAILS = 32, 400, 9, (0.025, 0.975)
-_GAIN_TAILS = (0.015, 0.975)  # where prices have no effect, 0.025 lets 4% of trials claim a gain
-
-
-class Answer(NamedTuple):
-    """Plain numbers in the loss's units, for an average day unless it says otherwise. A gain is a fall in the loss."""
-
-    x: list[float]
-    loss: float
-    gain: float  # over x₀
-    gain_low: float
-    gain_high: float
-    cost: float  # of all the trial's days together, against staying at x₀; below 0 if they earned more
-    more_earns: float  # what MORE_DAYS more would add to the answer's gain, summed over HORIZON days
-    more_costs: float  # what their probes would give away
-    is_more_worthwhile: bool
-    elasticities: list[float]  # one a price, over the prices tried; below 0 if a higher price sells less
-    elasticity_errors: list[float]
-    curves: list[dict[str, list[float]]]  # for each price, the others at the answer: price, loss, low, high
-    days: dict[str, list[float]]  # time, sold, and calendar: what the day would have sold at x₀
+HORIZON, MORE_DAYS = 365, 28  # the days after the trial on which its answer is taken to earn; a longer trial
+STEP = 0.1  # the centre's longest in a week, as a share of each price
+_STEP_BACK = 0.25  # of the way to x₀. A season raises as much doubt as leavers do, so more would cost more.
+_WIDEST_PROBE, _PRIOR_DAYS = 0.15, 28
+_MARKETS, _CURVE_POINTS, _TAILS = 200, 9, (0.025, 0.975)
 
 
-def _region(fit: Fit, space: Space | None, x0: Array, centre: Array) -> tuple[Array, Array]:
-    """A step from the centre, among the prices that were tried. A history alone gets half a step."""
-    step = reach(space, unit_at(centre, x0), STEP if fit.is_trial else STEP / 2)
-    tried = np.vstack([fit.prices, centre])
-    return np.maximum(centre - step, tried.min(0)), np.minimum(centre + step, tried.max(0))
+def reach(run: Run, x: Array, share: Array | float) -> Array:
+    """That share of each price, and at least an increment."""
+    return np.maximum(share * np.maximum(x, run.start[0] / 10), run.space.increment if run.space else 0)
 
 
-def recommend(
-    fit: Fit, loss: Loss, space: Space | None, x0: Array, centre: Array, rng: np.random.Generator
-) -> tuple[Array, float]:
-    """The cheap part of `answer`: the allowed x, and the loss that is expected there."""
-    expected = Expected(fit, loss, space, centre, _DRAWS // 2, rng)
-    x = allowed(space, expected.least(*_region(fit, space, x0, centre))[0], expected.unit)
-    return x, float(expected.checked(x[None])[0])
+@dataclass
+class Outlook:
+    """The expected loss around the trial's centre. A gain is a fall in that loss, on an average day."""
 
+    run: Run  # with a generator of its own, so that to look changes nothing
+    market: Market
+    centre: Array
+    like: Array  # a draw, for its shape
+    is_tested: bool  # False: there is only a history
 
-def answer(
-    fit: Fit, loss: Loss, space: Space | None, x0: Array, centre: Array, rng: np.random.Generator
-) -> Answer:
-    """With a generator in the same state, its x is that of `recommend`."""
-    x = recommend(fit, loss, space, x0, centre, rng)[0]
-    seed, markets = rng.integers(2**63), fit.plausible(_MARKETS, rng)
-    here, start = (Expected(fit, loss, space, at, _DRAWS, np.random.default_rng(seed)) for at in (x, x0))
-    # The answer was chosen where the fit's error flatters it. Each plausible market repeats that choice, and
-    # the fit, standing in for the truth, says by how much that market overrates its own answer.
-    chosen = here.least(*_region(fit, space, x0, centre), markets)
-    overrated = (start(x0, markets) - here(chosen, markets)) - (start(x0) - here(chosen))
-    selection_bias, regret = (
-        max(overrated.mean(), 0),
-        max((here(x, markets) - here(chosen, markets)).mean(), 0),
-    )
-    doubted = replace(fit, theta=fit.wary[0], covariance=fit.wary[1]).plausible(10 * _MARKETS, rng)
-    low, high = np.quantile(start(x0, doubted) - here(x, doubted), _GAIN_TAILS) - [selection_bias, 0]
-    gain = np.clip(start(x0) - here(x) - selection_bias / 2, low, high)
-    if (x == x0).all():
-        gain = low = high = 0.0
-    elif not fit.is_trial:  # prices that were not set at random prove nothing
-        low, high = min(low, -abs(gain)), max(high, abs(gain))
+    def __post_init__(self) -> None:
+        self._here = self.market.stand_in(self.run, self.centre, self.like)
 
-    n, size = len(fit.time) * fit.is_trial, reach(space, here.unit, probe_shares(here, MORE_DAYS))
-    # The answer stays among the prices tried, so more days also let it get further.
-    way = STEP * MORE_DAYS / 7 * here.unit
-    now, then = (here.least(*box)[0] for box in (_region(fit, space, x0, centre), (x - way, x + way)))
-    further = max(float(here(now) - here(then)), 0)
-    earns = HORIZON * (regret * MORE_DAYS / (n + MORE_DAYS) + further)
-    bend = here.derivatives(x[None], fit.theta[None])[1][0].clip(0)
-    costs = MORE_DAYS * bend @ (size / here.unit) ** 2 / 2
-    return Answer(
-        x=x.tolist(),
-        loss=float(here(x)),
-        gain=float(gain),
-        gain_low=float(low),
-        gain_high=float(high),
-        cost=float(fit.busy @ (here.checked(fit.prices) - here.checked(x0[None]))) if n else 0.0,
-        more_earns=float(earns),
-        more_costs=float(costs),
-        is_more_worthwhile=bool(earns > costs or not n),
-        elasticities=fit.elasticities(fit.theta).tolist(),
-        elasticity_errors=fit.elasticities(markets).std(0).tolist(),
-        curves=[_curve(here, i, markets) for i in range(len(x))],
-        days={name: np.asarray(getattr(fit, name), float).tolist() for name in ("time", "sold", "calendar")},
-    )
+    def _modelled(self, x: Array, theta: Array | None = None) -> Array:
+        """The stand-in at prices (n, d), up to a constant. With θ (B, p), it is (B, n)."""
+        return self._here.at(x / self.market.radius, self.market.mean(x / self.market.radius, theta))
 
+    def _losses(self, x: Array, means: Array | None = None) -> Array:
+        """The user's own loss at prices (n, d), however far."""
+        y = x / self.market.radius
+        means = self.market.mean(y) if means is None else means
+        return self._here.expected.f(y, self.market.draw(means[:, None], self._here.u)).mean(axis=1)
 
-def _curve(here: Expected, i: int, markets: Array) -> dict[str, Any]:
-    """Over the prices that were tried. The band is narrowest at the usual ones, where the units are known."""
-    fit, space, points = here.fit, here.space, np.tile(here.x, (_CURVE_POINTS, 1))
-    tried = np.r_[fit.prices[:, i], here.x[i], fit.demand.x0[i]]
-    points[:, i] = np.linspace(tried.min(), tried.max(), _CURVE_POINTS)
-    if space is not None:
-        step = space.increment[i]
-        points[:, i] = (
-            here.x[i] + np.round((points[:, i] - here.x[i]) / step) * step if step else points[:, i]
+    def _derivatives(self, x: Array, theta: Array) -> tuple[Array, Array]:
+        """The first and second in each price, (B, d)."""
+        step = 1e-3 * self.market.radius
+        values = self._modelled(np.vstack([x, x + np.diag(step), x - np.diag(step)]), theta)
+        up, down = np.split(values[:, 1:] - values[:, :1], 2, axis=1)
+        return (up - down) / (2 * step), (up + down) / step**2
+
+    def _least(self, low: Array, high: Array) -> Array:
+        radius, space = self.market.radius, self.run.space
+        low, high = (low, high) if space is None else (space.clip(low), space.clip(high))
+        return self._here.least(low / radius, high / radius) * radius
+
+    @cached_property
+    def _region(self) -> tuple[Array, Array]:
+        """Two steps from the centre, among the prices that were tried. A history alone gets half a step."""
+        step = reach(self.run, self.centre, 2 * STEP if self.is_tested else STEP / 2)
+        tried = np.vstack([self.market.days.x, self.centre])
+        return np.maximum(self.centre - step, tried.min(0)), np.minimum(self.centre + step, tried.max(0))
+
+    @cached_property
+    def _best(self) -> Array:
+        return self._least(*self._region)
+
+    @cached_property
+    def _evidence(self) -> dict[str, checking.Slope]:
+        return checking.evidence(self.market, self._here, self._best, self.run.hold) if self.is_tested else {}
+
+    @cached_property
+    def doubt(self) -> str:
+        return checking.doubt(
+            self._evidence, np.diff(self._modelled(np.array([self._best, self.run.start[0]])))[0]
         )
-        points = np.unique(space.clip(points), axis=0)
-    values = here.checked(points)
-    low, high = values + np.quantile(here(points, markets[:, None]) - here(points), _TAILS, axis=0)
-    return {
-        "price": points[:, i].tolist(),
-        "loss": values.tolist(),
-        "low": low.tolist(),
-        "high": high.tolist(),
-    }
+
+    @cached_property
+    def x(self) -> Array:
+        """The recommendation. In doubt, it steps back from the model's best."""
+        x = self._best + bool(self.doubt) * _STEP_BACK * (self.run.start[0] - self._best)
+        return self.run.space.nearest(x, self.market.radius) if self.run.space else x
+
+    @cached_property
+    def loss(self) -> float:
+        return float(self._losses(self.x[None])[0])
+
+    def next_centre(self, step: Array) -> Array:
+        """In doubt it goes back further than the answer does, which shows whether customers return."""
+        low, high, back = self.centre - step, self.centre + step, (self._best + self.run.start[0]) / 2
+        return self.run.project(back.clip(low, high) if self.doubt else self._least(low, high))
+
+    def probe_shares(self, left: int) -> Array:
+        """The size of probe at which one more day of it costs what it earns back, as a share of each price.
+
+        With curvature h, a probe δ costs hδ²/2. After n of them the best price is known to a variance of v/nδ², which
+        costs hv/2nδ² on each of the T days to come. So δ⁴ = Tv/n².
+        """
+        market, x = self.market, self.centre
+        mean, bend = (
+            market.mean(x[None] / market.radius)[0],
+            self._derivatives(x, market.theta[None])[1][0] * x**2,
+        )
+        noise = mean**2 * (market.scatter + market.shock / len(x)) + market.is_whole * mean
+        v = np.bincount(market.demand.owners, self._here.derivatives.by_mean**2 * noise, len(x))
+        n, days = min(len(market.busy), HALF_YEAR) + _PRIOR_DAYS, min(left, HALF_YEAR) + HORIZON
+        return np.minimum((days * v / n**2 / np.maximum(bend**2 * (bend > 0), 1e-100)) ** 0.25, _WIDEST_PROBE)
+
+    def _choices(self) -> tuple[float, float]:
+        """The answer was chosen where the fit's error flatters it. Each plausible market repeats that choice.
+
+        Gives by how much such a market overrates its own answer, were the fit true; and what it would gain by it.
+        """
+        slopes, bends = self._derivatives(
+            self.x, np.vstack([self.market.theta, self.market.plausible[:_MARKETS]])
+        )
+        bend = np.maximum(bends[0], np.abs(slopes).mean(0) / self.centre + 1e-300)
+        low, high = self._region if self.run.space is None else map(self.run.space.clip, self._region)
+        moves = (self.x - slopes[1:] / bend).clip(low, high) - self.x
+        errors = slopes[1:] - slopes[1:].mean(0)
+        bias, regret = -np.vecdot(errors, moves), -np.vecdot(slopes[1:] + bend * moves / 2, moves)
+        return max(bias.mean(), 0), max(regret.mean(), 0)
+
+    def findings(self) -> dict[str, Any]:
+        """Plain numbers in the loss's units, for an average day unless their names say otherwise."""
+        market, x, x0, days = self.market, self.x, self.run.start[0], self.market.days
+        both, (selection_bias, regret) = np.array([x, x0]), self._choices()
+        gain = float(np.diff(self._losses(both))[0])
+        errors = np.diff(self._modelled(both, market.plausible) - self._modelled(both))
+        low, high = gain + np.quantile(errors, _TAILS) - [selection_bias / 2, 0]
+        gain = np.clip(gain - selection_bias / 2, low, high)
+        if self.doubt:
+            low = min(low, gain + self._evidence[self.doubt].value, -abs(gain))
+        if (x == x0).all():
+            gain = low = high = 0.0
+        elif not self.is_tested:  # prices that were not set at random prove nothing
+            low, high = min(low, -abs(gain)), max(high, abs(gain))
+
+        # The answer stays among the prices tried, so more days also let it get further.
+        n, way = len(days.x) * self.is_tested, STEP * MORE_DAYS / 7 * x
+        further = max(np.diff(self._modelled(np.array([self._least(x - way, x + way), self._best])))[0], 0)
+        earns = HORIZON * (regret * MORE_DAYS / (n + MORE_DAYS) + further)
+        bend = self._derivatives(x, market.theta[None])[1][0].clip(0)
+        costs = MORE_DAYS * bend @ reach(self.run, x, self.probe_shares(MORE_DAYS)) ** 2 / 2
+        given_away = self._losses(days.x, market.level * np.exp(market.effects)) - self._losses(x0[None])
+        sold, calendar = np.nansum(days.draws, axis=1), (market.calendar * np.isfinite(days.draws)).sum(1)
+        return {
+            "x": x.tolist(),
+            "x0": x0.tolist(),
+            "loss": self.loss,
+            "gain": float(gain),
+            "gain_low": float(low),
+            "gain_high": float(high),
+            "doubt": self.doubt,
+            "has_memory": market.has_memory,
+            "is_tested": self.is_tested,
+            "cost": float(market.busy @ given_away)
+            if n
+            else 0.0,  # of all days together, against staying at x₀
+            "more_earns": float(earns),  # what MORE_DAYS more would add to the gain, over HORIZON days
+            "more_costs": float(costs),  # what their probes would give away
+            "is_more_worthwhile": bool(earns > costs or not n),
+            "elasticities": market.elasticities(market.theta).tolist(),
+            "elasticity_errors": market.elasticities(market.plausible).std(0).tolist(),
+            "curves": [self._curve(i) for i in range(len(x))],
+            "days": {"time": days.time.tolist(), "sold": sold.tolist(), "calendar": calendar.tolist()},
+        }
+
+    def _curve(self, i: int) -> dict[str, list[float]]:
+        """The loss over the prices that were tried, with the others at the answer."""
+        x, space, points = self.x, self.run.space, np.tile(self.x, (_CURVE_POINTS, 1))
+        tried = np.r_[self.market.days.x[:, i], x[i], self.run.start[0, i]]
+        points[:, i] = np.linspace(tried.min(), tried.max(), _CURVE_POINTS)
+        if space is not None:
+            step = space.increment[i]
+            points[:, i] = x[i] + np.round((points[:, i] - x[i]) / step) * step if step else points[:, i]
+            points = np.unique(space.clip(points), axis=0)
+        values, errors = self._losses(points), self._modelled(points, self.market.plausible[:_MARKETS])
+        low, high = values + np.quantile(errors - self._modelled(points), _TAILS, axis=0)
+        return {
+            "price": points[:, i].tolist(),
+            "loss": values.tolist(),
+            "low": low.tolist(),
+            "high": high.tolist(),
+        }

@@ -1,97 +1,79 @@
-"""How units answer to prices, and what a fit holds.
+"""How log units answer to prices: linearly in weights θ, each group of which has a normal prior.
 
-With r = x/x₀, entry j's appeal is uⱼ = −eⱼ (r^λⱼ − 1)/λⱼ: λ = 0 is a constant elasticity e, λ = 1 an exponential
-curve, and λ = 1 + e nearly a straight line. Its log units move by uⱼ − γ log Σᵢ shareᵢ exp uᵢ, so γ is the part of
-a product's lost customers that the shop keeps. The parameters are θ = (e₁…eₖ, λ₁…λₖ, γ).
+With v = x/x₀ − 1, a product's own price moves them by −e·v − c·(v − log(1 + v)). So c = −e is a constant
+elasticity, c = 0 an exponential curve, and c = e² nearly a straight line. The shop keeps a share γ of the customers
+whom a product loses. Links and memory add to that, in the hypotheses that have them.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import exprel
 
 from zobench.core.arrays import Array
 
+# Each group's prior mean and sd.
+PRIORS = {
+    "elasticity": (1.5, 1.2),
+    "bend": (0.5, 1.5),
+    "own elasticity": (0.0, 0.35),
+    "own bend": (0.0, 0.6),
+    "hint": (0.5, 0.4),  # how far the differences between products that a history shows are true
+    "competition": (0.2, 0.25),
+    "pull": (0.0, 0.5),  # of each price on all products
+    "pair": (0.0, 0.15),  # of each price on each other product
+    "recent own": (0.0, 0.8),  # of last week's prices, each on its own product
+    "recent all": (0.0, 0.3),  # and of their mean on all
+    "lasting own": (0.0, 0.4),  # the same of last month's
+    "lasting all": (-0.7, 0.35),
+}
+LINKS, RECENT, LASTING = ("pull", "pair"), ("recent own", "recent all"), ("lasting own", "lasting all")
+_RATES = np.array([1 / 5, 1 / 21])  # the share of the way that each memory moves in a day
+_MOST_PAIRED = 10  # products; among more, a trial is too short to show a pair
 
-def size_of(x: Array, fallback: Array | float = 1.0) -> Array:
-    """What a percentage of each price is a percentage of."""
-    return np.where(x != 0, np.abs(x), fallback)
+
+def remembered(prices: Array, day: Array, x0: Array) -> Array:
+    """The recent and the lasting mean of earlier days' prices, (2, n, d). `day` numbers the rows' days from 0."""
+    totals, memory = np.zeros((day.max() + 1, len(x0))), [np.array([x0, x0])]
+    np.add.at(totals, day, prices)
+    for charged in totals / np.bincount(day)[:, None]:
+        memory.append(memory[-1] + _RATES[:, None] * (charged - memory[-1]))
+    return np.stack(memory, axis=1)[:, day]
 
 
 @dataclass(frozen=True)
 class Demand:
     x0: Array  # (d,)
     owners: Array  # (k,)
-    shares: Array  # (k,)
+    shares: Array  # (k,), of the units
+    hint: Array  # (k,), each entry's elasticity in a history, less their mean
+    curves: Array  # (2, k): e and c as last fitted, which say how many customers a product loses
 
-    def log_ratio(self, x: Array) -> Array:
-        """log r of each entry's price, (..., k). Near a price of 0 it goes on as a line."""
-        ratio = 1 + np.nan_to_num((x - self.x0) / size_of(self.x0))[..., self.owners]
-        return np.log(ratio.clip(0.2)) + (ratio - 0.2).clip(max=0) / 0.2
+    def groups(self, x: Array, memory: Array | None = None) -> dict[str, Array]:
+        """Each group's columns (n, k, ·) at prices (n, d). Without a memory, customers are used to those prices."""
+        (n, d), k, v = x.shape, len(self.owners), x / self.x0 - 1
+        own, eye = v[:, self.owners, None], np.eye(k)
+        bent = own - np.log1p(own.clip(-0.8))
+        appeal = -(self.curves[0] * own[..., 0] + self.curves[1] * bent[..., 0]).clip(-20, 20)
+        others, to_all = v[:, None] * (self.owners[:, None] != np.arange(d)), np.ones((k, 1))
+        has_rivals = len(set(self.owners)) > 1
+        columns = [-own, -bent, -own * eye, -bent * eye, -own * self.hint[:, None]]
+        columns += [-np.log(np.exp(appeal) @ self.shares)[:, None, None] * to_all * has_rivals]
+        columns += [v[:, None] * to_all]
+        is_paired = max(d, k) <= _MOST_PAIRED
+        columns += [(others[:, :, None] * eye[..., None]).reshape(n, k, -1) if is_paired else own[..., :0]]
+        for felt in (v, v) if memory is None else memory / self.x0 - 1:
+            columns += [
+                felt[:, self.owners, None],
+                (felt[:, self.owners] @ self.shares)[:, None, None] * to_all,
+            ]
+        return dict(zip(PRIORS, columns, strict=True))
 
-    def _parts(self, theta: Array, x: Array) -> tuple[Array, Array, Array]:
-        k, log_ratio = len(self.owners), self.log_ratio(x)
-        bent = log_ratio * exprel((theta[..., k:-1] * log_ratio).clip(-20, 20))
-        appeal = (-theta[..., :k] * bent).clip(-20, 20)
-        return bent, appeal, np.log(np.exp(appeal) @ self.shares)[..., None]
+    def design(self, x: Array, memory: Array | None = None) -> Array:
+        """(n, k, p), which times θ is the log units less those at x₀."""
+        return np.concatenate([*self.groups(x, memory).values()], axis=2)
 
-    def response(self, theta: Array, x: Array) -> Array:
-        """Log units at x less those at x₀, (..., k). θ (..., 2k + 1) and x (..., d) broadcast."""
-        _, appeal, whole = self._parts(theta, x)
-        return appeal - theta[..., -1:].clip(max=0.95) * whole
-
-    def jacobian(self, theta: Array, x: Array) -> Array:
-        """Of the response in θ, (n, k, 2k + 1)."""
-        k, (bent, appeal, whole) = len(self.owners), self._parts(theta, x)
-        by_shape = (self._parts(theta + 1e-5, x)[0] - bent) / 1e-5
-        passed = np.eye(k) - min(theta[-1], 0.95) * (self.shares * np.exp(appeal - whole))[:, None]
-        by_gamma = np.broadcast_to(whole[:, None], (len(x), k, 1))
-        return -np.concatenate(
-            [passed * bent[:, None], passed * (theta[:k] * by_shape)[:, None], by_gamma], 2
+    def curves_of(self, theta: Array) -> Array:
+        k = len(self.owners)
+        return (
+            theta[:2, None] + theta[2 : 2 + 2 * k].reshape(2, k) + np.outer([theta[2 + 2 * k], 0], self.hint)
         )
-
-
-@dataclass(frozen=True)
-class Fit:
-    demand: Demand
-    theta: Array  # (2k + 1,), as of the last day
-    covariance: Array  # of θ
-    wary: tuple[Array, Array]  # both again, with a level so free that only nearby days are compared
-    usual: Array  # (d,), the mean of the recent prices
-    level: Array  # (k,), the mean units at those prices, over the recent days, closed ones included
-    scatter: Array  # (k,), the variance of log units beyond Poisson's and the day's shock
-    shock: float  # the variance of the shock that all entries share
-    is_whole: bool
-    is_trial: bool  # False: there is only a history
-    time: Array  # (n,), of the rows that were fitted
-    prices: Array  # (n, d)
-    sold: Array  # (n,), the total of the cells that are known
-    calendar: Array  # (n,), what those cells would have sold at x₀, by weekday, level and covariates
-    busy: Array  # (n,), each day's size against an average day; 0 if closed
-    history: "tuple[int, Fit] | None" = None  # its checksum and its own fit
-
-    def mean(self, x: Array, theta: Array | None = None) -> Array:
-        """Units on an average day, (..., k). Whatever θ is, they are known at the usual prices."""
-        theta = self.theta if theta is None else theta
-        return self.level * np.exp(self.demand.response(theta, x) - self.demand.response(theta, self.usual))
-
-    def plausible(self, count: int, rng: np.random.Generator) -> Array:
-        """Mirrored draws of θ from its posterior, (count, 2k + 1)."""
-        values, vectors = np.linalg.eigh(self.covariance)
-        offsets = rng.standard_normal((count // 2, len(values))) * np.sqrt(values.clip(0)) @ vectors.T
-        return self.theta + np.vstack([offsets, -offsets])
-
-    def noise(self, x: Array) -> Array:
-        """The variance of each entry's log units on one day, apart from the shared shock, (k,)."""
-        return self.scatter + self.is_whole / self.mean(x).clip(1e-3)
-
-    def elasticities(self, theta: Array) -> Array:
-        """Of the units that each price owns, (..., d), as a log-log line through the tried prices has them."""
-        logs = np.log(np.abs(self.prices).clip(1e-300))
-        off = logs - logs.mean(0)
-        # Such a line is parallel to a parabola at this point.
-        x = np.sign(self.usual) * np.exp(logs.mean(0) + (off**3).sum(0) / (2 * (off**2).sum(0) + 1e-12))
-        theta, response = theta[..., None, :], self.demand.response
-        moved = response(theta, x + 1e-5 * np.diag(x)) - response(theta, x)
-        weights = (self.demand.owners == np.arange(len(x))[:, None]) * self.demand.shares
-        return (moved * weights).sum(-1) / weights.sum(-1).clip(1e-300) / 1e-5

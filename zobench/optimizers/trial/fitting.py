@@ -1,106 +1,57 @@
-"""Log units = the response to prices + weekday + wandering level + covariates + the day's shock.
+"""Log units = the response to prices + each entry's own calendar + what all entries share on a day.
 
-The calendar's terms come twice: shared by all entries, and each entry's own. All weights have normal priors, whose
-variances the evidence chooses (MacKay's update). Counts are negative binomial, and outliers lose weight.
+All of it is normal a priori, with variances that the evidence chooses (MacKay's update). Counts are negative
+binomial, and outliers lose weight. At last, the evidence weighs hypotheses with and without links and memory.
 """
 
-import zlib
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import product
 
 import numpy as np
-from scipy import linalg, sparse, special
+from scipy import linalg, special
 
 from zobench.core.arrays import Array
-from zobench.optimizers.trial.days import Days, cycle, ramps, standardised
-from zobench.optimizers.trial.demand import Demand, Fit
+from zobench.optimizers.response.seen import Seen
+from zobench.optimizers.trial.demand import LASTING, LINKS, PRIORS, RECENT, Demand, remembered
+from zobench.optimizers.trial.market import Market
 
-RECENT = 182  # the days that make an average day
-_ITERATIONS, _OUTLIER = 8, 2.5**2
-_ELASTICITY, _SHAPE, _COMPETITION = 1.5, 1.3, 0.2  # prior means
-_SHOCK, _SCATTER, _TRUST = 0.2, 0.15, 0.5
-# Each group of weights: its prior sd, and the number of observations that this guess is worth.
-_FIXED = 1e9
-_PRIORS = {
-    "elasticity": (1.2, _FIXED),
-    "shape": (1.0, _FIXED),
-    "competition": (0.25, _FIXED),
-    "trust": (0.4, _FIXED),
-    "own elasticity": (0.35, 4),
-    "own shape": (0.4, _FIXED),
-    "free": (3.0, _FIXED),
-    "covariate": (0.5, _FIXED),
-    "cycle": (0.2, 2),
-    "own cycle": (0.06, 2),
-    "level": (0.06, 4),
-    "own level": (0.05, 4),
-    "trend": (0.5, _FIXED),
-    "own trend": (0.1, 2),
-    "drift": (0.15, 1),
-    "own drift": (0.1, 1),
-}
-# At these sds, a slow change in sales says next to nothing about prices.
-_LOOSE = {"level": 0.2, "own level": 0.1}
+YEAR, HALF_YEAR = 364, 182  # the latest days that are fitted, and those that make an average day
+_NEVER_BY_CHANCE = 10  # a shop that sells this much a day was closed if it sold nothing
+_ITERATIONS, _OUTLIER, _SCATTER, _PLAUSIBLE = 5, 2.5**2, 0.15, 2000
+_OWN = {"free": (0.0, 3.0), "covariate": (0.0, 0.5), "own cycle": (0.0, 0.06), "own level": (0.0, 0.06)}
+_LEARNT = "own cycle", "own level", "own elasticity"
+_WORTH = 3  # the observations that a guessed sd is worth
+_SHARED = np.array([0.15, 0.08, 0.2, 0.04, 0.4])  # sds: a day's shock, a spell, weekday, level a week, trend
+_STEADY = np.array([0.01, 0.08])  # the last two, in a shop without seasons
+_LINKS = {0.0: 0.7, 0.35: 0.2, 1.0: 0.1}  # their strengths, with prior probabilities
+_MEMORIES = {(): 0.8, RECENT: 0.1, LASTING: 0.1}
+# From these posterior probabilities, a memory widens the interval, and moves the prices.
+_SUSPECTED, _SHOWN = 0.25, 0.5
 
 
-def fit(days: Days, x0: Array, owners: Array, previous: Fit | None = None) -> Fit | None:
-    """None until something was sold. `previous` saves fitting the same history again, and changes nothing."""
-    x0, owners, is_past = np.asarray(x0, float), np.asarray(owners, int), np.asarray(days.is_past, bool)
-    days = days._replace(units=np.where(np.isnan(days.prices[:, owners]), np.nan, days.units))
-    past = days.rows(is_past)
-    checksum = zlib.crc32(b"".join(np.array(each, float).tobytes() for each in (*past, x0, owners)))
-    known = previous and previous.history
-    earlier = known[1] if known and known[0] == checksum else _fitted(past, x0, owners, None)
-    found = _fitted(days.rows(~is_past), x0, owners, earlier) or (
-        earlier and replace(earlier, is_trial=False)
-    )
-    return replace(found, history=(checksum, earlier)) if found and earlier else found
+def is_closed(units: Array) -> Array:
+    """(n,), from units (n, k)."""
+    is_seen, units = np.isfinite(units), np.nan_to_num(units)
+    usual = is_seen @ (units.sum(0) / is_seen.sum(0).clip(1))
+    return (units.sum(1) == 0) & (usual >= _NEVER_BY_CHANCE)
 
 
-class _Design(NamedTuple):
-    """The weights are those of the response, then the shared columns', then each entry's own columns'."""
+def _own_calendar(days: Seen, period: int) -> list[Array]:
+    """The columns (n, ·) of each group in _OWN. The level's ramps rise one after the other, as a random walk."""
+    known, phase = np.ma.masked_invalid(days.covariates), np.floor(days.time) % period
+    covariates = ((known - known.mean(0)) / known.std(0)).filled(0.0) if known.size else days.covariates
+    width = max(21, np.ptp(days.time) / 8)
+    ramps = ((days.time.max() - days.time[:, None]) / width - np.arange(np.ptp(days.time) / width)).clip(0, 1)
+    cycle = (phase[:, None] == np.unique(phase)) - 1 / period
+    return [np.ones((len(phase), 1)), covariates, cycle, (ramps - ramps.mean(0)) * np.sqrt(width / 21)]
 
-    to_theta: Array  # (2k + 1, p): θ = prior_theta + to_theta · the first p weights
-    prior_theta: Array
-    columns: Array  # (n, q), the shared and then the own
-    is_drift: Array  # (q,): the column is multiplied by the entry's log price, so the elasticity moves
-    places: Array  # (k, p + q), of the weights that bear on each entry
-    groups: Array  # each weight's row in _PRIORS
 
-
-def _design(days: Days, owners: Array, history: Fit | None) -> _Design:
-    """A history only suggests elasticities. How far its differences between products hold is itself a weight."""
-    k, age = len(owners), days.time.max() - days.time
-    hint = np.zeros(k) if history is None else history.theta[:k] - _ELASTICITY
-    prior_theta = np.r_[_ELASTICITY + _TRUST * hint, np.full(k, _SHAPE), _COMPETITION]
-    eye = np.eye(2 * k + 1)
-    if len(set(owners)) == 1:  # one price shows no competition
-        prior_theta[-1] = eye[-1, -1] = 0
-    response = {
-        "elasticity": eye[:, :k].sum(1, keepdims=True),
-        "shape": eye[:, k:-1].sum(1, keepdims=True),
-        "competition": eye[:, -1:],
-        "trust": eye[:, :k] @ hint[:, None],
-        "own elasticity": eye[:, :k],
-        "own shape": eye[:, k:-1],
-    }
-    week, trend = cycle(days.time, days.period), (age[:, None] - age.mean()) / max(age.max(), RECENT)
-    drift = ramps(age - RECENT / 2, RECENT / 2, 4)
-    shared = {"cycle": week, "level": ramps(age, 7, 60), "trend": trend, "drift": drift}
-    own = {"own cycle": week, "own level": ramps(age, 14, 12), "own trend": trend, "own drift": drift}
-    own |= {"free": np.ones((len(age), 1)), "covariate": standardised(days.covariates)}
-    first, second, third = (
-        [name for name, block in part.items() for _ in block.T] for part in (response, shared, own)
-    )
-    common = len(first + second)
-    places = [np.r_[:common, common + j * len(third) + np.arange(len(third))] for j in range(k)]
-    return _Design(
-        np.hstack(list(response.values())),
-        prior_theta,
-        np.hstack([*shared.values(), *own.values()]),
-        np.array(["drift" in name for name in second + third]),
-        np.array(places),
-        np.array([list(_PRIORS).index(name) for name in first + second + k * third]),
+def _kernels(time: Array, period: int) -> Array:
+    """Between the days, (5, T, T), of each part in _SHARED."""
+    lag, age = np.abs(time[:, None] - time), (time - time.mean()) / max(np.ptp(time), HALF_YEAR)
+    is_same_weekday = np.floor(time[:, None]) % period == np.floor(time) % period
+    return np.array(
+        [lag == 0, 0.7**lag, is_same_weekday, np.exp(-lag / YEAR) * YEAR / 14, np.outer(age, age)]
     )
 
 
@@ -120,84 +71,153 @@ def _working(y: Array, mean: Array, scatter: Array, sold_out: Array) -> tuple[Ar
     )
 
 
-def _fitted(days: Days, x0: Array, owners: Array, history: Fit | None) -> Fit | None:
-    days = days.rows(np.isfinite(days.units).sum(1) > 0)
-    if not np.nansum(days.units) > 0:
-        return None
-    is_open, units = ~days.is_closed, np.nan_to_num(days.units).astype(float)
-    is_seen, is_whole = np.isfinite(days.units) & is_open[:, None], not (units % 1).any()
-    typical = units.sum(0) / is_seen.sum(0).clip(1)
-    typical = np.where(is_seen.any(0), typical.clip(1e-3 * typical.max()), typical.mean())
-    grain = np.ones(len(owners)) if is_whole else typical / 100  # what counts as one unit for Poisson's noise
-    demand, design = Demand(x0, owners, typical / typical.sum()), _design(days, owners, history)
-    (n, k), p, y = units.shape, design.to_theta.shape[1], units / grain
-    day = np.unique(days.time, return_inverse=True)[1]
-    by_day = sparse.csr_array((np.ones(n), (day, np.arange(n))))
-    scaled = np.where(design.is_drift, demand.log_ratio(days.prices).T[..., None], 1) * design.columns
-    guess, worth = np.array(list(_PRIORS.values())).T
-    variances, shock, scatter = guess**2, _SHOCK**2, np.full(k, _SCATTER**2)
-    weights, shocks, offset = np.zeros(len(design.groups)), np.zeros(day.max() + 1), np.log(typical / grain)
-    theta, fitted = design.prior_theta, np.log(y + 0.5)
-    response, residual, weight = demand.response(theta, days.prices), 0 * y, 1 / (1 / (y + 0.5) + scatter)
-    for _ in range(_ITERATIONS):
-        # A Gauss-Newton step. The days' shocks are independent, so they are eliminated first.
-        weight, slopes = weight * is_seen, demand.jacobian(theta, days.prices) @ design.to_theta
-        target = fitted + residual.clip(-2, 2) - offset - response + slopes @ weights[:p]
-        normal, right = np.zeros((len(weights), len(weights))), np.zeros(len(weights))
-        cross = np.zeros((n, len(weights)))
-        for j, places in enumerate(design.places):
-            columns = np.hstack([slopes[:, j], scaled[j]])
-            weighted = columns * weight[:, j, None]
-            normal[np.ix_(places, places)] += weighted.T @ columns
-            right[places] += target[:, j] @ weighted
-            cross[:, places] += weighted
-        shock_prior = np.maximum(shock, shocks**2 / _OUTLIER)
-        precision, cross = by_day @ weight.sum(1) + 1 / shock_prior, by_day @ cross
-        taken, day_right = cross / precision[:, None], by_day @ (weight * target).sum(1)
-        normal, right = normal - cross.T @ taken, right - day_right @ taken
-        covariance = linalg.inv(normal + np.diag(1 / variances[design.groups]), check_finite=False)
-        weights = covariance @ right
-        shocks = day_right / precision - taken @ weights
-        theta = design.prior_theta + design.to_theta @ weights[:p]
-        response, own = demand.response(theta, days.prices), weights[design.places[:, p:]]
-        fitted = (offset + response + np.einsum("knq,kq->nk", scaled, own) + shocks[day, None]).clip(-15, 40)
-        residual, weight, square = _working(y, np.exp(fitted), scatter, days.sold_out)
+def _products(own: Array, rest: Array, weight: Array, day: Array) -> tuple[Array, Array, Array]:
+    """Of the columns: each entry's `own` (n, q), then the `rest` (n, k, ·), whose last is the target.
 
-        learned = 1 - np.diag(covariance) / variances[design.groups]
-        sums = [np.bincount(design.groups, each, len(guess)) for each in (weights**2, learned)]
-        variances = (sums[0] + worth * guess**2) / (sums[1] + worth)
-        shocks_learned = 1 - (1 / precision + np.vecdot(taken @ covariance, taken)) / shock_prior
-        shock = ((shocks**2).clip(max=1.5 * _OUTLIER * shock).sum() + 2 * _SHOCK**2) / (
-            shocks_learned.sum() + 2
+    Gives their weighted products within days, their means on each day, and each day's weight.
+    """
+    (n, k), weighted, by_day = weight.shape, weight[..., None] * rest, np.unique(day)[:, None] == day
+    own_weighted = weight[..., None] * own[:, None]
+    mixed = np.vstack(own.T @ weighted.swapaxes(0, 1))
+    among_own = linalg.block_diag(*own.T @ own_weighted.swapaxes(0, 1))
+    among_rest = weighted.reshape(n * k, -1).T @ rest.reshape(n * k, -1)
+    sums, totals = (
+        by_day @ np.hstack([own_weighted.reshape(n, -1), weighted.sum(1)]),
+        by_day @ weight.sum(1) + 1e-9,
+    )
+    means = sums / totals[:, None]
+    return np.block([[among_own, mixed], [mixed.T, among_rest]]) - sums.T @ means, means, totals
+
+
+def _posterior(products: Array, prior: Array, last: int) -> tuple[Array, Array, float]:
+    """Of the `last` weights: their mean, and a root of their covariance; and the log evidence."""
+    mean, sd = prior
+    scale, target = np.r_[sd, 1], products @ np.r_[-mean, 1]
+    matrix = products * np.outer(scale, scale)
+    matrix[-1] = np.r_[sd * target[:-1], target @ np.r_[-mean, 1]]
+    lower = linalg.cholesky(matrix + np.eye(len(matrix)), lower=True, check_finite=False)
+    root = sd[-last:, None] * linalg.lapack.dtrtri(lower[-last - 1 : -1, -last - 1 : -1], lower=True)[0].T
+    evidence = -np.log(lower.diagonal()[:-1]).sum() - lower[-1, -1] ** 2 / 2
+    return mean[-last:] + root @ lower[-1, -last - 1 : -1], root, evidence
+
+
+def _weighed(
+    calendars: list[tuple[Array, float]], prior: Array, groups: Array, p: int
+) -> tuple[Array, Array, bool]:
+    """The mean of θ over all hypotheses, draws of it, and whether a memory has shown.
+
+    A calendar is its products and the log determinant of its days' covariance.
+    """
+    fits, chances, is_link = [], [], np.isin(groups, LINKS)
+    is_on = {memory: ~np.isin(groups, RECENT + LASTING) | np.isin(groups, memory) for memory in _MEMORIES}
+    for (products, size), links, memory in product(calendars, _LINKS, _MEMORIES):
+        *found, evidence = _posterior(products, prior * np.where(is_link, links, is_on[memory]), p)
+        fits.append(found)
+        chances.append(evidence - size / 2 + np.log(_LINKS[links] * _MEMORIES[memory]))
+    odds = special.softmax(chances).reshape(-1, len(_MEMORIES)) + 1e-300
+    # A season hides a slow effect for good. To allow for one unseen would be never to find anything.
+    wary, sure = (odds * np.r_[True, odds[:, 1:].sum(0) > least] for least in (_SUSPECTED, _SHOWN))
+    counts, rng = (_PLAUSIBLE * wary / wary.sum()).round().astype(int).ravel(), np.random.default_rng(0)
+    draws = [
+        mean + rng.standard_normal((n, p)) @ root.T for n, (mean, root) in zip(counts, fits, strict=True)
+    ]
+    # Weak links are hard to tell from noise, so they only widen the interval.
+    steers = [links in (0, 1) for _, links, _ in product(calendars, _LINKS, _MEMORIES)]
+    theta = np.average([mean for mean, _ in fits], 0, sure.ravel() * steers)
+    return theta, rng.permutation(np.vstack(draws)), bool(sure[:, 1:].any())
+
+
+def fit(days: Seen, x0: Array, owners: Array, period: int, history: Market | None = None) -> Market | None:
+    """None until something was sold. A history's prices were not set at random, so it only suggests elasticities."""
+    is_known = (days.draws >= 0) & ~np.isnan(days.x[:, owners])  # a rare negative count is a typo or a refund
+    days = days._replace(
+        x=np.where(np.isnan(days.x), x0, days.x), draws=np.where(is_known, days.draws, np.nan)
+    )
+    if not np.nansum((days := days.rows(is_known.any(1))).draws) > 0:
+        return None
+    time, day = np.unique(days.time, return_inverse=True)
+    is_fitted = day >= len(time) - YEAR
+    memory, days = remembered(days.x, day, x0)[:, is_fitted], days.rows(is_fitted)
+    time, day = np.unique(days.time, return_inverse=True)
+    is_open, units, k = ~is_closed(days.draws)[:, None], np.nan_to_num(days.draws), len(owners)
+    is_seen = np.isfinite(days.draws) & is_open
+    typical = units.sum(0) / is_seen.sum(0).clip(1)
+    typical = np.where(is_seen.any(0), typical.clip(1e-3 * typical.max() or 1e-9), typical.mean() or 1e-9)
+    grain = typical / 100 if (units % 1).any() else 1  # what counts as one unit for Poisson's noise
+    hint = np.zeros(k) if history is None else history.demand.curves[0] - PRIORS["elasticity"][0]
+    demand = Demand(
+        x0, owners, typical / typical.sum(), hint, np.outer([PRIORS["elasticity"][0], 0], np.ones(k))
+    )
+
+    blocks, kernels = _own_calendar(days, period), _kernels(time, period)
+    own, own_groups = np.hstack(blocks), np.repeat(list(_OWN), [block.shape[1] for block in blocks])
+    price_groups = np.repeat(list(PRIORS), [block.shape[2] for block in demand.groups(x0[None]).values()])
+    groups, p = np.r_[np.tile(own_groups, k), price_groups], len(price_groups)
+    prior, is_on = np.array([(_OWN | PRIORS)[name] for name in groups]).T, ~np.isin(groups, LASTING)
+    y, offset, scatter, shared = units / grain, np.log(typical / grain), np.full(k, _SCATTER**2), _SHARED**2
+    fitted, residual, weight, extra = np.log(y + 0.5), 0 * y, 1 / (1 / (y + 0.5) + scatter), 0 * time
+    for _ in range(_ITERATIONS):
+        weight, design = weight * is_seen, demand.design(days.x, memory)
+        rest = np.dstack([design, fitted + residual.clip(-2, 2) - offset])
+        within, means, totals = _products(own, rest, weight, day)
+        noise = np.diag(1 / totals + extra)
+        precision = linalg.inv(noise + np.tensordot(shared, kernels, 1), check_finite=False)
+        taken = precision @ means
+        weights, root, _ = _posterior(within + means.T @ taken, prior * is_on, len(groups))
+        pull, of_days = taken @ np.r_[-weights, 1], means @ np.r_[-weights, 1]
+        parts, of_own = shared[:, None] * (kernels @ pull), weights[:-p].reshape(k, -1).T
+        priced, demand = (
+            offset + design @ weights[-p:],
+            replace(demand, curves=demand.curves_of(weights[-p:])),
         )
+        fitted = (priced + own @ of_own + (of_days - pull / totals)[day, None]).clip(-15, 40)
+        residual, working_weight, square = _working(y, np.exp(fitted), scatter, days.sold_out)
+
+        learnt = (1 - (root**2).sum(1) / prior[1] ** 2) * is_on
+        for name in _LEARNT:
+            squares = (weights[groups == name] ** 2).sum() + _WORTH * (_OWN | PRIORS)[name][1] ** 2
+            prior[1, groups == name] = np.sqrt(squares / (learnt[groups == name].sum() + _WORTH))
+        unexplained = precision - (explained := taken[:, :-1] @ root) @ explained.T
+        shared_learnt = shared * np.tensordot(kernels, unexplained, 2)
+        shared = (shared * (parts @ pull) + _WORTH * _SHARED**2) / (shared_learnt + _WORTH)
+        # A day that its neighbours would not have foretold gets a variance of its own.
+        extra = (((pull / precision.diagonal()) ** 2) / _OUTLIER - 1 / precision.diagonal() + extra).clip(0)
         poisson = np.exp(-fitted)
-        free = (1 - weight / precision[day, None]).clip(0.02) * max(1 - learned.sum() / is_seen.sum(), 0.1)
+        free = (1 - weight / totals[day, None]).clip(0.02) * max(1 - learnt.sum() / is_seen.sum(), 0.1)
         say, prior_say = is_seen * (free / (poisson + scatter)) ** 2, 3 / (poisson.mean(0) + scatter) ** 2
         scatter = (say * (square / free - poisson)).sum(0) + prior_say * _SCATTER**2
-        scatter = (scatter / (say.sum(0) + prior_say)).clip(1e-4, 4)
+        scatter, weight = (scatter / (say.sum(0) + prior_say)).clip(1e-4, 4), working_weight
 
-    loose = np.maximum(variances, [_LOOSE.get(name, 0) ** 2 for name in _PRIORS])
-    wary = design.to_theta @ linalg.inv(normal + np.diag(1 / loose[design.groups]), check_finite=False)[:p]
-    calendar = grain * np.exp(offset + design.columns @ (own * ~design.is_drift).T) * is_open[:, None]
-    at_start, is_recent = calendar * np.exp(shocks[day, None]), days.time > days.time.max() - RECENT
-    if not is_open[is_recent].any():
-        is_recent[:] = True
-    prices = np.where(np.isnan(days.prices), x0, days.prices)
-    usual, average = prices[is_recent].mean(0), at_start[is_recent].mean(0)
-    return Fit(
+    covariances = [
+        noise + np.tensordot(np.r_[shared[:3], slow], kernels, 1) for slow in (shared[3:], _STEADY**2)
+    ]
+    calendars = [
+        (within + means.T @ np.linalg.solve(each, means), np.linalg.slogdet(each)[1]) for each in covariances
+    ]
+    theta, plausible, has_memory = _weighed(calendars, prior, groups, p)
+    is_recent = days.time >= days.time[is_open[:, 0]].max() - HALF_YEAR
+    usual, is_steady = design[is_recent].mean(0), own_groups != "own level"
+    effects = (design - usual) @ theta
+    at_usual = grain * np.exp(fitted - effects) * is_open
+    level, forecast = (
+        at_usual[is_recent].mean(0),
+        np.exp(effects + (own * is_steady) @ of_own + parts[2, day, None]),
+    )
+    return Market(
         demand=demand,
         theta=theta,
-        covariance=design.to_theta @ covariance[:p, :p] @ design.to_theta.T,
-        wary=(design.prior_theta + wary @ right, wary[:, :p] @ design.to_theta.T),
+        plausible=plausible,
+        has_memory=has_memory,
         usual=usual,
-        level=average * np.exp(demand.response(theta, usual)),
+        level=level,
         scatter=scatter,
-        shock=float(shock),
-        is_whole=is_whole,
-        is_trial=True,
-        time=days.time,
-        prices=prices,
-        sold=units.sum(1),
-        calendar=(calendar * is_seen).sum(1),
-        busy=at_start.sum(1) / average.sum(),
+        shock=float(shared[:2].sum()),
+        has_calendar=bool(np.mean(totals * (of_days - np.average(of_days, weights=totals)) ** 2) > 1.5),
+        days=days,
+        effects=effects,
+        forecast=forecast * is_open * units.sum(0) / (forecast * is_seen).sum(0).clip(1e-300),
+        calendar=grain
+        * np.exp(priced - design @ theta + own @ of_own + parts[2:].sum(0)[day, None])
+        * is_open,
+        busy=at_usual.sum(1) / level.sum(),
     )

@@ -1,0 +1,72 @@
+"""Evidence that does not rest on the model: the losses that were made, set against those that it foretold."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.world import WEEK
+from zobench.optimizers.response.step import StandIn
+from zobench.optimizers.trial.demand import remembered
+from zobench.optimizers.trial.market import Market
+
+# In standard errors. The model has seen the mirrored days too, so by chance it misses them by less than one.
+_CLEAR = {"mirrored": 1.5, "forecast": 2.5}
+_LEAST_FREE = 3
+
+
+class Slope(NamedTuple):
+    """What the days add to the model's gain."""
+
+    value: float
+    error: float
+
+
+def _slope(way: Array, surplus: Array, free: int) -> Slope:
+    """Through the origin, with this many degrees of freedom."""
+    size = way @ way
+    if free < _LEAST_FREE or size < 1e-12:
+        return Slope(0.0, np.inf)
+    value = way @ surplus / size
+    return Slope(value, np.sqrt(((surplus - value * way) ** 2).sum() / free / size))
+
+
+def evidence(market: Market, here: StandIn, x: Array, hold: int) -> dict[str, Slope]:
+    """Two regressions of each day's surplus over its forecast on how far its prices went from x₀ towards x.
+
+    Within a week, a coin chose which of two mirrored days went further, so that slope is unbiased whatever demand
+    looks like. Between weeks, a slope is the season's doing, or an effect that no change from day to day reveals.
+    """
+    days, x0 = market.days, market.demand.x0
+    forecast = market.forecast
+    units = np.where(days.sold_out, np.fmax(days.draws, forecast), days.draws)
+    both = np.stack([forecast, np.where(np.isnan(units), forecast, units)], axis=1)
+    losses, is_open = (
+        here.expected.f(days.x / market.radius, both.round() if market.is_whole else both),
+        market.busy > 0,
+    )
+    # Each as if it were an average day, which is what a gain is counted for.
+    size = (forecast / np.exp(market.effects)).sum(1)
+    surplus = (losses[:, 0] - losses[:, 1])[is_open] * size.mean() / size[is_open]
+    surplus = surplus - np.median(surplus)
+    surplus = surplus.clip(*np.array([-4, 4]) * np.median(np.abs(surplus)))  # a typo must not hide the rest
+    day, move = np.unique(days.time, return_inverse=True)[1], x / x0 - 1
+    ways = (
+        (np.array([days.x, remembered(days.x, day, x0)[1]])[:, is_open] / x0 - 1) @ move / (move @ move or 1)
+    )
+    block = np.unique(day[is_open] // max(WEEK, 2 * hold), return_inverse=True)[1]
+    *weekly_ways, weekly = (np.bincount(block, each) / np.bincount(block) for each in (*ways, surplus))
+    between = [_slope(way - way.mean(), weekly - weekly.mean(), len(weekly) - 2) for way in weekly_ways]
+    return {
+        "mirrored": _slope(
+            ways[0] - weekly_ways[0][block], surplus - weekly[block], len(block) - len(weekly) - 1
+        ),
+        "forecast": min(between, key=lambda slope: slope.value / (slope.error or 1e-300)),
+    }
+
+
+def doubt(slopes: dict[str, Slope], gain: float) -> str:
+    """The name of the evidence, if any, that clearly falls short of the model and leaves nothing of its gain."""
+    return next(
+        (name for name, (value, error) in slopes.items() if value < -max(_CLEAR[name] * error, gain)), ""
+    )

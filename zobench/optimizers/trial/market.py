@@ -1,0 +1,77 @@
+"""The shop as a trial has learnt it: a model of the sales on an average day, and the user's loss under it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from zobench.core.arrays import Array
+from zobench.core.method import Run
+from zobench.optimizers.response.expected import Correction, Expected, stratified
+from zobench.optimizers.response.family import Model
+from zobench.optimizers.response.seen import Seen
+from zobench.optimizers.response.step import StandIn
+from zobench.optimizers.trial.demand import Demand
+
+RADIUS = 0.2  # as a share of x₀. Points y are prices in this unit.
+_DRAWS = 24
+
+
+@dataclass(frozen=True)
+class Market(Model):
+    demand: Demand
+    theta: Array  # (p,), the posterior's mean
+    plausible: Array  # (B, p), draws from the posterior
+    has_memory: bool  # whether the days show an effect of earlier prices
+    usual: Array  # (k, p), the mean of the days' designs
+    level: Array  # (k,), the mean units at that design, closed days included
+    scatter: Array  # (k,), the variance of log units beyond Poisson's and the day's shock
+    shock: float  # the variance of the shock that all entries share
+    has_calendar: bool  # False: the days differ by no more than the entries' own noise
+    days: Seen  # those that were fitted
+    effects: Array  # (n, k), each day's log units at its prices, less those at the usual ones
+    forecast: Array  # (n, k), its units by prices, weekday and covariates, were the level steady
+    calendar: Array  # (n, k), its units at x₀, by weekday, covariates and the level as it wandered
+    busy: Array  # (n,), its size against an average day; 0 if closed
+
+    @cached_property
+    def radius(self) -> Array:
+        return RADIUS * self.demand.x0
+
+    @cached_property
+    def is_whole(self) -> bool:
+        return not (np.nan_to_num(self.days.draws) % 1).any()
+
+    def mean(self, y: Array, theta: Array | None = None) -> Array:
+        """Once customers are used to the prices. With θ (B, p), it is (B, n, k)."""
+        design = self.demand.design(y * self.radius) - self.usual
+        logs = design @ self.theta if theta is None else np.tensordot(theta, design, (1, 2))
+        return self.level * np.exp(logs.clip(-20, 20))
+
+    def sd(self, mean: Array) -> Array:
+        return np.sqrt(self.is_whole * mean.clip(0.1) + (self.scatter + self.busy.var()) * mean**2)
+
+    def draw(self, mean: Array, u: Array) -> Array:
+        """Days as busy as those that were seen. Their mean is exact, so that a profit has no luck in it."""
+        busy = np.sort(self.busy)[((np.arange(u.shape[-2]) + 0.5) / u.shape[-2] * len(self.busy)).astype(int)]
+        rates = (mean := mean.clip(0)) * (busy[:, None] + 1e-9)
+        units = (rates + np.sqrt(self.is_whole * rates + self.scatter * rates**2) * ndtri(u)).clip(1e-300)
+        units = units * mean / units.mean(axis=-2, keepdims=True)
+        return np.diff(units.cumsum(axis=-2).round(), axis=-2, prepend=0) if self.is_whole else units
+
+    def stand_in(self, run: Run, x: Array, like: Array) -> StandIn:
+        """For the expected loss near these prices. `like` is a draw, for its shape."""
+        expected = Expected(run, self, 0 * x, self.radius, like.astype(int if self.is_whole else float))
+        u = stratified(run, _DRAWS, like.size)
+        return StandIn(expected, Correction(0 * x, 0 * x), self.demand.owners, x / self.radius, u)
+
+    def elasticities(self, theta: Array) -> Array:
+        """Of the units that each price owns, (B, d), as a log-log line through the tried prices has them."""
+        logs = np.log(self.days.x.clip(1e-300))
+        off = logs - logs.mean(0)
+        # Such a line is parallel to a parabola at this point.
+        x = np.exp(logs.mean(0) + (off**3).sum(0) / (2 * (off**2).sum(0) + 1e-12))
+        slopes = (self.demand.design(x + 1e-5 * np.diag(x)) - self.demand.design(x[None])) / 1e-5
+        weights = (self.demand.owners == np.arange(len(x))[:, None]) * self.demand.shares
+        return theta @ np.einsum("ik,ikp->pi", weights, slopes) / weights.sum(1).clip(1e-300)
