@@ -1,8 +1,10 @@
 """`make shop`: what a live trial of 119 days earns and costs, and whether its interval can be trusted."""
 
 import os
+import sys
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,8 +20,15 @@ from zobench.problems.shop import DAYS, KINDS, Shop
 from zobench.report.charts import Chart, Line, Panel, Style
 from zobench.report.table import Table
 
-ROUND, INCREMENT, SHOPS_A_SEED, PAGE = 7, 0.1, 20, "benchmarks.md"
+ROUND, INCREMENT, SHOPS_A_SEED, PAGE = 7, 0.1, 10, "benchmarks.md"
 BIKES = Path(os.environ.get("ZOBENCH_DATA_DIR", "data"), "sales", "bike_day.csv")
+# The % of each product's sales that 1% on each price loses; and problem=shop's `leavers` and `reference`.
+HABITS = {
+    "complements": ([[0.9, 0.1, 0], [0.9, 1.1, 0], [0.9, 0, 1.3]], 0, 0),
+    "one price decides who comes in": ([[1.5, 0, 0], [1.5, 0.9, 0], [1.5, 0, 1.1]], 0, 0),
+    "slow leavers": (np.diag([0.6, 0.9, 1.1]), 0.8, 0),
+    "a reference price": (np.diag([0.8, 1.1, 1.3]), 0, 1.5),
+}
 
 
 class World(NamedTuple):
@@ -30,10 +39,10 @@ class World(NamedTuple):
     best: np.ndarray
 
 
-def built_in(seed, is_low):
+def built_in(seed, is_low, **keys):
     competition = bool(seed // 5 % 2)
     below = is_low * (0.2 if competition else 0.23)  # either gives away about 12%
-    problem = Shop(products=3 + seed % 5, competition=competition, below=below)
+    problem = Shop(products=3 + seed % 5, competition=competition, below=below, **keys)
     shop, rng = problem.instances([problem], [seed]), Streams([seed], "draws")
     return World(
         problem.start,
@@ -74,6 +83,36 @@ def bicycles(seed, is_low):
     return World(x0, selling(mean, busy, rng), loss, mean, best)
 
 
+def cafe(seed, habit):
+    """Three products with straight demand lines, a restaurant's week, and customers who have this habit."""
+    x0, cost, volume = np.array([[3.2, 3.5, 5.5], [0.8, 1.3, 2.4], [120, 45, 40]])
+    rng, (slopes, leaving, reference) = generator(seed, "cafe"), HABITS[habit]
+    busy = iter(np.resize(KINDS[0].week, DAYS) * rng.lognormal(-0.005, 0.1, DAYS))
+    visitors, usual = 1.0, x0
+
+    def on_the_day(x):
+        return volume * (1 - (x / x0 - 1) @ np.transpose(slopes)).clip(0)
+
+    def loyal(x):
+        return (1 - leaving * (x / x0 - 1) @ [[0.5], [0.2], [0.3]]).clip(0)
+
+    def sell_one_day(x):
+        nonlocal visitors, usual
+        above = x / usual - 1
+        rates = on_the_day(x) * visitors * (1 - reference * np.maximum(above, above / 3)).clip(0)
+        visitors, usual = visitors + (loyal(x) - visitors) / 21, usual + 0.15 * (x - usual)
+        return rng.poisson(rates * next(busy))
+
+    def mean(x):
+        return on_the_day(x) * loyal(x)
+
+    def loss(x, units):
+        return -np.vecdot(x - cost, units)
+
+    best = minimize(lambda x: loss(x, mean(x)), x0, bounds=np.column_stack([x0 / 2, 2.5 * x0])).x
+    return World(x0, lambda x: np.array([sell_one_day(row) for row in x]), loss, mean, best)
+
+
 def no_effect(seed, change):
     """In even shops nothing depends on the prices. In odd ones the units do, but the takings do not."""
     rng, d, days = generator(seed, "no effect"), 3 + seed % 5, np.arange(DAYS)
@@ -95,12 +134,19 @@ def no_effect(seed, change):
     return World(x0, sell, lambda x, units: -np.vecdot(paid(x), units), mean, x0)
 
 
-def trial(world, method, seed):
+def trial(world, method, seed, hold):
     """The prices of each day, and the result."""
     terms = {"batch": ROUND, "increment": INCREMENT, "live": True, "period": 7, "budget": DAYS}
     bounds, prices = np.column_stack([world.x0 / 2, world.x0 * 2.5]), []
     optimizer = Optimizer(
-        world.x0, method=method, loss=world.loss, vectorized=True, bounds=bounds, seed=seed, **terms
+        world.x0,
+        method=method,
+        loss=world.loss,
+        vectorized=True,
+        bounds=bounds,
+        seed=seed,
+        hold=hold,
+        **terms,
     )
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # closed days look like typos
         while not optimizer.done:
@@ -109,10 +155,10 @@ def trial(world, method, seed):
     return np.vstack(prices), optimizer.result()
 
 
-def measured(make, method, seed, variant):
+def measured(make, method, seed, variant, hold=1):
     """In percent of the best profit."""
     world = make(seed, variant)
-    prices, found = trial(world, method, seed)
+    prices, found = trial(world, method, seed, hold)
     x, low, high = found.x, found.get("gain_low", np.nan), found.get("gain_high", np.nan)
     percent = -world.loss(world.best, world.mean(world.best)) / 100
     start, end, daily = (100 + world.loss(at, world.mean(at)) / percent for at in (world.x0, x, prices))
@@ -125,52 +171,66 @@ def measured(make, method, seed, variant):
         else np.nan,
         "width": (high - low) / percent,
         "claimed": 100 * found.improved,
+        "false": 100 * (found.improved and end >= start - 1e-9),
+        "doubted": 100 * bool(found.get("fit", {}).get("doubt")) if method == "response" else 0,
         "weekly": daily.reshape(-1, ROUND).mean(1),
     }
 
 
-def work(folder, is_real, flags):
-    seeds = range(flags.seeds.start, flags.seeds.start + SHOPS_A_SEED * len(flags.seeds))
+class Case(NamedTuple):
+    days: str
+    label: str
+    make: Callable  # a seed and the variant to a World
+    variant: object
+    seeds: range
+    method: str = "response"
+    hold: int = 1
+
+
+def cases(seeds):
     worlds = {"problem=shop": built_in} | ({"bicycle days": bicycles} if BIKES.exists() else {})
+    for name, make in worlds.items():
+        yield Case(name, "low start", make, True, seeds)
+        yield Case(name, "from the optimum", make, False, seeds)
+    for habit in HABITS:
+        yield Case("café", habit, cafe, habit, seeds)
+    half = len(seeds) // 2
+    for key, value, is_low in ("complements", 1, True), ("leavers", 0.8, True), ("reference", 1.5, False):
+        yield Case("problem=shop", f"{key}={value}", partial(built_in, **{key: value}), is_low, seeds[:half])
+    yield Case("problem=shop", "low start, hold=7", built_in, True, seeds[:half], hold=7)
+    yield Case("problem=shop", "low start", built_in, True, seeds[:half], "auto")
+    for i, change in enumerate(("trend", "jump", "weekly cycle")):
+        own = range(seeds[0] + i * half, 2**31)[:half]
+        yield from (
+            Case("no effect", change, no_effect, change, own, method) for method in ("response", "auto")
+        )
+
+
+def work(folder, is_real, flags):
     if not BIKES.exists():
         print("The bicycle days are skipped: ZOBENCH_DATA_DIR has no sales/bike_day.csv.")
-    starts = {"low start": True, "from the optimum": False}
-    cases = [
-        ("response", name, start, make, starts[start], seeds)
-        for name, make in worlds.items()
-        for start in starts
-    ]
-    cases.append(("auto", "problem=shop", "low start", built_in, True, seeds[: len(seeds) // 4]))
-    for i, change in enumerate(("trend", "jump", "weekly cycle")):
-        count = len(seeds) // 2
-        own = range(seeds[0] + i * count, 2**31)[:count]
-        cases += [(method, "no effect", change, no_effect, change, own) for method in ("response", "auto")]
-    rows, panels = [], {name: Panel(name, "week", "% of the best profit given away") for name in worlds}
-    for method, name, label, make, variant, chosen in cases:
-        runs = pd.DataFrame(Parallel(-1)(delayed(measured)(make, method, seed, variant) for seed in chosen))
+    rows, panels = [], {}
+    for days, label, make, variant, seeds, method, hold in cases(
+        range(flags.seeds.start, flags.seeds.start + SHOPS_A_SEED * len(flags.seeds))
+    ):
+        runs = pd.DataFrame(
+            Parallel(-1)(delayed(measured)(make, method, seed, variant, hold) for seed in seeds)
+        )
         lost = [
             f"{abs(runs[key].mean()):.1f} ± {runs[key].sem():.1f}" for key in ("start", "answer", "trial")
         ]
-        interval = f"{runs.covered.mean():.1f}", f"{runs.width.median():.1f}", f"{runs.claimed.mean():.1f}"
-        rows.append([method, name, label, str(len(runs)), *lost, *interval])
-        if name in panels and method == "response":
+        shares = [f"{runs[key].mean():.0f}" for key in ("covered", "claimed", "false", "doubted")]
+        rows.append([method, days, label, str(len(runs)), *lost, f"{runs.width.median():.1f}", *shares])
+        print(*rows[-1], sep=" | ", file=sys.stderr)
+        if make in (built_in, bicycles) and method == "response" and hold == 1:
             weekly, style = (
                 np.stack(runs.weekly).mean(0),
                 Style("#882255" if variant else "#0072B2", marker="o"),
             )
-            panels[name].lines.append(Line(label, np.arange(len(weekly)) + 1, weekly, style))
-    header = [
-        "method",
-        "days",
-        "case",
-        "runs",
-        "start",
-        "answer",
-        "trial",
-        "covered",
-        "median width",
-        "gain claimed",
-    ]
+            panel = panels.setdefault(days, Panel(days, "week", "% of the best profit given away"))
+            panel.lines.append(Line(label, np.arange(len(weekly)) + 1, weekly, style))
+    header = ["method", "days", "case", "runs", "start", "answer", "trial", "median width"]
+    header += ["covered", "gain claimed", "falsely", "in doubt"]
     title = "Percent of the best profit given away (mean ± standard error), and the gain's 95% interval"
     items = [
         Table("trials", title, header, rows, labels=3),
@@ -181,4 +241,4 @@ def work(folder, is_real, flags):
 
 
 if __name__ == "__main__":
-    command(__doc__, "shop", work, first_seed=5000)
+    command(__doc__, "shop", work, first_seed=6000)
