@@ -168,3 +168,25 @@ def test_a_bare_report_takes_the_latest_folder(zobench):
     for more in ("out=z", "estimator=sph", "out=a", "estimator=sph"):
         zobench(f"run problem=location budget=40 seeds=1 {more}")
     assert "latest results folder is outputs/location-sph" in zobench("report")
+
+
+def tune_on_a_cliff(zobench, beyond, status, steps="0.01, 1000"):
+    write("f.py", f"import math\ndef f(x):\n    return (x[0] - 1) ** 2 if abs(x[0]) < 9 else {beyond}\n")
+    write("c/problem/cliff.yaml", "_target_: f.py:f\nx0: [0]\n")
+    write("c/sweep/s.yaml", f"tune: {{trials: 1, grid: {{optimizer.step_size: [{steps}]}}}}")
+    line = "run --config-dir c sweep=s problem=cliff estimator=sph estimator.N=1 budget=8 seeds=1 out=r"
+    return zobench(line, status=status)
+
+
+@pytest.mark.parametrize("beyond", ["math.inf", "math.nan", "math.exp(1e9)"])
+def test_a_candidate_that_overflows_loses_the_tuning(zobench, beyond):
+    assert "counted as diverged" in tune_on_a_cliff(zobench, beyond, 0)
+    found = [(row["phase"], float(row["step_size"]), row["status"]) for row in rows("r")]
+    assert found == [("tune", 0.01, "ok"), ("tune", 1000, "diverged"), ("final", 0.01, "ok")]
+    assert "0 new" in tune_on_a_cliff(zobench, beyond, 0)
+
+
+@pytest.mark.parametrize(("beyond", "steps"), [("open('absent')", "0.01, 1000"), ("math.inf", "900, 1000")])
+def test_another_error_or_an_overflow_of_every_candidate_holds_up_the_final_runs(zobench, beyond, steps):
+    printed = tune_on_a_cliff(zobench, beyond, 1, steps)
+    assert "error in sph" in printed and "wait for their tuning" in printed

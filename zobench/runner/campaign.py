@@ -1,6 +1,7 @@
 """Carrying out an agenda: the tuning trials and untuned runs, then the final runs of what tuning chose."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,6 +11,7 @@ from zobench.config.agenda import Agenda
 from zobench.config.engine import source_digest
 from zobench.config.grid import Contest
 from zobench.config.setting import Setting
+from zobench.core.words import counted
 from zobench.runner.batches import SECONDS_A_LONE_SAMPLE, bundles, make_batches, seconds
 from zobench.runner.crash import Crash
 from zobench.runner.execute import Batch, execute_all
@@ -21,6 +23,12 @@ from zobench.store.outcome import Outcome
 
 _ERRORS_SHOWN = 5
 Job = tuple[Setting, Sequence[int]]  # with its seeds
+_NOT_FINITE = re.compile(r" returned -?(inf|nan) at x = |\] with (Overflow|FloatingPoint)Error")
+
+
+def _has_overflowed(row: Row) -> bool:
+    """Whether it is a tuning trial that ended at a sample that was not finite."""
+    return (row["phase"], row["status"]) == ("tune", "error") and bool(_NOT_FINITE.search(row["message"]))
 
 
 def _planned(jobs: Sequence[Job], workers: int) -> tuple[list[Batch], list[tuple[Setting, int]]]:
@@ -51,6 +59,8 @@ class Campaign:
         finals = [(replace(each.candidates[0], phase="final"), agenda.seeds) for each in agenda.contests]
         with Progress(self.folder.logs) as progress:
             self._complete(first, progress, _work(*_planned(finals, 1)))
+            for contest in agenda.contests:
+                self._settle_overflows(contest, progress)
             chosen = [
                 self._winner(entry) if isinstance(entry, Contest) else entry for entry in agenda.entries
             ]
@@ -60,6 +70,20 @@ class Campaign:
 
     def rows(self, setting: Setting, seeds: Sequence[int]) -> list[Row]:
         return [self.folder.rows[setting.run_id(seed)] for seed in seeds]
+
+    def _settle_overflows(self, contest: Contest, progress: Progress) -> None:
+        """Such trials have diverged if another candidate is sound. If none is, the fault may be in the user's code."""
+        trials = [self.rows(setting, contest.seeds) for setting in contest.candidates]
+        lost = [row for rows in trials for row in rows if _has_overflowed(row)]
+        if lost and any(all(row["status"] == "ok" for row in rows) for rows in trials):
+            self.folder.add([row | {"status": "diverged"} for row in lost], {})
+            progress.write(
+                f"{lost[0]['estimator']}: counted as diverged, since a sample was not finite: "
+                f"{counted(len(lost), 'tuning run')}. See the message column of results.csv."
+            )
+        else:
+            for row in lost:
+                self._show_error(row, progress)
 
     def _winner(self, contest: Contest) -> Setting | None:
         """The candidate with the fewest divergences and then the best mean; None while a trial has failed."""
@@ -74,7 +98,8 @@ class Campaign:
             tie_break = setting.parts[1].digest + setting.parts[-1].digest  # the grid's order must not matter
             return bool(setting.skip), -len(finite), fmean(finite or [0]), tie_break
 
-        spent = sum(int(row["samples"]) for rows in trials.values() for row in rows)
+        # A trial that overflowed has no count, and is charged its budget.
+        spent = sum(int(row.get("samples") or each.budget) for each, rows in trials.items() for row in rows)
         winner = min(trials, key=rank)
         return replace(winner, phase="final", tuning_samples=spent, tuning_protocol=contest.protocol)
 
@@ -94,8 +119,8 @@ class Campaign:
             for run_id, cells, *_ in outcomes:
                 setting, seed = owners[run_id]
                 rows.append(setting.columns | cells | {"run_id": run_id, "seed": str(seed)})
-                if cells["status"] == "error":
-                    self._show_error(f"{setting.method.name}, seed {seed}: {cells['message']}", progress)
+                if cells["status"] == "error" and not _has_overflowed(rows[-1]):
+                    self._show_error(rows[-1], progress)
             self.folder.add(
                 rows, {name: text for outcome in outcomes for name, text in outcome.files.items()}
             )
@@ -120,9 +145,9 @@ class Campaign:
                 record([outcome])
                 progress.add(_work([], [owners[outcome.run_id]]))
 
-    def _show_error(self, message: str, progress: Progress) -> None:
+    def _show_error(self, row: Row, progress: Progress) -> None:
         self.errors += 1
         if self.errors <= _ERRORS_SHOWN:
-            progress.write(f"error in {message}")
+            progress.write(f"error in {row['estimator']}, seed {row['seed']}: {row['message']}")
         elif self.errors == _ERRORS_SHOWN + 1:
             progress.write("Further errors go only to the message column of results.csv.")
