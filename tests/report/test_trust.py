@@ -190,3 +190,11 @@ def test_a_candidate_that_overflows_loses_the_tuning(zobench, beyond):
 def test_another_error_or_an_overflow_of_every_candidate_holds_up_the_final_runs(zobench, beyond, steps):
     printed = tune_on_a_cliff(zobench, beyond, 1, steps)
     assert "error in sph" in printed and "wait for their tuning" in printed
+
+
+def test_a_method_without_final_runs_is_named_and_its_rival_gets_no_star(zobench):
+    write("c/sweep/s.yaml", "grid: {estimator: [ga, sph]}\ntune: {trials: 1, grid: {estimator.mu: [0.1, 1]}}")
+    zobench("run --config-dir c sweep=s problem=location budget=40 estimator.N=1 seeds=1 out=r")
+    rewrite("r", lambda row: row.update(phase="tune") if row["estimator"] == "ga" else None)
+    printed = zobench("report r")
+    assert "no final runs of ZO-GA: tuning failed" in printed and "*" not in printed

@@ -80,6 +80,13 @@ class Case:
     def short_label(self) -> str:
         return self.label.removeprefix(f"{self.row['problem']}, ")
 
+    @property
+    def missing_note(self) -> str:
+        """Names the methods that have tuning runs and no final ones."""
+        ended = {entry.row["estimator"] for entry in self.entries if entry.row.get("tuned")}
+        names = ", ".join({method_name(run): None for run in self.trials if run["estimator"] not in ended})
+        return names and f"{self.label} has no final runs of {names}: tuning failed or has not ended."
+
     def has(self, metric: str) -> bool:
         return any(len(entry.values(metric)) for entry in self.entries)
 

@@ -58,11 +58,11 @@ def select(
     baselines = [_called(baseline or "", case.entries) for case in results.cases]
     if several := next((each for each in baselines if len(each) > 1), None):
         raise unknown("single method of --baseline:", baseline, [entry.label for entry in several])
+    estimators = {entry.row["estimator"] for _, entry in results.entries}
     for rivals in _groups(results):
         _rename(rivals, labels, bool(methods))
     for case, own in zip(results.cases, baselines, strict=True):
         case.baseline = own[0].label if own else ""
-        estimators = {entry.row["estimator"] for entry in case.entries}
         case.trials = [run for run in case.trials if not methods or run["estimator"] in estimators]
 
 

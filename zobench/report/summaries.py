@@ -30,7 +30,7 @@ def _cells(case: Case, metric: str, places: int) -> dict[str, str]:
             text += f" ({entry.failure_note})"
         elif ranked.remark:
             text += f" ({len(entry.runs)} seeds)"
-        cells[entry.label] = Best(text) if entry in ranked.best else text
+        cells[entry.label] = Best(text) if entry in ranked.best and case.entries[1:] else text
     return cells
 
 
@@ -46,6 +46,7 @@ def _table(
     notes = [f"Mean ± sd over {' to '.join(map(str, dict.fromkeys([sizes[0], sizes[-1]])))} seeds."]
     notes = notes if sizes[-1] > 1 else ["One seed."]
     notes += dict.fromkeys(case.standings(metric).remark for case, metric in figures)
+    notes += dict.fromkeys(case.missing_note for case, _ in figures)
     if higher := dict.fromkeys(metric for case, metric in figures if case.sign(metric) < 0):
         notes.append(f"Higher is better for {', '.join(higher)}.")
     if any(entry.failures for _, entry, _ in entries):
@@ -127,6 +128,7 @@ def run_counts(results: GroupedRuns) -> Iterator[Table]:
         notes.append(f"{counted(failed, 'sample')} failed.")
     if all(row["phase"] == "tune" for row in results.rows):
         notes.append("No final run has ended yet.")
+    notes += [case.missing_note for case in results.cases if case.trials and not case.entries]
     notes += results.outdated
     is_notable = bool(notes) or any(row["status"] != "ok" for row in results.rows)
     header = ["phase", "estimator", *_STATUSES]
