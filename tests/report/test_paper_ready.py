@@ -221,3 +221,14 @@ def test_figures_and_tables_fit_a_page_of_two_columns(zobench):
     assert done.returncode == 0 and "Overfull" not in done.stdout, done.stdout
     fonts = subprocess.check_output(["pdffonts", "page.pdf"], text=True)
     assert "DejaVuSans" in fonts and "Type 3" not in fonts
+
+
+def test_the_chosen_order_holds_where_the_first_method_lacks_the_first_case(zobench, charts):
+    zobench(f"run -m estimator=sph problem.dimension=2,3 {SMALL}")
+    zobench(f"run estimator=ga problem.dimension=3 {SMALL}")
+    zobench("report r --methods ga,sph")
+    table = Path("r/report/location_against_dimension.tex").read_text("utf-8")
+    assert re.search("case +& +ZO-GA +& +ZO-SPH", table)
+    assert labels(charts["location_against_dimension"]) == ["ZO-GA", "ZO-SPH"]
+    (legend,) = drawing.panel_figure(charts["location_regret"].panels, 2, 3, 3).legends
+    assert [text.get_text() for text in legend.texts] == ["ZO-GA", "ZO-SPH"]

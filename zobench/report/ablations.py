@@ -66,7 +66,8 @@ def _panel(title: str, key: str, cases: dict[Case, str], metric: str, palette: P
     points = [(float(x), e) for case, x in cases.items() for e in case.entries if e.row["method_id"] in drawn]
     # A label says only what tells a method from its rivals, and those may differ from case to case.
     names = {e.row["method_id"]: e.label for _, e in sorted(points, key=lambda point: len(point[1].label))}
-    for label, own in grouped(points, lambda point: names[point[1].row["method_id"]]).items():
+    lines = grouped(points, lambda point: names[point[1].row["method_id"]])
+    for label, own in sorted(lines.items(), key=lambda line: line[1][0][1].place):
         x, y, band = np.array([(x, e.mean_and_sd(metric)[0], half_width(e.values(metric))) for x, e in own]).T
         panel.lines.append(Line(label, x, y, palette.style(own[0][1].row["estimator"], label), band))
         if failed := [f"{x:g}" for x, entry in own if entry.failures]:

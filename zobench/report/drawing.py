@@ -114,7 +114,9 @@ def draw(chart: Chart) -> tuple[bytes, bytes]:
 def panel_figure(panels: list[Panel], columns: int, width: float, height: float) -> Figure:
     """The sizes are a panel's, in inches."""
     rows = math.ceil(len(panels) / columns)
-    figure, handles = Figure((columns * width, rows * height), layout="constrained"), dict[str, Any]()
+    figure = Figure((columns * width, rows * height), layout="constrained")
+    fullest = max((panel.lines for panel in panels), key=len, default=[])  # it sets the legend's order
+    handles: dict[str, Any] = dict.fromkeys(line.label for line in fullest)
     for i, panel in enumerate(panels):
         axes = figure.add_subplot(rows, columns, i + 1)
         handles |= draw_panel(axes, panel, 3 if width < 2 else 5 if width < 4 else 6)

@@ -37,6 +37,7 @@ class Entry:
     runs: list[Row]
     folder: Path
     tuning: dict[str, Any] = field(default_factory=dict)  # its metric, trials, settings and grid
+    place: int = 0  # in the order that the user chose
 
     @property
     def row(self) -> Row:

@@ -51,6 +51,9 @@ def select(
     for rivals in _groups(results) if methods else []:
         chosen = list(dict.fromkeys(entry for name in methods for entry in _called(name, rivals)))
         results.left_out += [entry.label for entry in rivals if entry not in chosen]
+        for place, name in reversed(list(enumerate(methods))):
+            for entry in _called(name, rivals):
+                entry.place = place
         rivals[:] = chosen
     if baseline is not None:
         baseline = next((name for name, text in labels.items() if text == baseline), baseline)

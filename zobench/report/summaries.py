@@ -68,8 +68,9 @@ def _table(
 
 def by_case(name: str, title: str, cases: dict[Case, str], metric: str) -> Table:
     """One metric, with the cases along one side and the methods along the other."""
-    methods = list(dict.fromkeys(entry.label for case in cases for entry in case.entries))
-    places = shared_places(entry.mean_and_sd(metric) for case in cases for entry in case.entries)
+    entries = sorted((entry for case in cases for entry in case.entries), key=lambda entry: entry.place)
+    methods = list(dict.fromkeys(entry.label for entry in entries))
+    places = shared_places(entry.mean_and_sd(metric) for entry in entries)
     grid = [["case", *methods]]
     for case, heading in cases.items():
         cells = _cells(case, metric, places)
