@@ -198,3 +198,14 @@ def test_a_method_without_final_runs_is_named_and_its_rival_gets_no_star(zobench
     rewrite("r", lambda row: row.update(phase="tune") if row["estimator"] == "ga" else None)
     printed = zobench("report r")
     assert "no final runs of ZO-GA: tuning failed" in printed and "*" not in printed
+    assert "ga: it has no final runs" in zobench("report r --methods ga", status=2)
+
+
+def test_choosing_a_stale_method_gives_the_command_that_renews_it(zobench):
+    write("f.py", "def f(x):\n    return x[0] ** 2\n")
+    line = "run problem=custom problem.function=f.py:f problem.x0=[1] estimator.N=1 budget=8 seeds=1 out=r"
+    zobench(line, "estimator=ga")
+    write("f.py", "def f(x):\n    return x[0] ** 4\n")
+    zobench(line, "estimator=sph")
+    printed = zobench("report r --methods ga", status=2)
+    assert "stale" in printed and re.search("To renew them: zobench run .* estimator=ga", printed)

@@ -118,7 +118,7 @@ class GroupedRuns:
         self.folder = folder
         self.manifest, rows = open_folder(folder)
         self.rows = [row for row in rows if not row.get("superseded")]
-        self.superseded = len(rows) - len(self.rows)
+        self.superseded = [row for row in rows if row.get("superseded")]
         self.outdated = list(outdated(self.manifest, rows, folder))
         by_experiment = grouped(self.rows, lambda row: row.get("experiment", "paper"))
         by_case = list(grouped(by_experiment.pop("paper", []), lambda row: row["case_id"]).values())

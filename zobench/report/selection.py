@@ -28,6 +28,15 @@ def _groups(results: GroupedRuns) -> list[list[Entry]]:
 
 def _check(flag: str, name: str, results: GroupedRuns) -> None:
     if not any(_called(name, rivals) for rivals in _groups(results)):
+        current, stale = (
+            [row for row in rows if name in (row["estimator"], method_name(row))]
+            for rows in (results.rows, results.superseded)
+        )
+        if stale and not current:
+            cures = [said for said in results.outdated if method_name(stale[-1]) in said]
+            raise InputError(f"{flag} {name}: its runs are stale. {' '.join(cures) or 'Run it again.'}")
+        if current and all(row["phase"] == "tune" for row in current):
+            raise InputError(f"{flag} {name}: it has no final runs. Let its `zobench run` finish first.")
         known = {own for rivals in _groups(results) for e in rivals for own in (e.row["estimator"], e.label)}
         raise unknown(f"method of {flag}:", name, known)
 

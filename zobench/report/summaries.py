@@ -121,7 +121,7 @@ def run_counts(results: GroupedRuns) -> Iterator[Table]:
     notes = []
     if results.superseded:
         notes.append(
-            f"{results.superseded:,} superseded runs, such as those of outdated code or data, are left out."
+            f"{len(results.superseded):,} superseded runs, such as those of outdated code or data, are left out."
         )
     if older := sum(map(results.is_older, results.rows)):
         notes.append(f"{older:,} runs were made by an older zobench.")
