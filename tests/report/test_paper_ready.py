@@ -232,3 +232,13 @@ def test_the_chosen_order_holds_where_the_first_method_lacks_the_first_case(zobe
     assert labels(charts["location_against_dimension"]) == ["ZO-GA", "ZO-SPH"]
     (legend,) = drawing.panel_figure(charts["location_regret"].panels, 2, 3, 3).legends
     assert [text.get_text() for text in legend.texts] == ["ZO-GA", "ZO-SPH"]
+
+
+def test_a_narrow_log_axis_has_two_ticks_and_a_varied_key_has_error_bars():
+    x, axes = np.array([23.0, 300.0]), Figure().add_subplot()
+    lines = [Line("a", x, np.ones(2), Style("k"), np.array([0.5, 3]))]
+    drawing.draw_panel(axes, Panel("", "", "", lines, "xy"), 3)
+    assert sum(23 <= tick <= 300 for tick in axes.get_xticks()) >= 2
+    drawing.draw_panel(axes := Figure().add_subplot(), Panel("", "", "", lines, "xy", x_ticks=[*x]), 3)
+    assert axes.collections[0].get_segments()[0].tolist() == [[23, 0.5], [23, 1.5]]
+    assert axes.get_ylim()[1] >= 4

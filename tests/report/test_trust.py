@@ -183,7 +183,8 @@ def test_a_candidate_that_overflows_loses_the_tuning(zobench, beyond):
     assert "counted as diverged" in tune_on_a_cliff(zobench, beyond, 0)
     found = [(row["phase"], float(row["step_size"]), row["status"]) for row in rows("r")]
     assert found == [("tune", 0.01, "ok"), ("tune", 1000, "diverged"), ("final", 0.01, "ok")]
-    assert "0 new" in tune_on_a_cliff(zobench, beyond, 0)
+    again = tune_on_a_cliff(zobench, beyond, 0)
+    assert "0 new" in again and "cliff: obj" in again
 
 
 @pytest.mark.parametrize(("beyond", "steps"), [("open('absent')", "0.01, 1000"), ("math.inf", "900, 1000")])

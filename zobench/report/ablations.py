@@ -89,9 +89,7 @@ def against(each: Ablation, wanted: str | None, palette: Palette, log_x: bool) -
     panels = [_panel(label, each.key, cases, metric, palette, log_x) for label, cases in each.series.items()]
     table = by_case(name, title, headings, metric)
     along = "".join(f" {key} varies with {each.key}." for key in each.companions)
-    caption = (
-        f"Means with 95% confidence bands.{along} {caveats([e for c in headings for e in c.entries])}".strip()
-    )
+    caption = f"Means with 95% confidence intervals.{along} {caveats([e for c in headings for e in c.entries])}".strip()
     caption += f" Only the first {MOST_PANELS} panels are drawn." * (len(panels) > MOST_PANELS)
     caption += " An axis that reaches 0 stays linear." * (log_x and any("x" not in own.log for own in panels))
     yield Chart(name, title, caption, panels[:MOST_PANELS])

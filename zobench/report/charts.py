@@ -76,7 +76,7 @@ class Panel:
     log: str = ""  # the logarithmic axes: "x", "y" or "xy"
     y_range: tuple[float, float] | None = None
     note: str = ""
-    x_ticks: Sequence[float] = ()  # the only values that x takes
+    x_ticks: Sequence[float] = ()  # the only values that x takes; bands are then drawn as error bars
     has_dates: bool = False  # x counts days since 1970
 
 

@@ -160,6 +160,8 @@ def draw_panel(axes: Axes, panel: Panel, ticks: int = 6) -> dict[str, Any]:
             low, high = axis.get_view_interval()
             reach = 150 if name == "y" else 10 ** (ticks / 3)  # labels need more room side by side
             subs: Any = "all" if high < 4 * low else (1, 2, 5) if high < reach * low else (1,)
+            if subs == (1,) and high < 100 * low:  # there may be only one power of ten
+                subs = (1, 3)
             axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=9 if name == "y" else ticks + 1))
             axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_locator(ticker.NullLocator())
@@ -173,13 +175,19 @@ def draw_panel(axes: Axes, panel: Panel, ticks: int = 6) -> dict[str, Any]:
             axis.set_major_locator(ticker.MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=is_whole))
     if "x" in panel.log and 0 < len(panel.x_ticks) <= ticks + 2:
         axes.set_xticks(panel.x_ticks)
+    for line in panel.lines if panel.x_ticks else ():  # room for the tops of the error bars
+        axes.update_datalim(np.c_[line.x, line.y + (0 if line.band is None else line.band)])
+        axes.autoscale_view()
     if panel.y_range or "y" in panel.log:  # on a log axis, a band that nears 0 would take all the room
         axes.set_ylim(panel.y_range or axes.get_ylim())
     for _, x, y, pen, band in panel.lines:
         if band is not None:
             below, above = np.broadcast_to(band, (2, len(x)))
-            alpha = min(0.18, 0.9 / len(panel.lines))
-            axes.fill_between(x, y - below, y + above, color=pen.colour, alpha=alpha, linewidth=0)
+            if panel.x_ticks:
+                axes.vlines(x, y - below, y + above, color=pen.colour, alpha=0.6, linewidth=0.8)
+            else:
+                alpha = min(0.18, 0.9 / len(panel.lines))
+                axes.fill_between(x, y - below, y + above, color=pen.colour, alpha=alpha, linewidth=0)
     if panel.note:
         space = {"facecolor": "white", "alpha": 0.8, "linewidth": 0}
         note = axes.text(0.98, 0.98, panel.note, ha="right", va="top", size="small", bbox=space)

@@ -44,7 +44,8 @@ def case_labels(cases: Sequence[Row]) -> list[str]:
 
     def name(row: Row) -> str:
         words = (word for key, word in _ALWAYS_NAMED.items() if key in row)
-        return ", ".join(filter(None, [row["problem"], row["source"], *words]))
+        is_named = row["problem"] != "custom" and row.get("problem.function", "").endswith(row["source"])
+        return ", ".join(filter(None, [row["problem"], "" if is_named else row["source"], *words]))
 
     lengths = ["steps"] if all(row.get("steps") for row in cases) else ["budget", "steps"]
     keys = {
