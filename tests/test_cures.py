@@ -106,3 +106,10 @@ def test_an_unknown_key_gets_its_neighbours_and_a_way_to_the_rest(zobench, line,
 def test_a_long_list_of_names_is_not_shown_whole():
     message = str(unknown("column", "prise", ["price", *(f"store{i}" for i in range(90))]))
     assert "Did you mean 'price'?" in message and message.count("store") == 3 and "91 in all" in message
+
+
+@pytest.mark.parametrize(("key", "meant"), [("alpha", "estimator.alpha"), ("estimator.nu", "estimator.mu")])
+def test_a_slip_in_a_key_to_tune_gets_the_methods_own_key_and_no_unrelated_one(zobench, key, meant):
+    write("c/sweep/s.yaml", f"tune: {{by_estimator: {{guided: {{{key}: [0.2, 0.5]}}}}}}")
+    printed = zobench("run --config-dir c sweep=s problem=location estimator=guided", status=2)
+    assert f"Did you mean '{meant}'? To list every key, leave {key} out" in printed

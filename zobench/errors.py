@@ -40,7 +40,7 @@ def unknown(kind: str, name: object, valid: Iterable[str], see: str = "") -> Inp
     )
     hint = f" Did you mean {' or '.join(map(repr, nearest))}?" if nearest else ""
     if see or len(names) > _SHORT_LIST:
-        alike = difflib.get_close_matches(last_part, set(names.values()), n=4, cutoff=0.4 if see else 0)
+        alike = difflib.get_close_matches(last_part, set(names.values()), n=4, cutoff=0.6 if see else 0)
         close = [each for last in alike for each in names if names[each] == last and each not in nearest][:3]
         others = f"Similar: {', '.join(close)}. " if close else ""
         others += see or f"There are {len(names):,} in all."

@@ -151,7 +151,7 @@ def _check_keys(
                 f"{', '.join(having)}."
             )
         valid = [f"{template.group}.{name}" for template in templates for name in template.defaults]
-        see = "Without it, --cfg job prints every key."
+        see = f"To list every key, leave {key} out and add --cfg job."
         see = "`zobench ask --help` lists the usual keys." if request.is_one_run else see
         raise unknown("key", key, [*valid, *CHOICES, *RUN_KEYS, *COMMAND_KEYS, *TUNING_KEYS], see)
 

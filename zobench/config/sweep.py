@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from zobench.config.builder import CHOICES, RUN_KEYS
 from zobench.config.yaml_files import Config, flat
 from zobench.core import checks, limits
 from zobench.errors import InputError, unknown
@@ -141,11 +142,8 @@ def _tuning(section: Any) -> Tuning:
             "sweep.tune has nothing to tune. Add a `grid:` with a line like `estimator.mu: [0.1, 1]`."
         )
     for key in keys:
-        if "." not in key and key != "optimizer":
-            raise unknown(
-                "key to tune", key, ["estimator.mu", "estimator.N", "estimator.m", "optimizer.step_size"]
-            )
-        if not key.startswith(("estimator.", "optimizer")):
+        is_known = "." in key or key in (*CHOICES, *RUN_KEYS)  # the agenda refuses the rest, with a hint
+        if is_known and not key.startswith(("estimator.", "optimizer")):
             raise InputError(
                 f"sweep.tune can only choose a method's settings. Move {key} to the sweep's grid."
             )
