@@ -41,6 +41,10 @@ class Recommender(Budgeted, Generic[S]):
         """Why the next phase should go on from its answer, if it should. It is asked before each step."""
         return ""
 
+    def left_out(self, run: Run) -> dict[int, int]:
+        """The rows that it does not learn from, each with the coordinate that looks mistyped."""
+        return {}
+
     def findings(self, run: Run, state: S) -> dict[str, Any]:
         """Figures by name, a sentence under "message", and more under "fit"."""
         return {}

@@ -85,6 +85,10 @@ class Course(Trajectory):
         return isinstance(self._phase, Recommending)
 
     @property
+    def left_out(self) -> dict[int, int]:
+        return self._phase.actor.left_out(self.run) if self.fits_record else {}
+
+    @property
     def reads_draws(self) -> bool:
         return hasattr(self.run.known, "loss") and self._phase.actor.reads_draws(self.run.known)
 
