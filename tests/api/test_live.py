@@ -293,3 +293,17 @@ def test_going_on_pays_while_the_answer_is_still_on_its_way():
     found = trial.result()
     assert (found.x < [5, 7]).all()  # the best prices are 6.9 and 9.5, which earn 80 a day more
     assert found.fit["is_more_worthwhile"] and 10 < found.fit["more_earns"] / 365 < 130
+
+
+@pytest.mark.parametrize("factor", [10, 0.1])
+def test_a_mistyped_price_counts_as_a_lost_day_until_it_is_corrected(factor):
+    clean, lost, mistyped = shop(), shop(), shop()
+    sold, prices = sales(clean, np.random.default_rng(0)), lost.ask()
+    is_slip = np.arange(14).reshape(7, 2) == 9
+    clean.tell(draws=sold)
+    lost.tell(draws=np.where(is_slip.any(1)[:, None], np.nan, sold), on_failure="skip")
+    with pytest.warns(UserWarning, match="id 5: x2 is .* left out of the model until it is corrected"):
+        mistyped.tell(draws=sold, points=mistyped.ask() * np.where(is_slip, factor, 1))
+    assert mistyped.result().gain == lost.result().gain != clean.result().gain
+    mistyped.correct([5], draws=sold[[4]], points=prices[[4]])
+    assert mistyped.result().gain == clean.result().gain

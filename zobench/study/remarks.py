@@ -59,7 +59,7 @@ def _is_explained(losses: Array, points: Array, is_far: Array) -> Array:
 
 
 def _doubtful(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
-    record, space = study.record, study.course.run.space
+    record = study.record
     compared = np.union1d(np.flatnonzero(record["status"] == OK)[-_COMPARED:], rows)
     draws = [record.draws[row] for row in compared]
     values, names = study.task.sign * record["loss"][compared, None], ["loss"]
@@ -85,17 +85,29 @@ def _doubtful(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
             else f"far from all others ({others.min():g} to {others.max():g})"
         )
         yield f"{wording.row(compared[i])}: {names[j]} is {values[i, j]:g}, which is {why}."
-    for row in rows[(record["point"][rows] != record["asked"][rows]).any(axis=1)]:
-        for fault in replace(space, names=wording.coordinates).faults(record["point"][row]) if space else ():
-            yield f"{wording.row(row)}: {fault}."
+
+
+def doubts_about(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
+    """A sentence on each likely slip in these rows."""
+    record, left_out = study.record, study.course.left_out
+    for row in np.intersect1d(rows, list(left_out)).astype(int):
+        yield (
+            f"{wording.row(row)}: {wording.coordinates[left_out[row]]} is {record['point'][row, left_out[row]]:g}, far "
+            "from all prices that were asked for. The row is kept, but left out of the model until it is corrected."
+        )
+    if len(rows := np.setdiff1d(rows[record["status"][rows] == OK], list(left_out))):
+        yield from _doubtful(study, rows, wording)
 
 
 def remarks(study: ByHand, rows: Array, was_fitting: bool, wording: Wording) -> list[Remark]:
     """`was_fitting`: whether the method fitted the record when the rows were told."""
     record, name = study.record, study.name
     late = [row for row in rows.tolist() if row in record.replaced]
-    rows = rows[record["status"][rows] == OK]
-    doubts = list(_doubtful(study, rows, wording)) if len(rows) else []
+    doubts, space = list(doubts_about(study, rows, wording)), study.course.run.space
+    rows = np.setdiff1d(rows[record["status"][rows] == OK], list(study.course.left_out))
+    for row in rows[(record["point"][rows] != record["asked"][rows]).any(axis=1)]:
+        faults = replace(space, names=wording.coordinates).faults(record["point"][row]) if space else ()
+        doubts += [f"{wording.row(row)}: {fault}." for fault in faults]
     found = [Remark(f"{doubt} If that is a typo, {wording.correcting}.") for doubt in doubts[:_SHOWN]]
     if len(doubts) > _SHOWN:
         found.append(Remark(f"{len(doubts) - _SHOWN} more values look as doubtful."))

@@ -15,7 +15,7 @@ from zobench.core.streams import Streams
 from zobench.core.world import WEEK
 from zobench.errors import InputError, UserCodeError
 from zobench.optimizers.recommender import Answer, Recommender
-from zobench.optimizers.record import FORBIDDEN
+from zobench.optimizers.record import FORBIDDEN, FREE
 from zobench.optimizers.response import inputs, shrinkage
 from zobench.optimizers.response.seen import PAST, Seen, drawn_rows
 from zobench.optimizers.trial import fitting, planning
@@ -24,6 +24,7 @@ from zobench.optimizers.trial.market import Market
 
 _MOST_ROUNDS, _MOST_PRODUCTS = 60, 100
 _USUAL_ORDER = 8  # its lead in log likelihood, for each entry
+_MISTYPED = 2  # a factor beyond all prices that were asked for
 
 
 @saveable
@@ -76,7 +77,7 @@ class Trial(Recommender[TrialState]):
             state.steps, state.centre = run.iteration, state.planned
         state.resignation = self._misfit(run)
         try:
-            if (outlook := self._outlook(inputs.as_far_as_tried(run, run.record.usable()), state)) is None:
+            if (outlook := self._outlook(self._as_far_as_tried(run), state)) is None:
                 return Answer(run.project(state.centre[None] if state.resignation else run.x0))
             is_free = not (run.world.live or run.world.max_change or run.world.covariates)
             if is_free and run.spent >= 2 * WEEK and not outlook.market.has_calendar:
@@ -87,6 +88,16 @@ class Trial(Recommender[TrialState]):
                 raise
             state.resignation = inputs.LOSS_FAILED
             return Answer(run.project(state.centre[None]))
+
+    def left_out(self, run: Run) -> dict[int, int]:
+        """One such price would bend the whole demand curve."""
+        record, rows = run.record, drawn_rows(run.record)
+        asked, tried = np.vstack([run.start, record["asked"][record["step"] != FREE]]), record["point"][rows]
+        is_far = (tried > _MISTYPED * np.nanmax(asked, 0)) | (tried < np.nanmin(asked, 0) / _MISTYPED)
+        return {rows[i]: j for i, j in np.argwhere(is_far).tolist()}
+
+    def _as_far_as_tried(self, run: Run) -> Run:
+        return inputs.as_far_as_tried(run, np.setdiff1d(run.record.usable(), list(self.left_out(run))))
 
     def _draws(self, run: Run) -> Array | None:
         """None if they are not numbers of one shape."""
@@ -117,6 +128,7 @@ class Trial(Recommender[TrialState]):
         past, like = self._history, np.zeros(draws.shape[1:])
         names = list(dict.fromkeys([*(past.covariate_names if past else ()), *run.world.covariates]))
         days = Seen.of(run.record, like.size, names)
+        days.draws[np.isin(drawn_rows(run.record), list(self.left_out(run)))] = np.nan
         days = days.after(past, self._has_dates(run)) if past else days
         # Rows that nobody asked for were not set at random, and neither was a history unless zobench made it.
         is_past = days.steps == PAST
@@ -150,7 +162,7 @@ class Trial(Recommender[TrialState]):
         return state.resignation
 
     def findings(self, run: Run, state: TrialState) -> dict[str, Any]:
-        if (outlook := self._outlook(inputs.as_far_as_tried(run, run.record.usable()), state)) is None:
+        if (outlook := self._outlook(self._as_far_as_tried(run), state)) is None:
             return {}
         found = outlook.findings() | {"has_dates": self._has_dates(run)}
         said = f"It modelled sales by price{', earlier prices' * found['has_memory']} and calendar."
