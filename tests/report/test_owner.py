@@ -12,7 +12,9 @@ import numpy as np
 import pytest
 from support import ROOT, rows, write
 
+from zobench.deployment.advice import Advice
 from zobench.report import responses
+from zobench.report.grouping import GroupedRuns
 
 NAMES = ["tea", "<i>$cake$"]
 ASK = "ask shop problem.x0=[2,3] problem.names=[tea,'<i>$cake$']"
@@ -166,3 +168,17 @@ def test_a_simulated_shop(zobench):
     )
     zobench("report o")
     assert len([*Path("o/report").glob("response_*.png"), *Path("o/report").glob("sales_*.png")]) == 2
+
+
+def test_the_page_names_slips_until_they_are_corrected(zobench):
+    zobench(SHOP)
+    ids = [line["id"] for line in rows("shop", "ask.csv")]
+    cells = [",1370", "28,137", *(f",{130 + i}" for i in range(5))]
+    lines = [f"{name},{own},50" for name, own in zip(ids, cells, strict=True)]
+    write("f.csv", "\n".join([f"id,tea,xi_tea,xi_{NAMES[1]}", *lines]))
+    zobench("tell shop f.csv")
+    text = Advice(GroupedRuns(Path("shop"))).answers()["Check these rows first"]
+    assert f"{ids[0]}: xi_tea is 1370" in text and f"{ids[1]}: tea is 28" in text
+    write("f.csv", f"id,tea,xi_tea\n{ids[0]},,137\n{ids[1]},2.8,")
+    zobench("tell shop f.csv --correct")
+    assert "Check these rows first" not in Advice(GroupedRuns(Path("shop"))).answers()

@@ -18,7 +18,7 @@ from zobench.store.reading import number, read_details
 from zobench.store.rows import read_csv
 
 _COMPARING = ("auto", "surrogate", "response")  # the estimators that give a verdict
-_FORTNIGHT = 14
+_FORTNIGHT, _MOST_SLIPS = 14, 10
 _DOUBTS = {
     "mirrored": (
         "Chance decided which {day}s had higher prices and which had lower ones. On those nearer to the new prices, "
@@ -130,11 +130,20 @@ class Advice:
 
     def answers(self) -> dict[str, str]:
         return {
+            **({"Check these rows first": self._slips()} if self.details.get("doubts") else {}),
             "Expected gain": self._gain(),
             **({"Will it last?": self._lasting()} if self.trial and self.has_begun else {}),
             "What the trial has cost so far": f"{self._measured()}{self._cost()}",
             "Is it worth going on?": self._going_on(),
         }
+
+    def _slips(self) -> str:
+        doubts = self.details["doubts"]
+        more = f" There are {len(doubts) - _MOST_SLIPS} more." * (len(doubts) > _MOST_SLIPS)
+        return (
+            f"{' '.join(doubts[:_MOST_SLIPS])}{more} If these are slips, the figures on this page may be wrong too. "
+            "Mend them in observations.csv, and give that file to zobench tell with --correct."
+        )
 
     def _gain(self) -> str:
         gain, low, high = (number(self.run, FOUND + name) for name in ("gain", "gain_low", "gain_high"))

@@ -24,6 +24,7 @@ from zobench.store.outcome import Outcome, found_cells
 from zobench.study import standing
 from zobench.study.by_hand import ByHand, our_heading
 from zobench.study.files import Kind, read_state, write_state
+from zobench.study.remarks import Wording, doubts_about
 
 if TYPE_CHECKING:
     from zobench.config.setting import Setting
@@ -182,6 +183,8 @@ class FieldStudy:
         details = {"draws": self.draws, "x0": study.task.x0.tolist(), "dates": dates.tolist()} | (
             {"fit": stands.findings["fit"]} if "fit" in stands.findings else {}
         )
+        wording = Wording(self.id_of, self.names, self.draws)
+        details["doubts"] = list(doubts_about(study, np.arange(len(study.record)), wording))
         outcome = Outcome(
             self.row["run_id"], cells, "".join(["samples,iteration,obj\n", *trace]), json.dumps(details)
         )

@@ -26,8 +26,8 @@ class Wording(NamedTuple):
     row: Callable[[int], str]
     coordinates: Sequence[str]
     draws: Sequence[str]
-    correcting: str
-    bounds: str
+    correcting: str = ""
+    bounds: str = ""
 
 
 def far_from_the_others(values: Array, are_days: bool = False) -> Array:
