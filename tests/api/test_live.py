@@ -2,6 +2,7 @@
 
 import csv
 import json
+import warnings
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -50,7 +51,7 @@ def test_a_trial_finds_the_gain_and_the_elasticities_and_outlives_a_file():
         gain > 0.5 * (profit(BEST, demand(BEST)) - profit(X0, demand(X0)))
         and 0 < found.gain_low < gain < found.gain_high
     )
-    assert found.fit["x"] == found.x.tolist()
+    assert found.fit["x"] == found.x.tolist() and "only how customers answer on the day" in found.message
     assert found.improved and found.elasticities == pytest.approx([-2, -2], abs=0.5)
     optimizer, world = shop(increment=0.1), np.random.default_rng(0)
     while not optimizer.done:
@@ -307,3 +308,23 @@ def test_a_mistyped_price_counts_as_a_lost_day_until_it_is_corrected(factor):
     assert mistyped.result().gain == lost.result().gain != clean.result().gain
     mistyped.correct([5], draws=sold[[4]], points=prices[[4]])
     assert mistyped.result().gain == clean.result().gain
+
+
+@pytest.mark.parametrize(
+    ("factors", "last_day", "said"),
+    [
+        ([1, 1], 14, ""),
+        ([1, 1.05], 14, "id 14: xi2 has decimals"),
+        ([3 / 11, 11 / 3], 14, "xi1 is far lower than in other rounds, and xi2 far higher"),
+        ([1, 1], 13, "id 13, id 14: these rows have the same date, 2026-03-13"),
+    ],
+)
+def test_takings_swapped_columns_and_repeated_dates_are_pointed_out(factors, last_day, said):
+    optimizer, sold = shop(), np.outer([11, 12, 13, 14, 15, 16, 17], [11, 3])
+    optimizer.ask()
+    optimizer.tell(draws=sold, notes={"date": [date(2026, 3, day) for day in range(1, 8)]})
+    optimizer.ask()
+    with warnings.catch_warnings(record=True, action="always") as heard:
+        days = [date(2026, 3, day) for day in (*range(8, 14), last_day)]
+        optimizer.tell(draws=(sold * factors).round(2), notes={"date": days})
+    assert [said in str(each.message) for each in heard] == [True] * bool(said)

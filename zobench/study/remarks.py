@@ -8,11 +8,14 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.roles import START
+from zobench.core.world import WEEK
 from zobench.optimizers.record import FREE, OK
 from zobench.study.by_hand import ByHand
+from zobench.tables.table import listed
 
 _COMPARED, _SHOWN = 200, 5  # rows
 _WIDE_SPAN = 30  # a factor between losses
+_FEW = 5  # rows, or units sold: fewer show no habit
 
 
 class Remark(NamedTuple):
@@ -58,6 +61,42 @@ def _is_explained(losses: Array, points: Array, is_far: Array) -> Array:
     return is_in_scale | (np.maximum(lowest - points, points - highest) > highest - lowest).any(axis=1)
 
 
+def _misplaced(sold: Array, rounds: Array, names: Sequence[str]) -> Iterator[tuple[Array, str]]:
+    """Which rows of (n, k) seem to hold something else than a column's units sold, and why."""
+    for name, column in zip(names, sold.T, strict=False):
+        is_broken = column % 1 > 0
+        if np.count_nonzero(column[: is_broken.argmax()]) >= _FEW and is_broken.mean() <= 0.5:
+            yield (
+                is_broken,
+                f"{name} has decimals, but held only whole numbers before. It may be takings, not units.",
+            )
+    sizes = np.log(sold.clip(0) + _FEW)
+    for is_own in (rounds == number for number in np.unique(rounds)):
+        if min(is_own.sum(), (~is_own).sum()) >= _FEW:
+            now, usual = np.median(sizes[is_own], axis=0), np.median(sizes[~is_own], axis=0)
+            i, j = (now - usual).argmin(), (now - usual).argmax()
+            gap = usual[i] - usual[j]
+            if gap > np.log(2) and min(usual[i] - now[i], now[j] - usual[j]) > 2 / 3 * gap:
+                yield (
+                    is_own,
+                    f"{names[i]} is far lower than in other rounds, and {names[j]} far higher. They may be swapped.",
+                )
+
+
+def _repeated_dates(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
+    """Only where a row is a day: several stores would share their dates."""
+    days = np.where(study.record["step"] == FREE, np.nan, study.record["day"])
+    dates, counts = np.unique(days[np.isfinite(days)], return_counts=True)
+    if (
+        study.task.world.period == WEEK
+        and len(dates) >= _FEW
+        and np.median(counts) == np.median(np.diff(dates)) == 1
+    ):
+        for date in np.intersect1d(dates[counts > 1], days[rows]):
+            same = listed([wording.row(row) for row in np.flatnonzero(days == date)])
+            yield f"{same}: these rows have the same date, {np.datetime64(int(date), 'D')}."
+
+
 def _doubtful(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
     record = study.record
     compared = np.union1d(np.flatnonzero(record["status"] == OK)[-_COMPARED:], rows)
@@ -69,6 +108,11 @@ def _doubtful(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
         is_count = ~(entries % 1).any(axis=0) & ((entries < 0).mean(axis=0) <= 0.25)
         values, is_negative = np.hstack([entries, values]), np.hstack([is_count & (entries < 0), is_negative])
         names = [*(wording.draws or (f"xi{j + 1}" for j in range(entries.shape[1]))), "loss"]
+        for is_odd, why in (
+            _misplaced(entries, record["round"][compared], names) if study.task.world.live else ()
+        ):
+            if len(odd := np.intersect1d(compared[is_odd], rows)):
+                yield f"{listed([wording.row(row) for row in odd])}: {why}"
     is_far = far_from_the_others(values, study.task.world.live)
     is_far[:, -1] &= ~_is_explained(values[:, -1], record["point"][compared], is_far[:, -1])
     is_doubtful = (is_negative | is_far) & np.isin(compared, rows)[:, None]
@@ -95,6 +139,7 @@ def doubts_about(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
             f"{wording.row(row)}: {wording.coordinates[left_out[row]]} is {record['point'][row, left_out[row]]:g}, far "
             "from all prices that were asked for. The row is kept, but left out of the model until it is corrected."
         )
+    yield from _repeated_dates(study, rows, wording)
     if len(rows := np.setdiff1d(rows[record["status"][rows] == OK], list(left_out))):
         yield from _doubtful(study, rows, wording)
 
