@@ -170,5 +170,7 @@ class Trial(Recommender[TrialState]):
             said += " The observed losses contradict that model, so it stepped back, and claims no gain."
         elif not found["gain_low"] > 0:
             said += " Sales so far do not show that the new prices beat the old ones."
+        if not found["has_memory"]:
+            said += " It has measured only how customers answer on the day, so a gain may not last."
         figures = {name: found[name] for name in ("gain", "gain_low", "gain_high", "elasticities")}
         return figures | {"improved": found["gain_low"] > 0, "message": said, "fit": found}
