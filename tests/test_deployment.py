@@ -114,9 +114,9 @@ def test_missing_values_are_skipped_and_late_ones_kept(zobench):
     first = filled()
     zobench("tell shop", save([first[0] | {"loss": ""}, first[1] | {"loss": "NA"}, *first[2:]]))
     assert "Round 2" in zobench("ask shop")
-    assert "kept, but not used" in zobench("tell shop", save(first[:1]))
+    assert "the model now takes" in zobench("tell shop", save(first[:1]))
     assert [(own["loss"], own["note"]) for own in rows("shop", "observations.csv")[:3]] == [
-        ("5", "too late to be used"),
+        ("5", ""),
         ("", "lost"),
         ("5", ""),
     ]

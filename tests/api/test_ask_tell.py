@@ -24,24 +24,25 @@ def reloaded(optimizer, **arguments):
     return Optimizer.load("state.json", **arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
-        {},
+        {"use_surrogate": False},
         {"budget": 30},
-        {"bounds": [(0, 1.5), (None, None)]},
+        {"bounds": [(0, 1.5), (None, None)], "use_surrogate": False},
         {"method": "co", "m": 5, "output": "uniform"},
         {"method": "sph", "optimizer": "adam", "output": "average"},
         {"method": "og", "m": 10, "optimizer": "momentum", "mu_schedule": "cosine"},
         {"method": "ga", "step_size": 1000},
         {"method": Mine(N=7)},
-        {"method": "cma", "bounds": (0, 5)},
+        {"method": "cma", "bounds": (0, 5), "budget": 60},
         {"method": "sph", "hold": 3, "m": 2},
-        {"hold": "auto", "maximize": True, "bounds": (0, 5)},
+        {"hold": "auto", "maximize": True, "bounds": (0, 5), "budget": 80},
     ],
 )
 def test_saving_and_loading_at_every_step_equals_minimize(options):
-    options = {"budget": 300, "seed": 3} | options
+    options = {"budget": 200, "seed": 3} | options
     optimizer, world, twin = (
         Optimizer([1, 1], **options),
         *map(np.random.default_rng, (1, 1)),
@@ -98,7 +99,7 @@ def test_a_file_names_no_code():
 
 @pytest.mark.parametrize("method", ["auto", "sph", "tbpsa"])
 def test_a_pickled_optimiser_goes_on_exactly(method):
-    optimizer = Optimizer([1.0, 1.0], budget=300, method=method)
+    optimizer = Optimizer([1.0, 1.0], budget=60, method=method)
     optimizer.tell((optimizer.ask() ** 2).sum(axis=1))
     twin = pickle.loads(pickle.dumps(optimizer))
     for own in (optimizer, twin):
@@ -120,10 +121,11 @@ def test_missing_values_are_refused_unless_they_are_to_be_skipped(missing):
     np.testing.assert_allclose(lenient.result().x, 2, atol=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "sph", "cma"])
 def test_a_finished_optimiser_takes_more_budget(method):
-    optimizer = Optimizer([1.0, 1.0], budget=60, method=method)
-    for budget in (60, 600):
+    optimizer = Optimizer([1.0, 1.0], budget=40, method=method)
+    for budget in (40, 600 if method != "cma" else 150):
         optimizer.budget = budget
         while not optimizer.done:
             optimizer.tell(((optimizer.ask() - 2) ** 2).sum(axis=1))

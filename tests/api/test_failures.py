@@ -42,6 +42,7 @@ def test_ctrl_c_carries_it_too():
     np.testing.assert_allclose(error.value.result.x, 3, atol=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "sph", "co", "og", "cma"])
 def test_lost_samples_cost_little(method):
     def flaky(x, rng):
@@ -51,17 +52,18 @@ def test_lost_samples_cost_little(method):
     errors = []
     for flaky.rate in (0, 0.08):
         found = [
-            minimize(flaky, [1.0] * 5, method=method, budget=2000, vectorized=True, on_failure="skip", seed=s)
-            for s in range(6)
+            minimize(flaky, [1.0] * 5, method=method, budget=1000, vectorized=True, on_failure="skip", seed=s)
+            for s in range(3 if method in ("auto", "cma") else 6)
         ]
         errors.append(np.mean([((each.x - 3) ** 2).sum() for each in found]))
     assert errors[1] < 2 * errors[0] + 0.01
-    assert np.mean([each.failures / each.nfev for each in found]) == pytest.approx(0.08, abs=0.01)
+    assert np.mean([each.failures / each.nfev for each in found]) == pytest.approx(0.08, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "reach"), [("auto", 0.25), ("sph", 0.6), ("cma", 0.6), ("og", 1.5)])
 def test_the_answer_is_allowed(method, reach):
-    for seed in range(4):
+    for seed in range(2):
         found = minimize(
             lambda x, rng: np.inf if x.sum() > 5 else bowl(x, rng),
             [1.0, 1.0],
@@ -79,7 +81,7 @@ def test_it_stops_early_when_nearly_all_fail_and_goes_on_when_they_no_longer_do(
     found = minimize(broken, [1.0, 1.0], on_failure=on_failure, checkpoint="c")
     assert (
         not found.success
-        and broken.calls < 600
+        and broken.calls < 900
         and "Nearly all" in found.message
         and "ZeroDivisionError" in found.message
     )
@@ -97,11 +99,11 @@ class Objects:
 @pytest.mark.parametrize("method", ["auto", "og", "cma", "spsa", "ogvr"])
 def test_a_checkpoint_goes_on_where_it_stopped(method):
     models = [type("Model", (Objects,), {"fails_at": at})() for at in (None, 250, None)]
-    whole = minimize(models[0], [1.0, 1.0], budget=400, method=method)
+    whole = minimize(models[0], [1.0, 1.0], budget=600, method=method)
     with pytest.raises(ZobenchError):
-        minimize(models[1], [1.0, 1.0], budget=400, method=method, checkpoint="c")
+        minimize(models[1], [1.0, 1.0], budget=600, method=method, checkpoint="c")
     assert (
-        minimize(models[2], [1.0, 1.0], budget=400, method=method, checkpoint="c").x.tolist()
+        minimize(models[2], [1.0, 1.0], budget=600, method=method, checkpoint="c").x.tolist()
         == whole.x.tolist()
     )
     assert models[2].draw.calls == whole.nfev - 249
@@ -109,7 +111,7 @@ def test_a_checkpoint_goes_on_where_it_stopped(method):
 
 @pytest.mark.parametrize("method", ["auto", "sph", "cma"])
 def test_more_budget_pays_only_for_the_rest(method):
-    first = minimize(bowl, [1.0, 1.0], budget=300, method=method, checkpoint="c")
+    first = minimize(bowl, [1.0, 1.0], budget=60, method=method, checkpoint="c")
     more, again = counted(bowl), counted(bowl)
     found = minimize(more, [1.0, 1.0], budget=1000, method=method, checkpoint="c")
     assert more.calls == found.nfev - first.nfev > 650

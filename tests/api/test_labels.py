@@ -12,7 +12,8 @@ from zobench.config.folders import BUILT_IN, yaml_files
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 X, SHUFFLE, single = ["x1", "x2"], [5, 0, 7, 2, 1, 6, 4, 3], np.float32
-METHODS = sorted({*yaml_files(BUILT_IN / "estimator")} - {"perfgd", "plugin"})  # these need a simulator
+# The others need a simulator.
+METHODS = sorted({*yaml_files(BUILT_IN / "estimator")} - {"perfgd", "stateful_perfgd", "plugin"})
 
 
 def bowl(x):
@@ -212,7 +213,7 @@ def test_a_float32_start_on_the_edge_is_accepted(x0, keywords):
 
 
 def test_float32_increments_reach_their_bounds_and_float32_points_are_those_that_were_asked():
-    keywords = {"bounds": single([0.1, 0.7]), "increment": single(0.1), "budget": 400}
+    keywords = {"bounds": single([0.1, 0.7]), "increment": single(0.1), "budget": 60}
     optimizer = Optimizer(
         single([0.3, 0.1]), constraints=LinearConstraint([1, 1], ub=single(1.3)), **keywords
     )
@@ -220,7 +221,7 @@ def test_float32_increments_reach_their_bounds_and_float32_points_are_those_that
         warnings.filterwarnings("error", ".*(outside|multiple|fails|Changed)")
         while not optimizer.done:
             optimizer.tell(bowl(optimizer.ask()), points=single(optimizer.ask()))
-    optimizer.add(single([0.1, 0.7]), 1)
+    optimizer.add(single([0.1, 0.7]), bowl(np.array([[0.1, 0.7]])))
     assert optimizer.result().x.tolist() == [0.7, 0.6]
     assert set(optimizer.observations.x1) <= {k / 10 for k in range(1, 8)}
 

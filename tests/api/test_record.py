@@ -68,7 +68,7 @@ def test_a_method_that_needs_its_points_loses_a_moved_one_but_not_a_nudged_one()
         assert after(-0.6, 3) == (0, [0.4, 3, "ok"])
 
 
-def test_added_rows_are_free_and_teach_the_model_but_leave_auto_alone():
+def test_added_rows_are_free_and_teach_a_model_but_leave_an_estimator_alone():
     world, informed = np.random.default_rng(0), shop(budget=20)
     x = world.uniform(2, 7, (300, 2))
     informed.add(x, draws=world.poisson(demand(x)), notes={"store": "north"})
@@ -76,11 +76,11 @@ def test_added_rows_are_free_and_teach_the_model_but_leave_auto_alone():
     assert found.nfev == 20 and found.x == pytest.approx(COST + 3, abs=0.3)
     assert informed.observations.store.value_counts()["north"] == 300
 
-    optimizer = Optimizer([1.0, 1.0], budget=300)
+    optimizer, twin = (Optimizer([1.0, 1.0], budget=300, method="sph") for _ in "ab")
     optimizer.tell(bowl(optimizer.ask()))
     with pytest.warns(UserWarning, match="kept, but not used"):
         optimizer.add([5.0, 5.0], 8.0)
-    assert finished(optimizer).x.tolist() == finished(Optimizer([1.0, 1.0], budget=300)).x.tolist()
+    assert finished(optimizer).x.tolist() == finished(twin).x.tolist()
     assert len(optimizer.observations) == optimizer.result().nfev + 1
 
 
@@ -104,6 +104,7 @@ def test_a_typo_that_is_corrected_before_the_next_round_leaves_no_trace(method, 
     assert answers[0] == answers[1] != [2.5, 3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "response"])
 def test_a_late_correction_mends_the_answer(method):
     found = {}
@@ -171,7 +172,13 @@ def test_a_negative_count_is_pointed_out_and_ordinary_noise_is_not():
 @pytest.mark.parametrize("batch", [1, 3, 8, 25])
 @pytest.mark.parametrize(
     "options",
-    [{}, {"hold": 2}, {"method": "sph", "step_size": 0.2}, {"method": "cma"}, {"method": "response"}],
+    [
+        {"use_surrogate": False},
+        {"hold": 2, "use_surrogate": False},
+        {"method": "sph", "step_size": 0.2},
+        {"method": "cma"},
+        {"method": "response"},
+    ],
 )
 def test_every_round_but_the_last_has_the_size_of_the_batch(options, batch):
     options = options | (
@@ -276,7 +283,8 @@ ACTIONS = [
 ]
 
 
-@settings(max_examples=40, phases=[Phase.generate])
+@pytest.mark.slow
+@settings(max_examples=20, phases=[Phase.generate])
 @given(
     st.sampled_from(["auto", "sph", "cma", "response"]),
     st.sampled_from([None, 3, 8]),

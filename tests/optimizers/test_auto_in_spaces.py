@@ -120,6 +120,7 @@ MIXED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MIXED)
 def test_it_comes_close_to_a_constrained_or_mixed_optimum(name):
     F, x0, noise, best, most, space = MIXED[name]
@@ -133,9 +134,9 @@ def test_probes_never_collapse_below_an_increment():
     assert np.ptp(np.vstack(seen[-3:]), axis=0).min() >= 1
 
 
-def test_a_run_in_lockstep_is_the_run_alone(zobench):
+def test_a_run_among_others_is_the_run_alone(zobench):
     line = "run estimator=auto problem=location problem.dimension=3 budget=600 problem.increment=[0.5,0,0]"
     limit = "problem.constraints='x1 + x2 + x3 >= 1'"
-    zobench(line, limit, "seeds=range(500,504)", "out=together")
+    zobench(line, limit, "seeds=range(501,503)", "out=together")
     zobench(line, limit, "seeds=[502]", "out=alone")
     assert column("alone", "obj") == pytest.approx(column("together", "obj", seed="502"))

@@ -350,6 +350,7 @@ def test_a_capacity_in_the_loss_raises_the_price():
     assert found.fit["loss"] == pytest.approx(truth.min(), rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("count", "most"), [(7, 0.05), pytest.param(7, 0.1, marks=pytest.mark.slow), (1, 0.05), (30, 0.1)]
 )

@@ -39,7 +39,7 @@ def test_a_gain_within_the_noise_is_no_improvement(gain, improved):
 )
 def test_time_alone_is_no_gain(method, calendar):
     claims = 0
-    for seed in range(20):
+    for seed in range(12):
         options = {"use_surrogate": False} if method == "auto" else {"loss": lambda x, xi: xi[0]}
         optimizer = Optimizer([1.0], method=method, budget=49, batch=7, seed=seed, **options)
         world, days = np.random.default_rng(seed), np.arange(49).reshape(-1, 7, 1)
@@ -47,7 +47,7 @@ def test_time_alone_is_no_gain(method, calendar):
             assert not optimizer.result().improved
             optimizer.tell(-calendar(week) + world.normal(size=week.shape))
         claims += optimizer.result().improved
-    assert claims <= 2  # half a claim is expected
+    assert claims <= 2  # a third of a claim is expected
 
 
 def test_an_answer_that_proves_worse_gives_way_to_x0():

@@ -293,9 +293,7 @@ def test_units_do_not_matter(seed, share):
 def test_inequalities_hold_as_a_user_checks_them(increment):
     texts = ["a + b + c <= 40", "0.3a + 0.7b <= 11.1", "c >= a + 0.1", "2a + 2b + 2c <= 80"]
     found = space([1, 1, 2], 0, None, increment, texts)
-    points, directions = np.random.default_rng(0).normal(10, 20, (2, 100, 3))
-    near = found.nearest(points)
-    for a, b, c in [*near, *(near + found.room(near, directions)[:, None] * directions)]:
+    for a, b, c in found.nearest(np.random.default_rng(0).normal(10, 20, (200, 3))):
         assert a + b + c <= 40 and c + b + a <= 40 and 0.3 * a + 0.7 * b <= 11.1 and c >= a + 0.1
         assert min(a, b, c) >= 0
 
@@ -308,21 +306,6 @@ def test_a_continuous_coordinate_that_is_left_no_room_is_exactly_at_its_bound():
     ).all()
     spent = space([10, 0, 0], 0, 10, [1, 0, 0], "a + 0.3b + 0.7c <= 10")
     assert (spent.nearest(points + np.array([20, 0, 0]), np.array([1, 9, 9])) == [10, 0, 0]).all()
-
-
-def test_room_is_the_way_to_the_first_face():
-    found = space([1, 1], 0, [8, None], constraints="a + b <= 10")
-    directions = np.array([[1, 1], [14, 0], [-4, 0], [0, 0], [0, 16]])
-    assert found.room(np.ones(2), directions) == pytest.approx([1, 0.5, 0.25, 1, 0.5])
-    assert found.room(np.ones(2), directions, INF) == pytest.approx([4, 0.5, 0.25, INF, 0.5])
-    assert found.room(np.array([5.0, 5]), np.array([[1.0, -1], [1, 0]])).tolist() == [1, 0]
-
-
-@pytest.mark.parametrize("texts", [["a + b + c = 6", "2a + 2b + 2c = 12"], ["a + b <= 3", "2a + 2b >= 6"]])
-def test_tangents_keep_equalities_and_fixed_coordinates(texts):
-    found = space([1, 2, 3], [0, 0, 3], [9, 9, 3], constraints=texts)
-    assert found.tangent(np.array([[5.0, 0, 7]]), np.array([1, 2, 1]))[0] == pytest.approx([4, -4, 0])
-    assert found.room(found.origin, found.tangent(np.array([1.0, 0, 1]))) == 1
 
 
 def test_a_diverged_point_stays_diverged_and_is_not_allowed():

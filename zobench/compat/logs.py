@@ -21,7 +21,7 @@ from zobench.compat.methods_0_2.performative import PlugIn
 from zobench.compat.methods_0_2.response import Response
 from zobench.compat.methods_0_2.solver import SolverMethod
 from zobench.config.engine import source_digest
-from zobench.core.arrays import Array
+from zobench.core.arrays import Array, stacked_draws
 from zobench.core.descent import checkpoint_marks
 from zobench.core.method import Query
 from zobench.core.oracle import Oracle
@@ -31,7 +31,6 @@ from zobench.core.streams import Streams
 from zobench.methods.solver import Solver
 from zobench.methods.spec import MethodSpec
 from zobench.optimizers.record import FREE
-from zobench.simulators.instances import packed
 from zobench.store.files import read_log
 from zobench.study.log import FORMAT_VERSION, SampleLog, loaded, read_draws, row_type, slack
 from zobench.study.task import Task
@@ -120,7 +119,7 @@ class _Logged(Instances):
         signed = self._task.sign * losses.reshape(1, -1, m)
         if not self.keeps_draws:
             return signed, None
-        draws = packed([loaded(sample.draw) for sample in matches], losses)
+        draws = stacked_draws([loaded(sample.draw) for sample in matches], losses)
         return signed, draws.reshape(*signed.shape, *draws.shape[1:])
 
 

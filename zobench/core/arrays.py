@@ -43,3 +43,15 @@ def as_decimals(values: Array) -> Array:
 def numbered(d: int) -> tuple[str, ...]:
     """The names of coordinates that the user has not named."""
     return tuple(f"x{i + 1}" for i in range(d))
+
+
+def stacked_draws(draws: list[Any], losses: Array) -> Array:
+    """Numbers and arrays of one shape are stacked; any other kind of draw is kept as an object."""
+    is_sound = np.isfinite(losses)
+    if not is_sound.all():
+        stand_in = draws[is_sound.argmax()]
+        draws = [draw if keeps else stand_in for draw, keeps in zip(draws, is_sound, strict=True)]
+    numeric = all(isinstance(draw, int | float | np.number | np.ndarray) for draw in draws)
+    if numeric and len({np.shape(draw) for draw in draws}) == 1:
+        return np.array(draws)
+    return np.fromiter(draws, dtype=object, count=len(draws))

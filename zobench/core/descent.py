@@ -57,8 +57,11 @@ class Trajectory(ABC):
     def answer(self, is_final: bool = False) -> Array:
         """The allowed decision that traces follow, or that the runs return, (R, d)."""
 
-    def findings(self) -> list[dict[str, Any]]:
-        """What there is to say of each run: figures by name, a sentence under "message", and more under "fit"."""
+    def findings(self, fresh: tuple[Array, Array] | None = None) -> list[dict[str, Any]]:
+        """What there is to say of each run: figures by name, a sentence under "message", and more under "fit".
+
+        `fresh`: the mean of later samples at each answer, and its standard error.
+        """
         return [{}] * len(self.diverged_at)
 
     def trace(self) -> list[Checkpoint]:

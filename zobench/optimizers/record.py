@@ -1,7 +1,7 @@
 """The record of one run: a row for every sample that was asked for or added. A row's id is its index plus one."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -13,12 +13,25 @@ WAITING, OK, FAILED, FORBIDDEN, WITHDRAWN = range(5)  # FORBIDDEN: failed, and t
 STATUS_NAMES = ("waiting", "ok", "failed", "failed", "withdrawn")
 
 _LEAST_AT_THE_ANSWER = 4
+LARGEST = 1e300  # leaves room for sums
 FREE = -1  # the step of a row that no method waits for, and that the budget does not pay for
 
 
 def is_near(points: Array, asked: Array, spread: Array | float = 0.0) -> Array:
     """Within a quarter of the probes' radius, or within 1% where they have none. `spread` is their range."""
     return (np.abs(points - asked) <= np.where(spread > 0, spread / 8, 0.01 * np.abs(asked))).all(axis=-1)
+
+
+class Rows(NamedTuple):
+    """What a model of the losses reads."""
+
+    points: Array  # (n, d)
+    losses: Array  # NaN is a lost sample, and inf a point that is not allowed
+    steps: Array
+    groups: Array  # equal for rows that may share their random numbers
+
+    def taken(self, rows: Array | slice) -> "Rows":
+        return Rows(*(column[rows] for column in self))
 
 
 class Record:
@@ -29,6 +42,7 @@ class Record:
             "round": np.zeros(1, np.int64),  # as handed out, from 1; 0 for an added row
             "step": np.zeros(1, np.int64),  # of the method, from 0, which may take several rounds
             "role": np.zeros(1, np.int8),
+            "group": np.full(1, -1),  # within its step, as in `Query.groups`; −1 if it is not known
             "status": np.full(1, WAITING, np.int8),
             "asked": np.zeros((1, d)),
             "point": np.zeros((1, d)),  # as tried
@@ -52,14 +66,16 @@ class Record:
     def __getitem__(self, column: str) -> Array:
         return self._columns[column][: len(self.draws)]
 
-    def append(self, points: Array, step: int = FREE, roles: Array | int = PROBE) -> Array:
+    def append(
+        self, points: Array, step: int = FREE, roles: Array | int = PROBE, groups: Array | int = -1
+    ) -> Array:
         """New rows that wait, as one round unless they are free. Gives their indices."""
         first, columns = len(self.draws), self._columns
         rows = slice(first, end := first + len(points))
         if end > len(columns["step"]):
             for name, blank in self._blank.items():
                 columns[name] = np.concatenate([columns[name], blank.repeat(end, axis=0)])
-        columns["step"][rows], columns["role"][rows] = step, roles
+        columns["step"][rows], columns["role"][rows], columns["group"][rows] = step, roles, groups
         columns["asked"][rows] = columns["point"][rows] = points
         if step != FREE:
             self.rounds, self.last_step = self.rounds + 1, step
@@ -83,21 +99,24 @@ class Record:
         is_used = (self["status"] == OK) & (self["role"] != UNUSED)
         return np.flatnonzero(is_used & ~np.isnan(self["point"][:, 0]))
 
-    def losses_with(self, history: History | None, sign: float) -> tuple[Array, Array]:
-        """The points (n, d) and the losses (n,) of the rows that were tried, after those of a history.
-
-        NaN is a lost sample, and inf a point that is not allowed. `sign` turns the history's figures into losses.
-        """
+    def rows(self, history: History | None, sign: float) -> Rows:
+        """Those that were tried, after those of a history. `sign` turns the history's figures into losses."""
         is_used = np.isin(self["status"], (OK, FAILED, FORBIDDEN)) & (self["role"] != UNUSED)
-        is_used &= ~np.isnan(self["point"][:, 0])
-        points, losses = (
-            self["point"][is_used],
-            np.where(self["status"] == FORBIDDEN, np.inf, self["loss"])[is_used],
+        losses = np.where(self["status"] == FORBIDDEN, np.inf, self["loss"].clip(-LARGEST, LARGEST))
+        groups = np.where(self["group"] < 0, -1 - np.arange(len(self)), self["step"] * 2**32 + self["group"])
+        rows = Rows(self["point"], losses, self["step"], groups).taken(
+            is_used & ~np.isnan(self["point"][:, 0])
         )
         if history is None:
-            return points, losses
-        earlier, values = history.whole()
-        return np.vstack([earlier, points]), np.r_[sign * values[:, 0], losses]
+            return rows
+        points, values = history.whole()
+        earlier = (
+            points,
+            sign * values[:, 0],
+            np.full(len(points), FREE),
+            -1 - len(self) - np.arange(len(points)),
+        )
+        return Rows(*map(np.concatenate, zip(earlier, rows, strict=True)))
 
     def paid(self) -> tuple[Array, Array]:
         """The points and the losses of the rows that the budget paid for."""
@@ -116,7 +135,7 @@ class Record:
 
     def losses_of(self, rows: Array) -> Array:
         """Of those that were observed at the point that was asked for."""
-        return self["loss"][self._in_place(rows)]
+        return self["loss"][self._in_place(rows)].clip(-LARGEST, LARGEST)
 
     def at_start(self) -> Array:
         return self.losses_of(np.flatnonzero(self["role"] == START))

@@ -4,12 +4,15 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import gammaincinv, stdtrit
 
 from zobench.core.arrays import Array
 from zobench.core.method import Query, Run
 from zobench.core.roles import FINAL, START
+from zobench.optimizers.large_losses import Risk, large_among, mean
 from zobench.optimizers.recommender import Answer, Recommender
 from zobench.optimizers.record import FORBIDDEN, is_near
+from zobench.optimizers.repeats import Repeats
 
 LEAST = 4  # two samples at each point give an interval
 NOT_SHOWN = "The answer is not shown to beat x0"
@@ -20,9 +23,7 @@ def gain_interval(at_start: Array, at_answer: Array, is_paired: bool = False) ->
 
     The interval is Welch's, or Student's for samples of one size, which then holds too and is narrower.
     """
-    from scipy.special import stdtrit
-
-    unit = float(np.ldexp(1.0, np.frexp(np.abs(np.r_[at_start, at_answer]).max())[1]))  # keeps squares finite
+    unit = float(np.ldexp(0.5, np.frexp(np.abs(np.r_[at_start, at_answer]).max())[1]))  # keeps squares finite
     start, answer = at_start / unit, at_answer / unit
     sides, gain = [start - answer] if is_paired else [start, answer], float(start.mean() - answer.mean())
     counts = np.array([len(side) for side in sides])
@@ -76,6 +77,30 @@ class Verdict(NamedTuple):
     answer: Answer  # x₀ in place of one that proved worse
     findings: dict[str, Any]
 
+    def beside(self, fresh: float, error: float, sign: float) -> dict[str, Any]:
+        """The findings, given the mean loss of later samples at the answer, with its standard error.
+
+        If that contradicts the comparison, the interval spans both: what the comparison missed there, it may
+        have missed at x₀ too.
+        """
+        found, surprise = self.findings, fresh - self.answer.loss
+        if "gain" not in found:
+            return found
+        reach = math.hypot((found["gain_high"] - found["gain_low"]) / 2, 1.96 * error)
+        if not abs(surprise) > reach + 1e-9 * abs(fresh):
+            return found
+        gain = found["gain"] - surprise
+        low, high = min(found["gain_low"], gain - reach), max(found["gain_high"], gain + reach)
+        said = f"The answer measured {sign * fresh:.4g} afterwards, and {sign * self.answer.loss:.4g} before."
+        said += " The gain allows for both." if low > 0 else f" {NOT_SHOWN}."
+        return found | {
+            "gain": gain,
+            "gain_low": low,
+            "gain_high": high,
+            "improved": low > 0,
+            "message": said,
+        }
+
 
 class Comparison:
     """The last phase. It takes all samples that are left."""
@@ -104,24 +129,78 @@ class Comparison:
             run.is_common and is_side_by_side and len(at_start) + len(at_answer) == len(starts) + len(finals)
         )
         found = judged(at_start, at_answer[: len(at_start)] if is_paired else at_answer, is_paired)
+        level, is_worse, counted = mean(at_answer), found.get("gain_high", 0) < 0, ""
+        if "gain" in found and (large := _large_losses(run, answer, 1) or _large_losses(run, answer, -1)):
+            found, level = large.judged(at_start, at_answer)
+            is_worse, counted = found["gain" if large.depend_on_x else "gain_high"] < 0, f" {large.counted}"
         if (answer == run.start).all():
             found = {"improved": False, "message": "The answer is x0: other points are not shown to beat x0."}
-        elif (
-            is_forbidden or found.get("gain_high", 0) < 0 or (not found["improved"] and _has_been_worse(run))
-        ):
-            said = {"improved": False, "message": "Its answer did worse than x0, so x0 is kept."}
-            return Verdict(Answer(run.start, _mean(at_start)), said)
+        elif is_forbidden or is_worse:
+            said = {"improved": False, "message": f"Its answer did worse than x0, so x0 is kept.{counted}"}
+            return Verdict(Answer(run.start, mean(at_start)), said)
         elif found["improved"] and not is_side_by_side:
             found["message"] = "x0 was measured only at the start, so any drift since then counts as a gain."
-        return Verdict(Answer(answer, _mean(at_answer)), found)
+        return Verdict(Answer(answer, level), found)
 
 
-def _has_been_worse(run: Run) -> bool:
-    """The answer's many earlier samples show rare large losses, which a comparison can miss. Time would bias them."""
-    return (
-        not run.world.has_time
-        and judged(run.record.at_start(), run.record.at_answer()).get("gain_high", 0) < 0
+class _LargeLosses(NamedTuple):
+    """A comparison is too short to meet a rare large loss or gain, so the rows near each point give their rates."""
+
+    size: float  # their mean excess, which is negative for gains
+    limit: float  # a loss beyond this is one of them
+    seen: Array  # this and the next two are for x₀, and for the answer
+    rows: Array
+    expected: (
+        Array  # those seen; or, if they depend on x, those that so many rows at the very point would have
     )
+    depend_on_x: bool
+
+    @property
+    def counted(self) -> str:
+        return (
+            f"Figures about {abs(self.size):.3g} {'worse' if self.size > 0 else 'better'} than the usual ones struck "
+            f"{self.seen[1]:,} of the {self.rows[1]:,} samples near the answer, and {self.seen[0]:,} of the "
+            f"{self.rows[0]:,} nearer to x0."
+        )
+
+    def judged(self, at_start: Array, at_answer: Array) -> tuple[dict[str, Any], float]:
+        """The findings, and the estimate of F at the answer. The rates have Poisson's exact intervals."""
+        costs, hits = self.size / np.maximum(self.rows, 1), self.expected
+        means, ends = (
+            costs * hits,
+            costs * np.nan_to_num([gammaincinv(hits, 0.025), gammaincinv(hits + 1, 0.975)]),
+        )
+        below, above = means - ends.min(axis=0), ends.max(axis=0) - means
+        usual_start, usual_answer = self._usual(at_start), self._usual(at_answer)
+        gain, reach = gain_interval(usual_start, usual_answer)
+        gain += float(means[0] - means[1])
+        low, high = gain - math.hypot(reach, below[0], above[1]), gain + math.hypot(reach, above[0], below[1])
+        said = self.counted + ("" if low > 0 else f" {NOT_SHOWN}, given how often they may strike at each.")
+        found = {"gain": gain, "gain_low": low, "gain_high": high, "improved": low > 0, "message": said}
+        return found | {"large_losses": int(self.seen.sum())}, mean(usual_answer) + float(means[1])
+
+    def _usual(self, losses: Array) -> Array:
+        usual = losses[(losses < self.limit) == (self.size > 0)]
+        return usual if len(usual) > 1 else losses
+
+
+def _large_losses(run: Run, answer: Array, sign: int) -> _LargeLosses | None:
+    """None unless they speak against the answer: losses near it, or with a `sign` of −1, gains near x₀."""
+    rows = run.record.rows(None, run.sign)
+    points, losses, *_ = rows.taken(np.isfinite(rows.losses))
+    excess, _ = large_among(losses, run.is_common)
+    scale, is_hit = np.ptp(np.vstack([points, run.start]), axis=0) + 1e-300, sign * excess > 0
+    to_start, to_answer = ((((points - x) / scale) ** 2).sum(axis=1) for x in (run.start, answer))
+    sides = np.array([to_start < to_answer, (to_answer < to_start) & (to_answer <= np.median(to_answer))])
+    if not (is_threat := is_hit & sides[int(sign > 0)]).any() or Repeats(points, losses).are_exact:
+        return None
+    seen, counts = (sides & is_hit).sum(axis=1), sides.sum(axis=1)
+    expected = seen.astype(float)
+    if risk := Risk.fitted(points, is_hit, 1.0):
+        expected = risk.at(np.vstack([run.start, answer])) * counts * (not risk.is_wall)
+    limit = sign * float((sign * (losses - excess / 2))[is_threat].min())
+    found = _LargeLosses(mean(excess[is_threat]), limit, seen, counts, expected, risk is not None)
+    return found if expected[int(sign > 0)] > 0.1 else None
 
 
 def judged(at_start: Array, at_answer: Array, is_paired: bool = False) -> dict[str, Any]:
@@ -130,8 +209,3 @@ def judged(at_start: Array, at_answer: Array, is_paired: bool = False) -> dict[s
     gain, reach = gain_interval(at_start, at_answer, is_paired)
     found = {"gain": gain, "gain_low": gain - reach, "gain_high": gain + reach, "improved": gain > reach}
     return found if gain > reach else found | {"message": f"{NOT_SHOWN}: the difference is within the noise."}
-
-
-def _mean(losses: Array) -> float:
-    """Exact if they are all equal."""
-    return float(losses[0] + (losses - losses[0]).mean()) if len(losses) else math.nan

@@ -64,7 +64,11 @@ class Measurement:
         columns = {name: values[:, 0].tolist() for name, values in (figures | metrics | more_figures).items()}
         traces, outcomes = self._traces((output, objective)), []
         details = instances.details(output) if self.traced and self.problem.list_prices else {}
-        found = descent.findings() if self.traced else [{}] * len(self.seeds)
+        found = (
+            descent.findings((sampled.mean, sampled.standard_error))
+            if self.traced
+            else [{}] * len(self.seeds)
+        )
         if self.traced and exact is not None:
             columns = columns | {
                 name: sums for name, sums in self._cumulative().items() if name not in columns

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from zobench.core.arrays import Array
+from zobench.core.arrays import Array, stacked_draws
 from zobench.core.problem import Instances
 from zobench.core.streams import Shared, Shuffled, Streams, generator
 from zobench.errors import UserCodeError
@@ -87,7 +87,7 @@ class Simulated(Instances):
             self._piece = max(1, min(4 * self._piece, 2**20, int(_PIECE_SECONDS * len(rows) / seconds)))
             started = time.perf_counter()
         signed = self._sign * losses.reshape(1, -1, m)
-        drawn = packed(draws, losses) if keeps_draws else None
+        drawn = stacked_draws(draws, losses) if keeps_draws else None
         return signed, None if drawn is None else drawn.reshape(*signed.shape, *drawn.shape[1:])
 
     def _made(
@@ -134,15 +134,3 @@ class Simulated(Instances):
     def metrics(self, x: Array, objective: Array) -> dict[str, Array]:
         own = {name: np.array([[value]]) for name, value in self._simulator.metrics(x[0, 0]).items()}
         return self.trace_metrics(x, objective) | own
-
-
-def packed(draws: list[Any], losses: Array) -> Array:
-    """Numbers and arrays of one shape are stacked; any other kind of draw is kept as an object."""
-    is_sound = np.isfinite(losses)
-    if not is_sound.all():
-        stand_in = draws[is_sound.argmax()]
-        draws = [draw if keeps else stand_in for draw, keeps in zip(draws, is_sound, strict=True)]
-    numeric = all(isinstance(draw, int | float | np.number | np.ndarray) for draw in draws)
-    if numeric and len({np.shape(draw) for draw in draws}) == 1:
-        return np.array(draws)
-    return np.fromiter(draws, dtype=object, count=len(draws))

@@ -14,7 +14,7 @@ from zobench.core.saving import saveable
 from zobench.errors import InputError, ZobenchError
 from zobench.space.constraints import Constraint, read_constraints
 from zobench.space.grid import Grid, GridSearch
-from zobench.space.polytope import EPSILON, Polytope
+from zobench.space.polytope import Polytope
 
 TIED = 1_000  # the most coordinates in constraints: a projection's time grows with the cube of their number
 SINGLE = 2.0**-22  # the relative error of a few operations in float32
@@ -154,39 +154,6 @@ class Space:
             for side in np.flatnonzero(~self._polytope.holds(x[self._tied])):
                 found.append(f"{self.texts[self._sides[side] % len(self.texts)]!r} fails by {excess[side]:g}")
         return found
-
-    def tangent(self, v: Array, scale: Array | None = None) -> Array:
-        """The nearest directions that keep the equalities and the fixed coordinates."""
-        v = np.where(self.lower < self.upper, v, 0.0)
-        if self.texts and self._polytope.is_equality.any():
-            lengths = self._lengths(scale)
-            free = (self.lower < self.upper)[self._tied]
-            normals = self._polytope.normals[self._polytope.is_equality] * lengths * free
-            normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-300)
-            _, spread, basis = np.linalg.svd(normals)
-            kept = basis[np.count_nonzero(spread > 1e-12) :]
-            projector = kept.T @ kept
-            projector[np.abs(projector) < 1e-14] = 0  # a coordinate that the equalities fix does not drift
-            terms = v[..., None, self._tied] / lengths * projector
-            v[..., self._tied] = terms.cumsum(-1)[..., -1] * lengths * free
-        return v
-
-    def room(self, x: Array, v: Array, most: float = 1.0) -> Array:
-        """The largest t in [0, most] that keeps x + t·v within the bounds and inequalities, (...)."""
-        x, v = np.broadcast_arrays(x, v)
-        slack, rate = np.where(v > 0, self.upper - x, x - self.lower), np.abs(v)
-        if self.texts:
-            sides = self._polytope
-            excess, rounding = sides.excess(x[..., self._tied])
-            terms = v[..., None, self._tied] * sides.normals
-            towards = terms.cumsum(-1)[..., -1]
-            error = 2 * len(self._tied) * EPSILON * np.abs(terms).cumsum(-1)[..., -1]
-            approaches = (towards > error) & ~sides.is_equality  # one may move along a side
-            slack = np.concatenate([slack, -excess - 2 * rounding], -1)
-            rate = np.concatenate([rate, np.where(approaches, towards + error, 0)], -1)
-        with np.errstate(over="ignore"):
-            reach = np.divide(slack, rate, out=np.full(rate.shape, np.inf), where=rate > 0)
-        return (reach.min(-1) * (1 - 2 * EPSILON)).clip(0, most)
 
     @cached_property
     def _grid(self) -> Grid:

@@ -16,7 +16,7 @@ from zobench.core.saving import packed, unpacked
 from zobench.methods.spec import MethodSpec
 from zobench.optimizers import verdict
 from zobench.optimizers.recommender import Recommender
-from zobench.optimizers.record import OK, Record
+from zobench.optimizers.record import LARGEST, OK, Record
 from zobench.study import pacing
 from zobench.study.phases import Phase, PhaseState, Recommending, Stepping
 from zobench.study.plan import Plan, plan_of
@@ -93,6 +93,10 @@ class Course(Trajectory):
         return hasattr(self.run.known, "loss") and self._phase.actor.reads_draws(self.run.known)
 
     @property
+    def _reads_old_draws(self) -> bool:
+        return self.fits_record and self._phase.actor.reads_draws(self.run.known)
+
+    @property
     def _hold(self) -> int:
         return self._earlier_findings.get("hold", self.plan.hold)
 
@@ -116,7 +120,7 @@ class Course(Trajectory):
         run, hold, least = self.run, self._hold, self.plan.method.least_budget(len(self._task.x0))
         return verdict.kept_back(run.budget // hold, run.spent // hold, self._phase.run.batch or 1, least)
 
-    def _offer(self, more: int = 0, is_step_paid: bool = False) -> None:
+    def _offer(self, is_step_paid: bool = False) -> None:
         """Show the phase the present terms, and the samples that are left after holding and filling."""
         run, phase, hold = self.run, self._phase, self._hold
         phase.run.space, phase.run.world, phase.run.hold = run.space, run.world, hold
@@ -124,7 +128,7 @@ class Course(Trajectory):
         left = max(0, (run.budget - run.spent) // hold - self._kept_back())
         if run.batch and not phase.actor.heeds_batch:  # its schedules must know how many steps will fit
             left = phase.actor.samples_in_rounds(run, phase.run.iteration + is_step_paid, left, hold)
-        phase.offer(left + more)
+        phase.offer(left)
 
     def _has_begun(self) -> bool:
         """A phase that takes over waits for a budget that it can do its work with."""
@@ -136,11 +140,11 @@ class Course(Trajectory):
             phase.begin()
         return True
 
-    def _hand_over(self, reason: str, spent: int) -> None:
+    def _hand_over(self, reason: str) -> None:
         ended, x = self._phase, self.run.project(self._phase.answer(True)).copy()
         said = ended.findings()
         if ended.actor.title:  # what a search found is outdated, unlike what was only measured
-            when = f"after {spent:,} samples" if spent else "from the start"
+            when = f"after {self.run.spent:,} samples" if self.run.spent else "from the start"
             title = self.plan.phases[ended.index + 1].title
             said = {"message": f"{title[0].upper()}{title[1:]} took over {when}: {reason}."}
         self._earlier_findings = _joined(self._earlier_findings, said)
@@ -165,7 +169,7 @@ class Course(Trajectory):
         run = self.run
         self._offer()
         while (has_begun := self._has_begun()) and (reason := self._phase.resignation()):
-            self._hand_over(reason, run.spent)
+            self._hand_over(reason)
         query, left = self._phase.ask() if has_begun else None, (run.budget - run.spent) // self._hold
         self._is_comparing = query is None
         if query is None and self._comparison:
@@ -197,18 +201,24 @@ class Course(Trajectory):
     def ask(self) -> Query | None:
         return self.query
 
+    def hand_out(self, part: slice) -> Array:
+        """Some of the query's samples, as new rows of the record."""
+        assert self.query is not None
+        each = self.query.one_by_one()
+        roles = PROBE if each.roles is None else each.roles[part]
+        return self.run.record.append(each.points[0, part], self.step, roles, each.group_numbers[part])
+
     def tell(self, observed: Observed) -> None:
         """A whole step that is not in the record yet, and whose samples are all sound."""
         record, query, draws = self.run.record, self.query, observed.draws
         assert query is not None
-        points, roles = query.points[0].repeat(query.m, axis=0), PROBE if query.roles is None else query.roles
-        kept_draws = [*np.concatenate(draws[0])] if draws is not None and self.fits_record else None
-        record.fill(record.append(points, self.step, roles), OK, observed.losses.ravel(), kept_draws)
+        kept_draws = [*np.concatenate(draws[0])] if draws is not None and self._reads_old_draws else None
+        record.fill(self.hand_out(slice(None)), OK, observed.losses.ravel(), kept_draws)
         self.take_step(observed, np.zeros(query.samples, bool))
         self.forget_old_rows()
 
     def forget_old_rows(self) -> None:
-        if len(self.run.record) * len(self._task.x0) > _MOST_NUMBERS and not self.fits_record:
+        if len(self.run.record) * len(self._task.x0) > _MOST_NUMBERS and not self._reads_old_draws:
             self.run.record.thin()
 
     def take_step(self, observed: Observed, failed: Array) -> None:
@@ -224,7 +234,10 @@ class Course(Trajectory):
         self._after_step(
             self.state.x if isinstance(self._phase, Stepping) and self.state else self._phase.answer(False)
         )
-        self._recent_sum, self._recent_count = self._recent_sum + sound.sum(), self._recent_count + len(sound)
+        self._recent_sum, self._recent_count = (
+            self._recent_sum + sound.clip(-LARGEST, LARGEST).sum(),
+            self._recent_count + len(sound),
+        )
         if len(self.checkpoints) > count:
             self.levels.append(self.level())
             self._recent_sum, self._recent_count = 0.0, 0
@@ -236,14 +249,6 @@ class Course(Trajectory):
         self._offer(is_step_paid=True)
         phase.tell(heard)
         self.run.iteration += phase.run.iteration - before
-        if self.step == 1 and (heard.points == self.run.x0).all() and (reason := phase.resignation()):
-            self._hand_over(reason, 0)
-            if isinstance(self._phase, Stepping):  # it begins at x₀ too, and so need not pay for that again
-                self._offer(heard.losses.size)
-                self._phase.begin()
-                if (query := self._phase.ask()) and query.points.shape == heard.points.shape:
-                    self._offer()
-                    self._phase.tell(heard)
 
     def revise(self, has_new_bounds: bool) -> None:
         """The bounds have changed, or else rows of earlier steps."""
@@ -284,7 +289,7 @@ class Course(Trajectory):
         is_latest = self.checkpoints[-1].samples == self.run.spent
         return [*self.levels[: -1 if is_latest else None], self.level()]
 
-    def findings(self) -> list[dict[str, Any]]:
+    def findings(self, fresh: tuple[Array, Array] | None = None) -> list[dict[str, Any]]:
         if self._stored_findings:
             return [self._stored_findings]
         self._offer()
@@ -292,6 +297,8 @@ class Course(Trajectory):
         if title and not said and " took over " not in self._earlier_findings.get("message", ""):
             said = {"message": f"It used {title}."}
         judged = found.findings if (found := self._verdict()) else {}
+        if found and fresh and not self.run.world.has_time:
+            judged = found.beside(fresh[0].item(), fresh[1].item(), self.run.sign)
         if self._comparison and not found:
             is_due = self._kept_back() and self.run.budget - self.run.spent >= verdict.LEAST
             why = "the last samples of a run" if is_due else "too few samples could be spared to"

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from zobench.core.arrays import Array
+from zobench.core.arrays import Array, stacked_draws
 from zobench.core.method import Known, Query, Run
 from zobench.core.roles import UNUSED
 from zobench.core.saving import saveable
@@ -20,7 +20,6 @@ from zobench.methods.spec import INERTIA_SAMPLES
 from zobench.optimizers.recommender import Answer, Recommender
 from zobench.optimizers.record import OK, Record
 from zobench.optimizers.scale import unit_of
-from zobench.simulators.instances import packed
 
 _MOST_SAMPLES, _SHARE = 800, 0.08
 _SETTLED = 0.07  # the share λᵏ of the population that may still lag when a point is measured
@@ -79,7 +78,7 @@ class MeasureInertia(Recommender[InertiaState]):
         losses, draws = record["loss"][rows[is_sound]], [record.draws[row] for row in rows[is_sound]]
         inertia = math.nan
         if len(losses) >= INERTIA_SAMPLES / 2:
-            inertia = _estimate(state.sides, is_sound, losses, packed(draws, losses))
+            inertia = _estimate(state.sides, is_sound, losses, stacked_draws(draws, losses))
         settled = math.ceil(math.log(_SETTLED) / math.log(inertia)) if inertia > 0 else 1
         hold = max(1, min(settled, (run.budget - run.spent) // self._least_after))
         said = f"The inertia measures {inertia:.2f}, which suggests hold={hold}."

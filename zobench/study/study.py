@@ -11,15 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zobench.core.arrays import Array
+from zobench.core.arrays import Array, stacked_draws
 from zobench.core.method import Known, Observed
-from zobench.core.roles import PROBE
 from zobench.core.saving import saveable
 from zobench.errors import InputError, ZobenchError
 from zobench.methods.solver import SolverMethod
 from zobench.methods.spec import MethodSpec
 from zobench.optimizers.record import FAILED, FORBIDDEN, FREE, OK, WAITING, WITHDRAWN, Record, is_near
-from zobench.simulators.instances import packed
 from zobench.study.course import Course
 from zobench.study.plan import plan_of
 from zobench.study.snapshot import Snapshot, Terms
@@ -90,9 +88,7 @@ class Study:
         first = len(self.record.of_step(course.step))
         if not first:
             self._keep_base()
-        part = slice(first, first + (course.run.batch or query.samples))
-        points, roles = query.points[0].repeat(query.m, axis=0)[part], query.roles
-        self.round = self.record.append(points, course.step, PROBE if roles is None else roles[part])
+        self.round = course.hand_out(slice(first, first + (course.run.batch or query.samples)))
         if first:
             self._keep_within_bounds(self.round)
         return self.round
@@ -260,6 +256,6 @@ class Study:
         if is_moved.any() and not self.fits_record:
             losses[is_moved], points[is_moved] = np.nan, record["asked"][rows][is_moved]
         losses[status == FORBIDDEN] = np.inf
-        drawn = None if all(draw is None for draw in draws) else packed(draws, losses)
+        drawn = None if all(draw is None for draw in draws) else stacked_draws(draws, losses)
         shaped = None if drawn is None else drawn.reshape(1, -1, m, *drawn.shape[1:])
         return Observed(points[None, ::m], losses.reshape(1, -1, m), shaped), is_lost & (status != WITHDRAWN)

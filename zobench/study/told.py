@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from zobench.core.arrays import Array
+from zobench.core.arrays import Array, stacked_draws
 from zobench.core.method import Known
 from zobench.errors import InputError
 from zobench.simulators.calling import check_call
-from zobench.simulators.instances import Simulated, packed
+from zobench.simulators.instances import Simulated
 from zobench.simulators.simulator import Simulator
 
 
@@ -80,6 +80,6 @@ class KnownLoss:
         rows = [_as_numbers(row) for row in rows]
         losses = np.array([0.0 if is_whole(row) else np.nan for row in rows])
         if (is_sound := ~np.isnan(losses)).any():
-            drawn = packed(rows, losses)[None, is_sound, None]
+            drawn = stacked_draws(rows, losses)[None, is_sound, None]
             losses[is_sound] = self.known.loss(points[None, is_sound], drawn).ravel()
         return losses, rows

@@ -6,7 +6,6 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.method import Run
-from zobench.optimizers.auto.geometry import room
 from zobench.optimizers.response import shrinkage
 from zobench.optimizers.response.expected import Correction, Expected, stratified
 from zobench.optimizers.response.family import Data, Family
@@ -160,7 +159,7 @@ def move(state: ResponseState, run: Run, seen: Seen, fit: Fit) -> bool:
     wanted = np.where((np.abs(y) > 0.95 * _TRUST) & (name == "reals"), np.maximum(wanted, 1.5), wanted)
     widest = _WIDEST * narrowing * np.maximum(unit, np.abs(state.x[0]))
     if run.space:  # a response often bends sharply at a bound
-        free = room(state.x[0], run.space) * narrowing
+        free = np.minimum(state.x[0] - run.space.lower, run.space.upper - state.x[0]) * narrowing
         widest = np.minimum(np.maximum(free, widest / 4), widest)
     state.radius = np.maximum(np.minimum(radius * wanted.clip(0.5, 1.6), widest), least_radius(run))
     return True

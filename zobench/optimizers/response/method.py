@@ -13,7 +13,7 @@ from zobench.core.method import Phased, Query, Run
 from zobench.core.problem import Subject
 from zobench.core.roles import ANSWER, PROBE, START
 from zobench.errors import UserCodeError
-from zobench.optimizers.auto.method import GradientSearch, samples_a_step
+from zobench.optimizers.following import Following
 from zobench.optimizers.history import WithHistory
 from zobench.optimizers.recommender import Answer, Recommender
 from zobench.optimizers.record import FORBIDDEN
@@ -24,6 +24,7 @@ from zobench.optimizers.response.reals import Reals
 from zobench.optimizers.response.seen import Seen
 from zobench.optimizers.response.state import ResponseState
 from zobench.optimizers.scale import unit_of
+from zobench.optimizers.search.method import Search
 from zobench.optimizers.verdict import Comparison
 
 FAMILIES: dict[str, type[Family]] = {"counts": Counts, "reals": Reals}
@@ -71,7 +72,8 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
         return float(budget * _SECONDS_A_SAMPLE + fits * max(d, 30) * _SECONDS_A_FITTED_COORDINATE)
 
     def phases(self, run: Run) -> list[Any]:
-        general = [self, GradientSearch(), Comparison()]
+        follows = hasattr(run.known, "loss_gradient")
+        general = [self, *[Following()] * follows, Search(trusts_start=follows), Comparison()]
         if not run.world.has_time or self.family == "reals":
             return general
         from zobench.optimizers.trial.method import Trial
@@ -86,8 +88,9 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
 
     def propose(self, run: Run, state: ResponseState) -> Query | None:
         left = run.budget - run.spent
-        if state.like is None:  # as many as the search would take, so that it can use them if it takes over
-            count = min(left, samples_a_step(run.budget, run.batch))
+        if state.like is None:
+            count = max(6, round(math.sqrt(run.budget) / 2))
+            count = min(left, count + -count % (run.batch or 1))
             return (
                 Query(run.x0[None].repeat(count, axis=1), 1, np.arange(count), np.full(count, START))
                 if count

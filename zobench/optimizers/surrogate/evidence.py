@@ -4,15 +4,25 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from zobench.core.arrays import Array
+from zobench.optimizers.large_losses import Risk, large_among, middle, risks
+from zobench.optimizers.repeats import Repeats
 from zobench.optimizers.surrogate.opening import REACH
 from zobench.space.space import Space
 
-_COINCIDENCE = 0.01  # repeats show that there is no noise if they would agree by chance less often than this
+_FORBIDDING = 1e6  # times the range of the lower losses
 _NEARNESS = 3  # a row's vote on safety falls with this power of the squared distance
 
 
 def among(points: Array, others: Array) -> Array:
     return (cdist(points, others, "chebyshev") == 0).any(1)
+
+
+def _tamed(losses: Array) -> Array:
+    """A penalty such as 1e300 is lowered to one that is as forbidding, and leaves the others' digits."""
+    heights = np.unique(losses) - losses.min(initial=np.inf)
+    upper = heights[max(1, len(heights) // 2 - 1) :]  # losses that converge have such gaps among the lowest
+    below = upper[:-1][upper[1:] / _FORBIDDING > upper[:-1]]
+    return np.minimum(losses, losses.min() + _FORBIDDING / 100 * below[-1]) if len(below) else losses
 
 
 class Evidence:
@@ -22,16 +32,17 @@ class Evidence:
         self.space, self.width = space, width
         # Rows from far beyond the width, such as the ladder's outer rungs, would drown the rest.
         used = np.isfinite(losses) & (abs(points - space.origin) <= width / REACH).all(1)
-        self.points, self.losses = points[used], losses[used]
+        self.points, self.losses = points[used], _tamed(losses[used])
         self.forbidden, self.lost = points[np.isposinf(losses)], points[np.isnan(losses)]
         self.is_flat = len(np.unique(self.losses)) < 2
-        _, firsts, place = np.unique(self.points, axis=0, return_index=True, return_inverse=True)
-        self.repeats = len(self.losses) - len(firsts)
-        self.repeats_agree = bool((self.losses == self.losses[firsts][place.ravel()]).all())
-        # Counts and 0/1 losses may agree by chance, as often as those of different points do.
-        ties = np.unique(self.losses[firsts], return_counts=True)[1]
-        chance = ties @ (ties - 1) / max(1, len(firsts) * (len(firsts) - 1))
-        self.is_exact = self.repeats_agree and chance**self.repeats < _COINCIDENCE
+        self.repeats = Repeats(self.points, self.losses)
+        self.is_exact = self.repeats.are_exact
+        self.excess, self._limits = large_among(self.losses)
+
+    def dangers(self) -> list[Risk]:
+        """Large losses or gains that strike by chance, and more often in some places than in others."""
+        spread = float(np.abs(self.losses[self.excess == 0] - middle(self.losses)).mean())
+        return [risk for risk in risks(self.points, self.excess, self._limits, spread) if not risk.is_wall]
 
     def safety(self, candidates: Array, failed: Array) -> Array:
         """The chance of getting a loss, by a vote of the rows that gave one against those that failed."""

@@ -22,6 +22,9 @@ from zobench.space.space import Space
 
 _FIRST_STEP, _STEPS, _LIVE_REACH = 8, 30, 0.2
 _SECONDS_A_SAMPLE = 0.012
+_MOST_OPENING = (
+    276  # samples, or 300 with the comparison; beyond them the search does as well, in a tenth of the time
+)
 
 
 @saveable
@@ -66,7 +69,7 @@ class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
         return SurrogateState(x=run.x0.copy(), span=_space(run).span)
 
     def propose(self, run: Run, state: SurrogateState) -> Query | None:
-        left, (points, losses) = run.budget - run.spent, run.record.losses_with(self.history, run.sign)
+        left, (points, losses) = run.budget - run.spent, run.record.rows(self.history, run.sign)[:2]
         size = max(1, round(run.budget / _STEPS)) if run.spent and not run.world.live else _FIRST_STEP
         count = min(left, run.batch or size)
         if count <= 0:
@@ -92,7 +95,7 @@ class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
         if not run.iteration and not len(run.record.usable()):
             return Answer(run.x0)
         space = _space(run, *run.record.tried_range(rows := run.record.usable()))
-        points, losses = run.record.losses_with(self.history, run.sign)
+        points, losses = run.record.rows(self.history, run.sign)[:2]
         rng, is_final = run.rng.generators[0], run.spent >= run.budget
         with _libraries().limit(limits=1):
             x, level = search.recommend(space, points, losses, rng, state.memory, is_final)
@@ -106,12 +109,28 @@ class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
         return {"message": "It used the surrogate, a model of all losses."}
 
 
+def opening_samples(budget: int) -> int:
+    """The surrogate's share of a run of `auto`. It falls as the budget grows, so that no budget is a cliff."""
+    samples = min(budget, 2 * _MOST_OPENING - budget)
+    return budget if budget <= _MOST_OPENING else samples if samples >= 4 * _FIRST_STEP else 0
+
+
 @dataclass(frozen=True, kw_only=True)
 class OpeningSurrogate(Surrogate):
-    """For `auto`. It makes way for the search once the budget, which can be raised, is large."""
+    """For `auto`. It makes way for the search after its share of the budget, which can be raised."""
 
-    until_budget: int
+    def _share(self, run: Run) -> Run:
+        """With a history, that is at least one step."""
+        samples = max(opening_samples(run.budget), _FIRST_STEP, run.batch or 0)
+        is_whole = run.world.max_change or samples > run.budget - _FIRST_STEP
+        return run if is_whole else replace(run, budget=samples)
+
+    def propose(self, run: Run, state: SurrogateState) -> Query | None:
+        return super().propose(self._share(run), state)
+
+    def answer(self, run: Run, state: SurrogateState) -> Answer:
+        return super().answer(self._share(run), state)
 
     def resignation(self, run: Run, state: SurrogateState) -> str:
-        is_large = run.budget >= self.until_budget and not run.world.max_change
-        return "the budget is large enough for it" if is_large and run.iteration else ""
+        share = self._share(run).budget
+        return "the budget is large enough for it" if run.spent >= share < run.budget else ""

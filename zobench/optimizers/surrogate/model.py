@@ -1,6 +1,6 @@
 """The posterior of F given a record of finite losses, and when its parameters are fitted again."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -118,13 +118,6 @@ class Model:
         variances = np.maximum(diagonal(z, variance) - (white**2).sum(1), 0)
         covariances = kernel(z[:first], z, variance) - white[:first] @ white.T
         return self._bowl(z) + cross @ self._alpha, variances, covariances
-
-
-def uncompressed(space: Space, memory: Memory, points: Array, losses: Array) -> Model:
-    """With the same θ otherwise."""
-    theta, y = memory.theta.copy(), (losses - memory.knot) / memory.unit
-    Parameters.of(theta).softness[:] = np.log(1e6 * abs(y).max())
-    return Model(space, replace(memory, theta=theta, shift=y.mean(), size=y.std()), points, losses)
 
 
 def _refitted(space: Space, model: Model, rows: int) -> Memory:

@@ -1,11 +1,13 @@
 """The next points and the answer, as functions of the record. NaN is a lost sample, and +inf a forbidden point."""
 
 import numpy as np
+from scipy.special import stdtrit
 
 from zobench.core.arrays import Array
+from zobench.optimizers.large_losses import mean, middle
 from zobench.optimizers.surrogate.choice import against_first, best_row, incumbent, informative
 from zobench.optimizers.surrogate.evidence import Evidence, among
-from zobench.optimizers.surrogate.model import Memory, Model, fit, uncompressed
+from zobench.optimizers.surrogate.model import Memory, Model, fit
 from zobench.optimizers.surrogate.opening import REACH, crowding, design, design_size, width_of
 from zobench.optimizers.surrogate.process import is_coarse
 from zobench.space.space import Space
@@ -14,7 +16,9 @@ from zobench.space.space import Space
 _SEARCH_CAUTION, _ANSWER_CAUTION, _EVIDENCE = 0.5, 1, 1
 _POLISHING_ROUNDS = 30
 _BLIND = 0.8  # a model that leaves this share of the variance unexplained has seen little but noise
+_HOPELESS = 0.9  # and with a long tail, one that leaves this share is not followed at all
 _NOISY = 0.5  # and one that leaves this share has seen more noise than signal
+_START_SHARE = 0.1  # of the samples, where only they can tell how good x0 is
 _TURN = 3  # one sample in so many may go to a point that was not chosen for what it teaches the model
 
 
@@ -41,12 +45,17 @@ def _diagnostic_points(
 ) -> list[Array]:
     """The points of this batch that answer a question which the model cannot ask."""
     space, turns = evidence.space, (spent + count) // _TURN - spent // _TURN
-    if evidence.repeats_agree and evidence.repeats < 1 + (left <= spent):
+    if evidence.repeats.agree and evidence.repeats.count < 1 + (left <= spent):
         # Is there noise? Asked again halfway, as some losses have none in places.
         return list(evidence.first_allowed(evidence.points[evidence.losses.argsort(kind="stable")]))
     if evidence.is_exact or len(evidence.forbidden):
         # The answer will be a row, so the incumbent must become one.
         return [best] if (turns or left <= count) and not among(best[None], evidence.points)[0] else []
+    if (
+        _is_misleading(evidence, model)
+        and _START_SHARE * spent > among(evidence.points, space.origin[None]).sum()
+    ):
+        return [space.origin] * turns
     width = model.memory.width
     if model.unexplained > _BLIND and (is_open := width < space.span).any():
         # The width was a guess. Does anything show beyond it?
@@ -80,17 +89,32 @@ def propose(
     ), model.memory
 
 
-def _leads(evidence: Evidence, model: Model, best: Array) -> bool:
-    """Whether it is shown to beat x₀.
-
-    Compressing high losses tames a wall. But if they are noise, it favours a point with many low losses and some huge
-    ones, as an overconfident classifier has. So in much noise, the lead must hold without compression too.
+def _is_misleading(evidence: Evidence, model: Model) -> bool:
+    """Compressing high losses tames a wall. But if they are noise with a long tail, it favours a point with many low
+    losses and some huge ones, as an overconfident classifier has.
     """
-    models = [model]
-    if model.unexplained > _NOISY and not is_coarse(evidence.losses):
-        models.append(uncompressed(evidence.space, model.memory, evidence.points, evidence.losses))
-    leads = (against_first(each, np.array([evidence.space.origin, best])) for each in models)
-    return model.unexplained < 1 and all(lead[1] > _EVIDENCE * sd[1] for lead, sd in leads)
+    losses = evidence.losses[evidence.excess == 0]
+    deviations = losses - middle(losses)
+    is_skewed = deviations.mean() > np.abs(deviations).mean() / 2
+    return bool(model.unexplained > _NOISY and is_skewed and not is_coarse(losses))
+
+
+def _leads(evidence: Evidence, model: Model, best: Array) -> bool:
+    """Whether the model shows that it beats x₀. In much noise, the plain means must not say otherwise."""
+    start = evidence.space.origin
+    lead, sd = against_first(model, np.array([start, best]))
+    if (
+        model.unexplained >= (_HOPELESS if _is_misleading(evidence, model) else 1)
+        or lead[1] <= _EVIDENCE * sd[1]
+    ):
+        return False
+    points, losses = (column[evidence.excess == 0] for column in (evidence.points, evidence.losses))
+    at_start = losses[among(points, start[None])]
+    if model.unexplained <= _NOISY or len(at_start) < 2:
+        return True
+    nearest = np.argsort((((points - best) / evidence.width) ** 2).sum(1))[: 1 + len(points) // 4]
+    error = stdtrit(len(at_start) - 1, 0.9) * at_start.std(ddof=1) / np.sqrt(len(at_start))
+    return bool(mean(losses[nearest]) <= mean(at_start) + error)
 
 
 def recommend(
@@ -118,6 +142,11 @@ def recommend(
     if evidence.is_flat:
         return space.origin, float(evidence.losses[0]) if len(evidence.losses) else np.nan
     model = fit(evidence.space, evidence.points, evidence.losses, evidence.width, memory, anew=is_final)
+    if dangers := evidence.dangers():
+        # The model has trimmed them. Of the rows, the one is best whose mean is, with them.
+        rows = np.vstack([start, evidence.points[evidence.space.allows(evidence.points)]])
+        means = model.as_loss(model.mean(rows)) + sum(risk.at(rows) for risk in dangers)
+        return _whole(space, rows[None, means.argmin()], free)[0], float(means.min())
     if len(evidence.forbidden):  # then only a row is known to be allowed
         best = best_row(evidence, model, _ANSWER_CAUTION)
     else:

@@ -1,0 +1,54 @@
+"""Which methods `auto` uses."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from zobench.core.keys import quiet
+from zobench.core.method import Phased, Run
+from zobench.core.world import World
+from zobench.optimizers.following import Following
+from zobench.optimizers.history import WithHistory
+from zobench.optimizers.search.method import Search
+from zobench.optimizers.surrogate.method import OpeningSurrogate, opening_samples
+from zobench.optimizers.verdict import Baseline, Comparison
+
+_MOST_DIMENSIONS = 100  # for the surrogate, unless it is asked for
+_SEARCH_SECONDS = 0.4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(WithHistory, Phased):
+    use_gradient: bool = True  # False: a pure black box, even where ∇ₓf is known
+    use_surrogate: bool = quiet(True)
+
+    def least_budget(self, d: int) -> int:
+        return (Search() if self.history is None else OpeningSurrogate()).least_budget(d)
+
+    def step_samples(self, d: int, budget: int) -> int:
+        return Search().step_samples(d, budget)
+
+    def _surrogate_samples(self, d: int, budget: int, has_gradient: bool) -> int:
+        is_apt = self.use_surrogate and d <= _MOST_DIMENSIONS and not (self.use_gradient and has_gradient)
+        return opening_samples(budget) if is_apt else 0
+
+    def uses_surrogate(self, world: World) -> bool:
+        return self.history is not None or bool(world.max_change)
+
+    def phases(self, run: Run) -> list[Any]:
+        """The surrogate has no use for common random numbers or for ∇ₓf. But it finds the best part of a history."""
+        d, has_gradient = run.x0.shape[1], hasattr(run.known, "loss_gradient")
+        opening: list[Any] = [Baseline()] if run.world.max_change else []
+        has_history = self.history is not None
+        if (
+            opening
+            or has_history
+            or (self._surrogate_samples(d, run.budget, has_gradient) and not run.is_common)
+        ):
+            opening.append(OpeningSurrogate(history=self.history))
+        if has_gradient and self.use_gradient:
+            opening.append(Following())
+        return [*opening, Search(self.history, trusts_start=bool(opening)), Comparison()]
+
+    def seconds(self, d: int, budget: int, offers: tuple[str, ...]) -> float:
+        samples = self._surrogate_samples(d, budget, "loss_gradient" in offers)
+        return OpeningSurrogate().seconds(d, samples, offers) + _SEARCH_SECONDS * max(1, budget / 5000)

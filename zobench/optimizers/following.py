@@ -1,0 +1,95 @@
+"""Where ∇ₓf is known, `auto` first follows it. That ignores how the distribution moves, but costs little."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from zobench.core.arrays import Array, stacked_draws
+from zobench.core.method import Known, Query, Run
+from zobench.core.roles import ANSWER, START
+from zobench.core.saving import saveable
+from zobench.optimizers.recommender import Answer, Recommender
+from zobench.optimizers.scale import unit_of
+
+_SHARE = 0.35  # of the budget, at most
+_STRIDE = 0.42  # AdaGrad's, in units of each coordinate's scale
+_PATIENCE = 8  # steps after which the losses must have begun to fall
+
+
+@saveable
+@dataclass(kw_only=True, eq=False)
+class FollowingState:
+    x: Array  # (1, d)
+    average: Array  # of the later iterates
+    squares: float = 0.0  # the sum of the mean squares of ∇ₓf, in units of the first
+    first_slope: float = 0.0
+    steps: list[int] = field(default_factory=list)  # of the record
+    resignation: str = ""
+
+
+class Following(Recommender[FollowingState]):
+    """It ends when the losses rise or have never fallen, when x rests, or with its share of the budget."""
+
+    title = "the descent along the known gradient"
+
+    def least_budget(self, d: int) -> int:
+        return 12
+
+    def reads_draws(self, known: Known) -> bool:
+        return True
+
+    def init(self, run: Run) -> FollowingState:
+        return FollowingState(x=run.x0, average=run.x0)
+
+    def propose(self, run: Run, state: FollowingState) -> Query | None:
+        count = max(6, round(math.sqrt(run.budget) / 2))
+        count = min(count + -count % (run.batch or 1), run.budget - run.spent)
+        roles = np.full(count, ANSWER if run.iteration else START)
+        return Query(state.x[None].repeat(count, axis=1), 1, np.arange(count), roles) if count > 0 else None
+
+    def answer(self, run: Run, state: FollowingState) -> Answer:
+        if run.iteration > len(state.steps):
+            state.steps = [*state.steps, run.record.last_step]
+            self._move(run, state)
+        steps = [rows for step in state.steps if len(rows := _sound(run, step)) > 1]
+        if len(steps) < 2:
+            return Answer(run.x0)
+        losses = [run.record["loss"][rows] for rows in steps]
+        size = max(np.abs(each).max() for each in losses) or 1.0
+        levels = np.array([(each / size).mean() for each in losses])
+        errors = np.array([(each / size).std(ddof=1) / math.sqrt(len(each)) for each in losses])
+        best, late = (levels + errors).argmin(), levels[len(levels) * 2 // 3 :].mean()
+        has_risen = levels[-2:] - levels[best] > (3 + math.log(len(steps))) * np.hypot(
+            errors[-2:], errors[best]
+        )
+        if has_risen.all() or (len(steps) > _PATIENCE and late > levels[0]):  # one rise may be an overshoot
+            state.resignation = "the losses did not fall along it"
+            return Answer(run.record["point"][steps[best][:1]], size * levels[best])
+        return Answer(run.project(state.average), size * late)
+
+    @staticmethod
+    def _move(run: Run, state: FollowingState) -> None:
+        record, unit, rows = run.record, unit_of(run), _sound(run, state.steps[-1])
+        draws = [record.draws[row] for row in rows]
+        if 2 * len(rows) < len(record.of_step(state.steps[-1])) or any(draw is None for draw in draws):
+            state.resignation = "too many samples failed"
+            return
+        drawn = stacked_draws(draws, record["loss"][rows])
+        slopes = run.known.loss_gradient(record["point"][None, rows], drawn[None, :, None])
+        g = unit * slopes[0, :, 0].mean(axis=0)
+        state.first_slope = state.first_slope or float(np.abs(g).max())
+        g = g / (state.first_slope or 1)
+        state.squares += float((g * g).mean())
+        move = (g / math.sqrt(state.squares or 1)).clip(-1.5, 1.5)
+        state.average = state.average + 5 / (len(state.steps) + 4) * (state.x - state.average)
+        state.x = run.project(state.x - _STRIDE * unit * move)
+        if (move * move).mean() < 0.02**2 or run.spent > _SHARE * run.budget:
+            state.resignation = "the descent had done what it could"
+
+    def resignation(self, run: Run, state: FollowingState) -> str:
+        return state.resignation
+
+
+def _sound(run: Run, step: int) -> Array:
+    return np.intersect1d(run.record.of_step(step), run.record.usable())

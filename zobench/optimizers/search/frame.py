@@ -1,0 +1,104 @@
+"""The shape of the probes, and the coordinates u in which that shape is round."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.saving import saveable
+from zobench.space.space import Space
+
+ROOM = 0.7  # of the way to a bound, for a probe or a step: a loss often rises without end there
+_NEAR = 1.5  # the squared distance at which a row counts half
+
+
+@saveable
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A probe is centre + radius · (turn @ u). u has variance 1 in each coordinate, and more along the ray.
+
+    The ray leads from 0 through the centre, since prices, stocks or weights are often all too high or too low.
+    """
+
+    centre: Array  # (d,)
+    radius: Array  # (d,); 0 where a coordinate is fixed
+    turn: Array | None  # (d, d) with rows of length 1, in few dimensions
+    stretch: float  # the probes' further standard deviation along the ray, as a share of the centre
+
+    def outward(self, u: Array) -> Array:
+        """The offsets from the centre, (..., d)."""
+        return self.radius * (u if self.turn is None else u @ self.turn.T)
+
+    def inward(self, offsets: Array) -> Array:
+        scaled = offsets * self._inverse_radius
+        return scaled if self.turn is None else scaled @ self._inverse_turn.T
+
+    def outward_slope(self, slope: Array) -> Array:
+        """A gradient in u, as one in x."""
+        return self._inverse_radius * (slope if self.turn is None else slope @ self._inverse_turn)
+
+    @cached_property
+    def _inverse_radius(self) -> Array:
+        return 1 / np.where(self.radius > 0, self.radius, np.inf)
+
+    @cached_property
+    def _inverse_turn(self) -> Array:
+        assert self.turn is not None
+        return np.linalg.inv(self.turn)
+
+    @cached_property
+    def ray(self) -> tuple[Array, float]:
+        """Its direction in u, and the standard deviation of u along it."""
+        u = self.inward(self.centre)
+        length = float(np.linalg.norm(u))
+        return u / (length or 1), float(np.hypot(1, self.stretch * length))
+
+    def distances(self, u: Array) -> Array:
+        """Squared, and 1 for a typical probe."""
+        ray, along = self.ray
+        return (np.vecdot(u, u) - (u @ ray) ** 2 * (1 - along**-2)).clip(0) / u.shape[-1]
+
+    def reach(self, u: Array) -> Array:
+        """The same, but 1 for a long probe. In few dimensions their lengths vary more."""
+        return self.distances(u) * u.shape[-1] / (u.shape[-1] + 2)
+
+    def nearness(self, u: Array) -> Array:
+        """The weight of a row. It follows from the point alone, so that the mean stays unbiased."""
+        return 1 / (1 + (self.reach(u) / _NEAR).clip(max=1e9) ** 4)
+
+    def probes(self, pairs: int, space: Space, rng: np.random.Generator) -> Array:
+        """(2, pairs, d), mirrored but for the bounds.
+
+        Entries near ±1 smooth F least for their variance. The lengths vary, which tells a slope from a cubic.
+        """
+        d = len(self.centre)
+        uniform, lengths = rng.uniform(-1, 1, (pairs, d + 1)), rng.uniform(1 / d, 2 - 1 / d, (pairs, 1))
+        u = np.sign(uniform) * np.sqrt(2 * np.abs(uniform) * lengths)
+        u = u[:, :d] + self.stretch * u[:, d:] * self.inward(self.centre)
+        if len(equalities := space.rows[space.least == space.most] * self.radius):
+            normals = equalities if self.turn is None else equalities @ self.turn
+            u -= u @ np.linalg.pinv(normals) @ normals
+        offsets = np.multiply.outer([1, -1], self.outward(u))
+        room = ROOM * np.where(offsets > 0, space.upper - self.centre, self.centre - space.lower)
+        is_squeezed = np.isfinite(room) & ~space.stepped
+        room = np.where(is_squeezed, room, 1)
+        return self.centre + np.where(is_squeezed, room * np.tanh(offsets / (room + 1e-300)), offsets)
+
+    def reshaped(self, axes: Array | None, factors: Array) -> Self:
+        """Wider by these factors along these axes of u, or along its coordinates."""
+        if axes is None:
+            return replace(self, radius=self.radius * factors)
+        turn = self.turn @ (axes * factors) @ axes.T
+        lengths = np.linalg.norm(turn, axis=1)
+        return replace(self, radius=self.radius * lengths, turn=turn / lengths[:, None])
+
+    def moved(self, centre: Array, space: Space) -> Self:
+        """Each radius follows its coordinate, once that is larger than the probes, unless bounds give it a size."""
+        before, after = (np.abs(x) + 2 * self.radius for x in (self.centre, centre))
+        return replace(
+            self,
+            centre=centre,
+            radius=self.radius * np.where(space.span < 100 * after, 1, after / (before + 1e-300)),
+        )

@@ -1,0 +1,174 @@
+"""F near the centre: a quadratic in the frame's coordinates u, with cubic terms that show how far it holds."""
+
+from functools import cached_property
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.optimizers.large_losses import Risk, middle, usual_limit
+from zobench.optimizers.record import Rows
+from zobench.optimizers.search.frame import Frame
+from zobench.optimizers.search.regression import Posterior, regress
+from zobench.optimizers.search.step import Quadratic
+
+# Each group of terms has one prior variance. So the curvatures stay pooled until the data tell them apart.
+GROUPS = range(11)
+LEVEL, SLOPES, BEND, OWN_BENDS, PAIRS, RAY_SLOPE, RAY_BEND, RAY_CUBIC, CUBICS, OWN_CUBICS, SKEW = GROUPS
+_FLOORS = np.zeros(len(GROUPS))
+_FLOORS[[LEVEL, BEND, RAY_SLOPE, RAY_BEND]], _FLOORS[SLOPES] = np.inf, 2
+_MOST_OWN = 100  # dimensions in which a coordinate has terms of its own beyond the slope
+_DAMPING = 0.5  # the curvature that is added, in standard errors of the slope
+
+
+def _terms(frame: Frame, u: Array) -> tuple[Array, Array]:
+    """The columns (n, p), and the group of each."""
+    (n, d), (ray, along) = u.shape, frame.ray
+    t, s, length = (u @ ray)[:, None] / along, frame.distances(u)[:, None], np.vecdot(u, u)[:, None]
+    own = u[:, : d if d <= _MOST_OWN else 0]
+    squares = own * own
+    i, j = np.triu_indices(0 if frame.turn is None else d, 1)
+    quadratic = [np.ones((n, 1)), u, length / 2, (squares - length / d) / 2, u[:, i] * u[:, j], t, t * t / 2]
+    parts = [*quadratic, t * t * t, own * s, own * (squares - s), np.vecdot(own, squares)[:, None]]
+    return np.hstack(parts), np.repeat(GROUPS, [part.shape[1] for part in parts])
+
+
+def _centred(values: Array, blocks: Array, weights: Array) -> Array:
+    """Less the weighted mean of each block of rows."""
+    order = np.argsort(blocks, kind="stable")
+    _, starts, places = np.unique(blocks[order], return_index=True, return_inverse=True)
+    sums = np.add.reduceat((values * weights[:, None])[order], starts)
+    return (
+        values - (sums / (np.add.reduceat(weights[order], starts)[:, None] + 1e-300))[places[order.argsort()]]
+    )
+
+
+def _mean(values: Array, weights: Array) -> float:
+    return float(values @ weights / weights.sum())
+
+
+class Model:
+    """Fitted to the rows that are not large losses. Inside, losses count in `unit`s from their middle."""
+
+    def __init__(self, frame: Frame, rows: Rows, blocks: Array | None) -> None:
+        """`blocks` numbers the rows that share a level of their own, as under common random numbers."""
+        u = frame.inward(rows.points - frame.centre)
+        self.frame, self.rows, self._blocks = frame, rows, blocks
+        self.risks: list[Risk] = []  # they rest on more rows, and are added afterwards
+        self.nearness, self._distances = frame.nearness(u), frame.distances(u)
+        self._columns, self._groups = _terms(frame, u)
+        self._middle = middle(rows.losses)
+        deviations = rows.losses - self._middle
+        is_usual = np.abs(deviations) <= usual_limit(deviations, rows.losses)
+        self.unit = float(np.abs(deviations[is_usual]).mean()) or 1.0
+        self.y = (deviations / self.unit).clip(-1e100, 1e100)
+
+        # A first fit shows how noise and misfit grow with the distance, and which losses are large.
+        self._fit(self.y, self.nearness * is_usual, None)
+        sizes = self._noise_sizes()
+        scaled = np.abs(self._residuals) / sizes
+        gap = usual_limit(np.maximum(scaled, _mean(scaled, self._weights) / 2 + 1e-9), rows.losses)
+        weights = self.nearness * (scaled <= gap)
+        # A long tail is clipped at a level that grows with the rows, so in the end it is the mean that is fitted.
+        limits = sizes * max(3, np.sqrt(weights.sum()) / 4) * (_mean(scaled, weights) + 1e-9)
+        tails = self._residuals - self._residuals.clip(-limits, limits)
+        self._fit(self.y - tails, weights / sizes**2 / _mean(sizes**-2, weights), self._posterior)
+
+        # Of each row, as `large_among` gives them.
+        self.excess = np.where(
+            scaled <= gap, 0, deviations - self.unit * (self._columns @ self._posterior.means)
+        )
+        self.limits = self.unit * sizes * min(gap, 2 * scaled.max())
+
+    def _fit(self, y: Array, weights: Array, start: Posterior | None) -> None:
+        columns, targets = self._columns, y
+        if self._blocks is not None:
+            centred = _centred(np.column_stack([columns, y]), self._blocks, weights)
+            columns, targets = centred[:, :-1], centred[:, -1]
+        self._posterior: Posterior = regress(columns, targets, weights, self._groups, _FLOORS, start)
+        means = self._posterior.means
+        if self._blocks is not None:
+            means[LEVEL] += _mean(y - self._columns @ means, weights)
+        self._weights, self._residuals = weights, targets - columns @ means
+
+    def _noise_sizes(self) -> Array:
+        """Relative to each other: a power of the distance, from none to a cubic's."""
+        weights, logs, sizes = self._weights, np.log(self._distances + 0.1), np.abs(self._residuals)
+        logs -= _mean(logs, weights)
+        power = (sizes * weights) @ logs / (_mean(sizes, weights) + 1e-9) / (weights @ logs**2 + 3)
+        return np.exp(np.clip(power, 0, 1.5) * logs)
+
+    def _means(self, group: int) -> Array:
+        return self._posterior.means[self._groups == group]
+
+    def _variance(self, *groups: int) -> float:
+        return float(np.bincount(self._groups, self._posterior.variances, len(GROUPS))[[*groups]].sum())
+
+    def at(self, points: Array) -> Array:
+        """F with the risks, in the losses' own units."""
+        columns, _ = _terms(self.frame, self.frame.inward(points - self.frame.centre))
+        usual = self._middle + self.unit * (columns @ self._posterior.means)
+        return usual + sum(risk.at(points) for risk in self.risks)
+
+    @cached_property
+    def quadratic(self) -> Quadratic:
+        """Each curvature is raised by its doubt, so that a step is short where little is known."""
+        (ray, along), d = self.frame.ray, len(self.frame.centre)
+        slope, own = self._means(SLOPES) + self._means(RAY_SLOPE) / along * ray, self._means(OWN_BENDS)
+        bends = self._means(BEND) + (own - own.mean() if len(own) else np.zeros(d))
+        axes, ray_bend = None, self._means(RAY_BEND).item() / along**2
+        if self.frame.turn is not None:
+            pairs = np.zeros((d, d))
+            pairs[np.triu_indices(d, 1)] = self._means(PAIRS)
+            bends, axes = np.linalg.eigh(np.diag(bends) + pairs + pairs.T + ray_bend * np.outer(ray, ray))
+            ray_bend = 0
+        damping = _DAMPING * np.sqrt(self.slope_variance)
+        doubt = damping + np.sqrt(self._variance(BEND) + self._variance(OWN_BENDS) / d) + 1e-9
+        bends = bends.clip(0) + doubt
+        # Along the ray, more is known.
+        most_taken = 1 / ((ray if axes is None else ray @ axes) ** 2 @ (1 / bends) + 1e-300)
+        ray_doubt = doubt + _DAMPING * np.sqrt(self._variance(RAY_SLOPE, RAY_BEND))
+        return Quadratic(
+            slope, axes, bends, ray, max(ray_bend - doubt, -most_taken) + ray_doubt / along**2, damping
+        )
+
+    @property
+    def noise(self) -> float:
+        """A variance, with the misfit."""
+        return self._posterior.noise
+
+    @cached_property
+    def tail(self) -> float:
+        """0 for residuals whose tail is about as short as an exponential's, and 1 for a much longer one."""
+        size = _mean(np.abs(self._residuals), self._weights) + 1e-300
+        ratio = np.sqrt(_mean(self._residuals**2, self._weights)) / size
+        return float(np.clip(10 * (ratio - 1.4), 0, 1))
+
+    @property
+    def slope_variance(self) -> float:
+        return self._variance(SLOPES)
+
+    @property
+    def slope_bias(self) -> float:
+        """Squared: what the cubic terms add to a typical probe's slope."""
+        own = np.r_[self._means(CUBICS), self._means(OWN_CUBICS)]
+        return float(own @ own + len(self.frame.centre) * self._means(SKEW).item() ** 2)
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether the fit explains no more than chance would."""
+        fitted, freedom = self._columns @ self._posterior.means, self._posterior.freedom
+        explained = self._weights @ (fitted - _mean(fitted, self._weights)) ** 2
+        return bool(explained <= (freedom - 1 + 3 * np.sqrt(2 * freedom)) * self.noise)
+
+    @cached_property
+    def flattening(self) -> float:
+        """How clearly F rises more slowly than a quadratic: 0 if it does not, 1 for a cone, more for a plateau."""
+        weights, root = self._weights, np.sqrt(self._distances)
+        s = self._distances - _mean(self._distances, weights)
+        cone = root - _mean(root, weights) - s * ((s * weights) @ root / (weights @ s**2 + 1e-300))
+        information = weights @ cone**2 + 1e-300
+        size = (cone * weights) @ self._residuals / information - 1.5 * np.sqrt(self.noise / information)
+        bend = self._means(BEND) * (len(self.frame.centre) - 1 + self.frame.ray[1] ** 2) + self._means(
+            RAY_BEND
+        )
+        return float(max(0, 2 * size / (abs(bend.item()) + 1e-300)))

@@ -1,0 +1,64 @@
+"""Ridge regression whose prior variances, one for each group of columns, are chosen by the evidence."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from zobench.core.arrays import Array
+
+_ITERATIONS = 3  # for each of the two fits of a step; the second goes on from the first
+_TINY = 1e-20
+
+
+class Posterior(NamedTuple):
+    means: Array  # (p,), of the coefficients
+    variances: (
+        Array  # (p,), of each if only the level were unknown too, since columns may stand in for each other
+    )
+    freedom: float  # the number of coefficients that the data determine
+    prior: Array  # the variance of each group
+    noise: float  # the variance of a row of weight 1
+
+
+def regress(
+    columns: Array, y: Array, weights: Array, groups: Array, floors: Array, start: Posterior | None = None
+) -> Posterior:
+    """By MacKay's fixed point. The columns (n, p) have a size near 1, and `groups` numbers each one's group.
+
+    A group's prior variance is at least its floor, in units of noise / n. An infinite floor is a vague prior.
+    """
+    roots, count = np.sqrt(weights), weights.sum()
+    A, y = columns * roots[:, None], y * roots
+    gram = A.T @ A if A.shape[1] <= len(A) else None
+    size, moments = y @ y / count + _TINY, y @ A
+    squares = np.vecdot(A.T, A.T) if gram is None else gram.diagonal()
+    sums = np.bincount(groups, squares, len(floors))
+    noise, prior = (start.noise, start.prior) if start else (size / 2, size / np.maximum(sums / count, 1e-3))
+    for _ in range(_ITERATIONS):
+        variances = np.where(floors == np.inf, 100 * size, np.maximum(prior, floors * noise / count))[groups]
+        means, shares = (
+            _dual(A, y, variances, noise) if gram is None else _primal(gram, moments, variances, noise)
+        )
+        prior = np.bincount(groups, means**2 + _TINY, len(floors)) / (
+            np.bincount(groups, shares, len(floors)) + 1e-9
+        )
+        misfit = (
+            ((y - A @ means) ** 2).sum() if gram is None else y @ y - means @ (2 * moments - gram @ means)
+        )
+        noise = max(misfit / max(count - shares.sum(), 1), 1e-12 * size)
+    information = (squares - (roots @ A) ** 2 / count).clip(0) / noise
+    return Posterior(means, 1 / (information + 1 / variances) * (information > 0), shares.sum(), prior, noise)
+
+
+def _primal(gram: Array, moments: Array, prior: Array, noise: float) -> tuple[Array, Array]:
+    """The posterior means, and the share of each coefficient that the data determine."""
+    scales = np.sqrt(prior / noise)
+    inverse = np.linalg.inv(gram * np.outer(scales, scales) + np.eye(len(scales)))
+    return scales * (inverse @ (scales * moments)), (1 - inverse.diagonal()).clip(0, 1)
+
+
+def _dual(A: Array, y: Array, prior: Array, noise: float) -> tuple[Array, Array]:
+    """The same, for more columns than rows."""
+    kernel = (A * prior) @ A.T
+    solved = np.linalg.inv(kernel + max(noise, 1e-13 * kernel.trace()) * np.eye(len(A))) @ A
+    return prior * (y @ solved), (prior * np.vecdot(A.T, solved.T)).clip(0, 1)

@@ -1,0 +1,97 @@
+"""The move that lowers the model most, within the space and as far as the probes have seen."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, minimize
+
+from zobench.core.arrays import Array
+from zobench.optimizers.large_losses import Risk
+from zobench.optimizers.search.frame import ROOM, Frame
+from zobench.space.space import Space
+
+_TRUST = 0.6  # the longest step, as a share of a long probe
+_MOST_TIED = 40  # dimensions in which constraints and increments enter the search for the step
+
+
+class Quadratic(NamedTuple):
+    """Convex: slope · u + Σ bends · (u @ axes)² / 2 + ray_bend · (u · ray)² / 2."""
+
+    slope: Array
+    axes: Array | None  # None: the coordinates
+    bends: Array
+    ray: Array
+    ray_bend: float
+    damping: float  # the part of each bend that only shortens the step
+
+    def times(self, u: Array) -> Array:
+        """The Hessian's product with u."""
+        return self._along_axes(u, self.bends) + self.ray_bend * (u @ self.ray) * self.ray
+
+    def least(self) -> Array:
+        """Newton's step, by Sherman and Morrison's formula."""
+        step, ray = (self._along_axes(v, 1 / self.bends) for v in (-self.slope, self.ray))
+        return step - ray * self.ray_bend * (step @ self.ray) / (1 + self.ray_bend * ray @ self.ray)
+
+    def drawn_by(self, u: Array) -> "Quadratic":
+        """With a pull in this direction. It is in step with the slope's error, and lessens where F is curved."""
+        return self._replace(slope=self.slope - u * self.damping**2 / self.bends / np.sqrt(len(u)))
+
+    def _along_axes(self, u: Array, factors: Array) -> Array:
+        return factors * u if self.axes is None else self.axes @ (factors * (u @ self.axes))
+
+
+def best_point(frame: Frame, model: Quadratic, risks: Sequence[Risk], space: Space) -> Array:
+    """The risks are in the model's units. The point may lie between increments."""
+    rooms = np.array([frame.centre - space.lower, space.upper - frame.centre])
+    rooms = np.where(space.stepped | (rooms < frame.radius / 10), rooms, ROOM * rooms)
+    down, up = np.minimum(rooms, 2 * np.hypot(frame.radius, frame.stretch * frame.centre))
+    move = frame.outward(model.least())
+    if risks or space.texts or (move < -down).any() or (move > up).any():
+        move = _least_within(frame, model, risks, space, Bounds(-down, up))
+    if space.texts and space.stepped.any():  # the finer coordinates take up what rounding the coarsest leaves
+        steps = space.increment / np.where(frame.radius > 0, frame.radius, np.inf)
+        is_coarse, rounded = (
+            steps > steps.max() / 2,
+            space.nearest(frame.centre + move, frame.radius) - frame.centre,
+        )
+        if not is_coarse.all() and not rounded[is_coarse].any():
+            move = _least_within(frame, model, risks, space, Bounds(-down * ~is_coarse, up * ~is_coarse))
+    length = float(np.sqrt(frame.reach(frame.inward(move))))
+    return space.relaxed(frame.centre + move * (_TRUST / max(length, _TRUST)), frame.radius)
+
+
+def _least_within(frame: Frame, model: Quadratic, risks: Sequence[Risk], space: Space, box: Bounds) -> Array:
+    scale, size = np.where(frame.radius > 0, frame.radius, 1), np.abs(model.slope).max() + model.bends.mean()
+
+    def objective(steps: Array) -> tuple[float, Array]:
+        u = frame.inward(scale * steps)
+        bent = model.times(u)
+        value, slope = (model.slope + bent / 2) @ u, frame.outward_slope(model.slope + bent)
+        for cost, its_slope in (risk.with_gradient(frame.centre + scale * steps) for risk in risks):
+            value, slope = value + cost, slope + its_slope
+        return value / size, slope * scale / size
+
+    how: dict[str, Any] = {"method": "L-BFGS-B", "options": {"maxiter": 50}}
+    if space.texts and len(scale) <= _MOST_TIED:
+        lengths, at = np.linalg.norm(space.rows * scale, axis=1), space.rows @ frame.centre
+        sides = (
+            space.rows * scale / lengths[:, None],
+            (space.least - at) / lengths,
+            (space.most - at) / lengths,
+        )
+        how = {"method": "SLSQP", "constraints": [*map(LinearConstraint, *sides)]}
+    found = minimize(objective, 0 * scale, jac=True, bounds=Bounds(box.lb / scale, box.ub / scale), **how).x
+    return np.nan_to_num(scale * found).clip(box.lb, box.ub)
+
+
+def best_on_the_grid(frame: Frame, x: Array, value_at: Callable[[Array], Array], space: Space) -> Array:
+    """Of the nearest allowed point and its neighbours."""
+    nearest = space.nearest(x, frame.radius)
+    if len(x) > _MOST_TIED:
+        return nearest
+    moves = np.diag(space.increment)[space.stepped]
+    options = np.vstack([nearest, space.nearest(np.vstack([nearest + moves, nearest - moves]), frame.radius)])
+    is_seen = frame.nearness(frame.inward(options - frame.centre)) > 0.1
+    return options[np.where(is_seen, value_at(options), np.inf).argmin()]
