@@ -6,7 +6,7 @@ DATA ?= any
 BIN := $(VENV)/bin
 EXPERIMENTS := error_mu n_against_m sphere_gauss error_d samples_d samples_epsilon
 
-.PHONY: run test test-slow lint tables theory leaderboard response inertia momentum simopt few shop bench bytecode
+.PHONY: run test test-slow lint tables theory leaderboard response inertia momentum simopt few shop search bench bytecode
 
 run: $(VENV)/.has-core
 	$(BIN)/zobench run -m estimator=co,sph,ga,og,ogvr problem=pricing seeds=10 out=$(OUT)/demo-synthetic
@@ -39,8 +39,8 @@ simopt: $(VENV)/.has-dev
 few: $(VENV)/.has-few
 	$(BIN)/python scripts/few.py --out $(OUT)
 
-shop: $(VENV)/.has-core
-	$(BIN)/python scripts/shop.py --out $(OUT)
+shop search: $(VENV)/.has-core
+	$(BIN)/python scripts/$@.py --out $(OUT)
 
 theory: $(VENV)/.has-core
 	for name in $(EXPERIMENTS); do $(BIN)/zobench run sweep=theory_$$name out=$(OUT)/theory || exit; done

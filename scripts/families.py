@@ -1,4 +1,4 @@
-"""The synthetic problems that `auto`'s constants are fitted on. None of them uses real data or SimOpt."""
+"""Synthetic problems for `auto`'s search. Every second one was set aside while it was designed."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -168,3 +168,42 @@ def tasks():
         "strategic, black box": Task([Strategic(x0=1)], 5000, 0.1, 0.65, weight=2),
         "location": Task([Location(x0=1)], 3000, 0.02, weight=1.5, use_gradient=True),
     }  # fmt: skip
+
+
+# The gaps that the rules of release a46453e left: the geometric mean of 24 runs, each at least a hundredth of `good`.
+BASELINE = {
+    "bowl": 0.00639,
+    "bowl, 100 samples": 1.08,
+    "bowl, no noise": 1e-05,
+    "bowl, far": 0.00574,
+    "bowl, tiny start": 0.00182,
+    "bowl, huge from 0": 0.00223,
+    "bowl, near a face": 0.0016,
+    "bowl, near 0": 0.00178,
+    "bowl, on a face": 0.0872,
+    "bowl, heavy tails": 0.0147,
+    "bowl, scales": 0.0689,
+    "bowl, relative noise": 0.0868,
+    "valley": 0.00879,
+    "rosenbrock": 0.598,
+    "kinks": 0.365,
+    "wall": 0.237,
+    "wall, 1-d": 0.0165,
+    "slowest": 0.274,
+    "slowest, common": 0.151,
+    "rare": 0.00109,
+    "coin": 0.00187,
+    "stock from 0": 0.000549,
+    "stocks": 2.06,
+    "stocks, common": 1.26,
+    "plateau": 0.0113,
+    "ridge": 0.196,
+    "sawtooth": 7.68,
+    "pricing": 0.312,
+    "pricing, black box": 0.833,
+    "pricing, 500": 1.11,
+    "pricing from 0": 0.304,
+    "strategic": 0.0218,
+    "strategic, black box": 0.0116,
+    "location": 0.0427,
+}

@@ -1,0 +1,99 @@
+"""`make search`: the search of `auto` on the synthetic problems, and its verdict under skewed noise and disasters."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from families import BASELINE, tasks
+from joblib import Parallel, delayed
+from manual import command, publish, short
+
+from zobench import minimize
+from zobench.core.descent import descend
+from zobench.core.oracle import Oracle
+from zobench.methods.spec import MethodSpec, Recipe
+from zobench.optimizers.auto import Auto
+from zobench.report.table import Table
+from zobench.study.course import Course
+from zobench.study.task import Task
+
+BUDGETS = 100, 400, 1000, 5000
+KINDS = "lognormal", "disasters at the optimum", "disasters that grow", "spikes everywhere"
+
+
+def gap_left(name, seed):
+    task = tasks()[name]
+    problem = task.problems[seed % len(task.problems)]
+    instances = problem.instances([problem], [seed])
+    oracle = Oracle(problem, instances, [seed], problem.start[None], task.budget)
+    spec = MethodSpec(
+        "auto", Recipe(lambda: Auto, {"use_gradient": task.use_gradient, "use_surrogate": False})
+    )
+    course = Course.started(
+        spec, replace(Task.of(problem, [task.budget], seed), is_in_time=False), oracle.known, 1, 1
+    )
+    descend(course, oracle)
+    objective = instances.objective(x := course.answer(is_final=True)[:, None])
+    gap = instances.trace_metrics(x, objective)["regret"] if task.least is None else objective - task.least
+    return max(gap.item(), task.good / 100)
+
+
+def hazardous(kind, budget, seed):
+    """A random bowl in 1 to 5 dimensions. Whether a gain was claimed, and the true gain."""
+    rng = np.random.default_rng([seed, KINDS.index(kind), budget])
+    x0, best = rng.uniform(1, 3, d := rng.integers(1, 6)), rng.uniform(4, 7, d)
+    depth, rate, size = ((x0 - best) ** 2).sum(), rng.uniform(0.01, 0.1), rng.uniform(20, 200)
+
+    def usual(x):
+        return ((x - best) ** 2).sum(axis=-1) / depth
+
+    def spread(x):
+        """Of the log of the noise. Towards the optimum its median falls, and its mean rises."""
+        return 0.5 + 1.3 * np.exp(-2 * usual(x))
+
+    def chance(x):
+        shapes = [0 * usual(x), usual(x) < 0.3, np.exp(-4 * usual(x)), 1 + 0 * usual(x)]
+        return rate * shapes[KINDS.index(kind)]
+
+    def sample(x, rng):
+        noise = rng.lognormal(0, spread(x)) / 3 if kind == "lognormal" else 0.1 * rng.exponential(size=len(x))
+        return usual(x) + noise + size * rng.gamma(4, 0.25, len(x)) * (rng.random(len(x)) < chance(x))
+
+    def objective(x):
+        return usual(x) + (kind == "lognormal") * np.exp(spread(x) ** 2 / 2) / 3 + size * chance(x)
+
+    found = minimize(sample, x0, bounds=(0, 10), budget=budget, vectorized=True, seed=seed)
+    return found.improved, float(objective(x0) - objective(found.x))
+
+
+def work(folder, is_real, flags):
+    names, seeds = list(tasks()), flags.seeds[: max(1, len(flags.seeds) // 2)]
+    for half, chosen in (("that shaped it", names[::2]), ("that were set aside", names[1::2])):
+        gaps = Parallel(-1)(delayed(gap_left)(*key) for key in product(chosen, seeds))
+        logs = np.log(gaps).reshape(len(chosen), -1).mean(axis=1) - np.log(
+            [BASELINE[name] for name in chosen]
+        )
+        print(
+            *(f"{name}: {short(ratio)}" for name, ratio in zip(chosen, np.exp(logs), strict=True)), sep="; "
+        )
+        print(f"On the problems {half}, it leaves {np.exp(logs.mean()):.2f} of the baseline's gap.\n")
+    rows = []
+    for budget in BUDGETS:
+        claimed, gain = np.array(
+            Parallel(-1)(delayed(hazardous)(k, budget, s) for k in KINDS for s in flags.seeds)
+        ).T
+        counts = (
+            (gain > 0).sum(),
+            (claimed * (gain > 0)).sum(),
+            (gain < 0).sum(),
+            (claimed * (gain < 0)).sum(),
+        )
+        rows.append([f"{budget:,}", str(len(gain)), *(f"{count:.0f}" for count in counts)])
+    header = ["samples", "runs", "true gains", "of them claimed", "true losses", "of them claimed as gains"]
+    folder.mkdir(parents=True, exist_ok=True)
+    table = Table("hazards", "Runs of `auto` under skewed noise and disasters", header, rows)
+    publish("benchmarks.md", [table], folder, flags.is_reference)
+
+
+if __name__ == "__main__":
+    command(__doc__, "search", work, first_seed=8000)
