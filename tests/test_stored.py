@@ -147,14 +147,15 @@ def test_a_checkpoint_of_format_2():
     assert result.nfev == 20 and result.x.tolist() == pytest.approx([1.988732402927051, 1.9814743394612238])
 
 
-def test_a_deployment_of_format_2(zobench):
-    shutil.copytree(STORED / "deployment_2", "shop")
+@pytest.mark.parametrize("name", ["deployment_2", "deployment_3"])
+def test_a_deployment_of_format_2_or_3(zobench, name):
+    shutil.copytree(STORED / name, "shop")
     assert "14 of 42" in zobench("ask shop")
     waiting = rows("shop", "ask.csv")
-    assert waiting == rows(STORED / "deployment_2", "ask.csv")
+    assert waiting == rows(STORED / name, "ask.csv")
     write("told.csv", "id,xi_tea,xi_cake\n" + "".join(f"{row['id']},60,45\n" for row in waiting))
     assert "21 of 42" in zobench("tell shop told.csv")
-    assert rows("shop", "observations.csv")[:14] == rows(STORED / "deployment_2", "observations.csv")
+    assert rows("shop", "observations.csv")[:14] == rows(STORED / name, "observations.csv")
     assert "tea" in zobench("report shop")
 
 
@@ -182,3 +183,21 @@ def test_a_pickled_optimiser_of_format_3(name, spent, x, asked):
         sold = rng.poisson(200 * np.exp(-prices / 2)).astype(float)
         optimizer.tell(sold if name in ("response", "trial") else (prices * sold).sum(axis=1))
     assert np.abs(optimizer.result().x - 2).mean() < 0.75
+
+
+def test_a_saved_optimiser_of_format_4():
+    optimizer = Optimizer.load(STORED / "optimizer_4_search.json")
+    assert optimizer.result().nfev == 48 and optimizer.result().x == pytest.approx([1.992167, 1.9899])
+    assert len(asked := optimizer.ask()) == 4 and asked[0].tolist() == [
+        1.0369666334612653,
+        0.7819448279805032,
+    ]
+    while not optimizer.done:
+        optimizer.tell(((optimizer.ask() - 2) ** 2).sum(axis=1))
+    assert optimizer.result().x.tolist() == pytest.approx([2, 2], abs=0.05)
+
+
+def test_a_stored_config_that_names_classes_by_their_former_paths(zobench):
+    write("conf/estimator/former.yaml", "_target_: zobench.methods.auto.Auto\nuse_gradient: true\n")
+    zobench("run --config-dir conf estimator=former problem=location budget=40 seeds=1 out=r")
+    assert rows("r")[0]["status"] == "ok"
