@@ -49,7 +49,7 @@ def test_bad_input_is_refused_before_anything_is_written(zobench, overrides, exp
 )
 def test_the_defaults_of_every_estimator_make_progress(zobench, problem):
     names = "co,sph,ga,og,ogvr,rademacher,orthogonal,auto"
-    zobench(f"run -m problem={problem} estimator={names} seeds=4 out=r")
+    zobench(f"run -m problem={problem} estimator={names} seeds=4 budget=2000 evaluation.checkpoints=2 out=r")
     for name in names.split(","):
         traces = [rows("r/traces", f"{run['run_id']}.csv") for run in rows("r") if run["estimator"] == name]
         assert (

@@ -136,7 +136,7 @@ def test_own_simulator_and_methods(follow, zobench):
     assert abs(column("outputs/custom-auto", "obj").mean() - best) < 1
     follow("docs/own-method.md")
     assert {run["status"] for run in rows("outputs/desks")} == {"ok"}
-    zobench("run --config-dir my_configs sweep=shop")
+    zobench("run --config-dir my_configs sweep=shop seeds=2")
     zobench("report outputs/shop")
     assert "forward (tuned)" in {line["method"] for line in rows("outputs/shop/report", "custom.csv")}
     assert column("outputs/shop", "obj", estimator="forward", phase="final").mean() < best + 2

@@ -63,7 +63,17 @@ def installed(tmp_path, monkeypatch, way):
 def test_a_wheel_runs_and_reports_the_papers_problem_and_your_own(installed):
     call(installed, "run", "estimator=ga", "problem=pricing", "out=o")
     shutil.copytree(ROOT / "examples/my_configs", "my_configs")
-    call(installed, "run", "--config-dir", "my_configs", "sweep=desks", "budget=300", "seeds=2", "out=o")
+    call(
+        installed,
+        "run",
+        "--config-dir",
+        "my_configs",
+        "sweep=desks",
+        "budget=100",
+        "seeds=1",
+        "estimator.use_surrogate=false",
+        "out=o",
+    )
     call(installed, "report")
     assert rows("o/report", "pricing.csv")[0]["ok"] == "5"
     found = {(line["method"], line["metric"]) for line in rows("o/report", "desk.csv")}

@@ -29,6 +29,7 @@ def test_the_papers_tables_are_reproduced(real_data):
     assert all(abs(float(line["difference"])) <= float(line["paper_sd"]) for line in lines)
 
 
+@pytest.mark.slow
 def test_without_the_data_it_runs_on_stand_ins_unless_told_not_to(no_data, monkeypatch):
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # workers would cost more than these runs
     refused = tables("--data", "real")

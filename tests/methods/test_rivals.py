@@ -69,6 +69,7 @@ def test_perfgd_is_refused_where_it_would_only_be_rgd(zobench):
     )
 
 
+@pytest.mark.slow
 def test_perfgd_finds_the_optimum_under_unequal_correlated_noise():
     """With ξ = Lν + Ax and f = ‖x‖²/2 + c·ξ, the optimum is −Aᵀc. A wrong Σ⁻¹ would stretch it."""
     L, A, c = np.array([[3.0, 0.0], [2.0, 0.5]]), np.array([[1.0, 0.5], [-0.5, 2.0]]), np.array([1.0, -1.0])

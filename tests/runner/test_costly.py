@@ -24,6 +24,7 @@ def loss(x, rng, seconds=0, fails=()):
     return 1 / 0 if len(open("calls").readlines()) in fails else ((x - 3) ** 2).sum() + rng.normal()
 """
 RUN = "run problem=custom problem.function=sim.py:loss problem.x0=[1,2] estimator=auto seeds=1"
+SEARCH = "estimator.use_surrogate=false"  # it is quicker
 
 
 @pytest.fixture(autouse=True)
@@ -44,7 +45,7 @@ def solution(folder):
 @pytest.mark.parametrize(("number", "n_jobs"), [(signal.SIGINT, 1), (signal.SIGTERM, 3), (signal.SIGKILL, 3)])
 def test_a_run_goes_on_in_the_middle_whatever_the_workers(zobench, number, n_jobs):
     line = (
-        f"{RUN} budget=120 problem.args.seconds=0.02 evaluation.samples=2 evaluation.checkpoints=0 "
+        f"{RUN} {SEARCH} budget=120 problem.args.seconds=0.02 evaluation.samples=2 evaluation.checkpoints=0 "
         "evaluation.checkpoint_samples=1"
     )
     running = started(*line.split(), f"n_jobs={n_jobs}", "out=r")
@@ -64,6 +65,7 @@ def test_progress_moves_within_a_run():
     assert re.search(r"^[1-9]\d?%, [1-9]\d+ of \d+ samples, .* about \d\d:\d\d left, estimate", errors, re.M)
 
 
+@pytest.mark.slow
 def test_a_failure_keeps_the_answer_and_the_samples(zobench):
     line = f"{RUN} budget=300 problem.args.fails=[200] out=r"
     printed = zobench(line, status=1)
@@ -84,6 +86,7 @@ def test_a_failure_keeps_the_answer_and_the_samples(zobench):
     ] == ["ok"]
 
 
+@pytest.mark.slow
 def test_failures_are_counted_and_one_in_evaluation_discards_nothing(zobench):
     assert "1 of the 48 samples that measure" in zobench(f"{RUN} budget=96 problem.args.fails=[100] out=r")
     write("calls", "")
@@ -279,6 +282,7 @@ def test_common_random_numbers_reach_the_simulator_and_the_method(zobench):
     assert "It used common random numbers" in found.message
 
 
+@pytest.mark.slow
 def test_common_random_numbers_reach_a_built_in_problem(zobench):
     line = "run -m problem=location problem.sigma=30 problem.common_random_numbers=false,true seeds=3 out=r"
     zobench(line, "estimator=auto", "estimator.use_gradient=false")

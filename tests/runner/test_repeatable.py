@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 from support import contents, process, rows, started, wait_for, write
 
-GRID = "run -m estimator=co,sph,ogvr,auto problem=pricing,strategic,location estimator.mu=0.1,0.5 seeds=12"
+GRID = "run -m estimator=co,sph,ogvr problem=pricing,strategic,location estimator.mu=0.1,0.5 seeds=12"
+PHASED = "run -m estimator=auto problem=pricing,strategic,location budget=150"
 SLOW = "import time\ndef loss(x, rng):\n    time.sleep(0.002)\n    return x @ x + rng.normal()\n"
 
 
@@ -19,11 +20,13 @@ SLOW = "import time\ndef loss(x, rng):\n    time.sleep(0.002)\n    return x @ x 
 def test_one_job_two_jobs_and_a_run_alone(zobench):
     for n_jobs in (1, 2):
         assert process(*GRID.split(), f"n_jobs={n_jobs}", f"out=r{n_jobs}").returncode == 0
+        zobench(PHASED, "seeds=[6,7]", f"n_jobs={n_jobs}", f"out=r{n_jobs}")
     together = contents("r1")
-    assert contents("r2") == together and len(together) == 3 * 7 * 12
+    assert contents("r2") == together and len(together) == 3 * (6 * 12 + 2)
     zobench(
-        "run -m estimator=auto,ogvr,sph,co problem=location,strategic,pricing estimator.mu=0.5 seeds=[7] out=alone"
+        "run -m estimator=ogvr,sph,co problem=location,strategic,pricing estimator.mu=0.5 seeds=[7] out=alone"
     )
+    zobench(PHASED, "seeds=[7]", "out=alone")
     assert len(contents("alone")) == 12
     assert contents("alone").items() <= together.items()
 

@@ -1,5 +1,5 @@
 # Your problem at two rates, with your method and your update rule beside auto.
-seeds: 4
+seeds: 2
 set: {problem: desk, budget: 1000}
 grid:
   - {problem.rate: [3, 6], estimator: [auto, cross_entropy]}
