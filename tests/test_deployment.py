@@ -212,7 +212,7 @@ def test_changed_points_added_rows_and_notes_are_recorded_once(zobench):
     lines[0] |= {"tea": "9.5", "note": "=1+1"}
     extra = {"id": "", "tea": 5, "cake": 6, "loss": 5, "Date": "2026-02-01", "note": "last year"}
     printed = zobench("tell shop", save([*lines, extra]))
-    assert "8 new observations, 1 added" in printed and "auto counts as lost: 1" in printed
+    assert "8 new observations, 1 added" in printed and "used as tried: 1" in printed
     assert "nothing new" in zobench("tell shop f.csv") and "nothing new" in zobench(
         "tell shop shop/observations.csv"
     )

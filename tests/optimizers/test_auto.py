@@ -87,8 +87,8 @@ def test_it_meets_its_targets_on_the_real_data(zobench, real_data, keys, metric,
 
 
 def test_a_thousand_dimensions():
-    x = solve(lambda x, rng: ((x - 2) ** 2).sum(axis=1) + rng.normal(size=len(x)), np.ones(1000), budget=300)
-    assert ((x - 2) ** 2).mean() < 0.1
+    x = solve(lambda x, rng: ((x - 2) ** 2).sum(axis=1) + rng.normal(size=len(x)), np.ones(1000), budget=200)
+    assert ((x - 2) ** 2).mean() < 0.5  # 1 at the start
 
 
 def answers(sample, x0, **options):

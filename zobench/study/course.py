@@ -218,7 +218,8 @@ class Course(Trajectory):
         self.forget_old_rows()
 
     def forget_old_rows(self) -> None:
-        if len(self.run.record) * len(self._task.x0) > _MOST_NUMBERS and not self._reads_old_draws:
+        is_huge = len(self.run.record) * len(self._task.x0) > _MOST_NUMBERS
+        if is_huge and not self._reads_old_draws and self.query is not None:
             self.run.record.thin()
 
     def take_step(self, observed: Observed, failed: Array) -> None:

@@ -3,9 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from zobench.core.arrays import Array
 from zobench.core.method import Method, Observed, Query, Run
@@ -80,6 +82,18 @@ class Phase(ABC):
         return {}
 
 
+@cache
+def _libraries() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401, as only libraries that are loaded are found
+
+    return ThreadpoolController()
+
+
+def _one_thread() -> Any:
+    """More would change the last digits of a fit, and so the points."""
+    return _libraries().limit(limits=1)
+
+
 class Recommending(Phase):
     actor: Recommender[Any]
 
@@ -88,7 +102,8 @@ class Recommending(Phase):
         self.revise(False)
 
     def ask(self) -> Query | None:
-        return self.actor.propose(self.run, self.state)
+        with _one_thread():
+            return self.actor.propose(self.run, self.state)
 
     def tell(self, observed: Observed) -> None:
         self.run.spent, self.run.iteration = self.run.spent + observed.losses.size, self.run.iteration + 1
@@ -96,7 +111,8 @@ class Recommending(Phase):
         self.revise(False)
 
     def revise(self, has_new_bounds: bool) -> None:
-        self._kept.answer = self.actor.answer(self.run, self.state)
+        with _one_thread():
+            self._kept.answer = self.actor.answer(self.run, self.state)
 
     def answer(self, is_final: bool) -> Array:
         return self._kept.answer.x if self._kept.answer else self.run.x0

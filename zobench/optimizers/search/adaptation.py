@@ -76,11 +76,14 @@ def _widening(model: Model, move: Array, run: Run, width: float) -> float:
     variance = model.slope_variance * min(1, 2 * run.spent / run.budget)  # as it will be at the end
     doubt = variance / (len(move) * np.mean(quadratic.bends - quadratic.damping) ** 2)
     bias = 2 * model.slope_bias + width * model.tail * variance * doubt / (doubt**2 + _TRUSTED**2)
-    travel = (quadratic.times(move) ** 2).sum() / 20  # on the way, a slope need not be exact
+    length = float(np.sqrt(model.frame.distances(move)))
+    travel = (
+        (quadratic.times(move) ** 2).sum() / 20 * (length > 0.05)
+    )  # on the way, a slope need not be exact
     # Wider probes lessen the variance only if the signal grows faster than the noise.
     benefit = max(-1, 2 * (_noise_share(model, run) - model.flattening) - 1)
     balance = (benefit * variance + travel - bias) / (variance + travel + bias + 1e-300)
-    return float(np.exp(min(1, balance + np.sqrt(model.frame.distances(move))) / 4))
+    return float(np.exp(min(1, balance + length) / 4))
 
 
 def _noise_share(model: Model, run: Run) -> float:

@@ -92,6 +92,8 @@ class Frame:
             return replace(self, radius=self.radius * factors)
         turn = self.turn @ (axes * factors) @ axes.T
         lengths = np.linalg.norm(turn, axis=1)
+        if np.linalg.cond(turn / lengths[:, None]) > 1e7:  # as where F is flat along a diagonal
+            return replace(self, radius=self.radius * lengths)
         return replace(self, radius=self.radius * lengths, turn=turn / lengths[:, None])
 
     def moved(self, centre: Array, space: Space) -> Self:

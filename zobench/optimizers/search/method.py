@@ -70,7 +70,8 @@ class Search(Recommender[SearchState]):
         left, frame = run.budget - run.spent, state.frame
         is_first = not run.iteration and run.first is None and not len(run.record.at_start())
         size = min(self.step_samples(len(frame.centre), run.budget), _FIRST_STEP if is_first else left)
-        size += -size % (run.batch or 1)
+        batch = run.batch or 1
+        size = batch * max(math.ceil(_LEAST_STEP / batch), round(size / batch))
         if (size := left if left < size + _LEAST_STEP else size) < 4:
             return None
         if is_first:

@@ -70,7 +70,10 @@ class Model:
         weights = self.nearness * (scaled <= gap)
         # A long tail is clipped at a level that grows with the rows, so in the end it is the mean that is fitted.
         limits = sizes * max(3, np.sqrt(weights.sum()) / 4) * (_mean(scaled, weights) + 1e-9)
-        tails = self._residuals - self._residuals.clip(-limits, limits)
+        is_overfitted = (
+            self._posterior.freedom > weights.sum() / 2
+        )  # then the residuals say nothing of a tail
+        tails = 0 if is_overfitted else self._residuals - self._residuals.clip(-limits, limits)
         self._fit(self.y - tails, weights / sizes**2 / _mean(sizes**-2, weights), self._posterior)
 
         # Of each row, as `large_among` gives them.

@@ -6,7 +6,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 
-_ITERATIONS = 3  # for each of the two fits of a step; the second goes on from the first
+_ITERATIONS = 3  # at least, for each of a step's two fits; more while the noise falls fast
 _TINY = 1e-20
 
 
@@ -34,7 +34,7 @@ def regress(
     squares = np.vecdot(A.T, A.T) if gram is None else gram.diagonal()
     sums = np.bincount(groups, squares, len(floors))
     noise, prior = (start.noise, start.prior) if start else (size / 2, size / np.maximum(sums / count, 1e-3))
-    for _ in range(_ITERATIONS):
+    for iteration in range(1, 4 * _ITERATIONS):
         variances = np.where(floors == np.inf, 100 * size, np.maximum(prior, floors * noise / count))[groups]
         means, shares = (
             _dual(A, y, variances, noise) if gram is None else _primal(gram, moments, variances, noise)
@@ -45,7 +45,9 @@ def regress(
         misfit = (
             ((y - A @ means) ** 2).sum() if gram is None else y @ y - means @ (2 * moments - gram @ means)
         )
-        noise = max(misfit / max(count - shares.sum(), 1), 1e-12 * size)
+        before, noise = noise, max(misfit / max(count - shares.sum(), 1), 1e-12 * size)
+        if iteration >= _ITERATIONS and (noise > before / 2 or gram is None):
+            break
     information = (squares - (roots @ A) ** 2 / count).clip(0) / noise
     return Posterior(means, 1 / (information + 1 / variances) * (information > 0), shares.sum(), prior, noise)
 
@@ -53,7 +55,10 @@ def regress(
 def _primal(gram: Array, moments: Array, prior: Array, noise: float) -> tuple[Array, Array]:
     """The posterior means, and the share of each coefficient that the data determine."""
     scales = np.sqrt(prior / noise)
-    inverse = np.linalg.inv(gram * np.outer(scales, scales) + np.eye(len(scales)))
+    scaled = gram * np.outer(scales, scales)
+    inverse = np.linalg.inv(
+        scaled + np.diag(1 + 1e-14 * scaled.diagonal())
+    )  # 1 alone may be lost in rounding
     return scales * (inverse @ (scales * moments)), (1 - inverse.diagonal()).clip(0, 1)
 
 

@@ -2,11 +2,9 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from zobench.core.arrays import Array
 from zobench.core.method import Phased, Query, Run
@@ -33,11 +31,6 @@ class SurrogateState:
     x: Array  # the latest answer, (1, d)
     span: Array  # of the bounds that the memory is for, (d,)
     memory: Memory | None = None
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def _space(run: Run, low: Array | float = -np.inf, high: Array | float = np.inf) -> Space:
@@ -74,10 +67,9 @@ class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
         count = min(left, run.batch or size)
         if count <= 0:
             return None
-        with _libraries().limit(limits=1):  # more threads would change the last digits, and so the points
-            chosen, state.memory = search.propose(
-                _space(run), points, losses, left, count, run.rng.generators[0], state.memory
-            )
+        chosen, state.memory = search.propose(
+            _space(run), points, losses, left, count, run.rng.generators[0], state.memory
+        )
         if run.world.live:  # near the answer, and nearer as less time is left to profit from a probe
             unit = unit_of(run)[0]
             reach = (
@@ -97,8 +89,7 @@ class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
         space = _space(run, *run.record.tried_range(rows := run.record.usable()))
         points, losses = run.record.rows(self.history, run.sign)[:2]
         rng, is_final = run.rng.generators[0], run.spent >= run.budget
-        with _libraries().limit(limits=1):
-            x, level = search.recommend(space, points, losses, rng, state.memory, is_final)
+        x, level = search.recommend(space, points, losses, rng, state.memory, is_final)
         state.x = x[None]
         if run.world.live or run.world.max_change:  # nothing is known beyond the points that were held back
             tried = np.vstack([run.nearest(run.x0), run.record["point"][rows]])
