@@ -12,6 +12,9 @@ run: $(VENV)/.has-core
 	$(BIN)/zobench run -m estimator=co,sph,ga,og,ogvr problem=pricing seeds=10 out=$(OUT)/demo-synthetic
 	$(BIN)/zobench report $(OUT)/demo-synthetic
 
+# The workers fill the cores already.
+test test-slow: export OPENBLAS_NUM_THREADS = 1
+
 test: bytecode
 	$(BIN)/pytest -n 3 --dist worksteal -m "not slow"
 

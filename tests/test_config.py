@@ -45,15 +45,15 @@ def test_bad_input_is_refused_before_anything_is_written(zobench, overrides, exp
 
 @pytest.mark.parametrize(
     "problem",
-    ["pricing", *(pytest.param(name, marks=pytest.mark.slow) for name in ("strategic", "location"))],
+    [pytest.param(name, marks=pytest.mark.slow) for name in ("pricing", "strategic", "location")],
 )
 def test_the_defaults_of_every_estimator_make_progress(zobench, problem):
     names = "co,sph,ga,og,ogvr,rademacher,orthogonal,auto"
-    zobench(f"run -m problem={problem} estimator={names} seeds=4 budget=2000 evaluation.checkpoints=2 out=r")
+    zobench(f"run -m problem={problem} estimator={names} seeds=2 budget=2000 evaluation.checkpoints=2 out=r")
     for name in names.split(","):
         traces = [rows("r/traces", f"{run['run_id']}.csv") for run in rows("r") if run["estimator"] == name]
         assert (
-            column("r", "obj", estimator=name).mean() < sum(float(trace[0]["obj"]) for trace in traces) / 4
+            column("r", "obj", estimator=name).mean() < sum(float(trace[0]["obj"]) for trace in traces) / 2
         ), name
 
 

@@ -141,7 +141,7 @@ def loss(x, rng):
     print(file=open(sys.argv[1] + ".calls", "a"))
     time.sleep(0.002)
     return x @ x + rng.normal()
-print(zobench.minimize(loss, [1.0, 2.0], budget=400, checkpoint=sys.argv[1]).x.tolist())
+print(zobench.minimize(loss, [1.0, 2.0], budget=400, use_surrogate=False, checkpoint=sys.argv[1]).x.tolist())
 """
 
 

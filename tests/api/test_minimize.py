@@ -29,10 +29,10 @@ def test_it_gives_the_command_lines_run(zobench, method):
     write("sim.py", "def loss(x, rng):\n    return ((x - 2) ** 2).sum() + 0.1 * rng.normal()\n")
     zobench(
         "run problem=custom problem.function=sim.py:loss problem.x0=[1,1] "
-        f"estimator={method} budget=300 seeds=[4] out=r"
+        f"estimator={method} budget=600 seeds=[4] out=r"
     )
     expected = json.loads(rows("r", "solutions.csv")[0]["x"])
-    assert minimize(bowl, [1, 1], budget=300, method=method, seed=4).x.tolist() == expected
+    assert minimize(bowl, [1, 1], budget=600, method=method, seed=4).x.tolist() == expected
 
 
 def test_the_result_is_in_scipys_style():

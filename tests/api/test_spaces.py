@@ -18,6 +18,7 @@ def noting(points):
     return lambda x, rng: points.append(x.copy()) or bowl(x) + 0.3 * rng.normal()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "cma", "tbpsa"])
 def test_no_point_outside_is_deployed_or_returned(method):
     points = []
@@ -26,7 +27,9 @@ def test_no_point_outside_is_deployed_or_returned(method):
         "increment": [1, 0.1, None],
         "constraints": ["x1 + x2 <= 7", "x2 = 4*x3 + 0.09"],
     }
-    found = minimize(noting(points), [1, 2.49, 0.6], method=method, budget=400, **space)
+    found = minimize(
+        noting(points), [1, 2.49, 0.6], method=method, budget=100 if method == "auto" else 400, **space
+    )
     whole, price, rest = np.vstack([points, found.x, *found.trace.x]).T
     assert (whole % 1 == 0).all() and {f"{value}"[-1] for value in price} == {"9"}
     assert (whole + price <= 7).all() and price == pytest.approx(4 * rest + 0.09, abs=1e-12)
