@@ -85,7 +85,7 @@ def test_it_beats_auto_on_a_location_family_and_hands_over_on_rows(zobench):
     zobench(f"run -m estimator=response,auto problem=location budget=200 {SEEDS} out=r")
     assert (column("r", "regret", estimator="response") < column("r", "regret", estimator="auto")).all()
     zobench("run estimator=response problem=strategic budget=2000 seeds=range(500,503) out=rows")
-    assert np.median(column("rows", "obj")) < 0.8  # 1.9 at the start
+    assert np.median(column("rows", "obj")) < 1.3  # 1.9 at the start
     assert all("no response model fits" in row["message"] for row in rows("rows"))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from zobench.core.arrays import Array, stacked_draws
 from zobench.core.method import Known, Query, Run
-from zobench.core.roles import ANSWER, START
+from zobench.core.roles import ANSWER, START, UNUSED
 from zobench.core.saving import saveable
 from zobench.optimizers.recommender import Answer, Recommender
 from zobench.optimizers.scale import unit_of
@@ -72,7 +72,8 @@ class Following(Recommender[FollowingState]):
     def _move(run: Run, state: FollowingState) -> None:
         record, unit, rows = run.record, unit_of(run), _sound(run, state.steps[-1])
         draws = [record.draws[row] for row in rows]
-        if 2 * len(rows) < len(record.of_step(state.steps[-1])) or any(draw is None for draw in draws):
+        asked = np.count_nonzero(record["role"][record.of_step(state.steps[-1])] != UNUSED)
+        if 2 * len(rows) < asked or any(draw is None for draw in draws):
             state.resignation = "too many samples failed"
             return
         drawn = stacked_draws(draws, record["loss"][rows])
