@@ -91,7 +91,7 @@ def work(folder, is_real, flags):
         rows.append([f"{budget:,}", str(len(gain)), *(f"{count:.0f}" for count in counts)])
     header = ["samples", "runs", "true gains", "of them claimed", "true losses", "of them claimed as gains"]
     folder.mkdir(parents=True, exist_ok=True)
-    table = Table("hazards", "Runs of `auto` under skewed noise and disasters", header, rows)
+    table = Table("hazards", "Runs of auto under skewed noise and disasters", header, rows)
     publish("benchmarks.md", [table], folder, flags.is_reference)
 
 
