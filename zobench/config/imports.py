@@ -78,7 +78,7 @@ def is_users_file(file: Path) -> bool:
     """False for what is installed."""
     if file.is_relative_to(BUILT_IN) or {"site-packages", "dist-packages"} & set(file.parts):
         return False
-    roots = [root for root in map(Path, sys.path) if root in file.parents]
+    roots = set(map(Path, sys.path)).intersection(file.parents)
     return not any(_is_installed(file.relative_to(root).parts[0], root) for root in roots)
 
 

@@ -65,13 +65,13 @@ class Keeper:
         return is_published or any(_PRIVATE.fullmatch(part.name) for part in beyond)
 
     def _is_input(self, path: Path) -> bool:
-        made = [self._results.resolve() / name for name in ("samples", "traces", "details", "journal", KEPT)]
+        made = (self._results.resolve() / name for name in ("samples", "traces", "details", "journal", KEPT))
         return (
             os.access(path, os.R_OK)
+            and is_users_file(path)
             and path.resolve().anchor == self._here.anchor
             and path.resolve() != self._results.resolve()
             and not any(map(path.resolve().is_relative_to, made))
-            and is_users_file(path)
             and not self._is_installed_program(path)
         )
 
@@ -144,9 +144,11 @@ class Keeper:
 
     def _import_roots(self, files: set[Path]) -> Iterator[str]:
         yield from self._search
-        for name, module in list(sys.modules.items()):  # `pip install -e` can do without `sys.path`
-            file = Path(getattr(module, "__dict__", {}).get("__file__") or "")
-            if file in files and "." not in name and name in (file.stem, file.parent.name):
+        names = {name for file in files for name in (file.stem, file.parent.name) if "." not in name}
+        # `pip install -e` can do without `sys.path`.
+        for name in [name for name in list(sys.modules) if name in names]:
+            file = Path(getattr(sys.modules.get(name), "__dict__", {}).get("__file__") or "")
+            if file in files and name in (file.stem, file.parent.name):
                 root = str(file.parents[file.stem == "__init__"])
                 yield from () if root in sys.path else [root]
 
