@@ -5,6 +5,7 @@ import json
 import platform
 import subprocess
 from collections.abc import Iterable
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,7 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     return dict(manifest)
 
 
+@cache
 def _commit() -> str | None:
     root = Path(zobench.__file__).resolve().parents[1]
     try:
@@ -48,12 +50,15 @@ def _commit() -> str | None:
         return None
 
 
+_version = cache(metadata.version)  # like the commit, it cannot change for code that is loaded
+
+
 def versions(packages: Iterable[str]) -> dict[str, str]:
     """Of those that are installed."""
     found = {}
     for name in packages:
         with contextlib.suppress(metadata.PackageNotFoundError, ValueError):
-            found[name] = metadata.version(name)
+            found[name] = _version(name)
     return found
 
 
