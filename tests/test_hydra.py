@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import ROOT, column, contents, rows, write
 
-from zobench.config.overrides import _simple
+from zobench.config.composer import Composer
+from zobench.config.overrides import Typed, _simple, parse
 
 SMALL = "problem=location budget=100 seeds=1"
 
@@ -96,6 +97,21 @@ def test_a_global_header_in_a_groups_file(zobench, text, budget):
     assert (config["estimator"]["N"], config["budget"]) == (3, budget)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "{}",
+        "_target_: f.py:f\nx0: [1e-3, null]\nN: ${budget}\nm: ???\nhydra: {job: {name: a}}",
+        "set: {problem.x0: [1], budget: 5}\ngrid: [{'a,b': [[1, 2]]}, {}]\ntune: {8: {on: yes}}",
+    ],
+)
+def test_files_that_skip_hydra_are_read_as_it_reads_them(text):
+    write("c/sweep/plain.yaml", text)
+    write("c/sweep/composed.yaml", f"# @package sweep\n{text}")
+    composer = Composer(Path("c"))
+    assert repr(composer.choice("sweep", "plain")) == repr(composer.choice("sweep", "composed"))
+
+
 @pytest.mark.parametrize("defaults", ["[{estimator: sph}, _self_]", "[{override estimator: sph}]"])
 def test_a_primary_config_in_the_config_dir(zobench, defaults):
     write(
@@ -155,3 +171,8 @@ def test_values_that_skip_hydras_parser_are_read_as_it_reads_them(parts):
     if (ours := _simple(text)) is not None:
         theirs = OverridesParser.create().parse_override(f"key={text}").value()
         assert (ours, type(ours)) == (theirs, type(theirs))
+        listed = f"[{text},1,{text}]"
+        theirs = OverridesParser.create().parse_override(f"key={listed}").value()
+        assert repr(parse([f"problem.key={listed}"], True, {})["problem.key"]) == repr(
+            [Typed(listed, theirs)]
+        )

@@ -22,6 +22,11 @@ _TOP_KEYS = (*_CHOICES, *load_yaml(BUILT_IN / "config.yaml"))
 _FILLED_IN = re.compile(r"hydra\.(runtime|overrides|job\.(config_name|override_dirname)|(job|hydra)_logging)")
 
 
+def _needs_composing(file: Path, raw: Config) -> bool:
+    is_ours = file.is_relative_to(BUILT_IN)
+    return not is_ours and ("defaults" in raw or "@package" in decode(read_bytes(file), file))
+
+
 class Composer:
     def __init__(self, *config_dirs: Path) -> None:
         self.config_dirs, self.files = config_dirs, catalogue(*config_dirs)
@@ -43,7 +48,7 @@ class Composer:
         """The keys of one choice of a group, and as dotted keys what its file sets outside that group."""
         file = self.file(group, name)
         raw = load_yaml(file)
-        if file.is_relative_to(BUILT_IN):  # these have nothing to compose, and Hydra takes 70 ms
+        if not _needs_composing(file, raw):  # Hydra takes 70 ms, and three times that to load
             return raw, {}
         config, choices = self._composed(file, {}, group, [f"{group}='{name}'"])
         section = config.pop(group, None) or {}

@@ -103,6 +103,8 @@ def _values(key: str, text: str, multirun: bool | None, groups: dict[str, Any]) 
     found = [_simple(each) for each in text.split(",")]
     if None not in found and (len(found) == 1 or (multirun and key != "seeds")):
         return found if len(found) > 1 or isinstance(found[0], str) else [Typed(text, found[0])]
+    if text[:1] + text[-1:] == "[]" and None not in (listed := [*map(_simple, text[1:-1].split(","))]):
+        return [Typed(text, listed)]
     from hydra.core.override_parser.overrides_parser import OverridesParser
     from hydra.errors import HydraException
 
