@@ -40,15 +40,15 @@ def far_from_the_others(values: Array, are_days: bool = False) -> Array:
     """
     count, ordered, is_whole = len(values), np.sort(values, axis=0), ~(values % 1).any(axis=0)
     is_far = np.zeros(values.shape, bool)
-    for few in range(1, max(1, count // 10) + 1 if count > 3 else 0):
-        for sign, ranked in ((1, ordered), (-1, -ordered[::-1])):
-            first, edge = ranked[-few], ranked[-few - 1]
-            spread = np.where(edge > ranked[0], edge - ranked[0], np.abs(edge))
-            gap = (2 if count >= 8 else 4) * spread
-            gap = np.where((is_whole | are_days) & (ranked[0] >= 0), np.minimum(gap, edge), gap)
-            chance = is_whole * 3 * np.sqrt(np.abs(first))  # by which small counts jump
-            is_apart = (first - edge > np.maximum(gap, chance)) & (spread > 0)
-            is_far |= is_apart & (sign * values >= first)
+    few = np.arange(1, max(1, count // 10) + 1 if count > 3 else 0)
+    for sign, ranked in ((1, ordered), (-1, -ordered[::-1])):
+        first, edge = ranked[-few], ranked[-few - 1]  # (len(few), c), on either side of each gap
+        spread = np.where(edge > ranked[0], edge - ranked[0], np.abs(edge))
+        gap = (2 if count >= 8 else 4) * spread
+        gap = np.where((is_whole | are_days) & (ranked[0] >= 0), np.minimum(gap, edge), gap)
+        chance = is_whole * 3 * np.sqrt(np.abs(first))  # by which small counts jump
+        is_apart = (first - edge > np.maximum(gap, chance)) & (spread > 0)
+        is_far |= is_apart.any(axis=0) & (sign * values >= first.min(axis=0, where=is_apart, initial=np.inf))
     return is_far
 
 
