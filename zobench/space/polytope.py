@@ -84,7 +84,7 @@ class Polytope:
             return start
         free = lower < upper
         movable = self._sparse[1] @ free > 0
-        if not self.holds(start)[~movable].all():
+        if not movable.all() and not self.holds(start)[~movable].all():
             return None
         x = np.where(free, x, lower)
         for _ in range(PASSES):
@@ -102,7 +102,7 @@ class Polytope:
             excess, rounding = self.excess(x)
             if (excess <= rounding * np.where(depth > 0, self._is_ordering - 1, 6))[movable].all():
                 # Where rounding cannot be mended, a second projection must not move the point again.
-                is_futile = self.holds(start).all() and (held | (depth <= 0)).all()
+                is_futile = (held | (depth <= 0)).all() and self.holds(start).all()
                 return start if is_futile and np.all(np.abs(x - start) <= 1e-9 * scale) else x + 0.0
         return None
 
