@@ -16,7 +16,7 @@ run: $(VENV)/.has-core
 test test-slow: export OPENBLAS_NUM_THREADS = 1
 
 test: bytecode
-	$(BIN)/pytest -n 3 --dist worksteal -m "not slow"
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 test-slow: bytecode
 	$(BIN)/pytest -n 3 --dist worksteal -m slow

@@ -52,6 +52,19 @@ def examples(tmp_path):
 
 
 @pytest.fixture
+def charts(monkeypatch):
+    """The report's charts by name. They are not drawn, which would take most of a test's time."""
+    found = {}
+
+    def keep(chart):
+        found[chart.name] = chart
+        return b"", b""
+
+    monkeypatch.setattr("zobench.report.build.drawn", keep)
+    return found
+
+
+@pytest.fixture
 def zobench(capsys, monkeypatch):
     """Runs a command line in this process, checks its exit status, and gives all that it printed."""
 

@@ -63,10 +63,17 @@ def test_every_estimator_composes(zobench, name):
     assert (config["estimator"]["name"], config["budget"]) == (name, 10_000)
 
 
-@pytest.mark.parametrize("name", catalogue()["sweep"])
-def test_every_sweep_composes(zobench, real_data, name):
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.slow if "leaderboard" in name else [])
+        for name in catalogue()["sweep"]
+    ],
+)
+def test_every_sweep_composes_and_leaves_nothing_out(zobench, real_data, name):
     sizes = {"paper_pricing": "6,000 runs", "paper_strategic": "5,000 runs"}
-    assert sizes.get(name, " runs") in zobench(f"run sweep={name} --dry-run")
+    printed = zobench(f"run sweep={name} --dry-run")
+    assert sizes.get(name, " runs") in printed and "note: " not in printed
 
 
 def test_a_key_that_one_estimator_lacks_does_not_duplicate_its_runs(zobench):

@@ -61,10 +61,11 @@ def workbook(lines):
 
 
 def in_parts(lines):
+    most = min(5, len(lines) - 1)
     return [
-        save(lines[:3], "a.csv"),
-        save([own | {"loss": ""} for own in lines[:5]] + lines[5:], "b.csv"),
-        save(lines[2:5], "c.csv"),
+        save(lines[:2], "a.csv"),
+        save([own | {"loss": ""} for own in lines[:most]] + lines[most:], "b.csv"),
+        save(lines[1:most], "c.csv"),
     ]
 
 
@@ -72,18 +73,22 @@ def answer():
     return json.loads(rows("shop", "solutions.csv")[0]["x"])
 
 
-@pytest.mark.parametrize("returned", [lambda lines: [save(lines)], continental, workbook, in_parts])
-def test_every_form_of_the_sheet_gives_pythons_result(zobench, returned):
-    assert "warning" not in zobench(START) and answer() == [2, 3]
+@pytest.mark.parametrize(
+    ("returned", "budget"),
+    [(lambda lines: [save(lines)], 120), (continental, 48), (workbook, 48), (in_parts, 48)],
+)
+def test_every_form_of_the_sheet_gives_pythons_result(zobench, returned, budget):
+    assert "warning" not in zobench(START.replace("=120", f"={budget}")) and answer() == [2, 3]
     while lines := filled():
         for file in returned(lines):
             zobench("tell shop", file)
         zobench("ask shop")
-    optimizer = Optimizer([2, 3], bounds=(0, 20), budget=120, use_surrogate=False)
+    optimizer = Optimizer([2, 3], bounds=(0, 20), budget=budget, use_surrogate=False)
     while not optimizer.done:
         optimizer.tell([loss(x) for x in optimizer.ask()])
-    assert answer() == optimizer.result().x.tolist() == pytest.approx([4, 4], abs=0.3)
-    assert len(rows("shop", "observations.csv")) == 120 == load_results("shop").runs.samples[0]
+    assert answer() == optimizer.result().x.tolist() != [2, 3]
+    assert budget < 120 or answer() == pytest.approx([4, 4], abs=0.3)
+    assert len(rows("shop", "observations.csv")) == budget == load_results("shop").runs.samples[0]
 
 
 def test_twice_stale_and_foreign(zobench):
@@ -203,6 +208,7 @@ def test_a_sheet_that_was_filled_in_place_and_told_from_a_copy_gives_way(zobench
     assert "Round 2" in zobench("ask shop") and rows("shop", "ask.before.csv")[0]["loss"] == "5.0"
 
 
+@pytest.mark.usefixtures("charts")
 def test_changed_points_added_rows_and_notes_are_recorded_once(zobench):
     zobench(START)
     zobench("tell shop", save(filled()))

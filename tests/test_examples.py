@@ -53,9 +53,8 @@ def python(capsys, monkeypatch, tmp_path):
 
 
 @pytest.fixture
-def follow(zobench, python, monkeypatch):
+def follow(zobench, python, charts):
     """Runs a page's commands and its whole Python programs. What it shows of their output must be there."""
-    monkeypatch.setattr("zobench.report.build.drawn", lambda chart: (b"", b""))  # most of a report's time
 
     def run(page):
         programs, printed = {"zobench": zobench, "python3": python}, None

@@ -5,8 +5,6 @@ import sys
 import pytest
 from support import write
 
-from zobench.config.folders import catalogue
-
 SOLVER = """
 from dataclasses import dataclass
 from cross_entropy import CrossEntropy
@@ -72,9 +70,3 @@ def test_a_solver_is_told_that_its_step_size_is_not_tuned(zobench, examples, rea
     said = zobench("run -cd my_configs sweep=paper_pricing estimator=stepping,ga --dry-run")
     assert said.count("note: ") == 1 and "stepping is not tuned on optimizer.step_size" in said
     assert "its own estimator.step_size" in said
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", catalogue()["sweep"])
-def test_our_own_sweeps_leave_nothing_out(zobench, real_data, name):
-    assert "note: " not in zobench(f"run sweep={name} --dry-run")

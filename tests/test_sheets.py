@@ -214,6 +214,7 @@ def test_a_slipped_zero_among_busy_and_quiet_days(zobench, start, sold):
     assert ("xi_tea is 450, which is far" in zobench("tell shop", save(lines))) == (sold == 450)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "cma"])
 def test_losses_that_fall_by_orders_of_magnitude_are_no_typos(method):
     optimizer = Optimizer([30.0, 20.0], budget=300, method=method)
@@ -301,7 +302,9 @@ class Owner:
                 )
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "seed", [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (3, 4, 5))]
+)
 def test_no_entry_vanishes_whatever_is_typed_and_run(start, capsys, seed):
     start()
     owner = Owner(seed, capsys)

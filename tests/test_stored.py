@@ -39,6 +39,7 @@ def test_a_saved_optimiser_of_format_1(name, spent, x, asked):
     assert optimizer.result().x.tolist() == pytest.approx([2, 2], abs=0.05)
 
 
+@pytest.mark.usefixtures("charts")
 def test_a_results_folder_of_format_2(zobench):
     shutil.copytree(STORED / "results_2", "r")
     results = load_results("r")
@@ -147,6 +148,7 @@ def test_a_checkpoint_of_format_2():
     assert result.nfev == 20 and result.x.tolist() == pytest.approx([1.988732402927051, 1.9814743394612238])
 
 
+@pytest.mark.usefixtures("charts")
 @pytest.mark.parametrize("name", ["deployment_2", "deployment_3"])
 def test_a_deployment_of_format_2_or_3(zobench, name):
     shutil.copytree(STORED / name, "shop")

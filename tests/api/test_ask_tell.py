@@ -99,8 +99,8 @@ def test_a_file_names_no_code():
 
 @pytest.mark.parametrize("method", ["auto", "sph", "tbpsa"])
 def test_a_pickled_optimiser_goes_on_exactly(method):
-    optimizer = Optimizer([1.0, 1.0], budget=60, method=method)
-    optimizer.tell((optimizer.ask() ** 2).sum(axis=1))
+    optimizer = Optimizer([1.0, 1.0], budget=24, method=method)
+    optimizer.tell(((optimizer.ask() - 2) ** 2).sum(axis=1))
     twin = pickle.loads(pickle.dumps(optimizer))
     for own in (optimizer, twin):
         while not own.done:

@@ -125,12 +125,12 @@ def test_max_time_gives_the_answer_so_far_and_the_checkpoint_goes_on():
         time.sleep(0.002)
         return ((x - 3) ** 2).sum()
 
-    loss, options = Counted(slow), {"budget": 400, "method": "sph", "checkpoint": "c"}
+    loss, options = Counted(slow), {"budget": 160, "method": "sph", "checkpoint": "c"}
     found = minimize(loss, [1.0], max_time=0.1, **options)
     assert (found.status, found.success) == (4, False) and loss.calls < 100 and "max_time" in found.message
     while not found.success:
         found = minimize(loss, [1.0], max_time=0.2, **options)
-    assert loss.calls == 400 and found.x == minimize(Counted(), [1.0], budget=400, method="sph").x
+    assert loss.calls == 160 and found.x == minimize(Counted(), [1.0], budget=160, method="sph").x
 
 
 def test_a_later_format_is_refused():

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import wait_for, write
+from support import write
 
 from zobench import ZobenchError, minimize
 
@@ -78,14 +78,14 @@ def test_the_answer_is_allowed(method, reach):
 @pytest.mark.parametrize("on_failure", ["skip", "avoid"])
 def test_it_stops_early_when_nearly_all_fail_and_goes_on_when_they_no_longer_do(on_failure):
     broken = counted(lambda x, rng: bowl(x, rng) if broken.calls < 400 else 1 / 0)
-    found = minimize(broken, [1.0, 1.0], on_failure=on_failure, checkpoint="c")
+    found = minimize(broken, [1.0, 1.0], budget=2000, on_failure=on_failure, checkpoint="c")
     assert (
         not found.success
         and broken.calls < 900
         and "Nearly all" in found.message
         and "ZeroDivisionError" in found.message
     )
-    assert minimize(bowl, [1.0, 1.0], on_failure=on_failure, checkpoint="c").success
+    assert minimize(bowl, [1.0, 1.0], budget=2000, on_failure=on_failure, checkpoint="c").success
 
 
 class Objects:
@@ -98,20 +98,21 @@ class Objects:
 
 @pytest.mark.parametrize("method", ["auto", "og", "cma", "spsa", "ogvr"])
 def test_a_checkpoint_goes_on_where_it_stopped(method):
-    models = [type("Model", (Objects,), {"fails_at": at})() for at in (None, 250, None)]
-    whole = minimize(models[0], [1.0, 1.0], budget=600, method=method)
+    budget, stop = (600, 250) if method == "auto" else (120, 70)
+    models = [type("Model", (Objects,), {"fails_at": at})() for at in (None, stop, None)]
+    whole = minimize(models[0], [1.0, 1.0], budget=budget, method=method)
     with pytest.raises(ZobenchError):
-        minimize(models[1], [1.0, 1.0], budget=600, method=method, checkpoint="c")
+        minimize(models[1], [1.0, 1.0], budget=budget, method=method, checkpoint="c")
     assert (
-        minimize(models[2], [1.0, 1.0], budget=600, method=method, checkpoint="c").x.tolist()
+        minimize(models[2], [1.0, 1.0], budget=budget, method=method, checkpoint="c").x.tolist()
         == whole.x.tolist()
     )
-    assert models[2].draw.calls == whole.nfev - 249
+    assert models[2].draw.calls == whole.nfev - (stop - 1)
 
 
 @pytest.mark.parametrize("method", ["auto", "sph", "cma"])
 def test_more_budget_pays_only_for_the_rest(method):
-    first = minimize(bowl, [1.0, 1.0], budget=60, method=method, checkpoint="c")
+    first = minimize(bowl, [1.0, 1.0], budget=24, method=method, checkpoint="c")
     more, again = counted(bowl), counted(bowl)
     found = minimize(more, [1.0, 1.0], budget=1000, method=method, checkpoint="c")
     assert more.calls == found.nfev - first.nfev > 650
@@ -122,36 +123,34 @@ def test_more_budget_pays_only_for_the_rest(method):
 
 
 def test_another_runs_checkpoint_or_file_is_left_alone():
-    minimize(bowl, [1.0, 1.0], budget=100, checkpoint="c")
+    minimize(bowl, [1.0, 1.0], budget=20, checkpoint="c")
     write("notes", "mine")
     for change, expected in (
         ({"x0": [2.0, 1.0]}, "another x0"),
         ({"seed": 1}, "another seed"),
-        ({"budget": 50}, "not lowered"),
+        ({"budget": 15}, "not lowered"),
         ({"checkpoint": "notes"}, "not a checkpoint"),
     ):
         with pytest.raises(ZobenchError, match=expected):
-            minimize(bowl, **{"x0": [1.0, 1.0], "budget": 100, "checkpoint": "c"} | change)
+            minimize(bowl, **{"x0": [1.0, 1.0], "budget": 20, "checkpoint": "c"} | change)
     assert Path("notes").read_text() == "mine"
 
 
 SCRIPT = """
-import sys, time, zobench
+import itertools, signal, zobench
+calls = itertools.count()
 def loss(x, rng):
-    print(file=open(sys.argv[1] + ".calls", "a"))
-    time.sleep(0.002)
-    return x @ x + rng.normal()
-print(zobench.minimize(loss, [1.0, 2.0], budget=400, use_surrogate=False, checkpoint=sys.argv[1]).x.tolist())
+    if next(calls) == 150:
+        signal.raise_signal(signal.SIGKILL)
+    return ((x - 3) ** 2).sum() + rng.normal()
+zobench.minimize(loss, [1.0, 2.0], budget=400, use_surrogate=False, checkpoint="c")
 """
 
 
 def test_a_kill_and_a_torn_line():
-    running = subprocess.Popen([sys.executable, "-c", SCRIPT, "c"])
-    wait_for(lambda: Path("c.calls").exists() and Path("c.calls").stat().st_size > 150)
-    running.kill()
-    assert running.wait() == -signal.SIGKILL
+    assert subprocess.run([sys.executable, "-c", SCRIPT]).returncode == -signal.SIGKILL
     write("c", Path("c").read_text() + '{"samples": "AAA')
-    resumed, whole = (
-        subprocess.check_output([sys.executable, "-c", SCRIPT, name]) for name in ("c", "whole")
-    )
-    assert resumed == whole and Path("c.calls").stat().st_size <= Path("whole.calls").stat().st_size + 12
+    rest = counted(bowl)
+    resumed = minimize(rest, [1.0, 2.0], budget=400, use_surrogate=False, checkpoint="c")
+    whole = minimize(bowl, [1.0, 2.0], budget=400, use_surrogate=False)
+    assert resumed.x.tolist() == whole.x.tolist() and 150 + rest.calls <= whole.nfev + 12

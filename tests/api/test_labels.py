@@ -187,7 +187,7 @@ def test_a_users_own_headings_keep_their_order_also_after_saving(x0):
 def test_bounds_and_increments_are_matched_to_the_start(names):
     table = pd.DataFrame({"x0": [1.0, 5.0], "low": [0, 4], "high": [2.5, 9], "step": [0.7, None]}, names)
     x0, other = table.x0[::-1] if names == X else table.x0, table[::-1]
-    keywords = {"bounds": other[["low", "high"]], "increment": other.step, "budget": 400}
+    keywords = {"bounds": other[["low", "high"]], "increment": other.step, "budget": 600}
     assert minimize(bowl, x0, **keywords).x == pytest.approx([2.4, 4], abs=0.01)
     optimizer = Optimizer(x0, **keywords)
     optimizer.bounds = other[["low", "high"]] + 0.7
@@ -213,7 +213,8 @@ def test_a_float32_start_on_the_edge_is_accepted(x0, keywords):
 
 
 def test_float32_increments_reach_their_bounds_and_float32_points_are_those_that_were_asked():
-    keywords = {"bounds": single([0.1, 0.7]), "increment": single(0.1), "budget": 60}
+    keywords = {"bounds": single([0.1, 0.7]), "increment": single(0.1), "budget": 120}
+    keywords |= {"use_surrogate": False}
     optimizer = Optimizer(
         single([0.3, 0.1]), constraints=LinearConstraint([1, 1], ub=single(1.3)), **keywords
     )

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import process
 
 from zobench import Optimizer, ZobenchError, minimize
 
@@ -23,9 +22,8 @@ def test_the_surrogate_refuses_20_000_dimensions(keywords):
 
 
 @pytest.mark.parametrize("command", [["run", "problem=location"], ["ask", "trial", "problem.x0=1"]])
-def test_the_command_line_refuses_them_too(command):
-    ended = process(*command, "estimator=surrogate", f"problem.dimension={D}", "budget=100")
-    assert ended.returncode == 2 and CURE in ended.stderr
+def test_the_command_line_refuses_them_too(zobench, command):
+    assert CURE in zobench(*command, "estimator=surrogate", f"problem.dimension={D}", "budget=100", status=2)
 
 
 def test_fixed_coordinates_do_not_count():

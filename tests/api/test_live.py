@@ -97,6 +97,7 @@ def test_live_prices_have_few_digits(method):
     assert (prices.round(2) == prices).all() and (prices.round(1) != prices).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["co", "cma", "auto", "response"])
 def test_no_place_in_a_round_has_a_fixed_role(method):
     """With a fixed design, one place would always hold the highest or the middle price."""
@@ -109,6 +110,7 @@ def test_no_place_in_a_round_has_a_fixed_role(method):
     assert all(len(set(place)) > 1 for place in np.array(ranks).T)
 
 
+@pytest.mark.slow
 def test_a_covariate_is_not_taken_for_the_price():
     """The owner runs a promotion on most days when the first price is low."""
 
@@ -165,6 +167,7 @@ def test_draws_that_are_no_sales_go_to_the_general_model():
     assert "not units sold" in found.message and found.x == pytest.approx([3], abs=0.2)
 
 
+@pytest.mark.slow
 def test_a_confounded_history_causes_no_leap():
     """Past prices were high when the town was full, so they seem to raise the sales."""
     world = np.random.default_rng(0)
@@ -265,6 +268,7 @@ def test_the_built_in_shop_runs_in_rounds_and_in_time(zobench):
     )[0]["message"]
 
 
+@pytest.mark.slow
 def test_a_week_at_the_old_prices_is_no_cap_but_a_limit_that_is_kept_is():
     def found(tried):
         optimizer, world = shop(), np.random.default_rng(0)

@@ -43,7 +43,9 @@ def reloaded(optimizer, **code):
     return Optimizer.load("state.json", **code)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "seed", [0, pytest.param(1, marks=pytest.mark.slow), pytest.param(2, marks=pytest.mark.slow)]
+)
 def test_a_capped_price_is_used_as_tried_and_the_gain_is_that_of_the_cap(seed):
     optimizer, world = shop(seed=seed), np.random.default_rng(seed)
     while not optimizer.done:
@@ -90,7 +92,7 @@ def test_a_typo_that_is_corrected_before_the_next_round_leaves_no_trace(method, 
     answers = []
     for has_typo in (False, True):
         optimizer, world, count = shop(method=method, budget=300), np.random.default_rng(0), 0
-        while not optimizer.done and count < 6:
+        while not optimizer.done and count < 5:
             sold = world.poisson(demand(optimizer.ask())).astype(float)
             if has_typo and count == spoilt_round:
                 with pytest.warns(UserWarning, match=r"xi1 is .*far from all others"):
@@ -107,7 +109,7 @@ def test_a_typo_that_is_corrected_before_the_next_round_leaves_no_trace(method, 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "response"])
 def test_a_late_correction_mends_the_answer(method):
-    found = {}
+    asked = []
     for corrects in (False, True):
         optimizer, world = shop(method=method, budget=300), np.random.default_rng(0)
         first = world.poisson(demand(optimizer.ask()))
@@ -115,14 +117,15 @@ def test_a_late_correction_mends_the_answer(method):
         optimizer.tell(draws=world.poisson(demand(optimizer.ask())))
         if corrects:
             optimizer.correct([1], draws=first[:1])
-        found[corrects] = finished(optimizer, lambda x: world.poisson(demand(x)))  # noqa: B023
-    assert found[True].improved and found[True].x.tolist() != found[False].x.tolist()
-    assert found[True].x == pytest.approx(COST + 3, abs=0.6)
+        sell(optimizer, world, 3)
+        asked.append(optimizer.ask().tolist())
+    found = finished(optimizer, lambda x: world.poisson(demand(x)))
+    assert asked[0] != asked[1] and found.improved and found.x == pytest.approx(COST + 3, abs=0.6)
 
 
 @pytest.mark.parametrize("method", ["auto", "surrogate", "response"])
 def test_a_late_correction_mends_the_verdict(method):
-    optimizer, world = shop(method=method), np.random.default_rng(0)
+    optimizer, world = shop(method=method, budget=60), np.random.default_rng(0)
     assert finished(optimizer, lambda x: world.poisson(demand(x))).improved
     row = optimizer.observations.query("x1 == 2.5 and x2 == 3").iloc[-1]
     optimizer.correct([row.id], draws=[[100 * row.xi1, row.xi2]])
@@ -169,7 +172,7 @@ def test_a_negative_count_is_pointed_out_and_ordinary_noise_is_not():
         optimizer.tell(draws=sold)
 
 
-@pytest.mark.parametrize("batch", [1, 3, 8, 25])
+@pytest.mark.parametrize("batch", [pytest.param(1, marks=pytest.mark.slow), 3, 8, 25])
 @pytest.mark.parametrize(
     "options",
     [
@@ -184,7 +187,7 @@ def test_every_round_but_the_last_has_the_size_of_the_batch(options, batch):
     options = options | (
         {"loss": lambda x, xi: x @ x - 2 * xi.sum()} if "response" in options.values() else {}
     )
-    budget, sizes, world = 100 if "loss" in options else 500, [], np.random.default_rng(0)
+    budget, sizes, world = 100 if "loss" in options else 250, [], np.random.default_rng(0)
     optimizer = Optimizer([1.0, 1.0], budget=budget, batch=batch, bounds=(0, 9), **options)
     while not optimizer.done:
         sizes.append(len(x := optimizer.ask()))
@@ -203,15 +206,15 @@ def test_the_repeats_that_fill_a_round_are_averaged():
 @pytest.mark.parametrize("method", ["auto", "sph", "cma"])
 @pytest.mark.parametrize("is_handed_out", [False, True])
 def test_bounds_narrow_and_widen_midway(method, is_handed_out):
-    options = {"step_size": 0.2} if method == "sph" else {}
-    optimizer = Optimizer([1.0, 1.0], method=method, budget=1500, bounds=(0, 2), **options)
+    options, budget = {"step_size": 0.2} if method == "sph" else {}, 1500 if method == "auto" else 900
+    optimizer = Optimizer([1.0, 1.0], method=method, budget=budget, bounds=(0, 2), **options)
     for bounds, best in (([(0, 0.8), (0, 9)], [0.8, 3]), ((0, 9), [3, 3])):
         for _ in range(8):
             optimizer.tell(bowl(optimizer.ask()))
         if is_handed_out:
             optimizer.ask()
         optimizer.bounds = bounds
-        optimizer, end = reloaded(optimizer), optimizer.result().nfev + 450
+        optimizer, end = reloaded(optimizer), optimizer.result().nfev + 0.3 * budget
         while optimizer.result().nfev < end:
             x = optimizer.ask()
             assert x[:, 0].max() <= optimizer.bounds[0][1]
@@ -328,8 +331,8 @@ def test_no_sequence_of_calls_loses_a_row(method, batch, actions):
             )
         rows = optimizer.observations.set_index("id")
         assert rows.index.tolist() == list(range(1, next_id)) and optimizer.result().nfev == paid
-        for row, (x, sold) in told.items():
-            np.testing.assert_array_equal(rows.loc[row, ["x1", "x2", "loss"]].tolist(), [*x, profit(x, sold)])
+        expected = np.reshape([[*x, profit(x, sold)] for x, sold in told.values()], (-1, 3))
+        np.testing.assert_array_equal(rows.loc[list(told), ["x1", "x2", "loss"]].to_numpy(float), expected)
         assert optimizer.result().x.tolist() == twin.result().x.tolist()
 
 

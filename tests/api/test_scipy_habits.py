@@ -34,7 +34,7 @@ def is_generator(value):
     ],
 )
 def test_every_way_to_write_the_function(function, args):
-    assert minimize(function, [1.0], args=args, budget=500).x == pytest.approx([3], abs=0.05)
+    assert minimize(function, [1.0], args=args, method="co", step_size=0.5, budget=4).x == pytest.approx([3])
 
 
 def hill(x, top=3):
@@ -130,34 +130,31 @@ def test_lower_and_upper_in_place_of_pairs(bounds, x0):
         lambda rng: rng.spawn(1)[0].normal(),
     ],
 )
-def test_any_number_of_workers_gives_the_same_result(noise):
+def test_any_number_of_workers_gives_the_same_result(monkeypatch, noise):
+    def found(workers):
+        options = {"method": "sph", "budget": 40, "workers": workers}
+        return minimize(lambda x, rng: x @ x + noise(rng), [1.0, 2.0], **options).x.tolist()
+
+    monkeypatch.chdir("..")  # calls from one folder share their workers
     before = random.getstate()
-    found = [
-        minimize(lambda x, rng: x @ x + noise(rng), [1.0, 2.0], budget=24, workers=own).x.tolist()
-        for own in (1, map)
-    ]
-    assert random.getstate() == before
-    assert (
-        found[0]
-        == found[1]
-        == minimize(lambda x, rng: x @ x + noise(rng), [1.0, 2.0], budget=24, workers=2).x.tolist()
-    )
+    assert (alone := found(1)) == found(map) and random.getstate() == before
+    assert found(2) == alone
 
 
 def test_progress_shows_samples_and_the_estimate(capsys):
-    minimize(hill, [3.0], budget=80, maximize=True, progress=True)
-    assert "80/80" in (printed := capsys.readouterr().err) and "estimate 7" in printed
+    minimize(hill, [3.0], budget=24, maximize=True, progress=True)
+    assert "24/24" in (printed := capsys.readouterr().err) and "estimate 7" in printed
 
 
 @pytest.mark.parametrize("vectorized", [False, True])
-@pytest.mark.parametrize("method", ["auto", "sph", "co", "cma"])
-def test_common_random_numbers_cancel_shared_noise(method, vectorized):
+@pytest.mark.parametrize(("method", "budget"), [("auto", 1000), ("sph", 3000), ("co", 800), ("cma", 500)])
+def test_common_random_numbers_cancel_shared_noise(method, budget, vectorized):
     def loss(x, rng):
         return ((x - 3) ** 2).sum(axis=-1) + 100 * rng.normal(size=x.shape[:-1])
 
     common, fresh = (
         minimize(
-            loss, [1.0, 1.0], method=method, budget=3000, vectorized=vectorized, common_random_numbers=own
+            loss, [1.0, 1.0], method=method, budget=budget, vectorized=vectorized, common_random_numbers=own
         )
         for own in (True, False)
     )

@@ -27,20 +27,23 @@ def test_no_point_outside_is_deployed_or_returned(method):
         "increment": [1, 0.1, None],
         "constraints": ["x1 + x2 <= 7", "x2 = 4*x3 + 0.09"],
     }
-    found = minimize(
-        noting(points), [1, 2.49, 0.6], method=method, budget=100 if method == "auto" else 400, **space
-    )
+    size = {"budget": 64, "batch": 8} if method == "auto" else {"budget": 400}
+    found = minimize(noting(points), [1, 2.49, 0.6], method=method, **size, **space)
     whole, price, rest = np.vstack([points, found.x, *found.trace.x]).T
     assert (whole % 1 == 0).all() and {f"{value}"[-1] for value in price} == {"9"}
     assert (whole + price <= 7).all() and price == pytest.approx(4 * rest + 0.09, abs=1e-12)
     assert bowl(found.x) < 4  # 18.2 at the start, and 3.02 at best
 
 
-@pytest.mark.parametrize("method", ["co", "sph", "spsa"])
-def test_a_method_that_takes_differences_is_projected_on_constraints_and_refused_on_increments(method):
+@pytest.mark.parametrize(
+    ("method", "budget"), [("co", 240), ("sph", 800), pytest.param("spsa", 1500, marks=pytest.mark.slow)]
+)
+def test_a_method_that_takes_differences_is_projected_on_constraints_and_refused_on_increments(
+    method, budget
+):
     options = {} if method == "spsa" else {"step_size": 0.05}
     total = optimize.LinearConstraint([1, 1, 1], 7.4, 7.4)
-    found = minimize(bowl, [2.4, 2.5, 2.5], method=method, budget=1500, constraints=total, **options)
+    found = minimize(bowl, [2.4, 2.5, 2.5], method=method, budget=budget, constraints=total, **options)
     assert found.x == pytest.approx([2.4, 5, 0], abs=0.3) and found.x.sum() == pytest.approx(7.4, abs=1e-12)
     with pytest.raises(ZobenchError, match=f"{method} cannot work with increments"):
         minimize(bowl, [1, 1, 1], method=method, integrality=[1, 0, 0])

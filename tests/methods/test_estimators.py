@@ -30,7 +30,7 @@ def method(estimator, runs, mu=0.7, step_size=1e-30):
 
 @pytest.mark.parametrize(("estimator", "cost"), STEP_COSTS)
 def test_the_mean_estimate_is_the_gradient_of_a_quadratic(estimator, cost):
-    descent = method(estimator, 1)
+    descent = method(estimator, runs := 40)
     tell, estimates = descent.tell, []
 
     def noting(run, state, observed):
@@ -38,12 +38,12 @@ def test_the_mean_estimate_is_the_gradient_of_a_quadratic(estimator, cost):
         estimates.append(state.g)
 
     descent.tell = noting
-    _, simulator = finished_descent(descent, PROBLEM, [0], 8000 * cost)
-    g = np.concatenate(estimates[1:])
-    truth = PROBLEM.start + simulator.diagonal[0, 0] / np.sqrt(3)
-    error = g.std(axis=0) / np.sqrt(len(g))
-    assert (np.abs(g.mean(axis=0) - truth) < 4 * error).all()
-    assert 4 * error.max() < 0.25 * np.abs(truth).max()  # so a wrong factor would show
+    _, simulator = finished_descent(descent, PROBLEM, range(runs), 250 * cost)
+    truth = PROBLEM.start + simulator.diagonal[:, 0] / np.sqrt(3)  # each run has its own
+    misses = np.concatenate([g - truth for g in estimates[1:]])
+    error = misses.std(axis=0) / np.sqrt(len(misses))
+    assert (np.abs(misses.mean(axis=0)) < 4 * error).all()
+    assert 4 * error.max() < 0.25 * np.abs(truth.mean(axis=0)).max()  # so a wrong factor would show
 
 
 @pytest.mark.parametrize(("estimator", "cost"), STEP_COSTS)

@@ -9,6 +9,7 @@ from zobench.core.method import Query
 from zobench.core.oracle import Oracle
 
 
+@pytest.mark.slow
 def test_the_population_follows_geometrically():
     problem, seeds = location(np.zeros(1), sigma=0, inertia=0.7), list(range(20_000))
     instances = problem.instances([problem] * len(seeds), seeds)
@@ -35,8 +36,8 @@ def test_no_inertia_and_no_hold_are_the_plain_run_and_batches_do_not_matter(zobe
 @pytest.mark.parametrize("method", ["auto", "co", "cma"])
 def test_hold_pays_for_all_and_uses_the_last(method):
     held, plain = (
-        Optimizer([1.0, 1.0], method=method, hold=3, budget=300),
-        Optimizer([1.0, 1.0], method=method, budget=100),
+        Optimizer([1.0, 1.0], method=method, hold=3, budget=120),
+        Optimizer([1.0, 1.0], method=method, budget=40),
     )
     while not plain.done:
         points = plain.ask()
@@ -97,6 +98,7 @@ def test_a_users_problem_needs_to_show_its_draws(zobench):
         "seeds=1 problem.function=sim.py:"
     )
     assert "shows its draws" in zobench(f"{line}bare", status=2)
-    zobench(f"{line}Echo", "estimator.hold=1,40", "optimizer.step_size=0.1", "out=r")
-    hasty, patient = column("r", "obj")
+    zobench(f"{line}Echo", "optimizer.step_size=0.1", "budget=500", "out=hasty")
+    zobench(f"{line}Echo", "optimizer.step_size=0.1", "estimator.hold=40", "out=patient")
+    hasty, patient = column("hasty", "obj"), column("patient", "obj")
     assert hasty > 3 and patient < 0.05  # F = (x + 1)², which is 4 at the stable point

@@ -48,6 +48,7 @@ def growing():
     write("c/estimator/growing.yaml", "_target_: growing.py:Growing")
 
 
+@pytest.mark.usefixtures("charts")
 def test_a_growing_batch_takes_the_steps_that_fit_and_schedules_know_them(zobench, growing):
     zobench(f"{LINE} budget=41 estimator.m=2 optimizer.step_schedule=linear seeds=2 out=r")
     trace = load_results("r").traces.groupby("iteration").first()

@@ -5,6 +5,7 @@ from support import column, contents
 import zobench as package
 
 
+@pytest.mark.slow
 def test_rgd_finds_the_stable_point_and_the_others_the_optimum(zobench):
     """On the quadratic, ∇ₓf = x, so RGD ends at 0, where F = 0."""
     zobench("run -m problem=location estimator=rgd,perfgd,plugin seeds=4 out=r")
@@ -41,20 +42,21 @@ def test_packaged_rivals_are_repeatable(zobench):
 
 
 @pytest.mark.parametrize("name", ["cma", "tbpsa", "spsa"])
-@pytest.mark.parametrize("d", [1, 3])
+@pytest.mark.parametrize("d", [1, pytest.param(3, marks=pytest.mark.slow)])
 def test_a_narrow_box_far_from_zero(name, d):
     for seed in range(3):
         found = package.minimize(
             lambda x: ((x - 100.5) ** 2).sum(),
             [100.0] * d,
             method=name,
-            budget=600,
+            budget=400 if name == "spsa" else 200,
             bounds=(99, 101),
             seed=seed,
         )
         assert ((found.x - 100.5) ** 2).mean() < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-4, 1, 1e4])
 def test_spsa_calibrates_its_gain(scale):
     found = package.minimize(
@@ -92,14 +94,15 @@ def test_perfgd_finds_the_optimum_under_unequal_correlated_noise():
         method="perfgd",
         vectorized=True,
         budget=40_000,
-        m=5,
+        m=20,
         mu=2,
-        step_size=0.02,
+        step_size=0.08,
         output="average",
     )
     np.testing.assert_allclose(found.x, -A.T @ c, atol=0.12)
 
 
+@pytest.mark.slow
 def test_spsa_does_not_run_away_where_the_noise_grows_with_x():
     def loss(x, rng):
         return (x - 1) @ (x - 1) + (1 + (x @ x) ** 2) * rng.normal()

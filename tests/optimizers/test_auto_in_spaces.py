@@ -52,7 +52,9 @@ STEPPED = {
 }
 
 
-@pytest.mark.parametrize("name", STEPPED)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[] if name == "prices" else pytest.mark.slow) for name in STEPPED]
+)
 def test_it_finds_the_best_point_of_a_grid(name):
     F, x0, noise, best, space = STEPPED[name]
     assert solve(F, x0, noise, **space).tolist() == best
@@ -135,7 +137,7 @@ def test_probes_never_collapse_below_an_increment():
 
 
 def test_a_run_among_others_is_the_run_alone(zobench):
-    line = "run estimator=auto problem=location problem.dimension=3 budget=600 problem.increment=[0.5,0,0]"
+    line = "run estimator=auto problem=location problem.dimension=3 budget=200 problem.increment=[0.5,0,0]"
     limit = "problem.constraints='x1 + x2 + x3 >= 1'"
     zobench(line, limit, "seeds=range(501,503)", "out=together")
     zobench(line, limit, "seeds=[502]", "out=alone")

@@ -56,6 +56,7 @@ def test_the_answer_is_x0_until_something_speaks_against_it(budget):
     assert optimizer.result().x.tolist() == [2, 3]
 
 
+@pytest.mark.slow
 def test_a_start_next_to_a_bound():
     found = minimize(
         lambda x, rng: ((x - 0.4) ** 2).sum() + 0.05 * rng.normal(), [1e-6] * 4, bounds=(0, 1), budget=60
@@ -91,8 +92,8 @@ def test_known_optima_in_a_space(method, budget, space, best):
     def objective(x):
         return -(np.array(x) - 1) @ (200 * np.exp(-np.array(x) / 2))
 
-    x0 = [2, 2.29, 1.2]
-    found = minimize(Sales(), x0, method=method, budget=budget, bounds=(1, 8), **space)
+    x0, batch = [2, 2.29, 1.2], 4 if method == "surrogate" else None  # each of its steps is dear in a space
+    found = minimize(Sales(), x0, method=method, budget=budget, batch=batch, bounds=(1, 8), **space)
     left = (objective(found.x) - objective(best)) / (objective(x0) - objective(best))
     assert -0.02 < left < (0.25 if budget == 60 else 0.06)
 
@@ -133,7 +134,7 @@ def test_the_command_line(zobench):
     keys = "problem.names=[a,b] problem.x0=[1,1] problem.batch=4 estimator.history=past.csv budget=16 seeds=1 out=r"
     printed = zobench(f"run problem=custom problem.function=sim.py:loss estimator=surrogate {keys}")
     assert "12 observations" in printed and float(rows("r")[0]["obj"]) < 0.1
-    zobench("run problem=linear_demand estimator=surrogate budget=30 seeds=2 out=built_in")
+    zobench("run problem=linear_demand estimator=surrogate budget=16 seeds=2 out=built_in")
     assert [row["status"] for row in rows("built_in")] == ["ok", "ok"]
 
 
@@ -156,6 +157,7 @@ def test_it_is_not_drawn_to_where_most_losses_are_low_and_the_mean_is_high(zoben
     assert np.median(column("r", "obj")) < 0.8  # 0.69 at the start
 
 
+@pytest.mark.slow
 def test_skewed_noise_does_not_keep_it_at_the_start():
     def sample(x, rng):
         return (2 + 2 * ((x - 3) ** 2).mean()) * rng.exponential()

@@ -51,6 +51,7 @@ def test_it_beats_the_papers_best_with_a_fiftieth_of_the_samples(zobench, real_d
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("market", [markets.Linear, markets.Thresholds, markets.Elastic])
 def test_buyers_that_are_not_logit(market):
     assert market(7).metrics(solve(market(7), [0.5] * 30).x)["regret"] < 1.5
@@ -118,6 +119,7 @@ def test_counts_in_another_order(owners):
     )
 
 
+@pytest.mark.slow
 def test_units_do_not_matter():
     np.testing.assert_allclose(
         solve(Shop(unit=100.0, worth=1e-3), [200.0, 300.0, 400.0]).x / 100, solve(Shop()).x, rtol=0.01
@@ -208,6 +210,7 @@ def fitted(family, rng, owners=(2, 0, 1, 3)):
     return family.fit(Data(y, counts, np.array(owners), -np.ones(4), np.zeros(4)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("slope", "kind"), [(0, "counts that compete"), (12, "real numbers")])
 def test_large_counts_get_the_family_that_fits_them(slope, kind):
     class Linked(Shop):

@@ -126,17 +126,20 @@ def test_it_closes_most_of_the_gap(x0, lower, upper, centre, noise):
     assert estimate == pytest.approx(((x - centre) ** 2).sum(), abs=2 * noise)
 
 
+@pytest.mark.slow
 def test_it_looks_farther_when_only_noise_shows_near_the_start():
     answers = [search(space_of([1] * 3), bowl(100, 3000), 120, seed=seed)[0] for seed in range(3)]
     assert np.median([gap_left(x, [1] * 3, 100) for x in answers]) < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", [1, 2, 10, 50])
 def test_batches(batch):
     x, _, _ = search(space_of([8] * 3, -2, 10), bowl(2, 5), max(40, 2 * batch), batch)
     assert gap_left(x, [8] * 3, 2) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("d", "most"), [(30, 0.1), (100, 0.7)])
 def test_many_dimensions(d, most):
     centre = np.random.default_rng(d).uniform(-3, 3, d)
@@ -144,6 +147,7 @@ def test_many_dimensions(d, most):
     assert gap_left(x, [0] * d, centre) < most
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("share", "value"), [(0.3, np.nan), (0.02, 1000)])
 def test_lost_samples_and_outliers_anywhere(share, value):
     def loss(x, rng):
@@ -154,6 +158,7 @@ def test_lost_samples_and_outliers_anywhere(share, value):
     assert gap_left(x, [1] * 3, 3) < 0.03
 
 
+@pytest.mark.slow
 def test_it_leaves_a_region_where_samples_are_lost():
     def loss(x, rng):
         return np.nan if x[0] > 3.5 else bowl(3, 1)(x, rng)
@@ -163,6 +168,7 @@ def test_it_leaves_a_region_where_samples_are_lost():
     assert np.isnan(losses).mean() < 0.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("is_allowed", "centre", "best"),
     [(lambda x: x.sum() <= 7.5, 3, 2.5), (lambda x: np.linalg.norm(x - 1) <= 0.5, 1.2, 1.2)],
@@ -177,6 +183,7 @@ def test_the_answer_is_not_forbidden(is_allowed, centre, best):
     assert gap_left(x, [1] * 3, best) < 0.3
 
 
+@pytest.mark.slow
 def test_rare_successes():
     def chance(x):
         return 0.5 * np.exp(-((x - 6) ** 2).sum() / 8)
@@ -188,6 +195,7 @@ def test_rare_successes():
     assert min(map(chance, answers)) > 0.25  # the start has 0.05
 
 
+@pytest.mark.slow
 def test_small_counts_with_outliers():
     def loss(x, rng):
         return 1000 if rng.random() < 0.02 else -rng.poisson(4 * np.exp(-((x - 6) ** 2).sum() / 8))
@@ -197,6 +205,7 @@ def test_small_counts_with_outliers():
     assert gap_left(x, [4] * 3, 6) < 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("x0", "more", "centre", "best"),
     [

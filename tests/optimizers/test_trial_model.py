@@ -162,6 +162,7 @@ def test_competition_is_found_and_two_stores_may_share_a_day():
         np.testing.assert_allclose(found / found[0], crowded(x) / VOLUME, atol=0.045)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("effect", [-1.0, 0.6])
 @pytest.mark.parametrize("moved", [[0, 1, 1], [0, 0, 1]])
 def test_a_price_moves_other_products_either_way(effect, moved):
@@ -176,6 +177,7 @@ def test_a_price_moves_other_products_either_way(effect, moved):
     assert np.median([error(seed) for seed in range(3)]) < 0.35
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strength", [0, 1.5, -1.2])
 def test_a_memory_is_learnt_where_there_is_one(strength):
     """Customers compare with last week's prices, or are slow to notice. In the end, neither changes anything."""
@@ -282,6 +284,7 @@ def test_a_jump_in_sales_as_prices_are_cut_is_seldom_taken_for_a_gain():
     assert share(is_claimed, 60) <= 0.15  # a true 5% fails this once in 1,400
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "visitors",
     [
@@ -304,6 +307,7 @@ def test_a_gain_on_the_day_that_does_not_last_is_not_claimed(visitors):
     assert share(is_claimed) <= 0.2
 
 
+@pytest.mark.slow
 def test_mirrored_days_expose_a_wrong_model_and_the_trial_steps_back():
     """The model is fitted to customers who hardly mind prices. The days that it is checked on are of others."""
 

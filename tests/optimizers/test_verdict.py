@@ -30,6 +30,7 @@ def test_a_gain_within_the_noise_is_no_improvement(gain, improved):
     assert found.gain == pytest.approx(gain) and found.improved is improved
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*far from all others")
 @pytest.mark.parametrize("method", ["auto", "response"])
 @pytest.mark.parametrize(
@@ -51,10 +52,10 @@ def test_time_alone_is_no_gain(method, calendar):
 
 
 def test_an_answer_that_proves_worse_gives_way_to_x0():
-    optimizer = Optimizer([1.0], budget=300, bounds=(0, 4))
+    optimizer = Optimizer([1.0], budget=600, bounds=(0, 4))
     while not optimizer.done:
         x = optimizer.ask()[:, 0]
-        optimizer.tell((x - 3) ** 2 + 9 * (x != 1) * (optimizer.result().nfev + len(x) == 300))
+        optimizer.tell((x - 3) ** 2 + 9 * (x != 1) * (optimizer.result().nfev + len(x) == 600))
     found = optimizer.result()
     assert (found.x[0], found.fun, found.improved) == (1, 4, False) and "x0 is kept" in found.message
 
@@ -70,9 +71,9 @@ def test_a_run_from_the_optimum_compares_once(seed):
     assert len(set(record["step"][compared])) == 1 and 40 <= compared.sum() <= 85
 
 
-@pytest.mark.parametrize("max_change", [0.5, "20%"])
+@pytest.mark.parametrize("max_change", [0.5, pytest.param("20%", marks=pytest.mark.slow)])
 def test_a_clear_fall_under_max_change_is_an_improvement(max_change):
-    optimizer, world = Optimizer([8.0, 8.0], budget=120, max_change=max_change), np.random.default_rng(0)
+    optimizer, world = Optimizer([8.0, 8.0], budget=80, max_change=max_change), np.random.default_rng(0)
     while not optimizer.done:
         x = optimizer.ask()
         optimizer.tell(((x - 3) ** 2).sum(axis=1) + 0.1 * world.normal(size=len(x)))

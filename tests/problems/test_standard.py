@@ -9,7 +9,7 @@ from zobench.config.agenda import make_agenda
 from zobench.core.streams import Streams
 from zobench.simulators.simopt import catalogue
 
-NAMES = ["square_root", "linear_demand", "regression", "credit"]
+NAMES = ["square_root", "linear_demand", "regression", pytest.param("credit", marks=pytest.mark.slow)]
 
 
 def built(*overrides):
@@ -71,6 +71,7 @@ def test_rgd_rests_at_the_stable_point_and_zeroth_order_methods_at_the_optimum(
     assert (column("sph", "to_optimum") < column("sph", "to_stable") / 2).all()
 
 
+@pytest.mark.usefixtures("charts")
 def test_a_simopt_problem_has_its_own_start_budget_and_sense(zobench):
     zobench("run problem=simopt problem.name=CNTNEWS-1 estimator=auto seeds=[500] out=r")
     (run,) = rows("r")

@@ -99,6 +99,7 @@ def test_a_trial(zobench, line, figure, better):
     assert len(rows("shop/report", "progress.csv")) == 3
 
 
+@pytest.mark.slow
 def test_a_trial_that_went_wrong_claims_nothing_and_shows_what_was_made_on_open_days(zobench):
     def busy(day):
         """Closed on Sundays, and half of the customers are gone within three weeks."""

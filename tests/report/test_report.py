@@ -65,7 +65,7 @@ def test_prices_are_in_the_files_units_and_users_text_stays_text(hostile_report)
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-def test_the_latex_compiles(hostile_report):
+def test_the_latex_compiles(charts, hostile_report):
     inputs = "".join(rf"\input{{{path.as_posix()}}}" for path in Path("r/report").glob("*.tex"))
     write(
         "all.tex",
@@ -77,6 +77,7 @@ def test_the_latex_compiles(hostile_report):
     assert done.returncode == 0, done.stdout
 
 
+@pytest.mark.slow
 def test_a_report_runs_no_code_from_the_folder_and_loads_no_deployment(zobench):
     write("r/sim.py", "open('ran', 'w').close()\ndef loss(x, rng):\n    return x @ x\n")
     zobench("run problem=custom problem.function=r/sim.py:loss problem.x0=[1] budget=40 seeds=2 out=r")

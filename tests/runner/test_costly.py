@@ -20,11 +20,12 @@ import os, time
 def loss(x, rng, seconds=0, fails=()):
     with open("calls", "a") as file:
         print(os.getpid(), file=file)
-    time.sleep(seconds)
+    time.sleep(0 if os.path.exists("hurry") else seconds)
     return 1 / 0 if len(open("calls").readlines()) in fails else ((x - 3) ** 2).sum() + rng.normal()
 """
 RUN = "run problem=custom problem.function=sim.py:loss problem.x0=[1,2] estimator=auto seeds=1"
 SEARCH = "estimator.use_surrogate=false"  # it is quicker
+LIGHT = "evaluation.samples=1 evaluation.checkpoints=0 evaluation.checkpoint_samples=1"
 
 
 @pytest.fixture(autouse=True)
@@ -53,6 +54,7 @@ def test_a_run_goes_on_in_the_middle_whatever_the_workers(zobench, number, n_job
     os.killpg(running.pid, number)
     assert "Traceback" not in running.communicate(timeout=60)[1] and running.returncode
     assert len(set(calls())) == n_jobs
+    write("hurry", "")
     zobench(line, "out=r")
     assert len(calls()) <= 120 + 4 + 8
     zobench(line, "out=whole")
@@ -61,13 +63,15 @@ def test_a_run_goes_on_in_the_middle_whatever_the_workers(zobench, number, n_job
 
 @pytest.mark.slow
 def test_progress_moves_within_a_run():
-    errors = process(*RUN.split(), "budget=300", "problem.args.seconds=0.008", "n_jobs=1").stderr
+    errors = process(
+        *RUN.split(), SEARCH, "budget=300", "problem.args.seconds=0.012", "n_jobs=1", *LIGHT.split()
+    ).stderr
     assert re.search(r"^[1-9]\d?%, [1-9]\d+ of \d+ samples, .* about \d\d:\d\d left, estimate", errors, re.M)
 
 
 @pytest.mark.slow
 def test_a_failure_keeps_the_answer_and_the_samples(zobench):
-    line = f"{RUN} budget=300 problem.args.fails=[200] out=r"
+    line = f"{RUN} {SEARCH} budget=300 problem.args.fails=[200] out=r"
     printed = zobench(line, status=1)
     assert (
         "problem.on_failure=skip" in printed
@@ -88,10 +92,12 @@ def test_a_failure_keeps_the_answer_and_the_samples(zobench):
 
 @pytest.mark.slow
 def test_failures_are_counted_and_one_in_evaluation_discards_nothing(zobench):
-    assert "1 of the 48 samples that measure" in zobench(f"{RUN} budget=96 problem.args.fails=[100] out=r")
+    assert "1 of the 48 samples that measure" in zobench(
+        f"{RUN} {SEARCH} budget=96 problem.args.fails=[100] out=r"
+    )
     write("calls", "")
     assert "[2 samples failed]" in zobench(
-        f"{RUN} budget=96 problem.args.fails=[5,50] problem.on_failure=skip out=s"
+        f"{RUN} {SEARCH} budget=96 problem.args.fails=[5,50] problem.on_failure=skip out=s"
     )
     assert column("s", "failed_samples") == 2 and len(solution("r")) == 2
 
@@ -101,12 +107,21 @@ def test_a_crash_costs_one_sample_where_failures_are_allowed():
     write(
         "sim.py", "import os\ndef loss(x, rng):\n    return os._exit(1) if rng.random() < 0.05 else x @ x\n"
     )
-    assert process(*RUN.split(), "budget=40", "problem.on_failure=skip", "n_jobs=2", "out=r").returncode == 0
+    assert (
+        process(
+            *f"{RUN} {SEARCH} budget=40 {LIGHT} problem.on_failure=skip n_jobs=2 out=r".split()
+        ).returncode
+        == 0
+    )
     assert column("r", "failed_samples") > 0
 
 
 @pytest.mark.parametrize(
-    ("ending", "said"), [("os._exit(3)", "exit code 3"), ("os.kill(os.getpid(), 14)", "SIGALRM")]
+    ("ending", "said"),
+    [
+        ("os._exit(3)", "exit code 3"),
+        pytest.param("os.kill(os.getpid(), 14)", "SIGALRM", marks=pytest.mark.slow),
+    ],
 )
 def test_a_crash_says_how_the_process_ended(zobench, ending, said):
     write("sim.py", f"import os\ndef loss(x):\n    {ending}\n")
@@ -116,10 +131,10 @@ def test_a_crash_says_how_the_process_ended(zobench, ending, said):
 @pytest.mark.slow
 def test_more_budget_goes_on_but_compared_budgets_stay_apart(zobench):
     line = f"{RUN} evaluation.samples=1 evaluation.checkpoints=0 evaluation.checkpoint_samples=1"
-    zobench(line, "budget=96", "out=r")
-    assert "went on from" in zobench(line, "budget=300", "out=r") and len(calls()) <= 300 + 6
-    zobench(line, "budget=96", "out=s")
-    zobench(line, "-m", "budget=96,300", "out=s")
+    zobench(line, "budget=20", "out=r")
+    assert "went on from" in zobench(line, "budget=40", "out=r") and len(calls()) <= 40 + 6
+    zobench(line, "budget=20", "out=s")
+    zobench(line, "-m", "budget=20,40", "out=s")
     assert "continued_from" in rows("r")[0] and "continued_from" not in rows("s")[0]
 
 
@@ -129,12 +144,13 @@ def test_measuring_takes_at_most_the_budget(zobench, budget):
         r"at most ([\d,]+) samples, and ([\d,]+) more", zobench(f"{RUN} budget={budget} --dry-run")
     )
     spending, measuring = (int(count.replace(",", "")) for count in planned.groups())
-    zobench(f"{RUN} budget={budget} out=r")
+    zobench(f"{RUN} {SEARCH} budget={budget} out=r")
     assert spending == budget >= measuring >= len(calls()) - column("r", "samples")
     assert column("r", "obj_se") == pytest.approx((budget / 2) ** -0.5, rel=0.6 if budget < 50 else 0.25)
     assert "and 2,0" in zobench(f"{RUN} budget=100 evaluation.samples=2000 --dry-run")
 
 
+@pytest.mark.usefixtures("charts")
 def test_maximising_by_name(zobench):
     write("sim.py", "def loss(x):\n    return 7 - ((x - 3) ** 2).sum()\n")
     printed = zobench(
@@ -229,7 +245,9 @@ def test_numbas_cache_and_process_pools_work_in_a_users_file():
         "        return square(x[0]) + pool.submit(part, 1.0).result()\n",
     )
     for n_jobs in (1, 2):
-        done = process(*RUN.split(), "budget=12", f"n_jobs={n_jobs}", f"out=r{n_jobs}")
+        done = process(
+            *f"{RUN.replace('auto', 'co')} budget=4 {LIGHT}".split(), f"n_jobs={n_jobs}", f"out=r{n_jobs}"
+        )
         assert done.returncode == 0, done.stderr
     code = "import sim; print(sim.square(3.0), len(sim.square.stats.cache_hits))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "9.0 1\n"
@@ -239,9 +257,6 @@ def test_a_file_with_the_name_of_another_module(zobench):
     write("code/random.py", "import random\ndef loss(x):\n    return random.choice([4.0])\n")
     zobench(RUN.replace("sim.py", "code/random.py"), "budget=12", "out=r")
     assert column("r", "obj") == 4
-
-
-LIGHT = "evaluation.samples=1 evaluation.checkpoints=0 evaluation.checkpoint_samples=1"
 
 
 @pytest.mark.slow
@@ -285,11 +300,12 @@ def test_common_random_numbers_reach_the_simulator_and_the_method(zobench):
 @pytest.mark.slow
 def test_common_random_numbers_reach_a_built_in_problem(zobench):
     line = "run -m problem=location problem.sigma=30 problem.common_random_numbers=false,true seeds=3 out=r"
-    zobench(line, "estimator=auto", "estimator.use_gradient=false")
+    zobench(line, "estimator=auto", "estimator.use_gradient=false", "evaluation.checkpoints=0")
     regrets = column("r", "regret")
     assert regrets[3:].max() < 1e-3 < regrets[:3].min()
 
 
+@pytest.mark.usefixtures("charts")
 @pytest.mark.slow
 def test_max_time_stops_a_run_and_the_same_command_goes_on(zobench):
     line = f"{RUN.replace('auto', 'sph')} budget=200 problem.args.seconds=0.003 {LIGHT}"

@@ -73,7 +73,7 @@ def test_it_is_the_sum_over_the_deployed_points(zobench, monkeypatch):
         return sample(oracle, query)
 
     monkeypatch.setattr(Oracle, "sample", watched)
-    zobench("run problem=shop estimator=auto seeds=1 out=o")
+    zobench("run problem=shop estimator=auto budget=35 seeds=1 out=o")
     assert column("o", "cumulative_regret") == pytest.approx(sum(regrets))
 
 
@@ -113,9 +113,8 @@ def test_an_objective_that_fails_at_a_probe_spoils_nothing(zobench):
     assert row["status"] == "ok" and "cumulative_obj" not in row
 
 
-def test_the_report_ranks_by_it(zobench, monkeypatch):
-    monkeypatch.setattr("zobench.report.build.drawn", lambda chart: (b"", b""))
-    monkeypatch.setattr("zobench.report.build._SECONDS_A_CHART", 0)
+@pytest.mark.usefixtures("charts")
+def test_the_report_ranks_by_it(zobench):
     zobench("run -m problem=shop problem.increment=null estimator=sph estimator.mu=0.01,2 seeds=3 out=o")
     assert "cumulative regret" in zobench("report o --rank-by cumulative_regret")
     means = [column("o", "cumulative_regret", mu=mu).mean() for mu in {row["mu"] for row in rows("o")}]

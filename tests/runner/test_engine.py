@@ -106,6 +106,7 @@ def test_a_file_counts_by_the_numbers_that_are_read_from_it(monkeypatch):
     assert setting_of("problem.prices=p.csv").id != before
 
 
+@pytest.mark.usefixtures("charts")
 @pytest.mark.slow
 def test_only_runs_whose_own_code_has_changed_are_older(zobench, edit):
     line = "run -m problem=square_root budget=200 seeds=1 out=r"

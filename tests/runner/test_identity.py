@@ -231,6 +231,7 @@ DRAWING = (
 )
 
 
+@pytest.mark.slow
 def test_every_worker_draws_the_same_while_it_loads_a_file():
     write("sim.py", DRAWING)
     words = f"{CUSTOM} problem.function=sim.py:loss estimator=co budget=8 n_jobs=2 out=r".replace(
@@ -252,6 +253,7 @@ def test_loading_keeps_the_callers_generators_and_the_files_own_seed():
     assert np.random.rand() == np.random.RandomState(1).rand()  # noqa: NPY002
 
 
+@pytest.mark.usefixtures("charts")
 @pytest.mark.parametrize("out", ["results_1", "results_2"])
 def test_the_runs_of_a_release_are_reused_as_they_stand(zobench, project, out):
     before = contents(out)
@@ -315,6 +317,7 @@ def test_runs_and_logs_are_reused_whose_ids_cover_modules_that_were_guessed(zobe
     assert "3 new, 0 reused" in zobench(TUNED, "out=results_3")
 
 
+@pytest.mark.usefixtures("charts")
 def test_a_later_engine_keeps_what_was_paid_for(zobench, project, monkeypatch):
     zobench(TUNED, "out=r")
     before, paid = contents("r"), calls()

@@ -14,7 +14,7 @@ def loss(x, rng):
     while os.path.exists("hold"):
         open(f"held-{os.getpid()}", "w").close()
         time.sleep(0.05)
-    time.sleep(0.001)
+    time.sleep(0 if os.path.exists("hurry") else 0.001)
     return x @ x + rng.normal()
 """
 SWEEP = """
@@ -47,15 +47,27 @@ def is_gone(pid):
     return True
 
 
-def assert_resumes(zobench):
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    """The results of the sweep when nothing stops it."""
+    folder = tmp_path_factory.mktemp("whole")
+    write(folder / "sim.py", SIMULATOR)
+    write(folder / "hurry", "")
+    write(folder / "c/sweep/mine.yaml", SWEEP)
+    assert process(*LINE[:-2], "n_jobs=1", "out=r", cwd=folder).returncode == 0
+    return contents(folder / "r")
+
+
+def resumed(zobench):
     Path("hold").unlink(missing_ok=True)
+    write("hurry", "")
     assert " 0 reused" not in zobench(" ".join(LINE[:-2]), "out=r")
-    zobench(" ".join(LINE[:-2]), "out=whole")
-    assert contents("r") == contents("whole")
+    return contents("r")
 
 
+@pytest.mark.usefixtures("charts")
 @pytest.mark.slow
-def test_sigkill_at_several_moments(zobench):
+def test_sigkill_at_several_moments(zobench, whole):
     for moment in ("manifest.json", "journal/*2.csv", "journal/*7.csv", "traces/*.csv"):
         running = started(*LINE)
         wait_for(lambda: list(Path("r").glob(moment)))  # noqa: B023
@@ -63,21 +75,22 @@ def test_sigkill_at_several_moments(zobench):
         running.communicate()
         assert running.returncode == -signal.SIGKILL
     assert "Report:" in zobench("report r")
-    assert_resumes(zobench)
+    assert resumed(zobench) == whole
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("stop", "number"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)])
-def test_ctrl_c_and_sigterm_stop_the_workers_and_say_how_to_resume(zobench, stop, number):
+def test_ctrl_c_and_sigterm_stop_the_workers_and_say_how_to_resume(zobench, whole, stop, number):
     running, workers = held_sweep()
     stop(running.pid, number)
     errors = running.communicate(timeout=60)[1]
     assert running.returncode == 128 + number
     assert "zobench " + " ".join(LINE) in errors and "Traceback" not in errors
     wait_for(lambda: all(map(is_gone, workers)))
-    assert_resumes(zobench)
+    assert resumed(zobench) == whole
 
 
+@pytest.mark.slow
 def test_a_second_process_is_refused_and_workers_follow_a_killed_parent(zobench):
     running, workers = held_sweep()
     assert "another zobench process is using r" in zobench("run out=r", status=1)
@@ -87,20 +100,20 @@ def test_a_second_process_is_refused_and_workers_follow_a_killed_parent(zobench)
 
 
 @pytest.mark.slow
-def test_a_killed_worker(zobench):
+def test_a_killed_worker(zobench, whole):
     running, workers = held_sweep()
     os.kill(workers[0], signal.SIGKILL)
     errors = running.communicate(timeout=60)[1]
     assert running.returncode == 1 and "a worker process died" in errors and "Traceback" not in errors
-    assert_resumes(zobench)
+    assert resumed(zobench) == whole
 
 
 @pytest.mark.slow
-def test_a_full_disk(zobench):
+def test_a_full_disk(zobench, whole):
     """A limit on file size makes real writes fail part-way."""
     done = process(*LINE, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000)))
     assert done.returncode == 1 and "Free some disk space" in done.stderr and "Traceback" not in done.stderr
-    assert_resumes(zobench)
+    assert resumed(zobench) == whole
 
 
 def test_only_what_is_missing_is_run(zobench):

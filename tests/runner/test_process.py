@@ -45,7 +45,7 @@ def assert_nothing_is_left():
 
 
 @only_linux
-@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.parametrize("n_jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_program_gets_the_users_environment_and_default_signals(tmp_path, n_jobs):
     users = {name: os.environ[name] for name in ("PATH", "PYTHONPATH") if name in os.environ}
     users |= {"OMP_NUM_THREADS": "8", "MKL_NUM_THREADS": "1", "LC_ALL": "C.UTF-8"}

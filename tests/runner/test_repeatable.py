@@ -11,20 +11,26 @@ from pathlib import Path
 import pytest
 from support import contents, process, rows, started, wait_for, write
 
+from zobench.runner import workers
+
 GRID = "run -m estimator=co,sph,ogvr problem=pricing,strategic,location estimator.mu=0.1,0.5 seeds=12"
-PHASED = "run -m estimator=auto problem=pricing,strategic,location budget=150"
+GRID += " budget=400"
+PHASED = "run -m estimator=auto problem=pricing,strategic,location budget=60"
 SLOW = "import time\ndef loss(x, rng):\n    time.sleep(0.002)\n    return x @ x + rng.normal()\n"
 
 
 @pytest.mark.slow
-def test_one_job_two_jobs_and_a_run_alone(zobench):
+def test_one_job_two_jobs_and_a_run_alone(zobench, monkeypatch):
+    monkeypatch.setattr("zobench.runner.batches._SECONDS_A_STEP", 1)  # so that workers share even these runs
     for n_jobs in (1, 2):
-        assert process(*GRID.split(), f"n_jobs={n_jobs}", f"out=r{n_jobs}").returncode == 0
+        zobench(GRID, f"n_jobs={n_jobs}", f"out=r{n_jobs}")
         zobench(PHASED, "seeds=[6,7]", f"n_jobs={n_jobs}", f"out=r{n_jobs}")
+    assert (2, Path.cwd()) in workers._pools
     together = contents("r1")
     assert contents("r2") == together and len(together) == 3 * (6 * 12 + 2)
     zobench(
-        "run -m estimator=ogvr,sph,co problem=location,strategic,pricing estimator.mu=0.5 seeds=[7] out=alone"
+        "run -m estimator=ogvr,sph,co problem=location,strategic,pricing estimator.mu=0.5 seeds=[7] out=alone",
+        "budget=400",
     )
     zobench(PHASED, "seeds=[7]", "out=alone")
     assert len(contents("alone")) == 12
@@ -88,16 +94,16 @@ def test_a_dask_cluster_that_loses_a_worker_and_then_its_scheduler(zobench, clus
     on_cluster, (scheduler, worker, _) = cluster
     write("sim.py", "from shop_noise import loss\n")
     write("shop_noise.py", SLOW)
-    custom = "run problem=custom problem.function=sim.py:loss problem.x0=[1,2] budget=100 seeds=20"
+    custom = "run problem=custom problem.function=sim.py:loss problem.x0=[1,2] budget=100 seeds=12"
     custom += " evaluation.samples=1 evaluation.checkpoints=0 evaluation.checkpoint_samples=1"
+    zobench(GRID, *on_cluster, "out=grid", bare=True)
+    running = started(*custom.split(), *on_cluster, "out=custom")
+    wait_for(lambda: list(Path("custom").glob("journal/*.csv")))
+    assert running.poll() is None
+    worker.kill()
+    errors = running.communicate(timeout=200)[1]
+    assert running.returncode == 0, errors
     for line, out in ((GRID, "grid"), (custom, "custom")):
-        running = started(*line.split(), *on_cluster, f"out={out}")
-        if out == "custom":
-            wait_for(lambda: list(Path("custom").glob("journal/*.csv")))
-            assert running.poll() is None
-            worker.kill()
-        errors = running.communicate(timeout=200)[1]
-        assert running.returncode == 0, errors
         zobench(line, f"out={out}-local")
         assert contents(out) == contents(f"{out}-local")
 
@@ -114,8 +120,8 @@ def test_a_dask_cluster_that_loses_a_worker_and_then_its_scheduler(zobench, clus
         assert [row["status"] for row in rows(out)] == ["error", "error", "ok", "ok"]
     write("slow.py", SLOW.replace("0.002", "0.03"))
     slow = "run problem=custom problem.function=slow.py:loss problem.x0=[1,2] budget=40 seeds=1"
-    done = process(*slow.split(), *on_cluster, "out=slow")
-    assert done.returncode == 0, done.stderr
+    slow += " evaluation.samples=2 evaluation.checkpoints=0 evaluation.checkpoint_samples=1"
+    zobench(slow, *on_cluster, "out=slow", bare=True)
     zobench(slow, "out=slow-local")
     assert contents("slow") == contents("slow-local") and list(Path("slow/samples").iterdir())
     write(

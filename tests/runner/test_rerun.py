@@ -81,6 +81,7 @@ def history(folder):
     return json.loads(Path(folder, "manifest.json").read_text())["history"]
 
 
+@pytest.mark.slow
 def test_own_configs_methods_and_data_with_an_edit_between_two_commands():
     shutil.copytree(ROOT / "examples/my_configs", "project/conf")
     write("project/conf/mine.py", ESTIMATOR.format(name="Mine"))
@@ -102,7 +103,8 @@ def test_own_configs_methods_and_data_with_an_edit_between_two_commands():
     assert str(Path.cwd()) not in Path("a referee's copy/manifest.json").read_text()
 
 
-@pytest.mark.parametrize("n_jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("n_jobs", [1, 2])
 def test_all_that_a_simulator_loads_and_reads(n_jobs):
     write("project/code/sim.py", SIMULATOR + "\nopen('.token').read()\nimport on_path")
     for name, text in {
@@ -286,6 +288,7 @@ def test_a_stopped_rerun_ends_its_command_and_goes_on(tmp_path):
     assert "The figures are the same" in give("rerun project/r out=new", cwd=".")
 
 
+@pytest.mark.usefixtures("charts")
 def test_methods_that_an_edit_outdates_are_named_with_the_command_that_renews_them(zobench):
     write("tools/scales.py", "SCALE = 2")
     write("methods.py", ESTIMATOR.format(name="First"))

@@ -1,7 +1,6 @@
 """A user's problem that states its optimum and ∇F."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -36,7 +35,7 @@ def test_it_has_regret_and_the_gradients_norm(zobench, sign):
     assert (results.runs["cumulative_regret"] > 40 * results.runs["regret"]).all()
 
 
-def test_each_seed_has_its_instance_which_all_methods_meet(zobench):
+def test_each_seed_has_its_instance_which_all_methods_meet(zobench, charts):
     write("sim.py", BOWL)
     write("c/sweep/s.yaml", "tune: {trials: 1, metric: regret, grid: {optimizer.step_size: [1.0e-6, 0.2]}}")
     zobench(f"{LINE} --config-dir c sweep=s estimator=co,sph seeds=3")
@@ -44,7 +43,7 @@ def test_each_seed_has_its_instance_which_all_methods_meet(zobench):
     assert first.tolist() == second.tolist() and len(set(first)) == 3
     assert set(column("r", "step_size", phase="final")) == {0.2}
     zobench("report r")
-    assert Path("r/report/custom_regret.png").exists()
+    assert charts["custom_regret"].has_files
 
 
 @pytest.mark.parametrize("optimum", ["7.0", "'unknown'", "[1, 2, 3]"])

@@ -25,7 +25,7 @@ RUN = (
     "optimizer.step_size=0.5 evaluation.samples=1 evaluation.checkpoints=0 evaluation.checkpoint_samples=1"
 )
 LOSS = "awk '{print ($1 - 3) ^ 2 + ($2 - 3) ^ 2}'"
-THROUGH_A_FILE = f'echo "$1 $2" > input.dat; sleep 0.03; {LOSS} input.dat'
+THROUGH_A_FILE = f'echo "$1 $2" > input.dat; sleep ${{PAUSE:-0.03}}; {LOSS} input.dat'
 
 
 def script(name, text):
@@ -133,14 +133,15 @@ def test_a_script_counts_and_its_interpreter_does_not(monkeypatch, command):
     assert list(Custom(command=f"{command} {{x}}", x0=[1]).checksums) == [file]
 
 
-@pytest.mark.parametrize("seeds", [1, 3])
-def test_a_program_that_writes_into_the_working_folder_takes_turns(zobench, two_cores, seeds):
+@pytest.mark.parametrize("seeds", [1, pytest.param(3, marks=pytest.mark.slow)])
+def test_a_program_that_writes_into_the_working_folder_takes_turns(zobench, two_cores, monkeypatch, seeds):
     script("sim", f"echo >> calls; {THROUGH_A_FILE}")
     line = RUN.replace("budget=4", "budget=12"), f"seeds={seeds}", "problem.command=./sim {x}"
     printed = zobench(*line, "out=r", bare=True)
     assert printed.count("one call at a time") == 1 and "problem.files" in printed
     assert solutions("r") == [[3, 3]] * seeds and not list(Path("r").glob(".zobench*"))
     calls = Path("calls").read_text()
+    monkeypatch.setenv("PAUSE", "0")
     assert "problem.files" not in zobench(*line, "out=alone", "n_jobs=1")
     assert Path("calls").read_text() == 2 * calls
 

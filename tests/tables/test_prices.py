@@ -149,6 +149,7 @@ def test_a_users_list_starts_from_its_prices():
     assert make_agenda(["problem.prices=p.csv"]).untuned[0].problem.start[[0, -1]].tolist() == [2.5 / 263, 1]
 
 
+@pytest.mark.usefixtures("charts")
 @pytest.mark.slow
 def test_a_wide_list_keeps_near_its_prices_and_marks_what_does_not_sell(zobench):
     read("\n".join(map(str, [2.5, 4.5, 6, 9, 10, 14, 18, 19, 21, 25, 38, 55, 97, 263])))
