@@ -1,5 +1,6 @@
 """What `make tables` runs."""
 
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -30,12 +31,13 @@ def test_the_papers_tables_are_reproduced(real_data):
 
 
 @pytest.mark.slow
-def test_without_the_data_it_runs_on_stand_ins_unless_told_not_to(no_data, monkeypatch):
+def test_without_the_data_it_runs_on_stand_ins_unless_told_not_to(no_data, monkeypatch, capsys, charts):
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # workers would cost more than these runs
     refused = tables("--data", "real")
     assert refused.returncode and "2022_08.csv" in refused.stderr and not Path("o").exists()
     smallest = "estimator=sph estimator.N=10 estimator.mu=0.1 budget=200 seeds=2 sweep.tune.trials=1"
-    done = tables(*smallest.split())
-    assert done.returncode == 0 and "The real data cannot be had" in done.stdout
+    main = runpy.run_path(str(ROOT / "scripts/reproduce.py"))["main"]
+    assert main(["tables", "--out", "o", *smallest.split()]) == 0
+    assert "The real data cannot be had" in capsys.readouterr().out
     assert {row["source"] for row in rows("o/paper-synthetic")} == {"synthetic"}
     assert not list(Path("o/paper-synthetic/report").glob("*vs_paper*"))

@@ -147,6 +147,7 @@ zobench.minimize(loss, [1.0, 2.0], budget=400, use_surrogate=False, checkpoint="
 """
 
 
+@pytest.mark.slow
 def test_a_kill_and_a_torn_line():
     assert subprocess.run([sys.executable, "-c", SCRIPT]).returncode == -signal.SIGKILL
     write("c", Path("c").read_text() + '{"samples": "AAA')

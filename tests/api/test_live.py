@@ -215,6 +215,7 @@ def learnt(folder):
     return json.loads(rows(folder)[0]["found.elasticities"])
 
 
+@pytest.mark.slow
 def test_sold_out_is_a_lower_bound_and_a_product_can_be_swapped(zobench):
     write("till.py", "def profit(x, sold):\n    return (x - 1.5) @ sold\n")
     world = np.random.default_rng(0)

@@ -204,7 +204,7 @@ def test_the_repeats_that_fill_a_round_are_averaged():
 
 
 @pytest.mark.parametrize("method", ["auto", "sph", "cma"])
-@pytest.mark.parametrize("is_handed_out", [False, True])
+@pytest.mark.parametrize("is_handed_out", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_bounds_narrow_and_widen_midway(method, is_handed_out):
     options, budget = {"step_size": 0.2} if method == "sph" else {}, 1500 if method == "auto" else 900
     optimizer = Optimizer([1.0, 1.0], method=method, budget=budget, bounds=(0, 2), **options)
@@ -365,7 +365,10 @@ def sell(optimizer, world, rounds=100):
     return optimizer.result()
 
 
-@pytest.mark.parametrize(("method", "budget"), [("response", 100), ("auto", 100), ("auto", 600)])
+@pytest.mark.parametrize(
+    ("method", "budget"),
+    [("response", 100), pytest.param("auto", 100, marks=pytest.mark.slow), ("auto", 600)],
+)
 def test_new_bounds_that_exclude_x0_and_the_open_round(method, budget):
     optimizer, world = shop(method=method, budget=budget), np.random.default_rng(0)
     sell(optimizer, world, 3), optimizer.ask()

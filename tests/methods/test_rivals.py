@@ -41,8 +41,9 @@ def test_packaged_rivals_are_repeatable(zobench):
     assert contents("b").items() <= contents("a").items()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cma", "tbpsa", "spsa"])
-@pytest.mark.parametrize("d", [1, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("d", [1, 3])
 def test_a_narrow_box_far_from_zero(name, d):
     for seed in range(3):
         found = package.minimize(

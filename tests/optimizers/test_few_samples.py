@@ -64,9 +64,6 @@ def test_a_start_next_to_a_bound():
     assert found.x == pytest.approx([0.4] * 4, abs=0.15)
 
 
-LONGER = ("surrogate", 60), ("auto", 1500), ("response", 600)
-
-
 class Sales:
     """Profit (x − 1)·200·exp(−x/2) peaks at 3 for each."""
 
@@ -77,8 +74,9 @@ class Sales:
         return -(x - 1) @ sold
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("method", "budget"), [("response", 60), *(pytest.param(*own, marks=pytest.mark.slow) for own in LONGER)]
+    ("method", "budget"), [("response", 60), ("surrogate", 60), ("auto", 1500), ("response", 600)]
 )
 @pytest.mark.parametrize(
     ("space", "best"),

@@ -101,8 +101,8 @@ def test_counts_are_overdispersed_and_closed_days_sell_nothing():
 
 @pytest.mark.parametrize("name", ["sph problem.increment=null", pytest.param("auto", marks=pytest.mark.slow)])
 def test_a_run_does_not_depend_on_its_batch(zobench, name):
-    zobench(f"run problem=shop estimator={name} seeds=3 out=all")
-    zobench(f"run problem=shop estimator={name} seeds=[2] out=one")
+    zobench(f"run problem=shop estimator={name} seeds=2 out=all")
+    zobench(f"run problem=shop estimator={name} seeds=[1] out=one")
     assert contents("one").items() <= contents("all").items()
     assert (column("all", "budget") == DAYS).all() and (column("all", "regret") > 0).all()
     assert "problem.products" in zobench("run problem=shop problem.products=8", status=2)

@@ -36,28 +36,26 @@ def test_the_stated_truth_holds(name):
     assert (np.abs(at_rest.mean(axis=0)) < 4 * stats.sem(at_rest)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "retraining", "probing"),
     [
-        pytest.param(
+        (
             "square_root",
             "optimizer.step_size=0.001",
             "estimator.mu=0.1 optimizer.step_size=0.05",
-            marks=pytest.mark.slow,
         ),
         ("linear_demand", "optimizer.step_size=0.01", "estimator.mu=1 optimizer.step_size=0.02"),
-        pytest.param(
+        (
             "regression",
             "optimizer.step_size=0.01",
             "estimator.mu=1 optimizer.step_size=0.05",
-            marks=pytest.mark.slow,
         ),
-        pytest.param(
+        (
             # At the defaults the two points are too close for noisy differences to tell apart in a test's time.
             "credit problem.ridge=0.1 problem.movable=[1,2,3,4,5,6,7,8,9,10,11]",
             "optimizer.step_size=0.03",
             "estimator.mu=0.1 optimizer.step_size=0.01 estimator.N=500 budget=4e6",
-            marks=pytest.mark.slow,
         ),
     ],
 )

@@ -144,6 +144,7 @@ def test_nothing_told_and_only_a_history(zobench):
     assert "past records" in text and "95%" not in text and "Sales over time" in text
 
 
+@pytest.mark.slow
 def test_auto_says_that_its_comparison_is_to_come(zobench):
     zobench(ASK.replace("=28", "=70"), "problem.maximize=true")
     sell(zobench, 3)

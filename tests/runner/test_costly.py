@@ -116,11 +116,12 @@ def test_a_crash_costs_one_sample_where_failures_are_allowed():
     assert column("r", "failed_samples") > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ending", "said"),
     [
         ("os._exit(3)", "exit code 3"),
-        pytest.param("os.kill(os.getpid(), 14)", "SIGALRM", marks=pytest.mark.slow),
+        ("os.kill(os.getpid(), 14)", "SIGALRM"),
     ],
 )
 def test_a_crash_says_how_the_process_ended(zobench, ending, said):

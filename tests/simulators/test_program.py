@@ -133,7 +133,8 @@ def test_a_script_counts_and_its_interpreter_does_not(monkeypatch, command):
     assert list(Custom(command=f"{command} {{x}}", x0=[1]).checksums) == [file]
 
 
-@pytest.mark.parametrize("seeds", [1, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("seeds", [1, 3])
 def test_a_program_that_writes_into_the_working_folder_takes_turns(zobench, two_cores, monkeypatch, seeds):
     script("sim", f"echo >> calls; {THROUGH_A_FILE}")
     line = RUN.replace("budget=4", "budget=12"), f"seeds={seeds}", "problem.command=./sim {x}"

@@ -68,7 +68,7 @@ def test_what_is_ambiguous_or_wrong_gets_its_message(text, message):
 
 def test_a_run_on_a_table_with_a_constant_feature(zobench):
     read(table())
-    zobench("run problem=strategic problem.data=t.csv estimator=auto budget=500 out=r")
+    zobench("run problem=strategic problem.data=t.csv estimator=auto budget=500 seeds=2 out=r")
     assert np.isfinite([column("r", "train_loss"), column("r", "test_loss")]).all()
 
 
