@@ -13,8 +13,7 @@ from zobench.optimizers.recommender import Answer, Recommender
 from zobench.optimizers.scale import unit_of
 
 _SHARE = 0.35  # of the budget, at most
-_STRIDE = 0.42  # AdaGrad's, in units of each coordinate's scale
-_PATIENCE = 8  # steps after which the losses must have begun to fall
+_STRIDE = 0.38  # AdaGrad's, in units of each coordinate's scale
 
 
 @saveable
@@ -29,7 +28,7 @@ class FollowingState:
 
 
 class Following(Recommender[FollowingState]):
-    """It ends when the losses rise or have never fallen, when x rests, or with its share of the budget."""
+    """It ends when the losses rise, when x rests, or with its share of the budget."""
 
     title = "the descent along the known gradient"
 
@@ -63,8 +62,8 @@ class Following(Recommender[FollowingState]):
         has_risen = levels[-2:] - levels[best] > (3 + math.log(len(steps))) * np.hypot(
             errors[-2:], errors[best]
         )
-        if has_risen.all() or (len(steps) > _PATIENCE and late > levels[0]):  # one rise may be an overshoot
-            state.resignation = "the losses did not fall along it"
+        if has_risen.all():  # one rise may be an overshoot
+            state.resignation = "the losses rose along it"
             return Answer(run.record["point"][steps[best][:1]], size * levels[best])
         return Answer(run.project(state.average), size * late)
 
