@@ -10,16 +10,11 @@ _COINCIDENCE = 0.01  # repeats show that there is no noise if they would agree b
 class Repeats:
     def __init__(self, points: Array, losses: Array) -> None:
         keys = np.ascontiguousarray(points + 0.0).view(f"V{8 * points.shape[1]}").ravel()
-        _, firsts, self._places = np.unique(keys, return_index=True, return_inverse=True)
+        _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
         self.count = len(losses) - len(firsts)
-        self.are_later = firsts[self._places] != np.arange(len(losses))  # than another row at their point
-        self.agree = bool((losses == losses[firsts][self._places]).all())
+        self.are_later = firsts[places] != np.arange(len(losses))  # than another row at their point
+        self.agree = bool((losses == losses[firsts][places]).all())
         # Counts and 0/1 losses may agree by chance, as often as those of different points do.
         ties = np.unique(losses[firsts], return_counts=True)[1]
         chance = ties @ (ties - 1) / max(1, len(firsts) * (len(firsts) - 1))
         self.are_exact = bool(self.agree and chance**self.count < _COINCIDENCE)
-
-    def squares(self, values: Array) -> float:
-        """The sum of the squared deviations from the mean at each point. It has `count` degrees of freedom."""
-        deviations = values - (np.bincount(self._places, values) / np.bincount(self._places))[self._places]
-        return float(deviations @ deviations)

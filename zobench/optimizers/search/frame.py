@@ -11,7 +11,7 @@ from zobench.core.saving import saveable
 from zobench.space.space import Space
 
 ROOM = 0.7  # of the way to a bound, for a probe or a step: a loss often rises without end there
-_NEAR = 1.5  # the squared distance at which a row counts half
+_NEAR = 2  # the squared distance at which a row counts half
 
 
 @saveable
@@ -19,7 +19,8 @@ _NEAR = 1.5  # the squared distance at which a row counts half
 class Frame:
     """A probe is centre + radius · (turn @ u). u has variance 1 in each coordinate, and more along the ray.
 
-    The ray leads from 0 through the centre, since prices, stocks or weights are often all too high or too low.
+    The ray leads from 0 through the centre, since prices, stocks or weights are often all too high. It is favoured
+    only on the way in. On the way out, it would take some coordinates to where F is flat, as where nothing sells.
     """
 
     centre: Array  # (d,)
@@ -75,7 +76,7 @@ class Frame:
         """
         d = len(self.centre)
         uniform, lengths = rng.uniform(-1, 1, (pairs, d + 1)), rng.uniform(1 / d, 2 - 1 / d, (pairs, 1))
-        u = np.sign(uniform) * np.sqrt(2 * np.abs(uniform) * lengths)
+        u = np.sign(uniform) * np.abs(uniform) ** 0.25 * np.sqrt(1.5 * lengths)
         u = u[:, :d] + self.stretch * u[:, d:] * self.inward(self.centre)
         if len(equalities := space.rows[space.least == space.most] * self.radius):
             normals = equalities if self.turn is None else equalities @ self.turn

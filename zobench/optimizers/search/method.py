@@ -24,7 +24,6 @@ from zobench.optimizers.verdict import gain_interval
 from zobench.space.space import Space
 
 _STEPS, _LEAST_STEP, _FIRST_STEP = 40, 6, 8
-_PULL, _PULLING = 10, 0.7  # its strength, and the share of the run that it lasts
 _MOST_NUMBERS = 2**20  # in the points that one fit reads
 
 
@@ -104,15 +103,13 @@ class Search(Recommender[SearchState]):
 
     def _move(self, run: Run, state: SearchState, model: Model, space: Space, is_new: bool) -> None:
         """After a correction it moves again, but the probes adapt only once a step."""
-        frame, quadratic = model.frame, model.quadratic
-        drawn = quadratic if self.trusts_start else quadratic.drawn_by(_pull(run, model))
+        frame = model.frame
         risks = [replace(risk, size=risk.size / model.unit) for risk in model.risks]
-        x = best_point(frame, drawn, risks, space)
+        x = best_point(frame, model.quadratic, risks, space)
         x = best_on_the_grid(frame, x, model.at, space) if space.stepped.any() else x
         state.frame = replace(frame, centre=x)
         if is_new:
-            sizes = np.where(np.isfinite(space.span), space.span, np.hypot(x, state.unit / 2))
-            frame = adapted(model, x, run, None if self.trusts_start else sizes)
+            frame = adapted(model, x, space_of(run))
             state.frame, state.widenings = limited(frame, run, state.unit), max(0, state.widenings - 1)
 
     def _answer_at(self, run: Run, model: Model, x: Array, rows: Rows, space: Space) -> Answer:
@@ -167,23 +164,10 @@ class Search(Recommender[SearchState]):
         return True
 
 
-def _pull(run: Run, model: Model) -> Array:
-    """Among many coordinates, a move along the ray takes some too far out, as to a price at which nothing sells.
-
-    F is flat there, so they are drawn back towards their start. Not under a long tail, which hides slopes.
-    """
-    frame, start = model.frame, run.x0[0]
-    is_many = frame.turn is None and len(start) > 1
-    strength = (
-        _PULL * is_many * (1 - model.tail) * max(0, 1 - (run.spent / max(run.budget, 1) / _PULLING) ** 2)
-    )
-    return strength * np.tanh(frame.inward(start - frame.centre) / 2) * (np.abs(frame.centre) > np.abs(start))
-
-
 def _beats_start(run: Run, model: Model, x: Array) -> bool:
     """By more than a fit to noise would promise; nor may the losses that were measured at both say otherwise.
 
-    A long tail hides the model's misfit, so then they must even speak for it.
+    Noise that grows with the distance hides the model's misfit, so then they must even speak for it.
     """
     away, record = model.frame.inward(run.x0[0] - x), run.record
     error = math.sqrt(model.slope_variance * model.frame.distances(away))
@@ -192,4 +176,4 @@ def _beats_start(run: Run, model: Model, x: Array) -> bool:
     before, now = (record["loss"][each[len(each) // 2 :]] for each in (rows[~is_own], rows[is_own]))
     gain, reach = gain_interval(before, now) if min(len(before), len(now)) > 1 else (0, 0)
     is_promised = away @ model.quadratic.times(away) > (3 + math.sqrt(len(x))) * error
-    return bool(is_promised and gain >= (model.tail - 0.5) * reach)
+    return bool(is_promised and gain >= (4 * model.noise_power - 0.5) * reach)

@@ -12,12 +12,13 @@ from zobench.optimizers.search.regression import Posterior, regress
 from zobench.optimizers.search.step import Quadratic
 
 # Each group of terms has one prior variance. So the curvatures stay pooled until the data tell them apart.
-GROUPS = range(11)
-LEVEL, SLOPES, BEND, OWN_BENDS, PAIRS, RAY_SLOPE, RAY_BEND, RAY_CUBIC, CUBICS, OWN_CUBICS, SKEW = GROUPS
+GROUPS = range(10)
+LEVEL, SLOPES, BEND, OWN_BENDS, PAIRS, RAY_SLOPE, RAY_BEND, CUBICS, OWN_CUBICS, SKEW = GROUPS
 _FLOORS = np.zeros(len(GROUPS))
-_FLOORS[[LEVEL, BEND, RAY_SLOPE, RAY_BEND]], _FLOORS[SLOPES] = np.inf, 2
+_FLOORS[[LEVEL, BEND, RAY_SLOPE, RAY_BEND]], _FLOORS[SLOPES] = np.inf, 3
 _MOST_OWN = 100  # dimensions in which a coordinate has terms of its own beyond the slope
 _DAMPING = 0.5  # the curvature that is added, in standard errors of the slope
+_CAUTION = 1.5  # the standard errors by which a curvature is raised, and a flattening lowered
 
 
 def _terms(frame: Frame, u: Array) -> tuple[Array, Array]:
@@ -28,7 +29,7 @@ def _terms(frame: Frame, u: Array) -> tuple[Array, Array]:
     squares = own * own
     i, j = np.triu_indices(0 if frame.turn is None else d, 1)
     quadratic = [np.ones((n, 1)), u, length / 2, (squares - length / d) / 2, u[:, i] * u[:, j], t, t * t / 2]
-    parts = [*quadratic, t * t * t, own * s, own * (squares - s), np.vecdot(own, squares)[:, None]]
+    parts = [*quadratic, own * s, own * (squares - s), np.vecdot(own, squares)[:, None]]
     return np.hstack(parts), np.repeat(GROUPS, [part.shape[1] for part in parts])
 
 
@@ -60,21 +61,21 @@ class Model:
         deviations = rows.losses - self._middle
         is_usual = np.abs(deviations) <= usual_limit(deviations, rows.losses)
         self.unit = float(np.abs(deviations[is_usual]).mean()) or 1.0
-        self.y = (deviations / self.unit).clip(-1e100, 1e100)
+        y = (deviations / self.unit).clip(-1e100, 1e100)
 
         # A first fit shows how noise and misfit grow with the distance, and which losses are large.
-        self._fit(self.y, self.nearness * is_usual, None)
-        sizes = self._noise_sizes()
+        self._fit(y, self.nearness * is_usual, None)
+        logs = np.log(self._distances + 0.1)
+        logs -= _mean(logs, self._weights)
+        self.noise_power = self._noise_power(logs)
+        sizes = np.exp(self.noise_power * logs)
         scaled = np.abs(self._residuals) / sizes
         gap = usual_limit(np.maximum(scaled, _mean(scaled, self._weights) / 2 + 1e-9), rows.losses)
         weights = self.nearness * (scaled <= gap)
         # A long tail is clipped at a level that grows with the rows, so in the end it is the mean that is fitted.
         limits = sizes * max(3, np.sqrt(weights.sum()) / 4) * (_mean(scaled, weights) + 1e-9)
-        is_overfitted = (
-            self._posterior.freedom > weights.sum() / 2
-        )  # then the residuals say nothing of a tail
-        tails = 0 if is_overfitted else self._residuals - self._residuals.clip(-limits, limits)
-        self._fit(self.y - tails, weights / sizes**2 / _mean(sizes**-2, weights), self._posterior)
+        tails = self._residuals - self._residuals.clip(-limits, limits)
+        self._fit(y - tails, weights / sizes**2 / _mean(sizes**-2, weights), self._posterior)
 
         # Of each row, as `large_among` gives them.
         self.excess = np.where(
@@ -93,12 +94,11 @@ class Model:
             means[LEVEL] += _mean(y - self._columns @ means, weights)
         self._weights, self._residuals = weights, targets - columns @ means
 
-    def _noise_sizes(self) -> Array:
-        """Relative to each other: a power of the distance, from none to a cubic's."""
-        weights, logs, sizes = self._weights, np.log(self._distances + 0.1), np.abs(self._residuals)
-        logs -= _mean(logs, weights)
+    def _noise_power(self, logs: Array) -> float:
+        """Of the squared distance, in the size of the residuals: from none to a cubic's."""
+        weights, sizes = self._weights, np.abs(self._residuals)
         power = (sizes * weights) @ logs / (_mean(sizes, weights) + 1e-9) / (weights @ logs**2 + 3)
-        return np.exp(np.clip(power, 0, 1.5) * logs)
+        return float(np.clip(power, 0, 1.5))
 
     def _means(self, group: int) -> Array:
         return self._posterior.means[self._groups == group]
@@ -125,26 +125,15 @@ class Model:
             bends, axes = np.linalg.eigh(np.diag(bends) + pairs + pairs.T + ray_bend * np.outer(ray, ray))
             ray_bend = 0
         damping = _DAMPING * np.sqrt(self.slope_variance)
-        doubt = damping + np.sqrt(self._variance(BEND) + self._variance(OWN_BENDS) / d) + 1e-9
+        doubt = damping + _CAUTION * np.sqrt(self._variance(BEND) + self._variance(OWN_BENDS) / d) + 1e-9
         bends = bends.clip(0) + doubt
-        # Along the ray, more is known.
+        if slope @ ray < 0:  # see `Frame`
+            return Quadratic(slope, axes, bends, ray, max(ray_bend, 0), damping)
+        # The probes are longer along the ray, so there is less doubt.
         most_taken = 1 / ((ray if axes is None else ray @ axes) ** 2 @ (1 / bends) + 1e-300)
         ray_doubt = doubt + _DAMPING * np.sqrt(self._variance(RAY_SLOPE, RAY_BEND))
-        return Quadratic(
-            slope, axes, bends, ray, max(ray_bend - doubt, -most_taken) + ray_doubt / along**2, damping
-        )
-
-    @property
-    def noise(self) -> float:
-        """A variance, with the misfit."""
-        return self._posterior.noise
-
-    @cached_property
-    def tail(self) -> float:
-        """0 for residuals whose tail is about as short as an exponential's, and 1 for a much longer one."""
-        size = _mean(np.abs(self._residuals), self._weights) + 1e-300
-        ratio = np.sqrt(_mean(self._residuals**2, self._weights)) / size
-        return float(np.clip(10 * (ratio - 1.4), 0, 1))
+        ray_bend = max(ray_bend - doubt, -most_taken) + ray_doubt / along**2
+        return Quadratic(slope, axes, bends, ray, ray_bend, damping)
 
     @property
     def slope_variance(self) -> float:
@@ -161,7 +150,7 @@ class Model:
         """Whether the fit explains no more than chance would."""
         fitted, freedom = self._columns @ self._posterior.means, self._posterior.freedom
         explained = self._weights @ (fitted - _mean(fitted, self._weights)) ** 2
-        return bool(explained <= (freedom - 1 + 3 * np.sqrt(2 * freedom)) * self.noise)
+        return bool(explained <= (freedom - 1 + 3 * np.sqrt(2 * freedom)) * self._posterior.noise)
 
     @cached_property
     def flattening(self) -> float:
@@ -169,9 +158,8 @@ class Model:
         weights, root = self._weights, np.sqrt(self._distances)
         s = self._distances - _mean(self._distances, weights)
         cone = root - _mean(root, weights) - s * ((s * weights) @ root / (weights @ s**2 + 1e-300))
-        information = weights @ cone**2 + 1e-300
-        size = (cone * weights) @ self._residuals / information - 1.5 * np.sqrt(self.noise / information)
-        bend = self._means(BEND) * (len(self.frame.centre) - 1 + self.frame.ray[1] ** 2) + self._means(
-            RAY_BEND
-        )
+        information, d = weights @ cone**2 + 1e-300, len(self.frame.centre)
+        error = np.sqrt(self._posterior.noise / information)
+        size = (cone * weights) @ self._residuals / information - _CAUTION * error
+        bend = self._means(BEND) * (d - 1 + self.frame.ray[1] ** 2) + self._means(RAY_BEND)
         return float(max(0, 2 * size / (abs(bend.item()) + 1e-300)))

@@ -12,9 +12,7 @@ _TINY = 1e-20
 
 class Posterior(NamedTuple):
     means: Array  # (p,), of the coefficients
-    variances: (
-        Array  # (p,), of each if only the level were unknown too, since columns may stand in for each other
-    )
+    variances: Array  # (p,), of each if only the level were unknown too, as columns may stand in for others
     freedom: float  # the number of coefficients that the data determine
     prior: Array  # the variance of each group
     noise: float  # the variance of a row of weight 1
@@ -56,9 +54,8 @@ def _primal(gram: Array, moments: Array, prior: Array, noise: float) -> tuple[Ar
     """The posterior means, and the share of each coefficient that the data determine."""
     scales = np.sqrt(prior / noise)
     scaled = gram * np.outer(scales, scales)
-    inverse = np.linalg.inv(
-        scaled + np.diag(1 + 1e-14 * scaled.diagonal())
-    )  # 1 alone may be lost in rounding
+    ridge = 1 + 1e-14 * scaled.diagonal()  # 1 alone may be lost in rounding
+    inverse = np.linalg.inv(scaled + np.diag(ridge))
     return scales * (inverse @ (scales * moments)), (1 - inverse.diagonal()).clip(0, 1)
 
 

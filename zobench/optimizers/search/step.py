@@ -34,10 +34,6 @@ class Quadratic(NamedTuple):
         step, ray = (self._along_axes(v, 1 / self.bends) for v in (-self.slope, self.ray))
         return step - ray * self.ray_bend * (step @ self.ray) / (1 + self.ray_bend * ray @ self.ray)
 
-    def drawn_by(self, u: Array) -> "Quadratic":
-        """With a pull in this direction. It is in step with the slope's error, and lessens where F is curved."""
-        return self._replace(slope=self.slope - u * self.damping**2 / self.bends / np.sqrt(len(u)))
-
     def _along_axes(self, u: Array, factors: Array) -> Array:
         return factors * u if self.axes is None else self.axes @ (factors * (u @ self.axes))
 
