@@ -74,11 +74,12 @@ def test_the_known_gradient_is_used_where_it_helps_and_not_where_it_misleads(zob
     ("keys", "metric", "most"),
     [
         (WEEKS, "regret", 0.5),
-        (f"{WEEKS} estimator.use_gradient=false", "regret", 1.1),  # the best of the paper's methods, tuned
+        (f"{WEEKS} estimator.use_gradient=false", "regret", 0.8),
         ("problem.week=8,21,32 seeds=[500] evaluation.checkpoints=0 problem.x0=0", "regret", 1),
         (f"{WEEKS} budget=500", "regret", 3),
         (f"problem=strategic problem.data=credit {SEEDS}", "train_loss", 0.63),
         (f"problem=strategic problem.data=credit {SEEDS} estimator.use_gradient=false", "train_loss", 0.733),
+        (f"problem=credit problem.data=credit {SEEDS}", "regret", 0.02),
     ],
 )
 def test_it_meets_its_targets_on_the_real_data(zobench, real_data, keys, metric, most):

@@ -139,6 +139,21 @@ def test_the_gain_allows_for_an_evaluation_that_contradicts_the_comparison(zoben
     assert run["found.improved"] == "false" and "afterwards" in run["message"]
 
 
+@pytest.mark.slow
+def test_a_tail_that_grows_towards_the_lowest_median_is_no_gain():
+    def spread(x):
+        return 0.5 + 1.4 * np.exp(-bowl(x) / 4)
+
+    def objective(x):
+        return bowl(x) / 8 + np.exp(spread(x) ** 2 / 2) / 3
+
+    def sample(x, rng):
+        return bowl(x) / 8 + rng.lognormal(0, spread(x)) / 3
+
+    found = results(sample, [1.0, 1.0], 16, bounds=(0, 10), budget=1000)
+    assert sum(each.improved and objective(each.x) > objective(np.ones(2)) for each in found) <= 2
+
+
 def cone(x, centre):
     return np.sqrt(1 + (x - centre) ** 2).sum(axis=-1) - x.shape[-1]
 

@@ -150,10 +150,9 @@ class _LargeLosses(NamedTuple):
     limit: float  # a loss beyond this is one of them
     seen: Array  # this and the next two are for x₀, and for the answer
     rows: Array
-    expected: (
-        Array  # those seen; or, if they depend on x, those that so many rows at the very point would have
-    )
+    expected: Array  # those seen; or, if they depend on x, those of so many rows at the very point
     depend_on_x: bool
+    least_gain: float  # that the samples at the very points show, as a long tail may grow towards the answer
 
     @property
     def counted(self) -> str:
@@ -175,6 +174,7 @@ class _LargeLosses(NamedTuple):
         gain, reach = gain_interval(usual_start, usual_answer)
         gain += float(means[0] - means[1])
         low, high = gain - math.hypot(reach, below[0], above[1]), gain + math.hypot(reach, above[0], below[1])
+        low = min(low, self.least_gain)
         said = self.counted + ("" if low > 0 else f" {NOT_SHOWN}, given how often they may strike at each.")
         found = {"gain": gain, "gain_low": low, "gain_high": high, "improved": low > 0, "message": said}
         return found | {"large_losses": int(self.seen.sum())}, mean(usual_answer) + float(means[1])
@@ -199,7 +199,9 @@ def _large_losses(run: Run, answer: Array, sign: int) -> _LargeLosses | None:
     if risk := Risk.fitted(points, is_hit, 1.0):
         expected = risk.at(np.vstack([run.start, answer])) * counts * (not risk.is_wall)
     limit = sign * float((sign * (losses - excess / 2))[is_threat].min())
-    found = _LargeLosses(mean(excess[is_threat]), limit, seen, counts, expected, risk is not None)
+    late = run.record.at_answer()  # their largest counts twice, as a t-test is too hopeful of a long tail
+    least_gain = np.subtract(*gain_interval(run.record.at_start(), np.r_[late, late.max()]))
+    found = _LargeLosses(mean(excess[is_threat]), limit, seen, counts, expected, risk is not None, least_gain)
     return found if expected[int(sign > 0)] > 0.1 else None
 
 
