@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import expit
 
 from zobench.core.arrays import Array
 from zobench.optimizers.repeats import Repeats
@@ -52,6 +51,10 @@ def large_among(losses: Array, is_common: bool = False) -> tuple[Array, Array]:
     return np.where(np.abs(excess) > limits, excess, 0), limits
 
 
+def _chance(log_odds: Array) -> Array:
+    return np.exp(-np.logaddexp(0, -log_odds))
+
+
 def _terms(z: Array) -> Array:
     return np.column_stack([np.ones(len(z)), z, z * z / 8])
 
@@ -82,18 +85,18 @@ class Risk:
         spared = (odds[~is_hit] >= np.median(odds[is_hit])).sum()
         # The fit may blur a wall that the search leans on. But then repeats at one point would sometimes differ.
         repeats = Repeats(points, is_hit)
-        is_sharp = repeats.agree and expit(odds[repeats.are_later & ~is_hit]).sum() > 4
+        is_sharp = repeats.agree and _chance(odds[repeats.are_later & ~is_hit]).sum() > 4
         return cls(size, centre, scale, coefficients, bool(spared < is_hit.sum() / 4 or is_sharp))
 
     def at(self, points: Array) -> Array:
-        return self.size * expit(_terms((points - self.centre) / self.scale) @ self.coefficients)
+        return self.size * _chance(_terms((points - self.centre) / self.scale) @ self.coefficients)
 
     def with_gradient(self, point: Array) -> tuple[float, Array]:
         """The same where the chance is small. Beyond a wall it goes on rising, so that its slope leads back."""
         z = (point - self.centre) / self.scale
         linear, square = self.coefficients[1:].reshape(2, -1)
         odds = self.coefficients[0] + z @ (linear + square * z / 8)
-        slope = expit(odds) * (linear + square * z / 4) / self.scale
+        slope = _chance(odds) * (linear + square * z / 4) / self.scale
         return self.size * float(np.logaddexp(0, odds)), self.size * slope
 
 
@@ -142,7 +145,7 @@ def _logistic(
 
     best, least, gain = start, cost(start), math.inf
     while gain > 0.01:
-        chances = expit(columns @ best)
+        chances = _chance(columns @ best)
         hessian = (columns.T * (weights * chances * (1 - chances))) @ columns + np.diag(precision)
         step = np.linalg.solve(hessian, (weights * (is_hit - chances)) @ columns - precision * best)
         while (lower := cost(best + step)) > least + 1e-6:

@@ -4,7 +4,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv, stdtrit
 
 from zobench.core.arrays import Array
 from zobench.core.method import Query, Run
@@ -23,6 +22,8 @@ def gain_interval(at_start: Array, at_answer: Array, is_paired: bool = False) ->
 
     The interval is Welch's, or Student's for samples of one size, which then holds too and is narrower.
     """
+    from scipy.special import stdtrit  # slow to load, and every simulator's run imports this file
+
     unit = float(np.ldexp(0.5, np.frexp(np.abs(np.r_[at_start, at_answer]).max())[1]))  # keeps squares finite
     start, answer = at_start / unit, at_answer / unit
     sides, gain = [start - answer] if is_paired else [start, answer], float(start.mean() - answer.mean())
@@ -164,6 +165,8 @@ class _LargeLosses(NamedTuple):
 
     def judged(self, at_start: Array, at_answer: Array) -> tuple[dict[str, Any], float]:
         """The findings, and the estimate of F at the answer. The rates have Poisson's exact intervals."""
+        from scipy.special import gammaincinv
+
         costs, hits = self.size / np.maximum(self.rows, 1), self.expected
         means, ends = (
             costs * hits,
