@@ -51,7 +51,7 @@ def adapted(model: Model, x: Array, space: Space) -> Frame:
     radius = reshaped.radius
     if widening < 1:  # those at one increment cannot shrink, so the others need not make up for it
         radius = np.where(space.stepped, np.minimum(radius, widening * frame.radius), radius)
-    stretching = factors[0] if quadratic.slope @ ray > 0 else min(factors[0], 0.7)  # see `Frame`
+    stretching = factors[0] if model.favours_ray else min(factors[0], 0.7)
     return replace(reshaped, radius=radius, stretch=frame.stretch * stretching)
 
 

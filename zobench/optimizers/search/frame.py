@@ -19,8 +19,7 @@ _NEAR = 2  # the squared distance at which a row counts half
 class Frame:
     """A probe is centre + radius · (turn @ u). u has variance 1 in each coordinate, and more along the ray.
 
-    The ray leads from 0 through the centre, since prices, stocks or weights are often all too high. It is favoured
-    only on the way in. On the way out, it would take some coordinates to where F is flat, as where nothing sells.
+    The ray leads from 0 through the centre, since prices, stocks or weights are often all too high or too low.
     """
 
     centre: Array  # (d,)

@@ -112,6 +112,15 @@ class Model:
         usual = self._middle + self.unit * (columns @ self._posterior.means)
         return usual + sum(risk.at(points) for risk in self.risks)
 
+    @property
+    def favours_ray(self) -> bool:
+        """On the way out it would take some coordinates to where F is flat, as to a price at which nothing sells.
+
+        Among very many coordinates, little else can be learnt.
+        """
+        ray, along = self.frame.ray
+        return bool(self._means(SLOPES) @ ray + self._means(RAY_SLOPE) / along > 0) or len(ray) > _MOST_OWN
+
     @cached_property
     def quadratic(self) -> Quadratic:
         """Each curvature is raised by its doubt, so that a step is short where little is known."""
@@ -127,7 +136,7 @@ class Model:
         damping = _DAMPING * np.sqrt(self.slope_variance)
         doubt = damping + _CAUTION * np.sqrt(self._variance(BEND) + self._variance(OWN_BENDS) / d) + 1e-9
         bends = bends.clip(0) + doubt
-        if slope @ ray < 0:  # see `Frame`
+        if not self.favours_ray:
             return Quadratic(slope, axes, bends, ray, max(ray_bend, 0), damping)
         # The probes are longer along the ray, so there is less doubt.
         most_taken = 1 / ((ray if axes is None else ray @ axes) ** 2 @ (1 / bends) + 1e-300)
