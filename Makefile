@@ -39,11 +39,14 @@ response inertia momentum: $(VENV)/.has-core
 simopt: $(VENV)/.has-dev
 	$(BIN)/python scripts/against_simopt.py --out $(OUT)
 
+search: $(VENV)/.has-rivals
+	$(BIN)/python scripts/search.py --out $(OUT)
+
 few: $(VENV)/.has-few
 	$(BIN)/python scripts/few.py --out $(OUT)
 
-shop search: $(VENV)/.has-core
-	$(BIN)/python scripts/$@.py --out $(OUT)
+shop: $(VENV)/.has-core
+	$(BIN)/python scripts/shop.py --out $(OUT)
 
 theory: $(VENV)/.has-core
 	for name in $(EXPERIMENTS); do $(BIN)/zobench run sweep=theory_$$name out=$(OUT)/theory || exit; done

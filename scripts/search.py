@@ -1,4 +1,4 @@
-"""`make search`: the search of `auto` on the synthetic problems, and its verdict under skewed noise and disasters."""
+"""`make search`: the search of `auto` on synthetic problems, and its verdict under skewed noise and disasters."""
 
 from dataclasses import replace
 from itertools import product
@@ -7,6 +7,7 @@ import numpy as np
 from families import BASELINE, tasks
 from joblib import Parallel, delayed
 from manual import command, publish, short
+from shapes import DEVELOPMENT, SET_ASIDE, drawn
 
 from zobench import minimize
 from zobench.core.descent import descend
@@ -36,6 +37,27 @@ def gap_left(name, seed):
     objective = instances.objective(x := course.answer(is_final=True)[:, None])
     gap = instances.trace_metrics(x, objective)["regret"] if task.least is None else objective - task.least
     return max(gap.item(), task.good / 100)
+
+
+def shares_left(name, seed):
+    """By `auto`, and by CMA-ES with its usual population and with four times that."""
+    case, budget = drawn(name, seed)
+    common = {"bounds": case.bounds, "budget": budget, "vectorized": True, "seed": seed}
+    population = 4 + int(3 * np.log(len(case.x0)))
+    methods = [{}, *({"method": "cma", "popsize": times * population} for times in (1, 4))]
+    return [case.share_left(minimize(case.sample, case.x0, **common, **keys).x) for keys in methods]
+
+
+def against_cma(seeds):
+    rows = []
+    for half, shapes in (("development", DEVELOPMENT), ("set aside", SET_ASIDE)):
+        shares = Parallel(-1)(delayed(shares_left)(*key) for key in product(shapes, seeds))
+        logs = np.log(shares).reshape(len(shapes), len(seeds), -1).mean(axis=1)
+        ahead = (logs[:, 0] < logs[:, 1:].min(axis=1)).sum()
+        print(*(f"{name}: {np.exp(own).round(4)}" for name, own in zip(shapes, logs, strict=True)), sep="\n")
+        rows.append([half, *map(short, np.exp(logs.mean(axis=0))), f"{ahead} of {len(shapes)}"])
+    header = ["shapes", "auto", "cma", "cma, four times the population", "auto leads on"]
+    return Table("shapes", "The share of the first gap that is left", header, rows)
 
 
 def hazardous(kind, budget, seed):
@@ -77,11 +99,10 @@ def work(folder, is_real, flags):
             *(f"{name}: {short(ratio)}" for name, ratio in zip(chosen, np.exp(logs), strict=True)), sep="; "
         )
         print(f"On the problems {half}, it leaves {np.exp(logs.mean()):.2f} of the baseline's gap.\n")
-    rows = []
+    rows, many_seeds = [], range(flags.seeds[0], flags.seeds[0] + 2 * len(flags.seeds))
     for budget in BUDGETS:
-        claimed, gain = np.array(
-            Parallel(-1)(delayed(hazardous)(k, budget, s) for k in KINDS for s in flags.seeds)
-        ).T
+        runs = (delayed(hazardous)(kind, budget, seed) for kind in KINDS for seed in many_seeds)
+        claimed, gain = np.array(Parallel(-1)(runs)).T
         counts = (
             (gain > 0).sum(),
             (claimed * (gain > 0)).sum(),
@@ -92,8 +113,8 @@ def work(folder, is_real, flags):
     header = ["samples", "runs", "true gains", "of them claimed", "true losses", "of them claimed as gains"]
     folder.mkdir(parents=True, exist_ok=True)
     table = Table("hazards", "Runs of auto under skewed noise and disasters", header, rows)
-    publish("benchmarks.md", [table], folder, flags.is_reference)
+    publish("benchmarks.md", [against_cma(flags.seeds), table], folder, flags.is_reference)
 
 
 if __name__ == "__main__":
-    command(__doc__, "search", work, first_seed=8000)
+    command(__doc__, "search", work, first_seed=8100)
