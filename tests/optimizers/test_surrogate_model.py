@@ -8,7 +8,7 @@ from zobench.core.saving import packed, unpacked
 from zobench.optimizers.surrogate import choice, process
 from zobench.optimizers.surrogate.model import Memory, Model
 from zobench.optimizers.surrogate.search import propose, recommend
-from zobench.space.space import space_around
+from zobench.space.building import space_around
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

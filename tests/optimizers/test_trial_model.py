@@ -18,7 +18,7 @@ from zobench.optimizers.response.seen import Seen
 from zobench.optimizers.trial import fitting
 from zobench.optimizers.trial.answering import Outlook
 from zobench.optimizers.trial.planning import plan
-from zobench.space.space import space_around
+from zobench.space.building import space_around
 
 X0, COST, VOLUME = np.array([4.0, 6.0, 9.0]), np.array([2.0, 3.0, 4.5]), np.array([80, 40, 20])
 ELASTICITY, OWNERS = np.array([1.2, 1.5, 1.3]), np.arange(3)

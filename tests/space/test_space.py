@@ -17,8 +17,9 @@ from scipy import optimize, sparse
 from scipy.optimize import LinearConstraint
 
 from zobench.errors import InputError
+from zobench.space.building import space_around
 from zobench.space.constraints import read_constraints
-from zobench.space.space import Space, space_around
+from zobench.space.space import Space
 
 INF = np.inf
 NAMES = ("a", "b", "c")
@@ -322,9 +323,7 @@ def test_a_space_survives_json():
 
 
 def test_bounds_and_increments_need_no_scipy():
-    code = (
-        "from zobench.space.space import *; import sys; x = np.ones(2); space_around(x, 0, 2, 1).nearest(x)"
-    )
+    code = "from zobench.space.building import *; import sys; x = np.ones(2); space_around(x, 0, 2, 1).nearest(x)"
     subprocess.run([sys.executable, "-c", code + "; sys.exit('scipy' in sys.modules)"], check=True)
 
 

@@ -19,7 +19,7 @@ from zobench.core import checks
 from zobench.core.arrays import Array, numbered
 from zobench.errors import InputError
 from zobench.optimizers.record import WAITING
-from zobench.space.space import with_bounds
+from zobench.space.building import with_bounds
 from zobench.study import standing
 from zobench.study.by_hand import ByHand
 from zobench.study.choice import AnyMethod

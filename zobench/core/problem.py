@@ -118,7 +118,7 @@ class Problem(ABC):
         return self.space_within(self.lower, self.upper, (self.constraints and self.coordinates) or None)
 
     def space_within(self, lower: Any, upper: Any, names: Sequence[str] | None) -> "Space | None":
-        from zobench.space.space import space_around
+        from zobench.space.building import space_around
 
         return space_around(self.start, lower, upper, self.increment, self.constraints, names)
 

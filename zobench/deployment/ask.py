@@ -20,7 +20,7 @@ from zobench.deployment.field_study import FieldStudy
 from zobench.errors import InputError, UserCodeError
 from zobench.optimizers.record import WAITING
 from zobench.runner.launch import announce
-from zobench.space.space import with_bounds
+from zobench.space.building import with_bounds
 from zobench.store.folder import DEPLOYMENT, Folder
 from zobench.study.task import checked_batch, checked_budget
 

@@ -15,7 +15,8 @@ from zobench.core.problem import Problem
 from zobench.errors import InputError, unknown
 from zobench.simulators.instances import Simulated
 from zobench.simulators.simulator import Simulator
-from zobench.space.space import Space, space_around
+from zobench.space.building import space_around
+from zobench.space.space import Space
 
 # The package has its constraints only as code. These hold for its default factors, and a test compares the two.
 _CONSTRAINTS = {

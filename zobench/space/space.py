@@ -4,19 +4,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from zobench.core import checks
-from zobench.core.arrays import Array, as_decimals, numbered, vector
+from zobench.core.arrays import Array, numbered
 from zobench.core.saving import saveable
-from zobench.errors import InputError, ZobenchError
-from zobench.space.constraints import Constraint, read_constraints
+from zobench.errors import ZobenchError
+from zobench.space.constraints import Constraint
 from zobench.space.grid import Grid, GridSearch
 from zobench.space.polytope import Polytope
 
-TIED = 1_000  # the most coordinates in constraints: a projection's time grows with the cube of their number
 SINGLE = 2.0**-22  # the relative error of a few operations in float32
 
 
@@ -155,6 +153,10 @@ class Space:
                 found.append(f"{self.texts[self._sides[side] % len(self.texts)]!r} fails by {excess[side]:g}")
         return found
 
+    def conflict(self, key: str) -> str:
+        """Why there is no allowed point, if there is none. `key` names the constraints."""
+        return "" if self._anchor[0] is not None else _conflict(self, key)
+
     @cached_property
     def _grid(self) -> Grid:
         return Grid(self.origin, self.increment)
@@ -239,14 +241,6 @@ class Space:
         return self._anchor[0]
 
 
-def with_bounds(
-    space: Space | None, x0: Array, lower: Any, upper: Any, names: Sequence[str], prefix: str
-) -> Space | None:
-    """Bounds that are set midway need not hold x₀."""
-    increment, constraints = (space.increment, space.constraints) if space else (None, None)
-    return space_around(x0, lower, upper, increment, constraints, names, prefix, check_start=False)
-
-
 def _conflict(space: Space, key: str) -> str:
     """Says which restrictions leave no point, after dropping each that has no part in it."""
     for text in dict.fromkeys(space.texts):
@@ -272,86 +266,3 @@ def _conflict(space: Space, key: str) -> str:
             "" if space._anchor[1] else ", as far as a long search can tell"
         )
     return f"{message}. Loosen one of these, or take it out of {key}."
-
-
-def _increments(x0: Array, increment: Any, integrality: Any, names: Sequence[str], prefix: str) -> Array:
-    steps = _filled(prefix + "increment", increment, 0.0, len(x0))
-    for step in steps:
-        checks.number(prefix + "increment", step, least=0)
-    flags = np.array(False if integrality is None else integrality, object)
-    if not all(flag in (0, 1) for flag in flags.flat):
-        raise InputError(f"{prefix}integrality must hold booleans, or 0 and 1, but is {integrality!r}.")
-    whole = vector(prefix + "integrality", flags.astype(float), len(x0)) > 0
-    for key, values in (("x0", x0), ("increment", steps)):
-        for i in np.flatnonzero(whole & (values % 1 != 0)):
-            raise InputError(
-                f"{prefix}{key} is {values[i]:.15g} for {names[i]}, which {prefix}integrality keeps whole. "
-                "Give a whole number."
-            )
-    return np.where(whole & (steps == 0), 1.0, steps)
-
-
-def _filled(key: str, value: Any, missing: float, d: int) -> Array:
-    if isinstance(value, list | tuple):
-        value = [missing if entry is None else entry for entry in value]
-    return vector(key, missing if value is None else value, d, finite=False)
-
-
-def space_around(
-    x0: Array,
-    lower: Any = None,
-    upper: Any = None,
-    increment: Any = None,
-    constraints: Any = None,
-    names: Sequence[str] | None = None,
-    prefix: str = "problem.",
-    *,
-    integrality: Any = None,
-    check_start: bool = True,
-) -> Space | None:
-    """The space with these restrictions, or None if there are none. It is not empty, and it holds x₀.
-
-    Python's arguments, which have no `prefix`, may have passed through float32. The origin is the x₀ they meant.
-    """
-    x0, d = np.array(x0, float), len(x0)
-    names = numbered(d) if names is None else tuple(names)
-    steps = _increments(x0, increment, integrality, names, prefix)
-    linear = read_constraints(constraints, names, prefix + "constraints")
-    if lower is None and upper is None and not steps.any() and not linear:
-        return None
-    lower, upper = _filled(prefix + "lower", lower, -np.inf, d), _filled(prefix + "upper", upper, np.inf, d)
-    rows = np.array([each.row for each in linear]).reshape(-1, d)
-    least, most = np.array([each.least for each in linear]), np.array([each.most for each in linear])
-    if not prefix and steps.any():  # or else the grid would miss the bounds and the constraints
-        x0, steps, lower, upper, rows, least, most = map(
-            as_decimals, (x0, steps, lower, upper, rows, least, most)
-        )
-    if not prefix and check_start:
-        x0 = np.where(np.abs(x0.clip(lower, upper) - x0) <= SINGLE * np.abs(x0), x0.clip(lower, upper), x0)
-    lowest, highest = Grid(x0, steps).tightened(lower, upper)
-    for i, (low, start, high) in enumerate(zip(lower, x0, upper, strict=True)):
-        if low > high:
-            raise InputError(f"{prefix}lower ({low:g}) is above {prefix}upper ({high:g}) in coordinate {i}.")
-        if check_start and not low <= start <= high:
-            raise InputError(
-                f"{prefix}x0 is {start:g} in coordinate {i}, outside its bounds [{low:g}, {high:g}]. "
-                "Start inside them."
-            )
-        if lowest[i] > highest[i] or low == np.inf or high == -np.inf:
-            grid = f" in increments of {steps[i]:g} from {start:g}" if steps[i] else ""
-            raise InputError(
-                f"no point satisfies the bounds [{low:g}, {high:g}] of {names[i]}{grid}. Widen them."
-            )
-    space = Space(lowest, highest, steps, x0, rows, least, most, tuple(each.text for each in linear), names)
-    if len(space._tied) > TIED:
-        raise InputError(f"{prefix}constraints may tie {TIED:,} coordinates, but tie {len(space._tied):,}.")
-    if space._anchor[0] is None:
-        raise InputError(_conflict(space, prefix + "constraints"))
-    if not prefix and check_start and linear:
-        space = replace(space, origin=space.forgiven(x0))
-    if check_start and (faults := space.faults(space.clip(space.origin))):
-        allowed = ", ".join(f"{value:.15g}" for value in space.nearest(x0))
-        raise InputError(
-            f"{prefix}x0 is not allowed: {'; '.join(faults)}. Start at a point that is, such as [{allowed}]."
-        )
-    return space

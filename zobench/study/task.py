@@ -14,7 +14,8 @@ from zobench.core.streams import Streams
 from zobench.core.world import World
 from zobench.errors import InputError
 from zobench.optimizers.record import Record
-from zobench.space.space import Space, space_around
+from zobench.space.building import space_around
+from zobench.space.space import Space
 
 POLICIES = ("raise", "skip", "avoid")
 
