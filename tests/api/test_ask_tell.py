@@ -131,3 +131,13 @@ def test_a_finished_optimiser_takes_more_budget(method):
             optimizer.tell(((optimizer.ask() - 2) ** 2).sum(axis=1))
             optimizer = reloaded(optimizer)
         assert budget - 20 < optimizer.result().nfev <= budget
+
+
+@pytest.mark.parametrize("method", ["auto", "sph"])
+def test_new_bounds_on_a_finished_run_leave_no_stale_loss(method):
+    optimizer = Optimizer([2.0, 2.0], method=method, budget=600, bounds=(0, 100))
+    while not optimizer.done:
+        optimizer.tell(np.abs(optimizer.ask() - 3).sum(axis=1))
+    optimizer.bounds = (80, 100)
+    found = optimizer.result()
+    assert found.x.tolist() == [80, 80] and np.isnan(found.fun)

@@ -254,6 +254,8 @@ class Course(Trajectory):
     def revise(self, has_new_bounds: bool) -> None:
         """The bounds have changed, or else rows of earlier steps."""
         self._stored_findings = None
+        if has_new_bounds and self._has_left_checkpoint():
+            self._recent_sum, self._recent_count = 0.0, 0
         self._offer()
         if self.state is not None:
             with np.errstate(all="ignore"):
@@ -283,7 +285,13 @@ class Course(Trajectory):
             [self._phase.estimated_loss()] if self.run.spent and self._stored_findings is None else []
         )
         estimates += [self._recent_sum / self._recent_count] if self._recent_count else []
-        return next((float(each) for each in estimates if not math.isnan(each)), self.levels[-1])
+        known = [float(each) for each in estimates if not math.isnan(each)]
+        return known[0] if known else math.nan if self._has_left_checkpoint() else self.levels[-1]
+
+    def _has_left_checkpoint(self) -> bool:
+        """New bounds rule it out, so what was measured there says nothing of the answer."""
+        x = self.checkpoints[-1].x
+        return bool(self.run.space and (self.run.space.clip(x) != x).any())
 
     def trace_levels(self) -> list[float]:
         """One for each entry of `trace()`."""
