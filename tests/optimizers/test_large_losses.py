@@ -139,6 +139,18 @@ def test_the_gain_allows_for_an_evaluation_that_contradicts_the_comparison(zoben
     assert run["found.improved"] == "false" and "afterwards" in run["message"]
 
 
+def test_the_usual_losses_of_a_poor_start_are_not_counted_as_disasters():
+    """One strikes at the answer. Beside the losses there, each of x₀'s is large, too."""
+    calls = []
+
+    def sample(x, rng):
+        calls.append(x)
+        return bowl(x) + 0.01 * rng.normal() + 5000 * (len(calls) == 55)
+
+    found = minimize(sample, [1.0], bounds=(0, 6), budget=64, seed=600)
+    assert found.large_losses == 1 and not found.improved
+
+
 @pytest.mark.slow
 def test_a_tail_that_grows_towards_the_lowest_median_is_no_gain():
     def spread(x):

@@ -8,7 +8,7 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.method import Query, Run
 from zobench.core.roles import FINAL, START
-from zobench.optimizers.large_losses import Risk, large_among, mean
+from zobench.optimizers.large_losses import Risk, large_among, mean, middle
 from zobench.optimizers.recommender import Answer, Recommender
 from zobench.optimizers.record import FORBIDDEN, is_near
 from zobench.optimizers.repeats import Repeats
@@ -191,17 +191,21 @@ def _large_losses(run: Run, answer: Array, sign: int) -> _LargeLosses | None:
     """None unless they speak against the answer: losses near it, or with a `sign` of −1, gains near x₀."""
     rows = run.record.rows(None, run.sign)
     points, losses, *_ = rows.taken(np.isfinite(rows.losses))
-    excess, _ = large_among(losses, run.is_common)
+    excess, limits = large_among(losses, run.is_common)
+    if (at_start := (points == run.start).all(axis=1)).any():  # late in a run, x₀'s usual losses look large
+        own = losses[at_start] - middle(losses[at_start])
+        excess[at_start] = np.where(np.abs(own) > limits[at_start], own, 0)
     scale, is_hit = np.ptp(np.vstack([points, run.start]), axis=0) + 1e-300, sign * excess > 0
     to_start, to_answer = ((((points - x) / scale) ** 2).sum(axis=1) for x in (run.start, answer))
     sides = np.array([to_start < to_answer, (to_answer < to_start) & (to_answer <= np.median(to_answer))])
     if not (is_threat := is_hit & sides[int(sign > 0)]).any() or Repeats(points, losses).are_exact:
         return None
+    limit = sign * float((sign * (losses - excess / 2))[is_threat].min())
+    is_hit &= sign * (losses - limit) > 0  # all count with the threats' size, so far smaller ones must not
     seen, counts = (sides & is_hit).sum(axis=1), sides.sum(axis=1)
     expected = seen.astype(float)
     if risk := Risk.fitted(points, is_hit, 1.0):
         expected = risk.at(np.vstack([run.start, answer])) * counts * (not risk.is_wall)
-    limit = sign * float((sign * (losses - excess / 2))[is_threat].min())
     late = run.record.at_answer()  # their largest counts twice, as a t-test is too hopeful of a long tail
     least_gain = np.subtract(*gain_interval(run.record.at_start(), np.r_[late, late.max()]))
     found = _LargeLosses(mean(excess[is_threat]), limit, seen, counts, expected, risk is not None, least_gain)
