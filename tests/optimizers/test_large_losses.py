@@ -191,3 +191,24 @@ def test_leaving_rare_large_gains_behind_is_no_gain():
 
     found = results(sample, [2.0, 1, 1], 5, budget=1500)
     assert sum(each.improved and chance(each.x) < chance(np.array([2.0])) for each in found) <= 1
+
+
+def test_losses_that_are_rare_at_the_answer_and_usual_at_the_start_count_at_both():
+    """A newsvendor whose shortages cost 99 times a surplus. F is 997 at the start, and 67 at best."""
+
+    def sample(x, rng):
+        over = x[:, 0] - rng.normal(100, 25, len(x))
+        return np.maximum(over, -99 * over)
+
+    found = results(sample, [100.0], 5, bounds=(0, 400), budget=1500)
+    assert np.median([each.get("gain", 0) for each in found]) == pytest.approx(900, rel=0.5)
+
+
+def test_a_penalty_that_rises_beyond_a_wall_is_no_disaster():
+    def objective(x):
+        return -np.log1p(x) @ [1, 2, 3] + 1000 * np.maximum(x.sum(axis=-1) - 15, 0)
+
+    found = results(
+        lambda x, rng: objective(x) + 0.2 * rng.normal(size=len(x)), [1.0] * 3, 5, bounds=(0, 20), budget=620
+    )
+    assert np.median([[objective(each.x), each.fun] for each in found], axis=0) == pytest.approx(-11, abs=0.7)

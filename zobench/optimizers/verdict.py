@@ -173,7 +173,8 @@ class _LargeLosses(NamedTuple):
             costs * np.nan_to_num([gammaincinv(hits, 0.025), gammaincinv(hits + 1, 0.975)]),
         )
         below, above = means - ends.min(axis=0), ends.max(axis=0) - means
-        usual_start, usual_answer = self._usual(at_start), self._usual(at_answer)
+        is_rare = large_among(at_start)[0] * self.size > 0  # what is large at the answer may be usual at x₀
+        usual_start, usual_answer = at_start[~is_rare], self._usual(at_answer)
         gain, reach = gain_interval(usual_start, usual_answer)
         gain += float(means[0] - means[1])
         low, high = gain - math.hypot(reach, below[0], above[1]), gain + math.hypot(reach, above[0], below[1])
@@ -201,7 +202,8 @@ def _large_losses(run: Run, answer: Array, sign: int) -> _LargeLosses | None:
     if not (is_threat := is_hit & sides[int(sign > 0)]).any() or Repeats(points, losses).are_exact:
         return None
     limit = sign * float((sign * (losses - excess / 2))[is_threat].min())
-    is_hit &= sign * (losses - limit) > 0  # all count with the threats' size, so far smaller ones must not
+    # All count with the threats' size, so far smaller ones must not. Where they are frequent, no gap shows them.
+    is_hit = (is_hit | (to_answer < to_start) & (sign > 0)) & (sign * (losses - limit) > 0)
     seen, counts = (sides & is_hit).sum(axis=1), sides.sum(axis=1)
     expected = seen.astype(float)
     if risk := Risk.fitted(points, is_hit, 1.0):
