@@ -44,6 +44,17 @@ def test_a_start_next_to_nothing(x0, bounds, budget):
     assert np.median(bowl(x, 0.4)) < 0.02 * bowl(np.array(x0), 0.4)
 
 
+def test_a_start_far_too_low_without_an_upper_bound():
+    demand = np.array([20, 100, 500])
+
+    def sample(x, rng):
+        over = x - rng.normal(demand, demand / 4, x.shape)
+        return np.maximum(over, -9 * over).sum(axis=1)
+
+    x = answers(sample, [1.0] * 3, bounds=(0, None), budget=620)
+    assert np.median(x[:, 2]) == pytest.approx(500 * (1 + 1.28 / 4), rel=0.3)  # the 90% quantile
+
+
 def test_bounds_that_are_far_too_wide_do_not_draw_it_away():
     x = answers(lambda x, rng: bowl(x) + 10 * rng.normal(size=len(x)), [1.0] * 3, bounds=(0, 1e6), budget=600)
     assert np.median(bowl(x)) < 0.7

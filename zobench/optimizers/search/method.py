@@ -154,6 +154,7 @@ class Search(Recommender[SearchState]):
         """A start next to nothing says nothing of the scale. So while probes feel nothing, they grow ever faster."""
         space, guess = _space(run), unit_of(run)[0]
         unbounded = 1e6 if not run.start.any() else 3 * (guess.max() < 0.1)
+        unbounded = np.maximum(unbounded, 1000 * guess * (state.frame.radius >= guess).any())
         most = np.where(np.isfinite(space.span), space.span / 2, unbounded)
         if (state.unit >= most).all() or run.spent > run.budget / 2:
             return False
