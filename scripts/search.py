@@ -117,4 +117,4 @@ def work(folder, is_real, flags):
 
 
 if __name__ == "__main__":
-    command(__doc__, "search", work, first_seed=8100)
+    command(__doc__, "search", work, first_seed=8200)
