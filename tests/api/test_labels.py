@@ -230,7 +230,7 @@ def test_float32_increments_reach_their_bounds_and_float32_points_are_those_that
 def test_a_checkpoint_on_float32s_own_grid_goes_on(monkeypatch):
     keywords = {"bounds": (0, 4), "increment": single(0.1), "checkpoint": "run.log", "method": "cma"}
     with monkeypatch.context() as patch:
-        patch.setattr("zobench.space.space.as_decimals", lambda values: values)
+        patch.setattr("zobench.space.building.as_decimals", lambda values: values)
         minimize(bowl, single([0.3, 0.7]), budget=60, **keywords)
     assert 60 < minimize(bowl, single([0.3, 0.7]), budget=120, **keywords).nfev <= 120
     with pytest.raises(ZobenchError, match="checkpoint of a run with another"):
