@@ -164,6 +164,7 @@ def test_a_tail_that_grows_towards_the_lowest_median_is_no_gain():
 
     found = results(sample, [1.0, 1.0], 16, bounds=(0, 10), budget=1000)
     assert sum(each.improved and objective(each.x) > objective(np.ones(2)) for each in found) <= 2
+    assert all(type(each.improved) is bool for each in found)  # NumPy's cannot be written to a results folder
 
 
 def cone(x, centre):

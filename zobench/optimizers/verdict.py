@@ -209,7 +209,7 @@ def _large_losses(run: Run, answer: Array, sign: int) -> _LargeLosses | None:
     if risk := Risk.fitted(points, is_hit, 1.0):
         expected = risk.at(np.vstack([run.start, answer])) * counts * (not risk.is_wall)
     late = run.record.at_answer()  # their largest counts twice, as a t-test is too hopeful of a long tail
-    least_gain = np.subtract(*gain_interval(run.record.at_start(), np.r_[late, late.max()]))
+    least_gain = float(np.subtract(*gain_interval(run.record.at_start(), np.r_[late, late.max()])))
     found = _LargeLosses(mean(excess[is_threat]), limit, seen, counts, expected, risk is not None, least_gain)
     return found if expected[int(sign > 0)] > 0.1 else None
 
