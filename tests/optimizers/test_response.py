@@ -58,6 +58,13 @@ def test_buyers_that_are_not_logit(market):
 
 
 @pytest.mark.slow
+def test_auto_does_not_overshoot_on_a_market_that_is_flat_at_high_prices():
+    market, x0 = markets.Elastic(), np.full(30, 0.5)
+    answers = (solve(market, x0, method="auto", budget=500, seed=seed).x for seed in range(500, 506))
+    assert max(market.metrics(x)["regret"] for x in answers) < market.metrics(x0)["regret"] / 2
+
+
+@pytest.mark.slow
 def test_more_samples_help_a_line_that_is_fitted_to_a_root(zobench):
     zobench("run -m estimator=response problem=square_root budget=5000 seeds=range(500,504) out=r")
     assert column("r", "regret").mean() < 0.007  # probes that reach the bound end at 0.017

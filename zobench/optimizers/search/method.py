@@ -172,9 +172,10 @@ def _beats_start(run: Run, model: Model, x: Array) -> bool:
     """
     away, record = model.frame.inward(run.x0[0] - x), run.record
     error = math.sqrt(model.slope_variance * model.frame.distances(away))
-    rows = np.intersect1d(record.usable(), np.flatnonzero(record["role"] == ANSWER))
+    rows = record.usable()
     is_own = record["step"][rows] > record.last_step - run.iteration
-    before, now = (record["loss"][each[len(each) // 2 :]] for each in (rows[~is_own], rows[is_own]))
+    earlier, central = rows[~is_own], rows[is_own & (record["role"][rows] == ANSWER)]
+    before, now = (record["loss"][each[len(each) // 2 :]] for each in (earlier, central))
     gain, reach = gain_interval(before, now) if min(len(before), len(now)) > 1 else (0, 0)
     is_promised = away @ model.quadratic.times(away) > (3 + math.sqrt(len(x))) * error
     return bool(is_promised and gain >= (4 * model.noise_power - 0.5) * reach)

@@ -42,7 +42,8 @@ def best_point(frame: Frame, model: Quadratic, risks: Sequence[Risk], space: Spa
     """The risks are in the model's units. The point may lie between increments."""
     rooms = np.array([frame.centre - space.lower, space.upper - frame.centre])
     rooms = np.where(space.stepped | (rooms < frame.radius / 10), rooms, ROOM * rooms)
-    down, up = np.minimum(rooms, 2 * np.hypot(frame.radius, frame.stretch * frame.centre))
+    # In many dimensions a step as long as a probe could, along the ray alone, go far beyond all probes.
+    down, up = np.minimum(rooms, np.hypot(2 * frame.radius, frame.stretch * frame.centre))
     move = frame.outward(model.least())
     if risks or space.texts or (move < -down).any() or (move > up).any():
         move = _least_within(frame, model, risks, space, Bounds(-down, up))
