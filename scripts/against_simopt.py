@@ -124,7 +124,8 @@ def main(arguments):
                 f"simopt_{title}", f"With {title} random numbers", ["problem", "start", *OURS, *THEIRS], rows
             )
         )
-    publish("benchmarks.md", tables, folder, True)
+    publish("benchmarks.md", tables[:1], folder, True)
+    publish("benchmarks.md", tables[1:], folder, False)
     return 0
 
 

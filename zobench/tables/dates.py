@@ -65,6 +65,7 @@ def date_text(day: float) -> str:
 
 
 def _order(options: dict[str, dict[str, float]]) -> str:
+    """Which part is the month. If the dates do not show it, the order of the rows may."""
     orders = [order for order in _ORDERS if all(order in days for days in options.values())]
     if not orders:
         one, other = (

@@ -38,6 +38,8 @@ def error_bound(
 ) -> ErrorBound:
     """The bound for `co`, `sph` or `ga`: with a Lipschitz Hessian if H is given, and otherwise with M.
 
+    It has the paper's four terms, and their sum as `total`. `grad_norm` is ‖∇F‖ at the point.
+
     >>> error_bound("co", d=4, mu=0.5, sigma=1, M=2, m=6)
     ErrorBound(noise=4.0, bias=3.0, curvature=0.0, directions=0.0)
     """
