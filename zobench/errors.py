@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 _SHORT_LIST = 30  # names
+USER_FAULTS = (Exception, SystemExit)  # a user's code that calls sys.exit must not end ours in silence
 
 
 class ZobenchError(Exception):

@@ -87,3 +87,21 @@ def test_a_class_with_any_kind_of_draw(zobench):
     zobench(RUN.replace("sph", "ogvr"), "problem.args.top=7", "seeds=1")
     assert column("r", "obj").tolist() == [7]
     assert "needs the gradient" in zobench(RUN.replace("sph", "rgd"), "problem.args.top=7", status=2)
+
+
+@pytest.mark.parametrize("member", ["__init__(self)", "metrics(self, x)", "objective(self, x)"])
+def test_a_class_that_exits_is_an_error_and_no_silent_success(zobench, member):
+    methods = "    def draw(self, x, rng): return 0\n    def loss(self, x, xi): return x @ x\n"
+    write("sim.py", f"import sys\nclass loss:\n{methods}    def {member}: sys.exit()\n")
+    assert "SystemExit" in zobench(RUN, "seeds=1", status=1)
+
+
+def test_an_estimator_that_exits_is_an_error_too(zobench):
+    write("c/estimator/quits.yaml", "_target_: quits.py:Quits\n")
+    write(
+        "c/quits.py",
+        "from zobench.methods.two_point import Gaussian\n"
+        "class Quits(Gaussian):\n    def gradient(self, *arguments): raise SystemExit(0)\n",
+    )
+    printed = zobench("run --config-dir c estimator=quits problem=location budget=40 seeds=1", status=1)
+    assert "Quits.gradient raised SystemExit" in printed

@@ -23,7 +23,7 @@ import numpy as np
 
 from zobench.config.engine import essence
 from zobench.config.imports import Source, beside, elsewhere, find_source, read_source, sources_in
-from zobench.errors import InputError, describe
+from zobench.errors import USER_FAULTS, InputError, describe
 from zobench.store.watching import listen, note, watching
 
 _IMPORT_SEED = 0
@@ -93,7 +93,7 @@ def load(module: str, sources: Sequence[Source]) -> ModuleType:
     try:
         with nullcontext() if module in sys.modules else _fixed_draws():
             return importlib.import_module(module)
-    except (Exception, SystemExit) as error:
+    except USER_FAULTS as error:
         raise InputError(f"loading {file or module} failed with {describe(error, file)}") from None
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from zobench.core.arrays import Array, Arrays
-from zobench.errors import UserCodeError, ZobenchError, describe
+from zobench.errors import USER_FAULTS, UserCodeError, ZobenchError, describe
 
 _TRACE_COLUMNS = ("run_id", "samples", "iteration", "obj", "x", "regret", "grad_norm_sq")
 
@@ -17,7 +17,7 @@ def called(function: Callable[..., Any], *arguments: Any) -> Any:
         return function(*arguments)
     except ZobenchError:
         raise
-    except Exception as error:
+    except USER_FAULTS as error:
         where = describe(error, inspect.unwrap(function).__code__.co_filename)
         raise UserCodeError(f"{function.__qualname__} raised {where}") from error
 

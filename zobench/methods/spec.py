@@ -8,7 +8,7 @@ from zobench.core import limits
 from zobench.core.method import OFFERS, Budgeted, Phased
 from zobench.core.problem import Problem
 from zobench.core.world import World
-from zobench.errors import InputError, UserCodeError, ZobenchError, describe
+from zobench.errors import USER_FAULTS, InputError, UserCodeError, ZobenchError, describe
 from zobench.methods.gradient_method import GradientMethod
 from zobench.methods.solver import Solver, SolverMethod
 
@@ -30,7 +30,7 @@ class Recipe(NamedTuple):
             return target(**self.options)
         except ZobenchError:
             raise
-        except Exception as error:
+        except USER_FAULTS as error:
             raise UserCodeError(f"{what} cannot be built: {describe(error)}") from error
 
 
@@ -103,7 +103,7 @@ class MethodSpec:
             samples = hold * int(method.step_samples(d, budget // hold))
         except ZobenchError:
             raise
-        except Exception as error:
+        except USER_FAULTS as error:
             raise UserCodeError(
                 f"estimator {self.name} cannot count its points: {describe(error)}"
             ) from error

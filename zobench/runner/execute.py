@@ -17,7 +17,7 @@ from zobench.core.method import Known, Method, Observed, Run
 from zobench.core.oracle import Oracle
 from zobench.core.problem import Problem
 from zobench.core.streams import Streams
-from zobench.errors import ZobenchError, describe
+from zobench.errors import USER_FAULTS, ZobenchError, describe
 from zobench.methods.spec import MethodSpec
 from zobench.runner.measure import Measurement
 from zobench.store.outcome import Outcome
@@ -53,7 +53,7 @@ def execute_all(version: str, batches: list[Batch]) -> list[Outcome]:
     return [outcome for batch in batches for outcome in _execute(batch)]
 
 
-def error_cells(error: Exception) -> dict[str, str]:
+def error_cells(error: BaseException) -> dict[str, str]:
     return {"status": "error", "message": str(error) if isinstance(error, ZobenchError) else describe(error)}
 
 
@@ -61,7 +61,7 @@ def _execute(batch: Batch) -> list[Outcome]:
     try:
         with np.errstate(all="ignore"):
             return _advance(batch)
-    except Exception as error:
+    except USER_FAULTS as error:
         if len(batch.members) == 1:
             return [Outcome(batch.members[0].run_id, error_cells(error))]
     # One run must not take its neighbours down with it.

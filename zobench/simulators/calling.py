@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.errors import InputError, UserCodeError, describe
+from zobench.errors import USER_FAULTS, InputError, UserCodeError, describe
 
 Args = dict[str, Any] | tuple[Any, ...]
 
@@ -149,7 +149,7 @@ def finite(function: Any, x: Array, *rest: Any, shape: tuple[int, ...]) -> Any:
     """Call the function on a copy of x, and insist on finite numbers of this shape."""
     try:
         answer = function(x.copy(), *rest)
-    except (Exception, SystemExit) as error:
+    except USER_FAULTS as error:
         raise raised(function, x, error) from error
     if not shape and isinstance(answer, float) and answer - answer == 0:
         return answer

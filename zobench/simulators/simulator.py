@@ -9,7 +9,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.streams import generator
-from zobench.errors import InputError, UserCodeError, describe
+from zobench.errors import USER_FAULTS, InputError, UserCodeError, describe
 from zobench.simulators import calling, randomness
 from zobench.simulators.calling import Args, Failure
 
@@ -55,7 +55,7 @@ class Simulator:
             extra, named = _arguments(target, args, seed)
             try:
                 target, args = target(*extra, **named), ()
-            except Exception as error:
+            except USER_FAULTS as error:
                 raise UserCodeError(f"{target.__name__}() raised {describe(error)}") from error
         self.model, self.vectorized, self.shows_draws = target, vectorized, hasattr(target, "draw")
         self._function = target.draw if self.shows_draws else target
@@ -80,7 +80,7 @@ class Simulator:
             for x, key in zip(felt.copy(), keys, strict=True):
                 try:
                     draw = call(x, generator_at(key)) if self._uses_globals is False else self._seeded(x, key)
-                except (Exception, SystemExit) as error:
+                except USER_FAULTS as error:
                     self._blame(felt[len(losses)], error)
                 if shows_draws:
                     draw, i = _copied(draw), len(losses)  # it may be used again
@@ -121,7 +121,7 @@ class Simulator:
         try:
             try:
                 answer = self._seeded(felt.copy(), key)
-            except (Exception, SystemExit) as error:
+            except USER_FAULTS as error:
                 self._blame(felt, error)
             if self.shows_draws:
                 drawn = np.array(answer)
@@ -129,7 +129,7 @@ class Simulator:
                     raise UserCodeError(f"draw must return a row for each of {count} points: {drawn.shape}.")
                 try:
                     draws, answer = list(drawn), function(points.copy(), drawn.copy())
-                except (Exception, SystemExit) as error:
+                except USER_FAULTS as error:
                     raise calling.raised(function, points, error) from error
             losses = calling.numbers(function, points, answer, (count,))
         except Failure as failure:
@@ -167,7 +167,7 @@ class Simulator:
         try:
             stated = getattr(self.model, "optimum", None)
             point = np.array(stated() if callable(stated) else stated, dtype=float).ravel()
-        except Exception:  # the name may serve the user for something else
+        except USER_FAULTS:  # the name may serve the user for something else
             return None
         return self.objective(point) if len(point) == d and np.isfinite(point).all() else None
 
@@ -176,7 +176,7 @@ class Simulator:
             return {}
         try:
             return {str(name): float(value) for name, value in function(x.copy()).items()}
-        except Exception as error:
+        except USER_FAULTS as error:
             raise UserCodeError(
                 f"{calling.raised(function, x, error)}\nIt must return a dict of names and numbers."
             ) from error

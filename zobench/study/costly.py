@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from zobench.errors import ZobenchError
+from zobench.errors import USER_FAULTS, ZobenchError
 from zobench.runner.execute import Batch, error_cells, prepare
 from zobench.runner.measure import Measurement
 from zobench.simulators.instances import Spread
@@ -53,7 +53,7 @@ class CostlyRun:
         except _TooSlow:
             left = batch.max_time and max(1e-9, started + batch.max_time - time.monotonic())
             return replace(self, batch=replace(batch, max_time=left), hands_back=False)
-        except Exception as error:
+        except USER_FAULTS as error:
             if spread and type(error) is ZobenchError:  # the workers failed, not the run
                 raise
             outcome = Outcome(member.run_id, error_cells(error) | self._so_far(simulation))
