@@ -327,3 +327,26 @@ def test_a_later_engine_keeps_what_was_paid_for(zobench, project, monkeypatch):
     assert (contents("r"), calls()) == (before, paid)
     assert "3 runs were made by an older zobench" in zobench("report r")
     assert not Path("r", upgrade.FIRST_SEEN).exists()
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "SHIFT = float(Path('data.txt').read_text())\ndef loss(x):\n    return SHIFT",
+        "def loss(x):\n    return float(Path('data.txt').read_text())",
+    ],
+)
+def test_an_edit_to_data_that_is_not_listed_is_warned_of(zobench, tmp_path, source):
+    write("sim.py", f"from pathlib import Path\n{source}\n")
+    write("data.txt", "1")
+    line = f"{CUSTOM} problem.function=sim.py:loss estimator=co budget=8 out=r"
+
+    def printed(*more):
+        forget(tmp_path)
+        return zobench(line, *more)
+
+    assert "warning" not in printed() + printed()
+    write("data.txt", "11")
+    assert all("data.txt has changed" in printed(*more) for more in ([], [], ["estimator.mu=0.5"]))
+    listed = printed("problem.depends_on=[data.txt]")
+    assert "warning" not in listed and "11.0000" in listed

@@ -152,6 +152,18 @@ class Keeper:
                 root = str(file.parents[file.stem == "__init__"])
                 yield from () if root in sys.path else [root]
 
+    def edited_data(self, earlier: list[dict[str, Any]], watched: Iterable[str]) -> list[str]:
+        """The data files that those commands' code read, and that have changed since without making runs anew."""
+        then = {pair for record in earlier for pair in Kept.of(record).files.items()}
+        names = {name for name, _ in then} - {self._name(Path(path)) for path in watched}
+        files = [Path(name) for name in names if Path(name).suffix.lower() not in CODE]
+        now = {
+            file.as_posix(): head_and_checksum(file)[1]
+            for file in files
+            if file.is_file() and self._is_input(file)
+        }
+        return sorted({name for name, checksum in then if now.get(name, checksum) != checksum})
+
     def go_on_from(self, earlier: dict[str, Any]) -> bool:
         """Take over what the runs of the same command read, as they may not be made again. False if it is another."""
         then = Kept.of(earlier)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import sys
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -19,20 +20,29 @@ class Recording:
     def __init__(
         self, folder: Folder, command: list[str], settings: list[Setting], used: Used, search: list[str]
     ) -> None:
-        self._folder, self._keeper = folder, None
+        self._folder, self._keeper, history = folder, None, folder.manifest.get("history", [])
         self._record: dict[str, Any] = {
             "inputs": sorted({setting.columns["inputs_id"] for setting in settings}),
             "estimators": sorted({setting.method.name for setting in settings}),
         }
         parts = {part for setting in settings for part in setting.parts}
         texts = {text for part in parts for text in _texts(part.values)}
+        watched = set(used.noted)  # what zobench reads itself is part of a run's id
         used.noted |= {str(Path(text).absolute()) for text in texts if os.path.exists(text)}  # noqa: PTH110
         if used.ran or not all(Path(path).is_relative_to(BUILT_IN) for path in used.noted):
             from zobench.runner.keeping import Keeper
 
             self._keeper = Keeper(folder.path, command, search)
             self._keeper.add(used)
-        same = [record for record in folder.manifest.get("history", []) if record.get("command") == command]
+            inputs = set(self._record["inputs"])
+            alike = [record for record in history if not inputs.isdisjoint(record.get("inputs", ()))]
+            for name in self._keeper.edited_data(alike, watched):
+                print(
+                    f"warning: {name} has changed since earlier runs in {folder.path} read it, but they are not made "
+                    "anew. List it in problem.depends_on, or set another out.",
+                    file=sys.stderr,
+                )
+        same = [record for record in history if record.get("command") == command]
         if same and "kept" in same[-1] and (not self._keeper or self._keeper.go_on_from(same[-1])):
             self._record |= {key: same[-1][key] for key in ("ended",) if key in same[-1]}
             self._made = same[-1].get("made", 1)  # not known of one that was killed
