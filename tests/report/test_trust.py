@@ -9,6 +9,7 @@ from support import ROOT, rewrite, rows, write
 
 from zobench.report.grouping import GroupedRuns
 from zobench.report.leaderboard import samples_to_target
+from zobench.store.folder import Folder
 
 pytestmark = pytest.mark.usefixtures("charts")
 
@@ -210,3 +211,21 @@ def test_choosing_a_stale_method_gives_the_command_that_renews_it(zobench):
     zobench(line, "estimator=sph")
     printed = zobench("report r --methods ga", status=2)
     assert "stale" in printed and re.search("To renew them: zobench run .* estimator=ga", printed)
+
+
+def test_the_report_of_a_stopped_command_says_that_runs_may_be_missing(zobench, monkeypatch):
+    line = "run -m estimator=co,sph problem=location budget=40 seeds=1 out=r"
+    add = Folder.add
+
+    def stop_after_one(folder, new, files):
+        add(folder, new[:1], files)
+        if new:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Folder, "add", stop_after_one)
+        zobench(line, status=130)
+    assert len(rows("r")) == 1
+    assert f"has not finished: zobench {line}" in " ".join(zobench("report r").split())
+    zobench(line)
+    assert "not finished" not in " ".join(zobench("report r").split())

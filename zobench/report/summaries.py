@@ -11,6 +11,7 @@ from zobench.report.protocol import caveats
 from zobench.report.rounding import plus_minus, shared_places
 from zobench.report.table import Best, Table
 from zobench.store.columns import Row
+from zobench.store.history import unfinished
 from zobench.store.labels import grouped, method_name
 
 _STATUSES = ("ok", "diverged", "skipped", "error", "stopped")
@@ -130,7 +131,7 @@ def run_counts(results: GroupedRuns) -> Iterator[Table]:
     if all(row["phase"] == "tune" for row in results.rows):
         notes.append("No final run has ended yet.")
     notes += [case.missing_note for case in results.cases if case.trials and not case.entries]
-    notes += results.outdated
+    notes += filter(None, [*results.outdated, unfinished(results.manifest, results.folder)])
     is_notable = bool(notes) or any(row["status"] != "ok" for row in results.rows)
     header = ["phase", "estimator", *_STATUSES]
     yield Table("runs", "Runs by status", header, rows, " ".join(notes), 2, in_terminal=is_notable)

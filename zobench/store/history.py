@@ -1,5 +1,6 @@
 """The commands that filled a results folder, as its manifest lists them."""
 
+import contextlib
 import json
 import shlex
 from collections.abc import Iterator
@@ -65,3 +66,12 @@ def outdated(manifest: dict[str, Any], rows: list[Row], folder: Path) -> Iterato
                 f"The runs of {', '.join(names)} are left out, as their code or data has changed since. "
                 f"To renew them: {shlex.join(command.words)}"
             )
+
+
+def unfinished(manifest: dict[str, Any], folder: Path) -> str:
+    """A sentence on the latest command, if it was stopped or is still at work."""
+    with contextlib.suppress(InputError):  # a report does without
+        for command in commands_in(manifest, folder)[-1:]:
+            if not command.ended:
+                return f"Runs may be missing, as this command has not finished: {shlex.join(command.words)}"
+    return ""

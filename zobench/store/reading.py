@@ -27,7 +27,7 @@ def open_folder(folder: Path) -> tuple[dict[str, Any], list[Row]]:
         cure = (
             f"Name one of: {', '.join(inner)}."
             if inner
-            else "Run `zobench run` with this folder as out first."
+            else "Let a `zobench run` with this folder as out finish first."
         )
         raise InputError(f"{folder} holds no finished runs. {cure}")
     names = {*_NUMBERS, *filter(is_metric, {name for row in rows for name in row})}
