@@ -15,7 +15,7 @@ from zobench.core.arrays import Array, vector
 from zobench.core.keys import Count, Dimension
 from zobench.core.problem import REGRET, Instances, Problem
 from zobench.core.streams import generator
-from zobench.errors import InputError, unknown
+from zobench.errors import InputError
 from zobench.problems import published
 from zobench.problems.datasets import Format, PriceList
 
@@ -48,7 +48,8 @@ class Pricing(Format, Problem):
         if self.week is None:
             return PriceList(synthetic_prices(self.products or _PAPER_PRODUCTS, self.price_seed), (), "")
         if self.week not in published.WEEKS:
-            raise unknown("problem.week", str(self.week), map(str, published.WEEKS))
+            weeks = ", ".join(map(str, published.WEEKS))
+            raise InputError(f"there are no prices for problem.week={self.week}. Choose one of {weeks}.")
         file = published.WEEKS[self.week]
         return PriceList(np.loadtxt(published.fetch(file), encoding="utf-8-sig"), (), file.sha256)
 
