@@ -213,3 +213,17 @@ def test_a_penalty_that_rises_beyond_a_wall_is_no_disaster():
         lambda x, rng: objective(x) + 0.2 * rng.normal(size=len(x)), [1.0] * 3, 5, bounds=(0, 20), budget=620
     )
     assert np.median([[objective(each.x), each.fun] for each in found], axis=0) == pytest.approx(-11, abs=0.7)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_large_loss_that_the_run_has_since_left_behind_is_still_counted(seed):
+    """One such loss cannot show that the answer is safe from it."""
+    struck = []
+
+    def sample(x, rng):
+        is_hit = not struck and 0.6 < abs(x[0] - 3) < 0.9
+        struck.extend([x] * int(is_hit))
+        return (x[0] - 3) ** 2 + 0.05 * rng.normal() + 1000 * is_hit
+
+    found = minimize(sample, [1.0], bounds=(0, 10), budget=60, seed=seed)
+    assert found.large_losses == 1 and not found.improved

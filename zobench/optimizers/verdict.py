@@ -198,12 +198,12 @@ def _large_losses(run: Run, answer: Array, sign: int) -> _LargeLosses | None:
         excess[at_start] = np.where(np.abs(own) > limits[at_start], own, 0)
     scale, is_hit = np.ptp(np.vstack([points, run.start]), axis=0) + 1e-300, sign * excess > 0
     to_start, to_answer = ((((points - x) / scale) ** 2).sum(axis=1) for x in (run.start, answer))
-    sides = np.array([to_start < to_answer, (to_answer < to_start) & (to_answer <= np.median(to_answer))])
+    sides = np.array([to_start < to_answer, to_answer < to_start])
     if not (is_threat := is_hit & sides[int(sign > 0)]).any() or Repeats(points, losses).are_exact:
         return None
     limit = sign * float((sign * (losses - excess / 2))[is_threat].min())
     # All count with the threats' size, so far smaller ones must not. Where they are frequent, no gap shows them.
-    is_hit = (is_hit | (to_answer < to_start) & (sign > 0)) & (sign * (losses - limit) > 0)
+    is_hit = (is_hit | sides[1] & (sign > 0)) & (sign * (losses - limit) > 0)
     seen, counts = (sides & is_hit).sum(axis=1), sides.sum(axis=1)
     expected = seen.astype(float)
     if risk := Risk.fitted(points, is_hit, 1.0):
