@@ -206,6 +206,11 @@ def cases(seeds):
         )
 
 
+def mean_and_error(values):
+    """A figure that is the same in every run has no standard error."""
+    return f"{abs(values.mean()):.1f}" + ("" if values.std() < 1e-9 else f" ± {values.sem():.1f}")
+
+
 def work(folder, is_real, flags):
     if not BIKES.exists():
         print("The bicycle days are skipped: ZOBENCH_DATA_DIR has no sales/bike_day.csv.")
@@ -216,9 +221,7 @@ def work(folder, is_real, flags):
         runs = pd.DataFrame(
             Parallel(-1)(delayed(measured)(make, method, seed, variant, hold) for seed in seeds)
         )
-        lost = [
-            f"{abs(runs[key].mean()):.1f} ± {runs[key].sem():.1f}" for key in ("start", "answer", "trial")
-        ]
+        lost = [mean_and_error(runs[key]) for key in ("start", "answer", "trial")]
         shares = [f"{runs[key].mean():.0f}" for key in ("covered", "claimed", "false", "doubted")]
         rows.append([method, days, label, str(len(runs)), *lost, f"{runs.width.median():.1f}", *shares])
         print(*rows[-1], sep=" | ", file=sys.stderr)
