@@ -152,7 +152,7 @@ def test_suggestions_in_users_files_and_in_those_they_start_from(zobench):
     write("c/problem/small.yaml", "defaults: [pricing]\nproducts: 5\n")
     write(
         "c/problem/copied.yaml",
-        "_target_: zobench.config.problems.location\nx0: 1\nsuggested: {mu: 0.9, step_size: 0.1}\n",
+        "_target_: zobench.problems.location.Location\nx0: 1\nsuggested: {mu: 0.9, step_size: 0.1}\n",
     )
     found = [
         shown(zobench, f"--config-dir c estimator=wide problem={name}") for name in ("small", "strategic")

@@ -39,6 +39,23 @@ def test_a_saved_optimiser_of_format_1(name, spent, x, asked):
     assert optimizer.result().x.tolist() == pytest.approx([2, 2], abs=0.05)
 
 
+@pytest.mark.parametrize(
+    ("version", "asked"), [(2, 1.9365991692663655), (3, 2.143551745169254), (4, 2.143551745169254)]
+)
+def test_the_search_of_format_1_saved_again_by_a_later_release(version, asked):
+    optimizer = Optimizer.load(STORED / f"optimizer_{version}_first_search.json")
+    assert (optimizer.result().nfev, optimizer.result().x.tolist()) == (
+        84,
+        [2.0495789668095314, 2.0841641692906108],
+    )
+    assert optimizer.ask().shape == (14, 2) and optimizer.ask()[0, 0] == asked
+    optimizer.save("again.json")
+    optimizer = Optimizer.load("again.json")
+    while not optimizer.done:
+        optimizer.tell(((optimizer.ask() - 2) ** 2).sum(axis=1))
+    assert optimizer.result().x.tolist() == pytest.approx([2, 2], abs=0.05)
+
+
 @pytest.mark.usefixtures("charts")
 def test_a_results_folder_of_format_2(zobench):
     shutil.copytree(STORED / "results_2", "r")
@@ -197,9 +214,3 @@ def test_a_saved_optimiser_of_format_4():
     while not optimizer.done:
         optimizer.tell(((optimizer.ask() - 2) ** 2).sum(axis=1))
     assert optimizer.result().x.tolist() == pytest.approx([2, 2], abs=0.05)
-
-
-def test_a_stored_config_that_names_classes_by_their_former_paths(zobench):
-    write("conf/estimator/former.yaml", "_target_: zobench.methods.auto.Auto\nuse_gradient: true\n")
-    zobench("run --config-dir conf estimator=former problem=location budget=40 seeds=1 out=r")
-    assert rows("r")[0]["status"] == "ok"

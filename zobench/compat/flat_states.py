@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zobench.compat.format_1 import Probing
 from zobench.compat.logs import frozen_method
 from zobench.core.arrays import Array
 from zobench.core.descent import Checkpoint
@@ -60,7 +59,7 @@ def take_in(study: ByHand, saved: dict[str, Any], rounds: Sequence[Round] = ()) 
     if "hold/inertia" in old:
         base.earlier_findings = {"inertia": float(old["hold/inertia"]), "hold": int(old["hold/k"])}
     is_measuring = "inertia/sides" in old and "hold/k" not in old
-    if is_measuring or "auto/x" in old or "failures/answer" in old:
+    if is_measuring or old.keys() & {"auto/x", "probing/x", "failures/answer"}:
         if query:
             points = query.points[0].repeat(query.m, axis=0)
             roles = UNUSED if is_measuring else _roles(study, old, points, int(old.get("hold/k", 1)))
@@ -98,27 +97,28 @@ def _outline(study: ByHand, old: dict[str, Array], base: Snapshot, is_over: bool
     """With the answer, its loss and the verdict as the release itself showed them."""
     if not base.spent:
         return base
-    method = frozen_method(study.spec, *study.scales, study.task.on_failure)
-    x, level = (method.output if is_over else method.current)(old), method.estimated_loss(old)
+    findings = {}
+    if "probing/x" in old:  # the search that `auto` was in format 1
+        x, level = old["probing/average"], old["probing/level"][0]
+    else:
+        method = frozen_method(study.spec, *study.scales, study.task.on_failure)
+        x, level = (method.output if is_over else method.current)(old), method.estimated_loss(old)
+        findings = method.findings(old, 0) if is_over else {}
     earlier = sum(each.samples < base.spent for each in base.checkpoints)
     return replace(
         base,
         checkpoints=[*base.checkpoints[:earlier], Checkpoint(base.spent, base.iteration, x)],
         levels=[*base.levels[:earlier], base.levels[-1] if level is None else float(level[0])],
         recent_losses=[0.0, 0],
-        findings=method.findings(old, 0) if is_over else {},
+        findings=findings,
     )
 
 
 def _exact(study: ByHand, old: dict[str, Array], base: Snapshot, query: Query | None) -> Snapshot:
     x0, hold = study.task.x0[None], int(old.get("hold/k", 1))
-    state: Any
-    if "probing/x" in old:
-        state = Probing(**{name: old[f"probing/{name}"] for name in Probing.__dataclass_fields__})
-    else:
-        arrays = {key: value for key, value in old.items() if not key.startswith(("failures/", "hold/"))}
-        output, output_step = old.get("loop/output", x0), old.get("loop/output_step")
-        state = GradientState(x=old["loop/x"], arrays=arrays, output=output, output_step=output_step)
+    arrays = {key: value for key, value in old.items() if not key.startswith(("failures/", "hold/"))}
+    output, output_step = old.get("loop/output", x0), old.get("loop/output_step")
+    state = GradientState(x=old["loop/x"], arrays=arrays, output=output, output_step=output_step)
     failures = Failures(forbidden=old.get("failures/beyond", x0[:0]), allowed=old.get("failures/allowed"))
     failures.recent_losses = old.get("failures/recent", failures.recent_losses)
     if "failures/beyond" in old:

@@ -15,7 +15,7 @@ from zobench.study.failures import Failures
 from zobench.study.phases import PhaseState
 from zobench.study.snapshot import Snapshot
 
-_UNCHANGED = ("GradientState", "PlugInState", "Probing")
+_UNCHANGED = ("GradientState", "PlugInState")
 _MODELS = {"Fitting": "Surrogate", "Modelling": "Response", "Trying": "Trial"}  # each state's recommender
 
 

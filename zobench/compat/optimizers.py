@@ -5,6 +5,7 @@ goes on exactly. Any other begins anew from its answer.
 """
 
 import copy
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -12,27 +13,27 @@ import numpy as np
 
 from zobench.compat import flat_states, nested_states
 from zobench.compat.flat_states import Round
-from zobench.compat.format_1 import AutoOfFormat1
 from zobench.errors import InputError
 from zobench.study.by_hand import LOST, TOO_LATE, ByHand
+from zobench.study.snapshot import Snapshot
 
 
 def _at_the_start(saved: dict[str, Any], code: dict[str, Any], origin: str) -> ByHand:
     arguments = copy.deepcopy(saved["arguments"])
-    if is_frozen := arguments.get("is_auto_of_format_1") or "probing/x" in saved.get("state", ()):
-        arguments |= {"method": AutoOfFormat1, "is_auto_of_format_1": True}
+    if arguments.pop(
+        "is_auto_of_format_1", False
+    ):  # later formats marked the runs that went on with that search
+        arguments["method"] = "auto"
     if "events" in saved:  # an old solver's losses are replayed in the order that it asked in
         arguments["keeps_order"] = True
-    study = ByHand.at_the_start(saved | {"arguments": arguments}, code, origin)
-    if is_frozen:
-        study.arguments["method"], study.name, study.code = "auto", "auto", {}
-    return study
+    return ByHand.at_the_start(saved | {"arguments": arguments}, code, origin)
 
 
 def restored(saved: dict[str, Any], code: dict[str, Any], origin: str) -> ByHand:
     study = _at_the_start(saved, code, origin)
-    if "version" in saved:
-        study.go_on(saved)
+    if "version" in saved:  # of format 4, but with the search of format 1
+        study.take_record(saved)
+        study.restart(replace(Snapshot.restored(saved["outline"]), findings={}))
     elif "record" in saved:
         nested_states.take_in(study, saved)
     else:

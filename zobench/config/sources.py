@@ -54,7 +54,7 @@ def locate(key: str, reference: object, folders: Sequence[Path] = (Path(),)) -> 
     if not where or not name or name == "py" or not name.replace(".", "_").isidentifier():
         raise InputError(f"{key} must be file.py:name or module:name, but is {reference!r}.")
     if where.partition(".")[0] == "zobench" and not where.endswith(".py"):
-        return _own_code(where, name)
+        return Code(where, name)
     from zobench.config import loading
 
     module, sources, checksum = loading.find(key, where, folders)
@@ -66,13 +66,3 @@ def locate(key: str, reference: object, folders: Sequence[Path] = (Path(),)) -> 
 
 def joint_checksum(checksum: str, dependencies: dict[str, str]) -> str:
     return hashlib.sha256(repr([checksum, sorted(dependencies.items())]).encode()).hexdigest()
-
-
-def _own_code(module: str, name: str) -> Code:
-    """A user's copy of an earlier release's YAML may name a class that has moved since."""
-    stem = Path(__file__).parents[2].joinpath(*module.split("."))
-    if not any(file.is_file() for file in (stem / "__init__.py", stem.with_suffix(".py"))):
-        from zobench.compat.aliases import MOVED
-
-        module, _, name = MOVED.get(f"{module}.{name}", f"{module}.{name}").rpartition(".")
-    return Code(module, name)
