@@ -1,9 +1,10 @@
-defaults:
-  - estimator: ga
-  - optimizer: gd
-  - problem: pricing
-  - parallel: local
+defaults:  # a later entry can set the keys of an earlier one
   - _self_
+  - parallel: local
+  - optimizer: gd
+  - estimator: ga
+  - problem: pricing
+  - sweep: null
 
 budget: 5000  # samples a run; never exceeded
 steps: null   # if set, each run's budget is what this many steps cost

@@ -2,7 +2,7 @@
 
 Parts: `grid` (one core), `cited` (that grid with `guided` and `storm`), `tables` (make tables, on one and two workers),
 `scaling`, `slow` (a simulator that waits), `calls` (the cost of `minimize` for each call), `response` (its own time)
-and `start` (a command that runs nothing).
+and `release` (whole commands beside those of 0.3).
 It runs on Linux and macOS. Earlier releases are baselines too, where the git history has them.
 """
 
@@ -39,7 +39,7 @@ GRID = [
 RUN = [sys.executable, "-m", "zobench", "run"]
 REPEATS = 3
 ROOT = Path(__file__).parents[1]
-RELEASES = {"0.1": "aaaf76d", "0.2": "86fbbfc"}
+RELEASES = {"0.1": "aaaf76d", "0.2": "86fbbfc", "0.3": "8ff68d6"}
 
 
 class Timing(NamedTuple):
@@ -49,8 +49,8 @@ class Timing(NamedTuple):
     cpu_seconds: float
 
 
-def measure(command: list[str], out_flag: str = "out=", cores: int | None = None) -> Timing:
-    """A whole process, into an empty folder."""
+def measure(command: list[str], out_flag: str = "out=", cores: int | None = None, source: str = "") -> Timing:
+    """A whole process, into an empty folder. `source` is the folder of the zobench to run."""
     peak, is_over = [0], threading.Event()
 
     def watch(parent: psutil.Process) -> None:
@@ -62,6 +62,7 @@ def measure(command: list[str], out_flag: str = "out=", cores: int | None = None
 
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | ({"LOKY_MAX_CPU_COUNT": str(cores)} if cores else {})
+        environment |= {"PYTHONPATH": source, "PYTHONSAFEPATH": "1"} if source else {}
         started, used = time.perf_counter(), os.times()
         process = subprocess.Popen(
             [*command, out_flag + folder], env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
@@ -269,22 +270,32 @@ def response() -> None:
     beside("0.2", "market", "300", "vectorized", repeats=1)
 
 
-def start() -> None:
-    lines = {
-        "zobench run --cfg job": [*RUN, "--cfg", "job"],
-        "importing NumPy alone": [sys.executable, "-c", "import numpy"],
+def release() -> None:
+    thousand = [f"estimator.{key}=range(1,11)" for key in ("mu", "N", "m")]
+    commands = {
+        "the first command": ["estimator=ga", "problem=pricing", *data()["pricing"]],
+        "the grid": ["estimator=ga", *GRID, *data()["pricing"]],
+        "--dry-run, 1,000 settings": ["-m", *thousand, "--dry-run"],
+        "--help": ["--help"],
     }
-    rounds = [
-        {name: timed(subprocess.run, line, capture_output=True) for name, line in lines.items()}
-        for _ in range(9)
-    ]
-    ours, floor = (median(each[name] for each in rounds) for name in lines)
-    print(f"\nzobench run --cfg job: {ours:.2f} s, {ours / floor:.1f}× importing NumPy alone")
+    print("\nWhole commands in turns with zobench 0.3 (median of 7)")
+    with versions("0.3") as folders:
+        for folder in folders.values():
+            subprocess.run([sys.executable, "-m", "compileall", "-q", f"{folder}/zobench"], check=True)
+        for name, words in commands.items():
+            rounds = [
+                [measure([*RUN, *words], source=each).seconds for each in folders.values()] for _ in range(8)
+            ]
+            now, *then = np.median(rounds[1:], axis=0)  # the first round fills the caches
+            print(
+                f"  {name:28}{now:6.2f} s",
+                *(f"{now / seconds:6.2f}× its {seconds:.2f} s" for seconds in then),
+            )
 
 
 if __name__ == "__main__":
     parts = {"grid": grid, "cited": cited, "tables": tables, "scaling": scaling, "slow": slow, "calls": calls}
-    parts |= {"response": response, "start": start}
+    parts |= {"response": response, "release": release}
     if set(sys.argv[1:]) - set(parts):
         sys.exit(f"The parts are {', '.join(parts)}, as in: make bench PARTS=grid")
     print(

@@ -8,6 +8,7 @@ from hypothesis import settings
 from support import ROOT
 
 from zobench import cli
+from zobench.config.composer import SAVED_SWEEP, Composer
 from zobench.problems import published
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -30,6 +31,26 @@ def offline_in_an_empty_folder(tmp_path, monkeypatch, closed_port):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("ZOBENCH_DATA_URL", f"http://127.0.0.1:{closed_port}")
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def shared_compositions():
+    """Hydra would take half of the tests' time. So they share what it composes from built-in files alone."""
+    compose, known = Composer.compose, {}
+
+    def shared(composer, overrides, *more):
+        request = repr((overrides, more))
+        if composer.folders or any(mark in request for mark in ("${", "hydra", SAVED_SWEEP)):
+            return compose(composer, overrides, *more)
+        return (
+            known[request]
+            if request in known
+            else known.setdefault(request, compose(composer, overrides, *more))
+        )
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Composer, "compose", shared)
+        yield
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from zobench.methods.updates import UpdateRule
     from zobench.store.frames import Results, load_results
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Estimator",
     "Observed",

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 _SHORT_LIST = 30  # names
-_OUR_WORDS = {"method": "estimator", "lr": "step_size", "learning_rate": "step_size"}
+OUR_WORDS = {"method": "estimator", "lr": "step_size", "learning_rate": "step_size"}
 USER_FAULTS = (Exception, SystemExit)  # a user's code that calls sys.exit must not end ours in silence
 
 
@@ -38,7 +38,7 @@ def unknown(kind: str, name: object, valid: Iterable[str], see: str = "") -> Inp
         [each for each, last in names.items() if last == last_part]
         or [each for each, last in names.items() if last.lower() == last_part.lower()]
         or [each for each, last in names.items() if last == f"history_{last_part}"]
-        or [each for each, last in names.items() if last == _OUR_WORDS.get(last_part)]
+        or [each for each, last in names.items() if last == OUR_WORDS.get(last_part)]
         or difflib.get_close_matches(str(name), names, n=1, cutoff=0.5)
     )
     hint = f" Did you mean {' or '.join(map(repr, nearest))}?" if nearest else ""

@@ -5,11 +5,15 @@ import shlex
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from zobench.config.folders import catalogue
 from zobench.core.words import counted
-from zobench.errors import InputError
+from zobench.errors import InputError, unknown
 from zobench.runner.command_line import guarded
+
+if TYPE_CHECKING:
+    from zobench.config.agenda import Agenda
 
 EXAMPLES = """examples:
   zobench run estimator=ga problem=pricing
@@ -21,7 +25,7 @@ EXAMPLES = """examples:
 
 
 _HYDRAS_FLAGS = {
-    ("--info", "-i", "--package", "-p"): "--cfg job prints every key, and --help the groups.",
+    ("--info", "-i"): "--cfg job prints every key, and --help the groups.",
     ("--hydra-help",): "See --help.",
     ("--shell-completion", "-sc"): "--help lists the groups.",
     (
@@ -49,7 +53,8 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("overrides", nargs="*", metavar="key=value", help="a group's choice or a setting, in Hydra's grammar")
     add("-m", "--multirun", action="store_true", help="run every combination of a,b,c and range() values")
-    add("-c", "--cfg", metavar="job", help="print the resolved configuration, and run nothing")
+    add("-c", "--cfg", metavar="job", help="print the resolved config (or hydra, or all), and run nothing")
+    add("-p", "--package", metavar="KEY", help="with --cfg, print only this section, such as estimator")
     add("--resolve", "--run", "-r", action="store_true", help=argparse.SUPPRESS)  # Hydra's; always done here
     add("-cd", "--config-dir", type=Path, metavar="DIR", help="a folder with estimator/, problem/ or sweep/")
     add("-cp", "--config-path", type=Path, metavar="DIR", help="a results folder, or the primary config's")
@@ -57,6 +62,21 @@ def _parser() -> argparse.ArgumentParser:
     add("--dry-run", action="store_true", help="print the number of runs and samples, and run nothing")
     add("-h", "--help", action="store_true", help="show this help")
     return parser
+
+
+def _config_text(agenda: "Agenda", kind: str, package: str | None) -> str:
+    """What `--cfg KIND --package PACKAGE` prints."""
+    from zobench.config.yaml_files import flat, has_key, yaml_text
+
+    hydra = {"hydra": agenda.hydra}
+    config: Any = {"job": agenda.config, "hydra": hydra, "all": hydra | agenda.config}[kind]
+    if package in (None, "_global_"):
+        return yaml_text(config)
+    if not has_key(config, package):
+        raise unknown("package", package, [*config, *flat(config)], "--cfg job prints them all.")
+    for name in package.split("."):
+        config = config[int(name) if isinstance(config, list) else name]
+    return f"# @package {package}\n" * isinstance(config, dict) + yaml_text(config)
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -69,11 +89,12 @@ def main(arguments: Sequence[str]) -> int:
         parser.epilog = f"{groups_text(*filter(None, [flags.config_dir]))}\n\n{EXAMPLES}"
         parser.print_help()
         return 0
-    if flags.cfg not in (None, "job"):
-        raise InputError(f"--cfg {flags.cfg} is not supported. --cfg job prints every key.")
+    if flags.cfg not in (None, "job", "hydra", "all"):
+        raise InputError(f"--cfg takes job, hydra or all, but got {flags.cfg}. --cfg job prints every key.")
+    if flags.package and not flags.cfg:
+        raise InputError("--package chooses what --cfg prints. Add --cfg job.")
     from zobench.config.agenda import make_agenda
     from zobench.config.request import Request
-    from zobench.config.yaml_files import yaml_text
     from zobench.store.watching import watching
 
     search = list(sys.path)
@@ -86,7 +107,7 @@ def main(arguments: Sequence[str]) -> int:
     for note in dict.fromkeys(agenda.notes):
         print(f"note: {note}", file=sys.stderr)
     if flags.cfg:
-        print(yaml_text(agenda.config), end="")
+        print(_config_text(agenda, flags.cfg, flags.package), end="")
     elif flags.dry_run:
         runs, samples, measuring = agenda.size()
         print(

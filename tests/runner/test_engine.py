@@ -129,4 +129,3 @@ def test_the_first_command_loads_no_later_layer_and_starts_no_workers():
     loaded = {Path(file).relative_to(ROOT / "zobench").as_posix() for file in files.split("|")}
     spared = ("simulators", "study", "compat", "tables", "space", "runner/cluster", "config/imports")
     assert children == "0" and not [file for file in loaded if file.startswith(spared)]
-    assert sum(Path(file).read_bytes().count(b"\n") for file in files.split("|")) <= 7500

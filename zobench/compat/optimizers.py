@@ -20,9 +20,7 @@ from zobench.study.snapshot import Snapshot
 
 def _at_the_start(saved: dict[str, Any], code: dict[str, Any], origin: str) -> ByHand:
     arguments = copy.deepcopy(saved["arguments"])
-    if arguments.pop(
-        "is_auto_of_format_1", False
-    ):  # later formats marked the runs that went on with that search
+    if arguments.pop("is_auto_of_format_1", False):  # the mark of a run that went on with that search
         arguments["method"] = "auto"
     if "events" in saved:  # an old solver's losses are replayed in the order that it asked in
         arguments["keeps_order"] = True

@@ -1,22 +1,26 @@
 """All that one command is to run, checked before anything does."""
 
-import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from zobench.config import grid
-from zobench.config.builder import CHOICES, DEFAULTS, RUN_KEYS, Builder
+from zobench.config.axes import UNSET, Axis, axis, cells, keys_of, without
+from zobench.config.builder import Builder, usual_values
 from zobench.config.composer import Composer
 from zobench.config.grid import Branch, Contest
-from zobench.config.overrides import key_of
-from zobench.config.request import COMMAND_KEYS, TUNING_KEYS, Request, is_command_key
+from zobench.config.hydra_keys import asks_for_multirun, swept_overrides
+from zobench.config.idle_keys import check_sweep, untuned_keys
+from zobench.config.key_checks import KeyChecks
+from zobench.config.names import CHOICES, COMMAND_KEYS, RUN_KEYS, TUNING_KEYS, is_command_key, root_of
+from zobench.config.overrides import Overrides, key_of, parse
+from zobench.config.request import Request
 from zobench.config.setting import Setting
-from zobench.config.sweep import Sweep, axis, blocks_for, keys_of, parse_sweep
-from zobench.config.yaml_files import Config, flat, resolve
+from zobench.config.sweep import Sweep, blocks_for, parse_sweep
+from zobench.config.yaml_files import Config, flat, has_key, with_values
 from zobench.core import checks, limits
-from zobench.errors import InputError, ZobenchError, unknown
+from zobench.errors import InputError, unknown
 
 
 @dataclass(frozen=True)
@@ -27,9 +31,10 @@ class Agenda:
     parallel: Config
     out: Path
     config: Config  # resolved, for `--cfg job` and config.yaml
+    hydra: Config  # for `--cfg hydra`
     is_n_jobs_set: bool = False  # by the user
     max_time: float | None = None
-    notes: Sequence[str] = ()  # on what the sweep leaves out
+    notes: Sequence[str] = ()  # on keys that change nothing
 
     @property
     def contests(self) -> list[Contest]:
@@ -51,118 +56,184 @@ class Agenda:
         return sum(runs for _, runs, _ in jobs), samples, measuring
 
 
+class _Experiment(NamedTuple):
+    """The runs under one choice of the groups that can bring in a sweep, such as `experiment`."""
+
+    entries: list[Setting | Contest]
+    builder: Builder
+    sweep: Config
+    notes: list[str]
+
+
 def make_agenda(request: Request | Sequence[str]) -> Agenda:
+    """Compose and check everything that a command asks for."""
     request = request if isinstance(request, Request) else Request(list(request))
     if request.saved:
         # What its own overrides do not give was edited in, or was a default that has changed since.
         now = flat(make_agenda(replace(request, arguments=[], saved={})).config)
         request = request.with_edits({k: v for k, v in flat(request.saved).items() if now.get(k, v) != v})
-    composer = Composer(*request.folders)
-    presets, given, command = request.layers(composer)
-    entries: list[Setting | Contest] = []
-    notes: list[str] = []
-    for preset in presets:
-        top = {key: value for key, value in (DEFAULTS | preset).items() if is_command_key(key)}
-        raw_sweep = request.sweep(composer, top | command)
-        sweep = parse_sweep(raw_sweep)
-        builder = Builder(composer, preset | {"seeds": command.get("seeds", sweep.seeds or top["seeds"])})
-        found = _branches(builder, sweep, given)
-        _check_keys(builder, found, request, [*given, *preset], sweep)
-        if raw_sweep:
-            from zobench.config.idle_keys import check_sweep, untuned_keys
-
-            axes = [axis(key, values) for key, values in given.items()]
-            notes += [*check_sweep(builder, sweep, raw_sweep, axes), *untuned_keys(builder, sweep, axes)]
-        outside = {
-            key: v for key, v in builder.completed(found[0].cell).items() if key in top and key != "seeds"
-        }
-        top |= outside | ({"seeds": sweep.seeds} if sweep.seeds is not None else {}) | command
-        seeds = _seeds(top["seeds"])
-        runs = grid.count_runs(found, len(seeds), sweep.tuning.trials if sweep.tuning else 0)
-        if runs > limits.RUNS:
-            raise InputError(
-                f"this is {runs:,} runs, and the limit is {limits.RUNS:,} a command. Split it up."
-            )
-        # Choosing among the values of the paper's own grid keeps to its protocol.
-        within = {"estimator", *keys_of([each for each in sweep.blocks[0].axes if len(each.values) > 1])}
-        is_altered = {*given, *preset} - within - set(top) or any(key.startswith("sweep.") for key in command)
-        entries += grid.expand(
-            builder, found, sweep.tuning, "" if sweep.report == "paper" and is_altered else sweep.report
-        )
+    composer = request.composer()
+    given, is_multirun = _overrides(request, composer)
+    first = _first_builder(composer, given, is_multirun)
+    outer = [
+        each for each in given.axes if each.keys[0] not in CHOICES and first.needs_composing(each.keys[0])
+    ]
+    experiments = [
+        _experiment(request, first.with_common(cell), without(given.axes, cell)) for cell in cells(outer, {})
+    ]
+    entries = [entry for each in experiments for entry in each.entries]
+    settings = [entry.candidates[0] if isinstance(entry, Contest) else entry for entry in entries]
+    top = _shared_values(settings)
     n_jobs = checks.integer("n_jobs", top["n_jobs"], least=-4096, most=4096)
     if n_jobs == 0:
         raise InputError("n_jobs must not be 0. Give the number of workers, or -1 for all cores.")
-    settings = [entry.candidates[0] if isinstance(entry, Contest) else entry for entry in entries]
-    whole = {"seeds": top["seeds"], "n_jobs": n_jobs, "parallel": _parallel(composer, top)}
-    if (max_time := top["max_time"]) is not None:
-        max_time = checks.number("max_time", max_time, above=0)
-    whole["max_time"] = max_time
-    out = _out(top, settings, whole)
-    varied = {
-        key: [getattr(v, "text", v) for v in values] for key, values in given.items() if len(values) > 1
+    max_time = None if top["max_time"] is None else checks.number("max_time", top["max_time"], above=0)
+    parallel, composition = _parallel(top.get("parallel")), first.outline({}).composition
+    out = _out(top["out"], composition.choices.get("sweep"), settings)
+    whole = {
+        "seeds": top["seeds"],
+        "n_jobs": n_jobs,
+        "parallel": parallel,
+        "max_time": max_time,
+        "out": str(out),
     }
-    config = settings[0].config | whole | {"out": str(out)} | request.record(varied, raw_sweep)
-    is_n_jobs_set = "n_jobs" in command or n_jobs != DEFAULTS["n_jobs"]
-    return Agenda(entries, seeds, n_jobs, whole["parallel"], out, config, is_n_jobs_set, max_time, notes)
+    own = {key: value for key, value in settings[0].top_level.items() if key not in whole}
+    varied = {
+        key: [getattr(row[i], "text", row[i]) for row in each.values if row[i] is not UNSET]
+        for each in given.axes
+        for i, key in enumerate(each.keys)
+        if len(each.values) > 1
+    }
+    config = settings[0].config | whole | own | request.record(varied, experiments[-1].sweep)
+    is_n_jobs_set = "n_jobs" in first.common or n_jobs != usual_values()["n_jobs"]
+    notes = [note for each in experiments for note in each.notes]
+    seeds = _seeds(top["seeds"])
+    return Agenda(
+        entries, seeds, n_jobs, parallel, out, config, composition.hydra, is_n_jobs_set, max_time, notes
+    )
 
 
-def _branches(builder: Builder, sweep: Sweep, given: Config) -> list[Branch]:
-    """`given` holds the values of each key of the command line."""
-    names = given.get("estimator", []) if len(sweep.blocks) > 1 else []
-    found: list[Branch] = []
-    places = [(name, blocks_for(name, sweep.blocks, list(given), builder.takes)) for name in names]
-    for block in sweep.blocks:
-        own = {"estimator": [name for name, blocks in places if block in blocks]} if names else {}
-        axes = [axis(key, values) for key, values in (given | own).items()]
-        found += grid.branches(builder, block.axes, sweep.tuning if block.tune else None, axes)
-    return found
+def _overrides(request: Request, composer: Composer) -> tuple[Overrides, bool]:
+    """The command's overrides, and whether it is a multirun. The config can make it one, and add to them."""
+    words = request.overrides
+    if request.is_one_run:
+        return parse(words, None), False
+    given = parse(words, True, composer.options)
+    hydra = _first_builder(composer, given, True).outline({}).composition.hydra
+    if request.multirun or asks_for_multirun(hydra) or "sweep" in map(key_of, words):
+        return parse([*swept_overrides(hydra), *words], True, composer.options), True
+    return parse(words, False), False
 
 
-def _check_keys(
-    builder: Builder, found: list[Branch], request: Request, keys: list[str], sweep: Sweep
-) -> None:
-    """The command line's keys must apply to some cell, and those of a file to some estimator or problem."""
-    in_use = {key for branch in found for key in keys_of(branch.axes + branch.tuning_axes)}
-    in_use |= {key for b in found for key in [*b.cell, *builder.preset] if builder.takes(b.cell, key)}
-    stated = keys_of([each for block in sweep.blocks for each in block.axes])
-    if sweep.tuning:
-        stated += keys_of(
-            [each for axes in (sweep.tuning.grid, *sweep.tuning.by_estimator.values()) for each in axes]
+def _first_builder(composer: Composer, given: Overrides, is_multirun: bool) -> Builder:
+    """A builder whose cells all have the command's own keys, and the first choice of each group."""
+    builder = Builder(composer, {}, given.added, is_multirun)
+    first = next(cells(given.axes, {}))
+    return builder.with_common(
+        {k: v for k, v in first.items() if is_command_key(k) or builder.needs_composing(k)}
+    )
+
+
+def _experiment(request: Request, builder: Builder, given: list[Axis]) -> _Experiment:
+    for each in given:
+        if is_command_key(each.keys[0]) and len(each.values) > 1:
+            raise _one_value(each.keys[0])
+    raw_sweep = _sweep_section(builder)
+    sweep = parse_sweep(raw_sweep)
+    if sweep.seeds is not None and "seeds" not in builder.common:
+        builder = builder.with_common({"seeds": sweep.seeds})
+    axes = [each for each in given if not is_command_key(each.keys[0])]
+    found = _branches(builder, sweep, axes)
+
+    key_checks = KeyChecks(builder, found, request.is_one_run)
+    keys = [*keys_of(given), *builder.common]
+    typed = [
+        key for key in keys if any(f"{key}.".startswith(f"{key_of(word)}.") for word in request.arguments)
+    ]
+    key_checks.check_overrides(typed, keys, sweep)
+    notes = list(key_checks.check_files({key: each.values for each in given for key in each.keys}))
+    if raw_sweep:
+        notes += [*check_sweep(builder, sweep, raw_sweep, axes), *untuned_keys(builder, sweep, axes)]
+
+    first_cell = next(cells(found[0].axes + found[0].tuning_axes, found[0].cell))
+    seeds = _seeds(builder.setting(first_cell).top_level["seeds"])
+    runs = grid.count_runs(found, len(seeds), sweep.tuning.trials if sweep.tuning else 0)
+    if runs > limits.RUNS:
+        raise InputError(f"this is {runs:,} runs, and the limit is {limits.RUNS:,} a command. Split it up.")
+    report = "" if sweep.report == "paper" and _alters_protocol(builder, sweep, axes) else sweep.report
+    return _Experiment(grid.expand(builder, found, sweep.tuning, report), builder, raw_sweep, notes)
+
+
+def _sweep_section(builder: Builder) -> Config:
+    """The config's sweep. Its grids keep their interpolations, which each cell resolves for itself."""
+    composition = builder.outline({}).composition
+    raw = composition.config.get("sweep") or {}
+    if not isinstance(raw, dict):
+        raise InputError(
+            f"sweep{composition.origin('sweep')} must be a section of keys, but is {raw!r}. To choose a sweep, write "
+            "sweep=NAME on the command line, or `- override /sweep: NAME` under `defaults:`."
         )
-        for name in set(sweep.tuning.by_estimator) - {"other"}:
-            builder.composer.file("estimator", name)
-    keys = [key for key in keys if not is_command_key(key)]
-    strict = [key for key in map(key_of, request.arguments) if key in keys]
-    for key in [*strict, *stated, *keys]:
-        if key in in_use or (key not in strict and _having(builder, key)):
-            continue
-        templates = [template for branch in found for template in builder.templates(branch.cell).values()]
-        if key.startswith("optimizer") and not any(template.group == "optimizer" for template in templates):
-            raise InputError(
-                f"{key} does not apply: {templates[1].name} has its own update rule. Leave it out."
-            )
-        if key in COMMAND_KEYS:
-            raise InputError(f"{key} does not belong in a grid. Give it on the command line.")
-        group = key.partition(".")[0]
-        chosen = next((template.name for template in templates if template.group == group), "")
-        if chosen not in ("", "deployment") and (having := _having(builder, key)):
-            raise InputError(
-                f"unknown key {key!r}: {group} {chosen} does not have it. Leave it out, or add {group}= with one of "
-                f"{', '.join(having)}."
-            )
-        valid = [f"{template.group}.{name}" for template in templates for name in template.defaults]
-        see = f"To list every key, leave {key} out and add --cfg job."
-        see = "`zobench ask --help` lists the usual keys." if request.is_one_run else see
-        raise unknown("key", key, [*valid, *CHOICES, *RUN_KEYS, *COMMAND_KEYS, *TUNING_KEYS], see)
+    for key in (key for key in TUNING_KEYS if has_key({"sweep": raw}, key)):
+        if not raw["tune"].keys() - {"trials", "metric"} and key in builder.common:
+            raise InputError(f"{key} needs a sweep that tunes. Add sweep=NAME.")
+        name = key.rpartition(".")[2]
+        raw = with_values(
+            raw, {f"tune.{name}": composition.resolve(composition.config, key, raw["tune"][name])}
+        )
+    return raw
 
 
-def _having(builder: Builder, key: str) -> list[str]:
-    """The choices of the key's group that take it."""
-    group, found = key.partition(".")[0], []
-    for name in builder.composer.files[group] if group in CHOICES else ():
-        with contextlib.suppress(ZobenchError):
-            found += [name] * builder.takes({"estimator": DEFAULTS["estimator"], group: name}, key)
-    return found
+def _branches(builder: Builder, sweep: Sweep, given: list[Axis]) -> list[Branch]:
+    """The sweep's blocks under the command line's axes. Each of its estimators runs only in the blocks that fit."""
+    named = [value for each in given if each.keys == ("estimator",) for (value,) in each.values]
+    if not named or len(sweep.blocks) == 1:
+        places = [given] * len(sweep.blocks)
+    else:
+        fitting = [
+            blocks_for(getattr(v, "value", v), sweep.blocks, keys_of(given), builder.takes) for v in named
+        ]
+        places = [
+            [
+                axis(
+                    "estimator",
+                    [name for name, blocks in zip(named, fitting, strict=True) if block in blocks],
+                )
+                if each.keys == ("estimator",)
+                else each
+                for each in given
+            ]
+            for block in sweep.blocks
+        ]
+    return [
+        branch
+        for block, axes in zip(sweep.blocks, places, strict=True)
+        for branch in grid.branches(builder, block.axes, sweep.tuning if block.tune else None, axes)
+    ]
+
+
+def _alters_protocol(builder: Builder, sweep: Sweep, given: list[Axis]) -> bool:
+    """Whether the command or the user's configs do more than choose among the values of the sweep's own grid."""
+    within = {"estimator", *keys_of([each for each in sweep.blocks[0].axes if len(each.values) > 1])}
+    changed = {*keys_of(given), *builder.outline({}).composition.users_keys} - within
+    of_runs = [key for key in changed if root_of(key) in CHOICES or key in RUN_KEYS]
+    return bool(of_runs) or any(key.startswith("sweep.") for key in [*changed, *builder.common])
+
+
+def _shared_values(settings: list[Setting]) -> Config:
+    """The keys of the command, which all settings must agree on."""
+    first = settings[0].top_level
+    for key in COMMAND_KEYS:
+        if any(setting.top_level.get(key) != first.get(key) for setting in settings):
+            if key == "out":
+                raise InputError(
+                    "out differs between the runs, which share a folder. Use keys that do not vary."
+                )
+            raise _one_value(key)
+    return first
+
+
+def _one_value(key: str) -> InputError:
+    return InputError(f"{key} takes one value for the whole command. Run a command for each.")
 
 
 def _seeds(value: Any) -> Sequence[int]:
@@ -174,15 +245,13 @@ def _seeds(value: Any) -> Sequence[int]:
     return seeds
 
 
-def _parallel(composer: Composer, top: Config) -> Config:
-    parallel = composer.choice("parallel", top["parallel"])[0]
-    for key in (key.removeprefix("parallel.") for key in top if key.startswith("parallel.")):
-        if key not in parallel:
-            if key in ("address", "timeout"):
-                raise InputError(f"parallel.{key} is for a Dask cluster. Add parallel=dask.")
-            raise unknown("key", f"parallel.{key}", [f"parallel.{name}" for name in parallel])
-        parallel[key] = top[f"parallel.{key}"]
-    parallel = resolve(parallel)
+def _parallel(section: Any) -> Config:
+    if not isinstance(section, dict):
+        raise InputError(f"parallel must be a section of keys, but is {section!r}. Write parallel=local.")
+    parallel, valid = dict(section), ("backend", "address", "timeout")
+    for key in parallel:
+        if key not in valid:
+            raise unknown("key", f"parallel.{key}", [f"parallel.{name}" for name in valid])
     if checks.choice("parallel.backend", parallel.get("backend"), ("local", "dask")) == "dask":
         if not parallel.get("address"):
             raise InputError(
@@ -192,20 +261,12 @@ def _parallel(composer: Composer, top: Config) -> Config:
     return parallel
 
 
-def _out(top: Config, settings: list[Setting], whole: Config) -> Path:
-    if top["out"] is None:
-        label = ["synthetic"] if any(setting.problem.source == "synthetic" for setting in settings) else []
-        problems = dict.fromkeys(setting.parts[0].name for setting in settings)
-        estimators = {setting.method.name for setting in settings}
-        parts = [*problems, *label, estimators.pop() if len(estimators) == 1 else "multirun"]
-        return Path("outputs", "-".join(parts if top.get("sweep") is None else [str(top["sweep"]), *label]))
-    out = checks.text("out", top["out"])
-    names = {
-        str(resolve(s.config | whole | {"out": out})["out"])
-        for s in (settings if "${" in out else settings[:1])
-    }
-    if len(names) > 1:
-        raise InputError(
-            f"out={out} differs between the runs, but a command has one folder. Use keys that do not vary."
-        )
-    return Path(names.pop()).expanduser()
+def _out(given: Any, sweep: str | None, settings: list[Setting]) -> Path:
+    """The results folder: the one that is given, or a readable name under outputs/."""
+    if given is not None:
+        return Path(checks.text("out", given)).expanduser()
+    label = ["synthetic"] if any(setting.problem.source == "synthetic" for setting in settings) else []
+    problems = dict.fromkeys(setting.parts[0].name for setting in settings)
+    estimators = {setting.method.name for setting in settings}
+    parts = [*problems, *label, estimators.pop() if len(estimators) == 1 else "multirun"]
+    return Path("outputs", "-".join(parts if sweep is None else [sweep, *label]).replace("/", "_"))

@@ -1,121 +1,233 @@
 """From one cell of a grid to a checked setting."""
 
-import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from functools import cache
 from typing import Any, TypeVar
 
 from zobench.config.composer import Composer
+from zobench.config.composition import Composition, interpolated_names
 from zobench.config.folders import BUILT_IN
-from zobench.config.overrides import value_of
+from zobench.config.hydra_keys import as_our_keys
+from zobench.config.names import CHOICES, RUN_KEYS, TOP_KEYS, is_command_key, root_of
+from zobench.config.outline import OBJECT_DEFAULT, Outline, Outliner, is_describing_key
+from zobench.config.overrides import Typed, override_text
 from zobench.config.setting import Part, Setting
-from zobench.config.template import Template, suggestion
-from zobench.config.yaml_files import Config, flat, load_yaml, resolve
+from zobench.config.template import Template, method_spec, suggestion
+from zobench.config.yaml_files import Config, has_key, load_yaml, with_values
 from zobench.core import checks, limits
 from zobench.core.arrays import numbered
 from zobench.core.evaluation import FULL, Evaluation, affordable
 from zobench.core.problem import Problem, Subject
 from zobench.errors import InputError
-from zobench.methods.spec import MethodSpec, Recipe
+from zobench.methods.spec import MethodSpec
 
-TOP = load_yaml(BUILT_IN / "config.yaml")
-DEFAULTS = {key: value for entry in TOP.pop("defaults")[:-1] for key, value in entry.items()} | flat(TOP)
-CHOICES = ("problem", "estimator", "optimizer")
-RUN_KEYS = ("budget", "steps", *(f"evaluation.{key}" for key in Evaluation._fields))
 _INPUTS = ("history", "owners")  # the keys that are read for a problem
+_TEXT_KEYS = ("out", "parallel.address", "hydra.run.dir", "hydra.sweep.dir")
 T = TypeVar("T")
 
 
-class Builder:
-    """Cells share most of their parts, so each part is checked and built once."""
+@cache
+def usual_values() -> Config:
+    """The top-level keys of conf/config.yaml."""
+    return {key: value for key, value in load_yaml(BUILT_IN / "config.yaml").items() if key != "defaults"}
 
-    def __init__(self, composer: Composer, preset: Config) -> None:
-        """`preset` holds what every cell has unless it says otherwise."""
-        self.composer, self.preset = composer, preset
+
+class Builder:
+    """A cell holds a value for some keys. Cells share most of their parts, so each is checked and built once."""
+
+    def __init__(self, composer: Composer, common: Config, added: Collection[str], is_multirun: bool) -> None:
+        """`common` holds what every cell has unless it says otherwise. `added` are the keys that came with a `+`."""
+        self.composer, self.common = composer, common
+        self._added, self._is_multirun = added, is_multirun
+        self._outliner = Outliner(composer)
         self._built: dict[Any, Any] = {}
+        self.needs_composing = cache(self._needs_composing)
+
+    def with_common(self, more: Config) -> "Builder":
+        """A builder whose cells have these values too."""
+        other = Builder(self.composer, self.common | more, self._added, self._is_multirun)
+        other._outliner, other._built = self._outliner, self._built
+        return other
 
     def _once(self, key: Any, build: Callable[..., T], *arguments: Any) -> T:
         if key not in self._built:
             self._built[key] = build(*arguments)
         return self._built[key]
 
-    def _choice(self, group: str, cell: Config) -> tuple[Template, Config]:
-        name = cell.get(group, DEFAULTS[group])
-        return self._once((group, repr(name)), self._load, group, name)
+    def _needs_composing(self, key: str) -> bool:
+        """True for a key that can change which files or classes make up the config."""
+        return root_of(key) in ("hydra", "sweep") or is_describing_key(key) or self.composer.is_group(key)
 
-    def _load(self, group: str, name: Any) -> tuple[Template, Config]:
-        raw, outside = self.composer.choice(group, name)
-        template = Template(group, str(name), raw, self.composer.code_folders(group, name))
-        return template, ({"optimizer": template.rule["name"]} if template.rule else {}) | outside
+    def outline(self, cell: Config, left_out: Collection[str] = ()) -> Outline:
+        """What the cell's choices give, with those of the keys `left_out` undone."""
+        choices = {
+            k: v for k, v in (self.common | cell).items() if self.needs_composing(k) and k not in left_out
+        }
+        return self._once(("outline", repr(choices)), self._outline, choices)
 
-    def completed(self, cell: Config) -> Config:
-        """The cell with the preset, and with what its groups' files set outside their group."""
-        full = self.preset | cell
-        for group in CHOICES:
-            full = self._choice(group, full)[1] | full
-        return full
+    def _outline(self, choices: Config) -> Outline:
+        overrides = [line for key, value in choices.items() for line in self._choosing(key, value)]
+        return self._outliner.outline(overrides, "optimizer" in choices)
+
+    def _choosing(self, key: str, value: Any) -> list[str]:
+        """Hydra's overrides for a key that needs composing."""
+        is_group = self.composer.is_group(key)
+        if not isinstance(value, Typed):
+            # A sweep's YAML has no `+`, and needs none.
+            is_new = key in self._added or not (
+                key in self.common or key in self.outline({}).composition.choices
+            )
+            prefix = "+" * (is_new and key not in CHOICES) if is_group else "++"
+            value = Typed(prefix, override_text(value), value)
+        if key in ("sweep", "experiment") and value.prefix != "~":  # both are chosen with or without a `+`
+            is_listed = key == "sweep" or key in self.composer.users_groups
+            if value.value is None and not value.fault:
+                return [f"~{key}"] * is_listed
+            prefix = "" if is_listed or isinstance(value.value, dict) else "+"
+            value = Typed(prefix, value.text, value.value, value.fault)
+        is_name = is_group and "," not in str(value.text)
+        return value.overrides(key, is_name or key in _TEXT_KEYS or key.endswith("._target_"))
 
     def templates(self, cell: Config) -> dict[str, Template]:
-        full = self.completed(cell)
-        found = {group: self._choice(group, full)[0] for group in CHOICES}
-        if not found["estimator"].is_estimator:
-            del found["optimizer"]
-        return found
+        return self.outline(cell).templates
 
     def takes(self, cell: Config, key: str) -> bool:
-        """Whether the groups chosen in this cell have the key."""
-        group, _, rest = key.partition(".")
-        template = self.templates(cell).get(group)
-        return key in RUN_KEYS or (template is not None and (not rest or template.has(rest)))
+        """Whether the config that this cell chooses has the key."""
+        outline, (group, _, rest) = self.outline(cell), key.partition(".")
+        if group in CHOICES:
+            template = outline.templates.get(group)
+            if template is None or not rest or is_describing_key(key):
+                return template is not None
+            return template.has(rest) or (key in self._added and template.is_argument(rest.partition(".")[0]))
+        config = outline.composition.config
+        if key in RUN_KEYS or self.needs_composing(key) or has_key(config, key):
+            return True
+        return group not in TOP_KEYS and (key in self._added or group in interpolated_names(config))
 
-    def _values(self, full: Config, templates: dict[str, Template]) -> Config:
-        config: Config = {group: {**template.defaults} for group, template in templates.items()}
-        if "optimizer" in templates:
-            config["optimizer"] = templates["estimator"].defaults_of(templates["optimizer"])
-        config |= {key: copy.copy(TOP[key]) for key in ("budget", "steps", "evaluation")}
-        for key, value in full.items():
-            group, _, rest = key.partition(".")
-            if key in RUN_KEYS or (rest and group in templates and templates[group].has(rest)):
-                *path, last = key.split(".")
-                section = config
-                for name in path:  # copied on the way, as the defaults are shared
-                    section[name] = dict(section[name]) if isinstance(section.get(name), dict) else {}
-                    section = section[name]
-                section[last] = value_of(value, group in templates and templates[group].takes_text(rest))
-        for group, key in (("estimator", "mu"), ("optimizer", "step_size")):
-            if "optimizer" in templates and config[group].get(key, 0) is None:
-                parts = templates["problem"], templates[group], templates["estimator"]
-                config[group][key] = self._once((key, parts), suggestion, key, *parts)
-        if "${" not in repr(config):
-            return config
-        named = {group: {"name": template.name} | config[group] for group, template in templates.items()}
-        resolved = resolve({"seeds": full.get("seeds", TOP["seeds"])} | config | named)
-        return {
-            key: {k: resolved[key][k] for k in section} if key in named else resolved[key]
-            for key, section in config.items()
-        }
+    def composed(self, cell: Config) -> tuple[Composition, Config]:
+        """The cell's config, with its interpolations as text, and the composition that can resolve them.
+
+        Hydra applies what was typed with one value. The values of a grid are then set in its result.
+        """
+        outline, overrides, values = self.outline(cell), [], {}
+        for key, value in (self.common | cell).items():
+            if self.needs_composing(key) or not self.takes(cell, key):
+                continue
+            if isinstance(value, Typed):
+                group, _, rest = key.partition(".")
+                takes_text = (
+                    outline.templates[group].takes_text(rest) if group in CHOICES else key in _TEXT_KEYS
+                )
+                overrides += value.overrides(key, takes_text)
+            else:
+                values[key] = value
+        composition = self._once((id(outline), *overrides), outline.composed_with, self.composer, overrides)
+        config = with_values(usual_values() | composition.config, values)
+        config |= as_our_keys(config, composition.hydra, self._is_multirun, self.common)
+        return composition, _with_suggestions(config, outline.templates)
 
     def setting(self, cell: Config) -> Setting:
+        """The cell's checked setting.
+
+        The problem is built first, so that other keys can interpolate what it works out, such as its `products`.
+        """
         templates = self.templates(cell)
-        values = self._values(full := self.completed(cell), templates)
+        composition, config = self.composed(cell)
         first, *chosen = templates.values()
-        part, problem = self._once((first, repr(values["problem"])), _problem, first, values["problem"])
-        parts = [self._once((t, repr(values[t.group])), _part, t, values[t.group]) for t in chosen]
+        values = _section(composition, config, first)
+        problem_part, problem = self._once((first, repr(values)), _problem, first, values)
+        config = config | {"problem": config["problem"] | _filled_in(values, problem_part.values)}
+        is_set = (
+            "budget" in cell
+            or "budget" in composition.users_keys
+            or config["budget"] != usual_values()["budget"]
+        )
+        if problem.own_budget and not is_set:
+            config |= {"budget": problem.own_budget}
+
+        sections = {template.group: _section(composition, config, template) for template in chosen}
+        sections = _with_suggestions(sections, templates)  # for an interpolation that gave null
+        parts = [self._once((t, repr(sections[t.group])), _part, t, sections[t.group]) for t in chosen]
         options = [dict(each.values) for each in parts]
         mu = options[0].pop("mu", math.nan) if len(parts) == 2 else math.nan
         step_size = options[1].pop("step_size") if len(parts) == 2 else math.nan
         reads = hasattr(chosen[0].target, "read_inputs") and any(options[0].get(key) for key in _INPUTS)
         method = self._once((*chosen, repr(options), reads and problem), _method, chosen, options, problem)
-        budget = values["budget"] if "budget" in full else problem.own_budget or values["budget"]
-        length = budget, values["steps"]
+
+        length = [composition.resolve(config, key, config[key]) for key in ("budget", "steps")]
         budget, steps, skip = self._once((method, problem, repr(length)), _budget, method, problem, *length)
         usual = FULL if problem.lockstep else affordable(budget)
-        evaluation = self._once((usual, repr(values["evaluation"])), _evaluation, values["evaluation"], usual)
-        return Setting(problem, method, mu, step_size, budget, steps, evaluation, (part, *parts), skip)
+        given = composition.resolve(config, "evaluation", config["evaluation"])
+        evaluation = self._once((usual, repr(given)), _evaluation, given, usual)
+        top_level = _top_level(composition, config | {"budget": budget})
+        return Setting(
+            problem,
+            method,
+            mu,
+            step_size,
+            budget,
+            steps,
+            evaluation,
+            (problem_part, *parts),
+            skip,
+            top_level=top_level,
+        )
+
+
+def _with_suggestions(config: Config, templates: dict[str, Template]) -> Config:
+    """The config with a suggested μ and step size in place of null."""
+    for group, key in (("estimator", "mu"), ("optimizer", "step_size")):
+        if "optimizer" in templates and key in templates[group].fields and config[group].get(key) is None:
+            value = suggestion(key, templates["problem"], templates[group], templates["estimator"])
+            config = config | {group: config[group] | {key: value}}
+    return config
+
+
+def _section(composition: Composition, config: Config, template: Template) -> Config:
+    """The resolved values of the keys that the template takes. One that was deleted has the class's default."""
+    group, section = template.group, config[template.group]
+    target = composition.resolve(config, f"{group}._target_", section.get("_target_"))
+    if target != template.reference:
+        raise InputError(
+            f"{group}._target_ interpolates a key that the command changes. Set {group}._target_ itself."
+        )
+    values = dict(template.fields)
+    for key, value in section.items():
+        is_our_name = key == "name" and key not in template.defaults
+        if (
+            (template.has(str(key)) or template.is_argument(key))
+            and not is_our_name
+            and value != OBJECT_DEFAULT
+        ):
+            values[key] = composition.resolve(config, f"{group}.{key}", value)
+    return values
+
+
+def _filled_in(given: Config, checked: Config) -> Config:
+    """The keys that were null, and that the problem has worked out."""
+    return {key: value for key, value in checked.items() if given.get(key) is None and value is not None}
+
+
+def _top_level(composition: Composition, config: Config) -> Config:
+    """The command's keys, resolved, and the user's own. As in Hydra, one of those fails only where it is used."""
+    found = {}
+    for key, value in config.items():
+        if key not in TOP_KEYS or (is_command_key(key) and key != "sweep"):
+            try:
+                found[key] = composition.resolve(config, str(key), value)
+            except InputError:
+                if key in TOP_KEYS:
+                    raise
+                found[key] = value
+    return found
 
 
 def _part(template: Template, raw: Config) -> Part:
-    return Part(template, template.checked(raw))
+    values = dict(raw)
+    label = None if "label" in template.fields else values.pop("label", None)
+    label = "" if label in (None, "") else checks.text(f"label of estimator {template.name}", label)
+    return Part(template, template.checked(values), " ".join(label.split()))
 
 
 def _method(templates: list[Template], options: list[Config], problem: Problem) -> MethodSpec:
@@ -126,11 +238,12 @@ def _method(templates: list[Template], options: list[Config], problem: Problem) 
 
 def _problem(template: Template, raw: Config) -> tuple[Part, Problem]:
     values = template.checked(raw)
-    fields = template.target.__dataclass_fields__.keys() - template.ceded
+    fields = template.target.__dataclass_fields__
     offered: Config = values | {"folders": template.folders}
     given = {key: value for key, value in offered.items() if key in fields}
-    if template.arguments:
-        given["args"] = given["args"] | {key: values[key] for key in template.arguments}
+    arguments = {key: values[key] for key in values if template.is_argument(key) or key in template.shared}
+    if arguments and isinstance(given["args"], dict):
+        given["args"] = given["args"] | arguments
     problem = template.target(**given)
     values |= problem.resolved()
     if problem.inertia and "loss" not in problem.offers:
@@ -141,16 +254,6 @@ def _problem(template: Template, raw: Config) -> tuple[Part, Problem]:
         if key in fields and isinstance(values[key], int):
             values[key] = float(values[key])
     return Part(template, values), problem
-
-
-def method_spec(templates: list[Template], options: list[Config]) -> MethodSpec:
-    """From an estimator and its update rule, if it takes one."""
-    options = [dict(keys) for keys in options]
-    hold = options[0].pop("hold") if "hold" in templates[0].quiet else 1
-    estimator, *rule = (
-        Recipe(template.load, keys) for template, keys in zip(templates, options, strict=True)
-    )
-    return MethodSpec(templates[0].name, estimator, rule[0] if rule else None, hold)
 
 
 def _budget(spec: MethodSpec, problem: Problem, budget: Any, steps: Any) -> tuple[int, int | None, str]:
@@ -164,7 +267,13 @@ def _budget(spec: MethodSpec, problem: Problem, budget: Any, steps: Any) -> tupl
     return budget, steps, spec.shortfall(problem.d, budget)
 
 
-def _evaluation(given: Config, usual: Evaluation) -> Evaluation:
+def _evaluation(given: Any, usual: Evaluation) -> Evaluation:
+    if not isinstance(given, dict):
+        raise InputError(
+            f"evaluation must be a section of keys, as in evaluation.samples=100, but is {given!r}."
+        )
+    given = usual_values()["evaluation"] | given
+
     def count(key: str, least: int, most: int) -> int:
         if given[key] is None:
             return int(getattr(usual, key))

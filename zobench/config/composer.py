@@ -1,133 +1,177 @@
-"""Hydra's part: defaults lists and packages. Each file is composed once, not once for each cell of a grid."""
+"""Composing a config with Hydra's Compose API, and saying why it failed."""
 
 import contextlib
-import re
-import tempfile
+import posixpath
 import warnings
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import cast
+from typing import Any
 
-import yaml
+from hydra import compose, initialize_config_dir
+from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
+from omegaconf.errors import OmegaConfBaseException
 
-from zobench.config.folders import BUILT_IN, catalogue, yaml_files
-from zobench.config.overrides import unsupported
-from zobench.config.yaml_files import Config, flat, load_yaml
+from zobench.config.composition import Composition
+from zobench.config.config_files import ConfigFiles, hydra_reading
+from zobench.config.folders import BUILT_IN, catalogue
+from zobench.config.hydra_keys import unsupported
+from zobench.config.names import GROUPS, TOP_KEYS, root_of
+from zobench.config.yaml_files import Config, has_key, load_yaml
 from zobench.errors import InputError, unknown
-from zobench.store.text import decode, read_bytes
-from zobench.store.watching import note
 
-_CHOICES = ("estimator", "optimizer", "problem", "parallel", "sweep")
-_TOP_KEYS = (*_CHOICES, *load_yaml(BUILT_IN / "config.yaml"))
-# What Hydra fills in by itself, as against what a user's file sets.
-_FILLED_IN = re.compile(r"hydra\.(runtime|overrides|job\.(config_name|override_dirname)|(job|hydra)_logging)")
-
-
-def _needs_composing(file: Path, raw: Config) -> bool:
-    is_ours = file.is_relative_to(BUILT_IN)
-    return not is_ours and ("defaults" in raw or "@package" in decode(read_bytes(file), file))
+SAVED_SWEEP = "_saved_"  # the choice that stands for the sweep in a results folder's config.yaml
+_BUILT_IN_PRIMARY = BUILT_IN / "config.yaml"
 
 
 class Composer:
-    def __init__(self, *config_dirs: Path) -> None:
-        self.config_dirs, self.files = config_dirs, catalogue(*config_dirs)
-        note(*(file for named in self.files.values() for file in named.values()))  # some need only exist
+    """Hydra, set up for one command.
 
-    def file(self, group: str, name: object) -> Path:
-        if not isinstance(name, str | int) or str(name) not in self.files[group]:
-            hint = "" if self.config_dirs else " For a YAML of your own, add --config-dir DIR."
-            raise InputError(f"{unknown(group, name, self.files[group])}{hint}")
-        return self.files[group][str(name)]
+    A config is built up in this order, and later parts win:
 
-    def code_folders(self, group: str, name: str) -> tuple[Path, ...]:
-        """Where a Python file that this config names may be."""
-        dirs = self.config_dirs
-        beside = [self.file(group, name).parent, *dirs, *(each.resolve().parent for each in dirs)]
-        return (Path(), *beside) if dirs else (Path(),)
+    1. the fields of the chosen classes, which are registered in Hydra's ConfigStore;
+    2. conf/config.yaml, without the groups that the user's primary config chooses itself;
+    3. the user's primary config, if there is one;
+    4. the overrides.
+    """
 
-    def choice(self, group: str, name: object) -> tuple[Config, Config]:
-        """The keys of one choice of a group, and as dotted keys what its file sets outside that group."""
-        file = self.file(group, name)
-        raw = load_yaml(file)
-        if not _needs_composing(file, raw):  # Hydra takes 70 ms, and three times that to load
-            return raw, {}
-        config, choices = self._composed(file, {}, group, [f"{group}='{name}'"])
-        section = config.pop(group, None) or {}
-        if "_target_" in config or not section:  # a global header above keys that are meant for the group
-            section = {key: config.pop(key) for key in list(config) if key not in _TOP_KEYS} | section
-        return section, {key: value for key, value in (choices | flat(config)).items() if key != group}
-
-    def preset(self, primary: Path | None, experiment: object) -> Config:
-        """What a user's primary config and an experiment set, as dotted keys and choices of groups."""
-        if primary is None and experiment is None:
-            return {}
-        overrides = [] if experiment is None else [f"experiment='{self.file('experiment', experiment).stem}'"]
-        file = primary if experiment is None else self.file("experiment", experiment)
-        load_yaml(file or Path())  # for its error, which names the user's file and line
-        config, choices = self._composed(file, load_yaml(primary) if primary else {}, "", overrides)
-        headless = config.pop("experiment", None) or {}  # without its header, it means the same
-        keys = flat(headless) | flat(config)
-        for group in ("problem", "estimator", "optimizer"):  # as `--cfg job` prints a choice
-            if f"{group}.name" in keys and group not in choices:
-                choices[group] = keys.pop(f"{group}.name")
-        return choices | keys
-
-    def _composed(
-        self, file: Path | None, primary: Config, group: str, overrides: list[str]
-    ) -> tuple[Config, Config]:
-        """The config and its choices. The files of other groups are empty here, as they are composed apart."""
-        from hydra import compose, initialize_config_dir
-        from hydra.errors import HydraException
-        from omegaconf import OmegaConf
-        from omegaconf.errors import OmegaConfBaseException
-
-        listed = primary.get("defaults") or []
-        named = {
-            str(key).split()[-1].strip("/") for entry in listed if isinstance(entry, dict) for key in entry
-        }
-        missing = [{name: None} for name in _CHOICES if name not in named]
-        overriding = [entry for entry in listed if "override " in str(entry)]
-        listed = [entry for entry in listed if entry not in overriding]
-        listed += [] if "_self_" in listed else ["_self_"]
-        listed += [] if "experiment" in named else [{"experiment": None}]
-        missing += [
-            {key.split()[-1]: None} for e in overriding for key in e if key.split()[-1].strip("/") in _CHOICES
+    def __init__(
+        self,
+        folders: Sequence[Path] = (),
+        primary: Path | None = None,
+        search_path: Sequence[str] = (),
+        saved_sweep: Config | None = None,
+    ) -> None:
+        """Of `folders`, the last that has a file wins. `search_path` holds any override of `hydra.searchpath`."""
+        self.folders, self.primary = folders, primary or _BUILT_IN_PRIMARY
+        self._search_path, self._saved_sweep = list(search_path), saved_sweep or {}
+        homes = [
+            folder for folder in (*folders[::-1], self.primary.parent) if self.primary.is_relative_to(folder)
         ]
-        with tempfile.TemporaryDirectory() as name, warnings.catch_warnings(action="ignore"):
-            self._copy(Path(name), group)
-            texts = {"_primary": primary | {"defaults": [*missing, *listed, *overriding]}, "_empty": {}}
-            for stem, content in texts.items():
-                Path(name, f"{stem}.yaml").write_text(yaml.safe_dump(content), "utf-8")
-            try:
-                with initialize_config_dir(name, version_base="1.3"):
-                    both = compose("_primary", overrides, True), compose("_empty", [], True)
-            except (HydraException, OmegaConfBaseException, ValueError, KeyError, yaml.YAMLError) as error:
-                if plugin := re.search(r"hydra/(launcher|sweeper)/\w+", str(error)):
-                    raise unsupported(plugin[0]) from None
-                raise InputError(
-                    f"cannot compose {file}: {str(error).replace(name, '').splitlines()[0]}"
-                ) from None
-        config, empty = (cast(Config, OmegaConf.to_container(each)) for each in both)
-        chosen, usual = config["hydra"]["runtime"]["choices"], flat(empty)
-        choices = {key: value for key, value in chosen.items() if key in _CHOICES and value is not None}
-        settings = flat({"hydra": config.pop("hydra")}).items()
-        changed = {
-            key: value for key, value in settings if usual.get(key) != value and not _FILLED_IN.match(key)
-        }
-        return config, choices | changed
+        self._name = self.primary.relative_to(homes[0]).with_suffix("").as_posix()
+        self._compositions: dict[str, Composition] = {}
+        self._options: dict[str, list[str]] = {}
 
-    def _copy(self, copy: Path, real_group: str) -> None:
-        """Hydra reads only UTF-8 files that end in .yaml, so it gets a clean copy of the user's."""
-        files = {
-            Path(group, name): file for group, named in self.files.items() for name, file in named.items()
-        }
-        for config_dir in self.config_dirs:
-            for folder in [config_dir, *(each for each in config_dir.glob("[!.]*") if each.is_dir())]:
-                files |= {
-                    folder.relative_to(config_dir) / name: file for name, file in yaml_files(folder).items()
-                }
-        for place, file in {**files, Path("hydra/launcher/joblib"): None}.items():
-            (copy / place).parent.mkdir(parents=True, exist_ok=True)
-            with contextlib.suppress(InputError):  # a file that is used is read again, for its error
-                is_empty = file is None or place.parts[0] in set(_CHOICES) - {real_group}
-                text = "{}" if is_empty else decode(read_bytes(file), file)  # type: ignore[arg-type]
-                Path(f"{copy / place}.yaml").write_text(text, "utf-8")
+    def compose(
+        self, overrides: Sequence[str], fields: Config | None = None, rule: tuple[str, Config] | None = None
+    ) -> Composition:
+        """The config for these overrides. Each distinct call is composed only once.
+
+        `fields` holds the defaults of each group's class. `rule` names the chosen optimizer, with the keys that
+        the estimator sets for it. Those come right after the optimizer's own file, so that the user's win.
+        """
+        request = repr((list(overrides), fields, rule))
+        if request not in self._compositions:
+            with self._hydra(self._usual_config, fields or {}) as files:
+                if rule:
+                    ConfigStore.instance().store("_rule_", rule[1], package="optimizer")
+                    files.after[f"optimizer/{rule[0]}"] = ["/_rule_"]
+                composed = compose(self._name, list(overrides), return_hydra_config=True)
+            self._compositions[request] = Composition(composed, list(files.loaded.values()))
+        return self._compositions[request]
+
+    def options(self, group: str) -> list[str]:
+        """The choices of a group, anywhere on the search path. It is empty if there is no such group."""
+        if group not in self._options:
+            with self._hydra({}, {}):
+                loader = GlobalHydra.instance().config_loader()
+                found = loader.get_group_options(group, config_name=self._name, overrides=self._search_path)
+            self._options[group] = [name for name in found if name != SAVED_SWEEP]
+        return self._options[group]
+
+    def is_group(self, key: str) -> bool:
+        """Whether an override of this key chooses a file, as `estimator=ga` and `noise@problem.args=low` do."""
+        if key in GROUPS or "@" in key or "/" in key:
+            return True
+        return "." not in key and key not in TOP_KEYS and bool(self.options(key))
+
+    @cached_property
+    def users_groups(self) -> set[str]:
+        """The groups that the user's primary config lists in its defaults, or writes out with a `_target_`."""
+        if self.primary == _BUILT_IN_PRIMARY:
+            return set()
+        # This fails if the config counts on a built-in group, but only after its files are loaded.
+        with self._hydra({}, {}) as files, contextlib.suppress(HydraException):
+            loader = GlobalHydra.instance().config_loader()
+            loader.compute_defaults_list(self._name, self._search_path, RunMode.MULTIRUN)
+        found = set()
+        for file in files.loaded.values():
+            found |= {root_of(file.name), *file.groups(with_overrides=False)}
+            found |= {group for group in GROUPS if has_key(file.content, f"{group}._target_")}
+        return found
+
+    @cached_property
+    def _usual_config(self) -> Config:
+        """What conf/config.yaml adds to a user's primary config."""
+        if self.primary == _BUILT_IN_PRIMARY:
+            return {}
+        usual = load_yaml(_BUILT_IN_PRIMARY)
+        entries = [
+            each for each in usual["defaults"] if each == "_self_" or self.users_groups.isdisjoint(each)
+        ]
+        return usual | {"defaults": entries}
+
+    @contextlib.contextmanager
+    def _hydra(self, usual: Config, fields: Config) -> Iterator[ConfigFiles]:
+        """Initialise Hydra, and turn its errors into ours."""
+        files = ConfigFiles([*self.folders[::-1], BUILT_IN], (self._name, self.primary))
+        files.before[self._name] = ["/_fields_", "/_usual_"]
+        GlobalHydra.instance().clear()  # a user's module may have left it initialised
+        try:
+            with (
+                warnings.catch_warnings(action="ignore"),
+                hydra_reading(files),
+                initialize_config_dir(str(BUILT_IN), job_name="zobench", version_base="1.3"),
+            ):
+                store = ConfigStore.instance().store
+                # zobench runs on joblib without Hydra's plugin, so `hydra.launcher.n_jobs` needs a config.
+                store("joblib", {"n_jobs": None}, group="hydra/launcher")
+                launcher: Config = {"defaults": ["_self_", {"override /hydra/launcher": "joblib"}]}
+                store("_fields_", launcher | fields, package="_global_")
+                store("_usual_", usual, package="_global_")
+                store(SAVED_SWEEP, self._saved_sweep, group="sweep")
+                yield files
+        except InputError:
+            raise
+        except RecursionError:
+            raise files.circle_error() from None
+        except MissingConfigException as error:
+            raise self._missing(error, files) from None
+        except (
+            HydraException,
+            OmegaConfBaseException,
+            ValueError,
+            LookupError,
+            AssertionError,
+            OSError,
+        ) as error:
+            raise InputError(_explanation(error, files)) from None
+
+    def _missing(self, error: MissingConfigException, files: ConfigFiles) -> InputError:
+        """The error for a config that does not exist, with the nearest that do."""
+        missing = error.missing_cfg_file or ""
+        group = root_of(missing) if root_of(missing) in GROUPS else posixpath.dirname(missing)
+        if group in ("hydra/launcher", "hydra/sweeper"):
+            return unsupported(f"{group}={posixpath.basename(missing)}", group)
+        name = missing.removeprefix(f"{group}/")
+        valid = {*self.options(group), *catalogue(*self.folders).get(group, ())}
+        naming = [file.path for file in files.loaded.values() if missing in file.included and file.is_users]
+        where = f"in the defaults of {naming[0]}: " if naming else ""
+        hint = (
+            ""
+            if self.folders or root_of(group) == "hydra"
+            else " For a YAML of your own, add --config-dir DIR."
+        )
+        return InputError(f"{where}{unknown(group or 'config', name, valid)}{hint}")
+
+
+def _explanation(error: BaseException, files: ConfigFiles) -> str:
+    """Hydra's own message and its cause on one line, with the user's files that were being composed."""
+    causes: list[Any] = [error, error.__cause__]
+    paragraphs = [str(cause).partition("\n    full_key")[0] for cause in causes if cause]
+    message = " ".join(" ".join(paragraphs).split()) or "an entry of a defaults list is not valid"
+    paths = [str(file.path) for file in files.loaded.values() if file.is_users]
+    return f"cannot compose {', '.join(paths) or 'the config'}: {message}"

@@ -1,15 +1,14 @@
 """Expanding grids into settings. A key that a cell's estimator or problem lacks is left out of that cell."""
 
-import itertools
 import json
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from zobench.config.builder import CHOICES, Builder
+from zobench.config.axes import Axis, cell_count, cells, keys_of, without
+from zobench.config.builder import Builder
 from zobench.config.setting import Setting
-from zobench.config.sweep import Axis, Tuning, keys_of, without
+from zobench.config.sweep import Tuning
 from zobench.config.yaml_files import Config
 from zobench.core import limits
 from zobench.core.problem import Metric
@@ -46,38 +45,28 @@ class Branch(NamedTuple):
     tuning_axes: list[Axis]
 
 
-def _cells(axes: list[Axis], base: Config) -> Iterator[Config]:
-    keys = keys_of(axes)
-    for values in itertools.product(*(each.values for each in axes)):
-        yield base | dict(zip(keys, itertools.chain.from_iterable(values), strict=True))
-
-
-def _size(axes: list[Axis]) -> int:
-    return math.prod(len(each.values) for each in axes)
-
-
 def branches(
     builder: Builder, axes: list[Axis], tuning: Tuning | None, given: list[Axis]
 ) -> Iterator[Branch]:
     """`given` are the command line's axes. They replace the sweep's, in the grid or in tuning."""
     axes = without(axes, keys_of(given))
-    choosing = [each for each in axes + given if set(each.keys) & set(CHOICES)]
+    choosing = [each for each in axes + given if any(map(builder.needs_composing, each.keys))]
     choosing.sort(key=lambda each: "problem" not in each.keys)
-    for cell in _cells(choosing, {}):
+    for cell in cells(choosing, {}):
         tuned = tuning.axes(builder.templates(cell)["estimator"].name) if tuning else []
         tuned = without(tuned, [*keys_of(axes), *cell])
         retuned = [each for each in given if each.keys[0] in keys_of(tuned)]
         tuned = without(tuned, keys_of(given)) + retuned
         untuned = [each for each in axes + given if each not in choosing and each not in retuned]
-        options = list(_cells([each for each in tuned if "optimizer" in each.keys], cell))
+        options = list(cells([each for each in tuned if "optimizer" in each.keys], cell))
         keys = keys_of(untuned + tuned)
         lacking = [key for key in keys if not any(builder.takes(option, key) for option in options)]
         yield Branch(cell, without(untuned, lacking), without(tuned, lacking))
 
 
 def count_runs(found: list[Branch], seeds: int, trials: int) -> int:
-    tuning = [_size(branch.tuning_axes) * trials if branch.tuning_axes else 0 for branch in found]
-    return sum(_size(branch.axes) * (seeds + more) for branch, more in zip(found, tuning, strict=True))
+    tuning = [cell_count(branch.tuning_axes) * trials if branch.tuning_axes else 0 for branch in found]
+    return sum(cell_count(branch.axes) * (seeds + more) for branch, more in zip(found, tuning, strict=True))
 
 
 def expand(
@@ -85,8 +74,8 @@ def expand(
 ) -> list[Setting | Contest]:
     entries: dict[tuple[str, ...], Setting | Contest] = {}
     for branch in found:
-        for cell in _cells(branch.axes, branch.cell):
-            options = [builder.setting(option) for option in _cells(branch.tuning_axes, cell)]
+        for cell in cells(branch.axes, branch.cell):
+            options = [builder.setting(option) for option in cells(branch.tuning_axes, cell)]
             if tuning is None or len({(*(part.digest for part in each.parts),) for each in options}) == 1:
                 setting = replace(options[0], experiment=experiment) if experiment else options[0]
                 entries.setdefault((setting.content,), setting)

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from zobench.config import grid
+from zobench.config.axes import Axis, keys_of
 from zobench.config.builder import Builder
 from zobench.config.grid import Branch
-from zobench.config.sweep import Axis, Block, Sweep, keys_of
+from zobench.config.sweep import Block, Sweep
 from zobench.config.yaml_files import Config, flat
 from zobench.errors import InputError, ZobenchError, unknown
 

@@ -1,149 +1,193 @@
-"""Overrides in Hydra's grammar, and what Hydra's own keys mean here."""
+"""The command line's overrides as axes. Hydra's parser reads them, and Hydra applies those that have one value."""
 
 import contextlib
+import json
 import math
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cache
 from typing import Any, NamedTuple
 
 import yaml
+from hydra.core.override_parser.overrides_parser import OverridesParser, create_functions
+from hydra.core.override_parser.types import ChoiceSweep, Glob, Override, Quote, QuotedString
+from hydra.errors import HydraException
 
-from zobench.config.yaml_files import Config
+from zobench.config.axes import UNSET, Axis, axis, without
+from zobench.config.names import CHOICES, TOP_KEYS, TUNING_KEYS, root_of
 from zobench.core import limits
 from zobench.errors import InputError
 
-_TEXT_KEYS = ("out", "parallel.address", "hydra.run.dir", "hydra.sweep.dir")
-_HYDRA_MEANS = {"hydra.run.dir": "out", "hydra.sweep.dir": "out", "hydra.launcher.n_jobs": "n_jobs"}
-_HYDRA_AS_WE_DO = {
-    "hydra/launcher": ("joblib", "basic"),
-    "hydra/sweeper": ("basic",),
-    "hydra.launcher._target_": (None,),
-    "hydra.job.chdir": (False,),
-}
-_OUR_WAY = {
-    "launcher": "Set n_jobs for this machine, or parallel=dask for a cluster.",
-    "sweeper": "Use -m for a grid, or sweep=NAME with a `tune:` block.",
-    "": "Runs stay in the working folder and share one results folder, which out names.",
-}
+_OUR_KEYS = {"hydra.run.dir": "out", "hydra.sweep.dir": "out", "hydra.launcher.n_jobs": "n_jobs"}
 
 
-class Typed(NamedTuple):
-    """A value on the command line. Hydra's grammar wants quotes for accents and brackets, and reads 007 as 7."""
+@dataclass(frozen=True)
+class Typed:
+    """A value as it was typed on the command line, for Hydra to apply."""
 
-    text: str
-    value: Any
-    fault: str = ""
+    prefix: str  # `+`, `++`, `~` or none
+    text: str | None  # None for `~key`
+    value: Any = None
+    fault: str = ""  # why Hydra cannot read it
+    earlier: "Typed | None" = None  # an override of the same key further left
+
+    def overrides(self, key: str, takes_text: bool) -> list[str]:
+        """The overrides to give to Hydra.
+
+        Its grammar wants quotes around accents and braces, and reads 007 as 7. So a key that takes text gets them.
+        """
+        found = self.earlier.overrides(key, takes_text) if self.earlier else []
+        if self.text is None:
+            return [*found, f"{self.prefix}{key}"]
+        if takes_text and (self.fault or isinstance(self.value, int | float)):
+            return [*found, f"{self.prefix}{key}={override_text(self.text)}"]
+        if self.fault:
+            raise InputError(self.fault)
+        return [*found, f"{self.prefix}{key}={self.text}"]
 
 
-def value_of(value: Any, is_text: bool = False) -> Any:
-    """A key that takes text gets it as it was typed."""
-    if not isinstance(value, Typed):
-        return value
-    if is_text and (value.fault or not re.match(r"""['"]|null$|$""", value.text)):
-        return value.text
-    if value.fault:
-        raise InputError(value.fault)
-    return value.value
+class Overrides(NamedTuple):
+    axes: list[Axis]
+    added: set[str]  # the keys that came with a `+`
 
 
 def key_of(argument: str) -> str:
+    """The key that an override sets. Where one of ours means the same as Hydra's, it is ours."""
     key = argument.partition("=")[0].lstrip("+~")
-    return _HYDRA_MEANS.get(key, key)
+    return _OUR_KEYS.get(key, key)
 
 
-def unsupported(key: str) -> InputError:
-    return InputError(f"{key} is not supported. {next(way for word, way in _OUR_WAY.items() if word in key)}")
+def value_of(value: Any) -> Any:
+    """What a value of an axis stands for."""
+    if isinstance(value, Typed) and value.fault:
+        raise InputError(value.fault)
+    return value.value if isinstance(value, Typed) else value
 
 
-def without_hydra(values: Config, is_multirun: bool) -> Config:
-    """Hydra's own keys as ours. As in Hydra, a multirun takes sweep.dir, and a single run run.dir."""
-    ours = {key: value for key, value in values.items() if not key.startswith(("hydra.", "hydra/"))}
-    for key in sorted(set(values) - set(ours), reverse=is_multirun):
-        if key in _HYDRA_MEANS:
-            ours.setdefault(_HYDRA_MEANS[key], values[key])
-        elif _first(values[key]) not in _HYDRA_AS_WE_DO.get(key, ()):
-            raise unsupported(f"{key}={_first(values[key])}")
-    return ours
+def override_text(value: Any) -> str:
+    """A value in Hydra's grammar."""
+    if isinstance(value, list):
+        return f"[{','.join(map(override_text, value))}]"
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{key}:{override_text(entry)}" for key, entry in value.items()) + "}"
+    return QuotedString(value, Quote.single).with_quotes() if isinstance(value, str) else json.dumps(value)
 
 
-def _first(value: Any) -> Any:
-    return value[0] if isinstance(value, list) else value
+def parse(
+    arguments: Sequence[str], multirun: bool | None, options: Callable[[str], list[str]] = lambda group: []
+) -> Overrides:
+    """An axis for each key. As in Hydra, the last override of a key wins.
 
-
-def parse(arguments: Sequence[str], multirun: bool | None, groups: dict[str, Any]) -> dict[str, list[Any]]:
-    """The values of each key. `groups` holds the names that `glob()` chooses from.
-
-    `multirun` is None for a command that has no -m.
+    `multirun` is None for a command that has no -m. `options` gives the names that `glob()` chooses from.
     """
-    values: dict[str, list[Any]] = {}
+    axes: list[Axis] = []
+    added = set()
     for argument in arguments:
-        key, equals, text = argument.partition("=")
-        key = key.lstrip("+~")
-        if not equals and not argument.startswith("~"):
+        head, equals, text = argument.partition("=")
+        key = head.lstrip("+~")
+        prefix = head.removesuffix(key)
+        if not key or not (equals or prefix == "~"):
             raise InputError(f"{argument!r} is not an override. Write key=value, with no spaces around =.")
-        if key in values:
-            several = "" if multirun is None else f" For several values write -m {key}=a,b."
-            raise InputError(f"{key} is given twice. Give it once.{several}")
-        found = [None] if argument.startswith("~") else _values(key, text, multirun, groups)
-        is_typed_later = key.startswith(("problem.", "estimator.", "optimizer."))
-        values[key] = found if is_typed_later else [value_of(value, key in _TEXT_KEYS) for value in found]
-    return values
+        values = _values(prefix, key, text, multirun, options) if equals else [Typed(prefix, None)]
+        new = _axis(key, values, axes)
+        axes = [*without(axes, new.keys), new]
+        added |= set(new.keys) if "+" in prefix else set()
+    return Overrides([each for each in axes if each.keys], added)
 
 
-def _simple(text: str) -> str | float | None:
-    """A name, a path or a number that Hydra's grammar reads as anybody would."""
-    if number := re.fullmatch(r"-?(?:0|[1-9]\d{0,30})((?:\.\d+)?(?:e-?\d+)?)", text, re.A):
-        return float(text) if number[1] else int(text)
-    is_word = text.lower() in ("true", "false", "null", "inf", "nan")
-    return text if re.fullmatch(r"[a-z_/][\w/.-]*", text, re.A) and not is_word else None
+def _axis(key: str, values: list[Any], earlier: list[Axis]) -> Axis:
+    """The axis of one override. `estimator={N:5,mu:0.1}` is read as two keys, since only some estimators have N."""
+    plain = [value.value if isinstance(value, Typed) else value for value in values]
+    if key in (*CHOICES, "evaluation") and all(isinstance(value, dict) for value in plain):
+        names = list(dict.fromkeys(name for value in plain for name in value))
+        rows = [tuple(value.get(name, UNSET) for name in names) for value in plain]
+        return Axis(tuple(f"{key}.{name}" for name in names), rows)
+    before = [each.values[0][0] for each in earlier if each.keys == (key,) and len(each.values) == 1]
+    if len(values) == 1 and isinstance(last := values[0], Typed) and before and isinstance(before[0], Typed):
+        is_replaced = not (last.prefix or before[0].prefix or isinstance(last.value, dict))
+        values = [last if is_replaced else Typed(last.prefix, last.text, last.value, last.fault, before[0])]
+    return axis(key, values)
 
 
-def _values(key: str, text: str, multirun: bool | None, groups: dict[str, Any]) -> list[Any]:
-    # Loading Hydra's parser would take longer than all else that a small command does.
-    found = [_simple(each) for each in text.split(",")]
-    if None not in found and (len(found) == 1 or (multirun and key != "seeds")):
-        return found if len(found) > 1 or isinstance(found[0], str) else [Typed(text, found[0])]
-    if text[:1] + text[-1:] == "[]" and None not in (listed := [*map(_simple, text[1:-1].split(","))]):
-        return [Typed(text, listed)]
-    from hydra.core.override_parser.overrides_parser import OverridesParser
-    from hydra.errors import HydraException
-
+def _values(
+    prefix: str, key: str, text: str, multirun: bool | None, options: Callable[[str], list[str]]
+) -> list[Any]:
+    """One `Typed` value, or the plain values of a sweep."""
+    line = f"{key}={text}"
     try:
-        override = OverridesParser.create().parse_override(f"{key}={text}")
+        override = _parser().parse_override(line)
+    except RecursionError:
+        raise InputError(f"the value of {key} is nested too deeply. Take out some brackets.") from None
     except HydraException as error:
-        if text.startswith("["):  # a list of names with accents or spaces
+        if isinstance(error.__cause__, InputError):
+            raise InputError(f"{line} {error.__cause__}") from None
+        if text.startswith("["):  # a list of names with accents
             with contextlib.suppress(yaml.YAMLError):
-                return [yaml.safe_load(text)]
-        fault = f"cannot read {f'{key}={text}'!r}: {str(error).splitlines()[0]}. "
+                return [_checked_depth(key, yaml.safe_load(text))]
+        fault = f"cannot read {line!r}: {str(error).splitlines()[0]}. "
         fault += f"Put text with special characters in quotes, as in \"{key}='text'\"."
-        return [Typed(each, None, fault) for each in (text.split(",") if multirun else [text])]
+        return [Typed(prefix, each, fault=fault) for each in (text.split(",") if multirun else [text])]
     if not override.is_sweep_override():
-        return [Typed(text, override.value())]
-    if key == "seeds" and not override.is_range_sweep():
-        raise InputError(f"seeds is a count or a list. For these seeds write 'seeds=[{text}]'.")
-    if not multirun and key != "seeds":
+        value = _checked_depth(key, override.value())
+        return [Typed(prefix or _prefix_for_new_names(key, value), text, value)]
+    sweep = override.value()
+    if key == "seeds":
+        if not isinstance(sweep, ChoiceSweep) or sweep.simple_form:
+            raise InputError(f"seeds is a count or a list. For these seeds write 'seeds=[{text}]'.")
+        return [_swept(override, options)]
+    if not multirun:
         cure = "Give one" if multirun is None else "Add -m to run each"
         cure += f"; a list is '{key}=[a,b]'" if "." in key else ""
-        return [Typed(text, None, f"{key}={text} gives several values. {cure}.")]
-    found = _swept(override, groups)
-    return [found] if key == "seeds" else found
+        return [Typed(prefix, text, fault=f"{line} gives several values. {cure}.")]
+    return _swept(override, options)
 
 
-def _swept(override: Any, groups: dict[str, Any]) -> list[Any]:
-    from hydra.core.override_parser.types import Glob, Override, RangeSweep
+def _prefix_for_new_names(key: str, value: Any) -> str:
+    """`++` for a key like `problem.args.rate`, which may bring a name that no config lists."""
+    is_inside_a_field = root_of(key) in CHOICES and (key.count(".") > 1 or isinstance(value, dict))
+    return "++" if key in TUNING_KEYS or (is_inside_a_field and key not in TOP_KEYS) else ""
 
+
+def _checked_depth(key: str, value: Any, depth: int = 0) -> Any:
+    if depth > limits.CONFIG_DEPTH:
+        raise InputError(
+            f"the value of {key} is nested more than {limits.CONFIG_DEPTH} levels deep. Flatten it."
+        )
+    if isinstance(value, list | dict):
+        for entry in value.values() if isinstance(value, dict) else value:
+            _checked_depth(key, entry, depth + 1)
+    return value
+
+
+def _swept(override: Override, options: Callable[[str], list[str]]) -> list[Any]:
     sweep, line = override.value(), override.input_line
     if override.is_interval_sweep():
         raise InputError(f"{line}: an interval has no list of values. Use range() or a,b,c.")
-    if isinstance(sweep, RangeSweep):
-        count = ((sweep.stop or 0) - (sweep.start or 0)) / sweep.step if sweep.step else math.nan
-        if not count <= limits.RUNS:
-            raise InputError(f"{line} has {count:,.0f} values, and the limit is {limits.RUNS:,} runs.")
-    found: list[Any]
     if isinstance(sweep, Glob):
-        found = sweep.filter(list(groups.get(override.key_or_group, ())))
+        found: list[Any] = sweep.filter(options(override.key_or_group))
     else:
         found = [Override._convert_value(value) for value in override.sweep_iterator()]
     if not found:
         raise InputError(f"{line} has no values. Give at least one.")
     return found
+
+
+@cache
+def _parser() -> OverridesParser:
+    functions = create_functions()
+    functions.functions["range"] = _exact_range
+    return OverridesParser(functions)
+
+
+def _exact_range(start: float, stop: float | None = None, step: float = 1) -> ChoiceSweep:
+    """`range()` in decimal arithmetic. Hydra's own gives 0.30000000000000004 for 0.3, and sorts wrongly."""
+    start, stop = (0, start) if stop is None else (start, stop)
+    if not (step and all(map(math.isfinite, (start, stop, step)))):
+        raise InputError("needs finite numbers, and a step that is not 0.")
+    kind = int if all(isinstance(number, int) for number in (start, stop, step)) else float
+    first, end, stride = (Decimal(str(number)) for number in (start, stop, step))
+    count = math.ceil((end - first) / stride)
+    if count > limits.RUNS:
+        raise InputError(f"has {count:,} values, and the limit is {limits.RUNS:,} runs.")
+    return ChoiceSweep(list=[kind(first + i * stride) for i in range(count)])

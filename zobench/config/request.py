@@ -1,18 +1,15 @@
-"""What a command asks for: its overrides, on top of a saved command, a primary config or an experiment."""
+"""What a command asks for: its overrides and config folders, perhaps on top of a saved command."""
 
-import json
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
-from zobench.config import overrides
-from zobench.config.composer import Composer
-from zobench.config.folders import GROUPS, yaml_files
+from zobench.config.composer import SAVED_SWEEP, Composer
+from zobench.config.folders import SUFFIXES, yaml_files
+from zobench.config.names import CHOICES, GROUPS, TOP_KEYS, root_of
+from zobench.config.overrides import key_of, override_text
 from zobench.config.yaml_files import Config, load_yaml
 from zobench.errors import InputError, unknown
-
-COMMAND_KEYS = ("sweep", "seeds", "n_jobs", "out", "parallel", "max_time")  # one value a command
-TUNING_KEYS = ("sweep.tune.trials", "sweep.tune.metric")
 
 
 @dataclass(frozen=True)
@@ -37,71 +34,57 @@ class Request:
     ) -> Self:
         """From the flags --config-dir, --config-path and --config-name."""
         folders = tuple(folder for folder in (config_dir, path) if folder)
-        if config_dir and not any(yaml_files(config_dir / group) for group in ("", *GROUPS)):
+        if config_dir and not any(
+            yaml_files(config_dir, depth) for depth in ("[!.]*", "*/[!.]*", "*/*/[!.]*")
+        ):
             raise InputError(
                 f"--config-dir {config_dir} holds no configs. They go in a folder for their group, "
                 f"such as {config_dir / 'estimator' / 'mine.yaml'}."
             )
-        files = {stem: file for folder in folders for stem, file in yaml_files(folder).items()}
         stem = (name or "config").removesuffix(".yaml").removesuffix(".yml")
-        if stem not in files:
-            if path or (name and stem != "config"):
-                raise unknown(f"config in {path or config_dir or '--config-path'}:", stem, files)
+        files = [folder / f"{stem}{suffix}" for folder in folders[::-1] for suffix in SUFFIXES]
+        primary = next((file for file in files if file.is_file()), None)
+        if primary is None:
+            if path or stem != "config":
+                valid = [each for folder in folders for each in yaml_files(folder)]
+                raise unknown(f"config in {path or config_dir or '--config-path'}:", stem, valid)
             return cls(arguments, multirun, folders)
-        raw = load_yaml(files[stem])
-        record = raw.get("command")
-        if not record and files[stem].with_name("manifest.json").exists():
-            from zobench.compat.commands import command_beside
-
-            record = command_beside(files[stem])
-        if not isinstance(record, dict):
-            return cls(arguments, multirun, folders, files[stem])
-        others = [folder for folder in folders if folder != files[stem].parent]
+        saved = load_yaml(primary)
+        record = saved.get("command")
+        if not (isinstance(record, dict) and "overrides" in record):
+            if primary.with_name("results.csv").exists() and "defaults" not in saved and "out" in saved:
+                raise InputError(
+                    f"{primary} does not record its command. Use `zobench rerun {primary.parent} out=NEW`."
+                )
+            return cls(arguments, multirun, folders, primary)
+        others = [folder for folder in folders if folder != primary.parent]
         folders = (*map(Path, record.get("config_dirs", ())), *others)
         primary = Path(record["config"]) if record.get("config") else None
         is_multirun = multirun or bool(record.get("multirun"))
-        return cls(arguments, is_multirun, folders, primary, raw, record["overrides"], raw.get("sweep") or {})
+        earlier = list(map(str, record["overrides"]))
+        return cls(arguments, is_multirun, folders, primary, saved, earlier, saved.get("sweep") or {})
 
     def with_edits(self, edits: Config) -> Self:
-        names = {key: key.removesuffix(".name") if key[:-5] in GROUPS[:3] else key for key in edits}
-        kept = [key for key in edits if key.partition(".")[0] not in ("command", "multirun", "sweep")]
-        words = [f"{names[key]}={_override_text(edits[key])}" for key in kept]
+        """The request with an override for each key that was edited in the saved config."""
+        words = []
+        for key, value in edits.items():
+            if key.removesuffix(".name") in CHOICES:
+                words.append(f"{root_of(key)}={override_text(value)}")
+            elif root_of(key) not in ("command", "multirun", "sweep"):
+                is_listed = root_of(key) in TOP_KEYS and root_of(key) != "problem"
+                words.append(f"{'' if is_listed else '++'}{key}={override_text(value)}")
         return replace(self, earlier=_on_top(self.earlier, words), saved={})
 
-    def layers(self, composer: Composer) -> tuple[list[Config], dict[str, list[Any]], Config]:
-        """A preset for each experiment, the values of the runs' keys, and those of the command's."""
-        words = _on_top(self.earlier, self.arguments)
-        is_multirun = self.multirun or bool(self.saved_sweep) or "sweep" in map(overrides.key_of, words)
-        given = overrides.parse(words, None if self.is_one_run else is_multirun, composer.files)
-        presets = [composer.preset(self.primary, name) for name in given.pop("experiment", [None])]
-        if len(presets) == 1:
-            presets[0].pop("hydra.mode", None)
-            swept = [key for key in presets[0] if key.startswith("hydra.sweeper.params.")]
-            words = [f"{key.split('.', 3)[3]}={presets[0].pop(key)}" for key in swept]
-            given = overrides.parse(words, True, composer.files) | given
-        given = overrides.without_hydra(given, is_multirun)
-        presets = [overrides.without_hydra(preset, is_multirun) for preset in presets]
-        command = {key: given.pop(key) for key in list(given) if is_command_key(key)}
-        for key in [*command, *COMMAND_KEYS]:
-            if len(command.get(key) or {repr(preset.get(key)) for preset in presets}) > 1:
-                raise InputError(f"{key} takes one value for the whole command. Run a command for each.")
-        return presets, given, {key: values[0] for key, values in command.items()}
+    @property
+    def overrides(self) -> list[str]:
+        """Those of the saved command, and then the new ones. A saved sweep stands in for its file."""
+        saved_sweep = [f"sweep={SAVED_SWEEP}"] if self.saved_sweep else []
+        earlier = [word for word in self.earlier if not (saved_sweep and root_of(key_of(word)) == "sweep")]
+        return _on_top([*earlier, *saved_sweep], self.arguments)
 
-    def sweep(self, composer: Composer, top: Config) -> Config:
-        if self.saved_sweep and "sweep" not in map(overrides.key_of, self.arguments):
-            raw = dict(self.saved_sweep)
-        elif top.get("sweep") is None:
-            raw = {}
-        else:
-            raw = load_yaml(composer.file("sweep", top["sweep"]))
-            raw = composer.choice("sweep", top["sweep"])[0] if {"defaults", "sweep"} & set(raw) else raw
-        for key in (key for key in top if key.startswith("sweep.")):
-            if key not in TUNING_KEYS:
-                raise unknown("key", key, TUNING_KEYS)
-            if not isinstance(raw.get("tune"), dict):
-                raise InputError(f"{key} needs a sweep that tunes. Add sweep=NAME.")
-            raw["tune"] = raw["tune"] | {key.rpartition(".")[2]: top[key]}
-        return raw
+    def composer(self) -> Composer:
+        search_path = [word for word in self.overrides if word.startswith("hydra.searchpath=")]
+        return Composer(self.folders, self.primary, search_path[-1:], self.saved_sweep)
 
     def record(self, varied: Config, sweep: Config) -> Config:
         """The part of config.yaml from which the command can be repeated."""
@@ -115,16 +98,9 @@ class Request:
         return {key: section for key, section in sections.items() if section}
 
 
-def is_command_key(key: str) -> bool:
-    return key.partition(".")[0] in COMMAND_KEYS
-
-
 def _on_top(earlier: list[str], later: list[str]) -> list[str]:
-    replaced = set(map(overrides.key_of, later))
-    return [word for word in earlier if overrides.key_of(word) not in replaced] + later
-
-
-def _override_text(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{','.join(map(_override_text, value))}]"
-    return "'" + value.replace("'", "\\'") + "'" if isinstance(value, str) else json.dumps(value)
+    """Both lists of overrides, without the earlier ones that a later one replaces."""
+    replaced = set(map(key_of, later))
+    added = {key_of(word) for word in earlier if word.startswith("+") and key_of(word) not in GROUPS}
+    later = [f"+{word}" if word.partition("=")[0] in added else word for word in later]
+    return [word for word in earlier if key_of(word) not in replaced] + later

@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -41,7 +41,9 @@ def _cell(value: Any) -> str:
 class Part:
     """The checked values of one group."""
 
-    def __init__(self, template: Template, values: Config) -> None:
+    def __init__(self, template: Template, values: Config, label: str = "") -> None:
+        """`label` is a method's name in reports."""
+        self.label = label
         self.template, self.group, self.name, self.values = template, template.group, template.name, values
         self.stated = {key: value for key, value in values.items() if template.quiet.get(key, self) != value}
 
@@ -79,6 +81,9 @@ class Setting:
     tuning_samples: int = 0
     tuning_protocol: str = ""
     experiment: str = ""
+    top_level: Config = field(
+        default_factory=dict
+    )  # the rest of its config: `seeds`, `out`, the user's own keys
 
     @cached_property
     def case_id(self) -> str:
@@ -161,7 +166,7 @@ class Setting:
         evaluation = {f"evaluation.{key}": str(value) for key, value in self.evaluation._asdict().items()}
         return columns | evaluation | {
             "phase": self.phase,
-            "label": self.parts[1].template.label,
+            "label": self.parts[1].label,
             "source": self.problem.source,
             "budget": str(self.budget),
             "steps": str(self.steps or ""),

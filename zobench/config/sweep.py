@@ -5,36 +5,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from zobench.config.builder import CHOICES, RUN_KEYS
+from zobench.config.axes import Axis, axis, keys_of, without
+from zobench.config.names import CHOICES, RUN_KEYS
 from zobench.config.yaml_files import Config, flat
 from zobench.core import checks, limits
 from zobench.errors import InputError, unknown
 
 _VECTORS = ("problem.x0", "problem.lower", "problem.upper", "problem.names")
 EXPERIMENTS = ("paper", "error_mu", "n_against_m", "sphere_gauss", "error_d", "samples_d", "samples_epsilon")
-
-
-class Axis(NamedTuple):
-    """Keys that vary together, and the values that they take."""
-
-    keys: tuple[str, ...]
-    values: list[tuple[Any, ...]]
-
-
-def axis(key: str, values: Iterable[Any]) -> Axis:
-    return Axis((key,), [(value,) for value in values])
-
-
-def without(axes: list[Axis], keys: Iterable[str]) -> list[Axis]:
-    gone, kept = set(keys), []
-    for names, values in axes:
-        if places := [i for i, name in enumerate(names) if name not in gone]:
-            kept.append(Axis(tuple(names[i] for i in places), [tuple(v[i] for i in places) for v in values]))
-    return kept
-
-
-def keys_of(axes: list[Axis]) -> list[str]:
-    return [key for each in axes for key in each.keys]
 
 
 class Block(NamedTuple):

@@ -15,6 +15,7 @@ from zobench.core.problem import Problem, Subject
 from zobench.errors import InputError, unknown
 from zobench.methods.estimator import Estimator
 from zobench.methods.solver import Solver
+from zobench.methods.spec import MethodSpec, Recipe
 from zobench.methods.updates import UpdateRule
 
 _BASES: dict[str, tuple[type, ...]] = {
@@ -22,13 +23,16 @@ _BASES: dict[str, tuple[type, ...]] = {
     "optimizer": (UpdateRule,),
     "problem": (Problem,),
 }
-# A simulator's arguments had these names before they were keys of ours, and keep them.
-_LATER_KEYS = ("files", "increment", "constraints", "batch", "live", "period", "max_change")
+# A simulator that has a parameter for one of these keys of ours gets the value in its YAML too.
+_SHARED_WITH_SIMULATORS = ("x0", "dimension", "names", "lower", "upper")
 _EMPTY = inspect.Parameter.empty
 
 
 class Template:
+    """The class that a choice's `_target_` names, and the keys that it takes."""
+
     def __init__(self, group: str, name: str, raw: Config, folders: Sequence[Path] = (Path(),)) -> None:
+        """`raw` is the choice's section of the config, and `folders` are where its code may be."""
         self.group, self.name, self.folders = group, name, folders
         reference: Any = raw.get("_target_")
         self.reference: Any = reference
@@ -43,11 +47,12 @@ class Template:
         if hasattr(self.target, "library_version"):
             self.versions = {self.target.package: self.target.library_version()}
         self.suggested = raw["suggested"] if isinstance(raw.get("suggested"), dict) else {}
-        self.arguments: list[str] = []  # the keys that go to a user's simulator
-        self.ceded: set[str] = set()  # those of them that would otherwise be zobench's
+        self.is_simulator = False  # if so, every key that zobench lacks is an argument of the simulator
+        self.parameters: list[str] = []  # of that simulator
+        self.shared: list[str] = []  # the keys that go both to zobench and to that simulator
         self.types: Config = {}
-        self.defaults: Config = {}
-        self.label = ""  # a method's name in reports
+        self.fields: Config = {}  # the default of each key, as the class has it
+        self.defaults: Config = {}  # and as the YAML has it
         self.rule: Config = {}  # the `name` and the keys of the update rule that belongs to an estimator
         self._read_keys(raw)
 
@@ -58,29 +63,21 @@ class Template:
             missing = ", ".join(sorted(self.target.__abstractmethods__))
             raise InputError(f"{self.target.__name__} lacks these methods: {missing}. Add them.")
         fields = getattr(self.target, "__dataclass_fields__", {})
-        fields = {key: field for key, field in fields.items() if key not in self.ceded}
         self.quiet = {key: field.default for key, field in fields.items() if field.metadata.get("quiet")}
         if self.is_estimator and "mu" in fields:
             raise InputError(f"{self.target.__name__} must not have a field `mu`. Read step.mu in its place.")
         if self.is_estimator and self.target.has_mu:
-            self.types["mu"], self.defaults["mu"] = keys.Positive | None, None
+            self.types["mu"], self.fields["mu"] = keys.Positive | None, None
         if self.group == "optimizer":
-            self.types["step_size"], self.defaults["step_size"] = keys.Positive | None, None
+            self.types["step_size"], self.fields["step_size"] = keys.Positive | None, None
         self._add(self.target, fields)
         if self.group == "estimator" and "hold" not in fields:
-            self.types["hold"], self.defaults["hold"], self.quiet["hold"] = keys.Count, 1, 1
-        for key, value in raw.items():
-            if key in self.defaults:
-                self.defaults[key] = value
-            elif self.group == "estimator" and key == "label":
-                label = "" if value in (None, "") else checks.text(f"label of estimator {self.name}", value)
-                self.label = " ".join(label.split())
-            elif self.group == "estimator" and key == "optimizer":
-                self._read_rule(value)
-            elif key not in ("_target_", "suggested"):
-                error = unknown(f"key in the YAML of {self.group} {self.name}:", key, self.defaults)
-                hint = " A key of your own is a field of a @dataclass(frozen=True, kw_only=True)."
-                raise InputError(f"{error}{hint if self.is_users else ''}")
+            self.types["hold"], self.fields["hold"], self.quiet["hold"] = keys.Count, 1, 1
+        self.defaults = self.fields | {
+            key: raw[key] for key in raw if self.is_argument(key) or key in self.fields
+        }
+        if self.group == "estimator" and "optimizer" in raw and "optimizer" not in self.fields:
+            self._read_rule(raw["optimizer"])
 
     def _read_rule(self, value: Any) -> None:
         if not self.is_estimator:
@@ -90,23 +87,25 @@ class Template:
         self.rule = {"name": "gd"} | (value if isinstance(value, dict) else {"name": value or "gd"})
         checks.text(f"optimizer in the YAML of estimator {self.name}", self.rule["name"])
 
-    def defaults_of(self, rule: "Template") -> Config:
-        """The rule's defaults under this estimator. Another rule than its own takes what keys it has, but not η."""
+    def keys_for(self, rule: "Template") -> Config:
+        """What this estimator sets for an update rule. Another rule than its own takes what keys it has, but not η."""
         stated = {key: value for key, value in self.rule.items() if key != "name"}
         if rule.name != self.rule.get("name"):
             stated = {key: stated[key] for key in stated if key in rule.defaults and key != "step_size"}
-        for key in stated.keys() - rule.defaults.keys():
-            raise unknown(f"key of optimizer in the YAML of estimator {self.name}:", key, rule.defaults)
-        return rule.defaults | stated
+        if strangers := [key for key in stated if key not in rule.defaults]:
+            raise unknown(
+                f"key of optimizer in the YAML of estimator {self.name}:", strangers[0], rule.defaults
+            )
+        return stated
 
     def _add(self, target: Any, fields: Any) -> None:
         for key, parameter in inspect.signature(target, eval_str=True).parameters.items():
-            if key != "folders" and key not in self.ceded:
+            if key != "folders":
                 factory = getattr(fields.get(key), "default_factory", None)
                 default = factory() if callable(factory) else parameter.default
                 self.types[key] = parameter.annotation
                 default = list(default) if isinstance(default, tuple) else default
-                self.defaults.setdefault(key, None if default is _EMPTY else default)
+                self.fields.setdefault(key, None if default is _EMPTY else default)
 
     def _adopt_simulator(self, raw: Config) -> None:
         """A `_target_` that is no Problem is a user's simulator, and the keys that we lack are its arguments."""
@@ -115,25 +114,23 @@ class Template:
                 "zobench.UpdateRule" if self.group == "optimizer" else "zobench.Estimator or zobench.Solver"
             )
             raise InputError(f"_target_ of {self.group} {self.name} must be a subclass of {wanted}.")
-        simulator, general = self.target, built_in("problem", "custom")
-        self.target, self.defaults["function"] = general.target, self.reference
-        is_code = inspect.isfunction(simulator) or inspect.isclass(simulator)
-        parameters = dict(inspect.signature(simulator).parameters) if is_code else {}
-        accepted = list(parameters.values())[0 if inspect.isclass(simulator) else 1 :]
-        takes_any = any(p.kind is p.VAR_KEYWORD for p in accepted)
-        self.ceded = {key for key in _LATER_KEYS if key in parameters or (takes_any and key in raw)}
-        ours = general.defaults.keys() - self.ceded
-        optional = {
-            p.name: p.default
-            for p in accepted
-            if isinstance(p.default, int | float | str) and p.name not in ours
-        }
-        stated = {key: raw[key] for key in raw if key not in (*ours, "_target_", "suggested")}
-        self.defaults |= optional | stated
-        self.arguments = [
-            *(optional | stated),
-            *(p.name for p in accepted if p.name in raw and p.name in ours),
-        ]
+        simulator, self.is_simulator = self.target, True
+        general = built_in("problem", "custom")
+        self.target, self.fields["function"] = general.target, self.reference
+        is_class = inspect.isclass(simulator)
+        signature = (
+            inspect.signature(simulator).parameters if is_class or inspect.isfunction(simulator) else {}
+        )
+        parameters = list(signature.values())[0 if is_class else 1 :]  # a function's first is x
+        self.parameters = [each.name for each in parameters]
+        self.shared = [key for key in _SHARED_WITH_SIMULATORS if key in raw and key in self.parameters]
+        for each in parameters:
+            if isinstance(each.default, int | float | str) and each.name not in general.fields:
+                self.fields[each.name] = each.default
+
+    def is_argument(self, key: str) -> bool:
+        """Whether this key is not zobench's, and goes to the user's simulator."""
+        return self.is_simulator and key not in self.types and key not in ("_target_", "suggested")
 
     @property
     def is_estimator(self) -> bool:
@@ -150,12 +147,14 @@ class Template:
         return values if read is None else values | read(values, subject)
 
     def has(self, key: str) -> bool:
-        """Whether `key`, given without the group's name, can be set."""
+        """Whether `key`, given without the group's name, can be set. Some fields have parts, as in `args.rate`."""
         head, dot, _ = key.partition(".")
-        return head in self.defaults and (not dot or isinstance(self.defaults[head], dict))
+        if head not in self.defaults:
+            return key == "label" and self.group == "estimator"
+        return not dot or not keys.kinds(self.types.get(head, Any)) <= {int, float, bool, str, type(None)}
 
     def takes_text(self, key: str) -> bool:
-        return keys.kinds(self.types.get(key)) - {type(None)} == {str}
+        return key == "label" or keys.kinds(self.types.get(key)) - {type(None)} == {str}
 
     def checked(self, values: Config) -> Config:
         types = self.types | {key: keys.Count for key in ("N", "m") if self.types.get(key) is int}
@@ -166,6 +165,14 @@ class Template:
 @cache
 def built_in(group: str, name: str) -> Template:
     return Template(group, name, load_yaml(BUILT_IN / group / f"{name}.yaml"))
+
+
+def method_spec(templates: list[Template], options: list[Config]) -> MethodSpec:
+    """The method that an estimator makes with its update rule, if it takes one. `options` has the keys of each."""
+    options = [dict(own) for own in options]
+    hold = options[0].pop("hold") if "hold" in templates[0].quiet else 1
+    estimator, *rule = (Recipe(template.load, own) for template, own in zip(templates, options, strict=True))
+    return MethodSpec(templates[0].name, estimator, rule[0] if rule else None, hold)
 
 
 def suggestion(key: str, problem: Template, *parts: Template) -> float:

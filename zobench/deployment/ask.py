@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from zobench.config.agenda import make_agenda
+from zobench.config.axes import cells
 from zobench.config.overrides import key_of, parse, value_of
 from zobench.config.request import Request
 from zobench.config.yaml_files import yaml_text
@@ -164,7 +165,7 @@ def _changes(deployment: FieldStudy, overrides: list[str]) -> dict[str, Any]:
             )
     done = [word for word in deployment.overrides if is_repeated or key_of(word) == "budget"]
     words = [word for word in overrides if key_of(word) in _CHANGEABLE and word not in done]
-    return {key: value_of(values[0]) for key, values in parse(words, None, {}).items()}
+    return {key: value_of(value) for key, value in next(cells(parse(words, None).axes, {})).items()}
 
 
 def _go_on(deployment: FieldStudy, changes: dict[str, Any], closes_round: bool) -> None:

@@ -5,9 +5,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from zobench.config.builder import method_spec
 from zobench.config.folders import BUILT_IN, yaml_files
-from zobench.config.template import Template, built_in, suggestion
+from zobench.config.template import Template, built_in, method_spec, suggestion
 from zobench.config.yaml_files import Config
 from zobench.core import checks
 from zobench.core.problem import Subject
@@ -61,7 +60,7 @@ def choose(method: Any, options: Config, subject: Subject) -> Choice:
                 key,
                 [*valid, *(["optimizer"] if templates[1:] else [])],
             )
-    defaults = [estimator.defaults, *map(estimator.defaults_of, templates[1:])]
+    defaults = [estimator.defaults, *(rule.defaults | estimator.keys_for(rule) for rule in templates[1:])]
     values = [
         part.checked({key: options.get(key, usual) for key, usual in own.items()})
         for part, own in zip(templates, defaults, strict=True)

@@ -14,7 +14,9 @@ ESTIMATORS = catalogue()["estimator"]
     ("overrides", "expected"),
     [
         ("mu=0.1", "Did you mean 'estimator.mu'"),
-        ("+misspelt=1", "unknown key 'misspelt'"),
+        ("misspelt=1", "unknown key 'misspelt'"),
+        ("+budgte=1", "Did you mean 'budget'"),
+        ("+evaluation.sampels=1", "Did you mean 'evaluation.samples'"),
         ("estimater=ga", "Did you mean 'estimator'"),
         ("estimator=gauss", "Valid: auto, cma, co, dfo, epoch, ga"),
         ("sweep=paper", "unknown sweep"),

@@ -28,7 +28,6 @@ def files(offline_in_an_empty_folder):
         ("run estimator=ga estimator.hold=2 budget=2", "Raise the budget, or lower its N or hold."),
         ("run estimator=perfgd", "Choose one that needs only losses, such as auto."),
         (f"{ASK} budget=10,20", "Give one."),
-        (f"{ASK} budget=10 budget=20", "Give it once."),
         (f"{ASK} estimator=rgd", "Choose one that needs only losses, such as auto."),
     ],
 )

@@ -1,0 +1,137 @@
+"""A config as Hydra has composed it, and its interpolations."""
+
+import re
+import time
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any, cast
+
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from zobench.config.config_files import ConfigFile
+from zobench.config.names import root_of
+from zobench.config.yaml_files import Config, flat
+from zobench.core import limits
+from zobench.errors import InputError
+
+_STARTED = time.localtime()
+
+
+class Composition:
+    """One composition serves all cells of a grid that differ only in the values of keys.
+
+    Composing takes a tenth of a second. So each cell sets its values in a copy of `config`, and has `resolve`
+    fill in the interpolations for that copy.
+    """
+
+    def __init__(self, composed: DictConfig, files: list[ConfigFile]) -> None:
+        self.files = files
+        self.config = cast(Config, OmegaConf.to_container(composed, enum_to_str=True))  # unresolved
+        self.hydra: Config = self.config.pop("hydra")
+        self.choices: Config = self.hydra["runtime"]["choices"]
+        self._composed, self._held = composed, self.config  # `_held` is what `_composed` holds at present
+        self._is_prepared = False
+
+    def files_of(self, group: str) -> list[ConfigFile]:
+        """The files that the choice of this group brought in, beginning with its own."""
+        return [file for file in self.files if root_of(file.name) == group]
+
+    @cached_property
+    def users_keys(self) -> set[str]:
+        """The keys that the user's files set, and the groups that they choose in, apart from what they define."""
+        found: set[str] = set()
+        for file in (file for file in self.files if file.is_users):
+            found |= {key for key in file.keys if root_of(key) != root_of(file.name)}
+            found |= file.groups(with_overrides=True)
+        return found
+
+    def origin(self, key: str) -> str:
+        """Where a key is written, for a message: ` in conf/experiment/quick.yaml`, or nothing."""
+        setting = (file for file in self.files for own in file.keys if f"{own}.".startswith(f"{key}."))
+        return next((f" in {file.path}" for file in setting if file.is_users), "")
+
+    def resolve(self, config: Config, key: str, value: Any) -> Any:
+        """The `value` that `config` has at this dotted key, with its interpolations filled in."""
+        text = repr(value)
+        if "${" not in text and "'???'" not in text:
+            return value
+        self._prepare(config)
+        try:
+            _update(self._composed, self._held, config)
+            self._held = config
+            found = OmegaConf.select(self._composed, key, throw_on_missing=True)
+            is_section = OmegaConf.is_config(found)
+            return OmegaConf.to_container(found, resolve=True, throw_on_missing=True) if is_section else found
+        except OmegaConfBaseException as error:
+            name, cause = error.full_key or key, str(error).splitlines()[0]
+            raise InputError(f"cannot resolve {name}{self.origin(name)}: {cause}") from None
+        except RecursionError:
+            raise InputError(
+                f"the interpolations of {key}{self.origin(key)} lead in a circle. Mend one."
+            ) from None
+
+    def _prepare(self, config: Config) -> None:
+        """Make `${hydra:...}` refer to this composition, and `${now:...}` the same for all."""
+        if not self._is_prepared:
+            self._check_expansion(config)
+            OmegaConf.set_struct(self._composed, False)
+            self._composed.hydra.runtime.output_dir = "${output_dir:${out}}"
+            HydraConfig.instance().set_config(self._composed)
+            self._hydra_config, self._is_prepared = HydraConfig.instance().cfg, True
+        HydraConfig.instance().cfg = self._hydra_config
+        OmegaConf.register_new_resolver("now", _now, replace=True)
+        OmegaConf.register_new_resolver("output_dir", _output_dir, replace=True)
+
+    def _check_expansion(self, config: Config) -> None:
+        """Refuse interpolations that multiply, such as ten in each of five keys that refer to one another."""
+        values = {
+            key.rpartition(".")[2]: (key, value) for key, value in flat(config).items()
+        }  # by their last part
+        unfinished: set[str] = set()
+
+        @cache
+        def count(name: str) -> int:
+            unfinished.add(name)
+            inner = [each for each in interpolated_names(values[name][1]) if each in values]
+            total = sum(1 if each in unfinished else 1 + count(each) for each in inner)
+            unfinished.remove(name)
+            return total
+
+        for name, (key, _) in values.items():
+            if count(name) > limits.CONFIG_INTERPOLATIONS:
+                raise InputError(
+                    f"{key}{self.origin(key)} expands to more than {limits.CONFIG_INTERPOLATIONS:,} "
+                    "interpolations. Write its value out."
+                )
+
+
+def interpolated_names(value: Any) -> list[str]:
+    """Every word inside the value's interpolations: `problem` and `dimension` for `${problem.dimension}`."""
+    return [
+        word for inside in re.findall(r"\$\{([^}]*)", repr(value)) for word in re.findall(r"[\w-]+", inside)
+    ]
+
+
+def _update(node: DictConfig, old: Config, new: Config) -> None:
+    """Change a node that holds `old` so that it holds `new`. That is far quicker than building it again."""
+    for key in old.keys() - new.keys():
+        del node[key]
+    for key, value in new.items():
+        if key in old and old[key] is value:
+            continue
+        if isinstance(value, dict) and isinstance(old.get(key), dict):
+            _update(node[key], old[key], value)
+        else:
+            node[key] = value
+
+
+def _now(pattern: str) -> str:
+    return time.strftime(pattern, _STARTED)
+
+
+def _output_dir(out: Any) -> str:
+    if out is None:
+        raise InputError("hydra.runtime.output_dir needs the name of the results folder. Set out.")
+    return str(Path(str(out)).expanduser().absolute())

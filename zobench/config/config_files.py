@@ -1,0 +1,195 @@
+"""The YAML files that Hydra composes.
+
+Hydra reads them through our `ConfigSource`, in place of its own for `file://`. So each file is checked
+against the limits before Hydra sees it, may be in any encoding, and is known to have been used.
+"""
+
+import contextlib
+import graphlib
+import posixpath
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hydra._internal.sources_registry import SourcesRegistry
+from hydra.core.object_type import ObjectType
+from hydra.core.plugins import Plugins
+from hydra.plugins.config_source import ConfigResult, ConfigSource
+from omegaconf import OmegaConf
+
+from zobench.config.folders import BUILT_IN, SUFFIXES, yaml_files
+from zobench.config.names import GROUPS, TOP_KEYS, root_of
+from zobench.config.yaml_files import Config, flat, parse_yaml, yaml_source
+from zobench.core import limits
+from zobench.errors import InputError
+
+
+@dataclass(frozen=True)
+class ConfigFile:
+    """A file that Hydra has loaded."""
+
+    name: str  # as a defaults list would give it, such as `estimator/ga`
+    path: Path
+    content: Config
+    header: str | None  # the package of its line `# @package`
+
+    @property
+    def group(self) -> str:
+        """The folder that the names in its defaults list start from. For `estimator=mine/big` that is `estimator`."""
+        return root_of(self.name) if root_of(self.name) in GROUPS else posixpath.dirname(self.name)
+
+    @property
+    def is_users(self) -> bool:
+        return not self.path.is_relative_to(BUILT_IN)
+
+    @property
+    def keys(self) -> list[str]:
+        """The dotted keys that it sets, unless a defaults list moves it to another package."""
+        package = self.group.replace("/", ".") if self.header in (None, "_group_") else self.header
+        prefix = f"{package}.".removeprefix("_global_").lstrip(".")
+        return [f"{prefix}{key}" for key in flat(self.content) if key != "defaults"]
+
+    def groups(self, with_overrides: bool) -> set[str]:
+        """The groups that its defaults list makes a choice in."""
+        entries = [str(key).split() or [""] for entry in self._defaults(dict) for key in entry]
+        return {
+            self._from_the_top(words[-1].partition("@")[0])
+            for words in entries
+            if with_overrides or "override" not in words[:-1]
+        }
+
+    @property
+    def included(self) -> list[str]:
+        """The names of the configs that its defaults list brings in."""
+        names = [entry.partition("@")[0] for entry in self._defaults(str) if entry != "_self_"]
+        for key, choice in (pair for entry in self._defaults(dict) for pair in entry.items()):
+            *keywords, group = str(key).partition("@")[0].split() or [""]
+            if "override" not in keywords:
+                names += [f"{group}/{name}" for name in (choice if isinstance(choice, list) else [choice])]
+        return [self._from_the_top(name).removesuffix(".yaml") for name in names]
+
+    def _defaults(self, kind: type) -> list[Any]:
+        entries = self.content.get("defaults")
+        return [entry for entry in entries if isinstance(entry, kind)] if isinstance(entries, list) else []
+
+    def _from_the_top(self, name: str) -> str:
+        return posixpath.normpath(posixpath.join("/", self.group, name)).lstrip("/")
+
+
+@dataclass
+class ConfigFiles:
+    """The files of one composition."""
+
+    folders: Sequence[Path]  # Hydra's main source; the first folder that has a file wins
+    primary: tuple[str, Path]  # its name and its file
+    # Entries to put at the start and at the end of a file's defaults list, by the file's name.
+    before: dict[str, list[str]] = field(default_factory=dict)
+    after: dict[str, list[str]] = field(default_factory=dict)
+    loaded: dict[str, ConfigFile] = field(default_factory=dict)
+
+    def load(self, name: str, path: Path) -> tuple[Any, str | None]:
+        """The file's content, with the entries that we add to its defaults, and its package."""
+        text = yaml_source(path)
+        content = parse_yaml(text, path)
+        try:
+            package = ConfigSource._get_header_dict(text)["package"]
+        except ValueError as error:
+            raise InputError(f"{path} has a faulty header. {error}. Write `# @package NAME`.") from None
+        if isinstance(content, list):
+            if name == self.primary[0] or root_of(name) in GROUPS:
+                raise InputError(f"{path} must hold lines of the form `key: value`.")
+            return content, package
+        self.loaded[name] = ConfigFile(name, path, content, package)
+        self._check_inclusions()
+        defaults = content.get("defaults", [])
+        if isinstance(defaults, list) and (name in self.before or name in self.after):
+            overrides = [entry for entry in defaults if str(entry).startswith("{'override ")]
+            own = [entry for entry in defaults if entry not in overrides]
+            own += [] if "_self_" in own else ["_self_"]
+            defaults = [*self.before.get(name, []), *own, *self.after.get(name, []), *overrides]
+            content = content | {"defaults": defaults}
+        return content, package
+
+    def circle_error(self) -> InputError:
+        """The error for defaults lists that Hydra has followed until Python stopped it."""
+        try:
+            graphlib.TopologicalSorter({name: file.included for name, file in self.loaded.items()}).prepare()
+            circle = [list(self.loaded)[-1]]
+        except graphlib.CycleError as error:
+            circle = error.args[1][::-1]
+        return InputError(
+            f"the defaults of {self.loaded[circle[0]].path} lead back to that file: {' → '.join(circle)}. Take that "
+            "entry out. To start from a built-in config, give your file another name."
+        )
+
+    def _check_inclusions(self) -> None:
+        """Refuse defaults lists that multiply, as where each of several files lists the next ten times."""
+        counts: dict[str, int] = {}
+
+        def count(name: str) -> int:
+            if name in self.loaded and name not in counts:
+                counts[name] = 1  # for a circle
+                counts[name] += sum(map(count, self.loaded[name].included))
+            return counts.get(name, 1)
+
+        for name, file in self.loaded.items():
+            if count(name) > limits.CONFIG_INCLUSIONS:
+                raise InputError(
+                    f"the defaults of {file.path} bring in more than {limits.CONFIG_INCLUSIONS} configs, counting "
+                    "those that they bring in. List each config once."
+                )
+
+
+@contextlib.contextmanager
+def hydra_reading(files: ConfigFiles) -> Iterator[None]:
+    """While it lasts, Hydra reads every `file://` of its search path through `files`."""
+
+    class Source(ConfigSource):
+        def __init__(self, provider: str, path: str) -> None:
+            super().__init__(provider, path if "://" in path else f"file://{path}")
+            self.folders = files.folders if provider == "main" else [Path(self.path)]
+
+        @staticmethod
+        def scheme() -> str:
+            return "file"
+
+        def available(self) -> bool:
+            return any(folder.is_dir() for folder in self.folders)
+
+        def _file(self, config_path: str) -> Path | None:
+            name = config_path.removesuffix(".yaml")
+            if name == files.primary[0]:
+                return files.primary[1]
+            paths = (folder / f"{name}{suffix}" for folder in self.folders for suffix in SUFFIXES)
+            return next((path for path in paths if path.is_file()), None)
+
+        def is_config(self, config_path: str) -> bool:
+            return self._file(config_path) is not None
+
+        def is_group(self, config_path: str) -> bool:
+            # Or else `out=x` would be a choice where there is a folder out/, and `+experiment=x` a value where
+            # there is no folder experiment/.
+            if config_path in (*GROUPS, *TOP_KEYS):
+                return config_path in GROUPS
+            return any(yaml_files(folder / config_path) for folder in self.folders)
+
+        def list(self, config_path: str, results_filter: ObjectType | None) -> Any:
+            return sorted({name for folder in self.folders for name in yaml_files(folder / config_path)})
+
+        def load_config(self, config_path: str) -> ConfigResult:
+            path = self._file(config_path)
+            assert path is not None  # Hydra has asked `is_config`
+            name = posixpath.normpath(config_path).removesuffix(".yaml")
+            content, package = files.load(name, path)
+            return ConfigResult(
+                self.provider, self.full_path(), OmegaConf.create(content), {"package": package}
+            )
+
+    Plugins.instance()  # the first call registers Hydra's own sources
+    registry = SourcesRegistry.instance().types
+    hydras_own, registry["file"] = registry["file"], Source
+    try:
+        yield
+    finally:
+        registry["file"] = hydras_own

@@ -1,0 +1,124 @@
+"""What a cell's choices of groups make of the config, before any value is set."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from zobench.config.composer import Composer
+from zobench.config.composition import Composition
+from zobench.config.folders import BUILT_IN
+from zobench.config.hydra_keys import check_supported
+from zobench.config.names import CHOICES, DESCRIBING_KEYS
+from zobench.config.template import Template
+from zobench.config.yaml_files import Config
+from zobench.errors import InputError
+
+# Hydra can hold only plain data. This stands for a field's default that is something else, such as an array.
+OBJECT_DEFAULT = "<the default of the class>"
+
+
+class Outline(NamedTuple):
+    """Only a composition tells which classes are meant, and only they tell which keys there are.
+
+    So Hydra composes twice: first the choices alone, which gives this, and then all overrides on top of the
+    classes' fields.
+    """
+
+    overrides: list[str]
+    composition: Composition
+    templates: dict[str, Template]  # by group; a method with its own update rule has no optimizer
+
+    def composed_with(self, composer: Composer, overrides: Sequence[str]) -> Composition:
+        """The second composition."""
+        fields = {group: _registered(template) for group, template in self.templates.items()}
+        rule = None
+        if optimizer := self.templates.get("optimizer"):
+            stated = self.templates["estimator"].keys_for(optimizer)
+            rule = (optimizer.name, stated) if stated else None
+        return composer.compose([*self.overrides, *overrides], fields, rule)
+
+
+class Outliner:
+    """Makes outlines. They share their templates, so that each class is loaded and read once."""
+
+    def __init__(self, composer: Composer) -> None:
+        self._composer = composer
+        self._templates: dict[str, Template] = {}
+
+    def outline(self, overrides: list[str], chooses_optimizer: bool) -> Outline:
+        """`chooses_optimizer` says that the overrides do. Otherwise the estimator's YAML may."""
+        composition = self._composer.compose(overrides)
+        check_supported(composition.hydra)
+        templates = {group: self._template(composition, group) for group in CHOICES[:2]}
+        if not templates["estimator"].is_estimator:
+            return Outline(overrides, composition, templates)
+        own_rule = templates["estimator"].rule.get("name", "gd")
+        if own_rule != "gd" and not chooses_optimizer and "optimizer" not in composition.users_keys:
+            return self.outline([*overrides, f"optimizer={own_rule}"], True)
+        return Outline(
+            overrides, composition, templates | {"optimizer": self._template(composition, "optimizer")}
+        )
+
+    def _template(self, composition: Composition, group: str) -> Template:
+        section = composition.config.get(group)
+        if section is None and (files := composition.files_of(group)):
+            raise InputError(
+                f"{files[0].path} has a `# @package` line, so its keys must stand under `{group}:`."
+            )
+        if not isinstance(section, dict):
+            raise InputError(
+                f"{group}{composition.origin(group)} must be a section of keys, but is {section!r}. To choose a "
+                f"config, write {group}=NAME on the command line, or `- override /{group}: NAME` under `defaults:`."
+            )
+        section = section | {
+            key: composition.resolve(composition.config, f"{group}.{key}", section[key])
+            for key in ("_target_", "suggested")
+            if key in section
+        }
+        arguments = group, _name(composition, group), section, self._code_folders(composition, group)
+        if (known := repr(arguments)) not in self._templates:
+            self._templates[known] = Template(*arguments)
+        return self._templates[known]
+
+    def _code_folders(self, composition: Composition, group: str) -> tuple[Path, ...]:
+        """Where a Python file that this group's config names may be."""
+        given, files = self._composer.folders, composition.files_of(group)
+        if not given and not any(file.is_users for file in files):
+            return (Path(),)
+        beside = [file.path.parent for file in files]
+        homes = [*given, *(file.path.parents[file.name.count("/")] for file in files if file.is_users)]
+        found = [Path(), *beside, *homes, *(home.resolve().parent for home in homes)]
+        return tuple(folder for folder in dict.fromkeys(found) if not folder.is_relative_to(BUILT_IN))
+
+
+def _name(composition: Composition, group: str) -> str:
+    """What results call the choice: its config's name, or that of its class if the config does not name that class."""
+    files, target = composition.files_of(group), composition.config[group].get("_target_")
+    sections = [section for file in files for section in (file.content, file.content.get(group))]
+    named = [section.get("_target_") for section in sections if isinstance(section, dict)]
+    if target not in named:
+        return str(target).replace(":", ".").rpartition(".")[2]
+    if choice := composition.choices.get(group):
+        return str(choice)
+    included = {name for file in files for name in file.included}
+    chosen = [file.name.partition("/")[2] for file in files if file.name not in included]
+    return "+".join(reversed(chosen))  # Hydra loads a list of choices from its end
+
+
+def _registered(template: Template) -> Config:
+    """The class's fields as Hydra is to know them, with the `name` that interpolations may use."""
+    label = {"label": None} if template.group == "estimator" else {}
+    fields = {key: value if _is_plain(value) else OBJECT_DEFAULT for key, value in template.fields.items()}
+    return {"name": template.name} | label | fields
+
+
+def _is_plain(value: Any) -> bool:
+    if type(value) in (list, dict):
+        return all(map(_is_plain, [*value, *value.values()] if isinstance(value, dict) else value))
+    return type(value) in (bool, int, float, str, type(None))
+
+
+def is_describing_key(key: str) -> bool:
+    """True for a key like `estimator._target_`, on which a template depends."""
+    group, name, *_ = [*key.split("."), ""]
+    return group in CHOICES and name in DESCRIBING_KEYS and (name != "optimizer" or group == "estimator")
