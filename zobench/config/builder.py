@@ -68,7 +68,22 @@ class Builder:
 
     def _outline(self, choices: Config) -> Outline:
         overrides = [line for key, value in choices.items() for line in self._choosing(key, value)]
-        return self._outliner.outline(overrides, "optimizer" in choices)
+        outline = self._outline_of_built_in(choices, overrides)
+        return outline or self._outliner.outline(overrides, "optimizer" in choices)
+
+    def _outline_of_built_in(self, choices: Config, overrides: list[str]) -> Outline | None:
+        """The outline without a composition of its own, where no config of the user's can change a chosen class."""
+        changed = {key for key, value in choices.items() if self.common.get(key) is not value}
+        has_own_groups = any(key not in CHOICES and not is_command_key(key) for key in choices)
+        if not changed or changed - set(CHOICES) or has_own_groups or self.composer.has_users_primary:
+            return None
+        base = self.outline({})
+        names = {
+            key: getattr(value, "value", value)
+            for key, value in choices.items()
+            if key in (*changed, "optimizer")
+        }
+        return None if base.composition.users_keys else self._outliner.with_built_in(base, names, overrides)
 
     def _choosing(self, key: str, value: Any) -> list[str]:
         """Hydra's overrides for a key that needs composing."""

@@ -47,6 +47,7 @@ class Composer:
     ) -> None:
         """Of `folders`, the last that has a file wins. `search_path` holds any override of `hydra.searchpath`."""
         self.folders, self.primary = folders, primary or _BUILT_IN_PRIMARY
+        self.has_users_primary = primary is not None
         self._search_path, self._saved_sweep = list(search_path), saved_sweep or {}
         homes = [
             folder for folder in (*folders[::-1], self.primary.parent) if self.primary.is_relative_to(folder)
@@ -62,10 +63,12 @@ class Composer:
 
         `fields` holds the defaults of each group's class. `rule` names the chosen optimizer, with the keys that
         the estimator sets for it. Those come right after the optimizer's own file, so that the user's win.
+        With `fields` the config is that of a run, which has no use for the sweep's grids.
         """
         request = repr((list(overrides), fields, rule))
         if request not in self._compositions:
             with self._hydra(self._usual_config, fields or {}) as files:
+                files.omits_grids = fields is not None
                 if rule:
                     ConfigStore.instance().store("_rule_", rule[1], package="optimizer")
                     files.after[f"optimizer/{rule[0]}"] = ["/_rule_"]
@@ -91,7 +94,7 @@ class Composer:
     @cached_property
     def users_groups(self) -> set[str]:
         """The groups that the user's primary config lists in its defaults, or writes out with a `_target_`."""
-        if self.primary == _BUILT_IN_PRIMARY:
+        if not self.has_users_primary:
             return set()
         # This fails if the config counts on a built-in group, but only after its files are loaded.
         with self._hydra({}, {}) as files, contextlib.suppress(HydraException):
@@ -106,7 +109,7 @@ class Composer:
     @cached_property
     def _usual_config(self) -> Config:
         """What conf/config.yaml adds to a user's primary config."""
-        if self.primary == _BUILT_IN_PRIMARY:
+        if not self.has_users_primary:
             return {}
         usual = load_yaml(_BUILT_IN_PRIMARY)
         entries = [

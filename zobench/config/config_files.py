@@ -86,6 +86,7 @@ class ConfigFiles:
     # Entries to put at the start and at the end of a file's defaults list, by the file's name.
     before: dict[str, list[str]] = field(default_factory=dict)
     after: dict[str, list[str]] = field(default_factory=dict)
+    omits_grids: bool = False  # those of a sweep, which can take Hydra longer than all the rest
     loaded: dict[str, ConfigFile] = field(default_factory=dict)
 
     def load(self, name: str, path: Path) -> tuple[Any, str | None]:
@@ -102,6 +103,8 @@ class ConfigFiles:
             return content, package
         self.loaded[name] = ConfigFile(name, path, content, package)
         self._check_inclusions()
+        if self.omits_grids and root_of(name) == "sweep" and package is None:
+            content = {key: value for key, value in content.items() if key not in ("set", "grid", "tune")}
         defaults = content.get("defaults", [])
         if isinstance(defaults, list) and (name in self.before or name in self.after):
             overrides = [entry for entry in defaults if str(entry).startswith("{'override ")]

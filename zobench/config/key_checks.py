@@ -67,7 +67,8 @@ class KeyChecks:
             outline = self._builder.outline(branch.cell)
             config = outline.composition.config
             for group, template in outline.templates.items():
-                yield from self._check_section(branch.cell, outline, template, config[group])
+                if group not in outline.swapped:
+                    yield from self._check_section(branch.cell, outline, template, config[group])
             for key in flat({"evaluation": config.get("evaluation") or {}}):
                 if key not in RUN_KEYS:
                     raise self._unknown(key, outline.composition.origin(key))

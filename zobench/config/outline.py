@@ -1,16 +1,17 @@
 """What a cell's choices of groups make of the config, before any value is set."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from zobench.config.composer import Composer
 from zobench.config.composition import Composition
-from zobench.config.folders import BUILT_IN
+from zobench.config.config_files import ConfigFile
+from zobench.config.folders import BUILT_IN, catalogue
 from zobench.config.hydra_keys import check_supported
 from zobench.config.names import CHOICES, DESCRIBING_KEYS
 from zobench.config.template import Template
-from zobench.config.yaml_files import Config
+from zobench.config.yaml_files import Config, load_yaml
 from zobench.errors import InputError
 
 # Hydra can hold only plain data. This stands for a field's default that is something else, such as an array.
@@ -27,6 +28,9 @@ class Outline(NamedTuple):
     overrides: list[str]
     composition: Composition
     templates: dict[str, Template]  # by group; a method with its own update rule has no optimizer
+    swapped: Collection[
+        str
+    ] = ()  # the groups for which `composition` holds another choice; see `with_built_in`
 
     def composed_with(self, composer: Composer, overrides: Sequence[str]) -> Composition:
         """The second composition."""
@@ -35,7 +39,8 @@ class Outline(NamedTuple):
         if optimizer := self.templates.get("optimizer"):
             stated = self.templates["estimator"].keys_for(optimizer)
             rule = (optimizer.name, stated) if stated else None
-        return composer.compose([*self.overrides, *overrides], fields, rule)
+        choices = [line for line in self.overrides if not line.lstrip("+~").startswith("sweep.")]
+        return composer.compose([*choices, *overrides], fields, rule)
 
 
 class Outliner:
@@ -44,6 +49,7 @@ class Outliner:
     def __init__(self, composer: Composer) -> None:
         self._composer = composer
         self._templates: dict[str, Template] = {}
+        self._catalogue = catalogue(*composer.folders)
 
     def outline(self, overrides: list[str], chooses_optimizer: bool) -> Outline:
         """`chooses_optimizer` says that the overrides do. Otherwise the estimator's YAML may."""
@@ -58,6 +64,24 @@ class Outliner:
         return Outline(
             overrides, composition, templates | {"optimizer": self._template(composition, "optimizer")}
         )
+
+    def with_built_in(self, base: Outline, names: Config, overrides: list[str]) -> Outline | None:
+        """`base` with these built-in choices in its groups, or None if only Hydra can tell what they give.
+
+        A built-in file names its class itself. So this spares a large sweep half of its compositions.
+        """
+        templates = dict(base.templates)
+        names = {"optimizer": "gd"} | names
+        for group, name in names.items():
+            file = self._catalogue[group].get(name) if isinstance(name, str) else None
+            if file is None or not file.is_relative_to(BUILT_IN):
+                return None
+            templates[group] = self._shared(group, name, load_yaml(file), self._code_folders([]))
+        if not templates["estimator"].is_estimator:
+            del templates["optimizer"]
+        elif templates["estimator"].rule.get("name", "gd") != "gd":
+            return None
+        return Outline(overrides, base.composition, templates, names)
 
     def _template(self, composition: Composition, group: str) -> Template:
         section = composition.config.get(group)
@@ -75,14 +99,17 @@ class Outliner:
             for key in ("_target_", "suggested")
             if key in section
         }
-        arguments = group, _name(composition, group), section, self._code_folders(composition, group)
+        files = composition.files_of(group)
+        return self._shared(group, _name(composition, group), section, self._code_folders(files))
+
+    def _shared(self, *arguments: Any) -> Template:
         if (known := repr(arguments)) not in self._templates:
             self._templates[known] = Template(*arguments)
         return self._templates[known]
 
-    def _code_folders(self, composition: Composition, group: str) -> tuple[Path, ...]:
-        """Where a Python file that this group's config names may be."""
-        given, files = self._composer.folders, composition.files_of(group)
+    def _code_folders(self, files: list[ConfigFile]) -> tuple[Path, ...]:
+        """Where a Python file may be that these configs name."""
+        given = self._composer.folders
         if not given and not any(file.is_users for file in files):
             return (Path(),)
         beside = [file.path.parent for file in files]
