@@ -6,7 +6,7 @@ DATA ?= any
 BIN := $(VENV)/bin
 EXPERIMENTS := error_mu n_against_m sphere_gauss error_d samples_d samples_epsilon
 
-.PHONY: run test test-slow lint tables theory leaderboard response inertia momentum simopt few shop search bench bytecode
+.PHONY: run test test-slow lint tables theory leaderboard step-sizes response inertia momentum simopt few shop search bench bytecode
 
 run: $(VENV)/.has-core
 	$(BIN)/zobench run -m estimator=co,sph,ga,og,ogvr problem=pricing seeds=10 out=$(OUT)/demo-synthetic
@@ -32,6 +32,9 @@ tables: $(VENV)/.has-core
 
 leaderboard: $(VENV)/.has-rivals
 	$(BIN)/python scripts/leaderboard.py --data $(DATA) --out $(OUT) $(if $(SEEDS),--seeds $(SEEDS))
+
+step-sizes: $(VENV)/.has-core
+	$(BIN)/python scripts/step_sizes.py --out $(OUT)
 
 response inertia momentum: $(VENV)/.has-core
 	$(BIN)/python scripts/$@.py --data $(DATA) --out $(OUT)

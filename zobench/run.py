@@ -114,6 +114,8 @@ def main(arguments: Sequence[str]) -> int:
             f"{counted(runs, 'run')} and at most {samples:,} samples, "
             f"and {measuring:,} more for evaluation, into {agenda.out}"
         )
+        if any(contest.search == "adaptive" for contest in agenda.contests):
+            print("A search for a step size adds to that if it has to widen.")
     else:
         from zobench.runner.launch import launch
 

@@ -6,8 +6,8 @@ import pytest
 from support import rows, write
 
 from zobench.config.agenda import make_agenda
-from zobench.config.grid import Contest
 from zobench.config.request import Request
+from zobench.config.tuning import Contest
 
 SPHERE = "_target_: zobench.methods.two_point.Sphere\n"
 RULE = "optimizer: {name: momentum, beta: 0.5, step_size: 0.007, step_schedule: cosine}\n"

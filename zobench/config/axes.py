@@ -17,6 +17,21 @@ class Axis(NamedTuple):
     values: list[tuple[Any, ...]]
 
 
+class Interval(NamedTuple):
+    """A value of an axis that stands for all numbers from `low` to `high`, for a random search."""
+
+    low: float
+    high: float
+    is_log: bool = False
+    is_whole: bool = False
+
+
+def intervals_of(axes: list[Axis]) -> dict[str, Interval]:
+    """The axes' intervals, by key."""
+    pairs = (pair for each in axes for row in each.values for pair in zip(each.keys, row, strict=True))
+    return {key: value for key, value in pairs if isinstance(value, Interval)}
+
+
 def axis(key: str, values: Iterable[Any]) -> Axis:
     return Axis((key,), [(value,) for value in values])
 

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 from zobench.config.composer import Composer
-from zobench.config.composition import Composition, interpolated_names
+from zobench.config.composition import Composition
 from zobench.config.folders import BUILT_IN
 from zobench.config.hydra_keys import as_our_keys
 from zobench.config.names import CHOICES, RUN_KEYS, TOP_KEYS, is_command_key, root_of
@@ -118,7 +118,7 @@ class Builder:
         config = outline.composition.config
         if key in RUN_KEYS or self.needs_composing(key) or has_key(config, key):
             return True
-        return group not in TOP_KEYS and (key in self._added or group in interpolated_names(config))
+        return group not in TOP_KEYS and (key in self._added or outline.composition.interpolates(group))
 
     def composed(self, cell: Config) -> tuple[Composition, Config]:
         """The cell's config, with its interpolations as text, and the composition that can resolve them.
@@ -140,7 +140,7 @@ class Builder:
         composition = self._once((id(outline), *overrides), outline.composed_with, self.composer, overrides)
         config = with_values(usual_values() | composition.config, values)
         config |= as_our_keys(config, composition.hydra, self._is_multirun, self.common)
-        return composition, _with_suggestions(config, outline.templates)
+        return composition, config
 
     def setting(self, cell: Config) -> Setting:
         """The cell's checked setting.
@@ -149,6 +149,8 @@ class Builder:
         """
         templates = self.templates(cell)
         composition, config = self.composed(cell)
+        is_step_size_free = "optimizer" in templates and config["optimizer"].get("step_size") is None
+        config = _with_suggestions(config, templates)
         first, *chosen = templates.values()
         values = _section(composition, config, first)
         problem_part, problem = self._once((first, repr(values)), _problem, first, values)
@@ -177,15 +179,9 @@ class Builder:
         evaluation = self._once((usual, repr(given)), _evaluation, given, usual)
         top_level = _top_level(composition, config | {"budget": budget})
         return Setting(
-            problem,
-            method,
-            mu,
-            step_size,
-            budget,
-            steps,
-            evaluation,
-            (problem_part, *parts),
-            skip,
+            *(problem, method, mu, step_size, budget, steps, evaluation, (problem_part, *parts), skip),
+            # A step size that another key interpolates cannot change by itself.
+            has_suggested_step_size=is_step_size_free and not composition.interpolates("step_size"),
             top_level=top_level,
         )
 

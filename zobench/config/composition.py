@@ -47,6 +47,14 @@ class Composition:
             found |= file.groups(with_overrides=True)
         return found
 
+    def interpolates(self, name: str) -> bool:
+        """Whether an interpolation refers to a key whose last part is `name`."""
+        return name in self._interpolated
+
+    @cached_property
+    def _interpolated(self) -> set[str]:
+        return set(interpolated_names(self.config))
+
     def origin(self, key: str) -> str:
         """Where a key is written, for a message: ` in conf/experiment/quick.yaml`, or nothing."""
         setting = (file for file in self.files for own in file.keys if f"{own}.".startswith(f"{key}."))

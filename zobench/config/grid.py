@@ -1,40 +1,19 @@
 """Expanding grids into settings. A key that a cell's estimator or problem lacks is left out of that cell."""
 
-import json
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
-from zobench.config.axes import Axis, cell_count, cells, keys_of, without
+from zobench.config.axes import Axis, cell_count, cells, intervals_of, keys_of, without
 from zobench.config.builder import Builder
+from zobench.config.random_search import random_cells
 from zobench.config.setting import Setting
 from zobench.config.sweep import Tuning
+from zobench.config.tuning import Contest, tuning_metric
 from zobench.config.yaml_files import Config
-from zobench.core import limits
-from zobench.core.problem import Metric
-from zobench.errors import InputError, unknown
-from zobench.store.columns import column_of
+from zobench.errors import InputError
 
-
-@dataclass(frozen=True)
-class Contest:
-    """Settings of one method on one case, of which tuning picks one for the final runs."""
-
-    candidates: list[Setting]
-    metric: Metric
-    trials: int
-
-    @property
-    def seeds(self) -> range:
-        return range(limits.SEED + 1, limits.SEED + 1 + self.trials)
-
-    @property
-    def protocol(self) -> str:
-        """As JSON, for the report. The folder's trials cannot tell it, as some may be of other grids."""
-        keys = self.candidates[0].tuned
-        grid = {column_of(key): sorted({each.cell(key) for each in self.candidates}) for key in keys}
-        counts = {"trials": self.trials, "settings": len(self.candidates)}
-        return json.dumps({"metric": self.metric.name, **counts, "grid": grid}, sort_keys=True)
+_TRIALS, _METRIC = 3, "obj_sampled"  # for a grid to tune on, unless sweep.tune says otherwise
 
 
 class Branch(NamedTuple):
@@ -43,6 +22,7 @@ class Branch(NamedTuple):
     cell: Config
     axes: list[Axis]
     tuning_axes: list[Axis]
+    may_tune: bool  # False in a block that says `tune: false`
 
 
 def branches(
@@ -55,41 +35,61 @@ def branches(
     for cell in cells(choosing, {}):
         tuned = tuning.axes(builder.templates(cell)["estimator"].name) if tuning else []
         tuned = without(tuned, [*keys_of(axes), *cell])
-        retuned = [each for each in given if each.keys[0] in keys_of(tuned)]
+        retuned = [each for each in given if each.keys[0] in keys_of(tuned) or intervals_of([each])]
         tuned = without(tuned, keys_of(given)) + retuned
         untuned = [each for each in axes + given if each not in choosing and each not in retuned]
         options = list(cells([each for each in tuned if "optimizer" in each.keys], cell))
         keys = keys_of(untuned + tuned)
         lacking = [key for key in keys if not any(builder.takes(option, key) for option in options)]
-        yield Branch(cell, without(untuned, lacking), without(tuned, lacking))
+        yield Branch(cell, without(untuned, lacking), without(tuned, lacking), tuning is not None)
 
 
-def count_runs(found: list[Branch], seeds: int, trials: int) -> int:
-    tuning = [cell_count(branch.tuning_axes) * trials if branch.tuning_axes else 0 for branch in found]
-    return sum(cell_count(branch.axes) * (seeds + more) for branch, more in zip(found, tuning, strict=True))
+def count_runs(found: list[Branch], seeds: int, tuning: Tuning) -> int:
+    """The runs that the branches will make, worked out before any setting is built."""
+    candidates = [(tuning.samples or cell_count(each.tuning_axes)) * bool(each.tuning_axes) for each in found]
+    return sum(
+        cell_count(branch.axes) * (seeds + count * (tuning.trials or _TRIALS))
+        for branch, count in zip(found, candidates, strict=True)
+    )
 
 
-def expand(
-    builder: Builder, found: list[Branch], tuning: Tuning | None, experiment: str
-) -> list[Setting | Contest]:
-    entries: dict[tuple[str, ...], Setting | Contest] = {}
-    for branch in found:
-        for cell in cells(branch.axes, branch.cell):
-            options = [builder.setting(option) for option in cells(branch.tuning_axes, cell)]
-            if tuning is None or len({(*(part.digest for part in each.parts),) for each in options}) == 1:
-                setting = replace(options[0], experiment=experiment) if experiment else options[0]
-                entries.setdefault((setting.content,), setting)
-                continue
-            problem = options[0].problem
-            if not (metric := problem.metric(tuning.metric)) or not metric.tunable:
-                valid = [name for name in problem.metric_names if getattr(problem.metric(name), "tunable", 0)]
-                raise unknown("sweep.tune.metric", tuning.metric, valid)
-            keys = tuple(keys_of(branch.tuning_axes))
-            trials = [replace(option, phase="tune", tuned=keys, experiment=experiment) for option in options]
-            distinct = {trial.content: trial for trial in trials}
-            contest = Contest(list(distinct.values()), metric, tuning.trials)
-            entries.setdefault(tuple(distinct), contest)
-    settings = [s for e in entries.values() for s in (e.candidates if isinstance(e, Contest) else [e])]
-    if all(setting.skip for setting in settings):
-        raise InputError(settings[0].skip)
-    return list(entries.values())
+def expand(builder: Builder, branch: Branch, tuning: Tuning, experiment: str) -> Iterator[Setting | Contest]:
+    """For each cell of the branch, its setting, or the contest that is to choose one."""
+    ranges = intervals_of(branch.tuning_axes)
+    if ranges and not tuning.samples:
+        raise InputError(
+            f"{next(iter(ranges))} is an interval, which has no list of values. Add sweep.tune.samples=20 for a "
+            "random search, or list the values."
+        )
+    for cell in cells(branch.axes, branch.cell):
+        options = _candidates(builder, branch.tuning_axes, cell, tuning.samples)
+        if len({(*(part.digest for part in each.parts),) for each in options}) == 1 and not ranges:
+            yield replace(options[0], experiment=experiment) if experiment else options[0]
+            continue
+        keys = tuple(keys_of(branch.tuning_axes))
+        trials = [replace(option, phase="tune", tuned=keys, experiment=experiment) for option in options]
+        yield Contest(
+            list({trial.content: trial for trial in trials}.values()),
+            tuning_metric(options[0].problem, tuning.metric or _METRIC),
+            tuning.trials or _TRIALS,
+            "random" if tuning.samples else "grid",
+            ranges,
+        )
+
+
+def _candidates(builder: Builder, axes: list[Axis], cell: Config, samples: int | None) -> list[Setting]:
+    """The settings of the whole grid, or `samples` distinct ones from it that can run."""
+    if not (samples and axes):
+        return [builder.setting(option) for option in cells(axes, cell)]
+
+    def is_whole(key: str) -> bool:
+        group, _, name = key.partition(".")
+        return group in builder.templates(cell) and builder.templates(cell)[group].takes_whole_numbers(name)
+
+    found: dict[str, Setting] = {}
+    for option in random_cells(axes, cell, samples, is_whole):
+        if not (setting := builder.setting(option)).skip:
+            found.setdefault(setting.content, setting)
+        if len(found) == samples:
+            break
+    return list(found.values()) or [setting]

@@ -64,7 +64,7 @@ def _places(sweep: Sweep, raw: Config) -> Iterator[_Place]:
     for number, block in enumerate(sweep.blocks, start=1):
         name = f"block {number} of sweep.grid" if len(sweep.blocks) > 1 else "sweep.grid"
         yield _Place(name, [key for key in keys_of(block.axes) if key not in fixed], [block])
-    if sweep.tuning:
+    if sweep.tuning.has_grid:
         yield _Place("sweep.tune.grid", keys_of(sweep.tuning.grid), sweep.blocks, is_tuning=True)
         for label in raw["tune"].get("by_estimator") or {}:
             names = [name.strip() for name in str(label).split(",")]
@@ -89,7 +89,7 @@ def _cells(builder: Builder, sweep: Sweep, place: _Place, given: list[Axis]) -> 
         ]
     except ZobenchError:
         return None
-    if place.estimators == [] and sweep.tuning:  # other
+    if place.estimators == []:  # other
         return [each for each in found if _estimator(builder, each) not in sweep.tuning.by_estimator]
     return found
 
@@ -105,16 +105,16 @@ def _uses(builder: Builder, branch: Branch, key: str, place: _Place) -> bool:
 
 def untuned_keys(builder: Builder, sweep: Sweep, given: list[Axis]) -> Iterator[str]:
     """A note for each method that lacks a key on which the sweep would tune it, unless the sweep's author knew."""
-    for block in (block for block in sweep.blocks if block.tune and sweep.tuning):
+    for block in (block for block in sweep.blocks if block.tune):
         for branch in grid.branches(builder, block.axes, sweep.tuning, given):
             method = builder.templates(branch.cell)["estimator"]
             in_use = {*keys_of(branch.axes + branch.tuning_axes), *branch.cell}
-            wanted = keys_of(sweep.tuning.axes(method.name)) if sweep.tuning else []
+            wanted = keys_of(sweep.tuning.axes(method.name))
             lacking = [key for key in wanted if key not in in_use]
             own = {
                 f"estimator.{name}" for key in lacking if method.has(name := key.partition(".")[2])
             } - in_use
-            is_known = sweep.tuning is not None and method.name in sweep.tuning.by_estimator
+            is_known = method.name in sweep.tuning.by_estimator
             if lacking and (own or method.is_users or ("estimator" in keys_of(given) and not is_known)):
                 keys = f"its own {', '.join(sorted(own))}" if own else "keys of its own"
                 yield (

@@ -43,7 +43,7 @@ class KeyChecks:
     def check_overrides(self, typed: Collection[str], saved: Collection[str], sweep: Sweep) -> None:
         """The `typed` keys must apply to some cell. Those of a sweep or a saved command must be some choice's."""
         stated = keys_of([each for block in sweep.blocks for each in block.axes])
-        if sweep.tuning:
+        if sweep.tuning.has_grid:
             grids = (sweep.tuning.grid, *sweep.tuning.by_estimator.values())
             stated += keys_of([each for axes in grids for each in axes])
             composer = self._builder.composer

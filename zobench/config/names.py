@@ -5,7 +5,7 @@ GROUPS = ("estimator", "optimizer", "problem", "parallel", "sweep", "experiment"
 EVALUATION_KEYS = ("samples", "checkpoints", "spacing", "checkpoint_samples")
 RUN_KEYS = ("budget", "steps", *(f"evaluation.{key}" for key in EVALUATION_KEYS))
 COMMAND_KEYS = ("sweep", "seeds", "n_jobs", "out", "parallel", "max_time")  # one value a command
-TUNING_KEYS = ("sweep.tune.trials", "sweep.tune.metric")
+TUNING_KEYS = ("sweep.tune.trials", "sweep.tune.metric", "sweep.tune.samples")
 TOP_KEYS = (*CHOICES, "budget", "steps", "evaluation", *COMMAND_KEYS)  # any other is the user's own
 # In the YAML of a problem or a method, these say what it is. They are no fields of its class.
 DESCRIBING_KEYS = ("_target_", "suggested", "optimizer")

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import yaml
 from hydra.core.override_parser.overrides_parser import OverridesParser, create_functions
-from hydra.core.override_parser.types import ChoiceSweep, Glob, Override, Quote, QuotedString
+from hydra.core.override_parser.types import ChoiceSweep, Glob, IntervalSweep, Override, Quote, QuotedString
 from hydra.errors import HydraException
 
-from zobench.config.axes import UNSET, Axis, axis, without
+from zobench.config.axes import UNSET, Axis, Interval, axis, without
 from zobench.config.names import CHOICES, TOP_KEYS, TUNING_KEYS, root_of
 from zobench.core import limits
 from zobench.errors import InputError
@@ -162,8 +162,8 @@ def _checked_depth(key: str, value: Any, depth: int = 0) -> Any:
 
 def _swept(override: Override, options: Callable[[str], list[str]]) -> list[Any]:
     sweep, line = override.value(), override.input_line
-    if override.is_interval_sweep():
-        raise InputError(f"{line}: an interval has no list of values. Use range() or a,b,c.")
+    if isinstance(sweep, IntervalSweep):
+        return [_interval(sweep, str(line))]
     if isinstance(sweep, Glob):
         found: list[Any] = sweep.filter(options(override.key_or_group))
     else:
@@ -171,6 +171,24 @@ def _swept(override: Override, options: Callable[[str], list[str]]) -> list[Any]
     if not found:
         raise InputError(f"{line} has no values. Give at least one.")
     return found
+
+
+def parse_interval(key: str, text: str) -> Interval:
+    """A range of a sweep's YAML, as in `tag(log, interval(0.01, 1))`."""
+    (value, *more) = _values("", key, text, True, lambda group: [])
+    if more or not isinstance(value, Interval):
+        raise InputError(f"{key}: cannot read {text!r}. Write interval(a, b) or tag(log, interval(a, b)).")
+    return value
+
+
+def _interval(sweep: IntervalSweep, line: str) -> Interval:
+    low, high, is_log = sweep.start or 0, sweep.end or 0, "log" in sweep.tags
+    if sweep.tags - {"log"}:
+        raise InputError(f"{line}: the only tag of an interval is log.")
+    if not (0 if is_log else -math.inf) < low < high < math.inf:
+        ends = "positive" if is_log else "finite"
+        raise InputError(f"{line}: an interval needs two {ends} numbers, the lower one first.")
+    return Interval(low, high, is_log, isinstance(low, int))
 
 
 @cache

@@ -81,6 +81,7 @@ class Setting:
     tuning_samples: int = 0
     tuning_protocol: str = ""
     experiment: str = ""
+    has_suggested_step_size: bool = False  # True if the user has set none
     top_level: Config = field(
         default_factory=dict
     )  # the rest of its config: `seeds`, `out`, the user's own keys

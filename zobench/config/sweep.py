@@ -1,12 +1,14 @@
 """A sweep's YAML: grids, tuning and seeds."""
 
 import itertools
+import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from zobench.config.axes import Axis, axis, keys_of, without
+from zobench.config.axes import Axis, axis, intervals_of, keys_of, without
 from zobench.config.names import CHOICES, RUN_KEYS
+from zobench.config.overrides import parse_interval
 from zobench.config.yaml_files import Config, flat
 from zobench.core import checks, limits
 from zobench.errors import InputError, unknown
@@ -56,10 +58,17 @@ def blocks_for(
 
 @dataclass(frozen=True)
 class Tuning:
-    trials: int
-    metric: str
-    grid: list[Axis]
-    by_estimator: dict[str, list[Axis]]
+    """A sweep's `tune:`. What it leaves out is None, as the default depends on what is tuned."""
+
+    trials: int | None = None
+    metric: str | None = None
+    samples: int | None = None  # the candidates of a random search
+    grid: list[Axis] = field(default_factory=list)
+    by_estimator: dict[str, list[Axis]] = field(default_factory=dict)
+
+    @property
+    def has_grid(self) -> bool:
+        return bool(self.grid or any(self.by_estimator.values()))
 
     def axes(self, estimator: str) -> list[Axis]:
         specific = self.by_estimator.get(estimator, self.by_estimator.get("other", []))
@@ -69,7 +78,7 @@ class Tuning:
 class Sweep(NamedTuple):
     blocks: list[Block]
     seeds: Any
-    tuning: Tuning | None
+    tuning: Tuning
     report: str
 
 
@@ -88,7 +97,9 @@ def _axes(where: str, section: Any) -> list[Axis]:
     axes = []
     for key, value in flat(_section(where, section)).items():
         keys, values = tuple(name.strip() for name in key.split(",")), value
-        if not isinstance(values, list):
+        if isinstance(values, str) and re.match(r"(\w+\(.*)?interval\(", values):
+            values = [parse_interval(key, values)]
+        elif not isinstance(values, list):
             values = [values]
         elif not values:
             raise InputError(f"{where}: {key} has no values. Give at least one.")
@@ -107,7 +118,7 @@ def _axes(where: str, section: Any) -> list[Axis]:
 
 
 def _tuning(section: Any) -> Tuning:
-    raw = _section("sweep.tune", section, ("trials", "metric", "grid", "by_estimator"))
+    raw = _section("sweep.tune", section, ("trials", "metric", "samples", "grid", "by_estimator"))
     by_estimator = {
         name.strip(): _axes(f"sweep.tune.by_estimator.{names}", grid)
         for names, grid in _section("sweep.tune.by_estimator", raw.get("by_estimator")).items()
@@ -115,20 +126,20 @@ def _tuning(section: Any) -> Tuning:
     }
     grid = _axes("sweep.tune.grid", raw.get("grid"))
     keys = keys_of([*grid, *(each for axes in by_estimator.values() for each in axes)])
-    if not keys:
-        raise InputError(
-            "sweep.tune has nothing to tune. Add a `grid:` with a line like `estimator.mu: [0.1, 1]`."
-        )
     for key in keys:
         is_known = "." in key or key in (*CHOICES, *RUN_KEYS)  # the agenda refuses the rest, with a hint
         if is_known and not key.startswith(("estimator.", "optimizer")):
             raise InputError(
                 f"sweep.tune can only choose a method's settings. Move {key} to the sweep's grid."
             )
-    trials = checks.integer("sweep.tune.trials", raw.get("trials", 3), least=1, most=limits.RUNS)
-    return Tuning(
-        trials, checks.text("sweep.tune.metric", raw.get("metric", "obj_sampled")), grid, by_estimator
+    trials, samples = (
+        None
+        if raw.get(name) is None
+        else checks.integer(f"sweep.tune.{name}", raw[name], least=1, most=limits.RUNS)
+        for name in ("trials", "samples")
     )
+    metric = None if raw.get("metric") is None else checks.text("sweep.tune.metric", raw["metric"])
+    return Tuning(trials, metric, samples, grid, by_estimator)
 
 
 def parse_sweep(raw: Config) -> Sweep:
@@ -139,9 +150,13 @@ def parse_sweep(raw: Config) -> Sweep:
         section = _section("sweep.grid", entry)
         tune = checks.flag("tune in a block of sweep.grid", section.pop("tune", True))
         axes = _axes("sweep.grid", section)
+        if ranged := list(intervals_of(axes)):
+            raise InputError(
+                f"{ranged[0]} in sweep.grid is an interval. List its values, or move it to sweep.tune.grid."
+            )
         named = [
             name for each in without(axes, set(keys_of(axes)) - {"estimator"}) for (name,) in each.values
         ]
         blocks.append(Block(without(fixed, keys_of(axes)) + axes, tune, tuple(named)))
     report = checks.choice("sweep.report", raw["report"], EXPERIMENTS) if raw.get("report") else ""
-    return Sweep(blocks, raw.get("seeds"), _tuning(raw["tune"]) if raw.get("tune") else None, report)
+    return Sweep(blocks, raw.get("seeds"), _tuning(raw.get("tune")), report)

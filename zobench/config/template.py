@@ -156,6 +156,9 @@ class Template:
     def takes_text(self, key: str) -> bool:
         return key == "label" or keys.kinds(self.types.get(key)) - {type(None)} == {str}
 
+    def takes_whole_numbers(self, key: str) -> bool:
+        return keys.kinds(self.types.get(key)) - {type(None)} == {int}
+
     def checked(self, values: Config) -> Config:
         types = self.types | {key: keys.Count for key in ("N", "m") if self.types.get(key) is int}
         types |= {"hold": Any} if values.get("hold") == "auto" else {}

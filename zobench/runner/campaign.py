@@ -9,8 +9,8 @@ from statistics import fmean
 
 from zobench.config.agenda import Agenda
 from zobench.config.engine import source_digest
-from zobench.config.grid import Contest
 from zobench.config.setting import Setting
+from zobench.config.tuning import Contest
 from zobench.core.words import counted
 from zobench.runner.batches import SECONDS_A_LONE_SAMPLE, bundles, make_batches, seconds
 from zobench.runner.crash import Crash
@@ -54,19 +54,44 @@ class Campaign:
 
     def carry_out(self) -> None:
         agenda = self.agenda
-        first: list[Job] = [(setting, each.seeds) for each in agenda.contests for setting in each.candidates]
-        first += [(setting, agenda.seeds) for setting in agenda.untuned]
-        finals = [(replace(each.candidates[0], phase="final"), agenda.seeds) for each in agenda.contests]
         with Progress(self.folder.logs) as progress:
-            self._complete(first, progress, _work(*_planned(finals, 1)))
-            for contest in agenda.contests:
-                self._settle_overflows(contest, progress)
-            chosen = [
-                self._winner(entry) if isinstance(entry, Contest) else entry for entry in agenda.entries
-            ]
+            winners = iter([self._winner(contest) for contest in self._tune(progress)])
+            chosen = [next(winners) if isinstance(entry, Contest) else entry for entry in agenda.entries]
             self.postponed = chosen.count(None) * len(agenda.seeds)
             self.finals = [setting for setting in chosen if setting is not None]
             self._complete([(each, agenda.seeds) for each in self.finals if each.tuned], progress, Work())
+
+    def _tune(self, progress: Progress) -> list[Contest]:
+        """Make the tuning trials, round after round, and return the contests with all their candidates.
+
+        The runs that need no tuning go with the first round.
+        """
+        agenda, contests = self.agenda, [each.first_round() for each in self.agenda.contests]
+        jobs: list[Job] = [(setting, each.seeds) for each in contests for setting in each.candidates]
+        jobs += [(setting, agenda.seeds) for setting in agenda.untuned]
+        unfinished = list(range(len(contests)))
+        while jobs:
+            self._complete(jobs, progress, self._work_after_this_round(contests, unfinished))
+            jobs, searching, unfinished = [], unfinished, []
+            for i in searching:
+                self._settle_overflows(contest := contests[i], progress)
+                if best := self._best(contest):
+                    contests[i] = contest.next_round(best)
+                if added := contests[i].candidates[len(contest.candidates) :]:
+                    jobs += [(setting, contest.seeds) for setting in added]
+                    unfinished.append(i)
+        return contests
+
+    def _work_after_this_round(self, contests: list[Contest], unfinished: list[int]) -> Work:
+        """The final runs of the contests, and the trials that the unfinished ones are likely to add."""
+        jobs: list[Job] = [
+            (replace(each.candidates[0], phase="final"), self.agenda.seeds) for each in contests
+        ]
+        for contest in (contests[i] for i in unfinished):
+            jobs += [(contest.candidates[0], contest.seeds)] * (
+                contest.expected_count - len(contest.candidates)
+            )
+        return _work(*_planned(jobs, 1))
 
     def rows(self, setting: Setting, seeds: Sequence[int]) -> list[Row]:
         return [self.folder.rows[setting.run_id(seed)] for seed in seeds]
@@ -85,23 +110,31 @@ class Campaign:
             for row in lost:
                 self._show_error(row, progress)
 
-    def _winner(self, contest: Contest) -> Setting | None:
+    def _best(self, contest: Contest) -> Setting | None:
         """The candidate with the fewest divergences and then the best mean; None while a trial has failed."""
         trials = {setting: self.rows(setting, contest.seeds) for setting in contest.candidates}
         if any(row["status"] in UNFINISHED_RUNS for rows in trials.values() for row in rows):
             return None
         sign = -1 if contest.metric.higher_is_better else 1
 
-        def rank(setting: Setting) -> tuple[bool, int, float, str]:
+        def rank(setting: Setting) -> tuple[bool, int, float, float, str]:
             values = [sign * float(row.get(contest.metric.name) or "nan") for row in trials[setting]]
             finite = [value for value in values if math.isfinite(value)]
+            # If all have diverged, a search must go on with smaller steps.
+            size = setting.step_size if contest.search == "adaptive" else 0
             tie_break = setting.parts[1].digest + setting.parts[-1].digest  # the grid's order must not matter
-            return bool(setting.skip), -len(finite), fmean(finite or [0]), tie_break
+            return bool(setting.skip), -len(finite), fmean(finite or [0]), size, tie_break
 
+        return min(trials, key=rank)
+
+    def _winner(self, contest: Contest) -> Setting | None:
+        """The best candidate as a setting for final runs, which says what its tuning cost."""
+        if (best := self._best(contest)) is None:
+            return None
+        trials = [(each, row) for each in contest.candidates for row in self.rows(each, contest.seeds)]
         # A trial that overflowed has no count, and is charged its budget.
-        spent = sum(int(row.get("samples") or each.budget) for each, rows in trials.items() for row in rows)
-        winner = min(trials, key=rank)
-        return replace(winner, phase="final", tuning_samples=spent, tuning_protocol=contest.protocol)
+        spent = sum(int(row.get("samples") or each.budget) for each, row in trials)
+        return replace(best, phase="final", tuning_samples=spent, tuning_protocol=contest.protocol)
 
     def _complete(self, jobs: list[Job], progress: Progress, later: Work) -> None:
         self.folder.expect(

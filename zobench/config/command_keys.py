@@ -1,0 +1,76 @@
+"""The keys that have one value for a whole command: `seeds`, `n_jobs`, `parallel`, `max_time` and `out`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from zobench.config.names import COMMAND_KEYS
+from zobench.config.setting import Setting
+from zobench.config.yaml_files import Config
+from zobench.core import checks, limits
+from zobench.errors import InputError, unknown
+
+_MOST_WORKERS = 4096
+
+
+def command_values(settings: list[Setting], sweep: str | None) -> Config:
+    """The checked value of each of those keys, on which all settings must agree. `sweep` names the chosen one."""
+    given = settings[0].top_level
+    for key in COMMAND_KEYS:
+        if any(setting.top_level.get(key) != given.get(key) for setting in settings):
+            raise several_values(key)
+    n_jobs = checks.integer("n_jobs", given["n_jobs"], least=-_MOST_WORKERS, most=_MOST_WORKERS)
+    if n_jobs == 0:
+        raise InputError("n_jobs must not be 0. Give the number of workers, or -1 for all cores.")
+    max_time = None if given["max_time"] is None else checks.number("max_time", given["max_time"], above=0)
+    out = _usual_folder(settings, sweep) if given["out"] is None else Path(checks.text("out", given["out"]))
+    parallel = _parallel(given.get("parallel"))
+    return {
+        "seeds": given["seeds"],
+        "n_jobs": n_jobs,
+        "parallel": parallel,
+        "max_time": max_time,
+        "out": str(out.expanduser()),
+    }
+
+
+def several_values(key: str) -> InputError:
+    """The error for a key of the command that differs between its runs."""
+    if key == "out":
+        return InputError("out differs between the runs, which share a folder. Use keys that do not vary.")
+    return InputError(f"{key} takes one value for the whole command. Run a command for each.")
+
+
+def seed_list(value: Any) -> Sequence[int]:
+    """The seeds that a count or a list stands for."""
+    if not isinstance(value, list):
+        return range(checks.integer("seeds", value, least=1, most=limits.RUNS))
+    seeds = [checks.integer("each of seeds", seed, least=0, most=limits.SEED) for seed in value]
+    if not seeds or len(set(seeds)) < len(seeds):
+        raise InputError(f"seeds must list at least one seed, and none twice, but is {value}.")
+    return seeds
+
+
+def _parallel(section: Any) -> Config:
+    if not isinstance(section, dict):
+        raise InputError(f"parallel must be a section of keys, but is {section!r}. Write parallel=local.")
+    parallel, valid = dict(section), ("backend", "address", "timeout")
+    for key in parallel:
+        if key not in valid:
+            raise unknown("key", f"parallel.{key}", [f"parallel.{name}" for name in valid])
+    if checks.choice("parallel.backend", parallel.get("backend"), ("local", "dask")) == "dask":
+        if not parallel.get("address"):
+            raise InputError(
+                "parallel=dask needs the scheduler's address: set parallel.address=tcp://HOST:8786."
+            )
+        parallel["timeout"] = checks.number("parallel.timeout", parallel.get("timeout", 30), above=0)
+    return parallel
+
+
+def _usual_folder(settings: list[Setting], sweep: str | None) -> Path:
+    """A readable name under outputs/, such as `pricing-synthetic-ga`."""
+    label = ["synthetic"] if any(setting.problem.source == "synthetic" for setting in settings) else []
+    problems = dict.fromkeys(setting.parts[0].name for setting in settings)
+    estimators = {setting.method.name for setting in settings}
+    parts = [*problems, *label, estimators.pop() if len(estimators) == 1 else "multirun"]
+    return Path("outputs", "-".join(parts if sweep is None else [sweep, *label]).replace("/", "_"))

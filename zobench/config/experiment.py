@@ -1,0 +1,145 @@
+"""The settings of one experiment: its sweep, if it has one, under the axes of the command line."""
+
+from dataclasses import dataclass
+
+from zobench.config import grid
+from zobench.config.axes import Axis, axis, cells, intervals_of, keys_of
+from zobench.config.builder import Builder
+from zobench.config.command_keys import seed_list, several_values
+from zobench.config.idle_keys import check_sweep, untuned_keys
+from zobench.config.key_checks import KeyChecks
+from zobench.config.names import CHOICES, RUN_KEYS, TUNING_KEYS, is_command_key, root_of
+from zobench.config.overrides import key_of
+from zobench.config.request import Request
+from zobench.config.setting import Setting
+from zobench.config.sweep import Block, Sweep, Tuning, blocks_for, parse_sweep
+from zobench.config.tuning import Contest, with_tuned_step_size
+from zobench.config.yaml_files import Config, has_key, with_values
+from zobench.core import limits
+from zobench.errors import InputError
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A command has one, unless it sweeps a group that can bring in a sweep, as `+experiment=a,b` does."""
+
+    entries: list[Setting | Contest]
+    never_tuned: set[Setting]  # those of the blocks that say `tune: false`
+    sweep: Sweep
+    raw_sweep: Config
+    notes: list[str]
+
+    def final_entries(self, needs_step_sizes: bool) -> list[Setting | Contest]:
+        """The entries, with a contest for each free step size if those are needed and the sweep leaves them to us."""
+        tuning, entries = self.sweep.tuning, self.entries
+        if needs_step_sizes and not (tuning.has_grid or tuning.samples or self.sweep.report):
+            entries = [
+                entry
+                if isinstance(entry, Contest) or entry in self.never_tuned
+                else with_tuned_step_size(entry, tuning.metric, tuning.trials)
+                for entry in entries
+            ]
+        if (
+            tuning != Tuning()
+            and not tuning.has_grid
+            and not any(isinstance(each, Contest) for each in entries)
+        ):
+            raise InputError(
+                "sweep.tune has nothing to tune. Choose a sweep that tunes, or add a `grid:` with a line like "
+                "`estimator.mu: [0.1, 1]` under `tune:` in yours."
+            )
+        return entries
+
+
+def make_experiment(request: Request, builder: Builder, given: list[Axis]) -> Experiment:
+    """Check every key, and build every setting. `given` are the axes of the command line."""
+    _check_axes(given)
+    raw_sweep = _sweep_section(builder)
+    sweep = parse_sweep(raw_sweep)
+    if sweep.seeds is not None and "seeds" not in builder.common:
+        builder = builder.with_common({"seeds": sweep.seeds})
+    axes = [each for each in given if not is_command_key(each.keys[0])]
+    branches = [
+        branch
+        for block in sweep.blocks
+        for branch in grid.branches(
+            builder, block.axes, sweep.tuning if block.tune else None, _axes_for(block, sweep, axes, builder)
+        )
+    ]
+
+    keys, typed = [*keys_of(given), *builder.common], {key_of(word) for word in request.arguments}
+    key_checks = KeyChecks(builder, branches, request.is_one_run)
+    key_checks.check_overrides([key for key in keys if key in typed or root_of(key) in typed], keys, sweep)
+    notes = list(key_checks.check_files({key: each.values for each in given for key in each.keys}))
+    if raw_sweep:
+        notes += [*check_sweep(builder, sweep, raw_sweep, axes), *untuned_keys(builder, sweep, axes)]
+
+    composition, config = builder.composed(next(cells(branches[0].axes, branches[0].cell)))
+    seeds = seed_list(composition.resolve(config, "seeds", config["seeds"]))
+    check_run_count(grid.count_runs(branches, len(seeds), sweep.tuning))
+    report = "" if sweep.report == "paper" and _alters_protocol(builder, sweep, axes) else sweep.report
+    experiment = Experiment([], set(), sweep, raw_sweep, notes)
+    for branch in branches:
+        entries = list(grid.expand(builder, branch, sweep.tuning, report))
+        experiment.entries.extend(entries)
+        experiment.never_tuned.update(
+            each for each in entries if isinstance(each, Setting) and not branch.may_tune
+        )
+    return experiment
+
+
+def check_run_count(runs: int) -> None:
+    if runs > limits.RUNS:
+        raise InputError(f"this is {runs:,} runs, and the limit is {limits.RUNS:,} a command. Split it up.")
+
+
+def _check_axes(given: list[Axis]) -> None:
+    """Refuse a sweep over a key of the command, and an interval for a key that cannot be tuned."""
+    for each in given:
+        if is_command_key(each.keys[0]) and len(each.values) > 1:
+            raise several_values(each.keys[0])
+    for key in intervals_of(given):
+        if root_of(key) not in ("estimator", "optimizer"):
+            raise InputError(
+                f"{key} is an interval, but only a method's keys can be tuned. Use range() or a,b,c."
+            )
+
+
+def _sweep_section(builder: Builder) -> Config:
+    """The config's sweep. Its grids keep their interpolations, which each cell resolves for itself."""
+    composition = builder.outline({}).composition
+    config = composition.config
+    if not isinstance(config.get("sweep") or {}, dict):
+        raise InputError(
+            f"sweep{composition.origin('sweep')} must be a section of keys, but is {config['sweep']!r}. To choose a "
+            "sweep, write sweep=NAME on the command line, or `- override /sweep: NAME` under `defaults:`."
+        )
+    for key in (key for key in TUNING_KEYS if has_key(config, key)):
+        value = config["sweep"]["tune"][key.rpartition(".")[2]]
+        config = with_values(config, {key: composition.resolve(config, key, value)})
+    return config.get("sweep") or {}
+
+
+def _axes_for(block: Block, sweep: Sweep, given: list[Axis], builder: Builder) -> list[Axis]:
+    """The command line's axes, with only those of its estimators that belong in this block of the sweep."""
+
+    def belongs(estimator: object) -> bool:
+        name = getattr(estimator, "value", estimator)
+        return block in blocks_for(name, sweep.blocks, keys_of(given), builder.takes)
+
+    if len(sweep.blocks) == 1:
+        return given
+    return [
+        axis("estimator", [name for (name,) in each.values if belongs(name)])
+        if each.keys == ("estimator",)
+        else each
+        for each in given
+    ]
+
+
+def _alters_protocol(builder: Builder, sweep: Sweep, given: list[Axis]) -> bool:
+    """Whether the command or the user's configs do more than choose among the values of the sweep's own grid."""
+    within = {"estimator", *keys_of([each for each in sweep.blocks[0].axes if len(each.values) > 1])}
+    changed = {*keys_of(given), *builder.outline({}).composition.users_keys} - within
+    of_runs = [key for key in changed if root_of(key) in CHOICES or key in RUN_KEYS]
+    return bool(of_runs) or any(key.startswith("sweep.") for key in [*changed, *builder.common])

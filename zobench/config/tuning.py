@@ -1,0 +1,119 @@
+"""Tuning: the candidates for one method on one case, of which the best makes the final runs."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
+
+from zobench.config import step_sizes
+from zobench.config.axes import Interval
+from zobench.config.setting import Setting
+from zobench.core import limits
+from zobench.core.problem import Metric, Problem
+from zobench.errors import unknown
+from zobench.store.columns import column_of
+
+
+@dataclass(frozen=True)
+class Contest:
+    """Settings of one method on one case, of which tuning picks one for the final runs."""
+
+    candidates: list[Setting]  # an adaptive search has only its start at first, and grows
+    metric: Metric
+    trials: int
+    search: Literal["grid", "random", "adaptive"] = "grid"
+    ranges: dict[str, Interval] = field(default_factory=dict)  # of a random search, by key
+
+    @property
+    def seeds(self) -> range:
+        return range(limits.SEED + 1, limits.SEED + 1 + self.trials)
+
+    @property
+    def expected_count(self) -> int:
+        """The candidates that it will have tried in the end, unless its search widens."""
+        return max(len(self.candidates), step_sizes.USUAL_COUNT * (self.search == "adaptive"))
+
+    @property
+    def protocol(self) -> str:
+        """As JSON, for the report. The folder's trials cannot tell it, as some may be of other grids."""
+        keys = self.candidates[0].tuned
+        grid = {column_of(key): sorted({each.cell(key) for each in self.candidates}) for key in keys}
+        grid |= {column_of(key): [json.dumps(end) for end in each[:2]] for key, each in self.ranges.items()}
+        protocol = {
+            "metric": self.metric.name,
+            "trials": self.trials,
+            "settings": len(self.candidates),
+            "grid": grid,
+        }
+        protocol |= {"search": self.search} if self.search != "grid" else {}
+        protocol |= {"ranges": sorted(map(column_of, self.ranges))} if self.ranges else {}
+        return json.dumps(protocol, sort_keys=True)
+
+    def first_round(self) -> Self:
+        """The contest with the candidates to try first."""
+        if self.search != "adaptive":
+            return self
+        return replace(self, candidates=self._at(step_sizes.first_rungs(self.candidates[0].step_size)))
+
+    def next_round(self, best: Setting) -> Self:
+        """The contest with any further candidates that the best one so far calls for."""
+        if self.search != "adaptive":
+            return self
+        tried = [step_sizes.rung_of(each.step_size) for each in self.candidates]
+        rungs = step_sizes.next_rungs(tried, step_sizes.rung_of(best.step_size), tried[0])
+        return replace(self, candidates=[*self.candidates, *self._at(rungs)])
+
+    def _at(self, rungs: list[int]) -> list[Setting]:
+        return [
+            step_sizes.with_step_size(self.candidates[0], step_sizes.step_size_at(rung)) for rung in rungs
+        ]
+
+
+def tuning_metric(problem: Problem, name: str) -> Metric:
+    """The problem's metric of this name, if tuning may see it."""
+    if not (metric := problem.metric(name)) or not metric.tunable:
+        valid = [each for each in problem.metric_names if getattr(problem.metric(each), "tunable", False)]
+        raise unknown("sweep.tune.metric", name, valid)
+    return metric
+
+
+def first_setting(entry: Setting | Contest) -> Setting:
+    return entry.candidates[0] if isinstance(entry, Contest) else entry
+
+
+def compares_estimator_keys(settings: Sequence[Setting]) -> bool:
+    """Whether some case has one gradient estimator with several values of its keys, other than tuned ones."""
+    variants = {
+        (each.case_id, each.parts[1].name, each.parts[1].digest_without(each.tuned))
+        for each in settings
+        if each.method.rule
+    }
+    return any(count > 1 for count in Counter(variant[:2] for variant in variants).values())
+
+
+def step_size_notes(entries: Sequence[Setting | Contest]) -> Iterator[str]:
+    """Say where zobench tunes step sizes by itself, and where settings share one that it has suggested."""
+    if any(isinstance(entry, Contest) and entry.search == "adaptive" for entry in entries):
+        yield "each setting's step size is tuned first, on other seeds. To give all the same, set optimizer.step_size."
+    suggested = [
+        each for each in map(first_setting, entries) if each.has_suggested_step_size and not each.skip
+    ]
+    if compares_estimator_keys([each for each in suggested if step_sizes.KEY not in each.tuned]):
+        yield (
+            "the settings share one step size, which may suit only some of them. To spend samples on tuning it, list "
+            "optimizer.step_size under `tune:` in a sweep."
+        )
+
+
+def with_tuned_step_size(setting: Setting, metric: str | None, trials: int | None) -> Setting | Contest:
+    """A contest for the setting's step size, where the user has set none and samples are free."""
+    if not (setting.has_suggested_step_size and setting.problem.lockstep) or setting.skip:
+        return setting
+    start = replace(setting, phase="tune", tuned=(step_sizes.KEY,))
+    return Contest(
+        [start],
+        tuning_metric(setting.problem, metric or step_sizes.METRIC),
+        trials or step_sizes.TRIALS,
+        "adaptive",
+    )
