@@ -68,8 +68,7 @@ def test_paired_tests_against_a_baseline(zobench, charts):
     for name, test in tests.items():
         ends = float(lines[name]["low"]), float(lines[name]["high"])
         assert ends == pytest.approx(test.confidence_interval(1 - 0.05 / 3))
-    clearest = min(tests, key=lambda name: tests[name].pvalue)
-    assert float(lines[clearest]["p_holm"]) == pytest.approx(min(1, 3 * tests[clearest].pvalue))
+        assert float(lines[name]["p"]) == pytest.approx(min(1, 3 * test.pvalue))
 
 
 def test_a_method_keeps_its_colour_from_report_to_report(zobench, examples, charts):
@@ -92,13 +91,14 @@ def test_a_method_keeps_its_colour_from_report_to_report(zobench, examples, char
         ["ga"] * 12,
     ],
 )
-def test_twelve_lines_differ_without_colour_and_none_is_thicker(estimators):
+def test_twelve_lines_differ_with_and_without_colour_and_none_is_thicker(estimators):
     palette, axes, x = Palette(), Figure().add_subplot(), np.arange(50.0)
-    lines = [Line(str(i), x, x + i, palette.style(name, str(i))) for i, name in enumerate(estimators)]
+    styles = palette.styles((name, str(i)) for i, name in enumerate(estimators))
+    lines = [Line(label, x, x + int(label), style) for (_, label), style in styles.items()]
     drawing.draw_panel(axes, Panel("", "", "", lines))
     assert len({(line.get_marker(), line.get_mfc() == "white") for line in axes.lines}) == 12
     assert len({line.get_linewidth() for line in axes.lines}) == 1
-    assert len({line.get_color() for line in axes.lines}) == len(set(estimators))
+    assert len({line.get_color() for line in axes.lines}) == 12
 
 
 def test_a_pdf_has_its_width_no_type_3_font_and_no_title():
@@ -163,7 +163,7 @@ def test_the_metric_is_drawn_against_a_key_and_more_values_make_no_more_files(zo
     ]
     assert (list(line.x), panel.log, len(panel.lines)) == (dimensions, "xy", 4)
     np.testing.assert_allclose(line.y, np.mean(regrets, axis=1))
-    np.testing.assert_allclose(line.band, stats.t.ppf(0.975, 3) * stats.sem(regrets, axis=1))
+    np.testing.assert_allclose(line.band, [stats.t.ppf(0.975, 3) * stats.sem(regrets, axis=1)] * 2)
     assert len(rows("r/report", "ranking_location_by_case.csv")) == 7 * 4
 
 

@@ -30,7 +30,7 @@ def test_tables_hold_the_statistics_of_results_csv(zobench):
         assert (float(line["low"]), float(line["high"])) == pytest.approx(
             reference.confidence_interval(1 - 0.05 / 3)
         )
-        assert reference.pvalue * 0.999 <= float(line["p_holm"]) <= 3.001 * reference.pvalue
+        assert float(line["p"]) == pytest.approx(min(1, 3 * reference.pvalue))
     assert Path("r/report/pricing_mean.png").read_bytes().startswith(b"\x89PNG")
     assert Path("r/report/pricing_instance.pdf").read_bytes().startswith(b"%PDF")
     page = Path("r/report/index.html").read_text("utf-8")

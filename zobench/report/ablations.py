@@ -1,35 +1,103 @@
-"""The final metric against each numeric key of a problem that varied."""
+"""Finding the numeric keys that varied, and the series of runs along which only one of them does."""
 
 import contextlib
 import json
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from zobench.report.charts import Chart, Line, Palette, Panel
-from zobench.report.curves import MOST_PANELS, shown
-from zobench.report.grouping import Case, GroupedRuns, ranking_metric, slug, value_order
-from zobench.report.protocol import caveats
-from zobench.report.statistics import half_width
-from zobench.report.summaries import by_case
-from zobench.report.table import Table
+from zobench.core.arrays import Array
+from zobench.report.grouping import Case, Entry, GroupedRuns, ranking_metric, value_order
 from zobench.store.columns import Row
-from zobench.store.labels import differing_keys, grouped, pairs, tidy
+from zobench.store.labels import differing_keys, grouped, is_method_key, pairs, tidy
+
+# results.csv leaves these keys out at their defaults.
+_OMITTED_OF_PROBLEM = {"problem.inertia": "0"}
+_OMITTED_OF_SHOP = dict.fromkeys(("problem.complements", "problem.leavers", "problem.reference"), "0")
+_OMITTED_OF_METHOD = {"optimizer.step_offset": "1", "optimizer.mu_offset": "1", "estimator.m_growth": "0"}
+_LENGTHS = ("budget", "steps")
 
 
-class Ablation(NamedTuple):
+class Point(NamedTuple):
+    value: str  # of the key
+    case: Case
+    entry: Entry
+
+
+@dataclass(eq=False)
+class Series:
+    """The entries that differ only in the key, in the order of its values."""
+
+    panel: str  # what is held fixed of the problem
+    method: str
+    held: list[str]  # the method's other keys that varied, as "N=10"
+    points: list[Point]
+
+    @property
+    def label(self) -> str:
+        return " ".join([self.method, *self.held])
+
+    @property
+    def estimator(self) -> str:
+        return self.points[0].entry.row["estimator"]
+
+    @cached_property
+    def x(self) -> Array:
+        return np.array([float(point.value) for point in self.points])
+
+    def centres(self, metric: str) -> Array:
+        """Return the metric's average at each point."""
+        return np.array([point.entry.centre(metric) for point in self.points])
+
+    def by_seed(self, metric: str) -> Array:
+        """Return the metric as (points, seeds), with NaN where a run failed or was not made."""
+        values = [point.entry.by_seed(metric) for point in self.points]
+        seeds = sorted(set().union(*values))
+        return np.array([[own.get(seed, math.nan) for seed in seeds] for own in values])
+
+
+@dataclass(eq=False)
+class Ablation:
+    """One numeric key that varied on one problem."""
+
     problem: str
-    key: str
-    series: dict[str, dict[Case, str]]  # by what is held fixed: the cases in order, with the key's values
+    column: str  # the key's name in results.csv
+    series: list[Series]
     companions: list[str]  # keys that vary in step with it
+    wanted_metric: str | None
+
+    @property
+    def key(self) -> str:
+        return self.column.rpartition(".")[2]
+
+    @cached_property
+    def points(self) -> list[Point]:
+        return [point for series in self.series for point in series.points]
+
+    @cached_property
+    def cases(self) -> list[Case]:
+        return list(dict.fromkeys(point.case for point in self.points))
+
+    @cached_property
+    def metric(self) -> str:
+        return ranking_metric(self.cases, self.wanted_metric)
 
 
-def _keys(case: Case) -> Row:
-    """Each of a simulator's arguments is a key of its own."""
-    keys = {"problem.inertia": "0"}  # results.csv leaves it out at 0
+def ablations(results: GroupedRuns, metric: str | None) -> Iterator[Ablation]:
+    """Yield an ablation for each numeric key that varied: the problem's, the budget and the methods'."""
+    for problem, cases in results.problems.items():
+        for column, series, companions in (*_along_case_keys(cases), *_along_method_keys(cases)):
+            if series:
+                yield Ablation(problem, column, series, list(dict.fromkeys(companions)), metric)
+
+
+def _case_keys(case: Case) -> Row:
+    """Return what defines a case. Each of a simulator's arguments is a key of its own."""
+    keys = _OMITTED_OF_PROBLEM | (_OMITTED_OF_SHOP if case.row["problem"] == "shop" else {})
     for key, cell in case.row.items():
         if key.startswith("problem.") and cell.startswith('{"') and cell.endswith("}"):
             with contextlib.suppress(ValueError):
@@ -39,58 +107,92 @@ def _keys(case: Case) -> Row:
     return keys
 
 
-def ablations(results: GroupedRuns) -> Iterator[Ablation]:
-    for problem, cases in results.problems.items():
-        rows = {case: _keys(case) for case in cases}
-        varied = differing_keys([*rows.values()], lambda key: True)
-        for key in (key for key in varied if key.startswith("problem.") and not key.endswith("seed")):
-            own = [case for case in cases if value_order(rows[case].get(key, ""))[0] < math.inf]
-            own.sort(key=lambda case: value_order(rows[case][key]))
-            cells = {other: [rows[case].get(other) for case in own] for other in varied}
-            companions = [o for o in varied if o not in (key, "source") and _in_step(cells[key], cells[o])]
-            fixed = [other for other in varied if other not in (key, *companions)]
-            groups = grouped(own, lambda case: ", ".join(pairs(rows[case], fixed)))  # noqa: B023
-            if series := {
-                label: {c: rows[c][key] for c in each} for label, each in groups.items() if each[1:]
-            }:
-                yield Ablation(problem, key.rpartition(".")[2], series, companions)
+def _method_keys(entry: Entry) -> Row:
+    """Return the keys of an entry's method that tuning did not choose."""
+    tuned = entry.tuned_keys
+    keys = {key: tidy(cell) for key, cell in entry.row.items() if is_method_key(key) and key not in tuned}
+    if "optimizer" in tuned:  # each update rule brings its own keys
+        keys = {key: cell for key, cell in keys.items() if not key.startswith("optimizer.")}
+    return keys | {key: cell for key, cell in _OMITTED_OF_METHOD.items() if key not in (*keys, *tuned)}
+
+
+def _lines_along(
+    key: str, rows: list[Row], varied: list[str]
+) -> tuple[list[str], list[str], list[list[int]]]:
+    """Split rows into lines along a key.
+
+    Returns the keys that vary in step with it, those that each line holds fixed, and the indices of each line's
+    rows in the order of the key's values. Rows in which the key is no number are left out.
+    """
+    values = {i: value_order(row.get(key, ""))[0] for i, row in enumerate(rows)}
+    numeric = [i for i, value in values.items() if math.isfinite(value)]
+    cells = {other: [rows[i].get(other) for i in numeric] for other in varied}
+    companions = [o for o in varied if o not in (key, "source") and _in_step(cells[key], cells[o])]
+    fixed = [other for other in varied if other not in (key, *companions)]
+    lines = grouped(numeric, lambda i: tuple(value_order(rows[i].get(other, "")) for other in fixed))
+    ordered = (sorted(lines[held], key=values.__getitem__) for held in sorted(lines))
+    return companions, fixed, [line for line in ordered if len({values[i] for i in line}) > 1]
 
 
 def _in_step(first: list[str | None], second: list[str | None]) -> bool:
     return len(set(first)) == len(set(second)) == len(set(zip(first, second, strict=True)))
 
 
-def _panel(title: str, key: str, cases: dict[Case, str], metric: str, palette: Palette, log_x: bool) -> Panel:
-    panel, notes = Panel(title, key, metric), []
-    drawn = {entry.row["method_id"] for case in cases for entry in shown(case)}
-    points = [(float(x), e) for case, x in cases.items() for e in case.entries if e.row["method_id"] in drawn]
+def _along_case_keys(cases: list[Case]) -> Iterator[tuple[str, list[Series], list[str]]]:
+    """Yield each numeric key of the problem, and the budget, with its series and its companions."""
+    rows = [_case_keys(case) for case in cases]
+    varied = differing_keys(rows, lambda key: True)
+    for key in varied:
+        if key.endswith("seed") or not (key.startswith("problem.") or key in _LENGTHS):
+            continue
+        companions, fixed, lines = _lines_along(key, rows, varied)
+        series = []
+        for line in lines:
+            points = [Point(rows[i][key], cases[i], entry) for i in line for entry in cases[i].entries]
+            series += _by_method(", ".join(pairs(rows[line[0]], fixed)), points)
+        yield key, series, companions
+
+
+def _by_method(panel: str, points: list[Point]) -> list[Series]:
+    """Join the points of each method, in the order that the user chose."""
     # A label says only what tells a method from its rivals, and those may differ from case to case.
-    names = {e.row["method_id"]: e.label for _, e in sorted(points, key=lambda point: len(point[1].label))}
-    lines = grouped(points, lambda point: names[point[1].row["method_id"]])
-    for label, own in sorted(lines.items(), key=lambda line: line[1][0][1].place):
-        x, y, band = np.array([(x, e.mean_and_sd(metric)[0], half_width(e.values(metric))) for x, e in own]).T
-        panel.lines.append(Line(label, x, y, palette.style(own[0][1].row["estimator"], label), band))
-        if failed := [f"{x:g}" for x, entry in own if entry.failures]:
-            notes.append(f"{label}: failed runs at {', '.join(failed)}")
-    is_positive = not any((line.y <= 0).any() for line in panel.lines)
-    panel.log = "x" * (log_x and points[0][0] > 0) + "y" * (metric.endswith("regret") and is_positive)
-    panel.note, panel.x_ticks = "\n".join(notes[:8]), [float(x) for x in cases.values()]
-    return panel
+    shortest_first = sorted((point.entry for point in points), key=lambda entry: len(entry.label))
+    labels = {entry.method_key: entry.label for entry in shortest_first}
+    lines = grouped(points, lambda point: labels[point.entry.method_key])
+    series = [Series(panel, label, [], own) for label, own in lines.items()]
+    return sorted(series, key=lambda each: each.points[0].entry.place)
 
 
-def against(each: Ablation, wanted: str | None, palette: Palette, log_x: bool) -> Iterator[Chart | Table]:
-    headings = {
-        case: f"{label}, {each.key}={value}".removeprefix(", ")
-        for label, cases in each.series.items()
-        for case, value in cases.items()
-    }
-    metric = ranking_metric(list(headings), wanted)
-    name, title = slug(f"{each.problem} against {each.key}"), f"{each.problem}: {metric} against {each.key}"
-    panels = [_panel(label, each.key, cases, metric, palette, log_x) for label, cases in each.series.items()]
-    table = by_case(name, title, headings, metric)
-    along = "".join(f" {key} varies with {each.key}." for key in each.companions)
-    caption = f"Means with 95% confidence intervals.{along} {caveats([e for c in headings for e in c.entries])}".strip()
-    caption += f" Only the first {MOST_PANELS} panels are drawn." * (len(panels) > MOST_PANELS)
-    caption += " An axis that reaches 0 stays linear." * (log_x and any("x" not in own.log for own in panels))
-    yield Chart(name, title, caption, panels[:MOST_PANELS])
-    yield replace(table, note=table.note + along)
+def _along_method_keys(cases: list[Case]) -> Iterator[tuple[str, list[Series], list[str]]]:
+    """Yield each numeric key of an estimator or an update rule, with its series and its companions."""
+    series, companions = dict[str, list[Series]](), dict[str, list[str]]()
+    for case in cases:
+        panel = case.short_label if len(cases) > 1 else ""
+        for entries in grouped(case.entries, _family).values():
+            rows = [_method_keys(entry) for entry in entries]
+            varied = differing_keys(rows, lambda key: True)
+            for key in varied:
+                in_step, fixed, lines = _lines_along(key, rows, varied)
+                companions.setdefault(key, []).extend(in_step if lines else [])
+                for line in lines:
+                    points = [Point(rows[i][key], case, entries[i]) for i in line]
+                    method = _without_keys(entries[line[0]], varied)
+                    series.setdefault(key, []).append(
+                        Series(panel, method, pairs(rows[line[0]], fixed), points)
+                    )
+    for key, own in series.items():
+        yield key, own, companions[key]
+
+
+def _family(entry: Entry) -> tuple[str | None, ...]:
+    """Return what entries must share to lie on one line: all that defines a method, except its keys."""
+    optimizer = None if "optimizer" in entry.tuned_keys else entry.row.get("optimizer")
+    return optimizer, *map(entry.row.get, ("estimator", "label", "tuned", "experiment"))
+
+
+def _without_keys(entry: Entry, keys: list[str]) -> str:
+    """Return the entry's label without the words that give these keys."""
+    label = f"{entry.label} "
+    for pair in pairs(entry.row, keys):
+        label = label.replace(f" {pair} ", " ")
+    return label.strip()

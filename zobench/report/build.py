@@ -12,7 +12,9 @@ import numpy as np
 from zobench.errors import InputError, ZobenchError
 from zobench.report import (
     ablations,
+    against,
     curves,
+    effects,
     experiments,
     grids,
     leaderboard,
@@ -23,6 +25,7 @@ from zobench.report import (
     solutions,
     summaries,
 )
+from zobench.report.averages import AVERAGES
 from zobench.report.charts import Chart
 from zobench.report.grouping import GroupedRuns
 from zobench.report.page import Section, page
@@ -47,35 +50,46 @@ def _answers(results: GroupedRuns) -> list[Table | Chart]:
 
 
 def _sections(results: GroupedRuns, options: Namespace) -> list[Section]:
-    target, rank_by, against = options.target, options.rank_by, list[Table | Chart]()
-    for ablation in ablations.ablations(results):
-        against += ablations.against(ablation, rank_by, results.palette, options.log_x)
-        for case in (case for series in ablation.series.values() for case in series):
-            case.is_swept = True
+    target, rank_by = options.target, options.rank_by
+    varied = list(ablations.ablations(results, rank_by))
+    if options.fit and not varied:
+        raise InputError(
+            "--fit needs a numeric key that varied, and these runs have none. Run several values, as in "
+            "`zobench run -m budget=1000,2000,4000`, or leave it out."
+        )
+    for ablation in varied:
+        if ablation.column.startswith("problem."):
+            for case in ablation.cases:
+                case.is_swept = True
+    along = [
+        item for each in varied for item in against.against(each, results.palette, options.log_x, options.fit)
+    ]
+    keys = [*effects.effects(varied), *grids.grid_maps(results, rank_by), *along]
     return [
-        ("Results", [*against, *summaries.results_tables(results), *_answers(results)]),
+        ("The keys that varied", keys),
+        ("Results", [*summaries.results_tables(results), *_answers(results)]),
         ("Beside the paper", [*paper.comparisons(results)]),
         ("Convergence", [*curves.convergence(results, options.seed, options.log_x)]),
         ("Leaderboard", [*leaderboard.rankings(results, target, rank_by), *curves.profiles(results, target)]),
         ("Theory", [*experiments.analyses(results)]),
         (
             "Settings",
-            [*protocol.protocol(results), *protocol.hyperparameters(results), *grids.heat_maps(results)],
+            [*protocol.protocol(results), *protocol.hyperparameters(results), *grids.tuning_maps(results)],
         ),
         ("Runs", [*summaries.run_counts(results)]),
     ]
 
 
 def _with_own_names(sections: list[Section]) -> list[Section]:
-    """Titles that differ only in signs, or a problem called `runs`, must not share a file."""
+    """Titles that differ only in signs or case, or a problem called `runs`, must not share a file."""
     taken = set()
     for _, items in sections:
         for i, item in enumerate(items):
-            if (type(item), item.name) in taken:
+            if (type(item), item.name.lower()) in taken:
                 items[i] = replace(
                     item, name=f"{item.name}_{hashlib.sha256(item.title.encode()).hexdigest()[:6]}"
                 )
-            taken.add((type(item), item.name))
+            taken.add((type(item), item.name.lower()))
     return sections
 
 
@@ -86,9 +100,8 @@ def write_report(options: Namespace) -> Written:
         from zobench.report.drawing import read_sheet
 
         sheet = read_sheet(options.style)
-    results = GroupedRuns(
-        folder, [each["color"] for each in sheet.get("axes.prop_cycle", ()) if "color" in each]
-    )
+    colours = [each["color"] for each in sheet.get("axes.prop_cycle", ()) if "color" in each]
+    results = GroupedRuns(folder, colours, AVERAGES[options.average])
     labels = dict(selection.split_label(results, text) for text in options.label)
     selection.select(results, options.methods, labels, options.baseline)
     if options.rank_by is not None:

@@ -1,8 +1,10 @@
 """Figures as plain data, so that workers can draw them and nothing else needs matplotlib."""
 
+import itertools
 import math
 import zlib
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from colorsys import hls_to_rgb
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -20,6 +22,12 @@ _COLOURS = {
     **{"orthogonal": "#66A61E", "tbpsa": "#CC6677"},
 }
 _HUES = [*range(65, 125), *range(240, 310), *range(345, 360)]  # for users' methods: far from the paper's five
+# For several settings of one estimator, in the order in which they are easiest to tell apart.
+_SETTING_COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000"),
+    *("#56B4E9", "#882255", "#999933", "#7B68EE", "#888888", "#8C6D31"),
+)
+_LEAST_CONTRAST = 60  # the distance in RGB from a colour that is taken
 # The counts share no factor, so 80 lines differ in one or the other. In the second round, markers are hollow.
 _MARKERS, _DASHES = "os^Dv<>X", ("-", "--", "-.", ":", (0, (5, 1.2, 1, 1.2, 1, 1.2)))
 
@@ -45,8 +53,7 @@ class Palette:
             colour, slot = _COLOURS[estimator], list(_COLOURS).index(estimator)
         else:
             code = zlib.crc32(estimator.encode())
-            parts = hls_to_rgb(_HUES[code % len(_HUES)] / 360, 0.28 + code % 7 / 30, 0.7)
-            colour = "#" + bytes(round(255 * part) for part in parts).hex()
+            colour = _hex(_HUES[code % len(_HUES)] / 360, 0.28 + code % 7 / 30)
             slot = len(PAPER_NAMES) + code % 11  # the paper's methods keep their markers
         count = 2 * len(_MARKERS)
         period = count if len(self._slots) < count else math.inf  # no marker twice while some are free
@@ -57,6 +64,36 @@ class Palette:
             colour = self._cycle[list(self._slots).index((estimator, label)) % len(self._cycle)]
         marker, dashes = _MARKERS[slot % len(_MARKERS)], _DASHES[slot % len(_DASHES)]
         return Style(colour, dashes, marker, is_hollow=slot % count >= len(_MARKERS))
+
+    def styles(self, names: Iterable[tuple[str, str]]) -> dict[tuple[str, str], Style]:
+        """Return the styles of one figure's lines, by their estimators and labels.
+
+        An estimator with one line has its own colour. The settings of one with several get a colour each.
+        """
+        distinct = list(dict.fromkeys(names))
+        lines_of = Counter(estimator for estimator, _ in distinct)
+        settings = [name for name in distinct if lines_of[name[0]] > 1]
+        palette = Palette(self._cycle) if settings else self  # markers are scarce, so settings keep none
+        styles = {name: palette.style(*name) for name in distinct}
+        if not self._cycle:
+            taken = [style.colour for (estimator, _), style in styles.items() if lines_of[estimator] == 1]
+            for name, colour in zip(settings, _free_colours(taken), strict=False):
+                styles[name] = styles[name]._replace(colour=colour)
+        return styles
+
+
+def _hex(hue: float, lightness: float) -> str:
+    return "#" + bytes(round(255 * part) for part in hls_to_rgb(hue, lightness, 0.7)).hex()
+
+
+def _free_colours(taken: list[str]) -> Iterator[str]:
+    """Yield colours without end: first the fixed ones that are unlike those taken, then ever new hues."""
+    others = [bytes.fromhex(colour[1:]) for colour in taken]
+    for colour in _SETTING_COLOURS:
+        if all(math.dist(bytes.fromhex(colour[1:]), other) >= _LEAST_CONTRAST for other in others):
+            yield colour
+    for i in itertools.count():
+        yield _hex(i * 0.382 % 1, 0.3 + i % 3 / 8)  # the golden angle keeps successive hues apart
 
 
 class Line(NamedTuple):
@@ -78,6 +115,7 @@ class Panel:
     note: str = ""
     x_ticks: Sequence[float] = ()  # the only values that x takes; bands are then drawn as error bars
     has_dates: bool = False  # x counts days since 1970
+    shares_y: bool = False  # with the panel before it
 
 
 @dataclass
@@ -88,6 +126,7 @@ class HeatMap:
     values: Array  # (rows, columns); lower is better, and NaN is none
     texts: list[list[str]]
     chosen: list[tuple[int, int]]
+    is_regret: bool = False
 
 
 @dataclass

@@ -44,6 +44,13 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         metavar="COLUMN",
         help="the figure of results.csv that ranks the methods, such as cumulative_regret (default: regret or obj)",
     )
+    add(
+        "--average",
+        choices=["mean", "median"],
+        default="mean",
+        help="how tables and figures sum up the seeds; a median comes with its quartiles (default: mean)",
+    )
+    add("--fit", action="store_true", help="fit the log-log slope of the metric against each key that varied")
     add = parser.add_argument_group("for a paper").add_argument
     add("--methods", type=_names, default=[], metavar="A,B", help="only these methods, in this order")
     add(

@@ -8,27 +8,39 @@ import numpy as np
 from zobench.errors import InputError
 from zobench.report import statistics
 from zobench.report.charts import Chart, Line, Palette, Panel, Style
-from zobench.report.grouping import Case, Entry, GroupedRuns, pools, slug
+from zobench.report.grouping import Case, Entry, GroupedRuns, pools, ranking_metric, slug
 from zobench.report.leaderboard import samples_to_target
 from zobench.store.labels import grouped
 
-MOST_PANELS, _MOST_PROFILES, _LINES, _VARIANTS = 24, 12, 12, 4
+MOST_PANELS, MOST_LINES, MOST_NOTES = 24, 12, 8
+_MOST_PROFILES = 12
+_FEW_SETTINGS, _MANY_SETTINGS_SHOWN = 4, 6
 _OPTIMUM = Style("#888888", ":")
+Styles = dict[tuple[str, str], Style]
 
 
 def shown(case: Case) -> list[Entry]:
-    """Every method. Where they are too many to tell apart, an estimator with many settings has only its best."""
-    if len(case.entries) <= _LINES:
+    """Return the entries to draw. If they are too many to tell apart, estimators with many show their best few."""
+    if len(case.entries) <= MOST_LINES:
         return case.entries
     variants = grouped(case.entries, lambda entry: (entry.row["estimator"], entry.row.get("label"))).values()
-    kept = {e for own in variants for e in (own if len(own) <= _VARIANTS else [case.best(own)])}
+    kept = {entry for own in variants if len(own) <= _FEW_SETTINGS for entry in own}
+    many = [own for own in variants if len(own) > _FEW_SETTINGS]
+    share = max(1, min(_MANY_SETTINGS_SHOWN, MOST_LINES - len(kept)) // max(1, len(many)))
+    metric = ranking_metric([case], None)
+    kept.update(entry for own in many for entry in case.standings(metric, own).order[:share])
     return [entry for entry in case.entries if entry in kept]
 
 
-def curves(case: Case, palette: Palette, seed: int | None, metric: str, log_x: bool) -> Panel:
-    """A column of the traces against the samples: of one instance, or the mean of all."""
+def styles_of(cases: list[Case], palette: Palette) -> Styles:
+    """Return the style of each entry that is drawn for these cases, by its estimator and label."""
+    return palette.styles((entry.row["estimator"], entry.label) for case in cases for entry in shown(case))
+
+
+def curves(case: Case, styles: Styles, seed: int | None, metric: str, log_x: bool) -> Panel:
+    """A column of the traces against the samples: of one instance, or the average of all."""
     panel, notes = Panel(case.short_label, "samples", metric, log="x" * log_x), []
-    optima, starts = dict[int, float](), []
+    optima, starts, median_ends = dict[int, float](), [], {}
     for entry in shown(case):
         runs = [run for run in entry.runs if seed in (None, int(run["seed"]))]
         seeds = [int(run["seed"]) for run in runs if seed is not None or run["status"] == "ok"]
@@ -40,35 +52,45 @@ def curves(case: Case, palette: Palette, seed: int | None, metric: str, log_x: b
         samples = max((trace["samples"] for trace in traces.values()), key=len)
         samples = samples[samples > 0] if log_x and samples[-1] else samples
         values = np.array([np.interp(samples, trace["samples"], trace[metric]) for trace in traces.values()])
-        band = statistics.half_width(values) if len(values) > 1 else None
-        style = palette.style(entry.row["estimator"], entry.label)
-        panel.lines.append(Line(entry.label, samples, values.mean(axis=0), style, band))
+        band = case.average.reach(values) if len(values) > 1 else None
+        style = styles[entry.row["estimator"], entry.label]
+        panel.lines.append(Line(entry.label, samples, case.average.along(values), style, band))
         optima |= {
             own: trace["obj"][0] - trace["regret"][0] for own, trace in traces.items() if "regret" in trace
         }
-        starts.append(np.mean([trace[metric][0] for trace in traces.values()]))
-    if metric in ("regret", "grad_norm_sq"):
+        starts.append(case.average.of(trace[metric][0] for trace in traces.values()))
+        median_ends[entry.label] = np.median(values[:, -1])
+    if metric in ("regret", "grad_norm_sq") and all((line.y > 0).any() for line in panel.lines):
         panel.log += "y"
-    elif metric == "obj" and panel.lines:
-        if optima:
-            ends = np.array([min(line.x[0] for line in panel.lines), max(line.x[-1] for line in panel.lines)])
-            panel.lines.append(
-                Line("best known optimum", ends, np.full(2, np.mean(list(optima.values()))), _OPTIMUM)
-            )
-        notes += _limit_range(panel, case.sign(), starts)
-    panel.note = "\n".join(notes[:8])
+    if metric == "obj" and optima:
+        ends = np.array([min(line.x[0] for line in panel.lines), max(line.x[-1] for line in panel.lines)])
+        optimum = np.full(2, case.average.of(optima.values()))
+        panel.lines.append(Line("best known optimum", ends, optimum, _OPTIMUM))
+    if starts and (metric == "obj" or "y" in panel.log):
+        for line in _limit_range(panel, case.sign(metric), starts):
+            end, typical = f"{line.y[-1]:.3g}", f"{median_ends[line.label]:.3g}"
+            notes.append(f"{line.label} ends at {end}" + (f" (median {typical})" if typical != end else ""))
+    panel.note = "\n".join(notes[:MOST_NOTES])
     return panel
 
 
-def _limit_range(panel: Panel, sign: int, starts: list[float]) -> list[str]:
-    """One method that blows up must not flatten all the others. Gives a note on each line that leaves the panel."""
-    start = max(sign * value for value in starts)
-    low = min(np.fmin.reduce(sign * line.y) for line in panel.lines)
+def _limit_range(panel: Panel, sign: int, starts: list[float]) -> list[Line]:
+    """Keep a line that blows up from flattening all the others, and return those that end outside the panel."""
+    start, values = (
+        max(sign * value for value in starts),
+        sign * np.concatenate([line.y for line in panel.lines]),
+    )
+    low = np.fmin.reduce(values[values > 0] if "y" in panel.log else values, initial=np.inf)
     if not low < start:
         return []
-    worst = start + 0.15 * (start - low)
-    panel.y_range = (low - 0.06 * (start - low), worst) if sign > 0 else (-worst, -low + 0.06 * (start - low))
-    return [f"{line.label} ends at {line.y[-1]:.3g}" for line in panel.lines if sign * line.y[-1] > worst]
+    if "y" not in panel.log:
+        low, worst = low - 0.06 * (start - low), start + 0.15 * (start - low)
+    elif np.fmax.reduce(values) > 10 * start:
+        low, worst = low / 1.5, 3 * start
+    else:
+        return []
+    panel.y_range = (low, worst) if sign > 0 else (-worst, -low)
+    return [line for line in panel.lines if line.style != _OPTIMUM and sign * line.y[-1] > worst]
 
 
 def check_seed(results: GroupedRuns, seed: int | None) -> None:
@@ -82,25 +104,31 @@ def convergence(results: GroupedRuns, seed: int | None, log_x: bool) -> Iterator
         own = min(int(entry.row["seed"]) for entry in cases[0].entries) if seed is None else seed
         more = ""
         if any(len(shown(case)) < len(case.entries) for case in cases):
-            more += " An estimator with many settings is shown by its best."
+            more += " An estimator with many settings is shown by its best ones."
         if len(cases) > MOST_PANELS:
             more += f" Only the first {MOST_PANELS} cases are drawn."
-        failed = f"Failed runs are counted in the panel and left out of the mean.{more}"
+        average, styles = results.average, styles_of(cases[:MOST_PANELS], results.palette)
+        failed = (
+            f"Failed runs are counted in the panel and left out of the {average.name}. "
+            f"A very wide band is only outlined.{more}"
+        )
         kinds = [
-            ("mean", "mean over seeds, with 95% confidence bands", failed, None, "obj"),
-            ("regret", "mean regret, with 95% confidence bands", failed, None, "regret"),
+            ("mean", f"{average.name} over seeds, with {average.band} bands", failed, None, "obj"),
+            ("regret", f"{average.name} regret, with {average.band} bands", failed, None, "regret"),
             ("instance", f"one instance (seed {own})", more.strip(), own, "obj"),
         ]
         for kind, title, caption, instance, metric in kinds:
-            panels = [curves(case, results.palette, instance, metric, log_x) for case in cases[:MOST_PANELS]]
+            panels = [curves(case, styles, instance, metric, log_x) for case in cases[:MOST_PANELS]]
             if panels := [panel for panel in panels if panel.lines or metric == "obj"]:
                 yield Chart(f"{slug(problem)}_{kind}", f"{problem}: {title}", caption, panels)
 
 
 def profiles(results: GroupedRuns, share: float) -> Iterator[Chart]:
+    """Yield the chart of the performance profiles, with a panel for each pool of cases."""
     panels = []
-    pooled = [each for cases in results.problems.values() for each in pools(cases).items()]
-    for title, cases in pooled[:_MOST_PROFILES]:
+    pooled = [each for cases in results.problems.values() for each in pools(cases).items()][:_MOST_PROFILES]
+    styles = styles_of([case for _, cases in pooled for case in cases], results.palette)
+    for title, cases in pooled:
         estimators = {entry.label: entry.row["estimator"] for case in cases for entry in shown(case)}
         by_case = [samples_to_target(case, share) for case in cases]
         instances = sorted(
@@ -118,7 +146,7 @@ def profiles(results: GroupedRuns, share: float) -> Iterator[Chart]:
             costs, np.array([1 / seeds_of_case[i] for i, _ in instances]), factors
         )
         lines = [
-            Line(label, factors, own, results.palette.style(estimator, label))
+            Line(label, factors, own, styles[estimator, label])
             for (label, estimator), own in zip(estimators.items(), shares, strict=True)
         ]
         panels.append(

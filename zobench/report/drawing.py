@@ -9,7 +9,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,17 +16,15 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib import dates, font_manager, style, ticker
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
-from matplotlib.patches import Rectangle
-from matplotlib.path import Path as Outline
-from matplotlib.textpath import TextPath
-from matplotlib.transforms import Affine2D, Bbox, IdentityTransform
+from matplotlib.transforms import Bbox
 
 from zobench.core.arrays import Array
 from zobench.errors import InputError, unknown
-from zobench.report.charts import Chart, HeatMap, Panel
+from zobench.report.charts import Chart, Panel
+from zobench.report.drawing_maps import map_figure
 from zobench.store.labels import grouped
 from zobench.store.text import decode, read_bytes
 
@@ -56,7 +53,8 @@ _IN_PRINT = {
 _FIXED = {"pdf.fonttype": 42, "savefig.bbox": "standard"}
 _MOST_MARKERS = 12  # a longer line has one on every few points
 _SIZES = {1: (7.0, 4.6), 2: (5.0, 3.8), 3: (4.0, 3.4), 5: (2.7, 2.4)}  # of a panel in inches, by the columns
-_CHARACTER = 0.075  # inches
+_DENSE_Y_TICKS = 150
+_MOST_COVERED = 1 / 3  # of a panel by a filled band; a wider one would hide the other lines
 
 
 @contextmanager
@@ -97,7 +95,7 @@ def draw(chart: Chart) -> tuple[bytes, bytes]:
         columns = min(columns, max(1, int(chart.width / 1.6)))
         size = chart.width / columns, min(3.0, 0.8 + 0.45 * chart.width / columns)
     with styled((_IN_PRINT if chart.width else {}) | chart.sheet | _FIXED):
-        figure = _map_figure(chart.maps) if chart.maps else panel_figure(panels, columns, *size)
+        figure = map_figure(chart.maps) if chart.maps else panel_figure(panels, columns, *size)
         ConstrainedLayoutEngine().execute(figure)
         figure.set_layout_engine("none")  # or each file would be drawn twice
         if chart.has_files:
@@ -123,6 +121,7 @@ def panel_figure(panels: list[Panel], columns: int, width: float, height: float)
         if width < 2 and i % columns and panel.y_label == panels[i - 1].y_label:
             axes.set_ylabel("")
         axes.set_title(textwrap.fill(panel.title, int((width - 0.4) * 125 / mpl.rcParams["font.size"])))
+    _share_y_ranges(figure.axes, panels)
     handles.pop("", None)
     if handles:
         for across in range(len(handles), 0, -1):  # the most columns that fit
@@ -133,6 +132,29 @@ def panel_figure(panels: list[Panel], columns: int, width: float, height: float)
             legend.remove()
         figure.set_figheight(rows * height + box.height / figure.dpi)
     return figure
+
+
+def _share_y_ranges(axes: list[Axes], panels: list[Panel]) -> None:
+    """Give each run of panels that share their y-axis one range that holds them all."""
+    leaders = np.cumsum([not panel.shares_y for panel in panels])
+    for group in grouped(range(len(panels)), leaders.__getitem__).values():
+        if len(group) > 1:
+            limits = [axes[i].get_ylim() for i in group if axes[i].dataLim.height > -np.inf]
+            for i in group if limits else ():
+                axes[i].set_ylim(np.min(limits), np.max(limits))
+                if "y" in panels[i].log:
+                    _set_log_ticks(axes[i].yaxis, _DENSE_Y_TICKS, 9)
+
+
+def _set_log_ticks(axis: Axis, dense_span: float, most: int) -> None:
+    """Put ticks on a log axis: at 1, 2 and 5 if it spans a factor below `dense_span`, and else at powers of ten."""
+    low, high = axis.get_view_interval()
+    subs: Any = "all" if high < 4 * low else (1, 2, 5) if high < dense_span * low else (1,)
+    if subs == (1,) and high < 100 * low:  # there may be only one power of ten
+        subs = (1, 3)
+    axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=most))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 def _marked(x: Array, is_log: bool, shift: float) -> list[int] | None:
@@ -157,14 +179,11 @@ def draw_panel(axes: Axes, panel: Panel, ticks: int = 6) -> dict[str, Any]:
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         if name in panel.log and panel.lines:
             axes.set(**{f"{name}scale": "log"})
-            low, high = axis.get_view_interval()
-            reach = 150 if name == "y" else 10 ** (ticks / 3)  # labels need more room side by side
-            subs: Any = "all" if high < 4 * low else (1, 2, 5) if high < reach * low else (1,)
-            if subs == (1,) and high < 100 * low:  # there may be only one power of ten
-                subs = (1, 3)
-            axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=9 if name == "y" else ticks + 1))
-            axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
-            axis.set_minor_locator(ticker.NullLocator())
+            if name == "x":  # labels need more room side by side
+                _set_log_ticks(axis, 10 ** (ticks / 3), ticks + 1)
+            else:
+                axes.set_ylim(panel.y_range or axes.get_ylim(), auto=not panel.y_range)
+                _set_log_ticks(axis, _DENSE_Y_TICKS, 9)
         elif name == "x" and panel.has_dates:
             axis.set_major_locator(
                 ticker.MaxNLocator(ticks - 1, steps=[1, 1.4, 2.8, 4.2, 7, 10], integer=True)
@@ -173,10 +192,11 @@ def draw_panel(axes: Axes, panel: Panel, ticks: int = 6) -> dict[str, Any]:
         else:
             is_whole = name == "x" and all(x.is_integer() for x in panel.x_ticks or [0.5])
             axis.set_major_locator(ticker.MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=is_whole))
-    if "x" in panel.log and 0 < len(panel.x_ticks) <= ticks + 2:
+    if 0 < len(panel.x_ticks) <= ticks + 2 and ("x" in panel.log or len(panel.x_ticks) == 2):
         axes.set_xticks(panel.x_ticks)
     for line in panel.lines if panel.x_ticks else ():  # room for the tops of the error bars
-        axes.update_datalim(np.c_[line.x, line.y + (0 if line.band is None else line.band)])
+        above = 0 if line.band is None else np.broadcast_to(line.band, (2, len(line.x)))[1]
+        axes.update_datalim(np.c_[line.x, line.y + above])
         axes.autoscale_view()
     if panel.y_range or "y" in panel.log:  # on a log axis, a band that nears 0 would take all the room
         axes.set_ylim(panel.y_range or axes.get_ylim())
@@ -185,6 +205,14 @@ def draw_panel(axes: Axes, panel: Panel, ticks: int = 6) -> dict[str, Any]:
             below, above = np.broadcast_to(band, (2, len(x)))
             if panel.x_ticks:
                 axes.vlines(x, y - below, y + above, color=pen.colour, alpha=0.6, linewidth=0.8)
+            elif _covered_share(axes, y - below, y + above) > _MOST_COVERED:
+                outline: Any = {
+                    "facecolor": "none",
+                    "edgecolor": pen.colour,
+                    "linewidth": 0.5,
+                    "linestyle": ":",
+                }
+                axes.fill_between(x, y - below, y + above, **outline)
             else:
                 alpha = min(0.18, 0.9 / len(panel.lines))
                 axes.fill_between(x, y - below, y + above, color=pen.colour, alpha=alpha, linewidth=0)
@@ -195,58 +223,8 @@ def draw_panel(axes: Axes, panel: Panel, ticks: int = 6) -> dict[str, Any]:
     return handles
 
 
-@cache
-def _outline(text: str) -> Outline:
-    """In points, and centred on the origin."""
-    outline = TextPath((0, -2.7), text, size=7.5)
-    return outline.transformed(Affine2D().translate(-np.asarray(outline.vertices)[:, 0].max() / 2, 0))
-
-
-def _label_cells(axes: Axes, texts: list[list[str]], is_dark: Array) -> None:
-    """As one collection of outlines: hundreds of text objects would take most of a report's time."""
-    cells = [(i, j) for i, j in np.ndindex(is_dark.shape) if texts[i][j]]
-    labels = PathCollection(
-        [_outline(texts[i][j]) for i, j in cells],
-        sizes=[1],
-        offsets=[(j + 0.5, i + 0.5) for i, j in cells],
-        offset_transform=axes.transData,
-        transform=IdentityTransform(),
-        facecolors=["white" if is_dark[cell] else "black" for cell in cells],
-        linewidths=0,
-    )
-    axes.add_collection(labels, autolim=False)
-
-
-def _map_figure(maps: list[HeatMap]) -> Figure:
-    left = 0.3 + _CHARACTER * max(len(label) for each in maps for label in each.rows)
-    longest = max(len(label.partition("\n")[0]) for each in maps for label in each.columns)
-    cell_width, heights = max(0.62, _CHARACTER * min(longest, 14) + 0.2), [len(each.rows) for each in maps]
-    width = max(7.0, left + cell_width * max(len(each.columns) for each in maps) + 0.3)
-    figure = Figure((width, 0.4 + 0.32 * sum(heights) + 0.8 * len(maps)), layout="constrained")
-    ranked = np.sort(np.concatenate([each.values[np.isfinite(each.values)] for each in maps]))
-    grid = figure.subplots(len(maps), squeeze=False, height_ratios=heights)
-    for each, axes in zip(maps, grid.flat, strict=True):
-        # Colour by rank: the values of a grid often span many orders of magnitude.
-        shade = 1 - ranked.searchsorted(each.values) / max(1, len(ranked) - 1)
-        shade[~np.isfinite(each.values)] = np.nan
-        axes.pcolormesh(shade, cmap=mpl.colormaps["viridis"].with_extremes(bad="#e6e6e6"), vmin=0, vmax=1)
-        _label_cells(axes, each.texts, shade < 0.55)
-        for i, j in each.chosen:
-            axes.add_patch(
-                Rectangle((j, i), 1, 1, fill=False, edgecolor="#CC3311", linewidth=2, clip_on=False)
-            )
-        inner, outer = zip(*(label.partition("\n")[::2] for label in each.columns), strict=True)
-        axes.set_xticks(np.arange(len(inner)) + 0.5, inner, size=8)
-        # Each group of columns is named once, and set apart.
-        for label, group in grouped(range(len(outer)), outer.__getitem__).items():
-            middle = np.mean(group) + 0.5, len(each.rows)
-            axes.annotate(label, middle, (0, -26), textcoords="offset points", ha="center")
-            axes.axvline(group[0], color="white", linewidth=4)
-        axes.set_yticks(np.arange(len(each.rows)) + 0.5, each.rows)
-        axes.set_xlabel(
-            each.x_label, x=len(inner) * cell_width / (width - left) / 2, labelpad=22 if any(outer) else 4
-        )
-        axes.set(xlim=(0, (width - left) / cell_width), ylim=(len(each.rows), 0), frame_on=False)
-        axes.tick_params(length=0)
-        axes.grid(False)
-    return figure
+def _covered_share(axes: Axes, low: Array, high: Array) -> float:
+    """Return the mean share of the axes' height that a band covers."""
+    limits, scale = axes.get_ylim(), axes.yaxis.get_transform().transform
+    heights = scale(np.clip(high, *limits)) - scale(np.clip(low, *limits))
+    return float(np.nan_to_num(heights).mean() / np.ptp(scale(np.array(limits))))

@@ -3,24 +3,32 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 
 from zobench.report.charts import Chart, HeatMap
-from zobench.report.grouping import Case, GroupedRuns, order, slug, value_order
+from zobench.report.grouping import Case, GroupedRuns, final_value, order, slug, value_order
+from zobench.report.protocol import caveats
 from zobench.store.columns import Row
 from zobench.store.labels import grouped, is_method_key, method_name, pairs, tidy
-from zobench.store.reading import number
 
 _MOST_CASES, _MOST_SIDE = 12, 48
 _SYMBOLS = {"mu": "μ", "step_size": "step size"}
-_FAILURES = {"diverged": "div", "skipped": "skip", "stopped": "stop"}
+_FAILURES = {"diverged": "div", "skipped": "skip", "stopped": "stop", "ok": "none"}
 _CAPTION = (
-    "Brighter is better. div: every run diverged; †: some failed, and the mean is of the others; "
+    "Brighter is better. div: every run diverged; †: some failed, and the {average} is of the others; "
     "skip: one step costs more than the budget."
 )
 Key = tuple[str, ...]
+Block = dict[str, dict[Key, list[Row]]]  # the runs of a map, by the label of their row and by their column
+
+
+class _Cell(NamedTuple):
+    failed_share: float
+    value: float  # lower is better
+    text: str
 
 
 def _by_values(runs: list[Row], keys: Sequence[str]) -> dict[Key, list[Row]]:
@@ -28,70 +36,132 @@ def _by_values(runs: list[Row], keys: Sequence[str]) -> dict[Key, list[Row]]:
     return {values: groups[values] for values in sorted(groups, key=lambda own: [*map(value_order, own)])}
 
 
-def _cell(runs: list[Row]) -> tuple[float, str]:
-    values = [number(run, "obj") for run in runs if run["status"] == "ok"]
+def _setting_cell(case: Case, runs: list[Row], metric: str) -> _Cell:
+    values = [value for run in runs if not math.isnan(value := final_value(run, metric))]
     if not values:
-        return math.nan, _FAILURES.get(runs[0]["status"], "error")
-    mean = float(np.mean(values))
-    is_short = 0.01 <= abs(mean) < 999.5 or not mean
-    text = f"{mean:.3g}" if is_short else re.sub(r"e\+?(-?)0?", r"e\1", f"{mean:.0e}")
-    return mean, f"{text}†" if len(values) < len(runs) else text
+        return _Cell(1, math.nan, _FAILURES.get(runs[0]["status"], "error"))
+    centre = case.average.of(values)
+    is_short = 0.01 <= abs(centre) < 999.5 or not centre
+    text = f"{centre:.3g}" if is_short else re.sub(r"e\+?(-?)0?", r"e\1", f"{centre:.0e}")
+    failed_share = 1 - len(values) / len(runs)
+    return _Cell(failed_share, case.sign(metric) * centre, f"{text}†" if failed_share else text)
 
 
-def _maps(case: Case, runs: list[Row]) -> Iterator[HeatMap]:
-    """Estimators with the same columns share a map."""
-    blocks: dict[tuple[Key, tuple[Key, ...]], dict[str, dict[Key, list[Row]]]] = {}
-    for method, own in grouped(sorted(runs, key=order), method_name).items():
-        settings = {run["setting_id"]: run for run in own}.values()
-        keys = dict.fromkeys(
-            key for run in settings for key in run if is_method_key(key) or key == "optimizer"
-        )
-        varied = [key for key in keys if len({run.get(key) for run in settings} - {None}) > 1]
-        if not varied:
-            continue
-        across: Key = tuple(key for key in ("step_size", "mu") if key in varied) or (varied[0],)
-        down = [key for key in varied if key not in across]
-        lines = _by_values(own, down)
-        block = blocks.setdefault((across, tuple(_by_values(own, across))), {})
-        for line in lines.values():
-            label = " ".join([method, *pairs(line[0], down)])
-            block[label] = _by_values(line, across)
-    winners = [entry.row for entry in case.entries if entry.row.get("tuned")]
-    for (across, all_columns), block in blocks.items():
+def _cell(case: Case, runs: list[Row], metric: str, keys_left_out: list[str]) -> _Cell:
+    """Return the cell of these runs. If they differ in keys that the map leaves out, it is their best setting's."""
+    settings = _by_values(runs, keys_left_out).values()
+    return min((_setting_cell(case, own, metric) for own in settings), default=_Cell(1, math.nan, ""))
+
+
+def _varied_keys(runs: list[Row]) -> list[str]:
+    """Return the keys in which one method's settings differ, except those that tuning chose for final runs."""
+    settings = list({run["setting_id"]: run for run in runs}.values())
+    chosen = settings[0].get("tuned", "").split() if settings[0]["phase"] == "final" else []
+    keys = dict.fromkeys(key for run in settings for key in run if is_method_key(key) or key == "optimizer")
+    return [key for key in keys if key not in chosen and len({run.get(key) for run in settings} - {None}) > 1]
+
+
+def _axes(runs: list[Row], varied: list[str]) -> tuple[Key, list[str]]:
+    """Choose the keys across and down. A grid that is too large keeps one key for each."""
+    across: Key = tuple(key for key in ("step_size", "mu") if key in varied) or (varied[0],)
+    down = [key for key in varied if key not in across]
+    if max(len(_by_values(runs, keys)) for keys in (across, down)) > _MOST_SIDE:
+        return across[:1], [*across[1:], *down][:1]
+    return across, down
+
+
+def _maps(case: Case, methods: dict[str, list[Row]], metric: str) -> Iterator[HeatMap]:
+    """Yield the maps of each method's runs. Methods with the same columns share one."""
+    blocks: dict[tuple[Key, tuple[Key, ...], Key], Block] = {}
+    for method, runs in methods.items():
+        if varied := _varied_keys(runs):
+            across, down = _axes(runs, varied)
+            left_out = tuple(key for key in varied if key not in (*across, *down))
+            block = blocks.setdefault((across, tuple(_by_values(runs, across)), left_out), {})
+            for line in _by_values(runs, down).values():
+                block[" ".join([method, *pairs(line[0], down)])] = _by_values(line, across)
+    winners = [entry.row for entry in case.entries if entry.tuned_keys]
+    for (across, all_columns, left_out), block in blocks.items():
         columns, labels = list(all_columns[:_MOST_SIDE]), list(block)[:_MOST_SIDE]
-        cells = [[block[label].get(column, []) for column in columns] for label in labels]
-        shown = [[_cell(own) if own else (math.nan, "") for own in line] for line in cells]
-        *outer, name = (_SYMBOLS.get(key, key.rpartition(".")[2]) for key in across)
+        runs_at = [[block[label].get(column, []) for column in columns] for label in labels]
+        cells = [[_cell(case, own, metric, list(left_out)) for own in line] for line in runs_at]
+        *outer, name = map(_symbol, across)
+        if left_out:
+            name += f" (each cell at its best {', '.join(map(_symbol, left_out))})"
         if len(all_columns) > _MOST_SIDE or len(block) > _MOST_SIDE:
             name += f" (only the first {_MOST_SIDE} rows and columns)"
         yield HeatMap(
             name,
             [f"{tidy(own[-1])}\n{outer[0]} {tidy(own[0])}" if outer else tidy(own[0]) for own in columns],
             labels,
-            case.sign() * np.array([[value for value, _ in line] for line in shown]),
-            [[text for _, text in line] for line in shown],
-            [(i, j) for i, j in np.ndindex(len(labels), len(columns)) if _is_chosen(cells[i][j], winners)],
+            np.array([[cell.value for cell in line] for line in cells]),
+            [[cell.text for cell in line] for line in cells],
+            [(i, j) for i, j in np.ndindex(len(labels), len(columns)) if _is_chosen(runs_at[i][j], winners)],
+            is_regret=metric.endswith("regret"),
         )
 
 
+def _symbol(key: str) -> str:
+    return _SYMBOLS.get(key, key.rpartition(".")[2])
+
+
 def _is_chosen(runs: list[Row], winners: list[Row]) -> bool:
-    if not runs or runs[0]["phase"] != "tune":
-        return False
-    keys = [key for key in runs[0] if is_method_key(key) or key in ("estimator", "optimizer")]
-    return any(all(row.get(key) == runs[0][key] for key in keys) for row in winners)
+    """True if tuning chose the setting of one of these trials."""
+    for trial in {run["setting_id"]: run for run in runs if run["phase"] == "tune"}.values():
+        keys = [key for key in trial if is_method_key(key) or key in ("estimator", "optimizer")]
+        if any(all(row.get(key) == trial[key] for key in keys) for row in winners):
+            return True
+    return False
 
 
-def _charts(results: GroupedRuns) -> Iterator[Chart]:
-    grids = [("tuning", case, case.trials) for case in results.cases]
-    for case in results.cases:
-        grids.append(("grid", case, [run for e in case.entries for run in e.runs if not run.get("tuned")]))
-    for kind, case, runs in grids:
-        # Beside a tuning sweep, a mere pair of variants is no grid worth a map.
-        if maps := [each for each in _maps(case, runs) if each.values.size >= (3 if case.trials else 2)]:
-            caption = f"{_CAPTION} A red frame marks tuning's choice." if kind == "tuning" else _CAPTION
-            title = f"{case.label}: mean obj of the {kind} runs"
-            yield Chart(f"{kind}_{slug(case.label)}", title, caption, maps=maps, has_files=not case.is_swept)
+def _method(run: Row) -> str:
+    return method_name(run)
 
 
-def heat_maps(results: GroupedRuns) -> Iterator[Chart]:
-    return islice(_charts(results), _MOST_CASES)
+def _chart(kind: str, case: Case, methods: dict[str, list[Row]], wanted: str | None) -> Iterator[Chart]:
+    """Yield the chart of a case's maps, which show the wanted metric, or else regret where it is known."""
+    recorded = {
+        name for runs in methods.values() for run in runs for name in (wanted, "regret") if name in run
+    }
+    metric = next((name for name in (wanted, "regret") if name and name in recorded), "obj")
+    # Beside a tuning sweep, a mere pair of variants is no grid worth a map.
+    if maps := [
+        each for each in _maps(case, methods, metric) if each.values.size >= (3 if case.trials else 2)
+    ]:
+        caption = _CAPTION.format(average=case.average.name)
+        caption += " A red frame marks tuning's choice." if kind == "tuning" else f" {caveats(case.entries)}"
+        title = f"{case.label}: {case.average.name} {metric} of the {kind} runs"
+        yield Chart(
+            f"{kind}_{slug(case.label)}", title, caption.strip(), maps=maps, has_files=not case.is_swept
+        )
+
+
+def grid_maps(results: GroupedRuns, metric: str | None) -> Iterator[Chart]:
+    """Yield a heat map of the final runs for each of the first cases in which a method's keys varied."""
+
+    def charts(case: Case) -> Iterator[Chart]:
+        is_mixed = len({bool(entry.tuned_keys) for entry in case.entries}) > 1
+        methods: dict[str, list[Row]] = {}
+        for entry in case.entries:
+            tuned = f" (tuned {', '.join(entry.tuned_keys)})" if is_mixed and entry.tuned_keys else ""
+            methods.setdefault(_method(entry.row) + tuned, []).extend(entry.runs)
+        return _chart("grid", case, methods, metric)
+
+    return islice(chain.from_iterable(map(charts, results.cases)), _MOST_CASES)
+
+
+def tuning_maps(results: GroupedRuns) -> Iterator[Chart]:
+    """Yield a heat map of the trials for each of the first cases that were tuned on a grid.
+
+    The trials of an adaptive or a random search lie on no common grid, and get none.
+    """
+
+    def search(row: Row) -> tuple[str, str]:
+        return row["estimator"], row.get("tuned", "")
+
+    def charts(case: Case) -> Iterator[Chart]:
+        gridless = {search(e.row) for e in case.entries if e.tuning.get("search") in ("adaptive", "random")}
+        trials = sorted((run for run in case.trials if search(run) not in gridless), key=order)
+        return _chart("tuning", case, grouped(trials, _method), None)
+
+    return islice(chain.from_iterable(map(charts, results.cases)), _MOST_CASES)

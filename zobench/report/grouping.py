@@ -14,6 +14,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.problem import Metric
+from zobench.report.averages import MEAN, Average
 from zobench.report.charts import Palette
 from zobench.report.statistics import Standings, mean_and_sd, standings
 from zobench.store.cases import Description, description
@@ -25,8 +26,16 @@ from zobench.store.reading import number, open_folder, read_trace
 OLDER, PARTLY_OLDER = " [older zobench]", " [partly older zobench]"
 
 
-def slug(text: str) -> str:
-    return re.sub(r"[\W_]+", "_", text.lower()).strip("_").encode()[:100].decode(errors="ignore") or "case"
+def slug(text: str, keep_case: bool = False) -> str:
+    """Return the text as a part of a file's name."""
+    words = re.sub(r"[\W_]+", "_", text if keep_case else text.lower()).strip("_")
+    return words.encode()[:100].decode(errors="ignore") or "case"
+
+
+def final_value(run: Row, metric: str) -> float:
+    """Return a run's metric, or NaN if the run failed or has no finite value."""
+    value = number(run, metric) if run["status"] == "ok" else math.nan
+    return value if math.isfinite(value) else math.nan
 
 
 @dataclass(eq=False)
@@ -38,21 +47,59 @@ class Entry:
     folder: Path
     tuning: dict[str, Any] = field(default_factory=dict)  # its metric, trials, settings and grid
     place: int = 0  # in the order that the user chose
+    average: Average = MEAN
+    older: list[Row] = field(default_factory=list)  # those of its runs that an earlier zobench made
+    _figures: dict[str, dict[str, float]] = field(default_factory=dict)
 
     @property
     def row(self) -> Row:
         return self.runs[0]
 
+    @property
+    def tuned_keys(self) -> list[str]:
+        return self.row.get("tuned", "").split()
+
+    @property
+    def method_key(self) -> tuple[str, ...]:
+        """What is the same for this method's entries in all cases."""
+        return (self.row["method_id"],)
+
     def by_seed(self, metric: str) -> dict[int, float]:
-        """NaN where the run failed. A skipped run never began, and so has no seed."""
-        begun = (run for run in self.runs if run["status"] != "skipped")
-        return {int(run["seed"]): number(run, metric) if run["status"] == "ok" else math.nan for run in begun}
+        """Return each seed's value, or NaN if its run failed or has no finite value.
+
+        A skipped run never began, and so has no seed.
+        """
+        return {int(run["seed"]): final_value(run, metric) for run in self.runs if run["status"] != "skipped"}
 
     def values(self, metric: str) -> Array:
         return np.array([value for value in self.by_seed(metric).values() if not math.isnan(value)])
 
     def mean_and_sd(self, metric: str) -> tuple[float, float]:
         return mean_and_sd(self.values(metric))
+
+    def figures(self, metric: str) -> dict[str, float]:
+        """Return the metric's average and spread over the seeds, by their names in a CSV."""
+        if metric not in self._figures:
+            self._figures[metric] = self.average.figures(self.values(metric))
+        return self._figures[metric]
+
+    def centre(self, metric: str) -> float:
+        """Return the metric's mean or median."""
+        return self.figures(metric)[self.average.name]
+
+    def without_value(self, metric: str) -> int:
+        """Count the runs that ended well, but in which the metric is NaN, infinite or missing."""
+        return sum(run["status"] == "ok" and math.isnan(final_value(run, metric)) for run in self.runs)
+
+    def value_note(self, metric: str) -> str:
+        """Say how many runs have a value, if one that ended well has none."""
+        if not self.without_value(metric):
+            return ""
+        return f"{len(self.values(metric))} of {len(self.runs)} with a value"
+
+    def shortfall(self, metric: str) -> str:
+        """Say which runs the metric's average leaves out, if any."""
+        return ", ".join(filter(None, [self.failure_note, self.value_note(metric)]))
 
     @cached_property
     def failures(self) -> Counter[str]:
@@ -76,6 +123,8 @@ class Case:
     described: Description
     is_swept: bool = False  # a numeric key sets it apart from others, with which it shares its files
     baseline: str = ""  # the label of the method that the others are tested against
+    average: Average = MEAN
+    _standings: dict[tuple[str, tuple[Entry, ...]], Standings[Entry]] = field(default_factory=dict)
 
     @property
     def short_label(self) -> str:
@@ -104,18 +153,20 @@ class Case:
         return [metric for metric in map(self.described.metric, {"obj": None} | names) if metric.shown]
 
     def standings(self, metric: str = "obj", entries: list[Entry] | None = None) -> Standings[Entry]:
-        sign = self.sign(metric)
-        return standings(
-            {e: {s: sign * v for s, v in e.by_seed(metric).items()} for e in entries or self.entries}
-        )
+        """Rank the case's entries, or these among them."""
+        rivals, sign = tuple(entries or self.entries), self.sign(metric)
+        if (metric, rivals) not in self._standings:
+            values = {e: {seed: sign * v for seed, v in e.by_seed(metric).items()} for e in rivals}
+            self._standings[metric, rivals] = standings(values, self.average.of)
+        return self._standings[metric, rivals]
 
     def best(self, entries: list[Entry] | None = None) -> Entry:
         return self.standings("obj", entries).order[0]
 
 
 class GroupedRuns:
-    def __init__(self, folder: Path, colours: Sequence[str] = ()) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, colours: Sequence[str] = (), average: Average = MEAN) -> None:
+        self.folder, self.average = folder, average
         self.manifest, rows = open_folder(folder)
         self.rows = [row for row in rows if not row.get("superseded")]
         self.superseded = [row for row in rows if row.get("superseded")]
@@ -140,6 +191,7 @@ class GroupedRuns:
 
     def _entry(self, label: str, runs: list[Row]) -> Entry:
         entry = Entry(label, sorted(runs, key=lambda run: int(run["seed"])), self.folder)
+        entry.average, entry.older = self.average, list(filter(self.is_older, runs))
         if entry.row.get("tuned"):
             try:
                 entry.tuning = json.loads(entry.row["tuning_protocol"])
@@ -162,7 +214,9 @@ class GroupedRuns:
         labels = _labels(partial(method_labels, paper_names=True), methods, "method_id")
         entries = [self._entry(name + self._age(own), own) for name, own in zip(labels, methods, strict=True)]
         trials = [run for run in runs if run["phase"] == "tune"]
-        return Case(label, runs[0], entries, trials, description(self.manifest, runs[0]))
+        return Case(
+            label, runs[0], entries, trials, description(self.manifest, runs[0]), average=self.average
+        )
 
     @property
     def entries(self) -> list[tuple[Case, Entry]]:

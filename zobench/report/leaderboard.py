@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Iterator
+from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
 from zobench.errors import InputError
 from zobench.report import statistics
+from zobench.report.averages import Average
+from zobench.report.comparisons import Comparison, against_the_first
 from zobench.report.grouping import Case, Entry, GroupedRuns, pools, ranking_metric, slug
-from zobench.report.protocol import caveats
-from zobench.report.rounding import plus_minus, rounded, shared_places
+from zobench.report.protocol import caveats, luck_of_tuning
+from zobench.report.rounding import csv_number, interval_end, p_value, rounded
 from zobench.report.table import Best, Table, stacked
 from zobench.store.columns import is_metric
 from zobench.store.labels import grouped
@@ -18,18 +22,35 @@ from zobench.store.reading import number
 _MOST_RANKINGS = 24  # of a problem
 
 
-def _cells(line: dict[str, float], places: int, gap: str) -> list[str]:
-    behind, low, high = (rounded(line[name], places) for name in (gap, "low", "high"))
-    p, needed = line["p_holm"], line["samples_to_target"]
-    return [
-        plus_minus(line["mean"], line["sd"], places),
-        f"{behind} ({low} to {high})" if math.isfinite(line["low"]) else behind,
-        "–" if math.isnan(p) else "< 0.001" if p < 0.001 else f"{p:.3f}",
-        str(line["failed"]),
-        f"{line['tuning_samples']:,.0f}",
-        f"{needed:,.0f}" if math.isfinite(needed) else "–",
-        f"{line['reached']:.0%}",
-    ]
+class _Standing(NamedTuple):
+    """One method's line of a ranking."""
+
+    figures: dict[str, float]  # its average and spread
+    behind: Comparison
+    failed: int  # runs, with those that have no value
+    without_value: int
+    runs: int
+    tuning_samples: float
+    samples_to_target: float
+    reached: float
+    seeds: int  # that its average is of
+
+    def cells(self, average: Average, places: int) -> list[str]:
+        difference, low, high, p = self.behind
+        level, gap = average.text(self.figures, places), rounded(difference, places)
+        if self.without_value:
+            level += f" ({self.runs - self.failed} of {self.runs} with a value)"
+        if not math.isnan(low):
+            gap += f" ({interval_end(low, places)} to {interval_end(high, places)})"
+        needed = f"{self.samples_to_target:,.0f}" if math.isfinite(self.samples_to_target) else "–"
+        tuning = f"{self.tuning_samples:,.0f}"
+        return [level, gap, p_value(p), str(self.failed), tuning, needed, f"{self.reached:.0%}"]
+
+    def columns(self, gap: str) -> dict[str, float]:
+        """Return its CSV columns, with the difference under the name `gap`."""
+        rest = ("failed", "tuning_samples", "samples_to_target", "reached", "seeds")
+        compared = dict(zip((gap, "low", "high", "p"), self.behind, strict=True))
+        return self.figures | compared | {name: self._asdict()[name] for name in rest}
 
 
 def samples_to_target(case: Case, share: float) -> dict[str, dict[int, float]]:
@@ -41,7 +62,9 @@ def samples_to_target(case: Case, share: float) -> dict[str, dict[int, float]]:
     for entry in case.entries:
         regrets = entry.by_seed("regret")
         for seed, value in entry.by_seed("obj").items():
-            floors[seed] = np.fmin(floors.get(seed, math.inf), sign * value - np.nan_to_num(regrets[seed]))
+            if not math.isnan(value):
+                floor = sign * value - (0 if math.isnan(regrets[seed]) else regrets[seed])
+                floors[seed] = min(floors.get(seed, math.inf), floor)
     costs: dict[str, dict[int, float]] = {}
     for entry in case.entries:
         own = costs[entry.label] = {}
@@ -50,9 +73,10 @@ def samples_to_target(case: Case, share: float) -> dict[str, dict[int, float]]:
             if run["status"] != "ok":
                 own[seed] = math.inf
             elif trace := entry.traces.get(seed):
-                (start, *values), floor = sign * trace["obj"], floors[seed]
+                values, floor = sign * trace["obj"], floors.get(seed, math.inf)
+                start = values[0]
                 target = floor + (1 - share) * (start - floor)
-                reach = statistics.first_reach(trace["samples"][1:], np.array(values), target)
+                reach = statistics.first_reach(trace["samples"][1:], values[1:], target)
                 own[seed] = reach if floor < start else math.inf
     return costs
 
@@ -61,89 +85,121 @@ def _per_seed(entries: list[Entry], metric: str, sign: int) -> dict[int, float]:
     """The mean over the cases. Cases share a seed's randomness, so the seed is the independent unit."""
     values = [entry.by_seed(metric) for entry in entries]
     seeds = set(values[0]).intersection(*values)
-    return {seed: sign * float(np.mean([own[seed] for own in values])) for seed in sorted(seeds)}
+    return {seed: sign * fmean([own[seed] for own in values]) for seed in sorted(seeds)}
 
 
-def _lacks(entry: Entry, metric: str) -> bool:
-    """As a run of an earlier zobench may. That is no failure."""
-    return any(run["status"] == "ok" and metric not in run for run in entry.runs)
+def _predates(entry: Entry, metric: str) -> bool:
+    """True if an earlier zobench made runs of the entry and did not record the metric, which is no failure."""
+    return (
+        bool(entry.older)
+        and not any(metric in run for run in entry.older)
+        and entry.without_value(metric) > 0
+    )
+
+
+def _standings(
+    cases: list[Case],
+    methods: dict[str, list[Entry]],
+    values: dict[str, dict[int, float]],
+    seeds: list[int],
+    metric: str,
+    share: float,
+    has_baseline: bool,
+) -> dict[str, _Standing]:
+    """Compare each method with the first in `values`, in which lower is better, on these seeds."""
+    average, sign = cases[0].average, cases[0].sign(metric)
+    matrix = np.array([[own.get(seed, math.nan) for seed in seeds] for own in values.values()])
+    compared = against_the_first(matrix, has_baseline, average.test)
+    costs, lines = [samples_to_target(case, share) for case in cases], {}
+    for label, own, behind in zip(values, matrix, compared, strict=True):
+        entries, sound = methods[label], own[~np.isnan(own)]
+        needed = np.sort([c[label][seed] for c in costs for seed in seeds if seed in c[label]] or [math.nan])
+        without_value = sum(entry.without_value(metric) for entry in entries)
+        lines[label] = _Standing(
+            figures=average.figures(sign * sound),
+            behind=behind,
+            failed=sum(entry.failures.total() for entry in entries) + without_value,
+            without_value=without_value,
+            runs=sum(len(entry.runs) for entry in entries),
+            tuning_samples=fmean(number(entry.row, "tuning_samples") for entry in entries),
+            samples_to_target=needed[len(needed) // 2],
+            reached=np.isfinite(needed).mean(),
+            seeds=len(sound),
+        )
+    return lines
+
+
+def _explanation(lines: list[_Standing], average: Average, metric: str, baseline: str, share: float) -> str:
+    """Say how to read a ranking."""
+    family = (
+        f"all comparisons with {baseline}" if baseline else "all pairs of methods, as the data chose the best"
+    )
+    sentences = [
+        f"{average.spread} over seeds. {average.test_note}",
+        f"The 95% intervals and p allow for {family} (Bonferroni): an interval excludes 0 exactly when p < 0.05.",
+    ]
+    if any(math.isinf(line.behind.low) for line in lines):
+        sentences.append("An interval is unbounded where the seeds are too few for this test: run more.")
+    if any(line.without_value for line in lines):
+        sentences.append(f"A run with no finite {metric} counts as failed.")
+    sentences.append(
+        "Fewer failed runs rank first. Tuning samples are for each case. To target: the median samples to make "
+        f"{share:.0%} of the possible improvement; reached: the share of runs that did."
+    )
+    return " ".join(sentences)
 
 
 def _ranking(
     name: str, title: str, cases: list[Case], share: float, wanted: str | None, in_terminal: bool
 ) -> Iterator[Table]:
-    metric = ranking_metric(cases, wanted)
+    """Yield the ranking of the methods on these cases, or else the reason why the `wanted` one cannot be made."""
+    metric, average = ranking_metric(cases, wanted), cases[0].average
     by_label = grouped((entry for case in cases for entry in case.entries), lambda entry: entry.label)
     methods = {
         label: entries
         for label, entries in by_label.items()
-        if len(entries) == len(cases) and not (metric == wanted and any(_lacks(e, metric) for e in entries))
+        if len(entries) == len(cases)
+        and not (metric == wanted and any(_predates(e, metric) for e in entries))
     }
+    omissions = []
+    if unranked := [label for label in by_label if label not in methods]:
+        lacking = f"a case or {metric}" if metric == wanted else "a case"
+        omissions.append(f"Not ranked, as they lack {lacking}: {', '.join(unranked[:8])}.")
+    if wanted and metric != wanted:
+        omissions.append(f"These runs have no {wanted}.")
     if len(methods) < 2:
+        if wanted:
+            reason = (
+                f"A ranking by {wanted} needs two methods, and there is {'only one' if methods else 'none'}."
+            )
+            yield Table(name, title, ["method"], [], " ".join([reason, *omissions]), in_terminal=in_terminal)
         return
-    sign = cases[0].sign(metric)
-    values = {label: _per_seed(entries, metric, sign) for label, entries in methods.items()}
-    ranked = statistics.standings(values)
+    values = {label: _per_seed(own, metric, cases[0].sign(metric)) for label, own in methods.items()}
+    ranked = statistics.standings(values, average.of)
     if not ranked.seeds:
-        yield Table(
-            name, title, ["method"], [], ranked.remark or "No method has a result.", in_terminal=in_terminal
-        )
+        reason = ranked.remark or "No method has a result."
+        yield Table(name, title, ["method"], [], reason, in_terminal=in_terminal)
         return
     baseline = cases[0].baseline if cases[0].baseline in methods else ""
-    first, gap = (baseline, "behind_baseline") if baseline else (ranked.order[0], "behind_best")
-    order = sorted(ranked.order, key=lambda label: label != first)
-    figures = np.array([[values[label].get(seed, math.nan) for seed in ranked.seeds] for label in order])
-    compared = statistics.against_the_first(figures, bool(baseline))
-    costs, lines = [samples_to_target(case, share) for case in cases], dict[str, dict[str, float]]()
-    for label in ranked.order:
-        own, (behind, reach, p) = figures[order.index(label)], compared[order.index(label)]
-        sound = own[~np.isnan(own)]
-        mean, sd = statistics.mean_and_sd(sign * sound)
-        needed = np.sort(
-            [c[label][seed] for c in costs for seed in ranked.seeds if seed in c[label]] or [math.nan]
-        )
-        lines[label] = {
-            "mean": mean,
-            "sd": sd,
-            gap: behind,
-            "low": behind - reach,
-            "high": behind + reach,
-            "p_holm": p,
-            "failed": sum(entry.failures.total() for entry in methods[label]),
-            "tuning_samples": float(
-                np.mean([number(entry.row, "tuning_samples") for entry in methods[label]])
-            ),
-            "samples_to_target": needed[len(needed) // 2],
-            "reached": np.isfinite(needed).mean(),
-            "seeds": len(sound),
-        }
-    places = shared_places((own["mean"], own["sd"]) for own in lines.values())
+    first = baseline or ranked.order[0]
+    values = {first: values[first]} | values
+    lines = _standings(cases, methods, values, ranked.seeds, metric, share, bool(baseline))
+    places = average.places(line.figures for line in lines.values())
     rows = [
-        [Best(label) if label in ranked.best else label, *_cells(own, places, gap)]
-        for label, own in lines.items()
+        [Best(label) if label in ranked.best else label, *lines[label].cells(average, places)]
+        for label in ranked.order
     ]
-    data = [["method", *lines[ranked.order[0]]]]
+    gap = "behind_baseline" if baseline else "behind_best"
+    data = [["method", *lines[first].columns(gap)]]
     data += [
-        [label, *(f"{v:.10g}" if math.isfinite(v) else "" for v in own.values())]
-        for label, own in lines.items()
+        [label, *(csv_number(v, 10) for v in lines[label].columns(gap).values())] for label in ranked.order
     ]
     against = f"behind {baseline or 'the best'}"
     header = ["method", metric, against, "p", "failed", "tuning samples", "to target", "reached"]
-    family = (
-        f"all comparisons with {baseline}" if baseline else "all pairs of methods, as the data chose the best"
-    )
-    note = (
-        f"{ranked.remark} Mean ± sd over seeds. Differences are paired by seed. The 95% intervals (Bonferroni) and "
-        f"the p of the t-tests (Holm) allow for {family}. Fewer failed runs rank first. Tuning samples are for "
-        f"each case. To target: the median samples to make {share:.0%} of the possible improvement; reached: the "
-        f"share of runs that did. {caveats([entry for own in methods.values() for entry in own])}"
-    ).strip()
-    if partial := [label for label in by_label if label not in methods]:
-        lacking = f"a case or {metric}" if metric == wanted else "a case"
-        note += f" Not ranked, as they lack {lacking}: {', '.join(partial[:8])}."
-    if wanted and metric != wanted:
-        note += f" These runs have no {wanted}."
-    yield Table(name, title, header, rows, note.strip(), data=data, in_terminal=in_terminal)
+    entries = [entry for own in methods.values() for entry in own]
+    explanation = _explanation(list(lines.values()), average, metric, baseline, share)
+    notes = [ranked.remark, explanation, luck_of_tuning(entries), caveats(entries), *omissions]
+    yield Table(name, title, header, rows, " ".join(filter(None, notes)), data=data, in_terminal=in_terminal)
 
 
 def check_metric(results: GroupedRuns, metric: str) -> None:

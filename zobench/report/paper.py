@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from zobench.report.averages import MEAN
 from zobench.report.grouping import Case, GroupedRuns
 from zobench.report.table import Table
 from zobench.store.labels import PAPER_NAMES
@@ -58,6 +59,8 @@ def _comparison(problem: str, lines: list[Line], places: int) -> Iterator[Table]
         if problem == "pricing":
             note += f"{(gap <= 1.5).sum()} of {len(gap)} cells within 1.5; "
         note += f"{(gap <= sds).sum()} of {len(gap)} within one of the paper's sds."
+        if lines[0][1].average is not MEAN:
+            note += " These are means, as the paper's are."
         title, header = f"{problem}: beside the paper", ["", *PAPER_NAMES.values()]
         yield Table(f"{problem}_vs_paper", title, header, rows, note, data=data)
 

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Any
 
@@ -14,15 +14,31 @@ from zobench.core.words import counted
 from zobench.report.grouping import Entry, GroupedRuns, value_order
 from zobench.report.table import Table
 from zobench.store.columns import Row, column_of
-from zobench.store.labels import MAIN_KEYS, grouped, is_method_key, tidy
+from zobench.store.labels import (
+    MAIN_KEYS,
+    differing_keys,
+    grouped,
+    is_estimator_key,
+    is_method_key,
+    method_name,
+    tidy,
+)
 
 _EDGE = "†"
+_MOST_NAMED = 12  # methods in a note
+
+
+def is_adaptive(entry: Entry) -> bool:
+    """True if a search that widens by itself tuned the entry, so that its grid is its own."""
+    return entry.tuning.get("search") == "adaptive"
 
 
 def edges(entry: Entry) -> list[str]:
     """The keys for which tuning chose the least or the greatest number of a grid that could go on."""
     found = []
     for key, cells in entry.tuning.get("grid", {}).items():
+        if key in entry.tuning.get("ranges", ()):
+            continue
         numbers = sorted({value_order(cell)[0] for cell in cells} - {math.inf})
         chosen, least = value_order(entry.row.get(key, ""))[0], 1 if key in ("N", "m") else 0
         if len(numbers) > 1 and chosen in (numbers[0], numbers[-1]) and chosen != least:
@@ -31,21 +47,62 @@ def edges(entry: Entry) -> list[str]:
 
 
 def _outnumbered(entries: list[Entry]) -> dict[str, str]:
-    """By label, the methods that were tuned on fewer settings than a rival on the same case."""
+    """By label, the methods that were tuned on fewer settings than a rival on the same case.
+
+    Adaptive searches follow one rule, so among themselves their counts do not matter.
+    """
     found: dict[str, str] = {}
     for rivals in grouped(entries, lambda entry: entry.row["case_id"]).values():
-        counts = {entry.label: entry.tuning.get("settings", 0) for entry in rivals}
-        most = max(counts.values())
-        found |= {label: f"{n or 'none'} against {most}" for label, n in counts.items() if n < most}
+        counts = {entry: entry.tuning.get("settings", 0) for entry in rivals}
+        most_of_all = max(counts.values())
+        most_fixed = max((count for entry, count in counts.items() if not is_adaptive(entry)), default=0)
+        for entry, count in counts.items():
+            if count < (most := most_fixed if is_adaptive(entry) else most_of_all):
+                found[entry.label] = f"{count or 'none'} against {most}"
     return found
 
 
+def _sharing_a_step_size(entries: list[Entry]) -> list[str]:
+    """Name the estimators whose settings differ in one of their keys, but have one step size that nobody tuned."""
+
+    def family(entry: Entry) -> tuple[str, str, str]:
+        return method_name(entry.row), entry.row["case_id"], entry.row.get("optimizer", "")
+
+    fixed = (e for e in entries if "step_size" in e.row and "step_size" not in e.tuned_keys)
+    names = []
+    for (name, _, _), own in grouped(fixed, family).items():
+        rows, tuned = [entry.row for entry in own], {key for entry in own for key in entry.tuned_keys}
+        varied = differing_keys(rows, is_method_key)
+        if "step_size" not in varied and any(is_estimator_key(key) for key in set(varied) - tuned):
+            names.append(name)
+    return list(dict.fromkeys(names))
+
+
+def _some(names: Iterable[str]) -> str:
+    """List the first few, and count the rest."""
+    distinct = list(dict.fromkeys(names))
+    rest = len(distinct) - _MOST_NAMED
+    return ", ".join(distinct[:_MOST_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
 def caveats(entries: list[Entry]) -> str:
-    """For the note of whatever compares these methods."""
-    fewer = ", ".join(f"{label} ({counts})" for label, counts in _outnumbered(entries).items())
-    at_edge = ", ".join(dict.fromkeys(entry.label for entry in entries if edges(entry)))
+    """Say what may have been unfair, for the note of whatever compares these methods."""
+    fewer = _some(f"{label} ({counts})" for label, counts in _outnumbered(entries).items())
+    at_edge = _some(entry.label for entry in entries if edges(entry))
     marks = {"Tuned on fewer settings than a rival": fewer, "A choice at the edge of its grid": at_edge}
-    return " ".join(f"{mark}: {methods}." for mark, methods in marks.items() if methods)
+    sentences = [f"{mark}: {methods}." for mark, methods in marks.items() if methods]
+    if sharing := _some(_sharing_a_step_size(entries)):
+        sentences.append(
+            f"For {sharing}, the settings share one step size, which may suit only some of them."
+        )
+    return " ".join(sentences)
+
+
+def luck_of_tuning(entries: list[Entry]) -> str:
+    """Say what a test between these methods leaves out, if one of them was tuned."""
+    if not any(entry.tuned_keys for entry in entries):
+        return ""
+    return "p leaves out the luck of tuning: other tuning seeds might have chosen other settings."
 
 
 @cache
@@ -69,9 +126,9 @@ def _stated(row: Row, keys: list[str]) -> Row:
     return {key: row[key] for key in keys if tidy(row[key]) != tidy(defaults.get(key, ""))}
 
 
-def _listed(values: dict[str, list[str]]) -> str:
+def _listed(values: dict[str, list[str]], separator: str = ", ") -> str:
     return "; ".join(
-        f"{key.partition('.')[2] or key} = {', '.join(sorted({*map(tidy, cells)}, key=value_order))}"
+        f"{key.partition('.')[2] or key} = {separator.join(sorted({*map(tidy, cells)}, key=value_order))}"
         for key, cells in values.items()
     )
 
@@ -101,13 +158,48 @@ def _budget(entries: list[Entry]) -> str:
     )
 
 
+def _grid(tuning: dict[str, Any]) -> str:
+    """List each tuned key's values, or the ends of its range."""
+    return "; ".join(
+        _listed({key: cells}, " to " if key in tuning.get("ranges", ()) else ", ")
+        for key, cells in tuning["grid"].items()
+    )
+
+
+def _adaptive_tuning(tunings: list[dict[str, Any]]) -> str:
+    """Describe several adaptive searches in one sentence."""
+    counts = sorted({own["settings"] for own in tunings})
+    spans = {}
+    for key in dict.fromkeys(key for own in tunings for key in own["grid"]):
+        cells = sorted({cell for own in tunings for cell in own["grid"].get(key, ())}, key=value_order)
+        spans[key] = [cells[0], cells[-1]]
+    tried = " to ".join(map(str, dict.fromkeys([counts[0], counts[-1]])))
+    return (
+        f"Each setting was tuned by a search that widens by itself, on {tried} values with "
+        f"{counted(tunings[0]['trials'], 'trial')} each on other seeds, by {tunings[0]['metric']}: "
+        f"{_listed(spans, ' to ')}."
+    )
+
+
 def _tunings(entries: list[Entry]) -> Iterator[str]:
-    for own in (each for entry in entries if (each := entry.tuning)):
-        trials = f"{counted(own['settings'], 'setting')}, with {counted(own['trials'], 'trial')} each"
-        yield f"Tuned on {trials} on other seeds, by {own['metric']}: {_listed(own['grid'])}."
+    adaptive = (entry.tuning for entry in entries if is_adaptive(entry))
+    yield from map(_adaptive_tuning, grouped(adaptive, lambda own: (own["trials"], own["metric"])).values())
+    for own in (entry.tuning for entry in entries if entry.tuning and not is_adaptive(entry)):
+        noun = "quasi-random setting" if own.get("search") == "random" else "setting"
+        trials = f"{counted(own['settings'], noun)}, with {counted(own['trials'], 'trial')} each"
+        yield f"Tuned on {trials} on other seeds, by {own['metric']}: {_grid(own)}."
     for key, times in Counter(key for entry in entries for key in edges(entry)).items():
         where = f" in {times} of {len(entries)} cases" if len(entries) > 1 else ""
         yield f"{key.partition('.')[2] or key} is at the edge of its grid{where}."
+
+
+def _by_row(entries: list[Entry]) -> dict[str, list[Entry]]:
+    """Group the entries into the protocol's rows. An estimator's adaptively tuned settings share one."""
+    heading: dict[Entry, str] = {}
+    for name, own in grouped(filter(is_adaptive, entries), lambda entry: method_name(entry.row)).items():
+        if (count := len({entry.label for entry in own})) > 1:
+            heading |= dict.fromkeys(own, f"{name}, {count:,} settings")
+    return grouped(entries, lambda entry: heading.get(entry, entry.label))
 
 
 def protocol(results: GroupedRuns) -> Iterator[Table]:
@@ -117,7 +209,7 @@ def protocol(results: GroupedRuns) -> Iterator[Table]:
     for problem, entries in groups.items():
         seeds, fewer = _seeds(entries), _outnumbered(entries)
         rows.append([problem, "all", f"{_budget(entries)} {seeds} {_settings(entries, False)}".strip()])
-        for label, own in grouped(entries, lambda entry: entry.label).items():
+        for label, own in _by_row(entries).items():
             sentences = [_settings(own, True), *dict.fromkeys(_tunings(own))]
             sentences += [f"Only {_seeds(own)}"] if _seeds(own) != seeds else []
             sentences += [f"Tuned on fewer settings than a rival: {fewer[label]}."] if label in fewer else []

@@ -14,6 +14,25 @@ def rounded(value: float, places: int | None = None) -> str:
     return f"{value:.{digit_place(value, 4) if places is None else places}f}"
 
 
+def interval_end(value: float, places: int) -> str:
+    """Round an interval's end to these places, or to more if it would look like 0."""
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    return rounded(value, max(places, digit_place(value, 1)))
+
+
+def p_value(p: float) -> str:
+    """Round to three places, but never up to 0.05."""
+    if math.isnan(p):
+        return "–"
+    return "< 0.001" if p < 0.001 else f"{min(p, 0.049) if p < 0.05 else p:.3f}"
+
+
+def csv_number(value: float, digits: int = 12) -> str:
+    """Return a CSV's cell, which is empty for NaN and infinity."""
+    return f"{value:.{digits}g}" if math.isfinite(value) else ""
+
+
 def digit_place(value: float, rank: int) -> int:
     """The decimal place of the value's first, second, … digit."""
     return max(0, rank - 1 - math.floor(math.log10(abs(value)))) if 0 < abs(value) < math.inf else 0

@@ -1,13 +1,13 @@
 """Statistics on plain arrays."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from itertools import combinations
+from statistics import fmean
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import stdtrit
 
 from zobench.core.arrays import Array
 
@@ -26,43 +26,6 @@ def half_width(values: Array, level: float = 0.95) -> Array:
     return stdtrit(n - 1, (1 + level) / 2) * values.std(axis=0, ddof=1) / math.sqrt(n)
 
 
-def paired_p(differences: Array) -> float:
-    """The two-sided p-value of the paired t-test."""
-    n = len(differences)
-    if n < 2:
-        return math.nan
-    mean, error = differences.mean(), differences.std(ddof=1) / math.sqrt(n)
-    if error == 0:
-        return float(mean == 0)
-    return float(2 * stdtr(n - 1, -abs(mean) / error))
-
-
-def holm(p: Array) -> Array:
-    """Holm's adjusted p-values. A NaN stays one, and is not counted as a test."""
-    adjusted = np.full(len(p), np.nan)
-    ranks = np.argsort(p)[: np.isfinite(p).sum()]
-    adjusted[ranks] = np.minimum(1, np.maximum.accumulate(p[ranks] * np.arange(len(ranks), 0, -1)))
-    return adjusted
-
-
-def against_the_first(values: Array, is_baseline: bool = False) -> list[tuple[float, float, float]]:
-    """For each row of values (methods, seeds), with NaN for a failed run: its mean difference from the first
-    row, the half width of the interval for that, and p.
-
-    The intervals and tests hold jointly. Unless the first row is a baseline, it was picked because it looks best,
-    and any pair could have ended up compared: they then hold for all pairs.
-    """
-    gaps = [values[j] - values[i] for i, j in combinations(range(len(values)), 2) if not (is_baseline and i)]
-    gaps = [gap[~np.isnan(gap)] for gap in gaps]
-    p = holm(np.array([paired_p(gap) for gap in gaps]))
-    level = 1 - 0.05 / max(1, np.isfinite(p).sum())
-    rest = zip(gaps[: len(values) - 1], p, strict=False)
-    return [
-        (math.nan,) * 3,
-        *((gap.mean() if len(gap) else math.nan, float(half_width(gap, level)), own) for gap, own in rest),
-    ]
-
-
 @dataclass(frozen=True)
 class Standings(Generic[K]):
     order: list[K]
@@ -71,7 +34,9 @@ class Standings(Generic[K]):
     remark: str  # if their seeds differ
 
 
-def standings(values: dict[K, dict[int, float]]) -> Standings[K]:
+def standings(
+    values: dict[K, dict[int, float]], average: Callable[[list[float]], float] = fmean
+) -> Standings[K]:
     """Methods by their values on the seeds that they share. Lower is better, and NaN is a failed run.
 
     A mean over survivors flatters, so fewer failures rank first, and equals meet where all of them survived.
@@ -87,8 +52,7 @@ def standings(values: dict[K, dict[int, float]]) -> Standings[K]:
 
     def rank(key: K) -> tuple[int, float]:
         seeds = set(shared) - lost_by_equals[len(failed[key])] or set(shared) - failed[key]
-        mean = math.fsum(values[key][seed] for seed in seeds) / len(seeds) if seeds else math.inf
-        return len(failed[key]), mean
+        return len(failed[key]), average([values[key][seed] for seed in seeds]) if seeds else math.inf
 
     ranks = {key: rank(key) for key in values}
     order, remark = sorted(ranks, key=ranks.__getitem__), ""

@@ -1,14 +1,14 @@
 """The tables of results, chosen settings and run counts."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from zobench.core.problem import Metric
 from zobench.core.words import counted
-from zobench.report.grouping import OLDER, PARTLY_OLDER, Case, GroupedRuns, order, slug
+from zobench.report.grouping import OLDER, Case, Entry, GroupedRuns, order, slug
 from zobench.report.protocol import caveats
-from zobench.report.rounding import plus_minus, shared_places
+from zobench.report.rounding import csv_number
 from zobench.report.table import Best, Table
 from zobench.store.columns import Row
 from zobench.store.history import unfinished
@@ -18,86 +18,120 @@ _STATUSES = ("ok", "diverged", "skipped", "error", "stopped")
 _METHODS_ACROSS = 6
 
 
+class Shown(NamedTuple):
+    """What one cell of a table shows."""
+
+    case: Case
+    entry: Entry
+    metric: str
+
+
 def _status_counts(runs: list[Row]) -> list[str]:
     counts = Counter(run["status"] for run in runs)
     return [str(counts[status]) for status in _STATUSES]
 
 
-def _cells(case: Case, metric: str, places: int) -> dict[str, str]:
-    ranked, cells = case.standings(metric), {}
+def cells(case: Case, metric: str, places: int) -> dict[Entry, str]:
+    """Return each entry's cell: its average and spread, what that leaves out, and whether it is the best."""
+    ranked, found = case.standings(metric), {}
     for entry in case.entries:
-        text = plus_minus(*entry.mean_and_sd(metric), places)
-        if entry.failures:
-            text += f" ({entry.failure_note})"
+        text = case.average.text(entry.figures(metric), places)
+        if shortfall := entry.shortfall(metric):
+            text += f" ({shortfall})"
         elif ranked.remark:
             text += f" ({len(entry.runs)} seeds)"
-        cells[entry.label] = Best(text) if entry in ranked.best and case.entries[1:] else text
-    return cells
+        found[entry] = Best(text) if entry in ranked.best and len(case.entries) > 1 else text
+    return found
 
 
-def _table(
-    name: str, title: str, grid: list[list[str]], figures: list[tuple[Case, str]], labels: int = 1
-) -> Table:
-    data = [["case", "method", "metric", "mean", "sd", *_STATUSES]]
-    entries = [(case, entry, metric) for case, metric in figures for entry in case.entries]
-    for case, entry, metric in entries:
-        own = ["" if math.isnan(value) else f"{value:.12g}" for value in entry.mean_and_sd(metric)]
-        data.append([case.label, entry.label, metric, *own, *_status_counts(entry.runs)])
-    sizes = sorted({len(entry.runs) for _, entry, _ in entries})
-    notes = [f"Mean ± sd over {' to '.join(map(str, dict.fromkeys([sizes[0], sizes[-1]])))} seeds."]
-    notes = notes if sizes[-1] > 1 else ["One seed."]
+def csv_rows(shown: list[Shown]) -> list[list[str]]:
+    """Return a table's CSV: the header, and a row for each of these."""
+    has_gaps = any(entry.without_value(metric) for _, entry, metric in shown)
+    first = shown[0].entry.figures(shown[0].metric)
+    rows = [["case", "method", "metric", *first, *_STATUSES, *(["with_value"] if has_gaps else [])]]
+    for case, entry, metric in shown:
+        figures = map(csv_number, entry.figures(metric).values())
+        with_value = [str(len(entry.values(metric)))] if has_gaps else []
+        rows.append([case.label, entry.label, metric, *figures, *_status_counts(entry.runs), *with_value])
+    return rows
+
+
+def note(shown: list[Shown]) -> str:
+    """Return the note of a table that shows these: what its cells are, and what to beware of."""
+    figures = list(dict.fromkeys((case, metric) for case, _, metric in shown))
+    entries, average = list(dict.fromkeys(each.entry for each in shown)), shown[0].case.average
+    sizes = sorted({len(entry.values(metric)) for _, entry, metric in shown} - {0})
+    if max(len(entry.runs) for entry in entries) == 1:
+        notes = ["One seed."]
+    elif sizes:
+        notes = [
+            f"{average.spread} over {' to '.join(map(str, dict.fromkeys([sizes[0], sizes[-1]])))} seeds."
+        ]
+    else:
+        notes = ["No run has a result."]
     notes += dict.fromkeys(case.standings(metric).remark for case, metric in figures)
     notes += dict.fromkeys(case.missing_note for case, _ in figures)
     if higher := dict.fromkeys(metric for case, metric in figures if case.sign(metric) < 0):
         notes.append(f"Higher is better for {', '.join(higher)}.")
-    if any(entry.failures for _, entry, _ in entries):
+    if any(entry.shortfall(metric) for _, entry, metric in shown):
         notes.append(
-            "Failed runs are counted in brackets and left out of the mean; fewer failures rank first."
+            f"Failed runs are counted in brackets and left out of the {average.name}; fewer failures rank first."
         )
-    if any(entry.label.endswith((OLDER, PARTLY_OLDER)) for _, entry, _ in entries):
+    if any(entry.without_value(metric) for _, entry, metric in shown):
+        notes.append("A run with no finite value counts as failed.")
+    if any(entry.older for entry in entries):
         notes.append(
             f"{OLDER.strip()}: made by an earlier version. Its command renews the runs of a built-in "
             "problem; those of your simulator or SimOpt are kept, unless you set another out."
         )
-    if any("continued_from" in run for _, entry, _ in entries for run in entry.runs):
+    if any("continued_from" in run for entry in entries for run in entry.runs):
         notes.append("Some runs went on from a run with a smaller budget (continued_from in results.csv).")
     if len({case for case, _ in figures}) <= 3:
-        notes += dict.fromkeys(note for case, _ in figures for note in case.described.notes)
-    notes.append(caveats(list(dict.fromkeys(entry for _, entry, _ in entries))))
-    return Table(name, title, grid[0], grid[1:], " ".join(filter(None, notes)), labels, data)
+        notes += dict.fromkeys(said for case, _ in figures for said in case.described.notes)
+    return " ".join(filter(None, [*notes, caveats(entries)]))
 
 
-def by_case(name: str, title: str, cases: dict[Case, str], metric: str) -> Table:
+def _table(name: str, title: str, grid: list[list[str]], shown: list[Shown], labels: int = 1) -> Table:
+    return Table(name, title, grid[0], grid[1:], note(shown), labels, csv_rows(shown))
+
+
+def upright(grid: list[list[str]]) -> list[list[str]]:
+    """Turn a grid with a column for each method around, if it has one row or would be too wide."""
+    rows, methods = len(grid) - 1, len(grid[0]) - 1
+    if rows == 1 or (methods > _METHODS_ACROSS and rows <= methods):
+        return [list(column) for column in zip(["method", *grid[0][1:]], *grid[1:], strict=True)]
+    return grid
+
+
+def _by_case(name: str, title: str, cases: list[Case], metric: str) -> Table:
     """One metric, with the cases along one side and the methods along the other."""
     entries = sorted((entry for case in cases for entry in case.entries), key=lambda entry: entry.place)
     methods = list(dict.fromkeys(entry.label for entry in entries))
-    places = shared_places(entry.mean_and_sd(metric) for entry in entries)
+    places = cases[0].average.places(entry.figures(metric) for entry in entries)
     grid = [["case", *methods]]
-    for case, heading in cases.items():
-        cells = _cells(case, metric, places)
-        grid.append([heading, *(cells.get(method, "") for method in methods)])
-    if len(cases) == 1 or (len(methods) > _METHODS_ACROSS and len(cases) <= len(methods)):
-        grid = [list(column) for column in zip(["method", *methods], *grid[1:], strict=True)]
-    return _table(name, title, grid, [(case, metric) for case in cases])
+    for case in cases:
+        own = {entry.label: cell for entry, cell in cells(case, metric, places).items()}
+        grid.append([case.short_label, *(own.get(method, "") for method in methods)])
+    shown = [Shown(case, entry, metric) for case in cases for entry in case.entries]
+    return _table(name, title, upright(grid), shown)
 
 
 def _by_metric(problem: str, cases: list[Case], metrics: list[Metric]) -> Table:
     """A row for each method on each case, and a column for each metric."""
     leading = ["case"] if len(cases) > 1 else []
     grid = [[*leading, "method", *(metric.label or metric.name for metric in metrics)]]
-    figures = {
-        m.name: [entry.mean_and_sd(m.name) for case in cases for entry in case.entries] for m in metrics
-    }
+    entries = [entry for case in cases for entry in case.entries]
+    places = {m.name: cases[0].average.places(entry.figures(m.name) for entry in entries) for m in metrics}
+    shown = []
     for case in cases:
-        columns = [_cells(case, name, shared_places(own)) for name, own in figures.items()]
-        grid += [
-            [*(case.short_label for _ in leading), e.label, *(own[e.label] for own in columns)]
-            for e in case.entries
-        ]
-    title = problem if leading else cases[0].label
-    return _table(
-        slug(problem), title, grid, [(case, name) for case in cases for name in figures], len(leading) + 1
-    )
+        # A metric that only other cases have is no failure of this one's runs.
+        own = [name for name in places if name == "obj" or case.has(name)]
+        columns = {name: cells(case, name, places[name]) for name in own}
+        for entry in case.entries:
+            figures = (columns[name][entry] if name in columns else "–" for name in places)
+            grid.append([*(case.short_label for _ in leading), entry.label, *figures])
+        shown += [Shown(case, entry, name) for name in own for entry in case.entries]
+    return _table(slug(problem), problem if leading else cases[0].label, grid, shown, len(leading) + 1)
 
 
 def results_tables(results: GroupedRuns) -> Iterator[Table]:
@@ -110,9 +144,10 @@ def results_tables(results: GroupedRuns) -> Iterator[Table]:
         else:
             for metric in metrics or ["obj"]:
                 name = slug(problem) if metric == "obj" else f"{slug(problem)}_{metric}"
-                yield by_case(
-                    name, f"{problem}: {metric}", {case: case.short_label for case in cases}, metric
-                )
+                own = [
+                    case for case in cases if metric == "obj" or any(m.name == metric for m in case.metrics)
+                ]
+                yield _by_case(name, f"{problem}: {metric}", own, metric)
 
 
 def run_counts(results: GroupedRuns) -> Iterator[Table]:

@@ -38,18 +38,22 @@ class Results:
         labels: Mapping[str, str] | None = None,
         seed: int | None = None,
         log_x: bool = False,
+        average: str = "mean",
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Draw the report's curves of a column of the traces on `ax`, or on new axes, and return those.
 
         Each is the mean over the seeds with a 95% band, or the run of one `seed`. `case` picks one of several
-        by a part of its name, such as "dimension=8". `methods` and `labels` are like `--methods` and `--label`.
+        by a part of its name, such as "dimension=8". `methods`, `labels` and `average` are like the report's
+        `--methods`, `--label` and `--average`.
         """
-        from zobench.report import curves, drawing, grouping, selection
+        from zobench.report import averages, curves, drawing, grouping, selection
 
         if metric not in (columns := list(self.traces.columns.drop(["run_id", "samples"]))):
             raise unknown("column of the traces", metric, columns)
-        results = grouping.GroupedRuns(self._folder)
+        if average not in averages.AVERAGES:
+            raise unknown("average", average, averages.AVERAGES)
+        results = grouping.GroupedRuns(self._folder, average=averages.AVERAGES[average])
         curves.check_seed(results, seed)
         selection.select(results, methods.split(",") if isinstance(methods, str) else methods, labels or {})
         chosen = selection.find_case(results, case)
@@ -58,7 +62,8 @@ class Results:
 
             ax = pyplot.figure(layout="constrained").add_subplot()
         with np.errstate(all="ignore"):
-            handles = drawing.draw_panel(ax, curves.curves(chosen, results.palette, seed, metric, log_x))
+            styles = curves.styles_of([chosen], results.palette)
+            handles = drawing.draw_panel(ax, curves.curves(chosen, styles, seed, metric, log_x))
         for text in ax.legend(handles.values(), handles).get_texts():
             text.set_parse_math(False)
         return ax

@@ -39,6 +39,10 @@ def is_method_key(key: str) -> bool:
     return key in MAIN_KEYS or key.startswith(("estimator.", "optimizer."))
 
 
+def is_estimator_key(key: str) -> bool:
+    return key in ("mu", "N", "m") or key.startswith("estimator.")
+
+
 def case_labels(cases: Sequence[Row]) -> list[str]:
     """For one row of each case."""
 

@@ -1,0 +1,124 @@
+"""Which of the keys that varied mattered: how much each changes the metric, and whether the seeds show that."""
+
+import math
+from collections.abc import Iterator
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtr
+
+from zobench.core.arrays import Array
+from zobench.report.ablations import Ablation, Series
+from zobench.report.comparisons import ALPHA
+from zobench.report.grouping import slug, value_order
+from zobench.report.protocol import caveats, luck_of_tuning
+from zobench.report.rounding import csv_number, digit_place, p_value, rounded
+from zobench.report.table import Table
+from zobench.store.labels import grouped, is_method_key
+
+
+class Effect(NamedTuple):
+    """What one key does to the metric, from its best value to its worst, with the other keys held fixed."""
+
+    key: str
+    best: str  # the key's value in the best setting
+    typical: float  # the median over the series, as a factor or as a difference
+    largest: float
+    p_values: Array  # of each pair of values in each series, before any correction
+    decides_failure: bool  # in some series, all runs fail at one value and none at another
+
+
+def effects(ablations: list[Ablation]) -> Iterator[Table]:
+    """Yield a table of the keys for each problem and metric."""
+    for (problem, metric), own in grouped(ablations, lambda each: (each.problem, each.metric)).items():
+        values = np.concatenate([point.entry.values(metric) for each in own for point in each.points])
+        if len(values):
+            yield _table(problem, own, as_factors=metric.endswith("regret") and bool((values > 0).all()))
+
+
+def _table(problem: str, ablations: list[Ablation], as_factors: bool) -> Table:
+    metric, average = ablations[0].metric, ablations[0].cases[0].average
+    found = sorted((_effect(each, as_factors) for each in ablations), key=lambda e: -np.nan_to_num(e.typical))
+    comparisons = sum(len(effect.p_values) for effect in found)
+    header = ["key", "best value", "typical effect", "largest effect", "p", "mattered"]
+    rows, data = [], [["key", "best_value", "typical_effect", "largest_effect", "effect_is", "p", "mattered"]]
+    for effect in found:
+        p = min(1.0, comparisons * effect.p_values.min()) if len(effect.p_values) else math.nan
+        verdict = "yes" if p < ALPHA else "yes: runs fail" if effect.decides_failure else "not shown"
+        sizes, kind = (effect.typical, effect.largest), "factor" if as_factors else "difference"
+        rows.append(
+            [effect.key, effect.best, *(_size(size, as_factors) for size in sizes), p_value(p), verdict]
+        )
+        data.append([effect.key, effect.best, *map(csv_number, sizes), kind, csv_number(p), verdict])
+    entries = list(dict.fromkeys(point.entry for each in ablations for point in each.points))
+    notes = [
+        f"An effect is the {'factor' if as_factors else 'difference'} between the best and the worst "
+        f"{average.name} {metric} along a key, with the other keys held fixed. The typical one is the median over "
+        f"their values. p is the least of the paired t-tests{' on log ' + metric if as_factors else ''} between "
+        f"two values of the key, and allows for all {comparisons:,} of them (Bonferroni). Not shown: these seeds "
+        "do not prove an effect, and more might.",
+        luck_of_tuning(entries),
+        caveats(entries),
+    ]
+    in_terminal = len(ablations) > 1 or is_method_key(ablations[0].column)
+    title, note = f"{problem}: which keys mattered for {metric}", " ".join(filter(None, notes))
+    return Table(f"{slug(problem)}_keys", title, header, rows, note, data=data, in_terminal=in_terminal)
+
+
+def _size(effect: float, is_factor: bool) -> str:
+    text = rounded(effect, digit_place(effect, 3 if is_factor else 2))
+    return f"×{text}" if is_factor and math.isfinite(effect) else text
+
+
+def _effect(ablation: Ablation, as_factors: bool) -> Effect:
+    metric, sizes = ablation.metric, []
+    for series in ablation.series:
+        centres = series.centres(metric)
+        if len(centres := centres[~np.isnan(centres)]) > 1:
+            sizes.append(centres.max() / centres.min() if as_factors else np.ptp(centres))
+    runs = [np.log(each.by_seed(metric)) if as_factors else each.by_seed(metric) for each in ablation.series]
+    if len(runs) > 1 and _are_aligned(ablation.series):
+        runs.append(np.mean(runs, axis=0))  # it shows a small effect that all the series share
+    return Effect(
+        key=ablation.key,
+        best=_best_values(ablation) if is_method_key(ablation.column) else "–",
+        typical=median(sizes or [math.nan]),
+        largest=max(sizes or [math.nan]),
+        p_values=np.concatenate([_pairwise_p(own) for own in runs]),
+        decides_failure=any(_decides_failure(series, metric) for series in ablation.series),
+    )
+
+
+def _are_aligned(series: list[Series]) -> bool:
+    """True if all the series have the same values of the key, and all their points the same seeds."""
+    values = {tuple(each.x) for each in series}
+    seeds = {tuple(point.entry.by_seed("obj")) for each in series for point in each.points}
+    return len(values) == len(seeds) == 1
+
+
+def _pairwise_p(values: Array) -> Array:
+    """Return p of the paired t-test for each pair of rows of `values` (points, seeds) that share two seeds."""
+    first, second = np.triu_indices(len(values), 1)
+    gaps = values[first] - values[second]
+    gaps = gaps[np.isfinite(gaps).sum(axis=1) > 1]
+    if not len(gaps):
+        return np.empty(0)
+    n, mean = np.isfinite(gaps).sum(axis=1), np.nanmean(gaps, axis=1)
+    t = np.abs(mean) * np.sqrt(n) / np.nanstd(gaps, axis=1, ddof=1)
+    return np.where(mean == 0, 1.0, 2 * stdtr(n - 1, -t))
+
+
+def _decides_failure(series: Series, metric: str) -> bool:
+    entries = [point.entry for point in series.points if len(point.entry.runs) > 1]
+    shares = {len(entry.values(metric)) / len(entry.runs) for entry in entries}
+    return {0, 1} <= shares
+
+
+def _best_values(ablation: Ablation) -> str:
+    """List the key's value in each case's best setting."""
+    values = set()
+    for case, points in grouped(ablation.points, lambda point: point.case).items():
+        value_of = {point.entry: point.value for point in points}
+        values |= {value_of[entry] for entry in case.standings(ablation.metric, list(value_of)).best}
+    return ", ".join(sorted(values, key=value_order)) or "–"
