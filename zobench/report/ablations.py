@@ -13,7 +13,15 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.report.grouping import Case, Entry, GroupedRuns, ranking_metric, value_order
 from zobench.store.columns import Row
-from zobench.store.labels import differing_keys, grouped, is_method_key, pairs, tidy
+from zobench.store.labels import (
+    METHOD_ORIGIN,
+    PROBLEM_ORIGIN,
+    differing_keys,
+    grouped,
+    is_method_key,
+    pairs,
+    tidy,
+)
 
 # results.csv leaves these keys out at their defaults.
 _OMITTED_OF_PROBLEM = {"problem.inertia": "0"}
@@ -91,18 +99,19 @@ def ablations(results: GroupedRuns, metric: str | None) -> Iterator[Ablation]:
     """Yield an ablation for each numeric key that varied: the problem's, the budget and the methods'."""
     for problem, cases in results.problems.items():
         for column, series, companions in (*_along_case_keys(cases), *_along_method_keys(cases)):
-            if series:
+            if any(len(each.points) > 1 for each in series):
                 yield Ablation(problem, column, series, list(dict.fromkeys(companions)), metric)
 
 
 def _case_keys(case: Case) -> Row:
     """Return what defines a case. Each of a simulator's arguments is a key of its own."""
     keys = _OMITTED_OF_PROBLEM | (_OMITTED_OF_SHOP if case.row["problem"] == "shop" else {})
+    length = "steps" if "steps" in case.row else "budget"
     for key, cell in case.row.items():
         if key.startswith("problem.") and cell.startswith('{"') and cell.endswith("}"):
             with contextlib.suppress(ValueError):
                 keys |= {f"{key}.{name}": json.dumps(value) for name, value in json.loads(cell).items()}
-        elif key.startswith("problem.") or key in ("source", "steps" if "steps" in case.row else "budget"):
+        elif key.startswith("problem.") or key in ("source", PROBLEM_ORIGIN, length):
             keys[key] = tidy(cell)
     return keys
 
@@ -127,7 +136,9 @@ def _lines_along(
     values = {i: value_order(row.get(key, ""))[0] for i, row in enumerate(rows)}
     numeric = [i for i, value in values.items() if math.isfinite(value)]
     cells = {other: [rows[i].get(other) for i in numeric] for other in varied}
-    companions = [o for o in varied if o not in (key, "source") and _in_step(cells[key], cells[o])]
+    companions = [
+        o for o in varied if o not in (key, "source", PROBLEM_ORIGIN) and _in_step(cells[key], cells[o])
+    ]
     fixed = [other for other in varied if other not in (key, *companions)]
     lines = grouped(numeric, lambda i: tuple(value_order(rows[i].get(other, "")) for other in fixed))
     ordered = (sorted(lines[held], key=values.__getitem__) for held in sorted(lines))
@@ -187,7 +198,7 @@ def _along_method_keys(cases: list[Case]) -> Iterator[tuple[str, list[Series], l
 def _family(entry: Entry) -> tuple[str | None, ...]:
     """Return what entries must share to lie on one line: all that defines a method, except its keys."""
     optimizer = None if "optimizer" in entry.tuned_keys else entry.row.get("optimizer")
-    return optimizer, *map(entry.row.get, ("estimator", "label", "tuned", "experiment"))
+    return optimizer, *map(entry.row.get, ("estimator", "label", "tuned", "experiment", METHOD_ORIGIN))
 
 
 def _without_keys(entry: Entry, keys: list[str]) -> str:

@@ -95,19 +95,22 @@ def _with_own_names(sections: list[Section]) -> list[Section]:
 
 def write_report(options: Namespace) -> Written:
     """From the flags of `zobench report`."""
-    folder, sheet, owner = options.folder, {}, None
+    folders, sheet, owner = options.folders, {}, None
+    names = ", ".join(map(str, folders))
+    if len(folders) > 1 and (live := [folder for folder in folders if (folder / DEPLOYMENT).exists()]):
+        raise InputError(f"{live[0]} is a deployment, whose page cannot hold other runs. Report on it alone.")
     if options.style is not None:
         from zobench.report.drawing import read_sheet
 
         sheet = read_sheet(options.style)
     colours = [each["color"] for each in sheet.get("axes.prop_cycle", ()) if "color" in each]
-    results = GroupedRuns(folder, colours, AVERAGES[options.average])
+    results = GroupedRuns(*folders, colours=colours, average=AVERAGES[options.average])
     labels = dict(selection.split_label(results, text) for text in options.label)
     selection.select(results, options.methods, labels, options.baseline)
     if options.rank_by is not None:
         leaderboard.check_metric(results, options.rank_by)
     with np.errstate(all="ignore"):
-        if (folder / DEPLOYMENT).exists():
+        if (results.folder / DEPLOYMENT).exists():
             from zobench.deployment.page import OwnersPage
 
             owner = OwnersPage(results)
@@ -118,7 +121,7 @@ def write_report(options: Namespace) -> Written:
     charts = [item for _, items in sections for item in items if isinstance(item, Chart)]
     charts.sort(key=lambda chart: -len(chart.panels))  # the longest first
     if not owner and len(tables) + len(charts) == 1:  # the count of the runs
-        raise InputError(f"{folder} holds only tuning trials so far. Let its `zobench run` finish first.")
+        raise InputError(f"{names} holds only tuning trials so far. Let its `zobench run` finish first.")
     for chart in charts:
         chart.width, chart.sheet = options.width if chart.panels else None, sheet
     files: dict[str, bytes] = {}
@@ -137,21 +140,29 @@ def write_report(options: Namespace) -> Written:
         pictures[name] = picture[0]
         files |= {f"{name}.png": picture[0], f"{name}.pdf": picture[1]} if charts[i].has_files else {}
     files["tables.txt"] = ("\n\n".join(table.text() for table in tables) + "\n").encode()
-    title = f"zobench: {folder.resolve().name}"
+    title = f"zobench: {', '.join(folder.resolve().name for folder in folders)}"
     files["index.html"] = (
         owner.html(title) if owner else page(title, sections, pictures, results.manifest)
     ).encode()
-    _replace_report(folder / "report", files)
+    _replace_report(options.out, files, is_ours=options.out == folders[0] / "report")
     return Written(tables, owner.text() if owner else "\n\n".join(t.text() for t in tables if t.in_terminal))
 
 
-def _replace_report(report: Path, files: dict[str, bytes]) -> None:
-    """Remove what the last report wrote and this one does not, and leave any other file alone."""
+def _replace_report(report: Path, files: dict[str, bytes], is_ours: bool) -> None:
+    """Remove what the last report wrote and this one does not, and leave any other file alone.
+
+    Unless the folder is a results folder's own `report/`, only a report's files may be overwritten.
+    """
     with writing(report):
-        report.mkdir(exist_ok=True)
+        report.mkdir(parents=True, exist_ok=True)
         earlier = (
             (report / _LISTING).read_text("utf-8", "replace").split() if (report / _LISTING).is_file() else []
         )
+        foreign = [name for name in files if name not in earlier and (report / name).exists()]
+        if foreign and not is_ours:
+            raise InputError(
+                f"{report / foreign[0]} is not from a report, and would be overwritten. Give --out another folder."
+            )
         for file in report.iterdir():
             if file.name in earlier and file.name not in files:
                 file.unlink()

@@ -30,7 +30,8 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         description="Write tables, figures and index.html into DIR/report, from the CSV files alone.",
     )
     add = parser.add_argument
-    add("folder", nargs="?", type=Path, metavar="DIR", help="a results folder (default: the latest)")
+    add("folders", nargs="*", type=Path, metavar="DIR", help="results folders (default: the latest)")
+    add("--out", type=Path, help="the report's folder (default: DIR/report); several DIRs need one")
     add("--seed", type=int, help="the instance of the one-instance figure (default: the first)")
     add(
         "--target",
@@ -68,7 +69,15 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     if flags.width is not None:
         checks.number("--width, in inches,", flags.width, least=1.5, most=20)
     checks.number("--target", flags.target, above=0, most=1)
-    flags.folder = flags.folder or _latest()
+    flags.folders = flags.folders or [_latest()]
+    if flags.out is None and len(flags.folders) > 1:
+        raise InputError(
+            "a report on several folders needs a folder of its own. Name one, as in --out joint."
+        )
+    flags.out = flags.out or flags.folders[0] / "report"
+    if flags.out.is_file() or (flags.out / "manifest.json").exists():
+        kind = "a file" if flags.out.is_file() else "a results folder"
+        raise InputError(f"{flags.out} is {kind}, and cannot hold the report. Give --out another folder.")
     return flags
 
 
@@ -76,5 +85,5 @@ def main(arguments: Sequence[str]) -> int:
     flags = parse(arguments)
     from zobench.report.build import write_report
 
-    print(write_report(flags).text, f"Report: {flags.folder / 'report' / 'index.html'}", sep="\n\n")
+    print(write_report(flags).text, f"Report: {flags.out / 'index.html'}", sep="\n\n")
     return 0

@@ -12,7 +12,7 @@ from zobench.report.charts import Chart, HeatMap
 from zobench.report.grouping import Case, GroupedRuns, final_value, order, slug, value_order
 from zobench.report.protocol import caveats
 from zobench.store.columns import Row
-from zobench.store.labels import grouped, is_method_key, method_name, pairs, tidy
+from zobench.store.labels import METHOD_ORIGIN, grouped, is_method_key, method_name, origin_tag, pairs, tidy
 
 _MOST_CASES, _MOST_SIDE = 12, 48
 _SYMBOLS = {"mu": "μ", "step_size": "step size"}
@@ -115,7 +115,7 @@ def _is_chosen(runs: list[Row], winners: list[Row]) -> bool:
 
 
 def _method(run: Row) -> str:
-    return method_name(run)
+    return method_name(run) + origin_tag(run, METHOD_ORIGIN)
 
 
 def _chart(kind: str, case: Case, methods: dict[str, list[Row]], wanted: str | None) -> Iterator[Chart]:

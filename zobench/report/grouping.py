@@ -20,8 +20,20 @@ from zobench.report.statistics import Standings, mean_and_sd, standings
 from zobench.store.cases import Description, description
 from zobench.store.columns import Row, is_metric
 from zobench.store.history import outdated
-from zobench.store.labels import PAPER_NAMES, case_labels, grouped, method_labels, method_name, tidy
-from zobench.store.reading import number, open_folder, read_trace
+from zobench.store.labels import (
+    METHOD_ORIGIN,
+    PAPER_NAMES,
+    PROBLEM_ORIGIN,
+    case_labels,
+    grouped,
+    method_labels,
+    method_name,
+    origin_tag,
+    tidy,
+)
+from zobench.store.merging import StoredRuns
+from zobench.store.optimum import lead
+from zobench.store.reading import number
 
 OLDER, PARTLY_OLDER = " [older zobench]", " [partly older zobench]"
 
@@ -30,6 +42,15 @@ def slug(text: str, keep_case: bool = False) -> str:
     """Return the text as a part of a file's name."""
     words = re.sub(r"[\W_]+", "_", text if keep_case else text.lower()).strip("_")
     return words.encode()[:100].decode(errors="ignore") or "case"
+
+
+def case_key(row: Row) -> tuple[str, str]:
+    """Return what is the same for all runs of a case."""
+    return row["case_id"], row.get(PROBLEM_ORIGIN, "")
+
+
+def _origins(row: Row) -> str:
+    return origin_tag(row, PROBLEM_ORIGIN) + origin_tag(row, METHOD_ORIGIN)
 
 
 def final_value(run: Row, metric: str) -> float:
@@ -44,7 +65,7 @@ class Entry:
 
     label: str
     runs: list[Row]
-    folder: Path
+    stored: StoredRuns
     tuning: dict[str, Any] = field(default_factory=dict)  # its metric, trials, settings and grid
     place: int = 0  # in the order that the user chose
     average: Average = MEAN
@@ -62,7 +83,7 @@ class Entry:
     @property
     def method_key(self) -> tuple[str, ...]:
         """What is the same for this method's entries in all cases."""
-        return (self.row["method_id"],)
+        return self.row["method_id"], self.row.get(METHOD_ORIGIN, "")
 
     def by_seed(self, metric: str) -> dict[int, float]:
         """Return each seed's value, or NaN if its run failed or has no finite value.
@@ -111,7 +132,7 @@ class Entry:
 
     @cached_property
     def traces(self) -> dict[int, dict[str, Array]]:
-        return {int(run["seed"]): trace for run in self.runs if (trace := read_trace(self.folder, run))}
+        return {int(run["seed"]): trace for run in self.runs if (trace := self.stored.trace(run))}
 
 
 @dataclass(eq=False)
@@ -136,6 +157,18 @@ class Case:
         ended = {entry.row["estimator"] for entry in self.entries if entry.row.get("tuned")}
         names = ", ".join({method_name(run): None for run in self.trials if run["estimator"] not in ended})
         return names and f"{self.label} has no final runs of {names}: tuning failed or has not ended."
+
+    @property
+    def optimum_note(self) -> str:
+        """Say if runs beat the optimum: a stated one, which leaves no regret, or the best known one."""
+        for entry in self.entries[:1]:
+            if message := entry.stored.why_no_regret.get(entry.row["run_id"]):
+                return message
+        runs = [run for entry in self.entries for run in entry.runs if "log_id" not in run]
+        regret, obj = (np.array([final_value(run, name) for run in runs]) for name in ("regret", "obj"))
+        if beaten_by := lead(regret, obj):
+            return f"On {self.label}, runs beat the best known optimum by up to {beaten_by:.3g}."
+        return ""
 
     def has(self, metric: str) -> bool:
         return any(len(entry.values(metric)) for entry in self.entries)
@@ -165,14 +198,18 @@ class Case:
 
 
 class GroupedRuns:
-    def __init__(self, folder: Path, colours: Sequence[str] = (), average: Average = MEAN) -> None:
-        self.folder, self.average = folder, average
-        self.manifest, rows = open_folder(folder)
-        self.rows = [row for row in rows if not row.get("superseded")]
-        self.superseded = [row for row in rows if row.get("superseded")]
-        self.outdated = list(outdated(self.manifest, rows, folder))
+    """The current runs of one folder or several."""
+
+    def __init__(self, *folders: Path, colours: Sequence[str] = (), average: Average = MEAN) -> None:
+        self.stored, self.average = StoredRuns(folders), average
+        self.folder, self.manifest = folders[0], self.stored.manifest
+        self.rows = [row for row in self.stored.rows if not row.get("superseded")]
+        self.superseded = [row for row in self.stored.rows if row.get("superseded")]
+        self.outdated = [
+            said for own in self.stored.sources for said in outdated(own.manifest, own.rows, own.folder)
+        ]
         by_experiment = grouped(self.rows, lambda row: row.get("experiment", "paper"))
-        by_case = list(grouped(by_experiment.pop("paper", []), lambda row: row["case_id"]).values())
+        by_case = list(grouped(by_experiment.pop("paper", []), case_key).values())
         by_case.sort(key=lambda runs: (runs[0]["problem"], float(runs[0].get("week", 0))))
         labels = _labels(case_labels, by_case, "case_id")
         self.palette = Palette(colours)
@@ -180,18 +217,13 @@ class GroupedRuns:
         self.left_out: list[str] = []  # the methods that the user did not choose
         self.cases = [self._case(label, runs) for label, runs in zip(labels, by_case, strict=True)]
 
-    def is_older(self, row: Row) -> bool:
-        """Whether a zobench with other code for this run has written to the folder since."""
-        current = self.manifest.get("engines", [f"e{self.manifest.get('engine')}"])
-        return self.manifest.get("format_version", 1) > 1 and row.get("engine_id") not in current
-
     def _age(self, runs: list[Row]) -> str:
-        older = sum(map(self.is_older, runs))
+        older = sum(map(self.stored.is_older, runs))
         return "" if not older else OLDER if older == len(runs) else PARTLY_OLDER
 
     def _entry(self, label: str, runs: list[Row]) -> Entry:
-        entry = Entry(label, sorted(runs, key=lambda run: int(run["seed"])), self.folder)
-        entry.average, entry.older = self.average, list(filter(self.is_older, runs))
+        entry = Entry(label, sorted(runs, key=lambda run: int(run["seed"])), self.stored)
+        entry.average, entry.older = self.average, list(filter(self.stored.is_older, runs))
         if entry.row.get("tuned"):
             try:
                 entry.tuning = json.loads(entry.row["tuning_protocol"])
@@ -204,12 +236,14 @@ class GroupedRuns:
     def _settings(self, runs: list[Row]) -> list[Entry]:
         """Of a theory's experiment. All those of a method have its label."""
         finals = sorted((run for run in runs if run["phase"] == "final"), key=order)
-        settings = grouped(finals, lambda run: run["setting_id"]).values()
-        return [self._entry(method_name(own[0]), own) for own in settings]
+        settings = grouped(finals, lambda run: (run["setting_id"], _origins(run))).values()
+        return [self._entry(method_name(own[0]) + _origins(own[0]), own) for own in settings]
 
     def _case(self, label: str, runs: list[Row]) -> Case:
         finals = (run for run in runs if run["phase"] == "final")
-        methods = list(grouped(finals, lambda run: (run["method_id"], run.get("label"))).values())
+        methods = list(
+            grouped(finals, lambda run: (run["method_id"], run.get("label"), _origins(run))).values()
+        )
         methods.sort(key=lambda own: order(own[0]))
         labels = _labels(partial(method_labels, paper_names=True), methods, "method_id")
         entries = [self._entry(name + self._age(own), own) for name, own in zip(labels, methods, strict=True)]
@@ -241,6 +275,7 @@ def pools(cases: list[Case]) -> dict[str, list[Case]]:
         is_pooled = (
             any(column in case.row for column in case.described.pooled) and case.row["source"] != "synthetic"
         )
+        kept |= {PROBLEM_ORIGIN: case.row[PROBLEM_ORIGIN]} if PROBLEM_ORIGIN in case.row else {}
         return kept | {"source": "" if is_pooled else case.row["source"]}
 
     groups = list(grouped(cases, lambda case: repr(shared(case))).values())

@@ -17,6 +17,7 @@ from zobench.report.rounding import csv_number, interval_end, p_value, rounded
 from zobench.report.table import Best, Table, stacked
 from zobench.store.columns import is_metric
 from zobench.store.labels import grouped
+from zobench.store.optimum import REGRETS
 from zobench.store.reading import number
 
 _MOST_RANKINGS = 24  # of a problem
@@ -208,7 +209,10 @@ def check_metric(results: GroupedRuns, metric: str) -> None:
     )
     if metric not in known:
         cure = f"Choose one of: {', '.join(known)}." if known else "Leave it out."
-        raise InputError(f"--rank-by {metric}: no run in {results.folder} has that figure. {cure}")
+        reasons = dict.fromkeys(results.stored.why_no_regret.values()) if metric in REGRETS else {}
+        raise InputError(
+            " ".join([f"--rank-by {metric}: no run has a value of that figure.", *reasons, cure])
+        )
 
 
 def rankings(results: GroupedRuns, share: float, metric: str | None = None) -> Iterator[Table]:

@@ -11,7 +11,7 @@ from zobench.config.folders import catalogue
 from zobench.config.yaml_files import load_yaml
 from zobench.core.evaluation import FULL
 from zobench.core.words import counted
-from zobench.report.grouping import Entry, GroupedRuns, value_order
+from zobench.report.grouping import Entry, GroupedRuns, case_key, value_order
 from zobench.report.table import Table
 from zobench.store.columns import Row, column_of
 from zobench.store.labels import (
@@ -52,7 +52,7 @@ def _outnumbered(entries: list[Entry]) -> dict[str, str]:
     Adaptive searches follow one rule, so among themselves their counts do not matter.
     """
     found: dict[str, str] = {}
-    for rivals in grouped(entries, lambda entry: entry.row["case_id"]).values():
+    for rivals in grouped(entries, lambda entry: case_key(entry.row)).values():
         counts = {entry: entry.tuning.get("settings", 0) for entry in rivals}
         most_of_all = max(counts.values())
         most_fixed = max((count for entry, count in counts.items() if not is_adaptive(entry)), default=0)

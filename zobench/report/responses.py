@@ -41,10 +41,15 @@ def fits(results: GroupedRuns) -> Iterator[Chart]:
     for case in results.cases:
         runs = (entry.row for entry in case.entries if FOUND + "gain" in entry.row or "message" in entry.row)
         found = next(
-            ((run, own) for run in runs if "fit" in (own := read_details(results.folder, run))), None
+            (
+                (run, own)
+                for run in runs
+                if "fit" in (own := read_details(results.stored.folder_of(run), run))
+            ),
+            None,
         )
         if found and (count := count + 1) <= _MOST_CASES:
-            charts = _charts(case, *found, lists.get(case.row["case_id"], []))
+            charts = _charts(case, *found, lists.get(case, []))
             yield from (replace(chart, has_files=not case.is_swept) for chart in charts)
 
 

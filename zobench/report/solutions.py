@@ -16,17 +16,22 @@ _MOST_CASES = 24
 _NO_SALES = 0.05  # units a sample
 
 
-def price_lists(results: GroupedRuns) -> dict[str, list[Row]]:
-    return grouped(read_csv(results.folder / "products.csv", PRODUCT_COLUMNS), lambda row: row["case_id"])
+def price_lists(results: GroupedRuns) -> dict[Case, list[Row]]:
+    """Return the products of each case that has a user's price list."""
+    lists: dict[Case, list[Row]] = {}
+    for folder, cases in grouped(results.cases, lambda case: results.stored.folder_of(case.row)).items():
+        stored = grouped(read_csv(folder / "products.csv", PRODUCT_COLUMNS), lambda row: row["case_id"])
+        lists |= {case: stored[case.row["case_id"]] for case in cases if case.row["case_id"] in stored}
+    return lists
 
 
 def solutions(results: GroupedRuns) -> Iterator[Table]:
     lists = price_lists(results)
     cases = [case for case in results.cases if case.entries and solved(case.best().runs)]
-    priced = [case for case in cases if case.row["case_id"] in lists]
+    priced = [case for case in cases if case in lists]
     for case in priced[:_MOST_CASES]:
         name = "prices" if case is priced[0] else f"prices_{slug(case.short_label)}"
-        yield from _prices(name, results, case, lists[case.row["case_id"]])
+        yield from _prices(name, results, case, lists[case])
     named = [case for case in cases if case.described.coordinates]
     swept = {}
     for i, case in enumerate(named[:_MOST_CASES]):
@@ -62,7 +67,9 @@ def _prices(name: str, results: GroupedRuns, case: Case, products: list[Row]) ->
     outputs = [json.loads(run["x"]) for run in runs]
     if any(len(x) != len(listed) for x in outputs):
         return
-    sold = [own["sold"] for run in runs if "sold" in (own := read_details(results.folder, run))]
+    sold = [
+        own["sold"] for run in runs if "sold" in (own := read_details(results.stored.folder_of(run), run))
+    ]
     rows = []
     for i, prices in enumerate(max(listed) * np.array(outputs).T):
         figures = map(Exact.of, (prices.mean(), prices.min(), prices.max()))

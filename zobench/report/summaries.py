@@ -70,7 +70,8 @@ def note(shown: list[Shown]) -> str:
     else:
         notes = ["No run has a result."]
     notes += dict.fromkeys(case.standings(metric).remark for case, metric in figures)
-    notes += dict.fromkeys(case.missing_note for case, _ in figures)
+    cases = dict.fromkeys(case for case, _ in figures)
+    notes += dict.fromkeys(said for case in cases for said in (case.missing_note, case.optimum_note))
     if higher := dict.fromkeys(metric for case, metric in figures if case.sign(metric) < 0):
         notes.append(f"Higher is better for {', '.join(higher)}.")
     if any(entry.shortfall(metric) for _, entry, metric in shown):
@@ -86,8 +87,8 @@ def note(shown: list[Shown]) -> str:
         )
     if any("continued_from" in run for entry in entries for run in entry.runs):
         notes.append("Some runs went on from a run with a smaller budget (continued_from in results.csv).")
-    if len({case for case, _ in figures}) <= 3:
-        notes += dict.fromkeys(said for case, _ in figures for said in case.described.notes)
+    if len(cases) <= 3:
+        notes += dict.fromkeys(said for case in cases for said in case.described.notes)
     return " ".join(filter(None, [*notes, caveats(entries)]))
 
 
@@ -159,14 +160,15 @@ def run_counts(results: GroupedRuns) -> Iterator[Table]:
         notes.append(
             f"{len(results.superseded):,} superseded runs, such as those of outdated code or data, are left out."
         )
-    if older := sum(map(results.is_older, results.rows)):
+    if older := sum(map(results.stored.is_older, results.rows)):
         notes.append(f"{older:,} runs were made by an older zobench.")
     if failed := sum(int(row.get("failed_samples", 0)) for row in results.rows):
         notes.append(f"{counted(failed, 'sample')} failed.")
     if all(row["phase"] == "tune" for row in results.rows):
         notes.append("No final run has ended yet.")
     notes += [case.missing_note for case in results.cases if case.trials and not case.entries]
-    notes += filter(None, [*results.outdated, unfinished(results.manifest, results.folder)])
+    running = [unfinished(source.manifest, source.folder) for source in results.stored.sources]
+    notes += filter(None, [*results.outdated, *running, results.stored.pooling_note])
     is_notable = bool(notes) or any(row["status"] != "ok" for row in results.rows)
     header = ["phase", "estimator", *_STATUSES]
     yield Table("runs", "Runs by status", header, rows, " ".join(notes), 2, in_terminal=is_notable)

@@ -12,6 +12,7 @@ from zobench.core.evaluation import CUMULATIVE_OBJ, Evaluation, Tally, sampled_o
 from zobench.core.problem import Instances, Problem
 from zobench.errors import UserCodeError
 from zobench.store.columns import RESERVED
+from zobench.store.optimum import without_regret
 from zobench.store.outcome import STOPPED, Outcome, found_cells
 
 
@@ -85,6 +86,11 @@ class Measurement:
                 said = f"{failures} of the {self.evaluation.samples} samples that measure the answer failed."
                 cells["message"] = f"{cells.get('message', '')} {said}".strip()
                 cells["status"] = "ok" if "obj" in cells else "error"
+            if self.traced and not self.problem.lockstep and float(cells.get("regret", 0)) < 0:
+                is_stated = "regret" in instances.trace_metrics(
+                    output, objective
+                )  # or a metric of the user's
+                cells = without_regret(cells) if is_stated else cells
             own = {name: values[r, 0].tolist() for name, values in details.items()}
             own |= {"fit": findings["fit"]} if "fit" in findings else {}
             outcomes.append(Outcome(run_id, cells, traces[r], json.dumps(own) if own else ""))

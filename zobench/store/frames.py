@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,12 +12,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from zobench.errors import unknown
+from zobench.errors import InputError, unknown
 from zobench.store.columns import TEXT, columns_of
-from zobench.store.reading import open_folder, read_trace
+from zobench.store.labels import METHOD_ORIGIN, PROBLEM_ORIGIN
+from zobench.store.merging import StoredRuns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+FolderName = str | os.PathLike[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +31,7 @@ class Results:
     traces: pd.DataFrame
     solutions: pd.DataFrame
     manifest: dict[str, Any]
-    _folder: Path = field(default=Path(), repr=False)
+    _folders: Sequence[Path] = field(default=(), repr=False)
 
     def plot(
         self,
@@ -53,7 +57,7 @@ class Results:
             raise unknown("column of the traces", metric, columns)
         if average not in averages.AVERAGES:
             raise unknown("average", average, averages.AVERAGES)
-        results = grouping.GroupedRuns(self._folder, average=averages.AVERAGES[average])
+        results = grouping.GroupedRuns(*self._folders, average=averages.AVERAGES[average])
         curves.check_seed(results, seed)
         selection.select(results, methods.split(",") if isinstance(methods, str) else methods, labels or {})
         chosen = selection.find_case(results, case)
@@ -69,23 +73,39 @@ class Results:
         return ax
 
 
-def load_results(folder: str | os.PathLike[str], *, superseded: bool = False) -> Results:
-    """Load a results folder, finished or not. It runs no code from the folder.
+def load_results(
+    folder: FolderName | Sequence[FolderName], *more: FolderName, superseded: bool = False
+) -> Results:
+    """Load one results folder or several, finished or not. It runs no code from them.
 
-    Runs that newer ones have replaced, after a change of code or data, are left out unless `superseded`.
+    Parameters
+    ----------
+    folder, *more
+        The folders, one by one or as a list. A run that is in several counts once. If they ran a problem or a
+        method with different code, a warning says so, and `origin.problem` or `origin.method` names each run's.
+    superseded
+        Whether to keep the runs that newer ones have replaced, after a change of code or data.
+
+    Returns
+    -------
+    Results
     """
-    path = Path(folder)
-    manifest, found = open_folder(path)
-    rows = [row for row in found if superseded or not row.get("superseded")]
+    first = [folder] if isinstance(folder, str | os.PathLike) else folder
+    if not (paths := [Path(each) for each in (*first, *more)]):
+        raise InputError("load_results needs a folder, and the list is empty. Name at least one.")
+    stored = StoredRuns(paths)
+    for message in filter(None, dict.fromkeys([stored.pooling_note, *stored.why_no_regret.values()])):
+        warnings.warn(message, stacklevel=2)
+    rows = [row for row in stored.rows if superseded or not row.get("superseded")]
     runs = pd.DataFrame(rows, columns=columns_of(rows))
-    for column in runs.columns.difference(TEXT):
+    for column in runs.columns.difference([*TEXT, PROBLEM_ORIGIN, METHOD_ORIGIN]):
         with contextlib.suppress(ValueError):
             numbers = runs[column].astype(float)  # exact, unlike pd.to_numeric
             is_whole = runs[column].astype(str).str.fullmatch(r"-?\d+").all() and numbers.notna().all()
             runs[column] = numbers.astype("int64") if is_whole else numbers
     runs["superseded"] = runs["superseded"].notna()
     traces = [
-        pd.DataFrame({"run_id": row["run_id"], **trace}) for row in rows if (trace := read_trace(path, row))
+        pd.DataFrame({"run_id": row["run_id"], **trace}) for row in rows if (trace := stored.trace(row))
     ]
     joined = pd.concat(
         traces or [pd.DataFrame(columns=["run_id", "samples", "iteration", "obj"])], ignore_index=True
@@ -95,6 +115,6 @@ def load_results(folder: str | os.PathLike[str], *, superseded: bool = False) ->
         runs,
         joined.astype({"samples": "int64", "iteration": "int64"}),
         pd.DataFrame(solutions, columns=["run_id", "x"]),
-        manifest,
-        path.resolve(),
+        stored.manifest,
+        [path.resolve() for path in paths],
     )

@@ -10,6 +10,8 @@ T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
 PAPER_NAMES = {"co": "ZO-CO", "sph": "ZO-SPH", "ga": "ZO-GA", "og": "ZO-OG", "ogvr": "ZO-OGVR"}
 MAIN_KEYS = ("mu", "N", "m", "step_size")
+# No file has these columns. They name the folder where several ran a problem or a method with different code.
+PROBLEM_ORIGIN, METHOD_ORIGIN = "origin.problem", "origin.method"
 # These make another problem of it, so they are named even where no other case differs.
 _ALWAYS_NAMED = {"problem.common_random_numbers": "common random numbers", "problem.maximize": "maximised"}
 
@@ -43,13 +45,28 @@ def is_estimator_key(key: str) -> bool:
     return key in ("mu", "N", "m") or key.startswith("estimator.")
 
 
+def problem_of(row: Row) -> tuple[tuple[str, str], ...]:
+    """Return what is the same for all runs of a problem with these keys, whatever their method and budget."""
+    keys = (
+        key for key in row if key.partition(".")[0] in ("problem", "week", "source") or key == PROBLEM_ORIGIN
+    )
+    return tuple((key, tidy(row[key])) for key in sorted(keys))
+
+
+def origin_tag(row: Row, column: str) -> str:
+    """Return the end of a label that names the run's folder, if that sets the run apart."""
+    return f" [{row[column]}]" if column in row else ""
+
+
 def case_labels(cases: Sequence[Row]) -> list[str]:
     """For one row of each case."""
 
     def name(row: Row) -> str:
         words = (word for key, word in _ALWAYS_NAMED.items() if key in row)
         is_named = row["problem"] != "custom" and row.get("problem.function", "").endswith(row["source"])
-        return ", ".join(filter(None, [row["problem"], "" if is_named else row["source"], *words]))
+        return ", ".join(
+            filter(None, [row["problem"], "" if is_named else row["source"], *words])
+        ) + origin_tag(row, PROBLEM_ORIGIN)
 
     lengths = ["steps"] if all(row.get("steps") for row in cases) else ["budget", "steps"]
     keys = {
@@ -91,7 +108,7 @@ def method_labels(methods: Sequence[Row], with_chosen: bool = False, paper_names
         name += " (tuned)" if is_tuned and not all(is_tuned for _, _, is_tuned in alike) else ""
         chosen = row.get("tuned", "").split()
         keys = [key for key in differing[family(row)] if key not in chosen] + (chosen if with_chosen else [])
-        labels.append(" ".join([name, *pairs(row, keys)]))
+        labels.append(" ".join([name, *pairs(row, keys)]) + origin_tag(row, METHOD_ORIGIN))
     return labels
 
 

@@ -1,0 +1,131 @@
+"""The runs of one results folder or of several, as one collection to read."""
+
+import json
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from zobench.store.columns import UNFINISHED_RUNS, Row
+from zobench.store.labels import METHOD_ORIGIN, PROBLEM_ORIGIN, grouped, problem_of
+from zobench.store.optimum import Trace, withdraw_regret
+from zobench.store.reading import open_folder, read_trace
+
+# What a run was made with, as pairs such as (a file's name, its checksum). Folders that disagree are not pooled.
+Facts = Iterator[tuple[Hashable, str]]
+
+
+class Source(NamedTuple):
+    folder: Path
+    manifest: dict[str, Any]
+    rows: list[Row]
+
+
+class StoredRuns:
+    """The runs of some folders, each of them once.
+
+    Where the folders ran one problem or one method with different code, data or tuning, those runs get the name
+    of their folder in the column PROBLEM_ORIGIN or METHOD_ORIGIN.
+    """
+
+    def __init__(self, folders: Sequence[Path]) -> None:
+        distinct = (same[0] for same in grouped(folders, Path.resolve).values())
+        self.sources = [Source(folder, *open_folder(folder)) for folder in distinct]
+        self.manifest = _joint_manifest([source.manifest for source in self.sources])
+        copies = grouped(
+            ((row, own) for own in self.sources for row in own.rows), lambda copy: copy[0]["run_id"]
+        )
+        chosen = [min(own, key=lambda copy: _staleness(copy[0])) for own in copies.values()]
+        self.rows = [row for row, _ in chosen]
+        self._source_of = {row["run_id"]: source for row, source in chosen}
+        if len(self.sources) > 1:
+            self._mark_origins([row for row in self.rows if not row.get("superseded")])
+        self.why_no_regret = withdraw_regret(self.rows, lambda row: read_trace(self.folder_of(row), row))
+
+    def folder_of(self, row: Row) -> Path:
+        return self._source_of[row["run_id"]].folder
+
+    def trace(self, row: Row) -> Trace:
+        """Return the columns of a run's trace, or none if it has no trace."""
+        trace = read_trace(self.folder_of(row), row)
+        if row["run_id"] in self.why_no_regret:
+            trace.pop("regret", None)
+        return trace
+
+    def is_older(self, row: Row) -> bool:
+        """True if a zobench with other code for this run has written to its folder since."""
+        manifest = self._source_of[row["run_id"]].manifest
+        current = manifest.get("engines", [f"e{manifest.get('engine')}"])
+        return manifest.get("format_version", 1) > 1 and row.get("engine_id") not in current
+
+    @property
+    def pooling_note(self) -> str:
+        """Say what the folders' names in labels mean, and whether one zobench wrote all the folders."""
+        sentences = []
+        if any(PROBLEM_ORIGIN in row or METHOD_ORIGIN in row for row in self.rows):
+            sentences.append(
+                "The folders ran some problem or method with different code, data or tuning. Those runs are not "
+                "pooled, and have the name of their folder."
+            )
+        if len({source.manifest.get("engine") for source in self.sources}) > 1:
+            sentences.append("Different versions of zobench wrote the folders.")
+        return " ".join(sentences)
+
+    def _mark_origins(self, rows: list[Row]) -> None:
+        for runs in grouped(rows, lambda row: (row["problem"], row["source"])).values():
+            # A simulator's own files are those that every one of its runs used, whatever the method.
+            codes = [json.loads(code) for code in {row.get("code", "{}") for row in runs}]
+            own_files = set(codes[0]).intersection(*codes) if "log_id" in runs[0] else set()
+            self._mark(runs, PROBLEM_ORIGIN, lambda row: _problem_facts(row, own_files))  # noqa: B023
+        methods = grouped(rows, lambda row: (row["problem"], row.get(PROBLEM_ORIGIN), row["estimator"]))
+        for runs in methods.values():
+            self._mark(runs, METHOD_ORIGIN, self._method_facts)
+
+    def _method_facts(self, row: Row) -> Facts:
+        yield from json.loads(row.get("code", "{}")).items()
+        engine, place = row.get("engine_id", ""), (row["case_id"], row["method_id"])
+        yield ("engine", *place), engine
+        modules = self._source_of[row["run_id"]].manifest.get("engines", {}).get(engine)
+        if modules is not None:  # the same modules serve other cases too
+            yield ("engine", *modules), engine
+        if row["phase"] == "final":  # the id also covers what tuning chose, and the evaluation
+            yield ("setting", *place), row["setting_id"]
+
+    def _mark(self, runs: list[Row], column: str, facts_of: Callable[[Row], Facts]) -> None:
+        """Join the folders that agree on all their common facts. If several groups remain, name each run's."""
+        groups: list[tuple[list[Path], dict[Hashable, set[str]]]] = []
+        by_folder = grouped(runs, self.folder_of)
+        for folder, rows in by_folder.items():
+            facts = defaultdict(set)
+            for subject, value in (fact for row in rows for fact in facts_of(row)):
+                facts[subject].add(value)
+            for folders, known in groups:
+                if all(known.get(subject, values) == values for subject, values in facts.items()):
+                    folders.append(folder)
+                    known.update(facts)
+                    break
+            else:
+                groups.append(([folder], dict(facts)))
+        if len(groups) > 1:
+            for folders, _ in groups:
+                for row in (row for folder in folders for row in by_folder[folder]):
+                    row[column] = " + ".join(map(str, folders))
+
+
+def _problem_facts(row: Row, own_files: set[str]) -> Facts:
+    yield problem_of(row), row.get("inputs_id", "")
+    yield from (each for each in json.loads(row.get("code", "{}")).items() if each[0] in own_files)
+
+
+def _staleness(row: Row) -> tuple[bool, bool]:
+    """Order the copies of one run: a current and finished one comes first."""
+    return bool(row.get("superseded")), row["status"] in UNFINISHED_RUNS
+
+
+def _joint_manifest(manifests: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the first manifest, with the commands and the cases of all."""
+    if len(manifests) == 1:
+        return manifests[0]
+    history = [record for manifest in manifests for record in manifest.get("history", [])]
+    cases = {name: case for manifest in manifests for name, case in manifest.get("cases", {}).items()}
+    return manifests[0] | {"history": history, "cases": cases}
