@@ -51,6 +51,7 @@ _IN_PRINT = {
 }
 # Whatever a style sheet says: venues reject Type 3 fonts, and cropping would change the width.
 _FIXED = {"pdf.fonttype": 42, "savefig.bbox": "standard"}
+_FIXED |= {"figure.autolayout": False, "figure.constrained_layout.use": False}  # `draw` lays it out, once
 _MOST_MARKERS = 12  # a longer line has one on every few points
 _SIZES = {1: (7.0, 4.6), 2: (5.0, 3.8), 3: (4.0, 3.4), 5: (2.7, 2.4)}  # of a panel in inches, by the columns
 _DENSE_Y_TICKS = 150
@@ -97,7 +98,7 @@ def draw(chart: Chart) -> tuple[bytes, bytes]:
     with styled((_IN_PRINT if chart.width else {}) | chart.sheet | _FIXED):
         figure = map_figure(chart.maps) if chart.maps else panel_figure(panels, columns, *size)
         ConstrainedLayoutEngine().execute(figure)
-        figure.set_layout_engine("none")  # or each file would be drawn twice
+        figure.set_layout_engine(None)  # or each file would be drawn twice
         if chart.has_files:
             figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
         frame = None

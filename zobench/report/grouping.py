@@ -70,6 +70,7 @@ class Entry:
     place: int = 0  # in the order that the user chose
     average: Average = MEAN
     older: list[Row] = field(default_factory=list)  # those of its runs that an earlier zobench made
+    _by_seed: dict[str, dict[int, float]] = field(default_factory=dict)
     _figures: dict[str, dict[str, float]] = field(default_factory=dict)
 
     @property
@@ -90,7 +91,10 @@ class Entry:
 
         A skipped run never began, and so has no seed.
         """
-        return {int(run["seed"]): final_value(run, metric) for run in self.runs if run["status"] != "skipped"}
+        if metric not in self._by_seed:
+            begun = (run for run in self.runs if run["status"] != "skipped")
+            self._by_seed[metric] = {int(run["seed"]): final_value(run, metric) for run in begun}
+        return self._by_seed[metric]
 
     def values(self, metric: str) -> Array:
         return np.array([value for value in self.by_seed(metric).values() if not math.isnan(value)])
@@ -110,7 +114,8 @@ class Entry:
 
     def without_value(self, metric: str) -> int:
         """Count the runs that ended well, but in which the metric is NaN, infinite or missing."""
-        return sum(run["status"] == "ok" and math.isnan(final_value(run, metric)) for run in self.runs)
+        with_value = sum(not math.isnan(value) for value in self.by_seed(metric).values())
+        return len(self.runs) - self.failures.total() - with_value
 
     def value_note(self, metric: str) -> str:
         """Say how many runs have a value, if one that ended well has none."""

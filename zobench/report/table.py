@@ -22,6 +22,7 @@ _LATEX = {sign: "\\" + sign for sign in "&%$#_{}"} | {sign: f"${sign}$" for sign
 _LATEX |= {sign: f"$\\{name}$" for sign, name in _SYMBOLS.items()}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "…": r"\dots{}"}
 _LATEX |= {"[": "{[}", "*": "{*}", "²": "$^2$", "ₓ": "$_x$", "−": "$-$", "†": r"$^\dagger$", '"': "''"}
+_TO_LATEX = str.maketrans(_LATEX)
 
 
 class Best(str):
@@ -134,5 +135,5 @@ def _markdown(text: str) -> str:
 
 
 def _latex(text: str) -> str:
-    escaped = "".join(_LATEX.get(sign, sign) for sign in _one_line(text))
+    escaped = _one_line(text).translate(_TO_LATEX)
     return re.sub(r"(?<![\w.-])-(?=\d)", "$-$", escaped).replace("--", "-{}-")

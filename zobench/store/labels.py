@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from itertools import chain
 from typing import TypeVar
 
 from zobench.store.columns import Row
@@ -29,8 +30,8 @@ def tidy(cell: str) -> str:
 
 
 def differing_keys(rows: Sequence[Row], wanted: Callable[[str], bool]) -> list[str]:
-    keys = dict.fromkeys(key for row in rows for key in row if wanted(key))
-    return [key for key in keys if len({tidy(row.get(key, "")) for row in rows}) > 1]
+    keys = filter(wanted, dict.fromkeys(chain.from_iterable(rows)))
+    return [key for key in keys if len(set(map(tidy, {row.get(key, "") for row in rows}))) > 1]
 
 
 def pairs(row: Row, keys: Sequence[str]) -> list[str]:
