@@ -162,7 +162,7 @@ def test_the_shops_guide(follow, zobench, python):
 
 @pytest.mark.slow
 def test_a_figure_for_a_paper(follow):
-    follow("docs/results.md")
+    follow("docs/report.md")
     lines = rows("outputs/ablation/report", "location_against_dimension.csv")
     assert [line["method"] for line in lines] == ["Gaussian", "ZO-SPH"] * 3
 

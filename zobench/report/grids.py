@@ -140,7 +140,8 @@ def grid_maps(results: GroupedRuns, metric: str | None) -> Iterator[Chart]:
     """Yield a heat map of the final runs for each of the first cases in which a method's keys varied."""
 
     def charts(case: Case) -> Iterator[Chart]:
-        is_mixed = len({bool(entry.tuned_keys) for entry in case.entries}) > 1
+        tunings = {(_method(entry.row), entry.row.get("tuned")) for entry in case.entries}
+        is_mixed = len(tunings) > len({method for method, _ in tunings})
         methods: dict[str, list[Row]] = {}
         for entry in case.entries:
             tuned = f" (tuned {', '.join(entry.tuned_keys)})" if is_mixed and entry.tuned_keys else ""
