@@ -11,7 +11,7 @@ from scipy import stats
 from support import column, rewrite, rows, write
 
 from zobench.report import drawing, drawing_maps
-from zobench.report.charts import HeatMap
+from zobench.report.charts import HeatMap, Line, Panel, Style
 
 pytestmark = pytest.mark.usefixtures("charts")
 
@@ -82,6 +82,28 @@ def test_the_report_says_which_keys_mattered(zobench):
     assert float(keys["N"]["p"]) == pytest.approx(3 * 5 * least)
 
 
+def test_a_wild_setting_does_not_hide_that_its_key_mattered(zobench):
+    zobench("run -m estimator.N=1,2,4 problem=location budget=16 seeds=6 out=r")
+    objs = {
+        "1": [30, 90, 200, 400, 900, 20000],
+        "2": [1.3, 1.1, 1.6, 1.2, 1.5, 1.4],
+        "4": [1, 0.9, 1.1, 1, 0.8, 1.2],
+    }
+    assert stats.ttest_rel(objs["1"], objs["4"]).pvalue > 0.3
+    rewrite("r", lambda row: row.update(regret="", obj=objs[row["N"]][int(row["seed"])]))
+    zobench("report r")
+    (line,) = rows("r/report", "location_keys.csv")
+    assert (line["effect_is"], line["mattered"]) == ("difference", "yes")
+
+
+def test_two_settings_have_one_p(zobench):
+    zobench("run -m estimator.N=1,4 problem=location budget=16 seeds=6 out=r")
+    for average in ("mean", "median"):
+        zobench(f"report r --average {average}")
+        (key,), (_, ranked) = rows("r/report", "location_keys.csv"), rows("r/report", "ranking_location.csv")
+        assert float(key["p"]) == pytest.approx(float(ranked["p"]))
+
+
 def test_a_key_that_makes_runs_fail_mattered(zobench):
     zobench("run -m problem=location optimizer.step_size=0.05,100 seeds=2 budget=400 out=r")
     assert SHARED not in zobench("report r")
@@ -128,6 +150,14 @@ def test_one_wild_run_floods_no_plot(zobench, charts):
         drawing.draw_panel(axes, panel)
         assert axes.get_ylim()[1] < 100 and "2e+11" in panel.note
     assert [len(band.get_facecolor()) for band in axes.collections][1] == 0  # its band is only outlined
+
+
+def test_a_note_takes_the_corner_that_no_line_crosses():
+    x, axes = np.linspace(0, 1, 20), Figure().add_subplot()
+    drawing.draw_panel(
+        axes, Panel("", "", "", [Line("a", x, np.sign(x), Style("k"))], note="a: 1 of 5 diverged")
+    )
+    assert axes.texts[0].get_position() == (0.98, 0.02)
 
 
 def test_a_heat_map_fills_its_figure_and_shades_regret_on_a_log_scale():

@@ -159,10 +159,9 @@ def _with_lines(
     for series, label in lines.items():
         entries, y = [point.entry for point in series.points], series.centres(metric)
         band = np.array([entry.average.reach(entry.values(metric)) for entry in entries]).T
-        drawn.append(Line(label, series.x, y, styles[series], band))
-        remarks = [
-            f"{own:.3g} at {x:g}" for x, own in zip(series.x, y, strict=True) if own < low or own > high
-        ][:2]
+        is_outside = (y < low) | (y > high)
+        drawn.append(Line(label, series.x, y, styles[series], np.where(is_outside, np.nan, band)))
+        remarks = [f"{y[i]:.3g} at {series.x[i]:g}" for i in np.flatnonzero(is_outside)[:2]]
         if failed := [point.value for point in series.points if point.entry.shortfall(metric)]:
             remarks.append(f"failed runs at {', '.join(failed)}")
         if (fit := slopes.get(series)) and not math.isnan(fit.slope):

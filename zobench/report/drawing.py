@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -218,10 +219,26 @@ def draw_panel(axes: Axes, panel: Panel, ticks: int = 6) -> dict[str, Any]:
                 alpha = min(0.18, 0.9 / len(panel.lines))
                 axes.fill_between(x, y - below, y + above, color=pen.colour, alpha=alpha, linewidth=0)
     if panel.note:
-        space = {"facecolor": "white", "alpha": 0.8, "linewidth": 0}
-        note = axes.text(0.98, 0.98, panel.note, ha="right", va="top", size="small", bbox=space)
-        note.set(transform=axes.transAxes, parse_math=False, in_layout=False)
+        _add_note(axes, panel.note)
     return handles
+
+
+def _add_note(axes: Axes, text: str) -> None:
+    """Write the text into the corner where it hides the fewest lines."""
+    space = {"facecolor": "white", "alpha": 0.8, "linewidth": 0}
+    note = axes.text(0, 0, text, size="small", bbox=space, transform=axes.transAxes, parse_math=False)
+    note.set_in_layout(False)
+    axes.autoscale_view()
+    paths = [axes.transData.transform_path(line.get_path()) for line in axes.lines]
+
+    def hidden_from(corner: tuple[str, str]) -> int:
+        """Move the note to the corner, and count the lines that it hides there."""
+        level, side = corner
+        note.set(x=0.98 if side == "right" else 0.02, y=0.98 if level == "top" else 0.02, ha=side, va=level)
+        box = note.get_window_extent()
+        return sum(path.intersects_bbox(box, filled=False) for path in paths)
+
+    hidden_from(min(product(("top", "bottom"), ("right", "left")), key=hidden_from))
 
 
 def _covered_share(axes: Axes, low: Array, high: Array) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from zobench.core.arrays import Array
+from zobench.core.words import counted
 from zobench.report.ablations import Ablation, Series
 from zobench.report.comparisons import ALPHA
 from zobench.report.grouping import slug, value_order
@@ -16,6 +17,8 @@ from zobench.report.protocol import caveats, luck_of_tuning
 from zobench.report.rounding import csv_number, digit_place, p_value, rounded
 from zobench.report.table import Table
 from zobench.store.labels import grouped, is_method_key
+
+_LINEAR_DEVIATIONS = 3  # median deviations, or two sds of normal values, which then keep their shape
 
 
 class Effect(NamedTuple):
@@ -40,6 +43,13 @@ def effects(ablations: list[Ablation]) -> Iterator[Table]:
 def _table(problem: str, ablations: list[Ablation], as_factors: bool) -> Table:
     metric, average = ablations[0].metric, ablations[0].cases[0].average
     found = sorted((_effect(each, as_factors) for each in ablations), key=lambda e: -np.nan_to_num(e.typical))
+    if len(ablations) == 1 and len(ablations[0].points) == 2:  # the ranking makes this very comparison
+        first, second = ablations[0].series[0].by_seed(metric)
+        gaps = (first - second)[~np.isnan(first - second)]
+        found = [found[0]._replace(p_values=np.array([average.test(gaps, 1).p] if len(gaps) > 1 else []))]
+        test = "p is that of the paired test between the two settings."
+    else:
+        test = _describe_tests(sum(len(effect.p_values) for effect in found), as_factors)
     comparisons = sum(len(effect.p_values) for effect in found)
     header = ["key", "best value", "typical effect", "largest effect", "p", "mattered"]
     rows, data = [], [["key", "best_value", "typical_effect", "largest_effect", "effect_is", "p", "mattered"]]
@@ -55,15 +65,21 @@ def _table(problem: str, ablations: list[Ablation], as_factors: bool) -> Table:
     notes = [
         f"An effect is the {'factor' if as_factors else 'difference'} between the best and the worst "
         f"{average.name} {metric} along a key, with the other keys held fixed. The typical one is the median over "
-        f"their values. p is the least of the paired t-tests{' on log ' + metric if as_factors else ''} between "
-        f"two values of the key, and allows for all {comparisons:,} of them (Bonferroni). Not shown: these seeds "
-        "do not prove an effect, and more might.",
+        f"their values. {test} Not shown: these seeds do not prove an effect; more might.",
         luck_of_tuning(entries),
         caveats(entries),
     ]
     in_terminal = len(ablations) > 1 or is_method_key(ablations[0].column)
     title, note = f"{problem}: which keys mattered for {metric}", " ".join(filter(None, notes))
     return Table(f"{slug(problem)}_keys", title, header, rows, note, data=data, in_terminal=in_terminal)
+
+
+def _describe_tests(count: int, on_logs: bool) -> str:
+    scale = "a log scale" if on_logs else "a scale that tames wild runs"
+    return (
+        f"p is the least of the paired t-tests between two values of the key, and allows for the table's "
+        f"{counted(count, 'test')} (Bonferroni). Unlike a ranking's tests, they are on {scale}."
+    )
 
 
 def _size(effect: float, is_factor: bool) -> str:
@@ -77,7 +93,7 @@ def _effect(ablation: Ablation, as_factors: bool) -> Effect:
         centres = series.centres(metric)
         if len(centres := centres[~np.isnan(centres)]) > 1:
             sizes.append(centres.max() / centres.min() if as_factors else np.ptp(centres))
-    runs = [np.log(each.by_seed(metric)) if as_factors else each.by_seed(metric) for each in ablation.series]
+    runs = [(np.log if as_factors else _tamed)(each.by_seed(metric)) for each in ablation.series]
     if len(runs) > 1 and _are_aligned(ablation.series):
         runs.append(np.mean(runs, axis=0))  # it shows a small effect that all the series share
     return Effect(
@@ -88,6 +104,17 @@ def _effect(ablation: Ablation, as_factors: bool) -> Effect:
         p_values=np.concatenate([_pairwise_p(own) for own in runs]),
         decides_failure=any(_decides_failure(series, metric) for series in ablation.series),
     )
+
+
+def _tamed(values: Array) -> Array:
+    """Return the values on a scale that is linear near their median and logarithmic far from it.
+
+    The spread of a wild setting would otherwise hide from a t-test how bad that setting is.
+    """
+    if np.isnan(values).all():
+        return values
+    deviations = values - np.nanmedian(values)
+    return np.arcsinh(deviations / (_LINEAR_DEVIATIONS * np.nanmedian(np.abs(deviations)) or 1))
 
 
 def _are_aligned(series: list[Series]) -> bool:

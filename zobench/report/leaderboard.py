@@ -141,6 +141,8 @@ def _explanation(lines: list[_Standing], average: Average, metric: str, baseline
     ]
     if any(math.isinf(line.behind.low) for line in lines):
         sentences.append("An interval is unbounded where the seeds are too few for this test: run more.")
+    if any(line.failed for line in lines):
+        sentences.append("A difference rests on the seeds on which neither method failed.")
     if any(line.without_value for line in lines):
         sentences.append(f"A run with no finite {metric} counts as failed.")
     sentences.append(
