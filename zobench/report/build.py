@@ -36,7 +36,7 @@ from zobench.runner.workers import Workers
 from zobench.store.files import write_bytes, writing
 from zobench.store.folder import DEPLOYMENT
 
-_SECONDS_A_CHART = 0.5
+_SECONDS_A_PANEL = 0.2
 _LISTING = ".written"
 
 
@@ -129,10 +129,9 @@ def write_report(options: Namespace) -> Written:
     for table in tables:
         forms = {"md": table.markdown(), "csv": table.csv(), "tex": table.latex(options.width)}
         files |= {f"{table.name}.{suffix}": text.encode() for suffix, text in forms.items()}
+    seconds = _SECONDS_A_PANEL * sum(len(chart.panels) + len(chart.maps) for chart in charts)
     with Workers(-1) as workers:
-        drawings = list(
-            workers.map([partial(drawn, each) for each in charts], _SECONDS_A_CHART * len(charts))
-        )
+        drawings = list(workers.map([partial(drawn, each) for each in charts], seconds))
     for i, picture in drawings:
         name = charts[i].name
         if isinstance(picture, Crash):
