@@ -24,8 +24,7 @@ from zobench.store.labels import (
 )
 
 # results.csv leaves these keys out at their defaults.
-_OMITTED_OF_PROBLEM = {"problem.inertia": "0"}
-_OMITTED_OF_SHOP = dict.fromkeys(("problem.complements", "problem.leavers", "problem.reference"), "0")
+_OMITTED_OF_PROBLEM = {f"problem.{key}": "0" for key in ("inertia", "complements", "leavers", "reference")}
 _OMITTED_OF_METHOD = {"optimizer.step_offset": "1", "optimizer.mu_offset": "1", "estimator.m_growth": "0"}
 _LENGTHS = ("budget", "steps")
 
@@ -105,7 +104,7 @@ def ablations(results: GroupedRuns, metric: str | None) -> Iterator[Ablation]:
 
 def _case_keys(case: Case) -> Row:
     """Return what defines a case. Each of a simulator's arguments is a key of its own."""
-    keys = _OMITTED_OF_PROBLEM | (_OMITTED_OF_SHOP if case.row["problem"] == "shop" else {})
+    keys = dict(_OMITTED_OF_PROBLEM)
     length = "steps" if "steps" in case.row else "budget"
     for key, cell in case.row.items():
         if key.startswith("problem.") and cell.startswith('{"') and cell.endswith("}"):
