@@ -61,6 +61,13 @@ def test_the_metric_is_drawn_against_each_key_of_the_estimator(zobench, charts):
         assert SHARED in Path(f"r/report/{name}.md").read_text("utf-8")
 
 
+def test_a_default_that_results_csv_leaves_out_is_a_point_too(zobench, charts):
+    zobench("run -m estimator.hold=1,2 budget=80", *ONE_SEED)
+    zobench("report r")
+    (line,) = charts["location_against_hold"].panels[0].lines
+    assert (line.label, list(line.x)) == ("ZO-GA", [1, 2])
+
+
 def test_the_report_says_which_keys_mattered(zobench):
     """N multiplies the regret by 3 or 5, μ leaves it alone, and m moves it by noise only."""
     zobench(GRID)
