@@ -126,12 +126,14 @@ def panel_figure(panels: list[Panel], columns: int, width: float, height: float)
     _share_y_ranges(figure.axes, panels)
     handles.pop("", None)
     if handles:
-        for across in range(len(handles), 0, -1):  # the most columns that fit
+        across = len(handles)
+        while True:  # until the most columns that fit are found
             legend = figure.legend(handles.values(), handles, loc="outside lower center", ncols=across)
             box = legend.get_window_extent()
             if box.width / figure.dpi < columns * width or across == 1:
                 break
             legend.remove()
+            across = min(across - 1, math.ceil(across * columns * width * figure.dpi / box.width))
         figure.set_figheight(rows * height + box.height / figure.dpi)
     return figure
 
@@ -231,14 +233,17 @@ def _add_note(axes: Axes, text: str) -> None:
     axes.autoscale_view()
     paths = [axes.transData.transform_path(line.get_path()) for line in axes.lines]
 
-    def hidden_from(corner: tuple[str, str]) -> int:
-        """Move the note to the corner, and count the lines that it hides there."""
+    size, frame = note.get_window_extent(), axes.bbox
+
+    def lines_under(corner: tuple[str, str]) -> int:
         level, side = corner
-        note.set(x=0.98 if side == "right" else 0.02, y=0.98 if level == "top" else 0.02, ha=side, va=level)
-        box = note.get_window_extent()
+        left = frame.x1 - size.width if side == "right" else frame.x0
+        bottom = frame.y1 - size.height if level == "top" else frame.y0
+        box = Bbox.from_bounds(left, bottom, size.width, size.height).padded(0.02 * frame.height)
         return sum(path.intersects_bbox(box, filled=False) for path in paths)
 
-    hidden_from(min(product(("top", "bottom"), ("right", "left")), key=hidden_from))
+    level, side = min(product(("top", "bottom"), ("right", "left")), key=lines_under)
+    note.set(x=0.98 if side == "right" else 0.02, y=0.98 if level == "top" else 0.02, ha=side, va=level)
 
 
 def _covered_share(axes: Axes, low: Array, high: Array) -> float:
