@@ -1,8 +1,8 @@
 """`make bench`: zobench as a whole process, beside a plain NumPy loop and the random bits alone.
 
 Parts: `grid` (one core), `cited` (that grid with `guided` and `storm`), `tables` (make tables, on one and two workers),
-`scaling`, `slow` (a simulator that waits), `calls` (the cost of `minimize` for each call), `response` (its own time)
-and `release` (whole commands beside those of 0.3).
+`scaling`, `slow` (a simulator that waits), `calls` (the cost of `minimize` for each call), `response` (its own time),
+`release` (whole commands beside those of 0.3) and `report` (that of 1,000 settings).
 It runs on Linux and macOS. Earlier releases are baselines too, where the git history has them.
 """
 
@@ -26,6 +26,7 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 from baseline import pricing_oracle, samples_a_second, strategic_oracle
+from bench_report import compare_reports
 from reproduce import has_real_data
 
 import zobench
@@ -240,6 +241,7 @@ def versions(release: str) -> Iterator[dict[str, str]]:
     with tempfile.TemporaryDirectory() as folder:
         if not archive.returncode:
             subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+            subprocess.run([sys.executable, "-m", "compileall", "-q", f"{folder}/zobench"], check=True)
         yield {"now": str(ROOT)} | ({} if archive.returncode else {f"zobench {release}": folder})
 
 
@@ -280,8 +282,6 @@ def release() -> None:
     }
     print("\nWhole commands in turns with zobench 0.3 (median of 7)")
     with versions("0.3") as folders:
-        for folder in folders.values():
-            subprocess.run([sys.executable, "-m", "compileall", "-q", f"{folder}/zobench"], check=True)
         for name, words in commands.items():
             rounds = [
                 [measure([*RUN, *words], source=each).seconds for each in folders.values()] for _ in range(8)
@@ -293,9 +293,14 @@ def release() -> None:
             )
 
 
+def report() -> None:
+    with versions("0.3") as folders:
+        compare_reports(folders)
+
+
 if __name__ == "__main__":
     parts = {"grid": grid, "cited": cited, "tables": tables, "scaling": scaling, "slow": slow, "calls": calls}
-    parts |= {"response": response, "release": release}
+    parts |= {"response": response, "release": release, "report": report}
     if set(sys.argv[1:]) - set(parts):
         sys.exit(f"The parts are {', '.join(parts)}, as in: make bench PARTS=grid")
     print(

@@ -1,7 +1,4 @@
-"""The CPU time and memory of `zobench report` on 1,000 settings, in turns with those of zobench 0.3.
-
-It runs on Linux and macOS. The earlier release is left out where the git history lacks it.
-"""
+"""The part `report` of `make bench`: the CPU time and memory of `zobench report` on 1,000 settings."""
 
 import os
 import subprocess
@@ -11,8 +8,6 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "8ff68d6"
 REPEATS = 3
 ZOBENCH = [sys.executable, "-m", "zobench"]
 GRID = [
@@ -28,12 +23,12 @@ class Usage(NamedTuple):
     megabytes: float  # the peak of its largest process
 
 
-def measure(source: Path, results: Path) -> Usage:
+def measure(source: str, results: Path) -> Usage:
     """Make the report with the zobench in the folder `source`, as a whole process."""
     process = subprocess.Popen(
         [*ZOBENCH, "report", results.name],
         cwd=results.parent,
-        env=os.environ | {"PYTHONPATH": str(source)},
+        env=os.environ | {"PYTHONPATH": source},
         stdout=subprocess.DEVNULL,
     )
     _, status, used = os.wait4(process.pid, 0)
@@ -44,24 +39,12 @@ def measure(source: Path, results: Path) -> Usage:
     return Usage(used.ru_utime + used.ru_stime, used.ru_maxrss * unit / 1e6)
 
 
-def unpack_release(folder: Path) -> bool:
-    """Put the release's source into the folder, and return whether the git history has it."""
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        return False
-    folder.mkdir()
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    subprocess.run([sys.executable, "-m", "compileall", "-q", folder / "zobench"], check=True)
-    return True
-
-
-def report() -> None:
-    """Print each version's median CPU time and its peak memory."""
+def compare_reports(sources: dict[str, str]) -> None:
+    """Print the median CPU time and the peak memory of each version. `sources` has their folders, the oldest last."""
     with tempfile.TemporaryDirectory() as folder:
-        results, release = Path(folder, "results"), Path(folder, "release")
-        sources = {"now": ROOT} | ({"zobench 0.3": release} if unpack_release(release) else {})
+        results = Path(folder, "results")
         # The oldest version makes the runs, as each later one can read them.
-        environment = os.environ | {"PYTHONPATH": str([*sources.values()][-1])}
+        environment = os.environ | {"PYTHONPATH": [*sources.values()][-1]}
         run = [*ZOBENCH, "run", "-m", *GRID, f"out={results}"]
         subprocess.run(run, cwd=folder, env=environment, check=True, capture_output=True)
         rounds = [{name: measure(own, results) for name, own in sources.items()} for _ in range(REPEATS)]
@@ -71,7 +54,3 @@ def report() -> None:
         peak = max(each[name].megabytes for each in rounds)
         ratio = "" if name == "now" else f"; now takes {seconds['now'] / seconds[name]:.2f} of that time"
         print(f"  {name}: {seconds[name]:.1f} s of CPU, {peak:.0f} MB{ratio}")
-
-
-if __name__ == "__main__":
-    report()

@@ -201,3 +201,11 @@ def test_an_adaptive_search_is_described_once_and_a_random_one_by_its_ranges(zob
     printed = " ".join(zobench("report r").split())
     assert "3 quasi-random settings" in printed and "step_size = 0.001 to 0.004" in printed
     assert "edge" not in printed and not [name for name in charts if "tuning" in name]
+
+
+def test_each_method_has_its_own_best_value(zobench):
+    zobench("run -m estimator=sph,ga estimator.mu=0.1,0.5 optimizer.step_size=0.01 budget=40", *ONE_SEED)
+    set_regret(lambda row: 1 if (row["estimator"] == "ga") == (row["mu"] == "0.1") else 2)
+    zobench("report r")
+    (row,) = rows("r/report", "location_keys.csv")
+    assert row["best_value"] == "ZO-SPH: 0.5; ZO-GA: 0.1"

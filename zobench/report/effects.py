@@ -143,9 +143,20 @@ def _decides_failure(series: Series, metric: str) -> bool:
 
 
 def _best_values(ablation: Ablation) -> str:
-    """List the key's value in each case's best setting."""
+    """List the key's value in each case's best setting, and for each method if they differ in it."""
+    by_method = {
+        method: _best_values_along(series, ablation.metric)
+        for method, series in grouped(ablation.series, lambda each: each.method).items()
+    }
+    if len(distinct := set(by_method.values())) == 1:
+        return distinct.pop()
+    return "; ".join(f"{method}: {values}" for method, values in by_method.items())
+
+
+def _best_values_along(series: list[Series], metric: str) -> str:
     values = set()
-    for case, points in grouped(ablation.points, lambda point: point.case).items():
+    all_points = (point for each in series for point in each.points)
+    for case, points in grouped(all_points, lambda point: point.case).items():
         value_of = {point.entry: point.value for point in points}
-        values |= {value_of[entry] for entry in case.standings(ablation.metric, list(value_of)).best}
+        values |= {value_of[entry] for entry in case.standings(metric, list(value_of)).best}
     return ", ".join(sorted(values, key=value_order)) or "–"
