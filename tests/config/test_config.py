@@ -82,7 +82,9 @@ def test_every_sweep_composes_and_leaves_nothing_out(zobench, real_data, name):
 
 def test_a_key_that_one_estimator_lacks_does_not_duplicate_its_runs(zobench):
     zobench("run -m estimator=co,sph estimator.N=range(1,4) estimator.m=1,5 budget=100 seeds=1 out=r")
-    found = [(row["estimator"], row["N"], row["m"], row["status"]) for row in rows("r")]
+    found = [
+        (row["estimator"], row["N"], row["m"], row["status"]) for row in rows("r") if row["phase"] == "final"
+    ]
     assert found[:2] == [("co", "", "1", "ok"), ("co", "", "5", "skipped")]
     assert len(found) == 2 + 6
 

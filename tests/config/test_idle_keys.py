@@ -45,7 +45,7 @@ def test_the_command_may_narrow_a_sweep_or_choose_for_it(zobench):
     write("conf/sweep/s.yaml", "grid: {estimator: [sph, ogvr], estimator.M: [1, 10]}")
     assert zobench("run -cd conf sweep=s estimator=sph seeds=1 --dry-run").startswith("1 run ")
     write("conf/sweep/s.yaml", "grid: {estimator.M: [1, 10]}")
-    assert "note" not in zobench("run -cd conf sweep=s estimator=ogvr --dry-run")
+    assert "left out" not in zobench("run -cd conf sweep=s estimator=ogvr --dry-run")
     assert "estimator.M in sweep.grid is left out" in zobench("run -cd conf sweep=s estimator=co --dry-run")
 
 

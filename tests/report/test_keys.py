@@ -15,7 +15,8 @@ from zobench.report.charts import HeatMap, Line, Panel, Style
 
 pytestmark = pytest.mark.usefixtures("charts")
 
-GRID = "run -m estimator.mu=0.1,0.5 estimator.N=1,4 estimator.m=1,2 problem=location budget=64 seeds=4 out=r"
+UNTUNED = "run -m optimizer.step_size=0.05 problem=location"
+GRID = f"{UNTUNED} estimator.mu=0.1,0.5 estimator.N=1,4 estimator.m=1,2 budget=64 seeds=4 out=r"
 ONE_SEED = ("problem=location", "seeds=1", "out=r")
 SHARED = "the settings share one step size"
 TUNED = """
@@ -90,7 +91,7 @@ def test_the_report_says_which_keys_mattered(zobench):
 
 
 def test_a_wild_setting_does_not_hide_that_its_key_mattered(zobench):
-    zobench("run -m estimator.N=1,2,4 problem=location budget=16 seeds=6 out=r")
+    zobench(f"{UNTUNED} estimator.N=1,2,4 budget=16 seeds=6 out=r")
     objs = {
         "1": [30, 90, 200, 400, 900, 20000],
         "2": [1.3, 1.1, 1.6, 1.2, 1.5, 1.4],
@@ -119,9 +120,7 @@ def test_a_key_that_makes_runs_fail_mattered(zobench):
 
 
 def test_many_lines_are_spread_over_panels_or_thinned(zobench, charts):
-    zobench(
-        "run -m estimator.mu=0.1,0.5 estimator.N=range(1,8) estimator.m=1,2 problem=location budget=30 seeds=1 out=r"
-    )
+    zobench(f"{UNTUNED} estimator.mu=0.1,0.5 estimator.N=range(1,8) estimator.m=1,2 budget=30 seeds=1 out=r")
     zobench("report r")
     panels = charts["location_against_mu"].panels
     assert [(panel.title, len(panel.lines)) for panel in panels] == [("m=1", 7), ("m=2", 7)]
@@ -147,7 +146,7 @@ def test_a_rate_is_fitted_against_the_budget(zobench, charts):
 
 
 def test_one_wild_run_floods_no_plot(zobench, charts):
-    zobench("run -m estimator.N=1,2,4 problem=location budget=160 seeds=5 out=r")
+    zobench(f"{UNTUNED} estimator.N=1,2,4 budget=160 seeds=5 out=r")
     (wild,) = (row["run_id"] for row in rows("r") if (row["N"], row["seed"]) == ("2", "0"))
     rewrite("r", lambda row: row.update(regret=1e12) if row["run_id"] == wild else None)
     write(f"r/traces/{wild}.csv", "samples,iteration,obj,regret\n0,0,5,5\n4,1,1e12,1e12\n160,40,1e12,1e12\n")

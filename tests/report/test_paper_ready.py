@@ -151,7 +151,8 @@ def test_plot_draws_regret_with_its_band_on_the_users_axes(zobench):
 
 def test_the_metric_is_drawn_against_a_key_and_more_values_make_no_more_files(zobench, charts):
     def report(dimensions):
-        zobench(f"run -m estimator=ga,sph estimator.mu=0.5,1 problem.dimension={dimensions} {SMALL}")
+        methods = "estimator=ga,sph estimator.mu=0.5,1 optimizer.step_size=0.05"
+        zobench(f"run -m {methods} problem.dimension={dimensions} {SMALL}")
         zobench("report r --log-x")
         return {file.name for file in Path("r/report").iterdir()}
 

@@ -97,7 +97,7 @@ def test_tuning_prefers_a_setting_that_never_diverges(zobench):
 
 def test_runs_of_edited_code_are_left_out_but_a_comment_changes_nothing(zobench, examples):
     line, file = (
-        "run --config-dir my_configs -m problem=location budget=60 seeds=2 out=r",
+        "run --config-dir my_configs -m problem=location optimizer.step_size=0.05 budget=60 seeds=2 out=r",
         Path("my_configs/forward.py"),
     )
     zobench(line, "estimator=forward,ga", "estimator.N=3,5")

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import sys
 from collections.abc import Collection, Iterator
 from itertools import chain
 from pathlib import Path
@@ -42,10 +43,14 @@ def read_csv(path: Path, required: Collection[str]) -> Iterator[Row]:
     found = re.search(rf'^[^\n]*?"?\b{first}\b"? *([,;\t|])', text[:100_000], re.M | re.I)
     start, delimiter = (found.start(), found[1]) if found else (0, ",")
     csv.field_size_limit(2**31 - 1)  # a solution is one cell
-    reader = csv.reader(io.StringIO(text[start:]), delimiter=delimiter, skipinitialspace=True)
+    # A StringIO would take four bytes a character, and unshared cells fifty bytes each.
+    stream = io.TextIOWrapper(io.BytesIO(text[start:].encode()), "utf-8", newline="\n")
+    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
     try:
         header = [name.strip() for name in next(reader, [])]
-        lines = [(reader.line_num, cells) for cells in reader if "".join(cells).strip()]
+        lines = [
+            (reader.line_num, list(map(sys.intern, cells))) for cells in reader if "".join(cells).strip()
+        ]
     except csv.Error:
         raise InputError(f"{path} is not the CSV that zobench wrote. {_RESTORE}") from None
     if missing := [name for name in required if name not in header]:
@@ -62,7 +67,7 @@ def read_csv(path: Path, required: Collection[str]) -> Iterator[Row]:
 
 
 def _spellings(header: list[str], lines: list[list[str]], delimiter: str) -> list[dict[str, str]]:
-    """For each column, our spelling of each of its cells. Equal cells then share one string, too."""
+    """For each column, our spelling of each of its cells."""
     columns = [{cells[i] for cells in lines if i < len(cells)} for i in range(len(header))]
     figures = {name: cells for name, cells in zip(header, columns, strict=True) if name not in _WORDS}
     restored: dict[str, dict[str, str]] = {}
