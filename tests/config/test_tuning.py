@@ -91,7 +91,7 @@ def test_a_setting_gets_the_same_step_size_whatever_else_the_multirun_has(zobenc
     [
         ("estimator.mu=0.1,1", 2, 0),
         ("estimator=ga,auto estimator.m=1,2", 2, 1),
-        ("estimator.N=1,100000", 1, 1),
+        ("estimator.N=1,100000", 2, 0),
         ("+k=1,2 estimator.N=${k}", 2, 0),
         ("sweep=plain", 2, 0),
         ("estimator.mu=0.1,1 optimizer.step_size=0.01", 0, 2),

@@ -155,7 +155,48 @@ def test_one_wild_run_floods_no_plot(zobench, charts):
         (panel,), axes = charts[name].panels, Figure().add_subplot()
         drawing.draw_panel(axes, panel)
         assert axes.get_ylim()[1] < 100 and "2e+11" in panel.note
-    assert [len(band.get_facecolor()) for band in axes.collections][1] == 0  # its band is only outlined
+    assert (len(axes.collections), panel.lines[1].y[-1] < 100) == (2, True)  # its median, with no band
+    for name in ("location_regret", "ranking_location", "location_keys"):
+        assert "most of the mean regret of ZO-GA N=2." in Path(f"r/report/{name}.md").read_text("utf-8")
+
+
+def test_a_seed_that_is_wild_in_every_setting_leaves_the_medians(zobench, charts):
+    zobench(f"{UNTUNED} estimator.N=2,4 budget=160 seeds=5 out=r")
+    wild = [row["run_id"] for row in rows("r") if row["seed"] == "0"]
+    rewrite("r", lambda row: row.update(regret=1e12) if row["run_id"] in wild else None)
+    for run in wild:
+        write(
+            f"r/traces/{run}.csv", "samples,iteration,obj,regret\n0,0,5,5\n1,1,1e12,1e12\n160,40,1e12,1e12\n"
+        )
+    zobench("report r")
+    (panel,), medians = (
+        charts["location_regret"].panels,
+        [np.median(column("r", "regret", N=N)) for N in "24"],
+    )
+    assert [line.y[-1] for line in panel.lines] == pytest.approx(medians)
+    assert panel.y_range[0] < min(medians) < max(medians) < panel.y_range[1] < 100
+    assert f"2e+11 (median {medians[0]:.3g}) at 2" in charts["location_against_N"].panels[0].note
+
+
+def test_a_key_at_which_most_runs_fail_mattered(zobench):
+    zobench(f"{UNTUNED} estimator.N=1,2 budget=8 seeds=12 out=r")
+    set_regret(lambda row: "nan" if row["N"] == "1" and row["seed"] != "0" else 1)
+    zobench("report r")
+    (line,) = rows("r/report", "location_keys.csv")
+    assert (line["best_value"], line["mattered"]) == ("2", "yes")
+    assert float(line["p"]) == pytest.approx(stats.binomtest(0, 11).pvalue)
+
+
+def test_a_setting_keeps_its_name_where_it_is_skipped_or_untuned(zobench):
+    def methods():
+        zobench("report r")
+        return {line["method"] for line in rows("r/report", "location.csv")}
+
+    zobench("run -m estimator.N=2,50 budget=20,100 sweep.tune.trials=1", *ONE_SEED)
+    assert methods() == {"ZO-GA N=2", "ZO-GA N=50"}
+    assert "fewer settings" not in Path("r/report/tables.txt").read_text("utf-8")
+    zobench("run -m estimator.N=5 budget=100", *ONE_SEED)
+    assert "ZO-GA N=5" in methods()
 
 
 def test_a_note_takes_the_corner_that_no_line_crosses():

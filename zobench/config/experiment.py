@@ -45,8 +45,8 @@ class Experiment:
             and not any(isinstance(each, Contest) for each in entries)
         ):
             raise InputError(
-                "sweep.tune has nothing to tune. Choose a sweep that tunes, or add a `grid:` with a line like "
-                "`estimator.mu: [0.1, 1]` under `tune:` in yours."
+                "sweep.tune has nothing to tune. Give a key a range, as in 'estimator.mu=interval(0.1,1)', or add a "
+                "`grid:` with a line like `estimator.mu: [0.1, 1]` under `tune:` in a sweep."
             )
         return entries
 

@@ -32,7 +32,12 @@ class Contest:
     @property
     def expected_count(self) -> int:
         """The candidates that it will have tried in the end, unless its search widens."""
-        return max(len(self.candidates), step_sizes.USUAL_COUNT * (self.search == "adaptive"))
+        return max(len(self.candidates), step_sizes.USUAL_COUNT if self._grows else 0)
+
+    @property
+    def _grows(self) -> bool:
+        """True for an adaptive search, unless the budget cannot afford its setting at any step size."""
+        return self.search == "adaptive" and not self.candidates[0].skip
 
     @property
     def protocol(self) -> str:
@@ -52,13 +57,13 @@ class Contest:
 
     def first_round(self) -> Self:
         """The contest with the candidates to try first."""
-        if self.search != "adaptive":
+        if not self._grows:
             return self
         return replace(self, candidates=self._at(step_sizes.first_rungs(self.candidates[0].step_size)))
 
     def next_round(self, best: Setting) -> Self:
         """The contest with any further candidates that the best one so far calls for."""
-        if self.search != "adaptive":
+        if not self._grows:
             return self
         tried = [step_sizes.rung_of(each.step_size) for each in self.candidates]
         rungs = step_sizes.next_rungs(tried, step_sizes.rung_of(best.step_size), tried[0])
@@ -99,16 +104,20 @@ def step_size_notes(entries: Sequence[Setting | Contest]) -> Iterator[str]:
     suggested = [
         each for each in map(first_setting, entries) if each.has_suggested_step_size and not each.skip
     ]
-    if compares_estimator_keys([each for each in suggested if step_sizes.KEY not in each.tuned]):
+    untuned = [each for each in suggested if step_sizes.KEY not in each.tuned]
+    if compares_estimator_keys(untuned) or any(
+        key.startswith("estimator.") for each in untuned for key in each.tuned
+    ):
         yield (
-            "the settings share one step size, which may suit only some of them. To spend samples on tuning it, list "
-            "optimizer.step_size under `tune:` in a sweep."
+            "the settings share one step size, which may suit only some of them. To spend samples on tuning it, add "
+            "'optimizer.step_size=tag(log,interval(LOW,HIGH))' sweep.tune.samples=10, or list it under "
+            "`tune:` in a sweep."
         )
 
 
 def with_tuned_step_size(setting: Setting, metric: str | None, trials: int | None) -> Setting | Contest:
     """A contest for the setting's step size, where the user has set none and samples are free."""
-    if not (setting.has_suggested_step_size and setting.problem.lockstep) or setting.skip:
+    if not (setting.has_suggested_step_size and setting.problem.lockstep):
         return setting
     start = replace(setting, phase="tune", tuned=(step_sizes.KEY,))
     return Contest(

@@ -7,6 +7,7 @@ from statistics import median
 
 import numpy as np
 
+from zobench.core.arrays import Array
 from zobench.report import summaries
 from zobench.report.ablations import Ablation, Point, Series
 from zobench.report.charts import Chart, Line, Palette, Panel, Style
@@ -20,6 +21,7 @@ from zobench.store.labels import grouped, is_method_key
 
 _UNSPLIT_LINES, _MOST_SPLIT = 6, 6  # more lines than the first are spread over at most so many panels
 _THINNED_LINES = 8
+_MOST_OUTLIERS = 2  # that a note names for one line
 _LOG_RATIO = 4  # a method's key or a budget that spans this factor gets a log axis
 _FIT_NOTE = (
     "A slope is fitted by least squares on log axes, and its 95% interval comes from resampling the seeds. "
@@ -84,6 +86,8 @@ def _panels(
     lines = [line for layout in layouts for own in layout.values() for line in own.items()]
     by_name = palette.styles((series.estimator, label) for series, label in lines)
     styles, panels = {series: by_name[series.estimator, label] for series, label in lines}, []
+    if ablation.metric.endswith("regret"):  # which, unlike obj, has one scale in all cases
+        layouts = [{title: own for layout in layouts for title, own in layout.items()}]
     for layout in layouts:
         drawn = [series for own in layout.values() for series in own]
         axes = _axes(ablation, drawn, log_x, bool(slopes))
@@ -161,17 +165,28 @@ def _with_lines(
         band = np.array([entry.average.reach(entry.values(metric)) for entry in entries]).T
         is_outside = (y < low) | (y > high)
         drawn.append(Line(label, series.x, y, styles[series], np.where(is_outside, np.nan, band)))
-        remarks = [f"{y[i]:.3g} at {series.x[i]:g}" for i in np.flatnonzero(is_outside)[:2]]
+        remarks = _outliers(series, metric, is_outside)
         if failed := [point.value for point in series.points if point.entry.shortfall(metric)]:
             remarks.append(f"failed runs at {', '.join(failed)}")
         if (fit := slopes.get(series)) and not math.isnan(fit.slope):
             remarks.append(f"slope {fit}")
             if panel.log == "xy":
-                ends, thin = series.x[[0, -1]], Style(styles[series].colour, width=0.5)
+                ends, thin = series.x[~np.isnan(y)][[0, -1]], Style(styles[series].colour, width=0.5)
                 drawn.append(Line("", ends, np.exp(fit.intercept) * ends**fit.slope, thin))
         if remarks:
             notes.append(f"{label}: {', '.join(remarks)}")
     return replace(panel, lines=drawn, note="\n".join(notes[:MOST_NOTES]))
+
+
+def _outliers(series: Series, metric: str, is_outside: Array) -> list[str]:
+    """Describe the first few points that lie outside the panel or that wild runs have moved, and count the rest."""
+    remarks = []
+    for (value, _, entry), is_out in zip(series.points, is_outside, strict=True):
+        typical = f" (median {median(entry.values(metric)):.3g})" if entry.is_wild(metric) else ""
+        if is_out or typical:
+            remarks.append(f"{entry.centre(metric):.3g}{typical} at {value}")
+    rest = len(remarks) - _MOST_OUTLIERS
+    return remarks if rest <= 0 else [*remarks[:_MOST_OUTLIERS], f"and {rest} more"]
 
 
 def _tame_range(points: list[Point], metric: str, is_log: bool) -> tuple[float, float] | None:

@@ -40,7 +40,7 @@ def styles_of(cases: list[Case], palette: Palette) -> Styles:
 def curves(case: Case, styles: Styles, seed: int | None, metric: str, log_x: bool) -> Panel:
     """A column of the traces against the samples: of one instance, or the average of all."""
     panel, notes = Panel(case.short_label, "samples", metric, log="x" * log_x), []
-    optima, starts, median_ends = dict[int, float](), [], {}
+    optima, starts, medians = dict[int, float](), [], list[Line]()
     for entry in shown(case):
         runs = [run for run in entry.runs if seed in (None, int(run["seed"]))]
         seeds = [int(run["seed"]) for run in runs if seed is not None or run["status"] == "ok"]
@@ -59,7 +59,7 @@ def curves(case: Case, styles: Styles, seed: int | None, metric: str, log_x: boo
             own: trace["obj"][0] - trace["regret"][0] for own, trace in traces.items() if "regret" in trace
         }
         starts.append(case.average.of(trace[metric][0] for trace in traces.values()))
-        median_ends[entry.label] = np.median(values[:, -1])
+        medians.append(Line(entry.label, samples, np.median(values, axis=0), style))
     if metric in ("regret", "grad_norm_sq") and all((line.y > 0).any() for line in panel.lines):
         panel.log += "y"
     if metric == "obj" and optima:
@@ -67,30 +67,45 @@ def curves(case: Case, styles: Styles, seed: int | None, metric: str, log_x: boo
         optimum = np.full(2, case.average.of(optima.values()))
         panel.lines.append(Line("best known optimum", ends, optimum, _OPTIMUM))
     if starts and (metric == "obj" or "y" in panel.log):
-        for line in _limit_range(panel, case.sign(metric), starts):
-            end, typical = f"{line.y[-1]:.3g}", f"{median_ends[line.label]:.3g}"
-            notes.append(f"{line.label} ends at {end}" + (f" (median {typical})" if typical != end else ""))
+        notes += _tame(panel, medians, case.sign(metric), starts)
+    if (count := len(shown(case))) < len(case.entries):
+        notes.insert(0, f"the best {count} of {len(case.entries):,} settings")
     panel.note = "\n".join(notes[:MOST_NOTES])
     return panel
 
 
-def _limit_range(panel: Panel, sign: int, starts: list[float]) -> list[Line]:
-    """Keep a line that blows up from flattening all the others, and return those that end outside the panel."""
-    start, values = (
-        max(sign * value for value in starts),
-        sign * np.concatenate([line.y for line in panel.lines]),
-    )
-    low = np.fmin.reduce(values[values > 0] if "y" in panel.log else values, initial=np.inf)
-    if not low < start:
+def _tame(panel: Panel, medians: list[Line], sign: int, starts: list[float]) -> list[str]:
+    """Keep a line that blows up from flattening all the others, and return a note on each that ends outside the panel.
+
+    Where only a few runs have blown up, the line's median takes its place. `medians` follow the panel's lines.
+    """
+    start, is_log = max(sign * value for value in starts), "y" in panel.log
+    if is_log and not any((sign * line.y > 10 * start).any() for line in panel.lines):
         return []
-    if "y" not in panel.log:
-        low, worst = low - 0.06 * (start - low), start + 0.15 * (start - low)
-    elif np.fmax.reduce(values) > 10 * start:
-        low, worst = low / 1.5, 3 * start
-    else:
+    if (limits := _range([*panel.lines, *medians], sign, start, is_log)) is None:
         return []
+    notes, worst = [], limits[1]
+    for i, (line, typical) in enumerate(zip(panel.lines, medians, strict=False)):
+        if sign * line.y[-1] <= worst:
+            continue
+        if sign * typical.y[-1] <= worst:
+            panel.lines[i] = typical
+            notes.append(f"{line.label}: the median is drawn, as the mean ends at {line.y[-1]:.3g}")
+        else:
+            panel.lines[i] = line._replace(band=None)
+            notes.append(f"{line.label} ends at {line.y[-1]:.3g}")
+    low = (_range(panel.lines, sign, start, is_log) or limits)[0]
     panel.y_range = (low, worst) if sign > 0 else (-worst, -low)
-    return [line for line in panel.lines if line.style != _OPTIMUM and sign * line.y[-1] > worst]
+    return notes
+
+
+def _range(lines: list[Line], sign: int, start: float, is_log: bool) -> tuple[float, float] | None:
+    """Return a range of sign·y from the best value to just past the start, or None if no line improves on that."""
+    values = sign * np.concatenate([line.y for line in lines])
+    low = np.fmin.reduce(values[values > 0] if is_log else values, initial=np.inf)
+    if not low < start:
+        return None
+    return (low / 1.5, 3 * start) if is_log else (low - 0.06 * (start - low), start + 0.15 * (start - low))
 
 
 def check_seed(results: GroupedRuns, seed: int | None) -> None:
@@ -110,7 +125,7 @@ def convergence(results: GroupedRuns, seed: int | None, log_x: bool) -> Iterator
         average, styles = results.average, styles_of(cases[:MOST_PANELS], results.palette)
         failed = (
             f"Failed runs are counted in the panel and left out of the {average.name}. "
-            f"A very wide band is only outlined.{more}"
+            f"A very wide band is drawn as bars.{more}"
         )
         kinds = [
             ("mean", f"{average.name} over seeds, with {average.band} bands", failed, None, "obj"),

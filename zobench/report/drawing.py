@@ -161,9 +161,10 @@ def _set_log_ticks(axis: Axis, dense_span: float, most: int) -> None:
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def _marked(x: Array, is_log: bool, shift: float) -> list[int] | None:
-    """Five points at even distances. Lines are shifted, so that none covers the markers of another."""
-    if len(x) <= _MOST_MARKERS:
+def _marked(panel: Panel, i: int) -> list[int] | None:
+    """Return five evenly spaced points of line i to mark, or None for all. No line covers another's markers."""
+    x, is_log, shift = panel.lines[i].x, "x" in panel.log, (i + 0.5) / len(panel.lines)
+    if len(x) <= _MOST_MARKERS or 0 < len(panel.x_ticks) <= 2 * _MOST_MARKERS:
         return None
     place = np.log(x) if is_log else x
     wanted = place[0] + (place[-1] - place[0]) * (np.arange(5) + shift) / 5
@@ -174,7 +175,7 @@ def draw_panel(axes: Axes, panel: Panel, ticks: int = 6) -> dict[str, Any]:
     """Gives the legend's handles by their labels."""
     handles = {}
     for i, (label, x, y, pen, _) in enumerate(panel.lines):
-        marked = _marked(x, "x" in panel.log, (i + 0.5) / len(panel.lines)) if pen.dashes else None
+        marked = _marked(panel, i) if pen.dashes else None
         options = {"ls": pen.dashes, "lw": pen.width, "marker": pen.marker, "markevery": marked}
         face = "white" if pen.is_hollow else pen.colour
         (handles[label],) = axes.plot(x, y, color=pen.colour, mfc=face, label=label, **options)
@@ -204,19 +205,15 @@ def draw_panel(axes: Axes, panel: Panel, ticks: int = 6) -> dict[str, Any]:
         axes.autoscale_view()
     if panel.y_range or "y" in panel.log:  # on a log axis, a band that nears 0 would take all the room
         axes.set_ylim(panel.y_range or axes.get_ylim())
-    for _, x, y, pen, band in panel.lines:
+    for i, (_, x, y, pen, band) in enumerate(panel.lines):
         if band is not None:
             below, above = np.broadcast_to(band, (2, len(x)))
-            if panel.x_ticks:
-                axes.vlines(x, y - below, y + above, color=pen.colour, alpha=0.6, linewidth=0.8)
-            elif _covered_share(axes, y - below, y + above) > _MOST_COVERED:
-                outline: Any = {
-                    "facecolor": "none",
-                    "edgecolor": pen.colour,
-                    "linewidth": 0.5,
-                    "linestyle": ":",
-                }
-                axes.fill_between(x, y - below, y + above, **outline)
+            is_wide = len(panel.lines) > 1 and _covered_share(axes, y - below, y + above) > _MOST_COVERED
+            if panel.x_ticks or is_wide:
+                at = (not panel.x_ticks and _marked(panel, i)) or slice(None)
+                axes.vlines(
+                    x[at], (y - below)[at], (y + above)[at], color=pen.colour, alpha=0.6, linewidth=0.8
+                )
             else:
                 alpha = min(0.18, 0.9 / len(panel.lines))
                 axes.fill_between(x, y - below, y + above, color=pen.colour, alpha=alpha, linewidth=0)

@@ -2,23 +2,28 @@
 
 import math
 from collections.abc import Iterator
+from itertools import combinations
 from statistics import median
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import bdtr, stdtr
 
 from zobench.core.arrays import Array
 from zobench.core.words import counted
 from zobench.report.ablations import Ablation, Series
 from zobench.report.comparisons import ALPHA
 from zobench.report.grouping import slug, value_order
-from zobench.report.protocol import caveats, luck_of_tuning
+from zobench.report.protocol import caveats, luck_of_tuning, wild_means
 from zobench.report.rounding import csv_number, digit_place, p_value, rounded
 from zobench.report.table import Table
 from zobench.store.labels import grouped, is_method_key
 
 _LINEAR_DEVIATIONS = 3  # median deviations, or two sds of normal values, which then keep their shape
+_FAILURES = (
+    "Some runs failed. The best value is the one with the fewest failures, even if its other runs are worse; the "
+    "effects leave them out; and p also tests whether they differ (McNemar)."
+)
 
 
 class Effect(NamedTuple):
@@ -43,10 +48,9 @@ def effects(ablations: list[Ablation]) -> Iterator[Table]:
 def _table(problem: str, ablations: list[Ablation], as_factors: bool) -> Table:
     metric, average = ablations[0].metric, ablations[0].cases[0].average
     found = sorted((_effect(each, as_factors) for each in ablations), key=lambda e: -np.nan_to_num(e.typical))
-    if len(ablations) == 1 and len(ablations[0].points) == 2:  # the ranking makes this very comparison
+    if _is_the_rankings_comparison(ablations):
         first, second = ablations[0].series[0].by_seed(metric)
-        gaps = (first - second)[~np.isnan(first - second)]
-        found = [found[0]._replace(p_values=np.array([average.test(gaps, 1).p] if len(gaps) > 1 else []))]
+        found = [found[0]._replace(p_values=np.array([average.test(first - second, 1).p]))]
         test = "p is that of the paired test between the two settings."
     else:
         test = _describe_tests(sum(len(effect.p_values) for effect in found), as_factors)
@@ -66,6 +70,8 @@ def _table(problem: str, ablations: list[Ablation], as_factors: bool) -> Table:
         f"An effect is the {'factor' if as_factors else 'difference'} between the best and the worst "
         f"{average.name} {metric} along a key, with the other keys held fixed. The typical one is the median over "
         f"their values. {test} Not shown: these seeds do not prove an effect; more might.",
+        _FAILURES if any(entry.shortfall(metric) and not entry.is_skipped for entry in entries) else "",
+        wild_means(entries, metric),
         luck_of_tuning(entries),
         caveats(entries),
     ]
@@ -74,7 +80,17 @@ def _table(problem: str, ablations: list[Ablation], as_factors: bool) -> Table:
     return Table(f"{slug(problem)}_keys", title, header, rows, note, data=data, in_terminal=in_terminal)
 
 
+def _is_the_rankings_comparison(ablations: list[Ablation]) -> bool:
+    """True if there are only two settings, on one case and with no failed run. Their p must then be the ranking's."""
+    first, *others = ablations
+    if others or len(first.points) != 2 or len(first.cases[0].entries) != 2:
+        return False
+    return not np.isnan(first.series[0].by_seed(first.metric)).any()
+
+
 def _describe_tests(count: int, on_logs: bool) -> str:
+    if not count:
+        return "There are too few seeds for a test."
     scale = "a log scale" if on_logs else "a scale that tames wild runs"
     return (
         f"p is the least of the paired t-tests between two values of the key, and allows for the table's "
@@ -101,7 +117,9 @@ def _effect(ablation: Ablation, as_factors: bool) -> Effect:
         best=_best_values(ablation) if is_method_key(ablation.column) else "–",
         typical=median(sizes or [math.nan]),
         largest=max(sizes or [math.nan]),
-        p_values=np.concatenate([_pairwise_p(own) for own in runs]),
+        p_values=np.concatenate(
+            [*map(_pairwise_p, runs), *(_failure_p(each, metric) for each in ablation.series)]
+        ),
         decides_failure=any(_decides_failure(series, metric) for series in ablation.series),
     )
 
@@ -134,6 +152,18 @@ def _pairwise_p(values: Array) -> Array:
     n, mean = np.isfinite(gaps).sum(axis=1), np.nanmean(gaps, axis=1)
     t = np.abs(mean) * np.sqrt(n) / np.nanstd(gaps, axis=1, ddof=1)
     return np.where(mean == 0, 1.0, 2 * stdtr(n - 1, -t))
+
+
+def _failure_p(series: Series, metric: str) -> Array:
+    """Return p of McNemar's exact test for each pair of points at which different seeds fail."""
+    runs = [point.entry.by_seed(metric) for point in series.points]
+    failed = [{seed for seed, value in own.items() if math.isnan(value)} for own in runs]
+    p_values = []
+    for i, j in combinations(range(len(runs)), 2) if any(failed) else ():
+        only_i, only_j = (len((failed[a] - failed[b]) & runs[b].keys()) for a, b in ((i, j), (j, i)))
+        if only_i + only_j:
+            p_values.append(min(1.0, 2 * bdtr(min(only_i, only_j), only_i + only_j, 0.5)))
+    return np.array(p_values)
 
 
 def _decides_failure(series: Series, metric: str) -> bool:

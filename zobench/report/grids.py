@@ -18,7 +18,7 @@ _MOST_CASES, _MOST_SIDE = 12, 48
 _SYMBOLS = {"mu": "μ", "step_size": "step size"}
 _FAILURES = {"diverged": "div", "skipped": "skip", "stopped": "stop", "ok": "none"}
 _CAPTION = (
-    "Brighter is better. div: every run diverged; †: some failed, and the {average} is of the others; "
+    "Brighter is better. div: every run diverged; !: some failed, and the {average} is of the others; "
     "skip: one step costs more than the budget."
 )
 Key = tuple[str, ...]
@@ -44,7 +44,7 @@ def _setting_cell(case: Case, runs: list[Row], metric: str) -> _Cell:
     is_short = 0.01 <= abs(centre) < 999.5 or not centre
     text = f"{centre:.3g}" if is_short else re.sub(r"e\+?(-?)0?", r"e\1", f"{centre:.0e}")
     failed_share = 1 - len(values) / len(runs)
-    return _Cell(failed_share, case.sign(metric) * centre, f"{text}†" if failed_share else text)
+    return _Cell(failed_share, case.sign(metric) * centre, f"{text} !" if failed_share else text)
 
 
 def _cell(case: Case, runs: list[Row], metric: str, keys_left_out: list[str]) -> _Cell:

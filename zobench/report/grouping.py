@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -112,6 +113,14 @@ class Entry:
         """Return the metric's mean or median."""
         return self.figures(metric)[self.average.name]
 
+    def is_wild(self, metric: str) -> bool:
+        """True if a few runs pull the average past Tukey's far fences, and by more than the median's own size."""
+        values = self.values(metric)
+        if len(values) < 3 or abs(self.centre(metric) - (middle := median(values))) <= abs(middle):
+            return False
+        lower, upper = np.quantile(values, [0.25, 0.75], method="lower")
+        return not lower - 3 * (upper - lower) <= self.centre(metric) <= upper + 3 * (upper - lower)
+
     def without_value(self, metric: str) -> int:
         """Count the runs that ended well, but in which the metric is NaN, infinite or missing."""
         with_value = sum(not math.isnan(value) for value in self.by_seed(metric).values())
@@ -130,6 +139,10 @@ class Entry:
     @cached_property
     def failures(self) -> Counter[str]:
         return Counter(run["status"] for run in self.runs if run["status"] != "ok")
+
+    @property
+    def is_skipped(self) -> bool:
+        return self.failures["skipped"] == len(self.runs)
 
     @property
     def failure_note(self) -> str:

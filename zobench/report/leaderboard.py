@@ -12,7 +12,7 @@ from zobench.report import statistics
 from zobench.report.averages import Average
 from zobench.report.comparisons import Comparison, against_the_first
 from zobench.report.grouping import Case, Entry, GroupedRuns, pools, ranking_metric, slug
-from zobench.report.protocol import caveats, luck_of_tuning
+from zobench.report.protocol import caveats, luck_of_tuning, wild_means
 from zobench.report.rounding import csv_number, interval_end, p_value, rounded
 from zobench.report.table import Best, Table, stacked
 from zobench.store.columns import is_metric
@@ -147,7 +147,7 @@ def _explanation(lines: list[_Standing], average: Average, metric: str, baseline
         sentences.append(f"A run with no finite {metric} counts as failed.")
     sentences.append(
         "Fewer failed runs rank first. Tuning samples are for each case. To target: the median samples to make "
-        f"{share:.0%} of the possible improvement; reached: the share of runs that did."
+        f"{share:.0%} of the possible improvement in obj; reached: the share of runs that did."
     )
     return " ".join(sentences)
 
@@ -201,7 +201,14 @@ def _ranking(
     header = ["method", metric, against, "p", "failed", "tuning samples", "to target", "reached"]
     entries = [entry for own in methods.values() for entry in own]
     explanation = _explanation(list(lines.values()), average, metric, baseline, share)
-    notes = [ranked.remark, explanation, luck_of_tuning(entries), caveats(entries), *omissions]
+    notes = [
+        ranked.remark,
+        explanation,
+        wild_means(entries, metric),
+        luck_of_tuning(entries),
+        caveats(entries),
+        *omissions,
+    ]
     yield Table(name, title, header, rows, " ".join(filter(None, notes)), data=data, in_terminal=in_terminal)
 
 

@@ -53,8 +53,8 @@ def _outnumbered(entries: list[Entry]) -> dict[str, str]:
     """
     found: dict[str, str] = {}
     for rivals in grouped(entries, lambda entry: case_key(entry.row)).values():
-        counts = {entry: entry.tuning.get("settings", 0) for entry in rivals}
-        most_of_all = max(counts.values())
+        counts = {entry: entry.tuning.get("settings", 0) for entry in rivals if not entry.is_skipped}
+        most_of_all = max(counts.values(), default=0)
         most_fixed = max((count for entry, count in counts.items() if not is_adaptive(entry)), default=0)
         for entry, count in counts.items():
             if count < (most := most_fixed if is_adaptive(entry) else most_of_all):
@@ -96,6 +96,15 @@ def caveats(entries: list[Entry]) -> str:
             f"For {sharing}, the settings share one step size, which may suit only some of them."
         )
     return " ".join(sentences)
+
+
+def wild_means(entries: list[Entry], metric: str) -> str:
+    """Name the methods whose mean says little of a typical run, and say how to see that run."""
+    names = _some(entry.label for entry in entries if entry.is_wild(metric))
+    return (
+        names
+        and f"Wild runs make most of the mean {metric} of {names}. --average median shows a typical run."
+    )
 
 
 def luck_of_tuning(entries: list[Entry]) -> str:
@@ -182,7 +191,7 @@ def _adaptive_tuning(tunings: list[dict[str, Any]]) -> str:
 
 
 def _tunings(entries: list[Entry]) -> Iterator[str]:
-    adaptive = (entry.tuning for entry in entries if is_adaptive(entry))
+    adaptive = (entry.tuning for entry in entries if is_adaptive(entry) and not entry.is_skipped)
     yield from map(_adaptive_tuning, grouped(adaptive, lambda own: (own["trials"], own["metric"])).values())
     for own in (entry.tuning for entry in entries if entry.tuning and not is_adaptive(entry)):
         noun = "quasi-random setting" if own.get("search") == "random" else "setting"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from zobench.core.problem import Metric
 from zobench.core.words import counted
 from zobench.report.grouping import OLDER, Case, Entry, GroupedRuns, order, slug
-from zobench.report.protocol import caveats
+from zobench.report.protocol import caveats, wild_means
 from zobench.report.rounding import csv_number
 from zobench.report.table import Best, Table
 from zobench.store.columns import Row
@@ -80,6 +80,8 @@ def note(shown: list[Shown]) -> str:
         )
     if any(entry.without_value(metric) for _, entry, metric in shown):
         notes.append("A run with no finite value counts as failed.")
+    for metric, own in grouped(shown, lambda each: each.metric).items():
+        notes.append(wild_means([each.entry for each in own], metric))
     if any(entry.older for entry in entries):
         notes.append(
             f"{OLDER.strip()}: made by an earlier version. Its command renews the runs of a built-in "

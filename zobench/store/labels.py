@@ -94,10 +94,14 @@ def method_labels(methods: Sequence[Row], with_chosen: bool = False, paper_names
         return name, "gd" if is_chosen else row.get("optimizer", "gd"), bool(row.get("tuned"))
 
     alike = grouped(methods, family)
-    differing = {
-        key: differing_keys(rows, lambda k: is_method_key(k) or k == "experiment")
-        for key, rows in alike.items()
-    }
+    differing = {}
+    for (name, optimizer, is_tuned), rows in alike.items():
+        counterparts = alike.get((name, optimizer, not is_tuned), [])
+        tuned = {key for row in (*rows, *counterparts) for key in row.get("tuned", "").split()}
+        own = differing_keys(rows, lambda key: is_method_key(key) or key == "experiment")
+        # A lone untuned setting beside tuned ones is named by the keys that tell those apart.
+        theirs = differing_keys(counterparts, is_method_key) if len(rows) == 1 else []
+        differing[name, optimizer, is_tuned] = own + [key for key in theirs if key not in tuned]
     labels = []
     for row in methods:
         name, optimizer, is_tuned = family(row)
