@@ -185,7 +185,7 @@ def test_a_key_that_nothing_uses_is_recorded_and_named(zobench):
             "# @package _global_\ndefaults: [override /estimator: co]\nestimator: {N: 5}",
             "co does not have it",
         ),
-        ("# @package _global_\nestimator: {name: sph}", "unknown key 'estimator.name'"),
+        ("# @package _global_\nestimator: {name: sph}", "estimator.name in c/experiment/e.yaml cannot"),
         ("# @package _global_\nevaluation: {sampels: 5}", "Did you mean 'evaluation.samples'"),
         ("# @package _global_\nestimator.N: 5", "Nest it"),
         ("# @package _global_\nestimator: sph", "override /estimator: NAME"),
@@ -300,3 +300,46 @@ def test_the_first_command_is_composed_by_hydra_and_minimize_does_without():
     )
     lines = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.splitlines()
     assert (lines[0], lines[-1]) == ("False", "True")
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("-m problem.noise.std=1,2", "Did you mean 'problem.noise.sd'"),
+        ("problem.noise={std:1}", "Did you mean 'problem.noise.sd'"),
+        ("problem.args.link.hots=x", "Did you mean 'problem.args.link.host'"),
+        ("sweep=slip", "Did you mean 'problem.noise.sd'"),
+        ("+experiment=shared problem.noise.sd=2", "problem.noise is ${shared}"),
+        ("problem.noise.sd=2", {"sd": 2, "df": 4}),
+        ("+problem.noise.mean=2", {"sd": 0.1, "df": 4, "mean": 2}),
+        ("+experiment=shared shared.sd=2", {"sd": 2, "df": 5}),
+        ("-m problem.noise.sd=${hydra:job.num}", "jobs have no number"),
+        ("estimator.name=sph", "Write estimator=NAME"),
+        ("+experiment=no_hydra", "no_hydra.yaml has nothing under `hydra:`"),
+        ("+experiment=no_estimator", "no_estimator.yaml is empty"),
+    ],
+)
+def test_a_users_dictionary_keeps_its_keys_and_an_empty_section_is_named(zobench, line, expected):
+    write("sim.py", "def loss(x, noise, link):\n    return x @ x\n")
+    write(
+        "c/problem/sim.yaml",
+        "_target_: sim.py:loss\nx0: [1.0]\nnoise: {sd: 0.1, df: 4}\nargs: {link: {host: a}}",
+    )
+    write("c/sweep/slip.yaml", "grid: {problem.noise.std: [1, 2]}")
+    experiments = {
+        "shared": "shared: {sd: 1, df: 5}\nproblem: {noise: '${shared}'}",
+        "no_hydra": "hydra:",
+        "no_estimator": "estimator:",
+    }
+    for name, text in experiments.items():
+        write(f"c/experiment/{name}.yaml", f"# @package _global_\n{text}\n")
+    if isinstance(expected, str):
+        assert expected in zobench(f"run -cd c problem=sim {line} --dry-run", status=2)
+    else:
+        assert shown(zobench, f"-cd c problem=sim {line}")["problem"]["noise"] == expected
+
+
+def test_a_slip_under_suggested_gets_a_note_and_the_time_has_microseconds(zobench):
+    write("c/estimator/mine.yaml", "defaults: [sph]\nsuggested: {pricng: {mu: 3}}")
+    assert "Did you mean 'pricing'" in zobench("run -cd c estimator=mine --dry-run")
+    assert shown(zobench, "out=o_${now:%f}")["out"][2:].isdecimal()

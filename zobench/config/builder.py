@@ -9,6 +9,7 @@ from zobench.config.composer import Composer
 from zobench.config.composition import Composition
 from zobench.config.folders import BUILT_IN
 from zobench.config.hydra_keys import as_our_keys
+from zobench.config.inner_names import check_inner_names
 from zobench.config.names import CHOICES, RUN_KEYS, TOP_KEYS, is_command_key, root_of
 from zobench.config.outline import OBJECT_DEFAULT, Outline, Outliner, is_describing_key
 from zobench.config.overrides import Typed, override_text
@@ -129,6 +130,8 @@ class Builder:
         for key, value in (self.common | cell).items():
             if self.needs_composing(key) or not self.takes(cell, key):
                 continue
+            if key not in self._added:
+                check_inner_names(outline, key, getattr(value, "value", value))
             if isinstance(value, Typed):
                 group, _, rest = key.partition(".")
                 takes_text = (

@@ -1,10 +1,10 @@
 """A config as Hydra has composed it, and its interpolations."""
 
 import re
-import time
+from datetime import datetime
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NoReturn, cast
 
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
@@ -16,7 +16,7 @@ from zobench.config.yaml_files import Config, flat
 from zobench.core import limits
 from zobench.errors import InputError
 
-_STARTED = time.localtime()
+_STARTED = datetime.now().astimezone()
 
 
 class Composition:
@@ -86,11 +86,13 @@ class Composition:
             self._check_expansion(config)
             OmegaConf.set_struct(self._composed, False)
             self._composed.hydra.runtime.output_dir = "${output_dir:${out}}"
+            self._composed.hydra.job.num = self._composed.hydra.job.id = "${job_number:}"
             HydraConfig.instance().set_config(self._composed)
             self._hydra_config, self._is_prepared = HydraConfig.instance().cfg, True
         HydraConfig.instance().cfg = self._hydra_config
         OmegaConf.register_new_resolver("now", _now, replace=True)
         OmegaConf.register_new_resolver("output_dir", _output_dir, replace=True)
+        OmegaConf.register_new_resolver("job_number", _job_number, replace=True)
 
     def _check_expansion(self, config: Config) -> None:
         """Refuse interpolations that multiply, such as ten in each of five keys that refer to one another."""
@@ -136,7 +138,14 @@ def _update(node: DictConfig, old: Config, new: Config) -> None:
 
 
 def _now(pattern: str) -> str:
-    return time.strftime(pattern, _STARTED)
+    return _STARTED.strftime(pattern)
+
+
+def _job_number() -> NoReturn:
+    raise InputError(
+        "jobs have no number here, as a run depends on its own settings and seed alone. Sweep a key of your own, "
+        "or set seeds."
+    )
 
 
 def _output_dir(out: Any) -> str:

@@ -103,6 +103,8 @@ class ConfigFiles:
             return content, package
         self.loaded[name] = ConfigFile(name, path, content, package)
         self._check_inclusions()
+        if "hydra" in self.loaded[name].keys and not content["hydra"]:
+            raise InputError(f"{path} has nothing under `hydra:`. Indent its keys, or take the line out.")
         if self.omits_grids and root_of(name) == "sweep" and package is None:
             content = {key: value for key, value in content.items() if key not in ("set", "grid", "tune")}
         defaults = content.get("defaults", [])

@@ -90,6 +90,8 @@ class KeyChecks:
             key = f"{group}.{name}"
             is_in_own_files = any(f"{own}.".startswith(f"{key}.") for own in in_own_files)
             is_described = name in DESCRIBING_KEYS or (name == "name" and section[name] == template.name)
+            if name == "suggested" and composition.origin(key):
+                yield from self._idle_suggestions(template, composition.origin(key))
             if template.has(name) or template.is_argument(name) or is_described:
                 if name in template.parameters and name in template.types and name not in template.shared:
                     yield f"{key} is zobench's own key. For the simulator's {name}, set problem.args.{name}."
@@ -100,6 +102,14 @@ class KeyChecks:
                 raise InputError(f"{error}{hint if template.is_users else ''}")
             if not (is_in_own_files or self._is_taken(key) or self._was_meant_for_another(cell, key)):
                 raise self._unknown(key, composition.origin(key))
+
+    def _idle_suggestions(self, template: Template, origin: str) -> Iterator[str]:
+        """Yield a note on each name under `suggested:` that is no known choice."""
+        choices = catalogue(*self._builder.composer.folders)
+        valid = {"mu", "step_size", "like", *(name for group in CHOICES for name in choices[group])}
+        valid |= {each.name for own in self._branches for each in self._builder.templates(own.cell).values()}
+        for name in sorted(set(map(str, template.suggested)) - valid):
+            yield str(unknown(f"name under suggested{origin}:", name, valid, "It changes no run."))
 
     def _was_meant_for_another(self, cell: Config, key: str) -> bool:
         """Whether the key applies where the command or the sweep has not replaced the config's own choice."""
@@ -146,6 +156,10 @@ class KeyChecks:
             return InputError(
                 f"{key} does not apply: {templates[1].name} has its own update rule. Leave it out."
             )
+        if key == f"{group}.name" and group in CHOICES:
+            return InputError(
+                f"{key}{origin} cannot be set. Write {group}=NAME on the command line, or choose it under `defaults:`."
+            )
         if key in ("parallel.address", "parallel.timeout"):
             return InputError(f"{key} is for a Dask cluster. Add parallel=dask.")
         chosen = next((template.name for template in templates if template.group == group), "")
@@ -161,8 +175,8 @@ class KeyChecks:
         see = f"To list every key, leave {key} out and add --cfg job."
         if self._is_one_run:
             see = "`zobench ask --help` lists the usual keys."
-        elif group not in TOP_KEYS:
-            see += f" A key of your own is added with +{key}=…, and used as ${{{key}}}."
+        elif group not in TOP_KEYS and not key.startswith("+"):
+            see += f" A key of your own needs both +{key}=… and a value that uses it, as ${{{key}}}."
         return InputError(str(unknown("key", key, valid, see)).replace(f"{key!r}.", f"{key!r}{origin}.", 1))
 
     def _choices_having(self, key: str) -> Iterator[str]:

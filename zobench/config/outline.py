@@ -85,9 +85,14 @@ class Outliner:
 
     def _template(self, composition: Composition, group: str) -> Template:
         section = composition.config.get(group)
-        if section is None and (files := composition.files_of(group)):
+        if section is None and (files := [file for file in composition.files_of(group) if file.header]):
             raise InputError(
                 f"{files[0].path} has a `# @package` line, so its keys must stand under `{group}:`."
+            )
+        if section is None:
+            raise InputError(
+                f"{group}{composition.origin(group)} is empty or deleted. Indent its keys with spaces, or take that "
+                "line or override out."
             )
         if not isinstance(section, dict):
             raise InputError(

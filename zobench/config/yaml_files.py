@@ -45,10 +45,12 @@ def parse_yaml(text: str, file: Path) -> Any:
         return OmegaConf.to_container(OmegaConf.create(text))
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(
-            f"{file}{line}, is not valid YAML: {error.problem}. "
-            "Indent with spaces, and put Windows paths in single quotes."
-        ) from None
+        cause = " ".join(filter(None, [error.context, error.problem]))
+        is_syntax = isinstance(error, yaml.scanner.ScannerError | yaml.parser.ParserError)
+        cure = " Indent with spaces, and put Windows paths in single quotes." if is_syntax else ""
+        raise InputError(f"{file}{line}, is not valid YAML: {cause}.{cure}") from None
+    except InputError:
+        raise
     except OmegaConfBaseException as error:
         where = f" at {error.full_key}" if error.full_key else ""
         raise InputError(f"{file} is not a valid config{where}: {str(error).splitlines()[0]}") from None
@@ -88,7 +90,7 @@ def _check_size(text: str, file: Path) -> None:
             values += finished.values
         elif isinstance(event, yaml.ScalarEvent):
             if len(unfinished) == 1 and event.value:
-                raise InputError(f"{file} must hold lines of the form `key: value`.")
+                raise InputError(f"{where} is plain text. The file must hold lines of the form `key: value`.")
             finished = _Node(None)
             values += 1
         else:
