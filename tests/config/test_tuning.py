@@ -183,3 +183,8 @@ def test_a_random_search_of_a_small_grid_takes_all_of_it():
 def test_a_faulty_random_search_is_refused(zobench, line, said):
     write("c/sweep/ranged.yaml", "grid:\n  estimator.mu: interval(0.1, 1)")
     assert said in zobench(f"run -m {line}", status=2)
+
+
+def test_the_terminal_counts_the_trials_apart(zobench):
+    printed = zobench(f"run -m estimator.N=1,2 {SMALL} out=r")
+    assert f"{sum(row['phase'] == 'tune' for row in rows('r'))} of them were tuning trials" in printed

@@ -80,6 +80,9 @@ def summary(campaign: Campaign) -> str:
     lines.append(
         f"{counted(statuses.total(), 'run')} ({counts}); {campaign.made:,} new, {campaign.reused:,} reused."
     )
+    if any(contest.search == "adaptive" for contest in campaign.agenda.contests):
+        trials = sum(campaign.folder.rows[run_id]["phase"] == "tune" for run_id in campaign.folder.expected)
+        lines.append(f"{trials:,} of them were tuning trials, which try steps that are too large on purpose.")
     if statuses["stopped"]:
         lines.append(
             f"max_time stopped {statuses['stopped']:,} of them. With the same command a simulator's runs go on, and a "
