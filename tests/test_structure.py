@@ -7,11 +7,11 @@ import re
 import pytest
 from support import ROOT
 
-from zobench.config.engine import essence
 from zobench.config.folders import catalogue
 from zobench.config.template import built_in
 from zobench.config.yaml_files import load_yaml
 from zobench.core.keys import checked
+from zobench.provenance.engine import essence
 
 MODULES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts): file for file in (ROOT / "zobench").rglob("*.py")

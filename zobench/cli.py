@@ -12,7 +12,7 @@ from zobench.runner.command_line import guarded
 _COMMANDS = {
     "run": ("zobench.run", "run methods on problems, and write a results folder"),
     "report": ("zobench.report.command", "make tables, figures and an HTML page from a results folder"),
-    "rerun": ("zobench.runner.rerun", "repeat a results folder's commands, with the files that it keeps"),
+    "rerun": ("zobench.provenance.rerun", "repeat a results folder's commands, with the files that it keeps"),
     "ask": ("zobench.deployment.ask", "hand out the points to try in the real world, as a spreadsheet"),
     "tell": ("zobench.deployment.tell", "take back the spreadsheet with what was observed"),
     "plan": ("zobench.theory.command", "turn the paper's theorems into parameters for a run"),

@@ -95,7 +95,7 @@ def main(arguments: Sequence[str]) -> int:
         raise InputError("--package chooses what --cfg prints. Add --cfg job.")
     from zobench.config.agenda import make_agenda
     from zobench.config.request import Request
-    from zobench.store.watching import watching
+    from zobench.provenance.watching import watching
 
     search = list(sys.path)
     with watching() as used:

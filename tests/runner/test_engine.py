@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 from support import ROOT, rows, write
 
-from zobench.config import engine
 from zobench.config.agenda import make_agenda
 from zobench.config.request import Request
+from zobench.provenance import engine
 from zobench.runner.batches import make_batches
 from zobench.runner.execute import execute_all
 

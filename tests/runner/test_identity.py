@@ -14,9 +14,9 @@ from support import ROOT, column, contents, process, rows, write
 
 from zobench.compat import results as upgrade
 from zobench.compat.imports import elsewhere
-from zobench.config import loading
-from zobench.config.engine import essence
-from zobench.config.sources import locate
+from zobench.provenance import loading
+from zobench.provenance.engine import essence
+from zobench.provenance.sources import locate
 
 SYNTAX = """
 import a.b as c

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from support import ROOT, ZOBENCH, process, rows, write
 
-from zobench.store import kept
+from zobench.provenance import kept
 
 SMALL = "seeds=1 budget=12 n_jobs=1"
 CUSTOM = f"run problem=custom problem.x0=[1,1] estimator=co {SMALL}"

@@ -16,7 +16,7 @@ from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
-from zobench.config.imports import Source, imported, nodes, read_source, users_source, with_packages
+from zobench.provenance.imports import Source, imported, nodes, read_source, users_source, with_packages
 
 _PATH_CALLS = ("path.insert", "path.append", "path.extend", "addsitedir")
 _FILE_CALLS = ("spec_from_file_location", "SourceFileLoader", "run_path")

@@ -20,7 +20,6 @@ from zobench.compat.methods_0_2.guards.holding import Holding
 from zobench.compat.methods_0_2.performative import PlugIn
 from zobench.compat.methods_0_2.response import Response
 from zobench.compat.methods_0_2.solver import SolverMethod
-from zobench.config.engine import source_digest
 from zobench.core.arrays import Array, stacked_draws
 from zobench.core.descent import checkpoint_marks
 from zobench.core.method import Query
@@ -31,6 +30,7 @@ from zobench.core.streams import Streams
 from zobench.methods.solver import Solver
 from zobench.methods.spec import MethodSpec
 from zobench.optimizers.record import FREE
+from zobench.provenance.engine import source_digest
 from zobench.store.files import read_log
 from zobench.study.log import FORMAT_VERSION, SampleLog, loaded, read_draws, row_type, slack
 from zobench.study.task import Task

@@ -17,12 +17,12 @@ from pathlib import Path
 from typing import Any
 
 from zobench.compat.imports import elsewhere
-from zobench.config.imports import beside
-from zobench.config.loading import checksum
 from zobench.config.setting import Setting, digest
-from zobench.config.sources import Code, joint_checksum
 from zobench.core.evaluation import Evaluation, affordable
 from zobench.errors import InputError
+from zobench.provenance.imports import beside
+from zobench.provenance.loading import checksum
+from zobench.provenance.sources import Code, joint_checksum
 from zobench.simulators import Custom
 from zobench.store.files import write_text, writing
 from zobench.store.folder import Folder

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from zobench.config.engine import Roots, engine_digest
 from zobench.config.template import Template
 from zobench.config.yaml_files import Config, flat
 from zobench.core.evaluation import Evaluation
 from zobench.core.history import History
 from zobench.core.problem import Problem
 from zobench.methods.spec import MethodSpec
+from zobench.provenance.engine import Roots, engine_digest
 from zobench.store.columns import column_of
 
 _LONGEST_CELL = 200

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from zobench.config.folders import BUILT_IN
-from zobench.config.sources import locate
 from zobench.config.yaml_files import Config, load_yaml
 from zobench.core import checks, keys
 from zobench.core.method import Method, Phased
@@ -17,6 +16,7 @@ from zobench.methods.estimator import Estimator
 from zobench.methods.solver import Solver
 from zobench.methods.spec import MethodSpec, Recipe
 from zobench.methods.updates import UpdateRule
+from zobench.provenance.sources import locate
 
 _BASES: dict[str, tuple[type, ...]] = {
     "estimator": (Estimator, Solver, Method, Phased),

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from zobench.config.sources import locate
 from zobench.core.arrays import Array
 from zobench.core.world import World
 from zobench.errors import InputError
 from zobench.optimizers.record import WAITING
+from zobench.provenance.sources import locate
 from zobench.store.files import csv_text, write_bytes, write_text
 from zobench.store.folder import DEPLOYMENT, Folder
 from zobench.store.labels import by_name

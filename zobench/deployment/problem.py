@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, Self
 
-from zobench.config.sources import Code, locate
 from zobench.core.keys import quiet
 from zobench.core.problem import Instances
 from zobench.errors import InputError
+from zobench.provenance.sources import Code, locate
 from zobench.simulators.problem import Real, listed
 from zobench.tables.table import normalised
 

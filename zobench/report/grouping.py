@@ -15,12 +15,12 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.problem import Metric
+from zobench.provenance.history import outdated
 from zobench.report.averages import MEAN, Average
 from zobench.report.charts import Palette
 from zobench.report.statistics import Standings, mean_and_sd, standings
 from zobench.store.cases import Description, description
 from zobench.store.columns import Row, is_metric
-from zobench.store.history import outdated
 from zobench.store.labels import (
     METHOD_ORIGIN,
     PAPER_NAMES,

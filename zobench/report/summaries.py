@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from zobench.core.problem import Metric
 from zobench.core.words import counted
+from zobench.provenance.history import unfinished
 from zobench.report.grouping import OLDER, Case, Entry, GroupedRuns, order, slug
 from zobench.report.protocol import caveats, wild_means
 from zobench.report.rounding import csv_number
 from zobench.report.table import Best, Table
 from zobench.store.columns import Row
-from zobench.store.history import unfinished
 from zobench.store.labels import grouped, method_name
 
 _STATUSES = ("ok", "diverged", "skipped", "error", "stopped")

@@ -8,10 +8,10 @@ from functools import partial
 from statistics import fmean
 
 from zobench.config.agenda import Agenda
-from zobench.config.engine import source_digest
 from zobench.config.setting import Setting
 from zobench.config.tuning import Contest
 from zobench.core.words import counted
+from zobench.provenance.engine import source_digest
 from zobench.runner.batches import SECONDS_A_LONE_SAMPLE, bundles, make_batches, seconds
 from zobench.runner.crash import Crash
 from zobench.runner.execute import Batch, execute_all

@@ -13,11 +13,11 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from zobench.config.engine import source_digest
 from zobench.errors import InputError, ZobenchError
+from zobench.provenance.engine import source_digest
+from zobench.provenance.watching import watched
 from zobench.runner import isolation
 from zobench.store.files import append, read_log, write_text
-from zobench.store.watching import watched
 
 _RELAY_SECONDS = 0.1
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from zobench.config.engine import source_digest
 from zobench.core.arrays import Array
 from zobench.core.descent import Descent, Trajectory, checkpoint_marks, descend
 from zobench.core.evaluation import Evaluation, GradientWatch, Tally
@@ -19,6 +18,7 @@ from zobench.core.problem import Problem
 from zobench.core.streams import Streams
 from zobench.errors import USER_FAULTS, ZobenchError, describe
 from zobench.methods.spec import MethodSpec
+from zobench.provenance.engine import source_digest
 from zobench.runner.measure import Measurement
 from zobench.store.outcome import Outcome
 

@@ -9,8 +9,9 @@ from zobench.config.agenda import Agenda
 from zobench.config.setting import Setting
 from zobench.config.yaml_files import yaml_text
 from zobench.errors import InputError, ZobenchError
+from zobench.provenance.recording import Recording
+from zobench.provenance.watching import Used
 from zobench.runner.campaign import Campaign
-from zobench.runner.recording import Recording
 from zobench.runner.summary import summary
 from zobench.runner.workers import Workers
 from zobench.store import manifest
@@ -18,7 +19,6 @@ from zobench.store.cases import described
 from zobench.store.files import write_text
 from zobench.store.folder import DEPLOYMENT, Folder
 from zobench.store.rows import PRODUCT_COLUMNS
-from zobench.store.watching import Used
 
 
 def announce(folder: Folder, command: list[str], config: str, settings: list[Setting], **more: Any) -> None:
@@ -76,7 +76,7 @@ def launch(agenda: Agenda, command: list[str], used: Used, search: list[str]) ->
         raise
     text = f"{summary(campaign)}\nResults: {agenda.out}"
     if any(row.get("superseded") for row in folder.rows.values()):
-        from zobench.store.history import outdated
+        from zobench.provenance.history import outdated
 
         text = "\n".join([*outdated(folder.manifest, list(folder.rows.values()), agenda.out), text])
     if campaign.errors:

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from zobench.core import checks
 from zobench.errors import InputError, UserCodeError, ZobenchError
+from zobench.provenance.watching import taken_in, watched
 from zobench.runner.crash import Crash
-from zobench.store.watching import taken_in, watched
 
 if TYPE_CHECKING:
     from zobench.runner.cluster import Cluster

@@ -9,12 +9,12 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from zobench.config.engine import essence
-from zobench.config.sources import Code, locate
 from zobench.core.arrays import Array, numbered, vector
 from zobench.core.keys import Dimension, Positive, quiet
 from zobench.core.problem import REGRET, Metric, Problem
 from zobench.errors import InputError, UserCodeError
+from zobench.provenance.engine import essence
+from zobench.provenance.sources import Code, locate
 from zobench.simulators.instances import Simulated, built
 from zobench.simulators.program import Program
 from zobench.simulators.simulator import Simulator, check_form

@@ -13,15 +13,15 @@ from typing import IO, Any
 
 import numpy as np
 
-from zobench.config.imports import beside, read_source
 from zobench.core.arrays import Array, numbered
 from zobench.errors import InputError
+from zobench.provenance.imports import beside, read_source
+from zobench.provenance.watching import note
 from zobench.simulators.call_folder import CallFolder
 from zobench.simulators.calling import Edited, Failure
 from zobench.simulators.placeholders import Values, checked_names, filled
 from zobench.simulators.process import Process
 from zobench.simulators.turns import Turns
-from zobench.store.watching import note
 
 _SCRIPTS = (".py", ".r", ".jl", ".sh", ".m", ".js", ".rb", ".pl", ".jar", ".awk")
 _INTERPRETER = re.compile(

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import zobench
-from zobench.config.engine import Roots, engine_digest, source_digest
 from zobench.errors import InputError
+from zobench.provenance.engine import Roots, engine_digest, source_digest
 
 FORMAT_VERSION = 2
 _PACKAGES = ("numpy", "numba", "hydra-core", "omegaconf", "joblib", "scipy", "cma", "nevergrad")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from zobench.core import limits
 from zobench.errors import InputError
-from zobench.store.watching import note
+from zobench.provenance.watching import note
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

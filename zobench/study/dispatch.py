@@ -16,17 +16,17 @@ from typing import cast
 
 from tqdm import tqdm
 
-from zobench.config.engine import source_digest
-from zobench.config.imports import is_users_file
-from zobench.config.loading import watched_files
 from zobench.config.setting import Setting
+from zobench.provenance.engine import source_digest
+from zobench.provenance.imports import is_users_file
+from zobench.provenance.loading import watched_files
+from zobench.provenance.watching import watching
 from zobench.runner.crash import Crash
 from zobench.runner.execute import Batch, Member
 from zobench.runner.workers import Workers
 from zobench.simulators.problem import listed
 from zobench.store.files import writing
 from zobench.store.outcome import Outcome
-from zobench.store.watching import watching
 from zobench.study.costly import CostlyRun, progress_file
 
 

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zobench.config.engine import source_digest
 from zobench.core.arrays import Array
 from zobench.core.roles import PROBE
 from zobench.errors import InputError
 from zobench.optimizers.record import FREE
+from zobench.provenance.engine import source_digest
 from zobench.simulators.simulator import Samples
 from zobench.store.files import append, read_log
 

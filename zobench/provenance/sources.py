@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from zobench.errors import InputError, describe, unknown
 
 if TYPE_CHECKING:
-    from zobench.config.imports import Source
+    from zobench.provenance.imports import Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Code:
 
     def __call__(self) -> Any:
         if self.checksum:
-            from zobench.config.loading import load
+            from zobench.provenance.loading import load
 
             module = load(self.module, self.sources)
         else:
@@ -55,7 +55,7 @@ def locate(key: str, reference: object, folders: Sequence[Path] = (Path(),)) -> 
         raise InputError(f"{key} must be file.py:name or module:name, but is {reference!r}.")
     if where.partition(".")[0] == "zobench" and not where.endswith(".py"):
         return Code(where, name)
-    from zobench.config import loading
+    from zobench.provenance import loading
 
     module, sources, checksum = loading.find(key, where, folders)
     if not sources:

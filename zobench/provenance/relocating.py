@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from zobench.errors import InputError
+from zobench.provenance.kept import Kept
 from zobench.store.files import writing
-from zobench.store.kept import Kept
 
 CONFIGS = (".yaml", ".yml")
 CODE = (*CONFIGS, ".py", ".r", ".jl", ".sh", ".m", ".js", ".rb", ".pl", ".awk", ".tmpl")

@@ -7,11 +7,11 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from zobench.config.engine import engine_digest
 from zobench.core.words import counted
+from zobench.provenance.engine import engine_digest
+from zobench.provenance.history import Command
 from zobench.store import manifest as manifests
 from zobench.store.columns import FOUND, Row, is_metric
-from zobench.store.history import Command
 from zobench.store.labels import MAIN_KEYS, grouped
 from zobench.store.reading import number
 from zobench.store.rows import read_rows

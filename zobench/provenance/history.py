@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from zobench.errors import InputError
+from zobench.provenance.kept import Kept
 from zobench.store.columns import UNFINISHED_RUNS, Row
-from zobench.store.kept import Kept
 from zobench.store.labels import method_name
 
 

@@ -21,10 +21,10 @@ from typing import Any
 
 import numpy as np
 
-from zobench.config.engine import essence
-from zobench.config.imports import Source, beside, elsewhere, find_source, read_source, sources_in
 from zobench.errors import USER_FAULTS, InputError, describe
-from zobench.store.watching import listen, note, watching
+from zobench.provenance.engine import essence
+from zobench.provenance.imports import Source, beside, elsewhere, find_source, read_source, sources_in
+from zobench.provenance.watching import listen, note, watching
 
 _IMPORT_SEED = 0
 _LOADING = threading.local()

@@ -8,15 +8,15 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from zobench.config.imports import Source, imported, is_users_file
 from zobench.config.overrides import key_of
 from zobench.problems import published
-from zobench.store import kept as limits
+from zobench.provenance import kept as limits
+from zobench.provenance.imports import Source, imported, is_users_file
+from zobench.provenance.kept import KEPT, Kept, head_and_checksum
+from zobench.provenance.relocating import CODE, written_out
+from zobench.provenance.watching import Used
 from zobench.store.files import write_bytes, writing
-from zobench.store.kept import KEPT, Kept, head_and_checksum
 from zobench.store.manifest import versions
-from zobench.store.relocating import CODE, written_out
-from zobench.store.watching import Used
 
 _MOST_FILES = 2_000
 # Credentials and caches live in these. A user's code may read them, but they are not its data.

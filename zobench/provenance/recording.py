@@ -11,9 +11,9 @@ from typing import Any
 from zobench.config.folders import BUILT_IN
 from zobench.config.setting import Setting
 from zobench.errors import ZobenchError
+from zobench.provenance.watching import Used, watching
 from zobench.runner.campaign import Campaign
 from zobench.store.folder import Folder
-from zobench.store.watching import Used, watching
 
 
 class Recording:
@@ -30,7 +30,7 @@ class Recording:
         watched = set(used.noted)  # what zobench reads itself is part of a run's id
         used.noted |= {str(Path(text).absolute()) for text in texts if os.path.exists(text)}  # noqa: PTH110
         if used.ran or not all(Path(path).is_relative_to(BUILT_IN) for path in used.noted):
-            from zobench.runner.keeping import Keeper
+            from zobench.provenance.keeping import Keeper
 
             self._keeper = Keeper(folder.path, command, search)
             self._keeper.add(used)

@@ -12,15 +12,15 @@ import zobench
 from zobench.config.overrides import key_of
 from zobench.config.setting import digest
 from zobench.errors import InputError, ZobenchError, unknown
-from zobench.runner.differences import changed_inputs, compared_runs, other_versions
+from zobench.provenance.differences import changed_inputs, compared_runs, other_versions
+from zobench.provenance.history import Command, commands_in
+from zobench.provenance.kept import head_and_checksum
+from zobench.provenance.relocating import CODE, CONFIGS, Layout
 from zobench.runner.environment import users_environment
 from zobench.store.files import read_log, write_text, writing
 from zobench.store.folder import DEPLOYMENT
-from zobench.store.history import Command, commands_in
-from zobench.store.kept import head_and_checksum
 from zobench.store.manifest import read_manifest
 from zobench.store.reading import open_folder
-from zobench.store.relocating import CODE, CONFIGS, Layout
 
 _PROJECT = "project"  # in the new folder: where the kept files are laid out
 _MARK = ".rerun"  # says whose rerun a folder is
