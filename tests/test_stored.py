@@ -98,7 +98,9 @@ def test_a_checkpoint_of_format_1():
         raise AssertionError("the checkpoint holds this sample")
 
     shutil.copy(STORED / "checkpoint_1.jsonl", "log")
-    result = minimize(paid_for, [1.0, 1.0], budget=40, method="sph", step_size=0.05, mu=0.5, checkpoint="log")
+    result = minimize(
+        paid_for, [1.0, 1.0], budget=40, method="sph", step_size=0.05, mu=0.5, checkpoint="log", verify=False
+    )
     assert result.x.tolist() == pytest.approx([1.2353318716468493, 1.1522615868193902], rel=1e-12)
 
 
@@ -130,7 +132,9 @@ def test_a_checkpoint_of_format_1_of_a_method_that_has_changed(method, x):
             return -(x - 1) @ sold
 
     shutil.copy(STORED / f"checkpoint_1_{method}.jsonl", "log")
-    result = minimize(PaidFor(), [2.0, 2.0], bounds=(1, 8), budget=60, method=method, checkpoint="log")
+    result = minimize(
+        PaidFor(), [2.0, 2.0], bounds=(1, 8), budget=60, method=method, checkpoint="log", verify=False
+    )
     assert result.x.tolist() == pytest.approx(x, rel=1e-6) and result.improved
 
 
@@ -161,7 +165,7 @@ def test_a_checkpoint_of_format_2():
         raise AssertionError("the checkpoint holds this sample")
 
     shutil.copy(STORED / "checkpoint_2.jsonl", "log")
-    result = minimize(paid_for, [1.0, 1.0], budget=20, bounds=(0, 5), checkpoint="log")
+    result = minimize(paid_for, [1.0, 1.0], budget=20, bounds=(0, 5), checkpoint="log", verify=False)
     assert result.nfev == 20 and result.x.tolist() == pytest.approx([1.988732402927051, 1.9814743394612238])
 
 

@@ -95,10 +95,10 @@ def main(arguments: Sequence[str]) -> int:
         raise InputError("--package chooses what --cfg prints. Add --cfg job.")
     from zobench.config.agenda import make_agenda
     from zobench.config.request import Request
-    from zobench.provenance.watching import watching
+    from zobench.provenance.watching import Watch
 
     search = list(sys.path)
-    with watching() as used:
+    with Watch(is_command=True) as watch:
         agenda = make_agenda(
             Request.of(
                 flags.overrides, flags.multirun, flags.config_dir, flags.config_path, flags.config_name
@@ -119,7 +119,7 @@ def main(arguments: Sequence[str]) -> int:
     else:
         from zobench.runner.launch import launch
 
-        print(launch(agenda, ["zobench", "run", *arguments], used, search))
+        print(launch(agenda, ["zobench", "run", *arguments], watch, search))
         print(f"Next: zobench report {shlex.quote(str(agenda.out))}")
     return 0
 

@@ -81,7 +81,7 @@ def test_a_torn_first_line(torn):
     write("c", torn)
     first, second = Counted(), Counted()
     found = [minimize(loss, [1.0], budget=40, method="sph", checkpoint="c").x for loss in (first, second)]
-    assert found[0] == found[1] and (first.calls, second.calls) == (40, 0)
+    assert found[0] == found[1] and (first.calls, second.calls) == (40, 1)  # the replay
 
 
 @pytest.mark.parametrize("method", ["response", "sph"])
@@ -98,7 +98,7 @@ def test_losses_are_logged_when_draws_cannot_be_pickled(method):
 
     first, second = Locked(), Locked()
     found = [minimize(model, [1.0], budget=40, method=method, checkpoint="c").x for model in (first, second)]
-    assert found[0] == found[1] and first.calls > 0 == second.calls
+    assert found[0] == found[1] and first.calls > 1 == second.calls
 
 
 @pytest.mark.parametrize("stops_at", [None, 700])
@@ -109,7 +109,7 @@ def test_a_method_that_has_changed_pays_for_no_logged_sample(monkeypatch, stops_
     except KeyboardInterrupt as stop:
         before = stop.result
     monkeypatch.setattr("zobench.optimizers.search.adaptation._FIRST_RADIUS", 0.2)
-    found = minimize(second, [1.0, 1.0], budget=1000, checkpoint="c")
+    found = minimize(second, [1.0, 1.0], budget=1000, checkpoint="c", verify=False)
     assert (
         1000 - 32 < found.nfev <= first.calls + second.calls <= 1000 + 16 and found.success and found.improved
     )
@@ -117,7 +117,7 @@ def test_a_method_that_has_changed_pays_for_no_logged_sample(monkeypatch, stops_
     if stops_at is None:
         assert not second.calls and (found.x.tolist(), found.fun) == (before.x.tolist(), before.fun)
     assert minimize(third, [1.0, 1.0], budget=1000, checkpoint="c").x.tolist() == found.x.tolist()
-    assert not third.calls
+    assert third.calls == 1
 
 
 def test_max_time_gives_the_answer_so_far_and_the_checkpoint_goes_on():
@@ -125,7 +125,7 @@ def test_max_time_gives_the_answer_so_far_and_the_checkpoint_goes_on():
         time.sleep(0.002)
         return ((x - 3) ** 2).sum()
 
-    loss, options = Counted(slow), {"budget": 160, "method": "sph", "checkpoint": "c"}
+    loss, options = Counted(slow), {"budget": 160, "method": "sph", "checkpoint": "c", "verify": False}
     found = minimize(loss, [1.0], max_time=0.1, **options)
     assert (found.status, found.success) == (4, False) and loss.calls < 100 and "max_time" in found.message
     while not found.success:
@@ -135,7 +135,7 @@ def test_max_time_gives_the_answer_so_far_and_the_checkpoint_goes_on():
 
 def test_a_later_format_is_refused():
     minimize(Counted(), [1.0], budget=20, method="sph", checkpoint="c")
-    write("c", Path("c").read_text().replace('"format_version": 2', '"format_version": 99'))
+    write("c", Path("c").read_text().replace('"format_version": 3', '"format_version": 99'))
     with pytest.raises(ZobenchError, match="Upgrade zobench"):
         minimize(Counted(), [1.0], budget=20, method="sph", checkpoint="c")
 

@@ -81,6 +81,7 @@ def test_a_failure_keeps_the_answer_and_the_samples(zobench):
     zobench(
         line,
         "problem.on_failure=skip",
+        "problem.verify=false",
         "evaluation.samples=1",
         "evaluation.checkpoints=0",
         "evaluation.checkpoint_samples=1",
@@ -309,7 +310,7 @@ def test_common_random_numbers_reach_a_built_in_problem(zobench):
 @pytest.mark.usefixtures("charts")
 @pytest.mark.slow
 def test_max_time_stops_a_run_and_the_same_command_goes_on(zobench):
-    line = f"{RUN.replace('auto', 'sph')} budget=200 problem.args.seconds=0.003 {LIGHT}"
+    line = f"{RUN.replace('auto', 'sph')} budget=200 problem.args.seconds=0.003 problem.verify=false {LIGHT}"
     printed = zobench(line, "max_time=0.15", "out=r")
     assert "1 stopped" in printed and "x so far" in printed and len(calls()) < 100
     assert "stopped" in zobench("report r")

@@ -1,6 +1,7 @@
 """A run's numbers depend on its own settings and seed alone."""
 
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -9,7 +10,7 @@ import time
 from pathlib import Path
 
 import pytest
-from support import contents, process, rows, started, wait_for, write
+from support import ROOT, contents, process, rows, started, wait_for, write
 
 from zobench.runner import workers
 
@@ -141,6 +142,60 @@ def test_a_dask_cluster_that_loses_a_worker_and_then_its_scheduler(zobench, clus
     scheduler.kill()
     errors = running.communicate(timeout=200)[1]
     assert running.returncode == 1 and "the Dask cluster failed" in errors and "Traceback" not in errors
+
+
+@pytest.mark.slow
+def test_a_worker_that_joins_late_takes_samples_and_an_edit_reaches_a_running_cluster(
+    zobench, cluster, tmp_path
+):
+    on_cluster, (_, early, late) = cluster
+    late.kill()
+    write("level.txt", "1")
+    write(
+        "sim.py",
+        f"import os, pathlib, time\nHERE = pathlib.Path({str(tmp_path)!r})\nLEVEL = int((HERE / 'level.txt').read_text())\n"
+        "def loss(x):\n    (HERE / f'by-{os.getppid()}').touch()\n"
+        "    time.sleep(0.05 * (len(list(HERE.glob('by-*'))) < 2))\n    return LEVEL",
+    )
+    line = "run problem=custom problem.function=sim.py:loss problem.x0=[1,2] estimator=co seeds=1 max_time=60"
+    line += " evaluation.samples=1 evaluation.checkpoints=0 evaluation.checkpoint_samples=1"
+    running = started(*line.split(), *on_cluster, "budget=2000", "out=long")
+    try:
+        wait_for(Path(f"by-{early.pid}").exists)
+        cluster[1].append(late := subprocess.Popen(late.args, stderr=subprocess.DEVNULL))
+        wait_for(Path(f"by-{late.pid}").exists, 50)
+    finally:
+        running.terminate()
+        running.communicate()
+    for level in ("1", "2"):
+        write("level.txt", level)
+        zobench(line, *on_cluster, "budget=4", "out=r", bare=True)
+    assert [(row["obj"], row["superseded"]) for row in rows("r")] == [("1.0", "true"), ("2.0", "")]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("openssl"), reason="the script needs openssl")
+def test_the_slurm_script_admits_only_those_who_have_its_key():
+    """On loopback, with stand-ins for SLURM. In place of the sweep, it makes a small run with and without the key."""
+    run = f'{sys.executable} -m zobench run problem=location budget=20 seeds=1 "$3"'
+    keyless = "env $(env | grep -o '^DASK_DISTRIBUTED__COMM__TLS__CLIENT[A-Z_]*' | sed 's/^/-u /')"
+    stand_ins = {
+        "hostname": "echo 127.0.0.1",
+        "srun": 'exec "$@" --host 127.0.0.1 --no-nanny',
+        "dask": f'exec {sys.executable} -m dask "$@"',
+        "zobench": f'{run} "$4" "$5" out=with; {keyless} {run} "$4" parallel.timeout=1 out=without; stat -c %a .dask-*',
+    }
+    for name, text in stand_ins.items():
+        write(f"bin/{name}", f"#!/bin/sh\n{text}\n")
+        Path("bin", name).chmod(0o755)
+    variables = os.environ | {"PATH": f"{Path('bin').resolve()}:{os.environ['PATH']}"}
+    done = subprocess.run(
+        ["bash", ROOT / "examples/slurm.sh"], env=variables, capture_output=True, text=True, timeout=200
+    )
+    assert rows("with")[0]["status"] == "ok" and not Path("without/results.csv").exists(), done.stderr
+    assert (
+        done.stdout.endswith("700\n") and "Traceback" not in done.stdout and not list(Path().glob(".dask-*"))
+    )
 
 
 @pytest.mark.slow

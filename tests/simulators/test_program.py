@@ -3,21 +3,18 @@
 import json
 import os
 import pickle
-import shlex
 import subprocess
-import sys
 from pathlib import Path
 
 import joblib
 import numpy as np
 import pytest
-from support import ZOBENCH, column, rows, write
+from support import column, rows, write
 
 from zobench.errors import InputError
 from zobench.simulators import Custom
 from zobench.simulators.calling import Failure
 from zobench.simulators.program import Program, split
-from zobench.simulators.turns import Turns
 
 # One step of central differences, which ends at the minimum of (a − 3)² + (b − 3)².
 RUN = (
@@ -131,81 +128,6 @@ def test_a_script_counts_and_its_interpreter_does_not(monkeypatch, command):
     script(f"bin/{interpreter}", "")
     write(file, "")
     assert list(Custom(command=f"{command} {{x}}", x0=[1]).checksums) == [file]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seeds", [1, 3])
-def test_a_program_that_writes_into_the_working_folder_takes_turns(zobench, two_cores, monkeypatch, seeds):
-    script("sim", f"echo >> calls; {THROUGH_A_FILE}")
-    line = RUN.replace("budget=4", "budget=12"), f"seeds={seeds}", "problem.command=./sim {x}"
-    printed = zobench(*line, "out=r", bare=True)
-    assert printed.count("one call at a time") == 1 and "problem.files" in printed
-    assert solutions("r") == [[3, 3]] * seeds and not list(Path("r").glob(".zobench*"))
-    calls = Path("calls").read_text()
-    monkeypatch.setenv("PAUSE", "0")
-    assert "problem.files" not in zobench(*line, "out=alone", "n_jobs=1")
-    assert Path("calls").read_text() == 2 * calls
-
-
-def meeting(tmp_path_factory):
-    """Lines of a script. Each call after the first waits until a second process has made such a call."""
-    folder = tmp_path_factory.mktemp("meeting")
-    return (
-        f"mkdir {folder}/first 2> /dev/null || "
-        f"{{ touch {folder}/$PPID; until [ $(ls {folder} | wc -l) -gt 2 ]; do sleep 0.01; done; }}"
-    )
-
-
-def test_with_n_jobs_set_it_stays_parallel_and_is_warned_of(zobench, tmp_path_factory):
-    # It never reads the file back, as the other worker may be writing it just then.
-    script("sim", f"{meeting(tmp_path_factory)}; echo $1 $2 | tee input.dat | {LOSS}")
-    printed = zobench(RUN, "seeds=2", "n_jobs=2", "problem.command=./sim {x}", "problem.timeout=30")
-    assert printed.count("warning: sim writes into the working folder") == 1 and "problem.files" in printed
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("ending", ["out=r > log 2>&1", "out=. 2>&1 | tee log"])
-def test_a_program_that_writes_nothing_stays_parallel(tmp_path_factory, ending):
-    # The first call lasts until zobench has written to its log.
-    grown = "size=$(wc -c < log); while [ $(wc -c < log) = $size ]; do sleep 0.05; done"
-    first = tmp_path_factory.mktemp("first") / "call"
-    script("sim", f"mkdir {first} && {{ {grown}; }}; {meeting(tmp_path_factory)}; echo $1 $2 | {LOSS}")
-    main = "import joblib, sys, zobench.cli; joblib.cpu_count = lambda: 2; sys.exit(zobench.cli.main())"
-    words = [
-        ZOBENCH[0],
-        "-c",
-        main,
-        *RUN.split(),
-        "seeds=2",
-        "problem.command=./sim {x}",
-        "problem.timeout=30",
-    ]
-    subprocess.run(f"{shlex.join(words)} {ending}", shell=True, check=True, timeout=120)
-    assert "2 ok" in Path("log").read_text() and "problem.files" not in Path("log").read_text()
-
-
-@pytest.mark.parametrize(
-    ("action", "expected"),
-    [
-        ("open('new', 'w')", "new"),
-        ("open('deep/er/old', 'w').write('b')", "deep/er/old"),
-        ("open('gone', 'w'); os.remove('gone')", "."),
-        ("open('deep/er/gone', 'w'); os.remove('deep/er/gone')", "deep/er"),
-        ("import helper; open('gone', 'w'); os.remove('gone')", "."),
-        ("import helper; open('deep/er/old').read()", None),
-    ],
-)
-def test_what_counts_as_writing(tmp_path_factory, monkeypatch, action, expected):
-    for name in ("PYTHONDONTWRITEBYTECODE", "PYTHONPYCACHEPREFIX"):
-        monkeypatch.delenv(name, raising=False)
-    write("deep/er/old", "a")
-    write("helper.py", "")
-    write("sim.py", f"import os\n{action}\nprint(0)")
-    program = Program(f"{sys.executable} -S sim.py {{x}}", ("a",), {}, None)
-    program.turns = Turns(tmp_path_factory.mktemp("turns"), "sim", True, frozenset())
-    for _ in range(2):
-        program(np.zeros(1), np.random.default_rng(0))
-    assert (program.turns.written.read_text() if program.turns.written.exists() else None) == expected
 
 
 @pytest.mark.slow

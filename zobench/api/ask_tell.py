@@ -281,16 +281,17 @@ class Optimizer:
     ) -> Self:
         """Continue exactly where `save` was called. The file names no code, so pass your own again.
 
-        recompute: apply a changed `loss` to the draws so far.
+        recompute: apply a changed `loss` to the draws so far. Without it, such a loss is refused.
         """
         saved = read_state(Path(path), OPTIMIZER)
         loaded = cls._restored(saved, {"method": method, "optimizer": optimizer, "loss": loss}, str(path))
         if loaded._study.loss_has_changed():
-            if recompute:
-                loaded._study.recompute()
-            else:
-                said = f"this loss gives other values than those in {path}, so old and new losses would mix."
-                warnings.warn(f"{said} Pass the former one, or recompute=True.", UserWarning, stacklevel=2)
+            if not recompute:
+                raise InputError(
+                    f"this loss gives other values than those in {path}, so old and new losses would mix. "
+                    "Pass the former one, or recompute=True."
+                )
+            loaded._study.recompute()
         return loaded
 
     def __reduce__(self) -> tuple[Any, ...]:

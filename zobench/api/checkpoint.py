@@ -1,4 +1,4 @@
-"""The checkpoint of `minimize`: a log of samples, which is checked against the call's arguments."""
+"""The checkpoint of `minimize`: a log of samples, which is checked against the call's arguments and its function."""
 
 import contextlib
 import hashlib
@@ -6,7 +6,10 @@ import inspect
 import json
 import numbers
 import os
+import textwrap
+import warnings
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +17,10 @@ import numpy as np
 
 from zobench.core.history import History
 from zobench.errors import InputError
+from zobench.provenance import files
+from zobench.provenance.engine import essence
+from zobench.provenance.replay import Replay, Verdict
+from zobench.provenance.watching import Scope, Watch, listen
 from zobench.simulators import Custom
 from zobench.store.locks import locked
 from zobench.study.choice import Choice
@@ -21,6 +28,7 @@ from zobench.study.files import plain
 from zobench.study.log import SampleLog
 
 _DEPTH = 8
+_REVISION = ""  # a checkpoint has only one, as it refuses any change
 _USUAL: dict[str, Any] = {"batch": None, "live": False, "period": None, "max_change": None, "history": None}
 _USUAL |= {"bounds": None, "increment": [], "constraints": []}
 
@@ -32,6 +40,7 @@ def opened(path: str | os.PathLike[str] | None) -> Iterator[SampleLog | None]:
         yield None
         return
     file = Path(path).expanduser()
+    listen()
     with locked(Path(f"{file.resolve()}.zobench.lock"), file):
         yield SampleLog(file)
 
@@ -78,8 +87,57 @@ def _content(value: Any, depth: int = _DEPTH) -> Any:
     return [type(value).__name__, _content(public, depth - 1)]
 
 
-def begin(log: SampleLog, problem: Custom, choice: Choice, seed: int, budget: int) -> list[int]:
-    """The budgets that the run has had, up to this one."""
+def _definition(function: Any) -> Any:
+    """Return the function or the class that defines a simulator."""
+    while isinstance(function, partial):
+        function = function.func
+    return (
+        inspect.unwrap(function)
+        if inspect.isroutine(function) or inspect.isclass(function)
+        else type(function)
+    )
+
+
+def _code_checksum(function: Any) -> str:
+    """Return a checksum of the simulator's own source, or else of its name."""
+    definition = _definition(function)
+    try:
+        text = essence(textwrap.dedent(inspect.getsource(definition)))
+    except (OSError, TypeError):
+        text = getattr(definition, "__qualname__", "")
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _refusal(log: SampleLog, cause: str) -> InputError:
+    return InputError(f"{log.path} is the checkpoint of a run with {cause}. Name another file, or delete it.")
+
+
+def _scope(problem: Custom) -> Scope:
+    module = str(getattr(_definition(problem.function), "__module__", ""))
+    return Scope(frozenset({module.partition(".")[0]}))
+
+
+def check_simulator(log: SampleLog, problem: Custom, seed: int, watch: Watch) -> None:
+    """Refuse a checkpoint whose samples the simulator would no longer give."""
+    stored = log.inputs.get(_REVISION, {})
+    if edited := files.edited(stored):
+        raise _refusal(log, f"another {edited[0]}")
+    replay = Replay.of(problem, seed, log) if problem.verify else None
+    verdict = replay() if replay else None
+    is_other_code = verdict is Verdict.UNREPEATABLE and log.code not in ("", _code_checksum(problem.function))
+    if verdict is Verdict.CHANGED or is_other_code:
+        raise _refusal(log, "another function, or with other values in what the function reads")
+    if changed := files.disagreeing(stored, watch.inputs(_scope(problem))):
+        raise _refusal(log, f"another {changed[0]}")
+    if verdict is Verdict.UNREPEATABLE:
+        said = (
+            f"the function {verdict.value}, so {log.path} cannot be checked against it. Draw from its `rng`."
+        )
+        warnings.warn(said, RuntimeWarning, stacklevel=4)
+
+
+def begin(log: SampleLog, problem: Custom, choice: Choice, seed: int, budget: int, watch: Watch) -> list[int]:
+    """Check the log against this call, and return the budgets that the run has had, up to this one."""
     facts: dict[str, Any] = {"x0": problem.start, "seed": seed}
     facts |= _USUAL | (problem.space.facts if problem.space else {})
     facts |= {"method": choice.spec.name, **choice.options}
@@ -99,7 +157,10 @@ def begin(log: SampleLog, problem: Custom, choice: Choice, seed: int, budget: in
     )
     for key, value in (_USUAL | log.identity).items() if log.identity else ():
         if identity.get(key, value) != value and key not in excused:
-            raise InputError(
-                f"{log.path} is the checkpoint of a run with another {key}. Name another file, or delete it."
-            )
-    return log.begin(identity, budget)
+            raise _refusal(log, f"another {key}")
+    del identity["args"]  # they may be secret. Their checksum stays, but an earlier release had only these
+    check_simulator(log, problem, seed, watch)
+    budgets = log.begin(identity, budget)
+    log.keep_code(_code_checksum(problem.function))
+    log.follow(watch, {_REVISION: _scope(problem)})
+    return budgets

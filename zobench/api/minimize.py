@@ -9,12 +9,13 @@ from scipy.optimize import OptimizeResult
 from tqdm import tqdm
 
 from zobench.api import habits, labels
-from zobench.api.checkpoint import begin, opened
+from zobench.api.checkpoint import begin, check_simulator, opened
 from zobench.api.result import Result, result_of
 from zobench.core import checks
 from zobench.core.problem import Subject
 from zobench.core.world import checked_world
 from zobench.errors import InputError, ZobenchError
+from zobench.provenance.watching import Watch
 from zobench.runner.workers import Workers
 from zobench.simulators import Custom
 from zobench.study import standing
@@ -51,6 +52,7 @@ def minimize(
     period: int | None = None,
     max_change: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    verify: bool = True,
     callback: Callable[..., Any] | None = None,
     progress: bool = False,
     maxiter: int | None = None,
@@ -81,6 +83,7 @@ def minimize(
     batch: the samples of a step, or a number that they are a multiple of. Set it to `workers` at a small budget.
     live, period, max_change: as for `Optimizer`, to rehearse a real trial on a simulator.
     checkpoint: a file that keeps every sample. The same call again goes on from it, also with more budget.
+    verify: before it goes on from a checkpoint, it takes one of its samples again, and refuses another function.
     max_time: the seconds after which it ends with its answer so far.
     args, callback, maxiter, options: as in SciPy.
     keywords: the keys of the method and of its update rule, such as `mu`, `N`, `step_size` and `hold`.
@@ -109,6 +112,7 @@ def minimize(
         args=args if isinstance(args, tuple) else (args,),
         vectorized=checks.flag("vectorized", given("vectorized", vectorized)),
         maximize=checks.flag("maximize", given("maximize", maximize)),
+        verify=checks.flag("verify", given("verify", verify)),
         on_failure=checks.choice("on_failure", given("on_failure", on_failure), POLICIES),  # type: ignore[arg-type]
         common_random_numbers=checks.flag(
             "common_random_numbers", given("common_random_numbers", common_random_numbers)
@@ -130,11 +134,16 @@ def minimize(
     if shortfall := choice.spec.shortfall(problem.d, budget):  # before the checkpoint takes note of it
         raise InputError(shortfall)
     is_open = not isinstance(seed, int) and not hasattr(seed, "__index__")
-    with opened(checkpoint) as log:
+    with opened(checkpoint) as log, Watch() as files:
         seed = log.identity["seed"] if log and is_open and "seed" in log.identity else checked_seed(seed)
-        budgets = begin(log, problem, choice, seed, budget) if log else [budget]
+        budgets = begin(log, problem, choice, seed, budget, files) if log else [budget]
+        is_outdated = log and log.is_outdated
         simulation = Simulation(problem, Task.of(problem, budgets, seed), choice.spec, *choice.scales, log)
         study, status = simulation.study, standing.SPENT
+        if log and is_outdated:  # only now that it is converted does it have points to take again
+            check_simulator(log, problem, seed, files)
+        if log:
+            simulation.instances.files = pool.watch = files
 
         def goes_on() -> bool:
             nonlocal status
@@ -144,14 +153,9 @@ def minimize(
                 bar.set_postfix_str(f"estimate {estimate:.5g}", refresh=False)
             try:
                 if notify:
-                    notify(
-                        OptimizeResult(
-                            x=course.answer()[0].copy(),
-                            fun=estimate,
-                            nfev=study.spent,
-                            nit=course.run.iteration,
-                        )
-                    )
+                    x, steps = course.answer()[0].copy(), course.run.iteration
+                    with files.paused():  # what a callback reads is no input
+                        notify(OptimizeResult(x=x, fun=estimate, nfev=study.spent, nit=steps))
             except StopIteration:
                 status = standing.STOPPED
             return status == standing.SPENT and (maxiter is None or course.run.iteration < maxiter)

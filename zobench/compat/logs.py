@@ -8,6 +8,7 @@ import base64
 import contextlib
 import json
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,8 +32,9 @@ from zobench.methods.solver import Solver
 from zobench.methods.spec import MethodSpec
 from zobench.optimizers.record import FREE
 from zobench.provenance.engine import source_digest
+from zobench.store.columns import Row
 from zobench.store.files import read_log
-from zobench.study.log import FORMAT_VERSION, SampleLog, loaded, read_draws, row_type, slack
+from zobench.study.log import FORMAT_VERSION, Call, SampleLog, loaded, read_draws, row_type, slack
 from zobench.study.task import Task
 
 _ROW = np.dtype([("key", "<u8"), ("checksum", "<f8"), ("loss", "<f8")])
@@ -121,6 +123,17 @@ class _Logged(Instances):
             return signed, None
         draws = stacked_draws([loaded(sample.draw) for sample in matches], losses)
         return signed, draws.reshape(*signed.shape, *draws.shape[1:])
+
+
+def calls_at_answers(path: Path, runs: list[Row], d: int) -> list[Call]:
+    """Return the samples of a log that measured the answer of one of these runs, as only their points are known."""
+    answers = np.array([x for run in runs if len(x := json.loads(run.get("x", "[]"))) == d]).reshape(-1, d)
+    return [
+        Call([sample.key], answer[None], np.array([sample.loss]), FREE, is_converted=True)
+        for samples in _samples(read_log(path)).values()
+        for sample in samples
+        for answer in answers[np.isclose(_checksums(answers)[:, 0], sample.checksum, 1e-14, 0)][:1]
+    ]
 
 
 def frozen_method(spec: MethodSpec, mu: float, step_size: float, on_failure: str) -> old.Method:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
@@ -85,6 +85,7 @@ class Setting:
     top_level: Config = field(
         default_factory=dict
     )  # the rest of its config: `seeds`, `out`, the user's own keys
+    revisions: Mapping[str, str] = field(default_factory=dict)  # by group; see provenance/revisions.py
 
     @cached_property
     def case_id(self) -> str:
@@ -145,7 +146,21 @@ class Setting:
 
     @cached_property
     def _inputs(self) -> list[Any]:
-        return [sorted(self.versions.values()), self.problem.checksums, *self.histories]
+        return [
+            sorted(self.versions.values()),
+            self.problem.checksums,
+            *self.histories,
+            *self._later(self.revisions),
+        ]
+
+    def _later(self, groups: Collection[str]) -> list[str]:
+        """The revisions of these groups, but for first ones: runs that were stored without any keep their ids."""
+        return [each for group, each in self.revisions.items() if group in groups and not each.endswith(".0")]
+
+    @cached_property
+    def inputs_id(self) -> str:
+        """The same for runs on one version of the problem's code and data."""
+        return "i" + digest(self.problem.checksums, *self._later(["problem"]))
 
     @cached_property
     def log_id(self) -> str:
@@ -179,7 +194,8 @@ class Setting:
             "setting_id": self.id,
             "case_id": self.case_id,
             "method_id": self.method_id,
-            "inputs_id": "i" + digest(self.problem.checksums),
+            "inputs_id": self.inputs_id,
+            "revisions": " ".join(self.revisions.values()),
             "engine_id": "e" + engine_digest(self.roots),
             "log_id": "" if self.problem.lockstep else self.log_id,
             "code": json.dumps(self.versions, ensure_ascii=False) if self.versions else "",

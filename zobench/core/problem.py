@@ -1,7 +1,7 @@
 """What a problem is: its keys and description (`Problem`), and R draws of it that can be sampled (`Instances`)."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
@@ -89,6 +89,10 @@ class Problem(ABC):
     lockstep: ClassVar[bool] = True  # False: samples may be slow or fail, so each run is logged by itself
     pooled: ClassVar[tuple[str, ...]] = ()  # keys over whose values a ranking may average
     has_dear_objective: ClassVar[bool] = False  # True: the exact F is a pass over a data set
+    is_users_simulator: ClassVar[bool] = (
+        False  # True: a function, a class or a program of which nothing is known
+    )
+    verify = False  # True: before its stored runs are reused, one of their samples is taken again
     maximize = False
     on_failure = "raise"
     covariates = None  # type: Any
@@ -172,6 +176,26 @@ class Problem(ABC):
     def checksums(self) -> dict[str, str]:
         """Of the files that results depend on."""
         return {}
+
+    @property
+    def code(self) -> Callable[[], Any] | None:
+        """The user's Python code that a key names, as the function that loads it."""
+        return None
+
+    @property
+    def named_files(self) -> Sequence[str]:
+        """What may be the path of an input, beside the values of its keys."""
+        return ()
+
+    @property
+    def dependencies(self) -> Sequence[str]:
+        """The files that the user has listed as inputs."""
+        return ()
+
+    @property
+    def is_parallel_safe(self) -> bool:
+        """Whether calls that are made at the same time are known not to disturb each other."""
+        return True
 
     @property
     def numbers_read(self) -> Sequence[Any]:

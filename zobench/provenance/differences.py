@@ -36,16 +36,19 @@ def other_versions(manifest: dict[str, Any], commands: list[Command]) -> Iterato
     yield from differing
 
 
-def changed_inputs(command: Command, now: dict[str, str]) -> list[str]:
+def changed_inputs(command: Command, now: dict[str, str], has_moved_paths: bool) -> list[str]:
     """The files and installed code whose checksums are not those of the manifest, where that can be told."""
     # The first two releases made checksums of code in other ways, and a moved path changes the code that holds it.
-    only_data = command.versions.get("zobench") in ("0.1.0", "0.2.0") or command.kept.absolute
+    only_data = command.versions.get("zobench") in ("0.1.0", "0.2.0") or has_moved_paths
     changed = {name for name, then in command.checksums.items() if now.get(name, then) != then}
     return sorted(name for name in changed if not (only_data and (":" in name or name.endswith(".py"))))
 
 
-def compared_runs(rows: list[Row], out: Path, folder: Path, project: Path) -> Iterator[str]:
-    """Runs are matched by their settings, as their ids also cover versions and paths."""
+def compare_runs(rows: list[Row], out: Path, folder: Path, project: Path) -> bool:
+    """Print how the runs in `out` compare with `rows`, those of `folder`, and return whether they are the same.
+
+    Runs are matched by their settings, as their ids also cover versions and paths.
+    """
     old, new = ([row for row in own if not row.get("superseded")] for own in (rows, read_rows(out).values()))
     shared = sorted({name for row in old for name in row} & {name for row in new for name in row})
     moved = {name for row in new for name, cell in row.items() if project.as_posix() in cell or "… (" in cell}
@@ -74,12 +77,13 @@ def compared_runs(rows: list[Row], out: Path, folder: Path, project: Path) -> It
             f"  {row['estimator']} on {row['problem']}, seed {row['seed']}: {_result(row)} then, {now} now"
         )
     if differing:
-        yield f"{len(differing):,} of the {counted(len(old), 'run')} in {folder} came out otherwise:"
-        yield from differing[:_SHOWN]
+        print(f"{len(differing):,} of the {counted(len(old), 'run')} in {folder} came out otherwise:")
+        print(*differing[:_SHOWN], sep="\n")
     else:
-        yield f"The figures are the same as in {folder}, for all of its {counted(len(old), 'run')}."
+        print(f"The figures are the same as in {folder}, for all of its {counted(len(old), 'run')}.")
     if more := sum(map(len, unmatched.values())):
-        yield f"{out} has {counted(more, 'run')} that {folder} lacks."
+        print(f"{out} has {counted(more, 'run')} that {folder} lacks.")
+    return not differing
 
 
 def _value(cell: str) -> Any:

@@ -14,13 +14,21 @@ from zobench.store.labels import method_name
 
 
 class Command:
+    """One command of a results folder, with its files and how it ended."""
+
     def __init__(self, record: dict[str, Any], later: list[dict[str, Any]]) -> None:
         """From an entry of the history, and those that follow it."""
         if "kept" not in record:
             from zobench.compat.commands import upgraded
 
             record = upgraded(record)
-        self.record, self.kept = record, Kept.of(record)
+        if "format" in record:
+            self.kept = Kept(**record["kept"])
+        else:
+            from zobench.compat.kept import upgraded_kept
+
+            self.kept = upgraded_kept(record.get("kept", {}))
+        self.record = record
         self.words = list(map(str, record["command"]))
         self.versions: dict[str, str] = record.get("packages", {}) | record["versions"]
         self.checksums: dict[str, str] = dict(record["data_checksums"])

@@ -2,6 +2,7 @@
 
 import ast
 import contextlib
+import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,7 +11,7 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
-from zobench.config.folders import BUILT_IN
+from zobench.provenance.files import is_installed
 from zobench.store.text import decode, read_bytes
 
 
@@ -69,17 +70,9 @@ def sources_in(files: Iterable[str]) -> list[Source]:
     found = [
         users_source(names[file], []) if file in names else read_source(Path(file).name, Path(file))
         for file in sorted(files)
-        if Path(file).is_file() and is_users_file(Path(file))
+        if Path(file).is_file() and not is_installed(file)
     ]
     return [source for source in found if source]
-
-
-def is_users_file(file: Path) -> bool:
-    """False for what is installed."""
-    if file.is_relative_to(BUILT_IN) or {"site-packages", "dist-packages"} & set(file.parts):
-        return False
-    roots = set(map(Path, sys.path)).intersection(file.parents)
-    return not any(_is_installed(file.relative_to(root).parts[0], root) for root in roots)
 
 
 @cache
@@ -140,16 +133,5 @@ def users_source(module: str, roots: Sequence[Path]) -> Source | None:
     for root in roots:
         with contextlib.suppress(OSError):  # Python passes over a folder that it cannot read, too
             if source := find_source(module, root):
-                return None if _is_installed(module, root) else source
+                return None if is_installed(os.path.abspath(source.file)) else source  # noqa: PTH100
     return None
-
-
-def _is_installed(module: str, root: Path) -> bool:
-    """`pip install --target` and a cluster's environment modules install into folders of any name."""
-    if root.name in ("site-packages", "dist-packages"):
-        return True
-    top = module.partition(".")[0]
-    return any(
-        re.search(rf"^{re.escape(top)}[/.]", record.read_text("utf-8"), re.M)
-        for record in root.glob("*.dist-info/RECORD")
-    )

@@ -1,187 +1,156 @@
-"""Copying the user's files that a command uses into its results folder, for `zobench rerun`."""
+"""Copying what a command has declared into its results folder. Any other input gets a checksum, and no copy."""
 
 import os
-import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 from zobench.config.overrides import key_of
+from zobench.config.setting import Setting
 from zobench.problems import published
+from zobench.provenance import files
 from zobench.provenance import kept as limits
-from zobench.provenance.imports import Source, imported, is_users_file
-from zobench.provenance.kept import KEPT, Kept, head_and_checksum
-from zobench.provenance.relocating import CODE, written_out
-from zobench.provenance.watching import Used
-from zobench.store.files import write_bytes, writing
+from zobench.provenance.files import ABSENT, CODE, OUTPUT, Checksums, name_of, path_of
+from zobench.provenance.imports import Source, imported
+from zobench.provenance.kept import FULL_PATH, KEPT, Kept, copy_file, real_part, text_of
+from zobench.provenance.revisions import named_texts
+from zobench.provenance.watching import Watch
 from zobench.store.manifest import versions
 
-_MOST_FILES = 2_000
-# Credentials and caches live in these. A user's code may read them, but they are not its data.
-_PRIVATE = re.compile(r"\.[^.].*|__pycache__|AppData|Library")
+_PUBLISHED = {file.sha256[:16] for file in published.FILES}  # the paper's data is not ours to hand on
+_SHOWN = 8  # names
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:_SHOWN]) + (f" and {len(names) - _SHOWN:,} more" if len(names) > _SHOWN else "")
+
+
+def _is_hidden(name: str) -> bool:
+    """True if the name, or that of the file that it links to, has a part that starts with a dot."""
+    parts = [*Path(name).parts, *Path(name_of(path_of(name).resolve())).parts]
+    return any(part.startswith(".") and part != os.pardir for part in parts)
 
 
 class Keeper:
-    def __init__(self, results: Path, command: list[str], search: list[str]) -> None:
+    """Keeps one command's files. A file stays as it was when the command first met it."""
+
+    def __init__(self, results: Path, command: list[str], settings: list[Setting], search: list[str]) -> None:
         """`search` is `sys.path` before the user's code changed it."""
         self.kept, self.packages = Kept(), dict[str, str]()
-        self._results, self._search = results, search
+        self._results, self._search, self._bytes = results, search, 0
+        parts = {part: setting.problem for setting in settings for part in setting.parts}
+        self._named = {text for part, problem in parts.items() for text in named_texts(part, problem)}
+        self._asked_for = {name_of(path_of(name)) for each in parts.values() for name in each.dependencies}
         self._texts = [word for word in command if "=" not in word or key_of(word) != "out"]
-        self._here, self._paths, self._names, self._bytes = Path.cwd(), set[Path](), set[str](), 0
 
-    def add(self, used: Used) -> None:
-        """A file that this command has kept stays as it was then."""
-        opened = {Path(path) for path in used.read | used.ran if not self._is_private(Path(path))}
-        noted = set(map(Path, used.noted))
-        paths = set(filter(self._is_input, (opened | noted) - self._paths))
-        written = {Path(path).parent for path in used.written if not self._is_private(Path(path))}
-        for folder in (paths & noted) | set(filter(self._is_input, written)):
-            self._add_folder(folder)
-        files = [path for path in paths if path.is_file()]
-        files.sort(key=lambda file: (file.suffix.lower() not in CODE, file.stat().st_size, file))
-        room = max(0, _MOST_FILES - len(self._paths))
-        copied = [name for file in files[:room] if (name := self._add_file(file))]
-        self._lay_out()
+    def update(self, watch: Watch, used: Checksums) -> None:
+        """Take in the files that zobench has read, those that keys name, and those that the code has `used`."""
+        kept, named = self.kept, set(map(path_of, self._named))
+        noted = {path for path in map(Path, watch.noted) if files.checksum(path) not in _PUBLISHED}
+        declared = {name_of(path) for path in noted | named if files.is_users_file(path)}
+        code = {name for name, checksum in used.items() if checksum.startswith(CODE)}
+        inputs = {name for name, checksum in used.items() if checksum not in (ABSENT, OUTPUT)}
+        kept.outputs = sorted(name for name, checksum in used.items() if checksum == OUTPUT)
+        new = {name for name in declared | inputs if files.stamp(path_of(name))} - {
+            *kept.files,
+            *kept.outputs,
+        }
+        copied = []
+        for name in sorted(new, key=lambda name: (path_of(name).stat().st_size, name)):
+            kept.files[name] = files.checksum(path_of(name))
+            kept.executable += [name] if os.access(path_of(name), os.X_OK) else []
+            kept.code += [name] if name in code or name in kept.executable or name.endswith(".py") else []
+            if not (name in declared | code and self._may_copy(name)):
+                kept.uncopied.append(name)
+            elif self._copy(name):
+                copied.append(name)
+        for names in (kept.executable, kept.code, kept.uncopied):
+            names.sort()
         if copied:
-            more = f" and {len(copied) - 8:,} more" if len(copied) > 8 else ""
-            print(f"Copied into {self._results / KEPT}: {', '.join(copied[:8])}{more}.", file=sys.stderr)
-        lacking = [name for name in map(self._name, files[:room]) if name in self.kept.too_large]
-        if lacking := lacking + [self._name(file) for file in files[room:]]:
+            print(f"Copied into {self._results / KEPT}: {_some(copied)}.", file=sys.stderr)
+        written = {path_of(name).parent for name in watch.written}
+        self._note_folders([*named, *written, *(path.parent for path in named)])
+        self._note_search(noted)
+        self._note_working_folder()
+
+    def say_what_is_lacking(self) -> None:
+        if lacking := sorted(set(self.kept.uncopied) - set(self.kept.outputs)):
             print(
-                f"{self._results} has no copy of {lacking[0]}{' and others' * (len(lacking) > 1)}, as it keeps at "
-                f"most {_MOST_FILES:,} files and {limits.MOST_BYTES >> 20} MiB a command. Hand that on beside it.",
+                f"{self._results} has no copy of {_some(lacking)}, which a rerun needs. It keeps what keys name and "
+                f"problem.depends_on lists, up to {limits.MOST_BYTES >> 20} MiB; a hidden file only if it is listed.",
                 file=sys.stderr,
             )
 
-    def _name(self, path: Path) -> str:
-        return Path(os.path.relpath(path.resolve(), self._here)).as_posix()
+    def _may_copy(self, name: str) -> bool:
+        kept = self.kept
+        has_room = self._bytes + path_of(name).stat().st_size <= limits.MOST_BYTES
+        has_room &= len(kept.files) - len(kept.uncopied) <= limits.MOST_FILES
+        is_private = _is_hidden(name) and name not in self._asked_for
+        return has_room and not is_private and kept.files[name] not in (ABSENT, *_PUBLISHED)
 
-    def _is_private(self, path: Path) -> bool:
-        """Then it is kept only if the user names it. The paper's data is not ours to hand on."""
-        beyond = {path, *path.parents} - {self._here, *self._here.parents}
-        is_published = path.name in (file.name for file in published.FILES)
-        return is_published or any(_PRIVATE.fullmatch(part.name) for part in beyond)
-
-    def _is_input(self, path: Path) -> bool:
-        made = (self._results.resolve() / name for name in ("samples", "traces", "details", "journal", KEPT))
-        return (
-            os.access(path, os.R_OK)
-            and is_users_file(path)
-            and path.resolve().anchor == self._here.anchor
-            and path.resolve() != self._results.resolve()
-            and not any(map(path.resolve().is_relative_to, made))
-            and not self._is_installed_program(path)
-        )
-
-    def _is_installed_program(self, path: Path) -> bool:
-        """A copy of it would lack its libraries."""
-        prefix = path.parent.parent
-        is_near = os.pardir in path.parts or path.resolve().is_relative_to(self._here)
-        is_environment = (prefix / "pyvenv.cfg").exists() or (prefix / "conda-meta").exists()
-        return path.parent.name in ("bin", "Scripts") and (is_environment or not is_near)
-
-    def _add_folder(self, path: Path) -> None:
-        if path.is_dir() and self._here in path.resolve().parents:
-            self._paths.add(path)
-            self.kept.folders = sorted({*self.kept.folders, self._name(path)})
-
-    def _add_file(self, file: Path) -> str:
-        """Returns its name, if the folder had no copy of it yet."""
-        kept, name = self.kept, self._name(file)
-        self._paths.add(file)
-        if name in self._names:  # by another way to it
-            return ""
-        self._names.add(name)
-        head, kept.files[name] = head_and_checksum(file)
-        if self._bytes + file.stat().st_size > limits.MOST_BYTES:
-            kept.too_large = sorted({*kept.too_large, name})
-            return ""
-        self._bytes += len(head)
-        if file.stat().st_mode & 0o100:
-            kept.executable = sorted({*kept.executable, name})
-        if file.suffix.lower() in CODE or head.startswith(b"#!"):
-            self._texts.append(head.decode("utf-8-sig", "replace"))
+    def _copy(self, name: str) -> bool:
+        """Copy the file, and return whether the folder had no such copy yet."""
+        file, copy = path_of(name), self.kept.copy_of(name, self._results)
+        self._bytes += file.stat().st_size
+        self._texts.append(text_of(file))
         if file.suffix == ".py":
-            self.packages |= _installed(imported(Source("__main__", name, self._texts[-1])))
-        copy = kept.copy_of(name, self._results)
-        if copy.is_file() and head_and_checksum(copy)[1] == kept.files[name]:
-            return ""
-        with writing(copy):
-            copy.parent.mkdir(parents=True, exist_ok=True)
-        write_bytes(copy, head)
-        return name
+            self.packages |= _versions_of(
+                imported(Source("__main__", name, self._texts[-1].lstrip("\ufeff")))
+            )
+        is_new = files.checksum(copy) != self.kept.files[name]
+        if is_new or copy.stat().st_mode != file.stat().st_mode:
+            copy_file(file, copy)
+        return is_new
 
-    def _lay_out(self) -> None:
-        """Note all else that it takes to find the files again by the same names."""
-        kept, real = self.kept, {path.resolve() for path in self._paths}
-        passed = {self._here, *(path.parent for path in real)}
-        for step in {step for path in self._paths for step in (path, *path.parents)}:
-            if step.name == os.pardir:
-                passed.add(step.resolve())
-            elif step.is_symlink() and not self._here.is_relative_to(step.resolve()):
-                kept.links[f"{self._name(step.parent)}/{step.name}"] = self._name(step)
-                passed.add(step.parent.resolve())
-        programs = {self._here.joinpath(name).resolve().parent for name in kept.executable}
-        modules = {
-            folder for path in real if path.suffix in (".py", ".so", ".pyd") for folder in path.parents
+    def _note_folders(self, paths: Iterable[Path]) -> None:
+        found = {name_of(path) for path in set(paths) if os.path.isdir(path)}  # noqa: PTH112
+        inner = {
+            name for name in found if set(Path(name).parts) - {os.pardir} and not name.startswith(("/", "~"))
         }
-        searched = {"PATH": (os.get_exec_path(), programs), "PYTHONPATH": (self._import_roots(real), modules)}
-        for variable, (entries, needed) in searched.items():
-            if found := [Path(entry).resolve() for entry in entries if Path(entry).resolve() in needed]:
-                kept.search[variable] = [
-                    *dict.fromkeys([*kept.search.get(variable, ()), *map(self._name, found)])
-                ]
-                passed.update(found)
-        top = Path(os.path.commonpath(passed))
-        for text, path in written_out(self._texts, self._paths | real | {self._here}, top).items():
-            kept.absolute[text] = self._name(path)
-        # In full, so that commands from several folders agree on where such a path has gone.
-        top = Path(self._here.anchor) if kept.absolute else top
-        ends = self._here.relative_to(top), Path(kept.folder)
-        kept.folder = max(ends, key=lambda end: len(end.parts)).as_posix()
+        self.kept.folders = sorted({*self.kept.folders, *inner})
 
-    def _import_roots(self, files: set[Path]) -> Iterator[str]:
-        yield from self._search
-        names = {name for file in files for name in (file.stem, file.parent.name) if "." not in name}
-        # `pip install -e` can do without `sys.path`.
-        for name in [name for name in list(sys.modules) if name in names]:
-            file = Path(getattr(sys.modules.get(name), "__dict__", {}).get("__file__") or "")
-            if file in files and name in (file.stem, file.parent.name):
-                root = str(file.parents[file.stem == "__init__"])
-                yield from () if root in sys.path else [root]
-
-    def edited_data(self, earlier: list[dict[str, Any]], watched: Iterable[str]) -> list[str]:
-        """The data files that those commands' code read, and that have changed since without making runs anew."""
-        then = {pair for record in earlier for pair in Kept.of(record).files.items()}
-        names = {name for name, _ in then} - {self._name(Path(path)) for path in watched}
-        files = [Path(name) for name in names if Path(name).suffix.lower() not in CODE]
-        now = {
-            file.as_posix(): head_and_checksum(file)[1]
-            for file in files
-            if file.is_file() and self._is_input(file)
+    def _note_search(self, noted: set[Path]) -> None:
+        """Note the folders in which the kept programs and modules were found."""
+        programs = {path_of(name).absolute().parent for name in self.kept.executable}
+        modules = {path_of(name).resolve() for name in self.kept.code}
+        roots = [Path(entry).resolve() for entry in self._search]
+        # The copy of a link has no siblings, and `pip install -e` can do without `sys.path`.
+        roots += [path.resolve().parent for path in noted if path.resolve() != Path(os.path.abspath(path))]  # noqa: PTH100
+        for name, module in list(sys.modules.items()):
+            file = Path(getattr(module, "__dict__", {}).get("__file__") or "")
+            if file in modules and file.stem == "__init__" and name == file.parent.name:
+                roots += [] if str(file.parents[1]) in sys.path else [file.parents[1]]
+        found = {
+            "PATH": [entry for entry in map(Path, os.get_exec_path()) if entry.absolute() in programs],
+            "PYTHONPATH": [root for root in roots if any(file.is_relative_to(root) for file in modules)],
         }
-        return sorted({name for name, checksum in then if now.get(name, checksum) != checksum})
+        self.kept.search = {
+            key: list(dict.fromkeys(map(name_of, each))) for key, each in found.items() if each
+        }
 
-    def go_on_from(self, earlier: dict[str, Any]) -> bool:
-        """Take over what the runs of the same command read, as they may not be made again. False if it is another."""
-        then = Kept.of(earlier)
-        if not (
-            self.kept.files.items() <= then.files.items() and all(Path(name).exists() for name in then.files)
-        ):
-            return False
-        self.kept = then
-        self._lay_out()
-        return True
+    def _note_working_folder(self) -> None:
+        """Its depth keeps every `..` inside a rerun's folder. Its whole path is noted only if a text gives it away."""
+        kept, here, home = self.kept, Path.cwd().parts[1:], Path.home().as_posix()
+        names = [*kept.files, *kept.folders, *kept.outputs]
+        matches = [match for text in self._texts for match in FULL_PATH.finditer(text)]
+        if any(match["home"] for match in matches) or any(name.startswith("~/") for name in names):
+            kept.home = home
+        is_written_out = any(real_part(home * bool(match["home"]) + match["path"]) for match in matches)
+        shown = (
+            len(here)
+            if is_written_out
+            else max((Path(name).parts.count(os.pardir) for name in names), default=0)
+        )
+        kept.folder = "/".join(part if len(here) - i <= shown else "_" for i, part in enumerate(here)) or "."
 
 
-def _installed(modules: Iterable[str]) -> dict[str, str]:
-    """The versions of the packages that have these modules."""
+def _versions_of(modules: Iterable[str]) -> dict[str, str]:
+    """Return the versions of the installed packages that have these modules."""
     names = {module.partition(".")[0] for module in modules} - {"", "zobench", *sys.stdlib_module_names}
     found = versions(names)
     for name in names - set(found):  # sklearn is scikit-learn's
         file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
-        if file and not is_users_file(Path(file)):
+        if file and files.is_installed(file):
             found |= versions(metadata.packages_distributions().get(name, ()))
     return dict(sorted(found.items()))

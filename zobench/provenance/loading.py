@@ -24,7 +24,7 @@ import numpy as np
 from zobench.errors import USER_FAULTS, InputError, describe
 from zobench.provenance.engine import essence
 from zobench.provenance.imports import Source, beside, elsewhere, find_source, read_source, sources_in
-from zobench.provenance.watching import listen, note, watching
+from zobench.provenance.watching import Watch, listen, note
 
 _IMPORT_SEED = 0
 _LOADING = threading.local()
@@ -135,18 +135,12 @@ def dependencies(sources: tuple[Source, ...]) -> dict[str, str]:
             for source in [*known, *used]:
                 sys.modules.pop(source.module, None)
     if sources not in _DEPENDENCIES:  # once, so that no later call of the code has a say
-        with watching() as files:
+        with Watch() as watch:
             load(sources[0].module, sources)
-        loaded = sources_in(files.ran - {source.file for source in sources})
+        loaded = sources_in(watch.ran - {source.file for source in sources})
         _DEPENDENCIES[sources] = elsewhere(sources, loaded)
+    note(*(source.file for source in _DEPENDENCIES[sources]))
     return {source.module: checksum([source]) for source in _DEPENDENCIES[sources]}
-
-
-def watched_files() -> set[Path]:
-    """Those that the checksums of this process's code cover."""
-    return {
-        Path(source.file).resolve() for known, used in _DEPENDENCIES.items() for source in [*known, *used]
-    }
 
 
 def _may_take_its_name(file: Path) -> bool:

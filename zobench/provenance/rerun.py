@@ -5,18 +5,24 @@ import os
 import shlex
 import subprocess
 import sys
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+
+import platformdirs
 
 import zobench
 from zobench.config.overrides import key_of
 from zobench.config.setting import digest
 from zobench.errors import InputError, ZobenchError, unknown
-from zobench.provenance.differences import changed_inputs, compared_runs, other_versions
+from zobench.provenance import files
+from zobench.provenance import kept as limits
+from zobench.provenance.differences import changed_inputs, compare_runs, other_versions
 from zobench.provenance.history import Command, commands_in
-from zobench.provenance.kept import head_and_checksum
-from zobench.provenance.relocating import CODE, CONFIGS, Layout
+from zobench.provenance.layout import Layout
+from zobench.provenance.watching import CONFINEMENT
 from zobench.runner.environment import users_environment
+from zobench.store.columns import Row
 from zobench.store.files import read_log, write_text, writing
 from zobench.store.folder import DEPLOYMENT
 from zobench.store.manifest import read_manifest
@@ -62,102 +68,136 @@ def main(arguments: Sequence[str]) -> int:
     if not (is_free or flags.dry_run):
         raise InputError(f"{out} is there already, and is no rerun of {folder}. Set another out.")
 
-    sources = _introduce(commands, folder)
+    top = out.resolve() / _PROJECT
+    layouts = _introduce(commands, rows, folder, top)
     print("\n".join(other_versions(manifest, commands)))
     if flags.dry_run:
         return 0
-    top = out.resolve() / _PROJECT
-    layouts = [Layout(command.kept, top) for command in commands]
     with writing(out):
         top.mkdir(parents=True, exist_ok=True)
     write_text(out / _MARK, mark)
     failed = []
-    for number, (command, layout) in enumerate(zip(commands, layouts, strict=True), start=1):
-        if command.is_abandoned:
-            continue
-        for each in layouts:
-            each.clear()
-        layout.fill(sources.get(number, {}))
+    for number, layout in layouts.items():
+        command = commands[number - 1]
         print(f"\nCommand {number} of {len(commands)}:", flush=True)
-        status = _give(command, layout, keys | {"out": str(out.resolve())})
+        try:
+            layout.fill()
+            status = _give(command, layout, keys, out.resolve())
+        finally:
+            # Its files must not stand in for the next command's, and those without a copy are not to be handed on.
+            layout.clear(folder / limits.KEPT if number == max(layouts) else None)
+        checksums = (read_manifest(out) or {}).get("data_checksums", {})
         if status and command.ended != "errors":
             failed.append(number)
-        elif changed := changed_inputs(command, (read_manifest(out) or {}).get("data_checksums", {})):
+        elif changed := changed_inputs(command, checksums, bool(layout.moved_paths)):
             print(f"These differ from what the command had then: {', '.join(changed)}.")
-    print("", *compared_runs(rows, out, folder, top), sep="\n")
+    print()
+    is_same = compare_runs(rows, out, folder, top)
     if failed:
         cures = dict.fromkeys(commands[number - 1].why_none_kept for number in failed)
         said = f"command {', '.join(map(str, failed))} failed, as shown above."
         raise ZobenchError(" ".join([said, *filter(None, cures)]))
     print(f"Next: zobench report {shlex.quote(str(out))}")
-    return 0
+    return 0 if is_same else 1
 
 
-def _introduce(commands: list[Command], folder: Path) -> dict[int, dict[str, Path]]:
-    """Say what each command runs. Returns where its files are, by its number."""
-    found: dict[int, dict[str, Path]] = {}
+def _introduce(commands: list[Command], rows: list[Row], folder: Path, top: Path) -> dict[int, Layout]:
+    """Say what each command runs, and return its layout by its number. Stop if any lacks an input."""
+    layouts, lacking = {}, set[str]()
     for number, command in enumerate(commands, start=1):
         print(f"{number}. {shlex.join(command.words)}")
         if command.is_abandoned:
             print("   It is left out: it was stopped, and made no run or was given again later.")
-        elif command.why_none_kept:
-            print(f"   {command.why_none_kept}")
-        else:
-            found[number] = _sources(command, folder)
-    return found
+            continue
+        sources = _working_files(folder) if command.why_none_kept else _sources(command, folder)
+        absent = command.kept.files.keys() - sources.keys() - set(command.kept.outputs)
+        live = (row for row in rows if not row.get("superseded"))
+        if absent and (command.is_given_again or not any(map(command.may_have_made, live))):
+            print(f"   It is left out: {min(absent)} is gone, and later commands have replaced its runs.")
+            continue
+        lacking |= absent
+        words = [word for word in command.words if "=" not in word or key_of(word) != "out"]
+        layouts[number] = Layout(command.kept, sources, words, top)
+        print("\n".join(f"   {line}" for line in _description(command, sources, layouts[number], folder)))
+    if lacking:
+        raise InputError(
+            f"{folder} has no copy of these inputs, and they are not here either: {', '.join(sorted(lacking))}. "
+            f"Put each at that path from {Path.cwd()}, or work in the folder where the commands were given."
+        )
+    return layouts
 
 
 def _sources(command: Command, folder: Path) -> dict[str, Path]:
+    """Return the file to take for each name: its copy, or else the one in the working folder."""
     kept, sources = command.kept, {}
-    code, configs, data, remarks = [], [], [], []
-    for name, checksum in sorted(kept.files.items()):
-        copy = kept.copy_of(name, folder)
-        places = [
-            copy,
-            Path(name),
-            *(Path(text).expanduser() for text, to in kept.absolute.items() if to == name),
-        ]
-        source = next((each for each in places if each.is_file() and os.access(each, os.R_OK)), None)
-        if source is None:
-            cause = "was too large to keep" if name in kept.too_large else f"is no longer at {copy}"
-            raise InputError(f"{name} {cause}. Put it at {Path(name).resolve()}, and try again.")
-        sources[name] = source
-        if source != copy:
-            remarks.append(f"{name} has no copy, so it is taken from {source.resolve()}.")
-        if head_and_checksum(source)[1] != checksum:
-            remarks.append(f"{source} differs from the {name} that the command had then.")
-        if name.lower().endswith(CONFIGS):
-            configs.append(name)
-        elif name.lower().endswith(CODE) or name in kept.executable:
-            code.append(f"{name} ({source})")
-        else:
-            data.append(name)
-    data[_SHOWN:] = [f"and {len(data) - _SHOWN:,} more"] * (len(data) > _SHOWN)
-    lines = [f"code: {each}" for each in code] or ["code: none of yours"]
-    lines += [
-        f"{kind}: {', '.join(names)}" for kind, names in (("configs", configs), ("data", data)) if names
-    ]
-    if kept.absolute:
-        lines.append(f"These paths will lead to the copies: {', '.join(kept.absolute)}")
-    if not command.ended:
-        lines.append("It was stopped then, and now runs to its end.")
-    print("\n".join(f"   {line}" for line in lines + remarks))
+    for name in [*kept.files, *kept.outputs]:
+        copies = []
+        if name in kept.files and name not in kept.uncopied:
+            copy = kept.copy_of(name, folder)
+            copies = [copy, *copy.parent.glob("*")]  # a link had another name than its file
+        places = [*copies, files.path_of(name), Path("/", kept.folder, name)]
+        if source := next((each for each in places if files.stamp(each) and os.access(each, os.R_OK)), None):
+            sources[name] = source
     return sources
 
 
-def _give(command: Command, layout: Layout, keys: dict[str, str]) -> int:
-    """Returns its exit status. It runs on this machine unless `keys` name a cluster, as the old one is another's."""
+def _working_files(results: Path) -> dict[str, Path]:
+    """Return the files of the working folder, for a command that has no list of its own; or none, if they are many."""
+    found, size = dict[str, Path](), 0
+    for folder, inner, names in os.walk(os.curdir):
+        is_results = "manifest.json" in names and "traces" in inner and folder != os.curdir
+        if is_results or "pyvenv.cfg" in names or _MARK in names:
+            inner[:] = names[:] = []
+        inner[:] = [name for name in inner if not name.startswith((".", "__pycache__"))]
+        for file in (Path(folder, name) for name in names):
+            if (version := files.stamp(file)) and os.access(file, os.R_OK):
+                found[file.as_posix()], size = file, size + version[1]
+        if len(found) > limits.MOST_FILES or size > limits.MOST_BYTES:
+            print(
+                f"   The working folder is too large to copy. Put the files that {results} needs into a new one."
+            )
+            return {}
+    return found
+
+
+def _description(command: Command, sources: dict[str, Path], layout: Layout, folder: Path) -> list[str]:
+    """Return the lines on a command's code, configs and data, and on what is not as it was."""
+    kept, names = command.kept, sorted(sources.keys() & command.kept.files.keys())
+    code = [f"code: {name} ({sources[name]})" for name in names if name in kept.code]
+    lines = [command.why_none_kept] if command.why_none_kept else code or ["code: none of yours"]
+    configs = [name for name in names if name.lower().endswith((".yaml", ".yml"))]
+    data = [name for name in names if name not in kept.code and name not in configs]
+    data[_SHOWN:] = [f"and {len(data) - _SHOWN:,} more"] * (len(data) > _SHOWN)
+    lines += [f"{kind}: {', '.join(each)}" for kind, each in (("configs", configs), ("data", data)) if each]
+    if layout.moved_paths:
+        lines.append(f"These paths will lead to the copies: {', '.join(sorted(layout.moved_paths))}")
+    if not command.ended:
+        lines.append("It was stopped then, and now runs to its end.")
+    for name in names:
+        if not sources[name].is_relative_to(folder / limits.KEPT):
+            lines.append(f"{name} has no copy, so it is taken from {sources[name].resolve()}.")
+        if files.checksum(sources[name]) != kept.files[name]:
+            lines.append(f"{sources[name]} differs from the {name} that the command had then.")
+    return lines
+
+
+def _give(command: Command, layout: Layout, keys: dict[str, str], out: Path) -> int:
+    """Give the command again, and return its exit status. It uses a cluster only if `keys` name one."""
     keys = keys if "parallel" in keys else {"parallel.backend": "local"} | keys
+    keys = keys | {"out": "'" + str(out).replace("'", "\\'") + "'"}
     replaced = {*keys, *(["parallel.backend"] if "parallel" in keys else [])}
     words = [
         layout.moved(word) for word in command.words[1:] if not ("=" in word and key_of(word) in replaced)
     ]
-    keys = keys | {"out": "'" + keys["out"].replace("'", "\\'") + "'"}
     words += [f"{key}={value}" for key, value in keys.items()]
-    working_folder = Path() if command.why_none_kept else layout.working_folder
     # -P leaves the working folder off `sys.path`, and -B lets no bytecode outlive the file that it came from.
     python = [sys.executable, "-P", "-B", "-m", "zobench"]
-    with subprocess.Popen([*python, *words], cwd=working_folder, env=_environment(layout)) as process:
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
+        subprocess.Popen(
+            [*python, *words], cwd=layout.working_folder, env=_environment(layout, out, Path(scratch))
+        ) as process,
+    ):
         try:
             return process.wait()
         except KeyboardInterrupt as stop:
@@ -169,8 +209,12 @@ def _give(command: Command, layout: Layout, keys: dict[str, str]) -> int:
             raise
 
 
-def _environment(layout: Layout) -> dict[str, str]:
-    variables = users_environment()
+def _environment(layout: Layout, out: Path, scratch: Path) -> dict[str, str]:
+    """Return the user's variables, with paths that hold in the new working folder."""
+    writable = [out, scratch.resolve(), platformdirs.user_cache_path().resolve()]
+    variables = users_environment() | {name: layout.moved(value) for name, value in layout.variables.items()}
+    variables |= {"TMPDIR": str(scratch), "PWD": str(layout.working_folder)}
+    variables[CONFINEMENT] = os.pathsep.join(map(str, writable))
     home = Path(zobench.__file__).parents[1]
     if home.name not in ("site-packages", "dist-packages"):
         variables["PYTHONPATH"] = os.pathsep.join([variables.get("PYTHONPATH", ""), str(home)])

@@ -30,6 +30,12 @@ class Code:
         place = os.path.relpath(self.sources[0].file) if self.sources else self.module
         return {place: self.checksum[:12]} if self.checksum else {}
 
+    @property
+    def modules(self) -> frozenset[str]:
+        """The top-level names of the modules that it is made of. zobench's own code has none."""
+        names = [self.module, *(source.module for source in self.sources), *self.dependencies]
+        return frozenset(name.partition(".")[0] for name in names if self.checksum)
+
     def __call__(self) -> Any:
         if self.checksum:
             from zobench.provenance.loading import load

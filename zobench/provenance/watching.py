@@ -1,91 +1,310 @@
-"""Which files a stretch of code uses. zobench's readers note theirs, and Python tells of those of a user's code."""
+"""Seeing which files a user's code reads, runs and writes. Python's audit hook tells of each, and the stack by whom."""
 
 import contextlib
 import os
 import sys
-import sysconfig
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from functools import cache
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any
+from types import FrameType
+from typing import Any, NamedTuple, Self
 
-_READING_EVENTS = ("open", "ctypes.dlopen", "sqlite3.connect")
+from zobench.errors import InputError
+from zobench.provenance.files import (
+    MIXED,
+    OUTPUT,
+    Checksums,
+    Stamp,
+    checksum,
+    is_installed,
+    name_of,
+    path_of,
+    stamp,
+    system_folders,
+)
+
+CONFINEMENT = "ZOBENCH_WRITES_ONLY_IN"  # `zobench rerun` lists folders in this variable, as in PATH
+# What the code does to a file. After OPENS it may read or write it, and Python does not tell which.
+READS, RUNS, OPENS, WRITES = "reads", "runs", "opens", "writes"
 
 
-@dataclass(eq=False)
-class Used:
-    """Absolute paths, with their links and `..` as they were given. Not all of them exist."""
+class Edited(InputError):
+    """An input has changed under a run. That is no failure of one sample, whatever `on_failure` says."""
 
-    noted: set[str] = field(default_factory=set)
-    read: set[str] = field(default_factory=set)  # but not what it wrote first
-    ran: set[str] = field(default_factory=set)
-    written: set[str] = field(default_factory=set)
+    exit_status = 1
 
-
-_watches: list[Used] = []
+    @classmethod
+    def of(cls, name: object) -> Self:
+        return cls(f"{name} was changed during the run. Run it again, for the files as they are.")
 
 
-@contextlib.contextmanager
-def watching() -> Iterator[Used]:
-    _watches.append(used := Used())
-    try:
-        yield used
-    finally:
-        _watches.remove(used)
+class Scope(NamedTuple):
+    """What tells the files of one simulator or method from those of the others."""
+
+    modules: frozenset[str] = frozenset()  # the top-level names of its Python code
+    named: frozenset[str] = frozenset()  # the files that its keys or its command name
+
+
+@dataclass
+class File:
+    """What is known of one file that the code has used."""
+
+    path: str
+    checksum: str
+    stamp: Stamp | None
+    readers: set[str] = field(default_factory=set)  # the modules that were on the stack
+    is_code: bool = False
+    is_named: bool = False
+    is_database: bool = False  # it was opened for both reading and writing
+    is_settled: bool = False  # it has outlasted a call unchanged, so the simulator does not write it
+
+
+class Watch:
+    """The files that this process uses within `with`, by their names."""
+
+    def __init__(self, is_command: bool = False) -> None:
+        self.id, self.folder, self.is_command = (
+            f"{os.getpid()}-{uuid.uuid4().hex}",
+            str(Path.cwd()),
+            is_command,
+        )
+        self.files: dict[str, File] = {}
+        self.noted: set[str] = set()  # the paths that zobench itself has read for the user
+        self.ran: set[str] = set()  # the paths of the user's code
+        self.written: set[str] = set()  # names
+        self.news = 0  # grows whenever `files` does, or changes
+        self._located = lru_cache(4096)(self._locate)
+        self._due: set[str] = set()  # the names that the next `check` looks at
+        self._first_folder, self._checked_at = self.folder, time.time_ns()
+
+    def __enter__(self) -> Self:
+        if self.is_command and self not in _latest:
+            for earlier in _latest:
+                earlier._unload_code()
+            _latest[:] = [self]
+        _active.append(self)
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        _active.remove(self)
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        self.__exit__()
+        try:
+            yield
+        finally:
+            self.__enter__()
+
+    def hear(self, given: str, action: str, readers: set[str]) -> None:
+        """Take note that code in the modules `readers` does `action` to the file at `given`."""
+        path, name = self._located(os.getcwd(), given)  # noqa: PTH109
+        if name and action == RUNS:
+            self.ran.add(path)
+        if not (name and readers):
+            return
+        if action == WRITES:
+            self.written.add(name)
+            if name in self.files:
+                self._set_output(self.files[name])
+            return
+        if not (file := self.files.get(name)):
+            file = self._add(name, path, action == RUNS)
+            # What appeared during this very call was written by a program or a library that the call used.
+            if action != RUNS and file.stamp and file.stamp[2] > self._checked_at:
+                self._set_output(file)
+        file.is_database |= action == OPENS
+        self._due.add(name)
+        if not readers <= file.readers:
+            file.readers, self.news = file.readers | readers, self.news + 1
+
+    def _locate(self, working_folder: str, given: str) -> tuple[str, str]:
+        """Return a file's full path and its name. An installed file has no name."""
+        path = Path(working_folder, given)
+        if is_installed(os.path.normpath(path)):
+            return str(path), ""
+        # A worker on another machine names a file as the command would.
+        return str(path), name_of(given if working_folder == self._first_folder else path, self.folder)
+
+    def _add(self, name: str, path: str, is_code: bool) -> File:
+        version = stamp(path)  # before the checksum, so that no edit can fall between the two unseen
+        file = File(
+            path, OUTPUT if name in self.written else checksum(path, is_code), version, is_code=is_code
+        )
+        self.files[name], self.news = file, self.news + 1
+        return file
+
+    def _set_output(self, file: File) -> None:
+        file.checksum, self.news = OUTPUT, self.news + (file.checksum != OUTPUT)
+
+    def begin_run(self, names: Iterable[str]) -> None:
+        """Watch the files that keys name as well, since a program or a library opens them unseen."""
+        for name in names:
+            if stamp(path := str(path_of(name).absolute())):
+                (self.files.get(name) or self._add(name, path, name.endswith(".py"))).is_named = True
+                self._due.add(name)
+        self._checked_at = time.time_ns()
+
+    def check(self) -> None:
+        """After calls of the user's code: raise `Edited` if a file that they used has changed since it was first read.
+
+        A file that changes during the first call that uses it, or a database, is taken to be the code's own output.
+        """
+        self._checked_at = time.time_ns()
+        for name in list(self._due):
+            file = self.files[name]
+            if file.checksum != OUTPUT and (version := stamp(file.path)) != file.stamp:
+                if file.is_database or not (file.is_settled or file.is_code):
+                    self._set_output(file)
+                elif checksum(file.path, file.is_code) != file.checksum:
+                    raise Edited.of(name)
+                file.stamp = version
+            file.is_settled = True
+            if not (file.is_named or file.is_database):
+                self._due.discard(name)
+
+    def inputs(self, scope: Scope) -> Checksums:
+        """Return the files of this scope. What its code has read once counts for all its runs, as it may be cached."""
+        return {
+            name: file.checksum
+            for name, file in list(self.files.items())
+            if (name in scope.named if file.is_named else not scope.modules.isdisjoint(file.readers))
+        }
+
+    def take_in(self, report: "Report") -> None:
+        """Count what a worker has used as used here."""
+        self.written |= report.written
+        for name, theirs in report.files.items():
+            ours = self.files.setdefault(name, theirs)
+            ours.readers, ours.is_named = ours.readers | theirs.readers, ours.is_named or theirs.is_named
+            if ours.checksum != theirs.checksum and ours.is_code == theirs.is_code:
+                is_output = ours.is_database or OUTPUT in (ours.checksum, theirs.checksum)
+                ours.checksum = OUTPUT if is_output else MIXED
+            self.news += 1
+
+    def _unload_code(self) -> None:
+        """Forget the user's modules, which may hold data that the next command finds edited."""
+        for name, module in list(sys.modules.items()):
+            if getattr(module, "__dict__", {}).get("__file__") in self.ran:
+                del sys.modules[name]
+
+
+class Report(NamedTuple):
+    """What a worker has learnt during one task."""
+
+    files: dict[str, File]
+    written: set[str]
+
+
+_active: list[Watch] = []
+_latest: list[Watch] = []  # the watch of this process's latest command, if any
+_on_worker: list[Watch] = []  # and the one for whose process it has last worked
+
+
+def current() -> Watch:
+    """Return the innermost watch, or else a new one that sees nothing."""
+    return _active[-1] if _active else Watch()
+
+
+def watched(watch_id: str, folder: str, is_command: bool, task: Callable[[], Any]) -> tuple[Any, Report]:
+    """In a worker: run a task for the watch of another process, and return its answer with what it used."""
+    if watch_id.startswith(f"{os.getpid()}-") and any(
+        watch.id == watch_id for watch in _active
+    ):  # in a thread
+        return task(), Report({}, set())
+    if not is_command:
+        listen()
+    if not _on_worker or _on_worker[0].id != watch_id:
+        _on_worker[:] = [Watch(is_command)]
+        _on_worker[0].id, _on_worker[0].folder = watch_id, folder
+    with _on_worker[0] as watch:
+        news, written = watch.news, set(watch.written)
+        answer = task()
+        watch.check()
+    files = {name: replace(file) for name, file in watch.files.items()} if watch.news != news else {}
+    return answer, Report(files, watch.written - written)
 
 
 def note(*paths: str | Path) -> None:
-    for path in paths:
-        _add("noted", path)
+    """Say that zobench reads these files for the user, so that the results folder keeps them."""
+    for watch in list(_active):
+        watch.noted.update(map(str, paths))
 
 
 @cache
 def listen() -> None:
     """From now on, hear of every file that Python opens. That cannot be undone, so it waits for a user's code."""
+    allowed = tuple(filter(None, os.environ.get(CONFINEMENT, "").split(os.pathsep)))
 
-    def hear(event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "open" and arguments[2] & (os.O_WRONLY | os.O_CREAT):
-            _add("written", arguments[0])
-        elif event in _READING_EVENTS:
-            _add("read", arguments[0])
-        elif event == "import":  # only a compiled module comes with its file
-            _add("read", arguments[1])
-        elif event == "exec":
-            _add("ran", getattr(arguments[0], "co_filename", None))
+    def hook(event: str, arguments: tuple[Any, ...]) -> None:
+        if event not in _ACTIONS or not _active:
+            return
+        for given, action in _ACTIONS[event](*arguments):
+            path = os.fsdecode(given) if isinstance(given, str | bytes | os.PathLike) else ""
+            if path[:1] in "<:" or path.startswith(system_folders()):  # as in <string> and :memory:
+                continue
+            readers = _readers(sys._getframe().f_back, event)
+            if readers and allowed and action in (OPENS, WRITES):
+                _confine(path, allowed)
+            for watch in list(_active) if readers or action == RUNS else ():
+                with contextlib.suppress(OSError, ValueError):  # no working folder, or no valid path
+                    watch.hear(path, action, readers)
 
-    sys.addaudithook(hear)
-
-
-def _add(kind: str, given: Any) -> None:
-    if _watches and isinstance(given, str | bytes | os.PathLike):
-        with contextlib.suppress(OSError, RuntimeError):  # no working folder, or no such user's home
-            path = str(Path(os.fsdecode(given)).expanduser().absolute())
-            if not path.startswith(_system_folders()):
-                for used in list(_watches):
-                    if kind != "read" or path not in used.written:
-                        getattr(used, kind).add(path)
+    sys.addaudithook(hook)
 
 
-@cache
-def _system_folders() -> tuple[str, ...]:
-    shared = [
-        f"{prefix}/{name}" for prefix in ("", "/usr", "/usr/local", sys.prefix) for name in ("lib", "share")
-    ]
-    pythons = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
-    folders = [*shared, *pythons, str(Path(__file__).parents[1]), "/dev", "/etc", "/proc", "/sys"]
-    return tuple(f"{Path(folder)}{os.sep}" for folder in folders)
+def _opening(path: Any, mode: Any, flags: int) -> list[tuple[Any, str]]:
+    if flags & (os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_EXCL):
+        return [(path, WRITES)]
+    return [(path, OPENS if flags & os.O_RDWR else READS)]
 
 
-def watched(task: Callable[[], Any]) -> tuple[Any, Used]:
-    """In a worker: the task's answer, and what it used."""
-    with watching() as used:
-        return task(), used
+def _connecting(database: Any) -> list[tuple[Any, str]]:
+    if not (isinstance(database, str) and database.startswith("file:")):
+        return [(database, OPENS)]
+    path, _, options = database.removeprefix("file:").partition("?")
+    return [(path, READS if "mode=ro" in options else OPENS)]
 
 
-def taken_in(answer: Any, there: Used) -> Any:
-    """The answer of `watched`. What the worker used counts as used here."""
-    for used in list(_watches):
-        for kind, paths in vars(there).items():
-            getattr(used, kind).update(paths)
-    return answer
+# For each audit event: from its arguments to the files, and what is done to each.
+_ACTIONS: dict[str, Callable[..., list[tuple[Any, str]]]] = {
+    "open": _opening,
+    "sqlite3.connect": _connecting,
+    "exec": lambda code: [(getattr(code, "co_filename", None), RUNS)],
+    "import": lambda name, compiled_file, *rest: [(compiled_file, RUNS)],
+    "ctypes.dlopen": lambda library: [(library, RUNS)],
+    "os.rename": lambda source, target, *rest: [(source, WRITES), (target, WRITES)],
+    "os.remove": lambda path, folder: [(path, WRITES)] if folder == -1 else [],
+    "os.truncate": lambda path, length: [(path, WRITES)],
+    "shutil.rmtree": lambda path, *rest: [(path, WRITES)],
+}
+
+
+def _readers(frame: FrameType | None, event: str) -> set[str]:
+    """Return the modules on the stack since zobench last called out, without those of the standard library."""
+    modules: set[str] = set()
+    while frame:
+        module, code = str(frame.f_globals.get("__name__")), frame.f_code
+        if event == "open" and not modules and module in _SOURCE_READERS:
+            break
+        if code.co_name == "<module>" and is_installed(code.co_filename):
+            return set()  # a package reads its own settings and caches as it is imported
+        if (top := module.partition(".")[0]) == "zobench":
+            break
+        if top not in sys.stdlib_module_names:
+            modules.add(top)
+        frame = frame.f_back
+    return modules
+
+
+# They open source code in order to run it, which is heard as such, or to quote it in a warning.
+_SOURCE_READERS = ("importlib._bootstrap_external", "runpy", "linecache")
+
+
+def _confine(path: str, allowed: tuple[str, ...]) -> None:
+    real = Path(path).resolve()
+    if not (is_installed(str(real)) or any(map(real.is_relative_to, allowed))):
+        raise PermissionError(f"a rerun writes only inside its own folder, and {real} is outside it")

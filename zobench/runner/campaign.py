@@ -4,14 +4,16 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from statistics import fmean
+from typing import TYPE_CHECKING
 
 from zobench.config.agenda import Agenda
 from zobench.config.setting import Setting
 from zobench.config.tuning import Contest
 from zobench.core.words import counted
 from zobench.provenance.engine import source_digest
+from zobench.provenance.recording import Recording
 from zobench.runner.batches import SECONDS_A_LONE_SAMPLE, bundles, make_batches, seconds
 from zobench.runner.crash import Crash
 from zobench.runner.execute import Batch, execute_all
@@ -20,6 +22,9 @@ from zobench.runner.workers import Workers
 from zobench.store.columns import UNFINISHED_RUNS, Row
 from zobench.store.folder import Folder
 from zobench.store.outcome import Outcome
+
+if TYPE_CHECKING:
+    from zobench.study.dispatch import Dispatch
 
 _ERRORS_SHOWN = 5
 Job = tuple[Setting, Sequence[int]]  # with its seeds
@@ -46,8 +51,11 @@ def _work(batches: Sequence[Batch], paid: Sequence[tuple[Setting, int]] = ()) ->
 
 
 class Campaign:
-    def __init__(self, agenda: Agenda, settings: list[Setting], folder: Folder, workers: Workers) -> None:
+    def __init__(
+        self, agenda: Agenda, settings: list[Setting], folder: Folder, workers: Workers, recording: Recording
+    ) -> None:
         """`settings` are all that the agenda may run."""
+        self.recording = recording
         self.agenda, self._settings, self.folder, self.workers = agenda, settings, folder, workers
         self.finals: list[Setting] = []
         self.reused = self.made = self.errors = self.postponed = 0
@@ -148,6 +156,7 @@ class Campaign:
         progress.expect(batched.plus(_work([], paid)).plus(later))
 
         def record(outcomes: list[Outcome]) -> None:
+            self.recording.before_storing(len(outcomes))
             rows = []
             for run_id, cells, *_ in outcomes:
                 setting, seed = owners[run_id]
@@ -171,12 +180,16 @@ class Campaign:
             for batch in bundled[i]:
                 progress.add(_work([batch]))
         if paid:
-            from zobench.study.dispatch import Dispatch
-
-            dispatch = Dispatch(self.folder.logs, self.workers, self._settings, self.agenda.max_time)
-            for outcome in dispatch.run(paid):
+            for outcome in self._dispatch.run(paid):
                 record([outcome])
                 progress.add(_work([], [owners[outcome.run_id]]))
+
+    @cached_property
+    def _dispatch(self) -> "Dispatch":
+        from zobench.study.dispatch import Dispatch
+
+        revisions = self.recording.revisions
+        return Dispatch(self.folder.logs, self.workers, revisions, self._settings, self.agenda.max_time)
 
     def _show_error(self, row: Row, progress: Progress) -> None:
         self.errors += 1

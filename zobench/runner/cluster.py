@@ -15,11 +15,10 @@ from typing import Any
 
 from zobench.errors import InputError, ZobenchError
 from zobench.provenance.engine import source_digest
-from zobench.provenance.watching import watched
 from zobench.runner import isolation
 from zobench.store.files import append, read_log, write_text
 
-_RELAY_SECONDS = 0.1
+_RELAY_SECONDS, _COUNTING_SECONDS = 0.1, 0.5
 
 
 @contextlib.contextmanager
@@ -59,7 +58,16 @@ class Cluster:
         self._topic, self._logs = f"zobench-{uuid.uuid4().hex}", dict[Future[Any], Path]()
         self._open_logs, self._writing = set[str](), threading.Lock()
         self._client.subscribe_topic(self._topic, self._take_lines)
-        self.places = max(1, sum(self._client.nthreads().values()))
+        self._places, self._next_count = 1, 0.0
+
+    @property
+    @_blaming_cluster()
+    def places(self) -> int:
+        """The threads of its workers, who may come and go."""
+        if time.monotonic() > self._next_count:
+            self._places = max(1, sum(self._client.nthreads().values()))
+            self._next_count = time.monotonic() + _COUNTING_SECONDS
+        return self._places
 
     def _check_workers(self) -> None:
         try:
@@ -82,12 +90,13 @@ class Cluster:
         )
 
     @_blaming_cluster()
-    def submit(self, task: Callable[[], Any], may_crash: bool) -> Future[Any]:
+    def submit(self, runner: Callable[[Any], Any], task: Callable[[], Any], may_crash: bool) -> Future[Any]:
+        """Have a worker call `runner(task)`."""
         if not may_crash:
-            return self._executor.submit(partial(watched, task))
+            return self._executor.submit(partial(runner, task))
         log = getattr(task, "log", None)
         future = self._executor.submit(
-            _supervised, task, self._topic, log and str(log), log and read_log(log)
+            _supervised, runner, task, self._topic, log and str(log), log and read_log(log)
         )
         if log:
             self._logs[future] = log
@@ -129,7 +138,9 @@ def _feeder(thread: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(1)
 
 
-def _supervised(task: Any, topic: str, log: str | None, text: str | None) -> Any:
+def _supervised(
+    runner: Callable[[Any], Any], task: Any, topic: str, log: str | None, text: str | None
+) -> Any:
     """On a worker: run a user's code in a process of its own, send home what it logs, and end it once nobody
     waits for it, which Dask cannot do.
     """
@@ -141,7 +152,7 @@ def _supervised(task: Any, topic: str, log: str | None, text: str | None) -> Any
         copy = Path(folder, "log.jsonl")
         sent = copy.write_bytes((text or "").encode())
         thread = feeder.submit(threading.get_ident).result()
-        future = feeder.submit(isolation.isolated, partial(watched, replace(task, log=copy) if log else task))
+        future = feeder.submit(isolation.isolated, partial(runner, replace(task, log=copy) if log else task))
         while wait([future], _RELAY_SECONDS).not_done:
             with copy.open("rb") as file:
                 file.seek(sent)

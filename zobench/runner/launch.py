@@ -2,7 +2,6 @@
 
 import shlex
 import sys
-from contextlib import ExitStack
 from typing import Any
 
 from zobench.config.agenda import Agenda
@@ -10,7 +9,8 @@ from zobench.config.setting import Setting
 from zobench.config.yaml_files import yaml_text
 from zobench.errors import InputError, ZobenchError
 from zobench.provenance.recording import Recording
-from zobench.provenance.watching import Used
+from zobench.provenance.revisions import Revisions
+from zobench.provenance.watching import Watch
 from zobench.runner.campaign import Campaign
 from zobench.runner.summary import summary
 from zobench.runner.workers import Workers
@@ -31,7 +31,7 @@ def announce(folder: Folder, command: list[str], config: str, settings: list[Set
     folder.manifest = manifest.updated(folder.manifest, record, {each.roots for each in settings}, cases)
     folder.amend(more)
     write_text(folder.path / "config.yaml", config)
-    folder.expect_inputs({setting.case_id: setting.columns["inputs_id"] for setting in settings}, versions)
+    folder.expect_inputs({setting.case_id: setting.inputs_id for setting in settings}, versions)
     products = [(case_id, *product) for case_id, own in problems.items() for product in own.list_prices]
     folder.list_products([dict(zip(PRODUCT_COLUMNS, map(str, each), strict=True)) for each in products])
     for note in dict.fromkeys(f"{own.source}: {note}" for own in problems.values() for note in own.notes):
@@ -43,31 +43,35 @@ def announce(folder: Folder, command: list[str], config: str, settings: list[Set
         )
 
 
-def launch(agenda: Agenda, command: list[str], used: Used, search: list[str]) -> str:
-    """Returns the summary. `used` has the files that made the agenda, and `search` is `sys.path` before that."""
+def _settings(agenda: Agenda) -> list[Setting]:
+    return agenda.untuned + [setting for contest in agenda.contests for setting in contest.candidates]
+
+
+def launch(agenda: Agenda, command: list[str], watch: Watch, search: list[str]) -> str:
+    """Returns the summary. `watch` has seen the agenda being made, and `search` is `sys.path` before that."""
     if (agenda.out / DEPLOYMENT).exists():
         raise InputError(f"{agenda.out} belongs to `zobench ask`. Set another out.")
-    settings = agenda.untuned + [setting for contest in agenda.contests for setting in contest.candidates]
     is_open = False
     try:
         with (
+            watch,
             Folder(agenda.out) as folder,
-            ExitStack() as outlasting_workers,
-            Workers(agenda.n_jobs, agenda.parallel) as workers,
+            Workers(agenda.n_jobs, agenda.parallel, watch, agenda.is_n_jobs_set) as workers,
         ):
             if folder.has_earlier_release:
                 from zobench.compat.results import adopt
 
-                adopt(folder, settings)
-            recording = Recording(folder, command, settings, used, search)
+                adopt(folder, _settings(agenda))
+            revisions = Revisions(folder, watch, workers, agenda.max_time)
+            agenda = revisions.settle(agenda, _settings(agenda))
+            settings = _settings(agenda)
+            recording = Recording(folder, revisions, command, settings, search)
             announce(folder, command, yaml_text(agenda.config), settings, **recording.record)
             is_open = True
-            if paid := [setting.problem for setting in settings if not setting.problem.lockstep]:
-                from zobench.simulators.shared_folder import taking_turns
-
-                outlasting_workers.enter_context(taking_turns(paid, agenda, workers))
-            campaign = Campaign(agenda, settings, folder, workers)
-            recording.carry_out(campaign)
+            campaign = Campaign(agenda, settings, folder, workers, recording)
+            with recording.running():
+                campaign.carry_out()
+                recording.has_errors = bool(campaign.errors)
     except (KeyboardInterrupt, ZobenchError) as stop:
         if is_open:
             stop.add_note(

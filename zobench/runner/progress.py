@@ -12,6 +12,9 @@ from tqdm import tqdm
 
 from zobench.runner.batches import SECONDS_A_LONE_SAMPLE
 
+_NOTES = (
+    f"l{'[0-9a-f]' * 16}-*.progress"  # named after their logs, so that no file of the user's is taken for one
+)
 _LOOK_SECONDS = 0.25
 _FIRST_LINE_SECONDS, _MOST_SECONDS_A_LINE = 2, 60
 
@@ -48,7 +51,7 @@ class Progress:
         self._forget()
 
     def _forget(self) -> None:
-        for file in self._notes.glob("*.progress"):
+        for file in self._notes.glob(_NOTES):
             file.unlink(missing_ok=True)
 
     def expect(self, ahead: Work) -> None:
@@ -96,7 +99,7 @@ class Progress:
     def _under_way(self) -> tuple[int, float]:
         """The calls of the runs that have not ended, and the estimate of the one that is furthest."""
         notes = []
-        for file in self._notes.glob("*.progress"):
+        for file in self._notes.glob(_NOTES):
             with contextlib.suppress(OSError, ValueError):
                 calls, estimate = map(float, file.read_text().split())
                 notes.append((int(calls), estimate))

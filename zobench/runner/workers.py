@@ -1,6 +1,7 @@
 """Where tasks run: in this process, in local worker processes, on a Dask cluster, or through a user's `map`."""
 
 import math
+import operator
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import partial
@@ -9,8 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from zobench.core import checks
+from zobench.core.problem import Problem
 from zobench.errors import InputError, UserCodeError, ZobenchError
-from zobench.provenance.watching import taken_in, watched
+from zobench.provenance.watching import Watch, watched
 from zobench.runner.crash import Crash
 
 if TYPE_CHECKING:
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _WORTH_STARTING_SECONDS = 2.0
-_LEAST_CLUSTER_PLACES = 64  # tasks on their way, so that workers that join later find some
+LARGE_CLUSTER = 64  # the workers to have tasks ready for, as they may join later
 # Each thread feeds one process. They outlive a command, so that a script with several starts them once.
 _pools: dict[tuple[int, Path], ThreadPoolExecutor] = {}
 
@@ -28,8 +30,16 @@ _pools: dict[tuple[int, Path], ThreadPoolExecutor] = {}
 class Workers:
     _mapper: Callable[..., Iterable[Any]] | None = None
 
-    def __init__(self, n_jobs: int = 1, parallel: dict[str, Any] | None = None) -> None:
-        self._n_jobs, self._parallel = n_jobs, parallel or {"backend": "local"}
+    def __init__(
+        self,
+        n_jobs: int = 1,
+        parallel: dict[str, Any] | None = None,
+        watch: Watch | None = None,  # it is told of the files that tasks use
+        is_n_jobs_set: bool = True,  # by the user
+    ) -> None:
+        self._n_jobs, self._parallel, self.watch = n_jobs, parallel or {"backend": "local"}, watch
+        self._is_n_jobs_set, self._is_one_process = is_n_jobs_set, False
+        self._one_process: Workers | None = None
         self._cluster: Cluster | None = None
         self._is_stopped = False
         self.is_remote = self._parallel["backend"] == "dask"
@@ -50,6 +60,15 @@ class Workers:
             if not isinstance(get_active_backend()[0], LokyBackend):
                 pool._mapper = partial(_through_joblib, pool._n_jobs)
         return pool
+
+    def for_simulator(self, problem: Problem) -> "Workers":
+        """Return the workers for this problem's samples: one process, unless parallel calls are safe or asked for."""
+        if problem.is_parallel_safe or self._is_n_jobs_set or self.is_remote:
+            return self
+        if self._one_process is None:
+            self._one_process = Workers(1, watch=self.watch)
+            self._one_process._is_one_process = True  # and not this one, which a crash would end
+        return self._one_process
 
     @property
     def is_parallel(self) -> bool:
@@ -77,18 +96,22 @@ class Workers:
         A task that appends to a file names it in its attribute `log`.
         """
         if self._mapper:
-            yield from self._mapper(_numbered, list(enumerate(tasks)))
+            for i, answer in self._mapper(_numbered, list(enumerate(map(self._watched, tasks)))):
+                yield i, self._taken_in(answer)
             return
-        is_worth_it = seconds == math.inf or (
-            len(tasks) > 1 and (_pools or seconds > _WORTH_STARTING_SECONDS)
-        )
-        if not tasks or not (self.is_remote or (is_worth_it and self.count > 1)):
-            yield from ((i, task()) for i, task in enumerate(tasks))
+        may_crash = seconds == math.inf
+        is_worth_it = may_crash or (len(tasks) > 1 and (_pools or seconds > _WORTH_STARTING_SECONDS))
+        if not tasks or not (self.is_remote or self._is_one_process or (is_worth_it and self.count > 1)):
+            for i, task in enumerate(tasks):
+                answer = task()
+                if self.watch:
+                    self.watch.check()
+                yield i, answer
             return
-        places = max(2 * self.count, _LEAST_CLUSTER_PLACES if self.is_remote else 0)
         waiting, pending = enumerate(tasks), dict[Future[Any], int]()
         while pending := pending | {
-            self._submit(task, seconds): i for i, task in islice(waiting, places - len(pending))
+            self._submit(task, may_crash): i
+            for i, task in islice(waiting, max(0, self._places(may_crash) - len(pending)))
         }:
             done = wait(pending, 1, FIRST_COMPLETED).done
             if self._is_stopped:
@@ -97,7 +120,27 @@ class Workers:
                 self._cluster.check()
             for future in done:
                 answer = self._cluster.result(future) if self._cluster else future.result()
-                yield pending.pop(future), answer if isinstance(answer, Crash) else taken_in(*answer)
+                yield pending.pop(future), self._taken_in(answer)
+
+    def _places(self, may_crash: bool) -> int:
+        """Return how many tasks may be on their way. A long one must not queue behind another as workers join."""
+        if not self.is_remote:
+            return 2 * self.count
+        return self.count if may_crash else max(2 * self.count, LARGE_CLUSTER)
+
+    def _watched(self, task: Callable[[], Any]) -> Callable[[], Any]:
+        return partial(self._runner(), task)
+
+    def _runner(self) -> Callable[[Callable[[], Any]], Any]:
+        """Return the function that runs a task on a worker."""
+        watch = self.watch
+        return partial(watched, watch.id, watch.folder, watch.is_command) if watch else operator.call
+
+    def _taken_in(self, answer: Any) -> Any:
+        if not self.watch or isinstance(answer, Crash):
+            return answer
+        self.watch.take_in(answer[1])
+        return answer[0]
 
     def samples(self, tasks: Sequence[Callable[[], "Samples"]]) -> Iterator[tuple[int, "Samples"]]:
         """A sample whose process ends has failed."""
@@ -117,23 +160,25 @@ class Workers:
                 "possible to pickle the simulator and its draws. Otherwise use one worker."
             ) from error
 
-    def _submit(self, task: Callable[[], T], seconds: float) -> Future[Any]:
+    def _submit(self, task: Callable[[], T], may_crash: bool) -> Future[Any]:
         if self._is_stopped:
             raise ZobenchError("the command was stopped.")
         if self._cluster:
-            return self._cluster.submit(task, seconds == math.inf)
+            return self._cluster.submit(self._runner(), task, may_crash)
         from zobench.runner.isolation import isolated
 
         if (key := (self.count, Path.cwd())) not in _pools:
             _stop_pools()
             _pools[key] = ThreadPoolExecutor(self.count)
-        return _pools[key].submit(isolated, partial(watched, task))
+        return _pools[key].submit(isolated, self._watched(task))
 
     def __enter__(self) -> "Workers":
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
         self._is_stopped = True
+        if self._one_process:
+            self._one_process._is_stopped = True
         if kind is not None:
             _stop_pools()
         if self._cluster:

@@ -110,15 +110,16 @@ def _origin(function: Any) -> tuple[str, str | None, str]:
     return name, code.co_filename, f" ({code.co_filename}, line {code.co_firstlineno})"
 
 
-class Edited(InputError):
-    """No failure of one sample, whatever `on_failure` says."""
+class OutOfTime(Failure):
+    """`max_time` has ended a program's call. The sample has not failed, and is taken when the run goes on."""
 
 
 def raised(function: Any, x: Array, error: BaseException) -> Failure:
     name, file, _ = _origin(function)
     cause = str(error) if isinstance(error, Failure) else describe(error, file)
     seconds = error.seconds if isinstance(error, Failure) else None
-    failure = Failure(f"{name} failed at x = {_show(x)} with {cause}", seconds)
+    kind = OutOfTime if isinstance(error, OutOfTime) else Failure
+    failure = kind(f"{name} failed at x = {_show(x)} with {cause}", seconds)
     failure.__cause__ = error
     return failure
 

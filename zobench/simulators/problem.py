@@ -1,6 +1,7 @@
 """The keys of a user's problem. simulator.py calls the user's code, and instances.py keeps track of the calls."""
 
 import contextlib
+import copy
 import hashlib
 import inspect
 from collections.abc import Sequence
@@ -53,6 +54,8 @@ class Real(Problem):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Custom(Real):
+    is_users_simulator = True
+
     function: str | None = None  # from Python, the function, class or object itself
     command: str | None = quiet(None)
     timeout: Positive | None = quiet(None)
@@ -60,6 +63,7 @@ class Custom(Real):
     vectorized: bool = False
     args: Any = field(default_factory=dict)  # from Python, also a tuple
     depends_on: Any = ()
+    verify: bool = quiet(True)
 
     @cached_property
     def _target(self) -> Any:
@@ -83,12 +87,35 @@ class Custom(Real):
     def program(self) -> Program | None:
         return self._target if isinstance(self._target, Program) else None
 
+    @property
+    def code(self) -> Code | None:
+        return self._target if isinstance(self._target, Code) else None
+
+    @property
+    def named_files(self) -> Sequence[str]:
+        return self.program.named_files if self.program else ()
+
+    @property
+    def dependencies(self) -> Sequence[str]:
+        return listed(self.depends_on)
+
+    @property
+    def is_parallel_safe(self) -> bool:
+        return self.files is not None
+
+    @property
+    def may_have_state(self) -> bool:
+        """True for a class or an object, which may remember its earlier calls."""
+        return not (self.program or inspect.isroutine(self.load()) or isinstance(self.load(), partial))
+
     def load(self) -> Any:
         """The user's function, class or object."""
         return self._target() if isinstance(self._target, Code) else self._target
 
     def simulator(self, seed: int = 0) -> Simulator:
-        return Simulator(self.load(), {} if self.command else self.args, self.vectorized, seed)
+        """Build the simulator of one run. It gets its own copy of a config's arguments, which it may change."""
+        args = copy.deepcopy(self.args) if isinstance(self.args, dict) else self.args
+        return Simulator(self.load(), {} if self.command else args, self.vectorized, seed)
 
     def resolved(self) -> dict[str, Any]:
         if not isinstance(self.args, dict | tuple):
@@ -99,7 +126,7 @@ class Custom(Real):
         if self.command and self.vectorized:
             raise InputError("a program gets one point a call. Leave out problem.vectorized.")
         check_form(self.load(), {} if self.command else self.args)
-        return {}
+        return {"verify": True}  # it changes no result, so runs with and without it have one id
 
     @property
     def cures(self) -> dict[str, str]:

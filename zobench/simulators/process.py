@@ -7,6 +7,7 @@ import signal
 import subprocess
 import threading
 import time
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 from typing import IO, Any, Self
@@ -18,6 +19,7 @@ _ENDING = [
 ]
 _WAKING_SECONDS = 0.05
 _running: set[int] = set()
+DEADLINE = ContextVar("deadline", default=math.inf)  # the `time.time()` at which a program under way is ended
 
 
 class Process:
@@ -49,7 +51,7 @@ class Process:
             self._held.append(number)
 
     def run(
-        self, words: list[str], folder: Path | None, output: IO[bytes], errors: IO[bytes], limit: float | None
+        self, words: list[str], folder: Path | None, output: IO[bytes], errors: IO[bytes], limit: float
     ) -> int | None:
         """The exit status, or None if it ran for more than `limit` seconds."""
         with blocking([]):
@@ -63,7 +65,7 @@ class Process:
                 start_new_session=True,
             )
         _running.add(child.pid)
-        deadline = time.monotonic() + (limit or math.inf)
+        deadline = time.monotonic() + limit
         try:
             # A plain wait would sleep through a signal that another thread happened to receive.
             (waiter := threading.Thread(target=child.wait, daemon=True)).start()

@@ -1,12 +1,14 @@
 """Any program as a simulator. It runs without a shell, so whatever is put into its words stays text."""
 
 import contextlib
+import math
 import os
 import platform
 import re
 import shlex
 import shutil
 import tempfile
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any
@@ -16,12 +18,11 @@ import numpy as np
 from zobench.core.arrays import Array, numbered
 from zobench.errors import InputError
 from zobench.provenance.imports import beside, read_source
-from zobench.provenance.watching import note
+from zobench.provenance.watching import Edited
 from zobench.simulators.call_folder import CallFolder
-from zobench.simulators.calling import Edited, Failure
+from zobench.simulators.calling import Failure, OutOfTime
 from zobench.simulators.placeholders import Values, checked_names, filled
-from zobench.simulators.process import Process
-from zobench.simulators.turns import Turns
+from zobench.simulators.process import DEADLINE, Process
 
 _SCRIPTS = (".py", ".r", ".jl", ".sh", ".m", ".js", ".rb", ".pl", ".jar", ".awk")
 _INTERPRETER = re.compile(
@@ -45,7 +46,7 @@ def split(command: str) -> list[str]:
 
 
 class Program:
-    turns: Turns | None = None  # set by whoever makes calls side by side in one working folder
+    """A command with placeholders, which is called like a loss function."""
 
     def __init__(
         self,
@@ -73,17 +74,25 @@ class Program:
             self.code |= {word: Path(word) for word in self.words[1:2] if Path(word).is_file()}
         elif (found := shutil.which(first)) and os.access(found, os.R_OK):
             self.code[first if found == first else f"{first} on PATH"] = Path(found)
-        self._note_files()
         watched = [*self.code.values(), *(self.call_folder.files if self.call_folder else ())]
         self._stamps, self._host = {file: _stamp(file) for file in watched}, platform.node()
 
-    def _note_files(self) -> None:
-        """Those that the results folder keeps."""
-        note(*(word.rpartition("=")[2] for word in self.words[1:]), *self.code.values())
-        note(*(self.call_folder.sources.values() if self.call_folder else ()))
+    @property
+    def named_files(self) -> list[str]:
+        """All that may be the path of an input: its words, its files, and what its Python scripts import."""
+        texts = [text for word in self.words[1:] for text in self._paths_in(word)]
+        texts += map(
+            str, [*self.code.values(), *(self.call_folder.sources.values() if self.call_folder else ())]
+        )
         for file in (file for file in self.code.values() if file.suffix == ".py"):
             with contextlib.suppress(InputError):  # whether they can be read is for the program to say
-                beside(read_source("__main__", file), file.parent)  # reading them notes them
+                texts += [source.file for source in beside(read_source("__main__", file), file.parent)]
+        return texts
+
+    def _paths_in(self, word: str) -> set[str]:
+        """Return the word, and what follows `--input=` or `-i` in it, with `problem.args` filled in."""
+        word = filled(word, self._args)
+        return {word, word.rpartition("=")[2], word[2:] if word.startswith("-") else word}
 
     def _is_copied(self, word: str) -> bool:
         return self.call_folder is not None and Path(word) in self.call_folder.sources
@@ -146,29 +155,31 @@ class Program:
         """The loss would be stored under the version that the command began with."""
         for file, stamp in self._stamps.items() if self._host == platform.node() else ():
             if _stamp(file) != stamp:
-                raise Edited(
-                    f"{file} was changed during the run. Run the command again, for the files as they are."
-                )
+                raise Edited.of(file)
 
     def __call__(self, x: Array, rng: np.random.Generator) -> float:
         values = self._values(x, int(rng.integers(1, 2**31)))
         self._check_unchanged()
         with (
-            self.turns.turn() if self.turns else contextlib.nullcontext(),
             Process() as process,
             self.call_folder.made(values) if self.call_folder else contextlib.nullcontext() as folder,
             tempfile.TemporaryFile() as output,  # a pipe stays open for as long as any child lives
             tempfile.TemporaryFile() as errors,
         ):
             words = self._filled_words(values, folder)
-            status = process.run(words, folder, output, errors, self._timeout)
+            seconds_left = DEADLINE.get() - time.time()
+            status = process.run(words, folder, output, errors, min(seconds_left, self._timeout or math.inf))
+            if status is None and seconds_left < (self._timeout or math.inf):
+                raise OutOfTime("no answer within max_time")
             self._check_unchanged()
             last = (_last_lines(output) or [""])[-1]
             if status == 0:
                 with contextlib.suppress(ValueError):  # R prints [1] 2.5, and Fortran 2.5D+00
                     return float(re.sub(r"(?<=[\d.])[dD](?=[+-]?\d)", "e", last.removeprefix("[1]")))
             where = ", in a folder that holds only problem.files" if folder else ""
-            call = "\n  ".join([f"{shlex.join(words)[:300]}{where}", *_last_lines(errors)])
+            # An argument may be a secret from the environment, and the message goes into results.csv.
+            shown = self._filled_words({key: values[key] for key in values if key not in self._args}, folder)
+            call = "\n  ".join([f"{shlex.join(shown)[:300]}{where}", *_last_lines(errors)])
             if status is None and self._timeout:
                 said = f"a time-out after {self._timeout:g} s (problem.timeout): {call}"
                 raise Failure(said, self._timeout)

@@ -13,11 +13,11 @@ _OPTIONAL = ("obj_se", "failed_samples", "continued_from")
 TRAILING = (
     *("source", "budget", "steps", "optimizer", "tuned", "tuning_samples", "experiment", "superseded"),
     *("message", "setting_id", "case_id", "method_id", "inputs_id", "engine_id", "log_id", "code"),
-    *("tuning_protocol", "label"),
+    *("tuning_protocol", "label", "revisions"),
 )
 RESERVED = frozenset({*LEADING, *_OPTIONAL, *TRAILING, "x"})
 _IDS = [name for name in (*LEADING, *TRAILING) if name.endswith("_id")]
-TEXT = ("problem", "estimator", "label", "source", "message", "code", *_IDS)
+TEXT = ("problem", "estimator", "label", "source", "message", "code", "revisions", *_IDS)
 UNFINISHED_RUNS = ("error", "stopped")  # the statuses of those that the same command takes up again
 FOUND = "found."  # starts the name of what a method says of its own run
 

@@ -40,12 +40,17 @@ class Folder:
                     raise InputError(
                         f"{self.path} holds a {name} that zobench did not write. Use another folder."
                     )
+        if (self.path / ".lock").is_file() and (self.path / ".lock").stat().st_size:  # ours is empty
+            raise InputError(f"{self.path} holds a .lock that zobench did not write. Use another folder.")
         with ExitStack() as opening:
             with writing(self.path):
                 self.path.mkdir(parents=True, exist_ok=True)
                 opening.enter_context(locked(self.path / ".lock", self.path))
-                for leftover in [*self.path.glob(f"*{UNFINISHED}"), *self.path.glob(f"*/*{UNFINISHED}")]:
-                    leftover.unlink()
+                for inner in ("", "traces/", "details/", "journal/", "samples/", "report/", "kept/*/"):
+                    for leftover in self.path.glob(
+                        f"{inner}{'[0-9a-f]' * 16}{UNFINISHED}"
+                    ):  # as `replacing` names them
+                        leftover.unlink()
             self.manifest = manifest.read_manifest(self.path) or {}
             self.rows = read_rows(self.path)
             self._is_saved = not journal_files(self.path)
@@ -67,6 +72,11 @@ class Folder:
         """Those recorded one engine for each command."""
         return any("engine" in record for record in self.manifest.get("history", []))
 
+    @property
+    def has_format_2(self) -> bool:
+        """True if a release that copied every file that was read has written to this folder."""
+        return any("kept" in each and "format" not in each for each in self.manifest.get("history", []))
+
     def amend(self, more: dict[str, Any]) -> None:
         """Add to this command's record. It takes the place of the one before, if that says no more."""
         *earlier, record = self.manifest["history"]
@@ -74,6 +84,9 @@ class Folder:
         if earlier and all(record.get(key) == value for key, value in earlier[-1].items() if key != "made"):
             earlier.pop()
         self.manifest["history"] = [*earlier, record]
+        self.write_manifest()
+
+    def write_manifest(self) -> None:
         write_text(self.path / "manifest.json", json.dumps(self.manifest, indent=1) + "\n")
         with writing(self.path):  # with the manifest, it marks a results folder
             (self.path / "traces").mkdir(exist_ok=True)
@@ -85,7 +98,12 @@ class Folder:
             kept = [row for row in read_csv(path, PRODUCT_COLUMNS) if row["case_id"] not in replaced]
             write_rows(path, PRODUCT_COLUMNS, kept + products)
 
-    def _today(self, fingerprint: str) -> str:
+    def supersede(self, rows: list[Row]) -> None:
+        for row in rows:
+            row["superseded"], self._is_saved = "true", False
+
+    def today(self, fingerprint: str) -> str:
+        """Return today's id or checksum for one that an earlier release may have made."""
         return self.aliases.get(fingerprint, fingerprint)
 
     def expect_inputs(self, inputs: dict[str, str], versions: dict[str, str]) -> None:
@@ -93,7 +111,7 @@ class Folder:
 
         def differ(stored: dict[str, str], current: dict[str, str]) -> bool:
             return any(
-                current.get(key, value) not in (value, self._today(value)) for key, value in stored.items()
+                current.get(key, value) not in (value, self.today(value)) for key, value in stored.items()
             )
 
         codes = {row["code"] for row in self.rows.values() if "code" in row}
@@ -114,7 +132,7 @@ class Folder:
             if setting_id in current:
                 update = {name: current[setting_id][name] for name in _ANNOTATIONS}
             elif (row["case_id"], row["method_id"]) in places or (
-                row["status"] in UNFINISHED_RUNS and self._today(row.get("log_id", "")) in logs
+                row["status"] in UNFINISHED_RUNS and self.today(row.get("log_id", "")) in logs
             ):
                 update = {"superseded": "true"}
             else:

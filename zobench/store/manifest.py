@@ -14,7 +14,7 @@ import zobench
 from zobench.errors import InputError
 from zobench.provenance.engine import Roots, engine_digest, source_digest
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _PACKAGES = ("numpy", "numba", "hydra-core", "omegaconf", "joblib", "scipy", "cma", "nevergrad")
 
 
@@ -86,4 +86,5 @@ def updated(
         "engines": {f"e{engine_digest(each)}": each for each in sorted(roots)},
         "history": [*manifest.get("history", []), record],
         "cases": manifest.get("cases", {}) | cases,
+        "revisions": manifest.get("revisions", []),
     }

@@ -10,9 +10,10 @@ from typing import Self
 import numpy as np
 
 from zobench.errors import USER_FAULTS, ZobenchError
+from zobench.provenance import watching
 from zobench.runner.execute import Batch, error_cells, prepare
 from zobench.runner.measure import Measurement
-from zobench.simulators.instances import Spread
+from zobench.simulators.instances import Spread, TimeIsUp
 from zobench.store.outcome import STOPPED, Outcome
 from zobench.study.log import SampleLog
 from zobench.study.simulation import Simulation
@@ -31,6 +32,7 @@ class CostlyRun:
     version: str
     batch: Batch
     log: Path
+    scopes: dict[str, watching.Scope]  # of its simulator and its method, by the ids of their revisions
     hands_back: bool = False  # whether a slow run would do better with its samples spread over the workers
 
     def __call__(self, spread: Spread | None = None) -> Outcome | Self:
@@ -39,6 +41,12 @@ class CostlyRun:
         prepare(self.version)
         batch, (member,), simulation = self.batch, self.batch.members, None
         log = SampleLog(self.log, getattr(member.problem, "timeout", None))
+        files, named = (
+            watching.current(),
+            frozenset[str]().union(*(each.named for each in self.scopes.values())),
+        )
+        files.begin_run(named)
+        log.follow(files, self.scopes)
         budgets, checkpoints = log.begin({}, batch.budget), batch.evaluation.checkpoints * batch.traced
         task = replace(
             Task.of(member.problem, budgets, member.seed),
@@ -49,10 +57,15 @@ class CostlyRun:
             with np.errstate(all="ignore"):
                 simulation = Simulation(member.problem, task, batch.method, member.mu, member.step_size, log)
                 simulation.instances.spread, simulation.watch = spread, _Watch(self, simulation)
+                simulation.instances.files, simulation.instances.named = files, named
                 outcome = self._finished(simulation)
         except _TooSlow:
             left = batch.max_time and max(1e-9, started + batch.max_time - time.monotonic())
             return replace(self, batch=replace(batch, max_time=left), hands_back=False)
+        except TimeIsUp:  # a program hung while the answer was measured
+            outcome = Outcome(member.run_id, STOPPED | self._so_far(simulation))
+        except watching.Edited:  # no other run should go on either
+            raise
         except USER_FAULTS as error:
             if spread and type(error) is ZobenchError:  # the workers failed, not the run
                 raise

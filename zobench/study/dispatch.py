@@ -18,62 +18,66 @@ from tqdm import tqdm
 
 from zobench.config.setting import Setting
 from zobench.provenance.engine import source_digest
-from zobench.provenance.imports import is_users_file
-from zobench.provenance.loading import watched_files
-from zobench.provenance.watching import watching
+from zobench.provenance.revisions import Revisions
 from zobench.runner.crash import Crash
 from zobench.runner.execute import Batch, Member
-from zobench.runner.workers import Workers
-from zobench.simulators.problem import listed
+from zobench.runner.workers import LARGE_CLUSTER, Workers
 from zobench.store.files import writing
+from zobench.store.labels import grouped
 from zobench.store.outcome import Outcome
 from zobench.study.costly import CostlyRun, progress_file
 
+_ONE_AT_A_TIME = (
+    "Your simulator runs one call at a time. If its calls share no files, set n_jobs=-1 to use all cores. "
+    "A program can also get a folder for each call, with problem.files."
+)
+
 
 class Dispatch:
-    def __init__(self, logs: Path, workers: Workers, settings: list[Setting], max_time: float | None) -> None:
-        self.logs, self._workers, self._max_time = logs, workers, max_time
-        listed_files = [name for s in settings for name in listed(getattr(s.problem, "depends_on", None))]
-        self._known = watched_files() | {Path(name).resolve() for name in listed_files}
+    """Makes the runs of one command."""
+
+    def __init__(
+        self,
+        logs: Path,
+        workers: Workers,
+        revisions: Revisions,
+        settings: list[Setting],
+        max_time: float | None,
+    ) -> None:
+        self.logs, self._workers, self._revisions, self._max_time = logs, workers, revisions, max_time
+        self._is_announced = False
+        self._spare_logs: dict[str, Path] = {}  # of the trial that ended last, for each simulator
         self._in_command = {(s.log_id, s.budget) for s in settings if not s.problem.lockstep}
 
     def run(self, jobs: list[tuple[Setting, int]]) -> Iterator[Outcome]:
-        with watching() as used:
-            for outcome in self._outcomes(jobs):
-                self._warn_of_unwatched(used.ran.copy())
-                used.ran.clear()
-                yield outcome
+        """Make these runs, each a setting with a seed, and yield their outcomes as they end."""
+        for workers, own in grouped(jobs, lambda job: self._workers.for_simulator(job[0].problem)).items():
+            if workers is not self._workers and not self._is_announced:
+                self._is_announced = True
+                tqdm.write(_ONE_AT_A_TIME, file=sys.stderr)
+            places = max(workers.count, LARGE_CLUSTER) if workers.is_remote else workers.count
+            with writing(self.logs):
+                self.logs.mkdir(exist_ok=True)
+                runs = [self._prepared(setting, seed, len(own) < places) for setting, seed in own]
+            yield from self._outcomes(runs, workers, places)
 
-    def _outcomes(self, jobs: list[tuple[Setting, int]]) -> Iterator[Outcome]:
-        with writing(self.logs):
-            self.logs.mkdir(exist_ok=True)
-            runs = [self._prepared(setting, seed, len(jobs)) for setting, seed in jobs]
+    def _outcomes(self, runs: list[CostlyRun], workers: Workers, places: int) -> Iterator[Outcome]:
         slow = []
-        for i, answer in self._workers.map(runs, math.inf):
+        for i, answer in workers.map(runs, math.inf):
             run, (member,) = runs[i], runs[i].batch.members
             can_spread = not getattr(member.problem, "vectorized", False)
             if isinstance(answer, Crash) and (member.problem.on_failure == "raise" or not can_spread):
                 said = f"{answer.message} With problem.on_failure=skip, that costs one sample."
-                yield _closed(run, Outcome(member.run_id, {"status": "error", "message": said}))
+                yield self._closed(run, Outcome(member.run_id, {"status": "error", "message": said}))
             elif isinstance(answer, Crash):  # only that one sample need fail
                 slow.append(replace(run, hands_back=False))
             elif isinstance(answer, CostlyRun):
                 slow.append(replace(answer, log=run.log))
             else:
-                yield _closed(run, answer)
-        yield from self._lead(slow)
+                yield self._closed(run, answer)
+        yield from self._lead(slow, workers, places)
 
-    def _warn_of_unwatched(self, ran: set[str]) -> None:
-        for file in sorted({Path(each).resolve() for each in ran} - self._known):
-            self._known.add(file)
-            if file.is_file() and is_users_file(file):
-                tqdm.write(
-                    f"warning: the simulator loads {file} only as it is called, so an edit to that file makes no "
-                    "new runs. List it in problem.depends_on, or import it at the top.",
-                    file=sys.stderr,
-                )
-
-    def _prepared(self, setting: Setting, seed: int, runs: int) -> CostlyRun:
+    def _prepared(self, setting: Setting, seed: int, workers_idle: bool) -> CostlyRun:
         log = self.logs / f"{setting.log_id}-{seed}-{setting.budget}.jsonl"
         if not log.exists() and setting.phase == "final":
             # Budgets that one command compares stay independent of each other.
@@ -96,28 +100,34 @@ class Dispatch:
             self._max_time,
         )
         can_spread = not getattr(setting.problem, "vectorized", False)
-        return CostlyRun(source_digest(), batch, log, can_spread and runs < self._workers.count)
+        return CostlyRun(
+            source_digest(), batch, log, self._revisions.scopes(setting), can_spread and workers_idle
+        )
 
-    def _lead(self, runs: list[CostlyRun]) -> Iterator[Outcome]:
+    def _lead(self, runs: list[CostlyRun], workers: Workers, places: int) -> Iterator[Outcome]:
         waiting, ended = iter(runs), queue.SimpleQueue[Outcome | BaseException]()
 
         def lead() -> None:
             try:
                 for run in waiting:
-                    ended.put(_closed(run, cast(Outcome, run(self._workers.samples))))
+                    ended.put(self._closed(run, cast(Outcome, run(workers.samples))))
             except BaseException as error:
                 ended.put(error)
 
-        for _ in runs[: self._workers.count]:
+        for _ in runs[:places]:
             threading.Thread(target=lead, daemon=True).start()
         for _ in runs:
             if isinstance(outcome := ended.get(), BaseException):
                 raise outcome
             yield outcome
 
-
-def _closed(run: CostlyRun, outcome: Outcome) -> Outcome:
-    progress_file(run.log).unlink(missing_ok=True)
-    if not run.batch.traced and outcome.cells["status"] in ("ok", "diverged"):
-        run.log.unlink(missing_ok=True)  # a trial's row is all that it was for
-    return outcome
+    def _closed(self, run: CostlyRun, outcome: Outcome) -> Outcome:
+        """Tidy up after a run. A trial's row is all that its log was for, once a later log can serve the replay."""
+        progress_file(run.log).unlink(missing_ok=True)
+        if outcome.cells["status"] in ("ok", "diverged"):
+            simulator = next(iter(run.scopes), "")
+            if spare := self._spare_logs.pop(simulator, None):
+                spare.unlink(missing_ok=True)
+            if not run.batch.traced:
+                self._spare_logs[simulator] = run.log
+        return outcome

@@ -17,10 +17,12 @@ from zobench.core.roles import PROBE
 from zobench.errors import InputError
 from zobench.optimizers.record import FREE
 from zobench.provenance.engine import source_digest
+from zobench.provenance.files import Checksums, merge
+from zobench.provenance.watching import Scope, Watch
 from zobench.simulators.simulator import Samples
 from zobench.store.files import append, read_log
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KIND = "zobench samples"
 
 
@@ -33,6 +35,22 @@ class Logged(NamedTuple):
     role: int = PROBE
     timeout: float | None = None  # that it ran into
     engine: str = ""
+
+
+class Call(NamedTuple):
+    """The samples of one line of the log. For a vectorized simulator they are one call."""
+
+    keys: list[int]
+    points: Array  # (n, d)
+    losses: Array
+    step: int
+    felt: Array | None = None  # the points that a population with inertia responded to
+    is_converted: bool = False  # from format 1
+
+    def only(self, i: int) -> "Call":
+        one = slice(i, i + 1)
+        felt = None if self.felt is None else self.felt[one]
+        return self._replace(keys=self.keys[one], points=self.points[one], losses=self.losses[one], felt=felt)
 
 
 class Departed(BaseException):
@@ -63,6 +81,10 @@ class SampleLog:
         self.identity: dict[str, Any] = {}
         self.budgets: list[int] = []
         self.answers: list[dict[str, Any]] = []  # now and then, the answer so far
+        self.calls: list[Call] = []  # those that it held when it was opened
+        self.inputs: dict[str, Checksums] = {}  # the files that were used, by the id of their revision
+        self.code = ""  # the checksum of the function that `minimize` was given
+        self._watch: Watch | None = None
         self.paid = 0  # the samples that were not in it
         self._unclaimed: dict[int, list[Logged]] = {}  # by key, the latest first
         self._engine, self._has_failures, self._latest_failures = "", False, list[int]()
@@ -71,6 +93,23 @@ class SampleLog:
         if not opening.startswith(text.partition("\n")[0].strip("\0")[: len(opening)]) or text[:1] == "\n":
             raise InputError(f"{path} is not a checkpoint of zobench. Name another file.")
         self._read_lines(text)
+
+    def follow(self, watch: Watch, scopes: dict[str, Scope]) -> None:
+        """From now on, write down the files of these scopes before any sample that has used them."""
+        self._watch, self._scopes, self._news = watch, scopes, -1
+
+    def keep_code(self, checksum: str) -> None:
+        if checksum != self.code:
+            self.code = checksum
+            self._append(json.dumps({"code": checksum}))
+
+    def _keep_inputs(self, watch: Watch) -> None:
+        self._news = watch.news
+        for revision, scope in self._scopes.items():
+            known = self.inputs.setdefault(revision, {})
+            if new := dict(watch.inputs(scope).items() - known.items()):
+                known |= new
+                self._append(json.dumps({"inputs": dict(sorted(new.items())), "revision": revision}))
 
     def extend(self, lines: list[str]) -> None:
         self._append("\n".join(lines))
@@ -96,6 +135,11 @@ class SampleLog:
                 self.answers.append(entry)
             elif "samples" in entry or "converted" in entry:
                 self.is_outdated = "samples" in entry
+                self.calls = [call._replace(is_converted=True) for call in self.calls]
+            elif "code" in entry:
+                self.code = entry["code"]
+            elif "inputs" in entry:
+                merge(self.inputs.setdefault(entry["revision"], {}), entry["inputs"])
             elif "retry" in entry:
                 for key in map(int, entry["retry"]):
                     self._unclaimed[key] = [s for s in self._unclaimed.get(key, []) if s.loss == s.loss]
@@ -105,7 +149,14 @@ class SampleLog:
                     self._has_failures |= sample.loss != sample.loss
 
     def _samples(self, entry: dict[str, Any]) -> list[Logged]:
-        rows = np.frombuffer(base64.b64decode(entry["rows"]), row_type(entry["d"])).tolist()
+        table = np.frombuffer(base64.b64decode(entry["rows"]), row_type(entry["d"]))
+        rows, points = table.tolist(), table["point"]
+        felt = (
+            np.frombuffer(base64.b64decode(entry["felt"]), "<f8").reshape(points.shape)
+            if "felt" in entry
+            else None
+        )
+        self.calls.append(Call(table["key"].tolist(), points, table["loss"], entry["step"], felt))
         return [
             Logged(key, point, loss, draw, entry["step"], role, entry.get("timeout"), self._engine)
             for (key, loss, role, point), draw in zip(rows, read_draws(entry, len(rows)), strict=True)
@@ -125,9 +176,9 @@ class SampleLog:
             self._append(json.dumps({"budget": budget}))
         return self.budgets[: self.budgets.index(budget) + 1]
 
-    def recall(self, keys: Array, points: Array) -> dict[int, tuple[float, Any]]:
+    def recall(self, keys: Array, points: Array, felt: Array | None = None) -> dict[int, tuple[float, Any]]:
         """The loss and the draw of each of these samples that is in the log, by its index."""
-        self._asked = keys, points
+        self._asked = keys, points, felt
         if not self._unclaimed:
             return {}
         found, tolerance = dict[int, Logged](), slack(points)
@@ -168,7 +219,9 @@ class SampleLog:
         return [s._replace(draw=loaded(s.draw)) for s in sorted(rest, key=lambda s: s.step)]
 
     def keep(self, rows: Array, made: Samples) -> None:
-        (keys, points), draws = self._asked, made.draws
+        if self._watch and self._watch.news != self._news:
+            self._keep_inputs(self._watch)
+        (keys, points, felt), draws = self._asked, made.draws
         table = np.empty(len(rows), row_type(points.shape[1]))
         table["key"], table["loss"], table["point"] = keys[rows], made.losses, points[rows]
         table["role"], self.paid = PROBE if self.roles is None else self.roles[rows], self.paid + len(rows)
@@ -178,7 +231,9 @@ class SampleLog:
             more = f', "timeout": {seconds}' if (seconds := getattr(made.failure, "seconds", None)) else ""
         elif made.failure:
             is_sound = ~np.isnan(table["loss"])
-            table, draws = table[is_sound], [draws[i] for i in is_sound.nonzero()[0]]
+            table, rows, draws = table[is_sound], rows[is_sound], [draws[i] for i in is_sound.nonzero()[0]]
+        if felt is not None:
+            more += f', "felt": "{_text(felt[rows].astype("<f8").tobytes())}"'
         if len(table):
             facts = f'"step": {self.step}, "d": {points.shape[1]}{more}'
             self._append(f'{{{facts}, "rows": "{_text(table.tobytes())}"{_draws_text(draws)}}}')

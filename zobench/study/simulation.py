@@ -15,16 +15,12 @@ from zobench.core.oracle import Oracle
 from zobench.core.problem import Problem
 from zobench.methods.spec import MethodSpec
 from zobench.optimizers.record import FAILED, FREE, OK
-from zobench.simulators.instances import Simulated
+from zobench.simulators.instances import Simulated, TimeIsUp
 from zobench.study.log import Departed, SampleLog
 from zobench.study.study import Study
 from zobench.study.task import Task
 
 _ANSWER_SECONDS = 1.0
-
-
-class _OutOfTime(BaseException):
-    """No Exception, so that nothing takes it for a fault of the simulator."""
 
 
 class Simulation:
@@ -59,10 +55,11 @@ class Simulation:
             self.watch(count, seconds)
             if seconds and max_time:  # the clock starts with the first sample that is not in the log
                 self._deadline = min(self._deadline, time.monotonic() - seconds + max_time)
+                self.instances.deadline = time.time() + self._deadline - time.monotonic()
             if time.monotonic() > self._deadline and not self.instances.spread:  # workers end their step
-                raise _OutOfTime
+                raise TimeIsUp
 
-        self.instances.watch = watch
+        self.instances.watch, self.instances.longest_call = watch, max_time or math.inf
         try:
             while study.course.query is not None:
                 if time.monotonic() > self._deadline:
@@ -74,11 +71,11 @@ class Simulation:
                 checkpoints = len(study.course.checkpoints)
                 if not goes_on():
                     break
-        except _OutOfTime:
+        except TimeIsUp:
             return False
         finally:
             self.instances.keeps_draws = self.instances.stops_at_failure = False  # for measuring the answer
-            self.instances.watch = self.watch
+            self.instances.watch, self.instances.deadline = self.watch, math.inf
             if log:
                 log.step, log.roles, log.keeps_failures, log.needs_draws = FREE, None, False, False
         if log and study.course.has_given_up:

@@ -40,11 +40,6 @@ def loss(x, rng):
 """
 
 
-@pytest.fixture(autouse=True)
-def own_modules(monkeypatch):
-    monkeypatch.setattr(sys, "path", list(sys.path))
-
-
 def give(line, *more, cwd="project", status=0, **variables):
     done = process(*line.split(), *more, cwd=cwd, env=os.environ | variables)
     assert done.returncode == status and "Traceback" not in done.stderr, done.stdout + done.stderr
@@ -118,7 +113,7 @@ def test_all_that_a_simulator_loads_and_reads(n_jobs):
         "code/logs/old.txt": "",
     }.items():
         write(f"project/{name}", text)
-    line = f"{CUSTOM} problem.function=sim.py:loss problem.depends_on=[.token] out=../r"
+    line = f"{CUSTOM} problem.function=sim.py:loss problem.depends_on=[.token,../data/centre.txt,../data/offset.txt] out=../r"
     path = os.pathsep.join(["../more", os.environ.get("PYTHONPATH", "")])
     for _ in range(n_jobs):  # the second time it makes no call, and so reads less
         give(line.replace("n_jobs=1", f"n_jobs={n_jobs}"), cwd="project/code", PYTHONPATH=path)
@@ -156,7 +151,10 @@ def test_absolute_paths_and_links_lead_to_the_copies():
         "B = float(open(os.path.dirname(__file__) + '/data/centre.txt').read())\n"
         "def loss(x):\n    return rate * ((x - A) ** 2).sum() + B",
     )
-    write("project/conf/problem/p.yaml", f"_target_: {top}/sim.py:loss\nx0: [1, 1]")
+    write(
+        "project/conf/problem/p.yaml",
+        f"_target_: {top}/sim.py:loss\nx0: [1, 1]\ndepends_on: {top}/data/centre.txt",
+    )
     give(f"run -cd {top}/conf problem=p estimator=co {SMALL} out={top}/r")
     give(f"run -cd {top}/conf problem=p estimator=og {SMALL} out=../r", cwd="project/lib")
     write("project/p.csv", "2\n3\n")
@@ -205,11 +203,11 @@ def test_what_differs_is_said_before_anything_runs(zobench):
         and "differs from the p.csv" in said
         and {file.name for file in Path().iterdir()} == {"p.csv", "r"}
     )
-    assert "1 of the 1 run in r came out otherwise" in zobench("rerun r out=new")
+    assert "1 of the 1 run in r came out otherwise" in zobench("rerun r out=new", status=1)
     copy.unlink()
     assert "differs from the p.csv" not in zobench("rerun r --dry-run")
     Path("p.csv").unlink()
-    assert "Put it at" in zobench("rerun r out=other", status=2) and not Path("other").exists()
+    assert "not here either: p.csv" in zobench("rerun r out=other", status=2) and not Path("other").exists()
 
 
 def test_a_large_file_is_named_and_taken_from_the_working_folder(zobench, monkeypatch):
@@ -220,7 +218,7 @@ def test_a_large_file_is_named_and_taken_from_the_working_folder(zobench, monkey
     write("p.csv", "1\n2\n3\n")
     assert "p.csv differs" in zobench("rerun r --dry-run")
     Path("p.csv").unlink()
-    assert "too large to keep" in zobench("rerun r --dry-run", status=2)
+    assert "not here either: p.csv" in zobench("rerun r --dry-run", status=2)
 
 
 @pytest.mark.slow
@@ -253,7 +251,10 @@ def test_what_is_refused(zobench, words, expected):
 def test_a_damaged_manifest_writes_nothing_outside_the_new_folder(zobench):
     write("p.csv", "1\n2\n")
     zobench(f"run problem.prices=p.csv {SMALL} estimator=og out=r")
-    write("r/manifest.json", Path("r/manifest.json").read_text().replace('"p.csv": "', '"../../p.csv": "'))
+    write(
+        "r/manifest.json",
+        Path("r/manifest.json").read_text().replace('"p.csv": "', f'"{"../" * 30}p.csv": "'),
+    )
     assert "outside the new folder" in zobench("rerun r out=new", status=2)
     assert Path("p.csv").read_text() == "1\n2\n"
 

@@ -59,14 +59,6 @@ def forget(folder):
     loading._DEPENDENCIES.clear()
 
 
-@pytest.fixture(autouse=True)
-def own_modules(tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # Python dates it to the second
-    yield
-    forget(tmp_path)
-
-
 @pytest.fixture
 def project():
     """results_1, results_2 and results_3 were written by zobench 0.1, 0.2 and 0.3, under Python 3.11."""
@@ -169,7 +161,7 @@ ONLY_A_CALL_LOADS = [
 
 
 @pytest.mark.parametrize("call", ONLY_A_CALL_LOADS)
-def test_what_only_a_call_loads_is_warned_of_until_it_is_listed(zobench, tmp_path, call):
+def test_what_only_a_call_loads_counts(zobench, tmp_path, call):
     write(
         "sim.py",
         f"import importlib, os, runpy, sys\nfrom pathlib import Path\ndef loss(x):\n    {call}\n    return 0",
@@ -178,11 +170,11 @@ def test_what_only_a_call_loads_is_warned_of_until_it_is_listed(zobench, tmp_pat
     (guessed,) = elsewhere(locate("problem.function", "sim.py:loss").sources)  # as zobench 0.3 found it
     assert Path(guessed.file).samefile("lib/plant.py")
     line = f"{CUSTOM} problem.function=sim.py:loss estimator=co budget=8 out=r"
-    assert zobench(line).count("plant.py only as it is called") == 1
-    forget(tmp_path)
-    assert "warning" not in zobench(line, "problem.depends_on=[lib/plant.py]")
+    assert "1 new" in zobench(line)
+    edit("lib/plant.py", "1", "1  # a second")
+    assert "1 reused" in zobench(line)
     edit("lib/plant.py", "1", "2")
-    assert "1 new" in zobench(line, "problem.depends_on=[lib/plant.py]")
+    assert "1 new" in zobench(line)
 
 
 def test_a_module_counts_that_another_file_has_loaded_before(monkeypatch):
@@ -260,7 +252,10 @@ def test_the_runs_of_a_release_are_reused_as_they_stand(zobench, project, out):
     assert "did not watch module queue_costs" in zobench(TUNED, f"out={out}")
     printed = zobench(TUNED, f"out={out}")
     assert "0 new, 3 reused" in printed and "did not watch" not in printed
-    assert (contents(out), calls()) == (before, 0)
+    assert (contents(out), calls()) == (
+        before,
+        0 if out == "results_1" else 2,
+    )  # 0.1 left no sample to replay
     assert re.search(r"ZO-CO.* \[older zobench]", zobench("report", out))
     assert "1 new, 3 reused" in zobench(TUNED, "seeds=2", f"out={out}")
     assert re.search(r"ZO-CO.* \[partly older zobench]", zobench("report", out))
@@ -284,7 +279,7 @@ def test_an_edit_also_outdates_the_runs_that_no_command_has_asked_for_since(zobe
     edit("lib/queue_costs.py", "return ", "return 1 + ")
     line = f"{CUSTOM} problem.function=queue_sim.py:loss estimator=og estimator.m=1 budget=12 out=results_2"
     assert "1 new, 0 reused" in zobench(line)
-    assert calls() == 24  # the budget, and as much again for measuring
+    assert calls() == 1 + 24  # the first command's replay, the budget, and as much again for measuring
 
 
 def test_other_settings_do_not_reuse_a_releases_runs(zobench, project):
@@ -305,10 +300,11 @@ def test_runs_and_logs_are_reused_whose_ids_cover_modules_that_were_guessed(zobe
     write("calls.txt", "")
     before = contents("results_3")
     assert "0 new, 3 reused" in zobench(TUNED, "out=results_3")
-    assert (contents("results_3"), calls()) == (before, 0)
+    assert (contents("results_3"), calls()) == (before, 1)
     forget(tmp_path)
     line = f"{CUSTOM} problem.function=queue_sim.py:loss estimator=sph budget=20"
-    zobench(line, "out=results_3")
+    write("calls.txt", "")
+    zobench(line, "out=results_3", "problem.verify=false")
     resumed = calls()
     zobench(line, "out=fresh")
     assert calls() - resumed == resumed + 5  # the log holds five samples
@@ -324,29 +320,6 @@ def test_a_later_engine_keeps_what_was_paid_for(zobench, project, monkeypatch):
     for module in ("config.setting", "store.manifest"):
         monkeypatch.setattr(f"zobench.{module}.engine_digest", lambda roots: "later")
     assert "0 new, 3 reused" in zobench(TUNED, "out=r")
-    assert (contents("r"), calls()) == (before, paid)
+    assert (contents("r"), calls()) == (before, paid + 1)
     assert "3 runs were made by an older zobench" in zobench("report r")
     assert not Path("r", upgrade.FIRST_SEEN).exists()
-
-
-@pytest.mark.parametrize(
-    "source",
-    [
-        "SHIFT = float(Path('data.txt').read_text())\ndef loss(x):\n    return SHIFT",
-        "def loss(x):\n    return float(Path('data.txt').read_text())",
-    ],
-)
-def test_an_edit_to_data_that_is_not_listed_is_warned_of(zobench, tmp_path, source):
-    write("sim.py", f"from pathlib import Path\n{source}\n")
-    write("data.txt", "1")
-    line = f"{CUSTOM} problem.function=sim.py:loss estimator=co budget=8 out=r"
-
-    def printed(*more):
-        forget(tmp_path)
-        return zobench(line, *more)
-
-    assert "warning" not in printed() + printed()
-    write("data.txt", "11")
-    assert all("data.txt has changed" in printed(*more) for more in ([], [], ["estimator.mu=0.5"]))
-    listed = printed("problem.depends_on=[data.txt]")
-    assert "warning" not in listed and "11.0000" in listed

@@ -1,0 +1,92 @@
+"""Laying out a command's files inside a rerun's folder, which stands for the root of the machine that it ran on."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+
+from zobench.errors import InputError
+from zobench.provenance.kept import FULL_PATH, Kept, copy_file, real_part, text_of
+from zobench.store.files import writing
+
+
+class Layout:
+    """Where one command's files go under `top`. A path that is written out in full gets `top` in front."""
+
+    def __init__(self, kept: Kept, sources: dict[str, Path], words: list[str], top: Path) -> None:
+        """`sources` has the file to take for each name. `words` are those of the command."""
+        self.kept, self._sources, self._home = kept, dict(sources), kept.home or Path.home().as_posix()
+        texts = [*words, *map(text_of, sources.values())]
+        names = {name for text in texts for name in re.findall(r"oc\.env:(\w+)", text)} - {"HOME"}
+        self.variables = {
+            name: os.environ[name] for name in names if name in os.environ
+        }  # may hold paths too
+        texts += self.variables.values()
+        climbs = [len(each) // 3 for text in texts for each in re.findall(r"(?:\.\.[/\\])+", f"{text}/")]
+        self._top = top.joinpath(*"_" * (max(climbs, default=0) - len(Path(kept.folder).parts)))
+        self.working_folder = self.place(".")
+        places = [self.place(name).relative_to(self._top) for name in [".", *kept.files, *kept.folders]]
+        self._known = {f"/{folder.as_posix()}" for place in places for folder in (place, *place.parents[:-1])}
+        self._folders, self.moved_paths = list(kept.folders), set[str]()
+        for path in {self._full(match) for text in texts for match in FULL_PATH.finditer(text)}:
+            self._take_along(path)
+        if self.moved_paths and not re.fullmatch(r"[\w/.+@-]+", self._top.as_posix()):
+            raise InputError(
+                f"{min(self.moved_paths)} must be pointed into {top.parent}, but not every text can hold that path. "
+                "Choose an out without spaces and punctuation in it."
+            )
+
+    def _full(self, match: re.Match[str]) -> str:
+        return self._home * bool(match["home"]) + match["path"]
+
+    def _take_along(self, path: str) -> None:
+        """Mark a path as one to move if it led among the command's files, or leads to a user's on this machine."""
+        real = real_part(path)
+        if real and real.is_file() and os.access(real, os.X_OK) and str(real) not in self._known:
+            return  # a program that was not kept must run where it is
+        if real and real.is_file() and str(real) not in self._known and os.access(real, os.R_OK):
+            self._sources[str(real)] = real  # only a program or a library opens it, and may write to it
+        elif real and real.is_dir():
+            self._folders.append(str(real))
+        if real or any(path == each or path.startswith((f"{each}/", f"{each} ")) for each in self._known):
+            self.moved_paths.add(path)
+
+    def place(self, name: str) -> Path:
+        """Return where the file of this name goes."""
+        name = self._home + name[1:] if name.startswith("~/") else name
+        path = Path(
+            os.path.normpath(self._top / ("" if name[0] == "/" else self.kept.folder) / name.lstrip("/"))
+        )
+        if not path.is_relative_to(self._top):
+            raise InputError(f"manifest.json puts {name} outside the new folder. It is damaged; restore it.")
+        return path
+
+    def moved(self, text: str) -> str:
+        """Return the text with its full paths pointed inside."""
+
+        def new_start(match: re.Match[str]) -> str:
+            if self._full(match) not in self.moved_paths:
+                return match[0]
+            return self._top.as_posix() + self._home * bool(match["home"])
+
+        return FULL_PATH.sub(new_start, text)
+
+    def fill(self) -> None:
+        """Copy the files to their places."""
+        with writing(self._top):
+            for name in [".", *self._folders, *(str(Path(each).parent) for each in self.kept.outputs)]:
+                self.place(name).mkdir(parents=True, exist_ok=True)
+            for name, source in self._sources.items():
+                if (path := self.place(name)).is_dir():  # an earlier command had a folder of that name
+                    shutil.rmtree(path)
+                copy_file(source, path)
+                path.chmod(path.stat().st_mode | 0o200 | 0o100 * (name in self.kept.executable))
+                if (moved := self.moved(text := text_of(path))) != text:
+                    path.write_bytes(moved.encode("utf-8", "surrogateescape"))
+
+    def clear(self, spared: Path | None = None) -> None:
+        """Remove the files again, but for those that were taken from the folder `spared`."""
+        for name, source in self._sources.items():
+            if not (spared and source.is_relative_to(spared)):
+                with writing(self.place(name)):
+                    self.place(name).unlink(missing_ok=True)

@@ -1,0 +1,273 @@
+"""Whether stored runs may be reused: only while every file that they used, and a sample that they took, is the same.
+
+A setting's id covers what is known before it runs: its values, its code and `depends_on`. The rest shows only as it
+runs. So the manifest lists the *revisions* of each simulator and method, each with the files that it was seen to use.
+The revision goes into the ids, so an edit makes new runs beside the old ones, and undoing it brings the old ones back.
+"""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from zobench.config.agenda import Agenda
+from zobench.config.setting import Part, Setting, digest
+from zobench.core.problem import Problem
+from zobench.errors import InputError
+from zobench.provenance import files
+from zobench.provenance.files import MIXED, Checksums
+from zobench.provenance.sources import Code
+from zobench.provenance.watching import Edited, Scope, Watch
+from zobench.runner.workers import Workers
+from zobench.store.columns import UNFINISHED_RUNS, Row
+from zobench.store.folder import Folder
+
+# These change where a simulator is called, or what is done with its answer, but not the answer.
+_NOT_THE_SIMULATORS = tuple(f"problem.{key}" for key in ("on_failure", "timeout", "x0", "lower", "upper"))
+
+
+@dataclass(frozen=True)
+class Component:
+    """A problem, an estimator or an update rule that has a user's code, or whose keys name files."""
+
+    key: str  # the same in every command
+    name: str  # for messages; components that share their code share it too
+    scope: Scope
+    simulator: Problem | None = field(compare=False)  # if its samples can be taken again
+
+
+@dataclass
+class Revision:
+    """One state of all that a component uses beyond its id."""
+
+    key: str  # of the component
+    number: int  # from 0
+    name: str
+    files: Checksums = field(default_factory=dict)
+    logs: list[str] = field(default_factory=list)  # the `log_id` of each setting that has used it
+    repeats: bool = True  # False: equal keys gave different samples, so a replay can tell nothing
+
+    @property
+    def id(self) -> str:
+        return f"{self.key}.{self.number}"
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list | tuple):
+        for entry in value.values() if isinstance(value, dict) else value:
+            yield from _texts(entry)
+
+
+def named_texts(part: Part, problem: Problem) -> list[str]:
+    """Return all that may be a path among the values of this part, and in its command."""
+    return list(
+        filter(None, [*_texts(part.values), *(problem.named_files if part.group == "problem" else ())])
+    )
+
+
+@lru_cache(4096)
+def component_of(part: Part, problem: Problem) -> Component | None:
+    """Return None for a part that is all zobench's own."""
+    is_problem = part.group == "problem"
+    code = (problem.code if is_problem else None) or part.template.load
+    modules = code.modules if isinstance(code, Code) else frozenset()
+    paths = map(files.path_of, named_texts(part, problem))
+    named = {files.name_of(path) for path in paths if files.stamp(path) and files.is_users_file(path)}
+    if is_problem and problem.is_users_simulator:
+        key = digest(part.digest_without(_NOT_THE_SIMULATORS), problem.d, problem.checksums)
+        named -= set(map(files.name_of, problem.checksums))  # these are in the id
+        return Component(key, problem.source, Scope(modules, frozenset(named)), problem)
+    if not modules and (not named or is_problem):  # a built-in problem's data is in the id too
+        return None
+    key = digest(part.group, part.name, sorted(part.template.versions.values()))
+    return Component(key, part.name, Scope(modules, frozenset(named)), None)
+
+
+def components_of(setting: Setting) -> dict[str, Component]:
+    """Return the setting's components by their group."""
+    found = {part.group: component_of(part, setting.problem) for part in setting.parts}
+    return {group: component for group, component in found.items() if component}
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr)
+
+
+class Revisions:
+    """The revisions of a results folder, and the one that each component of this command is at."""
+
+    def __init__(self, folder: Folder, watch: Watch, workers: Workers, max_time: float | None) -> None:
+        self.watch, self._folder, self._workers, self._max_time = watch, folder, workers, max_time
+        self.current: dict[Component, Revision] = {}
+        self._news = -1  # of the watch, when it was last read
+        try:
+            self._all = [Revision(**each) for each in folder.manifest.get("revisions", [])]
+        except TypeError:
+            raise InputError(f"{folder.path / 'manifest.json'} is damaged. Restore it.") from None
+
+    @property
+    def files(self) -> Checksums:
+        """All files of the present revisions."""
+        return {name: value for each in self.current.values() for name, value in each.files.items()}
+
+    def scopes(self, setting: Setting) -> dict[str, Scope]:
+        """Return the scope of each of the setting's components, by the id of its present revision."""
+        return {self.current[each].id: each.scope for each in components_of(setting).values()}
+
+    def revised(self, setting: Setting) -> Setting:
+        """Return the setting at the present revisions of its components. Only such a setting may be run."""
+        revisions = {group: self.current[each] for group, each in components_of(setting).items()}
+        if not revisions:
+            return setting
+        setting = replace(setting, revisions={group: each.id for group, each in revisions.items()})
+        for revision in () if setting.problem.lockstep else revisions.values():
+            if setting.log_id not in revision.logs:
+                revision.logs.append(setting.log_id)
+        return setting
+
+    def settle(self, agenda: Agenda, settings: list[Setting]) -> Agenda:
+        """Find each component's revision, mark the runs of the others superseded, and return the revised agenda."""
+        users: dict[Component, list[Setting]] = {}
+        for setting in settings:
+            for component in components_of(setting).values():
+                users.setdefault(component, []).append(setting)
+        by_key: dict[str, Revision] = {}
+        for component, own in users.items():
+            if component.key not in by_key:
+                by_key[component.key] = self._revision(component, own)
+            self.current[component] = revision = by_key[component.key]
+            for name in component.scope.named:
+                revision.files.setdefault(name, files.checksum(files.path_of(name), name.endswith(".py")))
+        self._supersede_others()
+        entries = [
+            self.revised(entry)
+            if isinstance(entry, Setting)
+            else replace(entry, candidates=list(map(self.revised, entry.candidates)))
+            for entry in agenda.entries
+        ]
+        return replace(agenda, entries=entries)
+
+    def update(self) -> bool:
+        """Put the files that the code has used since into the manifest, which the caller writes. True if any."""
+        if self._news == self.watch.news:
+            return False
+        self._news = self.watch.news
+        for component, revision in self.current.items():
+            files.merge(revision.files, self.watch.inputs(component.scope))
+        stored, now = self._folder.manifest.get("revisions", []), list(map(asdict, self._all))
+        self._folder.manifest["revisions"] = now
+        if mixed := [
+            name for each in self.current.values() for name in each.files if each.files[name] == MIXED
+        ]:
+            self._folder.write_manifest()
+            raise Edited.of(mixed[0])
+        return now != stored
+
+    def _revision(self, component: Component, settings: list[Setting]) -> Revision:
+        """Return the latest revision of the component that still holds, or else a new one."""
+        own = [revision for revision in self._all if revision.key == component.key]
+        if not own:  # an earlier release may have made runs, which then count as the first revision's
+            own = [Revision(component.key, 0, component.name, logs=self._earlier_logs(component, settings))]
+            self._all += own
+        changes = []
+        for revision in reversed(own):
+            if not (change := self._change(component, revision, settings)):
+                self._all.append(self._all.pop(self._all.index(revision)))  # it is tried first next time
+                return revision
+            changes.append(change)
+        _say(f"{changes[0]}, so the runs of {component.name} are made anew.")
+        self._all.append(Revision(component.key, len(own), component.name))
+        return self._all[-1]
+
+    def _change(self, component: Component, revision: Revision, settings: list[Setting]) -> str:
+        """Return what has changed since this revision, in words; or nothing if it still holds."""
+        log_ids = set(revision.logs)
+        logs = sorted(
+            log for log in self._folder.logs.glob("*.jsonl") if log.name.partition("-")[0] in log_ids
+        )
+        self._read_unfinished(revision, logs)
+        if edited := files.edited(revision.files):
+            return f"{edited[0]} has changed"
+        if self._replay_differs(component, revision, logs, settings):
+            return "A sample that was taken again has another value"
+        used = self.watch.inputs(component.scope)
+        if revision.number == 0 and self._folder.has_format_2:
+            from zobench.compat.kept import data_checksums
+
+            inputs_ids = {setting.inputs_id for setting in settings}
+            revision.files = (
+                data_checksums(self._folder.manifest["history"], inputs_ids, used) | revision.files
+            )
+        changed = files.disagreeing(revision.files, used)
+        return f"{changed[0]} has changed" if changed else ""
+
+    def _replay_differs(
+        self, component: Component, revision: Revision, logs: list[Path], settings: list[Setting]
+    ) -> bool:
+        """Take one of the revision's samples again. If that can tell nothing, say so."""
+        simulator = component.simulator
+        if not (simulator and simulator.verify):
+            return False
+        ids = {setting.id for setting in settings if revision.number == 0}  # the first release kept no logs
+        rows = self._rows(revision) + [
+            row for key, row in self._folder.rows.items() if key.rpartition("-")[0] in ids
+        ]
+        from zobench.provenance.replay import Verdict, replay_logs
+
+        verdict = Verdict.UNREPEATABLE
+        if revision.repeats:
+            workers = self._workers.for_simulator(simulator)
+            verdict = replay_logs(simulator, component.scope, logs, rows, workers, self._max_time)
+        revision.repeats = verdict is not Verdict.UNREPEATABLE
+        has_results = any(row["status"] in ("ok", "diverged") for row in rows)
+        if verdict is Verdict.UNREPEATABLE or (verdict is Verdict.NO_SAMPLE and has_results):
+            _say(
+                f"{component.name} {verdict.value}, so a change in its environment, or in a file that only a program "
+                "opens, cannot be seen. After such a change, set another out."
+            )
+        return verdict is Verdict.CHANGED
+
+    def _rows(self, revision: Revision) -> list[Row]:
+        """Return the revision's runs. Those of earlier releases name no revision, and are known by their logs."""
+        logs = set(revision.logs if revision.number == 0 else ())
+
+        def is_own(row: Row) -> bool:
+            if "revisions" in row:
+                return revision.id in row["revisions"].split()
+            return self._folder.today(row.get("log_id", "")) in logs
+
+        return list(filter(is_own, self._folder.rows.values()))
+
+    def _read_unfinished(self, revision: Revision, logs: list[Path]) -> None:
+        """Add the files that killed runs have used, which they could tell only to their logs."""
+        rows = [row for row in self._rows(revision) if row["status"] not in UNFINISHED_RUNS] if logs else []
+        finished = {f"{row.get('log_id')}-{row['seed']}-{row['budget']}" for row in rows}
+        for log in (log for log in logs if log.stem not in finished):
+            from zobench.study.log import SampleLog
+
+            files.merge(revision.files, SampleLog(log).inputs.get(revision.id, {}))
+
+    def _earlier_logs(self, component: Component, settings: list[Setting]) -> list[str]:
+        """Return the ids of the logs that these settings, or other methods on a simulator, may have left."""
+        paid, today = [setting for setting in settings if not setting.problem.lockstep], self._folder.today
+        cases = {(each.case_id, each.inputs_id) for each in paid if component.simulator}
+        rows = [row for row in self._folder.rows.values() if "log_id" in row and "revisions" not in row]
+        alike = [today(row["log_id"]) for row in rows if (row["case_id"], today(row["inputs_id"])) in cases]
+        return list(dict.fromkeys([*(setting.log_id for setting in paid), *alike]))
+
+    def _supersede_others(self) -> None:
+        """Mark the runs of outdated revisions, also those of the same code with other arguments."""
+        current = self.current.values()
+        ids, keys, names = ({getattr(each, name) for each in current} for name in ("id", "key", "name"))
+        others = [each for each in self._all if each.id not in ids and each.name in names]
+        live = {each.id: [row for row in self._rows(each) if not row.get("superseded")] for each in others}
+        others = [each for each in others if live[each.id]]
+        # What only a replay has shown may hold for any arguments. Their own command brings back the runs it spares.
+        unexplained = {each.name for each in others if each.key in keys and not files.edited(each.files)}
+        for each in others:
+            if each.key in keys or each.name in unexplained or files.edited(each.files):
+                self._folder.supersede(live[each.id])
