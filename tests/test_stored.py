@@ -2,12 +2,13 @@
 
 import pickle
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from support import ROOT, contents, rows, write
 
-from zobench import Optimizer, load_results, minimize
+from zobench import Optimizer, ZobenchError, load_results, minimize
 
 STORED = ROOT / "tests" / "stored"
 
@@ -206,6 +207,33 @@ def test_a_pickled_optimiser_of_format_3(name, spent, x, asked):
         sold = rng.poisson(200 * np.exp(-prices / 2)).astype(float)
         optimizer.tell(sold if name in ("response", "trial") else (prices * sold).sum(axis=1))
     assert np.abs(optimizer.result().x - 2).mean() < 0.75
+
+
+def test_a_checkpoint_of_format_3():
+    calls = []
+
+    def loss(x, rng):
+        return calls.append(x) or ((x - float(Path("centre.txt").read_text())) ** 2).sum() + rng.normal()
+
+    shutil.copy(STORED / "checkpoint_3.jsonl", "log")
+    write("centre.txt", "2")
+    assert (
+        minimize(loss, [1.0, 1.0], budget=20, method="sph", checkpoint="log").nfev == 20 and len(calls) == 1
+    )
+    write("centre.txt", "2.0")
+    with pytest.raises(ZobenchError, match=r"another centre\.txt"):
+        minimize(loss, [1.0, 1.0], budget=20, method="sph", checkpoint="log")
+
+
+@pytest.mark.usefixtures("charts")
+def test_a_results_folder_of_format_3(zobench):
+    shutil.copytree(STORED / "project_5", ".", dirs_exist_ok=True)
+    assert load_results("results").runs["obj"].tolist() == [1.4805711796859538]
+    assert "ZO-CO" in zobench("report results")
+    line = "run problem=custom problem.function=sim.py:loss problem.x0=[1,1] estimator=co budget=12 seeds=1"
+    for centre in ("2", "3"):  # it has a run for each
+        write("centre.txt", centre)
+        assert "0 new, 1 reused" in zobench(line, "out=results")
 
 
 def test_a_saved_optimiser_of_format_4():

@@ -4,6 +4,7 @@ import argparse
 import shlex
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -59,6 +60,9 @@ def _parser() -> argparse.ArgumentParser:
     add("-cd", "--config-dir", type=Path, metavar="DIR", help="a folder with estimator/, problem/ or sweep/")
     add("-cp", "--config-path", type=Path, metavar="DIR", help="a results folder, or the primary config's")
     add("-cn", "--config-name", metavar="NAME", help="the primary config (default: config)")
+    add(
+        "--suggested-step-sizes", action="store_true", help="in a multirun, do not tune them for each setting"
+    )
     add("--dry-run", action="store_true", help="print the number of runs and samples, and run nothing")
     add("-h", "--help", action="store_true", help="show this help")
     return parser
@@ -66,7 +70,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _config_text(agenda: "Agenda", kind: str, package: str | None) -> str:
     """What `--cfg KIND --package PACKAGE` prints."""
-    from zobench.config.yaml_files import flat, has_key, yaml_text
+    from zobench.config.yaml_files import flat, has_key, value_at, yaml_text
 
     hydra = {"hydra": agenda.hydra}
     config: Any = {"job": agenda.config, "hydra": hydra, "all": hydra | agenda.config}[kind]
@@ -74,8 +78,7 @@ def _config_text(agenda: "Agenda", kind: str, package: str | None) -> str:
         return yaml_text(config)
     if not has_key(config, package):
         raise unknown("package", package, [*config, *flat(config)], "--cfg job prints them all.")
-    for name in package.split("."):
-        config = config[int(name) if isinstance(config, list) else name]
+    config = value_at(config, package)
     return f"# @package {package}\n" * isinstance(config, dict) + yaml_text(config)
 
 
@@ -99,10 +102,11 @@ def main(arguments: Sequence[str]) -> int:
 
     search = list(sys.path)
     with Watch(is_command=True) as watch:
+        request = Request.of(
+            flags.overrides, flags.multirun, flags.config_dir, flags.config_path, flags.config_name
+        )
         agenda = make_agenda(
-            Request.of(
-                flags.overrides, flags.multirun, flags.config_dir, flags.config_path, flags.config_name
-            )
+            replace(request, tunes_step_sizes=False) if flags.suggested_step_sizes else request
         )
     for note in dict.fromkeys(agenda.notes):
         print(f"note: {note}", file=sys.stderr)

@@ -251,8 +251,8 @@ def test_a_changed_loss_is_noticed_and_can_be_applied_to_all_rows():
 
     optimizer = shop()
     optimizer.tell(draws=np.ones((len(optimizer.ask()), 2)))
-    with pytest.warns(UserWarning, match="recompute=True"):
-        assert set(reloaded(optimizer, loss=dearer).observations.loss) == {2.5}
+    with pytest.raises(ZobenchError, match="recompute=True"):
+        reloaded(optimizer, loss=dearer)
     assert set(reloaded(optimizer, loss=dearer, recompute=True).observations.loss) == {0.5}
 
 

@@ -13,7 +13,6 @@ import pytest
 from support import ROOT, column, contents, process, rows, write
 
 from zobench.compat import results as upgrade
-from zobench.compat.imports import elsewhere
 from zobench.provenance import loading
 from zobench.provenance.engine import essence
 from zobench.provenance.sources import locate
@@ -61,8 +60,7 @@ def forget(folder):
 
 @pytest.fixture
 def project():
-    """results_1, results_2 and results_3 were written by zobench 0.1, 0.2 and 0.3, under Python 3.11."""
-    shutil.copytree(ROOT / "tests/stored/project_3/results_3", "results_3")
+    """results_1 and results_2 were written by zobench 0.1 and 0.2, under Python 3.11."""
     shutil.copytree(ROOT / "tests/stored/project_2", ".", dirs_exist_ok=True)
     write("calls.txt", "")
 
@@ -167,8 +165,6 @@ def test_what_only_a_call_loads_counts(zobench, tmp_path, call):
         f"import importlib, os, runpy, sys\nfrom pathlib import Path\ndef loss(x):\n    {call}\n    return 0",
     )
     write("lib/plant.py", "rate = 1\n")
-    (guessed,) = elsewhere(locate("problem.function", "sim.py:loss").sources)  # as zobench 0.3 found it
-    assert Path(guessed.file).samefile("lib/plant.py")
     line = f"{CUSTOM} problem.function=sim.py:loss estimator=co budget=8 out=r"
     assert "1 new" in zobench(line)
     edit("lib/plant.py", "1", "1  # a second")
@@ -183,18 +179,6 @@ def test_a_module_counts_that_another_file_has_loaded_before(monkeypatch):
     for name in ("first", "second"):
         write(f"{name}.py", "loss = __import__('PLANT'.lower()).rate\n")
         assert list(locate("problem.function", f"{name}.py:loss").dependencies) == ["plant"]
-
-
-@pytest.mark.parametrize(
-    "path", ["Path('a').rename('b')", "Path('a').replace('b')", "os.path.os.rename('a', 'b')"]
-)
-def test_a_function_that_is_never_called_does_nothing(zobench, project, path):
-    write("a/kept", "")
-    edit(
-        "queue_sim.py", "def loss", f"def never():\n    lib = {path}\n    sys.path.append(lib)\n\n\ndef loss"
-    )
-    zobench(TUNED, "out=results_3")
-    assert Path("a/kept").exists()
 
 
 def test_installed_packages_do_not_count(monkeypatch):
@@ -295,11 +279,13 @@ def test_a_run_that_was_killed_under_a_release_goes_on(zobench, project):
     assert column("results_2", "obj", estimator="sph") == column("fresh", "obj")
 
 
-def test_runs_and_logs_are_reused_whose_ids_cover_modules_that_were_guessed(zobench, tmp_path):
+def test_the_user_is_asked_about_runs_whose_ids_cover_modules_that_were_guessed(zobench, tmp_path):
     shutil.copytree(ROOT / "tests/stored/project_3", ".", dirs_exist_ok=True)
     write("calls.txt", "")
     before = contents("results_3")
-    assert "0 new, 3 reused" in zobench(TUNED, "out=results_3")
+    assert "add problem.verify=false this once" in zobench(TUNED, "out=results_3", status=2)
+    for keys in ("problem.verify=false", ""):
+        assert "0 new, 3 reused" in zobench(f"{TUNED} out=results_3 {keys}")
     assert (contents("results_3"), calls()) == (before, 1)
     forget(tmp_path)
     line = f"{CUSTOM} problem.function=queue_sim.py:loss estimator=sph budget=20"
@@ -311,6 +297,25 @@ def test_runs_and_logs_are_reused_whose_ids_cover_modules_that_were_guessed(zobe
     forget(tmp_path)
     edit("lib/queue_rates.py", "2", "3")
     assert "3 new, 0 reused" in zobench(TUNED, "out=results_3")
+
+
+def test_runs_whose_simulator_had_parameters_with_the_names_of_keys(zobench, monkeypatch):
+    """Commit 8ff68d6 gave it `period` from the YAML, its own default for `batch`, and a token from the environment."""
+    shutil.copytree(ROOT / "tests/stored/project_4", ".", dirs_exist_ok=True)
+    monkeypatch.setenv("TOKEN", "not-a-secret")
+    line, before = (
+        "run -cd conf -m problem=plant estimator=co,mine budget=12 out=results",
+        column("results", "obj"),
+    )
+    assert "set problem.args.period in its place" in zobench(line, "seeds=1", status=2)
+    edit("conf/problem/plant.yaml", "period: 3", "args: {period: 3}")
+    assert "0 new, 2 reused" in zobench(line, "seeds=1") and calls() == 1
+    assert "2 new, 2 reused" in zobench(line, "seeds=2")
+    assert column("results", "obj", seed="0").tolist() == before.tolist()
+    assert len({(row["case_id"], row["problem.args"], row["problem.token"]) for row in rows("results")}) == 1
+    assert "not-a-secret" not in Path("results/results.csv").read_text()
+    edit("conf/estimator/mine.yaml", "Sphere", "Gaussian")
+    assert "1 new, 1 reused" in zobench(line, "seeds=1")
 
 
 @pytest.mark.usefixtures("charts")

@@ -1,10 +1,11 @@
 """A results folder is made to be handed on, so it holds only what the user has declared."""
 
+import shutil
 import stat
 from pathlib import Path
 
 import pytest
-from support import write
+from support import column, rows, write
 
 from zobench import minimize
 
@@ -62,7 +63,6 @@ def test_a_file_that_a_key_names_is_copied_whatever_it_is_called(zobench):
     assert copies()["2022_21.csv"] == 0o640
 
 
-@pytest.mark.xfail(strict=True, reason="composition still reads every YAML of a config folder")
 def test_only_the_configs_that_were_composed_are_copied(zobench):
     for name in ("secrets.yaml", "db/prod.yaml", "problem/unused.yaml"):
         write(name, f"password: {SECRET}")
@@ -71,25 +71,93 @@ def test_only_the_configs_that_were_composed_are_copied(zobench):
     assert list(copies()) == ["mine.yaml"] and not leaks()
 
 
-@pytest.mark.xfail(strict=True, reason="configs and columns still hold the resolved value")
+@pytest.mark.parametrize("choice", ["db=test", "+experiment=testing"])
+def test_a_default_config_that_is_replaced_is_neither_copied_nor_missed(zobench, choice):
+    write("conf/config.yaml", "defaults:\n- problem: location\n- db: prod\n- estimator: co\n- _self_")
+    write("conf/experiment/testing.yaml", "# @package _global_\ndefaults:\n- override /db: test")
+    write("conf/db/prod.yaml", f"password: {SECRET}")
+    write("conf/db/test.yaml", "password: none")
+    zobench("run -cd conf budget=20 seeds=1 out=r", choice)
+    assert "test.yaml" in copies() and not leaks()
+    shutil.rmtree("conf")
+    assert "The figures are the same" in zobench("rerun r out=new")
+
+
+ENV = "${oc.env:TOKEN}"
+METHOD = """
+from dataclasses import dataclass
+from zobench.methods.two_point import Sphere
+@dataclass(frozen=True, kw_only=True)
+class Mine(Sphere):
+    token: str = ""
+"""
+
+
+@pytest.mark.parametrize(
+    ("problem", "keys", "shown"),
+    [
+        (f"args: {{token: '{ENV}'}}", "", {"problem.args": f'{{"token": "{ENV}"}}'}),
+        (f"token: '{ENV}'", "", {"problem.token": ENV}),
+        (f"token: ${{.other}}\nother: '{ENV}'", "", {"problem.token": ENV}),
+        ("token: ${oc.decode:${oc.env:TOKEN}}", "", {"problem.token": "${oc.decode:${oc.env:TOKEN}}"}),
+        ("token: ${key}\nurl: ${key}@${host}", f"+key={ENV} +host=h", {"problem.url": f"{ENV}@h"}),
+        ("args: ${db}", f"+db.token={ENV} +db.port=1", {"problem.args": f'{{"token": "{ENV}", "port": 1}}'}),
+        ("token: ${estimator.token}", f"estimator.token={ENV}", {"estimator.token": ENV}),
+    ],
+)
 @pytest.mark.usefixtures("charts")
-def test_a_value_from_the_environment_is_stored_as_its_interpolation(zobench, monkeypatch):
-    write("sim.py", "loss = lambda x, token: len(token)")
-    write("conf/problem/p.yaml", '_target_: sim.py:loss\nx0: [1]\nargs: {token: "${oc.env:TOKEN}"}')
+def test_a_value_from_the_environment_is_stored_as_its_interpolation(
+    zobench, monkeypatch, problem, keys, shown
+):
+    write("sim.py", "loss = lambda x, token, **more: len(token)")
+    write("conf/mine.py", METHOD)
+    write("conf/estimator/mine.yaml", "_target_: mine.py:Mine\nN: 1")
+    write("conf/problem/p.yaml", f"_target_: sim.py:loss\nx0: [1]\n{problem}")
+    line, printed = f"run -cd conf problem=p estimator=mine budget=4 seeds=1 out=r {keys}", ""
+    for token, count in ((SECRET, "1 new"), (f"{SECRET}-2", "1 new"), (SECRET, "1 reused")):
+        monkeypatch.setenv("TOKEN", token)
+        printed += (latest := zobench(line))
+        assert count in latest and column("r", "obj", superseded="").tolist() == [len(token)]
+    printed += zobench("report r") + zobench(line, "--cfg", "job")
+    assert shown.items() <= rows("r")[0].items() and not leaks() and SECRET not in printed
+    assert "1 reused" in zobench("run --config-path r")
+
+
+def test_another_value_takes_out_the_runs_of_a_users_method_on_a_built_in_problem(zobench, monkeypatch):
+    write("conf/mine.py", METHOD)
+    write(
+        "conf/estimator/mine.yaml", f"_target_: mine.py:Mine\nN: ${{oc.decode:${{oc.env:N}}}}\ntoken: '{ENV}'"
+    )
+    monkeypatch.setenv("N", "2")
     for token in (SECRET, f"{SECRET}-2"):
         monkeypatch.setenv("TOKEN", token)
-        assert f" {len(token)}.0" in zobench("run -cd conf problem=p estimator=co budget=4 seeds=1 out=r")
-    zobench("report r")
-    assert not leaks()
+        zobench("run -cd conf estimator=mine problem=location budget=20 seeds=1 out=r")
+    assert [(row["N"], row["superseded"]) for row in rows("r")] == [("2", "true"), ("2", "")] and not leaks()
 
 
-def test_neither_logs_nor_the_manifest_nor_a_failures_message_hold_an_argument(zobench, monkeypatch):
-    monkeypatch.setenv("TOKEN", SECRET)
-    write("sim.sh", "echo >> calls; test $(wc -l < calls) -lt 3 && echo 1")
-    printed = zobench(
-        RUN, "problem.command=sh sim.sh {token} {x}", "problem.args.token=${oc.env:TOKEN}", status=1
-    )
-    assert "sim.sh '{token}'" in printed and not leaks("r/samples") and "r/manifest.json" not in leaks()
+@pytest.mark.parametrize("length", [1, 40])  # a message cuts a long command short
+@pytest.mark.parametrize(
+    "keys",
+    [
+        ["problem.command=sh sim.sh {token} {x}", f"problem.args.token={ENV}"],
+        [f"problem.command='sh sim.sh {ENV} {{x}}'"],
+        ["problem.function=sim.py:loss", f"problem.args.token={ENV}"],
+    ],
+)
+def test_no_failures_message_holds_it(zobench, monkeypatch, keys, length):
+    monkeypatch.setenv("TOKEN", SECRET * length)
+    write("sim.sh", 'echo "$1 is refused" >&2; exit 1')
+    write("sim.py", "def loss(x, token): raise ValueError(f'{token} is refused')")
+    printed = zobench(RUN, *keys, status=1)
+    assert f"{ENV} is refused" in rows("r")[0]["message"] and not leaks() and SECRET not in printed
+
+
+def test_a_file_that_the_environment_names_is_not_copied(zobench, monkeypatch):
+    private("key.json")
+    monkeypatch.setenv("TOKEN", "key.json")
+    write("sim.py", "loss = lambda x, key: len(open(key).read())")
+    zobench(FUNCTION, f"problem.args.key={ENV}")
+    assert "The figures are the same" in zobench("rerun r out=new") and not leaks() and not leaks("new")
 
 
 def test_a_checkpoint_holds_no_argument():

@@ -73,7 +73,8 @@ def test_a_large_database_is_copied_and_not_linked(zobench, monkeypatch):
     sqlite3.connect("big.db").executescript("create table t(a)")
     write(
         "sim.py",
-        "import sqlite3\ndef loss(x, db):\n    sqlite3.connect(db).executescript('insert into t values(1)')\n    return 1",
+        "import sqlite3\ndef loss(x, db):\n"
+        "    sqlite3.connect(db).executescript('insert into t values(1)')\n    return 1",
     )
     zobench(RUN, FUNCTION, "problem.args.db=big.db")
     before = Path("big.db").read_bytes()

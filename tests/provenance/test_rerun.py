@@ -113,7 +113,8 @@ def test_all_that_a_simulator_loads_and_reads(n_jobs):
         "code/logs/old.txt": "",
     }.items():
         write(f"project/{name}", text)
-    line = f"{CUSTOM} problem.function=sim.py:loss problem.depends_on=[.token,../data/centre.txt,../data/offset.txt] out=../r"
+    line = f"{CUSTOM} problem.function=sim.py:loss out=../r"
+    line += " problem.depends_on=[.token,../data/centre.txt,../data/offset.txt]"
     path = os.pathsep.join(["../more", os.environ.get("PYTHONPATH", "")])
     for _ in range(n_jobs):  # the second time it makes no call, and so reads less
         give(line.replace("n_jobs=1", f"n_jobs={n_jobs}"), cwd="project/code", PYTHONPATH=path)
@@ -271,6 +272,15 @@ def test_a_folder_of_an_earlier_release_takes_its_files_from_the_working_folder(
 def test_the_stored_folder_that_keeps_its_files():
     shutil.copytree(ROOT / "tests/stored/results_4", "r")
     assert "for all of its 2 runs" in give("rerun r out=new", cwd=".")
+
+
+def test_a_multirun_of_a_release_that_tuned_no_step_size(zobench):
+    shutil.copytree(ROOT / "tests/stored/project_4/multirun", "r")
+    assert "for all of its 4 runs" in give("rerun r out=new", cwd=".")
+    zobench("run --config-path r out=repeated")
+    zobench("run --config-path new out=again")
+    figures = [[float(row["obj"]) for row in rows(folder)] for folder in ("r", "new", "repeated", "again")]
+    assert figures[1:] == [pytest.approx(figures[0], rel=1e-9)] * 3
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support import ROOT, column, contents, process, rows, write
 
-from zobench import Optimizer, ZobenchError, minimize
+from zobench import ZobenchError, minimize
 
 LIGHT = "evaluation.samples=2 evaluation.checkpoints=0 evaluation.checkpoint_samples=1"
 RUN = f"run problem=custom problem.x0=[1,2] estimator=co budget=8 seeds=1 {LIGHT} out=r"
@@ -127,6 +127,22 @@ def test_the_data_of_a_users_method_renews_only_its_own_runs(zobench):
     assert len(shown("r")) == len(shown("s")) == 2
 
 
+@pytest.mark.parametrize("problem", [FUNCTION, "run problem=location seeds=1 out=r"])
+@pytest.mark.parametrize(
+    ("name", "module"), [("mine", "mine.py:"), ("mine", "zobench.methods.two_point."), ("sph", "mine.py:")]
+)
+def test_an_edit_to_a_yamls_target(zobench, problem, name, module):
+    simulator("return x @ x")
+    write("conf/mine.py", "from zobench.methods.two_point import Gaussian, Sphere")
+    line = f"{problem} -cd conf estimator={name} estimator.N=1"
+    write(f"conf/estimator/{name}.yaml", f"_target_: {module}Sphere")
+    zobench(line, "-m", "budget=8,10")
+    write(f"conf/estimator/{name}.yaml", f"_target_: {module}Gaussian")
+    assert "1 new" in zobench(line, "budget=8")
+    zobench(line, "budget=8", "out=fresh")
+    assert shown() == shown("fresh")
+
+
 @pytest.mark.parametrize(
     ("words", "source", "file", "text", "verify"),
     [
@@ -230,6 +246,20 @@ def test_an_untouched_project_that_keeps_a_log_reuses_every_run(zobench, action)
     assert calls() and "2 reused" in zobench(*line, "problem.verify=false") and not calls()
 
 
+@pytest.mark.parametrize(
+    "action",
+    [
+        "open(name, 'w').write('1'); open(name).read()",
+        "os.system(f'echo 1 > {name}'); open(name).read(); os.remove(name)",
+        "os.system(f'echo 1 > {name}'); open(name).read(); os.system(f'rm {name}')",
+    ],
+)
+def test_a_temporary_file_for_each_call_is_not_listed(zobench, action):
+    simulator(f"name = f'scratch-{{os.urandom(8).hex()}}'; {action}; return x @ x")
+    assert "1 new" in zobench(FUNCTION) and "1 reused" in zobench(FUNCTION)
+    assert not any("scratch" in file.read_text() for file in Path("r").rglob("*.json*"))
+
+
 @pytest.mark.parametrize("exists", [False, True])
 def test_a_program_that_writes_the_file_that_its_command_names(zobench, exists):
     write("sim.sh", 'echo "$2" >> "$1"; echo "$2"')
@@ -271,6 +301,16 @@ def test_a_simulator_that_now_fails_stops_the_command_and_loses_nothing(zobench,
     monkeypatch.delenv("LEVEL")
     printed = zobench(FUNCTION, status=1)
     assert "KeyError" in printed and "problem.verify=false" in printed and contents("r") == before
+
+
+@pytest.mark.usefixtures("charts")
+def test_folders_of_two_versions_of_a_file_are_not_pooled(zobench):
+    simulator("return float(open('d.txt').read())")
+    for seed, (out, level) in enumerate({"a": "1", "b": "1", "c": "2"}.items()):
+        write("d.txt", level)
+        zobench(FUNCTION, f"out={out}", f"seeds=[{seed}]")
+    zobench("report a b --out joint")
+    assert "different versions of d.txt" in zobench("report a c --out joint", status=2)
 
 
 def test_a_project_that_has_moved_reuses_its_runs(zobench, monkeypatch, tmp_path):
@@ -379,13 +419,3 @@ def test_a_checkpoint_refuses_an_edited_file_but_not_one_that_the_callback_reads
     write("d.txt", "1.0")
     with pytest.raises(ZobenchError, match=r"another d\.txt"):
         resumed(loss, verify=False)
-
-
-def test_a_saved_optimiser_refuses_another_loss():
-    optimizer = Optimizer([1.0], budget=40, method="sph", loss=lambda x, xi: x @ xi)
-    optimizer.tell(draws=np.ones_like(optimizer.ask()))
-    optimizer.save("state.json")
-    with pytest.raises(ZobenchError, match="recompute=True"):
-        Optimizer.load("state.json", loss=lambda x, xi: 2 * x @ xi)
-    changed = Optimizer.load("state.json", loss=lambda x, xi: 2 * x @ xi, recompute=True)
-    assert changed.observations.loss.dropna().tolist() == (2 * optimizer.observations.loss.dropna()).tolist()

@@ -54,7 +54,7 @@ def test_a_second_call_on_a_checkpoint_pays_nothing(any_file_system, name):
         return x @ x
 
     found = minimize(loss, [1.0], checkpoint="c", **options)
-    assert minimize(paid.append, [1.0], checkpoint=name, **options).x == found.x
+    assert minimize(paid.append, [1.0], checkpoint=name, verify=False, **options).x == found.x
     assert not paid and sorted(file.name for file in Path().iterdir()) == ["c", "link"]
 
 

@@ -153,7 +153,8 @@ def test_a_worker_that_joins_late_takes_samples_and_an_edit_reaches_a_running_cl
     write("level.txt", "1")
     write(
         "sim.py",
-        f"import os, pathlib, time\nHERE = pathlib.Path({str(tmp_path)!r})\nLEVEL = int((HERE / 'level.txt').read_text())\n"
+        f"import os, pathlib, time\nHERE = pathlib.Path({str(tmp_path)!r})\n"
+        "LEVEL = int((HERE / 'level.txt').read_text())\n"
         "def loss(x):\n    (HERE / f'by-{os.getppid()}').touch()\n"
         "    time.sleep(0.05 * (len(list(HERE.glob('by-*'))) < 2))\n    return LEVEL",
     )

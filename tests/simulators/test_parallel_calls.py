@@ -43,7 +43,8 @@ def test_own_folders_or_n_jobs_make_it_parallel(files, is_n_jobs_set, count):
 def test_each_run_gets_its_own_arguments(zobench):
     write(
         "sim.py",
-        "class loss:\n    def __init__(self, stock): self.top = stock.pop()\n    def __call__(self, x): return self.top",
+        "class loss:\n    def __init__(self, stock): self.top = stock.pop()\n"
+        "    def __call__(self, x): return self.top",
     )
     zobench(RUN, "problem.function=sim.py:loss", "problem.args.stock=[1,2,3,4,5]", "seeds=3")
     assert column("r", "obj").tolist() == [5, 5, 5]

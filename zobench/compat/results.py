@@ -1,6 +1,6 @@
-"""Finding what zobench 0.1, 0.2 and 0.3 paid for in a results folder.
+"""Finding what the releases before 0.4 paid for in a results folder.
 
-They made fingerprints in other ways, which are kept here and must not change. Their rows are left as they are.
+They made ids in other ways, which are kept here and must not change. Each is worked out from today's settings and code.
 """
 
 import ast
@@ -16,36 +16,32 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from zobench.compat.imports import elsewhere
+from zobench.compat.arguments import former_settings, refuse_unmoved
 from zobench.config.setting import Setting, digest
 from zobench.core.evaluation import Evaluation, affordable
 from zobench.errors import InputError
 from zobench.provenance.imports import beside
-from zobench.provenance.loading import checksum
-from zobench.provenance.sources import Code, joint_checksum
+from zobench.provenance.sources import Code
 from zobench.simulators import Custom
 from zobench.store.files import write_text, writing
 from zobench.store.folder import Folder
-from zobench.store.manifest import read_manifest
 
-FIRST_SEEN = (
-    "first_seen.json"  # checksums of files that the releases overlooked, from the first later command
-)
+FIRST_SEEN = "first_seen.json"  # what the releases overlooked, as the first later command found it
+# In code with these words, commit a46453e guessed at further modules. Its checksum cannot be worked out again.
+_FINDS_MODULES = re.compile(r"sys\.path|addsitedir|importlib|__import__|runpy")
 
 
 def adopt(folder: Folder, settings: list[Setting]) -> None:
     """Tell the folder which of the releases' ids stand for these settings, and rename their sample logs."""
-    releases = _releases(folder.path)
-    if not releases:
-        return
     first_seen = _read_first_seen(folder.path / FIRST_SEEN)
-    earlier = set(first_seen)
-    former: dict[str, str] = {}
-    for release, setting in product(releases, settings):
+    earlier, former = set(first_seen), dict[str, str]()
+    for release, setting in product(_releases(folder), settings):
+        refuse_unmoved(folder, setting)
         overlooked = release.overlooked(setting)
-        first_seen = overlooked | first_seen
+        first_seen = overlooked | _vouched(release, setting, folder, first_seen) | first_seen
         if overlooked.items() <= first_seen.items():
-            former |= release.fingerprints(setting)
+            for then in former_settings(setting):
+                former |= release.fingerprints(then, setting, first_seen)
     if assumed := sorted(set(first_seen) - earlier):
         write_text(folder.path / FIRST_SEEN, json.dumps(first_seen, indent=1) + "\n")
         print(
@@ -60,6 +56,34 @@ def adopt(folder: Folder, settings: list[Setting]) -> None:
             log_id, _, rest = log.name.partition("-")
             if log_id in former and not (renamed := log.with_name(f"{former[log_id]}-{rest}")).exists():
                 log.rename(renamed)
+
+
+def _vouched(release: "_Release", setting: Setting, folder: Folder, known: dict[str, str]) -> dict[str, str]:
+    """Return the checksums of code that only the user can say is unchanged. Stop and ask, if they have not."""
+    found = {}
+    for reference, code in (
+        _codes(setting).items() if release.number == 3 and not setting.problem.lockstep else ()
+    ):
+        then, name = release.stored(reference, code)[:12], _imports_of(reference)
+        is_in_doubt = then != code.checksum[:12] and any(
+            _FINDS_MODULES.search(each.text) for each in code.sources
+        )
+        rows = [row for row in folder.rows.values() if then in row.get("code", "")]
+        if not is_in_doubt or name in known or (rows and all(row.get("superseded") for row in rows)):
+            continue
+        if setting.problem.verify:
+            raise InputError(
+                f"{folder.path} holds paid runs of an older zobench, whose checksum cannot tell whether {reference} or "
+                "a module of yours has changed since. If none has, add problem.verify=false this once, and they are "
+                "reused. Otherwise set another out."
+            )
+        if setting.problem.is_users_simulator:
+            found[name] = code.checksum
+    return found
+
+
+def _imports_of(reference: str) -> str:
+    return f"the imports of {reference}"
 
 
 def _stand_in(folder: Folder) -> None:
@@ -83,38 +107,44 @@ def _read_first_seen(path: Path) -> dict[str, str]:
 class _Release:
     """A release under one Python, as the manifest records it."""
 
+    number: int  # 1 is zobench 0.1, 2 is 0.2, 3 is commit a46453e, and 4 is commit 8ff68d6
     engine: str
-    is_first: bool
     python: tuple[int, ...]
-    watched: set[str] = field(default_factory=set, compare=False)  # the names that it took checksums of
+    checksums: dict[str, str] = field(default_factory=dict, compare=False)  # the latest that it took, by name
 
-    @property
-    def is_third(self) -> bool:
-        return len(self.engine) == 12  # the first two have 16 digits
+    def stored(self, reference: str, code: Code) -> str:
+        """Return its latest checksum of this code, or today's if it has none."""
+        (place,) = code.versions
+        return self.checksums.get(reference) or self.checksums.get(place) or code.checksum
 
     def overlooked(self, setting: Setting) -> dict[str, str]:
-        """What only today's fingerprints cover."""
-        codes = _codes(setting).values()
-        modules = {
-            f"module {name}": value
-            for code in codes
-            for name, value in code.dependencies.items()
-            if not self.is_third or name not in _guessed_dependencies(code)
-        }
-        if self.is_third or not isinstance(setting.problem, Custom) or setting.problem.command is None:
-            return modules
-        return modules | {k: value for k, value in setting.problem.checksums.items() if k not in self.watched}
+        """Return what only today's ids cover, by a name for a message."""
+        problem, found = setting.problem, {}
+        for part in () if problem.lockstep else setting.parts:
+            if target := part.template.versions.get(f"{part.group}={part.name}"):
+                found[f"the _target_ of {part.group} {part.name}"] = target
+        if self.number > 2:
+            return found
+        for code in _codes(setting).values():
+            found |= {f"module {name}": value for name, value in code.dependencies.items()}
+        if isinstance(problem, Custom) and problem.command is not None:
+            found |= {name: value for name, value in problem.checksums.items() if name not in self.checksums}
+        return found
 
-    def fingerprints(self, setting: Setting) -> dict[str, str]:
-        """Today's checksums and ids of the setting, by this release's."""
+    def fingerprints(self, former: Setting, setting: Setting, first_seen: dict[str, str]) -> dict[str, str]:
+        """Return today's checksums and ids of the setting, by this release's. To the release, it was `former`."""
         problem, codes = setting.problem, _codes(setting)
         checksums = {
-            name: value for name, value in problem.checksums.items() if self.is_third or name in self.watched
+            k: value for k, value in problem.checksums.items() if self.number > 2 or k in self.checksums
         }
-        if isinstance(problem, Custom) and not self.is_third:
+        if self.number > 2:
+            vouched = [name for name in codes if first_seen.get(_imports_of(name)) == codes[name].checksum]
+            of_codes = {name: code.checksum for name, code in codes.items()}
+            of_codes |= {name: self.stored(name, codes[name]) for name in vouched if self.number == 3}
+        else:
+            of_codes = {reference: self._of_code(reference, code) for reference, code in codes.items()}
             scripts = [name for name in checksums if name.endswith(".py") and Path(name).is_file()]
-            checksums |= {name: self._of_script(name) for name in scripts}
-        of_codes = {reference: self._of_code(reference, code) for reference, code in codes.items()}
+            checksums |= {name: self._of_script(name) for name in scripts if isinstance(problem, Custom)}
         checksums |= {name: value for name, value in of_codes.items() if name in checksums}
         changes = [(problem.checksums[name], value) for name, value in checksums.items()]
         changes += [(codes[reference].checksum, value) for reference, value in of_codes.items()]
@@ -123,62 +153,56 @@ class _Release:
         found["i" + digest(checksums)] = "i" + digest(problem.checksums)
         if problem.lockstep:
             return found
-        versions = [v for place, v in setting.versions.items() if v in shortened or place in self.watched]
+        versions = [v for place, v in setting.versions.items() if v in shortened or place in self.checksums]
         inputs = [sorted(shortened.get(v, v) for v in versions), checksums, *setting.histories]
-        parts = [part.digest for part in setting.parts]
-        logged = setting.parts[0].digest_without(("problem.on_failure", "problem.timeout"))
-        found["l" + digest(logged, parts[1:], inputs)] = setting.log_id
+        parts = [part.digest for part in former.parts]
+        logged = former.parts[0].digest_without(("problem.on_failure", "problem.timeout"))
+        found |= {"l" + digest(logged, parts[1:], inputs): setting.log_id, former.case_id: setting.case_id}
         for each in (setting, replace(setting, phase="final")):  # tuning may choose any candidate
             experiment = "" if each.experiment == "paper" else each.experiment
             role = (each.phase, each.phase == "final" and bool(each.tuned), experiment)
-            if not self.is_first:
-                content = digest(each.case_id, role, parts, inputs, each.evaluation)
-                found[each.named(content if self.is_third else digest(content, self.engine))] = each.id
+            if self.number > 1:
+                content = digest(former.case_id, role, parts, inputs, each.evaluation)
+                found[each.named(content if self.number > 2 else digest(content, self.engine))] = each.id
                 continue
             estimator = each.parts[1].template
-            method = (
-                of_codes.get(str(estimator.reference), "")
-                + getattr(estimator.target, "library_version", str)()
-            )
+            library = getattr(estimator.target, "library_version", str)()
+            method = of_codes.get(str(estimator.reference), "") + library
             contents = list(zip(parts, [checksums, method, ""], strict=False))
             for evaluation in _first_evaluations(each):
-                found[each.named(digest((each.case_id, *role), contents, evaluation, self.engine))] = each.id
+                found[each.named(digest((former.case_id, *role), contents, evaluation, self.engine))] = (
+                    each.id
+                )
         return found
 
     @cache  # noqa: B019
     def _of_code(self, reference: str, code: Code) -> str:
+        """Return the checksum that 0.1 or 0.2 would take of this code."""
         if not code.sources:
             return code.checksum
-        sources = code.sources
+        sources, is_first = code.sources, self.number == 1
         if re.search(r"\.py[:.][\w.]+$", reference):
-            first = sources[0]._replace(module="main" if self.is_first else "__main__")
-            sources = beside(first, Path(first.file).parent) if self.is_first else (first, *sources[1:])
-        if self.is_third:
-            return joint_checksum(checksum(sources), _guessed_dependencies(code))
-        texts = [(s.module, s.text if self.is_first else _essence(s.text, self.python)) for s in sources]
+            first = sources[0]._replace(module="main" if is_first else "__main__")
+            sources = beside(first, Path(first.file).parent) if is_first else (first, *sources[1:])
+        texts = [(s.module, s.text if is_first else _essence(s.text, self.python)) for s in sources]
         return hashlib.sha256(repr(texts).encode()).hexdigest()
 
     def _of_script(self, name: str) -> str:
-        if self.is_first:
+        if self.number == 1:
             return hashlib.sha256(Path(name).read_bytes()).hexdigest()
         text = _essence(Path(name).read_text("utf-8", "replace"), self.python)
         return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _releases(folder: Path) -> list[_Release]:
+def _releases(folder: Folder) -> list[_Release]:
     found: dict[_Release, _Release] = {}
-    for record in (read_manifest(folder) or {}).get("history", []):
-        # Today's records name no engine, and one may have been edited by hand.
-        with contextlib.suppress(LookupError, TypeError, ValueError):
-            python = tuple(map(int, record["versions"]["python"].split(".")[:2]))
-            release = _Release(record["engine"], record["versions"]["zobench"] == "0.1.0", python)
-            found.setdefault(release, release).watched.update(record["data_checksums"])
+    for record in (each for each in folder.manifest["history"] if "format" not in each):
+        with contextlib.suppress(LookupError, TypeError, ValueError):  # it may have been edited by hand
+            versions, engine = record["versions"], record.get("engine", "")
+            number = {"0.1.0": 1, "0.2.0": 2}.get(versions["zobench"], 3 if engine else 4)
+            release = _Release(number, engine, tuple(map(int, versions["python"].split(".")[:2])))
+            found.setdefault(release, release).checksums.update(record["data_checksums"])
     return list(found)
-
-
-@cache
-def _guessed_dependencies(code: Code) -> dict[str, str]:
-    return {source.module: checksum([source]) for source in elsewhere(code.sources)}
 
 
 def _codes(setting: Setting) -> dict[str, Code]:

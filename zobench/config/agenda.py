@@ -71,7 +71,7 @@ def make_agenda(request: Request | Sequence[str]) -> Agenda:
         make_experiment(request, builder.with_common(cell), without(given.axes, cell))
         for cell in cells(outer, {})
     ]
-    entries = _distinct_entries(experiments)
+    entries = _distinct_entries(experiments, request.tunes_step_sizes)
     settings, composition = list(map(first_setting, entries)), builder.outline({}).composition
     command = command_values(settings, composition.choices.get("sweep"))
     config = settings[0].config | settings[0].top_level | command
@@ -114,14 +114,14 @@ def _first_builder(composer: Composer, given: Overrides, is_multirun: bool) -> B
     )
 
 
-def _distinct_entries(experiments: list[Experiment]) -> list[Setting | Contest]:
+def _distinct_entries(experiments: list[Experiment], tunes_step_sizes: bool) -> list[Setting | Contest]:
     """What the experiments run, each only once.
 
     A step size that suits one μ, N or m is far off for another. So if the command compares those, each setting is
     to get its own.
     """
     untuned = [entry for each in experiments for entry in each.entries if isinstance(entry, Setting)]
-    needs_step_sizes = compares_estimator_keys(untuned)
+    needs_step_sizes = tunes_step_sizes and compares_estimator_keys(untuned)
     distinct: dict[tuple[str, ...], Setting | Contest] = {}
     is_any_runnable = False
     for entry in (entry for each in experiments for entry in each.final_entries(needs_step_sizes)):

@@ -156,7 +156,8 @@ class Builder:
         config = _with_suggestions(config, templates)
         first, *chosen = templates.values()
         values = _section(composition, config, first)
-        problem_part, problem = self._once((first, repr(values)), _problem, first, values)
+        masks = _masks(composition, config, first, values)
+        problem_part, problem = self._once((first, repr((values, masks))), _problem, first, values, masks)
         config = config | {"problem": config["problem"] | _filled_in(values, problem_part.values)}
         is_set = (
             "budget" in cell
@@ -168,7 +169,10 @@ class Builder:
 
         sections = {template.group: _section(composition, config, template) for template in chosen}
         sections = _with_suggestions(sections, templates)  # for an interpolation that gave null
-        parts = [self._once((t, repr(sections[t.group])), _part, t, sections[t.group]) for t in chosen]
+        parts = []
+        for template, values in ((each, sections[each.group]) for each in chosen):
+            masks = _masks(composition, config, template, values)
+            parts.append(self._once((template, repr((values, masks))), _part, template, values, masks))
         options = [dict(each.values) for each in parts]
         mu = options[0].pop("mu", math.nan) if len(parts) == 2 else math.nan
         step_size = options[1].pop("step_size") if len(parts) == 2 else math.nan
@@ -218,6 +222,14 @@ def _section(composition: Composition, config: Config, template: Template) -> Co
     return values
 
 
+def _masks(composition: Composition, config: Config, template: Template, values: Config) -> Config:
+    """What to show for those of the resolved `values` that go from the environment to a user's code."""
+    section = config[template.group]
+    keys = [key for key in values if "${" in repr(section.get(key)) and template.goes_to_users_code(key)]
+    shown = {key: composition.shown(config, f"{template.group}.{key}", section[key]) for key in keys}
+    return {key: value for key, value in shown.items() if value != values[key]}
+
+
 def _filled_in(given: Config, checked: Config) -> Config:
     """The keys that were null, and that the problem has worked out."""
     return {key: value for key, value in checked.items() if given.get(key) is None and value is not None}
@@ -229,7 +241,8 @@ def _top_level(composition: Composition, config: Config) -> Config:
     for key, value in config.items():
         if key not in TOP_KEYS or (is_command_key(key) and key != "sweep"):
             try:
-                found[key] = composition.resolve(config, str(key), value)
+                resolve = composition.resolve if key in TOP_KEYS else composition.shown
+                found[key] = resolve(config, str(key), value)
             except InputError:
                 if key in TOP_KEYS:
                     raise
@@ -237,11 +250,11 @@ def _top_level(composition: Composition, config: Config) -> Config:
     return found
 
 
-def _part(template: Template, raw: Config) -> Part:
+def _part(template: Template, raw: Config, masks: Config) -> Part:
     values = dict(raw)
     label = None if "label" in template.fields else values.pop("label", None)
     label = "" if label in (None, "") else checks.text(f"label of estimator {template.name}", label)
-    return Part(template, template.checked(values), " ".join(label.split()))
+    return Part(template, template.checked(values), " ".join(label.split()), masks)
 
 
 def _method(templates: list[Template], options: list[Config], problem: Problem) -> MethodSpec:
@@ -250,7 +263,7 @@ def _method(templates: list[Template], options: list[Config], problem: Problem) 
     return method_spec(templates, [templates[0].with_inputs(options[0], subject), *options[1:]])
 
 
-def _problem(template: Template, raw: Config) -> tuple[Part, Problem]:
+def _problem(template: Template, raw: Config, masks: Config) -> tuple[Part, Problem]:
     values = template.checked(raw)
     fields = template.target.__dataclass_fields__
     offered: Config = values | {"folders": template.folders}
@@ -267,7 +280,7 @@ def _problem(template: Template, raw: Config) -> tuple[Part, Problem]:
     for key in ("x0", "lower", "upper", "increment"):  # so that 1 and 1.0 are one setting
         if key in fields and isinstance(values[key], int):
             values[key] = float(values[key])
-    return Part(template, values), problem
+    return Part(template, values, masks=masks), problem
 
 
 def _budget(spec: MethodSpec, problem: Problem, budget: Any, steps: Any) -> tuple[int, int | None, str]:

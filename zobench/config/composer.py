@@ -22,6 +22,7 @@ from zobench.config.hydra_keys import unsupported
 from zobench.config.names import GROUPS, TOP_KEYS, root_of
 from zobench.config.yaml_files import Config, has_key, load_yaml
 from zobench.errors import InputError, unknown
+from zobench.provenance import watching
 
 SAVED_SWEEP = "_saved_"  # the choice that stands for the sweep in a results folder's config.yaml
 _BUILT_IN_PRIMARY = BUILT_IN / "config.yaml"
@@ -97,7 +98,9 @@ class Composer:
         if not self.has_users_primary:
             return set()
         # This fails if the config counts on a built-in group, but only after its files are loaded.
-        with self._hydra({}, {}) as files, contextlib.suppress(HydraException):
+        # The command may replace some of those files. So the results do not keep them, and a rerun lacks them.
+        with watching.current().paused(), self._hydra({}, {}) as files, contextlib.suppress(HydraException):
+            files.skips_missing = True
             loader = GlobalHydra.instance().config_loader()
             loader.compute_defaults_list(self._name, self._search_path, RunMode.MULTIRUN)
         found = set()

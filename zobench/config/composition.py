@@ -9,14 +9,16 @@ from typing import Any, NoReturn, cast
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
+from omegaconf.resolvers import oc
 
 from zobench.config.config_files import ConfigFile
 from zobench.config.names import root_of
-from zobench.config.yaml_files import Config, flat
+from zobench.config.yaml_files import Config, flat, has_key, value_at
 from zobench.core import limits
 from zobench.errors import InputError
 
 _STARTED = datetime.now().astimezone()
+_REFERENCE = re.compile(r"\$\{(\.*)([\w.-]+)\}")  # to another key; with dots in front, from its own section
 
 
 class Composition:
@@ -32,7 +34,7 @@ class Composition:
         self.hydra: Config = self.config.pop("hydra")
         self.choices: Config = self.hydra["runtime"]["choices"]
         self._composed, self._held = composed, self.config  # `_held` is what `_composed` holds at present
-        self._is_prepared = False
+        self._is_prepared = self._has_read_environment = False
 
     def files_of(self, group: str) -> list[ConfigFile]:
         """The files that the choice of this group brought in, beginning with its own."""
@@ -80,6 +82,29 @@ class Composition:
                 f"the interpolations of {key}{self.origin(key)} lead in a circle. Mend one."
             ) from None
 
+    def shown(self, config: Config, key: str, value: Any) -> Any:
+        """The resolved `value`, but with its interpolation in place of whatever comes from the environment."""
+        self._has_read_environment = False
+        resolved = self.resolve(config, key, value)
+        if not self._has_read_environment:
+            return resolved
+        if isinstance(value, dict):
+            return {name: self.shown(config, f"{key}.{name}", entry) for name, entry in value.items()}
+        if isinstance(value, list):
+            return [self.shown(config, f"{key}.{i}", entry) for i, entry in enumerate(value)]
+
+        def referred(match: re.Match[str]) -> Any:
+            other = ".".join([*key.split(".")[: -len(match[1])], match[2]])
+            return self.shown(config, other, value_at(config, other)) if has_key(config, other) else match[0]
+
+        if whole := _REFERENCE.fullmatch(value):
+            return referred(whole)
+        return _REFERENCE.sub(lambda match: str(referred(match)), value)
+
+    def _environment_variable(self, name: str, *default: Any) -> str | None:
+        self._has_read_environment = True
+        return oc.env(name, *default)
+
     def _prepare(self, config: Config) -> None:
         """Make `${hydra:...}` refer to this composition, and `${now:...}` the same for all."""
         if not self._is_prepared:
@@ -90,6 +115,7 @@ class Composition:
             HydraConfig.instance().set_config(self._composed)
             self._hydra_config, self._is_prepared = HydraConfig.instance().cfg, True
         HydraConfig.instance().cfg = self._hydra_config
+        OmegaConf.register_new_resolver("oc.env", self._environment_variable, replace=True)
         OmegaConf.register_new_resolver("now", _now, replace=True)
         OmegaConf.register_new_resolver("output_dir", _output_dir, replace=True)
         OmegaConf.register_new_resolver("job_number", _job_number, replace=True)

@@ -87,6 +87,7 @@ class ConfigFiles:
     before: dict[str, list[str]] = field(default_factory=dict)
     after: dict[str, list[str]] = field(default_factory=dict)
     omits_grids: bool = False  # those of a sweep, which can take Hydra longer than all the rest
+    skips_missing: bool = False  # True: a choice in a defaults list need not have a file
     loaded: dict[str, ConfigFile] = field(default_factory=dict)
 
     def load(self, name: str, path: Path) -> tuple[Any, str | None]:
@@ -108,6 +109,8 @@ class ConfigFiles:
         if self.omits_grids and root_of(name) == "sweep" and package is None:
             content = {key: value for key, value in content.items() if key not in ("set", "grid", "tune")}
         defaults = content.get("defaults", [])
+        if isinstance(defaults, list) and defaults and self.skips_missing:
+            content = content | {"defaults": (defaults := list(map(_optional, defaults)))}
         if isinstance(defaults, list) and (name in self.before or name in self.after):
             overrides = [entry for entry in defaults if str(entry).startswith("{'override ")]
             own = [entry for entry in defaults if entry not in overrides]
@@ -144,6 +147,13 @@ class ConfigFiles:
                     f"the defaults of {file.path} bring in more than {limits.CONFIG_INCLUSIONS} configs, counting "
                     "those that they bring in. List each config once."
                 )
+
+
+def _optional(entry: Any) -> Any:
+    """The entry of a defaults list with Hydra's keyword `optional`, if it is a choice without a keyword."""
+    if not isinstance(entry, dict):
+        return entry
+    return {key if " " in str(key) else f"optional {key}": choice for key, choice in entry.items()}
 
 
 @contextlib.contextmanager

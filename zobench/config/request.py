@@ -22,6 +22,7 @@ class Request:
     earlier: list[str] = field(default_factory=list)  # the overrides that made it
     saved_sweep: Config = field(default_factory=dict)
     is_one_run: bool = False  # whether the command has no -m
+    tunes_step_sizes: bool = True  # False with --suggested-step-sizes
 
     @classmethod
     def of(
@@ -62,7 +63,10 @@ class Request:
         primary = Path(record["config"]) if record.get("config") else None
         is_multirun = multirun or bool(record.get("multirun"))
         earlier = list(map(str, record["overrides"]))
-        return cls(arguments, is_multirun, folders, primary, saved, earlier, saved.get("sweep") or {})
+        request = cls(arguments, is_multirun, folders, primary, saved, earlier, saved.get("sweep") or {})
+        return replace(
+            request, tunes_step_sizes=bool(record.get("tunes_step_sizes"))
+        )  # no release before 0.4 did
 
     def with_edits(self, edits: Config) -> Self:
         """The request with an override for each key that was edited in the saved config."""
@@ -91,6 +95,7 @@ class Request:
         command = {
             "overrides": _on_top(self.earlier, self.arguments),
             "multirun": self.multirun,
+            "tunes_step_sizes": self.tunes_step_sizes,
             "config_dirs": list(map(str, self.folders)),
             "config": self.primary and str(self.primary),
         }

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -20,6 +21,7 @@ from zobench.provenance.engine import Roots, engine_digest
 from zobench.store.columns import column_of
 
 _LONGEST_CELL = 200
+_SHORTEST_SECRET = 4  # a shorter value, such as 1, is in many a message by chance
 
 
 def digest(*parts: Any) -> str:
@@ -41,15 +43,17 @@ def _cell(value: Any) -> str:
 class Part:
     """The checked values of one group."""
 
-    def __init__(self, template: Template, values: Config, label: str = "") -> None:
-        """`label` is a method's name in reports."""
-        self.label = label
+    def __init__(
+        self, template: Template, values: Config, label: str = "", masks: Config | None = None
+    ) -> None:
+        """`label` is a method's name in reports. `masks` has the interpolations to show in place of secret values."""
+        self.label, self.masks = label, masks or {}
         self.template, self.group, self.name, self.values = template, template.group, template.name, values
         self.stated = {key: value for key, value in values.items() if template.quiet.get(key, self) != value}
 
     @cached_property
     def columns(self) -> dict[str, str]:
-        filled = {key: value for key, value in self.stated.items() if value not in (None, [], {})}
+        filled = {key: v for key, v in (self.stated | self.masks).items() if v not in (None, [], {})}
         return {self.group: self.name} | {
             column_of(f"{self.group}.{key}"): _cell(v) for key, v in filled.items()
         }
@@ -82,9 +86,7 @@ class Setting:
     tuning_protocol: str = ""
     experiment: str = ""
     has_suggested_step_size: bool = False  # True if the user has set none
-    top_level: Config = field(
-        default_factory=dict
-    )  # the rest of its config: `seeds`, `out`, the user's own keys
+    top_level: Config = field(default_factory=dict)  # the rest of its config: `seeds`, `out`, the user's keys
     revisions: Mapping[str, str] = field(default_factory=dict)  # by group; see provenance/revisions.py
 
     @cached_property
@@ -133,7 +135,7 @@ class Setting:
 
     @cached_property
     def versions(self) -> dict[str, str]:
-        """Of the code that is not zobench's, by the name of its file or package."""
+        """Of the code that is not zobench's, by its file or package; and the class that a user's YAML names."""
         found = [self.problem.versions, *(part.template.versions for part in self.parts)]
         return {place: version for own in found for place, version in own.items()}
 
@@ -173,6 +175,14 @@ class Setting:
         group, _, name = key.partition(".")
         return _cell(flat(self.config.get(group, {})).get(name or "name"))
 
+    def masked(self, message: str) -> str:
+        """The message with an interpolation in place of each secret value, also of one that it cuts short."""
+        for name in re.findall(r"oc\.env:\s*(\w+)", repr([part.masks for part in self.parts])):
+            if len(value := os.environ.get(name, "")) >= _SHORTEST_SECRET:
+                pattern = re.escape(value[:16]) + "".join(f"{re.escape(each)}?" for each in value[16:])
+                message = re.sub(pattern, f"${{oc.env:{name}}}", message)
+        return message
+
     def run_id(self, seed: int) -> str:
         return f"{self.id}-{seed}"
 
@@ -203,5 +213,5 @@ class Setting:
 
     @property
     def config(self) -> Config:
-        groups = {part.group: {"name": part.name, **part.values} for part in self.parts}
+        groups = {part.group: {"name": part.name, **part.values, **part.masks} for part in self.parts}
         return groups | {"budget": self.budget, "steps": self.steps, "evaluation": self.evaluation._asdict()}

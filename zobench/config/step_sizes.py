@@ -58,5 +58,5 @@ def next_rungs(tried: Collection[int], best: int, start: int) -> list[int]:
 def with_step_size(setting: Setting, step_size: float) -> Setting:
     """The setting with another step size, and nothing else changed."""
     *others, rule = setting.parts
-    changed = Part(rule.template, rule.values | {"step_size": step_size})
+    changed = Part(rule.template, rule.values | {"step_size": step_size}, masks=rule.masks)
     return replace(setting, step_size=step_size, parts=(*others, changed))

@@ -25,6 +25,7 @@ _BASES: dict[str, tuple[type, ...]] = {
 }
 # A simulator that has a parameter for one of these keys of ours gets the value in its YAML too.
 _SHARED_WITH_SIMULATORS = ("x0", "dimension", "names", "lower", "upper")
+_READ_BY_ZOBENCH = ("mu", "N", "m", "step_size", "hold", "label")  # in any method
 _EMPTY = inspect.Parameter.empty
 
 
@@ -55,6 +56,8 @@ class Template:
         self.defaults: Config = {}  # and as the YAML has it
         self.rule: Config = {}  # the `name` and the keys of the update rule that belongs to an estimator
         self._read_keys(raw)
+        if located and not self.is_simulator and reference != _built_in_target(group, name):
+            self.versions |= {f"{group}={name}": located.name}  # its name alone does not tell its class
 
     def _read_keys(self, raw: Config) -> None:
         if not (inspect.isclass(self.target) and issubclass(self.target, _BASES[self.group])):
@@ -132,6 +135,13 @@ class Template:
         """Whether this key is not zobench's, and goes to the user's simulator."""
         return self.is_simulator and key not in self.types and key not in ("_target_", "suggested")
 
+    def goes_to_users_code(self, key: str) -> bool:
+        """Whether zobench only hands this key's value on, to a user's simulator or class."""
+        if getattr(self.target, "is_users_simulator", False):
+            return key in ("args", "command") or self.is_argument(key)
+        ours = next(base for base in self.target.__mro__ if base.__module__.startswith("zobench."))
+        return self.is_users and key not in (*_READ_BY_ZOBENCH, *getattr(ours, "__dataclass_fields__", ()))
+
     @property
     def is_estimator(self) -> bool:
         """False for a method that has its own update rule."""
@@ -163,6 +173,11 @@ class Template:
         types = self.types | {key: keys.Count for key in ("N", "m") if self.types.get(key) is int}
         types |= {"hold": Any} if values.get("hold") == "auto" else {}
         return {key: keys.checked(f"{self.group}.{key}", v, types.get(key, Any)) for key, v in values.items()}
+
+
+def _built_in_target(group: str, name: str) -> str | None:
+    file = BUILT_IN / group / f"{name}.yaml"
+    return load_yaml(file).get("_target_") if file.is_file() else None
 
 
 @cache

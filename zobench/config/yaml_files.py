@@ -136,6 +136,13 @@ def has_key(config: Any, key: str) -> bool:
     return True
 
 
+def value_at(config: Any, key: str) -> Any:
+    """The value of a dotted key that the config has."""
+    for name in key.split("."):
+        config = config[int(name) if isinstance(config, list) else name]
+    return config
+
+
 def with_values(config: Config, values: Config) -> Config:
     """A copy of the config in which these dotted keys are set. It shares the sections that stay the same."""
     for key, value in values.items():

@@ -116,16 +116,8 @@ def system_folders() -> tuple[str, ...]:
     prefixes = ("", "/usr", "/usr/local", sys.prefix)
     shared = [f"{prefix}/{name}" for prefix in prefixes for name in ("lib", "share")]
     pythons = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
-    folders = [
-        *shared,
-        *pythons,
-        str(Path(__file__).parents[1]),
-        str(BUILT_IN),
-        "/dev",
-        "/etc",
-        "/proc",
-        "/sys",
-    ]
+    ours = [str(Path(__file__).parents[1]), str(BUILT_IN)]
+    folders = [*shared, *pythons, *ours, "/dev", "/etc", "/proc", "/sys"]
     return tuple(f"{Path(folder)}{os.sep}" for folder in folders)
 
 

@@ -39,9 +39,15 @@ class Keeper:
         """`search` is `sys.path` before the user's code changed it."""
         self.kept, self.packages = Kept(), dict[str, str]()
         self._results, self._search, self._bytes = results, search, 0
-        parts = {part: setting.problem for setting in settings for part in setting.parts}
-        self._named = {text for part, problem in parts.items() for text in named_texts(part, problem)}
-        self._asked_for = {name_of(path_of(name)) for each in parts.values() for name in each.dependencies}
+        parts = {part: setting for setting in settings for part in setting.parts}
+        texts = {
+            (setting, text) for part, setting in parts.items() for text in named_texts(part, setting.problem)
+        }
+        # A path from the environment may lead to a key file, and no config shows it.
+        self._named = {text for setting, text in texts if setting.masked(text) == text}
+        self._asked_for = {
+            name_of(path_of(name)) for each in parts.values() for name in each.problem.dependencies
+        }
         self._texts = [word for word in command if "=" not in word or key_of(word) != "out"]
 
     def update(self, watch: Watch, used: Checksums) -> None:
@@ -52,10 +58,8 @@ class Keeper:
         code = {name for name, checksum in used.items() if checksum.startswith(CODE)}
         inputs = {name for name, checksum in used.items() if checksum not in (ABSENT, OUTPUT)}
         kept.outputs = sorted(name for name, checksum in used.items() if checksum == OUTPUT)
-        new = {name for name in declared | inputs if files.stamp(path_of(name))} - {
-            *kept.files,
-            *kept.outputs,
-        }
+        unknown = (declared | inputs).difference(kept.files, kept.outputs)
+        new = {name for name in unknown if files.stamp(path_of(name))}
         copied = []
         for name in sorted(new, key=lambda name: (path_of(name).stat().st_size, name)):
             kept.files[name] = files.checksum(path_of(name))
@@ -95,9 +99,8 @@ class Keeper:
         self._bytes += file.stat().st_size
         self._texts.append(text_of(file))
         if file.suffix == ".py":
-            self.packages |= _versions_of(
-                imported(Source("__main__", name, self._texts[-1].lstrip("\ufeff")))
-            )
+            source = Source("__main__", name, self._texts[-1].lstrip("\ufeff"))
+            self.packages |= _versions_of(imported(source))
         is_new = files.checksum(copy) != self.kept.files[name]
         if is_new or copy.stat().st_mode != file.stat().st_mode:
             copy_file(file, copy)
@@ -137,11 +140,8 @@ class Keeper:
         if any(match["home"] for match in matches) or any(name.startswith("~/") for name in names):
             kept.home = home
         is_written_out = any(real_part(home * bool(match["home"]) + match["path"]) for match in matches)
-        shown = (
-            len(here)
-            if is_written_out
-            else max((Path(name).parts.count(os.pardir) for name in names), default=0)
-        )
+        climb = max((Path(name).parts.count(os.pardir) for name in names), default=0)
+        shown = len(here) if is_written_out else climb
         kept.folder = "/".join(part if len(here) - i <= shown else "_" for i, part in enumerate(here)) or "."
 
 

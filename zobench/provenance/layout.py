@@ -18,10 +18,8 @@ class Layout:
         self.kept, self._sources, self._home = kept, dict(sources), kept.home or Path.home().as_posix()
         texts = [*words, *map(text_of, sources.values())]
         names = {name for text in texts for name in re.findall(r"oc\.env:(\w+)", text)} - {"HOME"}
-        self.variables = {
-            name: os.environ[name] for name in names if name in os.environ
-        }  # may hold paths too
-        texts += self.variables.values()
+        self.variables = {name: os.environ[name] for name in names if name in os.environ}
+        texts += self.variables.values()  # they may hold paths too
         climbs = [len(each) // 3 for text in texts for each in re.findall(r"(?:\.\.[/\\])+", f"{text}/")]
         self._top = top.joinpath(*"_" * (max(climbs, default=0) - len(Path(kept.folder).parts)))
         self.working_folder = self.place(".")

@@ -25,7 +25,8 @@ class Recording:
         search: list[str],
     ) -> None:
         self.revisions, self._folder, self._keeper = revisions, folder, None
-        self.has_errors, self._made = False, 0  # the runs that it has stored
+        self.has_errors = False
+        self._made = self._made_earlier = 0  # the runs that it has stored, now and when it was last given
         self.record: dict[str, Any] = {
             "format": FORMAT_VERSION,
             "inputs": sorted({setting.inputs_id for setting in settings}),
@@ -38,14 +39,12 @@ class Recording:
             self._keeper = Keeper(folder.path, command, settings, search)
         revisions.update()
         self._keep()
-        history = folder.manifest.get("history", [])
-        earlier: dict[str, Any] = next(
-            (each for each in reversed(history) if each.get("command") == command), {}
-        )
+        same = [each for each in folder.manifest.get("history", []) if each.get("command") == command]
+        earlier = same[-1] if same else {}
         if "kept" in earlier and earlier["kept"].get("files") == self.record["kept"].get("files"):
             # The same command goes on. It may make no call, and so not show which folders it writes to.
             self.record |= {key: earlier[key] for key in ("ended",) if key in earlier}
-            self._made = earlier.get("made", 1)  # not known of one that was killed
+            self._made_earlier = earlier.get("made", 1)  # not known of one that was killed
             if self._keeper:
                 self._keeper.kept.folders += earlier["kept"].get("folders", [])
                 self._keep()
@@ -74,10 +73,10 @@ class Recording:
             raise
         self.record["ended"] = "errors" if self.has_errors else "done"
         self._conclude()
-        if self._keeper:
+        if self._keeper and self._made:
             self._keeper.say_what_is_lacking()
 
     def _conclude(self) -> None:
         self.revisions.update()
         self._keep()
-        self._folder.amend(self.record | {"made": self._made})
+        self._folder.amend(self.record | {"made": self._made_earlier + self._made})

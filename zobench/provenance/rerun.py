@@ -190,6 +190,8 @@ def _give(command: Command, layout: Layout, keys: dict[str, str], out: Path) -> 
         layout.moved(word) for word in command.words[1:] if not ("=" in word and key_of(word) in replaced)
     ]
     words += [f"{key}={value}" for key, value in keys.items()]
+    if "format" not in command.record:  # no release before 0.4 tuned them by itself
+        words.append("--suggested-step-sizes")
     # -P leaves the working folder off `sys.path`, and -B lets no bytecode outlive the file that it came from.
     python = [sys.executable, "-P", "-B", "-m", "zobench"]
     with (

@@ -33,6 +33,7 @@ class Component:
     """A problem, an estimator or an update rule that has a user's code, or whose keys name files."""
 
     key: str  # the same in every command
+    place: str  # like the key, but the same whatever values it gets from the environment
     name: str  # for messages; components that share their code share it too
     scope: Scope
     simulator: Problem | None = field(compare=False)  # if its samples can be taken again
@@ -44,6 +45,7 @@ class Revision:
 
     key: str  # of the component
     number: int  # from 0
+    place: str
     name: str
     files: Checksums = field(default_factory=dict)
     logs: list[str] = field(default_factory=list)  # the `log_id` of each setting that has used it
@@ -64,9 +66,8 @@ def _texts(value: Any) -> Iterator[str]:
 
 def named_texts(part: Part, problem: Problem) -> list[str]:
     """Return all that may be a path among the values of this part, and in its command."""
-    return list(
-        filter(None, [*_texts(part.values), *(problem.named_files if part.group == "problem" else ())])
-    )
+    of_command = problem.named_files if part.group == "problem" else ()
+    return [text for text in (*_texts(part.values), *of_command) if text]
 
 
 @lru_cache(4096)
@@ -77,14 +78,18 @@ def component_of(part: Part, problem: Problem) -> Component | None:
     modules = code.modules if isinstance(code, Code) else frozenset()
     paths = map(files.path_of, named_texts(part, problem))
     named = {files.name_of(path) for path in paths if files.stamp(path) and files.is_users_file(path)}
+    secrets = [part.values[key] for key in sorted(part.masks)]
     if is_problem and problem.is_users_simulator:
-        key = digest(part.digest_without(_NOT_THE_SIMULATORS), problem.d, problem.checksums)
+        shown = Part(part.template, part.values | part.masks)
+        place = digest(shown.digest_without(_NOT_THE_SIMULATORS), problem.d, problem.checksums)
         named -= set(map(files.name_of, problem.checksums))  # these are in the id
-        return Component(key, problem.source, Scope(modules, frozenset(named)), problem)
+        return Component(
+            digest(place, secrets), place, problem.source, Scope(modules, frozenset(named)), problem
+        )
     if not modules and (not named or is_problem):  # a built-in problem's data is in the id too
         return None
-    key = digest(part.group, part.name, sorted(part.template.versions.values()))
-    return Component(key, part.name, Scope(modules, frozenset(named)), None)
+    place = digest(part.group, part.name, sorted(part.template.versions.values()), part.masks)
+    return Component(digest(place, secrets), place, part.name, Scope(modules, frozenset(named)), None)
 
 
 def components_of(setting: Setting) -> dict[str, Component]:
@@ -171,8 +176,12 @@ class Revisions:
         """Return the latest revision of the component that still holds, or else a new one."""
         own = [revision for revision in self._all if revision.key == component.key]
         if not own:  # an earlier release may have made runs, which then count as the first revision's
-            own = [Revision(component.key, 0, component.name, logs=self._earlier_logs(component, settings))]
-            self._all += own
+            if any(each.place == component.place for each in self._all):
+                _say(
+                    f"A value from the environment has changed, so the runs of {component.name} are made anew."
+                )
+            own = [self._add_revision(component, 0)]
+            own[0].logs = self._earlier_logs(component, settings)
         changes = []
         for revision in reversed(own):
             if not (change := self._change(component, revision, settings)):
@@ -180,7 +189,10 @@ class Revisions:
                 return revision
             changes.append(change)
         _say(f"{changes[0]}, so the runs of {component.name} are made anew.")
-        self._all.append(Revision(component.key, len(own), component.name))
+        return self._add_revision(component, len(own))
+
+    def _add_revision(self, component: Component, number: int) -> Revision:
+        self._all.append(Revision(component.key, number, component.place, component.name))
         return self._all[-1]
 
     def _change(self, component: Component, revision: Revision, settings: list[Setting]) -> str:
@@ -195,7 +207,7 @@ class Revisions:
         if self._replay_differs(component, revision, logs, settings):
             return "A sample that was taken again has another value"
         used = self.watch.inputs(component.scope)
-        if revision.number == 0 and self._folder.has_format_2:
+        if revision.number == 0 and self._folder.has_earlier_release:
             from zobench.compat.kept import data_checksums
 
             inputs_ids = {setting.inputs_id for setting in settings}
@@ -262,12 +274,13 @@ class Revisions:
     def _supersede_others(self) -> None:
         """Mark the runs of outdated revisions, also those of the same code with other arguments."""
         current = self.current.values()
-        ids, keys, names = ({getattr(each, name) for each in current} for name in ("id", "key", "name"))
+        ids, keys = {each.id for each in current}, {each.key for each in current}
+        places, names = {each.place for each in current}, {each.name for each in current}
         others = [each for each in self._all if each.id not in ids and each.name in names]
         live = {each.id: [row for row in self._rows(each) if not row.get("superseded")] for each in others}
         others = [each for each in others if live[each.id]]
         # What only a replay has shown may hold for any arguments. Their own command brings back the runs it spares.
         unexplained = {each.name for each in others if each.key in keys and not files.edited(each.files)}
         for each in others:
-            if each.key in keys or each.name in unexplained or files.edited(each.files):
+            if each.place in places or each.name in unexplained or files.edited(each.files):
                 self._folder.supersede(live[each.id])

@@ -66,11 +66,9 @@ class Watch:
     """The files that this process uses within `with`, by their names."""
 
     def __init__(self, is_command: bool = False) -> None:
-        self.id, self.folder, self.is_command = (
-            f"{os.getpid()}-{uuid.uuid4().hex}",
-            str(Path.cwd()),
-            is_command,
-        )
+        """A command's watch makes Python forget the user's modules that an earlier command has loaded."""
+        self.id, self.folder = f"{os.getpid()}-{uuid.uuid4().hex}", str(Path.cwd())
+        self.is_command, self.is_paused = is_command, False
         self.files: dict[str, File] = {}
         self.noted: set[str] = set()  # the paths that zobench itself has read for the user
         self.ran: set[str] = set()  # the paths of the user's code
@@ -93,33 +91,37 @@ class Watch:
 
     @contextlib.contextmanager
     def paused(self) -> Iterator[None]:
-        self.__exit__()
+        """Within this, no file counts."""
+        was_paused, self.is_paused = self.is_paused, True
         try:
             yield
         finally:
-            self.__enter__()
+            self.is_paused = was_paused
 
     def hear(self, given: str, action: str, readers: set[str]) -> None:
         """Take note that code in the modules `readers` does `action` to the file at `given`."""
+        if self.is_paused:
+            return
         path, name = self._located(os.getcwd(), given)  # noqa: PTH109
         if name and action == RUNS:
             self.ran.add(path)
         if not (name and readers):
             return
-        if action == WRITES:
-            self.written.add(name)
-            if name in self.files:
-                self._set_output(self.files[name])
+        file = self.files.get(name)
+        if action == WRITES or (not file and action != RUNS and self._is_fresh(name, path)):
+            self._set_output(name)
             return
-        if not (file := self.files.get(name)):
-            file = self._add(name, path, action == RUNS)
-            # What appeared during this very call was written by a program or a library that the call used.
-            if action != RUNS and file.stamp and file.stamp[2] > self._checked_at:
-                self._set_output(file)
+        file = file or self._add(name, path, action == RUNS)
         file.is_database |= action == OPENS
         self._due.add(name)
         if not readers <= file.readers:
             file.readers, self.news = file.readers | readers, self.news + 1
+
+    def _is_fresh(self, name: str, path: str) -> bool:
+        """True if the code has written the file, or if a program or a library has during this very call."""
+        return name in self.written or (
+            (version := stamp(path)) is not None and version[2] > self._checked_at
+        )
 
     def _locate(self, working_folder: str, given: str) -> tuple[str, str]:
         """Return a file's full path and its name. An installed file has no name."""
@@ -137,8 +139,11 @@ class Watch:
         self.files[name], self.news = file, self.news + 1
         return file
 
-    def _set_output(self, file: File) -> None:
-        file.checksum, self.news = OUTPUT, self.news + (file.checksum != OUTPUT)
+    def _set_output(self, name: str) -> None:
+        """Only a file that was taken for an input stays listed, as each call may write a temporary one."""
+        self.written.add(name)
+        if (file := self.files.get(name)) and file.checksum != OUTPUT:
+            file.checksum, self.news = OUTPUT, self.news + 1
 
     def begin_run(self, names: Iterable[str]) -> None:
         """Watch the files that keys name as well, since a program or a library opens them unseen."""
@@ -158,12 +163,14 @@ class Watch:
             file = self.files[name]
             if file.checksum != OUTPUT and (version := stamp(file.path)) != file.stamp:
                 if file.is_database or not (file.is_settled or file.is_code):
-                    self._set_output(file)
+                    self._set_output(name)
                 elif checksum(file.path, file.is_code) != file.checksum:
                     raise Edited.of(name)
                 file.stamp = version
+            if file.checksum == OUTPUT and not (file.is_settled or file.is_named or stamp(file.path)):
+                del self.files[name]  # a temporary one
             file.is_settled = True
-            if not (file.is_named or file.is_database):
+            if name not in self.files or not (file.is_named or file.is_database):
                 self._due.discard(name)
 
     def inputs(self, scope: Scope) -> Checksums:
@@ -176,7 +183,6 @@ class Watch:
 
     def take_in(self, report: "Report") -> None:
         """Count what a worker has used as used here."""
-        self.written |= report.written
         for name, theirs in report.files.items():
             ours = self.files.setdefault(name, theirs)
             ours.readers, ours.is_named = ours.readers | theirs.readers, ours.is_named or theirs.is_named
@@ -184,6 +190,8 @@ class Watch:
                 is_output = ours.is_database or OUTPUT in (ours.checksum, theirs.checksum)
                 ours.checksum = OUTPUT if is_output else MIXED
             self.news += 1
+        for name in report.written | (self.written & report.files.keys()):
+            self._set_output(name)
 
     def _unload_code(self) -> None:
         """Forget the user's modules, which may hold data that the next command finds edited."""
@@ -211,9 +219,8 @@ def current() -> Watch:
 
 def watched(watch_id: str, folder: str, is_command: bool, task: Callable[[], Any]) -> tuple[Any, Report]:
     """In a worker: run a task for the watch of another process, and return its answer with what it used."""
-    if watch_id.startswith(f"{os.getpid()}-") and any(
-        watch.id == watch_id for watch in _active
-    ):  # in a thread
+    is_same_process = watch_id.startswith(f"{os.getpid()}-") and any(each.id == watch_id for each in _active)
+    if is_same_process:
         return task(), Report({}, set())
     if not is_command:
         listen()
@@ -231,7 +238,7 @@ def watched(watch_id: str, folder: str, is_command: bool, task: Callable[[], Any
 def note(*paths: str | Path) -> None:
     """Say that zobench reads these files for the user, so that the results folder keeps them."""
     for watch in list(_active):
-        watch.noted.update(map(str, paths))
+        watch.noted.update(() if watch.is_paused else map(str, paths))
 
 
 @cache

@@ -161,6 +161,8 @@ class Campaign:
             for run_id, cells, *_ in outcomes:
                 setting, seed = owners[run_id]
                 rows.append(setting.columns | cells | {"run_id": run_id, "seed": str(seed)})
+                if "message" in cells:
+                    rows[-1]["message"] = setting.masked(cells["message"])
                 if cells["status"] == "error" and not _has_overflowed(rows[-1]):
                     self._show_error(rows[-1], progress)
             self.folder.add(

@@ -19,6 +19,12 @@ _OWN_FILES = ("results.csv", "solutions.csv", "products.csv", "config.yaml", "tr
 _OF_TUNING = ("tuned", "tuning_samples", "tuning_protocol")
 _ANNOTATIONS = (*_OF_TUNING, "experiment", "superseded", "method_id", "label")
 _SAVE_SECONDS = 30
+_LEFTOVER = "[0-9a-f]" * 16 + UNFINISHED  # as `replacing` names its temporary files
+
+
+def _cells(prefixes: tuple[str, ...], old: Row, new: Row) -> Row:
+    """Return the update that gives `old` the cells of `new`, in the columns that start with these prefixes."""
+    return {name: new.get(name, "") for name in old | new if name.startswith(prefixes)}
 
 
 class Folder:
@@ -47,9 +53,7 @@ class Folder:
                 self.path.mkdir(parents=True, exist_ok=True)
                 opening.enter_context(locked(self.path / ".lock", self.path))
                 for inner in ("", "traces/", "details/", "journal/", "samples/", "report/", "kept/*/"):
-                    for leftover in self.path.glob(
-                        f"{inner}{'[0-9a-f]' * 16}{UNFINISHED}"
-                    ):  # as `replacing` names them
+                    for leftover in self.path.glob(inner + _LEFTOVER):
                         leftover.unlink()
             self.manifest = manifest.read_manifest(self.path) or {}
             self.rows = read_rows(self.path)
@@ -69,13 +73,8 @@ class Folder:
 
     @property
     def has_earlier_release(self) -> bool:
-        """Those recorded one engine for each command."""
-        return any("engine" in record for record in self.manifest.get("history", []))
-
-    @property
-    def has_format_2(self) -> bool:
-        """True if a release that copied every file that was read has written to this folder."""
-        return any("kept" in each and "format" not in each for each in self.manifest.get("history", []))
+        """True if a release before 0.4 has written to this folder."""
+        return any("format" not in record for record in self.manifest.get("history", []))
 
     def amend(self, more: dict[str, Any]) -> None:
         """Add to this command's record. It takes the place of the one before, if that says no more."""
@@ -126,17 +125,22 @@ class Folder:
         current = {columns["setting_id"]: columns for columns, _ in jobs}
         places = {(columns["case_id"], columns["method_id"]) for columns in current.values()}
         logs = {columns["log_id"] for columns in current.values()} - {""}
+        # The same value may be written otherwise now: as its interpolation, or under `args`.
+        users_cases = {columns["case_id"]: columns for columns in current.values() if columns["revisions"]}
         is_changed = False
         for run_id, row in self.rows.items():
-            setting_id = run_id.rpartition("-")[0]
-            if setting_id in current:
-                update = {name: current[setting_id][name] for name in _ANNOTATIONS}
+            columns, case = (
+                current.get(run_id.rpartition("-")[0]),
+                users_cases.get(self.today(row["case_id"])),
+            )
+            update = _cells(("problem.", "case_id"), row, case) if case else {}
+            if columns:
+                update |= {name: columns[name] for name in _ANNOTATIONS}
+                update |= _cells(("estimator.", "optimizer."), row, columns) if case else {}
             elif (row["case_id"], row["method_id"]) in places or (
                 row["status"] in UNFINISHED_RUNS and self.today(row.get("log_id", "")) in logs
             ):
-                update = {"superseded": "true"}
-            else:
-                continue
+                update["superseded"] = "true"
             if any(row.get(name, "") != value for name, value in update.items()):
                 row.update(update)
                 is_changed, self._is_saved = True, False

@@ -6,6 +6,8 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from zobench.errors import InputError
+from zobench.provenance.files import OUTPUT
 from zobench.store.columns import UNFINISHED_RUNS, Row
 from zobench.store.labels import METHOD_ORIGIN, PROBLEM_ORIGIN, grouped, problem_of
 from zobench.store.optimum import Trace, withdraw_regret
@@ -31,6 +33,7 @@ class StoredRuns:
     def __init__(self, folders: Sequence[Path]) -> None:
         distinct = (same[0] for same in grouped(folders, Path.resolve).values())
         self.sources = [Source(folder, *open_folder(folder)) for folder in distinct]
+        _check_same_files(self.sources)
         self.manifest = _joint_manifest([source.manifest for source in self.sources])
         copies = grouped(
             ((row, own) for own in self.sources for row in own.rows), lambda copy: copy[0]["run_id"]
@@ -110,6 +113,24 @@ class StoredRuns:
             for folders, _ in groups:
                 for row in (row for folder in folders for row in by_folder[folder]):
                     row[column] = " + ".join(map(str, folders))
+
+
+def _check_same_files(sources: list[Source]) -> None:
+    """Refuse folders whose runs have equal ids, although their code has read different versions of a file."""
+    known: dict[tuple[str, str], tuple[str, Path]] = {}
+    for folder, manifest, rows in sources if len(sources) > 1 else ():
+        live = {
+            each for row in rows if not row.get("superseded") for each in row.get("revisions", "").split()
+        }
+        for revision in manifest.get("revisions", []):
+            own = f"{revision['key']}.{revision['number']}"
+            for name, checksum in revision["files"].items() if own in live else ():
+                first, other = known.setdefault((own, name), (checksum, folder))
+                if first != checksum and OUTPUT not in (first, checksum):
+                    raise InputError(
+                        f"the runs in {other} and in {folder} have read different versions of {name}, so they "
+                        "cannot be pooled. Take one folder at a time, or list it in problem.depends_on and run anew."
+                    )
 
 
 def _problem_facts(row: Row, own_files: set[str]) -> Facts:

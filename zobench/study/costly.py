@@ -41,10 +41,8 @@ class CostlyRun:
         prepare(self.version)
         batch, (member,), simulation = self.batch, self.batch.members, None
         log = SampleLog(self.log, getattr(member.problem, "timeout", None))
-        files, named = (
-            watching.current(),
-            frozenset[str]().union(*(each.named for each in self.scopes.values())),
-        )
+        files = watching.current()
+        named = frozenset(name for scope in self.scopes.values() for name in scope.named)
         files.begin_run(named)
         log.follow(files, self.scopes)
         budgets, checkpoints = log.begin({}, batch.budget), batch.evaluation.checkpoints * batch.traced

@@ -1,0 +1,2 @@
+_target_: zobench.methods.two_point.Sphere
+N: 1

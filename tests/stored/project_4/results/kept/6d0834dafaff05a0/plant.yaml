@@ -1,0 +1,4 @@
+_target_: sim.py:loss
+x0: [1, 1]
+period: 3
+token: ${oc.env:TOKEN}
