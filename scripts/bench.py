@@ -2,7 +2,8 @@
 
 Parts: `grid` (one core), `cited` (that grid with `guided` and `storm`), `tables` (make tables, on one and two workers),
 `scaling`, `slow` (a simulator that waits), `calls` (the cost of `minimize` for each call), `response` (its own time),
-`release` (whole commands beside those of 0.3) and `report` (that of 1,000 settings).
+`release` (whole commands beside those of 0.3), `tracking` (a call beside one of 0.3, with the watch on its files) and
+`report` (that of 1,000 settings).
 It runs on Linux and macOS. Earlier releases are baselines too, where the git history has them.
 """
 
@@ -26,6 +27,7 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 from baseline import pricing_oracle, samples_a_second, strategic_oracle
+from bench_calls import compare_calls
 from bench_report import compare_reports
 from reproduce import has_real_data
 
@@ -293,6 +295,11 @@ def release() -> None:
             )
 
 
+def tracking() -> None:
+    with versions("0.3") as folders:
+        compare_calls(folders)
+
+
 def report() -> None:
     with versions("0.3") as folders:
         compare_reports(folders)
@@ -300,7 +307,7 @@ def report() -> None:
 
 if __name__ == "__main__":
     parts = {"grid": grid, "cited": cited, "tables": tables, "scaling": scaling, "slow": slow, "calls": calls}
-    parts |= {"response": response, "release": release, "report": report}
+    parts |= {"response": response, "release": release, "tracking": tracking, "report": report}
     if set(sys.argv[1:]) - set(parts):
         sys.exit(f"The parts are {', '.join(parts)}, as in: make bench PARTS=grid")
     print(

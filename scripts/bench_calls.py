@@ -1,4 +1,4 @@
-"""What a call of a cheap function costs, beside the release 8ff68d6, in CPU time and in turns.
+"""The part `tracking` of `make bench`: the CPU time of a cheap function's call, beside that of an earlier release.
 
 A call's cost is the difference between a long and a short run, so that start-up does not count.
 """
@@ -7,11 +7,10 @@ import os
 import subprocess
 import sys
 import tempfile
+from operator import truediv
 from pathlib import Path
 from statistics import median
 
-ROOT = Path(__file__).parents[1]
-RELEASE = "8ff68d6"
 ROUNDS, SHORT, LONG = 7, 2_000, 102_000
 SIMULATOR = """
 def loss(x, rng):
@@ -50,12 +49,12 @@ CASES = {
 }
 
 
-def seconds_a_call(case: str, package: Path) -> float:
+def seconds_a_call(case: str, package: str) -> float:
     """Return the CPU time of one call, under the zobench in the folder `package`."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "sim.py").write_text(SIMULATOR)
         Path(folder, "level.txt").write_text("1")
-        variables = os.environ | {"PYTHONPATH": str(package), "OPENBLAS_NUM_THREADS": "1"}
+        variables = os.environ | {"PYTHONPATH": package, "OPENBLAS_NUM_THREADS": "1"}
         command = [sys.executable, "-c", case + TIMING]
         done = subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True)
     if done.returncode:
@@ -64,21 +63,16 @@ def seconds_a_call(case: str, package: Path) -> float:
     return (long - short) / (LONG - SHORT)
 
 
-def main() -> None:
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        sys.exit(f"This needs the git history, with the commit {RELEASE}.")
-    print(
-        f"\nThe CPU time for a call of a cheap function with sph, now and in {RELEASE}; medians of {ROUNDS}"
-    )
-    with tempfile.TemporaryDirectory() as old:
-        subprocess.run(["tar", "-x", "-C", old], input=archive.stdout, check=True)
-        for name, case in CASES.items():
-            rounds = [(seconds_a_call(case, ROOT), seconds_a_call(case, Path(old))) for _ in range(ROUNDS)]
-            now, then = map(median, zip(*rounds, strict=True))
-            ratio = median(new / former for new, former in rounds)
-            print(f"  {name:28}{1e6 * now:6.1f} µs {1e6 * then:6.1f} µs {ratio:6.2f}×")
-
-
-if __name__ == "__main__":
-    main()
+def compare_calls(versions: dict[str, str]) -> None:
+    """Print each case's time, in turns under each version. `versions` has their folders, today's first."""
+    print(f"\nThe CPU time for a call of a cheap function with sph (median of {ROUNDS})")
+    for name, case in CASES.items():
+        now, *earlier = zip(
+            *([seconds_a_call(case, folder) for folder in versions.values()] for _ in range(ROUNDS)),
+            strict=True,
+        )
+        ratios = (
+            f"{median(map(truediv, now, then)):6.2f}× {version}'s {1e6 * median(then):.1f} µs"
+            for version, then in zip(list(versions)[1:], earlier, strict=True)
+        )
+        print(f"  {name:28}{1e6 * median(now):6.1f} µs", *ratios)
