@@ -127,8 +127,8 @@ def test_a_built_in_problem_takes_a_space_and_says_what_its_regret_means(zobench
         assert (x % 0.25 == 0).all() == is_stepped[row["run_id"]]
 
 
-def test_a_simulators_own_argument_keeps_a_name_that_became_a_key(zobench):
-    write("conf/problem/mine.yaml", "_target_: mine.py:loss\nx0: [1]\nincrement: 0.3\n")
+def test_a_simulators_own_argument_may_have_the_name_of_a_key(zobench):
+    write("conf/problem/mine.yaml", "_target_: mine.py:loss\nx0: [1]\nargs: {increment: 0.3}\n")
     write("mine.py", "def loss(x, increment, files=2):\n    return (x[0] - increment * files) ** 2\n")
-    zobench("run -cd conf problem=mine estimator=auto problem.files=5 budget=600 seeds=1 out=r")
+    zobench("run -cd conf problem=mine estimator=auto problem.args.files=5 budget=600 seeds=1 out=r")
     assert float(rows("r")[0]["obj"]) < 1e-4  # at 1.5, which is not 1 plus a multiple of 0.3

@@ -115,7 +115,10 @@ def test_an_objective_that_fails_at_a_probe_spoils_nothing(zobench):
 
 @pytest.mark.usefixtures("charts")
 def test_the_report_ranks_by_it(zobench):
-    zobench("run -m problem=shop problem.increment=null estimator=sph estimator.mu=0.01,2 seeds=3 out=o")
+    zobench(
+        "run -m problem=shop problem.increment=null estimator=sph estimator.mu=0.01,2 seeds=3 out=o",
+        "--suggested-step-sizes",
+    )
     assert "cumulative regret" in zobench("report o --rank-by cumulative_regret")
     means = [column("o", "cumulative_regret", mu=mu).mean() for mu in {row["mu"] for row in rows("o")}]
     assert [float(row["mean"]) for row in rows("o/report", "ranking_shop.csv")] == pytest.approx(

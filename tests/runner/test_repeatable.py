@@ -15,7 +15,7 @@ from support import ROOT, contents, process, rows, started, wait_for, write
 from zobench.runner import workers
 
 GRID = "run -m estimator=co,sph,ogvr problem=pricing,strategic,location estimator.mu=0.1,0.5 seeds=12"
-GRID += " budget=400"
+GRID += " budget=400 --suggested-step-sizes"
 PHASED = "run -m estimator=auto problem=pricing,strategic,location budget=60"
 SLOW = "import time\ndef loss(x, rng):\n    time.sleep(0.002)\n    return x @ x + rng.normal()\n"
 
