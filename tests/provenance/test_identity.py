@@ -311,6 +311,9 @@ def test_runs_whose_simulator_had_parameters_with_the_names_of_keys(zobench, mon
     edit("conf/problem/plant.yaml", "period: 3", "args: {period: 3}")
     assert "0 new, 2 reused" in zobench(line, "seeds=1") and calls() == 1
     assert "2 new, 2 reused" in zobench(line, "seeds=2")
+    shutil.copytree(ROOT / "tests/stored/project_4/results", "both")
+    keys = "problem.args.batch=4", "problem.batch=2", "seeds=1"
+    assert "0 reused" in zobench(line.replace("out=results", "out=both"), *keys)
     assert column("results", "obj", seed="0").tolist() == before.tolist()
     assert len({(row["case_id"], row["problem.args"], row["problem.token"]) for row in rows("results")}) == 1
     assert "not-a-secret" not in Path("results/results.csv").read_text()

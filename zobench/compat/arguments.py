@@ -26,7 +26,10 @@ def former_settings(setting: Setting) -> Iterator[Setting]:
     defaults = {name: parameters[name].default for name in _NAMES if name in parameters}
     own = {name: value for name, value in defaults.items() if isinstance(value, int | float | str)}
     own |= {name: value for name, value in part.values["args"].items() if name in part.template.types}
-    if own:
+    # zobench itself had no such key, or else it shared the value with the simulator.
+    if own and all(
+        name not in part.stated if name in _NAMES else part.values[name] == own[name] for name in own
+    ):
         former = Part(part.template, part.values)
         former.stated |= own | {"args": {key: v for key, v in part.values["args"].items() if key not in own}}
         yield replace(setting, parts=(former, *others))
@@ -35,18 +38,14 @@ def former_settings(setting: Setting) -> Iterator[Setting]:
 def refuse_unmoved(folder: Folder, setting: Setting) -> None:
     """Stop if a key that went to the simulator in the folder's runs would now go to zobench."""
     part = setting.parts[0]
-    parameters, template = _parameters(part), part.template
+    if not (parameters := _parameters(part)):
+        return
     takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
-    for name in (
-        name for name in _NAMES if parameters and name in part.stated and name not in part.values["args"]
-    ):
-        was_the_simulators = name in parameters or (
-            takes_any and template.defaults[name] != template.fields[name]
-        )
-        rows = (row for row in folder.rows.values() if "revisions" not in row and not row.get("superseded"))
-        if was_the_simulators and any(
-            row["problem"] == part.name and f"problem.{name}" in row for row in rows
-        ):
+    rows = [row for row in folder.rows.values() if row["problem"] == part.name and "revisions" not in row]
+    for name in (name for name in _NAMES if name in part.stated and name not in part.values["args"]):
+        is_in_yaml = part.template.defaults[name] != part.template.fields[name]
+        is_stored = any(f"problem.{name}" in row and not row.get("superseded") for row in rows)
+        if is_stored and (name in parameters or (takes_any and is_in_yaml)):
             raise InputError(
                 f"{folder.path} holds paid runs in which problem.{name} went to your simulator, but it is now "
                 f"zobench's own key. To reuse them, set problem.args.{name} in its place. Otherwise set another out."

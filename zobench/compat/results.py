@@ -60,14 +60,13 @@ def adopt(folder: Folder, settings: list[Setting]) -> None:
 
 def _vouched(release: "_Release", setting: Setting, folder: Folder, known: dict[str, str]) -> dict[str, str]:
     """Return the checksums of code that only the user can say is unchanged. Stop and ask, if they have not."""
-    found = {}
-    for reference, code in (
-        _codes(setting).items() if release.number == 3 and not setting.problem.lockstep else ()
-    ):
+    found: dict[str, str] = {}
+    if release.number != 3 or setting.problem.lockstep:
+        return found
+    for reference, code in _codes(setting).items():
         then, name = release.stored(reference, code)[:12], _imports_of(reference)
-        is_in_doubt = then != code.checksum[:12] and any(
-            _FINDS_MODULES.search(each.text) for each in code.sources
-        )
+        finds_modules = any(_FINDS_MODULES.search(each.text) for each in code.sources)
+        is_in_doubt = finds_modules and then != code.checksum[:12]
         rows = [row for row in folder.rows.values() if then in row.get("code", "")]
         if not is_in_doubt or name in known or (rows and all(row.get("superseded") for row in rows)):
             continue

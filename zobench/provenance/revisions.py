@@ -78,18 +78,19 @@ def component_of(part: Part, problem: Problem) -> Component | None:
     modules = code.modules if isinstance(code, Code) else frozenset()
     paths = map(files.path_of, named_texts(part, problem))
     named = {files.name_of(path) for path in paths if files.stamp(path) and files.is_users_file(path)}
-    secrets = [part.values[key] for key in sorted(part.masks)]
+    scope = Scope(modules, frozenset(named))
     if is_problem and problem.is_users_simulator:
-        shown = Part(part.template, part.values | part.masks)
-        place = digest(shown.digest_without(_NOT_THE_SIMULATORS), problem.d, problem.checksums)
-        named -= set(map(files.name_of, problem.checksums))  # these are in the id
-        return Component(
-            digest(place, secrets), place, problem.source, Scope(modules, frozenset(named)), problem
+        key, place = (
+            digest(each.digest_without(_NOT_THE_SIMULATORS), problem.d, problem.checksums)
+            for each in (part, Part(part.template, part.values | part.masks))
         )
+        in_id = set(map(files.name_of, problem.checksums))
+        return Component(key, place, problem.source, scope._replace(named=scope.named - in_id), problem)
     if not modules and (not named or is_problem):  # a built-in problem's data is in the id too
         return None
     place = digest(part.group, part.name, sorted(part.template.versions.values()), part.masks)
-    return Component(digest(place, secrets), place, part.name, Scope(modules, frozenset(named)), None)
+    secrets = {key: part.values[key] for key in part.masks}
+    return Component(digest(place, secrets), place, part.name, scope, None)
 
 
 def components_of(setting: Setting) -> dict[str, Component]:

@@ -129,10 +129,8 @@ class Folder:
         users_cases = {columns["case_id"]: columns for columns in current.values() if columns["revisions"]}
         is_changed = False
         for run_id, row in self.rows.items():
-            columns, case = (
-                current.get(run_id.rpartition("-")[0]),
-                users_cases.get(self.today(row["case_id"])),
-            )
+            columns = current.get(run_id.rpartition("-")[0])
+            case = users_cases.get(self.today(row["case_id"]))
             update = _cells(("problem.", "case_id"), row, case) if case else {}
             if columns:
                 update |= {name: columns[name] for name in _ANNOTATIONS}
