@@ -11,10 +11,12 @@ from zobench.core import checks, limits
 from zobench.errors import InputError
 
 Count = Annotated[int, Ge(1)]
+Whole = Annotated[int, Ge(0)]
 Dimension = Annotated[int, Ge(1), Le(limits.DIMENSION)]
 Positive = Annotated[float, Gt(0)]
 NonNegative = Annotated[float, Ge(0)]
 Share = Annotated[float, Gt(0), Le(1)]
+Fraction = Annotated[float, Ge(0), Le(1)]
 Memory = Annotated[float, Ge(0), Lt(1)]
 
 _BOUNDS = {"gt": "above", "ge": "least", "lt": "below", "le": "most"}

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from zobench.core.arrays import Array, Arrays
-from zobench.core.keys import Count
+from zobench.core.keys import Count, Whole, quiet
 from zobench.core.method import Known, Observed
 from zobench.core.streams import Streams
 
@@ -41,6 +41,7 @@ class Estimator(ABC):
     has_mu: ClassVar[bool] = True
 
     m: Count = 1  # draws at each point
+    m_growth: Whole = quiet(0)  # each step has this many more
 
     def __init_subclass__(cls, **options: Any) -> None:
         """A class that writes `point_count_at` need not write `point_count` too."""
@@ -57,6 +58,10 @@ class Estimator(ABC):
     def point_count_at(self, t: int, d: int) -> int:
         """K at step t = 0, 1, …, for a batch that varies. It is the same for all runs, and known beforehand."""
         return self.point_count(d)
+
+    def m_at(self, t: int) -> int:
+        """Return the draws at each point of step t = 0, 1, …"""
+        return self.m + self.m_growth * t
 
     @abstractmethod
     def points(self, step: Step) -> Array:

@@ -82,7 +82,7 @@ class GradientMethod(Method[GradientState]):
         if type(self.rule).estimate_at is not UpdateRule.estimate_at:
             centre = shaped(self.rule.estimate_at, step.x.shape, step)[:, 0]
             step.x = state.probed = run.project(centre)[:, None]
-        return Query(shaped(estimator.points, shape, step), estimator.m, pairs)
+        return Query(shaped(estimator.points, shape, step), estimator.m_at(step.t), pairs)
 
     def tell(self, run: Run, state: GradientState, observed: Observed) -> None:
         step = self._step(run, state)

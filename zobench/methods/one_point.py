@@ -44,7 +44,7 @@ class VarianceReduced(OnePoint):
     """ZO-OGVR, Algorithm 1 of Hikima and Takeda (AAAI 2025): c estimates F(x) from recent draws.
 
     c = Σᵢ aᵢ · meanⱼ f(x, ξᵢʲ) over the last `s_max` steps i, with query points yᵢ and weights
-    aᵢ ∝ 1 / (M‖x − yᵢ‖² + 1/m). The first c is the mean of `c0_samples` draws at x₀.
+    aᵢ ∝ 1 / (M‖x − yᵢ‖² + 1/mᵢ). The first c is the mean of `c0_samples` draws at x₀.
     """
 
     needs = ("loss",)
@@ -65,15 +65,29 @@ class VarianceReduced(OnePoint):
             return step.state["c0"]
         y, draws = step.state["y"][:, : step.t], step.state["draws"][:, : step.t]
         gap = step.x - y
-        weights = 1 / (self.M * np.vecdot(gap, gap) + 1 / self.m)  # (R, s)
+        m = self._draws_by_slot(step.t)
+        weights = 1 / (self.M * np.vecdot(gap, gap) + 1 / m)  # (R, s)
         # One point with s·m draws, in place of s points with m each.
-        losses = step.known.loss(step.x, draws.reshape(len(y), 1, -1, *draws.shape[3:]))
-        means = losses.reshape(*weights.shape, self.m).mean(axis=2)
-        return (np.vecdot(weights, means) / weights.sum(axis=1))[:, None, None]
+        losses = step.known.loss(step.x, draws.reshape(len(y), 1, -1, *draws.shape[3:])).reshape(
+            draws.shape[:3]
+        )
+        if self.m_growth:
+            losses = np.where(np.arange(draws.shape[2]) < np.reshape(m, (-1, 1)), losses, 0)
+        return (np.vecdot(weights, losses.sum(axis=2) / m) / weights.sum(axis=1))[:, None, None]
+
+    def _draws_by_slot(self, t: int) -> Array | int:
+        """Return mᵢ for each stored step before step t. Step i is stored in slot i mod `s_max`."""
+        if not self.m_growth:
+            return self.m
+        return np.roll([self.m_at(i) for i in range(max(0, t - self.s_max), t)], t)
 
     def gradient(self, step: Step, observed: Observed) -> Array:
         g = super().gradient(step, observed)
         assert observed.draws is not None
+        if (
+            step.t and self.m_growth
+        ):  # earlier steps are padded with their last draw, which `baseline` leaves out
+            step.state["draws"] = step.state["draws"].take(range(self.m_at(step.t)), axis=2, mode="clip")
         for name, latest in (("y", observed.points), ("draws", observed.draws)):
             if step.t == 0:
                 step.state[name] = np.repeat(latest, self.s_max, axis=1)

@@ -68,11 +68,15 @@ class PerformativeGradient(Estimator):
 
     def gradient(self, step: Step, observed: Observed) -> Array:
         assert observed.draws is not None
-        state, xi = step.state, observed.draws.reshape(len(step.x), self.m, -1)
+        state, m = step.state, self.m_at(step.t)
+        xi = observed.draws.reshape(len(step.x), m, -1)
         mean = xi.mean(axis=1, keepdims=True)
         y = np.concatenate([observed.points, np.ones((len(xi), 1, 1))], axis=2)  # with an intercept
-        yy, y_xi = _add_outer(state, "yy", y, y), _add_outer(state, "y_xi", y, mean)
-        scatter = _add_outer(state, "scatter", xi - mean, xi - mean) / (step.t + 1)
+        weighted = m / self.m * y
+        yy, y_xi = _add_outer(state, "yy", weighted, y), _add_outer(state, "y_xi", weighted, mean)
+        # A step's scatter is about (m − 1)Σ. The pooled one is brought to the size of this step's.
+        mean_m = (self.m + m) / 2
+        scatter = _add_outer(state, "scatter", xi - mean, xi - mean) / ((step.t + 1) * (mean_m - 1) / (m - 1))
         direct = direct_gradient(step, observed)
         if step.t + 1 < self.least_steps(step.d):  # too few points to fit J
             return direct

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zobench.core.arrays import Array
-from zobench.core.keys import Count
+from zobench.core.keys import Count, Whole, quiet
 from zobench.core.method import Method, Observed, Query, Run, State
 from zobench.errors import UserCodeError
 from zobench.methods.calls import called, shaped
@@ -22,10 +22,11 @@ class Solver(ABC):
     takes_differences: ClassVar[bool] = False  # True: it is refused where there are increments
 
     m: Count = 1  # the optimiser is told the mean of m draws
+    m_growth: Whole = quiet(0)  # each `ask` gets this many more
 
     @abstractmethod
     def start(self, x0: Array, lower: Array, upper: Array, budget: int, rng: np.random.Generator) -> Any:
-        """A new optimiser, which may try `budget` points. A missing bound is infinite."""
+        """A new optimiser, which may try at most `budget` points. A missing bound is infinite."""
 
     @abstractmethod
     def ask(self, optimiser: Any) -> ArrayLike | None:
@@ -87,7 +88,7 @@ class SolverMethod(Method[SolverState]):
                     f"{type(self.solver).__name__}.ask must return shape (K, {run.x0.shape[1]}), "
                     f"but gave {points.shape}."
                 )
-        query = Query(state.asked[None], self.solver.m)
+        query = Query(state.asked[None], self.solver.m + self.solver.m_growth * run.iteration)
         return query if run.spent + query.samples <= run.budget else None
 
     def tell(self, run: Run, state: SolverState, observed: Observed) -> None:

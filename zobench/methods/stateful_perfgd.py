@@ -36,20 +36,21 @@ class StatefulPerfGD(Estimator):
 
     def gradient(self, step: Step, observed: Observed) -> Array:
         assert observed.draws is not None
-        state, draws, y = step.state, observed.draws, observed.points
-        xi = draws.reshape(len(y), self.m, -1)
+        state, draws, y, m = step.state, observed.draws, observed.points, self.m_at(step.t)
+        xi = draws.reshape(len(y), m, -1)
         lag = self._note(step, y, xi)
         if step.t + 1 < self.least_steps(step.d):
             return step.known.loss_gradient(step.x, draws)[:, 0].mean(axis=1)
         if step.t >= _REFIT_GROWTH * state.get("fitted_at", 0):
             self._fit(step)
-        decay = state["inertia"][:, None, None] ** np.arange(1, self.m + 1)[:, None]
+        decay = state["inertia"][:, None, None] ** np.arange(1, m + 1)[:, None]
         z = y + decay * np.take_along_axis(lag, state["best"][:, None, None], axis=1)  # (R, m, d)
         xi = xi + (step.x - z) @ state["A"]
         settled, spread = xi.reshape(draws.shape), xi - xi.mean(axis=1, keepdims=True)
-        _add(state, scatter=spread.swapaxes(1, 2) @ spread, scatters=np.ones(1))
+        size = (m - 1) / (self.m - 1)  # of this step's scatter, which is about (m − 1)Σ, against the first's
+        _add(state, scatter=spread.swapaxes(1, 2) @ spread, scatters=np.full(1, size))
         losses = step.known.loss(step.x, settled).swapaxes(1, 2)
-        by_mean = _solve(state["scatter"] / state["scatters"], spread.swapaxes(1, 2) @ losses)
+        by_mean = _solve(state["scatter"] / state["scatters"] * size, spread.swapaxes(1, 2) @ losses)
         return step.known.loss_gradient(step.x, settled)[:, 0].mean(axis=1) + (state["A"] @ by_mean)[..., 0]
 
     def diagnostics(self, step: Step) -> Arrays:
@@ -62,7 +63,7 @@ class StatefulPerfGD(Estimator):
         """
         state, x0 = step.state, step.state.setdefault("x0", step.x.copy())
         lag = state.get("z", x0.repeat(len(_INERTIAS), axis=1)) - y
-        mix = _INERTIAS[:, None, None] ** np.outer([0, 1], np.arange(1, self.m + 1))  # (λ, 2, m)
+        mix = _INERTIAS[:, None, None] ** np.outer([0, 1], np.arange(1, xi.shape[1] + 1))  # (λ, 2, m)
         vectors = np.zeros((*lag.shape[:2], step.d + 1, 2))
         vectors[:, :, :-1, 0], vectors[:, :, -1, 0], vectors[:, :, :-1, 1] = y - x0, 1, lag
         _add(state, zz=vectors @ (mix @ mix.mT) @ vectors.mT, z_xi=vectors @ (mix @ xi[:, None]))

@@ -14,12 +14,13 @@ class StepCosts:
 
     def __init__(self, estimator: Estimator, d: int, hold: int = 1, batch: int = 1) -> None:
         self._estimator, self._d, self._hold, self._batch = estimator, d, hold, batch
-        self._varies = type(estimator).point_count_at is not Estimator.point_count_at
+        self._points_vary = type(estimator).point_count_at is not Estimator.point_count_at
+        self._varies = self._points_vary or estimator.m_growth > 0
         self._first = self.of_step(0)
         self._totals = [0]  # of the first 0, 1, … steps, as far as anybody has asked
 
     def points(self, t: int) -> int:
-        if not self._varies:
+        if not self._points_vary:
             return called(self._estimator.point_count, self._d)
         count = called(self._estimator.point_count_at, t, self._d)
         is_whole = isinstance(count, Integral) or (isinstance(count, float) and count.is_integer())
@@ -31,7 +32,7 @@ class StepCosts:
         return int(count)
 
     def of_step(self, t: int) -> int:
-        rows = self.points(t) * self._estimator.m * self._hold
+        rows = self.points(t) * self._estimator.m_at(t) * self._hold
         return rows + -rows % self._batch
 
     def total(self, steps: int) -> int:

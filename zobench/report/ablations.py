@@ -25,7 +25,9 @@ from zobench.store.labels import (
 
 # results.csv leaves these keys out at their defaults.
 _OMITTED_OF_PROBLEM = {f"problem.{key}": "0" for key in ("inertia", "complements", "leavers", "reference")}
+_OMITTED_OF_PROBLEM |= {"problem.move_cost": "1"}
 _OMITTED_OF_METHOD = {"estimator.hold": "1", "optimizer.step_offset": "1", "optimizer.mu_offset": "1"}
+_OMITTED_OF_METHOD |= {"estimator.m_growth": "0", "estimator.guide_samples": "0"}
 _LENGTHS = ("budget", "steps")
 
 
