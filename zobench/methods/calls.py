@@ -30,6 +30,19 @@ def shaped(function: Callable[..., Any], shape: tuple[int, ...], *arguments: Any
     return answer
 
 
+def group_numbers(function: Callable[..., Any], count: int, *arguments: Any) -> Array | None:
+    """Return its answer, which must be None or a group's number for each of `count` points."""
+    if (answer := called(function, *arguments)) is None:
+        return None
+    groups = np.asarray(answer)
+    is_whole = groups.shape == (count,) and groups.dtype.kind in "iu"
+    if not (is_whole and groups.min() >= 0 and groups.max() < count):
+        raise UserCodeError(
+            f"{function.__qualname__} must return None, or {count} whole numbers from 0 to {count - 1}: one a point."
+        )
+    return groups
+
+
 def figures(function: Callable[..., Any], runs: int, *arguments: Any) -> Arrays:
     """A copy of its answer, which must name columns of a trace, with a number for each run or one for all."""
     answer = called(function, *arguments)

@@ -67,6 +67,13 @@ class Estimator(ABC):
     def points(self, step: Step) -> Array:
         """Where to sample, (R, K, d)."""
 
+    def point_groups(self, step: Step) -> Array | None:
+        """Return a whole number for each point, (K,), equal for those that are compared. None compares all.
+
+        Under common random numbers, the points of a group share their randomness, and the groups are independent.
+        """
+        return None
+
     @abstractmethod
     def gradient(self, step: Step, observed: Observed) -> Array:
         """The estimate g, (R, d)."""

@@ -9,10 +9,9 @@ import numpy as np
 from zobench.core.arrays import Array, Arrays
 from zobench.core.method import Known, Method, Observed, Query, Run, State
 from zobench.core.saving import saveable
-from zobench.methods.calls import figures, shaped
+from zobench.methods.calls import figures, group_numbers, shaped
 from zobench.methods.estimator import Estimator, Step
 from zobench.methods.step_costs import StepCosts
-from zobench.methods.two_point import TwoPoint
 from zobench.methods.updates import UpdateRule
 
 
@@ -77,12 +76,12 @@ class GradientMethod(Method[GradientState]):
             return None
         runs, d = run.x0.shape
         shape = (runs, self.costs(d).points(run.iteration), d)
-        pairs = np.arange(shape[1]) % (shape[1] // 2) if isinstance(estimator, TwoPoint) else None
         step = self._step(run, state)
         if type(self.rule).estimate_at is not UpdateRule.estimate_at:
             centre = shaped(self.rule.estimate_at, step.x.shape, step)[:, 0]
             step.x = state.probed = run.project(centre)[:, None]
-        return Query(shaped(estimator.points, shape, step), estimator.m_at(step.t), pairs)
+        points = shaped(estimator.points, shape, step)
+        return Query(points, estimator.m_at(step.t), group_numbers(estimator.point_groups, shape[1], step))
 
     def tell(self, run: Run, state: GradientState, observed: Observed) -> None:
         step = self._step(run, state)

@@ -39,6 +39,9 @@ class Guided(Estimator):
         step.state["v"] = v
         return step.x + step.mu * np.concatenate([v, -v], axis=1)
 
+    def point_groups(self, step: Step) -> Array:
+        return np.arange(2 * self.N) % self.N
+
     def gradient(self, step: Step, observed: Observed) -> Array:
         draws = observed.draws
         assert draws is not None

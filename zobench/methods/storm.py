@@ -33,6 +33,10 @@ class Storm(Estimator):
         centres = [step.x, step.state["last_x"]] if step.t else [step.x]
         return np.concatenate([centre + offsets for centre in centres], axis=1)
 
+    def point_groups(self, step: Step) -> Array:
+        """All four points along a direction are compared, so that the correction is free of their shared noise."""
+        return np.arange(self.point_count_at(step.t, step.d)) % step.state["s"].shape[1]
+
     def gradient(self, step: Step, observed: Observed) -> Array:
         state, (runs, N, d) = step.state, step.state["s"].shape
         f = observed.mean.reshape(runs, -1, 2, N)  # by centre and side

@@ -44,6 +44,10 @@ class TwoPoint(Estimator):
         v = step.state["v"] = self.directions(step)
         return antithetic(step.x, step.mu * v)
 
+    def point_groups(self, step: Step) -> Array:
+        N = step.state["v"].shape[1]
+        return np.arange(2 * N) % N
+
     def gradient(self, step: Step, observed: Observed) -> Array:
         v, mean = step.state["v"], observed.mean
         N = v.shape[1]

@@ -1,0 +1,71 @@
+"""Which points share their randomness under common random numbers."""
+
+import numpy as np
+import pytest
+from support import finished_descent, location
+
+from zobench import Estimator, minimize
+from zobench.errors import UserCodeError
+from zobench.methods.gradient_method import GradientMethod
+from zobench.methods.guided import Guided
+from zobench.methods.updates import GradientDescent
+
+X0 = [1.0, -2.0, 0.5]
+
+
+def sharing(method, budget, **options):
+    """For each random number that the simulator was given, the points that got it."""
+    points = {}
+
+    def loss(x, rng):
+        points.setdefault(noise := rng.random(), []).append(x)
+        return x @ x + noise
+
+    minimize(loss, X0, method=method, budget=budget, common_random_numbers=True, **options)
+    return [np.array(own) for own in points.values()]
+
+
+@pytest.mark.parametrize(("method", "sizes"), [("sph", [2] * 9), ("storm", [2] * 3 + [4] * 3)])
+def test_the_points_along_one_direction_share_a_draw(method, sizes):
+    options = {"first_batch": 1} if method == "storm" else {}
+    groups = sharing(method, 18, N=3, **options)
+    assert list(map(len, groups)) == sizes
+    assert all(np.linalg.matrix_rank(own[::2] - own[1::2], 1e-9) == 1 for own in groups)
+
+
+def test_guided_has_a_draw_for_each_direction():
+    steps, method = [], GradientMethod(Guided(N=3, m=2), GradientDescent(), [1.0], [0.01])
+    finished_descent(method, location(X0, strength=0, common_random_numbers=True), [0], 24, steps.append)
+    for step in steps:
+        plus, minus = step.draws.reshape(2, 6, 3)
+        assert (plus == minus).all() and len(np.unique(plus, axis=0)) == 6
+    assert len(steps) == 2
+
+
+class Forward(Estimator):
+    groups = None
+
+    def point_count(self, d):
+        return 4
+
+    def points(self, step):
+        return step.x + step.rng.normal(4, step.d)
+
+    def point_groups(self, step):
+        return self.groups
+
+    def gradient(self, step, observed):
+        return 0 * step.x[:, 0]
+
+
+@pytest.mark.parametrize(("groups", "sizes"), [(None, [4, 4]), ([0, 3, 0, 0], [3, 1, 3, 1])])
+def test_an_estimator_says_which_points_are_compared(monkeypatch, groups, sizes):
+    monkeypatch.setattr(Forward, "groups", groups)
+    assert list(map(len, sharing(Forward, 8))) == sizes
+
+
+@pytest.mark.parametrize("groups", [[0, 1], [0, 0.5, 1, 1], [0, 0, 1, 4], [-1, 0, 0, 0], "pairs"])
+def test_faulty_groups_are_refused(monkeypatch, groups):
+    monkeypatch.setattr(Forward, "groups", groups)
+    with pytest.raises(UserCodeError, match="point_groups must return None, or 4 whole numbers"):
+        sharing(Forward, 8)
