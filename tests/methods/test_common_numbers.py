@@ -28,9 +28,10 @@ def sharing(method, budget, **options):
 @pytest.mark.parametrize(("method", "sizes"), [("sph", [2] * 9), ("storm", [2] * 3 + [4] * 3)])
 def test_the_points_along_one_direction_share_a_draw(method, sizes):
     options = {"first_batch": 1} if method == "storm" else {}
-    groups = sharing(method, 18, N=3, **options)
+    groups = sharing(method, 18, N=3, mu=0.5, **options)
     assert list(map(len, groups)) == sizes
-    assert all(np.linalg.matrix_rank(own[::2] - own[1::2], 1e-9) == 1 for own in groups)
+    for own in groups:  # each point has its opposite, 2μ away
+        assert np.isclose(np.linalg.norm(own - own[:, None], axis=2), 1).any(axis=1).all()
 
 
 def test_guided_has_a_draw_for_each_direction():

@@ -76,7 +76,11 @@ def test_no_growth_is_the_setting_without_the_key_and_is_drawn_with_the_others(z
     zobench(f"run {line} out=plain"), zobench(f"run -m {line} estimator.m_growth=0,1,2 out=r")
     assert contents("plain").items() < contents("r").items()
     zobench("report r")
-    assert [line["m_growth"] for line in rows("r/report", "location_against_m_growth.csv")] == ["0", "1", "2"]
+    assert [line["key_value"] for line in rows("r/report", "location_against_m_growth.csv")] == [
+        "0",
+        "1",
+        "2",
+    ]
 
 
 @pytest.mark.parametrize("growth", [-1, 0.5])
