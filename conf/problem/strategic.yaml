@@ -1,5 +1,6 @@
 _target_: zobench.problems.strategic.Strategic
 data: synthetic  # credit, or your own file
+move_cost: 1.0   # τ: an agent moves if τ times the squared distance to the boundary is below 2
 x0: 1.0
 lower: null
 upper: null

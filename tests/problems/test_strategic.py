@@ -46,6 +46,25 @@ def test_draws_agree_with_the_exact_loss_and_gradient(scale):
     np.testing.assert_allclose(own.loss_gradient(x, draws).mean(axis=(0, 1, 2)), slopes, atol=1e-6)
 
 
+@pytest.mark.parametrize(("move_cost", "moved"), [(0.5, [1, 1, 0]), (1, [1, 0, 0]), (2, [0, 0, 0])])
+def test_an_agent_moves_if_that_costs_less_than_approval_is_worth(move_cost, moved):
+    """With w = 3 and b = 0 the boundary is at 0, so an agent at a pays τa² for a reward of 2."""
+    x, features = np.array([[[3.0, 0.0]]]), np.array([-1.0, -1.5, -2.0])
+    rows = np.arange(3)[None]
+    own = Applicants(np.column_stack([features, np.ones(3)]), rows, rows, np.array([0]), (), move_cost)
+    shown = np.where(moved, 0, features)
+    assert set(own.draw(x, 99, Streams([0], "draws"))[..., 0].ravel().round(9)) == set(shown)
+    assert own.objective(x).item() == pytest.approx(np.log1p(np.exp(-3 * shown)).mean())
+
+
+def test_when_moving_is_too_dear_the_loss_is_that_of_plain_logistic_regression():
+    problem, x = problem_of("problem.move_cost=1e12"), np.linspace(-1, 0.8, 12)
+    agents = problem.agents[problem.split(0)[0]]
+    z = agents[:, :-1] @ x[:-1] + x[-1]
+    expected = (np.logaddexp(0, z) - agents[:, -1] * z).mean()
+    assert problem.instances([problem], [0]).objective(x[None, None]).item() == pytest.approx(expected)
+
+
 def test_auc_counts_ties_as_half():
     assert auc(np.array([0.0, 0.0, 1.0, -1.0]), np.array([1, 0, 1, 0])) == 3.5 / 4
 

@@ -1,7 +1,7 @@
 """The model: x = (w, b) is a linear classifier that agents game.
 
 An agent with features a and score z = w·a + b < 0 moves onto the boundary if that costs less than approval
-is worth: z²/‖w‖² < 2. A draw is ξ = (features as shown, label L), and f = log(1 + eᶻ) − Lz.
+is worth: τ·z²/‖w‖² < 2. A draw is ξ = (features as shown, label L), and f = log(1 + eᶻ) − Lz.
 Nobody can change a category, so here w leaves out the weights of categories.
 """
 
@@ -22,8 +22,8 @@ def standardise(features: Array) -> Array:
     return np.where(varies, features - features.mean(axis=0), 0) / np.where(varies, features.std(axis=0), 1)
 
 
-def moves(z: Array, w_squared: Array) -> Array:
-    return (z < 0) & (z * z < REWARD * w_squared)
+def moves(z: Array, w_squared: Array, move_cost: float = 1.0) -> Array:
+    return (z < 0) & (z * z < REWARD / move_cost * w_squared)
 
 
 def cross_entropy(z: Array, labels: Array) -> Array:
@@ -37,10 +37,12 @@ def mean_cross_entropy(z: Array, labels: Array) -> float:
     return float(((size.sum() + z.sum()) / 2 + np.log(products).sum() - labels @ z) / len(z))
 
 
-def shown_scores(x: Array, features: Array, fixed: Sequence[int] = ()) -> Array:
+def shown_scores(x: Array, features: Array, fixed: Sequence[int] = (), move_cost: float = 1.0) -> Array:
     """Scores after the response, for one classifier (d,) and features (d − 1, rows)."""
     z, w = x[:-1] @ features + x[-1], np.delete(x[:-1], fixed) if fixed else x[:-1]
-    return z * ~moves(z, w @ w)  # exactly 0: a score recomputed from moved features would be ±1e-16
+    return z * ~moves(
+        z, w @ w, move_cost
+    )  # exactly 0: a score recomputed from moved features would be ±1e-16
 
 
 def auc(scores: Array, labels: Array) -> float:
@@ -54,14 +56,20 @@ def auc(scores: Array, labels: Array) -> float:
 
 class Applicants(Instances):
     def __init__(
-        self, agents: Array, train: Array, test: Array, instance: Array, fixed: Sequence[int] = ()
+        self,
+        agents: Array,
+        train: Array,
+        test: Array,
+        instance: Array,
+        fixed: Sequence[int] = (),
+        move_cost: float = 1.0,
     ) -> None:
         """`train` and `test` hold the row numbers of each instance, and `instance` (R,) says whose it is.
 
-        `fixed` are the columns that no agent can change.
+        `fixed` are the columns that no agent can change, and `move_cost` is τ.
         """
         self.agents, self.train, self.test, self.instance = agents, train, test, instance
-        self.fixed = list(fixed)
+        self.fixed, self.move_cost = list(fixed), move_cost
 
     @staticmethod
     def _scores(x: Array, draws: Array) -> Array:
@@ -74,7 +82,7 @@ class Applicants(Instances):
         w = x.copy()
         w[..., [*self.fixed, -1]] = 0  # the label stays too
         z, w_squared = self._scores(x, draws), np.vecdot(w, w)[..., None]
-        distance = np.divide(z, w_squared, out=np.zeros(z.shape), where=moves(z, w_squared))
+        distance = np.divide(z, w_squared, out=np.zeros(z.shape), where=moves(z, w_squared, self.move_cost))
         draws -= distance[..., None] * w[:, :, None]
         return draws
 
@@ -105,7 +113,8 @@ class Applicants(Instances):
             columns = np.ascontiguousarray(self.agents.take(members, axis=0).T)
             for r in np.flatnonzero(self.instance == instance):
                 measured[r] = [
-                    measure(shown_scores(point, columns[:-1], self.fixed), columns[-1]) for point in x[r]
+                    measure(shown_scores(point, columns[:-1], self.fixed, self.move_cost), columns[-1])
+                    for point in x[r]
                 ]
         return np.array([measured[r] for r in sorted(measured)])
 

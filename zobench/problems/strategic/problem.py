@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from zobench.core.arrays import Array, vector
+from zobench.core.keys import Positive, quiet
 from zobench.core.problem import Instances, Metric, Problem
 from zobench.core.streams import generator
 from zobench.errors import unknown
@@ -93,6 +94,7 @@ class Applications(Format, Problem):
         return rows[held_out:], rows[:held_out]
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Strategic(Applications):
     offers = ("loss", "loss_gradient")
     metrics = (
@@ -103,8 +105,12 @@ class Strategic(Applications):
         Metric("test_auc", "test AUC", higher_is_better=True, tunable=False),
     )
 
+    move_cost: Positive = quiet(1.0)  # τ
+
     @classmethod
     def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Instances:
         first, (distinct, instance) = problems[0], np.unique(seeds, return_inverse=True)
         train, test = zip(*map(first.split, distinct), strict=True)
-        return Applicants(first.agents, np.array(train), np.array(test), instance, first.table.categories)
+        return Applicants(
+            first.agents, np.array(train), np.array(test), instance, first.table.categories, first.move_cost
+        )
