@@ -39,7 +39,8 @@ def calls_of(x0, loss=lambda x: 0.0, **options):
 
 
 @pytest.mark.parametrize(
-    "module", ["guided", "dfo", "residual", "storm", "stateful_perfgd", "random_search", "o2nc"]
+    "module",
+    ["guided", "piso", "score", "dfo", "residual", "storm", "stateful_perfgd", "random_search", "o2nc"],
 )
 def test_they_use_only_the_public_interface_and_the_names_of_types(module):
     for node in ast.walk(ast.parse((ROOT / f"zobench/methods/{module}.py").read_text("utf-8"))):
@@ -167,7 +168,8 @@ def test_o2nc_learns_its_move_and_estimates_on_it():
 
 
 def test_a_run_does_not_depend_on_its_batch(zobench):
-    line = "run -m problem=location estimator=guided,dfo,residual,storm,stateful_perfgd optimizer=gd,o2nc budget=500"
+    names = "guided,piso,score,dfo,residual,storm,stateful_perfgd"
+    line = f"run -m problem=location estimator={names} optimizer=gd,o2nc budget=500"
     zobench(f"{line} seeds=3 out=all"), zobench(f"{line} seeds=[1] out=one")
     assert contents("one").items() < contents("all").items()
 
@@ -177,7 +179,8 @@ def test_a_run_does_not_depend_on_its_batch(zobench):
     "problem", ["pricing", "strategic", "location", "square_root", "linear_demand", "regression"]
 )
 def test_their_defaults_improve_on_the_start(zobench, problem):
-    names = "guided,dfo,residual,storm,random"
+    names = "guided,piso,dfo,residual,storm,random"
+    names += ",score" * (problem not in ("strategic", "square_root"))
     names += ",stateful_perfgd" * (problem not in ("pricing", "strategic", "square_root"))
     for method in (f"estimator={names}", "optimizer=o2nc"):
         zobench(f"run -m problem={problem} {method} seeds=3 evaluation.checkpoints=0 out=r")

@@ -15,7 +15,9 @@ from zobench.methods.updates import GradientDescent
 
 X0 = np.array([1.0, -2.0, 0.5])
 # The points of step t in two dimensions, at the default N.
-POINTS = {"co": 4, "storm": 40} | dict.fromkeys(("sph", "ga", "rademacher", "orthogonal", "guided"), 20)
+POINTS = {"co": 4, "storm": 40, "piso": 2} | dict.fromkeys(
+    ("sph", "ga", "rademacher", "orthogonal", "guided"), 20
+)
 
 
 def test_every_estimator_takes_exactly_the_samples_of_its_steps(zobench):
@@ -26,6 +28,7 @@ def test_every_estimator_takes_exactly_the_samples_of_its_steps(zobench):
     )
     draws = 3 + 5 + 7 + 9 + 11 + 13
     beside = {"ogvr": 20, "storm": 40 * 3}  # the first baseline, and a first step of twice the size
+    beside["piso"] = 10 + 12 + 14 + 16 + 18 + 20  # at x
     for run in rows("r"):
         name = run["estimator"]
         assert (run["status"], int(run["samples"])) == (

@@ -30,7 +30,7 @@ from zobench.study.log import SampleLog
 _DEPTH = 8
 _REVISION = ""  # a checkpoint has only one, as it refuses any change
 _USUAL: dict[str, Any] = {"batch": None, "live": False, "period": None, "max_change": None, "history": None}
-_USUAL |= {"bounds": None, "increment": [], "constraints": []}
+_USUAL |= {"bounds": None, "increment": [], "constraints": [], "m_growth": 0, "guide_samples": 0}
 
 
 @contextlib.contextmanager

@@ -131,12 +131,14 @@ class GradientWatch:
 
     def __init__(self, instances: Instances, descent: Trajectory) -> None:
         self._instances, self._descent, self._steps = instances, descent, 0
+        self._iteration = 0  # of the last estimate, as a step may take several queries
         self._sums = np.zeros((2, len(descent.run.x0)))
 
     def __call__(self, observed: Observed) -> None:
-        state = self._descent.state
-        if getattr(state, "g", None) is None:
+        state, iteration = self._descent.state, self._descent.run.iteration
+        if getattr(state, "g", None) is None or iteration == self._iteration:
             return
+        self._iteration = iteration
         slope = self._instances.objective_gradient(state.g_at[:, None])
         assert slope is not None
         error = state.g - slope[:, 0]

@@ -23,6 +23,7 @@ OFFERS = {
     "loss": "the loss f(x, ξ) and the draws ξ, not only the loss's value",
     "loss_gradient": "the gradient ∇ₓf",
     "location_family": "draws of the form ξ = ν + Ax",
+    "score": "the score ∇ₓ log Pr(ξ | x) of a known distribution",
 }
 Past = History  # as pickled optimisers name it
 
@@ -69,10 +70,11 @@ class Observed:
 
 
 class Known:
-    """The part of a problem that costs no samples. Both take x (R, K, d) and draws (R, K, m, ...)."""
+    """The part of a problem that costs no samples. All take x (R, K, d) and draws (R, K, m, ...)."""
 
     loss: Callable[[Array, Array], Array]  # (R, K, m)
     loss_gradient: Callable[[Array, Array], Array]  # (R, K, m, d)
+    score: Callable[[Array, Array], Array]  # (R, K, m, d), ∇ₓ log Pr(ξ | x)
 
     def __init__(self, **functions: Callable[[Array, Array], Array]) -> None:
         vars(self).update(functions)
@@ -164,8 +166,8 @@ class Method(Budgeted, Generic[S]):
 
     # Only a study, with its single run, calls the rest.
 
-    def samples_in_rounds(self, whole: Run, iteration: int, samples: int, hold: int) -> int:
-        """How many of these samples it hears after this many steps, if each step is filled up to whole rounds."""
+    def samples_in_rounds(self, whole: Run, heard: int, samples: int, hold: int) -> int:
+        """How many of these samples it hears after those it has `heard`, if each step is filled up to whole rounds."""
         size = self.step_samples(whole.x0.shape[1], whole.budget // hold)
         steps, rest = divmod(samples * hold, size * hold + -size * hold % (whole.batch or 1))
         return steps * size + min(rest // hold, size)

@@ -40,7 +40,7 @@ class Oracle:
             Population(problem.inertia, x0, Streams(seeds, "inertia")) if problem.inertia else None
         )
         self.spent = 0
-        functions = [name for name in ("loss", "loss_gradient") if name in problem.offers]
+        functions = [name for name in ("loss", "loss_gradient", "score") if name in problem.offers]
         self.known = Known(**{name: getattr(instances, name) for name in functions})
 
     def sample(self, query: Query) -> Observed:

@@ -53,6 +53,10 @@ class Instances(ABC):
         """∇ₓf(x, ξ), (R, K, m, d), where the problem offers it."""
         raise NotImplementedError
 
+    def score(self, x: Array, draws: Array) -> Array:
+        """∇ₓ log Pr(ξ | x), (R, K, m, d), where the problem offers it."""
+        raise NotImplementedError
+
     def sample(self, x: Array, m: int, rng: Streams, felt: Array | None = None) -> tuple[Array, Array | None]:
         """Losses at x of fresh draws, and those draws if the problem shows them. A failed loss is NaN.
 

@@ -21,7 +21,7 @@ class Step:
     t: int  # steps taken so far
     rng: Streams  # `normal(*shape)` and `uniform(*shape)` give (R, *shape)
     state: Arrays  # arrays that last from `points` to `gradient`, and from step to step
-    known: Known  # f and ∇ₓf, for an estimator that lists them in `needs`
+    known: Known  # f, ∇ₓf and the score, for an estimator that lists them in `needs`
     step_size: Array = field(default_factory=lambda: np.ones((1, 1, 1)))  # (R, 1, 1), η at this step
     steps: int = 1  # that the budget allows in all
 
@@ -37,7 +37,7 @@ class Estimator(ABC):
     μ is no field: it differs between the runs of a batch, and over time, so it comes as `step.mu`.
     """
 
-    needs: ClassVar[tuple[str, ...]] = ()  # of "loss", "loss_gradient" and "location_family"
+    needs: ClassVar[tuple[str, ...]] = ()  # of "loss", "loss_gradient", "location_family" and "score"
     has_mu: ClassVar[bool] = True
 
     m: Count = 1  # draws at each point
@@ -92,4 +92,12 @@ class Estimator(ABC):
         return 0
 
     def warm_up(self, step: Step, observed: Observed) -> None:
+        raise NotImplementedError
+
+    def samples_at_x(self, t: int) -> int:
+        """Return the draws at x that open step t. They are charged to the budget and go to `observe_x`."""
+        return 0
+
+    def observe_x(self, step: Step, observed: Observed) -> None:
+        """Take in the draws at x, before the step's `points` are asked for."""
         raise NotImplementedError

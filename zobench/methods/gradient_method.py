@@ -9,7 +9,7 @@ import numpy as np
 from zobench.core.arrays import Array, Arrays
 from zobench.core.method import Known, Method, Observed, Query, Run, State
 from zobench.core.saving import saveable
-from zobench.methods.calls import figures, group_numbers, shaped
+from zobench.methods.calls import called, figures, group_numbers, shaped
 from zobench.methods.estimator import Estimator, Step
 from zobench.methods.step_costs import StepCosts
 from zobench.methods.updates import UpdateRule
@@ -53,13 +53,17 @@ class GradientMethod(Method[GradientState]):
     def least_budget(self, d: int) -> int:
         return self.cost_of(self.estimator.least_steps(d), d)
 
-    def samples_in_rounds(self, whole: Run, iteration: int, samples: int, hold: int) -> int:
-        d = whole.x0.shape[1]
-        heard, filled = self.costs(d), self.costs(d, hold, whole.batch or 1)
-        rows = filled.total(iteration) + samples * hold
+    def samples_in_rounds(self, whole: Run, heard: int, samples: int, hold: int) -> int:
+        d, heard = whole.x0.shape[1], heard - self.estimator.warm_up_samples
+        plain, filled = self.costs(d), self.costs(d, hold, whole.batch or 1)
+        t = plain.steps_within(max(0, heard))
+        is_open = heard > plain.total(t)  # step t has had its draws at x
+        rows = filled.total(t) + is_open * filled.at_x(t) + samples * hold
         steps = filled.steps_within(rows)
-        last = min((rows - filled.total(steps)) // hold, heard.of_step(steps))
-        return heard.total(steps) - heard.total(iteration) + last
+        # The run's last round need not be full, but the one before it must.
+        filling = filled.at_x(steps) - plain.at_x(steps) * hold
+        last = min(max(0, rows - filled.total(steps) - filling) // hold, plain.of_step(steps))
+        return plain.total(steps) + last - plain.total(t) - is_open * plain.at_x(t)
 
     def init(self, run: Run) -> GradientState:
         state = GradientState(x=run.x0.copy(), arrays={}, output=run.x0.copy())
@@ -75,11 +79,15 @@ class GradientMethod(Method[GradientState]):
         if run.iteration >= self._steps(run):
             return None
         runs, d = run.x0.shape
-        shape = (runs, self.costs(d).points(run.iteration), d)
-        step = self._step(run, state)
-        if type(self.rule).estimate_at is not UpdateRule.estimate_at:
+        step, at_x = self._step(run, state), self.costs(d).at_x(run.iteration)
+        is_opening = not at_x or run.spent == self.cost_of(run.iteration, d)
+        if is_opening and type(self.rule).estimate_at is not UpdateRule.estimate_at:
             centre = shaped(self.rule.estimate_at, step.x.shape, step)[:, 0]
-            step.x = state.probed = run.project(centre)[:, None]
+            state.probed = run.project(centre)[:, None]
+        step.x = step.x if state.probed is None else state.probed
+        if at_x and is_opening:
+            return Query(step.x, at_x)
+        shape = (runs, self.costs(d).points(run.iteration), d)
         points = shaped(estimator.points, shape, step)
         return Query(points, estimator.m_at(step.t), group_numbers(estimator.point_groups, shape[1], step))
 
@@ -89,6 +97,9 @@ class GradientMethod(Method[GradientState]):
             self.estimator.warm_up(step, observed)
             return
         step.x = step.x if state.probed is None else state.probed
+        if self.costs(step.d).at_x(step.t) and run.spent < self.cost_of(step.t + 1, step.d):
+            called(self.estimator.observe_x, step, observed)
+            return
         g = shaped(self.estimator.gradient, run.x0.shape, step, observed)
         state.diagnostics = figures(self.estimator.diagnostics, len(g), step)
         t, T, x, eta = step.t, step.steps, state.x, step.step_size[:, 0]

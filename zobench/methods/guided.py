@@ -6,28 +6,37 @@ import numpy as np
 
 from zobench import Estimator, Observed, Step
 from zobench.core.arrays import Array
-from zobench.core.keys import Count, Share
+from zobench.core.keys import Count, Fraction, Share, Whole, quiet
 
 
 @dataclass(frozen=True, kw_only=True)
 class Guided(Estimator):
     """g = 1/N · Σᵢ Δ(vᵢ)·vᵢ, with v = √(α/d)·w + √(1 − α)·r·h, w ~ N(0, I) and r ~ N(0, 1).
 
-    h is the mean of ∇ₓf(x, ξ) over the last step's draws, scaled to length 1. The first step has none, and takes
-    α = 1. The second takes `alpha`, and from then on α ← 1 − γ(1 − α).
+    h is the mean of ∇ₓf(x, ξ), scaled to length 1. It is taken over `guide_samples` fresh draws at x, or if that is
+    0, over the last step's draws. α is `alpha` at the first step that has an h, and then α ← 1 − γ(1 − α).
     """
 
     needs = ("loss_gradient",)
 
     N: Count = 10
-    alpha: Share = 0.5
+    alpha: Fraction = 0.5
     gamma: Share = 0.99
+    guide_samples: Whole = quiet(0)
 
     def point_count(self, d: int) -> int:
         return 2 * self.N
 
+    def samples_at_x(self, t: int) -> int:
+        return self.guide_samples + self.m_growth * t if self.guide_samples else 0
+
+    def observe_x(self, step: Step, observed: Observed) -> None:
+        assert observed.draws is not None
+        step.state["draws"] = observed.draws
+
     def _alpha_at(self, t: int) -> float:
-        return 1 - self.gamma ** (t - 1) * (1 - self.alpha) if t else 1.0
+        guided_steps = t if self.guide_samples else t - 1  # before this one
+        return 1 - self.gamma**guided_steps * (1 - self.alpha) if guided_steps >= 0 else 1.0
 
     def points(self, step: Step) -> Array:
         alpha = self._alpha_at(step.t)

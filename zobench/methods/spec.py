@@ -130,5 +130,5 @@ class MethodSpec:
     def _sizes(self) -> str:
         """Those of its keys that make a step dear, and could be lower."""
         values = self.estimator.options | {"hold": self.fixed_hold}
-        keys = ("N", "m", "popsize", "c0_samples", "hold")
+        keys = ("N", "m", "popsize", "c0_samples", "guide_samples", "hold")
         return " or ".join(key for key in keys if isinstance(values.get(key), int) and values[key] > 1)

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from numbers import Integral
+from typing import Any
 
 from zobench.core import limits
 from zobench.errors import InputError, UserCodeError
@@ -10,30 +11,46 @@ from zobench.methods.estimator import Estimator
 
 
 class StepCosts:
-    """In rows: each sample is deployed `hold` times, and each step is filled up to whole rounds of `batch`."""
+    """In rows: each sample is deployed `hold` times, and each step is filled up to whole rounds of `batch`.
+
+    A step that opens with draws at x is two queries, and each is filled up by itself.
+    """
 
     def __init__(self, estimator: Estimator, d: int, hold: int = 1, batch: int = 1) -> None:
         self._estimator, self._d, self._hold, self._batch = estimator, d, hold, batch
         self._points_vary = type(estimator).point_count_at is not Estimator.point_count_at
-        self._varies = self._points_vary or estimator.m_growth > 0
+        self._samples_x = type(estimator).samples_at_x is not Estimator.samples_at_x
+        self._varies = self._points_vary or self._samples_x or estimator.m_growth > 0
         self._first = self.of_step(0)
         self._totals = [0]  # of the first 0, 1, … steps, as far as anybody has asked
 
     def points(self, t: int) -> int:
         if not self._points_vary:
             return called(self._estimator.point_count, self._d)
-        count = called(self._estimator.point_count_at, t, self._d)
+        return self._whole("point_count_at", called(self._estimator.point_count_at, t, self._d), 1, t)
+
+    def at_x(self, t: int) -> int:
+        """Return the rows at x that open step t."""
+        if not self._samples_x:
+            return 0
+        return self._rows(self._whole("samples_at_x", called(self._estimator.samples_at_x, t), 0, t))
+
+    def of_step(self, t: int) -> int:
+        return self.at_x(t) + self._rows(self.points(t) * self._estimator.m_at(t))
+
+    def _rows(self, samples: int) -> int:
+        rows = samples * self._hold
+        return rows + -rows % self._batch
+
+    def _whole(self, function: str, count: Any, least: int, t: int) -> int:
+        """Return the count that this function of the estimator gave for step t, if it is a valid one."""
         is_whole = isinstance(count, Integral) or (isinstance(count, float) and count.is_integer())
-        if not is_whole or count < 1:
+        if not is_whole or count < least:
             raise UserCodeError(
-                f"{type(self._estimator).__name__}.point_count_at must return a whole number of at least 1, "
+                f"{type(self._estimator).__name__}.{function} must return a whole number of at least {least}, "
                 f"but gave {count!r} for step {t}."
             )
         return int(count)
-
-    def of_step(self, t: int) -> int:
-        rows = self.points(t) * self._estimator.m_at(t) * self._hold
-        return rows + -rows % self._batch
 
     def total(self, steps: int) -> int:
         """Of the first so many steps. It stops counting above the largest budget."""

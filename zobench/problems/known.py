@@ -35,6 +35,11 @@ class Solved(Instances):
         }
 
 
+def gaussian_offers(sigma: float) -> tuple[str, ...]:
+    """Return what a location family with Gaussian noise offers. Without noise it has no density, and so no score."""
+    return ("loss", "loss_gradient", "location_family", *(["score"] if sigma else []))
+
+
 def least_in_box(matrix: Array, target: Array, space: "Space | None") -> Array:
     """The x that minimises ‖matrix·x − target‖."""
     if space is None:

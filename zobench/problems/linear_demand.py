@@ -10,18 +10,21 @@ from zobench.core.arrays import Array
 from zobench.core.keys import Dimension, NonNegative, Positive
 from zobench.core.problem import Problem
 from zobench.core.streams import Streams, generator
-from zobench.problems.known import METRICS, Solved
+from zobench.problems.known import METRICS, Solved, gaussian_offers
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LinearDemand(Problem):
-    offers = ("loss", "loss_gradient", "location_family")
     metrics = METRICS
     source = "Izzo et al."
 
     dimension: Dimension = 5
     epsilon: Positive = 1.5
     sigma: NonNegative = 1.0
+
+    @property
+    def offers(self) -> tuple[str, ...]:
+        return gaussian_offers(self.sigma)
 
     @classmethod
     def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Solved:
@@ -43,6 +46,9 @@ class _Instances(Solved):
 
     def loss_gradient(self, x: Array, draws: Array) -> Array:
         return -draws
+
+    def score(self, x: Array, draws: Array) -> Array:
+        return -self.epsilon * (draws - (self.mu0 - self.epsilon * x)[:, :, None]) / self.sigma**2
 
     def objective(self, x: Array) -> Array:
         return -np.vecdot(x, self.mu0 - self.epsilon * x)

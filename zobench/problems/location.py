@@ -18,6 +18,7 @@ from zobench.core.keys import Dimension, NonNegative
 from zobench.core.problem import REGRET, Instances, Metric, Problem
 from zobench.core.streams import Streams, generator
 from zobench.errors import InputError
+from zobench.problems.known import gaussian_offers
 
 _RIPPLES = {"quadratic": 0.0, "nonconvex": 2.0, "rotated": 2.0}  # b
 _MOST_ROTATED = 300
@@ -25,7 +26,6 @@ _MOST_ROTATED = 300
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Location(Problem):
-    offers = ("loss", "loss_gradient", "location_family")
     metrics = (
         REGRET,
         *(Metric(name, shown=False) for name in ("grad_norm_sq", "mean_grad_norm_sq", "grad_error")),
@@ -36,6 +36,10 @@ class Location(Problem):
     dimension: Dimension = 10
     sigma: NonNegative = 1.0
     strength: NonNegative = 1.0  # each |Aᵢᵢ| is this times U[0.5, 1.5], with a random sign
+
+    @property
+    def offers(self) -> tuple[str, ...]:
+        return gaussian_offers(self.sigma)
 
     def resolved(self) -> dict[str, Any]:
         if self.form == "rotated" and (
@@ -85,6 +89,9 @@ class Shifted(Instances):
 
     def loss_gradient(self, x: Array, draws: Array) -> Array:
         return np.broadcast_to(self._direct_slopes(x)[:, :, None], draws.shape)
+
+    def score(self, x: Array, draws: Array) -> Array:
+        return self.diagonal[:, None] * (draws - (self.diagonal * x)[:, :, None]) / self.problem.sigma**2
 
     def objective(self, x: Array) -> Array:
         return (self._direct_terms(x) + self.q * x).sum(axis=2)

@@ -14,18 +14,21 @@ from zobench.core.arrays import Array
 from zobench.core.keys import Count, NonNegative
 from zobench.core.problem import Problem
 from zobench.core.streams import Streams, generator
-from zobench.problems.known import METRICS, Solved, least_in_box
+from zobench.problems.known import METRICS, Solved, gaussian_offers, least_in_box
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Regression(Problem):
-    offers = ("loss", "loss_gradient", "location_family")
     metrics = METRICS
     source = "Miller et al."
 
     dimension: Annotated[Count, Le(1000)] = 5
     strength: NonNegative = 1.0  # ‖μ‖
     sigma: NonNegative = 0.5
+
+    @property
+    def offers(self) -> tuple[str, ...]:
+        return gaussian_offers(self.sigma)
 
     def drawn(self, seed: int) -> tuple[Array, Array, Array]:
         """A root of Σ, with eigenvalues of Σ in [0.5, 1.5]; β; and μ, which leans towards β so that it matters."""
@@ -62,6 +65,10 @@ class _Instances(Solved):
 
     def loss_gradient(self, x: Array, draws: Array) -> Array:
         return self._errors(x, draws)[..., None] * draws[..., :-1]
+
+    def score(self, x: Array, draws: Array) -> Array:
+        noise = -self._errors(self.beta, draws) - np.vecdot(x, self.mu)[..., None]
+        return noise[..., None] * self.mu[:, None] / self.sigma**2
 
     def objective(self, x: Array) -> Array:
         return (

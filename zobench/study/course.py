@@ -120,14 +120,14 @@ class Course(Trajectory):
         run, hold, least = self.run, self._hold, self.plan.method.least_budget(len(self._task.x0))
         return verdict.kept_back(run.budget // hold, run.spent // hold, self._phase.run.batch or 1, least)
 
-    def _offer(self, is_step_paid: bool = False) -> None:
+    def _offer(self, just_paid: int = 0) -> None:
         """Show the phase the present terms, and the samples that are left after holding and filling."""
         run, phase, hold = self.run, self._phase, self._hold
         phase.run.space, phase.run.world, phase.run.hold = run.space, run.world, hold
         phase.run.batch = run.batch and run.batch // math.gcd(run.batch, hold)
         left = max(0, (run.budget - run.spent) // hold - self._kept_back())
         if run.batch and not phase.actor.heeds_batch:  # its schedules must know how many steps will fit
-            left = phase.actor.samples_in_rounds(run, phase.run.iteration + is_step_paid, left, hold)
+            left = phase.actor.samples_in_rounds(run, phase.run.spent + just_paid, left, hold)
         phase.offer(left)
 
     def _has_begun(self) -> bool:
@@ -247,7 +247,7 @@ class Course(Trajectory):
 
     def _tell_phase(self, heard: Observed) -> None:
         phase, before = self._phase, self._phase.run.iteration
-        self._offer(is_step_paid=True)
+        self._offer(just_paid=heard.losses.size)
         phase.tell(heard)
         self.run.iteration += phase.run.iteration - before
 

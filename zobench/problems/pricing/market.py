@@ -106,6 +106,9 @@ class Market(Instances):
     def loss_gradient(self, x: Array, draws: Array) -> Array:
         return -draws.astype(float)
 
+    def score(self, x: Array, draws: Array) -> Array:
+        return -self.gamma[:, None, None] * (draws - self.buyers * self.probabilities(x)[:, :, None])
+
     def objective(self, x: Array) -> Array:
         p = self.probabilities(x)
         sold = self.buyers * p

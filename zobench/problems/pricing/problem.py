@@ -25,7 +25,7 @@ _PAPER_PRODUCTS, _PAPER_START = 30, 0.5
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Pricing(Format, Problem):
     pooled = ("week", "price_seed")
-    offers = ("loss", "loss_gradient")
+    offers = ("loss", "loss_gradient", "score")
     metrics = (REGRET,)
 
     week: int | None = None
