@@ -6,7 +6,7 @@ DATA ?= any
 BIN := $(VENV)/bin
 EXPERIMENTS := error_mu n_against_m sphere_gauss error_d samples_d samples_epsilon
 
-.PHONY: run test test-slow lint tables theory leaderboard step-sizes response inertia momentum simopt few shop search bench bytecode
+.PHONY: run test test-slow lint tables follow-ups theory leaderboard step-sizes response inertia momentum simopt few shop search bench bytecode
 
 run: $(VENV)/.has-core
 	$(BIN)/zobench run -m estimator=co,sph,ga,og,ogvr problem=pricing seeds=10 out=$(OUT)/demo-synthetic
@@ -27,8 +27,8 @@ lint: $(VENV)/.has-dev
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
-tables: $(VENV)/.has-core
-	$(BIN)/python scripts/reproduce.py tables --data $(DATA) --out $(OUT)
+tables follow-ups: $(VENV)/.has-core
+	$(BIN)/python scripts/reproduce.py $@ --data $(DATA) --out $(OUT)
 
 leaderboard: $(VENV)/.has-rivals
 	$(BIN)/python scripts/leaderboard.py --data $(DATA) --out $(OUT) $(if $(SEEDS),--seeds $(SEEDS))

@@ -1,4 +1,4 @@
-"""`make tables`: the paper's sweeps and their report, on the real data if it can be had.
+"""`make tables` and `make follow-ups`: published sweeps and their report, on the real data if it can be had.
 
 It is one process, so that all the commands share one set of workers.
 """
@@ -17,6 +17,11 @@ from zobench.runner.command_line import guarded
 STAND_INS = {
     "pricing": ["problem.week=null", "problem.price_seed=range(6)"],
     "strategic": ["problem.data=synthetic"],
+}
+# For each job, its results folder and the sweep of each problem.
+JOBS = {
+    "tables": ("paper", {"pricing": "paper_pricing", "strategic": "paper_strategic"}),
+    "follow-ups": ("follow-ups", {"pricing": "guided_pricing", "strategic": "piso_strategic"}),
 }
 
 
@@ -47,15 +52,18 @@ def report(folder: Path) -> list:
 
 def main(arguments: Sequence[str]) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("job", choices=["tables"])
+    parser.add_argument("job", choices=JOBS)
     parser.add_argument("--data", choices=["any", "real", "synthetic"], default="any")
     parser.add_argument("--out", type=Path, default=Path("outputs"))
     parser.add_argument("overrides", nargs="*", help="for every sweep")
     flags = parser.parse_intermixed_args(arguments)
     is_real = flags.data != "synthetic" and has_real_data(flags.data == "real")
-    folder = flags.out / ("paper" if is_real else "paper-synthetic")
+    name, sweeps = JOBS[flags.job]
+    folder = flags.out / (name if is_real else f"{name}-synthetic")
     for problem, stand_ins in STAND_INS.items():
-        quietly(f"sweep=paper_{problem}", f"out={folder}", *([] if is_real else stand_ins), *flags.overrides)
+        quietly(
+            f"sweep={sweeps[problem]}", f"out={folder}", *([] if is_real else stand_ins), *flags.overrides
+        )
     tables = {table.name: table for table in report(folder)}
     for problem in STAND_INS:
         print(tables.get(f"{problem}_vs_paper", tables[problem]).text(), end="\n\n")

@@ -47,7 +47,7 @@ def test_only_a_problem_knows_its_name():
     )  # users' problems start from these
     assert [
         file.name for file in files if re.search(rf'"({names})"|^ *({names}):', file.read_text("utf-8"), re.M)
-    ] == ["paper.py"]
+    ] == []
 
 
 @pytest.mark.parametrize("group", ["estimator", "optimizer", "problem"])

@@ -107,7 +107,11 @@ class ConfigFiles:
         if "hydra" in self.loaded[name].keys and not content["hydra"]:
             raise InputError(f"{path} has nothing under `hydra:`. Indent its keys, or take the line out.")
         if self.omits_grids and root_of(name) == "sweep" and package is None:
-            content = {key: value for key, value in content.items() if key not in ("set", "grid", "tune")}
+            content = {
+                key: value
+                for key, value in content.items()
+                if key not in ("set", "grid", "tune", "reference")
+            }
         defaults = content.get("defaults", [])
         if isinstance(defaults, list) and defaults and self.skips_missing:
             content = content | {"defaults": (defaults := list(map(_optional, defaults)))}

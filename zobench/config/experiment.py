@@ -8,14 +8,16 @@ from zobench.config.builder import Builder
 from zobench.config.command_keys import seed_list, several_values
 from zobench.config.idle_keys import check_sweep, untuned_keys
 from zobench.config.key_checks import KeyChecks
-from zobench.config.names import CHOICES, RUN_KEYS, TUNING_KEYS, is_command_key, root_of
+from zobench.config.names import TUNING_KEYS, is_command_key, root_of
 from zobench.config.overrides import key_of
+from zobench.config.reference_matching import describe, protocol_changes, with_figures
 from zobench.config.request import Request
 from zobench.config.setting import Setting
 from zobench.config.sweep import Block, Sweep, Tuning, blocks_for, parse_sweep
 from zobench.config.tuning import Contest, with_tuned_step_size
 from zobench.config.yaml_files import Config, has_key, with_values
 from zobench.core import limits
+from zobench.core.words import counted
 from zobench.errors import InputError
 
 
@@ -77,15 +79,32 @@ def make_experiment(request: Request, builder: Builder, given: list[Axis]) -> Ex
     composition, config = builder.composed(next(cells(branches[0].axes, branches[0].cell)))
     seeds = seed_list(composition.resolve(config, "seeds", config["seeds"]))
     check_run_count(grid.count_runs(branches, len(seeds), sweep.tuning))
-    report = "" if sweep.report == "paper" and _alters_protocol(builder, sweep, axes) else sweep.report
-    experiment = Experiment([], set(), sweep, raw_sweep, notes)
-    for branch in branches:
-        entries = list(grid.expand(builder, branch, sweep.tuning, report))
-        experiment.entries.extend(entries)
-        experiment.never_tuned.update(
-            each for each in entries if isinstance(each, Setting) and not branch.may_tune
+    changes = protocol_changes(builder, sweep, axes) if sweep.reference or sweep.report == "paper" else []
+    report = "" if changes and sweep.report == "paper" else sweep.report
+    expanded = [
+        (branch, entry) for branch in branches for entry in grid.expand(builder, branch, sweep.tuning, report)
+    ]
+    entries = [entry for _, entry in expanded]
+    if sweep.reference and changes:
+        notes.append(
+            f"the report will not show the published figures, as {changes[0]} changes the sweep's protocol."
         )
-    return experiment
+        raw_sweep = {
+            key: value for key, value in raw_sweep.items() if key != "reference"
+        }  # nor will a rerun's
+    elif sweep.reference:
+        entries, unmatched = with_figures(entries, sweep.reference)
+        if unmatched and not axes:  # the command line may have chosen a part of the sweep
+            notes.append(
+                f"sweep.reference has {counted(len(unmatched), 'figure')} that no run is for, such as that of "
+                f"{describe(unmatched[0])}. Check the method's name and the row's keys."
+            )
+    never_tuned = {
+        entry
+        for entry, (branch, _) in zip(entries, expanded, strict=True)
+        if isinstance(entry, Setting) and not branch.may_tune
+    }
+    return Experiment(entries, never_tuned, sweep, raw_sweep, notes)
 
 
 def check_run_count(runs: int) -> None:
@@ -135,11 +154,3 @@ def _axes_for(block: Block, sweep: Sweep, given: list[Axis], builder: Builder) -
         else each
         for each in given
     ]
-
-
-def _alters_protocol(builder: Builder, sweep: Sweep, given: list[Axis]) -> bool:
-    """Whether the command or the user's configs do more than choose among the values of the sweep's own grid."""
-    within = {"estimator", *keys_of([each for each in sweep.blocks[0].axes if len(each.values) > 1])}
-    changed = {*keys_of(given), *builder.outline({}).composition.users_keys} - within
-    of_runs = [key for key in changed if root_of(key) in CHOICES or key in RUN_KEYS]
-    return bool(of_runs) or any(key.startswith("sweep.") for key in [*changed, *builder.common])

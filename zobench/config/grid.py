@@ -29,6 +29,9 @@ def branches(
     builder: Builder, axes: list[Axis], tuning: Tuning | None, given: list[Axis]
 ) -> Iterator[Branch]:
     """`given` are the command line's axes. They replace the sweep's, in the grid or in tuning."""
+    named = [
+        row[each.keys.index("estimator")] for each in axes if "estimator" in each.keys for row in each.values
+    ]
     axes = without(axes, keys_of(given))
     choosing = [each for each in axes + given if any(map(builder.needs_composing, each.keys))]
     choosing.sort(key=lambda each: "problem" not in each.keys)
@@ -41,6 +44,9 @@ def branches(
         options = list(cells([each for each in tuned if "optimizer" in each.keys], cell))
         keys = keys_of(untuned + tuned)
         lacking = [key for key in keys if not any(builder.takes(option, key) for option in options)]
+        is_guest = bool(named) and getattr(cell["estimator"], "value", cell["estimator"]) not in named
+        if is_guest and "estimator.label" not in keys_of(given):  # the block's label names another method
+            lacking.append("estimator.label")
         yield Branch(cell, without(untuned, lacking), without(tuned, lacking), tuning is not None)
 
 

@@ -1,4 +1,4 @@
-"""A sweep's YAML: grids, tuning and seeds."""
+"""A sweep's YAML: grids, tuning, seeds and published figures."""
 
 import itertools
 import re
@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 from zobench.config.axes import Axis, axis, intervals_of, keys_of, without
 from zobench.config.names import CHOICES, RUN_KEYS
 from zobench.config.overrides import parse_interval
-from zobench.config.yaml_files import Config, flat
+from zobench.config.reference import Figure, parse_reference
+from zobench.config.yaml_files import Config, flat, section_of
 from zobench.core import checks, limits
-from zobench.errors import InputError, unknown
+from zobench.errors import InputError
 
 _VECTORS = ("problem.x0", "problem.lower", "problem.upper", "problem.names")
+# `paper` stands in the sweeps that older results folders have saved: see compat/paper.py.
 EXPERIMENTS = ("paper", "error_mu", "n_against_m", "sphere_gauss", "error_d", "samples_d", "samples_epsilon")
 
 
@@ -80,22 +82,12 @@ class Sweep(NamedTuple):
     seeds: Any
     tuning: Tuning
     report: str
-
-
-def _section(key: str, value: Any, valid: Iterable[str] | None = None) -> Config:
-    if value is None:
-        return {}
-    if not isinstance(value, dict):
-        raise InputError(f"{key} must hold lines of the form `key: value`, but is {value!r}.")
-    for name in value:
-        if valid is not None and name not in valid:
-            raise unknown(f"key of {key}:", name, valid)
-    return {str(name): entry for name, entry in value.items()}
+    reference: list[Figure]
 
 
 def _axes(where: str, section: Any) -> list[Axis]:
     axes = []
-    for key, value in flat(_section(where, section)).items():
+    for key, value in flat(section_of(where, section)).items():
         keys, values = tuple(name.strip() for name in key.split(",")), value
         if isinstance(values, str) and re.match(r"(\w+\(.*)?interval\(", values):
             values = [parse_interval(key, values)]
@@ -118,10 +110,10 @@ def _axes(where: str, section: Any) -> list[Axis]:
 
 
 def _tuning(section: Any) -> Tuning:
-    raw = _section("sweep.tune", section, ("trials", "metric", "samples", "grid", "by_estimator"))
+    raw = section_of("sweep.tune", section, ("trials", "metric", "samples", "grid", "by_estimator"))
     by_estimator = {
         name.strip(): _axes(f"sweep.tune.by_estimator.{names}", grid)
-        for names, grid in _section("sweep.tune.by_estimator", raw.get("by_estimator")).items()
+        for names, grid in section_of("sweep.tune.by_estimator", raw.get("by_estimator")).items()
         for name in names.split(",")
     }
     grid = _axes("sweep.tune.grid", raw.get("grid"))
@@ -143,11 +135,11 @@ def _tuning(section: Any) -> Tuning:
 
 
 def parse_sweep(raw: Config) -> Sweep:
-    raw = _section("the sweep", raw, ("set", "grid", "seeds", "tune", "report"))
-    fixed = [axis(key, [value]) for key, value in flat(_section("sweep.set", raw.get("set"))).items()]
+    raw = section_of("the sweep", raw, ("set", "grid", "seeds", "tune", "report", "reference"))
+    fixed = [axis(key, [value]) for key, value in flat(section_of("sweep.set", raw.get("set"))).items()]
     grid, blocks = raw.get("grid") or {}, []
     for entry in grid if isinstance(grid, list) else [grid]:
-        section = _section("sweep.grid", entry)
+        section = section_of("sweep.grid", entry)
         tune = checks.flag("tune in a block of sweep.grid", section.pop("tune", True))
         axes = _axes("sweep.grid", section)
         if ranged := list(intervals_of(axes)):
@@ -159,4 +151,9 @@ def parse_sweep(raw: Config) -> Sweep:
         ]
         blocks.append(Block(without(fixed, keys_of(axes)) + axes, tune, tuple(named)))
     report = checks.choice("sweep.report", raw["report"], EXPERIMENTS) if raw.get("report") else ""
-    return Sweep(blocks, raw.get("seeds"), _tuning(raw.get("tune")), report)
+    reference = parse_reference(raw.get("reference"))
+    if reference and report not in ("", "paper"):
+        raise InputError(
+            f"sweep.report={report} has tables of its own, and takes no reference. Leave one of them out."
+        )
+    return Sweep(blocks, raw.get("seeds"), _tuning(raw.get("tune")), report, reference)

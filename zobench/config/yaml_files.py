@@ -1,6 +1,7 @@
 """Configs as plain dictionaries. OmegaConf reads the YAML, once its size is known to be harmless."""
 
 import copy
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 import yaml
 
 from zobench.core import limits
-from zobench.errors import InputError
+from zobench.errors import InputError, unknown
 from zobench.store.text import decode, read_bytes
 
 Config = dict[str, Any]
@@ -111,6 +112,18 @@ def _check_size(text: str, file: Path) -> None:
 
 def yaml_text(config: Any) -> str:
     return str(yaml.safe_dump(config, sort_keys=False, allow_unicode=True)).removesuffix("...\n")
+
+
+def section_of(key: str, value: Any, valid: Iterable[str] | None = None) -> Config:
+    """Return the value of `key` as a section, which may be absent. If `valid` is given, other keys are refused."""
+    if value is None:
+        return {}
+    if not isinstance(value, dict):
+        raise InputError(f"{key} must hold lines of the form `key: value`, but is {value!r}.")
+    for name in value:
+        if valid is not None and name not in valid:
+            raise unknown(f"key of {key}:", name, valid)
+    return {str(name): entry for name, entry in value.items()}
 
 
 def flat(section: Config) -> Config:

@@ -18,8 +18,8 @@ from zobench.report import (
     experiments,
     grids,
     leaderboard,
-    paper,
     protocol,
+    reference,
     responses,
     selection,
     solutions,
@@ -68,7 +68,7 @@ def _sections(results: GroupedRuns, options: Namespace) -> list[Section]:
     return [
         ("The keys that varied", keys),
         ("Results", [*summaries.results_tables(results), *_answers(results)]),
-        ("Beside the paper", [*paper.comparisons(results)]),
+        ("Beside the paper", [*reference.comparisons(results)]),
         ("Convergence", [*curves.convergence(results, options.seed, options.log_x)]),
         ("Leaderboard", [*leaderboard.rankings(results, target, rank_by), *curves.profiles(results, target)]),
         ("Theory", [*experiments.analyses(results)]),

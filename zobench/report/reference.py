@@ -1,78 +1,111 @@
-"""Our results beside those published by Hikima and Takeda (arXiv:2510.24929, section 5)."""
+"""Our means beside the published ones that a sweep's `reference:` gave."""
 
 import math
 from collections.abc import Iterator
-
-import numpy as np
+from decimal import Decimal
+from typing import NamedTuple
 
 from zobench.report.averages import MEAN
-from zobench.report.grouping import Case, GroupedRuns
+from zobench.report.grouping import Entry, GroupedRuns
 from zobench.report.table import Table
-from zobench.store.labels import PAPER_NAMES
+from zobench.store.labels import METHOD_ORIGIN, PROBLEM_ORIGIN, grouped, method_name, origin_tag
+from zobench.store.published import Published
 
-# (mean, sd) of CO, SPH, GA, OG and OGVR.
-PRICING = {
-    "8": [(-33.2, 0.9), (-33.9, 1.0), (-33.7, 0.8), (-30.4, 1.5), (-31.6, 1.4)],
-    "12": [(-33.7, 1.2), (-34.2, 1.2), (-33.9, 1.1), (-31.1, 1.5), (-33.2, 1.2)],
-    "21": [(-45.7, 2.1), (-50.1, 1.6), (-50.2, 1.8), (-29.4, 2.6), (-48.6, 1.4)],
-    "25": [(-13.7, 1.2), (-13.9, 1.3), (-14.0, 1.6), (-13.1, 1.4), (-13.9, 1.2)],
-    "29": [(-15.7, 1.0), (-15.2, 1.2), (-15.0, 1.3), (-14.7, 1.2), (-16.0, 1.2)],
-    "32": [(-36.2, 1.2), (-37.3, 1.1), (-37.2, 1.1), (-32.0, 1.8), (-35.8, 1.4)],
-}
-STRATEGIC = {
-    "train_loss": [(0.782, 0.074), (0.758, 0.068), (0.794, 0.122), (0.882, 0.125), (0.836, 0.083)],
-    "test_loss": [(0.817, 0.084), (0.786, 0.076), (0.821, 0.129), (0.914, 0.133), (0.867, 0.091)],
-    "test_accuracy": [(0.595, 0.036), (0.599, 0.044), (0.583, 0.051), (0.572, 0.045), (0.583, 0.043)],
-    "test_auc": [(0.668, 0.042), (0.665, 0.048), (0.644, 0.059), (0.626, 0.057), (0.645, 0.050)],
-}
-Line = tuple[str, Case, str, list[tuple[float, float]]]  # heading, case, metric, the paper's values
+_COLUMNS = ["row", "method", "ours", "paper", "difference", "paper_sd", "failed_runs"]
+_COLUMNS += ["ours_sd", "runs", "paper_runs", "difference_se"]
 
 
-def _comparison(problem: str, lines: list[Line], places: int) -> Iterator[Table]:
-    rows, gaps = [], []
-    data = [["row", "method", "ours", "paper", "difference", "paper_sd", "failed_runs"]]
-    for heading, case, metric, published in lines:
-        entries = {
-            e.row["estimator"]: e
-            for e in case.entries
-            if e.row.get("experiment") == "paper"
-            and e.row.get("tuned")
-            and "problem.common_random_numbers" not in e.row
-        }
-        cells = []
-        for (estimator, name), (theirs, sd) in zip(PAPER_NAMES.items(), published, strict=True):
-            ours = float(entries[estimator].mean_and_sd(metric)[0]) if estimator in entries else math.nan
-            if math.isnan(ours):
-                cells.append(entries[estimator].failure_note if estimator in entries else "")
-                continue
-            failures = entries[estimator].failures.total()
-            text = f"{ours:.{places}f} ({theirs:.{places}f}) {ours - theirs:+.{places}f}"
-            cells.append(f"{text} [{failures} failed]" if failures else text)
-            gaps.append((abs(ours - theirs), sd))
-            data.append([heading, name, *(f"{v:.10g}" for v in (ours, theirs, ours - theirs, sd, failures))])
-        rows += [[heading, *cells]] if any(cells) else []
-    if gaps:
-        gap, sds = np.array(gaps).T
-        note = (
-            f"Ours (the paper's) and the difference. Mean absolute difference {gap.mean():.{places + 1}f}; "
-        )
-        if problem == "pricing":
-            note += f"{(gap <= 1.5).sum()} of {len(gap)} cells within 1.5; "
-        note += f"{(gap <= sds).sum()} of {len(gap)} within one of the paper's sds."
-        if lines[0][1].average is not MEAN:
-            note += " These are means, as the paper's are."
-        title, header = f"{problem}: beside the paper", ["", *PAPER_NAMES.values()]
-        yield Table(f"{problem}_vs_paper", title, header, rows, note, data=data)
+class _Cell(NamedTuple):
+    entry: Entry
+    theirs: Published
+    ours: float  # the mean, or NaN if no run has a value
+    sd: float
+
+    @property
+    def row(self) -> tuple[int, str]:
+        """Its place and its heading."""
+        return self.theirs.row, self.theirs.heading + origin_tag(self.entry.row, PROBLEM_ORIGIN)
+
+    @property
+    def column(self) -> tuple[int, str]:
+        return self.theirs.column, method_name(self.entry.row) + origin_tag(self.entry.row, METHOD_ORIGIN)
+
+    @property
+    def difference(self) -> float:
+        return self.ours - self.theirs.mean
+
+    def text(self, places: int) -> str:
+        if math.isnan(self.ours):
+            return self.entry.shortfall(self.theirs.metric)
+        text = f"{self.ours:.{places}f} ({self.theirs.mean:.{places}f}) {self.difference:+.{places}f}"
+        failures = self.entry.failures.total()
+        notes = [f"{failures} failed" * bool(failures), self.entry.value_note(self.theirs.metric)]
+        return " ".join([text, *(f"[{note}]" for note in notes if note)])
+
+    def data(self) -> list[str]:
+        """Return its line of the CSV, which has nothing where a figure is not known."""
+        theirs, runs = self.theirs, len(self.entry.values(self.theirs.metric))
+        error = None
+        if theirs.sd is not None and theirs.count:
+            error = math.sqrt(self.sd**2 / runs + theirs.sd**2 / theirs.count)
+        numbers = [self.ours, theirs.mean, self.difference, theirs.sd, self.entry.failures.total()]
+        numbers += [self.sd, runs, theirs.count, error]
+        return [
+            self.row[1],
+            self.column[1],
+            *("" if v is None or math.isnan(v) else f"{v:.10g}" for v in numbers),
+        ]
 
 
 def comparisons(results: GroupedRuns) -> Iterator[Table]:
-    """Only for the paper's own protocol on the real data."""
-    weeks = [case for case in results.cases if case.row.get("week") in PRICING]
-    yield from _comparison("pricing", [(c.short_label, c, "obj", PRICING[c.row["week"]]) for c in weeks], 1)
-    credit = [case for case in results.cases if case.row.get("problem.data") == "credit"]
-    lines = [
-        (metric.replace("_", " ").replace("auc", "AUC"), case, metric, STRATEGIC[metric])
-        for case in credit
-        for metric in STRATEGIC
+    """Yield a table for each problem and each source of published figures."""
+    for problem, cases in results.problems.items():
+        cells = [
+            _Cell(entry, theirs, *entry.mean_and_sd(theirs.metric))
+            for case in cases
+            for entry in case.entries
+            for theirs in results.stored.published(entry.row)
+        ]
+        by_source = grouped(cells, lambda cell: cell.theirs.source)
+        for number, (_, own) in enumerate(sorted(by_source.items()), 1):
+            if not all(math.isnan(cell.ours) for cell in own):
+                yield _table(problem, number, own, results.average is MEAN)
+
+
+def _table(problem: str, number: int, cells: list[_Cell], shows_means: bool) -> Table:
+    """Return the table of the problem's `number`-th source. `shows_means` is False if the other tables have medians."""
+    places = max(1, *(-int(Decimal(repr(cell.theirs.mean)).as_tuple().exponent) for cell in cells))
+    by_place = dict(sorted({(cell.row, cell.column): cell for cell in cells}.items()))
+    columns = sorted({cell.column for cell in cells})
+    rows = [
+        [
+            row[1],
+            *(by_place[row, column].text(places) if (row, column) in by_place else "" for column in columns),
+        ]
+        for row in sorted({cell.row for cell in cells})
     ]
-    yield from _comparison("strategic", lines, 3)
+    measured = [cell for cell in by_place.values() if not math.isnan(cell.ours)]
+    sentences = ["Ours (the paper's) and the difference.", _agreement(measured, places)]
+    sentences += [] if shows_means else ["These are means, as the paper's are."]
+    if source := cells[0].theirs.source:
+        sentences.append(f"Source: {source}")
+    suffix = f" {number}" if number > 1 else ""
+    return Table(
+        f"{problem}_vs_paper{suffix.replace(' ', '_')}",
+        f"{problem}: beside {'paper' + suffix if suffix else 'the paper'}",
+        ["", *(name for _, name in columns)],
+        rows,
+        " ".join(sentences),
+        data=[_COLUMNS, *(cell.data() for cell in measured)],
+    )
+
+
+def _agreement(cells: list[_Cell], places: int) -> str:
+    """Return a sentence on the size of the differences."""
+    gaps = [(abs(cell.difference), cell.theirs) for cell in cells]
+    parts = [f"Mean absolute difference {sum(gap for gap, _ in gaps) / len(gaps):.{places + 1}f}"]
+    if tolerance := cells[0].theirs.tolerance:
+        parts.append(f"{sum(gap <= tolerance for gap, _ in gaps)} of {len(gaps)} cells within {tolerance:g}")
+    if within := [gap <= theirs.sd for gap, theirs in gaps if theirs.sd is not None]:
+        parts.append(f"{sum(within)} of {len(within)} within one of the paper's sds")
+    return "; ".join(parts) + "."

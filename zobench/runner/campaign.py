@@ -22,6 +22,7 @@ from zobench.runner.workers import Workers
 from zobench.store.columns import UNFINISHED_RUNS, Row
 from zobench.store.folder import Folder
 from zobench.store.outcome import Outcome
+from zobench.store.published import runs_key
 
 if TYPE_CHECKING:
     from zobench.study.dispatch import Dispatch
@@ -148,6 +149,7 @@ class Campaign:
         self.folder.expect(
             [(setting.columns, [setting.run_id(seed) for seed in seeds]) for setting, seeds in jobs]
         )
+        self.folder.keep_published({runs_key(s.columns): s.published for s, _ in jobs if s.phase == "final"})
         missing = [(s, [seed for seed in seeds if not self.folder.has(s.run_id(seed))]) for s, seeds in jobs]
         owners = {setting.run_id(seed): (setting, seed) for setting, seeds in missing for seed in seeds}
         self.reused += sum(len(seeds) - len(due) for (_, seeds), (_, due) in zip(jobs, missing, strict=True))

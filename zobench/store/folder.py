@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from types import TracebackType
@@ -12,6 +13,7 @@ from zobench.store import manifest
 from zobench.store.columns import UNFINISHED_RUNS, Row, columns_of
 from zobench.store.files import UNFINISHED, write_text, writing
 from zobench.store.locks import locked
+from zobench.store.published import Published
 from zobench.store.rows import PRODUCT_COLUMNS, journal_files, read_csv, read_rows, write_rows
 
 DEPLOYMENT = "deployment.json"  # marks the folder of `zobench ask`
@@ -89,6 +91,16 @@ class Folder:
         write_text(self.path / "manifest.json", json.dumps(self.manifest, indent=1) + "\n")
         with writing(self.path):  # with the manifest, it marks a results folder
             (self.path / "traces").mkdir(exist_ok=True)
+
+    def keep_published(self, figures: dict[str, Sequence[Published]]) -> None:
+        """Store the published figures of some runs, by `runs_key`, in place of any that those had."""
+        stored = self.manifest["published"] | {
+            key: [each._asdict() for each in own] for key, own in figures.items()
+        }
+        stored = {key: own for key, own in stored.items() if own}
+        if stored != self.manifest["published"]:
+            self.manifest["published"] = stored
+            self.amend({})
 
     def list_products(self, products: list[Row]) -> None:
         """Keep a user's product names and prices, which the report needs and must not look up elsewhere."""

@@ -87,4 +87,5 @@ def updated(
         "history": [*manifest.get("history", []), record],
         "cases": manifest.get("cases", {}) | cases,
         "revisions": manifest.get("revisions", []),
+        "published": manifest.get("published", {}),
     }

@@ -1,0 +1,29 @@
+"""Up to 0.3, a sweep said `report: paper`. Its runs have only that mark, and their folder holds no figures."""
+
+from functools import cache
+
+from zobench.config.folders import BUILT_IN
+from zobench.config.reference import Figure, parse_reference
+from zobench.config.yaml_files import load_yaml
+from zobench.store.columns import Row, column_of
+from zobench.store.published import Published
+
+_LABELS = {"train_loss": "train loss", "test_loss": "test loss", "test_accuracy": "test accuracy"}
+_LABELS |= {"test_auc": "test AUC"}
+
+
+@cache
+def _figures(problem: str) -> list[Figure]:
+    return parse_reference(load_yaml(BUILT_IN / "sweep" / f"paper_{problem}.yaml")["reference"])
+
+
+def papers_figures(run: Row) -> list[Published]:
+    """Return the figures of today's sweeps `paper_pricing` and `paper_strategic` that belong to this marked run."""
+    if not run.get("tuned") or "problem.common_random_numbers" in run:
+        return []
+    return [
+        figure.headed(_LABELS.get(figure.published.metric, ""))
+        for figure in _figures("strategic" if run.get("problem.data") == "credit" else "pricing")
+        if figure.method == run["estimator"]
+        and all(run.get(column_of(key)) == str(value) for key, value in figure.keys.items())
+    ]

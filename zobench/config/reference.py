@@ -1,0 +1,90 @@
+"""A sweep's `reference:`: a published table, whose rows give each method's figures under the keys of a case."""
+
+from typing import Any, NamedTuple
+
+from zobench.config.yaml_files import Config, section_of
+from zobench.core import checks
+from zobench.errors import InputError
+from zobench.store.labels import tidy
+from zobench.store.published import Published
+
+_EXAMPLE = "{problem.week: 8, obj: {ga: [-33.7, 0.8]}}"
+
+
+class Figure(NamedTuple):
+    """A published figure, and the runs that it is for."""
+
+    keys: Config  # that its row asks for, such as `problem.week`
+    method: str  # a label, or the name of an estimator
+    published: Published  # whose heading has only the keys
+    names_metric: bool  # True if the heading must say which metric it is
+
+    def headed(self, metric_label: str) -> Published:
+        """Return the figure with its whole heading, given what the problem calls its metric."""
+        words = [self.published.heading, (metric_label or self.published.metric) * self.names_metric]
+        return self.published._replace(heading=", ".join(filter(None, words)))
+
+
+def parse_reference(section: Any) -> list[Figure]:
+    """Return the figures of a sweep's `reference:`, which may be absent."""
+    raw = section_of("sweep.reference", section, ("source", "count", "tolerance", "rows"))
+    if not raw:
+        return []
+    if not isinstance(raw.get("rows"), list) or not raw["rows"]:
+        raise InputError(f"sweep.reference.rows must be a list of rows, such as `- {_EXAMPLE}`.")
+    source = (
+        " ".join(checks.text("sweep.reference.source", raw["source"]).split()) if raw.get("source") else ""
+    )
+    count, tolerance = raw.get("count"), raw.get("tolerance")
+    if count is not None:
+        count = checks.integer("sweep.reference.count", count, least=1)
+    if tolerance is not None:
+        tolerance = checks.number("sweep.reference.tolerance", tolerance, above=0)
+
+    lines = [line for number, row in enumerate(raw["rows"], 1) for line in _lines(number, row)]
+    methods = list(dict.fromkeys(method for line in lines for method in line.cells))
+    has_several_metrics = len({line.metric for line in lines}) > 1
+    figures = []
+    for place, (where, keys, metric, cells) in enumerate(lines):
+        heading = ", ".join(f"{key.rpartition('.')[2]} {tidy(str(value))}" for key, value in keys.items())
+        for method, cell in cells.items():
+            numbers = _numbers(f"{metric} of {method} in {where}", cell, count)
+            published = Published(source, heading, metric, *numbers, tolerance, place, methods.index(method))
+            figures.append(Figure(keys, method, published, has_several_metrics or not keys))
+    return figures
+
+
+class _Line(NamedTuple):
+    """One metric of one row."""
+
+    where: str  # for a message
+    keys: Config
+    metric: str
+    cells: Config  # by method
+
+
+def _lines(number: int, row: Any) -> list[_Line]:
+    where = f"row {number} of sweep.reference"
+    entries = section_of(where, row)
+    keys = {key: value for key, value in entries.items() if not isinstance(value, dict)}
+    lines = [
+        _Line(where, keys, metric, {str(method): cell for method, cell in cells.items() if cell is not None})
+        for metric, cells in entries.items()
+        if metric not in keys
+    ]
+    if not lines:
+        raise InputError(f"{where} has no figures. Give them by metric and method, as in `{_EXAMPLE}`.")
+    return lines
+
+
+def _numbers(name: str, cell: Any, count: int | None) -> tuple[float, float | None, int | None]:
+    """Return the mean, the sd and the count. `count` is that of the whole table."""
+    given = cell if isinstance(cell, list) else [cell]
+    if not 1 <= len(given) <= 3:
+        raise InputError(f"{name} must be a mean, [mean, sd] or [mean, sd, count], but is {cell}.")
+    mean, sd, own_count = [*given, None, None][:3]
+    return (
+        checks.number(name, mean),
+        None if sd is None else checks.number(f"the sd of {name}", sd, least=0),
+        count if own_count is None else checks.integer(f"the count of {name}", own_count, least=1),
+    )

@@ -1,0 +1,127 @@
+"""Giving each figure of a sweep's `reference:` to the one setting that it is for."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+from zobench.config.axes import Axis, keys_of
+from zobench.config.builder import Builder
+from zobench.config.names import CHOICES, RUN_KEYS, is_command_key, root_of
+from zobench.config.reference import Figure
+from zobench.config.setting import Setting
+from zobench.config.sweep import Sweep
+from zobench.config.tuning import Contest, first_setting
+from zobench.config.yaml_files import Config, flat
+from zobench.core.evaluation import CUMULATIVE_OBJ, CUMULATIVE_REGRET
+from zobench.errors import InputError, unknown
+from zobench.store.labels import method_name
+from zobench.store.published import Published
+
+Entry = Setting | Contest
+
+
+def protocol_changes(builder: Builder, sweep: Sweep, given: list[Axis]) -> list[str]:
+    """Return the keys with which the user does more than choose among the sweep's own methods, cases and seeds.
+
+    Those are keys of the command line. Unless the reference is the user's own, those of the user's configs count too.
+    """
+    composition, changed = builder.outline({}).composition, {*keys_of(given), *builder.common}
+    in_files = [key for file in composition.files if file.is_users for key in file.keys]
+    if not any(key.startswith("sweep.reference") for key in in_files):
+        changed |= composition.users_keys
+        if sweep.reference:  # it may be inherited by a sweep of the user's
+            changed |= _inheriting_keys(in_files, {figure.method for figure in sweep.reference})
+    varied = keys_of([each for block in sweep.blocks for each in block.axes if len(each.values) > 1])
+    changed -= {"estimator", *varied, *(key for figure in sweep.reference for key in figure.keys)}
+    read = {key for key in changed if not is_command_key(key) and composition.interpolates(root_of(key))}
+    return sorted(
+        key
+        for key in changed
+        if root_of(key) in CHOICES or key in (*RUN_KEYS, *read) or key.startswith("sweep.")
+    )
+
+
+def _inheriting_keys(keys: list[str], published: Collection[str]) -> set[str]:
+    """Return what these keys change in a sweep, apart from its seeds and the tuning of unpublished methods."""
+    found = set()
+    for key in keys:
+        before, _, after = key.partition("sweep.tune.by_estimator.")
+        is_guests = not before and {*root_of(after).split(",")}.isdisjoint({*published, "other"})
+        if key.startswith("sweep.") and key != "sweep.seeds" and not is_guests:
+            found.add(key.removeprefix("sweep.grid.").removeprefix("sweep.set."))
+    return found
+
+
+def with_figures(entries: list[Entry], figures: list[Figure]) -> tuple[list[Entry], list[Figure]]:
+    """Return the entries with their published figures, and the figures that belong to none of them."""
+    distinct = {setting.content: setting for setting in map(first_setting, entries)}
+    keys = {setting: _keys(setting) for setting in distinct.values()}
+    known = {key for own in keys.values() for key in own}
+    by_setting: dict[str, list[Published]] = defaultdict(list)
+    unmatched = []
+    for figure in figures:
+        for key in figure.keys:
+            if key not in known and root_of(key) not in (
+                "estimator",
+                "optimizer",
+            ):  # of a method that is not run
+                raise unknown("key in a row of sweep.reference:", key, known)
+        in_row = [s for s, own in keys.items() if all(_same(own.get(k), v) for k, v in figure.keys.items())]
+        if setting := _only_setting(figure, in_row, keys):
+            own, published = by_setting[setting.content], _headed(figure, setting)
+            if any(each.metric == published.metric for each in own):
+                raise InputError(f"sweep.reference has two figures for {describe(figure)}. Take one out.")
+            own.append(published)
+        else:
+            unmatched.append(figure)
+    return [_with(entry, by_setting[first_setting(entry).content]) for entry in entries], unmatched
+
+
+def describe(figure: Figure) -> str:
+    """Name a figure for a message, such as `ga (week 8)`."""
+    return f"{figure.method} ({figure.headed('').heading})"
+
+
+def _keys(setting: Setting) -> Config:
+    """Return the setting's values by their dotted keys, with the choice of each group under the group's name."""
+    return flat(setting.top_level) | flat(setting.config) | {part.group: part.name for part in setting.parts}
+
+
+def _same(ours: Any, written: Any) -> bool:
+    try:
+        return float(ours) == float(written)  # YAML reads `1e-3` as text
+    except (TypeError, ValueError):
+        return bool(ours == written)
+
+
+def _only_setting(figure: Figure, in_row: list[Setting], keys: dict[Setting, Config]) -> Setting | None:
+    """Return the setting that has the figure's method as its label, or else as its estimator."""
+    labelled = [
+        each
+        for each in in_row
+        if figure.method == method_name({"estimator": each.method.name, "label": each.parts[1].label})
+    ]
+    found = labelled or [each for each in in_row if figure.method == each.method.name]
+    if len(found) > 1:
+        first, second = (keys[each] for each in found[:2])
+        key = next((key for key in first if first[key] != second.get(key)), "tuning")
+        raise InputError(
+            f"in sweep.reference, {describe(figure)} fits {len(found)} settings, which differ in {key}. Add that key "
+            "to the row, or give each setting an estimator.label and name it by that."
+        )
+    return found[0] if found else None
+
+
+def _headed(figure: Figure, setting: Setting) -> Published:
+    name, valid = figure.published.metric, [*setting.problem.metric_names, CUMULATIVE_OBJ, CUMULATIVE_REGRET]
+    metric = setting.problem.metric(name)
+    if metric is None and name not in valid:
+        raise unknown("metric in sweep.reference:", name, valid)
+    return figure.headed(metric.label if metric else "")
+
+
+def _with(entry: Entry, published: list[Published]) -> Entry:
+    if isinstance(entry, Setting):
+        return replace(entry, published=tuple(published))
+    return replace(entry, candidates=[replace(each, published=tuple(published)) for each in entry.candidates])
