@@ -24,7 +24,10 @@ COLUMNS = [
 ]
 ON_THE_WAY = "shop, on the way"
 GIVEN = dict.fromkeys(("ZO-OGVR", "plugin"), "ξ, f")
-GIVEN |= dict.fromkeys(("auto", "rgd", "guided", "perfgd", "stateful_perfgd", "response"), "ξ, f, ∇ₓf")
+GIVEN |= dict.fromkeys(
+    ("auto", "rgd", "guided", "piso", "perfgd", "stateful_perfgd", "response"), "ξ, f, ∇ₓf"
+)
+GIVEN["score"] = "ξ, f, ∇ₓf, D"
 DRAWN = ("response", "auto", "auto, black box", "ZO-SPH", "ZO-GA", "cma", "rgd")
 
 

@@ -22,3 +22,4 @@ suggested:
   dfo: {mu: 1.0, step_size: 0.003}
   residual: {mu: 0.3, step_size: 3.0e-4}
   storm: {mu: 0.3, step_size: 0.005}
+  piso: {step_size: 0.002}

@@ -31,3 +31,5 @@ suggested:
   dfo: {mu: 1.0, step_size: 3.0e-4}
   residual: {mu: 0.5, step_size: 3.0e-5}
   storm: {mu: 1.0, step_size: 0.005}
+  piso: {mu: 0.1, step_size: 2.0e-4}
+  score: {step_size: 2.0e-4}

@@ -20,3 +20,4 @@ suggested:
   dfo: {mu: 3.0, step_size: 0.03}
   residual: {mu: 1.0, step_size: 0.001}
   storm: {mu: 1.0, step_size: 0.02}
+  piso: {step_size: 0.005}

@@ -29,3 +29,4 @@ suggested:
   dfo: {mu: 8.0, step_size: 0.1}
   residual: {mu: 2.0, step_size: 0.003}
   storm: {mu: 8.0, step_size: 0.2}
+  piso: {mu: 1.0, step_size: 0.03}

@@ -20,8 +20,10 @@ tune:
          [16, 0.001], [16, 0.003], [16, 0.01], [64, 0.003], [64, 0.01], [64, 0.03]]
     dfo:
       estimator.mu: [4.0, 8.0, 16.0, 32.0]
-      estimator.tau0: [0, 1, 3, 9]
-      optimizer.step_size: [0.015, 0.06, 0.25]
+      # Its source has tau0 = 2/ln(1/max(inertia, forgetting)), which is 1.4, 2.9 and 19 here.
+      estimator.tau0,optimizer.step_size:
+        [[0, 0.03], [0, 0.06], [1, 0.03], [1, 0.06], [1, 0.12], [3, 0.03], [3, 0.06], [3, 0.12],
+         [9, 0.06], [9, 0.12], [19, 0.06], [19, 0.12]]
     perfgd,stateful_perfgd:
       estimator.mu: [0.1, 0.3, 1.0, 3.0]
       estimator.m,optimizer.step_size:

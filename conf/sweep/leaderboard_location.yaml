@@ -5,13 +5,13 @@ grid:
     problem: location
     problem.form: [quadratic, nonconvex, rotated]
     budget: [200, 5000]
-    estimator: [co, sph, ga, og, ogvr, rgd, cma, guided, dfo, residual, storm, random]
+    estimator: [co, sph, ga, og, ogvr, rgd, cma, guided, piso, dfo, residual, storm, random]
   - {<<: *case, estimator: rademacher, optimizer: adam, optimizer.output: average}
   - {<<: *case, estimator: sph, estimator.N: 10, optimizer: o2nc, optimizer.step_size: 1.0}
   - {<<: *case, estimator: [auto, response, spsa], tune: false}
   - {<<: *case, estimator: auto, estimator.use_gradient: false, budget: 5000, tune: false}
   - {<<: *case, estimator: surrogate, budget: 200, tune: false}  # which that auto is at this budget
-  - {<<: *case, estimator: [perfgd, stateful_perfgd, plugin]}
+  - {<<: *case, estimator: [perfgd, stateful_perfgd, plugin, score]}
 tune:
   trials: 3
   metric: obj
@@ -41,6 +41,14 @@ tune:
     guided:
       optimizer.step_size: [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0]
       estimator.mu: [0.3, 0.6, 1.0, 2.0, 4.0, 10.0]
+    piso:
+      optimizer.step_size: [0.003, 0.01, 0.03, 0.1, 0.3]
+      estimator.mu: [0.3, 1.0, 3.0, 10.0]
+      estimator.m,estimator.guide_samples,estimator.gamma: [[1, 1, 1.0], [1, 1, 2.0], [5, 10, 2.0]]
+    score:
+      optimizer.step_size: [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0]
+      estimator.m: [2, 10, 50]
+      optimizer.output: [last, average]
     dfo:
       optimizer.step_size: [0.003, 0.01, 0.03, 0.1, 0.3, 1.0]
       estimator.mu: [0.3, 1.0, 3.0, 10.0, 30.0]

@@ -5,7 +5,7 @@ grid:
     problem: pricing
     problem.week: [8, 12, 21, 25, 29, 32]
     budget: [200, 5000]
-    estimator: [co, sph, ga, og, ogvr, rgd, cma, guided, dfo, residual, storm, random]
+    estimator: [co, sph, ga, og, ogvr, rgd, cma, guided, piso, dfo, residual, storm, random, score]
   - {<<: *case, estimator: rademacher, optimizer: adam, optimizer.output: average}
   - {<<: *case, estimator: sph, estimator.N: 10, optimizer: o2nc, optimizer.step_size: 0.01}
   - {<<: *case, estimator: [auto, response, spsa], tune: false}
@@ -34,6 +34,14 @@ tune:
     guided:
       optimizer.step_size: [3.0e-5, 1.0e-4, 3.0e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0]
       estimator.mu: [0.06, 0.12, 0.25, 0.5, 1.0, 2.0]
+    piso:
+      optimizer.step_size: [3.0e-5, 1.0e-4, 3.0e-4, 0.001, 0.004]
+      estimator.mu: [0.05, 0.1, 0.2, 0.4]
+      estimator.m,estimator.guide_samples,estimator.gamma: [[1, 1, 1.0], [1, 1, 2.0], [5, 10, 2.0]]
+    score:
+      optimizer.step_size: [1.0e-5, 3.0e-5, 1.0e-4, 2.0e-4, 5.0e-4, 0.001, 0.002, 0.005, 0.01, 0.03]
+      estimator.m: [2, 10, 50]
+      optimizer.output: [last, average]
     dfo:
       optimizer.step_size: [3.0e-5, 1.0e-4, 3.0e-4, 0.001, 0.003, 0.01]
       estimator.mu: [0.25, 0.5, 1.0, 2.0, 4.0]

@@ -5,13 +5,14 @@ grid:
     problem: [square_root, linear_demand, regression, credit]
     problem.data: credit
     budget: [200, 5000]
-    estimator: [co, sph, ga, og, ogvr, rgd, cma, guided, dfo, residual, storm, random]
+    estimator: [co, sph, ga, og, ogvr, rgd, cma, guided, piso, dfo, residual, storm, random]
   - {<<: *case, estimator: rademacher, optimizer: adam, optimizer.output: average}
   - {<<: *case, estimator: sph, estimator.N: 10, optimizer: o2nc, optimizer.step_size: 0.03}
   - {<<: *case, estimator: [auto, response, spsa], tune: false}
   - {<<: *case, estimator: auto, estimator.use_gradient: false, budget: 5000, tune: false}
   - {<<: *case, estimator: surrogate, budget: 200, tune: false}  # which that auto is at this budget
   - {<<: *case, problem: [linear_demand, regression, credit], estimator: [perfgd, stateful_perfgd, plugin]}
+  - {problem: [linear_demand, regression], budget: [200, 5000], estimator: score}
 tune:
   trials: 3
   metric: obj
@@ -42,6 +43,14 @@ tune:
     guided:
       optimizer.step_size: [3.0e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0]
       estimator.mu: [0.03, 0.1, 0.3, 1.0, 3.0, 10.0]
+    piso:
+      optimizer.step_size: [3.0e-4, 0.001, 0.003, 0.01, 0.05]
+      estimator.mu: [0.03, 0.15, 0.7, 3.0]
+      estimator.m,estimator.guide_samples,estimator.gamma: [[1, 1, 1.0], [1, 1, 2.0], [5, 10, 2.0]]
+    score:
+      optimizer.step_size: [3.0e-4, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5]
+      estimator.m: [2, 10, 50]
+      optimizer.output: [last, average]
     dfo:
       optimizer.step_size: [0.001, 0.01, 0.03, 0.1, 0.5, 3.0]
       estimator.mu: [0.2, 1.0, 3.0, 10.0, 30.0]

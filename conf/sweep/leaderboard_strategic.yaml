@@ -5,7 +5,7 @@ grid:
     problem: strategic
     problem.data: credit
     budget: [200, 5000]
-    estimator: [co, sph, ga, og, ogvr, rgd, cma, guided, dfo, residual, storm, random]
+    estimator: [co, sph, ga, og, ogvr, rgd, cma, guided, piso, dfo, residual, storm, random]
   - {<<: *case, estimator: rademacher, optimizer: adam, optimizer.output: average}
   - {<<: *case, estimator: sph, estimator.N: 10, optimizer: o2nc, optimizer.step_size: 1.0}
   - {<<: *case, estimator: [auto, response, spsa], tune: false}
@@ -34,6 +34,11 @@ tune:
     guided:
       optimizer.step_size: [0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0]
       estimator.mu: [0.5, 1.0, 2.0, 4.0, 8.0]
+    piso:
+      optimizer.step_size: [0.01, 0.03, 0.1, 0.3, 1.0]
+      estimator.mu: [0.3, 1.0, 3.0]
+      estimator.m,estimator.guide_samples,estimator.gamma,estimator.rho:
+        [[1, 2, 3.0, 0.98], [5, 20, 3.0, 0.98], [5, 20, 1.0, 0.998]]
     dfo:
       optimizer.step_size: [0.03, 0.1, 0.3, 1.0, 3.0]
       estimator.mu: [5.0, 15.0, 45.0]

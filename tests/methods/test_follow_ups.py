@@ -83,13 +83,13 @@ def test_piso_follows_its_recipe(guide_samples, cycle, weight):
     assert_same_run(PISO(m=3, m_growth=2, gamma=2.5, rho=0.8, **keys), shop, x)
 
 
-@pytest.mark.parametrize("cycle", [None, 2])
-def test_piso_tracks_the_whole_gradient(cycle):
-    x0 = np.array([1.0, -2.0, 0.5])
+@pytest.mark.parametrize(("d", "cycle"), [(3, None), (3, 2), (40, None)])
+def test_piso_tracks_the_whole_gradient(d, cycle):
+    x0 = np.linspace(-2, 1, d)
     method = GradientMethod(
         PISO(m=1, guide_samples=1, gamma=3, cycle=cycle), GradientDescent(), [1.0], [1e-30]
     )
-    descent, instances = finished_descent(method, location(x0, sigma=0, strength=3), [0], 900)
+    descent, instances = finished_descent(method, location(x0, sigma=0, strength=3), [0], 150 * (d + 2))
     assert descent.state.g[0] == pytest.approx(instances.objective_gradient(x0)[0, 0], abs=1e-5)
 
 

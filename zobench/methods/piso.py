@@ -25,7 +25,8 @@ class PISO(Estimator):
     m: Count = 5
     guide_samples: Whole = 10
     gamma: NonNegative = 2.0
-    rho: Memory = 0.92
+    # r's squared error changes by the factor 1 − 2(1 − ρ) + (d + 2)(1 − ρ)² a step, so no ρ suits every d.
+    rho: Memory | None = None  # None: 1 − 1/(d + 2), which makes that factor least
     fresh_weight: Fraction = 0.0
     cycle: Count | None = None  # u goes through so many orthogonal directions, at most d; None: u ~ N(0, I)
 
@@ -60,5 +61,6 @@ class PISO(Estimator):
         known, r = self.gamma * state["k"], state.get("r", 0.0)
         D = (observed.mean[:, :1] - observed.mean[:, 1:]) / (2 * step.mu)
         R = r + (D - np.vecdot(known + r, u)[..., None]) * u
-        r = state["r"] = self.rho * r + (1 - self.rho) * R
+        rho = 1 - 1 / (step.d + 2) if self.rho is None else self.rho
+        r = state["r"] = rho * r + (1 - rho) * R
         return (known + self.fresh_weight * R + (1 - self.fresh_weight) * r)[:, 0]
