@@ -110,3 +110,42 @@ def test_spsa_does_not_run_away_where_the_noise_grows_with_x():
 
     found = package.minimize(loss, [0.0] * 10, method="spsa", budget=2000)
     assert found.success and abs(found.x).max() < 3
+
+
+@pytest.mark.parametrize("gain", [{}, {"a": 1.5}])
+@pytest.mark.parametrize("corner", [[0.0, 0.0], [10.0, 0.0, 10.0], [10.0]])
+def test_spsa_leaves_a_corner_of_the_bounds(corner, gain):
+    found = package.minimize(
+        lambda x: ((x - 3) ** 2).sum(), corner, method="spsa", bounds=(0, 10), budget=600, **gain
+    )
+    assert ((found.x - 3) ** 2).sum() < 0.05 * ((np.array(corner) - 3) ** 2).sum()
+
+
+class Shifted:
+    """ξ follows half of x. F is size × (Σ weights × (x − 3)² + a constant)."""
+
+    location_family = True
+
+    def __init__(self, size=1.0, weights=(1, 1)):
+        self.size, self.weights = size, np.array(weights)
+
+    def draw(self, x, rng):
+        return x / 2 + 0.01 * rng.normal(size=2)
+
+    def loss(self, x, xi):
+        return self.size * (self.weights @ (x / 2 + xi - 3) ** 2 + 1)
+
+
+@pytest.mark.parametrize("size", [1e-12, 1e-6, 1, 1e9])
+def test_plugin_finds_the_optimum_of_a_loss_of_any_size(size):
+    found = package.minimize(Shifted(size), [1.0, 1.0], method="plugin", budget=200)
+    assert found.x == pytest.approx([3, 3], abs=0.02) and found.fun / size == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize(("limit", "size"), [("x1 + x2 <= 4", 1), ("x1 + x2 == 4", 1e-6)])
+def test_plugin_finds_the_constrained_optimum(limit, size):
+    found = package.minimize(
+        Shifted(size, (1, 100)), [2.0, 2.0], method="plugin", budget=200, constraints=limit
+    )
+    assert found.x == pytest.approx([3 - 200 / 101, 3 - 2 / 101], abs=0.02)
+    assert found.fun / size == pytest.approx(1 + 400 / 101, abs=0.05)

@@ -17,7 +17,7 @@ from zobench.core.arrays import Array
 from zobench.core.keys import Positive
 from zobench.errors import InputError
 from zobench.methods.solver import Solver
-from zobench.methods.spall import CalibratedSPSA
+from zobench.methods.spall import CalibratedSPSA, ProjectedSPSA
 
 
 @dataclass
@@ -135,8 +135,9 @@ class SPSA(_Nevergrad):
         return 3  # a pair is taken in when the next point is asked for
 
     def optimiser(self, library: Any, bounds: Array, budget: int, rng: np.random.Generator) -> Any:
-        inner = super().optimiser(library, bounds, budget, rng)
+        # Nevergrad reflects points at a bound, so there both of a pair would be the same point.
+        inner = super().optimiser(library, np.full(bounds.shape, np.inf), budget, rng)
         if self.a is None:
             return CalibratedSPSA(inner, bounds, budget, rng)
         inner.a = self.a
-        return inner
+        return ProjectedSPSA(inner, bounds)

@@ -1,5 +1,7 @@
 """Rivals from performative prediction. They use the known f or ∇ₓf, and the draws ξ themselves."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -89,6 +91,7 @@ class PerformativeGradient(Estimator):
 @dataclass(kw_only=True, eq=False)
 class PlugInState(State):
     A: Array | None = None
+    loss: float = math.nan  # the model's mean loss at x
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,8 +124,6 @@ class PlugIn(Method[PlugInState]):
         return None if run.iteration else Query(x0, half)
 
     def tell(self, run: Run, state: PlugInState, observed: Observed) -> None:
-        from scipy.optimize import minimize
-
         draws, x0 = observed.draws, run.x0[0]
         assert draws is not None
         if state.A is None:
@@ -134,6 +135,32 @@ class PlugIn(Method[PlugInState]):
             shift = ((x - x0) @ state.A).reshape(draws.shape[3:])
             return float(run.known.loss(x[None, None], draws + shift).mean())
 
-        bounds = run.space and list(zip(run.space.lower, run.space.upper, strict=True))
-        state.x = minimize(modelled, x0, method="L-BFGS-B", bounds=bounds).x[None]
+        x = _least(modelled, run, self.radius)
+        state.x, state.loss = x[None], modelled(x)
         run.iteration += 1
+
+    def estimated_loss(self, state: PlugInState) -> float:
+        return state.loss
+
+
+def _least(loss: Callable[[Array], float], run: Run, radius: float) -> Array:
+    """The allowed point (d,) that minimises a smooth loss, from x₀.
+
+    SciPy's tolerances are absolute. So it gets x in radii, and the loss in units of its change over one radius.
+    """
+    from scipy.optimize import Bounds, LinearConstraint, minimize
+
+    x0, space = run.x0[0], run.space
+    at_start, steps = loss(x0), radius * np.vstack([np.eye(len(x0)), -np.eye(len(x0))])
+    changes = np.abs([loss(x) - at_start for x in run.project(x0 + steps)])
+    unit = np.median(changes[changes > 0]) if (changes > 0).any() else 1.0
+    terms = {"method": "L-BFGS-B", "options": {"ftol": 1e-13, "gtol": 1e-7}}
+    if space and space.texts:
+        least, most = ((side - space.rows @ x0) / radius for side in (space.least, space.most))
+        limits = [*map(LinearConstraint, space.rows, least, most)]
+        terms = {"method": "SLSQP", "constraints": limits, "options": {"ftol": 1e-12, "maxiter": 500}}
+    bounds = space and Bounds((space.lower - x0) / radius, (space.upper - x0) / radius)
+    found = minimize(
+        lambda u: (loss(x0 + radius * u) - at_start) / unit, 0 * x0, jac="3-point", bounds=bounds, **terms
+    )
+    return run.nearest(x0 + radius * found.x)

@@ -21,11 +21,33 @@ _MOST_OF_THE_FIRST = 3
 _WIDEST, _NARROWEST = 0.5, 0.1  # c, in z
 
 
-class CalibratedSPSA:
-    """Nevergrad's SPSA, after a twentieth of the budget has gone into its gains. It has the same interface."""
+class ProjectedSPSA:
+    """Nevergrad's SPSA, with its iterate and its points clipped to the bounds (2, d). It has the same interface."""
+
+    def __init__(self, inner: Any, bounds: Array) -> None:
+        self._inner, self._bounds = inner, bounds
+
+    def ask(self) -> Any:
+        inner = self._inner
+        candidate = inner.ask()  # the first of a pair also takes the step
+        back = inner.t.clip(*self._bounds) - inner.t
+        inner.t += back
+        inner.avg += back / (inner.idx // 2 + 1)
+        return SimpleNamespace(value=(candidate.value + back).clip(*self._bounds), unclipped=candidate)
+
+    def tell(self, candidate: Any, loss: float) -> None:
+        self._inner.tell(candidate.unclipped, loss)
+
+    def recommend(self) -> Any:
+        return self._inner.recommend()
+
+
+class CalibratedSPSA(ProjectedSPSA):
+    """The same, after a twentieth of the budget has gone into its gains."""
 
     def __init__(self, inner: Any, bounds: Array, budget: int, rng: np.random.Generator) -> None:
-        self._inner, self._budget, self._losses = inner, budget, list[float]()
+        super().__init__(inner, bounds)
+        self._budget, self._losses = budget, list[float]()
         self._largest_difference = np.inf
         count = min(20, max(2, budget // 60))
         signs = _WIDEST * rng.choice([-1.0, 1.0], (count, bounds.shape[1]))
@@ -37,9 +59,7 @@ class CalibratedSPSA:
 
     def ask(self) -> Any:
         return (
-            SimpleNamespace(value=self._trials[len(self._losses)])
-            if self._is_calibrating
-            else self._inner.ask()
+            SimpleNamespace(value=self._trials[len(self._losses)]) if self._is_calibrating else super().ask()
         )
 
     def tell(self, candidate: Any, loss: float) -> None:
@@ -47,7 +67,7 @@ class CalibratedSPSA:
             if self._inner.idx % 2:  # the second of a pair
                 first = float(self._inner.ym)
                 loss = first + np.clip(loss - first, -self._largest_difference, self._largest_difference)
-            self._inner.tell(candidate, loss)
+            super().tell(candidate, loss)
             return
         self._losses.append(loss)
         if self._is_calibrating:
@@ -62,4 +82,4 @@ class CalibratedSPSA:
         self._inner.a = (self._inner.A + 1) ** _ALPHA / max(slope / step, curvature / _OF_NEWTONS_STEP)
 
     def recommend(self) -> Any:
-        return SimpleNamespace(value=self._trials[-1]) if self._is_calibrating else self._inner.recommend()
+        return SimpleNamespace(value=self._trials[-1]) if self._is_calibrating else super().recommend()
