@@ -70,3 +70,30 @@ def test_faulty_groups_are_refused(monkeypatch, groups):
     monkeypatch.setattr(Forward, "groups", groups)
     with pytest.raises(UserCodeError, match="point_groups must return None, or 4 whole numbers"):
         sharing(Forward, 8)
+
+
+def test_spsa_shares_a_draw_between_the_sides_of_each_difference():
+    groups = sharing("spsa", 130)
+    assert list(map(len, groups)) == [1] * 6 + [2] * 62  # its calibration comes first
+    assert all(
+        np.ptp(np.abs(plus - minus)) < 1e-12 < np.abs(plus - minus).min() for plus, minus in groups[6:]
+    )
+
+
+def test_tbpsa_shares_a_draw_within_each_generation():
+    assert list(map(len, sharing("tbpsa", 40))) == [12] * 3
+
+
+@pytest.mark.parametrize(("method", "options"), [("spsa", {"a": 0.5}), ("tbpsa", {})])
+def test_with_shared_noise_they_run_as_they_do_without_noise(method, options):
+    options = options | {"method": method, "budget": 48}
+    noisy = minimize(lambda x, rng: x @ x + 100 * rng.normal(), X0, common_random_numbers=True, **options)
+    quiet = minimize(lambda x: x @ x, X0, **options | {"budget": 48 + (method == "spsa")})
+    assert noisy.x == pytest.approx(quiet.x) and noisy.x != pytest.approx(X0)
+
+
+def test_a_method_with_one_point_a_step_does_not_claim_to_use_them(zobench):
+    said = zobench("run -m estimator=og,ga,rgd problem.common_random_numbers=true --dry-run")
+    assert "common random numbers change nothing for og, rgd:" in said
+    result = minimize(lambda x: x @ x, X0, method="og", budget=5, common_random_numbers=True)
+    assert "common" not in result.message

@@ -87,7 +87,11 @@ def make_agenda(request: Request | Sequence[str]) -> Agenda:
         hydra=composition.hydra,
         is_n_jobs_set="n_jobs" in builder.common or command["n_jobs"] != usual_values()["n_jobs"],
         max_time=command["max_time"],
-        notes=[*(note for each in experiments for note in each.notes), *step_size_notes(entries)],
+        notes=[
+            *(note for each in experiments for note in each.notes),
+            *step_size_notes(entries),
+            *_idle_sharing(settings),
+        ],
     )
     check_run_count(agenda.size()[0])
     return agenda
@@ -132,6 +136,20 @@ def _distinct_entries(experiments: list[Experiment], tunes_step_sizes: bool) -> 
     if not is_any_runnable:
         raise InputError(first_setting(entries[0]).skip)
     return entries
+
+
+def _idle_sharing(settings: list[Setting]) -> list[str]:
+    """Return a note on the methods that are given common random numbers, and have no use for them."""
+    names = dict.fromkeys(
+        each.method.name
+        for each in settings
+        if each.problem.common_random_numbers and not each.method.build().compares_points(each.problem.d)
+    )
+    return (
+        [f"common random numbers change nothing for {', '.join(names)}: a step has one point."]
+        if names
+        else []
+    )
 
 
 def _varied(axes: list[Axis]) -> Config:

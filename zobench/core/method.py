@@ -138,6 +138,10 @@ class Budgeted(ABC):
         """The most samples that are held at once."""
         return self.least_budget(d)
 
+    def compares_points(self, d: int) -> bool:
+        """False if each step has a single point, so that common random numbers change nothing."""
+        return True
+
     def reads_draws(self, known: Known) -> bool:
         return bool(self.needs)
 

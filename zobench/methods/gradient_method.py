@@ -116,6 +116,9 @@ class GradientMethod(Method[GradientState]):
         is_iterate = self.rule.output == "last" or (self.rule.output == "uniform" and not is_final)
         return state.x if is_iterate else state.output
 
+    def compares_points(self, d: int) -> bool:
+        return self.costs(d).points_vary or self.costs(d).points(0) > 1
+
     def reads_draws(self, known: Known) -> bool:
         return bool(self.needs) or not type(self.estimator).__module__.startswith("zobench.")
 

@@ -106,11 +106,16 @@ class _Nevergrad(Packaged):
         return library.optimizers.registry[type(self).__name__](space, budget=budget)
 
     def ask(self, optimiser: _Scaled) -> Array:
-        optimiser.candidates = optimiser.inner.ask()
-        return optimiser.x(optimiser.candidates.value[None])
+        return self._points(optimiser, [optimiser.inner.ask()])
+
+    def _points(self, optimiser: _Scaled, candidates: list[Any]) -> Array:
+        """Return the points of these candidates, which the next `tell` is for."""
+        optimiser.candidates = candidates
+        return optimiser.x(np.array([candidate.value for candidate in candidates]))
 
     def tell(self, optimiser: _Scaled, points: Array, losses: Array) -> None:
-        optimiser.inner.tell(optimiser.candidates, float(losses[0]))
+        for candidate, loss in zip(optimiser.candidates, losses.tolist(), strict=True):
+            optimiser.inner.tell(candidate, loss)
 
     def recommend(self, optimiser: _Scaled) -> Array:
         return optimiser.x(optimiser.inner.recommend().value)
@@ -121,6 +126,13 @@ class TBPSA(_Nevergrad):
 
     def least_points(self, d: int) -> int:
         return 4 * d
+
+    def ask_compared(self, optimiser: _Scaled) -> Array:
+        """Return the rest of the generation."""
+        inner = optimiser.inner
+        return self._points(
+            optimiser, [inner.ask() for _ in range(inner.popsize.llambda - len(inner.children))]
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,6 +145,9 @@ class SPSA(_Nevergrad):
 
     def least_points(self, d: int) -> int:
         return 3  # a pair is taken in when the next point is asked for
+
+    def ask_compared(self, optimiser: _Scaled) -> Array:
+        return self._points(optimiser, optimiser.inner.ask_pair())
 
     def optimiser(self, library: Any, bounds: Array, budget: int, rng: np.random.Generator) -> Any:
         # Nevergrad reflects points at a bound, so there both of a pair would be the same point.

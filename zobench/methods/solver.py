@@ -32,6 +32,13 @@ class Solver(ABC):
     def ask(self, optimiser: Any) -> ArrayLike | None:
         """The next points, (K, d), or None to stop."""
 
+    def ask_compared(self, optimiser: Any) -> ArrayLike | None:
+        """Return the next points under common random numbers, which only the points of one answer share.
+
+        An optimiser that usually asks for one point at a time should give all that it is going to compare.
+        """
+        return self.ask(optimiser)
+
     @abstractmethod
     def tell(self, optimiser: Any, points: Array, losses: Array) -> None:
         """Take the losses (K,) of the points as they were deployed, inside the bounds."""
@@ -79,7 +86,9 @@ class SolverMethod(Method[SolverState]):
             vars(state).update(vars(self._started(run, run.project(self.answer(state, False))[0])))
         if state.asked is None:
             with warnings.catch_warnings(action="ignore"):
-                asked = called(self.solver.ask, state.optimiser)
+                asked = called(
+                    self.solver.ask_compared if run.is_common else self.solver.ask, state.optimiser
+                )
             if asked is None:
                 return None
             state.asked = points = np.atleast_2d(np.array(asked, dtype=float))

@@ -35,6 +35,14 @@ class ProjectedSPSA:
         inner.avg += back / (inner.idx // 2 + 1)
         return SimpleNamespace(value=(candidate.value + back).clip(*self._bounds), unclipped=candidate)
 
+    def ask_pair(self) -> list[Any]:
+        """Return both sides of the next difference."""
+        first = self.ask()
+        self._inner.idx += 1  # Nevergrad chooses the side by the number of losses that it was told
+        second = self.ask()
+        self._inner.idx -= 1
+        return [first, second]
+
     def tell(self, candidate: Any, loss: float) -> None:
         self._inner.tell(candidate.unclipped, loss)
 
@@ -61,6 +69,10 @@ class CalibratedSPSA(ProjectedSPSA):
         return (
             SimpleNamespace(value=self._trials[len(self._losses)]) if self._is_calibrating else super().ask()
         )
+
+    def ask_pair(self) -> list[Any]:
+        """The calibration measures the noise, so each of its points comes alone."""
+        return [self.ask()] if self._is_calibrating else super().ask_pair()
 
     def tell(self, candidate: Any, loss: float) -> None:
         if not self._is_calibrating:

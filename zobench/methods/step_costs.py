@@ -18,14 +18,14 @@ class StepCosts:
 
     def __init__(self, estimator: Estimator, d: int, hold: int = 1, batch: int = 1) -> None:
         self._estimator, self._d, self._hold, self._batch = estimator, d, hold, batch
-        self._points_vary = type(estimator).point_count_at is not Estimator.point_count_at
+        self.points_vary = type(estimator).point_count_at is not Estimator.point_count_at
         self._samples_x = type(estimator).samples_at_x is not Estimator.samples_at_x
-        self._varies = self._points_vary or self._samples_x or estimator.m_growth > 0
+        self._varies = self.points_vary or self._samples_x or estimator.m_growth > 0
         self._first = self.of_step(0)
         self._totals = [0]  # of the first 0, 1, … steps, as far as anybody has asked
 
     def points(self, t: int) -> int:
-        if not self._points_vary:
+        if not self.points_vary:
             return called(self._estimator.point_count, self._d)
         return self._whole("point_count_at", called(self._estimator.point_count_at, t, self._d), 1, t)
 

@@ -51,7 +51,7 @@ def standing(study: Study, status: int | None = None) -> Standing:
         sentences.append("A lower step_size may help too.")
     if failures := study.record.failures:
         sentences.append(f"{counted(failures, 'sample')} failed.")
-    if course.run.is_common:
+    if course.run.is_common and study.plan.method.compares_points(len(study.task.x0)):
         sentences.append("It used common random numbers.")
     levels = [study.task.sign * level for level in course.trace_levels()[: len(kept)]]
     return Standing(status, x[0].copy(), kept, levels, findings, " ".join(filter(None, sentences)))
