@@ -1,4 +1,4 @@
-"""What `make tables` runs."""
+"""What `make tables` and `make follow-ups` run."""
 
 import runpy
 import subprocess
@@ -41,3 +41,14 @@ def test_without_the_data_it_runs_on_stand_ins_unless_told_not_to(no_data, monke
     assert "The real data cannot be had" in capsys.readouterr().out
     assert {row["source"] for row in rows("o/paper-synthetic")} == {"synthetic"}
     assert not list(Path("o/paper-synthetic/report").glob("*vs_paper*"))
+
+
+@pytest.mark.slow
+def test_the_follow_up_papers_are_reproduced(real_data, zobench, charts):
+    for line in ("sweep=guided_pricing", "sweep=piso_strategic estimator=piso problem.move_cost=0.5,8"):
+        zobench(f"run {line} out=r")
+    zobench("report r")
+    pricing = [line for line in rows("r/report", "pricing_vs_paper.csv") if line["method"] != "ZO-OG"]
+    assert len(pricing) == 24 and np.mean([abs(float(line["difference"])) for line in pricing]) <= 0.5
+    losses = [float(line["ours"]) for line in rows("r/report", "strategic_vs_paper.csv")]
+    assert len(losses) == 4 and max(losses) <= 0.67
