@@ -10,6 +10,7 @@ from zobench.config.template import built_in
 from zobench.methods.gradient_method import GradientMethod
 from zobench.methods.one_point import VarianceReduced
 from zobench.methods.performative import PerformativeGradient
+from zobench.methods.random_search import RandomSearch
 from zobench.methods.stateful_perfgd import StatefulPerfGD
 from zobench.methods.updates import GradientDescent
 
@@ -49,6 +50,14 @@ def test_a_solver_gets_more_draws_at_each_step():
         sizes.append(len(points := optimizer.ask()))
         optimizer.tell(points.sum(axis=1))
     assert sizes == [4, 12, 20, 28]
+
+
+@pytest.mark.parametrize(("budget", "points"), [(23, 3), (24, 4), (34, 4), (35, 5)])
+def test_a_solver_is_told_how_many_points_it_can_afford(monkeypatch, budget, points):
+    start, told = RandomSearch.start, []
+    monkeypatch.setattr(RandomSearch, "start", lambda *given: told.append(given[4]) or start(*given))
+    assert minimize(lambda x: x.sum(), X0, method="random", m=3, m_growth=2, budget=budget).nit == points
+    assert told == [points]
 
 
 def test_ogvr_weighs_each_step_by_its_draws():

@@ -1,5 +1,6 @@
 """A whole method that lives in another package, or in a user's file, driven through our oracle."""
 
+import math
 import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -26,7 +27,7 @@ class Solver(ABC):
 
     @abstractmethod
     def start(self, x0: Array, lower: Array, upper: Array, budget: int, rng: np.random.Generator) -> Any:
-        """A new optimiser, which may try at most `budget` points. A missing bound is infinite."""
+        """A new optimiser, which may try `budget` points. A missing bound is infinite."""
 
     @abstractmethod
     def ask(self, optimiser: Any) -> ArrayLike | None:
@@ -76,10 +77,21 @@ class SolverMethod(Method[SolverState]):
 
     def _started(self, run: Run, x0: Array) -> SolverState:
         lower, upper = (run.space.lower, run.space.upper) if run.space else (x0 - np.inf, x0 + np.inf)
-        budget = max(1, (run.budget - run.spent) // self.solver.m)
+        budget = max(1, self._points_left(run))
         arguments = x0.copy(), lower.copy(), upper.copy(), budget, run.rng.generators[0]
         with warnings.catch_warnings(action="ignore"):
             return SolverState(x=x0[None].copy(), optimiser=called(self.solver.start, *arguments))
+
+    def _m(self, run: Run) -> int:
+        return self.solver.m + self.solver.m_growth * run.iteration
+
+    def _points_left(self, run: Run) -> int:
+        """Return the points that the rest of the budget pays for. If m grows, they count as one a step."""
+        left, m, growth = run.budget - run.spent, self._m(run), self.solver.m_growth
+        if not growth:
+            return left // m
+        # The largest n with n·m + growth·n(n − 1)/2 ≤ left.
+        return (math.isqrt((2 * m - growth) ** 2 + 8 * growth * left) - 2 * m + growth) // (2 * growth)
 
     def ask(self, run: Run, state: SolverState) -> Query | None:
         if state.has_old_bounds:
@@ -97,7 +109,7 @@ class SolverMethod(Method[SolverState]):
                     f"{type(self.solver).__name__}.ask must return shape (K, {run.x0.shape[1]}), "
                     f"but gave {points.shape}."
                 )
-        query = Query(state.asked[None], self.solver.m + self.solver.m_growth * run.iteration)
+        query = Query(state.asked[None], self._m(run))
         return query if run.spent + query.samples <= run.budget else None
 
     def tell(self, run: Run, state: SolverState, observed: Observed) -> None:
