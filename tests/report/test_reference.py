@@ -83,6 +83,14 @@ def test_another_protocol_is_not_compared(zobench, change):
     assert not compared(zobench)
 
 
+def test_a_key_that_only_another_block_varies_changes_the_protocol(zobench):
+    write(
+        "c/sweep/s.yaml",
+        SWEEP.replace("reference:", "  - {estimator: og, estimator.m: [1, 2]}\nreference:") + REFERENCE,
+    )
+    assert "estimator.m changes the sweep's protocol" in zobench(f"{RUN} estimator.m=2 --dry-run")
+
+
 def test_a_guest_takes_neither_the_label_nor_the_figures_of_a_block(zobench):
     write(
         "c/sweep/s.yaml", SWEEP.replace("  - {problem.sigma: [1, 2], estimator: [sph, co]}\n", "") + REFERENCE

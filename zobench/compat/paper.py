@@ -3,21 +3,21 @@
 from functools import cache
 
 from zobench.config.folders import BUILT_IN
-from zobench.config.reference import Figure, parse_reference
+from zobench.config.reference import ReferenceCell, parse_reference
 from zobench.config.yaml_files import load_yaml
 from zobench.store.columns import Row, column_of
-from zobench.store.published import Published
+from zobench.store.published import PublishedFigure
 
 _LABELS = {"train_loss": "train loss", "test_loss": "test loss", "test_accuracy": "test accuracy"}
 _LABELS |= {"test_auc": "test AUC"}
 
 
 @cache
-def _figures(problem: str) -> list[Figure]:
+def _figures(problem: str) -> list[ReferenceCell]:
     return parse_reference(load_yaml(BUILT_IN / "sweep" / f"paper_{problem}.yaml")["reference"])
 
 
-def papers_figures(run: Row) -> list[Published]:
+def papers_figures(run: Row) -> list[PublishedFigure]:
     """Return the figures of today's sweeps `paper_pricing` and `paper_strategic` that belong to this marked run."""
     if not run.get("tuned") or "problem.common_random_numbers" in run:
         return []

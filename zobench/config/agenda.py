@@ -145,11 +145,9 @@ def _idle_sharing(settings: list[Setting]) -> list[str]:
         for each in settings
         if each.problem.common_random_numbers and not each.method.build().compares_points(each.problem.d)
     )
-    return (
-        [f"common random numbers change nothing for {', '.join(names)}: a step has one point."]
-        if names
-        else []
-    )
+    if not names:
+        return []
+    return [f"common random numbers change nothing for {', '.join(names)}: a step has one point."]
 
 
 def _varied(axes: list[Axis]) -> Config:

@@ -24,6 +24,8 @@ from zobench.config.yaml_files import Config, flat, parse_yaml, yaml_source
 from zobench.core import limits
 from zobench.errors import InputError
 
+_SWEEPS_GRIDS = ("set", "grid", "tune", "reference")
+
 
 @dataclass(frozen=True)
 class ConfigFile:
@@ -107,11 +109,7 @@ class ConfigFiles:
         if "hydra" in self.loaded[name].keys and not content["hydra"]:
             raise InputError(f"{path} has nothing under `hydra:`. Indent its keys, or take the line out.")
         if self.omits_grids and root_of(name) == "sweep" and package is None:
-            content = {
-                key: value
-                for key, value in content.items()
-                if key not in ("set", "grid", "tune", "reference")
-            }
+            content = {key: value for key, value in content.items() if key not in _SWEEPS_GRIDS}
         defaults = content.get("defaults", [])
         if isinstance(defaults, list) and defaults and self.skips_missing:
             content = content | {"defaults": (defaults := list(map(_optional, defaults)))}

@@ -89,9 +89,8 @@ def make_experiment(request: Request, builder: Builder, given: list[Axis]) -> Ex
         notes.append(
             f"the report will not show the published figures, as {changes[0]} changes the sweep's protocol."
         )
-        raw_sweep = {
-            key: value for key, value in raw_sweep.items() if key != "reference"
-        }  # nor will a rerun's
+        # Nor must the folder's config.yaml bring them back.
+        raw_sweep = {key: value for key, value in raw_sweep.items() if key != "reference"}
     elif sweep.reference:
         entries, unmatched = with_figures(entries, sweep.reference)
         if unmatched and not axes:  # the command line may have chosen a part of the sweep

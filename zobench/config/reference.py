@@ -6,26 +6,26 @@ from zobench.config.yaml_files import Config, section_of
 from zobench.core import checks
 from zobench.errors import InputError
 from zobench.store.labels import tidy
-from zobench.store.published import Published
+from zobench.store.published import PublishedFigure
 
 _EXAMPLE = "{problem.week: 8, obj: {ga: [-33.7, 0.8]}}"
 
 
-class Figure(NamedTuple):
+class ReferenceCell(NamedTuple):
     """A published figure, and the runs that it is for."""
 
     keys: Config  # that its row asks for, such as `problem.week`
     method: str  # a label, or the name of an estimator
-    published: Published  # whose heading has only the keys
+    published: PublishedFigure  # whose heading has only the keys
     names_metric: bool  # True if the heading must say which metric it is
 
-    def headed(self, metric_label: str) -> Published:
+    def headed(self, metric_label: str) -> PublishedFigure:
         """Return the figure with its whole heading, given what the problem calls its metric."""
         words = [self.published.heading, (metric_label or self.published.metric) * self.names_metric]
         return self.published._replace(heading=", ".join(filter(None, words)))
 
 
-def parse_reference(section: Any) -> list[Figure]:
+def parse_reference(section: Any) -> list[ReferenceCell]:
     """Return the figures of a sweep's `reference:`, which may be absent."""
     raw = section_of("sweep.reference", section, ("source", "count", "tolerance", "rows"))
     if not raw:
@@ -49,8 +49,10 @@ def parse_reference(section: Any) -> list[Figure]:
         heading = ", ".join(f"{key.rpartition('.')[2]} {tidy(str(value))}" for key, value in keys.items())
         for method, cell in cells.items():
             numbers = _numbers(f"{metric} of {method} in {where}", cell, count)
-            published = Published(source, heading, metric, *numbers, tolerance, place, methods.index(method))
-            figures.append(Figure(keys, method, published, has_several_metrics or not keys))
+            published = PublishedFigure(
+                source, heading, metric, *numbers, tolerance, place, methods.index(method)
+            )
+            figures.append(ReferenceCell(keys, method, published, has_several_metrics or not keys))
     return figures
 
 

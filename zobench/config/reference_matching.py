@@ -8,7 +8,7 @@ from typing import Any
 from zobench.config.axes import Axis, keys_of
 from zobench.config.builder import Builder
 from zobench.config.names import CHOICES, RUN_KEYS, is_command_key, root_of
-from zobench.config.reference import Figure
+from zobench.config.reference import ReferenceCell
 from zobench.config.setting import Setting
 from zobench.config.sweep import Sweep
 from zobench.config.tuning import Contest, first_setting
@@ -16,7 +16,7 @@ from zobench.config.yaml_files import Config, flat
 from zobench.core.evaluation import CUMULATIVE_OBJ, CUMULATIVE_REGRET
 from zobench.errors import InputError, unknown
 from zobench.store.labels import method_name
-from zobench.store.published import Published
+from zobench.store.published import PublishedFigure
 
 Entry = Setting | Contest
 
@@ -32,14 +32,22 @@ def protocol_changes(builder: Builder, sweep: Sweep, given: list[Axis]) -> list[
         changed |= composition.users_keys
         if sweep.reference:  # it may be inherited by a sweep of the user's
             changed |= _inheriting_keys(in_files, {figure.method for figure in sweep.reference})
-    varied = keys_of([each for block in sweep.blocks for each in block.axes if len(each.values) > 1])
-    changed -= {"estimator", *varied, *(key for figure in sweep.reference for key in figure.keys)}
+    changed -= {"estimator", *_choosing_keys(sweep)}
     read = {key for key in changed if not is_command_key(key) and composition.interpolates(root_of(key))}
     return sorted(
         key
         for key in changed
         if root_of(key) in CHOICES or key in (*RUN_KEYS, *read) or key.startswith("sweep.")
     )
+
+
+def _choosing_keys(sweep: Sweep) -> set[str]:
+    """Return the keys whose values choose among the rows of the published table."""
+    if not sweep.reference:
+        return {*keys_of([each for each in sweep.blocks[0].axes if len(each.values) > 1])}
+    rows = [set(figure.keys) for figure in sweep.reference]
+    # The rows of another problem lack a problem's key, and its runs do too.
+    return set.intersection(*rows) | {key for row in rows for key in row if key.startswith("problem.")}
 
 
 def _inheriting_keys(keys: list[str], published: Collection[str]) -> set[str]:
@@ -53,12 +61,14 @@ def _inheriting_keys(keys: list[str], published: Collection[str]) -> set[str]:
     return found
 
 
-def with_figures(entries: list[Entry], figures: list[Figure]) -> tuple[list[Entry], list[Figure]]:
+def with_figures(
+    entries: list[Entry], figures: list[ReferenceCell]
+) -> tuple[list[Entry], list[ReferenceCell]]:
     """Return the entries with their published figures, and the figures that belong to none of them."""
     distinct = {setting.content: setting for setting in map(first_setting, entries)}
     keys = {setting: _keys(setting) for setting in distinct.values()}
     known = {key for own in keys.values() for key in own}
-    by_setting: dict[str, list[Published]] = defaultdict(list)
+    by_setting: dict[str, list[PublishedFigure]] = defaultdict(list)
     unmatched = []
     for figure in figures:
         for key in figure.keys:
@@ -78,7 +88,7 @@ def with_figures(entries: list[Entry], figures: list[Figure]) -> tuple[list[Entr
     return [_with(entry, by_setting[first_setting(entry).content]) for entry in entries], unmatched
 
 
-def describe(figure: Figure) -> str:
+def describe(figure: ReferenceCell) -> str:
     """Name a figure for a message, such as `ga (week 8)`."""
     return f"{figure.method} ({figure.headed('').heading})"
 
@@ -95,7 +105,9 @@ def _same(ours: Any, written: Any) -> bool:
         return bool(ours == written)
 
 
-def _only_setting(figure: Figure, in_row: list[Setting], keys: dict[Setting, Config]) -> Setting | None:
+def _only_setting(
+    figure: ReferenceCell, in_row: list[Setting], keys: dict[Setting, Config]
+) -> Setting | None:
     """Return the setting that has the figure's method as its label, or else as its estimator."""
     labelled = [
         each
@@ -113,7 +125,7 @@ def _only_setting(figure: Figure, in_row: list[Setting], keys: dict[Setting, Con
     return found[0] if found else None
 
 
-def _headed(figure: Figure, setting: Setting) -> Published:
+def _headed(figure: ReferenceCell, setting: Setting) -> PublishedFigure:
     name, valid = figure.published.metric, [*setting.problem.metric_names, CUMULATIVE_OBJ, CUMULATIVE_REGRET]
     metric = setting.problem.metric(name)
     if metric is None and name not in valid:
@@ -121,7 +133,7 @@ def _headed(figure: Figure, setting: Setting) -> Published:
     return figure.headed(metric.label if metric else "")
 
 
-def _with(entry: Entry, published: list[Published]) -> Entry:
+def _with(entry: Entry, published: list[PublishedFigure]) -> Entry:
     if isinstance(entry, Setting):
         return replace(entry, published=tuple(published))
     return replace(entry, candidates=[replace(each, published=tuple(published)) for each in entry.candidates])

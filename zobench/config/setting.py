@@ -19,7 +19,7 @@ from zobench.core.problem import Problem
 from zobench.methods.spec import MethodSpec
 from zobench.provenance.engine import Roots, engine_digest
 from zobench.store.columns import column_of
-from zobench.store.published import Published
+from zobench.store.published import PublishedFigure
 
 _LONGEST_CELL = 200
 _SHORTEST_SECRET = 4  # a shorter value, such as 1, is in many a message by chance
@@ -86,7 +86,7 @@ class Setting:
     tuning_samples: int = 0
     tuning_protocol: str = ""
     experiment: str = ""
-    published: tuple[Published, ...] = ()  # the figures of the sweep's `reference:` that are for it
+    published: tuple[PublishedFigure, ...] = ()  # the figures of the sweep's `reference:` that are for it
     has_suggested_step_size: bool = False  # True if the user has set none
     top_level: Config = field(default_factory=dict)  # the rest of its config: `seeds`, `out`, the user's keys
     revisions: Mapping[str, str] = field(default_factory=dict)  # by group; see provenance/revisions.py

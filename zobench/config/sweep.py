@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from zobench.config.axes import Axis, axis, intervals_of, keys_of, without
 from zobench.config.names import CHOICES, RUN_KEYS
 from zobench.config.overrides import parse_interval
-from zobench.config.reference import Figure, parse_reference
+from zobench.config.reference import ReferenceCell, parse_reference
 from zobench.config.yaml_files import Config, flat, section_of
 from zobench.core import checks, limits
 from zobench.errors import InputError
@@ -82,7 +82,7 @@ class Sweep(NamedTuple):
     seeds: Any
     tuning: Tuning
     report: str
-    reference: list[Figure]
+    reference: list[ReferenceCell]
 
 
 def _axes(where: str, section: Any) -> list[Axis]:

@@ -68,9 +68,8 @@ class VarianceReduced(OnePoint):
         m = self._draws_by_slot(step.t)
         weights = 1 / (self.M * np.vecdot(gap, gap) + 1 / m)  # (R, s)
         # One point with s·m draws, in place of s points with m each.
-        losses = step.known.loss(step.x, draws.reshape(len(y), 1, -1, *draws.shape[3:])).reshape(
-            draws.shape[:3]
-        )
+        losses = step.known.loss(step.x, draws.reshape(len(y), 1, -1, *draws.shape[3:]))
+        losses = losses.reshape(draws.shape[:3])
         if self.m_growth:
             losses = np.where(np.arange(draws.shape[2]) < np.reshape(m, (-1, 1)), losses, 0)
         return (np.vecdot(weights, losses.sum(axis=2) / m) / weights.sum(axis=1))[:, None, None]
@@ -84,9 +83,8 @@ class VarianceReduced(OnePoint):
     def gradient(self, step: Step, observed: Observed) -> Array:
         g = super().gradient(step, observed)
         assert observed.draws is not None
-        if (
-            step.t and self.m_growth
-        ):  # earlier steps are padded with their last draw, which `baseline` leaves out
+        if step.t and self.m_growth:
+            # Earlier steps are padded with their last draw, which `baseline` leaves out.
             step.state["draws"] = step.state["draws"].take(range(self.m_at(step.t)), axis=2, mode="clip")
         for name, latest in (("y", observed.points), ("draws", observed.draws)):
             if step.t == 0:

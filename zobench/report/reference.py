@@ -9,7 +9,7 @@ from zobench.report.averages import MEAN
 from zobench.report.grouping import Entry, GroupedRuns
 from zobench.report.table import Table
 from zobench.store.labels import METHOD_ORIGIN, PROBLEM_ORIGIN, grouped, method_name, origin_tag
-from zobench.store.published import Published
+from zobench.store.published import PublishedFigure
 
 _COLUMNS = ["row", "method", "ours", "paper", "difference", "paper_sd", "failed_runs"]
 _COLUMNS += ["ours_sd", "runs", "paper_runs", "difference_se"]
@@ -17,7 +17,7 @@ _COLUMNS += ["ours_sd", "runs", "paper_runs", "difference_se"]
 
 class _Cell(NamedTuple):
     entry: Entry
-    theirs: Published
+    theirs: PublishedFigure
     ours: float  # the mean, or NaN if no run has a value
     sd: float
 
@@ -46,10 +46,10 @@ class _Cell(NamedTuple):
         """Return its line of the CSV, which has nothing where a figure is not known."""
         theirs, runs = self.theirs, len(self.entry.values(self.theirs.metric))
         error = None
-        if theirs.sd is not None and theirs.count:
-            error = math.sqrt(self.sd**2 / runs + theirs.sd**2 / theirs.count)
+        if theirs.sd is not None and theirs.runs:
+            error = math.sqrt(self.sd**2 / runs + theirs.sd**2 / theirs.runs)
         numbers = [self.ours, theirs.mean, self.difference, theirs.sd, self.entry.failures.total()]
-        numbers += [self.sd, runs, theirs.count, error]
+        numbers += [self.sd, runs, theirs.runs, error]
         return [
             self.row[1],
             self.column[1],

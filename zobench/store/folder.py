@@ -13,7 +13,7 @@ from zobench.store import manifest
 from zobench.store.columns import UNFINISHED_RUNS, Row, columns_of
 from zobench.store.files import UNFINISHED, write_text, writing
 from zobench.store.locks import locked
-from zobench.store.published import Published
+from zobench.store.published import PublishedFigure
 from zobench.store.rows import PRODUCT_COLUMNS, journal_files, read_csv, read_rows, write_rows
 
 DEPLOYMENT = "deployment.json"  # marks the folder of `zobench ask`
@@ -92,7 +92,7 @@ class Folder:
         with writing(self.path):  # with the manifest, it marks a results folder
             (self.path / "traces").mkdir(exist_ok=True)
 
-    def keep_published(self, figures: dict[str, Sequence[Published]]) -> None:
+    def keep_published(self, figures: dict[str, Sequence[PublishedFigure]]) -> None:
         """Store the published figures of some runs, by `runs_key`, in place of any that those had."""
         stored = self.manifest["published"] | {
             key: [each._asdict() for each in own] for key, own in figures.items()

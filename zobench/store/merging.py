@@ -11,7 +11,7 @@ from zobench.provenance.files import OUTPUT
 from zobench.store.columns import UNFINISHED_RUNS, Row
 from zobench.store.labels import METHOD_ORIGIN, PROBLEM_ORIGIN, grouped, problem_of
 from zobench.store.optimum import Trace, withdraw_regret
-from zobench.store.published import Published, published_for
+from zobench.store.published import PublishedFigure, published_for
 from zobench.store.reading import open_folder, read_trace
 
 # What a run was made with, as pairs such as (a file's name, its checksum). Folders that disagree are not pooled.
@@ -56,7 +56,7 @@ class StoredRuns:
             trace.pop("regret", None)
         return trace
 
-    def published(self, row: Row) -> list[Published]:
+    def published(self, row: Row) -> list[PublishedFigure]:
         """Return the published figures that stand beside this run's method on its case."""
         return published_for(self._source_of[row["run_id"]].manifest, row)
 

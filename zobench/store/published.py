@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from zobench.store.columns import Row
 
 
-class Published(NamedTuple):
+class PublishedFigure(NamedTuple):
     """One cell of a published table."""
 
     source: str
@@ -13,7 +13,7 @@ class Published(NamedTuple):
     metric: str
     mean: float
     sd: float | None
-    count: int | None  # of the runs behind the mean
+    runs: int | None  # behind the mean
     tolerance: float | None  # the report counts the differences that are at most this
     row: int  # its place in the table
     column: int
@@ -24,10 +24,10 @@ def runs_key(columns: Row) -> str:
     return f"{columns['case_id']} {columns['method_id']}"
 
 
-def published_for(manifest: dict[str, Any], run: Row) -> list[Published]:
+def published_for(manifest: dict[str, Any], run: Row) -> list[PublishedFigure]:
     """Return the figures that stand beside this run's method on its case."""
     if (stored := manifest.get("published", {}).get(runs_key(run))) is not None:
-        return [Published(**each) for each in stored]
+        return [PublishedFigure(**each) for each in stored]
     if run.get("experiment") != "paper":
         return []
     from zobench.compat.paper import papers_figures
