@@ -11,7 +11,7 @@ from zobench.provenance.files import OUTPUT
 from zobench.store.columns import UNFINISHED_RUNS, Row
 from zobench.store.labels import METHOD_ORIGIN, PROBLEM_ORIGIN, grouped, problem_of
 from zobench.store.optimum import Trace, withdraw_regret
-from zobench.store.published import PublishedFigure, published_for
+from zobench.store.published import PublishedFigure, runs_key
 from zobench.store.reading import open_folder, read_trace
 
 # What a run was made with, as pairs such as (a file's name, its checksum). Folders that disagree are not pooled.
@@ -58,7 +58,12 @@ class StoredRuns:
 
     def published(self, row: Row) -> list[PublishedFigure]:
         """Return the published figures that stand beside this run's method on its case."""
-        return published_for(self._source_of[row["run_id"]].manifest, row)
+        stored = self._source_of[row["run_id"]].manifest.get("published", {}).get(runs_key(row), [])
+        if stored or row.get("experiment") != "paper":
+            return [PublishedFigure(**each) for each in stored]
+        from zobench.compat.paper import papers_figures
+
+        return papers_figures(row)
 
     def is_older(self, row: Row) -> bool:
         """True if a zobench with other code for this run has written to its folder since."""
