@@ -13,7 +13,7 @@ from zobench.config.folders import BUILT_IN, yaml_files
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 X, SHUFFLE, single = ["x1", "x2"], [5, 0, 7, 2, 1, 6, 4, 3], np.float32
 # The others need a simulator.
-METHODS = sorted({*yaml_files(BUILT_IN / "estimator")} - {"perfgd", "stateful_perfgd", "plugin"})
+METHODS = sorted({*yaml_files(BUILT_IN / "estimator")} - {"perfgd", "stateful_perfgd", "plugin", "score"})
 
 
 def bowl(x):

@@ -100,7 +100,7 @@ class Folder:
         stored = {key: own for key, own in stored.items() if own}
         if stored != self.manifest["published"]:
             self.manifest["published"] = stored
-            self.amend({})
+            self.write_manifest()
 
     def list_products(self, products: list[Row]) -> None:
         """Keep a user's product names and prices, which the report needs and must not look up elsewhere."""
