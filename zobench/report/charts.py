@@ -19,7 +19,7 @@ _COLOURS = {
     **{"stateful_perfgd": "#661100", "random": "#999999", "auto": "#000000", "response": "#882255"},
     **{"cma": "#AA4499", "spsa": "#44AA99", "rademacher": "#117733", "surrogate": "#CC3311"},
     **{"rgd": "#555555", "perfgd": "#8C6D31", "plugin": "#7B68EE", "epoch": "#004F58"},
-    **{"orthogonal": "#66A61E", "tbpsa": "#CC6677"},
+    **{"orthogonal": "#66A61E", "tbpsa": "#CC6677", "piso": "#0099BB", "score": "#B8860B"},
 }
 _HUES = [*range(65, 125), *range(240, 310), *range(345, 360)]  # for users' methods: far from the paper's five
 # For several settings of one estimator, in the order in which they are easiest to tell apart.
