@@ -217,9 +217,8 @@ def test_a_checkpoint_of_format_3():
 
     shutil.copy(STORED / "checkpoint_3.jsonl", "log")
     write("centre.txt", "2")
-    assert (
-        minimize(loss, [1.0, 1.0], budget=20, method="sph", checkpoint="log").nfev == 20 and len(calls) == 1
-    )
+    assert minimize(loss, [1.0, 1.0], budget=20, method="sph", checkpoint="log").nfev == 20
+    assert len(calls) == 10  # the replay of a function whose source differs
     write("centre.txt", "2.0")
     with pytest.raises(ZobenchError, match=r"another centre\.txt"):
         minimize(loss, [1.0, 1.0], budget=20, method="sph", checkpoint="log")

@@ -16,7 +16,7 @@ batch: null        # samples in each step, so that as many workers have one each
 vectorized: false  # true: the function takes many points at once
 args: {}           # keyword arguments of the function or class
 depends_on: []     # more files to watch for edits, and to copy into the results folder
-verify: true       # take one stored sample again before runs are reused, to see that nothing has changed
+verify: true       # take two stored samples again before runs are reused, to see that nothing has changed
 suggested:
   like: custom
   mu: 0.2

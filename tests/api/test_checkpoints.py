@@ -81,7 +81,7 @@ def test_a_torn_first_line(torn):
     write("c", torn)
     first, second = Counted(), Counted()
     found = [minimize(loss, [1.0], budget=40, method="sph", checkpoint="c").x for loss in (first, second)]
-    assert found[0] == found[1] and (first.calls, second.calls) == (40, 1)  # the replay
+    assert found[0] == found[1] and (first.calls, second.calls) == (40, 2)  # the replay
 
 
 @pytest.mark.parametrize("method", ["response", "sph"])
@@ -98,7 +98,7 @@ def test_losses_are_logged_when_draws_cannot_be_pickled(method):
 
     first, second = Locked(), Locked()
     found = [minimize(model, [1.0], budget=40, method=method, checkpoint="c").x for model in (first, second)]
-    assert found[0] == found[1] and first.calls > 1 == second.calls
+    assert found[0] == found[1] and first.calls > 2 == second.calls
 
 
 @pytest.mark.parametrize("stops_at", [None, 700])
@@ -117,7 +117,7 @@ def test_a_method_that_has_changed_pays_for_no_logged_sample(monkeypatch, stops_
     if stops_at is None:
         assert not second.calls and (found.x.tolist(), found.fun) == (before.x.tolist(), before.fun)
     assert minimize(third, [1.0, 1.0], budget=1000, checkpoint="c").x.tolist() == found.x.tolist()
-    assert third.calls == 1
+    assert third.calls == 2
 
 
 def test_max_time_gives_the_answer_so_far_and_the_checkpoint_goes_on():

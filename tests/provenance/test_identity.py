@@ -238,7 +238,7 @@ def test_the_runs_of_a_release_are_reused_as_they_stand(zobench, project, out):
     assert "0 new, 3 reused" in printed and "did not watch" not in printed
     assert (contents(out), calls()) == (
         before,
-        0 if out == "results_1" else 2,
+        0 if out == "results_1" else 4,
     )  # 0.1 left no sample to replay
     assert re.search(r"ZO-CO.* \[older zobench]", zobench("report", out))
     assert "1 new, 3 reused" in zobench(TUNED, "seeds=2", f"out={out}")
@@ -263,7 +263,7 @@ def test_an_edit_also_outdates_the_runs_that_no_command_has_asked_for_since(zobe
     edit("lib/queue_costs.py", "return ", "return 1 + ")
     line = f"{CUSTOM} problem.function=queue_sim.py:loss estimator=og estimator.m=1 budget=12 out=results_2"
     assert "1 new, 0 reused" in zobench(line)
-    assert calls() == 1 + 24  # the first command's replay, the budget, and as much again for measuring
+    assert calls() == 2 + 24  # the first command's replay, the budget, and as much again for measuring
 
 
 def test_other_settings_do_not_reuse_a_releases_runs(zobench, project):
@@ -286,7 +286,7 @@ def test_the_user_is_asked_about_runs_whose_ids_cover_modules_that_were_guessed(
     assert "add problem.verify=false this once" in zobench(TUNED, "out=results_3", status=2)
     for keys in ("problem.verify=false", ""):
         assert "0 new, 3 reused" in zobench(f"{TUNED} out=results_3 {keys}")
-    assert (contents("results_3"), calls()) == (before, 1)
+    assert (contents("results_3"), calls()) == (before, 2)
     forget(tmp_path)
     line = f"{CUSTOM} problem.function=queue_sim.py:loss estimator=sph budget=20"
     write("calls.txt", "")
@@ -309,7 +309,7 @@ def test_runs_whose_simulator_had_parameters_with_the_names_of_keys(zobench, mon
     )
     assert "set problem.args.period in its place" in zobench(line, "seeds=1", status=2)
     edit("conf/problem/plant.yaml", "period: 3", "args: {period: 3}")
-    assert "0 new, 2 reused" in zobench(line, "seeds=1") and calls() == 1
+    assert "0 new, 2 reused" in zobench(line, "seeds=1") and calls() == 2
     assert "2 new, 2 reused" in zobench(line, "seeds=2")
     shutil.copytree(ROOT / "tests/stored/project_4/results", "both")
     keys = "problem.args.batch=4", "problem.batch=2", "seeds=1"
@@ -328,6 +328,6 @@ def test_a_later_engine_keeps_what_was_paid_for(zobench, project, monkeypatch):
     for module in ("config.setting", "store.manifest"):
         monkeypatch.setattr(f"zobench.{module}.engine_digest", lambda roots: "later")
     assert "0 new, 3 reused" in zobench(TUNED, "out=r")
-    assert (contents("r"), calls()) == (before, paid + 1)
+    assert (contents("r"), calls()) == (before, paid + 2)
     assert "3 runs were made by an older zobench" in zobench("report r")
     assert not Path("r", upgrade.FIRST_SEEN).exists()

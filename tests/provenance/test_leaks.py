@@ -164,3 +164,10 @@ def test_a_checkpoint_holds_no_argument():
     Path("r").mkdir()
     minimize(lambda x, token: x @ x, [1.0], (SECRET,), budget=20, method="sph", checkpoint="r/c")
     assert Path("r/c").exists() and not leaks()
+
+
+def test_a_failing_program_shows_no_secret_that_it_inherits(zobench, monkeypatch):
+    monkeypatch.setenv("API_KEY", SECRET)
+    write("run.sh", "set -x\nT=$API_KEY\nexit 3\n")
+    zobench(RUN, "problem.command=sh run.sh {x}", status=1)
+    assert "T=${oc.env:API_KEY}" in rows("r")[0]["message"] and not leaks()

@@ -192,7 +192,7 @@ def test_a_slow_population_and_a_class_of_each_seed_are_replayed(zobench, monkey
     line = f"{FUNCTION} problem.inertia=0.9 seeds=[3,4]"
     monkeypatch.setenv("LEVEL", "1")
     zobench(line)
-    assert calls() and "2 reused" in zobench(line) and calls() == 1
+    assert calls() and "2 reused" in zobench(line) and calls() == 2
     monkeypatch.setenv("LEVEL", "2")
     assert "2 new" in zobench(line)
 
@@ -242,7 +242,7 @@ def test_an_untouched_project_that_keeps_a_log_reuses_every_run(zobench, action)
     line = FUNCTION, "-m", "estimator=co,og", *(["problem.args.log=log"] if "args" in action else [])
     zobench(*line)
     for _ in range(2):
-        assert calls() and "0 new, 2 reused" in zobench(*line) and Path("calls").read_text() == "."
+        assert calls() and "0 new, 2 reused" in zobench(*line) and Path("calls").read_text() == ".."
     assert calls() and "2 reused" in zobench(*line, "problem.verify=false") and not calls()
 
 
@@ -419,3 +419,37 @@ def test_a_checkpoint_refuses_an_edited_file_but_not_one_that_the_callback_reads
     write("d.txt", "1.0")
     with pytest.raises(ZobenchError, match=r"another d\.txt"):
         resumed(loss, verify=False)
+
+
+@pytest.mark.parametrize(
+    ("limit", "edit"),
+    [
+        ("float(os.environ['CAP'])", lambda cap, patch: patch.setenv("CAP", cap)),
+        ("float(subprocess.check_output(['cat', 'cap.txt']))", lambda cap, patch: write("cap.txt", cap)),
+        (
+            "min(float(open(f).read()) for f in glob.glob('caps/*.txt'))",
+            lambda cap, patch: write(f"caps/{cap}.txt", cap),
+        ),
+    ],
+)
+def test_a_limit_that_changes_only_some_samples(zobench, monkeypatch, limit, edit):
+    simulator(f"return x[0] + 100 * (x[0] > {limit})", "import glob")
+    line = f"{FUNCTION} budget=40 estimator.mu=0.001 optimizer.step_size=0.1"  # x₁ falls from 1 to 0
+    edit("9", monkeypatch)
+    zobench(line)
+    assert calls() and "1 reused" in zobench(line) and calls() == 2
+    edit("0.85", monkeypatch)
+    assert "1 new" in zobench(line)
+
+
+def test_a_checkpoint_is_refused_for_a_function_that_differs_only_in_part():
+    def plain(x):
+        return x[0]
+
+    def limited(x):
+        return x[0] + 100 * (x[0] > 0.85)
+
+    options = {"method": "co", "mu": 0.001, "step_size": 0.1, "budget": 20, "checkpoint": "log"}
+    minimize(plain, [1.0], **options)
+    with pytest.raises(ZobenchError, match="another function"):
+        minimize(limited, [1.0], **options)

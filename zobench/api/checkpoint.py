@@ -19,7 +19,7 @@ from zobench.core.history import History
 from zobench.errors import InputError
 from zobench.provenance import files
 from zobench.provenance.engine import essence
-from zobench.provenance.replay import Replay, Verdict
+from zobench.provenance.replay import SAMPLES_IN_DOUBT, USUAL_SAMPLES, Replay, Verdict
 from zobench.provenance.watching import Scope, Watch, listen
 from zobench.simulators import Custom
 from zobench.store.locks import locked
@@ -122,10 +122,11 @@ def check_simulator(log: SampleLog, problem: Custom, seed: int, watch: Watch) ->
     stored = log.inputs.get(_REVISION, {})
     if edited := files.edited(stored):
         raise _refusal(log, f"another {edited[0]}")
-    replay = Replay.of(problem, seed, log) if problem.verify else None
+    is_other_code = log.code not in ("", _code_checksum(problem.function))
+    count = SAMPLES_IN_DOUBT if is_other_code else USUAL_SAMPLES
+    replay = Replay.of(problem, seed, log, count) if problem.verify else None
     verdict = replay() if replay else None
-    is_other_code = verdict is Verdict.UNREPEATABLE and log.code not in ("", _code_checksum(problem.function))
-    if verdict is Verdict.CHANGED or is_other_code:
+    if verdict is Verdict.CHANGED or (verdict is Verdict.UNREPEATABLE and is_other_code):
         raise _refusal(log, "another function, or with other values in what the function reads")
     if changed := files.disagreeing(stored, watch.inputs(_scope(problem))):
         raise _refusal(log, f"another {changed[0]}")

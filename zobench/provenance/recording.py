@@ -77,6 +77,6 @@ class Recording:
             self._keeper.say_what_is_lacking()
 
     def _conclude(self) -> None:
-        self.revisions.update()
+        self.revisions.conclude()
         self._keep()
         self._folder.amend(self.record | {"made": self._made_earlier + self._made})

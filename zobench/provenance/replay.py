@@ -1,10 +1,10 @@
-"""Taking one logged sample again. That shows a change in what no list sees: the environment, or a program's files."""
+"""Taking logged samples again. That shows a change in what no list sees: the environment, or a program's files."""
 
 import math
 from dataclasses import dataclass, replace
 from enum import Enum
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,7 +21,8 @@ from zobench.store.columns import Row
 from zobench.study.log import Call, SampleLog
 
 _ROUNDING = 1e-9  # relative; another processor changes the last digits
-_TRIES = 2
+USUAL_SAMPLES, SAMPLES_IN_DOUBT = 2, 10
+_TRIES = 2  # of a sample that differs
 # Counts can tie by chance, and an object with a calendar gives equal days. Neither must pass for a change.
 _TRIES_WHERE_TIES_ARE_LIKELY = 8
 
@@ -37,18 +38,18 @@ class Verdict(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """A task that takes the samples of one logged call again."""
+    """A task that takes the samples of some logged calls again, until one differs."""
 
     problem: Custom
     seed: int
-    call: Call
+    calls: list[Call]
     tries: int = _TRIES
     named: frozenset[str] = frozenset()  # the files that the problem's keys name
     max_time: float | None = None
 
     @classmethod
-    def of(cls, problem: Custom, seed: int, log: SampleLog) -> "Replay | None":
-        """Choose a call from the middle of the run: at x₀ or at the optimum, many a change makes no difference."""
+    def of(cls, problem: Custom, seed: int, log: SampleLog, count: int) -> "Replay | None":
+        """Return a replay of at most `count` of the log's calls, or None if none can be made again."""
         calls = [
             call for call in log.calls if np.isfinite(call.points).all() and np.isfinite(call.losses).any()
         ]
@@ -61,24 +62,29 @@ class Replay:
         ]
         if not (usable := [call for call in usable if call.step != FREE] or usable):
             return None
-        call = usable[(len(usable) - 1) // 2]
         if not problem.vectorized:
-            call = call.only(int(np.isfinite(call.losses).argmax()))
+            usable = [call.only(i) for call in usable for i in np.flatnonzero(np.isfinite(call.losses))]
         may_tie = _has_ties(calls) or problem.on_failure == "skip" or problem.may_have_state
-        return cls(problem, seed, call, _TRIES_WHERE_TIES_ARE_LIKELY if may_tie else _TRIES)
+        return cls(
+            problem, seed, _most_telling(usable, count), _TRIES_WHERE_TIES_ARE_LIKELY if may_tie else _TRIES
+        )
 
     def __call__(self) -> Verdict:
-        watch, call, problem = watching.current(), self.call, self.problem
+        watch, problem = watching.current(), self.problem
         watch.begin_run(self.named)
         instances = problem.instances([problem], [self.seed])
         instances.files, instances.longest_call = watch, self.max_time or math.inf
+        verdicts = (self._verdict_on(call, instances) for call in self.calls)
+        return next((each for each in verdicts if each is not Verdict.SAME), Verdict.SAME)
+
+    def _verdict_on(self, call: Call, instances: Any) -> Verdict:
         answers: list[Array] = []
         for _ in range(self.tries):
             made = instances.call(call.points, call.points if call.felt is None else call.felt, call.keys[:1])
             if isinstance(made.failure, OutOfTime):
                 raise _failed(str(made.failure))
             losses = np.array(made.losses)
-            if np.isnan(losses).all() and problem.on_failure != "avoid":
+            if np.isnan(losses).all() and self.problem.on_failure != "avoid":
                 continue
             if _agree(losses, call.losses):
                 return Verdict.UNREPEATABLE if answers else Verdict.SAME
@@ -88,6 +94,18 @@ class Replay:
         if len(answers) < _TRIES:
             raise _failed(str(made.failure))
         return Verdict.CHANGED
+
+
+def _most_telling(calls: list[Call], count: int) -> list[Call]:
+    """Return the middle call, the one that went farthest from the start, and others spread over the run.
+
+    At x₀ or at the optimum, many a change makes no difference. The worst sample would often be a rare accident that
+    no seed repeats.
+    """
+    distances = [np.linalg.norm(call.points - calls[0].points[0], axis=1).max() for call in calls]
+    distances[middle := (len(calls) - 1) // 2] = -math.inf
+    spread = np.linspace(0, len(calls) - 1, count - 2).astype(int).tolist()
+    return [calls[i] for i in dict.fromkeys([middle, int(np.argmax(distances)), *spread])]
 
 
 def _agree(new: Array, old: Array) -> bool:
@@ -118,15 +136,16 @@ def replay_logs(
     rows: list[Row],
     workers: Workers,
     max_time: float | None,
+    count: int,
 ) -> Verdict:
-    """Take a sample of the first of these logs that has one, where the runs would be made. `rows` are their runs."""
+    """Take `count` samples of the first log that has any, where the runs would be made. `rows` are their runs."""
     for path in logs:
         log = SampleLog(path)
         if log.is_outdated:
             from zobench.compat.logs import calls_at_answers
 
             log.calls = calls_at_answers(path, rows, problem.d)
-        if replay := Replay.of(cast(Custom, problem), int(path.stem.split("-")[1]), log):
+        if replay := Replay.of(cast(Custom, problem), int(path.stem.split("-")[1]), log, count):
             ((_, verdict),) = workers.map([replace(replay, named=scope.named, max_time=max_time)], math.inf)
             if isinstance(verdict, Crash):
                 raise _failed(verdict.message)

@@ -96,7 +96,11 @@ def main(arguments: Sequence[str]) -> int:
     if failed:
         cures = dict.fromkeys(commands[number - 1].why_none_kept for number in failed)
         said = f"command {', '.join(map(str, failed))} failed, as shown above."
-        raise ZobenchError(" ".join([said, *filter(None, cures)]))
+        unseen = (
+            f"If a file is missing, zobench never saw it opened: copy it to its place under {top} and give this rerun "
+            "again, and in future list it in problem.depends_on."
+        )
+        raise ZobenchError(" ".join([said, *filter(None, cures), unseen]))
     print(f"Next: zobench report {shlex.quote(str(out))}")
     return 0 if is_same else 1
 

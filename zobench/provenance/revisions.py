@@ -16,8 +16,8 @@ from zobench.config.agenda import Agenda
 from zobench.config.setting import Part, Setting, digest
 from zobench.core.problem import Problem
 from zobench.errors import InputError
-from zobench.provenance import files
-from zobench.provenance.files import MIXED, Checksums
+from zobench.provenance import files, hints
+from zobench.provenance.files import MIXED, OUTPUT, Checksums
 from zobench.provenance.sources import Code
 from zobench.provenance.watching import Edited, Scope, Watch
 from zobench.runner.workers import Workers
@@ -50,6 +50,7 @@ class Revision:
     files: Checksums = field(default_factory=dict)
     logs: list[str] = field(default_factory=list)  # the `log_id` of each setting that has used it
     repeats: bool = True  # False: equal keys gave different samples, so a replay can tell nothing
+    hints: Checksums = field(default_factory=dict)  # as the last command left them; see hints.py
 
     @property
     def id(self) -> str:
@@ -99,6 +100,13 @@ def components_of(setting: Setting) -> dict[str, Component]:
     return {group: component for group, component in found.items() if component}
 
 
+def _mentioned(setting: Setting) -> Checksums:
+    """Return the state of what the simulator's code, keys and command mention."""
+    code = setting.problem.code
+    sources = [source.text for source in code.sources] if isinstance(code, Code) else []
+    return hints.mentioned_state([*sources, *named_texts(setting.parts[0], setting.problem)])
+
+
 def _say(line: str) -> None:
     print(line, file=sys.stderr)
 
@@ -109,6 +117,9 @@ class Revisions:
     def __init__(self, folder: Folder, watch: Watch, workers: Workers, max_time: float | None) -> None:
         self.watch, self._folder, self._workers, self._max_time = watch, folder, workers, max_time
         self.current: dict[Component, Revision] = {}
+        self._before: dict[
+            Component, tuple[Setting, Checksums]
+        ] = {}  # each simulator's hints before the runs
         self._news = -1  # of the watch, when it was last read
         try:
             self._all = [Revision(**each) for each in folder.manifest.get("revisions", [])]
@@ -146,6 +157,10 @@ class Revisions:
             if component.key not in by_key:
                 by_key[component.key] = self._revision(component, own)
             self.current[component] = revision = by_key[component.key]
+            if component.simulator:
+                outputs = {name: value for name, value in revision.hints.items() if value == OUTPUT}
+                before = _mentioned(own[0]) | outputs
+                self._before[component], revision.hints = (own[0], before), hints.while_running(before)
             for name in component.scope.named:
                 revision.files.setdefault(name, files.checksum(files.path_of(name), name.endswith(".py")))
         self._supersede_others()
@@ -172,6 +187,13 @@ class Revisions:
             self._folder.write_manifest()
             raise Edited.of(mixed[0])
         return now != stored
+
+    def conclude(self) -> None:
+        """Like `update`, and note the state in which the command leaves what each simulator mentions."""
+        for component, (setting, before) in self._before.items():
+            self.current[component].hints = hints.after_runs(before, _mentioned(setting))
+        self._news = -1
+        self.update()
 
     def _revision(self, component: Component, settings: list[Setting]) -> Revision:
         """Return the latest revision of the component that still holds, or else a new one."""
@@ -221,7 +243,7 @@ class Revisions:
     def _replay_differs(
         self, component: Component, revision: Revision, logs: list[Path], settings: list[Setting]
     ) -> bool:
-        """Take one of the revision's samples again. If that can tell nothing, say so."""
+        """Take some of the revision's samples again. If that can tell nothing, say so."""
         simulator = component.simulator
         if not (simulator and simulator.verify):
             return False
@@ -229,12 +251,14 @@ class Revisions:
         rows = self._rows(revision) + [
             row for key, row in self._folder.rows.items() if key.rpartition("-")[0] in ids
         ]
-        from zobench.provenance.replay import Verdict, replay_logs
+        from zobench.provenance.replay import SAMPLES_IN_DOUBT, USUAL_SAMPLES, Verdict, replay_logs
 
         verdict = Verdict.UNREPEATABLE
         if revision.repeats:
             workers = self._workers.for_simulator(simulator)
-            verdict = replay_logs(simulator, component.scope, logs, rows, workers, self._max_time)
+            is_in_doubt = hints.differ(revision.hints, _mentioned(settings[0]))
+            count = SAMPLES_IN_DOUBT if is_in_doubt else USUAL_SAMPLES
+            verdict = replay_logs(simulator, component.scope, logs, rows, workers, self._max_time, count)
         revision.repeats = verdict is not Verdict.UNREPEATABLE
         has_results = any(row["status"] in ("ok", "diverged") for row in rows)
         if verdict is Verdict.UNREPEATABLE or (verdict is Verdict.NO_SAMPLE and has_results):

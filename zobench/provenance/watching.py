@@ -27,6 +27,7 @@ from zobench.provenance.files import (
 )
 
 CONFINEMENT = "ZOBENCH_WRITES_ONLY_IN"  # `zobench rerun` lists folders in this variable, as in PATH
+_FILE_CLOCK_LAG = 20_000_000  # nanoseconds; a file's times come from a clock that ticks coarsely
 # What the code does to a file. After OPENS it may read or write it, and Python does not tell which.
 READS, RUNS, OPENS, WRITES = "reads", "runs", "opens", "writes"
 
@@ -60,6 +61,9 @@ class File:
     is_named: bool = False
     is_database: bool = False  # it was opened for both reading and writing
     is_settled: bool = False  # it has outlasted a call unchanged, so the simulator does not write it
+    is_recent: bool = (
+        False  # it may have been written during the call that first read it, so that call proves nothing
+    )
 
 
 class Watch:
@@ -136,6 +140,7 @@ class Watch:
         file = File(
             path, OUTPUT if name in self.written else checksum(path, is_code), version, is_code=is_code
         )
+        file.is_recent = version is not None and version[2] > self._checked_at - _FILE_CLOCK_LAG
         self.files[name], self.news = file, self.news + 1
         return file
 
@@ -169,7 +174,7 @@ class Watch:
                 file.stamp = version
             if file.checksum == OUTPUT and not (file.is_settled or file.is_named or stamp(file.path)):
                 del self.files[name]  # a temporary one
-            file.is_settled = True
+            file.is_settled, file.is_recent = not file.is_recent, False
             if name not in self.files or not (file.is_named or file.is_database):
                 self._due.discard(name)
 

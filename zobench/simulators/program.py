@@ -33,6 +33,7 @@ _INTERPRETER = re.compile(
 # The two that open \\host\share, or one before a name. Any other pair is matched only to pass over it.
 _PATH_BACKSLASH = re.compile(r"""(?<![^\s"'=])\\\\(?=[\w.?-]+\\[^\\])|(\\\\)|\\(?=[\w.{%~@+-]|$)""")
 _SHELL_SIGNS = ("|", "||", "&&", ";", ">", ">>", "<", "2>", "2>&1")
+_SHORTEST_SECRET = 12  # a shorter value of a variable may well be an ordinary word
 _LINES_SHOWN, _BYTES_READ = 8, 2**14
 
 
@@ -193,6 +194,10 @@ def _stamp(file: Path) -> tuple[int, int] | None:
 
 
 def _last_lines(file: IO[bytes]) -> list[str]:
+    """Return the end of a program's output. It goes into the results, so it must not show an inherited secret."""
     file.seek(max(0, file.seek(0, os.SEEK_END) - _BYTES_READ))
-    lines = file.read().decode("utf-8-sig", "replace").splitlines()
-    return [line.strip() for line in lines if line.strip()][-_LINES_SHOWN:]
+    text = file.read().decode("utf-8-sig", "replace")
+    for name, value in sorted(os.environ.items(), key=lambda each: -len(each[1])):
+        if len(value) >= _SHORTEST_SECRET and not Path(value).is_absolute():
+            text = text.replace(value, f"${{oc.env:{name}}}")
+    return [line.strip() for line in text.splitlines() if line.strip()][-_LINES_SHOWN:]
