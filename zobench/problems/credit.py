@@ -16,6 +16,7 @@ from zobench.core import checks
 from zobench.core.arrays import Array
 from zobench.core.keys import NonNegative, Positive
 from zobench.core.streams import Streams
+from zobench.errors import InputError
 from zobench.problems.known import METRICS, Solved
 from zobench.problems.strategic.applicants import Applicants, cross_entropy
 from zobench.problems.strategic.problem import Applications
@@ -30,16 +31,23 @@ class Credit(Applications):
 
     epsilon: NonNegative = 10.0
     ridge: Positive = 0.03
-    movable: Any = None  # features, counted from 1; None: the last three
+    movable: Any = None  # features, counted from 1; None: the last three that are no category
 
     @cached_property
     def moves(self) -> Array:
         """ε for each entry of a draw that moves, and else 0, (d,)."""
-        listed: Any = self.movable if isinstance(self.movable, list | tuple) else [self.movable]
-        listed = range(max(1, self.d - 3), self.d) if self.movable is None else listed
-        chosen = [
-            checks.integer("each of problem.movable", each, least=1, most=self.d - 1) - 1 for each in listed
-        ]
+        categories = self.table.categories
+        chosen = [i for i in range(self.d - 1) if i not in categories][-3:]
+        if self.movable is not None:
+            listed = self.movable if isinstance(self.movable, list | tuple) else [self.movable]
+            chosen = [
+                checks.integer("each of problem.movable", i, least=1, most=self.d - 1) - 1 for i in listed
+            ]
+        if fixed := [i for i in chosen if i in categories]:
+            raise InputError(
+                f"problem.movable lists feature {fixed[0] + 1}, {self.table.names[fixed[0]]!r}, but no applicant "
+                "can change a category. Take it out."
+            )
         return self.epsilon * np.isin(np.arange(self.d), chosen)
 
     def resolved(self) -> dict[str, Any]:
