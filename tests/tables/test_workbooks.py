@@ -1,6 +1,7 @@
 """A workbook takes time for the cells that it holds, however far apart they are."""
 
 import io
+import re
 import zipfile
 from datetime import date, datetime, time
 from pathlib import Path
@@ -60,3 +61,38 @@ def test_a_date_has_a_time_only_if_it_is_not_midnight():
         "D1": time(8),
     }
     assert read(workbook(cells)) == [(1, ["2026-03-01", "2026-03-02", "2026-03-03 09:30:00", "08:00:00"])]
+
+
+FORMULAS = {"A1": 5, "A2": "=A1*2", "A3": 7}
+
+
+def with_stored(cell, is_calculated):
+    """The workbook of `FORMULAS`, with this XML for A2."""
+    changed = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(workbook(FORMULAS))) as source, zipfile.ZipFile(changed, "w") as target:
+        for name in source.namelist():
+            xml = re.sub(rb'<c r="A2".*?</c>', cell, source.read(name))
+            target.writestr(name, xml.replace(b'fullCalcOnLoad="1"', b"") if is_calculated else xml)
+    return changed.getvalue()
+
+
+@pytest.mark.parametrize(
+    "raw",
+    [workbook(FORMULAS), workbook({"A2": "=1+1"}), with_stored(b'<c r="A2"><f>A1*2</f><v>0</v></c>', False)],
+    ids=["openpyxl", "only formulas", "XlsxWriter"],
+)
+def test_a_formula_without_a_stored_value_is_refused(raw):
+    with pytest.raises(InputError, match=r"cell A2, has a formula.*save it again"):
+        read(raw)
+
+
+@pytest.mark.parametrize(
+    ("cell", "values"),
+    [
+        (b'<c r="A2"><f>A1*2</f><v>10</v></c>', [5, 10, 7]),
+        (b'<c r="A2"><f>A1*0</f><v>0</v></c>', [5, 0, 7]),
+        (b'<c r="A2" t="str"><f>""</f><v></v></c>', [5, 7]),
+    ],
+)
+def test_a_formula_gives_its_stored_value(cell, values):
+    assert [cells[0] for _, cells in read(with_stored(cell, True))] == values

@@ -11,6 +11,7 @@ from zobench.tables.table import Table, cell_text, mentions
 
 _IDENTIFIER = ("id", "identifier", "uuid", "key", "index", "no", "nr", "number", "ssn", "phone")
 _MOST_CATEGORIES = 20
+POSITIVE, NEGATIVE = {*YES, "+"}, {*NO, "-"}
 # What was done to a column.
 LEFT_OUT = "Left out, as identifiers, free text or empty"
 FILLED = "Gaps became the column's median"
@@ -25,16 +26,24 @@ class Features(NamedTuple):
 
 
 def token(cell: Cell) -> str:
-    """One spelling for 1, 1.0, +1 and 1,0, one for Yes and YES, and "" for every kind of gap."""
+    """Return one spelling for 1, 1.0, +1 and 1,0, one for Yes and YES, and one for every dash."""
     if values := readings(cell):
         return cell_text(next(iter(values.values())) + 0.0)
-    return "" if is_gap(cell) else " ".join(str(cell).casefold().split())
+    return "-" if cell in ("−", "–", "—") else " ".join(str(cell).casefold().split())
 
 
 def tokens(table: Table, column: int) -> list[str]:
+    """Return the `token` of each cell of a column of classes, with "" for every kind of gap."""
     cells = table.cells(column)
     spelling = {cell: token(cell) for cell in set(cells)}
-    return [spelling[cell] for cell in cells]
+    gaps = _gaps_among(set(spelling.values()))
+    return ["" if spelling[cell] in gaps else spelling[cell] for cell in cells]
+
+
+def _gaps_among(words: set[str]) -> set[str]:
+    """Return the words that mean a missing value. `-` beside `+`, or `none` beside `late`, is a class."""
+    gaps = set(filter(is_gap, words)) - {"lost", "failed"} - ({"-"} if "+" in words else set())
+    return set() if len(words) == 2 and len(gaps) == 1 else gaps
 
 
 def features_of(table: Table, column: int) -> Features:
@@ -48,8 +57,8 @@ def features_of(table: Table, column: int) -> Features:
     counts = Counter(words)
     if not any(words) or (len(counts) > 10 and 2 * len(counts) > len(words) - counts[""]):
         return Features({}, LEFT_OUT)
-    if set(counts) <= {*YES, *NO, ""}:
-        return _filled(name, np.array([word in YES if word else np.nan for word in words], dtype=float))
+    if set(counts) <= {*POSITIVE, *NEGATIVE, ""}:
+        return _filled(name, np.array([word in POSITIVE if word else np.nan for word in words], dtype=float))
     common = sorted(counts, key=lambda word: (-counts[word], word))[:_MOST_CATEGORIES]
     cells = np.array(words)
     columns = {f"{name} = {word or '(gap)'}": 1.0 * (cells == word) for word in common[1:]}

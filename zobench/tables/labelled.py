@@ -10,7 +10,7 @@ from zobench.core.arrays import Array
 from zobench.errors import InputError, unknown
 from zobench.problems.datasets import Format, Labelled
 from zobench.tables import features
-from zobench.tables.numerals import NO, YES
+from zobench.tables.features import NEGATIVE, POSITIVE
 from zobench.tables.table import Table, normalised
 
 _LABEL = ("label", "labels", "target", "class", "outcome", "y", "nodefaultnextmonth")
@@ -84,7 +84,9 @@ def _labels(table: Table, column: int, positive: str | None) -> tuple[Array, str
     tokens = features.tokens(table, column)
     if "" in tokens:
         cure = "Fill it or delete the row, or choose another column with problem.label."
-        raise table.fault(tokens.index(""), column, f"the label is empty. {cure}")
+        cell = table.cells(column)[index := tokens.index("")]
+        fault = "the label is empty" if cell == "" else f"{cell!r} stands for a missing label"
+        raise table.fault(index, column, f"{fault}. {cure}")
     classes = list(dict.fromkeys(tokens))
     where = f"{table.path}, column {table.name(column)}"
     if len(classes) == 1:
@@ -96,7 +98,7 @@ def _labels(table: Table, column: int, positive: str | None) -> tuple[Array, str
         if features.token(positive) not in classes:
             raise unknown("problem.positive", positive, classes[:20])
         approved = {features.token(positive)}
-    elif len(classes) > 2 and (not set(classes) <= {*YES, *NO} or {"0", "-1"} <= set(classes)):
+    elif len(classes) > 2 and (not set(classes) <= POSITIVE | NEGATIVE or {"0", "-1"} <= set(classes)):
         rarest = min(classes[:50], key=tokens.count)
         raise table.fault(
             tokens.index(rarest),
@@ -104,8 +106,8 @@ def _labels(table: Table, column: int, positive: str | None) -> tuple[Array, str
             f"{rarest!r} makes more than two classes. Correct it, choose another column with problem.label, "
             "or name the class to approve with problem.positive.",
         )
-    elif set(classes) <= {*YES, *NO} and set(classes) & set(YES) and set(classes) & set(NO):
-        approved = set(YES)
+    elif set(classes) <= POSITIVE | NEGATIVE and set(classes) & POSITIVE and set(classes) & NEGATIVE:
+        approved = POSITIVE
     else:
         raise InputError(
             f"{where}, holds {' and '.join(map(repr, classes))}. Name the class to approve with problem.positive."

@@ -15,6 +15,7 @@ _CODE = ("sku", "id", "code")
 
 def read_prices(path: Path, form: Format, column: str | None = None) -> PriceList:
     table = Table(path, form, (*PRICE_WORDS, *([normalised(column)] if column else [])))
+    _refuse_doubtful_columns(table, column)
     price_column = table.find("problem.column", column) if column else _price_column(table)
     heading = table.header[price_column]
     is_guess = not column and len(table.columns) == 1 and not mentions(heading, PRICE_WORDS)
@@ -31,6 +32,25 @@ def read_prices(path: Path, form: Format, column: str | None = None) -> PriceLis
     if not column and len(table.columns) > 1:
         table.notes.append(f"The prices are taken from column {table.name(price_column)} (problem.column).")
     return PriceList(prices, names, table.checksum, tuple(table.notes))
+
+
+def _refuse_doubtful_columns(table: Table, column: str | None) -> None:
+    """Refuse lines that may each be one price, or a product's number and its price: `1 120`, or `1,12` and `2,25`."""
+    first = " ".join(map(cell_text, table.rows[0].cells))
+    where = f"{table.path}, row {table.rows[0].number}: {first!r} is ambiguous."
+    if all(map(table.may_be_one_number, table.rows)) and not (
+        column and table.find("problem.column", column)
+    ):
+        raise InputError(
+            f"{where} If it is one price, delete the spaces between its thousands. If it is several columns, "
+            "separate them by semicolons, or choose one, as in problem.column=2."
+        )
+    is_numbered = all(re.fullmatch(rf"{i},\d+", str(cell)) for i, cell in enumerate(table.cells(0), 1))
+    if is_numbered and len(table.rows) > 2 and not (table.has_header or table.form.decimal):
+        raise InputError(
+            f"{where} If it is one price, set problem.decimal=comma, or problem.decimal=point if the comma groups "
+            "thousands. If it is a product's number and its price, add the first line id,price."
+        )
 
 
 def _price_column(table: Table) -> int:

@@ -6,9 +6,7 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections import Counter
 from datetime import datetime, time
-from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,10 +14,11 @@ from zobench.core import limits
 from zobench.errors import InputError, unknown
 from zobench.store.text import decode
 from zobench.tables.dates import is_date
+from zobench.tables.delimiters import SPACES, find_delimiter
 from zobench.tables.numerals import Cell, is_number
 
-_SNIFFED_LINES = 200
 _SMALL_AREA, _AREA_PER_VALUE = 10**6, 100  # cells; a sheet that passes both is nearly all gaps
+_NO_VALUE = "\0"  # no cell of a workbook can hold this
 _INVISIBLE = " \t\n\xa0\u200b\u202f\u3000\ufeff"
 
 
@@ -61,7 +60,9 @@ def frame_rows(frame: Any) -> tuple[Row | None, list[Row]]:
 def has_row_names(header: Row, rows: list[Row], raw: bytes) -> bool:
     """R starts each row with its name, in quotes or as a count, and leaves that column out of the header."""
     names = [row.cells[0] for row in rows]
-    is_counted = len(rows) > 3 and names == [str(i + 1) for i in range(len(rows))]
+    is_counted = len(rows) > 3 and any(
+        names == [str(i + first) for i in range(len(rows))] for first in (0, 1)
+    )
     is_quoted = sum(line.startswith(b'"') for line in raw.splitlines()) >= len(rows)
     is_short = all(len(row.cells) == len(header.cells) + 1 for row in rows) and header.cells[-1] != ""
     is_named = is_counted or (is_quoted and all(str(name).isdecimal() or is_date(name) for name in names))
@@ -72,7 +73,9 @@ def _text_rows(text: str, path: Path) -> tuple[list[Row], str]:
     if declared := re.match(r'"?sep=(.)"?\n', text):
         text, delimiter = "\n" + text[declared.end() :], declared[1]
     else:
-        delimiter = _delimiter(text)
+        delimiter = find_delimiter(text, path)
+    if delimiter == SPACES:
+        text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
     # The last line is swallowed too if a quote stays open.
     reader = csv.reader(io.StringIO(text + "\n."), delimiter=delimiter or "\x1f", skipinitialspace=True)
     rows, cure = [Row(0, [])], 'Look for an unclosed quote (").'
@@ -96,25 +99,6 @@ def _holds_rows(cell: str, width: int, delimiter: str) -> bool:
     return "\n" in cell and len(parts) - cell.count("\n") >= width and any(map(is_number, parts))
 
 
-def _delimiter(text: str) -> str:
-    if re.match(r'"[^"\n]*"( "[^"\n]*")+\n', text):  # R's write.table
-        return " "
-    filled = (line for line in io.StringIO(text) if line.strip(_INVISIBLE + ",;"))
-    lines = [re.sub(r'"[^"]*"', "text", line.rstrip("\n")) for line in islice(filled, _SNIFFED_LINES)]
-    for mark in "\t;|":
-        if 2 * sum(mark in line.strip(" " if mark != "\t" else None) for line in lines) > len(lines):
-            return mark
-    numeric = [is_number(line.strip()) for line in lines]
-    if len(lines) > 1 and 2 * sum(numeric) >= len(lines):
-        # Each line is one number, such as 1,50, unless a header of several names stands right above them.
-        first = numeric.index(True)
-        has_names = first and re.search(r"\S,\S", lines[first - 1]) and "," in lines[first]
-        if not has_names:
-            return "," if all(line.rstrip().endswith(",") for line in lines) else ""
-    commas = Counter("," in line for line in lines)
-    return "," if commas[True] >= commas[False] else ""
-
-
 def _cell(value: Any) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
@@ -127,8 +111,8 @@ def _sheet_rows(raw: bytes, path: Path, sheet: str | None) -> tuple[list[Row], b
     import openpyxl
 
     try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            unpacked = sum(entry.file_size for entry in archive.infolist())
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+        unpacked = sum(entry.file_size for entry in archive.infolist())
         if unpacked > 4 * limits.FILE_BYTES:
             raise InputError(
                 f"{path} unpacks to {unpacked / 2**20:,.0f} MiB, and the limit is "
@@ -136,7 +120,9 @@ def _sheet_rows(raw: bytes, path: Path, sheet: str | None) -> tuple[list[Row], b
             )
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            sheets = {page.title: rows for page in book.worksheets if (rows := _stored_rows(book, page))}
+            zero_is_placeholder = _awaits_calculation(archive)
+            pages = {page.title: _stored_rows(book, page, zero_is_placeholder) for page in book.worksheets}
+            sheets = {title: rows for title, rows in pages.items() if rows}
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
@@ -148,8 +134,29 @@ def _sheet_rows(raw: bytes, path: Path, sheet: str | None) -> tuple[list[Row], b
     return _with_gaps(sheets[sheet or next(iter(sheets))], path) if sheets else [], book.epoch.year == 1904
 
 
-def _stored_rows(book: Any, page: Any) -> dict[int, dict[int, Cell]]:
-    """The rows that hold a value, and their cells, by number.
+def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
+    """True if a program wrote the workbook, and left its formulas to a spreadsheet. XlsxWriter stores 0 for each."""
+    parts = (archive.read(name) for name in archive.namelist() if name.endswith("/workbook.xml"))
+    return any(re.search(rb'fullCalcOnLoad="(1|true)"', part) for part in parts)
+
+
+def _stored_rows(book: Any, page: Any, zero_is_placeholder: bool) -> dict[int, dict[int, Cell]]:
+    """Return the rows that hold anything, and their cells, by number. A formula without a value is `_NO_VALUE`."""
+    cells = _stored_cells(book, page, data_only=False)
+    if formulas := [place for place, cell in cells.items() if cell["data_type"] == "f"]:
+        cells = _stored_cells(book, page, data_only=True)
+    for cell in (cells[place] for place in formulas):
+        is_missing = cell["value"] is None and cell["data_type"] != "str"  # a formula may well give ""
+        if is_missing or (zero_is_placeholder and cell["value"] == 0):
+            cell["value"] = _NO_VALUE
+    rows: dict[int, dict[int, Cell]] = {}
+    for (number, column), cell in cells.items():
+        rows.setdefault(number, {})[column] = _cell(cell["value"])
+    return {number: row for number, row in rows.items() if any(cell != "" for cell in row.values())}
+
+
+def _stored_cells(book: Any, page: Any, data_only: bool) -> dict[tuple[int, int], dict[str, Any]]:
+    """Return the cells by row and column. With `data_only`, a formula's cell holds its stored value.
 
     openpyxl's public readers make up every row and cell that the file leaves out, which can be billions.
     """
@@ -159,19 +166,24 @@ def _stored_rows(book: Any, page: Any) -> dict[int, dict[int, Cell]]:
         parser = WorkSheetParser(
             source,
             page._shared_strings,
-            data_only=True,
+            data_only=data_only,
             epoch=book.epoch,
             date_formats=book._date_formats,
             timedelta_formats=book._timedelta_formats,
         )
-        rows = ((number, {c["column"]: _cell(c["value"]) for c in cells}) for number, cells in parser.parse())
-        return {number: cells for number, cells in rows if any(cell != "" for cell in cells.values())}
+        return {(number, cell["column"]): cell for number, cells in parser.parse() for cell in cells}
 
 
 def _with_gaps(rows: dict[int, dict[int, Cell]], path: Path) -> list[Row]:
     from openpyxl.utils import get_column_letter
 
     filled = [(column, number) for number in rows for column, cell in rows[number].items() if cell != ""]
+    for column, number in filled:
+        if rows[number][column] == _NO_VALUE:
+            raise InputError(
+                f"{path}, cell {get_column_letter(column)}{number}, has a formula whose value was not stored. "
+                "Open the workbook in a spreadsheet program, let it calculate, and save it again."
+            )
     width, farthest_row = max(filled)
     if width * len(rows) > max(_SMALL_AREA, _AREA_PER_VALUE * len(filled)):
         raise InputError(

@@ -13,10 +13,13 @@ from typing import Any
 import numpy as np
 
 from zobench.core.arrays import Array
+from zobench.core.words import counted
 from zobench.errors import InputError, unknown
 from zobench.problems.datasets import Format
 from zobench.store.text import read_bytes
 from zobench.tables.asides import asides
+from zobench.tables.delimiters import SPACES
+from zobench.tables.numbered_header import split_numbered_header
 from zobench.tables.numerals import (
     Cell,
     decimal_mark,
@@ -95,20 +98,59 @@ class Table:
         self.header = ([cell_text(cell) for cell in header.cells] if header else []) + [""] * width
         self.has_header = header is not None
         self.columns = [i for i in range(len(self.header) - width if header else width) if self._is_used(i)]
+        if self._delimiter == SPACES:
+            self._refuse_uneven_rows(header)
         self._refuse_overhang(header, extra_cells=marks_data is not None)
 
     def _read(self, path: Path, header_words: Collection[str]) -> tuple[Row | None, list[Row]]:
         raw = self.content = read_bytes(path)
         self.checksum = hashlib.sha256(raw).hexdigest()
         rows, self._delimiter, self._is_1904 = read_rows(raw, path, self.form.encoding, self.form.sheet)
-        if len(rows) == 1 and all(map(is_number, rows[0].filled)):  # a list written on one line
+        is_list_on_one_line = len(rows) == 1 and all(map(is_number, rows[0].filled))
+        if is_list_on_one_line and not self.may_be_one_number(rows[0]):
             rows = [Row(rows[0].number, [cell]) for cell in rows[0].cells]
+        if self._delimiter == SPACES and rows:
+            rows = _with_whole_titles(rows)
         header, below = _split_header(rows, header_words)
         self.titles, rows = rows[: len(rows) - len(below) - bool(header)], below
+        if header is None:
+            header, rows = self._without_column_numbers(rows)
+        if header and self._delimiter == SPACES and header.cells[0] == "#" and rows:
+            header = Row(
+                header.number, header.cells[len(header.cells) > len(rows[0].cells) :]
+            )  # NumPy's comment
         if header and self._delimiter and has_row_names(header, rows, raw):
             self.notes.append("The header is one cell short, so the first column is taken for R's row names.")
             header = Row(header.number, ["", *header.cells])
         return header, rows
+
+    def _without_column_numbers(self, rows: list[Row]) -> tuple[Row | None, list[Row]]:
+        """Take off pandas' header 0,1,2,…, and its index. Return the header only if it has a name too."""
+        header, rows = split_numbered_header(rows, self.path)
+        if header is None or not all(map(is_number, header.filled)):
+            return header, rows
+        self.notes.append(f"Row {header.number} is passed over, as a header that only numbers the columns.")
+        has_index = header.cells[0] == "" and all(is_number(row.cells[0]) for row in rows)
+        return None, [Row(row.number, row.cells[1:]) for row in rows] if has_index else rows
+
+    def may_be_one_number(self, row: Row) -> bool:
+        """True if the spaces between the row's cells may only group thousands, as in `1 120`."""
+        return (
+            self._delimiter == SPACES
+            and len(row.cells) > 1
+            and is_number(" ".join(map(cell_text, row.cells)))
+        )
+
+    def _refuse_uneven_rows(self, header: Row | None) -> None:
+        """Spaces cannot mark an empty cell, so the cells of a short row could belong to any column."""
+        first = header or self.rows[0]
+        for row in self.rows:
+            if len(row.cells) != len(first.cells):
+                raise InputError(
+                    f"{self.path} seems to be separated by spaces, but row {row.number} has "
+                    f"{counted(len(row.cells), 'cell')} and row {first.number} has {len(first.cells)}. Write NA for "
+                    "an empty cell, put quotes around a cell that holds a space, or separate the columns by commas."
+                )
 
     def _is_used(self, column: int) -> bool:
         return bool(self.header[column]) or any(cell != "" for cell in self.cells(column))
@@ -217,6 +259,14 @@ class Table:
     @cached_property
     def _marks_in_file(self) -> set[str]:
         return evident_marks([cell for i in self.columns if self.is_numeric(i) for cell in self.cells(i)])
+
+
+def _with_whole_titles(rows: list[Row]) -> list[Row]:
+    """In a table that spaces separate, join the words of the lines above an empty line back into titles."""
+    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    first = next(i for i, row in enumerate(rows) if len(row.cells) == width)
+    count = max((i for i in range(1, first + 1) if rows[i].number > rows[i - 1].number + 1), default=0)
+    return [Row(row.number, [" ".join(map(cell_text, row.cells))]) for row in rows[:count]] + rows[count:]
 
 
 def _split_header(rows: list[Row], words: Collection[str]) -> tuple[Row | None, list[Row]]:

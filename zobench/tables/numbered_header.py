@@ -1,0 +1,71 @@
+"""The header 0,1,2,… that pandas writes for columns without names, and that looks like a row of data."""
+
+from itertools import pairwise
+
+from zobench.errors import InputError
+from zobench.tables.numerals import Cell, is_gap, is_number
+from zobench.tables.rows import Row
+
+_SAMPLED_ROWS = 200
+_LEAST_ROWS_OF_CLASSES = 10  # fewer may hold only two values by chance
+
+
+def split_numbered_header(rows: list[Row], path: str) -> tuple[Row | None, list[Row]]:
+    """Return the first row if it is such a header, or else None; and the rows of data.
+
+    Some columns may have names, as in `0,1,2,repaid`. A row that may just as well be data is refused.
+    """
+    if len(rows) < 2:
+        return None, rows
+    first, below = rows[0], rows[1:]
+    numbers = [cell for cell in first.filled if is_number(cell)]
+    is_all_numbers = len(numbers) == len(first.filled)
+    is_from_zero = _counts_in_blocks(numbers) and (is_all_numbers or len(numbers) > 1)
+    if not (is_from_zero or (_counts_from(1, numbers) and len(numbers) > 2)):
+        return None, rows
+    columns = [
+        (
+            cell,
+            [
+                row.cells[i]
+                for row in below[:_SAMPLED_ROWS]
+                if i < len(row.cells) and not is_gap(row.cells[i])
+            ],
+        )
+        for i, cell in enumerate(first.cells)
+        if not is_gap(cell)
+    ]
+    if any(_is_unlike(cell, column) for cell, column in columns):
+        return first, below
+    if not (is_from_zero and is_all_numbers):
+        return None, rows
+    if first.cells[0] == "" or any(_all_have_decimals(column) for _, column in columns):
+        return first, below
+    if not _counts_from(0, numbers):  # 0,1,0,1 is a usual row of data
+        return None, rows
+    raise InputError(
+        f"{path}, row {first.number}, counts 0, 1, … as pandas' header does, but could also be data. "
+        "Delete it if it is a header, or else add a line above it that names the columns."
+    )
+
+
+def _counts_from(start: int, cells: list[Cell]) -> bool:
+    return bool(cells) and all(cell in (str(i), i) for i, cell in enumerate(cells, start))
+
+
+def _counts_in_blocks(cells: list[Cell]) -> bool:
+    """True for 0,1,2, and for the 0,1,2,0 of two tables that were joined side by side."""
+    starts = [i for i, cell in enumerate(cells) if cell in ("0", 0)]
+    blocks = [cells[start:end] for start, end in pairwise([*starts, len(cells)])]
+    return _counts_from(0, cells[:2]) and all(_counts_from(0, block) for block in blocks)
+
+
+def _is_unlike(cell: Cell, column: list[Cell]) -> bool:
+    """True for a number above text, for text above numbers, and for a third value above two classes."""
+    if column and all(is_number(each) != is_number(cell) for each in column):
+        return True
+    return len(column) >= _LEAST_ROWS_OF_CLASSES and len(set(column)) == 2 and cell not in column
+
+
+def _all_have_decimals(column: list[Cell]) -> bool:
+    return bool(column) and all(each % 1 if isinstance(each, float) else "." in each for each in column)
