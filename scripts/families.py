@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zobench.core.problem import Instances, Problem
+from zobench.core.problem import BaseProblem, Instances
 from zobench.problems.location import Location
 from zobench.problems.pricing import Pricing
 from zobench.problems.strategic import Strategic
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Formula(Problem, Instances):
+class Formula(BaseProblem, Instances):
     """F in closed form, and a sample as a function of x, F and a source of random numbers of x's shape."""
 
     offers = ()

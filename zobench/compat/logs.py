@@ -25,7 +25,7 @@ from zobench.core.arrays import Array, stacked_draws
 from zobench.core.descent import checkpoint_marks
 from zobench.core.method import Query
 from zobench.core.oracle import Oracle
-from zobench.core.problem import Instances, Problem
+from zobench.core.problem import BaseProblem, Instances
 from zobench.core.roles import ANSWER, PROBE, START
 from zobench.core.streams import Streams
 from zobench.methods.solver import Solver
@@ -157,7 +157,7 @@ def frozen_method(spec: MethodSpec, mu: float, step_size: float, on_failure: str
 
 
 def _replay(
-    method: old.Method, problem: Problem, task: Task, logged: _Logged, budgets: list[int]
+    method: old.Method, problem: BaseProblem, task: Task, logged: _Logged, budgets: list[int]
 ) -> list[Any]:
     """The answer after each step that the log holds, as entries of format 2."""
     oracle = Oracle(problem, logged, [task.seed], task.x0[None], budgets[-1])
@@ -184,7 +184,7 @@ def _replay(
 
 def convert(
     log: SampleLog,
-    problem: Problem,
+    problem: BaseProblem,
     real: Instances,
     task: Task,
     spec: MethodSpec,

@@ -19,7 +19,7 @@ from zobench.config.yaml_files import Config, has_key, load_yaml, with_values
 from zobench.core import checks, limits
 from zobench.core.arrays import numbered
 from zobench.core.evaluation import FULL, Evaluation, affordable
-from zobench.core.problem import Problem, Subject
+from zobench.core.problem import BaseProblem, Subject
 from zobench.errors import InputError
 from zobench.methods.spec import MethodSpec
 
@@ -257,13 +257,13 @@ def _part(template: Template, raw: Config, masks: Config) -> Part:
     return Part(template, template.checked(values), " ".join(label.split()), masks)
 
 
-def _method(templates: list[Template], options: list[Config], problem: Problem) -> MethodSpec:
+def _method(templates: list[Template], options: list[Config], problem: BaseProblem) -> MethodSpec:
     names = problem.coordinates or [name for name, _ in problem.list_prices] or numbered(problem.d)
     subject = Subject(names, problem.draw_names, problem.start, problem.space, problem.world.covariates)
     return method_spec(templates, [templates[0].with_inputs(options[0], subject), *options[1:]])
 
 
-def _problem(template: Template, raw: Config, masks: Config) -> tuple[Part, Problem]:
+def _problem(template: Template, raw: Config, masks: Config) -> tuple[Part, BaseProblem]:
     values = template.checked(raw)
     fields = template.target.__dataclass_fields__
     offered: Config = values | {"folders": template.folders}
@@ -283,7 +283,7 @@ def _problem(template: Template, raw: Config, masks: Config) -> tuple[Part, Prob
     return Part(template, values, masks=masks), problem
 
 
-def _budget(spec: MethodSpec, problem: Problem, budget: Any, steps: Any) -> tuple[int, int | None, str]:
+def _budget(spec: MethodSpec, problem: BaseProblem, budget: Any, steps: Any) -> tuple[int, int | None, str]:
     """The budget, the steps that set it, and why the setting is skipped, if it is."""
     spec.check_offers(problem.offers, problem.cures)
     spec.check_terms(problem.d, problem.space, problem.world)

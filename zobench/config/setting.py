@@ -15,7 +15,7 @@ from zobench.config.template import Template
 from zobench.config.yaml_files import Config, flat
 from zobench.core.evaluation import Evaluation
 from zobench.core.history import History
-from zobench.core.problem import Problem
+from zobench.core.problem import BaseProblem
 from zobench.methods.spec import MethodSpec
 from zobench.provenance.engine import Roots, engine_digest
 from zobench.store.columns import column_of
@@ -30,7 +30,7 @@ def digest(*parts: Any) -> str:
 
 
 @lru_cache(16)
-def _data_digest(problem: Problem) -> str:
+def _data_digest(problem: BaseProblem) -> str:
     """A file's checksum would miss a change in how zobench reads it."""
     arrays = [np.asarray(array, "<f8") for array in problem.numbers_read] if problem.checksums else []
     return digest([(array.shape, hashlib.sha256(array.tobytes()).hexdigest()) for array in arrays])
@@ -72,7 +72,7 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    problem: Problem
+    problem: BaseProblem
     method: MethodSpec
     mu: float
     step_size: float

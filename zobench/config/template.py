@@ -10,7 +10,7 @@ from zobench.config.folders import BUILT_IN
 from zobench.config.yaml_files import Config, load_yaml
 from zobench.core import checks, keys
 from zobench.core.method import Method, Phased
-from zobench.core.problem import Problem, Subject
+from zobench.core.problem import BaseProblem, Subject
 from zobench.errors import InputError, unknown
 from zobench.methods.estimator import Estimator
 from zobench.methods.solver import Solver
@@ -21,7 +21,7 @@ from zobench.provenance.sources import locate
 _BASES: dict[str, tuple[type, ...]] = {
     "estimator": (Estimator, Solver, Method, Phased),
     "optimizer": (UpdateRule,),
-    "problem": (Problem,),
+    "problem": (BaseProblem,),
 }
 # A simulator that has a parameter for one of these keys of ours gets the value in its YAML too.
 _SHARED_WITH_SIMULATORS = ("x0", "dimension", "names", "lower", "upper")
@@ -111,7 +111,7 @@ class Template:
                 self.fields.setdefault(key, None if default is _EMPTY else default)
 
     def _adopt_simulator(self, raw: Config) -> None:
-        """A `_target_` that is no Problem is a user's simulator, and the keys that we lack are its arguments."""
+        """A `_target_` that is no BaseProblem is a user's simulator, and the keys that we lack are its arguments."""
         if self.group != "problem":
             wanted = (
                 "zobench.UpdateRule" if self.group == "optimizer" else "zobench.Estimator or zobench.Solver"

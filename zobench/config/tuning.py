@@ -10,7 +10,7 @@ from zobench.config import step_sizes
 from zobench.config.axes import Interval
 from zobench.config.setting import Setting
 from zobench.core import limits
-from zobench.core.problem import Metric, Problem
+from zobench.core.problem import BaseProblem, Metric
 from zobench.errors import unknown
 from zobench.store.columns import column_of
 
@@ -75,7 +75,7 @@ class Contest:
         ]
 
 
-def tuning_metric(problem: Problem, name: str) -> Metric:
+def tuning_metric(problem: BaseProblem, name: str) -> Metric:
     """The problem's metric of this name, if tuning may see it."""
     if not (metric := problem.metric(name)) or not metric.tunable:
         valid = [each for each in problem.metric_names if getattr(problem.metric(each), "tunable", False)]

@@ -8,7 +8,7 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.descent import Trajectory
 from zobench.core.method import Observed
-from zobench.core.problem import Instances, Problem
+from zobench.core.problem import BaseProblem, Instances
 from zobench.core.streams import Streams, generator
 
 _NUMBERS_AT_ONCE = 2**18
@@ -75,8 +75,8 @@ class Tally:
     One sample, picked at random, stands for each. The picks depend on the budget alone, and so not on the batch.
     """
 
-    def __init__(self, problem: Problem, instances: Instances, budget: int) -> None:
-        has_regret = any(metric.name == "regret" for metric in problem.metrics)
+    def __init__(self, problem: BaseProblem, instances: Instances, budget: int) -> None:
+        has_regret = any(metric.name == "regret" for metric in problem.described_metrics)
         self.name, self._instances = CUMULATIVE_REGRET if has_regret else CUMULATIVE_OBJ, instances
         is_dear = problem.has_dear_objective
         self._sums_losses = is_dear and not has_regret  # their noise would drown a regret, but not F

@@ -4,7 +4,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.method import Known, Observed, Query
-from zobench.core.problem import Instances, Problem
+from zobench.core.problem import BaseProblem, Instances
 from zobench.core.streams import Shared, Shuffled, Streams
 from zobench.errors import ZobenchError
 
@@ -32,7 +32,7 @@ class Oracle:
     """Draws samples, counts them, and refuses to pass the budget."""
 
     def __init__(
-        self, problem: Problem, instances: Instances, seeds: list[int], x0: Array, budget: int
+        self, problem: BaseProblem, instances: Instances, seeds: list[int], x0: Array, budget: int
     ) -> None:
         self._instances, self._rng, self._budget = instances, Streams(seeds, "draws"), budget
         self._is_common = problem.common_random_numbers

@@ -1,4 +1,4 @@
-"""What a problem is: its keys and description (`Problem`), and R draws of it that can be sampled (`Instances`)."""
+"""What a problem is: its keys and description (`BaseProblem`), and R draws of it that can be sampled (`Instances`)."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
@@ -87,7 +87,7 @@ class Instances(ABC):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Problem(ABC):
+class BaseProblem(ABC):
     """A subclass's fields are its config keys, and the rest is how it describes itself."""
 
     lockstep: ClassVar[bool] = True  # False: samples may be slow or fail, so each run is logged by itself
@@ -156,18 +156,18 @@ class Problem(ABC):
         return {}
 
     @property
-    def metrics(self) -> tuple[Metric, ...]:
+    def described_metrics(self) -> tuple[Metric, ...]:
         """Beside obj and obj_sampled."""
         return ()
 
     def metric(self, name: str) -> Metric | None:
         """The description of any metric that its runs will have."""
         own = [Metric(each, higher_is_better=self.maximize) for each in ("obj", "obj_sampled")]
-        return next((each for each in [*self.metrics, *own] if each.name == name), None)
+        return next((each for each in [*self.described_metrics, *own] if each.name == name), None)
 
     @property
     def metric_names(self) -> list[str]:
-        return ["obj", "obj_sampled", *(each.name for each in self.metrics)]
+        return ["obj", "obj_sampled", *(each.name for each in self.described_metrics)]
 
     @property
     def source(self) -> str:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from zobench.core import limits
 from zobench.core.method import OFFERS, Budgeted, Phased
-from zobench.core.problem import Problem
+from zobench.core.problem import BaseProblem
 from zobench.core.world import World
 from zobench.errors import USER_FAULTS, InputError, UserCodeError, ZobenchError, describe
 from zobench.methods.gradient_method import GradientMethod
@@ -47,7 +47,7 @@ class MethodSpec:
     def fixed_hold(self) -> int:
         return self.hold if isinstance(self.hold, int) else 1
 
-    def needs_study(self, problem: Problem) -> bool:
+    def needs_study(self, problem: BaseProblem) -> bool:
         """Whether its runs have phases, rounds or an order in time, and so cannot be a plain `Descent`."""
         is_phased = isinstance(self.build(), Phased) or self.hold == "auto"
         return is_phased or problem.world.has_time or bool(problem.batch)

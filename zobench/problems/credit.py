@@ -27,7 +27,7 @@ _solved: dict[Any, list[Array]] = {}  # by instance: many batches of a sweep mee
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Credit(Applications):
     offers = ("loss", "loss_gradient", "location_family")
-    metrics = METRICS
+    described_metrics = METRICS
 
     epsilon: NonNegative = 10.0
     ridge: Positive = 0.03

@@ -8,14 +8,14 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.keys import Dimension, NonNegative, Positive
-from zobench.core.problem import Problem
+from zobench.core.problem import BaseProblem
 from zobench.core.streams import Streams, generator
 from zobench.problems.known import METRICS, Solved, gaussian_offers
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LinearDemand(Problem):
-    metrics = METRICS
+class LinearDemand(BaseProblem):
+    described_metrics = METRICS
     source = "Izzo et al."
 
     dimension: Dimension = 5

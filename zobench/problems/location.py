@@ -15,7 +15,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.keys import Dimension, NonNegative
-from zobench.core.problem import REGRET, Instances, Metric, Problem
+from zobench.core.problem import REGRET, BaseProblem, Instances, Metric
 from zobench.core.streams import Streams, generator
 from zobench.errors import InputError
 from zobench.problems.known import gaussian_offers
@@ -25,8 +25,8 @@ _MOST_ROTATED = 300
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Location(Problem):
-    metrics = (
+class Location(BaseProblem):
+    described_metrics = (
         REGRET,
         *(Metric(name, shown=False) for name in ("grad_norm_sq", "mean_grad_norm_sq", "grad_error")),
         *(Metric(name, tunable=False, shown=False) for name in ("d", "sigma", "M", "H")),

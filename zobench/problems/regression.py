@@ -12,14 +12,14 @@ from annotated_types import Le
 
 from zobench.core.arrays import Array
 from zobench.core.keys import Count, NonNegative
-from zobench.core.problem import Problem
+from zobench.core.problem import BaseProblem
 from zobench.core.streams import Streams, generator
 from zobench.problems.known import METRICS, Solved, gaussian_offers, least_in_box
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Regression(Problem):
-    metrics = METRICS
+class Regression(BaseProblem):
+    described_metrics = METRICS
     source = "Miller et al."
 
     dimension: Annotated[Count, Le(1000)] = 5

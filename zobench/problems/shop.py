@@ -15,7 +15,7 @@ from annotated_types import Ge, Le
 
 from zobench.core.arrays import Array, vector
 from zobench.core.keys import quiet
-from zobench.core.problem import REGRET, Instances, Problem
+from zobench.core.problem import REGRET, BaseProblem, Instances
 from zobench.core.streams import Streams, generator
 from zobench.errors import InputError
 
@@ -48,9 +48,9 @@ KINDS = (
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Shop(Problem):
+class Shop(BaseProblem):
     pooled = ("products", "competition")
-    metrics = (REGRET,)
+    described_metrics = (REGRET,)
     own_budget = DAYS
 
     products: Annotated[int, Ge(3), Le(len(MENU))] = 5

@@ -8,16 +8,16 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.keys import NonNegative
-from zobench.core.problem import Problem
+from zobench.core.problem import BaseProblem
 from zobench.core.streams import Streams
 from zobench.errors import InputError
 from zobench.problems.known import METRICS, Solved
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SquareRoot(Problem):
+class SquareRoot(BaseProblem):
     offers = ("loss", "loss_gradient")
-    metrics = METRICS
+    described_metrics = METRICS
     source = "Izzo et al."
 
     sigma: NonNegative = 1.0

@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.problem import Problem
+from zobench.core.problem import BaseProblem
 from zobench.errors import UserCodeError
 from zobench.optimizers.record import FREE
 from zobench.provenance import watching
@@ -130,7 +130,7 @@ def _failed(cause: str) -> UserCodeError:
 
 
 def replay_logs(
-    problem: Problem,
+    problem: BaseProblem,
     scope: watching.Scope,
     logs: list[Path],
     rows: list[Row],

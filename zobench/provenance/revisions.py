@@ -14,7 +14,7 @@ from typing import Any
 
 from zobench.config.agenda import Agenda
 from zobench.config.setting import Part, Setting, digest
-from zobench.core.problem import Problem
+from zobench.core.problem import BaseProblem
 from zobench.errors import InputError
 from zobench.provenance import files, hints
 from zobench.provenance.files import MIXED, OUTPUT, Checksums
@@ -36,7 +36,7 @@ class Component:
     place: str  # like the key, but the same whatever values it gets from the environment
     name: str  # for messages; components that share their code share it too
     scope: Scope
-    simulator: Problem | None = field(compare=False)  # if its samples can be taken again
+    simulator: BaseProblem | None = field(compare=False)  # if its samples can be taken again
 
 
 @dataclass
@@ -65,14 +65,14 @@ def _texts(value: Any) -> Iterator[str]:
             yield from _texts(entry)
 
 
-def named_texts(part: Part, problem: Problem) -> list[str]:
+def named_texts(part: Part, problem: BaseProblem) -> list[str]:
     """Return all that may be a path among the values of this part, and in its command."""
     of_command = problem.named_files if part.group == "problem" else ()
     return [text for text in (*_texts(part.values), *of_command) if text]
 
 
 @lru_cache(4096)
-def component_of(part: Part, problem: Problem) -> Component | None:
+def component_of(part: Part, problem: BaseProblem) -> Component | None:
     """Return None for a part that is all zobench's own."""
     is_problem = part.group == "problem"
     code = (problem.code if is_problem else None) or part.template.load

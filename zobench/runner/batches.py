@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from zobench.config.setting import Setting
 from zobench.core.method import Phased
-from zobench.core.problem import Problem
+from zobench.core.problem import BaseProblem
 from zobench.methods.spec import MethodSpec
 from zobench.runner.execute import Batch, Member
 from zobench.store.labels import grouped
@@ -35,7 +35,7 @@ def _shape(setting: Setting) -> Hashable:
     return shape, setting.method, setting.budget, setting.evaluation, setting.phase
 
 
-def _is_lockstep(spec: MethodSpec, problem: Problem) -> bool:
+def _is_lockstep(spec: MethodSpec, problem: BaseProblem) -> bool:
     return not spec.needs_study(problem) and getattr(spec.build(), "lockstep", False)
 
 

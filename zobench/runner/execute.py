@@ -14,7 +14,7 @@ from zobench.core.descent import Descent, Trajectory, checkpoint_marks, descend
 from zobench.core.evaluation import Evaluation, GradientWatch, Tally
 from zobench.core.method import Known, Method, Observed, Run
 from zobench.core.oracle import Oracle
-from zobench.core.problem import Problem
+from zobench.core.problem import BaseProblem
 from zobench.core.streams import Streams
 from zobench.errors import USER_FAULTS, ZobenchError, describe
 from zobench.methods.spec import MethodSpec
@@ -25,7 +25,7 @@ from zobench.store.outcome import Outcome
 
 class Member(NamedTuple):
     run_id: str
-    problem: Problem
+    problem: BaseProblem
     mu: float
     step_size: float
     seed: int

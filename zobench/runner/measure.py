@@ -9,7 +9,7 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.descent import Trajectory, diagnostics_of
 from zobench.core.evaluation import CUMULATIVE_OBJ, Evaluation, Tally, sampled_objective
-from zobench.core.problem import Instances, Problem
+from zobench.core.problem import BaseProblem, Instances
 from zobench.errors import UserCodeError
 from zobench.store.columns import RESERVED
 from zobench.store.optimum import without_regret
@@ -18,7 +18,7 @@ from zobench.store.outcome import STOPPED, Outcome, found_cells
 
 @dataclass
 class Measurement:
-    problem: Problem
+    problem: BaseProblem
     instances: Instances
     descent: Trajectory
     run_ids: list[str]

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from zobench.core import checks
-from zobench.core.problem import Problem
+from zobench.core.problem import BaseProblem
 from zobench.errors import InputError, UserCodeError, ZobenchError
 from zobench.provenance.watching import Watch, watched
 from zobench.runner.crash import Crash
@@ -61,7 +61,7 @@ class Workers:
                 pool._mapper = partial(_through_joblib, pool._n_jobs)
         return pool
 
-    def for_simulator(self, problem: Problem) -> "Workers":
+    def for_simulator(self, problem: BaseProblem) -> "Workers":
         """Return the workers for this problem's samples: one process, unless parallel calls are safe or asked for."""
         if problem.is_parallel_safe or self._is_n_jobs_set or self.is_remote:
             return self

@@ -12,7 +12,7 @@ from typing import Any, Literal, Self
 
 from zobench.core.arrays import Array, numbered, vector
 from zobench.core.keys import Dimension, Positive, quiet
-from zobench.core.problem import REGRET, Metric, Problem
+from zobench.core.problem import REGRET, BaseProblem, Metric
 from zobench.errors import InputError, UserCodeError
 from zobench.provenance.engine import essence
 from zobench.provenance.sources import Code, locate
@@ -22,7 +22,7 @@ from zobench.simulators.simulator import Simulator, check_form
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Real(Problem):
+class Real(BaseProblem):
     """A problem whose samples cost something and may fail."""
 
     lockstep = False
@@ -154,7 +154,7 @@ class Custom(Real):
         return None
 
     @property
-    def metrics(self) -> tuple[Metric, ...]:
+    def described_metrics(self) -> tuple[Metric, ...]:
         """The others are only known by calling `metrics`. They need no description, as lower is better."""
         names = listed(getattr(self.load(), "higher_is_better", ()))
         known = [REGRET] if self._has_regret else []
@@ -171,7 +171,7 @@ class Custom(Real):
         has_own = (
             hasattr(self.load(), "draw") or inspect.isclass(self.load()) or hasattr(self.load(), "metrics")
         )
-        known = [each.name for each in self.metrics if not each.higher_is_better]
+        known = [each.name for each in self.described_metrics if not each.higher_is_better]
         return ["obj", "obj_sampled", *known, *(self.simulator().metrics(self.start) if has_own else ())]
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 
 from zobench.core.arrays import Array, numbered, vector
 from zobench.core.keys import quiet
-from zobench.core.problem import Problem
+from zobench.core.problem import BaseProblem
 from zobench.errors import InputError, unknown
 from zobench.simulators.instances import Simulated
 from zobench.simulators.simulator import Simulator
@@ -75,7 +75,7 @@ class Replication:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SimOpt(Problem):
+class SimOpt(BaseProblem):
     lockstep = False
     offers = ()
 

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from zobench.core.evaluation import CUMULATIVE_OBJ, CUMULATIVE_REGRET
-from zobench.core.problem import Metric, Problem
+from zobench.core.problem import BaseProblem, Metric
 from zobench.store.columns import Row, column_of
 
 _MOST_NAMES = 1000
@@ -22,13 +22,13 @@ class Description(NamedTuple):
         )
 
 
-def described(problem: Problem) -> dict[str, Any]:
+def described(problem: BaseProblem) -> dict[str, Any]:
     objectives = [Metric(name, "", problem.maximize, shown=name == "obj") for name in ("obj", "obj_sampled")]
     sums = [  # shown where samples stand for real days
         Metric(CUMULATIVE_REGRET, "cumulative regret", shown=problem.live or bool(problem.draw_names)),
         Metric(CUMULATIVE_OBJ, "cumulative obj", problem.maximize, shown=problem.live),
     ]
-    metrics = {each.name: each._asdict() for each in [*objectives, *sums, *problem.metrics]}
+    metrics = {each.name: each._asdict() for each in [*objectives, *sums, *problem.described_metrics]}
     return {
         "metrics": list(metrics.values()),
         "pooled": [column_of(f"problem.{key}") for key in problem.pooled],

@@ -12,7 +12,7 @@ import numpy as np
 from zobench.core.descent import Checkpoint
 from zobench.core.method import Observed
 from zobench.core.oracle import Oracle
-from zobench.core.problem import Problem
+from zobench.core.problem import BaseProblem
 from zobench.methods.spec import MethodSpec
 from zobench.optimizers.record import FAILED, FREE, OK
 from zobench.simulators.instances import Simulated, TimeIsUp
@@ -26,7 +26,7 @@ _ANSWER_SECONDS = 1.0
 class Simulation:
     def __init__(
         self,
-        problem: Problem,
+        problem: BaseProblem,
         task: Task,
         spec: MethodSpec,
         mu: float,

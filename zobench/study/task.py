@@ -9,7 +9,7 @@ import numpy as np
 from zobench.core import checks, limits
 from zobench.core.arrays import Array, vector
 from zobench.core.method import Known, Run
-from zobench.core.problem import Problem
+from zobench.core.problem import BaseProblem
 from zobench.core.streams import Streams
 from zobench.core.world import World
 from zobench.errors import InputError
@@ -37,7 +37,7 @@ class Task:
     world: World = World()  # noqa: RUF009, as it is a tuple
 
     @classmethod
-    def of(cls, problem: Problem, budgets: Sequence[int], seed: int) -> Self:
+    def of(cls, problem: BaseProblem, budgets: Sequence[int], seed: int) -> Self:
         facts = problem.maximize, problem.on_failure, problem.batch, problem.common_random_numbers
         return cls(problem.start, problem.space, budgets[0], seed, *facts, budgets[1:], world=problem.world)
 

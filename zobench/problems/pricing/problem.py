@@ -13,7 +13,7 @@ from annotated_types import Ge, Le
 from zobench.core import checks, limits
 from zobench.core.arrays import Array, vector
 from zobench.core.keys import Count, Dimension
-from zobench.core.problem import REGRET, Instances, Problem
+from zobench.core.problem import REGRET, BaseProblem, Instances
 from zobench.core.streams import generator
 from zobench.errors import InputError
 from zobench.problems import published
@@ -23,10 +23,10 @@ _PAPER_PRODUCTS, _PAPER_START = 30, 0.5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Pricing(Format, Problem):
+class Pricing(Format, BaseProblem):
     pooled = ("week", "price_seed")
     offers = ("loss", "loss_gradient", "score")
-    metrics = (REGRET,)
+    described_metrics = (REGRET,)
 
     week: int | None = None
     prices: str | None = None

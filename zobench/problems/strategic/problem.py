@@ -10,7 +10,7 @@ import numpy as np
 
 from zobench.core.arrays import Array, vector
 from zobench.core.keys import Positive, quiet
-from zobench.core.problem import Instances, Metric, Problem
+from zobench.core.problem import BaseProblem, Instances, Metric
 from zobench.core.streams import generator
 from zobench.errors import unknown
 from zobench.problems import published
@@ -30,7 +30,7 @@ def _built_in(data: str) -> Labelled:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Applications(Format, Problem):
+class Applications(Format, BaseProblem):
     """A problem on a labelled table. x is a linear classifier: a weight for each feature, then the intercept."""
 
     has_dear_objective = True
@@ -97,7 +97,7 @@ class Applications(Format, Problem):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Strategic(Applications):
     offers = ("loss", "loss_gradient")
-    metrics = (
+    described_metrics = (
         Metric("obj", shown=False),  # it is the training loss
         Metric("train_loss", "train loss"),
         Metric("test_loss", "test loss", tunable=False),
