@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from zobench.methods.estimator import Estimator, Step
     from zobench.methods.solver import Solver
     from zobench.methods.updates import UpdateRule
+    from zobench.problems.interface import Problem
     from zobench.store.frames import Results, load_results
 
 __version__ = "0.4.0"
@@ -23,6 +24,7 @@ __all__ = [
     "Estimator",
     "Observed",
     "Optimizer",
+    "Problem",
     "Result",
     "Results",
     "Solver",
@@ -37,6 +39,7 @@ _HOMES = {
     "Estimator": "methods.estimator",
     "Observed": "core.method",
     "Optimizer": "api.ask_tell",
+    "Problem": "problems.interface",
     "Result": "api.result",
     "Results": "store.frames",
     "Solver": "methods.solver",

@@ -39,7 +39,7 @@ def test_the_mean_estimate_is_the_gradient_of_a_quadratic(estimator, cost):
 
     descent.tell = noting
     _, simulator = finished_descent(descent, PROBLEM, range(runs), 250 * cost)
-    truth = PROBLEM.start + simulator.diagonal[:, 0] / np.sqrt(3)  # each run has its own
+    truth = PROBLEM.start + simulator.problem.instance["diagonal"][:, 0] / np.sqrt(3)  # each run has its own
     misses = np.concatenate([g - truth for g in estimates[1:]])
     error = misses.std(axis=0) / np.sqrt(len(misses))
     assert (np.abs(misses.mean(axis=0)) < 4 * error).all()

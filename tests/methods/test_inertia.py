@@ -15,7 +15,10 @@ def test_the_population_follows_geometrically():
     instances = problem.instances([problem] * len(seeds), seeds)
     oracle = Oracle(problem, instances, seeds, np.zeros((len(seeds), 1)), 6)
     answers = [oracle.sample(Query(np.ones((len(seeds), 1, 1)), 3)) for _ in range(2)]
-    felt = np.concatenate([own.draws[:, 0, :, 0] for own in answers], axis=1) / instances.diagonal[:, 0]
+    felt = (
+        np.concatenate([own.draws[:, 0, :, 0] for own in answers], axis=1)
+        / instances.problem.instance["diagonal"][:, 0]
+    )
     np.testing.assert_allclose(felt.mean(axis=0), 1 - 0.7 ** np.arange(1, 7), atol=0.012)
     np.testing.assert_allclose(
         answers[0].losses, 0.5 + answers[0].draws[..., 0]

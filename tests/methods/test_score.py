@@ -60,7 +60,7 @@ def test_the_score_of_pricing_is_the_slope_of_the_multinomials_logarithm():
     counts = [*draws.ravel(), 12 - draws.sum()]
 
     def log_chance(x):
-        p = market.probabilities(x).ravel()
+        p = market.details(x)["sold"].ravel() / 12
         return stats.multinomial.logpmf(counts, 12, [*p, 1 - p.sum()])
 
     slopes = [(log_chance(x + step) - log_chance(x - step)) / 2e-6 for step in 1e-6 * np.eye(3)]

@@ -19,7 +19,9 @@ def test_the_stated_truth_holds(ripple):
     np.testing.assert_allclose(
         own.objective_gradient(x[None, None])[0, 0], optimize.approx_fprime(x, F), atol=1e-6
     )
-    assert own.objective(own.optimum).item() == pytest.approx(F(optimize.brute(F, [(-4, 4)] * 3)), abs=1e-4)
+    assert own.objective(own.problem.optimum()).item() == pytest.approx(
+        F(optimize.brute(F, [(-4, 4)] * 3)), abs=1e-4
+    )
 
     line = np.linspace(-7, 7, 14_001)
     curvature = np.gradient(own.objective_gradient(line[None, :, None] * np.ones(3))[0, :, 0], line)
@@ -41,5 +43,7 @@ def test_the_rotated_form_is_no_sum_and_its_truth_holds():
     assert own.objective_gradient(x[None, None])[0, 0] == pytest.approx(
         optimize.approx_fprime(x, F), abs=1e-5
     )
-    assert own.objective(own.optimum).item() == pytest.approx(F(optimize.brute(F, [(-4, 4)] * 3)), abs=1e-4)
+    assert own.objective(own.problem.optimum()).item() == pytest.approx(
+        F(optimize.brute(F, [(-4, 4)] * 3)), abs=1e-4
+    )
     assert abs(F([1, 1, 0]) - F([1, 0, 0]) - F([0, 1, 0]) + F([0, 0, 0])) > 0.01

@@ -39,9 +39,9 @@ def test_reference_values(real_data, week):
     problem = make_agenda([f"problem.week={week:02}", "problem.cost_ratio=[0.375,0.375]"]).untuned[0].problem
     own = problem.instances([problem], [0])
     at_start, marked_up, best = REFERENCE[week]
-    values = own.objective(np.array([[problem.start, 1.2 * own.theta[0]]]))[0]
+    values = own.objective(np.array([[problem.start, 1.2 * problem.theta]]))[0]
     np.testing.assert_allclose(values, [at_start, marked_up], atol=1e-6)
-    assert best - 0.05 < own.best_known[0] < best + 0.005
+    assert best - 0.05 < own.objective(own.problem.optimum()).item() < best + 0.005
 
 
 @pytest.mark.parametrize(("n", "buyers"), [(1, 1), (3, 7), (30, 120), (33, 121), (70, 1024), (5, 3000)])
@@ -100,7 +100,7 @@ def test_a_tiny_chance_of_no_purchase_is_exact():
 def test_the_exact_objective_is_the_mean_loss(n, buyers):
     own = market(n, buyers)
     x = np.random.default_rng(0).uniform(0.8, 1.5, (1, 1, n)) * own.theta
-    losses = own.sample(x, 100_000, Streams([0], "draws"))[0]
+    losses = own.loss(x, own.draw(x, 100_000, Streams([0], "draws")))
     assert abs(losses.mean() - own.objective(x).item()) < 4 * stats.sem(losses, axis=None)
 
 
@@ -123,7 +123,7 @@ def test_scipy_finds_nothing_below_the_best_known_optimum():
     least = min(
         optimize.minimize(lambda x: own.objective(x[None, None]).item(), start).fun for start in starts
     )
-    assert own.best_known[0] == pytest.approx(least, abs=1e-3)
+    assert own.objective(own.best_known()[:, None]).item() == pytest.approx(least, abs=1e-3)
 
 
 def test_the_kernels_exponential():
@@ -137,8 +137,4 @@ def test_common_random_numbers_with_more_buyers_than_16_bits_can_count():
     problem = Pricing(products=3, buyers=100_000)
     market, x = problem.instances([problem], [0]), np.full((1, 2, 3), 0.5)
     counts = market.draw(x, 1, Shared(Streams([0], "draws"), np.zeros(2, int)))[0, :, 0]
-    assert (
-        counts[0].tolist()
-        == counts[1].tolist()
-        == pytest.approx(1e5 * market.probabilities(x)[0, 0], abs=700)
-    )
+    assert counts[0].tolist() == counts[1].tolist() == pytest.approx(market.details(x)["sold"][0, 0], abs=700)

@@ -20,7 +20,7 @@ def built(*overrides):
 @pytest.mark.parametrize("name", NAMES)
 def test_the_stated_truth_holds(name):
     problem, own = built(f"problem={name}")
-    x = problem.inside(problem.start + np.linspace(-0.3, 0.2, problem.d))[None, None]
+    x = problem.clip(problem.start + np.linspace(-0.3, 0.2, problem.d))[None, None]
     losses, draws = own.sample(x, 100_000, Streams([0], "draws"))
     assert abs(losses.mean() - own.objective(x).item()) < 4 * stats.sem(losses, axis=None)
     slopes = [
@@ -31,8 +31,9 @@ def test_the_stated_truth_holds(name):
     least = optimize.minimize(
         lambda x: own.objective(x[None, None]).item(), problem.start, bounds=bounds, method="SLSQP", tol=1e-12
     ).x
-    np.testing.assert_allclose(own.optimum[0, 0], least, atol=2e-3)
-    at_rest = own.loss_gradient(own.stable, own.draw(own.stable, 100_000, Streams([0], "draws")))[0, 0]
+    np.testing.assert_allclose(own.problem.optimum()[0, 0], least, atol=2e-3)
+    stable = own.problem.stable()
+    at_rest = own.loss_gradient(stable, own.draw(stable, 100_000, Streams([0], "draws")))[0, 0]
     assert (np.abs(at_rest.mean(axis=0)) < 4 * stats.sem(at_rest)).all()
 
 

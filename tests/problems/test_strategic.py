@@ -21,7 +21,7 @@ def problem_of(*overrides):
 def test_reference_values(real_data, x, expected):
     agents, x = problem_of("problem.data=credit").agents, np.array(x)
     everyone = np.arange(30_000)[None]
-    figures = Applicants(agents, everyone, everyone, np.array([0])).metrics(x[None, None], None)
+    figures = Applicants(agents, everyone, everyone, np.array([0])).test_figures(x[None, None])
     found = [figures[name].item() for name in ("test_loss", "test_accuracy", "test_auc")]
     np.testing.assert_allclose(found, expected[:3], atol=1e-6)
     assert moves(agents[:, :-1] @ x[:-1] + x[-1], x[:-1] @ x[:-1]).mean() == pytest.approx(

@@ -11,7 +11,6 @@ from zobench.core.method import Observed
 from zobench.core.problem import BaseProblem, Instances
 from zobench.core.streams import Streams, generator
 
-_NUMBERS_AT_ONCE = 2**18
 _LEAST_AT_A_CHECKPOINT = 10
 _EXACT_BUDGET, _STRETCHES, _TALLIED_AT_ONCE = 1000, 80, 40
 CUMULATIVE_REGRET, CUMULATIVE_OBJ = "cumulative_regret", "cumulative_obj"
@@ -51,7 +50,8 @@ def sampled_objective(
     instances: Instances, x: Array, count: int, seeds: Sequence[int], stream: str
 ) -> Sampled:
     """From `count` fresh draws at each of the points x (R, K, d)."""
-    rng, size = Streams(seeds, stream), max(1, _NUMBERS_AT_ONCE // x[:, 0].size)
+    # The size of a part decides which random number goes where, so it must not depend on the batch.
+    rng, size = Streams(seeds, stream), max(1, instances.numbers_at_once // x.shape[2])
     found = Sampled(*np.full((3, *x.shape[:2]), np.nan))
     for k in range(x.shape[1] if count else 0):
         parts = [

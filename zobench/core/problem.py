@@ -1,4 +1,8 @@
-"""What a problem is: its keys and description (`BaseProblem`), and R draws of it that can be sampled (`Instances`)."""
+"""A problem as the engine sees it: its keys and description (`BaseProblem`), and R draws of it (`Instances`).
+
+Researchers write a `zobench.Problem` (problems/interface.py), which fills these in. Only simulators and live trials
+derive from them directly.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
@@ -40,6 +44,8 @@ class Subject(NamedTuple):
 
 class Instances(ABC):
     """One instance a run. Points x have shape (R, K, d), and draws ξ have shape (R, K, m, ...)."""
+
+    numbers_at_once = 2**18  # how many a run may hold while its answer is measured
 
     @abstractmethod
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
@@ -137,7 +143,8 @@ class BaseProblem(ABC):
     def d(self) -> int:
         return len(self.start)
 
-    def inside(self, x: Array) -> Array:
+    def clip(self, x: Array) -> Array:
+        """Return the nearest points within the bounds."""
         return x if self.space is None else self.space.clip(x)
 
     def resolved(self) -> dict[str, Any]:
@@ -228,6 +235,10 @@ class BaseProblem(ABC):
     def list_prices(self) -> Sequence[tuple[str, float]]:
         """The user's products, where x holds their prices in units of the highest."""
         return ()
+
+    def product_figures(self, x: Array) -> dict[str, Array]:
+        """Return figures of each of those products at the answers x, each (R, K, d), for the report."""
+        return {}
 
     @property
     def own_budget(self) -> int | None:

@@ -119,5 +119,9 @@ class Shuffled(Streams):
     def __init__(self, streams: Streams, places: Array) -> None:
         self._streams, self.places = streams, places
 
+    @cached_property
+    def generators(self) -> list[np.random.Generator]:
+        return self._streams.generators
+
     def _take(self, kind: str, shape: tuple[int, ...]) -> Array:
         return self._streams._take(kind, shape).take(self.places, axis=1)

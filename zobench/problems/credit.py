@@ -5,10 +5,9 @@ Every applicant moves the chosen features by ε times their weights, towards app
 too: a free intercept would undo the move, and the stable point would be the optimum.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -17,17 +16,16 @@ from zobench.core.arrays import Array
 from zobench.core.keys import NonNegative, Positive
 from zobench.core.streams import Streams
 from zobench.errors import InputError
-from zobench.problems.known import METRICS, Solved
+from zobench.problems.known import Standard
 from zobench.problems.strategic.applicants import Applicants, cross_entropy
 from zobench.problems.strategic.problem import Applications
 
 _solved: dict[Any, list[Array]] = {}  # by instance: many batches of a sweep meet the same ones
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Credit(Applications):
-    offers = ("loss", "loss_gradient", "location_family")
-    described_metrics = METRICS
+@dataclass(frozen=True, kw_only=True)
+class Credit(Applications, Standard):
+    location_family = True
 
     epsilon: NonNegative = 10.0
     ridge: Positive = 0.03
@@ -54,40 +52,42 @@ class Credit(Applications):
         _ = self.moves
         return super().resolved()
 
-    @classmethod
-    def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Solved:
-        return _Instances(problems[0], np.array([problems[0].split(seed)[0] for seed in seeds]), seeds)
+    @cached_property
+    def _rows(self) -> Array:
+        """The numbers of each run's training rows, (R, rows)."""
+        return np.array([self.split(seed)[0] for seed in self.seeds])
 
+    @cached_property
+    def _ridges(self) -> Array:
+        return np.full(self.d, self.ridge)
 
-class _Instances(Solved):
-    def __init__(self, problem: Credit, rows: Array, seeds: Sequence[int]) -> None:
-        self.problem, self.rows, self.seeds = problem, rows, seeds
-        self.ridge = np.full(problem.d, problem.ridge)
-        self._logistic = Applicants(problem.agents, rows, rows, np.arange(len(rows)))
+    @cached_property
+    def _logistic(self) -> Applicants:
+        return Applicants(self.agents, self._rows, self._rows, np.arange(len(self._rows)))
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
-        picks = (rng.uniform(x.shape[1], m) * self.rows.shape[1]).astype(np.intp)
-        rows = self.rows[np.arange(len(x))[:, None, None], picks]
-        return self.problem.agents[rows] + (self.problem.moves * x)[:, :, None]
+        picks = (rng.uniform(x.shape[1], m) * self._rows.shape[1]).astype(np.intp)
+        rows = self._rows[np.arange(len(x))[:, None, None], picks]
+        return self.agents[rows] + (self.moves * x)[:, :, None]
 
     def loss(self, x: Array, draws: Array) -> Array:
-        return self._logistic.loss(x, draws) + (x**2 @ self.ridge / 2)[..., None]
+        return self._logistic.loss(x, draws) + (x**2 @ self._ridges / 2)[..., None]
 
     def loss_gradient(self, x: Array, draws: Array) -> Array:
-        return self._logistic.loss_gradient(x, draws) + (self.ridge * x)[:, :, None]
+        return self._logistic.loss_gradient(x, draws) + (self._ridges * x)[:, :, None]
 
     def _mean_loss(self, agents: Array, x: Array, felt: Array, is_felt: bool = False) -> tuple[float, Array]:
         """Over the rows as they respond to `felt`, with the gradient in x, which moves `felt` too if `is_felt`."""
-        shift = self.problem.moves * felt
+        shift = self.moves * felt
         z, labels = agents[:, :-1] @ x[:-1] + x[-1] + shift @ x, agents[:, -1]
         errors = ((1 + np.tanh(z / 2)) / 2 - labels) / len(z)
         gradient = (
             np.append(errors @ agents[:, :-1], errors.sum()) + (2 if is_felt else 1) * shift * errors.sum()
         )
-        return float(cross_entropy(z, labels).mean() + x**2 @ self.ridge / 2), gradient + self.ridge * x
+        return float(cross_entropy(z, labels).mean() + x**2 @ self._ridges / 2), gradient + self._ridges * x
 
     def objective(self, x: Array) -> Array:
-        each = zip((self.problem.agents[rows] for rows in self.rows), x, strict=True)
+        each = zip((self.agents[rows] for rows in self._rows), x, strict=True)
         return np.array(
             [[self._mean_loss(agents, point, point)[0] for point in points] for agents, points in each]
         )
@@ -96,8 +96,8 @@ class _Instances(Solved):
         """The optimum, by L-BFGS on F, and the point where retraining comes to rest."""
         from scipy.optimize import minimize
 
-        agents, space = self.problem.agents[rows], self.problem.space
-        zero = self.problem.inside(np.zeros(self.problem.d))
+        agents, space = self.agents[rows], self.space
+        zero = self.clip(np.zeros(self.d))
         bounds = space and np.column_stack([space.lower, space.upper])
         least = partial(minimize, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-13)
         stable = zero
@@ -110,14 +110,16 @@ class _Instances(Solved):
 
     @cached_property
     def _points(self) -> Array:
-        problem = self.problem
-        limits = [problem.space.lower, problem.space.upper] if problem.space else []
-        figures = np.vstack([problem.agents[:100], problem.moves, *limits]).tobytes()
-        keys = [(figures, problem.table.checksum, problem.ridge, seed) for seed in self.seeds]
-        for key, rows in zip(keys, self.rows, strict=True):
+        limits = [self.space.lower, self.space.upper] if self.space else []
+        figures = np.vstack([self.agents[:100], self.moves, *limits]).tobytes()
+        keys = [(figures, self.table.checksum, self.ridge, seed) for seed in self.seeds]
+        for key, rows in zip(keys, self._rows, strict=True):
             if key not in _solved:
                 _solved[key] = self._solved(rows)
         return np.array([_solved[key] for key in keys])
 
-    optimum = property(lambda self: self._points[:, :1])
-    stable = property(lambda self: self._points[:, 1:])
+    def optimum(self) -> Array:
+        return self._points[:, :1]
+
+    def stable(self) -> Array:
+        return self._points[:, 1:]

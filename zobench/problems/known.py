@@ -5,39 +5,34 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zobench.core.arrays import Array
-from zobench.core.problem import REGRET, Instances, Metric
+from zobench.core.arrays import Array, Arrays
+from zobench.core.problem import Metric
+from zobench.problems.interface import Problem
 
 if TYPE_CHECKING:
     from zobench.space.space import Space
 
-METRICS = (
-    REGRET,
-    Metric("to_optimum", "distance to the optimum"),
-    Metric("to_stable", "distance to the stable point", tunable=False, shown=False),
-)
 
+class Standard(Problem):
+    """A problem with an `objective`, an `optimum` and a `stable` point. Its results hold the distances to both."""
 
-class Solved(Instances):
-    optimum: Array  # (R, 1, d)
-    stable: Array  # (R, 1, d), where retraining comes to rest
+    own_metrics = (
+        Metric("to_optimum", "distance to the optimum"),
+        Metric("to_stable", "distance to the stable point", tunable=False, shown=False),
+    )
 
     @abstractmethod
-    def objective(self, x: Array) -> Array: ...
+    def stable(self) -> Array:
+        """Return the point where retraining comes to rest, (R, 1, d)."""
 
-    def trace_metrics(self, x: Array, objective: Array) -> dict[str, Array]:
-        return {"regret": objective - self.objective(self.optimum)}
-
-    def metrics(self, x: Array, objective: Array) -> dict[str, Array]:
-        points = {"to_optimum": self.optimum, "to_stable": self.stable}
-        return self.trace_metrics(x, objective) | {
-            name: np.linalg.norm(x - point, axis=2) for name, point in points.items()
-        }
+    def metrics(self, x: Array) -> Arrays:
+        points = {"to_optimum": self.optimum(), "to_stable": self.stable()}
+        return {name: np.linalg.norm(x - point, axis=2) for name, point in points.items()}
 
 
-def gaussian_offers(sigma: float) -> tuple[str, ...]:
-    """Return what a location family with Gaussian noise offers. Without noise it has no density, and so no score."""
-    return ("loss", "loss_gradient", "location_family", *(["score"] if sigma else []))
+def with_density(offers: tuple[str, ...], sigma: float) -> tuple[str, ...]:
+    """Return the offers without the score if σ = 0: a Gaussian then has no density."""
+    return tuple(name for name in offers if sigma or name != "score")
 
 
 def least_in_box(matrix: Array, target: Array, space: "Space | None") -> Array:

@@ -3,24 +3,22 @@
 F = ((x − β)ᵀΣ(x − β) + (μ·x)² + σ²)/2. The optimum is (Σ + μμᵀ)⁻¹Σβ, and the stable point β.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated
 
 import numpy as np
 from annotated_types import Le
 
-from zobench.core.arrays import Array
+from zobench.core.arrays import Array, Arrays
 from zobench.core.keys import Count, NonNegative
-from zobench.core.problem import BaseProblem
-from zobench.core.streams import Streams, generator
-from zobench.problems.known import METRICS, Solved, gaussian_offers, least_in_box
+from zobench.core.streams import Streams
+from zobench.problems.known import Standard, least_in_box, with_density
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Regression(BaseProblem):
-    described_metrics = METRICS
+@dataclass(frozen=True, kw_only=True)
+class Regression(Standard):
     source = "Miller et al."
+    location_family = True
 
     dimension: Annotated[Count, Le(1000)] = 5
     strength: NonNegative = 1.0  # ‖μ‖
@@ -28,33 +26,28 @@ class Regression(BaseProblem):
 
     @property
     def offers(self) -> tuple[str, ...]:
-        return gaussian_offers(self.sigma)
+        return with_density(super().offers, self.sigma)
 
-    def drawn(self, seed: int) -> tuple[Array, Array, Array]:
-        """A root of Σ, with eigenvalues of Σ in [0.5, 1.5]; β; and μ, which leans towards β so that it matters."""
-        rng, d = generator(seed, "instance"), self.d
+    def draw_instance(self, rng: np.random.Generator) -> Arrays:
+        """Return a root of Σ, whose eigenvalues are in [0.5, 1.5]; β; μ; and the optimum and the stable point."""
+        d = self.d
         root = np.linalg.qr(rng.normal(size=(d, d)))[0] * np.sqrt(rng.uniform(0.5, 1.5, d))
         beta = rng.normal(size=d)
-        mu = beta + rng.normal(size=d) / 2
-        return root, 2 * beta / np.linalg.norm(beta), self.strength * mu / np.linalg.norm(mu)
-
-    @classmethod
-    def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Solved:
-        return _Instances(problems[0], *map(np.array, zip(*map(problems[0].drawn, seeds), strict=True)))
-
-
-class _Instances(Solved):
-    def __init__(self, problem: Regression, root: Array, beta: Array, mu: Array) -> None:
-        self.root, self.beta, self.mu, self.sigma = root, beta[:, None], mu[:, None], problem.sigma
-        fits = list(zip(root.swapaxes(1, 2), beta, mu, strict=True))
-        self.stable = np.array([[least_in_box(half, half @ b, problem.space)] for half, b, _ in fits])
-        with_shift = [(np.vstack([half, m]), np.append(half @ b, 0)) for half, b, m in fits]
-        self.optimum = np.array([[least_in_box(*system, problem.space)] for system in with_shift])
+        mu = beta + rng.normal(size=d) / 2  # it leans towards β, so that it matters
+        beta, mu = 2 * beta / np.linalg.norm(beta), self.strength * mu / np.linalg.norm(mu)
+        return {
+            "root": root,
+            "beta": beta,
+            "mu": mu,
+            "optimum": least_in_box(np.vstack([root.T, mu]), np.append(root.T @ beta, 0), self.space),
+            "stable": least_in_box(root.T, root.T @ beta, self.space),
+        }
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
+        root, beta, mu = (self.instance[name] for name in ("root", "beta", "mu"))
         normal = rng.normal(x.shape[1], m, x.shape[2] + 1)
-        a = np.vecdot(normal[..., None, :-1], self.root[:, None, None])
-        y = np.vecdot(a, self.beta[:, None]) + np.vecdot(x, self.mu)[..., None] + self.sigma * normal[..., -1]
+        a = np.vecdot(normal[..., None, :-1], root[:, None])
+        y = np.vecdot(a, beta[:, None]) + np.vecdot(x, mu)[..., None] + self.sigma * normal[..., -1]
         return np.concatenate([a, y[..., None]], axis=3)
 
     def _errors(self, x: Array, draws: Array) -> Array:
@@ -67,10 +60,16 @@ class _Instances(Solved):
         return self._errors(x, draws)[..., None] * draws[..., :-1]
 
     def score(self, x: Array, draws: Array) -> Array:
-        noise = -self._errors(self.beta, draws) - np.vecdot(x, self.mu)[..., None]
-        return noise[..., None] * self.mu[:, None] / self.sigma**2
+        beta, mu = self.instance["beta"], self.instance["mu"]
+        noise = -self._errors(beta, draws) - np.vecdot(x, mu)[..., None]
+        return noise[..., None] * mu[:, None] / self.sigma**2
 
     def objective(self, x: Array) -> Array:
-        return (
-            (((x - self.beta) @ self.root) ** 2).sum(axis=2) + np.vecdot(x, self.mu) ** 2 + self.sigma**2
-        ) / 2
+        root, beta, mu = (self.instance[name] for name in ("root", "beta", "mu"))
+        return ((((x - beta) @ root[:, 0]) ** 2).sum(axis=2) + np.vecdot(x, mu) ** 2 + self.sigma**2) / 2
+
+    def optimum(self) -> Array:
+        return self.instance["optimum"]
+
+    def stable(self) -> Array:
+        return self.instance["stable"]

@@ -186,12 +186,12 @@ class Shops(Instances):
     @cached_property
     def optimum(self) -> Array:
         """The best prices within the bounds, whatever the increments and constraints, (R, 1, d)."""
-        x = self.problem.inside(self.best)
+        x = self.problem.clip(self.best)
         is_linked = bool(self.problem.complements or self.problem.leavers)
         is_moved = (x != self.best).any(2, keepdims=True) | is_linked
         for width in 0.5 ** np.arange(1, 20, 0.5) if is_moved.any() else ():
             for direction in np.eye(self.problem.d):
-                line = self.problem.inside(x * (1 + np.outer(np.linspace(-width, width, 9), direction)))
+                line = self.problem.clip(x * (1 + np.outer(np.linspace(-width, width, 9), direction)))
                 x = np.take_along_axis(line, self.objective(line).argmin(1)[:, None, None], 1)
         return np.where(is_moved, x, self.best)
 

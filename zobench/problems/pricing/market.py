@@ -5,13 +5,12 @@ f(x, ξ) = Σᵢ wᵢ·cost(ξᵢ) − xᵢξᵢ.
 """
 
 import math
-from functools import cache, cached_property
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.problem import Instances
 from zobench.core.streams import Shared, Streams, generator
 from zobench.problems.pricing.native import call
 from zobench.problems.pricing.sizes import BUCKET_BITS, LANES
@@ -23,7 +22,7 @@ _COUNTABLE = 2**15 - 1  # the kernel counts in 16 bits
 _KERNEL_BUYERS = 1024  # the kernel's time grows with the buyers; above this NumPy's sampler is quicker
 _FEW_TERMS = 30
 _STARTS, _SEARCH_STEPS = 12, 100
-_best_known: dict[bytes, float] = {}  # by instance: many batches of a sweep meet the same ones
+_best_known: dict[bytes, Array] = {}  # by instance: many batches of a sweep meet the same ones
 
 
 @cache
@@ -61,7 +60,7 @@ def multinomial(weights: Array, rest: Array, buyers: int, m: int, rng: Streams) 
     return sum(parts[1:], parts[0])
 
 
-class Market(Instances):
+class Market:
     def __init__(self, theta: Array, w: Array, buyers: int, space: "Space | None" = None) -> None:
         """θ and w have shape (R, n)."""
         n = theta.shape[1]
@@ -99,15 +98,8 @@ class Market(Instances):
 
     def loss(self, x: Array, draws: Array) -> Array:
         losses = np.empty(draws.shape[:3])
-        x = np.ascontiguousarray(x) if x.shape[1] == draws.shape[1] else x.repeat(draws.shape[1], axis=1)
-        call("losses", x, np.ascontiguousarray(draws), self.w, *self._kinks, losses)
+        call("losses", np.ascontiguousarray(x), np.ascontiguousarray(draws), self.w, *self._kinks, losses)
         return losses
-
-    def loss_gradient(self, x: Array, draws: Array) -> Array:
-        return -draws.astype(float)
-
-    def score(self, x: Array, draws: Array) -> Array:
-        return -self.gamma[:, None, None] * (draws - self.buyers * self.probabilities(x)[:, :, None])
 
     def objective(self, x: Array) -> Array:
         p = self.probabilities(x)
@@ -115,15 +107,11 @@ class Market(Instances):
         cost = 3 * sold + self._offset + _binomial_mean(self._excess, self.buyers, p)
         return (self.w[:, None] * cost - x * sold).sum(axis=2)
 
-    def trace_metrics(self, x: Array, objective: Array) -> dict[str, Array]:
-        return {"regret": objective - self.best_known[:, None]}
+    def mean_sales(self, x: Array) -> Array:
+        return self.buyers * self.probabilities(x)
 
-    def details(self, x: Array) -> dict[str, Array]:
-        return {"sold": self.buyers * self.probabilities(x)}
-
-    @cached_property
     def best_known(self) -> Array:
-        """The least F that `_search` finds, (R,)."""
+        """Return the prices with the least F that `_search` finds, (R, n)."""
         shared = [np.array([self.buyers]), *([self.space.lower, self.space.upper] if self.space else [])]
         keys = [
             np.concatenate([*instance, *shared]).tobytes()
@@ -153,4 +141,4 @@ class Market(Instances):
             share = np.where(surplus * previous < 0, share / 2, np.minimum(1.2 * share, 1))
             x, previous = x - share * surplus, surplus
             x = self.space.clip(x) if self.space else x
-        return self.objective(x).min(axis=1)
+        return x[np.arange(len(x)), self.objective(x).argmin(axis=1)]

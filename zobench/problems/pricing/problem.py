@@ -5,28 +5,29 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from annotated_types import Ge, Le
 
 from zobench.core import checks, limits
-from zobench.core.arrays import Array, vector
+from zobench.core.arrays import Array, Arrays, vector
 from zobench.core.keys import Count, Dimension
-from zobench.core.problem import REGRET, BaseProblem, Instances
-from zobench.core.streams import generator
+from zobench.core.streams import Streams, generator
 from zobench.errors import InputError
 from zobench.problems import published
 from zobench.problems.datasets import Format, PriceList
+from zobench.problems.interface import Problem
+
+if TYPE_CHECKING:
+    from zobench.problems.pricing.market import Market
 
 _PAPER_PRODUCTS, _PAPER_START = 30, 0.5
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Pricing(Format, BaseProblem):
+@dataclass(frozen=True, kw_only=True)
+class Pricing(Format, Problem):
     pooled = ("week", "price_seed")
-    offers = ("loss", "loss_gradient", "score")
-    described_metrics = (REGRET,)
 
     week: int | None = None
     prices: str | None = None
@@ -116,16 +117,37 @@ class Pricing(Format, BaseProblem):
     def shape(self) -> Hashable:
         return self.d, self.buyers
 
-    @classmethod
-    def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Instances:
+    def draw_instance(self, rng: np.random.Generator) -> Arrays:
+        """Return θ and the unit costs w = ρθ. So runs of different weeks can share a batch."""
+        low, high = self.cost_range
+        return {"theta": self.theta, "w": (low + (high - low) * rng.random(self.d)) * self.theta}
+
+    @cached_property
+    def _market(self) -> "Market":
         from zobench.problems.pricing.market import Market  # LLVM loads only where runs are made
 
-        first = problems[0]
-        theta = np.array([problem.theta for problem in problems])
-        shares = {seed: generator(seed, "instance").random(first.d) for seed in set(seeds)}
-        low, high = np.array([problem.cost_range for problem in problems]).T[..., None]
-        rho = low + (high - low) * np.array([shares[seed] for seed in seeds])
-        return Market(theta, rho * theta, first.buyers, first.space)
+        return Market(self.instance["theta"][:, 0], self.instance["w"][:, 0], self.buyers, self.space)
+
+    def draw(self, x: Array, m: int, rng: Streams) -> Array:
+        return self._market.draw(x, m, rng)
+
+    def loss(self, x: Array, draws: Array) -> Array:
+        return self._market.loss(x, draws)
+
+    def loss_gradient(self, x: Array, draws: Array) -> Array:
+        return -draws.astype(float)
+
+    def score(self, x: Array, draws: Array) -> Array:
+        return -self._market.gamma[:, None, None] * (draws - self._market.mean_sales(x)[:, :, None])
+
+    def objective(self, x: Array) -> Array:
+        return self._market.objective(x)
+
+    def optimum(self) -> Array:
+        return self._market.best_known()[:, None]
+
+    def product_figures(self, x: Array) -> Arrays:
+        return {"sold": self._market.mean_sales(x)}
 
 
 def _bound(name: str, given: Any, absent: float) -> Array:

@@ -10,7 +10,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.problem import Instances
 from zobench.core.streams import Streams, generator
 
 REWARD = 2.0
@@ -54,7 +53,7 @@ def auc(scores: Array, labels: Array) -> float:
     return float(beaten.mean() / (2 * len(negatives)))
 
 
-class Applicants(Instances):
+class Applicants:
     def __init__(
         self,
         agents: Array,
@@ -99,12 +98,14 @@ class Applicants(Instances):
         """The training loss: draws are uniform over the training rows."""
         return self._over(self.train, x, lambda z, labels: [mean_cross_entropy(z, labels)])[..., 0]
 
-    def metrics(self, x: Array, objective: Array) -> dict[str, Array]:
+    def test_figures(self, x: Array) -> dict[str, Array]:
+        """Return the loss, the accuracy and the AUC on the test rows, each (R, K)."""
+
         def on_test(z: Array, labels: Array) -> list[float]:
             return [mean_cross_entropy(z, labels), ((z >= 0) == labels).mean(), auc(z, labels)]
 
         loss, accuracy, area = np.moveaxis(self._over(self.test, x, on_test), 2, 0)
-        return {"train_loss": objective, "test_loss": loss, "test_accuracy": accuracy, "test_auc": area}
+        return {"test_loss": loss, "test_accuracy": accuracy, "test_auc": area}
 
     def _over(self, rows: Array, x: Array, measure: Callable[[Array, Array], list[float]]) -> Array:
         """`measure(scores, labels)` of every classifier on its instance's rows, (R, K, measures)."""

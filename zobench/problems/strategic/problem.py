@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from zobench.core.arrays import Array, vector
+from zobench.core.arrays import Array, Arrays, vector
 from zobench.core.keys import Positive, quiet
-from zobench.core.problem import BaseProblem, Instances, Metric
-from zobench.core.streams import generator
+from zobench.core.problem import Metric
+from zobench.core.streams import Streams, generator
 from zobench.errors import unknown
 from zobench.problems import published
 from zobench.problems.datasets import Format, Labelled
+from zobench.problems.interface import Problem
 from zobench.problems.strategic.applicants import Applicants, standardise, synthetic_agents
 
 TEST_ROWS = 1000
@@ -29,8 +30,8 @@ def _built_in(data: str) -> Labelled:
     return Labelled(table[:, 7:], table[:, 0], published.CREDIT.sha256)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Applications(Format, BaseProblem):
+@dataclass(frozen=True, kw_only=True)
+class Applications(Format, Problem):
     """A problem on a labelled table. x is a linear classifier: a weight for each feature, then the intercept."""
 
     has_dear_objective = True
@@ -94,10 +95,9 @@ class Applications(Format, BaseProblem):
         return rows[held_out:], rows[:held_out]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Strategic(Applications):
-    offers = ("loss", "loss_gradient")
-    described_metrics = (
+    own_metrics = (
         Metric("obj", shown=False),  # it is the training loss
         Metric("train_loss", "train loss"),
         Metric("test_loss", "test loss", tunable=False),
@@ -107,10 +107,26 @@ class Strategic(Applications):
 
     move_cost: Positive = quiet(1.0)  # τ
 
-    @classmethod
-    def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Instances:
-        first, (distinct, instance) = problems[0], np.unique(seeds, return_inverse=True)
-        train, test = zip(*map(first.split, distinct), strict=True)
+    @cached_property
+    def _applicants(self) -> Applicants:
+        """The model. Runs with one seed share their rows, which are too many to hold for each."""
+        distinct, instance = np.unique(self.seeds, return_inverse=True)
+        train, test = zip(*map(self.split, distinct), strict=True)
         return Applicants(
-            first.agents, np.array(train), np.array(test), instance, first.table.categories, first.move_cost
+            self.agents, np.array(train), np.array(test), instance, self.table.categories, self.move_cost
         )
+
+    def draw(self, x: Array, m: int, rng: Streams) -> Array:
+        return self._applicants.draw(x, m, rng)
+
+    def loss(self, x: Array, draws: Array) -> Array:
+        return self._applicants.loss(x, draws)
+
+    def loss_gradient(self, x: Array, draws: Array) -> Array:
+        return self._applicants.loss_gradient(x, draws)
+
+    def objective(self, x: Array) -> Array:
+        return self._applicants.objective(x)
+
+    def metrics(self, x: Array) -> Arrays:
+        return {"train_loss": self.objective(x), **self._applicants.test_figures(x)}
