@@ -1,5 +1,6 @@
 """From one cell of a grid to a checked setting."""
 
+import copy
 import math
 from collections.abc import Callable, Collection
 from functools import cache
@@ -13,6 +14,7 @@ from zobench.config.inner_names import check_inner_names
 from zobench.config.names import CHOICES, RUN_KEYS, TOP_KEYS, is_command_key, root_of
 from zobench.config.outline import OBJECT_DEFAULT, Outline, Outliner, is_describing_key
 from zobench.config.overrides import Typed, override_text
+from zobench.config.problem_checks import check_problem
 from zobench.config.setting import Part, Setting
 from zobench.config.template import Template, method_spec, suggestion
 from zobench.config.yaml_files import Config, has_key, load_yaml, with_values
@@ -22,6 +24,8 @@ from zobench.core.evaluation import FULL, Evaluation, affordable
 from zobench.core.problem import BaseProblem, Subject
 from zobench.errors import InputError
 from zobench.methods.spec import MethodSpec
+from zobench.problems.interface import Problem
+from zobench.provenance.sources import Code
 
 _INPUTS = ("history", "owners")  # the keys that are read for a problem
 _TEXT_KEYS = ("out", "parallel.address", "hydra.run.dir", "hydra.sweep.dir")
@@ -273,6 +277,10 @@ def _problem(template: Template, raw: Config, masks: Config) -> tuple[Part, Base
         given["args"] = given["args"] | arguments
     problem = template.target(**given)
     values |= problem.resolved()
+    if template.is_users and isinstance(problem, Problem):
+        vars(problem)["class_loader"] = template.load
+        fresh_class = template.load.fresh_copy() if isinstance(template.load, Code) else template.target
+        check_problem(problem, fresh_class(**copy.deepcopy(given)))
     if problem.inertia and "loss" not in problem.offers:
         raise InputError(
             "problem.inertia needs a problem that shows its draws: a class with `draw` and `loss`."

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from zobench.config.folders import BUILT_IN
+from zobench.config.problem_checks import check_class
 from zobench.config.yaml_files import Config, load_yaml
 from zobench.core import checks, keys
 from zobench.core.method import Method, Phased
@@ -16,6 +17,7 @@ from zobench.methods.estimator import Estimator
 from zobench.methods.solver import Solver
 from zobench.methods.spec import MethodSpec, Recipe
 from zobench.methods.updates import UpdateRule
+from zobench.problems.interface import Problem
 from zobench.provenance.sources import locate
 
 _BASES: dict[str, tuple[type, ...]] = {
@@ -65,6 +67,8 @@ class Template:
         if inspect.isabstract(self.target):
             missing = ", ".join(sorted(self.target.__abstractmethods__))
             raise InputError(f"{self.target.__name__} lacks these methods: {missing}. Add them.")
+        if self.is_users and issubclass(self.target, Problem):
+            check_class(self.target)
         fields = getattr(self.target, "__dataclass_fields__", {})
         self.quiet = {key: field.default for key, field in fields.items() if field.metadata.get("quiet")}
         if self.is_estimator and "mu" in fields:

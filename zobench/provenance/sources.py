@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import os
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import reduce
@@ -52,6 +53,16 @@ class Code:
             own = [name for name, value in vars(module).items() if callable(value) and name[0] != "_"]
             place = self.sources[0].file if self.sources else self.module
             raise unknown(f"name in {place}:", self.name, own) from None
+
+    def fresh_copy(self) -> Any:
+        """Return it from a new execution of its file, whose globals hold nothing from earlier calls."""
+        if not self.sources or self.module not in sys.modules:
+            return self()
+        loaded = sys.modules.pop(self.module)
+        try:
+            return self()
+        finally:
+            sys.modules[self.module] = loaded
 
 
 def locate(key: str, reference: object, folders: Sequence[Path] = (Path(),)) -> Code:

@@ -1,0 +1,309 @@
+"""Trying a user's `Problem` on a few points before a sweep starts.
+
+In a batch, a wrong axis or a stray random number raises no error: it gives numbers that depend on the other runs.
+So every method is called again with something changed that must not matter, and has to give the same numbers.
+"""
+
+import inspect
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import fields
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from zobench.core.arrays import Array, Arrays
+from zobench.core.streams import Streams, generator
+from zobench.errors import USER_FAULTS, InputError, ZobenchError, describe
+from zobench.problems.interface import THEORY_CONSTANTS, Problem
+from zobench.store.columns import is_metric
+
+# What a subclass may define, beside its methods. The other names of its base classes are the engine's.
+_OPEN_NAMES = (
+    *("x0", "dimension", "lower", "upper", "increment", "constraints", "common_random_numbers", "depends_on"),
+    *("location_family", "higher_is_better", "source", "offers", "own_metrics", "resolved"),
+)
+_COMPUTED_METRICS = ("obj", "obj_sampled", "regret", "cumulative_regret", "cumulative_obj")
+_AXES = {
+    "draw": "R, K, m, n",
+    "loss": "R, K, m",
+    "loss_gradient": "R, K, m, d",
+    "score": "R, K, m, d",
+    "objective": "R, K",
+    "objective_gradient": "R, K, d",
+    "optimum": "R, 1, d",
+    "metrics": "R, K",
+}
+_OF_DRAWS = ("loss", "loss_gradient", "score")  # the methods that take x and draws
+_METHODS = (*_AXES, "draw_instance", "theory_constants")
+_SPREAD = 0.1  # how far the points lie from x₀, as a share of it
+_ROUNDING = 1e-9  # a matrix product may round differently in a batch of another size
+
+
+def check_problem(problem: Problem, twin: Problem) -> None:
+    """Refuse a problem whose arrays have a wrong shape, or whose runs depend on more than their keys and seed.
+
+    `twin` has the same keys, and shares no state with it: its file was loaded anew.
+    """
+    if problem.defines("optimum") and not problem.defines("objective"):
+        raise InputError(
+            f"{type(problem).__name__} has `optimum`, but regret also needs `objective`. Add it."
+        )
+    if missing := [name for name in problem.dependencies if not Path(name).is_file()]:
+        raise InputError(f"problem.depends_on names {missing[0]}, which is no file. Check the path.")
+    with np.errstate(all="ignore"):
+        _Trial(problem, twin).check()
+
+
+def check_class(kind: type[Problem]) -> None:
+    """Refuse fields that are no keys, and names that the engine would take for its own, such as `shape`."""
+    ours = {*dir(Problem), "instance", "seeds", "class_loader"} - set(_OPEN_NAMES)
+    for own in (each for each in kind.__mro__ if not each.__module__.startswith("zobench.")):
+        annotated = inspect.get_annotations(own)
+        if annotated and issubclass(own, Problem) and "__dataclass_fields__" not in vars(own):
+            raise InputError(f"{own.__name__} needs the line @dataclass(frozen=True, kw_only=True) above it.")
+        for name in sorted(name for name in ours & {*annotated, *vars(own)} if not name.startswith("_")):
+            if name not in _METHODS or not callable(getattr(own, name, None)):
+                raise InputError(
+                    f"{own.__name__}.{name} has a name that zobench.Problem uses. {_cure_for(name)}"
+                )
+
+
+def _cure_for(name: str) -> str:
+    if name in {field.name for field in fields(Problem)}:
+        return "Rename it. If you mean zobench's key, set that in the YAML."
+    if name in _METHODS:
+        return "Rename it, or make it the method that help(zobench.Problem) describes."
+    cures = {"d": "Call it `dimension`.", "maximize": "Leave it out, and negate the loss."}
+    return cures.get(name, "Rename it.")
+
+
+class _Noted(Streams):
+    """Streams that note what they are asked for."""
+
+    def __init__(self, seeds: Sequence[int], name: str) -> None:
+        super().__init__(seeds, name)
+        self.requests: list[tuple[int, ...]] = []
+
+    def _take(self, kind: str, shape: tuple[int, ...]) -> Array:
+        self.requests.append(shape)
+        return super()._take(kind, shape)
+
+    @property
+    def has_lent_generators(self) -> bool:
+        return "generators" in vars(self)
+
+
+class _Trial:
+    """A small batch of a problem. Its axes all differ in length, so that none can pass for another."""
+
+    def __init__(self, problem: Problem, twin: Problem) -> None:
+        self.problem, self.twin, self.name = problem, twin, type(problem).__name__
+        runs, points = [size for size in (3, 4, 5) if size != problem.d][:2]
+        self.m = 101 if problem.d < 100 else 7  # draws that are counts show a small leak only now and then
+        self.seeds = list(range(runs))
+        steps = generator(0, "problem check").uniform(-1, 1, (runs, points, problem.d))
+        self.x = problem.clip(
+            problem.start + _SPREAD * np.where(problem.start, problem.start * steps, abs(steps))
+        )
+
+    def check(self) -> None:
+        batch = self._runs(self.problem, self.seeds)
+        rng = _Noted(self.seeds, "draws")
+        first = self._outputs(batch, self.x, rng)
+        if not np.isfinite(first["loss"]).any():
+            raise InputError(f"{self.name}.loss is not finite near x0. Check `draw`, `loss` and problem.x0.")
+        self._check_requests(rng)
+        self._check_instances_repeat()
+        self._check_calls_repeat(batch, first)
+        self._check_runs_apart(first)
+        self._check_points_apart(batch, first, rng.has_lent_generators)
+        self._check_optimum(batch, first)
+        self._check_descriptions(first)
+
+    @contextmanager
+    def _calling(self, method: str) -> Iterator[None]:
+        """Turn an exception in the user's method into a message that shows its line."""
+        try:
+            yield
+        except ZobenchError:
+            raise
+        except USER_FAULTS as error:
+            file = inspect.getfile(inspect.unwrap(getattr(type(self.problem), method)))
+            lines = [f"{self.name}.{method} failed with {describe(error, file)}"]
+            if method in _AXES and isinstance(error, ValueError | IndexError):
+                lines.append(
+                    f"It is to return ({_AXES[method]}). x is (R, K, d), and draws are (R, K, m, n)."
+                )
+            if method == "draw" and isinstance(error, TypeError | AttributeError):
+                lines.append(
+                    "rng.normal(K, m, n) and rng.uniform(K, m, n) take only a shape, and put R in front. "
+                    "For other distributions, rng.generators has a NumPy generator for each run."
+                )
+            raise InputError("\n".join(lines)) from None
+
+    def _runs(self, problem: Problem, seeds: list[int]) -> Problem:
+        with self._calling("draw_instance"):
+            drawn = [problem.draw_instance(generator(seed, "instance")) for seed in seeds]
+            if not all(isinstance(each, Mapping) for each in drawn):
+                raise InputError(f"{self.name}.draw_instance must return a dictionary of numbers or arrays.")
+            if len({frozenset((name, np.shape(each[name])) for name in each) for each in drawn}) > 1:
+                raise InputError(f"{self.name}.draw_instance must give every seed the same names and shapes.")
+            return problem.for_seeds(seeds)
+
+    def _call(self, batch: Problem, method: str, *arguments: Any) -> Any:
+        """Return what the method gives. It gets copies of the arrays, and must leave them as they are."""
+        given = [each.copy() if isinstance(each, np.ndarray) else each for each in arguments]
+        with self._calling(method):
+            found = getattr(batch, method)(*given)
+        for before, after in zip(arguments, given, strict=True):
+            if isinstance(before, np.ndarray) and not np.array_equal(before, after, equal_nan=True):
+                raise InputError(f"{self.name}.{method} changes an array that it is given. Work on a copy.")
+        return found
+
+    def _outputs(self, batch: Problem, x: Array, rng: Streams, draws: Array | None = None) -> Arrays:
+        """Return what each method gives at x, by its name. Those that take draws get `draws`, or else fresh ones."""
+        sizes = {"R": len(x), "K": x.shape[1], "m": self.m, "d": x.shape[2]}
+        found = {"draw": self._shaped("draw", self._call(batch, "draw", x, self.m, rng), sizes)}
+        draws = found["draw"] if draws is None else draws
+        arguments = dict.fromkeys(_OF_DRAWS, (x, draws))
+        calls = {**arguments, "objective": (x,), "objective_gradient": (x,), "optimum": ()}
+        for method, given in calls.items():
+            if batch.defines(method):
+                found[method] = self._shaped(method, self._call(batch, method, *given), sizes)
+        metrics = self._call(batch, "metrics", x)
+        if not isinstance(metrics, dict):
+            raise InputError(f"{self.name}.metrics must return a dictionary of arrays (R, K).")
+        return found | {f"metrics {name}": self._shaped("metrics", metrics[name], sizes) for name in metrics}
+
+    def _shaped(self, method: str, value: object, sizes: dict[str, int]) -> Array:
+        """Return a copy of the value, if it is an array of numbers with the method's axes."""
+        axes = _AXES[method].split(", ")
+        if not isinstance(value, np.ndarray) or value.dtype.kind not in "biuf":
+            fault = f"an array of {value.dtype}" if isinstance(value, np.ndarray) else type(value).__name__
+        elif value.ndim != len(axes) or any(
+            length != (sizes | {"1": 1}).get(axis, length)
+            for axis, length in zip(axes, value.shape, strict=True)
+        ):
+            fault = f"the shape {value.shape}"
+        else:
+            return value.copy()
+        raise InputError(
+            f"{self.name}.{method} must return an array of numbers ({_AXES[method]}), but returned {fault} for "
+            f"R = {sizes['R']} runs, K = {sizes['K']} points, m = {sizes['m']} draws and d = {sizes['d']} coordinates. "
+            "Check its axes."
+        )
+
+    def _refuse_changes(self, expected: Arrays, found: Arrays, fault: str) -> None:
+        """Raise the fault for the first method whose numbers are not the expected ones."""
+        for name, values in expected.items():
+            noise = _ROUNDING * np.abs(values[np.isfinite(values)].astype(float)).max(initial=0)
+            is_same = name in found and found[name].shape == values.shape
+            if not (is_same and np.allclose(values, found[name], _ROUNDING, noise, equal_nan=True)):
+                raise InputError(f"{self.name}.{name.split()[0]} {fault}")
+
+    def _check_requests(self, rng: _Noted) -> None:
+        """Common random numbers and shuffled rounds hand out random numbers by the axes K and m."""
+        if wrong := [shape for shape in rng.requests if shape[:2] != (self.x.shape[1], self.m)]:
+            raise InputError(
+                f"{self.name}.draw asked rng for the shape {wrong[0]}, with K = {self.x.shape[1]} points and "
+                f"m = {self.m} draws. Each request must start with K and m, as in rng.normal(x.shape[1], m, n)."
+            )
+        if rng.has_lent_generators and self.problem.common_random_numbers:
+            raise InputError(
+                f"{self.name}.draw uses rng.generators, which cannot give common random numbers. "
+                "Use rng.normal and rng.uniform, or leave out problem.common_random_numbers."
+            )
+
+    def _check_instances_repeat(self) -> None:
+        drawn = self._runs(self.problem, self.seeds).instance
+        again = self._runs(self.problem, self.seeds).instance
+        for name in (name for name, values in drawn.items() if values.dtype.kind in "biuf"):
+            self._refuse_changes(
+                {"draw_instance": drawn[name]},
+                {"draw_instance": again[name]},
+                "gave other numbers for the same seed. Take all randomness from its argument rng, not from np.random.",
+            )
+
+    def _check_calls_repeat(self, batch: Problem, first: Arrays) -> None:
+        self._refuse_changes(
+            first,
+            self._outputs(batch, self.x, Streams(self.seeds, "draws")),
+            "gave other numbers when it was called again. Take all randomness from the rng of `draw`, not from "
+            "np.random, and keep nothing between calls.",
+        )
+        draws, others = first["draw"], self._call(batch, "draw", self.x, self.m, Streams(self.seeds, "other"))
+        if (draws != draws[:, :, :1]).any() and np.array_equal(draws, others):
+            raise InputError(
+                f"{self.name}.draw gives the same random numbers in every call. Take them from its argument rng."
+            )
+
+    def _check_runs_apart(self, first: Arrays) -> None:
+        for r, seed in reversed(
+            list(enumerate(self.seeds))
+        ):  # so the twin first meets another run than the batch did
+            self._refuse_changes(
+                {name: values[r : r + 1] for name, values in first.items()},
+                self._outputs(self._runs(self.twin, [seed]), self.x[r : r + 1], Streams([seed], "draws")),
+                "gives a run other numbers alone than beside other runs, so numbers leak between runs. Look for a "
+                "sum, mean or index over the first axis or over all axes, and for what is kept from an earlier call, "
+                "as in a global variable.",
+            )
+
+    def _check_points_apart(self, batch: Problem, first: Arrays, has_own_generators: bool) -> None:
+        """Keep the first point and its first draw, and change the others."""
+        x, draws = self.x.copy(), first["draw"].copy()
+        x[:, 1:] = np.roll(x, 1, axis=0)[:, 1:]
+        draws[:, 1:] = np.roll(draws, 1, axis=0)[:, 1:]
+        draws[:, 0, 1:] = draws[:, 0, :1]
+        found = self._outputs(batch, x, Streams(self.seeds, "draws"), draws)
+
+        def kept(outputs: Arrays) -> Arrays:
+            at_point = {name: values[:, 0] for name, values in outputs.items()}
+            if has_own_generators:  # how much of one is used up can depend on the other points
+                del at_point["draw"]
+            return at_point | {name: at_point[name][:, 0] for name in _OF_DRAWS if name in at_point}
+
+        self._refuse_changes(
+            kept(first),
+            kept(found),
+            "gives a point other numbers when only the other points or draws change. Look for a sum, mean or index "
+            "over the axes K or m, and for what is kept from an earlier call.",
+        )
+
+    def _check_optimum(self, batch: Problem, first: Arrays) -> None:
+        if (optimum := first.get("optimum")) is None:
+            return
+        if not np.allclose(optimum, batch.clip(optimum)):
+            raise InputError(
+                f"{self.name}.optimum lies outside problem.lower and problem.upper, or is no number. Return the best "
+                "x within them. If F is a sum of convex terms, one for each coordinate, that is self.clip(x)."
+            )
+        least = self._call(batch, "objective", optimum)
+        if (first["objective"] < least - _ROUNDING * (1 + np.abs(least))).any():
+            raise InputError(
+                f"{self.name}.objective is lower at a point near x0 than at `optimum`. Correct one of them: "
+                "F is minimised."
+            )
+
+    def _check_descriptions(self, first: Arrays) -> None:
+        """Check the theory's constants and the names of the metrics, which become columns of the results."""
+        if self.problem.defines("theory_constants"):
+            stated = self._call(self.problem, "theory_constants")
+            has_names = isinstance(stated, Mapping) and set(stated) == set(THEORY_CONSTANTS)
+            if not has_names or not all(
+                isinstance(v, Real) and 0 <= float(v) < math.inf for v in stated.values()
+            ):
+                raise InputError(
+                    f'{self.name}.theory_constants must return a number for each of "sigma", "M" and "H".'
+                )
+        taken = [*_COMPUTED_METRICS, *(each.name for each in self.problem.described_metrics)]
+        names = [name.partition(" ")[2] for name in first if name.startswith("metrics ")]
+        for name in names:
+            if taken.count(name) > 1 or not name or not is_metric(name):
+                raise InputError(
+                    f"{self.name}.metrics cannot have {name!r}, as results.csv uses such names. Rename it."
+                )
