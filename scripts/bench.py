@@ -1,7 +1,8 @@
 """`make bench`: zobench as a whole process, beside a plain NumPy loop and the random bits alone.
 
 Parts: `grid` (one core), `cited` (that grid with `guided` and `storm`), `tables` (make tables, on one and two workers),
-`scaling`, `slow` (a simulator that waits), `calls` (the cost of `minimize` for each call), `response` (its own time),
+`scaling`, `own` (the example problem beside `linear_demand`),
+`slow` (a simulator that waits), `calls` (the cost of `minimize` for each call), `response` (its own time),
 `release` (whole commands beside those of 0.3), `tracking` (a call beside one of 0.3, with the watch on its files) and
 `report` (that of 1,000 settings).
 It runs on Linux and macOS. Earlier releases are baselines too, where the git history has them.
@@ -173,6 +174,28 @@ def scaling() -> None:
         )
 
 
+def own() -> None:
+    """Time whole commands. Start-up weighs most at the usual budget, and the samples at the larger one."""
+    line = [*RUN, "--config-dir", str(ROOT / "examples/my_configs"), "estimator=ga", "seeds=200", "n_jobs=1"]
+    budgets, names = (5000, 100_000), ("linear_demand", "parking")
+    rounds = [
+        {
+            (name, budget): measure([*line, f"problem={name}", f"budget={budget}"])
+            for budget in budgets
+            for name in names
+        }
+        for _ in range(REPEATS)
+    ]
+    print(f"\nThe example zobench.Problem with 200 seeds: CPU time a sample (median of {REPEATS})")
+    seconds = {key: median(each[key].cpu_seconds for each in rounds) for key in rounds[0]}
+    samples = {key: timing.samples.total() for key, timing in rounds[0].items()}
+    for budget in budgets:
+        built_in, users = (1e6 * seconds[name, budget] / samples[name, budget] for name in names)
+        print(
+            f"  budget {budget:7,}: linear_demand {built_in:.2f} µs, parking {users:.2f} µs, {users / built_in:.2f}×"
+        )
+
+
 def waiting(x, rng):
     time.sleep(0.08)
     return x @ x + rng.normal()
@@ -307,7 +330,7 @@ def report() -> None:
 
 if __name__ == "__main__":
     parts = {"grid": grid, "cited": cited, "tables": tables, "scaling": scaling, "slow": slow, "calls": calls}
-    parts |= {"response": response, "release": release, "tracking": tracking, "report": report}
+    parts |= {"own": own, "response": response, "release": release, "tracking": tracking, "report": report}
     if set(sys.argv[1:]) - set(parts):
         sys.exit(f"The parts are {', '.join(parts)}, as in: make bench PARTS=grid")
     print(

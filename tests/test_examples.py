@@ -109,12 +109,13 @@ def test_the_readmes_multirun_and_report(follow):
 
 
 def test_the_researchers_guide_shows_its_files_as_they_are():
-    code, *configs = (
-        text for language, text in code_blocks("docs/paper.md") if language in ("python", "yaml")
-    )
-    source = Path("my_configs/growing.py").read_text("utf-8")
-    assert code in source and len(source.splitlines()) < 30
-    names = ("estimator/growing", "sweep/ablation")
+    blocks = code_blocks("docs/paper.md")
+    codes = [text for language, text in blocks if language == "python"]
+    for code, (name, most) in zip(codes, {"growing": 30, "parking": 50}.items(), strict=True):
+        source = Path(f"my_configs/{name}.py").read_text("utf-8")
+        assert code in source and len(source.splitlines()) < most
+    names = ("estimator/growing", "sweep/ablation", "problem/parking")
+    configs = [text for language, text in blocks if language == "yaml"]
     assert configs == [Path(f"my_configs/{name}.yaml").read_text("utf-8") for name in names]
 
 
