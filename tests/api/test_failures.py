@@ -107,18 +107,18 @@ def test_a_checkpoint_goes_on_where_it_stopped(method):
         minimize(models[2], [1.0, 1.0], budget=budget, method=method, checkpoint="c").x.tolist()
         == whole.x.tolist()
     )
-    assert models[2].draw.calls == whole.nfev - (stop - 1) + 1  # one is taken again, as a check
+    assert models[2].draw.calls == whole.nfev - (stop - 1) + 2  # two are taken again, as a check
 
 
 @pytest.mark.parametrize("method", ["auto", "sph", "cma"])
 def test_more_budget_pays_only_for_the_rest(method):
-    first = minimize(bowl, [1.0, 1.0], budget=24, method=method, checkpoint="c")
+    first = minimize(counted(bowl), [1.0, 1.0], budget=24, method=method, checkpoint="c")
     more, again = counted(bowl), counted(bowl)
     found = minimize(more, [1.0, 1.0], budget=1000, method=method, checkpoint="c")
-    assert more.calls - 1 == found.nfev - first.nfev > 650
+    assert more.calls - 2 == found.nfev - first.nfev > 650
     assert (
         minimize(again, [1.0, 1.0], budget=1000, method=method, checkpoint="c").x.tolist() == found.x.tolist()
-        and again.calls == 1
+        and again.calls == 2
     )
 
 

@@ -102,7 +102,7 @@ def test_a_growing_batch_goes_on_from_its_checkpoint():
         result = minimize(
             lambda x: calls.append(x) or 0.0, [0.0], method=Growing, budget=budget, checkpoint="c"
         )
-    assert (len(calls), result.nfev, result.nit) == (28 + 1, 28, 7)
+    assert (len(calls), result.nfev, result.nit) == (28 + 2, 28, 7)
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ def test_the_search_takes_over_when_the_budget_is_raised():
     for budget in (30, 2000):
         found = minimize(counted, [1.0, 1.0], budget=budget, bounds=(0, 10), checkpoint="log")
     assert "The gradient search took over after" in found.message and found.improved
-    assert len(calls) - 1 == found.nfev == 2000 and bowl(found.x) < 0.05
+    assert len(calls) - 2 == found.nfev == 2000 and bowl(found.x) < 0.05
 
 
 @pytest.mark.parametrize("budget", [60, 600])
