@@ -1,5 +1,6 @@
 """A run's numbers depend on its own settings and seed alone."""
 
+import contextlib
 import os
 import shutil
 import signal
@@ -190,13 +191,17 @@ def test_the_slurm_script_admits_only_those_who_have_its_key():
         write(f"bin/{name}", f"#!/bin/sh\n{text}\n")
         Path("bin", name).chmod(0o755)
     variables = os.environ | {"PATH": f"{Path('bin').resolve()}:{os.environ['PATH']}"}
-    done = subprocess.run(
-        ["bash", ROOT / "examples/slurm.sh"], env=variables, capture_output=True, text=True, timeout=200
-    )
-    assert rows("with")[0]["status"] == "ok" and not Path("without/results.csv").exists(), done.stderr
-    assert (
-        done.stdout.endswith("700\n") and "Traceback" not in done.stdout and not list(Path().glob(".dask-*"))
-    )
+    with Path("printed").open("w") as output:
+        script = ["bash", ROOT / "examples/slurm.sh"]
+        job = subprocess.Popen(script, env=variables, stdout=output, start_new_session=True)
+    try:
+        job.wait(200)
+    finally:  # as SLURM does when a job ends
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(job.pid, signal.SIGKILL)
+    assert rows("with")[0]["status"] == "ok" and not Path("without/results.csv").exists()
+    printed = Path("printed").read_text()
+    assert printed.endswith("700\n") and "Traceback" not in printed and not list(Path().glob(".dask-*"))
 
 
 @pytest.mark.slow
