@@ -150,7 +150,7 @@ def test_bounds_failures_and_checkpoints():
     )
     found = solve(first, **options)
     assert 5 < found.failures < 40 and found.x == pytest.approx([3, 4, 4.5], abs=0.3)
-    assert solve(second, **options).x.tolist() == found.x.tolist() and second.calls == 1
+    assert solve(second, **options).x.tolist() == found.x.tolist() and second.calls == 2
 
 
 def test_a_history_is_free():

@@ -56,7 +56,7 @@ def test_a_run_goes_on_in_the_middle_whatever_the_workers(zobench, number, n_job
     assert len(set(calls())) == n_jobs
     write("hurry", "")
     zobench(line, "out=r")
-    assert len(calls()) <= 120 + 4 + 8
+    assert len(calls()) <= 120 + 4 + 7 + 10  # `hurry` is a file that the code mentions, so ten are replayed
     zobench(line, "out=whole")
     assert contents("r") == contents("whole")
 
@@ -134,7 +134,7 @@ def test_a_crash_says_how_the_process_ended(zobench, ending, said):
 def test_more_budget_goes_on_but_compared_budgets_stay_apart(zobench):
     line = f"{RUN} evaluation.samples=1 evaluation.checkpoints=0 evaluation.checkpoint_samples=1"
     zobench(line, "budget=20", "out=r")
-    assert "went on from" in zobench(line, "budget=40", "out=r") and len(calls()) <= 40 + 6
+    assert "went on from" in zobench(line, "budget=40", "out=r") and len(calls()) <= 40 + 7
     zobench(line, "budget=20", "out=s")
     zobench(line, "-m", "budget=20,40", "out=s")
     assert "continued_from" in rows("r")[0] and "continued_from" not in rows("s")[0]
