@@ -1,5 +1,5 @@
 # DFO(λ), after Liu, Li and Wai (2024): one direction for each of ever longer epochs.
-_target_: zobench.methods.dfo.DFO
+_target_: zobench.methods.rivals.dfo.DFO
 mu: null  # null: the value suggested for the problem
 m: 1
 tau0: 2.0         # epoch k has tau0·log(1 + k) steps

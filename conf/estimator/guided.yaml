@@ -1,5 +1,5 @@
 # Directions that lean towards ∇ₓf, after Hikima, Sawada and Fujino (2025).
-_target_: zobench.methods.guided.Guided
+_target_: zobench.methods.rivals.guided.Guided
 mu: null  # null: the value suggested for the problem
 N: 10
 m: 1

@@ -1,5 +1,5 @@
 # PISO, after Chayti, Mirrokni and Jaggi: it follows ∇ₓf, and tracks the rest of the gradient with one direction a step.
-_target_: zobench.methods.piso.PISO
+_target_: zobench.methods.rivals.piso.PISO
 mu: null  # null: the value suggested for the problem
 m: 5
 guide_samples: 10  # fresh draws at x for ∇ₓf; 0: the draws of the probes serve

@@ -1,5 +1,5 @@
 # Momentum with variance reduction, after Huang et al. (2022).
-_target_: zobench.methods.storm.Storm
+_target_: zobench.methods.rivals.storm.Storm
 mu: null  # null: the value suggested for the problem
 N: 10
 m: 1

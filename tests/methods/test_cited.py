@@ -12,7 +12,7 @@ from support import ROOT, column, contents, finished_descent, location, rows
 import zobench
 from zobench import Optimizer, load_results, minimize
 from zobench.methods.gradient_method import GradientMethod
-from zobench.methods.guided import Guided
+from zobench.methods.rivals.guided import Guided
 from zobench.methods.updates import GradientDescent
 
 X0 = np.array([1.0, -2.0, 0.5])
@@ -43,7 +43,7 @@ def calls_of(x0, loss=lambda x: 0.0, **options):
     ["guided", "piso", "score", "dfo", "residual", "storm", "stateful_perfgd", "random_search", "o2nc"],
 )
 def test_they_use_only_the_public_interface_and_the_names_of_types(module):
-    for node in ast.walk(ast.parse((ROOT / f"zobench/methods/{module}.py").read_text("utf-8"))):
+    for node in ast.walk(ast.parse((ROOT / f"zobench/methods/rivals/{module}.py").read_text("utf-8"))):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("zobench"):
             is_public = node.module == "zobench" and {each.name for each in node.names} <= {*zobench.__all__}
             assert is_public or node.module in ("zobench.core.arrays", "zobench.core.keys")

@@ -7,7 +7,7 @@ from support import finished_descent, location
 from zobench import Estimator, minimize
 from zobench.errors import UserCodeError
 from zobench.methods.gradient_method import GradientMethod
-from zobench.methods.guided import Guided
+from zobench.methods.rivals.guided import Guided
 from zobench.methods.updates import GradientDescent
 
 X0 = [1.0, -2.0, 0.5]

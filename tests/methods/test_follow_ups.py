@@ -7,9 +7,9 @@ from support import column, contents, finished_descent, location
 from zobench import Optimizer
 from zobench.core.streams import generator
 from zobench.methods.gradient_method import GradientMethod
-from zobench.methods.guided import Guided
-from zobench.methods.o2nc import O2NC
-from zobench.methods.piso import PISO
+from zobench.methods.rivals.guided import Guided
+from zobench.methods.rivals.o2nc import O2NC
+from zobench.methods.rivals.piso import PISO
 from zobench.methods.updates import GradientDescent
 from zobench.problems.linear_demand import LinearDemand
 

@@ -9,9 +9,9 @@ from zobench.config.folders import catalogue
 from zobench.config.template import built_in
 from zobench.methods.gradient_method import GradientMethod
 from zobench.methods.one_point import VarianceReduced
-from zobench.methods.performative import PerformativeGradient
-from zobench.methods.random_search import RandomSearch
-from zobench.methods.stateful_perfgd import StatefulPerfGD
+from zobench.methods.rivals.perfgd import PerformativeGradient
+from zobench.methods.rivals.random_search import RandomSearch
+from zobench.methods.rivals.stateful_perfgd import StatefulPerfGD
 from zobench.methods.updates import GradientDescent
 
 X0 = np.array([1.0, -2.0, 0.5])

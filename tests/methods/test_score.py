@@ -7,7 +7,7 @@ from support import finished_descent
 
 from zobench.core.streams import Streams
 from zobench.methods.gradient_method import GradientMethod
-from zobench.methods.score import Score
+from zobench.methods.rivals.score import Score
 from zobench.methods.updates import GradientDescent
 from zobench.problems.linear_demand import LinearDemand
 from zobench.problems.location import Location

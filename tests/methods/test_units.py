@@ -56,7 +56,7 @@ def test_an_estimator_brings_its_rule_and_the_command_line_wins(zobench, more, e
         (f"{SPHERE}optimizer: {{beta: 0.5}}", "key of optimizer in the YAML of estimator mine: 'beta'"),
         (f"{SPHERE}optimizer: {{step_decay: 7}}", "optimizer.step_decay must be"),
         (f"{SPHERE}label: [a]", "label of estimator mine must be a name"),
-        ("_target_: zobench.methods.performative.PlugIn\noptimizer: adam", "has its own update rule"),
+        ("_target_: zobench.methods.rivals.plugin.PlugIn\noptimizer: adam", "has its own update rule"),
     ],
 )
 def test_faults_in_the_yaml_are_named(zobench, text, said):

@@ -152,7 +152,9 @@ def test_a_solver_that_asks_for_other_points_after_an_upgrade_keeps_the_rows(mon
     for _ in range(20):
         optimizer.tell(bowl(optimizer.ask()))
     asked, before = optimizer.ask(), optimizer.result()
-    monkeypatch.setattr("zobench.methods.packaged._Scaled.x", lambda self, z: self.x0 + 0.9 * self.unit * z)
+    monkeypatch.setattr(
+        "zobench.methods.rivals.packaged._Scaled.x", lambda self, z: self.x0 + 0.9 * self.unit * z
+    )
     optimizer = reloaded(optimizer)
     assert optimizer.ask().tolist() == asked.tolist()
     assert (optimizer.result().x.tolist(), optimizer.result().nfev) == (before.x.tolist(), 120)

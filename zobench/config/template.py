@@ -42,6 +42,10 @@ class Template:
         self.target: Any
         if not reference:
             raise InputError(f"the YAML of {group} {name} needs a line `_target_: file.py:ClassName`.")
+        if isinstance(reference, str) and reference != _built_in_target(group, name):
+            from zobench.compat.targets import current_target
+
+            reference = current_target(reference)
         located = (
             None if inspect.isclass(reference) else locate(f"_target_ of {group} {name}", reference, folders)
         )

@@ -16,8 +16,8 @@ from annotated_types import Ge
 from zobench.core.arrays import Array
 from zobench.core.keys import Positive
 from zobench.errors import InputError
+from zobench.methods.rivals.spsa_gains import CalibratedSPSA, ProjectedSPSA
 from zobench.methods.solver import Solver
-from zobench.methods.spall import CalibratedSPSA, ProjectedSPSA
 
 
 @dataclass

@@ -1,90 +1,15 @@
-"""Rivals from performative prediction. They use the known f or ∇ₓf, and the draws ξ themselves."""
+"""Fitting how the draws follow x, and minimising the fitted model, after Miller, Perdomo and Zrnic (2021)."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated
 
 import numpy as np
-from annotated_types import Ge
 
-from zobench.core.arrays import Array, Arrays
+from zobench.core.arrays import Array
 from zobench.core.keys import Positive
 from zobench.core.method import Method, Observed, Query, Run, State
 from zobench.core.saving import saveable
-from zobench.methods.estimator import Estimator, Step
-
-
-def direct_gradient(step: Step, observed: Observed) -> Array:
-    """The mean of ∇ₓf(x, ξ) over the draws, (R, d). It leaves out that ξ follows x."""
-    assert observed.draws is not None
-    return step.known.loss_gradient(step.x, observed.draws)[:, 0].mean(axis=1)
-
-
-class RepeatedGradient(Estimator):
-    """Repeated gradient descent (Perdomo et al., 2020): g = ∇ₓf(x, ξ) with ξ ~ D(x)."""
-
-    needs = ("loss_gradient",)
-    has_mu = False
-
-    def point_count(self, d: int) -> int:
-        return 1
-
-    def points(self, step: Step) -> Array:
-        return step.x
-
-    def gradient(self, step: Step, observed: Observed) -> Array:
-        return direct_gradient(step, observed)
-
-
-def _add_outer(state: Arrays, name: str, left: Array, right: Array) -> Array:
-    """Add Σᵢ leftᵢ·rightᵢᵀ, over the middle axis, to a running sum."""
-    state[name] = state.get(name, 0.0) + left.swapaxes(1, 2) @ right
-    return state[name]
-
-
-def _solve(gram: Array, right: Array) -> Array:
-    return np.linalg.pinv(np.nan_to_num(gram, posinf=0, neginf=0), hermitian=True) @ right
-
-
-@dataclass(frozen=True, kw_only=True)
-class PerformativeGradient(Estimator):
-    """PerfGD (Izzo, Ying and Zou, 2021), for Gaussian draws whose mean follows x.
-
-    g = ∇ₓf + Jᵀ·E[f·Σ⁻¹(ξ − Eξ)]. J = dEξ/dx is fitted to all points deployed so far, and Σ is pooled over
-    the steps. The points are x + μu, as the iterates alone need not span every direction.
-    """
-
-    needs = ("loss", "loss_gradient", "location_family")
-
-    m: Annotated[int, Ge(2)] = 20
-
-    def point_count(self, d: int) -> int:
-        return 1
-
-    def least_steps(self, d: int) -> int:
-        return 2 * d + 1  # up to then it is `rgd`
-
-    def points(self, step: Step) -> Array:
-        return step.x + step.mu * step.rng.normal(1, step.d)
-
-    def gradient(self, step: Step, observed: Observed) -> Array:
-        assert observed.draws is not None
-        state, m = step.state, self.m_at(step.t)
-        xi = observed.draws.reshape(len(step.x), m, -1)
-        mean = xi.mean(axis=1, keepdims=True)
-        y = np.concatenate([observed.points, np.ones((len(xi), 1, 1))], axis=2)  # with an intercept
-        weighted = m / self.m * y
-        yy, y_xi = _add_outer(state, "yy", weighted, y), _add_outer(state, "y_xi", weighted, mean)
-        # A step's scatter is about (m − 1)Σ. The pooled one is brought to the size of this step's.
-        mean_m = (self.m + m) / 2
-        scatter = _add_outer(state, "scatter", xi - mean, xi - mean) / ((step.t + 1) * (mean_m - 1) / (m - 1))
-        direct = direct_gradient(step, observed)
-        if step.t + 1 < self.least_steps(step.d):  # too few points to fit J
-            return direct
-        losses = step.known.loss(step.x, observed.draws).swapaxes(1, 2)
-        by_mean = _solve(scatter, (xi - mean).swapaxes(1, 2) @ losses)
-        return direct + (_solve(yy, y_xi)[:, :-1] @ by_mean)[..., 0]
 
 
 @saveable

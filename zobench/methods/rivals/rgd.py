@@ -1,0 +1,29 @@
+"""Repeated gradient descent, after Perdomo, Zrnic, Mendler-Dünner and Hardt (2020)."""
+
+
+
+from zobench.core.arrays import Array
+from zobench.core.method import Observed
+from zobench.methods.estimator import Estimator, Step
+
+
+def direct_gradient(step: Step, observed: Observed) -> Array:
+    """The mean of ∇ₓf(x, ξ) over the draws, (R, d). It leaves out that ξ follows x."""
+    assert observed.draws is not None
+    return step.known.loss_gradient(step.x, observed.draws)[:, 0].mean(axis=1)
+
+
+class RepeatedGradient(Estimator):
+    """Repeated gradient descent (Perdomo et al., 2020): g = ∇ₓf(x, ξ) with ξ ~ D(x)."""
+
+    needs = ("loss_gradient",)
+    has_mu = False
+
+    def point_count(self, d: int) -> int:
+        return 1
+
+    def points(self, step: Step) -> Array:
+        return step.x
+
+    def gradient(self, step: Step, observed: Observed) -> Array:
+        return direct_gradient(step, observed)
