@@ -10,7 +10,7 @@ from support import ROOT
 from zobench.config.folders import catalogue
 from zobench.config.template import built_in
 from zobench.config.yaml_files import load_yaml
-from zobench.core.keys import checked
+from zobench.core.keys import check_value
 from zobench.provenance.engine import essence
 
 MODULES = {
@@ -56,7 +56,7 @@ def test_the_built_in_defaults_are_in_their_proper_types(group):
         template = built_in(group, name)
         for key, value in load_yaml(file).items():
             if key in template.types:
-                assert repr(checked(key, value, template.types[key])) == repr(value)
+                assert repr(check_value(key, value, template.types[key])) == repr(value)
 
 
 def test_only_the_essence_of_code_counts():

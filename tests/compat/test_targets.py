@@ -25,6 +25,6 @@ def test_runs_are_reused_after_the_target_is_updated(zobench):
     results = []
     for module in ("zobench.methods.storm", "zobench.methods.rivals.storm"):
         file.write_text(f"_target_: {module}.Storm\n")
-        zobench("--config-dir conf problem=location estimator=mine budget=200 seeds=1 out=runs")
+        zobench("run --config-dir conf problem=location estimator=mine budget=200 seeds=1 out=runs")
         results.append(Path("runs/results.csv").read_text())
     assert results[0] == results[1]

@@ -32,7 +32,7 @@ def derived(tmp_path, monkeypatch):
             calls.append(basis)
             return basis.upper().encode()
 
-        return cache.remembered("test", basis, slowly), len(calls)
+        return cache.disk_cached("test", basis, slowly), len(calls)
 
     return derive
 
@@ -86,7 +86,7 @@ def test_a_kernel_is_kept_under_numbas_version_and_settings(monkeypatch, change,
 
     monkeypatch.setitem(sys.modules, "numba", SimpleNamespace(config=SimpleNamespace(OPT=3)))
     monkeypatch.setattr(native, "_compiler", native._compiler.__wrapped__)
-    monkeypatch.setattr(native, "remembered", lambda name, basis, derive: {}[basis])
+    monkeypatch.setattr(native, "disk_cached", lambda name, basis, derive: {}[basis])
     before = basis()
     change(monkeypatch)
     assert (basis() != before) == counts

@@ -6,7 +6,7 @@ import pytest
 from annotated_types import Interval
 
 from zobench import ZobenchError
-from zobench.core.keys import Count, Memory, Positive, checked
+from zobench.core.keys import Count, Memory, Positive, check_value
 
 
 @pytest.mark.parametrize(
@@ -25,7 +25,7 @@ from zobench.core.keys import Count, Memory, Positive, checked
     ],
 )
 def test_a_value_gets_its_type(annotation, value, expected):
-    assert repr(checked("k", value, annotation)) == repr(expected)
+    assert repr(check_value("k", value, annotation)) == repr(expected)
 
 
 @pytest.mark.parametrize(
@@ -43,4 +43,4 @@ def test_a_value_gets_its_type(annotation, value, expected):
 )
 def test_a_wrong_value_is_refused_by_name(annotation, value, message):
     with pytest.raises(ZobenchError, match=message):
-        checked("k", value, annotation)
+        check_value("k", value, annotation)

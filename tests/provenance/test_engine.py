@@ -24,7 +24,7 @@ def edit(monkeypatch):
     """Adds a statement to every module whose name starts so, as far as the digests can tell."""
     sources = dict(engine._sources())
     monkeypatch.setattr(engine, "_sources", lambda: sources)
-    monkeypatch.setattr(engine, "remembered", lambda name, basis, derive: derive())
+    monkeypatch.setattr(engine, "disk_cached", lambda name, basis, derive: derive())
     essence_of, edited = engine._essence_of, set()
     monkeypatch.setattr(engine, "_essence_of", lambda name: essence_of(name) + " Pass" * (name in edited))
 

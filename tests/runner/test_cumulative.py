@@ -57,7 +57,9 @@ def test_a_cycle_of_probes_does_not_fool_the_subsample():
 
 def test_where_f_is_a_pass_over_data_the_losses_stand_for_it():
     tally = Tally(
-        SimpleNamespace(has_dear_objective=True, described_metrics=(), d=1, lockstep=True), line := Line(), 12
+        SimpleNamespace(has_costly_objective=True, described_metrics=(), d=1, lockstep=True),
+        line := Line(),
+        12,
     )
     for losses in np.arange(12.0).reshape(2, 1, 2, 3):
         tally.add(np.zeros((1, 2, 1)), losses)

@@ -137,10 +137,10 @@ def calls_at_answers(path: Path, runs: list[Row], d: int) -> list[Call]:
 
 
 def frozen_method(spec: MethodSpec, mu: float, step_size: float, on_failure: str) -> old.Method:
-    today = spec.estimator.made(f"estimator {spec.name}")
+    today = spec.estimator.build(f"estimator {spec.name}")
     method: old.Method
     if spec.rule is not None:
-        method = GradientMethod(today, spec.rule.made("the optimizer"), [mu], [step_size])
+        method = GradientMethod(today, spec.rule.build("the optimizer"), [mu], [step_size])
     elif isinstance(today, Solver):
         method = SolverMethod(today)
     elif hasattr(today, "family"):

@@ -18,7 +18,7 @@ from typing import Any
 
 from zobench.compat.arguments import former_settings, refuse_unmoved
 from zobench.config.setting import Setting, digest
-from zobench.core.evaluation import Evaluation, affordable
+from zobench.core.evaluation import Evaluation, affordable_evaluation
 from zobench.errors import InputError
 from zobench.provenance.imports import beside
 from zobench.provenance.sources import Code
@@ -214,7 +214,7 @@ def _codes(setting: Setting) -> dict[str, Code]:
 
 def _first_evaluations(setting: Setting) -> Iterator[tuple[Any, ...]]:
     """What the same command may have meant in 0.1, whose defaults did not depend on the budget."""
-    given, usual = setting.evaluation, affordable(setting.budget)
+    given, usual = setting.evaluation, affordable_evaluation(setting.budget)
     if given.checkpoints != usual.checkpoints:  # the default at each checkpoint then follows their number
         usual = usual._replace(checkpoint_samples=given.checkpoint_samples)
     fields = zip(given, usual, Evaluation(1000, 50, "linear", 100), strict=True)

@@ -20,7 +20,7 @@ from zobench.config.template import Template, method_spec, suggestion
 from zobench.config.yaml_files import Config, has_key, load_yaml, with_values
 from zobench.core import checks, limits
 from zobench.core.arrays import numbered
-from zobench.core.evaluation import FULL, Evaluation, affordable
+from zobench.core.evaluation import FULL, Evaluation, affordable_evaluation
 from zobench.core.problem import BaseProblem, Subject
 from zobench.errors import InputError
 from zobench.methods.spec import MethodSpec
@@ -185,7 +185,7 @@ class Builder:
 
         length = [composition.resolve(config, key, config[key]) for key in ("budget", "steps")]
         budget, steps, skip = self._once((method, problem, repr(length)), _budget, method, problem, *length)
-        usual = FULL if problem.lockstep else affordable(budget)
+        usual = FULL if problem.lockstep else affordable_evaluation(budget)
         given = composition.resolve(config, "evaluation", config["evaluation"])
         evaluation = self._once((usual, repr(given)), _evaluation, given, usual)
         top_level = _top_level(composition, config | {"budget": budget})

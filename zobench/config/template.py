@@ -180,7 +180,9 @@ class Template:
     def checked(self, values: Config) -> Config:
         types = self.types | {key: keys.Count for key in ("N", "m") if self.types.get(key) is int}
         types |= {"hold": Any} if values.get("hold") == "auto" else {}
-        return {key: keys.checked(f"{self.group}.{key}", v, types.get(key, Any)) for key, v in values.items()}
+        return {
+            key: keys.check_value(f"{self.group}.{key}", v, types.get(key, Any)) for key, v in values.items()
+        }
 
 
 def _built_in_target(group: str, name: str) -> str | None:
@@ -212,5 +214,5 @@ def suggestion(key: str, problem: Template, *parts: Template) -> float:
             blocks += [each.suggested.get(name) for name in (part.name, part.suggested.get("like"))]
         for block in [*blocks, each.suggested]:
             if isinstance(block, dict) and (value := block.get(key)) is not None:
-                return keys.checked(f"suggested {key}", value, keys.Positive)
+                return keys.check_value(f"suggested {key}", value, keys.Positive)
     raise InputError(f"nothing suggests a value for {key}. Set it.")

@@ -14,7 +14,7 @@ def _folders() -> Iterator[Path]:
     yield platformdirs.user_cache_path("zobench") / "derived"
 
 
-def remembered(name: str, basis: str, derive: Callable[[], bytes]) -> bytes:
+def disk_cached(name: str, basis: str, derive: Callable[[], bytes]) -> bytes:
     """`derive()`, which must depend on `basis` alone. A file that is damaged or cannot be written only costs time."""
     key = hashlib.sha256(basis.encode()).hexdigest()[:16]
 

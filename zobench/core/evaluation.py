@@ -30,7 +30,7 @@ class Evaluation(NamedTuple):
 FULL = Evaluation(1000, 50, "linear", 100)
 
 
-def affordable(budget: int) -> Evaluation:
+def affordable_evaluation(budget: int) -> Evaluation:
     """For samples that cost something: at most `budget` in all, half of them at the output."""
     samples = min(FULL.samples, max(1, budget // 2))
     checkpoints = min(FULL.checkpoints, max(0, (budget - samples) // _LEAST_AT_A_CHECKPOINT - 2))
@@ -78,7 +78,7 @@ class Tally:
     def __init__(self, problem: BaseProblem, instances: Instances, budget: int) -> None:
         has_regret = any(metric.name == "regret" for metric in problem.described_metrics)
         self.name, self._instances = CUMULATIVE_REGRET if has_regret else CUMULATIVE_OBJ, instances
-        is_dear = problem.has_dear_objective
+        is_dear = problem.has_costly_objective
         self._sums_losses = is_dear and not has_regret  # their noise would drown a regret, but not F
         if budget <= (_STRETCHES if is_dear else _EXACT_BUDGET):
             edges = np.arange(budget + 1)

@@ -1,4 +1,4 @@
-"""The types of config keys. A dataclass states its keys as fields of these types, and `checked` enforces them."""
+"""The types of config keys. A dataclass states its keys as fields of these types, and `check_value` enforces them."""
 
 import dataclasses
 import types
@@ -47,7 +47,7 @@ def kinds(annotation: Any) -> set[Any]:
     return {kind for kind, _ in _options(annotation)}
 
 
-def checked(key: str, value: Any, annotation: Any) -> Any:
+def check_value(key: str, value: Any, annotation: Any) -> Any:
     """The value in its proper type, or an error that names the key. Only numbers, flags and names are checked."""
     allowed = kinds(annotation)
     if not allowed <= {int, float, bool, str, Literal, types.NoneType} or (

@@ -150,7 +150,7 @@ class Method(Budgeted, Generic[S]):
     """Asks for points, and learns from the losses at those very points. It advances R runs in lockstep."""
 
     heeds_batch = False
-    lockstep = True  # False: one run at a time
+    can_batch_runs = True  # False: one run at a time
     divides_by_offsets = False  # True: rounding its probes to increments would falsify its slopes
 
     @abstractmethod

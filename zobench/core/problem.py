@@ -98,7 +98,7 @@ class BaseProblem(ABC):
 
     lockstep: ClassVar[bool] = True  # False: samples may be slow or fail, so each run is logged by itself
     pooled: ClassVar[tuple[str, ...]] = ()  # keys over whose values a ranking may average
-    has_dear_objective: ClassVar[bool] = False  # True: the exact F is a pass over a data set
+    has_costly_objective: ClassVar[bool] = False  # True: the exact F is a pass over a data set
     is_users_simulator: ClassVar[bool] = False  # True: a user's function, class or program
     verify = False  # True: before its stored runs are reused, one of their samples is taken again
     maximize = False

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from zobench.core.keys import checked
+from zobench.core.keys import check_value
 from zobench.deployment.edits import left_as_it_is, release, untold
 from zobench.deployment.field_study import FieldStudy
 from zobench.deployment.intake import Intake
@@ -81,5 +81,5 @@ def _format(keys: dict[str, str]) -> Format:
     for key in keys.keys() - types.keys():
         raise unknown("key", key, types)
     return Format(
-        **{key.removeprefix("problem."): checked(key, value, types[key]) for key, value in keys.items()}
+        **{key.removeprefix("problem."): check_value(key, value, types[key]) for key, value in keys.items()}
     )

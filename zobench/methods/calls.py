@@ -12,7 +12,7 @@ from zobench.errors import USER_FAULTS, UserCodeError, ZobenchError, describe
 _TRACE_COLUMNS = ("run_id", "samples", "iteration", "obj", "x", "regret", "grad_norm_sq")
 
 
-def called(function: Callable[..., Any], *arguments: Any) -> Any:
+def call_user_code(function: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return function(*arguments)
     except ZobenchError:
@@ -22,17 +22,17 @@ def called(function: Callable[..., Any], *arguments: Any) -> Any:
         raise UserCodeError(f"{function.__qualname__} raised {where}") from error
 
 
-def shaped(function: Callable[..., Any], shape: tuple[int, ...], *arguments: Any) -> Array:
+def call_for_array(function: Callable[..., Any], shape: tuple[int, ...], *arguments: Any) -> Array:
     """Its answer, which must be numbers of this shape."""
-    answer = np.asarray(called(function, *arguments), dtype=float)
+    answer = np.asarray(call_user_code(function, *arguments), dtype=float)
     if answer.shape != shape:
         raise UserCodeError(f"{function.__qualname__} must return shape {shape}, but gave {answer.shape}.")
     return answer
 
 
-def group_numbers(function: Callable[..., Any], count: int, *arguments: Any) -> Array | None:
+def call_for_groups(function: Callable[..., Any], count: int, *arguments: Any) -> Array | None:
     """Return its answer, which must be None or a group's number for each of `count` points."""
-    if (answer := called(function, *arguments)) is None:
+    if (answer := call_user_code(function, *arguments)) is None:
         return None
     groups = np.asarray(answer)
     is_whole = groups.shape == (count,) and groups.dtype.kind in "iu"
@@ -43,9 +43,9 @@ def group_numbers(function: Callable[..., Any], count: int, *arguments: Any) -> 
     return groups
 
 
-def figures(function: Callable[..., Any], runs: int, *arguments: Any) -> Arrays:
+def call_for_columns(function: Callable[..., Any], runs: int, *arguments: Any) -> Arrays:
     """A copy of its answer, which must name columns of a trace, with a number for each run or one for all."""
-    answer = called(function, *arguments)
+    answer = call_user_code(function, *arguments)
     try:
         columns = {name: np.full(runs, np.ravel(values), float) for name, values in answer.items()}
     except (AttributeError, TypeError, ValueError):

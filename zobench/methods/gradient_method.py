@@ -9,7 +9,7 @@ import numpy as np
 from zobench.core.arrays import Array, Arrays
 from zobench.core.method import Known, Method, Observed, Query, Run, State
 from zobench.core.saving import saveable
-from zobench.methods.calls import called, figures, group_numbers, shaped
+from zobench.methods.calls import call_for_array, call_for_columns, call_for_groups, call_user_code
 from zobench.methods.estimator import Estimator, Step
 from zobench.methods.step_costs import StepCosts
 from zobench.methods.updates import UpdateRule
@@ -82,14 +82,14 @@ class GradientMethod(Method[GradientState]):
         step, at_x = self._step(run, state), self.costs(d).at_x(run.iteration)
         is_opening = not at_x or run.spent == self.cost_of(run.iteration, d)
         if is_opening and type(self.rule).estimate_at is not UpdateRule.estimate_at:
-            centre = shaped(self.rule.estimate_at, step.x.shape, step)[:, 0]
+            centre = call_for_array(self.rule.estimate_at, step.x.shape, step)[:, 0]
             state.probed = run.project(centre)[:, None]
         step.x = step.x if state.probed is None else state.probed
         if at_x and is_opening:
             return Query(step.x, at_x)
         shape = (runs, self.costs(d).points(run.iteration), d)
-        points = shaped(estimator.points, shape, step)
-        return Query(points, estimator.m_at(step.t), group_numbers(estimator.point_groups, shape[1], step))
+        points = call_for_array(estimator.points, shape, step)
+        return Query(points, estimator.m_at(step.t), call_for_groups(estimator.point_groups, shape[1], step))
 
     def tell(self, run: Run, state: GradientState, observed: Observed) -> None:
         step = self._step(run, state)
@@ -98,12 +98,12 @@ class GradientMethod(Method[GradientState]):
             return
         step.x = step.x if state.probed is None else state.probed
         if self.costs(step.d).at_x(step.t) and run.spent < self.cost_of(step.t + 1, step.d):
-            called(self.estimator.observe_x, step, observed)
+            call_user_code(self.estimator.observe_x, step, observed)
             return
-        g = shaped(self.estimator.gradient, run.x0.shape, step, observed)
-        state.diagnostics = figures(self.estimator.diagnostics, len(g), step)
+        g = call_for_array(self.estimator.gradient, run.x0.shape, step, observed)
+        state.diagnostics = call_for_columns(self.estimator.diagnostics, len(g), step)
         t, T, x, eta = step.t, step.steps, state.x, step.step_size[:, 0]
-        state.x = run.project(x - eta * shaped(self.rule.direction, x.shape, g, t, state.arrays))
+        state.x = run.project(x - eta * call_for_array(self.rule.direction, x.shape, g, t, state.arrays))
         state.g, state.g_at = g, step.x[:, 0]
         run.iteration += 1
         if state.output_step is not None:

@@ -13,7 +13,7 @@ from zobench.core.arrays import Array
 from zobench.core.keys import Count, Whole, quiet
 from zobench.core.method import Method, Observed, Query, Run, State
 from zobench.errors import UserCodeError
-from zobench.methods.calls import called, shaped
+from zobench.methods.calls import call_for_array, call_user_code
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +64,7 @@ class SolverState(State):
 class SolverMethod(Method[SolverState]):
     """Its state cannot be saved, and it cannot be asked again before it was told."""
 
-    lockstep = False
+    can_batch_runs = False
 
     def __init__(self, solver: Solver) -> None:
         self.solver, self.divides_by_offsets = solver, solver.takes_differences
@@ -80,7 +80,7 @@ class SolverMethod(Method[SolverState]):
         budget = max(1, self._points_left(run))
         arguments = x0.copy(), lower.copy(), upper.copy(), budget, run.rng.generators[0]
         with warnings.catch_warnings(action="ignore"):
-            return SolverState(x=x0[None].copy(), optimiser=called(self.solver.start, *arguments))
+            return SolverState(x=x0[None].copy(), optimiser=call_user_code(self.solver.start, *arguments))
 
     def _m(self, run: Run) -> int:
         return self.solver.m + self.solver.m_growth * run.iteration
@@ -98,7 +98,7 @@ class SolverMethod(Method[SolverState]):
             vars(state).update(vars(self._started(run, run.project(self.answer(state, False))[0])))
         if state.asked is None:
             with warnings.catch_warnings(action="ignore"):
-                asked = called(
+                asked = call_user_code(
                     self.solver.ask_compared if run.is_common else self.solver.ask, state.optimiser
                 )
             if asked is None:
@@ -114,7 +114,9 @@ class SolverMethod(Method[SolverState]):
 
     def tell(self, run: Run, state: SolverState, observed: Observed) -> None:
         with warnings.catch_warnings(action="ignore"):
-            called(self.solver.tell, state.optimiser, observed.points[0].copy(), observed.mean.flatten())
+            call_user_code(
+                self.solver.tell, state.optimiser, observed.points[0].copy(), observed.mean.flatten()
+            )
         state.x = observed.points.mean(axis=1)  # enough to notice divergence; a recommendation is dear
         state.asked, state.is_told = None, True
         run.iteration += 1
@@ -125,4 +127,4 @@ class SolverMethod(Method[SolverState]):
     def answer(self, state: SolverState, is_final: bool) -> Array:
         if not state.is_told:
             return state.x
-        return shaped(self.solver.recommend, state.x.shape[1:], state.optimiser)[None]
+        return call_for_array(self.solver.recommend, state.x.shape[1:], state.optimiser)[None]

@@ -24,7 +24,7 @@ class Recipe(NamedTuple):
     load: Callable[[], Any]
     options: dict[str, Any]
 
-    def made(self, what: str) -> Any:
+    def build(self, what: str) -> Any:
         target = self.load()
         try:
             return target(**self.options)
@@ -53,9 +53,9 @@ class MethodSpec:
         return is_phased or problem.world.has_time or bool(problem.batch)
 
     def build(self, mu: Sequence[float] = (1.0,), step_size: Sequence[float] = (1.0,)) -> Budgeted:
-        method = self.estimator.made(f"estimator {self.name}")
+        method = self.estimator.build(f"estimator {self.name}")
         if self.rule is not None:
-            return GradientMethod(method, self.rule.made("the optimizer"), mu, step_size)
+            return GradientMethod(method, self.rule.build("the optimizer"), mu, step_size)
         return SolverMethod(method) if isinstance(method, Solver) else method
 
     def check_offers(self, offers: Sequence[str], cures: Mapping[str, str]) -> None:

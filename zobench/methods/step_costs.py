@@ -6,7 +6,7 @@ from typing import Any
 
 from zobench.core import limits
 from zobench.errors import InputError, UserCodeError
-from zobench.methods.calls import called
+from zobench.methods.calls import call_user_code
 from zobench.methods.estimator import Estimator
 
 
@@ -26,14 +26,14 @@ class StepCosts:
 
     def points(self, t: int) -> int:
         if not self.points_vary:
-            return called(self._estimator.point_count, self._d)
-        return self._whole("point_count_at", called(self._estimator.point_count_at, t, self._d), 1, t)
+            return call_user_code(self._estimator.point_count, self._d)
+        return self._whole("point_count_at", call_user_code(self._estimator.point_count_at, t, self._d), 1, t)
 
     def at_x(self, t: int) -> int:
         """Return the rows at x that open step t."""
         if not self._samples_x:
             return 0
-        return self._rows(self._whole("samples_at_x", called(self._estimator.samples_at_x, t), 0, t))
+        return self._rows(self._whole("samples_at_x", call_user_code(self._estimator.samples_at_x, t), 0, t))
 
     def of_step(self, t: int) -> int:
         return self.at_x(t) + self._rows(self.points(t) * self._estimator.m_at(t))

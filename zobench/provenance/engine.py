@@ -7,7 +7,7 @@ from functools import cache
 from itertools import groupby
 from pathlib import Path
 
-from zobench.core.cache import remembered
+from zobench.core.cache import disk_cached
 
 Roots = tuple[str, ...]  # the modules that a run starts from; none for a run that may use any
 
@@ -114,7 +114,7 @@ def engine_digest(roots: Roots) -> str:
         return _digest([*roots, *map(_essence_of, modules_used(roots))])[:12].encode()
 
     basis = f"{roots} {source_digest()} {Path(__file__).read_text('utf-8')}"
-    return remembered("engine", basis, derived).decode()
+    return disk_cached("engine", basis, derived).decode()
 
 
 @cache

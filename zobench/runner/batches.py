@@ -36,7 +36,7 @@ def _shape(setting: Setting) -> Hashable:
 
 
 def _is_lockstep(spec: MethodSpec, problem: BaseProblem) -> bool:
-    return not spec.needs_study(problem) and getattr(spec.build(), "lockstep", False)
+    return not spec.needs_study(problem) and getattr(spec.build(), "can_batch_runs", False)
 
 
 def _step_samples(batch: Batch) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from zobench.compat.methods_0_2.method import Known, Method, Observed, Query, Run, State, X
 from zobench.core.arrays import Array
-from zobench.methods.calls import shaped
+from zobench.methods.calls import call_for_array
 from zobench.methods.estimator import Estimator, Step
 from zobench.methods.two_point import TwoPoint
 from zobench.methods.updates import UpdateRule
@@ -50,18 +50,18 @@ class GradientMethod(Method):
         runs, d = run.x0.shape
         shape = (runs, estimator.point_count(d), d)
         pairs = np.arange(shape[1]) % (shape[1] // 2) if isinstance(estimator, TwoPoint) else None
-        return Query(shaped(estimator.points, shape, self._step(run, state)), estimator.m, pairs)
+        return Query(call_for_array(estimator.points, shape, self._step(run, state)), estimator.m, pairs)
 
     def tell(self, run: Run, state: State, observed: Observed) -> None:
         step = self._step(run, state)
         if run.spent == self.estimator.warm_up_samples:
             self.estimator.warm_up(step, observed)
             return
-        g = shaped(self.estimator.gradient, run.x0.shape, step, observed)
+        g = call_for_array(self.estimator.gradient, run.x0.shape, step, observed)
         t, T = run.iteration, self._steps(run)
         x = state[X]
         eta = self.rule.step_size_at(self._step_size, t, T)
-        state[X] = run.project(x - eta * shaped(self.rule.direction, x.shape, g, t, state))
+        state[X] = run.project(x - eta * call_for_array(self.rule.direction, x.shape, g, t, state))
         state["loop/g"], state["loop/g_at"] = g, x
         run.iteration += 1
         if self.rule.output == "uniform":

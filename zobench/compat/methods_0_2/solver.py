@@ -8,7 +8,7 @@ import numpy as np
 from zobench.compat.methods_0_2.method import Method, Observed, Query, Run, State, X
 from zobench.core.arrays import Array
 from zobench.errors import UserCodeError
-from zobench.methods.calls import called, shaped
+from zobench.methods.calls import call_for_array, call_user_code
 from zobench.methods.solver import Solver
 
 
@@ -27,14 +27,14 @@ class SolverMethod(Method):
         lower, upper = (run.box.lower, run.box.upper) if run.box else (x0 - np.inf, x0 + np.inf)
         arguments = x0.copy(), lower.copy(), upper.copy(), run.budget // self.solver.m, run.rng.generators[0]
         with warnings.catch_warnings(action="ignore"):
-            optimiser = called(self.solver.start, *arguments)
+            optimiser = call_user_code(self.solver.start, *arguments)
         state: dict[str, Any] = {X: run.x0.copy(), "optimiser": optimiser, "project": run.project}
         return state
 
     def ask(self, run: Run, state: State) -> Query | None:
         if "asked" not in state:  # points that did not fit the budget wait for a larger one
             with warnings.catch_warnings(action="ignore"):
-                asked = called(self.solver.ask, state["optimiser"])
+                asked = call_user_code(self.solver.ask, state["optimiser"])
             if asked is None:
                 return None
             state["asked"] = points = np.atleast_2d(np.array(asked, dtype=float))
@@ -48,7 +48,9 @@ class SolverMethod(Method):
 
     def tell(self, run: Run, state: State, observed: Observed) -> None:
         with warnings.catch_warnings(action="ignore"):
-            called(self.solver.tell, state["optimiser"], observed.points[0].copy(), observed.mean.flatten())
+            call_user_code(
+                self.solver.tell, state["optimiser"], observed.points[0].copy(), observed.mean.flatten()
+            )
         state[X] = observed.points.mean(axis=1)  # enough to notice divergence; a recommendation is dear
         state["told"] = state.pop("asked")
         run.iteration += 1
@@ -57,4 +59,4 @@ class SolverMethod(Method):
         if "told" not in state:
             return state[X]
         project: Any = state["project"]
-        return project(shaped(self.solver.recommend, state[X].shape[1:], state["optimiser"])[None])
+        return project(call_for_array(self.solver.recommend, state[X].shape[1:], state["optimiser"])[None])

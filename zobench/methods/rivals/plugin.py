@@ -29,7 +29,7 @@ class PlugIn(Method[PlugInState]):
     """
 
     needs = ("loss", "location_family")
-    lockstep = False
+    can_batch_runs = False
 
     radius: Positive = 1.0
 

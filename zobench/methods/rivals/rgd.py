@@ -1,7 +1,5 @@
 """Repeated gradient descent, after Perdomo, Zrnic, Mendler-Dünner and Hardt (2020)."""
 
-
-
 from zobench.core.arrays import Array
 from zobench.core.method import Observed
 from zobench.methods.estimator import Estimator, Step

@@ -19,7 +19,7 @@ import llvmlite
 import numpy as np
 from llvmlite import binding
 
-from zobench.core.cache import remembered
+from zobench.core.cache import disk_cached
 
 Kind = tuple[str, int]  # NumPy's letter for the type, and the number of axes, which is 0 for a number
 _FILES = ("kernels.py", "sizes.py", "native.py")  # all that the code follows from
@@ -58,7 +58,7 @@ def _loaded(name: str, kinds: tuple[Kind, ...]) -> tuple[Callable[..., None], An
         binding.initialize_native_asmprinter()
         sources = [Path(__file__).with_name(file).read_text("utf-8") for file in _FILES]
         basis = repr((kinds, sources, _compiler(), _host()))
-        code = remembered(name, basis, lambda: _machine().emit_object(_compiled(name, kinds)))
+        code = disk_cached(name, basis, lambda: _machine().emit_object(_compiled(name, kinds)))
         engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
         engine.add_object_file(binding.ObjectFileRef.from_data(code))
         engine.finalize_object()

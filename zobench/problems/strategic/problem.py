@@ -34,7 +34,7 @@ def _built_in(data: str) -> Labelled:
 class Applications(Format, Problem):
     """A problem on a labelled table. x is a linear classifier: a weight for each feature, then the intercept."""
 
-    has_dear_objective = True
+    has_costly_objective = True
 
     data: str = "synthetic"
     label: str | None = None
