@@ -7,7 +7,7 @@ import pytest
 from support import rows, write
 
 from zobench.deployment.field_study import FieldStudy
-from zobench.tables.history import read_history
+from zobench.tables.sales.history_file import read_history
 
 NAN = np.nan
 

@@ -15,9 +15,9 @@ from zobench.optimizers.record import FREE, OK, STATUS_NAMES, WAITING, WITHDRAWN
 from zobench.problems.datasets import Format
 from zobench.study.by_hand import OUR_NOTES, YOURS
 from zobench.study.remarks import Wording, remarks
-from zobench.tables.numerals import readings
-from zobench.tables.sold_out import SOLD_OUT
-from zobench.tables.table import listed
+from zobench.tables.numerals import values_by_mark
+from zobench.tables.sales.sold_out import SOLD_OUT
+from zobench.tables.table import join_names
 
 _SAME = 1e-9  # a spreadsheet keeps fewer digits
 
@@ -30,7 +30,7 @@ def _shows(text: str, value: str | float) -> bool:
     """Whether a cell is this value, as a spreadsheet may show it."""
     if isinstance(value, str):
         return text == value
-    return any(abs(number - value) <= 0.005 * max(1, abs(value)) for number in readings(text).values())
+    return any(abs(number - value) <= 0.005 * max(1, abs(value)) for number in values_by_mark(text).values())
 
 
 def _rounding(points: Array) -> Array:
@@ -99,7 +99,9 @@ class Intake:
             for name in [name for name in line.notes if name.endswith(YOURS)]:
                 line.notes[name.removesuffix(YOURS)] = line.notes.pop(name)
         if changed:
-            self.passed.append(f"Cells passed over, as zobench fills in their columns: {listed(changed)}.")
+            self.passed.append(
+                f"Cells passed over, as zobench fills in their columns: {join_names(changed)}."
+            )
 
     def _with_moves_alone(self, asked: list[tuple[int, Line]]) -> Iterator[tuple[int, Line]]:
         """A coordinate becomes NaN where it is as the record has it, or only rounded."""
@@ -113,7 +115,9 @@ class Intake:
         is_moved = differs & ((np.abs(points - known) > rounding) | (self.corrects and differs.sum() == 1))
         if self.corrects and (is_rounded := differs & ~is_moved).any():
             pairs = [f"{a:g} for {b:g}" for a, b in zip(points[is_rounded], known[is_rounded], strict=True)]
-            self.passed.append(f"Taken as rounded, unless you correct them one at a time: {listed(pairs)}.")
+            self.passed.append(
+                f"Taken as rounded, unless you correct them one at a time: {join_names(pairs)}."
+            )
         for i, (row, line) in enumerate(asked):
             is_unfilled = line.is_blank.all() and not (self.corrects and self.is_blank)
             if is_unfilled and record["status"][row] != WAITING:  # it may have been told from another copy

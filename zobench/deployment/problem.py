@@ -10,7 +10,7 @@ from zobench.core.problem import Instances
 from zobench.errors import InputError
 from zobench.provenance.sources import Code, locate
 from zobench.simulators.problem import Real, listed
-from zobench.tables.table import normalised
+from zobench.tables.table import normalise
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,7 +45,7 @@ class Deployment(Real):
                 "common_random_numbers and inertia are for simulators. If people adapt slowly, set estimator.hold."
             )
         names = ("id", "round", "loss", "note", *self.coordinates, *self.draw_names, *self.world.covariates)
-        if len(set(map(normalised, names))) < len(names):
+        if len(set(map(normalise, names))) < len(names):
             raise InputError(
                 "problem.names, problem.draws and problem.covariates must differ from each other, "
                 "and from id, round, loss and note."

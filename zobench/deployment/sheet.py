@@ -10,11 +10,11 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.errors import InputError
 from zobench.problems.datasets import Format
-from zobench.store.files import unguard
-from zobench.tables.numerals import Cell, is_doubtful, is_number, readings
-from zobench.tables.rows import Row
-from zobench.tables.sold_out import SOLD_OUT, read_units, split_sold_out
-from zobench.tables.table import Table, cell_text, listed, normalised
+from zobench.store.files import unescape_formula
+from zobench.tables.numerals import Cell, is_ambiguous, is_number, values_by_mark
+from zobench.tables.rows import TableRow
+from zobench.tables.sales.sold_out import SOLD_OUT, read_units, split_sold_out
+from zobench.tables.table import Table, cell_text, join_names, normalise
 
 _ID = re.compile(r"[a-z]+-\d+|new", re.I)
 
@@ -55,7 +55,7 @@ def read_sheet(
     is_partial: bool = False,
 ) -> Sheet:
     """`is_partial`: it need not have a column for each value, as in a correction."""
-    table = Table(path, form, ("id", *map(normalised, told)), marks_data=_ID)
+    table = Table(path, form, ("id", *map(normalise, told)), marks_data=_ID)
     of_point = [_column(table, name, False) for name in coordinates]
     of_id = _column(table, "id", None in of_point)
     of_values = [_column(table, name, not is_partial) for name in told]
@@ -105,17 +105,17 @@ def read_sheet(
     return Sheet(lines, [*table.notes, *passed], table.content)
 
 
-def _passed(row: Row, why: str) -> str:
-    return f"Row {row.number} is passed over, as {why}: {listed([repr(cell_text(cell)) for cell in row.filled])}."
+def _passed(row: TableRow, why: str) -> str:
+    return f"Row {row.number} is passed over, as {why}: {join_names([repr(cell_text(cell)) for cell in row.filled])}."
 
 
 def _settle(table: Table, column: int) -> None:
     """A note is kept as text, apart from its file. So 1,201 is respelt where the file shows what it means."""
     cells = table.cells(column)
-    options = {cell: readings(cell) for cell in cells}
+    options = {cell: values_by_mark(cell) for cell in cells}
     if mark := table.decimal_mark(options):
         for i, cell in enumerate(cells):
-            if mark in options[cell] and is_doubtful(readings(cell_text(cell))):
+            if mark in options[cell] and is_ambiguous(values_by_mark(cell_text(cell))):
                 cells[i] = f"{options[cell][mark]:.4f}".removesuffix(".0000")
 
 
@@ -123,9 +123,9 @@ def _notes(table: Table, columns: Sequence[int]) -> list[dict[str, str]]:
     """Of each row. Cells under no heading belong to its note."""
     found: list[dict[str, str]] = [{} for _ in table.rows]
     for i in columns:
-        heading = normalised(table.header[i]) or table.header[i] or "note"
-        name = heading if heading in ("note", SOLD_OUT) else unguard(table.header[i])
+        heading = normalise(table.header[i]) or table.header[i] or "note"
+        name = heading if heading in ("note", SOLD_OUT) else unescape_formula(table.header[i])
         for notes, cell in zip(found, table.dates(i) if heading == "date" else table.cells(i), strict=True):
-            if text := unguard(cell_text(cell)):
+            if text := unescape_formula(cell_text(cell)):
                 notes[name] = f"{notes[name]}; {text}" if name in notes else text
     return found

@@ -54,7 +54,7 @@ class WithHistory:
     @classmethod
     def _read(cls, source: Any, values: dict[str, Any], subject: Subject) -> History:
         from zobench.problems.datasets import Format
-        from zobench.tables.history import read_history
+        from zobench.tables.sales.history_file import read_history
 
         coordinates, draws, x0, space, covariates = subject
         keys: dict[str, Any] = {

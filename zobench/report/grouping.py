@@ -19,7 +19,7 @@ from zobench.provenance.history import outdated
 from zobench.report.averages import MEAN, Average
 from zobench.report.charts import Palette
 from zobench.report.statistics import Standings, mean_and_sd, standings
-from zobench.store.cases import Description, description
+from zobench.store.cases import Description, read_description
 from zobench.store.columns import Row, is_metric
 from zobench.store.labels import (
     METHOD_ORIGIN,
@@ -33,7 +33,7 @@ from zobench.store.labels import (
     tidy,
 )
 from zobench.store.merging import StoredRuns
-from zobench.store.optimum import lead
+from zobench.store.optimum import lead_over_optimum
 from zobench.store.reading import number
 
 OLDER, PARTLY_OLDER = " [older zobench]", " [partly older zobench]"
@@ -184,7 +184,7 @@ class Case:
                 return message
         runs = [run for entry in self.entries for run in entry.runs if "log_id" not in run]
         regret, obj = (np.array([final_value(run, name) for run in runs]) for name in ("regret", "obj"))
-        if beaten_by := lead(regret, obj):
+        if beaten_by := lead_over_optimum(regret, obj):
             return f"On {self.label}, runs beat the best known optimum by up to {beaten_by:.3g}."
         return ""
 
@@ -267,7 +267,7 @@ class GroupedRuns:
         entries = [self._entry(name + self._age(own), own) for name, own in zip(labels, methods, strict=True)]
         trials = [run for run in runs if run["phase"] == "tune"]
         return Case(
-            label, runs[0], entries, trials, description(self.manifest, runs[0]), average=self.average
+            label, runs[0], entries, trials, read_description(self.manifest, runs[0]), average=self.average
         )
 
     @property

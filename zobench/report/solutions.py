@@ -8,7 +8,7 @@ import numpy as np
 from zobench.report.grouping import Case, GroupedRuns, slug
 from zobench.report.table import Exact, Table, stacked
 from zobench.store.columns import Row
-from zobench.store.labels import grouped, messages, solved
+from zobench.store.labels import commonest_messages, grouped, runs_with_answer
 from zobench.store.reading import number, read_details
 from zobench.store.rows import PRODUCT_COLUMNS, read_csv
 
@@ -27,7 +27,7 @@ def price_lists(results: GroupedRuns) -> dict[Case, list[Row]]:
 
 def solutions(results: GroupedRuns) -> Iterator[Table]:
     lists = price_lists(results)
-    cases = [case for case in results.cases if case.entries and solved(case.best().runs)]
+    cases = [case for case in results.cases if case.entries and runs_with_answer(case.best().runs)]
     priced = [case for case in cases if case in lists]
     for case in priced[:_MOST_CASES]:
         name = "prices" if case is priced[0] else f"prices_{slug(case.short_label)}"
@@ -44,7 +44,7 @@ def solutions(results: GroupedRuns) -> Iterator[Table]:
 
 
 def _by_name(name: str, case: Case, in_terminal: bool) -> Table:
-    runs = solved((best := case.best()).runs)
+    runs = runs_with_answer((best := case.best()).runs)
     first = min(runs, key=lambda run: case.sign() * float(run.get("obj", 0)))
     columns, note = {"x": json.loads(first["x"])}, f"By {best.label}."
     if len(runs) > 1:
@@ -53,7 +53,9 @@ def _by_name(name: str, case: Case, in_terminal: bool) -> Table:
         note = f"By {best.label}: x of its best seed, {first['seed']}, and the range over {len(runs)} seeds."
     if first["status"] != "ok":
         note += " The run is not finished: this is its answer so far."
-    note = " ".join([note, *messages([run for run in runs if run["status"] != "error"], len(runs), 2)])
+    note = " ".join(
+        [note, *commonest_messages([run for run in runs if run["status"] != "error"], len(runs), 2)]
+    )
     named = zip(case.described.coordinates, *columns.values(), strict=False)
     rows = [[label, *(Exact.of(value, ".5g") for value in own)] for label, *own in named]
     return Table(
@@ -62,7 +64,7 @@ def _by_name(name: str, case: Case, in_terminal: bool) -> Table:
 
 
 def _prices(name: str, results: GroupedRuns, case: Case, products: list[Row]) -> Iterator[Table]:
-    runs = solved((best := case.best()).runs)
+    runs = runs_with_answer((best := case.best()).runs)
     listed = [number(product, "list_price") for product in products]
     outputs = [json.loads(run["x"]) for run in runs]
     if any(len(x) != len(listed) for x in outputs):

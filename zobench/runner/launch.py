@@ -15,7 +15,7 @@ from zobench.runner.campaign import Campaign
 from zobench.runner.summary import summary
 from zobench.runner.workers import Workers
 from zobench.store import manifest
-from zobench.store.cases import described
+from zobench.store.cases import describe_case
 from zobench.store.files import write_text
 from zobench.store.folder import DEPLOYMENT, Folder
 from zobench.store.rows import PRODUCT_COLUMNS
@@ -26,9 +26,9 @@ def announce(folder: Folder, command: list[str], config: str, settings: list[Set
     problems = {setting.case_id: setting.problem for setting in settings}
     checksums = {name: value for problem in problems.values() for name, value in problem.checksums.items()}
     versions = {place: version for setting in settings for place, version in setting.versions.items()}
-    cases = {key: described(own) for key, own in problems.items()}
+    cases = {key: describe_case(own) for key, own in problems.items()}
     record = {"command": command, **manifest.environment(), "data_checksums": versions | checksums}
-    folder.manifest = manifest.updated(folder.manifest, record, {each.roots for each in settings}, cases)
+    folder.manifest = manifest.with_record(folder.manifest, record, {each.roots for each in settings}, cases)
     folder.amend(more)
     write_text(folder.path / "config.yaml", config)
     folder.expect_inputs({setting.case_id: setting.inputs_id for setting in settings}, versions)

@@ -9,7 +9,14 @@ from statistics import fmean, stdev
 from zobench.core.words import counted
 from zobench.runner.campaign import Campaign
 from zobench.store.columns import Row
-from zobench.store.labels import by_name, case_labels, grouped, messages, method_labels, solved
+from zobench.store.labels import (
+    by_name,
+    case_labels,
+    commonest_messages,
+    grouped,
+    method_labels,
+    runs_with_answer,
+)
 
 _SHOWN = 12  # cases, and settings of each case
 
@@ -42,11 +49,11 @@ def _result(rows: list[Row]) -> str:
 def _remarks(rows: list[Row], names: Sequence[str], sign: int) -> list[str]:
     """The best run's solution, and what the runs say of themselves."""
     lines = []
-    if names and solved(rows):
-        best = min(solved(rows), key=lambda row: sign * float(row.get("obj", 0)))
+    if names and runs_with_answer(rows):
+        best = min(runs_with_answer(rows), key=lambda row: sign * float(row.get("obj", 0)))
         which = f"x of seed {best['seed']}" if best["status"] == "ok" else f"x so far, of seed {best['seed']}"
         lines.append(f"{which}: {by_name(names, json.loads(best['x']))}")
-    lines += messages(_sound(rows), len(rows), 3)
+    lines += commonest_messages(_sound(rows), len(rows), 3)
     if earlier := next((row["continued_from"] for row in rows if "continued_from" in row), None):
         lines.append(f"It went on from the samples of the run with budget={earlier}.")
     return lines

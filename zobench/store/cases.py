@@ -22,7 +22,7 @@ class Description(NamedTuple):
         )
 
 
-def described(problem: BaseProblem) -> dict[str, Any]:
+def describe_case(problem: BaseProblem) -> dict[str, Any]:
     objectives = [Metric(name, "", problem.maximize, shown=name == "obj") for name in ("obj", "obj_sampled")]
     sums = [  # shown where samples stand for real days
         Metric(CUMULATIVE_REGRET, "cumulative regret", shown=problem.live or bool(problem.draw_names)),
@@ -37,7 +37,7 @@ def described(problem: BaseProblem) -> dict[str, Any]:
     }
 
 
-def description(manifest: dict[str, Any], row: Row) -> Description:
+def read_description(manifest: dict[str, Any], row: Row) -> Description:
     """Of this row's case."""
     own = manifest.get("cases", {}).get(row["case_id"])
     if own is None:

@@ -24,12 +24,12 @@ _CURES = {
 _FORMULA = re.compile(r"'*(?:[=@\t\r]|[+-](?!(?:\d+\.?\d*(?:e[+-]?\d+)?|inf)\Z))")
 
 
-def guard(cell: str) -> str:
+def escape_formula(cell: str) -> str:
     """A spreadsheet would run text that starts like a formula; an apostrophe keeps it text."""
     return "'" + cell if cell[:1] in "'=@\t\r+-" and _FORMULA.match(cell) else cell
 
 
-def unguard(cell: str) -> str:
+def unescape_formula(cell: str) -> str:
     return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
 
 
@@ -82,7 +82,7 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 
 def write_csv(file: TextIO, rows: Iterable[Sequence[str]]) -> None:
-    guarded = lru_cache(100_000)(guard)  # most cells repeat
+    guarded = lru_cache(100_000)(escape_formula)  # most cells repeat
     csv.writer(file, lineterminator="\n").writerows(map(guarded, row) for row in rows)
 
 

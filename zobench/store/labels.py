@@ -122,13 +122,13 @@ def by_name(names: Sequence[str], x: Sequence[float], most: int = 12) -> str:
     return shown if len(x) <= most else f"{shown}, … (all {len(x):,} are in solutions.csv)"
 
 
-def solved(runs: list[Row]) -> list[Row]:
+def runs_with_answer(runs: list[Row]) -> list[Row]:
     """Those with an answer. Where none has ended well, a run's answer so far counts."""
     found = [run for run in runs if run.get("x", "[]") != "[]"]
     return [run for run in found if run["status"] == "ok"] or found
 
 
-def messages(runs: list[Row], total: int, most: int) -> list[str]:
+def commonest_messages(runs: list[Row], total: int, most: int) -> list[str]:
     """What these runs say most often, and how many of the `total` say it."""
     said = Counter(run["message"] for run in runs if "message" in run)
     return [f"{count} of {total}: {text}" if total > 1 else text for text, count in said.most_common(most)]

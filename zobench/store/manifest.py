@@ -71,7 +71,7 @@ def environment(packages: Iterable[str] = _PACKAGES) -> dict[str, Any]:
     }
 
 
-def updated(
+def with_record(
     manifest: dict[str, Any], record: dict[str, Any], roots: set[Roots], cases: dict[str, Any]
 ) -> dict[str, Any]:
     """The manifest with this command's record on top, and at the end of its `history`.

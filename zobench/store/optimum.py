@@ -16,7 +16,7 @@ _ROUNDING = 1e-9
 Trace = dict[str, Array]
 
 
-def lead(regret: Array | float, obj: Array | float) -> float:
+def lead_over_optimum(regret: Array | float, obj: Array | float) -> float:
     """Return by how much the best of these points beats the optimum, or 0 if only by rounding or not at all."""
     is_ahead = np.negative(regret) > _ROUNDING * np.maximum(1, np.abs(obj))
     return float(np.where(is_ahead, np.negative(regret), 0).max(initial=0))
@@ -24,7 +24,7 @@ def lead(regret: Array | float, obj: Array | float) -> float:
 
 def without_regret(cells: Row) -> Row:
     """Return a run's cells with a message in place of its regret, if its answer beats the stated optimum."""
-    if not (beaten_by := lead(float(cells["regret"]), float(cells["obj"]))):
+    if not (beaten_by := lead_over_optimum(float(cells["regret"]), float(cells["obj"]))):
         return cells
     message = f"{cells.get('message', '')} The answer beats the stated optimum, so it has no regret. {_CURE}"
     kept = {name: cell for name, cell in cells.items() if name not in REGRETS}
@@ -45,9 +45,11 @@ def withdraw_regret(rows: list[Row], trace_of: Callable[[Row], Trace]) -> dict[s
         # A regret that no trace has is one of the user's own metrics.
         traces = [trace for run in runs if "regret" in (trace := trace_of(run))]
         leads = [float(run[BEATEN_BY]) for run in runs if BEATEN_BY in run]
-        leads += [lead(trace["regret"], trace["obj"]) for trace in traces]
+        leads += [lead_over_optimum(trace["regret"], trace["obj"]) for trace in traces]
         if traces:
-            leads += [lead(float(run["regret"]), float(run["obj"])) for run in runs if "regret" in run]
+            leads += [
+                lead_over_optimum(float(run["regret"]), float(run["obj"])) for run in runs if "regret" in run
+            ]
         if beaten_by := max(leads, default=0):
             finding = f"Runs of {runs[0]['source']} beat its stated optimum by up to {beaten_by:.3g}"
             for run in runs:

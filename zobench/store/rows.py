@@ -10,7 +10,7 @@ from pathlib import Path
 
 from zobench.errors import InputError
 from zobench.store.columns import TEXT, Row
-from zobench.store.files import replacing, unguard, write_csv
+from zobench.store.files import replacing, unescape_formula, write_csv
 from zobench.store.text import decode
 
 _IDS = ("run_id", "setting_id", "case_id", "method_id")
@@ -80,7 +80,7 @@ def _spellings(header: list[str], lines: list[list[str]], delimiter: str) -> lis
 
         restored = restore(figures, delimiter, _COUNTS)
     return [
-        {cell: restored.get(name, {}).get(cell) or unguard(cell.strip(" \xa0")) for cell in cells}
+        {cell: restored.get(name, {}).get(cell) or unescape_formula(cell.strip(" \xa0")) for cell in cells}
         for name, cells in zip(header, columns, strict=True)
     ]
 

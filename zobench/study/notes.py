@@ -8,12 +8,12 @@ import numpy as np
 from zobench.errors import InputError
 from zobench.optimizers.record import Record
 from zobench.tables.dates import parse_days
-from zobench.tables.numerals import decimal_mark, is_doubtful, is_gap, readings, truth_as_number
-from zobench.tables.sold_out import SOLD_OUT, listed_entries
-from zobench.tables.table import listed, normalised
+from zobench.tables.numerals import decimal_mark, is_ambiguous, is_gap, truth_as_number, values_by_mark
+from zobench.tables.sales.sold_out import SOLD_OUT, sold_out_entries
+from zobench.tables.table import join_names, normalise
 
 _MONTHS = 60
-_normalised, _listed_entries = cache(normalised), cache(listed_entries)  # the rows repeat themselves
+_normalised, _listed_entries = cache(normalise), cache(sold_out_entries)  # the rows repeat themselves
 
 
 def _column(record: Record, name: str) -> dict[int, str]:
@@ -29,11 +29,13 @@ def _column(record: Record, name: str) -> dict[int, str]:
 def _read_covariate(record: Record, name: str) -> str:
     """Into the record, as a column of a table is read. Gives the last doubt about a cell."""
     cells = {row: truth_as_number(text) for row, text in _column(record, name).items()}
-    options = {cell: readings(cell) for cell in cells.values()}
+    options = {cell: values_by_mark(cell) for cell in cells.values()}
     mark, doubt = decimal_mark(options), ""
     for row, cell in cells.items():
         values = options[cell]  # rounds may come from sheets with different marks, so a clear cell stands
-        value = values.get(mark or "", np.nan) if is_doubtful(values) else next(iter(values.values()), np.nan)
+        value = (
+            values.get(mark or "", np.nan) if is_ambiguous(values) else next(iter(values.values()), np.nan)
+        )
         record.covariates.setdefault(row, {})[name] = value
         if not values:
             doubt = f"{name} is {cell!r}, which counts as unknown. A covariate is a number, or yes or no."
@@ -80,7 +82,7 @@ def read_notes(record: Record, covariates: Sequence[str], draws: Sequence[str]) 
         found, unknown = _listed_entries(text, tuple(entries))
         record.sold_out |= {row: list(found)} if found else {}
         doubts += [
-            f"{word!r}, under {SOLD_OUT!r}, is none of {listed(entries)}, so it is only kept as a note."
+            f"{word!r}, under {SOLD_OUT!r}, is none of {join_names(entries)}, so it is only kept as a note."
             for word in unknown
         ]
     return list(dict.fromkeys(doubts))

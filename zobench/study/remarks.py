@@ -11,7 +11,7 @@ from zobench.core.roles import START
 from zobench.core.world import WEEK
 from zobench.optimizers.record import FREE, OK
 from zobench.study.by_hand import ByHand
-from zobench.tables.table import listed
+from zobench.tables.table import join_names
 
 _COMPARED, _SHOWN = 200, 5  # rows
 _WIDE_SPAN = 30  # a factor between losses
@@ -93,7 +93,7 @@ def _repeated_dates(study: ByHand, rows: Array, wording: Wording) -> Iterator[st
         and np.median(counts) == np.median(np.diff(dates)) == 1
     ):
         for date in np.intersect1d(dates[counts > 1], days[rows]):
-            same = listed([wording.row(row) for row in np.flatnonzero(days == date)])
+            same = join_names([wording.row(row) for row in np.flatnonzero(days == date)])
             yield f"{same}: these rows have the same date, {np.datetime64(int(date), 'D')}."
 
 
@@ -112,7 +112,7 @@ def _doubtful(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
             _misplaced(entries, record["round"][compared], names) if study.task.world.live else ()
         ):
             if len(odd := np.intersect1d(compared[is_odd], rows)):
-                yield f"{listed([wording.row(row) for row in odd])}: {why}"
+                yield f"{join_names([wording.row(row) for row in odd])}: {why}"
     is_far = far_from_the_others(values, study.task.world.live)
     is_far[:, -1] &= ~_is_explained(values[:, -1], record["point"][compared], is_far[:, -1])
     is_doubtful = (is_negative | is_far) & np.isin(compared, rows)[:, None]

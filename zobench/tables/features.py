@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.tables.numerals import NO, YES, Cell, is_gap, readings
+from zobench.tables.numerals import NO, YES, Cell, is_gap, values_by_mark
 from zobench.tables.table import Table, cell_text, mentions
 
 _IDENTIFIER = ("id", "identifier", "uuid", "key", "index", "no", "nr", "number", "ssn", "phone")
@@ -25,17 +25,17 @@ class Features(NamedTuple):
     treatment: str = ""
 
 
-def token(cell: Cell) -> str:
+def canonical_text(cell: Cell) -> str:
     """Return one spelling for 1, 1.0, +1 and 1,0, one for Yes and YES, and one for every dash."""
-    if values := readings(cell):
+    if values := values_by_mark(cell):
         return cell_text(next(iter(values.values())) + 0.0)
     return "-" if cell in ("−", "–", "—") else " ".join(str(cell).casefold().split())
 
 
-def tokens(table: Table, column: int) -> list[str]:
+def canonical_texts(table: Table, column: int) -> list[str]:
     """Return the `token` of each cell of a column of classes, with "" for every kind of gap."""
     cells = table.cells(column)
-    spelling = {cell: token(cell) for cell in set(cells)}
+    spelling = {cell: canonical_text(cell) for cell in set(cells)}
     gaps = _gaps_among(set(spelling.values()))
     return ["" if spelling[cell] in gaps else spelling[cell] for cell in cells]
 
@@ -53,7 +53,7 @@ def features_of(table: Table, column: int) -> Features:
             column, f", or leave the column out with problem.ignore=[{column + 1}]", gaps=True
         )
         return Features({}, LEFT_OUT) if _numbers_rows(name, values) else _filled(name, values)
-    words = tokens(table, column)
+    words = canonical_texts(table, column)
     counts = Counter(words)
     if not any(words) or (len(counts) > 10 and 2 * len(counts) > len(words) - counts[""]):
         return Features({}, LEFT_OUT)

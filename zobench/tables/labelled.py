@@ -11,7 +11,7 @@ from zobench.errors import InputError, unknown
 from zobench.problems.datasets import Format, Labelled
 from zobench.tables import features
 from zobench.tables.features import NEGATIVE, POSITIVE
-from zobench.tables.table import Table, normalised
+from zobench.tables.table import Table, normalise
 
 _LABEL = ("label", "labels", "target", "class", "outcome", "y", "nodefaultnextmonth")
 _LEAST_CLASS, _MOST_SPELLINGS = 5, 50
@@ -24,7 +24,7 @@ def read_labelled(
     positive: str | None = None,
     ignore: Sequence[str] = (),
 ) -> Labelled:
-    table = Table(path, form, [normalised(label)] if label else [name for name in _LABEL if name != "y"])
+    table = Table(path, form, [normalise(label)] if label else [name for name in _LABEL if name != "y"])
     ignored = {table.find("problem.ignore", name) for name in ignore}
     if table.has_header and not table.header[0]:  # the row numbers that pandas and R write
         ignored.add(0)
@@ -67,7 +67,7 @@ def read_labelled(
 
 
 def _label_candidates(table: Table, columns: list[int]) -> list[int]:
-    named = [i for i in columns if normalised(table.header[i]) in _LABEL]
+    named = [i for i in columns if normalise(table.header[i]) in _LABEL]
     return named or [i for i in columns if _is_nearly_binary(table, i)]
 
 
@@ -75,13 +75,15 @@ def _is_nearly_binary(table: Table, column: int) -> bool:
     """A label with a few mistyped cells must not lose its place to a clean feature."""
     if len(set(table.cells(column))) > _MOST_SPELLINGS:
         return False
-    counts = [count for _, count in Counter(filter(None, features.tokens(table, column))).most_common()]
+    counts = [
+        count for _, count in Counter(filter(None, features.canonical_texts(table, column))).most_common()
+    ]
     return len(counts) >= 2 and sum(counts[2:]) <= min(max(2, 0.1 * sum(counts)), counts[1] / 2)
 
 
 def _labels(table: Table, column: int, positive: str | None) -> tuple[Array, str]:
     """The labels as 0 and 1, and the class that is 1."""
-    tokens = features.tokens(table, column)
+    tokens = features.canonical_texts(table, column)
     if "" in tokens:
         cure = "Fill it or delete the row, or choose another column with problem.label."
         cell = table.cells(column)[index := tokens.index("")]
@@ -95,9 +97,9 @@ def _labels(table: Table, column: int, positive: str | None) -> tuple[Array, str
             "Add rows of the other class, or choose another column with problem.label."
         )
     if positive is not None:
-        if features.token(positive) not in classes:
+        if features.canonical_text(positive) not in classes:
             raise unknown("problem.positive", positive, classes[:20])
-        approved = {features.token(positive)}
+        approved = {features.canonical_text(positive)}
     elif len(classes) > 2 and (not set(classes) <= POSITIVE | NEGATIVE or {"0", "-1"} <= set(classes)):
         rarest = min(classes[:50], key=tokens.count)
         raise table.fault(

@@ -4,13 +4,13 @@ from itertools import pairwise
 
 from zobench.errors import InputError
 from zobench.tables.numerals import Cell, is_gap, is_number
-from zobench.tables.rows import Row
+from zobench.tables.rows import TableRow
 
 _SAMPLED_ROWS = 200
 _LEAST_ROWS_OF_CLASSES = 10  # fewer may hold only two values by chance
 
 
-def split_numbered_header(rows: list[Row], path: str) -> tuple[Row | None, list[Row]]:
+def split_numbered_header(rows: list[TableRow], path: str) -> tuple[TableRow | None, list[TableRow]]:
     """Return the first row if it is such a header, or else None; and the rows of data.
 
     Some columns may have names, as in `0,1,2,repaid`. A row that may just as well be data is refused.

@@ -25,7 +25,7 @@ _GAP = re.compile(
 _POINT_CURRENCIES = re.compile(r"[¥￥円\\£]|^\$|JPY|USD|GBP")
 
 
-def readings(cell: Cell) -> dict[str, float]:
+def values_by_mark(cell: Cell) -> dict[str, float]:
     """The cell's value under each decimal mark ("." and ",") that makes it a finite number."""
     if isinstance(cell, float):
         return dict.fromkeys(_FORMS, cell) if math.isfinite(cell) else {}
@@ -42,13 +42,13 @@ def readings(cell: Cell) -> dict[str, float]:
             value = float(re.sub(rf"[^\deE+\-{mark}]", "", digits).replace(",", "."))
             if math.isfinite(value):
                 values[mark] = value / 100 if parts[3] else value
-    if is_doubtful(values) and _POINT_CURRENCIES.search(cell):
+    if is_ambiguous(values) and _POINT_CURRENCIES.search(cell):
         del values[","]
     return values
 
 
 def is_number(cell: Cell) -> bool:
-    return bool(readings(cell))
+    return bool(values_by_mark(cell))
 
 
 def is_gap(cell: Cell) -> bool:
@@ -58,7 +58,7 @@ def is_gap(cell: Cell) -> bool:
 
 def evident_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks without which some cell is no number."""
-    return {next(iter(values)) for cell in set(cells) if len(values := readings(cell)) == 1}
+    return {next(iter(values)) for cell in set(cells) if len(values := values_by_mark(cell)) == 1}
 
 
 def truth_as_number(cell: Cell) -> Cell:
@@ -78,17 +78,17 @@ def decimal_mark(
     """
     if evident := [next(iter(values)) for values in options.values() if len(values) == 1]:
         return evident[0]
-    if not (doubtful := [cell for cell, values in options.items() if is_doubtful(values)]):
+    if not (doubtful := [cell for cell, values in options.items() if is_ambiguous(values)]):
         return "."
     if len(marks := elsewhere()) == 1:
         return next(iter(marks))
     # 1.250 among 2.125 and 3.500 has three decimals; among 980 and 450 it may be a thousand and more.
     among_hundreds = any(
-        abs(values.get(".", 0)) >= 100 and not is_doubtful(values) for values in options.values()
+        abs(values.get(".", 0)) >= 100 and not is_ambiguous(values) for values in options.values()
     )
     return None if is_continental or among_hundreds or re.search("[,€]", "".join(map(str, doubtful))) else "."
 
 
-def is_doubtful(values: dict[str, float]) -> bool:
+def is_ambiguous(values: dict[str, float]) -> bool:
     """Whether a cell with these `readings` depends on the decimal mark, as 1,201 does."""
     return len(set(values.values())) == 2

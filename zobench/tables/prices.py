@@ -5,7 +5,7 @@ from pathlib import Path
 
 from zobench.errors import InputError
 from zobench.problems.datasets import Format, PriceList
-from zobench.tables.table import Table, cell_text, mentions, normalised
+from zobench.tables.table import Table, cell_text, mentions, normalise
 
 _JAPANESE = ("価格", "値段", "単価", "売価")
 PRICE_WORDS = ("price", "prices", "preis", "prix", "precio", "prezzo", "prijs", *_JAPANESE)
@@ -14,7 +14,7 @@ _CODE = ("sku", "id", "code")
 
 
 def read_prices(path: Path, form: Format, column: str | None = None) -> PriceList:
-    table = Table(path, form, (*PRICE_WORDS, *([normalised(column)] if column else [])))
+    table = Table(path, form, (*PRICE_WORDS, *([normalise(column)] if column else [])))
     _refuse_doubtful_columns(table, column)
     price_column = table.find("problem.column", column) if column else _price_column(table)
     heading = table.header[price_column]

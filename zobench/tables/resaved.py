@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from zobench.tables.numerals import NO, YES, evident_marks, readings
+from zobench.tables.numerals import NO, YES, evident_marks, values_by_mark
 
 # A setting may be NO or Y, which no spreadsheet writes for a truth value.
 _TRUTHS = {word.upper(): str(word in YES).lower() for word in (*YES, *NO) if len(word) > 3}
@@ -21,7 +21,7 @@ def restore(
 
     def ours(name: str, cell: str) -> str:
         is_text = "." in name and not _SETTING[mark].fullmatch(cell)  # a setting such as 007 or 10%
-        if is_text or (value := readings(cell.strip()).get(mark)) is None:
+        if is_text or (value := values_by_mark(cell.strip()).get(mark)) is None:
             return _TRUTHS.get(cell.strip(), "")
         if cell == repr(value) and name not in counts:
             return cell

@@ -22,7 +22,7 @@ _NO_VALUE = "\0"  # no cell of a workbook can hold this
 _INVISIBLE = " \t\n\xa0\u200b\u202f\u3000\ufeff"
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     number: int  # as an editor shows it
     cells: list[Cell]
 
@@ -31,7 +31,9 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell != ""]
 
 
-def read_rows(raw: bytes, path: Path, encoding: str | None, sheet: str | None) -> tuple[list[Row], str, bool]:
+def read_rows(
+    raw: bytes, path: Path, encoding: str | None, sheet: str | None
+) -> tuple[list[TableRow], str, bool]:
     """The rows that hold anything, the delimiter ("" if there is none), and whether days count from 1904."""
     delimiter, is_1904 = "", False
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
@@ -46,18 +48,18 @@ def read_rows(raw: bytes, path: Path, encoding: str | None, sheet: str | None) -
     return rows, delimiter, is_1904
 
 
-def frame_rows(frame: Any) -> tuple[Row | None, list[Row]]:
+def frame_rows(frame: Any) -> tuple[TableRow | None, list[TableRow]]:
     """The header, if it has one, and the rows. An index that has a name or holds dates is a column."""
     if any(frame.index.names) or frame.index.inferred_type in ("datetime64", "date", "period"):
         frame = frame.reset_index(allow_duplicates=True)
     names = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
-    header = Row(0, [name.strip() if isinstance(name, str) else "" for name in names])
+    header = TableRow(0, [name.strip() if isinstance(name, str) else "" for name in names])
     values = frame.astype(object).where(frame.notna(), None).to_numpy()
-    rows = (Row(number, list(map(_cell, cells))) for number, cells in enumerate(values, 1))
+    rows = (TableRow(number, list(map(_cell, cells))) for number, cells in enumerate(values, 1))
     return header if header.filled else None, [row for row in rows if row.filled]
 
 
-def has_row_names(header: Row, rows: list[Row], raw: bytes) -> bool:
+def has_row_names(header: TableRow, rows: list[TableRow], raw: bytes) -> bool:
     """R starts each row with its name, in quotes or as a count, and leaves that column out of the header."""
     names = [row.cells[0] for row in rows]
     is_counted = len(rows) > 3 and any(
@@ -69,7 +71,7 @@ def has_row_names(header: Row, rows: list[Row], raw: bytes) -> bool:
     return is_short and is_named and len(set(names)) == len(rows) and any(row.cells[-1] for row in rows)
 
 
-def _text_rows(text: str, path: Path) -> tuple[list[Row], str]:
+def _text_rows(text: str, path: Path) -> tuple[list[TableRow], str]:
     if declared := re.match(r'"?sep=(.)"?\n', text):
         text, delimiter = "\n" + text[declared.end() :], declared[1]
     else:
@@ -78,14 +80,14 @@ def _text_rows(text: str, path: Path) -> tuple[list[Row], str]:
         text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
     # The last line is swallowed too if a quote stays open.
     reader = csv.reader(io.StringIO(text + "\n."), delimiter=delimiter or "\x1f", skipinitialspace=True)
-    rows, cure = [Row(0, [])], 'Look for an unclosed quote (").'
+    rows, cure = [TableRow(0, [])], 'Look for an unclosed quote (").'
     try:
         for cells in reader:
             if reader.line_num > rows[-1].number + 1 and any(
                 _holds_rows(c, len(cells), delimiter) for c in cells
             ):
                 raise csv.Error("a cell runs on into the rows below")
-            rows.append(Row(reader.line_num, [cell.strip(_INVISIBLE) for cell in cells]))
+            rows.append(TableRow(reader.line_num, [cell.strip(_INVISIBLE) for cell in cells]))
         if rows.pop().cells != ["."]:
             raise csv.Error("a cell runs on to the end of the file")
     except csv.Error as error:
@@ -107,7 +109,7 @@ def _cell(value: Any) -> Cell:
     return "" if value is None else str(value).strip(_INVISIBLE)
 
 
-def _sheet_rows(raw: bytes, path: Path, sheet: str | None) -> tuple[list[Row], bool]:
+def _sheet_rows(raw: bytes, path: Path, sheet: str | None) -> tuple[list[TableRow], bool]:
     import openpyxl
 
     try:
@@ -174,7 +176,7 @@ def _stored_cells(book: Any, page: Any, data_only: bool) -> dict[tuple[int, int]
         return {(number, cell["column"]): cell for number, cells in parser.parse() for cell in cells}
 
 
-def _with_gaps(rows: dict[int, dict[int, Cell]], path: Path) -> list[Row]:
+def _with_gaps(rows: dict[int, dict[int, Cell]], path: Path) -> list[TableRow]:
     from openpyxl.utils import get_column_letter
 
     filled = [(column, number) for number in rows for column, cell in rows[number].items() if cell != ""]
@@ -191,6 +193,6 @@ def _with_gaps(rows: dict[int, dict[int, Cell]], path: Path) -> list[Row]:
             "far to the right of the table. Delete it, or move it next to the table."
         )
     return [
-        Row(number, [cells.get(column, "") for column in range(1, min(width, max(cells)) + 1)])
+        TableRow(number, [cells.get(column, "") for column in range(1, min(width, max(cells)) + 1)])
         for number, cells in rows.items()
     ]

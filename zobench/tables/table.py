@@ -17,25 +17,25 @@ from zobench.core.words import counted
 from zobench.errors import InputError, unknown
 from zobench.problems.datasets import Format
 from zobench.store.text import read_bytes
-from zobench.tables.asides import asides
 from zobench.tables.delimiters import SPACES
+from zobench.tables.non_data_rows import find_non_data_rows
 from zobench.tables.numbered_header import split_numbered_header
 from zobench.tables.numerals import (
     Cell,
     decimal_mark,
     evident_marks,
-    is_doubtful,
+    is_ambiguous,
     is_gap,
     is_number,
-    readings,
+    values_by_mark,
 )
-from zobench.tables.rows import Row, frame_rows, has_row_names, read_rows
+from zobench.tables.rows import TableRow, frame_rows, has_row_names, read_rows
 
 _TITLE_ROWS = 30
 _FAILED_NUMBER = re.compile(r"[-+]?\d\S*|-+|\?|#\S+|n/?a|nan|null|none|[-+]?inf(inity)?", re.I)
 
 
-def normalised(name: Cell) -> str:
+def normalise(name: Cell) -> str:
     """A name without its case, width, spacing and punctuation."""
     return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", cell_text(name)).casefold()))
 
@@ -44,13 +44,13 @@ def cell_text(cell: Cell) -> str:
     return f"{cell:.15g}" if isinstance(cell, float) else cell
 
 
-def listed(names: Collection[str], most: int = 8) -> str:
+def join_names(names: Collection[str], most: int = 8) -> str:
     return ", ".join(list(names)[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def mentions(name: Cell, words: Collection[str]) -> bool:
     """Also as a part of UnitPrice or unitprice. A short word must stand apart, or `paid` would mention `id`."""
-    text = normalised(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell_text(name)))
+    text = normalise(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell_text(name)))
     return any(
         any(part == word or (len(word) > 4 and part.endswith(word)) for part in text.split())
         if word.isascii()
@@ -74,8 +74,8 @@ class Table:
         `marks_data`: for a sheet. A row with such a cell is never a total, and remarks may stand beside the columns.
         """
         self.form, self.notes = form, list[str]()  # lines to print
-        self.titles, self.content = list[Row](), b""
-        header: Row | None
+        self.titles, self.content = list[TableRow](), b""
+        header: TableRow | None
         if isinstance(source, Path):
             self.path = str(source)
             header, rows = self._read(source, header_words)
@@ -84,13 +84,13 @@ class Table:
             header, rows = frame_rows(source)
         passed = {
             i: kind
-            for i, kind in asides(header, rows).items()
+            for i, kind in find_non_data_rows(header, rows).items()
             if not (marks_data and any(marks_data.fullmatch(str(cell)) for cell in rows[i].cells))
         }
         self.keep([row for i, row in enumerate(rows) if i not in passed])
         for kind in dict.fromkeys(passed.values()):
             numbers = [str(rows[i].number) for i in passed if passed[i] == kind]
-            which = f"Row {numbers[0]} is" if len(numbers) == 1 else f"Rows {listed(numbers)} are"
+            which = f"Row {numbers[0]} is" if len(numbers) == 1 else f"Rows {join_names(numbers)} are"
             self.notes.append(f"{which} passed over, as {kind}.")
         if not self.rows:
             raise InputError(f"{self.path} has no rows of data. Check that it is the file you meant.")
@@ -102,13 +102,13 @@ class Table:
             self._refuse_uneven_rows(header)
         self._refuse_overhang(header, extra_cells=marks_data is not None)
 
-    def _read(self, path: Path, header_words: Collection[str]) -> tuple[Row | None, list[Row]]:
+    def _read(self, path: Path, header_words: Collection[str]) -> tuple[TableRow | None, list[TableRow]]:
         raw = self.content = read_bytes(path)
         self.checksum = hashlib.sha256(raw).hexdigest()
         rows, self._delimiter, self._is_1904 = read_rows(raw, path, self.form.encoding, self.form.sheet)
         is_list_on_one_line = len(rows) == 1 and all(map(is_number, rows[0].filled))
         if is_list_on_one_line and not self.may_be_one_number(rows[0]):
-            rows = [Row(rows[0].number, [cell]) for cell in rows[0].cells]
+            rows = [TableRow(rows[0].number, [cell]) for cell in rows[0].cells]
         if self._delimiter == SPACES and rows:
             rows = _with_whole_titles(rows)
         header, below = _split_header(rows, header_words)
@@ -116,24 +116,24 @@ class Table:
         if header is None:
             header, rows = self._without_column_numbers(rows)
         if header and self._delimiter == SPACES and header.cells[0] == "#" and rows:
-            header = Row(
+            header = TableRow(
                 header.number, header.cells[len(header.cells) > len(rows[0].cells) :]
             )  # NumPy's comment
         if header and self._delimiter and has_row_names(header, rows, raw):
             self.notes.append("The header is one cell short, so the first column is taken for R's row names.")
-            header = Row(header.number, ["", *header.cells])
+            header = TableRow(header.number, ["", *header.cells])
         return header, rows
 
-    def _without_column_numbers(self, rows: list[Row]) -> tuple[Row | None, list[Row]]:
+    def _without_column_numbers(self, rows: list[TableRow]) -> tuple[TableRow | None, list[TableRow]]:
         """Take off pandas' header 0,1,2,…, and its index. Return the header only if it has a name too."""
         header, rows = split_numbered_header(rows, self.path)
         if header is None or not all(map(is_number, header.filled)):
             return header, rows
         self.notes.append(f"Row {header.number} is passed over, as a header that only numbers the columns.")
         has_index = header.cells[0] == "" and all(is_number(row.cells[0]) for row in rows)
-        return None, [Row(row.number, row.cells[1:]) for row in rows] if has_index else rows
+        return None, [TableRow(row.number, row.cells[1:]) for row in rows] if has_index else rows
 
-    def may_be_one_number(self, row: Row) -> bool:
+    def may_be_one_number(self, row: TableRow) -> bool:
         """True if the spaces between the row's cells may only group thousands, as in `1 120`."""
         return (
             self._delimiter == SPACES
@@ -141,7 +141,7 @@ class Table:
             and is_number(" ".join(map(cell_text, row.cells)))
         )
 
-    def _refuse_uneven_rows(self, header: Row | None) -> None:
+    def _refuse_uneven_rows(self, header: TableRow | None) -> None:
         """Spaces cannot mark an empty cell, so the cells of a short row could belong to any column."""
         first = header or self.rows[0]
         for row in self.rows:
@@ -155,7 +155,7 @@ class Table:
     def _is_used(self, column: int) -> bool:
         return bool(self.header[column]) or any(cell != "" for cell in self.cells(column))
 
-    def _refuse_overhang(self, header: Row | None, extra_cells: bool) -> None:
+    def _refuse_overhang(self, header: TableRow | None, extra_cells: bool) -> None:
         named = max((i + 1 for i, name in enumerate(self.header) if name), default=0)
         width = named if header else min(len(row.cells) for row in self.rows)
         for row in self.rows:
@@ -167,7 +167,7 @@ class Table:
                     "and put quotes around a cell that holds the delimiter."
                 )
 
-    def keep(self, rows: list[Row]) -> None:
+    def keep(self, rows: list[TableRow]) -> None:
         self.rows, self._cells = rows, dict[int, list[Cell]]()
 
     def cells(self, column: int) -> list[Cell]:
@@ -190,7 +190,7 @@ class Table:
 
     def named(self, name: str) -> list[int]:
         """The columns with this heading, whatever its case and punctuation."""
-        return [i for i in self.columns if self.header[i] and normalised(self.header[i]) == normalised(name)]
+        return [i for i in self.columns if self.header[i] and normalise(self.header[i]) == normalise(name)]
 
     def find(self, key: str, wanted: str) -> int:
         """The column with this name, or with this number counted from 1."""
@@ -227,13 +227,13 @@ class Table:
             with contextlib.suppress(ValueError):  # most columns hold bare numbers, which NumPy reads faster
                 if np.isfinite(bare := np.array(cells, dtype=float)).all():
                     return bare
-        options = {cell: readings(cell) for cell in dict.fromkeys(cells) if not (gaps and is_gap(cell))}
+        options = {cell: values_by_mark(cell) for cell in dict.fromkeys(cells) if not (gaps and is_gap(cell))}
         for cell, values in options.items():
             if not values:
                 what = "the cell is empty" if cell == "" else f"{cell!r} is not a number"
                 raise self.fault(cells.index(cell), column, f"{what}. Correct it or delete the row{cure}.")
         if not (mark := self.decimal_mark(options)):
-            cell, values = next(each for each in options.items() if is_doubtful(each[1]))
+            cell, values = next(each for each in options.items() if is_ambiguous(each[1]))
             raise self.fault(
                 cells.index(cell),
                 column,
@@ -261,15 +261,17 @@ class Table:
         return evident_marks([cell for i in self.columns if self.is_numeric(i) for cell in self.cells(i)])
 
 
-def _with_whole_titles(rows: list[Row]) -> list[Row]:
+def _with_whole_titles(rows: list[TableRow]) -> list[TableRow]:
     """In a table that spaces separate, join the words of the lines above an empty line back into titles."""
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
     first = next(i for i, row in enumerate(rows) if len(row.cells) == width)
     count = max((i for i in range(1, first + 1) if rows[i].number > rows[i - 1].number + 1), default=0)
-    return [Row(row.number, [" ".join(map(cell_text, row.cells))]) for row in rows[:count]] + rows[count:]
+    return [TableRow(row.number, [" ".join(map(cell_text, row.cells))]) for row in rows[:count]] + rows[
+        count:
+    ]
 
 
-def _split_header(rows: list[Row], words: Collection[str]) -> tuple[Row | None, list[Row]]:
+def _split_header(rows: list[TableRow], words: Collection[str]) -> tuple[TableRow | None, list[TableRow]]:
     """The header, if there is one, and the rows of data below it."""
     top = rows[:_TITLE_ROWS]
     widths = sorted(len(row.filled) for row in rows[: 4 * _TITLE_ROWS])
@@ -278,13 +280,13 @@ def _split_header(rows: list[Row], words: Collection[str]) -> tuple[Row | None, 
     for i, row in enumerate(top):
         numeric = [is_number(cell) or _FAILED_NUMBER.fullmatch(str(cell)) for cell in row.filled]
         below = {cell for later in top[i + 1 :] for cell in later.cells} if any(numeric) else set()
-        is_named = any(normalised(cell) in words and cell not in below for cell in row.filled)
+        is_named = any(normalise(cell) in words and cell not in below for cell in row.filled)
         is_full = len(row.filled) >= max(width - 1, min(width, 2))
         if is_full and (not any(numeric) or (is_named and len(candidates) == 0 and width > 2)):
             candidates.append(i)
         elif is_full and (candidates or width == 1 or i >= 2):
             break  # data has begun, so a later row of text is a fault in it
-    exact = [i for i in candidates if any(normalised(cell) in words for cell in top[i].filled)]
+    exact = [i for i in candidates if any(normalise(cell) in words for cell in top[i].filled)]
     close = [i for i in candidates if any(mentions(cell, words) for cell in top[i].filled)]
     # Below a row of numbers, only a known name makes a header.
     leading = [i for i in candidates if all(len(row.filled) < width for row in top[: candidates[0]])]

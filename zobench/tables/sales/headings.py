@@ -7,7 +7,7 @@ from typing import NamedTuple
 from zobench.core.arrays import numbered
 from zobench.errors import InputError
 from zobench.tables.prices import PRICE_WORDS
-from zobench.tables.table import Table, listed, normalised
+from zobench.tables.table import Table, join_names, normalise
 
 KEY = "estimator.history_columns"
 PRICE, UNITS, TAKINGS, BARE = "price", "units", "takings", ""
@@ -35,9 +35,7 @@ class Heading(NamedTuple):
     def of(cls, name: str) -> "Heading":
         """`Units: burger`, `burgerSold` and `xi_burger` are the units of burger; x1 and LPRICE1 the price of 1."""
         text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\D)(?=\d)", " ", re.sub("[$€£¥]", " usd ", name))
-        words = re.sub(
-            r"^q (?=\d+$)", "units ", re.sub(r"^[xp] (?=\d+$)", "price ", normalised(text))
-        ).split()
+        words = re.sub(r"^q (?=\d+$)", "units ", re.sub(r"^[xp] (?=\d+$)", "price ", normalise(text))).split()
         left = [word for word in words if word not in _PRICE | _UNITS | _FILLERS]
         marks = {"total"} if _PRICE.intersection(words) else _TAKINGS
         is_takings = marks.intersection(words) and (_UNITS - _SALES).isdisjoint(words)
@@ -45,7 +43,7 @@ class Heading(NamedTuple):
             "".join(word for word in left if word not in {*_TAKINGS, "line", "item"}) if is_takings else None
         )
         if _PRICE.isdisjoint(words) and not _UNITS.isdisjoint(words) and not _MONEY.isdisjoint(words):
-            return cls(BARE, normalised(name), set(words), takings_of)
+            return cls(BARE, normalise(name), set(words), takings_of)
         role = PRICE if _PRICE.intersection(words) else UNITS if _UNITS.intersection(words) else BARE
         return cls(role, "".join(left), set(words), takings_of)
 
@@ -65,7 +63,7 @@ def owners(coordinates: Sequence[str], draws: Sequence[str]) -> list[int | None]
 def is_wide(table: Table, coordinates: Sequence[str]) -> bool:
     """Whether a heading names one of our coordinates."""
     stems = {Heading.of(name).stem for name in coordinates} - {""}
-    is_named = {normalised(name) for name in coordinates} <= set(map(normalised, table.header))
+    is_named = {normalise(name) for name in coordinates} <= set(map(normalise, table.header))
     return is_named or any(Heading.of(name).stem in stems for name in table.header)
 
 
@@ -81,7 +79,7 @@ class Headings:
 
     def refusal(self, fault: str, *keys: str) -> InputError:
         example = ", ".join(f"{key}: COLUMN" for key in keys)
-        names = listed([self.table.name(i) for i in self.table.columns], 30)
+        names = join_names([self.table.name(i) for i in self.table.columns], 30)
         return InputError(f"{self.table.path} {fault}. Set {KEY}='{{{example}}}'. Its columns are {names}.")
 
     def _take(self, key: str, found: list[int]) -> int | None:
@@ -120,7 +118,7 @@ class Headings:
         return [
             i
             for i in self.free
-            if table.is_numeric(i) and not (any(table.header) and normalised(table.header[i]) in _COUNTERS)
+            if table.is_numeric(i) and not (any(table.header) and normalise(table.header[i]) in _COUNTERS)
         ]
 
     def _by_position(self, found: list[int], role: str, names: Sequence[str]) -> list[int | None]:
@@ -130,7 +128,7 @@ class Headings:
             heading = self.free.pop(i)
             if heading.role not in (role, BARE) or heading.words & set(stems) - {stem}:
                 raise self.refusal(f"has {self.table.name(i)} where {name} would be by position", name)
-        self.table.notes.append(f"Taken by position, as no heading names them: {listed(names)} ({KEY}).")
+        self.table.notes.append(f"Taken by position, as no heading names them: {join_names(names)} ({KEY}).")
         return list(found)
 
     def long(self, is_summed: bool) -> tuple[int, int]:
@@ -179,7 +177,7 @@ class Headings:
         is_numbered = all(stem.isdecimal() for stem in theirs)
         is_nameless = tuple(coordinates) == numbered(len(ours)) or is_numbered or [""] in (ours, theirs)
         if not is_nameless or len(theirs) != len(ours):
-            fault = f"has the products {listed(theirs)}, and yours are {listed(coordinates)}"
+            fault = f"has the products {join_names(theirs)}, and yours are {join_names(coordinates)}"
             raise self.refusal(fault, coordinates[0], "xi_" + coordinates[0])
         if len(ours) > 1:
             self.table.notes.append(f"The file's products are taken for yours in their order ({KEY}).")
@@ -233,7 +231,7 @@ class Headings:
 
     def _prices_by_position(self, coordinates: Sequence[str]) -> list[int | None]:
         if len(figures := self._figures()) < len(coordinates):
-            raise self.refusal(f"has no column for {listed(coordinates)}", coordinates[0])
+            raise self.refusal(f"has no column for {join_names(coordinates)}", coordinates[0])
         return self._by_position(figures[: len(coordinates)], PRICE, coordinates)
 
     def losses(self, coordinates: Sequence[str]) -> tuple[list[int | None], list[int | None]]:
@@ -242,7 +240,7 @@ class Headings:
         loss = self.given["loss"] if "loss" in self.given else self._take("loss", named)
         if all(i is None for i in prices):
             if len(self._figures()) != len(coordinates) + (loss is None):
-                raise self.refusal(f"has no column for {listed(coordinates)}", coordinates[0], "loss")
+                raise self.refusal(f"has no column for {join_names(coordinates)}", coordinates[0], "loss")
             prices = self._prices_by_position(coordinates)
         if loss is None and (len(self._figures()) != 1 or None in prices):
             raise self.refusal("has no column that is clearly the loss", "loss")

@@ -9,20 +9,20 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.errors import InputError
 from zobench.space.space import Space
-from zobench.tables import daily, selection
 from zobench.tables.dates import hours_of, is_date
-from zobench.tables.features import tokens
-from zobench.tables.headings import KEY, PRICE, TAKINGS, UNITS, Heading, Headings, is_wide, owners
+from zobench.tables.features import canonical_texts
 from zobench.tables.numerals import truth_as_number
-from zobench.tables.plausible import beyond, looks_like_logs, misfit
-from zobench.tables.sold_out import SOLD_OUT, listed_entries, read_units
-from zobench.tables.table import Table, listed, normalised
+from zobench.tables.sales import daily, selection
+from zobench.tables.sales.headings import KEY, PRICE, TAKINGS, UNITS, Heading, Headings, is_wide, owners
+from zobench.tables.sales.plausibility import describe_misfit, distance_outside, looks_like_logs
+from zobench.tables.sales.sold_out import SOLD_OUT, read_units, sold_out_entries
+from zobench.tables.table import Table, join_names, normalise
 
 _EXP = re.compile(r"exp\((.+)\)")
 _CURE = f", or choose another column with {KEY}"
 
 
-class Ledger:
+class SalesHistoryReader:
     """In a wide table, every row is a day and belongs to every product."""
 
     def __init__(self, table: Table, coordinates: Sequence[str], named: dict[str, str]):
@@ -55,8 +55,8 @@ class Ledger:
     ) -> None:
         """The columns that say what a row is about: its day and its product."""
         table, named = self.table, self.named
-        reserved = {normalised(named.get(name, name)) for name in (*ours, *covariates)}
-        free = [i for i in table.columns if normalised(table.header[i]) not in reserved]
+        reserved = {normalise(named.get(name, name)) for name in (*ours, *covariates)}
+        free = [i for i in table.columns if normalise(table.header[i]) not in reserved]
         self.time = self._given("date") if "date" in named else selection.time_column(table, free)
         free = [i for i in free if i != self.time]
         names = [named.get(name, name) for name in self.coordinates]
@@ -100,10 +100,10 @@ class Ledger:
         """Stores are refused unless the user has listed them, and then each has days of its own."""
         table, is_timed = self.table, self.is_long and self.has_dates and len(hours_of(self.times)) > 2
         stamps = self._stamps()
-        about = [tokens(table, i) for i in (self.product, *self.picked) if i is not None]
+        about = [canonical_texts(table, i) for i in (self.product, *self.picked) if i is not None]
         keys = [] if stamps is None or is_timed else list(zip(stamps.tolist(), *about, strict=True))
         for column in selection.store_columns(table, free, keys, self.product is not None):
-            raise selection.pooling(table, column, self.product is not None)
+            raise selection.pooling_error(table, column, self.product is not None)
         if not self.is_long:
             return
         day = np.full(len(table.rows), -1)
@@ -117,12 +117,12 @@ class Ledger:
             self.calendar = daily.Calendar(day, np.arange(day.max() + 1))
             return
         split = selection.store_columns(table, self.picked, [key[:2] for key in keys], is_long=True)
-        stores = [np.unique(tokens(table, i), return_inverse=True)[1] for i in split]
+        stores = [np.unique(canonical_texts(table, i), return_inverse=True)[1] for i in split]
         is_dated = np.isfinite(stamps)
         days, day[is_dated] = np.unique(np.c_[*stores, stamps][is_dated], axis=0, return_inverse=True)
         self.calendar = daily.Calendar(day, np.r_[0, np.diff(days[:, :-1], axis=0).any(axis=1).cumsum()])
         if undated := [str(table.rows[i].number) for rows in self.rows for i in rows[~is_dated[rows]]]:
-            table.notes.append(f"Rows passed over, as they have no date: {listed(undated)}.")
+            table.notes.append(f"Rows passed over, as they have no date: {join_names(undated)}.")
         self.rows = [rows[is_dated[rows]] for rows in self.rows]
 
     def find_columns(
@@ -160,7 +160,7 @@ class Ledger:
             return prices, units
         if None in owned:
             raise InputError(
-                f"{table.path} has a row for each product, but {listed(draws)} are not the units of one product "
+                f"{table.path} has a row for each product, but {join_names(draws)} are not the units of one product "
                 f"each. Name them xi_{coordinates[0]}, … in problem.draws, or give each a column in the file."
             )
         money, sold = headings.long(self._has_repeats)
@@ -194,7 +194,9 @@ class Ledger:
             for said, days in ((zeros, sums[1] == 0), (pauses, np.isnan(sums[1]))):
                 said += [f"{self.coordinates[j]} {n:,}"] if (n := days[is_unlisted].sum()) else []
         for said, what in ((zeros, "0 sold at the last known price"), (pauses, "not on sale")):
-            table.notes += [f"Open days with no row that count as {what}: {listed(said)}."] if said else []
+            table.notes += (
+                [f"Open days with no row that count as {what}: {join_names(said)}."] if said else []
+            )
 
     def _column(self, name: str, role: str, column: int) -> tuple[Array, Array]:
         """Its numbers, and which of them are sold out."""
@@ -235,12 +237,12 @@ class Ledger:
         table, heading = self.table, self.table.header[column]
         if not self._is_exp(name, UNITS) and self._says_log(name, column):
             raise self._log_fault(UNITS if self.is_long else name, column)
-        if normalised(heading).endswith("sales") and np.nan_to_num(values % 1).any():
+        if normalise(heading).endswith("sales") and np.nan_to_num(values % 1).any():
             table.notes.append(
                 f"warning: {name} is not in whole numbers. It must be units sold, and not money."
             )
         for i in table.named(SOLD_OUT):
-            marks = {cell: bool(listed_entries(cell, [name, heading])[0]) for cell in set(table.cells(i))}
+            marks = {cell: bool(sold_out_entries(cell, [name, heading])[0]) for cell in set(table.cells(i))}
             sold_out |= self._by_day(np.array([marks[cell] for cell in table.cells(i)]), owner) == 1
         known = values[np.isfinite(values)]
         is_daily = self.has_dates and len(np.unique(np.floor(self.times))) >= len(known)
@@ -277,14 +279,14 @@ class Ledger:
         ):
             raise self._log_fault(key, column)
         lower, upper = (space.lower[j], space.upper[j]) if space else (-np.inf, np.inf)
-        if fault := misfit(values, start, lower, upper):
+        if fault := describe_misfit(values, start, lower, upper):
             raise InputError(
                 f"{self.table.path}, column {self.table.name(column)}, puts {name} at {np.nanmin(values):g} to "
                 f"{np.nanmax(values):g}, {fault}. Name the right column with {KEY}='{{{key}: COLUMN}}', convert it "
                 "to the units of problem.x0, or set problem.lower and problem.upper to take it in."
             )
-        if (is_typo := beyond(values, lower, upper) > 5).any():
-            typos = listed([f"{value:g}" for value in values[is_typo]])
+        if (is_typo := distance_outside(values, lower, upper) > 5).any():
+            typos = join_names([f"{value:g}" for value in values[is_typo]])
             self.table.notes.append(f"Taken as lost, being far outside the bounds of {name}: {typos}.")
         return np.where(is_typo, np.nan, values)
 
@@ -308,7 +310,7 @@ class Ledger:
         each = [columns[j % len(columns)] for j in range(len(self.rows))]
         unknown_ = np.full(self.size, np.nan)
         values = np.array([unknown_ if i is None else self._by_day(found[i], j) for j, i in enumerate(each)])
-        self._describe(name, f"column {listed([self.table.name(i) for i in found])}", values)
+        self._describe(name, f"column {join_names([self.table.name(i) for i in found])}", values)
         shared = np.fmax.reduce(values)
         if len(columns) == 1 and np.array_equal(shared, np.fmin.reduce(values), equal_nan=True):
             (cells,), day = found.values(), self.calendar.day

@@ -10,10 +10,10 @@ import numpy as np
 from zobench.core.arrays import Array, numbered
 from zobench.errors import InputError, unknown
 from zobench.tables.dates import CLOCK, date_text, is_date, may_be_other_days, parse_days
-from zobench.tables.features import token, tokens
-from zobench.tables.headings import KEY, Heading
+from zobench.tables.features import canonical_text, canonical_texts
 from zobench.tables.numerals import NO, YES, is_gap
-from zobench.tables.table import Table, cell_text, listed, mentions, normalised
+from zobench.tables.sales.headings import KEY, Heading
+from zobench.tables.table import Table, cell_text, join_names, mentions, normalise
 
 WHERE, SHIFT = "estimator.history_where", "estimator.history_time_shift"
 _LABEL = r"(?:{}) ?(?:id|no|nr|num|number|code|name|nummer)?"
@@ -37,7 +37,7 @@ def keep_observed(table: Table) -> bool:
     if not {"id", "round", "loss", "note"} <= set(table.header):
         return False
     if name := next((name for name in ("status (zobench)", "status") if name in table.header), None):
-        statuses = tokens(table, table.header.index(name))
+        statuses = canonical_texts(table, table.header.index(name))
         table.keep(
             [row for row, status in zip(table.rows, statuses, strict=True) if status in ("ok", "failed")]
         )
@@ -58,8 +58,8 @@ def keep_where(table: Table, where: Mapping[str, Any], product: int | None) -> l
         values = [
             str(value) for value in (wanted if isinstance(wanted, list | tuple) and wanted else [wanted])
         ]
-        found, kept = tokens(table, column), set(map(token, values))
-        for value in (value for value in values if token(value) not in found):
+        found, kept = canonical_texts(table, column), set(map(canonical_text, values))
+        for value in (value for value in values if canonical_text(value) not in found):
             raise unknown(f"{table.name(column)} in {WHERE}:", value, _labels(table, column))
         for row in (row for row, value in zip(table.rows, found, strict=True) if value not in kept):
             row.cells[slice(column, column + 1) if column == product else slice(None)] = [""]
@@ -70,7 +70,7 @@ def keep_where(table: Table, where: Mapping[str, Any], product: int | None) -> l
 
 def _labels(table: Table, column: int) -> list[str]:
     """The column's values, in one spelling each and in their order."""
-    spellings = {token(cell): cell_text(cell) for cell in dict.fromkeys(table.cells(column))}
+    spellings = {canonical_text(cell): cell_text(cell) for cell in dict.fromkeys(table.cells(column))}
     return [label for key, label in spellings.items() if key]
 
 
@@ -83,7 +83,7 @@ def time_column(table: Table, free: Sequence[int]) -> int | None:
         if mentions(table.header[i], ("time", "created", "when", "zeit"))
         and all(_SERIAL.fullmatch(cell_text(cell)) for cell in table.cells(i)[:20])
     ]
-    counted = [i for i in free if _TIME.fullmatch(normalised(table.header[i]))]
+    counted = [i for i in free if _TIME.fullmatch(normalise(table.header[i]))]
     counted.sort(key=lambda i: -len(set(table.cells(i))))
     return next(iter([i for i in named if i in dated] or dated or named or counted), None)
 
@@ -131,8 +131,8 @@ def read_times(
 def product_column(table: Table, free: Sequence[int], names: Sequence[str]) -> int | None:
     """The column that holds most of these names, or else one whose heading says so."""
     ours = {Heading.of(name).stem for name in names} - {""}
-    headed = [i for i in free if _PRODUCT.fullmatch(normalised(table.header[i]))]
-    texts = [i for i in free if not table.is_numeric(i) and normalised(table.header[i]) != "note"]
+    headed = [i for i in free if _PRODUCT.fullmatch(normalise(table.header[i]))]
+    texts = [i for i in free if not table.is_numeric(i) and normalise(table.header[i]) != "note"]
     texts = [i for i in texts if len(set(table.cells(i))) <= _MOST_PRODUCTS]
     counts = {i: len(ours & {Heading.of(label).stem for label in _labels(table, i)}) for i in headed + texts}
     filled = [
@@ -145,7 +145,7 @@ def product_rows(
     table: Table, column: int, coordinates: Sequence[str], given: Mapping[str, str], is_picked: bool
 ) -> list[Array]:
     """The indices of each product's rows. `given`: what the file calls some of them."""
-    labels, found = _labels(table, column), np.array(tokens(table, column))
+    labels, found = _labels(table, column), np.array(canonical_texts(table, column))
     if not labels:
         raise InputError(
             f"{table.path}, column {table.name(column)}, names no product. Fill it in or delete it."
@@ -154,7 +154,7 @@ def product_rows(
     for name in coordinates:
         wanted = given.get(name, name)
         alike = [label for label in labels if Heading.of(label).stem == Heading.of(wanted).stem]
-        chosen.append([label for label in labels if normalised(label) == normalised(wanted)] or alike)
+        chosen.append([label for label in labels if normalise(label) == normalise(wanted)] or alike)
         if name in given and not chosen[-1]:
             raise unknown(f"product in {KEY}.{name}:", wanted, labels)
     is_nameless = tuple(coordinates) == numbered(len(chosen)) or not Heading.of(coordinates[0]).stem
@@ -166,12 +166,12 @@ def product_rows(
     taken = [label for spellings in chosen for label in spellings]
     if (
         not taken
-        or any(len(set(map(normalised, spellings))) > 1 for spellings in chosen)
+        or any(len(set(map(normalise, spellings))) > 1 for spellings in chosen)
         or len(set(taken)) < len(taken)
     ):
         raise InputError(
-            f"{table.path}, column {table.name(column)}, has the products {listed(labels)}, and yours are "
-            f"{listed(coordinates)}. Say which is which, as in {KEY}='{{{coordinates[0]}: {listed(labels[:1])}}}', "
+            f"{table.path}, column {table.name(column)}, has the products {join_names(labels)}, and yours are "
+            f"{join_names(coordinates)}. Say which is which, as in {KEY}='{{{coordinates[0]}: {labels[0]}}}', "
             f"or pick one with {WHERE}."
         )
     pairs = [
@@ -179,25 +179,25 @@ def product_rows(
         for name, spellings in zip(coordinates, chosen, strict=True)
         if spellings
     ]
-    table.notes.append(f"The products are in column {table.name(column)}: {listed(pairs, 30)}.")
+    table.notes.append(f"The products are in column {table.name(column)}: {join_names(pairs, 30)}.")
     if others := [label for label in labels if label not in taken]:
-        table.notes.append(f"Products passed over, as they are not yours: {listed(others)}.")
+        table.notes.append(f"Products passed over, as they are not yours: {join_names(others)}.")
     if nameless := np.count_nonzero(found == ""):
         table.notes.append(f"Rows passed over, as they name no product: {nameless:,}.")
-    return [np.flatnonzero(np.isin(found, list(map(token, spellings)))) for spellings in chosen]
+    return [np.flatnonzero(np.isin(found, list(map(canonical_text, spellings)))) for spellings in chosen]
 
 
 def store_columns(table: Table, free: Sequence[int], keys: Sequence[Any], is_long: bool) -> Iterator[int]:
     """A column of stores is known by its heading, or as its few values tell apart rows with the same `keys`."""
     repeats = Counter(keys)
     for i in free:
-        heading = normalised(table.header[i])
+        heading = normalise(table.header[i])
         is_store = _STORE.fullmatch(heading) or (_PRODUCT.fullmatch(heading) and not is_long)
         is_other = (
             Heading.of(heading).role or Heading.of(heading).takings_of == "" or mentions(heading, _RECEIPT)
         )
         if keys and len(keys) >= 1.5 * len(repeats) and not (is_store or is_other):
-            cells = tokens(table, i)
+            cells = canonical_texts(table, i)
             is_few = len(set(cells)) <= min(2 * max(repeats.values()), len(cells) / 2)
             is_store = is_few and len(set(zip(keys, cells, strict=True))) == len(keys)
         if is_store and len(_labels(table, i)) > 1:
@@ -208,18 +208,18 @@ def refuse_price_groups(table: Table, free: Sequence[int], prices: Array) -> Non
     """Without dates, products under an unknown heading show as a column of words that all but sets the price."""
     is_known = np.isfinite(prices)
     for i in (i for i in free if not table.is_numeric(i)):
-        words, groups = np.unique(np.array(tokens(table, i))[is_known], return_inverse=True)
+        words, groups = np.unique(np.array(canonical_texts(table, i))[is_known], return_inverse=True)
         if 1 < len(words) <= len(groups) / 3 and not set(words) <= {*YES, *NO, ""}:
             means = (np.bincount(groups, prices[is_known]) / np.bincount(groups))[groups]
             if means.var() > 0.7 * prices[is_known].var() > 0:
-                raise pooling(table, i, is_long=False)
+                raise pooling_error(table, i, is_long=False)
 
 
-def pooling(table: Table, column: int, is_long: bool) -> InputError:
+def pooling_error(table: Table, column: int, is_long: bool) -> InputError:
     name, labels = table.header[column] or column + 1, _labels(table, column)
-    may_be_products = not (is_long or _STORE.fullmatch(normalised(table.header[column])))
+    may_be_products = not (is_long or _STORE.fullmatch(normalise(table.header[column])))
     other = f" If they are products, set {KEY}='{{product: {name}}}'." if may_be_products else ""
     return InputError(
-        f"{table.path} mixes {len(labels)} values of {table.name(column)}: {listed(labels)}. They are not "
+        f"{table.path} mixes {len(labels)} values of {table.name(column)}: {join_names(labels)}. They are not "
         f"pooled unless you list them. Pick one, as in {WHERE}=\"{{{name}: '{labels[0]}'}}\".{other}"
     )

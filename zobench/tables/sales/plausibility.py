@@ -12,7 +12,7 @@ def looks_like_logs(values: Array, start: float) -> bool:
     return start > 0 and np.nanmax(values) < start / 2 and abs(np.nanmedian(values) - np.log(start)) < 0.4
 
 
-def beyond(values: Array, lower: float, upper: float) -> Array:
+def distance_outside(values: Array, lower: float, upper: float) -> Array:
     """How far each is outside the bounds, where 1 is half of their width or of the bound, whichever is more."""
     width = upper - lower if np.isfinite(upper - lower) else 0.0
     distances = [
@@ -23,9 +23,9 @@ def beyond(values: Array, lower: float, upper: float) -> Array:
     return np.max([0 * values, *distances], axis=0)
 
 
-def misfit(values: Array, start: float, lower: float, upper: float) -> str:
+def describe_misfit(values: Array, start: float, lower: float, upper: float) -> str:
     """What is wrong with most of the values, if anything. The start judges where there is no bound."""
-    if np.nanmedian(beyond(values, lower, upper)) > 1:
+    if np.nanmedian(distance_outside(values, lower, upper)) > 1:
         return f"far outside its bounds [{lower:g}, {upper:g}]"
     middle = np.nanmedian(values)
     is_high = upper == np.inf and middle > _FAR * start and np.nanmin(values) > start

@@ -9,7 +9,7 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.errors import InputError
 from zobench.tables.numerals import YES
-from zobench.tables.table import Table, cell_text, normalised
+from zobench.tables.table import Table, cell_text, normalise
 
 _VOID = re.compile(r"(is )?(void(ed)?|cancell?ed|storn(o|iert)|annulé|anulado|取消)")
 _REFUND = re.compile(r"(is )?(refund(ed)?|return(ed)?|retoure|erstattung|返品)")
@@ -38,7 +38,7 @@ def _marked(table: Table, columns: Sequence[int], words: re.Pattern[str]) -> Arr
     """The rows in which a cell is such a word, or says yes under such a heading."""
     found = np.zeros(len(table.rows), bool)
     for i in columns:
-        cells, yes = table.cells(i), YES if words.fullmatch(normalised(table.header[i])) else ()
+        cells, yes = table.cells(i), YES if words.fullmatch(normalise(table.header[i])) else ()
         marks = {c for c in set(cells) if (word := cell_text(c).casefold()) in yes or words.fullmatch(word)}
         found |= [cell in marks for cell in cells] if marks else False
     return found

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.tables.headings import Heading
 from zobench.tables.numerals import NO, YES, Cell, is_number
-from zobench.tables.table import Table, cell_text, normalised
+from zobench.tables.sales.headings import Heading
+from zobench.tables.table import Table, cell_text, normalise
 
 SOLD_OUT = "sold out"  # the heading of a note that names the entries which are lower bounds
 _WORDS = r"sold[ _-]?out|out of stock|stock[ _-]?out|ran out|ausverkauft|épuisé|agotado|完売|売り?切れ?"
@@ -25,17 +25,17 @@ def split_sold_out(cell: Cell) -> tuple[Cell, bool]:
     return cell, False
 
 
-def listed_entries(note: Cell, entries: Sequence[str]) -> tuple[list[int], list[str]]:
+def sold_out_entries(note: Cell, entries: Sequence[str]) -> tuple[list[int], list[str]]:
     """The entries that a cell under "sold out" names, as `xi_tea`, `tea` or yes for all; and its other words."""
     stems, found, unknown = [Heading.of(entry).stem for entry in entries], set[int](), list[str]()
     for part in re.split(r"[,;]", cell_text(note)):
         part = re.sub(_WORDS, "", part, flags=re.I).strip() or (part.strip() and "yes")
         for word in [part] if Heading.of(part).stem in stems else re.split(r"[/&+]|\band\b", part):
-            text, stem = normalised(word), Heading.of(word).stem
+            text, stem = normalise(word), Heading.of(word).stem
             if text in (*YES, "all"):
                 found |= set(range(len(entries)))
             elif text not in (*NO, ""):
-                named = {j for j, entry in enumerate(entries) if normalised(entry) == text}
+                named = {j for j, entry in enumerate(entries) if normalise(entry) == text}
                 named = named or {j for j, other in enumerate(stems) if stem and other == stem}
                 found, unknown = found | named, unknown + ([] if named else [word.strip()])
     return sorted(found), unknown

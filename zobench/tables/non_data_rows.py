@@ -4,8 +4,8 @@ import math
 import re
 from collections import Counter
 
-from zobench.tables.numerals import Cell, is_gap, is_number, readings
-from zobench.tables.rows import Row
+from zobench.tables.numerals import Cell, is_gap, is_number, values_by_mark
+from zobench.tables.rows import TableRow
 
 _WORDS = r"(?:grand |sub[- ]?)?totals?|sum|average|mean|summe|gesamt|合計"
 _TOTAL = re.compile(rf"\W*(?:{_WORDS})\W*", re.I)
@@ -15,7 +15,7 @@ _UNIT = re.compile(
 )
 
 
-def asides(header: Row | None, rows: list[Row]) -> dict[int, str]:
+def find_non_data_rows(header: TableRow | None, rows: list[TableRow]) -> dict[int, str]:
     """What each such row holds, by its index."""
     found = dict.fromkeys(_named_totals(rows), "totals")
     if header and len(rows) > 1:
@@ -28,11 +28,11 @@ def asides(header: Row | None, rows: list[Row]) -> dict[int, str]:
     return found
 
 
-def _column(rows: list[Row], column: int) -> list[Cell]:
+def _column(rows: list[TableRow], column: int) -> list[Cell]:
     return [cell for row in rows for cell in row.cells[column : column + 1]]
 
 
-def _named_totals(rows: list[Row]) -> list[int]:
+def _named_totals(rows: list[TableRow]) -> list[int]:
     """The word alone is not enough: "average" may be a category, and "Colgate Total" a product."""
     texts = {cell for row in rows for cell in row.cells if isinstance(cell, str)}
     if not (labels := set(filter(_WITH_TOTAL.fullmatch, texts))):
@@ -44,7 +44,7 @@ def _named_totals(rows: list[Row]) -> list[int]:
         i for row in others[:50] for i, cell in enumerate(row.cells) if re.search(r"^\d|\d$", str(cell))
     )
 
-    def is_total(row: Row) -> bool:
+    def is_total(row: TableRow) -> bool:
         first = str(row.filled[0])
         is_word_alone = _TOTAL.fullmatch(first) and (firsts[first] == 1 or first.casefold().startswith("sub"))
         is_among_figures = any(
@@ -56,7 +56,7 @@ def _named_totals(rows: list[Row]) -> list[int]:
     return [i for i, row in enumerate(rows) if not labels.isdisjoint(row.cells) and is_total(row)]
 
 
-def _holds_units(row: Row, below: list[Row]) -> bool:
+def _holds_units(row: TableRow, below: list[TableRow]) -> bool:
     words = [
         str(cell)
         for i, cell in enumerate(row.cells)
@@ -66,12 +66,12 @@ def _holds_units(row: Row, below: list[Row]) -> bool:
     return not has_digit and (len(words) > 1 or any(map(_UNIT.fullmatch, words)))
 
 
-def _adds_up(row: Row, above: list[Row]) -> bool:
+def _adds_up(row: TableRow, above: list[TableRow]) -> bool:
     """A total without a name: its first cell is empty, and each of its numbers is its column's sum."""
 
     def is_sum(column: int, mark: str) -> bool:
-        terms = [readings(cell).get(mark, 0) for cell in _column(above, column)]
-        total = readings(row.cells[column]).get(mark, math.nan)
+        terms = [values_by_mark(cell).get(mark, 0) for cell in _column(above, column)]
+        total = values_by_mark(row.cells[column]).get(mark, math.nan)
         return sum(map(bool, terms)) > 2 and math.isclose(total, sum(terms), rel_tol=1e-4)
 
     columns = [i for i, cell in enumerate(row.cells) if cell != ""]

@@ -8,8 +8,8 @@ from numpy.testing import assert_array_equal
 
 from zobench import ZobenchError
 from zobench.space.space import Space
-from zobench.tables.history import read_history
-from zobench.tables.sold_out import split_sold_out
+from zobench.tables.sales.history_file import read_history
+from zobench.tables.sales.sold_out import split_sold_out
 
 NAN = np.nan
 PRICES = [[15.5, 12.73], [14, 13.5], [16.25, 12], [15, 11.5]]

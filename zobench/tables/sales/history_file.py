@@ -14,11 +14,11 @@ from zobench.core.history import History
 from zobench.errors import InputError, unknown
 from zobench.problems.datasets import Format
 from zobench.space.space import Space
-from zobench.tables import selection
-from zobench.tables.headings import KEY, PRICE, TAKINGS, UNITS, owners
-from zobench.tables.ledger import Ledger
 from zobench.tables.prices import PRICE_WORDS
-from zobench.tables.table import Table, listed, normalised
+from zobench.tables.sales import selection
+from zobench.tables.sales.headings import KEY, PRICE, TAKINGS, UNITS, owners
+from zobench.tables.sales.reader import SalesHistoryReader
+from zobench.tables.table import Table, join_names, normalise
 
 _ROLES = ("date", "product", PRICE, TAKINGS, UNITS, "loss")
 
@@ -42,10 +42,13 @@ def read_history(
     is_open = wanted == "draws" and not draws
     draws = ["loss"] if wanted == "losses" else draws or [f"xi{j + 1}" for j in range(len(coordinates))]
     named = _checked_columns(columns, coordinates, draws, covariates)
-    words = {*map(normalised, [*coordinates, *draws, *named.values()]), *PRICE_WORDS, "date"}
+    words = {*map(normalise, [*coordinates, *draws, *named.values()]), *PRICE_WORDS, "date"}
     table = Table(Path(source).expanduser() if isinstance(source, str | os.PathLike) else source, form, words)
     is_observations = selection.keep_observed(table)
-    ledger, may_be_long = Ledger(table, coordinates, named), wanted == "draws" and not is_observations
+    ledger, may_be_long = (
+        SalesHistoryReader(table, coordinates, named),
+        wanted == "draws" and not is_observations,
+    )
     ledger.find_rows([*coordinates, *draws], covariates, where or {}, may_be_long, time_shift)
     prices, units = ledger.find_columns(draws, wanted, is_open, is_observations)
     draws = draws if len(draws) == len(units) else [f"xi{j + 1}" for j in range(len(units))]
@@ -58,7 +61,7 @@ def read_history(
     if len(points) == 1 and ledger.time is None and not ledger.is_long:
         selection.refuse_price_groups(table, others, points[0])
     if others:
-        table.notes.append(f"Columns passed over: {listed([table.name(i) for i in others])}.")
+        table.notes.append(f"Columns passed over: {join_names([table.name(i) for i in others])}.")
 
     days = ledger.calendar.highest(ledger.times)
     kept = np.flatnonzero(np.isfinite([*points, *values]).any(0) | np.any(sold_out, 0))

@@ -12,7 +12,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 from support import rows, write
 
 from zobench import ZobenchError
-from zobench.tables.history import read_history
+from zobench.tables.sales.history_file import read_history
 
 NAN, FIRST = np.nan, datetime(2026, 1, 5)
 DAY_0 = (FIRST.date() - date(1970, 1, 1)).days
