@@ -18,7 +18,7 @@ from reproduce import quietly
 from zobench import load_results
 from zobench.core.evaluation import sampled_objective
 from zobench.report.table import Best, Table
-from zobench.runner.command_line import guarded
+from zobench.runner.command_line import run_command
 from zobench.simulators.simopt import SimOpt, catalogue, usable
 
 SEEDS = range(2000, 2006)
@@ -130,4 +130,4 @@ def main(arguments):
 
 
 if __name__ == "__main__":
-    sys.exit(guarded(main, sys.argv[1:]))
+    sys.exit(run_command(main, sys.argv[1:]))

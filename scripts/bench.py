@@ -33,8 +33,8 @@ from bench_report import compare_reports
 from reproduce import has_real_data
 
 import zobench
-from zobench.config.agenda import make_agenda
-from zobench.runner.environment import one_thread
+from zobench.config.run_plan import make_run_plan
+from zobench.runner.environment import one_thread_variables
 
 GRID = [
     *("-m", "problem=pricing", "optimizer.step_size=1e-5,1e-4,1e-3,1e-2"),
@@ -93,7 +93,7 @@ def data() -> dict[str, list[str]]:
 
 
 def baseline_rate(kind: str) -> float:
-    problem = make_agenda([f"problem={kind}", *data()[kind]]).untuned[0].problem
+    problem = make_run_plan([f"problem={kind}", *data()[kind]]).untuned[0].problem
     if kind == "pricing":
         return samples_a_second(pricing_oracle(problem.theta), problem.start, 0.1, 1e-5)
     return samples_a_second(strategic_oracle(problem.agents), problem.start, 1.0, 0.01)
@@ -276,7 +276,7 @@ def beside(release: str, *case: str, repeats: int = REPEATS, patience: float = 6
 
     def once(folder: str) -> list[float]:
         try:
-            environment = os.environ | one_thread() | {"PYTHONPATH": folder}
+            environment = os.environ | one_thread_variables() | {"PYTHONPATH": folder}
             return [*map(float, subprocess.check_output(command, env=environment, timeout=patience).split())]
         except subprocess.TimeoutExpired:
             return [np.inf, np.nan]

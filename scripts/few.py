@@ -24,7 +24,7 @@ import zobench
 from zobench.errors import InputError
 from zobench.report.charts import Chart, Line, Palette, Panel
 from zobench.report.table import Best, Table
-from zobench.runner.command_line import guarded
+from zobench.runner.command_line import run_command
 
 BUDGETS = [30, 60, 200]
 FIRST_SEED, SEEDS = 3000, 3  # nothing was developed on these
@@ -161,4 +161,4 @@ def main(arguments):
 
 
 if __name__ == "__main__":
-    sys.exit(guarded(main, sys.argv[1:]))
+    sys.exit(run_command(main, sys.argv[1:]))

@@ -11,7 +11,7 @@ from reproduce import has_real_data
 from zobench.report.charts import Chart
 from zobench.report.drawing import draw
 from zobench.report.table import Table
-from zobench.runner.command_line import guarded
+from zobench.runner.command_line import run_command
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 SEEDS = 10
@@ -62,4 +62,4 @@ def command(
         work(flags.out / (name if is_real else f"{name}-synthetic"), is_real, flags)
         return 0
 
-    sys.exit(guarded(main, sys.argv[1:]))
+    sys.exit(run_command(main, sys.argv[1:]))

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from zobench import run
 from zobench.problems import published
-from zobench.runner.command_line import guarded
+from zobench.runner.command_line import run_command
 
 STAND_INS = {
     "pricing": ["problem.week=null", "problem.price_seed=range(6)"],
@@ -74,4 +74,4 @@ def main(arguments: Sequence[str]) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(guarded(main, sys.argv[1:]))
+    sys.exit(run_command(main, sys.argv[1:]))

@@ -11,7 +11,7 @@ from zobench.config.folders import catalogue
 from zobench.config.template import built_in
 from zobench.config.yaml_files import load_yaml
 from zobench.core.keys import check_value
-from zobench.provenance.engine import essence
+from zobench.provenance.engine import normalized_ast
 
 MODULES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts): file for file in (ROOT / "zobench").rglob("*.py")
@@ -59,10 +59,10 @@ def test_the_built_in_defaults_are_in_their_proper_types(group):
                 assert repr(check_value(key, value, template.types[key])) == repr(value)
 
 
-def test_only_the_essence_of_code_counts():
+def test_only_the_normalized_module_code_counts():
     source = 'class A:\n    """Text."""\n    def f(self):\n        "More."\n        return "a"  # why\n'
     assert (
-        essence(source)
-        == essence("class A:\n\n  def f(self): return 'a'")
-        != essence(source.replace('"a"', '"b"'))
+        normalized_ast(source)
+        == normalized_ast("class A:\n\n  def f(self): return 'a'")
+        != normalized_ast(source.replace('"a"', '"b"'))
     )

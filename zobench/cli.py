@@ -7,7 +7,7 @@ from importlib import import_module
 import zobench
 from zobench.errors import unknown
 from zobench.run import EXAMPLES, groups_text
-from zobench.runner.command_line import guarded
+from zobench.runner.command_line import run_command
 
 _COMMANDS = {
     "run": ("zobench.run", "run methods on problems, and write a results folder"),
@@ -38,4 +38,4 @@ def _dispatch(arguments: Sequence[str]) -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    return guarded(_dispatch, sys.argv[1:] if arguments is None else arguments)
+    return run_command(_dispatch, sys.argv[1:] if arguments is None else arguments)

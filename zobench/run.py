@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 from zobench.config.folders import catalogue
 from zobench.core.words import counted
 from zobench.errors import InputError, unknown
-from zobench.runner.command_line import guarded
+from zobench.runner.command_line import run_command
 
 if TYPE_CHECKING:
-    from zobench.config.agenda import Agenda
+    from zobench.config.run_plan import RunPlan
 
 EXAMPLES = """examples:
   zobench run estimator=ga problem=pricing
@@ -68,16 +68,16 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _config_text(agenda: "Agenda", kind: str, package: str | None) -> str:
+def _config_text(plan: "RunPlan", kind: str, package: str | None) -> str:
     """What `--cfg KIND --package PACKAGE` prints."""
-    from zobench.config.yaml_files import flat, has_key, value_at, yaml_text
+    from zobench.config.yaml_files import flatten, has_key, value_at, yaml_text
 
-    hydra = {"hydra": agenda.hydra}
-    config: Any = {"job": agenda.config, "hydra": hydra, "all": hydra | agenda.config}[kind]
+    hydra = {"hydra": plan.hydra}
+    config: Any = {"job": plan.config, "hydra": hydra, "all": hydra | plan.config}[kind]
     if package in (None, "_global_"):
         return yaml_text(config)
     if not has_key(config, package):
-        raise unknown("package", package, [*config, *flat(config)], "--cfg job prints them all.")
+        raise unknown("package", package, [*config, *flatten(config)], "--cfg job prints them all.")
     config = value_at(config, package)
     return f"# @package {package}\n" * isinstance(config, dict) + yaml_text(config)
 
@@ -96,37 +96,37 @@ def main(arguments: Sequence[str]) -> int:
         raise InputError(f"--cfg takes job, hydra or all, but got {flags.cfg}. --cfg job prints every key.")
     if flags.package and not flags.cfg:
         raise InputError("--package chooses what --cfg prints. Add --cfg job.")
-    from zobench.config.agenda import make_agenda
     from zobench.config.request import Request
+    from zobench.config.run_plan import make_run_plan
     from zobench.provenance.watching import Watch
 
     search = list(sys.path)
     with Watch(is_command=True) as watch:
-        request = Request.of(
+        request = Request.from_flags(
             flags.overrides, flags.multirun, flags.config_dir, flags.config_path, flags.config_name
         )
-        agenda = make_agenda(
+        plan = make_run_plan(
             replace(request, tunes_step_sizes=False) if flags.suggested_step_sizes else request
         )
-    for note in dict.fromkeys(agenda.notes):
+    for note in dict.fromkeys(plan.notes):
         print(f"note: {note}", file=sys.stderr)
     if flags.cfg:
-        print(_config_text(agenda, flags.cfg, flags.package), end="")
+        print(_config_text(plan, flags.cfg, flags.package), end="")
     elif flags.dry_run:
-        runs, samples, measuring = agenda.size()
+        runs, samples, measuring = plan.size()
         print(
             f"{counted(runs, 'run')} and at most {samples:,} samples, "
-            f"and {measuring:,} more for evaluation, into {agenda.out}"
+            f"and {measuring:,} more for evaluation, into {plan.out}"
         )
-        if any(contest.search == "adaptive" for contest in agenda.contests):
+        if any(group.search == "adaptive" for group in plan.tuning_groups):
             print("A search for a step size adds to that if it has to widen.")
     else:
         from zobench.runner.launch import launch
 
-        print(launch(agenda, ["zobench", "run", *arguments], watch, search))
-        print(f"Next: zobench report {shlex.quote(str(agenda.out))}")
+        print(launch(plan, ["zobench", "run", *arguments], watch, search))
+        print(f"Next: zobench report {shlex.quote(str(plan.out))}")
     return 0
 
 
 if __name__ == "__main__":
-    sys.exit(guarded(main, sys.argv[1:]))
+    sys.exit(run_command(main, sys.argv[1:]))

@@ -9,8 +9,8 @@ import pytest
 import yaml
 from support import ROOT, column, contents, rows, write
 
-from zobench.config.agenda import make_agenda
 from zobench.config.request import Request
+from zobench.config.run_plan import make_run_plan
 from zobench.methods.two_point import Gaussian
 
 SMALL = "problem=location budget=100 seeds=1"
@@ -148,10 +148,10 @@ def test_suggestions_in_users_files_and_in_those_they_start_from(zobench):
 
 def settings_of(line, folder=None):
     words, folder = line.split(), folder or "c" * Path("c").exists()
-    request = Request.of(
+    request = Request.from_flags(
         [word for word in words if word != "-m"], "-m" in words, folder and Path(folder), None, None
     )
-    return [setting.config for setting in make_agenda(request).untuned]
+    return [setting.config for setting in make_run_plan(request).untuned]
 
 
 def test_a_key_of_ones_own_is_interpolated_and_swept():

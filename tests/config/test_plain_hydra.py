@@ -11,7 +11,7 @@ import pytest
 import yaml
 from support import ROOT, write
 
-from zobench.config.yaml_files import flat
+from zobench.config.yaml_files import flatten
 
 GLOBAL = "# @package _global_\n"
 FILES = {
@@ -102,11 +102,11 @@ def test_both_give_equal_values(zobench, project, monkeypatch, case):
     monkeypatch.setenv("DIRECTIONS", "12")
     name, *overrides = case.split()
     printed = zobench(f"run -cd mine -cn {name} --cfg job", *overrides)
-    ours = flat(yaml.safe_load(printed.partition("note: ")[0]))
+    ours = flatten(yaml.safe_load(printed.partition("note: ")[0]))
     # zobench fills in what is null, and prints a choice's name in place of what describes it.
     theirs = {
         key: value
-        for key, value in flat(plain[case]).items()
+        for key, value in flatten(plain[case]).items()
         if value is not None and key != "n_jobs" and "_target_" not in key and ".suggested." not in key
     }
     assert len(theirs) >= 2 and {key: ours.get(key) for key in theirs} == theirs

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from support import column, contents, rows, write
 
 from zobench.config import step_sizes
-from zobench.config.agenda import make_agenda
 from zobench.config.request import Request
+from zobench.config.run_plan import make_run_plan
 
 SMALL = "problem=location problem.dimension=2 budget=80 seeds=2 evaluation.samples=1 evaluation.checkpoints=0"
 SCALED = """
@@ -34,8 +34,8 @@ class Scaled(zobench.Estimator):
 """
 
 
-def agenda(line):
-    return make_agenda(Request(line.split(), True, (Path("c"),) * Path("c").exists()))
+def plan(line):
+    return make_run_plan(Request(line.split(), True, (Path("c"),) * Path("c").exists()))
 
 
 def search(loss, suggested):
@@ -108,8 +108,8 @@ def test_which_multiruns_tune(line, tuned, untuned):
     write("c/optimizer/fixed.yaml", "defaults: [gd]\nstep_size: 0.01")
     write("c/sweep/plain.yaml", "grid: {estimator.N: [1, 2]}")
     write("c/sweep/never.yaml", "grid: {estimator.N: [1, 2], tune: false}")
-    found = agenda(f"problem=location {line}")
-    assert (len(found.contests), len(found.untuned)) == (tuned, untuned)
+    found = plan(f"problem=location {line}")
+    assert (len(found.tuning_groups), len(found.untuned)) == (tuned, untuned)
 
 
 def test_a_simulator_is_not_charged_for_tuning(zobench):
@@ -141,7 +141,7 @@ tune:
 
 def test_a_random_search_spreads_as_many_candidates_for_every_method():
     write("c/sweep/random.yaml", RANDOM)
-    ga, co = agenda(f"sweep=random {SMALL}").contests
+    ga, co = plan(f"sweep=random {SMALL}").tuning_groups
     assert len(ga.candidates) == len(co.candidates) == 16
     decades = np.histogram([math.log10(each.mu) for each in co.candidates], range(-3, 2))[0]
     assert decades.min() >= 3 and decades.sum() == 16
@@ -162,8 +162,8 @@ def test_more_candidates_reuse_the_earlier_ones(zobench):
 
 def test_a_random_search_of_a_small_grid_takes_all_of_it():
     write("c/sweep/s.yaml", "tune: {samples: 50, grid: {estimator.mu: [1, 2, 3], estimator.N: [1, 2]}}")
-    assert len(agenda("sweep=s").contests[0].candidates) == 6
-    assert len(agenda("sweep=s sweep.tune.samples=4").contests[0].candidates) == 4
+    assert len(plan("sweep=s").tuning_groups[0].candidates) == 6
+    assert len(plan("sweep=s sweep.tune.samples=4").tuning_groups[0].candidates) == 4
 
 
 @pytest.mark.parametrize(

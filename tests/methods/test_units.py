@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 from support import rows, write
 
-from zobench.config.agenda import make_agenda
 from zobench.config.request import Request
-from zobench.config.tuning import Contest
+from zobench.config.run_plan import make_run_plan
+from zobench.config.tuning import TuningGroup
 
 SPHERE = "_target_: zobench.methods.two_point.Sphere\n"
 RULE = "optimizer: {name: momentum, beta: 0.5, step_size: 0.007, step_schedule: cosine}\n"
@@ -76,8 +76,10 @@ def test_an_estimator_runs_in_the_blocks_that_name_it_or_else_once_on_each_case(
     write("c/estimator/mine.yaml", SPHERE + RULE)
     write("c/sweep/blocks.yaml", SWEEP)
     found = []
-    for entry in make_agenda(Request(["sweep=blocks", f"estimator={estimator}"], True, (Path("c"),))).entries:
-        setting = entry.candidates[0] if isinstance(entry, Contest) else entry
+    for entry in make_run_plan(
+        Request(["sweep=blocks", f"estimator={estimator}"], True, (Path("c"),))
+    ).entries:
+        setting = entry.candidates[0] if isinstance(entry, TuningGroup) else entry
         assert setting.config.get("optimizer", {}).get("output") != "average"
         found.append(" ".join([part.name for part in setting.parts] + ["tuned"] * (setting is not entry)))
     assert found == expected

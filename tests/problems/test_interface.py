@@ -13,10 +13,10 @@ from scipy import optimize, stats
 from support import ROOT, column, contents, rows, write
 
 from zobench import Problem, ZobenchError
-from zobench.config.agenda import make_agenda
 from zobench.config.folders import catalogue
 from zobench.config.problem_checks import check_problem
 from zobench.config.request import Request
+from zobench.config.run_plan import make_run_plan
 from zobench.core.streams import Streams
 from zobench.problems import interface
 
@@ -68,7 +68,9 @@ def stall(old="", new="", more=""):
 
 
 def built(folder, *overrides):
-    return make_agenda(Request.of(list(overrides), False, Path(folder), None, None)).untuned[0].problem
+    return (
+        make_run_plan(Request.from_flags(list(overrides), False, Path(folder), None, None)).untuned[0].problem
+    )
 
 
 def test_the_docstrings_example_runs():
@@ -80,7 +82,7 @@ def test_the_docstrings_example_runs():
     "name", sorted(set(catalogue()["problem"]) - {"custom", "deployment", "simopt", "shop"})
 )
 def test_the_built_in_problems_keep_the_same_rules(name):
-    problem = make_agenda([f"problem={name}"]).untuned[0].problem
+    problem = make_run_plan([f"problem={name}"]).untuned[0].problem
     assert isinstance(problem, Problem)
     check_problem(problem, replace(problem))
 

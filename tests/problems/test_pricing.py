@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from zobench.config.agenda import make_agenda
+from zobench.config.run_plan import make_run_plan
 from zobench.core.streams import Shared, Streams
 from zobench.problems.pricing import Pricing, native
 from zobench.problems.pricing.market import Market, multinomial
@@ -36,7 +36,9 @@ def binomial_fit(counts, buyers, p):
 
 @pytest.mark.parametrize("week", REFERENCE)
 def test_reference_values(real_data, week):
-    problem = make_agenda([f"problem.week={week:02}", "problem.cost_ratio=[0.375,0.375]"]).untuned[0].problem
+    problem = (
+        make_run_plan([f"problem.week={week:02}", "problem.cost_ratio=[0.375,0.375]"]).untuned[0].problem
+    )
     own = problem.instances([problem], [0])
     at_start, marked_up, best = REFERENCE[week]
     values = own.objective(np.array([[problem.start, 1.2 * problem.theta]]))[0]

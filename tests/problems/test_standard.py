@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 from support import column, rows
 
-from zobench.config.agenda import make_agenda
+from zobench.config.run_plan import make_run_plan
 from zobench.core.streams import Streams
 from zobench.simulators.simopt import catalogue
 
@@ -13,7 +13,7 @@ NAMES = ["square_root", "linear_demand", "regression", pytest.param("credit", ma
 
 
 def built(*overrides):
-    problem = make_agenda(list(overrides)).untuned[0].problem
+    problem = make_run_plan(list(overrides)).untuned[0].problem
     return problem, problem.instances([problem], [3])
 
 

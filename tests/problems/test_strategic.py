@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from zobench.config.agenda import make_agenda
+from zobench.config.run_plan import make_run_plan
 from zobench.core.streams import Streams
 from zobench.problems.strategic.applicants import Applicants, auc, moves, standardise
 
 
 def problem_of(*overrides):
-    return make_agenda(["problem=strategic", *overrides]).untuned[0].problem
+    return make_run_plan(["problem=strategic", *overrides]).untuned[0].problem
 
 
 @pytest.mark.parametrize(

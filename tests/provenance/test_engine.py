@@ -7,15 +7,17 @@ from pathlib import Path
 import pytest
 from support import ROOT, rows, write
 
-from zobench.config.agenda import make_agenda
 from zobench.config.request import Request
+from zobench.config.run_plan import make_run_plan
 from zobench.provenance import engine
 from zobench.runner.batches import make_batches
 from zobench.runner.execute import execute_all
 
 
 def setting_of(line):
-    (setting,) = make_agenda(Request.of([*line.split(), "seeds=1"], False, None, None, None)).untuned
+    (setting,) = make_run_plan(
+        Request.from_flags([*line.split(), "seeds=1"], False, None, None, None)
+    ).untuned
     return setting
 
 
@@ -25,8 +27,10 @@ def edit(monkeypatch):
     sources = dict(engine._sources())
     monkeypatch.setattr(engine, "_sources", lambda: sources)
     monkeypatch.setattr(engine, "disk_cached", lambda name, basis, derive: derive())
-    essence_of, edited = engine._essence_of, set()
-    monkeypatch.setattr(engine, "_essence_of", lambda name: essence_of(name) + " Pass" * (name in edited))
+    normalized, edited = engine._normalized_module, set()
+    monkeypatch.setattr(
+        engine, "_normalized_module", lambda name: normalized(name) + " Pass" * (name in edited)
+    )
 
     def edit(start):
         edited.update(name for name in sources if name.startswith(f"zobench.{start}"))

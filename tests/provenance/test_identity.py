@@ -14,7 +14,7 @@ from support import ROOT, column, contents, process, rows, write
 
 from zobench.compat import results as upgrade
 from zobench.provenance import loading
-from zobench.provenance.engine import essence
+from zobench.provenance.engine import normalized_ast
 from zobench.provenance.sources import locate
 
 SYNTAX = """
@@ -69,12 +69,12 @@ def calls():
     return len(Path("calls.txt").read_text())
 
 
-def test_the_essence_is_the_same_under_every_python():
+def test_the_normalized_ast_is_the_same_under_every_python():
     # From Python 3.11.7, 3.12.1 and 3.13.0. Any other value makes users pay for their runs again.
-    assert hashlib.sha256(essence(SYNTAX).encode()).hexdigest()[:16] == "d5a6a4dab79427e0"
+    assert hashlib.sha256(normalized_ast(SYNTAX).encode()).hexdigest()[:16] == "d5a6a4dab79427e0"
 
 
-def test_different_code_has_a_different_essence():
+def test_different_code_has_a_different_normalized_ast():
     texts = [
         "f(a, b)",
         "f(a(b))",
@@ -99,12 +99,16 @@ def test_different_code_has_a_different_essence():
         "{b: c, **a}",
     ]
     texts += ["if a:\n b\n c", "if a:\n b\nc", "if a:\n b\nelse:\n c", "f('a', 'b')", "f('a\\', \\'b')"]
-    assert len(set(map(essence, texts))) == len(texts)
+    assert len(set(map(normalized_ast, texts))) == len(texts)
 
 
 def test_no_docstring_counts():
     source = 'try:\n import a\nexcept E:\n def f():\n  "Text."\n  return 1\n'
-    assert essence(source) == essence(source.replace("Text", "Other")) != essence(source.replace("1", "2"))
+    assert (
+        normalized_ast(source)
+        == normalized_ast(source.replace("Text", "Other"))
+        != normalized_ast(source.replace("1", "2"))
+    )
 
 
 @pytest.mark.parametrize(("python", "dump"), [((3, 11), "2d6564e1c6fccc05"), ((3, 12), "7282a83cdae348be")])

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from zobench.runner import campaign
+from zobench.runner import runner
 from zobench.runner.progress import Progress, Work
 
 
@@ -50,8 +50,8 @@ def test_a_terminal_gets_a_bar_that_leaves_nothing_behind(tmp_path, capsys, monk
 def counted(monkeypatch):
     """The work that commands expect, and that they then add."""
     expected, added = [], []
-    monkeypatch.setattr(campaign.Progress, "expect", lambda self, work: expected.append(work))
-    monkeypatch.setattr(campaign.Progress, "add", lambda self, work: added.append(work))
+    monkeypatch.setattr(runner.Progress, "expect", lambda self, work: expected.append(work))
+    monkeypatch.setattr(runner.Progress, "add", lambda self, work: added.append(work))
     return expected, added
 
 

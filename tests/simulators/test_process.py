@@ -62,9 +62,9 @@ def test_a_program_gets_the_users_environment_and_default_signals(tmp_path, n_jo
 
 def test_our_own_blas_keeps_to_one_thread_and_a_caller_keeps_ctrl_c():
     code = (
-        "import json, os, signal\nfrom zobench.runner.isolation import isolated, kill_all\n"
+        "import json, os, signal\nfrom zobench.runner.isolation import run_isolated, kill_all\n"
         "from zobench.runner.environment import users_environment\n"
-        "seen = isolated(lambda: [os.environ['OMP_NUM_THREADS'], users_environment()['OMP_NUM_THREADS']])\n"
+        "seen = run_isolated(lambda: [os.environ['OMP_NUM_THREADS'], users_environment()['OMP_NUM_THREADS']])\n"
         "kill_all()\nprint(json.dumps([*seen, *signal.pthread_sigmask(signal.SIG_BLOCK, [])]))"
     )
     printed = subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"OMP_NUM_THREADS": "8"})

@@ -5,7 +5,7 @@ import pytest
 from support import column
 
 from zobench import ZobenchError
-from zobench.config.agenda import make_agenda
+from zobench.config.run_plan import make_run_plan
 from zobench.core.streams import Streams
 from zobench.problems.datasets import Format
 from zobench.tables.labelled import read_labelled
@@ -113,7 +113,7 @@ def test_what_was_guessed_is_printed_and_recorded(zobench):
 
 def test_nobody_moves_a_category():
     read(MESSY)
-    problem = make_agenda(["problem=strategic", "problem.data=t.csv"]).untuned[0].problem
+    problem = make_run_plan(["problem=strategic", "problem.data=t.csv"]).untuned[0].problem
     own, x = problem.instances([problem], [0]), np.array([[[1.0, 2.0, -2.0, 0.5, -0.5]]])
     losses, draws = own.sample(x, 50_000, Streams([0], "draws"))
     assert len(np.unique(draws[..., 1])) == len(np.unique(draws[..., 2])) == 2 < len(np.unique(draws[..., 3]))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import rows
 
 from zobench import ZobenchError
-from zobench.config.agenda import make_agenda
+from zobench.config.run_plan import make_run_plan
 from zobench.core import limits
 from zobench.problems.datasets import Format
 from zobench.tables.prices import read_prices
@@ -146,7 +146,10 @@ def test_a_heading_of_several_words(heading):
 
 def test_a_users_list_starts_from_its_prices():
     read("2.5\n38\n263")
-    assert make_agenda(["problem.prices=p.csv"]).untuned[0].problem.start[[0, -1]].tolist() == [2.5 / 263, 1]
+    assert make_run_plan(["problem.prices=p.csv"]).untuned[0].problem.start[[0, -1]].tolist() == [
+        2.5 / 263,
+        1,
+    ]
 
 
 @pytest.mark.usefixtures("charts")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from zobench import ZobenchError
-from zobench.config.agenda import make_agenda
+from zobench.config.run_plan import make_run_plan
 from zobench.core.streams import Streams
 from zobench.problems.datasets import Format
 from zobench.tables.labelled import read_labelled
@@ -139,7 +139,7 @@ def test_a_gap_beside_two_classes_stays_one(yes, no, gap):
 def credit(*keys):
     rows = [[amount, town, label] for town, _, amount, label in ROWS]
     Path("t.csv").write_text("income,town,label\n" + lines(rows))
-    return make_agenda(["problem=credit", "problem.data=t.csv", *keys]).untuned[0].problem
+    return make_run_plan(["problem=credit", "problem.data=t.csv", *keys]).untuned[0].problem
 
 
 def test_on_credit_the_income_moves_and_the_town_does_not():

@@ -18,9 +18,9 @@ import numpy as np
 from zobench.core.history import History
 from zobench.errors import InputError
 from zobench.provenance import files
-from zobench.provenance.engine import essence
-from zobench.provenance.replay import SAMPLES_IN_DOUBT, USUAL_SAMPLES, Replay, Verdict
-from zobench.provenance.watching import Scope, Watch, listen
+from zobench.provenance.engine import normalized_ast
+from zobench.provenance.replay import SAMPLES_IN_DOUBT, USUAL_SAMPLES, Replay, ReplayResult
+from zobench.provenance.watching import Scope, Watch, install_audit_hook
 from zobench.simulators import Custom
 from zobench.store.locks import locked
 from zobench.study.choice import Choice
@@ -40,7 +40,7 @@ def opened(path: str | os.PathLike[str] | None) -> Iterator[SampleLog | None]:
         yield None
         return
     file = Path(path).expanduser()
-    listen()
+    install_audit_hook()
     with locked(Path(f"{file.resolve()}.zobench.lock"), file):
         yield SampleLog(file)
 
@@ -102,7 +102,7 @@ def _code_checksum(function: Any) -> str:
     """Return a checksum of the simulator's own source, or else of its name."""
     definition = _definition(function)
     try:
-        text = essence(textwrap.dedent(inspect.getsource(definition)))
+        text = normalized_ast(textwrap.dedent(inspect.getsource(definition)))
     except (OSError, TypeError):
         text = getattr(definition, "__qualname__", "")
     return hashlib.sha256(text.encode()).hexdigest()[:16]
@@ -124,13 +124,13 @@ def check_simulator(log: SampleLog, problem: Custom, seed: int, watch: Watch) ->
         raise _refusal(log, f"another {edited[0]}")
     is_other_code = log.code not in ("", _code_checksum(problem.function))
     count = SAMPLES_IN_DOUBT if is_other_code else USUAL_SAMPLES
-    replay = Replay.of(problem, seed, log, count) if problem.verify else None
+    replay = Replay.from_log(problem, seed, log, count) if problem.verify else None
     verdict = replay() if replay else None
-    if verdict is Verdict.CHANGED or (verdict is Verdict.UNREPEATABLE and is_other_code):
+    if verdict is ReplayResult.CHANGED or (verdict is ReplayResult.UNREPEATABLE and is_other_code):
         raise _refusal(log, "another function, or with other values in what the function reads")
     if changed := files.disagreeing(stored, watch.inputs(_scope(problem))):
         raise _refusal(log, f"another {changed[0]}")
-    if verdict is Verdict.UNREPEATABLE:
+    if verdict is ReplayResult.UNREPEATABLE:
         said = (
             f"the function {verdict.value}, so {log.path} cannot be checked against it. Draw from its `rng`."
         )

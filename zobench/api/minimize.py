@@ -122,7 +122,7 @@ def minimize(
         maxiter = checks.integer("maxiter", maxiter, least=0)
     if (max_time := given("max_time", max_time)) is not None:
         max_time = checks.number("max_time", max_time, above=0)
-    pool, checkpoint = Workers.of_python(given("workers", workers)), given("checkpoint", checkpoint)
+    pool, checkpoint = Workers.from_argument(given("workers", workers)), given("checkpoint", checkpoint)
     callback, progress = given("callback", callback), given("progress", progress)
     notify = callback and habits.scipy_callback(callback)
     problem.resolved()

@@ -162,14 +162,14 @@ class _Release:
             role = (each.phase, each.phase == "final" and bool(each.tuned), experiment)
             if self.number > 1:
                 content = digest(former.case_id, role, parts, inputs, each.evaluation)
-                found[each.named(content if self.number > 2 else digest(content, self.engine))] = each.id
+                found[each.id_with(content if self.number > 2 else digest(content, self.engine))] = each.id
                 continue
             estimator = each.parts[1].template
             library = getattr(estimator.target, "library_version", str)()
             method = of_codes.get(str(estimator.reference), "") + library
             contents = list(zip(parts, [checksums, method, ""], strict=False))
             for evaluation in _first_evaluations(each):
-                found[each.named(digest((former.case_id, *role), contents, evaluation, self.engine))] = (
+                found[each.id_with(digest((former.case_id, *role), contents, evaluation, self.engine))] = (
                     each.id
                 )
         return found
@@ -183,13 +183,13 @@ class _Release:
         if re.search(r"\.py[:.][\w.]+$", reference):
             first = sources[0]._replace(module="main" if is_first else "__main__")
             sources = beside(first, Path(first.file).parent) if is_first else (first, *sources[1:])
-        texts = [(s.module, s.text if is_first else _essence(s.text, self.python)) for s in sources]
+        texts = [(s.module, s.text if is_first else _dumped_ast(s.text, self.python)) for s in sources]
         return hashlib.sha256(repr(texts).encode()).hexdigest()
 
     def _of_script(self, name: str) -> str:
         if self.number == 1:
             return hashlib.sha256(Path(name).read_bytes()).hexdigest()
-        text = _essence(Path(name).read_text("utf-8", "replace"), self.python)
+        text = _dumped_ast(Path(name).read_text("utf-8", "replace"), self.python)
         return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -222,7 +222,7 @@ def _first_evaluations(setting: Setting) -> Iterator[tuple[Any, ...]]:
 
 
 @cache
-def _essence(source: str, python: tuple[int, ...]) -> str:
+def _dumped_ast(source: str, python: tuple[int, ...]) -> str:
     try:
         tree = ast.parse(source)
     except (SyntaxError, ValueError):

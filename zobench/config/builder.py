@@ -13,7 +13,7 @@ from zobench.config.hydra_keys import as_our_keys
 from zobench.config.inner_names import check_inner_names
 from zobench.config.names import CHOICES, RUN_KEYS, TOP_KEYS, is_command_key, root_of
 from zobench.config.outline import OBJECT_DEFAULT, Outline, Outliner, is_describing_key
-from zobench.config.overrides import Typed, override_text
+from zobench.config.overrides import TypedValue, override_text
 from zobench.config.problem_checks import check_problem
 from zobench.config.setting import Part, Setting
 from zobench.config.template import Template, method_spec, suggestion
@@ -33,12 +33,12 @@ T = TypeVar("T")
 
 
 @cache
-def usual_values() -> Config:
+def default_values() -> Config:
     """The top-level keys of conf/config.yaml."""
     return {key: value for key, value in load_yaml(BUILT_IN / "config.yaml").items() if key != "defaults"}
 
 
-class Builder:
+class SettingBuilder:
     """A cell holds a value for some keys. Cells share most of their parts, so each is checked and built once."""
 
     def __init__(self, composer: Composer, common: Config, added: Collection[str], is_multirun: bool) -> None:
@@ -49,9 +49,9 @@ class Builder:
         self._built: dict[Any, Any] = {}
         self.needs_composing = cache(self._needs_composing)
 
-    def with_common(self, more: Config) -> "Builder":
+    def with_common(self, more: Config) -> "SettingBuilder":
         """A builder whose cells have these values too."""
-        other = Builder(self.composer, self.common | more, self._added, self._is_multirun)
+        other = SettingBuilder(self.composer, self.common | more, self._added, self._is_multirun)
         other._outliner, other._built = self._outliner, self._built
         return other
 
@@ -93,19 +93,19 @@ class Builder:
     def _choosing(self, key: str, value: Any) -> list[str]:
         """Hydra's overrides for a key that needs composing."""
         is_group = self.composer.is_group(key)
-        if not isinstance(value, Typed):
+        if not isinstance(value, TypedValue):
             # A sweep's YAML has no `+`, and needs none.
             is_new = key in self._added or not (
                 key in self.common or key in self.outline({}).composition.choices
             )
             prefix = "+" * (is_new and key not in CHOICES) if is_group else "++"
-            value = Typed(prefix, override_text(value), value)
+            value = TypedValue(prefix, override_text(value), value)
         if key in ("sweep", "experiment") and value.prefix != "~":  # both are chosen with or without a `+`
             is_listed = key == "sweep" or key in self.composer.users_groups
             if value.value is None and not value.fault:
                 return [f"~{key}"] * is_listed
             prefix = "" if is_listed or isinstance(value.value, dict) else "+"
-            value = Typed(prefix, value.text, value.value, value.fault)
+            value = TypedValue(prefix, value.text, value.value, value.fault)
         is_name = is_group and "," not in str(value.text)
         return value.overrides(key, is_name or key in _TEXT_KEYS or key.endswith("._target_"))
 
@@ -136,7 +136,7 @@ class Builder:
                 continue
             if key not in self._added:
                 check_inner_names(outline, key, getattr(value, "value", value))
-            if isinstance(value, Typed):
+            if isinstance(value, TypedValue):
                 group, _, rest = key.partition(".")
                 takes_text = (
                     outline.templates[group].takes_text(rest) if group in CHOICES else key in _TEXT_KEYS
@@ -145,7 +145,7 @@ class Builder:
             else:
                 values[key] = value
         composition = self._once((id(outline), *overrides), outline.composed_with, self.composer, overrides)
-        config = with_values(usual_values() | composition.config, values)
+        config = with_values(default_values() | composition.config, values)
         config |= as_our_keys(config, composition.hydra, self._is_multirun, self.common)
         return composition, config
 
@@ -166,7 +166,7 @@ class Builder:
         is_set = (
             "budget" in cell
             or "budget" in composition.users_keys
-            or config["budget"] != usual_values()["budget"]
+            or config["budget"] != default_values()["budget"]
         )
         if problem.own_budget and not is_set:
             config |= {"budget": problem.own_budget}
@@ -258,7 +258,7 @@ def _part(template: Template, raw: Config, masks: Config) -> Part:
     values = dict(raw)
     label = None if "label" in template.fields else values.pop("label", None)
     label = "" if label in (None, "") else checks.text(f"label of estimator {template.name}", label)
-    return Part(template, template.checked(values), " ".join(label.split()), masks)
+    return Part(template, template.check_values(values), " ".join(label.split()), masks)
 
 
 def _method(templates: list[Template], options: list[Config], problem: BaseProblem) -> MethodSpec:
@@ -268,7 +268,7 @@ def _method(templates: list[Template], options: list[Config], problem: BaseProbl
 
 
 def _problem(template: Template, raw: Config, masks: Config) -> tuple[Part, BaseProblem]:
-    values = template.checked(raw)
+    values = template.check_values(raw)
     fields = template.target.__dataclass_fields__
     offered: Config = values | {"folders": template.folders}
     given = {key: value for key, value in offered.items() if key in fields}
@@ -307,7 +307,7 @@ def _evaluation(given: Any, usual: Evaluation) -> Evaluation:
         raise InputError(
             f"evaluation must be a section of keys, as in evaluation.samples=100, but is {given!r}."
         )
-    given = usual_values()["evaluation"] | given
+    given = default_values()["evaluation"] | given
 
     def count(key: str, least: int, most: int) -> int:
         if given[key] is None:

@@ -13,7 +13,7 @@ from omegaconf.resolvers import oc
 
 from zobench.config.config_files import ConfigFile
 from zobench.config.names import root_of
-from zobench.config.yaml_files import Config, flat, has_key, value_at
+from zobench.config.yaml_files import Config, flatten, has_key, value_at
 from zobench.core import limits
 from zobench.errors import InputError
 
@@ -123,7 +123,7 @@ class Composition:
     def _check_expansion(self, config: Config) -> None:
         """Refuse interpolations that multiply, such as ten in each of five keys that refer to one another."""
         values = {
-            key.rpartition(".")[2]: (key, value) for key, value in flat(config).items()
+            key.rpartition(".")[2]: (key, value) for key, value in flatten(config).items()
         }  # by their last part
         unfinished: set[str] = set()
 

@@ -20,7 +20,7 @@ from omegaconf import OmegaConf
 
 from zobench.config.folders import BUILT_IN, SUFFIXES, yaml_files
 from zobench.config.names import GROUPS, TOP_KEYS, root_of
-from zobench.config.yaml_files import Config, flat, parse_yaml, yaml_source
+from zobench.config.yaml_files import Config, flatten, parse_yaml, yaml_source
 from zobench.core import limits
 from zobench.errors import InputError
 
@@ -50,7 +50,7 @@ class ConfigFile:
         """The dotted keys that it sets, unless a defaults list moves it to another package."""
         package = self.group.replace("/", ".") if self.header in (None, "_group_") else self.header
         prefix = f"{package}.".removeprefix("_global_").lstrip(".")
-        return [f"{prefix}{key}" for key in flat(self.content) if key != "defaults"]
+        return [f"{prefix}{key}" for key in flatten(self.content) if key != "defaults"]
 
     def groups(self, with_overrides: bool) -> set[str]:
         """The groups that its defaults list makes a choice in."""

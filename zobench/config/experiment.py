@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 from zobench.config import grid
 from zobench.config.axes import Axis, axis, cells, intervals_of, keys_of
-from zobench.config.builder import Builder
+from zobench.config.builder import SettingBuilder
 from zobench.config.command_keys import seed_list, several_values
-from zobench.config.idle_keys import check_sweep, untuned_keys
 from zobench.config.key_checks import KeyChecks
 from zobench.config.names import TUNING_KEYS, is_command_key, root_of
 from zobench.config.overrides import key_of
 from zobench.config.reference_matching import describe, protocol_changes, with_figures
 from zobench.config.request import Request
 from zobench.config.setting import Setting
-from zobench.config.sweep import Block, Sweep, Tuning, blocks_for, parse_sweep
-from zobench.config.tuning import Contest, with_tuned_step_size
+from zobench.config.sweep import Block, Sweep, TuningSpec, blocks_for, parse_sweep
+from zobench.config.tuning import TuningGroup, with_tuned_step_size
+from zobench.config.unused_keys import check_sweep, untuned_keys
 from zobench.config.yaml_files import Config, has_key, with_values
 from zobench.core import limits
 from zobench.core.words import counted
@@ -25,26 +25,26 @@ from zobench.errors import InputError
 class Experiment:
     """A command has one, unless it sweeps a group that can bring in a sweep, as `+experiment=a,b` does."""
 
-    entries: list[Setting | Contest]
+    entries: list[Setting | TuningGroup]
     never_tuned: set[Setting]  # those of the blocks that say `tune: false`
     sweep: Sweep
     raw_sweep: Config
     notes: list[str]
 
-    def final_entries(self, needs_step_sizes: bool) -> list[Setting | Contest]:
-        """The entries, with a contest for each free step size if those are needed and the sweep leaves them to us."""
+    def final_entries(self, needs_step_sizes: bool) -> list[Setting | TuningGroup]:
+        """The entries, with a group for each free step size if those are needed and the sweep leaves them to us."""
         tuning, entries = self.sweep.tuning, self.entries
         if needs_step_sizes and not (tuning.has_grid or tuning.samples or self.sweep.report):
             entries = [
                 entry
-                if isinstance(entry, Contest) or entry in self.never_tuned
+                if isinstance(entry, TuningGroup) or entry in self.never_tuned
                 else with_tuned_step_size(entry, tuning.metric, tuning.trials)
                 for entry in entries
             ]
         if (
-            tuning != Tuning()
+            tuning != TuningSpec()
             and not tuning.has_grid
-            and not any(isinstance(each, Contest) for each in entries)
+            and not any(isinstance(each, TuningGroup) for each in entries)
         ):
             raise InputError(
                 "sweep.tune has nothing to tune. Give a key a range, as in 'estimator.mu=interval(0.1,1)', or add a "
@@ -53,7 +53,7 @@ class Experiment:
         return entries
 
 
-def make_experiment(request: Request, builder: Builder, given: list[Axis]) -> Experiment:
+def make_experiment(request: Request, builder: SettingBuilder, given: list[Axis]) -> Experiment:
     """Check every key, and build every setting. `given` are the axes of the command line."""
     _check_axes(given)
     raw_sweep = _sweep_section(builder)
@@ -123,7 +123,7 @@ def _check_axes(given: list[Axis]) -> None:
             )
 
 
-def _sweep_section(builder: Builder) -> Config:
+def _sweep_section(builder: SettingBuilder) -> Config:
     """The config's sweep. Its grids keep their interpolations, which each cell resolves for itself."""
     composition = builder.outline({}).composition
     config = composition.config
@@ -138,7 +138,7 @@ def _sweep_section(builder: Builder) -> Config:
     return config.get("sweep") or {}
 
 
-def _axes_for(block: Block, sweep: Sweep, given: list[Axis], builder: Builder) -> list[Axis]:
+def _axes_for(block: Block, sweep: Sweep, given: list[Axis], builder: SettingBuilder) -> list[Axis]:
     """The command line's axes, with only those of its estimators that belong in this block of the sweep."""
 
     def belongs(estimator: object) -> bool:

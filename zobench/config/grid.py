@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from zobench.config.axes import Axis, cell_count, cells, intervals_of, keys_of, without
-from zobench.config.builder import Builder
+from zobench.config.builder import SettingBuilder
 from zobench.config.random_search import random_cells
 from zobench.config.setting import Setting
-from zobench.config.sweep import Tuning
-from zobench.config.tuning import Contest, tuning_metric
+from zobench.config.sweep import TuningSpec
+from zobench.config.tuning import TuningGroup, tuning_metric
 from zobench.config.yaml_files import Config
 from zobench.errors import InputError
 
@@ -26,7 +26,7 @@ class Branch(NamedTuple):
 
 
 def branches(
-    builder: Builder, axes: list[Axis], tuning: Tuning | None, given: list[Axis]
+    builder: SettingBuilder, axes: list[Axis], tuning: TuningSpec | None, given: list[Axis]
 ) -> Iterator[Branch]:
     """`given` are the command line's axes. They replace the sweep's, in the grid or in tuning."""
     named = [
@@ -50,7 +50,7 @@ def branches(
         yield Branch(cell, without(untuned, lacking), without(tuned, lacking), tuning is not None)
 
 
-def count_runs(found: list[Branch], seeds: int, tuning: Tuning) -> int:
+def count_runs(found: list[Branch], seeds: int, tuning: TuningSpec) -> int:
     """The runs that the branches will make, worked out before any setting is built."""
     candidates = [(tuning.samples or cell_count(each.tuning_axes)) * bool(each.tuning_axes) for each in found]
     return sum(
@@ -59,8 +59,10 @@ def count_runs(found: list[Branch], seeds: int, tuning: Tuning) -> int:
     )
 
 
-def expand(builder: Builder, branch: Branch, tuning: Tuning, experiment: str) -> Iterator[Setting | Contest]:
-    """For each cell of the branch, its setting, or the contest that is to choose one."""
+def expand(
+    builder: SettingBuilder, branch: Branch, tuning: TuningSpec, experiment: str
+) -> Iterator[Setting | TuningGroup]:
+    """For each cell of the branch, its setting, or the group that is to choose one."""
     ranges = intervals_of(branch.tuning_axes)
     if ranges and not tuning.samples:
         raise InputError(
@@ -74,7 +76,7 @@ def expand(builder: Builder, branch: Branch, tuning: Tuning, experiment: str) ->
             continue
         keys = tuple(keys_of(branch.tuning_axes))
         trials = [replace(option, phase="tune", tuned=keys, experiment=experiment) for option in options]
-        yield Contest(
+        yield TuningGroup(
             list({trial.content: trial for trial in trials}.values()),
             tuning_metric(options[0].problem, tuning.metric or _METRIC),
             tuning.trials or _TRIALS,
@@ -83,7 +85,9 @@ def expand(builder: Builder, branch: Branch, tuning: Tuning, experiment: str) ->
         )
 
 
-def _candidates(builder: Builder, axes: list[Axis], cell: Config, samples: int | None) -> list[Setting]:
+def _candidates(
+    builder: SettingBuilder, axes: list[Axis], cell: Config, samples: int | None
+) -> list[Setting]:
     """The settings of the whole grid, or `samples` distinct ones from it that can run."""
     if not (samples and axes):
         return [builder.setting(option) for option in cells(axes, cell)]

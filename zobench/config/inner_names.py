@@ -3,7 +3,7 @@
 from typing import Any
 
 from zobench.config.outline import Outline
-from zobench.config.yaml_files import flat
+from zobench.config.yaml_files import flatten
 from zobench.errors import InputError, unknown
 
 
@@ -21,7 +21,7 @@ def check_inner_names(outline: Outline, key: str, value: Any) -> None:
         head == "args" or template.is_argument(head) or (template.is_users and not template.is_simulator)
     ):
         return
-    for whole_key in flat({key: value}):
+    for whole_key in flatten({key: value}):
         section, path = outline.composition.config[group], group
         for name in whole_key.split(".")[1:]:
             if isinstance(section, str) and "${" in section and key != path:

@@ -5,7 +5,7 @@ import difflib
 from collections.abc import Collection, Iterator
 
 from zobench.config.axes import keys_of
-from zobench.config.builder import Builder
+from zobench.config.builder import SettingBuilder
 from zobench.config.composition import interpolated_names
 from zobench.config.folders import BUILT_IN, catalogue
 from zobench.config.grid import Branch
@@ -23,14 +23,14 @@ from zobench.config.names import (
 from zobench.config.outline import Outline
 from zobench.config.sweep import Sweep
 from zobench.config.template import Template, built_in
-from zobench.config.yaml_files import Config, flat
+from zobench.config.yaml_files import Config, flatten
 from zobench.errors import OUR_WORDS, InputError, ZobenchError, unknown
 
 _SLIP_LIKENESS = 0.75  # by difflib's ratio: `budgte` has 0.83 with `budget`, and `note` 0.57 with `out`
 
 
 class KeyChecks:
-    def __init__(self, builder: Builder, branches: list[Branch], is_one_run: bool) -> None:
+    def __init__(self, builder: SettingBuilder, branches: list[Branch], is_one_run: bool) -> None:
         self._builder, self._branches, self._is_one_run = builder, branches, is_one_run
         self._in_use = {key for branch in branches for key in keys_of(branch.axes + branch.tuning_axes)}
         self._in_use |= {
@@ -69,7 +69,7 @@ class KeyChecks:
             for group, template in outline.templates.items():
                 if group not in outline.swapped:
                     yield from self._check_section(branch.cell, outline, template, config[group])
-            for key in flat({"evaluation": config.get("evaluation") or {}}):
+            for key in flatten({"evaluation": config.get("evaluation") or {}}):
                 if key not in RUN_KEYS:
                     raise self._unknown(key, outline.composition.origin(key))
             texts = [config, values, outline.composition.hydra["run"], outline.composition.hydra["sweep"]]
@@ -171,7 +171,7 @@ class KeyChecks:
         config = self._builder.outline(self._branches[0].cell).composition.config
         valid = [f"{template.group}.{name}" for template in templates for name in template.defaults]
         valid += [*CHOICES, *RUN_KEYS, *COMMAND_KEYS, *TUNING_KEYS, "experiment", "defaults"]
-        valid += [each for each in flat(config) if root_of(each) not in TOP_KEYS and root_of(each) != key]
+        valid += [each for each in flatten(config) if root_of(each) not in TOP_KEYS and root_of(each) != key]
         see = f"To list every key, leave {key} out and add --cfg job."
         if self._is_one_run:
             see = "`zobench ask --help` lists the usual keys."

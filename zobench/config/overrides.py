@@ -23,14 +23,14 @@ _OUR_KEYS = {"hydra.run.dir": "out", "hydra.sweep.dir": "out", "hydra.launcher.n
 
 
 @dataclass(frozen=True)
-class Typed:
+class TypedValue:
     """A value as it was typed on the command line, for Hydra to apply."""
 
     prefix: str  # `+`, `++`, `~` or none
     text: str | None  # None for `~key`
     value: Any = None
     fault: str = ""  # why Hydra cannot read it
-    earlier: "Typed | None" = None  # an override of the same key further left
+    earlier: "TypedValue | None" = None  # an override of the same key further left
 
     def overrides(self, key: str, takes_text: bool) -> list[str]:
         """The overrides to give to Hydra.
@@ -60,9 +60,9 @@ def key_of(argument: str) -> str:
 
 def value_of(value: Any) -> Any:
     """What a value of an axis stands for."""
-    if isinstance(value, Typed) and value.fault:
+    if isinstance(value, TypedValue) and value.fault:
         raise InputError(value.fault)
-    return value.value if isinstance(value, Typed) else value
+    return value.value if isinstance(value, TypedValue) else value
 
 
 def override_text(value: Any) -> str:
@@ -89,7 +89,7 @@ def parse(
         prefix = head.removesuffix(key)
         if not key or not (equals or prefix == "~"):
             raise InputError(f"{argument!r} is not an override. Write key=value, with no spaces around =.")
-        values = _values(prefix, key, text, multirun, options) if equals else [Typed(prefix, None)]
+        values = _values(prefix, key, text, multirun, options) if equals else [TypedValue(prefix, None)]
         new = _axis(key, values, axes)
         axes = [*without(axes, new.keys), new]
         added |= set(new.keys) if "+" in prefix else set()
@@ -98,22 +98,29 @@ def parse(
 
 def _axis(key: str, values: list[Any], earlier: list[Axis]) -> Axis:
     """The axis of one override. `estimator={N:5,mu:0.1}` is read as two keys, since only some estimators have N."""
-    plain = [value.value if isinstance(value, Typed) else value for value in values]
+    plain = [value.value if isinstance(value, TypedValue) else value for value in values]
     if key in (*CHOICES, "evaluation") and all(isinstance(value, dict) for value in plain):
         names = list(dict.fromkeys(name for value in plain for name in value))
         rows = [tuple(value.get(name, UNSET) for name in names) for value in plain]
         return Axis(tuple(f"{key}.{name}" for name in names), rows)
     before = [each.values[0][0] for each in earlier if each.keys == (key,) and len(each.values) == 1]
-    if len(values) == 1 and isinstance(last := values[0], Typed) and before and isinstance(before[0], Typed):
+    if (
+        len(values) == 1
+        and isinstance(last := values[0], TypedValue)
+        and before
+        and isinstance(before[0], TypedValue)
+    ):
         is_replaced = not (last.prefix or before[0].prefix or isinstance(last.value, dict))
-        values = [last if is_replaced else Typed(last.prefix, last.text, last.value, last.fault, before[0])]
+        values = [
+            last if is_replaced else TypedValue(last.prefix, last.text, last.value, last.fault, before[0])
+        ]
     return axis(key, values)
 
 
 def _values(
     prefix: str, key: str, text: str, multirun: bool | None, options: Callable[[str], list[str]]
 ) -> list[Any]:
-    """One `Typed` value, or the plain values of a sweep."""
+    """One `TypedValue` value, or the plain values of a sweep."""
     line = f"{key}={text}"
     try:
         override = _parser().parse_override(line)
@@ -127,10 +134,10 @@ def _values(
                 return [_checked_depth(key, yaml.safe_load(text))]
         fault = f"cannot read {line!r}: {str(error).splitlines()[0]}. "
         fault += f"Put text with special characters in quotes, as in \"{key}='text'\"."
-        return [Typed(prefix, each, fault=fault) for each in (text.split(",") if multirun else [text])]
+        return [TypedValue(prefix, each, fault=fault) for each in (text.split(",") if multirun else [text])]
     if not override.is_sweep_override():
         value = _checked_depth(key, override.value())
-        return [Typed(prefix or _prefix_for_new_names(key, value), text, value)]
+        return [TypedValue(prefix or _prefix_for_new_names(key, value), text, value)]
     sweep = override.value()
     if key == "seeds":
         if not isinstance(sweep, ChoiceSweep) or sweep.simple_form:
@@ -139,7 +146,7 @@ def _values(
     if not multirun:
         cure = "Give one" if multirun is None else "Add -m to run each"
         cure += f"; a list is '{key}=[a,b]'" if "." in key else ""
-        return [Typed(prefix, text, fault=f"{line} gives several values. {cure}.")]
+        return [TypedValue(prefix, text, fault=f"{line} gives several values. {cure}.")]
     return _swept(override, options)
 
 

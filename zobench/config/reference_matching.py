@@ -6,22 +6,22 @@ from dataclasses import replace
 from typing import Any
 
 from zobench.config.axes import Axis, keys_of
-from zobench.config.builder import Builder
+from zobench.config.builder import SettingBuilder
 from zobench.config.names import CHOICES, RUN_KEYS, is_command_key, root_of
 from zobench.config.reference import ReferenceCell
 from zobench.config.setting import Setting
 from zobench.config.sweep import Sweep
-from zobench.config.tuning import Contest, first_setting
-from zobench.config.yaml_files import Config, flat
+from zobench.config.tuning import TuningGroup, first_setting
+from zobench.config.yaml_files import Config, flatten
 from zobench.core.evaluation import CUMULATIVE_OBJ, CUMULATIVE_REGRET
 from zobench.errors import InputError, unknown
 from zobench.store.labels import method_name
 from zobench.store.published import PublishedFigure
 
-Entry = Setting | Contest
+Entry = Setting | TuningGroup
 
 
-def protocol_changes(builder: Builder, sweep: Sweep, given: list[Axis]) -> list[str]:
+def protocol_changes(builder: SettingBuilder, sweep: Sweep, given: list[Axis]) -> list[str]:
     """Return the keys with which the user does more than choose among the sweep's own methods, cases and seeds.
 
     Those are keys of the command line. Unless the reference is the user's own, those of the user's configs count too.
@@ -95,7 +95,11 @@ def describe(figure: ReferenceCell) -> str:
 
 def _keys(setting: Setting) -> Config:
     """Return the setting's values by their dotted keys, with the choice of each group under the group's name."""
-    return flat(setting.top_level) | flat(setting.config) | {part.group: part.name for part in setting.parts}
+    return (
+        flatten(setting.top_level)
+        | flatten(setting.config)
+        | {part.group: part.name for part in setting.parts}
+    )
 
 
 def _same(ours: Any, written: Any) -> bool:

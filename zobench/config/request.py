@@ -25,7 +25,7 @@ class Request:
     tunes_step_sizes: bool = True  # False with --suggested-step-sizes
 
     @classmethod
-    def of(
+    def from_flags(
         cls,
         arguments: list[str],
         multirun: bool,

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from zobench.config.template import Template
-from zobench.config.yaml_files import Config, flat
+from zobench.config.yaml_files import Config, flatten
 from zobench.core.evaluation import Evaluation
 from zobench.core.history import History
 from zobench.core.problem import BaseProblem
@@ -117,8 +117,8 @@ class Setting:
     def id(self) -> str:
         """Runs that were paid for outlast a change of the engine."""
         if not self.problem.lockstep:
-            return self.named(self.content)
-        return self.named(digest(self.content, engine_digest(self.roots), _data_digest(self.problem)))
+            return self.id_with(self.content)
+        return self.id_with(digest(self.content, engine_digest(self.roots), _data_digest(self.problem)))
 
     @cached_property
     def roots(self) -> Roots:
@@ -132,7 +132,7 @@ class Setting:
             modules.add("zobench.study.course")
         return tuple(sorted(modules))
 
-    def named(self, fingerprint: str) -> str:
+    def id_with(self, fingerprint: str) -> str:
         return f"{re.sub(r'[^A-Za-z0-9_]', '_', self.method.name)}-{fingerprint}"
 
     @cached_property
@@ -175,7 +175,7 @@ class Setting:
     def cell(self, key: str) -> str:
         """The value of a key like `estimator.mu` or `optimizer`, as results.csv writes it."""
         group, _, name = key.partition(".")
-        return _cell(flat(self.config.get(group, {})).get(name or "name"))
+        return _cell(flatten(self.config.get(group, {})).get(name or "name"))
 
     def masked(self, message: str) -> str:
         """The message with an interpolation in place of each secret value, also of one that it cuts short."""

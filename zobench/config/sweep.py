@@ -10,7 +10,7 @@ from zobench.config.axes import Axis, axis, intervals_of, keys_of, without
 from zobench.config.names import CHOICES, RUN_KEYS
 from zobench.config.overrides import parse_interval
 from zobench.config.reference import ReferenceCell, parse_reference
-from zobench.config.yaml_files import Config, flat, section_of
+from zobench.config.yaml_files import Config, flatten, section_of
 from zobench.core import checks, limits
 from zobench.errors import InputError
 
@@ -59,7 +59,7 @@ def blocks_for(
 
 
 @dataclass(frozen=True)
-class Tuning:
+class TuningSpec:
     """A sweep's `tune:`. What it leaves out is None, as the default depends on what is tuned."""
 
     trials: int | None = None
@@ -80,14 +80,14 @@ class Tuning:
 class Sweep(NamedTuple):
     blocks: list[Block]
     seeds: Any
-    tuning: Tuning
+    tuning: TuningSpec
     report: str
     reference: list[ReferenceCell]
 
 
 def _axes(where: str, section: Any) -> list[Axis]:
     axes = []
-    for key, value in flat(section_of(where, section)).items():
+    for key, value in flatten(section_of(where, section)).items():
         keys, values = tuple(name.strip() for name in key.split(",")), value
         if isinstance(values, str) and re.match(r"(\w+\(.*)?interval\(", values):
             values = [parse_interval(key, values)]
@@ -109,7 +109,7 @@ def _axes(where: str, section: Any) -> list[Axis]:
     return axes
 
 
-def _tuning(section: Any) -> Tuning:
+def _tuning(section: Any) -> TuningSpec:
     raw = section_of("sweep.tune", section, ("trials", "metric", "samples", "grid", "by_estimator"))
     by_estimator = {
         name.strip(): _axes(f"sweep.tune.by_estimator.{names}", grid)
@@ -119,7 +119,7 @@ def _tuning(section: Any) -> Tuning:
     grid = _axes("sweep.tune.grid", raw.get("grid"))
     keys = keys_of([*grid, *(each for axes in by_estimator.values() for each in axes)])
     for key in keys:
-        is_known = "." in key or key in (*CHOICES, *RUN_KEYS)  # the agenda refuses the rest, with a hint
+        is_known = "." in key or key in (*CHOICES, *RUN_KEYS)  # the plan refuses the rest, with a hint
         if is_known and not key.startswith(("estimator.", "optimizer")):
             raise InputError(
                 f"sweep.tune can only choose a method's settings. Move {key} to the sweep's grid."
@@ -131,12 +131,12 @@ def _tuning(section: Any) -> Tuning:
         for name in ("trials", "samples")
     )
     metric = None if raw.get("metric") is None else checks.text("sweep.tune.metric", raw["metric"])
-    return Tuning(trials, metric, samples, grid, by_estimator)
+    return TuningSpec(trials, metric, samples, grid, by_estimator)
 
 
 def parse_sweep(raw: Config) -> Sweep:
     raw = section_of("the sweep", raw, ("set", "grid", "seeds", "tune", "report", "reference"))
-    fixed = [axis(key, [value]) for key, value in flat(section_of("sweep.set", raw.get("set"))).items()]
+    fixed = [axis(key, [value]) for key, value in flatten(section_of("sweep.set", raw.get("set"))).items()]
     grid, blocks = raw.get("grid") or {}, []
     for entry in grid if isinstance(grid, list) else [grid]:
         section = section_of("sweep.grid", entry)

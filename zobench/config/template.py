@@ -177,7 +177,7 @@ class Template:
     def takes_whole_numbers(self, key: str) -> bool:
         return keys.kinds(self.types.get(key)) - {type(None)} == {int}
 
-    def checked(self, values: Config) -> Config:
+    def check_values(self, values: Config) -> Config:
         types = self.types | {key: keys.Count for key in ("N", "m") if self.types.get(key) is int}
         types |= {"hold": Any} if values.get("hold") == "auto" else {}
         return {

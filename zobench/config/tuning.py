@@ -16,7 +16,7 @@ from zobench.store.columns import column_of
 
 
 @dataclass(frozen=True)
-class Contest:
+class TuningGroup:
     """Settings of one method on one case, of which tuning picks one for the final runs."""
 
     candidates: list[Setting]  # an adaptive search has only its start at first, and grows
@@ -56,13 +56,13 @@ class Contest:
         return json.dumps(protocol, sort_keys=True)
 
     def first_round(self) -> Self:
-        """The contest with the candidates to try first."""
+        """The group with the candidates to try first."""
         if not self._grows:
             return self
         return replace(self, candidates=self._at(step_sizes.first_rungs(self.candidates[0].step_size)))
 
     def next_round(self, best: Setting) -> Self:
-        """The contest with any further candidates that the best one so far calls for."""
+        """The group with any further candidates that the best one so far calls for."""
         if not self._grows:
             return self
         tried = [step_sizes.rung_of(each.step_size) for each in self.candidates]
@@ -83,8 +83,8 @@ def tuning_metric(problem: BaseProblem, name: str) -> Metric:
     return metric
 
 
-def first_setting(entry: Setting | Contest) -> Setting:
-    return entry.candidates[0] if isinstance(entry, Contest) else entry
+def first_setting(entry: Setting | TuningGroup) -> Setting:
+    return entry.candidates[0] if isinstance(entry, TuningGroup) else entry
 
 
 def compares_estimator_keys(settings: Sequence[Setting]) -> bool:
@@ -97,9 +97,9 @@ def compares_estimator_keys(settings: Sequence[Setting]) -> bool:
     return any(count > 1 for count in Counter(variant[:2] for variant in variants).values())
 
 
-def step_size_notes(entries: Sequence[Setting | Contest]) -> Iterator[str]:
+def step_size_notes(entries: Sequence[Setting | TuningGroup]) -> Iterator[str]:
     """Say where zobench tunes step sizes by itself, and where settings share one that it has suggested."""
-    if any(isinstance(entry, Contest) and entry.search == "adaptive" for entry in entries):
+    if any(isinstance(entry, TuningGroup) and entry.search == "adaptive" for entry in entries):
         yield "each setting's step size is tuned first, on other seeds. To give all the same, set optimizer.step_size."
     suggested = [
         each for each in map(first_setting, entries) if each.has_suggested_step_size and not each.skip
@@ -115,12 +115,12 @@ def step_size_notes(entries: Sequence[Setting | Contest]) -> Iterator[str]:
         )
 
 
-def with_tuned_step_size(setting: Setting, metric: str | None, trials: int | None) -> Setting | Contest:
-    """A contest for the setting's step size, where the user has set none and samples are free."""
+def with_tuned_step_size(setting: Setting, metric: str | None, trials: int | None) -> Setting | TuningGroup:
+    """A group for the setting's step size, where the user has set none and samples are free."""
     if not (setting.has_suggested_step_size and setting.problem.lockstep):
         return setting
     start = replace(setting, phase="tune", tuned=(step_sizes.KEY,))
-    return Contest(
+    return TuningGroup(
         [start],
         tuning_metric(setting.problem, metric or step_sizes.METRIC),
         trials or step_sizes.TRIALS,

@@ -126,12 +126,12 @@ def section_of(key: str, value: Any, valid: Iterable[str] | None = None) -> Conf
     return {str(name): entry for name, entry in value.items()}
 
 
-def flat(section: Config) -> Config:
+def flatten(section: Config) -> Config:
     """Nested keys as dotted ones."""
     found: Config = {}
     for key, value in section.items():
         if isinstance(value, dict):
-            found |= {f"{key}.{name}": entry for name, entry in flat(value).items()}
+            found |= {f"{key}.{name}": entry for name, entry in flatten(value).items()}
         else:
             found[str(key)] = value
     return found

@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from zobench.config.agenda import make_agenda
 from zobench.config.axes import cells
 from zobench.config.overrides import key_of, parse, value_of
 from zobench.config.request import Request
+from zobench.config.run_plan import make_run_plan
 from zobench.config.yaml_files import yaml_text
 from zobench.deployment.edits import left_as_it_is, release, untold
 from zobench.deployment.field_study import FieldStudy
 from zobench.errors import InputError, UserCodeError
 from zobench.optimizers.record import WAITING
-from zobench.runner.launch import announce
+from zobench.runner.launch import record_command
 from zobench.space.building import with_bounds
 from zobench.store.folder import DEPLOYMENT, Folder
 from zobench.study.task import checked_batch, checked_budget
@@ -115,21 +115,25 @@ def _start(folder: Path, overrides: list[str], config_dir: Path | None, command:
         )
     words = [f"seeds=[{word[5:]}]" if key_of(word) == "seed" else word for word in overrides]
     usual = ["problem=deployment", "estimator=auto", "seeds=1"]
-    request = Request.of(words, False, config_dir, None, None)
-    agenda = make_agenda(
+    request = Request.from_flags(words, False, config_dir, None, None)
+    plan = make_run_plan(
         Request(words, False, request.folders, request.primary, earlier=usual, is_one_run=True)
     )
-    settings = agenda.untuned
-    if len(settings) * len(agenda.seeds) != 1 or agenda.contests or not hasattr(settings[0].problem, "draws"):
+    settings = plan.untuned
+    if (
+        len(settings) * len(plan.seeds) != 1
+        or plan.tuning_groups
+        or not hasattr(settings[0].problem, "draws")
+    ):
         raise InputError("a deployment is one run in the real world. Leave out problem=, sweep= and seeds=.")
-    deployment = FieldStudy.started(folder, settings[0], agenda.seeds[0], overrides)
+    deployment = FieldStudy.started(folder, settings[0], plan.seeds[0], overrides)
     problem, space = settings[0].problem, settings[0].problem.space
     is_open = ~np.isfinite(space.upper - space.lower) if space else np.ones(problem.d, bool)
     if is_open.any():
         print(_UNBOUNDED.format(problem.coordinates[is_open.argmax()], folder), file=sys.stderr)
     _try_loss(deployment)
     with Folder(folder) as store:
-        announce(store, command, yaml_text(agenda.config | {"out": str(folder)}), settings)
+        record_command(store, command, yaml_text(plan.config | {"out": str(folder)}), settings)
         _hand_out(deployment, store)
     return deployment
 

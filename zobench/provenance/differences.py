@@ -10,7 +10,7 @@ from typing import Any
 from zobench.core.words import counted
 from zobench.provenance.engine import engine_digest
 from zobench.provenance.files import name_of
-from zobench.provenance.history import Command
+from zobench.provenance.past_commands import PastCommand
 from zobench.store import manifest as manifests
 from zobench.store.columns import FOUND, Row, is_metric
 from zobench.store.labels import MAIN_KEYS, grouped
@@ -22,7 +22,7 @@ _ROUNDING = 1e-9  # relative; another processor, or a spreadsheet, changes the l
 _SHOWN = 5  # runs
 
 
-def other_versions(manifest: dict[str, Any], commands: list[Command]) -> Iterator[str]:
+def other_versions(manifest: dict[str, Any], commands: list[PastCommand]) -> Iterator[str]:
     recorded = [(name, then) for command in commands for name, then in command.versions.items()]
     today = manifests.environment({name for name, _ in recorded} - {"zobench", "python"})
     found = {(name, then): today["versions"].get(name, "not installed") for name, then in recorded}
@@ -37,7 +37,7 @@ def other_versions(manifest: dict[str, Any], commands: list[Command]) -> Iterato
     yield from differing
 
 
-def changed_inputs(command: Command, now: dict[str, str], has_moved_paths: bool) -> list[str]:
+def changed_inputs(command: PastCommand, now: dict[str, str], has_moved_paths: bool) -> list[str]:
     """The files and installed code whose checksums are not those of the manifest, where that can be told."""
     # The first two releases made checksums of code in other ways, and a moved path changes the code that holds it.
     only_data = command.versions.get("zobench") in ("0.1.0", "0.2.0") or has_moved_paths

@@ -19,7 +19,7 @@ _LAYERS |= {"space": 1, "optimizers": 2, "study": 3, "simulators": 3}
 _LOOP = "zobench.runner.execute"
 
 
-def essence(source: str) -> str:
+def normalized_ast(source: str) -> str:
     """Python source without its comments, docstrings and layout, none of which change a result.
 
     It is the same under every Python, which `ast.dump` and `ast.unparse` are not.
@@ -111,15 +111,15 @@ def engine_digest(roots: Roots) -> str:
     """Of the source that a run's numbers depend on, so that no change to it can reuse a stale run."""
 
     def derived() -> bytes:
-        return _digest([*roots, *map(_essence_of, modules_used(roots))])[:12].encode()
+        return _digest([*roots, *map(_normalized_module, modules_used(roots))])[:12].encode()
 
     basis = f"{roots} {source_digest()} {Path(__file__).read_text('utf-8')}"
     return disk_cached("engine", basis, derived).decode()
 
 
 @cache
-def _essence_of(module: str) -> str:
-    return essence(_sources()[module])
+def _normalized_module(module: str) -> str:
+    return normalized_ast(_sources()[module])
 
 
 @cache

@@ -10,7 +10,7 @@ from pathlib import Path
 from stat import S_ISREG
 
 from zobench.config.folders import BUILT_IN
-from zobench.provenance.engine import essence
+from zobench.provenance.engine import normalized_ast
 
 # The checksum of each file, by its name. In place of a checksum there may be one of the three words below.
 Checksums = dict[str, str]
@@ -42,7 +42,7 @@ def checksum(path: str | Path, is_code: bool = False) -> str:
 @lru_cache(4096)
 def _checksum(path: Path, is_code: bool, version: Stamp) -> str:
     if is_code and path.suffix == ".py":
-        digest = hashlib.sha256(essence(path.read_text("utf-8-sig", "replace")).encode())
+        digest = hashlib.sha256(normalized_ast(path.read_text("utf-8-sig", "replace")).encode())
     else:
         with path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256")

@@ -22,9 +22,9 @@ from typing import Any
 import numpy as np
 
 from zobench.errors import USER_FAULTS, InputError, describe
-from zobench.provenance.engine import essence
+from zobench.provenance.engine import normalized_ast
 from zobench.provenance.imports import Source, beside, elsewhere, find_source, read_source, sources_in
-from zobench.provenance.watching import Watch, listen, note
+from zobench.provenance.watching import Watch, install_audit_hook, note
 
 _IMPORT_SEED = 0
 _LOADING = threading.local()
@@ -84,7 +84,7 @@ _DEPENDENCIES: dict[tuple[Source, ...], list[Source]] = {}
 
 def load(module: str, sources: Sequence[Source]) -> ModuleType:
     """From its sources, or without any as Python finds it."""
-    listen()
+    install_audit_hook()
     file = sources[0].file if sources else None
     if file:
         _IMPORTER.offer(sources)
@@ -160,7 +160,7 @@ def _may_take_its_name(file: Path) -> bool:
 
 
 def checksum(sources: Sequence[Source]) -> str:
-    texts = [(source.module, essence(source.text)) for source in sources]
+    texts = [(source.module, normalized_ast(source.text)) for source in sources]
     return hashlib.sha256(repr(texts).encode()).hexdigest()
 
 

@@ -13,7 +13,7 @@ from zobench.store.folder import Folder
 from zobench.store.manifest import FORMAT_VERSION
 
 
-class Recording:
+class CommandRecorder:
     """Create it before the command's record joins the history."""
 
     def __init__(
@@ -56,7 +56,7 @@ class Recording:
             self.record |= {"packages": self._keeper.packages, "kept": kept}
 
     def before_storing(self, runs: int) -> None:
-        """Store the files that the user's code has used. Raises `Edited` if it has met two versions of one."""
+        """Store the files that the user's code has used. Two versions of one raise `InputEditedError`."""
         if self.revisions.update():
             self._keep()
             self._folder.amend(self.record)

@@ -27,7 +27,7 @@ _TRIES = 2  # of a sample that differs
 _TRIES_WHERE_TIES_ARE_LIKELY = 8
 
 
-class Verdict(Enum):
+class ReplayResult(Enum):
     """Each value goes on from the simulator's name."""
 
     SAME = "gives the same sample again"
@@ -48,7 +48,7 @@ class Replay:
     max_time: float | None = None
 
     @classmethod
-    def of(cls, problem: Custom, seed: int, log: SampleLog, count: int) -> "Replay | None":
+    def from_log(cls, problem: Custom, seed: int, log: SampleLog, count: int) -> "Replay | None":
         """Return a replay of at most `count` of the log's calls, or None if none can be made again."""
         calls = [
             call for call in log.calls if np.isfinite(call.points).all() and np.isfinite(call.losses).any()
@@ -69,15 +69,15 @@ class Replay:
             problem, seed, _most_telling(usable, count), _TRIES_WHERE_TIES_ARE_LIKELY if may_tie else _TRIES
         )
 
-    def __call__(self) -> Verdict:
+    def __call__(self) -> ReplayResult:
         watch, problem = watching.current(), self.problem
         watch.begin_run(self.named)
         instances = problem.instances([problem], [self.seed])
         instances.files, instances.longest_call = watch, self.max_time or math.inf
         verdicts = (self._verdict_on(call, instances) for call in self.calls)
-        return next((each for each in verdicts if each is not Verdict.SAME), Verdict.SAME)
+        return next((each for each in verdicts if each is not ReplayResult.SAME), ReplayResult.SAME)
 
-    def _verdict_on(self, call: Call, instances: Any) -> Verdict:
+    def _verdict_on(self, call: Call, instances: Any) -> ReplayResult:
         answers: list[Array] = []
         for _ in range(self.tries):
             made = instances.call(call.points, call.points if call.felt is None else call.felt, call.keys[:1])
@@ -87,13 +87,13 @@ class Replay:
             if np.isnan(losses).all() and self.problem.on_failure != "avoid":
                 continue
             if _agree(losses, call.losses):
-                return Verdict.UNREPEATABLE if answers else Verdict.SAME
+                return ReplayResult.UNREPEATABLE if answers else ReplayResult.SAME
             if answers and not _agree(losses, answers[0]):
-                return Verdict.UNREPEATABLE
+                return ReplayResult.UNREPEATABLE
             answers.append(losses)
         if len(answers) < _TRIES:
             raise _failed(str(made.failure))
-        return Verdict.CHANGED
+        return ReplayResult.CHANGED
 
 
 def _most_telling(calls: list[Call], count: int) -> list[Call]:
@@ -137,7 +137,7 @@ def replay_logs(
     workers: Workers,
     max_time: float | None,
     count: int,
-) -> Verdict:
+) -> ReplayResult:
     """Take `count` samples of the first log that has any, where the runs would be made. `rows` are their runs."""
     for path in logs:
         log = SampleLog(path)
@@ -145,9 +145,11 @@ def replay_logs(
             from zobench.compat.logs import calls_at_answers
 
             log.calls = calls_at_answers(path, rows, problem.d)
-        if replay := Replay.of(cast(Custom, problem), int(path.stem.split("-")[1]), log, count):
-            ((_, verdict),) = workers.map([replace(replay, named=scope.named, max_time=max_time)], math.inf)
+        if replay := Replay.from_log(cast(Custom, problem), int(path.stem.split("-")[1]), log, count):
+            ((_, verdict),) = workers.map(
+                [replace(replay, named=scope.named, max_time=max_time)], may_crash=True
+            )
             if isinstance(verdict, Crash):
                 raise _failed(verdict.message)
             return verdict
-    return Verdict.NO_SAMPLE
+    return ReplayResult.NO_SAMPLE

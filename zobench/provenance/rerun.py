@@ -18,8 +18,8 @@ from zobench.errors import InputError, ZobenchError, unknown
 from zobench.provenance import files
 from zobench.provenance import kept as limits
 from zobench.provenance.differences import changed_inputs, compare_runs, other_versions
-from zobench.provenance.history import Command, commands_in
-from zobench.provenance.layout import Layout
+from zobench.provenance.past_commands import PastCommand, commands_in
+from zobench.provenance.rerun_tree import RerunTree
 from zobench.provenance.watching import CONFINEMENT
 from zobench.runner.environment import users_environment
 from zobench.store.columns import Row
@@ -69,7 +69,7 @@ def main(arguments: Sequence[str]) -> int:
         raise InputError(f"{out} is there already, and is no rerun of {folder}. Set another out.")
 
     top = out.resolve() / _PROJECT
-    layouts = _introduce(commands, rows, folder, top)
+    trees = _introduce(commands, rows, folder, top)
     print("\n".join(other_versions(manifest, commands)))
     if flags.dry_run:
         return 0
@@ -77,19 +77,19 @@ def main(arguments: Sequence[str]) -> int:
         top.mkdir(parents=True, exist_ok=True)
     write_text(out / _MARK, mark)
     failed = []
-    for number, layout in layouts.items():
+    for number, tree in trees.items():
         command = commands[number - 1]
         print(f"\nCommand {number} of {len(commands)}:", flush=True)
         try:
-            layout.fill()
-            status = _give(command, layout, keys, out.resolve())
+            tree.fill()
+            status = _give(command, tree, keys, out.resolve())
         finally:
             # Its files must not stand in for the next command's, and those without a copy are not to be handed on.
-            layout.clear(folder / limits.KEPT if number == max(layouts) else None)
+            tree.clear(folder / limits.KEPT if number == max(trees) else None)
         checksums = (read_manifest(out) or {}).get("data_checksums", {})
         if status and command.ended != "errors":
             failed.append(number)
-        elif changed := changed_inputs(command, checksums, bool(layout.moved_paths)):
+        elif changed := changed_inputs(command, checksums, bool(tree.moved_paths)):
             print(f"These differ from what the command had then: {', '.join(changed)}.")
     print()
     is_same = compare_runs(rows, out, folder, top)
@@ -105,9 +105,9 @@ def main(arguments: Sequence[str]) -> int:
     return 0 if is_same else 1
 
 
-def _introduce(commands: list[Command], rows: list[Row], folder: Path, top: Path) -> dict[int, Layout]:
-    """Say what each command runs, and return its layout by its number. Stop if any lacks an input."""
-    layouts, lacking = {}, set[str]()
+def _introduce(commands: list[PastCommand], rows: list[Row], folder: Path, top: Path) -> dict[int, RerunTree]:
+    """Say what each command runs, and return its tree by its number. Stop if any lacks an input."""
+    trees, lacking = {}, set[str]()
     for number, command in enumerate(commands, start=1):
         print(f"{number}. {shlex.join(command.words)}")
         if command.is_abandoned:
@@ -121,17 +121,17 @@ def _introduce(commands: list[Command], rows: list[Row], folder: Path, top: Path
             continue
         lacking |= absent
         words = [word for word in command.words if "=" not in word or key_of(word) != "out"]
-        layouts[number] = Layout(command.kept, sources, words, top)
-        print("\n".join(f"   {line}" for line in _description(command, sources, layouts[number], folder)))
+        trees[number] = RerunTree(command.kept, sources, words, top)
+        print("\n".join(f"   {line}" for line in _description(command, sources, trees[number], folder)))
     if lacking:
         raise InputError(
             f"{folder} has no copy of these inputs, and they are not here either: {', '.join(sorted(lacking))}. "
             f"Put each at that path from {Path.cwd()}, or work in the folder where the commands were given."
         )
-    return layouts
+    return trees
 
 
-def _sources(command: Command, folder: Path) -> dict[str, Path]:
+def _sources(command: PastCommand, folder: Path) -> dict[str, Path]:
     """Return the file to take for each name: its copy, or else the one in the working folder."""
     kept, sources = command.kept, {}
     for name in [*kept.files, *kept.outputs]:
@@ -164,7 +164,7 @@ def _working_files(results: Path) -> dict[str, Path]:
     return found
 
 
-def _description(command: Command, sources: dict[str, Path], layout: Layout, folder: Path) -> list[str]:
+def _description(command: PastCommand, sources: dict[str, Path], tree: RerunTree, folder: Path) -> list[str]:
     """Return the lines on a command's code, configs and data, and on what is not as it was."""
     kept, names = command.kept, sorted(sources.keys() & command.kept.files.keys())
     code = [f"code: {name} ({sources[name]})" for name in names if name in kept.code]
@@ -173,8 +173,8 @@ def _description(command: Command, sources: dict[str, Path], layout: Layout, fol
     data = [name for name in names if name not in kept.code and name not in configs]
     data[_SHOWN:] = [f"and {len(data) - _SHOWN:,} more"] * (len(data) > _SHOWN)
     lines += [f"{kind}: {', '.join(each)}" for kind, each in (("configs", configs), ("data", data)) if each]
-    if layout.moved_paths:
-        lines.append(f"These paths will lead to the copies: {', '.join(sorted(layout.moved_paths))}")
+    if tree.moved_paths:
+        lines.append(f"These paths will lead to the copies: {', '.join(sorted(tree.moved_paths))}")
     if not command.ended:
         lines.append("It was stopped then, and now runs to its end.")
     for name in names:
@@ -185,14 +185,12 @@ def _description(command: Command, sources: dict[str, Path], layout: Layout, fol
     return lines
 
 
-def _give(command: Command, layout: Layout, keys: dict[str, str], out: Path) -> int:
+def _give(command: PastCommand, tree: RerunTree, keys: dict[str, str], out: Path) -> int:
     """Give the command again, and return its exit status. It uses a cluster only if `keys` name one."""
     keys = keys if "parallel" in keys else {"parallel.backend": "local"} | keys
     keys = keys | {"out": "'" + str(out).replace("'", "\\'") + "'"}
     replaced = {*keys, *(["parallel.backend"] if "parallel" in keys else [])}
-    words = [
-        layout.moved(word) for word in command.words[1:] if not ("=" in word and key_of(word) in replaced)
-    ]
+    words = [tree.moved(word) for word in command.words[1:] if not ("=" in word and key_of(word) in replaced)]
     words += [f"{key}={value}" for key, value in keys.items()]
     if "format" not in command.record:  # no release before 0.4 tuned them by itself
         words.append("--suggested-step-sizes")
@@ -201,7 +199,7 @@ def _give(command: Command, layout: Layout, keys: dict[str, str], out: Path) -> 
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
         subprocess.Popen(
-            [*python, *words], cwd=layout.working_folder, env=_environment(layout, out, Path(scratch))
+            [*python, *words], cwd=tree.working_folder, env=_environment(tree, out, Path(scratch))
         ) as process,
     ):
         try:
@@ -215,17 +213,17 @@ def _give(command: Command, layout: Layout, keys: dict[str, str], out: Path) -> 
             raise
 
 
-def _environment(layout: Layout, out: Path, scratch: Path) -> dict[str, str]:
+def _environment(tree: RerunTree, out: Path, scratch: Path) -> dict[str, str]:
     """Return the user's variables, with paths that hold in the new working folder."""
     writable = [out, scratch.resolve(), platformdirs.user_cache_path().resolve()]
-    variables = users_environment() | {name: layout.moved(value) for name, value in layout.variables.items()}
-    variables |= {"TMPDIR": str(scratch), "PWD": str(layout.working_folder)}
+    variables = users_environment() | {name: tree.moved(value) for name, value in tree.variables.items()}
+    variables |= {"TMPDIR": str(scratch), "PWD": str(tree.working_folder)}
     variables[CONFINEMENT] = os.pathsep.join(map(str, writable))
     home = Path(zobench.__file__).parents[1]
     if home.name not in ("site-packages", "dist-packages"):
         variables["PYTHONPATH"] = os.pathsep.join([variables.get("PYTHONPATH", ""), str(home)])
     for name in ("PATH", "PYTHONPATH", "ZOBENCH_DATA_DIR"):
-        entries = [layout.place(each) for each in layout.kept.search.get(name, ())]
+        entries = [tree.place(each) for each in tree.kept.search.get(name, ())]
         given = filter(None, variables.get(name, "").split(os.pathsep))
         entries += [Path(each).expanduser().absolute() for each in given]  # as the working folder changes
         variables |= {name: os.pathsep.join(map(str, entries))} if entries else {}

@@ -12,14 +12,14 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from zobench.config.agenda import Agenda
+from zobench.config.run_plan import RunPlan
 from zobench.config.setting import Part, Setting, digest
 from zobench.core.problem import BaseProblem
 from zobench.errors import InputError
-from zobench.provenance import files, hints
+from zobench.provenance import files, mentions
 from zobench.provenance.files import MIXED, OUTPUT, Checksums
 from zobench.provenance.sources import Code
-from zobench.provenance.watching import Edited, Scope, Watch
+from zobench.provenance.watching import InputEditedError, Scope, Watch
 from zobench.runner.workers import Workers
 from zobench.store.columns import UNFINISHED_RUNS, Row
 from zobench.store.folder import Folder
@@ -50,7 +50,7 @@ class Revision:
     files: Checksums = field(default_factory=dict)
     logs: list[str] = field(default_factory=list)  # the `log_id` of each setting that has used it
     repeats: bool = True  # False: equal keys gave different samples, so a replay can tell nothing
-    hints: Checksums = field(default_factory=dict)  # as the last command left them; see hints.py
+    mentions: Checksums = field(default_factory=dict)  # as the last command left them; see mentions.py
 
     @property
     def id(self) -> str:
@@ -104,7 +104,7 @@ def _mentioned(setting: Setting) -> Checksums:
     """Return the state of what the simulator's code, keys and command mention."""
     code = setting.problem.code
     sources = [source.text for source in code.sources] if isinstance(code, Code) else []
-    return hints.mentioned_state([*sources, *named_texts(setting.parts[0], setting.problem)])
+    return mentions.mentioned_state([*sources, *named_texts(setting.parts[0], setting.problem)])
 
 
 def _say(line: str) -> None:
@@ -119,7 +119,7 @@ class Revisions:
         self.current: dict[Component, Revision] = {}
         self._before: dict[
             Component, tuple[Setting, Checksums]
-        ] = {}  # each simulator's hints before the runs
+        ] = {}  # each simulator's mentions before the runs
         self._news = -1  # of the watch, when it was last read
         try:
             self._all = [Revision(**each) for each in folder.manifest.get("revisions", [])]
@@ -146,8 +146,8 @@ class Revisions:
                 revision.logs.append(setting.log_id)
         return setting
 
-    def settle(self, agenda: Agenda, settings: list[Setting]) -> Agenda:
-        """Find each component's revision, mark the runs of the others superseded, and return the revised agenda."""
+    def settle(self, plan: RunPlan, settings: list[Setting]) -> RunPlan:
+        """Find each component's revision, mark the runs of the others superseded, and return the revised plan."""
         users: dict[Component, list[Setting]] = {}
         for setting in settings:
             for component in components_of(setting).values():
@@ -158,9 +158,9 @@ class Revisions:
                 by_key[component.key] = self._revision(component, own)
             self.current[component] = revision = by_key[component.key]
             if component.simulator:
-                outputs = {name: value for name, value in revision.hints.items() if value == OUTPUT}
+                outputs = {name: value for name, value in revision.mentions.items() if value == OUTPUT}
                 before = _mentioned(own[0]) | outputs
-                self._before[component], revision.hints = (own[0], before), hints.while_running(before)
+                self._before[component], revision.mentions = (own[0], before), mentions.while_running(before)
             for name in component.scope.named:
                 revision.files.setdefault(name, files.checksum(files.path_of(name), name.endswith(".py")))
         self._supersede_others()
@@ -168,15 +168,15 @@ class Revisions:
             self.revised(entry)
             if isinstance(entry, Setting)
             else replace(entry, candidates=list(map(self.revised, entry.candidates)))
-            for entry in agenda.entries
+            for entry in plan.entries
         ]
-        return replace(agenda, entries=entries)
+        return replace(plan, entries=entries)
 
     def update(self) -> bool:
         """Put the files that the code has used since into the manifest, which the caller writes. True if any."""
-        if self._news == self.watch.news:
+        if self._news == self.watch.change_count:
             return False
-        self._news = self.watch.news
+        self._news = self.watch.change_count
         for component, revision in self.current.items():
             files.merge(revision.files, self.watch.inputs(component.scope))
         stored, now = self._folder.manifest.get("revisions", []), list(map(asdict, self._all))
@@ -185,13 +185,13 @@ class Revisions:
             name for each in self.current.values() for name in each.files if each.files[name] == MIXED
         ]:
             self._folder.write_manifest()
-            raise Edited.of(mixed[0])
+            raise InputEditedError.for_file(mixed[0])
         return now != stored
 
     def conclude(self) -> None:
         """Like `update`, and note the state in which the command leaves what each simulator mentions."""
         for component, (setting, before) in self._before.items():
-            self.current[component].hints = hints.after_runs(before, _mentioned(setting))
+            self.current[component].mentions = mentions.after_runs(before, _mentioned(setting))
         self._news = -1
         self.update()
 
@@ -251,22 +251,22 @@ class Revisions:
         rows = self._rows(revision) + [
             row for key, row in self._folder.rows.items() if key.rpartition("-")[0] in ids
         ]
-        from zobench.provenance.replay import SAMPLES_IN_DOUBT, USUAL_SAMPLES, Verdict, replay_logs
+        from zobench.provenance.replay import SAMPLES_IN_DOUBT, USUAL_SAMPLES, ReplayResult, replay_logs
 
-        verdict = Verdict.UNREPEATABLE
+        verdict = ReplayResult.UNREPEATABLE
         if revision.repeats:
             workers = self._workers.for_simulator(simulator)
-            is_in_doubt = hints.differ(revision.hints, _mentioned(settings[0]))
+            is_in_doubt = mentions.differ(revision.mentions, _mentioned(settings[0]))
             count = SAMPLES_IN_DOUBT if is_in_doubt else USUAL_SAMPLES
             verdict = replay_logs(simulator, component.scope, logs, rows, workers, self._max_time, count)
-        revision.repeats = verdict is not Verdict.UNREPEATABLE
+        revision.repeats = verdict is not ReplayResult.UNREPEATABLE
         has_results = any(row["status"] in ("ok", "diverged") for row in rows)
-        if verdict is Verdict.UNREPEATABLE or (verdict is Verdict.NO_SAMPLE and has_results):
+        if verdict is ReplayResult.UNREPEATABLE or (verdict is ReplayResult.NO_SAMPLE and has_results):
             _say(
                 f"{component.name} {verdict.value}, so a change in its environment, or in a file that only a program "
                 "opens, cannot be seen. After such a change, set another out."
             )
-        return verdict is Verdict.CHANGED
+        return verdict is ReplayResult.CHANGED
 
     def _rows(self, revision: Revision) -> list[Row]:
         """Return the revision's runs. Those of earlier releases name no revision, and are known by their logs."""

@@ -32,13 +32,13 @@ _FILE_CLOCK_LAG = 20_000_000  # nanoseconds; a file's times come from a clock th
 READS, RUNS, OPENS, WRITES = "reads", "runs", "opens", "writes"
 
 
-class Edited(InputError):
+class InputEditedError(InputError):
     """An input has changed under a run. That is no failure of one sample, whatever `on_failure` says."""
 
     exit_status = 1
 
     @classmethod
-    def of(cls, name: object) -> Self:
+    def for_file(cls, name: object) -> Self:
         return cls(f"{name} was changed during the run. Run it again, for the files as they are.")
 
 
@@ -77,7 +77,7 @@ class Watch:
         self.noted: set[str] = set()  # the paths that zobench itself has read for the user
         self.ran: set[str] = set()  # the paths of the user's code
         self.written: set[str] = set()  # names
-        self.news = 0  # grows whenever `files` does, or changes
+        self.change_count = 0  # grows whenever `files` does, or changes
         self._located = lru_cache(4096)(self._locate)
         self._due: set[str] = set()  # the names that the next `check` looks at
         self._first_folder, self._checked_at = self.folder, time.time_ns()
@@ -119,7 +119,7 @@ class Watch:
         file.is_database |= action == OPENS
         self._due.add(name)
         if not readers <= file.readers:
-            file.readers, self.news = file.readers | readers, self.news + 1
+            file.readers, self.change_count = file.readers | readers, self.change_count + 1
 
     def _is_fresh(self, name: str, path: str) -> bool:
         """True if the code has written the file, or if a program or a library has during this very call."""
@@ -141,14 +141,14 @@ class Watch:
             path, OUTPUT if name in self.written else checksum(path, is_code), version, is_code=is_code
         )
         file.is_recent = version is not None and version[2] > self._checked_at - _FILE_CLOCK_LAG
-        self.files[name], self.news = file, self.news + 1
+        self.files[name], self.change_count = file, self.change_count + 1
         return file
 
     def _set_output(self, name: str) -> None:
         """Only a file that was taken for an input stays listed, as each call may write a temporary one."""
         self.written.add(name)
         if (file := self.files.get(name)) and file.checksum != OUTPUT:
-            file.checksum, self.news = OUTPUT, self.news + 1
+            file.checksum, self.change_count = OUTPUT, self.change_count + 1
 
     def begin_run(self, names: Iterable[str]) -> None:
         """Watch the files that keys name as well, since a program or a library opens them unseen."""
@@ -159,7 +159,7 @@ class Watch:
         self._checked_at = time.time_ns()
 
     def check(self) -> None:
-        """After calls of the user's code: raise `Edited` if a file that they used has changed since it was first read.
+        """Raise `InputEditedError` if a file that the latest calls used has changed since it was first read.
 
         A file that changes during the first call that uses it, or a database, is taken to be the code's own output.
         """
@@ -170,7 +170,7 @@ class Watch:
                 if file.is_database or not (file.is_settled or file.is_code):
                     self._set_output(name)
                 elif checksum(file.path, file.is_code) != file.checksum:
-                    raise Edited.of(name)
+                    raise InputEditedError.for_file(name)
                 file.stamp = version
             if file.checksum == OUTPUT and not (file.is_settled or file.is_named or stamp(file.path)):
                 del self.files[name]  # a temporary one
@@ -194,7 +194,7 @@ class Watch:
             if ours.checksum != theirs.checksum and ours.is_code == theirs.is_code:
                 is_output = ours.is_database or OUTPUT in (ours.checksum, theirs.checksum)
                 ours.checksum = OUTPUT if is_output else MIXED
-            self.news += 1
+            self.change_count += 1
         for name in report.written | (self.written & report.files.keys()):
             self._set_output(name)
 
@@ -228,15 +228,15 @@ def watched(watch_id: str, folder: str, is_command: bool, task: Callable[[], Any
     if is_same_process:
         return task(), Report({}, set())
     if not is_command:
-        listen()
+        install_audit_hook()
     if not _on_worker or _on_worker[0].id != watch_id:
         _on_worker[:] = [Watch(is_command)]
         _on_worker[0].id, _on_worker[0].folder = watch_id, folder
     with _on_worker[0] as watch:
-        news, written = watch.news, set(watch.written)
+        news, written = watch.change_count, set(watch.written)
         answer = task()
         watch.check()
-    files = {name: replace(file) for name, file in watch.files.items()} if watch.news != news else {}
+    files = {name: replace(file) for name, file in watch.files.items()} if watch.change_count != news else {}
     return answer, Report(files, watch.written - written)
 
 
@@ -247,7 +247,7 @@ def note(*paths: str | Path) -> None:
 
 
 @cache
-def listen() -> None:
+def install_audit_hook() -> None:
     """From now on, hear of every file that Python opens. That cannot be undone, so it waits for a user's code."""
     allowed = tuple(filter(None, os.environ.get(CONFINEMENT, "").split(os.pathsep)))
 

@@ -1,7 +1,7 @@
 import sys
 
 from zobench.report.command import main
-from zobench.runner.command_line import guarded
+from zobench.runner.command_line import run_command
 
 if __name__ == "__main__":
-    sys.exit(guarded(main, sys.argv[1:]))
+    sys.exit(run_command(main, sys.argv[1:]))

@@ -15,7 +15,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.problem import Metric
-from zobench.provenance.history import outdated
+from zobench.provenance.past_commands import outdated_notes
 from zobench.report.averages import MEAN, Average
 from zobench.report.charts import Palette
 from zobench.report.statistics import Standings, mean_and_sd, standings
@@ -224,7 +224,7 @@ class GroupedRuns:
         self.rows = [row for row in self.stored.rows if not row.get("superseded")]
         self.superseded = [row for row in self.stored.rows if row.get("superseded")]
         self.outdated = [
-            said for own in self.stored.sources for said in outdated(own.manifest, own.rows, own.folder)
+            said for own in self.stored.sources for said in outdated_notes(own.manifest, own.rows, own.folder)
         ]
         by_experiment = grouped(self.rows, lambda row: row.get("experiment", "paper"))
         by_case = list(grouped(by_experiment.pop("paper", []), case_key).values())

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from zobench.core.problem import Metric
 from zobench.core.words import counted
-from zobench.provenance.history import unfinished
+from zobench.provenance.past_commands import unfinished_note
 from zobench.report.grouping import OLDER, Case, Entry, GroupedRuns, order, slug
 from zobench.report.protocol import caveats, wild_means
 from zobench.report.rounding import csv_number
@@ -169,7 +169,7 @@ def run_counts(results: GroupedRuns) -> Iterator[Table]:
     if all(row["phase"] == "tune" for row in results.rows):
         notes.append("No final run has ended yet.")
     notes += [case.missing_note for case in results.cases if case.trials and not case.entries]
-    running = [unfinished(source.manifest, source.folder) for source in results.stored.sources]
+    running = [unfinished_note(source.manifest, source.folder) for source in results.stored.sources]
     notes += filter(None, [*results.outdated, *running, results.stored.pooling_note])
     is_notable = bool(notes) or any(row["status"] != "ok" for row in results.rows)
     header = ["phase", "estimator", *_STATUSES]

@@ -152,7 +152,9 @@ def _supervised(
         copy = Path(folder, "log.jsonl")
         sent = copy.write_bytes((text or "").encode())
         thread = feeder.submit(threading.get_ident).result()
-        future = feeder.submit(isolation.isolated, partial(runner, replace(task, log=copy) if log else task))
+        future = feeder.submit(
+            isolation.run_isolated, partial(runner, replace(task, log=copy) if log else task)
+        )
         while wait([future], _RELAY_SECONDS).not_done:
             with copy.open("rb") as file:
                 file.seek(sent)

@@ -12,7 +12,7 @@ from types import FrameType
 from typing import Any, TextIO
 
 from zobench.errors import ZobenchError
-from zobench.runner.environment import one_thread
+from zobench.runner.environment import one_thread_variables
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _SIGHUP = getattr(signal, "SIGHUP", None)
@@ -71,9 +71,9 @@ def free_memory_seldom() -> None:
         libc.mallopt(_M_MMAP_THRESHOLD, 2**24)
 
 
-def guarded(command: Callable[[Sequence[str]], int], arguments: Sequence[str]) -> int:
+def run_command(command: Callable[[Sequence[str]], int], arguments: Sequence[str]) -> int:
     """Run a command, and turn what stops it into a message and an exit status."""
-    os.environ.update(one_thread())
+    os.environ.update(one_thread_variables())
     free_memory_seldom()
     _prepare_streams()
     signal.signal(signal.SIGINT, _stop)

@@ -14,7 +14,7 @@ _CHANGED = _ONE_THREAD | _SET_BY_IMPORTS
 _REPLACED = "ZOBENCH_REPLACED_VARIABLES"  # a variable itself, so that workers inherit it
 
 
-def one_thread() -> dict[str, str]:
+def one_thread_variables() -> dict[str, str]:
     """The variables to set in a process of zobench's. One of them remembers what the others replace."""
     users = users_environment()
     return _ONE_THREAD | {_REPLACED: json.dumps({name: users.get(name) for name in _CHANGED})}
@@ -29,7 +29,7 @@ def users_environment() -> dict[str, str]:
 
 
 @contextlib.contextmanager
-def blocking(numbers: Iterable[int]) -> Iterator[None]:
+def signals_blocked(numbers: Iterable[int]) -> Iterator[None]:
     """This thread, and any process that it starts meanwhile, block exactly these signals."""
     if not hasattr(signal, "pthread_sigmask"):
         yield

@@ -42,14 +42,14 @@ class Batch:
 
 
 @cache
-def prepare(version: str) -> None:
+def prepare_worker(version: str) -> None:
     if version != source_digest():
         raise ZobenchError("a worker has another version of zobench. Install the same one everywhere.")
     threadpool_limits(1)  # more would crowd the other workers, and change the last digits
 
 
 def execute_all(version: str, batches: list[Batch]) -> list[Outcome]:
-    prepare(version)
+    prepare_worker(version)
     return [outcome for batch in batches for outcome in _execute(batch)]
 
 
@@ -116,7 +116,7 @@ def _advance(batch: Batch) -> list[Outcome]:
     if _is_worth_restarting(descent):
         # A run depends on nothing but itself, so the sound ones repeat their start exactly.
         sound = [member for member, at in zip(batch.members, descent.diverged_at, strict=True) if not at]
-        return measurement.of_diverged() + _advance(replace(batch, members=sound))
+        return measurement.diverged_outcomes() + _advance(replace(batch, members=sound))
     if not is_over:
-        return measurement.of_stopped()
-    return measurement.of_all(gradients.means() if gradients else {})
+        return measurement.stopped_outcomes()
+    return measurement.outcomes(gradients.means() if gradients else {})

@@ -16,13 +16,13 @@ from typing import Any, TypeVar
 from zobench.errors import UserCodeError
 from zobench.runner.command_line import free_memory_seldom
 from zobench.runner.crash import Crash, crash_of
-from zobench.runner.environment import blocking, one_thread
+from zobench.runner.environment import one_thread_variables, signals_blocked
 
 T = TypeVar("T")
 
 _LEFT_TO_PARENT = [getattr(signal, name) for name in ("SIGINT", "SIGHUP") if hasattr(signal, name)]
 _TIDYING_SECONDS = 2.0  # for a worker to end by itself, which it cannot while in compiled code
-_workers: dict[int, "_Worker"] = {}  # one for each thread that calls `isolated`
+_workers: dict[int, "_Worker"] = {}  # one for each thread that calls `run_isolated`
 _starting = threading.Lock()  # so that `kill_all` misses no worker
 
 
@@ -32,7 +32,7 @@ class _Worker:
     process: Any = None
 
     def __init__(self) -> None:
-        variables = one_thread()  # before joblib's import adds to the environment
+        variables = one_thread_variables()  # before joblib's import adds to the environment
         from joblib.externals.loky import ProcessPoolExecutor
         from joblib.externals.loky.backend.context import LokyContext
 
@@ -50,13 +50,13 @@ class _Worker:
         )
 
 
-def isolated(task: Callable[[], T]) -> T | Crash:
+def run_isolated(task: Callable[[], T]) -> T | Crash:
     thread = threading.get_ident()
     try:
         # New processes inherit the block, so Ctrl-C while they start prints nothing.
-        with _starting, blocking(_LEFT_TO_PARENT):
+        with _starting, signals_blocked(_LEFT_TO_PARENT):
             worker = _workers[thread] = _workers.get(thread) or _Worker()
-            with blocking(_LEFT_TO_PARENT):  # again, as starting a resource tracker lifts it
+            with signals_blocked(_LEFT_TO_PARENT):  # again, as starting a resource tracker lifts it
                 future = worker.executor.submit(task)
         return future.result()
     except BrokenProcessPool as error:

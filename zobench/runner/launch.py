@@ -1,17 +1,17 @@
-"""One command from start to end: open the folder, run the agenda, and say how to go on if it stops early."""
+"""One command from start to end: open the folder, run the plan, and say how to go on if it stops early."""
 
 import shlex
 import sys
 from typing import Any
 
-from zobench.config.agenda import Agenda
+from zobench.config.run_plan import RunPlan
 from zobench.config.setting import Setting
 from zobench.config.yaml_files import yaml_text
 from zobench.errors import InputError, ZobenchError
-from zobench.provenance.recording import Recording
+from zobench.provenance.recording import CommandRecorder
 from zobench.provenance.revisions import Revisions
 from zobench.provenance.watching import Watch
-from zobench.runner.campaign import Campaign
+from zobench.runner.runner import Runner
 from zobench.runner.summary import summary
 from zobench.runner.workers import Workers
 from zobench.store import manifest
@@ -21,7 +21,9 @@ from zobench.store.folder import DEPLOYMENT, Folder
 from zobench.store.rows import PRODUCT_COLUMNS
 
 
-def announce(folder: Folder, command: list[str], config: str, settings: list[Setting], **more: Any) -> None:
+def record_command(
+    folder: Folder, command: list[str], config: str, settings: list[Setting], **more: Any
+) -> None:
     """Record what is about to run, so that the report needs nothing but the folder. `more` is for the history."""
     problems = {setting.case_id: setting.problem for setting in settings}
     checksums = {name: value for problem in problems.values() for name, value in problem.checksums.items()}
@@ -43,50 +45,48 @@ def announce(folder: Folder, command: list[str], config: str, settings: list[Set
         )
 
 
-def _settings(agenda: Agenda) -> list[Setting]:
-    return agenda.untuned + [setting for contest in agenda.contests for setting in contest.candidates]
+def _settings(plan: RunPlan) -> list[Setting]:
+    return plan.untuned + [setting for group in plan.tuning_groups for setting in group.candidates]
 
 
-def launch(agenda: Agenda, command: list[str], watch: Watch, search: list[str]) -> str:
-    """Returns the summary. `watch` has seen the agenda being made, and `search` is `sys.path` before that."""
-    if (agenda.out / DEPLOYMENT).exists():
-        raise InputError(f"{agenda.out} belongs to `zobench ask`. Set another out.")
+def launch(plan: RunPlan, command: list[str], watch: Watch, search: list[str]) -> str:
+    """Returns the summary. `watch` has seen the plan being made, and `search` is `sys.path` before that."""
+    if (plan.out / DEPLOYMENT).exists():
+        raise InputError(f"{plan.out} belongs to `zobench ask`. Set another out.")
     is_open = False
     try:
         with (
             watch,
-            Folder(agenda.out) as folder,
-            Workers(agenda.n_jobs, agenda.parallel, watch, agenda.is_n_jobs_set) as workers,
+            Folder(plan.out) as folder,
+            Workers(plan.n_jobs, plan.parallel, watch, plan.is_n_jobs_set) as workers,
         ):
             if folder.has_earlier_release:
                 from zobench.compat.results import adopt
 
-                adopt(folder, _settings(agenda))
-            revisions = Revisions(folder, watch, workers, agenda.max_time)
-            agenda = revisions.settle(agenda, _settings(agenda))
-            settings = _settings(agenda)
-            recording = Recording(folder, revisions, command, settings, search)
-            announce(folder, command, yaml_text(agenda.config), settings, **recording.record)
+                adopt(folder, _settings(plan))
+            revisions = Revisions(folder, watch, workers, plan.max_time)
+            plan = revisions.settle(plan, _settings(plan))
+            settings = _settings(plan)
+            recorder = CommandRecorder(folder, revisions, command, settings, search)
+            record_command(folder, command, yaml_text(plan.config), settings, **recorder.record)
             is_open = True
-            campaign = Campaign(agenda, settings, folder, workers, recording)
-            with recording.running():
-                campaign.carry_out()
-                recording.has_errors = bool(campaign.errors)
+            runner = Runner(plan, settings, folder, workers, recorder)
+            with recorder.running():
+                runner.run()
+                recorder.has_errors = bool(runner.errors)
     except (KeyboardInterrupt, ZobenchError) as stop:
         if is_open:
             stop.add_note(
-                f"What was paid for is kept in {agenda.out}. To resume, run again:\n  {shlex.join(command)}"
+                f"What was paid for is kept in {plan.out}. To resume, run again:\n  {shlex.join(command)}"
             )
         raise
-    text = f"{summary(campaign)}\nResults: {agenda.out}"
+    text = f"{summary(runner)}\nResults: {plan.out}"
     if any(row.get("superseded") for row in folder.rows.values()):
-        from zobench.provenance.history import outdated
+        from zobench.provenance.past_commands import outdated_notes
 
-        text = "\n".join([*outdated(folder.manifest, list(folder.rows.values()), agenda.out), text])
-    if campaign.errors:
+        text = "\n".join([*outdated_notes(folder.manifest, list(folder.rows.values()), plan.out), text])
+    if runner.errors:
         print(text)
-        waiting = (
-            f", and {campaign.postponed:,} final runs wait for their tuning" if campaign.postponed else ""
-        )
-        raise ZobenchError(f"{campaign.errors:,} of the runs failed{waiting}. The same command retries them.")
+        waiting = f", and {runner.postponed:,} final runs wait for their tuning" if runner.postponed else ""
+        raise ZobenchError(f"{runner.errors:,} of the runs failed{waiting}. The same command retries them.")
     return text

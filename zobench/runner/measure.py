@@ -31,20 +31,20 @@ class Measurement:
     def _sign(self) -> float:
         return -1.0 if self.problem.maximize else 1.0
 
-    def of_diverged(self) -> list[Outcome]:
+    def diverged_outcomes(self) -> list[Outcome]:
         traces = self._traces()
         return [self._diverged(r, traces[r]) for r in np.flatnonzero(self.descent.diverged_at)]
 
-    def of_stopped(self) -> list[Outcome]:
+    def stopped_outcomes(self) -> list[Outcome]:
         """With the answer so far, which is not measured."""
         cells = STOPPED | {"samples": str(self.descent.run.spent)}
         answers = ({"x": json.dumps(x)} if self.traced else {} for x in self.descent.answer().tolist())
         return [Outcome(run_id, cells | answer) for run_id, answer in zip(self.run_ids, answers, strict=True)]
 
-    def of_all(self, more_figures: dict[str, Array]) -> list[Outcome]:
+    def outcomes(self, more_figures: dict[str, Array]) -> list[Outcome]:
         descent, instances = self.descent, self.instances
         if descent.diverged_at.all():
-            return self.of_diverged()
+            return self.diverged_outcomes()
         is_lost = descent.diverged_at[:, None] > 0
         output = np.where(is_lost, descent.run.x0, descent.answer(is_final=True))[:, None]
         sampled = sampled_objective(instances, output, self.evaluation.samples, self.seeds, "evaluation")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from statistics import fmean, stdev
 
 from zobench.core.words import counted
-from zobench.runner.campaign import Campaign
+from zobench.runner.runner import Runner
 from zobench.store.columns import Row
 from zobench.store.labels import (
     by_name,
@@ -59,17 +59,15 @@ def _remarks(rows: list[Row], names: Sequence[str], sign: int) -> list[str]:
     return lines
 
 
-def summary(campaign: Campaign) -> str:
-    cases = grouped(campaign.finals, lambda setting: setting.case_id)
+def summary(runner: Runner) -> str:
+    cases = grouped(runner.finals, lambda setting: setting.case_id)
     titles = case_labels([settings[0].columns for settings in cases.values()])
-    seeds, lines = campaign.agenda.seeds, []
+    seeds, lines = runner.plan.seeds, []
     for title, settings in list(zip(titles, cases.values(), strict=True))[:_SHOWN]:
         problem = settings[0].problem
         labels = method_labels([each.columns for each in settings], with_chosen=True)
         sign = -1 if problem.maximize else 1
-        runs = [
-            (label, campaign.rows(setting, seeds)) for label, setting in zip(labels, settings, strict=True)
-        ]
+        runs = [(label, runner.rows(setting, seeds)) for label, setting in zip(labels, settings, strict=True)]
         runs.sort(key=lambda each: _rank(each[1], sign))
         width = max(len(label) for label, _ in runs[:_SHOWN])
         lines.append(
@@ -82,13 +80,13 @@ def summary(campaign: Campaign) -> str:
             lines.append(f"  … and {len(runs) - _SHOWN:,} more settings")
     if len(cases) > _SHOWN:
         lines.append(f"… and {len(cases) - _SHOWN:,} more cases")
-    statuses = Counter(campaign.folder.rows[run_id]["status"] for run_id in campaign.folder.expected)
+    statuses = Counter(runner.folder.rows[run_id]["status"] for run_id in runner.folder.expected)
     counts = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
     lines.append(
-        f"{counted(statuses.total(), 'run')} ({counts}); {campaign.made:,} new, {campaign.reused:,} reused."
+        f"{counted(statuses.total(), 'run')} ({counts}); {runner.made:,} new, {runner.reused:,} reused."
     )
-    if any(contest.search == "adaptive" for contest in campaign.agenda.contests):
-        trials = sum(campaign.folder.rows[run_id]["phase"] == "tune" for run_id in campaign.folder.expected)
+    if any(group.search == "adaptive" for group in runner.plan.tuning_groups):
+        trials = sum(runner.folder.rows[run_id]["phase"] == "tune" for run_id in runner.folder.expected)
         lines.append(f"{trials:,} of them were tuning trials, which try steps that are too large on purpose.")
     if statuses["stopped"]:
         lines.append(

@@ -45,7 +45,7 @@ class Workers:
         self.is_remote = self._parallel["backend"] == "dask"
 
     @classmethod
-    def of_python(cls, workers: Any) -> "Workers":
+    def from_argument(cls, workers: Any) -> "Workers":
         """From a function like `map`, or a count. Inside `joblib.parallel_config`, its backend does the work."""
         pool = cls()
         if callable(workers):
@@ -88,18 +88,17 @@ class Workers:
         return self._n_jobs
 
     def map(
-        self, tasks: Sequence[Callable[[], T]], seconds: float
+        self, tasks: Sequence[Callable[[], T]], seconds: float = 0.0, *, may_crash: bool = False
     ) -> Generator[tuple[int, T | Crash], None, None]:
         """Each task's index and result, as it ends. Several threads may call it at once.
 
-        `seconds` is a guess at all the work that lies ahead. It is infinite for a user's code, which may crash.
+        `seconds` is a guess at all the work that lies ahead. `may_crash` is for a user's code.
         A task that appends to a file names it in its attribute `log`.
         """
         if self._mapper:
             for i, answer in self._mapper(_numbered, list(enumerate(map(self._watched, tasks)))):
                 yield i, self._taken_in(answer)
             return
-        may_crash = seconds == math.inf
         is_worth_it = may_crash or (len(tasks) > 1 and (_pools or seconds > _WORTH_STARTING_SECONDS))
         if not tasks or not (self.is_remote or self._is_one_process or (is_worth_it and self.count > 1)):
             for i, task in enumerate(tasks):
@@ -148,7 +147,7 @@ class Workers:
         from zobench.simulators.simulator import Samples
 
         try:
-            for i, made in self.map(tasks, math.inf):
+            for i, made in self.map(tasks, may_crash=True):
                 if isinstance(made, Crash):
                     made = Samples([math.nan], [None], Failure(made.message))
                 yield i, made
@@ -165,12 +164,12 @@ class Workers:
             raise ZobenchError("the command was stopped.")
         if self._cluster:
             return self._cluster.submit(self._runner(), task, may_crash)
-        from zobench.runner.isolation import isolated
+        from zobench.runner.isolation import run_isolated
 
         if (key := (self.count, Path.cwd())) not in _pools:
             _stop_pools()
             _pools[key] = ThreadPoolExecutor(self.count)
-        return _pools[key].submit(isolated, self._watched(task))
+        return _pools[key].submit(run_isolated, self._watched(task))
 
     def __enter__(self) -> "Workers":
         return self

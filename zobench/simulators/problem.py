@@ -14,7 +14,7 @@ from zobench.core.arrays import Array, numbered, vector
 from zobench.core.keys import Dimension, Positive, quiet
 from zobench.core.problem import REGRET, BaseProblem, Metric
 from zobench.errors import InputError, UserCodeError
-from zobench.provenance.engine import essence
+from zobench.provenance.engine import normalized_ast
 from zobench.provenance.sources import Code, locate
 from zobench.simulators.instances import Simulated, built
 from zobench.simulators.program import Program
@@ -218,6 +218,6 @@ def _checksum(path: Path) -> str:
     if not path.is_file():
         raise InputError(f"problem.depends_on names {path}, which is no file. Check the path.")
     if path.suffix == ".py":
-        return hashlib.sha256(essence(path.read_text("utf-8", "replace")).encode()).hexdigest()
+        return hashlib.sha256(normalized_ast(path.read_text("utf-8", "replace")).encode()).hexdigest()
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -12,7 +12,7 @@ from pathlib import Path
 from types import FrameType
 from typing import IO, Any, Self
 
-from zobench.runner.environment import blocking, users_environment
+from zobench.runner.environment import signals_blocked, users_environment
 
 _ENDING = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT") if hasattr(signal, name)
@@ -54,7 +54,7 @@ class Process:
         self, words: list[str], folder: Path | None, output: IO[bytes], errors: IO[bytes], limit: float
     ) -> int | None:
         """The exit status, or None if it ran for more than `limit` seconds."""
-        with blocking([]):
+        with signals_blocked([]):
             child = subprocess.Popen(
                 words,
                 cwd=folder,

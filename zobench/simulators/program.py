@@ -18,7 +18,7 @@ import numpy as np
 from zobench.core.arrays import Array, numbered
 from zobench.errors import InputError
 from zobench.provenance.imports import beside, read_source
-from zobench.provenance.watching import Edited
+from zobench.provenance.watching import InputEditedError
 from zobench.simulators.call_folder import CallFolder
 from zobench.simulators.calling import Failure, OutOfTime
 from zobench.simulators.placeholders import Values, checked_names, filled
@@ -156,7 +156,7 @@ class Program:
         """The loss would be stored under the version that the command began with."""
         for file, stamp in self._stamps.items() if self._host == platform.node() else ():
             if _stamp(file) != stamp:
-                raise Edited.of(file)
+                raise InputEditedError.for_file(file)
 
     def __call__(self, x: Array, rng: np.random.Generator) -> float:
         values = self._values(x, int(rng.integers(1, 2**31)))

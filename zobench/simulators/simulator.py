@@ -10,7 +10,7 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.streams import generator
 from zobench.errors import USER_FAULTS, InputError, UserCodeError, describe
-from zobench.provenance.watching import Edited
+from zobench.provenance.watching import InputEditedError
 from zobench.simulators import calling, randomness
 from zobench.simulators.calling import Args, Failure
 
@@ -112,7 +112,7 @@ class Simulator:
                 self._uses_globals = randomness.moves_globals(key)
 
     def _blame(self, x: Array, error: BaseException) -> NoReturn:
-        if isinstance(error, Edited):
+        if isinstance(error, InputEditedError):
             raise error
         raise calling.raised(self._function, x, error) from error
 

@@ -62,7 +62,7 @@ def choose(method: Any, options: Config, subject: Subject) -> Choice:
             )
     defaults = [estimator.defaults, *(rule.defaults | estimator.keys_for(rule) for rule in templates[1:])]
     values = [
-        part.checked({key: options.get(key, usual) for key, usual in own.items()})
+        part.check_values({key: options.get(key, usual) for key, usual in own.items()})
         for part, own in zip(templates, defaults, strict=True)
     ]
     try:

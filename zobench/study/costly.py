@@ -11,7 +11,7 @@ import numpy as np
 
 from zobench.errors import USER_FAULTS, ZobenchError
 from zobench.provenance import watching
-from zobench.runner.execute import Batch, error_cells, prepare
+from zobench.runner.execute import Batch, error_cells, prepare_worker
 from zobench.runner.measure import Measurement
 from zobench.simulators.instances import Spread, TimeIsUp
 from zobench.store.outcome import STOPPED, Outcome
@@ -38,7 +38,7 @@ class CostlyRun:
     def __call__(self, spread: Spread | None = None) -> Outcome | Self:
         """A run that is handed back is what is left of it."""
         started = time.monotonic()
-        prepare(self.version)
+        prepare_worker(self.version)
         batch, (member,), simulation = self.batch, self.batch.members, None
         log = SampleLog(self.log, getattr(member.problem, "timeout", None))
         files = watching.current()
@@ -62,7 +62,7 @@ class CostlyRun:
             return replace(self, batch=replace(batch, max_time=left), hands_back=False)
         except TimeIsUp:  # a program hung while the answer was measured
             outcome = Outcome(member.run_id, STOPPED | self._so_far(simulation))
-        except watching.Edited:  # no other run should go on either
+        except watching.InputEditedError:  # no other run should go on either
             raise
         except USER_FAULTS as error:
             if spread and type(error) is ZobenchError:  # the workers failed, not the run
@@ -89,7 +89,7 @@ class CostlyRun:
             runs = [member.run_id], [member.seed]
             (outcome,) = Measurement(
                 member.problem, instances, course, *runs, batch.evaluation, batch.traced
-            ).of_all({})
+            ).outcomes({})
         if outcome.cells["status"] == "error":
             outcome.cells["message"] += f" The last: {instances.last_failure}"
         return outcome

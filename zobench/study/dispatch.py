@@ -4,7 +4,6 @@ Each starts whole on a worker. If its samples prove slow and workers would idle,
 log in a thread of this process, and sends its samples out one by one. Its numbers are the same either way.
 """
 
-import math
 import queue
 import shutil
 import sys
@@ -63,7 +62,7 @@ class Dispatch:
 
     def _outcomes(self, runs: list[CostlyRun], workers: Workers, places: int) -> Iterator[Outcome]:
         slow = []
-        for i, answer in workers.map(runs, math.inf):
+        for i, answer in workers.map(runs, may_crash=True):
             run, (member,) = runs[i], runs[i].batch.members
             can_spread = not getattr(member.problem, "vectorized", False)
             if isinstance(answer, Crash) and (member.problem.on_failure == "raise" or not can_spread):

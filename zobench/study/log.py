@@ -104,7 +104,7 @@ class SampleLog:
             self._append(json.dumps({"code": checksum}))
 
     def _keep_inputs(self, watch: Watch) -> None:
-        self._news = watch.news
+        self._news = watch.change_count
         for revision, scope in self._scopes.items():
             known = self.inputs.setdefault(revision, {})
             if new := dict(watch.inputs(scope).items() - known.items()):
@@ -219,7 +219,7 @@ class SampleLog:
         return [s._replace(draw=loaded(s.draw)) for s in sorted(rest, key=lambda s: s.step)]
 
     def keep(self, rows: Array, made: Samples) -> None:
-        if self._watch and self._watch.news != self._news:
+        if self._watch and self._watch.change_count != self._news:
             self._keep_inputs(self._watch)
         (keys, points, felt), draws = self._asked, made.draws
         table = np.empty(len(rows), row_type(points.shape[1]))

@@ -10,7 +10,7 @@ from zobench.provenance.kept import FULL_PATH, Kept, copy_file, real_part, text_
 from zobench.store.files import writing
 
 
-class Layout:
+class RerunTree:
     """Where one command's files go under `top`. A path that is written out in full gets `top` in front."""
 
     def __init__(self, kept: Kept, sources: dict[str, Path], words: list[str], top: Path) -> None:

@@ -13,7 +13,7 @@ from zobench.store.columns import UNFINISHED_RUNS, Row
 from zobench.store.labels import method_name
 
 
-class Command:
+class PastCommand:
     """One command of a results folder, with its files and how it ended."""
 
     def __init__(self, record: dict[str, Any], later: list[dict[str, Any]]) -> None:
@@ -48,17 +48,17 @@ class Command:
         return row.get("inputs_id") in self.record["inputs"] and row["estimator"] in self.record["estimators"]
 
 
-def commands_in(manifest: dict[str, Any], folder: Path) -> list[Command]:
+def commands_in(manifest: dict[str, Any], folder: Path) -> list[PastCommand]:
     try:
         history = manifest["history"]
-        return [Command(record, history[i + 1 :]) for i, record in enumerate(history)]
+        return [PastCommand(record, history[i + 1 :]) for i, record in enumerate(history)]
     except (LookupError, TypeError, ValueError):
         raise InputError(
             f"{folder / 'manifest.json'} does not list the folder's commands. Restore it."
         ) from None
 
 
-def outdated(manifest: dict[str, Any], rows: list[Row], folder: Path) -> Iterator[str]:
+def outdated_notes(manifest: dict[str, Any], rows: list[Row], folder: Path) -> Iterator[str]:
     """Sentences on the methods that an edit has taken out of the report, with the commands that bring them back."""
     finals = [row for row in rows if row["phase"] == "final" and row["status"] not in UNFINISHED_RUNS]
     filled = {(row["case_id"], row["method_id"]) for row in rows if not row.get("superseded")}
@@ -76,7 +76,7 @@ def outdated(manifest: dict[str, Any], rows: list[Row], folder: Path) -> Iterato
             )
 
 
-def unfinished(manifest: dict[str, Any], folder: Path) -> str:
+def unfinished_note(manifest: dict[str, Any], folder: Path) -> str:
     """A sentence on the latest command, if it was stopped or is still at work."""
     with contextlib.suppress(InputError):  # a report does without
         for command in commands_in(manifest, folder)[-1:]:

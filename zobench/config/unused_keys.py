@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from zobench.config import grid
 from zobench.config.axes import Axis, keys_of
-from zobench.config.builder import Builder
+from zobench.config.builder import SettingBuilder
 from zobench.config.grid import Branch
 from zobench.config.sweep import Block, Sweep
-from zobench.config.yaml_files import Config, flat
+from zobench.config.yaml_files import Config, flatten
 from zobench.errors import InputError, ZobenchError, unknown
 
 
@@ -22,7 +22,7 @@ class _Place(NamedTuple):
     is_tuning: bool = False
 
 
-def check_sweep(builder: Builder, sweep: Sweep, raw: Config, given: list[Axis]) -> Iterator[str]:
+def check_sweep(builder: SettingBuilder, sweep: Sweep, raw: Config, given: list[Axis]) -> Iterator[str]:
     """Refuses a key that applies to nothing that it is meant for. Yields a note where that may be on purpose."""
     for place in _places(sweep, raw):
         keys = [key for key in dict.fromkeys(place.keys) if key not in keys_of(given)]
@@ -33,7 +33,7 @@ def check_sweep(builder: Builder, sweep: Sweep, raw: Config, given: list[Axis]) 
 
 
 def _judge(
-    builder: Builder, sweep: Sweep, place: _Place, key: str, given: list[Axis], cells: list[Branch]
+    builder: SettingBuilder, sweep: Sweep, place: _Place, key: str, given: list[Axis], cells: list[Branch]
 ) -> Iterator[str]:
     """Of a key that no cell of this command uses."""
     if (own := _cells(builder, sweep, place, [])) is None:
@@ -59,7 +59,7 @@ def _judge(
 
 
 def _places(sweep: Sweep, raw: Config) -> Iterator[_Place]:
-    fixed = list(flat(raw.get("set") or {}))
+    fixed = list(flatten(raw.get("set") or {}))
     yield _Place("sweep.set", fixed, sweep.blocks)
     for number, block in enumerate(sweep.blocks, start=1):
         name = f"block {number} of sweep.grid" if len(sweep.blocks) > 1 else "sweep.grid"
@@ -73,7 +73,7 @@ def _places(sweep: Sweep, raw: Config) -> Iterator[_Place]:
             yield _Place(f"sweep.tune.by_estimator.{label}", keys, sweep.blocks, named, is_tuning=True)
 
 
-def _cells(builder: Builder, sweep: Sweep, place: _Place, given: list[Axis]) -> list[Branch] | None:
+def _cells(builder: SettingBuilder, sweep: Sweep, place: _Place, given: list[Axis]) -> list[Branch] | None:
     """Under `by_estimator`, the estimators count whether or not this command runs them.
 
     None if one cannot be loaded, which must not stop a command that leaves it out.
@@ -94,16 +94,16 @@ def _cells(builder: Builder, sweep: Sweep, place: _Place, given: list[Axis]) -> 
     return found
 
 
-def _estimator(builder: Builder, branch: Branch) -> str:
+def _estimator(builder: SettingBuilder, branch: Branch) -> str:
     return builder.templates(branch.cell)["estimator"].name
 
 
-def _uses(builder: Builder, branch: Branch, key: str, place: _Place) -> bool:
+def _uses(builder: SettingBuilder, branch: Branch, key: str, place: _Place) -> bool:
     is_varied = key in keys_of(branch.axes) or (key in branch.cell and builder.takes(branch.cell, key))
     return key in keys_of(branch.tuning_axes) or (is_varied and not place.is_tuning)
 
 
-def untuned_keys(builder: Builder, sweep: Sweep, given: list[Axis]) -> Iterator[str]:
+def untuned_keys(builder: SettingBuilder, sweep: Sweep, given: list[Axis]) -> Iterator[str]:
     """A note for each method that lacks a key on which the sweep would tune it, unless the sweep's author knew."""
     for block in (block for block in sweep.blocks if block.tune):
         for branch in grid.branches(builder, block.axes, sweep.tuning, given):

@@ -1,4 +1,4 @@
-"""Carrying out an agenda: the tuning trials and untuned runs, then the final runs of what tuning chose."""
+"""Carrying out a plan: the tuning trials and untuned runs, then the final runs of what tuning chose."""
 
 import math
 import re
@@ -8,12 +8,12 @@ from functools import cached_property, partial
 from statistics import fmean
 from typing import TYPE_CHECKING
 
-from zobench.config.agenda import Agenda
+from zobench.config.run_plan import RunPlan
 from zobench.config.setting import Setting
-from zobench.config.tuning import Contest
+from zobench.config.tuning import TuningGroup
 from zobench.core.words import counted
 from zobench.provenance.engine import source_digest
-from zobench.provenance.recording import Recording
+from zobench.provenance.recording import CommandRecorder
 from zobench.runner.batches import SECONDS_A_LONE_SAMPLE, bundles, make_batches, seconds
 from zobench.runner.crash import Crash
 from zobench.runner.execute import Batch, execute_all
@@ -51,63 +51,64 @@ def _work(batches: Sequence[Batch], paid: Sequence[tuple[Setting, int]] = ()) ->
     return Work(samples + calls, sum(map(seconds, batches)) + calls * SECONDS_A_LONE_SAMPLE)
 
 
-class Campaign:
+class Runner:
     def __init__(
-        self, agenda: Agenda, settings: list[Setting], folder: Folder, workers: Workers, recording: Recording
+        self,
+        plan: RunPlan,
+        settings: list[Setting],
+        folder: Folder,
+        workers: Workers,
+        recorder: CommandRecorder,
     ) -> None:
-        """`settings` are all that the agenda may run."""
-        self.recording = recording
-        self.agenda, self._settings, self.folder, self.workers = agenda, settings, folder, workers
+        """`settings` are all that the plan may run."""
+        self.recorder = recorder
+        self.plan, self._settings, self.folder, self.workers = plan, settings, folder, workers
         self.finals: list[Setting] = []
         self.reused = self.made = self.errors = self.postponed = 0
 
-    def carry_out(self) -> None:
-        agenda = self.agenda
+    def run(self) -> None:
+        plan = self.plan
         with Progress(self.folder.logs) as progress:
-            winners = iter([self._winner(contest) for contest in self._tune(progress)])
-            chosen = [next(winners) if isinstance(entry, Contest) else entry for entry in agenda.entries]
-            self.postponed = chosen.count(None) * len(agenda.seeds)
+            winners = iter([self._winner(group) for group in self._tune(progress)])
+            chosen = [next(winners) if isinstance(entry, TuningGroup) else entry for entry in plan.entries]
+            self.postponed = chosen.count(None) * len(plan.seeds)
             self.finals = [setting for setting in chosen if setting is not None]
-            self._complete([(each, agenda.seeds) for each in self.finals if each.tuned], progress, Work())
+            self._complete([(each, plan.seeds) for each in self.finals if each.tuned], progress, Work())
 
-    def _tune(self, progress: Progress) -> list[Contest]:
-        """Make the tuning trials, round after round, and return the contests with all their candidates.
+    def _tune(self, progress: Progress) -> list[TuningGroup]:
+        """Make the tuning trials, round after round, and return the groups with all their candidates.
 
         The runs that need no tuning go with the first round.
         """
-        agenda, contests = self.agenda, [each.first_round() for each in self.agenda.contests]
-        jobs: list[Job] = [(setting, each.seeds) for each in contests for setting in each.candidates]
-        jobs += [(setting, agenda.seeds) for setting in agenda.untuned]
-        unfinished = list(range(len(contests)))
+        plan, groups = self.plan, [each.first_round() for each in self.plan.tuning_groups]
+        jobs: list[Job] = [(setting, each.seeds) for each in groups for setting in each.candidates]
+        jobs += [(setting, plan.seeds) for setting in plan.untuned]
+        unfinished = list(range(len(groups)))
         while jobs:
-            self._complete(jobs, progress, self._work_after_this_round(contests, unfinished))
+            self._complete(jobs, progress, self._work_after_this_round(groups, unfinished))
             jobs, searching, unfinished = [], unfinished, []
             for i in searching:
-                self._settle_overflows(contest := contests[i], progress)
-                if best := self._best(contest):
-                    contests[i] = contest.next_round(best)
-                if added := contests[i].candidates[len(contest.candidates) :]:
-                    jobs += [(setting, contest.seeds) for setting in added]
+                self._settle_overflows(group := groups[i], progress)
+                if best := self._best(group):
+                    groups[i] = group.next_round(best)
+                if added := groups[i].candidates[len(group.candidates) :]:
+                    jobs += [(setting, group.seeds) for setting in added]
                     unfinished.append(i)
-        return contests
+        return groups
 
-    def _work_after_this_round(self, contests: list[Contest], unfinished: list[int]) -> Work:
-        """The final runs of the contests, and the trials that the unfinished ones are likely to add."""
-        jobs: list[Job] = [
-            (replace(each.candidates[0], phase="final"), self.agenda.seeds) for each in contests
-        ]
-        for contest in (contests[i] for i in unfinished):
-            jobs += [(contest.candidates[0], contest.seeds)] * (
-                contest.expected_count - len(contest.candidates)
-            )
+    def _work_after_this_round(self, groups: list[TuningGroup], unfinished: list[int]) -> Work:
+        """The final runs of the groups, and the trials that the unfinished ones are likely to add."""
+        jobs: list[Job] = [(replace(each.candidates[0], phase="final"), self.plan.seeds) for each in groups]
+        for group in (groups[i] for i in unfinished):
+            jobs += [(group.candidates[0], group.seeds)] * (group.expected_count - len(group.candidates))
         return _work(*_planned(jobs, 1))
 
     def rows(self, setting: Setting, seeds: Sequence[int]) -> list[Row]:
         return [self.folder.rows[setting.run_id(seed)] for seed in seeds]
 
-    def _settle_overflows(self, contest: Contest, progress: Progress) -> None:
+    def _settle_overflows(self, group: TuningGroup, progress: Progress) -> None:
         """Such trials have diverged if another candidate is sound. If none is, the fault may be in the user's code."""
-        trials = [self.rows(setting, contest.seeds) for setting in contest.candidates]
+        trials = [self.rows(setting, group.seeds) for setting in group.candidates]
         lost = [row for rows in trials for row in rows if _has_overflowed(row)]
         if lost and any(all(row["status"] == "ok" for row in rows) for rows in trials):
             self.folder.add([row | {"status": "diverged"} for row in lost], {})
@@ -119,31 +120,31 @@ class Campaign:
             for row in lost:
                 self._show_error(row, progress)
 
-    def _best(self, contest: Contest) -> Setting | None:
+    def _best(self, group: TuningGroup) -> Setting | None:
         """The candidate with the fewest divergences and then the best mean; None while a trial has failed."""
-        trials = {setting: self.rows(setting, contest.seeds) for setting in contest.candidates}
+        trials = {setting: self.rows(setting, group.seeds) for setting in group.candidates}
         if any(row["status"] in UNFINISHED_RUNS for rows in trials.values() for row in rows):
             return None
-        sign = -1 if contest.metric.higher_is_better else 1
+        sign = -1 if group.metric.higher_is_better else 1
 
         def rank(setting: Setting) -> tuple[bool, int, float, float, str]:
-            values = [sign * float(row.get(contest.metric.name) or "nan") for row in trials[setting]]
+            values = [sign * float(row.get(group.metric.name) or "nan") for row in trials[setting]]
             finite = [value for value in values if math.isfinite(value)]
             # If all have diverged, a search must go on with smaller steps.
-            size = setting.step_size if contest.search == "adaptive" else 0
+            size = setting.step_size if group.search == "adaptive" else 0
             tie_break = setting.parts[1].digest + setting.parts[-1].digest  # the grid's order must not matter
             return bool(setting.skip), -len(finite), fmean(finite or [0]), size, tie_break
 
         return min(trials, key=rank)
 
-    def _winner(self, contest: Contest) -> Setting | None:
+    def _winner(self, group: TuningGroup) -> Setting | None:
         """The best candidate as a setting for final runs, which says what its tuning cost."""
-        if (best := self._best(contest)) is None:
+        if (best := self._best(group)) is None:
             return None
-        trials = [(each, row) for each in contest.candidates for row in self.rows(each, contest.seeds)]
+        trials = [(each, row) for each in group.candidates for row in self.rows(each, group.seeds)]
         # A trial that overflowed has no count, and is charged its budget.
         spent = sum(int(row.get("samples") or each.budget) for each, row in trials)
-        return replace(best, phase="final", tuning_samples=spent, tuning_protocol=contest.protocol)
+        return replace(best, phase="final", tuning_samples=spent, tuning_protocol=group.protocol)
 
     def _complete(self, jobs: list[Job], progress: Progress, later: Work) -> None:
         self.folder.expect(
@@ -158,7 +159,7 @@ class Campaign:
         progress.expect(batched.plus(_work([], paid)).plus(later))
 
         def record(outcomes: list[Outcome]) -> None:
-            self.recording.before_storing(len(outcomes))
+            self.recorder.before_storing(len(outcomes))
             rows = []
             for run_id, cells, *_ in outcomes:
                 setting, seed = owners[run_id]
@@ -174,7 +175,7 @@ class Campaign:
 
         skipped = {"status": "skipped", "samples": "0"}
         record([Outcome(key, skipped | {"message": s.skip}) for key, (s, _) in owners.items() if s.skip])
-        bundled = bundles([replace(batch, max_time=self.agenda.max_time) for batch in batches])
+        bundled = bundles([replace(batch, max_time=self.plan.max_time) for batch in batches])
         tasks = [partial(execute_all, source_digest(), bundle) for bundle in bundled]
         for i, outcomes in self.workers.map(tasks, batched.cost):
             if isinstance(outcomes, Crash):
@@ -192,8 +193,8 @@ class Campaign:
     def _dispatch(self) -> "Dispatch":
         from zobench.study.dispatch import Dispatch
 
-        revisions = self.recording.revisions
-        return Dispatch(self.folder.logs, self.workers, revisions, self._settings, self.agenda.max_time)
+        revisions = self.recorder.revisions
+        return Dispatch(self.folder.logs, self.workers, revisions, self._settings, self.plan.max_time)
 
     def _show_error(self, row: Row, progress: Progress) -> None:
         self.errors += 1

@@ -5,23 +5,23 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from zobench.config.axes import UNSET, Axis, cells, without
-from zobench.config.builder import Builder, usual_values
+from zobench.config.builder import SettingBuilder, default_values
 from zobench.config.command_keys import command_values, seed_list
 from zobench.config.composer import Composer
 from zobench.config.experiment import Experiment, check_run_count, make_experiment
 from zobench.config.hydra_keys import asks_for_multirun, swept_overrides
 from zobench.config.names import CHOICES, is_command_key
-from zobench.config.overrides import Overrides, Typed, key_of, parse
+from zobench.config.overrides import Overrides, TypedValue, key_of, parse
 from zobench.config.request import Request
 from zobench.config.setting import Setting
-from zobench.config.tuning import Contest, compares_estimator_keys, first_setting, step_size_notes
-from zobench.config.yaml_files import Config, flat, with_values
+from zobench.config.tuning import TuningGroup, compares_estimator_keys, first_setting, step_size_notes
+from zobench.config.yaml_files import Config, flatten, with_values
 from zobench.errors import InputError
 
 
 @dataclass(frozen=True)
-class Agenda:
-    entries: list[Setting | Contest]
+class RunPlan:
+    entries: list[Setting | TuningGroup]
     seeds: Sequence[int]
     n_jobs: int
     parallel: Config
@@ -33,8 +33,8 @@ class Agenda:
     notes: Sequence[str] = ()  # to print before the runs
 
     @property
-    def contests(self) -> list[Contest]:
-        return [entry for entry in self.entries if isinstance(entry, Contest)]
+    def tuning_groups(self) -> list[TuningGroup]:
+        return [entry for entry in self.entries if isinstance(entry, TuningGroup)]
 
     @property
     def untuned(self) -> list[Setting]:
@@ -43,24 +43,24 @@ class Agenda:
     def size(self) -> tuple[int, int, int]:
         """The number of runs, the most samples that they can take, and the most that measuring them can."""
         jobs = [(setting, len(self.seeds), True) for setting in self.untuned]
-        for contest in self.contests:
-            jobs += [(setting, contest.trials, False) for setting in contest.candidates]
-            later = contest.expected_count - len(contest.candidates)
-            jobs.append((contest.candidates[0], later * contest.trials, False))
-            winner = min(contest.candidates, key=lambda setting: bool(setting.skip))
+        for group in self.tuning_groups:
+            jobs += [(setting, group.trials, False) for setting in group.candidates]
+            later = group.expected_count - len(group.candidates)
+            jobs.append((group.candidates[0], later * group.trials, False))
+            winner = min(group.candidates, key=lambda setting: bool(setting.skip))
             jobs.append((winner, len(self.seeds), True))
         samples = sum(s.budget * runs for s, runs, _ in jobs if not s.skip)
         measuring = sum(s.evaluation.cost(traced) * runs for s, runs, traced in jobs if not s.skip)
         return sum(runs for _, runs, _ in jobs), samples, measuring
 
 
-def make_agenda(request: Request | Sequence[str]) -> Agenda:
+def make_run_plan(request: Request | Sequence[str]) -> RunPlan:
     """Compose and check everything that a command asks for."""
     request = request if isinstance(request, Request) else Request(list(request))
     if request.saved:
         # What its own overrides do not give was edited in, or was a default that has changed since.
-        now = flat(make_agenda(replace(request, arguments=[], saved={})).config)
-        request = request.with_edits({k: v for k, v in flat(request.saved).items() if now.get(k, v) != v})
+        now = flatten(make_run_plan(replace(request, arguments=[], saved={})).config)
+        request = request.with_edits({k: v for k, v in flatten(request.saved).items() if now.get(k, v) != v})
     composer = request.composer()
     given, is_multirun = _overrides(request, composer)
     builder = _first_builder(composer, given, is_multirun)
@@ -75,9 +75,9 @@ def make_agenda(request: Request | Sequence[str]) -> Agenda:
     settings, composition = list(map(first_setting, entries)), builder.outline({}).composition
     command = command_values(settings, composition.choices.get("sweep"))
     config = settings[0].config | settings[0].top_level | command
-    if isinstance(entries[0], Contest) and entries[0].search == "adaptive":
+    if isinstance(entries[0], TuningGroup) and entries[0].search == "adaptive":
         config = with_values(config, {"optimizer.step_size": None})
-    agenda = Agenda(
+    plan = RunPlan(
         entries=entries,
         seeds=seed_list(command["seeds"]),
         n_jobs=command["n_jobs"],
@@ -85,7 +85,7 @@ def make_agenda(request: Request | Sequence[str]) -> Agenda:
         out=Path(command["out"]),
         config=config | request.record(_varied(given.axes), experiments[-1].raw_sweep),
         hydra=composition.hydra,
-        is_n_jobs_set="n_jobs" in builder.common or command["n_jobs"] != usual_values()["n_jobs"],
+        is_n_jobs_set="n_jobs" in builder.common or command["n_jobs"] != default_values()["n_jobs"],
         max_time=command["max_time"],
         notes=[
             *(note for each in experiments for note in each.notes),
@@ -93,8 +93,8 @@ def make_agenda(request: Request | Sequence[str]) -> Agenda:
             *_idle_sharing(settings),
         ],
     )
-    check_run_count(agenda.size()[0])
-    return agenda
+    check_run_count(plan.size()[0])
+    return plan
 
 
 def _overrides(request: Request, composer: Composer) -> tuple[Overrides, bool]:
@@ -109,16 +109,16 @@ def _overrides(request: Request, composer: Composer) -> tuple[Overrides, bool]:
     return parse(words, False), False
 
 
-def _first_builder(composer: Composer, given: Overrides, is_multirun: bool) -> Builder:
+def _first_builder(composer: Composer, given: Overrides, is_multirun: bool) -> SettingBuilder:
     """A builder whose cells all have the command's own keys, and the first choice of each group."""
-    builder = Builder(composer, {}, given.added, is_multirun)
+    builder = SettingBuilder(composer, {}, given.added, is_multirun)
     first = next(cells(given.axes, {}))
     return builder.with_common(
         {k: v for k, v in first.items() if is_command_key(k) or builder.needs_composing(k)}
     )
 
 
-def _distinct_entries(experiments: list[Experiment], tunes_step_sizes: bool) -> list[Setting | Contest]:
+def _distinct_entries(experiments: list[Experiment], tunes_step_sizes: bool) -> list[Setting | TuningGroup]:
     """What the experiments run, each only once.
 
     A step size that suits one μ, N or m is far off for another. So if the command compares those, each setting is
@@ -126,10 +126,10 @@ def _distinct_entries(experiments: list[Experiment], tunes_step_sizes: bool) -> 
     """
     untuned = [entry for each in experiments for entry in each.entries if isinstance(entry, Setting)]
     needs_step_sizes = tunes_step_sizes and compares_estimator_keys(untuned)
-    distinct: dict[tuple[str, ...], Setting | Contest] = {}
+    distinct: dict[tuple[str, ...], Setting | TuningGroup] = {}
     is_any_runnable = False
     for entry in (entry for each in experiments for entry in each.final_entries(needs_step_sizes)):
-        settings = entry.candidates if isinstance(entry, Contest) else [entry]
+        settings = entry.candidates if isinstance(entry, TuningGroup) else [entry]
         distinct.setdefault(tuple(setting.content for setting in settings), entry)
         is_any_runnable |= not all(setting.skip for setting in settings)
     entries = list(distinct.values())
@@ -154,7 +154,9 @@ def _varied(axes: list[Axis]) -> Config:
     """The values of each key that the command line sweeps, for config.yaml."""
     return {
         key: [
-            row[i].text if isinstance(row[i], Typed) else row[i] for row in each.values if row[i] is not UNSET
+            row[i].text if isinstance(row[i], TypedValue) else row[i]
+            for row in each.values
+            if row[i] is not UNSET
         ]
         for each in axes
         for i, key in enumerate(each.keys)
