@@ -9,6 +9,7 @@ from zobench.errors import unknown
 from zobench.run import EXAMPLES, groups_text
 from zobench.runner.command_line import run_command
 
+# For each subcommand: the module whose `main` runs it, and its line in the help.
 _COMMANDS = {
     "run": ("zobench.run", "run methods on problems, and write a results folder"),
     "report": ("zobench.report.command", "make tables, figures and an HTML page from a results folder"),
@@ -20,22 +21,29 @@ _COMMANDS = {
 }
 
 
-def _dispatch(arguments: Sequence[str]) -> int:
-    if arguments and arguments[0] in _COMMANDS:
-        return int(import_module(_COMMANDS[arguments[0]][0]).main(arguments[1:]))
-    if arguments and arguments[0] == "--version":
-        print(f"zobench {zobench.__version__}")
-        return 0
-    if arguments and arguments[0] not in ("-h", "--help", "help"):
-        raise unknown("command", arguments[0], _COMMANDS)
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run `zobench` with these arguments, or else with those of the process, and return its exit status."""
+    return run_command(_dispatch, sys.argv[1:] if arguments is None else arguments)
 
+
+def _dispatch(arguments: Sequence[str]) -> int:
+    """Run the subcommand that the first argument names, or print the version or the help."""
+    name = arguments[0] if arguments else "help"
+    if name in _COMMANDS:
+        module, _ = _COMMANDS[name]
+        return int(import_module(module).main(arguments[1:]))
+    if name == "--version":
+        print(f"zobench {zobench.__version__}")
+    elif name in ("-h", "--help", "help"):
+        _print_help()
+    else:
+        raise unknown("command", name, _COMMANDS)
+    return 0
+
+
+def _print_help() -> None:
     print(
         "usage: zobench COMMAND [--help] ...\n\nZeroth-order methods for decision-dependent distributions.\n"
     )
     print("\n".join(f"  {name:8}{summary}" for name, (_, summary) in _COMMANDS.items()))
     print(f"\n{groups_text()}\n\n{EXAMPLES}")
-    return 0
-
-
-def main(arguments: Sequence[str] | None = None) -> int:
-    return run_command(_dispatch, sys.argv[1:] if arguments is None else arguments)

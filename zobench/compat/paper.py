@@ -22,7 +22,7 @@ def papers_figures(run: Row) -> list[PublishedFigure]:
     if not run.get("tuned") or "problem.common_random_numbers" in run:
         return []
     return [
-        figure.headed(_LABELS.get(figure.published.metric, ""))
+        figure.with_heading(_LABELS.get(figure.published.metric, ""))
         for figure in _figures("strategic" if run.get("problem.data") == "credit" else "pricing")
         if figure.method == run["estimator"]
         and all(run.get(column_of(key)) == str(value) for key, value in figure.keys.items())

@@ -1,4 +1,8 @@
-"""The axes of a grid. A cell is one value from each axis, by key."""
+"""The axes of a grid, and its cells.
+
+`estimator.mu=0.1,1 estimator.N=1,10` has two axes and four cells. A cell is a dictionary with one value from each
+axis, such as `{"estimator.mu": 0.1, "estimator.N": 10}`.
+"""
 
 import itertools
 import math
@@ -14,7 +18,7 @@ class Axis(NamedTuple):
     """Keys that vary together, and the values that they take."""
 
     keys: tuple[str, ...]
-    values: list[tuple[Any, ...]]
+    values: list[tuple[Any, ...]]  # each has an entry for each key
 
 
 class Interval(NamedTuple):
@@ -27,30 +31,41 @@ class Interval(NamedTuple):
 
 
 def intervals_of(axes: list[Axis]) -> dict[str, Interval]:
-    """The axes' intervals, by key."""
+    """Return the values of these axes that are intervals, by key."""
     pairs = (pair for each in axes for row in each.values for pair in zip(each.keys, row, strict=True))
     return {key: value for key, value in pairs if isinstance(value, Interval)}
 
 
 def axis(key: str, values: Iterable[Any]) -> Axis:
+    """Return the axis of a single key."""
     return Axis((key,), [(value,) for value in values])
 
 
 def without(axes: list[Axis], keys: Iterable[str]) -> list[Axis]:
-    """The axes without these keys."""
-    gone, kept = set(keys), []
-    for names, values in axes:
-        if places := [i for i, name in enumerate(names) if name not in gone]:
-            kept.append(Axis(tuple(names[i] for i in places), [tuple(v[i] for i in places) for v in values]))
+    """Return the axes with these keys taken out. An axis that has no key left is dropped."""
+    removed = set(keys)
+    kept = []
+    for names, rows in axes:
+        columns = [i for i, name in enumerate(names) if name not in removed]
+        if columns:
+            kept.append(
+                Axis(tuple(names[i] for i in columns), [tuple(row[i] for i in columns) for row in rows])
+            )
     return kept
 
 
 def keys_of(axes: list[Axis]) -> list[str]:
+    """Return the keys of all these axes, in order."""
     return [key for each in axes for key in each.keys]
 
 
+def values_of(axes: list[Axis], key: str) -> list[Any]:
+    """Return the values that these axes give to one key."""
+    return [row[each.keys.index(key)] for each in axes if key in each.keys for row in each.values]
+
+
 def cells(axes: list[Axis], base: Config) -> Iterator[Config]:
-    """Every combination of the axes' values, on top of `base`."""
+    """Yield every combination of the axes' values, on top of `base`."""
     keys = keys_of(axes)
     for values in itertools.product(*(each.values for each in axes)):
         pairs = zip(keys, itertools.chain.from_iterable(values), strict=True)
@@ -58,4 +73,5 @@ def cells(axes: list[Axis], base: Config) -> Iterator[Config]:
 
 
 def cell_count(axes: list[Axis]) -> int:
+    """Return the number of combinations of the axes' values."""
     return math.prod(len(each.values) for each in axes)

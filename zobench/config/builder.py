@@ -13,7 +13,7 @@ from zobench.config.hydra_keys import as_our_keys
 from zobench.config.inner_names import check_inner_names
 from zobench.config.names import CHOICES, RUN_KEYS, TOP_KEYS, is_command_key, root_of
 from zobench.config.outline import OBJECT_DEFAULT, Outline, Outliner, is_describing_key
-from zobench.config.overrides import TypedValue, override_text
+from zobench.config.overrides import TypedValue, override_text, plain_value
 from zobench.config.problem_checks import check_problem
 from zobench.config.setting import Part, Setting
 from zobench.config.template import Template, method_spec, suggestion
@@ -27,22 +27,26 @@ from zobench.methods.spec import MethodSpec
 from zobench.problems.interface import Problem
 from zobench.provenance.sources import Code
 
-_INPUTS = ("history", "owners")  # the keys that are read for a problem
+_INPUTS = ("history", "owners")  # a method's keys that name files, whose reading depends on the problem
 _TEXT_KEYS = ("out", "parallel.address", "hydra.run.dir", "hydra.sweep.dir")
 T = TypeVar("T")
 
 
 @cache
 def default_values() -> Config:
-    """The top-level keys of conf/config.yaml."""
+    """Return the top-level keys of conf/config.yaml, with their values."""
     return {key: value for key, value in load_yaml(BUILT_IN / "config.yaml").items() if key != "defaults"}
 
 
 class SettingBuilder:
-    """A cell holds a value for some keys. Cells share most of their parts, so each is checked and built once."""
+    """Builds the setting of each cell of a grid.
+
+    A cell holds a value for some keys. Cells share most of their parts, so each part is checked and built only
+    once.
+    """
 
     def __init__(self, composer: Composer, common: Config, added: Collection[str], is_multirun: bool) -> None:
-        """`common` holds what every cell has unless it says otherwise. `added` are the keys that came with a `+`."""
+        """Start with `common` as the values of every cell. `added` are the keys that came with a `+`."""
         self.composer, self.common = composer, common
         self._added, self._is_multirun = added, is_multirun
         self._outliner = Outliner(composer)
@@ -50,12 +54,13 @@ class SettingBuilder:
         self.needs_composing = cache(self._needs_composing)
 
     def with_common(self, more: Config) -> "SettingBuilder":
-        """A builder whose cells have these values too."""
+        """Return a builder whose cells have these values too. It shares what this one has built."""
         other = SettingBuilder(self.composer, self.common | more, self._added, self._is_multirun)
         other._outliner, other._built = self._outliner, self._built
         return other
 
     def _once(self, key: Any, build: Callable[..., T], *arguments: Any) -> T:
+        """Return `build(*arguments)`, which is called only the first time that this key is met."""
         if key not in self._built:
             self._built[key] = build(*arguments)
         return self._built[key]
@@ -65,55 +70,56 @@ class SettingBuilder:
         return root_of(key) in ("hydra", "sweep") or is_describing_key(key) or self.composer.is_group(key)
 
     def outline(self, cell: Config, left_out: Collection[str] = ()) -> Outline:
-        """What the cell's choices give, with those of the keys `left_out` undone."""
+        """Return the outline for the cell's choices of groups, ignoring the keys in `left_out`."""
         choices = {
             k: v for k, v in (self.common | cell).items() if self.needs_composing(k) and k not in left_out
         }
         return self._once(("outline", repr(choices)), self._outline, choices)
 
     def _outline(self, choices: Config) -> Outline:
-        overrides = [line for key, value in choices.items() for line in self._choosing(key, value)]
+        overrides = [line for key, value in choices.items() for line in self._hydra_overrides(key, value)]
         outline = self._outline_of_built_in(choices, overrides)
         return outline or self._outliner.outline(overrides, "optimizer" in choices)
 
     def _outline_of_built_in(self, choices: Config, overrides: list[str]) -> Outline | None:
-        """The outline without a composition of its own, where no config of the user's can change a chosen class."""
+        """Return the outline without composing, or None if a config of the user's could change a chosen class."""
         changed = {key for key, value in choices.items() if self.common.get(key) is not value}
         has_own_groups = any(key not in CHOICES and not is_command_key(key) for key in choices)
         if not changed or changed - set(CHOICES) or has_own_groups or self.composer.has_users_primary:
             return None
         base = self.outline({})
-        names = {
-            key: getattr(value, "value", value)
-            for key, value in choices.items()
-            if key in (*changed, "optimizer")
-        }
+        names = {key: plain_value(value) for key, value in choices.items() if key in (*changed, "optimizer")}
         return None if base.composition.users_keys else self._outliner.with_built_in(base, names, overrides)
 
-    def _choosing(self, key: str, value: Any) -> list[str]:
-        """Hydra's overrides for a key that needs composing."""
+    def _hydra_overrides(self, key: str, value: Any) -> list[str]:
+        """Return the overrides that make Hydra set a key that needs composing."""
         is_group = self.composer.is_group(key)
-        if not isinstance(value, TypedValue):
-            # A sweep's YAML has no `+`, and needs none.
+        if not isinstance(value, TypedValue):  # it is from a sweep, whose YAML has no `+` and needs none
             is_new = key in self._added or not (
                 key in self.common or key in self.outline({}).composition.choices
             )
-            prefix = "+" * (is_new and key not in CHOICES) if is_group else "++"
+            if not is_group:
+                prefix = "++"
+            elif is_new and key not in CHOICES:
+                prefix = "+"
+            else:
+                prefix = ""
             value = TypedValue(prefix, override_text(value), value)
         if key in ("sweep", "experiment") and value.prefix != "~":  # both are chosen with or without a `+`
             is_listed = key == "sweep" or key in self.composer.users_groups
             if value.value is None and not value.fault:
-                return [f"~{key}"] * is_listed
+                return [f"~{key}"] if is_listed else []
             prefix = "" if is_listed or isinstance(value.value, dict) else "+"
             value = TypedValue(prefix, value.text, value.value, value.fault)
         is_name = is_group and "," not in str(value.text)
-        return value.overrides(key, is_name or key in _TEXT_KEYS or key.endswith("._target_"))
+        return value.overrides(key, takes_text=is_name or key in _TEXT_KEYS or key.endswith("._target_"))
 
     def templates(self, cell: Config) -> dict[str, Template]:
+        """Return the templates of the cell's problem, estimator and any optimizer, by group."""
         return self.outline(cell).templates
 
     def takes(self, cell: Config, key: str) -> bool:
-        """Whether the config that this cell chooses has the key."""
+        """True if the config that this cell chooses has the key."""
         outline, (group, _, rest) = self.outline(cell), key.partition(".")
         if group in CHOICES:
             template = outline.templates.get(group)
@@ -126,7 +132,7 @@ class SettingBuilder:
         return group not in TOP_KEYS and (key in self._added or outline.composition.interpolates(group))
 
     def composed(self, cell: Config) -> tuple[Composition, Config]:
-        """The cell's config, with its interpolations as text, and the composition that can resolve them.
+        """Return the cell's composition, and its config with the interpolations still as text.
 
         Hydra applies what was typed with one value. The values of a grid are then set in its result.
         """
@@ -135,7 +141,7 @@ class SettingBuilder:
             if self.needs_composing(key) or not self.takes(cell, key):
                 continue
             if key not in self._added:
-                check_inner_names(outline, key, getattr(value, "value", value))
+                check_inner_names(outline, key, plain_value(value))
             if isinstance(value, TypedValue):
                 group, _, rest = key.partition(".")
                 takes_text = (
@@ -150,55 +156,91 @@ class SettingBuilder:
         return composition, config
 
     def setting(self, cell: Config) -> Setting:
-        """The cell's checked setting.
+        """Check the cell's values, and return its setting.
 
         The problem is built first, so that other keys can interpolate what it works out, such as its `products`.
         """
         templates = self.templates(cell)
         composition, config = self.composed(cell)
-        is_step_size_free = "optimizer" in templates and config["optimizer"].get("step_size") is None
+        is_step_size_unset = "optimizer" in templates and config["optimizer"].get("step_size") is None
         config = _with_suggestions(config, templates)
-        first, *chosen = templates.values()
-        values = _section(composition, config, first)
-        masks = _masks(composition, config, first, values)
-        problem_part, problem = self._once((first, repr((values, masks))), _problem, first, values, masks)
-        config = config | {"problem": config["problem"] | _filled_in(values, problem_part.values)}
-        is_set = (
+
+        problem_values = _resolved_values(composition, config, templates["problem"])
+        problem_part, problem = self._build_part(
+            _build_problem, composition, config, templates["problem"], problem_values
+        )
+        config = config | {"problem": config["problem"] | _filled_in(problem_values, problem_part.values)}
+        is_budget_set = (
             "budget" in cell
             or "budget" in composition.users_keys
             or config["budget"] != default_values()["budget"]
         )
-        if problem.own_budget and not is_set:
+        if problem.own_budget and not is_budget_set:
             config |= {"budget": problem.own_budget}
 
-        sections = {template.group: _section(composition, config, template) for template in chosen}
-        sections = _with_suggestions(sections, templates)  # for an interpolation that gave null
-        parts = []
-        for template, values in ((each, sections[each.group]) for each in chosen):
-            masks = _masks(composition, config, template, values)
-            parts.append(self._once((template, repr((values, masks))), _part, template, values, masks))
-        options = [dict(each.values) for each in parts]
-        mu = options[0].pop("mu", math.nan) if len(parts) == 2 else math.nan
-        step_size = options[1].pop("step_size") if len(parts) == 2 else math.nan
-        reads = hasattr(chosen[0].target, "read_inputs") and any(options[0].get(key) for key in _INPUTS)
-        method = self._once((*chosen, repr(options), reads and problem), _method, chosen, options, problem)
+        method_parts = self._method_parts(composition, config, templates)
+        method, mu, step_size = self._method(method_parts, problem)
 
         length = [composition.resolve(config, key, config[key]) for key in ("budget", "steps")]
         budget, steps, skip = self._once((method, problem, repr(length)), _budget, method, problem, *length)
         usual = FULL if problem.lockstep else affordable_evaluation(budget)
         given = composition.resolve(config, "evaluation", config["evaluation"])
-        evaluation = self._once((usual, repr(given)), _evaluation, given, usual)
-        top_level = _top_level(composition, config | {"budget": budget})
         return Setting(
-            *(problem, method, mu, step_size, budget, steps, evaluation, (problem_part, *parts), skip),
+            problem=problem,
+            method=method,
+            mu=mu,
+            step_size=step_size,
+            budget=budget,
+            steps=steps,
+            evaluation=self._once((usual, repr(given)), _evaluation, given, usual),
+            parts=(problem_part, *method_parts),
+            skip=skip,
             # A step size that another key interpolates cannot change by itself.
-            has_suggested_step_size=is_step_size_free and not composition.interpolates("step_size"),
-            top_level=top_level,
+            has_suggested_step_size=is_step_size_unset and not composition.interpolates("step_size"),
+            top_level=_top_level(composition, config | {"budget": budget}),
         )
+
+    def _build_part(
+        self,
+        build: Callable[..., T],
+        composition: Composition,
+        config: Config,
+        template: Template,
+        values: Config,
+    ) -> T:
+        """Return `build(template, values, masks)`, which is called once for all cells with these values."""
+        masks = _masks(composition, config, template, values)
+        return self._once((template, repr((values, masks))), build, template, values, masks)
+
+    def _method_parts(
+        self, composition: Composition, config: Config, templates: dict[str, Template]
+    ) -> list[Part]:
+        """Return the checked parts of the estimator and, if it takes one, of the optimizer."""
+        groups = [group for group in templates if group != "problem"]
+        sections = {group: _resolved_values(composition, config, templates[group]) for group in groups}
+        sections = _with_suggestions(sections, templates)  # for an interpolation that gave null
+        return [
+            self._build_part(_method_part, composition, config, templates[group], sections[group])
+            for group in groups
+        ]
+
+    def _method(self, parts: list[Part], problem: BaseProblem) -> tuple[MethodSpec, float, float]:
+        """Return the method of these parts, its μ and its step size. Each number is NaN if it does not apply.
+
+        The two are kept apart from the method, so that runs that differ only in them can share a batch.
+        """
+        templates = [part.template for part in parts]
+        options = [dict(part.values) for part in parts]
+        mu = step_size = math.nan
+        if templates[0].is_estimator:
+            mu, step_size = options[0].pop("mu", math.nan), options[1].pop("step_size")
+        reads_files = hasattr(templates[0].target, "read_inputs") and any(map(options[0].get, _INPUTS))
+        key = (*templates, repr(options), problem if reads_files else None)
+        return self._once(key, _build_method, templates, options, problem), mu, step_size
 
 
 def _with_suggestions(config: Config, templates: dict[str, Template]) -> Config:
-    """The config with a suggested μ and step size in place of null."""
+    """Return the config with a suggested μ and step size in place of null."""
     for group, key in (("estimator", "mu"), ("optimizer", "step_size")):
         if "optimizer" in templates and key in templates[group].fields and config[group].get(key) is None:
             value = suggestion(key, templates["problem"], templates[group], templates["estimator"])
@@ -206,8 +248,8 @@ def _with_suggestions(config: Config, templates: dict[str, Template]) -> Config:
     return config
 
 
-def _section(composition: Composition, config: Config, template: Template) -> Config:
-    """The resolved values of the keys that the template takes. One that was deleted has the class's default."""
+def _resolved_values(composition: Composition, config: Config, template: Template) -> Config:
+    """Return the resolved values of the keys that the template takes. A deleted key has the class's default."""
     group, section = template.group, config[template.group]
     target = composition.resolve(config, f"{group}._target_", section.get("_target_"))
     if target != template.reference:
@@ -217,35 +259,35 @@ def _section(composition: Composition, config: Config, template: Template) -> Co
     values = dict(template.fields)
     for key, value in section.items():
         is_our_name = key == "name" and key not in template.defaults
-        if (
-            (template.has(str(key)) or template.is_argument(key))
-            and not is_our_name
-            and value != OBJECT_DEFAULT
-        ):
+        is_taken = template.has(str(key)) or template.is_argument(key)
+        if is_taken and not is_our_name and value != OBJECT_DEFAULT:
             values[key] = composition.resolve(config, f"{group}.{key}", value)
     return values
 
 
 def _masks(composition: Composition, config: Config, template: Template, values: Config) -> Config:
-    """What to show for those of the resolved `values` that go from the environment to a user's code."""
+    """Return the interpolation to show for each of `values` that goes from the environment to a user's code."""
     section = config[template.group]
     keys = [key for key in values if "${" in repr(section.get(key)) and template.goes_to_users_code(key)]
-    shown = {key: composition.shown(config, f"{template.group}.{key}", section[key]) for key in keys}
+    shown = {key: composition.resolve_masked(config, f"{template.group}.{key}", section[key]) for key in keys}
     return {key: value for key, value in shown.items() if value != values[key]}
 
 
 def _filled_in(given: Config, checked: Config) -> Config:
-    """The keys that were null, and that the problem has worked out."""
+    """Return the values that the problem has worked out for keys that were null."""
     return {key: value for key, value in checked.items() if given.get(key) is None and value is not None}
 
 
 def _top_level(composition: Composition, config: Config) -> Config:
-    """The command's keys, resolved, and the user's own. As in Hydra, one of those fails only where it is used."""
+    """Return the command's keys and the user's own, resolved.
+
+    As in Hydra, a key of the user's that cannot be resolved fails only where it is used.
+    """
     found = {}
     for key, value in config.items():
         if key not in TOP_KEYS or (is_command_key(key) and key != "sweep"):
             try:
-                resolve = composition.resolve if key in TOP_KEYS else composition.shown
+                resolve = composition.resolve if key in TOP_KEYS else composition.resolve_masked
                 found[key] = resolve(config, str(key), value)
             except InputError:
                 if key in TOP_KEYS:
@@ -254,20 +296,23 @@ def _top_level(composition: Composition, config: Config) -> Config:
     return found
 
 
-def _part(template: Template, raw: Config, masks: Config) -> Part:
+def _method_part(template: Template, raw: Config, masks: Config) -> Part:
+    """Check the values of an estimator or an optimizer, and return them as a part."""
     values = dict(raw)
     label = None if "label" in template.fields else values.pop("label", None)
     label = "" if label in (None, "") else checks.text(f"label of estimator {template.name}", label)
     return Part(template, template.check_values(values), " ".join(label.split()), masks)
 
 
-def _method(templates: list[Template], options: list[Config], problem: BaseProblem) -> MethodSpec:
+def _build_method(templates: list[Template], options: list[Config], problem: BaseProblem) -> MethodSpec:
+    """Return the method, with any files that its keys name read in for this problem."""
     names = problem.coordinates or [name for name, _ in problem.list_prices] or numbered(problem.d)
     subject = Subject(names, problem.draw_names, problem.start, problem.space, problem.world.covariates)
     return method_spec(templates, [templates[0].with_inputs(options[0], subject), *options[1:]])
 
 
-def _problem(template: Template, raw: Config, masks: Config) -> tuple[Part, BaseProblem]:
+def _build_problem(template: Template, raw: Config, masks: Config) -> tuple[Part, BaseProblem]:
+    """Check a problem's values, and return its part and the problem itself. A user's class is tried out first."""
     values = template.check_values(raw)
     fields = template.target.__dataclass_fields__
     offered: Config = values | {"folders": template.folders}
@@ -292,7 +337,10 @@ def _problem(template: Template, raw: Config, masks: Config) -> tuple[Part, Base
 
 
 def _budget(spec: MethodSpec, problem: BaseProblem, budget: Any, steps: Any) -> tuple[int, int | None, str]:
-    """The budget, the steps that set it, and why the setting is skipped, if it is."""
+    """Check that the method suits the problem, and return the budget, the steps and any reason to skip it.
+
+    If `steps` is given, the budget is what they cost.
+    """
     spec.check_offers(problem.offers, problem.cures)
     spec.check_terms(problem.d, problem.space, problem.world)
     if steps is not None:
@@ -303,6 +351,7 @@ def _budget(spec: MethodSpec, problem: BaseProblem, budget: Any, steps: Any) -> 
 
 
 def _evaluation(given: Any, usual: Evaluation) -> Evaluation:
+    """Check the keys under `evaluation`, and return them with `usual`'s values in place of null."""
     if not isinstance(given, dict):
         raise InputError(
             f"evaluation must be a section of keys, as in evaluation.samples=100, but is {given!r}."
@@ -318,6 +367,7 @@ def _evaluation(given: Any, usual: Evaluation) -> Evaluation:
     at_each = count("checkpoint_samples", 1, limits.STEP_SAMPLES)
     if usual is not FULL and given["checkpoint_samples"] is None:  # more checkpoints share the same samples
         share = at_each * (usual.checkpoints + 2) // (checkpoints + 2)
-        at_each = min(FULL.checkpoint_samples, max(at_each > 0, share))
+        least = 1 if at_each else 0
+        at_each = min(FULL.checkpoint_samples, max(least, share))
     spacing = checks.choice("evaluation.spacing", given["spacing"], ("linear", "log"))
-    return Evaluation(count("samples", 1, limits.STEP_SAMPLES), checkpoints, spacing, int(at_each))
+    return Evaluation(count("samples", 1, limits.STEP_SAMPLES), checkpoints, spacing, at_each)

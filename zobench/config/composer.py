@@ -18,7 +18,7 @@ from omegaconf.errors import OmegaConfBaseException
 from zobench.config.composition import Composition
 from zobench.config.config_files import ConfigFiles, hydra_reading
 from zobench.config.folders import BUILT_IN, catalogue
-from zobench.config.hydra_keys import unsupported
+from zobench.config.hydra_keys import unsupported_error
 from zobench.config.names import GROUPS, TOP_KEYS, root_of
 from zobench.config.yaml_files import Config, has_key, load_yaml
 from zobench.errors import InputError, unknown
@@ -29,7 +29,7 @@ _BUILT_IN_PRIMARY = BUILT_IN / "config.yaml"
 
 
 class Composer:
-    """Hydra, set up for one command.
+    """Composes configs with Hydra, from the folders of one command.
 
     A config is built up in this order, and later parts win:
 
@@ -46,7 +46,10 @@ class Composer:
         search_path: Sequence[str] = (),
         saved_sweep: Config | None = None,
     ) -> None:
-        """Of `folders`, the last that has a file wins. `search_path` holds any override of `hydra.searchpath`."""
+        """Set up the search path: of `folders`, the last that has a file wins.
+
+        `search_path` holds any override of `hydra.searchpath`, and `saved_sweep` the sweep of a results folder.
+        """
         self.folders, self.primary = folders, primary or _BUILT_IN_PRIMARY
         self.has_users_primary = primary is not None
         self._search_path, self._saved_sweep = list(search_path), saved_sweep or {}
@@ -60,25 +63,26 @@ class Composer:
     def compose(
         self, overrides: Sequence[str], fields: Config | None = None, rule: tuple[str, Config] | None = None
     ) -> Composition:
-        """The config for these overrides. Each distinct call is composed only once.
+        """Return the config that Hydra composes for these overrides. Each distinct call is composed only once.
 
-        `fields` holds the defaults of each group's class. `rule` names the chosen optimizer, with the keys that
-        the estimator sets for it. Those come right after the optimizer's own file, so that the user's win.
-        With `fields` the config is that of a run, which has no use for the sweep's grids.
+        `fields` holds the defaults of each group's class. `rule` names the chosen optimizer, with the keys that the
+        estimator sets for it. Those come right after the optimizer's own file, so that the user's win. With
+        `fields` the config is that of a run, which has no use for the sweep's grids.
         """
         request = repr((list(overrides), fields, rule))
         if request not in self._compositions:
-            with self._hydra(self._usual_config, fields or {}) as files:
+            with self._hydra(self._built_in_defaults, fields or {}) as files:
                 files.omits_grids = fields is not None
                 if rule:
-                    ConfigStore.instance().store("_rule_", rule[1], package="optimizer")
-                    files.after[f"optimizer/{rule[0]}"] = ["/_rule_"]
+                    rule_name, rule_keys = rule
+                    ConfigStore.instance().store("_rule_", rule_keys, package="optimizer")
+                    files.after[f"optimizer/{rule_name}"] = ["/_rule_"]
                 composed = compose(self._name, list(overrides), return_hydra_config=True)
             self._compositions[request] = Composition(composed, list(files.loaded.values()))
         return self._compositions[request]
 
     def options(self, group: str) -> list[str]:
-        """The choices of a group, anywhere on the search path. It is empty if there is no such group."""
+        """Return the choices of a group, anywhere on the search path, or none if there is no such group."""
         if group not in self._options:
             with self._hydra({}, {}):
                 loader = GlobalHydra.instance().config_loader()
@@ -87,7 +91,7 @@ class Composer:
         return self._options[group]
 
     def is_group(self, key: str) -> bool:
-        """Whether an override of this key chooses a file, as `estimator=ga` and `noise@problem.args=low` do."""
+        """True if an override of this key chooses a file, as `estimator=ga` and `noise@problem.args=low` do."""
         if key in GROUPS or "@" in key or "/" in key:
             return True
         return "." not in key and key not in TOP_KEYS and bool(self.options(key))
@@ -110,8 +114,8 @@ class Composer:
         return found
 
     @cached_property
-    def _usual_config(self) -> Config:
-        """What conf/config.yaml adds to a user's primary config."""
+    def _built_in_defaults(self) -> Config:
+        """The keys and groups that conf/config.yaml adds to a user's primary config."""
         if not self.has_users_primary:
             return {}
         usual = load_yaml(_BUILT_IN_PRIMARY)
@@ -122,7 +126,11 @@ class Composer:
 
     @contextlib.contextmanager
     def _hydra(self, usual: Config, fields: Config) -> Iterator[ConfigFiles]:
-        """Initialise Hydra, and turn its errors into ours."""
+        """Initialise Hydra for a `with` block, and turn its errors into `InputError`.
+
+        `usual` and `fields` go in front of the primary config. The block gets the record of the files that are
+        loaded.
+        """
         files = ConfigFiles([*self.folders[::-1], BUILT_IN], (self._name, self.primary))
         files.before[self._name] = ["/_fields_", "/_usual_"]
         GlobalHydra.instance().clear()  # a user's module may have left it initialised
@@ -145,7 +153,7 @@ class Composer:
         except RecursionError:
             raise files.circle_error() from None
         except MissingConfigException as error:
-            raise self._missing(error, files) from None
+            raise self._missing_config_error(error, files) from None
         except (
             HydraException,
             OmegaConfBaseException,
@@ -156,26 +164,23 @@ class Composer:
         ) as error:
             raise InputError(_explanation(error, files)) from None
 
-    def _missing(self, error: MissingConfigException, files: ConfigFiles) -> InputError:
-        """The error for a config that does not exist, with the nearest that do."""
+    def _missing_config_error(self, error: MissingConfigException, files: ConfigFiles) -> InputError:
+        """Return the error for a config that does not exist, which names the nearest that do."""
         missing = error.missing_cfg_file or ""
         group = root_of(missing) if root_of(missing) in GROUPS else posixpath.dirname(missing)
         if group in ("hydra/launcher", "hydra/sweeper"):
-            return unsupported(f"{group}={posixpath.basename(missing)}", group)
+            return unsupported_error(f"{group}={posixpath.basename(missing)}", group)
         name = missing.removeprefix(f"{group}/")
         valid = {*self.options(group), *catalogue(*self.folders).get(group, ())}
         naming = [file.path for file in files.loaded.values() if missing in file.included and file.is_users]
         where = f"in the defaults of {naming[0]}: " if naming else ""
-        hint = (
-            ""
-            if self.folders or root_of(group) == "hydra"
-            else " For a YAML of your own, add --config-dir DIR."
-        )
+        may_lack_config_dir = not self.folders and root_of(group) != "hydra"
+        hint = " For a YAML of your own, add --config-dir DIR." if may_lack_config_dir else ""
         return InputError(f"{where}{unknown(group or 'config', name, valid)}{hint}")
 
 
 def _explanation(error: BaseException, files: ConfigFiles) -> str:
-    """Hydra's own message and its cause on one line, with the user's files that were being composed."""
+    """Return Hydra's message and its cause on one line, with the user's files that were being composed."""
     causes: list[Any] = [error, error.__cause__]
     paragraphs = [str(cause).partition("\n    full_key")[0] for cause in causes if cause]
     message = " ".join(" ".join(paragraphs).split()) or "an entry of a defaults list is not valid"

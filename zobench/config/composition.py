@@ -22,10 +22,11 @@ _REFERENCE = re.compile(r"\$\{(\.*)([\w.-]+)\}")  # to another key; with dots in
 
 
 class Composition:
-    """One composition serves all cells of a grid that differ only in the values of keys.
+    """A composed config, with the files that it came from and the means to resolve its interpolations.
 
-    Composing takes a tenth of a second. So each cell sets its values in a copy of `config`, and has `resolve`
-    fill in the interpolations for that copy.
+    Composing takes a tenth of a second, so one composition serves all cells of a grid that differ only in the
+    values of keys. Each cell sets its values in a copy of `config`, and has `resolve` fill in the interpolations
+    for that copy.
     """
 
     def __init__(self, composed: DictConfig, files: list[ConfigFile]) -> None:
@@ -37,7 +38,7 @@ class Composition:
         self._is_prepared = self._has_read_environment = False
 
     def files_of(self, group: str) -> list[ConfigFile]:
-        """The files that the choice of this group brought in, beginning with its own."""
+        """Return the files that the choice of this group brought in, beginning with its own."""
         return [file for file in self.files if root_of(file.name) == group]
 
     @cached_property
@@ -50,7 +51,7 @@ class Composition:
         return found
 
     def interpolates(self, name: str) -> bool:
-        """Whether an interpolation refers to a key whose last part is `name`."""
+        """True if an interpolation refers to a key whose last part is `name`."""
         return name in self._interpolated
 
     @cached_property
@@ -58,12 +59,14 @@ class Composition:
         return set(interpolated_names(self.config))
 
     def origin(self, key: str) -> str:
-        """Where a key is written, for a message: ` in conf/experiment/quick.yaml`, or nothing."""
-        setting = (file for file in self.files for own in file.keys if f"{own}.".startswith(f"{key}."))
-        return next((f" in {file.path}" for file in setting if file.is_users), "")
+        """Return the user's file that sets a key, as words for a message: " in conf/quick.yaml", or ""."""
+        for file in self.files:
+            if file.is_users and any(f"{own}.".startswith(f"{key}.") for own in file.keys):
+                return f" in {file.path}"
+        return ""
 
     def resolve(self, config: Config, key: str, value: Any) -> Any:
-        """The `value` that `config` has at this dotted key, with its interpolations filled in."""
+        """Return `value`, which `config` has at this dotted key, with its interpolations filled in."""
         text = repr(value)
         if "${" not in text and "'???'" not in text:
             return value
@@ -82,26 +85,35 @@ class Composition:
                 f"the interpolations of {key}{self.origin(key)} lead in a circle. Mend one."
             ) from None
 
-    def shown(self, config: Config, key: str, value: Any) -> Any:
-        """The resolved `value`, but with its interpolation in place of whatever comes from the environment."""
+    def resolve_masked(self, config: Config, key: str, value: Any) -> Any:
+        """Like `resolve`, but keep the interpolation of whatever comes from the environment, as it may be secret."""
         self._has_read_environment = False
         resolved = self.resolve(config, key, value)
         if not self._has_read_environment:
             return resolved
         if isinstance(value, dict):
-            return {name: self.shown(config, f"{key}.{name}", entry) for name, entry in value.items()}
+            return {
+                name: self.resolve_masked(config, f"{key}.{name}", entry) for name, entry in value.items()
+            }
         if isinstance(value, list):
-            return [self.shown(config, f"{key}.{i}", entry) for i, entry in enumerate(value)]
+            return [self.resolve_masked(config, f"{key}.{i}", entry) for i, entry in enumerate(value)]
 
         def referred(match: re.Match[str]) -> Any:
-            other = ".".join([*key.split(".")[: -len(match[1])], match[2]])
-            return self.shown(config, other, value_at(config, other)) if has_key(config, other) else match[0]
+            """Return the masked value of the key that a reference such as `${..rate}` points to."""
+            dots, path = match.groups()
+            other = ".".join([*key.split(".")[: -len(dots)], path])
+            return (
+                self.resolve_masked(config, other, value_at(config, other))
+                if has_key(config, other)
+                else match[0]
+            )
 
         if whole := _REFERENCE.fullmatch(value):
             return referred(whole)
         return _REFERENCE.sub(lambda match: str(referred(match)), value)
 
     def _environment_variable(self, name: str, *default: Any) -> str | None:
+        """Resolve `${oc.env:NAME}`, and note that the environment was read."""
         self._has_read_environment = True
         return oc.env(name, *default)
 
@@ -122,9 +134,8 @@ class Composition:
 
     def _check_expansion(self, config: Config) -> None:
         """Refuse interpolations that multiply, such as ten in each of five keys that refer to one another."""
-        values = {
-            key.rpartition(".")[2]: (key, value) for key, value in flatten(config).items()
-        }  # by their last part
+        # The keys go by their last part.
+        values = {key.rpartition(".")[2]: (key, value) for key, value in flatten(config).items()}
         unfinished: set[str] = set()
 
         @cache
@@ -144,7 +155,7 @@ class Composition:
 
 
 def interpolated_names(value: Any) -> list[str]:
-    """Every word inside the value's interpolations: `problem` and `dimension` for `${problem.dimension}`."""
+    """Return every word inside the value's interpolations: `problem` and `x0` for `${problem.x0}`."""
     return [
         word for inside in re.findall(r"\$\{([^}]*)", repr(value)) for word in re.findall(r"[\w-]+", inside)
     ]
@@ -164,10 +175,12 @@ def _update(node: DictConfig, old: Config, new: Config) -> None:
 
 
 def _now(pattern: str) -> str:
+    """Resolve `${now:PATTERN}` to the time at which the command started."""
     return _STARTED.strftime(pattern)
 
 
 def _job_number() -> NoReturn:
+    """Refuse `${hydra:job.num}` and `${hydra:job.id}`."""
     raise InputError(
         "jobs have no number here, as a run depends on its own settings and seed alone. Sweep a key of your own, "
         "or set seeds."
@@ -175,6 +188,7 @@ def _job_number() -> NoReturn:
 
 
 def _output_dir(out: Any) -> str:
+    """Resolve `${hydra:runtime.output_dir}` to the full path of the results folder."""
     if out is None:
         raise InputError("hydra.runtime.output_dir needs the name of the results folder. Set out.")
     return str(Path(str(out)).expanduser().absolute())

@@ -43,6 +43,7 @@ class ConfigFile:
 
     @property
     def is_users(self) -> bool:
+        """True unless the file comes with zobench."""
         return not self.path.is_relative_to(BUILT_IN)
 
     @property
@@ -53,7 +54,7 @@ class ConfigFile:
         return [f"{prefix}{key}" for key in flatten(self.content) if key != "defaults"]
 
     def groups(self, with_overrides: bool) -> set[str]:
-        """The groups that its defaults list makes a choice in."""
+        """Return the groups that its defaults list makes a choice in, with or without its `override` entries."""
         entries = [str(key).split() or [""] for entry in self._defaults(dict) for key in entry]
         return {
             self._from_the_top(words[-1].partition("@")[0])
@@ -65,23 +66,27 @@ class ConfigFile:
     def included(self) -> list[str]:
         """The names of the configs that its defaults list brings in."""
         names = [entry.partition("@")[0] for entry in self._defaults(str) if entry != "_self_"]
-        for key, choice in (pair for entry in self._defaults(dict) for pair in entry.items()):
-            *keywords, group = str(key).partition("@")[0].split() or [""]
-            if "override" not in keywords:
-                names += [f"{group}/{name}" for name in (choice if isinstance(choice, list) else [choice])]
+        for entry in self._defaults(dict):
+            for key, choice in entry.items():
+                *keywords, group = str(key).partition("@")[0].split() or [""]
+                if "override" not in keywords:
+                    choices = choice if isinstance(choice, list) else [choice]
+                    names += [f"{group}/{name}" for name in choices]
         return [self._from_the_top(name).removesuffix(".yaml") for name in names]
 
     def _defaults(self, kind: type) -> list[Any]:
+        """Return the entries of its defaults list that have this type: `str` for a config, `dict` for a choice."""
         entries = self.content.get("defaults")
         return [entry for entry in entries if isinstance(entry, kind)] if isinstance(entries, list) else []
 
     def _from_the_top(self, name: str) -> str:
+        """Return a name from its defaults list as a path from the top of the config folder."""
         return posixpath.normpath(posixpath.join("/", self.group, name)).lstrip("/")
 
 
 @dataclass
 class ConfigFiles:
-    """The files of one composition."""
+    """Loads the files of one composition for Hydra, and records them."""
 
     folders: Sequence[Path]  # Hydra's main source; the first folder that has a file wins
     primary: tuple[str, Path]  # its name and its file
@@ -93,7 +98,7 @@ class ConfigFiles:
     loaded: dict[str, ConfigFile] = field(default_factory=dict)
 
     def load(self, name: str, path: Path) -> tuple[Any, str | None]:
-        """The file's content, with the entries that we add to its defaults, and its package."""
+        """Check and record a file, and return its content as Hydra is to see it, with its package."""
         text = yaml_source(path)
         content = parse_yaml(text, path)
         try:
@@ -110,19 +115,27 @@ class ConfigFiles:
             raise InputError(f"{path} has nothing under `hydra:`. Indent its keys, or take the line out.")
         if self.omits_grids and root_of(name) == "sweep" and package is None:
             content = {key: value for key, value in content.items() if key not in _SWEEPS_GRIDS}
+        return self._with_our_defaults(name, content), package
+
+    def _with_our_defaults(self, name: str, content: Config) -> Config:
+        """Return a file's content with `skips_missing`, `before` and `after` applied to its defaults list."""
         defaults = content.get("defaults", [])
-        if isinstance(defaults, list) and defaults and self.skips_missing:
-            content = content | {"defaults": (defaults := list(map(_optional, defaults)))}
-        if isinstance(defaults, list) and (name in self.before or name in self.after):
-            overrides = [entry for entry in defaults if str(entry).startswith("{'override ")]
+        if not isinstance(defaults, list):
+            return content  # Hydra refuses it
+        if self.skips_missing:
+            defaults = [_optional(entry) for entry in defaults]
+        if name in self.before or name in self.after:
+            overrides = [
+                entry for entry in defaults if str(entry).startswith("{'override ")
+            ]  # must come last
             own = [entry for entry in defaults if entry not in overrides]
-            own += [] if "_self_" in own else ["_self_"]
+            if "_self_" not in own:
+                own.append("_self_")
             defaults = [*self.before.get(name, []), *own, *self.after.get(name, []), *overrides]
-            content = content | {"defaults": defaults}
-        return content, package
+        return content | {"defaults": defaults} if defaults else content
 
     def circle_error(self) -> InputError:
-        """The error for defaults lists that Hydra has followed until Python stopped it."""
+        """Return the error for defaults lists that include one another without end."""
         try:
             graphlib.TopologicalSorter({name: file.included for name, file in self.loaded.items()}).prepare()
             circle = [list(self.loaded)[-1]]
@@ -152,7 +165,7 @@ class ConfigFiles:
 
 
 def _optional(entry: Any) -> Any:
-    """The entry of a defaults list with Hydra's keyword `optional`, if it is a choice without a keyword."""
+    """Return an entry of a defaults list with Hydra's keyword `optional`, if it is a choice without a keyword."""
     if not isinstance(entry, dict):
         return entry
     return {key if " " in str(key) else f"optional {key}": choice for key, choice in entry.items()}
@@ -160,9 +173,11 @@ def _optional(entry: Any) -> Any:
 
 @contextlib.contextmanager
 def hydra_reading(files: ConfigFiles) -> Iterator[None]:
-    """While it lasts, Hydra reads every `file://` of its search path through `files`."""
+    """Make Hydra read every `file://` of its search path through `files`, within a `with` block."""
 
     class Source(ConfigSource):
+        """Hydra's interface to a place with configs, for one entry of the search path."""
+
         def __init__(self, provider: str, path: str) -> None:
             super().__init__(provider, path if "://" in path else f"file://{path}")
             self.folders = files.folders if provider == "main" else [Path(self.path)]
@@ -175,6 +190,7 @@ def hydra_reading(files: ConfigFiles) -> Iterator[None]:
             return any(folder.is_dir() for folder in self.folders)
 
         def _file(self, config_path: str) -> Path | None:
+            """Return the file of the config with this name, or None if there is none."""
             name = config_path.removesuffix(".yaml")
             if name == files.primary[0]:
                 return files.primary[1]

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from zobench.config import grid
 from zobench.config.axes import Axis, axis, cells, intervals_of, keys_of
 from zobench.config.builder import SettingBuilder
-from zobench.config.command_keys import seed_list, several_values
+from zobench.config.command_keys import seed_list, several_values_error
 from zobench.config.key_checks import KeyChecks
 from zobench.config.names import TUNING_KEYS, is_command_key, root_of
-from zobench.config.overrides import key_of
+from zobench.config.overrides import key_of, plain_value
 from zobench.config.reference_matching import describe, protocol_changes, with_figures
 from zobench.config.request import Request
 from zobench.config.setting import Setting
 from zobench.config.sweep import Block, Sweep, TuningSpec, blocks_for, parse_sweep
 from zobench.config.tuning import TuningGroup, with_tuned_step_size
-from zobench.config.unused_keys import check_sweep, untuned_keys
+from zobench.config.unused_keys import check_sweep, untuned_key_notes
 from zobench.config.yaml_files import Config, has_key, with_values
 from zobench.core import limits
 from zobench.core.words import counted
@@ -23,7 +23,10 @@ from zobench.errors import InputError
 
 @dataclass(frozen=True)
 class Experiment:
-    """A command has one, unless it sweeps a group that can bring in a sweep, as `+experiment=a,b` does."""
+    """The settings and tuning groups of one sweep, or of the command line alone.
+
+    A command has one experiment, unless it sweeps a group that can bring in a sweep, as `+experiment=a,b` does.
+    """
 
     entries: list[Setting | TuningGroup]
     never_tuned: set[Setting]  # those of the blocks that say `tune: false`
@@ -32,7 +35,10 @@ class Experiment:
     notes: list[str]
 
     def final_entries(self, needs_step_sizes: bool) -> list[Setting | TuningGroup]:
-        """The entries, with a group for each free step size if those are needed and the sweep leaves them to us."""
+        """Return the entries to run, with a tuning group for each unset step size if `needs_step_sizes`.
+
+        A sweep that has its own tuning or its own report is left as it is.
+        """
         tuning, entries = self.sweep.tuning, self.entries
         if needs_step_sizes and not (tuning.has_grid or tuning.samples or self.sweep.report):
             entries = [
@@ -41,11 +47,9 @@ class Experiment:
                 else with_tuned_step_size(entry, tuning.metric, tuning.trials)
                 for entry in entries
             ]
-        if (
-            tuning != TuningSpec()
-            and not tuning.has_grid
-            and not any(isinstance(each, TuningGroup) for each in entries)
-        ):
+        has_tune_section = tuning != TuningSpec()
+        tunes_anything = tuning.has_grid or any(isinstance(each, TuningGroup) for each in entries)
+        if has_tune_section and not tunes_anything:
             raise InputError(
                 "sweep.tune has nothing to tune. Give a key a range, as in 'estimator.mu=interval(0.1,1)', or add a "
                 "`grid:` with a line like `estimator.mu: [0.1, 1]` under `tune:` in a sweep."
@@ -54,7 +58,7 @@ class Experiment:
 
 
 def make_experiment(request: Request, builder: SettingBuilder, given: list[Axis]) -> Experiment:
-    """Check every key, and build every setting. `given` are the axes of the command line."""
+    """Check every key, and return the experiment with all its settings. `given` are the command line's axes."""
     _check_axes(given)
     raw_sweep = _sweep_section(builder)
     sweep = parse_sweep(raw_sweep)
@@ -69,12 +73,9 @@ def make_experiment(request: Request, builder: SettingBuilder, given: list[Axis]
         )
     ]
 
-    keys, typed = [*keys_of(given), *builder.common], {key_of(word) for word in request.arguments}
-    key_checks = KeyChecks(builder, branches, request.is_one_run)
-    key_checks.check_overrides([key for key in keys if key in typed or root_of(key) in typed], keys, sweep)
-    notes = list(key_checks.check_files({key: each.values for each in given for key in each.keys}))
+    notes = _check_keys(request, builder, branches, sweep, given)
     if raw_sweep:
-        notes += [*check_sweep(builder, sweep, raw_sweep, axes), *untuned_keys(builder, sweep, axes)]
+        notes += [*check_sweep(builder, sweep, raw_sweep, axes), *untuned_key_notes(builder, sweep, axes)]
 
     composition, config = builder.composed(next(cells(branches[0].axes, branches[0].cell)))
     seeds = seed_list(composition.resolve(config, "seeds", config["seeds"]))
@@ -106,7 +107,21 @@ def make_experiment(request: Request, builder: SettingBuilder, given: list[Axis]
     return Experiment(entries, never_tuned, sweep, raw_sweep, notes)
 
 
+def _check_keys(
+    request: Request, builder: SettingBuilder, branches: list[grid.Branch], sweep: Sweep, given: list[Axis]
+) -> list[str]:
+    """Refuse any unknown key of the command or its configs, and return notes on the keys that change nothing."""
+    keys = [*keys_of(given), *builder.common]
+    typed_now = {key_of(word) for word in request.arguments}  # the others are a saved command's
+    key_checks = KeyChecks(builder, branches, request.is_one_run)
+    key_checks.check_overrides(
+        [key for key in keys if key in typed_now or root_of(key) in typed_now], keys, sweep
+    )
+    return list(key_checks.check_files({key: each.values for each in given for key in each.keys}))
+
+
 def check_run_count(runs: int) -> None:
+    """Refuse more runs than one command may have."""
     if runs > limits.RUNS:
         raise InputError(f"this is {runs:,} runs, and the limit is {limits.RUNS:,} a command. Split it up.")
 
@@ -115,7 +130,7 @@ def _check_axes(given: list[Axis]) -> None:
     """Refuse a sweep over a key of the command, and an interval for a key that cannot be tuned."""
     for each in given:
         if is_command_key(each.keys[0]) and len(each.values) > 1:
-            raise several_values(each.keys[0])
+            raise several_values_error(each.keys[0])
     for key in intervals_of(given):
         if root_of(key) not in ("estimator", "optimizer"):
             raise InputError(
@@ -124,7 +139,7 @@ def _check_axes(given: list[Axis]) -> None:
 
 
 def _sweep_section(builder: SettingBuilder) -> Config:
-    """The config's sweep. Its grids keep their interpolations, which each cell resolves for itself."""
+    """Return the config's `sweep`. Its grids keep their interpolations, which each cell resolves for itself."""
     composition = builder.outline({}).composition
     config = composition.config
     if not isinstance(config.get("sweep") or {}, dict):
@@ -139,11 +154,10 @@ def _sweep_section(builder: SettingBuilder) -> Config:
 
 
 def _axes_for(block: Block, sweep: Sweep, given: list[Axis], builder: SettingBuilder) -> list[Axis]:
-    """The command line's axes, with only those of its estimators that belong in this block of the sweep."""
+    """Return the command line's axes, with only those of its estimators that belong in this block."""
 
     def belongs(estimator: object) -> bool:
-        name = getattr(estimator, "value", estimator)
-        return block in blocks_for(name, sweep.blocks, keys_of(given), builder.takes)
+        return block in blocks_for(plain_value(estimator), sweep.blocks, keys_of(given), builder.takes)
 
     if len(sweep.blocks) == 1:
         return given

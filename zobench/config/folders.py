@@ -12,13 +12,16 @@ BUILT_IN = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.paren
 
 
 def yaml_files(folder: Path, pattern: str = "[!.]*") -> dict[str, Path]:
-    """The folder's YAML files, by their path inside it without the suffix."""
+    """Return the folder's YAML files, by their path inside it without the suffix."""
     files = [file for file in sorted(folder.glob(pattern)) if file.suffix.lower() in SUFFIXES]
     return {file.relative_to(folder).with_suffix("").as_posix(): file for file in files}
 
 
 def catalogue(*config_dirs: Path) -> dict[str, dict[str, Path]]:
-    """The file of each choice of each group. A user's wins, so a new built-in name breaks nobody's configs."""
+    """Return the file of each choice of each group, as in `catalogue()["estimator"]["ga"]`.
+
+    A user's file wins over a built-in one of the same name, so a new built-in name breaks nobody's configs.
+    """
     return {
         group: {
             name: file

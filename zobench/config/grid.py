@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from zobench.config.axes import Axis, cell_count, cells, intervals_of, keys_of, without
+from zobench.config.axes import Axis, cell_count, cells, intervals_of, keys_of, values_of, without
 from zobench.config.builder import SettingBuilder
+from zobench.config.overrides import plain_value
 from zobench.config.random_search import random_cells
 from zobench.config.setting import Setting
 from zobench.config.sweep import TuningSpec
@@ -28,41 +29,44 @@ class Branch(NamedTuple):
 def branches(
     builder: SettingBuilder, axes: list[Axis], tuning: TuningSpec | None, given: list[Axis]
 ) -> Iterator[Branch]:
-    """`given` are the command line's axes. They replace the sweep's, in the grid or in tuning."""
-    named = [
-        row[each.keys.index("estimator")] for each in axes if "estimator" in each.keys for row in each.values
-    ]
+    """Yield a branch for each combination of groups that a sweep's block chooses, such as (pricing, ga).
+
+    `axes` are the block's, and `given` the command line's. Those replace the sweep's, in the grid or in tuning.
+    """
+    blocks_estimators = values_of(axes, "estimator")
     axes = without(axes, keys_of(given))
     choosing = [each for each in axes + given if any(map(builder.needs_composing, each.keys))]
-    choosing.sort(key=lambda each: "problem" not in each.keys)
+    choosing.sort(key=lambda each: "problem" not in each.keys)  # the problem varies slowest
     for cell in cells(choosing, {}):
         tuned = tuning.axes(builder.templates(cell)["estimator"].name) if tuning else []
         tuned = without(tuned, [*keys_of(axes), *cell])
-        retuned = [each for each in given if each.keys[0] in keys_of(tuned) or intervals_of([each])]
-        tuned = without(tuned, keys_of(given)) + retuned
-        untuned = [each for each in axes + given if each not in choosing and each not in retuned]
+        given_to_tune = [each for each in given if each.keys[0] in keys_of(tuned) or intervals_of([each])]
+        tuned = without(tuned, keys_of(given)) + given_to_tune
+        untuned = [each for each in axes + given if each not in choosing and each not in given_to_tune]
+
+        # If the optimizer is tuned too, a key stays as long as one of the optimizers takes it.
         options = list(cells([each for each in tuned if "optimizer" in each.keys], cell))
         keys = keys_of(untuned + tuned)
         lacking = [key for key in keys if not any(builder.takes(option, key) for option in options)]
-        is_guest = bool(named) and getattr(cell["estimator"], "value", cell["estimator"]) not in named
-        if is_guest and "estimator.label" not in keys_of(given):  # the block's label names another method
-            lacking.append("estimator.label")
-        yield Branch(cell, without(untuned, lacking), without(tuned, lacking), tuning is not None)
+        is_other_estimator = blocks_estimators and plain_value(cell["estimator"]) not in blocks_estimators
+        if is_other_estimator and "estimator.label" not in keys_of(given):
+            lacking.append("estimator.label")  # the block's label names another method
+        yield Branch(cell, without(untuned, lacking), without(tuned, lacking), may_tune=tuning is not None)
 
 
 def count_runs(found: list[Branch], seeds: int, tuning: TuningSpec) -> int:
-    """The runs that the branches will make, worked out before any setting is built."""
-    candidates = [(tuning.samples or cell_count(each.tuning_axes)) * bool(each.tuning_axes) for each in found]
-    return sum(
-        cell_count(branch.axes) * (seeds + count * (tuning.trials or _TRIALS))
-        for branch, count in zip(found, candidates, strict=True)
-    )
+    """Count the runs that these branches will make, without building any setting."""
+    total = 0
+    for branch in found:
+        candidates = (tuning.samples or cell_count(branch.tuning_axes)) if branch.tuning_axes else 0
+        total += cell_count(branch.axes) * (seeds + candidates * (tuning.trials or _TRIALS))
+    return total
 
 
 def expand(
     builder: SettingBuilder, branch: Branch, tuning: TuningSpec, experiment: str
 ) -> Iterator[Setting | TuningGroup]:
-    """For each cell of the branch, its setting, or the group that is to choose one."""
+    """Yield, for each cell of the branch, its setting or the tuning group that is to choose one."""
     ranges = intervals_of(branch.tuning_axes)
     if ranges and not tuning.samples:
         raise InputError(
@@ -71,13 +75,14 @@ def expand(
         )
     for cell in cells(branch.axes, branch.cell):
         options = _candidates(builder, branch.tuning_axes, cell, tuning.samples)
-        if len({(*(part.digest for part in each.parts),) for each in options}) == 1 and not ranges:
+        distinct = {tuple(part.digest for part in option.parts) for option in options}
+        if len(distinct) == 1 and not ranges:  # there is nothing to choose
             yield replace(options[0], experiment=experiment) if experiment else options[0]
             continue
         keys = tuple(keys_of(branch.tuning_axes))
         trials = [replace(option, phase="tune", tuned=keys, experiment=experiment) for option in options]
         yield TuningGroup(
-            list({trial.content: trial for trial in trials}.values()),
+            list({trial.content_id: trial for trial in trials}.values()),
             tuning_metric(options[0].problem, tuning.metric or _METRIC),
             tuning.trials or _TRIALS,
             "random" if tuning.samples else "grid",
@@ -88,7 +93,7 @@ def expand(
 def _candidates(
     builder: SettingBuilder, axes: list[Axis], cell: Config, samples: int | None
 ) -> list[Setting]:
-    """The settings of the whole grid, or `samples` distinct ones from it that can run."""
+    """Return the settings of the whole tuning grid, or `samples` distinct ones from it that can run."""
     if not (samples and axes):
         return [builder.setting(option) for option in cells(axes, cell)]
 
@@ -98,8 +103,9 @@ def _candidates(
 
     found: dict[str, Setting] = {}
     for option in random_cells(axes, cell, samples, is_whole):
-        if not (setting := builder.setting(option)).skip:
-            found.setdefault(setting.content, setting)
+        setting = builder.setting(option)
+        if not setting.skip:
+            found.setdefault(setting.content_id, setting)
         if len(found) == samples:
             break
-    return list(found.values()) or [setting]
+    return list(found.values()) or [setting]  # if none can run, the last one says why

@@ -13,13 +13,14 @@ _OUR_WAY = {
     "hydra.job.env_set": "Set the variables in your shell.",
     "hydra.callbacks": "Leave them out, and call your code before or after the command.",
 }
-_HYDRAS_FOLDERS = {
+_HYDRAS_FOLDERS = {  # its defaults
     "run": "outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}",
     "sweep": "multirun/${now:%Y-%m-%d}/${now:%H-%M-%S}",
 }
 
 
-def unsupported(setting: str, key: str) -> InputError:
+def unsupported_error(setting: str, key: str) -> InputError:
+    """Return the error for one of Hydra's settings that zobench lacks, with what to do in its place."""
     return InputError(f"{setting} is not supported. {_OUR_WAY[key]}")
 
 
@@ -28,7 +29,7 @@ def check_supported(hydra: Config) -> None:
     choices, job = hydra["runtime"]["choices"], hydra["job"]
     for group, supported in {"hydra/launcher": ("joblib", "basic"), "hydra/sweeper": ("basic",)}.items():
         if choices.get(group) not in (*supported, None):
-            raise unsupported(f"{group}={choices[group]}", group)
+            raise unsupported_error(f"{group}={choices[group]}", group)
     in_use = {
         "hydra.job.chdir": job["chdir"],
         "hydra.job.env_set": job["env_set"].keys() - set(job["env_copy"]),
@@ -36,21 +37,22 @@ def check_supported(hydra: Config) -> None:
     }
     for key, value in in_use.items():
         if value:
-            raise unsupported(key, key)
+            raise unsupported_error(key, key)
 
 
 def asks_for_multirun(hydra: Config) -> bool:
+    """True if the config sets `hydra.mode` to MULTIRUN."""
     return bool(hydra["mode"] == "MULTIRUN")
 
 
 def swept_overrides(hydra: Config) -> list[str]:
-    """The overrides under `hydra.sweeper.params`."""
+    """Return the overrides under `hydra.sweeper.params`."""
     params = hydra["sweeper"].get("params") if isinstance(hydra["sweeper"], dict) else None
     return [f"{key}={values}" for key, values in (params or {}).items()]
 
 
 def as_our_keys(config: Config, hydra: Config, is_multirun: bool, typed: Collection[str]) -> Config:
-    """The `out` and `n_jobs` that Hydra's keys stand for.
+    """Return the values for `out` and `n_jobs` that Hydra's keys stand for, such as `hydra.run.dir`.
 
     Ours win over Hydra's, unless only Hydra's are `typed` on the command line.
     """

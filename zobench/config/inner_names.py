@@ -1,4 +1,4 @@
-"""Hydra's struct mode, for the dictionaries that a user's config hands to the user's code."""
+"""Refusing unknown names inside the dictionaries that a user's config hands to the user's code."""
 
 from typing import Any
 
@@ -8,18 +8,17 @@ from zobench.errors import InputError, unknown
 
 
 def check_inner_names(outline: Outline, key: str, value: Any) -> None:
-    """Refuse a name that such a dictionary lacks, as `problem.noise.std` beside `noise: {sd: 1}`.
+    """Refuse a name that a dictionary in the config lacks, such as `problem.noise.std` beside `noise: {sd: 1}`.
 
-    zobench cannot know what the code would do with it. The names right under `args` are the simulator's parameters,
-    which its signature checks.
+    zobench cannot know what the user's code would do with it. The names right under `args` are the simulator's
+    parameters, which its signature checks.
     """
     group, _, rest = key.partition(".")
     template, head = outline.templates.get(group), rest.partition(".")[0]
     if not template or not ("." in rest or isinstance(value, dict)):
         return
-    if not (
-        head == "args" or template.is_argument(head) or (template.is_users and not template.is_simulator)
-    ):
+    is_users_class = template.is_users and not template.is_simulator
+    if not (head == "args" or template.is_argument(head) or is_users_class):
         return
     for whole_key in flatten({key: value}):
         section, path = outline.composition.config[group], group

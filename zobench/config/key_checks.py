@@ -30,6 +30,8 @@ _SLIP_LIKENESS = 0.75  # by difflib's ratio: `budgte` has 0.83 with `budget`, an
 
 
 class KeyChecks:
+    """Checks the keys of one experiment against those that its branches take."""
+
     def __init__(self, builder: SettingBuilder, branches: list[Branch], is_one_run: bool) -> None:
         self._builder, self._branches, self._is_one_run = builder, branches, is_one_run
         self._in_use = {key for branch in branches for key in keys_of(branch.axes + branch.tuning_axes)}
@@ -38,10 +40,15 @@ class KeyChecks:
         }
 
     def _is_taken(self, key: str) -> bool:
+        """True if any branch takes the key."""
         return any(self._builder.takes(branch.cell, key) for branch in self._branches)
 
     def check_overrides(self, typed: Collection[str], saved: Collection[str], sweep: Sweep) -> None:
-        """The `typed` keys must apply to some cell. Those of a sweep or a saved command must be some choice's."""
+        """Refuse an unknown key on the command line or in the sweep's grids.
+
+        A key that was `typed` now must apply to some cell. For a key of the sweep, or one of a `saved` command, it
+        is enough that some choice of its group has it.
+        """
         stated = keys_of([each for block in sweep.blocks for each in block.axes])
         if sweep.tuning.has_grid:
             grids = (sweep.tuning.grid, *sweep.tuning.by_estimator.values())
@@ -56,12 +63,12 @@ class KeyChecks:
         for key in [*typed, *stated, *saved]:
             is_used = key in self._in_use or (key in self._builder.common and self._is_taken(key))
             if not is_used and (key in typed or not any(self._choices_having(key))):
-                raise self._unknown(key)
+                raise self._unknown_key_error(key)
 
     def check_files(self, values: Config) -> Iterator[str]:
-        """Check the keys that the configs set. Yields a note on each key of the user's own that changes nothing.
+        """Refuse an unknown key in the configs, and yield a note on each key of the user's own that changes nothing.
 
-        `values` has those of the command line, by key.
+        `values` has the command line's values, by key.
         """
         for branch in self._branches:
             outline = self._builder.outline(branch.cell)
@@ -71,7 +78,7 @@ class KeyChecks:
                     yield from self._check_section(branch.cell, outline, template, config[group])
             for key in flatten({"evaluation": config.get("evaluation") or {}}):
                 if key not in RUN_KEYS:
-                    raise self._unknown(key, outline.composition.origin(key))
+                    raise self._unknown_key_error(key, outline.composition.origin(key))
             texts = [config, values, outline.composition.hydra["run"], outline.composition.hydra["sweep"]]
             used = set(interpolated_names(texts))
             added = {root_of(key): None for key in values if not self._builder.needs_composing(key)}
@@ -83,7 +90,10 @@ class KeyChecks:
     def _check_section(
         self, cell: Config, outline: Outline, template: Template, section: Config
     ) -> Iterator[str]:
-        """A key that the class lacks is left out only if it was meant for another choice of the group."""
+        """Refuse a key in a group's section that the chosen class lacks, and yield notes on doubtful ones.
+
+        A key that was meant for another choice of the group is left out in silence.
+        """
         group, composition = template.group, outline.composition
         in_own_files = {key for file in composition.files_of(group) for key in file.keys}
         for name in map(str, section):
@@ -91,7 +101,7 @@ class KeyChecks:
             is_in_own_files = any(f"{own}.".startswith(f"{key}.") for own in in_own_files)
             is_described = name in DESCRIBING_KEYS or (name == "name" and section[name] == template.name)
             if name == "suggested" and composition.origin(key):
-                yield from self._idle_suggestions(template, composition.origin(key))
+                yield from self._unknown_suggestion_notes(template, composition.origin(key))
             if template.has(name) or template.is_argument(name) or is_described:
                 if name in template.parameters and name in template.types and name not in template.shared:
                     yield f"{key} is zobench's own key. For the simulator's {name}, set problem.args.{name}."
@@ -101,9 +111,9 @@ class KeyChecks:
                 hint = " A key of your own is a field of a @dataclass(frozen=True, kw_only=True)."
                 raise InputError(f"{error}{hint if template.is_users else ''}")
             if not (is_in_own_files or self._is_taken(key) or self._was_meant_for_another(cell, key)):
-                raise self._unknown(key, composition.origin(key))
+                raise self._unknown_key_error(key, composition.origin(key))
 
-    def _idle_suggestions(self, template: Template, origin: str) -> Iterator[str]:
+    def _unknown_suggestion_notes(self, template: Template, origin: str) -> Iterator[str]:
         """Yield a note on each name under `suggested:` that is no known choice."""
         choices = catalogue(*self._builder.composer.folders)
         valid = {"mu", "step_size", "like", *(name for group in CHOICES for name in choices[group])}
@@ -112,7 +122,7 @@ class KeyChecks:
             yield str(unknown(f"name under suggested{origin}:", name, valid, "It changes no run."))
 
     def _was_meant_for_another(self, cell: Config, key: str) -> bool:
-        """Whether the key applies where the command or the sweep has not replaced the config's own choice."""
+        """True if the key applies to the config's own choice, which the command or the sweep has replaced."""
         group, _, name = key.partition(".")
         chosen = [each for each in self._builder.common | cell if self._builder.composer.is_group(each)]
         for left_out in (["estimator", "optimizer"] if group != "problem" else [group], chosen):
@@ -144,10 +154,10 @@ class KeyChecks:
         fields = {name for template in outline.templates.values() for name in template.fields}
         is_misplaced = key in fields or key in OUR_WORDS or f"evaluation.{key}" in RUN_KEYS
         if is_misspelt or is_misplaced:
-            raise self._unknown(key, origin)
+            raise self._unknown_key_error(key, origin)
 
-    def _unknown(self, key: str, origin: str = "") -> InputError:
-        """The error for a key that applies to nothing."""
+    def _unknown_key_error(self, key: str, origin: str = "") -> InputError:
+        """Return the error for a key that applies to nothing, with the likeliest remedy."""
         templates = [
             each for branch in self._branches for each in self._builder.templates(branch.cell).values()
         ]
@@ -180,7 +190,7 @@ class KeyChecks:
         return InputError(str(unknown("key", key, valid, see)).replace(f"{key!r}.", f"{key!r}{origin}.", 1))
 
     def _choices_having(self, key: str) -> Iterator[str]:
-        """The choices of the key's group that take it."""
+        """Yield the choices of the key's group that take it."""
         group, _, name = key.partition(".")
         files = catalogue(*self._builder.composer.folders)[group] if group in CHOICES else {}
         for choice, file in files.items():

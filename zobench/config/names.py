@@ -3,6 +3,7 @@
 CHOICES = ("problem", "estimator", "optimizer")  # the groups that make up a run
 GROUPS = ("estimator", "optimizer", "problem", "parallel", "sweep", "experiment")
 EVALUATION_KEYS = ("samples", "checkpoints", "spacing", "checkpoint_samples")
+# The keys of a run that belong to no group.
 RUN_KEYS = ("budget", "steps", *(f"evaluation.{key}" for key in EVALUATION_KEYS))
 COMMAND_KEYS = ("sweep", "seeds", "n_jobs", "out", "parallel", "max_time")  # one value a command
 TUNING_KEYS = ("sweep.tune.trials", "sweep.tune.metric", "sweep.tune.samples")
@@ -12,7 +13,7 @@ DESCRIBING_KEYS = ("_target_", "suggested", "optimizer")
 
 
 def root_of(key: str) -> str:
-    """The first part of a key: `estimator` for `estimator.mu`, and `hydra` for `hydra/launcher`."""
+    """Return the first part of a key: `estimator` for `estimator.mu`, and `hydra` for `hydra/launcher`."""
     return key.partition(".")[0].partition("/")[0]
 
 

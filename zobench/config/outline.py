@@ -1,4 +1,4 @@
-"""What a cell's choices of groups make of the config, before any value is set."""
+"""The first of Hydra's two compositions, which finds the classes that a cell's choices name."""
 
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -19,22 +19,22 @@ OBJECT_DEFAULT = "<the default of the class>"
 
 
 class Outline(NamedTuple):
-    """Only a composition tells which classes are meant, and only they tell which keys there are.
+    """The config and the classes that a cell's choices of groups give, before any value is set.
 
-    So Hydra composes twice: first the choices alone, which gives this, and then all overrides on top of the
-    classes' fields.
+    Only a composition tells which classes are meant, and only the classes tell which keys there are. So Hydra
+    composes twice: first the choices alone, which gives the outline, and then all overrides on top of the classes'
+    fields.
     """
 
     overrides: list[str]
     composition: Composition
     templates: dict[str, Template]  # by group; a method with its own update rule has no optimizer
-    swapped: Collection[
-        str
-    ] = ()  # the groups for which `composition` holds another choice; see `with_built_in`
+    # The groups for which `composition` holds another choice than `templates`; see `Outliner.with_built_in`.
+    swapped: Collection[str] = ()
 
     def composed_with(self, composer: Composer, overrides: Sequence[str]) -> Composition:
-        """The second composition."""
-        fields = {group: _registered(template) for group, template in self.templates.items()}
+        """Return the second composition: these overrides on top of the choices and their classes' fields."""
+        fields = {group: _hydra_fields(template) for group, template in self.templates.items()}
         rule = None
         if optimizer := self.templates.get("optimizer"):
             stated = self.templates["estimator"].keys_for(optimizer)
@@ -52,10 +52,13 @@ class Outliner:
         self._catalogue = catalogue(*composer.folders)
 
     def outline(self, overrides: list[str], chooses_optimizer: bool) -> Outline:
-        """`chooses_optimizer` says that the overrides do. Otherwise the estimator's YAML may."""
+        """Compose these overrides, which choose in groups, and return their outline.
+
+        Unless `chooses_optimizer` says that the overrides choose an optimizer, the estimator's YAML may.
+        """
         composition = self._composer.compose(overrides)
         check_supported(composition.hydra)
-        templates = {group: self._template(composition, group) for group in CHOICES[:2]}
+        templates = {group: self._template(composition, group) for group in ("problem", "estimator")}
         if not templates["estimator"].is_estimator:
             return Outline(overrides, composition, templates)
         own_rule = templates["estimator"].rule.get("name", "gd")
@@ -66,7 +69,7 @@ class Outliner:
         )
 
     def with_built_in(self, base: Outline, names: Config, overrides: list[str]) -> Outline | None:
-        """`base` with these built-in choices in its groups, or None if only Hydra can tell what they give.
+        """Return `base` with these built-in choices swapped in, or None if only Hydra can tell what they give.
 
         A built-in file names its class itself. So this spares a large sweep half of its compositions.
         """
@@ -76,7 +79,7 @@ class Outliner:
             file = self._catalogue[group].get(name) if isinstance(name, str) else None
             if file is None or not file.is_relative_to(BUILT_IN):
                 return None
-            templates[group] = self._shared(group, name, load_yaml(file), self._code_folders([]))
+            templates[group] = self._cached_template(group, name, load_yaml(file), self._code_folders([]))
         if not templates["estimator"].is_estimator:
             del templates["optimizer"]
         elif templates["estimator"].rule.get("name", "gd") != "gd":
@@ -84,6 +87,7 @@ class Outliner:
         return Outline(overrides, base.composition, templates, names)
 
     def _template(self, composition: Composition, group: str) -> Template:
+        """Return the template of the composition's choice in this group."""
         section = composition.config.get(group)
         if section is None and (files := [file for file in composition.files_of(group) if file.header]):
             raise InputError(
@@ -105,15 +109,18 @@ class Outliner:
             if key in section
         }
         files = composition.files_of(group)
-        return self._shared(group, _name(composition, group), section, self._code_folders(files))
+        return self._cached_template(
+            group, _choice_name(composition, group), section, self._code_folders(files)
+        )
 
-    def _shared(self, *arguments: Any) -> Template:
-        if (known := repr(arguments)) not in self._templates:
-            self._templates[known] = Template(*arguments)
-        return self._templates[known]
+    def _cached_template(self, group: str, name: str, section: Config, folders: Sequence[Path]) -> Template:
+        key = repr((group, name, section, folders))
+        if key not in self._templates:
+            self._templates[key] = Template(group, name, section, folders)
+        return self._templates[key]
 
     def _code_folders(self, files: list[ConfigFile]) -> tuple[Path, ...]:
-        """Where a Python file may be that these configs name."""
+        """Return the folders to search for a Python file that these configs name."""
         given = self._composer.folders
         if not given and not any(file.is_users for file in files):
             return (Path(),)
@@ -123,8 +130,8 @@ class Outliner:
         return tuple(folder for folder in dict.fromkeys(found) if not folder.is_relative_to(BUILT_IN))
 
 
-def _name(composition: Composition, group: str) -> str:
-    """What results call the choice: its config's name, or that of its class if the config does not name that class."""
+def _choice_name(composition: Composition, group: str) -> str:
+    """Return what results call the group's choice: its config's name, or its class's if that was overridden."""
     files, target = composition.files_of(group), composition.config[group].get("_target_")
     sections = [section for file in files for section in (file.content, file.content.get(group))]
     named = [section.get("_target_") for section in sections if isinstance(section, dict)]
@@ -137,20 +144,24 @@ def _name(composition: Composition, group: str) -> str:
     return "+".join(reversed(chosen))  # Hydra loads a list of choices from its end
 
 
-def _registered(template: Template) -> Config:
-    """The class's fields as Hydra is to know them, with the `name` that interpolations may use."""
+def _hydra_fields(template: Template) -> Config:
+    """Return the class's fields as Hydra is to know them, with the `name` that interpolations may use."""
     label = {"label": None} if template.group == "estimator" else {}
     fields = {key: value if _is_plain(value) else OBJECT_DEFAULT for key, value in template.fields.items()}
     return {"name": template.name} | label | fields
 
 
 def _is_plain(value: Any) -> bool:
-    if type(value) in (list, dict):
-        return all(map(_is_plain, [*value, *value.values()] if isinstance(value, dict) else value))
+    """True if Hydra can hold the value: it is made of numbers, text, None, lists and dictionaries."""
+    if type(value) is dict:
+        return all(map(_is_plain, [*value, *value.values()]))
+    if type(value) is list:
+        return all(map(_is_plain, value))
     return type(value) in (bool, int, float, str, type(None))
 
 
 def is_describing_key(key: str) -> bool:
     """True for a key like `estimator._target_`, on which a template depends."""
-    group, name, *_ = [*key.split("."), ""]
+    group, _, rest = key.partition(".")
+    name = rest.partition(".")[0]
     return group in CHOICES and name in DESCRIBING_KEYS and (name != "optimizer" or group == "estimator")

@@ -55,7 +55,7 @@ def check_problem(problem: Problem, twin: Problem) -> None:
     if missing := [name for name in problem.dependencies if not Path(name).is_file()]:
         raise InputError(f"problem.depends_on names {missing[0]}, which is no file. Check the path.")
     with np.errstate(all="ignore"):
-        _Trial(problem, twin).check()
+        _ProblemCheck(problem, twin).check()
 
 
 def check_class(kind: type[Problem]) -> None:
@@ -68,21 +68,28 @@ def check_class(kind: type[Problem]) -> None:
         for name in sorted(name for name in ours & {*annotated, *vars(own)} if not name.startswith("_")):
             if name not in _METHODS or not callable(getattr(own, name, None)):
                 raise InputError(
-                    f"{own.__name__}.{name} has a name that zobench.Problem uses. {_cure_for(name)}"
+                    f"{own.__name__}.{name} has a name that zobench.Problem uses. {_hint_for(name)}"
                 )
 
 
-def _cure_for(name: str) -> str:
+def _hint_for(name: str) -> str:
+    """Return what to do about an attribute whose name `Problem` uses already."""
     if name in {field.name for field in fields(Problem)}:
         return "Rename it. If you mean zobench's key, set that in the YAML."
     if name in _METHODS:
         return "Rename it, or make it the method that help(zobench.Problem) describes."
-    cures = {"d": "Call it `dimension`.", "maximize": "Leave it out, and negate the loss."}
-    return cures.get(name, "Rename it.")
+    hints = {"d": "Call it `dimension`.", "maximize": "Leave it out, and negate the loss."}
+    return hints.get(name, "Rename it.")
 
 
-class _Noted(Streams):
-    """Streams that note what they are asked for."""
+def _expected_shape(axes: list[str], sizes: dict[str, int], found: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the shape that these axes call for. The last axis of a draw, n, may have the length that was `found`."""
+    lengths = sizes | {"1": 1, "n": found[-1] if found else 0}
+    return tuple(lengths[axis] for axis in axes)
+
+
+class _RecordingStreams(Streams):
+    """Random streams that record the shapes that they are asked for."""
 
     def __init__(self, seeds: Sequence[int], name: str) -> None:
         super().__init__(seeds, name)
@@ -94,11 +101,12 @@ class _Noted(Streams):
 
     @property
     def has_lent_generators(self) -> bool:
+        """True if the problem has used `rng.generators`."""
         return "generators" in vars(self)
 
 
-class _Trial:
-    """A small batch of a problem. Its axes all differ in length, so that none can pass for another."""
+class _ProblemCheck:
+    """The checks of a problem, on a small batch whose axes all differ in length, so that none can pass for another."""
 
     def __init__(self, problem: Problem, twin: Problem) -> None:
         self.problem, self.twin, self.name = problem, twin, type(problem).__name__
@@ -111,16 +119,17 @@ class _Trial:
         )
 
     def check(self) -> None:
-        batch = self._runs(self.problem, self.seeds)
-        rng = _Noted(self.seeds, "draws")
+        """Run all checks, and raise `InputError` at the first that fails."""
+        batch = self._batch(self.problem, self.seeds)
+        rng = _RecordingStreams(self.seeds, "draws")
         first = self._outputs(batch, self.x, rng)
         if not np.isfinite(first["loss"]).any():
             raise InputError(f"{self.name}.loss is not finite near x0. Check `draw`, `loss` and problem.x0.")
         self._check_requests(rng)
         self._check_instances_repeat()
         self._check_calls_repeat(batch, first)
-        self._check_runs_apart(first)
-        self._check_points_apart(batch, first, rng.has_lent_generators)
+        self._check_runs_independent(first)
+        self._check_points_independent(batch, first, rng.has_lent_generators)
         self._check_optimum(batch, first)
         self._check_descriptions(first)
 
@@ -145,7 +154,8 @@ class _Trial:
                 )
             raise InputError("\n".join(lines)) from None
 
-    def _runs(self, problem: Problem, seeds: list[int]) -> Problem:
+    def _batch(self, problem: Problem, seeds: list[int]) -> Problem:
+        """Check `draw_instance`, and return the problem as a batch with one run for each seed."""
         with self._calling("draw_instance"):
             drawn = [problem.draw_instance(generator(seed, "instance")) for seed in seeds]
             if not all(isinstance(each, Mapping) for each in drawn):
@@ -167,27 +177,26 @@ class _Trial:
     def _outputs(self, batch: Problem, x: Array, rng: Streams, draws: Array | None = None) -> Arrays:
         """Return what each method gives at x, by its name. Those that take draws get `draws`, or else fresh ones."""
         sizes = {"R": len(x), "K": x.shape[1], "m": self.m, "d": x.shape[2]}
-        found = {"draw": self._shaped("draw", self._call(batch, "draw", x, self.m, rng), sizes)}
+        found = {"draw": self._check_shape("draw", self._call(batch, "draw", x, self.m, rng), sizes)}
         draws = found["draw"] if draws is None else draws
         arguments = dict.fromkeys(_OF_DRAWS, (x, draws))
         calls = {**arguments, "objective": (x,), "objective_gradient": (x,), "optimum": ()}
         for method, given in calls.items():
             if batch.defines(method):
-                found[method] = self._shaped(method, self._call(batch, method, *given), sizes)
+                found[method] = self._check_shape(method, self._call(batch, method, *given), sizes)
         metrics = self._call(batch, "metrics", x)
         if not isinstance(metrics, dict):
             raise InputError(f"{self.name}.metrics must return a dictionary of arrays (R, K).")
-        return found | {f"metrics {name}": self._shaped("metrics", metrics[name], sizes) for name in metrics}
+        return found | {
+            f"metrics {name}": self._check_shape("metrics", metrics[name], sizes) for name in metrics
+        }
 
-    def _shaped(self, method: str, value: object, sizes: dict[str, int]) -> Array:
+    def _check_shape(self, method: str, value: object, sizes: dict[str, int]) -> Array:
         """Return a copy of the value, if it is an array of numbers with the method's axes."""
         axes = _AXES[method].split(", ")
         if not isinstance(value, np.ndarray) or value.dtype.kind not in "biuf":
             fault = f"an array of {value.dtype}" if isinstance(value, np.ndarray) else type(value).__name__
-        elif value.ndim != len(axes) or any(
-            length != (sizes | {"1": 1}).get(axis, length)
-            for axis, length in zip(axes, value.shape, strict=True)
-        ):
+        elif value.shape != _expected_shape(axes, sizes, value.shape):
             fault = f"the shape {value.shape}"
         else:
             return value.copy()
@@ -198,15 +207,18 @@ class _Trial:
         )
 
     def _refuse_changes(self, expected: Arrays, found: Arrays, fault: str) -> None:
-        """Raise the fault for the first method whose numbers are not the expected ones."""
+        """Raise `InputError` with the text `fault` for the first method whose numbers are not the expected ones."""
         for name, values in expected.items():
             noise = _ROUNDING * np.abs(values[np.isfinite(values)].astype(float)).max(initial=0)
             is_same = name in found and found[name].shape == values.shape
             if not (is_same and np.allclose(values, found[name], _ROUNDING, noise, equal_nan=True)):
                 raise InputError(f"{self.name}.{name.split()[0]} {fault}")
 
-    def _check_requests(self, rng: _Noted) -> None:
-        """Common random numbers and shuffled rounds hand out random numbers by the axes K and m."""
+    def _check_requests(self, rng: _RecordingStreams) -> None:
+        """Refuse a request for random numbers whose shape does not start with K and m.
+
+        Common random numbers and shuffled rounds hand out random numbers by those axes.
+        """
         if wrong := [shape for shape in rng.requests if shape[:2] != (self.x.shape[1], self.m)]:
             raise InputError(
                 f"{self.name}.draw asked rng for the shape {wrong[0]}, with K = {self.x.shape[1]} points and "
@@ -219,8 +231,9 @@ class _Trial:
             )
 
     def _check_instances_repeat(self) -> None:
-        drawn = self._runs(self.problem, self.seeds).instance
-        again = self._runs(self.problem, self.seeds).instance
+        """Refuse a `draw_instance` that gives other numbers for the same seed."""
+        drawn = self._batch(self.problem, self.seeds).instance
+        again = self._batch(self.problem, self.seeds).instance
         for name in (name for name, values in drawn.items() if values.dtype.kind in "biuf"):
             self._refuse_changes(
                 {"draw_instance": drawn[name]},
@@ -229,6 +242,7 @@ class _Trial:
             )
 
     def _check_calls_repeat(self, batch: Problem, first: Arrays) -> None:
+        """Refuse methods that give other numbers for the same random numbers, and a `draw` that ignores `rng`."""
         self._refuse_changes(
             first,
             self._outputs(batch, self.x, Streams(self.seeds, "draws")),
@@ -241,20 +255,20 @@ class _Trial:
                 f"{self.name}.draw gives the same random numbers in every call. Take them from its argument rng."
             )
 
-    def _check_runs_apart(self, first: Arrays) -> None:
-        for r, seed in reversed(
-            list(enumerate(self.seeds))
-        ):  # so the twin first meets another run than the batch did
+    def _check_runs_independent(self, first: Arrays) -> None:
+        """Refuse methods that give a run other numbers alone than in the batch."""
+        # In reverse, so that the twin first meets another run than the batch did.
+        for r, seed in reversed(list(enumerate(self.seeds))):
             self._refuse_changes(
                 {name: values[r : r + 1] for name, values in first.items()},
-                self._outputs(self._runs(self.twin, [seed]), self.x[r : r + 1], Streams([seed], "draws")),
+                self._outputs(self._batch(self.twin, [seed]), self.x[r : r + 1], Streams([seed], "draws")),
                 "gives a run other numbers alone than beside other runs, so numbers leak between runs. Look for a "
                 "sum, mean or index over the first axis or over all axes, and for what is kept from an earlier call, "
                 "as in a global variable.",
             )
 
-    def _check_points_apart(self, batch: Problem, first: Arrays, has_own_generators: bool) -> None:
-        """Keep the first point and its first draw, and change the others."""
+    def _check_points_independent(self, batch: Problem, first: Arrays, has_own_generators: bool) -> None:
+        """Refuse methods whose numbers at the first point and draw change when only the others do."""
         x, draws = self.x.copy(), first["draw"].copy()
         x[:, 1:] = np.roll(x, 1, axis=0)[:, 1:]
         draws[:, 1:] = np.roll(draws, 1, axis=0)[:, 1:]
@@ -275,6 +289,7 @@ class _Trial:
         )
 
     def _check_optimum(self, batch: Problem, first: Arrays) -> None:
+        """Refuse an `optimum` that lies outside the bounds, or that a point near x₀ beats."""
         if (optimum := first.get("optimum")) is None:
             return
         if not np.allclose(optimum, batch.clip(optimum)):

@@ -14,10 +14,10 @@ _MOST_DRAWS = 50  # for each candidate that is wanted; more would only repeat th
 def random_cells(
     axes: list[Axis], base: Config, wanted: int, is_whole: Callable[[str], bool]
 ) -> Iterator[Config]:
-    """Cells that spread evenly over the axes, by Halton's sequence. The caller stops when it has `wanted` of use.
+    """Yield cells that spread evenly over the axes, by Halton's sequence, until the caller has `wanted` of use.
 
-    The sequence is not scrambled. So a command always gets the same candidates, and a larger `wanted` keeps
-    those of a smaller one. `is_whole` says which keys take only whole numbers.
+    The sequence is not scrambled. So a command always gets the same candidates, and a larger `wanted` keeps those
+    of a smaller one. `is_whole` says which keys take only whole numbers.
     """
     from scipy.stats import qmc
 
@@ -26,25 +26,27 @@ def random_cells(
     most = wanted if intervals_of(axes) else min(wanted, cell_count(axes))
     for _ in range(_MOST_DRAWS):
         for shares in sequence.random(most).tolist():
-            drawn = [_drawn(each, share, is_whole) for each, share in zip(axes, shares, strict=True)]
+            drawn = [_axis_at(each, share, is_whole) for each, share in zip(axes, shares, strict=True)]
             yield next(cells(drawn, base))
 
 
-def _drawn(axis: Axis, share: float, is_whole: Callable[[str], bool]) -> Axis:
-    """The axis with only the value that lies this share of the way along it."""
+def _axis_at(axis: Axis, share: float, is_whole: Callable[[str], bool]) -> Axis:
+    """Return the axis with only the value that lies this share of the way along it."""
     place, rest = divmod(share * len(axis.values), 1)
     pairs = zip(axis.keys, axis.values[int(place)], strict=True)
     row = [
-        _within(key, value, rest, is_whole(key)) if isinstance(value, Interval) else value
+        _number_at(key, value, rest, is_whole(key)) if isinstance(value, Interval) else value
         for key, value in pairs
     ]
     return Axis(axis.keys, [tuple(row)])
 
 
-def _within(key: str, interval: Interval, share: float, is_whole: bool) -> float:
-    """The number that lies this share of the way along the interval."""
+def _number_at(key: str, interval: Interval, share: float, is_whole: bool) -> float:
+    """Return the number that lies this share of the way along the interval, rounded to a few digits."""
     is_whole = is_whole or interval.is_whole
-    low, high = (math.ceil(interval.low), math.floor(interval.high) + 1) if is_whole else interval[:2]
+    low, high = interval.low, interval.high
+    if is_whole:
+        low, high = math.ceil(low), math.floor(high) + 1
     if low >= high:
         raise InputError(f"the interval of {key} holds no whole number. Widen it.")
     value = low * (high / low) ** share if interval.is_log else low + share * (high - low)

@@ -19,9 +19,11 @@ class ReferenceCell(NamedTuple):
     published: PublishedFigure  # whose heading has only the keys
     names_metric: bool  # True if the heading must say which metric it is
 
-    def headed(self, metric_label: str) -> PublishedFigure:
+    def with_heading(self, metric_label: str) -> PublishedFigure:
         """Return the figure with its whole heading, given what the problem calls its metric."""
-        words = [self.published.heading, (metric_label or self.published.metric) * self.names_metric]
+        words = [self.published.heading]
+        if self.names_metric:
+            words.append(metric_label or self.published.metric)
         return self.published._replace(heading=", ".join(filter(None, words)))
 
 
@@ -66,6 +68,7 @@ class _Line(NamedTuple):
 
 
 def _lines(number: int, row: Any) -> list[_Line]:
+    """Split the row with this number into a line for each of its metrics."""
     where = f"row {number} of sweep.reference"
     entries = section_of(where, row)
     keys = {key: value for key, value in entries.items() if not isinstance(value, dict)}

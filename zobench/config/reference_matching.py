@@ -22,9 +22,10 @@ Entry = Setting | TuningGroup
 
 
 def protocol_changes(builder: SettingBuilder, sweep: Sweep, given: list[Axis]) -> list[str]:
-    """Return the keys with which the user does more than choose among the sweep's own methods, cases and seeds.
+    """Return the keys with which the user changes the sweep's protocol, so that its published figures do not apply.
 
-    Those are keys of the command line. Unless the reference is the user's own, those of the user's configs count too.
+    Choosing among the sweep's own methods, cases and seeds is no change. The keys of the command line count, and so
+    do those of the user's configs, unless the reference is the user's own.
     """
     composition, changed = builder.outline({}).composition, {*keys_of(given), *builder.common}
     in_files = [key for file in composition.files if file.is_users for key in file.keys]
@@ -55,8 +56,8 @@ def _inheriting_keys(keys: list[str], published: Collection[str]) -> set[str]:
     found = set()
     for key in keys:
         before, _, after = key.partition("sweep.tune.by_estimator.")
-        is_guests = not before and {*root_of(after).split(",")}.isdisjoint({*published, "other"})
-        if key.startswith("sweep.") and key != "sweep.seeds" and not is_guests:
+        is_unpublished = not before and {*root_of(after).split(",")}.isdisjoint({*published, "other"})
+        if key.startswith("sweep.") and key != "sweep.seeds" and not is_unpublished:
             found.add(key.removeprefix("sweep.grid.").removeprefix("sweep.set."))
     return found
 
@@ -65,32 +66,34 @@ def with_figures(
     entries: list[Entry], figures: list[ReferenceCell]
 ) -> tuple[list[Entry], list[ReferenceCell]]:
     """Return the entries with their published figures, and the figures that belong to none of them."""
-    distinct = {setting.content: setting for setting in map(first_setting, entries)}
+    distinct = {setting.content_id: setting for setting in map(first_setting, entries)}
     keys = {setting: _keys(setting) for setting in distinct.values()}
     known = {key for own in keys.values() for key in own}
     by_setting: dict[str, list[PublishedFigure]] = defaultdict(list)
     unmatched = []
     for figure in figures:
         for key in figure.keys:
-            if key not in known and root_of(key) not in (
-                "estimator",
-                "optimizer",
-            ):  # of a method that is not run
+            is_of_method = root_of(key) in ("estimator", "optimizer")  # which this command may not run
+            if key not in known and not is_of_method:
                 raise unknown("key in a row of sweep.reference:", key, known)
-        in_row = [s for s, own in keys.items() if all(_same(own.get(k), v) for k, v in figure.keys.items())]
+        in_row = [
+            s for s, own in keys.items() if all(_is_same_value(own.get(k), v) for k, v in figure.keys.items())
+        ]
         if setting := _only_setting(figure, in_row, keys):
-            own, published = by_setting[setting.content], _headed(figure, setting)
+            own, published = by_setting[setting.content_id], _published_for(figure, setting)
             if any(each.metric == published.metric for each in own):
                 raise InputError(f"sweep.reference has two figures for {describe(figure)}. Take one out.")
             own.append(published)
         else:
             unmatched.append(figure)
-    return [_with(entry, by_setting[first_setting(entry).content]) for entry in entries], unmatched
+    return [
+        _with_published(entry, by_setting[first_setting(entry).content_id]) for entry in entries
+    ], unmatched
 
 
 def describe(figure: ReferenceCell) -> str:
     """Name a figure for a message, such as `ga (week 8)`."""
-    return f"{figure.method} ({figure.headed('').heading})"
+    return f"{figure.method} ({figure.with_heading('').heading})"
 
 
 def _keys(setting: Setting) -> Config:
@@ -102,7 +105,8 @@ def _keys(setting: Setting) -> Config:
     )
 
 
-def _same(ours: Any, written: Any) -> bool:
+def _is_same_value(ours: Any, written: Any) -> bool:
+    """True if a setting's value equals the one that a row has, as numbers if both can be read so."""
     try:
         return float(ours) == float(written)  # YAML reads `1e-3` as text
     except (TypeError, ValueError):
@@ -129,15 +133,17 @@ def _only_setting(
     return found[0] if found else None
 
 
-def _headed(figure: ReferenceCell, setting: Setting) -> PublishedFigure:
+def _published_for(figure: ReferenceCell, setting: Setting) -> PublishedFigure:
+    """Check that the setting's problem has the figure's metric, and return the figure with its whole heading."""
     name, valid = figure.published.metric, [*setting.problem.metric_names, CUMULATIVE_OBJ, CUMULATIVE_REGRET]
     metric = setting.problem.metric(name)
     if metric is None and name not in valid:
         raise unknown("metric in sweep.reference:", name, valid)
-    return figure.headed(metric.label if metric else "")
+    return figure.with_heading(metric.label if metric else "")
 
 
-def _with(entry: Entry, published: list[PublishedFigure]) -> Entry:
+def _with_published(entry: Entry, published: list[PublishedFigure]) -> Entry:
+    """Return the entry with these published figures on its setting, or on each of its candidates."""
     if isinstance(entry, Setting):
         return replace(entry, published=tuple(published))
     return replace(entry, candidates=[replace(each, published=tuple(published)) for each in entry.candidates])

@@ -14,14 +14,19 @@ from zobench.errors import InputError, unknown
 
 @dataclass(frozen=True)
 class Request:
-    arguments: list[str]
+    """The unchecked input of one command, from which `make_run_plan` starts.
+
+    With `--config-path RESULTS --config-name config`, it also holds the command that is saved in that folder.
+    """
+
+    arguments: list[str]  # the overrides that were typed now
     multirun: bool = False
-    folders: tuple[Path, ...] = ()
-    primary: Path | None = None
+    folders: tuple[Path, ...] = ()  # the user's config folders; the last that has a file wins
+    primary: Path | None = None  # the user's primary config
     saved: Config = field(default_factory=dict)  # a results folder's config.yaml
     earlier: list[str] = field(default_factory=list)  # the overrides that made it
     saved_sweep: Config = field(default_factory=dict)
-    is_one_run: bool = False  # whether the command has no -m
+    is_one_run: bool = False  # True for a command that has no flag -m, such as `zobench ask`
     tunes_step_sizes: bool = True  # False with --suggested-step-sizes
 
     @classmethod
@@ -33,17 +38,12 @@ class Request:
         path: Path | None,
         name: str | None,
     ) -> Self:
-        """From the flags --config-dir, --config-path and --config-name."""
+        """Return the request for these overrides and the flags -m, --config-dir, --config-path and --config-name."""
         folders = tuple(folder for folder in (config_dir, path) if folder)
-        if config_dir and not any(
-            yaml_files(config_dir, depth) for depth in ("[!.]*", "*/[!.]*", "*/*/[!.]*")
-        ):
-            raise InputError(
-                f"--config-dir {config_dir} holds no configs. They go in a folder for their group, "
-                f"such as {config_dir / 'estimator' / 'mine.yaml'}."
-            )
+        if config_dir:
+            _check_config_dir(config_dir)
         stem = (name or "config").removesuffix(".yaml").removesuffix(".yml")
-        files = [folder / f"{stem}{suffix}" for folder in folders[::-1] for suffix in SUFFIXES]
+        files = [folder / f"{stem}{suffix}" for folder in reversed(folders) for suffix in SUFFIXES]
         primary = next((file for file in files if file.is_file()), None)
         if primary is None:
             if path or stem != "config":
@@ -58,18 +58,21 @@ class Request:
                     f"{primary} does not record its command. Use `zobench rerun {primary.parent} out=NEW`."
                 )
             return cls(arguments, multirun, folders, primary)
+        # The primary config is a results folder's, so the command that it records is repeated.
         others = [folder for folder in folders if folder != primary.parent]
-        folders = (*map(Path, record.get("config_dirs", ())), *others)
-        primary = Path(record["config"]) if record.get("config") else None
-        is_multirun = multirun or bool(record.get("multirun"))
-        earlier = list(map(str, record["overrides"]))
-        request = cls(arguments, is_multirun, folders, primary, saved, earlier, saved.get("sweep") or {})
-        return replace(
-            request, tunes_step_sizes=bool(record.get("tunes_step_sizes"))
-        )  # no release before 0.4 did
+        return cls(
+            arguments,
+            multirun=multirun or bool(record.get("multirun")),
+            folders=(*map(Path, record.get("config_dirs", ())), *others),
+            primary=Path(record["config"]) if record.get("config") else None,
+            saved=saved,
+            earlier=list(map(str, record["overrides"])),
+            saved_sweep=saved.get("sweep") or {},
+            tunes_step_sizes=bool(record.get("tunes_step_sizes")),  # no release before 0.4 did
+        )
 
     def with_edits(self, edits: Config) -> Self:
-        """The request with an override for each key that was edited in the saved config."""
+        """Return the request with an override for each key that was edited in the saved config."""
         words = []
         for key, value in edits.items():
             if key.removesuffix(".name") in CHOICES:
@@ -81,17 +84,21 @@ class Request:
 
     @property
     def overrides(self) -> list[str]:
-        """Those of the saved command, and then the new ones. A saved sweep stands in for its file."""
+        """All overrides: those of the saved command, and then the new ones. A saved sweep stands in for its file."""
         saved_sweep = [f"sweep={SAVED_SWEEP}"] if self.saved_sweep else []
         earlier = [word for word in self.earlier if not (saved_sweep and root_of(key_of(word)) == "sweep")]
         return _on_top([*earlier, *saved_sweep], self.arguments)
 
     def composer(self) -> Composer:
+        """Return a composer that searches this request's config folders."""
         search_path = [word for word in self.overrides if word.startswith("hydra.searchpath=")]
         return Composer(self.folders, self.primary, search_path[-1:], self.saved_sweep)
 
     def record(self, varied: Config, sweep: Config) -> Config:
-        """The part of config.yaml from which the command can be repeated."""
+        """Return the sections of config.yaml from which the command can be repeated.
+
+        `varied` has the values that the command line sweeps, and `sweep` is the sweep's YAML.
+        """
         command = {
             "overrides": _on_top(self.earlier, self.arguments),
             "multirun": self.multirun,
@@ -103,8 +110,20 @@ class Request:
         return {key: section for key, section in sections.items() if section}
 
 
+def _check_config_dir(folder: Path) -> None:
+    """Refuse a --config-dir that has no YAML file in its top three levels."""
+    if not any(yaml_files(folder, pattern) for pattern in ("[!.]*", "*/[!.]*", "*/*/[!.]*")):
+        raise InputError(
+            f"--config-dir {folder} holds no configs. They go in a folder for their group, "
+            f"such as {folder / 'estimator' / 'mine.yaml'}."
+        )
+
+
 def _on_top(earlier: list[str], later: list[str]) -> list[str]:
-    """Both lists of overrides, without the earlier ones that a later one replaces."""
+    """Join two lists of overrides, without the earlier ones that a later one replaces.
+
+    A key that was added with a `+` keeps it.
+    """
     replaced = set(map(key_of, later))
     added = {key_of(word) for word in earlier if word.startswith("+") and key_of(word) not in GROUPS}
     later = [f"+{word}" if word.partition("=")[0] in added else word for word in later]

@@ -1,8 +1,9 @@
-"""All that one command is to run, checked before anything does."""
+"""The plan of all the runs of one command, which is checked before any of them starts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from zobench.config.axes import UNSET, Axis, cells, without
 from zobench.config.builder import SettingBuilder, default_values
@@ -19,8 +20,22 @@ from zobench.config.yaml_files import Config, flatten, with_values
 from zobench.errors import InputError
 
 
+class PlanSize(NamedTuple):
+    """How many runs a plan has, and the most samples that they can take."""
+
+    runs: int
+    samples: int  # that the methods take
+    evaluation_samples: int  # that measure their results
+
+
 @dataclass(frozen=True)
 class RunPlan:
+    """All that one command is to run, and where.
+
+    Each entry makes one final run for each seed. A `Setting` does so as it stands, and a `TuningGroup` once tuning
+    has picked one of its candidates.
+    """
+
     entries: list[Setting | TuningGroup]
     seeds: Sequence[int]
     n_jobs: int
@@ -38,67 +53,86 @@ class RunPlan:
 
     @property
     def untuned(self) -> list[Setting]:
+        """The settings that run without tuning."""
         return [entry for entry in self.entries if isinstance(entry, Setting)]
 
-    def size(self) -> tuple[int, int, int]:
-        """The number of runs, the most samples that they can take, and the most that measuring them can."""
-        jobs = [(setting, len(self.seeds), True) for setting in self.untuned]
+    def size(self) -> PlanSize:
+        """Count the runs and their samples. A search for a step size counts as if it did not widen."""
+        jobs = [(setting, len(self.seeds), True) for setting in self.untuned]  # a setting, its runs, is_final
         for group in self.tuning_groups:
             jobs += [(setting, group.trials, False) for setting in group.candidates]
-            later = group.expected_count - len(group.candidates)
-            jobs.append((group.candidates[0], later * group.trials, False))
-            winner = min(group.candidates, key=lambda setting: bool(setting.skip))
-            jobs.append((winner, len(self.seeds), True))
-        samples = sum(s.budget * runs for s, runs, _ in jobs if not s.skip)
-        measuring = sum(s.evaluation.cost(traced) * runs for s, runs, traced in jobs if not s.skip)
-        return sum(runs for _, runs, _ in jobs), samples, measuring
+            later_candidates = group.expected_count - len(group.candidates)
+            jobs.append((group.candidates[0], later_candidates * group.trials, False))
+            possible_winner = min(group.candidates, key=lambda setting: bool(setting.skip))
+            jobs.append((possible_winner, len(self.seeds), True))
+        runnable = [(setting, runs, is_final) for setting, runs, is_final in jobs if not setting.skip]
+        return PlanSize(
+            runs=sum(runs for _, runs, _ in jobs),
+            samples=sum(setting.budget * runs for setting, runs, _ in runnable),
+            evaluation_samples=sum(
+                setting.evaluation.cost(is_final) * runs for setting, runs, is_final in runnable
+            ),
+        )
 
 
 def make_run_plan(request: Request | Sequence[str]) -> RunPlan:
-    """Compose and check everything that a command asks for."""
-    request = request if isinstance(request, Request) else Request(list(request))
+    """Return the plan for a request or a list of overrides. A faulty key or value raises `InputError`."""
+    if not isinstance(request, Request):
+        request = Request(list(request))
     if request.saved:
-        # What its own overrides do not give was edited in, or was a default that has changed since.
-        now = flatten(make_run_plan(replace(request, arguments=[], saved={})).config)
-        request = request.with_edits({k: v for k, v in flatten(request.saved).items() if now.get(k, v) != v})
+        request = request.with_edits(_edits_in_saved_config(request))
     composer = request.composer()
     given, is_multirun = _overrides(request, composer)
     builder = _first_builder(composer, given, is_multirun)
-    outer = [
+    # A group such as `+experiment=a,b` can bring in a sweep, so each of its choices is an experiment of its own.
+    experiment_axes = [
         each for each in given.axes if each.keys[0] not in CHOICES and builder.needs_composing(each.keys[0])
     ]
     experiments = [
         make_experiment(request, builder.with_common(cell), without(given.axes, cell))
-        for cell in cells(outer, {})
+        for cell in cells(experiment_axes, {})
     ]
     entries = _distinct_entries(experiments, request.tunes_step_sizes)
-    settings, composition = list(map(first_setting, entries)), builder.outline({}).composition
+    settings = [first_setting(entry) for entry in entries]
+    composition = builder.outline({}).composition
     command = command_values(settings, composition.choices.get("sweep"))
     config = settings[0].config | settings[0].top_level | command
     if isinstance(entries[0], TuningGroup) and entries[0].search == "adaptive":
-        config = with_values(config, {"optimizer.step_size": None})
+        config = with_values(config, {"optimizer.step_size": None})  # tuning will choose it
     plan = RunPlan(
         entries=entries,
         seeds=seed_list(command["seeds"]),
         n_jobs=command["n_jobs"],
         parallel=command["parallel"],
         out=Path(command["out"]),
-        config=config | request.record(_varied(given.axes), experiments[-1].raw_sweep),
+        config=config | request.record(_swept_values(given.axes), experiments[-1].raw_sweep),
         hydra=composition.hydra,
         is_n_jobs_set="n_jobs" in builder.common or command["n_jobs"] != default_values()["n_jobs"],
         max_time=command["max_time"],
         notes=[
             *(note for each in experiments for note in each.notes),
             *step_size_notes(entries),
-            *_idle_sharing(settings),
+            *_unused_common_numbers_note(settings),
         ],
     )
-    check_run_count(plan.size()[0])
+    check_run_count(plan.size().runs)
     return plan
 
 
+def _edits_in_saved_config(request: Request) -> Config:
+    """Return the values in a results folder's config.yaml that its own overrides do not give today.
+
+    Each was edited in by the user, or was a default that has changed since.
+    """
+    today = flatten(make_run_plan(replace(request, arguments=[], saved={})).config)
+    return {key: value for key, value in flatten(request.saved).items() if today.get(key, value) != value}
+
+
 def _overrides(request: Request, composer: Composer) -> tuple[Overrides, bool]:
-    """The command's overrides, and whether it is a multirun. The config can make it one, and add to them."""
+    """Return the command's parsed overrides, and whether it is a multirun.
+
+    The config can make it one, with `hydra.mode`, and can add overrides, with `hydra.sweeper.params`.
+    """
     words = request.overrides
     if request.is_one_run:
         return parse(words, None), False
@@ -110,7 +144,7 @@ def _overrides(request: Request, composer: Composer) -> tuple[Overrides, bool]:
 
 
 def _first_builder(composer: Composer, given: Overrides, is_multirun: bool) -> SettingBuilder:
-    """A builder whose cells all have the command's own keys, and the first choice of each group."""
+    """Return a builder whose cells all have the command's own keys, and the first choice of each group."""
     builder = SettingBuilder(composer, {}, given.added, is_multirun)
     first = next(cells(given.axes, {}))
     return builder.with_common(
@@ -119,10 +153,10 @@ def _first_builder(composer: Composer, given: Overrides, is_multirun: bool) -> S
 
 
 def _distinct_entries(experiments: list[Experiment], tunes_step_sizes: bool) -> list[Setting | TuningGroup]:
-    """What the experiments run, each only once.
+    """Return the settings and tuning groups of all experiments, each only once.
 
-    A step size that suits one μ, N or m is far off for another. So if the command compares those, each setting is
-    to get its own.
+    A step size that suits one μ, N or m is far off for another. So if the command compares those, each setting gets
+    a tuning group for its own step size.
     """
     untuned = [entry for each in experiments for entry in each.entries if isinstance(entry, Setting)]
     needs_step_sizes = tunes_step_sizes and compares_estimator_keys(untuned)
@@ -130,7 +164,7 @@ def _distinct_entries(experiments: list[Experiment], tunes_step_sizes: bool) -> 
     is_any_runnable = False
     for entry in (entry for each in experiments for entry in each.final_entries(needs_step_sizes)):
         settings = entry.candidates if isinstance(entry, TuningGroup) else [entry]
-        distinct.setdefault(tuple(setting.content for setting in settings), entry)
+        distinct.setdefault(tuple(setting.content_id for setting in settings), entry)
         is_any_runnable |= not all(setting.skip for setting in settings)
     entries = list(distinct.values())
     if not is_any_runnable:
@@ -138,7 +172,7 @@ def _distinct_entries(experiments: list[Experiment], tunes_step_sizes: bool) -> 
     return entries
 
 
-def _idle_sharing(settings: list[Setting]) -> list[str]:
+def _unused_common_numbers_note(settings: list[Setting]) -> list[str]:
     """Return a note on the methods that are given common random numbers, and have no use for them."""
     names = dict.fromkeys(
         each.method.name
@@ -150,15 +184,12 @@ def _idle_sharing(settings: list[Setting]) -> list[str]:
     return [f"common random numbers change nothing for {', '.join(names)}: a step has one point."]
 
 
-def _varied(axes: list[Axis]) -> Config:
-    """The values of each key that the command line sweeps, for config.yaml."""
-    return {
-        key: [
-            row[i].text if isinstance(row[i], TypedValue) else row[i]
-            for row in each.values
-            if row[i] is not UNSET
-        ]
-        for each in axes
-        for i, key in enumerate(each.keys)
-        if len(each.values) > 1
-    }
+def _swept_values(axes: list[Axis]) -> Config:
+    """Return the values of each key that the command line sweeps, for config.yaml."""
+    swept = {}
+    for each in axes:
+        if len(each.values) > 1:
+            for i, key in enumerate(each.keys):
+                values = [row[i] for row in each.values if row[i] is not UNSET]
+                swept[key] = [value.text if isinstance(value, TypedValue) else value for value in values]
+    return swept

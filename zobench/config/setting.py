@@ -21,49 +21,64 @@ from zobench.provenance.engine import Roots, engine_digest
 from zobench.store.columns import column_of
 from zobench.store.published import PublishedFigure
 
-_LONGEST_CELL = 200
+_LONGEST_CELL, _SHORTENED_CELL = 200, 40  # characters in a cell of results.csv
+_SECRET_PREFIX = 16  # a message that holds this many of a secret's first characters counts as holding it
 _SHORTEST_SECRET = 4  # a shorter value, such as 1, is in many a message by chance
 
 
 def digest(*parts: Any) -> str:
+    """Return a hash of 16 hex digits of these values, which is the same in every process."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=repr).encode()).hexdigest()[:16]
 
 
 @lru_cache(16)
 def _data_digest(problem: BaseProblem) -> str:
-    """A file's checksum would miss a change in how zobench reads it."""
+    """Return a hash of the numbers that the problem has read from its files.
+
+    The files' checksums would miss a change in how zobench reads them.
+    """
     arrays = [np.asarray(array, "<f8") for array in problem.numbers_read] if problem.checksums else []
     return digest([(array.shape, hashlib.sha256(array.tobytes()).hexdigest()) for array in arrays])
 
 
-def _cell(value: Any) -> str:
+def _csv_text(value: Any) -> str:
+    """Return a value as results.csv writes it. A long one is cut short, and followed by its hash."""
     text = value if isinstance(value, str) else json.dumps(value, default=repr, ensure_ascii=False)
-    return text if len(text) <= _LONGEST_CELL else f"{text[:40]}… ({digest(value)})"
+    return text if len(text) <= _LONGEST_CELL else f"{text[:_SHORTENED_CELL]}… ({digest(value)})"
 
 
 class Part:
-    """The checked values of one group."""
+    """The problem, the estimator or the optimizer of a setting, with the checked values of its keys."""
 
     def __init__(
         self, template: Template, values: Config, label: str = "", masks: Config | None = None
     ) -> None:
-        """`label` is a method's name in reports. `masks` has the interpolations to show in place of secret values."""
-        self.label, self.masks = label, masks or {}
-        self.template, self.group, self.name, self.values = template, template.group, template.name, values
-        self.stated = {key: value for key, value in values.items() if template.quiet.get(key, self) != value}
+        self.template, self.group, self.name = template, template.group, template.name
+        self.values = values
+        self.label = label  # a method's name in reports
+        self.masks = masks or {}  # the interpolation to show in place of each value from the environment
+        # The values that count in ids and columns. Some keys count only where they are not at their default.
+        self.stated = {
+            key: value
+            for key, value in values.items()
+            if key not in template.quiet or template.quiet[key] != value
+        }
 
     @cached_property
     def columns(self) -> dict[str, str]:
+        """The part's cells in results.csv, by column."""
         filled = {key: v for key, v in (self.stated | self.masks).items() if v not in (None, [], {})}
         return {self.group: self.name} | {
-            column_of(f"{self.group}.{key}"): _cell(v) for key, v in filled.items()
+            column_of(f"{self.group}.{key}"): _csv_text(v) for key, v in filled.items()
         }
 
     @cached_property
     def digest(self) -> str:
+        """A hash of the part's name and values."""
         return digest(self.name, self.stated)
 
     def digest_without(self, keys: Collection[str]) -> str:
+        """Return the part's hash without these dotted keys, or "" if they include its whole group."""
         if not keys:
             return self.digest
         kept = {key: value for key, value in self.stated.items() if f"{self.group}.{key}" not in keys}
@@ -72,20 +87,22 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Setting:
+    """All that defines a run except its seed: a problem, a method, a budget and how the result is measured."""
+
     problem: BaseProblem
     method: MethodSpec
     mu: float
     step_size: float
     budget: int
-    steps: int | None
+    steps: int | None  # if given, the budget is what this many steps cost
     evaluation: Evaluation
     parts: tuple[Part, ...]  # the problem, the estimator and, if it takes one, the optimizer
-    skip: str = ""  # why it cannot run
-    phase: str = "final"
+    skip: str = ""  # why it cannot run, if it cannot
+    phase: str = "final"  # or "tune", for a tuning trial
     tuned: tuple[str, ...] = ()  # the keys that tuning chooses
-    tuning_samples: int = 0
-    tuning_protocol: str = ""
-    experiment: str = ""
+    tuning_samples: int = 0  # what choosing them has cost
+    tuning_protocol: str = ""  # see `TuningGroup.protocol`
+    experiment: str = ""  # the sweep's `report:`
     published: tuple[PublishedFigure, ...] = ()  # the figures of the sweep's `reference:` that are for it
     has_suggested_step_size: bool = False  # True if the user has set none
     top_level: Config = field(default_factory=dict)  # the rest of its config: `seeds`, `out`, the user's keys
@@ -93,36 +110,41 @@ class Setting:
 
     @cached_property
     def case_id(self) -> str:
-        """The same for runs that can be compared."""
+        """The id of its problem and budget, shared by the runs that can be compared."""
         return "c" + digest(self.parts[0].digest, self.steps or self.budget, bool(self.steps))
 
     @cached_property
     def method_id(self) -> str:
-        """The same for all runs of a method, whatever tuning chose for it."""
+        """The id of its method, shared by all final runs of that method, whatever tuning chose for them."""
         hidden = self.tuned if self.phase == "final" else ()
-        role = self.phase if self.phase == "tune" or not hidden else "tuned"
+        role = "tuned" if hidden else self.phase
         return "m" + digest([part.digest_without(hidden) for part in self.parts[1:]], role, self._experiment)
 
     @property
     def _experiment(self) -> str:
+        """The experiment as it counts in ids. A run of the paper's tables is the same as any other."""
         return "" if self.experiment == "paper" else self.experiment
 
     @cached_property
-    def content(self) -> str:
-        """All that the id covers but the engine, which is slow to read and the same throughout a command."""
+    def content_id(self) -> str:
+        """A hash of all that `id` covers except zobench's own source, which is slow to read."""
         role = (self.phase, self.phase == "final" and bool(self.tuned), self._experiment)
         return digest(self.case_id, role, [part.digest for part in self.parts], self._inputs, self.evaluation)
 
     @cached_property
     def id(self) -> str:
-        """Runs that were paid for outlast a change of the engine."""
+        """The setting's id, under which its runs are stored and found again.
+
+        For a built-in problem it covers zobench's own source. A simulator's runs were paid for, so theirs does not,
+        and they outlast an upgrade.
+        """
         if not self.problem.lockstep:
-            return self.id_with(self.content)
-        return self.id_with(digest(self.content, engine_digest(self.roots), _data_digest(self.problem)))
+            return self.id_with(self.content_id)
+        return self.id_with(digest(self.content_id, engine_digest(self.roots), _data_digest(self.problem)))
 
     @cached_property
     def roots(self) -> Roots:
-        """The modules of zobench that its runs start from. A user's code may call on any."""
+        """The modules of zobench that its runs start from, or none if it has a user's code, which may call any."""
         problem, templates = self.problem, [part.template for part in self.parts]
         if not problem.lockstep or any(template.is_users for template in templates):
             return ()
@@ -133,16 +155,21 @@ class Setting:
         return tuple(sorted(modules))
 
     def id_with(self, fingerprint: str) -> str:
+        """Return a setting's id for this hash: the method's name, fit for a file name, and then the hash."""
         return f"{re.sub(r'[^A-Za-z0-9_]', '_', self.method.name)}-{fingerprint}"
 
     @cached_property
     def versions(self) -> dict[str, str]:
-        """Of the code that is not zobench's, by its file or package; and the class that a user's YAML names."""
+        """The checksum or version of the code that is not zobench's, by its file or package.
+
+        It also has the name of each class that a user's YAML names.
+        """
         found = [self.problem.versions, *(part.template.versions for part in self.parts)]
         return {place: version for own in found for place, version in own.items()}
 
     @cached_property
     def histories(self) -> list[Any]:
+        """The rows of the sales history that the method is given, if any, as lists for hashing."""
         past = self.method.estimator.options.get("history")
         if not isinstance(past, History):
             return []
@@ -150,46 +177,52 @@ class Setting:
 
     @cached_property
     def _inputs(self) -> list[Any]:
+        """The code, files and revisions that its runs depend on, for hashing."""
         return [
             sorted(self.versions.values()),
             self.problem.checksums,
             *self.histories,
-            *self._later(self.revisions),
+            *self._later_revisions(self.revisions),
         ]
 
-    def _later(self, groups: Collection[str]) -> list[str]:
-        """The revisions of these groups, but for first ones: runs that were stored without any keep their ids."""
+    def _later_revisions(self, groups: Collection[str]) -> list[str]:
+        """Return the revisions of these groups, except first ones, so that runs stored without any keep their ids."""
         return [each for group, each in self.revisions.items() if group in groups and not each.endswith(".0")]
 
     @cached_property
     def inputs_id(self) -> str:
-        """The same for runs on one version of the problem's code and data."""
-        return "i" + digest(self.problem.checksums, *self._later(["problem"]))
+        """The id of one version of the problem's code and data."""
+        return "i" + digest(self.problem.checksums, *self._later_revisions(["problem"]))
 
     @cached_property
     def log_id(self) -> str:
-        """The same for runs that can go on from each other's samples, whatever their budget."""
+        """The id of its sample logs, shared by runs that can go on from each other's samples, whatever their budget."""
         problem = self.parts[0].digest_without(("problem.on_failure", "problem.timeout"))
         return "l" + digest(problem, [part.digest for part in self.parts[1:]], self._inputs)
 
-    def cell(self, key: str) -> str:
-        """The value of a key like `estimator.mu` or `optimizer`, as results.csv writes it."""
+    def csv_text(self, key: str) -> str:
+        """Return the value of a key like `estimator.mu` or `optimizer`, as results.csv writes it."""
         group, _, name = key.partition(".")
-        return _cell(flatten(self.config.get(group, {})).get(name or "name"))
+        return _csv_text(flatten(self.config.get(group, {})).get(name or "name"))
 
-    def masked(self, message: str) -> str:
-        """The message with an interpolation in place of each secret value, also of one that it cuts short."""
+    def mask_secrets(self, message: str) -> str:
+        """Return the message with its interpolation in place of each value from the environment, even a cut one."""
         for name in re.findall(r"oc\.env:\s*(\w+)", repr([part.masks for part in self.parts])):
-            if len(value := os.environ.get(name, "")) >= _SHORTEST_SECRET:
-                pattern = re.escape(value[:16]) + "".join(f"{re.escape(each)}?" for each in value[16:])
-                message = re.sub(pattern, f"${{oc.env:{name}}}", message)
+            secret = os.environ.get(name, "")
+            if len(secret) >= _SHORTEST_SECRET:
+                optional_rest = "".join(f"{re.escape(each)}?" for each in secret[_SECRET_PREFIX:])
+                message = re.sub(
+                    re.escape(secret[:_SECRET_PREFIX]) + optional_rest, f"${{oc.env:{name}}}", message
+                )
         return message
 
     def run_id(self, seed: int) -> str:
+        """Return the id of the setting's run with this seed."""
         return f"{self.id}-{seed}"
 
     @cached_property
     def columns(self) -> dict[str, str]:
+        """The cells of results.csv that all its runs share, by column."""
         columns = {key: value for part in self.parts for key, value in part.columns.items()}
         evaluation = {f"evaluation.{key}": str(value) for key, value in self.evaluation._asdict().items()}
         return columns | evaluation | {
@@ -215,5 +248,6 @@ class Setting:
 
     @property
     def config(self) -> Config:
+        """The setting as nested keys, for config.yaml. A value from the environment shows as its interpolation."""
         groups = {part.group: {"name": part.name, **part.values, **part.masks} for part in self.parts}
         return groups | {"budget": self.budget, "steps": self.steps, "evaluation": self.evaluation._asdict()}

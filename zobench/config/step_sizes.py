@@ -15,29 +15,30 @@ TRIALS, METRIC = 5, "obj"  # unless sweep.tune says otherwise
 _RUNGS = ("1", "1.5", "2", "3", "5", "7")
 _DECADE = len(_RUNGS)
 _FIRST_DECADES, _WIDENING_DECADES, _MOST_DECADES = 2, 2, 12  # to each side of the suggested step size
-USUAL_COUNT = 2 * _FIRST_DECADES + 1 + 4 + 2  # the step sizes that it tries if it need not widen
+# The step sizes that it tries if it need not widen: the decades, then 4 rungs around the best, and then 2 more.
+USUAL_COUNT = (2 * _FIRST_DECADES + 1) + 4 + 2
 
 
 def step_size_at(rung: int) -> float:
-    """Rung 0 is 1, and rung −1 is 0.7."""
+    """Return the step size on a rung: 1 on rung 0, 1.5 on rung 1, and 0.7 on rung −1."""
     decade, place = divmod(rung, _DECADE)
     return float(f"{_RUNGS[place]}e{decade}")
 
 
 def rung_of(step_size: float) -> int:
-    """The rung that is nearest on a log scale."""
+    """Return the rung that is nearest to a step size, on a log scale."""
     near = round(_DECADE * math.log10(step_size))
     return min(range(near - 1, near + 2), key=lambda rung: abs(math.log(step_size_at(rung) / step_size)))
 
 
 def first_rungs(suggested: float) -> list[int]:
-    """The whole decades around the suggested step size, the nearest first."""
+    """Return the rungs of the powers of ten around the suggested step size, the nearest first."""
     middle = _DECADE * round(math.log10(suggested))
     return [middle + _DECADE * shift for shift in sorted(range(-_FIRST_DECADES, _FIRST_DECADES + 1), key=abs)]
 
 
 def next_rungs(tried: Collection[int], best: int, start: int) -> list[int]:
-    """The rungs to try next. There are none once both rungs beside the best one have been tried.
+    """Return the rungs to try next, or none once both rungs beside the best one have been tried.
 
     `start` is the first rung that was tried, from which the search keeps within `_MOST_DECADES`.
     """
@@ -48,15 +49,14 @@ def next_rungs(tried: Collection[int], best: int, start: int) -> list[int]:
     found = []
     for side in (-1, 1):
         gap = min((abs(rung - best) for rung in tried if side * (rung - best) > 0), default=0)
-        distances = (
-            range(2, gap, 2) if gap > 2 else range(1, gap)
-        )  # first 1, 2 and 5, and then the rungs between
+        # First 1, 2 and 5, and then the rungs between.
+        distances = range(2, gap, 2) if gap > 2 else range(1, gap)
         found += [best + side * distance for distance in distances]
     return found
 
 
 def with_step_size(setting: Setting, step_size: float) -> Setting:
-    """The setting with another step size, and nothing else changed."""
+    """Return the setting with another step size, and nothing else changed."""
     *others, rule = setting.parts
     changed = Part(rule.template, rule.values | {"step_size": step_size}, masks=rule.masks)
     return replace(setting, step_size=step_size, parts=(*others, changed))

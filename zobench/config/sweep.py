@@ -1,4 +1,4 @@
-"""A sweep's YAML: grids, tuning, seeds and published figures."""
+"""Reading a sweep's YAML: its grids, tuning, seeds and published figures."""
 
 import itertools
 import re
@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from zobench.config.axes import Axis, axis, intervals_of, keys_of, without
+from zobench.config.axes import Axis, axis, intervals_of, keys_of, values_of, without
 from zobench.config.names import CHOICES, RUN_KEYS
 from zobench.config.overrides import parse_interval
 from zobench.config.reference import ReferenceCell, parse_reference
@@ -20,12 +20,14 @@ EXPERIMENTS = ("paper", "error_mu", "n_against_m", "sphere_gauss", "error_d", "s
 
 
 class Block(NamedTuple):
+    """One entry of a sweep's `grid:`, together with the keys under `set:`."""
+
     axes: list[Axis]
     tune: bool = True
     estimators: tuple[Any, ...] = ()  # those that the block itself names
 
     def cases(self, replaced: Iterable[str]) -> set[frozenset[tuple[str, str]]]:
-        """What it runs its methods on, apart from the keys that are replaced."""
+        """Return the cases that the block runs its methods on, each as pairs of key and value, without `replaced`."""
         axes = without(self.axes, [*replaced, *filter(_is_of_method, keys_of(self.axes))])
         return {
             frozenset(zip(keys_of(axes), map(repr, itertools.chain(*values)), strict=True))
@@ -40,19 +42,25 @@ def _is_of_method(key: str) -> bool:
 def blocks_for(
     estimator: Any, blocks: list[Block], replaced: list[str], takes: Callable[[Config, str], bool]
 ) -> list[Block]:
-    """Where an estimator of the command line runs: in the blocks that name it, or else once on each case."""
+    """Return the blocks in which an estimator from the command line runs.
+
+    Those are the blocks that name it. If none does, they are enough blocks to run it once on each of the sweep's
+    cases. `replaced` are the command line's keys, and `takes` is `SettingBuilder.takes`.
+    """
     if naming := [block for block in blocks if estimator in block.estimators]:
         return naming
 
-    def oddness(block: Block) -> tuple[int, ...]:
+    def misfit(block: Block) -> tuple[int, ...]:
+        """Return a sort key that puts first the blocks that are tuned, and that set the least for other methods."""
         keys = [key for key in keys_of(block.axes) if _is_of_method(key) and key not in replaced]
         lacking = [key for key in keys if not takes({"estimator": estimator}, key)]
         return not block.tune, "optimizer" in keys, len(lacking), len(keys), -len(block.estimators)
 
     chosen = [block for block in blocks if not block.estimators]
     covered = {case for block in chosen for case in block.cases(replaced)}
-    for block in sorted((block for block in blocks if block.estimators), key=oddness):
-        if not (cases := block.cases(replaced)) <= covered:
+    for block in sorted((block for block in blocks if block.estimators), key=misfit):
+        cases = block.cases(replaced)
+        if not cases <= covered:
             chosen.append(block)
             covered |= cases
     return chosen
@@ -70,22 +78,30 @@ class TuningSpec:
 
     @property
     def has_grid(self) -> bool:
+        """True if it lists values to tune on, for all estimators or for one."""
         return bool(self.grid or any(self.by_estimator.values()))
 
     def axes(self, estimator: str) -> list[Axis]:
+        """Return the axes on which this estimator is tuned. Those under `by_estimator` win over those of `grid`."""
         specific = self.by_estimator.get(estimator, self.by_estimator.get("other", []))
         return without(self.grid, keys_of(specific)) + specific
 
 
 class Sweep(NamedTuple):
+    """The checked sections of a sweep's YAML."""
+
     blocks: list[Block]
     seeds: Any
     tuning: TuningSpec
-    report: str
+    report: str  # one of EXPERIMENTS, or ""
     reference: list[ReferenceCell]
 
 
 def _axes(where: str, section: Any) -> list[Axis]:
+    """Return an axis for each key of a grid's section. `where` names the section in messages.
+
+    Keys that are joined by commas, as in `estimator.N,estimator.m`, vary together.
+    """
     axes = []
     for key, value in flatten(section_of(where, section)).items():
         keys, values = tuple(name.strip() for name in key.split(",")), value
@@ -110,6 +126,7 @@ def _axes(where: str, section: Any) -> list[Axis]:
 
 
 def _tuning(section: Any) -> TuningSpec:
+    """Check a sweep's `tune:`, and return it."""
     raw = section_of("sweep.tune", section, ("trials", "metric", "samples", "grid", "by_estimator"))
     by_estimator = {
         name.strip(): _axes(f"sweep.tune.by_estimator.{names}", grid)
@@ -119,22 +136,24 @@ def _tuning(section: Any) -> TuningSpec:
     grid = _axes("sweep.tune.grid", raw.get("grid"))
     keys = keys_of([*grid, *(each for axes in by_estimator.values() for each in axes)])
     for key in keys:
-        is_known = "." in key or key in (*CHOICES, *RUN_KEYS)  # the plan refuses the rest, with a hint
+        is_known = "." in key or key in (*CHOICES, *RUN_KEYS)  # KeyChecks refuses the rest, with a hint
         if is_known and not key.startswith(("estimator.", "optimizer")):
             raise InputError(
                 f"sweep.tune can only choose a method's settings. Move {key} to the sweep's grid."
             )
-    trials, samples = (
-        None
-        if raw.get(name) is None
-        else checks.integer(f"sweep.tune.{name}", raw[name], least=1, most=limits.RUNS)
-        for name in ("trials", "samples")
-    )
+
+    def count(name: str) -> int | None:
+        if raw.get(name) is None:
+            return None
+        return checks.integer(f"sweep.tune.{name}", raw[name], least=1, most=limits.RUNS)
+
+    trials, samples = count("trials"), count("samples")
     metric = None if raw.get("metric") is None else checks.text("sweep.tune.metric", raw["metric"])
     return TuningSpec(trials, metric, samples, grid, by_estimator)
 
 
 def parse_sweep(raw: Config) -> Sweep:
+    """Check a sweep's YAML, and return its sections. An empty one gives one block without axes."""
     raw = section_of("the sweep", raw, ("set", "grid", "seeds", "tune", "report", "reference"))
     fixed = [axis(key, [value]) for key, value in flatten(section_of("sweep.set", raw.get("set"))).items()]
     grid, blocks = raw.get("grid") or {}, []
@@ -146,10 +165,7 @@ def parse_sweep(raw: Config) -> Sweep:
             raise InputError(
                 f"{ranged[0]} in sweep.grid is an interval. List its values, or move it to sweep.tune.grid."
             )
-        named = [
-            name for each in without(axes, set(keys_of(axes)) - {"estimator"}) for (name,) in each.values
-        ]
-        blocks.append(Block(without(fixed, keys_of(axes)) + axes, tune, tuple(named)))
+        blocks.append(Block(without(fixed, keys_of(axes)) + axes, tune, tuple(values_of(axes, "estimator"))))
     report = checks.choice("sweep.report", raw["report"], EXPERIMENTS) if raw.get("report") else ""
     reference = parse_reference(raw.get("reference"))
     if reference and report not in ("", "paper"):

@@ -28,6 +28,7 @@ _BASES: dict[str, tuple[type, ...]] = {
 # A simulator that has a parameter for one of these keys of ours gets the value in its YAML too.
 _SHARED_WITH_SIMULATORS = ("x0", "dimension", "names", "lower", "upper")
 _READ_BY_ZOBENCH = ("mu", "N", "m", "step_size", "hold", "label")  # in any method
+_SCALAR_TYPES = {int, float, bool, str, type(None)}
 _EMPTY = inspect.Parameter.empty
 
 
@@ -35,7 +36,7 @@ class Template:
     """The class that a choice's `_target_` names, and the keys that it takes."""
 
     def __init__(self, group: str, name: str, raw: Config, folders: Sequence[Path] = (Path(),)) -> None:
-        """`raw` is the choice's section of the config, and `folders` are where its code may be."""
+        """Load the class and read its keys. `raw` is the choice's config, and `folders` may hold its code."""
         self.group, self.name, self.folders = group, name, folders
         reference: Any = raw.get("_target_")
         self.reference: Any = reference
@@ -46,18 +47,19 @@ class Template:
             from zobench.compat.targets import current_target
 
             reference = current_target(reference)
-        located = (
-            None if inspect.isclass(reference) else locate(f"_target_ of {group} {name}", reference, folders)
-        )
-        self.load: Callable[[], Any] = located or (lambda: reference)  # from Python, it is the class itself
-        self.target, self.versions = self.load(), located.versions if located else {}
+        located = None
+        if not inspect.isclass(reference):  # from Python, it may be the class itself
+            located = locate(f"_target_ of {group} {name}", reference, folders)
+        self.load: Callable[[], Any] = located or (lambda: reference)  # returns the class, in a worker too
+        self.target = self.load()
+        self.versions = located.versions if located else {}
         if hasattr(self.target, "library_version"):
             self.versions = {self.target.package: self.target.library_version()}
         self.suggested = raw["suggested"] if isinstance(raw.get("suggested"), dict) else {}
         self.is_simulator = False  # if so, every key that zobench lacks is an argument of the simulator
         self.parameters: list[str] = []  # of that simulator
         self.shared: list[str] = []  # the keys that go both to zobench and to that simulator
-        self.types: Config = {}
+        self.types: Config = {}  # the annotation of each key
         self.fields: Config = {}  # the default of each key, as the class has it
         self.defaults: Config = {}  # and as the YAML has it
         self.rule: Config = {}  # the `name` and the keys of the update rule that belongs to an estimator
@@ -66,6 +68,7 @@ class Template:
             self.versions |= {f"{group}={name}": located.name}  # its name alone does not tell its class
 
     def _read_keys(self, raw: Config) -> None:
+        """Check the class, and record the type and the default of each of its keys."""
         if not (inspect.isclass(self.target) and issubclass(self.target, _BASES[self.group])):
             self._adopt_simulator(raw)
         if inspect.isabstract(self.target):
@@ -81,7 +84,7 @@ class Template:
             self.types["mu"], self.fields["mu"] = keys.Positive | None, None
         if self.group == "optimizer":
             self.types["step_size"], self.fields["step_size"] = keys.Positive | None, None
-        self._add(self.target, fields)
+        self._read_parameters(self.target, fields)
         if self.group == "estimator" and "hold" not in fields:
             self.types["hold"], self.fields["hold"], self.quiet["hold"] = keys.Count, 1, 1
         self.defaults = self.fields | {
@@ -91,6 +94,7 @@ class Template:
             self._read_rule(raw["optimizer"])
 
     def _read_rule(self, value: Any) -> None:
+        """Record the update rule that an estimator's YAML gives under `optimizer`, as a name or a section."""
         if not self.is_estimator:
             raise InputError(
                 f"estimator {self.name} has its own update rule. Leave optimizer out of its YAML."
@@ -99,7 +103,10 @@ class Template:
         checks.text(f"optimizer in the YAML of estimator {self.name}", self.rule["name"])
 
     def keys_for(self, rule: "Template") -> Config:
-        """What this estimator sets for an update rule. Another rule than its own takes what keys it has, but not η."""
+        """Return the keys that this estimator's YAML sets for an update rule.
+
+        Another rule than the one that it names gets those of the keys that it has, but not the step size.
+        """
         stated = {key: value for key, value in self.rule.items() if key != "name"}
         if rule.name != self.rule.get("name"):
             stated = {key: stated[key] for key in stated if key in rule.defaults and key != "step_size"}
@@ -109,7 +116,8 @@ class Template:
             )
         return stated
 
-    def _add(self, target: Any, fields: Any) -> None:
+    def _read_parameters(self, target: Any, fields: Any) -> None:
+        """Record the type and the default of each parameter of the class."""
         for key, parameter in inspect.signature(target, eval_str=True).parameters.items():
             if key != "folders":
                 factory = getattr(fields.get(key), "default_factory", None)
@@ -119,7 +127,7 @@ class Template:
                 self.fields.setdefault(key, None if default is _EMPTY else default)
 
     def _adopt_simulator(self, raw: Config) -> None:
-        """A `_target_` that is no BaseProblem is a user's simulator, and the keys that we lack are its arguments."""
+        """Treat a `_target_` that is no problem class as a user's simulator, which `problem=custom` wraps."""
         if self.group != "problem":
             wanted = (
                 "zobench.UpdateRule" if self.group == "optimizer" else "zobench.Estimator or zobench.Solver"
@@ -132,7 +140,9 @@ class Template:
         signature = (
             inspect.signature(simulator).parameters if is_class or inspect.isfunction(simulator) else {}
         )
-        parameters = list(signature.values())[0 if is_class else 1 :]  # a function's first is x
+        parameters = list(signature.values())
+        if not is_class:
+            parameters = parameters[1:]  # a function's first is x
         self.parameters = [each.name for each in parameters]
         self.shared = [key for key in _SHARED_WITH_SIMULATORS if key in raw and key in self.parameters]
         for each in parameters:
@@ -140,11 +150,11 @@ class Template:
                 self.fields[each.name] = each.default
 
     def is_argument(self, key: str) -> bool:
-        """Whether this key is not zobench's, and goes to the user's simulator."""
+        """True if this key is not zobench's, and goes to the user's simulator."""
         return self.is_simulator and key not in self.types and key not in ("_target_", "suggested")
 
     def goes_to_users_code(self, key: str) -> bool:
-        """Whether zobench only hands this key's value on, to a user's simulator or class."""
+        """True if zobench only hands this key's value on, to a user's simulator or class."""
         if getattr(self.target, "is_users_simulator", False):
             return key in ("args", "command") or self.is_argument(key)
         ours = next(base for base in self.target.__mro__ if base.__module__.startswith("zobench."))
@@ -152,51 +162,58 @@ class Template:
 
     @property
     def is_estimator(self) -> bool:
-        """False for a method that has its own update rule."""
+        """True for a gradient estimator, which needs an update rule. Other methods have their own."""
         return issubclass(self.target, Estimator)
 
     @property
     def is_users(self) -> bool:
+        """True unless the class comes with zobench."""
         return not str(self.reference).startswith("zobench.")
 
     def with_inputs(self, values: Config, subject: Subject) -> Config:
-        """A method's values with the files that they name read in, so that those travel with the runs."""
+        """Return a method's values with the files that they name read in, so that those travel with the runs."""
         read = getattr(self.target, "read_inputs", None)
         return values if read is None else values | read(values, subject)
 
     def has(self, key: str) -> bool:
-        """Whether `key`, given without the group's name, can be set. Some fields have parts, as in `args.rate`."""
+        """True if `key`, given without the group's name, can be set. Some fields have parts, as in `args.rate`."""
         head, dot, _ = key.partition(".")
         if head not in self.defaults:
             return key == "label" and self.group == "estimator"
-        return not dot or not keys.kinds(self.types.get(head, Any)) <= {int, float, bool, str, type(None)}
+        return not dot or not keys.kinds(self.types.get(head, Any)) <= _SCALAR_TYPES
 
     def takes_text(self, key: str) -> bool:
+        """True if this key's value can only be text or null."""
         return key == "label" or keys.kinds(self.types.get(key)) - {type(None)} == {str}
 
     def takes_whole_numbers(self, key: str) -> bool:
+        """True if this key's value can only be an integer or null."""
         return keys.kinds(self.types.get(key)) - {type(None)} == {int}
 
     def check_values(self, values: Config) -> Config:
+        """Check each value against its key's type, and return the values converted to those types."""
         types = self.types | {key: keys.Count for key in ("N", "m") if self.types.get(key) is int}
-        types |= {"hold": Any} if values.get("hold") == "auto" else {}
+        if values.get("hold") == "auto":
+            types["hold"] = Any
         return {
             key: keys.check_value(f"{self.group}.{key}", v, types.get(key, Any)) for key, v in values.items()
         }
 
 
 def _built_in_target(group: str, name: str) -> str | None:
+    """Return the `_target_` of the built-in choice with this name, or None if there is no such choice."""
     file = BUILT_IN / group / f"{name}.yaml"
     return load_yaml(file).get("_target_") if file.is_file() else None
 
 
 @cache
 def built_in(group: str, name: str) -> Template:
+    """Return the template of a built-in choice, such as `built_in("estimator", "ga")`, without Hydra."""
     return Template(group, name, load_yaml(BUILT_IN / group / f"{name}.yaml"))
 
 
 def method_spec(templates: list[Template], options: list[Config]) -> MethodSpec:
-    """The method that an estimator makes with its update rule, if it takes one. `options` has the keys of each."""
+    """Return the method made of an estimator and any update rule. `options` has the values for each template."""
     options = [dict(own) for own in options]
     hold = options[0].pop("hold") if "hold" in templates[0].quiet else 1
     estimator, *rule = (Recipe(template.load, own) for template, own in zip(templates, options, strict=True))
@@ -204,15 +221,26 @@ def method_spec(templates: list[Template], options: list[Config]) -> MethodSpec:
 
 
 def suggestion(key: str, problem: Template, *parts: Template) -> float:
-    """μ or the step size: what a part suggests for this problem, what the problem suggests for that part, or
-    the problem's general value. A YAML that starts from another one goes by that one's name too.
+    """Return the value that the YAMLs suggest for `mu` or `step_size`.
+
+    The first of these counts: what a part of the method suggests for this problem, what the problem suggests for
+    that part, and the problem's general value. Failing those, the same is tried with `problem=custom`.
     """
-    for is_fallback in (False, True):
-        each, blocks = built_in("problem", "custom") if is_fallback else problem, []
-        for part in parts:
-            blocks += [part.suggested.get(name) for name in (each.name, each.suggested.get("like"))]
-            blocks += [each.suggested.get(name) for name in (part.name, part.suggested.get("like"))]
-        for block in [*blocks, each.suggested]:
-            if isinstance(block, dict) and (value := block.get(key)) is not None:
-                return keys.check_value(f"suggested {key}", value, keys.Positive)
-    raise InputError(f"nothing suggests a value for {key}. Set it.")
+    value = _suggested(key, problem, parts)
+    if value is None:
+        value = _suggested(key, built_in("problem", "custom"), parts)
+    if value is None:
+        raise InputError(f"nothing suggests a value for {key}. Set it.")
+    return keys.check_value(f"suggested {key}", value, keys.Positive)
+
+
+def _suggested(key: str, problem: Template, parts: Sequence[Template]) -> Any:
+    """Return the first value for the key under `suggested:`, or None. A YAML with `like: NAME` goes by NAME too."""
+    blocks = []
+    for part in parts:
+        blocks += [part.suggested.get(name) for name in (problem.name, problem.suggested.get("like"))]
+        blocks += [problem.suggested.get(name) for name in (part.name, part.suggested.get("like"))]
+    for block in [*blocks, problem.suggested]:
+        if isinstance(block, dict) and block.get(key) is not None:
+            return block[key]
+    return None

@@ -21,17 +21,18 @@ class TuningGroup:
 
     candidates: list[Setting]  # an adaptive search has only its start at first, and grows
     metric: Metric
-    trials: int
+    trials: int  # the runs of each candidate
     search: Literal["grid", "random", "adaptive"] = "grid"
     ranges: dict[str, Interval] = field(default_factory=dict)  # of a random search, by key
 
     @property
     def seeds(self) -> range:
+        """The seeds of the trials. They lie above any seed that a final run can have."""
         return range(limits.SEED + 1, limits.SEED + 1 + self.trials)
 
     @property
     def expected_count(self) -> int:
-        """The candidates that it will have tried in the end, unless its search widens."""
+        """The number of candidates that it will have tried in the end, unless its search widens."""
         return max(len(self.candidates), step_sizes.USUAL_COUNT if self._grows else 0)
 
     @property
@@ -41,42 +42,51 @@ class TuningGroup:
 
     @property
     def protocol(self) -> str:
-        """As JSON, for the report. The folder's trials cannot tell it, as some may be of other grids."""
+        """What tuning has tried, as JSON for the report.
+
+        The folder's trials cannot tell that, as some may be of other grids.
+        """
         keys = self.candidates[0].tuned
-        grid = {column_of(key): sorted({each.cell(key) for each in self.candidates}) for key in keys}
-        grid |= {column_of(key): [json.dumps(end) for end in each[:2]] for key, each in self.ranges.items()}
+        grid = {column_of(key): sorted({each.csv_text(key) for each in self.candidates}) for key in keys}
+        for key, interval in self.ranges.items():
+            grid[column_of(key)] = [json.dumps(interval.low), json.dumps(interval.high)]
         protocol = {
             "metric": self.metric.name,
             "trials": self.trials,
             "settings": len(self.candidates),
             "grid": grid,
         }
-        protocol |= {"search": self.search} if self.search != "grid" else {}
-        protocol |= {"ranges": sorted(map(column_of, self.ranges))} if self.ranges else {}
+        if self.search != "grid":
+            protocol["search"] = self.search
+        if self.ranges:
+            protocol["ranges"] = sorted(map(column_of, self.ranges))
         return json.dumps(protocol, sort_keys=True)
 
     def first_round(self) -> Self:
-        """The group with the candidates to try first."""
+        """Return the group with the candidates to try first."""
         if not self._grows:
             return self
-        return replace(self, candidates=self._at(step_sizes.first_rungs(self.candidates[0].step_size)))
+        return replace(
+            self, candidates=self._candidates_at(step_sizes.first_rungs(self.candidates[0].step_size))
+        )
 
     def next_round(self, best: Setting) -> Self:
-        """The group with any further candidates that the best one so far calls for."""
+        """Return the group with any further candidates that the best one so far calls for."""
         if not self._grows:
             return self
         tried = [step_sizes.rung_of(each.step_size) for each in self.candidates]
         rungs = step_sizes.next_rungs(tried, step_sizes.rung_of(best.step_size), tried[0])
-        return replace(self, candidates=[*self.candidates, *self._at(rungs)])
+        return replace(self, candidates=[*self.candidates, *self._candidates_at(rungs)])
 
-    def _at(self, rungs: list[int]) -> list[Setting]:
+    def _candidates_at(self, rungs: list[int]) -> list[Setting]:
+        """Return a candidate for each of these rungs of the ladder of step sizes."""
         return [
             step_sizes.with_step_size(self.candidates[0], step_sizes.step_size_at(rung)) for rung in rungs
         ]
 
 
 def tuning_metric(problem: BaseProblem, name: str) -> Metric:
-    """The problem's metric of this name, if tuning may see it."""
+    """Return the problem's metric of this name. Refuse one that tuning must not see."""
     if not (metric := problem.metric(name)) or not metric.tunable:
         valid = [each for each in problem.metric_names if getattr(problem.metric(each), "tunable", False)]
         raise unknown("sweep.tune.metric", name, valid)
@@ -84,30 +94,31 @@ def tuning_metric(problem: BaseProblem, name: str) -> Metric:
 
 
 def first_setting(entry: Setting | TuningGroup) -> Setting:
+    """Return the entry itself if it is a setting, or else its first candidate."""
     return entry.candidates[0] if isinstance(entry, TuningGroup) else entry
 
 
 def compares_estimator_keys(settings: Sequence[Setting]) -> bool:
-    """Whether some case has one gradient estimator with several values of its keys, other than tuned ones."""
+    """True if some case has one gradient estimator with several values of its untuned keys, such as μ."""
     variants = {
         (each.case_id, each.parts[1].name, each.parts[1].digest_without(each.tuned))
         for each in settings
         if each.method.rule
     }
-    return any(count > 1 for count in Counter(variant[:2] for variant in variants).values())
+    counts = Counter((case, estimator) for case, estimator, _ in variants)
+    return any(count > 1 for count in counts.values())
 
 
 def step_size_notes(entries: Sequence[Setting | TuningGroup]) -> Iterator[str]:
-    """Say where zobench tunes step sizes by itself, and where settings share one that it has suggested."""
+    """Yield a note if zobench tunes step sizes by itself, and one if settings share a suggested step size."""
     if any(isinstance(entry, TuningGroup) and entry.search == "adaptive" for entry in entries):
         yield "each setting's step size is tuned first, on other seeds. To give all the same, set optimizer.step_size."
     suggested = [
         each for each in map(first_setting, entries) if each.has_suggested_step_size and not each.skip
     ]
     untuned = [each for each in suggested if step_sizes.KEY not in each.tuned]
-    if compares_estimator_keys(untuned) or any(
-        key.startswith("estimator.") for each in untuned for key in each.tuned
-    ):
+    tunes_estimator = any(key.startswith("estimator.") for each in untuned for key in each.tuned)
+    if compares_estimator_keys(untuned) or tunes_estimator:
         yield (
             "the settings share one step size, which may suit only some of them. To spend samples on tuning it, add "
             "'optimizer.step_size=tag(log,interval(LOW,HIGH))' sweep.tune.samples=10, or list it under "
@@ -116,7 +127,10 @@ def step_size_notes(entries: Sequence[Setting | TuningGroup]) -> Iterator[str]:
 
 
 def with_tuned_step_size(setting: Setting, metric: str | None, trials: int | None) -> Setting | TuningGroup:
-    """A group for the setting's step size, where the user has set none and samples are free."""
+    """Return a tuning group for the setting's step size, or the setting itself if that is not to be tuned.
+
+    It is tuned only where the user has set none, and samples are free.
+    """
     if not (setting.has_suggested_step_size and setting.problem.lockstep):
         return setting
     start = replace(setting, phase="tune", tuned=(step_sizes.KEY,))

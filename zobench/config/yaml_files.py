@@ -17,7 +17,7 @@ Config = dict[str, Any]
 
 
 def yaml_source(file: Path) -> str:
-    """The text of a YAML file."""
+    """Return the text of a YAML file, and refuse one that is too large."""
     raw = read_bytes(file)
     if len(raw) > limits.CONFIG_BYTES:
         raise InputError(
@@ -28,7 +28,7 @@ def yaml_source(file: Path) -> str:
 
 
 def load_yaml(file: Path) -> Config:
-    """The keys of a YAML file, with its interpolations as text."""
+    """Return the keys of a YAML file, with its interpolations as text."""
     content = parse_yaml(yaml_source(file), file)
     if not isinstance(content, dict):
         raise InputError(f"{file} must hold lines of the form `key: value`.")
@@ -37,7 +37,7 @@ def load_yaml(file: Path) -> Config:
 
 @lru_cache(256)  # a sweep composes the same files many times
 def parse_yaml(text: str, file: Path) -> Any:
-    """The dictionary or list that Hydra would read in this text. Callers share it, and must not change it."""
+    """Return the dictionary or list that Hydra would read in this text. Callers share it, and must not change it."""
     from omegaconf import OmegaConf
     from omegaconf.errors import OmegaConfBaseException
 
@@ -63,7 +63,7 @@ def parse_yaml(text: str, file: Path) -> Any:
 
 @dataclass
 class _Node:
-    """A value of a YAML, as it will be once its aliases are written out."""
+    """The size that a value of a YAML will have once its aliases are written out."""
 
     anchor: str | None
     values: int = 1
@@ -111,6 +111,7 @@ def _check_size(text: str, file: Path) -> None:
 
 
 def yaml_text(config: Any) -> str:
+    """Return a config or a single value as YAML, with its keys in their order."""
     return str(yaml.safe_dump(config, sort_keys=False, allow_unicode=True)).removesuffix("...\n")
 
 
@@ -127,7 +128,7 @@ def section_of(key: str, value: Any, valid: Iterable[str] | None = None) -> Conf
 
 
 def flatten(section: Config) -> Config:
-    """Nested keys as dotted ones."""
+    """Return nested keys as dotted ones: `{"a": {"b": 1}}` gives `{"a.b": 1}`."""
     found: Config = {}
     for key, value in section.items():
         if isinstance(value, dict):
@@ -138,7 +139,7 @@ def flatten(section: Config) -> Config:
 
 
 def has_key(config: Any, key: str) -> bool:
-    """Whether the config has this dotted key."""
+    """True if the config has this dotted key. A number in it is an index into a list."""
     for name in key.split("."):
         if isinstance(config, list) and name.isdecimal() and int(name) < len(config):
             config = config[int(name)]
@@ -150,20 +151,21 @@ def has_key(config: Any, key: str) -> bool:
 
 
 def value_at(config: Any, key: str) -> Any:
-    """The value of a dotted key that the config has."""
+    """Return the value of a dotted key that the config has."""
     for name in key.split("."):
         config = config[int(name) if isinstance(config, list) else name]
     return config
 
 
 def with_values(config: Config, values: Config) -> Config:
-    """A copy of the config in which these dotted keys are set. It shares the sections that stay the same."""
+    """Return a copy of the config in which these dotted keys are set. It shares the sections that stay the same."""
     for key, value in values.items():
         config = _with_value(config, key.split("."), value)
     return config
 
 
 def _with_value(section: Any, path: list[str], value: Any) -> Any:
+    """Return a copy of the section with `value` at `path`. A dictionary is merged into one that is there."""
     if not path:
         if not (isinstance(section, dict) and isinstance(value, dict)):
             return value

@@ -44,7 +44,7 @@ class Keeper:
             (setting, text) for part, setting in parts.items() for text in named_texts(part, setting.problem)
         }
         # A path from the environment may lead to a key file, and no config shows it.
-        self._named = {text for setting, text in texts if setting.masked(text) == text}
+        self._named = {text for setting, text in texts if setting.mask_secrets(text) == text}
         self._asked_for = {
             name_of(path_of(name)) for each in parts.values() for name in each.problem.dependencies
         }

@@ -165,7 +165,7 @@ class Runner:
                 setting, seed = owners[run_id]
                 rows.append(setting.columns | cells | {"run_id": run_id, "seed": str(seed)})
                 if "message" in cells:
-                    rows[-1]["message"] = setting.masked(cells["message"])
+                    rows[-1]["message"] = setting.mask_secrets(cells["message"])
                 if cells["status"] == "error" and not _has_overflowed(rows[-1]):
                     self._show_error(rows[-1], progress)
             self.folder.add(
