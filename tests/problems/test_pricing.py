@@ -4,8 +4,8 @@ from scipy import optimize, stats
 
 from zobench.config.run_plan import make_run_plan
 from zobench.core.streams import Shared, Streams
-from zobench.problems.pricing import Pricing, native
-from zobench.problems.pricing.market import Market, multinomial
+from zobench.problems.pricing import Pricing, kernels
+from zobench.problems.pricing.market import Market
 
 REFERENCE = {
     8: (5.329098, -22.822703, -34.320),
@@ -22,8 +22,19 @@ def market(n, buyers):
     return Market(theta, 0.4 * theta, buyers)
 
 
+def sales(weights, rest, buyers, m, seeds):
+    """Draws (R, K, m, n) at the prices that give the products these weights, beside that of no purchase."""
+    runs, points, n = weights.shape
+    with np.errstate(divide="ignore"):
+        x = -np.log(weights / rest[..., None])
+    keys = np.ascontiguousarray(Streams(seeds, "test").bits(points, m))
+    sold = np.empty((runs, points, m, n), np.int32)
+    kernels.draw_sales(x, np.zeros((runs, n)), np.ones((runs, n)), 1.0, buyers, keys, sold)
+    return sold
+
+
 def counts_of(weights, rest, buyers, draws):
-    return multinomial(np.array([[weights]]), np.array([[rest]]), buyers, draws, Streams([0], "test"))[0, 0]
+    return sales(np.array([[weights]]), np.array([[rest]]), buyers, draws, [0])[0, 0]
 
 
 def binomial_fit(counts, buyers, p):
@@ -73,9 +84,9 @@ def test_runs_that_share_their_buyers_draw_what_each_draws_alone(n, buyers):
     seeds, rng = [3] * 7 + [4] * 2 + [5] * 5, np.random.default_rng(0)
     weights = rng.lognormal(0, 4, (len(seeds), 40, n))  # from certain to far below 16 bits
     rest = rng.lognormal(0, 4, weights.shape[:2])
-    together = multinomial(weights.copy(), rest, buyers, 9, Streams(seeds, "test"))
+    together = sales(weights, rest, buyers, 9, seeds)
     for r, seed in enumerate(seeds):
-        alone = multinomial(weights[r : r + 1].copy(), rest[r : r + 1], buyers, 9, Streams([seed], "test"))
+        alone = sales(weights[r : r + 1], rest[r : r + 1], buyers, 9, [seed])
         assert np.array_equal(together[r], alone[0])
 
 
@@ -129,10 +140,14 @@ def test_scipy_finds_nothing_below_the_best_known_optimum():
 
 
 def test_the_kernels_exponential():
-    z = np.linspace(-700, 700, 100_001)
-    expected = np.exp(z)
-    native.call("exponentiate", z)
-    np.testing.assert_allclose(z, expected, rtol=1e-15)
+    z, weights = np.linspace(-600, 600, 100_001)[None], np.empty((1, 1, 100_001))
+    kernels.choice_weights(-z[None], 0 * z, np.ones_like(z), 1.0, weights, np.empty((1, 1)))
+    np.testing.assert_allclose(weights[0], np.exp(z), rtol=1e-15)
+
+
+def test_the_loss_of_a_fraction_of_a_unit():
+    own, x = market(1, 100), np.full((1, 1, 1), 3.0)
+    assert own.loss(x, np.full((1, 1, 1, 1), 0.5)).item() == pytest.approx(0.5 * (2 * own.w.item() - 3))
 
 
 def test_common_random_numbers_with_more_buyers_than_16_bits_can_count():

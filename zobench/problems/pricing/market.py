@@ -12,13 +12,11 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.streams import Shared, Streams, generator
-from zobench.problems.pricing.native import call
-from zobench.problems.pricing.sizes import BUCKET_BITS, LANES
+from zobench.problems.pricing import kernels
 
 if TYPE_CHECKING:
     from zobench.space.space import Space
 
-_COUNTABLE = 2**15 - 1  # the kernel counts in 16 bits
 _KERNEL_BUYERS = 1024  # the kernel's time grows with the buyers; above this NumPy's sampler is quicker
 _FEW_TERMS = 30
 _STARTS, _SEARCH_STEPS = 12, 100
@@ -35,36 +33,17 @@ def _binomial_mean(values: Array, trials: int, p: Array) -> Array:
     means = np.empty(p.shape)
     if len(values) <= min(_FEW_TERMS, trials) and trials <= _KERNEL_BUYERS:
         terms = values * [float(math.comb(trials, k)) for k in range(len(values))]
-        call("binomial_polynomial", p.ravel(), trials, terms, means.reshape(-1), np.empty(p.size))
+        kernels.binomial_polynomial(p.ravel(), trials, terms, means.reshape(-1))
     else:
-        call("binomial_means", p.ravel(), _log_choose(trials), values, means.reshape(-1))
+        kernels.binomial_means(p.ravel(), _log_choose(trials), values, means.reshape(-1))
     return means
-
-
-def multinomial(weights: Array, rest: Array, buyers: int, m: int, rng: Streams) -> Array:
-    """Counts (R, K, m, n) from the weights of the products (R, K, n), which it overwrites, and of no purchase."""
-    runs, points, n = weights.shape
-    call("thresholds", weights.reshape(-1, n), rest.ravel())
-    parts = []
-    for first in range(0, buyers, _COUNTABLE):
-        count, counts = min(_COUNTABLE, buyers - first), np.empty((runs, points, m, n), np.int32)
-        room = (
-            words := np.empty((count + 3) // 4, np.uint64),
-            words.view(np.int16),
-            np.zeros((3, LANES), np.int16),
-            np.empty(2**BUCKET_BITS, np.int16),
-            np.empty(count + 1, np.int32),
-        )
-        call("multinomial", weights, count, np.ascontiguousarray(rng.bits(points, m)), counts, *room)
-        parts.append(counts)
-    return sum(parts[1:], parts[0])
 
 
 class Market:
     def __init__(self, theta: Array, w: Array, buyers: int, space: "Space | None" = None) -> None:
         """θ and w have shape (R, n)."""
         n = theta.shape[1]
-        self.theta, self.w = np.ascontiguousarray(theta), np.ascontiguousarray(w)
+        self.theta, self.w = np.ascontiguousarray(theta, float), np.ascontiguousarray(w, float)
         self.buyers, self.space = buyers, space
         self.gamma = 2 * np.pi / (np.sqrt(6) * self.theta)
         self.a0 = 0.1 * n
@@ -74,31 +53,39 @@ class Market:
         self._offset = low - 2 * high
         self._excess = np.minimum(sold, low) - 2 * sold - self._offset
 
-    def _weights(self, x: Array) -> tuple[Array, Array]:
-        """Unnormalised chances of each product (R, K, n) and of no purchase (R, K)."""
-        weights, rest = np.empty(x.shape), np.empty(x.shape[:2])
-        call("logits", np.ascontiguousarray(x, float), self.theta, self.gamma, self.a0, weights, rest)
-        call("exponentiate", weights.reshape(-1))
-        return weights, rest
-
     def probabilities(self, x: Array) -> Array:
-        weights, rest = self._weights(x)
+        """Return p, the chance that a buyer picks each product, (R, K, n)."""
+        weights, rest = np.empty(x.shape), np.empty(x.shape[:2])
+        kernels.choice_weights(np.ascontiguousarray(x, float), self.theta, self.gamma, self.a0, weights, rest)
         return weights / (weights.sum(axis=2) + rest)[..., None]
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
-        runs, points, n = x.shape
+        """Return m draws of the units sold, ξ ~ Multinomial(buyers, p), at each point, (R, K, m, n)."""
         if self.buyers > _KERNEL_BUYERS and not isinstance(rng, Shared):
-            counts = np.empty((runs, points, m, n), np.int32)
-            chances = np.nan_to_num(self.probabilities(x))
-            chances = np.pad(chances, ((0, 0), (0, 0), (0, 1)))  # NumPy gives the remainder to the last
-            for r, source in enumerate(rng.generators):
-                counts[r] = source.multinomial(self.buyers, chances[r, :, None], size=(points, m))[..., :n]
-            return counts
-        return multinomial(*self._weights(x), self.buyers, m, rng)
+            return self._draw_with_numpy(x, m, rng)
+        (runs, points, n), x = x.shape, np.ascontiguousarray(x, float)
+        parts = []
+        for served in range(0, self.buyers, kernels.MOST_BUYERS):
+            buyers = min(kernels.MOST_BUYERS, self.buyers - served)
+            keys, sold = np.ascontiguousarray(rng.bits(points, m)), np.empty((runs, points, m, n), np.int32)
+            kernels.draw_sales(x, self.theta, self.gamma, self.a0, buyers, keys, sold)
+            parts.append(sold)
+        return sum(parts[1:], parts[0])
+
+    def _draw_with_numpy(self, x: Array, m: int, rng: Streams) -> Array:
+        runs, points, n = x.shape
+        sold = np.empty((runs, points, m, n), np.int32)
+        chances = np.nan_to_num(self.probabilities(x))
+        chances = np.pad(chances, ((0, 0), (0, 0), (0, 1)))  # NumPy gives the remainder to the last
+        for r, source in enumerate(rng.generators):
+            sold[r] = source.multinomial(self.buyers, chances[r, :, None], size=(points, m))[..., :n]
+        return sold
 
     def loss(self, x: Array, draws: Array) -> Array:
+        """Return f(x, ξ), (R, K, m)."""
+        x, sold = np.ascontiguousarray(x, float), np.ascontiguousarray(draws)
         losses = np.empty(draws.shape[:3])
-        call("losses", np.ascontiguousarray(x), np.ascontiguousarray(draws), self.w, *self._kinks, losses)
+        kernels.loss_kernel(sold.dtype)(x, sold, self.w, *self._kinks, losses)
         return losses
 
     def objective(self, x: Array) -> Array:

@@ -124,7 +124,7 @@ class Pricing(Format, Problem):
 
     @cached_property
     def _market(self) -> "Market":
-        from zobench.problems.pricing.market import Market  # LLVM loads only where runs are made
+        from zobench.problems.pricing.market import Market  # Numba loads only where runs are made
 
         return Market(self.instance["theta"][:, 0], self.instance["w"][:, 0], self.buyers, self.space)
 
