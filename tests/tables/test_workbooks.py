@@ -43,9 +43,24 @@ def test_gaps_inside_the_table_stay():
 
 
 @pytest.mark.parametrize("far", [{"A999999": 7}, {}])
-def test_a_row_numbered_two_billion(far):
+def test_a_row_numbered_two_billion_is_refused(far):
     raw = workbook({"A1": 1} | far, coloured=["A999999"], renumbered=(b'999999"', b'2000000000"'))
-    assert read(raw) == [(1, [1]), (2_000_000_000, [7])][: 1 + len(far)]
+    with pytest.raises(InputError, match="far below or to the right"):
+        read(raw)
+
+
+def test_the_last_row_of_a_spreadsheet_is_read():
+    assert read(workbook({"A1": 1, "A1048576": 7})) == [(1, [1]), (1_048_576, [7])]
+
+
+def test_a_whole_column_of_formats_far_out_is_refused():
+    with pytest.raises(InputError, match="far below or to the right"):
+        read(workbook({"A1": 1}, coloured=[f"XFD{i}" for i in range(1, 7000)]))
+
+
+def test_a_wrong_declared_size_loses_no_cell():
+    raw = workbook({"A1": 1, "B2": 2}, renumbered=(b'ref="A1:B2"', b'ref="A1:A1"'))
+    assert read(raw) == [(1, [1]), (2, ["", 2])]
 
 
 def test_a_value_far_out_is_refused_by_its_place():
@@ -92,6 +107,8 @@ def test_a_formula_without_a_stored_value_is_refused(raw):
         (b'<c r="A2"><f>A1*2</f><v>10</v></c>', [5, 10, 7]),
         (b'<c r="A2"><f>A1*0</f><v>0</v></c>', [5, 0, 7]),
         (b'<c r="A2" t="str"><f>""</f><v></v></c>', [5, 7]),
+        (b'<c r="A2"><f t="array" ref="A2">A1*2</f><v>10</v></c>', [5, 10, 7]),
+        (b'<c r="A2" t="inlineStr"><is><t>=text</t></is></c>', [5, "=text", 7]),
     ],
 )
 def test_a_formula_gives_its_stored_value(cell, values):

@@ -15,9 +15,9 @@ from zobench.optimizers.record import FREE, OK, STATUS_NAMES, WAITING, WITHDRAWN
 from zobench.problems.datasets import Format
 from zobench.study.by_hand import OUR_NOTES, YOURS
 from zobench.study.remarks import Wording, remarks
+from zobench.tables.cells import join_names
 from zobench.tables.numerals import values_by_mark
 from zobench.tables.sales.sold_out import SOLD_OUT
-from zobench.tables.table import join_names
 
 _SAME = 1e-9  # a spreadsheet keeps fewer digits
 

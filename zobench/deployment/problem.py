@@ -10,7 +10,7 @@ from zobench.core.problem import Instances
 from zobench.errors import InputError
 from zobench.provenance.sources import Code, locate
 from zobench.simulators.problem import Real, listed
-from zobench.tables.table import normalise
+from zobench.tables.cells import normalise
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

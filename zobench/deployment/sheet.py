@@ -11,10 +11,10 @@ from zobench.core.arrays import Array
 from zobench.errors import InputError
 from zobench.problems.datasets import Format
 from zobench.store.files import unescape_formula
+from zobench.tables.cells import TableRow, cell_text, join_names, normalise
 from zobench.tables.numerals import Cell, is_ambiguous, is_number, values_by_mark
-from zobench.tables.rows import TableRow
 from zobench.tables.sales.sold_out import SOLD_OUT, read_units, split_sold_out
-from zobench.tables.table import Table, cell_text, join_names, normalise
+from zobench.tables.table import Table
 
 _ID = re.compile(r"[a-z]+-\d+|new", re.I)
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from zobench.errors import InputError
 from zobench.optimizers.record import Record
+from zobench.tables.cells import join_names, normalise
 from zobench.tables.dates import parse_days
 from zobench.tables.numerals import decimal_mark, is_ambiguous, is_gap, truth_as_number, values_by_mark
 from zobench.tables.sales.sold_out import SOLD_OUT, sold_out_entries
-from zobench.tables.table import join_names, normalise
 
 _MONTHS = 60
 _normalised, _listed_entries = cache(normalise), cache(sold_out_entries)  # the rows repeat themselves

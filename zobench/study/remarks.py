@@ -11,7 +11,7 @@ from zobench.core.roles import START
 from zobench.core.world import WEEK
 from zobench.optimizers.record import FREE, OK
 from zobench.study.by_hand import ByHand
-from zobench.tables.table import join_names
+from zobench.tables.cells import join_names
 
 _COMPARED, _SHOWN = 200, 5  # rows
 _WIDE_SPAN = 30  # a factor between losses

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from zobench.core.arrays import Array
+from zobench.tables.cells import cell_text, mentions
 from zobench.tables.numerals import NO, YES, Cell, is_gap, values_by_mark
-from zobench.tables.table import Table, cell_text, mentions
+from zobench.tables.table import Table
 
 _IDENTIFIER = ("id", "identifier", "uuid", "key", "index", "no", "nr", "number", "ssn", "phone")
 _MOST_CATEGORIES = 20

@@ -10,8 +10,9 @@ from zobench.core.arrays import Array
 from zobench.errors import InputError, unknown
 from zobench.problems.datasets import Format, Labelled
 from zobench.tables import features
+from zobench.tables.cells import normalise
 from zobench.tables.features import NEGATIVE, POSITIVE
-from zobench.tables.table import Table, normalise
+from zobench.tables.table import Table
 
 _LABEL = ("label", "labels", "target", "class", "outcome", "y", "nodefaultnextmonth")
 _LEAST_CLASS, _MOST_SPELLINGS = 5, 50

@@ -4,8 +4,8 @@ import math
 import re
 from collections import Counter
 
+from zobench.tables.cells import TableRow
 from zobench.tables.numerals import Cell, is_gap, is_number, values_by_mark
-from zobench.tables.rows import TableRow
 
 _WORDS = r"(?:grand |sub[- ]?)?totals?|sum|average|mean|summe|gesamt|合計"
 _TOTAL = re.compile(rf"\W*(?:{_WORDS})\W*", re.I)

@@ -3,8 +3,8 @@
 from itertools import pairwise
 
 from zobench.errors import InputError
+from zobench.tables.cells import TableRow
 from zobench.tables.numerals import Cell, is_gap, is_number
-from zobench.tables.rows import TableRow
 
 _SAMPLED_ROWS = 200
 _LEAST_ROWS_OF_CLASSES = 10  # fewer may hold only two values by chance

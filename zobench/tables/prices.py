@@ -5,7 +5,8 @@ from pathlib import Path
 
 from zobench.errors import InputError
 from zobench.problems.datasets import Format, PriceList
-from zobench.tables.table import Table, cell_text, mentions, normalise
+from zobench.tables.cells import cell_text, mentions, normalise
+from zobench.tables.table import Table
 
 _JAPANESE = ("価格", "値段", "単価", "売価")
 PRICE_WORDS = ("price", "prices", "preis", "prix", "precio", "prezzo", "prijs", *_JAPANESE)

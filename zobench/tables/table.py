@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Collection
 from functools import cached_property
@@ -17,7 +16,9 @@ from zobench.core.words import counted
 from zobench.errors import InputError, unknown
 from zobench.problems.datasets import Format
 from zobench.store.text import read_bytes
+from zobench.tables.cells import TableRow, cell_text, join_names, normalise
 from zobench.tables.delimiters import SPACES
+from zobench.tables.header import rejoin_titles, split_header
 from zobench.tables.non_data_rows import find_non_data_rows
 from zobench.tables.numbered_header import split_numbered_header
 from zobench.tables.numerals import (
@@ -29,34 +30,7 @@ from zobench.tables.numerals import (
     is_number,
     values_by_mark,
 )
-from zobench.tables.rows import TableRow, frame_rows, has_row_names, read_rows
-
-_TITLE_ROWS = 30
-_FAILED_NUMBER = re.compile(r"[-+]?\d\S*|-+|\?|#\S+|n/?a|nan|null|none|[-+]?inf(inity)?", re.I)
-
-
-def normalise(name: Cell) -> str:
-    """A name without its case, width, spacing and punctuation."""
-    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", cell_text(name)).casefold()))
-
-
-def cell_text(cell: Cell) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else cell
-
-
-def join_names(names: Collection[str], most: int = 8) -> str:
-    return ", ".join(list(names)[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
-
-
-def mentions(name: Cell, words: Collection[str]) -> bool:
-    """Also as a part of UnitPrice or unitprice. A short word must stand apart, or `paid` would mention `id`."""
-    text = normalise(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell_text(name)))
-    return any(
-        any(part == word or (len(word) > 4 and part.endswith(word)) for part in text.split())
-        if word.isascii()
-        else word in text
-        for word in words
-    )
+from zobench.tables.rows import frame_rows, has_row_names, read_rows
 
 
 class Table:
@@ -75,6 +49,7 @@ class Table:
         """
         self.form, self.notes = form, list[str]()  # lines to print
         self.titles, self.content = list[TableRow](), b""
+        self._delimiter: str | None
         header: TableRow | None
         if isinstance(source, Path):
             self.path = str(source)
@@ -110,8 +85,8 @@ class Table:
         if is_list_on_one_line and not self.may_be_one_number(rows[0]):
             rows = [TableRow(rows[0].number, [cell]) for cell in rows[0].cells]
         if self._delimiter == SPACES and rows:
-            rows = _with_whole_titles(rows)
-        header, below = _split_header(rows, header_words)
+            rows = rejoin_titles(rows)
+        header, below = split_header(rows, header_words)
         self.titles, rows = rows[: len(rows) - len(below) - bool(header)], below
         if header is None:
             header, rows = self._without_column_numbers(rows)
@@ -259,42 +234,3 @@ class Table:
     @cached_property
     def _marks_in_file(self) -> set[str]:
         return evident_marks([cell for i in self.columns if self.is_numeric(i) for cell in self.cells(i)])
-
-
-def _with_whole_titles(rows: list[TableRow]) -> list[TableRow]:
-    """In a table that spaces separate, join the words of the lines above an empty line back into titles."""
-    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-    first = next(i for i, row in enumerate(rows) if len(row.cells) == width)
-    count = max((i for i in range(1, first + 1) if rows[i].number > rows[i - 1].number + 1), default=0)
-    return [TableRow(row.number, [" ".join(map(cell_text, row.cells))]) for row in rows[:count]] + rows[
-        count:
-    ]
-
-
-def _split_header(rows: list[TableRow], words: Collection[str]) -> tuple[TableRow | None, list[TableRow]]:
-    """The header, if there is one, and the rows of data below it."""
-    top = rows[:_TITLE_ROWS]
-    widths = sorted(len(row.filled) for row in rows[: 4 * _TITLE_ROWS])
-    width = widths[len(widths) // 2] if widths else 0
-    candidates: list[int] = []
-    for i, row in enumerate(top):
-        numeric = [is_number(cell) or _FAILED_NUMBER.fullmatch(str(cell)) for cell in row.filled]
-        below = {cell for later in top[i + 1 :] for cell in later.cells} if any(numeric) else set()
-        is_named = any(normalise(cell) in words and cell not in below for cell in row.filled)
-        is_full = len(row.filled) >= max(width - 1, min(width, 2))
-        if is_full and (not any(numeric) or (is_named and len(candidates) == 0 and width > 2)):
-            candidates.append(i)
-        elif is_full and (candidates or width == 1 or i >= 2):
-            break  # data has begun, so a later row of text is a fault in it
-    exact = [i for i in candidates if any(normalise(cell) in words for cell in top[i].filled)]
-    close = [i for i in candidates if any(mentions(cell, words) for cell in top[i].filled)]
-    # Below a row of numbers, only a known name makes a header.
-    leading = [i for i in candidates if all(len(row.filled) < width for row in top[: candidates[0]])]
-    guessed = candidates[-1:] if width == 1 else [i for i in close if i in leading] or leading
-    chosen = exact or guessed
-    if chosen:
-        return rows[chosen[0]], rows[chosen[0] + 1 :]
-    titles = next((i for i, row in enumerate(top) if len(row.filled) > 1 or is_number(row.filled[0])), 0)
-    if width > 1 and titles and any(len(row.cells) > 1 for row in top[:titles]):
-        titles = 0 if titles == 1 and top[1].number == top[0].number + 1 else titles
-    return None, rows[titles if width > 1 else 0 :]

@@ -8,8 +8,9 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.errors import InputError
+from zobench.tables.cells import cell_text, normalise
 from zobench.tables.numerals import YES
-from zobench.tables.table import Table, cell_text, normalise
+from zobench.tables.table import Table
 
 _VOID = re.compile(r"(is )?(void(ed)?|cancell?ed|storn(o|iert)|annulé|anulado|取消)")
 _REFUND = re.compile(r"(is )?(refund(ed)?|return(ed)?|retoure|erstattung|返品)")

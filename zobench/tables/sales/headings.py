@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from zobench.core.arrays import numbered
 from zobench.errors import InputError
+from zobench.tables.cells import join_names, normalise
 from zobench.tables.prices import PRICE_WORDS
-from zobench.tables.table import Table, join_names, normalise
+from zobench.tables.table import Table
 
 KEY = "estimator.history_columns"
 PRICE, UNITS, TAKINGS, BARE = "price", "units", "takings", ""

@@ -14,11 +14,12 @@ from zobench.core.history import History
 from zobench.errors import InputError, unknown
 from zobench.problems.datasets import Format
 from zobench.space.space import Space
+from zobench.tables.cells import join_names, normalise
 from zobench.tables.prices import PRICE_WORDS
 from zobench.tables.sales import selection
 from zobench.tables.sales.headings import KEY, PRICE, TAKINGS, UNITS, owners
 from zobench.tables.sales.reader import SalesHistoryReader
-from zobench.tables.table import Table, join_names, normalise
+from zobench.tables.table import Table
 
 _ROLES = ("date", "product", PRICE, TAKINGS, UNITS, "loss")
 

@@ -9,6 +9,7 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.errors import InputError
 from zobench.space.space import Space
+from zobench.tables.cells import join_names, normalise
 from zobench.tables.dates import hours_of, is_date
 from zobench.tables.features import canonical_texts
 from zobench.tables.numerals import truth_as_number
@@ -16,7 +17,7 @@ from zobench.tables.sales import daily, selection
 from zobench.tables.sales.headings import KEY, PRICE, TAKINGS, UNITS, Heading, Headings, is_wide, owners
 from zobench.tables.sales.plausibility import describe_misfit, distance_outside, looks_like_logs
 from zobench.tables.sales.sold_out import SOLD_OUT, read_units, sold_out_entries
-from zobench.tables.table import Table, join_names, normalise
+from zobench.tables.table import Table
 
 _EXP = re.compile(r"exp\((.+)\)")
 _CURE = f", or choose another column with {KEY}"

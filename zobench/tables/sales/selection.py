@@ -9,11 +9,12 @@ import numpy as np
 
 from zobench.core.arrays import Array, numbered
 from zobench.errors import InputError, unknown
+from zobench.tables.cells import cell_text, join_names, mentions, normalise
 from zobench.tables.dates import CLOCK, date_text, is_date, may_be_other_days, parse_days
 from zobench.tables.features import canonical_text, canonical_texts
 from zobench.tables.numerals import NO, YES, is_gap
 from zobench.tables.sales.headings import KEY, Heading
-from zobench.tables.table import Table, cell_text, join_names, mentions, normalise
+from zobench.tables.table import Table
 
 WHERE, SHIFT = "estimator.history_where", "estimator.history_time_shift"
 _LABEL = r"(?:{}) ?(?:id|no|nr|num|number|code|name|nummer)?"

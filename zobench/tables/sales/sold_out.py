@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from zobench.core.arrays import Array
+from zobench.tables.cells import cell_text, normalise
 from zobench.tables.numerals import NO, YES, Cell, is_number
 from zobench.tables.sales.headings import Heading
-from zobench.tables.table import Table, cell_text, normalise
+from zobench.tables.table import Table
 
 SOLD_OUT = "sold out"  # the heading of a note that names the entries which are lower bounds
 _WORDS = r"sold[ _-]?out|out of stock|stock[ _-]?out|ran out|ausverkauft|épuisé|agotado|完売|売り?切れ?"
