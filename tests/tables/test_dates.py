@@ -1,4 +1,7 @@
+import subprocess
+import sys
 from datetime import date, datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -76,3 +79,14 @@ def test_the_column_settles_the_order(cells, days):
 def test_what_is_no_clear_date_is_refused(cells, message):
     with pytest.raises(ZobenchError, match=message):
         parse_days(cells.split())
+
+
+def test_a_run_on_a_price_list_does_not_import_pandas():
+    Path("p.csv").write_text('"name","price"\n"Tea 1 2 3",2.5\n"Bun",3\n')
+    script = (
+        "import sys; from zobench.cli import main\n"
+        "main(['run', 'problem.prices=p.csv', 'budget=40', 'seeds=1', 'out=r'])\n"
+        "assert 'pandas' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+    assert Path("r/results.csv").exists()

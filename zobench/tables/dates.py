@@ -1,10 +1,10 @@
-"""Dates as people and spreadsheets write them."""
+"""Dates as people and spreadsheets write them. pandas parses them; this module settles which part is the month."""
 
 import re
 import unicodedata
-from collections.abc import Iterable
-from contextlib import suppress
-from datetime import date
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,129 +12,183 @@ from zobench.core.arrays import Array
 from zobench.errors import InputError
 from zobench.tables.numerals import is_gap
 
-_EPOCH, _EXCELS_EPOCH = date(1970, 1, 1), -25569
-_MONTHS = "jan|ene feb|fév mar|mär|mrz apr|avr|abr may|mai jun|juin jul|juil aug|aoû|ago sep oct|okt nov de[cz]|déc|dic"
-_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 CLOCK = re.compile(
     r"t?(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:([ap])\.?m\.?)? ?(z\b|utc|gmt)?([+-]\d\d?(?::?\d\d)?(?![\d/.-]))?",
     re.I,
 )
-_ORDERS = _DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = "day first", "month first", "year first"
+_EXCEL_DAY, _EXCELS_EPOCH = re.compile(r"[2-7]\d{4}(\.\d+)?"), -25569
+_UNIX_TIME = re.compile(r"1\d{9}(\d{3})?")  # seconds or milliseconds since 1970
+_MONTHS = "jan|ene feb|fév mar|mär|mrz apr|avr|abr may|mai jun|juin jul|juil aug|aoû|ago sep oct|okt nov de[cz]|déc|dic"
+_WEEKDAYS = ("thu", "fri", "sat", "sun", "mon", "tue", "wed")  # from 1970-01-01 on
+
+# The formats of a date after `_bare_date`. The first ones can be read in one way only.
+_CLEAR_FORMATS = ("%Y %m %d", "%Y%m%d", "%G W%V %u", "%d M%m %Y", "%d M%m %y", "%Y M%m %d")
+_DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = "day first", "month first", "year first"
+_FORMATS = {
+    _DAY_FIRST: ("%d %m %Y", "%d %m %y"),
+    _MONTH_FIRST: ("%m %d %Y", "%m %d %y"),
+    _YEAR_FIRST: ("%y %m %d",),
+}
+
+DayByOrder = dict[str, float]  # the day that a text stands for, under each order that makes it a date
+
+
+class UtcDatesError(InputError):
+    """The times are in UTC, and some may fall on another day by the user's clock."""
+
+
+class _Timestamp(NamedTuple):
+    date: str
+    hour: float
+    is_utc: bool
 
 
 def parse_days(cells: Iterable[object], shift: float | None = None) -> Array:
-    """Days since 1970-01-01 by the local clock, with the time of day as a fraction. A gap is NaN.
+    """Return the days since 1970-01-01 by the local clock, with the time of day as a fraction. A gap is NaN.
 
     Whether 3/1/2026 is in March is settled by the whole column. `shift`: hours to add to every time.
     """
     texts = [f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip() for cell in cells]
-    stamps = {text: _split(text) for text in dict.fromkeys(texts) if not is_gap(text) and text != "NaT"}
-    options = {day: _readings(day) for day in dict.fromkeys(day for day, _, _ in stamps.values())}
-    for text in (text for text, (day, _, _) in stamps.items() if not options[day]):
-        raise InputError(f"{text!r} is not a date. Write it like 2026-03-01.")
-    order = _order(options)
+    stamps = {text: _split_time(text) for text in dict.fromkeys(texts) if not is_gap(text) and text != "NaT"}
+    options = _possible_days(list(dict.fromkeys(stamp.date for stamp in stamps.values())))
+    for text, stamp in stamps.items():
+        if not options[stamp.date]:
+            raise InputError(f"{text!r} is not a date. Write it like 2026-03-01.")
+    order = _settle_order(options)
     times = {
-        text: options[day][order] + (hour + (shift or 0)) / 24 for text, (day, hour, _) in stamps.items()
+        text: options[stamp.date][order] + (stamp.hour + (shift or 0)) / 24 for text, stamp in stamps.items()
     }
     days = np.array([times.get(text, np.nan) for text in texts], float)
-    if shift is None and all(is_utc for _, _, is_utc in stamps.values()) and may_be_other_days(days):
-        raise InputError(
+    if shift is None and all(stamp.is_utc for stamp in stamps.values()) and may_be_other_days(days):
+        raise UtcDatesError(
             f"{next(iter(stamps))!r} is in UTC, so it may be another day by your clock. Write local dates."
         )
     return days
 
 
 def hours_of(days: Array) -> Array:
-    """The times of day that occur, to the minute."""
+    """Return the distinct times of day, in hours and to the minute."""
     return np.unique((days[np.isfinite(days)] % 1 * 1440).round()) / 60
 
 
 def may_be_other_days(days: Array) -> bool:
-    """Whether these are times in the small hours, or one that may be midnight further east, in winter and in summer."""
+    """True if the times suggest that the user's day does not end at midnight by the file's clock.
+
+    One or two times of day, for winter and summer, may be midnight further east. Among many, the small hours tell.
+    """
     hours = hours_of(days)
-    return bool((hours >= 10).any() if len(hours) <= 2 else ((hours > 0) & (hours < 4)).any())
+    if len(hours) <= 2:
+        return bool((hours >= 10).any())
+    return bool(((hours > 0) & (hours < 4)).any())
 
 
 def is_date(cell: object) -> bool:
-    """A bare number does not count, though `parse_days` takes 46082 and 20260301 for dates."""
-    return not re.fullmatch(r"[\d,]*\.?[\d,]*", str(cell)) and bool(_readings(_split(str(cell))[0]))
+    """True if the cell is written as a date. A bare number is not, though `parse_days` takes 46082 and 20260301."""
+    return not re.fullmatch(r"[\d,]*\.?[\d,]*", str(cell)) and _can_be_parsed(_split_time(str(cell)).date)
+
+
+@lru_cache(10_000)
+def _can_be_parsed(date: str) -> bool:
+    return bool(_possible_days([date])[date])
 
 
 def date_text(day: float) -> str:
+    """Return a day since 1970-01-01 in the form 2026-03-01."""
     return str(np.datetime64(int(day // 1), "D"))
 
 
-def _order(options: dict[str, dict[str, float]]) -> str:
-    """Which part is the month. If the dates do not show it, the order of the rows may."""
-    orders = [order for order in _ORDERS if all(order in days for days in options.values())]
+def _settle_order(options: dict[str, DayByOrder]) -> str:
+    """Return the order of day, month and year that fits all the dates, or refuse them if several do.
+
+    If the dates themselves do not show it, the order of the rows may.
+    """
+    orders = [order for order in _FORMATS if all(order in days for days in options.values())]
     if not orders:
-        one, other = (
-            next(text for text, days in options.items() if order not in days)
-            for order in (_MONTH_FIRST, _DAY_FIRST)
-        )
+        one = next(text for text, days in options.items() if _MONTH_FIRST not in days)
+        other = next(text for text, days in options.items() if _DAY_FIRST not in days)
         raise InputError(f"{one!r} has the day first, and {other!r} the month. Write all like 2026-03-01.")
     steps = {order: np.diff([days[order] for days in options.values()]) for order in orders}
     # Where 26/01/05 is read the wrong way round, each day is a year from the last.
     least = min(np.abs(steps[order]).sum() for order in orders)
     orders = [order for order in orders if np.abs(steps[order]).sum() <= 100 * least]
-    doubtful = [text for text, days in options.items() if len({days[order] for order in orders}) > 1]
-    if not doubtful or re.search(
-        r"\d\. ?\d+\.", doubtful[0]
-    ):  # no country writes 03.01. for the first of March
+    ambiguous = [text for text, days in options.items() if len({days[order] for order in orders}) > 1]
+    # No country writes 03.01. for the first of March.
+    if not ambiguous or re.search(r"\d\. ?\d+\.", ambiguous[0]):
         return orders[0]
-    in_order = [order for order in orders if (steps[order] >= 0).all() or (steps[order] <= 0).all()]
-    if len(in_order) == 1:
-        return in_order[0]
-    either = " or ".join(dict.fromkeys(date_text(options[doubtful[0]][order]) for order in orders))
+    monotonic = [order for order in orders if (steps[order] >= 0).all() or (steps[order] <= 0).all()]
+    if len(monotonic) == 1:
+        return monotonic[0]
+    either = " or ".join(dict.fromkeys(date_text(options[ambiguous[0]][order]) for order in orders))
     raise InputError(
-        f"{doubtful[0]!r} may be {either}, and no other date settles it. Write the year first, as here."
+        f"{ambiguous[0]!r} may be {either}, and no other date settles it. Write the year first, as here."
     )
 
 
-def _split(text: str) -> tuple[str, float, bool]:
-    """The date, the hour, and whether that is in UTC."""
+def _split_time(text: str) -> _Timestamp:
+    """Split the time of day from the date. The hour stays that of the writer's clock, whatever its zone."""
     text = unicodedata.normalize("NFKC", text).lstrip("'")
-    if re.fullmatch(r"1\d{9}(\d{3})?", text):  # seconds or milliseconds since 1970
+    if _UNIX_TIME.fullmatch(text):
         text = f"{np.datetime64(int(text[:10]), 's')}Z"
-    if not (time := CLOCK.search(text)):
-        return text, 0.0, False
-    hours, minutes, seconds, half, zone, offset = time.groups("")
-    hour = int(hours) % 12 + 12 * (half in "pP") if half else int(hours)
+    time = CLOCK.search(text)
+    if not time:
+        return _Timestamp(text, 0.0, False)
+    hours, minutes, seconds, am_or_pm, zone, offset = time.groups("")
+    hour = int(hours)
+    if am_or_pm:
+        hour = hour % 12 + (12 if am_or_pm in "pP" else 0)
     is_utc = bool(zone or offset) and not offset.strip("+-0:")
-    return text.replace(time[0], " ").strip(), hour + int(minutes) / 60 + float(seconds or 0) / 3600, is_utc
+    date = text.replace(time[0], " ").strip()
+    return _Timestamp(date, hour + int(minutes) / 60 + float(seconds or 0) / 3600, is_utc)
 
 
-def _readings(text: str) -> dict[str, float]:
-    """The day under each order that makes the text a date."""
-    if re.fullmatch(r"[2-7]\d{4}(\.\d+)?", text):
-        return dict.fromkeys(_ORDERS, float(text) + _EXCELS_EPOCH)
-    weekday = next((i for i, name in enumerate(_WEEKDAYS) if name in text.casefold()), None)
-    found = {}
-    for order in _ORDERS:
-        with suppress(ValueError, OverflowError):
-            found[order] = _date(text.casefold(), order)
-    found = {order: day for order, day in found.items() if day.weekday() == weekday} or found
-    return {order: (day - _EPOCH).days for order, day in found.items()}
+def _possible_days(dates: Sequence[str]) -> dict[str, DayByOrder]:
+    """Return the days that each date may stand for. An English weekday beside it rules out the others."""
+    bare = [_bare_date(date) for date in dates]
+    days = {order: _parse(bare, (*_CLEAR_FORMATS, *formats)) for order, formats in _FORMATS.items()}
+    options = {}
+    for i, date in enumerate(dates):
+        if _EXCEL_DAY.fullmatch(date):
+            options[date] = dict.fromkeys(_FORMATS, float(date) + _EXCELS_EPOCH)
+            continue
+        possible = {order: float(days[order][i]) for order in _FORMATS if np.isfinite(days[order][i])}
+        on_weekday = {
+            order: day for order, day in possible.items() if _WEEKDAYS[int(day) % 7] in date.casefold()
+        }
+        options[date] = on_weekday or possible
+    return options
 
 
-def _date(text: str, order: str) -> date:
-    if re.fullmatch(r"\d{8}|\d{4}-?w\d\d(-?\d)?", text):
-        return date.fromisoformat(text.upper())
+def _bare_date(text: str) -> str:
+    """Return a date's numbers alone, with M before a month that had a name: "March 1st, 2026" gives "1 M3 2026".
+
+    A month or a week without a day gets its first. Returns "" for what cannot be a date.
+    """
+    text = text.casefold()
+    if re.fullmatch(r"\d{8}", text):
+        return text
+    if week := re.fullmatch(r"(\d{4})-?w(\d\d)(?:-?(\d))?", text):
+        return f"{week[1]} W{week[2]} {week[3] or 1}"
     parts = re.findall(r"\d+", text)
     words = reversed(re.findall(r"[^\W\d]+", text))  # a weekday such as mardi comes before the month
     months = (i for word in words for i, name in enumerate(_MONTHS.split(), 1) if re.match(name, word))
-    if len(parts) < 3 and (named := next(months, None)):
-        parts = ["1", *parts] if [len(part) for part in parts] == [4] else parts
-        parts.insert(1, str(named))
-        order = _DAY_FIRST
+    if len(parts) < 3 and (month := next(months, None)):
+        if len(parts) == 1 and len(parts[0]) == 4:
+            parts.insert(0, "1")
+        parts.insert(1, f"M{month}")
     elif re.fullmatch(r"\d{4}-\d\d", text):
         parts.append("1")
-    first, second, third = map(int, parts)
-    if len(parts[0]) == 4:
-        return date(first, second, third)
-    if order == _YEAR_FIRST and len(parts[0]) == 2 and third < 100:
-        return date(2000 + first, second, third)
-    if order == _YEAR_FIRST or len(parts[2]) not in (2, 4):
-        raise ValueError(text)
-    year = third if third > 99 else 1970 + (third - 70) % 100
-    return date(year, second, first) if order == _DAY_FIRST else date(year, first, second)
+    return " ".join(parts) if len(parts) == 3 else ""
+
+
+def _parse(texts: Sequence[str], formats: Sequence[str]) -> Array:
+    """Return each text's day since 1970-01-01, by the first format that fits it, or NaN."""
+    days = np.full(len(texts), np.nan)
+    for form in formats:
+        left = [i for i, text in enumerate(texts) if text and np.isnan(days[i])]
+        if not left:
+            break
+        import pandas as pd  # slow to import, and most tables have no dates
+
+        parsed = pd.to_datetime([texts[i] for i in left], format=form, errors="coerce")
+        days[left] = (parsed.to_numpy("datetime64[D]") - np.datetime64(0, "D")) / np.timedelta64(1, "D")
+    return days

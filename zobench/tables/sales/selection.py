@@ -10,7 +10,7 @@ import numpy as np
 from zobench.core.arrays import Array, numbered
 from zobench.errors import InputError, unknown
 from zobench.tables.cells import cell_text, join_names, mentions, normalise
-from zobench.tables.dates import CLOCK, date_text, is_date, may_be_other_days, parse_days
+from zobench.tables.dates import CLOCK, UtcDatesError, date_text, is_date, may_be_other_days, parse_days
 from zobench.tables.features import canonical_text, canonical_texts
 from zobench.tables.numerals import NO, YES, is_gap
 from zobench.tables.sales.headings import KEY, Heading
@@ -116,9 +116,10 @@ def read_times(
                 f"Time is counted by column {name}, {np.nanmin(times):g} to {np.nanmax(times):g}."
             )
             return times, False
-        other = f" Or {cure}." if "is in UTC" in str(error) else ""
-        if is_given or other or (is_long and CLOCK.search(str(cells[0]))):
-            raise InputError(f"{table.path}, column {name}: {error}{other}") from None
+        if isinstance(error, UtcDatesError):
+            raise InputError(f"{table.path}, column {name}: {error} Or {cure}.") from None
+        if is_given or (is_long and CLOCK.search(str(cells[0]))):
+            raise InputError(f"{table.path}, column {name}: {error}") from None
         table.notes.append(f"Column {name} gives no dates: {error}")
         return np.full(len(cells), np.nan), False
     if has_dates := not all(map(is_gap, cells)):
