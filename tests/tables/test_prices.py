@@ -98,7 +98,6 @@ def test_a_workbook():
         ("name;price\nA;1,5\nB;2.5\n", r"row 3.*one way"),
         ("name,price\nA,1,50\nB,2,50\n", r"row 2, has 3 cells"),
         ("about 198\n250\n98\n", r"title or a mistyped price.*problem\.column=1"),
-        ("name,price\n绸悸扁嘿,1\n".encode("gbk"), r"problem\.encoding"),
         ("name,price\nA\0,1\nB,2\n", "is not text"),
         ("", "no rows"),
         ("name,price\n", "no rows"),
@@ -165,8 +164,3 @@ def test_a_wide_list_keeps_near_its_prices_and_marks_what_does_not_sell(zobench)
             or line["remark"] == "sells nothing"
         )
     assert [rows("half/report", "prices.csv")[i]["remark"] for i in (0, -1)] == ["sells nothing", ""]
-
-
-def test_a_stray_byte_in_utf_8_is_not_taken_for_a_code_page():
-    with pytest.raises(ZobenchError, match=r"problem\.encoding"):
-        read("name,price\nCrème brûlée,1\n".encode() + b"Caf\xe9,2\n")

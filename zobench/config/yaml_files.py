@@ -11,7 +11,7 @@ import yaml
 
 from zobench.core import limits
 from zobench.errors import InputError, unknown
-from zobench.store.text import decode, read_bytes
+from zobench.store.text import decode_utf8, read_bytes
 
 Config = dict[str, Any]
 
@@ -24,7 +24,7 @@ def yaml_source(file: Path) -> str:
             f"{file} has {len(raw):,} bytes, and the limit for a config is {limits.CONFIG_BYTES:,}. "
             "Put data into a file of its own."
         )
-    return decode(raw, file)
+    return decode_utf8(raw, file)
 
 
 def load_yaml(file: Path) -> Config:

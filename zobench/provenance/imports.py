@@ -12,7 +12,7 @@ from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from zobench.provenance.files import is_installed
-from zobench.store.text import decode, read_bytes
+from zobench.store.text import read_python_source
 
 
 class Source(NamedTuple):
@@ -28,7 +28,7 @@ class Source(NamedTuple):
 
 
 def read_source(module: str, file: Path) -> Source:
-    return Source(module, str(file), decode(read_bytes(file), file))
+    return Source(module, str(file), read_python_source(file))
 
 
 def find_source(module: str, root: Path) -> Source | None:

@@ -11,7 +11,7 @@ from pathlib import Path
 from zobench.errors import InputError
 from zobench.store.columns import TEXT, Row
 from zobench.store.files import replacing, unescape_formula, write_csv
-from zobench.store.text import decode
+from zobench.store.text import decode_utf8
 
 _IDS = ("run_id", "setting_id", "case_id", "method_id")
 _REQUIRED = (*_IDS, "phase", "problem", "source", "estimator", "status", "seed")
@@ -33,7 +33,7 @@ def read_csv(path: Path, required: Collection[str]) -> Iterator[Row]:
     A file that is not there has none.
     """
     try:
-        text = decode(path.read_bytes(), path, cure=_RESTORE)
+        text = decode_utf8(path.read_bytes(), path, cure=_RESTORE)
     except FileNotFoundError:
         return
     except OSError as error:

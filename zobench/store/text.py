@@ -1,27 +1,18 @@
-"""From a file to its text, whichever encoding it was saved in."""
+"""From a file to its text: a user's table, a file that should be UTF-8, or Python source."""
 
-import codecs
-import re
+import tokenize
 from pathlib import Path
 
 from zobench.core import limits
 from zobench.errors import InputError
 from zobench.provenance.watching import note
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_UNLIKE_WESTERN = re.compile(r"[^\x00-\x7fÀ-ÿœŒ€£¥¢’‘“”„–—…•°®©™«»½¼¾²³µ´·§±ºª¿¡\xa0]|[¡-ÿ]{4}")
-_UNLIKE_JAPANESE = re.compile(r"[\x80-\x9f\ue000-\uf8ff]")
-# An accent and the letter after it also decode as one kanji, but that kanji then sits inside a Latin word.
-_JAPANESE_WORD = re.compile(r"(?<![A-Za-z\u3000-\u9fff])[\u3000-\u9fff]+(?![A-Za-z\u3000-\u9fff])")
+# What Excel and Notepad turn a UTF-8 file into. Among more code pages, a lone è may be taken for č.
+_RESAVED_AS = ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp932")
 
 
 def read_bytes(path: Path) -> bytes:
+    """Return the content of a user's file, and note it as an input of the run. Refuses one that is too large."""
     note(path)
     try:
         if path.stat().st_size > limits.FILE_BYTES:
@@ -34,41 +25,54 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
 
 
-def _attempt(raw: bytes, encoding: str) -> str | None:
+def decode(
+    raw: bytes,
+    name: object,
+    encoding: str | None = None,
+    cure: str = "Save it as UTF-8.",
+    candidates: tuple[str, ...] | None = None,
+) -> str:
+    """Return the text, with \\n for every kind of line end. Without an `encoding`, chardet chooses one."""
+    chosen = encoding or _detect_encoding(raw, candidates)
     try:
-        return raw.decode(encoding).lstrip("\ufeff")
+        text = raw.decode(chosen) if chosen else None
     except UnicodeError:
-        return None
-
-
-def _evident_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    if 16 * raw.count(0) > len(raw):
-        return "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
-    if _attempt(raw, "utf-8") is not None:
-        return "utf-8"
-    mended = raw.decode("utf-8", "replace")
-    if len(re.findall(r"[^\x00-\x7f\ufffd]", mended)) > 2 * mended.count("\ufffd"):
-        return None  # UTF-8 with a stray byte, which a code page would turn into other letters
-    western, japanese = _attempt(raw, "cp1252"), _attempt(raw, "cp932")
-    may_be_western = western is not None and not _UNLIKE_WESTERN.search(western)
-    if japanese is None or _UNLIKE_JAPANESE.search(japanese):
-        return "cp1252" if may_be_western else None
-    if not may_be_western:
-        return "cp932" if re.search("[\u3000-\u9fff]|[\uff66-\uff9f]{3}", japanese) else None
-    return None if _JAPANESE_WORD.search(japanese) else "cp1252"
-
-
-def decode(raw: bytes, name: object, encoding: str | None = None, cure: str = "Save it as UTF-8.") -> str:
-    """The text, with \\n for every kind of line end."""
-    chosen = encoding or _evident_encoding(raw)
-    try:
-        text = _attempt(raw, chosen) if chosen else None
+        text = None
     except LookupError:
-        raise InputError(f"{encoding!r} is no known encoding. Try utf-8, cp1252 or cp932.") from None
+        raise InputError(f"{chosen!r} is no known encoding. Try utf-8, cp1252 or cp932.") from None
     if text is None or "\0" in text:
         fault = f"is not {encoding} text" if encoding else "is not text in an encoding that can be told"
         raise InputError(f"{name} {fault}. {cure}")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def decode_utf8(raw: bytes, name: object, cure: str = "Save it as UTF-8.") -> str:
+    """Return the text of a config, or of a file that zobench wrote. Only if it is not UTF-8 is an encoding guessed.
+
+    chardet would take a results.csv with a program's colour codes in its messages for a binary file.
+    """
+    try:
+        return decode(raw, name, "utf-8")
+    except InputError:
+        return decode(raw, name, cure=cure, candidates=_RESAVED_AS)
+
+
+def _detect_encoding(raw: bytes, candidates: tuple[str, ...] | None) -> str | None:
+    import chardet  # a plain run has no need of it
+
+    era = chardet.EncodingEra.MODERN_WEB  # without the code pages of DOS and of old Macs
+    return chardet.detect(raw, encoding_era=era, max_bytes=len(raw) or 1, include_encodings=candidates)[
+        "encoding"
+    ]
+
+
+def read_python_source(path: Path) -> str:
+    """Return the text of a user's Python file, decoded as Python does it, and note it as an input of the run."""
+    note(path)
+    try:
+        with tokenize.open(path) as file:
+            return file.read()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
+    except (SyntaxError, UnicodeError):
+        raise InputError(f"{path} is not text in an encoding that Python reads. Save it as UTF-8.") from None

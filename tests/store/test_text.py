@@ -1,0 +1,52 @@
+"""Encodings: a user's table is detected, and what should be UTF-8 is not."""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+from zobench import ZobenchError
+from zobench.store.rows import read_csv, write_rows
+from zobench.store.text import decode, decode_utf8, read_python_source
+
+
+@pytest.mark.parametrize(
+    ("names", "encoding"),
+    [
+        ("masło chleb żurek śledź", "cp1250"),
+        ("Чай Хлеб Молоко Сахар", "cp1251"),
+        ("Käse Brötchen Müsli", "cp1252"),
+    ],
+)
+def test_a_code_page_is_detected(names, encoding):
+    text = "".join(f"{name},2.5\n" for name in names.split())
+    assert decode(text.encode(encoding), "p.csv") == text
+
+
+def test_an_accent_at_the_end_of_a_long_table_counts():
+    text = "Tea,2.5\n" * 50_000 + "Café,3\n"
+    assert decode(text.encode(), "p.csv") == text
+
+
+@pytest.mark.parametrize("message", ["\x1b[31mfailed\x1b[0m", "a ~{<:Ky~} b", "è"])
+def test_our_own_files_are_read_without_detection(monkeypatch, message):
+    monkeypatch.setitem(sys.modules, "chardet", None)
+    rows = [{"run_id": "a", "message": message}]
+    write_rows(Path("results.csv"), ["run_id", "message"], rows)
+    assert list(read_csv(Path("results.csv"), ["run_id"])) == rows
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("names", ["crème", "piña", "smør, 2 €", "£"])
+def test_a_config_saved_on_windows(encoding, names):
+    text = f"dimension: 2\nnames: [{names}]\n"
+    assert decode_utf8(text.encode(encoding), "c.yaml") == text
+
+
+def test_source_is_read_as_python_reads_it():
+    for content in ("\ufeffa = 'ł'\r\n".encode(), "# coding: cp1250\na = 'ł'\n".encode("cp1250")):
+        Path("f.py").write_bytes(content)
+        assert read_python_source(Path("f.py")).endswith("a = 'ł'\n")
+    Path("f.py").write_bytes("a = 'é'\n".encode("cp1252"))
+    with pytest.raises(ZobenchError, match="Save it as UTF-8"):
+        read_python_source(Path("f.py"))
