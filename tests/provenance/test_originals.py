@@ -107,4 +107,5 @@ def test_a_run_into_the_working_folder_deletes_only_its_own_leftovers(zobench):
     zobench("run problem=location budget=20 seeds=1 out=.")
     assert all(map(os.path.exists, mine)) and not Path(leftover).exists()
     write("other/.lock", "mine")
-    assert "did not write" in zobench("run problem=location out=other", status=2)
+    zobench("run problem=location budget=20 seeds=1 out=other")
+    assert Path("other/.lock").read_text() == "mine"

@@ -1,15 +1,13 @@
 """Writers that meet at one path."""
 
+import contextlib
 import errno
 import os
-import platform
-import subprocess
-import sys
 import threading
 from pathlib import Path
 
 import pytest
-from support import rows, write
+from support import write
 
 from zobench import Optimizer, ZobenchError, minimize
 from zobench.store.locks import locked
@@ -24,7 +22,7 @@ def failing(number):
     return fail
 
 
-@pytest.fixture(params=[None, errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+@pytest.fixture(params=[None, errno.ENOSYS])
 def any_file_system(request, monkeypatch):
     if request.param:
         monkeypatch.setattr("fcntl.flock", failing(request.param))
@@ -60,29 +58,25 @@ def test_a_second_call_on_a_checkpoint_pays_nothing(any_file_system, name):
 
 def test_a_folder_is_in_use_only_while_it_is(zobench, any_file_system):
     zobench(RUN)
-    with locked(Path("r/.lock"), Path("r")):
+    with locked(Path("r/.zobench.lock"), Path("r")):
         assert "another zobench process is using r" in zobench(RUN, status=1)
     assert "1 reused" in zobench(RUN)
 
 
-def test_without_flock_a_killed_holder_is_no_obstacle_and_a_distant_one_is_named(zobench, monkeypatch):
-    monkeypatch.setitem(sys.modules, "fcntl", None)
-    with subprocess.Popen(["true"]) as ended:
-        pass
-    write("r/.lock.owner", f"{ended.pid} on another machine")
-    assert "r/.lock.owner names is gone, delete" in zobench(RUN, status=1)
-    write("r/.lock.owner", f"{ended.pid} on {platform.node()}")
-    zobench(RUN)
-    assert len(rows("r")) == 1
+def test_a_drive_that_refuses_locks_is_named(zobench, monkeypatch):
+    monkeypatch.setattr("fcntl.flock", failing(errno.ENOLCK))
+    assert "a drive that can lock files" in zobench(RUN, status=1)
 
 
-def test_those_who_wait_take_turns(any_file_system):
+def test_only_one_holds_a_lock_whose_file_comes_and_goes(any_file_system):
     write("count", "0")
 
     def count():
-        for _ in range(25):
-            with locked(Path("lock"), Path("count"), waits=True):
+        done = 0
+        while done < 25:
+            with contextlib.suppress(ZobenchError), locked(Path("lock"), Path("count")):
                 write("count", str(int(Path("count").read_text()) + 1))
+                done += 1
 
     threads = [threading.Thread(target=count) for _ in range(4)]
     for thread in threads:

@@ -16,6 +16,7 @@ from zobench.errors import InputError, ZobenchError
 UNFINISHED = ".unfinished"
 _CURES = {
     errno.ENOENT: "Create its folder first.",
+    errno.ENOLCK: "Use a folder on a drive that can lock files.",
     **dict.fromkeys((errno.ENOSPC, errno.EDQUOT, errno.EFBIG), "Free some disk space."),
     **dict.fromkeys(
         (errno.EACCES, errno.EPERM), "Check the permissions, or close the program that has it open."

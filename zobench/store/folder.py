@@ -48,12 +48,10 @@ class Folder:
                     raise InputError(
                         f"{self.path} holds a {name} that zobench did not write. Use another folder."
                     )
-        if (self.path / ".lock").is_file() and (self.path / ".lock").stat().st_size:  # ours is empty
-            raise InputError(f"{self.path} holds a .lock that zobench did not write. Use another folder.")
         with ExitStack() as opening:
             with writing(self.path):
                 self.path.mkdir(parents=True, exist_ok=True)
-                opening.enter_context(locked(self.path / ".lock", self.path))
+                opening.enter_context(locked(self.path / ".zobench.lock", self.path))
                 for inner in ("", "traces/", "details/", "journal/", "samples/", "report/", "kept/*/"):
                     for leftover in self.path.glob(inner + _LEFTOVER):
                         leftover.unlink()
