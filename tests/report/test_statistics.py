@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -38,6 +40,25 @@ def test_an_interval_excludes_zero_exactly_when_p_is_small(test):
         verdicts.append(found.p < 0.05)
         assert (found.low > 0 or found.high < 0) == verdicts[-1]
     assert 0.05 < np.mean(verdicts) < 0.95
+
+
+def test_rows_with_equal_values_one_seed_and_failed_runs():
+    nan = np.nan
+    rows = [[0, 0, 0], [2, 2, 2], [nan, 3, nan], [nan, nan, nan], [1, nan, 3], [nan, 0, 0]]
+    reach = np.tan(0.475 * np.pi)  # with two pairs, t has Cauchy's distribution
+    expected = [
+        [0, 0, 0, 1],
+        [2, 2, 2, 0],
+        [3, nan, nan, nan],
+        [nan, nan, nan, nan],
+        [2, 2 - reach, 2 + reach, 1 - 2 * np.arctan(2) / np.pi],
+        [0, 0, 0, 1],
+    ]
+    with warnings.catch_warnings(action="error"):
+        np.testing.assert_allclose(np.transpose(comparisons.compare_rows(np.array(rows))), expected)
+        assert statistics.half_width(np.full(3, 0.1)) == pytest.approx(0)
+        assert statistics.fit_exponent(np.array([1.0, 2, 4]), np.ones(3)) == (0, 0)
+        assert fit_slope(np.array([1.0, 2]), np.ones((2, 3)), AVERAGES["mean"]) == (0, 0, 0, 0)
 
 
 def test_rounding_keeps_an_interval_and_its_p_on_their_sides():

@@ -7,12 +7,12 @@ from statistics import median
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import bdtr, stdtr
+import scipy
 
 from zobench.core.arrays import Array
 from zobench.core.words import counted
 from zobench.report.ablations import Ablation, Series
-from zobench.report.comparisons import ALPHA
+from zobench.report.comparisons import ALPHA, compare_rows
 from zobench.report.grouping import slug, value_order
 from zobench.report.protocol import caveats, luck_of_tuning, wild_means
 from zobench.report.rounding import csv_number, digit_place, p_value, rounded
@@ -50,7 +50,7 @@ def _table(problem: str, ablations: list[Ablation], as_factors: bool) -> Table:
     found = sorted((_effect(each, as_factors) for each in ablations), key=lambda e: -np.nan_to_num(e.typical))
     if _is_the_rankings_comparison(ablations):
         first, second = ablations[0].series[0].by_seed(metric)
-        found = [found[0]._replace(p_values=np.array([average.test(first - second, 1).p]))]
+        found = [found[0]._replace(p_values=compare_rows(np.array([first - second]), average.test).p)]
         test = "p is that of the paired test between the two settings."
     else:
         test = _describe_tests(sum(len(effect.p_values) for effect in found), as_factors)
@@ -117,9 +117,7 @@ def _effect(ablation: Ablation, as_factors: bool) -> Effect:
         best=_best_values(ablation) if is_method_key(ablation.column) else "–",
         typical=median(sizes or [math.nan]),
         largest=max(sizes or [math.nan]),
-        p_values=np.concatenate(
-            [*map(_pairwise_p, runs), *(_failure_p(each, metric) for each in ablation.series)]
-        ),
+        p_values=np.concatenate([_pairwise_p(runs), _failure_p(ablation.series, metric)]),
         decides_failure=any(_decides_failure(series, metric) for series in ablation.series),
     )
 
@@ -142,28 +140,37 @@ def _are_aligned(series: list[Series]) -> bool:
     return len(values) == len(seeds) == 1
 
 
-def _pairwise_p(values: Array) -> Array:
-    """Return p of the paired t-test for each pair of rows of `values` (points, seeds) that share two seeds."""
-    first, second = np.triu_indices(len(values), 1)
-    gaps = values[first] - values[second]
-    gaps = gaps[np.isfinite(gaps).sum(axis=1) > 1]
-    if not len(gaps):
+def _pairwise_p(runs: list[Array]) -> Array:
+    """Return p of the paired t-test for each pair of points of a series that share two seeds.
+
+    `runs` holds an array (points, seeds) for each series.
+    """
+    differences = []
+    for values in runs:
+        first, second = np.triu_indices(len(values), 1)
+        differences.append(values[first] - values[second])
+    by_seed_count = grouped(differences, lambda each: each.shape[1]).values()
+    p_values = np.concatenate([compare_rows(np.concatenate(own)).p for own in by_seed_count])
+    return p_values[~np.isnan(p_values)]
+
+
+def _failure_p(series: list[Series], metric: str) -> Array:
+    """Return p of McNemar's exact test for each pair of points of a series at which different seeds fail."""
+    discordant = []  # for each pair: how many seeds fail only at its first point, and only at its second
+    for each in series:
+        runs = [point.entry.by_seed(metric) for point in each.points]
+        failed = [{seed for seed, value in own.items() if math.isnan(value)} for own in runs]
+        if not any(failed):
+            continue
+        for i, j in combinations(range(len(runs)), 2):
+            only_first = len((failed[i] - failed[j]) & runs[j].keys())
+            only_second = len((failed[j] - failed[i]) & runs[i].keys())
+            if only_first or only_second:
+                discordant.append((only_first, only_second))
+    if not discordant:
         return np.empty(0)
-    n, mean = np.isfinite(gaps).sum(axis=1), np.nanmean(gaps, axis=1)
-    t = np.abs(mean) * np.sqrt(n) / np.nanstd(gaps, axis=1, ddof=1)
-    return np.where(mean == 0, 1.0, 2 * stdtr(n - 1, -t))
-
-
-def _failure_p(series: Series, metric: str) -> Array:
-    """Return p of McNemar's exact test for each pair of points at which different seeds fail."""
-    runs = [point.entry.by_seed(metric) for point in series.points]
-    failed = [{seed for seed, value in own.items() if math.isnan(value)} for own in runs]
-    p_values = []
-    for i, j in combinations(range(len(runs)), 2) if any(failed) else ():
-        only_i, only_j = (len((failed[a] - failed[b]) & runs[b].keys()) for a, b in ((i, j), (j, i)))
-        if only_i + only_j:
-            p_values.append(min(1.0, 2 * bdtr(min(only_i, only_j), only_i + only_j, 0.5)))
-    return np.array(p_values)
+    counts = np.array(discordant)
+    return np.minimum(1.0, 2 * scipy.stats.binom.cdf(counts.min(axis=1), counts.sum(axis=1), 0.5))
 
 
 def _decides_failure(series: Series, metric: str) -> bool:

@@ -4,11 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from zobench.core.arrays import Array
 from zobench.report.averages import Average
 from zobench.report.rounding import interval_end
+from zobench.report.statistics import t_quantile
 
 
 class Slope(NamedTuple):
@@ -35,15 +36,19 @@ def fit_slope(x: Array, values: Array, average: Average) -> Slope:
     """
     usable = (x > 0) & ~np.isnan(values).all(axis=1)
     log_x, values = np.log(x[usable]), values[usable]
-    if len(set(log_x)) < 2 or not ((centres := average.along(values, axis=1)) > 0).all():
+    if len(set(log_x)) < 2:
         return Slope()
-    centred = log_x - log_x.mean()
-    weights = centred / (centred @ centred)
-    slope = float(weights @ np.log(centres))
-    intercept = float(np.log(centres).mean() - slope * log_x.mean())
-    if (seeds := values.shape[1]) < 2:
-        return Slope(slope, intercept=intercept)
-    resamples, factor = average.resamples(seeds)
-    slopes = weights @ np.log(average.along(values[:, resamples], axis=2))
-    reach = stdtrit(seeds - 1, 0.975) * math.sqrt(factor * slopes.var())
-    return Slope(slope, slope - reach, slope + reach, intercept)
+    centres = average.along(values, axis=1)
+    if not (centres > 0).all():
+        return Slope()
+    fit = scipy.stats.linregress(log_x, np.log(centres))
+    seeds = values.shape[1]
+    if seeds < 2:
+        return Slope(fit.slope, intercept=fit.intercept)
+    resamples, variance_factor = average.resamples(seeds)
+    resampled_centres = average.along(values[:, resamples], axis=2)  # (points, resamples)
+    if not (resampled_centres > 0).all():
+        return Slope(fit.slope, intercept=fit.intercept)
+    slopes = scipy.stats.linregress(log_x, np.log(resampled_centres).T, axis=1).slope
+    reach = t_quantile(seeds - 1) * math.sqrt(variance_factor * slopes.var())
+    return Slope(fit.slope, fit.slope - reach, fit.slope + reach, fit.intercept)

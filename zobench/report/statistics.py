@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import cache
 from statistics import fmean
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from zobench.core.arrays import Array
 
@@ -18,12 +19,17 @@ def mean_and_sd(values: Array) -> tuple[float, float]:
     return values.mean() if len(values) else math.nan, values.std(ddof=1) if len(values) > 1 else math.nan
 
 
+@cache
+def t_quantile(degrees_of_freedom: int, level: float = 0.95) -> float:
+    """Return how many standard errors Student's two-sided interval reaches to each side."""
+    return float(scipy.stats.t.interval(level, degrees_of_freedom)[1])
+
+
 def half_width(values: Array, level: float = 0.95) -> Array:
-    """Of Student's interval for the mean along the first axis. NaN for a single value."""
-    n = len(values)
-    if n < 2:
+    """Return half the width of Student's interval for the mean along the first axis, or NaN for a single value."""
+    if len(values) < 2:
         return np.full(values.shape[1:], np.nan)
-    return stdtrit(n - 1, (1 + level) / 2) * values.std(axis=0, ddof=1) / math.sqrt(n)
+    return t_quantile(len(values) - 1, level) * scipy.stats.sem(values)
 
 
 @dataclass(frozen=True)
@@ -92,9 +98,9 @@ class Exponent(NamedTuple):
 def fit_exponent(x: Array, y: Array) -> Exponent:
     """The least-squares slope of log y on log x, over the points where y is finite and positive."""
     usable = np.isfinite(y) & (y > 0)
-    if usable.sum() < 3:
+    if usable.sum() < 3 or not np.ptp(x[usable]):
         return Exponent(math.nan, math.nan)
-    u, v = (np.log(values[usable]) - np.log(values[usable]).mean() for values in (x, y))
-    slope = u @ v / (u @ u)
-    error = math.sqrt(((v - slope * u) ** 2).sum() / (len(u) - 2) / (u @ u))
-    return Exponent(slope, stdtrit(len(u) - 2, 0.975) * error)
+    log_x, log_y = np.log(x[usable]), np.log(y[usable])
+    fit = scipy.stats.linregress(log_x, log_y)
+    error = fit.stderr if np.ptp(log_y) else 0.0  # SciPy gives NaN for a level line
+    return Exponent(fit.slope, t_quantile(len(log_x) - 2) * error)
