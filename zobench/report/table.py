@@ -6,6 +6,8 @@ import textwrap
 import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
+from typing import TypeVar
 
 from tabulate import tabulate
 
@@ -13,7 +15,10 @@ from zobench.report.rounding import rounded
 from zobench.store.files import csv_text
 from zobench.store.labels import grouped
 
+T = TypeVar("T")
+
 _TERMINAL_ROWS = 30
+_PROSE_WIDTH = 90  # letters in a line of a cell that wraps
 _SMALL_LETTERS, _TINY_LETTERS = 10, 22  # that fit into an inch of a table, at its largest and smallest size
 _SYMBOLS = dict(zip("±∇‖√≤≥×∞", ["pm", "nabla", "|", "surd", "le", "ge", "times", "infty"], strict=True))
 _SYMBOLS |= {sign: unicodedata.name(sign).split()[-1].lower() for sign in "αβγδζηθκμνξπρστφχψω"}
@@ -53,28 +58,41 @@ class Table:
     in_terminal: bool = True
     has_prose: bool = False  # in its last column, which then wraps
 
-    def _as(self, form: str, escape: Callable[[str], str], bold: str, most: int | None = None) -> str:
-        rows = [
-            [bold % escape(c) if isinstance(c, Best) else escape(c) for c in row] for row in self.rows[:most]
+    def _cells(
+        self, escape: Callable[[str], str], bold: str, most_rows: int | None = None
+    ) -> list[list[str]]:
+        """Return the header and the rows with their text escaped, and with the best cells in the template `bold`."""
+        escape = cache(escape)  # most cells of a long table occur many times
+        return [
+            [bold % escape(cell) if isinstance(cell, Best) else escape(cell) for cell in row]
+            for row in [self.header, *self.rows[:most_rows]]
         ]
-        sides = ["left" if i < self.labels else "right" for i in range(len(self.header))] if rows else None
-        if self.has_prose and form == "simple":
-            rows = [[*row[:-1], textwrap.fill(row[-1], 90)] for row in rows]
-        header = list(map(escape, self.header))
-        return str(tabulate(rows, header, form, disable_numparse=True, colalign=sides))
+
+    def _by_alignment(self, left: T, right: T) -> list[T]:
+        """Return `left` or `right` for each column, by the side that it aligns to."""
+        return [left if i < self.labels else right for i in range(len(self.header))]
 
     def text(self) -> str:
-        lines = [_one_line(self.title), self._as("simple", _one_line, "%s*", _TERMINAL_ROWS)]
+        """Return the table for a terminal, which shows only its first rows."""
+        header, *rows = self._cells(_one_line, "%s*", _TERMINAL_ROWS)
+        if self.has_prose:
+            rows = [[*row[:-1], textwrap.fill(row[-1], _PROSE_WIDTH)] for row in rows]
+        sides = self._by_alignment("left", "right") if rows else None
+        lines = [_one_line(self.title), tabulate(rows, header, disable_numparse=True, colalign=sides)]
         if len(self.rows) > _TERMINAL_ROWS:
             lines.append(f"… and {len(self.rows) - _TERMINAL_ROWS:,} more rows in {self.name}.md")
         legend = "* is the best. " if any(isinstance(cell, Best) for row in self.rows for cell in row) else ""
         return "\n".join([*lines, legend + _one_line(self.note)]).rstrip()
 
     def markdown(self) -> str:
-        body = re.sub(
-            r"(?<=\|) +| +(?=\|)", " ", re.sub(r"-{4,}", "--", self._as("pipe", _markdown, "**%s**"))
+        """Return the title, the table and the note in Markdown."""
+        header, *rows = (
+            "|" + "".join(f" {cell.strip()} |" if cell.strip() else " |" for cell in row)
+            for row in self._cells(_escape_markdown, "**%s**")
         )
-        return f"{_markdown(self.title)}\n\n{body}\n\n{_markdown(self.note)}".strip() + "\n"
+        rules = self._by_alignment(":--", "--:") if rows else ["--"] * len(self.header)
+        body = "\n".join([header, f"|{'|'.join(rules)}|", *rows])
+        return f"{_escape_markdown(self.title)}\n\n{body}\n\n{_escape_markdown(self.note)}".strip() + "\n"
 
     def csv(self) -> str:
         """With a byte-order mark where Excel needs one to read the text."""
@@ -82,13 +100,21 @@ class Table:
         text = csv_text([[repr(c.value) if isinstance(c, Exact) else c for c in row] for row in rows])
         return text if text.isascii() else "\ufeff" + text
 
-    def latex(self, width: float | None = None) -> str:
-        """A table that is much wider than a column of `width` inches spans the page."""
-        body = self._as("latex_raw", _latex, r"\textbf{\boldmath %s}")
-        for rule in (r"\toprule", r"\midrule", r"\bottomrule"):
-            body = body.replace(r"\hline", rule, 1)
+    def _latex_tabular(self) -> str:
+        """Return the `tabular` environment, padded so that its columns line up in the source too."""
+        cells = self._cells(_escape_latex, r"\textbf{\boldmath %s}")
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        sides = self._by_alignment("<", ">")
+        template = " & ".join(f"{{:{side}{width}}}" for side, width in zip(sides, widths, strict=True))
+        header, *rows = (rf" {template.format(*row)} \\" for row in cells)
+        columns = self._by_alignment("l", "r")
         if self.has_prose:
-            body = body.replace("l}", r"p{0.7\linewidth}}", 1)
+            columns[-1] = r"p{0.7\linewidth}"
+        begin = rf"\begin{{tabular}}{{{''.join(columns)}}}"
+        return "\n".join([begin, r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}"])
+
+    def latex(self, width: float | None = None) -> str:
+        """Return the table as a LaTeX float. If it is much wider than a column of `width` inches, it spans the page."""
         letters = sum(max(map(len, column)) for column in zip(self.header, *self.rows, strict=True))
         is_small = letters < _SMALL_LETTERS * (width or 6)
         kind = "table*" if width and letters > _TINY_LETTERS * width else "table"
@@ -96,16 +122,25 @@ class Table:
             r"% Needs \usepackage{booktabs}. With graphicx, a table that is too wide shrinks to fit.",
             rf"\begin{{{kind}}}[htbp]",
             r"\centering" + (r"\small" if is_small else r"\scriptsize\setlength{\tabcolsep}{3pt}"),
-            rf"\caption{{{_latex(f'{self.title}. {self.note}'.strip())}}}",
+            rf"\caption{{{_escape_latex(f'{self.title}. {self.note}'.strip())}}}",
             rf"\label{{tab:{self.name}}}\smallskip",
             r"\providecommand{\resizebox}[3]{#3}\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            body + "}",
+            self._latex_tabular() + "}",
             rf"\end{{{kind}}}",
         ]
         return "\n".join([*lines, ""])
 
     def html(self) -> str:
-        body = self._as("unsafehtml", lambda cell: html.escape(_one_line(cell)), "<b>%s</b>")
+        """Return the title, the table and the note as a part of an HTML page."""
+        header, *rows = self._cells(_escape_html, "<b>%s</b>")
+        styles = self._by_alignment("", ' style="text-align: right;"')
+
+        def line(tag: str, row: list[str]) -> str:
+            cells = (f"<{tag}{style}>{cell}</{tag}>" for style, cell in zip(styles, row, strict=True))
+            return f"<tr>{''.join(cells)}</tr>\n"
+
+        lines = "".join(line("td", row) for row in rows)
+        body = f"<table>\n<thead>\n{line('th', header)}</thead>\n<tbody>\n{lines}</tbody>\n</table>"
         note = html.escape(self.note)
         kind = "prose" if self.has_prose else "wide"
         return f'<h3>{html.escape(self.title)}</h3><div class="{kind}">{body}</div><p class="note">{note}</p>'
@@ -130,10 +165,14 @@ def _one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)
 
 
-def _markdown(text: str) -> str:
+def _escape_html(text: str) -> str:
+    return html.escape(_one_line(text))
+
+
+def _escape_markdown(text: str) -> str:
     return re.sub(r"[\\`*\[\]<>|&$~#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", _one_line(text))
 
 
-def _latex(text: str) -> str:
+def _escape_latex(text: str) -> str:
     escaped = _one_line(text).translate(_TO_LATEX)
     return re.sub(r"(?<![\w.-])-(?=\d)", "$-$", escaped).replace("--", "-{}-")
