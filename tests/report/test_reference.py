@@ -1,11 +1,12 @@
 """A sweep's `reference:`, and the table that sets our means beside it."""
 
+import re
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import column, contents, rows, write
+from support import column, contents, rewrite, rows, write
 
 SWEEP = """
 seeds: 3
@@ -59,10 +60,27 @@ def test_each_figure_stands_beside_its_own_runs(zobench):
     expected["difference_se"] = np.sqrt(ours.var(ddof=1) / 3 + 0.25**2 / 40)
     assert {key: float(lines["sigma 2", "ZO-SPH"][key]) for key in expected} == pytest.approx(expected)
     assert (lines["sigma 1", "Wide"]["paper_sd"], lines["sigma 1", "Wide"]["paper_runs"]) == ("", "10")
-    assert f"{ours.mean():.2f} (4.00) {ours.mean() - 4:+.2f}" in Path("r/report/tables.txt").read_text(
-        "utf-8"
-    )
+    shown = re.search(r"(\S+) \(4\.00\) (\S+)", Path("r/report/tables.txt").read_text("utf-8")).groups()
+    assert list(map(float, shown)) == pytest.approx([ours.mean(), ours.mean() - 4], abs=0.005)
     assert "Smith &amp; Jones, table &lt;2&gt;" in Path("r/report/index.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("ours", "papers", "cell"),
+    [
+        (-0.757, -0.7, "-0.757 (-0.7) -0.057"),
+        (-0.757, -2.5, "-0.757 (-2.5) +1.743"),
+        (-12.757, -12.7, "-12.76 (-12.7) -0.06"),
+        (-32.61, -33.7, "-32.6 (-33.7) +1.1"),
+        (1234.56789, 1234.125, "1234.568 (1234.125) +0.443"),
+        (1e-30, 0, "0.00000 (0.0) +0.00000"),
+    ],
+)
+def test_our_mean_has_enough_digits_however_few_the_paper_has(zobench, ours, papers, cell):
+    write("c/sweep/s.yaml", f"{SWEEP}  rows: [{{problem.sigma: 1, obj: {{sph: {papers}}}}}]")
+    zobench(f"{RUN} problem.sigma=1 estimator=sph seeds=1")
+    rewrite("r", lambda row: row | {"obj": ours})
+    assert cell in zobench("report r")
 
 
 def test_parts_of_a_sweep_add_up_and_an_edited_figure_needs_no_new_runs(zobench):

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 from zobench.report.averages import MEAN
 from zobench.report.grouping import Entry, GroupedRuns
+from zobench.report.rounding import digit_place
 from zobench.report.table import Table
 from zobench.store.labels import METHOD_ORIGIN, PROBLEM_ORIGIN, grouped, method_name, origin_tag
 from zobench.store.published import PublishedFigure
 
 _COLUMNS = ["row", "method", "ours", "paper", "difference", "paper_sd", "failed_runs"]
 _COLUMNS += ["ours_sd", "runs", "paper_runs", "difference_se"]
+_MOST_EXTRA_PLACES = 4  # of ours beyond the paper's, which only a mean near 0 reaches
 
 
 class _Cell(NamedTuple):
@@ -34,13 +36,26 @@ class _Cell(NamedTuple):
     def difference(self) -> float:
         return self.ours - self.theirs.mean
 
-    def text(self, places: int) -> str:
+    def text(self, papers_places: int) -> str:
+        """Return the table's cell, as in "-0.757 (-0.7) -0.057"."""
         if math.isnan(self.ours):
             return self.entry.shortfall(self.theirs.metric)
-        text = f"{self.ours:.{places}f} ({self.theirs.mean:.{places}f}) {self.difference:+.{places}f}"
-        failures = self.entry.failures.total()
-        notes = [f"{failures} failed" * bool(failures), self.entry.value_note(self.theirs.metric)]
-        return " ".join([text, *(f"[{note}]" for note in notes if note)])
+        places = self._our_places(papers_places)
+        text = f"{self.ours:.{places}f} ({self.theirs.mean:.{papers_places}f}) {self.difference:+.{places}f}"
+        if failures := self.entry.failures.total():
+            text += f" [{failures} failed]"
+        if note := self.entry.value_note(self.theirs.metric):
+            text += f" [{note}]"
+        return text
+
+    def _our_places(self, papers_places: int) -> int:
+        """Return the decimal places of our mean and of the difference, which are at least the paper's.
+
+        Our mean gets three digits, and a fourth if the difference would otherwise have fewer than two.
+        """
+        three_digits, four_digits = digit_place(self.ours, 3), digit_place(self.ours, 4)
+        wanted = four_digits if digit_place(self.difference, 2) > three_digits else three_digits
+        return max(papers_places, min(wanted, papers_places + _MOST_EXTRA_PLACES))
 
     def data(self) -> list[str]:
         """Return its line of the CSV, which has nothing where a figure is not known."""
