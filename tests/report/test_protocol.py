@@ -49,6 +49,16 @@ def test_the_protocol_is_stated_and_what_may_be_unfair_is_marked(zobench):
     assert "Tuned on 2 settings" in protocol()["ZO-SPH"]  # the trials of the wider grid had no say
 
 
+def test_a_default_that_results_csv_omits_is_shown_by_its_value(zobench):
+    zobench(
+        "run -m estimator=ga problem=strategic problem.move_cost=0.5,1,2 "
+        "problem.common_random_numbers=true,false budget=40 seeds=1 out=r"
+    )
+    zobench("report r")
+    assert "move_cost = 0.5, 1, 2" in protocol()["all"]
+    assert "common_random_numbers = false, true" in protocol()["all"]
+
+
 def test_only_what_is_no_default_is_listed(zobench, examples):
     zobench(
         "run --config-dir my_configs -m estimator=forward,ogvr,auto problem=location budget=60 seeds=2 out=r"

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zobench.core.arrays import Array
+from zobench.report.defaults import OMITTED_METHOD_NUMBERS, OMITTED_PROBLEM_NUMBERS
 from zobench.report.grouping import Case, Entry, GroupedRuns, ranking_metric, value_order
 from zobench.store.columns import Row
 from zobench.store.labels import (
@@ -23,11 +24,6 @@ from zobench.store.labels import (
     tidy,
 )
 
-# results.csv leaves these keys out at their defaults.
-_OMITTED_OF_PROBLEM = {f"problem.{key}": "0" for key in ("inertia", "complements", "leavers", "reference")}
-_OMITTED_OF_PROBLEM |= {"problem.move_cost": "1"}
-_OMITTED_OF_METHOD = {"estimator.hold": "1", "optimizer.step_offset": "1", "optimizer.mu_offset": "1"}
-_OMITTED_OF_METHOD |= {"estimator.m_growth": "0", "estimator.guide_samples": "0"}
 _LENGTHS = ("budget", "steps")
 
 
@@ -106,7 +102,7 @@ def ablations(results: GroupedRuns, metric: str | None) -> Iterator[Ablation]:
 
 def _case_keys(case: Case) -> Row:
     """Return what defines a case. Each of a simulator's arguments is a key of its own."""
-    keys = dict(_OMITTED_OF_PROBLEM)
+    keys = dict(OMITTED_PROBLEM_NUMBERS)
     length = "steps" if "steps" in case.row else "budget"
     for key, cell in case.row.items():
         if key.startswith("problem.") and cell.startswith('{"') and cell.endswith("}"):
@@ -123,7 +119,7 @@ def _method_keys(entry: Entry) -> Row:
     keys = {key: tidy(cell) for key, cell in entry.row.items() if is_method_key(key) and key not in tuned}
     if "optimizer" in tuned:  # each update rule brings its own keys
         keys = {key: cell for key, cell in keys.items() if not key.startswith("optimizer.")}
-    return keys | {key: cell for key, cell in _OMITTED_OF_METHOD.items() if key not in (*keys, *tuned)}
+    return keys | {key: cell for key, cell in OMITTED_METHOD_NUMBERS.items() if key not in (*keys, *tuned)}
 
 
 def _lines_along(

@@ -1,19 +1,14 @@
 """How the methods were run and tuned, and where that may have been unfair to one."""
 
-import json
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from zobench.config.folders import catalogue
-from zobench.config.yaml_files import load_yaml
-from zobench.core.evaluation import FULL
 from zobench.core.words import counted
+from zobench.report.defaults import OMITTED, built_in_defaults
 from zobench.report.grouping import Entry, GroupedRuns, case_key, value_order
 from zobench.report.table import Table
-from zobench.store.columns import Row, column_of
 from zobench.store.labels import (
     MAIN_KEYS,
     differing_keys,
@@ -114,25 +109,20 @@ def luck_of_tuning(entries: list[Entry]) -> str:
     return "p leaves out the luck of tuning: other tuning seeds might have chosen other settings."
 
 
-@cache
-def _defaults(group: str, name: str) -> dict[str, Any]:
-    """By column. A user's YAML has none, as the reader of a paper cannot look them up."""
-    files = catalogue()[group]
-    names = ["gd", name] if group == "optimizer" else [name if name in files else "custom"]
-    return {
-        column_of(f"{group}.{key}"): value if isinstance(value, str) else json.dumps(value)
-        for own in names
-        for key, value in (load_yaml(files[own]) if own in files else {}).items()
-    }
+def _non_default_keys(entry: Entry, is_wanted: Callable[[str], bool]) -> list[str]:
+    """Return those of the entry's wanted keys that are neither at their defaults nor tuned."""
+    row, tuned = entry.row, entry.tuned_keys
+    defaults = built_in_defaults(row.get("problem"), row.get("estimator"), row.get("optimizer"))
+    untuned = (key for key in row if is_wanted(key) and key not in tuned)
+    return [key for key in untuned if tidy(row[key]) != tidy(defaults.get(key, ""))]
 
 
-def _stated(row: Row, keys: list[str]) -> Row:
-    """Those of its settings that are neither defaults nor tuned."""
-    defaults = {"optimizer": "gd"} | {f"evaluation.{key}": str(v) for key, v in FULL._asdict().items()}
-    for group in row.keys() & {"problem", "estimator", "optimizer"}:
-        defaults |= _defaults(group, row[group])
-    keys = [key for key in keys if key not in row.get("tuned", "").split()]
-    return {key: row[key] for key in keys if tidy(row[key]) != tidy(defaults.get(key, ""))}
+def _is_method_column(key: str) -> bool:
+    return is_method_key(key) or key == "optimizer"
+
+
+def _is_problem_column(key: str) -> bool:
+    return key.startswith(("problem.", "evaluation.", "week"))
 
 
 def _listed(values: dict[str, list[str]], separator: str = ", ") -> str:
@@ -142,14 +132,10 @@ def _listed(values: dict[str, list[str]], separator: str = ", ") -> str:
     )
 
 
-def _settings(entries: list[Entry], of_method: bool) -> str:
-    """Each key that is not at its default in some run, with all its values."""
-    keys: Row = {}
-    for row in (entry.row for entry in entries):
-        method = [key for key in row if is_method_key(key) or key == "optimizer"]
-        problem = [key for key in row if key.startswith(("problem.", "evaluation.", "week"))]
-        keys |= _stated(row, method if of_method else problem)
-    values = {key: [entry.row.get(key, "default") for entry in entries] for key in keys}
+def _describe_settings(entries: list[Entry], is_wanted: Callable[[str], bool]) -> str:
+    """List each wanted key that is not at its default in some run, with all its values."""
+    keys = dict.fromkeys(key for entry in entries for key in _non_default_keys(entry, is_wanted))
+    values = {key: [entry.row.get(key, OMITTED.get(key, "default")) for entry in entries] for key in keys}
     return f"Settings: {_listed(values)}." if values else ""
 
 
@@ -217,9 +203,15 @@ def protocol(results: GroupedRuns) -> Iterator[Table]:
     rows = []
     for problem, entries in groups.items():
         seeds, fewer = _seeds(entries), _outnumbered(entries)
-        rows.append([problem, "all", f"{_budget(entries)} {seeds} {_settings(entries, False)}".strip()])
+        rows.append(
+            [
+                problem,
+                "all",
+                f"{_budget(entries)} {seeds} {_describe_settings(entries, _is_problem_column)}".strip(),
+            ]
+        )
         for label, own in _by_row(entries).items():
-            sentences = [_settings(own, True), *dict.fromkeys(_tunings(own))]
+            sentences = [_describe_settings(own, _is_method_column), *dict.fromkeys(_tunings(own))]
             sentences += [f"Only {_seeds(own)}"] if _seeds(own) != seeds else []
             sentences += [f"Tuned on fewer settings than a rival: {fewer[label]}."] if label in fewer else []
             rows.append([problem, label, " ".join(filter(None, sentences)) or "Its defaults."])
