@@ -81,7 +81,7 @@ def charts(monkeypatch):
         found[chart.name] = chart
         return b"", b""
 
-    monkeypatch.setattr("zobench.report.build.drawn", keep)
+    monkeypatch.setattr("zobench.report.build.render", keep)
     return found
 
 

@@ -117,8 +117,8 @@ def test_equal_methods_differ_significantly_in_about_one_report_of_twenty(method
     assert stats.binomtest(alarms, reports, 0.05, alternative="greater").pvalue > 0.05
 
 
-def test_standings_in_a_worked_case():
-    found = statistics.standings(
+def test_a_ranking_in_a_worked_case():
+    found = statistics.rank_methods(
         {"a": {0: 5, 1: 5, 2: -99}, "b": {0: 4, 1: 4}, "c": {0: np.nan, 1: 0}, "d": {}}
     )
     assert (found.order, found.best, found.seeds) == (
@@ -126,4 +126,4 @@ def test_standings_in_a_worked_case():
         ["b"],
         [0, 1],
     ) and "differ" in found.remark
-    assert not statistics.standings({"a": {0: 1}, "b": {1: 2}}).best
+    assert not statistics.rank_methods({"a": {0: 1}, "b": {1: 2}}).best

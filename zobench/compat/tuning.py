@@ -1,21 +1,21 @@
 """Earlier releases did not record a tuning's protocol. Its trials tell all of it but the metric."""
 
-from typing import Any
-
+from zobench.report.grouping import TuningProtocol
 from zobench.store.columns import Row
 from zobench.store.labels import is_method_key, tidy
 
 
-def protocol(final: Row, trials: list[Row]) -> dict[str, Any]:
+def infer_protocol(final: Row, trials: list[Row]) -> TuningProtocol:
+    """Return how a final run's setting was tuned, as far as the folder's trials tell it."""
     tuned = final["tuned"].split()
     fixed = [key for key in final if is_method_key(key) or key in ("estimator", "optimizer", "experiment")]
     shared = [key for key in [*fixed, "case_id"] if key not in tuned]
     if "optimizer" in tuned:  # each update rule has its own keys
         shared = [key for key in shared if not key.startswith("optimizer.")]
     own = [run for run in trials if all(tidy(run.get(key, "")) == tidy(final[key]) for key in shared)]
-    return {
-        "metric": "a metric that the folder does not record",
-        "trials": len({run["seed"] for run in own}),
-        "settings": len({run["setting_id"] for run in own}),
-        "grid": {key: sorted({run.get(key, "null") for run in own}) for key in tuned},
-    }
+    return TuningProtocol(
+        metric="a metric that the folder does not record",
+        trials=len({run["seed"] for run in own}),
+        settings=len({run["setting_id"] for run in own}),
+        grid={key: sorted({run.get(key, "null") for run in own}) for key in tuned},
+    )

@@ -1,3 +1,5 @@
+"""`python -m zobench.report`, which is the same as `zobench report`."""
+
 import sys
 
 from zobench.report.command import main

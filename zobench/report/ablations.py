@@ -24,10 +24,12 @@ from zobench.store.labels import (
     tidy,
 )
 
-_LENGTHS = ("budget", "steps")
+_BUDGET_KEYS = ("budget", "steps")
 
 
 class Point(NamedTuple):
+    """One entry's runs at one value of the key."""
+
     value: str  # of the key
     case: Case
     entry: Entry
@@ -44,6 +46,7 @@ class Series:
 
     @property
     def label(self) -> str:
+        """The method's name, with the keys that the series holds fixed."""
         return " ".join([self.method, *self.held])
 
     @property
@@ -52,6 +55,7 @@ class Series:
 
     @cached_property
     def x(self) -> Array:
+        """The key's value at each point."""
         return np.array([float(point.value) for point in self.points])
 
     def centres(self, metric: str) -> Array:
@@ -77,22 +81,26 @@ class Ablation:
 
     @property
     def key(self) -> str:
+        """The last part of the column's name, such as "sigma" for "problem.sigma"."""
         return self.column.rpartition(".")[2]
 
     @cached_property
     def points(self) -> list[Point]:
+        """The points of all its series."""
         return [point for series in self.series for point in series.points]
 
     @cached_property
     def cases(self) -> list[Case]:
+        """The cases that its points lie in."""
         return list(dict.fromkeys(point.case for point in self.points))
 
     @cached_property
     def metric(self) -> str:
+        """The metric to show: the wanted one if all cases have it, or else regret or obj."""
         return ranking_metric(self.cases, self.wanted_metric)
 
 
-def ablations(results: GroupedRuns, metric: str | None) -> Iterator[Ablation]:
+def find_ablations(results: GroupedRuns, metric: str | None) -> Iterator[Ablation]:
     """Yield an ablation for each numeric key that varied: the problem's, the budget and the methods'."""
     for problem, cases in results.problems.items():
         for column, series, companions in (*_along_case_keys(cases), *_along_method_keys(cases)):
@@ -122,27 +130,29 @@ def _method_keys(entry: Entry) -> Row:
     return keys | {key: cell for key, cell in OMITTED_METHOD_NUMBERS.items() if key not in (*keys, *tuned)}
 
 
-def _lines_along(
-    key: str, rows: list[Row], varied: list[str]
-) -> tuple[list[str], list[str], list[list[int]]]:
-    """Split rows into lines along a key.
+class _Lines(NamedTuple):
+    """Rows, split into lines along one key."""
 
-    Returns the keys that vary in step with it, those that each line holds fixed, and the indices of each line's
-    rows in the order of the key's values. Rows in which the key is no number are left out.
-    """
+    companions: list[str]  # keys that vary in step with it
+    fixed: list[str]  # keys that each line holds fixed
+    lines: list[list[int]]  # the indices of each line's rows, in the order of the key's values
+
+
+def _lines_along(key: str, rows: list[Row], varied: list[str]) -> _Lines:
+    """Split rows into lines along a key. Rows in which the key is no number are left out."""
     values = {i: value_order(row.get(key, ""))[0] for i, row in enumerate(rows)}
     numeric = [i for i, value in values.items() if math.isfinite(value)]
     cells = {other: [rows[i].get(other) for i in numeric] for other in varied}
-    companions = [
-        o for o in varied if o not in (key, "source", PROBLEM_ORIGIN) and _in_step(cells[key], cells[o])
-    ]
+    candidates = [other for other in varied if other not in (key, "source", PROBLEM_ORIGIN)]
+    companions = [other for other in candidates if _vary_together(cells[key], cells[other])]
     fixed = [other for other in varied if other not in (key, *companions)]
     lines = grouped(numeric, lambda i: tuple(value_order(rows[i].get(other, "")) for other in fixed))
     ordered = (sorted(lines[held], key=values.__getitem__) for held in sorted(lines))
-    return companions, fixed, [line for line in ordered if len({values[i] for i in line}) > 1]
+    return _Lines(companions, fixed, [line for line in ordered if len({values[i] for i in line}) > 1])
 
 
-def _in_step(first: list[str | None], second: list[str | None]) -> bool:
+def _vary_together(first: list[str | None], second: list[str | None]) -> bool:
+    """True if each value of one key goes with exactly one value of the other."""
     return len(set(first)) == len(set(second)) == len(set(zip(first, second, strict=True)))
 
 
@@ -151,17 +161,17 @@ def _along_case_keys(cases: list[Case]) -> Iterator[tuple[str, list[Series], lis
     rows = [_case_keys(case) for case in cases]
     varied = differing_keys(rows, lambda key: True)
     for key in varied:
-        if key.endswith("seed") or not (key.startswith("problem.") or key in _LENGTHS):
+        if key.endswith("seed") or not (key.startswith("problem.") or key in _BUDGET_KEYS):
             continue
         companions, fixed, lines = _lines_along(key, rows, varied)
         series = []
         for line in lines:
             points = [Point(rows[i][key], cases[i], entry) for i in line for entry in cases[i].entries]
-            series += _by_method(", ".join(pairs(rows[line[0]], fixed)), points)
+            series += _series_by_method(", ".join(pairs(rows[line[0]], fixed)), points)
         yield key, series, companions
 
 
-def _by_method(panel: str, points: list[Point]) -> list[Series]:
+def _series_by_method(panel: str, points: list[Point]) -> list[Series]:
     """Join the points of each method, in the order that the user chose."""
     # A label says only what tells a method from its rivals, and those may differ from case to case.
     shortest_first = sorted((point.entry for point in points), key=lambda entry: len(entry.label))
@@ -184,7 +194,7 @@ def _along_method_keys(cases: list[Case]) -> Iterator[tuple[str, list[Series], l
                 companions.setdefault(key, []).extend(in_step if lines else [])
                 for line in lines:
                     points = [Point(rows[i][key], case, entries[i]) for i in line]
-                    method = _without_keys(entries[line[0]], varied)
+                    method = _label_without(entries[line[0]], varied)
                     series.setdefault(key, []).append(
                         Series(panel, method, pairs(rows[line[0]], fixed), points)
                     )
@@ -198,7 +208,7 @@ def _family(entry: Entry) -> tuple[str | None, ...]:
     return optimizer, *map(entry.row.get, ("estimator", "label", "tuned", "experiment", METHOD_ORIGIN))
 
 
-def _without_keys(entry: Entry, keys: list[str]) -> str:
+def _label_without(entry: Entry, keys: list[str]) -> str:
     """Return the entry's label without the words that give these keys."""
     label = f"{entry.label} "
     for pair in pairs(entry.row, keys):

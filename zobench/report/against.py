@@ -19,25 +19,29 @@ from zobench.report.slopes import Slope, fit_slope
 from zobench.report.table import Table
 from zobench.store.labels import grouped, is_method_key
 
-_UNSPLIT_LINES, _MOST_SPLIT = 6, 6  # more lines than the first are spread over at most so many panels
-_THINNED_LINES = 8
+_UNSPLIT_LINES = 6  # more lines are spread over several panels
+_MOST_SPLIT = 6  # panels that they are spread over
+_THINNED_LINES = 8  # that are kept where they cannot be spread
 _MOST_OUTLIERS = 2  # that a note names for one line
 _LOG_RATIO = 4  # a method's key or a budget that spans this factor gets a log axis
+_OUTLIER_FACTOR = 10  # on a log axis, an outlier is beyond this multiple of the worst typical value
+_OUTLIER_RANGES = 3  # on a linear axis, it is beyond that value by so many times the range of typical values
 _FIT_NOTE = (
     "A slope is fitted by least squares on log axes, and its 95% interval comes from resampling the seeds. "
     "It does not say that the points lie on a line. A slope needs positive figures, and its interval two seeds."
 )
-Labelled = dict[Series, str]  # the lines of a panel, with their labels in the legend
+LegendLabels = dict[Series, str]  # the lines of a panel, with their labels in the legend
 
 
-def against(ablation: Ablation, palette: Palette, log_x: bool, fit: bool) -> Iterator[Chart | Table]:
+def chart_and_table(ablation: Ablation, palette: Palette, log_x: bool, fit: bool) -> Iterator[Chart | Table]:
     """Yield an ablation's figure and its table. `fit` adds each series' log-log slope to both."""
     metric, average = ablation.metric, ablation.cases[0].average
     slopes = {each: fit_slope(each.x, each.by_seed(metric), average) for each in ablation.series if fit}
     name = f"{slug(ablation.problem)}_against_{slug(ablation.key, keep_case=True)}"
     title = f"{ablation.problem}: {metric} against {ablation.key}"
     remarks = [f"{key} varies with {ablation.key}." for key in ablation.companions]
-    remarks += [_FIT_NOTE] if fit else []
+    if fit:
+        remarks.append(_FIT_NOTE)
     panels, omissions = _panels(ablation, palette, log_x or fit, slopes)
     entries = [point.entry for point in ablation.points]
     caption = [f"{average.name.capitalize()}s with {average.band} intervals.", *remarks, caveats(entries)]
@@ -52,7 +56,9 @@ def _table(name: str, title: str, ablation: Ablation, slopes: dict[Series, Slope
     """Return the table with the key's values along one side and the series along the other."""
     metric, key = ablation.metric, ablation.key
     places = ablation.cases[0].average.places(point.entry.figures(metric) for point in ablation.points)
-    cells = {e: cell for case in ablation.cases for e, cell in summaries.cells(case, metric, places).items()}
+    cells = {
+        e: cell for case in ablation.cases for e, cell in summaries.metric_cells(case, metric, places).items()
+    }
     by_place = sorted(ablation.series, key=lambda series: series.points[0].entry.place)
     labels = list(dict.fromkeys(series.label for series in by_place))
     grid, listed = [["case", *labels]], []
@@ -67,13 +73,17 @@ def _table(name: str, title: str, ablation: Ablation, slopes: dict[Series, Slope
         if slopes:
             row = {series.label: str(slopes[series]) for series in own}
             grid.append([f"{prefix}slope", *(row.get(label, "") for label in labels)])
-    shown = [summaries.Shown(point.case, point.entry, metric) for point, _ in listed]
+    shown = [summaries.CellSource(point.case, point.entry, metric) for point, _ in listed]
     data = summaries.csv_rows(shown)
-    data[0] += ["key_value", *(["slope", "slope_low", "slope_high"] if slopes else [])]
+    data[0].append("key_value")
+    if slopes:
+        data[0] += ["slope", "slope_low", "slope_high"]
     for line, (point, series) in zip(data[1:], listed, strict=True):
-        line += [point.value, *(map(csv_number, slopes[series][:3]) if slopes else [])]
-    header, *rows = summaries.upright(grid)
-    return Table(name, title, header, rows, summaries.note(shown), data=data)
+        line.append(point.value)
+        if fit := slopes.get(series):
+            line += map(csv_number, (fit.slope, fit.low, fit.high))
+    header, *rows = summaries.transpose_if_wide(grid)
+    return Table(name, title, header, rows, summaries.table_note(shown), data=data)
 
 
 def _panels(
@@ -81,16 +91,18 @@ def _panels(
 ) -> tuple[list[Panel], list[str]]:
     """Return the figure's panels, and sentences on what they leave out."""
     groups = grouped(ablation.series, lambda series: series.panel)
-    drawn_groups, room = list(groups.items())[:MOST_PANELS], min(_MOST_SPLIT, MOST_PANELS // len(groups))
-    layouts = [_layout(title, own, ablation.metric, room) for title, own in drawn_groups]
+    drawn_groups = list(groups.items())[:MOST_PANELS]
+    room = min(_MOST_SPLIT, MOST_PANELS // len(groups))
+    layouts = [_split_into_panels(title, own, ablation.metric, room) for title, own in drawn_groups]
     lines = [line for layout in layouts for own in layout.values() for line in own.items()]
     by_name = palette.styles((series.estimator, label) for series, label in lines)
-    styles, panels = {series: by_name[series.estimator, label] for series, label in lines}, []
+    styles = {series: by_name[series.estimator, label] for series, label in lines}
+    panels = []
     if ablation.metric.endswith("regret"):  # which, unlike obj, has one scale in all cases
         layouts = [{title: own for layout in layouts for title, own in layout.items()}]
     for layout in layouts:
         drawn = [series for own in layout.values() for series in own]
-        axes = _axes(ablation, drawn, log_x, bool(slopes))
+        axes = _empty_panel(ablation, drawn, log_x, bool(slopes))
         for title, own in layout.items():
             panel = replace(axes, title=title, shares_y=title != next(iter(layout)))
             panels.append(_with_lines(panel, own, styles, slopes))
@@ -108,7 +120,7 @@ def _panels(
     return panels, omissions
 
 
-def _layout(title: str, series: list[Series], metric: str, room: int) -> dict[str, Labelled]:
+def _split_into_panels(title: str, series: list[Series], metric: str, room: int) -> dict[str, LegendLabels]:
     """Spread the series over at most `room` panels, by the last key that they hold fixed, or else thin them."""
     split = grouped(series, lambda each: each.held[-1] if each.held else "")
     can_split = "" not in split and len(split) <= room and 1 < max(map(len, split.values())) <= MOST_LINES
@@ -119,18 +131,18 @@ def _layout(title: str, series: list[Series], metric: str, room: int) -> dict[st
             }
             for held, own in split.items()
         }
-    return {title: {each: each.label for each in _nearest_the_best(series, metric)}}
+    return {title: {each: each.label for each in _thin_out(series, metric)}}
 
 
-def _nearest_the_best(series: list[Series], metric: str) -> list[Series]:
-    """Keep the series that one panel can tell apart. Each estimator's best stays, and then those that place best."""
+def _thin_out(series: list[Series], metric: str) -> list[Series]:
+    """Return as many series as one panel can tell apart: each estimator's best, and then those that rank best."""
     if len(series) <= MOST_LINES:
         return series
     places = dict.fromkeys(series, math.inf)  # its best at any value of the key
     points = ((point, each) for each in series for point in each.points)
     for rivals in grouped(points, lambda pair: pair[0].value).values():
         owner = {point.entry: each for point, each in rivals}
-        for place, entry in enumerate(rivals[0][0].case.standings(metric, list(owner)).order):
+        for place, entry in enumerate(rivals[0][0].case.ranking(metric, list(owner)).order):
             places[owner[entry]] = min(places[owner[entry]], place)
     best_first = sorted(series, key=places.__getitem__)
     kept = {own[0] for own in grouped(best_first, lambda each: each.estimator).values()}
@@ -138,7 +150,7 @@ def _nearest_the_best(series: list[Series], metric: str) -> list[Series]:
     return [each for each in series if each in kept]
 
 
-def _axes(ablation: Ablation, series: list[Series], log_x: bool, fit: bool) -> Panel:
+def _empty_panel(ablation: Ablation, series: list[Series], log_x: bool, fit: bool) -> Panel:
     """Return an empty panel whose axes suit these series."""
     metric = ablation.metric
     panel = Panel("", ablation.key, metric, x_ticks=sorted({x for each in series for x in each.x.tolist()}))
@@ -150,12 +162,12 @@ def _axes(ablation: Ablation, series: list[Series], log_x: bool, fit: bool) -> P
     if (fit or metric.endswith("regret")) and (centres > 0).any() and not (centres <= 0).any():
         panel.log += "y"
     points = [point for each in series for point in each.points if len(point.entry.values(metric))]
-    panel.y_range = _tame_range(points, metric, "y" in panel.log) if points else None
+    panel.y_range = _range_without_outliers(points, metric, "y" in panel.log) if points else None
     return panel
 
 
 def _with_lines(
-    panel: Panel, lines: Labelled, styles: dict[Series, Style], slopes: dict[Series, Slope]
+    panel: Panel, lines: LegendLabels, styles: dict[Series, Style], slopes: dict[Series, Slope]
 ) -> Panel:
     """Return the panel with these series, their fitted lines, and a note on what it cannot show."""
     metric, (low, high) = panel.y_label, panel.y_range or (-math.inf, math.inf)
@@ -165,7 +177,7 @@ def _with_lines(
         band = np.array([entry.average.reach(entry.values(metric)) for entry in entries]).T
         is_outside = (y < low) | (y > high)
         drawn.append(Line(label, series.x, y, styles[series], np.where(is_outside, np.nan, band)))
-        remarks = _outliers(series, metric, is_outside)
+        remarks = _describe_outliers(series, metric, is_outside)
         if failed := [point.value for point in series.points if point.entry.shortfall(metric)]:
             remarks.append(f"failed runs at {', '.join(failed)}")
         if (fit := slopes.get(series)) and not math.isnan(fit.slope):
@@ -178,7 +190,7 @@ def _with_lines(
     return replace(panel, lines=drawn, note="\n".join(notes[:MOST_NOTES]))
 
 
-def _outliers(series: Series, metric: str, is_outside: Array) -> list[str]:
+def _describe_outliers(series: Series, metric: str, is_outside: Array) -> list[str]:
     """Describe the first few points that lie outside the panel or that wild runs have moved, and count the rest."""
     remarks = []
     for (value, _, entry), is_out in zip(series.points, is_outside, strict=True):
@@ -189,10 +201,10 @@ def _outliers(series: Series, metric: str, is_outside: Array) -> list[str]:
     return remarks if rest <= 0 else [*remarks[:_MOST_OUTLIERS], f"and {rest} more"]
 
 
-def _tame_range(points: list[Point], metric: str, is_log: bool) -> tuple[float, float] | None:
-    """Return a range for the y-axis that leaves out wild averages, or None if there are none.
+def _range_without_outliers(points: list[Point], metric: str, is_log: bool) -> tuple[float, float] | None:
+    """Return a range for the y-axis that leaves out outlying averages, or None if there are none.
 
-    An average is wild if it lies far beyond the median run of every point, or far beyond the start.
+    An average is an outlier if it lies far beyond the median run of every point, or far beyond the start.
     """
     sign = points[0].case.sign(metric)
     if is_log and sign < 0:
@@ -206,7 +218,7 @@ def _tame_range(points: list[Point], metric: str, is_log: bool) -> tuple[float, 
     ]
     if starts and best < max(starts) < worst:
         worst = max(starts)
-    limit = 10 * worst if is_log else worst + 3 * (worst - best)
+    limit = _OUTLIER_FACTOR * worst if is_log else worst + _OUTLIER_RANGES * (worst - best)
     if limit <= best or max(centres) <= limit:
         return None
     top = max([worst, *(centre for centre in centres if centre <= limit)])

@@ -15,7 +15,10 @@ _BOOTSTRAP_SAMPLES = 500
 
 
 class Average(ABC):
-    """Unless a method says otherwise, `values` is (seeds,) and holds no NaN."""
+    """A way to sum up the seeds, with its spread, its test and its text.
+
+    Unless a method says otherwise, `values` is (seeds,) and holds no NaN.
+    """
 
     name: str
     spread: str  # what a table's cell shows
@@ -53,6 +56,8 @@ class Average(ABC):
 
 
 class Mean(Average):
+    """The mean, with the standard deviation, Student's interval and t-tests."""
+
     name, spread, band = "mean", "Mean ± sd", "95% confidence"
     test = staticmethod(comparisons.t_test)
     test_note = "Differences are paired by seed, with t-tests."
@@ -76,11 +81,13 @@ class Mean(Average):
         return plus_minus(figures["mean"], figures["sd"], places)
 
     def resamples(self, seeds: int) -> tuple[Array, float]:
-        """The jackknife: each row leaves one seed out."""
+        """Return the jackknife's rows, each of which leaves one seed out."""
         return (np.arange(seeds)[:, None] + np.arange(1, seeds)) % seeds, seeds - 1
 
 
 class Median(Average):
+    """The median, with quartiles and sign tests."""
+
     name, spread, band = "median", "Median [quartiles]", "quartile"
     test = staticmethod(comparisons.sign_test)
     test_note = "A difference is the median of those on the same seed, with a sign test."
@@ -110,7 +117,7 @@ class Median(Average):
         return f"{middle} [{lower}, {upper}]" if math.isfinite(figures["q1"]) else middle
 
     def resamples(self, seeds: int) -> tuple[Array, float]:
-        """The bootstrap, as the jackknife fails for a median."""
+        """Return the bootstrap's rows, as the jackknife fails for a median."""
         rng = np.random.default_rng(0)
         return rng.integers(seeds, size=(_BOOTSTRAP_SAMPLES, seeds)), seeds / (seeds - 1)
 

@@ -2,10 +2,11 @@
 
 import hashlib
 from argparse import Namespace
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from zobench.report import (
     against,
     curves,
     effects,
-    experiments,
     grids,
     leaderboard,
     protocol,
@@ -24,12 +24,13 @@ from zobench.report import (
     selection,
     solutions,
     summaries,
+    theory,
 )
 from zobench.report.averages import AVERAGES
 from zobench.report.charts import Chart
 from zobench.report.grouping import GroupedRuns
-from zobench.report.page import Section, page
-from zobench.report.rendering import drawn
+from zobench.report.page import Section, report_page
+from zobench.report.rendering import render
 from zobench.report.table import Table
 from zobench.runner.crash import Crash
 from zobench.runner.workers import Workers
@@ -37,21 +38,29 @@ from zobench.store.files import write_bytes, writing
 from zobench.store.folder import DEPLOYMENT
 
 _SECONDS_A_PANEL = 0.2
-_LISTING = ".written"
+_LISTING = ".written"  # the names of the files that the last report wrote
 
 
 class Written(NamedTuple):
+    """What a report leaves for its caller to show."""
+
     tables: list[Table]
     text: str  # for the terminal
 
 
-def _answers(results: GroupedRuns) -> list[Table | Chart]:
-    return [*solutions.solutions(results), *responses.gains(results), *responses.fits(results)]
+def _solution_items(results: GroupedRuns) -> list[Table | Chart]:
+    """Return the tables and charts of the answers themselves: x, its gain and the fitted model."""
+    return [
+        *solutions.solution_tables(results),
+        *responses.gain_table(results),
+        *responses.fit_charts(results),
+    ]
 
 
 def _sections(results: GroupedRuns, options: Namespace) -> list[Section]:
+    """Return the report's tables and charts under their headings, in the order of the page."""
     target, rank_by = options.target, options.rank_by
-    varied = list(ablations.ablations(results, rank_by))
+    varied = list(ablations.find_ablations(results, rank_by))
     if options.fit and not varied:
         raise InputError(
             "--fit needs a numeric key that varied, and these runs have none. Run several values, as in "
@@ -62,26 +71,38 @@ def _sections(results: GroupedRuns, options: Namespace) -> list[Section]:
             for case in ablation.cases:
                 case.is_swept = True
     along = [
-        item for each in varied for item in against.against(each, results.palette, options.log_x, options.fit)
+        item
+        for each in varied
+        for item in against.chart_and_table(each, results.palette, options.log_x, options.fit)
     ]
-    keys = [*effects.effects(varied), *grids.grid_maps(results, rank_by), *along]
+    keys = [*effects.effect_tables(varied), *grids.grid_maps(results, rank_by), *along]
     return [
         ("The keys that varied", keys),
-        ("Results", [*summaries.results_tables(results), *_answers(results)]),
-        ("Beside the paper", [*reference.comparisons(results)]),
-        ("Convergence", [*curves.convergence(results, options.seed, options.log_x)]),
-        ("Leaderboard", [*leaderboard.rankings(results, target, rank_by), *curves.profiles(results, target)]),
-        ("Theory", [*experiments.analyses(results)]),
+        ("Results", [*summaries.results_tables(results), *_solution_items(results)]),
+        ("Beside the paper", [*reference.reference_tables(results)]),
+        ("Convergence", [*curves.convergence_charts(results, options.seed, options.log_x)]),
+        (
+            "Leaderboard",
+            [*leaderboard.ranking_tables(results, target, rank_by), *curves.profile_charts(results, target)],
+        ),
+        ("Theory", [*theory.analyses(results)]),
         (
             "Settings",
-            [*protocol.protocol(results), *protocol.hyperparameters(results), *grids.tuning_maps(results)],
+            [
+                *protocol.protocol_table(results),
+                *protocol.settings_table(results),
+                *grids.tuning_maps(results),
+            ],
         ),
-        ("Runs", [*summaries.run_counts(results)]),
+        ("Runs", [*summaries.run_counts_table(results)]),
     ]
 
 
-def _with_own_names(sections: list[Section]) -> list[Section]:
-    """Titles that differ only in signs or case, or a problem called `runs`, must not share a file."""
+def _with_distinct_names(sections: list[Section]) -> list[Section]:
+    """Return the sections, with a hash added to the name of each item whose files would replace another's.
+
+    That happens to titles that differ only in signs or case, and to a problem called `runs`.
+    """
     taken = set()
     for _, items in sections:
         for i, item in enumerate(items):
@@ -94,61 +115,92 @@ def _with_own_names(sections: list[Section]) -> list[Section]:
 
 
 def write_report(options: Namespace) -> Written:
-    """From the flags of `zobench report`."""
-    folders, sheet, owner = options.folders, {}, None
-    names = ", ".join(map(str, folders))
-    if len(folders) > 1 and (live := [folder for folder in folders if (folder / DEPLOYMENT).exists()]):
-        raise InputError(f"{live[0]} is a deployment, whose page cannot hold other runs. Report on it alone.")
+    """Write the report that the flags of `zobench report` ask for, and return its tables and its text."""
+    folders = options.folders
+    deployments = [folder for folder in folders if (folder / DEPLOYMENT).exists()]
+    if deployments and len(folders) > 1:
+        raise InputError(
+            f"{deployments[0]} is a deployment, whose page cannot hold other runs. Report on it alone."
+        )
+    sheet = {}
     if options.style is not None:
         from zobench.report.drawing import read_sheet
 
         sheet = read_sheet(options.style)
+    results = _load_runs(options, sheet)
+
+    owner = None
+    with np.errstate(all="ignore"):
+        if deployments:
+            from zobench.deployment.page import OwnersPage
+
+            owner = OwnersPage(results)
+            sections: list[Section] = [("", [*owner.files(), *_solution_items(results)])]
+        else:
+            sections = _sections(results, options)
+    sections = _with_distinct_names(sections)
+    tables = [item for _, items in sections for item in items if isinstance(item, Table)]
+    charts = [item for _, items in sections for item in items if isinstance(item, Chart)]
+    if not owner and len(tables) + len(charts) == 1:  # the count of the runs
+        names = ", ".join(map(str, folders))
+        raise InputError(f"{names} holds only tuning trials so far. Let its `zobench run` finish first.")
+
+    files = _table_files(tables, options.width)
+    pictures = {}
+    for chart, png, pdf in _draw_charts(charts, options.width, sheet):
+        pictures[chart.name] = png
+        if chart.has_files:
+            files |= {f"{chart.name}.png": png, f"{chart.name}.pdf": pdf}
+    title = f"zobench: {', '.join(folder.resolve().name for folder in folders)}"
+    html = owner.html(title) if owner else report_page(title, sections, pictures, results.manifest)
+    files["index.html"] = html.encode()
+    _replace_report(options.out, files, is_ours=options.out == folders[0] / "report")
+    text = owner.text() if owner else "\n\n".join(table.text() for table in tables if table.in_terminal)
+    return Written(tables, text)
+
+
+def _load_runs(options: Namespace, sheet: dict[str, Any]) -> GroupedRuns:
+    """Read the folders' runs, with the user's choice of methods and labels and the style sheet's colours."""
     colours = [each["color"] for each in sheet.get("axes.prop_cycle", ()) if "color" in each]
-    results = GroupedRuns(*folders, colours=colours, average=AVERAGES[options.average])
+    results = GroupedRuns(*options.folders, colours=colours, average=AVERAGES[options.average])
     labels = dict(selection.split_label(results, text) for text in options.label)
     selection.select(results, options.methods, labels, options.baseline)
     if options.rank_by is not None:
         leaderboard.check_metric(results, options.rank_by)
-    with np.errstate(all="ignore"):
-        if (results.folder / DEPLOYMENT).exists():
-            from zobench.deployment.page import OwnersPage
+    return results
 
-            owner = OwnersPage(results)
-        sections = _with_own_names(
-            [("", [*owner.files(), *_answers(results)])] if owner else _sections(results, options)
-        )
-    tables = [item for _, items in sections for item in items if isinstance(item, Table)]
-    charts = [item for _, items in sections for item in items if isinstance(item, Chart)]
-    charts.sort(key=lambda chart: -len(chart.panels))  # the longest first
-    if not owner and len(tables) + len(charts) == 1:  # the count of the runs
-        raise InputError(f"{names} holds only tuning trials so far. Let its `zobench run` finish first.")
-    for chart in charts:
-        chart.width, chart.sheet = options.width if chart.panels else None, sheet
-    files: dict[str, bytes] = {}
-    pictures = {}
+
+def _table_files(tables: list[Table], width: float | None) -> dict[str, bytes]:
+    """Return each table's Markdown, CSV and LaTeX file, and tables.txt, by their names."""
+    texts = {}
     for table in tables:
-        forms = {"md": table.markdown(), "csv": table.csv(), "tex": table.latex(options.width)}
-        files |= {f"{table.name}.{suffix}": text.encode() for suffix, text in forms.items()}
+        texts[f"{table.name}.md"] = table.markdown()
+        texts[f"{table.name}.csv"] = table.csv()
+        texts[f"{table.name}.tex"] = table.latex(width)
+    texts["tables.txt"] = "\n\n".join(table.text() for table in tables) + "\n"
+    return {name: text.encode() for name, text in texts.items()}
+
+
+def _draw_charts(
+    charts: list[Chart], width: float | None, sheet: dict[str, Any]
+) -> Iterator[tuple[Chart, bytes, bytes]]:
+    """Yield each chart with its PNG and its PDF. Workers draw them, if they are many."""
+    charts = sorted(charts, key=lambda chart: -len(chart.panels))  # the slowest first
+    for chart in charts:
+        chart.width = width if chart.panels else None
+        chart.sheet = sheet
     seconds = _SECONDS_A_PANEL * sum(len(chart.panels) + len(chart.maps) for chart in charts)
     with Workers(-1) as workers:
-        drawings = list(workers.map([partial(drawn, each) for each in charts], seconds))
-    for i, picture in drawings:
-        name = charts[i].name
-        if isinstance(picture, Crash):
-            raise ZobenchError(f"drawing {name} failed: {picture.message}")
-        pictures[name] = picture[0]
-        files |= {f"{name}.png": picture[0], f"{name}.pdf": picture[1]} if charts[i].has_files else {}
-    files["tables.txt"] = ("\n\n".join(table.text() for table in tables) + "\n").encode()
-    title = f"zobench: {', '.join(folder.resolve().name for folder in folders)}"
-    files["index.html"] = (
-        owner.html(title) if owner else page(title, sections, pictures, results.manifest)
-    ).encode()
-    _replace_report(options.out, files, is_ours=options.out == folders[0] / "report")
-    return Written(tables, owner.text() if owner else "\n\n".join(t.text() for t in tables if t.in_terminal))
+        drawings = list(workers.map([partial(render, chart) for chart in charts], seconds))
+    for i, drawing in drawings:
+        if isinstance(drawing, Crash):
+            raise ZobenchError(f"drawing {charts[i].name} failed: {drawing.message}")
+        png, pdf = drawing
+        yield charts[i], png, pdf
 
 
 def _replace_report(report: Path, files: dict[str, bytes], is_ours: bool) -> None:
-    """Remove what the last report wrote and this one does not, and leave any other file alone.
+    """Write the files, and remove those that the last report wrote and this one does not.
 
     Unless the folder is a results folder's own `report/`, only a report's files may be overwritten.
     """

@@ -14,25 +14,57 @@ from zobench.store.labels import PAPER_NAMES
 
 # Okabe and Ito's colours and Paul Tol's, which are made for colour-blind readers, and then some more.
 _COLOURS = {
-    **{"co": "#0072B2", "sph": "#D55E00", "ga": "#009E73", "og": "#CC79A7", "ogvr": "#E69F00"},
-    **{"guided": "#332288", "dfo": "#56B4E9", "residual": "#999933", "storm": "#EE3377"},
-    **{"stateful_perfgd": "#661100", "random": "#999999", "auto": "#000000", "response": "#882255"},
-    **{"cma": "#AA4499", "spsa": "#44AA99", "rademacher": "#117733", "surrogate": "#CC3311"},
-    **{"rgd": "#555555", "perfgd": "#8C6D31", "plugin": "#7B68EE", "epoch": "#004F58"},
-    **{"orthogonal": "#66A61E", "tbpsa": "#CC6677", "piso": "#0099BB", "score": "#B8860B"},
+    "co": "#0072B2",
+    "sph": "#D55E00",
+    "ga": "#009E73",
+    "og": "#CC79A7",
+    "ogvr": "#E69F00",
+    "guided": "#332288",
+    "dfo": "#56B4E9",
+    "residual": "#999933",
+    "storm": "#EE3377",
+    "stateful_perfgd": "#661100",
+    "random": "#999999",
+    "auto": "#000000",
+    "response": "#882255",
+    "cma": "#AA4499",
+    "spsa": "#44AA99",
+    "rademacher": "#117733",
+    "surrogate": "#CC3311",
+    "rgd": "#555555",
+    "perfgd": "#8C6D31",
+    "plugin": "#7B68EE",
+    "epoch": "#004F58",
+    "orthogonal": "#66A61E",
+    "tbpsa": "#CC6677",
+    "piso": "#0099BB",
+    "score": "#B8860B",
 }
 _HUES = [*range(65, 125), *range(240, 310), *range(345, 360)]  # for users' methods: far from the paper's five
 # For several settings of one estimator, in the order in which they are easiest to tell apart.
 _SETTING_COLOURS = (
-    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000"),
-    *("#56B4E9", "#882255", "#999933", "#7B68EE", "#888888", "#8C6D31"),
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#000000",
+    "#56B4E9",
+    "#882255",
+    "#999933",
+    "#7B68EE",
+    "#888888",
+    "#8C6D31",
 )
 _LEAST_CONTRAST = 60  # the distance in RGB from a colour that is taken
 # The counts share no factor, so 80 lines differ in one or the other. In the second round, markers are hollow.
-_MARKERS, _DASHES = "os^Dv<>X", ("-", "--", "-.", ":", (0, (5, 1.2, 1, 1.2, 1, 1.2)))
+_MARKERS = "os^Dv<>X"
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1.2, 1, 1.2, 1, 1.2)))
 
 
 class Style(NamedTuple):
+    """How one line is drawn."""
+
     colour: str
     dashes: Any = "-"
     marker: str = ""
@@ -41,19 +73,23 @@ class Style(NamedTuple):
 
 
 class Palette:
-    """An estimator has one colour in all reports, and each line its own marker and dashes, for grey print."""
+    """The styles of a report's lines.
+
+    An estimator has one colour in all reports, and each line its own marker and dashes, for grey print.
+    """
 
     def __init__(self, cycle: Sequence[str] = ()) -> None:
-        """A style sheet's `cycle` of colours goes to the methods in their order."""
+        """Start with no style given out. A style sheet's `cycle` of colours goes to the methods in their order."""
         self._cycle = cycle
         self._slots: dict[tuple[str, str], int] = {}
 
     def style(self, estimator: str, label: str) -> Style:
+        """Return the style of a line, and reserve its marker and dashes for it."""
         if estimator in _COLOURS:
             colour, slot = _COLOURS[estimator], list(_COLOURS).index(estimator)
         else:
             code = zlib.crc32(estimator.encode())
-            colour = _hex(_HUES[code % len(_HUES)] / 360, 0.28 + code % 7 / 30)
+            colour = _hex_colour(_HUES[code % len(_HUES)] / 360, 0.28 + code % 7 / 30)
             slot = len(PAPER_NAMES) + code % 11  # the paper's methods keep their markers
         count = 2 * len(_MARKERS)
         period = count if len(self._slots) < count else math.inf  # no marker twice while some are free
@@ -82,7 +118,7 @@ class Palette:
         return styles
 
 
-def _hex(hue: float, lightness: float) -> str:
+def _hex_colour(hue: float, lightness: float) -> str:
     return "#" + bytes(round(255 * part) for part in hls_to_rgb(hue, lightness, 0.7)).hex()
 
 
@@ -93,10 +129,12 @@ def _free_colours(taken: list[str]) -> Iterator[str]:
         if all(math.dist(bytes.fromhex(colour[1:]), other) >= _LEAST_CONTRAST for other in others):
             yield colour
     for i in itertools.count():
-        yield _hex(i * 0.382 % 1, 0.3 + i % 3 / 8)  # the golden angle keeps successive hues apart
+        yield _hex_colour(i * 0.382 % 1, 0.3 + i % 3 / 8)  # the golden angle keeps successive hues apart
 
 
 class Line(NamedTuple):
+    """One curve of a panel, with its band."""
+
     label: str  # in the legend, unless empty
     x: Array
     y: Array
@@ -106,6 +144,8 @@ class Line(NamedTuple):
 
 @dataclass
 class Panel:
+    """One pair of axes, with its lines."""
+
     title: str
     x_label: str
     y_label: str
@@ -120,6 +160,8 @@ class Panel:
 
 @dataclass
 class HeatMap:
+    """A grid of settings, with a value and a text in each cell."""
+
     x_label: str
     columns: list[str]
     rows: list[str]
@@ -131,6 +173,8 @@ class HeatMap:
 
 @dataclass
 class Chart:
+    """One figure of the report, which holds either panels or heat maps."""
+
     name: str  # of its files
     title: str
     caption: str

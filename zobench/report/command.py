@@ -1,4 +1,4 @@
-"""`zobench report`."""
+"""The command `zobench report` and its flags."""
 
 import argparse
 from collections.abc import Sequence
@@ -8,10 +8,12 @@ from zobench.core import checks
 from zobench.errors import InputError
 
 
-def _latest() -> Path:
+def _latest_results_folder() -> Path:
+    """Return the results folder here or in outputs/ that was written last, and print its name."""
     patterns = ("[!.]*/traces", "[!.]*/[!.]*/traces", "outputs/*/*/traces", "outputs/*/*/*/traces")
     folders = {file.parent for pattern in patterns for file in Path().glob(pattern)} | {Path()}
-    if not (manifests := [file for folder in folders if (file := folder / "manifest.json").is_file()]):
+    manifests = [folder / "manifest.json" for folder in folders if (folder / "manifest.json").is_file()]
+    if not manifests:
         raise InputError(
             "there is no results folder here or in outputs/. Name one, or start with `zobench run`."
         )
@@ -20,11 +22,12 @@ def _latest() -> Path:
     return folder
 
 
-def _names(text: str) -> list[str]:
+def _split_names(text: str) -> list[str]:
     return [name.strip() for name in text.strip(", ").split(",")]
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    """Return the checked flags, with the results folders and the report's folder filled in."""
     parser = argparse.ArgumentParser(
         prog="zobench report",
         description="Write tables, figures and index.html into DIR/report, from the CSV files alone.",
@@ -53,7 +56,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     )
     add("--fit", action="store_true", help="fit the log-log slope of the metric against each key that varied")
     add = parser.add_argument_group("for a paper").add_argument
-    add("--methods", type=_names, default=[], metavar="A,B", help="only these methods, in this order")
+    add("--methods", type=_split_names, default=[], metavar="A,B", help="only these methods, in this order")
     add(
         "--label",
         action="append",
@@ -69,7 +72,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     if flags.width is not None:
         checks.number("--width, in inches,", flags.width, least=1.5, most=20)
     checks.number("--target", flags.target, above=0, most=1)
-    flags.folders = flags.folders or [_latest()]
+    flags.folders = flags.folders or [_latest_results_folder()]
     if flags.out is None and len(flags.folders) > 1:
         raise InputError(
             "a report on several folders needs a folder of its own. Name one, as in --out joint."
@@ -82,6 +85,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
 
 
 def main(arguments: Sequence[str]) -> int:
+    """Write the report, print its main tables, and return the exit status."""
     flags = parse(arguments)
     from zobench.report.build import write_report
 

@@ -8,18 +8,20 @@ import numpy as np
 from zobench.errors import InputError
 from zobench.report import statistics
 from zobench.report.charts import Chart, Line, Palette, Panel, Style
-from zobench.report.grouping import Case, Entry, GroupedRuns, pools, ranking_metric, slug
+from zobench.report.grouping import Case, Entry, GroupedRuns, pool_cases, ranking_metric, slug
 from zobench.report.leaderboard import samples_to_target
 from zobench.store.labels import grouped
 
 MOST_PANELS, MOST_LINES, MOST_NOTES = 24, 12, 8
 _MOST_PROFILES = 12
-_FEW_SETTINGS, _MANY_SETTINGS_SHOWN = 4, 6
+_FEW_SETTINGS = 4  # an estimator with no more has them all drawn
+_MANY_SETTINGS_SHOWN = 6  # lines that the other estimators share
+_BLOW_UP_FACTOR = 10  # on a log axis, a line has blown up if it passes this multiple of the start
 _OPTIMUM = Style("#888888", ":")
 Styles = dict[tuple[str, str], Style]
 
 
-def shown(case: Case) -> list[Entry]:
+def entries_to_draw(case: Case) -> list[Entry]:
     """Return the entries to draw. If they are too many to tell apart, estimators with many show their best few."""
     if len(case.entries) <= MOST_LINES:
         return case.entries
@@ -28,20 +30,24 @@ def shown(case: Case) -> list[Entry]:
     many = [own for own in variants if len(own) > _FEW_SETTINGS]
     share = max(1, min(_MANY_SETTINGS_SHOWN, MOST_LINES - len(kept)) // max(1, len(many)))
     metric = ranking_metric([case], None)
-    kept.update(entry for own in many for entry in case.standings(metric, own).order[:share])
+    kept.update(entry for own in many for entry in case.ranking(metric, own).order[:share])
     return [entry for entry in case.entries if entry in kept]
 
 
 def styles_of(cases: list[Case], palette: Palette) -> Styles:
     """Return the style of each entry that is drawn for these cases, by its estimator and label."""
-    return palette.styles((entry.row["estimator"], entry.label) for case in cases for entry in shown(case))
+    return palette.styles(
+        (entry.row["estimator"], entry.label) for case in cases for entry in entries_to_draw(case)
+    )
 
 
-def curves(case: Case, styles: Styles, seed: int | None, metric: str, log_x: bool) -> Panel:
-    """A column of the traces against the samples: of one instance, or the average of all."""
-    panel, notes = Panel(case.short_label, "samples", metric, log="x" * log_x), []
-    optima, starts, medians = dict[int, float](), [], list[Line]()
-    for entry in shown(case):
+def trace_panel(case: Case, styles: Styles, seed: int | None, metric: str, log_x: bool) -> Panel:
+    """Return the panel of a column of the traces against the samples, for one seed or averaged over all."""
+    panel = Panel(case.short_label, "samples", metric, log="x" if log_x else "")
+    optima: dict[int, float] = {}  # by seed
+    medians: list[Line] = []
+    notes, starts = [], []
+    for entry in entries_to_draw(case):
         runs = [run for run in entry.runs if seed in (None, int(run["seed"]))]
         seeds = [int(run["seed"]) for run in runs if seed is not None or run["status"] == "ok"]
         traces = {own: entry.traces[own] for own in seeds if metric in entry.traces.get(own, ())}
@@ -67,22 +73,22 @@ def curves(case: Case, styles: Styles, seed: int | None, metric: str, log_x: boo
         optimum = np.full(2, case.average.of(optima.values()))
         panel.lines.append(Line("best known optimum", ends, optimum, _OPTIMUM))
     if starts and (metric == "obj" or "y" in panel.log):
-        notes += _tame(panel, medians, case.sign(metric), starts)
-    if (count := len(shown(case))) < len(case.entries):
+        notes += _limit_y_range(panel, medians, case.sign(metric), starts)
+    if (count := len(entries_to_draw(case))) < len(case.entries):
         notes.insert(0, f"the best {count} of {len(case.entries):,} settings")
     panel.note = "\n".join(notes[:MOST_NOTES])
     return panel
 
 
-def _tame(panel: Panel, medians: list[Line], sign: int, starts: list[float]) -> list[str]:
+def _limit_y_range(panel: Panel, medians: list[Line], sign: int, starts: list[float]) -> list[str]:
     """Keep a line that blows up from flattening all the others, and return a note on each that ends outside the panel.
 
     Where only a few runs have blown up, the line's median takes its place. `medians` follow the panel's lines.
     """
     start, is_log = max(sign * value for value in starts), "y" in panel.log
-    if is_log and not any((sign * line.y > 10 * start).any() for line in panel.lines):
+    if is_log and not any((sign * line.y > _BLOW_UP_FACTOR * start).any() for line in panel.lines):
         return []
-    if (limits := _range([*panel.lines, *medians], sign, start, is_log)) is None:
+    if (limits := _y_range([*panel.lines, *medians], sign, start, is_log)) is None:
         return []
     notes, worst = [], limits[1]
     for i, (line, typical) in enumerate(zip(panel.lines, medians, strict=False)):
@@ -94,12 +100,12 @@ def _tame(panel: Panel, medians: list[Line], sign: int, starts: list[float]) -> 
         else:
             panel.lines[i] = line._replace(band=None)
             notes.append(f"{line.label} ends at {line.y[-1]:.3g}")
-    low = (_range(panel.lines, sign, start, is_log) or limits)[0]
+    low = (_y_range(panel.lines, sign, start, is_log) or limits)[0]
     panel.y_range = (low, worst) if sign > 0 else (-worst, -low)
     return notes
 
 
-def _range(lines: list[Line], sign: int, start: float, is_log: bool) -> tuple[float, float] | None:
+def _y_range(lines: list[Line], sign: int, start: float, is_log: bool) -> tuple[float, float] | None:
     """Return a range of sign·y from the best value to just past the start, or None if no line improves on that."""
     values = sign * np.concatenate([line.y for line in lines])
     low = np.fmin.reduce(values[values > 0] if is_log else values, initial=np.inf)
@@ -109,16 +115,18 @@ def _range(lines: list[Line], sign: int, start: float, is_log: bool) -> tuple[fl
 
 
 def check_seed(results: GroupedRuns, seed: int | None) -> None:
+    """Refuse a --seed that was not run."""
     if seed is not None and not any(row["seed"] == str(seed) for row in results.rows):
         raise InputError(f"--seed {seed} was not run. Choose one from the seed column of results.csv.")
 
 
-def convergence(results: GroupedRuns, seed: int | None, log_x: bool) -> Iterator[Chart]:
+def convergence_charts(results: GroupedRuns, seed: int | None, log_x: bool) -> Iterator[Chart]:
+    """Yield each problem's curves against the samples: the average obj, the regret, and one instance."""
     check_seed(results, seed)
     for problem, cases in results.problems.items():
-        own = min(int(entry.row["seed"]) for entry in cases[0].entries) if seed is None else seed
+        one_seed = min(int(entry.row["seed"]) for entry in cases[0].entries) if seed is None else seed
         more = ""
-        if any(len(shown(case)) < len(case.entries) for case in cases):
+        if any(len(entries_to_draw(case)) < len(case.entries) for case in cases):
             more += " An estimator with many settings is shown by its best ones."
         if len(cases) > MOST_PANELS:
             more += f" Only the first {MOST_PANELS} cases are drawn."
@@ -130,21 +138,26 @@ def convergence(results: GroupedRuns, seed: int | None, log_x: bool) -> Iterator
         kinds = [
             ("mean", f"{average.name} over seeds, with {average.band} bands", failed, None, "obj"),
             ("regret", f"{average.name} regret, with {average.band} bands", failed, None, "regret"),
-            ("instance", f"one instance (seed {own})", more.strip(), own, "obj"),
+            ("instance", f"one instance (seed {one_seed})", more.strip(), one_seed, "obj"),
         ]
         for kind, title, caption, instance, metric in kinds:
-            panels = [curves(case, styles, instance, metric, log_x) for case in cases[:MOST_PANELS]]
-            if panels := [panel for panel in panels if panel.lines or metric == "obj"]:
+            panels = [trace_panel(case, styles, instance, metric, log_x) for case in cases[:MOST_PANELS]]
+            panels = [panel for panel in panels if panel.lines or metric == "obj"]
+            if panels:
                 yield Chart(f"{slug(problem)}_{kind}", f"{problem}: {title}", caption, panels)
 
 
-def profiles(results: GroupedRuns, share: float) -> Iterator[Chart]:
+def profile_charts(results: GroupedRuns, share: float) -> Iterator[Chart]:
     """Yield the chart of the performance profiles, with a panel for each pool of cases."""
     panels = []
-    pooled = [each for cases in results.problems.values() for each in pools(cases).items()][:_MOST_PROFILES]
+    pooled = [each for cases in results.problems.values() for each in pool_cases(cases).items()][
+        :_MOST_PROFILES
+    ]
     styles = styles_of([case for _, cases in pooled for case in cases], results.palette)
     for title, cases in pooled:
-        estimators = {entry.label: entry.row["estimator"] for case in cases for entry in shown(case)}
+        estimators = {
+            entry.label: entry.row["estimator"] for case in cases for entry in entries_to_draw(case)
+        }
         by_case = [samples_to_target(case, share) for case in cases]
         instances = sorted(
             {(i, seed) for i, own in enumerate(by_case) for seeds in own.values() for seed in seeds}

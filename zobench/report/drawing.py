@@ -47,20 +47,29 @@ _SETTINGS: Any = {
     "legend.handlelength": 2.6,
 }
 _IN_PRINT = {
-    **{"font.size": 8, "legend.fontsize": "small", "legend.columnspacing": 1, "legend.borderpad": 0},
-    **{"lines.linewidth": 1, "lines.markersize": 3.5, "lines.markeredgewidth": 0.7},
+    "font.size": 8,
+    "legend.fontsize": "small",
+    "legend.columnspacing": 1,
+    "legend.borderpad": 0,
+    "lines.linewidth": 1,
+    "lines.markersize": 3.5,
+    "lines.markeredgewidth": 0.7,
 }
 # Whatever a style sheet says: venues reject Type 3 fonts, and cropping would change the width.
 _FIXED = {"pdf.fonttype": 42, "savefig.bbox": "standard"}
 _FIXED |= {"figure.autolayout": False, "figure.constrained_layout.use": False}  # `draw` lays it out, once
 _MOST_MARKERS = 12  # a longer line has one on every few points
 _SIZES = {1: (7.0, 4.6), 2: (5.0, 3.8), 3: (4.0, 3.4), 5: (2.7, 2.4)}  # of a panel in inches, by the columns
-_DENSE_Y_TICKS = 150
+_NARROW, _WIDE = 2, 4  # inches of a panel, below which it has less room for ticks and labels
+_LEAST_PRINT_WIDTH = 1.6  # inches of a panel
+_DENSE_Y_TICKS = 150  # a log y-axis that spans a smaller factor has ticks at 1, 2 and 5
+_MOST_Y_TICKS = 9
 _MOST_COVERED = 1 / 3  # of a panel by a filled band; a wider one would hide the other lines
 
 
 @contextmanager
 def styled(more: dict[str, Any]) -> Iterator[None]:
+    """Apply the report's Matplotlib settings and then `more`, with Matplotlib's warnings silenced."""
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     installed = set(font_manager.get_font_names())
     fonts = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
@@ -69,7 +78,7 @@ def styled(more: dict[str, Any]) -> Iterator[None]:
 
 
 def read_sheet(name: str) -> dict[str, Any]:
-    """The settings in a style sheet, which is a file or one of Matplotlib's own."""
+    """Return the settings in a style sheet, which is a file or one of Matplotlib's own."""
     if name in style.library and not Path(name).is_file():
         return dict(style.library[name].items())
     sheet: Any = mpl.RcParams()
@@ -86,15 +95,15 @@ def read_sheet(name: str) -> dict[str, Any]:
 
 
 def draw(chart: Chart) -> tuple[bytes, bytes]:
-    """The chart's PNG and its PDF. A paper has captions, so only a PNG of no given width shows the title."""
+    """Return the chart's PNG and its PDF. A paper has captions, so only a PNG of no given width shows the title."""
     count, png, pdf = len(chart.panels), io.BytesIO(), io.BytesIO()
     panels, title = chart.panels, chart.title
     if count == 1 and panels[0].title:
         panels, title = [replace(panels[0], title="")], f"{title} ({panels[0].title})"
-    columns = 5 if count > 12 else 2 if count == 4 else min(3, max(1, count))
+    columns = _column_count(count)
     size = _SIZES[columns]
     if chart.width:
-        columns = min(columns, max(1, int(chart.width / 1.6)))
+        columns = min(columns, max(1, int(chart.width / _LEAST_PRINT_WIDTH)))
         size = chart.width / columns, min(3.0, 0.8 + 0.45 * chart.width / columns)
     with styled((_IN_PRINT if chart.width else {}) | chart.sheet | _FIXED):
         figure = map_figure(chart.maps) if chart.maps else panel_figure(panels, columns, *size)
@@ -111,57 +120,83 @@ def draw(chart: Chart) -> tuple[bytes, bytes]:
     return png.getvalue(), pdf.getvalue()
 
 
+def _column_count(panels: int) -> int:
+    """Return how many of so many panels stand side by side."""
+    if panels > 12:
+        return 5
+    return 2 if panels == 4 else min(3, max(1, panels))
+
+
+def _tick_count(width: float) -> int:
+    """Return the most ticks on an axis of a panel that is so many inches wide."""
+    if width < _NARROW:
+        return 3
+    return 5 if width < _WIDE else 6
+
+
 def panel_figure(panels: list[Panel], columns: int, width: float, height: float) -> Figure:
-    """The sizes are a panel's, in inches."""
+    """Return a figure with the panels in a grid and one legend. The sizes are a panel's, in inches."""
     rows = math.ceil(len(panels) / columns)
     figure = Figure((columns * width, rows * height), layout="constrained")
     fullest = max((panel.lines for panel in panels), key=len, default=[])  # it sets the legend's order
     handles: dict[str, Any] = dict.fromkeys(line.label for line in fullest)
     for i, panel in enumerate(panels):
         axes = figure.add_subplot(rows, columns, i + 1)
-        handles |= draw_panel(axes, panel, 3 if width < 2 else 5 if width < 4 else 6)
-        if width < 2 and i % columns and panel.y_label == panels[i - 1].y_label:
+        handles |= draw_panel(axes, panel, _tick_count(width))
+        if width < _NARROW and i % columns and panel.y_label == panels[i - 1].y_label:
             axes.set_ylabel("")
         axes.set_title(textwrap.fill(panel.title, int((width - 0.4) * 125 / mpl.rcParams["font.size"])))
     _share_y_ranges(figure.axes, panels)
     handles.pop("", None)
     if handles:
-        across = len(handles)
-        while True:  # until the most columns that fit are found
-            legend = figure.legend(handles.values(), handles, loc="outside lower center", ncols=across)
-            box = legend.get_window_extent()
-            if box.width / figure.dpi < columns * width or across == 1:
-                break
-            legend.remove()
-            across = min(across - 1, math.ceil(across * columns * width * figure.dpi / box.width))
-        figure.set_figheight(rows * height + box.height / figure.dpi)
+        legend_height = _add_legend(figure, handles)
+        figure.set_figheight(rows * height + legend_height)
     return figure
+
+
+def _add_legend(figure: Figure, handles: dict[str, Any]) -> float:
+    """Put a legend below the panels, in as many columns as fit, and return its height in inches."""
+    width, across = figure.get_figwidth(), len(handles)
+    while True:
+        legend = figure.legend(handles.values(), handles, loc="outside lower center", ncols=across)
+        box = legend.get_window_extent()
+        if box.width / figure.dpi < width or across == 1:
+            return box.height / figure.dpi
+        legend.remove()
+        across = min(across - 1, math.ceil(across * width * figure.dpi / box.width))
 
 
 def _share_y_ranges(axes: list[Axes], panels: list[Panel]) -> None:
     """Give each run of panels that share their y-axis one range that holds them all."""
     leaders = np.cumsum([not panel.shares_y for panel in panels])
     for group in grouped(range(len(panels)), leaders.__getitem__).values():
-        if len(group) > 1:
-            limits = [axes[i].get_ylim() for i in group if axes[i].dataLim.height > -np.inf]
-            for i in group if limits else ():
-                axes[i].set_ylim(np.min(limits), np.max(limits))
-                if "y" in panels[i].log:
-                    _set_log_ticks(axes[i].yaxis, _DENSE_Y_TICKS, 9)
+        limits = [axes[i].get_ylim() for i in group if axes[i].dataLim.height > -np.inf]
+        if len(group) == 1 or not limits:
+            continue
+        for i in group:
+            axes[i].set_ylim(np.min(limits), np.max(limits))
+            if "y" in panels[i].log:
+                _set_log_ticks(axes[i].yaxis, _DENSE_Y_TICKS, _MOST_Y_TICKS)
 
 
 def _set_log_ticks(axis: Axis, dense_span: float, most: int) -> None:
     """Put ticks on a log axis: at 1, 2 and 5 if it spans a factor below `dense_span`, and else at powers of ten."""
     low, high = axis.get_view_interval()
-    subs: Any = "all" if high < 4 * low else (1, 2, 5) if high < dense_span * low else (1,)
-    if subs == (1,) and high < 100 * low:  # there may be only one power of ten
+    subs: Any
+    if high < 4 * low:
+        subs = "all"
+    elif high < dense_span * low:
+        subs = (1, 2, 5)
+    elif high < 100 * low:  # there may be only one power of ten
         subs = (1, 3)
+    else:
+        subs = (1,)
     axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=most))
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def _marked(panel: Panel, i: int) -> list[int] | None:
+def _marker_indices(panel: Panel, i: int) -> list[int] | None:
     """Return five evenly spaced points of line i to mark, or None for all. No line covers another's markers."""
     x, is_log, shift = panel.lines[i].x, "x" in panel.log, (i + 0.5) / len(panel.lines)
     if len(x) <= _MOST_MARKERS or 0 < len(panel.x_ticks) <= 2 * _MOST_MARKERS:
@@ -172,13 +207,22 @@ def _marked(panel: Panel, i: int) -> list[int] | None:
 
 
 def draw_panel(axes: Axes, panel: Panel, ticks: int = 6) -> dict[str, Any]:
-    """Gives the legend's handles by their labels."""
+    """Draw the panel on these axes, and return the legend's handles by their labels."""
     handles = {}
     for i, (label, x, y, pen, _) in enumerate(panel.lines):
-        marked = _marked(panel, i) if pen.dashes else None
+        marked = _marker_indices(panel, i) if pen.dashes else None
         options = {"ls": pen.dashes, "lw": pen.width, "marker": pen.marker, "markevery": marked}
         face = "white" if pen.is_hollow else pen.colour
         (handles[label],) = axes.plot(x, y, color=pen.colour, mfc=face, label=label, **options)
+    _set_up_axes(axes, panel, ticks)
+    _draw_bands(axes, panel)
+    if panel.note:
+        _add_note(axes, panel.note)
+    return handles
+
+
+def _set_up_axes(axes: Axes, panel: Panel, ticks: int) -> None:
+    """Set the labels, scales, ticks and ranges of axes that already hold the panel's lines."""
     axes.set_xlabel(panel.x_label, parse_math=False)
     axes.set_ylabel(panel.y_label, parse_math=False)
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
@@ -188,38 +232,41 @@ def draw_panel(axes: Axes, panel: Panel, ticks: int = 6) -> dict[str, Any]:
                 _set_log_ticks(axis, 10 ** (ticks / 3), ticks + 1)
             else:
                 axes.set_ylim(panel.y_range or axes.get_ylim(), auto=not panel.y_range)
-                _set_log_ticks(axis, _DENSE_Y_TICKS, 9)
+                _set_log_ticks(axis, _DENSE_Y_TICKS, _MOST_Y_TICKS)
         elif name == "x" and panel.has_dates:
             axis.set_major_locator(
                 ticker.MaxNLocator(ticks - 1, steps=[1, 1.4, 2.8, 4.2, 7, 10], integer=True)
             )
             axis.set_major_formatter(dates.DateFormatter("%d %b\n%Y"))
         else:
-            is_whole = name == "x" and all(x.is_integer() for x in panel.x_ticks or [0.5])
+            is_whole = name == "x" and bool(panel.x_ticks) and all(x.is_integer() for x in panel.x_ticks)
             axis.set_major_locator(ticker.MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=is_whole))
     if 0 < len(panel.x_ticks) <= ticks + 2 and ("x" in panel.log or len(panel.x_ticks) == 2):
         axes.set_xticks(panel.x_ticks)
-    for line in panel.lines if panel.x_ticks else ():  # room for the tops of the error bars
-        above = 0 if line.band is None else np.broadcast_to(line.band, (2, len(line.x)))[1]
-        axes.update_datalim(np.c_[line.x, line.y + above])
-        axes.autoscale_view()
+    if panel.x_ticks:
+        for line in panel.lines:  # room for the tops of the error bars
+            above = 0 if line.band is None else np.broadcast_to(line.band, (2, len(line.x)))[1]
+            axes.update_datalim(np.c_[line.x, line.y + above])
+            axes.autoscale_view()
     if panel.y_range or "y" in panel.log:  # on a log axis, a band that nears 0 would take all the room
         axes.set_ylim(panel.y_range or axes.get_ylim())
+
+
+def _draw_bands(axes: Axes, panel: Panel) -> None:
+    """Draw each line's band: filled, or as bars if x takes few values or the band would hide the other lines."""
     for i, (_, x, y, pen, band) in enumerate(panel.lines):
-        if band is not None:
-            below, above = np.broadcast_to(band, (2, len(x)))
-            is_wide = len(panel.lines) > 1 and _covered_share(axes, y - below, y + above) > _MOST_COVERED
-            if panel.x_ticks or is_wide:
-                at = (not panel.x_ticks and _marked(panel, i)) or slice(None)
-                axes.vlines(
-                    x[at], (y - below)[at], (y + above)[at], color=pen.colour, alpha=0.6, linewidth=0.8
-                )
-            else:
-                alpha = min(0.18, 0.9 / len(panel.lines))
-                axes.fill_between(x, y - below, y + above, color=pen.colour, alpha=alpha, linewidth=0)
-    if panel.note:
-        _add_note(axes, panel.note)
-    return handles
+        if band is None:
+            continue
+        below, above = np.broadcast_to(band, (2, len(x)))
+        low, high = y - below, y + above
+        is_wide = len(panel.lines) > 1 and _covered_share(axes, low, high) > _MOST_COVERED
+        if panel.x_ticks or is_wide:
+            marked = None if panel.x_ticks else _marker_indices(panel, i)
+            at = marked or slice(None)
+            axes.vlines(x[at], low[at], high[at], color=pen.colour, alpha=0.6, linewidth=0.8)
+        else:
+            alpha = min(0.18, 0.9 / len(panel.lines))
+            axes.fill_between(x, low, high, color=pen.colour, alpha=alpha, linewidth=0)
 
 
 def _add_note(axes: Axes, text: str) -> None:
@@ -233,6 +280,7 @@ def _add_note(axes: Axes, text: str) -> None:
     size, frame = note.get_window_extent(), axes.bbox
 
     def lines_under(corner: tuple[str, str]) -> int:
+        """Count the lines that the note would hide in this corner."""
         level, side = corner
         left = frame.x1 - size.width if side == "right" else frame.x0
         bottom = frame.y1 - size.height if level == "top" else frame.y0

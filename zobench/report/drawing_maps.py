@@ -16,18 +16,22 @@ from zobench.core.arrays import Array
 from zobench.report.charts import HeatMap
 from zobench.store.labels import grouped
 
-_CHARACTER = 0.075  # inches
+_CHARACTER = 0.075  # its width in inches
+_DARK = 0.55  # a cell below this brightness gets white text
 
 
 @cache
 def _outline(text: str) -> Outline:
-    """In points, and centred on the origin."""
+    """Return the outline of a text, in points and centred on the origin."""
     outline = TextPath((0, -3), text, size=8.5)
     return outline.transformed(Affine2D().translate(-np.asarray(outline.vertices)[:, 0].max() / 2, 0))
 
 
 def _label_cells(axes: Axes, texts: list[list[str]], is_dark: Array) -> None:
-    """As one collection of outlines: hundreds of text objects would take most of a report's time."""
+    """Write each cell's text, in white on the dark ones.
+
+    They form one collection of outlines, as hundreds of text objects would take most of a report's time.
+    """
     cells = [(i, j) for i, j in np.ndindex(is_dark.shape) if texts[i][j]]
     labels = PathCollection(
         [_outline(texts[i][j]) for i, j in cells],
@@ -61,14 +65,15 @@ def map_figure(maps: list[HeatMap]) -> Figure:
     """Return a figure with these maps one below the other, on one scale of colours."""
     left = 0.3 + _CHARACTER * max(len(label) for each in maps for label in each.rows)
     longest = max(len(label.partition("\n")[0]) for each in maps for label in each.columns)
-    cell_width, heights = max(0.62, _CHARACTER * min(longest, 14) + 0.2), [len(each.rows) for each in maps]
+    cell_width = max(0.62, _CHARACTER * min(longest, 14) + 0.2)
+    heights = [len(each.rows) for each in maps]
     most_columns = max(len(each.columns) for each in maps)
     width = max(6.0, left + cell_width * most_columns + 0.3)
     figure = Figure((width, 0.4 + 0.32 * sum(heights) + 0.8 * len(maps)), layout="constrained")
     grid = figure.subplots(len(maps), squeeze=False, height_ratios=heights)
     for each, shade, axes in zip(maps, _shades(maps), grid.flat, strict=True):
         axes.pcolormesh(shade, cmap=mpl.colormaps["viridis"].with_extremes(bad="#e6e6e6"), vmin=0, vmax=1)
-        _label_cells(axes, each.texts, shade < 0.55)
+        _label_cells(axes, each.texts, shade < _DARK)
         for i, j in each.chosen:
             axes.add_patch(
                 Rectangle((j, i), 1, 1, fill=False, edgecolor="#CC3311", linewidth=2, clip_on=False)

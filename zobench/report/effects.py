@@ -14,7 +14,7 @@ from zobench.core.words import counted
 from zobench.report.ablations import Ablation, Series
 from zobench.report.comparisons import ALPHA, compare_rows
 from zobench.report.grouping import slug, value_order
-from zobench.report.protocol import caveats, luck_of_tuning, wild_means
+from zobench.report.protocol import caveats, tuning_luck_note, wild_means_note
 from zobench.report.rounding import csv_number, digit_place, p_value, rounded
 from zobench.report.table import Table
 from zobench.store.labels import grouped, is_method_key
@@ -37,8 +37,8 @@ class Effect(NamedTuple):
     decides_failure: bool  # in some series, all runs fail at one value and none at another
 
 
-def effects(ablations: list[Ablation]) -> Iterator[Table]:
-    """Yield a table of the keys for each problem and metric."""
+def effect_tables(ablations: list[Ablation]) -> Iterator[Table]:
+    """Yield, for each problem and metric, the table of which keys mattered."""
     for (problem, metric), own in grouped(ablations, lambda each: (each.problem, each.metric)).items():
         values = np.concatenate([point.entry.values(metric) for each in own for point in each.points])
         if len(values):
@@ -46,6 +46,7 @@ def effects(ablations: list[Ablation]) -> Iterator[Table]:
 
 
 def _table(problem: str, ablations: list[Ablation], as_factors: bool) -> Table:
+    """Return the table of one problem's keys, with the largest typical effect first."""
     metric, average = ablations[0].metric, ablations[0].cases[0].average
     found = sorted((_effect(each, as_factors) for each in ablations), key=lambda e: -np.nan_to_num(e.typical))
     if _is_the_rankings_comparison(ablations):
@@ -59,10 +60,21 @@ def _table(problem: str, ablations: list[Ablation], as_factors: bool) -> Table:
     rows, data = [], [["key", "best_value", "typical_effect", "largest_effect", "effect_is", "p", "mattered"]]
     for effect in found:
         p = min(1.0, comparisons * effect.p_values.min()) if len(effect.p_values) else math.nan
-        verdict = "yes" if p < ALPHA else "yes: runs fail" if effect.decides_failure else "not shown"
+        if p < ALPHA:
+            verdict = "yes"
+        elif effect.decides_failure:
+            verdict = "yes: runs fail"
+        else:
+            verdict = "not shown"
         sizes, kind = (effect.typical, effect.largest), "factor" if as_factors else "difference"
         rows.append(
-            [effect.key, effect.best, *(_size(size, as_factors) for size in sizes), p_value(p), verdict]
+            [
+                effect.key,
+                effect.best,
+                *(_format_effect(size, as_factors) for size in sizes),
+                p_value(p),
+                verdict,
+            ]
         )
         data.append([effect.key, effect.best, *map(csv_number, sizes), kind, csv_number(p), verdict])
     entries = list(dict.fromkeys(point.entry for each in ablations for point in each.points))
@@ -71,8 +83,8 @@ def _table(problem: str, ablations: list[Ablation], as_factors: bool) -> Table:
         f"{average.name} {metric} along a key, with the other keys held fixed. The typical one is the median over "
         f"their values. {test} Not shown: these seeds do not prove an effect; more might.",
         _FAILURES if any(entry.shortfall(metric) and not entry.is_skipped for entry in entries) else "",
-        wild_means(entries, metric),
-        luck_of_tuning(entries),
+        wild_means_note(entries, metric),
+        tuning_luck_note(entries),
         caveats(entries),
     ]
     in_terminal = len(ablations) > 1 or is_method_key(ablations[0].column)
@@ -89,6 +101,7 @@ def _is_the_rankings_comparison(ablations: list[Ablation]) -> bool:
 
 
 def _describe_tests(count: int, on_logs: bool) -> str:
+    """Say which tests the table's p comes from."""
     if not count:
         return "There are too few seeds for a test."
     scale = "a log scale" if on_logs else "a scale that tames wild runs"
@@ -98,18 +111,21 @@ def _describe_tests(count: int, on_logs: bool) -> str:
     )
 
 
-def _size(effect: float, is_factor: bool) -> str:
+def _format_effect(effect: float, is_factor: bool) -> str:
     text = rounded(effect, digit_place(effect, 3 if is_factor else 2))
     return f"×{text}" if is_factor and math.isfinite(effect) else text
 
 
 def _effect(ablation: Ablation, as_factors: bool) -> Effect:
+    """Return what the ablation's key does to the metric: as factors, or else as differences."""
     metric, sizes = ablation.metric, []
     for series in ablation.series:
         centres = series.centres(metric)
-        if len(centres := centres[~np.isnan(centres)]) > 1:
+        centres = centres[~np.isnan(centres)]
+        if len(centres) > 1:
             sizes.append(centres.max() / centres.min() if as_factors else np.ptp(centres))
-    runs = [(np.log if as_factors else _tamed)(each.by_seed(metric)) for each in ablation.series]
+    rescale = np.log if as_factors else _compress_outliers
+    runs = [rescale(each.by_seed(metric)) for each in ablation.series]
     if len(runs) > 1 and _are_aligned(ablation.series):
         runs.append(np.mean(runs, axis=0))  # it shows a small effect that all the series share
     return Effect(
@@ -122,7 +138,7 @@ def _effect(ablation: Ablation, as_factors: bool) -> Effect:
     )
 
 
-def _tamed(values: Array) -> Array:
+def _compress_outliers(values: Array) -> Array:
     """Return the values on a scale that is linear near their median and logarithmic far from it.
 
     The spread of a wild setting would otherwise hide from a t-test how bad that setting is.
@@ -174,6 +190,7 @@ def _failure_p(series: list[Series], metric: str) -> Array:
 
 
 def _decides_failure(series: Series, metric: str) -> bool:
+    """True if all runs fail at one of the series' points, and none at another."""
     entries = [point.entry for point in series.points if len(point.entry.runs) > 1]
     shares = {len(entry.values(metric)) / len(entry.runs) for entry in entries}
     return {0, 1} <= shares
@@ -191,9 +208,10 @@ def _best_values(ablation: Ablation) -> str:
 
 
 def _best_values_along(series: list[Series], metric: str) -> str:
+    """List the key's values at which these series do best, over all their cases."""
     values = set()
     all_points = (point for each in series for point in each.points)
     for case, points in grouped(all_points, lambda point: point.case).items():
         value_of = {point.entry: point.value for point in points}
-        values |= {value_of[entry] for entry in case.standings(metric, list(value_of)).best}
+        values |= {value_of[entry] for entry in case.ranking(metric, list(value_of)).best}
     return ", ".join(sorted(values, key=value_order)) or "–"

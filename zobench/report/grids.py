@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zobench.report.charts import Chart, HeatMap
-from zobench.report.grouping import Case, GroupedRuns, final_value, order, slug, value_order
+from zobench.report.grouping import Case, GroupedRuns, final_value, paper_order, slug, value_order
 from zobench.report.protocol import caveats
 from zobench.store.columns import Row
 from zobench.store.labels import METHOD_ORIGIN, grouped, is_method_key, method_name, origin_tag, pairs, tidy
@@ -26,18 +26,23 @@ Block = dict[str, dict[Key, list[Row]]]  # the runs of a map, by the label of th
 
 
 class _Cell(NamedTuple):
+    """One cell of a map. Cells order by their failures and then by their value, so the least is the best."""
+
     failed_share: float
     value: float  # lower is better
     text: str
 
 
-def _by_values(runs: list[Row], keys: Sequence[str]) -> dict[Key, list[Row]]:
+def _group_by_values(runs: list[Row], keys: Sequence[str]) -> dict[Key, list[Row]]:
+    """Group the runs by their values of these keys, in the order of those values."""
     groups = grouped(runs, lambda run: tuple(run.get(key, "") for key in keys))
     return {values: groups[values] for values in sorted(groups, key=lambda own: [*map(value_order, own)])}
 
 
 def _setting_cell(case: Case, runs: list[Row], metric: str) -> _Cell:
-    values = [value for run in runs if not math.isnan(value := final_value(run, metric))]
+    """Return the cell of one setting's runs: their average, or why there is none."""
+    finals = (final_value(run, metric) for run in runs)
+    values = [value for value in finals if not math.isnan(value)]
     if not values:
         return _Cell(1, math.nan, _FAILURES.get(runs[0]["status"], "error"))
     centre = case.average.of(values)
@@ -49,7 +54,7 @@ def _setting_cell(case: Case, runs: list[Row], metric: str) -> _Cell:
 
 def _cell(case: Case, runs: list[Row], metric: str, keys_left_out: list[str]) -> _Cell:
     """Return the cell of these runs. If they differ in keys that the map leaves out, it is their best setting's."""
-    settings = _by_values(runs, keys_left_out).values()
+    settings = _group_by_values(runs, keys_left_out).values()
     return min((_setting_cell(case, own, metric) for own in settings), default=_Cell(1, math.nan, ""))
 
 
@@ -61,11 +66,11 @@ def _varied_keys(runs: list[Row]) -> list[str]:
     return [key for key in keys if key not in chosen and len({run.get(key) for run in settings} - {None}) > 1]
 
 
-def _axes(runs: list[Row], varied: list[str]) -> tuple[Key, list[str]]:
+def _choose_axes(runs: list[Row], varied: list[str]) -> tuple[Key, list[str]]:
     """Choose the keys across and down. A grid that is too large keeps one key for each."""
     across: Key = tuple(key for key in ("step_size", "mu") if key in varied) or (varied[0],)
     down = [key for key in varied if key not in across]
-    if max(len(_by_values(runs, keys)) for keys in (across, down)) > _MOST_SIDE:
+    if max(len(_group_by_values(runs, keys)) for keys in (across, down)) > _MOST_SIDE:
         return across[:1], [*across[1:], *down][:1]
     return across, down
 
@@ -75,11 +80,11 @@ def _maps(case: Case, methods: dict[str, list[Row]], metric: str) -> Iterator[He
     blocks: dict[tuple[Key, tuple[Key, ...], Key], Block] = {}
     for method, runs in methods.items():
         if varied := _varied_keys(runs):
-            across, down = _axes(runs, varied)
+            across, down = _choose_axes(runs, varied)
             left_out = tuple(key for key in varied if key not in (*across, *down))
-            block = blocks.setdefault((across, tuple(_by_values(runs, across)), left_out), {})
-            for line in _by_values(runs, down).values():
-                block[" ".join([method, *pairs(line[0], down)])] = _by_values(line, across)
+            block = blocks.setdefault((across, tuple(_group_by_values(runs, across)), left_out), {})
+            for line in _group_by_values(runs, down).values():
+                block[" ".join([method, *pairs(line[0], down)])] = _group_by_values(line, across)
     winners = [entry.row for entry in case.entries if entry.tuned_keys]
     for (across, all_columns, left_out), block in blocks.items():
         columns, labels = list(all_columns[:_MOST_SIDE]), list(block)[:_MOST_SIDE]
@@ -102,6 +107,7 @@ def _maps(case: Case, methods: dict[str, list[Row]], metric: str) -> Iterator[He
 
 
 def _symbol(key: str) -> str:
+    """Return a key's name on an axis."""
     return _SYMBOLS.get(key, key.rpartition(".")[2])
 
 
@@ -114,7 +120,7 @@ def _is_chosen(runs: list[Row], winners: list[Row]) -> bool:
     return False
 
 
-def _method(run: Row) -> str:
+def _method_label(run: Row) -> str:
     return method_name(run) + origin_tag(run, METHOD_ORIGIN)
 
 
@@ -125,9 +131,9 @@ def _chart(kind: str, case: Case, methods: dict[str, list[Row]], wanted: str | N
     }
     metric = next((name for name in (wanted, "regret") if name and name in recorded), "obj")
     # Beside a tuning sweep, a mere pair of variants is no grid worth a map.
-    if maps := [
-        each for each in _maps(case, methods, metric) if each.values.size >= (3 if case.trials else 2)
-    ]:
+    least_cells = 3 if case.trials else 2
+    maps = [each for each in _maps(case, methods, metric) if each.values.size >= least_cells]
+    if maps:
         caption = _CAPTION.format(average=case.average.name)
         caption += " A red frame marks tuning's choice." if kind == "tuning" else f" {caveats(case.entries)}"
         title = f"{case.label}: {case.average.name} {metric} of the {kind} runs"
@@ -140,12 +146,13 @@ def grid_maps(results: GroupedRuns, metric: str | None) -> Iterator[Chart]:
     """Yield a heat map of the final runs for each of the first cases in which a method's keys varied."""
 
     def charts(case: Case) -> Iterator[Chart]:
-        tunings = {(_method(entry.row), entry.row.get("tuned")) for entry in case.entries}
+        """Yield the case's chart, if a method's keys varied in it."""
+        tunings = {(_method_label(entry.row), entry.row.get("tuned")) for entry in case.entries}
         is_mixed = len(tunings) > len({method for method, _ in tunings})
         methods: dict[str, list[Row]] = {}
         for entry in case.entries:
             tuned = f" (tuned {', '.join(entry.tuned_keys)})" if is_mixed and entry.tuned_keys else ""
-            methods.setdefault(_method(entry.row) + tuned, []).extend(entry.runs)
+            methods.setdefault(_method_label(entry.row) + tuned, []).extend(entry.runs)
         return _chart("grid", case, methods, metric)
 
     return islice(chain.from_iterable(map(charts, results.cases)), _MOST_CASES)
@@ -158,11 +165,13 @@ def tuning_maps(results: GroupedRuns) -> Iterator[Chart]:
     """
 
     def search(row: Row) -> tuple[str, str]:
+        """Return what tells a run's tuning from the others: its estimator and the tuned keys."""
         return row["estimator"], row.get("tuned", "")
 
     def charts(case: Case) -> Iterator[Chart]:
-        gridless = {search(e.row) for e in case.entries if e.tuning.get("search") in ("adaptive", "random")}
-        trials = sorted((run for run in case.trials if search(run) not in gridless), key=order)
-        return _chart("tuning", case, grouped(trials, _method), None)
+        """Yield the case's chart, if it was tuned on a grid."""
+        gridless = {search(e.row) for e in case.entries if e.tuning and e.tuning.search != "grid"}
+        trials = sorted((run for run in case.trials if search(run) not in gridless), key=paper_order)
+        return _chart("tuning", case, grouped(trials, _method_label), None)
 
     return islice(chain.from_iterable(map(charts, results.cases)), _MOST_CASES)

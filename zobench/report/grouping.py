@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 from statistics import median
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from zobench.core.problem import Metric
 from zobench.provenance.past_commands import outdated_notes
 from zobench.report.averages import MEAN, Average
 from zobench.report.charts import Palette
-from zobench.report.statistics import Standings, mean_and_sd, standings
+from zobench.report.statistics import Ranking, mean_and_sd, rank_methods
 from zobench.store.cases import Description, read_description
 from zobench.store.columns import Row, is_metric
 from zobench.store.labels import (
@@ -37,6 +36,7 @@ from zobench.store.optimum import lead_over_optimum
 from zobench.store.reading import number
 
 OLDER, PARTLY_OLDER = " [older zobench]", " [partly older zobench]"
+_FAR_FENCE = 3  # interquartile ranges beyond a quartile
 
 
 def slug(text: str, keep_case: bool = False) -> str:
@@ -50,7 +50,8 @@ def case_key(row: Row) -> tuple[str, str]:
     return row["case_id"], row.get(PROBLEM_ORIGIN, "")
 
 
-def _origins(row: Row) -> str:
+def _origin_tags(row: Row) -> str:
+    """Return the end of a label that names the run's folder, where folders disagree on its problem or method."""
     return origin_tag(row, PROBLEM_ORIGIN) + origin_tag(row, METHOD_ORIGIN)
 
 
@@ -60,6 +61,18 @@ def final_value(run: Row, metric: str) -> float:
     return value if math.isfinite(value) else math.nan
 
 
+@dataclass(frozen=True)
+class TuningProtocol:
+    """How an entry was tuned, as its column `tuning_protocol` records it."""
+
+    metric: str
+    trials: int  # of each setting
+    settings: int
+    grid: dict[str, list[str]]  # each tuned column's values, or the ends of its range
+    search: str = "grid"  # or "adaptive" or "random"
+    ranges: Sequence[str] = ()  # the columns that were searched within a range
+
+
 @dataclass(eq=False)
 class Entry:
     """One method's final runs on one case."""
@@ -67,19 +80,22 @@ class Entry:
     label: str
     runs: list[Row]
     stored: StoredRuns
-    tuning: dict[str, Any] = field(default_factory=dict)  # its metric, trials, settings and grid
+    tuning: TuningProtocol | None = None
     place: int = 0  # in the order that the user chose
     average: Average = MEAN
     older: list[Row] = field(default_factory=list)  # those of its runs that an earlier zobench made
     _by_seed: dict[str, dict[int, float]] = field(default_factory=dict)
+    _values: dict[str, Array] = field(default_factory=dict)
     _figures: dict[str, dict[str, float]] = field(default_factory=dict)
 
     @property
     def row(self) -> Row:
+        """Its first run, whose settings all the others share."""
         return self.runs[0]
 
     @property
     def tuned_keys(self) -> list[str]:
+        """The columns whose values tuning chose."""
         return self.row.get("tuned", "").split()
 
     @property
@@ -98,9 +114,14 @@ class Entry:
         return self._by_seed[metric]
 
     def values(self, metric: str) -> Array:
-        return np.array([value for value in self.by_seed(metric).values() if not math.isnan(value)])
+        """Return the metric of each run that has a finite value, in the order of the seeds."""
+        if metric not in self._values:
+            finite = [value for value in self.by_seed(metric).values() if not math.isnan(value)]
+            self._values[metric] = np.array(finite)
+        return self._values[metric]
 
     def mean_and_sd(self, metric: str) -> tuple[float, float]:
+        """Return the metric's mean and standard deviation, whichever average the report uses."""
         return mean_and_sd(self.values(metric))
 
     def figures(self, metric: str) -> dict[str, float]:
@@ -116,15 +137,18 @@ class Entry:
     def is_wild(self, metric: str) -> bool:
         """True if a few runs pull the average past Tukey's far fences, and by more than the median's own size."""
         values = self.values(metric)
-        if len(values) < 3 or abs(self.centre(metric) - (middle := median(values))) <= abs(middle):
+        if len(values) < 3:
+            return False
+        centre, middle = self.centre(metric), median(values)
+        if abs(centre - middle) <= abs(middle):
             return False
         lower, upper = np.quantile(values, [0.25, 0.75], method="lower")
-        return not lower - 3 * (upper - lower) <= self.centre(metric) <= upper + 3 * (upper - lower)
+        fence = _FAR_FENCE * (upper - lower)
+        return not lower - fence <= centre <= upper + fence
 
     def without_value(self, metric: str) -> int:
         """Count the runs that ended well, but in which the metric is NaN, infinite or missing."""
-        with_value = sum(not math.isnan(value) for value in self.by_seed(metric).values())
-        return len(self.runs) - self.failures.total() - with_value
+        return len(self.runs) - self.failures.total() - len(self.values(metric))
 
     def value_note(self, metric: str) -> str:
         """Say how many runs have a value, if one that ended well has none."""
@@ -138,23 +162,29 @@ class Entry:
 
     @cached_property
     def failures(self) -> Counter[str]:
+        """The number of runs with each status other than "ok"."""
         return Counter(run["status"] for run in self.runs if run["status"] != "ok")
 
     @property
     def is_skipped(self) -> bool:
+        """True if none of its runs began."""
         return self.failures["skipped"] == len(self.runs)
 
     @property
     def failure_note(self) -> str:
+        """A count of its failed runs, such as "2 of 5 diverged", or ""."""
         return ", ".join(f"{count} of {len(self.runs)} {status}" for status, count in self.failures.items())
 
     @cached_property
     def traces(self) -> dict[int, dict[str, Array]]:
+        """The columns of each run's trace, by seed."""
         return {int(run["seed"]): trace for run in self.runs if (trace := self.stored.trace(run))}
 
 
 @dataclass(eq=False)
 class Case:
+    """One problem with its keys and its budget, and the methods that ran on it."""
+
     label: str
     row: Row  # any of its runs
     entries: list[Entry]
@@ -163,24 +193,26 @@ class Case:
     is_swept: bool = False  # a numeric key sets it apart from others, with which it shares its files
     baseline: str = ""  # the label of the method that the others are tested against
     average: Average = MEAN
-    _standings: dict[tuple[str, tuple[Entry, ...]], Standings[Entry]] = field(default_factory=dict)
+    _rankings: dict[tuple[str, tuple[Entry, ...]], Ranking[Entry]] = field(default_factory=dict)
 
     @property
     def short_label(self) -> str:
+        """Its label without the problem's name."""
         return self.label.removeprefix(f"{self.row['problem']}, ")
 
     @property
     def missing_note(self) -> str:
-        """Names the methods that have tuning runs and no final ones."""
+        """A sentence that names the methods with tuning runs and no final ones, or ""."""
         ended = {entry.row["estimator"] for entry in self.entries if entry.row.get("tuned")}
         names = ", ".join({method_name(run): None for run in self.trials if run["estimator"] not in ended})
-        return names and f"{self.label} has no final runs of {names}: tuning failed or has not ended."
+        return f"{self.label} has no final runs of {names}: tuning failed or has not ended." if names else ""
 
-    @property
+    @cached_property
     def optimum_note(self) -> str:
-        """Say if runs beat the optimum: a stated one, which leaves no regret, or the best known one."""
-        for entry in self.entries[:1]:
-            if message := entry.stored.why_no_regret.get(entry.row["run_id"]):
+        """A sentence if runs beat the optimum, or "". A stated optimum that is beaten leaves no regret."""
+        if self.entries:
+            first = self.entries[0]
+            if message := first.stored.why_no_regret.get(first.row["run_id"]):
                 return message
         runs = [run for entry in self.entries for run in entry.runs if "log_id" not in run]
         regret, obj = (np.array([final_value(run, name) for run in runs]) for name in ("regret", "obj"))
@@ -189,34 +221,36 @@ class Case:
         return ""
 
     def has(self, metric: str) -> bool:
+        """True if some run has a finite value of the metric."""
         return any(len(entry.values(metric)) for entry in self.entries)
 
     def sign(self, metric: str = "obj") -> int:
-        """That makes lower better."""
+        """Return the factor, 1 or −1, that makes lower values of the metric better."""
         return -1 if self.described.metric(metric).higher_is_better else 1
 
     @cached_property
     def metrics(self) -> list[Metric]:
-        """Those that its table shows."""
+        """The metrics that its table shows."""
         names = dict.fromkeys(
             name for entry in self.entries for run in entry.runs for name in run if is_metric(name)
         )
         return [metric for metric in map(self.described.metric, {"obj": None} | names) if metric.shown]
 
-    def standings(self, metric: str = "obj", entries: list[Entry] | None = None) -> Standings[Entry]:
+    def ranking(self, metric: str = "obj", entries: list[Entry] | None = None) -> Ranking[Entry]:
         """Rank the case's entries, or these among them."""
         rivals, sign = tuple(entries or self.entries), self.sign(metric)
-        if (metric, rivals) not in self._standings:
+        if (metric, rivals) not in self._rankings:
             values = {e: {seed: sign * v for seed, v in e.by_seed(metric).items()} for e in rivals}
-            self._standings[metric, rivals] = standings(values, self.average.of)
-        return self._standings[metric, rivals]
+            self._rankings[metric, rivals] = rank_methods(values, self.average.of)
+        return self._rankings[metric, rivals]
 
     def best(self, entries: list[Entry] | None = None) -> Entry:
-        return self.standings("obj", entries).order[0]
+        """Return the entry that ranks first by obj, of all or among these."""
+        return self.ranking("obj", entries).order[0]
 
 
 class GroupedRuns:
-    """The current runs of one folder or several."""
+    """The current runs of one folder or several, grouped into cases and entries."""
 
     def __init__(self, *folders: Path, colours: Sequence[str] = (), average: Average = MEAN) -> None:
         self.stored, self.average = StoredRuns(folders), average
@@ -229,42 +263,53 @@ class GroupedRuns:
         by_experiment = grouped(self.rows, lambda row: row.get("experiment", "paper"))
         by_case = list(grouped(by_experiment.pop("paper", []), case_key).values())
         by_case.sort(key=lambda runs: (runs[0]["problem"], float(runs[0].get("week", 0))))
-        labels = _labels(case_labels, by_case, "case_id")
+        labels = _distinct_labels(case_labels, by_case, "case_id")
         self.palette = Palette(colours)
-        self.experiments = {name: self._settings(runs) for name, runs in by_experiment.items()}
+        self.experiments = {name: self._experiment_entries(runs) for name, runs in by_experiment.items()}
         self.left_out: list[str] = []  # the methods that the user did not choose
         self.cases = [self._case(label, runs) for label, runs in zip(labels, by_case, strict=True)]
 
-    def _age(self, runs: list[Row]) -> str:
+    def _age_mark(self, runs: list[Row]) -> str:
+        """Return the end of a label that says if an earlier zobench made some or all of these runs."""
         older = sum(map(self.stored.is_older, runs))
-        return "" if not older else OLDER if older == len(runs) else PARTLY_OLDER
+        if not older:
+            return ""
+        return OLDER if older == len(runs) else PARTLY_OLDER
 
     def _entry(self, label: str, runs: list[Row]) -> Entry:
-        entry = Entry(label, sorted(runs, key=lambda run: int(run["seed"])), self.stored)
-        entry.average, entry.older = self.average, list(filter(self.stored.is_older, runs))
-        if entry.row.get("tuned"):
-            try:
-                entry.tuning = json.loads(entry.row["tuning_protocol"])
-            except (KeyError, ValueError):
-                from zobench.compat.tuning import protocol
+        """Return the entry of one method's final runs."""
+        by_seed = sorted(runs, key=lambda run: int(run["seed"]))
+        older = list(filter(self.stored.is_older, runs))
+        return Entry(label, by_seed, self.stored, self._tuning(by_seed[0]), average=self.average, older=older)
 
-                entry.tuning = protocol(entry.row, [row for row in self.rows if row["phase"] == "tune"])
-        return entry
+    def _tuning(self, final: Row) -> TuningProtocol | None:
+        """Return how a final run's setting was tuned, or None if it was not."""
+        if not final.get("tuned"):
+            return None
+        try:
+            return TuningProtocol(**json.loads(final["tuning_protocol"]))
+        except (KeyError, TypeError, ValueError):
+            from zobench.compat.tuning import infer_protocol
 
-    def _settings(self, runs: list[Row]) -> list[Entry]:
-        """Of a theory's experiment. All those of a method have its label."""
-        finals = sorted((run for run in runs if run["phase"] == "final"), key=order)
-        settings = grouped(finals, lambda run: (run["setting_id"], _origins(run))).values()
-        return [self._entry(method_name(own[0]) + _origins(own[0]), own) for own in settings]
+            return infer_protocol(final, [row for row in self.rows if row["phase"] == "tune"])
+
+    def _experiment_entries(self, runs: list[Row]) -> list[Entry]:
+        """Return an entry for each setting of a theory's experiment, labelled by its method alone."""
+        finals = sorted((run for run in runs if run["phase"] == "final"), key=paper_order)
+        settings = grouped(finals, lambda run: (run["setting_id"], _origin_tags(run))).values()
+        return [self._entry(method_name(own[0]) + _origin_tags(own[0]), own) for own in settings]
 
     def _case(self, label: str, runs: list[Row]) -> Case:
+        """Return the case of these runs, with an entry for each method."""
         finals = (run for run in runs if run["phase"] == "final")
         methods = list(
-            grouped(finals, lambda run: (run["method_id"], run.get("label"), _origins(run))).values()
+            grouped(finals, lambda run: (run["method_id"], run.get("label"), _origin_tags(run))).values()
         )
-        methods.sort(key=lambda own: order(own[0]))
-        labels = _labels(partial(method_labels, paper_names=True), methods, "method_id")
-        entries = [self._entry(name + self._age(own), own) for name, own in zip(labels, methods, strict=True)]
+        methods.sort(key=lambda own: paper_order(own[0]))
+        labels = _distinct_labels(partial(method_labels, paper_names=True), methods, "method_id")
+        entries = [
+            self._entry(name + self._age_mark(own), own) for name, own in zip(labels, methods, strict=True)
+        ]
         trials = [run for run in runs if run["phase"] == "tune"]
         return Case(
             label, runs[0], entries, trials, read_description(self.manifest, runs[0]), average=self.average
@@ -272,6 +317,7 @@ class GroupedRuns:
 
     @property
     def entries(self) -> list[tuple[Case, Entry]]:
+        """Every entry, with its case."""
         return [(case, entry) for case in self.cases for entry in case.entries]
 
     @property
@@ -281,13 +327,18 @@ class GroupedRuns:
 
 
 def ranking_metric(cases: list[Case], wanted: str | None) -> str:
+    """Return the metric to rank by: the wanted one or else regret, if all cases have it, and otherwise obj."""
     return next((own for own in (wanted, "regret") if own and all(case.has(own) for case in cases)), "obj")
 
 
-def pools(cases: list[Case]) -> dict[str, list[Case]]:
-    """One problem's cases that may be averaged, by a label: they differ only in keys that it says they may."""
+def pool_cases(cases: list[Case]) -> dict[str, list[Case]]:
+    """Group one problem's cases into those that may be averaged, by a label.
+
+    Those differ only in keys that the problem allows for that, such as the week.
+    """
 
     def shared(case: Case) -> Row:
+        """Return the columns that a case must share with the others of its pool."""
         keys = [key for key in case.row if key.partition(".")[0] in ("problem", "week", "budget", "steps")]
         kept = {key: tidy(case.row[key]) for key in sorted(keys) if key not in case.described.pooled}
         is_pooled = (
@@ -304,8 +355,13 @@ def pools(cases: list[Case]) -> dict[str, list[Case]]:
     }
 
 
-def _labels(name: Callable[[list[Row]], list[str]], groups: list[list[Row]], id_column: str) -> list[str]:
-    """Equal names, as of two sweeps that tuned different keys, get a part of their id."""
+def _distinct_labels(
+    name: Callable[[list[Row]], list[str]], groups: list[list[Row]], id_column: str
+) -> list[str]:
+    """Return the label that `name` gives each group of runs, made distinct.
+
+    Equal names, as of two sweeps that tuned different keys, get a part of their id.
+    """
     names = name([runs[0] for runs in groups])
     return [
         f"{own} #{groups[i][0][id_column][1:5]}" if own in names[:i] else own for i, own in enumerate(names)
@@ -313,13 +369,13 @@ def _labels(name: Callable[[list[Row]], list[str]], groups: list[list[Row]], id_
 
 
 def value_order(cell: str) -> tuple[float, str]:
-    """Numbers come in their order, and before words."""
+    """Return a sort key for cells, by which numbers come in their order and before words."""
     try:
         return float(cell), cell
     except ValueError:
         return math.inf, cell
 
 
-def order(row: Row) -> int:
-    """The paper's methods first, in its order."""
+def paper_order(row: Row) -> int:
+    """Return a sort key for runs, by which the paper's methods come first and in its order."""
     return [*PAPER_NAMES, row["estimator"]].index(row["estimator"])

@@ -11,19 +11,21 @@ from zobench.errors import InputError
 from zobench.report import statistics
 from zobench.report.averages import Average
 from zobench.report.comparisons import Comparison, against_the_first
-from zobench.report.grouping import Case, Entry, GroupedRuns, pools, ranking_metric, slug
-from zobench.report.protocol import caveats, luck_of_tuning, wild_means
+from zobench.report.grouping import Case, Entry, GroupedRuns, pool_cases, ranking_metric, slug
+from zobench.report.protocol import caveats, tuning_luck_note, wild_means_note
 from zobench.report.rounding import csv_number, interval_end, p_value, rounded
-from zobench.report.table import Best, Table, stacked
+from zobench.report.table import Best, Table, stack_tables
 from zobench.store.columns import is_metric
 from zobench.store.labels import grouped
 from zobench.store.optimum import REGRETS
 from zobench.store.reading import number
 
 _MOST_RANKINGS = 24  # of a problem
+_MOST_IN_TERMINAL = 4
+_MOST_NAMED = 8  # methods that are not ranked
 
 
-class _Standing(NamedTuple):
+class _RankingRow(NamedTuple):
     """One method's line of a ranking."""
 
     figures: dict[str, float]  # its average and spread
@@ -37,6 +39,7 @@ class _Standing(NamedTuple):
     seeds: int  # that its average is of
 
     def cells(self, average: Average, places: int) -> list[str]:
+        """Return its cells of the table, after the method's name."""
         difference, low, high, p = self.behind
         level, gap = average.text(self.figures, places), rounded(difference, places)
         if self.without_value:
@@ -51,15 +54,17 @@ class _Standing(NamedTuple):
         """Return its CSV columns, with the difference under the name `gap`."""
         rest = ("failed", "tuning_samples", "samples_to_target", "reached", "seeds")
         compared = dict(zip((gap, "low", "high", "p"), self.behind, strict=True))
-        return self.figures | compared | {name: self._asdict()[name] for name in rest}
+        fields = self._asdict()
+        return self.figures | compared | {name: fields[name] for name in rest}
 
 
 def samples_to_target(case: Case, share: float) -> dict[str, dict[int, float]]:
-    """By method and seed: the samples until `share` of the way from the start to the best known value.
+    """Return, by method and seed, the samples until `share` of the way from the start to the best known value.
 
     That value is the problem's own where it has one, and otherwise the best final value on the instance.
     """
-    floors, sign = dict[int, float](), case.sign()
+    sign = case.sign()
+    floors: dict[int, float] = {}  # the best known value on each seed's instance
     for entry in case.entries:
         regrets = entry.by_seed("regret")
         for seed, value in entry.by_seed("obj").items():
@@ -82,14 +87,17 @@ def samples_to_target(case: Case, share: float) -> dict[str, dict[int, float]]:
     return costs
 
 
-def _per_seed(entries: list[Entry], metric: str, sign: int) -> dict[int, float]:
-    """The mean over the cases. Cases share a seed's randomness, so the seed is the independent unit."""
+def _mean_by_seed(entries: list[Entry], metric: str, sign: int) -> dict[int, float]:
+    """Return each seed's mean over the cases, times `sign`.
+
+    Cases share a seed's randomness, so the seed is the independent unit.
+    """
     values = [entry.by_seed(metric) for entry in entries]
     seeds = set(values[0]).intersection(*values)
     return {seed: sign * fmean([own[seed] for own in values]) for seed in sorted(seeds)}
 
 
-def _predates(entry: Entry, metric: str) -> bool:
+def _predates_metric(entry: Entry, metric: str) -> bool:
     """True if an earlier zobench made runs of the entry and did not record the metric, which is no failure."""
     return (
         bool(entry.older)
@@ -98,7 +106,7 @@ def _predates(entry: Entry, metric: str) -> bool:
     )
 
 
-def _standings(
+def _ranking_rows(
     cases: list[Case],
     methods: dict[str, list[Entry]],
     values: dict[str, dict[int, float]],
@@ -106,18 +114,20 @@ def _standings(
     metric: str,
     share: float,
     has_baseline: bool,
-) -> dict[str, _Standing]:
-    """Compare each method with the first in `values`, in which lower is better, on these seeds."""
+) -> dict[str, _RankingRow]:
+    """Return each method's row, which compares it on these seeds with the first in `values`. Lower is better there."""
     average, sign = cases[0].average, cases[0].sign(metric)
     matrix = np.array([[own.get(seed, math.nan) for seed in seeds] for own in values.values()])
     compared = against_the_first(matrix, has_baseline, average.test)
-    costs, lines = [samples_to_target(case, share) for case in cases], {}
+    costs = [samples_to_target(case, share) for case in cases]
+    lines = {}
     for label, own, behind in zip(values, matrix, compared, strict=True):
-        entries, sound = methods[label], own[~np.isnan(own)]
-        needed = np.sort([c[label][seed] for c in costs for seed in seeds if seed in c[label]] or [math.nan])
+        entries, succeeded = methods[label], own[~np.isnan(own)]
+        own_costs = [cost[label][seed] for cost in costs for seed in seeds if seed in cost[label]]
+        needed = np.sort(own_costs or [math.nan])
         without_value = sum(entry.without_value(metric) for entry in entries)
-        lines[label] = _Standing(
-            figures=average.figures(sign * sound),
+        lines[label] = _RankingRow(
+            figures=average.figures(sign * succeeded),
             behind=behind,
             failed=sum(entry.failures.total() for entry in entries) + without_value,
             without_value=without_value,
@@ -125,12 +135,12 @@ def _standings(
             tuning_samples=fmean(number(entry.row, "tuning_samples") for entry in entries),
             samples_to_target=needed[len(needed) // 2],
             reached=np.isfinite(needed).mean(),
-            seeds=len(sound),
+            seeds=len(succeeded),
         )
     return lines
 
 
-def _explanation(lines: list[_Standing], average: Average, metric: str, baseline: str, share: float) -> str:
+def _explanation(lines: list[_RankingRow], average: Average, metric: str, baseline: str, share: float) -> str:
     """Say how to read a ranking."""
     family = (
         f"all comparisons with {baseline}" if baseline else "all pairs of methods, as the data chose the best"
@@ -152,7 +162,7 @@ def _explanation(lines: list[_Standing], average: Average, metric: str, baseline
     return " ".join(sentences)
 
 
-def _ranking(
+def _ranking_table(
     name: str, title: str, cases: list[Case], share: float, wanted: str | None, in_terminal: bool
 ) -> Iterator[Table]:
     """Yield the ranking of the methods on these cases, or else the reason why the `wanted` one cannot be made."""
@@ -162,12 +172,12 @@ def _ranking(
         label: entries
         for label, entries in by_label.items()
         if len(entries) == len(cases)
-        and not (metric == wanted and any(_predates(e, metric) for e in entries))
+        and not (metric == wanted and any(_predates_metric(e, metric) for e in entries))
     }
     omissions = []
     if unranked := [label for label in by_label if label not in methods]:
         lacking = f"a case or {metric}" if metric == wanted else "a case"
-        omissions.append(f"Not ranked, as they lack {lacking}: {', '.join(unranked[:8])}.")
+        omissions.append(f"Not ranked, as they lack {lacking}: {', '.join(unranked[:_MOST_NAMED])}.")
     if wanted and metric != wanted:
         omissions.append(f"These runs have no {wanted}.")
     if len(methods) < 2:
@@ -177,8 +187,8 @@ def _ranking(
             )
             yield Table(name, title, ["method"], [], " ".join([reason, *omissions]), in_terminal=in_terminal)
         return
-    values = {label: _per_seed(own, metric, cases[0].sign(metric)) for label, own in methods.items()}
-    ranked = statistics.standings(values, average.of)
+    values = {label: _mean_by_seed(own, metric, cases[0].sign(metric)) for label, own in methods.items()}
+    ranked = statistics.rank_methods(values, average.of)
     if not ranked.seeds:
         reason = ranked.remark or "No method has a result."
         yield Table(name, title, ["method"], [], reason, in_terminal=in_terminal)
@@ -186,7 +196,7 @@ def _ranking(
     baseline = cases[0].baseline if cases[0].baseline in methods else ""
     first = baseline or ranked.order[0]
     values = {first: values[first]} | values
-    lines = _standings(cases, methods, values, ranked.seeds, metric, share, bool(baseline))
+    lines = _ranking_rows(cases, methods, values, ranked.seeds, metric, share, bool(baseline))
     places = average.places(line.figures for line in lines.values())
     rows = [
         [Best(label) if label in ranked.best else label, *lines[label].cells(average, places)]
@@ -204,8 +214,8 @@ def _ranking(
     notes = [
         ranked.remark,
         explanation,
-        wild_means(entries, metric),
-        luck_of_tuning(entries),
+        wild_means_note(entries, metric),
+        tuning_luck_note(entries),
         caveats(entries),
         *omissions,
     ]
@@ -213,6 +223,7 @@ def _ranking(
 
 
 def check_metric(results: GroupedRuns, metric: str) -> None:
+    """Refuse a --rank-by that no final run has a value of."""
     known = dict.fromkeys(
         name for row in results.rows if row["phase"] == "final" for name in row if is_metric(name)
     )
@@ -224,18 +235,24 @@ def check_metric(results: GroupedRuns, metric: str) -> None:
         )
 
 
-def rankings(results: GroupedRuns, share: float, metric: str | None = None) -> Iterator[Table]:
+def ranking_tables(results: GroupedRuns, share: float, metric: str | None = None) -> Iterator[Table]:
+    """Yield each problem's rankings: one for each pool of cases and, if they are few, for each case."""
     for problem, cases in results.problems.items():
-        pooled, swept = pools(cases), {}
-        ranked = [(label, own, i < 4) for i, (label, own) in enumerate(pooled.items())]
-        ranked = [each for i, each in enumerate(ranked) if i < _MOST_RANKINGS or each[1][0].is_swept]
-        if len(cases) <= _MOST_RANKINGS:
-            ranked += [(case.label, [case], False) for own in pooled.values() if own[1:] for case in own]
+        pooled, swept = pool_cases(cases), {}
+        ranked = [
+            (label, own, i < _MOST_IN_TERMINAL)
+            for i, (label, own) in enumerate(pooled.items())
+            if i < _MOST_RANKINGS or own[0].is_swept
+        ]
+        if len(cases) <= _MOST_RANKINGS:  # then each case of a pool gets a ranking of its own too
+            ranked += [(case.label, [case], False) for own in pooled.values() if len(own) > 1 for case in own]
         for label, own, in_terminal in ranked:
             name = slug(problem if own == cases else label.partition(", mean of")[0])
-            for table in _ranking(f"ranking_{name}", f"Ranking: {label}", own, share, metric, in_terminal):
+            for table in _ranking_table(
+                f"ranking_{name}", f"Ranking: {label}", own, share, metric, in_terminal
+            ):
                 if len(own) == 1 and own[0].is_swept:
                     swept[own[0].short_label] = table
                 else:
                     yield table
-        yield from stacked(f"ranking_{slug(problem)}_by_case", f"Ranking: {problem}", swept)
+        yield from stack_tables(f"ranking_{slug(problem)}_by_case", f"Ranking: {problem}", swept)

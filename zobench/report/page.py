@@ -24,33 +24,39 @@ figure { margin: 1.5rem 0 } img { max-width: 100% } dt { font-weight: 600 } dd {
 
 
 def _figure(chart: Chart, png: bytes) -> str:
+    """Return the HTML of a chart, with its picture embedded."""
     size = f' width="{chart.width * 150:.0f}"' if chart.width else ""
     image = f'<img alt="{escape(chart.title)}"{size} src="data:image/png;base64,{base64.b64encode(png).decode()}">'
     heading = f"<h3>{escape(chart.title)}</h3>" if chart.width else ""
     return f"{heading}<figure>{image}<figcaption>{escape(chart.caption)}</figcaption></figure>"
 
 
-def _plain(value: Any) -> str:
+def _as_text(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key} {entry}" for key, entry in value.items())
     return shlex.join(map(str, value)) if isinstance(value, list) else str(value)
 
 
 def _provenance(manifest: dict[str, Any]) -> str:
+    """Return the HTML that lists what the manifest records of each command."""
     history = manifest.get("history")
     records = [record for record in history if isinstance(record, dict)] if isinstance(history, list) else []
-    lists = (
-        "".join(
-            f"<dt>{escape(key.replace('_', ' '))}</dt><dd>{escape(_plain(v))}</dd>"
-            for key, v in record.items()
-            if v
-        )
-        for record in records
+    return "<hr>".join(map(_definition_list, records)) or "<p>The folder has no manifest.</p>"
+
+
+def _definition_list(record: dict[str, Any]) -> str:
+    items = (
+        f"<dt>{escape(key.replace('_', ' '))}</dt><dd>{escape(_as_text(value))}</dd>"
+        for key, value in record.items()
+        if value
     )
-    return "<hr>".join(f"<dl>{entries}</dl>" for entries in lists) or "<p>The folder has no manifest.</p>"
+    return f"<dl>{''.join(items)}</dl>"
 
 
-def page(title: str, sections: list[Section], pictures: dict[str, bytes], manifest: dict[str, Any]) -> str:
+def report_page(
+    title: str, sections: list[Section], pictures: dict[str, bytes], manifest: dict[str, Any]
+) -> str:
+    """Return index.html, with the sections that are not empty. `pictures` has each chart's PNG by its name."""
     bodies = {
         heading: "\n".join(i.html() if isinstance(i, Table) else _figure(i, pictures[i.name]) for i in items)
         for heading, items in sections
@@ -64,6 +70,7 @@ def page(title: str, sections: list[Section], pictures: dict[str, bytes], manife
 
 
 def document(title: str, body: str, more_style: str = "") -> str:
+    """Return a whole HTML document around `body`, with the report's style sheet."""
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'

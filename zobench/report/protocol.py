@@ -3,11 +3,10 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 from zobench.core.words import counted
 from zobench.report.defaults import OMITTED, built_in_defaults
-from zobench.report.grouping import Entry, GroupedRuns, case_key, value_order
+from zobench.report.grouping import Entry, GroupedRuns, TuningProtocol, case_key, value_order
 from zobench.report.table import Table
 from zobench.store.labels import (
     MAIN_KEYS,
@@ -25,34 +24,38 @@ _MOST_NAMED = 12  # methods in a note
 
 def is_adaptive(entry: Entry) -> bool:
     """True if a search that widens by itself tuned the entry, so that its grid is its own."""
-    return entry.tuning.get("search") == "adaptive"
+    return entry.tuning is not None and entry.tuning.search == "adaptive"
 
 
-def edges(entry: Entry) -> list[str]:
-    """The keys for which tuning chose the least or the greatest number of a grid that could go on."""
+def keys_at_edge(entry: Entry) -> list[str]:
+    """Return the keys for which tuning chose the least or the greatest number of a grid that could go on."""
+    if entry.tuning is None:
+        return []
     found = []
-    for key, cells in entry.tuning.get("grid", {}).items():
-        if key in entry.tuning.get("ranges", ()):
+    for key, cells in entry.tuning.grid.items():
+        if key in entry.tuning.ranges:
             continue
         numbers = sorted({value_order(cell)[0] for cell in cells} - {math.inf})
-        chosen, least = value_order(entry.row.get(key, ""))[0], 1 if key in ("N", "m") else 0
-        if len(numbers) > 1 and chosen in (numbers[0], numbers[-1]) and chosen != least:
+        chosen = value_order(entry.row.get(key, ""))[0]
+        least_possible = 1 if key in ("N", "m") else 0
+        if len(numbers) > 1 and chosen in (numbers[0], numbers[-1]) and chosen != least_possible:
             found.append(key)
     return found
 
 
-def _outnumbered(entries: list[Entry]) -> dict[str, str]:
-    """By label, the methods that were tuned on fewer settings than a rival on the same case.
+def _tuned_on_fewer(entries: list[Entry]) -> dict[str, str]:
+    """Return the methods that were tuned on fewer settings than a rival on their case, as {label: "3 against 6"}.
 
     Adaptive searches follow one rule, so among themselves their counts do not matter.
     """
     found: dict[str, str] = {}
     for rivals in grouped(entries, lambda entry: case_key(entry.row)).values():
-        counts = {entry: entry.tuning.get("settings", 0) for entry in rivals if not entry.is_skipped}
+        counts = {e: e.tuning.settings if e.tuning else 0 for e in rivals if not e.is_skipped}
         most_of_all = max(counts.values(), default=0)
         most_fixed = max((count for entry, count in counts.items() if not is_adaptive(entry)), default=0)
         for entry, count in counts.items():
-            if count < (most := most_fixed if is_adaptive(entry) else most_of_all):
+            most = most_fixed if is_adaptive(entry) else most_of_all
+            if count < most:
                 found[entry.label] = f"{count or 'none'} against {most}"
     return found
 
@@ -61,6 +64,7 @@ def _sharing_a_step_size(entries: list[Entry]) -> list[str]:
     """Name the estimators whose settings differ in one of their keys, but have one step size that nobody tuned."""
 
     def family(entry: Entry) -> tuple[str, str, str]:
+        """Return what the settings of one method on one case share."""
         return method_name(entry.row), entry.row["case_id"], entry.row.get("optimizer", "")
 
     fixed = (e for e in entries if "step_size" in e.row and "step_size" not in e.tuned_keys)
@@ -73,8 +77,8 @@ def _sharing_a_step_size(entries: list[Entry]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _some(names: Iterable[str]) -> str:
-    """List the first few, and count the rest."""
+def _abbreviate(names: Iterable[str]) -> str:
+    """List the first few names, and count the rest."""
     distinct = list(dict.fromkeys(names))
     rest = len(distinct) - _MOST_NAMED
     return ", ".join(distinct[:_MOST_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
@@ -82,27 +86,26 @@ def _some(names: Iterable[str]) -> str:
 
 def caveats(entries: list[Entry]) -> str:
     """Say what may have been unfair, for the note of whatever compares these methods."""
-    fewer = _some(f"{label} ({counts})" for label, counts in _outnumbered(entries).items())
-    at_edge = _some(entry.label for entry in entries if edges(entry))
+    fewer = _abbreviate(f"{label} ({counts})" for label, counts in _tuned_on_fewer(entries).items())
+    at_edge = _abbreviate(entry.label for entry in entries if keys_at_edge(entry))
     marks = {"Tuned on fewer settings than a rival": fewer, "A choice at the edge of its grid": at_edge}
     sentences = [f"{mark}: {methods}." for mark, methods in marks.items() if methods]
-    if sharing := _some(_sharing_a_step_size(entries)):
+    if sharing := _abbreviate(_sharing_a_step_size(entries)):
         sentences.append(
             f"For {sharing}, the settings share one step size, which may suit only some of them."
         )
     return " ".join(sentences)
 
 
-def wild_means(entries: list[Entry], metric: str) -> str:
+def wild_means_note(entries: list[Entry], metric: str) -> str:
     """Name the methods whose mean says little of a typical run, and say how to see that run."""
-    names = _some(entry.label for entry in entries if entry.is_wild(metric))
-    return (
-        names
-        and f"Wild runs make most of the mean {metric} of {names}. --average median shows a typical run."
-    )
+    names = _abbreviate(entry.label for entry in entries if entry.is_wild(metric))
+    if not names:
+        return ""
+    return f"Wild runs make most of the mean {metric} of {names}. --average median shows a typical run."
 
 
-def luck_of_tuning(entries: list[Entry]) -> str:
+def tuning_luck_note(entries: list[Entry]) -> str:
     """Say what a test between these methods leaves out, if one of them was tuned."""
     if not any(entry.tuned_keys for entry in entries):
         return ""
@@ -125,7 +128,8 @@ def _is_problem_column(key: str) -> bool:
     return key.startswith(("problem.", "evaluation.", "week"))
 
 
-def _listed(values: dict[str, list[str]], separator: str = ", ") -> str:
+def _format_values(values: dict[str, list[str]], separator: str = ", ") -> str:
+    """Return keys with their distinct values in order, as in "mu = 0.1, 0.5; N = 10"."""
     return "; ".join(
         f"{key.partition('.')[2] or key} = {separator.join(sorted({*map(tidy, cells)}, key=value_order))}"
         for key, cells in values.items()
@@ -136,59 +140,64 @@ def _describe_settings(entries: list[Entry], is_wanted: Callable[[str], bool]) -
     """List each wanted key that is not at its default in some run, with all its values."""
     keys = dict.fromkeys(key for entry in entries for key in _non_default_keys(entry, is_wanted))
     values = {key: [entry.row.get(key, OMITTED.get(key, "default")) for entry in entries] for key in keys}
-    return f"Settings: {_listed(values)}." if values else ""
+    return f"Settings: {_format_values(values)}." if values else ""
 
 
-def _seeds(entries: list[Entry]) -> str:
+def _describe_seeds(entries: list[Entry]) -> str:
     seeds = sorted({int(run["seed"]) for entry in entries for run in entry.runs})
     is_range = len(seeds) > 2 and seeds[-1] - seeds[0] == len(seeds) - 1
     listed = f"{seeds[0]} to {seeds[-1]}" if is_range else ", ".join(map(str, seeds))
     return f"{counted(len(seeds), 'seed')} ({listed})."
 
 
-def _budget(entries: list[Entry]) -> str:
+def _describe_budget(entries: list[Entry]) -> str:
     sizes = {(int(float(e.row.get("steps", e.row["budget"]))), "steps" in e.row) for e in entries}
     return (
         f"Budget: {', '.join(counted(n, 'step' if in_steps else 'sample') for n, in_steps in sorted(sizes))}."
     )
 
 
-def _grid(tuning: dict[str, Any]) -> str:
+def _describe_grid(tuning: TuningProtocol) -> str:
     """List each tuned key's values, or the ends of its range."""
     return "; ".join(
-        _listed({key: cells}, " to " if key in tuning.get("ranges", ()) else ", ")
-        for key, cells in tuning["grid"].items()
+        _format_values({key: cells}, " to " if key in tuning.ranges else ", ")
+        for key, cells in tuning.grid.items()
     )
 
 
-def _adaptive_tuning(tunings: list[dict[str, Any]]) -> str:
+def _describe_adaptive_tuning(tunings: list[TuningProtocol]) -> str:
     """Describe several adaptive searches in one sentence."""
-    counts = sorted({own["settings"] for own in tunings})
+    counts = sorted({own.settings for own in tunings})
     spans = {}
-    for key in dict.fromkeys(key for own in tunings for key in own["grid"]):
-        cells = sorted({cell for own in tunings for cell in own["grid"].get(key, ())}, key=value_order)
+    for key in dict.fromkeys(key for own in tunings for key in own.grid):
+        cells = sorted({cell for own in tunings for cell in own.grid.get(key, ())}, key=value_order)
         spans[key] = [cells[0], cells[-1]]
     tried = " to ".join(map(str, dict.fromkeys([counts[0], counts[-1]])))
     return (
         f"Each setting was tuned by a search that widens by itself, on {tried} values with "
-        f"{counted(tunings[0]['trials'], 'trial')} each on other seeds, by {tunings[0]['metric']}: "
-        f"{_listed(spans, ' to ')}."
+        f"{counted(tunings[0].trials, 'trial')} each on other seeds, by {tunings[0].metric}: "
+        f"{_format_values(spans, ' to ')}."
     )
 
 
-def _tunings(entries: list[Entry]) -> Iterator[str]:
-    adaptive = (entry.tuning for entry in entries if is_adaptive(entry) and not entry.is_skipped)
-    yield from map(_adaptive_tuning, grouped(adaptive, lambda own: (own["trials"], own["metric"])).values())
+def _describe_tuning(entries: list[Entry]) -> Iterator[str]:
+    """Yield sentences on how these entries were tuned, and on choices at the edge of a grid."""
+    adaptive = (
+        entry.tuning for entry in entries if entry.tuning and is_adaptive(entry) and not entry.is_skipped
+    )
+    yield from map(
+        _describe_adaptive_tuning, grouped(adaptive, lambda own: (own.trials, own.metric)).values()
+    )
     for own in (entry.tuning for entry in entries if entry.tuning and not is_adaptive(entry)):
-        noun = "quasi-random setting" if own.get("search") == "random" else "setting"
-        trials = f"{counted(own['settings'], noun)}, with {counted(own['trials'], 'trial')} each"
-        yield f"Tuned on {trials} on other seeds, by {own['metric']}: {_grid(own)}."
-    for key, times in Counter(key for entry in entries for key in edges(entry)).items():
+        noun = "quasi-random setting" if own.search == "random" else "setting"
+        trials = f"{counted(own.settings, noun)}, with {counted(own.trials, 'trial')} each"
+        yield f"Tuned on {trials} on other seeds, by {own.metric}: {_describe_grid(own)}."
+    for key, times in Counter(key for entry in entries for key in keys_at_edge(entry)).items():
         where = f" in {times} of {len(entries)} cases" if len(entries) > 1 else ""
         yield f"{key.partition('.')[2] or key} is at the edge of its grid{where}."
 
 
-def _by_row(entries: list[Entry]) -> dict[str, list[Entry]]:
+def _group_into_rows(entries: list[Entry]) -> dict[str, list[Entry]]:
     """Group the entries into the protocol's rows. An estimator's adaptively tuned settings share one."""
     heading: dict[Entry, str] = {}
     for name, own in grouped(filter(is_adaptive, entries), lambda entry: method_name(entry.row)).items():
@@ -197,23 +206,26 @@ def _by_row(entries: list[Entry]) -> dict[str, list[Entry]]:
     return grouped(entries, lambda entry: heading.get(entry, entry.label))
 
 
-def protocol(results: GroupedRuns) -> Iterator[Table]:
+def protocol_table(results: GroupedRuns) -> Iterator[Table]:
+    """Yield the table that says in words what each method was given: budget, seeds, settings and tuning."""
     groups = grouped((entry for _, entry in results.entries), lambda entry: entry.row["problem"])
     groups |= {f"theory_{name}": settings for name, settings in results.experiments.items() if settings}
     rows = []
     for problem, entries in groups.items():
-        seeds, fewer = _seeds(entries), _outnumbered(entries)
+        seeds, fewer = _describe_seeds(entries), _tuned_on_fewer(entries)
         rows.append(
             [
                 problem,
                 "all",
-                f"{_budget(entries)} {seeds} {_describe_settings(entries, _is_problem_column)}".strip(),
+                f"{_describe_budget(entries)} {seeds} {_describe_settings(entries, _is_problem_column)}".strip(),
             ]
         )
-        for label, own in _by_row(entries).items():
-            sentences = [_describe_settings(own, _is_method_column), *dict.fromkeys(_tunings(own))]
-            sentences += [f"Only {_seeds(own)}"] if _seeds(own) != seeds else []
-            sentences += [f"Tuned on fewer settings than a rival: {fewer[label]}."] if label in fewer else []
+        for label, own in _group_into_rows(entries).items():
+            sentences = [_describe_settings(own, _is_method_column), *dict.fromkeys(_describe_tuning(own))]
+            if _describe_seeds(own) != seeds:
+                sentences.append(f"Only {_describe_seeds(own)}")
+            if label in fewer:
+                sentences.append(f"Tuned on fewer settings than a rival: {fewer[label]}.")
             rows.append([problem, label, " ".join(filter(None, sentences)) or "Its defaults."])
     note = "Any other setting has zobench's default."
     if results.left_out:
@@ -221,14 +233,19 @@ def protocol(results: GroupedRuns) -> Iterator[Table]:
     if rows:
         is_notable = bool(results.left_out) or any(e.tuning for own in groups.values() for e in own)
         header = ["problem", "method", "protocol"]
-        yield Table("protocol", "Protocol", header, rows, note, 3, in_terminal=is_notable, has_prose=True)
+        yield Table(
+            "protocol", "Protocol", header, rows, note, labels=3, in_terminal=is_notable, has_prose=True
+        )
 
 
-def hyperparameters(results: GroupedRuns) -> Iterator[Table]:
+def settings_table(results: GroupedRuns) -> Iterator[Table]:
+    """Yield the table of each entry's main and tuned settings, and of what its tuning cost."""
     header = ["case", "method", *MAIN_KEYS, "also tuned", "tuning samples"]
 
     def cells(entry: Entry, marked: list[str]) -> list[str]:
-        shown = {key: tidy(value) + _EDGE * (key in marked) for key, value in entry.row.items()}
+        """Return an entry's cells after the case, with a dagger on the `marked` keys."""
+        shown = {key: tidy(value) for key, value in entry.row.items()}
+        shown |= {key: shown[key] + _EDGE for key in marked if key in shown}
         others = [key for key in shown.get("tuned", "").split() if key not in MAIN_KEYS and key in shown]
         chosen = " ".join(f"{key}={shown[key]}" for key in others)
         return [
@@ -238,9 +255,21 @@ def hyperparameters(results: GroupedRuns) -> Iterator[Table]:
             shown.get("tuning_samples", "0"),
         ]
 
-    if rows := [[case.label, *cells(entry, edges(entry))] for case, entry in results.entries]:
+    rows = [[case.label, *cells(entry, keys_at_edge(entry))] for case, entry in results.entries]
+    if rows:
         data = [[*header, "at the edge"]]
-        data += [[case.label, *cells(entry, []), " ".join(edges(entry))] for case, entry in results.entries]
+        data += [
+            [case.label, *cells(entry, []), " ".join(keys_at_edge(entry))] for case, entry in results.entries
+        ]
         note = f"{_EDGE} is at the edge of its grid." if any(row[-1] for row in data[1:]) else ""
         is_tuned = any(entry.tuning for _, entry in results.entries)
-        yield Table("hyperparameters", "Settings of the final runs", header, rows, note, 2, data, is_tuned)
+        yield Table(
+            "hyperparameters",
+            "Settings of the final runs",
+            header,
+            rows,
+            note,
+            labels=2,
+            data=data,
+            in_terminal=is_tuned,
+        )

@@ -18,6 +18,8 @@ _MOST_EXTRA_PLACES = 4  # of ours beyond the paper's, which only a mean near 0 r
 
 
 class _Cell(NamedTuple):
+    """One entry's mean beside one published figure."""
+
     entry: Entry
     theirs: PublishedFigure
     ours: float  # the mean, or NaN if no run has a value
@@ -25,11 +27,12 @@ class _Cell(NamedTuple):
 
     @property
     def row(self) -> tuple[int, str]:
-        """Its place and its heading."""
+        """The position and the heading of its row."""
         return self.theirs.row, self.theirs.heading + origin_tag(self.entry.row, PROBLEM_ORIGIN)
 
     @property
     def column(self) -> tuple[int, str]:
+        """The position and the heading of its column."""
         return self.theirs.column, method_name(self.entry.row) + origin_tag(self.entry.row, METHOD_ORIGIN)
 
     @property
@@ -72,7 +75,7 @@ class _Cell(NamedTuple):
         ]
 
 
-def comparisons(results: GroupedRuns) -> Iterator[Table]:
+def reference_tables(results: GroupedRuns) -> Iterator[Table]:
     """Yield a table for each problem and each source of published figures."""
     for problem, cases in results.problems.items():
         cells = [
@@ -101,7 +104,8 @@ def _table(problem: str, number: int, cells: list[_Cell], shows_means: bool) -> 
     ]
     measured = [cell for cell in by_place.values() if not math.isnan(cell.ours)]
     sentences = ["Ours (the paper's) and the difference.", _agreement(measured, places)]
-    sentences += [] if shows_means else ["These are means, as the paper's are."]
+    if not shows_means:
+        sentences.append("These are means, as the paper's are.")
     if source := cells[0].theirs.source:
         sentences.append(f"Source: {source}")
     suffix = f" {number}" if number > 1 else ""

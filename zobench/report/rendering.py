@@ -4,7 +4,8 @@ from zobench.errors import InputError
 from zobench.report.charts import Chart
 
 
-def drawn(chart: Chart) -> tuple[bytes, bytes]:
+def render(chart: Chart) -> tuple[bytes, bytes]:
+    """Return the chart's PNG and its PDF. If drawing fails under a user's style sheet, the error names that."""
     from zobench.report.drawing import draw
 
     try:

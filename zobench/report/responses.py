@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,14 @@ from zobench.store.columns import FOUND, Row
 from zobench.store.reading import number, read_details
 
 _MOST_CASES, _MOST_PANELS, _MOST_RUNS = 6, 60, 60
+_MOST_IN_TERMINAL = 12  # runs
 _SEEN, FITTED, _CHOSEN = Style("#0072B2", "", "o"), Style("#000000"), Style("#D55E00", "--")
 _TODAY, _CALENDAR = Style("#666666", ":"), Style("#000000", width=0.9)
 LATEST = 182  # days; more cannot be told apart on a phone
 
 
-def gains(results: GroupedRuns) -> Iterator[Table]:
+def gain_table(results: GroupedRuns) -> Iterator[Table]:
+    """Yield the table of each run's estimated gain over the start, if any run reports one."""
     header, rows = ["case", "method", "seed", "gain", "low", "high"], []
     for case, entry in results.entries:
         for run in entry.runs:
@@ -33,32 +36,44 @@ def gains(results: GroupedRuns) -> Iterator[Table]:
             "model of prices and calendar. Otherwise it compares what was observed at the start and at the answer."
         )
         shown, data = rows[:_MOST_RUNS], [header, *rows]
-        yield Table("gain", "Gain over the start", header, shown, note, 2, data, in_terminal=len(rows) <= 12)
-
-
-def fits(results: GroupedRuns) -> Iterator[Chart]:
-    lists, count = price_lists(results), 0
-    for case in results.cases:
-        runs = (entry.row for entry in case.entries if FOUND + "gain" in entry.row or "message" in entry.row)
-        found = next(
-            (
-                (run, own)
-                for run in runs
-                if "fit" in (own := read_details(results.stored.folder_of(run), run))
-            ),
-            None,
+        yield Table(
+            "gain",
+            "Gain over the start",
+            header,
+            shown,
+            note,
+            labels=2,
+            data=data,
+            in_terminal=len(rows) <= _MOST_IN_TERMINAL,
         )
-        if found and (count := count + 1) <= _MOST_CASES:
-            charts = _charts(case, *found, lists.get(case, []))
-            yield from (replace(chart, has_files=not case.is_swept) for chart in charts)
 
 
-def _names(case: Case, products: list[Row]) -> list[str]:
+def fit_charts(results: GroupedRuns) -> Iterator[Chart]:
+    """Yield the charts of the fitted model for each of the first cases that have one."""
+    lists = price_lists(results)
+    fitted = ((case, found) for case in results.cases if (found := _first_fit(results, case)))
+    for case, (run, details) in islice(fitted, _MOST_CASES):
+        for chart in _charts(case, run, details, lists.get(case, [])):
+            yield replace(chart, has_files=not case.is_swept)
+
+
+def _first_fit(results: GroupedRuns, case: Case) -> tuple[Row, dict[str, Any]] | None:
+    """Return the first run of the first entry whose details hold a fitted model, with those details."""
+    for run in (entry.row for entry in case.entries):
+        if FOUND + "gain" in run or "message" in run:
+            details = read_details(results.stored.folder_of(run), run)
+            if "fit" in details:
+                return run, details
+    return None
+
+
+def _coordinate_names(case: Case, products: list[Row]) -> list[str]:
     return [product["product"] for product in products] or case.described.coordinates
 
 
 def response_panels(case: Case, details: dict[str, Any], products: list[Row]) -> list[Panel]:
-    names = _names(case, products)
+    """Return a panel for each entry of ξ: its observed and fitted mean against one coordinate."""
+    names = _coordinate_names(case, products)
     unit, panels = max((number(product, "list_price") for product in products), default=1.0), []
     for curve in details["fit"][:_MOST_PANELS]:
         i, j = curve["coordinate"], curve["entry"]
@@ -68,19 +83,24 @@ def response_panels(case: Case, details: dict[str, Any], products: list[Row]) ->
             Line("fitted", unit * x, mean, FITTED),
             _upright("recommended", unit * curve["chosen"], [*seen, *mean], _CHOSEN),
         ]
-        entry = (details.get("draws") or ())[j : j + 1] or [
-            "units sold" if products else f"entry {j + 1} of ξ"
-        ]
-        panels.append(Panel("", names[i] if i < len(names) else f"x{i + 1}", entry[0], lines))
+        draw_names = details.get("draws") or ()
+        if j < len(draw_names):
+            y_label = draw_names[j]
+        elif products:
+            y_label = "units sold"
+        else:
+            y_label = f"entry {j + 1} of ξ"
+        panels.append(Panel("", names[i] if i < len(names) else f"x{i + 1}", y_label, lines))
     return panels
 
 
 def _upright(label: str, x: float, heights: Any, style: Style) -> Line:
+    """Return a vertical line at x that spans these heights."""
     return Line(label, np.full(2, x), np.array([np.min(heights), np.max(heights)]), style)
 
 
 def price_panels(fit: dict[str, Any], names: Sequence[str], sign: int, y_label: str) -> list[Panel]:
-    """`sign` is −1 where the user maximises."""
+    """Return a panel for each price, with the model's F and its band. `sign` is −1 where the user maximises."""
     panels = []
     for name, curve, today, chosen in zip(names, fit["curves"], fit["x0"], fit["x"], strict=False):
         price, expected = np.array(curve["price"]), sign * np.array(curve["loss"])
@@ -96,7 +116,10 @@ def price_panels(fit: dict[str, Any], names: Sequence[str], sign: int, y_label: 
 
 
 def sales_panel(fit: dict[str, Any]) -> Panel:
-    """Rows of one day, such as those of several stores, are added up."""
+    """Return the panel of the units sold on the latest days, beside what the calendar explains.
+
+    Rows of one day, such as those of several stores, are added up.
+    """
     time, day = np.unique(fit["days"]["time"], return_inverse=True)
     sold, calendar = (np.bincount(day, fit["days"][name])[-LATEST:] for name in ("sold", "calendar"))
     time = (time if fit["has_dates"] else time - time[0] + 1)[-LATEST:]
@@ -105,10 +128,11 @@ def sales_panel(fit: dict[str, Any]) -> Panel:
 
 
 def _charts(case: Case, run: Row, details: dict[str, Any], products: list[Row]) -> Iterator[Chart]:
+    """Yield the chart of one run's fitted response and, for a trial in time, that of its sales."""
     is_deployment = "problem.loss" in run
     suffix, which = ("", "") if is_deployment else (f"_{slug(case.label)}", f"(seed {run['seed']})")
     if isinstance(fit := details["fit"], dict):
-        names = _names(case, products) or numbered(len(fit["x"]))
+        names = _coordinate_names(case, products) or numbered(len(fit["x"]))
         panels = price_panels(fit, names[:_MOST_PANELS], case.sign(), "profit" if case.sign() < 0 else "loss")
         caption = "The model's F against each price, with the others at the recommendation, and a 95% band."
     else:

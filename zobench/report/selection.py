@@ -10,24 +10,27 @@ from zobench.store.labels import method_name
 _TUNED = " (tuned)"
 
 
-def _names(entry: Entry) -> list[set[str]]:
-    """What it may be called, from the most exact on: "ZO-GA N=3 (tuned)", "ga N=3", "ga"."""
+def _accepted_names(entry: Entry) -> list[set[str]]:
+    """Return what the entry may be called, from the most exact names on: "ZO-GA N=3 (tuned)", "ga N=3", "ga"."""
     stems = {entry.row["estimator"], method_name(entry.row)}
     exact = {stem + entry.label.removeprefix(method_name(entry.row)) for stem in stems}
     return [exact, {name.replace(_TUNED, "") for name in exact}, stems]
 
 
-def _called(name: str, rivals: list[Entry]) -> list[Entry]:
-    matches = ([entry for entry in rivals if name in _names(entry)[level]] for level in range(3))
+def _find_entries(name: str, rivals: list[Entry]) -> list[Entry]:
+    """Return the entries that the name fits most exactly."""
+    matches = ([entry for entry in rivals if name in _accepted_names(entry)[level]] for level in range(3))
     return next(filter(None, matches), [])
 
 
-def _groups(results: GroupedRuns) -> list[list[Entry]]:
+def _entry_lists(results: GroupedRuns) -> list[list[Entry]]:
+    """Return the list of entries of each case and of each theory's experiment."""
     return [*(case.entries for case in results.cases), *results.experiments.values()]
 
 
-def _check(flag: str, name: str, results: GroupedRuns) -> None:
-    if not any(_called(name, rivals) for rivals in _groups(results)):
+def _check_name(flag: str, name: str, results: GroupedRuns) -> None:
+    """Refuse a flag's name that fits no entry, and say why if its runs are stale or not final."""
+    if not any(_find_entries(name, rivals) for rivals in _entry_lists(results)):
         current, stale = (
             [row for row in rows if name in (row["estimator"], method_name(row))]
             for rows in (results.rows, results.superseded)
@@ -37,14 +40,18 @@ def _check(flag: str, name: str, results: GroupedRuns) -> None:
             raise InputError(f"{flag} {name}: its runs are stale. {' '.join(cures) or 'Run it again.'}")
         if current and all(row["phase"] == "tune" for row in current):
             raise InputError(f"{flag} {name}: it has no final runs. Let its `zobench run` finish first.")
-        known = {own for rivals in _groups(results) for e in rivals for own in (e.row["estimator"], e.label)}
+        known = {
+            own for rivals in _entry_lists(results) for e in rivals for own in (e.row["estimator"], e.label)
+        }
         raise unknown(f"method of {flag}:", name, known)
 
 
 def split_label(results: GroupedRuns, text: str) -> tuple[str, str]:
-    """NAME=TEXT, where both may hold a = of their own."""
+    """Split a --label of the form NAME=TEXT, in which both parts may hold a = of their own."""
     splits = [(text[:i].strip(), text[i + 1 :].strip()) for i, sign in enumerate(text) if sign == "="]
-    known = [each for each in splits if any(_called(each[0], rivals) for rivals in _groups(results))]
+    known = [
+        each for each in splits if any(_find_entries(each[0], rivals) for rivals in _entry_lists(results))
+    ]
     if not splits or not (known or splits)[-1][1]:
         raise InputError(f'--label {text} needs a method and its text, as in --label "ga=Gaussian".')
     return known[-1] if known else splits[0]
@@ -53,33 +60,39 @@ def split_label(results: GroupedRuns, text: str) -> tuple[str, str]:
 def select(
     results: GroupedRuns, methods: Sequence[str], labels: Mapping[str, str], baseline: str | None = None
 ) -> None:
-    """Changes the results in place."""
+    """Apply --methods, --label and --baseline to the results, in place."""
     for flag, names in (("--methods", methods), ("--label", labels)):
         for name in names:
-            _check(flag, name, results)
-    for rivals in _groups(results) if methods else []:
-        chosen = list(dict.fromkeys(entry for name in methods for entry in _called(name, rivals)))
-        results.left_out += [entry.label for entry in rivals if entry not in chosen]
-        for place, name in reversed(list(enumerate(methods))):
-            for entry in _called(name, rivals):
-                entry.place = place
-        rivals[:] = chosen
+            _check_name(flag, name, results)
+    if methods:
+        _keep_methods(results, methods)
     if baseline is not None:
         baseline = next((name for name, text in labels.items() if text == baseline), baseline)
-        _check("--baseline", baseline, results)
-    baselines = [_called(baseline or "", case.entries) for case in results.cases]
+        _check_name("--baseline", baseline, results)
+    baselines = [_find_entries(baseline or "", case.entries) for case in results.cases]
     if several := next((each for each in baselines if len(each) > 1), None):
         raise unknown("single method of --baseline:", baseline, [entry.label for entry in several])
     estimators = {entry.row["estimator"] for _, entry in results.entries}
-    for rivals in _groups(results):
-        _rename(rivals, labels, bool(methods))
+    for rivals in _entry_lists(results):
+        _relabel(rivals, labels, bool(methods))
     for case, own in zip(results.cases, baselines, strict=True):
         case.baseline = own[0].label if own else ""
         case.trials = [run for run in case.trials if not methods or run["estimator"] in estimators]
 
 
+def _keep_methods(results: GroupedRuns, methods: Sequence[str]) -> None:
+    """Keep only the entries with these names, in this order, and note the others as left out."""
+    for rivals in _entry_lists(results):
+        chosen = list(dict.fromkeys(entry for name in methods for entry in _find_entries(name, rivals)))
+        results.left_out += [entry.label for entry in rivals if entry not in chosen]
+        for place, name in reversed(list(enumerate(methods))):  # an entry's first name decides
+            for entry in _find_entries(name, rivals):
+                entry.place = place
+        rivals[:] = chosen
+
+
 def find_case(results: GroupedRuns, name: str | None) -> Case:
-    """By its label or a part of that, such as "dimension=8". Of several, the first, with a warning."""
+    """Return the case with this label or part of one, such as "dimension=8". Of several, warn and take the first."""
     cases = [case for case in results.cases if case.entries]
     known = "; ".join(case.label for case in cases) or "none, outside the theory's sweeps"
     found = [case for case in cases if case.label == name]
@@ -91,13 +104,13 @@ def find_case(results: GroupedRuns, name: str | None) -> Case:
     return found[0]
 
 
-def _rename(rivals: list[Entry], labels: Mapping[str, str], are_chosen: bool) -> None:
-    """Variants that share a name keep what tells them apart."""
+def _relabel(rivals: list[Entry], labels: Mapping[str, str], are_chosen: bool) -> None:
+    """Give the entries the user's labels. Variants that share a name keep what tells them apart."""
     renamed = {e.label: e.label for e in rivals}
     if are_chosen and all(_TUNED in label for label in renamed):
         renamed = {label: label.replace(_TUNED, "") for label in renamed}
-    for name, text in sorted(labels.items(), key=lambda each: -len(_called(each[0], rivals))):
-        rests = {e.label: e.label.removeprefix(method_name(e.row)) for e in _called(name, rivals)}
+    for name, text in sorted(labels.items(), key=lambda each: -len(_find_entries(each[0], rivals))):
+        rests = {e.label: e.label.removeprefix(method_name(e.row)) for e in _find_entries(name, rivals)}
         renamed |= {label: text + rest if len(rests) > 1 else text for label, rest in rests.items()}
     if twice := [text for text in renamed.values() if list(renamed.values()).count(text) > 1]:
         raise InputError(f"--label would give two methods the name {twice[0]!r}. Give each its own.")

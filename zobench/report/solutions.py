@@ -6,13 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from zobench.report.grouping import Case, GroupedRuns, slug
-from zobench.report.table import Exact, Table, stacked
+from zobench.report.table import Exact, Table, stack_tables
 from zobench.store.columns import Row
 from zobench.store.labels import commonest_messages, grouped, runs_with_answer
 from zobench.store.reading import number, read_details
 from zobench.store.rows import PRODUCT_COLUMNS, read_csv
 
 _MOST_CASES = 24
+_MOST_IN_TERMINAL = 3
 _NO_SALES = 0.05  # units a sample
 
 
@@ -25,26 +26,31 @@ def price_lists(results: GroupedRuns) -> dict[Case, list[Row]]:
     return lists
 
 
-def solutions(results: GroupedRuns) -> Iterator[Table]:
+def solution_tables(results: GroupedRuns) -> Iterator[Table]:
+    """Yield the tables of the best method's answer, for the cases with a price list or with named coordinates."""
     lists = price_lists(results)
     cases = [case for case in results.cases if case.entries and runs_with_answer(case.best().runs)]
     priced = [case for case in cases if case in lists]
     for case in priced[:_MOST_CASES]:
         name = "prices" if case is priced[0] else f"prices_{slug(case.short_label)}"
-        yield from _prices(name, results, case, lists[case])
+        yield from _prices_table(name, results, case, lists[case])
     named = [case for case in cases if case.described.coordinates]
     swept = {}
     for i, case in enumerate(named[:_MOST_CASES]):
-        table = _by_name("solution" if len(named) == 1 else f"solution_{slug(case.label)}", case, i < 3)
+        table = _coordinates_table(
+            "solution" if len(named) == 1 else f"solution_{slug(case.label)}", case, i < _MOST_IN_TERMINAL
+        )
         if case.is_swept:
             swept[case.label] = table
         else:
             yield table
-    yield from stacked("solution_by_case", "Solutions", swept)
+    yield from stack_tables("solution_by_case", "Solutions", swept)
 
 
-def _by_name(name: str, case: Case, in_terminal: bool) -> Table:
-    runs = runs_with_answer((best := case.best()).runs)
+def _coordinates_table(name: str, case: Case, in_terminal: bool) -> Table:
+    """Return the table of x by coordinate: that of the best method's best seed, and the range over its seeds."""
+    best = case.best()
+    runs = runs_with_answer(best.runs)
     first = min(runs, key=lambda run: case.sign() * float(run.get("obj", 0)))
     columns, note = {"x": json.loads(first["x"])}, f"By {best.label}."
     if len(runs) > 1:
@@ -63,15 +69,16 @@ def _by_name(name: str, case: Case, in_terminal: bool) -> Table:
     )
 
 
-def _prices(name: str, results: GroupedRuns, case: Case, products: list[Row]) -> Iterator[Table]:
-    runs = runs_with_answer((best := case.best()).runs)
+def _prices_table(name: str, results: GroupedRuns, case: Case, products: list[Row]) -> Iterator[Table]:
+    """Yield the table of the best method's prices in the file's units, if its x fits the list of products."""
+    best = case.best()
+    runs = runs_with_answer(best.runs)
     listed = [number(product, "list_price") for product in products]
     outputs = [json.loads(run["x"]) for run in runs]
     if any(len(x) != len(listed) for x in outputs):
         return
-    sold = [
-        own["sold"] for run in runs if "sold" in (own := read_details(results.stored.folder_of(run), run))
-    ]
+    details = (read_details(results.stored.folder_of(run), run) for run in runs)
+    sold = [own["sold"] for own in details if "sold" in own]
     rows = []
     for i, prices in enumerate(max(listed) * np.array(outputs).T):
         figures = map(Exact.of, (prices.mean(), prices.min(), prices.max()))

@@ -16,7 +16,10 @@ K = TypeVar("K", bound=Hashable)
 
 
 def mean_and_sd(values: Array) -> tuple[float, float]:
-    return values.mean() if len(values) else math.nan, values.std(ddof=1) if len(values) > 1 else math.nan
+    """Return the mean and the sample standard deviation, each NaN if the values are too few for it."""
+    mean = values.mean() if len(values) else math.nan
+    sd = values.std(ddof=1) if len(values) > 1 else math.nan
+    return mean, sd
 
 
 @cache
@@ -33,19 +36,22 @@ def half_width(values: Array, level: float = 0.95) -> Array:
 
 
 @dataclass(frozen=True)
-class Standings(Generic[K]):
+class Ranking(Generic[K]):
+    """Methods from the best to the worst."""
+
     order: list[K]
     best: list[K]  # several at a tie, and none without a result
     seeds: list[int]  # that the methods share
     remark: str  # if their seeds differ
 
 
-def standings(
+def rank_methods(
     values: dict[K, dict[int, float]], average: Callable[[list[float]], float] = fmean
-) -> Standings[K]:
-    """Methods by their values on the seeds that they share. Lower is better, and NaN is a failed run.
+) -> Ranking[K]:
+    """Rank methods by their values on the seeds that they share. Lower is better, and NaN is a failed run.
 
-    A mean over survivors flatters, so fewer failures rank first, and equals meet where all of them survived.
+    A mean over survivors flatters, so fewer failures rank first. Methods with equally many failures are compared on
+    the seeds on which all of them survived.
     """
     sets = [set(own) for own in values.values() if own]
     shared = sorted(set.intersection(*sets)) if sets else []
@@ -69,18 +75,20 @@ def standings(
             else "They share none, so they are not ranked."
         )
     best = [key for key in order if ranks[key] == ranks[order[0]] and ranks[key][1] < math.inf]
-    return Standings(order, best, shared, remark)
+    return Ranking(order, best, shared, remark)
 
 
 def first_reach(samples: Array, values: Array, target: float) -> float:
-    """The samples at the first checkpoint at or below the target; infinite if there is none."""
+    """Return the samples at the first checkpoint at or below the target, or infinity if there is none."""
     reached = np.flatnonzero(values <= target)
     return float(samples[reached[0]]) if len(reached) else math.inf
 
 
 def performance_profile(costs: Array, weights: Array, factors: Array) -> Array:
-    """Dolan and Moré (2002): the weighted share of instances on which each method's cost is within each
-    factor of the least. Costs are (methods, instances), with NaN for not run; the result is (methods, factors).
+    """Return the weighted share of instances on which each method's cost is within each factor of the least.
+
+    This is the profile of Dolan and Moré (2002). Costs are (methods, instances), with NaN for not run; the result
+    is (methods, factors).
     """
     least = np.where(np.isnan(costs), np.inf, costs).min(axis=0)
     within = np.isfinite(costs)[..., None] & (costs[..., None] <= least[:, None] * factors)
@@ -88,6 +96,8 @@ def performance_profile(costs: Array, weights: Array, factors: Array) -> Array:
 
 
 class Exponent(NamedTuple):
+    """The fitted exponent of a power law."""
+
     value: float
     half_width: float  # of the 95% interval
 
@@ -96,7 +106,7 @@ class Exponent(NamedTuple):
 
 
 def fit_exponent(x: Array, y: Array) -> Exponent:
-    """The least-squares slope of log y on log x, over the points where y is finite and positive."""
+    """Return the least-squares slope of log y on log x, over the points where y is finite and positive."""
     usable = np.isfinite(y) & (y > 0)
     if usable.sum() < 3 or not np.ptp(x[usable]):
         return Exponent(math.nan, math.nan)

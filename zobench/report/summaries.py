@@ -1,4 +1,4 @@
-"""The tables of results, chosen settings and run counts."""
+"""The tables of the final results and of the runs' statuses."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -7,8 +7,8 @@ from typing import NamedTuple
 from zobench.core.problem import Metric
 from zobench.core.words import counted
 from zobench.provenance.past_commands import unfinished_note
-from zobench.report.grouping import OLDER, Case, Entry, GroupedRuns, order, slug
-from zobench.report.protocol import caveats, wild_means
+from zobench.report.grouping import OLDER, Case, Entry, GroupedRuns, paper_order, slug
+from zobench.report.protocol import caveats, wild_means_note
 from zobench.report.rounding import csv_number
 from zobench.report.table import Best, Table
 from zobench.store.columns import Row
@@ -16,10 +16,11 @@ from zobench.store.labels import grouped, method_name
 
 _STATUSES = ("ok", "diverged", "skipped", "error", "stopped")
 _METHODS_ACROSS = 6
+_MOST_CASES_WITH_NOTES = 3  # a table of more leaves out the problem's own notes
 
 
-class Shown(NamedTuple):
-    """What one cell of a table shows."""
+class CellSource(NamedTuple):
+    """The runs and the metric that one cell of a table sums up."""
 
     case: Case
     entry: Entry
@@ -27,13 +28,14 @@ class Shown(NamedTuple):
 
 
 def _status_counts(runs: list[Row]) -> list[str]:
+    """Return how many of the runs have each status, as cells."""
     counts = Counter(run["status"] for run in runs)
     return [str(counts[status]) for status in _STATUSES]
 
 
-def cells(case: Case, metric: str, places: int) -> dict[Entry, str]:
+def metric_cells(case: Case, metric: str, places: int) -> dict[Entry, str]:
     """Return each entry's cell: its average and spread, what that leaves out, and whether it is the best."""
-    ranked, found = case.standings(metric), {}
+    ranked, found = case.ranking(metric), {}
     for entry in case.entries:
         text = case.average.text(entry.figures(metric), places)
         if shortfall := entry.shortfall(metric):
@@ -44,7 +46,7 @@ def cells(case: Case, metric: str, places: int) -> dict[Entry, str]:
     return found
 
 
-def csv_rows(shown: list[Shown]) -> list[list[str]]:
+def csv_rows(shown: list[CellSource]) -> list[list[str]]:
     """Return a table's CSV: the header, and a row for each of these."""
     has_gaps = any(entry.without_value(metric) for _, entry, metric in shown)
     first = shown[0].entry.figures(shown[0].metric)
@@ -56,7 +58,7 @@ def csv_rows(shown: list[Shown]) -> list[list[str]]:
     return rows
 
 
-def note(shown: list[Shown]) -> str:
+def table_note(shown: list[CellSource]) -> str:
     """Return the note of a table that shows these: what its cells are, and what to beware of."""
     figures = list(dict.fromkeys((case, metric) for case, _, metric in shown))
     entries, average = list(dict.fromkeys(each.entry for each in shown)), shown[0].case.average
@@ -69,7 +71,7 @@ def note(shown: list[Shown]) -> str:
         ]
     else:
         notes = ["No run has a result."]
-    notes += dict.fromkeys(case.standings(metric).remark for case, metric in figures)
+    notes += dict.fromkeys(case.ranking(metric).remark for case, metric in figures)
     cases = dict.fromkeys(case for case, _ in figures)
     notes += dict.fromkeys(said for case in cases for said in (case.missing_note, case.optimum_note))
     if higher := dict.fromkeys(metric for case, metric in figures if case.sign(metric) < 0):
@@ -81,7 +83,7 @@ def note(shown: list[Shown]) -> str:
     if any(entry.without_value(metric) for _, entry, metric in shown):
         notes.append("A run with no finite value counts as failed.")
     for metric, own in grouped(shown, lambda each: each.metric).items():
-        notes.append(wild_means([each.entry for each in own], metric))
+        notes.append(wild_means_note([each.entry for each in own], metric))
     if any(entry.older for entry in entries):
         notes.append(
             f"{OLDER.strip()}: made by an earlier version. Its command renews the runs of a built-in "
@@ -89,16 +91,17 @@ def note(shown: list[Shown]) -> str:
         )
     if any("continued_from" in run for entry in entries for run in entry.runs):
         notes.append("Some runs went on from a run with a smaller budget (continued_from in results.csv).")
-    if len(cases) <= 3:
+    if len(cases) <= _MOST_CASES_WITH_NOTES:
         notes += dict.fromkeys(said for case in cases for said in case.described.notes)
     return " ".join(filter(None, [*notes, caveats(entries)]))
 
 
-def _table(name: str, title: str, grid: list[list[str]], shown: list[Shown], labels: int = 1) -> Table:
-    return Table(name, title, grid[0], grid[1:], note(shown), labels, csv_rows(shown))
+def _table(name: str, title: str, grid: list[list[str]], shown: list[CellSource], labels: int = 1) -> Table:
+    """Return the table of a grid whose first row is the header, with its note and its CSV."""
+    return Table(name, title, grid[0], grid[1:], table_note(shown), labels, csv_rows(shown))
 
 
-def upright(grid: list[list[str]]) -> list[list[str]]:
+def transpose_if_wide(grid: list[list[str]]) -> list[list[str]]:
     """Turn a grid with a column for each method around, if it has one row or would be too wide."""
     rows, methods = len(grid) - 1, len(grid[0]) - 1
     if rows == 1 or (methods > _METHODS_ACROSS and rows <= methods):
@@ -106,21 +109,21 @@ def upright(grid: list[list[str]]) -> list[list[str]]:
     return grid
 
 
-def _by_case(name: str, title: str, cases: list[Case], metric: str) -> Table:
-    """One metric, with the cases along one side and the methods along the other."""
+def _table_by_case(name: str, title: str, cases: list[Case], metric: str) -> Table:
+    """Return the table of one metric, with the cases along one side and the methods along the other."""
     entries = sorted((entry for case in cases for entry in case.entries), key=lambda entry: entry.place)
     methods = list(dict.fromkeys(entry.label for entry in entries))
     places = cases[0].average.places(entry.figures(metric) for entry in entries)
     grid = [["case", *methods]]
     for case in cases:
-        own = {entry.label: cell for entry, cell in cells(case, metric, places).items()}
+        own = {entry.label: cell for entry, cell in metric_cells(case, metric, places).items()}
         grid.append([case.short_label, *(own.get(method, "") for method in methods)])
-    shown = [Shown(case, entry, metric) for case in cases for entry in case.entries]
-    return _table(name, title, upright(grid), shown)
+    shown = [CellSource(case, entry, metric) for case in cases for entry in case.entries]
+    return _table(name, title, transpose_if_wide(grid), shown)
 
 
-def _by_metric(problem: str, cases: list[Case], metrics: list[Metric]) -> Table:
-    """A row for each method on each case, and a column for each metric."""
+def _table_by_metric(problem: str, cases: list[Case], metrics: list[Metric]) -> Table:
+    """Return the table with a row for each method on each case, and a column for each metric."""
     leading = ["case"] if len(cases) > 1 else []
     grid = [[*leading, "method", *(metric.label or metric.name for metric in metrics)]]
     entries = [entry for case in cases for entry in case.entries]
@@ -129,32 +132,34 @@ def _by_metric(problem: str, cases: list[Case], metrics: list[Metric]) -> Table:
     for case in cases:
         # A metric that only other cases have is no failure of this one's runs.
         own = [name for name in places if name == "obj" or case.has(name)]
-        columns = {name: cells(case, name, places[name]) for name in own}
+        columns = {name: metric_cells(case, name, places[name]) for name in own}
         for entry in case.entries:
             figures = (columns[name][entry] if name in columns else "–" for name in places)
             grid.append([*(case.short_label for _ in leading), entry.label, *figures])
-        shown += [Shown(case, entry, name) for name in own for entry in case.entries]
+        shown += [CellSource(case, entry, name) for name in own for entry in case.entries]
     return _table(slug(problem), problem if leading else cases[0].label, grid, shown, len(leading) + 1)
 
 
 def results_tables(results: GroupedRuns) -> Iterator[Table]:
+    """Yield each problem's final results: a table for obj and one for regret, or one table of all its metrics."""
     for problem, cases in results.problems.items():
         metrics = {metric.name: metric for case in cases for metric in case.metrics}
-        if set(metrics) - {"obj", "regret"} or (
-            "regret" in metrics and any(case.described.coordinates for case in cases)
-        ):
-            yield _by_metric(problem, cases, list(metrics.values()))
+        has_own_metrics = bool(set(metrics) - {"obj", "regret"})
+        has_named_coordinates = any(case.described.coordinates for case in cases)
+        if has_own_metrics or ("regret" in metrics and has_named_coordinates):
+            yield _table_by_metric(problem, cases, list(metrics.values()))
         else:
             for metric in metrics or ["obj"]:
                 name = slug(problem) if metric == "obj" else f"{slug(problem)}_{metric}"
                 own = [
                     case for case in cases if metric == "obj" or any(m.name == metric for m in case.metrics)
                 ]
-                yield _by_case(name, f"{problem}: {metric}", own, metric)
+                yield _table_by_case(name, f"{problem}: {metric}", own, metric)
 
 
-def run_counts(results: GroupedRuns) -> Iterator[Table]:
-    rows, ordered = [], sorted(results.rows, key=lambda row: (row["phase"], order(row)))
+def run_counts_table(results: GroupedRuns) -> Iterator[Table]:
+    """Yield the table that counts the runs by status, with notes on those that are left out or unfinished."""
+    rows, ordered = [], sorted(results.rows, key=lambda row: (row["phase"], paper_order(row)))
     for (phase, name), runs in grouped(ordered, lambda row: (row["phase"], method_name(row))).items():
         rows.append([phase, name, *_status_counts(runs)])
     notes = []
@@ -173,4 +178,4 @@ def run_counts(results: GroupedRuns) -> Iterator[Table]:
     notes += filter(None, [*results.outdated, *running, results.stored.pooling_note])
     is_notable = bool(notes) or any(row["status"] != "ok" for row in results.rows)
     header = ["phase", "estimator", *_STATUSES]
-    yield Table("runs", "Runs by status", header, rows, " ".join(notes), 2, in_terminal=is_notable)
+    yield Table("runs", "Runs by status", header, rows, " ".join(notes), labels=2, in_terminal=is_notable)

@@ -41,6 +41,7 @@ class Exact(str):
 
     @classmethod
     def of(cls, value: float, form: str = "") -> "Exact":
+        """Return the cell of a value, in the format `form` or else with four digits."""
         cell = cls(format(value, form) if form else rounded(value))
         cell.value = float(value)
         return cell
@@ -48,6 +49,8 @@ class Exact(str):
 
 @dataclass(frozen=True)
 class Table:
+    """A table of text cells, with its title and its note."""
+
     name: str  # of its files
     title: str
     header: list[str]
@@ -95,7 +98,7 @@ class Table:
         return f"{_escape_markdown(self.title)}\n\n{body}\n\n{_escape_markdown(self.note)}".strip() + "\n"
 
     def csv(self) -> str:
-        """With a byte-order mark where Excel needs one to read the text."""
+        """Return the table as CSV, with a byte-order mark where Excel needs one to read the text."""
         rows = self.data or [self.header, *self.rows]
         text = csv_text([[repr(c.value) if isinstance(c, Exact) else c for c in row] for row in rows])
         return text if text.isascii() else "\ufeff" + text
@@ -136,6 +139,7 @@ class Table:
         styles = self._by_alignment("", ' style="text-align: right;"')
 
         def line(tag: str, row: list[str]) -> str:
+            """Return one row, whose cells have this tag."""
             cells = (f"<{tag}{style}>{cell}</{tag}>" for style, cell in zip(styles, row, strict=True))
             return f"<tr>{''.join(cells)}</tr>\n"
 
@@ -146,22 +150,36 @@ class Table:
         return f'<h3>{html.escape(self.title)}</h3><div class="{kind}">{body}</div><p class="note">{note}</p>'
 
 
-def stacked(name: str, title: str, tables: dict[str, Table]) -> Iterator[Table]:
-    """The tables of several cases as one, as far as they have the same columns."""
+def stack_tables(name: str, title: str, tables: dict[str, Table]) -> Iterator[Table]:
+    """Yield the tables of several cases joined into one, or into one for each set of columns."""
     for i, (header, cases) in enumerate(grouped(tables, lambda case: tuple(tables[case].header)).items()):
-        first, *_ = own = [tables[case] for case in cases]
-        rows = [[case, *row] for case in cases for row in tables[case].rows]
-        data = [[case, *row] for case in cases for row in (tables[case].data or [])[1:]]
-        sentences = [re.split(r"(?<=\.) ", table.note) for table in own]
-        notes = [each for each in sentences[0] if all(each in other for other in sentences)]
-        for case, said in zip(cases, sentences, strict=True):
-            notes += [f"{case}: {rest}"] if (rest := " ".join(s for s in said if s not in notes)) else []
-        data = [["case", *first.data[0]], *data] if first.data else []
+        own = {case: tables[case] for case in cases}
+        first = own[cases[0]]
+        rows = [[case, *row] for case, table in own.items() for row in table.rows]
+        data = []
+        if first.data:
+            data.append(["case", *first.data[0]])
+            data += [[case, *row] for case, table in own.items() for row in (table.data or [])[1:]]
         heading = f"{title}, from {cases[0]}" if i else title
-        yield Table(name, heading, ["case", *header], rows, " ".join(notes), 2, data, first.in_terminal)
+        note = _merge_notes({case: table.note for case, table in own.items()})
+        yield Table(
+            name, heading, ["case", *header], rows, note, labels=2, data=data, in_terminal=first.in_terminal
+        )
+
+
+def _merge_notes(notes: dict[str, str]) -> str:
+    """Return the sentences that the notes of all cases share, and then each case's own after its name."""
+    sentences = {case: re.split(r"(?<=\.) ", note) for case, note in notes.items()}
+    first = next(iter(sentences.values()))
+    merged = [sentence for sentence in first if all(sentence in own for own in sentences.values())]
+    for case, own in sentences.items():
+        if rest := " ".join(sentence for sentence in own if sentence not in merged):
+            merged.append(f"{case}: {rest}")
+    return " ".join(merged)
 
 
 def _one_line(text: str) -> str:
+    """Return the text with a space in place of line breaks and other control characters."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)
 
 

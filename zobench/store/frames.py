@@ -67,7 +67,7 @@ class Results:
             ax = pyplot.figure(layout="constrained").add_subplot()
         with np.errstate(all="ignore"):
             styles = curves.styles_of([chosen], results.palette)
-            handles = drawing.draw_panel(ax, curves.curves(chosen, styles, seed, metric, log_x))
+            handles = drawing.draw_panel(ax, curves.trace_panel(chosen, styles, seed, metric, log_x))
         for text in ax.legend(handles.values(), handles).get_texts():
             text.set_parse_math(False)
         return ax

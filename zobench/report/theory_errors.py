@@ -19,30 +19,37 @@ _BOUNDS = {"bound with M": (False, Style("#555555", "--")), "bound with H": (Tru
 _BANDS = "Bands are 95% intervals over the seeds."
 
 
-def _given(setting: Entry, name: str) -> float:
+def _value(setting: Entry, name: str) -> float:
+    """Return the setting's value of a key or a constant, or 1 if none of its runs has it."""
     return float(next((run[name] for run in setting.runs if name in run), 1))
 
 
 def _bound(setting: Entry, has_hessian: bool, mu: float | None = None) -> float:
-    """NaN where the paper has none for the estimator, or the problem does not state its constants."""
+    """Return the paper's bound on the setting's error, at its own μ or at `mu`.
+
+    It is NaN where the paper has none for the estimator, or the problem does not state its constants.
+    """
     if setting.row["estimator"] not in ESTIMATORS or not all(len(setting.values(key)) for key in _CONSTANTS):
         return math.nan
     return error_bound(
         setting.row["estimator"],
-        d=int(_given(setting, "d")),
-        mu=mu or _given(setting, "mu"),
-        sigma=_given(setting, "sigma"),
-        M=_given(setting, "M"),
-        H=_given(setting, "H") if has_hessian else None,
-        N=int(_given(setting, "N")),
-        m=int(_given(setting, "m")),
+        d=int(_value(setting, "d")),
+        mu=mu or _value(setting, "mu"),
+        sigma=_value(setting, "sigma"),
+        M=_value(setting, "M"),
+        H=_value(setting, "H") if has_hessian else None,
+        N=int(_value(setting, "N")),
+        m=int(_value(setting, "m")),
         grad_norm=math.sqrt(setting.values("mean_grad_norm_sq").mean()),
     ).total
 
 
-def _variants(label: str, settings: list[Entry], along: str) -> Iterator[tuple[str, list[Entry]]]:
-    """Settings with the same value of `along` are no one line. The key with the fewest values parts them."""
-    rows = [setting.row | {along: str(_given(setting, along))} for setting in settings]
+def _split_variants(label: str, settings: list[Entry], along: str) -> Iterator[tuple[str, list[Entry]]]:
+    """Yield groups of settings that each form one line along the key `along`, with their labels.
+
+    Settings with the same value of `along` cannot share a line. The key with the fewest values parts them.
+    """
+    rows = [setting.row | {along: str(_value(setting, along))} for setting in settings]
     tied = max(grouped(rows, lambda row: row[along]).values(), key=len)
     keys = differing_keys(tied, lambda key: is_method_key(key) or key.startswith(("optimizer", "problem.")))
     if not keys:
@@ -50,30 +57,32 @@ def _variants(label: str, settings: list[Entry], along: str) -> Iterator[tuple[s
         return
     key = min(keys, key=lambda key: len({row.get(key) for row in rows}))
     for own in grouped(settings, lambda setting: setting.row.get(key)).values():
-        yield from _variants(" ".join([label, *pairs(own[0].row, [key])]), own, along)
+        yield from _split_variants(" ".join([label, *pairs(own[0].row, [key])]), own, along)
 
 
-def _lines(settings: list[Entry], along: str, palette: Palette) -> Iterator[tuple[list[Entry], Line]]:
-    """Of each method: its settings in the order of the key `along`, and their measured errors."""
+def _error_lines(settings: list[Entry], along: str, palette: Palette) -> Iterator[tuple[list[Entry], Line]]:
+    """Yield each method's settings in the order of the key `along`, and the line of their measured errors."""
     methods = grouped(settings, lambda setting: setting.label).items()
-    for label, own in (variant for name, each in methods for variant in _variants(name, each, along)):
-        own.sort(key=lambda setting: _given(setting, along))
+    for label, own in (variant for name, each in methods for variant in _split_variants(name, each, along)):
+        own.sort(key=lambda setting: _value(setting, along))
         errors = [setting.values("grad_error") for setting in own]
-        x = np.array([_given(setting, along) for setting in own])
+        x = np.array([_value(setting, along) for setting in own])
         y, band = np.array([(each.mean(), half_width(each)) for each in errors]).T
         yield own, Line(label, x, y, palette.style(own[0].row["estimator"], label), band)
 
 
-def under_bounds(
+def error_and_bounds(
     title: str, along: str, name: str, settings: list[Entry], palette: Palette
 ) -> Iterator[Chart | Table]:
+    """Yield the chart and the table of each method's error and its two bounds, against the key `along`."""
     panels, lines, symbol = [], [], {"mu": "μ"}.get(along, along)
-    for own, measured in _lines(settings, along, palette):
+    for own, measured in _error_lines(settings, along, palette):
         panel, best = Panel(measured.label, symbol, _ERROR, [measured], "xy"), measured.y.argmin()
         cells = [measured.label, f"{measured.x[best]:g}", *map(rounded, (measured.y[best], measured.y.max()))]
         for label, (has_hessian, style) in _BOUNDS.items():
             bounds = np.array([_bound(setting, has_hessian) for setting in own])
-            panel.lines += [Line(label, measured.x, bounds, style)] if np.isfinite(bounds).any() else []
+            if np.isfinite(bounds).any():
+                panel.lines.append(Line(label, measured.x, bounds, style))
             cells += [rounded((bounds / measured.y).min()), rounded(bounds[best] / measured.y[best])]
         panels.append(panel)
         lines.append(cells)
@@ -86,19 +95,21 @@ def under_bounds(
 
 
 def sphere_against_gauss(name: str, settings: list[Entry], palette: Palette) -> Iterator[Chart | Table]:
+    """Yield the chart and the table that compare the sphere's error at μ with the Gaussian's at μ/√d."""
     title, panels, rows = "The sphere at μ and the Gaussian at μ/√d", [], {}
-    for d, of_d in sorted(grouped(settings, lambda setting: int(_given(setting, "d"))).items()):
+    for d, of_d in sorted(grouped(settings, lambda setting: int(_value(setting, "d"))).items()):
         lines = {}
-        for own, line in _lines(of_d, "mu", palette):
+        for own, line in _error_lines(of_d, "mu", palette):
             kind = {"sph": "sphere", "ga": "Gaussian"}.get(own[0].row["estimator"], line.label)
-            lines[line.label if kind in lines else kind] = line._replace(
-                x=line.x * d ** (0.5 * (kind == "Gaussian"))
-            )
+            stretch = d**0.5 if kind == "Gaussian" else 1.0
+            lines[line.label if kind in lines else kind] = line._replace(x=line.x * stretch)
         panels.append(Panel(f"d = {d}", "μ of the sphere", _ERROR, list(lines.values()), "xy"))
         rows[d] = {f"least error, {kind}": rounded(line.y.min()) for kind, line in lines.items()}
-        if (sphere := lines.get("sphere")) and (gauss := lines.get("Gaussian")):
+        sphere, gauss = lines.get("sphere"), lines.get("Gaussian")
+        if sphere and gauss:
             _, i, j = np.intersect1d(sphere.x.round(9), gauss.x.round(9), return_indices=True)
-            if len(ratio := gauss.y[j] / sphere.y[i]):
+            ratio = gauss.y[j] / sphere.y[i]
+            if len(ratio):
                 rows[d] |= {"lowest ratio": rounded(ratio.min()), "highest ratio": rounded(ratio.max())}
     yield Chart(name, title, f"{_BANDS} Any other estimator is at its own μ.", panels)
     header = list(dict.fromkeys(column for row in rows.values() for column in row))
@@ -109,9 +120,10 @@ def sphere_against_gauss(name: str, settings: list[Entry], palette: Palette) -> 
 
 
 def error_against_d(name: str, settings: list[Entry], palette: Palette) -> Iterator[Chart | Table]:
+    """Yield the chart and the table of each method's least error against d, with the fitted exponents."""
     title = "The least error at equal samples against d"
     panel, lines, radii = Panel("", "d", _ERROR, log="xy"), [], np.geomspace(1e-3, 1e2, 200)
-    for own, measured in _lines(settings, "d", palette):
+    for own, measured in _error_lines(settings, "d", palette):
         least = np.array([min(_bound(setting, True, mu) for mu in radii) for setting in own])
         bound = Line(f"{measured.label}, bound with H", measured.x, least, Style(measured.style.colour, ":"))
         panel.lines += [measured, bound] if np.isfinite(least).any() else [measured]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from zobench.report import errors_measured, samples_measured
+from zobench.report import theory_errors, theory_samples
 from zobench.report.charts import Chart, Palette
 from zobench.report.grouping import Entry, GroupedRuns
 from zobench.report.rounding import rounded
@@ -13,30 +13,32 @@ from zobench.store.labels import grouped
 _ERROR, _DESCENT = "grad_error", ("grad_norm_sq", "regret", "d")
 # The columns that each needs. It takes the name of its files, the settings that have them, and the palette.
 _ANALYSES: dict[str, tuple[Sequence[str], Callable[[str, list[Entry], Palette], Iterator[Chart | Table]]]] = {
-    "error_mu": ((_ERROR, "mu"), partial(errors_measured.under_bounds, "The error against μ", "mu")),
+    "error_mu": ((_ERROR, "mu"), partial(theory_errors.error_and_bounds, "The error against μ", "mu")),
     "n_against_m": (
         (_ERROR,),
-        partial(errors_measured.under_bounds, "The error against N, with N·m fixed", "N"),
+        partial(theory_errors.error_and_bounds, "The error against N, with N·m fixed", "N"),
     ),
-    "sphere_gauss": ((_ERROR, "mu", "d"), errors_measured.sphere_against_gauss),
-    "error_d": ((_ERROR, "d"), errors_measured.error_against_d),
-    "samples_d": (_DESCENT, partial(samples_measured.samples_needed, "d")),
-    "samples_epsilon": (_DESCENT, partial(samples_measured.samples_needed, "ε")),
+    "sphere_gauss": ((_ERROR, "mu", "d"), theory_errors.sphere_against_gauss),
+    "error_d": ((_ERROR, "d"), theory_errors.error_against_d),
+    "samples_d": (_DESCENT, partial(theory_samples.samples_needed, "d")),
+    "samples_epsilon": (_DESCENT, partial(theory_samples.samples_needed, "ε")),
 }
 
 
 def analyses(results: GroupedRuns) -> Iterator[Chart | Table]:
+    """Yield the charts and tables of each theory's sweep in the results, and a table of the methods it leaves out."""
     for name, (columns, analyse) in _ANALYSES.items():
         usable, others = [], []
         for label, own in grouped(results.experiments.get(name, []), lambda entry: entry.label).items():
-            if complete := [each for each in own if any(run.keys() >= {*columns} for run in each.runs)]:
+            complete = [each for each in own if any(run.keys() >= {*columns} for run in each.runs)]
+            if complete:
                 usable += complete
                 continue
-            sound = [run for each in own for run in each.runs if run["status"] == "ok"]
-            lacking = ", ".join(column for column in columns if sound and column not in sound[0])
+            succeeded = [run for each in own for run in each.runs if run["status"] == "ok"]
+            lacking = ", ".join(column for column in columns if succeeded and column not in succeeded[0])
             means = [each.mean_and_sd("obj")[0] for each in own if len(each.values("obj"))]
             span = f"{rounded(min(means))} to {rounded(max(means))}" if means else "–"
-            others.append([label, f"its runs have no {lacking}" if sound else "no run succeeded", span])
+            others.append([label, f"its runs have no {lacking}" if succeeded else "no run succeeded", span])
         if usable:
             yield from analyse(f"theory_{name}", usable, results.palette)
         if others:

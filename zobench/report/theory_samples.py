@@ -25,13 +25,14 @@ class Curve(NamedTuple):
     """One setting's mean ‖∇F‖², over the seeds that choose and over those that measure."""
 
     row: Row
-    gap: float
+    gap: float  # the mean regret at the start
     samples: Array
     choosing: Array
     measuring: Array
 
 
 def _curves(settings: list[Entry]) -> Iterator[Curve]:
+    """Yield the curve of each setting whose runs all succeeded, with even seeds to choose and odd ones to measure."""
     for setting in settings:
         runs, traces = setting.runs, setting.traces
         halves = [[t.get("grad_norm_sq") for seed, t in traces.items() if seed % 2 == odd] for odd in (0, 1)]
@@ -42,15 +43,22 @@ def _curves(settings: list[Entry]) -> Iterator[Curve]:
             yield Curve(runs[0], gap, samples, *(np.mean(np.array(half), axis=0) for half in halves))
 
 
-def _needed(curves: list[Curve], epsilon: float) -> tuple[float, float]:
-    """The samples that the best setting takes, and those of the theorem's plan."""
+def _measured_and_planned(curves: list[Curve], epsilon: float) -> tuple[float, float]:
+    """Return the samples that the best setting takes to reach ε, and those of the theorem's plan."""
 
-    def lasting(curve: Curve) -> float:
-        """A lucky dip does not count, or the choice would seldom hold on the other seeds."""
+    def samples_to_stay_below(curve: Curve) -> float:
+        """Return the samples from which the choosing seeds stay at or below ε².
+
+        A lucky dip does not count, or the choice would seldom hold on the other seeds.
+        """
         return first_reach(curve.samples, np.maximum.accumulate(curve.choosing[::-1])[::-1], epsilon**2)
 
-    best = min(curves, key=lasting)
-    measured = first_reach(best.samples, best.measuring, epsilon**2) if lasting(best) < math.inf else math.inf
+    best = min(curves, key=samples_to_stay_below)
+    measured = (
+        first_reach(best.samples, best.measuring, epsilon**2)
+        if samples_to_stay_below(best) < math.inf
+        else math.inf
+    )
     sigma, M, H = (number(best.row, name) for name in ("sigma", "M", "H"))
     if best.row["estimator"] not in ESTIMATORS or not (sigma > 0 and H > 0):
         return measured, math.nan
@@ -59,30 +67,31 @@ def _needed(curves: list[Curve], epsilon: float) -> tuple[float, float]:
 
 
 def samples_needed(along: str, name: str, settings: list[Entry], palette: Palette) -> Iterator[Chart | Table]:
-    """`along` is "d" or "ε"."""
+    """Yield the chart and the table of the samples needed against `along`, which is "d" or "ε"."""
     title = "The samples to reach E‖∇F‖² ≤ ε² against " + (f"d, at ε = {_EPSILON}" if along == "d" else along)
     panel, lines = Panel("", along, "samples", log="xy"), []
     for label, own in grouped(settings, lambda setting: setting.label).items():
         estimator = own[0].row["estimator"]
         by_d = dict(sorted(grouped(_curves(own), lambda curve: number(curve.row, "d")).items()))
         if not by_d:
-            lines.append([label, *"––––", "no setting succeeded on both even and odd seeds"])
+            lines.append([label, "–", "–", "–", "–", "no setting succeeded on both even and odd seeds"])
             continue
         x = np.array(list(by_d) if along == "d" else _EPSILONS)
         cases = [(by_d[each], _EPSILON) if along == "d" else (by_d[min(by_d)], each) for each in x.tolist()]
-        measured, planned = np.array([_needed(*case) for case in cases], dtype=float).T
+        measured, planned = np.array([_measured_and_planned(*case) for case in cases], dtype=float).T
         reached = np.isfinite(measured) & (measured > 0)
         style = palette.style(estimator, label)
         panel.lines.append(Line(label, x[reached], measured[reached], style))
         if np.isfinite(planned).any():
             panel.lines.append(Line(f"{label}, plan with H", x, planned, Style(style.colour, ":")))
+        exponent_index = 0 if along == "d" else 1  # a theorem has the exponents of d and of ε
         ratio = (planned / measured)[reached & np.isfinite(planned)]
         theorems = (THEOREMS.get((estimator, has_hessian)) for has_hessian in (True, False))
         lines.append(
             [
                 label,
                 str(fit_exponent(x, measured)),
-                *(f"{each[along != 'd']:g}" if each else "–" for each in theorems),
+                *(f"{each[exponent_index]:g}" if each else "–" for each in theorems),
                 f"{ratio.min():.1e} to {ratio.max():.1e}" if len(ratio) else "–",
                 f"{reached.sum()} of {len(x)}",
             ]
