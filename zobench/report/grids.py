@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from zobench.core.ranking import Score, score_runs
 from zobench.report.charts import Chart, HeatMap
 from zobench.report.grouping import Case, GroupedRuns, final_value, paper_order, slug, value_order
 from zobench.report.protocol import caveats
@@ -26,11 +27,15 @@ Block = dict[str, dict[Key, list[Row]]]  # the runs of a map, by the label of th
 
 
 class _Cell(NamedTuple):
-    """One cell of a map. Cells order by their failures and then by their value, so the least is the best."""
+    """One cell of a map. Cells order by their score, so the least is the best."""
 
-    failed_share: float
-    value: float  # lower is better
+    score: Score
     text: str
+
+    @property
+    def value(self) -> float:
+        """The average that sets its colour, of which lower is better, or NaN if it has none."""
+        return self.score.average if self.score.failed_share < 1 else math.nan
 
 
 def _group_by_values(runs: list[Row], keys: Sequence[str]) -> dict[Key, list[Row]]:
@@ -41,21 +46,20 @@ def _group_by_values(runs: list[Row], keys: Sequence[str]) -> dict[Key, list[Row
 
 def _setting_cell(case: Case, runs: list[Row], metric: str) -> _Cell:
     """Return the cell of one setting's runs: their average, or why there is none."""
-    finals = (final_value(run, metric) for run in runs)
-    values = [value for value in finals if not math.isnan(value)]
-    if not values:
-        return _Cell(1, math.nan, _FAILURES.get(runs[0]["status"], "error"))
-    centre = case.average.of(values)
+    sign = case.sign(metric)
+    score = score_runs([final_value(run, metric) for run in runs], sign, case.average.of)
+    if score.failed_share == 1:
+        return _Cell(score, _FAILURES.get(runs[0]["status"], "error"))
+    centre = sign * score.average
     is_short = 0.01 <= abs(centre) < 999.5 or not centre
     text = f"{centre:.3g}" if is_short else re.sub(r"e\+?(-?)0?", r"e\1", f"{centre:.0e}")
-    failed_share = 1 - len(values) / len(runs)
-    return _Cell(failed_share, case.sign(metric) * centre, f"{text} !" if failed_share else text)
+    return _Cell(score, f"{text} !" if score.failed_share else text)
 
 
 def _cell(case: Case, runs: list[Row], metric: str, keys_left_out: list[str]) -> _Cell:
     """Return the cell of these runs. If they differ in keys that the map leaves out, it is their best setting's."""
     settings = _group_by_values(runs, keys_left_out).values()
-    return min((_setting_cell(case, own, metric) for own in settings), default=_Cell(1, math.nan, ""))
+    return min((_setting_cell(case, own, metric) for own in settings), default=_Cell(score_runs([]), ""))
 
 
 def _varied_keys(runs: list[Row]) -> list[str]:

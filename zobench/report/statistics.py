@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from zobench.core.arrays import Array
+from zobench.core.ranking import Score, score_runs
 
 K = TypeVar("K", bound=Hashable)
 
@@ -62,19 +63,23 @@ def rank_methods(
     for seeds in failed.values():
         lost_by_equals.setdefault(len(seeds), set()).update(seeds)
 
-    def rank(key: K) -> tuple[int, float]:
-        seeds = set(shared) - lost_by_equals[len(failed[key])] or set(shared) - failed[key]
-        return len(failed[key]), average([values[key][seed] for seed in seeds]) if seeds else math.inf
+    def score(key: K) -> Score:
+        """Return a method's failures on the shared seeds, and its average where it and its equals survived."""
+        own = values[key]
+        compared = set(shared) - lost_by_equals[len(failed[key])] or set(shared) - failed[key]
+        on_all = score_runs([own.get(seed, math.nan) for seed in shared])
+        on_compared = score_runs([own[seed] for seed in compared], average=average)
+        return Score(on_all.failed_share, on_compared.average)
 
-    ranks = {key: rank(key) for key in values}
-    order, remark = sorted(ranks, key=ranks.__getitem__), ""
+    scores = {key: score(key) for key in values}
+    order, remark = sorted(scores, key=scores.__getitem__), ""
     if any(len(own) > len(shared) for own in sets):
         remark = "The methods' seeds differ. " + (
             f"They are ranked, and the best is marked, on the {len(shared)} that all share."
             if shared
             else "They share none, so they are not ranked."
         )
-    best = [key for key in order if ranks[key] == ranks[order[0]] and ranks[key][1] < math.inf]
+    best = [key for key in order if scores[key] == scores[order[0]] and scores[key].average < math.inf]
     return Ranking(order, best, shared, remark)
 
 

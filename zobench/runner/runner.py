@@ -1,16 +1,15 @@
 """Carrying out a plan: the tuning trials and untuned runs, then the final runs of what tuning chose."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from statistics import fmean
 from typing import TYPE_CHECKING
 
 from zobench.config.run_plan import RunPlan
 from zobench.config.setting import Setting
 from zobench.config.tuning import TuningGroup
+from zobench.core.ranking import Score, score_runs
 from zobench.core.words import counted
 from zobench.provenance.engine import source_digest
 from zobench.provenance.recording import CommandRecorder
@@ -127,13 +126,12 @@ class Runner:
             return None
         sign = -1 if group.metric.higher_is_better else 1
 
-        def rank(setting: Setting) -> tuple[bool, int, float, float, str]:
-            values = [sign * float(row.get(group.metric.name) or "nan") for row in trials[setting]]
-            finite = [value for value in values if math.isfinite(value)]
+        def rank(setting: Setting) -> tuple[bool, Score, float, str]:
+            values = [float(row.get(group.metric.name) or "nan") for row in trials[setting]]
             # If all have diverged, a search must go on with smaller steps.
             size = setting.step_size if group.search == "adaptive" else 0
             tie_break = setting.parts[1].digest + setting.parts[-1].digest  # the grid's order must not matter
-            return bool(setting.skip), -len(finite), fmean(finite or [0]), size, tie_break
+            return bool(setting.skip), score_runs(values, sign), size, tie_break
 
         return min(trials, key=rank)
 

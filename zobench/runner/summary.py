@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from statistics import fmean, stdev
 
+from zobench.core.ranking import Score, score_runs
 from zobench.core.words import counted
 from zobench.runner.runner import Runner
 from zobench.store.columns import Row
@@ -25,9 +26,9 @@ def _sound(rows: list[Row]) -> list[Row]:
     return [row for row in rows if row["status"] == "ok"]
 
 
-def _rank(rows: list[Row], sign: int) -> tuple[int, float]:
-    sound = _sound(rows)
-    return -len(sound), sign * fmean(float(row["obj"]) for row in sound) if sound else math.inf
+def _rank(rows: list[Row], sign: int) -> Score:
+    """Return a sort key for a setting's runs, by which the best setting comes first."""
+    return score_runs([float(row["obj"]) if row["status"] == "ok" else math.nan for row in rows], sign)
 
 
 def _result(rows: list[Row]) -> str:
