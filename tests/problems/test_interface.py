@@ -133,6 +133,7 @@ def test_an_edit_to_the_code_or_its_data_makes_the_runs_anew(zobench, is_listed)
     reads = (
         '\n    @cached_property\n    def rent(self):\n        return float(Path("rent.txt").read_text())\n'
     )
+    reads += "\n    objective, optimum = zobench.Problem.objective, zobench.Problem.optimum\n"
     write("rent.txt", "1")
     line = stall("draws).sum(axis=3)", "draws).sum(axis=3) + self.rent", reads) + " budget=100 seeds=2 out=r"
     line += " problem.depends_on=[rent.txt]" * is_listed
@@ -227,6 +228,19 @@ SLIPS = [
     ("(2 * self.slope)", "self.slope", "objective is lower at a point near x0"),
     ("+ noise", "+ np.nan * noise", "loss is not finite near x0"),
     ("mean[:, :, None] + noise", "noise < (x.mean(axis=0) / 4)[None, :, None]", f"draw .*{LEAK}"),
+    ("return -(x * (", "return np.nan * (x * (", "objective is NaN at x0"),
+    ("return -(x * (", "return np.where(x[..., 0] == 1, np.nan, -1) * (x * (", "objective is NaN at x0"),
+    ("return -(x * (", "return (x * (", "not the mean of `loss`.*wrong sign"),
+    ("return -(x * (", "return -2 * (x * (", "not the mean of `loss`.*Correct one"),
+    ("mean[:, :, None] + noise", f"-mean[:, :, None] + {POISSON}", "not the mean of `loss`.*wrong sign"),
+    ("mean[:, :, None] + noise", "-mean[:, :, None] * np.exp(noise - 0.5)", "not the mean of `loss`"),
+    (
+        "mean[:, :, None] + noise",
+        "mean[:, :, None] + noise, noise[..., 0]",
+        r"returned tuple.*np\.concatenate",
+    ),
+    ("None] + noise", "None, 0] + noise[..., 1]", r"n = 1: return draws\[\.\.\., None\]"),
+    ('["base"] / (2', '["base"][:1] / (2', f"optimum .*{LEAK}"),
     ("def objective", "def exact", "regret also needs `objective`"),
     ("slope: float = 2.0", "slope: float = 2.0\n    shape: float = 2.0", r"Stall\.shape has a name"),
     ("slope: float = 2.0", "slope: float = 2.0\n    period: int = 24", r"Stall\.period has a name.*YAML"),
@@ -268,3 +282,60 @@ def test_a_key_that_the_problem_cannot_meet_stops_the_sweep_before_it_starts(zob
 def test_what_one_setting_leaves_for_another_is_refused(zobench):
     line = stall("- self.slope * x\n", '- MEMORY.setdefault("slope", self.slope) * x\n')
     assert LEAK in zobench(f"{line} -m problem.slope=2,3", status=2)
+
+
+UNIFORM = "rng.uniform(x.shape[1], m, self.d)"
+# Each has the mean 0, and a sample of a million has a mean far from that.
+HEAVY_TAILS = {
+    "lognormal": f"30 * (np.exp(6 * {NOISE} - 18) - 1)",
+    "pareto": f"(1 - {UNIFORM}) ** (-1 / 1.01) - 101",
+    "a rare loss that turns the sign": f"2 * mean[:, :, None] * (1e9 * ({UNIFORM} < 1e-9) - 1)",
+    "two rare events at once": f"20 * (1e8 * ({UNIFORM} > 1 - 1e-4) * ({UNIFORM} > 1 - 1e-4) - 1)",
+    "generators": "np.array([own.pareto(1.01, (x.shape[1], m, self.d)) - 100 for own in rng.generators])",
+}
+
+
+@pytest.mark.parametrize("noise", HEAVY_TAILS.values(), ids=HEAVY_TAILS)
+def test_a_correct_objective_passes_however_heavy_the_tails(noise):
+    stall(NOISE, noise)
+    own = built("conf", "problem=stall").for_seeds([0])
+    x = own.start[None, None]
+    losses = own.loss(x, own.draw(x, 10_000, Streams([0], "draws")))
+    assert np.median(losses) > 0 > own.objective(x).item()  # the usual loss has the other sign
+
+
+def test_a_rare_loss_that_lies_in_no_tail_can_be_declared():
+    noise = f"20 * (1e9 * (abs({UNIFORM} - 0.7) < 5e-10) - 1)"
+    stall(NOISE, noise)
+    with pytest.raises(ZobenchError, match="set has_rare_losses = True in Stall"):
+        built("conf", "problem=stall")
+    stall(NOISE, noise, "\n    has_rare_losses = True\n")
+    assert built("conf", "problem=stall").has_rare_losses
+
+
+@pytest.mark.parametrize("shape", ["(1, 1, self.d)", "self.d"])
+def test_an_optimum_that_all_runs_share_needs_no_axis_for_them(zobench, shape):
+    more = f"\n    def optimum(self):\n        return np.full({shape}, 2.5)\n"
+    more += "\n    def objective(self, x):\n        assert len(x) == len(self.seeds)\n"
+    more += "        return -(x * (10 - 2 * x)).sum(axis=2)\n"
+    zobench(f"{stall('(8, 12', '(10, 10', more)} estimator=ga budget=100 seeds=3 out=r")
+    np.testing.assert_allclose(column("r", "regret"), column("r", "obj") + 3 * 12.5)
+
+
+GRADIENT = (
+    '\n    def objective_gradient(self, x):\n        return 2 * self.slope * x - self.instance["base"]\n'
+)
+
+
+@pytest.mark.parametrize(
+    ("sweep", "change", "method"),
+    [
+        ("theory_error_mu", (), "objective_gradient(x)"),
+        ("theory_error_d", (), "objective_gradient(x)"),
+        ("theory_samples_epsilon", ("def optimum", "def best", GRADIENT), "optimum()"),
+    ],
+)
+def test_a_sweep_of_the_theory_names_the_missing_method_before_it_starts(zobench, sweep, change, method):
+    printed = zobench(f"{stall(*change)} problem.x0=1 sweep={sweep} out=r", status=2)
+    assert f"needs the method {method}. Give Stall that method." in printed
+    assert not Path("r").exists()

@@ -9,7 +9,7 @@ from zobench.config.builder import SettingBuilder
 from zobench.config.overrides import plain_value
 from zobench.config.random_search import random_cells
 from zobench.config.setting import Setting
-from zobench.config.sweep import TuningSpec
+from zobench.config.sweep import THEORY_NEEDS, TuningSpec
 from zobench.config.tuning import TuningGroup, tuning_metric
 from zobench.config.yaml_files import Config
 from zobench.errors import InputError
@@ -75,6 +75,7 @@ def expand(
         )
     for cell in cells(branch.axes, branch.cell):
         options = _candidates(builder, branch.tuning_axes, cell, tuning.samples)
+        _check_theory_needs(experiment, options[0])
         distinct = {tuple(part.digest for part in option.parts) for option in options}
         if len(distinct) == 1 and not ranges:  # there is nothing to choose
             yield replace(options[0], experiment=experiment) if experiment else options[0]
@@ -88,6 +89,19 @@ def expand(
             "random" if tuning.samples else "grid",
             ranges,
         )
+
+
+def _check_theory_needs(experiment: str, setting: Setting) -> None:
+    """Refuse a sweep of the theory on a problem whose runs would lack the figures that its report is made of."""
+    problem, part = setting.problem, setting.parts[0]
+    for metric, method in THEORY_NEEDS.get(experiment, {}).items():
+        if not problem.metric(metric):
+            hint = "Choose problem=location, or a zobench.Problem of your own."
+            if part.template.is_users and not part.template.is_simulator:
+                hint = f"Give {type(problem).__name__} that method."
+            raise InputError(
+                f"this sweep measures {metric}, for which problem {part.name} needs the method {method}. {hint}"
+            )
 
 
 def _candidates(

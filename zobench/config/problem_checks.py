@@ -15,16 +15,18 @@ from typing import Any
 
 import numpy as np
 
+from zobench.config.objective_check import find_mismatch
 from zobench.core.arrays import Array, Arrays
 from zobench.core.streams import Streams, generator
 from zobench.errors import USER_FAULTS, InputError, ZobenchError, describe
-from zobench.problems.interface import THEORY_CONSTANTS, Problem
+from zobench.problems.interface import THEORY_CONSTANTS, Problem, for_each_run
 from zobench.store.columns import is_metric
 
 # What a subclass may define, beside its methods. The other names of its base classes are the engine's.
 _OPEN_NAMES = (
     *("x0", "dimension", "lower", "upper", "increment", "constraints", "common_random_numbers", "depends_on"),
     *("location_family", "higher_is_better", "source", "offers", "own_metrics", "resolved"),
+    "has_rare_losses",
 )
 _COMPUTED_METRICS = ("obj", "obj_sampled", "regret", "cumulative_regret", "cumulative_obj")
 _AXES = {
@@ -82,6 +84,18 @@ def _hint_for(name: str) -> str:
     return hints.get(name, "Rename it.")
 
 
+def _shape_hint(method: str, value: object, sizes: dict[str, int]) -> str:
+    """Return what to do about a method's value that has the wrong type or shape."""
+    if method == "draw" and isinstance(value, tuple | dict):
+        return (
+            "Join the parts of a draw along its last axis, as in np.concatenate([a, b[..., None]], axis=3) for a of "
+            "(R, K, m, n) and b of (R, K, m). In `loss`, they are then draws[..., :-1] and draws[..., -1]."
+        )
+    if method == "draw" and getattr(value, "shape", None) == (sizes["R"], sizes["K"], sizes["m"]):
+        return "A draw of one number has n = 1: return draws[..., None], and read draws[..., 0] in `loss`."
+    return "Check its axes."
+
+
 def _expected_shape(axes: list[str], sizes: dict[str, int], found: tuple[int, ...]) -> tuple[int, ...]:
     """Return the shape that these axes call for. The last axis of a draw, n, may have the length that was `found`."""
     lengths = sizes | {"1": 1, "n": found[-1] if found else 0}
@@ -130,6 +144,7 @@ class _ProblemCheck:
         self._check_calls_repeat(batch, first)
         self._check_runs_independent(first)
         self._check_points_independent(batch, first, rng.has_lent_generators)
+        self._check_objective(batch, first, rng.has_lent_generators)
         self._check_optimum(batch, first)
         self._check_descriptions(first)
 
@@ -194,6 +209,8 @@ class _ProblemCheck:
     def _check_shape(self, method: str, value: object, sizes: dict[str, int]) -> Array:
         """Return a copy of the value, if it is an array of numbers with the method's axes."""
         axes = _AXES[method].split(", ")
+        if method == "optimum" and isinstance(value, np.ndarray):
+            value = for_each_run(value, sizes["R"], sizes["d"])
         if not isinstance(value, np.ndarray) or value.dtype.kind not in "biuf":
             fault = f"an array of {value.dtype}" if isinstance(value, np.ndarray) else type(value).__name__
         elif value.shape != _expected_shape(axes, sizes, value.shape):
@@ -203,7 +220,7 @@ class _ProblemCheck:
         raise InputError(
             f"{self.name}.{method} must return an array of numbers ({_AXES[method]}), but returned {fault} for "
             f"R = {sizes['R']} runs, K = {sizes['K']} points, m = {sizes['m']} draws and d = {sizes['d']} coordinates. "
-            "Check its axes."
+            + _shape_hint(method, value, sizes)
         )
 
     def _refuse_changes(self, expected: Arrays, found: Arrays, fault: str) -> None:
@@ -287,6 +304,36 @@ class _ProblemCheck:
             "gives a point other numbers when only the other points or draws change. Look for a sum, mean or index "
             "over the axes K or m, and for what is kept from an earlier call.",
         )
+
+    def _check_objective(self, batch: Problem, first: Arrays, has_own_generators: bool) -> None:
+        """Refuse an `objective` that is NaN at x₀, or that is clearly not the mean of `loss` there and nearby."""
+        if "objective" not in first:
+            return
+        x = self.x.copy()
+        x[:, 0] = self.problem.start
+        objective = self._call(batch, "objective", x)
+        if np.isnan(objective[:, 0]).any():
+            raise InputError(
+                f"{self.name}.objective is NaN at x0. Correct it, or leave it out: it is optional."
+            )
+        if self.problem.has_rare_losses:
+            return
+
+        def sample(m: int, rng: Streams) -> Array:
+            return self._call(batch, "loss", x, self._call(batch, "draw", x, m, rng))
+
+        numbers_a_draw = max(first["draw"].shape[3], self.problem.d)
+        if mismatch := find_mismatch(sample, objective, numbers_a_draw, has_own_generators):
+            hint = (
+                "One of them has the wrong sign: both are minimised."
+                if mismatch.is_opposite
+                else "Correct one of them."
+            )
+            raise InputError(
+                f"{self.name}.objective is not the mean of `loss`: around x0 it is {mismatch.objective:.4g}, but the "
+                f"mean loss is {mismatch.mean_loss:.4g}. {hint} If losses too rare to be sampled make up the "
+                f"difference, set has_rare_losses = True in {self.name}."
+            )
 
     def _check_optimum(self, batch: Problem, first: Arrays) -> None:
         """Refuse an `optimum` that lies outside the bounds, or that a point near x₀ beats."""

@@ -17,6 +17,17 @@ from zobench.errors import InputError
 _VECTORS = ("problem.x0", "problem.lower", "problem.upper", "problem.names")
 # `paper` stands in the sweeps that older results folders have saved: see compat/paper.py.
 EXPERIMENTS = ("paper", "error_mu", "n_against_m", "sphere_gauss", "error_d", "samples_d", "samples_epsilon")
+_OF_ERRORS = {"grad_error": "objective_gradient(x)"}
+_OF_DESCENTS = {"grad_norm_sq": "objective_gradient(x)", "regret": "optimum()"}
+# By a sweep's `report`: the metrics that it is made of, each with the method of a `Problem` that gives it.
+THEORY_NEEDS = {
+    "error_mu": _OF_ERRORS,
+    "n_against_m": _OF_ERRORS,
+    "sphere_gauss": _OF_ERRORS,
+    "error_d": _OF_ERRORS,
+    "samples_d": _OF_DESCENTS,
+    "samples_epsilon": _OF_DESCENTS,
+}
 
 
 class Block(NamedTuple):

@@ -46,6 +46,9 @@ class Problem(BaseProblem):
         The seed of each run.
     location_family : bool
         Set it to True to promise that ξ = ν + Ax, as `perfgd` and `plugin` need.
+    has_rare_losses : bool
+        Set it to True if much of F comes from losses too rare to be sampled. Then `objective` is not compared with
+        the mean of `loss` before a sweep.
     source : str
         Set it to say in reports where the data comes from. It is "synthetic" by default.
     higher_is_better : tuple of str
@@ -79,6 +82,7 @@ class Problem(BaseProblem):
     """
 
     location_family: ClassVar[bool] = False
+    has_rare_losses: ClassVar[bool] = False
     higher_is_better: ClassVar[Sequence[str]] = ()
     if TYPE_CHECKING:  # only the copy that `for_seeds` returns has them
         instance: ClassVar[Arrays]
@@ -117,6 +121,7 @@ class Problem(BaseProblem):
     def optimum(self) -> Array:
         """Return the best x within the bounds, (R, 1, d). With `objective`, it gives the regret.
 
+        If it is the same for all runs, it may be (1, 1, d) or (d,).
         If F is a sum of convex terms, one for each coordinate, `self.clip(x)` moves the best x into the bounds.
         """
         raise NotImplementedError
@@ -193,6 +198,12 @@ class Problem(BaseProblem):
         return Lockstep(_with_runs(problems, seeds))
 
 
+def for_each_run(point: Array, runs: int, d: int) -> Array:
+    """Return a point that all runs share as (R, 1, d). An array of any other shape is returned as it is."""
+    is_shared = point.shape in ((d,), (1, d), (1, 1, d))
+    return np.tile(point, (runs, 1, 1)) if is_shared else point
+
+
 def _loaded(class_loader: Callable[[], type[Problem]]) -> Problem:
     return object.__new__(class_loader())
 
@@ -241,7 +252,8 @@ class Lockstep(Instances):
 
     @cached_property
     def _least_objective(self) -> Array:
-        return self.problem.objective(self.problem.optimum())
+        problem = self.problem
+        return problem.objective(for_each_run(problem.optimum(), len(problem.seeds), problem.d))
 
     def trace_metrics(self, x: Array, objective: Array) -> Arrays:
         figures = {"regret": objective - self._least_objective} if self.problem.defines("optimum") else {}
