@@ -13,7 +13,7 @@ Arrays = dict[str, Array]
 
 
 def vector(key: str, value: Any, dimension: int | None, *, finite: bool = True) -> Array:
-    """One number for all coordinates, or a list of them, as an array of shape (d,)."""
+    """Return the value of a key, one number for all coordinates or a list of them, as an array (d,)."""
     entries = value.tolist() if isinstance(value, np.ndarray) else value
     if not isinstance(entries, list | tuple):
         entries = [entries] * (dimension or 1)
@@ -28,7 +28,10 @@ def vector(key: str, value: Any, dimension: int | None, *, finite: bool = True) 
 
 
 def as_decimals(values: Array) -> Array:
-    """With 0.1 for the 0.10000000149… that float32 makes of it. What is short in binary or in decimals stays."""
+    """Return the values with float32's rounding undone, so 0.10000000149… becomes 0.1.
+
+    A number that is short in binary or in decimals stays as it is.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
         is_long = (values % 1 > 0) & (np.frexp(values)[0] * 2**12 % 1 > 0)
         is_rounded = is_long & (values.astype(np.float32) == values)
@@ -41,12 +44,15 @@ def as_decimals(values: Array) -> Array:
 
 
 def numbered(d: int) -> tuple[str, ...]:
-    """The names of coordinates that the user has not named."""
+    """Return x1, x2, …: the names of d coordinates that the user has not named."""
     return tuple(f"x{i + 1}" for i in range(d))
 
 
 def stacked_draws(draws: list[Any], losses: Array) -> Array:
-    """Numbers and arrays of one shape are stacked; any other kind of draw is kept as an object."""
+    """Return the draws as one array. That of a failed sample is replaced by the first sound one.
+
+    Numbers and arrays of one shape are stacked; any other kind of draw is kept as an object.
+    """
     is_sound = np.isfinite(losses)
     if not is_sound.all():
         stand_in = draws[is_sound.argmax()]

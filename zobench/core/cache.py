@@ -1,4 +1,4 @@
-"""What is slow to derive from zobench's own source is kept beside its bytecode."""
+"""A cache on disk, for what is slow to derive from zobench's own source."""
 
 import contextlib
 import hashlib
@@ -8,6 +8,7 @@ from pathlib import Path
 
 
 def _folders() -> Iterator[Path]:
+    """Yield the places for the cache: beside zobench's bytecode, and then in the user's cache folder."""
     yield Path(importlib.util.cache_from_source(__file__)).parent
     import platformdirs
 
@@ -15,21 +16,24 @@ def _folders() -> Iterator[Path]:
 
 
 def disk_cached(name: str, basis: str, derive: Callable[[], bytes]) -> bytes:
-    """`derive()`, which must depend on `basis` alone. A file that is damaged or cannot be written only costs time."""
+    """Return `derive()`, or what it gave for the same name and `basis` before. It must depend on `basis` alone.
+
+    A file that is damaged or cannot be written only costs time.
+    """
     key = hashlib.sha256(basis.encode()).hexdigest()[:16]
 
-    def sealed(content: bytes) -> bytes:
+    def with_checksum(content: bytes) -> bytes:
         return hashlib.sha256(basis.encode() + content).digest() + content
 
     for folder in _folders():
         with contextlib.suppress(OSError):
             found = (folder / f"{name}.{key}").read_bytes()
-            if found == sealed(found[32:]):
+            if found == with_checksum(found[32:]):
                 return found[32:]
     content = derive()
     for folder in _folders():
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            (folder / f"{name}.{key}").write_bytes(sealed(content))  # half of it fails the seal
+            (folder / f"{name}.{key}").write_bytes(with_checksum(content))  # half of it fails the checksum
             break
     return content

@@ -26,7 +26,7 @@ def _check_bounds(key: str, value: float, bounds: dict[str, float | None]) -> No
 
 
 def number(key: str, value: Any, **bounds: float | None) -> float:
-    """A finite number, within any of the bounds `above`, `least`, `below` and `most`.
+    """Return the value as a finite float, within any of the bounds `above`, `least`, `below` and `most`.
 
     Text such as `1e-3` counts, because YAML and Hydra deliver some numbers as text.
     """
@@ -43,7 +43,7 @@ def number(key: str, value: Any, **bounds: float | None) -> float:
 
 
 def integer(key: str, value: Any, **bounds: float | None) -> int:
-    """A whole number, also when written `1e5` or `08`."""
+    """Return the value as an int, also when it is written `1e5` or `08`. The bounds are those of `number`."""
     real = number(key, value)
     if not real.is_integer():
         raise InputError(f"{key} must be a whole number, but is {value}.")
@@ -53,18 +53,21 @@ def integer(key: str, value: Any, **bounds: float | None) -> int:
 
 
 def flag(key: str, value: Any) -> bool:
+    """Return the value, if it is True or False."""
     if not isinstance(value, bool):
         raise InputError(f"{key} must be true or false, but is {value!r}.")
     return value
 
 
 def text(key: str, value: Any) -> str:
+    """Return the value as a name. A number counts, but empty text does not."""
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real) or value == "":
         raise InputError(f"{key} must be a name, but is {value!r}.")
     return str(value)
 
 
 def choice(key: str, value: Any, valid: Collection[T]) -> T:
+    """Return the value, if it is among the valid ones. The error names the nearest."""
     if not isinstance(value, str | int | None) or value not in valid:
         raise unknown(key, value, map(str, valid))
     return cast(T, value)

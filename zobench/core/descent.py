@@ -18,6 +18,8 @@ DIVERGENCE_FACTOR = 1e9  # a run has diverged when a coordinate passes this many
 
 @saveable
 class Checkpoint(NamedTuple):
+    """The answers of R runs after so many samples and steps: a row of each run's trace."""
+
     samples: int
     iteration: int
     x: Array  # (R, d)
@@ -25,19 +27,20 @@ class Checkpoint(NamedTuple):
 
 
 def diagnostics_of(checkpoints: list[Checkpoint]) -> Arrays:
-    """Each as (R, checkpoints), with NaN where it was not given, as before the first step."""
-    given, missing = [each.diagnostics or {} for each in checkpoints], np.full(len(checkpoints[0].x), np.nan)
+    """Return the method's own figures by name, each (R, checkpoints), with NaN where it gave none."""
+    given = [each.diagnostics or {} for each in checkpoints]
+    missing = np.full(len(checkpoints[0].x), np.nan)
     names = dict.fromkeys(name for each in given for name in each)
     return {name: np.stack([each.get(name, missing) for each in given], axis=1) for name in names}
 
 
 class Trajectory(ABC):
-    """R runs on their way. It notices divergence, and takes checkpoints."""
+    """R runs that are driven by `ask` and `tell`. This base class notices divergence, and takes checkpoints."""
 
     state: Any  # of the method that makes the steps
 
     def __init__(self, run: Run, marks: Array) -> None:
-        """`marks`: ascending sample counts; the first step to reach each one is a checkpoint."""
+        """Start the runs. `marks` are ascending sample counts; the first step to reach each is a checkpoint."""
         self.run, self.marks = run, marks
         self.checkpoints = [Checkpoint(0, 0, run.x0.copy())]
         self._next_mark = 0.0
@@ -48,24 +51,25 @@ class Trajectory(ABC):
 
     @abstractmethod
     def ask(self) -> Query | None:
-        """The next samples to draw, or None when the runs are over."""
+        """Return the next samples to draw, or None when the runs are over."""
 
     @abstractmethod
-    def tell(self, observed: Observed) -> None: ...
+    def tell(self, observed: Observed) -> None:
+        """Take in what came of the last query."""
 
     @abstractmethod
     def answer(self, is_final: bool = False) -> Array:
-        """The allowed decision that traces follow, or that the runs return, (R, d)."""
+        """Return the allowed decisions (R, d) that traces follow or, if `is_final`, that the runs return."""
 
     def findings(self, fresh: tuple[Array, Array] | None = None) -> list[dict[str, Any]]:
-        """What there is to say of each run: figures by name, a sentence under "message", and more under "fit".
+        """Return what there is to say of each run: figures by name, a sentence under "message", and more under "fit".
 
-        `fresh`: the mean of later samples at each answer, and its standard error.
+        `fresh` holds the mean of later samples at each answer, and its standard error.
         """
         return [{}] * len(self.diverged_at)
 
     def trace(self) -> list[Checkpoint]:
-        """The checkpoints, from 0 samples to the last iterate."""
+        """Return the checkpoints, from 0 samples to the last iterate."""
         is_latest = self.checkpoints[-1].samples == self.run.spent
         return self.checkpoints if is_latest else [*self.checkpoints, self._checkpoint()]
 
@@ -74,7 +78,7 @@ class Trajectory(ABC):
         return Checkpoint(self.run.spent, self.run.iteration, self.answer().copy(), diagnostics)
 
     def _after_step(self, x: Array) -> None:
-        """x: the iterates, (R, d)."""
+        """Note the runs whose iterates x (R, d) have diverged, and take a checkpoint if one is due."""
         run = self.run
         if not np.abs(x).max() <= self._least_limit:
             lost = ~(np.abs(x).max(axis=1) <= self._limit)  # written so that NaN counts as lost
@@ -122,6 +126,7 @@ class Descent(Trajectory):
 
 
 def checkpoint_marks(budget: int, count: int, spacing: str = "linear") -> Array:
+    """Return the sample counts of up to `count` checkpoints, spaced evenly on a "linear" or a "log" scale."""
     if spacing == "log":
         return np.unique(np.geomspace(1, budget, count).round())
     return np.arange(1, count + 1) * budget / max(count, 1)
@@ -133,7 +138,10 @@ def descend(
     watch: Callable[[Observed], None] | None = None,
     until: Callable[[], bool] = lambda: False,
 ) -> bool:
-    """Run until the method is done, or `until` says so, which gives False. `watch` sees each step's answer."""
+    """Ask, sample and tell until the method is done, and return True; or return False once `until()` is true.
+
+    `watch` is called with what each query has observed.
+    """
     while (query := descent.ask()) is not None:
         if until():
             return False

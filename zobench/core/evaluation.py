@@ -11,19 +11,23 @@ from zobench.core.method import Observed
 from zobench.core.problem import BaseProblem, Instances
 from zobench.core.streams import Streams, generator
 
-_LEAST_AT_A_CHECKPOINT = 10
-_EXACT_BUDGET, _STRETCHES, _TALLIED_AT_ONCE = 1000, 80, 40
+_LEAST_AT_A_CHECKPOINT = 10  # samples
+_EXACT_BUDGET = 1000  # up to this, a tally evaluates F at every sample
+_STRETCHES = 80  # that a longer run is cut into
+_TALLIED_AT_ONCE = 40  # points in one call of F
 CUMULATIVE_REGRET, CUMULATIVE_OBJ = "cumulative_regret", "cumulative_obj"
 
 
 class Evaluation(NamedTuple):
-    samples: int
+    """How a run is measured: the config's section `evaluation`."""
+
+    samples: int  # fresh ones, at the output
     checkpoints: int
-    spacing: str
-    checkpoint_samples: int
+    spacing: str  # of the checkpoints: "linear" or "log"
+    checkpoint_samples: int  # fresh ones at each, where F is not known
 
     def cost(self, is_traced: bool) -> int:
-        """The most samples that it takes. A trace has a first and a last row beside its checkpoints."""
+        """Return the most samples that measuring takes. A trace has a first and a last row beside its checkpoints."""
         return self.samples + (self.checkpoint_samples * (self.checkpoints + 2) if is_traced else 0)
 
 
@@ -31,7 +35,7 @@ FULL = Evaluation(1000, 50, "linear", 100)
 
 
 def affordable_evaluation(budget: int) -> Evaluation:
-    """For samples that cost something: at most `budget` in all, half of them at the output."""
+    """Return the evaluation for samples that cost something: at most `budget` in all, half of them at the output."""
     samples = min(FULL.samples, max(1, budget // 2))
     checkpoints = min(FULL.checkpoints, max(0, (budget - samples) // _LEAST_AT_A_CHECKPOINT - 2))
     at_each = min(FULL.checkpoint_samples, (budget - samples) // (checkpoints + 2))
@@ -39,7 +43,7 @@ def affordable_evaluation(budget: int) -> Evaluation:
 
 
 class Sampled(NamedTuple):
-    """Each is (R, K). Failed samples are left out."""
+    """Estimates of F from fresh samples, each (R, K). Failed samples are counted, and left out of the rest."""
 
     mean: Array
     standard_error: Array
@@ -49,7 +53,7 @@ class Sampled(NamedTuple):
 def sampled_objective(
     instances: Instances, x: Array, count: int, seeds: Sequence[int], stream: str
 ) -> Sampled:
-    """From `count` fresh draws at each of the points x (R, K, d)."""
+    """Return the mean loss of `count` fresh draws at each of the points x (R, K, d), from the named stream."""
     # The size of a part decides which random number goes where, so it must not depend on the batch.
     rng, size = Streams(seeds, stream), max(1, instances.numbers_at_once // x.shape[2])
     found = Sampled(*np.full((3, *x.shape[:2]), np.nan))
@@ -77,10 +81,11 @@ class Tally:
 
     def __init__(self, problem: BaseProblem, instances: Instances, budget: int) -> None:
         has_regret = any(metric.name == "regret" for metric in problem.described_metrics)
-        self.name, self._instances = CUMULATIVE_REGRET if has_regret else CUMULATIVE_OBJ, instances
-        is_dear = problem.has_costly_objective
-        self._sums_losses = is_dear and not has_regret  # their noise would drown a regret, but not F
-        if budget <= (_STRETCHES if is_dear else _EXACT_BUDGET):
+        self.name = CUMULATIVE_REGRET if has_regret else CUMULATIVE_OBJ
+        self._instances = instances
+        is_costly = problem.has_costly_objective
+        self._sums_losses = is_costly and not has_regret  # their noise would drown a regret, but not F
+        if budget <= (_STRETCHES if is_costly else _EXACT_BUDGET):
             edges = np.arange(budget + 1)
         else:
             count = _STRETCHES if problem.lockstep else _EXACT_BUDGET
@@ -93,7 +98,7 @@ class Tally:
         self._samples = self._covered = 0
 
     def add(self, points: Array, losses: Array) -> None:
-        """The next samples: their points (R, K, d) and losses (R, K, m)."""
+        """Take in the next samples: their points (R, K, d) and losses (R, K, m)."""
         m = losses.shape[2]
         first, self._samples = self._samples, self._samples + points.shape[1] * m
         if self._sums_losses:
@@ -105,6 +110,7 @@ class Tally:
                 self._evaluate()
 
     def _evaluate(self) -> None:
+        """Add the picked points that are waiting to the sum, each weighted by the width of its stretch."""
         x, self._waiting = np.stack(self._waiting, axis=1), []
         values = self._instances.objective(x)
         if values is None:
@@ -116,18 +122,18 @@ class Tally:
         self._count(values * widths, int(widths.sum()))
 
     def _count(self, values: Array, samples: int) -> None:
-        """`cumsum` adds in one order, whatever the batch's shape."""
+        """Add values that stand for so many samples. `cumsum` adds in one order, whatever the batch's shape."""
         self._sum, self._covered = self._sum + values.cumsum(axis=1)[:, -1:], self._covered + samples
 
     def total(self) -> Array | None:
-        """(R, 1), or None if F is not known."""
+        """Return the sum of each run, (R, 1), or None if F is not known."""
         if self._waiting:
             self._evaluate()
         return np.asarray(self._sum * (self._samples / self._covered)) if self._covered else None
 
 
 class GradientWatch:
-    """Where ∇F is known: the means over the steps of ‖∇F(x)‖² and ‖g − ∇F(x)‖², which the theory bounds."""
+    """Averages ‖∇F(x)‖² and ‖g − ∇F(x)‖², which the theory bounds, over a run's steps. It needs the exact ∇F."""
 
     def __init__(self, instances: Instances, descent: Trajectory) -> None:
         self._instances, self._descent, self._steps = instances, descent, 0
@@ -135,6 +141,7 @@ class GradientWatch:
         self._sums = np.zeros((2, len(descent.run.x0)))
 
     def __call__(self, observed: Observed) -> None:
+        """Add the latest estimate, if the last query has completed a step."""
         state, iteration = self._descent.state, self._descent.run.iteration
         if getattr(state, "g", None) is None or iteration == self._iteration:
             return
@@ -146,8 +153,8 @@ class GradientWatch:
         self._steps += 1
 
     def means(self) -> dict[str, Array]:
+        """Return both means under their metrics' names, each (R, 1), or nothing if there was no estimate."""
         if not self._steps:
             return {}
-        return dict(
-            zip(("mean_grad_norm_sq", "grad_error"), self._sums[..., None] / self._steps, strict=True)
-        )
+        norm, error = self._sums[..., None] / self._steps
+        return {"mean_grad_norm_sq": norm, "grad_error": error}

@@ -22,6 +22,6 @@ class History(NamedTuple):
     notes: Sequence[str] = ()  # on how its file was read
 
     def whole(self) -> tuple[Array, Array]:
-        """The points and values of the rows that are known exactly."""
+        """Return the points and values of the rows that are complete, and in which nothing sold out."""
         rows = np.isfinite(np.hstack([self.points, self.values])).all(axis=1) & ~self.sold_out.any(axis=1)
         return self.points[rows], self.values[rows]

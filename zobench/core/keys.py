@@ -17,7 +17,7 @@ Positive = Annotated[float, Gt(0)]
 NonNegative = Annotated[float, Ge(0)]
 Share = Annotated[float, Gt(0), Le(1)]
 Fraction = Annotated[float, Ge(0), Le(1)]
-Memory = Annotated[float, Ge(0), Lt(1)]
+Memory = Annotated[float, Ge(0), Lt(1)]  # the weight of the past in a running mean
 
 _BOUNDS = {"gt": "above", "ge": "least", "lt": "below", "le": "most"}
 _TRUTHS = dict.fromkeys(("1", "true", "yes", "on", "t", "y"), True)
@@ -25,12 +25,12 @@ _TRUTHS |= dict.fromkeys(("0", "false", "no", "off", "f", "n"), False)
 
 
 def quiet(default: Any) -> Any:
-    """A key that ids and results omit at its default, so that runs stored without it keep their identity."""
+    """Return a dataclass field that ids and results omit at its default, so that older runs keep their identity."""
     return dataclasses.field(default=default, metadata={"quiet": True})
 
 
 def _options(annotation: Any, marks: tuple[Any, ...] = ()) -> list[tuple[Any, dict[str, Any]]]:
-    """Each type that an annotation allows, with its bounds as `checks.number` takes them."""
+    """Return each type that an annotation allows, with its bounds as `checks.number` takes them."""
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin is Annotated:  # a pydantic Field holds its bounds as `metadata`
         inner = [mark for each in arguments[1:] for mark in getattr(each, "metadata", [each])]
@@ -44,17 +44,18 @@ def _options(annotation: Any, marks: tuple[Any, ...] = ()) -> list[tuple[Any, di
 
 
 def kinds(annotation: Any) -> set[Any]:
+    """Return the plain types that an annotation allows: {int, NoneType} for `Count | None`."""
     return {kind for kind, _ in _options(annotation)}
 
 
 def check_value(key: str, value: Any, annotation: Any) -> Any:
-    """The value in its proper type, or an error that names the key. Only numbers, flags and names are checked."""
+    """Return the value in the annotation's type, or refuse it by its key. Only numbers, flags and names are checked."""
     allowed = kinds(annotation)
-    if not allowed <= {int, float, bool, str, Literal, types.NoneType} or (
-        value is None and types.NoneType in allowed
-    ):
+    is_checkable = allowed <= {int, float, bool, str, Literal, types.NoneType}
+    if not is_checkable or (value is None and types.NoneType in allowed):
         return value
     faults = []
+    # The value's own type is tried first.
     for kind, bounds in sorted(_options(annotation), key=lambda option: option[0] is not type(value)):
         try:
             if kind is Literal:

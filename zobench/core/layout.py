@@ -25,9 +25,11 @@ class Layout(NamedTuple):
 
     @property
     def _is_identity(self) -> bool:
+        """True if the rows are the samples themselves, in their order."""
         return self.rows == self.samples and self.order is None
 
     def deployed(self, query: Query) -> Query:
+        """Return the query for the rows that are deployed for a method's query."""
         if self._is_identity:
             return query
         points, _, groups, roles, _ = query.one_by_one()
@@ -42,12 +44,13 @@ class Layout(NamedTuple):
         held = Query(points, self.hold, groups, roles, places)
         if self.rows == held.samples:
             return held
-        each, (repeat, source) = held.one_by_one(), np.divmod(np.arange(self.rows), held.samples)
+        each = held.one_by_one()
+        repeat, source = np.divmod(np.arange(self.rows), held.samples)
         groups = each.group_numbers[source] + repeat * (each.group_numbers.max() + 1)
         return Query(each.points[:, source], 1, groups, None if roles is None else roles[source])
 
     def heard(self, observed: Observed) -> Observed:
-        """From what came of the deployed rows."""
+        """Return the samples that the method is told, from what came of the deployed rows."""
         if self._is_identity:
             return observed
         runs, _, m = observed.losses.shape

@@ -1,4 +1,4 @@
-"""What a method is, and all that it may know."""
+"""The interface of a method: the `Query` that it asks, the `Observed` that it is told, and the `Run` that it knows."""
 
 import math
 from abc import ABC, abstractmethod
@@ -30,7 +30,7 @@ Past = History  # as pickled optimisers name it
 
 @saveable
 class Query(NamedTuple):
-    """Deploy K points and draw m samples at each."""
+    """A request to deploy K points and draw m samples at each."""
 
     points: Array  # (R, K, d)
     m: int = 1
@@ -40,14 +40,16 @@ class Query(NamedTuple):
 
     @property
     def samples(self) -> int:
+        """K·m, what the query costs each run."""
         return self.points.shape[1] * self.m
 
     @property
     def group_numbers(self) -> Array:
+        """The group of each point, (K,), also if all are in one."""
         return np.zeros(self.points.shape[1], int) if self.groups is None else self.groups
 
     def one_by_one(self) -> "Query":
-        """The same samples, as K·m points with one draw each."""
+        """Return the same samples as K·m points with one draw each."""
         if self.m == 1:
             return Query(self.points, 1, self.group_numbers, self.roles)
         groups = self.group_numbers[:, None] * self.m + np.arange(self.m)
@@ -56,7 +58,31 @@ class Query(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Observed:
-    """The answer to a query."""
+    """The samples of one step of R runs: m draws at each of K points. An estimator's `gradient` gets it.
+
+    Attributes
+    ----------
+    points : ndarray, (R, K, d)
+        The points as they were deployed, which is within the bounds.
+    losses : ndarray, (R, K, m)
+        f(x, ξ) for each draw.
+    draws : ndarray, (R, K, m, ...), or None
+        The draws ξ, if the problem shows them.
+    failed : ndarray of bool, (R, K, m), or None
+        Which samples failed, if any did. Their losses are stand-ins.
+    mean : ndarray, (R, K, 1)
+        f̄, the mean loss at each point.
+
+    Examples
+    --------
+    One run has drawn twice at each of the points 1 and −1.
+
+    >>> import numpy as np
+    >>> import zobench
+    >>> observed = zobench.Observed(points=np.array([[[1.0], [-1.0]]]), losses=np.array([[[2.0, 4.0], [0.0, 1.0]]]))
+    >>> observed.mean.tolist()
+    [[[3.0], [0.5]]]
+    """
 
     points: Array  # (R, K, d), as deployed: inside the space, if there is one
     losses: Array  # (R, K, m); before stand-ins, NaN is a lost sample and inf a point that is not allowed
@@ -70,7 +96,10 @@ class Observed:
 
 
 class Known:
-    """The part of a problem that costs no samples. All take x (R, K, d) and draws (R, K, m, ...)."""
+    """The functions of a problem that cost no samples. All take x (R, K, d) and draws (R, K, m, ...).
+
+    It has only those that the problem offers.
+    """
 
     loss: Callable[[Array, Array], Array]  # (R, K, m)
     loss_gradient: Callable[[Array, Array], Array]  # (R, K, m, d)
@@ -105,11 +134,11 @@ class Run:
         return self.x0 if self.first is None else self.first
 
     def project(self, x: Array) -> Array:
-        """Within the bounds and constraints. An iterate may lie between increments."""
+        """Return the nearest points within the bounds and constraints. They may lie between increments."""
         return x if self.space is None else self.space.relaxed(x)
 
     def nearest(self, x: Array) -> Array:
-        """The allowed points that are deployed or returned for these."""
+        """Return the allowed points, increments included, that are deployed or returned for these."""
         return x if self.space is None else self.space.nearest(x)
 
 
@@ -124,7 +153,7 @@ S = TypeVar("S", bound=State)
 
 
 class Budgeted(ABC):
-    """Whatever spends samples says what it needs, so that a run can be refused before it begins."""
+    """The base of all that spends samples. It says what it needs, so that a run can be refused before it begins."""
 
     needs: tuple[str, ...] = ()  # keys of OFFERS
     title = ""  # in the messages of a run with several phases
@@ -132,10 +161,10 @@ class Budgeted(ABC):
 
     @abstractmethod
     def least_budget(self, d: int) -> int:
-        """The fewest samples that it can do its work with."""
+        """Return the fewest samples that it can do its work with."""
 
     def step_samples(self, d: int, budget: int) -> int:
-        """The most samples that are held at once."""
+        """Return the samples of its largest step, which are held in memory at once."""
         return self.least_budget(d)
 
     def compares_points(self, d: int) -> bool:
@@ -143,49 +172,58 @@ class Budgeted(ABC):
         return True
 
     def reads_draws(self, known: Known) -> bool:
+        """True if it may look at the draws ξ, and not only at their losses."""
         return bool(self.needs)
 
 
 class Method(Budgeted, Generic[S]):
-    """Asks for points, and learns from the losses at those very points. It advances R runs in lockstep."""
+    """An ask/tell method, which learns from the losses at the very points that it asks for.
+
+    It advances R runs in lockstep, and keeps all that changes in its state.
+    """
 
     heeds_batch = False
-    can_batch_runs = True  # False: one run at a time
+    can_batch_runs = True  # False: it is given one run at a time
     divides_by_offsets = False  # True: rounding its probes to increments would falsify its slopes
 
     @abstractmethod
-    def init(self, run: Run) -> S: ...
+    def init(self, run: Run) -> S:
+        """Return the state at x₀."""
 
     @abstractmethod
     def ask(self, run: Run, state: S) -> Query | None:
-        """The next query, or None when the rest of the budget is of no use."""
+        """Return the next query, or None when the rest of the budget is of no use."""
 
     @abstractmethod
     def tell(self, run: Run, state: S, observed: Observed) -> None:
         """Update the state, and add one to `run.iteration` if this was a step."""
 
     def answer(self, state: S, is_final: bool) -> Array:
-        """The decision that traces follow, or that the run returns, (R, d)."""
+        """Return the decisions (R, d) that traces follow or, if `is_final`, that the runs return."""
         return state.x
 
     # Only a study, with its single run, calls the rest.
 
     def samples_in_rounds(self, whole: Run, heard: int, samples: int, hold: int) -> int:
-        """How many of these samples it hears after those it has `heard`, if each step is filled up to whole rounds."""
+        """Return how many of the next `samples` the method is told, if each step is filled up to whole rounds.
+
+        It has been told `heard` samples of the run `whole` so far, and each is deployed `hold` times.
+        """
         size = self.step_samples(whole.x0.shape[1], whole.budget // hold)
-        steps, rest = divmod(samples * hold, size * hold + -size * hold % (whole.batch or 1))
+        filling = -size * hold % (whole.batch or 1)
+        steps, rest = divmod(samples * hold, size * hold + filling)
         return steps * size + min(rest // hold, size)
 
     def estimated_loss(self, state: S) -> float:
-        """The method's own estimate of F at its answer, if it keeps one."""
+        """Return the method's own estimate of F at its answer, or NaN if it keeps none."""
         return math.nan
 
     def retreat(self, state: S, allowed: Array) -> None:
-        """No point of the last query was allowed, and this one, (1, d), was."""
+        """Move the iterate halfway back to an allowed point (1, d), as no point of the last query was allowed."""
         state.x = (state.x + allowed) / 2
 
     def revise(self, run: Run, state: S, has_new_bounds: bool) -> None:
-        """The bounds have changed, or else rows of the record that earlier steps were told."""
+        """Adapt the state to new bounds, or else to changed rows of the record that earlier steps were told."""
         state.x = run.project(state.x)
 
 
@@ -194,12 +232,12 @@ class Phased(Budgeted):
 
     @abstractmethod
     def phases(self, run: Run) -> list[Any]:
-        """Methods and recommenders, each taking over if the one before resigns; and last the comparison with x₀."""
+        """Return its methods and recommenders, each taking over from the one before, and last the comparison with x₀."""
 
     def uses_surrogate(self, world: World) -> bool:
-        """Whether it does so in any dimension, which is then limited."""
+        """True if it uses the surrogate however large d is. The dimension is then limited."""
         return False
 
     @abstractmethod
     def seconds(self, d: int, budget: int, offers: tuple[str, ...]) -> float:
-        """A guess at its own time for one run, to share out work and to show progress."""
+        """Return a guess at its own time for one run, to share out work and to show progress."""

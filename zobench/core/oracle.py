@@ -1,4 +1,4 @@
-"""A method's only way to a problem."""
+"""The `Oracle`, which is a method's only way to a problem's samples."""
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from zobench.errors import ZobenchError
 
 
 class Population:
-    """Inertia λ: deploying x turns the distribution P into λP + (1 − λ)D(x) (Ray et al., 2022).
+    """A population that follows the deployed points with a delay.
+
+    Inertia λ: deploying x turns the distribution P into λP + (1 − λ)D(x) (Ray et al., 2022).
 
     So each draw comes from D(y), where y becomes the deployed point with probability 1 − λ, and otherwise stays.
     """
@@ -19,7 +21,7 @@ class Population:
         self._inertia, self._rng, self._latest = inertia, rng, x0[:, None]
 
     def felt(self, points: Array) -> Array:
-        """The y of each of these deployments (R, K, d), taken in order."""
+        """Deploy the points (R, K, d) in order, and return the y that each one's draw comes from."""
         count = points.shape[1]
         follows = self._rng.uniform(count) >= self._inertia
         last_followed = np.maximum.accumulate(follows * np.arange(1, count + 1), axis=1)
@@ -44,15 +46,17 @@ class Oracle:
         self.known = Known(**{name: getattr(instances, name) for name in functions})
 
     def sample(self, query: Query) -> Observed:
+        """Draw the query's samples and charge them to the budget."""
         if self.spent + query.samples > self._budget:
             raise ZobenchError(
                 f"the method asked for {query.samples:,} samples with {self._budget - self.spent:,} left."
             )
-        observed = self._observed(query)
+        observed = self._draw(query)
         self.spent += query.samples
         return observed
 
-    def _observed(self, query: Query) -> Observed:
+    def _draw(self, query: Query) -> Observed:
+        """Return the query's samples. Under inertia they are drawn one by one, as each moves the population."""
         if self._population is None:
             return Observed(
                 query.points, *self._instances.sample(query.points, query.m, self._streams(query))
@@ -69,6 +73,7 @@ class Oracle:
         self._rng.bits(samples)
 
     def _streams(self, query: Query) -> Streams:
+        """Return the random numbers for a query: shared within its groups, in its order, or plain."""
         if self._is_common:
             return Shared(self._rng, query.group_numbers)
         return self._rng if query.places is None else Shuffled(self._rng, query.places)

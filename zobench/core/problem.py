@@ -33,7 +33,7 @@ REGRET = Metric("regret")
 
 
 class Subject(NamedTuple):
-    """What a history is read for."""
+    """What the reader of a history must know of the problem: the names of its columns, its start and its bounds."""
 
     coordinates: Sequence[str]
     draws: Sequence[str]
@@ -43,28 +43,28 @@ class Subject(NamedTuple):
 
 
 class Instances(ABC):
-    """One instance a run. Points x have shape (R, K, d), and draws ξ have shape (R, K, m, ...)."""
+    """The instances of a problem that R runs sample. Points x are (R, K, d), and draws ξ are (R, K, m, ...)."""
 
     numbers_at_once = 2**18  # how many a run may hold while its answer is measured
 
     @abstractmethod
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
-        """m independent draws ξ ~ D(x) at each point. Every request to `rng` starts with the axes K, m."""
+        """Return m independent draws ξ ~ D(x) at each point. Every request to `rng` starts with the axes K, m."""
 
     @abstractmethod
     def loss(self, x: Array, draws: Array) -> Array:
-        """f(x, ξ), (R, K, m)."""
+        """Return f(x, ξ), (R, K, m)."""
 
     def loss_gradient(self, x: Array, draws: Array) -> Array:
-        """∇ₓf(x, ξ), (R, K, m, d), where the problem offers it."""
+        """Return ∇ₓf(x, ξ), (R, K, m, d), where the problem offers it."""
         raise NotImplementedError
 
     def score(self, x: Array, draws: Array) -> Array:
-        """∇ₓ log Pr(ξ | x), (R, K, m, d), where the problem offers it."""
+        """Return ∇ₓ log Pr(ξ | x), (R, K, m, d), where the problem offers it."""
         raise NotImplementedError
 
     def sample(self, x: Array, m: int, rng: Streams, felt: Array | None = None) -> tuple[Array, Array | None]:
-        """Losses at x of fresh draws, and those draws if the problem shows them. A failed loss is NaN.
+        """Return the losses at x of fresh draws, and those draws if the problem shows them. A failed loss is NaN.
 
         `felt` are the points that the population responds to, where those are not x.
         """
@@ -72,29 +72,29 @@ class Instances(ABC):
         return self.loss(x, draws), draws
 
     def objective(self, x: Array) -> Array | None:
-        """The exact F, (R, K), or None if it is not known."""
+        """Return the exact F, (R, K), or None if it is not known."""
         return None
 
     def objective_gradient(self, x: Array) -> Array | None:
-        """The exact ∇F, (R, K, d), or None if it is not known."""
+        """Return the exact ∇F, (R, K, d), or None if it is not known."""
         return None
 
     def trace_metrics(self, x: Array, objective: Array) -> dict[str, Array]:
-        """Figures that traces carry beside F, each (R, K)."""
+        """Return the figures that traces carry beside F, each (R, K)."""
         return {}
 
     def metrics(self, x: Array, objective: Array) -> dict[str, Array]:
-        """Figures of the output, each (R, K)."""
+        """Return the figures of the runs' outputs, each (R, K)."""
         return self.trace_metrics(x, objective)
 
     def details(self, x: Array) -> dict[str, Array]:
-        """Figures of each coordinate of the output, each (R, K, d), for the report."""
+        """Return figures of each coordinate of the outputs, each (R, K, d), for the report."""
         return {}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BaseProblem(ABC):
-    """A subclass's fields are its config keys, and the rest is how it describes itself."""
+    """A problem's config keys, as fields, and its description of itself to the engine."""
 
     lockstep: ClassVar[bool] = True  # False: samples may be slow or fail, so each run is logged by itself
     pooled: ClassVar[tuple[str, ...]] = ()  # keys over whose values a ranking may average
@@ -125,17 +125,20 @@ class BaseProblem(ABC):
 
     @cached_property
     def space(self) -> "Space | None":
+        """The points that the bounds, increments and constraints allow, or None if all are allowed."""
         if all(key is None for key in (self.lower, self.upper, self.increment, self.constraints)):
             return None
         return self.space_within(self.lower, self.upper, (self.constraints and self.coordinates) or None)
 
     def space_within(self, lower: Any, upper: Any, names: Sequence[str] | None) -> "Space | None":
+        """Return the space with these bounds, and the problem's own increments and constraints."""
         from zobench.space.building import space_around
 
         return space_around(self.start, lower, upper, self.increment, self.constraints, names)
 
     @cached_property
     def world(self) -> World:
+        """The checked keys that say how samples happen in a live trial."""
         keys = {key: getattr(self, key) for key in World._fields}
         return checked_world(self.start, self.space, keys, "problem.")
 
@@ -148,27 +151,27 @@ class BaseProblem(ABC):
         return x if self.space is None else self.space.clip(x)
 
     def resolved(self) -> dict[str, Any]:
-        """Check the keys and read the data, without drawing a sample. Gives the keys that this filled in."""
+        """Check the keys and read the data, without drawing a sample. Return the keys that this filled in."""
         _ = self.space
         return {}
 
     @property
     def offers(self) -> tuple[str, ...]:
-        """Keys of `core.method.OFFERS`."""
+        """What a method may use beside sampled losses, as keys of `core.method.OFFERS`."""
         return ("loss",)
 
     @property
     def cures(self) -> dict[str, str]:
-        """How the user could make it offer more."""
+        """What the user could do to make it offer more, by the key of each offer."""
         return {}
 
     @property
     def described_metrics(self) -> tuple[Metric, ...]:
-        """Beside obj and obj_sampled."""
+        """The metrics that its runs have beside obj and obj_sampled."""
         return ()
 
     def metric(self, name: str) -> Metric | None:
-        """The description of any metric that its runs will have."""
+        """Return the description of the metric of this name, or None if its runs will not have it."""
         own = [Metric(each, higher_is_better=self.maximize) for each in ("obj", "obj_sampled")]
         return next((each for each in [*self.described_metrics, *own] if each.name == name), None)
 
@@ -183,7 +186,7 @@ class BaseProblem(ABC):
 
     @property
     def checksums(self) -> dict[str, str]:
-        """Of the files that results depend on."""
+        """The checksums of the files that its results depend on, by name."""
         return {}
 
     @property
@@ -193,7 +196,7 @@ class BaseProblem(ABC):
 
     @property
     def named_files(self) -> Sequence[str]:
-        """What may be the path of an input, beside the values of its keys."""
+        """The texts that may be paths of inputs, beside the values of its keys."""
         return ()
 
     @property
@@ -203,17 +206,17 @@ class BaseProblem(ABC):
 
     @property
     def is_parallel_safe(self) -> bool:
-        """Whether calls that are made at the same time are known not to disturb each other."""
+        """True if calls that are made at the same time are known not to disturb each other."""
         return True
 
     @property
     def numbers_read(self) -> Sequence[Any]:
-        """The arrays that it made of those files."""
+        """The arrays that it has read from the files in `checksums`."""
         return ()
 
     @property
     def versions(self) -> dict[str, str]:
-        """Of the code that is not zobench's, by the name of its file or package."""
+        """The versions of its code that is not zobench's, by the name of the file or package."""
         return {}
 
     @property
@@ -223,17 +226,17 @@ class BaseProblem(ABC):
 
     @property
     def coordinates(self) -> tuple[str, ...]:
-        """The names under which the solution is shown. None: it is not shown."""
+        """The names of the coordinates, under which the solution is shown. Without any, it is not shown."""
         return ()
 
     @property
     def draw_names(self) -> tuple[str, ...]:
-        """Of the entries of ξ, where the user has named them."""
+        """The names of the entries of ξ, if the user has given them."""
         return ()
 
     @property
     def list_prices(self) -> Sequence[tuple[str, float]]:
-        """The user's products, where x holds their prices in units of the highest."""
+        """The name and price of each of the user's products, if x holds their prices in units of the highest."""
         return ()
 
     def product_figures(self, x: Array) -> dict[str, Array]:
@@ -247,10 +250,10 @@ class BaseProblem(ABC):
 
     @property
     def shape(self) -> Hashable | None:
-        """Problems of one class and shape can share their `Instances`. None: only with itself."""
+        """A value that is equal for problems of one class that can share a batch. None shares with no other."""
         return None
 
     @classmethod
     @abstractmethod
     def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Instances:
-        """One instance a run: that of `problems[r]` for `seeds[r]`."""
+        """Return the instances of R runs: that of `problems[r]` for `seeds[r]`."""

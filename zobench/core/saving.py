@@ -8,13 +8,13 @@ _KINDS: dict[str, Any] = {}
 
 
 def saveable(kind: T) -> T:
-    """For a dataclass or a named tuple. Its name and its fields are then part of the saved formats."""
+    """Register a dataclass or a named tuple for saving. Its name and its fields are then part of the saved formats."""
     _KINDS[kind.__name__] = kind
     return kind
 
 
 def packed(value: Any) -> Any:
-    """A deep copy, in which registered classes have become dictionaries."""
+    """Return a deep copy in which the instances of registered classes have become dictionaries."""
     if _KINDS.get(name := type(value).__name__) is type(value):
         keys = getattr(value, "_fields", None) or value.__dataclass_fields__
         return {"class": name, "fields": {key: packed(getattr(value, key)) for key in keys}}
@@ -24,7 +24,10 @@ def packed(value: Any) -> Any:
 
 
 def unpacked(value: Any) -> Any:
-    """A class that is gone raises a KeyError, and one whose fields have changed a TypeError."""
+    """Return a deep copy of packed data with its instances rebuilt.
+
+    A class that is gone raises a KeyError, and one whose fields have changed a TypeError.
+    """
     if type(value) is dict:
         entries = {key: unpacked(entry) for key, entry in value.items()}
         is_class = entries.keys() == {"class", "fields"}

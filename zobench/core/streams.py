@@ -20,6 +20,7 @@ _READ_AHEAD = 2**17  # values held for all seeds together
 
 
 def generator(seed: int, name: str) -> np.random.Generator:
+    """Return a new NumPy generator for this seed and name, independent of those for any other."""
     sequence = np.random.SeedSequence(int(seed), spawn_key=(zlib.crc32(name.encode()),))
     return np.random.Generator(np.random.PCG64(sequence))
 
@@ -35,9 +36,11 @@ class _Source:
         self._held = self._fresh(0)
 
     def _fresh(self, count: int) -> Array:
+        """Return `count` new values from each seed's generator, (seeds, count)."""
         return np.array([self._fill(rng, count) for rng in self.generators])
 
     def take(self, count: int) -> Array:
+        """Return the next `count` values of each seed, (seeds, count)."""
         if len(self.generators) == 1:
             return self._fill(self.generators[0], count)[None]
         if not self._read_ahead:
@@ -51,7 +54,7 @@ class _Source:
 
 
 class Streams:
-    """One stream a run. Each call returns an array of shape (R, *shape).
+    """The random numbers of R runs, a stream for each. A call returns an array of shape (R, *shape).
 
     Runs with the same seed draw the same numbers, so those are generated once.
     """
@@ -62,19 +65,19 @@ class Streams:
         self._sources: dict[str, _Source] = {}
 
     def normal(self, *shape: int) -> Array:
-        """Standard normal numbers."""
+        """Return standard normal numbers."""
         return self._take("normal", shape)
 
     def uniform(self, *shape: int) -> Array:
-        """Uniform numbers in [0, 1)."""
+        """Return uniform numbers in [0, 1)."""
         return self._take("uniform", shape)
 
     def bits(self, *shape: int) -> Array:
-        """Uniform 64-bit words."""
+        """Return uniform 64-bit words."""
         return self._take("bits", shape)
 
     def permutation(self, count: int) -> Array:
-        """For a single run. It leaves the other kinds of numbers as they are."""
+        """Return 0 … count − 1 in random order, for a single run. The other kinds of numbers stay as they are."""
         return self._source("order").take(count)[0]
 
     @cached_property
@@ -83,11 +86,12 @@ class Streams:
         return [generator(seed, self._name) for seed in self._seeds]
 
     def positions(self) -> dict[str, Any]:
-        """Where a single run's stream stands, as plain data for `seek`."""
+        """Return where a single run's stream stands, as plain data for `seek`."""
         used = {kind: source.generators[0] for kind, source in self._sources.items()}
         return {kind: rng.bit_generator.state for kind, rng in {**used, "own": self.generators[0]}.items()}
 
     def seek(self, positions: dict[str, Any]) -> None:
+        """Put a single run's stream back to where `positions` found it."""
         for kind, position in positions.items():
             generators = self.generators if kind == "own" else self._source(kind).generators
             generators[0].bit_generator.state = position
@@ -98,13 +102,14 @@ class Streams:
         return self._sources[kind]
 
     def _take(self, kind: str, shape: tuple[int, ...]) -> Array:
+        """Return the next numbers of one kind, (R, *shape). Subclasses override it to rearrange them."""
         values = self._source(kind).take(math.prod(shape))
         values = values.take(self._rows, axis=0) if len(self._rows) > 1 else values
         return values.reshape(len(self._rows), *shape)
 
 
 class Shared(Streams):
-    """Common random numbers: along the first axis of a request, the points of one group get the same."""
+    """Streams with common random numbers: along the first axis of a request, the points of one group get the same."""
 
     def __init__(self, streams: Streams, groups: Array) -> None:
         self._streams, self._groups = streams, groups
@@ -114,7 +119,7 @@ class Shared(Streams):
 
 
 class Shuffled(Streams):
-    """Along the first axis of a request, each point gets the numbers of the place that it had before."""
+    """Streams for shuffled points: along the first axis of a request, each gets the numbers of its former place."""
 
     def __init__(self, streams: Streams, places: Array) -> None:
         self._streams, self.places = streams, places
