@@ -1,4 +1,4 @@
-"""Calling a part of a method, which may be a user's."""
+"""Calling a part of a method, which may be a user's, and checking what it returns."""
 
 import inspect
 from collections.abc import Callable
@@ -13,6 +13,7 @@ _TRACE_COLUMNS = ("run_id", "samples", "iteration", "obj", "x", "regret", "grad_
 
 
 def call_user_code(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Return function(*arguments). An exception becomes a `UserCodeError` that shows the user's line."""
     try:
         return function(*arguments)
     except ZobenchError:
@@ -23,7 +24,7 @@ def call_user_code(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def call_for_array(function: Callable[..., Any], shape: tuple[int, ...], *arguments: Any) -> Array:
-    """Its answer, which must be numbers of this shape."""
+    """Return function(*arguments) as an array of floats, and refuse any other shape than this."""
     answer = np.asarray(call_user_code(function, *arguments), dtype=float)
     if answer.shape != shape:
         raise UserCodeError(f"{function.__qualname__} must return shape {shape}, but gave {answer.shape}.")
@@ -31,7 +32,7 @@ def call_for_array(function: Callable[..., Any], shape: tuple[int, ...], *argume
 
 
 def call_for_groups(function: Callable[..., Any], count: int, *arguments: Any) -> Array | None:
-    """Return its answer, which must be None or a group's number for each of `count` points."""
+    """Return function(*arguments), which must be None or a group's number for each of `count` points."""
     if (answer := call_user_code(function, *arguments)) is None:
         return None
     groups = np.asarray(answer)
@@ -44,7 +45,7 @@ def call_for_groups(function: Callable[..., Any], count: int, *arguments: Any) -
 
 
 def call_for_columns(function: Callable[..., Any], runs: int, *arguments: Any) -> Arrays:
-    """A copy of its answer, which must name columns of a trace, with a number for each run or one for all."""
+    """Return function(*arguments) as columns of a trace, each a new array (R,). One number stands for all runs."""
     answer = call_user_code(function, *arguments)
     try:
         columns = {name: np.full(runs, np.ravel(values), float) for name, values in answer.items()}

@@ -18,17 +18,26 @@ from zobench.methods.updates import UpdateRule
 @saveable
 @dataclass(kw_only=True, eq=False)
 class GradientState(State):
+    """What changes as a `GradientMethod` runs."""
+
     arrays: Arrays  # what the estimator and the update rule keep
     output: Array  # the average or the drawn iterate, if the rule's output is one of those
     output_step: Array | None = None  # of the drawn iterate, (R,)
-    g: Array | None = None  # the latest estimate
-    g_at: Array | None = None
+    g: Array | None = None  # the latest estimate, (R, d)
+    g_at: Array | None = None  # the points that it is for, (R, d)
     probed: Array | None = None  # the centre of the open query, (R, 1, d), if the update rule chose it
     diagnostics: Arrays | None = None  # the estimator's, of the latest step
 
 
 class GradientMethod(Method[GradientState]):
-    """The paper's Algorithm 1, for R runs that may differ in μ and in the step size η."""
+    """The paper's Algorithm 1: xₜ₊₁ = xₜ − η·gₜ, where gₜ is the estimator's estimate of ∇F(xₜ).
+
+    An update rule may put another direction in place of gₜ, and x is projected onto the bounds. The paper's output,
+    an iterate drawn uniformly, is the rule's `output="uniform"`. The R runs may differ in μ and in the step size η.
+
+    A run asks for the estimator's warm-up draws at x₀, if it has any. Then each step asks for its draws at x, if it
+    has any, and for its points.
+    """
 
     def __init__(
         self, estimator: Estimator, rule: UpdateRule, mu: Sequence[float], step_size: Sequence[float]
@@ -40,11 +49,13 @@ class GradientMethod(Method[GradientState]):
         self._costs: dict[tuple[int, int, int], StepCosts] = {}
 
     def costs(self, d: int, hold: int = 1, batch: int = 1) -> StepCosts:
+        """Return the counter of the steps' samples, for these arguments of `StepCosts`."""
         if (d, hold, batch) not in self._costs:
             self._costs[d, hold, batch] = StepCosts(self.estimator, d, hold, batch)
         return self._costs[d, hold, batch]
 
     def cost_of(self, steps: int, d: int) -> int:
+        """Return the samples of the warm-up and the first so many steps."""
         return self.estimator.warm_up_samples + self.costs(d).total(steps)
 
     def step_samples(self, d: int, budget: int = 0) -> int:
@@ -55,15 +66,16 @@ class GradientMethod(Method[GradientState]):
 
     def samples_in_rounds(self, whole: Run, heard: int, samples: int, hold: int) -> int:
         d, heard = whole.x0.shape[1], heard - self.estimator.warm_up_samples
-        plain, filled = self.costs(d), self.costs(d, hold, whole.batch or 1)
+        plain, filled = self.costs(d), self.costs(d, hold, whole.batch or 1)  # in samples, and in rows
         t = plain.steps_within(max(0, heard))
         is_open = heard > plain.total(t)  # step t has had its draws at x
-        rows = filled.total(t) + is_open * filled.at_x(t) + samples * hold
+        samples_so_far = plain.total(t) + (plain.at_x(t) if is_open else 0)
+        rows = filled.total(t) + (filled.at_x(t) if is_open else 0) + samples * hold
         steps = filled.steps_within(rows)
         # The run's last round need not be full, but the one before it must.
         filling = filled.at_x(steps) - plain.at_x(steps) * hold
         last = min(max(0, rows - filled.total(steps) - filling) // hold, plain.of_step(steps))
-        return plain.total(steps) + last - plain.total(t) - is_open * plain.at_x(t)
+        return plain.total(steps) + last - samples_so_far
 
     def init(self, run: Run) -> GradientState:
         state = GradientState(x=run.x0.copy(), arrays={}, output=run.x0.copy())
@@ -80,7 +92,7 @@ class GradientMethod(Method[GradientState]):
             return None
         runs, d = run.x0.shape
         step, at_x = self._step(run, state), self.costs(d).at_x(run.iteration)
-        is_opening = not at_x or run.spent == self.cost_of(run.iteration, d)
+        is_opening = not at_x or run.spent == self.cost_of(run.iteration, d)  # the step's first query
         if is_opening and type(self.rule).estimate_at is not UpdateRule.estimate_at:
             centre = call_for_array(self.rule.estimate_at, step.x.shape, step)[:, 0]
             state.probed = run.project(centre)[:, None]
@@ -102,14 +114,20 @@ class GradientMethod(Method[GradientState]):
             return
         g = call_for_array(self.estimator.gradient, run.x0.shape, step, observed)
         state.diagnostics = call_for_columns(self.estimator.diagnostics, len(g), step)
-        t, T, x, eta = step.t, step.steps, state.x, step.step_size[:, 0]
-        state.x = run.project(x - eta * call_for_array(self.rule.direction, x.shape, g, t, state.arrays))
+        x, eta = state.x, step.step_size[:, 0]
+        direction = call_for_array(self.rule.direction, x.shape, g, step.t, state.arrays)
+        state.x = run.project(x - eta * direction)
         state.g, state.g_at = g, step.x[:, 0]
         run.iteration += 1
+        self._update_output(run, state, step, x)
+
+    def _update_output(self, run: Run, state: GradientState, step: Step, x_before: Array) -> None:
+        """Keep the iterate that was drawn to be the output, or add the new one to the average of the tail."""
         if state.output_step is not None:
-            state.output = np.where((state.output_step == t)[:, None], x, state.output)
+            state.output = np.where((state.output_step == step.t)[:, None], x_before, state.output)
         elif self.rule.output == "average":
-            averaged = max(1, run.iteration - (T - math.ceil(self.rule.tail * T)))
+            before_tail = step.steps - math.ceil(self.rule.tail * step.steps)
+            averaged = max(1, run.iteration - before_tail)
             state.output = run.project(state.output + (state.x - state.output) / averaged)
 
     def answer(self, state: GradientState, is_final: bool) -> Array:
@@ -123,9 +141,11 @@ class GradientMethod(Method[GradientState]):
         return bool(self.needs) or not type(self.estimator).__module__.startswith("zobench.")
 
     def _steps(self, run: Run) -> int:
+        """Return T, the steps that the run's budget pays for."""
         return self.costs(run.x0.shape[1]).steps_within(run.budget - self.estimator.warm_up_samples)
 
     def _step(self, run: Run, state: GradientState) -> Step:
+        """Return what the estimator sees of the current step, with μ and η from their schedules."""
         t, T = run.iteration, max(1, self._steps(run))
         mu, eta = self.rule.mu_at(self._mu, t, T), self.rule.step_size_at(self._step_size, t, T)
         return Step(state.x[:, None], mu, t, run.rng, state.arrays, run.known, eta, T)

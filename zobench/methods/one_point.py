@@ -1,4 +1,7 @@
-"""One-point estimators: g = (f̄(x + μu) − c) / μ · u, with one direction u ~ N(0, I)."""
+"""One-point estimators: g = (f̄(x + μu) − c) / μ · u, with one direction u ~ N(0, I).
+
+f̄ is the mean loss of m draws at a point. The estimators differ in the baseline c.
+"""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -23,6 +26,7 @@ class OnePoint(Estimator):
         return step.x + step.mu * u
 
     def baseline(self, step: Step) -> Array | float:
+        """Return c: a number, or (R, 1, 1)."""
         return 0.0
 
     def gradient(self, step: Step, observed: Observed) -> Array:
@@ -81,6 +85,7 @@ class VarianceReduced(OnePoint):
         return np.roll([self.m_at(i) for i in range(max(0, t - self.s_max), t)], t)
 
     def gradient(self, step: Step, observed: Observed) -> Array:
+        """Return g, and store the step's point and draws for later baselines."""
         g = super().gradient(step, observed)
         assert observed.draws is not None
         if step.t and self.m_growth:

@@ -1,4 +1,4 @@
-"""A whole method that lives in another package, or in a user's file, driven through our oracle."""
+"""`Solver`: a whole optimiser from another package or a user's file, and the method that drives it."""
 
 import math
 import warnings
@@ -18,7 +18,45 @@ from zobench.methods.calls import call_for_array, call_user_code
 
 @dataclass(frozen=True, kw_only=True)
 class Solver(ABC):
-    """Wraps any ask/tell optimiser. A subclass's fields are its config keys. It makes one run at a time."""
+    """The base class of a wrapper around any ask/tell optimiser. It makes one run at a time.
+
+    Write `start`, `ask`, `tell` and `recommend`. `start` returns an object of any kind that holds all of a run's
+    state, and the others get it as `optimiser`. For config keys of your own, make the subclass a frozen dataclass
+    with those fields.
+
+    Parameters
+    ----------
+    m : int, default 1
+        The draws at each point. The optimiser is told their mean.
+    m_growth : int, default 0
+        Each `ask` gets this many more draws at each point than the one before.
+
+    Attributes
+    ----------
+    takes_differences : bool
+        Set it to True if the optimiser divides by the distances between its points. It is then refused on a problem
+        with increments, whose rounding would change those.
+
+    Examples
+    --------
+    Try five points around the best so far, and keep the best of them:
+
+    >>> import zobench
+    >>> class Climber(zobench.Solver):
+    ...     def start(self, x0, lower, upper, budget, rng):
+    ...         return {"x": x0, "rng": rng}
+    ...
+    ...     def ask(self, optimiser):
+    ...         return optimiser["rng"].normal(optimiser["x"], 0.1, (5, len(optimiser["x"])))
+    ...
+    ...     def tell(self, optimiser, points, losses):
+    ...         optimiser["x"] = points[losses.argmin()]
+    ...
+    ...     def recommend(self, optimiser):
+    ...         return optimiser["x"]
+    >>> zobench.minimize(lambda x: (x[0] - 3) ** 2, [0.0], method=Climber, budget=500, seed=0).x.round().tolist()
+    [3.0]
+    """
 
     takes_differences: ClassVar[bool] = False  # True: it is refused where there are increments
 
@@ -27,11 +65,11 @@ class Solver(ABC):
 
     @abstractmethod
     def start(self, x0: Array, lower: Array, upper: Array, budget: int, rng: np.random.Generator) -> Any:
-        """A new optimiser, which may try `budget` points. A missing bound is infinite."""
+        """Return a new optimiser at x0 (d,), which may try `budget` points. A missing bound is infinite."""
 
     @abstractmethod
     def ask(self, optimiser: Any) -> ArrayLike | None:
-        """The next points, (K, d), or None to stop."""
+        """Return the next points, (K, d), or None to stop."""
 
     def ask_compared(self, optimiser: Any) -> ArrayLike | None:
         """Return the next points under common random numbers, which only the points of one answer share.
@@ -46,15 +84,17 @@ class Solver(ABC):
 
     @abstractmethod
     def recommend(self, optimiser: Any) -> ArrayLike:
-        """The answer so far, (d,). It is not asked for before the first `tell`."""
+        """Return the answer so far, (d,). It is not asked for before the first `tell`."""
 
     def least_points(self, d: int) -> int:
-        """A smaller budget is refused."""
+        """Return the fewest points that the optimiser can work with. A smaller budget is refused."""
         return 1
 
 
 @dataclass(kw_only=True, eq=False)
 class SolverState(State):
+    """What changes as a `SolverMethod` runs."""
+
     optimiser: Any
     has_old_bounds: bool = False  # an optimiser is told its bounds only once
     asked: Array | None = None  # points that did not fit the budget wait for a larger one
@@ -62,7 +102,10 @@ class SolverState(State):
 
 
 class SolverMethod(Method[SolverState]):
-    """Its state cannot be saved, and it cannot be asked again before it was told."""
+    """The method that drives a `Solver` through one run.
+
+    Its state cannot be saved, and it cannot be asked again before it was told.
+    """
 
     can_batch_runs = False
 
@@ -73,9 +116,10 @@ class SolverMethod(Method[SolverState]):
         return self.solver.least_points(d) * self.solver.m
 
     def init(self, run: Run) -> SolverState:
-        return self._started(run, run.x0[0])
+        return self._start(run, run.x0[0])
 
-    def _started(self, run: Run, x0: Array) -> SolverState:
+    def _start(self, run: Run, x0: Array) -> SolverState:
+        """Return the state of a new optimiser at x0 (d,), for the rest of the budget."""
         lower, upper = (run.space.lower, run.space.upper) if run.space else (x0 - np.inf, x0 + np.inf)
         budget = max(1, self._points_left(run))
         arguments = x0.copy(), lower.copy(), upper.copy(), budget, run.rng.generators[0]
@@ -83,6 +127,7 @@ class SolverMethod(Method[SolverState]):
             return SolverState(x=x0[None].copy(), optimiser=call_user_code(self.solver.start, *arguments))
 
     def _m(self, run: Run) -> int:
+        """Return the draws at each point of the current step."""
         return self.solver.m + self.solver.m_growth * run.iteration
 
     def _points_left(self, run: Run) -> int:
@@ -95,7 +140,7 @@ class SolverMethod(Method[SolverState]):
 
     def ask(self, run: Run, state: SolverState) -> Query | None:
         if state.has_old_bounds:
-            vars(state).update(vars(self._started(run, run.project(self.answer(state, False))[0])))
+            vars(state).update(vars(self._start(run, run.project(self.answer(state, False))[0])))
         if state.asked is None:
             with warnings.catch_warnings(action="ignore"):
                 asked = call_user_code(

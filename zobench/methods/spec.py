@@ -25,6 +25,7 @@ class Recipe(NamedTuple):
     options: dict[str, Any]
 
     def build(self, what: str) -> Any:
+        """Return an instance of the class. `what` names it if the constructor fails."""
         target = self.load()
         try:
             return target(**self.options)
@@ -36,7 +37,7 @@ class Recipe(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MethodSpec:
-    """Everything but μ and the step size, which may differ between the runs of a batch."""
+    """A method with all its keys but μ and the step size, which may differ between the runs of a batch."""
 
     name: str
     estimator: Recipe  # of an Estimator, a Solver, a Method or a Phased
@@ -45,21 +46,23 @@ class MethodSpec:
 
     @property
     def fixed_hold(self) -> int:
+        """How often each sample is deployed, or 1 if that is chosen during the run."""
         return self.hold if isinstance(self.hold, int) else 1
 
     def needs_study(self, problem: BaseProblem) -> bool:
-        """Whether its runs have phases, rounds or an order in time, and so cannot be a plain `Descent`."""
+        """True if its runs have phases, rounds or an order in time, and so cannot be a plain `Descent`."""
         is_phased = isinstance(self.build(), Phased) or self.hold == "auto"
         return is_phased or problem.world.has_time or bool(problem.batch)
 
     def build(self, mu: Sequence[float] = (1.0,), step_size: Sequence[float] = (1.0,)) -> Budgeted:
+        """Return the method, for runs with these μ and step sizes."""
         method = self.estimator.build(f"estimator {self.name}")
         if self.rule is not None:
             return GradientMethod(method, self.rule.build("the optimizer"), mu, step_size)
         return SolverMethod(method) if isinstance(method, Solver) else method
 
     def check_offers(self, offers: Sequence[str], cures: Mapping[str, str]) -> None:
-        """`cures` says how the user could offer more."""
+        """Refuse a method that needs more than the problem offers. The last argument says how to offer more."""
         if lacking := [need for need in self.build().needs if need not in offers]:
             need = next((need for need in lacking if need not in cures), lacking[0])
             cure = f"{cures[need]}, or choose" if need in cures else "This problem cannot give that. Choose"
@@ -69,6 +72,7 @@ class MethodSpec:
             )
 
     def check_terms(self, d: int, space: "Space | None", world: World) -> None:
+        """Refuse a method that cannot keep to the problem's size, increments or limits."""
         method, free = self.build(), int((space.span > 0).sum()) if space else d
         if free > limits.SURROGATE_DIMENSION and isinstance(method, Phased) and method.uses_surrogate(world):
             raise InputError(
@@ -90,13 +94,17 @@ class MethodSpec:
             )
 
     def cost_of(self, steps: int, d: int) -> int:
+        """Return the budget that pays for so many steps. Only an estimator with a fixed hold has one."""
         method = self.build()
         if not isinstance(method, GradientMethod) or not isinstance(self.hold, int):
             raise InputError(f"estimator {self.name} has no fixed cost a step. Set budget in place of steps.")
         return self.hold * method.cost_of(steps, d)
 
     def shortfall(self, d: int, budget: int) -> str:
-        """Why the budget is too small, if it is, and the cure. A step that is too large for the machine is refused."""
+        """Return a message on why the budget is too small, or "" if it is enough.
+
+        A step that is too large for the machine is refused.
+        """
         try:
             method, hold = self.build(), self.fixed_hold
             least = hold * int(method.least_budget(d))
@@ -112,23 +120,27 @@ class MethodSpec:
         if self.hold == "auto":
             least = 2 * max(least, INERTIA_SAMPLES)
         if budget < least:
-            cure = self._sizes() and f", or lower its {self._sizes()}"
-            cure = ", or set hold to a number" if self.hold == "auto" else cure
+            hint = ""
+            if self.hold == "auto":
+                hint = ", or set hold to a number"
+            elif self._sizes():
+                hint = f", or lower its {self._sizes()}"
             what = "one step of" if self.rule is None or least < 2 * samples else "the first steps of"
             return (
                 f"budget={budget} is too small for {what} {self.name}, which takes {least:,} samples. "
-                f"Raise the budget{cure}."
+                f"Raise the budget{hint}."
             )
         if samples > limits.STEP_SAMPLES or samples * d > limits.STEP_NUMBERS:
+            sizes = f"its {self._sizes()}" if self._sizes() else "the budget or the dimension"
             raise InputError(
                 f"a step of {self.name} takes {samples:,} samples in dimension {d:,}. The limits are "
                 f"{limits.STEP_SAMPLES:,} samples a step, and {limits.STEP_NUMBERS:,} for samples × dimension. "
-                f"Lower {f'its {self._sizes()}' if self._sizes() else 'the budget or the dimension'}."
+                f"Lower {sizes}."
             )
         return ""
 
     def _sizes(self) -> str:
-        """Those of its keys that make a step dear, and could be lower."""
+        """Return the keys that make a step costly and could be lower, as in "N or m"."""
         values = self.estimator.options | {"hold": self.fixed_hold}
         keys = ("N", "m", "popsize", "c0_samples", "guide_samples", "hold")
         return " or ".join(key for key in keys if isinstance(values.get(key), int) and values[key] > 1)

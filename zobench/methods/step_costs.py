@@ -11,9 +11,10 @@ from zobench.methods.estimator import Estimator
 
 
 class StepCosts:
-    """In rows: each sample is deployed `hold` times, and each step is filled up to whole rounds of `batch`.
+    """Counts what an estimator's steps cost, in rows, which are deployments of a point.
 
-    A step that opens with draws at x is two queries, and each is filled up by itself.
+    Each sample is deployed `hold` times, and each step is filled up to whole rounds of `batch` rows. A step that opens
+    with draws at x is two queries, and each is filled up by itself.
     """
 
     def __init__(self, estimator: Estimator, d: int, hold: int = 1, batch: int = 1) -> None:
@@ -25,24 +26,32 @@ class StepCosts:
         self._totals = [0]  # of the first 0, 1, … steps, as far as anybody has asked
 
     def points(self, t: int) -> int:
+        """Return K, the points of step t."""
         if not self.points_vary:
             return call_user_code(self._estimator.point_count, self._d)
-        return self._whole("point_count_at", call_user_code(self._estimator.point_count_at, t, self._d), 1, t)
+        return self._check_count(
+            "point_count_at", call_user_code(self._estimator.point_count_at, t, self._d), 1, t
+        )
 
     def at_x(self, t: int) -> int:
         """Return the rows at x that open step t."""
         if not self._samples_x:
             return 0
-        return self._rows(self._whole("samples_at_x", call_user_code(self._estimator.samples_at_x, t), 0, t))
+        return self._rows(
+            self._check_count("samples_at_x", call_user_code(self._estimator.samples_at_x, t), 0, t)
+        )
 
     def of_step(self, t: int) -> int:
+        """Return all the rows of step t."""
         return self.at_x(t) + self._rows(self.points(t) * self._estimator.m_at(t))
 
     def _rows(self, samples: int) -> int:
+        """Return the rows of a query with so many samples."""
         rows = samples * self._hold
-        return rows + -rows % self._batch
+        filling = -rows % self._batch
+        return rows + filling
 
-    def _whole(self, function: str, count: Any, least: int, t: int) -> int:
+    def _check_count(self, function: str, count: Any, least: int, t: int) -> int:
         """Return the count that this function of the estimator gave for step t, if it is a valid one."""
         is_whole = isinstance(count, Integral) or (isinstance(count, float) and count.is_integer())
         if not is_whole or count < least:
@@ -53,7 +62,7 @@ class StepCosts:
         return int(count)
 
     def total(self, steps: int) -> int:
-        """Of the first so many steps. It stops counting above the largest budget."""
+        """Return the rows of the first so many steps. It stops counting above the largest budget."""
         if not self._varies:
             return steps * self._first
         while len(self._totals) <= steps and self._totals[-1] <= limits.BUDGET:
@@ -61,6 +70,7 @@ class StepCosts:
         return self._totals[min(steps, len(self._totals) - 1)]
 
     def steps_within(self, rows: int) -> int:
+        """Return how many whole steps so many rows pay for."""
         if not self._varies:
             return rows // self._first
         while self._totals[-1] <= rows:
@@ -68,11 +78,12 @@ class StepCosts:
         return max(0, bisect_right(self._totals, rows) - 1)
 
     def largest_within(self, rows: int) -> int:
-        """The dearest of those steps, or the first step if none fits."""
+        """Return the rows of the largest step that so many rows pay for, or of the first step if none fits."""
         steps = self.steps_within(rows) if self._varies else 0
         return max((self._totals[t + 1] - self._totals[t] for t in range(steps)), default=self._first)
 
     def _count_another(self) -> None:
+        """Add the next step to the running totals."""
         if len(self._totals) > limits.VARYING_STEPS:
             raise InputError(
                 f"a run whose batch varies may take at most {limits.VARYING_STEPS:,} steps. Make it shorter."

@@ -1,8 +1,10 @@
 """Two-point estimators: g = scale · Σᵢ (f̄(x + μvᵢ) − f̄(x − μvᵢ)) / 2μ · vᵢ.
 
-Hikima and Takeda (arXiv:2510.24929), section 4. They differ in the directions vᵢ and the scale alone.
+Hikima and Takeda (arXiv:2510.24929), section 4. f̄ is the mean loss of m draws at a point. The estimators differ in
+the N directions vᵢ and the scale alone.
 """
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 
@@ -15,7 +17,7 @@ from zobench.methods.estimator import Estimator, Step
 
 
 def antithetic(x: Array, offsets: Array) -> Array:
-    """x + offsets, then x − offsets: (R, 2N, d) from (R, 1, d) and (R, N, d)."""
+    """Return the points x + offsets, then x − offsets: (R, 2N, d) from (R, 1, d) and (R, N, d)."""
     runs, count, d = offsets.shape
     points = np.empty((runs, 2 * count, d))
     x = x.repeat(count, axis=1) if count > 1 else x  # broadcasting would loop over d numbers at a time
@@ -25,20 +27,22 @@ def antithetic(x: Array, offsets: Array) -> Array:
 
 
 def weighted_sum(weights: Array, vectors: Array) -> Array:
-    """Σᵢ weightᵢ · vectorᵢ: (R, d) from (R, N, 1) and (R, N, d)."""
+    """Return Σᵢ weightᵢ · vectorᵢ: (R, d) from (R, N, 1) and (R, N, d)."""
     if vectors.shape[1] == 1:
         return weights[:, 0] * vectors[:, 0]
     return (weights.swapaxes(1, 2) @ vectors)[:, 0]
 
 
 class TwoPoint(Estimator):
+    """The formula at the top of this file. A subclass gives the directions and the scale."""
+
     @abstractmethod
     def directions(self, step: Step) -> Array:
-        """v, (R, N, d)."""
+        """Return the step's directions v, (R, N, d)."""
 
     @abstractmethod
     def scale(self, d: int) -> float:
-        """The factor that makes scale · Σᵢ vᵢvᵢᵀ the identity on average."""
+        """Return the factor that makes scale · Σᵢ vᵢvᵢᵀ the identity on average."""
 
     def points(self, step: Step) -> Array:
         v = step.state["v"] = self.directions(step)
@@ -56,7 +60,7 @@ class TwoPoint(Estimator):
 
 
 class Coordinate(TwoPoint):
-    """ZO-CO: vᵢ = eᵢ for every coordinate."""
+    """ZO-CO: vᵢ = eᵢ for each of the d coordinates, and the scale is 1."""
 
     def point_count(self, d: int) -> int:
         return 2 * d
@@ -70,6 +74,8 @@ class Coordinate(TwoPoint):
 
 @dataclass(frozen=True, kw_only=True)
 class RandomDirections(TwoPoint):
+    """A two-point estimator that draws N new directions at each step."""
+
     N: Count = 10
 
     def point_count(self, d: int) -> int:
@@ -77,7 +83,7 @@ class RandomDirections(TwoPoint):
 
 
 class Sphere(RandomDirections):
-    """ZO-SPH: vᵢ uniform on the unit sphere."""
+    """ZO-SPH: vᵢ is uniform on the unit sphere, and the scale is d/N."""
 
     def directions(self, step: Step) -> Array:
         u = step.rng.normal(self.N, step.d)
@@ -88,7 +94,7 @@ class Sphere(RandomDirections):
 
 
 class Gaussian(RandomDirections):
-    """ZO-GA: vᵢ ~ N(0, I)."""
+    """ZO-GA: vᵢ ~ N(0, I), and the scale is 1/N."""
 
     def directions(self, step: Step) -> Array:
         return step.rng.normal(self.N, step.d)
@@ -98,7 +104,7 @@ class Gaussian(RandomDirections):
 
 
 class Rademacher(RandomDirections):
-    """Every entry of vᵢ is ±1. With N = 1 this is the gradient of SPSA (Spall, 1992)."""
+    """Every entry of vᵢ is ±1, and the scale is 1/N. With N = 1 this is the gradient of SPSA (Spall, 1992)."""
 
     def directions(self, step: Step) -> Array:
         return np.where(step.rng.uniform(self.N, step.d) < 0.5, -1.0, 1.0)
@@ -112,6 +118,6 @@ class Orthogonal(Sphere):
 
     def directions(self, step: Step) -> Array:
         size = min(self.N, step.d)
-        frames, _ = np.linalg.qr(step.rng.normal(-(-self.N // size), step.d, size))
+        frames, _ = np.linalg.qr(step.rng.normal(math.ceil(self.N / size), step.d, size))
         # QR biases each column's sign, which is harmless: v and −v give the same estimate.
         return frames.swapaxes(2, 3).reshape(len(step.x), -1, step.d)[:, : self.N]

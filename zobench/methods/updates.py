@@ -25,9 +25,38 @@ Schedule = Literal["constant", "geometric", "power", "linear", "cosine"]
 
 @dataclass(frozen=True, kw_only=True)
 class UpdateRule(ABC):
-    """Turns the estimate g into a direction. A subclass's fields are its config keys.
+    """The base class of an update rule, which turns the estimate g into a move: x ← x − η · direction(g).
 
-    η is no field, as it differs between the runs of a batch.
+    Write `direction`. For config keys of your own, make the subclass a frozen dataclass with those fields. The step
+    size η is no field, as it differs between the runs of a batch.
+
+    Parameters
+    ----------
+    output : {"last", "uniform", "average"}, default "last"
+        What a run returns: its last iterate, one drawn uniformly as in the paper's theorems, or the mean of the last.
+    tail : float, default 0.5
+        The share of the steps that `output="average"` averages.
+    step_schedule, mu_schedule : {"constant", "geometric", "power", "linear", "cosine"}, default "constant"
+        The factor on η or on μ at step t of T: 1, decayᵗ, (t + offset)^−decay, 1 − t/T or (1 + cos(πt/T))/2.
+    step_decay, mu_decay : float, default 0.95
+        The decay of the schedules "geometric" and "power".
+    step_offset, mu_offset : float, default 1
+        The offset of the schedule "power".
+    mu_min : float, default 1e-8
+        No schedule takes μ below this.
+
+    Examples
+    --------
+    A rule that moves each coordinate by η, against the sign of g:
+
+    >>> import numpy as np
+    >>> import zobench
+    >>> class Sign(zobench.UpdateRule):
+    ...     def direction(self, g, t, state):
+    ...         return np.sign(g)
+    >>> options = {"optimizer": Sign, "mu": 0.01, "step_size": 0.25}
+    >>> zobench.minimize(lambda x: x[0] - x[1], [0, 0], method="co", budget=16, options=options).x.tolist()
+    [-1.0, 1.0]
     """
 
     output: Literal["last", "uniform", "average"] = "last"
@@ -42,16 +71,18 @@ class UpdateRule(ABC):
 
     @abstractmethod
     def direction(self, g: Array, t: int, state: Arrays) -> Array:
-        """(R, d) from g (R, d) at step t. `state` holds arrays that last through the run."""
+        """Return the direction (R, d) for the estimate g (R, d) of step t. `state` keeps arrays through the run."""
 
     def estimate_at(self, step: Step) -> Array:
-        """Where this step's g is estimated, (R, 1, d). `step.x` is the iterate, and `step.state` is `state`."""
+        """Return where this step's g is estimated, (R, 1, d). `step.x` is the iterate, and `step.state` is `state`."""
         return step.x
 
     def step_size_at(self, step_size: Array, t: int, T: int) -> Array:
+        """Return η at step t of T, from the runs' own step sizes (R, 1, 1)."""
         return step_size * SCHEDULES[self.step_schedule](t, T, self.step_decay, self.step_offset)
 
     def mu_at(self, mu: Array, t: int, T: int) -> Array:
+        """Return μ at step t of T, from the runs' own μ (R, 1, 1)."""
         if self.mu_schedule == "constant":
             return mu
         factor = SCHEDULES[self.mu_schedule](t, T, self.mu_decay, self.mu_offset)
@@ -66,14 +97,14 @@ class GradientDescent(UpdateRule):
 
 
 def _running_mean(state: Arrays, name: str, value: Array, memory: float, t: int) -> Array:
-    """An exponential mean, corrected for its start at zero."""
+    """Add a value to the exponential mean `state[name]`, and return that mean, corrected for its start at zero."""
     state[name] = memory * state.get(name, 0.0) + (1 - memory) * value
     return state[name] / (1 - memory ** (t + 1))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Momentum(UpdateRule):
-    """The direction is a running mean of g, so η has the same scale as without momentum."""
+    """The direction is the running mean v ← βv + (1 − β)g, so η has the same scale as without momentum."""
 
     beta: Memory = 0.9
 

@@ -27,7 +27,7 @@ class DFO(Estimator):
         return 1
 
     def _place(self, step: Step) -> tuple[int, int, Array]:
-        """k, j and μₖ."""
+        """Return the epoch k, the step j within it, and μₖ."""
         k, j = map(int, step.state.get("place", (0, 1)))
         return k, j, step.mu / (1 + k) ** self.mu_power
 

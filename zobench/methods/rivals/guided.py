@@ -35,6 +35,7 @@ class Guided(Estimator):
         step.state["draws"] = observed.draws
 
     def _alpha_at(self, t: int) -> float:
+        """Return α at step t. It is 1, for no guidance, until there is an h."""
         guided_steps = t if self.guide_samples else t - 1  # before this one
         return 1 - self.gamma**guided_steps * (1 - self.alpha) if guided_steps >= 0 else 1.0
 

@@ -19,6 +19,8 @@ from zobench.errors import InputError
 from zobench.methods.rivals.spsa_gains import CalibratedSPSA, ProjectedSPSA
 from zobench.methods.solver import Solver
 
+_LARGEST_SHARE = 0.6  # of half a range, that σ₀ may be
+
 
 @dataclass
 class _Scaled:
@@ -30,6 +32,7 @@ class _Scaled:
     candidates: Any = None
 
     def x(self, z: Array) -> Array:
+        """Return the points (..., d) that these z stand for."""
         full = np.zeros((*z.shape[:-1], len(self.x0)))
         full[..., self.unit > 0] = z[..., : np.count_nonzero(self.unit)]
         return self.x0 + self.unit * full
@@ -37,12 +40,15 @@ class _Scaled:
 
 @dataclass(frozen=True, kw_only=True)
 class Packaged(Solver):
+    """A solver from another package, which it runs on the scaled z."""
+
     package: ClassVar[str]
 
     sigma: Positive = 0.5
 
     @classmethod
     def library_version(cls) -> str:
+        """Return the package's version, and refuse if it is not installed."""
         try:
             return metadata.version(cls.package)
         except metadata.PackageNotFoundError:
@@ -52,15 +58,14 @@ class Packaged(Solver):
 
     @abstractmethod
     def optimiser(self, library: Any, bounds: Array, budget: int, rng: np.random.Generator) -> Any:
-        """The package's own, starting from z = 0 with a spread of 1. The bounds are (2, d)."""
+        """Return the package's own optimiser, which starts from z = 0 with a spread of 1. The bounds are (2, d)."""
 
     def start(self, x0: Array, lower: Array, upper: Array, budget: int, rng: np.random.Generator) -> Any:
         size = self.sigma * (np.sqrt(np.mean(x0**2)) or 1.0)
-        unit = np.minimum(size, min(self.sigma, 0.6) * (upper - lower) / 2)
+        unit = np.minimum(size, min(self.sigma, _LARGEST_SHARE) * (upper - lower) / 2)
         free = unit > 0
-        spare = np.ones(
-            max(0, 2 - free.sum())
-        )  # `cma` fails in one dimension, so it gets one that does nothing
+        # `cma` fails in one dimension, so it gets a spare one that does nothing.
+        spare = np.ones(max(0, 2 - free.sum()))
         low, high = ((side - x0)[free] / unit[free] for side in (lower, upper))
         bounds = np.array([np.append(low, -10 * spare), np.append(high, 10 * spare)])
         return _Scaled(self.optimiser(importlib.import_module(self.package), bounds, budget, rng), x0, unit)
@@ -96,6 +101,8 @@ class CMA(Packaged):
 
 
 class _Nevergrad(Packaged):
+    """The optimiser that Nevergrad registers under the subclass's name."""
+
     package = "nevergrad"
 
     def optimiser(self, library: Any, bounds: Array, budget: int, rng: np.random.Generator) -> Any:

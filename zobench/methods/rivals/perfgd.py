@@ -13,12 +13,13 @@ from zobench.methods.rivals.rgd import direct_gradient
 
 
 def _add_outer(state: Arrays, name: str, left: Array, right: Array) -> Array:
-    """Add Σᵢ leftᵢ·rightᵢᵀ, over the middle axis, to a running sum."""
+    """Add Σᵢ leftᵢ·rightᵢᵀ, over the middle axis, to the running sum `state[name]`, and return that sum."""
     state[name] = state.get(name, 0.0) + left.swapaxes(1, 2) @ right
     return state[name]
 
 
 def _solve(gram: Array, right: Array) -> Array:
+    """Return gram⁺·right for each run. Entries of `gram` that are not finite, as after divergence, count as 0."""
     return np.linalg.pinv(np.nan_to_num(gram, posinf=0, neginf=0), hermitian=True) @ right
 
 

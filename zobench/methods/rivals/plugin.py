@@ -15,6 +15,8 @@ from zobench.core.saving import saveable
 @saveable
 @dataclass(kw_only=True, eq=False)
 class PlugInState(State):
+    """What `PlugIn` has found. A is None until the first stage is over."""
+
     A: Array | None = None
     loss: float = math.nan  # the model's mean loss at x
 
@@ -60,7 +62,7 @@ class PlugIn(Method[PlugInState]):
             shift = ((x - x0) @ state.A).reshape(draws.shape[3:])
             return float(run.known.loss(x[None, None], draws + shift).mean())
 
-        x = _least(modelled, run, self.radius)
+        x = _minimise(modelled, run, self.radius)
         state.x, state.loss = x[None], modelled(x)
         run.iteration += 1
 
@@ -68,8 +70,8 @@ class PlugIn(Method[PlugInState]):
         return state.loss
 
 
-def _least(loss: Callable[[Array], float], run: Run, radius: float) -> Array:
-    """The allowed point (d,) that minimises a smooth loss, from x₀.
+def _minimise(loss: Callable[[Array], float], run: Run, radius: float) -> Array:
+    """Return the allowed point (d,) that minimises a smooth loss, searching from x₀.
 
     SciPy's tolerances are absolute. So it gets x in radii, and the loss in units of its change over one radius.
     """
@@ -79,13 +81,13 @@ def _least(loss: Callable[[Array], float], run: Run, radius: float) -> Array:
     at_start, steps = loss(x0), radius * np.vstack([np.eye(len(x0)), -np.eye(len(x0))])
     changes = np.abs([loss(x) - at_start for x in run.project(x0 + steps)])
     unit = np.median(changes[changes > 0]) if (changes > 0).any() else 1.0
-    terms = {"method": "L-BFGS-B", "options": {"ftol": 1e-13, "gtol": 1e-7}}
+    settings = {"method": "L-BFGS-B", "options": {"ftol": 1e-13, "gtol": 1e-7}}
     if space and space.texts:
         least, most = ((side - space.rows @ x0) / radius for side in (space.least, space.most))
-        limits = [*map(LinearConstraint, space.rows, least, most)]
-        terms = {"method": "SLSQP", "constraints": limits, "options": {"ftol": 1e-12, "maxiter": 500}}
+        limits = list(map(LinearConstraint, space.rows, least, most))
+        settings = {"method": "SLSQP", "constraints": limits, "options": {"ftol": 1e-12, "maxiter": 500}}
     bounds = space and Bounds((space.lower - x0) / radius, (space.upper - x0) / radius)
     found = minimize(
-        lambda u: (loss(x0 + radius * u) - at_start) / unit, 0 * x0, jac="3-point", bounds=bounds, **terms
+        lambda u: (loss(x0 + radius * u) - at_start) / unit, 0 * x0, jac="3-point", bounds=bounds, **settings
     )
     return run.nearest(x0 + radius * found.x)

@@ -13,11 +13,13 @@ _STEPS = 50  # that the budget is cut into, so that the trace shows the progress
 
 @dataclass
 class _Search:
+    """The state of one run of `RandomSearch`."""
+
     x0: Array
     lower: Array
     upper: Array
-    left: int  # points
-    at_once: int
+    left: int  # the points that the budget still pays for
+    at_once: int  # the points of one step
     rng: np.random.Generator
     best: Array
     least_loss: float = np.inf

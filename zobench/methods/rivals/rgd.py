@@ -6,7 +6,7 @@ from zobench.methods.estimator import Estimator, Step
 
 
 def direct_gradient(step: Step, observed: Observed) -> Array:
-    """The mean of ∇ₓf(x, ξ) over the draws, (R, d). It leaves out that ξ follows x."""
+    """Return the mean of ∇ₓf(x, ξ) over the draws, (R, d). It leaves out that ξ follows x."""
     assert observed.draws is not None
     return step.known.loss_gradient(step.x, observed.draws)[:, 0].mean(axis=1)
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from zobench.core.arrays import Array
 
-_ALPHA = 0.602
+_ALPHA = 0.602  # the exponent of aₖ
 _LONGEST_STEP = 0.1  # in z
-_OF_NEWTONS_STEP = 0.25
-_MOST_OF_THE_FIRST = 3
+_OF_NEWTONS_STEP = 0.25  # the most that the first step may be
+_MOST_OF_THE_FIRST = 3  # how many times as long as the first a later step may be
 _WIDEST, _NARROWEST = 0.5, 0.1  # c, in z
 
 
@@ -28,6 +28,7 @@ class ProjectedSPSA:
         self._inner, self._bounds = inner, bounds
 
     def ask(self) -> Any:
+        """Return the next candidate, whose `value` is within the bounds."""
         inner = self._inner
         candidate = inner.ask()  # the first of a pair also takes the step
         back = inner.t.clip(*self._bounds) - inner.t
@@ -44,14 +45,16 @@ class ProjectedSPSA:
         return [first, second]
 
     def tell(self, candidate: Any, loss: float) -> None:
+        """Pass a candidate's loss on to Nevergrad."""
         self._inner.tell(candidate.unclipped, loss)
 
     def recommend(self) -> Any:
+        """Return the candidate that is the answer so far."""
         return self._inner.recommend()
 
 
 class CalibratedSPSA(ProjectedSPSA):
-    """The same, after a twentieth of the budget has gone into its gains."""
+    """Projected SPSA that first spends a twentieth of the budget on choosing its gains."""
 
     def __init__(self, inner: Any, bounds: Array, budget: int, rng: np.random.Generator) -> None:
         super().__init__(inner, bounds)
@@ -71,10 +74,11 @@ class CalibratedSPSA(ProjectedSPSA):
         )
 
     def ask_pair(self) -> list[Any]:
-        """The calibration measures the noise, so each of its points comes alone."""
+        """Return both sides of the next difference. The calibration measures the noise, so its points come alone."""
         return [self.ask()] if self._is_calibrating else super().ask_pair()
 
     def tell(self, candidate: Any, loss: float) -> None:
+        """Take in a loss: for the calibration, or else with its difference cut to the largest that is allowed."""
         if not self._is_calibrating:
             if self._inner.idx % 2:  # the second of a pair
                 first = float(self._inner.ym)
@@ -82,8 +86,11 @@ class CalibratedSPSA(ProjectedSPSA):
             super().tell(candidate, loss)
             return
         self._losses.append(loss)
-        if self._is_calibrating:
-            return
+        if not self._is_calibrating:
+            self._set_gains()
+
+    def _set_gains(self) -> None:
+        """Choose A, c and a from the calibration's losses, as the top of this file says."""
         plus, minus, at_start = np.reshape(self._losses, (3, -1))
         noise, slope = at_start.std(ddof=1), np.abs(plus - minus).mean() / (2 * _WIDEST) or 1.0
         self._inner.A = (self._budget - len(self._losses)) / 20

@@ -38,7 +38,7 @@ class StatefulPerfGD(Estimator):
         assert observed.draws is not None
         state, draws, y, m = step.state, observed.draws, observed.points, self.m_at(step.t)
         xi = draws.reshape(len(y), m, -1)
-        lag = self._note(step, y, xi)
+        lag = self._add_to_regressions(step, y, xi)
         if step.t + 1 < self.least_steps(step.d):
             return step.known.loss_gradient(step.x, draws)[:, 0].mean(axis=1)
         if step.t >= _REFIT_GROWTH * state.get("fitted_at", 0):
@@ -56,8 +56,8 @@ class StatefulPerfGD(Estimator):
     def diagnostics(self, step: Step) -> Arrays:
         return {"inertia": step.state["inertia"]} if "inertia" in step.state else {}
 
-    def _note(self, step: Step, y: Array, xi: Array) -> Array:
-        """Add a step to the regression of each λ. Gives z − y before the step, (R, λ, d).
+    def _add_to_regressions(self, step: Step, y: Array, xi: Array) -> Array:
+        """Add a step to the regression of each λ, and return the lag z − y before the step, (R, λ, d).
 
         The j-th draw has z = y + λʲ·lag. So the regressors (z − x₀, 1) are a mix of only two vectors.
         """
@@ -71,6 +71,7 @@ class StatefulPerfGD(Estimator):
         return lag
 
     def _fit(self, step: Step) -> None:
+        """Solve each λ's regression, and keep the λ and A that explain the most."""
         state = step.state
         weights = _solve(state["zz"], state["z_xi"])  # (R, λ, d + 1, entries of ξ)
         best = state["best"] = (weights * state["z_xi"]).sum(axis=(2, 3)).argmax(axis=1)  # explains the most
@@ -79,11 +80,12 @@ class StatefulPerfGD(Estimator):
 
 
 def _add(state: Arrays, **terms: Array) -> None:
+    """Add each term to the running sum of its name."""
     for name, term in terms.items():
         state[name] = state.get(name, 0.0) + term
 
 
 def _solve(gram: Array, right: Array) -> Array:
-    """With a tiny ridge, as a coordinate may never vary. A run that has diverged gives NaN, and raises nothing."""
+    """Return gram⁻¹·right, with a tiny ridge, as a coordinate may never vary. A diverged run gives NaN."""
     size = np.diagonal(gram, axis1=-2, axis2=-1)[..., None]
     return np.linalg.solve(gram + np.where(size > 0, 1e-9 * size, 1) * np.eye(gram.shape[-1]), right)

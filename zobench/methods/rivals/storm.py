@@ -34,7 +34,7 @@ class Storm(Estimator):
         return np.concatenate([centre + offsets for centre in centres], axis=1)
 
     def point_groups(self, step: Step) -> Array:
-        """All four points along a direction are compared, so that the correction is free of their shared noise."""
+        """Return one group for each direction's four points, so that the correction is free of their shared noise."""
         return np.arange(self.point_count_at(step.t, step.d)) % step.state["s"].shape[1]
 
     def gradient(self, step: Step, observed: Observed) -> Array:
