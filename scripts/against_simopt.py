@@ -19,12 +19,12 @@ from zobench import load_results
 from zobench.core.evaluation import sampled_objective
 from zobench.report.table import Best, Table
 from zobench.runner.command_line import run_command
-from zobench.simulators.simopt import SimOpt, catalogue, usable
+from zobench.simulators.simopt import SimOpt, catalogue, supported_names
 
 SEEDS = range(2000, 2006)
 OURS, THEIRS = ("auto", "sph", "cma"), {"ASTRO-DF": "ASTRODF", "Nelder–Mead": "NELDMD"}
 # Continuous and in a box, as its solvers need them.
-NAMES = [name for name in usable() if (space := SimOpt(name=name).space) and space.is_box]
+NAMES = [name for name in supported_names() if (space := SimOpt(name=name).space) and space.is_box]
 REPLICATIONS = {"AMBULANCE-1": 150, "MM1-1": 150, "CNTNEWS-1": 3000, "IRONORECONT-1": 400}  # others: 600
 
 

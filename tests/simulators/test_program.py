@@ -14,7 +14,7 @@ from support import column, rows, write
 from zobench.errors import InputError
 from zobench.simulators import Custom
 from zobench.simulators.calling import Failure
-from zobench.simulators.program import Program, split
+from zobench.simulators.program import Program, split_command
 
 # One step of central differences, which ends at the minimum of (a − 3)² + (b − 3)².
 RUN = (
@@ -86,13 +86,13 @@ def test_a_fraction_is_not_passed_on_as_a_whole_number():
     [r"C:\sim\run.exe", r"data\in.txt", r"..\été\_1\.rc", r"\\host\share\a", r"runs\{a}", "C:\\runs\\"],
 )
 def test_a_windows_path_keeps_its_backslashes(path):
-    assert split(f"sim '{path}' --in={path}") == ["sim", path, f"--in={path}"]
+    assert split_command(f"sim '{path}' --in={path}") == ["sim", path, f"--in={path}"]
 
 
 def test_escapes_work_as_in_a_posix_shell():
     words = r"""a\ b \"c\" "d\"e" f\\g \\n \$h \* 'i\\j\k' "l\m" it\'s"""
     expected = subprocess.check_output(["sh", "-c", f"printf '%s\\n' {words}"], text=True)
-    assert split(words) == expected.splitlines()
+    assert split_command(words) == expected.splitlines()
 
 
 @pytest.mark.parametrize("quote", ["", "'"])

@@ -9,12 +9,12 @@ from zobench.core.keys import quiet
 from zobench.core.problem import Instances
 from zobench.errors import InputError
 from zobench.provenance.sources import Code, locate
-from zobench.simulators.problem import Real, listed
+from zobench.simulators.problem import CostlyProblem, as_strings
 from zobench.tables.cells import normalise
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Deployment(Real):
+class Deployment(CostlyProblem):
     on_failure: Literal["raise", "skip", "avoid"] = "skip"
     loss: str | None = None
     draws: Any = None
@@ -35,7 +35,7 @@ class Deployment(Real):
         named = [
             f"xi{i + 1}" if self.names is None else f"xi_{name}" for i, name in enumerate(self.coordinates)
         ]
-        return tuple(listed(self.draws) or named)
+        return tuple(as_strings(self.draws) or named)
 
     def resolved(self) -> dict[str, Any]:
         if self.draws is not None and self.loss is None:

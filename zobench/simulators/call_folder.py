@@ -8,12 +8,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from zobench.errors import InputError
-from zobench.simulators.placeholders import Values, filled
+from zobench.simulators.placeholders import Values, fill_in
 
 _TEMPLATE = ".tmpl"
 
 
 class CallFolder:
+    """The files that `problem.files` lists, from which each call of the program gets a folder of its own."""
+
     def __init__(self, entries: Sequence[str]) -> None:
         self.sources: dict[Path, Path] = {}  # of the files and folders, by their place in a call's folder
         for entry in (Path(os.path.normpath(entry)).expanduser() for entry in entries):
@@ -33,31 +35,36 @@ class CallFolder:
 
     @property
     def files(self) -> list[Path]:
+        """The source of every file, also of those inside the listed folders."""
         return [source for source in self.sources.values() if source.is_file()]
 
     def _add(self, source: Path, place: Path) -> None:
+        """Note that a file, or a folder with all that it holds, is copied to `place`. A template loses its .tmpl."""
         if not (source.is_file() or source.is_dir()) or not os.access(source, os.R_OK):
             raise InputError(
                 f"problem.files names {source}, which is no readable file or folder. Check the path."
             )
         if source.is_file() and source.suffix == _TEMPLATE:
             place = place.with_suffix("")
-        if (other := self.sources.setdefault(place, source)) != source:
+        other = self.sources.setdefault(place, source)
+        if other != source:
             raise InputError(
                 f"problem.files: {other} and {source} would both become {place}. Rename or remove one."
             )
-        for inner in sorted(source.iterdir()) if source.is_dir() else ():
-            if inner.name != "__pycache__":
-                self._add(inner, place / inner.name)
+        if source.is_dir():
+            for inner in sorted(source.iterdir()):
+                if inner.name != "__pycache__":
+                    self._add(inner, place / inner.name)
 
     @contextlib.contextmanager
-    def made(self, values: Values) -> Iterator[Path]:
+    def create(self, values: Values) -> Iterator[Path]:
+        """Yield a temporary folder with copies of the files, in which the templates have these values filled in."""
         with tempfile.TemporaryDirectory(prefix="zobench-call-", ignore_cleanup_errors=True) as folder:
             for place, source in self.sources.items():
                 copy = Path(folder, place)
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 if source in self.templates:
-                    text = filled(self.templates[source], values, is_template=True)
+                    text = fill_in(self.templates[source], values, is_template=True)
                     copy.write_bytes(text.encode("utf-8", "surrogateescape"))
                     shutil.copymode(source, copy)
                 elif source.is_dir():

@@ -1,9 +1,10 @@
 """One call of a user's function: which arguments it gets, and what its answer may be."""
 
 import inspect
+import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,24 +15,32 @@ Args = dict[str, Any] | tuple[Any, ...]
 
 
 class Failure(UserCodeError):
-    """A sample is lost. Other errors of a user's code, like a wrong shape, are faults in every sample."""
+    """The error that loses one sample.
+
+    Other errors of a user's code, like a wrong shape, are faults in every sample.
+    """
 
     def __init__(self, message: str, seconds: float | None = None) -> None:
         super().__init__(message)
         self.seconds = seconds  # the time-out that it ran into
 
 
-def split(args: Args) -> tuple[tuple[Any, ...], dict[str, Any]]:
+class OutOfTime(Failure):
+    """`max_time` has ended a program's call. The sample has not failed, and is taken when the run goes on."""
+
+
+def split_args(args: Args) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    """Return a user's `args` as positional and keyword arguments: a tuple gives the first, and a dict the second."""
     return ((), args) if isinstance(args, dict) else (args, {})
 
 
 def with_generator(function: Callable[..., Any], args: Args) -> Callable[[Array, Any], Any]:
-    """The function as f(x, rng), however it takes the generator, if at all.
+    """Return the function as f(x, rng), however it takes the generator, if at all.
 
     A parameter called `rng` gets it. So does the second one, if nothing else fills it and it is required or
     defaults to None.
     """
-    extra, named = split(args)
+    extra, named = split_args(args)
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):  # compiled callables have none
@@ -49,10 +58,13 @@ def with_generator(function: Callable[..., Any], args: Args) -> Callable[[Array,
     elif second:
         way = "second" if second.default is second.empty or second.default is None else "not"
     elif not slots and any(p.kind == p.VAR_POSITIONAL for p in parameters):
-        return _with_or_without(function, named, parameters[0].kind == parameters[0].VAR_POSITIONAL)
+        return _try_with_and_without_generator(
+            function, named, parameters[0].kind == parameters[0].VAR_POSITIONAL
+        )
     else:
         way = "not"
-    leading, more = ["x", "rng"] if way == "second" else ["x"], {"rng": None} if way == "by name" else {}
+    leading = ["x", "rng"] if way == "second" else ["x"]
+    more = {"rng": None} if way == "by name" else {}
     check_call(function, leading, extra, named | more)
     if way == "second":
         return (lambda x, rng: function(x, rng, *extra, **named)) if args else function
@@ -61,15 +73,20 @@ def with_generator(function: Callable[..., Any], args: Args) -> Callable[[Array,
     return lambda x, rng: function(x, *extra, **named)
 
 
-def _with_or_without(
+def _try_with_and_without_generator(
     function: Callable[..., Any], named: dict[str, Any], tries_with: bool
 ) -> Callable[[Array, Any], Any]:
-    """f(x, *a) may be SciPy's habit, and f(*a) a wrapper around any function. Only a call shows what they take."""
+    """Return f(x, rng) for a function with *args, whose first call decides if it gets the generator.
+
+    f(x, *a) may be SciPy's habit, and f(*a) a wrapper around any function. Only a call shows what they take.
+    `tries_with` says which way is tried first.
+    """
     ways = [lambda x, rng: function(x, **named), lambda x, rng: function(x, rng, **named)]
     if tries_with:
         ways.reverse()
 
     def call(x: Array, rng: Any) -> Any:
+        """Call the function in the way that has worked, or try both ways if none has yet."""
         try:
             answer = ways[0](x, rng)
         except (TypeError, IndexError) as error:
@@ -87,74 +104,91 @@ def _with_or_without(
 
 
 def check_call(target: Any, leading: list[str], extra: tuple[Any, ...], named: dict[str, Any]) -> None:
+    """Refuse a target whose signature does not accept these arguments. `leading` names the first ones."""
     try:
         inspect.signature(target).bind(*leading, *extra, **named)
     except TypeError as error:
-        call = f"{_origin(target)[0]}({', '.join([*leading, *(['*args'] if extra else []), *named])})"
+        call = f"{_origin(target).name}({', '.join([*leading, *(['*args'] if extra else []), *named])})"
         raise InputError(f"the simulator is called as {call}, which it does not accept: {error}.") from None
     except ValueError:  # compiled callables have no signature to check
         return
 
 
-def _show(x: Array) -> str:
+def _format_point(x: Array) -> str:
     return np.array2string(x, separator=", ", threshold=40, max_line_width=10_000, floatmode="unique")
 
 
-def _origin(function: Any) -> tuple[str, str | None, str]:
-    """The name, the file and the place of a user's function."""
+class _Origin(NamedTuple):
+    """Where a user's function is defined. A compiled one has only a name."""
+
+    name: str
+    file: str | None = None
+    place: str = ""  # for a message: " (file, line 3)"
+
+
+def _origin(function: Any) -> _Origin:
+    """Return the name, the file and the place of a user's function."""
     function = function.func if isinstance(function, partial) else function
     code = getattr(inspect.unwrap(function), "__code__", None)
     name = getattr(function, "__qualname__", type(function).__name__)
     if code is None:
-        return name, None, ""
-    return name, code.co_filename, f" ({code.co_filename}, line {code.co_firstlineno})"
+        return _Origin(name)
+    return _Origin(name, code.co_filename, f" ({code.co_filename}, line {code.co_firstlineno})")
 
 
-class OutOfTime(Failure):
-    """`max_time` has ended a program's call. The sample has not failed, and is taken when the run goes on."""
-
-
-def raised(function: Any, x: Array, error: BaseException) -> Failure:
+def failure_for_exception(function: Any, x: Array, error: BaseException) -> Failure:
+    """Return the failure that says which exception the function raised at x."""
     name, file, _ = _origin(function)
     cause = str(error) if isinstance(error, Failure) else describe(error, file)
     seconds = error.seconds if isinstance(error, Failure) else None
     kind = OutOfTime if isinstance(error, OutOfTime) else Failure
-    failure = kind(f"{name} failed at x = {_show(x)} with {cause}", seconds)
+    failure = kind(f"{name} failed at x = {_format_point(x)} with {cause}", seconds)
     failure.__cause__ = error
     return failure
 
 
-def returned(function: Any, x: Array, what: str, kind: type[UserCodeError] = Failure) -> UserCodeError:
+def error_for_answer(
+    function: Any, x: Array, what: str, kind: type[UserCodeError] = Failure
+) -> UserCodeError:
+    """Return the error that says that the function returned `what` at x, and not finite numbers."""
     name, _, place = _origin(function)
     cure = "; if it is defined only in a box, set bounds" if kind is Failure else ""
-    return kind(f"{name}{place} returned {what} at x = {_show(x)}. It must return finite numbers{cure}.")
+    return kind(
+        f"{name}{place} returned {what} at x = {_format_point(x)}. It must return finite numbers{cure}."
+    )
 
 
-def numbers(function: Any, x: Array, answer: Any, shape: tuple[int, ...]) -> Array:
-    """The answer in this shape, with NaN where it is masked. Axes of length 1 may come and go."""
+def as_numbers(function: Any, x: Array, answer: Any, shape: tuple[int, ...]) -> Array:
+    """Return the function's answer as an array of this shape, with NaN where it is masked, or raise if it is none.
+
+    Axes of length 1 may come and go.
+    """
     if answer is None:
-        raise returned(function, x, "None, which is not a number,")
+        raise error_for_answer(function, x, "None, which is not a number,")
     try:
         values = np.asanyarray(answer)
     except ValueError:
         values = np.asarray(None)
     if values.dtype.kind not in "biuf":
-        raise returned(function, x, f"{answer!r:.60}, which is not a number,", UserCodeError)
+        raise error_for_answer(function, x, f"{answer!r:.60}, which is not a number,", UserCodeError)
     if values.shape != shape and values.squeeze().shape != tuple(n for n in shape if n != 1):
         wanted = f"shape {shape}" if shape else "one number"
-        raise returned(function, x, f"shape {values.shape} in place of {wanted}", UserCodeError)
+        raise error_for_answer(function, x, f"shape {values.shape} in place of {wanted}", UserCodeError)
     return np.ma.filled(values.astype(float), np.nan).reshape(shape)
 
 
-def finite(function: Any, x: Array, *rest: Any, shape: tuple[int, ...]) -> Any:
-    """Call the function on a copy of x, and insist on finite numbers of this shape."""
+def call_for_finite(function: Any, x: Array, *rest: Any, shape: tuple[int, ...]) -> Any:
+    """Call the function on a copy of x and return its answer, which must be finite numbers of this shape."""
     try:
         answer = function(x.copy(), *rest)
     except USER_FAULTS as error:
-        raise raised(function, x, error) from error
-    if not shape and isinstance(answer, float) and answer - answer == 0:
+        raise failure_for_exception(function, x, error) from error
+    if not shape and isinstance(answer, float) and math.isfinite(answer):
         return answer
-    values = numbers(function, x, answer, shape)
-    for first in np.argwhere(~np.isfinite(np.atleast_1d(values))):
-        raise returned(function, x[first[0]] if x.ndim == 2 else x, str(np.atleast_1d(values)[tuple(first)]))
+    values = as_numbers(function, x, answer, shape)
+    entries = np.atleast_1d(values)
+    faulty = np.argwhere(~np.isfinite(entries))
+    if len(faulty):
+        first = tuple(faulty[0])
+        raise error_for_answer(function, x[first[0]] if x.ndim == 2 else x, str(entries[first]))
     return values

@@ -18,10 +18,12 @@ from zobench.errors import UserCodeError
 from zobench.provenance.watching import Watch, current
 from zobench.simulators.calling import OutOfTime
 from zobench.simulators.process import DEADLINE
-from zobench.simulators.randomness import all_seeded
+from zobench.simulators.randomness import seed_everything
 from zobench.simulators.simulator import Samples, Simulator
 
 _PIECE_SECONDS = 0.02  # the most work that is not yet logged
+_PIECE_GROWTH = 4  # the most by which one piece of samples is larger than the last
+_LARGEST_PIECE = 2**20
 _MOST_RUNS_ON_A_WORKER = 8  # whose simulators it keeps, as it takes their samples in turns
 _on_worker = threading.local()
 
@@ -29,19 +31,23 @@ Spread = Callable[[Sequence[Callable[[], Samples]]], Iterable[tuple[int, Samples
 
 
 class Log(Protocol):
-    def recall(self, keys: Array, points: Array, felt: Array | None) -> dict[int, tuple[float, Any]]: ...
+    """What a run needs of its sample log."""
+
+    def recall(self, keys: Array, points: Array, felt: Array | None) -> dict[int, tuple[float, Any]]:
+        """Return the loss and the draw of each of these samples that the log has, by its index."""
 
     def keep(self, rows: Array, made: Samples) -> None:
-        """`rows` index the samples of the latest `recall`."""
+        """Write new samples to the log. `rows` index the samples of the latest `recall`."""
 
 
-def built(make: Callable[[], Simulator], seed: int) -> Simulator:
-    with all_seeded(int(generator(seed, "global generators").integers(2**32))):
+def build_seeded(make: Callable[[], Simulator], seed: int) -> Simulator:
+    """Build a simulator with all global generators seeded, so that every process builds the same one."""
+    with seed_everything(int(generator(seed, "global generators").integers(2**32))):
         return make()
 
 
 class TimeIsUp(BaseException):
-    """`max_time` is reached. No Exception, so that nothing takes it for a fault of the simulator."""
+    """Raised when `max_time` is reached. It is no Exception, so that nothing takes it for a fault of the simulator."""
 
 
 def _samples_until(
@@ -67,6 +73,7 @@ class _RemoteRun:
     deadline: float
 
     def sample(self, point: Array, felt: Array, key: int) -> Samples:
+        """Take one sample on a worker, which builds the run's simulator at its first one."""
         simulators = vars(_on_worker).setdefault("simulators", {})
         if self.name not in simulators:
             if len(simulators) >= _MOST_RUNS_ON_A_WORKER:
@@ -79,7 +86,10 @@ class _RemoteRun:
 
 
 class Simulated(Instances):
-    """Losses leave it negated if the user maximises. Whoever drives the run may set the attributes."""
+    """One run's access to a user's simulator, which takes each sample from the log if it is there.
+
+    Losses leave it negated if the user maximises. Whoever drives the run may set the attributes.
+    """
 
     log: Log | None = None
     spread: Spread | None = None  # runs tasks elsewhere, and gives each one's index and result as it ends
@@ -91,9 +101,11 @@ class Simulated(Instances):
     stops_at_failure = False  # True: the samples after a failed one are not paid for, and are NaN too
 
     def __init__(self, make: Callable[[], Simulator], seed: int, maximize: bool) -> None:
-        self._make = partial(built, make, seed)
+        self._make = partial(build_seeded, make, seed)
         self._simulator = self._make()
-        self._sign, self._piece, self._name = -1.0 if maximize else 1.0, 1, uuid.uuid4().hex
+        self._sign = -1.0 if maximize else 1.0
+        self._piece = 1  # how many samples are taken before they are logged
+        self._name = uuid.uuid4().hex  # by which a worker knows this run
         self._least: float | None = None  # F at the optimum, in the user's sign
         self.last_failure: UserCodeError | None = None
 
@@ -101,9 +113,15 @@ class Simulated(Instances):
         raise NotImplementedError("a user's draw may fail, which only `sample` can say")
 
     def sample(self, x: Array, m: int, rng: Streams, felt: Array | None = None) -> tuple[Array, Array | None]:
+        """Return m losses at each point of x (1, K, d), with NaN where one failed, and the draws if they are kept.
+
+        The draws are made at `felt`, where inertia makes that differ from x. New samples are logged as they come
+        in.
+        """
         keys, points = rng.bits(x.shape[1], m).ravel(), x[0].repeat(m, axis=0)
         felt = None if felt is None else felt[0].repeat(m, axis=0)
-        losses, draws, due = np.full(len(keys), np.nan), [None] * len(keys), np.arange(len(keys))
+        losses, draws = np.full(len(keys), np.nan), [None] * len(keys)
+        due = np.arange(len(keys))  # the samples that the log does not have
         keeps_draws = self.keeps_draws and self._simulator.shows_draws
         if self.log and (recalled := self.log.recall(keys, points, felt)):
             for i, (loss, draw) in recalled.items():
@@ -113,10 +131,11 @@ class Simulated(Instances):
                 self.watch(len(recalled), 0.0)
         started = time.perf_counter()
         is_time_up = False
-        for rows, made in self._made(points, points if felt is None else felt, keys, due, m, rng):
+        for rows, made in self._take_in_pieces(points, points if felt is None else felt, keys, due, m, rng):
             seconds = time.perf_counter() - started
             if isinstance(made.failure, OutOfTime):  # the last of them was ended; others may still come in
-                is_time_up, rows, made = True, rows[:-1], Samples(made.losses[:-1], made.draws[:-1])
+                is_time_up = True
+                rows, made = rows[:-1], Samples(made.losses[:-1], made.draws[:-1])
             losses[rows], self.last_failure = made.losses, made.failure or self.last_failure
             if keeps_draws:
                 for i, draw in zip(rows, made.draws, strict=True):
@@ -125,7 +144,8 @@ class Simulated(Instances):
                 self.log.keep(rows, made if keeps_draws else made._replace(draws=[None] * len(rows)))
             if self.watch:
                 self.watch(len(rows), seconds)
-            self._piece = max(1, min(4 * self._piece, 2**20, int(_PIECE_SECONDS * len(rows) / seconds)))
+            affordable = int(_PIECE_SECONDS * len(rows) / seconds)
+            self._piece = max(1, min(_PIECE_GROWTH * self._piece, _LARGEST_PIECE, affordable))
             started = time.perf_counter()
         if is_time_up:
             raise TimeIsUp
@@ -144,9 +164,10 @@ class Simulated(Instances):
             self.files.check()
         return made
 
-    def _made(
+    def _take_in_pieces(
         self, points: Array, felt: Array, keys: Array, due: Array, m: int, rng: Streams
     ) -> Iterator[tuple[Array, Samples]]:
+        """Take the samples that are `due`, and yield each piece of them with its indices as it is done."""
         if self._simulator.vectorized:  # one call, or one a point where points must get equal generators
             calls = np.arange(len(keys)).reshape(-1, m)
             calls = calls[np.argsort(rng.places)] if isinstance(rng, Shuffled) else calls
@@ -157,9 +178,8 @@ class Simulated(Instances):
             run = _RemoteRun(
                 self._name, self._make, self.named, self.keeps_draws, self.longest_call, self.deadline
             )
-            for i, made in self.spread(
-                [partial(run.sample, points[[i]], felt[[i]], int(keys[i])) for i in due]
-            ):
+            tasks = [partial(run.sample, points[[i]], felt[[i]], int(keys[i])) for i in due]
+            for i, made in self.spread(tasks):
                 yield due[[i]], made
         else:
             while len(due):

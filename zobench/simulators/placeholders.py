@@ -16,8 +16,8 @@ _FORMAT = re.compile(r"(.?[<>^=])?[-+ ]?z?#?\d*[,_]?(\.\d+[eEfFgG%]|[deEfFgG])|\
 _DATA = re.compile(r"""-?(0|[1-9]\d*)(\.\d+)?(e[-+]?\d+)?|true|false|null|.*[\s"'$:;\[(].*""", re.S)
 
 
-def _parts(inside: str, values: Values) -> tuple[str, str]:
-    """The name and the format. `{a:1}` and `{mode:fast}` are data, and have neither."""
+def _split_placeholder(inside: str, values: Values) -> tuple[str, str]:
+    """Return the name and the format in a pair of braces. `{a:1}` and `{mode:fast}` are data, and have neither."""
     if inside in values or inside.isidentifier():
         return inside, ""
     name, _, form = inside.partition(":")
@@ -27,9 +27,10 @@ def _parts(inside: str, values: Values) -> tuple[str, str]:
     return (name, form) if is_mistyped else ("", "")
 
 
-def _text(name: str, form: str, value: Any) -> str:
+def _format_value(name: str, form: str, value: Any) -> str:
+    """Return a placeholder's value as text in the format `form`. An array's entries are parted by spaces."""
     if isinstance(value, np.ndarray):
-        return " ".join(_text(name, form, coordinate) for coordinate in value)
+        return " ".join(_format_value(name, form, coordinate) for coordinate in value)
     if not form:  # not every program reads 1e-05
         return np.format_float_positional(value, trim="0") if isinstance(value, np.float64) else str(value)
     if form.endswith("d") and isinstance(value, float):
@@ -47,12 +48,15 @@ def _text(name: str, form: str, value: Any) -> str:
         ) from None
 
 
-def filled(text: str, values: Values, is_template: bool = False) -> str:
+def fill_in(text: str, values: Values, is_template: bool = False) -> str:
+    """Return the text with its placeholders replaced by their values. Unknown ones stay as they are."""
+
     def replacement(match: re.Match[str]) -> str:
+        """Return the text that replaces one pair of single or doubled braces."""
         inside = match["doubled"] or match["single"]
-        name, form = _parts(inside, values)
+        name, form = _split_placeholder(inside, values)
         if match["single"]:
-            return _text(name, form, values[name]) if name in values else match[0]
+            return _format_value(name, form, values[name]) if name in values else match[0]
         # Doubled braces stand for single ones, but C's {{0}} stays as it is in a template.
         if name in values or form or (not is_template and re.fullmatch(r"\w+", inside)):
             return f"{{{inside}}}"
@@ -61,15 +65,20 @@ def filled(text: str, values: Values, is_template: bool = False) -> str:
     return _BRACES.sub(replacement, text)
 
 
-def checked_names(text: str, values: Values, place: str, is_template: bool = False) -> set[str]:
-    """The names in its braces. Only a template may have an unknown one, as C has in `int sizes[] = {n};`."""
-    found = {_parts(match["single"], values) for match in _BRACES.finditer(text) if match["single"]}
+def check_placeholders(text: str, values: Values, place: str, is_template: bool = False) -> set[str]:
+    """Refuse a text with an unknown placeholder or a bad format, and return the names in its braces.
+
+    Only a template may have an unknown name, as C has in `int sizes[] = {n};`.
+    """
+    found = {
+        _split_placeholder(match["single"], values) for match in _BRACES.finditer(text) if match["single"]
+    }
     for name, form in sorted(found):
         if name and name not in values and (form or not is_template):
             error = unknown(f"placeholder in {place}:", name, values)
             raise InputError(f"{error} Double the braces to pass them on as text.")
     try:
-        filled(text, values, is_template)
+        fill_in(text, values, is_template)
     except Failure as error:
         raise InputError(f"{place}: {error}") from None
     return {name for name, _ in found if name}

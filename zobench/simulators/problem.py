@@ -16,14 +16,14 @@ from zobench.core.problem import REGRET, BaseProblem, Metric
 from zobench.errors import InputError, UserCodeError
 from zobench.provenance.engine import normalized_ast
 from zobench.provenance.sources import Code, locate
-from zobench.simulators.instances import Simulated, built
+from zobench.simulators.instances import Simulated, build_seeded
 from zobench.simulators.program import Program
 from zobench.simulators.simulator import Simulator, check_form
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Real(BaseProblem):
-    """A problem whose samples cost something and may fail."""
+class CostlyProblem(BaseProblem):
+    """A user's problem whose samples cost something and may fail: a simulator or a deployment."""
 
     lockstep = False
 
@@ -35,6 +35,7 @@ class Real(BaseProblem):
 
     @cached_property
     def start(self) -> Array:
+        """x₀, as `problem.x0` gives it. One number stands for every coordinate."""
         if self.x0 is None:
             raise InputError("this problem needs a starting point: set 'problem.x0=[1,2,3]'.")
         named = len(self.names) if isinstance(self.names, list) and not isinstance(self.x0, list) else None
@@ -42,9 +43,10 @@ class Real(BaseProblem):
 
     @cached_property
     def coordinates(self) -> tuple[str, ...]:
+        """The coordinates' names: those of `problem.names`, or else x1, x2, …."""
         if self.names is None:
             return numbered(self.d)
-        names = tuple(name.strip() for name in listed(self.names))
+        names = tuple(name.strip() for name in as_strings(self.names))
         if len({name.casefold() for name in names if name}) != len(names) or len(names) != self.d:
             raise InputError(
                 f"problem.names must give each of the {self.d} coordinates a name of its own, but is {self.names}."
@@ -53,7 +55,9 @@ class Real(BaseProblem):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Custom(Real):
+class Custom(CostlyProblem):
+    """`problem=custom`: a user's Python function or class, or any program."""
+
     is_users_simulator = True
 
     function: str | None = None  # from Python, the function, class or object itself
@@ -67,13 +71,14 @@ class Custom(Real):
 
     @cached_property
     def _target(self) -> Any:
+        """What the keys name as the simulator: a `Program`, the `Code` of a file, or a Python object itself."""
         if (self.function is None) == (self.command is None):
             raise InputError(
                 "this problem needs one simulator: set problem.function=file.py:name, "
                 "or 'problem.command=./sim {x1} {x2}'."
             )
         if self.command is not None:
-            files = None if self.files is None else listed(self.files)
+            files = None if self.files is None else as_strings(self.files)
             whole = self.space.whole if self.space else False
             return Program(self.command, self.coordinates, self.args, self.timeout, files, whole)
         if self.files is not None:
@@ -85,10 +90,12 @@ class Custom(Real):
 
     @property
     def program(self) -> Program | None:
+        """The program that `problem.command` runs, or None for a Python simulator."""
         return self._target if isinstance(self._target, Program) else None
 
     @property
     def code(self) -> Code | None:
+        """The Python code that `problem.function` names, or None for a program or an object."""
         return self._target if isinstance(self._target, Code) else None
 
     @property
@@ -97,7 +104,7 @@ class Custom(Real):
 
     @property
     def dependencies(self) -> Sequence[str]:
-        return listed(self.depends_on)
+        return as_strings(self.depends_on)
 
     @property
     def is_parallel_safe(self) -> bool:
@@ -109,7 +116,7 @@ class Custom(Real):
         return not (self.program or inspect.isroutine(self.load()) or isinstance(self.load(), partial))
 
     def load(self) -> Any:
-        """The user's function, class or object."""
+        """Return the user's function, class, object or program, and import it if a key names it."""
         return self._target() if isinstance(self._target, Code) else self._target
 
     def simulator(self, seed: int = 0) -> Simulator:
@@ -118,11 +125,12 @@ class Custom(Real):
         return Simulator(self.load(), {} if self.command else args, self.vectorized, seed)
 
     def resolved(self) -> dict[str, Any]:
+        """Check the keys and the simulator's form, and return the values that replace the given ones in a run's id."""
         if not isinstance(self.args, dict | tuple):
             raise InputError(
                 f"problem.args must hold names and values, as in problem.args.rate=2, not {self.args!r}."
             )
-        _ = self._target, self.space, self.coordinates, self.checksums
+        _ = self._target, self.space, self.coordinates, self.checksums  # each of them checks its keys
         if self.command and self.vectorized:
             raise InputError("a program gets one point a call. Leave out problem.vectorized.")
         check_form(self.load(), {} if self.command else self.args)
@@ -146,19 +154,27 @@ class Custom(Real):
 
     @cached_property
     def _has_regret(self) -> bool | None:
-        """None if the simulator states no optimum. Only an instance can tell, as it may work that out."""
+        """Whether the simulator's stated optimum gives a regret, or None if it states none.
+
+        Only an instance can tell, as it may work its optimum out.
+        """
         if hasattr(self.load(), "objective") or hasattr(self.load(), "optimum"):
             with contextlib.suppress(UserCodeError):  # its runs will report it
-                if (simulator := built(self.simulator, 0)).states("optimum"):
+                simulator = build_seeded(self.simulator, 0)
+                if simulator.declares("optimum"):
                     return simulator.least_objective(self.d) is not None
         return None
 
     @property
     def described_metrics(self) -> tuple[Metric, ...]:
-        """The others are only known by calling `metrics`. They need no description, as lower is better."""
-        names = listed(getattr(self.load(), "higher_is_better", ()))
+        """The metrics that need a description: regret, ‖∇F‖², and those of which higher is better.
+
+        The others are only known by calling `metrics`, and lower is better for them.
+        """
+        names = as_strings(getattr(self.load(), "higher_is_better", ()))
         known = [REGRET] if self._has_regret else []
-        known += [Metric("grad_norm_sq", shown=False)] if hasattr(self.load(), "objective_gradient") else []
+        if hasattr(self.load(), "objective_gradient"):
+            known.append(Metric("grad_norm_sq", shown=False))
         return (*known, *(Metric(name, higher_is_better=True) for name in names))
 
     def metric(self, name: str) -> Metric | None:
@@ -168,6 +184,7 @@ class Custom(Real):
 
     @cached_property
     def metric_names(self) -> list[str]:
+        """The names of all its metrics. It calls the user's `metrics` at x₀ to learn theirs."""
         has_own = (
             hasattr(self.load(), "draw") or inspect.isclass(self.load()) or hasattr(self.load(), "metrics")
         )
@@ -195,11 +212,12 @@ class Custom(Real):
 
     @cached_property
     def checksums(self) -> dict[str, str]:
+        """The checksum of the simulator's code and of each file that it depends on, by name."""
         function = {str(self.function): self._target.checksum} if isinstance(self._target, Code) else {}
         files = dict(self.program.code) if self.program else {}
         if self.program and self.program.call_folder:
             files |= {file.as_posix(): file for file in self.program.call_folder.files}
-        files |= {name: Path(name) for name in listed(self.depends_on)}
+        files |= {name: Path(name) for name in as_strings(self.depends_on)}
         return function | {name: _checksum(file) for name, file in files.items()}
 
     @classmethod
@@ -208,13 +226,15 @@ class Custom(Real):
         return Simulated(partial(problem.simulator, seeds[0]), seeds[0], problem.maximize)
 
 
-def listed(value: Any) -> list[str]:
+def as_strings(value: Any) -> list[str]:
+    """Return a key's value, which may be None, one entry or several, as a list of strings."""
     if value is None:
         return []
     return [str(entry) for entry in (value if isinstance(value, list | tuple | set) else [value])]
 
 
 def _checksum(path: Path) -> str:
+    """Return a file's SHA-256. That of a Python file leaves out its comments and layout."""
     if not path.is_file():
         raise InputError(f"problem.depends_on names {path}, which is no file. Check the path.")
     if path.suffix == ".py":

@@ -14,7 +14,7 @@ from typing import IO, Any, Self
 
 from zobench.runner.environment import signals_blocked, users_environment
 
-_ENDING = [
+_ENDING_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT") if hasattr(signal, name)
 ]
 _WAKING_SECONDS = 0.05
@@ -23,10 +23,12 @@ DEADLINE = ContextVar("deadline", default=math.inf)  # the `time.time()` at whic
 
 
 class Process:
-    """Within its `with` block, a signal that would end zobench kills the program, and takes effect after the block.
+    """A context manager that runs one program, and holds back signals while it does.
 
-    So no signal falls between starting a program and knowing its id, or into the tidying up. And a signal that
-    has a handler here starts at its default in the program, even if a worker otherwise ignores it.
+    Within its `with` block, a signal that would end zobench kills the program, and takes effect after the block.
+
+    So no signal falls between starting a program and knowing its id, or into the tidying up. And a signal that has
+    a handler here starts at its default in the program, even if a worker otherwise ignores it.
     """
 
     def __init__(self) -> None:
@@ -35,9 +37,11 @@ class Process:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():  # no other may set handlers
-            for number in filter(lambda number: signal.getsignal(number) is not None, _ENDING):
-                self._handlers[number] = signal.getsignal(number)
-                signal.signal(number, self._hold)
+            for number in _ENDING_SIGNALS:
+                handler = signal.getsignal(number)
+                if handler is not None:  # None: it was not set from Python, and could not be put back
+                    self._handlers[number] = handler
+                    signal.signal(number, self._hold)
         return self
 
     def __exit__(self, *details: object) -> None:
@@ -47,13 +51,17 @@ class Process:
             signal.raise_signal(number)
 
     def _hold(self, number: int, frame: FrameType | None) -> None:
+        """Note a signal, to raise it again when the block ends, unless it is one that was ignored."""
         if self._handlers[number] != signal.SIG_IGN:
             self._held.append(number)
 
     def run(
         self, words: list[str], folder: Path | None, output: IO[bytes], errors: IO[bytes], limit: float
     ) -> int | None:
-        """The exit status, or None if it ran for more than `limit` seconds."""
+        """Run the command, and return its exit status, or None if it ran for more than `limit` seconds.
+
+        Whatever it has started is killed before this returns.
+        """
         with signals_blocked([]):
             child = subprocess.Popen(
                 words,
@@ -68,9 +76,11 @@ class Process:
         deadline = time.monotonic() + limit
         try:
             # A plain wait would sleep through a signal that another thread happened to receive.
-            (waiter := threading.Thread(target=child.wait, daemon=True)).start()
+            waiter = threading.Thread(target=child.wait, daemon=True)
+            waiter.start()
             while waiter.is_alive() and not self._held:
-                if (left := deadline - time.monotonic()) <= 0:
+                left = deadline - time.monotonic()
+                if left <= 0:
                     return None
                 waiter.join(min(left, _WAKING_SECONDS))
         finally:
@@ -81,12 +91,13 @@ class Process:
 
 
 def kill_programs() -> None:
-    """Those of every thread of this process."""
+    """Kill the programs that any thread of this process is running."""
     for pid in list(_running):
         _kill_session(pid)
 
 
 def _kill_session(leader: int) -> None:
+    """Kill a program and every process that it has started."""
     import psutil
 
     if not hasattr(os, "killpg"):  # Windows has no sessions

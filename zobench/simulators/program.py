@@ -21,7 +21,7 @@ from zobench.provenance.imports import beside, read_source
 from zobench.provenance.watching import InputEditedError
 from zobench.simulators.call_folder import CallFolder
 from zobench.simulators.calling import Failure, OutOfTime
-from zobench.simulators.placeholders import Values, checked_names, filled
+from zobench.simulators.placeholders import Values, check_placeholders, fill_in
 from zobench.simulators.process import DEADLINE, Process
 
 _SCRIPTS = (".py", ".r", ".jl", ".sh", ".m", ".js", ".rb", ".pl", ".jar", ".awk")
@@ -37,8 +37,8 @@ _SHORTEST_SECRET = 12  # a shorter value of a variable may well be an ordinary w
 _LINES_SHOWN, _BYTES_READ = 8, 2**14
 
 
-def split(command: str) -> list[str]:
-    """Into words, as a POSIX shell would, except that the backslashes of a Windows path stay."""
+def split_command(command: str) -> list[str]:
+    """Split a command into words as a POSIX shell would, except that the backslashes of a Windows path stay."""
     hidden = _PATH_BACKSLASH.sub(lambda match: match[1] or "\0" * len(match[0]), command)
     try:
         return [word.replace("\0", "\\") for word in shlex.split(hidden)]
@@ -58,13 +58,14 @@ class Program:
         files: Sequence[str] | None = None,
         whole: Array | bool = False,  # which coordinates are whole numbers
     ) -> None:
+        """Split and check the command, and find the files that hold its code."""
         self._whole = np.broadcast_to(whole, len(names))
         self._names, self._args, self._timeout = names, args, timeout
         self.call_folder = None if files is None else CallFolder(files)
-        self.words = split(command) or [""]
+        self.words = split_command(command) or [""]
         self.__qualname__ = first = self.words[0]
         self._check_words()
-        self.notes = self._check_placeholders()
+        self.notes = self._check_all_placeholders()
         # Other files among its words may be ones that it writes.
         scripts = [word for word in self.words[1:] if word.lower().endswith(_SCRIPTS)]
         executable = [] if Path(first).is_absolute() and scripts else [first]
@@ -80,11 +81,11 @@ class Program:
 
     @property
     def named_files(self) -> list[str]:
-        """All that may be the path of an input: its words, its files, and what its Python scripts import."""
+        """The texts that may be paths of its inputs: its words, its files, and what its Python scripts import."""
         texts = [text for word in self.words[1:] for text in self._paths_in(word)]
-        texts += map(
-            str, [*self.code.values(), *(self.call_folder.sources.values() if self.call_folder else ())]
-        )
+        texts += map(str, self.code.values())
+        if self.call_folder:
+            texts += map(str, self.call_folder.sources.values())
         for file in (file for file in self.code.values() if file.suffix == ".py"):
             with contextlib.suppress(InputError):  # whether they can be read is for the program to say
                 texts += [source.file for source in beside(read_source("__main__", file), file.parent)]
@@ -92,13 +93,15 @@ class Program:
 
     def _paths_in(self, word: str) -> set[str]:
         """Return the word, and what follows `--input=` or `-i` in it, with `problem.args` filled in."""
-        word = filled(word, self._args)
+        word = fill_in(word, self._args)
         return {word, word.rpartition("=")[2], word[2:] if word.startswith("-") else word}
 
     def _is_copied(self, word: str) -> bool:
+        """True if the word names a file that each call's folder gets a copy of."""
         return self.call_folder is not None and Path(word) in self.call_folder.sources
 
     def _check_words(self) -> None:
+        """Refuse a command whose program cannot be run, or that needs a shell."""
         first = self.words[0]
         source = self.call_folder.sources.get(Path(first)) if self.call_folder else None
         is_template = source and first != Path(first).name and os.access(source, os.X_OK)
@@ -107,17 +110,23 @@ class Program:
             naming = "" if "/" in first else f", and put ./{first} in the command"
             cure = f"Make that file executable with chmod +x{naming}." if is_here else "Check the path."
             raise InputError(f"problem.command: there is no program '{first}' to run. {cure}")
-        for sign in set(self.words) & set(_SHELL_SIGNS):
+        signs = [word for word in self.words if word in _SHELL_SIGNS]
+        if signs:
             raise InputError(
-                f"problem.command runs without a shell, so {sign} has no meaning. Put it in a script."
+                f"problem.command runs without a shell, so {signs[0]} has no meaning. Put it in a script."
             )
 
-    def _check_placeholders(self) -> tuple[str, ...]:
-        """Returns a note for each template with a name in braces that may be a mistyped placeholder."""
-        values, notes = self._values(np.zeros(len(self._names)), 0), []
-        used = {name for word in self.words for name in checked_names(word, values, "problem.command")}
-        for file, text in self.call_folder.templates.items() if self.call_folder else ():
-            used |= (names := checked_names(text, values, str(file), is_template=True))
+    def _check_all_placeholders(self) -> tuple[str, ...]:
+        """Refuse bad placeholders in the command or a template, and a command that never gets x.
+
+        Returns a note for each template with a name in braces that may be a mistyped placeholder.
+        """
+        values, notes = self._placeholder_values(np.zeros(len(self._names)), 0), []
+        used = {name for word in self.words for name in check_placeholders(word, values, "problem.command")}
+        templates = self.call_folder.templates if self.call_folder else {}
+        for file, text in templates.items():
+            names = check_placeholders(text, values, str(file), is_template=True)
+            used |= names
             if others := [f"{{{name}}}" for name in sorted(names - set(values))]:
                 notes.append(f"in {file}, these are no placeholders and stay text: {' '.join(others[:8])}")
         if not used & (set(values) - {"seed", *self._args}):
@@ -127,7 +136,8 @@ class Program:
             )
         return tuple(notes)
 
-    def _values(self, x: Array, seed: int) -> Values:
+    def _placeholder_values(self, x: Array, seed: int) -> Values:
+        """Return the value of each placeholder: `problem.args`, x, its coordinates and the seed."""
         pairs = zip(np.asarray(x, float), self._whole, strict=True)
         x = np.array([round(value) if is_whole else value for value, is_whole in pairs], object)
         return (
@@ -138,10 +148,12 @@ class Program:
         )
 
     def _filled_words(self, values: Values, folder: Path | None) -> list[str]:
+        """Return the words of one call, with the values filled in and with paths that hold in its `folder`."""
         words = []
         for word in self.words:
-            text = filled(word, values)
-            words += text.split() if text != word and re.fullmatch(r"\{x(:[^{}]*)?\}", word) else [text]
+            text = fill_in(word, values)
+            is_all_of_x = text != word and re.fullmatch(r"\{x(:[^{}]*)?\}", word)
+            words += text.split() if is_all_of_x else [text]
         if folder:  # the program and its scripts are named from the user's working folder
             first = words[0]
             is_copy = self._is_copied(first) and first != Path(first).name
@@ -153,17 +165,25 @@ class Program:
         return words
 
     def _check_unchanged(self) -> None:
-        """The loss would be stored under the version that the command began with."""
-        for file, stamp in self._stamps.items() if self._host == platform.node() else ():
+        """Raise an error if one of the program's files has changed since the command began.
+
+        The loss would otherwise be stored under the version that the command began with.
+        """
+        if self._host != platform.node():  # another machine's copies have other times
+            return
+        for file, stamp in self._stamps.items():
             if _stamp(file) != stamp:
                 raise InputEditedError.for_file(file)
 
     def __call__(self, x: Array, rng: np.random.Generator) -> float:
-        values = self._values(x, int(rng.integers(1, 2**31)))
+        """Run the program at x, and return the number on its last line, or raise a `Failure` that says what
+        happened.
+        """
+        values = self._placeholder_values(x, int(rng.integers(1, 2**31)))
         self._check_unchanged()
         with (
             Process() as process,
-            self.call_folder.made(values) if self.call_folder else contextlib.nullcontext() as folder,
+            self.call_folder.create(values) if self.call_folder else contextlib.nullcontext() as folder,
             tempfile.TemporaryFile() as output,  # a pipe stays open for as long as any child lives
             tempfile.TemporaryFile() as errors,
         ):
@@ -190,6 +210,7 @@ class Program:
 
 
 def _stamp(file: Path) -> tuple[int, int] | None:
+    """Return a file's size and time of change, or None if it is missing."""
     return (file.stat().st_size, file.stat().st_mtime_ns) if file.exists() else None
 
 

@@ -1,4 +1,6 @@
-"""Each sample of a user's simulator has a 64-bit key, and all its randomness follows from that key.
+"""The random generators that a user's simulator gets, and the global ones that it may use.
+
+Each sample of a user's simulator has a 64-bit key, and all its randomness follows from that key.
 
 So a sample is the same on any worker and after any interruption, and equal keys are common random numbers.
 """
@@ -29,6 +31,7 @@ class _KeyedSequence(np.random.SeedSequence):
 
     @property
     def plain(self) -> np.random.SeedSequence:
+        """The real `SeedSequence(key)`, built at its first use."""
         self.built = self.built or np.random.SeedSequence(self.key)
         return self.built
 
@@ -57,6 +60,7 @@ class KeyedGenerator:
         self._state: Any = self._bits.state
 
     def at(self, key: int) -> np.random.Generator:
+        """Return the generator, set to the start of this key's random numbers."""
         self._sequence.key, self._sequence.built = key, None
         self._state["state"]["state"] = key * _SPREAD & _MASK
         self._bits.state = self._state
@@ -67,21 +71,21 @@ class KeyedGenerator:
 
 
 def seed_globals(key: int) -> None:
-    """For a simulator that draws from `random` or `numpy.random`, in place of its `rng`."""
+    """Seed `random` and `numpy.random`, for a simulator that draws from them in place of its `rng`."""
     random.seed(key)
     np.random.seed(key % 2**32)  # noqa: NPY002
 
 
-def moves_globals(key: int) -> bool:
-    """Whether they were used since `seed_globals(key)`."""
+def globals_were_used(key: int) -> bool:
+    """True if `random` or `numpy.random` was drawn from since `seed_globals(key)`. It changes their state."""
     found = random.random(), np.random.random()  # noqa: NPY002
     seed_globals(key)
     return found != (random.random(), np.random.random())  # noqa: NPY002
 
 
 @contextlib.contextmanager
-def globals_kept() -> Iterator[None]:
-    """The caller's own global generators go on as if nothing had happened."""
+def preserve_globals() -> Iterator[None]:
+    """Restore the state of `random` and `numpy.random` after the block, so that the caller's own draws go on."""
     states = random.getstate(), np.random.get_state()  # noqa: NPY002
     try:
         yield
@@ -91,12 +95,12 @@ def globals_kept() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def all_seeded(key: int) -> Iterator[None]:
-    """While a user's class is built, so that every worker builds the same problem.
+def seed_everything(key: int) -> Iterator[None]:
+    """Seed every source of randomness within the block, so that each worker builds a user's class alike.
 
     It covers `default_rng()` without a seed, for which NumPy has no public hook.
     """
-    with _building, globals_kept():
+    with _building, preserve_globals():
         seed_globals(key)
         entropy = bit_generator.randbits  # type: ignore[attr-defined]
         bit_generator.randbits = random.Random(key).getrandbits  # type: ignore[attr-defined]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib import metadata
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -32,6 +32,7 @@ _SEED_LIMIT = 4_294_944_443  # the smaller modulus of its generator
 
 @cache
 def catalogue() -> dict[str, Any]:
+    """Return the package's problem classes by name, or say how to install it."""
     os.environ.setdefault("MRG32K3A_BACKEND", "rust")  # its compiled generator gives the same numbers
     try:
         from simopt.directory import problem_directory
@@ -43,12 +44,14 @@ def catalogue() -> dict[str, Any]:
     return dict(problem_directory)
 
 
-def usable() -> list[str]:
+def supported_names() -> list[str]:
+    """Return the names of the problems that zobench can run: those with only bounds or known linear constraints."""
     in_a_box = [name for name, kind in catalogue().items() if kind.constraint_type.name == "BOX"]
     return sorted({*in_a_box, *_CONSTRAINTS, "EXAMPLE-2"} & set(catalogue()))
 
 
 def _increment(name: str) -> Any:
+    """Return a problem's increments: 1 if it is discrete, a list if it is mixed, and None if it is continuous."""
     return _INCREMENTS.get(name, 1 if catalogue()[name].variable_type.name == "DISCRETE" else None)
 
 
@@ -74,8 +77,20 @@ class Replication:
         return float(solution.objectives[0][0])
 
 
+class _Facts(NamedTuple):
+    """What the package states of one of its problems."""
+
+    lower: list[float]
+    upper: list[float]
+    x0: Sequence[float]
+    budget: int
+    maximize: bool
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SimOpt(BaseProblem):
+    """`problem=simopt`: the problem of SimOpt with this `name`, with its own start, bounds and budget."""
+
     lockstep = False
     offers = ()
 
@@ -83,30 +98,32 @@ class SimOpt(BaseProblem):
     on_failure: Literal["raise", "skip", "avoid"] = quiet("raise")
 
     @cached_property
-    def _facts(self) -> dict[str, Any]:
-        if self.name in catalogue() and self.name not in usable():
+    def _facts(self) -> _Facts:
+        """What the package states of the problem. An unknown or unsupported name is refused here."""
+        if self.name in catalogue() and self.name not in supported_names():
             raise InputError(
                 f"SimOpt's {self.name} has stochastic constraints, or is only an example. "
-                f"zobench takes {', '.join(usable())}."
+                f"zobench takes {', '.join(supported_names())}."
             )
-        if self.name not in usable():
-            raise unknown("problem.name", self.name, usable())
+        if self.name not in supported_names():
+            raise unknown("problem.name", self.name, supported_names())
         own = catalogue()[self.name]()
-        bounds = {"lower": list(own.lower_bounds), "upper": list(own.upper_bounds)}
-        return bounds | {
-            "x0": own.factors["initial_solution"],
-            "budget": own.factors["budget"],
-            "sense": own.minmax[0],
-        }
+        return _Facts(
+            lower=list(own.lower_bounds),
+            upper=list(own.upper_bounds),
+            x0=own.factors["initial_solution"],
+            budget=int(own.factors["budget"]),
+            maximize=bool(own.minmax[0] > 0),
+        )
 
     @cached_property
     def start(self) -> Array:
-        return vector("problem.x0", self._facts["x0"] if self.x0 is None else self.x0, len(self._facts["x0"]))
+        return vector("problem.x0", self._facts.x0 if self.x0 is None else self.x0, len(self._facts.x0))
 
     @cached_property
     def space(self) -> Space | None:
-        sides = {"lower": self.lower, "upper": self.upper}
-        lower, upper = (self._facts[side] if given is None else given for side, given in sides.items())
+        lower = self._facts.lower if self.lower is None else self.lower
+        upper = self._facts.upper if self.upper is None else self.upper
         constraints = [_CONSTRAINTS.get(self.source), self.constraints]
         return space_around(
             self.start, lower, upper, self.increment, constraints, integrality=_increment(self.source)
@@ -114,11 +131,11 @@ class SimOpt(BaseProblem):
 
     @property
     def maximize(self) -> bool:  # type: ignore[override]
-        return bool(self._facts["sense"] > 0)
+        return self._facts.maximize
 
     @property
     def own_budget(self) -> int:
-        return int(self._facts["budget"])
+        return self._facts.budget
 
     @property
     def source(self) -> str:
@@ -133,6 +150,7 @@ class SimOpt(BaseProblem):
         return numbered(self.d)
 
     def simulator(self) -> Simulator:
+        """Build the simulator of one run."""
         return Simulator(Replication(self.source), (), False)
 
     @classmethod

@@ -16,14 +16,19 @@ from zobench.simulators.calling import Args, Failure
 
 
 class Samples(NamedTuple):
+    """The outcome of taking some samples."""
+
     losses: list[float]  # NaN where a sample failed; cut short after a failure, unless it is vectorized
     draws: list[Any]  # None where it failed, or where the simulator shows none
     failure: UserCodeError | None = None  # the last one
 
 
-def _arguments(kind: type, args: Args, seed: int) -> tuple[tuple[Any, ...], dict[str, Any]]:
-    """Of a class. A required parameter `rng` gets the generator of this seed's instance."""
-    extra, named = calling.split(args)
+def _constructor_arguments(kind: type, args: Args, seed: int) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    """Return the positional and keyword arguments with which a user's class is built.
+
+    A required parameter `rng` gets the generator of this seed's instance.
+    """
+    extra, named = calling.split_args(args)
     with contextlib.suppress(TypeError, ValueError):  # no signature, or a fault that `check_form` names
         signature = inspect.signature(kind)
         wanted = signature.parameters.get("rng")
@@ -38,11 +43,14 @@ def check_form(target: Any, args: Args) -> None:
     name = getattr(target, "__name__", type(target).__name__)
     is_class = inspect.isclass(target)
     is_callable = any("__call__" in vars(base) for base in target.__mro__) if is_class else callable(target)
-    if not hasattr(target, "loss") if hasattr(target, "draw") else is_class and not is_callable:
+    has_draw = hasattr(target, "draw")
+    lacks_loss = has_draw and not hasattr(target, "loss")
+    has_no_way_to_sample = is_class and not has_draw and not is_callable
+    if lacks_loss or has_no_way_to_sample:
         raise InputError(f"{name} needs the two methods draw(x, rng) and loss(x, xi).")
     if is_class:
-        calling.check_call(target, [], *_arguments(target, args, 0))
-    elif hasattr(target, "draw"):
+        calling.check_call(target, [], *_constructor_arguments(target, args, 0))
+    elif has_draw:
         calling.with_generator(target.draw, ())
     elif is_callable:
         calling.with_generator(target, args)
@@ -51,9 +59,14 @@ def check_form(target: Any, args: Args) -> None:
 
 
 class Simulator:
+    """A user's simulator behind one interface, which seeds each call and checks what it returns.
+
+    `target` is a function, an object, or a class that is then built with `args`.
+    """
+
     def __init__(self, target: Any, args: Args, vectorized: bool, seed: int = 0) -> None:
         if inspect.isclass(target):
-            extra, named = _arguments(target, args, seed)
+            extra, named = _constructor_arguments(target, args, seed)
             try:
                 target, args = target(*extra, **named), ()
             except USER_FAULTS as error:
@@ -65,27 +78,37 @@ class Simulator:
         self._uses_globals: bool | None = None  # the first call shows it
 
     def samples(self, points: Array, felt: Array, keys: list[int]) -> Samples:
-        """One at each of the points (n, d), drawn at `felt`."""
+        """Take one sample at each of the points (n, d), with the randomness of its key.
+
+        The draw is made at `felt`, which is the point itself unless the problem has inertia.
+        """
         if self._uses_globals is False:
             return self._samples(points, felt, keys)
-        with randomness.globals_kept():
+        with randomness.preserve_globals():
             return self._samples(points, felt, keys)
 
     def _samples(self, points: Array, felt: Array, keys: list[int]) -> Samples:
+        """Take the samples in one call if the simulator is vectorized, and else one by one until one fails."""
         if self.vectorized:
-            return self._all_at_once(points, felt, keys[0])
+            return self._vectorized_samples(points, felt, keys[0])
         losses: list[float] = []
         draws: list[Any] = [None] * len(keys)
         call, generator_at, shows_draws = self._call, self._rng.at, self.shows_draws
         try:
             for x, key in zip(felt.copy(), keys, strict=True):
                 try:
-                    draw = call(x, generator_at(key)) if self._uses_globals is False else self._seeded(x, key)
+                    draw = (
+                        call(x, generator_at(key))
+                        if self._uses_globals is False
+                        else self._call_seeded(x, key)
+                    )
                 except USER_FAULTS as error:
-                    self._blame(felt[len(losses)], error)
+                    self._raise_failure(felt[len(losses)], error)
                 if shows_draws:
-                    draw, i = _copied(draw), len(losses)  # it may be used again
-                    losses.append(calling.finite(self.model.loss, points[i], _copied(draw), shape=()))
+                    draw, i = _copy_if_array(draw), len(losses)  # it may be used again
+                    losses.append(
+                        calling.call_for_finite(self.model.loss, points[i], _copy_if_array(draw), shape=())
+                    )
                     draws[i] = draw
                 else:
                     is_plain = isinstance(draw, float) and math.isfinite(draw)
@@ -95,35 +118,39 @@ class Simulator:
         return Samples(losses, draws)
 
     def _as_loss(self, x: Array, answer: Any) -> float:
-        loss = float(calling.numbers(self._function, x, answer, ()))
+        """Return an answer as one finite number, or raise the error that says why it is none."""
+        loss = float(calling.as_numbers(self._function, x, answer, ()))
         if not math.isfinite(loss):
-            raise calling.returned(
+            raise calling.error_for_answer(
                 self._function, x, "a masked value" if np.ma.is_masked(answer) else str(loss)
             )
         return loss
 
-    def _seeded(self, x: Array, key: int) -> Any:
+    def _call_seeded(self, x: Array, key: int) -> Any:
+        """Call the simulator with the global generators seeded too. The first call shows whether it uses them."""
         if self._uses_globals is not False:
             randomness.seed_globals(key)
         try:
             return self._call(x, self._rng.at(key))
         finally:
             if self._uses_globals is None:
-                self._uses_globals = randomness.moves_globals(key)
+                self._uses_globals = randomness.globals_were_used(key)
 
-    def _blame(self, x: Array, error: BaseException) -> NoReturn:
+    def _raise_failure(self, x: Array, error: BaseException) -> NoReturn:
+        """Raise the simulator's exception as the failure of a sample, unless it says that an input was edited."""
         if isinstance(error, InputEditedError):
             raise error
-        raise calling.raised(self._function, x, error) from error
+        raise calling.failure_for_exception(self._function, x, error) from error
 
-    def _all_at_once(self, points: Array, felt: Array, key: int) -> Samples:
+    def _vectorized_samples(self, points: Array, felt: Array, key: int) -> Samples:
+        """Take the samples at all the points in one call."""
         count, function = len(points), self.model.loss if self.shows_draws else self._function
         draws: list[Any] = [None] * count
         try:
             try:
-                answer = self._seeded(felt.copy(), key)
+                answer = self._call_seeded(felt.copy(), key)
             except USER_FAULTS as error:
-                self._blame(felt, error)
+                self._raise_failure(felt, error)
             if self.shows_draws:
                 drawn = np.array(answer)
                 if drawn.shape[:1] != (count,):
@@ -131,40 +158,50 @@ class Simulator:
                 try:
                     draws, answer = list(drawn), function(points.copy(), drawn.copy())
                 except USER_FAULTS as error:
-                    raise calling.raised(function, points, error) from error
-            losses = calling.numbers(function, points, answer, (count,))
+                    raise calling.failure_for_exception(function, points, error) from error
+            losses = calling.as_numbers(function, points, answer, (count,))
         except Failure as failure:
             return Samples([np.nan] * count, [None] * count, failure)
-        is_sound = np.isfinite(losses)
-        if is_sound.all():
+        is_finite = np.isfinite(losses)
+        if is_finite.all():
             return Samples(losses.tolist(), draws)
-        failure_at = calling.returned(function, points[is_sound.argmin()], str(losses[is_sound.argmin()]))
-        return Samples(np.where(is_sound, losses, np.nan).tolist(), draws, failure_at)
+        failure_at = calling.error_for_answer(
+            function, points[is_finite.argmin()], str(losses[is_finite.argmin()])
+        )
+        return Samples(np.where(is_finite, losses, np.nan).tolist(), draws, failure_at)
 
     def on_draws(self, name: str, x: Array, draws: Array, shape: tuple[int, ...]) -> Array:
-        """The model's `loss` or `loss_gradient` at x (R, K, d) and draws (R, K, m, ...)."""
+        """Return the model's `loss` or `loss_gradient`, as `name` says, at x (R, K, d) and draws (R, K, m, ...)."""
         function = getattr(self.model, name)
         points = np.broadcast_to(x[:, :, None], (*draws.shape[:3], x.shape[2])).reshape(-1, x.shape[2])
         rows = draws.reshape(len(points), *draws.shape[3:]).copy()
         if self.vectorized:
-            values = calling.finite(function, points, rows, shape=(len(points), *shape))
+            values = calling.call_for_finite(function, points, rows, shape=(len(points), *shape))
         else:
-            values = [calling.finite(function, *pair, shape=shape) for pair in zip(points, rows, strict=True)]
+            values = [
+                calling.call_for_finite(function, *pair, shape=shape)
+                for pair in zip(points, rows, strict=True)
+            ]
         return np.array(values, dtype=float).reshape(*draws.shape[:3], *shape)
 
     def objective(self, x: Array) -> float | None:
+        """Return F(x) from the model's `objective`, or None if it has none."""
         function = getattr(self.model, "objective", None)
-        return float(calling.finite(function, x, shape=())) if callable(function) else None
+        return float(calling.call_for_finite(function, x, shape=())) if callable(function) else None
 
-    def states(self, name: str) -> bool:
+    def declares(self, name: str) -> bool:
+        """True if the model's class has this attribute, or the model has it with a value."""
         return hasattr(type(self.model), name) or getattr(self.model, name, None) is not None
 
     def objective_gradient(self, x: Array) -> Array | None:
+        """Return ∇F(x) from the model's `objective_gradient`, or None if it has none."""
         function = getattr(self.model, "objective_gradient", None)
-        return calling.finite(function, x, shape=x.shape) if callable(function) else None
+        return calling.call_for_finite(function, x, shape=x.shape) if callable(function) else None
 
     def least_objective(self, d: int) -> float | None:
-        """F at the model's `optimum`, if that is a point, or a function that gives one, and F is known."""
+        """Return F at the model's `optimum`, or None unless F is known and that is a point or a function that gives
+        one.
+        """
         try:
             stated = getattr(self.model, "optimum", None)
             point = np.array(stated() if callable(stated) else stated, dtype=float).ravel()
@@ -173,15 +210,16 @@ class Simulator:
         return self.objective(point) if len(point) == d and np.isfinite(point).all() else None
 
     def metrics(self, x: Array) -> dict[str, float]:
+        """Return the model's own `metrics` at x by name, or none if it has no such method."""
         if not callable(function := getattr(self.model, "metrics", None)):
             return {}
         try:
             return {str(name): float(value) for name, value in function(x.copy()).items()}
         except USER_FAULTS as error:
             raise UserCodeError(
-                f"{calling.raised(function, x, error)}\nIt must return a dict of names and numbers."
+                f"{calling.failure_for_exception(function, x, error)}\nIt must return a dict of names and numbers."
             ) from error
 
 
-def _copied(draw: Any) -> Any:
+def _copy_if_array(draw: Any) -> Any:
     return draw.copy() if isinstance(draw, np.ndarray) else draw
