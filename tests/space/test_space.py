@@ -351,7 +351,7 @@ def test_many_orderings_give_the_points_of_the_dense_solver_without_it(kind, mon
         patch.setattr(optimize, "nnls", None)
         near = found.nearest(points, scale)
     assert found.allows(near).all() and (found.nearest(near, scale) == near).all()
-    monkeypatch.setattr("zobench.space.polytope.MANY", INF)
+    monkeypatch.setattr("zobench.space.polytope.BANDED_FROM", INF)
     assert near == pytest.approx(found.nearest(points, scale), abs=1e-8)
 
 

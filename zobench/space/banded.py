@@ -1,4 +1,4 @@
-"""The shortest move into many sides that each have few coordinates, as those of x1 <= x2 <= … have."""
+"""Projection onto many linear constraints that each have few coordinates, as those of x1 <= x2 <= … have."""
 
 import numpy as np
 from scipy import sparse
@@ -7,27 +7,29 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from zobench.core.arrays import Array
 
-NARROW = 4  # the most coordinates of a side that is part of the band
+MOST_IN_BAND = 4  # the most coordinates of a side that is part of the band
 PENALTY = 1e9  # an update of the multipliers gains up to nine digits, and a solve keeps seven
 FULL_STEPS = 25  # these settle most points, but can go round in circles
 
 
 class Banded:
-    """The method of multipliers, with Newton steps. The sides are these normals, then the lower and upper bounds.
+    """A projection by the method of multipliers, with Newton steps on a banded Hessian.
 
-    The coordinates are ordered so that the Hessian is a band. Wider sides enter by their Schur complement.
+    The sides are these normals, then the lower and upper bounds. The coordinates are ordered so that the Hessian is
+    a band. Wider sides enter by their Schur complement.
     """
 
     def __init__(self, normals: Array, limits: Array, is_equality: Array) -> None:
         n, self.is_equality = normals.shape[1], is_equality
         is_pair = (np.count_nonzero(normals, axis=1) == 2) & (normals.sum(1) == 0) & ~is_equality
+        # The sides x[small] ≤ x[large] + gap, as the arrays small, large and gap.
         self.pairs = (
             normals[is_pair].argmax(1),
             normals[is_pair].argmin(1),
             (limits / abs(normals).max(1))[is_pair],
         )
         sides = sparse.vstack([sparse.csr_array(normals), -sparse.eye_array(n), sparse.eye_array(n)], "csr")
-        self.is_wide = np.diff(sides.indptr) > NARROW
+        self.is_wide = np.diff(sides.indptr) > MOST_IN_BAND
         narrow = sparse.diags_array(1.0 * ~self.is_wide) @ sides
         links = (abs(narrow).T @ abs(narrow)).tocsr()
         self.order = reverse_cuthill_mckee(links, symmetric_mode=True)
@@ -38,25 +40,34 @@ class Banded:
         self.band = sparse.hstack(diagonals).T.tocsr()  # from the sides' weights to the Hessian's diagonals
 
     def nearest(self, x: Array, lower: Array, upper: Array, scale: Array, excess: Array) -> Array | None:
-        """The point nearest to x, which is beyond each side by its `excess`. None if the method does not settle."""
-        (small, large, gap), is_fixed = self.pairs, lower == upper
+        """Return the allowed point nearest to x, or None if the method does not settle.
+
+        `excess` is how far x is beyond each side.
+        """
+        small, large, gap = self.pairs
+        is_fixed = lower == upper
         beyond = np.array([lower - x, x - upper])
         # a ≥ 0 and a ≤ b imply b ≥ 0. With that bound too, the multipliers would not be unique.
         beyond[0, large[(lower[small] - gap >= lower[large]) & ~is_fixed[large]]] = -np.inf
         beyond[1, small[(upper[large] + gap <= upper[small]) & ~is_fixed[small]]] = -np.inf
         is_equality = np.concatenate([self.is_equality & (excess > -np.inf), is_fixed, is_fixed])
-        if not (found := self._move(np.append(excess, beyond), is_equality, scale)):
+        found = self._shortest_move(np.append(excess, beyond), is_equality, scale)
+        if found is None:
             return None
-        move, (at_lower, at_upper) = found[0], found[1][len(excess) :].reshape(2, -1)
+        move, binds = found
+        at_lower, at_upper = binds[len(excess) :].reshape(2, -1)
         if (np.maximum(lower - x - move, x - upper + move) / scale).max() > 1e-6 * abs(move / scale).max():
             return None  # sides in a circle seem to imply all of each other's bounds
         return np.where(at_lower, lower, np.where(at_upper, upper, x + move)).clip(lower, upper)
 
-    def _move(self, excess: Array, is_equality: Array, scale: Array) -> tuple[Array, Array] | None:
-        """The y of least ‖y / scale‖ with excess + sides · y ≤ 0, and which sides bind."""
+    def _shortest_move(self, excess: Array, is_equality: Array, scale: Array) -> tuple[Array, Array] | None:
+        """Return the y of least ‖y / scale‖ with excess + sides · y ≤ 0 and which sides bind, or None if it is not
+        found.
+        """
         curvature, least = scale[self.order] ** -2, np.where(is_equality, -np.inf, 0)
         units = 1 / (self.squares @ (1 / curvature))
         tolerance = (np.maximum(excess, 0) ** 2 * units).max() / PENALTY**2
+        # First full Newton steps at the whole penalty; then a line search, with a penalty that grows.
         for penalty, steps in ((PENALTY, FULL_STEPS), (10, 10 * FULL_STEPS)):
             y, multipliers, gaps = np.zeros(len(scale)), np.zeros(len(excess)), excess
             for _ in range(steps):
@@ -69,7 +80,7 @@ class Banded:
                 rates = self.sides @ step
                 is_solved = (binds == (forces - weights * rates > least)).all()
                 if not is_solved and steps > FULL_STEPS:
-                    step *= _length(curvature * step, step, y, forces, weights, rates, least)
+                    step *= _line_search(curvature * step, step, y, forces, weights, rates, least)
                 y -= step
                 gaps = excess + self.sides @ y
                 if is_solved:
@@ -80,6 +91,7 @@ class Banded:
         return None
 
     def _newton_step(self, curvature: Array, y: Array, weights: Array, forces: Array) -> Array | None:
+        """Return the Newton step of the augmented Lagrangian at y, or None if its Cholesky factorisation fails."""
         band = (self.band @ weights).reshape(-1, len(y))
         band[0] += curvature
         root, has_failed = dpbtrf(band, lower=1)
@@ -92,15 +104,15 @@ class Banded:
         return None if has_failed else step
 
 
-def _length(
-    bent: Array, step: Array, y: Array, forces: Array, weights: Array, rates: Array, least: Array
+def _line_search(
+    curved_step: Array, step: Array, y: Array, forces: Array, weights: Array, rates: Array, least: Array
 ) -> float:
-    """Where the augmented Lagrangian is least along the step. Its slope is piecewise linear."""
+    """Return the multiple of the step at which the augmented Lagrangian is least. Its slope is piecewise linear."""
     length = 1.0
     for _ in range(20):
         left = np.maximum(forces - length * weights * rates, least)
-        change = (bent @ (length * step - y) - left @ rates) / (
-            bent @ step + (left != 0) * weights @ rates**2
+        change = (curved_step @ (length * step - y) - left @ rates) / (
+            curved_step @ step + (left != 0) * weights @ rates**2
         )
         length = length - change if change < length else length / 2
         if abs(change) < 1e-3 * length:

@@ -11,21 +11,24 @@ from zobench.core.arrays import Array, as_decimals, numbered, vector
 from zobench.errors import InputError
 from zobench.space.constraints import read_constraints
 from zobench.space.grid import Grid
-from zobench.space.space import SINGLE, Space
+from zobench.space.space import FLOAT32_ERROR, Space
 
-TIED = 1_000  # the most coordinates in constraints: a projection's time grows with the cube of their number
+MOST_TIED = (
+    1_000  # the most coordinates in constraints: a projection's time grows with the cube of their number
+)
 
 
 def with_bounds(
     space: Space | None, x0: Array, lower: Any, upper: Any, names: Sequence[str], prefix: str
 ) -> Space | None:
-    """Bounds that are set midway need not hold x₀."""
+    """Return the space with new bounds, and with its increments and constraints. Bounds set midway need not hold x₀."""
     increment, constraints = (space.increment, space.constraints) if space else (None, None)
     return space_around(x0, lower, upper, increment, constraints, names, prefix, check_start=False)
 
 
 def _increments(x0: Array, increment: Any, integrality: Any, names: Sequence[str], prefix: str) -> Array:
-    steps = _filled(prefix + "increment", increment, 0.0, len(x0))
+    """Return each coordinate's checked increment, which is 0 if it is continuous and 1 if only `integrality` is set."""
+    steps = _vector_with_default(prefix + "increment", increment, 0.0, len(x0))
     for step in steps:
         checks.number(prefix + "increment", step, least=0)
     flags = np.array(False if integrality is None else integrality, object)
@@ -33,7 +36,9 @@ def _increments(x0: Array, increment: Any, integrality: Any, names: Sequence[str
         raise InputError(f"{prefix}integrality must hold booleans, or 0 and 1, but is {integrality!r}.")
     whole = vector(prefix + "integrality", flags.astype(float), len(x0)) > 0
     for key, values in (("x0", x0), ("increment", steps)):
-        for i in np.flatnonzero(whole & (values % 1 != 0)):
+        fractional = np.flatnonzero(whole & (values % 1 != 0))
+        if len(fractional):
+            i = fractional[0]
             raise InputError(
                 f"{prefix}{key} is {values[i]:.15g} for {names[i]}, which {prefix}integrality keeps whole. "
                 "Give a whole number."
@@ -41,7 +46,8 @@ def _increments(x0: Array, increment: Any, integrality: Any, names: Sequence[str
     return np.where(whole & (steps == 0), 1.0, steps)
 
 
-def _filled(key: str, value: Any, missing: float, d: int) -> Array:
+def _vector_with_default(key: str, value: Any, missing: float, d: int) -> Array:
+    """Return a key's value as d numbers, with `missing` in place of None."""
     if isinstance(value, list | tuple):
         value = [missing if entry is None else entry for entry in value]
     return vector(key, missing if value is None else value, d, finite=False)
@@ -59,25 +65,31 @@ def space_around(
     integrality: Any = None,
     check_start: bool = True,
 ) -> Space | None:
-    """The space with these restrictions, or None if there are none. It is not empty, and it holds x₀.
+    """Return the checked space with these restrictions, or None if there are none.
 
-    Python's arguments, which have no `prefix`, may have passed through float32. The origin is the x₀ they meant.
+    It is not empty, and it holds x₀ unless `check_start` is False. `prefix` stands before the keys in messages.
+    Python's arguments have none, and may have passed through float32: the origin is then the x₀ that they meant.
     """
     x0, d = np.array(x0, float), len(x0)
+    is_from_python = not prefix
     names = numbered(d) if names is None else tuple(names)
     steps = _increments(x0, increment, integrality, names, prefix)
     linear = read_constraints(constraints, names, prefix + "constraints")
     if lower is None and upper is None and not steps.any() and not linear:
         return None
-    lower, upper = _filled(prefix + "lower", lower, -np.inf, d), _filled(prefix + "upper", upper, np.inf, d)
+    lower, upper = (
+        _vector_with_default(prefix + "lower", lower, -np.inf, d),
+        _vector_with_default(prefix + "upper", upper, np.inf, d),
+    )
     rows = np.array([each.row for each in linear]).reshape(-1, d)
     least, most = np.array([each.least for each in linear]), np.array([each.most for each in linear])
-    if not prefix and steps.any():  # or else the grid would miss the bounds and the constraints
+    if is_from_python and steps.any():  # or else the grid would miss the bounds and the constraints
         x0, steps, lower, upper, rows, least, most = map(
             as_decimals, (x0, steps, lower, upper, rows, least, most)
         )
-    if not prefix and check_start:
-        x0 = np.where(np.abs(x0.clip(lower, upper) - x0) <= SINGLE * np.abs(x0), x0.clip(lower, upper), x0)
+    if is_from_python and check_start:
+        clipped = x0.clip(lower, upper)
+        x0 = np.where(np.abs(clipped - x0) <= FLOAT32_ERROR * np.abs(x0), clipped, x0)
     lowest, highest = Grid(x0, steps).tightened(lower, upper)
     for i, (low, start, high) in enumerate(zip(lower, x0, upper, strict=True)):
         if low > high:
@@ -93,11 +105,12 @@ def space_around(
                 f"no point satisfies the bounds [{low:g}, {high:g}] of {names[i]}{grid}. Widen them."
             )
     space = Space(lowest, highest, steps, x0, rows, least, most, tuple(each.text for each in linear), names)
-    if (tied := int(rows.any(axis=0).sum())) > TIED:
-        raise InputError(f"{prefix}constraints may tie {TIED:,} coordinates, but tie {tied:,}.")
+    tied = int(rows.any(axis=0).sum())
+    if tied > MOST_TIED:
+        raise InputError(f"{prefix}constraints may tie {MOST_TIED:,} coordinates, but tie {tied:,}.")
     if conflict := space.conflict(prefix + "constraints"):
         raise InputError(conflict)
-    if not prefix and check_start and linear:
+    if is_from_python and check_start and linear:
         space = replace(space, origin=space.forgiven(x0))
     if check_start and (faults := space.faults(space.clip(space.origin))):
         allowed = ", ".join(f"{value:.15g}" for value in space.nearest(x0))

@@ -11,7 +11,7 @@ import numpy as np
 from zobench.core.arrays import Array, numbered
 from zobench.errors import InputError, unknown
 
-Form = dict[int, Fraction]  # a linear expression: each coordinate's coefficient, and the constant
+LinearForm = dict[int, Fraction]  # a linear expression: each coordinate's coefficient, and the constant
 CONSTANT = -1
 NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+−]?[0-9]+)?")
 SYMBOL = re.compile(r"<=|>=|==|=<|=>|!=|\*\*|\w+|.")
@@ -30,7 +30,7 @@ CURES = {
 
 
 class Constraint(NamedTuple):
-    """least ≤ row · x ≤ most."""
+    """One linear constraint, least ≤ row · x ≤ most, with its text for messages."""
 
     row: Array  # (d,)
     least: float
@@ -39,7 +39,10 @@ class Constraint(NamedTuple):
 
 
 def read_constraints(given: Any, names: Sequence[str], key: str) -> list[Constraint]:
-    """From None, a text, a `LinearConstraint`, or a list of these. A chain gives a row for each comparison."""
+    """Return the constraints in None, a text, a `LinearConstraint`, or a list of these.
+
+    A chain such as `a <= b <= c` gives one for each comparison. `key` names them in messages.
+    """
     if isinstance(given, Constraint):
         return [given]
     if isinstance(given, list | tuple):
@@ -59,11 +62,13 @@ def read_constraints(given: Any, names: Sequence[str], key: str) -> list[Constra
 
 
 def _from_matrix(given: Any, names: Sequence[str], key: str) -> list[Constraint]:
+    """Return a constraint for each row of SciPy's `LinearConstraint` that has a finite limit."""
     rows = np.atleast_2d(np.array(given.A.toarray() if hasattr(given.A, "toarray") else given.A, float))
     if rows.shape[1] != len(names):
         raise InputError(f"{key} has {rows.shape[1]} columns, but the problem has {len(names)} coordinates.")
     found = []
-    for row, least, most in zip(rows, *np.broadcast_arrays(given.lb, given.ub, rows[:, 0])[:2], strict=True):
+    lower, upper, _ = np.broadcast_arrays(given.lb, given.ub, rows[:, 0])
+    for row, least, most in zip(rows, lower, upper, strict=True):
         terms = " + ".join(f"{row[i]:.12g}*{names[i]}".removeprefix("1*") for i in np.flatnonzero(row))
         terms = terms.replace("+ -1*", "- ").replace("+ -", "- ") or "0"
         text = f"{terms} = {most:.12g}" if least == most else f"{least:.12g} <= {terms} <= {most:.12g}"
@@ -77,13 +82,16 @@ def _from_matrix(given: Any, names: Sequence[str], key: str) -> list[Constraint]
     return found
 
 
-def _add(left: Form, right: Form, factor: Fraction | int) -> Form:
-    """left + factor · right, in exact arithmetic, so that 0.1 + 0.2 is 0.3."""
+def _add(left: LinearForm, right: LinearForm, factor: Fraction | int) -> LinearForm:
+    """Return left + factor · right, in exact arithmetic, so that 0.1 + 0.2 is 0.3."""
     return {i: value for i in left | right if (value := left.get(i, 0) + factor * right.get(i, Fraction()))}
 
 
 class _Parser:
-    """Recursive descent over tokens, each an operator or a form, with the text that it came from."""
+    """A recursive-descent parser of one constraint's text.
+
+    Each token is an operator or a linear form, with the text that it came from.
+    """
 
     def __init__(self, text: str, names: Sequence[str]) -> None:
         self.text, self.names = text.strip(), names
@@ -92,13 +100,14 @@ class _Parser:
             for naming in (numbered(len(names)), names)
             for i, name in enumerate(naming)
         }
-        self.tokens: list[tuple[str | Form, str]] = []
+        self.tokens: list[tuple[str | LinearForm, str]] = []
         rest = unicodedata.normalize("NFC", self.text)
         while rest:
             self.tokens.append(self.first_token(rest))
             rest = rest[len(self.tokens[-1][1]) :].lstrip()
 
-    def first_token(self, rest: str) -> tuple[str | Form, str]:
+    def first_token(self, rest: str) -> tuple[str | LinearForm, str]:
+        """Return the number, the coordinate or the operator with which `rest` starts, and its text."""
         starts = [name for name in self.index if rest.startswith(name)]
         whole_words = [name for name in starts if not re.fullmatch(r"\w\w", rest[len(name) - 1 :][:2])]
         name = max(whole_words, key=len, default="")
@@ -120,13 +129,16 @@ class _Parser:
         )
 
     def take(self, *operators: str) -> str | None:
+        """Consume and return the next token if it is one of these operators, and else return None."""
         return str(self.tokens.pop(0)[0]) if self.tokens and self.tokens[0][0] in operators else None
 
     def expected(self, what: str) -> InputError:
+        """Return the error that says that `what` is missing at the next token."""
         place = f"before {self.tokens[0][1]!r}" if self.tokens else "at the end"
         return InputError(f"{what} is missing {place}. Write it like 'a + 2*b <= 10'.")
 
     def comparisons(self) -> list[Constraint]:
+        """Parse the whole text, and return a constraint for each of its comparisons."""
         found = []
         left = self.sum()
         while relation := self.take("<=", ">=", "="):
@@ -137,20 +149,23 @@ class _Parser:
             row[list(difference)] = [float(value) for value in difference.values()]
             if not row.any():
                 raise InputError(f"it restricts no coordinate. Use a name, such as {self.names[0]!r}.")
-            least, most = -np.inf if relation == "<=" else limit, np.inf if relation == ">=" else limit
+            least = -np.inf if relation == "<=" else limit
+            most = np.inf if relation == ">=" else limit
             found.append(Constraint(row, least, most, self.text))
             left = right
         if self.tokens or not found:
             raise self.expected("an operator" if self.tokens else "a comparison (<=, >= or =)")
         return found
 
-    def sum(self) -> Form:
+    def sum(self) -> LinearForm:
+        """Parse products that are joined by + or -."""
         total = self.product()
         while sign := self.take("+", "-"):
             total = _add(total, self.product(), 1 if sign == "+" else -1)
         return total
 
-    def product(self) -> Form:
+    def product(self) -> LinearForm:
+        """Parse factors that are joined by * or /, of which at most one holds a coordinate."""
         left = self.factor()
         while (operator := self.take("*", "/")) or self.implies_product(left):
             right = self.factor()
@@ -164,13 +179,14 @@ class _Parser:
             left = _add({}, left, 1 / number if operator == "/" else number)
         return left
 
-    def implies_product(self, left: Form) -> bool:
-        """As in 2a and 2(a + b), but not in `a b` or `1 000`."""
+    def implies_product(self, left: LinearForm) -> bool:
+        """True if a product without a * follows, as in 2a and 2(a + b), but not in `a b` or `1 000`."""
         following = self.tokens[0][0] if self.tokens else ""
         is_name = isinstance(following, dict) and CONSTANT not in following
         return left.keys() <= {CONSTANT} and (is_name or following == "(")
 
-    def factor(self) -> Form:
+    def factor(self) -> LinearForm:
+        """Parse a number, a name or a sum in brackets, with any signs before it."""
         if sign := self.take("+", "-"):
             return _add({}, self.factor(), 1 if sign == "+" else -1)
         if self.take("("):

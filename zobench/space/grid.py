@@ -12,11 +12,11 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.space.polytope import EPSILON, Polytope
 
-MOVES = (
-    3_200  # the size of a neighbourhood that is searched whole: two increments each way in five coordinates
-)
-PAIRED = 100  # with more stepped coordinates than this, they move one at a time
-NODES = 400  # branches after which the search gives up
+# The size of a neighbourhood that is searched whole: two increments each way in five coordinates.
+MOST_MOVES = 3_200
+MOST_PAIRED = 100  # with more stepped coordinates than this, they move one at a time
+MOST_NODES = 400  # branches after which the search gives up
+NEAR_ENOUGH = 1.05  # a node is not split once a point is within this factor of its least possible distance
 
 
 class Grid:
@@ -24,6 +24,7 @@ class Grid:
 
     def __init__(self, origin: Array, increment: Array) -> None:
         self.increment, self.stepped = increment, increment > 0
+        # A value is (first + k · step) / power, where the power of ten makes `first` and `step` whole if it can.
         self.power = np.ones(len(origin))
         self.first, self.step = origin.astype(float), np.where(self.stepped, increment, 1.0)
         for i in np.flatnonzero(self.stepped):
@@ -34,20 +35,20 @@ class Grid:
                 self.first[i], self.step[i] = np.rint(np.array([origin[i], increment[i]]) * self.power[i])
 
     def snap(self, x: Array, shift: Array | int = 0) -> Array:
-        """The nearest value, or the one `shift` increments from it. Continuous coordinates stay."""
+        """Return the nearest value on the grid, or the one `shift` increments from it. Continuous coordinates stay."""
         with np.errstate(over="ignore"):
             count = np.rint((x * self.power - self.first) / self.step) + shift
             value = (self.first + count * self.step) / self.power + 0.0
         return np.where(self.stepped & (np.abs(count) < 2**50), value, x)
 
     def holds(self, x: Array) -> Array:
-        """Which coordinates are on the grid, up to rounding, (..., d)."""
+        """Return which coordinates are on the grid, up to rounding, (..., d)."""
         rounding = 16 * EPSILON * (np.abs(x) + (np.abs(self.first) + self.step) / self.power)
         with np.errstate(invalid="ignore"):
             return ~(np.abs(self.snap(x) - x) > rounding)
 
     def tightened(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """The outermost values within bounds. They cross if there is none."""
+        """Return the lowest and the highest value on the grid within these bounds. They cross if there is none."""
         lowest = self.snap(lower, (self.snap(lower) < lower) & ~self.holds(lower))
         highest = self.snap(upper, -1 * ((self.snap(upper) > upper) & ~self.holds(upper)))
         ends = np.array([lowest, highest])
@@ -56,15 +57,18 @@ class Grid:
 
 
 class GridSearch:
-    """Branch and bound that rounds and repairs at each node, and stops soon after it has a point."""
+    """The search for a near point of the grid within constraints.
+
+    It is branch and bound that rounds and repairs at each node, and stops soon after it has a point.
+    """
 
     def __init__(self, grid: Grid, polytope: Polytope, lower: Array, upper: Array) -> None:
         self.grid, self.lower, self.upper = grid, lower, upper
         self.stepped = grid.stepped & (lower < upper)
-        self.polytope = replace(polytope, limits=self._reachable(polytope))
+        self.polytope = replace(polytope, limits=self._reachable_limits(polytope))
 
-    def _reachable(self, polytope: Polytope) -> Array:
-        """The limits, lowered to values that the grid can reach: 2a + 2b ≤ 7 is 2a + 2b ≤ 6."""
+    def _reachable_limits(self, polytope: Polytope) -> Array:
+        """Return the sides' limits, lowered to values that the grid can reach: 2a + 2b ≤ 7 is 2a + 2b ≤ 6."""
         limits = polytope.limits.copy()
         excess, rounding = polytope.excess((self.grid.first / self.grid.power).clip(self.lower, self.upper))
         for side in np.flatnonzero(~polytope.is_mixed & polytope.normals[:, self.stepped].any(1)):
@@ -77,8 +81,8 @@ class GridSearch:
                 limits[side] -= max((error - excess[side]) % (effects.max() / parts) - 2 * error, 0)
         return limits
 
-    def nearest(self, x: Array, scale: Array, nodes: int = NODES) -> tuple[Array | None, bool]:
-        """A point near x, (n,), or None; and whether the search was exhaustive."""
+    def nearest(self, x: Array, scale: Array, nodes: int = MOST_NODES) -> tuple[Array | None, bool]:
+        """Return an allowed point near x, (n,), or None; and whether the search was exhaustive."""
         # The repair sees the true distance only if no continuous coordinate has to make up for it.
         is_mixed = self.polytope.is_mixed.any()
         best, shortest = None, np.inf
@@ -88,7 +92,10 @@ class GridSearch:
                 break
             lower, upper = branches.pop()
             relaxed = self.polytope.project(x, lower, upper, scale)
-            if relaxed is None or (bound := np.hypot.reduce((relaxed - x) / scale)) >= shortest:
+            if relaxed is None:
+                continue
+            bound = np.hypot.reduce((relaxed - x) / scale)
+            if bound >= shortest:
                 continue
             point = self.repair(relaxed, relaxed if is_mixed else x, scale)
             if point is not None and is_mixed:
@@ -97,12 +104,12 @@ class GridSearch:
             if point is not None and (distance := np.hypot.reduce((point - x) / scale)) < shortest:
                 best, shortest = point, distance
                 nodes = min(nodes, 4 * visited + (3 if is_mixed else 1))  # what was hard to find may be poor
-            if shortest > 1.05 * bound:
+            if shortest > NEAR_ENOUGH * bound:
                 branches += self._split(relaxed, lower, upper)
         return best, not branches
 
     def _split(self, x: Array, lower: Array, upper: Array) -> list[tuple[Array, Array]]:
-        """The bounds on either side of the coordinate that is farthest from the grid, the nearer side last."""
+        """Return the bounds on either side of the coordinate that is farthest from the grid, the nearer side last."""
         rounded = self.grid.snap(x).clip(lower, upper)
         splittable = self.stepped & (lower < upper)
         if not splittable.any():
@@ -116,24 +123,29 @@ class GridSearch:
 
     @cached_property
     def _moves(self) -> tuple[Array, Array, Array]:
-        """The k shifts of a coordinate; the M moves, as places in a (k, n) table; what they add to each side."""
+        """The moves that `repair` tries, as three arrays.
+
+        They are the k shifts of a coordinate, the M moves as places in a (k, n) table, and what each move adds to
+        each side.
+        """
         stepped, n = np.flatnonzero(self.stepped), len(self.stepped)
-        reach = max(int((MOVES ** (1 / max(len(stepped), 2)) - 1) / 2), 1)
+        reach = max(int((MOST_MOVES ** (1 / max(len(stepped), 2)) - 1) / 2), 1)
         shifts = np.array(sorted(range(-reach, reach + 1), key=abs))  # so the first move is to stay
-        if len(shifts) ** len(stepped) <= MOVES:
+        if len(shifts) ** len(stepped) <= MOST_MOVES:
             moves = np.array(list(itertools.product(range(len(shifts)), repeat=len(stepped)))) * n + stepped
         else:
             singles = [*(stepped + n), *(stepped + 2 * n)]
-            pairs = itertools.combinations(singles if len(stepped) <= PAIRED else [], 2)
+            pairs = itertools.combinations(singles if len(stepped) <= MOST_PAIRED else [], 2)
             moves = np.array([(0, 0), *((i, 0) for i in singles), *((i, j) for i, j in pairs if (i - j) % n)])
         effects = np.hstack([shift * self.grid.increment * self.polytope.normals for shift in shifts])
         effects = np.ascontiguousarray(effects[:, moves].sum(-1))
         return shifts[:, None], moves.T.copy(), effects * (1 - 1e-14 * np.sign(effects))
 
     def repair(self, x: Array, target: Array, scale: Array) -> Array | None:
-        """Rounds x, then makes the moves that lessen the violation, and at last the distance to the target.
+        """Return an allowed point of the grid near x, or None if local moves find none.
 
-        Each side counts on the most that the continuous coordinates could do for it.
+        It rounds x, then makes the moves that lessen the violation, and at last those that lessen the distance to
+        the target. Each side counts on the most that the continuous coordinates could do for it.
         """
         x = self.grid.snap(x).clip(self.lower, self.upper)
         if not self.stepped.any():
@@ -154,9 +166,9 @@ class GridSearch:
             beyond = effects + (excess + relief - 6 * rounding)[:, None]
             violation = np.where(cost < np.inf, weights @ np.maximum(beyond, 0), np.inf)
             best = np.where(violation <= violation.min() * (1 + 1e-9), cost, np.inf).argmin()
-            if violation[0] <= violation[best] * (1 + 1e-9) and cost[best] > -1e-12 * np.abs(cost[1]).clip(
-                0, 1
-            ):
+            violates_no_less = violation[0] <= violation[best] * (1 + 1e-9)  # move 0 is to stay
+            comes_no_nearer = cost[best] > -1e-12 * np.abs(cost[1]).clip(0, 1)
+            if violates_no_less and comes_no_nearer:
                 break
             rows, columns = np.divmod(moves[:, best], len(x))
             x[columns[rows > 0]] = inside[rows, columns][rows > 0]

@@ -9,8 +9,11 @@ import numpy as np
 from zobench.core.arrays import Array
 
 EPSILON = np.finfo(float).eps
-PASSES = 25  # a pass gains up to 15 digits, so most points need one, and a point at 1e300 needs twenty
-MANY = 40  # coordinates, from which a band is faster than a dense matrix
+MOST_PASSES = 25  # a pass gains up to 15 digits, so most points need one, and a point at 1e300 needs twenty
+BANDED_FROM = 40  # coordinates, from which a band is faster than a dense matrix
+# How far a point may be beyond a side, in multiples of the rounding error.
+SLACK, EQUALITY_SLACK = 8, 1000
+EQUALITY_TOLERANCE = 5e-10  # an equality may miss by this share of its limit as well
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,7 @@ class Polytope:
 
     @cached_property
     def is_equality(self) -> Array:
+        """Which sides have an opposite one, with which they form an equality, (m,)."""
         sides = np.column_stack([self.normals, self.limits])
         sides = sides / np.abs(self.normals).max(1, keepdims=True, initial=0)
         known = set(map(tuple, sides))
@@ -41,23 +45,25 @@ class Polytope:
 
     @cached_property
     def _precision(self) -> Array:
+        """The relative rounding error of each side's sum, (m,)."""
         return (np.count_nonzero(self.normals, axis=1) + 2) * EPSILON
 
     @cached_property
     def _sparse(self) -> tuple[Any, Any]:
-        """The normals, and their absolute values."""
+        """The normals and their absolute values, as sparse arrays."""
         from scipy.sparse import csr_array
 
         return csr_array(self.normals), csr_array(np.abs(self.normals))
 
     @cached_property
     def _banded(self) -> Any:
+        """The projection for many coordinates."""
         from zobench.space.banded import Banded
 
         return Banded(self.normals, self.limits, self.is_equality)
 
     def excess(self, x: Array) -> tuple[Array, Array]:
-        """How far x is beyond each side, and the most that rounding can make of that, both (..., m)."""
+        """Return how far x is beyond each side, and the most that rounding can make of that, both (..., m)."""
         (normals, sizes), shape = self._sparse, (*x.shape[:-1], len(self.limits))
         columns = x.reshape(-1, x.shape[-1]).T
         # A sparse product adds from left to right, as a user does. A dense one's digits depend on the other points.
@@ -66,17 +72,22 @@ class Polytope:
         return excess, self._precision * (size + np.abs(self.limits))
 
     def holds(self, x: Array, *, strictly: bool = False) -> Array:
-        """(..., m). Rounding is forgiven, but `strictly` only where no continuous coordinate can mend it."""
+        """Return which sides x satisfies, (..., m).
+
+        Rounding is forgiven, but `strictly` only where no continuous coordinate can mend it.
+        """
         excess, rounding = self.excess(x)
         equal = self.is_mixed & self.is_equality
-        errors = np.where(equal, 1000, np.where(self.is_mixed & strictly, 0, 8))
-        return (excess <= errors * rounding + 5e-10 * equal * np.abs(self.limits)) & np.isfinite(excess)
+        errors = np.where(equal, EQUALITY_SLACK, np.where(self.is_mixed & strictly, 0, SLACK))
+        return (excess <= errors * rounding + EQUALITY_TOLERANCE * equal * np.abs(self.limits)) & np.isfinite(
+            excess
+        )
 
     def project(self, x: Array, lower: Array, upper: Array, scale: Array) -> Array | None:
-        """The point nearest to x, (n,), or None if there is none.
+        """Return the point within the sides and the bounds that is nearest to x, (n,), or None if there is none.
 
-        It aims inside each side by twice the rounding error, so that the side holds in whatever order a user
-        adds its terms. Sides that leave no room for that give way, at most by as much.
+        It aims inside each side by twice the rounding error, so that the side holds in whatever order a user adds
+        its terms. Sides that leave no room for that give way, at most by as much.
         """
         start = x.clip(lower, upper)
         held = self.holds(start, strictly=True)
@@ -87,11 +98,11 @@ class Polytope:
         if not movable.all() and not self.holds(start)[~movable].all():
             return None
         x = np.where(free, x, lower)
-        for _ in range(PASSES):
-            depth = np.where(self.is_equality | ~movable, 0, 2)
+        for _ in range(MOST_PASSES):
+            depth = np.where(self.is_equality | ~movable, 0, 2)  # how many rounding errors to aim inside
             corner = np.full(len(x), np.nan)  # the bounds that sides leave no room beside
             while True:
-                moved, conflict = self._step(x, lower, upper, scale, depth, movable)
+                moved, conflict = self._least_distance(x, lower, upper, scale, depth, movable)
                 if conflict is None:
                     break
                 if (depth[conflict] < 0).all():
@@ -106,19 +117,19 @@ class Polytope:
                 return start if is_futile and np.all(np.abs(x - start) <= 1e-9 * scale) else x + 0.0
         return None
 
-    def _step(
+    def _least_distance(
         self, x: Array, lower: Array, upper: Array, scale: Array, depth: Array, movable: Array
     ) -> tuple[Array, Array | None]:
-        """Lawson and Hanson's least distance programming: the point, and None.
+        """Project x once, by Lawson and Hanson's least distance programming, and return the point and None.
 
-        If there is no point, the bounds that conflict (NaN elsewhere), and which sides do.
+        If there is no point, it returns the bounds that conflict (NaN elsewhere), and which sides do.
         """
         from scipy.optimize import nnls
 
         free = lower < upper
         excess, rounding = self.excess(x)
         excess = excess + depth * rounding
-        if len(x) >= MANY:
+        if len(x) >= BANDED_FROM:
             moved = self._banded.nearest(x, lower, upper, scale, np.where(movable, excess, -np.inf))
             if moved is not None:
                 return moved, None

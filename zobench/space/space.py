@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,13 +15,23 @@ from zobench.space.constraints import Constraint
 from zobench.space.grid import Grid, GridSearch
 from zobench.space.polytope import Polytope
 
-SINGLE = 2.0**-22  # the relative error of a few operations in float32
+FLOAT32_ERROR = 2.0**-22  # the relative error of a few operations in float32
+
+
+class _Anchor(NamedTuple):
+    """The result of the search for an allowed point."""
+
+    point: Array | None  # its tied coordinates, or None if none was found
+    is_certain: bool  # False if the search gave up
 
 
 @saveable
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Points are (..., d). A `scale`, (d,), is the length that counts as 1 in each coordinate."""
+    """The allowed decisions: within bounds, on increments, and within linear constraints.
+
+    Points are (..., d). A `scale`, (d,), is the length that counts as 1 in each coordinate.
+    """
 
     lower: Array  # (d,), on the grid
     upper: Array  # (d,)
@@ -35,6 +45,7 @@ class Space:
 
     @classmethod
     def box(cls, lower: Array, upper: Array) -> Self:
+        """Return the space that has only these bounds."""
         zeros, none = np.zeros(len(lower)), np.zeros(0)
         return cls(
             lower, upper, zeros, zeros, np.zeros((0, len(lower))), none, none, (), numbered(len(lower))
@@ -42,10 +53,12 @@ class Space:
 
     @classmethod
     def unbounded(cls, d: int) -> Self:
+        """Return the space of all points with d coordinates."""
         return cls.box(np.full(d, -np.inf), np.full(d, np.inf))
 
     @property
     def span(self) -> Array:
+        """The width of each coordinate's bounds, (d,)."""
         return self.upper - self.lower
 
     @property
@@ -54,7 +67,7 @@ class Space:
 
     @property
     def facts(self) -> dict[str, list[Array]]:
-        """What tells it from another space, by the argument that sets it."""
+        """The arrays that tell it from another space, by the argument that sets them."""
         return {
             "bounds": [self.lower, self.upper],
             "increment": [self.increment, self.origin] if self.stepped.any() else [],
@@ -63,10 +76,12 @@ class Space:
 
     @cached_property
     def is_box(self) -> bool:
+        """True if it has neither increments nor constraints."""
         return not self.texts and not self.stepped.any()
 
     @property
     def stepped(self) -> Array:
+        """Which coordinates move in increments, (d,)."""
         return self.increment > 0
 
     @property
@@ -76,7 +91,7 @@ class Space:
 
     @cached_property
     def scale(self) -> Array:
-        """The default: the width of the bounds, or else the size that the constraints give a coordinate."""
+        """The default scale: the width of the bounds, or else the size that the constraints give a coordinate."""
         width = self.upper - self.lower
         has_width = np.isfinite(width) & (width > 0)
         sizes = np.maximum(np.abs(self.origin), np.where(has_width, width, self.increment))
@@ -84,63 +99,71 @@ class Space:
         totals = (np.abs(self.rows) * sizes).sum(1) + limits
         with np.errstate(divide="ignore"):
             implied = (np.where(totals > 0, totals, 1) / np.abs(self.rows.T)).min(1, initial=np.inf)
-        return np.where(has_width, width, np.where(implied < np.inf, implied, np.where(sizes > 0, sizes, 1)))
+        return np.select([has_width, implied < np.inf, sizes > 0], [width, implied, sizes], 1.0)
 
     def within(self, low: Array | float, high: Array | float) -> Self:
-        """With these bounds as well, unless that would leave no point."""
+        """Return the space with these bounds as well, or the space as it is if they would leave no point."""
         if not (np.isfinite(low).any() or np.isfinite(high).any()):
             return self
         lower, upper = self._grid.tightened(self.clip(np.asarray(low)), self.clip(np.asarray(high)))
         narrower = replace(self, lower=lower, upper=upper)
-        return narrower if (lower <= upper).all() and narrower._anchor[0] is not None else self
+        return narrower if (lower <= upper).all() and narrower._anchor.point is not None else self
 
     def part(self, free: Array) -> "Space":
-        """The space of these coordinates, while the others stay at the origin."""
+        """Return the space of the `free` coordinates, while the others stay at the origin."""
         if free.all():
             return self
-        fixed, kept = (
-            self.rows[:, ~free] @ self.origin[~free],
-            np.count_nonzero(self.rows[:, free], axis=1) > 0,
+        fixed = self.rows[:, ~free] @ self.origin[~free]
+        kept = np.count_nonzero(self.rows[:, free], axis=1) > 0
+        return Space(
+            lower=self.lower[free],
+            upper=self.upper[free],
+            increment=self.increment[free],
+            origin=self.origin[free],
+            rows=self.rows[np.ix_(kept, free)],
+            least=(self.least - fixed)[kept],
+            most=(self.most - fixed)[kept],
+            texts=list(compress(self.texts, kept.tolist())),
+            names=list(compress(self.names, free)),
         )
-        box = self.lower[free], self.upper[free], self.increment[free], self.origin[free]
-        sides = self.rows[np.ix_(kept, free)], (self.least - fixed)[kept], (self.most - fixed)[kept]
-        return Space(*box, *sides, [*compress(self.texts, kept.tolist())], [*compress(self.names, free)])
 
     def around(self, centre: Array, radius: Array) -> tuple[Array, Array]:
-        """A box within the bounds, of at least one increment to each side."""
+        """Return the corners of a box around the centre, of at least one increment to each side, cut off at the
+        bounds.
+        """
         radius = np.maximum(radius, self.increment)
         return np.maximum(centre - radius, self.lower), np.minimum(centre + radius, self.upper)
 
     def clip(self, x: Array) -> Array:
-        """The nearest point within the bounds alone."""
+        """Return the nearest point within the bounds alone."""
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
     def relaxed(self, x: Array, scale: Array | None = None) -> Array:
-        """The nearest point within bounds and constraints, whatever the increments."""
-        return self._mended(x, self.clip(x), scale, self._project)
+        """Return the nearest point within bounds and constraints, whatever the increments."""
+        return self._mend_violations(x, self.clip(x), scale, self._project)
 
     def nearest(self, x: Array, scale: Array | None = None) -> Array:
-        """The nearest allowed point, or very nearly. An allowed point changes only by its rounding error."""
+        """Return the nearest allowed point, or very nearly. An allowed point changes only by its rounding error."""
         if self.is_box:
             return self.clip(x)
         mend = self._search_near if self.stepped[self._tied].any() else self._project
-        return self._mended(x, self.clip(self._grid.snap(x)), scale, mend)
+        return self._mend_violations(x, self.clip(self._grid.snap(x)), scale, mend)
 
     def forgiven(self, x: Array) -> Array:
-        """Each point that only float32's rounding keeps out of the space, moved into it."""
+        """Return the points, with those that only float32's rounding keeps out of the space moved into it."""
         near, size = self.nearest(x), np.abs(x)
         tied = size[..., self._tied]  # these make up for each other's errors
         size[..., self._tied] = self.scale[self._tied].clip(tied, tied.max(-1, keepdims=True, initial=0))
-        is_forgiven = (np.abs(near - x) <= SINGLE * size).all(-1) & ~self.allows(x)
+        is_forgiven = (np.abs(near - x) <= FLOAT32_ERROR * size).all(-1) & ~self.allows(x)
         return np.where(is_forgiven[..., None], near, x)
 
     def allows(self, x: Array) -> Array:
-        """Whether each point is in the space, (...). Rounding is forgiven: 0.1 + 0.2 ≤ 0.3."""
+        """Return whether each point is in the space, (...). Rounding is forgiven: 0.1 + 0.2 ≤ 0.3."""
         inside = np.asarray(self._fits(x).all(-1))
         return inside & self._polytope.holds(x[..., self._tied]).all(-1) if self.texts else inside
 
     def faults(self, x: Array) -> list[str]:
-        """What one point violates, in words. It is empty if the point is allowed."""
+        """Return what one point violates, in words. The list is empty if the point is allowed."""
         found = []
         for i in np.flatnonzero(~self._fits(x)):
             fault = f"outside its bounds [{self.lower[i]:.15g}, {self.upper[i]:.15g}]"
@@ -154,8 +177,8 @@ class Space:
         return found
 
     def conflict(self, key: str) -> str:
-        """Why there is no allowed point, if there is none. `key` names the constraints."""
-        return "" if self._anchor[0] is not None else _conflict(self, key)
+        """Say why there is no allowed point, or return "" if there is one. `key` names the constraints."""
+        return "" if self._anchor.point is not None else _describe_conflict(self, key)
 
     @cached_property
     def _grid(self) -> Grid:
@@ -168,10 +191,12 @@ class Space:
 
     @cached_property
     def _sides(self) -> Array:
+        """The indices of the finite limits, among the upper ones followed by the lower ones."""
         return np.flatnonzero(np.isfinite([self.most, self.least]))
 
     @cached_property
     def _polytope(self) -> Polytope:
+        """The constraints as sides in the tied coordinates."""
         normals = np.vstack([self.rows, -self.rows])[np.ix_(self._sides, self._tied)]
         limits = np.concatenate([self.most, -self.least])[self._sides]
         continuous = (~self.stepped & (self.lower < self.upper))[self._tied]
@@ -179,16 +204,17 @@ class Space:
 
     @cached_property
     def _search(self) -> GridSearch:
+        """The search for points on the increments of the tied coordinates."""
         grid = Grid(self.origin[self._tied], self.increment[self._tied])
         return GridSearch(grid, self._polytope, self.lower[self._tied], self.upper[self._tied])
 
     @cached_property
-    def _anchor(self) -> tuple[Array | None, bool]:
-        """The tied coordinates of an allowed point near the origin, or None; and whether None is certain."""
+    def _anchor(self) -> _Anchor:
+        """An allowed point near the origin, which shows that the space is not empty."""
         start = self.clip(self._grid.snap(self.origin))[self._tied]
         if not self.texts or self._polytope.holds(start).all():
-            return start, True
-        return self._search.nearest(start, self._balanced)
+            return _Anchor(start, True)
+        return _Anchor(*self._search.nearest(start, self._balanced))
 
     @cached_property
     def _balanced(self) -> Array:
@@ -201,17 +227,21 @@ class Space:
         return lengths
 
     def _fits(self, x: Array) -> Array:
-        """Which coordinates are within their bounds and on their increments, (..., d)."""
+        """Return which coordinates are within their bounds and on their increments, (..., d)."""
         return np.isfinite(x) & (self.lower <= x) & (x <= self.upper) & self._grid.holds(x)
 
-    def _lengths(self, scale: Array | None) -> Array:
+    def _tied_scale(self, scale: Array | None) -> Array:
+        """Return the scale of the tied coordinates, with the default where none is given or it is not usable."""
         given = self.scale if scale is None else scale
         return np.where((given > 0) & (given < np.inf), given, self.scale)[self._tied]
 
-    def _mended(
+    def _mend_violations(
         self, x: Array, near: Array, scale: Array | None, mend: Callable[[Array, Array], Array]
     ) -> Array:
-        """`near`, with each point that violates a constraint found anew from x. A diverged point stays so."""
+        """Return `near`, with each point that violates a constraint found anew from x by `mend`.
+
+        A diverged point stays as it is.
+        """
         if not self.texts:
             return near
         with np.errstate(invalid="ignore", over="ignore"):
@@ -219,40 +249,44 @@ class Space:
             for index in map(tuple, np.argwhere(violates)):
                 target = np.where(np.isfinite(x[index]), x[index], near[index])[self._tied]
                 if np.isfinite(target).all():
-                    near[index][self._tied] = mend(target, self._lengths(scale))
+                    near[index][self._tied] = mend(target, self._tied_scale(scale))
         return near
 
     def _project(self, x: Array, lengths: Array) -> Array:
+        """Return the tied coordinates x projected onto the bounds and constraints."""
         bounds = self.lower[self._tied], self.upper[self._tied]
         point = self._polytope.project(x, *bounds, lengths)
         if point is None:  # the scale makes the constraints singular in floating point
             point = self._polytope.project(x, *bounds, self._balanced)
-        return self._last_resort() if point is None else point
+        return self._anchor_or_raise() if point is None else point
 
     def _search_near(self, x: Array, lengths: Array) -> Array:
+        """Return allowed tied coordinates near x, on their increments."""
         point, _ = self._search.nearest(x, lengths)
         if point is None:
             point, _ = self._search.nearest(x, self._balanced)
-        return self._last_resort() if point is None else point
+        return self._anchor_or_raise() if point is None else point
 
-    def _last_resort(self) -> Array:
-        if self._anchor[0] is None:
-            raise ZobenchError(_conflict(self, "the constraints"))
-        return self._anchor[0]
+    def _anchor_or_raise(self) -> Array:
+        """Return the known allowed point, for when no nearer one is found, or raise if the space is empty."""
+        if self._anchor.point is None:
+            raise ZobenchError(_describe_conflict(self, "the constraints"))
+        return self._anchor.point
 
 
-def _conflict(space: Space, key: str) -> str:
-    """Says which restrictions leave no point, after dropping each that has no part in it."""
+def _describe_conflict(space: Space, key: str) -> str:
+    """Say which restrictions leave no point, after dropping each that has no part in it."""
     for text in dict.fromkeys(space.texts):
         kept = np.array([each != text for each in space.texts])
         texts = tuple(each for each in space.texts if each != text)
         fewer = replace(
             space, rows=space.rows[kept], least=space.least[kept], most=space.most[kept], texts=texts
         )
-        space = fewer if fewer._anchor[0] is None else space
+        space = fewer if fewer._anchor.point is None else space
     message = f"no point satisfies {' and '.join(map(repr, dict.fromkeys(space.texts)))}"
     infinite = np.full(len(space.names), np.inf)
-    if (continuous := replace(space, increment=0 * space.increment))._anchor[0] is None:
+    continuous = replace(space, increment=0 * space.increment)
+    if continuous._anchor.point is None:
         space = continuous
     unbounded = replace(space, lower=-infinite, upper=infinite)
     bounded = [i for i in space._tied if np.isfinite([space.lower[i], space.upper[i]]).any()]
@@ -263,6 +297,6 @@ def _conflict(space: Space, key: str) -> str:
         )
     if space is not continuous:
         message += " on the increments from x0" + (
-            "" if space._anchor[1] else ", as far as a long search can tell"
+            "" if space._anchor.is_certain else ", as far as a long search can tell"
         )
     return f"{message}. Loosen one of these, or take it out of {key}."
