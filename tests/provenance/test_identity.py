@@ -117,7 +117,7 @@ def test_the_releases_checksums_under_another_python(python, dump):
     if python > sys.version_info[:2]:
         pytest.skip("only upgrades of Python are followed")
     tree = ast.parse(SYNTAX[: SYNTAX.index("lambda")] + "f'a{z!r}'")
-    assert hashlib.sha256(upgrade._dump(tree, python).encode()).hexdigest()[:16] == dump
+    assert hashlib.sha256(upgrade._old_ast_dump(tree, python).encode()).hexdigest()[:16] == dump
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Format 1 did not describe its cases in the manifest. Its report knew these columns by name."""
+"""The description of a case in a results folder of format 1, whose manifest had none."""
 
 from zobench.core.problem import Metric
 from zobench.store.columns import Row
@@ -8,6 +8,7 @@ _HIDDEN = ("grad_norm_sq", "mean_grad_norm_sq", "grad_error", "d", "sigma", "M",
 
 
 def metrics(row: Row) -> list[Metric]:
+    """Return the metrics of a run's case, as the report of that release knew them by name."""
     return [
         Metric("obj", shown="problem.data" not in row),
         Metric("train_loss", "train loss"),

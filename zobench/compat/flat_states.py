@@ -28,7 +28,7 @@ OTHER_POINTS = (
 
 
 class Round(NamedTuple):
-    """As the method heard it."""
+    """The samples of one step, as the method was told them."""
 
     points: Array
     losses: Array
@@ -36,11 +36,12 @@ class Round(NamedTuple):
 
 
 def take_in(study: ByHand, saved: dict[str, Any], rounds: Sequence[Round] = ()) -> None:
-    """Bring a new study to where the file was. A deployment also knows the rounds that were complete."""
+    """Bring a new study to the state in the file. A deployment also knows the rounds that were complete."""
     if "events" in saved:
         _replay(study, saved["events"], list(rounds))
         return
-    old, record, query = saved["state"], study.record, saved["query"] and Query(*saved["query"])
+    old, record = saved["state"], study.record
+    query = Query(*saved["query"]) if saved["query"] else None
     _fill_record(study, saved, rounds)
     checkpoints = [Checkpoint(*checkpoint) for checkpoint in saved["checkpoints"]]
     base = Snapshot(
@@ -64,13 +65,16 @@ def take_in(study: ByHand, saved: dict[str, Any], rounds: Sequence[Round] = ()) 
             points = query.points[0].repeat(query.m, axis=0)
             roles = UNUSED if is_measuring else _roles(study, old, points, int(old.get("hold/k", 1)))
             study.round = record.append(points, base.step, roles)
-        study.restart(base if is_measuring else _outline(study, old, base, is_over=not query))
+        study.restart(base if is_measuring else _snapshot_of_answer(study, old, base, is_over=not query))
     else:
-        study.resume(_exact(study, old, base, query))
+        study.resume(_exact_snapshot(study, old, base, query))
         study.ask()
 
 
 def _fill_record(study: ByHand, saved: dict[str, Any], rounds: Sequence[Round]) -> None:
+    """Enter the samples that are still known into the study's record: the given rounds, or those that `response`
+    kept.
+    """
     old, record = saved["state"], study.record
     hold = int(old.get("hold/k", 1))
     if not rounds and "response/x" in old:  # it kept the samples that it heard
@@ -85,7 +89,7 @@ def _fill_record(study: ByHand, saved: dict[str, Any], rounds: Sequence[Round]) 
 
 
 def _roles(study: ByHand, old: dict[str, Array], points: Array, hold: int) -> Array:
-    """`auto` and `response` ended each step with samples at their answer."""
+    """Return the role of each sample of a step. `auto` and `response` ended each step with samples at their answer."""
     if "auto/x" not in old:
         return np.full(len(points), PROBE)
     is_centre = (points == points[-1]).all(axis=1)
@@ -93,8 +97,8 @@ def _roles(study: ByHand, old: dict[str, Array], points: Array, hold: int) -> Ar
     return np.where(np.arange(len(points)) % hold == hold - 1, roles, UNUSED)
 
 
-def _outline(study: ByHand, old: dict[str, Array], base: Snapshot, is_over: bool) -> Snapshot:
-    """With the answer, its loss and the verdict as the release itself showed them."""
+def _snapshot_of_answer(study: ByHand, old: dict[str, Array], base: Snapshot, is_over: bool) -> Snapshot:
+    """Return `base` with the answer, its loss and the verdict that the release showed, for a method to restart from."""
     if not base.spent:
         return base
     findings = {}
@@ -102,7 +106,8 @@ def _outline(study: ByHand, old: dict[str, Array], base: Snapshot, is_over: bool
         x, level = old["probing/average"], old["probing/level"][0]
     else:
         method = frozen_method(study.spec, *study.scales, study.task.on_failure)
-        x, level = (method.output if is_over else method.current)(old), method.estimated_loss(old)
+        x = method.output(old) if is_over else method.current(old)
+        level = method.estimated_loss(old)
         findings = method.findings(old, 0) if is_over else {}
     earlier = sum(each.samples < base.spent for each in base.checkpoints)
     return replace(
@@ -114,7 +119,8 @@ def _outline(study: ByHand, old: dict[str, Array], base: Snapshot, is_over: bool
     )
 
 
-def _exact(study: ByHand, old: dict[str, Array], base: Snapshot, query: Query | None) -> Snapshot:
+def _exact_snapshot(study: ByHand, old: dict[str, Array], base: Snapshot, query: Query | None) -> Snapshot:
+    """Return `base` with a gradient method's whole state, from which it goes on exactly as it would have."""
     x0, hold = study.task.x0[None], int(old.get("hold/k", 1))
     arrays = {key: value for key, value in old.items() if not key.startswith(("failures/", "hold/"))}
     output, output_step = old.get("loop/output", x0), old.get("loop/output_step")
@@ -136,7 +142,7 @@ def _exact(study: ByHand, old: dict[str, Array], base: Snapshot, query: Query | 
 
 
 def _replay(study: ByHand, events: list[Any], rounds: list[Round]) -> None:
-    """A solver's file holds only the losses and the new budgets."""
+    """Tell a solver its saved losses and budgets again, as its file holds nothing else."""
     for event in events:
         if isinstance(event, int):
             study.change(Terms(event, study.task.space, None))

@@ -10,7 +10,7 @@ from zobench.provenance.kept import Kept
 _CODE_SUFFIXES = (".py", ".r", ".jl", ".sh", ".m", ".js", ".rb", ".pl", ".awk", ".tmpl")
 
 
-def upgraded_kept(old: dict[str, Any]) -> Kept:
+def upgrade_kept(old: dict[str, Any]) -> Kept:
     """Return the entry `kept` of a command in today's form. A file behind a link gets the link's name as well."""
     same = {key: old[key] for key in ("folder", "files", "executable", "folders", "search") if key in old}
     kept = Kept(**same, uncopied=list(old.get("too_large", [])))
@@ -20,7 +20,8 @@ def upgraded_kept(old: dict[str, Any]) -> Kept:
             alias = os.path.normpath(link / Path(name).relative_to(target))
             kept.files[alias] = kept.files[name]
             for names in (kept.uncopied, kept.executable):
-                names += [alias] if name in names else []
+                if name in names:
+                    names.append(alias)
     for text, name in old.get("absolute", {}).items():
         if text.startswith("~/"):
             climb = [os.pardir] * (len(Path(text).parts) - 1)
@@ -37,7 +38,7 @@ def data_checksums(history: list[dict[str, Any]], inputs_ids: set[str], used: Ch
     for record in history:
         if "format" in record or inputs_ids.isdisjoint(record.get("inputs", ())):
             continue
-        kept = upgraded_kept(record.get("kept", {}))
+        kept = upgrade_kept(record.get("kept", {}))
         for name, then in kept.files.items():
             is_data = used.get(name, OUTPUT) != OUTPUT and not used[name].startswith(CODE)
             if is_data and name not in kept.uncopied:  # of a large file, they read only the start

@@ -1,4 +1,7 @@
-"""Up to 0.3, a sweep said `report: paper`. Its runs have only that mark, and their folder holds no figures."""
+"""The paper's figures for runs of 0.3 and earlier, whose folder holds none.
+
+A sweep then said `report: paper`, and its runs have only that mark.
+"""
 
 from functools import cache
 
@@ -14,6 +17,7 @@ _LABELS |= {"test_auc": "test AUC"}
 
 @cache
 def _figures(problem: str) -> list[ReferenceCell]:
+    """Return the published figures in today's sweep of the paper for this problem."""
     return parse_reference(load_yaml(BUILT_IN / "sweep" / f"paper_{problem}.yaml")["reference"])
 
 

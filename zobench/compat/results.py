@@ -26,6 +26,8 @@ from zobench.simulators import Custom
 from zobench.store.files import write_text, writing
 from zobench.store.folder import Folder
 
+# The releases in their order. Two are called 0.3.0: the commits a46453e and 8ff68d6.
+V0_1, V0_2, FIRST_0_3, SECOND_0_3 = 1, 2, 3, 4
 FIRST_SEEN = "first_seen.json"  # what the releases overlooked, as the first later command found it
 # In code with these words, commit a46453e guessed at further modules. Its checksum cannot be worked out again.
 _FINDS_MODULES = re.compile(r"sys\.path|addsitedir|importlib|__import__|runpy")
@@ -37,11 +39,11 @@ def adopt(folder: Folder, settings: list[Setting]) -> None:
     earlier, former = set(first_seen), dict[str, str]()
     for release, setting in product(_releases(folder), settings):
         refuse_unmoved(folder, setting)
-        overlooked = release.overlooked(setting)
-        first_seen = overlooked | _vouched(release, setting, folder, first_seen) | first_seen
-        if overlooked.items() <= first_seen.items():
+        unwatched = release.unwatched_inputs(setting)
+        first_seen = unwatched | _confirmed_checksums(release, setting, folder, first_seen) | first_seen
+        if unwatched.items() <= first_seen.items():
             for then in former_settings(setting):
-                former |= release.fingerprints(then, setting, first_seen)
+                former |= release.id_translations(then, setting, first_seen)
     if assumed := sorted(set(first_seen) - earlier):
         write_text(folder.path / FIRST_SEEN, json.dumps(first_seen, indent=1) + "\n")
         print(
@@ -50,7 +52,7 @@ def adopt(folder: Folder, settings: list[Setting]) -> None:
             file=sys.stderr,
         )
     folder.aliases = former = {then: today for then, today in former.items() if then != today}
-    _stand_in(folder)
+    _file_under_new_ids(folder)
     with writing(folder.path / "samples"):
         for log in list(folder.path.glob("samples/*.jsonl")):
             log_id, _, rest = log.name.partition("-")
@@ -58,13 +60,15 @@ def adopt(folder: Folder, settings: list[Setting]) -> None:
                 log.rename(renamed)
 
 
-def _vouched(release: "_Release", setting: Setting, folder: Folder, known: dict[str, str]) -> dict[str, str]:
+def _confirmed_checksums(
+    release: "_Release", setting: Setting, folder: Folder, known: dict[str, str]
+) -> dict[str, str]:
     """Return the checksums of code that only the user can say is unchanged. Stop and ask, if they have not."""
     found: dict[str, str] = {}
-    if release.number != 3 or setting.problem.lockstep:
+    if release.number != FIRST_0_3 or setting.problem.lockstep:
         return found
-    for reference, code in _codes(setting).items():
-        then, name = release.stored(reference, code)[:12], _imports_of(reference)
+    for reference, code in _users_code(setting).items():
+        then, name = release.stored_checksum(reference, code)[:12], _imports_label(reference)
         finds_modules = any(_FINDS_MODULES.search(each.text) for each in code.sources)
         is_in_doubt = finds_modules and then != code.checksum[:12]
         rows = [row for row in folder.rows.values() if then in row.get("code", "")]
@@ -81,11 +85,12 @@ def _vouched(release: "_Release", setting: Setting, folder: Folder, known: dict[
     return found
 
 
-def _imports_of(reference: str) -> str:
+def _imports_label(reference: str) -> str:
+    """Return the name under which first_seen.json has the checksum that the user confirmed for this code."""
     return f"the imports of {reference}"
 
 
-def _stand_in(folder: Folder) -> None:
+def _file_under_new_ids(folder: Folder) -> None:
     """File each finished run under today's id, unless there is a run with that id. Its cells stay as they are."""
     stand_ins: dict[str, str] = {}
     for row in sorted(folder.rows.values(), key=lambda row: not row.get("superseded")):
@@ -96,6 +101,7 @@ def _stand_in(folder: Folder) -> None:
 
 
 def _read_first_seen(path: Path) -> dict[str, str]:
+    """Return the checksums in first_seen.json, or none if there is no such file yet."""
     try:
         return dict(json.loads(path.read_bytes())) if path.exists() else {}
     except (OSError, ValueError, TypeError):
@@ -106,44 +112,58 @@ def _read_first_seen(path: Path) -> dict[str, str]:
 class _Release:
     """A release under one Python, as the manifest records it."""
 
-    number: int  # 1 is zobench 0.1, 2 is 0.2, 3 is commit a46453e, and 4 is commit 8ff68d6
+    number: int  # one of V0_1, V0_2, FIRST_0_3 and SECOND_0_3
     engine: str
     python: tuple[int, ...]
     checksums: dict[str, str] = field(default_factory=dict, compare=False)  # the latest that it took, by name
 
-    def stored(self, reference: str, code: Code) -> str:
+    def stored_checksum(self, reference: str, code: Code) -> str:
         """Return its latest checksum of this code, or today's if it has none."""
         (place,) = code.versions
         return self.checksums.get(reference) or self.checksums.get(place) or code.checksum
 
-    def overlooked(self, setting: Setting) -> dict[str, str]:
-        """Return what only today's ids cover, by a name for a message."""
+    def unwatched_inputs(self, setting: Setting) -> dict[str, str]:
+        """Return the checksums of the inputs that only today's ids cover, by a name for a message."""
         problem, found = setting.problem, {}
-        for part in () if problem.lockstep else setting.parts:
+        parts = () if problem.lockstep else setting.parts
+        for part in parts:
             if target := part.template.versions.get(f"{part.group}={part.name}"):
                 found[f"the _target_ of {part.group} {part.name}"] = target
-        if self.number > 2:
+        if self.number > V0_2:
             return found
-        for code in _codes(setting).values():
+        for code in _users_code(setting).values():
             found |= {f"module {name}": value for name, value in code.dependencies.items()}
         if isinstance(problem, Custom) and problem.command is not None:
             found |= {name: value for name, value in problem.checksums.items() if name not in self.checksums}
         return found
 
-    def fingerprints(self, former: Setting, setting: Setting, first_seen: dict[str, str]) -> dict[str, str]:
-        """Return today's checksums and ids of the setting, by this release's. To the release, it was `former`."""
-        problem, codes = setting.problem, _codes(setting)
+    def id_translations(
+        self, former: Setting, setting: Setting, first_seen: dict[str, str]
+    ) -> dict[str, str]:
+        """Return a map from this release's checksums and ids of the setting to today's.
+
+        To the release, the setting was `former`.
+        """
+        problem, codes = setting.problem, _users_code(setting)
         checksums = {
-            k: value for k, value in problem.checksums.items() if self.number > 2 or k in self.checksums
+            k: value for k, value in problem.checksums.items() if self.number > V0_2 or k in self.checksums
         }
-        if self.number > 2:
-            vouched = [name for name in codes if first_seen.get(_imports_of(name)) == codes[name].checksum]
+        if self.number > V0_2:
+            confirmed = [
+                name for name in codes if first_seen.get(_imports_label(name)) == codes[name].checksum
+            ]
             of_codes = {name: code.checksum for name, code in codes.items()}
-            of_codes |= {name: self.stored(name, codes[name]) for name in vouched if self.number == 3}
+            of_codes |= {
+                name: self.stored_checksum(name, codes[name])
+                for name in confirmed
+                if self.number == FIRST_0_3
+            }
         else:
-            of_codes = {reference: self._of_code(reference, code) for reference, code in codes.items()}
+            of_codes = {reference: self._code_checksum(reference, code) for reference, code in codes.items()}
             scripts = [name for name in checksums if name.endswith(".py") and Path(name).is_file()]
-            checksums |= {name: self._of_script(name) for name in scripts if isinstance(problem, Custom)}
+            checksums |= {
+                name: self._script_checksum(name) for name in scripts if isinstance(problem, Custom)
+            }
         checksums |= {name: value for name, value in of_codes.items() if name in checksums}
         changes = [(problem.checksums[name], value) for name, value in checksums.items()]
         changes += [(codes[reference].checksum, value) for reference, value in of_codes.items()]
@@ -160,52 +180,55 @@ class _Release:
         for each in (setting, replace(setting, phase="final")):  # tuning may choose any candidate
             experiment = "" if each.experiment == "paper" else each.experiment
             role = (each.phase, each.phase == "final" and bool(each.tuned), experiment)
-            if self.number > 1:
+            if self.number > V0_1:
                 content = digest(former.case_id, role, parts, inputs, each.evaluation)
-                found[each.id_with(content if self.number > 2 else digest(content, self.engine))] = each.id
+                found[each.id_with(content if self.number > V0_2 else digest(content, self.engine))] = each.id
                 continue
             estimator = each.parts[1].template
             library = getattr(estimator.target, "library_version", str)()
             method = of_codes.get(str(estimator.reference), "") + library
             contents = list(zip(parts, [checksums, method, ""], strict=False))
             for evaluation in _first_evaluations(each):
-                found[each.id_with(digest((former.case_id, *role), contents, evaluation, self.engine))] = (
-                    each.id
-                )
+                content = digest((former.case_id, *role), contents, evaluation, self.engine)
+                found[each.id_with(content)] = each.id
         return found
 
     @cache  # noqa: B019
-    def _of_code(self, reference: str, code: Code) -> str:
+    def _code_checksum(self, reference: str, code: Code) -> str:
         """Return the checksum that 0.1 or 0.2 would take of this code."""
         if not code.sources:
             return code.checksum
-        sources, is_first = code.sources, self.number == 1
+        sources, is_first = code.sources, self.number == V0_1
         if re.search(r"\.py[:.][\w.]+$", reference):
             first = sources[0]._replace(module="main" if is_first else "__main__")
             sources = beside(first, Path(first.file).parent) if is_first else (first, *sources[1:])
         texts = [(s.module, s.text if is_first else _dumped_ast(s.text, self.python)) for s in sources]
         return hashlib.sha256(repr(texts).encode()).hexdigest()
 
-    def _of_script(self, name: str) -> str:
-        if self.number == 1:
+    def _script_checksum(self, name: str) -> str:
+        """Return the checksum that 0.1 or 0.2 would take of this Python file."""
+        if self.number == V0_1:
             return hashlib.sha256(Path(name).read_bytes()).hexdigest()
         text = _dumped_ast(Path(name).read_text("utf-8", "replace"), self.python)
         return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _releases(folder: Folder) -> list[_Release]:
+    """Return the earlier releases that have written to the folder, each with the latest checksums that it took."""
     found: dict[_Release, _Release] = {}
     for record in (each for each in folder.manifest["history"] if "format" not in each):
         with contextlib.suppress(LookupError, TypeError, ValueError):  # it may have been edited by hand
             versions, engine = record["versions"], record.get("engine", "")
-            number = {"0.1.0": 1, "0.2.0": 2}.get(versions["zobench"], 3 if engine else 4)
+            number = {"0.1.0": V0_1, "0.2.0": V0_2}.get(
+                versions["zobench"], FIRST_0_3 if engine else SECOND_0_3
+            )
             release = _Release(number, engine, tuple(map(int, versions["python"].split(".")[:2])))
             found.setdefault(release, release).checksums.update(record["data_checksums"])
     return list(found)
 
 
-def _codes(setting: Setting) -> dict[str, Code]:
-    """The user's Python code, by how the config names it."""
+def _users_code(setting: Setting) -> dict[str, Code]:
+    """Return the user's Python code in this setting, by how the config names it."""
     loads = {str(part.template.reference): part.template.load for part in setting.parts}
     if isinstance(setting.problem, Custom):
         loads[str(setting.problem.function)] = setting.problem._target
@@ -213,7 +236,10 @@ def _codes(setting: Setting) -> dict[str, Code]:
 
 
 def _first_evaluations(setting: Setting) -> Iterator[tuple[Any, ...]]:
-    """What the same command may have meant in 0.1, whose defaults did not depend on the budget."""
+    """Return each evaluation that the same command may have meant in 0.1.
+
+    Its defaults did not depend on the budget.
+    """
     given, usual = setting.evaluation, affordable_evaluation(setting.budget)
     if given.checkpoints != usual.checkpoints:  # the default at each checkpoint then follows their number
         usual = usual._replace(checkpoint_samples=given.checkpoint_samples)
@@ -223,6 +249,7 @@ def _first_evaluations(setting: Setting) -> Iterator[tuple[Any, ...]]:
 
 @cache
 def _dumped_ast(source: str, python: tuple[int, ...]) -> str:
+    """Return Python source without its comments, docstrings and layout, exactly as 0.2 wrote it under that Python."""
     try:
         tree = ast.parse(source)
     except (SyntaxError, ValueError):
@@ -234,13 +261,13 @@ def _dumped_ast(source: str, python: tuple[int, ...]) -> str:
             bodies += [*body, *getattr(node, "orelse", ())]
     if python >= (3, 13) or python == sys.version_info[:2]:
         return ast.dump(tree, annotate_fields=False)
-    return _dump(tree, python)
+    return _old_ast_dump(tree, python)
 
 
-def _dump(node: Any, python: tuple[int, ...]) -> str:
-    """What `ast.dump` gives under Python 3.11 or 3.12, for those who upgrade Python as well."""
+def _old_ast_dump(node: Any, python: tuple[int, ...]) -> str:
+    """Return what `ast.dump` gives under Python 3.11 or 3.12, for those who upgrade Python as well."""
     if isinstance(node, list):
-        return f"[{', '.join(_dump(entry, python) for entry in node)}]"
+        return f"[{', '.join(_old_ast_dump(entry, python) for entry in node)}]"
     if not isinstance(node, ast.AST):
         return repr(node)
     texts, is_named = [], False
@@ -248,5 +275,7 @@ def _dump(node: Any, python: tuple[int, ...]) -> str:
         if value is None and getattr(type(node), name, ...) is None:
             is_named = True
         elif name != "type_params" or python >= (3, 12):
-            texts.append(f"{name}={_dump(value, python)}" if is_named else _dump(value, python))
+            texts.append(
+                f"{name}={_old_ast_dump(value, python)}" if is_named else _old_ast_dump(value, python)
+            )
     return f"{type(node).__name__}({', '.join(texts)})"

@@ -1,4 +1,4 @@
-"""Earlier releases did not record a tuning's protocol. Its trials tell all of it but the metric."""
+"""The protocol of a tuning by an earlier release, which recorded none. Its trials tell all of it but the metric."""
 
 from zobench.report.grouping import TuningProtocol
 from zobench.store.columns import Row

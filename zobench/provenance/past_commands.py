@@ -19,15 +19,15 @@ class PastCommand:
     def __init__(self, record: dict[str, Any], later: list[dict[str, Any]]) -> None:
         """From an entry of the history, and those that follow it."""
         if "kept" not in record:
-            from zobench.compat.commands import upgraded
+            from zobench.compat.commands import upgrade_command
 
-            record = upgraded(record)
+            record = upgrade_command(record)
         if "format" in record:
             self.kept = Kept(**record["kept"])
         else:
-            from zobench.compat.kept import upgraded_kept
+            from zobench.compat.kept import upgrade_kept
 
-            self.kept = upgraded_kept(record.get("kept", {}))
+            self.kept = upgrade_kept(record.get("kept", {}))
         self.record = record
         self.words = list(map(str, record["command"]))
         self.versions: dict[str, str] = record.get("packages", {}) | record["versions"]
