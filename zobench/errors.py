@@ -11,7 +11,26 @@ USER_FAULTS = (Exception, SystemExit)  # a user's code that calls sys.exit must 
 
 
 class ZobenchError(Exception):
-    """Something went wrong, and the message names the cause and the cure."""
+    """The base class of all errors that zobench raises on purpose. Its message names the cause and the cure.
+
+    An error about a setting or a file is also a `ValueError`.
+
+    Attributes
+    ----------
+    result : Result or None
+        The answer so far, if the error ended a run of `minimize` that had begun.
+    exit_status : int
+        What the command line exits with: 2 for refused input, and otherwise 1.
+
+    Examples
+    --------
+    >>> import zobench
+    >>> try:
+    ...     zobench.theory.location_M(beta=-1, A_norm=1)
+    ... except zobench.ZobenchError as error:
+    ...     print(error)
+    beta must be at least 0, but is -1.
+    """
 
     exit_status = 1
     result: Any = None  # of a run that had begun: the answer so far
@@ -28,7 +47,7 @@ class UserCodeError(ZobenchError):
 
 
 def unknown(kind: str, name: object, valid: Iterable[str], see: str = "") -> InputError:
-    """The error for a misspelt name, with the nearest valid ones.
+    """Return the error for a misspelt name, which suggests the nearest valid ones.
 
     A short list of them is shown whole, unless `see` says where to find it.
     """
@@ -53,7 +72,7 @@ def unknown(kind: str, name: object, valid: Iterable[str], see: str = "") -> Inp
 
 
 def describe(error: BaseException, filename: str | None = None) -> str:
-    """An exception's type and text, with the innermost line of `filename` (or of all) that it passed."""
+    """Return an exception's type and text, with the innermost line that it passed in `filename`, or else anywhere."""
     frames = traceback.extract_tb(error.__traceback__)
     passed = [frame for frame in frames if frame.filename == filename] or frames
     text = f"{type(error).__name__}: {error}"

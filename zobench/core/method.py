@@ -232,7 +232,7 @@ class Phased(Budgeted):
 
     @abstractmethod
     def phases(self, run: Run) -> list[Any]:
-        """Return its methods and recommenders, each taking over from the one before, and last the comparison with x₀."""
+        """Return its methods and recommenders, in the order that they take over, and last the comparison with x₀."""
 
     def uses_surrogate(self, world: World) -> bool:
         """True if it uses the surrogate however large d is. The dimension is then limited."""

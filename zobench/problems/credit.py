@@ -20,11 +20,14 @@ from zobench.problems.known import Standard
 from zobench.problems.strategic.applicants import Applicants, cross_entropy
 from zobench.problems.strategic.problem import Applications
 
-_solved: dict[Any, list[Array]] = {}  # by instance: many batches of a sweep meet the same ones
+_MOST_RETRAININGS = 300
+_solutions: dict[Any, list[Array]] = {}  # by instance: many batches of a sweep meet the same ones
 
 
 @dataclass(frozen=True, kw_only=True)
 class Credit(Applications, Standard):
+    """Credit scoring, in which every applicant moves a few features towards approval. The model is stated above."""
+
     location_family = True
 
     epsilon: NonNegative = 10.0
@@ -59,10 +62,12 @@ class Credit(Applications, Standard):
 
     @cached_property
     def _ridges(self) -> Array:
+        """The ridge's weight for each coordinate, (d,)."""
         return np.full(self.d, self.ridge)
 
     @cached_property
     def _logistic(self) -> Applicants:
+        """The strategic problem's model, of which only the loss and its gradient are used."""
         return Applicants(self.agents, self._rows, self._rows, np.arange(len(self._rows)))
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
@@ -76,13 +81,18 @@ class Credit(Applications, Standard):
     def loss_gradient(self, x: Array, draws: Array) -> Array:
         return self._logistic.loss_gradient(x, draws) + (self._ridges * x)[:, :, None]
 
-    def _mean_loss(self, agents: Array, x: Array, felt: Array, is_felt: bool = False) -> tuple[float, Array]:
-        """Over the rows as they respond to `felt`, with the gradient in x, which moves `felt` too if `is_felt`."""
+    def _mean_loss(
+        self, agents: Array, x: Array, felt: Array, follows_x: bool = False
+    ) -> tuple[float, Array]:
+        """Return the mean loss of x (d,) over the agents as they respond to `felt`, and its gradient in x.
+
+        With `follows_x`, the gradient counts that `felt` moves with x, and so is ∇F.
+        """
         shift = self.moves * felt
         z, labels = agents[:, :-1] @ x[:-1] + x[-1] + shift @ x, agents[:, -1]
         errors = ((1 + np.tanh(z / 2)) / 2 - labels) / len(z)
         gradient = (
-            np.append(errors @ agents[:, :-1], errors.sum()) + (2 if is_felt else 1) * shift * errors.sum()
+            np.append(errors @ agents[:, :-1], errors.sum()) + (2 if follows_x else 1) * shift * errors.sum()
         )
         return float(cross_entropy(z, labels).mean() + x**2 @ self._ridges / 2), gradient + self._ridges * x
 
@@ -92,34 +102,35 @@ class Credit(Applications, Standard):
             [[self._mean_loss(agents, point, point)[0] for point in points] for agents, points in each]
         )
 
-    def _solved(self, rows: Array) -> list[Array]:
-        """The optimum, by L-BFGS on F, and the point where retraining comes to rest."""
+    def _solve(self, rows: Array) -> list[Array]:
+        """Return the optimum for these training rows, by L-BFGS on F, and the point where retraining comes to rest."""
         from scipy.optimize import minimize
 
         agents, space = self.agents[rows], self.space
         zero = self.clip(np.zeros(self.d))
         bounds = space and np.column_stack([space.lower, space.upper])
-        least = partial(minimize, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-13)
+        minimise = partial(minimize, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-13)
         stable = zero
-        for _ in range(300):  # whole steps can swing for ever, so each goes a fifth of the way
-            retrained = least(partial(self._mean_loss, agents, felt=stable), stable).x
+        for _ in range(_MOST_RETRAININGS):  # whole steps can swing for ever, so each goes a fifth of the way
+            retrained = minimise(partial(self._mean_loss, agents, felt=stable), stable).x
             if np.abs(retrained - stable).max() < 1e-6:
                 break
             stable = stable + (retrained - stable) / 5
-        return [least(lambda x: self._mean_loss(agents, x, x, True), zero).x, stable]
+        return [minimise(lambda x: self._mean_loss(agents, x, x, True), zero).x, stable]
 
     @cached_property
-    def _points(self) -> Array:
+    def _optimum_and_stable(self) -> Array:
+        """Both points of each run, (R, 2, d)."""
         limits = [self.space.lower, self.space.upper] if self.space else []
         figures = np.vstack([self.agents[:100], self.moves, *limits]).tobytes()
         keys = [(figures, self.table.checksum, self.ridge, seed) for seed in self.seeds]
         for key, rows in zip(keys, self._rows, strict=True):
-            if key not in _solved:
-                _solved[key] = self._solved(rows)
-        return np.array([_solved[key] for key in keys])
+            if key not in _solutions:
+                _solutions[key] = self._solve(rows)
+        return np.array([_solutions[key] for key in keys])
 
     def optimum(self) -> Array:
-        return self._points[:, :1]
+        return self._optimum_and_stable[:, :1]
 
     def stable(self) -> Array:
-        return self._points[:, 1:]
+        return self._optimum_and_stable[:, 1:]

@@ -1,4 +1,4 @@
-"""`zobench data`."""
+"""`zobench data`, which downloads the paper's real data."""
 
 import argparse
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ from zobench.problems import published
 
 
 def main(arguments: Sequence[str]) -> int:
+    """Fetch each published file and print where it is. Return the exit status."""
     parser = argparse.ArgumentParser(
         prog="zobench data",
         description="Download the paper's real data, check it, and show where each file is. "

@@ -8,7 +8,7 @@ from zobench.core.arrays import Array
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Format:
-    """What the user says about a file; None is for the reader to find out."""
+    """The keys that say how a user's file is to be read. None leaves it to the reader to find out."""
 
     encoding: str | None = None
     decimal: Literal["point", "comma", ".", ","] | None = None
@@ -16,6 +16,8 @@ class Format:
 
 
 class PriceList(NamedTuple):
+    """The prices of products, with their names if known, their file's checksum, and notes on how it was read."""
+
     prices: Array
     names: tuple[str, ...]
     checksum: str
@@ -23,6 +25,8 @@ class PriceList(NamedTuple):
 
 
 class Labelled(NamedTuple):
+    """A table for binary classification, with its file's checksum, and notes on how it was read."""
+
     features: Array  # (rows, d − 1)
     labels: Array  # (rows,), 0 or 1
     checksum: str

@@ -33,6 +33,16 @@ class Problem(BaseProblem):
         The start: one number for all coordinates, or one for each. A subclass may add the field `dimension`, d.
     lower, upper : float or list of float, optional
         Bounds on x.
+    increment : float or list of float, optional
+        The steps that a coordinate is allowed to take, such as whole cents.
+    constraints : list of str, optional
+        Linear constraints on x, such as "x1 + x2 <= 3".
+    inertia : float, default 0
+        The share λ of the population that has not yet adapted to the latest point.
+    common_random_numbers : bool, default False
+        Whether the points that a method compares share their random numbers.
+    batch, live, period, max_change : optional
+        The terms of a live trial, as for `zobench.minimize`.
     depends_on : list of str, optional
         Files that it reads and that no key names. The results folder keeps a copy of each, for `zobench rerun`.
 
@@ -153,9 +163,13 @@ class Problem(BaseProblem):
             setattr(cls, name, getattr(object, name))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A user's class travels to a worker as its code, since the worker may be unable to import it."""
+        """Pickle a user's class as its code, since a worker may be unable to import it."""
         loader = vars(self).get("class_loader")
-        return (_loaded, (loader,), vars(self)) if loader else (object.__new__, (type(self),), vars(self))
+        return (
+            (_new_from_loader, (loader,), vars(self))
+            if loader
+            else (object.__new__, (type(self),), vars(self))
+        )
 
     def defines(self, method: str) -> bool:
         """True if the subclass has this optional method."""
@@ -204,7 +218,8 @@ def for_each_run(point: Array, runs: int, d: int) -> Array:
     return np.tile(point, (runs, 1, 1)) if is_shared else point
 
 
-def _loaded(class_loader: Callable[[], type[Problem]]) -> Problem:
+def _new_from_loader(class_loader: Callable[[], type[Problem]]) -> Problem:
+    """Return an empty instance of the class that the loader gives, for pickle to fill."""
     return object.__new__(class_loader())
 
 
@@ -252,6 +267,7 @@ class Lockstep(Instances):
 
     @cached_property
     def _least_objective(self) -> Array:
+        """F at each run's optimum, (R, 1)."""
         problem = self.problem
         return problem.objective(for_each_run(problem.optimum(), len(problem.seeds), problem.d))
 

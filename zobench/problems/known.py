@@ -30,13 +30,13 @@ class Standard(Problem):
         return {name: np.linalg.norm(x - point, axis=2) for name, point in points.items()}
 
 
-def with_density(offers: tuple[str, ...], sigma: float) -> tuple[str, ...]:
-    """Return the offers without the score if σ = 0: a Gaussian then has no density."""
+def offers_at_noise(offers: tuple[str, ...], sigma: float) -> tuple[str, ...]:
+    """Return the offers, but without the score if σ = 0: a Gaussian then has no density."""
     return tuple(name for name in offers if sigma or name != "score")
 
 
 def least_in_box(matrix: Array, target: Array, space: "Space | None") -> Array:
-    """The x that minimises ‖matrix·x − target‖."""
+    """Return the x within the space's bounds that minimises ‖matrix·x − target‖."""
     if space is None:
         return np.linalg.lstsq(matrix, target)[0]
     from scipy.optimize import lsq_linear

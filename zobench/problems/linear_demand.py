@@ -7,11 +7,13 @@ import numpy as np
 from zobench.core.arrays import Array, Arrays
 from zobench.core.keys import Dimension, NonNegative, Positive
 from zobench.core.streams import Streams
-from zobench.problems.known import Standard, with_density
+from zobench.problems.known import Standard, offers_at_noise
 
 
 @dataclass(frozen=True, kw_only=True)
 class LinearDemand(Standard):
+    """Pricing d goods, each with a demand that falls by ε for each unit of its price x."""
+
     source = "Izzo et al."
     location_family = True
 
@@ -21,7 +23,7 @@ class LinearDemand(Standard):
 
     @property
     def offers(self) -> tuple[str, ...]:
-        return with_density(super().offers, self.sigma)
+        return offers_at_noise(super().offers, self.sigma)
 
     def draw_instance(self, rng: np.random.Generator) -> Arrays:
         return {"mu0": rng.uniform(6, 7, self.d)}

@@ -17,14 +17,17 @@ from zobench.core.keys import Dimension, NonNegative
 from zobench.core.streams import Streams, generator
 from zobench.errors import InputError
 from zobench.problems.interface import Problem
-from zobench.problems.known import with_density
+from zobench.problems.known import offers_at_noise
 
 _RIPPLES = {"quadratic": 0.0, "nonconvex": 2.0, "rotated": 2.0}  # b
-_MOST_ROTATED = 300
+_MOST_ROTATED = 300  # dimensions
+_SEARCH_GRIDS = (129, *[9] * 11)  # the points of ever finer grids, each around the best of the one before
 
 
 @dataclass(frozen=True, kw_only=True)
 class Location(Problem):
+    """A problem whose F, ∇F, optimum and constants σ, M and H are all known. The model is stated above."""
+
     location_family = True
 
     form: Literal["quadratic", "nonconvex", "rotated"] = "quadratic"
@@ -34,12 +37,11 @@ class Location(Problem):
 
     @property
     def offers(self) -> tuple[str, ...]:
-        return with_density(super().offers, self.sigma)
+        return offers_at_noise(super().offers, self.sigma)
 
     def resolved(self) -> dict[str, Any]:
-        if self.form == "rotated" and (
-            self.lower is not None or self.upper is not None or self.d > _MOST_ROTATED
-        ):
+        has_bounds = self.lower is not None or self.upper is not None
+        if self.form == "rotated" and (has_bounds or self.d > _MOST_ROTATED):
             raise InputError(
                 f"problem.form=rotated takes no bounds, within which its optimum is not known, and at most "
                 f"{_MOST_ROTATED} dimensions. Choose nonconvex."
@@ -52,10 +54,12 @@ class Location(Problem):
 
     @cached_property
     def b(self) -> float:
+        """The height of the cosine's ripples."""
         return _RIPPLES[self.form]
 
     @cached_property
     def c(self) -> float:
+        """The weight of each entry of ξ in the loss."""
         return 1 / np.sqrt(self.d)
 
     def draw_instance(self, rng: np.random.Generator) -> Arrays:
@@ -71,11 +75,12 @@ class Location(Problem):
         rotation = np.linalg.qr(normals)[0]
         return rotation[:, None], rotation.swapaxes(1, 2).copy()[:, None]
 
-    def _rotated(self, x: Array) -> Array:
+    def _rotate(self, x: Array) -> Array:
         """Return Qx. Only the form `rotated` has a Q."""
         return np.vecdot(self._rotations[0], x[:, :, None]) if self.form == "rotated" else x
 
-    def _rotated_back(self, y: Array) -> Array:
+    def _rotate_back(self, y: Array) -> Array:
+        """Return Qᵀy."""
         return np.vecdot(self._rotations[1], y[:, :, None]) if self.form == "rotated" else y
 
     def _terms(self, y: Array) -> Array:
@@ -84,8 +89,8 @@ class Location(Problem):
 
     def _slopes(self, x: Array) -> Array:
         """Return ∇ₓf, which is the same for all ξ."""
-        y = self._rotated(x)
-        return self._rotated_back(y - self.b * np.sin(y))
+        y = self._rotate(x)
+        return self._rotate_back(y - self.b * np.sin(y))
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
         return (
@@ -93,7 +98,7 @@ class Location(Problem):
         )
 
     def loss(self, x: Array, draws: Array) -> Array:
-        return self._terms(self._rotated(x)).sum(axis=2, keepdims=True) + self.c * draws.sum(axis=3)
+        return self._terms(self._rotate(x)).sum(axis=2, keepdims=True) + self.c * draws.sum(axis=3)
 
     def loss_gradient(self, x: Array, draws: Array) -> Array:
         return np.broadcast_to(self._slopes(x)[:, :, None], draws.shape)
@@ -103,20 +108,22 @@ class Location(Problem):
         return diagonal[:, None] * (draws - (diagonal * x)[:, :, None]) / self.sigma**2
 
     def objective(self, x: Array) -> Array:
-        return (self._terms(self._rotated(x)) + self.instance["q"] * x).sum(axis=2)
+        return (self._terms(self._rotate(x)) + self.instance["q"] * x).sum(axis=2)
 
     def objective_gradient(self, x: Array) -> Array:
         return self._slopes(x) + self.instance["q"]
 
     def optimum(self) -> Array:
         """Return the global minimiser. Along the rotated axes F is a sum of terms, each least within b of −qᵢ."""
-        q = self._rotated(self.instance["q"])
+        q = self._rotate(self.instance["q"])
         y, reach = self.clip(-q), self.b
-        for points in (129, 9, 9, 9, 9, 9, 9, 9, 9, 9, 9, 9) if self.b else ():
+        if not self.b:
+            return self._rotate_back(y)
+        for points in _SEARCH_GRIDS:
             grid = self.clip(y + reach * np.linspace(-1, 1, points)[:, None])
             best = (self._terms(grid) + q * grid).argmin(axis=1, keepdims=True)
             y, reach = np.take_along_axis(grid, best, axis=1), 2 * reach / (points - 1)
-        return self._rotated_back(y)
+        return self._rotate_back(y)
 
     def theory_constants(self) -> dict[str, float]:
         return {"sigma": self.sigma, "M": 1 + self.b, "H": self.b}

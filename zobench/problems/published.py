@@ -26,15 +26,19 @@ class DataUnavailable(InputError):
 
 
 class Published(NamedTuple):
+    """A file that others have published: its name, the address of its folder, and its checksum."""
+
     name: str
     home: str
     sha256: str
 
     @property
     def url(self) -> str:
+        """Where it is downloaded from: its home, or the mirror ZOBENCH_DATA_URL."""
         return f"{(os.environ.get('ZOBENCH_DATA_URL') or self.home).rstrip('/')}/{self.name}"
 
     def matches(self, path: Path) -> bool:
+        """True if the file at this path is an exact copy."""
         return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == self.sha256
 
 
@@ -56,18 +60,20 @@ FILES = (*WEEKS.values(), CREDIT)
 
 
 def cache_folder() -> Path:
+    """Return the folder that downloads are kept in."""
     import pooch
 
     return Path(pooch.os_cache("zobench"))
 
 
 def _data_dir() -> Path | None:
+    """Return the folder that ZOBENCH_DATA_DIR names, if it is set."""
     folder = os.environ.get("ZOBENCH_DATA_DIR")
     return Path(folder).expanduser() if folder else None
 
 
 def find(file: Published) -> Path | None:
-    """The file, if ZOBENCH_DATA_DIR or the cache holds it."""
+    """Return the file's path in ZOBENCH_DATA_DIR or in the cache, or None. An edited copy in the former is refused."""
     if (folder := _data_dir()) and (folder / file.name).exists():
         if not file.matches(folder / file.name):
             raise InputError(
@@ -80,6 +86,7 @@ def find(file: Published) -> Path | None:
 
 
 def fetch(file: Published) -> Path:
+    """Return the file's path, after downloading it if need be. Raise `DataUnavailable` if that fails."""
     if path := find(file):
         return path
     import pooch
@@ -93,8 +100,8 @@ def fetch(file: Published) -> Path:
                 pooch.retrieve(file.url, file.sha256, file.name, cache_folder(), downloader=downloader)
             )
         except (OSError, ValueError) as error:
-            cause, may_pass = _explain(error, file.url)
-        if not may_pass:
+            cause, is_temporary = _explain(error, file.url)
+        if not is_temporary:
             break
     raise DataUnavailable(
         f"{file.name} is not on this machine, and its download failed ({cause}).\n"
@@ -104,8 +111,8 @@ def fetch(file: Published) -> Path:
 
 
 def _explain(error: Exception, url: str) -> tuple[str, bool]:
-    """What went wrong with a download, and whether that may pass."""
-    if "hash of downloaded file" in str(error):
+    """Return what went wrong with a download, and whether another try may succeed."""
+    if type(error) is ValueError:  # pooch's, for a wrong checksum; those of `requests` are subclasses
         return f"what arrived from {url} has the wrong SHA-256", False
     if isinstance(error, ValueError) and os.environ.get("ZOBENCH_DATA_URL"):  # `requests` refused the address
         return f"ZOBENCH_DATA_URL gives {url!r}, which is no http(s) address. Correct it, or unset it", False

@@ -12,11 +12,13 @@ from annotated_types import Le
 from zobench.core.arrays import Array, Arrays
 from zobench.core.keys import Count, NonNegative
 from zobench.core.streams import Streams
-from zobench.problems.known import Standard, least_in_box, with_density
+from zobench.problems.known import Standard, least_in_box, offers_at_noise
 
 
 @dataclass(frozen=True, kw_only=True)
 class Regression(Standard):
+    """Linear regression whose outcomes y shift with the deployed weights x. The model is stated above."""
+
     source = "Miller et al."
     location_family = True
 
@@ -26,7 +28,7 @@ class Regression(Standard):
 
     @property
     def offers(self) -> tuple[str, ...]:
-        return with_density(super().offers, self.sigma)
+        return offers_at_noise(super().offers, self.sigma)
 
     def draw_instance(self, rng: np.random.Generator) -> Arrays:
         """Return a root of Σ, whose eigenvalues are in [0.5, 1.5]; β; μ; and the optimum and the stable point."""
@@ -51,6 +53,7 @@ class Regression(Standard):
         return np.concatenate([a, y[..., None]], axis=3)
 
     def _errors(self, x: Array, draws: Array) -> Array:
+        """Return the residuals x·a − y, (R, K, m)."""
         return np.vecdot(x[:, :, None], draws[..., :-1]) - draws[..., -1]
 
     def loss(self, x: Array, draws: Array) -> Array:

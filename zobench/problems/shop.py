@@ -29,37 +29,41 @@ _LEAVING_RATE, _REFERENCE_RATE = 1 / 21, 0.15  # the share of the way that each 
 Strength = Annotated[float, Ge(0), Le(3)]
 
 
-class Kind(NamedTuple):
+class Business(NamedTuple):
+    """The statistics of the daily visitors of one kind of business."""
+
     week: tuple[float, ...]  # Monday to Sunday
     season: float  # its amplitude
     trend: float  # a year
     shock: float  # the sd of its logarithm
     memory: float  # its lag-1 correlation
-    closed: float
-    outliers: float
+    closed: float  # the share of days on which it is closed without notice
+    outliers: float  # the share of days that are far busier or quieter than the rest
 
 
 KINDS = (
-    Kind((0.81, 0.90, 0.98, 0.97, 1.15, 1.50, 0.68), 0.06, 0.01, 0.19, 0.10, 0.007, 0.026),
-    Kind((0.95, 0.89, 0.89, 0.92, 1.03, 1.28, 0.99), 0.06, -0.12, 0.18, 0.22, 0.021, 0.026),
-    Kind((0.95, 0.89, 0.89, 0.92, 1.03, 1.28, 0.00), 0.06, -0.12, 0.18, 0.22, 0.021, 0.026),
-    Kind((0.97, 1.01, 1.00, 1.03, 1.05, 1.00, 0.94), 0.40, 0.69, 0.20, 0.80, 0.000, 0.040),
+    Business((0.81, 0.90, 0.98, 0.97, 1.15, 1.50, 0.68), 0.06, 0.01, 0.19, 0.10, 0.007, 0.026),
+    Business((0.95, 0.89, 0.89, 0.92, 1.03, 1.28, 0.99), 0.06, -0.12, 0.18, 0.22, 0.021, 0.026),
+    Business((0.95, 0.89, 0.89, 0.92, 1.03, 1.28, 0.00), 0.06, -0.12, 0.18, 0.22, 0.021, 0.026),
+    Business((0.97, 1.01, 1.00, 1.03, 1.05, 1.00, 0.94), 0.40, 0.69, 0.20, 0.80, 0.000, 0.040),
 )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Shop(BaseProblem):
+    """The keys of a simulated shop, whose samples are its days. `Shops` has the model."""
+
     pooled = ("products", "competition")
     described_metrics = (REGRET,)
     own_budget = DAYS
 
     products: Annotated[int, Ge(3), Le(len(MENU))] = 5
     competition: bool = True
-    below: Annotated[float, Ge(0), Le(0.3)] = 0.2
-    has_effect: bool = True
-    complements: Strength = quiet(0.0)
-    leavers: Strength = quiet(0.0)
-    reference: Strength = quiet(0.0)
+    below: Annotated[float, Ge(0), Le(0.3)] = 0.2  # about how far x₀ lies below the best prices, as a share
+    has_effect: bool = True  # False: prices change nothing
+    complements: Strength = quiet(0.0)  # how much the first product's price lowers the others' sales
+    leavers: Strength = quiet(0.0)  # how much higher prices drive visitors away, over weeks
+    reference: Strength = quiet(0.0)  # how much a price above the recent ones puts buyers off
     increment: Any = 0.1
 
     @cached_property
@@ -93,15 +97,18 @@ class Calendar:
 
     def __init__(self, seed: int) -> None:
         self._rng = rng = generator(seed, "calendar")
-        self.kind, self._weekday, self._phase = KINDS[rng.integers(len(KINDS))], rng.integers(7), rng.random()
+        self.kind = KINDS[rng.integers(len(KINDS))]
+        self._weekday, self._phase = rng.integers(7), rng.random()
         self._busy, self._shock = np.zeros(0), rng.standard_normal()
 
     def _expected(self, days: Array) -> Array:
+        """Return how busy these days are by their weekday, season and trend alone."""
         season = 1 + self.kind.season * np.sin(2 * np.pi * (days / _YEAR + self._phase))
         years = 2 * np.tanh(days / _YEAR / 2)  # no trend lasts for ever
         return np.array(self.kind.week)[(days + self._weekday) % 7] * season * (1 + self.kind.trend) ** years
 
     def until(self, end: int) -> Array:
+        """Return how busy each of the days 0 … end − 1 is. They are drawn a year at a time, and kept."""
         kind, rng = self.kind, self._rng
         while len(self._busy) < end:
             shocks = np.zeros(_YEAR)
@@ -118,7 +125,12 @@ class Calendar:
 
 
 class Shops(Instances):
-    """Parameters are (R, 1, d), and describe each shop at the prices that are best without complements and leavers."""
+    """The shops of R runs. Each draw is the next day.
+
+    A product's appeal is a = 1/(b + (1 − b)(x/x*)^(e/(1 − b))), with the share b = `buying` and e = `elasticity`. Its
+    mean sales are volume · a / (1 + kept · (Σⱼ sharesⱼ·aⱼ − 1)), and a day's sales are Poisson around a noisy multiple.
+    Parameters are (R, 1, d), and describe a shop at the prices x* that are best without complements and leavers.
+    """
 
     def __init__(self, problem: Shop, seeds: Sequence[int]) -> None:
         self.problem, self.day, self.calendars = problem, 0, [Calendar(seed) for seed in seeds]
@@ -129,37 +141,39 @@ class Shops(Instances):
         self.volume = 4 * 10 ** (size[..., :1] + volume)
         self.buying = 0.25 + 0.4 * buying  # the share of those who would buy it for nothing
         self.dispersion = 1.4 + 1.4 * dispersion  # the variance over Poisson's
-        self.kept = problem.competition * (0.15 + 0.3 * kept[..., :1])
+        self.kept = problem.competition * (0.15 + 0.3 * kept[..., :1])  # the share who switch products
         profits = (self.best - self.cost) * self.volume
         self.shares = profits / profits.sum(2, keepdims=True)
         # At this elasticity, F has no slope at the best prices.
         self.elasticity = self.best / (self.best - self.cost) / (1 - self.kept)
         self._visitors, self._reference = np.ones_like(self.kept), problem.start + 0 * self.best
 
-    def _felt(self, x: Array) -> Array:
+    def _effective_prices(self, x: Array) -> Array:
+        """Return the prices that count: x, or x₀ if prices have no effect."""
         return x if self.problem.has_effect else np.broadcast_to(self.problem.start, x.shape)
 
     def mean(self, x: Array) -> Array:
-        """Units on an average day, (R, K, d), once customers have got used to the prices."""
-        return self._on_the_day(x) * self._loyal(x)
+        """Return the units sold on an average day, (R, K, d), once customers have got used to the prices."""
+        return self._immediate_demand(x) * self._lasting_visitors(x)
 
-    def _loyal(self, x: Array) -> Array:
-        """The visitors that these prices keep in the end, against those at the start, (R, K, 1)."""
-        rise = np.vecdot(self._felt(x) / self.problem.start - 1, self.shares)[..., None]
+    def _lasting_visitors(self, x: Array) -> Array:
+        """Return the visitors that these prices keep in the end, as a share of those at the start, (R, K, 1)."""
+        rise = np.vecdot(self._effective_prices(x) / self.problem.start - 1, self.shares)[..., None]
         return np.exp(-self.problem.leavers * rise)
 
-    def _remembered(self, x: Array) -> Array:
-        """What earlier prices do to the sales of the next day, on which x (R, 1, d) is charged."""
-        above = self._felt(x) / self._reference - 1
+    def _advance_memory(self, x: Array) -> Array:
+        """Move on by a day on which x (R, 1, d) is charged, and return the factor of earlier prices on its sales."""
+        above = self._effective_prices(x) / self._reference - 1
         factor = self._visitors * np.exp(-self.problem.reference * np.maximum(above, above / 3))
-        self._visitors = self._visitors + _LEAVING_RATE * (self._loyal(x) - self._visitors)
-        self._reference = self._reference + _REFERENCE_RATE * (self._felt(x) - self._reference)
+        self._visitors = self._visitors + _LEAVING_RATE * (self._lasting_visitors(x) - self._visitors)
+        self._reference = self._reference + _REFERENCE_RATE * (self._effective_prices(x) - self._reference)
         return factor
 
-    def _on_the_day(self, x: Array) -> Array:
-        rise = self._felt(x)[..., :1] / self.problem.start[0] - 1
+    def _immediate_demand(self, x: Array) -> Array:
+        """Return the units sold on an average day, (R, K, d), without any effect of earlier prices."""
+        rise = self._effective_prices(x)[..., :1] / self.problem.start[0] - 1
         volume = self.volume * np.exp(-self.problem.complements * rise * (np.arange(self.problem.d) > 0))
-        power = (self._felt(x).clip(0) / self.best) ** (self.elasticity / (1 - self.buying))
+        power = (self._effective_prices(x).clip(0) / self.best) ** (self.elasticity / (1 - self.buying))
         appeal = 1 / (self.buying + (1 - self.buying) * power)
         return volume * appeal / (1 + self.kept * (np.vecdot(appeal, self.shares)[..., None] - 1))
 
@@ -171,17 +185,17 @@ class Shops(Instances):
         numbers = rng.uniform(x.shape[1], m, 2, x.shape[2]).clip(1e-12)
         variance = np.log1p((self.dispersion - 1) / self.volume)[:, None]
         scatter = np.exp(np.sqrt(variance) * special.ndtri(numbers[..., 0, :]) - variance / 2)
-        rates = self._on_the_day(x)[:, :, None] * busy.reshape(len(x), -1, m, 1) * scatter
+        rates = self._immediate_demand(x)[:, :, None] * busy.reshape(len(x), -1, m, 1) * scatter
         if self.problem.leavers or self.problem.reference:
             for k, j in np.ndindex(x.shape[1], m):
-                rates[:, k, j] *= self._remembered(x[:, k : k + 1])[:, 0]
+                rates[:, k, j] *= self._advance_memory(x[:, k : k + 1])[:, 0]
         return stats.poisson.ppf(numbers[..., 1, :], rates)
 
     def loss(self, x: Array, draws: Array) -> Array:
-        return -np.vecdot((self._felt(x) - self.cost)[:, :, None], draws)
+        return -np.vecdot((self._effective_prices(x) - self.cost)[:, :, None], draws)
 
     def objective(self, x: Array) -> Array:
-        return -np.vecdot(self._felt(x) - self.cost, self.mean(x))
+        return -np.vecdot(self._effective_prices(x) - self.cost, self.mean(x))
 
     @cached_property
     def optimum(self) -> Array:

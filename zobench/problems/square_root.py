@@ -13,6 +13,8 @@ from zobench.problems.known import Standard
 
 @dataclass(frozen=True, kw_only=True)
 class SquareRoot(Standard):
+    """A problem in one dimension whose draws follow x along a curve, so that it is no location family."""
+
     source = "Izzo et al."
 
     sigma: NonNegative = 1.0

@@ -12,12 +12,32 @@ ESTIMATORS = ("co", "sph", "ga")
 
 
 class ErrorBound(NamedTuple):
-    """The terms of a bound on E‖g − ∇F(x)‖²."""
+    """The four terms of the paper's bound on an estimator's error E‖g − ∇F(x)‖². `error_bound` returns it.
 
-    noise: float  # from sampling f; falls with μ
-    bias: float  # from smoothing F; grows with μ
-    curvature: float  # the variance that the curvature of F adds across directions; grows with μ
-    directions: float  # the variance from drawing directions; proportional to ‖∇F(x)‖²
+    Attributes
+    ----------
+    noise : float
+        The variance from sampling f. It falls with μ.
+    bias : float
+        The error from smoothing F. It grows with μ.
+    curvature : float
+        The variance that the curvature of F adds across directions. It grows with μ.
+    directions : float
+        The variance from drawing directions. It is proportional to ‖∇F(x)‖².
+    total : float
+        The bound, which is their sum.
+
+    Examples
+    --------
+    >>> bound = error_bound("co", d=4, mu=0.5, sigma=1, M=2, m=6)
+    >>> bound.noise, bound.bias, bound.total
+    (4.0, 3.0, 7.0)
+    """
+
+    noise: float
+    bias: float
+    curvature: float
+    directions: float
 
     @property
     def total(self) -> float:
@@ -36,10 +56,36 @@ def error_bound(
     m: int = 1,
     grad_norm: float = 0.0,
 ) -> ErrorBound:
-    """The bound for `co`, `sph` or `ga`: with a Lipschitz Hessian if H is given, and otherwise with M.
+    """Return the paper's bound on the error E‖g − ∇F(x)‖² of a two-point estimator.
 
-    It has the paper's four terms, and their sum as `total`. `grad_norm` is ‖∇F‖ at the point.
+    Parameters
+    ----------
+    estimator : {"co", "sph", "ga"}
+        ZO-CO, ZO-SPH or ZO-GA.
+    d : int
+        The dimension.
+    mu : float
+        The smoothing radius μ.
+    sigma : float
+        A bound σ on the standard deviation of f.
+    M : float, optional
+        The Lipschitz constant of ∇F. It is needed unless H is given.
+    H : float, optional
+        The Lipschitz constant of the Hessian of F. If it is given, the bound uses it in place of M.
+    N : int, default 1
+        The directions of a step. "co" always has d.
+    m : int, default 1
+        The draws at each point.
+    grad_norm : float, default 0
+        ‖∇F(x)‖ at the point.
 
+    Returns
+    -------
+    ErrorBound
+        The paper's four terms, and their sum as `total`.
+
+    Examples
+    --------
     >>> error_bound("co", d=4, mu=0.5, sigma=1, M=2, m=6)
     ErrorBound(noise=4.0, bias=3.0, curvature=0.0, directions=0.0)
     """
@@ -73,9 +119,31 @@ def error_bound(
 
 
 def descent_bound(*, gap: float, step_size: float, T: int, mean_error: float, M: float) -> float:
-    """The descent lemma: a bound on E‖∇F‖² at an iterate drawn uniformly from x₀ … x_T.
+    """Return the descent lemma's bound on E‖∇F‖² at an iterate drawn uniformly from x₀ … x_T.
 
-    `gap` is F(x₀) − min F, and `mean_error` is the mean of E‖g − ∇F‖² over those T + 1 steps.
+    It is 4·gap / (η(T + 1)) + 3·mean_error.
+
+    Parameters
+    ----------
+    gap : float
+        F(x₀) − min F.
+    step_size : float
+        η, which must be at most 1/4M.
+    T : int
+        The number of the last iterate.
+    mean_error : float
+        The mean of E‖g − ∇F‖² over those T + 1 steps.
+    M : float
+        The Lipschitz constant of ∇F.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> descent_bound(gap=2, step_size=0.125, T=63, mean_error=0.5, M=2)
+    2.5
     """
     checks.number("step_size", step_size, above=0, most=1 / (4 * checks.number("M", M, above=0)))
     checks.number("gap", gap, least=0)
@@ -84,14 +152,53 @@ def descent_bound(*, gap: float, step_size: float, T: int, mean_error: float, M:
 
 
 def location_M(beta: float, A_norm: float) -> float:
-    """M for ξ = ν + Ax, where ∇f is β-Lipschitz in (x, ξ) and A has this operator norm.
+    """Return M = β(1 + ‖A‖²), the Lipschitz constant of ∇F for draws ξ = ν + Ax.
 
-    F passes through x ↦ (x, Ax), whose norm √(1 + ‖A‖²) enters once for each derivative. Appendix B's
-    constants are smaller, and do not hold.
+    F passes through x ↦ (x, Ax), whose norm √(1 + ‖A‖²) enters once for each derivative. The constants of the paper's
+    appendix B are smaller, and do not hold.
+
+    Parameters
+    ----------
+    beta : float
+        The Lipschitz constant β of ∇f in (x, ξ).
+    A_norm : float
+        The operator norm of A.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    With A = 1, f = (x + ξ)²/2 has β = 2, and F″ = 4.
+
+    >>> location_M(beta=2, A_norm=1)
+    4.0
     """
     return checks.number("beta", beta, least=0) * (1 + checks.number("A_norm", A_norm, least=0) ** 2)
 
 
 def location_H(rho: float, A_norm: float) -> float:
-    """H for ξ = ν + Ax, where the Hessian of f is ρ-Lipschitz in (x, ξ). See `location_M`."""
+    """Return H = ρ(1 + ‖A‖²)^1.5, the Lipschitz constant of the Hessian of F for draws ξ = ν + Ax.
+
+    `location_M` says why it differs from the paper's.
+
+    Parameters
+    ----------
+    rho : float
+        The Lipschitz constant ρ of the Hessian of f in (x, ξ).
+    A_norm : float
+        The operator norm of A.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    With A = 1, f = (x + ξ)³/6 has ρ = √8, and F‴ = 8.
+
+    >>> round(location_H(rho=8**0.5, A_norm=1), 6)
+    8.0
+    """
     return checks.number("rho", rho, least=0) * (1 + checks.number("A_norm", A_norm, least=0) ** 2) ** 1.5

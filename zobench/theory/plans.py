@@ -1,9 +1,10 @@
 """The six theorems' choices of μ, N, m, η and T, with the constants that Θ hides made explicit."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from zobench.core import checks
 from zobench.errors import InputError
@@ -11,12 +12,15 @@ from zobench.theory.bounds import ESTIMATORS, ErrorBound, descent_bound, error_b
 
 
 class Theorem(NamedTuple):
+    """What one of the paper's theorems states: the samples' order in d and ε, and its choices as text."""
+
     d_exponent: float  # of the samples
     epsilon_exponent: float
     choices: str
     one_over_epsilon: int = 0  # the theorem supposes that 1/ε is at least this
 
     def covers(self, epsilon: float) -> bool:
+        """True if the theorem holds for this ε."""
         return epsilon * self.one_over_epsilon <= 1
 
 
@@ -33,22 +37,56 @@ THEOREMS = {
 
 @dataclass(frozen=True)
 class Plan:
-    """Parameters for which the bounds guarantee E‖∇F‖² ≤ ε² at the uniformly drawn iterate."""
+    """Parameters for which the bounds guarantee E‖∇F‖² ≤ ε² at the uniformly drawn iterate. `plan` returns it.
+
+    Attributes
+    ----------
+    estimator : str
+        "co", "sph" or "ga".
+    order : str
+        The theorem's order of the samples, in d and ε.
+    mu : float
+        The smoothing radius μ.
+    N : int or None
+        The directions of a step, or None for "co".
+    m : int
+        The draws at each point.
+    step_size : float
+        η.
+    T : int
+        The run takes T + 1 steps.
+    samples : int
+        What those steps cost.
+    error : ErrorBound
+        The bound on the estimator's error where ‖∇F‖ = ε.
+    bound : float
+        The bound on E‖∇F‖² that follows.
+    overrides : list of str
+        The arguments of `zobench run` that make such a run.
+
+    Examples
+    --------
+    >>> planned = plan("sph", d=2, epsilon=0.25, sigma=0.1, M=2.5, gap=2)
+    >>> planned.samples == 2 * planned.N * (planned.T + 1)
+    True
+    >>> planned.overrides[0]
+    'estimator=sph'
+    """
 
     estimator: str
-    order: str  # the theorem's, of the samples as ε falls
+    order: str
     mu: float
-    N: int | None  # None for `co`
+    N: int | None
     m: int
     step_size: float
-    T: int  # the run takes T + 1 steps
+    T: int
     samples: int
-    error: ErrorBound  # at ‖∇F‖ = ε
-    bound: float  # on E‖∇F‖²
+    error: ErrorBound
+    bound: float
 
     @property
     def overrides(self) -> list[str]:
-        """For `zobench run`."""
+        """The arguments of `zobench run` that make such a run."""
         counts = [f"estimator.{key}={count}" for key, count in (("N", self.N), ("m", self.m)) if count]
         return [
             f"estimator={self.estimator}",
@@ -60,20 +98,71 @@ class Plan:
         ]
 
 
-def _shortened(value: float) -> float:
-    """Four digits, never more than the value."""
+def _round_down(value: float) -> float:
+    """Return the value with four digits, rounded so that it does not grow."""
     short = float(f"{value:.4g}")
     return short if short <= value else float(f"{value - 10 ** (math.floor(math.log10(value)) - 3) / 2:.4g}")
+
+
+def _best_mu_and_error(estimator: str, count: int, **constants: Any) -> tuple[float, ErrorBound]:
+    """Return the plan's μ and the error bound at it. `count` is m for `co`, and N for the others."""
+    N, m = (1, count) if estimator == "co" else (count, 1)
+    power = 2 if constants["H"] is None else 4  # the bias grows as μ to this power
+    bound = partial(error_bound, estimator, N=N, m=m, **constants)
+    unit = bound(mu=1.0)
+    # The theorems for `co` make the noise and the bias equal.
+    balance = (1 if estimator == "co" else 2 / power) * unit.noise / (unit.bias + unit.curvature)
+    mu = float(f"{balance ** (1 / (power + 2)):.4g}")
+    return mu, bound(mu=mu)
+
+
+def _least_count(is_enough: Callable[[int], bool]) -> int:
+    """Return the least of 1, 2, … that is enough, by doubling and then bisection."""
+    too_few, count = 0, 1
+    while not is_enough(count):
+        too_few, count = count, 2 * count
+    while count - too_few > 1:
+        middle = (too_few + count) // 2
+        too_few, count = (too_few, middle) if is_enough(middle) else (middle, count)
+    return count
 
 
 def plan(
     estimator: str, *, d: int, epsilon: float, sigma: float, M: float, gap: float, H: float | None = None
 ) -> Plan:
-    """The theorem's plan for `co`, `sph` or `ga`. `gap` bounds F(x₀) − min F.
+    """Return the parameters with which the paper's theorem for an estimator guarantees E‖∇F‖² ≤ ε².
 
-    η = 1/4M. The estimator's error gets 2/3 of ε² (3/5 with H), the split that needs the fewest samples; m or
-    N is the least that keeps to it. μ is the theorem's for `co`, and otherwise minimises the error bound.
-    T is the least that fits the rest of ε².
+    The theorems give only orders, so the constants are ours. η = 1/4M. The estimator's error gets 2/3 of ε² (3/5 with
+    H), the split that needs the fewest samples; m or N is the least that keeps to it. μ is the theorem's for "co", and
+    otherwise minimises the error bound. T is the least that fits the rest of ε².
+
+    Parameters
+    ----------
+    estimator : {"co", "sph", "ga"}
+        ZO-CO, ZO-SPH or ZO-GA.
+    d : int
+        The dimension.
+    epsilon : float
+        The target ε.
+    sigma : float
+        A bound σ on the standard deviation of f.
+    M : float
+        The Lipschitz constant of ∇F.
+    gap : float
+        A bound on F(x₀) − min F.
+    H : float, optional
+        The Lipschitz constant of the Hessian of F. If it is given, the sharper theorem is used.
+
+    Returns
+    -------
+    Plan
+        μ, N, m, η and T, with their cost and the bound that they reach.
+
+    Examples
+    --------
+    >>> planned = plan("co", d=2, epsilon=0.25, sigma=0.1, M=2.5, gap=2)
+    >>> planned.step_size, planned.bound <= 0.25**2
+    (0.1, True)
     """
     checks.choice("estimator", estimator, ESTIMATORS)
     d, gap = checks.integer("d", d, least=1, most=10**12), checks.number("gap", gap, least=0, most=1e30)
@@ -83,30 +172,15 @@ def plan(
                 f"{name} = 0 leaves no best μ. It is an upper bound, so any small value is valid."
             )
         checks.number(name, checks.number(name, value, above=0), least=1e-12, most=1e12)
-    power, share = (2, 2 / 3) if H is None else (4, 3 / 5)  # the bias grows as μ to this power
-
-    def at(count: int) -> tuple[float, ErrorBound]:
-        N, m = (1, count) if estimator == "co" else (count, 1)
-        bound = partial(error_bound, estimator, d=d, sigma=sigma, M=M, H=H, N=N, m=m, grad_norm=epsilon)
-        unit = bound(mu=1.0)
-        # The theorems for `co` make the noise and the bias equal.
-        balance = (1 if estimator == "co" else 2 / power) * unit.noise / (unit.bias + unit.curvature)
-        mu = float(f"{balance ** (1 / (power + 2)):.4g}")
-        return mu, bound(mu=mu)
-
-    def is_enough(count: int) -> bool:
-        return 3 * at(count)[1].total <= share * epsilon**2
-
-    too_few, count = 0, 1
-    while not is_enough(count):
-        too_few, count = count, 2 * count
-    while count - too_few > 1:
-        middle = (too_few + count) // 2
-        too_few, count = (too_few, middle) if is_enough(middle) else (middle, count)
-    (mu, error), step_size = at(count), _shortened(1 / (4 * M))
+    share = 2 / 3 if H is None else 3 / 5  # of ε², for the estimator's error
+    error_at = partial(_best_mu_and_error, estimator, d=d, sigma=sigma, M=M, H=H, grad_norm=epsilon)
+    count = _least_count(lambda count: 3 * error_at(count)[1].total <= share * epsilon**2)
+    mu, error = error_at(count)
+    step_size = _round_down(1 / (4 * M))
     steps = max(1, math.ceil(4 * gap / (step_size * (epsilon**2 - 3 * error.total))))
     # The term in ‖∇F‖² stands on both sides of the descent lemma; this solves for it.
-    without = descent_bound(gap=gap, step_size=step_size, T=steps - 1, mean_error=sum(error[:3]), M=M)
+    other_terms = sum((error.noise, error.bias, error.curvature))
+    without = descent_bound(gap=gap, step_size=step_size, T=steps - 1, mean_error=other_terms, M=M)
     bound = without / (1 - 3 * error.directions / epsilon**2)
     theorem = THEOREMS[estimator, H is not None]
     order = f"O(d^{theorem.d_exponent:g} ε^{theorem.epsilon_exponent:g})"

@@ -1,7 +1,12 @@
-"""The pricing model: demand, loss, exact F and the best known optimum.
+"""The pricing model (the paper's appendix A.1): demand, loss, exact F and the best known optimum.
 
-Each buyer picks product i with probability pᵢ ∝ exp(γᵢ(θᵢ − xᵢ)), or nothing with weight a₀, and
-f(x, ξ) = Σᵢ wᵢ·cost(ξᵢ) − xᵢξᵢ.
+There are n products, with the prices x, the usual prices θ and the unit costs w. Each buyer picks product i with
+probability pᵢ, or else nothing, and ξᵢ counts the units sold:
+
+    pᵢ = exp(γᵢ(θᵢ − xᵢ)) / (a₀ + Σⱼ exp(γⱼ(θⱼ − xⱼ)))        γᵢ = 2π/(√6·θᵢ)        a₀ = n/10
+    f(x, ξ) = Σᵢ wᵢ·cost(ξᵢ) − xᵢξᵢ
+
+In cost(ξᵢ), a unit counts 2 up to 0.5·buyers/n units, 1 up to 1.5·buyers/n, and 3 beyond. kernels.py has the loops.
 """
 
 import math
@@ -18,18 +23,20 @@ if TYPE_CHECKING:
     from zobench.space.space import Space
 
 _KERNEL_BUYERS = 1024  # the kernel's time grows with the buyers; above this NumPy's sampler is quicker
-_FEW_TERMS = 30
+_FEW_TERMS = 30  # up to so many, a binomial mean is summed as a polynomial
 _STARTS, _SEARCH_STEPS = 12, 100
 _best_known: dict[bytes, Array] = {}  # by instance: many batches of a sweep meet the same ones
 
 
 @cache
 def _log_choose(trials: int) -> Array:
+    """Return the logarithms of the binomial coefficients C(trials, k), for k = 0 … trials."""
     log_factorial = np.array([math.lgamma(k + 1) for k in range(trials + 1)])
     return log_factorial[-1] - log_factorial - log_factorial[::-1]
 
 
 def _binomial_mean(values: Array, trials: int, p: Array) -> Array:
+    """Return E values[ξ] for ξ ~ Binomial(trials, p), for each entry of p. `values` is 0 beyond its end."""
     means = np.empty(p.shape)
     if len(values) <= min(_FEW_TERMS, trials) and trials <= _KERNEL_BUYERS:
         terms = values * [float(math.comb(trials, k)) for k in range(len(values))]
@@ -40,8 +47,9 @@ def _binomial_mean(values: Array, trials: int, p: Array) -> Array:
 
 
 class Market:
+    """The markets of R runs, from θ and w of shape (R, n). Prices x are (R, K, n)."""
+
     def __init__(self, theta: Array, w: Array, buyers: int, space: "Space | None" = None) -> None:
-        """θ and w have shape (R, n)."""
         n = theta.shape[1]
         self.theta, self.w = np.ascontiguousarray(theta, float), np.ascontiguousarray(w, float)
         self.buyers, self.space = buyers, space
@@ -89,12 +97,14 @@ class Market:
         return losses
 
     def objective(self, x: Array) -> Array:
+        """Return the exact F, (R, K). It needs only each product's own sales, which are binomial."""
         p = self.probabilities(x)
         sold = self.buyers * p
         cost = 3 * sold + self._offset + _binomial_mean(self._excess, self.buyers, p)
         return (self.w[:, None] * cost - x * sold).sum(axis=2)
 
     def mean_sales(self, x: Array) -> Array:
+        """Return Eξ, (R, K, n)."""
         return self.buyers * self.probabilities(x)
 
     def best_known(self) -> Array:
@@ -112,7 +122,7 @@ class Market:
         return np.array([_best_known[key] for key in keys])
 
     def _search(self) -> Array:
-        """Local descent from several starts. F is not convex, so the result need not be its minimum.
+        """Return the best prices (R, n) of local descents from several starts. F is not convex, so it may have better.
 
         ∂F/∂xᵢ has the sign of xᵢ − (marginal costᵢ + 1/γᵢ + mean margin), so each price moves toward that
         markup rule, by a share that halves whenever it overshoots.

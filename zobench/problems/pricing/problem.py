@@ -1,4 +1,4 @@
-"""The keys and the price list. market.py has the model."""
+"""The keys of the pricing problem, and its price list. market.py has the model."""
 
 import math
 from collections.abc import Hashable, Sequence
@@ -27,6 +27,8 @@ _PAPER_PRODUCTS, _PAPER_START = 30, 0.5
 
 @dataclass(frozen=True, kw_only=True)
 class Pricing(Format, Problem):
+    """The paper's multiproduct pricing, on a published week's prices, a user's price list, or synthetic prices."""
+
     pooled = ("week", "price_seed")
 
     week: int | None = None
@@ -38,8 +40,8 @@ class Pricing(Format, Problem):
     column: str | None = None
 
     @cached_property
-    def listed(self) -> PriceList:
-        """The whole list, in its own units."""
+    def price_list(self) -> PriceList:
+        """The whole list that the keys name, in its own units."""
         if self.week is not None and self.prices is not None:
             raise InputError("problem.week and problem.prices both name a price list. Set only one of them.")
         if self.prices is not None:
@@ -57,7 +59,7 @@ class Pricing(Format, Problem):
     @cached_property
     def theta(self) -> Array:
         """θ, (n,): the prices in use over their maximum."""
-        prices = self.listed.prices
+        prices = self.price_list.prices
         count = self.products or (_PAPER_PRODUCTS if self.prices is None else len(prices))
         if count > len(prices):
             raise InputError(
@@ -70,12 +72,13 @@ class Pricing(Format, Problem):
         if self.x0 is not None or self.prices is None:
             return vector("problem.x0", _PAPER_START if self.x0 is None else self.x0, len(self.theta))
         # From one price for all, a cheap item would sell nothing, and so never learn that it is too dear.
-        low, high = _bound("lower", self.lower, -np.inf), _bound("upper", self.upper, np.inf)
+        low, high = _bound_vector("lower", self.lower, -np.inf), _bound_vector("upper", self.upper, np.inf)
         fits = {len(low), len(high)} <= {1, len(self.theta)}
         return np.clip(self.theta, low, high) if fits else self.theta
 
     @cached_property
     def cost_range(self) -> tuple[float, ...]:
+        """The least and the greatest ρ, a product's unit cost as a share of its θ."""
         ends = self.cost_ratio if isinstance(self.cost_ratio, list | tuple) else [self.cost_ratio] * 2
         ends = [checks.number("problem.cost_ratio", end, least=0) for end in ends]
         if len(ends) != 2 or ends[0] > ends[1]:
@@ -98,19 +101,19 @@ class Pricing(Format, Problem):
     @property
     def checksums(self) -> dict[str, str]:
         name = self.source if self.week is None else published.WEEKS[self.week].name
-        return {name: self.listed.checksum} if self.listed.checksum else {}
+        return {name: self.price_list.checksum} if self.price_list.checksum else {}
 
     @property
     def numbers_read(self) -> Sequence[Any]:
-        return (self.listed.prices,)
+        return (self.price_list.prices,)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self.listed.notes
+        return self.price_list.notes
 
     @property
     def list_prices(self) -> Sequence[tuple[str, float]]:
-        named = zip(self.listed.names, self.listed.prices[: self.d].tolist(), strict=False)
+        named = zip(self.price_list.names, self.price_list.prices[: self.d].tolist(), strict=False)
         return () if self.prices is None else list(named)
 
     @property
@@ -124,6 +127,7 @@ class Pricing(Format, Problem):
 
     @cached_property
     def _market(self) -> "Market":
+        """The model of this copy's runs."""
         from zobench.problems.pricing.market import Market  # Numba loads only where runs are made
 
         return Market(self.instance["theta"][:, 0], self.instance["w"][:, 0], self.buyers, self.space)
@@ -150,12 +154,13 @@ class Pricing(Format, Problem):
         return {"sold": self._market.mean_sales(x)}
 
 
-def _bound(name: str, given: Any, absent: float) -> Array:
+def _bound_vector(name: str, given: Any, absent: float) -> Array:
+    """Return the value of problem.lower or problem.upper as an array, with `absent` for each missing bound."""
     entries = [absent if each is None else each for each in np.ravel(given)]
     return vector(f"problem.{name}", entries, None, finite=False)
 
 
 def synthetic_prices(count: int, seed: int) -> Array:
-    """A stand-in for a week's list: log-normal around 220, with a few dear items."""
+    """Return a stand-in for a week's prices: log-normal around 220, with a few dear items."""
     spread = generator(seed, "synthetic prices").standard_normal(count)
     return np.round(220 * np.exp(math.log(1.8) * spread))

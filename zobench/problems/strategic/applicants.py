@@ -16,36 +16,41 @@ REWARD = 2.0
 
 
 def standardise(features: Array) -> Array:
-    """Mean 0 and population sd 1 in each column; a constant column becomes 0."""
+    """Return the features with mean 0 and population sd 1 in each column. A constant column becomes 0."""
     varies = np.ptp(features, axis=0) > 0
     return np.where(varies, features - features.mean(axis=0), 0) / np.where(varies, features.std(axis=0), 1)
 
 
 def moves(z: Array, w_squared: Array, move_cost: float = 1.0) -> Array:
+    """Return True for each agent whose score z is below 0 and who gains by moving, given ‖w‖² and τ."""
     return (z < 0) & (z * z < REWARD / move_cost * w_squared)
 
 
 def cross_entropy(z: Array, labels: Array) -> Array:
+    """Return f = log(1 + eᶻ) − Lz for each score z and label L, without overflow."""
     return np.maximum(z, 0) + np.log(1 + np.exp(-np.abs(z))) - labels * z
 
 
 def mean_cross_entropy(z: Array, labels: Array) -> float:
-    """Of flat arrays. A product of 512 factors up to 2 cannot overflow, and saves 511 logarithms."""
+    """Return the mean of `cross_entropy` over flat arrays, but faster.
+
+    A product of 512 factors up to 2 cannot overflow, and saves 511 logarithms.
+    """
     size = np.abs(z)
     products = np.multiply.reduceat(1 + np.exp(-size), np.arange(0, len(z), 512))
     return float(((size.sum() + z.sum()) / 2 + np.log(products).sum() - labels @ z) / len(z))
 
 
 def shown_scores(x: Array, features: Array, fixed: Sequence[int] = (), move_cost: float = 1.0) -> Array:
-    """Scores after the response, for one classifier (d,) and features (d − 1, rows)."""
-    z, w = x[:-1] @ features + x[-1], np.delete(x[:-1], fixed) if fixed else x[:-1]
-    return z * ~moves(
-        z, w @ w, move_cost
-    )  # exactly 0: a score recomputed from moved features would be ±1e-16
+    """Return the scores after the agents have moved, for one classifier (d,) and features (d − 1, rows)."""
+    z = x[:-1] @ features + x[-1]
+    w = np.delete(x[:-1], fixed) if fixed else x[:-1]
+    # A mover's score is exactly 0. Recomputed from the moved features, it would be ±1e-16.
+    return z * ~moves(z, w @ w, move_cost)
 
 
 def auc(scores: Array, labels: Array) -> float:
-    """The chance that a positive outscores a negative; a tie counts half."""
+    """Return the chance that a positive outscores a negative, or NaN if either is absent. A tie counts half."""
     negatives, positives = np.sort(scores[labels == 0]), scores[labels == 1]
     if not len(negatives) or not len(positives):
         return np.nan
@@ -54,6 +59,8 @@ def auc(scores: Array, labels: Array) -> float:
 
 
 class Applicants:
+    """The agents that R runs classify. Classifiers x are (R, K, d), and draws ξ are (R, K, m, d)."""
+
     def __init__(
         self,
         agents: Array,
@@ -63,18 +70,21 @@ class Applicants:
         fixed: Sequence[int] = (),
         move_cost: float = 1.0,
     ) -> None:
-        """`train` and `test` hold the row numbers of each instance, and `instance` (R,) says whose it is.
+        """Take the table `agents` (rows, d) of features and labels, and each instance's row numbers `train` and `test`.
 
-        `fixed` are the columns that no agent can change, and `move_cost` is τ.
+        `instance` (R,) says which instance each run has. `fixed` are the columns that no agent can change, and
+        `move_cost` is τ.
         """
         self.agents, self.train, self.test, self.instance = agents, train, test, instance
         self.fixed, self.move_cost = list(fixed), move_cost
 
     @staticmethod
     def _scores(x: Array, draws: Array) -> Array:
+        """Return z = w·a + b for the features a of each draw, (R, K, m)."""
         return np.vecdot(x[:, :, None, :-1], draws[..., :-1]) + x[..., -1:]
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
+        """Return m random training rows for each classifier, as they are shown after the agents have moved."""
         size = self.train.shape[1]
         picks = (rng.uniform(x.shape[1], m) * size).astype(np.intp)
         draws = self.agents.take(self.train.take(picks + size * self.instance[:, None, None]), axis=0)
@@ -86,17 +96,19 @@ class Applicants:
         return draws
 
     def loss(self, x: Array, draws: Array) -> Array:
+        """Return f(x, ξ), (R, K, m)."""
         return cross_entropy(self._scores(x, draws), draws[..., -1])
 
     def loss_gradient(self, x: Array, draws: Array) -> Array:
+        """Return ∇ₓf = (sigmoid(z) − L)·(a, 1), (R, K, m, d)."""
         error = (1 + np.tanh(self._scores(x, draws) / 2)) / 2 - draws[..., -1]
         inputs = draws.copy()
         inputs[..., -1] = 1
         return error[..., None] * inputs
 
     def objective(self, x: Array) -> Array:
-        """The training loss: draws are uniform over the training rows."""
-        return self._over(self.train, x, lambda z, labels: [mean_cross_entropy(z, labels)])[..., 0]
+        """Return F, (R, K). It is the training loss, as draws are uniform over the training rows."""
+        return self._measure_on(self.train, x, lambda z, labels: [mean_cross_entropy(z, labels)])[..., 0]
 
     def test_figures(self, x: Array) -> dict[str, Array]:
         """Return the loss, the accuracy and the AUC on the test rows, each (R, K)."""
@@ -104,11 +116,11 @@ class Applicants:
         def on_test(z: Array, labels: Array) -> list[float]:
             return [mean_cross_entropy(z, labels), ((z >= 0) == labels).mean(), auc(z, labels)]
 
-        loss, accuracy, area = np.moveaxis(self._over(self.test, x, on_test), 2, 0)
+        loss, accuracy, area = np.moveaxis(self._measure_on(self.test, x, on_test), 2, 0)
         return {"test_loss": loss, "test_accuracy": accuracy, "test_auc": area}
 
-    def _over(self, rows: Array, x: Array, measure: Callable[[Array, Array], list[float]]) -> Array:
-        """`measure(scores, labels)` of every classifier on its instance's rows, (R, K, measures)."""
+    def _measure_on(self, rows: Array, x: Array, measure: Callable[[Array, Array], list[float]]) -> Array:
+        """Return `measure(scores, labels)` of every classifier on its instance's rows, (R, K, measures)."""
         measured = {}
         for instance, members in enumerate(rows):
             columns = np.ascontiguousarray(self.agents.take(members, axis=0).T)
@@ -121,7 +133,7 @@ class Applicants:
 
 
 def synthetic_agents(seed: int = 0, rows: int = 30_000) -> tuple[Array, Array]:
-    """A stand-in for the credit table: 11 skewed, correlated features, and about 22% of labels 0."""
+    """Return a stand-in for the credit table: 11 skewed, correlated features, and labels of which about 22% are 0."""
     rng = generator(seed, "synthetic agents")
     wealth, arrears = rng.standard_normal((2, rows, 1))
     amounts = np.exp(0.7 * wealth + 0.6 * rng.standard_normal((rows, 4)))

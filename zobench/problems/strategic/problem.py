@@ -1,4 +1,4 @@
-"""The keys and the table of agents. applicants.py has the model."""
+"""The keys of the strategic problem, and its table of agents. applicants.py has the model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,6 +23,7 @@ TEST_ROWS = 1000
 
 @cache
 def _built_in(data: str) -> Labelled:
+    """Return the table "synthetic" or "credit"."""
     if data == "synthetic":
         return Labelled(*synthetic_agents(), "")
     table = np.loadtxt(published.fetch(published.CREDIT), delimiter=",", skiprows=1)
@@ -43,7 +44,7 @@ class Applications(Format, Problem):
 
     @cached_property
     def table(self) -> Labelled:
-        """With the agents in place of the features: (rows, d), the standardised features and then the label."""
+        """The table that `data` names, with `agents` in place of its features."""
         path = Path(self.data).expanduser()
         if self.data in ("synthetic", "credit"):
             table = _built_in(self.data)
@@ -59,6 +60,7 @@ class Applications(Format, Problem):
 
     @property
     def agents(self) -> Array:
+        """A row for each agent, (rows, d): the standardised features, and then the label."""
         return self.table.features
 
     @cached_property
@@ -87,7 +89,7 @@ class Applications(Format, Problem):
         return (*self.table.names, "intercept") if self.table.names else ()
 
     def split(self, seed: int) -> tuple[Array, Array]:
-        """Training and test rows of an instance: the rarer class and as many of the other, shuffled."""
+        """Return the training and test rows of a seed: the rarer class and as many of the other, shuffled."""
         rng = generator(seed, "instance")
         rare, common = sorted((np.flatnonzero(self.table.labels == label) for label in (0, 1)), key=len)
         rows = rng.permutation(np.concatenate([rare, rng.choice(common, len(rare), replace=False)]))
@@ -97,6 +99,8 @@ class Applications(Format, Problem):
 
 @dataclass(frozen=True, kw_only=True)
 class Strategic(Applications):
+    """The paper's strategic classification, in which agents move onto the boundary when that pays."""
+
     own_metrics = (
         Metric("obj", shown=False),  # it is the training loss
         Metric("train_loss", "train loss"),
