@@ -56,7 +56,10 @@ class CostlyProblem(BaseProblem):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Custom(CostlyProblem):
-    """`problem=custom`: a user's Python function or class, or any program."""
+    """`problem=custom`: a user's Python function or class, or any program.
+
+    Its fields are the problem's keys, which conf/problem/custom.yaml explains.
+    """
 
     is_users_simulator = True
 
