@@ -70,6 +70,32 @@ def test_pandas_header_does_not_become_a_rejected_applicant():
     assert labelled("0,1,2\n" + lines(rows), label="3", positive="3")[1] == LABELS
 
 
+@pytest.mark.parametrize("index", [False, True])
+def test_under_pandas_header_columns_count_from_1(index):
+    text = pd.DataFrame(ROWS).to_csv(index=index)
+    assert labelled(text, label="4") == EXPECTED
+    assert (
+        labelled(text, ignore=["1"])[0]
+        == labelled(text, label="4", ignore=["1"])[0]
+        == [r[1:3] for r in ROWS]
+    )
+    with pytest.raises(ZobenchError, match=r"column 3: .* makes more than two classes"):
+        labelled(text, label="3")
+
+
+def test_the_labels_number_does_not_make_a_row_of_data_the_header():
+    rows = [[4, 0.5, 7, 1], *([i + 10, i + 0.25, i * i % 3, int(label)] for i, label in enumerate(LABELS))]
+    assert labelled(lines(rows), label="4")[1] == [1, *LABELS]
+
+
+@pytest.mark.parametrize("name", ["label", "repaid"])
+def test_a_number_is_refused_where_some_headings_are_numbers(name):
+    text = f"0,1,2,{name}\n" + lines(ROWS)
+    assert labelled(text, label=name) == EXPECTED
+    with pytest.raises(ZobenchError, match=r"2 in problem\.ignore could be a heading or a column's number"):
+        labelled(text, ignore=["2"])
+
+
 def test_a_first_row_that_may_be_either_is_refused():
     rows = [[i % 5, i * i % 7, 1 + label] for i, label in enumerate(map(int, LABELS))]
     with pytest.raises(ZobenchError, match=r"row 1, counts 0, 1, … as pandas' header does"):

@@ -49,7 +49,7 @@ def _gaps_among(words: set[str]) -> set[str]:
 
 def features_of(table: Table, column: int) -> Features:
     name = table.header[column] or f"column {column + 1}"
-    if table.is_numeric(column) and not table.is_mixed(column):
+    if table.is_numeric(column) and not table.holds_codes(column):
         values = table.numbers(
             column, f", or leave the column out with problem.ignore=[{column + 1}]", gaps=True
         )

@@ -26,11 +26,13 @@ def read_labelled(
     ignore: Sequence[str] = (),
 ) -> Labelled:
     table = Table(path, form, [normalise(label)] if label else [name for name in _LABEL if name != "y"])
-    ignored = {table.find("problem.ignore", name) for name in ignore}
+    ignored = {table.find_unambiguous("problem.ignore", name) for name in ignore}
     if table.has_header and not table.header[0]:  # the row numbers that pandas and R write
         ignored.add(0)
     columns = [i for i in table.columns if i not in ignored]
-    candidates = [table.find("problem.label", label)] if label else _label_candidates(table, columns)
+    candidates = (
+        [table.find_unambiguous("problem.label", label)] if label else _label_candidates(table, columns)
+    )
     faults = []
     try:
         if len(candidates) != 1:
@@ -89,7 +91,7 @@ def _labels(table: Table, column: int, positive: str | None) -> tuple[Array, str
         cure = "Fill it or delete the row, or choose another column with problem.label."
         cell = table.cells(column)[index := tokens.index("")]
         fault = "the label is empty" if cell == "" else f"{cell!r} stands for a missing label"
-        raise table.fault(index, column, f"{fault}. {cure}")
+        raise table.cell_error(index, column, f"{fault}. {cure}")
     classes = list(dict.fromkeys(tokens))
     where = f"{table.path}, column {table.name(column)}"
     if len(classes) == 1:
@@ -103,7 +105,7 @@ def _labels(table: Table, column: int, positive: str | None) -> tuple[Array, str
         approved = {features.canonical_text(positive)}
     elif len(classes) > 2 and (not set(classes) <= POSITIVE | NEGATIVE or {"0", "-1"} <= set(classes)):
         rarest = min(classes[:50], key=tokens.count)
-        raise table.fault(
+        raise table.cell_error(
             tokens.index(rarest),
             column,
             f"{rarest!r} makes more than two classes. Correct it, choose another column with problem.label, "

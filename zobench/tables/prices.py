@@ -17,7 +17,7 @@ _CODE = ("sku", "id", "code")
 def read_prices(path: Path, form: Format, column: str | None = None) -> PriceList:
     table = Table(path, form, (*PRICE_WORDS, *([normalise(column)] if column else [])))
     _refuse_doubtful_columns(table, column)
-    price_column = table.find("problem.column", column) if column else _price_column(table)
+    price_column = table.find_unambiguous("problem.column", column) if column else _price_column(table)
     heading = table.header[price_column]
     is_guess = not column and len(table.columns) == 1 and not mentions(heading, PRICE_WORDS)
     if is_guess and re.search(r"\d", heading):
@@ -29,7 +29,9 @@ def read_prices(path: Path, form: Format, column: str | None = None) -> PriceLis
     prices = table.numbers(price_column, ", or choose another column with problem.column")
     for index in (prices <= 0).nonzero()[0].tolist():
         cure = "Correct it or delete the row, or choose another column with problem.column."
-        raise table.fault(index, price_column, f"a price must be above 0, but is {prices[index]:g}. {cure}")
+        raise table.cell_error(
+            index, price_column, f"a price must be above 0, but is {prices[index]:g}. {cure}"
+        )
     if not column and len(table.columns) > 1:
         table.notes.append(f"The prices are taken from column {table.name(price_column)} (problem.column).")
     return PriceList(prices, names, table.checksum, tuple(table.notes))
@@ -40,7 +42,7 @@ def _refuse_doubtful_columns(table: Table, column: str | None) -> None:
     first = " ".join(map(cell_text, table.rows[0].cells))
     where = f"{table.path}, row {table.rows[0].number}: {first!r} is ambiguous."
     if all(map(table.may_be_one_number, table.rows)) and not (
-        column and table.find("problem.column", column)
+        column and table.find_unambiguous("problem.column", column)
     ):
         raise InputError(
             f"{where} If it is one price, delete the spaces between its thousands. If it is several columns, "

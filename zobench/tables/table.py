@@ -32,31 +32,99 @@ from zobench.tables.numerals import (
 )
 from zobench.tables.rows import frame_rows, has_row_names, read_rows
 
+_SAMPLED_CELLS = 200
+_MOST_CODES = 12
+_DAYS_FROM_1900_TO_1904 = 1462
+
 
 class Table:
+    """A user's table, without its titles, totals and empty rows. Columns are addressed by their index from 0.
+
+    Parameters
+    ----------
+    source
+        A Path or a DataFrame.
+    form
+        What the user says about the file.
+    header_words
+        Names, after `normalise`, that tell the header from a title above it.
+    marks_data
+        For a deployment's sheet. A row with such a cell is never a total, and remarks may stand beside the columns.
+    delimiter
+        Of a text file. By default it is found out.
+    """
+
     def __init__(
         self,
         source: Any,
         form: Format,
         header_words: Collection[str],
         marks_data: re.Pattern[str] | None = None,
+        delimiter: str | None = None,
     ) -> None:
-        """`source`: a Path or a DataFrame.
-
-        `header_words`: names, in `normalised` form, that tell the header from a title above it.
-
-        `marks_data`: for a sheet. A row with such a cell is never a total, and remarks may stand beside the columns.
-        """
-        self.form, self.notes = form, list[str]()  # lines to print
-        self.titles, self.content = list[TableRow](), b""
-        self._delimiter: str | None
-        header: TableRow | None
+        self.form = form
+        self.delimiter = delimiter  # once read: "" for a single column of text, and None for what is not text
+        self.notes: list[str] = []  # lines to print, on what was guessed or passed over
+        self.titles: list[TableRow] = []
+        self.content, self.checksum, self._is_1904 = b"", "", False
         if isinstance(source, Path):
             self.path = str(source)
-            header, rows = self._read(source, header_words)
+            header, rows = self._read_file(source, header_words)
         else:
-            self.path, self.checksum, self._delimiter, self._is_1904 = "the DataFrame", "", "", False
+            self.path = "the DataFrame"
             header, rows = frame_rows(source)
+        self._keep_data_rows(header, rows, marks_data)
+        if not self.rows:
+            raise InputError(f"{self.path} has no rows of data. Check that it is the file you meant.")
+        width = max(len(row.cells) for row in self.rows)
+        headings = [cell_text(cell) for cell in header.cells] if header else []
+        self.header = headings + [""] * width
+        self.has_header = header is not None
+        self.columns = [i for i in range(len(headings) if header else width) if self._is_used(i)]
+        if self.delimiter == SPACES:
+            self._refuse_uneven_rows(header)
+        self._refuse_long_rows(header, allow_remarks=marks_data is not None)
+
+    def _read_file(self, path: Path, header_words: Collection[str]) -> tuple[TableRow | None, list[TableRow]]:
+        """Return the file's header, if it has one, and the rows below it."""
+        self.content = read_bytes(path)
+        self.checksum = hashlib.sha256(self.content).hexdigest()
+        rows, self.delimiter, self._is_1904 = read_rows(
+            self.content, path, self.form.encoding, self.form.sheet, self.delimiter
+        )
+        is_list_on_one_line = len(rows) == 1 and all(map(is_number, rows[0].filled))
+        if is_list_on_one_line and not self.may_be_one_number(rows[0]):
+            rows = [TableRow(rows[0].number, [cell]) for cell in rows[0].cells]
+        if self.delimiter == SPACES and rows:
+            rows = rejoin_titles(rows)
+        header, below = split_header(rows, header_words)
+        self.titles, rows = rows[: len(rows) - len(below) - bool(header)], below
+        if header is None:
+            header, rows = self._without_column_numbers(rows)
+        is_numpys_comment = header and self.delimiter == SPACES and header.cells[0] == "#"
+        if header and is_numpys_comment and rows and len(header.cells) > len(rows[0].cells):
+            header = TableRow(header.number, header.cells[1:])
+        if header and self.delimiter and has_row_names(header, rows, self.content):
+            self.notes.append("The header is one cell short, so the first column is taken for R's row names.")
+            header = TableRow(header.number, ["", *header.cells])
+        return header, rows
+
+    def _without_column_numbers(self, rows: list[TableRow]) -> tuple[TableRow | None, list[TableRow]]:
+        """Take off pandas' header 0,1,2,…, and its index. Return the header only if it has a name too."""
+        header, rows = split_numbered_header(rows, self.path)
+        if header is None or not all(map(is_number, header.filled)):
+            return header, rows
+        note = f"Row {header.number} is passed over, as a header that only numbers the columns."
+        if header.cells[0] == "" and all(is_number(row.cells[0]) for row in rows):
+            self.notes.append(f"{note} So is the index in front. zobench counts the other columns from 1.")
+            return None, [TableRow(row.number, row.cells[1:]) for row in rows]
+        self.notes.append(f"{note} zobench counts them from 1.")
+        return None, rows
+
+    def _keep_data_rows(
+        self, header: TableRow | None, rows: list[TableRow], marks_data: re.Pattern[str] | None
+    ) -> None:
+        """Keep all rows but totals, units of measure and repeated headers, and note those."""
         passed = {
             i: kind
             for i, kind in find_non_data_rows(header, rows).items()
@@ -67,57 +135,15 @@ class Table:
             numbers = [str(rows[i].number) for i in passed if passed[i] == kind]
             which = f"Row {numbers[0]} is" if len(numbers) == 1 else f"Rows {join_names(numbers)} are"
             self.notes.append(f"{which} passed over, as {kind}.")
-        if not self.rows:
-            raise InputError(f"{self.path} has no rows of data. Check that it is the file you meant.")
-        width = max(len(row.cells) for row in self.rows)
-        self.header = ([cell_text(cell) for cell in header.cells] if header else []) + [""] * width
-        self.has_header = header is not None
-        self.columns = [i for i in range(len(self.header) - width if header else width) if self._is_used(i)]
-        if self._delimiter == SPACES:
-            self._refuse_uneven_rows(header)
-        self._refuse_overhang(header, extra_cells=marks_data is not None)
-
-    def _read(self, path: Path, header_words: Collection[str]) -> tuple[TableRow | None, list[TableRow]]:
-        raw = self.content = read_bytes(path)
-        self.checksum = hashlib.sha256(raw).hexdigest()
-        rows, self._delimiter, self._is_1904 = read_rows(raw, path, self.form.encoding, self.form.sheet)
-        is_list_on_one_line = len(rows) == 1 and all(map(is_number, rows[0].filled))
-        if is_list_on_one_line and not self.may_be_one_number(rows[0]):
-            rows = [TableRow(rows[0].number, [cell]) for cell in rows[0].cells]
-        if self._delimiter == SPACES and rows:
-            rows = rejoin_titles(rows)
-        header, below = split_header(rows, header_words)
-        self.titles, rows = rows[: len(rows) - len(below) - bool(header)], below
-        if header is None:
-            header, rows = self._without_column_numbers(rows)
-        if header and self._delimiter == SPACES and header.cells[0] == "#" and rows:
-            header = TableRow(
-                header.number, header.cells[len(header.cells) > len(rows[0].cells) :]
-            )  # NumPy's comment
-        if header and self._delimiter and has_row_names(header, rows, raw):
-            self.notes.append("The header is one cell short, so the first column is taken for R's row names.")
-            header = TableRow(header.number, ["", *header.cells])
-        return header, rows
-
-    def _without_column_numbers(self, rows: list[TableRow]) -> tuple[TableRow | None, list[TableRow]]:
-        """Take off pandas' header 0,1,2,…, and its index. Return the header only if it has a name too."""
-        header, rows = split_numbered_header(rows, self.path)
-        if header is None or not all(map(is_number, header.filled)):
-            return header, rows
-        self.notes.append(f"Row {header.number} is passed over, as a header that only numbers the columns.")
-        has_index = header.cells[0] == "" and all(is_number(row.cells[0]) for row in rows)
-        return None, [TableRow(row.number, row.cells[1:]) for row in rows] if has_index else rows
 
     def may_be_one_number(self, row: TableRow) -> bool:
         """True if the spaces between the row's cells may only group thousands, as in `1 120`."""
         return (
-            self._delimiter == SPACES
-            and len(row.cells) > 1
-            and is_number(" ".join(map(cell_text, row.cells)))
+            self.delimiter == SPACES and len(row.cells) > 1 and is_number(" ".join(map(cell_text, row.cells)))
         )
 
     def _refuse_uneven_rows(self, header: TableRow | None) -> None:
-        """Spaces cannot mark an empty cell, so the cells of a short row could belong to any column."""
+        """Refuse rows of different lengths. Spaces cannot mark an empty cell, so any cell could be the missing one."""
         first = header or self.rows[0]
         for row in self.rows:
             if len(row.cells) != len(first.cells):
@@ -130,12 +156,14 @@ class Table:
     def _is_used(self, column: int) -> bool:
         return bool(self.header[column]) or any(cell != "" for cell in self.cells(column))
 
-    def _refuse_overhang(self, header: TableRow | None, extra_cells: bool) -> None:
+    def _refuse_long_rows(self, header: TableRow | None, allow_remarks: bool) -> None:
+        """Refuse a row with cells beyond the last heading, or without a header, beyond the shortest row."""
         named = max((i + 1 for i, name in enumerate(self.header) if name), default=0)
         width = named if header else min(len(row.cells) for row in self.rows)
         for row in self.rows:
-            # A number there may be the tail of one that a decimal comma has split.
-            if any(cell != "" and not (extra_cells and not is_number(cell)) for cell in row.cells[width:]):
+            extra = [cell for cell in row.cells[width:] if cell != ""]
+            # A number there is no remark: it may be the tail of one that a decimal comma has split.
+            if extra and (not allow_remarks or any(map(is_number, extra))):
                 raise InputError(
                     f"{self.path}, row {row.number}, has {len(row.cells)} cells, and "
                     f"{'the header' if header else 'another row'} has {width}. Fill or name every column, "
@@ -143,32 +171,40 @@ class Table:
                 )
 
     def keep(self, rows: list[TableRow]) -> None:
-        self.rows, self._cells = rows, dict[int, list[Cell]]()
+        """Make these the table's rows, and drop the others."""
+        self.rows = rows
+        self._cells: dict[int, list[Cell]] = {}
 
     def cells(self, column: int) -> list[Cell]:
+        """Return a column's cells, with "" where a row ends before it."""
         if column not in self._cells:
             self._cells[column] = [row.cells[column] if column < len(row.cells) else "" for row in self.rows]
         return self._cells[column]
 
     def dates(self, column: int) -> list[Cell]:
-        """Its cells, with a spreadsheet's numbers of days counted from 1900."""
-        lag = 1462 * self._is_1904
-        return [c + lag if isinstance(c, float) and 2e4 < c < 8e4 else c for c in self.cells(column)]
+        """Return a column's cells, with a workbook's day numbers counted from 1900 even if it counts from 1904."""
+        lag = _DAYS_FROM_1900_TO_1904 if self._is_1904 else 0
+        return [
+            cell + lag if isinstance(cell, float) and 2e4 < cell < 8e4 else cell
+            for cell in self.cells(column)
+        ]
 
     def name(self, column: int) -> str:
+        """Return what messages call a column: its heading in quotes, or else its number from 1."""
         return repr(self.header[column]) if self.header[column] else str(column + 1)
 
-    def fault(self, index: int, column: int, message: str) -> InputError:
+    def cell_error(self, index: int, column: int, message: str) -> InputError:
+        """Return an error that names the file, and the place of a cell of `rows[index]`."""
         return InputError(
             f"{self.path}, row {self.rows[index].number}, column {self.name(column)}: {message}"
         )
 
     def named(self, name: str) -> list[int]:
-        """The columns with this heading, whatever its case and punctuation."""
+        """Return the columns with this heading, whatever its case and punctuation."""
         return [i for i in self.columns if self.header[i] and normalise(self.header[i]) == normalise(name)]
 
     def find(self, key: str, wanted: str) -> int:
-        """The column with this name, or with this number counted from 1."""
+        """Return the column with the heading `wanted`, or else with that number from 1. Errors name `key`."""
         found = [i for i in self.columns if self.header[i] == wanted] or self.named(wanted)
         if len(found) > 1:
             numbers = " or ".join(str(i + 1) for i in found)
@@ -179,26 +215,47 @@ class Table:
             raise unknown(key, wanted, [self.header[i] or str(i + 1) for i in self.columns])
         return found[0]
 
-    def is_numeric(self, column: int) -> bool:
-        """To judge by a sample of its cells."""
-        cells, values = self.cells(column), list[Cell]()
-        for step in (1 + len(cells) // 200, 1):
-            values = values or [cell for cell in cells[::step] if cell != "" and not is_gap(cell)]
-        return 2 * sum(map(is_number, values[:200])) >= max(1, len(values[:200]))
+    def find_unambiguous(self, key: str, wanted: str) -> int:
+        """Return the column as `find` does, but refuse a number where headings number the columns otherwise."""
 
-    def is_mixed(self, column: int) -> bool:
-        """A few codes such as 0, 1, 2 and 3+, as against numbers among which some are mistyped."""
+        def is_small_number(text: str) -> bool:
+            return text.isdecimal() and int(text) <= self.columns[-1] + 1
+
+        misnumbered = [
+            i for i in self.columns if is_small_number(self.header[i]) and int(self.header[i]) != i + 1
+        ]
+        if is_small_number(wanted) and misnumbered:
+            raise InputError(
+                f"{self.path}: {wanted} in {key} could be a heading or a column's number, as column "
+                f"{misnumbered[0] + 1} has the heading {self.header[misnumbered[0]]}. Give the columns names in "
+                "place of numbers, or delete the header and count them from 1."
+            )
+        return self.find(key, wanted)
+
+    def is_numeric(self, column: int) -> bool:
+        """True if at least half of a sample of the column's cells, gaps aside, are numbers."""
+        cells = self.cells(column)
+        spread = cells[:: 1 + len(cells) // _SAMPLED_CELLS]
+        values = [cell for cell in spread if not is_gap(cell)] or [cell for cell in cells if not is_gap(cell)]
+        sample = values[:_SAMPLED_CELLS]
+        return 2 * sum(map(is_number, sample)) >= max(1, len(sample))
+
+    def holds_codes(self, column: int) -> bool:
+        """True for a few codes such as 0, 1, 2 and 3+, as against numbers among which some are mistyped."""
         counts = Counter(self.cells(column))
-        return len(counts) <= 12 and any(
-            n > 2 and not is_number(cell) and not is_gap(cell) for cell, n in counts.items()
+        return len(counts) <= _MOST_CODES and any(
+            count > 2 and not is_number(cell) and not is_gap(cell) for cell, count in counts.items()
         )
 
     def numbers(
         self, column: int, cure: str = "", gaps: bool = False, cells: list[Cell] | None = None
     ) -> Array:
-        """`gaps`: a missing value is NaN, and no fault. `cells` stand in for the column's own."""
+        """Return a column as numbers, or refuse the first cell that is none or is ambiguous.
+
+        `cure` ends the advice of that message. With `gaps`, a missing value is NaN. `cells` replace the column's own.
+        """
         cells = cells or self.cells(column)
-        if self._delimiter == "," and self.form.decimal is None:
+        if self.delimiter == "," and self.form.decimal is None:
             with contextlib.suppress(ValueError):  # most columns hold bare numbers, which NumPy reads faster
                 if np.isfinite(bare := np.array(cells, dtype=float)).all():
                     return bare
@@ -206,10 +263,13 @@ class Table:
         for cell, values in options.items():
             if not values:
                 what = "the cell is empty" if cell == "" else f"{cell!r} is not a number"
-                raise self.fault(cells.index(cell), column, f"{what}. Correct it or delete the row{cure}.")
+                message = f"{what}. Correct it or delete the row{cure}."
+                if self.delimiter is not None and not str(cell).isascii():
+                    message += " If the file shows another sign there, set problem.encoding, as to cp1252."
+                raise self.cell_error(cells.index(cell), column, message)
         if not (mark := self.decimal_mark(options)):
             cell, values = next(each for each in options.items() if is_ambiguous(each[1]))
-            raise self.fault(
+            raise self.cell_error(
                 cells.index(cell),
                 column,
                 f"{cell!r} is ambiguous, and nothing in the file settles it. Set problem.decimal=point "
@@ -217,7 +277,7 @@ class Table:
             )
         for cell, values in options.items():
             if mark not in values:
-                raise self.fault(
+                raise self.cell_error(
                     cells.index(cell),
                     column,
                     f"{cell!r} is no number when the decimal mark is {mark!r}, as other cells or "
@@ -226,10 +286,10 @@ class Table:
         return np.array([options[cell][mark] if cell in options else np.nan for cell in cells])
 
     def decimal_mark(self, options: dict[Cell, dict[str, float]]) -> str | None:
-        """Of a column whose cells have these readings; None if it is ambiguous."""
+        """Return the decimal mark of a column whose cells have these `values_by_mark`, or None if it is ambiguous."""
         if self.form.decimal:
             return "," if self.form.decimal in ("comma", ",") else "."
-        return decimal_mark(options, lambda: self._marks_in_file, self._delimiter == ";")
+        return decimal_mark(options, lambda: self._marks_in_file, is_continental=self.delimiter == ";")
 
     @cached_property
     def _marks_in_file(self) -> set[str]:
