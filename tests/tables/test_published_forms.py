@@ -147,6 +147,37 @@ def test_a_doubtful_price_list_is_refused(text, message):
 
 
 @pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("1,120.5\n2,250.0\n3,198.5\n", [120.5, 250, 198.5]),
+        ("101,120.50\n102,250.00\n103,198.50\n", [120.5, 250, 198.5]),
+        ("17,120.5\n4,250\n", [120.5, 250]),
+        ("1,120.50\n2,50.00\n3,198.50\n", [120.5, 50, 198.5]),
+        ("101,12\n102,25\n103,31\n", [12, 25, 31]),
+        ("Price list\n\n1,120.5\n2,250.0\n3,198.5\n", [120.5, 250, 198.5]),
+    ],
+)
+def test_ids_before_prices_are_refused_until_the_column_is_chosen(text, expected):
+    with pytest.raises(ZobenchError, match=r"is ambiguous.*problem\.column=2"):
+        prices(text)
+    assert prices(text, "2") == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "decimal"),
+    [
+        ("1,120.5\n2,250.0\n", "point"),
+        ('"1,120.5"\n"2,250.0"\n', None),
+        ("$1,120.5\n$2,250.0\n", None),
+        ("price\n1,120.5\n2,250.0\n", None),
+    ],
+)
+def test_what_shows_that_a_comma_groups_thousands(text, decimal):
+    Path("p.txt").write_text(text)
+    assert read_prices(Path("p.txt"), Format(decimal=decimal)).prices.tolist() == [1120.5, 2250]
+
+
+@pytest.mark.parametrize(
     ("yes", "no", "positive"),
     [("+", "-", None), ("+", "−", None), ("-", "+", "-"), ("won", "lost", "won"), ("none", "late", "none")],
 )
