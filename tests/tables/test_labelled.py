@@ -104,11 +104,24 @@ def test_what_was_guessed_is_printed_and_recorded(zobench):
     for part in (
         "label is column 'Target'",
         "'1' is approved",
-        "'CustomerID', 'Name'",
-        "median: 'Income'",
+        "column 'CustomerID', column 'Name'",
+        "3 gaps in column 'Income' with 21",
         "'Purpose'",
     ):
         assert part in printed and part in Path("r/manifest.json").read_text()
+
+
+def test_filled_gaps_are_counted_in_a_table_without_a_header():
+    found = read(table(header="").replace("2.5,4,3,0", "?,?,3,0").replace("3.5,2,3,1", "?,2,3,1"))
+    assert "median: 2 gaps in column 1 with 11, 1 gap in column 2 with 2." in found.notes[-1]
+
+
+@pytest.mark.parametrize("heading", ["Unnamed: 0", "Unnamed: 0.1", "level_0", "...1", "X", None])
+def test_a_shuffled_index_is_left_out_and_said_to_be(heading):
+    lines = [f"{7 * i % 20},{line}" for i, line in enumerate(table(header="").split())]
+    found = read("\n".join([f"{heading},income,debts,region,label" if heading else "", *lines]))
+    assert found.features.tolist() == FEATURES
+    assert found.notes[-1] == f"Left out, as identifiers, free text or empty: column {heading or 1!r}."
 
 
 def test_nobody_moves_a_category():

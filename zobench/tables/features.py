@@ -1,5 +1,6 @@
 """The columns of a user's table as features: numbers, categories and gaps."""
 
+import re
 from collections import Counter
 from typing import NamedTuple
 
@@ -10,31 +11,30 @@ from zobench.tables.cells import cell_text, mentions
 from zobench.tables.numerals import NO, YES, Cell, is_gap, values_by_mark
 from zobench.tables.table import Table
 
-_IDENTIFIER = ("id", "identifier", "uuid", "key", "index", "no", "nr", "number", "ssn", "phone")
-_MOST_CATEGORIES = 20
 POSITIVE, NEGATIVE = {*YES, "+"}, {*NO, "-"}
-# What was done to a column.
-LEFT_OUT = "Left out, as identifiers, free text or empty"
-FILLED = "Gaps became the column's median"
-ENCODED = (
-    "Each category but the commonest became a 0/1 feature that no applicant can change; a gap is a category"
-)
+_IDENTIFIER = ("id", "identifier", "uuid", "key", "index", "no", "nr", "number", "ssn", "phone")
+_MAY_BE_INDEX = re.compile(r"|X(\.\d+)?")  # no heading, or R's for a column that had none
+_MOST_CATEGORIES = 20
 
 
 class Features(NamedTuple):
-    columns: dict[str, Array]
-    treatment: str = ""
+    """What one column of the table became. A column that is left out has no features."""
+
+    by_name: dict[str, Array]
+    is_category: bool = False
+    gaps: int = 0  # how many were filled
+    median: float = np.nan  # what they were filled with
 
 
 def canonical_text(cell: Cell) -> str:
     """Return one spelling for 1, 1.0, +1 and 1,0, one for Yes and YES, and one for every dash."""
     if values := values_by_mark(cell):
-        return cell_text(next(iter(values.values())) + 0.0)
+        return cell_text(next(iter(values.values())) + 0.0)  # adding 0 turns −0 into 0
     return "-" if cell in ("−", "–", "—") else " ".join(str(cell).casefold().split())
 
 
 def canonical_texts(table: Table, column: int) -> list[str]:
-    """Return the `token` of each cell of a column of classes, with "" for every kind of gap."""
+    """Return the `canonical_text` of each cell of a column of classes, with "" for every kind of gap."""
     cells = table.cells(column)
     spelling = {cell: canonical_text(cell) for cell in set(cells)}
     gaps = _gaps_among(set(spelling.values()))
@@ -48,33 +48,41 @@ def _gaps_among(words: set[str]) -> set[str]:
 
 
 def features_of(table: Table, column: int) -> Features:
+    """Convert a column to one feature of numbers, to a 0/1 feature for each category but the commonest, or to none."""
     name = table.header[column] or f"column {column + 1}"
     if table.is_numeric(column) and not table.holds_codes(column):
         values = table.numbers(
             column, f", or leave the column out with problem.ignore=[{column + 1}]", gaps=True
         )
-        return Features({}, LEFT_OUT) if _numbers_rows(name, values) else _filled(name, values)
+        return Features({}) if _is_identifier(table.header[column], values) else _fill_gaps(name, values)
     words = canonical_texts(table, column)
     counts = Counter(words)
-    if not any(words) or (len(counts) > 10 and 2 * len(counts) > len(words) - counts[""]):
-        return Features({}, LEFT_OUT)
+    is_free_text = len(counts) > 10 and 2 * len(counts) > len(words) - counts[""]
+    if is_free_text or not any(words):
+        return Features({})
     if set(counts) <= {*POSITIVE, *NEGATIVE, ""}:
-        return _filled(name, np.array([word in POSITIVE if word else np.nan for word in words], dtype=float))
+        return _fill_gaps(
+            name, np.array([word in POSITIVE if word else np.nan for word in words], dtype=float)
+        )
     common = sorted(counts, key=lambda word: (-counts[word], word))[:_MOST_CATEGORIES]
     cells = np.array(words)
-    columns = {f"{name} = {word or '(gap)'}": 1.0 * (cells == word) for word in common[1:]}
+    indicators = {f"{name} = {word or '(gap)'}": (cells == word).astype(float) for word in common[1:]}
     if len(counts) > len(common):
-        columns[f"{name} = (other)"] = 1.0 * ~np.isin(cells, common)
-    return Features(columns, ENCODED if columns else LEFT_OUT)
+        indicators[f"{name} = (other)"] = (~np.isin(cells, common)).astype(float)
+    return Features(indicators, is_category=bool(indicators))
 
 
-def _numbers_rows(name: str, values: Array) -> bool:
+def _is_identifier(heading: str, values: Array) -> bool:
+    """True for whole numbers that nearly all differ, if their heading says so or they count the rows."""
     distinct = np.unique(values[~np.isnan(values)])
     if (distinct % 1).any() or len(distinct) < 0.9 * len(values):
         return False
-    return mentions(name, _IDENTIFIER) or (values[0] in (0, 1) and (np.diff(values) == 1).all())
+    count = np.sort(values) if _MAY_BE_INDEX.fullmatch(heading) else values  # the rows may have been shuffled
+    return mentions(heading, _IDENTIFIER) or bool(count[0] in (0, 1) and (np.diff(count) == 1).all())
 
 
-def _filled(name: str, values: Array) -> Features:
-    gaps = np.isnan(values)
-    return Features({name: np.where(gaps, np.median(values[~gaps]), values)}, FILLED if gaps.any() else "")
+def _fill_gaps(name: str, values: Array) -> Features:
+    """Return the values as one feature, with their median in place of NaN."""
+    is_missing = np.isnan(values)
+    median = float(np.median(values[~is_missing]))
+    return Features({name: np.where(is_missing, median, values)}, gaps=int(is_missing.sum()), median=median)

@@ -1,5 +1,6 @@
 """A user's table of features with a label column."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,15 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from zobench.core.arrays import Array
+from zobench.core.words import counted
 from zobench.errors import InputError, unknown
 from zobench.problems.datasets import Format, Labelled
 from zobench.tables import features
 from zobench.tables.cells import normalise
-from zobench.tables.features import NEGATIVE, POSITIVE
+from zobench.tables.features import NEGATIVE, POSITIVE, Features
 from zobench.tables.table import Table
 
 _LABEL = ("label", "labels", "target", "class", "outcome", "y", "nodefaultnextmonth")
 _LEAST_CLASS, _MOST_SPELLINGS = 5, 50
+# What pandas and readr call an index that was saved, read as a column, and saved again.
+_SAVED_INDEX = re.compile(r"Unnamed: 0(\.\d+)*|level_0|\.\.\.1")
 
 
 def read_labelled(
@@ -24,12 +28,16 @@ def read_labelled(
     label: str | None = None,
     positive: str | None = None,
     ignore: Sequence[str] = (),
+    movable: Sequence[str] = (),
 ) -> Labelled:
+    """Read a table's features and its 0/1 labels. All its faults are refused in one message.
+
+    `label`, `ignore` and `movable` name columns, by heading or by number from 1. `positive` is the class that is 1.
+    """
     table = Table(path, form, [normalise(label)] if label else [name for name in _LABEL if name != "y"])
     ignored = {table.find_unambiguous("problem.ignore", name) for name in ignore}
-    if table.has_header and not table.header[0]:  # the row numbers that pandas and R write
-        ignored.add(0)
-    columns = [i for i in table.columns if i not in ignored]
+    indices = [i for i in table.columns if _is_saved_index(table, i) and i not in ignored]
+    columns = [i for i in table.columns if i not in ignored and i not in indices]
     candidates = (
         [table.find_unambiguous("problem.label", label)] if label else _label_candidates(table, columns)
     )
@@ -40,42 +48,69 @@ def read_labelled(
                 f"{path}: the label could be in column {' or '.join(map(table.name, candidates or columns))}. "
                 "Choose one with problem.label=NAME, or by its number."
             )
-        labels, approved = _labels(table, candidates[0], positive)
+        labels, approved = _read_labels(table, candidates[0], positive)
     except InputError as error:
         faults.append(str(error))
-    found = {}
+    by_column = {i: Features({}) for i in indices if i not in candidates}
     for i in (i for i in columns if i not in candidates):
         try:
-            found[i] = features.features_of(table, i)
+            by_column[i] = features.features_of(table, i)
         except InputError as error:
             faults.append(str(error))
-    named = [
-        (name, values, each.treatment) for each in found.values() for name, values in each.columns.items()
-    ]
-    if faults or not named:
-        raise InputError(
-            "\n".join(faults) or f"{path} has no column of features beside the label. Add at least one."
-        )
+    if faults:
+        raise InputError("\n".join(faults))
+    column_of_feature = [i for i, each in by_column.items() for _ in each.by_name]
+    if not column_of_feature:
+        raise InputError(f"{path} has no column of features beside the label. Add at least one.")
     notes = [
         *table.notes,
         f"The label is column {table.name(candidates[0])} (problem.label), and {approved} is approved "
         "(problem.positive).",
+        *_describe_features(table, by_column),
     ]
-    for treatment in (features.LEFT_OUT, features.FILLED, features.ENCODED):
-        if treated := [table.name(i) for i, each in found.items() if each.treatment == treatment]:
-            notes.append(f"{treatment}: {', '.join(treated)}.")
-    names, values, treatments = zip(*named, strict=True)
-    categories = tuple(i for i, treatment in enumerate(treatments) if treatment == features.ENCODED)
-    return Labelled(np.column_stack(values), labels, table.checksum, names, categories, tuple(notes))
+    return Labelled(
+        features=np.column_stack([values for each in by_column.values() for values in each.by_name.values()]),
+        labels=labels,
+        checksum=table.checksum,
+        names=tuple(name for each in by_column.values() for name in each.by_name),
+        categories=tuple(j for j, i in enumerate(column_of_feature) if by_column[i].is_category),
+        notes=tuple(notes),
+    )
+
+
+def _is_saved_index(table: Table, column: int) -> bool:
+    """True if the heading is that of the row numbers which pandas and R write."""
+    heading = table.header[column]
+    return (table.has_header and column == 0 and not heading) or bool(_SAVED_INDEX.fullmatch(heading))
+
+
+def _describe_features(table: Table, by_column: dict[int, Features]) -> list[str]:
+    """Return a line each on the columns that were left out, had gaps filled, or hold categories."""
+    columns = {f"column {table.name(i)}": each for i, each in by_column.items()}
+    lists = {
+        "Left out, as identifiers, free text or empty": [
+            name for name, each in columns.items() if not each.by_name
+        ],
+        "Gaps were filled with their column's median": [
+            f"{counted(each.gaps, 'gap')} in {name} with {each.median:g}"
+            for name, each in columns.items()
+            if each.gaps
+        ],
+        "Each category but the commonest became a 0/1 feature that no applicant can change; a gap is a category": [
+            name for name, each in columns.items() if each.is_category
+        ],
+    }
+    return [f"{what}: {', '.join(entries)}." for what, entries in lists.items() if entries]
 
 
 def _label_candidates(table: Table, columns: list[int]) -> list[int]:
+    """Return the columns that are headed as a label, or else those with two classes."""
     named = [i for i in columns if normalise(table.header[i]) in _LABEL]
     return named or [i for i in columns if _is_nearly_binary(table, i)]
 
 
 def _is_nearly_binary(table: Table, column: int) -> bool:
-    """A label with a few mistyped cells must not lose its place to a clean feature."""
+    """True if nearly all cells are of two classes. A label with a few typos must not lose to a clean feature."""
     if len(set(table.cells(column))) > _MOST_SPELLINGS:
         return False
     counts = [
@@ -84,15 +119,16 @@ def _is_nearly_binary(table: Table, column: int) -> bool:
     return len(counts) >= 2 and sum(counts[2:]) <= min(max(2, 0.1 * sum(counts)), counts[1] / 2)
 
 
-def _labels(table: Table, column: int, positive: str | None) -> tuple[Array, str]:
-    """The labels as 0 and 1, and the class that is 1."""
-    tokens = features.canonical_texts(table, column)
-    if "" in tokens:
+def _read_labels(table: Table, column: int, positive: str | None) -> tuple[Array, str]:
+    """Return the labels as 0 and 1, and the class that is 1, as a message names it."""
+    texts = features.canonical_texts(table, column)
+    if "" in texts:
         cure = "Fill it or delete the row, or choose another column with problem.label."
-        cell = table.cells(column)[index := tokens.index("")]
+        index = texts.index("")
+        cell = table.cells(column)[index]
         fault = "the label is empty" if cell == "" else f"{cell!r} stands for a missing label"
         raise table.cell_error(index, column, f"{fault}. {cure}")
-    classes = list(dict.fromkeys(tokens))
+    classes = list(dict.fromkeys(texts))
     where = f"{table.path}, column {table.name(column)}"
     if len(classes) == 1:
         raise InputError(
@@ -104,9 +140,9 @@ def _labels(table: Table, column: int, positive: str | None) -> tuple[Array, str
             raise unknown("problem.positive", positive, classes[:20])
         approved = {features.canonical_text(positive)}
     elif len(classes) > 2 and (not set(classes) <= POSITIVE | NEGATIVE or {"0", "-1"} <= set(classes)):
-        rarest = min(classes[:50], key=tokens.count)
+        rarest = min(classes[:50], key=texts.count)
         raise table.cell_error(
-            tokens.index(rarest),
+            texts.index(rarest),
             column,
             f"{rarest!r} makes more than two classes. Correct it, choose another column with problem.label, "
             "or name the class to approve with problem.positive.",
@@ -117,7 +153,7 @@ def _labels(table: Table, column: int, positive: str | None) -> tuple[Array, str
         raise InputError(
             f"{where}, holds {' and '.join(map(repr, classes))}. Name the class to approve with problem.positive."
         )
-    labels = np.array([token in approved for token in tokens], dtype=float)
+    labels = np.array([text in approved for text in texts], dtype=float)
     if (rarer := int(min(labels.sum(), len(labels) - labels.sum()))) < _LEAST_CLASS:
         raise InputError(f"{where}: the rarer class has {rarer} rows, and needs {_LEAST_CLASS}. Add rows.")
     return labels, " or ".join(repr(each) for each in sorted(classes) if each in approved)
