@@ -3,7 +3,7 @@ _target_: zobench.problems.credit.Credit
 data: synthetic     # credit, or your own file
 epsilon: 10.0
 ridge: 0.03
-movable: null       # the features that applicants can change, counted from 1; null: the last three but categories
+movable: null       # the columns that applicants can change, by heading or number from 1; null: the last three but categories
 x0: 0.0
 lower: null
 upper: null

@@ -193,10 +193,14 @@ def test_a_gap_beside_two_classes_stays_one(yes, no, gap):
         labelled(lines([*rows, [*ROWS[0][:3], gap]]))
 
 
+def credit_on(file, *keys):
+    return make_run_plan(["problem=credit", f"problem.data={file}", *keys]).untuned[0].problem
+
+
 def credit(*keys):
     rows = [[amount, town, label] for town, _, amount, label in ROWS]
     Path("t.csv").write_text("income,town,label\n" + lines(rows))
-    return make_run_plan(["problem=credit", "problem.data=t.csv", *keys]).untuned[0].problem
+    return credit_on("t.csv", *keys)
 
 
 def test_on_credit_the_income_moves_and_the_town_does_not():
@@ -209,5 +213,21 @@ def test_on_credit_the_income_moves_and_the_town_does_not():
 
 
 def test_a_category_cannot_be_made_movable():
-    with pytest.raises(ZobenchError, match="feature 2, 'town = a11', but no applicant"):
+    with pytest.raises(ZobenchError, match="column 2, which holds categories such as 'town = a11'"):
         credit("problem.movable=[1,2]")
+
+
+@pytest.mark.parametrize(("movable", "warns"), [("[Months]", False), ("months", False), ("[3]", True)])
+def test_movable_takes_headings_and_counts_the_files_columns(movable, warns):
+    rows = [[label, town, months, amount] for town, months, amount, label in ROWS]
+    Path("t.csv").write_text("label,town,debts,income\n" + lines(rows))
+    problem = credit_on("t.csv", "problem.movable=[debts]")
+    assert problem.moves.tolist() == [0, 0, 10, 0, 0]
+    Path("u.csv").write_text(
+        "label,id,months,income\n" + lines([[r[0], i, *r[2:]] for i, r in enumerate(rows)])
+    )
+    problem = credit_on("u.csv", f"problem.movable={movable}")
+    assert problem.moves.tolist() == [10, 0, 0]
+    assert "can change 'months'" in problem.notes[-1] and problem.notes[-1].startswith("warning") == warns
+    with pytest.raises(ZobenchError, match=r"column 'label' of u\.csv, which is the label or was left out"):
+        credit_on("u.csv", "problem.movable=[1]")

@@ -5,6 +5,7 @@ Every applicant moves the chosen features by ε times their weights, towards app
 too: a free intercept would undo the move, and the stable point would be the optimum.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -18,7 +19,7 @@ from zobench.core.streams import Streams
 from zobench.errors import InputError
 from zobench.problems.known import Standard
 from zobench.problems.strategic.applicants import Applicants, cross_entropy
-from zobench.problems.strategic.problem import Applications
+from zobench.problems.strategic.problem import Applications, column_list
 
 _MOST_RETRAININGS = 300
 _solutions: dict[Any, list[Array]] = {}  # by instance: many batches of a sweep meet the same ones
@@ -32,24 +33,48 @@ class Credit(Applications, Standard):
 
     epsilon: NonNegative = 10.0
     ridge: Positive = 0.03
-    movable: Any = None  # features, counted from 1; None: the last three that are no category
+    movable: Any = None  # columns, by heading or by number from 1; None: the last three that are no category
+
+    @property
+    def movable_columns(self) -> list[str]:
+        return column_list(self.movable)
+
+    @cached_property
+    def _movable_features(self) -> Sequence[int]:
+        """The indices of the features that applicants can change."""
+        table = self.table
+        if self.movable is None:
+            return [i for i in range(self.d - 1) if i not in table.categories][-3:]
+        if not table.names:  # the columns of the built-in data are its features
+            listed = self.movable if isinstance(self.movable, list | tuple) else [self.movable]
+            return [
+                checks.integer("each of problem.movable", i, least=1, most=self.d - 1) - 1 for i in listed
+            ]
+        for column, feature in zip(self.movable_columns, table.movable, strict=True):
+            if feature in table.categories:
+                raise InputError(
+                    f"problem.movable lists column {column}, which holds categories such as "
+                    f"{table.names[feature]!r}, but no applicant can change a category. Take it out."
+                )
+        return table.movable
 
     @cached_property
     def moves(self) -> Array:
         """ε for each entry of a draw that moves, and else 0, (d,)."""
-        categories = self.table.categories
-        chosen = [i for i in range(self.d - 1) if i not in categories][-3:]
-        if self.movable is not None:
-            listed = self.movable if isinstance(self.movable, list | tuple) else [self.movable]
-            chosen = [
-                checks.integer("each of problem.movable", i, least=1, most=self.d - 1) - 1 for i in listed
-            ]
-        if fixed := [i for i in chosen if i in categories]:
-            raise InputError(
-                f"problem.movable lists feature {fixed[0] + 1}, {self.table.names[fixed[0]]!r}, but no applicant "
-                "can change a category. Take it out."
-            )
-        return self.epsilon * np.isin(np.arange(self.d), chosen)
+        return self.epsilon * np.isin(np.arange(self.d), self._movable_features)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The lines on how a user's table was read, with one on the features that move."""
+        table = self.table
+        if not table.names:
+            return table.notes
+        names = ", ".join(repr(table.names[i]) for i in self._movable_features) or "nothing"
+        note = f"Applicants can change {names} (problem.movable)."
+        chosen = zip(self.movable_columns, table.movable, strict=True)
+        if any(column.isdecimal() and int(column) != feature + 1 for column, feature in chosen):
+            note = f"warning: problem.movable counts the file's columns, and not the features. {note}"
+        return *table.notes, note
 
     def resolved(self) -> dict[str, Any]:
         _ = self.moves

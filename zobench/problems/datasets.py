@@ -33,3 +33,4 @@ class Labelled(NamedTuple):
     names: tuple[str, ...] = ()  # of the features
     categories: tuple[int, ...] = ()  # the features that stand for a category
     notes: tuple[str, ...] = ()
+    movable: tuple[int, ...] = ()  # the feature of each column in problem.movable

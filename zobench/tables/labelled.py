@@ -75,7 +75,19 @@ def read_labelled(
         names=tuple(name for each in by_column.values() for name in each.by_name),
         categories=tuple(j for j, i in enumerate(column_of_feature) if by_column[i].is_category),
         notes=tuple(notes),
+        movable=tuple(_movable_feature(table, name, column_of_feature) for name in movable),
     )
+
+
+def _movable_feature(table: Table, wanted: str, column_of_feature: list[int]) -> int:
+    """Return the index of the first feature of a column in problem.movable, or refuse a column that has none."""
+    column = table.find_unambiguous("problem.movable", wanted)
+    if column not in column_of_feature:
+        raise InputError(
+            f"problem.movable lists column {table.name(column)} of {table.path}, which is the label or was left out. "
+            "Take it out. A number there counts the file's columns from 1, as in problem.label."
+        )
+    return column_of_feature.index(column)
 
 
 def _is_saved_index(table: Table, column: int) -> bool:

@@ -21,6 +21,12 @@ from zobench.problems.strategic.applicants import Applicants, standardise, synth
 TEST_ROWS = 1000
 
 
+def column_list(value: Any) -> list[str]:
+    """Return the headings or numbers that a key gives, whether as one, as a list or as null."""
+    entries = value if isinstance(value, list | tuple) else [value]
+    return [str(entry) for entry in entries if entry is not None]
+
+
 @cache
 def _built_in(data: str) -> Labelled:
     """Return the table "synthetic" or "credit"."""
@@ -42,6 +48,11 @@ class Applications(Format, Problem):
     positive: str | None = None
     ignore: Any = ()
 
+    @property
+    def movable_columns(self) -> list[str]:
+        """The columns of a user's table that are said to move. Only `credit` has a key for them."""
+        return []
+
     @cached_property
     def table(self) -> Labelled:
         """The table that `data` names, with `agents` in place of its features."""
@@ -53,9 +64,8 @@ class Applications(Format, Problem):
         else:
             from zobench.tables.labelled import read_labelled
 
-            ignore = self.ignore if isinstance(self.ignore, list | tuple) else [self.ignore]
-            names = [str(name) for name in ignore if name is not None]
-            table = read_labelled(path, self, self.label, self.positive, names)
+            ignore = column_list(self.ignore)
+            table = read_labelled(path, self, self.label, self.positive, ignore, self.movable_columns)
         return table._replace(features=np.column_stack([standardise(table.features), table.labels]))
 
     @property
