@@ -12,6 +12,8 @@ from support import write
 from zobench import Optimizer, ZobenchError, minimize
 from zobench.store.locks import locked
 
+pytestmark = pytest.mark.filterwarnings("ignore:flock not supported")
+
 RUN = "run problem=square_root budget=20 seeds=1 out=r"
 
 
