@@ -10,19 +10,22 @@ _MOST_NAMES = 1000
 
 
 class Description(NamedTuple):
+    """What the report needs to know of a case: its metrics, the names of its coordinates, and its notes."""
+
     metrics: dict[str, Metric]
     pooled: list[str]  # columns over whose values a ranking may average
     coordinates: list[str]
     notes: list[str]
 
     def metric(self, name: str) -> Metric:
-        """One that is not described is shown, and lower is better."""
+        """Return the description of a metric. One that has none counts as better when lower."""
         return self.metrics.get(name) or Metric(
             name, shown=name not in ("obj_sampled", CUMULATIVE_REGRET, CUMULATIVE_OBJ)
         )
 
 
 def describe_case(problem: BaseProblem) -> dict[str, Any]:
+    """Return a problem's description, as the manifest stores it."""
     objectives = [Metric(name, "", problem.maximize, shown=name == "obj") for name in ("obj", "obj_sampled")]
     sums = [  # shown where samples stand for real days
         Metric(CUMULATIVE_REGRET, "cumulative regret", shown=problem.live or bool(problem.draw_names)),
@@ -38,7 +41,7 @@ def describe_case(problem: BaseProblem) -> dict[str, Any]:
 
 
 def read_description(manifest: dict[str, Any], row: Row) -> Description:
-    """Of this row's case."""
+    """Return the description of a run's case. For a folder of an earlier release, it is made from the row."""
     own = manifest.get("cases", {}).get(row["case_id"])
     if own is None:
         from zobench.compat import cases

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from itertools import chain
 
-Row = dict[str, str]
+Row = dict[str, str]  # a run's cells by column, without the empty ones
 
 LEADING = (
     *("run_id", "phase", "problem", "week", "estimator", "mu", "N", "m", "step_size", "seed"),
@@ -17,7 +17,7 @@ TRAILING = (
 )
 RESERVED = frozenset({*LEADING, *_OPTIONAL, *TRAILING, "x"})
 _IDS = [name for name in (*LEADING, *TRAILING) if name.endswith("_id")]
-TEXT = ("problem", "estimator", "label", "source", "message", "code", "revisions", *_IDS)
+TEXT = ("problem", "estimator", "label", "source", "message", "code", "revisions", *_IDS)  # never numbers
 UNFINISHED_RUNS = ("error", "stopped")  # the statuses of those that the same command takes up again
 FOUND = "found."  # starts the name of what a method says of its own run
 
@@ -31,14 +31,17 @@ _SHORT_NAMES = {
 
 
 def column_of(key: str) -> str:
+    """Return the column of results.csv that holds a config key: `mu` for `estimator.mu`, and mostly the key itself."""
     return _SHORT_NAMES.get(key, key)
 
 
 def is_metric(name: str) -> bool:
+    """True if the column holds a measure of a run's answer, such as `obj` or `regret`."""
     return name == "obj" or (name not in RESERVED and "." not in name)
 
 
 def columns_of(rows: Collection[Row]) -> list[str]:
+    """Return the header for these rows, in the order of results.csv."""
     present = dict.fromkeys(chain.from_iterable(rows))
     optional = [name for name in _OPTIONAL if name in present]
     metrics = [name for name in present if is_metric(name) and name != "obj"]

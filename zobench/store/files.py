@@ -13,7 +13,7 @@ from typing import TextIO
 
 from zobench.errors import InputError, ZobenchError
 
-UNFINISHED = ".unfinished"
+UNFINISHED = ".unfinished"  # the suffix of a file that is still being written
 _CURES = {
     errno.ENOENT: "Create its folder first.",
     errno.ENOLCK: "Use a folder on a drive that can lock files.",
@@ -26,16 +26,18 @@ _FORMULA = re.compile(r"'*(?:[=@\t\r]|[+-](?!(?:\d+\.?\d*(?:e[+-]?\d+)?|inf)\Z))
 
 
 def escape_formula(cell: str) -> str:
-    """A spreadsheet would run text that starts like a formula; an apostrophe keeps it text."""
+    """Put an apostrophe before text that starts like a formula, so that a spreadsheet does not run it."""
     return "'" + cell if cell[:1] in "'=@\t\r+-" and _FORMULA.match(cell) else cell
 
 
 def unescape_formula(cell: str) -> str:
+    """Take off the apostrophe that `escape_formula` added."""
     return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
+    """Turn an OSError in the block into a message that names `path` and what to do."""
     try:
         yield
     except OSError as error:
@@ -45,7 +47,10 @@ def writing(path: Path) -> Iterator[None]:
 
 @contextmanager
 def replacing(path: Path, durable: bool = True) -> Iterator[TextIO]:
-    """A file that takes the place of `path` once it is complete. Of several at once, the last to end stays."""
+    """Yield a temporary file, which takes the place of `path` once the block has ended well.
+
+    Of several at once, the last to end stays. With `durable`, it reaches the disk before it is renamed.
+    """
     temporary = path.parent / f"{os.urandom(8).hex()}{UNFINISHED}"
     with writing(path):
         try:
@@ -61,16 +66,19 @@ def replacing(path: Path, durable: bool = True) -> Iterator[TextIO]:
 
 
 def write_text(path: Path, text: str, durable: bool = True) -> None:
+    """Write a UTF-8 file whole or not at all. With `durable`, it also survives a power cut."""
     with replacing(path, durable) as file:
         file.write(text)
 
 
 def append(path: Path, text: str) -> None:
+    """Add text to the end of a file, as UTF-8."""
     with writing(path), path.open("ab") as file:
         file.write(text.encode())
 
 
 def read_log(path: Path) -> str:
+    """Return the text of a file that `append` writes to, or "" if there is none. Damaged bytes are replaced."""
     try:
         return path.read_text("utf-8-sig", "replace") if path.exists() else ""
     except OSError as error:
@@ -78,16 +86,19 @@ def read_log(path: Path) -> str:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
+    """Write a binary file whole or not at all."""
     with replacing(path, durable=False) as file:
         file.buffer.write(content)
 
 
 def write_csv(file: TextIO, rows: Iterable[Sequence[str]]) -> None:
-    guarded = lru_cache(100_000)(escape_formula)  # most cells repeat
-    csv.writer(file, lineterminator="\n").writerows(map(guarded, row) for row in rows)
+    """Write rows as CSV, with every cell that looks like a formula escaped."""
+    escape = lru_cache(100_000)(escape_formula)  # most cells repeat
+    csv.writer(file, lineterminator="\n").writerows(map(escape, row) for row in rows)
 
 
 def csv_text(rows: Iterable[Sequence[str]]) -> str:
+    """Return the text that `write_csv` would write."""
     text = io.StringIO()
     write_csv(text, rows)
     return text.getvalue()

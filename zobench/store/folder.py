@@ -24,37 +24,30 @@ _SAVE_SECONDS = 30
 _LEFTOVER = "[0-9a-f]" * 16 + UNFINISHED  # as `replacing` names its temporary files
 
 
-def _cells(prefixes: tuple[str, ...], old: Row, new: Row) -> Row:
+def _cell_updates(prefixes: tuple[str, ...], old: Row, new: Row) -> Row:
     """Return the update that gives `old` the cells of `new`, in the columns that start with these prefixes."""
     return {name: new.get(name, "") for name in old | new if name.startswith(prefixes)}
 
 
 class Folder:
+    """A results folder and its runs. As a context manager, it locks and loads the folder, and saves it at the end."""
+
     def __init__(self, path: Path) -> None:
         self.path, self.logs = path, (path / "samples").resolve()
         self.rows: dict[str, Row] = {}  # by the id of the run that each stands for
         self.expected: dict[str, None] = {}  # this command's runs, in its order
         self.aliases: dict[str, str] = {}  # today's ids and checksums, by others that mean the same
         self._is_saved = True
-        self._entries = 0
+        self._journal_entries = 0
         self._next_save = time.monotonic() + _SAVE_SECONDS
 
     def __enter__(self) -> Self:
-        if self.path.exists() and not self.path.is_dir():
-            raise InputError(f"{self.path} is a file. Name a folder.")
-        if manifest.read_manifest(self.path) is None:
-            for name in _OWN_FILES:
-                if (self.path / name).exists() and not (self.path / "manifest.json").exists():
-                    raise InputError(
-                        f"{self.path} holds a {name} that zobench did not write. Use another folder."
-                    )
+        self._refuse_foreign_files()
         with ExitStack() as opening:
             with writing(self.path):
                 self.path.mkdir(parents=True, exist_ok=True)
                 opening.enter_context(locked(self.path / ".zobench.lock", self.path))
-                for inner in ("", "traces/", "details/", "journal/", "samples/", "report/", "kept/*/"):
-                    for leftover in self.path.glob(inner + _LEFTOVER):
-                        leftover.unlink()
+                self._delete_leftovers()
             self.manifest = manifest.read_manifest(self.path) or {}
             self.rows = read_rows(self.path)
             self._is_saved = not journal_files(self.path)
@@ -71,13 +64,30 @@ class Folder:
         finally:
             self._lock.close()
 
+    def _refuse_foreign_files(self) -> None:
+        """Refuse a path that is a file, or a folder in which zobench would overwrite what it did not write."""
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path} is a file. Name a folder.")
+        if manifest.read_manifest(self.path) is None:
+            for name in _OWN_FILES:
+                if (self.path / name).exists() and not (self.path / "manifest.json").exists():
+                    raise InputError(
+                        f"{self.path} holds a {name} that zobench did not write. Use another folder."
+                    )
+
+    def _delete_leftovers(self) -> None:
+        """Delete the temporary files of a command that was killed while it wrote."""
+        for inner in ("", "traces/", "details/", "journal/", "samples/", "report/", "kept/*/"):
+            for leftover in self.path.glob(inner + _LEFTOVER):
+                leftover.unlink()
+
     @property
     def has_earlier_release(self) -> bool:
         """True if a release before 0.4 has written to this folder."""
         return any("format" not in record for record in self.manifest.get("history", []))
 
     def amend(self, more: dict[str, Any]) -> None:
-        """Add to this command's record. It takes the place of the one before, if that says no more."""
+        """Add entries to this command's record in the manifest. It replaces the record before, if that says no more."""
         *earlier, record = self.manifest["history"]
         record = record | more
         if earlier and all(record.get(key) == value for key, value in earlier[-1].items() if key != "made"):
@@ -86,6 +96,7 @@ class Folder:
         self.write_manifest()
 
     def write_manifest(self) -> None:
+        """Write manifest.json, and make the folder traces/ beside it."""
         write_text(self.path / "manifest.json", json.dumps(self.manifest, indent=1) + "\n")
         with writing(self.path):  # with the manifest, it marks a results folder
             (self.path / "traces").mkdir(exist_ok=True)
@@ -101,24 +112,30 @@ class Folder:
             self.write_manifest()
 
     def list_products(self, products: list[Row]) -> None:
-        """Keep a user's product names and prices, which the report needs and must not look up elsewhere."""
+        """Store a user's product names and prices in products.csv, as the report must not look them up elsewhere."""
         if products:
             path, replaced = self.path / "products.csv", {product["case_id"] for product in products}
             kept = [row for row in read_csv(path, PRODUCT_COLUMNS) if row["case_id"] not in replaced]
             write_rows(path, PRODUCT_COLUMNS, kept + products)
 
     def supersede(self, rows: list[Row]) -> None:
+        """Mark these runs as replaced by newer ones. They stay in the folder."""
         for row in rows:
-            row["superseded"], self._is_saved = "true", False
+            row["superseded"] = "true"
+            self._is_saved = False
 
     def today(self, fingerprint: str) -> str:
         """Return today's id or checksum for one that an earlier release may have made."""
         return self.aliases.get(fingerprint, fingerprint)
 
     def expect_inputs(self, inputs: dict[str, str], versions: dict[str, str]) -> None:
-        """Announce each case's data, and the version of each file of code. Runs on others become superseded."""
+        """Supersede the runs that used other data or code than this command does.
+
+        `inputs` has a checksum for each case, and `versions` one for each file of code.
+        """
 
         def differ(stored: dict[str, str], current: dict[str, str]) -> bool:
+            """True if some stored checksum is not the current one of its key."""
             return any(
                 current.get(key, value) not in (value, self.today(value)) for key, value in stored.items()
             )
@@ -127,11 +144,15 @@ class Folder:
         outdated = {code for code in codes if code and differ(json.loads(code), versions)}
         for row in self.rows.values():
             if row.get("code") in outdated or differ({row["case_id"]: row.get("inputs_id", "")}, inputs):
-                row["superseded"], self._is_saved = "true", False
+                self.supersede([row])
         self.save()
 
     def expect(self, jobs: list[tuple[Row, list[str]]]) -> None:
-        """Announce settings, by their columns and run ids. Older runs in their place become superseded."""
+        """Register this command's settings, each as its columns and its runs' ids.
+
+        Stored runs of those settings get today's labels and marks of tuning. Older runs in their place become
+        superseded.
+        """
         current = {columns["setting_id"]: columns for columns, _ in jobs}
         places = {(columns["case_id"], columns["method_id"]) for columns in current.values()}
         logs = {columns["log_id"] for columns in current.values()} - {""}
@@ -141,14 +162,15 @@ class Folder:
         for run_id, row in self.rows.items():
             columns = current.get(run_id.rpartition("-")[0])
             case = users_cases.get(self.today(row["case_id"]))
-            update = _cells(("problem.", "case_id"), row, case) if case else {}
+            update = _cell_updates(("problem.", "case_id"), row, case) if case else {}
             if columns:
                 update |= {name: columns[name] for name in _ANNOTATIONS}
-                update |= _cells(("estimator.", "optimizer."), row, columns) if case else {}
-            elif (row["case_id"], row["method_id"]) in places or (
-                row["status"] in UNFINISHED_RUNS and self.today(row.get("log_id", "")) in logs
-            ):
-                update["superseded"] = "true"
+                update |= _cell_updates(("estimator.", "optimizer."), row, columns) if case else {}
+            else:
+                is_replaced = (row["case_id"], row["method_id"]) in places
+                is_continued = row["status"] in UNFINISHED_RUNS and self.today(row.get("log_id", "")) in logs
+                if is_replaced or is_continued:
+                    update["superseded"] = "true"
             if any(row.get(name, "") != value for name, value in update.items()):
                 row.update(update)
                 is_changed, self._is_saved = True, False
@@ -157,6 +179,7 @@ class Folder:
             self.save()
 
     def has(self, run_id: str) -> bool:
+        """True if the run is stored whole, and need not be made again."""
         row = self.rows.get(run_id)
         if row is None or row["status"] in UNFINISHED_RUNS:
             return False
@@ -169,7 +192,7 @@ class Folder:
         return "x" in row and trace.is_file() and trace.stat().st_size > 0
 
     def add(self, rows: list[Row], files: dict[str, str]) -> None:
-        """`files` holds the runs' traces and details, by their paths in the folder."""
+        """Store finished runs in the journal. `files` holds their traces and details, by their paths in the folder."""
         if not rows:
             return
         with writing(self.path):
@@ -177,9 +200,9 @@ class Folder:
                 (self.path / inner).mkdir(exist_ok=True)
         for name, text in files.items():
             write_text(self.path / name, text, durable=False)
-        self._entries += 1
+        self._journal_entries += 1
         self._is_saved = False
-        write_rows(self.path / "journal" / f"{self._entries:09}.csv", [*columns_of(rows), "x"], rows)
+        write_rows(self.path / "journal" / f"{self._journal_entries:09}.csv", [*columns_of(rows), "x"], rows)
         self.rows.update((row["run_id"], row) for row in rows)
         if time.monotonic() > self._next_save:
             self.save()

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from zobench.errors import InputError, unknown
-from zobench.store.columns import TEXT, columns_of
+from zobench.store.columns import TEXT, Row, columns_of
 from zobench.store.labels import METHOD_ORIGIN, PROBLEM_ORIGIN
 from zobench.store.merging import StoredRuns
 
@@ -97,13 +97,6 @@ def load_results(
     for message in filter(None, dict.fromkeys([stored.pooling_note, *stored.why_no_regret.values()])):
         warnings.warn(message, stacklevel=2)
     rows = [row for row in stored.rows if superseded or not row.get("superseded")]
-    runs = pd.DataFrame(rows, columns=columns_of(rows))
-    for column in runs.columns.difference([*TEXT, PROBLEM_ORIGIN, METHOD_ORIGIN]):
-        with contextlib.suppress(ValueError):
-            numbers = runs[column].astype(float)  # exact, unlike pd.to_numeric
-            is_whole = runs[column].astype(str).str.fullmatch(r"-?\d+").all() and numbers.notna().all()
-            runs[column] = numbers.astype("int64") if is_whole else numbers
-    runs["superseded"] = runs["superseded"].notna()
     traces = [
         pd.DataFrame({"run_id": row["run_id"], **trace}) for row in rows if (trace := stored.trace(row))
     ]
@@ -112,9 +105,21 @@ def load_results(
     )
     solutions = [(row["run_id"], json.loads(row["x"])) for row in rows if "x" in row]
     return Results(
-        runs,
+        _runs_frame(rows),
         joined.astype({"samples": "int64", "iteration": "int64"}),
         pd.DataFrame(solutions, columns=["run_id", "x"]),
         stored.manifest,
         [path.resolve() for path in paths],
     )
+
+
+def _runs_frame(rows: list[Row]) -> pd.DataFrame:
+    """Return the rows as a DataFrame, in which a column of numbers has integers or floats."""
+    runs = pd.DataFrame(rows, columns=columns_of(rows))
+    for column in runs.columns.difference([*TEXT, PROBLEM_ORIGIN, METHOD_ORIGIN]):
+        with contextlib.suppress(ValueError):
+            numbers = runs[column].astype(float)  # exact, unlike pd.to_numeric
+            is_whole = runs[column].astype(str).str.fullmatch(r"-?\d+").all() and numbers.notna().all()
+            runs[column] = numbers.astype("int64") if is_whole else numbers
+    runs["superseded"] = runs["superseded"].notna()
+    return runs

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import chain
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from zobench.store.columns import Row
 
@@ -18,6 +18,7 @@ _ALWAYS_NAMED = {"problem.common_random_numbers": "common random numbers", "prob
 
 
 def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
+    """Return the items in lists by their key. Keys and items keep their order."""
     groups = defaultdict(list)
     for item in items:
         groups[key(item)].append(item)
@@ -25,24 +26,28 @@ def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
 
 
 def tidy(cell: str) -> str:
-    """A number as a spreadsheet would leave it too: 1.0 is 1."""
+    """Return the cell without the ".0" of a whole number, which a spreadsheet would drop too."""
     return cell.removesuffix(".0") if cell[:-2].lstrip("-").isdecimal() else cell
 
 
 def differing_keys(rows: Sequence[Row], wanted: Callable[[str], bool]) -> list[str]:
+    """Return the wanted columns in which the rows do not all agree."""
     keys = filter(wanted, dict.fromkeys(chain.from_iterable(rows)))
     return [key for key in keys if len(set(map(tidy, {row.get(key, "") for row in rows}))) > 1]
 
 
 def pairs(row: Row, keys: Sequence[str]) -> list[str]:
+    """Return "key=value" for each of these keys that the row has, with only the last part of a dotted key."""
     return [f"{key.rpartition('.')[2]}={tidy(row[key])}" for key in dict.fromkeys(keys) if row.get(key)]
 
 
 def is_method_key(key: str) -> bool:
+    """True if the column holds a setting of the estimator or of the update rule."""
     return key in MAIN_KEYS or key.startswith(("estimator.", "optimizer."))
 
 
 def is_estimator_key(key: str) -> bool:
+    """True if the column holds a setting of the estimator."""
     return key in ("mu", "N", "m") or key.startswith("estimator.")
 
 
@@ -60,14 +65,13 @@ def origin_tag(row: Row, column: str) -> str:
 
 
 def case_labels(cases: Sequence[Row]) -> list[str]:
-    """For one row of each case."""
+    """Return a label for each case, given one row of each: its problem, and the keys that set it apart."""
 
     def name(row: Row) -> str:
-        words = (word for key, word in _ALWAYS_NAMED.items() if key in row)
+        words = [word for key, word in _ALWAYS_NAMED.items() if key in row]
         is_named = row["problem"] != "custom" and row.get("problem.function", "").endswith(row["source"])
-        return ", ".join(
-            filter(None, [row["problem"], "" if is_named else row["source"], *words])
-        ) + origin_tag(row, PROBLEM_ORIGIN)
+        parts = [row["problem"], "" if is_named else row["source"], *words]
+        return ", ".join(filter(None, parts)) + origin_tag(row, PROBLEM_ORIGIN)
 
     lengths = ["steps"] if all(row.get("steps") for row in cases) else ["budget", "steps"]
     keys = {
@@ -81,54 +85,77 @@ def case_labels(cases: Sequence[Row]) -> list[str]:
 
 
 def method_name(row: Row) -> str:
-    """As the report calls it: by the `label` in its YAML, the paper's name, or its key."""
+    """Return what the report calls a run's method: the `label` in its YAML, the paper's name, or its key."""
     return row.get("label") or PAPER_NAMES.get(row["estimator"], row["estimator"])
 
 
+class _Family(NamedTuple):
+    """What the methods have in common whose labels differ only in the values of keys."""
+
+    name: str
+    update_rule: str
+    is_tuned: bool
+
+
 def method_labels(methods: Sequence[Row], with_chosen: bool = False, paper_names: bool = False) -> list[str]:
-    """For one row of each method on one case. `with_chosen` adds the values that tuning chose."""
+    """Return a label such as "sph+adam N=10" for each method on one case, given one row of each.
 
-    def family(row: Row) -> tuple[str, str, bool]:
-        is_chosen = "optimizer" in row.get("tuned", "").split()
+    `with_chosen` adds the values that tuning chose. `paper_names` calls a method as `method_name` does.
+    """
+
+    def family_of(row: Row) -> _Family:
+        is_rule_tuned = "optimizer" in row.get("tuned", "").split()
         name = method_name(row) if paper_names else row["estimator"]
-        return name, "gd" if is_chosen else row.get("optimizer", "gd"), bool(row.get("tuned"))
+        return _Family(name, "gd" if is_rule_tuned else row.get("optimizer", "gd"), bool(row.get("tuned")))
 
-    alike = grouped(methods, family)
-    differing = {}
-    for (name, optimizer, is_tuned), rows in alike.items():
-        counterparts = alike.get((name, optimizer, not is_tuned), [])
-        tuned = {key for row in (*rows, *counterparts) for key in row.get("tuned", "").split()}
-        own = differing_keys(rows, lambda key: is_method_key(key) or key == "experiment")
-        # A lone untuned setting beside tuned ones is named by the keys that tell those apart.
-        theirs = differing_keys(counterparts, is_method_key) if len(rows) == 1 else []
-        differing[name, optimizer, is_tuned] = own + [key for key in theirs if key not in tuned]
+    families = grouped(methods, family_of)
+    telling_keys = {
+        family: _telling_keys(rows, families.get(family._replace(is_tuned=not family.is_tuned), []))
+        for family, rows in families.items()
+    }
     labels = []
     for row in methods:
-        name, optimizer, is_tuned = family(row)
-        # A label names the whole method, with its update rule.
-        is_named = name == row.get("label") and all(
-            rule == optimizer for own, rule, _ in alike if own == name
+        family = family_of(row)
+        name = family.name
+        # A user's label names the whole method, with its update rule.
+        has_one_rule = all(
+            other.update_rule == family.update_rule for other in families if other.name == name
         )
-        name += "" if optimizer == "gd" or is_named else f"+{optimizer}"
-        name += " (tuned)" if is_tuned and not all(is_tuned for _, _, is_tuned in alike) else ""
+        if family.update_rule != "gd" and not (name == row.get("label") and has_one_rule):
+            name += f"+{family.update_rule}"
+        if family.is_tuned and not all(other.is_tuned for other in families):
+            name += " (tuned)"
         chosen = row.get("tuned", "").split()
-        keys = [key for key in differing[family(row)] if key not in chosen] + (chosen if with_chosen else [])
+        keys = [key for key in telling_keys[family] if key not in chosen] + (chosen if with_chosen else [])
         labels.append(" ".join([name, *pairs(row, keys)]) + origin_tag(row, METHOD_ORIGIN))
     return labels
 
 
+def _telling_keys(rows: list[Row], counterparts: list[Row]) -> list[str]:
+    """Return the keys that tell the methods of one family apart.
+
+    `counterparts` are the same family tuned, if this one is not, and the other way round. A lone setting beside
+    those is named by the keys that tell them apart.
+    """
+    tuned = {key for row in (*rows, *counterparts) for key in row.get("tuned", "").split()}
+    own = differing_keys(rows, lambda key: is_method_key(key) or key == "experiment")
+    theirs = differing_keys(counterparts, is_method_key) if len(rows) == 1 else []
+    return own + [key for key in theirs if key not in tuned]
+
+
 def by_name(names: Sequence[str], x: Sequence[float], most: int = 12) -> str:
+    """Return a point as "tea = 2.5, cake = 3", with its first `most` coordinates."""
     shown = ", ".join(f"{name} = {value:.5g}" for name, value in zip(names[:most], x, strict=False))
     return shown if len(x) <= most else f"{shown}, … (all {len(x):,} are in solutions.csv)"
 
 
 def runs_with_answer(runs: list[Row]) -> list[Row]:
-    """Those with an answer. Where none has ended well, a run's answer so far counts."""
+    """Return the runs that ended well with an answer, or if there are none, those with an answer so far."""
     found = [run for run in runs if run.get("x", "[]") != "[]"]
     return [run for run in found if run["status"] == "ok"] or found
 
 
 def commonest_messages(runs: list[Row], total: int, most: int) -> list[str]:
-    """What these runs say most often, and how many of the `total` say it."""
+    """Return the runs' `most` commonest messages, each with how many of the `total` runs have it."""
     said = Counter(run["message"] for run in runs if "message" in run)
     return [f"{count} of {total}: {text}" if total > 1 else text for text, count in said.most_common(most)]

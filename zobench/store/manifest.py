@@ -19,6 +19,7 @@ _PACKAGES = ("numpy", "numba", "hydra-core", "omegaconf", "joblib", "scipy", "cm
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
+    """Return a folder's manifest, or None if it has none. Refuses one that is damaged or of a later format."""
     path = folder / "manifest.json"
     if not path.is_file():
         return None
@@ -38,6 +39,7 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
 
 @cache
 def _commit() -> str | None:
+    """Return the git commit of the running zobench, or None if it is not known."""
     root = Path(zobench.__file__).resolve().parents[1]
     try:
         if (root / ".git").exists() and (root / "conf").is_dir():
@@ -54,7 +56,7 @@ _version = cache(metadata.version)  # like the commit, it cannot change for code
 
 
 def versions(packages: Iterable[str]) -> dict[str, str]:
-    """Of those that are installed."""
+    """Return the version of each of these packages that is installed."""
     found = {}
     for name in packages:
         with contextlib.suppress(metadata.PackageNotFoundError, ValueError):
@@ -63,6 +65,7 @@ def versions(packages: Iterable[str]) -> dict[str, str]:
 
 
 def environment(packages: Iterable[str] = _PACKAGES) -> dict[str, Any]:
+    """Return the versions of zobench, Python and these packages, with zobench's commit and the platform."""
     return {
         "versions": {"zobench": zobench.__version__, "python": platform.python_version()}
         | versions(packages),
@@ -74,7 +77,7 @@ def environment(packages: Iterable[str] = _PACKAGES) -> dict[str, Any]:
 def with_record(
     manifest: dict[str, Any], record: dict[str, Any], roots: set[Roots], cases: dict[str, Any]
 ) -> dict[str, Any]:
-    """The manifest with this command's record on top, and at the end of its `history`.
+    """Return the manifest with this command's record at its top level, and at the end of its `history`.
 
     `engines` has the `engine_id` that this zobench gives to each kind of run in the folder, and its roots.
     """

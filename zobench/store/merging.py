@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +19,9 @@ from zobench.store.reading import open_folder, read_trace
 Facts = Iterator[tuple[Hashable, str]]
 
 
-class Source(NamedTuple):
+class OpenedFolder(NamedTuple):
+    """A results folder with its manifest and its runs."""
+
     folder: Path
     manifest: dict[str, Any]
     rows: list[Row]
@@ -33,13 +36,13 @@ class StoredRuns:
 
     def __init__(self, folders: Sequence[Path]) -> None:
         distinct = (same[0] for same in grouped(folders, Path.resolve).values())
-        self.sources = [Source(folder, *open_folder(folder)) for folder in distinct]
+        self.sources = [OpenedFolder(folder, *open_folder(folder)) for folder in distinct]
         _check_same_files(self.sources)
         self.manifest = _joint_manifest([source.manifest for source in self.sources])
         copies = grouped(
             ((row, own) for own in self.sources for row in own.rows), lambda copy: copy[0]["run_id"]
         )
-        chosen = [min(own, key=lambda copy: _staleness(copy[0])) for own in copies.values()]
+        chosen = [min(own, key=lambda copy: _order_of_copies(copy[0])) for own in copies.values()]
         self.rows = [row for row, _ in chosen]
         self._source_of = {row["run_id"]: source for row, source in chosen}
         if len(self.sources) > 1:
@@ -47,6 +50,7 @@ class StoredRuns:
         self.why_no_regret = withdraw_regret(self.rows, lambda row: read_trace(self.folder_of(row), row))
 
     def folder_of(self, row: Row) -> Path:
+        """Return the folder that a run was read from."""
         return self._source_of[row["run_id"]].folder
 
     def trace(self, row: Row) -> Trace:
@@ -73,7 +77,7 @@ class StoredRuns:
 
     @property
     def pooling_note(self) -> str:
-        """Say what the folders' names in labels mean, and whether one zobench wrote all the folders."""
+        """Sentences that say what the folders' names in labels mean, and whether one zobench wrote them all."""
         sentences = []
         if any(PROBLEM_ORIGIN in row or METHOD_ORIGIN in row for row in self.rows):
             sentences.append(
@@ -85,16 +89,18 @@ class StoredRuns:
         return " ".join(sentences)
 
     def _mark_origins(self, rows: list[Row]) -> None:
+        """Give runs the name of their folder, where folders ran one problem or one method differently."""
         for runs in grouped(rows, lambda row: (row["problem"], row["source"])).values():
             # A simulator's own files are those that every one of its runs used, whatever the method.
             codes = [json.loads(code) for code in {row.get("code", "{}") for row in runs}]
             own_files = set(codes[0]).intersection(*codes) if "log_id" in runs[0] else set()
-            self._mark(runs, PROBLEM_ORIGIN, lambda row: _problem_facts(row, own_files))  # noqa: B023
+            self._mark_disagreeing(runs, PROBLEM_ORIGIN, partial(_problem_facts, own_files=own_files))
         methods = grouped(rows, lambda row: (row["problem"], row.get(PROBLEM_ORIGIN), row["estimator"]))
         for runs in methods.values():
-            self._mark(runs, METHOD_ORIGIN, self._method_facts)
+            self._mark_disagreeing(runs, METHOD_ORIGIN, self._method_facts)
 
     def _method_facts(self, row: Row) -> Facts:
+        """Yield the checksums of a run's code and engine, and the id of its setting."""
         yield from json.loads(row.get("code", "{}")).items()
         engine, place = row.get("engine_id", ""), (row["case_id"], row["method_id"])
         yield ("engine", *place), engine
@@ -104,8 +110,8 @@ class StoredRuns:
         if row["phase"] == "final":  # the id also covers what tuning chose, and the evaluation
             yield ("setting", *place), row["setting_id"]
 
-    def _mark(self, runs: list[Row], column: str, facts_of: Callable[[Row], Facts]) -> None:
-        """Join the folders that agree on all their common facts. If several groups remain, name each run's."""
+    def _mark_disagreeing(self, runs: list[Row], column: str, facts_of: Callable[[Row], Facts]) -> None:
+        """Group the folders that agree on their common facts. If several groups remain, name each run's in `column`."""
         groups: list[tuple[list[Path], dict[Hashable, set[str]]]] = []
         by_folder = grouped(runs, self.folder_of)
         for folder, rows in by_folder.items():
@@ -125,16 +131,20 @@ class StoredRuns:
                     row[column] = " + ".join(map(str, folders))
 
 
-def _check_same_files(sources: list[Source]) -> None:
+def _check_same_files(sources: list[OpenedFolder]) -> None:
     """Refuse folders whose runs have equal ids, although their code has read different versions of a file."""
+    if len(sources) < 2:
+        return
     known: dict[tuple[str, str], tuple[str, Path]] = {}
-    for folder, manifest, rows in sources if len(sources) > 1 else ():
+    for folder, manifest, rows in sources:
         live = {
             each for row in rows if not row.get("superseded") for each in row.get("revisions", "").split()
         }
         for revision in manifest.get("revisions", []):
             own = f"{revision['key']}.{revision['number']}"
-            for name, checksum in revision["files"].items() if own in live else ():
+            if own not in live:
+                continue
+            for name, checksum in revision["files"].items():
                 first, other = known.setdefault((own, name), (checksum, folder))
                 if first != checksum and OUTPUT not in (first, checksum):
                     raise InputError(
@@ -144,12 +154,13 @@ def _check_same_files(sources: list[Source]) -> None:
 
 
 def _problem_facts(row: Row, own_files: set[str]) -> Facts:
+    """Yield the checksums of a run's data, and of those files of code that belong to its problem."""
     yield problem_of(row), row.get("inputs_id", "")
     yield from (each for each in json.loads(row.get("code", "{}")).items() if each[0] in own_files)
 
 
-def _staleness(row: Row) -> tuple[bool, bool]:
-    """Order the copies of one run: a current and finished one comes first."""
+def _order_of_copies(row: Row) -> tuple[bool, bool]:
+    """Return a sort key for the copies of one run, by which a current and finished one comes first."""
     return bool(row.get("superseded")), row["status"] in UNFINISHED_RUNS
 
 

@@ -1,4 +1,4 @@
-"""A run that beats the optimum which a user's simulator states shows that it is none, so there is no regret."""
+"""Withdrawing regret: if a run beats the optimum that a user's simulator states, that optimum is wrong."""
 
 from collections.abc import Callable
 

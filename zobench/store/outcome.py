@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 from zobench.store.columns import FOUND, Row
 
-STOPPED = {"status": "stopped", "message": "max_time is reached."}
+STOPPED = {"status": "stopped", "message": "max_time is reached."}  # the cells of a run that ran out of time
 
 
 class Outcome(NamedTuple):
+    """A run's cells, its trace and its details, ready to be written."""
+
     run_id: str
     cells: Row  # of its row in results.csv, and "x" for solutions.csv
     trace: str = ""  # CSV
@@ -16,11 +18,13 @@ class Outcome(NamedTuple):
 
     @property
     def files(self) -> dict[str, str]:
+        """The texts of the run's trace and details, by their paths in the folder."""
         texts = {f"traces/{self.run_id}.csv": self.trace, f"details/{self.run_id}.json": self.details}
         return {name: text for name, text in texts.items() if text}
 
 
 def found_cells(findings: dict[str, Any]) -> Row:
+    """Return what a method found out in a run as cells: its `message`, and the rest under `found.NAME`."""
     cells = {
         FOUND + name: json.dumps(value) for name, value in findings.items() if name not in ("message", "fit")
     }

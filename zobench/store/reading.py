@@ -18,7 +18,7 @@ _NUMBERS = ("obj", "samples", "seed", "budget", "mu", "step_size", "tuning_sampl
 
 
 def open_folder(folder: Path) -> tuple[dict[str, Any], list[Row]]:
-    """The manifest and the runs."""
+    """Return a results folder's manifest and its runs. Refuses a folder without runs, or with damaged numbers."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Name the one that `zobench run` printed.")
     manifest, rows = read_manifest(folder) or {}, list(read_rows(folder).values())
@@ -30,28 +30,39 @@ def open_folder(folder: Path) -> tuple[dict[str, Any], list[Row]]:
             else "Let a `zobench run` with this folder as out finish first."
         )
         raise InputError(f"{folder} holds no finished runs. {cure}")
+    _refuse_non_numbers(folder, rows)
+    return manifest, rows
+
+
+def _refuse_non_numbers(folder: Path, rows: list[Row]) -> None:
+    """Refuse text in a column of numbers, and a finished run without `obj`."""
     names = {*_NUMBERS, *filter(is_metric, {name for row in rows for name in row})}
     for row in rows:
         for name in names:
+            is_required = name == "obj" and row["status"] == "ok"
+            if name not in row and not is_required:
+                continue
             try:
-                float(row.get(name, "" if name == "obj" and row["status"] == "ok" else "0"))
+                float(row.get(name, ""))
             except ValueError:
                 raise InputError(
                     f"{folder / 'results.csv'}: {name} of run {row['run_id']} is {row.get(name, '')!r}, "
                     "which is not a number. The file was changed outside zobench; restore it."
                 ) from None
-    return manifest, rows
 
 
 def number(row: Row, name: str) -> float:
+    """Return a run's cell as a number, or NaN if it is empty."""
     return float(row[name]) if row.get(name) else math.nan
 
 
 def read_trace(folder: Path, row: Row) -> dict[str, Array]:
-    """The columns of a run's trace; none if it has no trace."""
+    """Return the columns of a run's trace, or none if it has no trace."""
+    if row["phase"] != "final":
+        return {}
     path = folder / "traces" / Path(f"{row['run_id']}.csv").name
     try:
-        header, *lines = path.read_text("utf-8-sig", "replace").split() if row["phase"] == "final" else [""]
+        header, *lines = path.read_text("utf-8-sig", "replace").split()
     except (OSError, ValueError):  # missing or empty, which the next `zobench run` mends
         return {}
     if not lines:
@@ -70,7 +81,7 @@ def read_trace(folder: Path, row: Row) -> dict[str, Array]:
 
 
 def read_details(folder: Path, row: Row) -> dict[str, Any]:
-    """What the problem and the method say of a run beyond single figures."""
+    """Return what the problem and the method say of a run beyond single figures, or nothing if they did not."""
     try:
         return dict(json.loads((folder / "details" / Path(f"{row['run_id']}.json").name).read_bytes()))
     except (OSError, ValueError):

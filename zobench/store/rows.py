@@ -23,14 +23,15 @@ _WORDS = (*TEXT, "product", "x", "problem.prices", "problem.data", "problem.name
 
 
 def write_rows(path: Path, columns: list[str], rows: Collection[Row]) -> None:
+    """Write the rows as a CSV file with these columns, whole or not at all."""
     with replacing(path) as file:
         write_csv(file, chain([columns], ([row.get(name, "") for name in columns] for row in rows)))
 
 
 def read_csv(path: Path, required: Collection[str]) -> Iterator[Row]:
-    """The rows without their empty cells, as zobench wrote them even if a spreadsheet has saved them since.
+    """Yield a file's rows without their empty cells, as zobench wrote them even if a spreadsheet has saved them since.
 
-    A file that is not there has none.
+    A file that is not there has none. A row without one of the `required` columns is refused.
     """
     try:
         text = decode_utf8(path.read_bytes(), path, cure=_RESTORE)
@@ -38,21 +39,7 @@ def read_csv(path: Path, required: Collection[str]) -> Iterator[Row]:
         return
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the permissions.") from None
-    first = next(iter(required))
-    # The header's first name tells the header from a title, and the sign after it is the delimiter.
-    found = re.search(rf'^[^\n]*?"?\b{first}\b"? *([,;\t|])', text[:100_000], re.M | re.I)
-    start, delimiter = (found.start(), found[1]) if found else (0, ",")
-    csv.field_size_limit(2**31 - 1)  # a solution is one cell
-    # A StringIO would take four bytes a character, and unshared cells fifty bytes each.
-    stream = io.TextIOWrapper(io.BytesIO(text[start:].encode()), "utf-8", newline="\n")
-    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
-    try:
-        header = [name.strip() for name in next(reader, [])]
-        lines = [
-            (reader.line_num, list(map(sys.intern, cells))) for cells in reader if "".join(cells).strip()
-        ]
-    except csv.Error:
-        raise InputError(f"{path} is not the CSV that zobench wrote. {_RESTORE}") from None
+    header, lines, delimiter = _split_csv(text, next(iter(required)), path)
     if missing := [name for name in required if name not in header]:
         raise InputError(f"{path} has no column {missing[0]}. {_RESTORE}")
     spellings = _spellings(header, [cells for _, cells in lines], delimiter)
@@ -66,19 +53,41 @@ def read_csv(path: Path, required: Collection[str]) -> Iterator[Row]:
         yield row
 
 
+def _split_csv(
+    text: str, known_column: str, path: Path
+) -> tuple[list[str], list[tuple[int, list[str]]], str]:
+    """Return the header, the number and the cells of each line that holds anything, and the delimiter."""
+    # The known column tells the header from a title, and the sign after it is the delimiter.
+    found = re.search(rf'^[^\n]*?"?\b{known_column}\b"? *([,;\t|])', text[:100_000], re.M | re.I)
+    start, delimiter = (found.start(), found[1]) if found else (0, ",")
+    csv.field_size_limit(2**31 - 1)  # a solution is one cell
+    # A StringIO would take four bytes a character, and unshared cells fifty bytes each.
+    stream = io.TextIOWrapper(io.BytesIO(text[start:].encode()), "utf-8", newline="\n")
+    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
+    try:
+        header = [name.strip() for name in next(reader, [])]
+        lines = [
+            (reader.line_num, list(map(sys.intern, cells))) for cells in reader if "".join(cells).strip()
+        ]
+    except csv.Error:
+        raise InputError(f"{path} is not the CSV that zobench wrote. {_RESTORE}") from None
+    return header, lines, delimiter
+
+
 def _spellings(header: list[str], lines: list[list[str]], delimiter: str) -> list[dict[str, str]]:
-    """For each column, our spelling of each of its cells."""
+    """Return for each column a map from its cells to the way in which zobench writes them."""
     columns = [{cells[i] for cells in lines if i < len(cells)} for i in range(len(header))]
     figures = {name: cells for name, cells in zip(header, columns, strict=True) if name not in _WORDS}
     restored: dict[str, dict[str, str]] = {}
-    if delimiter != "," or any(
+    is_resaved = delimiter != "," or any(
         not _AS_WRITTEN.fullmatch(cell) or (name in _COUNTS and "." in cell)
         for name, cells in figures.items()
         for cell in cells
-    ):
-        from zobench.tables.resaved import restore
+    )
+    if is_resaved:
+        from zobench.tables.resaved import original_spellings
 
-        restored = restore(figures, delimiter, _COUNTS)
+        restored = original_spellings(figures, delimiter, _COUNTS)
     return [
         {cell: restored.get(name, {}).get(cell) or unescape_formula(cell.strip(" \xa0")) for cell in cells}
         for name, cells in zip(header, columns, strict=True)
@@ -86,11 +95,12 @@ def _spellings(header: list[str], lines: list[list[str]], delimiter: str) -> lis
 
 
 def journal_files(folder: Path) -> list[Path]:
+    """Return the files of finished batches that results.csv has not taken in yet, oldest first."""
     return sorted((folder / "journal").glob("*.csv"))
 
 
 def read_rows(folder: Path) -> dict[str, Row]:
-    """Every run by its id, with its solution under "x"."""
+    """Return every run of a folder by its id, with its solution under "x"."""
     # The journal comes first: a running sweep may move its rows to results.csv meanwhile.
     waiting = [row for file in journal_files(folder) for row in read_csv(file, _REQUIRED)]
     rows = {row["run_id"]: row for row in read_csv(folder / "results.csv", _REQUIRED)}
