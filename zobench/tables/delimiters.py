@@ -36,9 +36,8 @@ def find_delimiter(text: str, path: Path) -> str:
     has_commas = 2 * sum("," in line for line in lines) >= len(lines)
     if has_commas and not _has_decimal_commas(lines, path):
         return ","
-    return (
-        SPACES if _is_true_of_most([len(_words(line)) > 1 and not is_number(line) for line in lines]) else ""
-    )
+    has_spaces = _is_true_of_most([len(_words(line)) > 1 and not is_number(line) for line in lines])
+    return SPACES if has_spaces else ""
 
 
 def _is_true_of_most(facts: list[bool]) -> bool:

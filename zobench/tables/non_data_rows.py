@@ -16,7 +16,7 @@ _UNIT = re.compile(
 
 
 def find_non_data_rows(header: TableRow | None, rows: list[TableRow]) -> dict[int, str]:
-    """What each such row holds, by its index."""
+    """Return the index of each row that is no data, with what it holds instead, such as "totals"."""
     found = dict.fromkeys(_named_totals(rows), "totals")
     if header and len(rows) > 1:
         found |= {i: "the header again" for i, row in enumerate(rows) if row.cells == header.cells}
@@ -29,18 +29,22 @@ def find_non_data_rows(header: TableRow | None, rows: list[TableRow]) -> dict[in
 
 
 def _column(rows: list[TableRow], column: int) -> list[Cell]:
+    """Return the cells that these rows have in a column."""
     return [cell for row in rows for cell in row.cells[column : column + 1]]
 
 
 def _named_totals(rows: list[TableRow]) -> list[int]:
-    """The word alone is not enough: "average" may be a category, and "Colgate Total" a product."""
+    """Return the indices of the rows that a word such as "Total" marks as totals.
+
+    The word alone is not enough: "average" may be a category, and "Colgate Total" a product.
+    """
     texts = {cell for row in rows for cell in row.cells if isinstance(cell, str)}
     if not (labels := set(filter(_WITH_TOTAL.fullmatch, texts))):
         return []
     others = [row for row in rows if labels.isdisjoint(row.cells)]
     fewest = min((len(row.filled) for row in others), default=0)
     firsts = Counter(row.filled[0] for row in rows)
-    figures = Counter(
+    figures_by_column = Counter(
         i for row in others[:50] for i, cell in enumerate(row.cells) if re.search(r"^\d|\d$", str(cell))
     )
 
@@ -48,7 +52,7 @@ def _named_totals(rows: list[TableRow]) -> list[int]:
         first = str(row.filled[0])
         is_word_alone = _TOTAL.fullmatch(first) and (firsts[first] == 1 or first.casefold().startswith("sub"))
         is_among_figures = any(
-            cell in labels and 2 * figures[i] > len(others[:50]) for i, cell in enumerate(row.cells)
+            cell in labels and 2 * figures_by_column[i] > len(others[:50]) for i, cell in enumerate(row.cells)
         )
         is_note = row.filled[-1] in labels and any(map(is_number, row.filled))
         return bool(is_word_alone) or is_among_figures or (len(row.filled) < fewest and not is_note)
@@ -57,6 +61,7 @@ def _named_totals(rows: list[TableRow]) -> list[int]:
 
 
 def _holds_units(row: TableRow, below: list[TableRow]) -> bool:
+    """True if the row has no digit, and has units of measure or several words above columns of numbers."""
     words = [
         str(cell)
         for i, cell in enumerate(row.cells)
@@ -67,7 +72,7 @@ def _holds_units(row: TableRow, below: list[TableRow]) -> bool:
 
 
 def _adds_up(row: TableRow, above: list[TableRow]) -> bool:
-    """A total without a name: its first cell is empty, and each of its numbers is its column's sum."""
+    """True for a total without a name: its first cell is empty, and each of its numbers is its column's sum."""
 
     def is_sum(column: int, mark: str) -> bool:
         terms = [values_by_mark(cell).get(mark, 0) for cell in _column(above, column)]

@@ -23,18 +23,7 @@ def split_numbered_header(rows: list[TableRow], path: str) -> tuple[TableRow | N
     is_from_zero = _counts_in_blocks(numbers) and (is_all_numbers or len(numbers) > 1)
     if not (is_from_zero or (_counts_from(1, numbers) and len(numbers) > 2)):
         return None, rows
-    columns = [
-        (
-            cell,
-            [
-                row.cells[i]
-                for row in below[:_SAMPLED_ROWS]
-                if i < len(row.cells) and not is_gap(row.cells[i])
-            ],
-        )
-        for i, cell in enumerate(first.cells)
-        if not is_gap(cell)
-    ]
+    columns = [(cell, _sample(below, i)) for i, cell in enumerate(first.cells) if not is_gap(cell)]
     if any(_is_unlike(cell, column) for cell, column in columns):
         return first, below
     if not (is_from_zero and is_all_numbers):
@@ -49,7 +38,14 @@ def split_numbered_header(rows: list[TableRow], path: str) -> tuple[TableRow | N
     )
 
 
+def _sample(rows: list[TableRow], column: int) -> list[Cell]:
+    """Return the cells of a column's first rows, without the gaps."""
+    cells = (row.cells[column] for row in rows[:_SAMPLED_ROWS] if column < len(row.cells))
+    return [cell for cell in cells if not is_gap(cell)]
+
+
 def _counts_from(start: int, cells: list[Cell]) -> bool:
+    """True if the cells are `start`, `start` + 1, and so on."""
     return bool(cells) and all(cell in (str(i), i) for i, cell in enumerate(cells, start))
 
 

@@ -11,7 +11,10 @@ YES = ("1", "yes", "y", "true", "t", "ja", "wahr", "oui", "vrai", "verdadero", "
 NO = ("0", "-1", "no", "n", "false", "f", "nein", "falsch", "non", "faux", "falso", "いいえ")
 # Shift-JIS keeps the yen sign where ASCII has the backslash.
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪¢円元\\]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|yen|kr\.?|zł)"
-_DRESSED = re.compile(rf"([+-]?) ?(?:{_CURRENCY} ?)?([+-]?[\d.,][\d.,' e+-]*?) ?(?:{_CURRENCY}|(%))?", re.I)
+_SIGN_DIGITS_PERCENT = re.compile(
+    rf"([+-]?) ?(?:{_CURRENCY} ?)?([+-]?[\d.,][\d.,' e+-]*?) ?(?:{_CURRENCY}|(%))?", re.I
+)
+# A number under each decimal mark, with its digits plain, in threes, or in India's twos.
 _FORMS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}})"
@@ -26,7 +29,7 @@ _POINT_CURRENCIES = re.compile(r"[¥￥円\\£]|^\$|JPY|USD|GBP")
 
 
 def values_by_mark(cell: Cell) -> dict[str, float]:
-    """The cell's value under each decimal mark ("." and ",") that makes it a finite number."""
+    """Return the cell's value under each decimal mark, "." and ",", that makes it a finite number."""
     if isinstance(cell, float):
         return dict.fromkeys(_FORMS, cell) if math.isfinite(cell) else {}
     text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'").lstrip("'")
@@ -34,7 +37,7 @@ def values_by_mark(cell: Cell) -> dict[str, float]:
         text = "-" + text[1:-1]
     elif re.fullmatch(r"[\d.,' ]+\d-", text):  # and a ledger's
         text = "-" + text[:-1]
-    if not (parts := _DRESSED.fullmatch(text)):
+    if not (parts := _SIGN_DIGITS_PERCENT.fullmatch(text)):
         return {}
     digits, values = parts[1] + parts[2], {}
     for mark, form in _FORMS.items():
@@ -48,21 +51,22 @@ def values_by_mark(cell: Cell) -> dict[str, float]:
 
 
 def is_number(cell: Cell) -> bool:
+    """True if the cell is a number under some decimal mark."""
     return bool(values_by_mark(cell))
 
 
 def is_gap(cell: Cell) -> bool:
-    """Empty, or one of the ways in which people and programs write that a value is missing."""
+    """True if the cell is empty, or says in one of the usual ways that its value is missing."""
     return bool(_GAP.fullmatch(str(cell)))
 
 
 def evident_marks(cells: Iterable[Cell]) -> set[str]:
-    """The decimal marks without which some cell is no number."""
+    """Return the decimal marks without which some cell is no number."""
     return {next(iter(values)) for cell in set(cells) if len(values := values_by_mark(cell)) == 1}
 
 
 def truth_as_number(cell: Cell) -> Cell:
-    """1 for yes and 0 for no. Any other cell stays as it is."""
+    """Return 1 for a word for yes, 0 for a word for no, and any other cell as it is."""
     word = str(cell).casefold().strip(" .!")
     return float(word in YES) if word.isalpha() and word in (*YES, *NO) else cell
 
@@ -72,13 +76,14 @@ def decimal_mark(
     elsewhere: Callable[[], set[str]] = set,
     is_continental: bool = False,
 ) -> str | None:
-    """Of a column, from the `readings` of its cells; None if it is ambiguous.
+    """Return a column's decimal mark, from the `values_by_mark` of its cells, or None if it is ambiguous.
 
-    `elsewhere` gives the marks that other columns show.
+    `elsewhere` gives the marks that other columns show. `is_continental`: the file is of a kind that has decimal
+    commas.
     """
     if evident := [next(iter(values)) for values in options.values() if len(values) == 1]:
         return evident[0]
-    if not (doubtful := [cell for cell, values in options.items() if is_ambiguous(values)]):
+    if not (ambiguous := [cell for cell, values in options.items() if is_ambiguous(values)]):
         return "."
     if len(marks := elsewhere()) == 1:
         return next(iter(marks))
@@ -86,9 +91,10 @@ def decimal_mark(
     among_hundreds = any(
         abs(values.get(".", 0)) >= 100 and not is_ambiguous(values) for values in options.values()
     )
-    return None if is_continental or among_hundreds or re.search("[,€]", "".join(map(str, doubtful))) else "."
+    has_comma_or_euro = re.search("[,€]", "".join(map(str, ambiguous)))
+    return None if is_continental or among_hundreds or has_comma_or_euro else "."
 
 
 def is_ambiguous(values: dict[str, float]) -> bool:
-    """Whether a cell with these `readings` depends on the decimal mark, as 1,201 does."""
+    """True if a cell with these `values_by_mark` depends on the decimal mark, as 1,201 does."""
     return len(set(values.values())) == 2

@@ -10,21 +10,25 @@ _TRUTHS = {word.upper(): str(word in YES).lower() for word in (*YES, *NO) if len
 _SETTING = {",": re.compile(r"-?[\d.,]+(E[-+]\d+)?"), ".": re.compile(r"-?[\d.]+E[-+]\d+")}
 
 
-def restore(
+def original_spellings(
     columns: dict[str, set[str]], delimiter: str, counts: Collection[str]
 ) -> dict[str, dict[str, str]]:
-    """Of each column, the cells that were numbers or truth values, as zobench writes them."""
+    """Return for each column a map from its cells to zobench's spelling of them: 1,5 to 1.5, and WAHR to true.
+
+    Any other text is mapped to "". `counts` are the columns of whole numbers.
+    """
     cells = [cell.strip() for column in columns.values() for cell in column]
     marks = evident_marks(cells)
     has_commas = delimiter == ";" and any(re.fullmatch(r"-?\d+,\d+", cell) for cell in cells)
     mark = "," if marks == {","} or (has_commas and not marks) else "."
 
-    def ours(name: str, cell: str) -> str:
+    def original(name: str, cell: str) -> str:
         is_text = "." in name and not _SETTING[mark].fullmatch(cell)  # a setting such as 007 or 10%
-        if is_text or (value := values_by_mark(cell.strip()).get(mark)) is None:
+        value = None if is_text else values_by_mark(cell.strip()).get(mark)
+        if value is None:
             return _TRUTHS.get(cell.strip(), "")
         if cell == repr(value) and name not in counts:
             return cell
         return str(int(value)) if value.is_integer() and abs(value) < 2**53 else repr(value)
 
-    return {name: {cell: ours(name, cell) for cell in column} for name, column in columns.items()}
+    return {name: {cell: original(name, cell) for cell in column} for name, column in columns.items()}
