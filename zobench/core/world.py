@@ -16,6 +16,8 @@ WEEK = 7
 
 
 class World(NamedTuple):
+    """The settings of a live trial. Their defaults describe a simulator, whose samples have no order in time."""
+
     live: bool = False  # the losses on the way count
     period: int | None = None  # rows follow each other in time, with a cycle of this length
     max_change: tuple[Sequence[float], Sequence[float]] | None = None  # in units, and as shares
@@ -23,10 +25,11 @@ class World(NamedTuple):
 
     @property
     def has_time(self) -> bool:
+        """True if the order of the rows in time matters."""
         return bool(self.live or self.period or self.max_change or self.covariates)
 
     def limit(self, row: Array) -> Array:
-        """The most that each coordinate may change from this row to the next."""
+        """Return the most that each coordinate may change from this row to the next."""
         units, shares = self.max_change or (np.inf, 0.0)
         return units + shares * np.abs(row)
 
@@ -42,7 +45,9 @@ def checked_world(x0: Array, space: "Space | None", given: Mapping[str, Any], pr
     )
     limit, increment = world.limit(x0), space.increment if space else 0 * x0
     is_free = space.lower < space.upper if space else True
-    for i in np.flatnonzero(is_free & ((limit <= 0) | (limit < increment * (1 - 1e-9)))):
+    is_stuck = is_free & ((limit <= 0) | (limit < increment * (1 - 1e-9)))
+    if is_stuck.any():
+        i = is_stuck.argmax()
         step = f"less than its increment of {increment[i]:g}" if limit[i] > 0 else "nothing"
         raise InputError(
             f"{prefix}max_change lets coordinate {i + 1}, which starts at {x0[i]:g}, change by {step}, so it could "
@@ -52,6 +57,7 @@ def checked_world(x0: Array, space: "Space | None", given: Mapping[str, Any], pr
 
 
 def _limits(key: str, given: Any, d: int) -> tuple[list[float], list[float]]:
+    """Return the value of `max_change` as two lists (d,): the limits in a coordinate's units, and those as shares."""
     entries = list(given) if isinstance(given, list | tuple | np.ndarray) else [given] * d
     is_share = np.array([isinstance(entry, str) and entry.strip().endswith("%") for entry in entries])
     try:

@@ -139,6 +139,7 @@ class SolverMethod(Method[SolverState]):
         return (math.isqrt((2 * m - growth) ** 2 + 8 * growth * left) - 2 * m + growth) // (2 * growth)
 
     def ask(self, run: Run, state: SolverState) -> Query | None:
+        """Return the solver's next points, if they fit the budget. After new bounds, it starts anew from its answer."""
         if state.has_old_bounds:
             vars(state).update(vars(self._start(run, run.project(self.answer(state, False))[0])))
         if state.asked is None:

@@ -178,6 +178,7 @@ class Shops(Instances):
         return volume * appeal / (1 + self.kept * (np.vecdot(appeal, self.shares)[..., None] - 1))
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
+        """Return the units sold on the next K·m days, (R, K, m, d), on which the points are charged in turn."""
         from scipy import special, stats
 
         first, self.day = self.day, self.day + x.shape[1] * m

@@ -51,6 +51,7 @@ class PlugIn(Method[PlugInState]):
         return None if run.iteration else Query(x0, half)
 
     def tell(self, run: Run, state: PlugInState, observed: Observed) -> None:
+        """Fit A to the first stage's draws, or minimise the model over those of the second."""
         draws, x0 = observed.draws, run.x0[0]
         assert draws is not None
         if state.A is None:

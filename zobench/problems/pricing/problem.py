@@ -69,6 +69,7 @@ class Pricing(Format, Problem):
 
     @cached_property
     def start(self) -> Array:
+        """x₀, (n,): the key, or else the paper's 0.5, or for a user's price list its own prices θ."""
         if self.x0 is not None or self.prices is None:
             return vector("problem.x0", _PAPER_START if self.x0 is None else self.x0, len(self.theta))
         # From one price for all, a cheap item would sell nothing, and so never learn that it is too dear.
@@ -142,12 +143,14 @@ class Pricing(Format, Problem):
         return -draws.astype(float)
 
     def score(self, x: Array, draws: Array) -> Array:
+        """Return ∇ₓ log Pr(ξ | x) = −γ(ξ − Eξ), (R, K, m, n)."""
         return -self._market.gamma[:, None, None] * (draws - self._market.mean_sales(x)[:, :, None])
 
     def objective(self, x: Array) -> Array:
         return self._market.objective(x)
 
     def optimum(self) -> Array:
+        """Return the best prices that a search finds, (R, 1, n)."""
         return self._market.best_known()[:, None]
 
     def product_figures(self, x: Array) -> Arrays:
