@@ -14,13 +14,17 @@ from zobench.store.labels import grouped
 _STEP_NUMBERS = 2**17  # a step's arrays should stay in the processor's cache
 _HELD_NUMBERS = 2**23  # for checkpoints and evaluation
 _SAMPLES = 4_000_000  # a second or two: what an interruption loses
-_MOST_RUNS, _LOCKSTEP_RUNS = 1000, 64
+_MOST_RUNS = 1000
+_LOCKSTEP_RUNS = (
+    64  # a batch may have this many runs however large their budget, or lockstep would gain little
+)
 _BUNDLE_SECONDS = 0.1
 # Rough costs, to order the batches, to tell whether workers are worth starting, and to show progress.
 _SECONDS_A_STEP, _SECONDS_A_NUMBER, SECONDS_A_LONE_SAMPLE = 5e-5, 2e-8, 1e-4
 
 
 def _shape(setting: Setting) -> Hashable:
+    """Return a key that is equal for the settings whose runs can share a batch."""
     problem = setting.problem
     space = problem.space and tuple(a.tobytes() for fact in problem.space.facts.values() for a in fact)
     shape = (
@@ -36,16 +40,18 @@ def _shape(setting: Setting) -> Hashable:
 
 
 def _is_lockstep(spec: MethodSpec, problem: BaseProblem) -> bool:
+    """True if several runs of this method on this problem can advance together."""
     return not spec.needs_study(problem) and getattr(spec.build(), "can_batch_runs", False)
 
 
 def _step_samples(batch: Batch) -> int:
+    """Return the samples that one run of the batch takes in a step."""
     hold = batch.method.fixed_hold
     return hold * batch.method.build().step_samples(batch.members[0].problem.d, batch.budget // hold)
 
 
-def seconds(batch: Batch) -> float:
-    """A guess at the batch's duration."""
+def estimate_seconds(batch: Batch) -> float:
+    """Estimate how long the batch takes."""
     problem, runs, budget = batch.members[0].problem, len(batch.members), batch.budget
     if isinstance(method := batch.method.build(), Phased):
         return runs * method.seconds(problem.d, budget, problem.offers)
@@ -56,6 +62,7 @@ def seconds(batch: Batch) -> float:
 
 
 def _most_runs(batch: Batch) -> int:
+    """Return how many runs of this shape one batch may hold."""
     problem, evaluation = batch.members[0].problem, batch.evaluation
     if not _is_lockstep(batch.method, problem):
         return 1
@@ -70,7 +77,7 @@ def _most_runs(batch: Batch) -> int:
 
 
 def make_batches(runs: Iterable[tuple[Setting, Sequence[int]]], workers: int) -> list[Batch]:
-    """Batches of these settings and seeds, the longest first."""
+    """Group the runs of these settings and seeds into batches for so many workers, the longest first."""
     wholes = []
     for group in grouped(runs, lambda run: _shape(run[0])).values():
         members = [
@@ -79,24 +86,24 @@ def make_batches(runs: Iterable[tuple[Setting, Sequence[int]]], workers: int) ->
         members.sort(key=lambda member: member.seed)  # runs with one seed share their random numbers
         first = group[0][0]
         wholes.append(Batch(members, first.method, first.budget, first.evaluation, first.phase == "final"))
-    total = sum(map(seconds, wholes))
+    total = sum(map(estimate_seconds, wholes))
     is_shared = total > 1  # too little work is not worth splitting
     batches = []
     for whole in wholes:
-        fair_share = round(workers * seconds(whole) / total) if is_shared else 1
+        fair_share = round(workers * estimate_seconds(whole) / total) if is_shared else 1
         batches += _split(whole, max(math.ceil(len(whole.members) / _most_runs(whole)), fair_share))
-    batches.sort(key=seconds, reverse=True)
+    batches.sort(key=estimate_seconds, reverse=True)
     if is_shared and len(batches) % workers:  # so that no worker is left with the last one alone
         batches[-1:] = _split(batches[-1], workers)
     return batches
 
 
-def bundles(batches: list[Batch]) -> list[list[Batch]]:
-    """Short batches travel together, as each trip sends the problem's data and writes a file."""
+def make_bundles(batches: list[Batch]) -> list[list[Batch]]:
+    """Group the batches into tasks. Short ones go together, as each task sends the problem's data and writes a file."""
     bundled: list[list[Batch]] = []
     held = math.inf
     for batch in batches:
-        if held + (cost := seconds(batch)) > _BUNDLE_SECONDS:
+        if held + (cost := estimate_seconds(batch)) > _BUNDLE_SECONDS:
             bundled.append([])
             held = 0
         bundled[-1].append(batch)
@@ -105,6 +112,7 @@ def bundles(batches: list[Batch]) -> list[list[Batch]]:
 
 
 def _split(batch: Batch, count: int) -> list[Batch]:
+    """Split the batch into `count` batches of nearly equal size, or into single runs if it has fewer."""
     runs = len(batch.members)
     count = min(runs, count)
     return [

@@ -23,6 +23,7 @@ _RELAY_SECONDS, _COUNTING_SECONDS = 0.1, 0.5
 
 @contextlib.contextmanager
 def _blaming_cluster() -> Iterator[None]:
+    """Turn any error that is not zobench's into one that says that the cluster has failed."""
     try:
         yield
     except ZobenchError:
@@ -34,6 +35,8 @@ def _blaming_cluster() -> Iterator[None]:
 
 
 class Cluster:
+    """A connection to a Dask scheduler whose workers have this version of zobench."""
+
     def __init__(self, address: str, timeout: float) -> None:
         try:
             from distributed import Client
@@ -63,17 +66,18 @@ class Cluster:
     @property
     @_blaming_cluster()
     def places(self) -> int:
-        """The threads of its workers, who may come and go."""
+        """The number of threads of its workers, which may come and go."""
         if time.monotonic() > self._next_count:
             self._places = max(1, sum(self._client.nthreads().values()))
             self._next_count = time.monotonic() + _COUNTING_SECONDS
         return self._places
 
     def _check_workers(self) -> None:
+        """Wait for a worker, and refuse workers that have another version of zobench."""
         try:
             self._client.wait_for_workers(1, timeout=self._timeout)
         except TimeoutError:
-            raise self._no_worker() from None
+            raise self._no_worker_error() from None
         try:
             is_same = set(self._client.run(source_digest).values()) == {source_digest()}
         except Exception:  # whatever the worker's failed import raised
@@ -83,7 +87,7 @@ class Cluster:
                 "the Dask workers do not have this version of zobench. Install it on each of them."
             )
 
-    def _no_worker(self) -> ZobenchError:
+    def _no_worker_error(self) -> ZobenchError:
         return ZobenchError(
             f"the Dask scheduler at {self._address} had no worker within {self._timeout:g} s. "
             "Start one, or raise parallel.timeout."
@@ -91,12 +95,12 @@ class Cluster:
 
     @_blaming_cluster()
     def submit(self, runner: Callable[[Any], Any], task: Callable[[], Any], may_crash: bool) -> Future[Any]:
-        """Have a worker call `runner(task)`."""
+        """Have a worker call `runner(task)`, in a process of its own if it `may_crash`, and return the future."""
         if not may_crash:
             return self._executor.submit(partial(runner, task))
         log = getattr(task, "log", None)
         future = self._executor.submit(
-            _supervised, runner, task, self._topic, log and str(log), log and read_log(log)
+            _run_supervised, runner, task, self._topic, log and str(log), log and read_log(log)
         )
         if log:
             self._logs[future] = log
@@ -104,6 +108,7 @@ class Cluster:
         return future
 
     def _take_lines(self, event: tuple[float, list[str]]) -> None:
+        """Append the lines that a worker has sent to their sample log on this machine."""
         log, lines = event[1]
         with self._writing, contextlib.suppress(ZobenchError):  # the task's result has them again
             if log in self._open_logs:
@@ -111,6 +116,7 @@ class Cluster:
 
     @_blaming_cluster()
     def result(self, future: Future[Any]) -> Any:
+        """Return a finished task's result, and write its whole sample log if it has one."""
         if (log := self._logs.pop(future, None)) is None:
             return future.result()
         answer, whole_log = future.result()
@@ -121,13 +127,13 @@ class Cluster:
 
     @_blaming_cluster()
     def check(self) -> None:
-        """Dask itself would wait for ever, once the last worker has gone."""
+        """Raise an error if the scheduler is gone, or has had no worker for too long. Dask would wait for ever."""
         if self._client.status != "running":
             raise ConnectionError("the scheduler is gone")
         if self._client.nthreads():
             self._last_worker_seen = time.monotonic()
         elif time.monotonic() > self._last_worker_seen + self._timeout:
-            raise self._no_worker()
+            raise self._no_worker_error()
 
     def close(self) -> None:
         self._client.close()
@@ -135,14 +141,17 @@ class Cluster:
 
 @cache
 def _feeder(thread: int) -> ThreadPoolExecutor:
+    """Return the helper thread through which this thread of a Dask worker runs its isolated tasks."""
     return ThreadPoolExecutor(1)
 
 
-def _supervised(
+def _run_supervised(
     runner: Callable[[Any], Any], task: Any, topic: str, log: str | None, text: str | None
 ) -> Any:
-    """On a worker: run a user's code in a process of its own, send home what it logs, and end it once nobody
-    waits for it, which Dask cannot do.
+    """On a worker: run a user's code in a process of its own, and return its result with any log.
+
+    The task appends to a copy of `log`, which starts as `text`, and new lines are sent home under `topic`. The
+    process is killed once nobody waits for it, which Dask cannot do.
     """
     from distributed import get_worker
 
@@ -158,7 +167,8 @@ def _supervised(
         while wait([future], _RELAY_SECONDS).not_done:
             with copy.open("rb") as file:
                 file.seek(sent)
-                lines = b"".join(file.read().rpartition(b"\n")[:2])
+                whole_lines, newline, _ = file.read().rpartition(b"\n")
+            lines = whole_lines + newline
             if lines:
                 worker.log_event(topic, [log, lines.decode()])
                 sent += len(lines)

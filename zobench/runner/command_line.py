@@ -14,7 +14,7 @@ from typing import Any, TextIO
 from zobench.errors import ZobenchError
 from zobench.runner.environment import one_thread_variables
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # parameters of glibc's `mallopt`
 _SIGHUP = getattr(signal, "SIGHUP", None)
 
 
@@ -22,13 +22,16 @@ class Terminated(KeyboardInterrupt):
     """SIGTERM or SIGHUP, handled like Ctrl-C. Its argument is the signal."""
 
 
-def _stop(number: int, frame: FrameType | None) -> None:
+def _raise_interrupt(number: int, frame: FrameType | None) -> None:
+    """Handle a signal by raising `KeyboardInterrupt`, or `Terminated` if it is not Ctrl-C's."""
+    if number == signal.SIGINT:
+        raise KeyboardInterrupt
     if number == _SIGHUP:  # a closing terminal and its shell send one each
         signal.signal(number, lambda *details: None)
-    raise KeyboardInterrupt if number == signal.SIGINT else Terminated(number)
+    raise Terminated(number)
 
 
-class _Expendable:
+class _ExpendableStream:
     """A stream whose reader may go away without harm to the run, as after `2>&1 | head` or a hang-up."""
 
     def __init__(self, stream: TextIO) -> None:
@@ -38,6 +41,7 @@ class _Expendable:
         return getattr(self._stream, name)
 
     def write(self, text: str) -> int:
+        """Write the text, and discard it and all that follows if the reader has gone."""
         try:
             self._stream.write(text)
             self._stream.flush()
@@ -47,11 +51,13 @@ class _Expendable:
 
 
 def _discard(descriptor: int) -> None:
+    """Point a file descriptor at the null device."""
     os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
     os.set_inheritable(descriptor, True)
 
 
 def _prepare_streams() -> None:
+    """Reopen any standard stream that is closed, and let output replace the characters that it cannot show."""
     for descriptor, name in enumerate(("stdin", "stdout", "stderr")):
         if getattr(sys, name) is None:  # closed, as by 2>&-; the next file to be opened would take its place
             _discard(descriptor)
@@ -62,7 +68,10 @@ def _prepare_streams() -> None:
 
 
 def free_memory_seldom() -> None:
-    """Imports make many objects and no garbage. A full collection of them can take half a second."""
+    """Tune Python's garbage collector and glibc's allocator to free memory less often, which is faster.
+
+    Imports make many objects and no garbage. A full collection of them can take half a second.
+    """
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
@@ -76,11 +85,11 @@ def run_command(command: Callable[[Sequence[str]], int], arguments: Sequence[str
     os.environ.update(one_thread_variables())
     free_memory_seldom()
     _prepare_streams()
-    signal.signal(signal.SIGINT, _stop)
-    signal.signal(signal.SIGTERM, _stop)
+    signal.signal(signal.SIGINT, _raise_interrupt)
+    signal.signal(signal.SIGTERM, _raise_interrupt)
     if _SIGHUP and signal.getsignal(_SIGHUP) != signal.SIG_IGN:  # nohup ignores it
-        signal.signal(_SIGHUP, _stop)
-    with contextlib.redirect_stderr(_Expendable(sys.stderr)):
+        signal.signal(_SIGHUP, _raise_interrupt)
+    with contextlib.redirect_stderr(_ExpendableStream(sys.stderr)):
         try:
             status = command(arguments)
             sys.stdout.flush()
@@ -94,4 +103,4 @@ def run_command(command: Callable[[Sequence[str]], int], arguments: Sequence[str
         except BrokenPipeError:  # as in `zobench report DIR | head`
             return 1
         finally:
-            _Expendable(sys.stdout).write("")  # or Python's own last flush fails, with status 120
+            _ExpendableStream(sys.stdout).write("")  # or Python's own last flush fails, with status 120

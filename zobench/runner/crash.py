@@ -7,13 +7,16 @@ from zobench.errors import ZobenchError
 
 
 class Crash(NamedTuple):
-    """What a task gives whose process ended by itself."""
+    """The result of a task whose process ended abruptly."""
 
     message: str
 
 
 def crash_of(exit_code: int | None) -> Crash:
-    """A negative code is a signal. One that comes from outside is no fault of the task, and stops the command."""
+    """Return the `Crash` for a worker's exit code, in which a negative number is a signal.
+
+    A signal from outside is no fault of the task. It raises `ZobenchError`, which stops the command.
+    """
     signals = {-number: number.name for number in signal.Signals}
     if exit_code is None or signals.get(exit_code) in ("SIGKILL", "SIGTERM"):
         raise ZobenchError(

@@ -1,4 +1,7 @@
-"""What a new process inherits. zobench's own hold BLAS to one thread, and a program gets what the user set."""
+"""The variables and signals that a new process inherits.
+
+zobench's own processes hold BLAS to one thread, and a user's program gets the variables that the user set.
+"""
 
 import contextlib
 import json
@@ -15,12 +18,13 @@ _REPLACED = "ZOBENCH_REPLACED_VARIABLES"  # a variable itself, so that workers i
 
 
 def one_thread_variables() -> dict[str, str]:
-    """The variables to set in a process of zobench's. One of them remembers what the others replace."""
+    """Return the variables that hold BLAS to one thread, and one that remembers the values that they replace."""
     users = users_environment()
     return _ONE_THREAD | {_REPLACED: json.dumps({name: users.get(name) for name in _CHANGED})}
 
 
 def users_environment() -> dict[str, str]:
+    """Return the environment as the user had it, before zobench and its imports changed any variable."""
     variables = dict(os.environ)
     for name, value in json.loads(variables.pop(_REPLACED, "{}")).items():
         if variables.get(name) == _CHANGED.get(name):  # or else the user's code has set it since
@@ -30,7 +34,7 @@ def users_environment() -> dict[str, str]:
 
 @contextlib.contextmanager
 def signals_blocked(numbers: Iterable[int]) -> Iterator[None]:
-    """This thread, and any process that it starts meanwhile, block exactly these signals."""
+    """Block exactly these signals within a `with` block, in this thread and in any process that it starts."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return

@@ -22,8 +22,13 @@ from zobench.provenance.engine import source_digest
 from zobench.runner.measure import Measurement
 from zobench.store.outcome import Outcome
 
+# No restart comes before this part of the budget is spent. Most runs diverge by then, so one restart is enough.
+_EARLIEST_RESTART = 40  # a fortieth
+
 
 class Member(NamedTuple):
+    """One run of a batch, with all that may differ from the other runs."""
+
     run_id: str
     problem: BaseProblem
     mu: float
@@ -33,31 +38,37 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Batch:
+    """Runs of one shape, which advance together along the first axis of every array."""
+
     members: list[Member]
     method: MethodSpec
     budget: int
     evaluation: Evaluation
-    traced: bool
+    traced: bool  # False for tuning trials, which keep no trace and no x
     max_time: float | None = None
 
 
 @cache
 def prepare_worker(version: str) -> None:
+    """Check that this process has the command's `source_digest`, and hold its BLAS to one thread."""
     if version != source_digest():
         raise ZobenchError("a worker has another version of zobench. Install the same one everywhere.")
     threadpool_limits(1)  # more would crowd the other workers, and change the last digits
 
 
 def execute_all(version: str, batches: list[Batch]) -> list[Outcome]:
+    """Run the batches one after the other, and return the outcome of each run. This is a worker's task."""
     prepare_worker(version)
     return [outcome for batch in batches for outcome in _execute(batch)]
 
 
 def error_cells(error: BaseException) -> dict[str, str]:
+    """Return the status and the message for the row of a run that ended with this error."""
     return {"status": "error", "message": str(error) if isinstance(error, ZobenchError) else describe(error)}
 
 
 def _execute(batch: Batch) -> list[Outcome]:
+    """Run a batch. If it raises an error, run its halves apart, until the runs that cause it are found."""
     try:
         with np.errstate(all="ignore"):
             return _advance(batch)
@@ -71,13 +82,14 @@ def _execute(batch: Batch) -> list[Outcome]:
 
 
 def _is_worth_restarting(descent: Trajectory) -> bool:
-    """Whether diverged runs would waste clearly more by idling on than the others have cost so far."""
+    """True if so many runs have diverged that it is clearly cheaper to start the others again without them."""
     run, runs, lost = descent.run, len(descent.diverged_at), descent.lost
     is_cheaper = lost < runs and lost * (run.budget - run.spent) > 2 * runs * run.spent
-    return is_cheaper and run.spent >= run.budget / 40  # most diverge early, so one restart is enough
+    return is_cheaper and run.spent >= run.budget / _EARLIEST_RESTART
 
 
-def _started(batch: Batch, x0: Array, known: Known) -> Trajectory:
+def _start(batch: Batch, x0: Array, known: Known) -> Trajectory:
+    """Return the batch's runs at x₀, before their first step."""
     _, (first, *_), mu, step_size, seeds = zip(*batch.members, strict=True)
     checkpoints, spacing = batch.evaluation.checkpoints * batch.traced, batch.evaluation.spacing
     if batch.method.needs_study(first):
@@ -94,11 +106,12 @@ def _started(batch: Batch, x0: Array, known: Known) -> Trajectory:
 
 
 def _advance(batch: Batch) -> list[Outcome]:
+    """Run a batch until its budget or its time is spent, and return its measured outcomes."""
     run_ids, problems, _, _, seeds = map(list, zip(*batch.members, strict=True))
     first, evaluation, x0 = problems[0], batch.evaluation, np.array([problem.start for problem in problems])
     instances = first.instances(problems, seeds)
     oracle = Oracle(first, instances, seeds, x0, batch.budget)
-    descent = _started(batch, x0, oracle.known)
+    descent = _start(batch, x0, oracle.known)
     tally = Tally(first, instances, batch.budget) if batch.traced else None
     measurement = Measurement(first, instances, descent, run_ids, seeds, evaluation, batch.traced, tally)
     gradients = GradientWatch(instances, descent) if first.metric("grad_error") else None
@@ -110,9 +123,11 @@ def _advance(batch: Batch) -> list[Outcome]:
             gradients(observed)
 
     deadline = time.monotonic() + (batch.max_time or math.inf)
-    is_over = descend(
-        descent, oracle, watch, lambda: _is_worth_restarting(descent) or time.monotonic() > deadline
-    )
+
+    def should_stop() -> bool:
+        return _is_worth_restarting(descent) or time.monotonic() > deadline
+
+    is_over = descend(descent, oracle, watch, should_stop)
     if _is_worth_restarting(descent):
         # A run depends on nothing but itself, so the sound ones repeat their start exactly.
         sound = [member for member, at in zip(batch.members, descent.diverged_at, strict=True) if not at]

@@ -51,6 +51,7 @@ class _Worker:
 
 
 def run_isolated(task: Callable[[], T]) -> T | Crash:
+    """Run a task in this thread's worker process, and return its result, or a `Crash` if the process dies."""
     thread = threading.get_ident()
     try:
         # New processes inherit the block, so Ctrl-C while they start prints nothing.
@@ -72,7 +73,7 @@ def run_isolated(task: Callable[[], T]) -> T | Crash:
 
 
 def kill_all(threads: Collection[int] = ()) -> None:
-    """The workers of these threads, or of all."""
+    """Kill the worker processes of these threads, or of all, and the users' programs that are running."""
     with _starting:
         workers = [_workers.pop(thread) for thread in threads or list(_workers) if thread in _workers]
     if os.name == "posix":  # asked first, a worker kills its program and removes the call's folder
@@ -104,7 +105,9 @@ def _follow_parent(parent: int) -> None:
         try:
             kill_process_tree(multiprocessing.current_process())
         finally:
-            signal.raise_signal(signal.SIGKILL) if hasattr(signal, "SIGKILL") else os._exit(1)
+            if hasattr(signal, "SIGKILL"):
+                signal.raise_signal(signal.SIGKILL)
+            os._exit(1)
 
     for number in _LEFT_TO_PARENT:
         signal.signal(number, signal.SIG_IGN)
@@ -116,6 +119,9 @@ def _follow_parent(parent: int) -> None:
 
 
 def _report_thread_error(failure: threading.ExceptHookArgs) -> None:
-    """Once loky has killed its worker, its manager may trip over a task that it has already dropped."""
+    """Print a thread's uncaught error as usual, unless the thread is loky's manager.
+
+    Once loky has killed its worker, the manager may trip over a task that it has already dropped.
+    """
     if getattr(failure.thread, "name", "") != "ExecutorManagerThread":
         threading.__excepthook__(failure)

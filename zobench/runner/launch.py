@@ -24,7 +24,11 @@ from zobench.store.rows import PRODUCT_COLUMNS
 def record_command(
     folder: Folder, command: list[str], config: str, settings: list[Setting], **more: Any
 ) -> None:
-    """Record what is about to run, so that the report needs nothing but the folder. `more` is for the history."""
+    """Write what is about to run into the folder, so that the report needs nothing else.
+
+    That is the manifest, config.yaml and the list of products. `more` goes into the command's entry in the
+    manifest. It also prints the problems' notes on their data.
+    """
     problems = {setting.case_id: setting.problem for setting in settings}
     checksums = {name: value for problem in problems.values() for name, value in problem.checksums.items()}
     versions = {place: version for setting in settings for place, version in setting.versions.items()}
@@ -45,12 +49,16 @@ def record_command(
         )
 
 
-def _settings(plan: RunPlan) -> list[Setting]:
+def _all_settings(plan: RunPlan) -> list[Setting]:
+    """Return every setting that the plan may run, with the candidates for tuning."""
     return plan.untuned + [setting for group in plan.tuning_groups for setting in group.candidates]
 
 
-def launch(plan: RunPlan, command: list[str], watch: Watch, search: list[str]) -> str:
-    """Returns the summary. `watch` has seen the plan being made, and `search` is `sys.path` before that."""
+def launch(plan: RunPlan, command: list[str], watch: Watch, original_sys_path: list[str]) -> str:
+    """Run the plan into its results folder, and return the summary to print. Failed runs raise `ZobenchError`.
+
+    `watch` has seen the plan being made, and `original_sys_path` is `sys.path` before that.
+    """
     if (plan.out / DEPLOYMENT).exists():
         raise InputError(f"{plan.out} belongs to `zobench ask`. Set another out.")
     is_open = False
@@ -63,11 +71,11 @@ def launch(plan: RunPlan, command: list[str], watch: Watch, search: list[str]) -
             if folder.has_earlier_release:
                 from zobench.compat.results import adopt
 
-                adopt(folder, _settings(plan))
+                adopt(folder, _all_settings(plan))
             revisions = Revisions(folder, watch, workers, plan.max_time)
-            plan = revisions.settle(plan, _settings(plan))
-            settings = _settings(plan)
-            recorder = CommandRecorder(folder, revisions, command, settings, search)
+            plan = revisions.settle(plan, _all_settings(plan))
+            settings = _all_settings(plan)
+            recorder = CommandRecorder(folder, revisions, command, settings, original_sys_path)
             record_command(folder, command, yaml_text(plan.config), settings, **recorder.record)
             is_open = True
             runner = Runner(plan, settings, folder, workers, recorder)

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,8 +17,18 @@ from zobench.store.optimum import without_regret
 from zobench.store.outcome import STOPPED, Outcome, found_cells
 
 
+def _check_metric_names(names: Iterable[str]) -> None:
+    for name in names:
+        if name in RESERVED or name == "obj_sampled" or "." in name or not name:
+            raise UserCodeError(
+                f"a metric cannot be called {name!r}, as results.csv uses such names. Rename it."
+            )
+
+
 @dataclass
 class Measurement:
+    """Evaluates the runs of a batch, with samples that their method never sees, and returns their outcomes."""
+
     problem: BaseProblem
     instances: Instances
     descent: Trajectory
@@ -29,19 +40,22 @@ class Measurement:
 
     @property
     def _sign(self) -> float:
+        """−1 if the user maximises, as everything inside zobench is minimised; or else 1."""
         return -1.0 if self.problem.maximize else 1.0
 
     def diverged_outcomes(self) -> list[Outcome]:
+        """Return the outcomes of only those runs that have diverged."""
         traces = self._traces()
         return [self._diverged(r, traces[r]) for r in np.flatnonzero(self.descent.diverged_at)]
 
     def stopped_outcomes(self) -> list[Outcome]:
-        """With the answer so far, which is not measured."""
+        """Return the outcomes of runs that `max_time` has stopped, each with its answer so far, unmeasured."""
         cells = STOPPED | {"samples": str(self.descent.run.spent)}
         answers = ({"x": json.dumps(x)} if self.traced else {} for x in self.descent.answer().tolist())
         return [Outcome(run_id, cells | answer) for run_id, answer in zip(self.run_ids, answers, strict=True)]
 
     def outcomes(self, more_figures: dict[str, Array]) -> list[Outcome]:
+        """Evaluate each finished run's answer, and return the outcomes. `more_figures` adds columns, each (R, 1)."""
         descent, instances = self.descent, self.instances
         if descent.diverged_at.all():
             return self.diverged_outcomes()
@@ -51,14 +65,10 @@ class Measurement:
         exact = instances.objective(output)
         objective = sampled.mean if exact is None else exact
         metrics = instances.metrics(output, objective)
-        for name in metrics:
-            if name in RESERVED or name == "obj_sampled" or "." in name or not name:
-                raise UserCodeError(
-                    f"a metric cannot be called {name!r}, as results.csv uses such names. Rename it."
-                )
+        _check_metric_names(metrics)
         error = sampled.standard_error if exact is None else np.zeros(exact.shape)
         figures = {
-            "obj": self._sign * objective + 0.0,
+            "obj": self._sign * objective + 0.0,  # adding 0.0 turns −0.0 into 0.0
             "obj_se": error,
             "obj_sampled": self._sign * sampled.mean,
         }
@@ -81,23 +91,27 @@ class Measurement:
                 continue
             cells = {name: repr(values[r]) for name, values in columns.items() if not math.isnan(values[r])}
             cells |= found_cells(findings) | {"status": "ok", "samples": str(descent.run.spent)}
-            cells |= {"x": json.dumps(output[r, 0].tolist())} if self.traced else {}
+            if self.traced:
+                cells["x"] = json.dumps(output[r, 0].tolist())
             if failures:
                 said = f"{failures} of the {self.evaluation.samples} samples that measure the answer failed."
                 cells["message"] = f"{cells.get('message', '')} {said}".strip()
                 cells["status"] = "ok" if "obj" in cells else "error"
-            if self.traced and not self.problem.lockstep and float(cells.get("regret", 0)) < 0:
-                is_stated = "regret" in instances.trace_metrics(
-                    output, objective
-                )  # or a metric of the user's
-                cells = without_regret(cells) if is_stated else cells
+            # A negative regret shows that a simulator's stated optimum is wrong. A user's metric of that name stays.
+            is_refuted = self.traced and not self.problem.lockstep and float(cells.get("regret", 0)) < 0
+            if is_refuted and "regret" in instances.trace_metrics(output, objective):
+                cells = without_regret(cells)
             own = {name: values[r, 0].tolist() for name, values in details.items()}
-            own |= {"fit": findings["fit"]} if "fit" in findings else {}
+            if "fit" in findings:
+                own["fit"] = findings["fit"]
             outcomes.append(Outcome(run_id, cells, traces[r], json.dumps(own) if own else ""))
         return outcomes
 
     def _cumulative(self) -> dict[str, list[float]]:
-        """It comes last, so that the calls of a user's `objective` can change no other figure."""
+        """Return the column of cumulative regret or obj, by its name, or nothing if it cannot be worked out.
+
+        Call it last, so that the calls of a user's `objective` can change no other figure.
+        """
         tally, run = self.tally, self.descent.run
         try:
             if tally is None:
@@ -115,11 +129,15 @@ class Measurement:
         return {tally.name: np.where(np.isfinite(total), sign * total + 0.0, np.nan)[:, 0].tolist()}
 
     def _diverged(self, r: int, trace: str) -> Outcome:
+        """Return the outcome of run `r`, which has diverged."""
         cells = {"status": "diverged", "samples": str(self.descent.diverged_at[r] or self.descent.run.spent)}
         return Outcome(self.run_ids[r], cells | ({"x": "[]"} if self.traced else {}), trace)
 
     def _traces(self, final: tuple[Array, Array] | None = None) -> list[str]:
-        """`final` holds the outputs and their obj."""
+        """Evaluate the checkpoints, and return each run's trace as CSV text, up to where it diverged.
+
+        `final` holds the answers and their obj, which a last checkpoint at the same point takes over.
+        """
         if not self.traced:
             return [""] * len(self.seeds)
         checkpoints, instances = self.descent.trace(), self.instances
@@ -130,8 +148,9 @@ class Measurement:
                 instances, x, self.evaluation.checkpoint_samples, self.seeds, "checkpoints"
             ).mean
             if final:
-                ends_at_output = (x[:, -1] == final[0][:, 0]).all(axis=1)
-                objective[ends_at_output, -1] = final[1][ends_at_output, 0]
+                output, output_objective = final
+                ends_at_output = (x[:, -1] == output[:, 0]).all(axis=1)
+                objective[ends_at_output, -1] = output_objective[ends_at_output, 0]
         figures = {"obj": self._sign * objective + 0.0, **instances.trace_metrics(x, objective)}
         figures |= diagnostics_of(checkpoints)
         header = ",".join(["samples", "iteration", *figures])
@@ -140,6 +159,7 @@ class Measurement:
         traces = []
         for r, diverged_at in enumerate(self.descent.diverged_at):
             sound = np.searchsorted(samples, diverged_at) if diverged_at else len(samples)
-            cells = (map(repr, values[r].tolist()) for values in figures.values())
-            traces.append("\n".join([header, *map(",".join, zip(starts[:sound], *cells, strict=False)), ""]))
+            columns = [map(repr, values[r].tolist()) for values in figures.values()]
+            lines = [",".join(cells) for cells in zip(starts[:sound], *columns, strict=False)]
+            traces.append("\n".join([header, *lines, ""]))
         return traces

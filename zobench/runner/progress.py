@@ -12,35 +12,44 @@ from tqdm import tqdm
 
 from zobench.runner.batches import SECONDS_A_LONE_SAMPLE
 
-_NOTES = (
-    f"l{'[0-9a-f]' * 16}-*.progress"  # named after their logs, so that no file of the user's is taken for one
-)
+# The files in which simulators' runs say how far they are. They are named after their logs, so that no file of the
+# user's is taken for one.
+_PROGRESS_FILES = f"l{'[0-9a-f]' * 16}-*.progress"
 _LOOK_SECONDS = 0.25
 _FIRST_LINE_SECONDS, _MOST_SECONDS_A_LINE = 2, 60
 
 
 class Work(NamedTuple):
+    """An amount of work, as a number of samples and as time."""
+
     samples: int = 0
     cost: float = 0.0  # a guess, in seconds
 
     def plus(self, other: "Work", times: int = 1) -> "Work":
+        """Return this work with `times` times the other added."""
         return Work(self.samples + times * other.samples, self.cost + times * other.cost)
 
 
 class Progress:
-    """The share that is done and the time left go by cost, as one sample may cost a thousand times another."""
+    """Shows how far a command is, from a thread of its own, within a `with` block.
 
-    def __init__(self, notes: Path) -> None:
-        """`notes` is the folder in which the runs of a user's simulator say how far they are."""
+    The share that is done and the time left go by cost, as one sample may cost a thousand times another.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        """Start with no work. `folder` is where the runs of a user's simulator write how far they are."""
         tqdm.monitor_interval = 0
         self._bar = tqdm(total=1, bar_format="|{bar}| {desc}", leave=False, disable=not sys.stderr.isatty())
-        self._notes, self._finished, self._total = notes, Work(), Work()
+        self._folder, self._finished, self._total = folder, Work(), Work()
         self._marks = [(0.0, 0.0)] * 2  # a time and the cost done by then; the later one is twice as late
         self._next_line: float = _FIRST_LINE_SECONDS
-        self._is_over, self._thread = threading.Event(), threading.Thread(target=self._keep_up, daemon=True)
+        self._is_over, self._thread = (
+            threading.Event(),
+            threading.Thread(target=self._show_until_over, daemon=True),
+        )
 
     def __enter__(self) -> Self:
-        self._forget()
+        self._remove_progress_files()
         self._thread.start()
         return self
 
@@ -48,31 +57,35 @@ class Progress:
         self._is_over.set()
         self._thread.join()
         self._bar.close()
-        self._forget()
+        self._remove_progress_files()
 
-    def _forget(self) -> None:
-        for file in self._notes.glob(_NOTES):
+    def _remove_progress_files(self) -> None:
+        for file in self._folder.glob(_PROGRESS_FILES):
             file.unlink(missing_ok=True)
 
     def expect(self, ahead: Work) -> None:
-        """All that is still to do. What an earlier command did says nothing of the time left."""
+        """Set all the work that is still to do. Runs that an earlier command made do not count."""
         self._total = self._finished.plus(ahead)
 
     def add(self, work: Work) -> None:
+        """Count this work as finished."""
         self._finished = self._finished.plus(work)
 
     def write(self, line: str) -> None:
+        """Print a line without breaking the bar."""
         self._bar.write(line, file=sys.stderr)
 
-    def _keep_up(self) -> None:
+    def _show_until_over(self) -> None:
         started = time.monotonic()
         while not self._is_over.wait(_LOOK_SECONDS):
             self.show(time.monotonic() - started)
 
     def show(self, elapsed: float) -> None:
-        if not (total := self._total).cost:
+        """Update the bar, or print a line if one is due. `elapsed` is in seconds."""
+        total = self._total
+        if not total.cost:
             return
-        calls, estimate = self._under_way()
+        calls, estimate = self._read_progress_files()
         done = self._finished.plus(Work(1, SECONDS_A_LONE_SAMPLE), calls)
         share = min(1.0, done.cost / total.cost)
         parts = [f"{share:.0%}", f"{min(done.samples, total.samples):,} of {total.samples:,} samples"]
@@ -90,16 +103,19 @@ class Progress:
                 self.write(", ".join(parts))
 
     def _pace(self, elapsed: float, done: float) -> float:
-        """Over the last half or more of the time so far. The start is slowed by imports, or sped by a log."""
+        """Return the cost that gets done in a second, measured over the last half or more of the time so far.
+
+        The start is left out, as it is slowed by imports, or sped up by a log.
+        """
         if elapsed >= 2 * self._marks[1][0]:
             self._marks = [self._marks[1], (elapsed, done)]
         then, done_then = self._marks[0]
         return max(0.0, done - done_then) / (elapsed - then)
 
-    def _under_way(self) -> tuple[int, float]:
-        """The calls of the runs that have not ended, and the estimate of the one that is furthest."""
+    def _read_progress_files(self) -> tuple[int, float]:
+        """Return the calls made by the simulators' unfinished runs, and the estimate of the one that is furthest."""
         notes = []
-        for file in self._notes.glob(_NOTES):
+        for file in self._folder.glob(_PROGRESS_FILES):
             with contextlib.suppress(OSError, ValueError):
                 calls, estimate = map(float, file.read_text().split())
                 notes.append((int(calls), estimate))

@@ -1,7 +1,7 @@
-"""Carrying out a plan: the tuning trials and untuned runs, then the final runs of what tuning chose."""
+"""Running a plan: first the tuning trials and the untuned runs, then the final runs of what tuning chose."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -13,7 +13,7 @@ from zobench.core.ranking import Score, score_runs
 from zobench.core.words import counted
 from zobench.provenance.engine import source_digest
 from zobench.provenance.recording import CommandRecorder
-from zobench.runner.batches import SECONDS_A_LONE_SAMPLE, bundles, make_batches, seconds
+from zobench.runner.batches import SECONDS_A_LONE_SAMPLE, estimate_seconds, make_batches, make_bundles
 from zobench.runner.crash import Crash
 from zobench.runner.execute import Batch, execute_all
 from zobench.runner.progress import Progress, Work
@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     from zobench.study.dispatch import Dispatch
 
 _ERRORS_SHOWN = 5
-Job = tuple[Setting, Sequence[int]]  # with its seeds
+Job = tuple[Setting, Sequence[int]]  # a setting, and the seeds to run it with
+SimulatorRun = tuple[Setting, int]  # a setting whose samples cost something, and one seed
 _NOT_FINITE = re.compile(r" returned -?(inf|nan) at x = |\] with (Overflow|FloatingPoint)Error")
 
 
@@ -36,21 +37,24 @@ def _has_overflowed(row: Row) -> bool:
     return (row["phase"], row["status"]) == ("tune", "error") and bool(_NOT_FINITE.search(row["message"]))
 
 
-def _planned(jobs: Sequence[Job], workers: int) -> tuple[list[Batch], list[tuple[Setting, int]]]:
-    """The batches of the built-in problems, and the runs whose samples cost something."""
+def _split_jobs(jobs: Sequence[Job], workers: int) -> tuple[list[Batch], list[SimulatorRun]]:
+    """Return the batches of the built-in problems' runs, and the runs of users' simulators, which go one by one."""
     runnable = [(setting, seeds) for setting, seeds in jobs if seeds and not setting.skip]
+    built_in = [(setting, seeds) for setting, seeds in runnable if setting.problem.lockstep]
     paid = [(setting, seed) for setting, seeds in runnable if not setting.problem.lockstep for seed in seeds]
-    return make_batches([job for job in runnable if job[0].problem.lockstep], workers), paid
+    return make_batches(built_in, workers), paid
 
 
-def _work(batches: Sequence[Batch], paid: Sequence[tuple[Setting, int]] = ()) -> Work:
-    """What progress counts. A simulator's calls are its cost, whatever they are for."""
+def _work(batches: Sequence[Batch], paid: Sequence[SimulatorRun] = ()) -> Work:
+    """Return the work in these runs, for the progress bar. A simulator's calls for evaluation count too."""
     calls = sum(each.budget + each.evaluation.cost(each.phase == "final") for each, _ in paid)
     samples = sum(batch.budget * len(batch.members) for batch in batches)
-    return Work(samples + calls, sum(map(seconds, batches)) + calls * SECONDS_A_LONE_SAMPLE)
+    return Work(samples + calls, sum(map(estimate_seconds, batches)) + calls * SECONDS_A_LONE_SAMPLE)
 
 
 class Runner:
+    """Makes the runs of a plan that a results folder lacks, and stores each as it ends."""
+
     def __init__(
         self,
         plan: RunPlan,
@@ -59,54 +63,67 @@ class Runner:
         workers: Workers,
         recorder: CommandRecorder,
     ) -> None:
-        """`settings` are all that the plan may run."""
-        self.recorder = recorder
-        self.plan, self._settings, self.folder, self.workers = plan, settings, folder, workers
-        self.finals: list[Setting] = []
-        self.reused = self.made = self.errors = self.postponed = 0
+        """Prepare to run the plan. `settings` are all that it may run, with the candidates for tuning."""
+        self.plan, self.folder, self.workers, self.recorder = plan, folder, workers, recorder
+        self._settings = settings
+        self.finals: list[Setting] = []  # the settings of the final runs, once tuning is over
+        self.reused = self.made = self.errors = 0  # counts of runs
+        self.postponed = 0  # the final runs that wait because a tuning trial has failed
 
     def run(self) -> None:
+        """Tune, and then make the final runs."""
         plan = self.plan
         with Progress(self.folder.logs) as progress:
             winners = iter([self._winner(group) for group in self._tune(progress)])
             chosen = [next(winners) if isinstance(entry, TuningGroup) else entry for entry in plan.entries]
             self.postponed = chosen.count(None) * len(plan.seeds)
             self.finals = [setting for setting in chosen if setting is not None]
-            self._complete([(each, plan.seeds) for each in self.finals if each.tuned], progress, Work())
+            tuned = [(setting, plan.seeds) for setting in self.finals if setting.tuned]
+            self._run_missing(tuned, progress, later=Work())
 
     def _tune(self, progress: Progress) -> list[TuningGroup]:
         """Make the tuning trials, round after round, and return the groups with all their candidates.
 
         The runs that need no tuning go with the first round.
         """
-        plan, groups = self.plan, [each.first_round() for each in self.plan.tuning_groups]
-        jobs: list[Job] = [(setting, each.seeds) for each in groups for setting in each.candidates]
-        jobs += [(setting, plan.seeds) for setting in plan.untuned]
-        unfinished = list(range(len(groups)))
+        groups = [group.first_round() for group in self.plan.tuning_groups]
+        jobs: list[Job] = [(setting, group.seeds) for group in groups for setting in group.candidates]
+        jobs += [(setting, self.plan.seeds) for setting in self.plan.untuned]
+        searching = list(range(len(groups)))  # the indices of the groups that may add candidates
         while jobs:
-            self._complete(jobs, progress, self._work_after_this_round(groups, unfinished))
-            jobs, searching, unfinished = [], unfinished, []
+            self._run_missing(jobs, progress, later=self._work_after_this_round(groups, searching))
+            jobs, still_searching = [], []
             for i in searching:
-                self._settle_overflows(group := groups[i], progress)
+                group = groups[i]
+                self._resolve_overflows(group, progress)
                 if best := self._best(group):
                     groups[i] = group.next_round(best)
-                if added := groups[i].candidates[len(group.candidates) :]:
+                added = groups[i].candidates[len(group.candidates) :]
+                if added:
                     jobs += [(setting, group.seeds) for setting in added]
-                    unfinished.append(i)
+                    still_searching.append(i)
+            searching = still_searching
         return groups
 
-    def _work_after_this_round(self, groups: list[TuningGroup], unfinished: list[int]) -> Work:
-        """The final runs of the groups, and the trials that the unfinished ones are likely to add."""
-        jobs: list[Job] = [(replace(each.candidates[0], phase="final"), self.plan.seeds) for each in groups]
-        for group in (groups[i] for i in unfinished):
-            jobs += [(group.candidates[0], group.seeds)] * (group.expected_count - len(group.candidates))
-        return _work(*_planned(jobs, 1))
+    def _work_after_this_round(self, groups: list[TuningGroup], searching: list[int]) -> Work:
+        """Estimate the work in the groups' final runs, and in the trials that those still `searching` will add."""
+        jobs: list[Job] = [(replace(group.candidates[0], phase="final"), self.plan.seeds) for group in groups]
+        for i in searching:
+            group = groups[i]
+            untried = group.expected_count - len(group.candidates)
+            jobs += [(group.candidates[0], group.seeds) for _ in range(untried)]
+        return _work(*_split_jobs(jobs, workers=1))
 
     def rows(self, setting: Setting, seeds: Sequence[int]) -> list[Row]:
+        """Return the stored rows of the setting's runs with these seeds."""
         return [self.folder.rows[setting.run_id(seed)] for seed in seeds]
 
-    def _settle_overflows(self, group: TuningGroup, progress: Progress) -> None:
-        """Such trials have diverged if another candidate is sound. If none is, the fault may be in the user's code."""
+    def _resolve_overflows(self, group: TuningGroup, progress: Progress) -> None:
+        """Store the trials that met a sample that was not finite as diverged, or else show them as errors.
+
+        They have diverged if some candidate's trials all went well. If none did, the fault may be in the user's
+        code.
+        """
         trials = [self.rows(setting, group.seeds) for setting in group.candidates]
         lost = [row for rows in trials for row in rows if _has_overflowed(row)]
         if lost and any(all(row["status"] == "ok" for row in rows) for rows in trials):
@@ -136,7 +153,7 @@ class Runner:
         return min(trials, key=rank)
 
     def _winner(self, group: TuningGroup) -> Setting | None:
-        """The best candidate as a setting for final runs, which says what its tuning cost."""
+        """Return the best candidate as a setting for final runs, or None while a trial has failed."""
         if (best := self._best(group)) is None:
             return None
         trials = [(each, row) for each in group.candidates for row in self.rows(each, group.seeds)]
@@ -144,57 +161,73 @@ class Runner:
         spent = sum(int(row.get("samples") or each.budget) for each, row in trials)
         return replace(best, phase="final", tuning_samples=spent, tuning_protocol=group.protocol)
 
-    def _complete(self, jobs: list[Job], progress: Progress, later: Work) -> None:
-        self.folder.expect(
-            [(setting.columns, [setting.run_id(seed) for seed in seeds]) for setting, seeds in jobs]
-        )
-        self.folder.keep_published({runs_key(s.columns): s.published for s, _ in jobs if s.phase == "final"})
-        missing = [(s, [seed for seed in seeds if not self.folder.has(s.run_id(seed))]) for s, seeds in jobs]
-        owners = {setting.run_id(seed): (setting, seed) for setting, seeds in missing for seed in seeds}
-        self.reused += sum(len(seeds) - len(due) for (_, seeds), (_, due) in zip(jobs, missing, strict=True))
-        batches, paid = _planned(missing, self.workers.count if owners else 1)
-        batched = _work(batches)
-        progress.expect(batched.plus(_work([], paid)).plus(later))
+    def _run_missing(self, jobs: list[Job], progress: Progress, later: Work) -> None:
+        """Make and store those runs of the jobs that the folder lacks. `later` is the work that will follow."""
+        self.folder.expect([(setting.columns, list(map(setting.run_id, seeds))) for setting, seeds in jobs])
+        finals = [setting for setting, _ in jobs if setting.phase == "final"]
+        self.folder.keep_published({runs_key(setting.columns): setting.published for setting in finals})
 
-        def record(outcomes: list[Outcome]) -> None:
-            self.recorder.before_storing(len(outcomes))
-            rows = []
-            for run_id, cells, *_ in outcomes:
-                setting, seed = owners[run_id]
-                rows.append(setting.columns | cells | {"run_id": run_id, "seed": str(seed)})
-                if "message" in cells:
-                    rows[-1]["message"] = setting.mask_secrets(cells["message"])
-                if cells["status"] == "error" and not _has_overflowed(rows[-1]):
-                    self._show_error(rows[-1], progress)
-            self.folder.add(
-                rows, {name: text for outcome in outcomes for name, text in outcome.files.items()}
-            )
-            self.made += len(rows)
+        missing: list[Job] = []
+        for setting, seeds in jobs:
+            due = [seed for seed in seeds if not self.folder.has(setting.run_id(seed))]
+            self.reused += len(seeds) - len(due)
+            missing.append((setting, due))
+        runs = {setting.run_id(seed): (setting, seed) for setting, seeds in missing for seed in seeds}
+        batches, paid = _split_jobs(missing, self.workers.count if runs else 1)
+        progress.expect(_work(batches).plus(_work([], paid)).plus(later))
 
-        skipped = {"status": "skipped", "samples": "0"}
-        record([Outcome(key, skipped | {"message": s.skip}) for key, (s, _) in owners.items() if s.skip])
-        bundled = bundles([replace(batch, max_time=self.plan.max_time) for batch in batches])
-        tasks = [partial(execute_all, source_digest(), bundle) for bundle in bundled]
-        for i, outcomes in self.workers.map(tasks, batched.cost):
-            if isinstance(outcomes, Crash):
-                cells = {"status": "error", "message": outcomes.message}
-                outcomes = [Outcome(member.run_id, cells) for batch in bundled[i] for member in batch.members]
-            record(outcomes)
-            for batch in bundled[i]:
+        skipped = [
+            Outcome(run_id, {"status": "skipped", "samples": "0", "message": setting.skip})
+            for run_id, (setting, _) in runs.items()
+            if setting.skip
+        ]
+        self._store(skipped, runs, progress)
+        for bundle, outcomes in self._run_batches(batches):
+            self._store(outcomes, runs, progress)
+            for batch in bundle:
                 progress.add(_work([batch]))
         if paid:
             for outcome in self._dispatch.run(paid):
-                record([outcome])
-                progress.add(_work([], [owners[outcome.run_id]]))
+                self._store([outcome], runs, progress)
+                progress.add(_work([], [runs[outcome.run_id]]))
+
+    def _run_batches(self, batches: list[Batch]) -> Iterator[tuple[list[Batch], list[Outcome]]]:
+        """Hand the batches to the workers in make_bundles, and yield each bundle with its outcomes as it ends."""
+        bundled = make_bundles([replace(batch, max_time=self.plan.max_time) for batch in batches])
+        tasks = [partial(execute_all, source_digest(), bundle) for bundle in bundled]
+        for i, outcomes in self.workers.map(tasks, _work(batches).cost):
+            if isinstance(outcomes, Crash):
+                cells = {"status": "error", "message": outcomes.message}
+                outcomes = [Outcome(member.run_id, cells) for batch in bundled[i] for member in batch.members]
+            yield bundled[i], outcomes
+
+    def _store(
+        self, outcomes: list[Outcome], runs: dict[str, tuple[Setting, int]], progress: Progress
+    ) -> None:
+        """Write the outcomes' rows and files to the folder. `runs` has the setting and the seed of each run id."""
+        self.recorder.before_storing(len(outcomes))
+        rows = []
+        for outcome in outcomes:
+            setting, seed = runs[outcome.run_id]
+            row = setting.columns | outcome.cells | {"run_id": outcome.run_id, "seed": str(seed)}
+            if "message" in row:
+                row["message"] = setting.mask_secrets(row["message"])
+            if row["status"] == "error" and not _has_overflowed(row):
+                self._show_error(row, progress)
+            rows.append(row)
+        self.folder.add(rows, {name: text for outcome in outcomes for name, text in outcome.files.items()})
+        self.made += len(rows)
 
     @cached_property
     def _dispatch(self) -> "Dispatch":
+        """What hands out the runs of users' simulators. It is imported only if there are any."""
         from zobench.study.dispatch import Dispatch
 
         revisions = self.recorder.revisions
         return Dispatch(self.folder.logs, self.workers, revisions, self._settings, self.plan.max_time)
 
     def _show_error(self, row: Row, progress: Progress) -> None:
+        """Count a failed run, and print its message if it is among the first few."""
         self.errors += 1
         if self.errors <= _ERRORS_SHOWN:
             progress.write(f"error in {row['estimator']}, seed {row['seed']}: {row['message']}")

@@ -1,4 +1,4 @@
-"""The few lines that end a run."""
+"""The few lines of results that `zobench run` prints at its end."""
 
 import json
 import math
@@ -20,6 +20,7 @@ from zobench.store.labels import (
 )
 
 _SHOWN = 12  # cases, and settings of each case
+_MESSAGES_SHOWN = 3  # of each setting
 
 
 def _sound(rows: list[Row]) -> list[Row]:
@@ -31,11 +32,15 @@ def _rank(rows: list[Row], sign: int) -> Score:
     return score_runs([float(row["obj"]) if row["status"] == "ok" else math.nan for row in rows], sign)
 
 
+def _rounded(value: float) -> str:
+    """Return the value with four decimals, or with four digits if it is very small or very large."""
+    return f"{value:.4f}" if 0.01 <= abs(value) < 1e6 else f"{value:.4g}"
+
+
 def _result(rows: list[Row]) -> str:
+    """Return a setting's obj as mean ± sd, followed by the counts of any runs and samples that failed."""
     values = [float(row["obj"]) for row in _sound(rows)]
-    words = [
-        f"{fmean(values):{'.4f' if 0.01 <= abs(fmean(values)) < 1e6 else '.4g'}}" if values else "no result"
-    ]
+    words = [_rounded(fmean(values)) if values else "no result"]
     if len(values) > 1:
         words.append(f"± {stdev(values):.3g}")
     elif values and float(rows[0].get("obj_se", 0)):
@@ -48,19 +53,20 @@ def _result(rows: list[Row]) -> str:
 
 
 def _remarks(rows: list[Row], names: Sequence[str], sign: int) -> list[str]:
-    """The best run's solution, and what the runs say of themselves."""
+    """Return lines with the best run's x, if its coordinates have `names`, and with the runs' messages."""
     lines = []
     if names and runs_with_answer(rows):
         best = min(runs_with_answer(rows), key=lambda row: sign * float(row.get("obj", 0)))
         which = f"x of seed {best['seed']}" if best["status"] == "ok" else f"x so far, of seed {best['seed']}"
         lines.append(f"{which}: {by_name(names, json.loads(best['x']))}")
-    lines += commonest_messages(_sound(rows), len(rows), 3)
+    lines += commonest_messages(_sound(rows), len(rows), _MESSAGES_SHOWN)
     if earlier := next((row["continued_from"] for row in rows if "continued_from" in row), None):
         lines.append(f"It went on from the samples of the run with budget={earlier}.")
     return lines
 
 
 def summary(runner: Runner) -> str:
+    """Return the text that ranks the settings of each case, and then counts the runs."""
     cases = grouped(runner.finals, lambda setting: setting.case_id)
     titles = case_labels([settings[0].columns for settings in cases.values()])
     seeds, lines = runner.plan.seeds, []
@@ -76,16 +82,20 @@ def summary(runner: Runner) -> str:
         )
         for place, (label, rows) in enumerate(runs[:_SHOWN]):
             lines.append(f"  {label:{width}}  {_result(rows)}")
-            lines += [f"    {line}" for line in _remarks(rows, () if place else problem.coordinates, sign)]
+            names = problem.coordinates if place == 0 else ()  # only the best setting shows its x
+            lines += [f"    {line}" for line in _remarks(rows, names, sign)]
         if len(runs) > _SHOWN:
             lines.append(f"  … and {len(runs) - _SHOWN:,} more settings")
     if len(cases) > _SHOWN:
         lines.append(f"… and {len(cases) - _SHOWN:,} more cases")
+    return "\n".join([*lines, *_run_counts(runner)])
+
+
+def _run_counts(runner: Runner) -> list[str]:
+    """Return the lines that count the command's runs by status, and say how many were new."""
     statuses = Counter(runner.folder.rows[run_id]["status"] for run_id in runner.folder.expected)
     counts = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
-    lines.append(
-        f"{counted(statuses.total(), 'run')} ({counts}); {runner.made:,} new, {runner.reused:,} reused."
-    )
+    lines = [f"{counted(statuses.total(), 'run')} ({counts}); {runner.made:,} new, {runner.reused:,} reused."]
     if any(group.search == "adaptive" for group in runner.plan.tuning_groups):
         trials = sum(runner.folder.rows[run_id]["phase"] == "tune" for run_id in runner.folder.expected)
         lines.append(f"{trials:,} of them were tuning trials, which try steps that are too large on purpose.")
@@ -94,4 +104,4 @@ def summary(runner: Runner) -> str:
             f"max_time stopped {statuses['stopped']:,} of them. With the same command a simulator's runs go on, and a "
             "built-in problem's start over."
         )
-    return "\n".join(lines)
+    return lines

@@ -22,13 +22,22 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _WORTH_STARTING_SECONDS = 2.0
+_MOST_WORKERS = 4096
 LARGE_CLUSTER = 64  # the workers to have tasks ready for, as they may join later
 # Each thread feeds one process. They outlive a command, so that a script with several starts them once.
 _pools: dict[tuple[int, Path], ThreadPoolExecutor] = {}
 
 
 class Workers:
-    _mapper: Callable[..., Iterable[Any]] | None = None
+    """Runs tasks in parallel where that pays. A task is a function without arguments.
+
+    Processes are started, and a cluster is joined, only when they are needed. Leaving a `with` block stops the
+    work.
+    """
+
+    _mapper: Callable[..., Iterable[Any]] | None = (
+        None  # a user's function like `map`, which then runs all tasks
+    )
 
     def __init__(
         self,
@@ -46,12 +55,15 @@ class Workers:
 
     @classmethod
     def from_argument(cls, workers: Any) -> "Workers":
-        """From a function like `map`, or a count. Inside `joblib.parallel_config`, its backend does the work."""
+        """Return the workers for `minimize(workers=…)`, which is a count or a function like `map`.
+
+        Inside `joblib.parallel_config`, its backend does the work.
+        """
         pool = cls()
         if callable(workers):
             pool._mapper = workers
         elif workers is not None:
-            pool._n_jobs = checks.integer("workers", workers, least=-4096, most=4096)
+            pool._n_jobs = checks.integer("workers", workers, least=-_MOST_WORKERS, most=_MOST_WORKERS)
         if pool._n_jobs == 0:
             raise InputError("workers must not be 0. Give their number, or -1 for all cores.")
         if pool._n_jobs != 1:
@@ -72,10 +84,12 @@ class Workers:
 
     @property
     def is_parallel(self) -> bool:
+        """True if several tasks can run at once."""
         return bool(self._mapper) or self.count > 1
 
     @property
     def count(self) -> int:
+        """The number of workers. On a cluster, the first look at it connects to the scheduler."""
         if self.is_remote:
             from zobench.runner.cluster import Cluster
 
@@ -90,36 +104,46 @@ class Workers:
     def map(
         self, tasks: Sequence[Callable[[], T]], seconds: float = 0.0, *, may_crash: bool = False
     ) -> Generator[tuple[int, T | Crash], None, None]:
-        """Each task's index and result, as it ends. Several threads may call it at once.
+        """Run the tasks, and yield the index and the result of each as it ends. Several threads may call it at once.
 
-        `seconds` is a guess at all the work that lies ahead. `may_crash` is for a user's code.
-        A task that appends to a file names it in its attribute `log`.
+        `seconds` is a guess at all the work, which tells whether processes are worth starting. `may_crash` is for a
+        user's code, which goes to the workers however quick it is. A task that appends to a file names it in its
+        attribute `log`.
         """
         if self._mapper:
-            for i, answer in self._mapper(_numbered, list(enumerate(map(self._watched, tasks)))):
-                yield i, self._taken_in(answer)
+            for i, answer in self._mapper(_run_numbered, list(enumerate(map(self._watched, tasks)))):
+                yield i, self._unwrap(answer)
             return
         is_worth_it = may_crash or (len(tasks) > 1 and (_pools or seconds > _WORTH_STARTING_SECONDS))
-        if not tasks or not (self.is_remote or self._is_one_process or (is_worth_it and self.count > 1)):
-            for i, task in enumerate(tasks):
-                answer = task()
-                if self.watch:
-                    self.watch.check()
-                yield i, answer
+        if tasks and (self.is_remote or self._is_one_process or (is_worth_it and self.count > 1)):
+            yield from self._map_on_workers(tasks, may_crash)
             return
-        waiting, pending = enumerate(tasks), dict[Future[Any], int]()
-        while pending := pending | {
-            self._submit(task, may_crash): i
-            for i, task in islice(waiting, max(0, self._places(may_crash) - len(pending)))
-        }:
-            done = wait(pending, 1, FIRST_COMPLETED).done
+        for i, task in enumerate(tasks):
+            answer = task()
+            if self.watch:
+                self.watch.check()
+            yield i, answer
+
+    def _map_on_workers(
+        self, tasks: Sequence[Callable[[], T]], may_crash: bool
+    ) -> Iterator[tuple[int, T | Crash]]:
+        """Keep the workers supplied with tasks, and yield the index and the result of each as it ends."""
+        waiting = enumerate(tasks)
+        pending: dict[Future[Any], int] = {}
+        while True:
+            room = max(0, self._places(may_crash) - len(pending))
+            for i, task in islice(waiting, room):
+                pending[self._submit(task, may_crash)] = i
+            if not pending:
+                return
+            done = wait(pending, timeout=1, return_when=FIRST_COMPLETED).done
             if self._is_stopped:
                 raise ZobenchError("the command was stopped.")
             if not done and self._cluster:
                 self._cluster.check()
             for future in done:
                 answer = self._cluster.result(future) if self._cluster else future.result()
-                yield pending.pop(future), self._taken_in(answer)
+                yield pending.pop(future), self._unwrap(answer)
 
     def _places(self, may_crash: bool) -> int:
         """Return how many tasks may be on their way. A long one must not queue behind another as workers join."""
@@ -128,6 +152,7 @@ class Workers:
         return self.count if may_crash else max(2 * self.count, LARGE_CLUSTER)
 
     def _watched(self, task: Callable[[], Any]) -> Callable[[], Any]:
+        """Return the task wrapped so that it also reports the files that it uses, if there is a watch."""
         return partial(self._runner(), task)
 
     def _runner(self) -> Callable[[Callable[[], Any]], Any]:
@@ -135,14 +160,16 @@ class Workers:
         watch = self.watch
         return partial(watched, watch.id, watch.folder, watch.is_command) if watch else operator.call
 
-    def _taken_in(self, answer: Any) -> Any:
+    def _unwrap(self, answer: Any) -> Any:
+        """Return a watched task's own result, and tell the watch of the files that it has used."""
         if not self.watch or isinstance(answer, Crash):
             return answer
-        self.watch.take_in(answer[1])
-        return answer[0]
+        result, used = answer
+        self.watch.take_in(used)
+        return result
 
     def samples(self, tasks: Sequence[Callable[[], "Samples"]]) -> Iterator[tuple[int, "Samples"]]:
-        """A sample whose process ends has failed."""
+        """Run tasks that call a simulator, and yield the index and the samples of each. A crash is a failed sample."""
         from zobench.simulators.calling import Failure
         from zobench.simulators.simulator import Samples
 
@@ -154,19 +181,22 @@ class Workers:
         except ZobenchError:
             raise
         except Exception as error:
+            first_line = str(error).strip().partition("\n")[0]
             raise UserCodeError(
-                f"a worker failed ({type(error).__name__}: {str(error).strip().partition(chr(10))[0]}) It must be "
+                f"a worker failed ({type(error).__name__}: {first_line}) It must be "
                 "possible to pickle the simulator and its draws. Otherwise use one worker."
             ) from error
 
     def _submit(self, task: Callable[[], T], may_crash: bool) -> Future[Any]:
+        """Hand one task to the cluster or to a local process."""
         if self._is_stopped:
             raise ZobenchError("the command was stopped.")
         if self._cluster:
             return self._cluster.submit(self._runner(), task, may_crash)
         from zobench.runner.isolation import run_isolated
 
-        if (key := (self.count, Path.cwd())) not in _pools:
+        key = (self.count, Path.cwd())
+        if key not in _pools:
             _stop_pools()
             _pools[key] = ThreadPoolExecutor(self.count)
         return _pools[key].submit(run_isolated, self._watched(task))
@@ -184,11 +214,14 @@ class Workers:
             self._cluster.close()
 
 
-def _numbered(entry: tuple[int, Callable[[], T]]) -> tuple[int, T]:
-    return entry[0], entry[1]()
+def _run_numbered(entry: tuple[int, Callable[[], T]]) -> tuple[int, T]:
+    """Run a task, and return its index with its result, as a user's `map` need not keep the order."""
+    index, task = entry
+    return index, task()
 
 
 def _through_joblib(count: int, function: Callable[[Any], T], entries: list[Any]) -> Iterable[T]:
+    """Map the function over the entries on joblib's active backend, and yield the results in any order."""
     from joblib import Parallel
 
     # A task takes no arguments, because Dask would scatter those, and lose them with a worker.
@@ -197,6 +230,7 @@ def _through_joblib(count: int, function: Callable[[Any], T], entries: list[Any]
 
 
 def _stop_pools() -> None:
+    """Cancel the local tasks, and kill their processes."""
     from zobench.runner.isolation import kill_all
 
     while _pools:
