@@ -45,6 +45,13 @@ class InputError(ZobenchError, ValueError):
 class UserCodeError(ZobenchError):
     """The user's own function or class failed."""
 
+    is_overflow = False  # True if it gave inf or NaN, or its arithmetic overflowed
+
+
+def is_overflow(error: BaseException | None) -> bool:
+    """True for the error of a simulator whose sample was not finite, as after a step that was far too large."""
+    return isinstance(error, UserCodeError) and error.is_overflow
+
 
 def unknown(kind: str, name: object, valid: Iterable[str], see: str = "") -> InputError:
     """Return the error for a misspelt name, which suggests the nearest valid ones.

@@ -1,6 +1,5 @@
 """Running a plan: first the tuning trials and the untuned runs, then the final runs of what tuning chose."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -29,12 +28,6 @@ if TYPE_CHECKING:
 _ERRORS_SHOWN = 5
 Job = tuple[Setting, Sequence[int]]  # a setting, and the seeds to run it with
 SimulatorRun = tuple[Setting, int]  # a setting whose samples cost something, and one seed
-_NOT_FINITE = re.compile(r" returned -?(inf|nan) at x = |\] with (Overflow|FloatingPoint)Error")
-
-
-def _has_overflowed(row: Row) -> bool:
-    """Whether it is a tuning trial that ended at a sample that was not finite."""
-    return (row["phase"], row["status"]) == ("tune", "error") and bool(_NOT_FINITE.search(row["message"]))
 
 
 def _split_jobs(jobs: Sequence[Job], workers: int) -> tuple[list[Batch], list[SimulatorRun]]:
@@ -69,6 +62,7 @@ class Runner:
         self.finals: list[Setting] = []  # the settings of the final runs, once tuning is over
         self.reused = self.made = self.errors = 0  # counts of runs
         self.postponed = 0  # the final runs that wait because a tuning trial has failed
+        self._overflowed: set[str] = set()  # the ids of the trials that ended at a sample that was not finite
 
     def run(self) -> None:
         """Tune, and then make the final runs."""
@@ -125,7 +119,8 @@ class Runner:
         code.
         """
         trials = [self.rows(setting, group.seeds) for setting in group.candidates]
-        lost = [row for rows in trials for row in rows if _has_overflowed(row)]
+        errors = [row for rows in trials for row in rows if row["status"] == "error"]
+        lost = [row for row in errors if row["run_id"] in self._overflowed]
         if lost and any(all(row["status"] == "ok" for row in rows) for rows in trials):
             self.folder.add([row | {"status": "diverged"} for row in lost], {})
             progress.write(
@@ -212,7 +207,9 @@ class Runner:
             row = setting.columns | outcome.cells | {"run_id": outcome.run_id, "seed": str(seed)}
             if "message" in row:
                 row["message"] = setting.mask_secrets(row["message"])
-            if row["status"] == "error" and not _has_overflowed(row):
+            if outcome.has_overflowed and setting.phase == "tune":
+                self._overflowed.add(outcome.run_id)  # `_resolve_overflows` tells whether that is an error
+            elif row["status"] == "error":
                 self._show_error(row, progress)
             rows.append(row)
         self.folder.add(rows, {name: text for outcome in outcomes for name, text in outcome.files.items()})

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.errors import USER_FAULTS, InputError, UserCodeError, describe
+from zobench.errors import USER_FAULTS, InputError, UserCodeError, describe, is_overflow
 
 Args = dict[str, Any] | tuple[Any, ...]
 
@@ -144,6 +144,7 @@ def failure_for_exception(function: Any, x: Array, error: BaseException) -> Fail
     kind = OutOfTime if isinstance(error, OutOfTime) else Failure
     failure = kind(f"{name} failed at x = {_format_point(x)} with {cause}", seconds)
     failure.__cause__ = error
+    failure.is_overflow = isinstance(error, OverflowError | FloatingPointError) or is_overflow(error)
     return failure
 
 
@@ -153,9 +154,11 @@ def error_for_answer(
     """Return the error that says that the function returned `what` at x, and not finite numbers."""
     name, _, place = _origin(function)
     cure = "; if it is defined only in a box, set bounds" if kind is Failure else ""
-    return kind(
+    error = kind(
         f"{name}{place} returned {what} at x = {_format_point(x)}. It must return finite numbers{cure}."
     )
+    error.is_overflow = what in ("inf", "-inf", "nan")
+    return error
 
 
 def as_numbers(function: Any, x: Array, answer: Any, shape: tuple[int, ...]) -> Array:

@@ -15,6 +15,7 @@ class Outcome(NamedTuple):
     cells: Row  # of its row in results.csv, and "x" for solutions.csv
     trace: str = ""  # CSV
     details: str = ""  # JSON
+    has_overflowed: bool = False  # True if it ended in an error because a sample was not finite
 
     @property
     def files(self) -> dict[str, str]:

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from zobench.errors import USER_FAULTS, ZobenchError
+from zobench.errors import USER_FAULTS, ZobenchError, is_overflow
 from zobench.provenance import watching
 from zobench.runner.execute import Batch, error_cells, prepare_worker
 from zobench.runner.measure import Measurement
@@ -67,7 +67,11 @@ class CostlyRun:
         except USER_FAULTS as error:
             if spread and type(error) is ZobenchError:  # the workers failed, not the run
                 raise
-            outcome = Outcome(member.run_id, error_cells(error) | self._so_far(simulation))
+            outcome = Outcome(
+                member.run_id,
+                error_cells(error) | self._so_far(simulation),
+                has_overflowed=is_overflow(error),
+            )
         if simulation and task.on_failure != "raise":
             outcome.cells["failed_samples"] = str(simulation.study.record.failures)
         if len(budgets) > 1:
@@ -92,6 +96,7 @@ class CostlyRun:
             ).outcomes({})
         if outcome.cells["status"] == "error":
             outcome.cells["message"] += f" The last: {instances.last_failure}"
+            return outcome._replace(has_overflowed=is_overflow(instances.last_failure))
         return outcome
 
     def _so_far(self, simulation: Simulation | None) -> dict[str, str]:

@@ -5,6 +5,7 @@ Its course follows from a snapshot and the record's later rows. That is how it g
 how a step is taken anew after a correction.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -149,7 +150,9 @@ class Study:
         is_withdrawn = is_failed & (self.record["status"][rows] != WAITING)
         if on_failure == "raise" and (is_failed & ~is_withdrawn).any():
             cause = cause or InputError("a sample has failed.")
-            raise type(cause)(f"{cause}\n{_ADVICE}") from cause.__cause__
+            error = copy.copy(cause)  # with its attributes, such as `is_overflow`
+            error.args = (f"{cause}\n{_ADVICE}",)
+            raise error from cause.__cause__
         failed = FORBIDDEN if on_failure == "avoid" else FAILED
         stays_lost = is_failed & (self.record["status"][rows] == FAILED)
         return np.select([stays_lost, is_withdrawn, is_failed], [FAILED, WITHDRAWN, failed], OK)
