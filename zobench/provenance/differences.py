@@ -9,7 +9,6 @@ from typing import Any
 
 from zobench.core.words import counted
 from zobench.provenance.engine import engine_digest
-from zobench.provenance.files import name_of
 from zobench.provenance.past_commands import PastCommand
 from zobench.store import manifest as manifests
 from zobench.store.columns import FOUND, Row, is_metric
@@ -35,16 +34,6 @@ def other_versions(manifest: dict[str, Any], commands: list[PastCommand]) -> Ite
         "These versions differ:" if differing else "zobench, Python and the packages have the same versions."
     )
     yield from differing
-
-
-def changed_inputs(command: PastCommand, now: dict[str, str], has_moved_paths: bool) -> list[str]:
-    """The files and installed code whose checksums are not those of the manifest, where that can be told."""
-    # The first two releases made checksums of code in other ways, and a moved path changes the code that holds it.
-    only_data = command.versions.get("zobench") in ("0.1.0", "0.2.0") or has_moved_paths
-    changed = {name for name, then in command.checksums.items() if now.get(name, then) != then}
-    if has_moved_paths:  # any kept text may hold one
-        changed = {name for name in changed if name_of(name) not in command.kept.files}
-    return sorted(name for name in changed if not (only_data and (":" in name or name.endswith(".py"))))
 
 
 def compare_runs(rows: list[Row], out: Path, folder: Path, project: Path) -> bool:

@@ -17,7 +17,7 @@ from zobench.config.setting import digest
 from zobench.errors import InputError, ZobenchError, unknown
 from zobench.provenance import files
 from zobench.provenance import kept as limits
-from zobench.provenance.differences import changed_inputs, compare_runs, other_versions
+from zobench.provenance.differences import compare_runs, other_versions
 from zobench.provenance.past_commands import PastCommand, commands_in
 from zobench.provenance.rerun_tree import RerunTree
 from zobench.provenance.watching import CONFINEMENT
@@ -25,7 +25,6 @@ from zobench.runner.environment import users_environment
 from zobench.store.columns import Row
 from zobench.store.files import read_log, write_text, writing
 from zobench.store.folder import DEPLOYMENT
-from zobench.store.manifest import read_manifest
 from zobench.store.reading import open_folder
 
 _PROJECT = "project"  # in the new folder: where the kept files are laid out
@@ -86,11 +85,9 @@ def main(arguments: Sequence[str]) -> int:
         finally:
             # Its files must not stand in for the next command's, and those without a copy are not to be handed on.
             tree.clear(folder / limits.KEPT if number == max(trees) else None)
-        checksums = (read_manifest(out) or {}).get("data_checksums", {})
         if status and command.ended != "errors":
             failed.append(number)
-        elif changed := changed_inputs(command, checksums, bool(tree.moved_paths)):
-            print(f"These differ from what the command had then: {', '.join(changed)}.")
+
     print()
     is_same = compare_runs(rows, out, folder, top)
     if failed:

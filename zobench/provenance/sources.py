@@ -78,8 +78,5 @@ def locate(key: str, reference: object, folders: Sequence[Path] = (Path(),)) -> 
     if not sources:
         return Code(module, name, checksum=checksum)
     dependencies = loading.dependencies(sources)
-    return Code(module, name, sources, joint_checksum(checksum, dependencies), dependencies)
-
-
-def joint_checksum(checksum: str, dependencies: dict[str, str]) -> str:
-    return hashlib.sha256(repr([checksum, sorted(dependencies.items())]).encode()).hexdigest()
+    joint = hashlib.sha256(repr([checksum, sorted(dependencies.items())]).encode()).hexdigest()
+    return Code(module, name, sources, joint, dependencies)
