@@ -120,7 +120,7 @@ def _scope(problem: Custom) -> Scope:
 def check_simulator(log: SampleLog, problem: Custom, seed: int, watch: Watch) -> None:
     """Refuse a checkpoint whose samples the simulator would no longer give."""
     stored = log.inputs.get(_REVISION, {})
-    if edited := files.edited(stored):
+    if edited := files.edited_names(stored):
         raise _refusal(log, f"another {edited[0]}")
     is_other_code = log.code not in ("", _code_checksum(problem.function))
     count = SAMPLES_IN_DOUBT if is_other_code else USUAL_SAMPLES
@@ -128,7 +128,7 @@ def check_simulator(log: SampleLog, problem: Custom, seed: int, watch: Watch) ->
     verdict = replay() if replay else None
     if verdict is ReplayResult.CHANGED or (verdict is ReplayResult.UNREPEATABLE and is_other_code):
         raise _refusal(log, "another function, or with other values in what the function reads")
-    if changed := files.disagreeing(stored, watch.inputs(_scope(problem))):
+    if changed := files.changed_or_gone(stored, watch.inputs(_scope(problem))):
         raise _refusal(log, f"another {changed[0]}")
     if verdict is ReplayResult.UNREPEATABLE:
         said = (

@@ -20,7 +20,7 @@ from zobench.compat.arguments import former_settings, refuse_unmoved
 from zobench.config.setting import Setting, digest
 from zobench.core.evaluation import Evaluation, affordable_evaluation
 from zobench.errors import InputError
-from zobench.provenance.imports import beside
+from zobench.provenance.imports import modules_beside
 from zobench.provenance.sources import Code
 from zobench.simulators import Custom
 from zobench.store.files import write_text, writing
@@ -201,7 +201,7 @@ class _Release:
         sources, is_first = code.sources, self.number == V0_1
         if re.search(r"\.py[:.][\w.]+$", reference):
             first = sources[0]._replace(module="main" if is_first else "__main__")
-            sources = beside(first, Path(first.file).parent) if is_first else (first, *sources[1:])
+            sources = modules_beside(first, Path(first.file).parent) if is_first else (first, *sources[1:])
         texts = [(s.module, s.text if is_first else _dumped_ast(s.text, self.python)) for s in sources]
         return hashlib.sha256(repr(texts).encode()).hexdigest()
 

@@ -16,12 +16,14 @@ from zobench.store.labels import MAIN_KEYS, grouped
 from zobench.store.reading import number
 from zobench.store.rows import read_rows
 
+# The columns that tell one run from another, beside those with a dot in their name.
 _NAMING = ("phase", "problem", "week", "estimator", "optimizer", *MAIN_KEYS, "seed", "budget", "steps")
 _ROUNDING = 1e-9  # relative; another processor, or a spreadsheet, changes the last digits
 _SHOWN = 5  # runs
 
 
 def other_versions(manifest: dict[str, Any], commands: list[PastCommand]) -> Iterator[str]:
+    """Yield the lines that compare today's zobench, Python, packages and platform with those of the commands."""
     recorded = [(name, then) for command in commands for name, then in command.versions.items()]
     today = manifests.environment({name for name, _ in recorded} - {"zobench", "python"})
     found = {(name, then): today["versions"].get(name, "not installed") for name, then in recorded}
@@ -41,8 +43,10 @@ def compare_runs(rows: list[Row], out: Path, folder: Path, project: Path) -> boo
 
     Runs are matched by their settings, as their ids also cover versions and paths.
     """
-    old, new = ([row for row in own if not row.get("superseded")] for own in (rows, read_rows(out).values()))
+    old = [row for row in rows if not row.get("superseded")]
+    new = [row for row in read_rows(out).values() if not row.get("superseded")]
     shared = sorted({name for row in old for name in row} & {name for row in new for name in row})
+    # A column that holds a path into the rerun's folder cannot match. Nor can one whose long cell may hide such a path.
     moved = {name for row in new for name, cell in row.items() if project.as_posix() in cell or "… (" in cell}
     keys = [n for n in shared if (n in _NAMING or "." in n) and not n.startswith(FOUND) and n not in moved]
     figures = [*filter(is_metric, shared), "samples"]
@@ -79,7 +83,7 @@ def compare_runs(rows: list[Row], out: Path, folder: Path, project: Path) -> boo
 
 
 def _value(cell: str) -> Any:
-    """So that 1 and 1.0 are one setting."""
+    """Return a cell in a form in which 1 and 1.0 are equal."""
     try:
         return repr(json.loads(cell, parse_int=float))
     except ValueError:
@@ -87,4 +91,5 @@ def _value(cell: str) -> Any:
 
 
 def _result(row: Row) -> str:
+    """Return a run's obj for a message, or its status if it has none."""
     return f"obj {number(row, 'obj'):.10g}" if row["status"] == "ok" else row["status"]

@@ -1,4 +1,4 @@
-"""The identity of the code that makes results."""
+"""Hashes of zobench's own source, the *engine*, so that a change to it reuses no stale run."""
 
 import ast
 import hashlib
@@ -20,7 +20,7 @@ _LOOP = "zobench.runner.execute"
 
 
 def normalized_ast(source: str) -> str:
-    """Python source without its comments, docstrings and layout, none of which change a result.
+    """Return the syntax tree of Python source as text, without comments, docstrings and layout.
 
     It is the same under every Python, which `ast.dump` and `ast.unparse` are not.
     """
@@ -46,12 +46,14 @@ def _is_docstring(node: object) -> bool:
 
 
 def _word(entry: object) -> str:
-    """A node is spelt out when its turn comes. What `repr` escapes depends on the version of Unicode."""
-    return "*" if isinstance(entry, ast.AST) else hex(entry) if type(entry) is int else ascii(entry)
+    """Return the text for one entry of a node's field. A child node is `*`, and is spelt out when its turn comes."""
+    if isinstance(entry, ast.AST):
+        return "*"
+    return hex(entry) if type(entry) is int else ascii(entry)  # `repr` would depend on Unicode's version
 
 
 def _joined(parts: list[ast.expr]) -> list[ast.expr]:
-    """An f-string's parts, with its text in whole pieces. Pythons cut it in different places."""
+    """Return an f-string's parts with adjacent pieces of text joined, as Pythons cut it in different places."""
     joined: list[ast.expr] = []
     for is_text, group in groupby(parts, lambda part: isinstance(part, ast.Constant)):
         if not is_text:
@@ -67,7 +69,7 @@ def _digest(texts: list[str]) -> str:
 
 @cache
 def _sources() -> dict[str, str]:
-    """By the name of each module."""
+    """Return the source of each module of the engine, by its name."""
     files = [file for folder in _LAYERS for file in sorted((_PACKAGE / folder).rglob("*.py"))]
     names = (".".join(file.relative_to(_PACKAGE.parent).with_suffix("").parts) for file in files)
     return {
@@ -77,7 +79,7 @@ def _sources() -> dict[str, str]:
 
 
 def _imports(node: ast.AST) -> Iterator[str]:
-    """What it imports as it runs, inside functions too."""
+    """Yield the names that this code imports when it runs, inside functions too."""
     if isinstance(node, ast.ImportFrom):
         yield from (f"{node.module}{inner}" for alias in node.names for inner in ("", f".{alias.name}"))
     elif isinstance(node, ast.Import):
@@ -89,15 +91,20 @@ def _imports(node: ast.AST) -> Iterator[str]:
 
 @cache
 def _imported_by(module: str) -> set[str]:
+    """Return the engine's modules that this one imports directly."""
     return set(_imports(ast.parse(_sources()[module]))) & _sources().keys()
 
 
 def layer(module: str) -> int:
+    """Return the layer of a module of the engine, from 0 for the paper's methods to 3 for users' simulators."""
     return _LAYERS.get(module.split(".")[1], 0)
 
 
 def modules_used(roots: Roots) -> list[str]:
-    """The loop, the roots and all that they import, but for the layers above the highest root's."""
+    """Return the modules that a run depends on: the loop, the roots, and all that they import.
+
+    Imports from a layer above the highest root's are left out, as such a run never reaches them.
+    """
     sources = _sources()
     roots = roots or tuple(name for name in sources if not name.startswith("zobench.runner"))
     highest, used = max(map(layer, roots)), [name for name in {_LOOP, *roots} if name in sources]
@@ -108,7 +115,7 @@ def modules_used(roots: Roots) -> list[str]:
 
 @cache
 def engine_digest(roots: Roots) -> str:
-    """Of the source that a run's numbers depend on, so that no change to it can reuse a stale run."""
+    """Return a hash of the source that runs from these roots depend on, without comments and layout."""
 
     def derived() -> bytes:
         return _digest([*roots, *map(_normalized_module, modules_used(roots))])[:12].encode()
@@ -119,10 +126,11 @@ def engine_digest(roots: Roots) -> str:
 
 @cache
 def _normalized_module(module: str) -> str:
+    """Return the `normalized_ast` of one of the engine's modules."""
     return normalized_ast(_sources()[module])
 
 
 @cache
 def source_digest() -> str:
-    """Of all such source to the letter, which is quicker. A worker's must be that of the command."""
+    """Return a hash of the engine's exact source. It is quick, and tells whether a worker has the same."""
     return _digest([*_sources(), *_sources().values()])

@@ -8,6 +8,7 @@ import sysconfig
 from functools import cache, lru_cache
 from pathlib import Path
 from stat import S_ISREG
+from typing import NamedTuple
 
 from zobench.config.folders import BUILT_IN
 from zobench.provenance.engine import normalized_ast
@@ -19,20 +20,26 @@ OUTPUT = "output"  # the code writes it, so it is no input
 MIXED = "mixed"  # samples were taken with two versions of it, so no version matches
 CODE = "code:"  # starts the checksum of a file that was run
 
-Stamp = tuple[int, int, int]  # inode, size, and the time of the last change in nanoseconds
+
+class Stamp(NamedTuple):
+    """What the file system says of a file, which changes whenever the file does."""
+
+    inode: int
+    size: int
+    changed_ns: int
 
 
 def stamp(path: str | Path) -> Stamp | None:
-    """Return what changes whenever the file does, or None if it is no regular file."""
+    """Return the file's stamp, or None if there is no regular file at this path."""
     try:
         status = os.stat(path)  # noqa: PTH116, as it may run for every sample
     except (OSError, ValueError):
         return None
-    return (status.st_ino, status.st_size, status.st_ctime_ns) if S_ISREG(status.st_mode) else None
+    return Stamp(status.st_ino, status.st_size, status.st_ctime_ns) if S_ISREG(status.st_mode) else None
 
 
 def checksum(path: str | Path, is_code: bool = False) -> str:
-    """Return the checksum of a file. The comments and the layout of Python code do not count."""
+    """Return the checksum of a file, or `ABSENT`. With `is_code`, Python's comments and layout do not count."""
     try:
         return _checksum(Path(path), is_code, version) if (version := stamp(path)) else ABSENT
     except OSError:
@@ -41,15 +48,16 @@ def checksum(path: str | Path, is_code: bool = False) -> str:
 
 @lru_cache(4096)
 def _checksum(path: Path, is_code: bool, version: Stamp) -> str:
+    """Read a file and return its checksum. `version` only makes the cache miss after an edit."""
     if is_code and path.suffix == ".py":
         digest = hashlib.sha256(normalized_ast(path.read_text("utf-8-sig", "replace")).encode())
     else:
         with path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256")
-    return CODE * is_code + digest.hexdigest()[:16]
+    return (CODE if is_code else "") + digest.hexdigest()[:16]
 
 
-def edited(stored: Checksums) -> list[str]:
+def edited_names(stored: Checksums) -> list[str]:
     """Return the names of the inputs that are there, but not as they were."""
     now = {
         name: checksum(path_of(name), then.startswith(CODE))
@@ -74,7 +82,7 @@ def merge(known: Checksums, new: Checksums) -> list[str]:
     return disputed
 
 
-def disagreeing(stored: Checksums, used: Checksums) -> list[str]:
+def changed_or_gone(stored: Checksums, used: Checksums) -> list[str]:
     """Return the stored inputs that the code now finds changed, or that are gone.
 
     A file is not gone if the code finds it elsewhere: the project has moved, or the file is on a cluster's workers.
@@ -90,9 +98,10 @@ def disagreeing(stored: Checksums, used: Checksums) -> list[str]:
 
 
 def name_of(path: str | Path, folder: str | Path = os.curdir) -> str:
-    """Return the path from the working `folder`, which holds when the project moves and hides where it was.
+    """Return a file's name in a manifest, which is its path from the working `folder` where possible.
 
-    A file that shares no more than the root or the home folder with it does not move along, and is named from there.
+    Such a name holds when the project moves, and hides where it was. A file that shares no more than the root or
+    the home folder with the project does not move along, and is named from there.
     """
     full, home = Path(folder, path).absolute(), Path.home()
     if os.pardir in full.parts:  # it may follow a link

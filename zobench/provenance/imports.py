@@ -16,22 +16,26 @@ from zobench.store.text import read_python_source
 
 
 class Source(NamedTuple):
+    """The name, the path and the text of one of the user's modules."""
+
     module: str
     file: str
     text: str
 
     @property
     def is_current(self) -> bool:
-        """A package without an `__init__.py` has no file and no text."""
+        """True if the file still has this text. A package without an `__init__.py` has no file and no text."""
         file = Path(self.file)
         return self.text == (read_source(self.module, file).text if file.is_file() else "")
 
 
 def read_source(module: str, file: Path) -> Source:
+    """Read a file as the source of this module."""
     return Source(module, str(file), read_python_source(file))
 
 
 def find_source(module: str, root: Path) -> Source | None:
+    """Return the source of a module under the folder `root`, or None if it is not there."""
     stem = root.joinpath(*module.split("."))
     for file in (stem / "__init__.py", stem.with_name(f"{stem.name}.py")):
         if file.is_file():
@@ -39,11 +43,11 @@ def find_source(module: str, root: Path) -> Source | None:
     return None
 
 
-def beside(first: Source, root: Path) -> tuple[Source, ...]:
-    """This module and those under `root` that its import statements name, directly or not."""
+def modules_beside(first: Source, root: Path) -> tuple[Source, ...]:
+    """Return this module and those under `root` that its import statements name, directly or not."""
     found, queue = {first.module: first}, [first]
     for source in queue:
-        for module in with_packages(imported(source)):
+        for module in _with_packages(imported_names(source)):
             if module not in found and (local := find_source(module, root)):
                 found[module] = local
                 queue.append(local)
@@ -52,12 +56,17 @@ def beside(first: Source, root: Path) -> tuple[Source, ...]:
     return tuple(found.values())
 
 
-def elsewhere(sources: Sequence[Source], loaded: Sequence[Source]) -> list[Source]:
-    """The user's other modules that these use, directly or not. `loaded` are those that ran as the first was loaded."""
+def modules_elsewhere(sources: Sequence[Source], loaded: Sequence[Source]) -> list[Source]:
+    """Return the user's other modules that these sources use, directly or not.
+
+    `loaded` are the modules that ran when the first source was loaded.
+    """
     found = {source.module: source for source in [*sources, *loaded]}
     queue, roots = list(found.values()), [Path(entry) for entry in sys.path]
     for source in queue:
-        for module in with_packages([*imported(source), *_given_to_importlib(source), *_held(source)]):
+        for module in _with_packages(
+            [*imported_names(source), *_given_to_importlib(source), *_modules_of_globals(source)]
+        ):
             if module not in found and (reached := users_source(module, roots)):
                 found[module] = reached
                 queue.append(reached)
@@ -65,7 +74,7 @@ def elsewhere(sources: Sequence[Source], loaded: Sequence[Source]) -> list[Sourc
 
 
 def sources_in(files: Iterable[str]) -> list[Source]:
-    """Of those files that ran, by `import`, importlib or runpy, the user's."""
+    """Return the sources of those files that are the user's, among files that `import`, importlib or runpy ran."""
     names = {_globals(name).get("__file__"): name for name in list(sys.modules)}
     found = [
         users_source(names[file], []) if file in names else read_source(Path(file).name, Path(file))
@@ -76,18 +85,19 @@ def sources_in(files: Iterable[str]) -> list[Source]:
 
 
 @cache
-def nodes(text: str) -> list[ast.AST]:
+def _nodes(text: str) -> list[ast.AST]:
+    """Return all nodes of the text's syntax tree, or none if it is not valid Python."""
     try:
         return list(ast.walk(ast.parse(text)))
     except (SyntaxError, ValueError):  # reported when it is loaded
         return []
 
 
-def imported(source: Source) -> Iterator[str]:
-    """Every name in an import statement that may be a module."""
+def imported_names(source: Source) -> Iterator[str]:
+    """Yield the module's own name, and every name in its import statements that may be a module."""
     yield source.module
     parents = source.module.split(".") + (["__init__"] if source.file.endswith("__init__.py") else [])
-    for node in nodes(source.text):
+    for node in _nodes(source.text):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -95,15 +105,16 @@ def imported(source: Source) -> Iterator[str]:
             yield from (".".join([*base, alias.name]) for alias in node.names)
 
 
-def with_packages(names: Iterable[str]) -> Iterator[str]:
+def _with_packages(names: Iterable[str]) -> Iterator[str]:
+    """Yield each name and its packages, as `a.b` and `a`, except for zobench and the standard library."""
     for parts in (name.split(".") for name in names):
         if parts[0] != "zobench" and parts[0] not in sys.stdlib_module_names:
             yield from (".".join(parts[:length]) for length in range(len(parts), 0, -1))
 
 
 def _given_to_importlib(source: Source) -> Iterator[str]:
-    """`import_module("plant")` is an import statement in other words."""
-    for node in nodes(source.text):
+    """Yield the names that the module spells out in calls such as `import_module("plant")`."""
+    for node in _nodes(source.text):
         match node:
             case ast.Call(
                 func=ast.Name(id=called) | ast.Attribute(attr=called), args=[ast.Constant(str(name)), *_]
@@ -112,8 +123,8 @@ def _given_to_importlib(source: Source) -> Iterator[str]:
                     yield name
 
 
-def _held(source: Source) -> Iterator[str]:
-    """The modules of its globals. One that the process had loaded before does not run again."""
+def _modules_of_globals(source: Source) -> Iterator[str]:
+    """Yield the modules that this one's globals come from. One that was loaded before does not run again."""
     for value in list(_globals(source.module).values()):
         if issubclass(type(value), ModuleType):
             yield value.__name__
@@ -122,11 +133,12 @@ def _held(source: Source) -> Iterator[str]:
 
 
 def _globals(module: str) -> dict[str, Any]:
+    """Return the globals of a loaded module, or nothing if it is not loaded."""
     return getattr(sys.modules.get(module), "__dict__", {})
 
 
 def users_source(module: str, roots: Sequence[Path]) -> Source | None:
-    """None for what is installed."""
+    """Return the source of a module of the user's, or None if it is installed or cannot be found."""
     if loaded := _globals(module).get("__file__"):
         depth = module.count(".") + (Path(loaded).stem == "__init__")
         roots = [*Path(loaded).parents[depth : depth + 1], *roots]  # its folder may have left the path again

@@ -12,8 +12,8 @@ from zobench.problems import published
 from zobench.provenance import files
 from zobench.provenance import kept as limits
 from zobench.provenance.files import ABSENT, CODE, OUTPUT, Checksums, name_of, path_of
-from zobench.provenance.imports import Source, imported
-from zobench.provenance.kept import FULL_PATH, KEPT, Kept, copy_file, real_part, text_of
+from zobench.provenance.imports import Source, imported_names
+from zobench.provenance.kept import FULL_PATH, KEPT, Kept, copy_file, expand_match, real_part, text_of
 from zobench.provenance.revisions import named_texts
 from zobench.provenance.watching import Watch
 from zobench.store.manifest import versions
@@ -22,7 +22,8 @@ _PUBLISHED = {file.sha256[:16] for file in published.FILES}  # the paper's data 
 _SHOWN = 8  # names
 
 
-def _some(names: list[str]) -> str:
+def _list_some(names: list[str]) -> str:
+    """Return the first few names for a message, and how many more there are."""
     return ", ".join(names[:_SHOWN]) + (f" and {len(names) - _SHOWN:,} more" if len(names) > _SHOWN else "")
 
 
@@ -33,12 +34,14 @@ def _is_hidden(name: str) -> bool:
 
 
 class Keeper:
-    """Keeps one command's files. A file stays as it was when the command first met it."""
+    """Copies one command's files into kept/, and lists them. A file stays as it was when the command first met it."""
 
-    def __init__(self, results: Path, command: list[str], settings: list[Setting], search: list[str]) -> None:
-        """`search` is `sys.path` before the user's code changed it."""
+    def __init__(
+        self, results: Path, command: list[str], settings: list[Setting], original_sys_path: list[str]
+    ) -> None:
+        """Start with no files. `original_sys_path` is `sys.path` before the user's code changed it."""
         self.kept, self.packages = Kept(), dict[str, str]()
-        self._results, self._search, self._bytes = results, search, 0
+        self._results, self._original_sys_path, self._bytes = results, original_sys_path, 0
         parts = {part: setting for setting in settings for part in setting.parts}
         texts = {
             (setting, text) for part, setting in parts.items() for text in named_texts(part, setting.problem)
@@ -51,7 +54,9 @@ class Keeper:
         self._texts = [word for word in command if "=" not in word or key_of(word) != "out"]
 
     def update(self, watch: Watch, used: Checksums) -> None:
-        """Take in the files that zobench has read, those that keys name, and those that the code has `used`."""
+        """List and copy what is new among the files that zobench has read, that keys name, and that the code has
+        `used`.
+        """
         kept, named = self.kept, set(map(path_of, self._named))
         noted = {path for path in map(Path, watch.noted) if files.checksum(path) not in _PUBLISHED}
         declared = {name_of(path) for path in noted | named if files.is_users_file(path)}
@@ -61,10 +66,13 @@ class Keeper:
         unknown = (declared | inputs).difference(kept.files, kept.outputs)
         new = {name for name in unknown if files.stamp(path_of(name))}
         copied = []
+        # The smallest go first, so that the limit on bytes leaves out as few as it can.
         for name in sorted(new, key=lambda name: (path_of(name).stat().st_size, name)):
             kept.files[name] = files.checksum(path_of(name))
-            kept.executable += [name] if os.access(path_of(name), os.X_OK) else []
-            kept.code += [name] if name in code or name in kept.executable or name.endswith(".py") else []
+            if os.access(path_of(name), os.X_OK):
+                kept.executable.append(name)
+            if name in code or name in kept.executable or name.endswith(".py"):
+                kept.code.append(name)
             if not (name in declared | code and self._may_copy(name)):
                 kept.uncopied.append(name)
             elif self._copy(name):
@@ -72,21 +80,24 @@ class Keeper:
         for names in (kept.executable, kept.code, kept.uncopied):
             names.sort()
         if copied:
-            print(f"Copied into {self._results / KEPT}: {_some(copied)}.", file=sys.stderr)
+            print(f"Copied into {self._results / KEPT}: {_list_some(copied)}.", file=sys.stderr)
         written = {path_of(name).parent for name in watch.written}
         self._note_folders([*named, *written, *(path.parent for path in named)])
         self._note_search(noted)
         self._note_working_folder()
 
-    def say_what_is_lacking(self) -> None:
+    def print_missing_copies(self) -> None:
+        """Print the inputs that a rerun needs, and of which the folder has no copy."""
         if lacking := sorted(set(self.kept.uncopied) - set(self.kept.outputs)):
             print(
-                f"{self._results} has no copy of {_some(lacking)}, which a rerun needs. It keeps what keys name and "
-                f"problem.depends_on lists, up to {limits.MOST_BYTES >> 20} MiB; a hidden file only if it is listed.",
+                f"{self._results} has no copy of {_list_some(lacking)}, which a rerun needs. "
+                f"It keeps what keys name and problem.depends_on lists, up to {limits.MOST_BYTES >> 20} MiB; "
+                "a hidden file only if it is listed.",
                 file=sys.stderr,
             )
 
     def _may_copy(self, name: str) -> bool:
+        """True if the file is within the limits, and is neither hidden (unless listed) nor the paper's data."""
         kept = self.kept
         has_room = self._bytes + path_of(name).stat().st_size <= limits.MOST_BYTES
         has_room &= len(kept.files) - len(kept.uncopied) <= limits.MOST_FILES
@@ -100,13 +111,14 @@ class Keeper:
         self._texts.append(text_of(file))
         if file.suffix == ".py":
             source = Source("__main__", name, self._texts[-1].lstrip("\ufeff"))
-            self.packages |= _versions_of(imported(source))
+            self.packages |= _versions_of(imported_names(source))
         is_new = files.checksum(copy) != self.kept.files[name]
         if is_new or copy.stat().st_mode != file.stat().st_mode:
             copy_file(file, copy)
         return is_new
 
     def _note_folders(self, paths: Iterable[Path]) -> None:
+        """List those of these paths that are folders, which a rerun must create even if they are empty."""
         found = {name_of(path) for path in set(paths) if os.path.isdir(path)}  # noqa: PTH112
         inner = {
             name for name in found if set(Path(name).parts) - {os.pardir} and not name.startswith(("/", "~"))
@@ -117,13 +129,14 @@ class Keeper:
         """Note the folders in which the kept programs and modules were found."""
         programs = {path_of(name).absolute().parent for name in self.kept.executable}
         modules = {path_of(name).resolve() for name in self.kept.code}
-        roots = [Path(entry).resolve() for entry in self._search]
+        roots = [Path(entry).resolve() for entry in self._original_sys_path]
         # The copy of a link has no siblings, and `pip install -e` can do without `sys.path`.
         roots += [path.resolve().parent for path in noted if path.resolve() != Path(os.path.abspath(path))]  # noqa: PTH100
         for name, module in list(sys.modules.items()):
             file = Path(getattr(module, "__dict__", {}).get("__file__") or "")
-            if file in modules and file.stem == "__init__" and name == file.parent.name:
-                roots += [] if str(file.parents[1]) in sys.path else [file.parents[1]]
+            is_package = file in modules and file.stem == "__init__" and name == file.parent.name
+            if is_package and str(file.parents[1]) not in sys.path:
+                roots.append(file.parents[1])
         found = {
             "PATH": [entry for entry in map(Path, os.get_exec_path()) if entry.absolute() in programs],
             "PYTHONPATH": [root for root in roots if any(file.is_relative_to(root) for file in modules)],
@@ -133,13 +146,16 @@ class Keeper:
         }
 
     def _note_working_folder(self) -> None:
-        """Its depth keeps every `..` inside a rerun's folder. Its whole path is noted only if a text gives it away."""
+        """Record the working folder's path, with `_` for each part that a rerun does not need.
+
+        Its depth keeps every `..` inside a rerun's folder. The whole path is recorded only if a text gives it away.
+        """
         kept, here, home = self.kept, Path.cwd().parts[1:], Path.home().as_posix()
         names = [*kept.files, *kept.folders, *kept.outputs]
         matches = [match for text in self._texts for match in FULL_PATH.finditer(text)]
         if any(match["home"] for match in matches) or any(name.startswith("~/") for name in names):
             kept.home = home
-        is_written_out = any(real_part(home * bool(match["home"]) + match["path"]) for match in matches)
+        is_written_out = any(real_part(expand_match(match, home)) for match in matches)
         climb = max((Path(name).parts.count(os.pardir) for name in names), default=0)
         shown = len(here) if is_written_out else climb
         kept.folder = "/".join(part if len(here) - i <= shown else "_" for i, part in enumerate(here)) or "."

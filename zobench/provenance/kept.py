@@ -34,6 +34,7 @@ class Kept:
     search: dict[str, list[str]] = field(default_factory=dict)  # what PATH and PYTHONPATH must hold
 
     def copy_of(self, name: str, results: Path) -> Path:
+        """Return where a results folder keeps its copy of this file."""
         return results / KEPT / self.files[name] / Path(name).name
 
 
@@ -54,6 +55,11 @@ def text_of(file: Path) -> str:
     """Return the text of a small file, which may hold paths; and nothing for a large or a binary one."""
     content = file.read_bytes() if file.stat().st_size <= _MOST_TEXT_BYTES else b""
     return "" if b"\0" in content else content.decode("utf-8", "surrogateescape")
+
+
+def expand_match(match: re.Match[str], home: str) -> str:
+    """Return the path that a match of `FULL_PATH` stands for, with `home` in place of `~` or `$HOME`."""
+    return home + match["path"] if match["home"] else match["path"]
 
 
 def real_part(text: str) -> Path | None:

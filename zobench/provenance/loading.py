@@ -23,7 +23,14 @@ import numpy as np
 
 from zobench.errors import USER_FAULTS, InputError, describe
 from zobench.provenance.engine import normalized_ast
-from zobench.provenance.imports import Source, beside, elsewhere, find_source, read_source, sources_in
+from zobench.provenance.imports import (
+    Source,
+    find_source,
+    modules_beside,
+    modules_elsewhere,
+    read_source,
+    sources_in,
+)
 from zobench.provenance.watching import Watch, install_audit_hook, note
 
 _IMPORT_SEED = 0
@@ -32,7 +39,7 @@ _LOADING = threading.local()
 
 @contextmanager
 def _fixed_draws() -> Iterator[None]:
-    """What a file draws from the global generators as it loads is then the same in every process."""
+    """Seed the global generators within a `with` block, so that a file draws the same in every process."""
     if getattr(_LOADING, "is_under_way", False):  # the file may have chosen a seed for what it imports
         yield
         return
@@ -49,10 +56,13 @@ def _fixed_draws() -> Iterator[None]:
 
 
 class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Lets `import` load the user's modules from their texts, so that no file has to be there."""
+
     def __init__(self) -> None:
         self.sources: dict[str, Source] = {}
 
     def offer(self, sources: Sequence[Source]) -> None:
+        """Make these sources importable. If any has changed, all of them are loaded anew."""
         if self not in sys.meta_path:
             sys.meta_path.insert(0, self)
         if any(self.sources.get(source.module, source) != source for source in sources):
@@ -83,7 +93,7 @@ _DEPENDENCIES: dict[tuple[Source, ...], list[Source]] = {}
 
 
 def load(module: str, sources: Sequence[Source]) -> ModuleType:
-    """From its sources, or without any as Python finds it."""
+    """Import a user's module from its sources and return it. Without sources, Python finds it as usual."""
     install_audit_hook()
     file = sources[0].file if sources else None
     if file:
@@ -98,7 +108,7 @@ def load(module: str, sources: Sequence[Source]) -> ModuleType:
 
 
 def find(key: str, where: str, folders: Sequence[Path]) -> tuple[str, tuple[Source, ...], str]:
-    """The name, the sources and the checksum of a file or a module. What is installed has no sources."""
+    """Return the module name, the sources and the checksum of a file or a module. An installed one has no sources."""
     if where.endswith(".py"):
         files = [folder / Path(where).expanduser() for folder in folders]
         file = next((file for file in files if file.is_file()), None)
@@ -106,7 +116,8 @@ def find(key: str, where: str, folders: Sequence[Path]) -> tuple[str, tuple[Sour
             raise InputError(f"{key}: there is no file {files[0].resolve()}. Check the path.")
         note(file)  # with the links that lead to it
         file = file.resolve()
-        first, *others = sources = beside(read_source("__main__", file), file.parent)
+        sources = modules_beside(read_source("__main__", file), file.parent)
+        first, *others = sources
         module = file.stem if _may_take_its_name(file) else f"_zobench_user_{checksum(sources)[:12]}"
         others = [source for source in others if source.module != module]
         return module, (first._replace(module=module), *others), checksum([first, *others])
@@ -114,7 +125,7 @@ def find(key: str, where: str, folders: Sequence[Path]) -> tuple[str, tuple[Sour
         if source := find_source(where, root.resolve()):
             if root.name in ("site-packages", "dist-packages"):
                 return where, (), _installed_checksum(root, where)
-            sources = beside(source, root.resolve())
+            sources = modules_beside(source, root.resolve())
             return where, sources, checksum(sources)
     try:
         spec = importlib.util.find_spec(where.partition(".")[0])
@@ -128,7 +139,10 @@ def find(key: str, where: str, folders: Sequence[Path]) -> tuple[str, tuple[Sour
 
 
 def dependencies(sources: tuple[Source, ...]) -> dict[str, str]:
-    """The checksums of the user's modules in other folders. It loads the code, as only that shows where they are."""
+    """Return the checksums of the user's modules in other folders that these sources use, by module.
+
+    It loads the code, as only that shows where they are.
+    """
     for known, used in list(_DEPENDENCIES.items()):
         if not all(source.is_current for source in used):  # edited since this process loaded them
             del _DEPENDENCIES[known]
@@ -138,15 +152,16 @@ def dependencies(sources: tuple[Source, ...]) -> dict[str, str]:
         with Watch() as watch:
             load(sources[0].module, sources)
         loaded = sources_in(watch.ran - {source.file for source in sources})
-        _DEPENDENCIES[sources] = elsewhere(sources, loaded)
+        _DEPENDENCIES[sources] = modules_elsewhere(sources, loaded)
     note(*(source.file for source in _DEPENDENCIES[sources]))
     return {source.module: checksum([source]) for source in _DEPENDENCIES[sources]}
 
 
 def _may_take_its_name(file: Path) -> bool:
-    """pickle and Numba's cache find a function by its module's name, so that should be the file's own.
+    """True if the file can be loaded as the module of its own name without hiding another module.
 
-    But a file called random.py must not stand in for the module that everything else means by it.
+    pickle and Numba's cache find a function by its module's name, so that should be the file's own. But a file
+    called random.py must not stand in for the module that everything else means by it.
     """
     if not file.stem.isidentifier() or file.stem in sys.stdlib_module_names or file.stem == "__main__":
         return False
@@ -160,11 +175,13 @@ def _may_take_its_name(file: Path) -> bool:
 
 
 def checksum(sources: Sequence[Source]) -> str:
+    """Return a hash of these modules' names and code, without comments and layout."""
     texts = [(source.module, normalized_ast(source.text)) for source in sources]
     return hashlib.sha256(repr(texts).encode()).hexdigest()
 
 
 def _installed_checksum(root: Path, module: str) -> str:
+    """Return a hash of all Python files of the installed package that has this module."""
     top = module.partition(".")[0]
     files = sorted([*root.glob(f"{top}.*"), *(root / top).rglob("*.py")])
     return hashlib.sha256(b"".join(file.read_bytes() for file in files if file.is_file())).hexdigest()

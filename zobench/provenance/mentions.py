@@ -1,4 +1,4 @@
-"""Signs that a simulator may have changed where no list sees it. They only decide how many samples are taken again.
+"""The variables and files that a simulator's code mentions. A change in them makes the replay take more samples.
 
 A relaxed limit changes just the samples that had met it, and two samples often miss those. But code that reads a
 variable or a file nearly always spells out its name, in whatever language it is written.

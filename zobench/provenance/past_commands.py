@@ -17,7 +17,7 @@ class PastCommand:
     """One command of a results folder, with its files and how it ended."""
 
     def __init__(self, record: dict[str, Any], later: list[dict[str, Any]]) -> None:
-        """From an entry of the history, and those that follow it."""
+        """Read an entry of the manifest's history, of any release. `later` are the entries that follow it."""
         if "kept" not in record:
             from zobench.compat.commands import upgrade_command
 
@@ -32,14 +32,14 @@ class PastCommand:
         self.words = list(map(str, record["command"]))
         self.versions: dict[str, str] = record.get("packages", {}) | record["versions"]
         self.checksums: dict[str, str] = dict(record["data_checksums"])
-        self.why_none_kept: str = record.get("why_none_kept", "")
+        self.why_none_kept: str = record.get("why_none_kept", "")  # for a release that kept no files
         self.ended = record.get("ended")  # `done`, `errors` if some runs failed, or None if it was stopped
         self.is_given_again = any(each["command"] == record["command"] for each in later)
         # It may have been stopped because it would never have ended.
         self.is_abandoned = not self.ended and (self.is_given_again or record.get("made") == 0)
 
     def may_have_made(self, row: Row) -> bool:
-        """Whether it had the run's code, data and estimator. Earlier releases tell only the code."""
+        """True if the command had the run's code, data and estimator. Earlier releases tell only the code."""
         code = json.loads(row.get("code", "{}"))
         if not code.items() <= self.checksums.items():
             return False
@@ -49,6 +49,7 @@ class PastCommand:
 
 
 def commands_in(manifest: dict[str, Any], folder: Path) -> list[PastCommand]:
+    """Return the commands in a results folder's manifest, the earliest first."""
     try:
         history = manifest["history"]
         return [PastCommand(record, history[i + 1 :]) for i, record in enumerate(history)]
@@ -59,7 +60,7 @@ def commands_in(manifest: dict[str, Any], folder: Path) -> list[PastCommand]:
 
 
 def outdated_notes(manifest: dict[str, Any], rows: list[Row], folder: Path) -> Iterator[str]:
-    """Sentences on the methods that an edit has taken out of the report, with the commands that bring them back."""
+    """Yield a sentence for each command whose runs an edit has taken out of the report, on how to renew them."""
     finals = [row for row in rows if row["phase"] == "final" and row["status"] not in UNFINISHED_RUNS]
     filled = {(row["case_id"], row["method_id"]) for row in rows if not row.get("superseded")}
     gone = {place: row for row in finals if (place := (row["case_id"], row["method_id"])) not in filled}
@@ -77,7 +78,7 @@ def outdated_notes(manifest: dict[str, Any], rows: list[Row], folder: Path) -> I
 
 
 def unfinished_note(manifest: dict[str, Any], folder: Path) -> str:
-    """A sentence on the latest command, if it was stopped or is still at work."""
+    """Return a sentence on the latest command if it was stopped or is still at work, or else ""."""
     with contextlib.suppress(InputError):  # a report does without
         for command in commands_in(manifest, folder)[-1:]:
             if not command.ended:

@@ -14,7 +14,10 @@ from zobench.store.manifest import FORMAT_VERSION
 
 
 class CommandRecorder:
-    """Create it before the command's record joins the history."""
+    """Keeps one command's entry in the manifest up to date, and has its files copied into kept/.
+
+    Create it before that entry joins the history, as it looks there for an earlier try of the same command.
+    """
 
     def __init__(
         self,
@@ -22,7 +25,7 @@ class CommandRecorder:
         revisions: Revisions,
         command: list[str],
         settings: list[Setting],
-        search: list[str],
+        original_sys_path: list[str],
     ) -> None:
         self.revisions, self._folder, self._keeper = revisions, folder, None
         self.has_errors = False
@@ -36,27 +39,32 @@ class CommandRecorder:
         if revisions.current or any(map(is_users_file, revisions.watch.noted)):
             from zobench.provenance.keeping import Keeper
 
-            self._keeper = Keeper(folder.path, command, settings, search)
+            self._keeper = Keeper(folder.path, command, settings, original_sys_path)
         revisions.update()
         self._keep()
         same = [each for each in folder.manifest.get("history", []) if each.get("command") == command]
         earlier = same[-1] if same else {}
         if "kept" in earlier and earlier["kept"].get("files") == self.record["kept"].get("files"):
             # The same command goes on. It may make no call, and so not show which folders it writes to.
-            self.record |= {key: earlier[key] for key in ("ended",) if key in earlier}
+            if "ended" in earlier:
+                self.record["ended"] = earlier["ended"]
             self._made_earlier = earlier.get("made", 1)  # not known of one that was killed
             if self._keeper:
                 self._keeper.kept.folders += earlier["kept"].get("folders", [])
                 self._keep()
 
     def _keep(self) -> None:
+        """Copy any new files, and list them in the record."""
         if self._keeper:
             self._keeper.update(self.revisions.watch, self.revisions.files)
             kept = {key: value for key, value in asdict(self._keeper.kept).items() if value}
             self.record |= {"packages": self._keeper.packages, "kept": kept}
 
     def before_storing(self, runs: int) -> None:
-        """Store the files that the user's code has used. Two versions of one raise `InputEditedError`."""
+        """Write the files that the code has used into the manifest, before the rows of so many runs are stored.
+
+        If it has met two versions of one file, this raises `InputEditedError`.
+        """
         if self.revisions.update():
             self._keep()
             self._folder.amend(self.record)
@@ -64,7 +72,7 @@ class CommandRecorder:
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
-        """Around the runs. It stores how the command ended."""
+        """Store how the command ended, when the `with` block around its runs does."""
         try:
             yield
         except BaseException:
@@ -74,9 +82,10 @@ class CommandRecorder:
         self.record["ended"] = "errors" if self.has_errors else "done"
         self._conclude()
         if self._keeper and self._made:
-            self._keeper.say_what_is_lacking()
+            self._keeper.print_missing_copies()
 
     def _conclude(self) -> None:
+        """Write the record for the last time."""
         self.revisions.conclude()
         self._keep()
         self._folder.amend(self.record | {"made": self._made_earlier + self._made})

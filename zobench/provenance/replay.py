@@ -21,14 +21,14 @@ from zobench.store.columns import Row
 from zobench.study.log import Call, SampleLog
 
 _ROUNDING = 1e-9  # relative; another processor changes the last digits
-USUAL_SAMPLES, SAMPLES_IN_DOUBT = 2, 10
+USUAL_SAMPLES, SAMPLES_IN_DOUBT = 2, 10  # to take again; the second number is for a sign of a change
 _TRIES = 2  # of a sample that differs
 # Counts can tie by chance, and an object with a calendar gives equal days. Neither must pass for a change.
 _TRIES_WHERE_TIES_ARE_LIKELY = 8
 
 
 class ReplayResult(Enum):
-    """Each value goes on from the simulator's name."""
+    """What a replay has shown. Each value is the rest of a sentence that starts with the simulator's name."""
 
     SAME = "gives the same sample again"
     CHANGED = "gives another value for a sample that it gave before"
@@ -60,29 +60,33 @@ class Replay:
             if (call.step == FREE or call.felt is not None or not problem.inertia)
             and not (problem.vectorized and call.is_converted)
         ]
-        if not (usable := [call for call in usable if call.step != FREE] or usable):
+        usable = [
+            call for call in usable if call.step != FREE
+        ] or usable  # the method's own calls, if there are any
+        if not usable:
             return None
         if not problem.vectorized:
             usable = [call.only(i) for call in usable for i in np.flatnonzero(np.isfinite(call.losses))]
         may_tie = _has_ties(calls) or problem.on_failure == "skip" or problem.may_have_state
-        return cls(
-            problem, seed, _most_telling(usable, count), _TRIES_WHERE_TIES_ARE_LIKELY if may_tie else _TRIES
-        )
+        tries = _TRIES_WHERE_TIES_ARE_LIKELY if may_tie else _TRIES
+        return cls(problem, seed, _most_telling(usable, count), tries)
 
     def __call__(self) -> ReplayResult:
+        """Take the samples again, and return the first result that is not `SAME`, if there is one."""
         watch, problem = watching.current(), self.problem
         watch.begin_run(self.named)
         instances = problem.instances([problem], [self.seed])
         instances.files, instances.longest_call = watch, self.max_time or math.inf
-        verdicts = (self._verdict_on(call, instances) for call in self.calls)
+        verdicts = (self._repeat_call(call, instances) for call in self.calls)
         return next((each for each in verdicts if each is not ReplayResult.SAME), ReplayResult.SAME)
 
-    def _verdict_on(self, call: Call, instances: Any) -> ReplayResult:
+    def _repeat_call(self, call: Call, instances: Any) -> ReplayResult:
+        """Repeat one call, and return the result. It is `CHANGED` only if all tries give the same new value."""
         answers: list[Array] = []
         for _ in range(self.tries):
             made = instances.call(call.points, call.points if call.felt is None else call.felt, call.keys[:1])
             if isinstance(made.failure, OutOfTime):
-                raise _failed(str(made.failure))
+                raise _replay_error(str(made.failure))
             losses = np.array(made.losses)
             if np.isnan(losses).all() and self.problem.on_failure != "avoid":
                 continue
@@ -92,7 +96,7 @@ class Replay:
                 return ReplayResult.UNREPEATABLE
             answers.append(losses)
         if len(answers) < _TRIES:
-            raise _failed(str(made.failure))
+            raise _replay_error(str(made.failure))
         return ReplayResult.CHANGED
 
 
@@ -103,12 +107,14 @@ def _most_telling(calls: list[Call], count: int) -> list[Call]:
     no seed repeats.
     """
     distances = [np.linalg.norm(call.points - calls[0].points[0], axis=1).max() for call in calls]
-    distances[middle := (len(calls) - 1) // 2] = -math.inf
+    middle = (len(calls) - 1) // 2
+    distances[middle] = -math.inf
     spread = np.linspace(0, len(calls) - 1, count - 2).astype(int).tolist()
     return [calls[i] for i in dict.fromkeys([middle, int(np.argmax(distances)), *spread])]
 
 
 def _agree(new: Array, old: Array) -> bool:
+    """True if the losses are equal, apart from rounding."""
     return bool(np.allclose(new, old, rtol=_ROUNDING, atol=0, equal_nan=True))
 
 
@@ -121,7 +127,8 @@ def _has_ties(calls: list[Call]) -> bool:
     return any(1 < len(set(losses)) < len(losses) for losses in at_point.values())
 
 
-def _failed(cause: str) -> UserCodeError:
+def _replay_error(cause: str) -> UserCodeError:
+    """Return the error for a simulator that fails during a replay."""
     return UserCodeError(
         f"the simulator fails at a sample that it gave before, so its stored samples cannot be checked: {cause}\n"
         "Mend it, or store the new version's runs elsewhere. To go on unchecked, set problem.verify=false "
@@ -138,18 +145,19 @@ def replay_logs(
     max_time: float | None,
     count: int,
 ) -> ReplayResult:
-    """Take `count` samples of the first log that has any, where the runs would be made. `rows` are their runs."""
+    """Replay `count` samples of the first log that has any, on the workers. `rows` are the logs' runs."""
     for path in logs:
         log = SampleLog(path)
         if log.is_outdated:
             from zobench.compat.logs import calls_at_answers
 
             log.calls = calls_at_answers(path, rows, problem.d)
-        if replay := Replay.from_log(cast(Custom, problem), int(path.stem.split("-")[1]), log, count):
+        _, seed, *_ = path.stem.split("-")
+        if replay := Replay.from_log(cast(Custom, problem), int(seed), log, count):
             ((_, verdict),) = workers.map(
                 [replace(replay, named=scope.named, max_time=max_time)], may_crash=True
             )
             if isinstance(verdict, Crash):
-                raise _failed(verdict.message)
+                raise _replay_error(verdict.message)
             return verdict
     return ReplayResult.NO_SAMPLE

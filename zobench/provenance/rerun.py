@@ -48,12 +48,12 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str]) -> int:
+    """Run `zobench rerun`, and return 0 if the figures come out the same, or else 1."""
     flags = _parser().parse_intermixed_args(arguments)
     folder, keys = flags.folder.expanduser(), {key_of(word): word.partition("=")[2] for word in flags.keys}
-    for key in keys.keys() - _KEYS:
-        raise unknown(
-            "key of a rerun:", key, _KEYS, "It takes out=NEW, n_jobs and parallel, and changes no setting."
-        )
+    if others := [key for key in keys if key not in _KEYS]:
+        hint = "It takes out=NEW, n_jobs and parallel, and changes no setting."
+        raise unknown("key of a rerun:", others[0], _KEYS, hint)
     if (folder / DEPLOYMENT).exists():
         raise InputError(
             f"{folder} belongs to `zobench ask`. What was observed in the world cannot be run again."
@@ -68,42 +68,52 @@ def main(arguments: Sequence[str]) -> int:
         raise InputError(f"{out} is there already, and is no rerun of {folder}. Set another out.")
 
     top = out.resolve() / _PROJECT
-    trees = _introduce(commands, rows, folder, top)
+    trees = _plan_trees(commands, rows, folder, top)
     print("\n".join(other_versions(manifest, commands)))
     if flags.dry_run:
         return 0
     with writing(out):
         top.mkdir(parents=True, exist_ok=True)
     write_text(out / _MARK, mark)
+    failed = _run_commands(commands, trees, keys, folder, out)
+
+    print()
+    is_same = compare_runs(rows, out, folder, top)
+    if failed:
+        reasons = dict.fromkeys(commands[number - 1].why_none_kept for number in failed)
+        said = f"command {', '.join(map(str, failed))} failed, as shown above."
+        unseen = (
+            f"If a file is missing, zobench never saw it opened: copy it to its place under {top} and give this rerun "
+            "again, and in future list it in problem.depends_on."
+        )
+        raise ZobenchError(" ".join([said, *filter(None, reasons), unseen]))
+    print(f"Next: zobench report {shlex.quote(str(out))}")
+    return 0 if is_same else 1
+
+
+def _run_commands(
+    commands: list[PastCommand], trees: dict[int, RerunTree], keys: dict[str, str], folder: Path, out: Path
+) -> list[int]:
+    """Run each command that has a tree, among its own files, and return the numbers of those that fail only now."""
     failed = []
     for number, tree in trees.items():
         command = commands[number - 1]
         print(f"\nCommand {number} of {len(commands)}:", flush=True)
         try:
             tree.fill()
-            status = _give(command, tree, keys, out.resolve())
+            status = _run_in_process(command, tree, keys, out.resolve())
         finally:
             # Its files must not stand in for the next command's, and those without a copy are not to be handed on.
-            tree.clear(folder / limits.KEPT if number == max(trees) else None)
+            tree.clear(spared=folder / limits.KEPT if number == max(trees) else None)
         if status and command.ended != "errors":
             failed.append(number)
-
-    print()
-    is_same = compare_runs(rows, out, folder, top)
-    if failed:
-        cures = dict.fromkeys(commands[number - 1].why_none_kept for number in failed)
-        said = f"command {', '.join(map(str, failed))} failed, as shown above."
-        unseen = (
-            f"If a file is missing, zobench never saw it opened: copy it to its place under {top} and give this rerun "
-            "again, and in future list it in problem.depends_on."
-        )
-        raise ZobenchError(" ".join([said, *filter(None, cures), unseen]))
-    print(f"Next: zobench report {shlex.quote(str(out))}")
-    return 0 if is_same else 1
+    return failed
 
 
-def _introduce(commands: list[PastCommand], rows: list[Row], folder: Path, top: Path) -> dict[int, RerunTree]:
-    """Say what each command runs, and return its tree by its number. Stop if any lacks an input."""
+def _plan_trees(
+    commands: list[PastCommand], rows: list[Row], folder: Path, top: Path
+) -> dict[int, RerunTree]:
+    """Print what each command runs, and return the trees of those to repeat, by number. Refuse missing inputs."""
     trees, lacking = {}, set[str]()
     for number, command in enumerate(commands, start=1):
         print(f"{number}. {shlex.join(command.words)}")
@@ -152,7 +162,7 @@ def _working_files(results: Path) -> dict[str, Path]:
         inner[:] = [name for name in inner if not name.startswith((".", "__pycache__"))]
         for file in (Path(folder, name) for name in names):
             if (version := files.stamp(file)) and os.access(file, os.R_OK):
-                found[file.as_posix()], size = file, size + version[1]
+                found[file.as_posix()], size = file, size + version.size
         if len(found) > limits.MOST_FILES or size > limits.MOST_BYTES:
             print(
                 f"   The working folder is too large to copy. Put the files that {results} needs into a new one."
@@ -168,7 +178,8 @@ def _description(command: PastCommand, sources: dict[str, Path], tree: RerunTree
     lines = [command.why_none_kept] if command.why_none_kept else code or ["code: none of yours"]
     configs = [name for name in names if name.lower().endswith((".yaml", ".yml"))]
     data = [name for name in names if name not in kept.code and name not in configs]
-    data[_SHOWN:] = [f"and {len(data) - _SHOWN:,} more"] * (len(data) > _SHOWN)
+    if len(data) > _SHOWN:
+        data[_SHOWN:] = [f"and {len(data) - _SHOWN:,} more"]
     lines += [f"{kind}: {', '.join(each)}" for kind, each in (("configs", configs), ("data", data)) if each]
     if tree.moved_paths:
         lines.append(f"These paths will lead to the copies: {', '.join(sorted(tree.moved_paths))}")
@@ -182,12 +193,14 @@ def _description(command: PastCommand, sources: dict[str, Path], tree: RerunTree
     return lines
 
 
-def _give(command: PastCommand, tree: RerunTree, keys: dict[str, str], out: Path) -> int:
-    """Give the command again, and return its exit status. It uses a cluster only if `keys` name one."""
+def _run_in_process(command: PastCommand, tree: RerunTree, keys: dict[str, str], out: Path) -> int:
+    """Run one command in a new process, and return its exit status. It uses a cluster only if `keys` name one."""
     keys = keys if "parallel" in keys else {"parallel.backend": "local"} | keys
     keys = keys | {"out": "'" + str(out).replace("'", "\\'") + "'"}
     replaced = {*keys, *(["parallel.backend"] if "parallel" in keys else [])}
-    words = [tree.moved(word) for word in command.words[1:] if not ("=" in word and key_of(word) in replaced)]
+    words = [
+        tree.redirect(word) for word in command.words[1:] if not ("=" in word and key_of(word) in replaced)
+    ]
     words += [f"{key}={value}" for key, value in keys.items()]
     if "format" not in command.record:  # no release before 0.4 tuned them by itself
         words.append("--suggested-step-sizes")
@@ -213,7 +226,7 @@ def _give(command: PastCommand, tree: RerunTree, keys: dict[str, str], out: Path
 def _environment(tree: RerunTree, out: Path, scratch: Path) -> dict[str, str]:
     """Return the user's variables, with paths that hold in the new working folder."""
     writable = [out, scratch.resolve(), platformdirs.user_cache_path().resolve()]
-    variables = users_environment() | {name: tree.moved(value) for name, value in tree.variables.items()}
+    variables = users_environment() | {name: tree.redirect(value) for name, value in tree.variables.items()}
     variables |= {"TMPDIR": str(scratch), "PWD": str(tree.working_folder)}
     variables[CONFINEMENT] = os.pathsep.join(map(str, writable))
     home = Path(zobench.__file__).parents[1]
@@ -223,5 +236,6 @@ def _environment(tree: RerunTree, out: Path, scratch: Path) -> dict[str, str]:
         entries = [tree.place(each) for each in tree.kept.search.get(name, ())]
         given = filter(None, variables.get(name, "").split(os.pathsep))
         entries += [Path(each).expanduser().absolute() for each in given]  # as the working folder changes
-        variables |= {name: os.pathsep.join(map(str, entries))} if entries else {}
+        if entries:
+            variables[name] = os.pathsep.join(map(str, entries))
     return variables

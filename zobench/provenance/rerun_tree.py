@@ -4,40 +4,45 @@ import os
 import re
 import shutil
 from pathlib import Path
+from stat import S_IWUSR, S_IXUSR
 
 from zobench.errors import InputError
-from zobench.provenance.kept import FULL_PATH, Kept, copy_file, real_part, text_of
+from zobench.provenance.kept import FULL_PATH, Kept, copy_file, expand_match, real_part, text_of
 from zobench.store.files import writing
 
 
 class RerunTree:
-    """Where one command's files go under `top`. A path that is written out in full gets `top` in front."""
+    """The copies of one command's files under the folder `top`, and the paths that must be pointed at them.
+
+    A path that the command, a config or the code writes out in full gets `top` in front.
+    """
 
     def __init__(self, kept: Kept, sources: dict[str, Path], words: list[str], top: Path) -> None:
-        """`sources` has the file to take for each name. `words` are those of the command."""
+        """Work out where each file goes. `sources` has the file to take for each name, and `words` is the command."""
         self.kept, self._sources, self._home = kept, dict(sources), kept.home or Path.home().as_posix()
         texts = [*words, *map(text_of, sources.values())]
         names = {name for text in texts for name in re.findall(r"oc\.env:(\w+)", text)} - {"HOME"}
         self.variables = {name: os.environ[name] for name in names if name in os.environ}
         texts += self.variables.values()  # they may hold paths too
-        climbs = [len(each) // 3 for text in texts for each in re.findall(r"(?:\.\.[/\\])+", f"{text}/")]
-        self._top = top.joinpath(*"_" * (max(climbs, default=0) - len(Path(kept.folder).parts)))
+        # The working folder must lie deep enough under `top` for every `../..` in a text to stay inside.
+        climbs = [
+            len(each) // len("../") for text in texts for each in re.findall(r"(?:\.\.[/\\])+", f"{text}/")
+        ]
+        missing_levels = max(climbs, default=0) - len(Path(kept.folder).parts)
+        self._top = top.joinpath(*("_" for _ in range(missing_levels)))
         self.working_folder = self.place(".")
         places = [self.place(name).relative_to(self._top) for name in [".", *kept.files, *kept.folders]]
         self._known = {f"/{folder.as_posix()}" for place in places for folder in (place, *place.parents[:-1])}
         self._folders, self.moved_paths = list(kept.folders), set[str]()
-        for path in {self._full(match) for text in texts for match in FULL_PATH.finditer(text)}:
-            self._take_along(path)
+        for path in {expand_match(match, self._home) for text in texts for match in FULL_PATH.finditer(text)}:
+            self._redirect_if_users(path)
         if self.moved_paths and not re.fullmatch(r"[\w/.+@-]+", self._top.as_posix()):
             raise InputError(
                 f"{min(self.moved_paths)} must be pointed into {top.parent}, but not every text can hold that path. "
                 "Choose an out without spaces and punctuation in it."
             )
 
-    def _full(self, match: re.Match[str]) -> str:
-        return self._home * bool(match["home"]) + match["path"]
-
-    def _take_along(self, path: str) -> None:
+    def _redirect_if_users(self, path: str) -> None:
         """Mark a path as one to move if it led among the command's files, or leads to a user's on this machine."""
         real = real_part(path)
         if real and real.is_file() and os.access(real, os.X_OK) and str(real) not in self._known:
@@ -59,13 +64,13 @@ class RerunTree:
             raise InputError(f"manifest.json puts {name} outside the new folder. It is damaged; restore it.")
         return path
 
-    def moved(self, text: str) -> str:
+    def redirect(self, text: str) -> str:
         """Return the text with its full paths pointed inside."""
 
         def new_start(match: re.Match[str]) -> str:
-            if self._full(match) not in self.moved_paths:
+            if expand_match(match, self._home) not in self.moved_paths:
                 return match[0]
-            return self._top.as_posix() + self._home * bool(match["home"])
+            return self._top.as_posix() + (self._home if match["home"] else "")
 
         return FULL_PATH.sub(new_start, text)
 
@@ -78,8 +83,9 @@ class RerunTree:
                 if (path := self.place(name)).is_dir():  # an earlier command had a folder of that name
                     shutil.rmtree(path)
                 copy_file(source, path)
-                path.chmod(path.stat().st_mode | 0o200 | 0o100 * (name in self.kept.executable))
-                if (moved := self.moved(text := text_of(path))) != text:
+                path.chmod(path.stat().st_mode | S_IWUSR | (S_IXUSR if name in self.kept.executable else 0))
+                text = text_of(path)
+                if (moved := self.redirect(text)) != text:
                     path.write_bytes(moved.encode("utf-8", "surrogateescape"))
 
     def clear(self, spared: Path | None = None) -> None:

@@ -24,7 +24,7 @@ from zobench.runner.workers import Workers
 from zobench.store.columns import UNFINISHED_RUNS, Row
 from zobench.store.folder import Folder
 
-# These change where a simulator is called, or what is done with its answer, but not the answer.
+# These keys change where a simulator is called, or what is done with its answer, but not the answer.
 _NOT_THE_SIMULATORS = tuple(f"problem.{key}" for key in ("on_failure", "timeout", "x0", "lower", "upper"))
 
 
@@ -54,10 +54,12 @@ class Revision:
 
     @property
     def id(self) -> str:
+        """The revision's name in the column `revisions` of results.csv."""
         return f"{self.key}.{self.number}"
 
 
 def _texts(value: Any) -> Iterator[str]:
+    """Yield every string in a value, however deeply it is nested."""
     if isinstance(value, str):
         yield value
     elif isinstance(value, dict | list | tuple):
@@ -73,7 +75,7 @@ def named_texts(part: Part, problem: BaseProblem) -> list[str]:
 
 @lru_cache(4096)
 def component_of(part: Part, problem: BaseProblem) -> Component | None:
-    """Return None for a part that is all zobench's own."""
+    """Return the component for a part of a setting, or None if the part is all zobench's own."""
     is_problem = part.group == "problem"
     code = (problem.code if is_problem else None) or part.template.load
     modules = code.modules if isinstance(code, Code) else frozenset()
@@ -81,10 +83,9 @@ def component_of(part: Part, problem: BaseProblem) -> Component | None:
     named = {files.name_of(path) for path in paths if files.stamp(path) and files.is_users_file(path)}
     scope = Scope(modules, frozenset(named))
     if is_problem and problem.is_users_simulator:
-        key, place = (
-            digest(each.digest_without(_NOT_THE_SIMULATORS), problem.d, problem.checksums)
-            for each in (part, Part(part.template, part.values | part.masks))
-        )
+        masked = Part(part.template, part.values | part.masks)
+        key = digest(part.digest_without(_NOT_THE_SIMULATORS), problem.d, problem.checksums)
+        place = digest(masked.digest_without(_NOT_THE_SIMULATORS), problem.d, problem.checksums)
         in_id = set(map(files.name_of, problem.checksums))
         return Component(key, place, problem.source, scope._replace(named=scope.named - in_id), problem)
     if not modules and (not named or is_problem):  # a built-in problem's data is in the id too
@@ -101,7 +102,7 @@ def components_of(setting: Setting) -> dict[str, Component]:
 
 
 def _mentioned(setting: Setting) -> Checksums:
-    """Return the state of what the simulator's code, keys and command mention."""
+    """Return checksums of the variables and files that the simulator's code, keys and command mention."""
     code = setting.problem.code
     sources = [source.text for source in code.sources] if isinstance(code, Code) else []
     return mentions.mentioned_state([*sources, *named_texts(setting.parts[0], setting.problem)])
@@ -117,10 +118,9 @@ class Revisions:
     def __init__(self, folder: Folder, watch: Watch, workers: Workers, max_time: float | None) -> None:
         self.watch, self._folder, self._workers, self._max_time = watch, folder, workers, max_time
         self.current: dict[Component, Revision] = {}
-        self._before: dict[
-            Component, tuple[Setting, Checksums]
-        ] = {}  # each simulator's mentions before the runs
-        self._news = -1  # of the watch, when it was last read
+        # For each simulator: one of its settings, and what it mentioned before the runs.
+        self._before: dict[Component, tuple[Setting, Checksums]] = {}
+        self._change_count = -1  # of the watch, when it was last read
         try:
             self._all = [Revision(**each) for each in folder.manifest.get("revisions", [])]
         except TypeError:
@@ -135,7 +135,7 @@ class Revisions:
         """Return the scope of each of the setting's components, by the id of its present revision."""
         return {self.current[each].id: each.scope for each in components_of(setting).values()}
 
-    def revised(self, setting: Setting) -> Setting:
+    def at_revision(self, setting: Setting) -> Setting:
         """Return the setting at the present revisions of its components. Only such a setting may be run."""
         revisions = {group: self.current[each] for group, each in components_of(setting).items()}
         if not revisions:
@@ -146,8 +146,8 @@ class Revisions:
                 revision.logs.append(setting.log_id)
         return setting
 
-    def settle(self, plan: RunPlan, settings: list[Setting]) -> RunPlan:
-        """Find each component's revision, mark the runs of the others superseded, and return the revised plan."""
+    def apply_to(self, plan: RunPlan, settings: list[Setting]) -> RunPlan:
+        """Return the plan with each component at its present revision, and mark other revisions' runs superseded."""
         users: dict[Component, list[Setting]] = {}
         for setting in settings:
             for component in components_of(setting).values():
@@ -155,47 +155,50 @@ class Revisions:
         by_key: dict[str, Revision] = {}
         for component, own in users.items():
             if component.key not in by_key:
-                by_key[component.key] = self._revision(component, own)
+                by_key[component.key] = self._valid_revision(component, own)
             self.current[component] = revision = by_key[component.key]
             if component.simulator:
                 outputs = {name: value for name, value in revision.mentions.items() if value == OUTPUT}
                 before = _mentioned(own[0]) | outputs
-                self._before[component], revision.mentions = (own[0], before), mentions.while_running(before)
+                self._before[component] = own[0], before
+                revision.mentions = mentions.while_running(before)
             for name in component.scope.named:
                 revision.files.setdefault(name, files.checksum(files.path_of(name), name.endswith(".py")))
         self._supersede_others()
         entries = [
-            self.revised(entry)
+            self.at_revision(entry)
             if isinstance(entry, Setting)
-            else replace(entry, candidates=list(map(self.revised, entry.candidates)))
+            else replace(entry, candidates=list(map(self.at_revision, entry.candidates)))
             for entry in plan.entries
         ]
         return replace(plan, entries=entries)
 
     def update(self) -> bool:
-        """Put the files that the code has used since into the manifest, which the caller writes. True if any."""
-        if self._news == self.watch.change_count:
+        """Put the files that the code has used into the manifest, and return True if the caller must write that.
+
+        If samples were taken with two versions of a file, it raises `InputEditedError`.
+        """
+        if self._change_count == self.watch.change_count:
             return False
-        self._news = self.watch.change_count
+        self._change_count = self.watch.change_count
         for component, revision in self.current.items():
             files.merge(revision.files, self.watch.inputs(component.scope))
         stored, now = self._folder.manifest.get("revisions", []), list(map(asdict, self._all))
         self._folder.manifest["revisions"] = now
-        if mixed := [
-            name for each in self.current.values() for name in each.files if each.files[name] == MIXED
-        ]:
+        mixed = [name for each in self.current.values() for name in each.files if each.files[name] == MIXED]
+        if mixed:
             self._folder.write_manifest()
             raise InputEditedError.for_file(mixed[0])
         return now != stored
 
     def conclude(self) -> None:
-        """Like `update`, and note the state in which the command leaves what each simulator mentions."""
+        """Update the manifest for the last time, also with the state of what each simulator mentions."""
         for component, (setting, before) in self._before.items():
             self.current[component].mentions = mentions.after_runs(before, _mentioned(setting))
-        self._news = -1
+        self._change_count = -1
         self.update()
 
-    def _revision(self, component: Component, settings: list[Setting]) -> Revision:
+    def _valid_revision(self, component: Component, settings: list[Setting]) -> Revision:
         """Return the latest revision of the component that still holds, or else a new one."""
         own = [revision for revision in self._all if revision.key == component.key]
         if not own:  # an earlier release may have made runs, which then count as the first revision's
@@ -207,7 +210,8 @@ class Revisions:
             own[0].logs = self._earlier_logs(component, settings)
         changes = []
         for revision in reversed(own):
-            if not (change := self._change(component, revision, settings)):
+            change = self._describe_change(component, revision, settings)
+            if not change:
                 self._all.append(self._all.pop(self._all.index(revision)))  # it is tried first next time
                 return revision
             changes.append(change)
@@ -218,14 +222,14 @@ class Revisions:
         self._all.append(Revision(component.key, number, component.place, component.name))
         return self._all[-1]
 
-    def _change(self, component: Component, revision: Revision, settings: list[Setting]) -> str:
-        """Return what has changed since this revision, in words; or nothing if it still holds."""
+    def _describe_change(self, component: Component, revision: Revision, settings: list[Setting]) -> str:
+        """Return what has changed since this revision, in words, or "" if it still holds."""
         log_ids = set(revision.logs)
         logs = sorted(
             log for log in self._folder.logs.glob("*.jsonl") if log.name.partition("-")[0] in log_ids
         )
         self._read_unfinished(revision, logs)
-        if edited := files.edited(revision.files):
+        if edited := files.edited_names(revision.files):
             return f"{edited[0]} has changed"
         if self._replay_differs(component, revision, logs, settings):
             return "A sample that was taken again has another value"
@@ -237,13 +241,13 @@ class Revisions:
             revision.files = (
                 data_checksums(self._folder.manifest["history"], inputs_ids, used) | revision.files
             )
-        changed = files.disagreeing(revision.files, used)
+        changed = files.changed_or_gone(revision.files, used)
         return f"{changed[0]} has changed" if changed else ""
 
     def _replay_differs(
         self, component: Component, revision: Revision, logs: list[Path], settings: list[Setting]
     ) -> bool:
-        """Take some of the revision's samples again. If that can tell nothing, say so."""
+        """True if a sample of the revision, taken again, has another value. Print a line if that cannot be told."""
         simulator = component.simulator
         if not (simulator and simulator.verify):
             return False
@@ -305,7 +309,9 @@ class Revisions:
         live = {each.id: [row for row in self._rows(each) if not row.get("superseded")] for each in others}
         others = [each for each in others if live[each.id]]
         # What only a replay has shown may hold for any arguments. Their own command brings back the runs it spares.
-        unexplained = {each.name for each in others if each.key in keys and not files.edited(each.files)}
+        unexplained = {
+            each.name for each in others if each.key in keys and not files.edited_names(each.files)
+        }
         for each in others:
-            if each.place in places or each.name in unexplained or files.edited(each.files):
+            if each.place in places or each.name in unexplained or files.edited_names(each.files):
                 self._folder.supersede(live[each.id])

@@ -18,9 +18,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Code:
+    """A reference to a function or class, which can be sent to a worker. Calling it loads and returns that object."""
+
     module: str
     name: str
-    sources: "tuple[Source, ...]" = ()
+    sources: "tuple[Source, ...]" = ()  # the user's file, and then the modules beside it that it imports
     checksum: str = ""  # empty for zobench's own code
     # The checksums of the user's modules in other folders. They stay where they are, as they may be whole libraries.
     dependencies: dict[str, str] = field(default_factory=dict)
@@ -55,7 +57,7 @@ class Code:
             raise unknown(f"name in {place}:", self.name, own) from None
 
     def fresh_copy(self) -> Any:
-        """Return it from a new execution of its file, whose globals hold nothing from earlier calls."""
+        """Return the object from a new execution of its file, whose globals hold nothing from earlier calls."""
         if not self.sources or self.module not in sys.modules:
             return self()
         loaded = sys.modules.pop(self.module)
@@ -66,7 +68,10 @@ class Code:
 
 
 def locate(key: str, reference: object, folders: Sequence[Path] = (Path(),)) -> Code:
-    """The code that `file.py:name`, `module:name` or `module.name` stands for."""
+    """Return the code that `file.py:name`, `module:name` or `module.name` stands for.
+
+    It is looked for in `folders`, and `key` names it in messages. A user's file is loaded, to see what it imports.
+    """
     where, _, name = str(reference).rpartition(":" if ":" in str(reference) else ".")
     if not where or not name or name == "py" or not name.replace(".", "_").isidentifier():
         raise InputError(f"{key} must be file.py:name or module:name, but is {reference!r}.")

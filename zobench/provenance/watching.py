@@ -1,4 +1,7 @@
-"""Seeing which files a user's code reads, runs and writes. Python's audit hook tells of each, and the stack by whom."""
+"""Seeing which files a user's code reads, runs and writes.
+
+Python's audit hook reports each file that is opened, and the call stack tells whose code opened it.
+"""
 
 import contextlib
 import os
@@ -39,18 +42,19 @@ class InputEditedError(InputError):
 
     @classmethod
     def for_file(cls, name: object) -> Self:
+        """Return the error that names this file."""
         return cls(f"{name} was changed during the run. Run it again, for the files as they are.")
 
 
 class Scope(NamedTuple):
-    """What tells the files of one simulator or method from those of the others."""
+    """The modules and named files of one simulator or method, which tell its inputs from those of the others."""
 
     modules: frozenset[str] = frozenset()  # the top-level names of its Python code
     named: frozenset[str] = frozenset()  # the files that its keys or its command name
 
 
 @dataclass
-class File:
+class WatchedFile:
     """What is known of one file that the code has used."""
 
     path: str
@@ -61,19 +65,17 @@ class File:
     is_named: bool = False
     is_database: bool = False  # it was opened for both reading and writing
     is_settled: bool = False  # it has outlasted a call unchanged, so the simulator does not write it
-    is_recent: bool = (
-        False  # it may have been written during the call that first read it, so that call proves nothing
-    )
+    is_recent: bool = False  # the call that first read it may have written it, and so does not settle it
 
 
 class Watch:
-    """The files that this process uses within `with`, by their names."""
+    """Records the files that the user's code uses within a `with` block, by their names (see `files.name_of`)."""
 
     def __init__(self, is_command: bool = False) -> None:
-        """A command's watch makes Python forget the user's modules that an earlier command has loaded."""
+        """Start with no files. A command's watch unloads the user's modules that an earlier command has loaded."""
         self.id, self.folder = f"{os.getpid()}-{uuid.uuid4().hex}", str(Path.cwd())
         self.is_command, self.is_paused = is_command, False
-        self.files: dict[str, File] = {}
+        self.files: dict[str, WatchedFile] = {}
         self.noted: set[str] = set()  # the paths that zobench itself has read for the user
         self.ran: set[str] = set()  # the paths of the user's code
         self.written: set[str] = set()  # names
@@ -95,15 +97,15 @@ class Watch:
 
     @contextlib.contextmanager
     def paused(self) -> Iterator[None]:
-        """Within this, no file counts."""
+        """Record no file within a `with` block."""
         was_paused, self.is_paused = self.is_paused, True
         try:
             yield
         finally:
             self.is_paused = was_paused
 
-    def hear(self, given: str, action: str, readers: set[str]) -> None:
-        """Take note that code in the modules `readers` does `action` to the file at `given`."""
+    def record(self, given: str, action: str, readers: set[str]) -> None:
+        """Record that code in the modules `readers` does `action` to the file at the path `given`."""
         if self.is_paused:
             return
         path, name = self._located(os.getcwd(), given)  # noqa: PTH109
@@ -123,9 +125,8 @@ class Watch:
 
     def _is_fresh(self, name: str, path: str) -> bool:
         """True if the code has written the file, or if a program or a library has during this very call."""
-        return name in self.written or (
-            (version := stamp(path)) is not None and version[2] > self._checked_at
-        )
+        version = stamp(path)
+        return name in self.written or (version is not None and version.changed_ns > self._checked_at)
 
     def _locate(self, working_folder: str, given: str) -> tuple[str, str]:
         """Return a file's full path and its name. An installed file has no name."""
@@ -135,23 +136,24 @@ class Watch:
         # A worker on another machine names a file as the command would.
         return str(path), name_of(given if working_folder == self._first_folder else path, self.folder)
 
-    def _add(self, name: str, path: str, is_code: bool) -> File:
+    def _add(self, name: str, path: str, is_code: bool) -> WatchedFile:
+        """Start to watch a file, and return its entry with its present checksum."""
         version = stamp(path)  # before the checksum, so that no edit can fall between the two unseen
-        file = File(
+        file = WatchedFile(
             path, OUTPUT if name in self.written else checksum(path, is_code), version, is_code=is_code
         )
-        file.is_recent = version is not None and version[2] > self._checked_at - _FILE_CLOCK_LAG
+        file.is_recent = version is not None and version.changed_ns > self._checked_at - _FILE_CLOCK_LAG
         self.files[name], self.change_count = file, self.change_count + 1
         return file
 
     def _set_output(self, name: str) -> None:
-        """Only a file that was taken for an input stays listed, as each call may write a temporary one."""
+        """Mark a file as the code's own output. It gets no entry if it has none, as it may be a temporary one."""
         self.written.add(name)
         if (file := self.files.get(name)) and file.checksum != OUTPUT:
             file.checksum, self.change_count = OUTPUT, self.change_count + 1
 
     def begin_run(self, names: Iterable[str]) -> None:
-        """Watch the files that keys name as well, since a program or a library opens them unseen."""
+        """Watch these files, which keys name, since a program or a library opens them unseen."""
         for name in names:
             if stamp(path := str(path_of(name).absolute())):
                 (self.files.get(name) or self._add(name, path, name.endswith(".py"))).is_named = True
@@ -179,15 +181,18 @@ class Watch:
                 self._due.discard(name)
 
     def inputs(self, scope: Scope) -> Checksums:
-        """Return the files of this scope. What its code has read once counts for all its runs, as it may be cached."""
+        """Return the checksums of the files that this scope has used.
+
+        What its code has read once counts for all its runs, as it may be cached.
+        """
         return {
             name: file.checksum
             for name, file in list(self.files.items())
             if (name in scope.named if file.is_named else not scope.modules.isdisjoint(file.readers))
         }
 
-    def take_in(self, report: "Report") -> None:
-        """Count what a worker has used as used here."""
+    def add_from_worker(self, report: "WorkerFiles") -> None:
+        """Add the files that a worker has used to those of this watch."""
         for name, theirs in report.files.items():
             ours = self.files.setdefault(name, theirs)
             ours.readers, ours.is_named = ours.readers | theirs.readers, ours.is_named or theirs.is_named
@@ -205,10 +210,10 @@ class Watch:
                 del sys.modules[name]
 
 
-class Report(NamedTuple):
-    """What a worker has learnt during one task."""
+class WorkerFiles(NamedTuple):
+    """The files that a worker has used and written during one task."""
 
-    files: dict[str, File]
+    files: dict[str, WatchedFile]
     written: set[str]
 
 
@@ -222,11 +227,13 @@ def current() -> Watch:
     return _active[-1] if _active else Watch()
 
 
-def watched(watch_id: str, folder: str, is_command: bool, task: Callable[[], Any]) -> tuple[Any, Report]:
-    """In a worker: run a task for the watch of another process, and return its answer with what it used."""
+def run_watched(
+    watch_id: str, folder: str, is_command: bool, task: Callable[[], Any]
+) -> tuple[Any, WorkerFiles]:
+    """In a worker: run a task for the watch of another process, and return its answer with the files that it used."""
     is_same_process = watch_id.startswith(f"{os.getpid()}-") and any(each.id == watch_id for each in _active)
     if is_same_process:
-        return task(), Report({}, set())
+        return task(), WorkerFiles({}, set())
     if not is_command:
         install_audit_hook()
     if not _on_worker or _on_worker[0].id != watch_id:
@@ -237,18 +244,21 @@ def watched(watch_id: str, folder: str, is_command: bool, task: Callable[[], Any
         answer = task()
         watch.check()
     files = {name: replace(file) for name, file in watch.files.items()} if watch.change_count != news else {}
-    return answer, Report(files, watch.written - written)
+    return answer, WorkerFiles(files, watch.written - written)
 
 
 def note(*paths: str | Path) -> None:
-    """Say that zobench reads these files for the user, so that the results folder keeps them."""
+    """Record that zobench reads these files for the user, so that the results folder keeps them."""
     for watch in list(_active):
         watch.noted.update(() if watch.is_paused else map(str, paths))
 
 
 @cache
 def install_audit_hook() -> None:
-    """From now on, hear of every file that Python opens. That cannot be undone, so it waits for a user's code."""
+    """WorkerFiles every file that Python opens to the active watches, from now on.
+
+    A hook cannot be removed, so call this only when a user's code is about to run.
+    """
     allowed = tuple(filter(None, os.environ.get(CONFINEMENT, "").split(os.pathsep)))
 
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
@@ -263,18 +273,20 @@ def install_audit_hook() -> None:
                 _confine(path, allowed)
             for watch in list(_active) if readers or action == RUNS else ():
                 with contextlib.suppress(OSError, ValueError):  # no working folder, or no valid path
-                    watch.hear(path, action, readers)
+                    watch.record(path, action, readers)
 
     sys.addaudithook(hook)
 
 
 def _opening(path: Any, mode: Any, flags: int) -> list[tuple[Any, str]]:
+    """Return the file of an `open` event, with what its flags allow."""
     if flags & (os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_EXCL):
         return [(path, WRITES)]
     return [(path, OPENS if flags & os.O_RDWR else READS)]
 
 
 def _connecting(database: Any) -> list[tuple[Any, str]]:
+    """Return the file of a `sqlite3.connect` event, which may be given as a URI, with what it allows."""
     if not (isinstance(database, str) and database.startswith("file:")):
         return [(database, OPENS)]
     path, _, options = database.removeprefix("file:").partition("?")
@@ -312,11 +324,12 @@ def _readers(frame: FrameType | None, event: str) -> set[str]:
     return modules
 
 
-# They open source code in order to run it, which is heard as such, or to quote it in a warning.
+# They open source code in order to run it, which is recorded as such, or to quote it in a warning.
 _SOURCE_READERS = ("importlib._bootstrap_external", "runpy", "linecache")
 
 
 def _confine(path: str, allowed: tuple[str, ...]) -> None:
+    """Refuse a write outside the `allowed` folders, unless it is among the installed files, such as a cache."""
     real = Path(path).resolve()
     if not (is_installed(str(real)) or any(map(real.is_relative_to, allowed))):
         raise PermissionError(f"a rerun writes only inside its own folder, and {real} is outside it")

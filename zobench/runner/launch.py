@@ -73,7 +73,7 @@ def launch(plan: RunPlan, command: list[str], watch: Watch, original_sys_path: l
 
                 adopt(folder, _all_settings(plan))
             revisions = Revisions(folder, watch, workers, plan.max_time)
-            plan = revisions.settle(plan, _all_settings(plan))
+            plan = revisions.apply_to(plan, _all_settings(plan))
             settings = _all_settings(plan)
             recorder = CommandRecorder(folder, revisions, command, settings, original_sys_path)
             record_command(folder, command, yaml_text(plan.config), settings, **recorder.record)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from zobench.core import checks
 from zobench.core.problem import BaseProblem
 from zobench.errors import InputError, UserCodeError, ZobenchError
-from zobench.provenance.watching import Watch, watched
+from zobench.provenance.watching import Watch, run_watched
 from zobench.runner.crash import Crash
 
 if TYPE_CHECKING:
@@ -158,14 +158,14 @@ class Workers:
     def _runner(self) -> Callable[[Callable[[], Any]], Any]:
         """Return the function that runs a task on a worker."""
         watch = self.watch
-        return partial(watched, watch.id, watch.folder, watch.is_command) if watch else operator.call
+        return partial(run_watched, watch.id, watch.folder, watch.is_command) if watch else operator.call
 
     def _unwrap(self, answer: Any) -> Any:
         """Return a watched task's own result, and tell the watch of the files that it has used."""
         if not self.watch or isinstance(answer, Crash):
             return answer
         result, used = answer
-        self.watch.take_in(used)
+        self.watch.add_from_worker(used)
         return result
 
     def samples(self, tasks: Sequence[Callable[[], "Samples"]]) -> Iterator[tuple[int, "Samples"]]:

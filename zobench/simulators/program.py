@@ -17,7 +17,7 @@ import numpy as np
 
 from zobench.core.arrays import Array, numbered
 from zobench.errors import InputError
-from zobench.provenance.imports import beside, read_source
+from zobench.provenance.imports import modules_beside, read_source
 from zobench.provenance.watching import InputEditedError
 from zobench.simulators.call_folder import CallFolder
 from zobench.simulators.calling import Failure, OutOfTime
@@ -88,7 +88,9 @@ class Program:
             texts += map(str, self.call_folder.sources.values())
         for file in (file for file in self.code.values() if file.suffix == ".py"):
             with contextlib.suppress(InputError):  # whether they can be read is for the program to say
-                texts += [source.file for source in beside(read_source("__main__", file), file.parent)]
+                texts += [
+                    source.file for source in modules_beside(read_source("__main__", file), file.parent)
+                ]
         return texts
 
     def _paths_in(self, word: str) -> set[str]:
