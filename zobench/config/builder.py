@@ -77,6 +77,7 @@ class SettingBuilder:
         return self._once(("outline", repr(choices)), self._outline, choices)
 
     def _outline(self, choices: Config) -> Outline:
+        """Return the outline for these choices, composing only if it cannot be derived from the common one."""
         overrides = [line for key, value in choices.items() for line in self._hydra_overrides(key, value)]
         outline = self._outline_of_built_in(choices, overrides)
         return outline or self._outliner.outline(overrides, "optimizer" in choices)

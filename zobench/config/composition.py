@@ -56,6 +56,7 @@ class Composition:
 
     @cached_property
     def _interpolated(self) -> set[str]:
+        """Every word inside the config's interpolations."""
         return set(interpolated_names(self.config))
 
     def origin(self, key: str) -> str:

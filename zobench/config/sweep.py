@@ -47,6 +47,7 @@ class Block(NamedTuple):
 
 
 def _is_of_method(key: str) -> bool:
+    """True for a key of the estimator or the optimizer."""
     return key.partition(".")[0] in ("estimator", "optimizer")
 
 

@@ -64,6 +64,7 @@ def _joined(parts: list[ast.expr]) -> list[ast.expr]:
 
 
 def _digest(texts: list[str]) -> str:
+    """Return a hash of 16 hex digits of these texts."""
     return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:16]
 
 

@@ -108,7 +108,7 @@ def _mentioned(setting: Setting) -> Checksums:
     return mentions.mentioned_state([*sources, *named_texts(setting.parts[0], setting.problem)])
 
 
-def _say(line: str) -> None:
+def _print_note(line: str) -> None:
     print(line, file=sys.stderr)
 
 
@@ -203,7 +203,7 @@ class Revisions:
         own = [revision for revision in self._all if revision.key == component.key]
         if not own:  # an earlier release may have made runs, which then count as the first revision's
             if any(each.place == component.place for each in self._all):
-                _say(
+                _print_note(
                     f"A value from the environment has changed, so the runs of {component.name} are made anew."
                 )
             own = [self._add_revision(component, 0)]
@@ -215,7 +215,7 @@ class Revisions:
                 self._all.append(self._all.pop(self._all.index(revision)))  # it is tried first next time
                 return revision
             changes.append(change)
-        _say(f"{changes[0]}, so the runs of {component.name} are made anew.")
+        _print_note(f"{changes[0]}, so the runs of {component.name} are made anew.")
         return self._add_revision(component, len(own))
 
     def _add_revision(self, component: Component, number: int) -> Revision:
@@ -266,7 +266,7 @@ class Revisions:
         revision.repeats = verdict is not ReplayResult.UNREPEATABLE
         has_results = any(row["status"] in ("ok", "diverged") for row in rows)
         if verdict is ReplayResult.UNREPEATABLE or (verdict is ReplayResult.NO_SAMPLE and has_results):
-            _say(
+            _print_note(
                 f"{component.name} {verdict.value}, so a change in its environment, or in a file that only a program "
                 "opens, cannot be seen. After such a change, set another out."
             )

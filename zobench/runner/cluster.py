@@ -136,6 +136,7 @@ class Cluster:
             raise self._no_worker_error()
 
     def close(self) -> None:
+        """Disconnect from the scheduler, which goes on running."""
         self._client.close()
 
 

@@ -18,6 +18,7 @@ from zobench.store.outcome import STOPPED, Outcome, found_cells
 
 
 def _check_metric_names(names: Iterable[str]) -> None:
+    """Refuse a metric whose name results.csv uses for something else."""
     for name in names:
         if name in RESERVED or name == "obj_sampled" or "." in name or not name:
             raise UserCodeError(

@@ -132,7 +132,7 @@ class Runner:
                 self._show_error(row, progress)
 
     def _best(self, group: TuningGroup) -> Setting | None:
-        """The candidate with the fewest divergences and then the best mean; None while a trial has failed."""
+        """Return the candidate with the fewest divergences and then the best mean, or None while a trial has failed."""
         trials = {setting: self.rows(setting, group.seeds) for setting in group.candidates}
         if any(row["status"] in UNFINISHED_RUNS for rows in trials.values() for row in rows):
             return None

@@ -23,7 +23,7 @@ _SHOWN = 12  # cases, and settings of each case
 _MESSAGES_SHOWN = 3  # of each setting
 
 
-def _sound(rows: list[Row]) -> list[Row]:
+def _ok_rows(rows: list[Row]) -> list[Row]:
     return [row for row in rows if row["status"] == "ok"]
 
 
@@ -39,7 +39,7 @@ def _rounded(value: float) -> str:
 
 def _result(rows: list[Row]) -> str:
     """Return a setting's obj as mean ± sd, followed by the counts of any runs and samples that failed."""
-    values = [float(row["obj"]) for row in _sound(rows)]
+    values = [float(row["obj"]) for row in _ok_rows(rows)]
     words = [_rounded(fmean(values)) if values else "no result"]
     if len(values) > 1:
         words.append(f"± {stdev(values):.3g}")
@@ -59,7 +59,7 @@ def _remarks(rows: list[Row], names: Sequence[str], sign: int) -> list[str]:
         best = min(runs_with_answer(rows), key=lambda row: sign * float(row.get("obj", 0)))
         which = f"x of seed {best['seed']}" if best["status"] == "ok" else f"x so far, of seed {best['seed']}"
         lines.append(f"{which}: {by_name(names, json.loads(best['x']))}")
-    lines += commonest_messages(_sound(rows), len(rows), _MESSAGES_SHOWN)
+    lines += commonest_messages(_ok_rows(rows), len(rows), _MESSAGES_SHOWN)
     if earlier := next((row["continued_from"] for row in rows if "continued_from" in row), None):
         lines.append(f"It went on from the samples of the run with budget={earlier}.")
     return lines
