@@ -18,38 +18,46 @@ _LONGEST_LULL = 14  # open days; a product that sells nothing for longer is off 
 
 
 class Calendar(NamedTuple):
-    """Days are numbered in the order of time, one store after the other."""
+    """Which day each row belongs to. Days are numbered in the order of time, one store after the other."""
 
     day: Array  # of each row; −1 if it has none
     store: Array  # of each day
 
     def total(self, values: Array, rows: Array) -> Array:
+        """Return for each day the sum of the values of these rows."""
         return np.bincount(self.day[rows], values[rows], len(self.store))
 
-    def has(self, rows: Array) -> Array:
+    def has_row(self, rows: Array) -> Array:
+        """Return for each day whether one of these rows falls on it."""
         return np.bincount(self.day[rows], minlength=len(self.store)) > 0
 
     def highest(self, values: Array, rows: Array | None = None) -> Array:
-        found, rows = np.full(len(self.store), np.nan), self.day >= 0 if rows is None else rows
+        """Return for each day the highest value of these rows, or of all; NaN if it has none."""
+        if rows is None:
+            rows = self.day >= 0
+        found = np.full(len(self.store), np.nan)
         np.fmax.at(found, self.day[rows], values[rows])
         return found
 
 
-def _marked(table: Table, columns: Sequence[int], words: re.Pattern[str]) -> Array:
-    """The rows in which a cell is such a word, or says yes under such a heading."""
+def _rows_marked(table: Table, columns: Sequence[int], words: re.Pattern[str]) -> Array:
+    """Return for each row whether a cell is one of the words, or says yes under one of them as its heading."""
     found = np.zeros(len(table.rows), bool)
     for i in columns:
-        cells, yes = table.cells(i), YES if words.fullmatch(normalise(table.header[i])) else ()
-        marks = {c for c in set(cells) if (word := cell_text(c).casefold()) in yes or words.fullmatch(word)}
-        found |= [cell in marks for cell in cells] if marks else False
+        cells = table.cells(i)
+        yes = YES if words.fullmatch(normalise(table.header[i])) else ()
+        texts = {cell: cell_text(cell).casefold() for cell in set(cells)}
+        if marks := {cell for cell, text in texts.items() if text in yes or words.fullmatch(text)}:
+            found |= [cell in marks for cell in cells]
     return found
 
 
 def net_units(table: Table, others: Sequence[int], units: Array, money: Array) -> Array:
-    """Of each line: none if it is void, and negative if it is a refund, however the till marks that."""
-    is_void, is_refund = _marked(table, others, _VOID), _marked(table, others, _REFUND)
+    """Return each line's units: 0 if it is void, and negative if it is a refund, however the till marks that."""
+    is_void, is_refund = _rows_marked(table, others, _VOID), _rows_marked(table, others, _REFUND)
     is_negative = (units < 0) | (money < 0)
-    is_void &= (is_void & ~is_negative).any()  # or else the void lines cancel others, as refunds do
+    if is_negative[is_void].all():  # such void lines cancel others, as refunds do
+        is_void[:] = False
     # A till that marks the sale as refunded has a negative line for it too.
     is_refund = is_negative if (is_refund & is_negative).any() else is_refund | is_negative
     for lines, what in ((is_void, "Void lines left out"), (is_refund & ~is_void, "Refunds subtracted")):
@@ -59,17 +67,24 @@ def net_units(table: Table, others: Sequence[int], units: Array, money: Array) -
 
 
 def holds_takings(calendar: Calendar, products: Sequence[Array], money: Array, units: Array) -> bool:
-    """Some tills call a line's total its price. A product has fewer prices in a day than it has totals."""
+    """True if `money` holds each line's total, which some tills call its price.
 
-    def count(values: Array) -> int:
+    In one day, a product has fewer different prices than different totals.
+    """
+
+    def count_prices(values: Array) -> int:
+        """Return how many different values the sales have, counted by product and day."""
         sold = (rows[(units[rows] > 0) & (money[rows] > 0)] for rows in products)
         return sum(len(set(zip(calendar.day[rows], values[rows].round(2), strict=True))) for rows in sold)
 
-    return count(money / np.where(units > 0, units, 1)) < count(money)
+    return count_prices(money / np.where(units > 0, units, 1)) < count_prices(money)
 
 
 def refuse_copies(table: Table, calendar: Calendar, rows: Array, units: Array, may_repeat: bool) -> None:
-    """Rows of a product on one day are its receipt lines, unless all are copies, as where two exports overlap."""
+    """Refuse a product's rows on one day if they are all copies, as where two exports overlap.
+
+    Other rows of one day are receipt lines. Those are refused only without `may_repeat`.
+    """
     rows = rows[np.argsort(calendar.day[rows], kind="stable")]
     is_repeat = np.diff(calendar.day[rows]) == 0
     pairs = [
@@ -84,19 +99,24 @@ def refuse_copies(table: Table, calendar: Calendar, rows: Array, units: Array, m
         )
 
 
-def add_up(calendar: Calendar, rows: Array, prices: Array, units: Array) -> tuple[Array, Array]:
-    """A product's mean price and its units on each day; NaN where it has no row. A refund sets no price."""
-    if calendar.has(rows).sum() == len(rows):
+def add_up_by_day(calendar: Calendar, rows: Array, prices: Array, units: Array) -> tuple[Array, Array]:
+    """Return a product's mean price and its units on each day, NaN where it has no row. A refund sets no price."""
+    if calendar.has_row(rows).sum() == len(rows):
         return calendar.highest(prices, rows), calendar.highest(units, rows)
     priced = rows[(units[rows] > 0) & np.isfinite(prices[rows])]
     with np.errstate(invalid="ignore"):
         mean = (calendar.total(prices * units, priced) / calendar.total(units, priced)).round(9)
     price = np.where(np.isfinite(mean), mean, calendar.highest(prices, rows[units[rows] == 0]))
-    return price, np.where(calendar.has(rows), calendar.total(units, rows).round(9).clip(0), np.nan)
+    return price, np.where(calendar.has_row(rows), calendar.total(units, rows).round(9).clip(0), np.nan)
 
 
-def fill_in(calendar: Calendar, prices: Array, units: Array, is_unlisted: Array) -> tuple[Array, Array]:
-    """A till writes nothing of a product that sold nothing. Such a day has 0 units at the last known price."""
+def fill_unlisted_days(
+    calendar: Calendar, prices: Array, units: Array, is_unlisted: Array
+) -> tuple[Array, Array]:
+    """Return the prices and units with 0 units, at the last known price, on open days without a row.
+
+    A till writes nothing of a product that sold nothing. After a long pause, the product counts as not on sale.
+    """
     last = np.maximum.accumulate(np.where(np.isfinite(prices), np.arange(len(prices)), -1))
     has_price = (last >= 0) & (calendar.store[last] == calendar.store)
     is_lull = np.bincount(last + 1, is_unlisted)[last + 1] <= _LONGEST_LULL

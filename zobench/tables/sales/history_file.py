@@ -38,48 +38,67 @@ def read_history(
     time_shift: float | None = None,
     form: Format = Format(),  # noqa: B008, as it is frozen
 ) -> History:
-    """`source` is a path or a DataFrame. `columns`, `where` and `time_shift` are the keys estimator.history_*."""
+    """Read past values of the coordinates, and the draws or losses that came of them, from a path or a DataFrame.
+
+    Without `draws`, the file decides how many there are. `x0` and `space` serve to tell whether a column can be a
+    coordinate's past. `columns`, `where` and `time_shift` are the keys estimator.history_*.
+    """
     columns, where = _as_mapping(KEY, columns), _as_mapping(selection.WHERE, where)
     is_open = wanted == "draws" and not draws
-    draws = ["loss"] if wanted == "losses" else draws or [f"xi{j + 1}" for j in range(len(coordinates))]
-    named = _checked_columns(columns, coordinates, draws, covariates)
+    if wanted == "losses":
+        draws = ["loss"]
+    elif is_open:
+        draws = [f"xi{j + 1}" for j in range(len(coordinates))]
+    named = _parse_columns_key(columns, coordinates, draws, covariates)
     words = {*map(normalise, [*coordinates, *draws, *named.values()]), *PRICE_WORDS, "date"}
     table = Table(Path(source).expanduser() if isinstance(source, str | os.PathLike) else source, form, words)
     is_observations = selection.keep_observed(table)
-    ledger, may_be_long = (
-        SalesHistoryReader(table, coordinates, named),
-        wanted == "draws" and not is_observations,
-    )
-    ledger.find_rows([*coordinates, *draws], covariates, where or {}, may_be_long, time_shift)
-    prices, units = ledger.find_columns(draws, wanted, is_open, is_observations)
-    draws = draws if len(draws) == len(units) else [f"xi{j + 1}" for j in range(len(units))]
-    points = [ledger.prices(j, column, x0, space, wanted == "draws") for j, column in enumerate(prices)]
-    values, sold_out = zip(*map(ledger.units, draws, units, owners(coordinates, draws)), strict=True)
-    extras = {label: series for name in covariates for label, series in ledger.covariate(name).items()}
+    may_be_long = wanted == "draws" and not is_observations
+    reader = SalesHistoryReader(table, coordinates, named)
+    reader.find_rows([*coordinates, *draws], covariates, where or {}, may_be_long, time_shift)
+    prices, units = reader.find_columns(draws, wanted, is_open, is_observations)
+    if len(draws) != len(units):
+        draws = [f"xi{j + 1}" for j in range(len(units))]
+    points = [
+        reader.read_coordinate(j, column, x0, space, wanted == "draws") for j, column in enumerate(prices)
+    ]
+    values, sold_out = zip(*map(reader.read_draw, draws, units, owners(coordinates, draws)), strict=True)
+    extras = {label: series for name in covariates for label, series in reader.read_covariate(name).items()}
     others = (
-        [] if is_observations else [i for i in table.columns if i not in {*ledger.taken, *prices, *units}]
+        [] if is_observations else [i for i in table.columns if i not in {*reader.taken, *prices, *units}]
     )
-    if len(points) == 1 and ledger.time is None and not ledger.is_long:
+    if len(points) == 1 and reader.time is None and not reader.is_long:
         selection.refuse_price_groups(table, others, points[0])
     if others:
         table.notes.append(f"Columns passed over: {join_names([table.name(i) for i in others])}.")
 
-    days = ledger.calendar.highest(ledger.times)
+    days = reader.calendar.highest(reader.times)
     kept = np.flatnonzero(np.isfinite([*points, *values]).any(0) | np.any(sold_out, 0))
     if not (np.isfinite(points).any(0) & np.isfinite(values).any(0)).any():
         raise InputError(
             f"{table.path} has no row with both {coordinates[0]} and {draws[0]}. Fill in its gaps."
         )
-    kept = kept[np.argsort(days[kept], kind="stable")] if ledger.has_dates or ledger.is_long else kept
-    x, y, out, z = (
-        np.reshape(part, (-1, ledger.size)).T[kept] for part in (points, values, sold_out, [*extras.values()])
+    if reader.has_dates or reader.is_long:
+        kept = kept[np.argsort(days[kept], kind="stable")]
+
+    def as_columns(series: Sequence[Array]) -> Array:
+        return np.reshape(series, (-1, reader.day_count)).T[kept]
+
+    return History(
+        points=as_columns(points),
+        values=as_columns(values),
+        sold_out=as_columns(sold_out),
+        days=days[kept],
+        covariates=as_columns(list(extras.values())),
+        covariate_names=tuple(extras),
+        has_dates=reader.has_dates,
+        is_randomised=is_observations,
+        notes=(f"The history has {len(kept):,} observations, from {table.path}.", *table.notes),
     )
-    notes = (f"The history has {len(kept):,} observations, from {table.path}.", *table.notes)
-    return History(x, y, out, days[kept], z, tuple(extras), ledger.has_dates, is_observations, notes)
 
 
 def _as_mapping(key: str, value: Any) -> Any:
-    """It may have been quoted as text, for a name with accents."""
+    """Return a key's value as a mapping or None. It may have been quoted as text, for a name with accents."""
     with contextlib.suppress(yaml.YAMLError):
         value = yaml.load(value, yaml.BaseLoader) if isinstance(value, str) else value
     if not isinstance(value, Mapping | None):
@@ -87,13 +106,16 @@ def _as_mapping(key: str, value: Any) -> Any:
     return value
 
 
-def _checked_columns(
+def _parse_columns_key(
     columns: Any, coordinates: Sequence[str], draws: Sequence[str], covariates: Sequence[str]
 ) -> dict[str, str]:
+    """Return estimator.history_columns with our own name for each draw. Refuses a name that stands for nothing."""
     same = {
         f"xi_{coordinates[i]}": draws[j] for j, i in enumerate(owners(coordinates, draws)) if i is not None
     }
     named = {same.get(key, key): str(value) for key, value in (columns or {}).items()}
-    for key in named.keys() - (valid := {*_ROLES, *coordinates, *draws, *covariates}):
-        raise unknown(f"name in {KEY}:", key, valid)
+    valid = {*_ROLES, *coordinates, *draws, *covariates}
+    for key in named:
+        if key not in valid:
+            raise unknown(f"name in {KEY}:", key, valid)
     return named

@@ -4,27 +4,27 @@ import numpy as np
 
 from zobench.core.arrays import Array
 
-_FAR = 3  # a factor
+_FAR = 3  # times the start
 
 
 def looks_like_logs(values: Array, start: float) -> bool:
-    """All are under half of today's price, and their exponentials are about that price."""
+    """True if all values are under half of today's price, and their exponentials are about that price."""
     return start > 0 and np.nanmax(values) < start / 2 and abs(np.nanmedian(values) - np.log(start)) < 0.4
 
 
 def distance_outside(values: Array, lower: float, upper: float) -> Array:
-    """How far each is outside the bounds, where 1 is half of their width or of the bound, whichever is more."""
+    """Return how far each value is outside the bounds, where 1 is half of their width or of the bound if larger."""
     width = upper - lower if np.isfinite(upper - lower) else 0.0
-    distances = [
-        sign * (values - bound) / (max(width, abs(bound)) / 2 or np.nanmax(np.abs(values)) / 2 or 1)
-        for sign, bound in ((-1, lower), (1, upper))
-        if np.isfinite(bound)
-    ]
-    return np.max([0 * values, *distances], axis=0)
+    distances = [0 * values]
+    for sign, bound in ((-1, lower), (1, upper)):
+        if np.isfinite(bound):
+            unit = max(width, abs(bound)) / 2 or np.nanmax(np.abs(values)) / 2 or 1
+            distances.append(sign * (values - bound) / unit)
+    return np.max(distances, axis=0)
 
 
 def describe_misfit(values: Array, start: float, lower: float, upper: float) -> str:
-    """What is wrong with most of the values, if anything. The start judges where there is no bound."""
+    """Return words on how most values lie far from the bounds, or without a bound from the start; or else ""."""
     if np.nanmedian(distance_outside(values, lower, upper)) > 1:
         return f"far outside its bounds [{lower:g}, {upper:g}]"
     middle = np.nanmedian(values)

@@ -12,7 +12,7 @@ from zobench.errors import InputError, unknown
 from zobench.tables.cells import cell_text, join_names, mentions, normalise
 from zobench.tables.dates import CLOCK, UtcDatesError, date_text, is_date, may_be_other_days, parse_days
 from zobench.tables.features import canonical_text, canonical_texts
-from zobench.tables.numerals import NO, YES, is_gap
+from zobench.tables.numerals import NO, YES, Cell, is_gap
 from zobench.tables.sales.headings import KEY, Heading
 from zobench.tables.table import Table
 
@@ -30,11 +30,11 @@ _RECEIPT = ("receipt", "order", "ticket", "transaction", "invoice", "check", "bi
 _MOST_PRODUCTS = 10_000  # a column with more values numbers the receipts
 _SERIAL = re.compile(r"4\d{4}(\.\d+)?|1\d{9}(\d{3})?")  # a time as a spreadsheet or a program counts it
 _DATE = ("date", "datum", "fecha", "timestamp", "日付")
-_TIME = re.compile(_LABEL.format("day|week|period|tag|woche"))
+_COUNTER_OF_DAYS = re.compile(_LABEL.format("day|week|period|tag|woche"))
 
 
 def keep_observed(table: Table) -> bool:
-    """Whether it is zobench's observations.csv. If so, rows that wait or were withdrawn are dropped."""
+    """If the table is zobench's observations.csv, drop the rows that wait or were withdrawn, and return True."""
     if not {"id", "round", "loss", "note"} <= set(table.header):
         return False
     if name := next((name for name in ("status (zobench)", "status") if name in table.header), None):
@@ -50,32 +50,38 @@ def keep_observed(table: Table) -> bool:
 
 
 def keep_where(table: Table, where: Mapping[str, Any], product: int | None) -> list[int]:
-    """Keeps the rows with these values, or with one of a list. Gives the columns.
+    """Keep the rows that have the wanted value, or one of a list, in each column of `where`. Returns those columns.
 
     The rows of other products stay without their name, as they show when the shop was open.
     """
     columns = [table.find(f"column in {WHERE}", str(name)) for name in where]
     for column, wanted in zip(columns, where.values(), strict=True):
-        values = [
-            str(value) for value in (wanted if isinstance(wanted, list | tuple) and wanted else [wanted])
-        ]
+        is_list = isinstance(wanted, list | tuple) and len(wanted) > 0
+        values = list(map(str, wanted)) if is_list else [str(wanted)]
         found, kept = canonical_texts(table, column), set(map(canonical_text, values))
-        for value in (value for value in values if canonical_text(value) not in found):
-            raise unknown(f"{table.name(column)} in {WHERE}:", value, _labels(table, column))
-        for row in (row for row, value in zip(table.rows, found, strict=True) if value not in kept):
-            row.cells[slice(column, column + 1) if column == product else slice(None)] = [""]
+        for value in values:
+            if canonical_text(value) not in found:
+                raise unknown(f"{table.name(column)} in {WHERE}:", value, _distinct_values(table, column))
+        for row, value in zip(table.rows, found, strict=True):
+            if value in kept:
+                continue
+            if column == product:
+                row.cells[column : column + 1] = [""]
+            else:
+                row.cells.clear()
         table.keep([row for row in table.rows if row.filled])
         table.notes.append(f"Only rows where {table.name(column)} is {' or '.join(values)} count ({WHERE}).")
     return columns
 
 
-def _labels(table: Table, column: int) -> list[str]:
-    """The column's values, in one spelling each and in their order."""
+def _distinct_values(table: Table, column: int) -> list[str]:
+    """Return the column's values, in one spelling each and in their order."""
     spellings = {canonical_text(cell): cell_text(cell) for cell in dict.fromkeys(table.cells(column))}
     return [label for key, label in spellings.items() if key]
 
 
 def time_column(table: Table, free: Sequence[int]) -> int | None:
+    """Return the one of the `free` columns that holds the dates, or else counts days or weeks; or None."""
     dated = [i for i in free if 2 * sum(map(is_date, table.cells(i)[:20])) > len(table.rows[:20])]
     named = [i for i in free if mentions(table.header[i], _DATE)]
     named += [
@@ -84,28 +90,38 @@ def time_column(table: Table, free: Sequence[int]) -> int | None:
         if mentions(table.header[i], ("time", "created", "when", "zeit"))
         and all(_SERIAL.fullmatch(cell_text(cell)) for cell in table.cells(i)[:20])
     ]
-    counted = [i for i in free if _TIME.fullmatch(normalise(table.header[i]))]
+    counted = [i for i in free if _COUNTER_OF_DAYS.fullmatch(normalise(table.header[i]))]
     counted.sort(key=lambda i: -len(set(table.cells(i))))
-    return next(iter([i for i in named if i in dated] or dated or named or counted), None)
+    candidates = [i for i in named if i in dated] or dated or named or counted
+    return candidates[0] if candidates else None
 
 
 def clock_column(table: Table) -> int | None:
+    """Return the first column that holds only a time of day, or None."""
     return next((i for i in table.columns if CLOCK.fullmatch(str(table.cells(i)[0]))), None)
+
+
+def _time_cells(table: Table, column: int, with_clock: bool) -> list[Cell]:
+    """Return the cells of the column of dates. `with_clock` adds the time of day, if that has a column of its own."""
+    cells = []
+    for cell, row in zip(table.dates(column), table.rows, strict=True):
+        is_remark = len(row.filled) <= 1 and not is_date(cell)
+        cells.append("" if is_remark else cell)
+    clock = clock_column(table) if with_clock and not CLOCK.search(str(cells[0])) else None
+    if clock is None:
+        return cells
+    return [day and f"{cell_text(day)} {time}" for day, time in zip(cells, table.cells(clock), strict=True)]
 
 
 def read_times(
     table: Table, column: int, is_given: bool, is_long: bool, shift: float | None
 ) -> tuple[Array, bool]:
-    """The time of each row, and whether these are dates and not a count of days or weeks."""
-    name, cells = table.name(column), table.dates(column)
-    cells = [
-        c if row.cells.count("") + 1 < len(row.cells) or is_date(c) else ""
-        for c, row in zip(cells, table.rows, strict=True)
-    ]
-    if (is_long or shift) and not CLOCK.search(str(cells[0])) and (clock := clock_column(table)) is not None:
-        cells = [
-            day and f"{cell_text(day)} {time}" for day, time in zip(cells, table.cells(clock), strict=True)
-        ]
+    """Return the time of each row, and whether these are dates and not a count of days or weeks.
+
+    If the dates cannot be read, the times are NaN. But they are refused if the user named the column (`is_given`), if
+    they are in UTC, or if they date a till's lines.
+    """
+    name, cells = table.name(column), _time_cells(table, column, with_clock=bool(is_long or shift))
     cure = f"set {SHIFT} to the hours to add: 9 from UTC to Tokyo, -4 if your day ends at 4 am, or 0"
     try:
         days = parse_days(cells, shift)
@@ -131,27 +147,53 @@ def read_times(
 
 
 def product_column(table: Table, free: Sequence[int], names: Sequence[str]) -> int | None:
-    """The column that holds most of these names, or else one whose heading says so."""
+    """Return the column that holds most of these names, or else one that is headed as products; or None."""
     ours = {Heading.of(name).stem for name in names} - {""}
     headed = [i for i in free if _PRODUCT.fullmatch(normalise(table.header[i]))]
     texts = [i for i in free if not table.is_numeric(i) and normalise(table.header[i]) != "note"]
     texts = [i for i in texts if len(set(table.cells(i))) <= _MOST_PRODUCTS]
-    counts = {i: len(ours & {Heading.of(label).stem for label in _labels(table, i)}) for i in headed + texts}
+    counts = {
+        i: len(ours & {Heading.of(label).stem for label in _distinct_values(table, i)})
+        for i in headed + texts
+    }
     filled = [
         i for i in counts if i in headed or (counts[i] and 2 * table.cells(i).count("") < len(table.rows))
     ]
-    return max(filled, key=lambda i: (counts[i], len(_labels(table, i))), default=None)
+    return max(filled, key=lambda i: (counts[i], len(_distinct_values(table, i))), default=None)
 
 
 def product_rows(
     table: Table, column: int, coordinates: Sequence[str], given: Mapping[str, str], is_picked: bool
 ) -> list[Array]:
-    """The indices of each product's rows. `given`: what the file calls some of them."""
-    labels, found = _labels(table, column), np.array(canonical_texts(table, column))
+    """Return the indices of each coordinate's rows, and note which product was taken for which.
+
+    `given` has what the file calls some of them. `is_picked`: the user chose rows by this column.
+    """
+    labels, found = _distinct_values(table, column), np.array(canonical_texts(table, column))
     if not labels:
         raise InputError(
             f"{table.path}, column {table.name(column)}, names no product. Fill it in or delete it."
         )
+    chosen = _match_products(table, column, coordinates, given, is_picked)
+    taken = [label for spellings in chosen for label in spellings]
+    pairs = [
+        f"{spellings[0]!r} is {name}"
+        for name, spellings in zip(coordinates, chosen, strict=True)
+        if spellings
+    ]
+    table.notes.append(f"The products are in column {table.name(column)}: {join_names(pairs, 30)}.")
+    if others := [label for label in labels if label not in taken]:
+        table.notes.append(f"Products passed over, as they are not yours: {join_names(others)}.")
+    if nameless := np.count_nonzero(found == ""):
+        table.notes.append(f"Rows passed over, as they name no product: {nameless:,}.")
+    return [np.flatnonzero(np.isin(found, list(map(canonical_text, spellings)))) for spellings in chosen]
+
+
+def _match_products(
+    table: Table, column: int, coordinates: Sequence[str], given: Mapping[str, str], is_picked: bool
+) -> list[list[str]]:
+    """Return for each coordinate the file's spellings of its product. Refuses names that do not match one to one."""
+    labels = _distinct_values(table, column)
     chosen: list[list[str]] = []
     for name in coordinates:
         wanted = given.get(name, name)
@@ -166,31 +208,22 @@ def product_rows(
         chosen = [[label] for label in ordered]
         table.notes.append(f"The file's products are taken for yours in their order ({KEY}).")
     taken = [label for spellings in chosen for label in spellings]
-    if (
-        not taken
-        or any(len(set(map(normalise, spellings))) > 1 for spellings in chosen)
-        or len(set(taken)) < len(taken)
-    ):
+    has_two_products = any(len(set(map(normalise, spellings))) > 1 for spellings in chosen)
+    is_taken_twice = len(set(taken)) < len(taken)
+    if not taken or has_two_products or is_taken_twice:
         raise InputError(
             f"{table.path}, column {table.name(column)}, has the products {join_names(labels)}, and yours are "
             f"{join_names(coordinates)}. Say which is which, as in {KEY}='{{{coordinates[0]}: {labels[0]}}}', "
             f"or pick one with {WHERE}."
         )
-    pairs = [
-        f"{spellings[0]!r} is {name}"
-        for name, spellings in zip(coordinates, chosen, strict=True)
-        if spellings
-    ]
-    table.notes.append(f"The products are in column {table.name(column)}: {join_names(pairs, 30)}.")
-    if others := [label for label in labels if label not in taken]:
-        table.notes.append(f"Products passed over, as they are not yours: {join_names(others)}.")
-    if nameless := np.count_nonzero(found == ""):
-        table.notes.append(f"Rows passed over, as they name no product: {nameless:,}.")
-    return [np.flatnonzero(np.isin(found, list(map(canonical_text, spellings)))) for spellings in chosen]
+    return chosen
 
 
 def store_columns(table: Table, free: Sequence[int], keys: Sequence[Any], is_long: bool) -> Iterator[int]:
-    """A column of stores is known by its heading, or as its few values tell apart rows with the same `keys`."""
+    """Yield the `free` columns that name several stores.
+
+    Such a column is known by its heading, or as its few values tell apart the rows that have the same `keys`.
+    """
     repeats = Counter(keys)
     for i in free:
         heading = normalise(table.header[i])
@@ -202,12 +235,12 @@ def store_columns(table: Table, free: Sequence[int], keys: Sequence[Any], is_lon
             cells = canonical_texts(table, i)
             is_few = len(set(cells)) <= min(2 * max(repeats.values()), len(cells) / 2)
             is_store = is_few and len(set(zip(keys, cells, strict=True))) == len(keys)
-        if is_store and len(_labels(table, i)) > 1:
+        if is_store and len(_distinct_values(table, i)) > 1:
             yield i
 
 
 def refuse_price_groups(table: Table, free: Sequence[int], prices: Array) -> None:
-    """Without dates, products under an unknown heading show as a column of words that all but sets the price."""
+    """Refuse a column of words that all but sets the price, as it may name products under an unknown heading."""
     is_known = np.isfinite(prices)
     for i in (i for i in free if not table.is_numeric(i)):
         words, groups = np.unique(np.array(canonical_texts(table, i))[is_known], return_inverse=True)
@@ -218,7 +251,8 @@ def refuse_price_groups(table: Table, free: Sequence[int], prices: Array) -> Non
 
 
 def pooling_error(table: Table, column: int, is_long: bool) -> InputError:
-    name, labels = table.header[column] or column + 1, _labels(table, column)
+    """Return the error for a column that mixes several stores or products, which the user must choose from."""
+    name, labels = table.header[column] or column + 1, _distinct_values(table, column)
     may_be_products = not (is_long or _STORE.fullmatch(normalise(table.header[column])))
     other = f" If they are products, set {KEY}='{{product: {name}}}'." if may_be_products else ""
     return InputError(

@@ -1,7 +1,7 @@
 """Units sold, where "sold out" or "40+" says that more could have been."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -18,32 +18,53 @@ _MARK = re.compile(rf"[ ,;:(\[–-]*(?:{_WORDS})(?: at| after)?[ ,;:!)\]–-]*|^
 
 
 def split_sold_out(cell: Cell) -> tuple[Cell, bool]:
-    """The cell without its mark, and whether it had one: "40 (sold out)" gives "40", and "sold out" gives ""."""
+    """Return the cell without its mark of being sold out, and whether it had one.
+
+    "40 (sold out)" and "40+" give "40", and "sold out" gives "".
+    """
     if isinstance(cell, str):
         rest, marks = _MARK.subn("", cell)
-        if marks and (is_number(rest := rest.strip(" ()")) or not rest):
+        rest = rest.strip(" ()")
+        if marks and (is_number(rest) or not rest):
             return rest, True
     return cell, False
 
 
 def sold_out_entries(note: Cell, entries: Sequence[str]) -> tuple[list[int], list[str]]:
-    """The entries that a cell under "sold out" names, as `xi_tea`, `tea` or yes for all; and its other words."""
-    stems, found, unknown = [Heading.of(entry).stem for entry in entries], set[int](), list[str]()
-    for part in re.split(r"[,;]", cell_text(note)):
-        part = re.sub(_WORDS, "", part, flags=re.I).strip() or (part.strip() and "yes")
-        for word in [part] if Heading.of(part).stem in stems else re.split(r"[/&+]|\band\b", part):
-            text, stem = normalise(word), Heading.of(word).stem
-            if text in (*YES, "all"):
-                found |= set(range(len(entries)))
-            elif text not in (*NO, ""):
-                named = {j for j, entry in enumerate(entries) if normalise(entry) == text}
-                named = named or {j for j, other in enumerate(stems) if stem and other == stem}
-                found, unknown = found | named, unknown + ([] if named else [word.strip()])
+    """Return the indices of the entries that a cell under "sold out" names, and its words that name none.
+
+    It may name one as `xi_tea` or `tea`, and all as yes.
+    """
+    stems = [Heading.of(entry).stem for entry in entries]
+    found: set[int] = set()
+    unknown = []
+    for word in _split_note(cell_text(note), stems):
+        text, stem = normalise(word), Heading.of(word).stem
+        if text in (*YES, "all"):
+            found |= set(range(len(entries)))
+        elif text not in (*NO, ""):
+            named = {j for j, entry in enumerate(entries) if normalise(entry) == text}
+            named = named or {j for j, other in enumerate(stems) if stem and other == stem}
+            found |= named
+            if not named:
+                unknown.append(word.strip())
     return sorted(found), unknown
 
 
+def _split_note(note: str, stems: Sequence[str]) -> Iterator[str]:
+    """Yield the names that a note lists. "sold out" alone gives "yes", and a product "fish and chips" stays whole."""
+    for part in re.split(r"[,;]", note):
+        names = re.sub(_WORDS, "", part, flags=re.I).strip()
+        if part.strip() and not names:
+            yield "yes"
+        elif Heading.of(names).stem in stems:
+            yield names
+        else:
+            yield from re.split(r"[/&+]|\band\b", names)
+
+
 def read_units(table: Table, column: int, cure: str = "") -> tuple[Array, Array]:
-    """A column's numbers, NaN where there is none, and which of them are sold out."""
+    """Return a column's numbers, NaN where there is none, and which of them are marked as sold out."""
     split = {cell: split_sold_out(cell) for cell in set(table.cells(column))}
     split |= {cell: ("", False) for cell in split if str(cell).casefold() in _CLOSED}
     cells, marks = zip(*map(split.__getitem__, table.cells(column)), strict=True)
