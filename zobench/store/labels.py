@@ -68,6 +68,7 @@ def case_labels(cases: Sequence[Row]) -> list[str]:
     """Return a label for each case, given one row of each: its problem, and the keys that set it apart."""
 
     def name(row: Row) -> str:
+        """Return the start of the label: the problem, its source and what makes another problem of it."""
         words = [word for key, word in _ALWAYS_NAMED.items() if key in row]
         is_named = row["problem"] != "custom" and row.get("problem.function", "").endswith(row["source"])
         parts = [row["problem"], "" if is_named else row["source"], *words]
@@ -104,6 +105,7 @@ def method_labels(methods: Sequence[Row], with_chosen: bool = False, paper_names
     """
 
     def family_of(row: Row) -> _Family:
+        """Return the run's method without its keys. An update rule that tuning chose counts as the default."""
         is_rule_tuned = "optimizer" in row.get("tuned", "").split()
         name = method_name(row) if paper_names else row["estimator"]
         return _Family(name, "gd" if is_rule_tuned else row.get("optimizer", "gd"), bool(row.get("tuned")))
