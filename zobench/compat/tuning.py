@@ -1,6 +1,6 @@
 """The protocol of a tuning by an earlier release, which recorded none. Its trials tell all of it but the metric."""
 
-from zobench.report.grouping import TuningProtocol
+from zobench.report.tuning_protocol import TuningProtocol
 from zobench.store.columns import Row
 from zobench.store.labels import is_method_key, tidy
 

@@ -18,6 +18,7 @@ from zobench.provenance.past_commands import outdated_notes
 from zobench.report.averages import MEAN, Average
 from zobench.report.charts import Palette
 from zobench.report.statistics import Ranking, mean_and_sd, rank_methods
+from zobench.report.tuning_protocol import TuningProtocol
 from zobench.store.cases import Description, read_description
 from zobench.store.columns import Row, is_metric
 from zobench.store.labels import (
@@ -59,18 +60,6 @@ def final_value(run: Row, metric: str) -> float:
     """Return a run's metric, or NaN if the run failed or has no finite value."""
     value = number(run, metric) if run["status"] == "ok" else math.nan
     return value if math.isfinite(value) else math.nan
-
-
-@dataclass(frozen=True)
-class TuningProtocol:
-    """How an entry was tuned, as its column `tuning_protocol` records it."""
-
-    metric: str
-    trials: int  # of each setting
-    settings: int
-    grid: dict[str, list[str]]  # each tuned column's values, or the ends of its range
-    search: str = "grid"  # or "adaptive" or "random"
-    ranges: Sequence[str] = ()  # the columns that were searched within a range
 
 
 @dataclass(eq=False)
