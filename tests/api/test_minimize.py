@@ -88,3 +88,26 @@ def test_import_and_help_load_nothing_heavy(code):
     loaded = set(listing.splitlines()[-1].split())
     assert "zobench" in loaded
     assert not loaded & {"numpy", "pandas", "matplotlib", "hydra", "omegaconf", "joblib", "numba", "scipy"}
+
+
+WITH_WORKERS = """
+import threading, joblib, zobench
+
+def loss(x, rng):
+    return x @ x + rng.normal()
+
+if __name__ == "__main__":
+    hook = threading.excepthook = lambda failure: None
+    options = {"budget": 40, "method": "sph"}
+    alone = zobench.minimize(loss, [1.0, 2.0], **options).x.tolist()
+    assert zobench.minimize(loss, [1.0, 2.0], workers=2, **options).x.tolist() == alone
+    assert threading.excepthook is hook
+    with joblib.parallel_config("multiprocessing"):
+        assert zobench.minimize(loss, [1.0, 2.0], workers=2, **options).x.tolist() == alone
+"""
+
+
+def test_workers_leave_the_callers_hook_alone_and_run_on_any_backend_of_joblib():
+    write("script.py", WITH_WORKERS)
+    done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")

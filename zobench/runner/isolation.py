@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
@@ -24,6 +24,7 @@ _LEFT_TO_PARENT = [getattr(signal, name) for name in ("SIGINT", "SIGHUP") if has
 _TIDYING_SECONDS = 2.0  # for a worker to end by itself, which it cannot while in compiled code
 _workers: dict[int, "_Worker"] = {}  # one for each thread that calls `run_isolated`
 _starting = threading.Lock()  # so that `kill_all` misses no worker
+_silencing = threading.RLock()  # so that two threads cannot restore each other's hook
 
 
 class _Worker:
@@ -44,7 +45,6 @@ class _Worker:
         context.Process = new_process
         multiprocessing.current_process()._config["daemon"] = False  # type: ignore[attr-defined]  # Dask's may have no children
         warnings.filterwarnings("ignore", "A worker stopped while")  # it had grown, and nothing is lost
-        threading.excepthook = _report_thread_error
         self.executor = ProcessPoolExecutor(
             1, context=context, initializer=_follow_parent, initargs=(os.getpid(),), env=variables
         )
@@ -84,8 +84,9 @@ def kill_all(threads: Collection[int] = ()) -> None:
         for process in processes:
             with contextlib.suppress(OSError, ValueError):  # it is gone already
                 multiprocessing.connection.wait([process.sentinel], max(0, deadline - time.monotonic()))
-    for worker in workers:
-        worker.executor.shutdown(wait=False, kill_workers=True)
+    with _managers_silenced():
+        for worker in workers:
+            worker.executor.shutdown(kill_workers=True)
     if programs := sys.modules.get("zobench.simulators.process"):
         programs.kill_programs()
 
@@ -118,10 +119,20 @@ def _follow_parent(parent: int) -> None:
     free_memory_seldom()
 
 
-def _report_thread_error(failure: threading.ExceptHookArgs) -> None:
-    """Print a thread's uncaught error as usual, unless the thread is loky's manager.
+@contextlib.contextmanager
+def _managers_silenced() -> Iterator[None]:
+    """Within this, an uncaught error in one of loky's manager threads prints nothing.
 
     Once loky has killed its worker, the manager may trip over a task that it has already dropped.
     """
-    if getattr(failure.thread, "name", "") != "ExecutorManagerThread":
-        threading.__excepthook__(failure)
+
+    def report(failure: threading.ExceptHookArgs) -> None:
+        if getattr(failure.thread, "name", "") != "ExecutorManagerThread":
+            usual(failure)
+
+    with _silencing:
+        usual, threading.excepthook = threading.excepthook, report
+        try:
+            yield
+        finally:
+            threading.excepthook = usual

@@ -223,10 +223,14 @@ def _run_numbered(entry: tuple[int, Callable[[], T]]) -> tuple[int, T]:
 def _through_joblib(count: int, function: Callable[[Any], T], entries: list[Any]) -> Iterable[T]:
     """Map the function over the entries on joblib's active backend, and yield the results in any order."""
     from joblib import Parallel
+    from joblib.parallel import get_active_backend
 
     # A task takes no arguments, because Dask would scatter those, and lose them with a worker.
     calls: list[Any] = [(partial(function, entry), (), {}) for entry in entries]
-    return Parallel(count, return_as="generator_unordered", max_nbytes=None, batch_size=1)(calls)
+    streams = get_active_backend()[0].supports_return_generator  # the backend `multiprocessing` does not
+    return Parallel(
+        count, return_as="generator_unordered" if streams else "list", max_nbytes=None, batch_size=1
+    )(calls)
 
 
 def _stop_pools() -> None:
