@@ -110,7 +110,8 @@ def test_bad_ids_change_nothing(ids, message, is_round_over):
         lambda o, f: o.tell(f.loss.set_axis(range(5, 13))),
         lambda o, f: o.tell(f.loss.set_axis(list("hgfedcba"))),
         lambda o, f: o.tell(f.loss.set_axis([0, 1, 2, 3] * 2)),
-        lambda o, f: o.tell(f.loss.set_axis(pd.Index(np.multiply(SHUFFLE, 100), name="id"))),
+        lambda o, f: o.tell(f.loss.set_axis(pd.Index(np.arange(8) * 100, name="id"))),
+        lambda o, f: o.tell(f.loss.set_axis([f"run {i}" for i in range(5, 13)])),
         lambda o, f: o.tell(f.loss.set_axis(pd.date_range("2025-01-01", periods=8))),
         lambda o, f: (o.tell(np.zeros(8)), o.correct(f.id, f.loss.sort_values(), points=f[["x2", "x1"]])),
     ],
@@ -133,6 +134,8 @@ def test_labelled_rows_land_where_they_belong(tell):
             lambda o, f: o.tell(f.loss.set_axis(pd.date_range("2025", periods=8)).iloc[SHUFFLE]),
             "out of order",
         ),
+        (lambda o, f: o.tell(f.loss.set_axis(np.multiply(SHUFFLE, 100))), "out of order"),
+        (lambda o, f: o.tell(f.loss.set_axis([f"run {i}" for i in SHUFFLE])), "out of order"),
         (lambda o, f: o.tell(f.loss.iloc[SHUFFLE], points=o.ask()), "out of order"),
         (lambda o, f: o.tell(f.set_index("id").loss[::-1], points=o.ask()), "out of order"),
         (lambda o, f: o.tell(f.loss.iloc[SHUFFLE], ids=o.open_ids), "out of order"),
@@ -148,12 +151,6 @@ def test_labels_that_cannot_be_matched_are_refused(tell, message):
     with pytest.raises(ZobenchError, match=message):
         tell(optimizer, frame)
     assert optimizer.observations.equals(before)
-
-
-def test_an_unknown_index_that_is_out_of_order_draws_a_warning():
-    optimizer, frame = second_round()
-    with pytest.warns(UserWarning, match="taken as it stands"):
-        optimizer.tell(frame.loss.set_axis(np.multiply(SHUFFLE, 100)))
 
 
 def test_added_rows_and_a_history_are_matched_to_their_points():

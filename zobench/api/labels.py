@@ -1,6 +1,6 @@
 """Labelled data, such as pandas', put in the order that its labels say. Labels that say nothing leave it as it is."""
 
-import warnings
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -129,28 +129,29 @@ class Rows:
                 f"{key} has the ids {index[:9].tolist()}, but the rows are {ids[:9].tolist()}. "
                 "Give a value for each, or pass .to_numpy() in their order."
             )
+        index = _as_numbers(index)
         if len(index) != len(ids) or not index.is_unique or index.is_monotonic_increasing:
             return value
-        if not (self.is_named or self.has_lists) and _is_shuffle(index, pd.RangeIndex(len(ids))):
+        if not (self.is_named or self.has_lists) and _is_shuffle(value.index, pd.RangeIndex(len(ids))):
             return value.sort_index()
         is_whole = index.dtype.kind in "iu"
         if is_whole and (index.argsort() == ids.argsort()).all():
             return value
         is_sorted = value.ndim == 1 and (value.is_monotonic_increasing or value.is_monotonic_decreasing)
-        doubt = (
-            f"the index of {key} is out of order, so its rows may be too. Index it by id, call .sort_index(), "
-            "or pass .to_numpy() if the order is right."
-        )
-        is_slice = is_whole and index.max() - index.min() < len(index)
-        if (
-            is_slice
-            or index.dtype.kind == "M"
-            or (is_sorted and key == "losses" and value.nunique() >= _SORTED)
-        ):
-            raise InputError(doubt)
-        if is_whole:
-            warnings.warn(f"{doubt} It is taken as it stands.", UserWarning, stacklevel=5)
+        is_sorted_by_loss = is_sorted and key == "losses" and value.nunique() >= _SORTED
+        if is_whole or index.dtype.kind == "M" or is_sorted_by_loss:
+            raise InputError(
+                f"the index of {key} is out of order, so its rows may be too. Index it by id, call .sort_index(), "
+                "or pass .to_numpy() if the order is right."
+            )
         return value
+
+
+def _as_numbers(index: pd.Index) -> pd.Index:
+    """The numbers of labels such as run3, run1 and run2, which differ by nothing else. Any others stay as they are."""
+    parts = [re.fullmatch(r"(\D*)(\d{1,18})", label) if isinstance(label, str) else None for label in index]
+    is_numbered = all(parts) and len({part[1] for part in parts if part}) == 1
+    return pd.Index([int(part[2]) for part in parts if part]) if is_numbered else index
 
 
 def _is_shuffle(index: pd.Index, other: pd.Index) -> bool:
