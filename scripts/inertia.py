@@ -52,7 +52,7 @@ def work(folder, is_real, flags):
         )
     header = [
         "λ",
-        "regret without hold",
+        "regret with hold=1",
         "at the best hold",
         "measured λ",
         "regret with hold=auto (median hold)",

@@ -19,6 +19,7 @@ from zobench.study.course import Course
 from zobench.study.task import Task
 
 BUDGETS = 100, 400, 1000, 5000
+LARGE, CLEARLY = 5, 0.1  # in depths of the bowl: a large loss, and an answer that is clearly worse or better
 KINDS = "lognormal", "disasters at the optimum", "disasters that grow", "spikes everywhere"
 
 
@@ -61,10 +62,12 @@ def against_cma(seeds):
 
 
 def hazardous(kind, budget, seed):
-    """A random bowl in 1 to 5 dimensions. Whether a gain was claimed, and the true gain."""
+    """A random bowl in 1 to 5 dimensions. Whether the run met a large loss and claimed a gain, and its true gain."""
     rng = np.random.default_rng([seed, KINDS.index(kind), budget])
     x0, best = rng.uniform(1, 3, d := rng.integers(1, 6)), rng.uniform(4, 7, d)
     depth, rate, size = ((x0 - best) ** 2).sum(), rng.uniform(0.01, 0.1), rng.uniform(20, 200)
+
+    excesses = []
 
     def usual(x):
         return ((x - best) ** 2).sum(axis=-1) / depth
@@ -79,13 +82,26 @@ def hazardous(kind, budget, seed):
 
     def sample(x, rng):
         noise = rng.lognormal(0, spread(x)) / 3 if kind == "lognormal" else 0.1 * rng.exponential(size=len(x))
-        return usual(x) + noise + size * rng.gamma(4, 0.25, len(x)) * (rng.random(len(x)) < chance(x))
+        excesses.append(noise + size * rng.gamma(4, 0.25, len(x)) * (rng.random(len(x)) < chance(x)))
+        return usual(x) + excesses[-1]
 
     def objective(x):
         return usual(x) + (kind == "lognormal") * np.exp(spread(x) ** 2 / 2) / 3 + size * chance(x)
 
     found = minimize(sample, x0, bounds=(0, 10), budget=budget, vectorized=True, seed=seed)
-    return found.improved, float(objective(x0) - objective(found.x))
+    return np.concatenate(excesses).max() > LARGE, found.improved, float(objective(x0) - objective(found.x))
+
+
+def hazards(seeds):
+    rows = []
+    for budget in BUDGETS:
+        runs = (delayed(hazardous)(kind, budget, seed) for kind in KINDS for seed in seeds)
+        has_met, claimed, gain = np.array(Parallel(-1)(runs)).T
+        for answer, own in ("yes", has_met > 0), ("no", has_met == 0):
+            counts = own, own & (gain > CLEARLY), own & (gain < -CLEARLY), own & (claimed > 0) & (gain < 0)
+            rows += [[f"{budget:,}", answer, *(str(each.sum()) for each in counts)]] if own.any() else []
+    header = ["samples", "met a large loss", "runs", "clearly better", "clearly worse", "false claims"]
+    return Table("hazards", "Runs of auto under skewed noise and disasters", header, rows, labels=2)
 
 
 def work(folder, is_real, flags):
@@ -99,20 +115,8 @@ def work(folder, is_real, flags):
             *(f"{name}: {short(ratio)}" for name, ratio in zip(chosen, np.exp(logs), strict=True)), sep="; "
         )
         print(f"On the problems {half}, it leaves {np.exp(logs.mean()):.2f} of the baseline's gap.\n")
-    rows, many_seeds = [], range(flags.seeds[0], flags.seeds[0] + 2 * len(flags.seeds))
-    for budget in BUDGETS:
-        runs = (delayed(hazardous)(kind, budget, seed) for kind in KINDS for seed in many_seeds)
-        claimed, gain = np.array(Parallel(-1)(runs)).T
-        counts = (
-            (gain > 0).sum(),
-            (claimed * (gain > 0)).sum(),
-            (gain < 0).sum(),
-            (claimed * (gain < 0)).sum(),
-        )
-        rows.append([f"{budget:,}", str(len(gain)), *(f"{count:.0f}" for count in counts)])
-    header = ["samples", "runs", "true gains", "of them claimed", "true losses", "of them claimed as gains"]
     folder.mkdir(parents=True, exist_ok=True)
-    table = Table("hazards", "Runs of auto under skewed noise and disasters", header, rows)
+    table = hazards(range(flags.seeds[0], flags.seeds[0] + 5 * len(flags.seeds) // 2))
     publish("benchmarks.md", [against_cma(flags.seeds), table], folder, flags.is_reference)
 
 

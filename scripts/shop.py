@@ -22,6 +22,8 @@ from zobench.report.table import Table
 
 ROUND, INCREMENT, SHOPS_A_SEED, PAGE = 7, 0.1, 10, "benchmarks.md"
 BIKES = Path(os.environ.get("ZOBENCH_DATA_DIR", "data"), "sales", "bike_day.csv")
+LOST = "start", "answer", "candidate", "trial"
+SHARES = "claimed", "falsely", "stopped", "gain covered", "cost covered"
 # The % of each product's sales that 1% on each price loses; and problem=shop's `leavers` and `reference`.
 HABITS = {
     "complements": ([[0.9, 0.1, 0], [0.9, 1.1, 0], [0.9, 0, 1.3]], 0, 0),
@@ -113,6 +115,24 @@ def cafe(seed, habit):
     return World(x0, lambda x: np.array([sell_one_day(row) for row in x]), loss, mean, best)
 
 
+def threshold(seed, kind):
+    """Three products whose prices are the best ones, as their sales have a step or a kink just there."""
+    x0, cost, volume = np.array([[2.9, 3.9, 4.9], [1, 1.4, 1.8], [120, 80, 60]])
+    rng = generator(seed, "threshold")
+    busy = np.resize(KINDS[0].week, DAYS) * rng.lognormal(-0.005, 0.1, DAYS)
+
+    def mean(x):
+        rise = x / x0 - 1
+        if kind == "a step":
+            return volume * (1 - 0.7 * rise) * np.where(rise > 1e-9, 0.75, 1)
+        return volume * (1 - np.where(rise > 0, 2.2, 0.9) * rise).clip(0)
+
+    def loss(x, units):
+        return -np.vecdot(x - cost, units)
+
+    return World(x0, selling(mean, busy, rng), loss, mean, x0)
+
+
 def no_effect(seed, change):
     """In even shops nothing depends on the prices. In odd ones the units do, but the takings do not."""
     rng, d, days = generator(seed, "no effect"), 3 + seed % 5, np.arange(DAYS)
@@ -155,24 +175,32 @@ def trial(world, method, seed, hold):
     return np.vstack(prices), optimizer.result()
 
 
-def measured(make, method, seed, variant, hold=1):
-    """In percent of the best profit."""
+def holds(found, name, truth):
+    """100 if the interval of this finding holds the truth, 0 if not, and NaN if there is none."""
+    low, high = (found.get(f"{name}_{end}", np.nan) for end in ("low", "high"))
+    return 100 * (low - 1e-9 <= truth <= high + 1e-9) if low == low else np.nan
+
+
+def measured(make, method, seed, variant, hold=None):
+    """In percent of the best profit. After a trial has ended by itself, the shop charges its first prices."""
     world = make(seed, variant)
     prices, found = trial(world, method, seed, hold)
-    x, low, high = found.x, found.get("gain_low", np.nan), found.get("gain_high", np.nan)
     percent = -world.loss(world.best, world.mean(world.best)) / 100
-    start, end, daily = (100 + world.loss(at, world.mean(at)) / percent for at in (world.x0, x, prices))
+    days = np.vstack([prices, np.tile(world.x0, (DAYS - len(prices), 1))])
+    start, end, candidate, daily = (
+        100 + world.loss(at, world.mean(at)) / percent for at in (world.x0, found.x, found.candidate, days)
+    )
+    gain = "candidate_gain" if "candidate_gain" in found else "gain"
     return {
         "start": start,
         "answer": end,
+        "candidate": candidate,
         "trial": daily.mean(),
-        "covered": 100 * (low / percent - 1e-9 <= start - end <= high / percent + 1e-9)
-        if low == low
-        else np.nan,
-        "width": (high - low) / percent,
         "claimed": 100 * found.improved,
-        "false": 100 * (found.improved and end >= start - 1e-9),
-        "doubted": 100 * bool(found.get("fit", {}).get("doubt")) if method == "response" else 0,
+        "falsely": 100 * (found.improved and end >= start - 1e-9),
+        "stopped": 100 * (len(prices) < DAYS),
+        "gain covered": holds(found, gain, (start - candidate) * percent),
+        "cost covered": holds(found, "cost", (daily - start).sum() * percent),
         "weekly": daily.reshape(-1, ROUND).mean(1),
     }
 
@@ -184,7 +212,7 @@ class Case(NamedTuple):
     variant: object
     seeds: range
     method: str = "response"
-    hold: int = 1
+    hold: int | None = None
 
 
 def cases(seeds):
@@ -194,16 +222,17 @@ def cases(seeds):
         yield Case(name, "from the optimum", make, False, seeds)
     for habit in HABITS:
         yield Case("café", habit, cafe, habit, seeds)
-    half = len(seeds) // 2
+    for kind in "a step", "a kink":
+        yield Case("threshold", kind, threshold, kind, seeds)
     for key, value, is_low in ("complements", 1, True), ("leavers", 0.8, True), ("reference", 1.5, False):
-        yield Case("problem=shop", f"{key}={value}", partial(built_in, **{key: value}), is_low, seeds[:half])
-    yield Case("problem=shop", "low start, hold=7", built_in, True, seeds[:half], hold=7)
-    yield Case("problem=shop", "low start", built_in, True, seeds[:half], "auto")
+        yield Case("problem=shop", f"{key}={value}", partial(built_in, **{key: value}), is_low, seeds)
+    half = seeds[: len(seeds) // 2]
+    yield Case("problem=shop", "low start, hold=1", built_in, True, half, hold=1)
+    yield Case("problem=shop", "low start", built_in, True, half, "auto")
     for i, change in enumerate(("trend", "jump", "weekly cycle")):
-        own = range(seeds[0] + i * half, 2**31)[:half]
-        yield from (
-            Case("no effect", change, no_effect, change, own, method) for method in ("response", "auto")
-        )
+        own = range(seeds[0] + i * len(seeds), 2**31)
+        yield Case("no effect", change, no_effect, change, own[: len(seeds)])
+        yield Case("no effect", change, no_effect, change, own[: len(half)], "auto")
 
 
 def mean_and_error(values):
@@ -221,20 +250,20 @@ def work(folder, is_real, flags):
         runs = pd.DataFrame(
             Parallel(-1)(delayed(measured)(make, method, seed, variant, hold) for seed in seeds)
         )
-        lost = [mean_and_error(runs[key]) for key in ("start", "answer", "trial")]
-        shares = [f"{runs[key].mean():.0f}" for key in ("covered", "claimed", "false", "doubted")]
-        rows.append([method, days, label, str(len(runs)), *lost, f"{runs.width.median():.1f}", *shares])
+        shares = [f"{runs[key].mean():.0f}".replace("nan", "") for key in SHARES]
+        rows.append(
+            [method, days, label, str(len(runs)), *(mean_and_error(runs[key]) for key in LOST), *shares]
+        )
         print(*rows[-1], sep=" | ", file=sys.stderr)
-        if make in (built_in, bicycles) and method == "response" and hold == 1:
+        if make in (built_in, bicycles) and method == "response" and hold is None:
             weekly, style = (
                 np.stack(runs.weekly).mean(0),
                 Style("#882255" if variant else "#0072B2", marker="o"),
             )
             panel = panels.setdefault(days, Panel(days, "week", "% of the best profit given away"))
             panel.lines.append(Line(label, np.arange(len(weekly)) + 1, weekly, style))
-    header = ["method", "days", "case", "runs", "start", "answer", "trial", "median width"]
-    header += ["covered", "gain claimed", "falsely", "in doubt"]
-    title = "Percent of the best profit given away (mean ± standard error), and the gain's 95% interval"
+    header = ["method", "days", "case", "runs", *LOST, *SHARES]
+    title = "Percent of the best profit given away (mean ± standard error), and percent of the runs"
     items = [
         Table("trials", title, header, rows, labels=3),
         Chart("shop", "What a trial costs", "", [*panels.values()]),

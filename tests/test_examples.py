@@ -157,7 +157,7 @@ def test_the_shops_guide(follow, zobench, python):
         python("pretend_customers.py", "cafe/ask.csv")
         zobench("tell cafe"), zobench("ask cafe")
     assert "Expected gain" in zobench("report cafe")
-    prices = [float(line["recommended"]) for line in rows("cafe/report", "recommendation.csv")]
+    prices = [float(line["candidate"]) for line in rows("cafe/report", "recommendation.csv")]
     assert prices == pytest.approx([3, 4, 5], abs=0.7)
 
 

@@ -13,5 +13,6 @@ draws: null       # the names of those columns, or their number; null: one for e
 batch: null       # rows in each round; null: as many as the method's step has
 live: true        # the losses on the way count, so probes are careful; false for a laboratory
 max_change: null  # the most that a coordinate changes from one row to the next: 0.5, or 10%
+max_loss: null    # the most that the trial may cost; null: it ends once it is clearly losing
 period: null      # 7 if the rows are days; a date column in the sheet implies it
 covariates: null  # columns that move sales but are not yours to set, as in [promotion,rain]

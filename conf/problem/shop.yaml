@@ -15,6 +15,7 @@ batch: 7
 live: true
 period: 7
 max_change: null
+max_loss: null
 suggested:
   mu: 0.5
   step_size: 0.002

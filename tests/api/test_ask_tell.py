@@ -80,7 +80,7 @@ def test_a_refused_tell_changes_nothing(losses, expected):
 @pytest.mark.parametrize(
     ("old", "new", "expected"),
     [
-        ('"format_version": 4', '"format_version": 99', "Upgrade zobench"),
+        ('"format_version": 5', '"format_version": 99', "Upgrade zobench"),
         ('"spent": 0', '"spent": 1', "changed after saving"),
         ("}", "", "not a saved optimiser"),
     ],

@@ -171,8 +171,8 @@ def test_a_checkpoint_of_format_2():
 
 
 @pytest.mark.usefixtures("charts")
-@pytest.mark.parametrize("name", ["deployment_2", "deployment_3"])
-def test_a_deployment_of_format_2_or_3(zobench, name):
+@pytest.mark.parametrize("name", ["deployment_2", "deployment_3", "deployment_4"])
+def test_a_deployment_of_format_2_to_4(zobench, name):
     shutil.copytree(STORED / name, "shop")
     assert "14 of 42" in zobench("ask shop")
     waiting = rows("shop", "ask.csv")
@@ -206,7 +206,7 @@ def test_a_pickled_optimiser_of_format_3(name, spent, x, asked):
         prices = optimizer.ask()
         sold = rng.poisson(200 * np.exp(-prices / 2)).astype(float)
         optimizer.tell(sold if name in ("response", "trial") else (prices * sold).sum(axis=1))
-    assert np.abs(optimizer.result().x - 2).mean() < 0.75
+    assert np.abs(optimizer.result().candidate - 2).mean() < 0.75
 
 
 def test_a_checkpoint_of_format_3():
@@ -245,3 +245,29 @@ def test_a_saved_optimiser_of_format_4():
     while not optimizer.done:
         optimizer.tell(((optimizer.ask() - 2) ** 2).sum(axis=1))
     assert optimizer.result().x.tolist() == pytest.approx([2, 2], abs=0.05)
+
+
+def stored_trial(version):
+    """Three weeks are told. It maximises the takings x·200·exp(−x/2), from 3."""
+    return Optimizer.load(STORED / f"optimizer_{version}_trial.json", loss=lambda x, sold: x @ sold)
+
+
+def test_a_trial_of_format_4_keeps_its_answer_for_a_step_and_goes_on_with_daily_prices():
+    stored_trial(4).save("again.json")
+    for optimizer in stored_trial(4), Optimizer.load("again.json", loss=lambda x, sold: x @ sold):
+        found = optimizer.result()
+        assert found.x.tolist() == [2.2, 2.5] and found.gain == pytest.approx(8.34, rel=0.05)
+        optimizer.tell(draws=(200 * np.exp(-optimizer.ask() / 2)).round())
+        # As the release that saved it would have asked.
+        assert optimizer.ask()[:, 0].tolist() == [2.4, 1.8, 1.8, 2.4, 2.4, 1.8, 2.1]
+        assert optimizer.result().x.tolist() == [3, 3] != optimizer.result().candidate.tolist()
+
+
+def test_a_saved_optimiser_of_format_5():
+    optimizer = stored_trial(5)
+    found = optimizer.result()
+    assert (found.x.tolist(), found.candidate.tolist(), found.nfev) == ([3, 3], [2.4, 2.2], 21)
+    assert found.cost == pytest.approx(-222.6)
+    while not optimizer.done:
+        optimizer.tell(draws=(200 * np.exp(-optimizer.ask() / 2)).round())
+    assert optimizer.result().candidate == pytest.approx([2, 2], abs=0.5)

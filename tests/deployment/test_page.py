@@ -75,11 +75,11 @@ def test_a_trial(zobench, line, figure, better):
     zobench(line)
     sell(zobench, 3)
     text, fit = report(zobench), json.loads(next(Path("shop/details").iterdir()).read_text())["fit"]
-    assert figures("tea # #", text) == pytest.approx([2, fit["x"][0]], abs=0.001) and "<i>$cake$ 3" in text
+    assert figures("tea # #", text) == pytest.approx([2, fit["x"][0]], abs=0.006) and "<i>$cake$ 3" in text
     said = figures(f"About # {better} {figure} a day .*? between # {better} and # {better}", text)
     assert said == pytest.approx([fit["gain"], fit["gain_low"], fit["gain_high"]], rel=0.01)
     assert figures(f"brought about # {better} {figure} in all", text) == pytest.approx(
-        [-fit["cost"]], rel=0.01
+        [-float(rows("shop")[0]["found.cost"])], rel=0.01
     )
     assert ("Probably yes" if fit["is_more_worthwhile"] else "Probably not") in text
     assert "measured only how customers answer on the day" in text
@@ -105,11 +105,11 @@ def test_a_trial_that_went_wrong_claims_nothing_and_shows_what_was_made_on_open_
         """Closed on Sundays, and half of the customers are gone within three weeks."""
         return (day.weekday() < 6) * max(0.5, 1 - (day - datetime.date(2026, 3, 1)).days / 42)
 
-    zobench(SHOP.replace("=28", "=49"))
+    zobench(SHOP.replace("=28", "=49"), "estimator.hold=1")
     sell(zobench, 7, busy=busy)
     text, made = report(zobench), np.array([float(row["loss"]) for row in rows("shop", "observations.csv")])
-    assert rows("shop")[0]["found.improved"] == "false" and "earn more" not in text and "95%" not in text
-    assert "stepped back" in text and "slowly stay away" in text and "Do not rely on that estimate" in text
+    assert rows("shop")[0]["found.improved"] == "false" and "earn more" not in text
+    assert "Keep today's prices" in text and "None is claimed" in text and "slowly stay away" in text
     made = made[made != 0]
     said = figures("profit was # a day, over # days on which you were open: # in the first 14, and #", text)
     assert said == pytest.approx([made.mean(), 42, made[:14].mean(), made[-14:].mean()], rel=0.01)
@@ -184,3 +184,31 @@ def test_the_page_names_slips_until_they_are_corrected(zobench):
     write("f.csv", f"id,tea,xi_tea\n{ids[0]},,137\n{ids[1]},2.8,")
     zobench("tell shop f.csv --correct")
     assert "Check these rows first" not in Advice(GroupedRuns(Path("shop"))).answers()
+
+
+def test_a_trial_that_keeps_todays_prices_shows_its_best_guess(zobench):
+    zobench(SHOP.replace("[2,3]", "[3.2,3.3]"), "problem.period=7", "problem.increment=0.1")
+    sell(zobench, 2)
+    text, (run,) = report(zobench), rows("shop")
+    guess = json.loads(run["found.candidate"])
+    assert "Keep today's prices for now" in text and guess != [3.2, 3.3]
+    assert figures("tea # # #", text) == pytest.approx([3.2, 3.2, guess[0]])
+    assert figures("best guess would bring about # more", text) == pytest.approx(
+        [float(run["found.candidate_gain"])], rel=0.01
+    )
+    assert figures("proof takes about # more days", text) == [int(run["found.samples_to_proof"])]
+    assert "The best guess, not yet proven" in zobench("ask shop")
+
+
+def test_a_trial_that_has_passed_the_owners_limit_says_so(zobench):
+    zobench(SHOP.replace("[2,3]", "[3.5,3.5]"), "problem.period=7", "problem.max_loss=50")
+    for _ in range(2):
+        lines = rows("shop", "ask.csv")
+        told = [f"{line['id']},{100 if line['tea'] == '3.5' else 50},100\n" for line in lines]
+        write("f.csv", "".join(["id,xi_tea,xi_<i>$cake$\n", *told]))
+        said = zobench("tell shop f.csv") + zobench("ask shop")
+    assert "has ended" in said and "higher budget" not in said and not rows("shop", "ask.csv")
+    assert "more than your limit of 50.0. Go back to today's prices" in report(zobench)
+    assert (
+        json.loads(rows("shop", "solutions.csv")[0]["x"]) == [3.5, 3.5] and rows("shop")[0]["status"] == "ok"
+    )

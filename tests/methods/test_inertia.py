@@ -58,7 +58,7 @@ def test_unnoticed_inertia_is_ruinous_and_measuring_it_is_the_cure(zobench):
     line = "run -m estimator=auto budget=10000 seeds=range(500,503) evaluation.checkpoints=0 out=r"
     zobench(line, "estimator.hold=1,auto", "problem.inertia=0.7")
     slow, measured = {"problem.inertia": "0.7"}, {"estimator.hold": "auto"}
-    unnoticed = np.median(column("r", "regret", **slow, **{"estimator.hold": ""}))
+    unnoticed = np.median(column("r", "regret", **slow, **{"estimator.hold": "1"}))
     assert unnoticed > 2 * np.median(column("r", "regret", **slow, **measured))
     assert column("r", "found.inertia", **slow, **measured) == pytest.approx([0.7] * 3, abs=0.1)
     zobench(line.replace("auto", "sph"), "estimator.hold=auto")

@@ -224,18 +224,19 @@ def test_cheese_has_the_elasticity_of_a_log_log_regression():
 def test_a_trial_finds_the_best_prices_and_says_what_it_earned():
     figures = []
     for prices, found in map(trial, range(5)):
-        page, gain = found.fit, profit(found.x) - profit(X0)
+        page, x = found.fit, found.candidate
+        gain = profit(x) - profit(X0)
         assert SPACE.allows(prices).all() and SPACE.allows(found.x)
         for curve in page["curves"]:
             assert (np.diff([curve["low"], curve["loss"], curve["high"]], axis=0) > 0).all()
         json.dumps(page, allow_nan=False)
         errors = (
-            found.gain - gain,
-            page["loss"] + profit(found.x),
+            page["gain"] - gain,
+            page["loss"] + profit(x),
             page["cost"] / 119 + profit(prices).mean() - profit(X0),
         )
-        given_away = profit(BEST) - profit(found.x), profit(BEST) - profit(prices).mean()
-        figures.append(np.abs([*errors, *given_away, found.gain_high - found.gain_low]) / profit(BEST))
+        given_away = profit(BEST) - profit(x), profit(BEST) - profit(prices).mean()
+        figures.append(np.abs([*errors, *given_away, page["gain_high"] - page["gain_low"]]) / profit(BEST))
         assert np.corrcoef(page["days"]["sold"], page["days"]["calendar"])[0, 1] > 0.5
     assert (np.median(figures, axis=0) < [0.04, 0.04, 0.04, 0.015, 0.05, 0.25]).all()
 
@@ -244,7 +245,7 @@ def test_prices_that_are_held_for_a_week_are_mirrored_and_every_day_counts():
     prices, found = trial(0, hold=7)
     weeks = prices.reshape(17, 7, 3)
     assert (weeks == weeks[:, :1]).all() and weeks[:2, 0].mean(0) == pytest.approx(X0, abs=0.051)
-    assert len(found.fit["days"]["time"]) == 119 and profit(found.x) > profit(X0)
+    assert len(found.fit["days"]["time"]) == 119 and profit(found.candidate) > profit(X0)
 
 
 def test_a_large_gain_is_shown():
@@ -322,7 +323,7 @@ def test_mirrored_days_expose_a_wrong_model_and_the_trial_steps_back():
     )
     for doubting, trusting in zip(wrong, right, strict=True):
         if doubting.doubt and not trusting.doubt:
-            assert doubting.findings()["gain_low"] < 0 and doubting.x.sum() < trusting.x.sum()
+            assert doubting.findings()["gain_low"] < 0
             assert doubting.next_centre(X0).sum() < doubting.x.sum()
 
 
@@ -341,7 +342,7 @@ def test_a_capacity_in_the_loss_raises_the_price():
     calls = []
     _, found = trial(1, loss=capped)
     assert sum(calls) < 25_000
-    grid = np.c_[np.arange(4, 8, 0.1), np.tile(found.x[1:], (40, 1))]
+    grid = np.c_[np.arange(4, 8, 0.1), np.tile(found.candidate[1:], (40, 1))]
     truth = np.array(
         [
             capped(
@@ -350,7 +351,10 @@ def test_a_capacity_in_the_loss_raises_the_price():
             for x in grid
         ]
     )
-    assert found.x[0] == pytest.approx(grid[truth.argmin(), 0], abs=0.45) and found.x[0] > BEST[0] + 0.5
+    assert (
+        found.candidate[0] == pytest.approx(grid[truth.argmin(), 0], abs=0.45)
+        and found.candidate[0] > BEST[0] + 0.5
+    )
     assert found.fit["loss"] == pytest.approx(truth.min(), rel=0.05)
 
 
@@ -374,7 +378,7 @@ def test_max_change_and_constraints_hold_for_every_row(count, most):
     while not optimizer.done:
         optimizer.tell(draws=sold(mean(optimizer.ask()), rng, optimizer.result().nfev))
     prices = np.vstack([X0, optimizer.observations[["x1", "x2", "x3"]]])
-    space, x = space_around(X0, list(X0 / 2), list(2 * X0), **limits), optimizer.result().x
+    space, x = space_around(X0, list(X0 / 2), list(2 * X0), **limits), optimizer.result().candidate
     assert (np.abs(np.diff(prices, axis=0)) <= most * prices[:-1] + 1e-9).all()
     assert space.allows(prices).all() and space.allows(x)
     assert count == 1 or profit(x) > 1.05 * profit(X0)

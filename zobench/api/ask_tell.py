@@ -52,6 +52,7 @@ class Optimizer:
     live: the samples are real, so the losses on the way count.
     period: rows follow each other in time, with a cycle of this length: 7 for days.
     max_change: the most that a coordinate changes from one row to the next: a number, or a share such as "10%".
+    max_loss: a live trial ends at x0 once its measured cost passes this. By default it ends once it is clearly losing.
     covariates: the names of columns that move ξ but are not ours to set. `tell` may also bring new ones.
     max_time: the seconds after which it is `done`. Saved and loaded, it goes on.
     """
@@ -77,6 +78,7 @@ class Optimizer:
         live: bool = False,
         period: int | None = None,
         max_change: Any = None,
+        max_loss: float | None = None,
         covariates: Any = None,
         max_time: float | None = None,
         options: dict[str, Any] | None = None,
@@ -93,7 +95,7 @@ class Optimizer:
             "maximize": maximize,
             "on_failure": on_failure,
         }
-        terms = {"batch": batch, "live": live, "period": period}
+        terms = {"batch": batch, "live": live, "period": period, "max_loss": max_loss}
         terms["max_change"] = labels.by_coordinate("max_change", max_change, names)
         arguments |= habits.unclaimed(method, keywords, **terms, covariates=covariates)
         self._study = ByHand(arguments | {"vectorized": vectorized, "options": keywords}, loss)
@@ -111,7 +113,7 @@ class Optimizer:
 
     @property
     def done(self) -> bool:
-        """Whether the budget or the time is spent, or the run has diverged or failed."""
+        """Whether the budget or the time is spent, or the run has diverged, failed or ended as it was losing."""
         return self._study.done or (time.monotonic() > self._deadline and not len(self._study.waiting))
 
     @property

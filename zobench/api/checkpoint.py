@@ -30,7 +30,14 @@ from zobench.study.log import SampleLog
 _DEPTH = 8
 _REVISION = ""  # a checkpoint has only one, as it refuses any change
 _USUAL: dict[str, Any] = {"batch": None, "live": False, "period": None, "max_change": None, "history": None}
-_USUAL |= {"bounds": None, "increment": [], "constraints": [], "m_growth": 0, "guide_samples": 0}
+_USUAL |= {
+    "bounds": None,
+    "increment": [],
+    "constraints": [],
+    "m_growth": 0,
+    "guide_samples": 0,
+    "max_loss": None,
+}
 
 
 @contextlib.contextmanager
@@ -156,6 +163,8 @@ def begin(log: SampleLog, problem: Custom, choice: Choice, seed: int, budget: in
         if grids[0] != grids[1] and singles[0] == singles[1]
         else ()
     )
+    if identity.get("hold", 1) is None and (log.identity or {}).get("hold") == 1:  # the default before 0.4
+        identity["hold"] = 1
     for key, value in (_USUAL | log.identity).items() if log.identity else ():
         if identity.get(key, value) != value and key not in excused:
             raise _refusal(log, f"another {key}")

@@ -51,6 +51,7 @@ def minimize(
     live: bool = False,
     period: int | None = None,
     max_change: Any = None,
+    max_loss: float | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     verify: bool = True,
     callback: Callable[..., Any] | None = None,
@@ -81,7 +82,7 @@ def minimize(
     common_random_numbers: points that are compared get equal generators.
     workers: processes for the samples of a step. The result does not depend on them.
     batch: the samples of a step, or a number that they are a multiple of. Set it to `workers` at a small budget.
-    live, period, max_change: as for `Optimizer`, to rehearse a real trial on a simulator.
+    live, period, max_change, max_loss: as for `Optimizer`, to rehearse a real trial on a simulator.
     checkpoint: a file that keeps every sample. The same call again goes on from it, also with more budget.
     verify: before it goes on from a checkpoint, it takes one of its samples again, and refuses another function.
     max_time: the seconds after which it ends with its answer so far.
@@ -98,7 +99,9 @@ def minimize(
     max_change = labels.by_coordinate("max_change", max_change, names)
     budget = checked_budget(given("budget", budget))
     method = given("method", method)
-    terms = habits.unclaimed(method, keywords, batch=batch, live=live, period=period, max_change=max_change)
+    terms = habits.unclaimed(
+        method, keywords, batch=batch, live=live, period=period, max_change=max_change, max_loss=max_loss
+    )
     terms["batch"] = checked_batch(terms["batch"])
     checked_world(start, space, terms)  # here, for messages in Python's terms
     problem = Custom(

@@ -10,7 +10,7 @@ from zobench.core.arrays import Array
 from zobench.core.descent import diagnostics_of
 from zobench.core.problem import Instances
 from zobench.errors import ZobenchError
-from zobench.study.standing import SPENT, standing
+from zobench.study.standing import CONCLUDED, standing
 from zobench.study.study import Study
 
 
@@ -18,16 +18,19 @@ class Result(OptimizeResult):
     """SciPy's result, with a trace.
 
     x: the decision. After divergence it is the last checkpoint before it.
+    candidate: the method's best guess. It is x, unless x0 is kept because the samples do not favour it enough.
     fun: the exact F(x) where the simulator has an `objective`. Otherwise the mean loss that the method
         last saw, at or around its iterate: a noisy guide that costs no samples.
     nfev, nit, failures: the samples, the steps, and the samples that failed.
     success, status, message: status is 0 when the budget is spent, 1 after divergence, 2 while unfinished,
-        3 when nearly all samples failed, 4 after `max_time`, and 99 when the callback stopped it.
+        3 when nearly all samples failed, 4 after `max_time`, 5 when a live trial ended as it was losing,
+        and 99 when the callback stopped it.
     improved: whether the samples show that x beats x0; None from a method that does not check.
     trace: a row a checkpoint, with `samples`, `iteration`, `obj` (measured like `fun`) and `x`.
     """
 
     x: Array
+    candidate: Array
     fun: float
     nfev: int
     nit: int
@@ -61,11 +64,12 @@ def result_of(study: Study, status: int | None = None, instances: Instances | No
     return Result(
         {"improved": None} | findings,
         x=x,
+        candidate=np.array(findings.get("candidate", x)),
         fun=fun,
         nfev=study.spent,
         nit=study.course.run.iteration,
         failures=study.record.failures,
-        success=status == SPENT,
+        success=status in CONCLUDED,
         status=status,
         message=message,
         seed=study.task.seed,

@@ -153,7 +153,9 @@ def frozen_method(spec: MethodSpec, mu: float, step_size: float, on_failure: str
         method = Auto(use_gradient=getattr(today, "use_gradient", True))
     if on_failure != "raise":
         method = Mending(method, on_failure)
-    return method if spec.hold == 1 else Holding(method, spec.hold if isinstance(spec.hold, int) else None)
+    if spec.hold in (1, None):
+        return method
+    return Holding(method, spec.hold if isinstance(spec.hold, int) else None)
 
 
 def _replay(

@@ -8,8 +8,9 @@ import numpy as np
 from zobench.core.layout import Layout
 from zobench.core.method import Query
 from zobench.core.saving import packed, unpacked
-from zobench.optimizers.recommender import Answer
-from zobench.optimizers.verdict import judged
+from zobench.optimizers.comparison import gain_interval
+from zobench.optimizers.recommender import Answer, Evidence
+from zobench.optimizers.verdict import Hurdle, decide
 from zobench.study.by_hand import ByHand
 from zobench.study.failures import Failures
 from zobench.study.phases import PhaseState
@@ -44,7 +45,11 @@ def take_in(study: ByHand, saved: dict[str, Any]) -> None:
         return
     study.restart(outline := replace(outline, findings={}))
     if study.done and not study.record.is_comparison(outline.step - 1):
-        found = judged(study.record.at_start(), study.record.at_answer())
+        sides, evidence = (study.record.at_start(), study.record.at_answer()), Evidence()
+        if min(map(len, sides)) > 1:
+            gain, reach = gain_interval(*sides)
+            evidence = Evidence(gain, gain - reach, gain + reach)
+        found = decide(study.task.x0[None], outline.checkpoints[-1].x, evidence, Hurdle.NOT_REFUTED).findings
         study.restart(replace(outline, findings=found))
 
 

@@ -1,10 +1,11 @@
-"""Saved optimisers of formats 1 to 3, and the deployments that hold them.
+"""Saved optimisers of formats 1 to 4, and the deployments that hold them.
 
 The record, the answer so far, the trace and the open round are always kept. A method whose state is still the same
 goes on exactly. Any other begins anew from its answer.
 """
 
 import copy
+import math
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
@@ -14,6 +15,7 @@ import numpy as np
 from zobench.compat import flat_states, nested_states
 from zobench.compat.flat_states import Round
 from zobench.errors import InputError
+from zobench.optimizers.trial.method import TrialState
 from zobench.study.by_hand import LOST, TOO_LATE, ByHand
 from zobench.study.snapshot import Snapshot
 
@@ -24,11 +26,33 @@ def _at_the_start(saved: dict[str, Any], code: dict[str, Any], origin: str) -> B
         arguments["method"] = "auto"
     if "events" in saved:  # an old solver's losses are replayed in the order that it asked in
         arguments["keeps_order"] = True
+    arguments["options"].setdefault("hold", 1)  # as it began
+    arguments["stored_at_step"] = math.inf  # until its steps are known
     return ByHand.at_the_start(saved | {"arguments": arguments}, code, origin)
+
+
+def _keep_answer(study: ByHand, is_kept: bool = True) -> None:
+    """Let the stored answer stand until the next step, after which today's verdict applies; or apply that at once."""
+    step = study.arguments["stored_at_step"] = study.course.step if is_kept else -1
+    study.task = study.course.task = replace(study.task, stored_at_step=step)
+
+
+def _go_on_from_format_4(study: ByHand, saved: dict[str, Any]) -> None:
+    """Its states are today's. But where it answered with x₀, or had doubts, its candidate must not take over."""
+    study.go_on(saved)
+    is_trial = isinstance(study.course.state, TrialState)
+    if is_trial and len(study.record.of_step(study.course.step)):
+        study.revise()  # the answer that it stored came without evidence
+    is_doubted = is_trial and study.course.findings()[0].get("fit", {}).get("doubt")
+    has_moved = (Snapshot.restored(saved["outline"]).checkpoints[-1].x != study.task.x0).any()
+    _keep_answer(study, has_moved and not is_doubted)
 
 
 def restored(saved: dict[str, Any], code: dict[str, Any], origin: str) -> ByHand:
     study = _at_the_start(saved, code, origin)
+    if "version" in saved and "is_auto_of_format_1" not in saved["arguments"]:
+        _go_on_from_format_4(study, saved)
+        return study
     if "version" in saved:  # of format 4, but with the search of format 1
         study.take_record(saved)
         study.restart(replace(Snapshot.restored(saved["outline"]), findings={}))
@@ -36,6 +60,7 @@ def restored(saved: dict[str, Any], code: dict[str, Any], origin: str) -> ByHand
         nested_states.take_in(study, saved)
     else:
         flat_states.take_in(study, saved)
+    _keep_answer(study)
     return study
 
 
@@ -46,6 +71,7 @@ def deployment_fields(saved: dict[str, Any], code: dict[str, Any], origin: str) 
         return saved | {"study": restored(optimizer, code, origin)}
     study = _at_the_start(optimizer, code, origin)
     _take_in_rows(study, optimizer, points)
+    _keep_answer(study)
     empty = [row for row, point in enumerate(points) if point["note"] == "empty"]
     return saved | {"study": study, "ids": [point["id"] for point in points], "empty": empty}
 

@@ -86,7 +86,9 @@ class Template:
             self.types["step_size"], self.fields["step_size"] = keys.Positive | None, None
         self._read_parameters(self.target, fields)
         if self.group == "estimator" and "hold" not in fields:
-            self.types["hold"], self.fields["hold"], self.quiet["hold"] = keys.Count, 1, 1
+            is_phased = issubclass(self.target, Phased)  # these choose a hold, unless the user does
+            self.types["hold"] = keys.Count | None if is_phased else keys.Count
+            self.fields["hold"] = self.quiet["hold"] = None if is_phased else 1
         self.defaults = self.fields | {
             key: raw[key] for key in raw if self.is_argument(key) or key in self.fields
         }

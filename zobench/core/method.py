@@ -123,6 +123,7 @@ class Run:
     is_common: bool = False  # whether the points of a group get common random numbers
     batch: int | None = None  # the samples of a round, which a step should be a multiple of
     hold: int = 1  # the rows that each of its samples is deployed for
+    may_hold: bool = False  # whether the user has left that open
     record: "Record" = None  # type: ignore[assignment]  # only a study keeps one
     first: Array | None = None  # x₀ of the whole run, for a phase that began elsewhere
     sign: float = 1.0  # turns a figure of the user's into a loss

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from zobench.core.arrays import Array, vector
-from zobench.core.keys import Count, Memory, quiet
+from zobench.core.keys import Count, Memory, Positive, quiet
 from zobench.core.streams import Streams
 from zobench.core.world import World, checked_world
 
@@ -117,6 +117,7 @@ class BaseProblem(ABC):
     live: bool = quiet(False)
     period: Count | None = quiet(None)
     max_change: Any = quiet(None)
+    max_loss: Positive | None = quiet(None)
 
     @cached_property
     def start(self) -> Array:

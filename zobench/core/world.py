@@ -22,11 +22,22 @@ class World(NamedTuple):
     period: int | None = None  # rows follow each other in time, with a cycle of this length
     max_change: tuple[Sequence[float], Sequence[float]] | None = None  # in units, and as shares
     covariates: Sequence[str] = ()
+    max_loss: float | None = None  # the most that a live trial may cost
 
     @property
     def has_time(self) -> bool:
         """True if the order of the rows in time matters."""
         return bool(self.live or self.period or self.max_change or self.covariates)
+
+    @property
+    def has_days(self) -> bool:
+        """Whether the rows are days, of which a shop may close on one or two a week."""
+        return self.period in (WEEK - 2, WEEK - 1, WEEK)
+
+    @property
+    def week(self) -> int:
+        """Its rows."""
+        return self.period if self.period and self.has_days else WEEK
 
     def limit(self, row: Array) -> Array:
         """Return the most that each coordinate may change from this row to the next."""
@@ -35,14 +46,26 @@ class World(NamedTuple):
 
 
 def checked_world(x0: Array, space: "Space | None", given: Mapping[str, Any], prefix: str = "") -> World:
-    live, period, max_change, covariates = given.get("live", False), *map(given.get, World._fields[1:])
+    live, (period, max_change, covariates, max_loss) = (
+        given.get("live", False),
+        map(given.get, World._fields[1:]),
+    )
     names = [covariates] if isinstance(covariates, str) else covariates or []
     world = World(
         checks.flag(f"{prefix}live", live),
         None if period is None else checks.integer(f"{prefix}period", period, least=1, most=1000),
         None if max_change is None else _limits(f"{prefix}max_change", max_change, len(x0)),
         [str(name) for name in names] if isinstance(names, list | tuple) else [str(names)],
+        None if max_loss is None else checks.number(f"{prefix}max_loss", max_loss, above=0),
     )
+    if world.max_loss and not world.live:
+        raise InputError(
+            f"{prefix}max_loss limits what a live trial costs. Set {prefix}live too, or leave it out."
+        )
+    if world.max_loss and world.max_change:
+        raise InputError(
+            f"{prefix}max_loss needs a row at x0 in each week, which {prefix}max_change rules out. Leave one out."
+        )
     limit, increment = world.limit(x0), space.increment if space else 0 * x0
     is_free = space.lower < space.upper if space else True
     is_stuck = is_free & ((limit <= 0) | (limit < increment * (1 - 1e-9)))

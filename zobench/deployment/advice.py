@@ -49,6 +49,9 @@ class Advice:
         self.figure = "profit" if self.sign < 0 else "loss"
         self.price = "price" if self.sign < 0 or "problem.loss" in self.run else "setting"
         self.recommended = np.array(json.loads(self.run.get("x", "[]")), float)
+        self.candidate = np.array(
+            json.loads(self.run.get(FOUND + "candidate", "null")) or self.recommended, float
+        )
         start = self.details.get("x0") or json.loads(
             self.run["problem.x0"]
         )  # older folders have only the key
@@ -75,6 +78,11 @@ class Advice:
         return {row["id"] for row, own in zip(told, is_closed(figures), strict=True) if own}
 
     @property
+    def uncounted(self) -> set[str]:
+        """The ids of the rows that no average holds: closed days, and those with a cell that cannot be true."""
+        return self.closed | set(self.details.get("left_out", ()))
+
+    @property
     def doubt(self) -> str:
         """Why the results contradict the model, if they do."""
         return _DOUBTS.get(self.trial.get("doubt", ""), "").format(day=self.day, figure=self.figure)
@@ -87,22 +95,39 @@ class Advice:
     def is_proven(self) -> bool:
         return self.run.get(FOUND + "improved") == "true"
 
+    @property
+    def is_withheld(self) -> bool:
+        """Whether the best guess differs from the recommendation."""
+        return bool((self.candidate != self.recommended).any())
+
+    @property
+    def has_stopped(self) -> bool:
+        """Whether the trial has ended by itself, as it cost too much."""
+        return self.run.get(FOUND + "stopped") == "true"
+
     def headline(self) -> str:
         prices = f"{self.price}s"
         if self.run["status"] == "diverged":
             return f"The search ran out of control. Keep today's {prices}, and start anew with bounds."
+        if self.has_stopped:
+            limit = number(self.run, "problem.max_loss")
+            why = (
+                f"it has cost more than your limit of {_amount(limit)}"
+                if limit > 0
+                else "it was clearly losing money"
+            )
+            return f"The trial has ended, as {why}. Go back to today's {prices}."
         if not self.has_begun and not self.details.get("fit") and self.is_unchanged:
             return (
                 "No results are in yet. Try the rows of ask.csv, fill in what you saw, and run zobench tell."
             )
+        if self.is_withheld and self.trial and not self.trial.get("is_tested"):
+            return f"Keep today's {prices} for now. The best guess is from your past records, and still untested."
         if self.is_unchanged:
             when = "" if self.run["status"] == "ok" else " for now"
             return f"Keep today's {prices}{when}: no others are shown to do better."
         if self.doubt:
-            return (
-                f"Your {self.figure} is not what was expected, so the trial has stepped back towards today's "
-                f"{prices}. Do not adopt these yet."
-            )
+            return f"Your {self.figure} is not what was expected. Do not adopt these {prices} yet."
         if self.is_proven:
             how = "earn more" if self.sign < 0 else "do better"
             if self.trial and not self.trial.get("has_memory"):
@@ -115,24 +140,31 @@ class Advice:
         return f"These {prices} are the best guess so far. They are not shown to do better than today's."
 
     def table(self) -> Table:
-        both = np.r_[self.today, self.recommended]
-        places = next((n for n in (0, 2) if np.allclose(both, both.round(n), rtol=1e-9, atol=0)), None)
-        header, rows = (
-            ["product" if self.price == "price" else "setting", "today", "recommended", "change"],
-            [],
-        )
-        data, header[2] = [header[:3]], "best guess" if self.doubt else header[2]
-        for name, old, new in zip(self.names, self.today.tolist(), self.recommended.tolist(), strict=False):
+        columns = {"today": self.today, "recommended": self.recommended}
+        columns |= {"best guess": self.candidate} if self.is_withheld and not self.has_stopped else {}
+        values = np.column_stack([*columns.values()])
+        places = next((n for n in (0, 2) if np.allclose(values, values.round(n), rtol=1e-9, atol=0)), None)
+        header, rows = ["product" if self.price == "price" else "setting", *columns, "change"], []
+        data = [[*header[:3], "candidate"]]
+        for name, own, guess in zip(self.names, values.tolist(), self.candidate.tolist(), strict=False):
+            old, new = own[0], own[-1]
             share = f"{new / old - 1:+.{0 if abs(new / old - 1) >= 0.01 else 1}%}" if old > 0 else "–"
-            rows.append([name, rounded(old, places), rounded(new, places), "none" if new == old else share])
-            data.append([name, repr(old), repr(new)])
+            rows.append([name, *(rounded(value, places) for value in own), "none" if new == old else share])
+            data.append([name, *map(repr, (*own[:2], guess))])
+        if len(columns) > 2:  # the change belongs to the guess, so it must not pass for advice
+            header[-2:] = ["best guess"]
+            rows = [[*row[:-2], f"{row[-2]} ({row[-1]})" if row[-1][0] in "+-" else row[-2]] for row in rows]
         return Table("recommendation", self.headline(), header, rows, data=data)
 
     def answers(self) -> dict[str, str]:
         return {
             **({"Check these rows first": self._slips()} if self.details.get("doubts") else {}),
             "Expected gain": self._gain(),
-            **({"Will it last?": self._lasting()} if self.trial and self.has_begun else {}),
+            **(
+                {"Will it last?": self._lasting()}
+                if self.trial and self.has_begun and not self.has_stopped
+                else {}
+            ),
             "What the trial has cost so far": f"{self._measured()}{self._cost()}",
             "Is it worth going on?": self._going_on(),
         }
@@ -146,11 +178,17 @@ class Advice:
         )
 
     def _gain(self) -> str:
-        gain, low, high = (number(self.run, FOUND + name) for name in ("gain", "gain_low", "gain_high"))
+        key = FOUND + ("candidate_gain" if self.is_withheld else "gain")
+        gain, low, high = (number(self.run, key + end) for end in ("", "_low", "_high"))
         todays = f"today's {self.price}s"
-        if self.doubt:
-            return f"None is claimed: you may be worse off. {self.doubt}"
-        if self.is_unchanged and (self.trial or self.run["status"] != "running"):
+        if self.doubt and not self.has_stopped:
+            return f"None is claimed. {self.doubt}"
+        if self.is_withheld and gain <= 0 and not self.has_stopped:
+            return f"None. So far, not even the best guess promises to do better than {todays}."
+        is_settled = (
+            self.is_unchanged and not self.is_withheld and (self.trial or self.run["status"] != "running")
+        )
+        if self.has_stopped or is_settled:
             return f"None, as the recommended {self.price}s are today's."
         if not math.isfinite(gain + low + high):
             if self.run["estimator"] not in _COMPARING:
@@ -164,7 +202,8 @@ class Advice:
             is_open = np.array(self.trial["days"]["calendar"][-HALF_YEAR:]) > 0
             gain, low, high = np.array([gain, low, high]) / (is_open.mean() or 1)
         day = f"{self.day} of trading" if self.trial and self.closed else self.day
-        said = f"About {self._change(gain)} {self.figure} a {day} than at {todays}{share}. "
+        said = "The best guess would bring about" if self.is_withheld else "About"
+        said += f" {self._change(gain)} {self.figure} a {day} than at {todays}{share}. "
         ends = f"between {self._change(low)} and {self._change(high)}"
         if not self.has_begun and not self.is_proven and not self.trial.get("is_tested"):
             return f"{said}Past records cannot prove that: the true figure may be {ends}, or further off."
@@ -189,7 +228,7 @@ class Advice:
 
     def _measured(self) -> str:
         """What the owner can check against the till."""
-        rows = [row for row in self.observations if row["round"] != "0" and row["id"] not in self.closed]
+        rows = [row for row in self.observations if row["round"] != "0" and row["id"] not in self.uncounted]
         if len(made := [number(row, "loss") for row in rows if "loss" in row]) < 2:
             return ""
         said = f"Your {self.figure} was {_amount(fmean(made))} a {self.day}, over {len(made)} {self.day}s"
@@ -202,6 +241,14 @@ class Advice:
     def _cost(self) -> str:
         if not self.has_begun:
             return "Nothing: no results of a trial are in yet."
+        cost, low, high = (number(self.run, FOUND + name) for name in ("cost", "cost_low", "cost_high"))
+        if math.isfinite(cost):
+            return (
+                f"Measured against its {self.day}s at today's {self.price}s, the trial has brought about "
+                f"{self._change(-cost)} {self.figure} in all than if you had kept those. The true figure is very "
+                f"likely (95%) between {self._change(-high)} and {self._change(-low)}. "
+                "That leaves out any customers who have stayed away on all days alike."
+            )
         if not self.trial:
             return f"This method does not estimate what today's {self.price}s would have brought."
         said = (
@@ -216,7 +263,7 @@ class Advice:
         used = f"{self.run['samples']} of {self.run['budget']} samples are used; each is a row of the sheet."
         is_over = int(self.run["samples"]) >= int(self.run["budget"])
         how = " To go on, run zobench ask with a higher budget." if is_over else ""
-        if self.run["status"] == "diverged":
+        if self.run["status"] == "diverged" or self.has_stopped:
             return f"No. {used}"
         if not self.has_begun:
             return f"Yes: only a trial can show what other {self.price}s do. {used}"
@@ -225,12 +272,20 @@ class Advice:
                 f"Yes, if you still want to change your {self.price}s. The next {self.day}s are nearer to today's "
                 f"{self.price}s, and will show whether your {self.figure} recovers. {used}{how}"
             )
+        if (more := number(self.run, FOUND + "samples_to_proof")) <= HORIZON:
+            return (
+                f"Probably yes. If the best guess is as good as it looks, a proof takes about {more:.0f} more "
+                f"{self.day}s. {used}{how}"
+            )
+        if self.is_withheld and more > HORIZON and is_over:
+            return f"Probably not: a proof would take more than {HORIZON} more {self.day}s. {used}"
         if self.trial:
             pays = self.trial["is_more_worthwhile"]
             return (
                 f"{'Probably yes' if pays else 'Probably not'}. Trying {self.price}s for {MORE_DAYS} more {self.day}s "
                 f"would cost about {_amount(self.trial['more_costs'])}. What you learn from them would bring in about "
-                f"{_amount(self.trial['more_earns'])} over the {HORIZON} {self.day}s after that. {used}{how * pays}"
+                f"{_amount(self.trial['more_earns'])} over the {HORIZON} {self.day}s after that. "
+                f"{'No proof of a gain is in sight yet. ' * self.is_withheld}{used}{how * pays}"
             )
         if not is_over and not self.is_proven and self.run["estimator"] in _COMPARING:
             return f"Go on if you want to know whether other {self.price}s do better. {used}"

@@ -30,6 +30,7 @@ _EXAMPLES = """the usual settings:
   problem.lower, .upper, .increment         the allowed decisions
   problem.maximize=true                     higher is better, as with profit
   problem.batch, budget                     the rows of a round, and of all rounds
+  problem.max_loss                          the most that the trial may cost
   estimator=response problem.loss=FILE.py:NAME   for a shop: the sheet asks for the units sold
 
 examples:
@@ -87,12 +88,17 @@ def main(arguments: Sequence[str]) -> int:
         deployment = _start(folder, flags.overrides, flags.config_dir, ["zobench", "ask", *arguments])
     print(deployment.summary())
     if count := len(deployment.study.waiting):
+        study = deployment.study
+        is_at_start = (study.record["point"][study.waiting] == study.task.x0).all()
+        if is_at_start and count > 1 and study.spent and study.task.world.live:
+            print("This round is at today's values. It shows whether the earlier changes have left a mark.")
         print(
             f"Round {deployment.study.record.rounds}: try the {count} points in {deployment.sheet}, and fill in "
             f"{', '.join(deployment.columns[:6])}.\n{next_command}"
         )
     else:
-        print(f"Next: zobench report {shlex.quote(str(folder))}, or go on with a higher budget=.")
+        going_on = "" if deployment.study.course.stop_reason else ", or go on with a higher budget=."
+        print(f"Next: zobench report {shlex.quote(str(folder))}{going_on}")
     return 0
 
 

@@ -29,7 +29,7 @@ from zobench.study.remarks import Wording, doubts_about
 if TYPE_CHECKING:
     from zobench.config.setting import Setting
 
-KIND = Kind("zobench deployment", 3, "a deployment")
+KIND = Kind("zobench deployment", 4, "a deployment")
 _TAG_LETTERS = "bcdfghjklmnpqrstvwxz"  # no spreadsheet reads them as a date or a number
 
 
@@ -170,7 +170,7 @@ class FieldStudy:
             write_text(self.sheet, sheet)
 
         level = stands.levels[-1]
-        is_over = stands.status == standing.SPENT and math.isfinite(level)
+        is_over = stands.status in standing.CONCLUDED and math.isfinite(level)
         cells = found_cells(stands.findings) | {"x": json.dumps(stands.x.tolist())}
         cells["status"] = "diverged" if stands.status == standing.DIVERGED else "ok" if is_over else "running"
         cells |= {"samples": str(study.spent), "failed_samples": str(study.record.failures)}
@@ -185,6 +185,7 @@ class FieldStudy:
         )
         wording = Wording(self.id_of, self.names, self.draws)
         details["doubts"] = list(doubts_about(study, np.arange(len(study.record)), wording))
+        details["left_out"] = [self.id_of(row) for row in study.course.left_out]
         outcome = Outcome(
             self.row["run_id"], cells, "".join(["samples,iteration,obj\n", *trace]), json.dumps(details)
         )
@@ -227,9 +228,17 @@ class FieldStudy:
             if study.done
             else f"{study.spent:,} of {study.course.terms.budget:,} samples are used."
         )
-        return (
-            f"{state}\nThe answer{'' if study.done else ' so far'}: {by_name(self.names, stands.x.tolist())}"
-        )
+        lines = [
+            state,
+            f"The answer{'' if study.done else ' so far'}: {by_name(self.names, stands.x.tolist())}",
+        ]
+        if (candidate := stands.findings.get("candidate")) not in (None, stands.x.tolist()):
+            lines += (
+                []
+                if study.course.stop_reason
+                else [f"The best guess, not yet proven: {by_name(self.names, candidate)}"]
+            )
+        return "\n".join(lines)
 
 
 def _checksum(content: bytes) -> str:

@@ -104,7 +104,7 @@ class OwnersPage:
             told = sum("loss" in row for row in own)
             lost = sum("loss" not in row and row.get("status") != "withdrawn" for row in own)
             made = [
-                number(row, "loss") for row in own if "loss" in row and row["id"] not in self.advice.closed
+                number(row, "loss") for row in own if "loss" in row and row["id"] not in self.advice.uncounted
             ]
             mean = rounded(float(np.mean(made or [np.nan])))
             rows.append(["added" if name == "0" else name, str(told), str(lost), mean])
@@ -137,9 +137,12 @@ class OwnersPage:
 
     def _trial_pictures(self) -> Iterator[str]:
         trial, figure, day = self.advice.trial, self.advice.figure, self.advice.day
+        if self.advice.has_stopped:  # its model did not foresee the loss, so its pictures would mislead
+            yield from self._other_pictures()
+            return
         said = (
             f"Each line is the {figure} of the whole shop on an average {day}, as one price changes and the others "
-            "stay as recommended. The wider the band, the less sure the effect of that price. "
+            "stay at the best guess. The wider the band, the less sure the effect of that price. "
             "The line ends where the prices that were tried end."
         )
         said += " Here alone, closed days count as days without sales." * bool(self.advice.closed)
@@ -158,7 +161,7 @@ class OwnersPage:
 
     def _other_pictures(self) -> Iterator[str]:
         advice, figure = self.advice, self.advice.figure
-        if advice.details.get("fit"):
+        if advice.details.get("fit") and not advice.trial:
             said = (
                 "The dots are what you saw. The line is what to expect, with the other prices as recommended."
             )

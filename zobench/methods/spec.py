@@ -42,7 +42,7 @@ class MethodSpec:
     name: str
     estimator: Recipe  # of an Estimator, a Solver, a Method or a Phased
     rule: Recipe | None = None  # for an Estimator
-    hold: int | str = 1
+    hold: int | str | None = 1  # None: the run chooses
 
     @property
     def fixed_hold(self) -> int:
@@ -85,6 +85,11 @@ class MethodSpec:
         if world.max_change and not isinstance(method, Phased):
             raise InputError(
                 f"estimator {self.name} cannot keep to max_change, as it needs the very points that it asks for. "
+                "Choose auto, surrogate or response."
+            )
+        if world.max_loss and not isinstance(method, Phased):
+            raise InputError(
+                f"estimator {self.name} cannot keep to max_loss, as it leaves no rows to measure the cost with. "
                 "Choose auto, surrogate or response."
             )
         if space and space.stepped.any() and getattr(method, "divides_by_offsets", False):

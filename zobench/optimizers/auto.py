@@ -6,11 +6,11 @@ from typing import Any
 from zobench.core.keys import quiet
 from zobench.core.method import Phased, Run
 from zobench.core.world import World
+from zobench.optimizers.comparison import Baseline, Comparison
 from zobench.optimizers.following import Following
 from zobench.optimizers.history import WithHistory
 from zobench.optimizers.search.method import Search
 from zobench.optimizers.surrogate.method import OpeningSurrogate, opening_samples
-from zobench.optimizers.verdict import Baseline, Comparison
 
 _MOST_DIMENSIONS = 100  # for the surrogate, unless it is asked for
 _SEARCH_SECONDS = 0.4

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from zobench.core.arrays import Array
@@ -12,9 +13,31 @@ S = TypeVar("S")
 
 
 @saveable
+class Evidence(NamedTuple):
+    """What the samples say of a candidate against x₀. A figure that they do not tell is NaN."""
+
+    gain: float = math.nan  # the fall in the mean loss
+    low: float = math.nan  # this and the next are its 95% interval
+    high: float = math.nan
+    at_candidate: float = math.nan  # this and the next are estimates of F
+    at_start: float = math.nan
+    weakness: str = "the difference is within the noise"  # why it is no proof, if it is none
+    note: str = ""  # sentences to add in any case
+    figures: Sequence[tuple[str, Any]] = ()  # more findings, by name
+
+
+@saveable
 class Answer(NamedTuple):
     x: Array  # (1, d)
     loss: float = math.nan  # the estimate of F there, if there is one
+    evidence: Evidence | None = None  # from a recommender that `brings_evidence`
+
+
+class Slip(NamedTuple):
+    """A cell of a row that cannot be true."""
+
+    is_draw: bool  # or else it is in the point
+    entry: int
 
 
 class Recommender(Budgeted, Generic[S]):
@@ -24,7 +47,7 @@ class Recommender(Budgeted, Generic[S]):
     is small, such as a centre and a width. Mark the state's class as `saveable`.
     """
 
-    gives_verdict = False  # True: its findings say whether it beats x₀, so no samples go to a comparison
+    brings_evidence = False  # True: its answers do, so no samples go to a comparison with x₀
 
     @abstractmethod
     def init(self, run: Run) -> S: ...
@@ -41,8 +64,8 @@ class Recommender(Budgeted, Generic[S]):
         """Why the next phase should go on from its answer, if it should. It is asked before each step."""
         return ""
 
-    def left_out(self, run: Run) -> dict[int, int]:
-        """The rows that it does not learn from, each with the coordinate that looks mistyped."""
+    def left_out(self, run: Run) -> dict[int, Slip]:
+        """The rows that it does not learn from, each with the cell that looks mistyped."""
         return {}
 
     def findings(self, run: Run, state: S) -> dict[str, Any]:

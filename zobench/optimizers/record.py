@@ -58,6 +58,7 @@ class Record:
         self.replaced: dict[int, list[Any]] = {}  # what a step was told of a row that has changed since
         self.rounds, self.last_step = 0, FREE
         self.earlier_failures = 0  # among samples that have no row
+        self.unsettled_steps = 0  # the first ones, if the world proved to lag behind their points
         self._first_rows: dict[int, int] = {}  # of each step
 
     def __len__(self) -> int:
@@ -94,14 +95,18 @@ class Record:
         first = self._first_rows.get(step, len(self))
         return first + (self["step"][first:] == step).nonzero()[0]
 
+    def _is_settled(self) -> Array:
+        """Of each row: whether its loss belongs to its own point, and not in part to earlier ones."""
+        return (self["role"] != UNUSED) & ((self["step"] >= self.unsettled_steps) | (self["step"] == FREE))
+
     def usable(self) -> Array:
         """The rows that a model can learn from. An old log may have lost a point."""
-        is_used = (self["status"] == OK) & (self["role"] != UNUSED)
+        is_used = (self["status"] == OK) & self._is_settled()
         return np.flatnonzero(is_used & ~np.isnan(self["point"][:, 0]))
 
     def rows(self, history: History | None, sign: float) -> Rows:
         """Those that were tried, after those of a history. `sign` turns the history's figures into losses."""
-        is_used = np.isin(self["status"], (OK, FAILED, FORBIDDEN)) & (self["role"] != UNUSED)
+        is_used = np.isin(self["status"], (OK, FAILED, FORBIDDEN)) & self._is_settled()
         losses = np.where(self["status"] == FORBIDDEN, np.inf, self["loss"].clip(-LARGEST, LARGEST))
         groups = np.where(self["group"] < 0, -1 - np.arange(len(self)), self["step"] * 2**32 + self["group"])
         rows = Rows(self["point"], losses, self["step"], groups).taken(
@@ -131,7 +136,7 @@ class Record:
         return self["point"][rows[-1]] if len(rows) else start
 
     def _in_place(self, rows: Array) -> Array:
-        return rows[(self["status"][rows] == OK) & ~self["is_moved"][rows]]
+        return rows[(self["status"][rows] == OK) & ~self["is_moved"][rows] & self._is_settled()[rows]]
 
     def losses_of(self, rows: Array) -> Array:
         """Of those that were observed at the point that was asked for."""

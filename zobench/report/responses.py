@@ -109,7 +109,7 @@ def price_panels(fit: dict[str, Any], names: Sequence[str], sign: int, y_label: 
         lines = [
             Line("expected", price, expected, style, np.array([expected - ends[0], ends[1] - expected])),
             _upright("today", today, ends, _TODAY),
-            _upright("recommended", chosen, ends, _CHOSEN),
+            _upright("best guess", chosen, ends, _CHOSEN),
         ]
         panels.append(Panel(name, "price", y_label, lines))
     return panels
@@ -134,7 +134,7 @@ def _charts(case: Case, run: Row, details: dict[str, Any], products: list[Row]) 
     if isinstance(fit := details["fit"], dict):
         names = _coordinate_names(case, products) or numbered(len(fit["x"]))
         panels = price_panels(fit, names[:_MOST_PANELS], case.sign(), "profit" if case.sign() < 0 else "loss")
-        caption = "The model's F against each price, with the others at the recommendation, and a 95% band."
+        caption = "The model's F against each price, with the others at the best guess, and a 95% band."
     else:
         panels = response_panels(case, details, products)
         caption = (

@@ -96,7 +96,12 @@ def _start(batch: Batch, x0: Array, known: Known) -> Trajectory:
         from zobench.study.course import Course, Task
 
         task = Task.of(first, [batch.budget], seeds[0])
-        task = replace(task, checkpoints=checkpoints, spacing=spacing, is_in_time=first.world.has_time)
+        task = replace(
+            task,
+            checkpoints=checkpoints,
+            spacing=spacing,
+            is_in_time=first.world.has_time or first.inertia > 0,
+        )
         return Course.started(batch.method, task, known, mu[0], step_size[0])
     method = batch.method.build(mu, step_size)
     assert isinstance(method, Method)

@@ -26,7 +26,7 @@ from zobench.study.told import KnownLoss, told_numbers
 
 OUR_NOTES = LOST, TOO_LATE = "lost", "too late to be used"
 YOURS = " (yours)"  # ends the heading of a user's column that is named like one of ours
-_VERSION, _CHECKED_LOSSES = 4, 200  # of what `saved` gives, which pickles hold too
+_VERSION, _CHECKED_LOSSES = 5, 200  # of what `saved` gives, which pickles hold too
 
 
 def our_heading(name: str, taken: Collection[str]) -> str:
@@ -58,6 +58,7 @@ class ByHand(Study):
             checked_batch(arguments.get("batch")),
             world=checked_world(start, space, arguments),
             is_in_time=not arguments.get("keeps_order"),
+            stored_at_step=arguments.get("stored_at_step"),
         )
         choice = choose(
             method, options, Subject(numbered(len(start)), (), start, space, task.world.covariates)
@@ -102,8 +103,12 @@ class ByHand(Study):
             and self.task.world.has_time
             and (self.record["status"][rows] != WAITING).any()
         ):
-            self.changes.append(Change(self.course.step, self.course.terms, revises=True))
-            self._advance()
+            self.revise()
+
+    def revise(self) -> None:
+        """Have the method read the record anew."""
+        self.changes.append(Change(self.course.step, self.course.terms, revises=True))
+        self._advance()
 
     def heed_calendar(self, covariates: Sequence[str] = ()) -> None:
         """Dates imply a week. They and new covariates can make `response` begin anew, with the model for them."""
@@ -205,7 +210,7 @@ class ByHand(Study):
     @staticmethod
     def is_of_todays_format(saved: dict[str, Any]) -> bool:
         """Otherwise compat/optimizers.py must restore it."""
-        return saved.get("version") == _VERSION and "is_auto_of_format_1" not in saved["arguments"]
+        return saved.get("version") == _VERSION
 
     @classmethod
     def restored(cls, saved: dict[str, Any], code: dict[str, Any], origin: str) -> Self:

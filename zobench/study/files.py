@@ -19,7 +19,7 @@ class Kind(NamedTuple):
     described: str
 
 
-OPTIMIZER = Kind("zobench optimizer", 4, "a saved optimiser")
+OPTIMIZER = Kind("zobench optimizer", 5, "a saved optimiser")
 
 
 def plain(value: Any) -> Any:

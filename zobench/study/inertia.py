@@ -20,9 +20,11 @@ from zobench.methods.spec import INERTIA_SAMPLES
 from zobench.optimizers.recommender import Answer, Recommender
 from zobench.optimizers.record import OK, Record
 from zobench.optimizers.scale import unit_of
+from zobench.study.carry_over import shown_inertia
 
 _MOST_SAMPLES, _SHARE = 800, 0.08
 _SETTLED = 0.07  # the share λᵏ of the population that may still lag when a point is measured
+_SLOW = 0.9  # taken for a lag that only the comparison with x₀ has shown
 _SPELLS = (8, 2, 4, 12, 1, 6, 3, 16, 2)  # an odd number of them, so that each length meets both sides
 _CANDIDATES = np.linspace(0, 0.98, 50)
 _EVIDENCE = 12.0  # twice the gain in log likelihood that counts as clear
@@ -36,9 +38,9 @@ class InertiaState:
 
 
 class MeasureInertia(Recommender[InertiaState]):
-    """The first phase under `hold=auto`. Its findings hold the k for all later ones."""
+    """The first phase under `hold=auto`, or once inertia has shown. Its findings hold the k for all later ones."""
 
-    gives_verdict = True  # so that its share is that of the whole budget
+    brings_evidence = True  # so that its share is that of the whole budget
 
     def __init__(self, least_after: int) -> None:
         """`least_after`: the samples that the method must still get."""
@@ -79,8 +81,14 @@ class MeasureInertia(Recommender[InertiaState]):
         inertia = math.nan
         if len(losses) >= INERTIA_SAMPLES / 2:
             inertia = _estimate(state.sides, is_sound, losses, stacked_draws(draws, losses))
-        settled = math.ceil(math.log(_SETTLED) / math.log(inertia)) if inertia > 0 else 1
-        hold = max(1, min(settled, (run.budget - run.spent) // self._least_after))
+        # The run's own samples may have shown what these are too few for.
+        if math.isnan(inertia) and run.may_hold:
+            inertia = shown_inertia(record, record.unsettled_steps) or _SLOW
+        hold = math.ceil(math.log(_SETTLED) / math.log(inertia)) if inertia > 0 else 1
+        if (
+            not run.may_hold
+        ):  # under hold=auto the method must get to work. By default, x₀ is kept in its place.
+            hold = max(1, min(hold, (run.budget - run.spent) // self._least_after))
         said = f"The inertia measures {inertia:.2f}, which suggests hold={hold}."
         if math.isnan(inertia):
             said = (

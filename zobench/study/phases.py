@@ -13,7 +13,7 @@ from zobench.core.arrays import Array
 from zobench.core.method import Method, Observed, Query, Run
 from zobench.core.saving import saveable
 from zobench.methods.solver import SolverMethod
-from zobench.optimizers.recommender import Answer, Recommender
+from zobench.optimizers.recommender import Answer, Evidence, Recommender
 from zobench.study.failures import EDGE_TRIALS, EdgeSearch, Failures
 
 
@@ -75,6 +75,10 @@ class Phase(ABC):
     def estimated_loss(self) -> float:
         """Of the answer, or NaN."""
 
+    def evidence(self) -> Evidence | None:
+        """For its answer against x₀, if it brings any."""
+        return None
+
     def resignation(self) -> str:
         return ""
 
@@ -119,6 +123,9 @@ class Recommending(Phase):
 
     def estimated_loss(self) -> float:
         return self._kept.answer.loss if self._kept.answer else math.nan
+
+    def evidence(self) -> Evidence | None:
+        return self._kept.answer.evidence if self._kept.answer else None
 
     def resignation(self) -> str:
         return self.actor.resignation(self.run, self.state)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from zobench.core.method import Budgeted, Phased, Run
 from zobench.methods.spec import MethodSpec
-from zobench.optimizers.verdict import Comparison
+from zobench.optimizers.comparison import Comparison
 from zobench.study.inertia import MeasureInertia
 
 
@@ -16,6 +16,7 @@ class Plan(NamedTuple):
     phases: list[Any]  # methods and recommenders
     comparison: Comparison | None
     hold: int
+    may_hold: bool = False  # the user has left it open, so the first phase runs only if inertia shows
 
 
 def plan_of(spec: MethodSpec, run: Run, mu: float, step_size: float) -> Plan:
@@ -24,6 +25,6 @@ def plan_of(spec: MethodSpec, run: Run, mu: float, step_size: float) -> Plan:
         method.phases(replace(run, budget=run.budget // hold)) if isinstance(method, Phased) else [method]
     )
     comparison = phases.pop() if isinstance(phases[-1], Comparison) else None
-    if spec.hold == "auto":
+    if spec.hold in ("auto", None):
         phases.insert(0, MeasureInertia(method.least_budget(run.x0.shape[1])))
-    return Plan(method, phases, comparison, hold)
+    return Plan(method, phases, comparison, hold, spec.hold is None)

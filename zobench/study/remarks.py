@@ -10,6 +10,7 @@ from zobench.core.arrays import Array
 from zobench.core.roles import START
 from zobench.core.world import WEEK
 from zobench.optimizers.record import FREE, OK
+from zobench.optimizers.trial.slips import CONFIRMED
 from zobench.study.by_hand import ByHand
 from zobench.tables.cells import join_names
 
@@ -99,7 +100,8 @@ def _repeated_dates(study: ByHand, rows: Array, wording: Wording) -> Iterator[st
 
 def _doubtful(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
     record = study.record
-    compared = np.union1d(np.flatnonzero(record["status"] == OK)[-_COMPARED:], rows)
+    sound = np.setdiff1d(np.flatnonzero(record["status"] == OK), list(study.course.left_out))
+    compared = np.union1d(sound[-_COMPARED:], rows)
     draws = [record.draws[row] for row in compared]
     values, names = study.task.sign * record["loss"][compared, None], ["loss"]
     is_negative = np.zeros(values.shape, bool)
@@ -135,9 +137,15 @@ def doubts_about(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
     """A sentence on each likely slip in these rows."""
     record, left_out = study.record, study.course.left_out
     for row in np.intersect1d(rows, list(left_out)).astype(int):
+        is_draw, j = left_out[row]
+        if is_draw:
+            name = wording.draws[j] if wording.draws else f"xi{j + 1}"
+            what = f"{name} is {np.ravel(record.draws[row])[j]:g}, far beyond its usual counts"
+        else:
+            what = f"{wording.coordinates[j]} is {record['point'][row, j]:g}, far from all prices that were asked for"
         yield (
-            f"{wording.row(row)}: {wording.coordinates[left_out[row]]} is {record['point'][row, left_out[row]]:g}, far "
-            "from all prices that were asked for. The row is kept, but left out of the model until it is corrected."
+            f"{wording.row(row)}: {what}. The row is kept, but left out of the model until it is corrected, "
+            f"or its note says {CONFIRMED!r}."
         )
     yield from _repeated_dates(study, rows, wording)
     if len(rows := np.setdiff1d(rows[record["status"][rows] == OK], list(left_out))):

@@ -135,6 +135,6 @@ class Simulation:
                 outline.iteration = entry["iteration"]
                 outline.findings = entry["findings"] if entry.get("ended_with") == budget else {}
         study.task = replace(task, budget=budget, later_budgets=())
-        study.restart(replace(outline, terms=replace(outline.terms, budget=budget)))
+        study.restart(replace(outline, candidate=None, terms=replace(outline.terms, budget=budget)))
         self._oracle.pass_over(len(rest))
         self.watch(len(rest), 0.0)

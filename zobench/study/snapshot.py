@@ -27,7 +27,7 @@ class Terms:
 @saveable
 @dataclass(kw_only=True, eq=False)
 class Snapshot:
-    """A course as it was. Without a phase it is an *outline*: the plan begins anew from the last checkpoint."""
+    """A course as it was. Without a phase it is an *outline*: the plan begins anew from the candidate."""
 
     terms: Terms
     checkpoints: list[Checkpoint]
@@ -44,12 +44,16 @@ class Snapshot:
     # correction, and so does the last checkpoint's answer.
     findings: dict[str, Any] | None = None
 
+    candidate: Array | None = None  # (1, d); None: the last checkpoint's answer
+    unsettled_steps: int = 0  # those before inertia showed
+
     phase: Any = None  # packed, so that a method whose state has changed since can do without it
     query: Query | None = None  # as it is deployed
     layout: Layout | None = None
     is_comparing: bool = False  # whether the query is the comparison's
     earlier_findings: dict[str, Any] = field(default_factory=dict)  # of the phases that have ended
     grain: Array | None = None  # that a live run's points are rounded to
+    wanted_to_compare: int = 0  # samples, if large losses ask for more than the usual share
     recent_losses: list[float] = field(default_factory=lambda: [0.0, 0])  # their sum and their count
 
     @classmethod

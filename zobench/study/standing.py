@@ -7,13 +7,15 @@ from zobench.core.descent import Checkpoint
 from zobench.core.words import counted
 from zobench.study.study import Study
 
-SPENT, DIVERGED, UNFINISHED, FAILED, OUT_OF_TIME, STOPPED = 0, 1, 2, 3, 4, 99
+SPENT, DIVERGED, UNFINISHED, FAILED, OUT_OF_TIME, LOSING, STOPPED = 0, 1, 2, 3, 4, 5, 99
+CONCLUDED = SPENT, LOSING  # the run has come to its proper end
 MESSAGES = {
     SPENT: "The budget is spent.",
     DIVERGED: "The run diverged. Set bounds, or check that the loss has a minimum.",
     UNFINISHED: "The run is not finished.",
     FAILED: "Nearly all samples failed, so the run stopped early.",
     OUT_OF_TIME: "max_time is reached.",
+    LOSING: "",  # the course says why
     STOPPED: "`callback` raised `StopIteration`.",
 }
 
@@ -36,6 +38,8 @@ def standing(study: Study, status: int | None = None) -> Standing:
             if diverged_at
             else FAILED
             if course.has_given_up
+            else LOSING
+            if course.stop_reason
             else SPENT
             if study.done
             else UNFINISHED

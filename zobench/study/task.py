@@ -35,6 +35,8 @@ class Task:
     spacing: str = "linear"
     is_in_time: bool = True  # False: the world stands still, so the order of samples does not matter
     world: World = World()  # noqa: RUF009, as it is a tuple
+    # A run that an earlier release began has no control rows, and keeps its stored answer up to this step.
+    stored_at_step: float | None = None
 
     @classmethod
     def of(cls, problem: BaseProblem, budgets: Sequence[int], seed: int) -> Self:

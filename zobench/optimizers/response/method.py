@@ -13,6 +13,7 @@ from zobench.core.method import Phased, Query, Run
 from zobench.core.problem import Subject
 from zobench.core.roles import ANSWER, PROBE, START
 from zobench.errors import UserCodeError
+from zobench.optimizers.comparison import Comparison
 from zobench.optimizers.following import Following
 from zobench.optimizers.history import WithHistory
 from zobench.optimizers.recommender import Answer, Recommender
@@ -25,7 +26,6 @@ from zobench.optimizers.response.seen import Seen
 from zobench.optimizers.response.state import ResponseState
 from zobench.optimizers.scale import unit_of
 from zobench.optimizers.search.method import Search
-from zobench.optimizers.verdict import Comparison
 
 FAMILIES: dict[str, type[Family]] = {"counts": Counts, "reals": Reals}
 _STEPS, _LEAST_STEP, _FIRST_RADIUS = 22, 5, 0.16

@@ -7,7 +7,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.history import History
-from zobench.core.roles import PROBE, START
+from zobench.core.roles import CONTROL, PROBE, START
 from zobench.errors import InputError
 from zobench.optimizers.record import FORBIDDEN, FREE, WAITING, Record
 
@@ -51,7 +51,7 @@ class Seen(NamedTuple):
             time[own] = _continued(record["day"][own])
         known = [[record.covariates.get(row, {}).get(name, np.nan) for name in names] for row in rows]
         covariates, steps = np.reshape(known, (len(rows), len(names))), record["step"][rows]
-        is_centre = ~np.isin(record["role"][rows], (PROBE, START)) | (steps == 0)
+        is_centre = ~np.isin(record["role"][rows], (PROBE, START, CONTROL)) | (steps == 0)
         is_exact = np.isin(rows, record.usable()) & ~sold_out[rows].any(axis=1)
         losses = np.where(is_exact, record["loss"][rows], np.nan)
         return cls(

@@ -11,16 +11,17 @@ from zobench.core.method import Query, Run
 from zobench.core.roles import ANSWER, PROBE, START
 from zobench.core.saving import saveable
 from zobench.optimizers import large_losses
+from zobench.optimizers.comparison import gain_interval
 from zobench.optimizers.large_losses import Risk
 from zobench.optimizers.recommender import Answer, Recommender
 from zobench.optimizers.record import Rows
 from zobench.optimizers.repeats import Repeats
 from zobench.optimizers.scale import unit_of
+from zobench.optimizers.search import ladder
 from zobench.optimizers.search.adaptation import adapted, first_frame, limited, space_of
 from zobench.optimizers.search.frame import Frame
 from zobench.optimizers.search.model import Model
 from zobench.optimizers.search.step import best_on_the_grid, best_point
-from zobench.optimizers.verdict import gain_interval
 from zobench.space.space import Space
 
 _STEPS, _LEAST_STEP, _FIRST_STEP = 40, 6, 8
@@ -35,6 +36,7 @@ class SearchState:
     steps: int = 0  # that the frame has been adapted after
     widenings: int = 0  # of probes that felt nothing
     has_met_large: bool = False  # losses
+    is_climbing: Array | None = None  # (d,), while the ladder looks for some coordinates' scale
 
 
 def _most_rows(d: int) -> int:
@@ -58,11 +60,16 @@ class Search(Recommender[SearchState]):
         return 2 * _LEAST_STEP
 
     def step_samples(self, d: int, budget: int) -> int:
-        return max(_LEAST_STEP if budget < 40 else _FIRST_STEP, min(budget // _STEPS, _most_rows(d) // 4))
+        size = min(budget // _STEPS, _most_rows(d) // 4)
+        if (
+            size < 2.5 * _FIRST_STEP
+        ):  # a small step that fills 2, 4 or 8 workers unevenly would leave many idle
+            size = _FIRST_STEP * round(size / _FIRST_STEP)
+        return max(_LEAST_STEP if budget < 40 else _FIRST_STEP, size)
 
     def init(self, run: Run) -> SearchState:
         unit = unit_of(run)[0]
-        return SearchState(frame=first_frame(run, unit), unit=unit)
+        return SearchState(frame=first_frame(run, unit), unit=unit, is_climbing=ladder.unscaled(run, unit))
 
     def propose(self, run: Run, state: SearchState) -> Query | None:
         """A few samples at x₀ come first. Later, a few pairs share their random numbers with each central one."""
@@ -75,6 +82,8 @@ class Search(Recommender[SearchState]):
             return None
         if is_first:
             return Query(run.x0[None].repeat(size, axis=1), 1, np.arange(size), np.full(size, START))
+        if state.is_climbing is not None:
+            return ladder.rungs(run, state.unit, state.is_climbing)
         pairs = (size - max(2, size // 9)) // 2
         probes = frame.probes(pairs, space_of(run), run.rng.generators[0])
         centres = np.tile(frame.centre, (size - 2 * pairs, 1))
@@ -84,6 +93,9 @@ class Search(Recommender[SearchState]):
 
     def answer(self, run: Run, state: SearchState) -> Answer:
         space, is_new = _space(run), run.iteration > state.steps
+        if is_new and state.is_climbing is not None and run.iteration > 1:
+            state.unit, state.is_climbing = ladder.climbed(run, state.unit, state.is_climbing)
+            state.frame = first_frame(run, state.unit)
         centre = space.relaxed(state.frame.centre)
         frame = limited(replace(state.frame, centre=centre), run, state.unit)
         state.steps, state.frame = run.iteration, frame

@@ -10,12 +10,12 @@ from zobench.core.arrays import Array
 from zobench.core.method import Phased, Query, Run
 from zobench.core.saving import saveable
 from zobench.core.world import World
+from zobench.optimizers.comparison import Baseline, Comparison
 from zobench.optimizers.history import WithHistory
 from zobench.optimizers.recommender import Answer, Recommender
 from zobench.optimizers.scale import unit_of
 from zobench.optimizers.surrogate import search
 from zobench.optimizers.surrogate.model import Memory
-from zobench.optimizers.verdict import Baseline, Comparison
 from zobench.space.space import Space
 
 _FIRST_STEP, _STEPS, _LIVE_REACH = 8, 30, 0.2
@@ -62,9 +62,11 @@ class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
         return SurrogateState(x=run.x0.copy(), span=_space(run).span)
 
     def propose(self, run: Run, state: SurrogateState) -> Query | None:
+        return self._proposed(run, state, max(1, round(run.budget / _STEPS)))
+
+    def _proposed(self, run: Run, state: SurrogateState, size: int) -> Query | None:
         left, (points, losses) = run.budget - run.spent, run.record.rows(self.history, run.sign)[:2]
-        size = max(1, round(run.budget / _STEPS)) if run.spent and not run.world.live else _FIRST_STEP
-        count = min(left, run.batch or size)
+        count = min(left, run.batch or (size if run.spent and not run.world.live else _FIRST_STEP))
         if count <= 0:
             return None
         chosen, state.memory = search.propose(
@@ -117,7 +119,12 @@ class OpeningSurrogate(Surrogate):
         return run if is_whole else replace(run, budget=samples)
 
     def propose(self, run: Run, state: SurrogateState) -> Query | None:
-        return super().propose(self._share(run), state)
+        share = self._share(run)
+        if (
+            share.budget < run.budget
+        ):  # the search will refine it, so steps that fill eight workers lose little
+            return self._proposed(share, state, _FIRST_STEP)
+        return super().propose(run, state)
 
     def answer(self, run: Run, state: SurrogateState) -> Answer:
         return super().answer(self._share(run), state)

@@ -1,8 +1,9 @@
-"""What a trial recommends, how sure that is, and what the owner's page shows."""
+"""A trial's candidate, how sure that is, and what the owner's page shows."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from zobench.optimizers.trial.fitting import HALF_YEAR
 from zobench.optimizers.trial.market import Market
 
 HORIZON, MORE_DAYS = 365, 28  # the days after the trial on which its answer is taken to earn; a longer trial
-STEP = 0.1  # the centre's longest in a week, as a share of each price
-_STEP_BACK = 0.25  # of the way to x₀. A season raises as much doubt as leavers do, so more would cost more.
+_STEP, _WEEKLY_STEP = 0.1, 0.15  # the centre's longest in a week, as a share of each price
+_WAYS = 1, 0.85, 0.7, 0.55  # from x₀ to the model's best prices: the options for the candidate
+_LASTING_TAIL = 0.1  # the chance of a loss that is put up with, were slow leavers as likely as not
 _WIDEST_PROBE, _PRIOR_DAYS = 0.15, 28
 _MARKETS, _CURVE_POINTS, _TAILS = 200, 9, (0.025, 0.975)
 
@@ -22,6 +24,25 @@ _MARKETS, _CURVE_POINTS, _TAILS = 200, 9, (0.025, 0.975)
 def reach(run: Run, x: Array, share: Array | float) -> Array:
     """That share of each price, and at least an increment."""
     return np.maximum(share * np.maximum(x, run.start[0] / 10), run.space.increment if run.space else 0)
+
+
+def is_weekly(run: Run) -> bool:
+    """Whether each price stays for a week: customers take a while to notice one, and some remember the last."""
+    return run.may_hold and run.world.live and run.world.has_days
+
+
+def longest_step(run: Run) -> float:
+    """Of the centre in a week, as a share of each price. A weekly trial is faster, as its last weeks are at x₀."""
+    return _WEEKLY_STEP if is_weekly(run) else _STEP
+
+
+class Option(NamedTuple):
+    """Prices (d,), their gain over x₀, and its 95% interval. That reaches lower while slow leavers may explain it."""
+
+    x: Array
+    gain: float
+    low: float
+    high: float
 
 
 @dataclass
@@ -40,6 +61,10 @@ class Outlook:
     def _modelled(self, x: Array, theta: Array | None = None) -> Array:
         """The stand-in at prices (n, d), up to a constant. With θ (B, p), it is (B, n)."""
         return self._here.at(x / self.market.radius, self.market.mean(x / self.market.radius, theta))
+
+    def _modelled_gain(self, x: Array, theta: Array | None = None) -> Array:
+        """Of prices (d,) over x₀. With θ (B, p), it is (B,)."""
+        return np.diff(self._modelled(np.array([x, self.run.start[0]]), theta))[..., 0]
 
     def _losses(self, x: Array, means: Array | None = None) -> Array:
         """The user's own loss at prices (n, d), however far."""
@@ -62,7 +87,7 @@ class Outlook:
     @cached_property
     def _region(self) -> tuple[Array, Array]:
         """Two steps from the centre, among the prices that were tried. A history alone gets half a step."""
-        step = reach(self.run, self.centre, 2 * STEP if self.is_tested else STEP / 2)
+        step = reach(self.run, self.centre, 2 * longest_step(self.run) if self.is_tested else _STEP / 2)
         tried = np.vstack([self.market.days.x, self.centre])
         return np.maximum(self.centre - step, tried.min(0)), np.minimum(self.centre + step, tried.max(0))
 
@@ -72,26 +97,47 @@ class Outlook:
 
     @cached_property
     def _evidence(self) -> dict[str, checking.Slope]:
-        return checking.evidence(self.market, self._here, self._best, self.run.hold) if self.is_tested else {}
+        hold = self.run.world.week if is_weekly(self.run) else self.run.hold
+        return checking.evidence(self.market, self._here, self._best, hold) if self.is_tested else {}
 
     @cached_property
     def doubt(self) -> str:
-        return checking.doubt(
-            self._evidence, np.diff(self._modelled(np.array([self._best, self.run.start[0]])))[0]
-        )
+        return checking.doubt(self._evidence, float(self._modelled_gain(self._best)))
 
     @cached_property
+    def _options(self) -> list[Option]:
+        return [self._option(way) for way in (_WAYS if self.is_tested and is_weekly(self.run) else _WAYS[:1])]
+
+    @cached_property
+    def candidate(self) -> Option:
+        """The furthest prices towards the model's best whose gain is shown, or else those best ones.
+
+        The last part of the way adds little to the gain, and as much to the doubt as any other.
+        """
+        return next((option for option in self._options if option.low > 0), self._options[0])
+
+    @property
     def x(self) -> Array:
-        """The recommendation. In doubt, it steps back from the model's best."""
-        x = self._best + bool(self.doubt) * _STEP_BACK * (self.run.start[0] - self._best)
-        return self.run.space.nearest(x, self.market.radius) if self.run.space else x
+        return self.candidate.x
+
+    @property
+    def days_to_proof(self) -> int | None:
+        """A guess at the further days until a gain is shown, as an interval narrows with their root. None: no hope."""
+        ratios = [(gain - low) / gain for _, gain, low, _ in self._options if gain > 0]
+        if self.doubt or not self.is_tested or not ratios or min(ratios) < 1:
+            return None
+        return math.ceil(len(self.market.days.x) * (min(*ratios, 1000) ** 2 - 1))
 
     @cached_property
     def loss(self) -> float:
         return float(self._losses(self.x[None])[0])
 
+    @cached_property
+    def loss_at_start(self) -> float:
+        return float(self._losses(self.run.start)[0])
+
     def next_centre(self, step: Array) -> Array:
-        """In doubt it goes back further than the answer does, which shows whether customers return."""
+        """In doubt it goes half way back to x₀, which shows whether customers return."""
         low, high, back = self.centre - step, self.centre + step, (self._best + self.run.start[0]) / 2
         return self.run.project(back.clip(low, high) if self.doubt else self._least(low, high))
 
@@ -111,38 +157,49 @@ class Outlook:
         n, days = min(len(market.busy), HALF_YEAR) + _PRIOR_DAYS, min(left, HALF_YEAR) + HORIZON
         return np.minimum((days * v / n**2 / np.maximum(bend**2 * (bend > 0), 1e-100)) ** 0.25, _WIDEST_PROBE)
 
+    @cached_property
     def _choices(self) -> tuple[float, float]:
         """The answer was chosen where the fit's error flatters it. Each plausible market repeats that choice.
 
         Gives by how much such a market overrates its own answer, were the fit true; and what it would gain by it.
         """
         slopes, bends = self._derivatives(
-            self.x, np.vstack([self.market.theta, self.market.plausible[:_MARKETS]])
+            self._best, np.vstack([self.market.theta, self.market.plausible[:_MARKETS]])
         )
         bend = np.maximum(bends[0], np.abs(slopes).mean(0) / self.centre + 1e-300)
         low, high = self._region if self.run.space is None else map(self.run.space.clip, self._region)
-        moves = (self.x - slopes[1:] / bend).clip(low, high) - self.x
+        moves = (self._best - slopes[1:] / bend).clip(low, high) - self._best
         errors = slopes[1:] - slopes[1:].mean(0)
         bias, regret = -np.vecdot(errors, moves), -np.vecdot(slopes[1:] + bend * moves / 2, moves)
         return max(bias.mean(), 0), max(regret.mean(), 0)
 
+    def _option(self, way: float) -> Option:
+        """At this share of the way from x₀ to the model's best prices."""
+        space, x = self.run.space, self._best + (1 - way) * (self.run.project(self.run.start[0]) - self._best)
+        if ((x := space.nearest(x, self.market.radius) if space else x) == self.run.start[0]).all():
+            return Option(x, 0.0, 0.0, 0.0)
+        gain, bias = self.loss_at_start - self._losses(x[None])[0], way * self._choices[0] / 2
+        plausible, wary = (
+            gain + self._modelled_gain(x, theta) - self._modelled_gain(x)
+            for theta in (self.market.plausible, self.market.wary)
+        )
+        low, high = np.quantile(plausible, _TAILS) - [bias, 0]
+        low = min(low, np.quantile(wary, _LASTING_TAIL) - bias)
+        gain = np.clip(gain - bias, low, high)
+        if self.doubt:
+            low = min(low, gain + self._evidence[self.doubt].value, -abs(gain))
+        if self.is_tested and checking.hints_at_threshold(self._evidence, gain):
+            low = min(low, gain + self._evidence["controls"].value)
+        if not self.is_tested:  # prices that were not set at random prove nothing
+            low, high = min(low, -abs(gain)), max(high, abs(gain))
+        return Option(x, float(gain), float(low), float(high))
+
     def findings(self) -> dict[str, Any]:
         """Plain numbers in the loss's units, for an average day unless their names say otherwise."""
         market, x, x0, days = self.market, self.x, self.run.start[0], self.market.days
-        both, (selection_bias, regret) = np.array([x, x0]), self._choices()
-        gain = float(np.diff(self._losses(both))[0])
-        errors = np.diff(self._modelled(both, market.plausible) - self._modelled(both))
-        low, high = gain + np.quantile(errors, _TAILS) - [selection_bias / 2, 0]
-        gain = np.clip(gain - selection_bias / 2, low, high)
-        if self.doubt:
-            low = min(low, gain + self._evidence[self.doubt].value, -abs(gain))
-        if (x == x0).all():
-            gain = low = high = 0.0
-        elif not self.is_tested:  # prices that were not set at random prove nothing
-            low, high = min(low, -abs(gain)), max(high, abs(gain))
-
+        (_, gain, low, high), regret = self.candidate, self._choices[1]
         # The answer stays among the prices tried, so more days also let it get further.
-        n, way = len(days.x) * self.is_tested, STEP * MORE_DAYS / 7 * x
+        n, way = len(days.x) * self.is_tested, _STEP * MORE_DAYS / 7 * x
         further = max(np.diff(self._modelled(np.array([self._least(x - way, x + way), self._best])))[0], 0)
         earns = HORIZON * (regret * MORE_DAYS / (n + MORE_DAYS) + further)
         bend = self._derivatives(x, market.theta[None])[1][0].clip(0)
@@ -153,9 +210,9 @@ class Outlook:
             "x": x.tolist(),
             "x0": x0.tolist(),
             "loss": self.loss,
-            "gain": float(gain),
-            "gain_low": float(low),
-            "gain_high": float(high),
+            "gain": gain,
+            "gain_low": low,
+            "gain_high": high,
             "doubt": self.doubt,
             "has_memory": market.has_memory,
             "is_tested": self.is_tested,

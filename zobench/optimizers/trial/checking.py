@@ -13,6 +13,7 @@ from zobench.optimizers.trial.market import Market
 # In standard errors. The model has seen the mirrored days too, so by chance it misses them by less than one.
 _CLEAR = {"mirrored": 1.5, "forecast": 2.5}
 _LEAST_FREE = 3
+_THRESHOLD_ERRORS, _THRESHOLD_GAINS = 0.75, 1.5
 
 
 class Slope(NamedTuple):
@@ -20,6 +21,10 @@ class Slope(NamedTuple):
 
     value: float
     error: float
+
+    def is_below(self, errors: float, gain: float) -> bool:
+        """Whether it takes away more than so many standard errors, and more than this gain."""
+        return self.value < -max(errors * self.error, gain)
 
 
 def _slope(way: Array, surplus: Array, free: int) -> Slope:
@@ -36,6 +41,7 @@ def evidence(market: Market, here: StandIn, x: Array, hold: int) -> dict[str, Sl
 
     Within a week, a coin chose which of two mirrored days went further, so that slope is unbiased whatever demand
     looks like. Between weeks, a slope is the season's doing, or an effect that no change from day to day reveals.
+    A third regression is on whether the day's prices left x₀ at all.
     """
     days, x0 = market.days, market.demand.x0
     forecast = market.forecast
@@ -55,11 +61,17 @@ def evidence(market: Market, here: StandIn, x: Array, hold: int) -> dict[str, Sl
         (np.array([days.x, remembered(days.x, day, x0)[1]])[:, is_open] / x0 - 1) @ move / (move @ move or 1)
     )
     block = np.unique(day[is_open] // max(WEEK, 2 * hold), return_inverse=True)[1]
-    *weekly_ways, weekly = (np.bincount(block, each) / np.bincount(block) for each in (*ways, surplus))
+    is_away = (days.x != x0).any(axis=1)[is_open]
+    *weekly_ways, weekly_away, weekly = (
+        np.bincount(block, each) / np.bincount(block) for each in (*ways, is_away, surplus)
+    )
     between = [_slope(way - way.mean(), weekly - weekly.mean(), len(weekly) - 2) for way in weekly_ways]
     return {
         "mirrored": _slope(
             ways[0] - weekly_ways[0][block], surplus - weekly[block], len(block) - len(weekly) - 1
+        ),
+        "controls": _slope(
+            is_away - weekly_away[block], surplus - weekly[block], len(block) - len(weekly) - 1
         ),
         "forecast": min(between, key=lambda slope: slope.value / (slope.error or 1e-300)),
     }
@@ -68,5 +80,10 @@ def evidence(market: Market, here: StandIn, x: Array, hold: int) -> dict[str, Sl
 def doubt(slopes: dict[str, Slope], gain: float) -> str:
     """The name of the evidence, if any, that clearly falls short of the model and leaves nothing of its gain."""
     return next(
-        (name for name, (value, error) in slopes.items() if value < -max(_CLEAR[name] * error, gain)), ""
+        (name for name, clear in _CLEAR.items() if name in slopes and slopes[name].is_below(clear, gain)), ""
     )
+
+
+def hints_at_threshold(slopes: dict[str, Slope], gain: float) -> bool:
+    """Whether the days at x₀ did so much better than the model says that a small gain may be its smoothness alone."""
+    return slopes["controls"].is_below(_THRESHOLD_ERRORS, _THRESHOLD_GAINS * gain)

@@ -103,8 +103,8 @@ def _posterior(products: Array, prior: Array, last: int) -> tuple[Array, Array, 
 
 def _weighed(
     calendars: list[tuple[Array, float]], prior: Array, groups: Array, p: int
-) -> tuple[Array, Array, bool]:
-    """The mean of θ over all hypotheses, draws of it, and whether a memory has shown.
+) -> tuple[Array, Array, Array, bool]:
+    """The mean of θ over all hypotheses, plausible and wary draws of it, and whether a memory has shown.
 
     A calendar is its products and the log determinant of its days' covariance.
     """
@@ -115,16 +115,23 @@ def _weighed(
         fits.append(found)
         chances.append(evidence - size / 2 + np.log(_LINKS[links] * _MEMORIES[memory]))
     odds = special.softmax(chances).reshape(-1, len(_MEMORIES)) + 1e-300
-    # A season hides a slow effect for good. To allow for one unseen would be never to find anything.
-    wary, sure = (odds * np.r_[True, odds[:, 1:].sum(0) > least] for least in (_SUSPECTED, _SHOWN))
-    counts, rng = (_PLAUSIBLE * wary / wary.sum()).round().astype(int).ravel(), np.random.default_rng(0)
-    draws = [
-        mean + rng.standard_normal((n, p)) @ root.T for n, (mean, root) in zip(counts, fits, strict=True)
-    ]
+    # A season hides a slow effect for good. To allow in full for one unseen would be never to find anything.
+    suspected, sure = (odds * np.r_[True, odds[:, 1:].sum(0) > least] for least in (_SUSPECTED, _SHOWN))
+    even = odds * [_MEMORIES[()] / _MEMORIES[LASTING] if memory == LASTING else 1 for memory in _MEMORIES]
     # Weak links are hard to tell from noise, so they only widen the interval.
     steers = [links in (0, 1) for _, links, _ in product(calendars, _LINKS, _MEMORIES)]
     theta = np.average([mean for mean, _ in fits], 0, sure.ravel() * steers)
-    return theta, rng.permutation(np.vstack(draws)), bool(sure[:, 1:].any())
+    return theta, _draws(fits, suspected), _draws(fits, even), bool(sure[:, 1:].any())
+
+
+def _draws(fits: list[list[Array]], odds: Array) -> Array:
+    """Of θ, (B, p), from a mixture of normal posteriors. Each fit is a mean and a root of its covariance."""
+    counts, rng = (_PLAUSIBLE * odds / odds.sum()).round().astype(int).ravel(), np.random.default_rng(0)
+    draws = [
+        mean + rng.standard_normal((n, len(mean))) @ root.T
+        for n, (mean, root) in zip(counts, fits, strict=True)
+    ]
+    return rng.permutation(np.vstack(draws))
 
 
 def fit(days: Seen, x0: Array, owners: Array, period: int, history: Market | None = None) -> Market | None:
@@ -194,7 +201,7 @@ def fit(days: Seen, x0: Array, owners: Array, period: int, history: Market | Non
     calendars = [
         (within + means.T @ np.linalg.solve(each, means), np.linalg.slogdet(each)[1]) for each in covariances
     ]
-    theta, plausible, has_memory = _weighed(calendars, prior, groups, p)
+    theta, plausible, wary, has_memory = _weighed(calendars, prior, groups, p)
     is_recent = days.time >= days.time[is_open[:, 0]].max() - HALF_YEAR
     usual, is_steady = design[is_recent].mean(0), own_groups != "own level"
     effects = (design - usual) @ theta
@@ -207,6 +214,7 @@ def fit(days: Seen, x0: Array, owners: Array, period: int, history: Market | Non
         demand=demand,
         theta=theta,
         plausible=plausible,
+        wary=wary,
         has_memory=has_memory,
         usual=usual,
         level=level,

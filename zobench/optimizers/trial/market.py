@@ -23,6 +23,7 @@ class Market(Model):
     demand: Demand
     theta: Array  # (p,), the posterior's mean
     plausible: Array  # (B, p), draws from the posterior
+    wary: Array  # the same, were a lasting memory as likely as none before the trial
     has_memory: bool  # whether the days show an effect of earlier prices
     usual: Array  # (k, p), the mean of the days' designs
     level: Array  # (k,), the mean units at that design, closed days included

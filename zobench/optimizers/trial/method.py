@@ -14,17 +14,16 @@ from zobench.core.saving import saveable
 from zobench.core.streams import Streams
 from zobench.core.world import WEEK
 from zobench.errors import InputError, UserCodeError
-from zobench.optimizers.recommender import Answer, Recommender
-from zobench.optimizers.record import FORBIDDEN, FREE
+from zobench.optimizers.recommender import Answer, Evidence, Recommender, Slip
+from zobench.optimizers.record import FORBIDDEN
 from zobench.optimizers.response import inputs, shrinkage
 from zobench.optimizers.response.seen import PAST, Seen, drawn_rows
-from zobench.optimizers.trial import fitting, planning
+from zobench.optimizers.trial import fitting, planning, slips
 from zobench.optimizers.trial.answering import Outlook
 from zobench.optimizers.trial.market import Market
 
 _MOST_ROUNDS, _MOST_PRODUCTS = 60, 100
 _USUAL_ORDER = 8  # its lead in log likelihood, for each entry
-_MISTYPED = 2  # a factor beyond all prices that were asked for
 
 
 @saveable
@@ -37,10 +36,21 @@ class TrialState:
     resignation: str = ""
 
 
-class Trial(Recommender[TrialState]):
-    """Its verdict rests on a model, which the days that were assigned at random must bear out."""
+def _step_size(run: Run) -> int:
+    """The points of a step: a round, or a week or more. It is whole rounds that last while a price stays."""
+    if planning.is_weekly(run):
+        week = run.world.week
+        weeks = math.ceil(run.budget / week / _MOST_ROUNDS)
+        return run.batch * math.ceil(week / run.batch) if run.batch else week * weeks
+    cycle = max(WEEK, min(run.world.period or 0, run.budget // 8))
+    count = run.batch or math.ceil(cycle * math.ceil(run.budget / cycle / _MOST_ROUNDS) / run.hold)
+    return 2 if count == 1 < run.hold else count  # held prices are mirrored too
 
-    needs, title, gives_verdict = ("loss",), "the model of a shop", True
+
+class Trial(Recommender[TrialState]):
+    """Its evidence rests on a model, which the days that were assigned at random must bear out."""
+
+    needs, title, brings_evidence = ("loss",), "the model of a shop", True
 
     def __init__(self, owners: list[int] | None, history: History | None) -> None:
         self._owners, self._history = owners, history
@@ -61,14 +71,12 @@ class Trial(Recommender[TrialState]):
         return TrialState(centre=centre, planned=centre, seed=int(run.rng.generators[0].integers(2**31)))
 
     def propose(self, run: Run, state: TrialState) -> Query | None:
-        left, cycle = run.budget - run.spent, max(WEEK, min(run.world.period or 0, run.budget // 8))
-        count = run.batch or math.ceil(cycle * math.ceil(run.budget / cycle / _MOST_ROUNDS) / run.hold)
-        if (count := min(left, 2 if count == 1 < run.hold else count)) <= 0:  # held prices are mirrored too
+        if (count := min(run.budget - run.spent, _step_size(run))) <= 0:
             return None
         # The probes may pass what looks like a cap: the owner may only have forgotten to change a price.
         outlook = self._outlook(run, state)
         centre = outlook.centre if outlook else state.centre
-        points, state.planned = planning.plan(run, outlook, centre, count)
+        points, state.planned = planning.plan(run, outlook, centre, count, state.seed)
         return Query(points[None], 1, np.arange(count), places=np.arange(count))
 
     def answer(self, run: Run, state: TrialState) -> Answer:
@@ -82,19 +90,15 @@ class Trial(Recommender[TrialState]):
             is_free = not (run.world.live or run.world.max_change or run.world.covariates)
             if is_free and run.spent >= 2 * WEEK and not outlook.market.has_calendar:
                 state.resignation = "the draws show no calendar"
-            return Answer(outlook.x[None], outlook.loss)
+            return Answer(outlook.x[None], outlook.loss, _evidence(outlook))
         except UserCodeError:
             if not run.record:  # nothing is paid yet, so the user can mend it
                 raise
             state.resignation = inputs.LOSS_FAILED
             return Answer(run.project(state.centre[None]))
 
-    def left_out(self, run: Run) -> dict[int, int]:
-        """One such price would bend the whole demand curve."""
-        record, rows = run.record, drawn_rows(run.record)
-        asked, tried = np.vstack([run.start, record["asked"][record["step"] != FREE]]), record["point"][rows]
-        is_far = (tried > _MISTYPED * np.nanmax(asked, 0)) | (tried < np.nanmin(asked, 0) / _MISTYPED)
-        return {rows[i]: j for i, j in np.argwhere(is_far).tolist()}
+    def left_out(self, run: Run) -> dict[int, Slip]:
+        return slips.in_record(run)
 
     def _as_far_as_tried(self, run: Run) -> Run:
         return inputs.as_far_as_tried(run, np.setdiff1d(run.record.usable(), list(self.left_out(run))))
@@ -129,7 +133,9 @@ class Trial(Recommender[TrialState]):
         names = list(dict.fromkeys([*(past.covariate_names if past else ()), *run.world.covariates]))
         days = Seen.of(run.record, like.size, names)
         days.draws[np.isin(drawn_rows(run.record), list(self.left_out(run)))] = np.nan
-        days = days.after(past, self._has_dates(run)) if past else days
+        if past:
+            sold = np.where(slips.is_impossible(past.values), np.nan, past.values)
+            days = days.after(past._replace(values=sold), self._has_dates(run))
         # Rows that nobody asked for were not set at random, and neither was a history unless zobench made it.
         is_past = days.steps == PAST
         is_past[: len(past.points) if past and past.is_randomised else 0] = False
@@ -166,11 +172,19 @@ class Trial(Recommender[TrialState]):
             return {}
         found = outlook.findings() | {"has_dates": self._has_dates(run)}
         said = f"It modelled sales by price{', earlier prices' * found['has_memory']} and calendar."
-        if found["doubt"]:
-            said += " The observed losses contradict that model, so it stepped back, and claims no gain."
-        elif not found["gain_low"] > 0:
-            said += " Sales so far do not show that the new prices beat the old ones."
         if not found["has_memory"]:
             said += " It has measured only how customers answer on the day, so a gain may not last."
-        figures = {name: found[name] for name in ("gain", "gain_low", "gain_high", "elasticities")}
-        return figures | {"improved": found["gain_low"] > 0, "message": said, "fit": found}
+        return {"elasticities": found["elasticities"], "message": said, "fit": found}
+
+
+def _evidence(outlook: Outlook) -> Evidence:
+    _, gain, low, high = outlook.candidate
+    found = Evidence(gain, low, high, outlook.loss, outlook.loss_at_start)
+    if outlook.doubt:
+        return found._replace(weakness="the observed losses contradict the model")
+    if not outlook.is_tested:
+        return found._replace(weakness="past prices were not set at random")
+    if not (more := outlook.days_to_proof):
+        return found
+    note = f"If the gain is as large as it looks, a proof takes about {more:,} more samples."
+    return found._replace(note=note, figures=[("samples_to_proof", more)])

@@ -4,26 +4,40 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.method import Run
+from zobench.core.roles import PROBE
+from zobench.core.streams import generator
 from zobench.core.world import WEEK
-from zobench.optimizers.trial.answering import STEP, Outlook, reach
+from zobench.optimizers.record import FREE
+from zobench.optimizers.trial.answering import Outlook, is_weekly, longest_step, reach
 
 _FIRST_PROBE, _FREE_PROBE = 0.12, 0.2
+_LEARNING_WEEKS, _RETURN_WEEKS = 12, 5
 
 
-def plan(run: Run, outlook: Outlook | None, centre: Array, count: int) -> tuple[Array, Array]:
+def plan(run: Run, outlook: Outlook | None, centre: Array, count: int, seed: int = 0) -> tuple[Array, Array]:
     """Points (count, d) in the order of their days, and the new centre, which may lie between increments.
 
     Under `max_change` they are goals, which the study approaches row by row.
     """
     world, rng, last_row = run.world, run.rng.generators[0], run.record.last_point(run.start[0])
     last_row = np.where(np.isnan(last_row), centre, last_row)
+    if is_weekly(run) and _is_returning(run):
+        return np.tile(run.start[0], (count, 1)), centre
     shares: Array | float = _FIRST_PROBE if world.live else _FREE_PROBE
     if outlook and outlook.is_tested:  # a history alone moves nothing
-        step = (STEP if world.live else _FREE_PROBE) * min(count * run.hold / WEEK, 1 + (run.hold > 1))
+        step = (longest_step(run) if world.live else _FREE_PROBE) * min(
+            count * run.hold / WEEK, 1 + (run.hold > 1)
+        )
         step = np.minimum(step * np.maximum(centre, run.start[0] / 10), count * world.limit(last_row) / 2)
         centre = outlook.next_centre(step)
         shares = outlook.probe_shares((run.budget - run.spent) * run.hold) if world.live else shares
     size = reach(run, centre, shares)
+    if is_weekly(run):
+        spells = max(1, count // world.week)
+        signs = np.array(
+            [_weekly_signs(run.iteration * spells + i, len(centre), seed) for i in range(spells)]
+        )
+        return centre + size * signs[np.arange(count) * spells // count], centre
     # Under `max_change` it takes several rows to cross from one side to the other, so each side is kept that long.
     stay = int(np.clip(np.round(np.median(2 * size / np.maximum(world.limit(last_row), 1e-12))), 1, WEEK))
     signs = _signs(count, len(centre), stay, rng)
@@ -32,13 +46,42 @@ def plan(run: Run, outlook: Outlook | None, centre: Array, count: int) -> tuple[
     return centre + size * signs * (1.25 if stay > 1 else 1), centre  # the days on the way tell less
 
 
+def _is_returning(run: Run) -> bool:
+    """Whether a weekly trial has reached its last weeks, which it spends at x₀.
+
+    Customers who have slowly left then come back, which tells them from a trend or a season. It returns only once,
+    however often its budget is raised.
+    """
+    weeks = run.budget // run.world.week
+    learning = max(_LEARNING_WEEKS, weeks - _RETURN_WEEKS)
+    is_back = (run.record["asked"] == run.nearest(run.start)).all(axis=1) & (run.record["role"] == PROBE)
+    has_returned = (is_back & (run.record["step"] != FREE)).sum() >= _RETURN_WEEKS * (run.world.week - 1)
+    return weeks > learning and run.spent >= learning * run.world.week and not has_returned
+
+
+def _share_together(d: int) -> float:
+    """Of the probes, those that move all prices in one direction.
+
+    Only that tells customers who leave from those who switch. The day's shock hides just that, so it needs many
+    days, unless there are many products to tell apart.
+    """
+    return float(np.clip(4 / d, 0.25, 0.6))
+
+
+def _weekly_signs(week: int, d: int, seed: int) -> Array:
+    """The direction of this week's prices, (d,). The two weeks of a fortnight mirror each other, in a random order."""
+    fortnight, is_second = divmod(week, 2)
+    rng = generator(seed, f"fortnight {fortnight}")
+    turns = np.floor(generator(seed, "turns").random() + _share_together(d) * (fortnight + np.arange(2)))
+    direction = np.ones(d) if turns[1] > turns[0] else rng.permutation(np.arange(d) % 2 * 2.0 - 1)
+    return direction * rng.choice([-1, 1]) * (-1) ** is_second
+
+
 def _signs(count: int, d: int, stay: int, rng: np.random.Generator) -> Array:
     """Blocks of a direction and its mirror image, (count, d). A coin decides which of the two comes first."""
     blocks, spare = divmod(count, 2 * stay)
     lengths = [2 * stay] * blocks + [spare] * (spare > 0)
-    # Only moving all prices together tells customers who leave from those who switch. The day's shock hides
-    # just that, so it needs many days, unless there are many products to tell apart.
-    turns = np.floor(rng.random() + np.clip(4 / d, 0.25, 0.6) * np.arange(len(lengths) + 1))
+    turns = np.floor(rng.random() + _share_together(d) * np.arange(len(lengths) + 1))
     parts = []
     for length, is_together in zip(lengths, np.diff(turns), strict=True):
         direction = np.ones(d) if is_together else rng.permutation(np.arange(d) % 2 * 2.0 - 1)

@@ -1,0 +1,2 @@
+def profit(x, sold):
+    return (x - 1) @ sold

@@ -1,0 +1,43 @@
+"""Cells that cannot be true, and that would bend the whole demand curve. A trial leaves their rows out."""
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.method import Run
+from zobench.optimizers.recommender import Slip
+from zobench.optimizers.record import FREE
+from zobench.optimizers.response.inputs import as_numbers
+from zobench.optimizers.response.seen import drawn_rows
+
+CONFIRMED = "confirmed"  # a row whose note begins with this word counts, whatever it holds
+_FAR_PRICE = 2  # a factor beyond all prices that were asked for
+_FAR_COUNT, _FEW = (
+    20,
+    5,
+)  # a factor beyond a product's usual units, and the units by which a rare one may jump
+
+
+def is_impossible(units: Array) -> Array:
+    """Which counts of (n, k) are far beyond their product's usual ones, as a barcode is."""
+    sold = np.ma.masked_where(~(units > 0), units)
+    # The lower median tells one sale from one barcode. A product's only sale is set against those of all.
+    ranked, counts = np.sort(sold.filled(np.inf), axis=0), sold.count(axis=0)
+    usual = ranked[(counts - 1).clip(0) // 2, np.arange(units.shape[1])]
+    of_all = np.sort(sold.compressed())[(sold.count() - 1) // 2] if sold.count() else np.inf
+    return units > _FAR_COUNT * (np.where(counts > 1, usual, _FAR_COUNT * of_all) + _FEW)
+
+
+def in_record(run: Run) -> dict[int, Slip]:
+    """The rows with a price or a count that cannot be true, unless the owner has confirmed them."""
+    record, rows = run.record, drawn_rows(run.record)
+    asked, tried = np.vstack([run.start, record["asked"][record["step"] != FREE]]), record["point"][rows]
+    is_far = (tried > _FAR_PRICE * np.nanmax(asked, 0)) | (tried < np.nanmin(asked, 0) / _FAR_PRICE)
+    found = {rows[i]: Slip(False, j) for i, j in np.argwhere(is_far).tolist()}
+    if rows and (units := as_numbers([record.draws[row] for row in rows])) is not None and units.size:
+        cells = np.argwhere(is_impossible(units.reshape(len(rows), -1).astype(float))).tolist()
+        found = {rows[i]: Slip(True, j) for i, j in cells} | found
+    return {row: slip for row, slip in found.items() if not _is_confirmed(record.notes.get(row, {}))}
+
+
+def _is_confirmed(cells: dict[str, str]) -> bool:
+    return cells.get("note", "").strip().casefold().startswith(CONFIRMED)

@@ -1,0 +1,105 @@
+"""Control rows: a live trial spends one random row of each week at x₀. They measure its cost, with no model."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from zobench.core.arrays import Array
+from zobench.core.method import Query, Run
+from zobench.core.roles import CONTROL, PROBE
+from zobench.core.streams import generator
+from zobench.optimizers.record import FREE, OK
+from zobench.optimizers.response.inputs import as_numbers
+from zobench.optimizers.trial.fitting import is_closed
+
+_CLEAR = (
+    0.995  # the confidence at which a trial ends by itself. It is high, as the question comes up every week.
+)
+_LEAST_FREEDOM, _LEAST_WEEKS = 3, 4  # for an interval, and for ending by itself
+
+
+class Cost(NamedTuple):
+    """What all rows so far have lost against staying at x₀."""
+
+    total: float
+    error: float  # its standard error
+    freedom: int
+    weeks: int  # that have measured it
+    rows: int  # that it is the sum over
+
+    def reach(self, confidence: float) -> float:
+        from scipy.special import stdtrit
+
+        return float(stdtrit(self.freedom, confidence)) * self.error
+
+    def findings(self) -> dict[str, float]:
+        reach = self.reach(0.975)
+        return {"cost": self.total, "cost_low": self.total - reach, "cost_high": self.total + reach}
+
+    def stop_reason(self, max_loss: float | None, gain: float) -> str:
+        """Why the trial should end, if it should. The owner's own limit replaces the test.
+
+        `gain`: the candidate's, or NaN. A trial may lose less a row than it is about to find.
+        """
+        if max_loss is not None:
+            return f"its measured cost has passed max_loss={max_loss:g}" if self.total > max_loss else ""
+        is_clear = self.weeks >= _LEAST_WEEKS and self.total > self.reach(_CLEAR)
+        return "it was clearly losing" if is_clear and not gain > self.total / self.rows else ""
+
+
+def with_controls(run: Run, query: Query, seed: int) -> Query:
+    """The next rows, with x₀ in place of one in each week. The weekdays take turns in a random order."""
+    week, each = run.world.week, query.one_by_one()
+    weeks, weekdays = np.divmod(run.spent + np.arange(each.samples), week)
+    turns = {n: generator(seed, f"controls {n}").permutation(week) for n in set((weeks // week).tolist())}
+    is_control = weekdays == [turns[number // week][number % week] for number in weeks.tolist()]
+    return each._replace(
+        points=np.where(is_control[:, None], run.nearest(run.start), each.points),
+        roles=np.where(is_control, CONTROL, PROBE if each.roles is None else each.roles),
+        places=query.places if query.m == 1 else None,
+    )
+
+
+def measured_cost(run: Run, left_out: list[int]) -> Cost | None:
+    """From each week's other rows less its control row, with the weekdays taken out. None while they are too few."""
+    record, world = run.record, run.world
+    if not (record["role"] == CONTROL).any():
+        return None
+    paid = np.flatnonzero(record["step"] != FREE)
+    places = np.flatnonzero((record["status"][paid] == OK) & ~np.isin(paid, left_out))
+    places = places[~_is_closed([record.draws[row] for row in paid[places]])]
+    rows, week = paid[places], places // world.week
+    is_control = (record["role"][rows] == CONTROL) & ~record["is_moved"][rows]
+    is_away = (record["point"][rows] != run.nearest(run.start)).any(axis=1) & ~is_control
+    if not len(weeks := np.intersect1d(week[is_control], week[is_away])):
+        return None
+    days = record["day"][rows] if np.isfinite(record["day"][rows]).all() else places
+    phases = np.floor(days) % (world.period or world.week)
+    unit = np.abs(record["loss"][rows]).max() or 1.0
+    columns = np.column_stack([record["loss"][rows] / unit, phases[:, None] == np.unique(phases)])
+
+    others, counts = columns[~is_control], np.bincount(week[~is_control], minlength=week.max() + 1)
+    means = np.zeros((len(counts), columns.shape[1]))
+    np.add.at(means, week[~is_control], others / counts[week[~is_control], None])
+    within = others - means[week[~is_control]]
+    weekdays, _, rank, _ = np.linalg.lstsq(within[:, 1:], within[:, 0], 1e-9)
+    if (freedom := len(others) - np.count_nonzero(counts) - rank) < _LEAST_FREEDOM:
+        return None
+    variance = ((within[:, 0] - within[:, 1:] @ weekdays) ** 2).sum() / freedom
+
+    # A week whose control row was lost or closed counts like the others.
+    paying = int(counts[np.unique(week[is_away])].sum())
+    weights = counts[weeks] * paying / counts[weeks].sum()
+    contrasts = weights[:, None] * (means[weeks] - columns[is_control & np.isin(week, weeks)])
+    costs, imbalance = contrasts[:, 0] - contrasts[:, 1:] @ weekdays, contrasts[:, 1:].sum(axis=0)
+    of_weekdays = imbalance @ np.linalg.pinv(within[:, 1:].T @ within[:, 1:], 1e-9) @ imbalance
+    pooled = variance * (weights**2 @ (1 + 1 / counts[weeks]) + of_weekdays)
+    between = len(costs) * costs.var(ddof=1) if len(costs) > 1 else 0  # larger if a control row was a freak
+    error = unit * np.sqrt(max(pooled, between))
+    return Cost(float(unit * costs.sum()), float(error), int(freedom), len(weeks), paying)
+
+
+def _is_closed(draws: list[object]) -> Array:
+    """Which of these days sold nothing at all. Only units sold can tell."""
+    units = as_numbers(draws) if draws and draws[0] is not None else None
+    return np.zeros(len(draws), bool) if units is None else is_closed(units.reshape(len(draws), -1))
