@@ -162,7 +162,8 @@ def test_a_shop_that_tells_its_sales(zobench, examples):
             line.update({f"xi_{name}": units for name, units in zip(names, sold, strict=True)})
         zobench("tell shop", save(lines))
         zobench("ask shop")
-    profit = (np.array(answer()) - [1, 2, 3]) @ ([60, 90, 120] * np.exp(-np.array(answer()) / 2))
+    guess = np.array(json.loads(rows("shop")[0]["found.candidate"]))
+    profit = (guess - [1, 2, 3]) @ ([60, 90, 120] * np.exp(-guess / 2))
     assert profit > 70  # 58.4 at the start, and 70.8 at best
     assert "Expected gain" in zobench("report shop") and Path("shop/report/response.png").exists()
 
