@@ -212,3 +212,21 @@ def test_a_trial_that_has_passed_the_owners_limit_says_so(zobench):
     assert (
         json.loads(rows("shop", "solutions.csv")[0]["x"]) == [3.5, 3.5] and rows("shop")[0]["status"] == "ok"
     )
+
+
+def test_a_barcode_is_in_no_figure_until_its_note_confirms_it(zobench):
+    zobench(SHOP)
+    sell(zobench, 1)
+    told = [
+        f"{line['id']},{4006381333931 if i == 3 else 300},200\n"
+        for i, line in enumerate(rows("shop", "ask.csv"))
+    ]
+    write("f.csv", "".join(["id,xi_tea,xi_<i>$cake$\n", *told]))
+    assert "left out of the model" in zobench("tell shop f.csv")
+    assert (
+        figures("profit was # a day", report(zobench))[0] < 1000
+        and abs(float(rows("shop")[0]["found.cost"])) < 1e4
+    )
+    write("f.csv", f"id,xi_tea,xi_<i>$cake$,note\n{told[3].strip()},confirmed\n")
+    zobench("tell shop f.csv")
+    assert figures("profit was # a day", report(zobench))[0] > 1e9

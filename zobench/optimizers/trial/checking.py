@@ -37,7 +37,7 @@ def _slope(way: Array, surplus: Array, free: int) -> Slope:
 
 
 def evidence(market: Market, here: StandIn, x: Array, hold: int) -> dict[str, Slope]:
-    """Two regressions of each day's surplus over its forecast on how far its prices went from x₀ towards x.
+    """Regressions of each day's surplus over its forecast on how far its prices went from x₀ towards x.
 
     Within a week, a coin chose which of two mirrored days went further, so that slope is unbiased whatever demand
     looks like. Between weeks, a slope is the season's doing, or an effect that no change from day to day reveals.
