@@ -85,9 +85,8 @@ class MeasureInertia(Recommender[InertiaState]):
         if math.isnan(inertia) and run.may_hold:
             inertia = shown_inertia(record, record.unsettled_steps) or _SLOW
         hold = math.ceil(math.log(_SETTLED) / math.log(inertia)) if inertia > 0 else 1
-        if (
-            not run.may_hold
-        ):  # under hold=auto the method must get to work. By default, x₀ is kept in its place.
+        # Under hold=auto the method must get to work. By default, x₀ is kept if it cannot.
+        if not run.may_hold:
             hold = max(1, min(hold, (run.budget - run.spent) // self._least_after))
         said = f"The inertia measures {inertia:.2f}, which suggests hold={hold}."
         if math.isnan(inertia):

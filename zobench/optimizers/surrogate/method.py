@@ -120,9 +120,8 @@ class OpeningSurrogate(Surrogate):
 
     def propose(self, run: Run, state: SurrogateState) -> Query | None:
         share = self._share(run)
-        if (
-            share.budget < run.budget
-        ):  # the search will refine it, so steps that fill eight workers lose little
+        # Where the search will refine its answer, steps that fill eight workers lose little.
+        if share.budget < run.budget:
             return self._proposed(share, state, _FIRST_STEP)
         return super().propose(run, state)
 
