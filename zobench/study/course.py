@@ -306,6 +306,8 @@ class Course(Trajectory):
             self._recent_sum, self._recent_count = 0.0, 0
         self.failed_lately = np.concatenate([self.failed_lately, failed])[-max(_WINDOW, 3 * len(failed)) :]
         self.look_ahead()
+        if self.stop_reason and self.checkpoints[-1].samples == run.spent:  # its answer has just become x₀
+            self.checkpoints[-1] = self._checkpoint()
 
     def _tell_phase(self, heard: Observed) -> None:
         phase, before = self._phase, self._phase.run.iteration

@@ -61,9 +61,8 @@ class Search(Recommender[SearchState]):
 
     def step_samples(self, d: int, budget: int) -> int:
         size = min(budget // _STEPS, _most_rows(d) // 4)
-        if (
-            size < 2.5 * _FIRST_STEP
-        ):  # a small step that fills 2, 4 or 8 workers unevenly would leave many idle
+        # A small step that fills 2, 4 or 8 workers unevenly would leave many idle.
+        if size < 2.5 * _FIRST_STEP:
             size = _FIRST_STEP * round(size / _FIRST_STEP)
         return max(_LEAST_STEP if budget < 40 else _FIRST_STEP, size)
 

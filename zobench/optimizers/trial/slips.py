@@ -11,10 +11,8 @@ from zobench.optimizers.response.seen import drawn_rows
 
 CONFIRMED = "confirmed"  # a row whose note begins with this word counts, whatever it holds
 _FAR_PRICE = 2  # a factor beyond all prices that were asked for
-_FAR_COUNT, _FEW = (
-    20,
-    5,
-)  # a factor beyond a product's usual units, and the units by which a rare one may jump
+_FAR_COUNT = 20  # a factor beyond a product's usual units
+_FEW = 5  # the units by which a product that seldom sells may jump
 
 
 def is_impossible(units: Array) -> Array:
