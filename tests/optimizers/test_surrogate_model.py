@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from zobench.core.saving import packed, unpacked
+from zobench.core.saving import pack, unpack
 from zobench.optimizers.surrogate import choice, process
 from zobench.optimizers.surrogate.model import Memory, Model
 from zobench.optimizers.surrogate.search import propose, recommend
@@ -265,7 +265,7 @@ def test_the_memory_can_be_saved_or_dropped_and_survives_new_bounds(lower):
     losses = ((points - 3) ** 2).sum(1) + rng(1).normal(size=30)
     _, memory = propose(space, points, losses, 10, 2, rng(2), None)
     kept, loaded, dropped = (
-        recommend(space, points, losses, rng(3), each)[0] for each in (memory, unpacked(packed(memory)), None)
+        recommend(space, points, losses, rng(3), each)[0] for each in (memory, unpack(pack(memory)), None)
     )
     assert (kept == loaded).all() and dropped == pytest.approx(3, abs=0.3)
     narrower = space_of(np.broadcast_to(lower, 2), lower, 10)

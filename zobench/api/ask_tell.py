@@ -16,7 +16,7 @@ from zobench.api import habits, labels
 from zobench.api.entries import Entries, ids_in, read_entries, rows_of
 from zobench.api.result import Result, result_of
 from zobench.core import checks
-from zobench.core.arrays import Array, numbered
+from zobench.core.arrays import Array, default_names
 from zobench.errors import InputError
 from zobench.optimizers.record import WAITING
 from zobench.space.building import with_bounds
@@ -136,7 +136,9 @@ class Optimizer:
         terms, x0 = self._study.course.terms, self._study.task.x0
         bounds = labels.by_coordinate("bounds", bounds, self._study.arguments.get("labels", {}).get("x", ()))
         sides = checked_bounds(bounds, x0, holds_start=False)
-        self._study.change(replace(terms, space=with_bounds(terms.space, x0, *sides, numbered(len(x0)), "")))
+        self._study.change(
+            replace(terms, space=with_bounds(terms.space, x0, *sides, default_names(len(x0)), ""))
+        )
 
     @property
     def batch(self) -> int | None:
@@ -149,7 +151,7 @@ class Optimizer:
     @property
     def observations(self) -> pd.DataFrame:
         """A copy of the record: a row for each point that was asked for or added."""
-        return pd.DataFrame(self._study.table(numbered(len(self._study.task.x0))))
+        return pd.DataFrame(self._study.table(default_names(len(self._study.task.x0))))
 
     def _waiting(self) -> Array:
         if self._study.done:
@@ -257,7 +259,7 @@ class Optimizer:
         self._conclude(rows, was_fitting, 4)
 
     def _conclude(self, rows: Array, was_fitting: bool, stacklevel: int) -> None:
-        names = numbered(len(self._study.task.x0))
+        names = default_names(len(self._study.task.x0))
         wording = Wording(lambda row: f"id {row + 1}", names, (), "call `correct`", "set `bounds`")
         for remark in remarks(self._study, rows, was_fitting, wording):
             if remark.is_warning:

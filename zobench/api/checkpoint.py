@@ -151,7 +151,9 @@ def begin(log: SampleLog, problem: Custom, choice: Choice, seed: int, budget: in
     facts |= {"method": choice.spec.name, **choice.options}
     facts |= {"maximize": problem.maximize, "common_random_numbers": problem.common_random_numbers}
     facts |= {"batch": problem.batch, **problem.world._asdict()}
-    facts["history"] = facts["history"].whole() if isinstance(facts["history"], History) else facts["history"]
+    facts["history"] = (
+        facts["history"].exact_rows() if isinstance(facts["history"], History) else facts["history"]
+    )
     facts["args"] = [arg if isinstance(arg, int | float | str) else None for arg in problem.args]
     facts["value in args"] = hashlib.sha256(json.dumps(_content(problem.args)).encode()).hexdigest()
     identity = json.loads(json.dumps(plain(facts), default=lambda value: type(value).__name__))

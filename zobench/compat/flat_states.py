@@ -12,7 +12,7 @@ from zobench.core.descent import Checkpoint
 from zobench.core.layout import Layout
 from zobench.core.method import Query
 from zobench.core.roles import ANSWER, PROBE, START, UNUSED
-from zobench.core.saving import packed
+from zobench.core.saving import pack
 from zobench.errors import InputError
 from zobench.methods.gradient_method import GradientState
 from zobench.optimizers.record import FAILED, OK
@@ -138,7 +138,7 @@ def _exact_snapshot(study: ByHand, old: dict[str, Array], base: Snapshot, query:
     if query:
         layout = Layout(query.samples // hold, int(old.get("hold/m", query.m)), query.samples, hold)
         phase.groups = old.get("failures/groups", np.zeros(layout.samples // layout.m, int))
-    return replace(base, phase=packed(phase), query=query, layout=layout)
+    return replace(base, phase=pack(phase), query=query, layout=layout)
 
 
 def _replay(study: ByHand, events: list[Any], rounds: list[Round]) -> None:

@@ -145,7 +145,7 @@ def frozen_method(spec: MethodSpec, mu: float, step_size: float, on_failure: str
         method = SolverMethod(today)
     elif hasattr(today, "family"):
         method = Response(
-            family=today.family, owners=today.owners, history=today.history and today.history.whole()
+            family=today.family, owners=today.owners, history=today.history and today.history.exact_rows()
         )
     elif hasattr(today, "radius"):
         method = PlugIn(radius=today.radius)

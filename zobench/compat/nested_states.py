@@ -7,7 +7,7 @@ import numpy as np
 
 from zobench.core.layout import Layout
 from zobench.core.method import Query
-from zobench.core.saving import packed, unpacked
+from zobench.core.saving import pack, unpack
 from zobench.optimizers.comparison import gain_interval
 from zobench.optimizers.recommender import Answer, Evidence
 from zobench.optimizers.verdict import Hurdle, decide
@@ -35,13 +35,13 @@ def take_in(study: ByHand, saved: dict[str, Any]) -> None:
         base.grain = layers.get("PacingState", {}).get("grain")
         base.is_comparing = layers.get("CheckingState", {}).get("is_checking", False)
         if query:
-            query = unpacked(query)
+            query = unpack(query)
             base.query = query._replace(roles=None if query.roles is None else query.roles[0])
             base.layout = _layout(query, layers)
             phase.groups = (
                 np.zeros(base.layout.samples // base.layout.m, int) if phase.groups is None else phase.groups
             )
-        study.resume(replace(base, phase=packed(phase)), outline)
+        study.resume(replace(base, phase=pack(phase)), outline)
         return
     study.restart(outline := replace(outline, findings={}))
     if study.done and not study.record.is_comparison(outline.step - 1):
@@ -55,7 +55,7 @@ def take_in(study: ByHand, saved: dict[str, Any]) -> None:
 
 def _snapshot(fields: dict[str, Any]) -> Snapshot:
     gone = ("state", "query", "is_restarted", "earlier_levels")
-    return Snapshot(**{name: unpacked(value) for name, value in fields.items() if name not in gone})
+    return Snapshot(**{name: unpack(value) for name, value in fields.items() if name not in gone})
 
 
 def _layers(state: Any) -> tuple[dict[str, Any], Any]:
@@ -86,13 +86,13 @@ def _phase(study: ByHand, base: Snapshot, layers: dict[str, Any], innermost: Any
         phase.spent = (phase.spent - unheard) // fields.get("hold", 1)
     if kind in _UNCHANGED:
         kept = {key: mending[key] for key in Failures.__dataclass_fields__ if key in mending}
-        phase.state, phase.groups = unpacked(innermost), mending.get("groups")
+        phase.state, phase.groups = unpack(innermost), mending.get("groups")
         phase.failures = Failures(**{"forbidden": phase.x0[:0]} | kept)
         return phase
     places = [i for i, actor in enumerate(study.plan.phases) if type(actor).__name__.endswith(_MODELS[kind])]
     if not places:
         return None
-    fields = unpacked(innermost["fields"])
+    fields = unpack(innermost["fields"])
     level = fields.pop("level")
     phase.index, phase.answer = places[0], Answer(fields["x"], np.nan if level is None else level)
     phase.state = _model_state(study, kind, fields, phase.iteration)

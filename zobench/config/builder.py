@@ -19,7 +19,7 @@ from zobench.config.setting import Part, Setting
 from zobench.config.template import Template, method_spec, suggestion
 from zobench.config.yaml_files import Config, has_key, load_yaml, with_values
 from zobench.core import checks, limits
-from zobench.core.arrays import numbered
+from zobench.core.arrays import default_names
 from zobench.core.evaluation import FULL, Evaluation, affordable_evaluation
 from zobench.core.problem import BaseProblem, Subject
 from zobench.errors import InputError
@@ -307,7 +307,7 @@ def _method_part(template: Template, raw: Config, masks: Config) -> Part:
 
 def _build_method(templates: list[Template], options: list[Config], problem: BaseProblem) -> MethodSpec:
     """Return the method, with any files that its keys name read in for this problem."""
-    names = problem.coordinates or [name for name, _ in problem.list_prices] or numbered(problem.d)
+    names = problem.coordinates or [name for name, _ in problem.list_prices] or default_names(problem.d)
     subject = Subject(names, problem.draw_names, problem.start, problem.space, problem.world.covariates)
     return method_spec(templates, [templates[0].with_inputs(options[0], subject), *options[1:]])
 

@@ -173,7 +173,7 @@ class Setting:
         past = self.method.estimator.options.get("history")
         if not isinstance(past, History):
             return []
-        return [np.column_stack(past[:5] if self.problem.world.has_time else past.whole()).tolist()]
+        return [np.column_stack(past[:5] if self.problem.world.has_time else past.exact_rows()).tolist()]
 
     @cached_property
     def _inputs(self) -> list[Any]:

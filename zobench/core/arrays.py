@@ -43,7 +43,7 @@ def as_decimals(values: Array) -> Array:
     return decimals
 
 
-def numbered(d: int) -> tuple[str, ...]:
+def default_names(d: int) -> tuple[str, ...]:
     """Return x1, x2, …: the names of d coordinates that the user has not named."""
     return tuple(f"x{i + 1}" for i in range(d))
 

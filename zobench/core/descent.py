@@ -111,13 +111,13 @@ class Descent(Trajectory):
         if self.run.space is not None:
             query = query._replace(points=self.run.space.nearest(query.points))
         self._layout = Layout(query.samples, query.m, query.samples * self._hold, self._hold)
-        return self._layout.deployed(query)
+        return self._layout.to_rows(query)
 
     def tell(self, observed: Observed) -> None:
         self.run.spent += self._layout.rows
         self._methods_run.spent += self._layout.samples
         with np.errstate(all="ignore"):
-            self.method.tell(self._methods_run, self.state, self._layout.heard(observed))
+            self.method.tell(self._methods_run, self.state, self._layout.to_samples(observed))
         self.run.iteration = self._methods_run.iteration
         self._after_step(self.state.x)
 

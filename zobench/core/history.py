@@ -21,7 +21,7 @@ class History(NamedTuple):
     is_randomised: bool  # whether zobench chose the points
     notes: Sequence[str] = ()  # on how its file was read
 
-    def whole(self) -> tuple[Array, Array]:
+    def exact_rows(self) -> tuple[Array, Array]:
         """Return the points and values of the rows that are complete, and in which nothing sold out."""
         rows = np.isfinite(np.hstack([self.points, self.values])).all(axis=1) & ~self.sold_out.any(axis=1)
         return self.points[rows], self.values[rows]

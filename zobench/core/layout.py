@@ -28,7 +28,7 @@ class Layout(NamedTuple):
         """True if the rows are the samples themselves, in their order."""
         return self.rows == self.samples and self.order is None
 
-    def deployed(self, query: Query) -> Query:
+    def to_rows(self, query: Query) -> Query:
         """Return the query for the rows that are deployed for a method's query."""
         if self._is_identity:
             return query
@@ -49,7 +49,7 @@ class Layout(NamedTuple):
         groups = each.group_numbers[source] + repeat * (each.group_numbers.max() + 1)
         return Query(each.points[:, source], 1, groups, None if roles is None else roles[source])
 
-    def heard(self, observed: Observed) -> Observed:
+    def to_samples(self, observed: Observed) -> Observed:
         """Return the samples that the method is told, from what came of the deployed rows."""
         if self._is_identity:
             return observed

@@ -13,23 +13,23 @@ def saveable(kind: T) -> T:
     return kind
 
 
-def packed(value: Any) -> Any:
+def pack(value: Any) -> Any:
     """Return a deep copy in which the instances of registered classes have become dictionaries."""
     if _KINDS.get(name := type(value).__name__) is type(value):
         keys = getattr(value, "_fields", None) or value.__dataclass_fields__
-        return {"class": name, "fields": {key: packed(getattr(value, key)) for key in keys}}
+        return {"class": name, "fields": {key: pack(getattr(value, key)) for key in keys}}
     if type(value) is dict:
-        return {key: packed(entry) for key, entry in value.items()}
-    return [packed(entry) for entry in value] if type(value) is list else copy.deepcopy(value)
+        return {key: pack(entry) for key, entry in value.items()}
+    return [pack(entry) for entry in value] if type(value) is list else copy.deepcopy(value)
 
 
-def unpacked(value: Any) -> Any:
+def unpack(value: Any) -> Any:
     """Return a deep copy of packed data with its instances rebuilt.
 
     A class that is gone raises a KeyError, and one whose fields have changed a TypeError.
     """
     if type(value) is dict:
-        entries = {key: unpacked(entry) for key, entry in value.items()}
+        entries = {key: unpack(entry) for key, entry in value.items()}
         is_class = entries.keys() == {"class", "fields"}
         return _KINDS[entries["class"]](**entries["fields"]) if is_class else entries
-    return [unpacked(entry) for entry in value] if type(value) is list else copy.deepcopy(value)
+    return [unpack(entry) for entry in value] if type(value) is list else copy.deepcopy(value)

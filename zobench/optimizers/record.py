@@ -114,7 +114,7 @@ class Record:
         )
         if history is None:
             return rows
-        points, values = history.whole()
+        points, values = history.exact_rows()
         earlier = (
             points,
             sign * values[:, 0],

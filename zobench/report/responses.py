@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from zobench.core.arrays import numbered
+from zobench.core.arrays import default_names
 from zobench.report.charts import Chart, Line, Panel, Style
 from zobench.report.grouping import Case, GroupedRuns, slug
 from zobench.report.solutions import price_lists
@@ -132,7 +132,7 @@ def _charts(case: Case, run: Row, details: dict[str, Any], products: list[Row]) 
     is_deployment = "problem.loss" in run
     suffix, which = ("", "") if is_deployment else (f"_{slug(case.label)}", f"(seed {run['seed']})")
     if isinstance(fit := details["fit"], dict):
-        names = _coordinate_names(case, products) or numbered(len(fit["x"]))
+        names = _coordinate_names(case, products) or default_names(len(fit["x"]))
         panels = price_panels(fit, names[:_MOST_PANELS], case.sign(), "profit" if case.sign() < 0 else "loss")
         caption = "The model's F against each price, with the others at the best guess, and a 95% band."
     else:

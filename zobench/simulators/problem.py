@@ -10,7 +10,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from zobench.core.arrays import Array, numbered, vector
+from zobench.core.arrays import Array, default_names, vector
 from zobench.core.keys import Dimension, Positive, quiet
 from zobench.core.problem import REGRET, BaseProblem, Metric
 from zobench.errors import InputError, UserCodeError
@@ -45,7 +45,7 @@ class CostlyProblem(BaseProblem):
     def coordinates(self) -> tuple[str, ...]:
         """The coordinates' names: those of `problem.names`, or else x1, x2, …."""
         if self.names is None:
-            return numbered(self.d)
+            return default_names(self.d)
         names = tuple(name.strip() for name in as_strings(self.names))
         if len({name.casefold() for name in names if name}) != len(names) or len(names) != self.d:
             raise InputError(

@@ -15,7 +15,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from zobench.core.arrays import Array, numbered
+from zobench.core.arrays import Array, default_names
 from zobench.errors import InputError
 from zobench.provenance.imports import modules_beside, read_source
 from zobench.provenance.watching import InputEditedError
@@ -144,7 +144,7 @@ class Program:
         x = np.array([round(value) if is_whole else value for value, is_whole in pairs], object)
         return (
             self._args
-            | dict(zip(numbered(len(x)), x, strict=True))
+            | dict(zip(default_names(len(x)), x, strict=True))
             | {"x": x, "seed": seed}
             | dict(zip(self._names, x, strict=True))
         )

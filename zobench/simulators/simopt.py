@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from zobench.core.arrays import Array, numbered, vector
+from zobench.core.arrays import Array, default_names, vector
 from zobench.core.keys import quiet
 from zobench.core.problem import BaseProblem
 from zobench.errors import InputError, unknown
@@ -20,9 +20,9 @@ from zobench.space.space import Space
 
 # The package has its constraints only as code. These hold for its default factors, and a test compares the two.
 _CONSTRAINTS = {
-    "AMUSEMENTPARK-1": [" + ".join(numbered(7)) + " <= 350"],
+    "AMUSEMENTPARK-1": [" + ".join(default_names(7)) + " <= 350"],
     "FACSIZE-2": ["x1 + x2 + x3 <= 500"],
-    "NETWORK-1": [" + ".join(numbered(10)) + " = 1"],
+    "NETWORK-1": [" + ".join(default_names(10)) + " = 1"],
     "RMITD-1": ["x1 >= x2 >= x3"],
     "TABLEALLOCATION-1": ["2*x1 + 4*x2 + 6*x3 + 8*x4 <= 80"],
 }
@@ -147,7 +147,7 @@ class SimOpt(BaseProblem):
 
     @property
     def coordinates(self) -> tuple[str, ...]:
-        return numbered(self.d)
+        return default_names(self.d)
 
     def simulator(self) -> Simulator:
         """Build the simulator of one run."""

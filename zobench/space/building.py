@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from zobench.core import checks
-from zobench.core.arrays import Array, as_decimals, numbered, vector
+from zobench.core.arrays import Array, as_decimals, default_names, vector
 from zobench.errors import InputError
 from zobench.space.constraints import read_constraints
 from zobench.space.grid import Grid
@@ -72,7 +72,7 @@ def space_around(
     """
     x0, d = np.array(x0, float), len(x0)
     is_from_python = not prefix
-    names = numbered(d) if names is None else tuple(names)
+    names = default_names(d) if names is None else tuple(names)
     steps = _increments(x0, increment, integrality, names, prefix)
     linear = read_constraints(constraints, names, prefix + "constraints")
     if lower is None and upper is None and not steps.any() and not linear:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zobench.core.arrays import Array, numbered
+from zobench.core.arrays import Array, default_names
 from zobench.errors import InputError, unknown
 
 LinearForm = dict[int, Fraction]  # a linear expression: each coordinate's coefficient, and the constant
@@ -97,7 +97,7 @@ class _Parser:
         self.text, self.names = text.strip(), names
         self.index = {
             unicodedata.normalize("NFC", name): i
-            for naming in (numbered(len(names)), names)
+            for naming in (default_names(len(names)), names)
             for i, name in enumerate(naming)
         }
         self.tokens: list[tuple[str | LinearForm, str]] = []

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from zobench.core.arrays import Array, numbered
+from zobench.core.arrays import Array, default_names
 from zobench.core.saving import saveable
 from zobench.errors import ZobenchError
 from zobench.space.constraints import Constraint
@@ -48,7 +48,7 @@ class Space:
         """Return the space that has only these bounds."""
         zeros, none = np.zeros(len(lower)), np.zeros(0)
         return cls(
-            lower, upper, zeros, zeros, np.zeros((0, len(lower))), none, none, (), numbered(len(lower))
+            lower, upper, zeros, zeros, np.zeros((0, len(lower))), none, none, (), default_names(len(lower))
         )
 
     @classmethod

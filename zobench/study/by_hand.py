@@ -9,10 +9,10 @@ from typing import Any, Self
 import numpy as np
 
 from zobench.core import checks
-from zobench.core.arrays import Array, numbered
+from zobench.core.arrays import Array, default_names
 from zobench.core.method import Known, Phased
 from zobench.core.problem import Subject
-from zobench.core.saving import packed, unpacked
+from zobench.core.saving import pack, unpack
 from zobench.core.world import WEEK, checked_world
 from zobench.errors import InputError
 from zobench.optimizers.record import FREE, OK, STATUS_NAMES, WAITING, Record
@@ -44,9 +44,7 @@ class ByHand(Study):
     def __init__(self, arguments: dict[str, Any], loss: Any = None) -> None:
         start, method, options = checked_start(arguments["x0"]), arguments["method"], arguments["options"]
         space = (
-            unpacked(arguments["space"])
-            if "space" in arguments
-            else checked_space(arguments["bounds"], start)
+            unpack(arguments["space"]) if "space" in arguments else checked_space(arguments["bounds"], start)
         )
         task = Task(
             start,
@@ -61,7 +59,7 @@ class ByHand(Study):
             stored_at_step=arguments.get("stored_at_step"),
         )
         choice = choose(
-            method, options, Subject(numbered(len(start)), (), start, space, task.world.covariates)
+            method, options, Subject(default_names(len(start)), (), start, space, task.world.covariates)
         )
         self.loss = (
             None if loss is None else KnownLoss(loss, arguments.get("vectorized", False), task.maximize)
@@ -73,7 +71,7 @@ class ByHand(Study):
             "budget": task.budget,
             "batch": task.batch,
             "method": method if isinstance(method, str) else None,
-            "space": packed(task.space),
+            "space": pack(task.space),
             "options": choice.options,
         }  # fmt: skip
         # What a file cannot hold, and must be given again.
@@ -205,7 +203,7 @@ class ByHand(Study):
             "name": self.name,
             "code": list(self.code),
             "record": record,
-        } | packed(course)
+        } | pack(course)
 
     @staticmethod
     def is_of_todays_format(saved: dict[str, Any]) -> bool:
@@ -232,7 +230,7 @@ class ByHand(Study):
 
     def take_record(self, saved: dict[str, Any]) -> None:
         self.record = Record.restored(copy.deepcopy(saved["record"]))
-        self.changes = unpacked(saved["changes"])
+        self.changes = unpack(saved["changes"])
         is_latest = (self.record["round"] == self.record.rounds) & (self.record["step"] != FREE)
         self.round = np.flatnonzero(is_latest)
 

@@ -12,7 +12,7 @@ from zobench.core.descent import Trajectory, checkpoint_marks
 from zobench.core.layout import Layout
 from zobench.core.method import Known, Observed, Query
 from zobench.core.roles import ANSWER, PROBE, START
-from zobench.core.saving import packed, unpacked
+from zobench.core.saving import pack, unpack
 from zobench.methods.spec import INERTIA_SAMPLES, MethodSpec
 from zobench.optimizers import comparison
 from zobench.optimizers.large_losses import mean
@@ -58,7 +58,7 @@ class Course(Trajectory):
         self._wanted_to_compare = since.wanted_to_compare
         self.stop_reason = ""  # why a live trial has ended before its budget
         if since.phase is not None:
-            self._enter(unpacked(since.phase))
+            self._enter(unpack(since.phase))
         else:
             # The inertia is measured only once, and by default only after it has shown.
             is_passed = "hold" in since.earlier_findings or (plan.may_hold and not since.unsettled_steps)
@@ -248,7 +248,7 @@ class Course(Trajectory):
         order = run.rng.permutation(query.samples) if is_shuffled else None
         rows = min(rows + -rows % (run.batch or 1), run.budget - run.spent)
         self._layout = Layout(query.samples, query.m, rows, self._hold, order)
-        query = self._layout.deployed(query)
+        query = self._layout.to_rows(query)
         if run.world.live or run.world.max_change:
             if not self._is_comparing:
                 self._grain = pacing.grain_for(run, query, self._grain, self.fits_record)
@@ -290,7 +290,7 @@ class Course(Trajectory):
             run.iteration += 1
         else:
             with np.errstate(all="ignore"):
-                self._tell_phase(self._layout.heard(observed))
+                self._tell_phase(self._layout.to_samples(observed))
         with np.errstate(all="ignore"):
             self._watch_for_inertia(run.spent - observed.losses.size)
             self._watch_for_large_losses(run.spent - observed.losses.size)
@@ -417,7 +417,7 @@ class Course(Trajectory):
             self.outline(),
             checkpoints=list(self.checkpoints),
             levels=list(self.levels),
-            phase=packed(self._phase.saved()),
+            phase=pack(self._phase.saved()),
             query=self.query,
             layout=self._layout,
             is_comparing=self._is_comparing,

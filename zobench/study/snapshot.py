@@ -9,7 +9,7 @@ from zobench.core.arrays import Array
 from zobench.core.descent import Checkpoint
 from zobench.core.layout import Layout
 from zobench.core.method import Query
-from zobench.core.saving import saveable, unpacked
+from zobench.core.saving import saveable, unpack
 from zobench.space.space import Space
 from zobench.study.task import Task
 
@@ -64,4 +64,4 @@ class Snapshot:
     @classmethod
     def restored(cls, saved: dict[str, Any]) -> "Snapshot":
         """From its packed form. The phase stays packed."""
-        return cls(**unpacked(saved["fields"] | {"phase": None}) | {"phase": saved["fields"]["phase"]})
+        return cls(**unpack(saved["fields"] | {"phase": None}) | {"phase": saved["fields"]["phase"]})

@@ -166,7 +166,7 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
     def _with_history(self, run: Run, state: ResponseState, seen: Seen) -> Seen:
         if self.history is None or state.like is None:
             return seen
-        both, (x, draws) = seen.after(self.history), self.history.whole()
+        both, (x, draws) = seen.after(self.history), self.history.exact_rows()
         if state.past_losses is None and len(x):
             shaped = draws.astype(state.like.dtype).reshape(1, -1, 1, *state.like.shape)
             state.past_losses = run.known.loss(x[None], shaped)[0, :, 0]

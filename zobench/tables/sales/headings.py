@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from zobench.core.arrays import numbered
+from zobench.core.arrays import default_names
 from zobench.errors import InputError
 from zobench.tables.cells import join_names, normalise
 from zobench.tables.prices import PRICE_WORDS
@@ -198,11 +198,11 @@ class ColumnMatcher:
                 led[name] if led.get(name) in sold else stem
                 for name, stem in zip(coordinates, ours, strict=True)
             ]
-        is_from_zero = "0" in theirs and tuple(coordinates) == numbered(len(theirs))
+        is_from_zero = "0" in theirs and tuple(coordinates) == default_names(len(theirs))
         if (is_named and not is_from_zero) or not theirs or (theirs == [""] and len(ours) > 1):
             return ours
         is_numbered = all(stem.isdecimal() for stem in theirs)
-        is_nameless = tuple(coordinates) == numbered(len(ours)) or is_numbered or [""] in (ours, theirs)
+        is_nameless = tuple(coordinates) == default_names(len(ours)) or is_numbered or [""] in (ours, theirs)
         if not is_nameless or len(theirs) != len(ours):
             fault = f"has the products {join_names(theirs)}, and yours are {join_names(coordinates)}"
             raise self._error(fault, coordinates[0], "xi_" + coordinates[0])

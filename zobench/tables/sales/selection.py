@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from zobench.core.arrays import Array, numbered
+from zobench.core.arrays import Array, default_names
 from zobench.errors import InputError, unknown
 from zobench.tables.cells import cell_text, join_names, mentions, normalise
 from zobench.tables.dates import CLOCK, UtcDatesError, date_text, is_date, may_be_other_days, parse_days
@@ -201,7 +201,7 @@ def _match_products(
         chosen.append([label for label in labels if normalise(label) == normalise(wanted)] or alike)
         if name in given and not chosen[-1]:
             raise unknown(f"product in {KEY}.{name}:", wanted, labels)
-    is_nameless = tuple(coordinates) == numbered(len(chosen)) or not Heading.of(coordinates[0]).stem
+    is_nameless = tuple(coordinates) == default_names(len(chosen)) or not Heading.of(coordinates[0]).stem
     is_unmatched = not any(chosen) or ("0" in labels and not given)  # x1 is the first, not the one called 1
     if is_unmatched and len(labels) == len(chosen) and (is_nameless or (is_picked and len(labels) == 1)):
         ordered = sorted(labels, key=int) if all(label.isdecimal() for label in labels) else labels
