@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 from zobench import Optimizer, ZobenchError
+from zobench.core.live_settings import LiveSettings
 from zobench.core.method import Known, Run
 from zobench.core.streams import Streams
-from zobench.core.world import World
 from zobench.optimizers.record import Record
 from zobench.optimizers.response.seen import Seen
 from zobench.optimizers.trial import fitting
@@ -54,7 +54,7 @@ def fit(record, x0=X0, owners=OWNERS, history=None):
 
 
 def run_of(x0=X0, loss=loss, space=SPACE, left=70, live=True, seed=0):
-    known, world = Known(loss=lambda x, draws: loss(x[0], draws[0])[None]), World(live, 7)
+    known, world = Known(loss=lambda x, draws: loss(x[0], draws[0])[None]), LiveSettings(live, 7)
     return Run(x0[None], left, space, known, Streams([seed], "test"), record=Record(len(x0)), world=world)
 
 

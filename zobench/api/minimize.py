@@ -12,8 +12,8 @@ from zobench.api import habits, labels
 from zobench.api.checkpoint import begin, check_simulator, opened
 from zobench.api.result import Result, result_of
 from zobench.core import checks
+from zobench.core.live_settings import make_live_settings
 from zobench.core.problem import Subject
-from zobench.core.world import checked_world
 from zobench.errors import InputError, ZobenchError
 from zobench.provenance.watching import Watch
 from zobench.runner.workers import Workers
@@ -103,7 +103,7 @@ def minimize(
         method, keywords, batch=batch, live=live, period=period, max_change=max_change, max_loss=max_loss
     )
     terms["batch"] = checked_batch(terms["batch"])
-    checked_world(start, space, terms)  # here, for messages in Python's terms
+    make_live_settings(start, space, terms)  # here, for messages in Python's terms
     problem = Custom(
         x0=start,
         lower=space and space.lower,
@@ -132,7 +132,7 @@ def minimize(
     choice = choose(
         method, labels.with_history(keywords, names), Subject(problem.coordinates, (), start, space, ())
     )
-    choice.spec.check_offers(problem.offers, problem.cures)
+    choice.spec.check_offers(problem.offers, problem.offer_hints)
     choice.spec.check_terms(problem.d, space, problem.world)
     if shortfall := choice.spec.shortfall(problem.d, budget):  # before the checkpoint takes note of it
         raise InputError(shortfall)

@@ -342,7 +342,7 @@ def _budget(spec: MethodSpec, problem: BaseProblem, budget: Any, steps: Any) -> 
 
     If `steps` is given, the budget is what they cost.
     """
-    spec.check_offers(problem.offers, problem.cures)
+    spec.check_offers(problem.offers, problem.offer_hints)
     spec.check_terms(problem.d, problem.space, problem.world)
     if steps is not None:
         steps = checks.integer("steps", steps, least=1)

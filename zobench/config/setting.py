@@ -61,7 +61,7 @@ class Part:
         self.stated = {
             key: value
             for key, value in values.items()
-            if key not in template.quiet or template.quiet[key] != value
+            if key not in template.omitted_defaults or template.omitted_defaults[key] != value
         }
 
     @cached_property

@@ -77,7 +77,9 @@ class Template:
         if self.is_users and issubclass(self.target, Problem):
             check_class(self.target)
         fields = getattr(self.target, "__dataclass_fields__", {})
-        self.quiet = {key: field.default for key, field in fields.items() if field.metadata.get("quiet")}
+        self.omitted_defaults = {
+            key: field.default for key, field in fields.items() if field.metadata.get("omit_if_default")
+        }
         if self.is_estimator and "mu" in fields:
             raise InputError(f"{self.target.__name__} must not have a field `mu`. Read step.mu in its place.")
         if self.is_estimator and self.target.has_mu:
@@ -88,7 +90,7 @@ class Template:
         if self.group == "estimator" and "hold" not in fields:
             is_phased = issubclass(self.target, Phased)  # these choose a hold, unless the user does
             self.types["hold"] = keys.Count | None if is_phased else keys.Count
-            self.fields["hold"] = self.quiet["hold"] = None if is_phased else 1
+            self.fields["hold"] = self.omitted_defaults["hold"] = None if is_phased else 1
         self.defaults = self.fields | {
             key: raw[key] for key in raw if self.is_argument(key) or key in self.fields
         }
@@ -217,7 +219,7 @@ def built_in(group: str, name: str) -> Template:
 def method_spec(templates: list[Template], options: list[Config]) -> MethodSpec:
     """Return the method made of an estimator and any update rule. `options` has the values for each template."""
     options = [dict(own) for own in options]
-    hold = options[0].pop("hold") if "hold" in templates[0].quiet else 1
+    hold = options[0].pop("hold") if "hold" in templates[0].omitted_defaults else 1
     estimator, *rule = (Recipe(template.load, own) for template, own in zip(templates, options, strict=True))
     return MethodSpec(templates[0].name, estimator, rule[0] if rule else None, hold)
 

@@ -24,9 +24,9 @@ _TRUTHS = dict.fromkeys(("1", "true", "yes", "on", "t", "y"), True)
 _TRUTHS |= dict.fromkeys(("0", "false", "no", "off", "f", "n"), False)
 
 
-def quiet(default: Any) -> Any:
+def omit_if_default(default: Any) -> Any:
     """Return a dataclass field that ids and results omit at its default, so that older runs keep their identity."""
-    return dataclasses.field(default=default, metadata={"quiet": True})
+    return dataclasses.field(default=default, metadata={"omit_if_default": True})
 
 
 def _options(annotation: Any, marks: tuple[Any, ...] = ()) -> list[tuple[Any, dict[str, Any]]]:

@@ -10,9 +10,9 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.history import History
+from zobench.core.live_settings import LiveSettings
 from zobench.core.saving import saveable
 from zobench.core.streams import Streams
-from zobench.core.world import World
 
 if TYPE_CHECKING:
     from zobench.optimizers.record import Record
@@ -127,7 +127,7 @@ class Run:
     record: "Record" = None  # type: ignore[assignment]  # only a study keeps one
     first: Array | None = None  # x₀ of the whole run, for a phase that began elsewhere
     sign: float = 1.0  # turns a figure of the user's into a loss
-    world: World = World()  # noqa: RUF009, as it is a tuple
+    world: LiveSettings = LiveSettings()  # noqa: RUF009, as it is a tuple
 
     @property
     def start(self) -> Array:
@@ -235,7 +235,7 @@ class Phased(Budgeted):
     def phases(self, run: Run) -> list[Any]:
         """Return its methods and recommenders, in the order that they take over, and last the comparison with x₀."""
 
-    def uses_surrogate(self, world: World) -> bool:
+    def uses_surrogate(self, world: LiveSettings) -> bool:
         """True if it uses the surrogate however large d is. The dimension is then limited."""
         return False
 

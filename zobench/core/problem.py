@@ -11,9 +11,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from zobench.core.arrays import Array, vector
-from zobench.core.keys import Count, Memory, Positive, quiet
+from zobench.core.keys import Count, Memory, Positive, omit_if_default
+from zobench.core.live_settings import LiveSettings, make_live_settings
 from zobench.core.streams import Streams
-from zobench.core.world import World, checked_world
 
 if TYPE_CHECKING:
     from zobench.space.space import Space
@@ -109,15 +109,15 @@ class BaseProblem(ABC):
     x0: Any = None
     lower: Any = None
     upper: Any = None
-    increment: Any = quiet(None)
-    constraints: Any = quiet(None)
-    inertia: Memory = quiet(0.0)
-    common_random_numbers: bool = quiet(False)
-    batch: Count | None = quiet(None)
-    live: bool = quiet(False)
-    period: Count | None = quiet(None)
-    max_change: Any = quiet(None)
-    max_loss: Positive | None = quiet(None)
+    increment: Any = omit_if_default(None)
+    constraints: Any = omit_if_default(None)
+    inertia: Memory = omit_if_default(0.0)
+    common_random_numbers: bool = omit_if_default(False)
+    batch: Count | None = omit_if_default(None)
+    live: bool = omit_if_default(False)
+    period: Count | None = omit_if_default(None)
+    max_change: Any = omit_if_default(None)
+    max_loss: Positive | None = omit_if_default(None)
 
     @cached_property
     def start(self) -> Array:
@@ -138,10 +138,10 @@ class BaseProblem(ABC):
         return space_around(self.start, lower, upper, self.increment, self.constraints, names)
 
     @cached_property
-    def world(self) -> World:
+    def world(self) -> LiveSettings:
         """The checked keys that say how samples happen in a live trial."""
-        keys = {key: getattr(self, key) for key in World._fields}
-        return checked_world(self.start, self.space, keys, "problem.")
+        keys = {key: getattr(self, key) for key in LiveSettings._fields}
+        return make_live_settings(self.start, self.space, keys, "problem.")
 
     @property
     def d(self) -> int:
@@ -162,7 +162,7 @@ class BaseProblem(ABC):
         return ("loss",)
 
     @property
-    def cures(self) -> dict[str, str]:
+    def offer_hints(self) -> dict[str, str]:
         """What the user could do to make it offer more, by the key of each offer."""
         return {}
 

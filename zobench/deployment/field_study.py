@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.world import World
+from zobench.core.live_settings import LiveSettings
 from zobench.errors import InputError
 from zobench.optimizers.record import WAITING
 from zobench.provenance.sources import locate
@@ -73,7 +73,7 @@ class FieldStudy:
             "on_failure": problem.on_failure,
             "method": options.pop("method"),
         }
-        arguments |= {key: getattr(problem, key) for key in World._fields}
+        arguments |= {key: getattr(problem, key) for key in LiveSettings._fields}
         loss = options.pop("loss", None)
         row = setting.columns | {"run_id": setting.run_id(seed), "seed": str(seed)}
         folders = [os.path.relpath(each, folder) for part in setting.parts for each in part.template.folders]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, Self
 
-from zobench.core.keys import quiet
+from zobench.core.keys import omit_if_default
 from zobench.core.problem import Instances
 from zobench.errors import InputError
 from zobench.provenance.sources import Code, locate
@@ -18,8 +18,8 @@ class Deployment(CostlyProblem):
     on_failure: Literal["raise", "skip", "avoid"] = "skip"
     loss: str | None = None
     draws: Any = None
-    live: bool = quiet(True)
-    covariates: Any = quiet(None)
+    live: bool = omit_if_default(True)
+    covariates: Any = omit_if_default(None)
 
     @cached_property
     def code(self) -> Code | None:
@@ -53,7 +53,7 @@ class Deployment(CostlyProblem):
         return super().resolved()
 
     @property
-    def cures(self) -> dict[str, str]:
+    def offer_hints(self) -> dict[str, str]:
         return {"loss": "Add problem.loss=FILE.py:NAME"}
 
     @property

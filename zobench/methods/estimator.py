@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from zobench.core.arrays import Array, Arrays
-from zobench.core.keys import Count, Whole, quiet
+from zobench.core.keys import Count, Whole, omit_if_default
 from zobench.core.method import Known, Observed
 from zobench.core.streams import Streams
 
@@ -113,7 +113,7 @@ class Estimator(ABC):
     has_mu: ClassVar[bool] = True
 
     m: Count = 1  # draws at each point
-    m_growth: Whole = quiet(0)  # each step has this many more
+    m_growth: Whole = omit_if_default(0)  # each step has this many more
 
     def __init_subclass__(cls, **options: Any) -> None:
         """Give a class that writes `point_count_at` a `point_count`, so that it need not write both."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zobench.core.arrays import Array
-from zobench.core.keys import Count, Whole, quiet
+from zobench.core.keys import Count, Whole, omit_if_default
 from zobench.core.method import Method, Observed, Query, Run, State
 from zobench.errors import UserCodeError
 from zobench.methods.calls import call_for_array, call_user_code
@@ -61,7 +61,7 @@ class Solver(ABC):
     takes_differences: ClassVar[bool] = False  # True: it is refused where there are increments
 
     m: Count = 1  # the optimiser is told the mean of m draws
-    m_growth: Whole = quiet(0)  # each `ask` gets this many more
+    m_growth: Whole = omit_if_default(0)  # each `ask` gets this many more
 
     @abstractmethod
     def start(self, x0: Array, lower: Array, upper: Array, budget: int, rng: np.random.Generator) -> Any:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from zobench.core import limits
+from zobench.core.live_settings import LiveSettings
 from zobench.core.method import OFFERS, Budgeted, Phased
 from zobench.core.problem import BaseProblem
-from zobench.core.world import World
 from zobench.errors import USER_FAULTS, InputError, UserCodeError, ZobenchError, describe
 from zobench.methods.gradient_method import GradientMethod
 from zobench.methods.solver import Solver, SolverMethod
@@ -61,17 +61,17 @@ class MethodSpec:
             return GradientMethod(method, self.rule.build("the optimizer"), mu, step_size)
         return SolverMethod(method) if isinstance(method, Solver) else method
 
-    def check_offers(self, offers: Sequence[str], cures: Mapping[str, str]) -> None:
+    def check_offers(self, offers: Sequence[str], hints: Mapping[str, str]) -> None:
         """Refuse a method that needs more than the problem offers. The last argument says how to offer more."""
         if lacking := [need for need in self.build().needs if need not in offers]:
-            need = next((need for need in lacking if need not in cures), lacking[0])
-            cure = f"{cures[need]}, or choose" if need in cures else "This problem cannot give that. Choose"
+            need = next((need for need in lacking if need not in hints), lacking[0])
+            cure = f"{hints[need]}, or choose" if need in hints else "This problem cannot give that. Choose"
             raise InputError(
                 f"estimator {self.name} needs {OFFERS.get(need, need)}. "
                 f"{cure} one that needs only losses, such as auto."
             )
 
-    def check_terms(self, d: int, space: "Space | None", world: World) -> None:
+    def check_terms(self, d: int, space: "Space | None", world: LiveSettings) -> None:
         """Refuse a method that cannot keep to the problem's size, increments or limits."""
         method, free = self.build(), int((space.span > 0).sum()) if space else d
         if free > limits.SURROGATE_DIMENSION and isinstance(method, Phased) and method.uses_surrogate(world):

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from zobench.core.arrays import Array, Arrays
-from zobench.core.keys import Memory, Positive, Share, quiet
+from zobench.core.keys import Memory, Positive, Share, omit_if_default
 from zobench.methods.estimator import Step
 
 # The factor at step t of T.
@@ -66,8 +66,8 @@ class UpdateRule(ABC):
     mu_schedule: Schedule = "constant"
     mu_decay: Share = 0.95
     mu_min: Positive = 1e-8
-    step_offset: Positive = quiet(1.0)  # of the `power` schedule
-    mu_offset: Positive = quiet(1.0)
+    step_offset: Positive = omit_if_default(1.0)  # of the `power` schedule
+    mu_offset: Positive = omit_if_default(1.0)
 
     @abstractmethod
     def direction(self, g: Array, t: int, state: Arrays) -> Array:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from zobench.core.keys import quiet
+from zobench.core.keys import omit_if_default
+from zobench.core.live_settings import LiveSettings
 from zobench.core.method import Phased, Run
-from zobench.core.world import World
 from zobench.optimizers.comparison import Baseline, Comparison
 from zobench.optimizers.following import Following
 from zobench.optimizers.history import WithHistory
@@ -19,7 +19,7 @@ _SEARCH_SECONDS = 0.4
 @dataclass(frozen=True, kw_only=True)
 class Auto(WithHistory, Phased):
     use_gradient: bool = True  # False: a pure black box, even where ∇ₓf is known
-    use_surrogate: bool = quiet(True)
+    use_surrogate: bool = omit_if_default(True)
 
     def least_budget(self, d: int) -> int:
         return (Search() if self.history is None else OpeningSurrogate()).least_budget(d)
@@ -31,7 +31,7 @@ class Auto(WithHistory, Phased):
         is_apt = self.use_surrogate and d <= _MOST_DIMENSIONS and not (self.use_gradient and has_gradient)
         return opening_samples(budget) if is_apt else 0
 
-    def uses_surrogate(self, world: World) -> bool:
+    def uses_surrogate(self, world: LiveSettings) -> bool:
         return self.history is not None or bool(world.max_change)
 
     def phases(self, run: Run) -> list[Any]:

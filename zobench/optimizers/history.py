@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from zobench.core.history import History
-from zobench.core.keys import quiet
+from zobench.core.keys import omit_if_default
 from zobench.core.problem import Subject
 from zobench.errors import InputError
 
@@ -20,13 +20,13 @@ _FORM = ("decimal", "encoding", "sheet")
 class WithHistory:
     history_of: ClassVar[Literal["draws", "losses"]] = "losses"
 
-    history: Any = quiet(None)  # a file, a DataFrame or two arrays; once it is read, a `History`
-    history_columns: Any = quiet(None)
-    history_where: Any = quiet(None)
-    history_time_shift: float | None = quiet(None)
-    history_decimal: Literal["point", "comma"] | None = quiet(None)
-    history_encoding: str | None = quiet(None)
-    history_sheet: str | None = quiet(None)
+    history: Any = omit_if_default(None)  # a file, a DataFrame or two arrays; once it is read, a `History`
+    history_columns: Any = omit_if_default(None)
+    history_where: Any = omit_if_default(None)
+    history_time_shift: float | None = omit_if_default(None)
+    history_decimal: Literal["point", "comma"] | None = omit_if_default(None)
+    history_encoding: str | None = omit_if_default(None)
+    history_sheet: str | None = omit_if_default(None)
 
     @classmethod
     def read_inputs(cls, values: dict[str, Any], subject: Subject) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from zobench.core.arrays import Array, Arrays
-from zobench.core.keys import quiet
+from zobench.core.keys import omit_if_default
 from zobench.core.problem import REGRET, BaseProblem, Instances, Metric
 from zobench.core.streams import Streams, generator
 
@@ -98,7 +98,7 @@ class Problem(BaseProblem):
         instance: ClassVar[Arrays]
         seeds: ClassVar[list[int]]
 
-    depends_on: Any = quiet(None)
+    depends_on: Any = omit_if_default(None)
 
     @abstractmethod
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
@@ -186,12 +186,12 @@ class Problem(BaseProblem):
         return (*functions, *(["location_family"] if self.location_family else []))
 
     @property
-    def cures(self) -> dict[str, str]:
+    def offer_hints(self) -> dict[str, str]:
         name = type(self).__name__
         if type(self).__module__.startswith("zobench."):
             return {}
-        cures = {each: f"Give {name} the method {each}(x, draws)" for each in ("loss_gradient", "score")}
-        return cures | {"location_family": f"If that holds, set location_family = True in {name}"}
+        hints = {each: f"Give {name} the method {each}(x, draws)" for each in ("loss_gradient", "score")}
+        return hints | {"location_family": f"If that holds, set location_family = True in {name}"}
 
     @cached_property
     def described_metrics(self) -> tuple[Metric, ...]:

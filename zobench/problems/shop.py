@@ -14,7 +14,7 @@ import numpy as np
 from annotated_types import Ge, Le
 
 from zobench.core.arrays import Array, vector
-from zobench.core.keys import quiet
+from zobench.core.keys import omit_if_default
 from zobench.core.problem import REGRET, BaseProblem, Instances
 from zobench.core.streams import Streams, generator
 from zobench.errors import InputError
@@ -61,9 +61,11 @@ class Shop(BaseProblem):
     competition: bool = True
     below: Annotated[float, Ge(0), Le(0.3)] = 0.2  # about how far x₀ lies below the best prices, as a share
     has_effect: bool = True  # False: prices change nothing
-    complements: Strength = quiet(0.0)  # how much the first product's price lowers the others' sales
-    leavers: Strength = quiet(0.0)  # how much higher prices drive visitors away, over weeks
-    reference: Strength = quiet(0.0)  # how much a price above the recent ones puts buyers off
+    complements: Strength = omit_if_default(
+        0.0
+    )  # how much the first product's price lowers the others' sales
+    leavers: Strength = omit_if_default(0.0)  # how much higher prices drive visitors away, over weeks
+    reference: Strength = omit_if_default(0.0)  # how much a price above the recent ones puts buyers off
     increment: Any = 0.1
 
     @cached_property

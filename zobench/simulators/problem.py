@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 from zobench.core.arrays import Array, default_names, vector
-from zobench.core.keys import Dimension, Positive, quiet
+from zobench.core.keys import Dimension, Positive, omit_if_default
 from zobench.core.problem import REGRET, BaseProblem, Metric
 from zobench.errors import InputError, UserCodeError
 from zobench.provenance.engine import normalized_ast
@@ -28,9 +28,9 @@ class CostlyProblem(BaseProblem):
     lockstep = False
 
     dimension: Dimension | None = None
-    names: Any = quiet(None)
-    maximize: bool = quiet(False)
-    on_failure: Literal["raise", "skip", "avoid"] = quiet("raise")
+    names: Any = omit_if_default(None)
+    maximize: bool = omit_if_default(False)
+    on_failure: Literal["raise", "skip", "avoid"] = omit_if_default("raise")
     folders: Sequence[Path] = (Path(),)  # no key: where the files that the keys name may be
 
     @cached_property
@@ -64,13 +64,13 @@ class Custom(CostlyProblem):
     is_users_simulator = True
 
     function: str | None = None  # from Python, the function, class or object itself
-    command: str | None = quiet(None)
-    timeout: Positive | None = quiet(None)
-    files: Any = quiet(None)  # [] is not the same: it gives each call an empty folder
+    command: str | None = omit_if_default(None)
+    timeout: Positive | None = omit_if_default(None)
+    files: Any = omit_if_default(None)  # [] is not the same: it gives each call an empty folder
     vectorized: bool = False
     args: Any = field(default_factory=dict)  # from Python, also a tuple
     depends_on: Any = ()
-    verify: bool = quiet(True)
+    verify: bool = omit_if_default(True)
 
     @cached_property
     def _target(self) -> Any:
@@ -140,7 +140,7 @@ class Custom(CostlyProblem):
         return {"verify": True}  # it changes no result, so runs with and without it have one id
 
     @property
-    def cures(self) -> dict[str, str]:
+    def offer_hints(self) -> dict[str, str]:
         form = "Write the simulator as a Python class with draw(x, rng)"
         return {
             "loss": f"{form} and loss(x, xi)",

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 
 from zobench.core.arrays import Array, default_names, vector
-from zobench.core.keys import quiet
+from zobench.core.keys import omit_if_default
 from zobench.core.problem import BaseProblem
 from zobench.errors import InputError, unknown
 from zobench.simulators.instances import Simulated
@@ -95,7 +95,7 @@ class SimOpt(BaseProblem):
     offers = ()
 
     name: str | None = None
-    on_failure: Literal["raise", "skip", "avoid"] = quiet("raise")
+    on_failure: Literal["raise", "skip", "avoid"] = omit_if_default("raise")
 
     @cached_property
     def _facts(self) -> _Facts:

@@ -10,10 +10,10 @@ import numpy as np
 
 from zobench.core import checks
 from zobench.core.arrays import Array, default_names
+from zobench.core.live_settings import WEEK, make_live_settings
 from zobench.core.method import Known, Phased
 from zobench.core.problem import Subject
 from zobench.core.saving import pack, unpack
-from zobench.core.world import WEEK, checked_world
 from zobench.errors import InputError
 from zobench.optimizers.record import FREE, OK, STATUS_NAMES, WAITING, Record
 from zobench.study.choice import choose
@@ -54,7 +54,7 @@ class ByHand(Study):
             checks.flag("maximize", arguments.get("maximize", False)),
             checks.choice("on_failure", arguments.get("on_failure", "raise"), POLICIES),
             checked_batch(arguments.get("batch")),
-            world=checked_world(start, space, arguments),
+            world=make_live_settings(start, space, arguments),
             is_in_time=not arguments.get("keeps_order"),
             stored_at_step=arguments.get("stored_at_step"),
         )

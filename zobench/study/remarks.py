@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from zobench.core.arrays import Array
+from zobench.core.live_settings import WEEK
 from zobench.core.roles import START
-from zobench.core.world import WEEK
 from zobench.optimizers.record import FREE, OK
 from zobench.optimizers.trial.slips import CONFIRMED
 from zobench.study.by_hand import ByHand

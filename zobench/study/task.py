@@ -8,10 +8,10 @@ import numpy as np
 
 from zobench.core import checks, limits
 from zobench.core.arrays import Array, vector
+from zobench.core.live_settings import LiveSettings
 from zobench.core.method import Known, Run
 from zobench.core.problem import BaseProblem
 from zobench.core.streams import Streams
-from zobench.core.world import World
 from zobench.errors import InputError
 from zobench.optimizers.record import Record
 from zobench.space.building import space_around
@@ -34,7 +34,7 @@ class Task:
     checkpoints: int = 50
     spacing: str = "linear"
     is_in_time: bool = True  # False: the world stands still, so the order of samples does not matter
-    world: World = World()  # noqa: RUF009, as it is a tuple
+    world: LiveSettings = LiveSettings()  # noqa: RUF009, as it is a tuple
     # A run that an earlier release began has no control rows, and keeps its stored answer up to this step.
     stored_at_step: float | None = None
 

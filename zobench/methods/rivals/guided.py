@@ -6,7 +6,7 @@ import numpy as np
 
 from zobench import Estimator, Observed, Step
 from zobench.core.arrays import Array
-from zobench.core.keys import Count, Fraction, Share, Whole, quiet
+from zobench.core.keys import Count, Fraction, Share, Whole, omit_if_default
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +22,7 @@ class Guided(Estimator):
     N: Count = 10
     alpha: Fraction = 0.5
     gamma: Share = 0.99
-    guide_samples: Whole = quiet(0)
+    guide_samples: Whole = omit_if_default(0)
 
     def point_count(self, d: int) -> int:
         return 2 * self.N

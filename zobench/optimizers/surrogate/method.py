@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from zobench.core.arrays import Array
+from zobench.core.live_settings import LiveSettings
 from zobench.core.method import Phased, Query, Run
 from zobench.core.saving import saveable
-from zobench.core.world import World
 from zobench.optimizers.comparison import Baseline, Comparison
 from zobench.optimizers.history import WithHistory
 from zobench.optimizers.recommender import Answer, Recommender
@@ -52,7 +52,7 @@ class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
     def seconds(self, d: int, budget: int, offers: tuple[str, ...]) -> float:
         return budget * _SECONDS_A_SAMPLE
 
-    def uses_surrogate(self, world: World) -> bool:
+    def uses_surrogate(self, world: LiveSettings) -> bool:
         return True
 
     def phases(self, run: Run) -> list[Any]:

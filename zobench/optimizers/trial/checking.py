@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.world import WEEK
+from zobench.core.live_settings import WEEK
 from zobench.optimizers.response.step import StandIn
 from zobench.optimizers.trial.demand import remembered
 from zobench.optimizers.trial.market import Market

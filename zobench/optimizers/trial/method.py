@@ -9,10 +9,10 @@ from scipy.optimize import linear_sum_assignment
 
 from zobench.core.arrays import Array
 from zobench.core.history import History
+from zobench.core.live_settings import WEEK
 from zobench.core.method import Query, Run
 from zobench.core.saving import saveable
 from zobench.core.streams import Streams
-from zobench.core.world import WEEK
 from zobench.errors import InputError, UserCodeError
 from zobench.optimizers.recommender import Answer, Evidence, Recommender, Slip
 from zobench.optimizers.record import FORBIDDEN

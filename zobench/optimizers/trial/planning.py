@@ -3,10 +3,10 @@
 import numpy as np
 
 from zobench.core.arrays import Array
+from zobench.core.live_settings import WEEK
 from zobench.core.method import Run
 from zobench.core.roles import PROBE
 from zobench.core.streams import generator
-from zobench.core.world import WEEK
 from zobench.optimizers.record import FREE
 from zobench.optimizers.trial.answering import Outlook, is_weekly, longest_step, reach
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from zobench.core.arrays import Array, Arrays, vector
-from zobench.core.keys import Positive, quiet
+from zobench.core.keys import Positive, omit_if_default
 from zobench.core.problem import Metric
 from zobench.core.streams import Streams, generator
 from zobench.errors import unknown
@@ -119,7 +119,7 @@ class Strategic(Applications):
         Metric("test_auc", "test AUC", higher_is_better=True, tunable=False),
     )
 
-    move_cost: Positive = quiet(1.0)  # τ
+    move_cost: Positive = omit_if_default(1.0)  # τ
 
     @cached_property
     def _applicants(self) -> Applicants:

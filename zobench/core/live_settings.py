@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 WEEK = 7
 
 
-class World(NamedTuple):
+class LiveSettings(NamedTuple):
     """The settings of a live trial. Their defaults describe a simulator, whose samples have no order in time."""
 
     live: bool = False  # the losses on the way count
@@ -36,7 +36,7 @@ class World(NamedTuple):
 
     @property
     def week(self) -> int:
-        """Its rows."""
+        """The number of rows in a week."""
         return self.period if self.period and self.has_days else WEEK
 
     def limit(self, row: Array) -> Array:
@@ -45,13 +45,14 @@ class World(NamedTuple):
         return units + shares * np.abs(row)
 
 
-def checked_world(x0: Array, space: "Space | None", given: Mapping[str, Any], prefix: str = "") -> World:
-    live, (period, max_change, covariates, max_loss) = (
-        given.get("live", False),
-        map(given.get, World._fields[1:]),
-    )
+def make_live_settings(
+    x0: Array, space: "Space | None", given: Mapping[str, Any], prefix: str = ""
+) -> LiveSettings:
+    """Check the live trial's keys among `given`, and return them. Messages put `prefix` before a key's name."""
+    live, period, max_change = given.get("live", False), given.get("period"), given.get("max_change")
+    covariates, max_loss = given.get("covariates"), given.get("max_loss")
     names = [covariates] if isinstance(covariates, str) else covariates or []
-    world = World(
+    world = LiveSettings(
         checks.flag(f"{prefix}live", live),
         None if period is None else checks.integer(f"{prefix}period", period, least=1, most=1000),
         None if max_change is None else _limits(f"{prefix}max_change", max_change, len(x0)),
