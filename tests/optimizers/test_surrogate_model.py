@@ -6,7 +6,7 @@ from scipy import integrate, optimize, stats
 
 from zobench.core.saving import pack, unpack
 from zobench.optimizers.surrogate import choice, process
-from zobench.optimizers.surrogate.model import Memory, Model
+from zobench.optimizers.surrogate.model import GaussianProcess, Memory
 from zobench.optimizers.surrogate.search import propose, recommend
 from zobench.space.building import space_around
 
@@ -45,7 +45,7 @@ def drawn():
     """θ from the prior, a frame, points and losses, in three dimensions."""
     rng = np.random.default_rng(0)
     mean, root = process.prior(3)
-    frame = process.Frame(np.zeros(3), np.zeros(3), np.ones(3), np.full(3, 0.4))
+    frame = process.InputWarp(np.zeros(3), np.zeros(3), np.ones(3), np.full(3, 0.4))
     return mean + root @ rng.normal(0, 0.5, len(mean)), frame, rng.random((12, 3)), rng.normal(size=12)
 
 
@@ -87,7 +87,7 @@ def test_the_posterior_is_the_conditional_normal(drawn):
     theta, frame, points, y = drawn
     y = -abs(y[:8]) / 10  # below the knot, where nothing is warped
     memory = Memory(theta, np.ones(3), frame.centre, knot=0, unit=1, shift=0, size=1, rows=8)
-    model = Model(space_of([0.5] * 3, 0, 1), memory, points[:8], y)
+    model = GaussianProcess(space_of([0.5] * 3, 0, 1), memory, points[:8], y)
     mean, covariance, noise = written_out(theta, frame, points)
     weights = np.linalg.solve(covariance[:8, :8] + np.diag(noise[:8]), covariance[:8, 8:]).T
     expected = covariance[8:, 8:] - weights @ covariance[:8, 8:]

@@ -7,8 +7,8 @@ from zobench.core.keys import omit_if_default
 from zobench.core.live_settings import LiveSettings
 from zobench.core.method import Phased, Run
 from zobench.optimizers.comparison import Baseline, Comparison
-from zobench.optimizers.following import Following
-from zobench.optimizers.history import WithHistory
+from zobench.optimizers.history_keys import WithHistory
+from zobench.optimizers.known_gradient import KnownGradientDescent
 from zobench.optimizers.search.method import Search
 from zobench.optimizers.surrogate.method import OpeningSurrogate, opening_samples
 
@@ -46,7 +46,7 @@ class Auto(WithHistory, Phased):
         ):
             opening.append(OpeningSurrogate(history=self.history))
         if has_gradient and self.use_gradient:
-            opening.append(Following())
+            opening.append(KnownGradientDescent())
         return [*opening, Search(self.history, trusts_start=bool(opening)), Comparison()]
 
     def seconds(self, d: int, budget: int, offers: tuple[str, ...]) -> float:

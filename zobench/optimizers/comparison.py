@@ -77,7 +77,7 @@ class Baseline(Recommender[bool]):
     def answer(self, run: Run, state: bool) -> Answer:
         return Answer(run.x0)
 
-    def resignation(self, run: Run, state: bool) -> str:
+    def stop_reason(self, run: Run, state: bool) -> str:
         is_dear = 4 * self._samples(run) > run.budget
         return "x0 is measured" if run.iteration or run.first is not None or is_dear else ""
 
@@ -152,7 +152,7 @@ class Comparison:
 
 
 def _rows_before(record: Record, step: int) -> Array:
-    rows = record.usable()
+    rows = record.usable_rows()
     return rows[(record["step"][rows] < step) & (record["step"][rows] != FREE)]
 
 
@@ -211,9 +211,9 @@ class _LargeLosses(NamedTuple):
         # A long tail may grow towards the answer. A t-test is too hopeful of one, so the largest loss counts twice.
         late = record.at_answer()
         low = min(low, float(np.subtract(*gain_interval(record.at_start(), np.r_[late, late.max()]))))
-        levels = mean(usual_answer) + float(means[1]), mean(usual_start) + float(means[0])
+        estimated_losses = mean(usual_answer) + float(means[1]), mean(usual_start) + float(means[0])
         weakness, figures = "large figures are too rare to tell", [("large_losses", int(self.seen.sum()))]
-        return Evidence(gain, low, high, *levels, weakness, self.counted, figures)
+        return Evidence(gain, low, high, *estimated_losses, weakness, self.counted, figures)
 
     def _usual(self, losses: Array) -> Array:
         usual = losses[(losses < self.limit) == (self.size > 0)]
@@ -223,7 +223,7 @@ class _LargeLosses(NamedTuple):
 def _large_losses(run: Run, answer: Array, sign: int) -> _LargeLosses | None:
     """None unless they speak against the answer: losses near it, or with a `sign` of −1, gains near x₀."""
     rows = run.record.rows(None, run.sign)
-    points, losses, *_ = rows.taken(np.isfinite(rows.losses))
+    points, losses, *_ = rows.take(np.isfinite(rows.losses))
     excess, limits = large_among(losses, run.is_common)
     if (at_start := (points == run.start).all(axis=1)).any():  # late in a run, x₀'s usual losses look large
         own = losses[at_start] - middle(losses[at_start])

@@ -60,7 +60,7 @@ class Recommender(Budgeted, Generic[S]):
     def answer(self, run: Run, state: S) -> Answer:
         """Called once after each step, which `run.iteration` counts, and after each change of the record or space."""
 
-    def resignation(self, run: Run, state: S) -> str:
+    def stop_reason(self, run: Run, state: S) -> str:
         """Why the next phase should go on from its answer, if it should. It is asked before each step."""
         return ""
 

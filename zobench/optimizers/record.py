@@ -22,7 +22,7 @@ def is_near(points: Array, asked: Array, spread: Array | float = 0.0) -> Array:
     return (np.abs(points - asked) <= np.where(spread > 0, spread / 8, 0.01 * np.abs(asked))).all(axis=-1)
 
 
-class Rows(NamedTuple):
+class LossRows(NamedTuple):
     """What a model of the losses reads."""
 
     points: Array  # (n, d)
@@ -30,8 +30,8 @@ class Rows(NamedTuple):
     steps: Array
     groups: Array  # equal for rows that may share their random numbers
 
-    def taken(self, rows: Array | slice) -> "Rows":
-        return Rows(*(column[rows] for column in self))
+    def take(self, rows: Array | slice) -> "LossRows":
+        return LossRows(*(column[rows] for column in self))
 
 
 class Record:
@@ -99,17 +99,17 @@ class Record:
         """Of each row: whether its loss belongs to its own point, and not in part to earlier ones."""
         return (self["role"] != UNUSED) & ((self["step"] >= self.unsettled_steps) | (self["step"] == FREE))
 
-    def usable(self) -> Array:
+    def usable_rows(self) -> Array:
         """The rows that a model can learn from. An old log may have lost a point."""
         is_used = (self["status"] == OK) & self._is_settled()
         return np.flatnonzero(is_used & ~np.isnan(self["point"][:, 0]))
 
-    def rows(self, history: History | None, sign: float) -> Rows:
+    def rows(self, history: History | None, sign: float) -> LossRows:
         """Those that were tried, after those of a history. `sign` turns the history's figures into losses."""
         is_used = np.isin(self["status"], (OK, FAILED, FORBIDDEN)) & self._is_settled()
         losses = np.where(self["status"] == FORBIDDEN, np.inf, self["loss"].clip(-LARGEST, LARGEST))
         groups = np.where(self["group"] < 0, -1 - np.arange(len(self)), self["step"] * 2**32 + self["group"])
-        rows = Rows(self["point"], losses, self["step"], groups).taken(
+        rows = LossRows(self["point"], losses, self["step"], groups).take(
             is_used & ~np.isnan(self["point"][:, 0])
         )
         if history is None:
@@ -121,9 +121,9 @@ class Record:
             np.full(len(points), FREE),
             -1 - len(self) - np.arange(len(points)),
         )
-        return Rows(*map(np.concatenate, zip(earlier, rows, strict=True)))
+        return LossRows(*map(np.concatenate, zip(earlier, rows, strict=True)))
 
-    def paid(self) -> tuple[Array, Array]:
+    def paid_samples(self) -> tuple[Array, Array]:
         """The points and the losses of the rows that the budget paid for."""
         return self["point"][self["step"] != FREE], self["loss"][self["step"] != FREE]
 
@@ -174,7 +174,7 @@ class Record:
         self.draws, self._first_rows = [None] * len(kept), {}
         self.earlier_failures += failures - self.failures
 
-    def saved(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         return {
             "columns": {name: self[name].copy() for name in self._columns},
             "draws": list(self.draws),
@@ -186,7 +186,7 @@ class Record:
         }
 
     @classmethod
-    def restored(cls, saved: dict[str, Any]) -> Self:
+    def from_dict(cls, saved: dict[str, Any]) -> Self:
         record = cls(saved["columns"]["point"].shape[1])
         record.append(saved["columns"]["point"])
         for name, values in saved["columns"].items():

@@ -34,7 +34,7 @@ class Verdict(NamedTuple):
     answer: Answer
     findings: dict[str, Any]
 
-    def beside(self, fresh: float, error: float, sign: float) -> dict[str, Any]:
+    def findings_given(self, fresh: float, error: float, sign: float) -> dict[str, Any]:
         """The findings, given the mean loss of later samples at the answer, with its standard error.
 
         If that contradicts the comparison, the interval spans both: what the comparison missed there, it may

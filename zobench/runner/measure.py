@@ -116,7 +116,7 @@ class Measurement:
         tally, run = self.tally, self.descent.run
         try:
             if tally is None:
-                points, losses = run.record.paid()
+                points, losses = run.record.paid_samples()
                 if len(points) != run.spent or np.isnan(points).any():  # a thinned record, or an old log
                     return {}
                 tally = Tally(self.problem, self.instances, run.budget)

@@ -190,7 +190,7 @@ class ByHand(Study):
         return TOO_LATE if is_late else ""
 
     def saved(self, as_json: bool = True) -> dict[str, Any]:
-        record = self.record.saved()
+        record = self.record.to_dict()
         if as_json and self.loss:
             record["draws"] = [draw if _is_data(draw) else None for draw in record["draws"]]
             record["replaced"] = [
@@ -229,7 +229,7 @@ class ByHand(Study):
         return cls(arguments, code["loss"] if "loss" in saved.get("code", ()) else None)
 
     def take_record(self, saved: dict[str, Any]) -> None:
-        self.record = Record.restored(copy.deepcopy(saved["record"]))
+        self.record = Record.from_dict(copy.deepcopy(saved["record"]))
         self.changes = unpack(saved["changes"])
         is_latest = (self.record["round"] == self.record.rounds) & (self.record["step"] != FREE)
         self.round = np.flatnonzero(is_latest)

@@ -404,7 +404,7 @@ class Course(Trajectory):
             said = {"message": f"It used {title}."}
         judged = found.findings if (found := self._verdict(self.query is None)) else {}
         if found and fresh and not self.run.world.has_time:
-            judged = found.beside(fresh[0].item(), fresh[1].item(), self.run.sign)
+            judged = found.findings_given(fresh[0].item(), fresh[1].item(), self.run.sign)
         costs: dict[str, Any] = cost.findings() if (cost := self._cost()) else {}
         findings = _joined(costs, self._earlier_findings, said, judged)
         if self.stop_reason:

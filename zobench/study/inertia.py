@@ -68,7 +68,7 @@ class MeasureInertia(Recommender[InertiaState]):
     def answer(self, run: Run, state: InertiaState) -> Answer:
         return Answer(run.x0)
 
-    def resignation(self, run: Run, state: InertiaState) -> str:
+    def stop_reason(self, run: Run, state: InertiaState) -> str:
         return "the inertia is measured" if run.iteration else ""
 
     def findings(self, run: Run, state: InertiaState) -> dict[str, Any]:

@@ -128,7 +128,7 @@ class Recommending(Phase):
         return self._kept.answer.evidence if self._kept.answer else None
 
     def resignation(self) -> str:
-        return self.actor.resignation(self.run, self.state)
+        return self.actor.stop_reason(self.run, self.state)
 
     def findings(self) -> dict[str, Any]:
         return self.actor.findings(self.run, self.state)

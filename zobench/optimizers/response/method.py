@@ -14,8 +14,8 @@ from zobench.core.problem import Subject
 from zobench.core.roles import ANSWER, PROBE, START
 from zobench.errors import UserCodeError
 from zobench.optimizers.comparison import Comparison
-from zobench.optimizers.following import Following
-from zobench.optimizers.history import WithHistory
+from zobench.optimizers.history_keys import WithHistory
+from zobench.optimizers.known_gradient import KnownGradientDescent
 from zobench.optimizers.recommender import Answer, Recommender
 from zobench.optimizers.record import FORBIDDEN
 from zobench.optimizers.response import inputs, learning, pictures
@@ -73,7 +73,7 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
 
     def phases(self, run: Run) -> list[Any]:
         follows = hasattr(run.known, "loss_gradient")
-        general = [self, *[Following()] * follows, Search(trusts_start=follows), Comparison()]
+        general = [self, *[KnownGradientDescent()] * follows, Search(trusts_start=follows), Comparison()]
         if not run.world.has_time or self.family == "reals":
             return general
         from zobench.optimizers.trial.method import Trial
@@ -119,7 +119,7 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
         """Whether the latest step has shown anything."""
         record = run.record
         rows = record.of_step(record.last_step)
-        sound = np.intersect1d(rows, record.usable())
+        sound = np.intersect1d(rows, record.usable_rows())
         draws = inputs.as_numbers([record.draws[row] for row in sound])
         if (record["status"][rows] == FORBIDDEN).any():
             state.resignation = inputs.NOT_ALLOWED
@@ -173,7 +173,7 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
         is_whole = np.isfinite(np.hstack([both.x, both.draws])).all(axis=1) & ~both.sold_out.any(axis=1)
         return both.rows(is_whole)._replace(losses=np.r_[state.past_losses, seen.losses]) if len(x) else seen
 
-    def resignation(self, run: Run, state: ResponseState) -> str:
+    def stop_reason(self, run: Run, state: ResponseState) -> str:
         return state.resignation
 
     def findings(self, run: Run, state: ResponseState) -> dict[str, Any]:

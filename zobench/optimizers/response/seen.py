@@ -52,7 +52,7 @@ class Seen(NamedTuple):
         known = [[record.covariates.get(row, {}).get(name, np.nan) for name in names] for row in rows]
         covariates, steps = np.reshape(known, (len(rows), len(names))), record["step"][rows]
         is_centre = ~np.isin(record["role"][rows], (PROBE, START, CONTROL)) | (steps == 0)
-        is_exact = np.isin(rows, record.usable()) & ~sold_out[rows].any(axis=1)
+        is_exact = np.isin(rows, record.usable_rows()) & ~sold_out[rows].any(axis=1)
         losses = np.where(is_exact, record["loss"][rows], np.nan)
         return cls(
             record["point"][rows], draws, sold_out[rows], time[rows], covariates, steps, is_centre, losses

@@ -7,7 +7,7 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.method import Run
 from zobench.optimizers.search.frame import Frame
-from zobench.optimizers.search.model import Model
+from zobench.optimizers.search.model import LocalModel
 from zobench.space.space import Space
 
 _FIRST_RADIUS = 0.38  # of each coordinate's scale, in one dimension
@@ -39,7 +39,7 @@ def limited(frame: Frame, run: Run, unit: Array) -> Frame:
     return replace(frame, radius=np.maximum(radius, least) * (space.span > 0), stretch=stretch)
 
 
-def adapted(model: Model, x: Array, space: Space) -> Frame:
+def adapted(model: LocalModel, x: Array, space: Space) -> Frame:
     """Centred on x. The shape moves towards the inverse root of the Hessian."""
     frame, quadratic, (ray, along) = model.frame, model.quadratic, model.frame.ray
     bends, is_free = quadratic.bends - quadratic.damping, (frame.radius > 0) | (quadratic.axes is not None)
@@ -55,7 +55,7 @@ def adapted(model: Model, x: Array, space: Space) -> Frame:
     return replace(reshaped, radius=radius, stretch=frame.stretch * stretching)
 
 
-def _widening(model: Model, x: Array) -> float:
+def _widening(model: LocalModel, x: Array) -> float:
     """Wider while the slope's variance outweighs its bias, and after a long move.
 
     The variance falls with the width², less what the noise gains and the signal loses. The bias² grows with the width⁴.

@@ -14,13 +14,13 @@ from zobench.optimizers import large_losses
 from zobench.optimizers.comparison import gain_interval
 from zobench.optimizers.large_losses import Risk
 from zobench.optimizers.recommender import Answer, Recommender
-from zobench.optimizers.record import Rows
+from zobench.optimizers.record import LossRows
 from zobench.optimizers.repeats import Repeats
 from zobench.optimizers.scale import unit_of
 from zobench.optimizers.search import ladder
 from zobench.optimizers.search.adaptation import adapted, first_frame, limited, space_of
 from zobench.optimizers.search.frame import Frame
-from zobench.optimizers.search.model import Model
+from zobench.optimizers.search.model import LocalModel
 from zobench.optimizers.search.step import best_on_the_grid, best_point
 from zobench.space.space import Space
 
@@ -46,7 +46,7 @@ def _most_rows(d: int) -> int:
 def _space(run: Run) -> Space:
     """As far as the user goes along with it."""
     record, space = run.record, space_of(run)
-    return space.within(*record.tried_range(record.usable())) if record["is_moved"].any() else space
+    return space.within(*record.tried_range(record.usable_rows())) if record["is_moved"].any() else space
 
 
 @dataclass(frozen=True)
@@ -98,21 +98,21 @@ class Search(Recommender[SearchState]):
         centre = space.relaxed(state.frame.centre)
         frame = limited(replace(state.frame, centre=centre), run, state.unit)
         state.steps, state.frame = run.iteration, frame
-        rows = run.record.rows(self.history, run.sign).taken(slice(-_most_rows(len(centre)), None))
+        rows = run.record.rows(self.history, run.sign).take(slice(-_most_rows(len(centre)), None))
         is_near = np.isfinite(rows.losses) & (frame.nearness(frame.inward(rows.points - centre)) > 0.01)
-        near = rows.taken(is_near)
+        near = rows.take(is_near)
         if not len(near.losses) or not np.ptp(near.losses) or (near.points == near.points[0]).all():
             if is_new and (rows.points != centre).any():
                 self._look_elsewhere(run, state, rows)
             return Answer(state.frame.centre[None], large_losses.mean(near.losses))
         blocks = near.groups if run.is_common else near.steps if run.world.has_time else None
-        model = Model(frame, near, blocks)
+        model = LocalModel(frame, near, blocks)
         model.risks = self._risks(state, model, rows, is_near, run.is_common)
         if not (model.is_blind and not model.risks and is_new and self._widen(run, state)):
             self._move(run, state, model, space, is_new)
         return self._answer_at(run, model, state.frame.centre, rows, space)
 
-    def _move(self, run: Run, state: SearchState, model: Model, space: Space, is_new: bool) -> None:
+    def _move(self, run: Run, state: SearchState, model: LocalModel, space: Space, is_new: bool) -> None:
         """After a correction it moves again, but the probes adapt only once a step."""
         frame = model.frame
         risks = [replace(risk, size=risk.size / model.unit) for risk in model.risks]
@@ -123,11 +123,11 @@ class Search(Recommender[SearchState]):
             frame = adapted(model, x, space_of(run))
             state.frame, state.widenings = limited(frame, run, state.unit), max(0, state.widenings - 1)
 
-    def _answer_at(self, run: Run, model: Model, x: Array, rows: Rows, space: Space) -> Answer:
+    def _answer_at(self, run: Run, model: LocalModel, x: Array, rows: LossRows, space: Space) -> Answer:
         """x, unless the losses are exact, or only a tried point is known to be safe, or the start is as good."""
         near, frame = model.rows, model.frame
         if Repeats(near.points, near.losses).are_exact:
-            allowed = rows.taken(np.isfinite(rows.losses) & space.allows(rows.points))
+            allowed = rows.take(np.isfinite(rows.losses) & space.allows(rows.points))
             if len(allowed.losses):  # the earliest wins a tie, so a flat loss returns x₀
                 return Answer(allowed.points[None, allowed.losses.argmin()], float(allowed.losses.min()))
         elif any(risk.is_wall for risk in model.risks) or np.isposinf(rows.losses).any():
@@ -139,7 +139,9 @@ class Search(Recommender[SearchState]):
         return Answer(x[None], float(model.at(x[None])[0]) if is_modelled else math.nan)
 
     @staticmethod
-    def _risks(state: SearchState, model: Model, rows: Rows, is_near: Array, is_common: bool) -> list[Risk]:
+    def _risks(
+        state: SearchState, model: LocalModel, rows: LossRows, is_near: Array, is_common: bool
+    ) -> list[Risk]:
         """They rest on all rows, so that the search does not forget a danger by leaving it."""
         is_sound, is_tried = np.isfinite(rows.losses), ~np.isnan(rows.losses)
         height = large_losses.WALL * model.unit
@@ -152,7 +154,7 @@ class Search(Recommender[SearchState]):
             risks += large_losses.risks(rows.points[is_sound], excess, limits, model.unit)
         return risks
 
-    def _look_elsewhere(self, run: Run, state: SearchState, rows: Rows) -> None:
+    def _look_elsewhere(self, run: Run, state: SearchState, rows: LossRows) -> None:
         """The near rows have nothing to fit: they all tie, or none was allowed."""
         frame, is_sound = state.frame, np.isfinite(rows.losses)
         if np.isposinf(rows.losses[-_LEAST_STEP:]).mean() > 0.5 and is_sound.any():
@@ -176,14 +178,14 @@ class Search(Recommender[SearchState]):
         return True
 
 
-def _beats_start(run: Run, model: Model, x: Array) -> bool:
+def _beats_start(run: Run, model: LocalModel, x: Array) -> bool:
     """By more than a fit to noise would promise; nor may the losses that were measured at both say otherwise.
 
     Noise that grows with the distance hides the model's misfit, so then they must even speak for it.
     """
     away, record = model.frame.inward(run.x0[0] - x), run.record
     error = math.sqrt(model.slope_variance * model.frame.distances(away))
-    rows = record.usable()
+    rows = record.usable_rows()
     is_own = record["step"][rows] > record.last_step - run.iteration
     earlier, central = rows[~is_own], rows[is_own & (record["role"][rows] == ANSWER)]
     before, now = (record["loss"][each[len(each) // 2 :]] for each in (earlier, central))

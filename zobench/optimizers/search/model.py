@@ -6,7 +6,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.optimizers.large_losses import Risk, middle, usual_limit
-from zobench.optimizers.record import Rows
+from zobench.optimizers.record import LossRows
 from zobench.optimizers.search.frame import Frame
 from zobench.optimizers.search.regression import Posterior, regress
 from zobench.optimizers.search.step import Quadratic
@@ -47,10 +47,10 @@ def _mean(values: Array, weights: Array) -> float:
     return float(values @ weights / weights.sum())
 
 
-class Model:
+class LocalModel:
     """Fitted to the rows that are not large losses. Inside, losses count in `unit`s from their middle."""
 
-    def __init__(self, frame: Frame, rows: Rows, blocks: Array | None) -> None:
+    def __init__(self, frame: Frame, rows: LossRows, blocks: Array | None) -> None:
         """`blocks` numbers the rows that share a level of their own, as under common random numbers."""
         u = frame.inward(rows.points - frame.centre)
         self.frame, self.rows, self._blocks = frame, rows, blocks

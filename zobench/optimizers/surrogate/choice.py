@@ -4,8 +4,8 @@ import numpy as np
 from scipy import optimize, special
 
 from zobench.core.arrays import Array
-from zobench.optimizers.surrogate.evidence import Evidence, among
-from zobench.optimizers.surrogate.model import Model
+from zobench.optimizers.surrogate.model import GaussianProcess
+from zobench.optimizers.surrogate.observations import Observations, among
 from zobench.optimizers.surrogate.opening import REACH
 from zobench.space.space import Space
 
@@ -21,13 +21,15 @@ def _gain(lead: Array, sd: Array) -> Array:
     return lead * special.ndtr(z) + sd * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
 
 
-def against_first(model: Model, points: Array) -> tuple[Array, Array]:
+def against_first(model: GaussianProcess, points: Array) -> tuple[Array, Array]:
     """The mean and the standard deviation of each point's lead over the first."""
     mean, variance, (covariance,) = model.posterior(points)
     return mean[0] - mean, np.sqrt(np.maximum(variance + variance[0] - 2 * covariance, 1e-12))
 
 
-def _scatter(space: Space, model: Model, centre: Array, count: int, rng: np.random.Generator) -> Array:
+def _scatter(
+    space: Space, model: GaussianProcess, centre: Array, count: int, rng: np.random.Generator
+) -> Array:
     """Steps of many lengths: in all coordinates, in about two, or in all by the same. They lie on the increments."""
     d = len(centre)
     steps = rng.normal(size=(count, d))
@@ -44,7 +46,7 @@ def _scatter(space: Space, model: Model, centre: Array, count: int, rng: np.rand
     return np.clip(points, space.lower, space.upper)
 
 
-def _downhill(space: Space, model: Model, start: Array) -> Array:
+def _downhill(space: Space, model: GaussianProcess, start: Array) -> Array:
     """Five points on the way to the least posterior mean within reach."""
     origin, step = model.inward(start), 1e-5
     low = np.maximum(origin - _STRIDE, model.inward(space.lower))
@@ -62,39 +64,39 @@ def _downhill(space: Space, model: Model, start: Array) -> Array:
     return np.clip(model.outward(np.linspace(origin, end, 6)[1:]), space.lower, space.upper)
 
 
-def _least(evidence: Evidence, model: Model, options: Array, caution: float) -> Array:
+def _least(observed: Observations, model: GaussianProcess, options: Array, caution: float) -> Array:
     """The option with the least mean plus so many standard deviations, of those that are probably allowed."""
     mean, variance, _ = model.posterior(options)
-    is_safe = evidence.safety(options, evidence.forbidden) > 0.5
+    is_safe = observed.safety(options, observed.forbidden) > 0.5
     return options[np.where(is_safe, mean + caution * variance**0.5, np.inf).argmin()]
 
 
-def best_row(evidence: Evidence, model: Model, caution: float) -> Array:
+def best_row(observed: Observations, model: GaussianProcess, caution: float) -> Array:
     """Moved to the nearest allowed point, if it is not one, as may be in a history."""
     rows = model.points[np.argsort(model.fitted, kind="stable")[:_RIVALS]]
-    best = _least(evidence, model, rows, caution)
-    if evidence.space.allows(best):
+    best = _least(observed, model, rows, caution)
+    if observed.space.allows(best):
         return best
-    return _least(evidence, model, evidence.space.nearest(rows), caution)
+    return _least(observed, model, observed.space.nearest(rows), caution)
 
 
 def incumbent(
-    evidence: Evidence, model: Model, caution: float, rounds: int, rng: np.random.Generator
+    observed: Observations, model: GaussianProcess, caution: float, rounds: int, rng: np.random.Generator
 ) -> Array:
     """Downhill from the best row. If that leaves the allowed points, some rounds of random search among them follow."""
-    space, best = evidence.space, best_row(evidence, model, caution)
+    space, best = observed.space, best_row(observed, model, caution)
     way = _downhill(space, model, best)
     options = space.nearest(way)
-    is_blocked = (abs(options - way) > 1e-9 * evidence.width).any()
+    is_blocked = (abs(options - way) > 1e-9 * observed.width).any()
     for _ in range(rounds if is_blocked else 0):
-        best = _least(evidence, model, np.vstack([best, options]), caution)
+        best = _least(observed, model, np.vstack([best, options]), caution)
         options = space.nearest(_scatter(space, model, best, _RIVALS // 2, rng))
-    return _least(evidence, model, np.vstack([best, options]), caution)
+    return _least(observed, model, np.vstack([best, options]), caution)
 
 
 def informative(
-    evidence: Evidence,
-    model: Model,
+    observed: Observations,
+    model: GaussianProcess,
     best: Array,
     chosen: list[Array],
     left: int,
@@ -106,24 +108,24 @@ def informative(
     The rivals r have the greatest expected lead over b. m samples at c move that lead by a normal amount
     with sd |cov(r, c) − cov(b, c)| / √(var c + noise / m). c scores the gain from changing sides, summed over r.
     """
-    space, frame = evidence.space, model.frame
+    space, frame = observed.space, model.frame
     anywhere = rng.uniform(frame.low, frame.high, (_CANDIDATES // 6, len(best)))
     pool = np.vstack([best, _scatter(space, model, best, _CANDIDATES + 2 * count, rng), anywhere])
     lead, sd = against_first(model, pool)
     order = 1 + np.argsort(
-        -(_gain(lead, sd) * evidence.safety(pool, evidence.forbidden) ** 2)[1:], kind="stable"
+        -(_gain(lead, sd) * observed.safety(pool, observed.forbidden) ** 2)[1:], kind="stable"
     )
     others = rng.choice(order[_RIVALS:], _RIVALS + 2 * count, replace=False)
     pool = np.vstack([best, *chosen, space.nearest(pool[np.append(order[:_RIVALS], others)])])
     mean, _, covariance = model.posterior(pool, len(pool))
     noise = model.noise(pool) + 1e-9
     # Under constraints the shortlist was ranked where it may not go.
-    safety = evidence.safety(pool, evidence.forbidden)
+    safety = observed.safety(pool, observed.forbidden)
     worth = _gain(*against_first(model, pool)) * safety**2
     rivals = np.argsort(-worth, kind="stable")[:_RIVALS]
     lead = -abs(mean[0] - mean[rivals, None])
-    weight = evidence.safety(pool, evidence.lost) ** 2 * safety**2
-    is_spent = among(pool, evidence.forbidden) | (evidence.is_exact & among(pool, evidence.points))
+    weight = observed.safety(pool, observed.lost) ** 2 * safety**2
+    is_spent = among(pool, observed.forbidden) | (observed.is_exact & among(pool, observed.points))
     picks = []
     for turn in range(count):
         spread = np.sqrt(covariance.diagonal().clip(0) + noise / min(left, _LOOK_AHEAD))
@@ -131,7 +133,7 @@ def informative(
         scores = np.where(is_spent, -1, weight * (safety[rivals] ** 2 @ _gain(lead, moves)))
         pick = 1 + turn if turn < len(chosen) else int(scores.argmax())
         picks.append(pick)
-        is_spent |= evidence.is_exact & among(pool, pool[[pick]])
+        is_spent |= observed.is_exact & among(pool, pool[[pick]])
         shared = covariance[pick]
         covariance -= np.outer(shared, shared) / (max(shared[pick], 0) + noise[pick])
     return pool[picks]

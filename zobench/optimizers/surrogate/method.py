@@ -11,7 +11,7 @@ from zobench.core.live_settings import LiveSettings
 from zobench.core.method import Phased, Query, Run
 from zobench.core.saving import saveable
 from zobench.optimizers.comparison import Baseline, Comparison
-from zobench.optimizers.history import WithHistory
+from zobench.optimizers.history_keys import WithHistory
 from zobench.optimizers.recommender import Answer, Recommender
 from zobench.optimizers.scale import unit_of
 from zobench.optimizers.surrogate import search
@@ -86,17 +86,17 @@ class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
     def answer(self, run: Run, state: SurrogateState) -> Answer:
         if not np.array_equal(span := _space(run).span, state.span):
             state.span, state.memory = span, None
-        if not run.iteration and not len(run.record.usable()):
+        if not run.iteration and not len(run.record.usable_rows()):
             return Answer(run.x0)
-        space = _space(run, *run.record.tried_range(rows := run.record.usable()))
+        space = _space(run, *run.record.tried_range(rows := run.record.usable_rows()))
         points, losses = run.record.rows(self.history, run.sign)[:2]
         rng, is_final = run.rng.generators[0], run.spent >= run.budget
-        x, level = search.recommend(space, points, losses, rng, state.memory, is_final)
+        x, estimated_loss = search.recommend(space, points, losses, rng, state.memory, is_final)
         state.x = x[None]
         if run.world.live or run.world.max_change:  # nothing is known beyond the points that were held back
             tried = np.vstack([run.nearest(run.x0), run.record["point"][rows]])
             state.x = state.x.clip(tried.min(axis=0), tried.max(axis=0))
-        return Answer(state.x, level if (state.x == x).all() else math.nan)
+        return Answer(state.x, estimated_loss if (state.x == x).all() else math.nan)
 
     def findings(self, run: Run, state: SurrogateState) -> dict[str, Any]:
         return {"message": "It used the surrogate, a model of all losses."}
@@ -128,6 +128,6 @@ class OpeningSurrogate(Surrogate):
     def answer(self, run: Run, state: SurrogateState) -> Answer:
         return super().answer(self._share(run), state)
 
-    def resignation(self, run: Run, state: SurrogateState) -> str:
+    def stop_reason(self, run: Run, state: SurrogateState) -> str:
         share = self._share(run).budget
         return "the budget is large enough for it" if run.spent >= share < run.budget else ""

@@ -7,7 +7,7 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.saving import saveable
 from zobench.optimizers.surrogate.process import (
-    Frame,
+    InputWarp,
     Parameters,
     compress_tail,
     diagonal,
@@ -43,11 +43,13 @@ class Memory:
     rows: int
 
 
-def _frame(space: Space, width: Array, centre: Array) -> Frame:
+def _frame(space: Space, width: Array, centre: Array) -> InputWarp:
     """Anchored at a bound if one is near."""
     low = np.clip(space.origin - width / 2, space.lower, space.upper - width)
     anchor = np.where(space.upper - space.origin <= width, space.upper, space.origin)
-    return Frame(np.where(space.origin - space.lower <= width, space.lower, anchor), low, low + width, centre)
+    return InputWarp(
+        np.where(space.origin - space.lower <= width, space.lower, anchor), low, low + width, centre
+    )
 
 
 def _thinned(offsets: Array, most: int) -> Array:
@@ -60,7 +62,7 @@ def _thinned(offsets: Array, most: int) -> Array:
     ]
 
 
-class Model:
+class GaussianProcess:
     """Means and variances are those of g; `as_loss` leads back."""
 
     def __init__(self, space: Space, memory: Memory, points: Array, losses: Array) -> None:
@@ -120,7 +122,7 @@ class Model:
         return self._bowl(z) + cross @ self._alpha, variances, covariances
 
 
-def _refitted(space: Space, model: Model, rows: int) -> Memory:
+def _refitted(space: Space, model: GaussianProcess, rows: int) -> Memory:
     """Around the best row. Losses within its noise stay unwarped, so that it is still their mean that counts."""
     best, before = model.fitted.argmin(), model.memory
     centre = model.points[best]
@@ -159,7 +161,9 @@ def _capped(losses: Array) -> Array:
     return np.minimum(losses, values[below] + spread) if is_apart else losses
 
 
-def fit(space: Space, points: Array, losses: Array, width: Array, memory: Memory | None, anew: bool) -> Model:
+def fit(
+    space: Space, points: Array, losses: Array, width: Array, memory: Memory | None, anew: bool
+) -> GaussianProcess:
     """The losses are finite and not all equal. θ is kept until the record has grown, unless it is wanted anew."""
     if is_coarse(losses):
         losses = _capped(losses)
@@ -167,9 +171,9 @@ def fit(space: Space, points: Array, losses: Array, width: Array, memory: Memory
         start, median = prior(len(width))[0], float(np.median(losses))
         memory = _fitted(space, points, losses, width, points[losses.argmin()], median, [start], len(losses))
         anew = True
-    model = Model(space, memory, points, losses)
+    model = GaussianProcess(space, memory, points, losses)
     travel = abs(model.points[model.fitted.argmin()] - space.origin)
     has_left = (travel > _EDGE * memory.width) & (memory.width < space.span)
     if anew or has_left.any() or len(losses) >= _GROWTH * memory.rows:
-        return Model(space, _refitted(space, model, len(losses)), points, losses)
+        return GaussianProcess(space, _refitted(space, model, len(losses)), points, losses)
     return model

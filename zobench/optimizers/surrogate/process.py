@@ -1,6 +1,6 @@
 """The Gaussian process: its warps, its kernel, its prior, and its evidence with the gradient.
 
-A point x has the coordinates u of a `Frame`, and z = u / length. The softened and standardised loss there is
+A point x has the coordinates u of a `InputWarp`, and z = u / length. The softened and standardised loss there is
 
     g = bowl·‖z‖² + GP(0, k) + N(0, exp(covariates(x)·noise)),
     k(z, z′) = 4 + v₀ Matérn₅ᐟ₂(‖z − z′‖) + v₁ (z·z′)² + v₂ z·z′ + v₃ (Σz)(Σz′) + v₄ d z²·z′².
@@ -28,7 +28,7 @@ class Parameters(NamedTuple):
     """Views of one vector θ. All are logarithms."""
 
     length: Array  # (d,)
-    bend: Array  # (d,), see `Frame`
+    bend: Array  # (d,), see `InputWarp`
     noise: Array  # (d + 2,)
     variance: Array  # (5,)
     bowl: Array  # (1,)
@@ -41,7 +41,7 @@ class Parameters(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Frame:
+class InputWarp:
     """u ∝ asinh((x − anchor) / (e^bend·(high − low))), with 0 at the centre and 2 from low to high.
 
     A large bend leaves x as it is. A small one takes the log of the distance to the anchor, which flattens a wall.
@@ -124,7 +124,7 @@ def _standardised(y: Array, softness: Array) -> tuple[Array, float]:
 
 
 def negative_log_marginal_likelihood(
-    theta: Array, frame: Frame, points: Array, y: Array
+    theta: Array, frame: InputWarp, points: Array, y: Array
 ) -> tuple[float, Array]:
     """−log p(y | θ) up to a constant, and its gradient ½ tr(W ∂K) + αᵀ∂r − ∂ log Jacobian.
 
@@ -199,7 +199,7 @@ def prior(d: int, has_ties: bool = False) -> tuple[Array, Array]:
     return np.concatenate(mean), root
 
 
-def most_probable(starts: list[Array], frame: Frame, points: Array, y: Array) -> Array:
+def most_probable(starts: list[Array], frame: InputWarp, points: Array, y: Array) -> Array:
     """θ by a few steps of L-BFGS from each start, in coordinates in which the prior is N(0, I)."""
     mean, root = prior(points.shape[1], is_coarse(y))
 

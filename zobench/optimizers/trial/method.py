@@ -101,7 +101,7 @@ class Trial(Recommender[TrialState]):
         return slips.in_record(run)
 
     def _as_far_as_tried(self, run: Run) -> Run:
-        return inputs.as_far_as_tried(run, np.setdiff1d(run.record.usable(), list(self.left_out(run))))
+        return inputs.as_far_as_tried(run, np.setdiff1d(run.record.usable_rows(), list(self.left_out(run))))
 
     def _draws(self, run: Run) -> Array | None:
         """None if they are not numbers of one shape."""
@@ -164,7 +164,7 @@ class Trial(Recommender[TrialState]):
         z = shrinkage.effects(prices - prices.mean(1)[:, None], units - units.mean(1)[:, None], 0 * own.steps)
         return linear_sum_assignment(-z * np.abs(z) / 2 + _USUAL_ORDER * np.eye(d), maximize=True)[1]
 
-    def resignation(self, run: Run, state: TrialState) -> str:
+    def stop_reason(self, run: Run, state: TrialState) -> str:
         return state.resignation
 
     def findings(self, run: Run, state: TrialState) -> dict[str, Any]:

@@ -27,7 +27,7 @@ class FollowingState:
     resignation: str = ""
 
 
-class Following(Recommender[FollowingState]):
+class KnownGradientDescent(Recommender[FollowingState]):
     """It ends when the losses rise, when x rests, or with its share of the budget."""
 
     title = "the descent along the known gradient"
@@ -56,15 +56,15 @@ class Following(Recommender[FollowingState]):
             return Answer(run.x0)
         losses = [run.record["loss"][rows] for rows in steps]
         size = max(np.abs(each).max() for each in losses) or 1.0
-        levels = np.array([(each / size).mean() for each in losses])
+        means = np.array([(each / size).mean() for each in losses])
         errors = np.array([(each / size).std(ddof=1) / math.sqrt(len(each)) for each in losses])
-        best, late = (levels + errors).argmin(), levels[len(levels) * 2 // 3 :].mean()
-        has_risen = levels[-2:] - levels[best] > (3 + math.log(len(steps))) * np.hypot(
+        best, late = (means + errors).argmin(), means[len(means) * 2 // 3 :].mean()
+        has_risen = means[-2:] - means[best] > (3 + math.log(len(steps))) * np.hypot(
             errors[-2:], errors[best]
         )
         if has_risen.all():  # one rise may be an overshoot
             state.resignation = "the losses rose along it"
-            return Answer(run.record["point"][steps[best][:1]], size * levels[best])
+            return Answer(run.record["point"][steps[best][:1]], size * means[best])
         return Answer(run.project(state.average), size * late)
 
     @staticmethod
@@ -87,9 +87,9 @@ class Following(Recommender[FollowingState]):
         if (move * move).mean() < 0.02**2 or run.spent > _SHARE * run.budget:
             state.resignation = "the descent had done what it could"
 
-    def resignation(self, run: Run, state: FollowingState) -> str:
+    def stop_reason(self, run: Run, state: FollowingState) -> str:
         return state.resignation
 
 
 def _sound(run: Run, step: int) -> Array:
-    return np.intersect1d(run.record.of_step(step), run.record.usable())
+    return np.intersect1d(run.record.of_step(step), run.record.usable_rows())

@@ -25,7 +25,7 @@ def _tamed(losses: Array) -> Array:
     return np.minimum(losses, losses.min() + _FORBIDDING / 100 * below[-1]) if len(below) else losses
 
 
-class Evidence:
+class Observations:
     """`points` and `losses` are the rows that the model gets. NaN is a lost sample, and +inf a forbidden point."""
 
     def __init__(self, space: Space, points: Array, losses: Array, width: Array) -> None:
