@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from zobench.api import habits, labels
+from zobench.api import labels, scipy_compat
 from zobench.api.entries import Entries, ids_in, read_entries, rows_of
 from zobench.api.result import Result, result_of
 from zobench.core import checks
@@ -84,7 +84,7 @@ class Optimizer:
         options: dict[str, Any] | None = None,
         **keywords: Any,
     ) -> None:
-        keywords = habits.as_ours(options, keywords)
+        keywords = scipy_compat.as_ours(options, keywords)
         start, space, names = labels.start_and_space(x0, bounds, increment, integrality, constraints)
         keywords = labels.with_history(keywords, names)
         arguments = {"x0": start, "budget": keywords.pop("budget", budget), "method": method}
@@ -97,7 +97,7 @@ class Optimizer:
         }
         terms = {"batch": batch, "live": live, "period": period, "max_loss": max_loss}
         terms["max_change"] = labels.by_coordinate("max_change", max_change, names)
-        arguments |= habits.unclaimed(method, keywords, **terms, covariates=covariates)
+        arguments |= scipy_compat.unclaimed(method, keywords, **terms, covariates=covariates)
         self._study = ByHand(arguments | {"vectorized": vectorized, "options": keywords}, loss)
         if max_time is not None:
             self._deadline = time.monotonic() + checks.number("max_time", max_time, above=0)

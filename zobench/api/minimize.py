@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 from tqdm import tqdm
 
-from zobench.api import habits, labels
+from zobench.api import labels, scipy_compat
 from zobench.api.checkpoint import begin, check_simulator, opened
 from zobench.api.result import Result, result_of
 from zobench.core import checks
@@ -89,7 +89,10 @@ def minimize(
     args, callback, maxiter, options: as in SciPy.
     keywords: the keys of the method and of its update rule, such as `mu`, `N`, `step_size` and `hold`.
     """
-    fun, keywords = habits.without_gradient(fun, keywords.get("jac")), habits.as_ours(options, keywords)
+    fun, keywords = (
+        scipy_compat.without_gradient(fun, keywords.get("jac")),
+        scipy_compat.as_ours(options, keywords),
+    )
     given = keywords.pop  # SciPy's `options` may hold any of our arguments
     x0, args, seed = given("x0", x0), given("args", args), given("seed", seed)
     steps = given("increment", increment), given("integrality", integrality)
@@ -99,7 +102,7 @@ def minimize(
     max_change = labels.by_coordinate("max_change", max_change, names)
     budget = checked_budget(given("budget", budget))
     method = given("method", method)
-    terms = habits.unclaimed(
+    terms = scipy_compat.unclaimed(
         method, keywords, batch=batch, live=live, period=period, max_change=max_change, max_loss=max_loss
     )
     terms["batch"] = checked_batch(terms["batch"])
@@ -127,7 +130,7 @@ def minimize(
         max_time = checks.number("max_time", max_time, above=0)
     pool, checkpoint = Workers.from_argument(given("workers", workers)), given("checkpoint", checkpoint)
     callback, progress = given("callback", callback), given("progress", progress)
-    notify = callback and habits.scipy_callback(callback)
+    notify = callback and scipy_compat.scipy_callback(callback)
     problem.resolved()
     choice = choose(
         method, labels.with_history(keywords, names), Subject(problem.coordinates, (), start, space, ())
