@@ -141,3 +141,33 @@ def test_new_bounds_on_a_finished_run_leave_no_stale_loss(method):
     optimizer.bounds = (80, 100)
     found = optimizer.result()
     assert found.x.tolist() == [80, 80] and np.isnan(found.fun)
+
+
+@pytest.mark.parametrize(
+    "keywords", [{}, {"batch": 3}, {"method": "sph", "N": 4}, {"method": "cma", "batch": 4}]
+)
+def test_no_property_changes_the_optimiser_and_open_ids_are_those_of_the_next_ask(keywords):
+    properties = [name for name, member in vars(Optimizer).items() if isinstance(member, property)]
+    optimizer = Optimizer([1.0, 1.0], budget=60, **keywords)
+
+    def state():
+        optimizer.save("state.json")
+        return Path("state.json").read_text()
+
+    assert "open_ids" in properties
+    while not optimizer.done:
+        before = state()
+        for name in properties:
+            getattr(optimizer, name)
+            assert state() == before, name
+        ids, points = optimizer.open_ids, optimizer.ask()
+        assert ids.tolist() == optimizer.observations.query("status == 'waiting'").id.tolist()
+        optimizer.tell((points**2).sum(axis=1), ids=ids)
+    assert not len(optimizer.open_ids)
+
+
+def test_an_optimiser_out_of_time_stays_done_when_its_open_ids_are_read():
+    optimizer = Optimizer([1.0, 1.0], max_time=1e-9)
+    assert optimizer.done
+    _ = optimizer.open_ids
+    assert optimizer.done and optimizer.observations.empty

@@ -52,6 +52,7 @@ def test_rows_told_in_parts_and_in_any_order_give_the_same_run(method):
         draws = 3 + rng.normal(size=points.shape)
         whole.tell(draws=draws)
         assert parts.open_ids.tolist() == ids.tolist()
+        parts.ask()
         late, early = np.array_split(rng.permutation(len(ids)), 2)
         if len(early):
             parts.tell(draws=draws[early], ids=ids[early])

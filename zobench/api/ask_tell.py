@@ -166,7 +166,7 @@ class Optimizer:
     @property
     def open_ids(self) -> Array:
         """The ids of the points that `ask` gives, (n,), as in `observations`."""
-        return self._study.ask() + 1
+        return self._study.rows_to_ask() + 1
 
     def tell(
         self,

@@ -94,6 +94,14 @@ class Study:
             self._keep_within_bounds(self.round)
         return self.round
 
+    def rows_to_ask(self) -> Array:
+        """Return the rows that `ask` would return now, without handing any out."""
+        query = self.course.query
+        if len(self.waiting) or query is None:
+            return self.waiting
+        left = query.samples - len(self.record.of_step(self.course.step))
+        return len(self.record) + np.arange(min(left, self.course.run.batch or left))
+
     def tell(
         self,
         rows: Array,
