@@ -122,8 +122,24 @@ def test_labelled_rows_land_where_they_belong(tell):
     tell(optimizer, frame)
     rows = optimizer.observations[8:].reset_index(drop=True)
     assert rows[[*X, "loss"]].equals(frame[[*X, "loss"]])
-    for column, told in (("note", frame.tag), ("tag", frame.tag), ("id (yours)", frame.id.astype(str))):
-        assert column not in rows or rows[column].tolist() in ([""] * 8, told.tolist())
+
+
+@pytest.mark.parametrize(
+    ("tell", "column", "source"),
+    [
+        (lambda o, f: o.tell(f[["loss"]].iloc[SHUFFLE], notes=f.tag[::-1]), "note", "tag"),
+        (
+            lambda o, f: o.tell(f.loss.sort_values(), points=f[X].iloc[SHUFFLE], notes=f[["tag"]][::-1]),
+            "tag",
+            "tag",
+        ),
+        (lambda o, f: o.tell(f.loss, covariates=f[["id"]][::-1]), "id (yours)", "id"),
+    ],
+)
+def test_labelled_notes_land_in_their_rows(tell, column, source):
+    optimizer, frame = second_round()
+    tell(optimizer, frame)
+    assert optimizer.observations[column].tolist() == [""] * 8 + frame[source].astype(str).tolist()
 
 
 @pytest.mark.parametrize(
