@@ -142,7 +142,8 @@ class OwnersPage:
             return
         said = (
             f"Each line is the {figure} of the whole shop on an average {day}, as one price changes and the others "
-            "stay at the best guess. The wider the band, the less sure the effect of that price. "
+            "stay at the best guess. The shading or the thin upright bars show how far off the line may be: "
+            "the taller they are, the less sure the effect of that price. "
             "The line ends where the prices that were tried end."
         )
         said += " Here alone, closed days count as days without sales." * bool(self.advice.closed)
