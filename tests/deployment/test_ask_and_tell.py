@@ -279,6 +279,17 @@ def test_a_changed_loss_file_stops_it_until_the_user_chooses(zobench):
     assert set(observed("loss")) == {("-21",)} and "recomputed" not in zobench("ask shop")
 
 
+def test_a_correction_that_changes_nothing_names_the_columns_to_correct(zobench):
+    write("worth.py", "def loss(x, xi):\n    return -x @ xi\n")
+    zobench(START, "problem.loss=worth.py:loss")
+    lines = [line | {"xi_tea": 1, "xi_cake": 10} for line in rows("shop", "ask.csv")]
+    zobench("tell shop", save(lines))
+    hint = "computed from xi_tea, xi_cake, so correct those"
+    assert hint in zobench("tell shop f.csv --correct") and hint not in zobench("tell shop f.csv")
+    lines[0]["xi_tea"] = 2
+    assert hint not in zobench("tell shop", save(lines), "--correct")
+
+
 def test_a_sheet_with_plans_alone_loses_no_row(zobench):
     zobench(START)
     plans = [line | {"date": "2026-03-02"} for line in rows("shop", "ask.csv")]

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,6 +44,13 @@ def _rounding(points: Array) -> Array:
     decimals = np.where(decimals < 2, decimals.max(), decimals)
     is_too_coarse = (decimals == 0) & (np.abs(shown) < 10)
     return np.maximum(np.where(is_too_coarse, 0, 0.5001 * 10.0**-decimals), 1e-7 * np.abs(shown))
+
+
+class Receipt(NamedTuple):
+    """What came of taking in a sheet."""
+
+    messages: list[str]  # for the user, a line each
+    has_changes: bool  # whether the messages count any row as new or changed
 
 
 @dataclass
@@ -254,7 +262,7 @@ class Intake:
         is_begun = any(not _is_same(self._values(row), line.values) for row, line in self.empty.items())
         return bool(self.told or self.added or self.notes or is_moved or is_begun)
 
-    def apply(self) -> list[str]:
+    def apply(self) -> Receipt:
         """Gives what there is to say."""
         deployment, study = self.deployment, self.deployment.study
         rows, was_fitting = np.array(list(self.told), int), study.fits_record
@@ -298,9 +306,10 @@ class Intake:
             deployment.id_of, deployment.names, deployment.draws, f"mend it and run `{command}`", bounds
         )
         found = remarks(study, np.r_[rows, added], was_fitting, wording)
-        return [
+        messages = [
             f"{self.file}: {said}.",
             *self.passed,
             *([deployment.keep_copy(self.file, self.content)] if self.passed else []),
             *("warning: " * remark.is_warning + remark.text for remark in found),
         ]
+        return Receipt(messages, has_changes=any(counts.values()))

@@ -35,7 +35,7 @@ def main(arguments: Sequence[str]) -> int:
     keys = dict(word.split("=", 1) for word in flags.files if "=" in word and not Path(word).exists())
     files = [Path(word) for word in flags.files if "=" not in word or Path(word).exists()]
     with Folder(folder) as store:
-        deployment, said = FieldStudy.read(folder, flags.recompute), []
+        deployment, receipts = FieldStudy.read(folder, flags.recompute), []
         observations = deployment.observations
         if not (untold(deployment, observations) or any(_is_same_file(file, observations) for file in files)):
             release(deployment, observations)
@@ -45,7 +45,7 @@ def main(arguments: Sequence[str]) -> int:
                 stale = "It is a stale sheet of an earlier round. " if intake.is_stale else ""
                 cure = "Fill it in; NA marks a lost measurement."
                 raise InputError(f"{file} has nothing under {deployment.columns[0]!r}. {stale}{cure}")
-            said += intake.apply()
+            receipts.append(intake.apply())
             if _is_same_file(file, deployment.sheet):
                 deployment.known_sheet = deployment.sheet_checksum()
             deployment.has_edited_observations &= not _is_same_file(file, observations)
@@ -56,7 +56,8 @@ def main(arguments: Sequence[str]) -> int:
                 f"{left_as_it_is(observations)} Run `{mending}` first, and then this command again."
             )
         deployment.write(store)
-    if flags.correct and deployment.draws and said[0].endswith("nothing new."):
+    said = [message for receipt in receipts for message in receipt.messages]
+    if flags.correct and deployment.draws and not receipts[0].has_changes:
         said.append(f"The loss is computed from {', '.join(deployment.draws[:6])}, so correct those.")
     print("\n".join([*said, deployment.summary()]))
     if waits := len(deployment.study.waiting) - len(deployment.empty):
