@@ -15,7 +15,7 @@ from zobench.core.oracle import Oracle
 from zobench.methods.spec import MethodSpec, Recipe
 from zobench.optimizers.auto import Auto
 from zobench.report.table import Table
-from zobench.study.course import Course
+from zobench.study.phase_scheduler import PhaseScheduler
 from zobench.study.task import Task
 
 BUDGETS = 100, 400, 1000, 5000
@@ -31,11 +31,11 @@ def gap_left(name, seed):
     spec = MethodSpec(
         "auto", Recipe(lambda: Auto, {"use_gradient": task.use_gradient, "use_surrogate": False})
     )
-    course = Course.started(
-        spec, replace(Task.of(problem, [task.budget], seed), is_in_time=False), oracle.known, 1, 1
+    scheduler = PhaseScheduler.start(
+        spec, replace(Task.from_problem(problem, [task.budget], seed), is_in_time=False), oracle.known, 1, 1
     )
-    descend(course, oracle)
-    objective = instances.objective(x := course.answer(is_final=True)[:, None])
+    descend(scheduler, oracle)
+    objective = instances.objective(x := scheduler.answer(is_final=True)[:, None])
     gap = instances.trace_metrics(x, objective)["regret"] if task.least is None else objective - task.least
     return max(gap.item(), task.good / 100)
 

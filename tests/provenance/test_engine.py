@@ -49,8 +49,8 @@ def edit(monkeypatch):
             "optimizers study space simulators store tables runner.workers methods.one_point problems.shop",
         ),
         ("ga problem.lower=0", "space", "optimizers study"),
-        ("ga problem.period=7", "study.course", "problems.shop"),
-        ("auto", "optimizers.search study.course", "problems.shop tables"),
+        ("ga problem.period=7", "study.phase_scheduler", "problems.shop"),
+        ("auto", "optimizers.search study.phase_scheduler", "problems.shop tables"),
     ],
 )
 def test_which_edits_renew_a_run(edit, estimator, counted, others):

@@ -147,7 +147,7 @@ def test_a_huge_run_forgets_old_rows_but_not_its_verdict(monkeypatch):
         )
 
     whole = minimize(flaky, [1.0, 1.0], vectorized=True, on_failure="skip")
-    monkeypatch.setattr("zobench.study.course._MOST_NUMBERS", 1000)
+    monkeypatch.setattr("zobench.study.phase_scheduler._MOST_NUMBERS", 1000)
     found = minimize(flaky, [1.0, 1.0], vectorized=True, on_failure="skip")
     assert found.x == pytest.approx(whole.x, abs=0.05) and (found.failures, found.improved) == (
         whole.failures,

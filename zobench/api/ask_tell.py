@@ -20,17 +20,17 @@ from zobench.core.arrays import Array, default_names
 from zobench.errors import InputError
 from zobench.optimizers.record import WAITING
 from zobench.space.building import with_bounds
-from zobench.study import standing
-from zobench.study.by_hand import ByHand
+from zobench.study import study_status
+from zobench.study.ask_tell_study import AskTellStudy
 from zobench.study.choice import AnyMethod
+from zobench.study.data_warnings import Wording, notices_about
 from zobench.study.files import OPTIMIZER, read_state, write_state
-from zobench.study.remarks import Wording, remarks
 from zobench.study.task import (
     POLICIES,
-    checked_batch,
-    checked_bounds,
-    checked_budget,
-    checked_seed,
+    parse_batch,
+    parse_bounds,
+    parse_budget,
+    parse_seed,
 )
 
 _SETTABLE = ("budget", "bounds", "batch")
@@ -91,14 +91,14 @@ class Optimizer:
         arguments |= {"labels": {"x": names}} if names else {}
         arguments |= {
             "space": space,
-            "seed": checked_seed(seed),
+            "seed": parse_seed(seed),
             "maximize": maximize,
             "on_failure": on_failure,
         }
         terms = {"batch": batch, "live": live, "period": period, "max_loss": max_loss}
         terms["max_change"] = labels.by_coordinate("max_change", max_change, names)
         arguments |= scipy_compat.unclaimed(method, keywords, **terms, covariates=covariates)
-        self._study = ByHand(arguments | {"vectorized": vectorized, "options": keywords}, loss)
+        self._study = AskTellStudy(arguments | {"vectorized": vectorized, "options": keywords}, loss)
         if max_time is not None:
             self._deadline = time.monotonic() + checks.number("max_time", max_time, above=0)
 
@@ -119,34 +119,34 @@ class Optimizer:
     @property
     def budget(self) -> int:
         """It can be raised at any time, and the run then goes on."""
-        return self._study.course.terms.budget
+        return self._study.scheduler.terms.budget
 
     @budget.setter
     def budget(self, budget: int) -> None:
-        self._study.change(replace(self._study.course.terms, budget=checked_budget(budget)))
+        self._study.change(replace(self._study.scheduler.terms, budget=parse_budget(budget)))
 
     @property
     def bounds(self) -> tuple[tuple[float, float], ...] | None:
         """They can change at any time. Ask again afterwards: points outside the new ones are withdrawn."""
-        space = self._study.course.terms.space
+        space = self._study.scheduler.terms.space
         return None if space is None else tuple(zip(space.lower.tolist(), space.upper.tolist(), strict=True))
 
     @bounds.setter
     def bounds(self, bounds: Any) -> None:
-        terms, x0 = self._study.course.terms, self._study.task.x0
+        terms, x0 = self._study.scheduler.terms, self._study.task.x0
         bounds = labels.by_coordinate("bounds", bounds, self._study.arguments.get("labels", {}).get("x", ()))
-        sides = checked_bounds(bounds, x0, holds_start=False)
+        sides = parse_bounds(bounds, x0, holds_start=False)
         self._study.change(
             replace(terms, space=with_bounds(terms.space, x0, *sides, default_names(len(x0)), ""))
         )
 
     @property
     def batch(self) -> int | None:
-        return self._study.course.terms.batch
+        return self._study.scheduler.terms.batch
 
     @batch.setter
     def batch(self, batch: int | None) -> None:
-        self._study.change(replace(self._study.course.terms, batch=checked_batch(batch)))
+        self._study.change(replace(self._study.scheduler.terms, batch=parse_batch(batch)))
 
     @property
     def observations(self) -> pd.DataFrame:
@@ -236,7 +236,7 @@ class Optimizer:
         """Observations that nobody asked for, at points (n, d). They are free of charge."""
         study = self._study
         told = read_entries(study, None, None, losses, draws, points, notes, covariates)
-        values, was_fitting = study.evaluated(told.points, told.losses, told.draws), study.fits_record
+        values, was_fitting = study.to_losses(told.points, told.losses, told.draws), study.fits_record
         rows = study.add(told.points, *values, notes=told.cells)
         study.arguments |= told.learnt
         self._conclude(rows, was_fitting, 3)
@@ -247,7 +247,7 @@ class Optimizer:
         tried = study.record["point"][rows] if points is None else points
         if study.loss and draws is None:
             draws = () if losses is None else losses
-        values, drawn = study.evaluated(tried, losses, draws)
+        values, drawn = study.to_losses(tried, losses, draws)
         failed = np.flatnonzero(~np.isfinite(values))[:1]
         causes = [
             f"loss {i} is {study.task.sign * values[i]} (id {rows[i] + 1}). Measure that point again and tell all anew."
@@ -255,23 +255,23 @@ class Optimizer:
         ]
         study.tell(rows, values, drawn, points, on_failure=policy, cause=InputError(*causes), notes=cells)
         study.arguments |= told.learnt
-        study.heed_calendar(covariates)
+        study.update_calendar(covariates)
         self._conclude(rows, was_fitting, 4)
 
     def _conclude(self, rows: Array, was_fitting: bool, stacklevel: int) -> None:
         names = default_names(len(self._study.task.x0))
         wording = Wording(lambda row: f"id {row + 1}", names, (), "call `correct`", "set `bounds`")
-        for remark in remarks(self._study, rows, was_fitting, wording):
+        for remark in notices_about(self._study, rows, was_fitting, wording):
             if remark.is_warning:
                 warnings.warn(remark.text, UserWarning, stacklevel)
 
     def result(self) -> Result:
         """The best decision so far, with the trace."""
-        return result_of(self._study, standing.OUT_OF_TIME if self.done else None)
+        return result_of(self._study, study_status.OUT_OF_TIME if self.done else None)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state as JSON, atomically. It may be called between `ask` and `tell`."""
-        write_state(Path(path), OPTIMIZER, self._study.saved())
+        write_state(Path(path), OPTIMIZER, self._study.state_to_save())
 
     @classmethod
     def load(
@@ -295,18 +295,18 @@ class Optimizer:
                     f"this loss gives other values than those in {path}, so old and new losses would mix. "
                     "Pass the former one, or recompute=True."
                 )
-            loaded._study.recompute()
+            loaded._study.recompute_losses()
         return loaded
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._restored, (self._study.saved(as_json=False), self._study.code, "this optimiser")
+        return self._restored, (self._study.state_to_save(as_json=False), self._study.code, "this optimiser")
 
     @classmethod
     def _restored(cls, saved: dict[str, Any], code: dict[str, Any], origin: str) -> Self:
         """Pickles call it by this name."""
         optimizer = cls.__new__(cls)
-        if ByHand.is_of_todays_format(saved):
-            optimizer._study = ByHand.restored(saved, code, origin)
+        if AskTellStudy.has_current_format(saved):
+            optimizer._study = AskTellStudy.restore(saved, code, origin)
         else:
             from zobench.compat.optimizers import restored
 

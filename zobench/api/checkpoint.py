@@ -24,7 +24,7 @@ from zobench.provenance.watching import Scope, Watch, install_audit_hook
 from zobench.simulators import Custom
 from zobench.store.locks import locked
 from zobench.study.choice import Choice
-from zobench.study.files import plain
+from zobench.study.files import to_json_data
 from zobench.study.log import SampleLog
 
 _DEPTH = 8
@@ -156,7 +156,7 @@ def begin(log: SampleLog, problem: Custom, choice: Choice, seed: int, budget: in
     )
     facts["args"] = [arg if isinstance(arg, int | float | str) else None for arg in problem.args]
     facts["value in args"] = hashlib.sha256(json.dumps(_content(problem.args)).encode()).hexdigest()
-    identity = json.loads(json.dumps(plain(facts), default=lambda value: type(value).__name__))
+    identity = json.loads(json.dumps(to_json_data(facts), default=lambda value: type(value).__name__))
     grids = [json.dumps(each.get("increment", [])) for each in (identity, log.identity or {})]
     singles = [json.loads(grid, parse_float=np.float32) for grid in grids]
     # A release took float32's increments and origin to the last digit, and moved the bounds onto that grid.

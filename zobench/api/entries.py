@@ -10,9 +10,9 @@ from zobench.api.labels import Rows, are_ids, by_column, names_of
 from zobench.core import checks
 from zobench.core.arrays import Array
 from zobench.errors import InputError
-from zobench.study.by_hand import ByHand
+from zobench.study.ask_tell_study import AskTellStudy
 from zobench.study.study import Notes
-from zobench.study.told import told_numbers
+from zobench.study.told import parse_numbers
 
 
 class Entries(NamedTuple):
@@ -40,7 +40,7 @@ def ids_in(values: Any, known: int) -> list[Any] | None:
 
 
 def read_entries(
-    study: ByHand,
+    study: AskTellStudy,
     rows: Array | None,
     ids: Any,
     losses: Any,
@@ -57,7 +57,7 @@ def read_entries(
         points = points.to_frame(0)
     headings = {"x": names_of(points), "xi": [] if isinstance(draws, pd.Series) else names_of(draws)}
     points = by_column("points", points, own.get("x", ()))
-    count = len(told_numbers("points", points, (-1, d)) if rows is None else rows)
+    count = len(parse_numbers("points", points, (-1, d)) if rows is None else rows)
     if count == 1 and draws is not None:  # a single id or point takes a single draw
         is_bare = np.ndim(points) == 1 and np.shape(draws)[:1] != (1,) if rows is None else np.isscalar(ids)
         draws = [draws] if is_bare else draws
@@ -72,7 +72,7 @@ def read_entries(
     points, losses, draws = [order.ordered(key, value) for key, value in given.items()]
     cells = _cells({name: order.ordered(name, values) for name, values in columns.items()}, count)
     if points is not None:
-        points = _as_meant(study, rows, told_numbers("points", points, (count, d)))
+        points = _as_meant(study, rows, parse_numbers("points", points, (count, d)))
     new = {key: names for key, names in headings.items() if names and not _is_numbered(names)}
     return Entries(losses, draws, points, cells, list(measured), {"labels": new | own} if new else {})
 
@@ -89,7 +89,7 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or (bool(getattr(value, "shape", ())) and not _has_index(value))
 
 
-def _as_meant(study: ByHand, rows: Array | None, points: Array) -> Array:
+def _as_meant(study: AskTellStudy, rows: Array | None, points: Array) -> Array:
     """Without what a passage through float32 did to them."""
     with np.errstate(over="ignore"):
         if (points.astype(np.float32) != points).any():
@@ -97,7 +97,7 @@ def _as_meant(study: ByHand, rows: Array | None, points: Array) -> Array:
         if rows is not None:
             asked = study.record["point"][rows]
             points = np.where(asked.astype(np.float32) == points, asked, points)
-    space = study.course.run.space
+    space = study.scheduler.run.space
     return space.forgiven(points) if space else points
 
 

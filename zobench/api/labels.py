@@ -10,7 +10,7 @@ import pandas as pd
 from zobench.core.arrays import Array
 from zobench.errors import InputError
 from zobench.space.space import Space
-from zobench.study.task import checked_space, checked_start
+from zobench.study.task import parse_space, parse_start
 
 _SORTED = 8  # so many distinct values are in order by chance once in 20,000 times
 
@@ -53,10 +53,10 @@ def start_and_space(
     """And the user's own names of the coordinates, which a Series as x₀ gives."""
     labels = names_of(x0) if isinstance(x0, pd.Series) else []
     places = _places("x0", labels, ())
-    start, own = checked_start(x0.iloc[places] if labels else x0), [labels[i] for i in places]
+    start, own = parse_start(x0.iloc[places] if labels else x0), [labels[i] for i in places]
     keys, values = ("bounds", "increment", "integrality"), (bounds, increment, integrality)
     bounds, increment, integrality = map(by_coordinate, keys, values, [own] * 3)
-    space = checked_space(bounds, start, increment, integrality, constraints)
+    space = parse_space(bounds, start, increment, integrality, constraints)
     return space.origin if space else start, space, own
 
 

@@ -18,15 +18,15 @@ from zobench.errors import InputError, ZobenchError
 from zobench.provenance.watching import Watch
 from zobench.runner.workers import Workers
 from zobench.simulators import Custom
-from zobench.study import standing
+from zobench.study import study_status
 from zobench.study.choice import AnyMethod, choose
 from zobench.study.simulation import Simulation
 from zobench.study.task import (
     POLICIES,
     Task,
-    checked_batch,
-    checked_budget,
-    checked_seed,
+    parse_batch,
+    parse_budget,
+    parse_seed,
 )
 
 
@@ -100,12 +100,12 @@ def minimize(
         x0, given("bounds", bounds), *steps, given("constraints", constraints)
     )
     max_change = labels.by_coordinate("max_change", max_change, names)
-    budget = checked_budget(given("budget", budget))
+    budget = parse_budget(given("budget", budget))
     method = given("method", method)
     terms = scipy_compat.unclaimed(
         method, keywords, batch=batch, live=live, period=period, max_change=max_change, max_loss=max_loss
     )
-    terms["batch"] = checked_batch(terms["batch"])
+    terms["batch"] = parse_batch(terms["batch"])
     make_live_settings(start, space, terms)  # here, for messages in Python's terms
     problem = Custom(
         x0=start,
@@ -141,11 +141,13 @@ def minimize(
         raise InputError(shortfall)
     is_open = not isinstance(seed, int) and not hasattr(seed, "__index__")
     with opened(checkpoint) as log, Watch() as files:
-        seed = log.identity["seed"] if log and is_open and "seed" in log.identity else checked_seed(seed)
+        seed = log.identity["seed"] if log and is_open and "seed" in log.identity else parse_seed(seed)
         budgets = begin(log, problem, choice, seed, budget, files) if log else [budget]
         is_outdated = log and log.is_outdated
-        simulation = Simulation(problem, Task.of(problem, budgets, seed), choice.spec, *choice.scales, log)
-        study, status = simulation.study, standing.SPENT
+        simulation = Simulation(
+            problem, Task.from_problem(problem, budgets, seed), choice.spec, *choice.scales, log
+        )
+        study, status = simulation.study, study_status.SPENT
         if log and is_outdated:  # only now that it is converted does it have points to take again
             check_simulator(log, problem, seed, files)
         if log:
@@ -153,32 +155,34 @@ def minimize(
 
         def goes_on() -> bool:
             nonlocal status
-            course = study.course
-            estimate = study.task.sign * course.level() if progress or notify else None
+            scheduler = study.scheduler
+            estimate = study.task.sign * scheduler.estimated_loss() if progress or notify else None
             if progress:
                 bar.set_postfix_str(f"estimate {estimate:.5g}", refresh=False)
             try:
                 if notify:
-                    x, steps = course.answer()[0].copy(), course.run.iteration
+                    x, steps = scheduler.answer()[0].copy(), scheduler.run.iteration
                     with files.paused():  # what a callback reads is no input
                         notify(OptimizeResult(x=x, fun=estimate, nfev=study.spent, nit=steps))
             except StopIteration:
-                status = standing.STOPPED
-            return status == standing.SPENT and (maxiter is None or course.run.iteration < maxiter)
+                status = study_status.STOPPED
+            return status == study_status.SPENT and (maxiter is None or scheduler.run.iteration < maxiter)
 
         try:
             with pool, tqdm(total=budgets[-1], unit=" samples", disable=not progress) as bar:
                 simulation.watch = lambda count, seconds: bar.update(count)
                 simulation.instances.spread = pool.samples if pool.is_parallel else None
                 if maxiter != 0 and not simulation.run(max_time, goes_on):
-                    status = standing.OUT_OF_TIME
+                    status = study_status.OUT_OF_TIME
         except (ZobenchError, KeyboardInterrupt) as stop:
-            stop.result = result_of(study, standing.UNFINISHED)  # type: ignore[union-attr]
+            stop.result = result_of(study, study_status.UNFINISHED)  # type: ignore[union-attr]
             stop.add_note(f"The answer after {study.spent:,} samples is in this exception's `result`.")
             raise
-        found = result_of(study, status, None if study.course.has_given_up else simulation.instances)
-    if found.status == standing.FAILED:
+        found = result_of(study, status, None if study.scheduler.has_given_up else simulation.instances)
+    if found.status == study_status.FAILED:
         found["message"] += f" The last: {simulation.instances.last_failure}"
     elif found.success and maxiter is not None and found.nit >= maxiter:
-        found["message"] = found.message.replace(standing.MESSAGES[standing.SPENT], "maxiter is reached.")
+        found["message"] = found.message.replace(
+            study_status.MESSAGES[study_status.SPENT], "maxiter is reached."
+        )
     return found

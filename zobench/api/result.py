@@ -10,8 +10,8 @@ from zobench.core.arrays import Array
 from zobench.core.descent import diagnostics_of
 from zobench.core.problem import Instances
 from zobench.errors import ZobenchError
-from zobench.study.standing import CONCLUDED, standing
 from zobench.study.study import Study
+from zobench.study.study_status import CONCLUDED, status_of
 
 
 class Result(OptimizeResult):
@@ -49,7 +49,7 @@ class Result(OptimizeResult):
 
 def result_of(study: Study, status: int | None = None, instances: Instances | None = None) -> Result:
     """`instances` may know the exact F."""
-    status, x, checkpoints, levels, findings, message = standing(study, status)
+    status, x, checkpoints, levels, findings, message = status_of(study, status)
     points, fun = [checkpoint.x[0].copy() for checkpoint in checkpoints], levels[-1]
     with contextlib.suppress(ZobenchError):  # a failure in measuring the answer must not discard it
         if instances and (exact := instances.objective(np.array([[*points, x]]))) is not None:
@@ -67,7 +67,7 @@ def result_of(study: Study, status: int | None = None, instances: Instances | No
         candidate=np.array(findings.get("candidate", x)),
         fun=fun,
         nfev=study.spent,
-        nit=study.course.run.iteration,
+        nit=study.scheduler.run.iteration,
         failures=study.record.failures,
         success=status in CONCLUDED,
         status=status,

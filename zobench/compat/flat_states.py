@@ -16,7 +16,7 @@ from zobench.core.saving import pack
 from zobench.errors import InputError
 from zobench.methods.gradient_method import GradientState
 from zobench.optimizers.record import FAILED, OK
-from zobench.study.by_hand import ByHand
+from zobench.study.ask_tell_study import AskTellStudy
 from zobench.study.failures import Failures
 from zobench.study.phases import PhaseState
 from zobench.study.snapshot import Snapshot, Terms
@@ -35,7 +35,7 @@ class Round(NamedTuple):
     draws: list[Any] | None
 
 
-def take_in(study: ByHand, saved: dict[str, Any], rounds: Sequence[Round] = ()) -> None:
+def take_in(study: AskTellStudy, saved: dict[str, Any], rounds: Sequence[Round] = ()) -> None:
     """Bring a new study to the state in the file. A deployment also knows the rounds that were complete."""
     if "events" in saved:
         _replay(study, saved["events"], list(rounds))
@@ -71,7 +71,7 @@ def take_in(study: ByHand, saved: dict[str, Any], rounds: Sequence[Round] = ()) 
         study.ask()
 
 
-def _fill_record(study: ByHand, saved: dict[str, Any], rounds: Sequence[Round]) -> None:
+def _fill_record(study: AskTellStudy, saved: dict[str, Any], rounds: Sequence[Round]) -> None:
     """Enter the samples that are still known into the study's record: the given rounds, or those that `response`
     kept.
     """
@@ -88,7 +88,7 @@ def _fill_record(study: ByHand, saved: dict[str, Any], rounds: Sequence[Round]) 
     record.earlier_failures = max(0, int(old.get("failures/count", 0)) - record.failures)
 
 
-def _roles(study: ByHand, old: dict[str, Array], points: Array, hold: int) -> Array:
+def _roles(study: AskTellStudy, old: dict[str, Array], points: Array, hold: int) -> Array:
     """Return the role of each sample of a step. `auto` and `response` ended each step with samples at their answer."""
     if "auto/x" not in old:
         return np.full(len(points), PROBE)
@@ -97,7 +97,9 @@ def _roles(study: ByHand, old: dict[str, Array], points: Array, hold: int) -> Ar
     return np.where(np.arange(len(points)) % hold == hold - 1, roles, UNUSED)
 
 
-def _snapshot_of_answer(study: ByHand, old: dict[str, Array], base: Snapshot, is_over: bool) -> Snapshot:
+def _snapshot_of_answer(
+    study: AskTellStudy, old: dict[str, Array], base: Snapshot, is_over: bool
+) -> Snapshot:
     """Return `base` with the answer, its loss and the verdict that the release showed, for a method to restart from."""
     if not base.spent:
         return base
@@ -119,7 +121,9 @@ def _snapshot_of_answer(study: ByHand, old: dict[str, Array], base: Snapshot, is
     )
 
 
-def _exact_snapshot(study: ByHand, old: dict[str, Array], base: Snapshot, query: Query | None) -> Snapshot:
+def _exact_snapshot(
+    study: AskTellStudy, old: dict[str, Array], base: Snapshot, query: Query | None
+) -> Snapshot:
     """Return `base` with a gradient method's whole state, from which it goes on exactly as it would have."""
     x0, hold = study.task.x0[None], int(old.get("hold/k", 1))
     arrays = {key: value for key, value in old.items() if not key.startswith(("failures/", "hold/"))}
@@ -141,13 +145,15 @@ def _exact_snapshot(study: ByHand, old: dict[str, Array], base: Snapshot, query:
     return replace(base, phase=pack(phase), query=query, layout=layout)
 
 
-def _replay(study: ByHand, events: list[Any], rounds: list[Round]) -> None:
+def _replay(study: AskTellStudy, events: list[Any], rounds: list[Round]) -> None:
     """Tell a solver its saved losses and budgets again, as its file holds nothing else."""
     for event in events:
         if isinstance(event, int):
             study.change(Terms(event, study.task.space, None))
         elif len(rows := study.ask()) == len(event):
-            study.tell(rows, event, rounds.pop(0).draws if rounds else None, on_failure=study.task.lenient)
+            study.tell(
+                rows, event, rounds.pop(0).draws if rounds else None, on_failure=study.task.lenient_policy
+            )
         else:
             raise InputError(OTHER_POINTS.format(study.name))
     study.ask()

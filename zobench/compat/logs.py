@@ -34,7 +34,15 @@ from zobench.optimizers.record import FREE
 from zobench.provenance.engine import source_digest
 from zobench.store.columns import Row
 from zobench.store.files import read_log
-from zobench.study.log import FORMAT_VERSION, Call, SampleLog, loaded, read_draws, row_type, slack
+from zobench.study.log import (
+    FORMAT_VERSION,
+    Call,
+    SampleLog,
+    point_tolerance,
+    read_draws,
+    row_type,
+    unpickle_draw,
+)
 from zobench.study.task import Task
 
 _ROW = np.dtype([("key", "<u8"), ("checksum", "<f8"), ("loss", "<f8")])
@@ -99,7 +107,7 @@ class _Logged(Instances):
     def sample(self, x: Array, m: int, rng: Streams, felt: Array | None = None) -> tuple[Array, Array | None]:
         keys, points = rng.bits(x.shape[1], m).ravel().tolist(), x[0].repeat(m, axis=0)
         checksums, matches = _checksums(points), []
-        tolerance = slack(checksums)[0]
+        tolerance = point_tolerance(checksums)[0]
         for key, point, (checksum,) in zip(keys, points, checksums, strict=True):
             same = [each for each in self.samples.get(key, ()) if abs(each.checksum - checksum) <= tolerance]
             if same:
@@ -121,7 +129,7 @@ class _Logged(Instances):
         signed = self._task.sign * losses.reshape(1, -1, m)
         if not self.keeps_draws:
             return signed, None
-        draws = stacked_draws([loaded(sample.draw) for sample in matches], losses)
+        draws = stacked_draws([unpickle_draw(sample.draw) for sample in matches], losses)
         return signed, draws.reshape(*signed.shape, *draws.shape[1:])
 
 
@@ -195,7 +203,7 @@ def convert(
 ) -> None:
     logged = _Logged(real, _samples(read_log(log.path)), task)
     if any(sample.loss != sample.loss for own in logged.samples.values() for sample in own):
-        task = replace(task, on_failure=task.lenient)
+        task = replace(task, on_failure=task.lenient_policy)
     answers = _replay(frozen_method(spec, mu, step_size, task.on_failure), problem, task, logged, log.budgets)
     lines = logged.lines + _others(logged, task, np.array([task.x0, *(each["answer"] for each in answers)]))
     if answers:  # those of the trace, and the last

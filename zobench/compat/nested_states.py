@@ -11,7 +11,7 @@ from zobench.core.saving import pack, unpack
 from zobench.optimizers.comparison import gain_interval
 from zobench.optimizers.recommender import Answer, Evidence
 from zobench.optimizers.verdict import Hurdle, decide
-from zobench.study.by_hand import ByHand
+from zobench.study.ask_tell_study import AskTellStudy
 from zobench.study.failures import Failures
 from zobench.study.phases import PhaseState
 from zobench.study.snapshot import Snapshot
@@ -20,7 +20,7 @@ _UNCHANGED = ("GradientState", "PlugInState")
 _MODELS = {"Fitting": "Surrogate", "Modelling": "Response", "Trying": "Trial"}  # each state's recommender
 
 
-def take_in(study: ByHand, saved: dict[str, Any]) -> None:
+def take_in(study: AskTellStudy, saved: dict[str, Any]) -> None:
     base, outline = (_snapshot(saved[key]["fields"]) for key in ("base", "outline"))
     state, query = (saved["base"]["fields"][key] for key in ("state", "query"))
     study.take_record(saved)
@@ -72,7 +72,7 @@ def _layers(state: Any) -> tuple[dict[str, Any], Any]:
     return layers, state
 
 
-def _phase(study: ByHand, base: Snapshot, layers: dict[str, Any], innermost: Any) -> PhaseState | None:
+def _phase(study: AskTellStudy, base: Snapshot, layers: dict[str, Any], innermost: Any) -> PhaseState | None:
     """None if today's method cannot take up the state."""
     kind, mending = innermost and innermost["class"], layers.get("MendingState", {})
     if kind not in (*_UNCHANGED, *_MODELS) or mending.get("edge"):
@@ -99,11 +99,11 @@ def _phase(study: ByHand, base: Snapshot, layers: dict[str, Any], innermost: Any
     return phase
 
 
-def _model_state(study: ByHand, kind: str, fields: dict[str, Any], steps: int) -> Any:
+def _model_state(study: AskTellStudy, kind: str, fields: dict[str, Any], steps: int) -> Any:
     if kind == "Fitting":
         from zobench.optimizers.surrogate.method import Surrogate, SurrogateState
 
-        return SurrogateState(**fields, span=Surrogate().init(study.course.run).span)
+        return SurrogateState(**fields, span=Surrogate().init(study.scheduler.run).span)
     if kind == "Modelling":
         from zobench.optimizers.response.state import ResponseState
 

@@ -16,11 +16,11 @@ from zobench.compat import flat_states, nested_states
 from zobench.compat.flat_states import Round
 from zobench.errors import InputError
 from zobench.optimizers.trial.method import TrialState
-from zobench.study.by_hand import LOST, TOO_LATE, ByHand
+from zobench.study.ask_tell_study import LOST, TOO_LATE, AskTellStudy
 from zobench.study.snapshot import Snapshot
 
 
-def _at_the_start(saved: dict[str, Any], code: dict[str, Any], origin: str) -> ByHand:
+def _at_the_start(saved: dict[str, Any], code: dict[str, Any], origin: str) -> AskTellStudy:
     arguments = copy.deepcopy(saved["arguments"])
     if arguments.pop("is_auto_of_format_1", False):  # the mark of a run that went on with that search
         arguments["method"] = "auto"
@@ -28,34 +28,34 @@ def _at_the_start(saved: dict[str, Any], code: dict[str, Any], origin: str) -> B
         arguments["keeps_order"] = True
     arguments["options"].setdefault("hold", 1)  # as it began
     arguments["stored_at_step"] = math.inf  # until its steps are known
-    return ByHand.at_the_start(saved | {"arguments": arguments}, code, origin)
+    return AskTellStudy.from_saved_arguments(saved | {"arguments": arguments}, code, origin)
 
 
-def _keep_answer(study: ByHand, is_kept: bool = True) -> None:
+def _keep_answer(study: AskTellStudy, is_kept: bool = True) -> None:
     """Let the stored answer stand until the next step, after which today's verdict applies; or apply that at once."""
-    step = study.arguments["stored_at_step"] = study.course.step if is_kept else -1
-    study.task = study.course.task = replace(study.task, stored_at_step=step)
+    step = study.arguments["stored_at_step"] = study.scheduler.step if is_kept else -1
+    study.task = study.scheduler.task = replace(study.task, stored_at_step=step)
 
 
-def _go_on_from_format_4(study: ByHand, saved: dict[str, Any]) -> None:
+def _go_on_from_format_4(study: AskTellStudy, saved: dict[str, Any]) -> None:
     """Its states are today's. But where it answered with x₀, or had doubts, its candidate must not take over."""
-    study.go_on(saved)
-    is_trial = isinstance(study.course.state, TrialState)
-    if is_trial and len(study.record.of_step(study.course.step)):
+    study.resume_saved(saved)
+    is_trial = isinstance(study.scheduler.state, TrialState)
+    if is_trial and len(study.record.of_step(study.scheduler.step)):
         study.revise()  # the answer that it stored came without evidence
-    is_doubted = is_trial and study.course.findings()[0].get("fit", {}).get("doubt")
-    has_moved = (Snapshot.restored(saved["outline"]).checkpoints[-1].x != study.task.x0).any()
+    is_doubted = is_trial and study.scheduler.findings()[0].get("fit", {}).get("doubt")
+    has_moved = (Snapshot.restore(saved["outline"]).checkpoints[-1].x != study.task.x0).any()
     _keep_answer(study, has_moved and not is_doubted)
 
 
-def restored(saved: dict[str, Any], code: dict[str, Any], origin: str) -> ByHand:
+def restored(saved: dict[str, Any], code: dict[str, Any], origin: str) -> AskTellStudy:
     study = _at_the_start(saved, code, origin)
     if "version" in saved and "is_auto_of_format_1" not in saved["arguments"]:
         _go_on_from_format_4(study, saved)
         return study
     if "version" in saved:  # of format 4, but with the search of format 1
         study.take_record(saved)
-        study.restart(replace(Snapshot.restored(saved["outline"]), findings={}))
+        study.restart(replace(Snapshot.restore(saved["outline"]), findings={}))
     elif "record" in saved:
         nested_states.take_in(study, saved)
     else:
@@ -76,7 +76,7 @@ def deployment_fields(saved: dict[str, Any], code: dict[str, Any], origin: str) 
     return saved | {"study": study, "ids": [point["id"] for point in points], "empty": empty}
 
 
-def _take_in_rows(study: ByHand, saved: dict[str, Any], points: list[dict[str, Any]]) -> None:
+def _take_in_rows(study: AskTellStudy, saved: dict[str, Any], points: list[dict[str, Any]]) -> None:
     def as_round(rows: list[dict[str, Any]], notes: tuple[str, ...]) -> Round:
         losses = np.array([study.task.sign * row["loss"] if row["note"] in notes else np.nan for row in rows])
         draws = [np.array(row["values"]) if row["note"] in notes else None for row in rows]
@@ -96,4 +96,4 @@ def _take_in_rows(study: ByHand, saved: dict[str, Any], points: list[dict[str, A
     ]
     if later:
         _, losses, draws = as_round([points[i] for i in later], ("", TOO_LATE))
-        study.tell(np.array(later), losses, draws, on_failure=study.task.lenient)
+        study.tell(np.array(later), losses, draws, on_failure=study.task.lenient_policy)

@@ -151,7 +151,7 @@ class Setting:
         classes = [type(problem.space), *(base for each in templates for base in each.target.__mro__)]
         modules = {each.__module__ for each in classes if each.__module__.startswith("zobench.")}
         if self.method.needs_study(problem):
-            modules.add("zobench.study.course")
+            modules.add("zobench.study.phase_scheduler")
         return tuple(sorted(modules))
 
     def id_with(self, fingerprint: str) -> str:

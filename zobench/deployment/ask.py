@@ -23,7 +23,7 @@ from zobench.optimizers.record import WAITING
 from zobench.runner.launch import record_command
 from zobench.space.building import with_bounds
 from zobench.store.folder import DEPLOYMENT, Folder
-from zobench.study.task import checked_batch, checked_budget
+from zobench.study.task import parse_batch, parse_budget
 
 _EXAMPLES = """the usual settings:
   problem.x0, problem.names                 today's decision, and a name for each of its numbers
@@ -97,7 +97,7 @@ def main(arguments: Sequence[str]) -> int:
             f"{', '.join(deployment.columns[:6])}.\n{next_command}"
         )
     else:
-        going_on = "" if deployment.study.course.stop_reason else ", or go on with a higher budget=."
+        going_on = "" if deployment.study.scheduler.stop_reason else ", or go on with a higher budget=."
         print(f"Next: zobench report {shlex.quote(str(folder))}{going_on}")
     return 0
 
@@ -180,9 +180,9 @@ def _changes(deployment: FieldStudy, overrides: list[str]) -> dict[str, Any]:
 
 def _go_on(deployment: FieldStudy, changes: dict[str, Any], closes_round: bool) -> None:
     study = deployment.study
-    terms, empty = study.course.terms, np.array(deployment.empty, int)
-    terms = replace(terms, budget=checked_budget(changes.get("budget", terms.budget)))
-    terms = replace(terms, batch=checked_batch(changes.get("problem.batch", terms.batch), "problem.batch"))
+    terms, empty = study.scheduler.terms, np.array(deployment.empty, int)
+    terms = replace(terms, budget=parse_budget(changes.get("budget", terms.budget)))
+    terms = replace(terms, batch=parse_batch(changes.get("problem.batch", terms.batch), "problem.batch"))
     if changes.keys() & {"problem.lower", "problem.upper"}:
         lower = changes.get("problem.lower", terms.space and terms.space.lower)
         upper = changes.get("problem.upper", terms.space and terms.space.upper)
@@ -191,7 +191,7 @@ def _go_on(deployment: FieldStudy, changes: dict[str, Any], closes_round: bool) 
     if closes_round and 0 < len(empty) == len(study.waiting):
         cause = InputError(f"{deployment.id_of(empty[0])} has no value. Fill it in.")
         study.tell(empty, np.full(len(empty), np.nan), cause=cause)
-        study.heed_calendar()
+        study.update_calendar()
         print(f"Going on without the {len(empty)} empty rows.")
     if changes:
         out = study.waiting

@@ -21,10 +21,10 @@ from zobench.store.files import csv_text, write_bytes, write_text
 from zobench.store.folder import DEPLOYMENT, Folder
 from zobench.store.labels import by_name
 from zobench.store.outcome import Outcome, found_cells
-from zobench.study import standing
-from zobench.study.by_hand import ByHand, our_heading
+from zobench.study import study_status
+from zobench.study.ask_tell_study import AskTellStudy, our_heading
+from zobench.study.data_warnings import Wording, doubts_about
 from zobench.study.files import Kind, read_state, write_state
-from zobench.study.remarks import Wording, doubts_about
 
 if TYPE_CHECKING:
     from zobench.config.setting import Setting
@@ -36,7 +36,7 @@ _TAG_LETTERS = "bcdfghjklmnpqrstvwxz"  # no spreadsheet reads them as a date or 
 @dataclass
 class FieldStudy:
     folder: Path
-    study: ByHand
+    study: AskTellStudy
     tag: str  # starts every id, so that another deployment's sheet is recognised
     overrides: list[str]
     row: dict[str, str]  # its settings, as in results.csv
@@ -79,7 +79,7 @@ class FieldStudy:
         folders = [os.path.relpath(each, folder) for part in setting.parts for each in part.template.folders]
         return cls(
             folder,
-            ByHand(arguments | {"options": options}, loss),
+            AskTellStudy(arguments | {"options": options}, loss),
             "".join(random.SystemRandom().choices(_TAG_LETTERS, k=5)),
             overrides,
             {name: cell for name, cell in row.items() if not name.startswith("evaluation.")},
@@ -95,8 +95,8 @@ class FieldStudy:
         places = [*(Path(os.path.normpath(folder / each)) for each in saved["code_folders"]), Path(), folder]
         code = {role: locate(role, name, places)() for role, name in saved["code"].items()}
         fields: dict[str, Any]
-        if ByHand.is_of_todays_format(saved["optimizer"]):
-            fields = {"study": ByHand.restored(saved.pop("optimizer"), code, str(folder))} | saved
+        if AskTellStudy.has_current_format(saved["optimizer"]):
+            fields = {"study": AskTellStudy.restore(saved.pop("optimizer"), code, str(folder))} | saved
         else:
             from zobench.compat.optimizers import deployment_fields
 
@@ -110,7 +110,7 @@ class FieldStudy:
                     f"{opened.code['loss']} has changed: it now gives other losses for the rows that {folder} holds. "
                     "Add --recompute to apply it to all of them, or restore the file as it was."
                 )
-            opened.study.recompute()
+            opened.study.recompute_losses()
             print(f"The losses of all rows are recomputed with {opened.code['loss']}.")
         return opened
 
@@ -147,37 +147,39 @@ class FieldStudy:
         return _checksum(self.sheet.read_bytes()) if self.sheet.is_file() else ""
 
     def id_of(self, row: int) -> str:
-        width = len(str(self.study.course.terms.budget))
+        width = len(str(self.study.scheduler.terms.budget))
         self.ids += [f"{self.tag}-{i + 1:0{width}}" for i in range(len(self.ids), row + 1)]
         return self.ids[row]
 
     def evaluated(self, points: Array, values: Array) -> tuple[Array, list[Any] | None]:
         """From the cells under `columns`, (n, c)."""
-        return self.study.evaluated(points, *((None, values) if self.draws else (values[:, 0], None)))
+        return self.study.to_losses(points, *((None, values) if self.draws else (values[:, 0], None)))
 
     def write(self, store: Folder, with_sheet: bool = False) -> None:
         sheet = self._sheet_text() if with_sheet else ""
         self.known_sheet = _checksum(sheet.encode()) if sheet else self.known_sheet
-        study, stands = self.study, standing.standing(self.study)
+        study, stands = self.study, study_status.status_of(self.study)
         observed = self._observed()
         if not self.has_edited_observations:  # first: if it cannot be written, it must not seem edited later
             write_text(self.observations, observed)
         kept = {
             key: getattr(self, key) for key in self.__dataclass_fields__ if key not in ("folder", "study")
         }
-        write_state(self.folder / DEPLOYMENT, KIND, kept | {"optimizer": study.saved()})
+        write_state(self.folder / DEPLOYMENT, KIND, kept | {"optimizer": study.state_to_save()})
         if sheet:
             write_text(self.sheet, sheet)
 
-        level = stands.levels[-1]
-        is_over = stands.status in standing.CONCLUDED and math.isfinite(level)
+        level = stands.losses[-1]
+        is_over = stands.status in study_status.CONCLUDED and math.isfinite(level)
         cells = found_cells(stands.findings) | {"x": json.dumps(stands.x.tolist())}
-        cells["status"] = "diverged" if stands.status == standing.DIVERGED else "ok" if is_over else "running"
+        cells["status"] = (
+            "diverged" if stands.status == study_status.DIVERGED else "ok" if is_over else "running"
+        )
         cells |= {"samples": str(study.spent), "failed_samples": str(study.record.failures)}
         cells |= {"obj": repr(level)} if math.isfinite(level) else {}
         trace = [
             f"{at.samples},{at.iteration},{obj!r}\n"
-            for at, obj in zip(stands.checkpoints, stands.levels, strict=True)
+            for at, obj in zip(stands.checkpoints, stands.losses, strict=True)
         ]
         dates = study.record["day"][np.isfinite(study.record["day"])]
         details = {"draws": self.draws, "x0": study.task.x0.tolist(), "dates": dates.tolist()} | (
@@ -185,7 +187,7 @@ class FieldStudy:
         )
         wording = Wording(self.id_of, self.names, self.draws)
         details["doubts"] = list(doubts_about(study, np.arange(len(study.record)), wording))
-        details["left_out"] = [self.id_of(row) for row in study.course.left_out]
+        details["left_out"] = [self.id_of(row) for row in study.scheduler.left_out]
         outcome = Outcome(
             self.row["run_id"], cells, "".join(["samples,iteration,obj\n", *trace]), json.dumps(details)
         )
@@ -222,11 +224,11 @@ class FieldStudy:
         return _csv(["id", *self.names, *self.columns, *noted], lines)
 
     def summary(self) -> str:
-        study, stands = self.study, standing.standing(self.study)
+        study, stands = self.study, study_status.status_of(self.study)
         state = (
             stands.message
             if study.done
-            else f"{study.spent:,} of {study.course.terms.budget:,} samples are used."
+            else f"{study.spent:,} of {study.scheduler.terms.budget:,} samples are used."
         )
         lines = [
             state,
@@ -235,7 +237,7 @@ class FieldStudy:
         if (candidate := stands.findings.get("candidate")) not in (None, stands.x.tolist()):
             lines += (
                 []
-                if study.course.stop_reason
+                if study.scheduler.stop_reason
                 else [f"The best guess, not yet proven: {by_name(self.names, candidate)}"]
             )
         return "\n".join(lines)

@@ -14,8 +14,8 @@ from zobench.deployment.sheet import Line, read_sheet
 from zobench.errors import InputError
 from zobench.optimizers.record import FREE, OK, STATUS_NAMES, WAITING, WITHDRAWN
 from zobench.problems.datasets import Format
-from zobench.study.by_hand import OUR_NOTES, YOURS
-from zobench.study.remarks import Wording, remarks
+from zobench.study.ask_tell_study import OUR_NOTES, YOURS
+from zobench.study.data_warnings import Wording, notices_about
 from zobench.tables.cells import join_names
 from zobench.tables.numerals import values_by_mark
 from zobench.tables.sales.sold_out import SOLD_OUT
@@ -113,7 +113,7 @@ class Intake:
 
     def _with_moves_alone(self, asked: list[tuple[int, Line]]) -> Iterator[tuple[int, Line]]:
         """A coordinate becomes NaN where it is as the record has it, or only rounded."""
-        record, space = self.deployment.study.record, self.deployment.study.course.terms.space
+        record, space = self.deployment.study.record, self.deployment.study.scheduler.terms.space
         known = record["point"][[row for row, _ in asked]]
         points = np.reshape([line.point for _, line in asked], known.shape)
         differs = np.abs(points - known) > 1e-7 * np.abs(known)
@@ -285,7 +285,7 @@ class Intake:
             lost = [self.told[row] for row in rows[is_lost]]
             cause = self._fault(lost[0], f"{lost[0].id} has no value. Fill it in.") if lost else None
             study.tell(rows, *deployment.evaluated(points, values), points, cause=cause)
-        study.heed_calendar()
+        study.update_calendar()
         came_back = [*deployment.empty, *(() if self.is_blank else self.empty)]  # a blank sheet is a plan
         deployment.empty = [row for row in study.waiting.tolist() if row in came_back]
         has_value = study.record["status"][rows] == OK
@@ -305,7 +305,7 @@ class Intake:
         wording = Wording(
             deployment.id_of, deployment.names, deployment.draws, f"mend it and run `{command}`", bounds
         )
-        found = remarks(study, np.r_[rows, added], was_fitting, wording)
+        found = notices_about(study, np.r_[rows, added], was_fitting, wording)
         messages = [
             f"{self.file}: {said}.",
             *self.passed,

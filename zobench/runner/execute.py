@@ -93,16 +93,16 @@ def _start(batch: Batch, x0: Array, known: Known) -> Trajectory:
     _, (first, *_), mu, step_size, seeds = zip(*batch.members, strict=True)
     checkpoints, spacing = batch.evaluation.checkpoints * batch.traced, batch.evaluation.spacing
     if batch.method.needs_study(first):
-        from zobench.study.course import Course, Task
+        from zobench.study.phase_scheduler import PhaseScheduler, Task
 
-        task = Task.of(first, [batch.budget], seeds[0])
+        task = Task.from_problem(first, [batch.budget], seeds[0])
         task = replace(
             task,
             checkpoints=checkpoints,
             spacing=spacing,
             is_in_time=first.world.has_time or first.inertia > 0,
         )
-        return Course.started(batch.method, task, known, mu[0], step_size[0])
+        return PhaseScheduler.start(batch.method, task, known, mu[0], step_size[0])
     method = batch.method.build(mu, step_size)
     assert isinstance(method, Method)
     directions = Streams(seeds, "directions")

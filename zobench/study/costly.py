@@ -47,7 +47,7 @@ class CostlyRun:
         log.follow(files, self.scopes)
         budgets, checkpoints = log.begin({}, batch.budget), batch.evaluation.checkpoints * batch.traced
         task = replace(
-            Task.of(member.problem, budgets, member.seed),
+            Task.from_problem(member.problem, budgets, member.seed),
             checkpoints=checkpoints,
             spacing=batch.evaluation.spacing,
         )
@@ -82,17 +82,18 @@ class CostlyRun:
         batch, (member,), instances = self.batch, self.batch.members, simulation.instances
         if not simulation.run(batch.max_time):
             return Outcome(member.run_id, STOPPED | self._so_far(simulation))
-        course = simulation.study.course
-        if course.has_given_up:
+        scheduler = simulation.study.scheduler
+        if scheduler.has_given_up:
+            failed = scheduler.failed_lately
             said = (
-                f"nearly all samples failed ({course.failed_lately.sum()} of the last {len(course.failed_lately)}), "
+                f"nearly all samples failed ({failed.sum()} of the last {len(failed)}), "
                 "so the run stopped early. Check the simulator, and that x0 is allowed."
             )
             outcome = Outcome(member.run_id, {"status": "error", "message": said} | self._so_far(simulation))
         else:
             runs = [member.run_id], [member.seed]
             (outcome,) = Measurement(
-                member.problem, instances, course, *runs, batch.evaluation, batch.traced
+                member.problem, instances, scheduler, *runs, batch.evaluation, batch.traced
             ).outcomes({})
         if outcome.cells["status"] == "error":
             outcome.cells["message"] += f" The last: {instances.last_failure}"
@@ -103,7 +104,7 @@ class CostlyRun:
         with contextlib.suppress(Exception):  # it may be the method that failed
             if simulation and self.batch.traced:
                 study = simulation.study
-                return {"samples": str(study.spent), "x": json.dumps(study.course.answer()[0].tolist())}
+                return {"samples": str(study.spent), "x": json.dumps(study.scheduler.answer()[0].tolist())}
         return {}
 
 
@@ -130,6 +131,9 @@ class _Watch:
             if seconds > _SLOW_FIRST_SECONDS or self._seconds > _SLOW_SECONDS * (self._timed + 5):
                 raise _TooSlow
         if time.monotonic() > self._next_note:
-            self._next_note, estimate = time.monotonic() + _PROGRESS_SECONDS, self._study.course.level()
+            self._next_note, estimate = (
+                time.monotonic() + _PROGRESS_SECONDS,
+                self._study.scheduler.estimated_loss(),
+            )
             with contextlib.suppress(OSError):
                 progress_file(self._run.log).write_text(f"{self._calls} {self._study.task.sign * estimate}")

@@ -22,7 +22,7 @@ class Kind(NamedTuple):
 OPTIMIZER = Kind("zobench optimizer", 5, "a saved optimiser")
 
 
-def plain(value: Any) -> Any:
+def to_json_data(value: Any) -> Any:
     """Strict JSON has no NaN or infinity, and many tools round large integers, so these become text."""
     if isinstance(value, np.ndarray | np.generic):
         if value.dtype.kind not in "biuf":
@@ -31,12 +31,12 @@ def plain(value: Any) -> Any:
         return {
             "dtype": value.dtype.name,
             "shape": list(value.shape),
-            "array": entries if is_plain else plain(entries),
+            "array": entries if is_plain else to_json_data(entries),
         }
     if isinstance(value, dict):
-        return {key: plain(entry) for key, entry in value.items()}
+        return {key: to_json_data(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(entry) for entry in value]
+        return [to_json_data(entry) for entry in value]
     if isinstance(value, float) and not math.isfinite(value):
         return {"float": repr(value)}
     if isinstance(value, int) and abs(value) > 2**53:
@@ -64,7 +64,7 @@ def _checksum(content: Any) -> str:
 
 def write_state(path: Path, kind: Kind, state: dict[str, Any]) -> None:
     try:
-        content = plain(state)
+        content = to_json_data(state)
         document = {"kind": kind.name, "format_version": kind.version, "sha256": _checksum(content)}
     except TypeError as error:
         raise InputError(

@@ -26,7 +26,7 @@ FORMAT_VERSION = 3
 _KIND = "zobench samples"
 
 
-class Logged(NamedTuple):
+class LoggedSample(NamedTuple):
     key: int
     point: Array  # (d,)
     loss: float  # in the user's sign; NaN if it failed
@@ -61,7 +61,7 @@ def row_type(d: int) -> np.dtype[Any]:
     return np.dtype([("key", "<u8"), ("loss", "<f8"), ("role", "i1"), ("point", "<f8", (d,))])
 
 
-def slack(points: Array) -> Array:
+def point_tolerance(points: Array) -> Array:
     """Another processor may round differently, but a point must never pass for its neighbour in the step."""
     size, spread = np.abs(points).max(axis=0), np.ptp(points, axis=0)
     return np.maximum(np.minimum(1e-9 * size, np.where(spread > 0, 1e-3 * spread, np.inf)), 1e-15 * size)
@@ -86,7 +86,7 @@ class SampleLog:
         self.code = ""  # the checksum of the function that `minimize` was given
         self._watch: Watch | None = None
         self.paid = 0  # the samples that were not in it
-        self._unclaimed: dict[int, list[Logged]] = {}  # by key, the latest first
+        self._unclaimed: dict[int, list[LoggedSample]] = {}  # by key, the latest first
         self._engine, self._has_failures, self._latest_failures = "", False, list[int]()
         self._lead = "" if text.endswith("\n") or not text else "\n"  # a kill can cut the last line short
         opening = f'{{"kind": "{_KIND}"'
@@ -148,7 +148,7 @@ class SampleLog:
                     self._unclaimed.setdefault(sample.key, []).insert(0, sample)
                     self._has_failures |= sample.loss != sample.loss
 
-    def _samples(self, entry: dict[str, Any]) -> list[Logged]:
+    def _samples(self, entry: dict[str, Any]) -> list[LoggedSample]:
         table = np.frombuffer(base64.b64decode(entry["rows"]), row_type(entry["d"]))
         rows, points = table.tolist(), table["point"]
         felt = (
@@ -158,7 +158,7 @@ class SampleLog:
         )
         self.calls.append(Call(table["key"].tolist(), points, table["loss"], entry["step"], felt))
         return [
-            Logged(key, point, loss, draw, entry["step"], role, entry.get("timeout"), self._engine)
+            LoggedSample(key, point, loss, draw, entry["step"], role, entry.get("timeout"), self._engine)
             for (key, loss, role, point), draw in zip(rows, read_draws(entry, len(rows)), strict=True)
         ]
 
@@ -181,7 +181,7 @@ class SampleLog:
         self._asked = keys, points, felt
         if not self._unclaimed:
             return {}
-        found, tolerance = dict[int, Logged](), slack(points)
+        found, tolerance = dict[int, LoggedSample](), point_tolerance(points)
         for i, key in enumerate(keys.tolist()):
             for sample in self._unclaimed.get(key, ()):
                 if (np.abs(sample.point - points[i]) <= tolerance).all():
@@ -189,7 +189,7 @@ class SampleLog:
                     break
         if self.step != FREE:
             self._claim(set(keys.tolist()), {sample.key for sample in found.values()})
-        recalled = {i: (s.loss, loaded(s.draw)) for i, s in found.items() if self._stands(s)}
+        recalled = {i: (s.loss, unpickle_draw(s.draw)) for i, s in found.items() if self._stands(s)}
         self._latest_failures += [found[i].key for i, (loss, _) in recalled.items() if loss != loss]
         return recalled
 
@@ -202,21 +202,21 @@ class SampleLog:
         for key in asked:
             self._unclaimed.pop(key, None)
 
-    def _stands(self, sample: Logged) -> bool:
+    def _stands(self, sample: LoggedSample) -> bool:
         if sample.loss == sample.loss:
             return sample.draw is not None or not self.needs_draws
         has_more_time = sample.timeout is not None and (self._timeout or np.inf) > sample.timeout
         return self.keeps_failures and not has_more_time
 
-    def hand_over(self) -> list[Logged]:
+    def take_unclaimed(self) -> list[LoggedSample]:
         """The run's samples that no step has claimed, oldest first."""
-        rest = list[Logged]()
+        rest = list[LoggedSample]()
         for key, samples in list(self._unclaimed.items()):
             if samples and samples[0].step != FREE:
                 # One key is many samples under common random numbers, and the same one twice after a crash.
                 latest = [s for s in self._unclaimed.pop(key) if s.step == samples[0].step]
                 rest += reversed({s.point.tobytes(): s for s in latest}.values())
-        return [s._replace(draw=loaded(s.draw)) for s in sorted(rest, key=lambda s: s.step)]
+        return [s._replace(draw=unpickle_draw(s.draw)) for s in sorted(rest, key=lambda s: s.step)]
 
     def keep(self, rows: Array, made: Samples) -> None:
         if self._watch and self._watch.change_count != self._news:
@@ -260,7 +260,7 @@ class _Pickled(str):
     """It is only unpickled when the same run asks for the same sample."""
 
 
-def loaded(draw: Any) -> Any:
+def unpickle_draw(draw: Any) -> Any:
     return pickle.loads(base64.b64decode(draw)) if isinstance(draw, _Pickled) else draw
 
 

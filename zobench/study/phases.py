@@ -79,7 +79,7 @@ class Phase(ABC):
         """For its answer against x₀, if it brings any."""
         return None
 
-    def resignation(self) -> str:
+    def stop_reason(self) -> str:
         return ""
 
     def findings(self) -> dict[str, Any]:
@@ -127,7 +127,7 @@ class Recommending(Phase):
     def evidence(self) -> Evidence | None:
         return self._kept.answer.evidence if self._kept.answer else None
 
-    def resignation(self) -> str:
+    def stop_reason(self) -> str:
         return self.actor.stop_reason(self.run, self.state)
 
     def findings(self) -> dict[str, Any]:

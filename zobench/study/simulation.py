@@ -61,14 +61,14 @@ class Simulation:
 
         self.instances.watch, self.instances.longest_call = watch, max_time or math.inf
         try:
-            while study.course.query is not None:
+            while study.scheduler.query is not None:
                 if time.monotonic() > self._deadline:
                     return False
                 self._take_step()
-                is_due = len(study.course.checkpoints) > checkpoints or study.course.query is None
+                is_due = len(study.scheduler.checkpoints) > checkpoints or study.scheduler.query is None
                 if log and log.paid and (is_due or time.monotonic() > self._next_answer):
                     self._log_answer(log)
-                checkpoints = len(study.course.checkpoints)
+                checkpoints = len(study.scheduler.checkpoints)
                 if not goes_on():
                     break
         except TimeIsUp:
@@ -78,16 +78,16 @@ class Simulation:
             self.instances.watch, self.instances.deadline = self.watch, math.inf
             if log:
                 log.step, log.roles, log.keeps_failures, log.needs_draws = FREE, None, False, False
-        if log and study.course.has_given_up:
-            log.retry_latest_failures(int(study.course.failed_lately.sum()))
+        if log and study.scheduler.has_given_up:
+            log.retry_latest_failures(int(study.scheduler.failed_lately.sum()))
         return True
 
     def _take_step(self) -> None:
-        study, log, query = self.study, self._log, self.study.course.query
+        study, log, query = self.study, self._log, self.study.scheduler.query
         assert query is not None
-        self.instances.keeps_draws = study.course.reads_draws
+        self.instances.keeps_draws = study.scheduler.reads_draws
         if log:
-            log.step, log.roles = study.course.step, query.roles
+            log.step, log.roles = study.scheduler.step, query.roles
             log.keeps_failures = study.task.on_failure != "raise"
             log.needs_draws = self.instances.keeps_draws and not study.fits_record
         try:
@@ -97,10 +97,12 @@ class Simulation:
             self._adopt(log)
             return
         if not study.task.batch and np.isfinite(observed.losses).all():
-            study.course.tell(observed)  # the method hears it as it is, so the record need not be read back
+            study.scheduler.tell(
+                observed
+            )  # the method hears it as it is, so the record need not be read back
         else:
             self._tell_in_rounds(observed)
-            study.course.forget_old_rows()
+            study.scheduler.forget_old_rows()
         study.round = study.round[:0]
 
     def _tell_in_rounds(self, observed: Observed) -> None:
@@ -112,16 +114,16 @@ class Simulation:
             study.tell(rows, losses[part], drawn and drawn[part], cause=self.instances.last_failure)
 
     def _log_answer(self, log: SampleLog) -> None:
-        course = self.study.course
-        x = course.answer(is_final=course.query is None)
-        log.keep_answer(x[0], course.run.spent, course.run.iteration, course.level())
+        scheduler = self.study.scheduler
+        x = scheduler.answer(is_final=scheduler.query is None)
+        log.keep_answer(x[0], scheduler.run.spent, scheduler.run.iteration, scheduler.estimated_loss())
         self._next_answer = time.monotonic() + _ANSWER_SECONDS
 
     def _adopt(self, log: SampleLog) -> None:
         """The rest of a run that another zobench made: its samples count, and today's method goes on from there."""
         study, record, task = self.study, self.study.record, self.study.task
-        outline, budget = study.course.outline(), max([task.budget, *task.later_budgets])
-        rest = log.hand_over()[: budget - outline.spent]
+        outline, budget = study.scheduler.outline(), max([task.budget, *task.later_budgets])
+        rest = log.take_unclaimed()[: budget - outline.spent]
         for step, (_, group) in enumerate(groupby(rest, lambda sample: sample.step), outline.step):
             _, points, losses, draws, _, roles, *_ = zip(*group, strict=True)
             rows = record.append(np.array(points), step, np.array(roles))

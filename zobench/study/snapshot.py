@@ -27,7 +27,7 @@ class Terms:
 @saveable
 @dataclass(kw_only=True, eq=False)
 class Snapshot:
-    """A course as it was. Without a phase it is an *outline*: the plan begins anew from the candidate."""
+    """A scheduler as it was. Without a phase it is an *outline*: the plan begins anew from the candidate."""
 
     terms: Terms
     checkpoints: list[Checkpoint]
@@ -57,11 +57,11 @@ class Snapshot:
     recent_losses: list[float] = field(default_factory=lambda: [0.0, 0])  # their sum and their count
 
     @classmethod
-    def at_the_start(cls, task: Task) -> "Snapshot":
+    def initial(cls, task: Task) -> "Snapshot":
         terms = Terms(task.budget, task.space, task.batch)
         return cls(terms=terms, checkpoints=[Checkpoint(0, 0, task.x0[None])], levels=[np.nan])
 
     @classmethod
-    def restored(cls, saved: dict[str, Any]) -> "Snapshot":
+    def restore(cls, saved: dict[str, Any]) -> "Snapshot":
         """From its packed form. The phase stays packed."""
         return cls(**unpack(saved["fields"] | {"phase": None}) | {"phase": saved["fields"]["phase"]})

@@ -1,7 +1,7 @@
 """The one object behind `minimize`, `Optimizer`, `problem=custom` and `zobench ask`.
 
 It hands out rounds of rows, writes what it is told into the record, and tells the method each step that is complete.
-Its course follows from a snapshot and the record's later rows. That is how it goes on after a file is opened, and
+Its scheduler follows from a snapshot and the record's later rows. That is how it goes on after a file is opened, and
 how a step is taken anew after a correction.
 """
 
@@ -19,8 +19,8 @@ from zobench.errors import InputError, ZobenchError
 from zobench.methods.solver import SolverMethod
 from zobench.methods.spec import MethodSpec
 from zobench.optimizers.record import FAILED, FORBIDDEN, FREE, OK, WAITING, WITHDRAWN, Record, is_near
-from zobench.study.course import Course
-from zobench.study.plan import plan_of
+from zobench.study.phase_plan import plan_phases
+from zobench.study.phase_scheduler import PhaseScheduler
 from zobench.study.snapshot import Snapshot, Terms
 from zobench.study.task import Task
 
@@ -46,8 +46,8 @@ class Study:
     """Losses are those to minimise. A study that is `told_by_hand` keeps a snapshot, to be saved and corrected."""
 
     told_by_hand = False
-    course: Course
-    base: Snapshot  # that the course can be made anew from
+    scheduler: PhaseScheduler
+    base: Snapshot  # that the scheduler can be made anew from
 
     def __init__(self, task: Task, spec: MethodSpec, mu: float, step_size: float, known: Known) -> None:
         if shortfall := spec.shortfall(len(task.x0), task.budget):
@@ -58,10 +58,10 @@ class Study:
         self.task, self.known, self.record, self.changes = task, known, Record(len(task.x0)), list[Change]()
         self.round = np.zeros(0, int)  # the rows that were handed out last
         self.make_plan()
-        self.resume(Snapshot.at_the_start(task))
+        self.resume(Snapshot.initial(task))
 
     def make_plan(self) -> None:
-        self.plan = plan_of(self.spec, self.task.run(self.known, self.record), *self.scales)
+        self.plan = plan_phases(self.spec, self.task.make_run(self.known, self.record), *self.scales)
 
     @property
     def waiting(self) -> Array:
@@ -69,38 +69,38 @@ class Study:
 
     @property
     def done(self) -> bool:
-        return self.course.query is None and not len(self.waiting)
+        return self.scheduler.query is None and not len(self.waiting)
 
     @property
     def spent(self) -> int:
         """The samples of the rounds that are complete."""
-        handed_out = self.course.run.spent + len(self.record.of_step(self.course.step))
+        handed_out = self.scheduler.run.spent + len(self.record.of_step(self.scheduler.step))
         return handed_out - (len(self.round) if len(self.waiting) else 0)
 
     @property
     def fits_record(self) -> bool:
-        return self.course.fits_record
+        return self.scheduler.fits_record
 
     def ask(self) -> Array:
         """The rows that wait. If none does, it hands out the next round."""
-        course, query = self.course, self.course.query
+        scheduler, query = self.scheduler, self.scheduler.query
         if len(waiting := self.waiting) or query is None:
             return waiting
-        first = len(self.record.of_step(course.step))
+        first = len(self.record.of_step(scheduler.step))
         if not first:
             self._keep_base()
-        self.round = course.hand_out(slice(first, first + (course.run.batch or query.samples)))
+        self.round = scheduler.hand_out(slice(first, first + (scheduler.run.batch or query.samples)))
         if first:
             self._keep_within_bounds(self.round)
         return self.round
 
     def rows_to_ask(self) -> Array:
         """Return the rows that `ask` would return now, without handing any out."""
-        query = self.course.query
+        query = self.scheduler.query
         if len(self.waiting) or query is None:
             return self.waiting
-        left = query.samples - len(self.record.of_step(self.course.step))
-        return len(self.record) + np.arange(min(left, self.course.run.batch or left))
+        left = query.samples - len(self.record.of_step(self.scheduler.step))
+        return len(self.record) + np.arange(min(left, self.scheduler.run.batch or left))
 
     def tell(
         self,
@@ -116,12 +116,12 @@ class Study:
         """New values for any rows. One that is not finite has failed, as `cause` says; or it withdraws what the
         row held. A refused call changes nothing.
         """
-        record, course = self.record, self.course
+        record, scheduler = self.record, self.scheduler
         status = OK if np.isfinite(losses).all() else self._statuses(rows, losses, on_failure, cause)
         if any(notes):
             self.annotate(rows, notes)
         steps = record["step"][rows]
-        is_past = steps < course.step
+        is_past = steps < scheduler.step
         is_settled = (steps != FREE) & (steps < max(self.base.step, record.last_step))
         settled = rows[is_settled & (record["status"][rows] != WAITING)] if is_past.any() else ()
         for row in settled:
@@ -131,9 +131,9 @@ class Study:
         if points is not None:
             self.place(rows, points)
         if len(settled) or ((steps == FREE).any() and self.fits_record):
-            asks_anew = self.fits_record and record.last_step < course.step
-            self.changes.append(Change(course.step, course.terms, revises=True, asks_anew=asks_anew))
-        if is_past.any() and record.last_step < course.step:  # nothing rests on the latest step yet
+            asks_anew = self.fits_record and record.last_step < scheduler.step
+            self.changes.append(Change(scheduler.step, scheduler.terms, revises=True, asks_anew=asks_anew))
+        if is_past.any() and record.last_step < scheduler.step:  # nothing rests on the latest step yet
             self.resume(self.base)
         else:
             self._advance()
@@ -148,7 +148,7 @@ class Study:
     ) -> Array:
         """Rows that nobody asked for. They are free of charge."""
         rows = self.record.append(points)
-        self.tell(rows, losses, draws, on_failure=self.task.lenient, notes=notes)
+        self.tell(rows, losses, draws, on_failure=self.task.lenient_policy, notes=notes)
         return rows
 
     def _statuses(
@@ -167,32 +167,32 @@ class Study:
 
     def place(self, rows: Array, points: Array) -> None:
         """Set the points that these rows were, or will be, tried at."""
-        record, query = self.record, self.course.query
+        record, query = self.record, self.scheduler.query
         record["point"][rows] = points
         for step in np.unique(record["step"][rows]).tolist():
             of_step = record.of_step(step)
-            asked = query.points[0] if query and step == self.course.step else record["asked"][of_step]
+            asked = query.points[0] if query and step == self.scheduler.step else record["asked"][of_step]
             if step != FREE:
                 is_little = is_near(record["point"][of_step], record["asked"][of_step], np.ptp(asked, axis=0))
                 record["is_moved"][of_step] = ~is_little
 
     def _keep_within_bounds(self, rows: Array) -> None:
-        self.place(rows, self.course.run.nearest(self.record["point"][rows]))
+        self.place(rows, self.scheduler.run.nearest(self.record["point"][rows]))
 
     def change(self, terms: Terms) -> None:
         """A round that is out stays if it can. Otherwise it is withdrawn, or moved inside if it has begun."""
-        course, record = self.course, self.record
-        if terms.budget < course.run.budget:
+        scheduler, record = self.scheduler, self.record
+        if terms.budget < scheduler.run.budget:
             raise InputError(
-                f"the budget is {course.run.budget}. It can be raised, but not lowered. "
+                f"the budget is {scheduler.run.budget}. It can be raised, but not lowered. "
                 "To end sooner, just stop asking."
             )
-        revises, rows = terms.space is not course.run.space, record.of_step(course.step)
+        revises, rows = terms.space is not scheduler.run.space, record.of_step(scheduler.step)
         points = record["point"][rows]
         if terms.space and not terms.space.allows(points).all() and (record["status"][rows] == WAITING).all():
             record["status"][rows], record["step"][rows], rows = WITHDRAWN, FREE, rows[:0]
-        asks_anew = not len(rows) and (revises or terms.batch != course.run.batch)
-        self.changes.append(Change(course.step, terms, revises, revises, asks_anew))
+        asks_anew = not len(rows) and (revises or terms.batch != scheduler.run.batch)
+        self.changes.append(Change(scheduler.step, terms, revises, revises, asks_anew))
         self._advance()
         self._keep_within_bounds(self.waiting)
 
@@ -200,9 +200,12 @@ class Study:
         """From this snapshot through the record's later steps. Where today's method cannot follow them, it
         begins anew from the outline.
         """
-        outline = outline or (self.course.outline() if len(self.record) else base)
+        outline = outline or (self.scheduler.outline() if len(self.record) else base)
         try:
-            self.base, self.course = base, Course(self.plan, self.task, self.known, self.record, base)
+            self.base, self.scheduler = (
+                base,
+                PhaseScheduler(self.plan, self.task, self.known, self.record, base),
+            )
         except (KeyError, TypeError):
             if base.phase is None:
                 raise
@@ -215,41 +218,44 @@ class Study:
         paid = int((self.record["step"] >= outline.step).sum())
         step, terms = max(outline.step, self.record.last_step + 1), outline.terms
         base = replace(outline, spent=outline.spent + paid, step=step, terms=terms, changes=len(self.changes))
-        self.base, self.course = base, Course(self.plan, self.task, self.known, self.record, base)
+        self.base, self.scheduler = base, PhaseScheduler(self.plan, self.task, self.known, self.record, base)
 
     def _advance(self) -> bool:
         """Tell the method every step that is complete. False if the record's steps are not the method's."""
-        course, record = self.course, self.record
+        scheduler, record = self.scheduler, self.record
         while True:
-            while course.changes < len(self.changes) and self.changes[course.changes].step <= course.step:
-                self._apply(self.changes[course.changes])
-            rows, query = record.of_step(course.step), course.query
+            while (
+                scheduler.changes < len(self.changes)
+                and self.changes[scheduler.changes].step <= scheduler.step
+            ):
+                self._apply(self.changes[scheduler.changes])
+            rows, query = record.of_step(scheduler.step), scheduler.query
             if len(rows) and self.told_by_hand and not self._was_asked(rows):
                 return False
             if query is None or len(rows) < query.samples or (record["status"][rows] == WAITING).any():
                 return True
-            course.take_step(*self._observed(rows, query.m))
+            scheduler.take_step(*self._observed(rows, query.m))
 
     def _apply(self, change: Change) -> None:
-        course = self.course
-        if change.terms.budget > course.run.budget and course.query is None:
-            course.reopen()
-        course.changes += 1
-        is_over = course.query is None
-        course.set_terms(change.terms)
+        scheduler = self.scheduler
+        if change.terms.budget > scheduler.run.budget and scheduler.query is None:
+            scheduler.reopen()
+        scheduler.changes += 1
+        is_over = scheduler.query is None
+        scheduler.set_terms(change.terms)
         if change.revises:
-            course.revise(change.has_new_bounds)
+            scheduler.revise(change.has_new_bounds)
         if is_over or change.asks_anew:
-            course.look_ahead()
-        if len(self.record.of_step(course.step)):  # later rows must not reach this revision in a replay
+            scheduler.look_ahead()
+        if len(self.record.of_step(scheduler.step)):  # later rows must not reach this revision in a replay
             self._keep_base()
 
     def _keep_base(self) -> None:
         if self.told_by_hand and not isinstance(self.plan.method, SolverMethod):
-            self.base = self.course.snapshot()
+            self.base = self.scheduler.snapshot()
 
     def _was_asked(self, rows: Array) -> bool:
-        query, asked = self.course.query, self.record["asked"][rows]
+        query, asked = self.scheduler.query, self.record["asked"][rows]
         if query is None or len(rows) > query.samples:
             return False
         return bool(np.allclose(query.points[0].repeat(query.m, axis=0)[: len(rows)], asked, 1e-9, 0))

@@ -39,11 +39,11 @@ class Task:
     stored_at_step: float | None = None
 
     @classmethod
-    def of(cls, problem: BaseProblem, budgets: Sequence[int], seed: int) -> Self:
+    def from_problem(cls, problem: BaseProblem, budgets: Sequence[int], seed: int) -> Self:
         facts = problem.maximize, problem.on_failure, problem.batch, problem.common_random_numbers
         return cls(problem.start, problem.space, budgets[0], seed, *facts, budgets[1:], world=problem.world)
 
-    def run(self, known: Known, record: Record) -> Run:
+    def make_run(self, known: Known, record: Record) -> Run:
         run = Run(
             self.x0[None], self.budget, self.space, known, Streams([self.seed], "directions"), record=record
         )
@@ -56,7 +56,7 @@ class Task:
         return run
 
     @property
-    def lenient(self) -> str:
+    def lenient_policy(self) -> str:
         """`on_failure` for values that are not to be refused."""
         return "avoid" if self.on_failure == "avoid" else "skip"
 
@@ -66,7 +66,7 @@ class Task:
         return -1.0 if self.maximize else 1.0
 
 
-def checked_start(x0: Any) -> Array:
+def parse_start(x0: Any) -> Array:
     if isinstance(x0, Mapping):
         raise InputError(
             "x0 must be a list of numbers, not a dict. Pass list(x0.values()); x has that order."
@@ -80,14 +80,14 @@ def checked_start(x0: Any) -> Array:
     return vector("x0", entries, None)
 
 
-def checked_space(
+def parse_space(
     bounds: Any, start: Array, increment: Any = None, integrality: Any = None, constraints: Any = None
 ) -> Space | None:
-    lower, upper = checked_bounds(bounds, start)
+    lower, upper = parse_bounds(bounds, start)
     return space_around(start, lower, upper, increment, constraints, prefix="", integrality=integrality)
 
 
-def checked_bounds(bounds: Any, start: Array, holds_start: bool = True) -> tuple[Any, Any]:
+def parse_bounds(bounds: Any, start: Array, holds_start: bool = True) -> tuple[Any, Any]:
     """The lower ones and the upper ones."""
     if bounds is None:
         return None, None
@@ -116,11 +116,11 @@ def checked_bounds(bounds: Any, start: Array, holds_start: bool = True) -> tuple
     )
 
 
-def checked_budget(budget: Any) -> int:
+def parse_budget(budget: Any) -> int:
     return checks.integer("budget", budget, least=1, most=limits.BUDGET)
 
 
-def checked_seed(seed: Any) -> int:
+def parse_seed(seed: Any) -> int:
     """None and a generator give a new seed, which the result names."""
     if isinstance(seed, np.random.RandomState):
         return int(seed.randint(2**31))
@@ -131,5 +131,5 @@ def checked_seed(seed: Any) -> int:
     return checks.integer("seed", seed, least=0, most=limits.SEED)
 
 
-def checked_batch(batch: Any, key: str = "batch") -> int | None:
+def parse_batch(batch: Any, key: str = "batch") -> int | None:
     return None if batch is None else checks.integer(key, batch, least=1, most=limits.STEP_SAMPLES)

@@ -22,7 +22,7 @@ def _floats(values: Any) -> Array:
     return np.array(values, dtype=float)
 
 
-def told_numbers(name: str, told: Any, shape: tuple[int, ...]) -> Array:
+def parse_numbers(name: str, told: Any, shape: tuple[int, ...]) -> Array:
     """Losses (n,) or points (n, d). Axes of length 1 may come and go, and n = −1 is any number."""
     try:
         values = _floats(told)

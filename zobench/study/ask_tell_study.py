@@ -17,12 +17,12 @@ from zobench.core.saving import pack, unpack
 from zobench.errors import InputError
 from zobench.optimizers.record import FREE, OK, STATUS_NAMES, WAITING, Record
 from zobench.study.choice import choose
-from zobench.study.files import plain
+from zobench.study.files import to_json_data
 from zobench.study.notes import read_notes
 from zobench.study.snapshot import Snapshot
 from zobench.study.study import Change, Notes, Study
-from zobench.study.task import POLICIES, Task, checked_batch, checked_budget, checked_space, checked_start
-from zobench.study.told import KnownLoss, told_numbers
+from zobench.study.task import POLICIES, Task, parse_batch, parse_budget, parse_space, parse_start
+from zobench.study.told import KnownLoss, parse_numbers
 
 OUR_NOTES = LOST, TOO_LATE = "lost", "too late to be used"
 YOURS = " (yours)"  # ends the heading of a user's column that is named like one of ours
@@ -33,7 +33,7 @@ def our_heading(name: str, taken: Collection[str]) -> str:
     return f"{name} (zobench)" if name in taken else name
 
 
-class ByHand(Study):
+class AskTellStudy(Study):
     """`arguments` are those of `Optimizer`, with a `Space` for its bounds, and the method's keys under "options"."""
 
     told_by_hand = True
@@ -42,18 +42,18 @@ class ByHand(Study):
     doubts: Sequence[str] = ()  # of the notes that were read last
 
     def __init__(self, arguments: dict[str, Any], loss: Any = None) -> None:
-        start, method, options = checked_start(arguments["x0"]), arguments["method"], arguments["options"]
+        start, method, options = parse_start(arguments["x0"]), arguments["method"], arguments["options"]
         space = (
-            unpack(arguments["space"]) if "space" in arguments else checked_space(arguments["bounds"], start)
+            unpack(arguments["space"]) if "space" in arguments else parse_space(arguments["bounds"], start)
         )
         task = Task(
             start,
             space,
-            checked_budget(arguments["budget"]),
+            parse_budget(arguments["budget"]),
             arguments["seed"],
             checks.flag("maximize", arguments.get("maximize", False)),
             checks.choice("on_failure", arguments.get("on_failure", "raise"), POLICIES),
-            checked_batch(arguments.get("batch")),
+            parse_batch(arguments.get("batch")),
             world=make_live_settings(start, space, arguments),
             is_in_time=not arguments.get("keeps_order"),
             stored_at_step=arguments.get("stored_at_step"),
@@ -83,10 +83,10 @@ class ByHand(Study):
                 f"a batch of {task.batch} would spend the budget at x0. Lower it, or raise the budget."
             )
 
-    def evaluated(self, points: Array, losses: Any, draws: Any) -> tuple[Array, list[Any] | None]:
+    def to_losses(self, points: Array, losses: Any, draws: Any) -> tuple[Array, list[Any] | None]:
         """The losses to minimise, from the user's figures or from draws."""
         if draws is None:
-            return self.task.sign * told_numbers("losses", losses, (len(points),)), None
+            return self.task.sign * parse_numbers("losses", losses, (len(points),)), None
         if self.loss is None:
             raise InputError("draws need the loss function. Pass loss= to Optimizer, or tell the losses.")
         return self.loss.of(points, draws)
@@ -105,10 +105,10 @@ class ByHand(Study):
 
     def revise(self) -> None:
         """Have the method read the record anew."""
-        self.changes.append(Change(self.course.step, self.course.terms, revises=True))
+        self.changes.append(Change(self.scheduler.step, self.scheduler.terms, revises=True))
         self._advance()
 
-    def heed_calendar(self, covariates: Sequence[str] = ()) -> None:
+    def update_calendar(self, covariates: Sequence[str] = ()) -> None:
         """Dates imply a week. They and new covariates can make `response` begin anew, with the model for them."""
         world = self.task.world
         period = world.period or (WEEK if np.isfinite(self.record["day"]).any() else None)
@@ -122,15 +122,17 @@ class ByHand(Study):
             or len(self.waiting)
         ):
             return
-        run = self.course.run
+        run = self.scheduler.run
         if not world.has_time and run.budget - run.spent < method.least_budget(run.x0.shape[1]):
             return
-        outline, self.task = self.course.outline(), replace(self.task, world=wanted)
+        outline, self.task = self.scheduler.outline(), replace(self.task, world=wanted)
         self.arguments |= {"period": period, "covariates": wanted.covariates}
         self.annotate(self.round[:0], [])
         if world.has_time:
             run.world = wanted
-            self.changes.append(Change(self.course.step, self.course.terms, revises=True, asks_anew=True))
+            self.changes.append(
+                Change(self.scheduler.step, self.scheduler.terms, revises=True, asks_anew=True)
+            )
             self._advance()
         else:
             self.make_plan()
@@ -141,7 +143,7 @@ class ByHand(Study):
         return np.flatnonzero((self.record["status"] == OK) & is_drawn)
 
     def _computed(self, rows: Array) -> tuple[Array, list[Any] | None]:
-        return self.evaluated(self.record["point"][rows], None, [self.record.draws[row] for row in rows])
+        return self.to_losses(self.record["point"][rows], None, [self.record.draws[row] for row in rows])
 
     def loss_has_changed(self) -> bool:
         """Whether f now gives other values than those recorded. One that is random cannot be judged."""
@@ -153,7 +155,7 @@ class ByHand(Study):
         is_same = np.allclose(now, then, 1e-9, 1e-9 * np.abs(then).max())
         return not is_same and bool((now == self._computed(rows)[0]).all())
 
-    def recompute(self) -> None:
+    def recompute_losses(self) -> None:
         if len(rows := self._rows_with_draws()):
             self.tell(rows, *self._computed(rows))
 
@@ -189,35 +191,35 @@ class ByHand(Study):
         is_late = status == OK and heard and heard[0] not in (OK, WAITING) and not self.fits_record
         return TOO_LATE if is_late else ""
 
-    def saved(self, as_json: bool = True) -> dict[str, Any]:
+    def state_to_save(self, as_json: bool = True) -> dict[str, Any]:
         record = self.record.to_dict()
         if as_json and self.loss:
             record["draws"] = [draw if _is_data(draw) else None for draw in record["draws"]]
             record["replaced"] = [
                 (row, [*was[:-1], was[-1] if _is_data(was[-1]) else None]) for row, was in record["replaced"]
             ]
-        course = {"changes": self.changes, "base": self.base, "outline": self.course.outline()}
+        scheduler = {"changes": self.changes, "base": self.base, "outline": self.scheduler.outline()}
         return {
             "version": _VERSION,
             "arguments": self.arguments,
             "name": self.name,
             "code": list(self.code),
             "record": record,
-        } | pack(course)
+        } | pack(scheduler)
 
     @staticmethod
-    def is_of_todays_format(saved: dict[str, Any]) -> bool:
+    def has_current_format(saved: dict[str, Any]) -> bool:
         """Otherwise compat/optimizers.py must restore it."""
         return saved.get("version") == _VERSION
 
     @classmethod
-    def restored(cls, saved: dict[str, Any], code: dict[str, Any], origin: str) -> Self:
-        study = cls.at_the_start(saved, code, origin)
-        study.go_on(saved)
+    def restore(cls, saved: dict[str, Any], code: dict[str, Any], origin: str) -> Self:
+        study = cls.from_saved_arguments(saved, code, origin)
+        study.resume_saved(saved)
         return study
 
     @classmethod
-    def at_the_start(cls, saved: dict[str, Any], code: dict[str, Any], origin: str) -> Self:
+    def from_saved_arguments(cls, saved: dict[str, Any], code: dict[str, Any], origin: str) -> Self:
         """With the saved arguments, and the user's code that they name."""
         arguments = copy.deepcopy(saved["arguments"])
         for key in saved.get("code", ["method"] if arguments["method"] is None else []):
@@ -234,13 +236,13 @@ class ByHand(Study):
         is_latest = (self.record["round"] == self.record.rounds) & (self.record["step"] != FREE)
         self.round = np.flatnonzero(is_latest)
 
-    def go_on(self, saved: dict[str, Any]) -> None:
+    def resume_saved(self, saved: dict[str, Any]) -> None:
         self.take_record(saved)
-        self.resume(Snapshot.restored(saved["base"]), Snapshot.restored(saved["outline"]))
+        self.resume(Snapshot.restore(saved["base"]), Snapshot.restore(saved["outline"]))
 
 
 def _is_data(draw: Any) -> bool:
     try:
-        return isinstance(draw, np.ndarray | float) or bool(json.dumps(plain(draw), sort_keys=True))
+        return isinstance(draw, np.ndarray | float) or bool(json.dumps(to_json_data(draw), sort_keys=True))
     except TypeError:
         return False

@@ -9,7 +9,7 @@ from zobench.optimizers.comparison import Comparison
 from zobench.study.inertia import MeasureInertia
 
 
-class Plan(NamedTuple):
+class PhasePlan(NamedTuple):
     """Each phase works until it resigns. When one has no more to ask, the comparison follows, if there is one."""
 
     method: Budgeted  # as the user chose it
@@ -19,7 +19,7 @@ class Plan(NamedTuple):
     may_hold: bool = False  # the user has left it open, so the first phase runs only if inertia shows
 
 
-def plan_of(spec: MethodSpec, run: Run, mu: float, step_size: float) -> Plan:
+def plan_phases(spec: MethodSpec, run: Run, mu: float, step_size: float) -> PhasePlan:
     method, hold = spec.build([mu], [step_size]), spec.fixed_hold
     phases: list[Any] = (
         method.phases(replace(run, budget=run.budget // hold)) if isinstance(method, Phased) else [method]
@@ -27,4 +27,4 @@ def plan_of(spec: MethodSpec, run: Run, mu: float, step_size: float) -> Plan:
     comparison = phases.pop() if isinstance(phases[-1], Comparison) else None
     if spec.hold in ("auto", None):
         phases.insert(0, MeasureInertia(method.least_budget(run.x0.shape[1])))
-    return Plan(method, phases, comparison, hold, spec.hold is None)
+    return PhasePlan(method, phases, comparison, hold, spec.hold is None)

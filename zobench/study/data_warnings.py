@@ -11,7 +11,7 @@ from zobench.core.live_settings import WEEK
 from zobench.core.roles import START
 from zobench.optimizers.record import FREE, OK
 from zobench.optimizers.trial.slips import CONFIRMED
-from zobench.study.by_hand import ByHand
+from zobench.study.ask_tell_study import AskTellStudy
 from zobench.tables.cells import join_names
 
 _COMPARED, _SHOWN = 200, 5  # rows
@@ -19,7 +19,7 @@ _WIDE_SPAN = 30  # a factor between losses
 _FEW = 5  # rows, or units sold: fewer show no habit
 
 
-class Remark(NamedTuple):
+class Notice(NamedTuple):
     text: str
     is_warning: bool = True
 
@@ -84,7 +84,7 @@ def _misplaced(sold: Array, rounds: Array, names: Sequence[str]) -> Iterator[tup
                 )
 
 
-def _repeated_dates(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
+def _repeated_dates(study: AskTellStudy, rows: Array, wording: Wording) -> Iterator[str]:
     """Only where a row is a day: several stores would share their dates."""
     days = np.where(study.record["step"] == FREE, np.nan, study.record["day"])
     dates, counts = np.unique(days[np.isfinite(days)], return_counts=True)
@@ -98,9 +98,9 @@ def _repeated_dates(study: ByHand, rows: Array, wording: Wording) -> Iterator[st
             yield f"{same}: these rows have the same date, {np.datetime64(int(date), 'D')}."
 
 
-def _doubtful(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
+def _doubtful(study: AskTellStudy, rows: Array, wording: Wording) -> Iterator[str]:
     record = study.record
-    sound = np.setdiff1d(np.flatnonzero(record["status"] == OK), list(study.course.left_out))
+    sound = np.setdiff1d(np.flatnonzero(record["status"] == OK), list(study.scheduler.left_out))
     compared = np.union1d(sound[-_COMPARED:], rows)
     draws = [record.draws[row] for row in compared]
     values, names = study.task.sign * record["loss"][compared, None], ["loss"]
@@ -133,9 +133,9 @@ def _doubtful(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
         yield f"{wording.row(compared[i])}: {names[j]} is {values[i, j]:g}, which is {why}."
 
 
-def doubts_about(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
+def doubts_about(study: AskTellStudy, rows: Array, wording: Wording) -> Iterator[str]:
     """A sentence on each likely slip in these rows."""
-    record, left_out = study.record, study.course.left_out
+    record, left_out = study.record, study.scheduler.left_out
     for row in np.intersect1d(rows, list(left_out)).astype(int):
         is_draw, j = left_out[row]
         if is_draw:
@@ -152,36 +152,36 @@ def doubts_about(study: ByHand, rows: Array, wording: Wording) -> Iterator[str]:
         yield from _doubtful(study, rows, wording)
 
 
-def remarks(study: ByHand, rows: Array, was_fitting: bool, wording: Wording) -> list[Remark]:
+def notices_about(study: AskTellStudy, rows: Array, was_fitting: bool, wording: Wording) -> list[Notice]:
     """`was_fitting`: whether the method fitted the record when the rows were told."""
     record, name = study.record, study.name
     late = [row for row in rows.tolist() if row in record.replaced]
-    doubts, space = list(doubts_about(study, rows, wording)), study.course.run.space
-    rows = np.setdiff1d(rows[record["status"][rows] == OK], list(study.course.left_out))
+    doubts, space = list(doubts_about(study, rows, wording)), study.scheduler.run.space
+    rows = np.setdiff1d(rows[record["status"][rows] == OK], list(study.scheduler.left_out))
     for row in rows[(record["point"][rows] != record["asked"][rows]).any(axis=1)]:
         faults = replace(space, names=wording.coordinates).faults(record["point"][row]) if space else ()
         doubts += [f"{wording.row(row)}: {fault}." for fault in faults]
-    found = [Remark(f"{doubt} If that is a typo, {wording.correcting}.") for doubt in doubts[:_SHOWN]]
+    found = [Notice(f"{doubt} If that is a typo, {wording.correcting}.") for doubt in doubts[:_SHOWN]]
     if len(doubts) > _SHOWN:
-        found.append(Remark(f"{len(doubts) - _SHOWN} more values look as doubtful."))
-    found += map(Remark, study.doubts)
+        found.append(Notice(f"{len(doubts) - _SHOWN} more values look as doubtful."))
+    found += map(Notice, study.doubts)
     is_free = record["step"][rows] == FREE
     is_changed = (record["point"][rows] != record["asked"][rows]).any(axis=1) & ~is_free
     lost = 0 if was_fitting else int(record["is_moved"][rows].sum())
     if used := int(is_changed.sum()) - lost:
-        found.append(Remark(f"Changed points that are recorded and used as tried: {used}.", False))
+        found.append(Notice(f"Changed points that are recorded and used as tried: {used}.", False))
     if lost:
         said = f"Changed points that are recorded as tried, but that {name} counts as lost: {lost}."
         found.append(
-            Remark(f"{said} It needs its own points back. To keep within a limit, {wording.bounds}.")
+            Notice(f"{said} It needs its own points back. To keep within a limit, {wording.bounds}.")
         )
     if is_free.any() and not was_fitting:
-        found.append(Remark(f"Rows that {name} did not ask for are kept, but not used: {is_free.sum()}."))
+        found.append(Notice(f"Rows that {name} did not ask for are kept, but not used: {is_free.sum()}."))
     if late and was_fitting:
         found.append(
-            Remark(f"Rows of earlier rounds that the model now takes as corrected: {len(late)}.", False)
+            Notice(f"Rows of earlier rounds that the model now takes as corrected: {len(late)}.", False)
         )
     elif late:
         said = f"Rows of earlier rounds that now count for the record and the verdict: {len(late)}."
-        found.append(Remark(f"{said} They are kept, but not used for the steps that {name} has taken since."))
+        found.append(Notice(f"{said} They are kept, but not used for the steps that {name} has taken since."))
     return found

@@ -21,8 +21,8 @@ from zobench.optimizers.record import LARGEST, OK, Record
 from zobench.optimizers.verdict import Hurdle, Verdict, decide
 from zobench.study import carry_over, controls, pacing
 from zobench.study.inertia import MeasureInertia
+from zobench.study.phase_plan import PhasePlan, plan_phases
 from zobench.study.phases import Phase, PhaseState, Recommending, Stepping
-from zobench.study.plan import Plan, plan_of
 from zobench.study.snapshot import Snapshot, Terms
 from zobench.study.task import Task
 
@@ -37,11 +37,11 @@ def _joined(*findings: dict[str, Any]) -> dict[str, Any]:
     )
 
 
-class Course(Trajectory):
+class PhaseScheduler(Trajectory):
     """`query` is always the next step. It notes a loss at each checkpoint."""
 
-    def __init__(self, plan: Plan, task: Task, known: Known, record: Record, since: Snapshot) -> None:
-        super().__init__(run := task.run(known, record), np.zeros(0))
+    def __init__(self, plan: PhasePlan, task: Task, known: Known, record: Record, since: Snapshot) -> None:
+        super().__init__(run := task.make_run(known, record), np.zeros(0))
         self.plan, self.task, self._later_budgets = plan, task, list(task.later_budgets)
         self.set_terms(since.terms)
         run.spent, run.iteration = since.spent, since.iteration
@@ -67,10 +67,12 @@ class Course(Trajectory):
             self.look_ahead()
 
     @classmethod
-    def started(cls, spec: MethodSpec, task: Task, known: Known, mu: float, step_size: float) -> "Course":
+    def start(
+        cls, spec: MethodSpec, task: Task, known: Known, mu: float, step_size: float
+    ) -> "PhaseScheduler":
         record = Record(len(task.x0))
-        plan = plan_of(spec, task.run(known, record), mu, step_size)
-        return cls(plan, task, known, record, Snapshot.at_the_start(task))
+        plan = plan_phases(spec, task.make_run(known, record), mu, step_size)
+        return cls(plan, task, known, record, Snapshot.initial(task))
 
     # The budget and the phases
 
@@ -225,7 +227,7 @@ class Course(Trajectory):
     def _next_step(self) -> Query | None:
         run = self.run
         self._offer()
-        while (has_begun := self._has_begun()) and (reason := self._phase.resignation()):
+        while (has_begun := self._has_begun()) and (reason := self._phase.stop_reason()):
             self._hand_over(reason)
         query, left = self._phase.ask() if has_begun else None, (run.budget - run.spent) // self._hold
         self._is_comparing = query is None
@@ -302,7 +304,7 @@ class Course(Trajectory):
             self._recent_count + len(sound),
         )
         if len(self.checkpoints) > count:
-            self.levels.append(self.level())
+            self.levels.append(self.estimated_loss())
             self._recent_sum, self._recent_count = 0.0, 0
         self.failed_lately = np.concatenate([self.failed_lately, failed])[-max(_WINDOW, 3 * len(failed)) :]
         self.look_ahead()
@@ -374,7 +376,7 @@ class Course(Trajectory):
     def answer(self, is_final: bool = False) -> Array:
         return found.answer.x if (found := self._verdict(is_final)) else self.candidate(is_final)
 
-    def level(self) -> float:
+    def estimated_loss(self) -> float:
         """The best estimate of F at the answer, or else the mean loss since the last checkpoint."""
         estimates = [found.answer.loss] if (found := self._verdict()) else []
         if found and found.findings["candidate"] != found.answer.x[0].tolist():
@@ -390,10 +392,10 @@ class Course(Trajectory):
         x = self.checkpoints[-1].x
         return bool(self.run.space and (self.run.space.clip(x) != x).any())
 
-    def trace_levels(self) -> list[float]:
+    def trace_losses(self) -> list[float]:
         """One for each entry of `trace()`."""
         is_latest = self.checkpoints[-1].samples == self.run.spent
-        return [*self.levels[: -1 if is_latest else None], self.level()]
+        return [*self.levels[: -1 if is_latest else None], self.estimated_loss()]
 
     def findings(self, fresh: tuple[Array, Array] | None = None) -> list[dict[str, Any]]:
         if self._stored_findings:
@@ -412,7 +414,7 @@ class Course(Trajectory):
         return [findings]
 
     def snapshot(self) -> Snapshot:
-        """From which the course goes on exactly."""
+        """From which the scheduler goes on exactly."""
         return replace(
             self.outline(),
             checkpoints=list(self.checkpoints),
@@ -433,7 +435,7 @@ class Course(Trajectory):
         return Snapshot(
             terms=self.terms,
             checkpoints=list(self.trace()),
-            levels=self.trace_levels(),
+            levels=self.trace_losses(),
             spent=self.run.spent,
             iteration=self.run.iteration,
             step=self.step,
