@@ -1,4 +1,4 @@
-"""`zobench.Optimizer`."""
+"""`zobench.Optimizer`, which asks for points and is told what was observed there."""
 
 import os
 import time
@@ -37,8 +37,72 @@ _SETTABLE = ("budget", "bounds", "batch")
 
 
 class Optimizer:
-    """Hands out the points to try, and takes what was seen there. The arguments are those of `minimize`.
+    """An optimiser for samples that you take yourself: `ask` it for points, try them, and `tell` it the losses.
 
+    Parameters
+    ----------
+    x0 : array_like, (d,)
+        The start. A pandas Series also names the coordinates, so that other labelled data is matched to them.
+    budget : int, default 5000
+        The most samples that it asks for.
+    method : str, Estimator or Solver, default "auto"
+        Any choice of the command line's `estimator`, such as "sph" or "cma", or a class or an instance of your own.
+    seed : int, Generator or None, default 0
+        The same seed gives the same run. With None or a generator, one is drawn, and the result names it.
+    bounds : pair, sequence of pairs or scipy.optimize.Bounds, optional
+        A (low, high) pair for each coordinate, or one for all. No point outside is ever tried.
+    increment : float or sequence, optional
+        Each xᵢ stays on x₀ᵢ plus multiples of it. Give one for all coordinates, or one each, with None for a
+        continuous one.
+    integrality : array_like of bool, optional
+        Which coordinates are whole numbers, as in SciPy.
+    constraints : str, scipy.optimize.LinearConstraint or a list of them, optional
+        Linear constraints, such as "x1 + x2 <= 10".
+    maximize : bool, default False
+        Whether higher is better, as with profit. The result's figures keep your sign.
+    on_failure : {"raise", "skip", "avoid"}, default "raise"
+        What a missing or infinite loss means: an error, a lost measurement, or a point that is not allowed.
+    loss : callable or object, optional
+        f(x, xi), or an object with `loss` and perhaps `loss_gradient`. With it, `tell` takes the draws ξ.
+    vectorized : bool, default False
+        Whether `loss` takes n points and n draws at once, and returns n losses.
+    batch : int, optional
+        The number of points of each `ask`; the last may have fewer. By default the method chooses.
+    live : bool, default False
+        Whether the losses on the way count, as in a real shop. If so, x0 stays the answer until a gain is shown.
+    period : int, optional
+        The samples follow each other in time, with a cycle of this length: 7 for days.
+    max_change : float, str or sequence, optional
+        The most that a coordinate changes from one sample to the next: a number, or a share such as "10%".
+    max_loss : float, optional
+        A live trial ends at x0 once its measured cost passes this. By default it ends once it is clearly losing.
+    covariates : list of str, optional
+        The names of columns that move ξ but are not yours to set. `tell` may also bring new ones.
+    max_time : float, optional
+        The seconds after which it is `done`. Once saved and loaded, it has no such limit.
+    options : dict, optional
+        The `keywords` as a dict, as in SciPy.
+    **keywords
+        The keys of the method and of its update rule, such as `mu`, `N`, `step_size` and `hold`. `optimizer` chooses
+        the update rule, by name or as an `UpdateRule`.
+
+    Attributes
+    ----------
+    done : bool
+        Whether the run is over.
+    open_ids : ndarray of int, (n,)
+        The ids of the points that `ask` gives.
+    observations : DataFrame
+        Every row so far.
+    budget, bounds, batch
+        These three can be set midway.
+
+    See Also
+    --------
+    minimize : The same methods, for a function that zobench can call.
+
+    Examples
+    --------
     >>> import zobench
     >>> optimizer = zobench.Optimizer([1.0, 1.0], budget=2000)
     >>> while not optimizer.done:
@@ -46,15 +110,6 @@ class Optimizer:
     ...     optimizer.tell(((points - 3) ** 2).sum(axis=1))
     >>> optimizer.result().x.round()
     array([3., 3.])
-
-    loss: f(x, xi), or an object with `loss` and perhaps `loss_gradient`. With it, `tell` takes the draws ξ.
-    batch: the points of each `ask`; the last may have fewer.
-    live: the samples are real, so the losses on the way count.
-    period: rows follow each other in time, with a cycle of this length: 7 for days.
-    max_change: the most that a coordinate changes from one row to the next: a number, or a share such as "10%".
-    max_loss: a live trial ends at x0 once its measured cost passes this. By default it ends once it is clearly losing.
-    covariates: the names of columns that move ξ but are not ours to set. `tell` may also bring new ones.
-    max_time: the seconds after which it is `done`. Saved and loaded, it goes on.
     """
 
     _deadline = np.inf
@@ -103,6 +158,7 @@ class Optimizer:
             self._deadline = time.monotonic() + checks.number("max_time", max_time, above=0)
 
     def __setattr__(self, name: str, value: Any) -> None:
+        """Refuse to set a public attribute that would have no effect."""
         is_of_a_subclass = type(self) is not Optimizer and not hasattr(Optimizer, name)
         if not (name in _SETTABLE or name.startswith("_") or is_of_a_subclass):
             raise AttributeError(
@@ -113,12 +169,12 @@ class Optimizer:
 
     @property
     def done(self) -> bool:
-        """Whether the budget or the time is spent, or the run has diverged, failed or ended as it was losing."""
+        """True if the budget or the time is spent, or the run has diverged, failed or ended as it was losing."""
         return self._study.done or (time.monotonic() > self._deadline and not len(self._study.waiting))
 
     @property
     def budget(self) -> int:
-        """It can be raised at any time, and the run then goes on."""
+        """The most samples to ask for. It can be raised at any time, and a finished run then goes on."""
         return self._study.scheduler.terms.budget
 
     @budget.setter
@@ -127,7 +183,10 @@ class Optimizer:
 
     @property
     def bounds(self) -> tuple[tuple[float, float], ...] | None:
-        """They can change at any time. Ask again afterwards: points outside the new ones are withdrawn."""
+        """The (low, high) pair of each coordinate, or None if nothing limits x.
+
+        They can be set at any time. Ask again afterwards: points outside the new ones are withdrawn.
+        """
         space = self._study.scheduler.terms.space
         return None if space is None else tuple(zip(space.lower.tolist(), space.upper.tolist(), strict=True))
 
@@ -142,6 +201,7 @@ class Optimizer:
 
     @property
     def batch(self) -> int | None:
+        """The number of points of each `ask`, or None if the method chooses. It can be set at any time."""
         return self._study.scheduler.terms.batch
 
     @batch.setter
@@ -154,18 +214,40 @@ class Optimizer:
         return pd.DataFrame(self._study.table(default_names(len(self._study.task.x0))))
 
     def _waiting(self) -> Array:
+        """Return the rows that wait for a value, after handing out a new round if none does."""
         if self._study.done:
             raise InputError("the run is over. Check `done` before asking or telling, and read `result()`.")
         return self._study.ask()
 
     def ask(self) -> Array:
-        """The points to try, (n, d), one sample each. Each is given again until it is told."""
+        """Return the points to try. Each is given again until it is told.
+
+        Returns
+        -------
+        ndarray, (n, d)
+            Take one sample at each row. A point may occur in several rows.
+
+        Raises
+        ------
+        ZobenchError
+            If the run is over. Check `done` first.
+
+        Examples
+        --------
+        >>> import zobench
+        >>> optimizer = zobench.Optimizer([1.0, 1.0], batch=2)
+        >>> optimizer.ask().shape
+        (2, 2)
+        """
         rows = self._waiting()
         return self._study.record["point"][rows]
 
     @property
     def open_ids(self) -> Array:
-        """The ids of the points that `ask` gives, (n,), as in `observations`."""
+        """The ids of the points that `ask` gives, (n,), as in `observations`.
+
+        Reading it asks for nothing. Between rounds, these are the ids that the next `ask` will hand out.
+        """
         return self._study.rows_to_ask() + 1
 
     def tell(
@@ -179,14 +261,42 @@ class Optimizer:
         covariates: Any = None,
         on_failure: str | None = None,
     ) -> None:
-        """Take a loss for each point, in the order of `ask`; or a draw, if it has the loss function.
+        """Record what was observed at the points of `ask`. The method takes its step once it has all that it needs.
 
-        None, NaN or a masked value is a failed sample. A refused call changes nothing.
+        Parameters
+        ----------
+        losses : array_like (n,), Series or dict, optional
+            The loss at each point, in the order of `ask`. The keys of a dict, or an index called `id`, are ids.
+            None, NaN or a masked value is a failed sample.
+        ids : int or sequence of int, optional
+            Some of `open_ids`, in any order, to tell only those. They must have been asked for.
+        draws : sequence, optional
+            The draw ξ that was observed at each point, in place of `losses`. It needs the optimiser's `loss`.
+        points : array_like (n, d), optional
+            The points that were really tried, if they differ from those that were asked for.
+        notes : str, sequence, dict or DataFrame, optional
+            A text for each row, or named columns to keep, such as a `date`. One value stands for all rows.
+        covariates : dict, DataFrame or array_like (n, c), optional
+            The values of what moves ξ but is not yours to set, such as the weather.
+        on_failure : {"raise", "skip", "avoid"}, optional
+            What a failed sample means in this call. By default the optimiser's own setting holds.
 
-        ids: some of `open_ids`, in any order, to tell only those. The keys of a dict of losses are ids too.
-        points: those that were really tried, (n, d).
-        notes: a text for each row, or a dict or a DataFrame of columns to keep, such as a `date`.
-        covariates: a dict or a DataFrame of columns, or an array (n, c).
+        Raises
+        ------
+        ZobenchError
+            If the values do not fit the open rows, or if one has failed under "raise". Nothing is recorded then.
+
+        Examples
+        --------
+        >>> import zobench
+        >>> optimizer = zobench.Optimizer([1.0, 1.0], batch=2)
+        >>> points = optimizer.ask()
+        >>> optimizer.tell({2: 7.5})
+        >>> optimizer.open_ids.tolist()
+        [1]
+        >>> optimizer.tell([8.0], notes="rain")
+        >>> optimizer.observations.loss.tolist()
+        [8.0, 7.5]
         """
         policy, study = on_failure and checks.choice("on_failure", on_failure, POLICIES), self._study
         named = ids_in(losses if draws is None else draws, len(study.record)) if ids is None else ids
@@ -208,7 +318,33 @@ class Optimizer:
         notes: Any = None,
         covariates: Any = None,
     ) -> None:
-        """Replace the values or the points of rows, by their `id` in `observations`. NaN withdraws a value."""
+        """Replace the values, the points or the notes of rows that were told before.
+
+        Parameters
+        ----------
+        ids : int or sequence of int
+            The rows, by their `id` in `observations`.
+        losses : array_like (n,), optional
+            The new loss of each row. NaN withdraws a value.
+        draws : sequence, optional
+            The draw ξ that was observed at each point, in place of `losses`. It needs the optimiser's `loss`.
+        points : array_like (n, d), optional
+            The points that were really tried.
+        notes : str, sequence, dict or DataFrame, optional
+            A text for each row, or named columns to keep, such as a `date`. One value stands for all rows.
+        covariates : dict, DataFrame or array_like (n, c), optional
+            The values of what moves ξ but is not yours to set, such as the weather.
+
+        Examples
+        --------
+        >>> import zobench
+        >>> optimizer = zobench.Optimizer([1.0, 1.0], batch=2)
+        >>> points = optimizer.ask()
+        >>> optimizer.tell([8.0, 75.0])
+        >>> optimizer.correct([2], [7.5])
+        >>> optimizer.observations.loss.tolist()
+        [8.0, 7.5]
+        """
         record = self._study.record
         rows = rows_of(ids, len(record))
         told = read_entries(self._study, rows, ids, losses, draws, points, notes, covariates)
@@ -233,7 +369,30 @@ class Optimizer:
         notes: Any = None,
         covariates: Any = None,
     ) -> None:
-        """Observations that nobody asked for, at points (n, d). They are free of charge."""
+        """Record observations that were not asked for. They do not count against the budget.
+
+        Parameters
+        ----------
+        points : array_like (n, d)
+            Where they were made.
+        losses : array_like (n,), optional
+            The loss at each point.
+        draws : sequence, optional
+            The draw ξ that was observed at each point, in place of `losses`. It needs the optimiser's `loss`.
+        notes : str, sequence, dict or DataFrame, optional
+            A text for each row, or named columns to keep, such as a `date`. One value stands for all rows.
+        covariates : dict, DataFrame or array_like (n, c), optional
+            The values of what moves ξ but is not yours to set, such as the weather.
+
+        Examples
+        --------
+        >>> import zobench
+        >>> optimizer = zobench.Optimizer([1.0, 1.0], batch=2)
+        >>> optimizer.add([[2.0, 2.5]], [1.25])
+        >>> optimizer.observations[["x1", "x2", "loss"]]
+            x1   x2  loss
+        0  2.0  2.5  1.25
+        """
         study = self._study
         told = read_entries(study, None, None, losses, draws, points, notes, covariates)
         values, was_fitting = study.to_losses(told.points, told.losses, told.draws), study.fits_record
@@ -242,6 +401,7 @@ class Optimizer:
         self._conclude(rows, was_fitting, 3)
 
     def _enter(self, rows: Array, told: Entries, policy: str | None, covariates: Sequence[str] = ()) -> None:
+        """Write the entries into these rows of the record. `policy` overrides `on_failure`."""
         study, was_fitting = self._study, self._study.fits_record
         losses, draws, points, cells, *_ = told
         tried = study.record["point"][rows] if points is None else points
@@ -259,6 +419,7 @@ class Optimizer:
         self._conclude(rows, was_fitting, 4)
 
     def _conclude(self, rows: Array, was_fitting: bool, stacklevel: int) -> None:
+        """Warn of what looks wrong in these rows. `was_fitting` is what `fits_record` was before they came."""
         names = default_names(len(self._study.task.x0))
         wording = Wording(lambda row: f"id {row + 1}", names, (), "call `correct`", "set `bounds`")
         for remark in notices_about(self._study, rows, was_fitting, wording):
@@ -266,11 +427,38 @@ class Optimizer:
                 warnings.warn(remark.text, UserWarning, stacklevel)
 
     def result(self) -> Result:
-        """The best decision so far, with the trace."""
+        """Return the answer so far. It may be called at any time.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> import zobench
+        >>> optimizer = zobench.Optimizer([1.0, 1.0], batch=2)
+        >>> result = optimizer.result()
+        >>> result.x.tolist(), result.nfev, result.success
+        ([1.0, 1.0], 0, False)
+        """
         return result_of(self._study, study_status.OUT_OF_TIME if self.done else None)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole state as JSON, atomically. It may be called between `ask` and `tell`."""
+        """Write the whole state to a JSON file, for `load`. It may be called between `ask` and `tell`.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. It is replaced atomically, so a crash leaves the earlier state.
+
+        Examples
+        --------
+        >>> import zobench
+        >>> optimizer = zobench.Optimizer([1.0, 1.0], batch=2)
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     optimizer.save(f"{folder}/state.json")
+        """
         write_state(Path(path), OPTIMIZER, self._study.state_to_save())
 
     @classmethod
@@ -283,9 +471,38 @@ class Optimizer:
         loss: Any = None,
         recompute: bool = False,
     ) -> Self:
-        """Continue exactly where `save` was called. The file names no code, so pass your own again.
+        """Return the optimiser that `save` wrote, which goes on exactly where it was.
 
-        recompute: apply a changed `loss` to the draws so far. Without it, such a loss is refused.
+        The file holds no code, so pass any of your own again.
+
+        Parameters
+        ----------
+        path : str or path
+            The file.
+        method : Estimator or Solver, optional
+            Your own method, if it had one.
+        optimizer : UpdateRule, optional
+            Your own update rule, if it had one.
+        loss : callable or object, optional
+            The loss f(x, xi), if it had one.
+        recompute : bool, default False
+            Whether to apply a changed `loss` to the draws so far. Otherwise such a loss is refused.
+
+        Returns
+        -------
+        Optimizer
+
+        Examples
+        --------
+        >>> import zobench
+        >>> optimizer = zobench.Optimizer([1.0, 1.0], batch=2)
+        >>> points = optimizer.ask()
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     optimizer.save(f"{folder}/state.json")
+        ...     loaded = zobench.Optimizer.load(f"{folder}/state.json")
+        >>> loaded.ask().tolist() == points.tolist()
+        True
         """
         saved = read_state(Path(path), OPTIMIZER)
         loaded = cls._restored(saved, {"method": method, "optimizer": optimizer, "loss": loss}, str(path))
@@ -303,7 +520,7 @@ class Optimizer:
 
     @classmethod
     def _restored(cls, saved: dict[str, Any], code: dict[str, Any], origin: str) -> Self:
-        """Pickles call it by this name."""
+        """Return the optimiser of a saved state of any format. Pickles call this method by name."""
         optimizer = cls.__new__(cls)
         if AskTellStudy.has_current_format(saved):
             optimizer._study = AskTellStudy.restore(saved, code, origin)

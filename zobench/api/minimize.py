@@ -1,4 +1,4 @@
-"""`zobench.minimize`."""
+"""`zobench.minimize`, which runs a method on a function that it can call."""
 
 import os
 from collections.abc import Callable
@@ -61,33 +61,102 @@ def minimize(
     options: dict[str, Any] | None = None,
     **keywords: Any,
 ) -> Result:
-    """Minimise the expectation of `fun(x, rng)`, calling it at most `budget` times.
+    """Minimise the expectation of a noisy function, taking at most `budget` samples of it.
 
+    Parameters
+    ----------
+    fun : callable or object
+        `fun(x, rng)` or `fun(x)` returns one sampled loss at x, (d,). Draw from the NumPy generator `rng`, so that the
+        run can be repeated. Or pass an object with `draw(x, rng)` and `loss(x, xi)`, and perhaps
+        `loss_gradient(x, xi)` and the exact `objective(x)`.
+    x0 : array_like, (d,)
+        The start. A pandas Series also names the coordinates, so that other labelled data is matched to them.
+    args : tuple, optional
+        Further arguments of `fun`, as in SciPy.
+    budget : int, default 5000
+        The most samples that the run takes.
+    method : str, Estimator or Solver, default "auto"
+        Any choice of the command line's `estimator`, such as "sph" or "cma", or a class or an instance of your own.
+    seed : int, Generator or None, default 0
+        The same seed gives the same run. With None or a generator, one is drawn, and the result names it.
+    bounds : pair, sequence of pairs or scipy.optimize.Bounds, optional
+        A (low, high) pair for each coordinate, or one for all. No point outside is ever tried.
+    increment : float or sequence, optional
+        Each xᵢ stays on x₀ᵢ plus multiples of it. Give one for all coordinates, or one each, with None for a
+        continuous one.
+    integrality : array_like of bool, optional
+        Which coordinates are whole numbers, as in SciPy.
+    constraints : str, scipy.optimize.LinearConstraint or a list of them, optional
+        Linear constraints, such as "x1 + x2 <= 10".
+    maximize : bool, default False
+        Whether higher is better, as with profit. The result's figures keep your sign.
+    vectorized : bool, default False
+        Whether `fun` takes points of shape (n, d) and returns n losses.
+    on_failure : {"raise", "skip", "avoid"}, default "raise"
+        What a NaN, an infinity or an exception means: an error, a lost measurement, or a point that is not allowed.
+    common_random_numbers : bool, default False
+        Whether points that are compared get equal generators.
+    workers : int or callable, default 1
+        The processes for the samples of a step, or a function like `map`. The result does not depend on them.
+    batch : int, optional
+        The samples of a step, or a number that they are a multiple of. Set it to `workers` at a small budget.
+    live : bool, default False
+        Whether the losses on the way count, as in a real shop. If so, x0 stays the answer until a gain is shown.
+    period : int, optional
+        The samples follow each other in time, with a cycle of this length: 7 for days.
+    max_change : float, str or sequence, optional
+        The most that a coordinate changes from one sample to the next: a number, or a share such as "10%".
+    max_loss : float, optional
+        A live trial ends at x0 once its measured cost passes this. By default it ends once it is clearly losing.
+    checkpoint : str or path, optional
+        A file that keeps every sample. The same call again goes on from it, also with a higher budget.
+    verify : bool, default True
+        Whether to take a few of a checkpoint's samples again, and refuse a function that now gives other values.
+    callback : callable, optional
+        It is called after each step with the answer so far, x. If its only parameter is `intermediate_result`, it gets
+        an `OptimizeResult` instead. It can end the run by raising `StopIteration`.
+    progress : bool, default False
+        Whether to show a progress bar.
+    maxiter : int, optional
+        The most steps that the method takes.
+    max_time : float, optional
+        The seconds after which the run ends with its answer so far.
+    options : dict, optional
+        Further arguments, as SciPy passes them. `maxfev` and `maxfun` mean `budget`, and `disp` means `progress`.
+    **keywords
+        The keys of the method and of its update rule, such as `mu`, `N`, `step_size` and `hold`. `optimizer` chooses
+        the update rule, by name or as an `UpdateRule`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, its estimated loss `fun`, a `message` and a `trace`.
+
+    Raises
+    ------
+    ZobenchError
+        If an argument is refused, or if `fun` fails. Once the run has begun, the error's `result` is the answer so far.
+
+    See Also
+    --------
+    Optimizer : The same methods, for samples that you take yourself.
+
+    Notes
+    -----
+    With equal settings and seed, the run is that of `zobench run problem=custom`.
+
+    Examples
+    --------
     >>> import zobench
     >>> def loss(x, rng):
     ...     return ((x - 3) ** 2).sum() + rng.normal()
     >>> zobench.minimize(loss, [1.0, 1.0], budget=2000).x.round()
     array([3., 3.])
 
-    fun: gives one sampled loss at x, with or without taking `rng`; or an object with `draw(x, rng)` and
-        `loss(x, xi)`, and perhaps `loss_gradient(x, xi)` and `objective(x)`.
-    method: any choice of the command line's `estimator`, or an `Estimator` or `Solver` of your own.
-    seed: with equal settings, the run is that of `zobench run problem=custom` with this seed.
-    bounds: a (low, high) pair for each coordinate, or one for all. No point outside is ever deployed.
-    increment: xᵢ stays on x₀ᵢ plus multiples of it; one for all coordinates or one each, None for a continuous one.
-    integrality: as in SciPy, which coordinates are whole numbers.
-    constraints: linear ones, such as "x1 + x2 <= 10" or SciPy's `LinearConstraint`, or a list of them.
-    vectorized: `fun` takes points of shape (n, d) and gives n losses.
-    on_failure: what a NaN, an infinity or an exception means: "raise", "skip" or "avoid".
-    common_random_numbers: points that are compared get equal generators.
-    workers: processes for the samples of a step. The result does not depend on them.
-    batch: the samples of a step, or a number that they are a multiple of. Set it to `workers` at a small budget.
-    live, period, max_change, max_loss: as for `Optimizer`, to rehearse a real trial on a simulator.
-    checkpoint: a file that keeps every sample. The same call again goes on from it, also with more budget.
-    verify: before it goes on from a checkpoint, it takes one of its samples again, and refuses another function.
-    max_time: the seconds after which it ends with its answer so far.
-    args, callback, maxiter, options: as in SciPy.
-    keywords: the keys of the method and of its update rule, such as `mu`, `N`, `step_size` and `hold`.
+    The best whole numbers between 0 and 2:
+
+    >>> zobench.minimize(loss, [1, 1], budget=500, bounds=(0, 2), increment=1).x
+    array([2., 2.])
     """
     fun, keywords = (
         scipy_compat.without_gradient(fun, keywords.get("jac")),

@@ -15,18 +15,43 @@ from zobench.study.study_status import CONCLUDED, status_of
 
 
 class Result(OptimizeResult):
-    """SciPy's result, with a trace.
+    """The outcome of `minimize` or of `Optimizer.result`: SciPy's `OptimizeResult`, with a trace.
 
-    x: the decision. After divergence it is the last checkpoint before it.
-    candidate: the method's best guess. It is x, unless x0 is kept because the samples do not favour it enough.
-    fun: the exact F(x) where the simulator has an `objective`. Otherwise the mean loss that the method
-        last saw, at or around its iterate: a noisy guide that costs no samples.
-    nfev, nit, failures: the samples, the steps, and the samples that failed.
-    success, status, message: status is 0 when the budget is spent, 1 after divergence, 2 while unfinished,
-        3 when nearly all samples failed, 4 after `max_time`, 5 when a live trial ended as it was losing,
-        and 99 when the callback stopped it.
-    improved: whether the samples show that x beats x0; None from a method that does not check.
-    trace: a row a checkpoint, with `samples`, `iteration`, `obj` (measured like `fun`) and `x`.
+    It is also a dict. A method may add figures of its own, such as the `gain` over x0.
+
+    Attributes
+    ----------
+    x : ndarray, (d,)
+        The answer. After divergence it is the last checkpoint before it.
+    candidate : ndarray, (d,)
+        The method's best guess. It is x, unless x0 is kept because the samples do not favour the guess enough.
+    fun : float
+        The exact F(x) if the simulator has an `objective`. Otherwise the mean loss that the method last saw, at or
+        around its iterate: a noisy guide that costs no samples.
+    nfev, nit, failures : int
+        The numbers of samples, of steps, and of samples that failed.
+    success : bool
+        True if `status` is 0 or 5.
+    status : int
+        0 when the budget is spent, 1 after divergence, 2 while unfinished, 3 when nearly all samples failed,
+        4 after `max_time`, 5 when a live trial ended as it was losing, and 99 when the callback stopped the run.
+    message : str
+        The status in words, with anything else that the method has to say.
+    improved : bool or None
+        Whether the samples show that x beats x0. None if the method does not check.
+    seed : int
+        The seed with which the run can be repeated.
+    trace : DataFrame
+        A row for each checkpoint, with `samples`, `iteration`, `obj` (measured like `fun`) and `x`.
+
+    Examples
+    --------
+    >>> import zobench
+    >>> result = zobench.minimize(lambda x, rng: (x[0] - 3) ** 2 + rng.normal(), [0.0], budget=500)
+    >>> result.x.round().tolist(), result.success, result.improved
+    ([3.0], True, True)
+    >>> result.trace.x[0].tolist()
+    [0.0]
     """
 
     x: Array
@@ -48,7 +73,10 @@ class Result(OptimizeResult):
 
 
 def result_of(study: Study, status: int | None = None, instances: Instances | None = None) -> Result:
-    """`instances` may know the exact F."""
+    """Return the study's answer so far as a `Result`.
+
+    `status` says why it has stopped, if the study cannot know. `instances` may know the exact F.
+    """
     status, x, checkpoints, levels, findings, message = status_of(study, status)
     points, fun = [checkpoint.x[0].copy() for checkpoint in checkpoints], levels[-1]
     with contextlib.suppress(ZobenchError):  # a failure in measuring the answer must not discard it

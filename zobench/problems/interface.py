@@ -41,7 +41,7 @@ class Problem(BaseProblem):
         The share λ of the population that has not yet adapted to the latest point.
     common_random_numbers : bool, default False
         Whether the points that a method compares share their random numbers.
-    batch, live, period, max_change : optional
+    batch, live, period, max_change, max_loss : optional
         The terms of a live trial, as for `zobench.minimize`.
     depends_on : list of str, optional
         Files that it reads and that no key names. The results folder keeps a copy of each, for `zobench rerun`.

@@ -25,7 +25,31 @@ FolderName = str | os.PathLike[str]
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """`runs` has a row a run, `traces` a row a checkpoint, and `solutions` a list x a run. Join them on `run_id`."""
+    """The runs of one results folder or several, as DataFrames that join on `run_id`. `load_results` makes it.
+
+    Attributes
+    ----------
+    runs : DataFrame
+        A row for each run, with its settings and its final figures, such as `obj`.
+    traces : DataFrame
+        A row for each checkpoint of each run, with `samples`, `iteration`, `obj` and any other metrics.
+    solutions : DataFrame
+        A row for each run, with its answer `x` as a list.
+    manifest : dict
+        What the folder records of the commands that wrote it.
+
+    Examples
+    --------
+    >>> import subprocess, sys, tempfile
+    >>> import zobench
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> run = "run problem=linear_demand estimator=sph seeds=2 budget=200".split()
+    >>> _ = subprocess.run([sys.executable, "-m", "zobench", *run, f"out={folder.name}"], capture_output=True)
+    >>> results = zobench.load_results(folder.name)
+    >>> results.traces.merge(results.runs[["run_id", "seed"]]).groupby("seed").samples.max().tolist()
+    [200, 200]
+    >>> folder.cleanup()
+    """
 
     runs: pd.DataFrame
     traces: pd.DataFrame
@@ -45,11 +69,43 @@ class Results:
         average: str = "mean",
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Draw the report's curves of a column of the traces on `ax`, or on new axes, and return those.
+        """Draw the report's curves of one metric against the samples: for each method, the average over the seeds.
 
-        Each is the mean over the seeds with a 95% band, or the run of one `seed`. `case` picks one of several
-        by a part of its name, such as "dimension=8". `methods`, `labels` and `average` are like the report's
-        `--methods`, `--label` and `--average`.
+        Parameters
+        ----------
+        metric : str, default "obj"
+            A column of `traces`.
+        case : str, optional
+            Which problem to draw, if there are several, by a part of its name, such as "dimension=8".
+        methods : sequence of str, optional
+            The methods to draw, like the report's `--methods`. By default all are drawn.
+        labels : dict, optional
+            Other names for the methods in the legend, like the report's `--label`.
+        seed : int, optional
+            Draw the runs of this seed in place of the average.
+        log_x : bool, default False
+            Whether the samples are on a logarithmic axis.
+        average : {"mean", "median"}, default "mean"
+            The mean with a 95% band, or the median with the quartiles.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default they are those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import subprocess, sys, tempfile
+        >>> import zobench
+        >>> folder = tempfile.TemporaryDirectory()
+        >>> run = "run problem=linear_demand estimator=sph seeds=2 budget=200".split()
+        >>> _ = subprocess.run([sys.executable, "-m", "zobench", *run, f"out={folder.name}"], capture_output=True)
+        >>> results = zobench.load_results(folder.name)
+        >>> from matplotlib.figure import Figure
+        >>> results.plot("obj", ax=Figure().add_subplot()).get_xlabel()
+        'samples'
+        >>> folder.cleanup()
         """
         from zobench.report import averages, curves, drawing, grouping, selection
 
@@ -80,15 +136,27 @@ def load_results(
 
     Parameters
     ----------
-    folder, *more
+    folder, *more : str, path or a list of them
         The folders, one by one or as a list. A run that is in several counts once. If they ran a problem or a
         method with different code, a warning says so, and `origin.problem` or `origin.method` names each run's.
-    superseded
+    superseded : bool, default False
         Whether to keep the runs that newer ones have replaced, after a change of code or data.
 
     Returns
     -------
     Results
+
+    Examples
+    --------
+    >>> import subprocess, sys, tempfile
+    >>> import zobench
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> run = "run problem=linear_demand estimator=sph seeds=2 budget=200".split()
+    >>> _ = subprocess.run([sys.executable, "-m", "zobench", *run, f"out={folder.name}"], capture_output=True)
+    >>> results = zobench.load_results(folder.name)
+    >>> sorted(results.runs.seed)
+    [0, 1]
+    >>> folder.cleanup()
     """
     first = [folder] if isinstance(folder, str | os.PathLike) else folder
     if not (paths := [Path(each) for each in (*first, *more)]):
