@@ -112,7 +112,7 @@ class Optimizer:
     array([3., 3.])
     """
 
-    _deadline = np.inf
+    _deadline = np.inf  # on the clock of `time.monotonic`
 
     def __init__(
         self,
@@ -139,11 +139,12 @@ class Optimizer:
         options: dict[str, Any] | None = None,
         **keywords: Any,
     ) -> None:
-        keywords = scipy_compat.as_ours(options, keywords)
+        keywords = scipy_compat.merge_options(options, keywords)
         start, space, names = labels.start_and_space(x0, bounds, increment, integrality, constraints)
         keywords = labels.with_history(keywords, names)
         arguments = {"x0": start, "budget": keywords.pop("budget", budget), "method": method}
-        arguments |= {"labels": {"x": names}} if names else {}
+        if names:
+            arguments["labels"] = {"x": names}
         arguments |= {
             "space": space,
             "seed": parse_seed(seed),
@@ -152,7 +153,7 @@ class Optimizer:
         }
         terms = {"batch": batch, "live": live, "period": period, "max_loss": max_loss}
         terms["max_change"] = labels.by_coordinate("max_change", max_change, names)
-        arguments |= scipy_compat.unclaimed(method, keywords, **terms, covariates=covariates)
+        arguments |= scipy_compat.unclaimed_arguments(method, keywords, **terms, covariates=covariates)
         self._study = AskTellStudy(arguments | {"vectorized": vectorized, "options": keywords}, loss)
         if max_time is not None:
             self._deadline = time.monotonic() + checks.number("max_time", max_time, above=0)
@@ -213,7 +214,7 @@ class Optimizer:
         """A copy of the record: a row for each point that was asked for or added."""
         return pd.DataFrame(self._study.table(default_names(len(self._study.task.x0))))
 
-    def _waiting(self) -> Array:
+    def _ask_rows(self) -> Array:
         """Return the rows that wait for a value, after handing out a new round if none does."""
         if self._study.done:
             raise InputError("the run is over. Check `done` before asking or telling, and read `result()`.")
@@ -239,7 +240,7 @@ class Optimizer:
         >>> optimizer.ask().shape
         (2, 2)
         """
-        rows = self._waiting()
+        rows = self._ask_rows()
         return self._study.record["point"][rows]
 
     @property
@@ -300,13 +301,13 @@ class Optimizer:
         """
         policy, study = on_failure and checks.choice("on_failure", on_failure, POLICIES), self._study
         named = ids_in(losses if draws is None else draws, len(study.record)) if ids is None else ids
-        rows = self._waiting() if named is None else rows_of(named, len(study.record))
-        for row in np.setdiff1d(rows, study.waiting) if named is not None else ():
+        rows = self._ask_rows() if named is None else rows_of(named, len(study.record))
+        if named is not None and len(closed := np.setdiff1d(rows, study.waiting)):
             raise InputError(
-                f"id {row + 1} is not open: it was told or withdrawn. To change its value, call `correct`."
+                f"id {closed[0] + 1} is not open: it was told or withdrawn. To change its value, call `correct`."
             )
         told = read_entries(study, rows, ids, losses, draws, points, notes, covariates)
-        self._enter(rows, told, policy, told.covariates)
+        self._record_entries(rows, told, policy, told.covariates)
 
     def correct(
         self,
@@ -358,7 +359,7 @@ class Optimizer:
                 return
             draws = [record.draws[row] for row in rows] if self._study.loss else None
             told = told._replace(losses=self._study.task.sign * record["loss"][rows], draws=draws)
-        self._enter(rows, told, None)
+        self._record_entries(rows, told, None)
 
     def add(
         self,
@@ -397,13 +398,15 @@ class Optimizer:
         told = read_entries(study, None, None, losses, draws, points, notes, covariates)
         values, was_fitting = study.to_losses(told.points, told.losses, told.draws), study.fits_record
         rows = study.add(told.points, *values, notes=told.cells)
-        study.arguments |= told.learnt
-        self._conclude(rows, was_fitting, 3)
+        study.arguments |= told.new_arguments
+        self._warn_of_data(rows, was_fitting, stacklevel=3)
 
-    def _enter(self, rows: Array, told: Entries, policy: str | None, covariates: Sequence[str] = ()) -> None:
+    def _record_entries(
+        self, rows: Array, told: Entries, policy: str | None, covariates: Sequence[str] = ()
+    ) -> None:
         """Write the entries into these rows of the record. `policy` overrides `on_failure`."""
         study, was_fitting = self._study, self._study.fits_record
-        losses, draws, points, cells, *_ = told
+        losses, draws, points, cells = told.losses, told.draws, told.points, told.cells
         tried = study.record["point"][rows] if points is None else points
         if study.loss and draws is None:
             draws = () if losses is None else losses
@@ -414,11 +417,11 @@ class Optimizer:
             for i in failed
         ]
         study.tell(rows, values, drawn, points, on_failure=policy, cause=InputError(*causes), notes=cells)
-        study.arguments |= told.learnt
+        study.arguments |= told.new_arguments
         study.update_calendar(covariates)
-        self._conclude(rows, was_fitting, 4)
+        self._warn_of_data(rows, was_fitting, stacklevel=4)
 
-    def _conclude(self, rows: Array, was_fitting: bool, stacklevel: int) -> None:
+    def _warn_of_data(self, rows: Array, was_fitting: bool, stacklevel: int) -> None:
         """Warn of what looks wrong in these rows. `was_fitting` is what `fits_record` was before they came."""
         names = default_names(len(self._study.task.x0))
         wording = Wording(lambda row: f"id {row + 1}", names, (), "call `correct`", "set `bounds`")

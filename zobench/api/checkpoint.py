@@ -27,10 +27,15 @@ from zobench.study.choice import Choice
 from zobench.study.files import to_json_data
 from zobench.study.log import SampleLog
 
-_DEPTH = 8
+_DEPTH = 8  # the levels of nested values in `args` that are compared
 _REVISION = ""  # a checkpoint has only one, as it refuses any change
-_USUAL: dict[str, Any] = {"batch": None, "live": False, "period": None, "max_change": None, "history": None}
-_USUAL |= {
+# What a log means if its identity lacks the key, as those of earlier releases do.
+_DEFAULTS: dict[str, Any] = {
+    "batch": None,
+    "live": False,
+    "period": None,
+    "max_change": None,
+    "history": None,
     "bounds": None,
     "increment": [],
     "constraints": [],
@@ -41,8 +46,11 @@ _USUAL |= {
 
 
 @contextlib.contextmanager
-def opened(path: str | os.PathLike[str] | None) -> Iterator[SampleLog | None]:
-    """A second call on the same file is refused meanwhile, as both would pay for the same samples."""
+def open_checkpoint(path: str | os.PathLike[str] | None) -> Iterator[SampleLog | None]:
+    """Yield the checkpoint's log, locked, or None without a path.
+
+    A second call on the same file is refused meanwhile, as both would pay for the same samples.
+    """
     if path is None:
         yield None
         return
@@ -53,8 +61,9 @@ def opened(path: str | os.PathLike[str] | None) -> Iterator[SampleLog | None]:
 
 
 def _content(value: Any, depth: int = _DEPTH) -> Any:
-    """What a value holds, in a form that no version of Python or NumPy changes. Code counts by its name
-    and by the values that it has captured.
+    """Return what a value holds as JSON data, in a form that no version of Python or NumPy changes.
+
+    Code counts by its name and by the values that it has captured. Below `depth` levels only types count.
     """
     if isinstance(value, numbers.Real | np.bool_):
         return float(value) if abs(float(value)) < 2**53 else str(value)
@@ -116,10 +125,12 @@ def _code_checksum(function: Any) -> str:
 
 
 def _refusal(log: SampleLog, cause: str) -> InputError:
+    """Return the error for a checkpoint of a different run. `cause` is, say, "another seed"."""
     return InputError(f"{log.path} is the checkpoint of a run with {cause}. Name another file, or delete it.")
 
 
 def _scope(problem: Custom) -> Scope:
+    """Return the scope in which the simulator's inputs are watched: its own top-level package."""
     module = str(getattr(_definition(problem.function), "__module__", ""))
     return Scope(frozenset({module.partition(".")[0]}))
 
@@ -138,38 +149,54 @@ def check_simulator(log: SampleLog, problem: Custom, seed: int, watch: Watch) ->
     if changed := files.changed_or_gone(stored, watch.inputs(_scope(problem))):
         raise _refusal(log, f"another {changed[0]}")
     if verdict is ReplayResult.UNREPEATABLE:
-        said = (
+        message = (
             f"the function {verdict.value}, so {log.path} cannot be checked against it. Draw from its `rng`."
         )
-        warnings.warn(said, RuntimeWarning, stacklevel=4)
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
 
 
-def begin(log: SampleLog, problem: Custom, choice: Choice, seed: int, budget: int, watch: Watch) -> list[int]:
-    """Check the log against this call, and return the budgets that the run has had, up to this one."""
+def _identity(problem: Custom, choice: Choice, seed: int) -> dict[str, Any]:
+    """Return the arguments that define the run, as JSON data."""
     facts: dict[str, Any] = {"x0": problem.start, "seed": seed}
-    facts |= _USUAL | (problem.space.facts if problem.space else {})
+    facts |= _DEFAULTS | (problem.space.facts if problem.space else {})
     facts |= {"method": choice.spec.name, **choice.options}
     facts |= {"maximize": problem.maximize, "common_random_numbers": problem.common_random_numbers}
     facts |= {"batch": problem.batch, **problem.world._asdict()}
-    facts["history"] = (
-        facts["history"].exact_rows() if isinstance(facts["history"], History) else facts["history"]
-    )
+    if isinstance(facts["history"], History):
+        facts["history"] = facts["history"].exact_rows()
     facts["args"] = [arg if isinstance(arg, int | float | str) else None for arg in problem.args]
     facts["value in args"] = hashlib.sha256(json.dumps(_content(problem.args)).encode()).hexdigest()
-    identity = json.loads(json.dumps(to_json_data(facts), default=lambda value: type(value).__name__))
-    grids = [json.dumps(each.get("increment", [])) for each in (identity, log.identity or {})]
-    singles = [json.loads(grid, parse_float=np.float32) for grid in grids]
-    # A release took float32's increments and origin to the last digit, and moved the bounds onto that grid.
-    excused = (
-        ("x0", "increment", "bounds", "constraints")
-        if grids[0] != grids[1] and singles[0] == singles[1]
-        else ()
-    )
-    if identity.get("hold", 1) is None and (log.identity or {}).get("hold") == 1:  # the default before 0.4
-        identity["hold"] = 1
-    for key, value in (_USUAL | log.identity).items() if log.identity else ():
+    return json.loads(json.dumps(to_json_data(facts), default=lambda value: type(value).__name__))
+
+
+def _differs_by_float32(increment: Any, other: Any) -> bool:
+    """True if the two differ, but are equal as float32."""
+    texts = json.dumps(increment), json.dumps(other)
+    first, second = (json.loads(text, parse_float=np.float32) for text in texts)
+    return texts[0] != texts[1] and first == second
+
+
+def _check_identity(log: SampleLog, identity: dict[str, Any]) -> None:
+    """Refuse a log that was made with other arguments."""
+    if not log.identity:
+        return
+    excused: tuple[str, ...] = ()
+    if _differs_by_float32(identity.get("increment", []), log.identity.get("increment", [])):
+        # A release took float32's increments and origin to the last digit, and moved the bounds onto that grid.
+        excused = ("x0", "increment", "bounds", "constraints")
+    for key, value in (_DEFAULTS | log.identity).items():
         if identity.get(key, value) != value and key not in excused:
             raise _refusal(log, f"another {key}")
+
+
+def begin_log(
+    log: SampleLog, problem: Custom, choice: Choice, seed: int, budget: int, watch: Watch
+) -> list[int]:
+    """Check the log against this call and start logging. Return the run's budgets so far, up to this one."""
+    identity = _identity(problem, choice, seed)
+    if identity.get("hold", 1) is None and (log.identity or {}).get("hold") == 1:  # the default before 0.4
+        identity["hold"] = 1
+    _check_identity(log, identity)
     del identity["args"]  # they may be secret. Their checksum stays, but an earlier release had only these
     check_simulator(log, problem, seed, watch)
     budgets = log.begin(identity, budget)

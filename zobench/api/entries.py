@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from zobench.api.labels import Rows, are_ids, by_column, names_of
+from zobench.api.labels import RowOrder, are_ids, by_column, names_of
 from zobench.core import checks
 from zobench.core.arrays import Array
 from zobench.errors import InputError
@@ -16,27 +16,32 @@ from zobench.study.told import parse_numbers
 
 
 class Entries(NamedTuple):
+    """What one call says of its rows, in their order."""
+
     losses: Any
     draws: Any
     points: Any  # (n, d), or None
-    cells: Notes
-    covariates: list[str]
-    learnt: dict[str, Any]  # for the study's arguments: the headings of points and draws, as they first came
+    cells: Notes  # the notes and covariates of each row
+    covariates: list[str]  # their names
+    new_arguments: dict[
+        str, Any
+    ]  # for the study's arguments: the headings of points and draws, as they first came
 
 
-def rows_of(ids: Any, known: int) -> Array:
+def rows_of(ids: Any, record_length: int) -> Array:
+    """Return the record's rows for these ids, which count from 1. Refuse unknown or repeated ones, or none."""
     entries = np.ravel(list(ids) if isinstance(ids, KeysView | ValuesView) else ids).tolist()
-    rows = np.array([checks.integer("each id", i, least=1, most=known) - 1 for i in entries], int)
+    rows = np.array([checks.integer("each id", i, least=1, most=record_length) - 1 for i in entries], int)
     if not len(rows) or len(set(rows)) < len(rows):
         raise InputError("give at least one id of `observations`, and none twice.")
     return rows
 
 
-def ids_in(values: Any, known: int) -> list[Any] | None:
-    """The keys of a dict, or an index that is called `id`."""
+def ids_in(values: Any, record_length: int) -> list[Any] | None:
+    """Return the sorted ids that the values carry, as the keys of a dict or an index called `id`; or None."""
     if isinstance(values, Mapping):
-        return (np.sort(rows_of(list(values), known)) + 1).tolist()
-    return sorted(values.index) if _has_index(values) and are_ids(values.index, known) else None
+        return (np.sort(rows_of(list(values), record_length)) + 1).tolist()
+    return sorted(values.index) if _has_index(values) and are_ids(values.index, record_length) else None
 
 
 def read_entries(
@@ -49,7 +54,10 @@ def read_entries(
     notes: Any,
     covariates: Any,
 ) -> Entries:
-    """`rows` is None for new ones, and `ids` is as the user gave it."""
+    """Return the arguments of `tell`, `correct` or `add` as `Entries`, without changing the study.
+
+    `rows` is None for new rows, and `ids` is as the user gave it.
+    """
     d, own = len(study.task.x0), study.arguments.get("labels", {})
     if study.loss and draws is None and rows is not None:
         losses, draws = None, losses
@@ -59,25 +67,31 @@ def read_entries(
     points = by_column("points", points, own.get("x", ()))
     count = len(parse_numbers("points", points, (-1, d)) if rows is None else rows)
     if count == 1 and draws is not None:  # a single id or point takes a single draw
-        is_bare = np.ndim(points) == 1 and np.shape(draws)[:1] != (1,) if rows is None else np.isscalar(ids)
-        draws = [draws] if is_bare else draws
-    draws = draws if isinstance(draws, pd.Series) else by_column("draws", draws, own.get("xi", ()), "xi")
+        is_one_new_point = rows is None and np.ndim(points) == 1 and np.shape(draws)[:1] != (1,)
+        is_one_id = rows is not None and np.isscalar(ids)
+        if is_one_new_point or is_one_id:
+            draws = [draws]
+    if not isinstance(draws, pd.Series):
+        draws = by_column("draws", draws, own.get("xi", ()), "xi")
+
     measured = _covariates(covariates, study.task.world.covariates)
     is_by_id = isinstance(notes, Mapping) and rows is not None and set(notes) == set(rows + 1)
     columns = _columns({"note": notes} if is_by_id else notes) | measured
     given = {"points": points, "losses": losses, "draws": draws}
     has_lists = any(map(_is_list, [*given.values(), *columns.values()]))
-    order = Rows(None if rows is None else rows + 1, len(study.record), ids is not None, has_lists)
+    order = RowOrder(None if rows is None else rows + 1, len(study.record), ids is not None, has_lists)
     order.first = ids.index if _has_index(ids) else None
-    points, losses, draws = [order.ordered(key, value) for key, value in given.items()]
-    cells = _cells({name: order.ordered(name, values) for name, values in columns.items()}, count)
+    points, losses, draws = [order.arrange(key, value) for key, value in given.items()]
+    cells = _cells({name: order.arrange(name, values) for name, values in columns.items()}, count)
     if points is not None:
-        points = _as_meant(study, rows, parse_numbers("points", points, (count, d)))
+        points = _undo_float32(study, rows, parse_numbers("points", points, (count, d)))
+
     new = {key: names for key, names in headings.items() if names and not _is_numbered(names)}
     return Entries(losses, draws, points, cells, list(measured), {"labels": new | own} if new else {})
 
 
 def _is_numbered(names: Sequence[str]) -> bool:
+    """True if all names are like x1, xi2, asked_x1 or 0, and so none is the user's own."""
     return all(name.lower().removeprefix("asked_").lstrip("xi").isdigit() for name in names)
 
 
@@ -86,11 +100,12 @@ def _has_index(value: Any) -> bool:
 
 
 def _is_list(value: Any) -> bool:
+    """True for a sequence or an array whose rows have no labels."""
     return isinstance(value, list | tuple) or (bool(getattr(value, "shape", ())) and not _has_index(value))
 
 
-def _as_meant(study: AskTellStudy, rows: Array | None, points: Array) -> Array:
-    """Without what a passage through float32 did to them."""
+def _undo_float32(study: AskTellStudy, rows: Array | None, points: Array) -> Array:
+    """Return the points without the rounding of float32, if they have passed through it."""
     with np.errstate(over="ignore"):
         if (points.astype(np.float32) != points).any():
             return points
@@ -102,16 +117,20 @@ def _as_meant(study: AskTellStudy, rows: Array | None, points: Array) -> Array:
 
 
 def _columns(given: Any) -> dict[str, Any]:
-    """Of a dict or a frame of any library. Anything else is a note."""
+    """Return the columns of a dict or of a frame of any library, by name. Anything else is the column `note`."""
     if isinstance(given, Mapping) or hasattr(given, "columns"):
         return {str(name): given[name] for name in getattr(given, "columns", given)}
     return {} if given is None else {"note": given}
 
 
 def _covariates(given: Any, names: Sequence[str]) -> dict[str, Any]:
+    """Return the covariates' columns by name. Unlabelled ones get `names`, or else covariate1, covariate2, …."""
     if isinstance(given, pd.Series):
-        name = given.name if given.name in names else names[0] if len(names) == 1 else "covariate1"
-        return dict(given) if set(given.index) <= set(names) else {name: given}
+        if set(given.index) <= set(names):  # one value of each covariate
+            return dict(given)
+        if given.name in names:
+            return {given.name: given}
+        return {names[0] if len(names) == 1 else "covariate1": given}
     if isinstance(given, Mapping | None) or hasattr(given, "columns"):
         return _columns(given)
     columns = np.asarray(given, object).reshape(len(np.atleast_1d(given)), -1).T
@@ -120,7 +139,7 @@ def _covariates(given: Any, names: Sequence[str]) -> dict[str, Any]:
 
 
 def _cells(columns: dict[str, Any], count: int) -> Notes:
-    """The cells of each row. One value stands for all rows."""
+    """Return the cells of each row as texts, by column. A single value stands for all rows."""
     cells = {
         name: [values] * count if np.ndim(values) == 0 else list(values) for name, values in columns.items()
     }

@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 from tqdm import tqdm
 
 from zobench.api import labels, scipy_compat
-from zobench.api.checkpoint import begin, check_simulator, opened
+from zobench.api.checkpoint import begin_log, check_simulator, open_checkpoint
 from zobench.api.result import Result, result_of
 from zobench.core import checks
 from zobench.core.live_settings import make_live_settings
@@ -158,24 +158,23 @@ def minimize(
     >>> zobench.minimize(loss, [1, 1], budget=500, bounds=(0, 2), increment=1).x
     array([2., 2.])
     """
-    fun, keywords = (
-        scipy_compat.without_gradient(fun, keywords.get("jac")),
-        scipy_compat.as_ours(options, keywords),
-    )
-    given = keywords.pop  # SciPy's `options` may hold any of our arguments
+    fun = scipy_compat.without_gradient(fun, keywords.get("jac"))
+    keywords = scipy_compat.merge_options(options, keywords)
+    # SciPy's `options` may hold any of our arguments. What is left in `keywords` in the end is the method's.
+    given = keywords.pop
     x0, args, seed = given("x0", x0), given("args", args), given("seed", seed)
-    steps = given("increment", increment), given("integrality", integrality)
-    start, space, names = labels.start_and_space(
-        x0, given("bounds", bounds), *steps, given("constraints", constraints)
-    )
+    bounds, constraints = given("bounds", bounds), given("constraints", constraints)
+    increment, integrality = given("increment", increment), given("integrality", integrality)
+    start, space, names = labels.start_and_space(x0, bounds, increment, integrality, constraints)
     max_change = labels.by_coordinate("max_change", max_change, names)
     budget = parse_budget(given("budget", budget))
     method = given("method", method)
-    terms = scipy_compat.unclaimed(
+    terms = scipy_compat.unclaimed_arguments(
         method, keywords, batch=batch, live=live, period=period, max_change=max_change, max_loss=max_loss
     )
     terms["batch"] = parse_batch(terms["batch"])
     make_live_settings(start, space, terms)  # here, for messages in Python's terms
+
     problem = Custom(
         x0=start,
         lower=space and space.lower,
@@ -193,14 +192,17 @@ def minimize(
             "common_random_numbers", given("common_random_numbers", common_random_numbers)
         ),
     )
-    if (maxiter := given("maxiter", maxiter)) is not None:
+
+    maxiter, max_time = given("maxiter", maxiter), given("max_time", max_time)
+    if maxiter is not None:
         maxiter = checks.integer("maxiter", maxiter, least=0)
-    if (max_time := given("max_time", max_time)) is not None:
+    if max_time is not None:
         max_time = checks.number("max_time", max_time, above=0)
     pool, checkpoint = Workers.from_argument(given("workers", workers)), given("checkpoint", checkpoint)
     callback, progress = given("callback", callback), given("progress", progress)
     notify = callback and scipy_compat.scipy_callback(callback)
-    problem.resolved()
+
+    problem.resolved()  # for its checks
     choice = choose(
         method, labels.with_history(keywords, names), Subject(problem.coordinates, (), start, space, ())
     )
@@ -208,10 +210,12 @@ def minimize(
     choice.spec.check_terms(problem.d, space, problem.world)
     if shortfall := choice.spec.shortfall(problem.d, budget):  # before the checkpoint takes note of it
         raise InputError(shortfall)
-    is_open = not isinstance(seed, int) and not hasattr(seed, "__index__")
-    with opened(checkpoint) as log, Watch() as files:
-        seed = log.identity["seed"] if log and is_open and "seed" in log.identity else parse_seed(seed)
-        budgets = begin(log, problem, choice, seed, budget, files) if log else [budget]
+
+    is_seed_drawn = not isinstance(seed, int) and not hasattr(seed, "__index__")
+    with open_checkpoint(checkpoint) as log, Watch() as files:
+        logged = log.identity if log else {}
+        seed = logged["seed"] if is_seed_drawn and "seed" in logged else parse_seed(seed)
+        budgets = begin_log(log, problem, choice, seed, budget, files) if log else [budget]
         is_outdated = log and log.is_outdated
         simulation = Simulation(
             problem, Task.from_problem(problem, budgets, seed), choice.spec, *choice.scales, log
@@ -222,7 +226,8 @@ def minimize(
         if log:
             simulation.instances.files = pool.watch = files
 
-        def goes_on() -> bool:
+        def after_step() -> bool:
+            """Show the progress and call the callback after a step. Return whether to take another."""
             nonlocal status
             scheduler = study.scheduler
             estimate = study.task.sign * scheduler.estimated_loss() if progress or notify else None
@@ -241,17 +246,17 @@ def minimize(
             with pool, tqdm(total=budgets[-1], unit=" samples", disable=not progress) as bar:
                 simulation.watch = lambda count, seconds: bar.update(count)
                 simulation.instances.spread = pool.samples if pool.is_parallel else None
-                if maxiter != 0 and not simulation.run(max_time, goes_on):
+                if maxiter != 0 and not simulation.run(max_time, after_step):
                     status = study_status.OUT_OF_TIME
         except (ZobenchError, KeyboardInterrupt) as stop:
             stop.result = result_of(study, study_status.UNFINISHED)  # type: ignore[union-attr]
             stop.add_note(f"The answer after {study.spent:,} samples is in this exception's `result`.")
             raise
-        found = result_of(study, status, None if study.scheduler.has_given_up else simulation.instances)
-    if found.status == study_status.FAILED:
-        found["message"] += f" The last: {simulation.instances.last_failure}"
-    elif found.success and maxiter is not None and found.nit >= maxiter:
-        found["message"] = found.message.replace(
+        result = result_of(study, status, None if study.scheduler.has_given_up else simulation.instances)
+    if result.status == study_status.FAILED:
+        result["message"] += f" The last: {simulation.instances.last_failure}"
+    elif result.success and maxiter is not None and result.nit >= maxiter:
+        result["message"] = result.message.replace(
             study_status.MESSAGES[study_status.SPENT], "maxiter is reached."
         )
-    return found
+    return result

@@ -68,6 +68,7 @@ class Result(OptimizeResult):
     trace: pd.DataFrame
 
     def __repr__(self) -> str:
+        """Show it as SciPy does, without the bulky trace and fit."""
         shown = {key: value for key, value in self.items() if key != "fit"}
         return repr(OptimizeResult({**shown, "trace": f"{len(self.trace)} checkpoints"}))
 
@@ -77,15 +78,15 @@ def result_of(study: Study, status: int | None = None, instances: Instances | No
 
     `status` says why it has stopped, if the study cannot know. `instances` may know the exact F.
     """
-    status, x, checkpoints, levels, findings, message = status_of(study, status)
-    points, fun = [checkpoint.x[0].copy() for checkpoint in checkpoints], levels[-1]
+    status, x, checkpoints, losses, findings, message = status_of(study, status)
+    points, fun = [checkpoint.x[0].copy() for checkpoint in checkpoints], losses[-1]
     with contextlib.suppress(ZobenchError):  # a failure in measuring the answer must not discard it
         if instances and (exact := instances.objective(np.array([[*points, x]]))) is not None:
-            *levels, fun = (study.task.sign * exact[0]).tolist()
+            *losses, fun = (study.task.sign * exact[0]).tolist()
     columns = {
         "samples": [checkpoint.samples for checkpoint in checkpoints],
         "iteration": [checkpoint.iteration for checkpoint in checkpoints],
-        "obj": levels,
+        "obj": losses,
         **{name: values[0] for name, values in diagnostics_of(checkpoints).items()},
         "x": points,
     }

@@ -14,8 +14,8 @@ from zobench.errors import InputError
 _SYNONYMS = {"maxfev": "budget", "maxfun": "budget", "disp": "progress"}
 
 
-def as_ours(options: Any, keywords: dict[str, Any]) -> dict[str, Any]:
-    """The keywords with the entries of `options`, under our names."""
+def merge_options(options: Any, keywords: dict[str, Any]) -> dict[str, Any]:
+    """Return the keywords merged with `options`, under zobench's names. Warn of SciPy's that are of no use here."""
     if not isinstance(options, dict | None):
         raise InputError(f"options must be a dict, but is {options!r}.")
     given = {_SYNONYMS.get(key, key): value for key, value in ((options or {}) | keywords).items()}
@@ -27,12 +27,17 @@ def as_ours(options: Any, keywords: dict[str, Any]) -> dict[str, Any]:
     return given
 
 
-def unclaimed(method: Any, keywords: dict[str, Any], **ours: Any) -> dict[str, Any]:
-    """Arguments that came later than a user's own method. One that it has a field for goes to the keywords."""
+def unclaimed_arguments(method: Any, keywords: dict[str, Any], **ours: Any) -> dict[str, Any]:
+    """Return zobench's own arguments, such as `batch`, without those that a user's method claims.
+
+    A method or an update rule claims an argument by having a field of that name. Its value then moves into `keywords`.
+    Any other argument that `keywords` holds is taken out of it.
+    """
     fields = [getattr(part, "__dataclass_fields__", {}) for part in (method, keywords.get("optimizer"))]
     for key, value in ours.items():
         unset = False if key == "live" else None
-        if not any(key in own for own in fields):
+        is_claimed = any(key in own for own in fields)
+        if not is_claimed:
             ours[key] = keywords.pop(key, value)
         elif value is not unset:
             keywords[key], ours[key] = value, unset
@@ -40,7 +45,10 @@ def unclaimed(method: Any, keywords: dict[str, Any], **ours: Any) -> dict[str, A
 
 
 def scipy_callback(callback: Callable[..., Any]) -> Callable[[OptimizeResult], Any]:
-    """It gets x, or the result so far if its only parameter is called `intermediate_result`."""
+    """Return a function of the result so far that calls the user's callback as SciPy would.
+
+    The callback gets x, or the whole result if its only parameter is called `intermediate_result`.
+    """
     with contextlib.suppress(TypeError, ValueError):
         if list(inspect.signature(callback).parameters) == ["intermediate_result"]:
             return lambda result: callback(intermediate_result=result)
@@ -50,7 +58,10 @@ def scipy_callback(callback: Callable[..., Any]) -> Callable[[OptimizeResult], A
 
 
 def without_gradient(fun: Any, jac: Any) -> Any:
-    """With `jac=True` the function returns a pair. SciPy wraps it in a cache, which would repeat a noisy loss."""
+    """Return a function that gives only the loss, where `jac=True` says that `fun` gives (loss, gradient).
+
+    SciPy wraps such a function in a cache, which is removed, as it would repeat a noisy loss.
+    """
     if type(fun).__name__ == "MemoizeJac":
         fun, jac = fun.fun, True
     if jac is not True or not callable(fun):
