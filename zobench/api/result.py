@@ -91,9 +91,9 @@ def result_of(study: Study, status: int | None = None, instances: Instances | No
         "x": points,
     }
     return Result(
-        {"improved": None} | findings,
+        {"improved": None} | findings.to_dict(),
         x=x,
-        candidate=np.array(findings.get("candidate", x)),
+        candidate=np.array(findings.figures.get("candidate", x)),
         fun=fun,
         nfev=study.spent,
         nit=study.scheduler.run.iteration,

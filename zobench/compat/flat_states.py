@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from zobench.compat.deployment_page import took_over
 from zobench.compat.logs import frozen_method
 from zobench.core.arrays import Array
 from zobench.core.descent import Checkpoint
@@ -111,6 +112,8 @@ def _snapshot_of_answer(
         x = method.output(old) if is_over else method.current(old)
         level = method.estimated_loss(old)
         findings = method.findings(old, 0) if is_over else {}
+        if took_over(findings.get("message", "")):
+            findings["took_over"] = True
     earlier = sum(each.samples < base.spent for each in base.checkpoints)
     return replace(
         base,

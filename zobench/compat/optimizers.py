@@ -43,7 +43,7 @@ def _go_on_from_format_4(study: AskTellStudy, saved: dict[str, Any]) -> None:
     is_trial = isinstance(study.scheduler.state, TrialState)
     if is_trial and len(study.record.of_step(study.scheduler.step)):
         study.revise()  # the answer that it stored came without evidence
-    is_doubted = is_trial and study.scheduler.findings()[0].get("fit", {}).get("doubt")
+    is_doubted = is_trial and (study.scheduler.findings()[0].fit or {}).get("doubt")
     has_moved = (Snapshot.restore(saved["outline"]).checkpoints[-1].x != study.task.x0).any()
     _keep_answer(study, has_moved and not is_doubted)
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zobench.core.arrays import Array, Arrays
+from zobench.core.findings import Findings
 from zobench.core.layout import Layout
 from zobench.core.method import Method, Observed, Query, Run
 from zobench.core.oracle import Oracle
@@ -61,12 +62,12 @@ class Trajectory(ABC):
     def answer(self, is_final: bool = False) -> Array:
         """Return the allowed decisions (R, d) that traces follow or, if `is_final`, that the runs return."""
 
-    def findings(self, fresh: tuple[Array, Array] | None = None) -> list[dict[str, Any]]:
-        """Return what there is to say of each run: figures by name, a sentence under "message", and more under "fit".
+    def findings(self, fresh: tuple[Array, Array] | None = None) -> list[Findings]:
+        """Return what the method has found out in each run.
 
         `fresh` holds the mean of later samples at each answer, and its standard error.
         """
-        return [{}] * len(self.diverged_at)
+        return [Findings()] * len(self.diverged_at)
 
     def trace(self) -> list[Checkpoint]:
         """Return the checkpoints, from 0 samples to the last iterate."""

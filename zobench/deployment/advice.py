@@ -105,6 +105,15 @@ class Advice:
         """Whether the trial has ended by itself, as it cost too much."""
         return self.run.get(FOUND + "stopped") == "true"
 
+    @property
+    def took_over(self) -> bool:
+        """True if one of the method's phases gave up, and the next took over."""
+        if "took_over" in self.details:
+            return bool(self.details["took_over"])
+        from zobench.compat.deployment_page import took_over
+
+        return took_over(self.run.get("message", ""))
+
     def headline(self) -> str:
         prices = f"{self.price}s"
         if self.run["status"] == "diverged":

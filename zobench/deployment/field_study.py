@@ -183,10 +183,11 @@ class FieldStudy:
         ]
         dates = study.record["day"][np.isfinite(study.record["day"])]
         details = {"draws": self.draws, "x0": study.task.x0.tolist(), "dates": dates.tolist()} | (
-            {"fit": stands.findings["fit"]} if "fit" in stands.findings else {}
+            {} if stands.findings.fit is None else {"fit": stands.findings.fit}
         )
         wording = Wording(self.id_of, self.names, self.draws)
         details["doubts"] = list(doubts_about(study, np.arange(len(study.record)), wording))
+        details["took_over"] = stands.findings.took_over
         details["left_out"] = [self.id_of(row) for row in study.scheduler.left_out]
         outcome = Outcome(
             self.row["run_id"], cells, "".join(["samples,iteration,obj\n", *trace]), json.dumps(details)
@@ -234,7 +235,7 @@ class FieldStudy:
             state,
             f"The answer{'' if study.done else ' so far'}: {by_name(self.names, stands.x.tolist())}",
         ]
-        if (candidate := stands.findings.get("candidate")) not in (None, stands.x.tolist()):
+        if (candidate := stands.findings.figures.get("candidate")) not in (None, stands.x.tolist()):
             lines += (
                 []
                 if study.scheduler.stop_reason

@@ -129,7 +129,7 @@ class OwnersPage:
 
     def _remarks(self) -> Iterator[str]:
         """The method's own message is written for those who know it."""
-        if self.advice.run["estimator"] == "response" and " took over " in self.advice.run.get("message", ""):
+        if self.advice.run["estimator"] == "response" and self.advice.took_over:
             yield (
                 "The model of your sales could not be used, so a plain search took over. "
                 "The column message of results.csv says why."

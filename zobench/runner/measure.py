@@ -10,6 +10,7 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.descent import Trajectory, diagnostics_of
 from zobench.core.evaluation import CUMULATIVE_OBJ, Evaluation, Tally, sampled_objective
+from zobench.core.findings import Findings
 from zobench.core.problem import BaseProblem, Instances
 from zobench.errors import UserCodeError
 from zobench.store.columns import RESERVED
@@ -79,7 +80,7 @@ class Measurement:
         found = (
             descent.findings((sampled.mean, sampled.standard_error))
             if self.traced
-            else [{}] * len(self.seeds)
+            else [Findings()] * len(self.seeds)
         )
         if self.traced and exact is not None:
             columns = columns | {
@@ -103,8 +104,8 @@ class Measurement:
             if is_refuted and "regret" in instances.trace_metrics(output, objective):
                 cells = without_regret(cells)
             own = {name: values[r, 0].tolist() for name, values in details.items()}
-            if "fit" in findings:
-                own["fit"] = findings["fit"]
+            if findings.fit is not None:
+                own["fit"] = findings.fit
             outcomes.append(Outcome(run_id, cells, traces[r], json.dumps(own) if own else ""))
         return outcomes
 

@@ -1,8 +1,9 @@
 """What a run leaves in a results folder."""
 
 import json
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from zobench.core.findings import Findings
 from zobench.store.columns import FOUND, Row
 
 STOPPED = {"status": "stopped", "message": "max_time is reached."}  # the cells of a run that ran out of time
@@ -24,9 +25,7 @@ class Outcome(NamedTuple):
         return {name: text for name, text in texts.items() if text}
 
 
-def found_cells(findings: dict[str, Any]) -> Row:
-    """Return what a method found out in a run as cells: its `message`, and the rest under `found.NAME`."""
-    cells = {
-        FOUND + name: json.dumps(value) for name, value in findings.items() if name not in ("message", "fit")
-    }
-    return cells | ({"message": findings["message"]} if "message" in findings else {})
+def found_cells(findings: Findings) -> Row:
+    """Return what a method found out in a run as cells: its `message`, and each figure under `found.NAME`."""
+    cells = {FOUND + name: json.dumps(value) for name, value in findings.figures.items()}
+    return cells | ({"message": findings.message} if findings.message else {})

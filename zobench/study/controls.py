@@ -32,7 +32,7 @@ class Cost(NamedTuple):
 
         return float(stdtrit(self.freedom, confidence)) * self.error
 
-    def findings(self) -> dict[str, float]:
+    def figures(self) -> dict[str, float]:
         reach = self.reach(0.975)
         return {"cost": self.total, "cost_low": self.total - reach, "cost_high": self.total + reach}
 

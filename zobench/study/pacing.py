@@ -11,7 +11,7 @@ def _power_of_ten(sizes: Array) -> Array:
     return np.where(sizes > 0, 10 ** np.floor(np.log10(np.where(sizes > 0, sizes, 1))), 0)
 
 
-def three_digits(run: Run) -> Array:
+def three_digit_grain(run: Run) -> Array:
     """The grain, (d,): a power of ten that a live run's continuous coordinates are rounded to, or else 0."""
     size = np.where(run.x0[0] == 0, np.inf, np.abs(run.x0[0]))
     if run.space:
@@ -22,18 +22,18 @@ def three_digits(run: Run) -> Array:
 def grain_for(run: Run, query: Query, before: Array, fits_record: bool) -> Array:
     """Rounding stays below the spread of a step's points, and far below it for a method that needs its own back."""
     fine = _power_of_ten(np.ptp(query.points[0], axis=0) / (5 if fits_record else 20))
-    return np.where(fine > 0, np.minimum(three_digits(run), fine), before)
+    return np.where(fine > 0, np.minimum(three_digit_grain(run), fine), before)
 
 
-def rounded(x: Array, grain: Array, start: Array) -> Array:
+def round_to_grain(x: Array, grain: Array, start: Array) -> Array:
     """x₀ stays as the user gave it."""
     step = np.where(grain > 0, grain, 1)
     nearest = np.where(step < 1, np.round(x / step) / np.round(1 / step), np.round(x / step) * step)
     return np.where((grain > 0) & (x != start), nearest, x)
 
 
-def paced(run: Run, query: Query, grain: Array) -> Query:
-    goals = run.nearest(rounded(query.points[0], grain, run.x0[0]))
+def pace(run: Run, query: Query, grain: Array) -> Query:
+    goals = run.nearest(round_to_grain(query.points[0], grain, run.x0[0]))
     if not run.world.max_change:
         return query._replace(points=goals[None])
     rows = [run.record.last_point(run.x0[0])]
@@ -54,7 +54,7 @@ def _towards(run: Run, row: Array, goal: Array, grain: Array) -> Array:
     most = np.where((step > 0) & (step <= limit), np.floor(limit / step + 1e-9) * step, limit / (1 + 2e-12))
     for share in (1, 0.5, 0.25):  # constraints may push the nearest allowed point too far
         is_in_reach = np.abs(goal - row) <= share * limit
-        moved = rounded(row + np.sign(goal - row) * share * most, grain * (step <= limit), row)
+        moved = round_to_grain(row + np.sign(goal - row) * share * most, grain * (step <= limit), row)
         point = run.nearest(np.where(is_in_reach, goal, moved))
         if (np.abs(point - row) <= limit).all():
             return point

@@ -10,6 +10,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from zobench.core.arrays import Array
+from zobench.core.findings import Findings
 from zobench.core.method import Method, Observed, Query, Run
 from zobench.core.saving import saveable
 from zobench.methods.solver import SolverMethod
@@ -47,7 +48,7 @@ class Phase(ABC):
     def state(self) -> Any:
         return self._kept.state
 
-    def saved(self) -> PhaseState:
+    def state_to_save(self) -> PhaseState:
         return replace(self._kept, spent=self.run.spent, iteration=self.run.iteration)
 
     def offer(self, left: int) -> None:
@@ -82,8 +83,8 @@ class Phase(ABC):
     def stop_reason(self) -> str:
         return ""
 
-    def findings(self) -> dict[str, Any]:
-        return {}
+    def findings(self) -> Findings:
+        return Findings()
 
 
 @cache
@@ -98,7 +99,7 @@ def _one_thread() -> Any:
     return _libraries().limit(limits=1)
 
 
-class Recommending(Phase):
+class RecommenderPhase(Phase):
     actor: Recommender[Any]
 
     def begin(self) -> None:
@@ -130,15 +131,19 @@ class Recommending(Phase):
     def stop_reason(self) -> str:
         return self.actor.stop_reason(self.run, self.state)
 
-    def findings(self) -> dict[str, Any]:
-        return self.actor.findings(self.run, self.state)
+    def findings(self) -> Findings:
+        return Findings.from_dict(self.actor.findings(self.run, self.state))
 
 
-class Stepping(Phase):
+class MethodPhase(Phase):
     """A method gets stand-ins for failed samples. If a point was not allowed, a bisection ends the phase."""
 
     actor: Method[Any]
-    expects_edges = False  # True: it keeps track of allowed points before the first forbidden one
+
+    def __init__(self, actor: Any, whole: Run, kept: PhaseState, expects_edges: bool) -> None:
+        """With `expects_edges`, it keeps track of allowed points even before the first forbidden one."""
+        super().__init__(actor, whole, kept)
+        self._expects_edges = expects_edges
 
     @property
     def _failures(self) -> Failures:
@@ -182,7 +187,7 @@ class Stepping(Phase):
             run.spent += observed.losses.size
             self.offer(self.left)
             method.tell(run, self.state, heard)
-        if (self.expects_edges or len(failures.forbidden)) and failures.is_stranded(
+        if (self._expects_edges or len(failures.forbidden)) and failures.is_stranded(
             observed, self.answer(False)
         ):
             method.retreat(self.state, run.x0 if failures.allowed is None else failures.allowed)

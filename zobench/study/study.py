@@ -246,7 +246,7 @@ class Study:
         if change.revises:
             scheduler.revise(change.has_new_bounds)
         if is_over or change.asks_anew:
-            scheduler.look_ahead()
+            scheduler.prepare_query()
         if len(self.record.of_step(scheduler.step)):  # later rows must not reach this revision in a replay
             self._keep_base()
 

@@ -1,9 +1,10 @@
 """Where a study stands, in the user's sign."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from zobench.core.arrays import Array
 from zobench.core.descent import Checkpoint
+from zobench.core.findings import Findings
 from zobench.core.words import counted
 from zobench.study.study import Study
 
@@ -21,41 +22,54 @@ MESSAGES = {
 
 
 class StudyStatus(NamedTuple):
-    status: int
-    x: Array
+    """A study's answer so far, with its trace, and whether and why it has stopped."""
+
+    status: int  # one of the keys of MESSAGES
+    x: Array  # the answer, (d,)
     checkpoints: list[Checkpoint]
-    losses: list[float]  # the loss at each
-    findings: dict[str, Any]
+    losses: list[float]  # estimated, at each checkpoint
+    findings: Findings
     message: str
 
 
 def status_of(study: Study, status: int | None = None) -> StudyStatus:
-    """`status`: why it has stopped, if the study cannot know."""
-    scheduler, diverged_at = study.scheduler, study.scheduler.diverged_at[0]
-    if diverged_at or status is None or (study.done and status != STOPPED):
-        status = (
-            DIVERGED
-            if diverged_at
-            else FAILED
-            if scheduler.has_given_up
-            else LOSING
-            if scheduler.stop_reason
-            else SPENT
-            if study.done
-            else UNFINISHED
-        )
-    last = (
-        diverged_at - 1 if diverged_at else study.spent
-    )  # a restarted scheduler counts a round that is still out
-    kept = [each for each in scheduler.trace() if each.samples <= last]
-    x = kept[-1].x if diverged_at else scheduler.answer(is_final=status == SPENT)
-    findings = scheduler.findings()[0] if not diverged_at else {}
-    sentences = [MESSAGES[status], findings.get("message", "")]
-    if diverged_at and study.has_step_size:
+    """Return where a study stands. `status` is why it has stopped, if only the caller can know."""
+    scheduler = study.scheduler
+    status = _status_code(study, status)
+    if status == DIVERGED:
+        checkpoints = [each for each in scheduler.trace() if each.samples < scheduler.diverged_at[0]]
+        x, findings = checkpoints[-1].x, Findings()
+    else:
+        # A restarted scheduler counts a round that is still out, and the study does not.
+        spent = study.spent
+        checkpoints = [each for each in scheduler.trace() if each.samples <= spent]
+        x, findings = scheduler.answer(is_final=status == SPENT), scheduler.findings()[0]
+    message = _message(study, status, findings)
+    losses = [study.task.sign * loss for loss in scheduler.trace_losses()[: len(checkpoints)]]
+    return StudyStatus(status, x[0].copy(), checkpoints, losses, findings, message)
+
+
+def _status_code(study: Study, given: int | None) -> int:
+    """Return the code for why a study has stopped. The caller's counts if it is STOPPED, or the study is not done."""
+    scheduler = study.scheduler
+    if scheduler.diverged_at[0]:
+        return DIVERGED
+    if given is not None and (given == STOPPED or not study.done):
+        return given
+    if scheduler.has_given_up:
+        return FAILED
+    if scheduler.stop_reason:
+        return LOSING
+    return SPENT if study.done else UNFINISHED
+
+
+def _message(study: Study, status: int, findings: Findings) -> str:
+    """Return the sentences that tell a user how the run went."""
+    sentences = [MESSAGES[status], findings.message]
+    if status == DIVERGED and study.has_step_size:
         sentences.append("A lower step_size may help too.")
     if failures := study.record.failures:
         sentences.append(f"{counted(failures, 'sample')} failed.")
-    if scheduler.run.is_common and study.plan.method.compares_points(len(study.task.x0)):
+    if study.scheduler.run.is_common and study.plan.method.compares_points(len(study.task.x0)):
         sentences.append("It used common random numbers.")
-    levels = [study.task.sign * level for level in scheduler.trace_losses()[: len(kept)]]
-    return StudyStatus(status, x[0].copy(), kept, levels, findings, " ".join(filter(None, sentences)))
+    return " ".join(filter(None, sentences))

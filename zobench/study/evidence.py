@@ -1,0 +1,40 @@
+"""The evidence for a run's candidate against x₀, and the hurdle that it must clear in `optimizers.verdict`."""
+
+import math
+
+from zobench.core.arrays import Array
+from zobench.core.method import Run
+from zobench.optimizers import comparison
+from zobench.optimizers.recommender import Evidence
+from zobench.optimizers.verdict import Hurdle
+from zobench.study.phase_sequence import PhaseSequence
+
+
+def has_just_compared(phases: PhaseSequence, steps: int) -> bool:
+    """True if the last of so many steps was a comparison with x₀, in a world that had settled."""
+    record = phases.run.record
+    return bool(phases.comparison) and steps > record.unsettled_steps and record.is_comparison(steps - 1)
+
+
+def evidence_for(candidate: Array, phases: PhaseSequence, steps: int) -> Evidence:
+    """Return what so many steps say of the candidate (1, d), or why they say nothing yet."""
+    run = phases.run
+    if phases.is_measuring_inertia:
+        return Evidence(weakness="they have not been compared with each point held, as hold=auto does")
+    if phases.comparison is None:
+        return phases.current.evidence() or Evidence(weakness="no samples have tested it yet")
+    if has_just_compared(phases, steps):
+        return phases.comparison.evidence(run, candidate, steps - 1)
+    if phases.samples_kept_back() and run.budget - run.spent >= comparison.LEAST:
+        return Evidence(weakness="the last samples of a run compare them")
+    return Evidence(weakness="too few samples could be spared to compare them")
+
+
+def hurdle_for(evidence: Evidence, run: Run, is_over: bool) -> Hurdle:
+    """Return what the evidence must say for the candidate to replace x₀.
+
+    The gain must be shown in a live trial, as people act on its answer. So it must after a search that inertia has
+    misled, and that has ended untested.
+    """
+    is_untested = run.record.unsettled_steps and is_over and math.isnan(evidence.gain)
+    return Hurdle.SHOWN if run.world.live or is_untested else Hurdle.FAVOURED
