@@ -230,3 +230,24 @@ def test_a_barcode_is_in_no_figure_until_its_note_confirms_it(zobench):
     write("f.csv", f"id,xi_tea,xi_<i>$cake$,note\n{told[3].strip()},confirmed\n")
     zobench("tell shop f.csv")
     assert figures("profit was # a day", report(zobench))[0] > 1e9
+
+
+def test_the_page_says_when_a_plain_search_took_over(zobench):
+    said = "a plain search took over"
+    zobench(f"{SHOP.replace('budget=28', 'budget=210')} problem.on_failure=avoid")
+    sell(zobench, 1)
+    assert said not in report(zobench)
+    lines = rows("shop", "ask.csv")
+    for line in lines:
+        line |= {f"xi_{name}": 300 for name in NAMES}
+    lines[0] |= {f"xi_{name}": "nan" for name in NAMES}  # these prices are not allowed
+    with Path("f.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([lines[0], *(line.values() for line in lines)])
+    zobench("tell shop f.csv")
+    assert said in report(zobench)
+
+    (path,) = Path("shop/details").glob("*.json")
+    details = json.loads(path.read_text())
+    assert details.pop("took_over") is True
+    path.write_text(json.dumps(details))  # as earlier releases wrote it
+    assert said in report(zobench)
