@@ -9,11 +9,11 @@ from scipy import stats
 from support import ROOT, column, rows
 
 from zobench import Optimizer, ZobenchError, minimize
-from zobench.optimizers.response.counts import Counts, Posterior, _Curves
+from zobench.optimizers.response.counts import Counts, CountsPosterior, _Curves
 from zobench.optimizers.response.derivatives import Differences
-from zobench.optimizers.response.expected import Expected
-from zobench.optimizers.response.family import Data
-from zobench.optimizers.response.shrinkage import standouts
+from zobench.optimizers.response.expected_loss import ExpectedLoss
+from zobench.optimizers.response.family import FitData
+from zobench.optimizers.response.shrinkage import sparse_slopes
 
 sys.path.append(str(ROOT / "scripts"))
 import markets
@@ -74,7 +74,7 @@ def test_a_product_is_not_credited_with_the_effect_of_one_that_moved_with_it():
     rng = np.random.default_rng(0)
     features = rng.normal(size=(2000, 4)) + rng.normal(size=(2000, 1))
     sales = 0.5 * features[:, :1] + rng.normal(size=(2000, 1))
-    slopes = standouts(features - features.mean(axis=0), sales - sales.mean())
+    slopes = sparse_slopes(features - features.mean(axis=0), sales - sales.mean())
     assert slopes[:, 0] == pytest.approx([0.5, 0, 0, 0], abs=0.06)
 
 
@@ -214,7 +214,7 @@ def test_a_loss_that_is_a_sum_over_products_is_called_little():
 def fitted(family, rng, owners=(2, 0, 1, 3)):
     y = rng.normal(size=(90, 4))
     counts = rng.poisson(12 * np.exp(0.3 * y[:, [0, 2, 3, 1]] - 0.5 * y[:, owners]))
-    return family.fit(Data(y, counts, np.array(owners), -np.ones(4), np.zeros(4)))
+    return family.fit(FitData(y, counts, np.array(owners), -np.ones(4), np.zeros(4)))
 
 
 @pytest.mark.slow
@@ -239,18 +239,18 @@ def test_derivatives_are_the_same_whether_or_not_the_loss_is_a_sum(order, overti
 
     rng = np.random.default_rng(0)
     run = SimpleNamespace(space=None, known=SimpleNamespace(loss=loss))
-    expected = Expected(run, fitted(Counts, rng), np.arange(1.0, 5), np.full(4, 1e-3), np.zeros(4, int))
+    expected = ExpectedLoss(run, fitted(Counts, rng), np.arange(1.0, 5), np.full(4, 1e-3), np.zeros(4, int))
     differences = Differences(expected, np.zeros(4), rng.random((40, 4)))
     for quick, general in zip(
-        differences.cheapest(np.array([2, 0, 1, 3])), differences.in_general(), strict=True
+        differences.derivatives(np.array([2, 0, 1, 3])), differences.general_derivatives(), strict=True
     ):
         np.testing.assert_allclose(quick, general, rtol=1e-3, atol=1e-9)
 
 
 def test_the_gradient_of_the_fit_against_differences():
     rng = np.random.default_rng(0)
-    posterior = Posterior(
-        Data(
+    posterior = CountsPosterior(
+        FitData(
             rng.normal(size=(20, 3)),
             rng.poisson(3, (20, 3)),
             np.array([2, 0, 1]),

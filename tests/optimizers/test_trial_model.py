@@ -14,10 +14,10 @@ from zobench.core.live_settings import LiveSettings
 from zobench.core.method import Known, Run
 from zobench.core.streams import Streams
 from zobench.optimizers.record import Record
-from zobench.optimizers.response.seen import Seen
+from zobench.optimizers.response.draw_table import DrawTable
 from zobench.optimizers.trial import fitting
-from zobench.optimizers.trial.answering import Outlook
-from zobench.optimizers.trial.planning import plan
+from zobench.optimizers.trial.answering import TrialAnalysis
+from zobench.optimizers.trial.planning import plan_round
 from zobench.space.building import space_around
 
 X0, COST, VOLUME = np.array([4.0, 6.0, 9.0]), np.array([2.0, 3.0, 4.5]), np.array([80, 40, 20])
@@ -46,11 +46,11 @@ def sold(means, rng, first=0):
 def days(prices, units, **fields):
     n = len(prices)
     rest = np.zeros((n, 0)), np.zeros(n), np.zeros(n, bool), np.zeros(n)
-    return Seen(prices, units, units < 0, np.arange(n, dtype=float), *rest)._replace(**fields)
+    return DrawTable(prices, units, units < 0, np.arange(n, dtype=float), *rest)._replace(**fields)
 
 
 def fit(record, x0=X0, owners=OWNERS, history=None):
-    return fitting.fit(record, x0, np.array(owners), 7, history)
+    return fitting.fit_sales_model(record, x0, np.array(owners), 7, history)
 
 
 def run_of(x0=X0, loss=loss, space=SPACE, left=70, live=True, seed=0):
@@ -59,7 +59,7 @@ def run_of(x0=X0, loss=loss, space=SPACE, left=70, live=True, seed=0):
 
 
 def outlook(market, centre, is_tested=True, **terms):
-    return Outlook(run_of(market.demand.x0, **terms), market, centre, np.zeros(3), is_tested)
+    return TrialAnalysis(run_of(market.demand.x0, **terms), market, centre, np.zeros(3), is_tested)
 
 
 def random_days(n=280, around=X0, seed=0):
@@ -204,7 +204,7 @@ def test_a_confounded_history_proves_nothing_and_gives_way_to_the_trial():
     past = fit(days(prices[:400], sold(VOLUME * (prices[:400] / X0), rng)))  # prices were raised on busy days
     found, own = outlook(past, X0, False).findings(), days(prices[400:], units[400:])
     assert found["gain_low"] < 0 and (np.abs(found["x"] - X0) <= 0.05 * X0 + 0.051).all()
-    assert (plan(run_of(), outlook(past, X0, False), X0, 7)[1] == X0).all()
+    assert (plan_round(run_of(), outlook(past, X0, False), X0, 7)[1] == X0).all()
     np.testing.assert_allclose(elasticities(own, past), elasticities(own), atol=0.15)
 
 
@@ -387,7 +387,7 @@ def test_max_change_and_constraints_hold_for_every_row(count, most):
 def test_no_day_of_a_round_has_a_side_of_its_own_and_every_price_moves_by_itself():
     run = run_of(space=None)
     for count in 1, 2, 7:
-        sides = np.sign(np.array([plan(run, None, X0, count)[0] for _ in range(400)]) - X0)
+        sides = np.sign(np.array([plan_round(run, None, X0, count)[0] for _ in range(400)]) - X0)
         assert np.abs(sides.mean(0)).max() < 0.2 and np.abs(sides).mean(0).min() > 0.6
         assert np.linalg.eigvalsh(np.cov(sides.reshape(-1, 3).T)).min() > 0.3
 
@@ -397,7 +397,7 @@ def test_live_probes_shrink_with_the_days_left_but_not_below_an_increment():
     model, centre = fit(days(prices, units)), BEST.round()
 
     def planned(centre, space=None, **terms):
-        return plan(run_of(space=space, **terms), outlook(model, centre, space=space), centre, 7)
+        return plan_round(run_of(space=space, **terms), outlook(model, centre, space=space), centre, 7)
 
     few, many, free = (
         np.ptp(planned(centre, **own)[0], axis=0) for own in ({"left": 7}, {"left": 180}, {"live": False})
@@ -414,4 +414,4 @@ def test_thin_records_give_finite_answers(n, owners):
     assert fit(days(prices, 0 * units), X0, owners) is None
     seen = outlook(fit(days(prices, units * [0.013, 0, np.nan]), X0, owners), X0)
     json.dumps(seen.findings(), allow_nan=False)
-    assert SPACE.allows(seen.x) and np.isfinite(plan(run_of(), seen, X0, 7)[0]).all()
+    assert SPACE.allows(seen.x) and np.isfinite(plan_round(run_of(), seen, X0, 7)[0]).all()

@@ -1,4 +1,8 @@
-"""What a response model is. A new family is a subclass in a file of its own, and an entry in method.FAMILIES."""
+"""The interfaces of a model of the draws ξ, and the data that one is fitted to.
+
+A new family is a subclass of `Family` in a file of its own, and an entry in `method.FAMILIES`. Throughout, there are
+n samples, d coordinates and k entries in a draw. An entry's owner is the coordinate that moves it most.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,9 +12,11 @@ import numpy as np
 
 from zobench.core.arrays import Array
 
+_DIFFERENCE_STEP = 1e-7  # in radii
 
-class Data(NamedTuple):
-    """Decisions are measured from the centre, in radii, so no unit reaches a model."""
+
+class FitData(NamedTuple):
+    """The samples that a family is fitted to, with y = (x − centre) / radius, so that no unit reaches a model."""
 
     y: Array  # (n, d)
     draws: Array  # (n, k)
@@ -19,59 +25,66 @@ class Data(NamedTuple):
     log_level: Array  # (d,), log of each radius over the size of its coordinate
 
 
-class Model(ABC):
-    """Of ξ at each decision. It is all that the expected loss needs."""
+class DrawModel(ABC):
+    """A model of the distribution of ξ at each decision, which is all that the expected loss needs."""
 
     @abstractmethod
     def mean(self, y: Array) -> Array:
-        """Eξ, (n, k), at decisions (n, d)."""
+        """Return Eξ, (n, k), at decisions (n, d)."""
 
     def mean_with_slope(self, y: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """Eξ at one decision (d,), and what takes weights (k,) to the gradient of weights·Eξ."""
-        means = self.mean(np.vstack([y, y + 1e-7 * np.eye(len(y))]))
-        return means[0], lambda weights: (means[1:] - means[0]) @ weights / 1e-7
+        """Return Eξ at one decision (d,), and a function from weights (k,) to the gradient of weights·Eξ there."""
+        means = self.mean(np.vstack([y, y + _DIFFERENCE_STEP * np.eye(len(y))]))
+        return means[0], lambda weights: (means[1:] - means[0]) @ weights / _DIFFERENCE_STEP
 
     @abstractmethod
     def sd(self, mean: Array) -> Array:
-        """Of each entry, (k,), where its mean is this."""
+        """Return the standard deviation of each entry, (k,), where the entries have these means."""
 
     @abstractmethod
     def draw(self, mean: Array, u: Array) -> Array:
-        """Draws with these means (..., k), as a function of uniform numbers (..., k) that broadcast with them."""
+        """Return draws with these means (..., k), made from uniform numbers (..., k) that broadcast with them."""
 
 
-class Family(Model):
-    described: str  # for messages
+class Family(DrawModel):
+    """A model of ξ that can be fitted to samples, and that says how far from the centre to probe."""
+
+    description: str  # for messages
 
     @staticmethod
     @abstractmethod
     def suits(draws: Array) -> bool:
-        """Whether draws (n, k) are of the kind that it can model."""
+        """True if draws (n, k) are of the kind that this family can model."""
 
     @classmethod
     @abstractmethod
-    def fit(cls, data: Data) -> Self: ...
+    def fit(cls, data: FitData) -> Self:
+        """Return the model of this family that fits the data."""
 
     @abstractmethod
     def radii(self, d: int) -> Array:
-        """For each coordinate, the radius over which the model is well measured yet still local. It may be inf."""
+        """Return the next radius of each coordinate, (d,), as a multiple of the present one. It may be inf.
+
+        Over that radius the model is well measured, yet still local.
+        """
 
     def activity(self, d: int) -> Array:
-        """For each coordinate, from 0 to 1: how much the model could have missed of its effect.
+        """Return a weight from 0 to 1 for each coordinate, (d,): how much of its effect the model could have missed.
 
         The price of a product that does not sell moves nothing, and must not follow the noise in the losses.
         """
         return np.ones(d)
 
-    def fading(self, d: int) -> Array:
-        """For each coordinate, the side (±1) beyond which nothing more can be learnt of it, or 0.
+    def blocked_sides(self, d: int) -> Array:
+        """Return for each coordinate, (d,), the side (±1) on which nothing more can be learnt of it, or 0.
 
         A price that has all but ended its sales goes no higher, so that the probes still see the edge.
         """
         return np.zeros(d)
 
 
-def least_by_owner(values: Array, owners: Array, d: int) -> Array:
+def min_by_owner(values: Array, owners: Array, d: int) -> Array:
+    """Return for each coordinate the least of the values (k,) of the entries that it owns, or inf if it owns none."""
     least = np.full(d, np.inf)
     np.minimum.at(least, owners, values)
     return least

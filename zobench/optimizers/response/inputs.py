@@ -1,4 +1,4 @@
-"""What a user gives `response`: the coordinate of each entry, and the draws themselves."""
+"""Check what a user gives `response`: the owner of each entry, the draws, and the points that were really tried."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,13 +13,14 @@ from zobench.errors import InputError, unknown
 from zobench.space.space import Space
 
 LEAST_BUDGET = 16  # so that prices which are held for a week fit into 119 days
+# Reasons to stop, for the result's message.
 NOT_NUMBERS = "the draws are not numbers of one shape"
 NOT_ALLOWED = "some points are not allowed, which the model knows nothing of"
 LOSS_FAILED = "the loss failed on the model's draws"
 
 
-def owners(given: Any, coordinates: Sequence[str]) -> list[int] | None:
-    """Numbers from 1."""
+def read_owners(given: Any, coordinates: Sequence[str]) -> list[int] | None:
+    """Return `estimator.owners`, given as names or numbers of coordinates, as numbers from 1. None stays None."""
     if given is None:
         return None
     found = []
@@ -31,7 +32,8 @@ def owners(given: Any, coordinates: Sequence[str]) -> list[int] | None:
     return found
 
 
-def checked_owners(given: list[int] | None, entries: int) -> Array | None:
+def owner_indices(given: list[int] | None, entries: int) -> Array | None:
+    """Return the owners as indices from 0, after checking that each entry has one. None stays None."""
     if given is not None and len(given) != entries:
         raise InputError(
             f"estimator.owners names {len(given)} coordinates, but a draw has {entries} entries. Give one for each."
@@ -40,7 +42,7 @@ def checked_owners(given: list[int] | None, entries: int) -> Array | None:
 
 
 def as_numbers(draws: list[Any]) -> Array | None:
-    """(n, ...), or None if they are anything else."""
+    """Return the draws as one array (n, ...), or None unless they are numbers of one shape."""
     try:
         values = np.array(draws)
     except ValueError:
@@ -48,8 +50,8 @@ def as_numbers(draws: list[Any]) -> Array | None:
     return values if values.dtype.kind in "biuf" else None
 
 
-def as_far_as_tried(run: Run, rows: Array) -> Run:
-    """An answer goes no further than the user would in these rows."""
+def within_tried_range(run: Run, rows: Array) -> Run:
+    """Return the run with its space cut off where the user held these rows back, as by a cap on a price."""
     low, high = run.record.tried_range(rows)
     if not np.isfinite([low, high]).any():
         return run

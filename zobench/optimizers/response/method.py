@@ -1,5 +1,7 @@
-"""The course of a run: a step at x₀, about 22 steps of mirrored probes with a fit and a move after each.
-Where ξ cannot be modelled, or the model misleads, `auto` takes over.
+"""The method `response`: a step at x₀, then about 22 steps of mirrored probes, with a fit and a move after each.
+
+model_choice.py fits the model of ξ, model_check.py sets it against the observed losses, and moving.py takes the step.
+Where ξ cannot be modelled, or the model misleads, the phases of `auto` take over.
 """
 
 import math
@@ -18,37 +20,61 @@ from zobench.optimizers.history_keys import WithHistory
 from zobench.optimizers.known_gradient import KnownGradientDescent
 from zobench.optimizers.recommender import Answer, Recommender
 from zobench.optimizers.record import FORBIDDEN
-from zobench.optimizers.response import inputs, learning, pictures
+from zobench.optimizers.response import inputs, model_choice, moving, report_curves
 from zobench.optimizers.response.counts import Counts
+from zobench.optimizers.response.draw_table import DrawTable
 from zobench.optimizers.response.family import Family
 from zobench.optimizers.response.reals import Reals
-from zobench.optimizers.response.seen import Seen
 from zobench.optimizers.response.state import ResponseState
 from zobench.optimizers.scale import unit_of
 from zobench.optimizers.search.method import Search
 
 FAMILIES: dict[str, type[Family]] = {"counts": Counts, "reals": Reals}
-_STEPS, _LEAST_STEP, _FIRST_RADIUS = 22, 5, 0.16
+_STEPS = 22  # that the budget is split into
+_LEAST_STEP, _LEAST_FIRST_STEP = 5, 6  # in samples
+_FIRST_RADIUS = 0.16  # as a share of each coordinate's scale
+_PAIR_SHARE = 0.42  # the mirrored pairs of a step, as a share of its samples; the rest go to the centre
+_TOGETHER_EVERY, _TOGETHER_LENGTH = (
+    6,
+    0.7,
+)  # one pair in so many moves all coordinates together, by so many radii
 _SECONDS_A_SAMPLE, _SECONDS_A_FITTED_COORDINATE = 1e-4, 6e-3
 _MISLED = "the model's losses did not match the observed ones"
 
 
-def mirrored(run: Run) -> Array:
-    """The next points in radii: mirrored random signs, and a few centres."""
+def _first_query(run: Run) -> Query | None:
+    """Return the first step, whose samples at x₀ show what a draw is like; or None if no budget is left."""
+    count = max(_LEAST_FIRST_STEP, round(math.sqrt(run.budget) / 2))
+    count += -count % (run.batch or 1)  # whole rounds
+    count = min(count, run.budget - run.spent)
+    if not count:
+        return None
+    return Query(run.x0[None].repeat(count, axis=1), 1, np.arange(count), np.full(count, START))
+
+
+def mirrored_probes(run: Run) -> Array:
+    """Return the next step's points (n, d) in radii: random signs, their mirror images, and a few centres.
+
+    There are none if the budget that is left is too small for a step.
+    """
     d, left, batch = run.x0.shape[1], run.budget - run.spent, run.batch or 1
     size = batch * max(math.ceil(_LEAST_STEP / batch), round(run.budget // _STEPS / batch))
     if left < size:
         return np.zeros((0, d))
-    size = left // batch * batch if left < 2 * size else size
-    u = np.where(run.rng.uniform(pairs := round(0.42 * size), d)[0] < 0.5, -1.0, 1.0)
+    if left < 2 * size:  # the last step takes what is left
+        size = left // batch * batch
+    pairs = round(_PAIR_SHARE * size)
+    u = np.where(run.rng.uniform(pairs, d)[0] < 0.5, -1.0, 1.0)
     # Moving all together shows the competition, and shorter moves the shape of the response.
-    together = (np.arange(pairs) + run.iteration * pairs) % 6 == 1
-    u[together] = 0.7 * (1.0 if d > 2 else u[together])
+    together = (np.arange(pairs) + run.iteration * pairs) % _TOGETHER_EVERY == 1
+    u[together] = _TOGETHER_LENGTH * (1.0 if d > 2 else u[together])
     return np.vstack([u, -u, np.zeros((size - 2 * pairs, d))])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Response(WithHistory, Phased, Recommender[ResponseState]):
+    """Fit a model of D(x) to the draws, and minimise the known loss under it."""
+
     needs, history_of, title = ("loss",), "draws", "a model without a calendar"
 
     family: Literal["counts", "reals"] | None = None  # None: chosen from the draws
@@ -58,7 +84,7 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
     @classmethod
     def read_inputs(cls, values: dict[str, Any], subject: Subject) -> dict[str, Any]:
         return super().read_inputs(values, subject) | {
-            "owners": inputs.owners(values["owners"], subject.coordinates)
+            "owners": inputs.read_owners(values["owners"], subject.coordinates)
         }
 
     def least_budget(self, d: int) -> int:
@@ -72,31 +98,27 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
         return float(budget * _SECONDS_A_SAMPLE + fits * max(d, 30) * _SECONDS_A_FITTED_COORDINATE)
 
     def phases(self, run: Run) -> list[Any]:
-        follows = hasattr(run.known, "loss_gradient")
-        general = [self, *[KnownGradientDescent()] * follows, Search(trusts_start=follows), Comparison()]
+        """Return the methods that take over from each other. If samples are days, a `Trial` comes first."""
+        has_gradient = hasattr(run.known, "loss_gradient")
+        descent = [KnownGradientDescent()] if has_gradient else []
+        general = [self, *descent, Search(trusts_start=has_gradient), Comparison()]
         if not run.world.has_time or self.family == "reals":
             return general
-        from zobench.optimizers.trial.method import Trial
+        from zobench.optimizers.trial.method import Trial  # it imports this package
 
         return [Trial(self.owners, self.history), *general]
 
     def init(self, run: Run) -> ResponseState:
         unit = unit_of(run)[0]
         return ResponseState(
-            x=run.x0.copy(), unit=unit, radius=np.maximum(_FIRST_RADIUS * unit, learning.least_radius(run))
+            x=run.x0.copy(), unit=unit, radius=np.maximum(_FIRST_RADIUS * unit, moving.least_radius(run))
         )
 
     def propose(self, run: Run, state: ResponseState) -> Query | None:
-        left = run.budget - run.spent
         if state.like is None:
-            count = max(6, round(math.sqrt(run.budget) / 2))
-            count = min(left, count + -count % (run.batch or 1))
-            return (
-                Query(run.x0[None].repeat(count, axis=1), 1, np.arange(count), np.full(count, START))
-                if count
-                else None
-            )
-        state.is_over = not len(u := mirrored(run))
+            return _first_query(run)
+        u = mirrored_probes(run)
+        state.is_over = not len(u)
         if state.is_over:
             return None
         pairs = int(u.any(axis=1).sum()) // 2
@@ -104,19 +126,24 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
         return Query((state.x + state.radius * u)[None], 1, groups, np.where(u.any(axis=1), PROBE, ANSWER))
 
     def answer(self, run: Run, state: ResponseState) -> Answer:
-        """It moves once after each step. The next fit reads any correction, so only a finished run needs one now."""
+        """Fit and move if a new step was told, and return the centre with the mean loss observed there, or at x₀.
+
+        A corrected row is read by the next fit, so only a finished run fits again at once.
+        """
         record, moves = run.record, state.is_over
         if run.iteration > state.steps:
             state.steps, moves = run.iteration, self._check_step(run, state)
         state.x = run.project(state.x)
         if state.like is not None:
             self._update(run, state, moves)
-        losses = at_answer if len(at_answer := record.at_answer()) else record.at_start()
+        losses = record.at_answer()
+        if not len(losses):
+            losses = record.at_start()
         return Answer(state.x, float(losses.mean()) if len(losses) else math.nan)
 
     @staticmethod
     def _check_step(run: Run, state: ResponseState) -> bool:
-        """Whether the latest step has shown anything."""
+        """Check the latest step's draws, and note any reason to stop. Return False if the step showed nothing."""
         record = run.record
         rows = record.of_step(record.last_step)
         sound = np.intersect1d(rows, record.usable_rows())
@@ -134,44 +161,56 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
         return True
 
     def _update(self, run: Run, state: ResponseState, moves: bool) -> None:
+        """Keep the centre within what was tried, and fit and move if `moves`. On stopping, go to the best centre."""
         assert state.like is not None
-        seen = Seen.of(run.record, state.like.size).exact()
-        run = inputs.as_far_as_tried(run, run.record.of_step(run.record.last_step))
+        seen = DrawTable.from_record(run.record, state.like.size).exact_rows()
+        run = inputs.within_tried_range(run, run.record.of_step(run.record.last_step))
         state.x = run.project(state.x)
         try:
             if moves and not state.resignation:
-                self._learn(run, state, self._with_history(run, state, seen))
+                self._fit_and_move(run, state, self._with_history(run, state, seen))
         except UserCodeError:
             state.resignation = inputs.LOSS_FAILED
-        if state.resignation and len(steps := np.unique(seen.steps[seen.is_centre])):
+        steps = np.unique(seen.steps[seen.is_centre])
+        if state.resignation and len(steps):
             state.x = seen.centre(min(steps, key=lambda step: seen.losses[seen.steps == step].mean()))
 
-    def _learn(self, run: Run, state: ResponseState, seen: Seen) -> None:
+    def _fit_and_move(self, run: Run, state: ResponseState, seen: DrawTable) -> None:
+        """Fit a model to the observations and move the centre, or note in the state why that cannot be done."""
         if not len(seen.x):
             return
-        families = {
-            name: family
-            for name, family in FAMILIES.items()
-            if self.family == name == "reals" or (self.family in (None, name) and family.suits(seen.draws))
-        }
+        families = self._families_for(seen.draws)
         if not families:
             state.resignation = "the draws are of a kind that no response model fits"
         elif len(np.unique(seen.x, axis=0)) > 1:
-            fit = learning.fitted(
-                seen, state, families, inputs.checked_owners(self.owners, seen.draws.shape[1])
-            )
-            state.resignation = "" if learning.move(state, run, seen, fit) else _MISLED
-            state.family, state.curves = fit.name, pictures.curves(fit, state.x[0])
+            owners = inputs.owner_indices(self.owners, seen.draws.shape[1])
+            fit = model_choice.fit_best_family(seen, state, families, owners)
+            state.resignation = "" if moving.move(state, run, seen, fit) else _MISLED
+            state.family, state.curves = fit.name, report_curves.curves(fit, state.x[0])
 
-    def _with_history(self, run: Run, state: ResponseState, seen: Seen) -> Seen:
+    def _families_for(self, draws: Array) -> dict[str, type[Family]]:
+        """Return the families that the user allows and that suit the draws. If asked for, "reals" takes any."""
+        if self.family == "reals":
+            return {"reals": Reals}
+        return {
+            name: family
+            for name, family in FAMILIES.items()
+            if self.family in (None, name) and family.suits(draws)
+        }
+
+    def _with_history(self, run: Run, state: ResponseState, seen: DrawTable) -> DrawTable:
+        """Return the observations with the history's complete rows in front, whose losses are computed once."""
         if self.history is None or state.like is None:
             return seen
-        both, (x, draws) = seen.after(self.history), self.history.exact_rows()
-        if state.past_losses is None and len(x):
+        both = seen.with_history(self.history)
+        x, draws = self.history.exact_rows()
+        if not len(x):
+            return seen
+        if state.past_losses is None:
             shaped = draws.astype(state.like.dtype).reshape(1, -1, 1, *state.like.shape)
             state.past_losses = run.known.loss(x[None], shaped)[0, :, 0]
         is_whole = np.isfinite(np.hstack([both.x, both.draws])).all(axis=1) & ~both.sold_out.any(axis=1)
-        return both.rows(is_whole)._replace(losses=np.r_[state.past_losses, seen.losses]) if len(x) else seen
+        return both.select(is_whole)._replace(losses=np.r_[state.past_losses, seen.losses])
 
     def stop_reason(self, run: Run, state: ResponseState) -> str:
         return state.resignation
@@ -179,4 +218,4 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
     def findings(self, run: Run, state: ResponseState) -> dict[str, Any]:
         if not state.family:
             return {}
-        return {"message": f"It modelled ξ as {FAMILIES[state.family].described}.", "fit": state.curves}
+        return {"message": f"It modelled ξ as {FAMILIES[state.family].description}.", "fit": state.curves}

@@ -11,50 +11,58 @@ from typing import Self
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.optimizers.response.family import Data, Family
+from zobench.optimizers.response.family import Family, FitData
 from zobench.optimizers.response.shrinkage import shrunk_regression
 
-_LARGE_COUNT = 8
+_LARGE_COUNT = 8  # the mean above which counts may be treated as real numbers
 _SHIFT = 1.5  # of a mean over one radius, in sds
 
 
 @dataclass(frozen=True)
 class Reals(Family):
-    described = "real numbers whose mean moves with x"
+    """A linear model of the draws: ξ = level + y·slopes + a row of the residuals."""
+
+    description = "real numbers whose mean moves with x"
 
     level: Array  # (k,)
     slopes: Array  # (d, k)
     residuals: Array  # (n, k)
-    least: float | None  # of whole numbers; None for others
+    least: float | None  # the lower bound of draws that are whole numbers; None if they are not
 
     @staticmethod
     def suits(draws: Array) -> bool:
-        """Not small counts, and not a label beside other numbers, as in a table's rows: no shift can move those."""
+        """True for large counts, and for other numbers unless a label stands beside them, as in a table's rows.
+
+        No shift of the mean can describe small counts or labels.
+        """
         if draws.min() >= 0 and not (draws % 1).any():
             return bool(draws.mean(axis=0).min() > _LARGE_COUNT)
         is_label = np.isin(draws, (-1, 0, 1)).all(axis=0)
-        return not (is_label.any() and (draws % 1).any() and (np.ptp(draws[:, is_label], axis=0) > 0).any())
+        has_varying_label = (np.ptp(draws[:, is_label], axis=0) > 0).any()
+        return not (has_varying_label and (draws % 1).any())
 
     @classmethod
-    def fit(cls, data: Data) -> Self:
+    def fit(cls, data: FitData) -> Self:
+        """Fit each entry's slope in its owner, and then all slopes to what that leaves."""
         (n, d), k = data.y.shape, data.draws.shape[1]
         y, xi = data.y - data.y.mean(axis=0), data.draws - data.draws.mean(axis=0)
         own = y[:, data.owners]
         squares = (own**2).sum(axis=0) + 1e-9
         slope = (own * xi).sum(axis=0) / squares
-        sd = (
-            np.sqrt(((xi - own * slope) ** 2).sum(axis=0) / max(1, n - 2))
-            + 1e-9 * np.abs(xi).max(axis=0)
-            + 1e-300
-        )
+        sd = np.sqrt(((xi - own * slope) ** 2).sum(axis=0) / max(1, n - 2))
+        sd = sd + 1e-9 * np.abs(xi).max(axis=0) + 1e-300
+        # In standard errors, the slopes are shrunk to their mean, and that to 0 (James and Stein).
         z = slope / sd * np.sqrt(squares)
         common = z.mean() * max(0, 1 - 1 / (k * z.mean() ** 2 + 1e-9))
         kept = np.maximum(0, 1 - 1 / np.maximum(((z - common) ** 2).mean(), (z - common) ** 2 / 4 + 1e-9))
         slopes = np.zeros((d, k))
         slopes[data.owners, np.arange(k)] = (common + kept * (z - common)) * sd / np.sqrt(squares)
         slopes += shrunk_regression(y, (xi - y @ slopes) / sd)[0] * sd
-        least = None if (data.draws % 1).any() else 0.0 if data.draws.min() >= 0 else -np.inf
-        return cls(data.draws.mean(axis=0) - data.y.mean(axis=0) @ slopes, slopes, xi - y @ slopes, least)
+        least = None
+        if not (data.draws % 1).any():
+            least = 0.0 if data.draws.min() >= 0 else -np.inf
+        level = data.draws.mean(axis=0) - data.y.mean(axis=0) @ slopes
+        return cls(level, slopes, xi - y @ slopes, least)
 
     def mean(self, y: Array) -> Array:
         return self.level + y @ self.slopes
@@ -67,11 +75,12 @@ class Reals(Family):
         return sd if self.least is None else np.maximum(sd, 1.0)
 
     def draw(self, mean: Array, u: Array) -> Array:
-        """Whole rows of residuals keep how the entries depend on each other."""
+        """Return the means plus whole rows of residuals, which keep how the entries depend on each other."""
         errors = self.residuals[(u[..., 0] * len(self.residuals)).astype(int)]
         count = errors.shape[-2]  # their mean is taken out, and their variance kept
         errors = (errors - errors.mean(axis=-2, keepdims=True)) * np.sqrt(count / max(1, count - 1))
         return mean + errors if self.least is None else np.maximum(np.floor(mean + errors + u), self.least)
 
     def radii(self, d: int) -> Array:
+        """Return the radii over which each coordinate shifts no mean by more than `_SHIFT` sds."""
         return _SHIFT / (np.abs(self.slopes) / (self.sd(self.level) + 1e-300)).max(axis=1)

@@ -10,16 +10,18 @@ from zobench.core.saving import saveable
 @saveable
 @dataclass(kw_only=True, eq=False)
 class ResponseState:
+    """The centre and radius of `response`, and what it has learnt of its model. The fields' names are stored."""
+
     x: Array  # the centre, (1, d)
     unit: Array  # (d,), the first guess at each coordinate's scale
     radius: Array  # (d,)
     trust: float = 1.0  # narrows the radius
     strikes: float = 0.0  # the recent steps in which the model misled
-    resignation: str = ""
+    resignation: str = ""  # why it has stopped, if it has
 
     like: Array | None = None  # a draw, for its type and shape
     past_losses: Array | None = None  # of the history
-    steps: int = 0  # that it has moved after
+    steps: int = 0  # the number of steps that it has read
     is_over: bool = False  # whether it has no more to ask
 
     family: str = ""  # of the latest fit

@@ -11,7 +11,7 @@ from zobench.core.arrays import Array
 from zobench.core.method import Run
 from zobench.optimizers.trial import checking
 from zobench.optimizers.trial.fitting import HALF_YEAR
-from zobench.optimizers.trial.market import Market
+from zobench.optimizers.trial.sales_model import SalesModel
 
 HORIZON, MORE_DAYS = 365, 28  # the days after the trial on which its answer is taken to earn; a longer trial
 _STEP, _WEEKLY_STEP = 0.1, 0.15  # the centre's longest in a week, as a share of each price
@@ -21,7 +21,7 @@ _WIDEST_PROBE, _PRIOR_DAYS = 0.15, 28
 _MARKETS, _CURVE_POINTS, _TAILS = 200, 9, (0.025, 0.975)
 
 
-def reach(run: Run, x: Array, share: Array | float) -> Array:
+def price_step(run: Run, x: Array, share: Array | float) -> Array:
     """That share of each price, and at least an increment."""
     return np.maximum(share * np.maximum(x, run.start[0] / 10), run.space.increment if run.space else 0)
 
@@ -46,17 +46,17 @@ class Option(NamedTuple):
 
 
 @dataclass
-class Outlook:
+class TrialAnalysis:
     """The expected loss around the trial's centre. A gain is a fall in that loss, on an average day."""
 
     run: Run  # with a generator of its own, so that to look changes nothing
-    market: Market
+    market: SalesModel
     centre: Array
     like: Array  # a draw, for its shape
     is_tested: bool  # False: there is only a history
 
     def __post_init__(self) -> None:
-        self._here = self.market.stand_in(self.run, self.centre, self.like)
+        self._here = self.market.local_quadratic(self.run, self.centre, self.like)
 
     def _modelled(self, x: Array, theta: Array | None = None) -> Array:
         """The stand-in at prices (n, d), up to a constant. With θ (B, p), it is (B, n)."""
@@ -70,7 +70,7 @@ class Outlook:
         """The user's own loss at prices (n, d), however far."""
         y = x / self.market.radius
         means = self.market.mean(y) if means is None else means
-        return self._here.expected.f(y, self.market.draw(means[:, None], self._here.u)).mean(axis=1)
+        return self._here.expected.losses(y, self.market.draw(means[:, None], self._here.u)).mean(axis=1)
 
     def _derivatives(self, x: Array, theta: Array) -> tuple[Array, Array]:
         """The first and second in each price, (B, d)."""
@@ -82,12 +82,12 @@ class Outlook:
     def _least(self, low: Array, high: Array) -> Array:
         radius, space = self.market.radius, self.run.space
         low, high = (low, high) if space is None else (space.clip(low), space.clip(high))
-        return self._here.least(low / radius, high / radius) * radius
+        return self._here.minimizer(low / radius, high / radius) * radius
 
     @cached_property
     def _region(self) -> tuple[Array, Array]:
         """Two steps from the centre, among the prices that were tried. A history alone gets half a step."""
-        step = reach(self.run, self.centre, 2 * longest_step(self.run) if self.is_tested else _STEP / 2)
+        step = price_step(self.run, self.centre, 2 * longest_step(self.run) if self.is_tested else _STEP / 2)
         tried = np.vstack([self.market.days.x, self.centre])
         return np.maximum(self.centre - step, tried.min(0)), np.minimum(self.centre + step, tried.max(0))
 
@@ -96,7 +96,7 @@ class Outlook:
         return self._least(*self._region)
 
     @cached_property
-    def _evidence(self) -> dict[str, checking.Slope]:
+    def _evidence(self) -> dict[str, checking.GainCorrection]:
         hold = self.run.world.week if is_weekly(self.run) else self.run.hold
         return checking.evidence(self.market, self._here, self._best, hold) if self.is_tested else {}
 
@@ -203,7 +203,7 @@ class Outlook:
         further = max(np.diff(self._modelled(np.array([self._least(x - way, x + way), self._best])))[0], 0)
         earns = HORIZON * (regret * MORE_DAYS / (n + MORE_DAYS) + further)
         bend = self._derivatives(x, market.theta[None])[1][0].clip(0)
-        costs = MORE_DAYS * bend @ reach(self.run, x, self.probe_shares(MORE_DAYS)) ** 2 / 2
+        costs = MORE_DAYS * bend @ price_step(self.run, x, self.probe_shares(MORE_DAYS)) ** 2 / 2
         given_away = self._losses(days.x, market.level * np.exp(market.effects)) - self._losses(x0[None])
         sold, calendar = np.nansum(days.draws, axis=1), (market.calendar * np.isfinite(days.draws)).sum(1)
         return {

@@ -6,9 +6,9 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.live_settings import WEEK
-from zobench.optimizers.response.step import StandIn
-from zobench.optimizers.trial.demand import remembered
-from zobench.optimizers.trial.market import Market
+from zobench.optimizers.response.local_quadratic import LocalQuadratic
+from zobench.optimizers.trial.demand import price_memories
+from zobench.optimizers.trial.sales_model import SalesModel
 
 # In standard errors. The model has seen the mirrored days too, so by chance it misses them by less than one.
 _CLEAR = {"mirrored": 1.5, "forecast": 2.5}
@@ -16,7 +16,7 @@ _LEAST_FREE = 3
 _THRESHOLD_ERRORS, _THRESHOLD_GAINS = 0.75, 1.5
 
 
-class Slope(NamedTuple):
+class GainCorrection(NamedTuple):
     """What the days add to the model's gain."""
 
     value: float
@@ -27,16 +27,16 @@ class Slope(NamedTuple):
         return self.value < -max(errors * self.error, gain)
 
 
-def _slope(way: Array, surplus: Array, free: int) -> Slope:
+def _slope(way: Array, surplus: Array, free: int) -> GainCorrection:
     """Through the origin, with this many degrees of freedom."""
     size = way @ way
     if free < _LEAST_FREE or size < 1e-12:
-        return Slope(0.0, np.inf)
+        return GainCorrection(0.0, np.inf)
     value = way @ surplus / size
-    return Slope(value, np.sqrt(((surplus - value * way) ** 2).sum() / free / size))
+    return GainCorrection(value, np.sqrt(((surplus - value * way) ** 2).sum() / free / size))
 
 
-def evidence(market: Market, here: StandIn, x: Array, hold: int) -> dict[str, Slope]:
+def evidence(market: SalesModel, here: LocalQuadratic, x: Array, hold: int) -> dict[str, GainCorrection]:
     """Regressions of each day's surplus over its forecast on how far its prices went from x₀ towards x.
 
     Within a week, a coin chose which of two mirrored days went further, so that slope is unbiased whatever demand
@@ -48,7 +48,7 @@ def evidence(market: Market, here: StandIn, x: Array, hold: int) -> dict[str, Sl
     units = np.where(days.sold_out, np.fmax(days.draws, forecast), days.draws)
     both = np.stack([forecast, np.where(np.isnan(units), forecast, units)], axis=1)
     losses, is_open = (
-        here.expected.f(days.x / market.radius, both.round() if market.is_whole else both),
+        here.expected.losses(days.x / market.radius, both.round() if market.is_whole else both),
         market.busy > 0,
     )
     # Each as if it were an average day, which is what a gain is counted for.
@@ -58,7 +58,9 @@ def evidence(market: Market, here: StandIn, x: Array, hold: int) -> dict[str, Sl
     surplus = surplus.clip(*np.array([-4, 4]) * np.median(np.abs(surplus)))  # a typo must not hide the rest
     day, move = np.unique(days.time, return_inverse=True)[1], x / x0 - 1
     ways = (
-        (np.array([days.x, remembered(days.x, day, x0)[1]])[:, is_open] / x0 - 1) @ move / (move @ move or 1)
+        (np.array([days.x, price_memories(days.x, day, x0)[1]])[:, is_open] / x0 - 1)
+        @ move
+        / (move @ move or 1)
     )
     block = np.unique(day[is_open] // max(WEEK, 2 * hold), return_inverse=True)[1]
     is_away = (days.x != x0).any(axis=1)[is_open]
@@ -77,13 +79,13 @@ def evidence(market: Market, here: StandIn, x: Array, hold: int) -> dict[str, Sl
     }
 
 
-def doubt(slopes: dict[str, Slope], gain: float) -> str:
+def doubt(slopes: dict[str, GainCorrection], gain: float) -> str:
     """The name of the evidence, if any, that clearly falls short of the model and leaves nothing of its gain."""
     return next(
         (name for name, clear in _CLEAR.items() if name in slopes and slopes[name].is_below(clear, gain)), ""
     )
 
 
-def hints_at_threshold(slopes: dict[str, Slope], gain: float) -> bool:
+def hints_at_threshold(slopes: dict[str, GainCorrection], gain: float) -> bool:
     """Whether the days at x₀ did so much better than the model says that a small gain may be its smoothness alone."""
     return slopes["controls"].is_below(_THRESHOLD_ERRORS, _THRESHOLD_GAINS * gain)

@@ -31,7 +31,7 @@ _RATES = np.array([1 / 5, 1 / 21])  # the share of the way that each memory move
 _MOST_PAIRED = 10  # products; among more, a trial is too short to show a pair
 
 
-def remembered(prices: Array, day: Array, x0: Array) -> Array:
+def price_memories(prices: Array, day: Array, x0: Array) -> Array:
     """The recent and the lasting mean of earlier days' prices, (2, n, d). `day` numbers the rows' days from 0."""
     totals, memory = np.zeros((day.max() + 1, len(x0))), [np.array([x0, x0])]
     np.add.at(totals, day, prices)

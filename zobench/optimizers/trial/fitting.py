@@ -11,9 +11,9 @@ import numpy as np
 from scipy import linalg, special
 
 from zobench.core.arrays import Array
-from zobench.optimizers.response.seen import Seen
-from zobench.optimizers.trial.demand import LASTING, LINKS, PRIORS, RECENT, Demand, remembered
-from zobench.optimizers.trial.market import Market
+from zobench.optimizers.response.draw_table import DrawTable
+from zobench.optimizers.trial.demand import LASTING, LINKS, PRIORS, RECENT, Demand, price_memories
+from zobench.optimizers.trial.sales_model import SalesModel
 
 YEAR, HALF_YEAR = 364, 182  # the latest days that are fitted, and those that make an average day
 _NEVER_BY_CHANCE = 10  # a shop that sells this much a day was closed if it sold nothing
@@ -36,7 +36,7 @@ def is_closed(units: Array) -> Array:
     return (units.sum(1) == 0) & (usual >= _NEVER_BY_CHANCE)
 
 
-def _own_calendar(days: Seen, period: int) -> list[Array]:
+def _own_calendar(days: DrawTable, period: int) -> list[Array]:
     """The columns (n, ·) of each group in _OWN. The level's ramps rise one after the other, as a random walk."""
     known, phase = np.ma.masked_invalid(days.covariates), np.floor(days.time) % period
     covariates = ((known - known.mean(0)) / known.std(0)).filled(0.0) if known.size else days.covariates
@@ -134,17 +134,19 @@ def _draws(fits: list[list[Array]], odds: Array) -> Array:
     return rng.permutation(np.vstack(draws))
 
 
-def fit(days: Seen, x0: Array, owners: Array, period: int, history: Market | None = None) -> Market | None:
+def fit_sales_model(
+    days: DrawTable, x0: Array, owners: Array, period: int, history: SalesModel | None = None
+) -> SalesModel | None:
     """None until something was sold. A history's prices were not set at random, so it only suggests elasticities."""
     is_known = (days.draws >= 0) & ~np.isnan(days.x[:, owners])  # a rare negative count is a typo or a refund
     days = days._replace(
         x=np.where(np.isnan(days.x), x0, days.x), draws=np.where(is_known, days.draws, np.nan)
     )
-    if not np.nansum((days := days.rows(is_known.any(1))).draws) > 0:
+    if not np.nansum((days := days.select(is_known.any(1))).draws) > 0:
         return None
     time, day = np.unique(days.time, return_inverse=True)
     is_fitted = day >= len(time) - YEAR
-    memory, days = remembered(days.x, day, x0)[:, is_fitted], days.rows(is_fitted)
+    memory, days = price_memories(days.x, day, x0)[:, is_fitted], days.select(is_fitted)
     time, day = np.unique(days.time, return_inverse=True)
     is_open, units, k = ~is_closed(days.draws)[:, None], np.nan_to_num(days.draws), len(owners)
     is_seen = np.isfinite(days.draws) & is_open
@@ -210,7 +212,7 @@ def fit(days: Seen, x0: Array, owners: Array, period: int, history: Market | Non
         at_usual[is_recent].mean(0),
         np.exp(effects + (own * is_steady) @ of_own + parts[2, day, None]),
     )
-    return Market(
+    return SalesModel(
         demand=demand,
         theta=theta,
         plausible=plausible,

@@ -17,10 +17,10 @@ from zobench.errors import InputError, UserCodeError
 from zobench.optimizers.recommender import Answer, Evidence, Recommender, Slip
 from zobench.optimizers.record import FORBIDDEN
 from zobench.optimizers.response import inputs, shrinkage
-from zobench.optimizers.response.seen import PAST, Seen, drawn_rows
+from zobench.optimizers.response.draw_table import PAST, DrawTable, drawn_rows
 from zobench.optimizers.trial import fitting, planning, slips
-from zobench.optimizers.trial.answering import Outlook
-from zobench.optimizers.trial.market import Market
+from zobench.optimizers.trial.answering import TrialAnalysis
+from zobench.optimizers.trial.sales_model import SalesModel
 
 _MOST_ROUNDS, _MOST_PRODUCTS = 60, 100
 _USUAL_ORDER = 8  # its lead in log likelihood, for each entry
@@ -54,7 +54,9 @@ class Trial(Recommender[TrialState]):
 
     def __init__(self, owners: list[int] | None, history: History | None) -> None:
         self._owners, self._history = owners, history
-        self._fits: dict[bool, tuple[bytes, Market | None]] = {}  # the latest of the past, and of the trial
+        self._fits: dict[
+            bool, tuple[bytes, SalesModel | None]
+        ] = {}  # the latest of the past, and of the trial
 
     def least_budget(self, d: int) -> int:
         return inputs.LEAST_BUDGET
@@ -76,7 +78,7 @@ class Trial(Recommender[TrialState]):
         # The probes may pass what looks like a cap: the owner may only have forgotten to change a price.
         outlook = self._outlook(run, state)
         centre = outlook.centre if outlook else state.centre
-        points, state.planned = planning.plan(run, outlook, centre, count, state.seed)
+        points, state.planned = planning.plan_round(run, outlook, centre, count, state.seed)
         return Query(points[None], 1, np.arange(count), places=np.arange(count))
 
     def answer(self, run: Run, state: TrialState) -> Answer:
@@ -85,7 +87,7 @@ class Trial(Recommender[TrialState]):
             state.steps, state.centre = run.iteration, state.planned
         state.resignation = self._misfit(run)
         try:
-            if (outlook := self._outlook(self._as_far_as_tried(run), state)) is None:
+            if (outlook := self._outlook(self._within_tried_range(run), state)) is None:
                 return Answer(run.project(state.centre[None] if state.resignation else run.x0))
             is_free = not (run.world.live or run.world.max_change or run.world.covariates)
             if is_free and run.spent >= 2 * WEEK and not outlook.market.has_calendar:
@@ -98,10 +100,12 @@ class Trial(Recommender[TrialState]):
             return Answer(run.project(state.centre[None]))
 
     def left_out(self, run: Run) -> dict[int, Slip]:
-        return slips.in_record(run)
+        return slips.find_slips(run)
 
-    def _as_far_as_tried(self, run: Run) -> Run:
-        return inputs.as_far_as_tried(run, np.setdiff1d(run.record.usable_rows(), list(self.left_out(run))))
+    def _within_tried_range(self, run: Run) -> Run:
+        return inputs.within_tried_range(
+            run, np.setdiff1d(run.record.usable_rows(), list(self.left_out(run)))
+        )
 
     def _draws(self, run: Run) -> Array | None:
         """None if they are not numbers of one shape."""
@@ -126,49 +130,56 @@ class Trial(Recommender[TrialState]):
             np.isfinite(run.record["day"]).any() if drawn_rows(run.record) else past and past.has_dates
         )
 
-    def _outlook(self, run: Run, state: TrialState) -> Outlook | None:
+    def _outlook(self, run: Run, state: TrialState) -> TrialAnalysis | None:
         if state.resignation or (draws := self._draws(run)) is None or not draws.size:
             return None
         past, like = self._history, np.zeros(draws.shape[1:])
         names = list(dict.fromkeys([*(past.covariate_names if past else ()), *run.world.covariates]))
-        days = Seen.of(run.record, like.size, names)
+        days = DrawTable.from_record(run.record, like.size, names)
         days.draws[np.isin(drawn_rows(run.record), list(self.left_out(run)))] = np.nan
         if past:
             sold = np.where(slips.is_impossible(past.values), np.nan, past.values)
-            days = days.after(past._replace(values=sold), self._has_dates(run))
+            days = days.with_history(past._replace(values=sold), self._has_dates(run))
         # Rows that nobody asked for were not set at random, and neither was a history unless zobench made it.
         is_past = days.steps == PAST
         is_past[: len(past.points) if past and past.is_randomised else 0] = False
         owners, market = self._owners_of(days, is_past), None
         period, key = run.world.period or (WEEK if past and past.has_dates else 1), b""
-        for is_tested, own in (False, days.rows(is_past)), (True, days.rows(~is_past)):
+        for is_tested, own in (False, days.select(is_past)), (True, days.select(~is_past)):
             key += b"".join(np.asarray(part).tobytes() for part in (*own, owners, period))
             if self._fits.get(is_tested, (None,))[0] != key:
-                self._fits[is_tested] = key, fitting.fit(own, run.start[0], owners, period, market)
+                self._fits[is_tested] = (
+                    key,
+                    fitting.fit_sales_model(own, run.start[0], owners, period, market),
+                )
             market = self._fits[is_tested][1] or market
         own_run = replace(run, rng=Streams([state.seed], "outlook"))
-        return market and Outlook(own_run, market, run.project(state.centre), like, bool(self._fits[True][1]))
+        return market and TrialAnalysis(
+            own_run, market, run.project(state.centre), like, bool(self._fits[True][1])
+        )
 
-    def _owners_of(self, days: Seen, is_past: Array) -> Array:
+    def _owners_of(self, days: DrawTable, is_past: Array) -> Array:
         d, k = days.x.shape[1], days.draws.shape[1]
-        if (given := inputs.checked_owners(self._owners, k)) is not None:
+        if (given := inputs.owner_indices(self._owners, k)) is not None:
             return given
         is_whole = np.isfinite(np.hstack([days.x, days.draws])).all(axis=1) & ~fitting.is_closed(days.draws)
         if k != d:
-            z = shrinkage.effects(days.x[is_whole], days.draws[is_whole], is_past[is_whole])
-            return shrinkage.owners_of(np.nan_to_num(z))
+            z = shrinkage.effect_scores(days.x[is_whole], days.draws[is_whole], is_past[is_whole])
+            return shrinkage.assign_owners(np.nan_to_num(z))
         # The entries are in the prices' order, unless the trial's days clearly show another.
-        if len((own := days.rows(is_whole & ~is_past)).x) < 2 * d:
+        if len((own := days.select(is_whole & ~is_past)).x) < 2 * d:
             return np.arange(d)
         prices, units = np.log(own.x.clip(1e-9)), np.log(own.draws.clip(0) + 0.5)
-        z = shrinkage.effects(prices - prices.mean(1)[:, None], units - units.mean(1)[:, None], 0 * own.steps)
+        z = shrinkage.effect_scores(
+            prices - prices.mean(1)[:, None], units - units.mean(1)[:, None], 0 * own.steps
+        )
         return linear_sum_assignment(-z * np.abs(z) / 2 + _USUAL_ORDER * np.eye(d), maximize=True)[1]
 
     def stop_reason(self, run: Run, state: TrialState) -> str:
         return state.resignation
 
     def findings(self, run: Run, state: TrialState) -> dict[str, Any]:
-        if (outlook := self._outlook(self._as_far_as_tried(run), state)) is None:
+        if (outlook := self._outlook(self._within_tried_range(run), state)) is None:
             return {}
         found = outlook.findings() | {"has_dates": self._has_dates(run)}
         said = f"It modelled sales by price{', earlier prices' * found['has_memory']} and calendar."
@@ -177,7 +188,7 @@ class Trial(Recommender[TrialState]):
         return {"elasticities": found["elasticities"], "message": said, "fit": found}
 
 
-def _evidence(outlook: Outlook) -> Evidence:
+def _evidence(outlook: TrialAnalysis) -> Evidence:
     _, gain, low, high = outlook.candidate
     found = Evidence(gain, low, high, outlook.loss, outlook.loss_at_start)
     if outlook.doubt:

@@ -8,13 +8,15 @@ from zobench.core.method import Run
 from zobench.core.roles import PROBE
 from zobench.core.streams import generator
 from zobench.optimizers.record import FREE
-from zobench.optimizers.trial.answering import Outlook, is_weekly, longest_step, reach
+from zobench.optimizers.trial.answering import TrialAnalysis, is_weekly, longest_step, price_step
 
 _FIRST_PROBE, _FREE_PROBE = 0.12, 0.2
 _LEARNING_WEEKS, _RETURN_WEEKS = 12, 5
 
 
-def plan(run: Run, outlook: Outlook | None, centre: Array, count: int, seed: int = 0) -> tuple[Array, Array]:
+def plan_round(
+    run: Run, outlook: TrialAnalysis | None, centre: Array, count: int, seed: int = 0
+) -> tuple[Array, Array]:
     """Points (count, d) in the order of their days, and the new centre, which may lie between increments.
 
     Under `max_change` they are goals, which the study approaches row by row.
@@ -31,7 +33,7 @@ def plan(run: Run, outlook: Outlook | None, centre: Array, count: int, seed: int
         step = np.minimum(step * np.maximum(centre, run.start[0] / 10), count * world.limit(last_row) / 2)
         centre = outlook.next_centre(step)
         shares = outlook.probe_shares((run.budget - run.spent) * run.hold) if world.live else shares
-    size = reach(run, centre, shares)
+    size = price_step(run, centre, shares)
     if is_weekly(run):
         spells = max(1, count // world.week)
         signs = np.array(

@@ -6,8 +6,8 @@ from zobench.core.arrays import Array
 from zobench.core.method import Run
 from zobench.optimizers.recommender import Slip
 from zobench.optimizers.record import FREE
+from zobench.optimizers.response.draw_table import drawn_rows
 from zobench.optimizers.response.inputs import as_numbers
-from zobench.optimizers.response.seen import drawn_rows
 
 CONFIRMED = "confirmed"  # a row whose note begins with this word counts, whatever it holds
 _FAR_PRICE = 2  # a factor beyond all prices that were asked for
@@ -25,7 +25,7 @@ def is_impossible(units: Array) -> Array:
     return units > _FAR_COUNT * (np.where(counts > 1, usual, _FAR_COUNT * of_all) + _FEW)
 
 
-def in_record(run: Run) -> dict[int, Slip]:
+def find_slips(run: Run) -> dict[int, Slip]:
     """The rows with a price or a count that cannot be true, unless the owner has confirmed them."""
     record, rows = run.record, drawn_rows(run.record)
     asked, tried = np.vstack([run.start, record["asked"][record["step"] != FREE]]), record["point"][rows]

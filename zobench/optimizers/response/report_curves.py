@@ -5,13 +5,18 @@ from typing import Any
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.optimizers.response.learning import Fit
+from zobench.optimizers.response.model_choice import Fit
 
-_MOST_ENTRIES, _DOTS, _GRID = 60, 40, 17
+_MOST_ENTRIES = 60
+_DOTS = 40  # the most groups that the observations are averaged in
+_GRID = 17  # the points of a curve
 
 
 def curves(fit: Fit, chosen: Array) -> list[dict[str, Any]]:
-    """Each entry's mean along its coordinate."""
+    """Return for each entry its fitted mean along its owner, and its observations averaged in groups.
+
+    The other coordinates are held at the point `chosen`. The dictionaries are stored as they are, as JSON.
+    """
     owners, at = fit.data.owners[:_MOST_ENTRIES], np.nan_to_num((chosen - fit.centre) / fit.radius)
     entries, seen = np.arange(len(owners)), fit.data.y[:, owners]
     grid = np.linspace(np.minimum(seen.min(0), at[owners]), np.maximum(seen.max(0), at[owners]), _GRID)

@@ -1,4 +1,4 @@
-"""The record and a history, as `response` and its trial read them."""
+"""The rows of the record and of a history, as the arrays that `response` and its trial fit their models to."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -15,13 +15,13 @@ PAST = FREE  # the step of a history's rows, and of added ones
 
 
 def drawn_rows(record: Record) -> list[int]:
-    """Those that hold a draw. A lost cell fails its row, but the other cells still count."""
+    """Return the record's rows that hold a draw. A lost cell fails its row, but the other cells still count."""
     rows = np.flatnonzero(~np.isin(record["status"], (WAITING, FORBIDDEN)))
     return [row for row in rows.tolist() if record.draws[row] is not None]
 
 
-def _continued(days: Array) -> Array:
-    """A row without a date follows the one before it."""
+def _fill_days(days: Array) -> Array:
+    """Return the days with each NaN filled in: a row without a date follows the one before it."""
     place, is_known = np.arange(len(days)), ~np.isnan(days)
     if not is_known.any():
         return place.astype(float)
@@ -29,7 +29,9 @@ def _continued(days: Array) -> Array:
     return days[source] + place - source
 
 
-class Seen(NamedTuple):
+class DrawTable(NamedTuple):
+    """Decisions and their draws, a row for each sample."""
+
     x: Array  # (n, d); NaN: the product was not on sale
     draws: Array  # (n, k); NaN: a lost cell
     sold_out: Array  # (n, k): the draw is a lower bound
@@ -40,15 +42,15 @@ class Seen(NamedTuple):
     losses: Array  # (n,); NaN unless the row is known exactly
 
     @classmethod
-    def of(cls, record: Record, entries: int, names: Sequence[str] = ()) -> Self:
-        """The rows whose draws have this many entries, with the covariates of these names."""
+    def from_record(cls, record: Record, entries: int, names: Sequence[str] = ()) -> Self:
+        """Return the rows whose draws have this many entries, with the covariates of these names."""
         rows = [row for row in drawn_rows(record) if np.size(record.draws[row]) == entries]
         draws = np.array([np.ravel(record.draws[row]) for row in rows], float).reshape(-1, entries)
         sold_out, time = np.zeros((len(record), entries), bool), np.zeros(len(record))
         for row, marked in record.sold_out.items():
             sold_out[row] = np.isin(np.arange(entries), marked)
         for own in (record["step"] == FREE, record["step"] != FREE):
-            time[own] = _continued(record["day"][own])
+            time[own] = _fill_days(record["day"][own])
         known = [[record.covariates.get(row, {}).get(name, np.nan) for name in names] for row in rows]
         covariates, steps = np.reshape(known, (len(rows), len(names))), record["step"][rows]
         is_centre = ~np.isin(record["role"][rows], (PROBE, START, CONTROL)) | (steps == 0)
@@ -58,9 +60,12 @@ class Seen(NamedTuple):
             record["point"][rows], draws, sold_out[rows], time[rows], covariates, steps, is_centre, losses
         )
 
-    def after(self, history: History, has_dates: bool = False) -> "Seen":
-        """With a history in front, whose covariates are the first. Without dates it ends where the record begins."""
-        (n, entries), time = history.values.shape, _continued(history.days)
+    def with_history(self, history: History, has_dates: bool = False) -> "DrawTable":
+        """Return these rows with a history's in front. Its covariates must be the first of ours.
+
+        Unless both have dates, the history is taken to end where the record begins.
+        """
+        (n, entries), time = history.values.shape, _fill_days(history.days)
         if entries != self.draws.shape[1]:
             raise InputError(
                 f"estimator.history has {entries} columns for ξ, but a draw has {self.draws.shape[1]} entries. "
@@ -70,20 +75,32 @@ class Seen(NamedTuple):
             time = time - time.max(initial=0) - 1 + min(self.time, default=0)
         width, unknown = self.covariates.shape[1], np.full(n, np.nan)
         covariates = np.column_stack([history.covariates, *[unknown] * width])[:, :width]
-        past = *history[:3], time, covariates, np.full(n, PAST), np.zeros(n, bool), unknown
-        return Seen(*map(np.concatenate, zip(past, self, strict=True)))
+        past = DrawTable(
+            x=history.points,
+            draws=history.values,
+            sold_out=history.sold_out,
+            time=time,
+            covariates=covariates,
+            steps=np.full(n, PAST),
+            is_centre=np.zeros(n, bool),
+            losses=unknown,
+        )
+        return DrawTable(*map(np.concatenate, zip(past, self, strict=True)))
 
-    def rows(self, chosen: Array) -> "Seen":
-        return Seen(*(values[chosen] for values in self))
+    def select(self, chosen: Array) -> "DrawTable":
+        """Return the rows that a mask or an array of indices chooses."""
+        return DrawTable(*(values[chosen] for values in self))
 
-    def exact(self) -> "Seen":
-        """The rows that have a loss, with their steps counted from 0."""
-        own = self.rows(~np.isnan(self.losses))
+    def exact_rows(self) -> "DrawTable":
+        """Return the rows that have a loss, with their steps counted from 0."""
+        own = self.select(~np.isnan(self.losses))
         numbers = np.searchsorted(np.unique(own.steps[own.steps != PAST]), own.steps)
         return own._replace(steps=np.where(own.steps == PAST, PAST, numbers))
 
-    def at_centre(self, step: int) -> Array:
+    def centre_losses(self, step: int) -> Array:
+        """Return the losses that were observed at the centre of this step."""
         return self.losses[self.is_centre & (self.steps == step)]
 
     def centre(self, step: int) -> Array:
+        """Return the centre of this step, (1, d), or no row if none was drawn there."""
         return self.x[self.is_centre & (self.steps == step)][:1]

@@ -8,10 +8,10 @@ from scipy.special import ndtri
 
 from zobench.core.arrays import Array
 from zobench.core.method import Run
-from zobench.optimizers.response.expected import Correction, Expected, stratified
-from zobench.optimizers.response.family import Model
-from zobench.optimizers.response.seen import Seen
-from zobench.optimizers.response.step import StandIn
+from zobench.optimizers.response.draw_table import DrawTable
+from zobench.optimizers.response.expected_loss import Correction, ExpectedLoss, latin_hypercube
+from zobench.optimizers.response.family import DrawModel
+from zobench.optimizers.response.local_quadratic import LocalQuadratic
 from zobench.optimizers.trial.demand import Demand
 
 RADIUS = 0.2  # as a share of x₀. Points y are prices in this unit.
@@ -19,7 +19,7 @@ _DRAWS = 24
 
 
 @dataclass(frozen=True)
-class Market(Model):
+class SalesModel(DrawModel):
     demand: Demand
     theta: Array  # (p,), the posterior's mean
     plausible: Array  # (B, p), draws from the posterior
@@ -30,7 +30,7 @@ class Market(Model):
     scatter: Array  # (k,), the variance of log units beyond Poisson's and the day's shock
     shock: float  # the variance of the shock that all entries share
     has_calendar: bool  # False: the days differ by no more than the entries' own noise
-    days: Seen  # those that were fitted
+    days: DrawTable  # those that were fitted
     effects: Array  # (n, k), each day's log units at its prices, less those at the usual ones
     forecast: Array  # (n, k), its units by prices, weekday and covariates, were the level steady
     calendar: Array  # (n, k), its units at x₀, by weekday, covariates and the level as it wandered
@@ -61,11 +61,11 @@ class Market(Model):
         units = units * mean / units.mean(axis=-2, keepdims=True)
         return np.diff(units.cumsum(axis=-2).round(), axis=-2, prepend=0) if self.is_whole else units
 
-    def stand_in(self, run: Run, x: Array, like: Array) -> StandIn:
+    def local_quadratic(self, run: Run, x: Array, like: Array) -> LocalQuadratic:
         """For the expected loss near these prices. `like` is a draw, for its shape."""
-        expected = Expected(run, self, 0 * x, self.radius, like.astype(int if self.is_whole else float))
-        u = stratified(run, _DRAWS, like.size)
-        return StandIn(expected, Correction(0 * x, 0 * x), self.demand.owners, x / self.radius, u)
+        expected = ExpectedLoss(run, self, 0 * x, self.radius, like.astype(int if self.is_whole else float))
+        u = latin_hypercube(run, _DRAWS, like.size)
+        return LocalQuadratic(expected, Correction(0 * x, 0 * x), self.demand.owners, x / self.radius, u)
 
     def elasticities(self, theta: Array) -> Array:
         """Of the units that each price owns, (B, d), as a log-log line through the tried prices has them."""
