@@ -13,26 +13,33 @@ from zobench.optimizers.trial import checking
 from zobench.optimizers.trial.fitting import HALF_YEAR
 from zobench.optimizers.trial.sales_model import SalesModel
 
-HORIZON, MORE_DAYS = 365, 28  # the days after the trial on which its answer is taken to earn; a longer trial
+HORIZON = 365  # the days after the trial on which its answer is taken to earn
+MORE_DAYS = 28  # the extension of a trial that the owner's page weighs
 _STEP, _WEEKLY_STEP = 0.1, 0.15  # the centre's longest in a week, as a share of each price
 _WAYS = 1, 0.85, 0.7, 0.55  # from x₀ to the model's best prices: the options for the candidate
+_TAILS = 0.025, 0.975  # of a 95% interval
 _LASTING_TAIL = 0.1  # the chance of a loss that is put up with, were slow leavers as likely as not
-_WIDEST_PROBE, _PRIOR_DAYS = 0.15, 28
-_MARKETS, _CURVE_POINTS, _TAILS = 200, 9, (0.025, 0.975)
+_WIDEST_PROBE = 0.15  # as a share of each price
+_PRIOR_DAYS = 28  # what the prior is worth, when probes are sized
+_POSTERIOR_DRAWS = 200  # of θ, for the bias of the answer and the bands of the curves
+_CURVE_POINTS = 9
 
 
 def price_step(run: Run, x: Array, share: Array | float) -> Array:
-    """That share of each price, and at least an increment."""
+    """Return this share of each price in x, (d,), but at least an increment. Tiny prices count as a tenth of x₀."""
     return np.maximum(share * np.maximum(x, run.start[0] / 10), run.space.increment if run.space else 0)
 
 
 def is_weekly(run: Run) -> bool:
-    """Whether each price stays for a week: customers take a while to notice one, and some remember the last."""
+    """True if each price stays for a week: customers take a while to notice one, and some remember the last."""
     return run.may_hold and run.world.live and run.world.has_days
 
 
 def longest_step(run: Run) -> float:
-    """Of the centre in a week, as a share of each price. A weekly trial is faster, as its last weeks are at x₀."""
+    """Return how far the centre may move in a week, as a share of each price.
+
+    A weekly trial is faster, as its last weeks are at x₀.
+    """
     return _WEEKLY_STEP if is_weekly(run) else _STEP
 
 
@@ -47,66 +54,89 @@ class Option(NamedTuple):
 
 @dataclass
 class TrialAnalysis:
-    """The expected loss around the trial's centre. A gain is a fall in that loss, on an average day."""
+    """What a fitted model says around the trial's centre: the best prices, their gain, and where to probe next.
+
+    A gain is a fall in the expected loss, on an average day.
+    """
 
     run: Run  # with a generator of its own, so that to look changes nothing
-    market: SalesModel
+    model: SalesModel
     centre: Array
     like: Array  # a draw, for its shape
     is_tested: bool  # False: there is only a history
 
     def __post_init__(self) -> None:
-        self._here = self.market.local_quadratic(self.run, self.centre, self.like)
+        self._quadratic = self.model.local_quadratic(self.run, self.centre, self.like)
 
-    def _modelled(self, x: Array, theta: Array | None = None) -> Array:
-        """The stand-in at prices (n, d), up to a constant. With θ (B, p), it is (B, n)."""
-        return self._here.at(x / self.market.radius, self.market.mean(x / self.market.radius, theta))
+    def _approximate_loss(self, x: Array, theta: Array | None = None) -> Array:
+        """Return the local quadratic, (n,), at prices (n, d). With θ (B, p), it is (B, n)."""
+        return self._quadratic.at(x / self.model.radius, self.model.mean(x / self.model.radius, theta))
 
-    def _modelled_gain(self, x: Array, theta: Array | None = None) -> Array:
-        """Of prices (d,) over x₀. With θ (B, p), it is (B,)."""
-        return np.diff(self._modelled(np.array([x, self.run.start[0]]), theta))[..., 0]
+    def _approximate_gain(self, x: Array, theta: Array | None = None) -> Array:
+        """Return the local quadratic's gain of the prices x (d,) over x₀. With θ (B, p), it is (B,)."""
+        return np.diff(self._approximate_loss(np.array([x, self.run.start[0]]), theta))[..., 0]
 
     def _losses(self, x: Array, means: Array | None = None) -> Array:
-        """The user's own loss at prices (n, d), however far."""
-        y = x / self.market.radius
-        means = self.market.mean(y) if means is None else means
-        return self._here.expected.losses(y, self.market.draw(means[:, None], self._here.u)).mean(axis=1)
+        """Return the user's own loss, averaged over the model's draws, at prices (n, d), however far they are."""
+        y = x / self.model.radius
+        means = self.model.mean(y) if means is None else means
+        return self._quadratic.expected.losses(y, self.model.draw(means[:, None], self._quadratic.u)).mean(
+            axis=1
+        )
 
     def _derivatives(self, x: Array, theta: Array) -> tuple[Array, Array]:
-        """The first and second in each price, (B, d)."""
-        step = 1e-3 * self.market.radius
-        values = self._modelled(np.vstack([x, x + np.diag(step), x - np.diag(step)]), theta)
+        """Return the first and second derivative of the loss in each price at x, each (B, d), under θ (B, p)."""
+        step = 1e-3 * self.model.radius
+        values = self._approximate_loss(np.vstack([x, x + np.diag(step), x - np.diag(step)]), theta)
         up, down = np.split(values[:, 1:] - values[:, :1], 2, axis=1)
         return (up - down) / (2 * step), (up + down) / step**2
 
-    def _least(self, low: Array, high: Array) -> Array:
-        radius, space = self.market.radius, self.run.space
+    def _bends(self, x: Array) -> Array:
+        """Return the second derivative of the fitted loss in each price, (d,), at x."""
+        return self._derivatives(x, self.model.theta[None])[1][0]
+
+    def _minimizer(self, low: Array, high: Array) -> Array:
+        """Return the allowed prices between `low` and `high` at which the local quadratic is least."""
+        radius, space = self.model.radius, self.run.space
         low, high = (low, high) if space is None else (space.clip(low), space.clip(high))
-        return self._here.minimizer(low / radius, high / radius) * radius
+        return self._quadratic.minimizer(low / radius, high / radius) * radius
 
     @cached_property
     def _region(self) -> tuple[Array, Array]:
-        """Two steps from the centre, among the prices that were tried. A history alone gets half a step."""
+        """The lowest and highest prices of an answer: two steps from the centre, among those that were tried.
+
+        A history alone gets half a step.
+        """
         step = price_step(self.run, self.centre, 2 * longest_step(self.run) if self.is_tested else _STEP / 2)
-        tried = np.vstack([self.market.days.x, self.centre])
+        tried = np.vstack([self.model.days.x, self.centre])
         return np.maximum(self.centre - step, tried.min(0)), np.minimum(self.centre + step, tried.max(0))
 
     @cached_property
-    def _best(self) -> Array:
-        return self._least(*self._region)
+    def _best_prices(self) -> Array:
+        return self._minimizer(*self._region)
 
     @cached_property
-    def _evidence(self) -> dict[str, checking.GainCorrection]:
+    def _corrections(self) -> dict[str, checking.GainCorrection]:
+        """What the observed losses add to the gain of the best prices, by the name of each check."""
         hold = self.run.world.week if is_weekly(self.run) else self.run.hold
-        return checking.evidence(self.market, self._here, self._best, hold) if self.is_tested else {}
+        return (
+            checking.gain_corrections(self.model, self._quadratic, self._best_prices, hold)
+            if self.is_tested
+            else {}
+        )
 
     @cached_property
     def doubt(self) -> str:
-        return checking.doubt(self._evidence, float(self._modelled_gain(self._best)))
+        """The name of the check by which the observed losses contradict the model's gain, or "" if none does."""
+        return checking.find_contradiction(
+            self._corrections, float(self._approximate_gain(self._best_prices))
+        )
 
     @cached_property
     def _options(self) -> list[Option]:
-        return [self._option(way) for way in (_WAYS if self.is_tested and is_weekly(self.run) else _WAYS[:1])]
+        """The prices that the candidate is chosen from, the furthest from x₀ first."""
+        ways = _WAYS if self.is_tested and is_weekly(self.run) else _WAYS[:1]
+        return [self._option(way) for way in ways]
 
     @cached_property
     def candidate(self) -> Option:
@@ -118,94 +148,117 @@ class TrialAnalysis:
 
     @property
     def x(self) -> Array:
+        """The candidate's prices, (d,)."""
         return self.candidate.x
 
     @property
     def days_to_proof(self) -> int | None:
-        """A guess at the further days until a gain is shown, as an interval narrows with their root. None: no hope."""
+        """A guess at the further days until a gain is shown; None if it is shown already, or there is no hope.
+
+        An interval narrows with the root of the days.
+        """
         ratios = [(gain - low) / gain for _, gain, low, _ in self._options if gain > 0]
         if self.doubt or not self.is_tested or not ratios or min(ratios) < 1:
             return None
-        return math.ceil(len(self.market.days.x) * (min(*ratios, 1000) ** 2 - 1))
+        return math.ceil(len(self.model.days.x) * (min(*ratios, 1000) ** 2 - 1))
 
     @cached_property
     def loss(self) -> float:
+        """The expected loss at the candidate, on an average day."""
         return float(self._losses(self.x[None])[0])
 
     @cached_property
     def loss_at_start(self) -> float:
+        """The expected loss at x₀, on an average day."""
         return float(self._losses(self.run.start)[0])
 
     def next_centre(self, step: Array) -> Array:
-        """In doubt it goes half way back to x₀, which shows whether customers return."""
-        low, high, back = self.centre - step, self.centre + step, (self._best + self.run.start[0]) / 2
-        return self.run.project(back.clip(low, high) if self.doubt else self._least(low, high))
+        """Return the best prices within `step` (d,) of the centre.
+
+        In doubt it heads for the point half way back to x₀, which shows whether customers return.
+        """
+        low, high = self.centre - step, self.centre + step
+        back = (self._best_prices + self.run.start[0]) / 2
+        return self.run.project(back.clip(low, high) if self.doubt else self._minimizer(low, high))
 
     def probe_shares(self, left: int) -> Array:
-        """The size of probe at which one more day of it costs what it earns back, as a share of each price.
+        """Return the size of probe, as a share of each price, at which one more day of it costs what it earns back.
 
         With curvature h, a probe δ costs hδ²/2. After n of them the best price is known to a variance of v/nδ², which
         costs hv/2nδ² on each of the T days to come. So δ⁴ = Tv/n².
         """
-        market, x = self.market, self.centre
-        mean, bend = (
-            market.mean(x[None] / market.radius)[0],
-            self._derivatives(x, market.theta[None])[1][0] * x**2,
-        )
-        noise = mean**2 * (market.scatter + market.shock / len(x)) + market.is_whole * mean
-        v = np.bincount(market.demand.owners, self._here.derivatives.by_mean**2 * noise, len(x))
-        n, days = min(len(market.busy), HALF_YEAR) + _PRIOR_DAYS, min(left, HALF_YEAR) + HORIZON
+        model, x = self.model, self.centre
+        mean = model.mean(x[None] / model.radius)[0]
+        bend = self._bends(x) * x**2
+        noise = mean**2 * (model.scatter + model.shock / len(x)) + model.is_whole * mean
+        v = np.bincount(model.demand.owners, self._quadratic.derivatives.by_mean**2 * noise, len(x))
+        n, days = min(len(model.busy), HALF_YEAR) + _PRIOR_DAYS, min(left, HALF_YEAR) + HORIZON
         return np.minimum((days * v / n**2 / np.maximum(bend**2 * (bend > 0), 1e-100)) ** 0.25, _WIDEST_PROBE)
 
     @cached_property
-    def _choices(self) -> tuple[float, float]:
-        """The answer was chosen where the fit's error flatters it. Each plausible market repeats that choice.
+    def _bias_and_regret(self) -> tuple[float, float]:
+        """By how much the fit overrates its own answer, and what knowing the true θ would add to the gain.
 
-        Gives by how much such a market overrates its own answer, were the fit true; and what it would gain by it.
+        The answer was chosen where the fit's error flatters it. Both figures come from repeating that choice under each
+        plausible θ.
         """
         slopes, bends = self._derivatives(
-            self._best, np.vstack([self.market.theta, self.market.plausible[:_MARKETS]])
+            self._best_prices, np.vstack([self.model.theta, self.model.plausible[:_POSTERIOR_DRAWS]])
         )
         bend = np.maximum(bends[0], np.abs(slopes).mean(0) / self.centre + 1e-300)
         low, high = self._region if self.run.space is None else map(self.run.space.clip, self._region)
-        moves = (self._best - slopes[1:] / bend).clip(low, high) - self._best
+        moves = (self._best_prices - slopes[1:] / bend).clip(low, high) - self._best_prices
         errors = slopes[1:] - slopes[1:].mean(0)
         bias, regret = -np.vecdot(errors, moves), -np.vecdot(slopes[1:] + bend * moves / 2, moves)
         return max(bias.mean(), 0), max(regret.mean(), 0)
 
     def _option(self, way: float) -> Option:
-        """At this share of the way from x₀ to the model's best prices."""
-        space, x = self.run.space, self._best + (1 - way) * (self.run.project(self.run.start[0]) - self._best)
-        if ((x := space.nearest(x, self.market.radius) if space else x) == self.run.start[0]).all():
+        """Return the prices at this share of the way from x₀ to the model's best, with their gain and interval."""
+        x0 = self.run.start[0]
+        x = self._best_prices + (1 - way) * (self.run.project(x0) - self._best_prices)
+        if self.run.space:
+            x = self.run.space.nearest(x, self.model.radius)
+        if (x == x0).all():
             return Option(x, 0.0, 0.0, 0.0)
-        gain, bias = self.loss_at_start - self._losses(x[None])[0], way * self._choices[0] / 2
+        gain, bias = self.loss_at_start - self._losses(x[None])[0], way * self._bias_and_regret[0] / 2
         plausible, wary = (
-            gain + self._modelled_gain(x, theta) - self._modelled_gain(x)
-            for theta in (self.market.plausible, self.market.wary)
+            gain + self._approximate_gain(x, theta) - self._approximate_gain(x)
+            for theta in (self.model.plausible, self.model.wary)
         )
         low, high = np.quantile(plausible, _TAILS) - [bias, 0]
         low = min(low, np.quantile(wary, _LASTING_TAIL) - bias)
         gain = np.clip(gain - bias, low, high)
         if self.doubt:
-            low = min(low, gain + self._evidence[self.doubt].value, -abs(gain))
-        if self.is_tested and checking.hints_at_threshold(self._evidence, gain):
-            low = min(low, gain + self._evidence["controls"].value)
+            low = min(low, gain + self._corrections[self.doubt].value, -abs(gain))
+        if self.is_tested and checking.hints_at_threshold(self._corrections, gain):
+            low = min(low, gain + self._corrections["controls"].value)
         if not self.is_tested:  # prices that were not set at random prove nothing
             low, high = min(low, -abs(gain)), max(high, abs(gain))
         return Option(x, float(gain), float(low), float(high))
 
-    def findings(self) -> dict[str, Any]:
-        """Plain numbers in the loss's units, for an average day unless their names say otherwise."""
-        market, x, x0, days = self.market, self.x, self.run.start[0], self.market.days
-        (_, gain, low, high), regret = self.candidate, self._choices[1]
+    def _worth_of_more_days(self) -> tuple[float, float]:
+        """Return what `MORE_DAYS` more days would earn over `HORIZON` days, and what their probes would cost."""
+        x, regret = self.x, self._bias_and_regret[1]
+        n = len(self.model.days.x) if self.is_tested else 0
         # The answer stays among the prices tried, so more days also let it get further.
-        n, way = len(days.x) * self.is_tested, _STEP * MORE_DAYS / 7 * x
-        further = max(np.diff(self._modelled(np.array([self._least(x - way, x + way), self._best])))[0], 0)
+        way = _STEP * MORE_DAYS / 7 * x
+        ends = np.array([self._minimizer(x - way, x + way), self._best_prices])
+        further = max(np.diff(self._approximate_loss(ends))[0], 0)
         earns = HORIZON * (regret * MORE_DAYS / (n + MORE_DAYS) + further)
-        bend = self._derivatives(x, market.theta[None])[1][0].clip(0)
-        costs = MORE_DAYS * bend @ price_step(self.run, x, self.probe_shares(MORE_DAYS)) ** 2 / 2
-        given_away = self._losses(days.x, market.level * np.exp(market.effects)) - self._losses(x0[None])
-        sold, calendar = np.nansum(days.draws, axis=1), (market.calendar * np.isfinite(days.draws)).sum(1)
+        probes = price_step(self.run, x, self.probe_shares(MORE_DAYS))
+        return earns, MORE_DAYS * self._bends(x).clip(0) @ probes**2 / 2
+
+    def findings(self) -> dict[str, Any]:
+        """Return the figures of the owner's page and the report, which are stored as JSON under these names.
+
+        They are in the loss's units, for an average day unless a comment says otherwise.
+        """
+        model, x, x0, days = self.model, self.x, self.run.start[0], self.model.days
+        _, gain, low, high = self.candidate
+        earns, costs = self._worth_of_more_days()
+        given_away = self._losses(days.x, model.level * np.exp(model.effects)) - self._losses(x0[None])
+        cost = float(model.busy @ given_away) if self.is_tested else 0.0
+        sold, calendar = np.nansum(days.draws, axis=1), (model.calendar * np.isfinite(days.draws)).sum(1)
         return {
             "x": x.tolist(),
             "x0": x0.tolist(),
@@ -214,31 +267,33 @@ class TrialAnalysis:
             "gain_low": low,
             "gain_high": high,
             "doubt": self.doubt,
-            "has_memory": market.has_memory,
+            "has_memory": model.has_memory,
             "is_tested": self.is_tested,
-            "cost": float(market.busy @ given_away)
-            if n
-            else 0.0,  # of all days together, against staying at x₀
+            "cost": cost,  # of all days together, against staying at x₀
             "more_earns": float(earns),  # what MORE_DAYS more would add to the gain, over HORIZON days
             "more_costs": float(costs),  # what their probes would give away
-            "is_more_worthwhile": bool(earns > costs or not n),
-            "elasticities": market.elasticities(market.theta).tolist(),
-            "elasticity_errors": market.elasticities(market.plausible).std(0).tolist(),
+            "is_more_worthwhile": bool(earns > costs or not self.is_tested),
+            "elasticities": model.elasticities(model.theta).tolist(),
+            "elasticity_errors": model.elasticities(model.plausible).std(0).tolist(),
             "curves": [self._curve(i) for i in range(len(x))],
             "days": {"time": days.time.tolist(), "sold": sold.tolist(), "calendar": calendar.tolist()},
         }
 
     def _curve(self, i: int) -> dict[str, list[float]]:
-        """The loss over the prices that were tried, with the others at the answer."""
+        """Return the loss and its 95% band along price i, over the range tried, with the others at the answer."""
         x, space, points = self.x, self.run.space, np.tile(self.x, (_CURVE_POINTS, 1))
-        tried = np.r_[self.market.days.x[:, i], x[i], self.run.start[0, i]]
+        tried = np.r_[self.model.days.x[:, i], x[i], self.run.start[0, i]]
         points[:, i] = np.linspace(tried.min(), tried.max(), _CURVE_POINTS)
         if space is not None:
             step = space.increment[i]
-            points[:, i] = x[i] + np.round((points[:, i] - x[i]) / step) * step if step else points[:, i]
+            if step:
+                points[:, i] = x[i] + np.round((points[:, i] - x[i]) / step) * step
             points = np.unique(space.clip(points), axis=0)
-        values, errors = self._losses(points), self._modelled(points, self.market.plausible[:_MARKETS])
-        low, high = values + np.quantile(errors - self._modelled(points), _TAILS, axis=0)
+        values, errors = (
+            self._losses(points),
+            self._approximate_loss(points, self.model.plausible[:_POSTERIOR_DRAWS]),
+        )
+        low, high = values + np.quantile(errors - self._approximate_loss(points), _TAILS, axis=0)
         return {
             "price": points[:, i].tolist(),
             "loss": values.tolist(),

@@ -12,23 +12,25 @@ from zobench.optimizers.trial.sales_model import SalesModel
 
 # In standard errors. The model has seen the mirrored days too, so by chance it misses them by less than one.
 _CLEAR = {"mirrored": 1.5, "forecast": 2.5}
-_LEAST_FREE = 3
+_LEAST_FREE = 3  # degrees of freedom, for a regression to count
+# What the days at x₀ must take away to hint at a threshold: in standard errors, and as a multiple of the gain.
 _THRESHOLD_ERRORS, _THRESHOLD_GAINS = 0.75, 1.5
+_LARGEST_SURPLUS = 4  # in median absolute deviations, so that a typo does not hide the rest
 
 
 class GainCorrection(NamedTuple):
-    """What the days add to the model's gain."""
+    """What the observed days add to the model's gain, with its standard error."""
 
     value: float
     error: float
 
     def is_below(self, errors: float, gain: float) -> bool:
-        """Whether it takes away more than so many standard errors, and more than this gain."""
+        """True if it takes away more than so many standard errors, and more than this gain."""
         return self.value < -max(errors * self.error, gain)
 
 
-def _slope(way: Array, surplus: Array, free: int) -> GainCorrection:
-    """Through the origin, with this many degrees of freedom."""
+def _regress(way: Array, surplus: Array, free: int) -> GainCorrection:
+    """Return the slope of the surplus on `way`, through the origin, with `free` degrees of freedom."""
     size = way @ way
     if free < _LEAST_FREE or size < 1e-12:
         return GainCorrection(0.0, np.inf)
@@ -36,56 +38,62 @@ def _slope(way: Array, surplus: Array, free: int) -> GainCorrection:
     return GainCorrection(value, np.sqrt(((surplus - value * way) ** 2).sum() / free / size))
 
 
-def evidence(market: SalesModel, here: LocalQuadratic, x: Array, hold: int) -> dict[str, GainCorrection]:
-    """Regressions of each day's surplus over its forecast on how far its prices went from x₀ towards x.
-
-    Within a week, a coin chose which of two mirrored days went further, so that slope is unbiased whatever demand
-    looks like. Between weeks, a slope is the season's doing, or an effect that no change from day to day reveals.
-    A third regression is on whether the day's prices left x₀ at all.
-    """
-    days, x0 = market.days, market.demand.x0
-    forecast = market.forecast
+def _surplus(model: SalesModel, quadratic: LocalQuadratic) -> Array:
+    """Return by how much each open day's loss was below its forecast, scaled to an average day and centred."""
+    days, forecast, is_open = model.days, model.forecast, model.busy > 0
     units = np.where(days.sold_out, np.fmax(days.draws, forecast), days.draws)
     both = np.stack([forecast, np.where(np.isnan(units), forecast, units)], axis=1)
-    losses, is_open = (
-        here.expected.losses(days.x / market.radius, both.round() if market.is_whole else both),
-        market.busy > 0,
-    )
-    # Each as if it were an average day, which is what a gain is counted for.
-    size = (forecast / np.exp(market.effects)).sum(1)
+    losses = quadratic.expected.losses(days.x / model.radius, both.round() if model.is_whole else both)
+    size = (forecast / np.exp(model.effects)).sum(1)
     surplus = (losses[:, 0] - losses[:, 1])[is_open] * size.mean() / size[is_open]
     surplus = surplus - np.median(surplus)
-    surplus = surplus.clip(*np.array([-4, 4]) * np.median(np.abs(surplus)))  # a typo must not hide the rest
+    limit = _LARGEST_SURPLUS * np.median(np.abs(surplus))
+    return surplus.clip(-limit, limit)
+
+
+def gain_corrections(
+    model: SalesModel, quadratic: LocalQuadratic, x: Array, hold: int
+) -> dict[str, GainCorrection]:
+    """Return three estimates of what the model misses of the gain of x, from each day's surplus over its forecast.
+
+    "mirrored" regresses it, within weeks, on how far the day's prices went from x₀ towards x. A coin chose which of
+    two mirrored days went further, so that slope is unbiased whatever demand looks like.
+    "controls" regresses it, within weeks, on whether the day's prices left x₀ at all.
+    "forecast" is the worse of the slopes between weeks, on the prices and on their lasting mean. It is the season's
+    doing, or an effect that no change from day to day reveals.
+    """
+    days, x0, is_open = model.days, model.demand.x0, model.busy > 0
+    surplus = _surplus(model, quadratic)
     day, move = np.unique(days.time, return_inverse=True)[1], x / x0 - 1
-    ways = (
-        (np.array([days.x, price_memories(days.x, day, x0)[1]])[:, is_open] / x0 - 1)
-        @ move
-        / (move @ move or 1)
-    )
-    block = np.unique(day[is_open] // max(WEEK, 2 * hold), return_inverse=True)[1]
+    prices = np.array([days.x, price_memories(days.x, day, x0)[1]])[:, is_open]
+    way, lasting_way = (prices / x0 - 1) @ move / (move @ move or 1)
     is_away = (days.x != x0).any(axis=1)[is_open]
-    *weekly_ways, weekly_away, weekly = (
-        np.bincount(block, each) / np.bincount(block) for each in (*ways, is_away, surplus)
+
+    week = np.unique(day[is_open] // max(WEEK, 2 * hold), return_inverse=True)[1]
+    weekly_way, weekly_lasting_way, weekly_away, weekly_surplus = (
+        np.bincount(week, each) / np.bincount(week) for each in (way, lasting_way, is_away, surplus)
     )
-    between = [_slope(way - way.mean(), weekly - weekly.mean(), len(weekly) - 2) for way in weekly_ways]
+    weeks = len(weekly_surplus)
+    within, free = surplus - weekly_surplus[week], len(week) - weeks - 1
+    between = [
+        _regress(each - each.mean(), weekly_surplus - weekly_surplus.mean(), weeks - 2)
+        for each in (weekly_way, weekly_lasting_way)
+    ]
     return {
-        "mirrored": _slope(
-            ways[0] - weekly_ways[0][block], surplus - weekly[block], len(block) - len(weekly) - 1
-        ),
-        "controls": _slope(
-            is_away - weekly_away[block], surplus - weekly[block], len(block) - len(weekly) - 1
-        ),
+        "mirrored": _regress(way - weekly_way[week], within, free),
+        "controls": _regress(is_away - weekly_away[week], within, free),
         "forecast": min(between, key=lambda slope: slope.value / (slope.error or 1e-300)),
     }
 
 
-def doubt(slopes: dict[str, GainCorrection], gain: float) -> str:
-    """The name of the evidence, if any, that clearly falls short of the model and leaves nothing of its gain."""
-    return next(
-        (name for name, clear in _CLEAR.items() if name in slopes and slopes[name].is_below(clear, gain)), ""
-    )
+def find_contradiction(corrections: dict[str, GainCorrection], gain: float) -> str:
+    """Return the name of a correction that is clearly negative and leaves nothing of the gain, or "" if none is."""
+    for name, errors in _CLEAR.items():
+        if name in corrections and corrections[name].is_below(errors, gain):
+            return name
+    return ""
 
 
-def hints_at_threshold(slopes: dict[str, GainCorrection], gain: float) -> bool:
-    """Whether the days at x₀ did so much better than the model says that a small gain may be its smoothness alone."""
-    return slopes["controls"].is_below(_THRESHOLD_ERRORS, _THRESHOLD_GAINS * gain)
+def hints_at_threshold(corrections: dict[str, GainCorrection], gain: float) -> bool:
+    """True if the days at x₀ did so much better than modelled that the gain may be the model's smoothness alone."""
+    return corrections["controls"].is_below(_THRESHOLD_ERRORS, _THRESHOLD_GAINS * gain)

@@ -6,6 +6,7 @@ binomial, and outliers lose weight. At last, the evidence weighs hypotheses with
 
 from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -17,46 +18,58 @@ from zobench.optimizers.trial.sales_model import SalesModel
 
 YEAR, HALF_YEAR = 364, 182  # the latest days that are fitted, and those that make an average day
 _NEVER_BY_CHANCE = 10  # a shop that sells this much a day was closed if it sold nothing
-_ITERATIONS, _OUTLIER, _SCATTER, _PLAUSIBLE = 5, 2.5**2, 0.15, 2000
+_ITERATIONS = 5
+_OUTLIER = 2.5**2  # the squared error, in sds, beyond which a cell or a day loses weight
+_SCATTER = 0.15  # the guessed sd of log units beyond Poisson's noise
+_PLAUSIBLE = 2000  # the draws of θ from the posterior
+_CALENDAR_SHOWN = 1.5  # the variance between days, over that of their noise, which shows a calendar
+_RAMP_DAYS, _MOST_RAMPS = 21, 8  # of an entry's own level: the shortest ramp, and how many there are at most
+_SPELL_DECAY = 0.7  # the correlation of a spell from one day to the next
+# The prior mean and sd of each group in an entry's own calendar.
 _OWN = {"free": (0.0, 3.0), "covariate": (0.0, 0.5), "own cycle": (0.0, 0.06), "own level": (0.0, 0.06)}
-_LEARNT = "own cycle", "own level", "own elasticity"
+_LEARNT = "own cycle", "own level", "own elasticity"  # the groups whose prior sd the evidence chooses
 _WORTH = 3  # the observations that a guessed sd is worth
 _SHARED = np.array([0.15, 0.08, 0.2, 0.04, 0.4])  # sds: a day's shock, a spell, weekday, level a week, trend
 _STEADY = np.array([0.01, 0.08])  # the last two, in a shop without seasons
 _LINKS = {0.0: 0.7, 0.35: 0.2, 1.0: 0.1}  # their strengths, with prior probabilities
-_MEMORIES = {(): 0.8, RECENT: 0.1, LASTING: 0.1}
+_MEMORIES = {(): 0.8, RECENT: 0.1, LASTING: 0.1}  # likewise
 # From these posterior probabilities, a memory widens the interval, and moves the prices.
 _SUSPECTED, _SHOWN = 0.25, 0.5
 
 
 def is_closed(units: Array) -> Array:
-    """(n,), from units (n, k)."""
+    """Return a mask (n,) of the days on which the shop was closed, judging by the units sold (n, k)."""
     is_seen, units = np.isfinite(units), np.nan_to_num(units)
     usual = is_seen @ (units.sum(0) / is_seen.sum(0).clip(1))
     return (units.sum(1) == 0) & (usual >= _NEVER_BY_CHANCE)
 
 
 def _own_calendar(days: DrawTable, period: int) -> list[Array]:
-    """The columns (n, ·) of each group in _OWN. The level's ramps rise one after the other, as a random walk."""
+    """Return the columns (n, ·) of each group in `_OWN`. The level's ramps rise in turn, as a random walk."""
     known, phase = np.ma.masked_invalid(days.covariates), np.floor(days.time) % period
     covariates = ((known - known.mean(0)) / known.std(0)).filled(0.0) if known.size else days.covariates
-    width = max(21, np.ptp(days.time) / 8)
+    width = max(_RAMP_DAYS, np.ptp(days.time) / _MOST_RAMPS)
     ramps = ((days.time.max() - days.time[:, None]) / width - np.arange(np.ptp(days.time) / width)).clip(0, 1)
     cycle = (phase[:, None] == np.unique(phase)) - 1 / period
-    return [np.ones((len(phase), 1)), covariates, cycle, (ramps - ramps.mean(0)) * np.sqrt(width / 21)]
+    return [
+        np.ones((len(phase), 1)),
+        covariates,
+        cycle,
+        (ramps - ramps.mean(0)) * np.sqrt(width / _RAMP_DAYS),
+    ]
 
 
 def _kernels(time: Array, period: int) -> Array:
-    """Between the days, (5, T, T), of each part in _SHARED."""
+    """Return the covariance between the T days, (5, T, T), of each part in `_SHARED` at an sd of 1."""
     lag, age = np.abs(time[:, None] - time), (time - time.mean()) / max(np.ptp(time), HALF_YEAR)
     is_same_weekday = np.floor(time[:, None]) % period == np.floor(time) % period
     return np.array(
-        [lag == 0, 0.7**lag, is_same_weekday, np.exp(-lag / YEAR) * YEAR / 14, np.outer(age, age)]
+        [lag == 0, _SPELL_DECAY**lag, is_same_weekday, np.exp(-lag / YEAR) * YEAR / 14, np.outer(age, age)]
     )
 
 
-def _working(y: Array, mean: Array, scatter: Array, sold_out: Array) -> tuple[Array, Array, Array]:
-    """Each cell's residual in log units, its weight, and its expected square with outliers drawn in."""
+def _working_residuals(y: Array, mean: Array, scatter: Array, sold_out: Array) -> tuple[Array, Array, Array]:
+    """Return each cell's residual in log units, its weight, and its expected square with outliers drawn in."""
     variance, size = 1 / mean + scatter, 1 / scatter
     deviance = 2 * (special.xlogy(y, y / mean) - (y + size) * np.log((y + size) / (mean + size)))
     kept, residual = _OUTLIER / deviance.clip(_OUTLIER), y / mean - 1
@@ -71,26 +84,28 @@ def _working(y: Array, mean: Array, scatter: Array, sold_out: Array) -> tuple[Ar
     )
 
 
-def _products(own: Array, rest: Array, weight: Array, day: Array) -> tuple[Array, Array, Array]:
-    """Of the columns: each entry's `own` (n, q), then the `rest` (n, k, ·), whose last is the target.
+def _cross_products(own: Array, rest: Array, weight: Array, day: Array) -> tuple[Array, Array, Array]:
+    """Return the columns' weighted cross products within days, their means on each day, and each day's weight.
 
-    Gives their weighted products within days, their means on each day, and each day's weight.
+    The columns are each entry's `own` (n, q), and then the `rest` (n, k, ·), whose last is the target.
     """
-    (n, k), weighted, by_day = weight.shape, weight[..., None] * rest, np.unique(day)[:, None] == day
+    n, k = weight.shape
+    weighted, by_day = weight[..., None] * rest, np.unique(day)[:, None] == day
     own_weighted = weight[..., None] * own[:, None]
     mixed = np.vstack(own.T @ weighted.swapaxes(0, 1))
     among_own = linalg.block_diag(*own.T @ own_weighted.swapaxes(0, 1))
     among_rest = weighted.reshape(n * k, -1).T @ rest.reshape(n * k, -1)
-    sums, totals = (
-        by_day @ np.hstack([own_weighted.reshape(n, -1), weighted.sum(1)]),
-        by_day @ weight.sum(1) + 1e-9,
-    )
+    sums = by_day @ np.hstack([own_weighted.reshape(n, -1), weighted.sum(1)])
+    totals = by_day @ weight.sum(1) + 1e-9
     means = sums / totals[:, None]
     return np.block([[among_own, mixed], [mixed.T, among_rest]]) - sums.T @ means, means, totals
 
 
 def _posterior(products: Array, prior: Array, last: int) -> tuple[Array, Array, float]:
-    """Of the `last` weights: their mean, and a root of their covariance; and the log evidence."""
+    """Return the posterior mean of the `last` weights, a root of their covariance, and the log evidence.
+
+    `products` are the cross products of the columns and the target. `prior` (2, ·) holds each weight's mean and sd.
+    """
     mean, sd = prior
     scale, target = np.r_[sd, 1], products @ np.r_[-mean, 1]
     matrix = products * np.outer(scale, scale)
@@ -101,18 +116,19 @@ def _posterior(products: Array, prior: Array, last: int) -> tuple[Array, Array, 
     return mean[-last:] + root @ lower[-1, -last - 1 : -1], root, evidence
 
 
-def _weighed(
+def _average_hypotheses(
     calendars: list[tuple[Array, float]], prior: Array, groups: Array, p: int
 ) -> tuple[Array, Array, Array, bool]:
-    """The mean of θ over all hypotheses, plausible and wary draws of it, and whether a memory has shown.
+    """Return the mean of θ over the hypotheses, plausible and wary draws of it, and whether a memory has shown.
 
-    A calendar is its products and the log determinant of its days' covariance.
+    A hypothesis is a calendar, a strength of the links and a kind of memory. A calendar is given as its cross products
+    and the log determinant of its days' covariance.
     """
     fits, chances, is_link = [], [], np.isin(groups, LINKS)
     is_on = {memory: ~np.isin(groups, RECENT + LASTING) | np.isin(groups, memory) for memory in _MEMORIES}
     for (products, size), links, memory in product(calendars, _LINKS, _MEMORIES):
-        *found, evidence = _posterior(products, prior * np.where(is_link, links, is_on[memory]), p)
-        fits.append(found)
+        mean, root, evidence = _posterior(products, prior * np.where(is_link, links, is_on[memory]), p)
+        fits.append((mean, root))
         chances.append(evidence - size / 2 + np.log(_LINKS[links] * _MEMORIES[memory]))
     odds = special.softmax(chances).reshape(-1, len(_MEMORIES)) + 1e-300
     # A season hides a slow effect for good. To allow in full for one unseen would be never to find anything.
@@ -121,11 +137,11 @@ def _weighed(
     # Weak links are hard to tell from noise, so they only widen the interval.
     steers = [links in (0, 1) for _, links, _ in product(calendars, _LINKS, _MEMORIES)]
     theta = np.average([mean for mean, _ in fits], 0, sure.ravel() * steers)
-    return theta, _draws(fits, suspected), _draws(fits, even), bool(sure[:, 1:].any())
+    return theta, _sample_mixture(fits, suspected), _sample_mixture(fits, even), bool(sure[:, 1:].any())
 
 
-def _draws(fits: list[list[Array]], odds: Array) -> Array:
-    """Of θ, (B, p), from a mixture of normal posteriors. Each fit is a mean and a root of its covariance."""
+def _sample_mixture(fits: list[tuple[Array, Array]], odds: Array) -> Array:
+    """Return draws of θ, (B, p), from a mixture of normal posteriors, each a mean and a root of its covariance."""
     counts, rng = (_PLAUSIBLE * odds / odds.sum()).round().astype(int).ravel(), np.random.default_rng(0)
     draws = [
         mean + rng.standard_normal((n, len(mean))) @ root.T
@@ -137,97 +153,197 @@ def _draws(fits: list[list[Array]], odds: Array) -> Array:
 def fit_sales_model(
     days: DrawTable, x0: Array, owners: Array, period: int, history: SalesModel | None = None
 ) -> SalesModel | None:
-    """None until something was sold. A history's prices were not set at random, so it only suggests elasticities."""
+    """Return the model fitted to the latest year of these days, or None if nothing was sold yet.
+
+    `history` is the model of earlier days. Their prices were not set at random, so it only suggests elasticities.
+    """
     is_known = (days.draws >= 0) & ~np.isnan(days.x[:, owners])  # a rare negative count is a typo or a refund
     days = days._replace(
         x=np.where(np.isnan(days.x), x0, days.x), draws=np.where(is_known, days.draws, np.nan)
     )
-    if not np.nansum((days := days.select(is_known.any(1))).draws) > 0:
+    days = days.select(is_known.any(1))
+    if not np.nansum(days.draws) > 0:
         return None
     time, day = np.unique(days.time, return_inverse=True)
     is_fitted = day >= len(time) - YEAR
-    memory, days = price_memories(days.x, day, x0)[:, is_fitted], days.select(is_fitted)
-    time, day = np.unique(days.time, return_inverse=True)
-    is_open, units, k = ~is_closed(days.draws)[:, None], np.nan_to_num(days.draws), len(owners)
-    is_seen = np.isfinite(days.draws) & is_open
-    typical = units.sum(0) / is_seen.sum(0).clip(1)
-    typical = np.where(is_seen.any(0), typical.clip(1e-3 * typical.max() or 1e-9), typical.mean() or 1e-9)
-    grain = typical / 100 if (units % 1).any() else 1  # what counts as one unit for Poisson's noise
-    hint = np.zeros(k) if history is None else history.demand.curves[0] - PRIORS["elasticity"][0]
-    demand = Demand(
-        x0, owners, typical / typical.sum(), hint, np.outer([PRIORS["elasticity"][0], 0], np.ones(k))
-    )
-
-    blocks, kernels = _own_calendar(days, period), _kernels(time, period)
-    own, own_groups = np.hstack(blocks), np.repeat(list(_OWN), [block.shape[1] for block in blocks])
-    price_groups = np.repeat(list(PRIORS), [block.shape[2] for block in demand.groups(x0[None]).values()])
-    groups, p = np.r_[np.tile(own_groups, k), price_groups], len(price_groups)
-    prior, is_on = np.array([(_OWN | PRIORS)[name] for name in groups]).T, ~np.isin(groups, LASTING)
-    y, offset, scatter, shared = units / grain, np.log(typical / grain), np.full(k, _SCATTER**2), _SHARED**2
-    fitted, residual, weight, extra = np.log(y + 0.5), 0 * y, 1 / (1 / (y + 0.5) + scatter), 0 * time
+    memory = price_memories(days.x, day, x0)[:, is_fitted]
+    hint = np.zeros(len(owners)) if history is None else history.demand.curves[0] - PRIORS["elasticity"][0]
+    fitter = _Fitter(days.select(is_fitted), memory, x0, owners, period, hint)
     for _ in range(_ITERATIONS):
-        weight, design = weight * is_seen, demand.design(days.x, memory)
-        rest = np.dstack([design, fitted + residual.clip(-2, 2) - offset])
-        within, means, totals = _products(own, rest, weight, day)
-        noise = np.diag(1 / totals + extra)
-        precision = linalg.inv(noise + np.tensordot(shared, kernels, 1), check_finite=False)
-        taken = precision @ means
-        weights, root, _ = _posterior(within + means.T @ taken, prior * is_on, len(groups))
-        pull, of_days = taken @ np.r_[-weights, 1], means @ np.r_[-weights, 1]
-        parts, of_own = shared[:, None] * (kernels @ pull), weights[:-p].reshape(k, -1).T
-        priced, demand = (
-            offset + design @ weights[-p:],
-            replace(demand, curves=demand.curves_of(weights[-p:])),
+        solution = fitter.solve()
+        fitter.update(solution)
+    return fitter.model(solution)
+
+
+class _Solution(NamedTuple):
+    """One weighted regression of the log units: n rows on T days, with P weights, of which the last p are θ."""
+
+    design: Array  # (n, k, p), of the prices
+    within: Array  # (P + 1, P + 1), the cross products of the columns and the target within days
+    means: Array  # (T, P + 1), their means on each day
+    totals: Array  # (T,), each day's weight
+    noise: Array  # (T, T), the covariance of the days' means without what the entries share
+    precision: Array  # (T, T), the inverse of their whole covariance
+    weights: Array  # (P,), the posterior's mean
+    root: Array  # (P, P), a root of its covariance
+    day_residuals: Array  # (T,), what the weights leave of each day's mean
+    pull: Array  # (T,), the precision times those
+    shared_parts: Array  # (5, T), the fitted value of each part in `_SHARED`
+    own_weights: Array  # (q, k), of each entry's own calendar
+    priced: Array  # (n, k), the log units by prices alone
+
+
+class _Fitter:
+    """Iteratively reweighted least squares for the module's model, which learns the variances as it goes."""
+
+    def __init__(
+        self, days: DrawTable, memory: Array, x0: Array, owners: Array, period: int, hint: Array
+    ) -> None:
+        k = len(owners)
+        self.days, self.memory = days, memory
+        time, self.day = np.unique(days.time, return_inverse=True)
+        self.is_open = ~is_closed(days.draws)[:, None]
+        self.is_seen = np.isfinite(days.draws) & self.is_open
+        self.units = np.nan_to_num(days.draws)
+        typical = self.units.sum(0) / self.is_seen.sum(0).clip(1)
+        typical = np.where(
+            self.is_seen.any(0), typical.clip(1e-3 * typical.max() or 1e-9), typical.mean() or 1e-9
         )
-        fitted = (priced + own @ of_own + (of_days - pull / totals)[day, None]).clip(-15, 40)
-        residual, working_weight, square = _working(y, np.exp(fitted), scatter, days.sold_out)
+        # What counts as one unit for Poisson's noise.
+        self.grain = typical / 100 if (self.units % 1).any() else 1
+        self.counts, self.offset = self.units / self.grain, np.log(typical / self.grain)
+        curves = np.outer([PRIORS["elasticity"][0], 0], np.ones(k))
+        self.demand = Demand(x0, owners, typical / typical.sum(), hint, curves)
 
-        learnt = (1 - (root**2).sum(1) / prior[1] ** 2) * is_on
+        # The columns: each entry's own calendar, and then the p of the prices. Each belongs to a group.
+        blocks = _own_calendar(days, period)
+        self.own, self.kernels = np.hstack(blocks), _kernels(time, period)
+        self.own_groups = np.repeat(list(_OWN), [block.shape[1] for block in blocks])
+        price_groups = np.repeat(
+            list(PRIORS), [block.shape[2] for block in self.demand.groups(x0[None]).values()]
+        )
+        self.groups, self.p = np.r_[np.tile(self.own_groups, k), price_groups], len(price_groups)
+        self.is_on = ~np.isin(self.groups, LASTING)  # a lasting memory enters only as a hypothesis
+
+        # What the iterations refine: first the variances, and then each cell's figures, (n, k).
+        self.prior = np.array([(_OWN | PRIORS)[name] for name in self.groups]).T
+        self.scatter, self.shared = np.full(k, _SCATTER**2), _SHARED**2
+        self.day_variance = np.zeros(len(time))  # above 0 on outlying days
+        self.log_mean, self.residual = np.log(self.counts + 0.5), np.zeros_like(self.counts)
+        self.weight = 1 / (1 / (self.counts + 0.5) + self.scatter) * self.is_seen
+
+    def solve(self) -> _Solution:
+        """Return the posterior of the weights, at the present variances and weights of the cells."""
+        design = self.demand.design(self.days.x, self.memory)
+        target = self.log_mean + self.residual.clip(-2, 2) - self.offset
+        within, means, totals = _cross_products(self.own, np.dstack([design, target]), self.weight, self.day)
+        noise = np.diag(1 / totals + self.day_variance)
+        precision = linalg.inv(noise + np.tensordot(self.shared, self.kernels, 1), check_finite=False)
+        weighted_means = precision @ means
+        weights, root, _ = _posterior(
+            within + means.T @ weighted_means, self.prior * self.is_on, len(self.groups)
+        )
+        pull = weighted_means @ np.r_[-weights, 1]
+        return _Solution(
+            design=design,
+            within=within,
+            means=means,
+            totals=totals,
+            noise=noise,
+            precision=precision,
+            weights=weights,
+            root=root,
+            day_residuals=means @ np.r_[-weights, 1],
+            pull=pull,
+            shared_parts=self.shared[:, None] * (self.kernels @ pull),
+            own_weights=weights[: -self.p].reshape(len(self.offset), -1).T,
+            priced=self.offset + design @ weights[-self.p :],
+        )
+
+    def update(self, solution: _Solution) -> None:
+        """Take the demand curves, the cells' means and weights, and all variances from this solution."""
+        self.demand = replace(self.demand, curves=self.demand.curves_of(solution.weights[-self.p :]))
+        of_day = (solution.day_residuals - solution.pull / solution.totals)[self.day, None]
+        self.log_mean = (solution.priced + self.own @ solution.own_weights + of_day).clip(-15, 40)
+        self.residual, weight, squares = _working_residuals(
+            self.counts, np.exp(self.log_mean), self.scatter, self.days.sold_out
+        )
+        # How far the data, and not the prior, have decided each weight: from 0 to 1.
+        learnt = (1 - (solution.root**2).sum(1) / self.prior[1] ** 2) * self.is_on
+        self._update_prior(solution.weights, learnt)
+        self._update_day_variances(solution)
+        self._update_scatter(squares, solution.totals, learnt.sum())
+        self.weight = weight * self.is_seen
+
+    def _update_prior(self, weights: Array, learnt: Array) -> None:
+        """Set the prior sd of each group in `_LEARNT` by MacKay's update, drawn towards its guess."""
         for name in _LEARNT:
-            squares = (weights[groups == name] ** 2).sum() + _WORTH * (_OWN | PRIORS)[name][1] ** 2
-            prior[1, groups == name] = np.sqrt(squares / (learnt[groups == name].sum() + _WORTH))
-        unexplained = precision - (explained := taken[:, :-1] @ root) @ explained.T
-        shared_learnt = shared * np.tensordot(kernels, unexplained, 2)
-        shared = (shared * (parts @ pull) + _WORTH * _SHARED**2) / (shared_learnt + _WORTH)
-        # A day that its neighbours would not have foretold gets a variance of its own.
-        extra = (((pull / precision.diagonal()) ** 2) / _OUTLIER - 1 / precision.diagonal() + extra).clip(0)
-        poisson = np.exp(-fitted)
-        free = (1 - weight / totals[day, None]).clip(0.02) * max(1 - learnt.sum() / is_seen.sum(), 0.1)
-        say, prior_say = is_seen * (free / (poisson + scatter)) ** 2, 3 / (poisson.mean(0) + scatter) ** 2
-        scatter = (say * (square / free - poisson)).sum(0) + prior_say * _SCATTER**2
-        scatter, weight = (scatter / (say.sum(0) + prior_say)).clip(1e-4, 4), working_weight
+            in_group = self.groups == name
+            squares = (weights[in_group] ** 2).sum() + _WORTH * (_OWN | PRIORS)[name][1] ** 2
+            self.prior[1, in_group] = np.sqrt(squares / (learnt[in_group].sum() + _WORTH))
 
-    covariances = [
-        noise + np.tensordot(np.r_[shared[:3], slow], kernels, 1) for slow in (shared[3:], _STEADY**2)
-    ]
-    calendars = [
-        (within + means.T @ np.linalg.solve(each, means), np.linalg.slogdet(each)[1]) for each in covariances
-    ]
-    theta, plausible, wary, has_memory = _weighed(calendars, prior, groups, p)
-    is_recent = days.time >= days.time[is_open[:, 0]].max() - HALF_YEAR
-    usual, is_steady = design[is_recent].mean(0), own_groups != "own level"
-    effects = (design - usual) @ theta
-    at_usual = grain * np.exp(fitted - effects) * is_open
-    level, forecast = (
-        at_usual[is_recent].mean(0),
-        np.exp(effects + (own * is_steady) @ of_own + parts[2, day, None]),
-    )
-    return SalesModel(
-        demand=demand,
-        theta=theta,
-        plausible=plausible,
-        wary=wary,
-        has_memory=has_memory,
-        usual=usual,
-        level=level,
-        scatter=scatter,
-        shock=float(shared[:2].sum()),
-        has_calendar=bool(np.mean(totals * (of_days - np.average(of_days, weights=totals)) ** 2) > 1.5),
-        days=days,
-        effects=effects,
-        forecast=forecast * is_open * units.sum(0) / (forecast * is_seen).sum(0).clip(1e-300),
-        calendar=grain
-        * np.exp(priced - design @ theta + own @ of_own + parts[2:].sum(0)[day, None])
-        * is_open,
-        busy=at_usual.sum(1) / level.sum(),
-    )
+    def _update_day_variances(self, solution: _Solution) -> None:
+        """Set the variances of the shared parts by MacKay's update, and those of outlying days."""
+        precision, pull = solution.precision, solution.pull
+        explained = (precision @ solution.means)[:, :-1] @ solution.root
+        learnt = self.shared * np.tensordot(self.kernels, precision - explained @ explained.T, 2)
+        self.shared = (self.shared * (solution.shared_parts @ pull) + _WORTH * _SHARED**2) / (learnt + _WORTH)
+        # A day that its neighbours would not have foretold gets a variance of its own.
+        surprise = pull / precision.diagonal()
+        self.day_variance = (surprise**2 / _OUTLIER - 1 / precision.diagonal() + self.day_variance).clip(0)
+
+    def _update_scatter(self, squares: Array, totals: Array, learnt: float) -> None:
+        """Set each entry's variance beyond Poisson's from its squared residuals. `learnt` counts the fitted weights."""
+        poisson = np.exp(-self.log_mean)
+        free = (1 - self.weight / totals[self.day, None]).clip(0.02) * max(
+            1 - learnt / self.is_seen.sum(), 0.1
+        )
+        weight = self.is_seen * (free / (poisson + self.scatter)) ** 2
+        prior_weight = _WORTH / (poisson.mean(0) + self.scatter) ** 2
+        total = (weight * (squares / free - poisson)).sum(0) + prior_weight * _SCATTER**2
+        self.scatter = (total / (weight.sum(0) + prior_weight)).clip(1e-4, 4)
+
+    def _calendars(self, solution: _Solution) -> list[tuple[Array, float]]:
+        """Return the cross products and log determinant of two calendars: as fitted, and without seasons."""
+        calendars = []
+        for slow in (self.shared[3:], _STEADY**2):
+            covariance = solution.noise + np.tensordot(np.r_[self.shared[:3], slow], self.kernels, 1)
+            between = solution.means.T @ np.linalg.solve(covariance, solution.means)
+            calendars.append((solution.within + between, np.linalg.slogdet(covariance)[1]))
+        return calendars
+
+    def model(self, solution: _Solution) -> SalesModel:
+        """Return the model of an average day, from the last solution and with θ averaged over the hypotheses."""
+        theta, plausible, wary, has_memory = _average_hypotheses(
+            self._calendars(solution), self.prior, self.groups, self.p
+        )
+        days, is_open, design, parts = self.days, self.is_open, solution.design, solution.shared_parts
+        is_recent = days.time >= days.time[is_open[:, 0]].max() - HALF_YEAR
+        usual = design[is_recent].mean(0)
+        effects = (design - usual) @ theta
+        at_usual = self.grain * np.exp(self.log_mean - effects) * is_open
+        level = at_usual[is_recent].mean(0)
+
+        steady_columns = self.own * (self.own_groups != "own level")
+        weekday = parts[2, self.day, None]
+        forecast = np.exp(effects + steady_columns @ solution.own_weights + weekday)
+        weekday_and_season = parts[2:].sum(0)[self.day, None]
+        log_at_start = solution.priced - design @ theta + self.own @ solution.own_weights + weekday_and_season
+        deviations = solution.day_residuals - np.average(solution.day_residuals, weights=solution.totals)
+        return SalesModel(
+            demand=self.demand,
+            theta=theta,
+            plausible=plausible,
+            wary=wary,
+            has_memory=has_memory,
+            usual=usual,
+            level=level,
+            scatter=self.scatter,
+            shock=float(self.shared[:2].sum()),
+            has_calendar=bool(np.mean(solution.totals * deviations**2) > _CALENDAR_SHOWN),
+            days=days,
+            effects=effects,
+            forecast=forecast * is_open * self.units.sum(0) / (forecast * self.is_seen).sum(0).clip(1e-300),
+            calendar=self.grain * np.exp(log_at_start) * is_open,
+            busy=at_usual.sum(1) / level.sum(),
+        )

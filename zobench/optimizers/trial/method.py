@@ -23,21 +23,23 @@ from zobench.optimizers.trial.answering import TrialAnalysis
 from zobench.optimizers.trial.sales_model import SalesModel
 
 _MOST_ROUNDS, _MOST_PRODUCTS = 60, 100
-_USUAL_ORDER = 8  # its lead in log likelihood, for each entry
+_USUAL_ORDER = 8  # the lead in log likelihood, for each entry, of taking the entries in the prices' order
 
 
 @saveable
 @dataclass(kw_only=True, eq=False)
 class TrialState:
+    """The centres of a trial, and why it stopped. The fields' names are stored."""
+
     centre: Array  # (d,), of the latest probes that were told, and so of the answer
     planned: Array  # (d,), the centre of those that were asked for last
     seed: int  # of the draws behind the expected loss
     steps: int = 0  # those that were told
-    resignation: str = ""
+    resignation: str = ""  # why it has stopped, if it has
 
 
-def _step_size(run: Run) -> int:
-    """The points of a step: a round, or a week or more. It is whole rounds that last while a price stays."""
+def _points_per_step(run: Run) -> int:
+    """Return how many points a step has: a round, or a week or more, in whole rounds that last while a price stays."""
     if planning.is_weekly(run):
         week = run.world.week
         weeks = math.ceil(run.budget / week / _MOST_ROUNDS)
@@ -48,7 +50,10 @@ def _step_size(run: Run) -> int:
 
 
 class Trial(Recommender[TrialState]):
-    """Its evidence rests on a model, which the days that were assigned at random must bear out."""
+    """A price trial that fits a model of the shop's sales after each round, and probes around its best prices.
+
+    Its evidence rests on that model, which the days that were assigned at random must not contradict.
+    """
 
     needs, title, brings_evidence = ("loss",), "the model of a shop", True
 
@@ -62,7 +67,9 @@ class Trial(Recommender[TrialState]):
         return inputs.LEAST_BUDGET
 
     def init(self, run: Run) -> TrialState:
-        if len(centre := run.x0[0]) > _MOST_PRODUCTS and not run.record and (centre > 0).all():
+        """Return the first state, centred on x₀, or where the history's own trial ended. Refuse too many products."""
+        centre = run.x0[0]
+        if len(centre) > _MOST_PRODUCTS and not run.record and (centre > 0).all():
             raise InputError(
                 f"response can try the prices of {_MOST_PRODUCTS} products in time, but was given {len(centre):,}. "
                 "Keep to those that sell most, or give each group of products one price level."
@@ -73,26 +80,26 @@ class Trial(Recommender[TrialState]):
         return TrialState(centre=centre, planned=centre, seed=int(run.rng.generators[0].integers(2**31)))
 
     def propose(self, run: Run, state: TrialState) -> Query | None:
-        if (count := min(run.budget - run.spent, _step_size(run))) <= 0:
+        if (count := min(run.budget - run.spent, _points_per_step(run))) <= 0:
             return None
         # The probes may pass what looks like a cap: the owner may only have forgotten to change a price.
-        outlook = self._outlook(run, state)
-        centre = outlook.centre if outlook else state.centre
-        points, state.planned = planning.plan_round(run, outlook, centre, count, state.seed)
+        analysis = self._analysis(run, state)
+        centre = analysis.centre if analysis else state.centre
+        points, state.planned = planning.plan_round(run, analysis, centre, count, state.seed)
         return Query(points[None], 1, np.arange(count), places=np.arange(count))
 
     def answer(self, run: Run, state: TrialState) -> Answer:
-        """With the loss that is expected there on an average day."""
+        """Return the candidate, its expected loss on an average day and its evidence; and note any reason to stop."""
         if run.iteration > state.steps:
             state.steps, state.centre = run.iteration, state.planned
-        state.resignation = self._misfit(run)
+        state.resignation = self._reason_to_stop(run)
         try:
-            if (outlook := self._outlook(self._within_tried_range(run), state)) is None:
+            if (analysis := self._analysis(self._within_tried_range(run), state)) is None:
                 return Answer(run.project(state.centre[None] if state.resignation else run.x0))
             is_free = not (run.world.live or run.world.max_change or run.world.covariates)
-            if is_free and run.spent >= 2 * WEEK and not outlook.market.has_calendar:
+            if is_free and run.spent >= 2 * WEEK and not analysis.model.has_calendar:
                 state.resignation = "the draws show no calendar"
-            return Answer(outlook.x[None], outlook.loss, _evidence(outlook))
+            return Answer(analysis.x[None], analysis.loss, _evidence(analysis))
         except UserCodeError:
             if not run.record:  # nothing is paid yet, so the user can mend it
                 raise
@@ -103,62 +110,85 @@ class Trial(Recommender[TrialState]):
         return slips.find_slips(run)
 
     def _within_tried_range(self, run: Run) -> Run:
+        """Return the run with its space cut off where the owner held the prices back, mistyped rows aside."""
         return inputs.within_tried_range(
             run, np.setdiff1d(run.record.usable_rows(), list(self.left_out(run)))
         )
 
-    def _draws(self, run: Run) -> Array | None:
-        """None if they are not numbers of one shape."""
+    def _numeric_draws(self, run: Run) -> Array | None:
+        """Return the record's draws, or the history's while it has none; None if they are not numbers of one shape."""
         draws = [run.record.draws[row] for row in drawn_rows(run.record)]
         return inputs.as_numbers(draws) if draws or not self._history else self._history.values
 
-    def _misfit(self, run: Run) -> str:
+    def _reason_to_stop(self, run: Run) -> str:
+        """Return why the model of a shop does not suit this run, or "" if it does."""
         if not (run.start > 0).all():
             return "x0 does not hold prices"
         if (run.record["status"] == FORBIDDEN).any():
             return inputs.NOT_ALLOWED
-        if (draws := self._draws(run)) is None:
+        if (draws := self._numeric_draws(run)) is None:
             return inputs.NOT_NUMBERS
         if max(run.x0.shape[1], draws[:1].size) > _MOST_PRODUCTS:  # it was begun without a calendar
             return f"there are more than {_MOST_PRODUCTS} products"
-        return "the draws are not units sold" if np.count_nonzero(draws < 0) > max(1, draws.size / 20) else ""
+        if np.count_nonzero(draws < 0) > max(1, draws.size / 20):
+            return "the draws are not units sold"
+        return ""
 
     def _has_dates(self, run: Run) -> bool:
-        """Whether the days count from 1970."""
-        past = self._history
-        return bool(
-            np.isfinite(run.record["day"]).any() if drawn_rows(run.record) else past and past.has_dates
-        )
+        """True if the days are dates, which count from 1970."""
+        if drawn_rows(run.record):
+            return bool(np.isfinite(run.record["day"]).any())
+        return bool(self._history and self._history.has_dates)
 
-    def _outlook(self, run: Run, state: TrialState) -> TrialAnalysis | None:
-        if state.resignation or (draws := self._draws(run)) is None or not draws.size:
+    def _analysis(self, run: Run, state: TrialState) -> TrialAnalysis | None:
+        """Return the analysis of all days so far, or None if the trial has stopped or nothing was sold yet."""
+        if state.resignation or (draws := self._numeric_draws(run)) is None or not draws.size:
             return None
         past, like = self._history, np.zeros(draws.shape[1:])
-        names = list(dict.fromkeys([*(past.covariate_names if past else ()), *run.world.covariates]))
-        days = DrawTable.from_record(run.record, like.size, names)
-        days.draws[np.isin(drawn_rows(run.record), list(self.left_out(run)))] = np.nan
-        if past:
-            sold = np.where(slips.is_impossible(past.values), np.nan, past.values)
-            days = days.with_history(past._replace(values=sold), self._has_dates(run))
+        days = self._days(run, like.size)
         # Rows that nobody asked for were not set at random, and neither was a history unless zobench made it.
         is_past = days.steps == PAST
-        is_past[: len(past.points) if past and past.is_randomised else 0] = False
-        owners, market = self._owners_of(days, is_past), None
-        period, key = run.world.period or (WEEK if past and past.has_dates else 1), b""
-        for is_tested, own in (False, days.select(is_past)), (True, days.select(~is_past)):
-            key += b"".join(np.asarray(part).tobytes() for part in (*own, owners, period))
-            if self._fits.get(is_tested, (None,))[0] != key:
-                self._fits[is_tested] = (
-                    key,
-                    fitting.fit_sales_model(own, run.start[0], owners, period, market),
-                )
-            market = self._fits[is_tested][1] or market
-        own_run = replace(run, rng=Streams([state.seed], "outlook"))
-        return market and TrialAnalysis(
-            own_run, market, run.project(state.centre), like, bool(self._fits[True][1])
+        if past and past.is_randomised:
+            is_past[: len(past.points)] = False
+        owners = self._owners_of(days, is_past)
+        period = run.world.period or (WEEK if past and past.has_dates else 1)
+        past_model, trial_model = self._fit(days, is_past, run.start[0], owners, period)
+        model = trial_model or past_model
+        if model is None:
+            return None
+        own_run = replace(run, rng=Streams([state.seed], "outlook"))  # the name is part of the seed
+        return TrialAnalysis(
+            own_run, model, run.project(state.centre), like, is_tested=trial_model is not None
         )
 
+    def _days(self, run: Run, entries: int) -> DrawTable:
+        """Return the history's rows and then the record's, with NaN for the draws that look mistyped."""
+        past = self._history
+        names = list(dict.fromkeys([*(past.covariate_names if past else ()), *run.world.covariates]))
+        days = DrawTable.from_record(run.record, entries, names)
+        days.draws[np.isin(drawn_rows(run.record), list(self.left_out(run)))] = np.nan
+        if not past:
+            return days
+        sold = np.where(slips.is_impossible(past.values), np.nan, past.values)
+        return days.with_history(past._replace(values=sold), self._has_dates(run))
+
+    def _fit(
+        self, days: DrawTable, is_past: Array, x0: Array, owners: Array, period: int
+    ) -> list[SalesModel | None]:
+        """Return the model of the past days, and that of the trial's, which takes a hint from the first.
+
+        Each is fitted again only when what it rests on has changed.
+        """
+        key, model = b"", None
+        for is_tested, own in (False, days.select(is_past)), (True, days.select(~is_past)):
+            key += b"".join(np.asarray(part).tobytes() for part in (*own, owners, period))
+            if is_tested not in self._fits or self._fits[is_tested][0] != key:
+                self._fits[is_tested] = key, fitting.fit_sales_model(own, x0, owners, period, model)
+            model = self._fits[is_tested][1]
+        return [self._fits[False][1], self._fits[True][1]]
+
     def _owners_of(self, days: DrawTable, is_past: Array) -> Array:
+        """Return the price that belongs to each entry, (k,): as the user gave it, or else as the days show it."""
         d, k = days.x.shape[1], days.draws.shape[1]
         if (given := inputs.owner_indices(self._owners, k)) is not None:
             return given
@@ -167,7 +197,8 @@ class Trial(Recommender[TrialState]):
             z = shrinkage.effect_scores(days.x[is_whole], days.draws[is_whole], is_past[is_whole])
             return shrinkage.assign_owners(np.nan_to_num(z))
         # The entries are in the prices' order, unless the trial's days clearly show another.
-        if len((own := days.select(is_whole & ~is_past)).x) < 2 * d:
+        own = days.select(is_whole & ~is_past)
+        if len(own.x) < 2 * d:
             return np.arange(d)
         prices, units = np.log(own.x.clip(1e-9)), np.log(own.draws.clip(0) + 0.5)
         z = shrinkage.effect_scores(
@@ -179,23 +210,28 @@ class Trial(Recommender[TrialState]):
         return state.resignation
 
     def findings(self, run: Run, state: TrialState) -> dict[str, Any]:
-        if (outlook := self._outlook(self._within_tried_range(run), state)) is None:
+        if (analysis := self._analysis(self._within_tried_range(run), state)) is None:
             return {}
-        found = outlook.findings() | {"has_dates": self._has_dates(run)}
-        said = f"It modelled sales by price{', earlier prices' * found['has_memory']} and calendar."
-        if not found["has_memory"]:
-            said += " It has measured only how customers answer on the day, so a gain may not last."
+        found = analysis.findings() | {"has_dates": self._has_dates(run)}
+        if found["has_memory"]:
+            said = "It modelled sales by price, earlier prices and calendar."
+        else:
+            said = (
+                "It modelled sales by price and calendar. "
+                "It has measured only how customers answer on the day, so a gain may not last."
+            )
         return {"elasticities": found["elasticities"], "message": said, "fit": found}
 
 
-def _evidence(outlook: TrialAnalysis) -> Evidence:
-    _, gain, low, high = outlook.candidate
-    found = Evidence(gain, low, high, outlook.loss, outlook.loss_at_start)
-    if outlook.doubt:
+def _evidence(analysis: TrialAnalysis) -> Evidence:
+    """Return the candidate's gain as `Evidence`, with why it is no proof, or how many more samples one takes."""
+    _, gain, low, high = analysis.candidate
+    found = Evidence(gain, low, high, analysis.loss, analysis.loss_at_start)
+    if analysis.doubt:
         return found._replace(weakness="the observed losses contradict the model")
-    if not outlook.is_tested:
+    if not analysis.is_tested:
         return found._replace(weakness="past prices were not set at random")
-    if not (more := outlook.days_to_proof):
+    if not (more := analysis.days_to_proof):
         return found
     note = f"If the gain is as large as it looks, a proof takes about {more:,} more samples."
     return found._replace(note=note, figures=[("samples_to_proof", more)])

@@ -15,11 +15,16 @@ from zobench.optimizers.response.local_quadratic import LocalQuadratic
 from zobench.optimizers.trial.demand import Demand
 
 RADIUS = 0.2  # as a share of x₀. Points y are prices in this unit.
-_DRAWS = 24
+_DRAWS = 24  # the days that an expected loss is averaged over
 
 
 @dataclass(frozen=True)
 class SalesModel(DrawModel):
+    """The units sold on an average day: E units = level·exp((design(x) − usual)·θ), with the design of `Demand`.
+
+    Their variance is Poisson's, if they are whole, plus (scatter + Var busy)·(E units)².
+    """
+
     demand: Demand
     theta: Array  # (p,), the posterior's mean
     plausible: Array  # (B, p), draws from the posterior
@@ -38,14 +43,16 @@ class SalesModel(DrawModel):
 
     @cached_property
     def radius(self) -> Array:
+        """The unit of each price, (d,): the model's points are y = x / radius."""
         return RADIUS * self.demand.x0
 
     @cached_property
     def is_whole(self) -> bool:
+        """True if only whole units were sold."""
         return not (np.nan_to_num(self.days.draws) % 1).any()
 
     def mean(self, y: Array, theta: Array | None = None) -> Array:
-        """Once customers are used to the prices. With θ (B, p), it is (B, n, k)."""
+        """Return the mean units (n, k) once customers are used to the prices. With θ (B, p), it is (B, n, k)."""
         design = self.demand.design(y * self.radius) - self.usual
         logs = design @ self.theta if theta is None else np.tensordot(theta, design, (1, 2))
         return self.level * np.exp(logs.clip(-20, 20))
@@ -54,21 +61,26 @@ class SalesModel(DrawModel):
         return np.sqrt(self.is_whole * mean.clip(0.1) + (self.scatter + self.busy.var()) * mean**2)
 
     def draw(self, mean: Array, u: Array) -> Array:
-        """Days as busy as those that were seen. Their mean is exact, so that a profit has no luck in it."""
+        """Return the units of days as busy as those seen. Their mean is exact, so that a profit has no luck in it."""
         busy = np.sort(self.busy)[((np.arange(u.shape[-2]) + 0.5) / u.shape[-2] * len(self.busy)).astype(int)]
-        rates = (mean := mean.clip(0)) * (busy[:, None] + 1e-9)
+        mean = mean.clip(0)
+        rates = mean * (busy[:, None] + 1e-9)
         units = (rates + np.sqrt(self.is_whole * rates + self.scatter * rates**2) * ndtri(u)).clip(1e-300)
         units = units * mean / units.mean(axis=-2, keepdims=True)
+        # Rounding the running total keeps the mean.
         return np.diff(units.cumsum(axis=-2).round(), axis=-2, prepend=0) if self.is_whole else units
 
     def local_quadratic(self, run: Run, x: Array, like: Array) -> LocalQuadratic:
-        """For the expected loss near these prices. `like` is a draw, for its shape."""
+        """Return an approximation of the expected loss near the prices x. `like` is a draw, for its shape."""
         expected = ExpectedLoss(run, self, 0 * x, self.radius, like.astype(int if self.is_whole else float))
         u = latin_hypercube(run, _DRAWS, like.size)
         return LocalQuadratic(expected, Correction(0 * x, 0 * x), self.demand.owners, x / self.radius, u)
 
     def elasticities(self, theta: Array) -> Array:
-        """Of the units that each price owns, (B, d), as a log-log line through the tried prices has them."""
+        """Return the elasticity of the units that each price owns, (..., d), under the weights θ (..., p).
+
+        It is the slope that a log-log line through the tried prices would have.
+        """
         logs = np.log(self.days.x.clip(1e-300))
         off = logs - logs.mean(0)
         # Such a line is parallel to a parabola at this point.

@@ -1,4 +1,4 @@
-"""Cells that cannot be true, and that would bend the whole demand curve. A trial leaves their rows out."""
+"""Find the cells that look mistyped, and that would bend the whole demand curve. A trial leaves their rows out."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _FEW = 5  # the units by which a product that seldom sells may jump
 
 
 def is_impossible(units: Array) -> Array:
-    """Which counts of (n, k) are far beyond their product's usual ones, as a barcode is."""
+    """Return a mask (n, k) of the counts that are far beyond their product's usual ones, as a barcode is."""
     sold = np.ma.masked_where(~(units > 0), units)
     # The lower median tells one sale from one barcode. A product's only sale is set against those of all.
     ranked, counts = np.sort(sold.filled(np.inf), axis=0), sold.count(axis=0)
@@ -26,16 +26,18 @@ def is_impossible(units: Array) -> Array:
 
 
 def find_slips(run: Run) -> dict[int, Slip]:
-    """The rows with a price or a count that cannot be true, unless the owner has confirmed them."""
+    """Return by row the price or count that cannot be true, unless the owner has confirmed that row."""
     record, rows = run.record, drawn_rows(run.record)
     asked, tried = np.vstack([run.start, record["asked"][record["step"] != FREE]]), record["point"][rows]
     is_far = (tried > _FAR_PRICE * np.nanmax(asked, 0)) | (tried < np.nanmin(asked, 0) / _FAR_PRICE)
-    found = {rows[i]: Slip(False, j) for i, j in np.argwhere(is_far).tolist()}
-    if rows and (units := as_numbers([record.draws[row] for row in rows])) is not None and units.size:
+    found = {rows[i]: Slip(is_draw=False, entry=j) for i, j in np.argwhere(is_far).tolist()}
+    units = as_numbers([record.draws[row] for row in rows])
+    if units is not None and units.size:
         cells = np.argwhere(is_impossible(units.reshape(len(rows), -1).astype(float))).tolist()
-        found = {rows[i]: Slip(True, j) for i, j in cells} | found
+        found = {rows[i]: Slip(is_draw=True, entry=j) for i, j in cells} | found
     return {row: slip for row, slip in found.items() if not _is_confirmed(record.notes.get(row, {}))}
 
 
 def _is_confirmed(cells: dict[str, str]) -> bool:
+    """True if the row's note begins with the word `CONFIRMED`."""
     return cells.get("note", "").strip().casefold().startswith(CONFIRMED)
