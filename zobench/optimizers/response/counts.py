@@ -86,8 +86,10 @@ class CountsPosterior:
 
     def __init__(self, data: FitData) -> None:
         self._latest: tuple[Array, Array, Array, Array] | None = None
-        self.own, self.counts, k = data.y[:, data.owners], data.draws, data.draws.shape[1]
+        self.own, self.counts = data.y[:, data.owners], data.draws
+        k = data.draws.shape[1]
         self.offset: Array | float = 0.0  # of the log means
+        # The signs of b are fixed beforehand. They are negative, unless the effects clearly say otherwise.
         usual = 1.0 if data.effects.sum() > 2 * np.sqrt(k) else -1.0
         self.signs = np.where(data.effects * usual < -_OPPOSITE_EFFECT, -usual, usual)
         # A slope is expected to go with the radius over the level of x, as it does at equal elasticities.
@@ -103,14 +105,14 @@ class CountsPosterior:
             _GAMMA_LOGIT_SD**-2,
         )
         means = (self.counts.sum(axis=0) + 0.3) / len(self.counts)
-        self.centre = np.r_[
+        self.prior_mean = np.r_[
             np.full(k, -np.log(k)),
             np.log(_FIRST_LOG_CHANGE) + level,
             np.zeros(k),
             np.log(2 * means.sum()),
             _GAMMA_LOGIT,
         ]
-        self.start = np.r_[np.log(means / means.sum()), self.centre[k:]]
+        self.start = np.r_[np.log(means / means.sum()), self.prior_mean[k:]]
 
     def curves(self, theta: Array) -> _Curves:
         """Return the curves that θ, (3k + 2,), stands for."""
@@ -139,7 +141,7 @@ class CountsPosterior:
     def cost(self, theta: Array) -> tuple[float, Array]:
         """Return the negative log posterior, up to a constant, and its gradient."""
         eta, slopes, shared = self._terms(theta)
-        excess, from_prior = np.exp(eta) - self.counts, theta - self.centre
+        excess, from_prior = np.exp(eta) - self.counts, theta - self.prior_mean
         pull = self.precision @ from_prior
         misfit = (excess - self.counts * (eta - np.log(np.maximum(self.counts, 1)))).sum()
         own_gradient = np.r_[np.einsum("nk,ngk->gk", excess, slopes).ravel(), 0, 0]

@@ -34,10 +34,8 @@ _STEPS = 22  # that the budget is split into
 _LEAST_STEP, _LEAST_FIRST_STEP = 5, 6  # in samples
 _FIRST_RADIUS = 0.16  # as a share of each coordinate's scale
 _PAIR_SHARE = 0.42  # the mirrored pairs of a step, as a share of its samples; the rest go to the centre
-_TOGETHER_EVERY, _TOGETHER_LENGTH = (
-    6,
-    0.7,
-)  # one pair in so many moves all coordinates together, by so many radii
+_TOGETHER_EVERY = 6  # one pair in so many moves all coordinates together
+_TOGETHER_LENGTH = 0.7  # of that pair's move, in radii
 _SECONDS_A_SAMPLE, _SECONDS_A_FITTED_COORDINATE = 1e-4, 6e-3
 _MISLED = "the model's losses did not match the observed ones"
 

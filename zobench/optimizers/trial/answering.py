@@ -80,9 +80,8 @@ class TrialAnalysis:
         """Return the user's own loss, averaged over the model's draws, at prices (n, d), however far they are."""
         y = x / self.model.radius
         means = self.model.mean(y) if means is None else means
-        return self._quadratic.expected.losses(y, self.model.draw(means[:, None], self._quadratic.u)).mean(
-            axis=1
-        )
+        draws = self.model.draw(means[:, None], self._quadratic.u)
+        return self._quadratic.expected.losses(y, draws).mean(axis=1)
 
     def _derivatives(self, x: Array, theta: Array) -> tuple[Array, Array]:
         """Return the first and second derivative of the loss in each price at x, each (B, d), under θ (B, p)."""
@@ -113,17 +112,16 @@ class TrialAnalysis:
 
     @cached_property
     def _best_prices(self) -> Array:
+        """The prices within `_region` at which the model's loss is least."""
         return self._minimizer(*self._region)
 
     @cached_property
     def _corrections(self) -> dict[str, checking.GainCorrection]:
         """What the observed losses add to the gain of the best prices, by the name of each check."""
         hold = self.run.world.week if is_weekly(self.run) else self.run.hold
-        return (
-            checking.gain_corrections(self.model, self._quadratic, self._best_prices, hold)
-            if self.is_tested
-            else {}
-        )
+        if not self.is_tested:
+            return {}
+        return checking.gain_corrections(self.model, self._quadratic, self._best_prices, hold)
 
     @cached_property
     def doubt(self) -> str:
@@ -289,11 +287,9 @@ class TrialAnalysis:
             if step:
                 points[:, i] = x[i] + np.round((points[:, i] - x[i]) / step) * step
             points = np.unique(space.clip(points), axis=0)
-        values, errors = (
-            self._losses(points),
-            self._approximate_loss(points, self.model.plausible[:_POSTERIOR_DRAWS]),
-        )
-        low, high = values + np.quantile(errors - self._approximate_loss(points), _TAILS, axis=0)
+        values = self._losses(points)
+        plausible = self._approximate_loss(points, self.model.plausible[:_POSTERIOR_DRAWS])
+        low, high = values + np.quantile(plausible - self._approximate_loss(points), _TAILS, axis=0)
         return {
             "price": points[:, i].tolist(),
             "loss": values.tolist(),

@@ -1,11 +1,11 @@
-"""Log units = the response to prices + each entry's own calendar + what all entries share on a day.
+"""Fit the sales model to the days of a trial.
 
+Log units = the response to prices + each entry's own calendar + what all entries share on a day.
 All of it is normal a priori, with variances that the evidence chooses (MacKay's update). Counts are negative
 binomial, and outliers lose weight. At last, the evidence weighs hypotheses with and without links and memory.
 """
 
 from dataclasses import replace
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,9 @@ from scipy import linalg, special
 
 from zobench.core.arrays import Array
 from zobench.optimizers.response.draw_table import DrawTable
-from zobench.optimizers.trial.demand import LASTING, LINKS, PRIORS, RECENT, Demand, price_memories
+from zobench.optimizers.trial.demand import LASTING, PRIORS, Demand, price_memories
+from zobench.optimizers.trial.hypotheses import average_hypotheses
+from zobench.optimizers.trial.least_squares import cross_products, normal_posterior
 from zobench.optimizers.trial.sales_model import SalesModel
 
 YEAR, HALF_YEAR = 364, 182  # the latest days that are fitted, and those that make an average day
@@ -21,7 +23,6 @@ _NEVER_BY_CHANCE = 10  # a shop that sells this much a day was closed if it sold
 _ITERATIONS = 5
 _OUTLIER = 2.5**2  # the squared error, in sds, beyond which a cell or a day loses weight
 _SCATTER = 0.15  # the guessed sd of log units beyond Poisson's noise
-_PLAUSIBLE = 2000  # the draws of θ from the posterior
 _CALENDAR_SHOWN = 1.5  # the variance between days, over that of their noise, which shows a calendar
 _RAMP_DAYS, _MOST_RAMPS = 21, 8  # of an entry's own level: the shortest ramp, and how many there are at most
 _SPELL_DECAY = 0.7  # the correlation of a spell from one day to the next
@@ -31,10 +32,6 @@ _LEARNT = "own cycle", "own level", "own elasticity"  # the groups whose prior s
 _WORTH = 3  # the observations that a guessed sd is worth
 _SHARED = np.array([0.15, 0.08, 0.2, 0.04, 0.4])  # sds: a day's shock, a spell, weekday, level a week, trend
 _STEADY = np.array([0.01, 0.08])  # the last two, in a shop without seasons
-_LINKS = {0.0: 0.7, 0.35: 0.2, 1.0: 0.1}  # their strengths, with prior probabilities
-_MEMORIES = {(): 0.8, RECENT: 0.1, LASTING: 0.1}  # likewise
-# From these posterior probabilities, a memory widens the interval, and moves the prices.
-_SUSPECTED, _SHOWN = 0.25, 0.5
 
 
 def is_closed(units: Array) -> Array:
@@ -82,72 +79,6 @@ def _working_residuals(y: Array, mean: Array, scatter: Array, sold_out: Array) -
         np.where(sold_out, hazard * (hazard - edge), kept) / variance,
         np.where(sold_out, (1 + edge * hazard) * variance, square),
     )
-
-
-def _cross_products(own: Array, rest: Array, weight: Array, day: Array) -> tuple[Array, Array, Array]:
-    """Return the columns' weighted cross products within days, their means on each day, and each day's weight.
-
-    The columns are each entry's `own` (n, q), and then the `rest` (n, k, ·), whose last is the target.
-    """
-    n, k = weight.shape
-    weighted, by_day = weight[..., None] * rest, np.unique(day)[:, None] == day
-    own_weighted = weight[..., None] * own[:, None]
-    mixed = np.vstack(own.T @ weighted.swapaxes(0, 1))
-    among_own = linalg.block_diag(*own.T @ own_weighted.swapaxes(0, 1))
-    among_rest = weighted.reshape(n * k, -1).T @ rest.reshape(n * k, -1)
-    sums = by_day @ np.hstack([own_weighted.reshape(n, -1), weighted.sum(1)])
-    totals = by_day @ weight.sum(1) + 1e-9
-    means = sums / totals[:, None]
-    return np.block([[among_own, mixed], [mixed.T, among_rest]]) - sums.T @ means, means, totals
-
-
-def _posterior(products: Array, prior: Array, last: int) -> tuple[Array, Array, float]:
-    """Return the posterior mean of the `last` weights, a root of their covariance, and the log evidence.
-
-    `products` are the cross products of the columns and the target. `prior` (2, ·) holds each weight's mean and sd.
-    """
-    mean, sd = prior
-    scale, target = np.r_[sd, 1], products @ np.r_[-mean, 1]
-    matrix = products * np.outer(scale, scale)
-    matrix[-1] = np.r_[sd * target[:-1], target @ np.r_[-mean, 1]]
-    lower = linalg.cholesky(matrix + np.eye(len(matrix)), lower=True, check_finite=False)
-    root = sd[-last:, None] * linalg.lapack.dtrtri(lower[-last - 1 : -1, -last - 1 : -1], lower=True)[0].T
-    evidence = -np.log(lower.diagonal()[:-1]).sum() - lower[-1, -1] ** 2 / 2
-    return mean[-last:] + root @ lower[-1, -last - 1 : -1], root, evidence
-
-
-def _average_hypotheses(
-    calendars: list[tuple[Array, float]], prior: Array, groups: Array, p: int
-) -> tuple[Array, Array, Array, bool]:
-    """Return the mean of θ over the hypotheses, plausible and wary draws of it, and whether a memory has shown.
-
-    A hypothesis is a calendar, a strength of the links and a kind of memory. A calendar is given as its cross products
-    and the log determinant of its days' covariance.
-    """
-    fits, chances, is_link = [], [], np.isin(groups, LINKS)
-    is_on = {memory: ~np.isin(groups, RECENT + LASTING) | np.isin(groups, memory) for memory in _MEMORIES}
-    for (products, size), links, memory in product(calendars, _LINKS, _MEMORIES):
-        mean, root, evidence = _posterior(products, prior * np.where(is_link, links, is_on[memory]), p)
-        fits.append((mean, root))
-        chances.append(evidence - size / 2 + np.log(_LINKS[links] * _MEMORIES[memory]))
-    odds = special.softmax(chances).reshape(-1, len(_MEMORIES)) + 1e-300
-    # A season hides a slow effect for good. To allow in full for one unseen would be never to find anything.
-    suspected, sure = (odds * np.r_[True, odds[:, 1:].sum(0) > least] for least in (_SUSPECTED, _SHOWN))
-    even = odds * [_MEMORIES[()] / _MEMORIES[LASTING] if memory == LASTING else 1 for memory in _MEMORIES]
-    # Weak links are hard to tell from noise, so they only widen the interval.
-    steers = [links in (0, 1) for _, links, _ in product(calendars, _LINKS, _MEMORIES)]
-    theta = np.average([mean for mean, _ in fits], 0, sure.ravel() * steers)
-    return theta, _sample_mixture(fits, suspected), _sample_mixture(fits, even), bool(sure[:, 1:].any())
-
-
-def _sample_mixture(fits: list[tuple[Array, Array]], odds: Array) -> Array:
-    """Return draws of θ, (B, p), from a mixture of normal posteriors, each a mean and a root of its covariance."""
-    counts, rng = (_PLAUSIBLE * odds / odds.sum()).round().astype(int).ravel(), np.random.default_rng(0)
-    draws = [
-        mean + rng.standard_normal((n, len(mean))) @ root.T
-        for n, (mean, root) in zip(counts, fits, strict=True)
-    ]
-    return rng.permutation(np.vstack(draws))
 
 
 def fit_sales_model(
@@ -236,11 +167,11 @@ class _Fitter:
         """Return the posterior of the weights, at the present variances and weights of the cells."""
         design = self.demand.design(self.days.x, self.memory)
         target = self.log_mean + self.residual.clip(-2, 2) - self.offset
-        within, means, totals = _cross_products(self.own, np.dstack([design, target]), self.weight, self.day)
+        within, means, totals = cross_products(self.own, np.dstack([design, target]), self.weight, self.day)
         noise = np.diag(1 / totals + self.day_variance)
         precision = linalg.inv(noise + np.tensordot(self.shared, self.kernels, 1), check_finite=False)
         weighted_means = precision @ means
-        weights, root, _ = _posterior(
+        weights, root, _ = normal_posterior(
             within + means.T @ weighted_means, self.prior * self.is_on, len(self.groups)
         )
         pull = weighted_means @ np.r_[-weights, 1]
@@ -314,7 +245,7 @@ class _Fitter:
 
     def model(self, solution: _Solution) -> SalesModel:
         """Return the model of an average day, from the last solution and with θ averaged over the hypotheses."""
-        theta, plausible, wary, has_memory = _average_hypotheses(
+        theta, plausible, wary, has_memory = average_hypotheses(
             self._calendars(solution), self.prior, self.groups, self.p
         )
         days, is_open, design, parts = self.days, self.is_open, solution.design, solution.shared_parts
