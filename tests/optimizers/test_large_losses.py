@@ -8,7 +8,7 @@ from scipy.special import expit
 from support import column, rows, write
 
 from zobench import Optimizer, minimize
-from zobench.optimizers.large_losses import Risk, large_among
+from zobench.optimizers.large_losses import Risk, find_large_losses
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -24,18 +24,18 @@ def results(sample, x0, seeds, **options):
 def test_a_gap_sets_large_losses_apart_but_a_long_tail_or_ties_do_not():
     rng = np.random.default_rng(0)
     is_hit = rng.random(900) < 0.03
-    assert ((large_among(rng.normal(size=900) + 100 * is_hit)[0] > 0) == is_hit).all()
-    assert not large_among(-1.0 * is_hit)[0].any()
-    assert np.count_nonzero(large_among(rng.exponential(size=900))[0]) <= 4
+    assert ((find_large_losses(rng.normal(size=900) + 100 * is_hit)[0] > 0) == is_hit).all()
+    assert not find_large_losses(-1.0 * is_hit)[0].any()
+    assert np.count_nonzero(find_large_losses(rng.exponential(size=900))[0]) <= 4
 
 
 def test_a_risk_is_found_only_where_it_depends_on_x():
     rng = np.random.default_rng(0)
     points, u = rng.uniform(-2, 2, (4000, 2)), rng.random(4000)
-    risk, at = Risk.fitted(points, u < expit(points[:, 0] - 3), 10.0), np.array([[0.0, 0], [1.5, 1]])
+    risk, at = Risk.fit(points, u < expit(points[:, 0] - 3), 10.0), np.array([[0.0, 0], [1.5, 1]])
     assert risk.at(at) == pytest.approx(10 * expit(at[:, 0] - 3), rel=0.35) and not risk.is_wall
-    assert Risk.fitted(points, points.sum(axis=1) > 2, 10.0).is_wall
-    assert sum(Risk.fitted(points[:500], rng.random(500) < 0.03, 10.0) is not None for _ in range(40)) <= 2
+    assert Risk.fit(points, points.sum(axis=1) > 2, 10.0).is_wall
+    assert sum(Risk.fit(points[:500], rng.random(500) < 0.03, 10.0) is not None for _ in range(40)) <= 2
 
 
 @pytest.mark.parametrize(

@@ -42,30 +42,30 @@ def gap_left(x, x0, centre):
 
 @pytest.fixture
 def drawn():
-    """θ from the prior, a frame, points and losses, in three dimensions."""
+    """θ from the prior, a warp, points and losses, in three dimensions."""
     rng = np.random.default_rng(0)
     mean, root = process.prior(3)
-    frame = process.InputWarp(np.zeros(3), np.zeros(3), np.ones(3), np.full(3, 0.4))
-    return mean + root @ rng.normal(0, 0.5, len(mean)), frame, rng.random((12, 3)), rng.normal(size=12)
+    warp = process.InputWarp(np.zeros(3), np.zeros(3), np.ones(3), np.full(3, 0.4))
+    return mean + root @ rng.normal(0, 0.5, len(mean)), warp, rng.random((12, 3)), rng.normal(size=12)
 
 
-def written_out(theta, frame, points):
+def written_out(theta, warp, points):
     """The prior mean and covariance, term by term from the module's docstring."""
     p = process.Parameters.of(theta)
-    z, v = frame.inward(points, p.bend) / np.exp(p.length), np.exp(p.variance)
+    z, v = warp.to_u(points, p.bend) / np.exp(p.length), np.exp(p.variance)
 
     def k(a, b):
         r = 5**0.5 * np.linalg.norm(a - b)
         terms = [(1 + r + r * r / 3) * np.exp(-r), (a @ b) ** 2, a @ b, a.sum() * b.sum(), 3 * a**2 @ b**2]
         return 4 + v @ terms
 
-    noise = np.exp(frame.covariates(points) @ p.noise)
+    noise = np.exp(warp.covariates(points) @ p.noise)
     return np.exp(p.bowl) * (z**2).sum(1), np.array([[k(a, b) for a in z] for b in z]), noise
 
 
 def test_the_likelihood_is_a_normal_density_through_the_warp(drawn):
-    theta, frame, points, y = drawn
-    mean, covariance, noise = written_out(theta, frame, points)
+    theta, warp, points, y = drawn
+    mean, covariance, noise = written_out(theta, warp, points)
     s = np.exp(theta[-1])
     g, slopes = np.where(y > 0, s * np.log1p(abs(y) / s), y), np.where(y > 0, s / (s + abs(y)), 1)
     density = stats.multivariate_normal(mean, covariance + np.diag(noise)).logpdf(stats.zscore(g))
@@ -84,11 +84,11 @@ def test_its_gradient_matches_differences(drawn):
 
 
 def test_the_posterior_is_the_conditional_normal(drawn):
-    theta, frame, points, y = drawn
+    theta, warp, points, y = drawn
     y = -abs(y[:8]) / 10  # below the knot, where nothing is warped
-    memory = Memory(theta, np.ones(3), frame.centre, knot=0, unit=1, shift=0, size=1, rows=8)
+    memory = Memory(theta, np.ones(3), warp.centre, knot=0, unit=1, shift=0, size=1, rows=8)
     model = GaussianProcess(space_of([0.5] * 3, 0, 1), memory, points[:8], y)
-    mean, covariance, noise = written_out(theta, frame, points)
+    mean, covariance, noise = written_out(theta, warp, points)
     weights = np.linalg.solve(covariance[:8, :8] + np.diag(noise[:8]), covariance[:8, 8:]).T
     expected = covariance[8:, 8:] - weights @ covariance[:8, 8:]
     means, variances, covariances = model.posterior(points[8:], 4)
@@ -98,15 +98,15 @@ def test_the_posterior_is_the_conditional_normal(drawn):
 
 
 def test_the_warps_can_be_undone(drawn):
-    _, frame, points, y = drawn
+    _, warp, points, y = drawn
     bend = np.array([-4.0, 0, 4])
-    assert frame.outward(frame.inward(points, bend), bend) == pytest.approx(points)
+    assert warp.to_points(warp.to_u(points, bend), bend) == pytest.approx(points)
     assert process.expand_tail(process.compress_tail(y, -1), -1) == pytest.approx(y)
 
 
 def test_the_gain_is_the_mean_of_the_positive_part():
     expected = integrate.quad(lambda t: t * stats.norm.pdf(t, -0.7, 2), 0, np.inf)[0]
-    assert choice._gain(np.array(-0.7), np.array(2.0)) == pytest.approx(expected)
+    assert choice._expected_improvement(np.array(-0.7), np.array(2.0)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

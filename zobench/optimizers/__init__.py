@@ -1,1 +1,4 @@
-"""Methods that need no tuning: `auto`, its gradient search, `surrogate` and `response`."""
+"""Methods that need no tuning: `auto`, its gradient search, `surrogate` and `response`.
+
+Start with auto.py, which lists the phases of a run, and recommender.py, which says what a phase must do.
+"""

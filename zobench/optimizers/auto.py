@@ -13,11 +13,13 @@ from zobench.optimizers.search.method import Search
 from zobench.optimizers.surrogate.method import OpeningSurrogate, opening_samples
 
 _MOST_DIMENSIONS = 100  # for the surrogate, unless it is asked for
-_SEARCH_SECONDS = 0.4
+_SEARCH_SECONDS, _TIMED_BUDGET = 0.4, 5000  # the search computes for about so long, up to this budget
 
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(WithHistory, Phased):
+    """The default method, which chooses its phases by the budget, the dimension and what the problem offers."""
+
     use_gradient: bool = True  # False: a pure black box, even where ∇ₓf is known
     use_surrogate: bool = omit_if_default(True)
 
@@ -28,6 +30,7 @@ class Auto(WithHistory, Phased):
         return Search().step_samples(d, budget)
 
     def _surrogate_samples(self, d: int, budget: int, has_gradient: bool) -> int:
+        """Return the samples that the surrogate gets before the search, or 0 if it does not suit the problem."""
         is_apt = self.use_surrogate and d <= _MOST_DIMENSIONS and not (self.use_gradient and has_gradient)
         return opening_samples(budget) if is_apt else 0
 
@@ -35,15 +38,15 @@ class Auto(WithHistory, Phased):
         return self.history is not None or bool(world.max_change)
 
     def phases(self, run: Run) -> list[Any]:
-        """The surrogate has no use for common random numbers or for ∇ₓf. But it finds the best part of a history."""
+        """Return the phases: those that apply of baseline, surrogate and known gradient, then search and
+        comparison.
+
+        The surrogate has no use for common random numbers or for ∇ₓf. But it finds the best part of a history.
+        """
         d, has_gradient = run.x0.shape[1], hasattr(run.known, "loss_gradient")
         opening: list[Any] = [Baseline()] if run.world.max_change else []
-        has_history = self.history is not None
-        if (
-            opening
-            or has_history
-            or (self._surrogate_samples(d, run.budget, has_gradient) and not run.is_common)
-        ):
+        suits_surrogate = self._surrogate_samples(d, run.budget, has_gradient) > 0 and not run.is_common
+        if self.uses_surrogate(run.world) or suits_surrogate:
             opening.append(OpeningSurrogate(history=self.history))
         if has_gradient and self.use_gradient:
             opening.append(KnownGradientDescent())
@@ -51,4 +54,6 @@ class Auto(WithHistory, Phased):
 
     def seconds(self, d: int, budget: int, offers: tuple[str, ...]) -> float:
         samples = self._surrogate_samples(d, budget, "loss_gradient" in offers)
-        return OpeningSurrogate().seconds(d, samples, offers) + _SEARCH_SECONDS * max(1, budget / 5000)
+        return OpeningSurrogate().seconds(d, samples, offers) + _SEARCH_SECONDS * max(
+            1, budget / _TIMED_BUDGET
+        )

@@ -8,20 +8,31 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.method import Query, Run
 from zobench.core.roles import FINAL, START
-from zobench.optimizers.large_losses import Risk, large_among, mean, middle
+from zobench.optimizers.large_losses import Risk, find_large_losses, mean, middle
 from zobench.optimizers.recommender import Answer, Evidence, Recommender
 from zobench.optimizers.record import FORBIDDEN, FREE, LARGEST, Record, is_near
 from zobench.optimizers.repeats import Repeats
 
 LEAST = 4  # two samples at each point give an interval
-MOST_SHARE, _HITS_TO_TELL = 0.32, 4  # of the budget; the large losses that x₀ should meet if it is no safer
+_SMALL_BUDGET, _LEAST_BEYOND_SMALL = 50, 6  # from this budget on, it gets at least so many samples
+_SHARE_OF_EACH = 0.04  # of the budget, that each of the two points usually gets
+MOST_SHARE = 0.32  # of the budget
+_MOST_BASELINE_SHARE = 0.25  # of the budget: a baseline that costs more is left out
+_LOWER_QUANTILE, _UPPER_QUANTILE = 0.025, 0.975  # the ends of a 95% interval
+_TIE_BREAKING_SHARE = (
+    1 / 2
+)  # of the recent rows, which stand for the candidate if the comparison is undecided
+_JUST_BEFORE_SHARE = 1 / 9  # of the recent rows, which stand for it in the test for a lag
+_LEAST_NEAREST = 3  # rows, for either
+_HITS_TO_TELL = 4  # the large losses that x₀ should meet if it is no safer
+_RATE_RATIO = 3  # rates of large losses that differ by less than this factor may be the same
 _LEAST_EXPECTED = 0.1  # large losses, among as many samples at the candidate as were taken near it
 # A lag shows if both points shift by this share of the gain, and by so many standard errors, each and in sum.
 _SHIFT_SHARE, _EACH_SHIFT, _BOTH_SHIFTS = 0.2, 1, 4
 
 
 def gain_interval(at_start: Array, at_answer: Array, is_paired: bool = False) -> tuple[float, float]:
-    """The fall in the mean loss, and the half width of its 95% interval. Each side has two losses or more.
+    """Return the fall in the mean loss, and the half width of its 95% interval. Each side has two losses or more.
 
     The interval is Welch's, or Student's for samples of one size, which then holds too and is narrower.
     """
@@ -29,7 +40,8 @@ def gain_interval(at_start: Array, at_answer: Array, is_paired: bool = False) ->
 
     unit = float(np.ldexp(0.5, np.frexp(np.abs(np.r_[at_start, at_answer]).max())[1]))  # keeps squares finite
     start, answer = at_start / unit, at_answer / unit
-    sides, gain = [start - answer] if is_paired else [start, answer], float(start.mean() - answer.mean())
+    gain = float(start.mean() - answer.mean())
+    sides = [start - answer] if is_paired else [start, answer]
     counts = np.array([len(side) for side in sides])
     variances = np.array([side.var(ddof=1) for side in sides]) / counts
     if not variances.any():
@@ -37,28 +49,36 @@ def gain_interval(at_start: Array, at_answer: Array, is_paired: bool = False) ->
     freedom = 1 / ((variances / variances.sum()) ** 2 / (counts - 1)).sum()
     if np.ptp(counts) <= 1 and variances[-1]:
         freedom = (counts - 1).sum()
-    return unit * gain, unit * float(stdtrit(freedom, 0.975)) * math.sqrt(variances.sum())
+    return unit * gain, unit * float(stdtrit(freedom, _UPPER_QUANTILE)) * math.sqrt(variances.sum())
 
 
-def _share(budget: int) -> int:
-    """8% of a small budget. Beyond 600 samples it grows only as fast as the answer gains precision."""
-    return max(LEAST if budget < 50 else 6, 2 * round(min(0.04 * budget, math.sqrt(budget))))
+def _usual_samples(budget: int) -> int:
+    """Return the comparison's usual number of samples.
+
+    That is 8% of a small budget. Beyond 600 samples it grows only as fast as the answer gains precision.
+    """
+    least = LEAST if budget < _SMALL_BUDGET else _LEAST_BEYOND_SMALL
+    return max(least, 2 * round(min(_SHARE_OF_EACH * budget, math.sqrt(budget))))
 
 
 def kept_back(budget: int, spent: int, batch: int, least_search: int, wanted: int = 0) -> int:
-    """The comparison's samples. They are whole rounds, and none if the search could not spare them.
+    """Return how many samples to keep back for the comparison: whole rounds, or none if the search needs them.
 
-    `wanted`: more than the usual share, which it gets up to nearly a third of the budget.
+    `wanted` asks for more than the usual number, and is granted up to nearly a third of the budget.
     """
     usable = budget - spent % batch  # a budget that was raised may begin in the middle of a round
-    rounds = min(round((usable - _share(budget)) / batch), (usable - LEAST) // batch)
+    # `rounds` are those that the search gets.
+    rounds = min(round((usable - _usual_samples(budget)) / batch), (usable - LEAST) // batch)
     fewest = math.ceil(max(least_search, (1 - MOST_SHARE) * usable) / batch)
     rounds = min(rounds, max(fewest, (usable - wanted) // batch))
     return usable - rounds * batch if rounds * batch >= max(least_search, 2 * usable / 3) else 0
 
 
 class Baseline(Recommender[bool]):
-    """Under `max_change` a run cannot come back to x₀, so it takes that half of the comparison first."""
+    """A first phase that only measures x₀.
+
+    Under `max_change` a run cannot come back to x₀, so it takes that half of the comparison first.
+    """
 
     def least_budget(self, d: int) -> int:
         return 0
@@ -67,7 +87,8 @@ class Baseline(Recommender[bool]):
         return True
 
     def _samples(self, run: Run) -> int:
-        count = _share(run.budget) // 2
+        """Return half of the comparison's samples, rounded up to whole rounds."""
+        count = _usual_samples(run.budget) // 2
         return count + -count % (run.batch or 1)
 
     def propose(self, run: Run, state: bool) -> Query:
@@ -78,30 +99,41 @@ class Baseline(Recommender[bool]):
         return Answer(run.x0)
 
     def stop_reason(self, run: Run, state: bool) -> str:
-        is_dear = 4 * self._samples(run) > run.budget
+        is_dear = self._samples(run) > _MOST_BASELINE_SHARE * run.budget
         return "x0 is measured" if run.iteration or run.first is not None or is_dear else ""
 
 
 class Comparison:
-    """The last phase. It takes all samples that are left."""
+    """The last phase, which spends all samples that are left on the candidate and x₀ in turn."""
 
     def propose(self, run: Run, answer: Array, count: int) -> Query | None:
+        """Return `count` rows that alternate between the candidate and x₀, or None if they are too few.
+
+        If `max_change` puts x₀ out of reach, all are at the candidate.
+        """
         if count < LEAST:
             return None
         start = run.start
         is_in_reach = (np.abs(answer - start) <= run.world.limit(np.minimum(abs(answer), abs(start)))).all()
-        is_start, places = (np.arange(count) % 2 == 1) & is_in_reach, np.arange(count)
+        places = np.arange(count)
+        is_start = (places % 2 == 1) & is_in_reach
         points, roles = np.where(is_start[:, None], start, answer), np.where(is_start, START, FINAL)
         # With common random numbers, the rows stay in their pairs.
         return Query(points[None], 1, places // 2, roles, places if run.is_common else None)
 
     def samples_wanted(self, run: Run, candidate: Array) -> int:
-        """Enough to tell whether large figures that speak against the candidate strike at both points; or 0."""
-        large = _large_losses(run, candidate, 1) or _large_losses(run, candidate, -1)
+        """Return the samples that would tell whether large figures strike at both points alike.
+
+        It is 0 unless there are some that speak against the candidate.
+        """
+        large = _large_figures_against(run, candidate)
         return math.ceil(2 * _HITS_TO_TELL * large.rows.sum() / large.seen.sum()) if large else 0
 
     def evidence(self, run: Run, candidate: Array, step: int) -> Evidence:
-        """From the comparison of this step. A sample counts only for the point at which it was really taken."""
+        """Return the candidate's gain over x₀, with its interval, from the comparison of this step.
+
+        A sample counts only for the point at which it was really taken.
+        """
         record = run.record
         rows = record.of_step(step)
         finals, starts = (rows[record["role"][rows] == role] for role in (FINAL, START))
@@ -115,16 +147,16 @@ class Comparison:
             return found._replace(weakness="too few samples were taken at one of them")
         is_whole = len(at_start) + len(at_candidate) == len(starts) + len(finals)
         is_paired = run.is_common and is_side_by_side and is_whole
-        gain, reach = gain_interval(
+        gain, half_width = gain_interval(
             at_start, at_candidate[: len(at_start)] if is_paired else at_candidate, is_paired
         )
-        found = found._replace(gain=gain, low=gain - reach, high=gain + reach)
+        found = found._replace(gain=gain, low=gain - half_width, high=gain + half_width)
         if found.gain <= 0 < found.high and not run.world.has_time:
             # So few samples often tie or err. The run's others then tip the balance, though they prove nothing.
-            near = _nearest_lately(record, candidate, step, 1 / 2)
+            near = _recent_losses_near(record, candidate, step, _TIE_BREAKING_SHARE)
             pooled = mean(record.at_start()) - mean(np.r_[at_candidate, near])
             found = found._replace(gain=float(np.clip(pooled, found.gain, found.high)))
-        if large := _large_losses(run, candidate, 1) or _large_losses(run, candidate, -1):
+        if large := _large_figures_against(run, candidate):
             found = large.evidence(record, at_start, at_candidate)
         if found.low > 0 and not is_side_by_side:
             drift = "x0 was measured only at the start, so any drift since then counts as a gain."
@@ -132,7 +164,7 @@ class Comparison:
         return found
 
     def has_lagged(self, run: Run, candidate: Array, step: int) -> bool:
-        """Whether the comparison of this step shows a world that lags behind the points.
+        """True if the comparison of this step shows a world that lags behind the points.
 
         Such a world stays between the two. So x₀ does clearly worse than at first, and the candidate better than
         just before, which no drift explains.
@@ -144,30 +176,33 @@ class Comparison:
         )
         if not len(at_first) or min(len(at_start), len(at_candidate)) < 2:
             return False
-        just_before = _nearest_lately(record, candidate, step, 1 / 9)
+        just_before = _recent_losses_near(record, candidate, step, _JUST_BEFORE_SHARE)
         gain = mean(at_start) - mean(at_candidate)
-        shifts, scores = zip(_shift(at_first, at_start), _shift(at_candidate, just_before), strict=True)
+        shifts, scores = zip(
+            _mean_shift(at_first, at_start), _mean_shift(at_candidate, just_before), strict=True
+        )
         is_clear = min(scores) > _EACH_SHIFT and sum(scores) > _BOTH_SHIFTS
         return bool(is_clear and min(shifts) > _SHIFT_SHARE * gain > 0)
 
 
 def _rows_before(record: Record, step: int) -> Array:
+    """Return the indices of the usable paid rows of earlier steps."""
     rows = record.usable_rows()
     return rows[(record["step"][rows] < step) & (record["step"][rows] != FREE)]
 
 
-def _nearest_lately(record: Record, x: Array, step: int, share: float) -> Array:
-    """The losses of this share of the latest third of the rows before a step: of those that are nearest to x."""
+def _recent_losses_near(record: Record, x: Array, step: int, share: float) -> Array:
+    """Return the losses of the recent rows that are nearest to x: this share of the last third before a step."""
     if not len(rows := _rows_before(record, step)):
         return np.zeros(0)
     late = rows[-len(rows) // 3 :]
     offsets = (record["point"][late] - x) / (np.ptp(record["point"][rows], axis=0) + 1e-300)
-    nearest = np.argsort((offsets**2).sum(axis=1))[: max(3, int(share * len(late)))]
+    nearest = np.argsort((offsets**2).sum(axis=1))[: max(_LEAST_NEAREST, int(share * len(late)))]
     return record["loss"][late[nearest]].clip(-LARGEST, LARGEST)
 
 
-def _shift(lower: Array, higher: Array) -> tuple[float, float]:
-    """By how much the second mean exceeds the first, and the normal score of that in Student's test."""
+def _mean_shift(lower: Array, higher: Array) -> tuple[float, float]:
+    """Return by how much the second mean exceeds the first, and the normal score of that in Student's test."""
     from scipy.special import ndtri, stdtr
 
     shift, freedom = mean(higher) - mean(lower), len(lower) + len(higher) - 2
@@ -177,7 +212,10 @@ def _shift(lower: Array, higher: Array) -> tuple[float, float]:
 
 
 class _LargeLosses(NamedTuple):
-    """A comparison is too short to meet a rare large loss or gain, so the rows near each point give their rates."""
+    """The rates of rare large losses, or of large gains, near x₀ and near the candidate.
+
+    A comparison is too short to meet them, so the run's rows near each point give the rates.
+    """
 
     size: float  # their mean excess, which is negative for gains
     limit: float  # a loss beyond this is one of them
@@ -186,7 +224,8 @@ class _LargeLosses(NamedTuple):
     expected: Array  # in so many rows at the very point
 
     @property
-    def counted(self) -> str:
+    def description(self) -> str:
+        """A sentence that tells the user how often they struck near each point."""
         return (
             f"Figures about {abs(self.size):.3g} {'worse' if self.size > 0 else 'better'} than the usual ones struck "
             f"{self.seen[1]:,} of the {self.rows[1]:,} samples near the candidate, and {self.seen[0]:,} of the "
@@ -194,60 +233,85 @@ class _LargeLosses(NamedTuple):
         )
 
     def evidence(self, record: Record, at_start: Array, at_answer: Array) -> Evidence:
-        """The rates have Poisson's exact intervals."""
+        """Return the gain in the usual losses plus that in the expected cost of the large ones, with its interval.
+
+        The rates have Poisson's exact intervals.
+        """
         from scipy.special import gammaincinv
 
         costs, hits = self.size / np.maximum(self.rows, 1), self.expected
-        means, ends = (
-            costs * hits,
-            costs * np.nan_to_num([gammaincinv(hits, 0.025), gammaincinv(hits + 1, 0.975)]),
+        means = costs * hits
+        ends = costs * np.nan_to_num(
+            [gammaincinv(hits, _LOWER_QUANTILE), gammaincinv(hits + 1, _UPPER_QUANTILE)]
         )
         below, above = means - ends.min(axis=0), ends.max(axis=0) - means
-        is_rare = large_among(at_start)[0] * self.size > 0  # what is large at the answer may be usual at x₀
-        usual_start, usual_answer = at_start[~is_rare], self._usual(at_answer)
-        gain, reach = gain_interval(usual_start, usual_answer)
+        is_rare = (
+            find_large_losses(at_start)[0] * self.size > 0
+        )  # what is large at the answer may be usual at x₀
+        usual_start, usual_answer = at_start[~is_rare], self._usual_losses(at_answer)
+        gain, half_width = gain_interval(usual_start, usual_answer)
         gain += float(means[0] - means[1])
-        low, high = gain - math.hypot(reach, below[0], above[1]), gain + math.hypot(reach, above[0], below[1])
+        low, high = (
+            gain - math.hypot(half_width, below[0], above[1]),
+            gain + math.hypot(half_width, above[0], below[1]),
+        )
         # A long tail may grow towards the answer. A t-test is too hopeful of one, so the largest loss counts twice.
         late = record.at_answer()
-        low = min(low, float(np.subtract(*gain_interval(record.at_start(), np.r_[late, late.max()]))))
-        estimated_losses = mean(usual_answer) + float(means[1]), mean(usual_start) + float(means[0])
-        weakness, figures = "large figures are too rare to tell", [("large_losses", int(self.seen.sum()))]
-        return Evidence(gain, low, high, *estimated_losses, weakness, self.counted, figures)
+        plain_gain, plain_half_width = gain_interval(record.at_start(), np.r_[late, late.max()])
+        return Evidence(
+            gain=gain,
+            low=min(low, plain_gain - plain_half_width),
+            high=high,
+            at_candidate=mean(usual_answer) + float(means[1]),
+            at_start=mean(usual_start) + float(means[0]),
+            weakness="large figures are too rare to tell",
+            note=self.description,
+            figures=[("large_losses", int(self.seen.sum()))],
+        )
 
-    def _usual(self, losses: Array) -> Array:
+    def _usual_losses(self, losses: Array) -> Array:
+        """Return the losses without the large ones, or all of them if fewer than two would be left."""
         usual = losses[(losses < self.limit) == (self.size > 0)]
         return usual if len(usual) > 1 else losses
 
 
+def _large_figures_against(run: Run, candidate: Array) -> _LargeLosses | None:
+    """Return the rates of the large losses that speak against the candidate, or else of such gains, or None."""
+    return _large_losses(run, candidate, 1) or _large_losses(run, candidate, -1)
+
+
 def _large_losses(run: Run, answer: Array, sign: int) -> _LargeLosses | None:
-    """None unless they speak against the answer: losses near it, or with a `sign` of −1, gains near x₀."""
+    """Return the rates of large losses, or with a `sign` of −1 of large gains, if they speak against the candidate.
+
+    Losses do so near the candidate, and gains near x₀. Otherwise return None.
+    """
     rows = run.record.rows(None, run.sign)
     points, losses, *_ = rows.take(np.isfinite(rows.losses))
-    excess, limits = large_among(losses, run.is_common)
+    excess, limits = find_large_losses(losses, run.is_common)
     if (at_start := (points == run.start).all(axis=1)).any():  # late in a run, x₀'s usual losses look large
         own = losses[at_start] - middle(losses[at_start])
         excess[at_start] = np.where(np.abs(own) > limits[at_start], own, 0)
     scale, is_hit = np.ptp(np.vstack([points, run.start]), axis=0) + 1e-300, sign * excess > 0
     to_start, to_answer = ((((points - x) / scale) ** 2).sum(axis=1) for x in (run.start, answer))
     sides = np.array([to_start < to_answer, to_answer < to_start])
-    if not (is_threat := is_hit & sides[int(sign > 0)]).any() or Repeats(points, losses).are_exact:
+    threat = int(sign > 0)  # the side on which they speak against the candidate
+    is_threat = is_hit & sides[threat]
+    if not is_threat.any() or Repeats(points, losses).are_exact:
         return None
     limit = sign * float((sign * (losses - excess / 2))[is_threat].min())
     # All count with the threats' size, so far smaller ones must not. Where they are frequent, no gap shows them.
-    is_hit = (is_hit | sides[1] & (sign > 0)) & (sign * (losses - limit) > 0)
+    is_hit = (is_hit | (sides[1] & (sign > 0))) & (sign * (losses - limit) > 0)
     seen, counts = (sides & is_hit).sum(axis=1), sides.sum(axis=1)
-    threat = int(sign > 0)  # the side on which they speak against the candidate
     is_opposite = at_start if sign > 0 else (points == answer).all(axis=1)  # at the other side's very point
     # Rows on the way there do not speak for that point, so only its own give its rate.
-    expected, risk = (
-        counts * is_hit[is_opposite].sum() / max(is_opposite.sum(), 1),
-        Risk.fitted(points, is_hit, 1.0),
-    )
-    if not risk and 3 * expected[threat] > seen[threat]:  # they strike everywhere alike
+    expected = counts * is_hit[is_opposite].sum() / max(is_opposite.sum(), 1)
+    risk = Risk.fit(points, is_hit, 1.0)
+    if not risk and _RATE_RATIO * expected[threat] > seen[threat]:  # they strike everywhere alike
         expected = counts * seen.sum() / counts.sum()
     else:
-        fitted = risk.at(np.vstack([run.start, answer])) * counts * (not risk.is_wall) if risk else seen
+        if risk and risk.is_wall:  # x alone decides, so the comparison's own samples tell
+            return None
+        fitted = risk.at(np.vstack([run.start, answer])) * counts if risk else seen
         if fitted[threat] < _LEAST_EXPECTED:
             return None
         expected = np.minimum(expected, fitted) if risk else expected

@@ -1,4 +1,4 @@
-"""The keys of a method that takes a history, and their reading."""
+"""The `history` keys of a method that can learn from past data, and how they are read."""
 
 import os
 import re
@@ -13,11 +13,19 @@ from zobench.core.keys import omit_if_default
 from zobench.core.problem import Subject
 from zobench.errors import InputError
 
-_FORM = ("decimal", "encoding", "sheet")
+_FORMAT_KEYS = ("decimal", "encoding", "sheet")  # the keys that say how the file is written
+
+
+def _is_saved_history(given: Any) -> bool:
+    """True for the fields of a `History` as a plain sequence, which is how one is saved."""
+    flag = History._fields.index("has_dates")
+    return isinstance(given, list | tuple) and len(given) > flag and isinstance(given[flag], bool)
 
 
 @dataclass(frozen=True, kw_only=True)
 class WithHistory:
+    """The base of a method that takes a history: decisions of the past, and what came of them."""
+
     history_of: ClassVar[Literal["draws", "losses"]] = "losses"
 
     history: Any = omit_if_default(None)  # a file, a DataFrame or two arrays; once it is read, a `History`
@@ -30,29 +38,46 @@ class WithHistory:
 
     @classmethod
     def read_inputs(cls, values: dict[str, Any], subject: Subject) -> dict[str, Any]:
+        """Return the `history` key as a `History`, whether it is a file, a DataFrame, two arrays or a saved one."""
         given, d = values["history"], len(subject.coordinates)
         if given is None:
             if keys := [key for key, value in values.items() if key.startswith("history_") and value]:
                 raise InputError(f"{keys[0]} needs a file. Name one as the estimator's history.")
             return {}
         if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
-            return {"history": cls._read(given, values, subject)}
-        if isinstance(given, list | tuple) and len(given) > 2 and isinstance(given[6:7] and given[6], bool):
-            return {"history": History(*given)}  # as it was saved
+            return {"history": cls._read_table(given, values, subject)}
+        if _is_saved_history(given):
+            return {"history": History(*given)}
+        return {"history": cls._from_arrays(given, d)}
+
+    @classmethod
+    def _from_arrays(cls, given: Any, d: int) -> History:
+        """Return the history of a pair of arrays: the decisions (n, d), and their losses or draws."""
         try:
             x, seen = (np.array(part, dtype=float) for part in given)
             x, seen = x.reshape(-1, d), seen.reshape(x.size // d, 1 if cls.history_of == "losses" else -1)
         except (TypeError, ValueError):
-            x = seen = np.full((1, 1), np.inf)
-        if np.isinf(x).any() or np.isinf(seen).any():
+            is_valid = False
+        else:
+            is_valid = not (np.isinf(x).any() or np.isinf(seen).any())
+        if not is_valid:
             raise InputError(
                 f"history must be a CSV file, a DataFrame, or finite decisions (n, {d}) and their n {cls.history_of}."
             )
-        unknown = np.full(len(x), np.nan)
-        return {"history": History(x, seen, np.zeros(seen.shape, bool), unknown, x[:, :0], [], False, False)}
+        return History(
+            points=x,
+            values=seen,
+            sold_out=np.zeros(seen.shape, bool),
+            days=np.full(len(x), np.nan),
+            covariates=x[:, :0],
+            covariate_names=[],
+            has_dates=False,
+            is_randomised=False,
+        )
 
     @classmethod
-    def _read(cls, source: Any, values: dict[str, Any], subject: Subject) -> History:
+    def _read_table(cls, source: Any, values: dict[str, Any], subject: Subject) -> History:
+        """Read a history from a file or a DataFrame, and print the notes on how it was read."""
         from zobench.problems.datasets import Format
         from zobench.tables.sales.history_file import read_history
 
@@ -63,13 +88,13 @@ class WithHistory:
             "columns": values["history_columns"],
             "where": values["history_where"],
             "time_shift": values.get("history_time_shift"),
-            "form": Format(**{key: values[f"history_{key}"] for key in _FORM}),
+            "form": Format(**{key: values[f"history_{key}"] for key in _FORMAT_KEYS}),
         }
         try:
             read = read_history(source, coordinates, draws, x0=x0, space=space, **keys)
         except InputError as error:  # the reader names the keys that a problem's file has
             raise InputError(
-                re.sub(rf"problem\.({'|'.join(_FORM)})\b", r"estimator.history_\1", str(error))
+                re.sub(rf"problem\.({'|'.join(_FORMAT_KEYS)})\b", r"estimator.history_\1", str(error))
             ) from None
         print("\n  ".join(read.notes), file=sys.stderr)
         return read._replace(notes=())

@@ -11,22 +11,34 @@ from zobench.optimizers.repeats import Repeats
 
 WALL = 10  # the height, in spreads of the usual losses, that is enough to turn a search away
 _GAP = 4  # a large deviation is so many times the largest usual one
-_EVIDENCE = 20  # the Bayes factor at which their rate is taken to depend on x
-_MOST_ROWS, _MOST_DIMENSIONS = 1000, 100
+_LEAST_BAYES_FACTOR = 20  # the Bayes factor at which their rate is taken to depend on x
+_MOST_ROWS = 1000  # of the hits, and of the other rows, in a logistic regression
+_MOST_DIMENSIONS = 100  # in which a risk is fitted
+_USUAL_PER_LARGE = 5  # distinct usual losses for each distinct large one, at least
+_PENALTY_LEVELS = 100  # large losses count as one value if they differ by less than the gap over this
+_BLOCK_ROWS = 30  # successive rows that are compared with one median
+_COMMON_BLOCK_ROWS = 300  # the same under common random numbers, as shared noise counts only once
+_MOST_BLOCKS = 30
+_WALL_SPARED = 0.25  # beyond a wall, fewer rows than this are spared for each hit
+_WALL_MISSED_HITS = 4  # so many hits expected among repeats that met none also show a wall
+_PRIOR_SPREADS = 3.0 ** np.arange(-1, 6)  # the standard deviations that are tried for the coefficients
+_NO_SPREAD = 1e-6  # one that leaves only the intercept free
+_INTERCEPT_PRECISION = 1e-4
+_NEWTON_TOLERANCE = 0.01  # in the log posterior
 
 
 def middle(losses: Array) -> float:
-    """A median that cannot overflow."""
+    """Return the upper median, which cannot overflow as the mean of two losses can."""
     return float(np.partition(losses, len(losses) // 2)[len(losses) // 2])
 
 
 def mean(losses: Array) -> float:
-    """It cannot overflow, is exact if all are equal, and is NaN of none."""
+    """Return the mean without overflow. It is exact if all losses are equal, and NaN if there are none."""
     return float(losses[0] + ((losses - losses[0]) / len(losses)).sum()) if len(losses) else math.nan
 
 
 def usual_limit(deviations: Array, losses: Array) -> float:
-    """The size beyond which a deviation is large, as a gap sets the few larger ones apart. Or inf.
+    """Return the size beyond which a deviation is large, or inf if no gap sets a few larger ones apart.
 
     A long tail has no such gap. A penalty counts as one value however often it is met, and so do losses that tie.
     """
@@ -35,33 +47,47 @@ def usual_limit(deviations: Array, losses: Array) -> float:
         is_usual = np.abs(deviations) <= sizes[last]
         usual, large = losses[is_usual], losses[~is_usual]
         if large.min() > usual.max():  # a penalty may come on top of the usual loss
-            large = np.round(100 * ((large - large.min()) / (large.min() - usual.max())).clip(max=1e15))
-        if len(np.unique(usual)) >= 5 * len(np.unique(large)):
+            in_gaps = (large - large.min()) / (large.min() - usual.max())
+            large = np.round(_PENALTY_LEVELS * in_gaps.clip(max=1e15))
+        if len(np.unique(usual)) >= _USUAL_PER_LARGE * len(np.unique(large)):
             return 2 * float(sizes[last])
     return np.inf
 
 
-def large_among(losses: Array, is_common: bool = False) -> tuple[Array, Array]:
-    """Without a model: each loss's excess over those of its time, or 0; and the least excess that would show."""
+def find_large_losses(losses: Array, is_common: bool = False) -> tuple[Array, Array]:
+    """Find the large losses without a model, by comparing each loss with the median of those of its time.
+
+    Return two arrays (n,): each loss's excess over that median, or 0 if it is usual; and the least excess that
+    would have shown there. `is_common` says that the rows share random numbers.
+    """
     excess, limits = np.zeros(len(losses)), np.zeros(len(losses))
-    parts = np.clip(len(losses) // (300 if is_common else 30), 1, 30)  # shared noise counts only once
-    for rows in np.array_split(np.arange(len(losses)), parts) if len(losses) else ():
+    if not len(losses):
+        return excess, limits
+    blocks = np.clip(len(losses) // (_COMMON_BLOCK_ROWS if is_common else _BLOCK_ROWS), 1, _MOST_BLOCKS)
+    for rows in np.array_split(np.arange(len(losses)), blocks):
         excess[rows] = losses[rows] - middle(losses[rows])
         limits[rows] = min(usual_limit(excess[rows], losses[rows]), 2 * np.abs(excess[rows]).max())
     return np.where(np.abs(excess) > limits, excess, 0), limits
 
 
 def _chance(log_odds: Array) -> Array:
+    """Return the logistic function 1 / (1 + exp(−log_odds))."""
     return np.exp(-np.logaddexp(0, -log_odds))
 
 
 def _terms(z: Array) -> Array:
+    """Return the columns (n, 1 + 2d) of a risk's log odds: 1, z and z² / 8."""
     return np.column_stack([np.ones(len(z)), z, z * z / 8])
 
 
 @dataclass(frozen=True, eq=False)
 class Risk:
-    """size × the chance of a hit at x. The log odds are linear in each standardised coordinate and in its square."""
+    """The expected cost of large losses at x: their size times the chance of a hit, by logistic regression.
+
+        risk(x) = size / (1 + exp(−c₀ − a·z − b·z² / 8)),   z = (x − centre) / scale
+
+    `coefficients` holds c₀, a and b.
+    """
 
     size: float
     centre: Array
@@ -70,29 +96,38 @@ class Risk:
     is_wall: bool  # whether x alone decides, as with a penalty
 
     @classmethod
-    def fitted(cls, points: Array, is_hit: Array, size: float, evidence: float = _EVIDENCE) -> Self | None:
-        """None unless the rows show that the chance depends on x. Until then, hits strike everywhere alike."""
+    def fit(
+        cls, points: Array, is_hit: Array, size: float, least_bayes_factor: float = _LEAST_BAYES_FACTOR
+    ) -> Self | None:
+        """Fit the chance of a hit to the points, or return None unless they show that it depends on x.
+
+        That takes a Bayes factor of `least_bayes_factor`. Until then, hits are taken to strike everywhere alike.
+        """
         if is_hit.all() or not is_hit.any() or points.shape[1] > _MOST_DIMENSIONS:
             return None
         centre = points.mean(axis=0)
         scale = np.abs(points - centre).mean(axis=0)
         scale = np.where(scale > 1e-12 * np.abs(centre), scale, np.inf)
         columns = _terms((points - centre) / scale)
-        log_factor, coefficients = _logistic_by_evidence(columns, is_hit)
-        if math.exp(min(log_factor, 99)) < evidence:
+        log_factor, coefficients = _fit_logistic_with_best_prior(columns, is_hit)
+        if math.exp(min(log_factor, 99)) < least_bayes_factor:
             return None
         odds = columns @ coefficients
         spared = (odds[~is_hit] >= np.median(odds[is_hit])).sum()
         # The fit may blur a wall that the search leans on. But then repeats at one point would sometimes differ.
         repeats = Repeats(points, is_hit)
-        is_sharp = repeats.agree and _chance(odds[repeats.are_later & ~is_hit]).sum() > 4
-        return cls(size, centre, scale, coefficients, bool(spared < is_hit.sum() / 4 or is_sharp))
+        is_sharp = repeats.agree and _chance(odds[repeats.are_later & ~is_hit]).sum() > _WALL_MISSED_HITS
+        return cls(size, centre, scale, coefficients, bool(spared < _WALL_SPARED * is_hit.sum() or is_sharp))
 
     def at(self, points: Array) -> Array:
+        """Return the risk (n,) at the points (n, d)."""
         return self.size * _chance(_terms((points - self.centre) / self.scale) @ self.coefficients)
 
     def with_gradient(self, point: Array) -> tuple[float, Array]:
-        """The same where the chance is small. Beyond a wall it goes on rising, so that its slope leads back."""
+        """Return size · log(1 + exp(log odds)) at one point, and its gradient.
+
+        That is the risk where the chance is small. Beyond a wall it goes on rising, so that its slope leads back.
+        """
         z = (point - self.centre) / self.scale
         linear, square = self.coefficients[1:].reshape(2, -1)
         odds = self.coefficients[0] + z @ (linear + square * z / 8)
@@ -100,51 +135,62 @@ class Risk:
         return self.size * float(np.logaddexp(0, odds)), self.size * slope
 
 
-def risks(points: Array, excess: Array, limits: Array, unit: float) -> list[Risk]:
-    """Of large losses and of large gains, as far as they depend on x. `unit` is the spread of the usual losses.
+def fit_risks(points: Array, excess: Array, limits: Array, unit: float) -> list[Risk]:
+    """Fit one risk to the large losses and one to the large gains, and return those that depend on x.
 
-    No risk counts for more than so many rows could rule out.
+    `excess` and `limits` are as `find_large_losses` returns them, and `unit` is the spread of the usual losses. No
+    risk counts for more than so many rows could rule out.
     """
     found = []
     for sign in 1, -1:
-        if len(sizes := sign * excess[is_hit := sign * excess > 0]) > 1:
+        is_hit = sign * excess > 0
+        sizes = sign * excess[is_hit]
+        if len(sizes) > 1:
             could_show = is_hit | (limits < middle(sizes))
-            if risk := Risk.fitted(points[could_show], is_hit[could_show], mean(sizes)):
+            if risk := Risk.fit(points[could_show], is_hit[could_show], mean(sizes)):
                 most = WALL * unit * (1 if risk.is_wall else len(points))
                 found.append(replace(risk, size=sign * min(risk.size, most)))
     return found
 
 
-def _logistic_by_evidence(columns: Array, is_hit: Array) -> tuple[float, Array]:
-    """The log Bayes factor against a constant chance, and the coefficients. The prior widens while that grows."""
+def _fit_logistic_with_best_prior(columns: Array, is_hit: Array) -> tuple[float, Array]:
+    """Fit a logistic regression, and return its log Bayes factor against a constant chance and its coefficients.
+
+    The prior widens for as long as the marginal likelihood grows. Many rows are thinned, and weighted to make up
+    for it.
+    """
     sides = [np.flatnonzero(side) for side in (is_hit, ~is_hit)]
-    kept = [rows[:: -1 - len(rows) // _MOST_ROWS] for rows in sides]
-    weights = np.repeat(
-        [len(rows) / len(few) for rows, few in zip(sides, kept, strict=True)], [*map(len, kept)]
+    kept = [rows[:: -1 - len(rows) // _MOST_ROWS] for rows in sides]  # evenly spaced, from the latest back
+    weights = np.concatenate(
+        [np.full(len(few), len(rows) / len(few)) for rows, few in zip(sides, kept, strict=True)]
     )
     rows, start = np.concatenate(kept), np.zeros(columns.shape[1])
     start[0] = math.log(len(sides[0]) / len(sides[1]))
-    constant, start = _logistic(columns[rows], is_hit[rows], weights, 1e-6, start)
-    best = -math.inf, start
-    for spread in 3.0 ** np.arange(-1, 6):
-        if (fit := _logistic(columns[rows], is_hit[rows], weights, spread, best[1]))[0] < best[0]:
+    constant, start = _fit_logistic(columns[rows], is_hit[rows], weights, _NO_SPREAD, start)
+    highest, best = -math.inf, start
+    for spread in _PRIOR_SPREADS:
+        log_likelihood, coefficients = _fit_logistic(columns[rows], is_hit[rows], weights, spread, best)
+        if log_likelihood < highest:
             break
-        best = fit
-    return best[0] - constant, best[1]
+        highest, best = log_likelihood, coefficients
+    return highest - constant, best
 
 
-def _logistic(
+def _fit_logistic(
     columns: Array, is_hit: Array, weights: Array, spread: float, start: Array
 ) -> tuple[float, Array]:
-    """Laplace's log evidence under a normal prior, and the most probable coefficients, by Newton's method."""
-    precision = np.r_[1e-4, np.full(len(start) - 1, spread**-2)]
+    """Return Laplace's log marginal likelihood of a logistic regression, and its most probable coefficients.
+
+    They have a normal prior with the standard deviation `spread`, and are found by Newton's method.
+    """
+    precision = np.r_[_INTERCEPT_PRECISION, np.full(len(start) - 1, spread**-2)]
 
     def cost(coefficients: Array) -> float:
         odds = columns @ coefficients
         return float(weights @ (np.logaddexp(0, odds) - is_hit * odds) + precision @ coefficients**2 / 2)
 
     best, least, gain = start, cost(start), math.inf
-    while gain > 0.01:
+    while gain > _NEWTON_TOLERANCE:
         chances = _chance(columns @ best)
         hessian = (columns.T * (weights * chances * (1 - chances))) @ columns + np.diag(precision)
         step = np.linalg.solve(hessian, (weights * (is_hit - chances)) @ columns - precision * best)

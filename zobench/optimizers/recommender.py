@@ -28,6 +28,8 @@ class Evidence(NamedTuple):
 
 @saveable
 class Answer(NamedTuple):
+    """A recommender's best guess so far, which the verdict then sets against x₀."""
+
     x: Array  # (1, d)
     loss: float = math.nan  # the estimate of F there, if there is one
     evidence: Evidence | None = None  # from a recommender that `brings_evidence`
@@ -41,33 +43,41 @@ class Slip(NamedTuple):
 
 
 class Recommender(Budgeted, Generic[S]):
-    """It is never told anything: it reads `run.record`, whoever chose the points and in whatever order they came.
+    """A method that proposes points and gives an answer by reading `run.record`.
 
-    So moved points, corrections and added rows count like any others. It makes one run at a time, and its state
-    is small, such as a centre and a width. Mark the state's class as `saveable`.
+    It is never told anything, so it does not matter who chose the points or in what order they came: moved points,
+    corrections and added rows count like any others. It makes one run at a time, and its state is small, such as a
+    centre and a width. Mark the state's class as `saveable`.
     """
 
     brings_evidence = False  # True: its answers do, so no samples go to a comparison with x₀
 
     @abstractmethod
-    def init(self, run: Run) -> S: ...
+    def init(self, run: Run) -> S:
+        """Return the state at x₀."""
 
     @abstractmethod
     def propose(self, run: Run, state: S) -> Query | None:
-        """The next points, in whole rounds of `run.batch`; or None when the rest of the budget is of no use."""
+        """Return the next points, in whole rounds of `run.batch`, or None when the rest of the budget is of no use."""
 
     @abstractmethod
     def answer(self, run: Run, state: S) -> Answer:
-        """Called once after each step, which `run.iteration` counts, and after each change of the record or space."""
+        """Update the state from the record, and return the best guess so far.
+
+        It is called once after each step, which `run.iteration` counts, and after each change of the record or
+        space.
+        """
 
     def stop_reason(self, run: Run, state: S) -> str:
-        """Why the next phase should go on from its answer, if it should. It is asked before each step."""
+        """Return why the next phase should go on from its answer, or "" if it should not. It is asked before each
+        step.
+        """
         return ""
 
     def left_out(self, run: Run) -> dict[int, Slip]:
-        """The rows that it does not learn from, each with the cell that looks mistyped."""
+        """Return the rows that it does not learn from, each with the cell that looks mistyped."""
         return {}
 
     def findings(self, run: Run, state: S) -> dict[str, Any]:
-        """Figures by name, a sentence under "message", and more under "fit"."""
+        """Return what it has to report: figures by name, a sentence under "message", and more under "fit"."""
         return {}

@@ -12,18 +12,26 @@ from zobench.core.roles import ANSWER, FINAL, PROBE, START, UNUSED
 WAITING, OK, FAILED, FORBIDDEN, WITHDRAWN = range(5)  # FORBIDDEN: failed, and the point is not allowed
 STATUS_NAMES = ("waiting", "ok", "failed", "failed", "withdrawn")
 
-_LEAST_AT_THE_ANSWER = 4
-LARGEST = 1e300  # leaves room for sums
+_LEAST_AT_THE_ANSWER = 4  # samples that stand for the answer, if there are so many
+_NEAR_SPREAD = 1 / 8  # of the probes' range: a smaller difference does not make another point
+_NEAR_SHARE = 0.01  # of a coordinate: the same, where the probes do not differ
+_THINNED_SHARE = 0.75  # of the rows, which `thin` drops
+_GROUPS_A_STEP = 2**32  # more than any step has, so that groups of different steps get different numbers
+LARGEST = 1e300  # losses are clipped to this size, which leaves room for sums
 FREE = -1  # the step of a row that no method waits for, and that the budget does not pay for
 
 
 def is_near(points: Array, asked: Array, spread: Array | float = 0.0) -> Array:
-    """Within a quarter of the probes' radius, or within 1% where they have none. `spread` is their range."""
-    return (np.abs(points - asked) <= np.where(spread > 0, spread / 8, 0.01 * np.abs(asked))).all(axis=-1)
+    """True for each point that is close enough to the one asked for to count as it.
+
+    That is within a quarter of the probes' radius, or within 1% where they have none. `spread` is their range.
+    """
+    tolerance = np.where(spread > 0, _NEAR_SPREAD * spread, _NEAR_SHARE * np.abs(asked))
+    return (np.abs(points - asked) <= tolerance).all(axis=-1)
 
 
 class LossRows(NamedTuple):
-    """What a model of the losses reads."""
+    """The points and losses that a model of the losses is fitted to."""
 
     points: Array  # (n, d)
     losses: Array  # NaN is a lost sample, and inf a point that is not allowed
@@ -31,11 +39,15 @@ class LossRows(NamedTuple):
     groups: Array  # equal for rows that may share their random numbers
 
     def take(self, rows: Array | slice) -> "LossRows":
+        """Return the rows that an index array, a mask or a slice selects."""
         return LossRows(*(column[rows] for column in self))
 
 
 class Record:
-    """`record["loss"]` is a column, as a view. Losses are those to minimise."""
+    """All samples of one run, as a table that grows.
+
+    `record["loss"]` is a column, as a view. Losses are those to minimise.
+    """
 
     def __init__(self, d: int) -> None:
         self._blank: dict[str, Array] = {
@@ -70,9 +82,10 @@ class Record:
     def append(
         self, points: Array, step: int = FREE, roles: Array | int = PROBE, groups: Array | int = -1
     ) -> Array:
-        """New rows that wait, as one round unless they are free. Gives their indices."""
+        """Add waiting rows for these points, and return their indices. Unless they are free, they are one round."""
         first, columns = len(self.draws), self._columns
-        rows = slice(first, end := first + len(points))
+        end = first + len(points)
+        rows = slice(first, end)
         if end > len(columns["step"]):
             for name, blank in self._blank.items():
                 columns[name] = np.concatenate([columns[name], blank.repeat(end, axis=0)])
@@ -86,75 +99,91 @@ class Record:
         return np.arange(first, end)
 
     def fill(self, rows: Array, status: Array | int, losses: Array, draws: Sequence[Any] | None) -> None:
+        """Store the status, the losses and the draws of these rows."""
         self._columns["status"][rows], self._columns["loss"][rows] = status, losses
         if draws is not None:
             for row, draw in zip(rows.tolist(), draws, strict=True):
                 self.draws[row] = draw
 
     def of_step(self, step: int) -> Array:
+        """Return the indices of a step's rows."""
         first = self._first_rows.get(step, len(self))
         return first + (self["step"][first:] == step).nonzero()[0]
 
     def _is_settled(self) -> Array:
-        """Of each row: whether its loss belongs to its own point, and not in part to earlier ones."""
+        """True for each row whose loss belongs to its own point, and not in part to earlier ones."""
         return (self["role"] != UNUSED) & ((self["step"] >= self.unsettled_steps) | (self["step"] == FREE))
 
     def usable_rows(self) -> Array:
-        """The rows that a model can learn from. An old log may have lost a point."""
+        """Return the indices of the rows that a model can learn from. An old log may have lost a point."""
         is_used = (self["status"] == OK) & self._is_settled()
         return np.flatnonzero(is_used & ~np.isnan(self["point"][:, 0]))
 
     def rows(self, history: History | None, sign: float) -> LossRows:
-        """Those that were tried, after those of a history. `sign` turns the history's figures into losses."""
+        """Return the rows that were tried, failed ones included, after those of a history.
+
+        `sign` turns the history's figures into losses.
+        """
         is_used = np.isin(self["status"], (OK, FAILED, FORBIDDEN)) & self._is_settled()
         losses = np.where(self["status"] == FORBIDDEN, np.inf, self["loss"].clip(-LARGEST, LARGEST))
-        groups = np.where(self["group"] < 0, -1 - np.arange(len(self)), self["step"] * 2**32 + self["group"])
-        rows = LossRows(self["point"], losses, self["step"], groups).take(
-            is_used & ~np.isnan(self["point"][:, 0])
-        )
+        alone = -1 - np.arange(len(self))  # a row whose group is not known has one to itself
+        groups = np.where(self["group"] < 0, alone, self["step"] * _GROUPS_A_STEP + self["group"])
+        has_point = ~np.isnan(self["point"][:, 0])
+        rows = LossRows(self["point"], losses, self["step"], groups).take(is_used & has_point)
         if history is None:
             return rows
         points, values = history.exact_rows()
-        earlier = (
-            points,
-            sign * values[:, 0],
-            np.full(len(points), FREE),
-            -1 - len(self) - np.arange(len(points)),
+        earlier = LossRows(
+            points=points,
+            losses=sign * values[:, 0],
+            steps=np.full(len(points), FREE),
+            groups=-1 - len(self) - np.arange(len(points)),
         )
         return LossRows(*map(np.concatenate, zip(earlier, rows, strict=True)))
 
     def paid_samples(self) -> tuple[Array, Array]:
-        """The points and the losses of the rows that the budget paid for."""
+        """Return the points and the losses of the rows that the budget paid for."""
         return self["point"][self["step"] != FREE], self["loss"][self["step"] != FREE]
 
     def is_comparison(self, step: int) -> bool:
+        """True if this step is the comparison of the candidate with x₀."""
         return bool((self["role"][self.of_step(step)] == FINAL).any())
 
     def last_point(self, start: Array) -> Array:
-        """The point that was tried last, or else the start."""
+        """Return the point that was tried last, or else the start."""
         rows = np.flatnonzero(self["step"] != FREE)
         return self["point"][rows[-1]] if len(rows) else start
 
     def _in_place(self, rows: Array) -> Array:
+        """Return those of the rows that gave a loss of their own at the point that was asked for."""
         return rows[(self["status"][rows] == OK) & ~self["is_moved"][rows] & self._is_settled()[rows]]
 
     def losses_of(self, rows: Array) -> Array:
-        """Of those that were observed at the point that was asked for."""
+        """Return the losses of those rows that were observed at the point that was asked for."""
         return self["loss"][self._in_place(rows)].clip(-LARGEST, LARGEST)
 
     def at_start(self) -> Array:
+        """Return the losses that were measured at x₀."""
         return self.losses_of(np.flatnonzero(self["role"] == START))
 
     def at_answer(self) -> Array:
-        """As the answer moves, the steps that hold the latest half of its samples stand for it."""
+        """Return the losses that were measured at the answer.
+
+        As the answer moves, the steps that hold the latest half of its samples stand for it.
+        """
         rows = self._in_place(np.flatnonzero((self["role"] == ANSWER) | (self["role"] == FINAL)))
         steps, wanted = self["step"][rows], min(len(rows), max(_LEAST_AT_THE_ANSWER, len(rows) // 2))
         return self["loss"][rows[steps >= steps[-wanted]] if wanted else rows]
 
     def tried_range(self, rows: Array) -> tuple[Array, Array]:
-        """Where these rows were held back, as by a cap on a price, the furthest that was tried; otherwise ±inf."""
+        """Return the lowest and highest values (d,) that the user went along with in these rows.
+
+        Where rows were held back, as by a cap on a price, that is the furthest that was tried. Elsewhere it is
+        ±inf.
+        """
         asked, tried = self["asked"][rows], self["point"][rows]
-        moved, slack = asked[self["is_moved"][rows]], np.ptp(asked, axis=0) / 8 if len(rows) else 0
+        moved = asked[self["is_moved"][rows]]
+        slack = _NEAR_SPREAD * np.ptp(asked, axis=0) if len(rows) else 0
         lowest, highest = tried.min(axis=0, initial=np.inf), tried.max(axis=0, initial=-np.inf)
         return (
             np.where((moved < lowest - slack).any(axis=0), lowest, -np.inf),
@@ -163,18 +192,20 @@ class Record:
 
     @property
     def failures(self) -> int:
+        """The number of paid samples that failed."""
         is_failed = (self["status"] == FAILED) | (self["status"] == FORBIDDEN)
         return self.earlier_failures + int((is_failed & (self["step"] != FREE)).sum())
 
     def thin(self) -> None:
         """Keep only the latest quarter and the samples at x₀, for a huge run whose rows nobody will ask for."""
         failures = self.failures
-        kept = np.flatnonzero((self["role"] == START) | (np.arange(len(self)) >= 0.75 * len(self)))
+        kept = np.flatnonzero((self["role"] == START) | (np.arange(len(self)) >= _THINNED_SHARE * len(self)))
         self._columns = {name: column[kept] for name, column in self._columns.items()}
         self.draws, self._first_rows = [None] * len(kept), {}
         self.earlier_failures += failures - self.failures
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the record as plain data, for saving."""
         return {
             "columns": {name: self[name].copy() for name in self._columns},
             "draws": list(self.draws),
@@ -187,6 +218,7 @@ class Record:
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
+        """Rebuild a record from what `to_dict` returned."""
         record = cls(saved["columns"]["point"].shape[1])
         record.append(saved["columns"]["point"])
         for name, values in saved["columns"].items():

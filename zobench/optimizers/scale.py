@@ -5,23 +5,28 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.method import Run
 
+_LEAST_FACTOR, _MOST_FACTOR = 0.5, 4  # of a coordinate's own size: how far the typical size may draw it
+_LOOSE = 10  # bounds whose half range is so many times a credible scale are no guide
+_BUDGET_SHARE = 0.25  # of what a constraint leaves a coordinate that starts at 0
+
 
 def unit_of(run: Run) -> Array:
-    """A first guess at each coordinate's scale, (R, d).
+    """Return a first guess at each coordinate's scale, (R, d).
 
-    It is |x₀ᵢ|, drawn towards the typical size of x₀'s entries, as one may be near 0 by chance. Bounds say
-    more than a start does: they give half their range, unless that is over 20 times the largest entry. A
-    start that is next to nothing within its bounds says nothing at all.
+    It is |x₀ᵢ|, drawn towards the typical size of x₀'s entries, as one may be near 0 by chance. Bounds say more
+    than a start does: they give half their range, unless that is over 20 times the largest entry. A start that is
+    next to nothing within its bounds says nothing at all.
     """
     size = np.abs(run.start)
     is_set, largest = size > 0, size.max(axis=1, keepdims=True)
     logs = np.log(np.where(is_set, size, 1))
     typical = np.exp(logs.sum(axis=1, keepdims=True) / np.maximum(1, is_set.sum(axis=1, keepdims=True)))
-    unit = np.where(is_set, np.clip(typical, size / 2, size * 4), typical)
+    unit = np.where(is_set, np.clip(typical, _LEAST_FACTOR * size, _MOST_FACTOR * size), typical)
     if run.space is None:
         return unit
     half = run.space.span / 2
     if run.space.texts:  # from 0, a shared budget is all that tells the scale
-        unit = np.where((largest == 0) & run.space.rows.any(axis=0), run.space.scale / 4, unit)
+        unit = np.where((largest == 0) & run.space.rows.any(axis=0), _BUDGET_SHARE * run.space.scale, unit)
     credible = np.where(largest > 0, np.maximum(2 * largest, unit), np.inf)
-    return np.where(np.isfinite(half), np.where(half < 10 * credible, half, credible), unit)
+    from_bounds = np.where(half < _LOOSE * credible, half, credible)
+    return np.where(np.isfinite(half), from_bounds, unit)

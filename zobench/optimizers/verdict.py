@@ -12,6 +12,7 @@ from zobench.optimizers.recommender import Answer, Evidence
 
 NOT_SHOWN = "The answer is not shown to beat x0"
 _GAINS = "gain", "gain_low", "gain_high"
+_Z_95 = 1.96  # standard errors in half of a 95% interval
 
 
 class Hurdle(Enum):
@@ -23,6 +24,7 @@ class Hurdle(Enum):
     CLOSED = auto()  # nothing: the trial has ended at x₀
 
     def is_cleared_by(self, evidence: Evidence) -> bool:
+        """True if this evidence lets the candidate replace x₀. A figure that is NaN refutes nothing."""
         if self is Hurdle.NOT_REFUTED:
             return not evidence.high < 0
         if self is Hurdle.FAVOURED:
@@ -31,28 +33,34 @@ class Hurdle(Enum):
 
 
 class Verdict(NamedTuple):
+    """The answer of a run, and the findings that explain it, by their names in the result."""
+
     answer: Answer
     findings: dict[str, Any]
 
     def findings_given(self, fresh: float, error: float, sign: float) -> dict[str, Any]:
-        """The findings, given the mean loss of later samples at the answer, with its standard error.
+        """Return the findings, corrected by `fresh`, the mean loss of later samples at the answer.
 
-        If that contradicts the comparison, the interval spans both: what the comparison missed there, it may
-        have missed at x₀ too.
+        `error` is its standard error. If it contradicts the comparison, the interval spans both: what the
+        comparison missed there, it may have missed at x₀ too.
         """
         found, surprise = self.findings, fresh - self.answer.loss
         if not any(map(found.get, _GAINS)):
             return found
-        reach = math.hypot((found["gain_high"] - found["gain_low"]) / 2, 1.96 * error)
-        if not abs(surprise) > reach + 1e-9 * abs(fresh):
+        half_width = math.hypot((found["gain_high"] - found["gain_low"]) / 2, _Z_95 * error)
+        if not abs(surprise) > half_width + 1e-9 * abs(fresh):
             return found
         gain = found["gain"] - surprise
-        low, high = min(found["gain_low"], gain - reach), max(found["gain_high"], gain + reach)
+        low, high = min(found["gain_low"], gain - half_width), max(found["gain_high"], gain + half_width)
         said = f"The answer measured {sign * fresh:.4g} afterwards, and {sign * self.answer.loss:.4g} before."
         said += " The gain allows for both." if low > 0 else f" {NOT_SHOWN}."
-        return (
-            found | dict(zip(_GAINS, (gain, low, high), strict=True)) | {"improved": low > 0, "message": said}
-        )
+        return found | {
+            "gain": gain,
+            "gain_low": low,
+            "gain_high": high,
+            "improved": low > 0,
+            "message": said,
+        }
 
 
 def decide(start: Array, candidate: Array, evidence: Evidence, hurdle: Hurdle) -> Verdict:
@@ -63,9 +71,8 @@ def decide(start: Array, candidate: Array, evidence: Evidence, hurdle: Hurdle) -
     is_start = bool((candidate == start).all())
     is_adopted = not is_start and hurdle.is_cleared_by(evidence)
     is_shown = is_adopted and evidence.low > 0
-    found: dict[str, Any] = {"improved": is_shown, "candidate": candidate[0].tolist()} | dict(
-        evidence.figures
-    )
+    found: dict[str, Any] = {"improved": is_shown, "candidate": candidate[0].tolist()}
+    found.update(evidence.figures)
     if math.isfinite(evidence.gain):
         gains = evidence.gain, evidence.low, evidence.high
         found |= zip(_GAINS, gains if is_adopted else (0.0, 0.0, 0.0), strict=True)

@@ -1,7 +1,7 @@
 """The scale of coordinates whose start is next to nothing within their bounds.
 
 A start of 1e-6 in (0, 1) is one of 1 in (0, 1e6) in other units, so only losses can tell which scale is meant. Each
-such coordinate moves alone, ever further, until the loss is worse than at x₀.
+such coordinate moves alone, ever further, until the loss is worse than at x₀. Each distance is a rung of its ladder.
 """
 
 import numpy as np
@@ -13,42 +13,49 @@ from zobench.optimizers.large_losses import mean
 from zobench.optimizers.search.adaptation import space_of
 
 _RUNG, _REPEATS = 10, 2  # the factor from one move to the next, and the samples of each
+_PLANNED_RUNGS = 10  # that the budget should pay for in each group
 _LOOSE = 100  # bounds that are so many times the guessed scale say that it may be wrong
 _SHARE = 0.15  # of the budget, at the most
 _WORSE = 3  # standard deviations of the losses at x₀
 
 
-def unscaled(run: Run, unit: Array) -> Array | None:
-    """Which coordinates climb, (d,), or None. A run in the real world stays near its start."""
+def loose_coordinates(run: Run, unit: Array) -> Array | None:
+    """Return a mask (d,) of the coordinates whose scale is to be found, or None if there are none.
+
+    A run in the real world stays near its start, so it has none.
+    """
     span = space_of(run).span
     is_loose = np.isfinite(span) & (span > _LOOSE * unit)
     is_fresh = run.first is None and not len(run.record)
     return is_loose if is_loose.any() and is_fresh and not run.world.live else None
 
 
-def _moves(run: Run, unit: Array) -> Array:
-    """The next one of each coordinate, towards its farther bound, (d,)."""
+def _next_moves(run: Run, unit: Array) -> Array:
+    """Return each coordinate's next move from x₀, towards its farther bound, (d,)."""
     space, x0 = space_of(run), run.x0[0]
     return np.minimum(_RUNG * unit, space.span / 2) * np.where(space.upper - x0 >= x0 - space.lower, 1, -1)
 
 
 def _groups(run: Run, is_climbing: Array) -> list[Array]:
-    """Coordinates that move together, as the budget would not pay for ten rungs of each."""
-    most = max(1, int(_SHARE * run.budget / 10 / _REPEATS))
+    """Split the coordinates into groups that move together, as the budget may not pay for ten rungs of each."""
+    most = max(1, int(_SHARE * run.budget / _PLANNED_RUNGS / _REPEATS))
     return np.array_split(np.flatnonzero(is_climbing), min(most, is_climbing.sum()))
 
 
-def rungs(run: Run, unit: Array, is_climbing: Array) -> Query:
-    """The next rung of each group. No model reads them, as a loss that far out would drown the others."""
-    moves, groups = _moves(run, unit), _groups(run, is_climbing)
+def next_rungs(run: Run, unit: Array, is_climbing: Array) -> Query:
+    """Return the query that tries the next rung of each group.
+
+    No model reads these rows, as a loss that far out would drown the others.
+    """
+    moves, groups = _next_moves(run, unit), _groups(run, is_climbing)
     points = run.x0 + [moves * np.isin(np.arange(len(unit)), group) for group in groups]
     count = _REPEATS * len(points)
     return Query(points.repeat(_REPEATS, axis=0)[None], 1, np.arange(count), np.full(count, UNUSED))
 
 
-def climbed(run: Run, unit: Array, is_climbing: Array) -> tuple[Array, Array | None]:
-    """After a step of rungs: each coordinate's scale so far, and which ones climb on."""
-    record, at_start, moves = run.record, run.record.at_start(), _moves(run, unit)
+def update_scales(run: Run, unit: Array, is_climbing: Array) -> tuple[Array, Array | None]:
+    """Read the latest rungs, and return each coordinate's scale so far and a mask of those that climb on, or None."""
+    record, at_start, moves = run.record, run.record.at_start(), _next_moves(run, unit)
     rows = record.of_step(record.last_step)
     has_moved = record["asked"][rows] != run.x0
     limit = mean(at_start) + _WORSE * at_start.std() if len(at_start) else -np.inf

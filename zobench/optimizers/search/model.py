@@ -1,4 +1,21 @@
-"""F near the centre: a quadratic in the frame's coordinates u, with cubic terms that show how far it holds."""
+"""F near the centre: a quadratic in the frame's coordinates u, with cubic terms that show how far it holds.
+
+Let t be u's component along the ray, in standard deviations of the probes, and s the squared distance, which is 1
+for a typical probe. Each line is one group of terms, whose coefficients share a prior variance:
+
+    F(u) ≈ c                           INTERCEPT
+         + Σ gᵢ uᵢ                     SLOPES
+         + h ‖u‖² / 2                  BEND, the curvature that all coordinates share
+         + Σ hᵢ (uᵢ² − ‖u‖² / d) / 2   OWN_BENDS
+         + Σ hᵢⱼ uᵢ uⱼ, i < j          PAIRS, in few dimensions
+         + a t                         RAY_SLOPE
+         + b t² / 2                    RAY_BEND
+         + Σ pᵢ uᵢ s                   CUBICS
+         + Σ qᵢ uᵢ (uᵢ² − s)           OWN_CUBICS
+         + r Σ uᵢ³                     SKEW
+
+The noise has a standard deviation in proportion to (s + 0.1) to the power `noise_power`.
+"""
 
 from functools import cached_property
 
@@ -13,18 +30,27 @@ from zobench.optimizers.search.step import Quadratic
 
 # Each group of terms has one prior variance. So the curvatures stay pooled until the data tell them apart.
 GROUPS = range(10)
-LEVEL, SLOPES, BEND, OWN_BENDS, PAIRS, RAY_SLOPE, RAY_BEND, CUBICS, OWN_CUBICS, SKEW = GROUPS
-_FLOORS = np.zeros(len(GROUPS))
-_FLOORS[[LEVEL, BEND, RAY_SLOPE, RAY_BEND]], _FLOORS[SLOPES] = np.inf, 3
+INTERCEPT, SLOPES, BEND, OWN_BENDS, PAIRS, RAY_SLOPE, RAY_BEND, CUBICS, OWN_CUBICS, SKEW = GROUPS
+_FLOORS = np.zeros(len(GROUPS))  # each group's least prior variance, as `regress` takes them
+_FLOORS[[INTERCEPT, BEND, RAY_SLOPE, RAY_BEND]] = np.inf
+_FLOORS[SLOPES] = 3
+_CENTRE_DISTANCE = 0.1  # is added to the squared distance, so that the centre has noise too
+_MOST_NOISE_POWER = 1.5  # that of a cubic's misfit
+_NOISE_POWER_RIDGE = 3  # draws that power towards 0 while the rows are few
+_LEAST_CLIP, _CLIP_PER_ROOT_ROW = 3, 0.25  # in mean residuals: where a long tail is clipped
+_CHANCE = 3  # standard deviations of χ² by which a fit must beat chance
 _MOST_OWN = 100  # dimensions in which a coordinate has terms of its own beyond the slope
 _DAMPING = 0.5  # the curvature that is added, in standard errors of the slope
 _CAUTION = 1.5  # the standard errors by which a curvature is raised, and a flattening lowered
 
 
 def _terms(frame: Frame, u: Array) -> tuple[Array, Array]:
-    """The columns (n, p), and the group of each."""
-    (n, d), (ray, along) = u.shape, frame.ray
-    t, s, length = (u @ ray)[:, None] / along, frame.distances(u)[:, None], np.vecdot(u, u)[:, None]
+    """Return the columns (n, p) of the formula above at the points u, and the group of each."""
+    n, d = u.shape
+    ray, along = frame.ray
+    t = (u @ ray)[:, None] / along
+    s = frame.squared_distances(u)[:, None]
+    length = np.vecdot(u, u)[:, None]  # ‖u‖²
     own = u[:, : d if d <= _MOST_OWN else 0]
     squares = own * own
     i, j = np.triu_indices(0 if frame.turn is None else d, 1)
@@ -33,29 +59,35 @@ def _terms(frame: Frame, u: Array) -> tuple[Array, Array]:
     return np.hstack(parts), np.repeat(GROUPS, [part.shape[1] for part in parts])
 
 
-def _centred(values: Array, blocks: Array, weights: Array) -> Array:
-    """Less the weighted mean of each block of rows."""
+def _centre_blocks(values: Array, blocks: Array, weights: Array) -> Array:
+    """Return the values (n, k) less the weighted mean of their block of rows."""
     order = np.argsort(blocks, kind="stable")
     _, starts, places = np.unique(blocks[order], return_index=True, return_inverse=True)
     sums = np.add.reduceat((values * weights[:, None])[order], starts)
-    return (
-        values - (sums / (np.add.reduceat(weights[order], starts)[:, None] + 1e-300))[places[order.argsort()]]
-    )
+    means = sums / (np.add.reduceat(weights[order], starts)[:, None] + 1e-300)
+    return values - means[places[order.argsort()]]
 
 
-def _mean(values: Array, weights: Array) -> float:
+def _weighted_mean(values: Array, weights: Array) -> float:
     return float(values @ weights / weights.sum())
 
 
 class LocalModel:
-    """Fitted to the rows that are not large losses. Inside, losses count in `unit`s from their middle."""
+    """The formula above, fitted to the near rows that are not large losses.
+
+    Inside, losses count in `unit`s from their median. `excess` and `limits` say of each row whether it is a large
+    loss.
+    """
 
     def __init__(self, frame: Frame, rows: LossRows, blocks: Array | None) -> None:
-        """`blocks` numbers the rows that share a level of their own, as under common random numbers."""
-        u = frame.inward(rows.points - frame.centre)
+        """Fit the model to the rows.
+
+        `blocks` numbers the rows that share an intercept of their own, as under common random numbers.
+        """
+        u = frame.to_u(rows.points - frame.centre)
         self.frame, self.rows, self._blocks = frame, rows, blocks
         self.risks: list[Risk] = []  # they rest on more rows, and are added afterwards
-        self.nearness, self._distances = frame.nearness(u), frame.distances(u)
+        self.nearness, self._distances = frame.nearness(u), frame.squared_distances(u)
         self._columns, self._groups = _terms(frame, u)
         self._middle = middle(rows.losses)
         deviations = rows.losses - self._middle
@@ -65,67 +97,85 @@ class LocalModel:
 
         # A first fit shows how noise and misfit grow with the distance, and which losses are large.
         self._fit(y, self.nearness * is_usual, None)
-        logs = np.log(self._distances + 0.1)
-        logs -= _mean(logs, self._weights)
-        self.noise_power = self._noise_power(logs)
+        logs = np.log(self._distances + _CENTRE_DISTANCE)
+        logs -= _weighted_mean(logs, self._weights)
+        self.noise_power = self._estimate_noise_power(logs)
         sizes = np.exp(self.noise_power * logs)
         scaled = np.abs(self._residuals) / sizes
-        gap = usual_limit(np.maximum(scaled, _mean(scaled, self._weights) / 2 + 1e-9), rows.losses)
+        gap = usual_limit(np.maximum(scaled, _weighted_mean(scaled, self._weights) / 2 + 1e-9), rows.losses)
         weights = self.nearness * (scaled <= gap)
         # A long tail is clipped at a level that grows with the rows, so in the end it is the mean that is fitted.
-        limits = sizes * max(3, np.sqrt(weights.sum()) / 4) * (_mean(scaled, weights) + 1e-9)
+        clip = max(_LEAST_CLIP, _CLIP_PER_ROOT_ROW * np.sqrt(weights.sum()))
+        limits = sizes * clip * (_weighted_mean(scaled, weights) + 1e-9)
         tails = self._residuals - self._residuals.clip(-limits, limits)
-        self._fit(y - tails, weights / sizes**2 / _mean(sizes**-2, weights), self._posterior)
+        self._fit(y - tails, weights / sizes**2 / _weighted_mean(sizes**-2, weights), self._posterior)
 
-        # Of each row, as `large_among` gives them.
+        # Of each row, as `find_large_losses` gives them.
         self.excess = np.where(
             scaled <= gap, 0, deviations - self.unit * (self._columns @ self._posterior.means)
         )
         self.limits = self.unit * sizes * min(gap, 2 * scaled.max())
 
     def _fit(self, y: Array, weights: Array, start: Posterior | None) -> None:
+        """Regress y on the terms, within blocks if there are any, and keep the posterior, weights and residuals."""
         columns, targets = self._columns, y
         if self._blocks is not None:
-            centred = _centred(np.column_stack([columns, y]), self._blocks, weights)
+            centred = _centre_blocks(np.column_stack([columns, y]), self._blocks, weights)
             columns, targets = centred[:, :-1], centred[:, -1]
         self._posterior: Posterior = regress(columns, targets, weights, self._groups, _FLOORS, start)
         means = self._posterior.means
         if self._blocks is not None:
-            means[LEVEL] += _mean(y - self._columns @ means, weights)
+            means[INTERCEPT] += _weighted_mean(y - self._columns @ means, weights)
         self._weights, self._residuals = weights, targets - columns @ means
 
-    def _noise_power(self, logs: Array) -> float:
-        """Of the squared distance, in the size of the residuals: from none to a cubic's."""
+    def _estimate_noise_power(self, logs: Array) -> float:
+        """Estimate the power of the squared distance with which the residuals grow: from 0 up to a cubic's 1.5.
+
+        `logs` are the centred logarithms of the squared distances.
+        """
         weights, sizes = self._weights, np.abs(self._residuals)
-        power = (sizes * weights) @ logs / (_mean(sizes, weights) + 1e-9) / (weights @ logs**2 + 3)
-        return float(np.clip(power, 0, 1.5))
+        power = (
+            (sizes * weights)
+            @ logs
+            / (_weighted_mean(sizes, weights) + 1e-9)
+            / (weights @ logs**2 + _NOISE_POWER_RIDGE)
+        )
+        return float(np.clip(power, 0, _MOST_NOISE_POWER))
 
     def _means(self, group: int) -> Array:
+        """Return the posterior means of one group's coefficients."""
         return self._posterior.means[self._groups == group]
 
     def _variance(self, *groups: int) -> float:
+        """Return the sum of the posterior variances of these groups' coefficients."""
         return float(np.bincount(self._groups, self._posterior.variances, len(GROUPS))[[*groups]].sum())
 
     def at(self, points: Array) -> Array:
-        """F with the risks, in the losses' own units."""
-        columns, _ = _terms(self.frame, self.frame.inward(points - self.frame.centre))
+        """Return the estimate of F at the points (n, d), with the risks, in the losses' own units."""
+        columns, _ = _terms(self.frame, self.frame.to_u(points - self.frame.centre))
         usual = self._middle + self.unit * (columns @ self._posterior.means)
         return usual + sum(risk.at(points) for risk in self.risks)
 
     @property
     def favours_ray(self) -> bool:
-        """On the way out it would take some coordinates to where F is flat, as to a price at which nothing sells.
+        """True if probes and steps should go far along the ray: when F falls towards 0, or in very many dimensions.
 
-        Among very many coordinates, little else can be learnt.
+        On the way out the ray would take some coordinates to where F is flat, as to a price at which nothing sells.
+        But among very many coordinates, little else can be learnt.
         """
         ray, along = self.frame.ray
         return bool(self._means(SLOPES) @ ray + self._means(RAY_SLOPE) / along > 0) or len(ray) > _MOST_OWN
 
     @cached_property
     def quadratic(self) -> Quadratic:
-        """Each curvature is raised by its doubt, so that a step is short where little is known."""
-        (ray, along), d = self.frame.ray, len(self.frame.centre)
-        slope, own = self._means(SLOPES) + self._means(RAY_SLOPE) / along * ray, self._means(OWN_BENDS)
+        """The convex quadratic that the step minimises.
+
+        Each curvature is raised by its doubt, so that a step is short where little is known.
+        """
+        ray, along = self.frame.ray
+        d = len(self.frame.centre)
+        slope = self._means(SLOPES) + self._means(RAY_SLOPE) / along * ray
+        own = self._means(OWN_BENDS)
         bends = self._means(BEND) + (own - own.mean() if len(own) else np.zeros(d))
         axes, ray_bend = None, self._means(RAY_BEND).item() / along**2
         if self.frame.turn is not None:
@@ -138,7 +188,7 @@ class LocalModel:
         bends = bends.clip(0) + doubt
         if not self.favours_ray:
             return Quadratic(slope, axes, bends, ray, max(ray_bend, 0), damping)
-        # The probes are longer along the ray, so there is less doubt.
+        # The probes are longer along the ray, so there is less doubt. To take off more would end the convexity.
         most_taken = 1 / ((ray if axes is None else ray @ axes) ** 2 @ (1 / bends) + 1e-300)
         ray_doubt = doubt + _DAMPING * np.sqrt(self._variance(RAY_SLOPE, RAY_BEND))
         ray_bend = max(ray_bend - doubt, -most_taken) + ray_doubt / along**2
@@ -146,27 +196,29 @@ class LocalModel:
 
     @property
     def slope_variance(self) -> float:
+        """The posterior variance of the slope, summed over the coordinates."""
         return self._variance(SLOPES)
 
     @property
     def slope_bias(self) -> float:
-        """Squared: what the cubic terms add to a typical probe's slope."""
+        """The squared bias of the slope: what the cubic terms add to it over a typical probe."""
         own = np.r_[self._means(CUBICS), self._means(OWN_CUBICS)]
         return float(own @ own + len(self.frame.centre) * self._means(SKEW).item() ** 2)
 
     @property
     def is_blind(self) -> bool:
-        """Whether the fit explains no more than chance would."""
+        """True if the fit explains no more than chance would."""
         fitted, freedom = self._columns @ self._posterior.means, self._posterior.freedom
-        explained = self._weights @ (fitted - _mean(fitted, self._weights)) ** 2
-        return bool(explained <= (freedom - 1 + 3 * np.sqrt(2 * freedom)) * self._posterior.noise)
+        explained = self._weights @ (fitted - _weighted_mean(fitted, self._weights)) ** 2
+        return bool(explained <= (freedom - 1 + _CHANCE * np.sqrt(2 * freedom)) * self._posterior.noise)
 
     @cached_property
     def flattening(self) -> float:
         """How clearly F rises more slowly than a quadratic: 0 if it does not, 1 for a cone, more for a plateau."""
+        # Regress the residuals on the part of √s that 1 and s do not explain.
         weights, root = self._weights, np.sqrt(self._distances)
-        s = self._distances - _mean(self._distances, weights)
-        cone = root - _mean(root, weights) - s * ((s * weights) @ root / (weights @ s**2 + 1e-300))
+        s = self._distances - _weighted_mean(self._distances, weights)
+        cone = root - _weighted_mean(root, weights) - s * ((s * weights) @ root / (weights @ s**2 + 1e-300))
         information, d = weights @ cone**2 + 1e-300, len(self.frame.centre)
         error = np.sqrt(self._posterior.noise / information)
         size = (cone * weights) @ self._residuals / information - _CAUTION * error

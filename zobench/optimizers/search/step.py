@@ -12,11 +12,14 @@ from zobench.optimizers.search.frame import ROOM, Frame
 from zobench.space.space import Space
 
 _TRUST = 0.6  # the longest step, as a share of a long probe
+_AT_BOUND = 10  # a bound that is nearer than the radius over this may be reached
+_LEAST_NEARNESS = 0.1  # of a grid point that the model may choose
+_ITERATIONS = 50  # of L-BFGS-B
 _MOST_TIED = 40  # dimensions in which constraints and increments enter the search for the step
 
 
 class Quadratic(NamedTuple):
-    """Convex: slope · u + Σ bends · (u @ axes)² / 2 + ray_bend · (u · ray)² / 2."""
+    """A convex model of the change in F: slope · u + Σ bends · (u @ axes)² / 2 + ray_bend · (u · ray)² / 2."""
 
     slope: Array
     axes: Array | None  # None: the coordinates
@@ -25,70 +28,75 @@ class Quadratic(NamedTuple):
     ray_bend: float
     damping: float  # the part of each bend that only shortens the step
 
-    def times(self, u: Array) -> Array:
-        """The Hessian's product with u."""
+    def hessian_times(self, u: Array) -> Array:
+        """Return the Hessian's product with u."""
         return self._along_axes(u, self.bends) + self.ray_bend * (u @ self.ray) * self.ray
 
-    def least(self) -> Array:
-        """Newton's step, by Sherman and Morrison's formula."""
+    def newton_step(self) -> Array:
+        """Return the u that minimises it: Newton's step, by Sherman and Morrison's formula."""
         step, ray = (self._along_axes(v, 1 / self.bends) for v in (-self.slope, self.ray))
         return step - ray * self.ray_bend * (step @ self.ray) / (1 + self.ray_bend * ray @ self.ray)
 
     def _along_axes(self, u: Array, factors: Array) -> Array:
+        """Return u with its component along each axis multiplied by that axis's factor."""
         return factors * u if self.axes is None else self.axes @ (factors * (u @ self.axes))
 
 
 def best_point(frame: Frame, model: Quadratic, risks: Sequence[Risk], space: Space) -> Array:
-    """The risks are in the model's units. The point may lie between increments."""
+    """Return the next centre: where the model plus the risks is least, within the space and the trust region.
+
+    The risks are in the model's units. The point may lie between increments.
+    """
     rooms = np.array([frame.centre - space.lower, space.upper - frame.centre])
-    rooms = np.where(space.stepped | (rooms < frame.radius / 10), rooms, ROOM * rooms)
+    rooms = np.where(space.stepped | (rooms < frame.radius / _AT_BOUND), rooms, ROOM * rooms)
     # In many dimensions a step as long as a probe could, along the ray alone, go far beyond all probes.
     down, up = np.minimum(rooms, np.hypot(2 * frame.radius, frame.stretch * frame.centre))
-    move = frame.outward(model.least())
+    move = frame.to_offsets(model.newton_step())
     if risks or space.texts or (move < -down).any() or (move > up).any():
-        move = _least_within(frame, model, risks, space, Bounds(-down, up))
+        move = _best_move_within(frame, model, risks, space, Bounds(-down, up))
     if space.texts and space.stepped.any():  # the finer coordinates take up what rounding the coarsest leaves
         steps = space.increment / np.where(frame.radius > 0, frame.radius, np.inf)
-        is_coarse, rounded = (
-            steps > steps.max() / 2,
-            space.nearest(frame.centre + move, frame.radius) - frame.centre,
-        )
+        is_coarse = steps > steps.max() / 2
+        rounded = space.nearest(frame.centre + move, frame.radius) - frame.centre
         if not is_coarse.all() and not rounded[is_coarse].any():
-            move = _least_within(frame, model, risks, space, Bounds(-down * ~is_coarse, up * ~is_coarse))
-    length = float(np.sqrt(frame.reach(frame.inward(move))))
+            move = _best_move_within(frame, model, risks, space, Bounds(-down * ~is_coarse, up * ~is_coarse))
+    length = float(np.sqrt(frame.squared_reach(frame.to_u(move))))
     return space.relaxed(frame.centre + move * (_TRUST / max(length, _TRUST)), frame.radius)
 
 
-def _least_within(frame: Frame, model: Quadratic, risks: Sequence[Risk], space: Space, box: Bounds) -> Array:
+def _best_move_within(
+    frame: Frame, model: Quadratic, risks: Sequence[Risk], space: Space, box: Bounds
+) -> Array:
+    """Return the move in x that minimises the model plus the risks, within a box of moves and the constraints."""
     scale, size = np.where(frame.radius > 0, frame.radius, 1), np.abs(model.slope).max() + model.bends.mean()
 
     def objective(steps: Array) -> tuple[float, Array]:
-        u = frame.inward(scale * steps)
-        bent = model.times(u)
-        value, slope = (model.slope + bent / 2) @ u, frame.outward_slope(model.slope + bent)
+        u = frame.to_u(scale * steps)
+        bent = model.hessian_times(u)
+        value, slope = (model.slope + bent / 2) @ u, frame.slope_in_x(model.slope + bent)
         for cost, its_slope in (risk.with_gradient(frame.centre + scale * steps) for risk in risks):
             value, slope = value + cost, slope + its_slope
         return value / size, slope * scale / size
 
-    how: dict[str, Any] = {"method": "L-BFGS-B", "options": {"maxiter": 50}}
+    solver: dict[str, Any] = {"method": "L-BFGS-B", "options": {"maxiter": _ITERATIONS}}
     if space.texts and len(scale) <= _MOST_TIED:
         lengths, at = np.linalg.norm(space.rows * scale, axis=1), space.rows @ frame.centre
-        sides = (
-            space.rows * scale / lengths[:, None],
-            (space.least - at) / lengths,
-            (space.most - at) / lengths,
-        )
-        how = {"method": "SLSQP", "constraints": [*map(LinearConstraint, *sides)]}
-    found = minimize(objective, 0 * scale, jac=True, bounds=Bounds(box.lb / scale, box.ub / scale), **how).x
+        normals = space.rows * scale / lengths[:, None]
+        lows, highs = (space.least - at) / lengths, (space.most - at) / lengths
+        constraints = [LinearConstraint(*row) for row in zip(normals, lows, highs, strict=True)]
+        solver = {"method": "SLSQP", "constraints": constraints}
+    found = minimize(
+        objective, 0 * scale, jac=True, bounds=Bounds(box.lb / scale, box.ub / scale), **solver
+    ).x
     return np.nan_to_num(scale * found).clip(box.lb, box.ub)
 
 
 def best_on_the_grid(frame: Frame, x: Array, value_at: Callable[[Array], Array], space: Space) -> Array:
-    """Of the nearest allowed point and its neighbours."""
+    """Return the one with the least `value_at` among the allowed point nearest to x and its neighbours."""
     nearest = space.nearest(x, frame.radius)
     if len(x) > _MOST_TIED:
         return nearest
     moves = np.diag(space.increment)[space.stepped]
     options = np.vstack([nearest, space.nearest(np.vstack([nearest + moves, nearest - moves]), frame.radius)])
-    is_seen = frame.nearness(frame.inward(options - frame.centre)) > 0.1
+    is_seen = frame.nearness(frame.to_u(options - frame.centre)) > _LEAST_NEARNESS
     return options[np.where(is_seen, value_at(options), np.inf).argmin()]

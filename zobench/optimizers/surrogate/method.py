@@ -1,4 +1,4 @@
-"""The course of a run: a design around x₀, then small steps that each fit the model to the whole record."""
+"""The surrogate as a method: a design around x₀, then small steps that each fit the model to the whole record."""
 
 import math
 from dataclasses import dataclass, replace
@@ -18,29 +18,38 @@ from zobench.optimizers.surrogate import search
 from zobench.optimizers.surrogate.model import Memory
 from zobench.space.space import Space
 
-_FIRST_STEP, _STEPS, _LIVE_REACH = 8, 30, 0.2
+_FIRST_STEP = 8  # samples
+_STEPS = 30  # that a budget is split into
+_LIVE_REACH = 0.2  # of each coordinate's scale: how far a live run's first probes may be from the answer
+_LIVE_DECAY = 0.25  # that falls with this power of the share of the budget that is left
+_LEAST_OPENING = 4 * _FIRST_STEP  # samples that are worth a phase before the search
 _SECONDS_A_SAMPLE = 0.012
-_MOST_OPENING = (
-    276  # samples, or 300 with the comparison; beyond them the search does as well, in a tenth of the time
-)
+# Samples, or 300 with the comparison. Beyond them the search does as well, in a tenth of the time.
+_MOST_OPENING = 276
 
 
 @saveable
 @dataclass(kw_only=True, eq=False)
 class SurrogateState:
+    """All that the surrogate keeps between steps."""
+
     x: Array  # the latest answer, (1, d)
     span: Array  # of the bounds that the memory is for, (d,)
     memory: Memory | None = None
 
 
-def _space(run: Run, low: Array | float = -np.inf, high: Array | float = np.inf) -> Space:
-    """Its origin is x₀, moved inside if the bounds have changed since."""
+def _space_from_start(run: Run, low: Array | float = -np.inf, high: Array | float = np.inf) -> Space:
+    """Return the run's space between `low` and `high`. Its origin is x₀, moved inside if the bounds have changed
+    since.
+    """
     space = (run.space or Space.unbounded(run.x0.shape[1])).within(low, high)
     return replace(space, origin=space.nearest(run.start[0]))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
+    """Bayesian optimisation with a Gaussian process and a knowledge gradient, for a few hundred losses or fewer."""
+
     title = "the surrogate"
 
     def least_budget(self, d: int) -> int:
@@ -56,45 +65,50 @@ class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
         return True
 
     def phases(self, run: Run) -> list[Any]:
-        return [*([Baseline()] if run.world.max_change else []), self, Comparison()]
+        baseline = [Baseline()] if run.world.max_change else []
+        return [*baseline, self, Comparison()]
 
     def init(self, run: Run) -> SurrogateState:
-        return SurrogateState(x=run.x0.copy(), span=_space(run).span)
+        return SurrogateState(x=run.x0.copy(), span=_space_from_start(run).span)
 
     def propose(self, run: Run, state: SurrogateState) -> Query | None:
-        return self._proposed(run, state, max(1, round(run.budget / _STEPS)))
+        return self._next_query(run, state, max(1, round(run.budget / _STEPS)))
 
-    def _proposed(self, run: Run, state: SurrogateState, size: int) -> Query | None:
-        left, (points, losses) = run.budget - run.spent, run.record.rows(self.history, run.sign)[:2]
+    def _next_query(self, run: Run, state: SurrogateState, size: int) -> Query | None:
+        """Return the next step, and keep the model's fit in the state.
+
+        It has one round if the run has rounds. Otherwise it has `size` samples, or eight at first and in a live
+        run.
+        """
+        left, rows = run.budget - run.spent, run.record.rows(self.history, run.sign)
         count = min(left, run.batch or (size if run.spent and not run.world.live else _FIRST_STEP))
         if count <= 0:
             return None
         chosen, state.memory = search.propose(
-            _space(run), points, losses, left, count, run.rng.generators[0], state.memory
+            _space_from_start(run), rows.points, rows.losses, left, count, run.rng.generators[0], state.memory
         )
         if run.world.live:  # near the answer, and nearer as less time is left to profit from a probe
             unit = unit_of(run)[0]
-            reach = (
-                _LIVE_REACH
-                * np.where(run.x0[0] > 0, np.minimum(unit, run.x0[0]), unit)
-                * (left / run.budget) ** 0.25
-            )
+            scale = np.where(run.x0[0] > 0, np.minimum(unit, run.x0[0]), unit)
+            reach = _LIVE_REACH * scale * (left / run.budget) ** _LIVE_DECAY
             reach = np.maximum(reach, run.space.increment if run.space else 0)
             chosen = state.x + (chosen - state.x).clip(-reach, reach)
         return Query(chosen[None], 1, np.arange(count))
 
     def answer(self, run: Run, state: SurrogateState) -> Answer:
-        if not np.array_equal(span := _space(run).span, state.span):
+        """Return the model's best point, which in a live or paced run stays within the range that was tried."""
+        if not np.array_equal(span := _space_from_start(run).span, state.span):
             state.span, state.memory = span, None
-        if not run.iteration and not len(run.record.usable_rows()):
+        usable = run.record.usable_rows()
+        if not run.iteration and not len(usable):
             return Answer(run.x0)
-        space = _space(run, *run.record.tried_range(rows := run.record.usable_rows()))
-        points, losses = run.record.rows(self.history, run.sign)[:2]
+        space = _space_from_start(run, *run.record.tried_range(usable))
+        rows = run.record.rows(self.history, run.sign)
         rng, is_final = run.rng.generators[0], run.spent >= run.budget
-        x, estimated_loss = search.recommend(space, points, losses, rng, state.memory, is_final)
+        x, estimated_loss = search.recommend(space, rows.points, rows.losses, rng, state.memory, is_final)
         state.x = x[None]
         if run.world.live or run.world.max_change:  # nothing is known beyond the points that were held back
-            tried = np.vstack([run.nearest(run.x0), run.record["point"][rows]])
+            tried = np.vstack([run.nearest(run.x0), run.record["point"][usable]])
             state.x = state.x.clip(tried.min(axis=0), tried.max(axis=0))
         return Answer(state.x, estimated_loss if (state.x == x).all() else math.nan)
 
@@ -103,31 +117,38 @@ class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
 
 
 def opening_samples(budget: int) -> int:
-    """The surrogate's share of a run of `auto`. It falls as the budget grows, so that no budget is a cliff."""
-    samples = min(budget, 2 * _MOST_OPENING - budget)
-    return budget if budget <= _MOST_OPENING else samples if samples >= 4 * _FIRST_STEP else 0
+    """Return the surrogate's samples in a run of `auto`.
+
+    It gets all of a small budget, and beyond that fewer as the budget grows, so that no budget is a cliff.
+    """
+    if budget <= _MOST_OPENING:
+        return budget
+    samples = 2 * _MOST_OPENING - budget
+    return samples if samples >= _LEAST_OPENING else 0
 
 
 @dataclass(frozen=True, kw_only=True)
 class OpeningSurrogate(Surrogate):
-    """For `auto`. It makes way for the search after its share of the budget, which can be raised."""
+    """The surrogate as a phase of `auto`. It makes way for the search after its share of the budget, which can be
+    raised.
+    """
 
-    def _share(self, run: Run) -> Run:
-        """With a history, that is at least one step."""
+    def _run_within_share(self, run: Run) -> Run:
+        """Return the run with its budget cut to the surrogate's share, which is at least one step."""
         samples = max(opening_samples(run.budget), _FIRST_STEP, run.batch or 0)
         is_whole = run.world.max_change or samples > run.budget - _FIRST_STEP
         return run if is_whole else replace(run, budget=samples)
 
     def propose(self, run: Run, state: SurrogateState) -> Query | None:
-        share = self._share(run)
+        share = self._run_within_share(run)
         # Where the search will refine its answer, steps that fill eight workers lose little.
         if share.budget < run.budget:
-            return self._proposed(share, state, _FIRST_STEP)
+            return self._next_query(share, state, _FIRST_STEP)
         return super().propose(run, state)
 
     def answer(self, run: Run, state: SurrogateState) -> Answer:
-        return super().answer(self._share(run), state)
+        return super().answer(self._run_within_share(run), state)
 
     def stop_reason(self, run: Run, state: SurrogateState) -> str:
-        share = self._share(run).budget
+        share = self._run_within_share(run).budget
         return "the budget is large enough for it" if run.spent >= share < run.budget else ""

@@ -10,20 +10,20 @@ from zobench.optimizers.surrogate.process import (
     InputWarp,
     Parameters,
     compress_tail,
-    diagonal,
     expand_tail,
+    inverse_cholesky,
     is_coarse,
     kernel,
-    most_probable,
+    kernel_diagonal,
+    most_probable_theta,
     prior,
-    whitener,
 )
 from zobench.space.space import Space
 
 _FITTED_ROWS, _USED_ROWS = 250, 1200  # the cost is cubic
 _GAP = 10  # times the range of the losses below it
 _UNWARPED = 1.5  # standard deviations of the noise above the best mean
-_EDGE = 0.75  # of the width: a best row that is farther from the start widens the frame
+_EDGE = 0.75  # of the width: a best row that is farther from the start widens the modelled box
 _GROWTH = 1.12  # of the record, between fits
 _OUTLIER, _TRIMMED = 3.5, 2.5  # standard deviations: a loss above the first is lowered to the second
 
@@ -31,48 +31,62 @@ _OUTLIER, _TRIMMED = 3.5, 2.5  # standard deviations: a loss above the first is 
 @saveable
 @dataclass(frozen=True)
 class Memory:
-    """The last fit, of the coordinates that are not fixed. g = (compress_tail((loss − knot) / unit) − shift) / size."""
+    """The last fit, of the coordinates that are not fixed, which is kept from one step to the next.
 
-    theta: Array
-    width: Array
-    centre: Array
-    knot: float
+    It turns a loss into g = (compress_tail((loss − knot) / unit) − shift) / size.
+    """
+
+    theta: Array  # see `Parameters`
+    width: Array  # (d,), of the part of the space that is modelled
+    centre: Array  # (d,), the best row at the time
+    knot: float  # the loss above which the tail is compressed
     unit: float
     shift: float
     size: float
-    rows: int
+    rows: int  # that the record had at the time
 
 
-def _frame(space: Space, width: Array, centre: Array) -> InputWarp:
-    """Anchored at a bound if one is near."""
+def _input_warp(space: Space, width: Array, centre: Array) -> InputWarp:
+    """Return the warp of a box of this width around the start, anchored at a bound if one is near."""
     low = np.clip(space.origin - width / 2, space.lower, space.upper - width)
     anchor = np.where(space.upper - space.origin <= width, space.upper, space.origin)
-    return InputWarp(
-        np.where(space.origin - space.lower <= width, space.lower, anchor), low, low + width, centre
-    )
+    anchor = np.where(space.origin - space.lower <= width, space.lower, anchor)
+    return InputWarp(anchor, low, low + width, centre)
 
 
-def _thinned(offsets: Array, most: int) -> Array:
-    """The indices of so many rows: the nearest for one half, and an even sample of the rest for the other."""
+def _thin(offsets: Array, most: int) -> Array:
+    """Return the indices of at most `most` rows: the nearest for one half, and an even sample of the rest for the
+    other.
+    """
     if len(offsets) <= most:
         return np.arange(len(offsets))
     order = np.argsort((offsets**2).sum(1).round(9), kind="stable")
-    return order[
-        np.append(np.arange(most // 2), np.linspace(most // 2, len(order) - 1, most // 2, dtype=int))
-    ]
+    half = most // 2
+    return order[np.append(np.arange(half), np.linspace(half, len(order) - 1, half, dtype=int))]
 
 
 class GaussianProcess:
-    """Means and variances are those of g; `as_loss` leads back."""
+    """The process of process.py with the parameters in `memory`, conditioned on the rows.
+
+        mean(x) = bowl(x) + k(x, X) α,   α = K⁻¹ (g − bowl(X)),   K = k(X, X) + diag(noise(X))
+        cov(x, x′) = k(x, x′) − k(x, X) K⁻¹ k(X, x′)
+
+    Means and variances are those of the warped loss g, and `as_loss` leads back. Outliers are lowered first:
+    `trimmed` holds the losses after that, and `fitted` the mean of g at each row. `unexplained` is the share of g's
+    variance that is left when each row is predicted from the others.
+    """
 
     def __init__(self, space: Space, memory: Memory, points: Array, losses: Array) -> None:
-        used = _thinned((points - memory.centre) / memory.width, _USED_ROWS)
+        used = _thin((points - memory.centre) / memory.width, _USED_ROWS)
         self.memory, self.points = memory, points[used]
-        self.frame, self._p = _frame(space, memory.width, memory.centre), Parameters.of(memory.theta)
-        self._z, noise = self._scaled(self.points), self.noise(self.points)
-        self._root = whitener(kernel(self._z, self._z, self._p.variance), noise)
+        self.warp, self._parameters = (
+            _input_warp(space, memory.width, memory.centre),
+            Parameters.of(memory.theta),
+        )
+        self._z, noise = self._to_z(self.points), self.noise(self.points)
+        self._root = inverse_cholesky(kernel(self._z, self._z, self._parameters.variance), noise)
         self.trimmed = losses[used].astype(float)
-        soft = compress_tail((self.trimmed - memory.knot) / memory.unit, self._p.softness)
+        soft = compress_tail((self.trimmed - memory.knot) / memory.unit, self._parameters.softness)
         g = (soft - memory.shift) / memory.size
         self._alpha = self._root.T @ (self._root @ (g - self._bowl(self._z)))
         # Row i is αᵢ/√K⁻¹ᵢᵢ standard deviations above what the others predict. A rare 1 among 0s is no outlier.
@@ -90,51 +104,63 @@ class GaussianProcess:
         self.unexplained = ((self._alpha / sharpness**2) ** 2).mean() / (g.var() or 1)  # leaving one out
 
     def as_loss(self, g: Array) -> Array:
+        """Convert values of g into losses."""
         memory = self.memory
-        return memory.knot + memory.unit * expand_tail(memory.shift + memory.size * g, self._p.softness)
+        return memory.knot + memory.unit * expand_tail(
+            memory.shift + memory.size * g, self._parameters.softness
+        )
 
-    def inward(self, points: Array) -> Array:
-        return self.frame.inward(points, self._p.bend)
+    def to_u(self, points: Array) -> Array:
+        """Return the warped coordinates u of the points."""
+        return self.warp.to_u(points, self._parameters.bend)
 
-    def outward(self, u: Array) -> Array:
-        return self.frame.outward(u, self._p.bend)
+    def to_points(self, u: Array) -> Array:
+        """Return the points that have the warped coordinates u."""
+        return self.warp.to_points(u, self._parameters.bend)
 
-    def _scaled(self, points: Array) -> Array:
-        return self.inward(points) / np.exp(self._p.length)
+    def _to_z(self, points: Array) -> Array:
+        """Return z = u / length, the coordinates that the kernel takes."""
+        return self.to_u(points) / np.exp(self._parameters.length)
 
     def _bowl(self, z: Array) -> Array:
-        return np.exp(self._p.bowl) * (z * z).sum(1)
+        """Return the prior mean of g, bowl · ‖z‖²."""
+        return np.exp(self._parameters.bowl) * (z * z).sum(1)
 
     def noise(self, points: Array) -> Array:
-        return np.exp(self.frame.covariates(points) @ self._p.noise)
+        """Return the variance (n,) of the noise in g at the points."""
+        return np.exp(self.warp.covariates(points) @ self._parameters.noise)
 
     def mean(self, points: Array) -> Array:
-        z = self._scaled(points)
-        return self._bowl(z) + kernel(z, self._z, self._p.variance) @ self._alpha
+        """Return the posterior mean (n,) of g at the points."""
+        z = self._to_z(points)
+        return self._bowl(z) + kernel(z, self._z, self._parameters.variance) @ self._alpha
 
     def posterior(self, points: Array, first: int = 1) -> tuple[Array, Array, Array]:
-        """The means (n,), the variances (n,), and the covariances (first, n) of the first points with all."""
-        z, variance = self._scaled(points), self._p.variance
+        """Return the means (n,), the variances (n,), and the covariances (first, n) of the first points with all."""
+        z, variance = self._to_z(points), self._parameters.variance
         cross = kernel(z, self._z, variance)
         white = cross @ self._root.T
-        variances = np.maximum(diagonal(z, variance) - (white**2).sum(1), 0)
+        variances = np.maximum(kernel_diagonal(z, variance) - (white**2).sum(1), 0)
         covariances = kernel(z[:first], z, variance) - white[:first] @ white.T
         return self._bowl(z) + cross @ self._alpha, variances, covariances
 
 
-def _refitted(space: Space, model: GaussianProcess, rows: int) -> Memory:
-    """Around the best row. Losses within its noise stay unwarped, so that it is still their mean that counts."""
+def _refit(space: Space, model: GaussianProcess, rows: int) -> Memory:
+    """Fit the parameters again, centred on the model's best row, and return the new memory.
+
+    Losses within that row's noise stay unwarped, so that it is still their mean that counts.
+    """
     best, before = model.fitted.argmin(), model.memory
     centre = model.points[best]
     width = np.clip(2 * abs(centre - space.origin), before.width, space.span)
     knot = model.as_loss(model.fitted[best] + _UNWARPED * model.noise(centre[None]) ** 0.5).item()
     knot = np.clip(knot, model.trimmed.min(), model.trimmed.max())
     has_doubled = rows.bit_length() > before.rows.bit_length()  # then a poor local optimum of θ can be left
-    starts = [before.theta, prior(len(centre))[0]][: 1 + has_doubled]
-    return _fitted(space, model.points, model.trimmed, width, centre, knot, starts, rows)
+    starts = [before.theta, prior(len(centre))[0]] if has_doubled else [before.theta]
+    return _fit_parameters(space, model.points, model.trimmed, width, centre, knot, starts, rows)
 
 
-def _fitted(
+def _fit_parameters(
     space: Space,
     points: Array,
     losses: Array,
@@ -144,16 +170,20 @@ def _fitted(
     starts: list[Array],
     rows: int,
 ) -> Memory:
+    """Fit θ from each of `starts` for a given width, centre and knot, and return the best fit as a memory."""
     unit = float(np.median(abs(losses - knot)[losses != knot]))
     y = (losses - knot) / unit
-    used = np.union1d(_thinned((points - centre) / width, _FITTED_ROWS), [y.argmin(), y.argmax()])
-    theta = most_probable(starts, _frame(space, width, centre), points[used], y[used])
+    used = np.union1d(_thin((points - centre) / width, _FITTED_ROWS), [y.argmin(), y.argmax()])
+    theta = most_probable_theta(starts, _input_warp(space, width, centre), points[used], y[used])
     g = compress_tail(y[used], Parameters.of(theta).softness)
     return Memory(theta, width, centre, knot, unit, float(g.mean()), float(g.std()), rows)
 
 
-def _capped(losses: Array) -> Array:
-    """Coarse losses are not warped, so outliers and penalties beyond a wide gap are brought near the rest."""
+def _cap_outliers(losses: Array) -> Array:
+    """Return the losses with those beyond a wide gap brought near the rest.
+
+    This is for coarse losses, whose outliers and penalties no warp tames.
+    """
     values = np.unique(losses)
     below = np.diff(values).argmax()
     spread = values[below] - values[0]
@@ -164,16 +194,21 @@ def _capped(losses: Array) -> Array:
 def fit(
     space: Space, points: Array, losses: Array, width: Array, memory: Memory | None, anew: bool
 ) -> GaussianProcess:
-    """The losses are finite and not all equal. θ is kept until the record has grown, unless it is wanted anew."""
+    """Return the process conditioned on the losses, which are finite and not all equal.
+
+    θ is kept from `memory` until the record has grown or the best row nears the edge, unless it is wanted `anew`.
+    """
     if is_coarse(losses):
-        losses = _capped(losses)
+        losses = _cap_outliers(losses)
     if memory is None:
         start, median = prior(len(width))[0], float(np.median(losses))
-        memory = _fitted(space, points, losses, width, points[losses.argmin()], median, [start], len(losses))
+        memory = _fit_parameters(
+            space, points, losses, width, points[losses.argmin()], median, [start], len(losses)
+        )
         anew = True
     model = GaussianProcess(space, memory, points, losses)
     travel = abs(model.points[model.fitted.argmin()] - space.origin)
     has_left = (travel > _EDGE * memory.width) & (memory.width < space.span)
     if anew or has_left.any() or len(losses) >= _GROWTH * memory.rows:
-        return GaussianProcess(space, _refitted(space, model, len(losses)), points, losses)
+        return GaussianProcess(space, _refit(space, model, len(losses)), points, losses)
     return model

@@ -11,33 +11,43 @@ from zobench.space.space import Space
 
 REACH = 0.3  # of the width: how far the design, and each later step, may go
 _LOOSE = 1000  # bounds that are this many times the start's size may be no more than a formality
-_RUNGS = 4
+_LOOSE_WIDTH = 3  # times the start's size: the width within such bounds
+_RUNGS = 4  # the distances that the ladder tries
+_PAST_ALLOWED, _TOWARDS_FORBIDDEN = (
+    1.5,
+    0.7,
+)  # of the distance to the farthest allowed, and nearest forbidden point
+_LEAST_DESIGN, _MOST_PER_COORDINATE = 6, 10  # points
+_DIAGONAL = 0.15, 0.85  # of the way from the design's lowest corner to its highest
 _OPTIONS = 8  # random points for each one of the design
 
 
-def narrow(space: Space) -> Array:
-    """The width if no point says otherwise: the span, or three times the start's size within loose bounds."""
+def default_width(space: Space) -> Array:
+    """Return the width (d,) if no point says otherwise: the span, or three times the start's size within loose
+    bounds.
+    """
     size = np.maximum(np.where(space.origin == 0, 1, abs(space.origin)), space.increment / REACH)
-    return np.where(space.span > _LOOSE * size, 3 * size, space.span)
+    return np.where(space.span > _LOOSE * size, _LOOSE_WIDTH * size, space.span)
 
 
-def _no_worse(space: Space, points: Array, losses: Array) -> Array:
-    """The other points that did as well as the start's worst sample, or as the median if it has none."""
+def _points_no_worse(space: Space, points: Array, losses: Array) -> Array:
+    """Return the other points that did as well as the start's worst sample, or as the median if it has none."""
     points, losses = points[np.isfinite(losses)], losses[np.isfinite(losses)]
     at_start = (points == space.origin).all(1)
     if at_start.all():
         return points[:0]
-    return points[~at_start & (losses <= (losses[at_start].max() if at_start.any() else np.median(losses)))]
+    limit = losses[at_start].max() if at_start.any() else np.median(losses)
+    return points[~at_start & (losses <= limit)]
 
 
 def width_of(space: Space, points: Array, losses: Array) -> Array:
-    """(d,). Wide enough to reach every point that did as well as the start."""
-    farthest = abs(_no_worse(space, points, losses) - space.origin).max(0, initial=0)
-    return np.clip(farthest / REACH, narrow(space), space.span)
+    """Return a width (d,) that reaches every point that did as well as the start."""
+    farthest = abs(_points_no_worse(space, points, losses) - space.origin).max(0, initial=0)
+    return np.clip(farthest / REACH, default_width(space), space.span)
 
 
-def crowding(points: Array, losses: Array, width: Array) -> float:
-    """The share of the width that is worth a look, if most points were forbidden.
+def allowed_share(points: Array, losses: Array, width: Array) -> float:
+    """Return the share of the width that is worth a look, which is 1 unless most points were forbidden.
 
     It reaches well past those that were not, or most of the way to the nearest one that was.
     """
@@ -45,19 +55,20 @@ def crowding(points: Array, losses: Array, width: Array) -> float:
     if not 0 < 2 * len(allowed) < len(forbidden):
         return 1
     good, bad = (abs((rows - allowed[0]) / (REACH * width)).max(1) for rows in (allowed, forbidden))
-    return min(1, max(1.5 * good.max(), 0.7 * bad.min())) or 1
+    return min(1, max(_PAST_ALLOWED * good.max(), _TOWARDS_FORBIDDEN * bad.min())) or 1
 
 
 def _ladder(space: Space, points: Array, losses: Array) -> Array:
-    """What is left of pairs of probes at falling distances, until one does as well as the start.
+    """Return the probes that are still to be tried to find the width within loose bounds.
 
-    A start of 1e-6 in (0, 1) is one of 1 in (0, 1e6) in other units, so only losses can tell which width is meant.
+    They are pairs at falling distances, and end once one does as well as the start. A start of 1e-6 in (0, 1) is
+    one of 1 in (0, 1e6) in other units, so only losses can tell which width is meant.
     """
-    loose = np.isfinite(space.span) & (narrow(space) < space.span)
-    if not loose.any() or len(_no_worse(space, points, losses)):
+    loose = np.isfinite(space.span) & (default_width(space) < space.span)
+    if not loose.any() or len(_points_no_worse(space, points, losses)):
         return points[:0]
-    ratio = np.divide(space.span, narrow(space), out=np.ones(len(loose)), where=loose)
-    steps = loose * REACH * narrow(space) * ratio ** np.linspace(1, 0, _RUNGS, endpoint=False)[:, None]
+    ratio = np.divide(space.span, default_width(space), out=np.ones(len(loose)), where=loose)
+    steps = loose * REACH * default_width(space) * ratio ** np.linspace(1, 0, _RUNGS, endpoint=False)[:, None]
     low, high = space.around(space.origin, steps)
     # A side that a bound cuts short gives way to a third of the other.
     down = np.where(space.origin - low < steps / 3, space.origin + steps / 3, low)
@@ -67,16 +78,21 @@ def _ladder(space: Space, points: Array, losses: Array) -> Array:
 
 
 def design_size(d: int, budget: int) -> int:
-    """The start, and a tenth of the budget, or two points a coordinate if a quarter of it pays for them."""
-    return 1 + max(6, min(budget // 10, 10 * d), min(2 * d, budget // 4))
+    """Return the number of samples before the first model.
+
+    They are the start, and a tenth of the budget, or two points a coordinate if a quarter of it pays for them.
+    """
+    return 1 + max(_LEAST_DESIGN, min(budget // 10, _MOST_PER_COORDINATE * d), min(2 * d, budget // 4))
 
 
 def design(
     space: Space, points: Array, losses: Array, size: int, count: int, rng: np.random.Generator
 ) -> Array:
-    """The start, the ladder, and then points that are each the farthest of a few random ones from all before.
+    """Return the next `count` points of the initial design, which has `size` in all.
 
-    Two of them move all coordinates together, since prices, stocks and capacities are often all too high or too low.
+    It is the start, the ladder, and then points that are each the farthest of a few random ones from all before.
+    Two of them move all coordinates together, since prices, stocks and capacities are often all too high or too
+    low.
     """
     first, d = points.shape
     opening = _ladder(space, points, losses)
@@ -88,16 +104,18 @@ def design(
     allowed = np.isfinite(losses).sum()
     width = width_of(space, points[:first], losses)
     spare = max(1, (size - 1) / (2 * d))
-    width = np.where(np.isinf(space.span), narrow(space), width * np.where(width < space.span / 2, 1, spare))
+    width = np.where(
+        np.isinf(space.span), default_width(space), width * np.where(width < space.span / 2, 1, spare)
+    )
     centre = space.origin
     if allowed and np.isposinf(losses).any():  # the start may be at the edge of what is allowed, or past it
         centre = space.nearest(points[:first][np.isfinite(losses)].mean(0, keepdims=True))[0]
     width *= max(1, (allowed or np.isposinf(losses).sum()) / size)
-    low, high = space.around(centre, REACH * width * crowding(points[:first], losses, width))
+    low, high = space.around(centre, REACH * width * allowed_share(points[:first], losses, width))
     while len(points) < first + count:
         options = space.nearest(rng.uniform(low, high, (_OPTIONS, d)))
         if d > 2 and len(points) in (1, 2):
-            options = space.nearest(low + np.array([[0.15], [0.85]]) * (high - low))
+            options = space.nearest(low + np.array(_DIAGONAL)[:, None] * (high - low))
         gaps = cdist(options / (high - low), points / (high - low)).min(1)
         points = np.vstack([points, options[gaps.argmax()]])
     return points[first:]
