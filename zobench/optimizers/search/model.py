@@ -51,7 +51,7 @@ def _terms(frame: Frame, u: Array) -> tuple[Array, Array]:
     t = (u @ ray)[:, None] / along
     s = frame.squared_distances(u)[:, None]
     length = np.vecdot(u, u)[:, None]  # ‖u‖²
-    own = u[:, : d if d <= _MOST_OWN else 0]
+    own = u if d <= _MOST_OWN else u[:, :0]
     squares = own * own
     i, j = np.triu_indices(0 if frame.turn is None else d, 1)
     quadratic = [np.ones((n, 1)), u, length / 2, (squares - length / d) / 2, u[:, i] * u[:, j], t, t * t / 2]
@@ -110,7 +110,7 @@ class LocalModel:
         tails = self._residuals - self._residuals.clip(-limits, limits)
         self._fit(y - tails, weights / sizes**2 / _weighted_mean(sizes**-2, weights), self._posterior)
 
-        # Of each row, as `find_large_losses` gives them.
+        # Each row's excess and the least that would show, as `find_large_losses` returns them.
         self.excess = np.where(
             scaled <= gap, 0, deviations - self.unit * (self._columns @ self._posterior.means)
         )
@@ -134,12 +134,8 @@ class LocalModel:
         `logs` are the centred logarithms of the squared distances.
         """
         weights, sizes = self._weights, np.abs(self._residuals)
-        power = (
-            (sizes * weights)
-            @ logs
-            / (_weighted_mean(sizes, weights) + 1e-9)
-            / (weights @ logs**2 + _NOISE_POWER_RIDGE)
-        )
+        covariance = (sizes * weights) @ logs / (_weighted_mean(sizes, weights) + 1e-9)
+        power = covariance / (weights @ logs**2 + _NOISE_POWER_RIDGE)
         return float(np.clip(power, 0, _MOST_NOISE_POWER))
 
     def _means(self, group: int) -> Array:

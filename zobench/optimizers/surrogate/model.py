@@ -20,12 +20,16 @@ from zobench.optimizers.surrogate.process import (
 )
 from zobench.space.space import Space
 
-_FITTED_ROWS, _USED_ROWS = 250, 1200  # the cost is cubic
-_GAP = 10  # times the range of the losses below it
+_FITTED_ROWS, _USED_ROWS = (
+    250,
+    1200,
+)  # the most that θ is fitted to, and that the posterior uses: the cost is cubic
+_GAP = 10  # a gap is wide if it is so many times the range of the losses below it
 _UNWARPED = 1.5  # standard deviations of the noise above the best mean
 _EDGE = 0.75  # of the width: a best row that is farther from the start widens the modelled box
 _GROWTH = 1.12  # of the record, between fits
 _OUTLIER, _TRIMMED = 3.5, 2.5  # standard deviations: a loss above the first is lowered to the second
+_OUTLIER_SHARE = 0.25  # of the rows, at most
 
 
 @saveable
@@ -55,9 +59,7 @@ def _input_warp(space: Space, width: Array, centre: Array) -> InputWarp:
 
 
 def _thin(offsets: Array, most: int) -> Array:
-    """Return the indices of at most `most` rows: the nearest for one half, and an even sample of the rest for the
-    other.
-    """
+    """Return the indices of at most `most` rows: half are the nearest, and half an even sample of the rest."""
     if len(offsets) <= most:
         return np.arange(len(offsets))
     order = np.argsort((offsets**2).sum(1).round(9), kind="stable")
@@ -79,10 +81,8 @@ class GaussianProcess:
     def __init__(self, space: Space, memory: Memory, points: Array, losses: Array) -> None:
         used = _thin((points - memory.centre) / memory.width, _USED_ROWS)
         self.memory, self.points = memory, points[used]
-        self.warp, self._parameters = (
-            _input_warp(space, memory.width, memory.centre),
-            Parameters.of(memory.theta),
-        )
+        self.warp = _input_warp(space, memory.width, memory.centre)
+        self._parameters = Parameters.of(memory.theta)
         self._z, noise = self._to_z(self.points), self.noise(self.points)
         self._root = inverse_cholesky(kernel(self._z, self._z, self._parameters.variance), noise)
         self.trimmed = losses[used].astype(float)
@@ -91,7 +91,8 @@ class GaussianProcess:
         self._alpha = self._root.T @ (self._root @ (g - self._bowl(self._z)))
         # Row i is αᵢ/√K⁻¹ᵢᵢ standard deviations above what the others predict. A rare 1 among 0s is no outlier.
         sharpness = np.sqrt((self._root**2).sum(0))
-        for _ in range(0 if is_coarse(losses) else len(g) // 4):
+        most_outliers = 0 if is_coarse(losses) else int(_OUTLIER_SHARE * len(g))
+        for _ in range(most_outliers):
             scores = self._alpha / sharpness
             worst = scores.argmax()
             if scores[worst] < _OUTLIER:
@@ -106,9 +107,8 @@ class GaussianProcess:
     def as_loss(self, g: Array) -> Array:
         """Convert values of g into losses."""
         memory = self.memory
-        return memory.knot + memory.unit * expand_tail(
-            memory.shift + memory.size * g, self._parameters.softness
-        )
+        y = expand_tail(memory.shift + memory.size * g, self._parameters.softness)
+        return memory.knot + memory.unit * y
 
     def to_u(self, points: Array) -> Array:
         """Return the warped coordinates u of the points."""
