@@ -4,7 +4,7 @@ from scipy import stats
 
 from zobench import Optimizer
 from zobench.core.roles import FINAL
-from zobench.optimizers.comparison import gain_interval
+from zobench.optimizers.intervals import gain_interval
 
 
 @pytest.mark.parametrize(("unit", "count"), [(1, 12), (1e200, 12), (1, 5)])

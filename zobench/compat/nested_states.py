@@ -8,7 +8,7 @@ import numpy as np
 from zobench.core.layout import Layout
 from zobench.core.method import Query
 from zobench.core.saving import pack, unpack
-from zobench.optimizers.comparison import gain_interval
+from zobench.optimizers.intervals import gain_interval
 from zobench.optimizers.recommender import Answer, Evidence
 from zobench.optimizers.verdict import Hurdle, decide
 from zobench.study.ask_tell_study import AskTellStudy

@@ -38,10 +38,10 @@ class Auto(WithHistory, Phased):
         return self.history is not None or bool(world.max_change)
 
     def phases(self, run: Run) -> list[Any]:
-        """Return the phases: those that apply of baseline, surrogate and known gradient, then search and
-        comparison.
+        """Return the run's phases, which always end with the search and the comparison.
 
-        The surrogate has no use for common random numbers or for ∇ₓf. But it finds the best part of a history.
+        Before them may come a baseline, the surrogate and the descent along ∇ₓf. The surrogate has no use for
+        common random numbers or for ∇ₓf. But it finds the best part of a history.
         """
         d, has_gradient = run.x0.shape[1], hasattr(run.known, "loss_gradient")
         opening: list[Any] = [Baseline()] if run.world.max_change else []

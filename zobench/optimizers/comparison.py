@@ -1,55 +1,29 @@
 """The evidence that ends a run: its last samples try the candidate and x₀ side by side, and no model has a say."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.method import Query, Run
 from zobench.core.roles import FINAL, START
-from zobench.optimizers.large_losses import Risk, find_large_losses, mean, middle
+from zobench.optimizers.intervals import gain_interval, mean_shift
+from zobench.optimizers.large_loss_rates import rates_against
+from zobench.optimizers.large_losses import mean
 from zobench.optimizers.recommender import Answer, Evidence, Recommender
 from zobench.optimizers.record import FORBIDDEN, FREE, LARGEST, Record, is_near
-from zobench.optimizers.repeats import Repeats
 
 LEAST = 4  # two samples at each point give an interval
 _SMALL_BUDGET, _LEAST_BEYOND_SMALL = 50, 6  # from this budget on, it gets at least so many samples
 _SHARE_OF_EACH = 0.04  # of the budget, that each of the two points usually gets
 MOST_SHARE = 0.32  # of the budget
 _MOST_BASELINE_SHARE = 0.25  # of the budget: a baseline that costs more is left out
-_LOWER_QUANTILE, _UPPER_QUANTILE = 0.025, 0.975  # the ends of a 95% interval
-_TIE_BREAKING_SHARE = (
-    1 / 2
-)  # of the recent rows, which stand for the candidate if the comparison is undecided
+_TIE_BREAKING_SHARE = 1 / 2  # of the recent rows, which stand for the candidate in a tie
 _JUST_BEFORE_SHARE = 1 / 9  # of the recent rows, which stand for it in the test for a lag
 _LEAST_NEAREST = 3  # rows, for either
 _HITS_TO_TELL = 4  # the large losses that x₀ should meet if it is no safer
-_RATE_RATIO = 3  # rates of large losses that differ by less than this factor may be the same
-_LEAST_EXPECTED = 0.1  # large losses, among as many samples at the candidate as were taken near it
 # A lag shows if both points shift by this share of the gain, and by so many standard errors, each and in sum.
 _SHIFT_SHARE, _EACH_SHIFT, _BOTH_SHIFTS = 0.2, 1, 4
-
-
-def gain_interval(at_start: Array, at_answer: Array, is_paired: bool = False) -> tuple[float, float]:
-    """Return the fall in the mean loss, and the half width of its 95% interval. Each side has two losses or more.
-
-    The interval is Welch's, or Student's for samples of one size, which then holds too and is narrower.
-    """
-    from scipy.special import stdtrit  # slow to load, and every simulator's run imports this file
-
-    unit = float(np.ldexp(0.5, np.frexp(np.abs(np.r_[at_start, at_answer]).max())[1]))  # keeps squares finite
-    start, answer = at_start / unit, at_answer / unit
-    gain = float(start.mean() - answer.mean())
-    sides = [start - answer] if is_paired else [start, answer]
-    counts = np.array([len(side) for side in sides])
-    variances = np.array([side.var(ddof=1) for side in sides]) / counts
-    if not variances.any():
-        return unit * gain, 0.0
-    freedom = 1 / ((variances / variances.sum()) ** 2 / (counts - 1)).sum()
-    if np.ptp(counts) <= 1 and variances[-1]:
-        freedom = (counts - 1).sum()
-    return unit * gain, unit * float(stdtrit(freedom, _UPPER_QUANTILE)) * math.sqrt(variances.sum())
 
 
 def _usual_samples(budget: int) -> int:
@@ -126,7 +100,7 @@ class Comparison:
 
         It is 0 unless there are some that speak against the candidate.
         """
-        large = _large_figures_against(run, candidate)
+        large = rates_against(run, candidate)
         return math.ceil(2 * _HITS_TO_TELL * large.rows.sum() / large.seen.sum()) if large else 0
 
     def evidence(self, run: Run, candidate: Array, step: int) -> Evidence:
@@ -156,7 +130,7 @@ class Comparison:
             near = _recent_losses_near(record, candidate, step, _TIE_BREAKING_SHARE)
             pooled = mean(record.at_start()) - mean(np.r_[at_candidate, near])
             found = found._replace(gain=float(np.clip(pooled, found.gain, found.high)))
-        if large := _large_figures_against(run, candidate):
+        if large := rates_against(run, candidate):
             found = large.evidence(record, at_start, at_candidate)
         if found.low > 0 and not is_side_by_side:
             drift = "x0 was measured only at the start, so any drift since then counts as a gain."
@@ -179,7 +153,7 @@ class Comparison:
         just_before = _recent_losses_near(record, candidate, step, _JUST_BEFORE_SHARE)
         gain = mean(at_start) - mean(at_candidate)
         shifts, scores = zip(
-            _mean_shift(at_first, at_start), _mean_shift(at_candidate, just_before), strict=True
+            mean_shift(at_first, at_start), mean_shift(at_candidate, just_before), strict=True
         )
         is_clear = min(scores) > _EACH_SHIFT and sum(scores) > _BOTH_SHIFTS
         return bool(is_clear and min(shifts) > _SHIFT_SHARE * gain > 0)
@@ -199,122 +173,3 @@ def _recent_losses_near(record: Record, x: Array, step: int, share: float) -> Ar
     offsets = (record["point"][late] - x) / (np.ptp(record["point"][rows], axis=0) + 1e-300)
     nearest = np.argsort((offsets**2).sum(axis=1))[: max(_LEAST_NEAREST, int(share * len(late)))]
     return record["loss"][late[nearest]].clip(-LARGEST, LARGEST)
-
-
-def _mean_shift(lower: Array, higher: Array) -> tuple[float, float]:
-    """Return by how much the second mean exceeds the first, and the normal score of that in Student's test."""
-    from scipy.special import ndtri, stdtr
-
-    shift, freedom = mean(higher) - mean(lower), len(lower) + len(higher) - 2
-    squares = sum(((side - mean(side)) ** 2).sum() for side in (lower, higher))
-    error = np.sqrt(squares / freedom * (1 / len(lower) + 1 / len(higher)))
-    return shift, float(-ndtri(stdtr(freedom, -shift / error)))
-
-
-class _LargeLosses(NamedTuple):
-    """The rates of rare large losses, or of large gains, near x₀ and near the candidate.
-
-    A comparison is too short to meet them, so the run's rows near each point give the rates.
-    """
-
-    size: float  # their mean excess, which is negative for gains
-    limit: float  # a loss beyond this is one of them
-    seen: Array  # this and the next two are for x₀, and for the answer
-    rows: Array
-    expected: Array  # in so many rows at the very point
-
-    @property
-    def description(self) -> str:
-        """A sentence that tells the user how often they struck near each point."""
-        return (
-            f"Figures about {abs(self.size):.3g} {'worse' if self.size > 0 else 'better'} than the usual ones struck "
-            f"{self.seen[1]:,} of the {self.rows[1]:,} samples near the candidate, and {self.seen[0]:,} of the "
-            f"{self.rows[0]:,} nearer to x0."
-        )
-
-    def evidence(self, record: Record, at_start: Array, at_answer: Array) -> Evidence:
-        """Return the gain in the usual losses plus that in the expected cost of the large ones, with its interval.
-
-        The rates have Poisson's exact intervals.
-        """
-        from scipy.special import gammaincinv
-
-        costs, hits = self.size / np.maximum(self.rows, 1), self.expected
-        means = costs * hits
-        ends = costs * np.nan_to_num(
-            [gammaincinv(hits, _LOWER_QUANTILE), gammaincinv(hits + 1, _UPPER_QUANTILE)]
-        )
-        below, above = means - ends.min(axis=0), ends.max(axis=0) - means
-        is_rare = (
-            find_large_losses(at_start)[0] * self.size > 0
-        )  # what is large at the answer may be usual at x₀
-        usual_start, usual_answer = at_start[~is_rare], self._usual_losses(at_answer)
-        gain, half_width = gain_interval(usual_start, usual_answer)
-        gain += float(means[0] - means[1])
-        low, high = (
-            gain - math.hypot(half_width, below[0], above[1]),
-            gain + math.hypot(half_width, above[0], below[1]),
-        )
-        # A long tail may grow towards the answer. A t-test is too hopeful of one, so the largest loss counts twice.
-        late = record.at_answer()
-        plain_gain, plain_half_width = gain_interval(record.at_start(), np.r_[late, late.max()])
-        return Evidence(
-            gain=gain,
-            low=min(low, plain_gain - plain_half_width),
-            high=high,
-            at_candidate=mean(usual_answer) + float(means[1]),
-            at_start=mean(usual_start) + float(means[0]),
-            weakness="large figures are too rare to tell",
-            note=self.description,
-            figures=[("large_losses", int(self.seen.sum()))],
-        )
-
-    def _usual_losses(self, losses: Array) -> Array:
-        """Return the losses without the large ones, or all of them if fewer than two would be left."""
-        usual = losses[(losses < self.limit) == (self.size > 0)]
-        return usual if len(usual) > 1 else losses
-
-
-def _large_figures_against(run: Run, candidate: Array) -> _LargeLosses | None:
-    """Return the rates of the large losses that speak against the candidate, or else of such gains, or None."""
-    return _large_losses(run, candidate, 1) or _large_losses(run, candidate, -1)
-
-
-def _large_losses(run: Run, answer: Array, sign: int) -> _LargeLosses | None:
-    """Return the rates of large losses, or with a `sign` of −1 of large gains, if they speak against the candidate.
-
-    Losses do so near the candidate, and gains near x₀. Otherwise return None.
-    """
-    rows = run.record.rows(None, run.sign)
-    points, losses, *_ = rows.take(np.isfinite(rows.losses))
-    excess, limits = find_large_losses(losses, run.is_common)
-    if (at_start := (points == run.start).all(axis=1)).any():  # late in a run, x₀'s usual losses look large
-        own = losses[at_start] - middle(losses[at_start])
-        excess[at_start] = np.where(np.abs(own) > limits[at_start], own, 0)
-    scale, is_hit = np.ptp(np.vstack([points, run.start]), axis=0) + 1e-300, sign * excess > 0
-    to_start, to_answer = ((((points - x) / scale) ** 2).sum(axis=1) for x in (run.start, answer))
-    sides = np.array([to_start < to_answer, to_answer < to_start])
-    threat = int(sign > 0)  # the side on which they speak against the candidate
-    is_threat = is_hit & sides[threat]
-    if not is_threat.any() or Repeats(points, losses).are_exact:
-        return None
-    limit = sign * float((sign * (losses - excess / 2))[is_threat].min())
-    # All count with the threats' size, so far smaller ones must not. Where they are frequent, no gap shows them.
-    is_hit = (is_hit | (sides[1] & (sign > 0))) & (sign * (losses - limit) > 0)
-    seen, counts = (sides & is_hit).sum(axis=1), sides.sum(axis=1)
-    is_opposite = at_start if sign > 0 else (points == answer).all(axis=1)  # at the other side's very point
-    # Rows on the way there do not speak for that point, so only its own give its rate.
-    expected = counts * is_hit[is_opposite].sum() / max(is_opposite.sum(), 1)
-    risk = Risk.fit(points, is_hit, 1.0)
-    if not risk and _RATE_RATIO * expected[threat] > seen[threat]:  # they strike everywhere alike
-        expected = counts * seen.sum() / counts.sum()
-    else:
-        if risk and risk.is_wall:  # x alone decides, so the comparison's own samples tell
-            return None
-        fitted = risk.at(np.vstack([run.start, answer])) * counts if risk else seen
-        if fitted[threat] < _LEAST_EXPECTED:
-            return None
-        expected = np.minimum(expected, fitted) if risk else expected
-        # The search came to rest where it happened to meet few, so they count one standard error more.
-        expected[threat] = fitted[threat] + np.sqrt(fitted[threat])
-    return _LargeLosses(mean(excess[is_threat]), limit, seen, counts, expected)

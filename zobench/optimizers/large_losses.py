@@ -186,6 +186,7 @@ def _fit_logistic(
     precision = np.r_[_INTERCEPT_PRECISION, np.full(len(start) - 1, spread**-2)]
 
     def cost(coefficients: Array) -> float:
+        """Return the negative log posterior, up to a constant."""
         odds = columns @ coefficients
         return float(weights @ (np.logaddexp(0, odds) - is_hit * odds) + precision @ coefficients**2 / 2)
 

@@ -69,8 +69,9 @@ class Recommender(Budgeted, Generic[S]):
         """
 
     def stop_reason(self, run: Run, state: S) -> str:
-        """Return why the next phase should go on from its answer, or "" if it should not. It is asked before each
-        step.
+        """Return why the next phase should go on from its answer, or "" if it should not.
+
+        It is asked before each step.
         """
         return ""
 

@@ -40,8 +40,9 @@ def first_frame(run: Run, unit: Array) -> Frame:
 
 
 def limit_frame(frame: Frame, run: Run, unit: Array) -> Frame:
-    """Return the frame with probes that fit between the bounds, reach the next increment, and in a live run stay
-    near.
+    """Return the frame with its radii and its stretch held within their limits.
+
+    The probes fit between the bounds, reach the next increment, and in a live run stay near.
     """
     space, size = space_of(run), np.abs(frame.centre)
     most = np.minimum(space.span / _RADII_IN_SPAN, np.maximum(_MOST_RADIUS * unit.max(), size))
@@ -75,11 +76,10 @@ def adapt_frame(model: LocalModel, x: Array, space: Space) -> Frame:
 
 
 def _widening(model: LocalModel, x: Array) -> float:
-    """Return the factor for the probes' width: above 1 while the slope's variance outweighs its bias, or after a
-    long move.
+    """Return the factor by which the probes' width changes.
 
-    The variance falls with the width², less what the noise gains and the signal loses. The bias² grows with the
-    width⁴.
+    It is above 1 while the slope's variance outweighs its bias, or after a long move. The variance falls with the
+    width², less what the noise gains and the signal loses. The bias² grows with the width⁴.
     """
     frame, variance, bias = model.frame, model.slope_variance, _BIAS_WEIGHT * model.slope_bias
     benefit = max(-1, 1 - _NOISE_COST * model.noise_power - _FLATTENING_COST * model.flattening)

@@ -11,7 +11,7 @@ from zobench.core.method import Query, Run
 from zobench.core.roles import ANSWER, PROBE, START
 from zobench.core.saving import saveable
 from zobench.optimizers import large_losses
-from zobench.optimizers.comparison import gain_interval
+from zobench.optimizers.intervals import gain_interval
 from zobench.optimizers.large_losses import Risk
 from zobench.optimizers.recommender import Answer, Recommender
 from zobench.optimizers.record import LossRows
@@ -87,6 +87,7 @@ class Search(Recommender[SearchState]):
         return 2 * _LEAST_STEP
 
     def step_samples(self, d: int, budget: int) -> int:
+        """Return a step's samples: about a fortieth of the budget, and few enough that one fit reads four steps."""
         size = min(budget // _STEPS, _most_rows(d) // 4)
         # A small step that fills 2, 4 or 8 workers unevenly would leave many idle.
         if size < 2.5 * _FIRST_STEP:
@@ -100,10 +101,10 @@ class Search(Recommender[SearchState]):
         )
 
     def propose(self, run: Run, state: SearchState) -> Query | None:
-        """Return the next step: samples at x₀ first, then any rungs of the ladder, then mirrored probes and their
-        centre.
+        """Return the next step, which is usually pairs of mirrored probes and a few samples at their centre.
 
-        A few pairs share their random numbers with each sample at the centre.
+        Samples at x₀ come first, and then any rungs of the ladder. A few pairs share their random numbers with each
+        sample at the centre.
         """
         left, frame = run.budget - run.spent, state.frame
         is_first = not run.iteration and run.first is None and not len(run.record.at_start())
@@ -209,10 +210,9 @@ class Search(Recommender[SearchState]):
         return risks
 
     def _look_elsewhere(self, run: Run, state: SearchState, rows: LossRows) -> None:
-        """Go back to the last allowed point with narrower probes if most recent ones were forbidden, or else widen
-        them.
+        """Change the probes when the near rows have nothing to fit, as they all tie or none was allowed.
 
-        The near rows have nothing to fit: they all tie, or none was allowed.
+        If most recent points were forbidden, narrower probes go back to the last allowed one. Otherwise they widen.
         """
         frame, is_sound = state.frame, np.isfinite(rows.losses)
         if np.isposinf(rows.losses[-_LEAST_STEP:]).mean() > 0.5 and is_sound.any():

@@ -71,6 +71,7 @@ def _best_move_within(
     scale, size = np.where(frame.radius > 0, frame.radius, 1), np.abs(model.slope).max() + model.bends.mean()
 
     def objective(steps: Array) -> tuple[float, Array]:
+        """Return the model plus the risks, and the gradient, for a move that is counted in radii."""
         u = frame.to_u(scale * steps)
         bent = model.hessian_times(u)
         value, slope = (model.slope + bent / 2) @ u, frame.slope_in_x(model.slope + bent)

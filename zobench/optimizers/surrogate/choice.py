@@ -29,9 +29,7 @@ def _expected_improvement(lead: Array, sd: Array) -> Array:
 
 
 def lead_over_first(model: GaussianProcess, points: Array) -> tuple[Array, Array]:
-    """Return the mean and the standard deviation of each point's lead over the first, which is how much lower its g
-    is.
-    """
+    """Return the mean and the standard deviation of each point's lead over the first, g(first) − g(point)."""
     mean, variance, (covariance,) = model.posterior(points)
     return mean[0] - mean, np.sqrt(np.maximum(variance + variance[0] - 2 * covariance, 1e-12))
 
@@ -67,6 +65,7 @@ def _path_downhill(space: Space, model: GaussianProcess, start: Array) -> Array:
     stencil = np.vstack([np.zeros(len(start)), step * np.eye(len(start))])
 
     def objective(u: Array) -> tuple[float, Array]:
+        """Return the posterior mean at u, and its gradient by finite differences."""
         means = model.mean(
             model.to_points(u + stencil)
         )  # one call, at the cost of a formula for the gradient

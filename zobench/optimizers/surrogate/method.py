@@ -39,8 +39,9 @@ class SurrogateState:
 
 
 def _space_from_start(run: Run, low: Array | float = -np.inf, high: Array | float = np.inf) -> Space:
-    """Return the run's space between `low` and `high`. Its origin is x₀, moved inside if the bounds have changed
-    since.
+    """Return the run's space between `low` and `high`, with x₀ as its origin.
+
+    If the bounds have changed since, the origin is moved inside.
     """
     space = (run.space or Space.unbounded(run.x0.shape[1])).within(low, high)
     return replace(space, origin=space.nearest(run.start[0]))
@@ -129,8 +130,9 @@ def opening_samples(budget: int) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class OpeningSurrogate(Surrogate):
-    """The surrogate as a phase of `auto`. It makes way for the search after its share of the budget, which can be
-    raised.
+    """The surrogate as a phase of `auto`, which makes way for the search after its share of the budget.
+
+    The share is worked out at each step, as the budget can be raised.
     """
 
     def _run_within_share(self, run: Run) -> Run:

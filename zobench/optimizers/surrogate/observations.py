@@ -20,8 +20,9 @@ def is_among(points: Array, others: Array) -> Array:
 
 
 def _lower_penalties(losses: Array) -> Array:
-    """Return the losses with any penalty such as 1e300 lowered to one that is as forbidding, but leaves the others'
-    digits.
+    """Return the losses with any huge penalty, such as 1e300, lowered.
+
+    It stays as forbidding, but no longer rounds away the others' digits.
     """
     heights = np.unique(losses) - losses.min(initial=np.inf)
     upper = heights[max(1, len(heights) // 2 - 1) :]  # losses that converge have such gaps among the lowest
@@ -48,17 +49,16 @@ class Observations:
         self.excess, self._limits = find_large_losses(self.losses)
 
     def risks(self) -> list[Risk]:
-        """Return the risks of large losses or gains that strike by chance, and more often in some places than in
-        others.
-        """
+        """Return the risks of large losses or gains that strike by chance, at a rate that depends on x."""
         spread = float(np.abs(self.losses[self.excess == 0] - middle(self.losses)).mean())
         return [
             risk for risk in fit_risks(self.points, self.excess, self._limits, spread) if not risk.is_wall
         ]
 
     def safety(self, candidates: Array, failed: Array) -> Array:
-        """Return each candidate's chance of giving a loss, by a vote of the rows that gave one against the `failed`
-        points.
+        """Return each candidate's chance of giving a loss.
+
+        The rows that gave one vote against the `failed` points, and nearer ones count more.
         """
         if not len(failed):
             return np.ones(len(candidates))
@@ -68,7 +68,8 @@ class Observations:
         return votes[:, : len(self.points)].sum(1) / votes.sum(1)
 
     def first_allowed(self, ranked: Array) -> Array:
-        """Return the first of these points that may be deployed today, as (1, d), or (0, d). A history may hold
-        others.
+        """Return the first of these points that may be deployed today, as (1, d), or else (0, d).
+
+        A history may hold points that are no longer allowed.
         """
         return ranked[self.space.allows(ranked) & ~is_among(ranked, self.forbidden)][:1]

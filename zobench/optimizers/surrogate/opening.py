@@ -23,8 +23,9 @@ _OPTIONS = 8  # random points for each one of the design
 
 
 def default_width(space: Space) -> Array:
-    """Return the width (d,) if no point says otherwise: the span, or three times the start's size within loose
-    bounds.
+    """Return the width (d,) that holds unless a point says otherwise.
+
+    It is the span, or three times the start's size within loose bounds.
     """
     size = np.maximum(np.where(space.origin == 0, 1, abs(space.origin)), space.increment / REACH)
     return np.where(space.span > _LOOSE * size, _LOOSE_WIDTH * size, space.span)

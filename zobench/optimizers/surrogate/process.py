@@ -243,6 +243,7 @@ def most_probable_theta(starts: list[Array], warp: InputWarp, points: Array, y: 
     mean, root = prior(points.shape[1], is_coarse(y))
 
     def objective(white: Array) -> tuple[float, Array]:
+        """Return the negative log posterior and its gradient."""
         value, gradient = negative_log_marginal_likelihood(mean + root @ white, warp, points, y)
         return value + white @ white / 2, root.T @ gradient + white
 
