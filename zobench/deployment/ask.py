@@ -1,4 +1,4 @@
-"""`zobench ask`."""
+"""`zobench ask`, which starts a deployment or goes on with it, and writes the points to try into ask.csv."""
 
 import argparse
 import json
@@ -16,7 +16,7 @@ from zobench.config.overrides import key_of, parse, value_of
 from zobench.config.request import Request
 from zobench.config.run_plan import make_run_plan
 from zobench.config.yaml_files import yaml_text
-from zobench.deployment.edits import left_as_it_is, release, untold
+from zobench.deployment.edits import allow_overwrite, pending_command, untold_edits_message
 from zobench.deployment.field_study import FieldStudy
 from zobench.errors import InputError, UserCodeError
 from zobench.optimizers.record import WAITING
@@ -46,7 +46,7 @@ _UNBOUNDED = (
 )
 
 
-def main(arguments: Sequence[str]) -> int:
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="zobench ask",
         description="Write the points to try into DIR/ask.csv. The first call takes the settings.",
@@ -58,34 +58,56 @@ def main(arguments: Sequence[str]) -> int:
     add("overrides", nargs="*", metavar="key=value", help=f"at first any setting; later {later}")
     add("-cd", "--config-dir", type=Path, metavar="DIR", help="a folder with your own configs")
     add("--recompute", action="store_true", help="apply a changed problem.loss to all rows so far")
-    flags = parser.parse_intermixed_args(arguments)
+    return parser
+
+
+def main(arguments: Sequence[str]) -> int:
+    """Run `zobench ask`, and return its exit status."""
+    flags = _parser().parse_intermixed_args(arguments)
     folder = flags.folder
     if "=" in folder.name and not folder.exists():
         raise InputError(f"name the folder first, as in: zobench ask shop {shlex.quote(str(folder))}")
-    next_command = f"Next: zobench tell {shlex.quote(str(folder))}"
     if (folder / DEPLOYMENT).exists():
         with Folder(folder) as store:
             deployment = FieldStudy.read(folder, flags.recompute)
-            changes = _changes(deployment, flags.overrides)
-            for file in (deployment.observations, deployment.sheet):
-                if not (telling := untold(deployment, file)):
-                    continue
-                if changes.keys() - {"budget"}:
-                    raise InputError(
-                        f"{left_as_it_is(file)} Run `{telling}` first, and then this command again."
-                    )
-                if file == deployment.sheet:
-                    release(deployment, deployment.observations)
-                _go_on(deployment, changes, closes_round=False)
-                deployment.write(store)
-                print(f"{left_as_it_is(file)}\nNext: {telling}")
+            changes = _parse_changes(deployment, flags.overrides)
+            if edited := _first_untold_file(deployment):
+                _wait_for_tell(deployment, store, changes, *edited)
                 return 0
-            release(deployment, deployment.observations)
-            release(deployment, deployment.sheet)
-            _go_on(deployment, changes, closes_round=True)
+            allow_overwrite(deployment, deployment.observations)
+            allow_overwrite(deployment, deployment.sheet)
+            _apply_changes(deployment, changes, closes_round=True)
             _hand_out(deployment, store)
     else:
         deployment = _start(folder, flags.overrides, flags.config_dir, ["zobench", "ask", *arguments])
+    _print_next_step(deployment)
+    return 0
+
+
+def _first_untold_file(deployment: FieldStudy) -> tuple[Path, str] | None:
+    """Return the first file with edits that are not told yet, and the command that tells them; or None."""
+    for file in (deployment.observations, deployment.sheet):
+        if command := pending_command(deployment, file):
+            return file, command
+    return None
+
+
+def _wait_for_tell(
+    deployment: FieldStudy, store: Folder, changes: dict[str, Any], file: Path, command: str
+) -> None:
+    """Leave the edited file alone, and name the command that tells it. Only the budget can change meanwhile."""
+    if changes.keys() - {"budget"}:
+        raise InputError(f"{untold_edits_message(file)} Run `{command}` first, and then this command again.")
+    if file == deployment.sheet:
+        allow_overwrite(deployment, deployment.observations)
+    _apply_changes(deployment, changes, closes_round=False)
+    deployment.write(store)
+    print(f"{untold_edits_message(file)}\nNext: {command}")
+
+
+def _print_next_step(deployment: FieldStudy) -> None:
+    """Print the answer so far, and what the user should do now."""
+    folder = shlex.quote(str(deployment.folder))
     print(deployment.summary())
     if count := len(deployment.study.waiting):
         study = deployment.study
@@ -94,21 +116,21 @@ def main(arguments: Sequence[str]) -> int:
             print("This round is at today's values. It shows whether the earlier changes have left a mark.")
         print(
             f"Round {deployment.study.record.rounds}: try the {count} points in {deployment.sheet}, and fill in "
-            f"{', '.join(deployment.columns[:6])}.\n{next_command}"
+            f"{', '.join(deployment.columns[:6])}.\nNext: zobench tell {folder}"
         )
     else:
         going_on = "" if deployment.study.scheduler.stop_reason else ", or go on with a higher budget=."
-        print(f"Next: zobench report {shlex.quote(str(folder))}{going_on}")
-    return 0
+        print(f"Next: zobench report {folder}{going_on}")
 
 
 def _hand_out(deployment: FieldStudy, store: Folder) -> None:
-    """The rows are in the record before any sheet names them."""
+    """Ask for the next round and write its sheet. The rows are in the record before any sheet names them."""
     deployment.study.ask()
     deployment.write(store, with_sheet=True)
 
 
 def _start(folder: Path, overrides: list[str], config_dir: Path | None, command: list[str]) -> FieldStudy:
+    """Return a new deployment with these settings, after writing its folder and its first sheet."""
     if (folder / "results.csv").exists():
         raise InputError(f"{folder} holds the results of `zobench run`. Name another folder.")
     if (folder / "ask.csv").exists():
@@ -132,11 +154,11 @@ def _start(folder: Path, overrides: list[str], config_dir: Path | None, command:
         or not hasattr(settings[0].problem, "draws")
     ):
         raise InputError("a deployment is one run in the real world. Leave out problem=, sweep= and seeds=.")
-    deployment = FieldStudy.started(folder, settings[0], plan.seeds[0], overrides)
+    deployment = FieldStudy.start(folder, settings[0], plan.seeds[0], overrides)
     problem, space = settings[0].problem, settings[0].problem.space
-    is_open = ~np.isfinite(space.upper - space.lower) if space else np.ones(problem.d, bool)
-    if is_open.any():
-        print(_UNBOUNDED.format(problem.coordinates[is_open.argmax()], folder), file=sys.stderr)
+    is_unbounded = ~np.isfinite(space.upper - space.lower) if space else np.ones(problem.d, bool)
+    if is_unbounded.any():
+        print(_UNBOUNDED.format(problem.coordinates[is_unbounded.argmax()], folder), file=sys.stderr)
     _try_loss(deployment)
     with Folder(folder) as store:
         record_command(store, command, yaml_text(plan.config | {"out": str(folder)}), settings)
@@ -145,7 +167,10 @@ def _start(folder: Path, overrides: list[str], config_dir: Path | None, command:
 
 
 def _try_loss(deployment: FieldStudy) -> None:
-    """Or else a slip in it would show only after the first round. The made-up draw may be one that it cannot take."""
+    """Call the loss once, so that an error in it shows before the first round.
+
+    An error is only a warning, as the made-up draw may be one that the loss cannot take.
+    """
     if loss := deployment.study.loss:
         try:
             loss.of(deployment.study.task.x0[None], np.ones((1, len(deployment.draws))))
@@ -157,28 +182,35 @@ def _try_loss(deployment: FieldStudy) -> None:
             )
 
 
-def _changes(deployment: FieldStudy, overrides: list[str]) -> dict[str, Any]:
-    """The first command may be repeated, which changes nothing."""
+def _parse_changes(deployment: FieldStudy, overrides: list[str]) -> dict[str, Any]:
+    """Return the keys that the command changes, with their values. Refuse a key that cannot change midway.
+
+    The first command may be repeated, which changes nothing.
+    """
     is_repeated = "problem.x0" in map(key_of, overrides)
     for word in overrides:
         if key_of(word) not in _CHANGEABLE and word not in deployment.overrides:
-            cure = (
+            hint = (
                 "Nothing has been told yet, so you can delete that folder and start again."
                 if (deployment.study.record["status"] == WAITING).all()
-                and not untold(deployment, deployment.sheet)
+                and not pending_command(deployment, deployment.sheet)
                 else f"To add or drop a product, give the new one estimator.history={deployment.folder}/"
                 "observations.csv, which keeps what is known of the others."
             )
             raise InputError(
                 f"{deployment.folder} has begun, so only {', '.join(_CHANGEABLE)} can change. Leave out {word}, or "
-                f"name a new folder. {cure}"
+                f"name a new folder. {hint}"
             )
     done = [word for word in deployment.overrides if is_repeated or key_of(word) == "budget"]
     words = [word for word in overrides if key_of(word) in _CHANGEABLE and word not in done]
     return {key: value_of(value) for key, value in next(cells(parse(words, None).axes, {})).items()}
 
 
-def _go_on(deployment: FieldStudy, changes: dict[str, Any], closes_round: bool) -> None:
+def _apply_changes(deployment: FieldStudy, changes: dict[str, Any], closes_round: bool) -> None:
+    """Apply a new budget, batch or bounds.
+
+    With `closes_round`, a round that waits only for rows that came back empty goes on without them.
+    """
     study = deployment.study
     terms, empty = study.scheduler.terms, np.array(deployment.empty, int)
     terms = replace(terms, budget=parse_budget(changes.get("budget", terms.budget)))
@@ -194,15 +226,16 @@ def _go_on(deployment: FieldStudy, changes: dict[str, Any], closes_round: bool) 
         study.update_calendar()
         print(f"Going on without the {len(empty)} empty rows.")
     if changes:
-        out = study.waiting
-        before = study.record["point"][out]
+        open_rows = study.waiting
+        before = study.record["point"][open_rows]
         study.change(terms)
         deployment.row |= {key: json.dumps(value) for key, value in changes.items()}
         deployment.row["budget"] = str(terms.budget)
-        if len(out) > len(study.waiting):
+        if len(open_rows) > len(study.waiting):
             print(
-                f"The {len(out)} points that were out are withdrawn. If you have tried some, you can still tell them."
+                f"The {len(open_rows)} points that were out are withdrawn. "
+                "If you have tried some, you can still tell them."
             )
-        elif moved := int((study.record["point"][out] != before).any(axis=1).sum()):
+        elif moved := int((study.record["point"][open_rows] != before).any(axis=1).sum()):
             print(f"{moved} points of the open round are moved inside the new bounds.")
     deployment.empty = [row for row in deployment.empty if row in study.waiting]

@@ -10,7 +10,7 @@ from zobench.problems.datasets import Format
 
 
 def _read(deployment: FieldStudy, file: Path, corrects: bool) -> Intake | None:
-    """None if `zobench tell` would refuse it. A header alone holds nothing."""
+    """Return what the file would tell, or None if `zobench tell` would refuse it. A header alone tells nothing."""
     intake = Intake(deployment, file, corrects)
     try:
         return intake.read(Format()) if len(file.read_bytes().strip().splitlines()) > 1 else intake
@@ -18,26 +18,38 @@ def _read(deployment: FieldStudy, file: Path, corrects: bool) -> Intake | None:
         return None
 
 
-def untold(deployment: FieldStudy, file: Path) -> str:
-    """The command that takes in what this file holds and the record lacks, or "" if there is nothing to take."""
+def pending_command(deployment: FieldStudy, file: Path) -> str:
+    """Return the command that takes in what this file holds and the record lacks, or "" if there is nothing."""
     command = shlex.join(["zobench", "tell", str(deployment.folder)])
     correcting, is_sheet = f"{command} {shlex.quote(str(file))} --correct", file == deployment.sheet
     if not deployment.is_edited(file):
         return ""
     if intake := _read(deployment, file, corrects=not is_sheet):
-        return (command if is_sheet else correcting) if intake.has_news else ""
-    is_mended = not is_sheet or (_read(deployment, file, corrects=True) and not len(deployment.study.waiting))
-    return correcting if is_mended else command
+        if not intake.has_news:
+            return ""
+        return command if is_sheet else correcting
+    # The file is refused as it stands, so name the command that fits best.
+    is_correction = not is_sheet or (
+        _read(deployment, file, corrects=True) and not len(deployment.study.waiting)
+    )
+    return correcting if is_correction else command
 
 
-def left_as_it_is(file: Path) -> str:
+def untold_edits_message(file: Path) -> str:
+    """Return the message that an edited file was not overwritten."""
     return f"{file} holds entries that were not told yet, so it is left as it is. To drop them, delete it."
 
 
-def release(deployment: FieldStudy, file: Path) -> None:
-    """Before a file with nothing `untold` is written anew: what the record cannot hold is named and kept."""
+def allow_overwrite(deployment: FieldStudy, file: Path) -> None:
+    """Let a file whose edits are all told be overwritten.
+
+    If it is an edited ask.csv, or has cells that the record cannot hold, name those cells and keep a copy first.
+    """
     is_sheet = file == deployment.sheet
-    if deployment.is_edited(file) and (intake := _read(deployment, file, corrects=not is_sheet)):
-        if intake.passed or is_sheet:
-            print(*intake.passed, deployment.keep_copy(file, file.read_bytes()), sep="\n")
-        deployment.has_edited_observations &= is_sheet
+    intake = _read(deployment, file, corrects=not is_sheet) if deployment.is_edited(file) else None
+    if intake is None:
+        return
+    if intake.skip_messages or is_sheet:
+        print(*intake.skip_messages, deployment.keep_copy(file, file.read_bytes()), sep="\n")
+    if not is_sheet:
+        deployment.has_edited_observations = False

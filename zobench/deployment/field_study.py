@@ -35,6 +35,11 @@ _TAG_LETTERS = "bcdfghjklmnpqrstvwxz"  # no spreadsheet reads them as a date or 
 
 @dataclass
 class FieldStudy:
+    """A deployment: its study, and what its folder needs beside that.
+
+    The fields from `tag` on are keys of deployment.json, so their names are a file format.
+    """
+
     folder: Path
     study: AskTellStudy
     tag: str  # starts every id, so that another deployment's sheet is recognised
@@ -53,14 +58,14 @@ class FieldStudy:
         self.has_edited_observations = False  # while it has, `write` leaves that file alone
 
     @classmethod
-    def started(cls, folder: Path, setting: "Setting", seed: int, overrides: list[str]) -> Self:
+    def start(cls, folder: Path, setting: "Setting", seed: int, overrides: list[str]) -> Self:
+        """Return a new deployment with the setting's problem and method. Nothing is written yet."""
         problem: Any = setting.problem
-        roles, places = (
-            dict(zip(("method", "optimizer"), setting.parts[1:], strict=False)),
-            setting.parts[0].template.folders,
-        )
+        roles = dict(zip(("method", "optimizer"), setting.parts[1:], strict=False))
+        places = setting.parts[0].template.folders
         code = {role: part.template.reference for role, part in roles.items() if part.template.is_users}
-        code |= {"loss": problem.loss} if problem.loss else {}
+        if problem.loss:
+            code["loss"] = problem.loss
         options = {role: part.template.suggested.get("like", part.name) for role, part in roles.items()}
         options |= {key: value for part in roles.values() for key, value in part.values.items()}
         options |= setting.method.estimator.options | {
@@ -91,6 +96,10 @@ class FieldStudy:
 
     @classmethod
     def read(cls, folder: Path, recompute: bool) -> Self:
+        """Return the deployment that a folder holds.
+
+        If the user's loss has changed, `recompute` applies it to all rows. Otherwise it is refused.
+        """
         saved = read_state(folder / DEPLOYMENT, KIND)
         places = [*(Path(os.path.normpath(folder / each)) for each in saved["code_folders"]), Path(), folder]
         code = {role: locate(role, name, places)() for role, name in saved["code"].items()}
@@ -101,40 +110,44 @@ class FieldStudy:
             from zobench.compat.optimizers import deployment_fields
 
             fields = deployment_fields(saved, code, str(folder))
-        opened = cls(folder, **fields)
-        if opened.observations.is_file():
-            opened.has_edited_observations = opened.observations.read_bytes() != opened._observed().encode()
-        if opened.study.loss_has_changed():
+        deployment = cls(folder, **fields)
+        if deployment.observations.is_file():
+            deployment.has_edited_observations = (
+                deployment.observations.read_bytes() != deployment._observations_text().encode()
+            )
+        if deployment.study.loss_has_changed():
             if not recompute:
                 raise InputError(
-                    f"{opened.code['loss']} has changed: it now gives other losses for the rows that {folder} holds. "
-                    "Add --recompute to apply it to all of them, or restore the file as it was."
+                    f"{deployment.code['loss']} has changed: it now gives other losses for the rows that "
+                    f"{folder} holds. Add --recompute to apply it to all of them, or restore the file as it was."
                 )
-            opened.study.recompute_losses()
-            print(f"The losses of all rows are recomputed with {opened.code['loss']}.")
-        return opened
+            deployment.study.recompute_losses()
+            print(f"The losses of all rows are recomputed with {deployment.code['loss']}.")
+        return deployment
 
     @property
     def columns(self) -> list[str]:
-        """Those that the user fills."""
+        """The names of the sheet's columns that the user fills."""
         return self.draws or ["loss"]
 
     @property
     def sheet(self) -> Path:
+        """The path of ask.csv, which holds the points to try."""
         return self.folder / "ask.csv"
 
     @property
     def observations(self) -> Path:
+        """The path of observations.csv, which holds every row that was told."""
         return self.folder / "observations.csv"
 
     def is_edited(self, file: Path) -> bool:
-        """Whether the user has changed ask.csv or observations.csv since it was written or told."""
+        """True if the user has changed this file, ask.csv or observations.csv, since it was written or told."""
         if file == self.observations:
             return self.has_edited_observations
         return self.sheet_checksum() not in ("", self.known_sheet)
 
     def keep_copy(self, file: Path, content: bytes) -> str:
-        """Under a name that no other copy has. Gives what there is to say."""
+        """Write the content into the folder, under a name that no other copy has. Return a message that says so."""
         for count in itertools.count(1):
             copy = self.folder / f"{file.stem}.before{f'.{count}' if count > 1 else ''}{file.suffix}"
             if not copy.exists():
@@ -144,22 +157,28 @@ class FieldStudy:
         return f"A copy of {file} is kept as {copy}."
 
     def sheet_checksum(self) -> str:
+        """Return the checksum of ask.csv as it is now, or "" if it is missing."""
         return _checksum(self.sheet.read_bytes()) if self.sheet.is_file() else ""
 
     def id_of(self, row: int) -> str:
+        """Return the id of a row of the record, such as bcdfg-007. Once given, it stays the same."""
         width = len(str(self.study.scheduler.terms.budget))
         self.ids += [f"{self.tag}-{i + 1:0{width}}" for i in range(len(self.ids), row + 1)]
         return self.ids[row]
 
-    def evaluated(self, points: Array, values: Array) -> tuple[Array, list[Any] | None]:
-        """From the cells under `columns`, (n, c)."""
-        return self.study.to_losses(points, *((None, values) if self.draws else (values[:, 0], None)))
+    def to_losses(self, points: Array, values: Array) -> tuple[Array, list[Any] | None]:
+        """Return the losses to minimise, and any draws, from the values (n, c) that stand under `columns`."""
+        if self.draws:
+            return self.study.to_losses(points, None, values)
+        return self.study.to_losses(points, values[:, 0], None)
 
     def write(self, store: Folder, with_sheet: bool = False) -> None:
+        """Write deployment.json, observations.csv and the run's results; with `with_sheet`, ask.csv too."""
         sheet = self._sheet_text() if with_sheet else ""
-        self.known_sheet = _checksum(sheet.encode()) if sheet else self.known_sheet
-        study, stands = self.study, study_status.status_of(self.study)
-        observed = self._observed()
+        if sheet:
+            self.known_sheet = _checksum(sheet.encode())
+        study, current = self.study, study_status.status_of(self.study)
+        observed = self._observations_text()
         if not self.has_edited_observations:  # first: if it cannot be written, it must not seem edited later
             write_text(self.observations, observed)
         kept = {
@@ -168,52 +187,61 @@ class FieldStudy:
         write_state(self.folder / DEPLOYMENT, KIND, kept | {"optimizer": study.state_to_save()})
         if sheet:
             write_text(self.sheet, sheet)
+        self._write_results(store, current)
 
-        level = stands.losses[-1]
-        is_over = stands.status in study_status.CONCLUDED and math.isfinite(level)
-        cells = found_cells(stands.findings) | {"x": json.dumps(stands.x.tolist())}
-        cells["status"] = (
-            "diverged" if stands.status == study_status.DIVERGED else "ok" if is_over else "running"
-        )
+    def _write_results(self, store: Folder, current: study_status.StudyStatus) -> None:
+        """Write the run's row of results.csv, its trace and its details, from which the report is made."""
+        study = self.study
+        loss = current.losses[-1]
+        is_over = current.status in study_status.CONCLUDED and math.isfinite(loss)
+        cells = found_cells(current.findings) | {"x": json.dumps(current.x.tolist())}
+        if current.status == study_status.DIVERGED:
+            cells["status"] = "diverged"
+        else:
+            cells["status"] = "ok" if is_over else "running"
         cells |= {"samples": str(study.spent), "failed_samples": str(study.record.failures)}
-        cells |= {"obj": repr(level)} if math.isfinite(level) else {}
+        if math.isfinite(loss):
+            cells["obj"] = repr(loss)
         trace = [
             f"{at.samples},{at.iteration},{obj!r}\n"
-            for at, obj in zip(stands.checkpoints, stands.losses, strict=True)
+            for at, obj in zip(current.checkpoints, current.losses, strict=True)
         ]
         dates = study.record["day"][np.isfinite(study.record["day"])]
-        details = {"draws": self.draws, "x0": study.task.x0.tolist(), "dates": dates.tolist()} | (
-            {} if stands.findings.fit is None else {"fit": stands.findings.fit}
-        )
+        details = {"draws": self.draws, "x0": study.task.x0.tolist(), "dates": dates.tolist()}
+        if current.findings.fit is not None:
+            details["fit"] = current.findings.fit
         wording = Wording(self.id_of, self.names, self.draws)
         details["doubts"] = list(doubts_about(study, np.arange(len(study.record)), wording))
-        details["took_over"] = stands.findings.took_over
+        details["took_over"] = current.findings.took_over
         details["left_out"] = [self.id_of(row) for row in study.scheduler.left_out]
         outcome = Outcome(
             self.row["run_id"], cells, "".join(["samples,iteration,obj\n", *trace]), json.dumps(details)
         )
         store.add([self.row | cells], outcome.files)
 
-    def computed(self) -> dict[str, Any]:
-        """The columns of observations.csv that zobench fills in, and that no sheet can change."""
+    def computed_columns(self) -> dict[str, Any]:
+        """Return the columns of observations.csv that zobench fills in, and that no sheet can change."""
         table = self.study.table(self.names, self.draws)
-        names = ["round", *["loss"] * bool(self.draws), *self._our_headings()]
-        return {name: table[name] for name in names}
+        names = ["round", "loss"] if self.draws else ["round"]
+        return {name: table[name] for name in [*names, *self._our_headings()]}
 
     def _our_headings(self) -> list[str]:
+        """Return the heading of the status, and then those of the coordinates as they were asked for."""
         names = ("status", *(f"asked_{name}" for name in self.names))
         return [our_heading(name, [*self.names, *self.draws]) for name in names]
 
-    def _observed(self) -> str:
+    def _observations_text(self) -> str:
+        """Return the text of observations.csv. It shows the points as asked for only if some were changed."""
         record, table = self.study.record, self.study.table(self.names, self.draws)
         table["id"] = [self.id_of(row) for row in range(len(record))]
-        for name in self._our_headings()[1:] if (record["point"] == record["asked"]).all() else ():
-            del table[name]
+        if (record["point"] == record["asked"]).all():
+            for name in self._our_headings()[1:]:
+                del table[name]
         told = np.flatnonzero(record["status"] != WAITING)
         return _csv(list(table), [[column[row] for column in table.values()] for row in told])
 
     def _sheet_text(self) -> str:
-        """The points that are still to be tried, with the notes that they have."""
+        """Return the text of ask.csv: the points that are still to be tried, with any notes."""
         record, rows = self.study.record, self.study.waiting.tolist()
         noted = [name for row in rows for name in record.notes.get(row, ())]
         noted = list(dict.fromkeys([*self.study.task.world.covariates, *noted]))
@@ -225,22 +253,20 @@ class FieldStudy:
         return _csv(["id", *self.names, *self.columns, *noted], lines)
 
     def summary(self) -> str:
-        study, stands = self.study, study_status.status_of(self.study)
+        """Return a few lines on the samples used, the answer so far, and any best guess that differs from it."""
+        study, current = self.study, study_status.status_of(self.study)
         state = (
-            stands.message
+            current.message
             if study.done
             else f"{study.spent:,} of {study.scheduler.terms.budget:,} samples are used."
         )
         lines = [
             state,
-            f"The answer{'' if study.done else ' so far'}: {by_name(self.names, stands.x.tolist())}",
+            f"The answer{'' if study.done else ' so far'}: {by_name(self.names, current.x.tolist())}",
         ]
-        if (candidate := stands.findings.figures.get("candidate")) not in (None, stands.x.tolist()):
-            lines += (
-                []
-                if study.scheduler.stop_reason
-                else [f"The best guess, not yet proven: {by_name(self.names, candidate)}"]
-            )
+        candidate = current.findings.figures.get("candidate")
+        if candidate not in (None, current.x.tolist()) and not study.scheduler.stop_reason:
+            lines.append(f"The best guess, not yet proven: {by_name(self.names, candidate)}")
         return "\n".join(lines)
 
 
@@ -249,8 +275,12 @@ def _checksum(content: bytes) -> str:
 
 
 def _csv(header: list[str], lines: list[list[Any]]) -> str:
+    """Return a table as CSV text for a spreadsheet, with 15 digits, and an empty cell for NaN."""
+
     def cell(value: Any) -> str:
-        return str(value) if not isinstance(value, float) else "" if math.isnan(value) else f"{value:.15g}"
+        if not isinstance(value, float):
+            return str(value)
+        return "" if math.isnan(value) else f"{value:.15g}"
 
     text = csv_text([header, *([cell(value) for value in line] for line in lines)])
     return text if text.isascii() else "\ufeff" + text  # Excel needs the mark to read accents

@@ -15,6 +15,11 @@ from zobench.tables.cells import normalise
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Deployment(CostlyProblem):
+    """A problem without a simulator, whose samples people take and write into sheets.
+
+    `loss` names f(x, ξ) as FILE.py:NAME. With it, the sheets ask for ξ, whose entries `draws` counts or names.
+    """
+
     on_failure: Literal["raise", "skip", "avoid"] = "skip"
     loss: str | None = None
     draws: Any = None
@@ -23,6 +28,7 @@ class Deployment(CostlyProblem):
 
     @cached_property
     def code(self) -> Code | None:
+        """The loader of the user's loss, or None if there is none."""
         return None if self.loss is None else locate("problem.loss", self.loss, self.folders)
 
     @property
@@ -38,6 +44,7 @@ class Deployment(CostlyProblem):
         return tuple(as_strings(self.draws) or named)
 
     def resolved(self) -> dict[str, Any]:
+        """Refuse keys that do not fit a deployment, and return the resolved ones."""
         if self.draws is not None and self.loss is None:
             raise InputError("problem.draws needs the loss f(x, xi): set problem.loss=file.py:name.")
         if self.common_random_numbers or self.inertia:

@@ -1,4 +1,4 @@
-"""The sheet that `zobench ask` wrote, as it comes back."""
+"""Read a filled copy of the sheet that `zobench ask` wrote."""
 
 import re
 from collections.abc import Sequence
@@ -19,23 +19,28 @@ from zobench.tables.table import Table
 _ID = re.compile(r"[a-z]+-\d+|new", re.I)
 
 
-class Line(NamedTuple):
-    number: int
+class SheetLine(NamedTuple):
+    """One line of a filled sheet. A line is in the user's file, and a row is in the record."""
+
+    number: int  # as the spreadsheet shows it
     id: str  # empty in a row that nobody asked for
     point: Array  # NaN where it is not given
     values: Array  # likewise
-    is_blank: Array  # of each value, as against marked as missing
-    sold_out: Array  # of each value
+    is_blank: Array  # of each value: its cell is empty, and not marked NA
+    sold_out: Array  # of each value: it is marked as in 40+
     notes: dict[str, str]  # its other cells, by their column
 
 
 class Sheet(NamedTuple):
-    lines: list[Line]
-    passed: list[str]  # names every filled cell that is in no line
+    """A filled sheet: its lines, what was left out of them, and the file's bytes."""
+
+    lines: list[SheetLine]
+    skip_messages: list[str]  # names every filled cell that is in no line
     content: bytes
 
 
 def _column(table: Table, name: str, is_needed: bool) -> int | None:
+    """Return the position of the column with this name, or None. Refuse several, or none if it `is_needed`."""
     found = table.named(name)
     found = [i for i in found if table.header[i] == name] or found
     if len(found) > 1 or (is_needed and not found):
@@ -54,63 +59,90 @@ def read_sheet(
     covariates: Sequence[str] = (),
     is_partial: bool = False,
 ) -> Sheet:
-    """`is_partial`: it need not have a column for each value, as in a correction."""
+    """Return the lines of a filled sheet, without its titles, remarks and totals.
+
+    `told` names the columns that the user fills. With `is_partial` some may be missing, as in a correction.
+    """
     table = Table(path, form, ("id", *map(normalise, told)), marks_data=_ID)
-    of_point = [_column(table, name, False) for name in coordinates]
-    of_id = _column(table, "id", None in of_point)
-    of_values = [_column(table, name, not is_partial) for name in told]
+    point_columns = [_column(table, name, False) for name in coordinates]
+    id_column = _column(table, "id", None in point_columns)
+    value_columns = [_column(table, name, not is_partial) for name in told]
 
-    def cells(column: int | None) -> list[Cell]:
-        return [""] * len(table.rows) if column is None else table.cells(column)
-
-    kept, passed = [], [_passed(row, "a title") for row in table.titles]
-    for i, (row, text) in enumerate(zip(table.rows, map(cell_text, cells(of_id)), strict=True)):
-        values = [table.cells(column)[i] for column in of_values if column is not None]
-        has_value = any(is_number(cell) or split_sold_out(cell)[1] for cell in values)
-        has_point = all(column is not None and is_number(table.cells(column)[i]) for column in of_point)
-        if text[-1:].isdigit() or (has_value and (text or has_point)):
-            kept.append(row)
-        elif has_value and not 0 < i == len(table.rows) - 1:  # a last row may be a total without a name
-            cure = "Copy it from ask.csv; a row that was not asked for needs all of its coordinates."
-            raise InputError(f"{path}, row {row.number}: the id is missing. {cure}")
-        else:
-            passed.append(_passed(row, "it has neither an id nor a whole point and a figure"))
-    if not kept:
-        raise InputError(f"{path} has no row with an id of ask.csv. Check that it is the file you meant.")
+    kept, skip_messages = _data_rows(table, id_column, point_columns, value_columns)
     table.keep(kept)
     unknown = np.full(len(kept), np.nan)
-    cure = ", or write NA if it was lost"
-    units = [(unknown, unknown == 0) if i is None else read_units(table, i, cure) for i in of_values]
+    hint = ", or write NA if it was lost"
+    units = [(unknown, unknown == 0) if i is None else read_units(table, i, hint) for i in value_columns]
     figures, sold_out = (np.column_stack(part) for part in zip(*units, strict=True))
-    is_blank = np.array([[cell == "" for cell in cells(i)] for i in of_values]).T
-    points = np.column_stack([unknown if i is None else table.numbers(i, gaps=True) for i in of_point])
+    is_blank = np.array([[cell == "" for cell in _cells(table, i)] for i in value_columns]).T
+    points = np.column_stack([unknown if i is None else table.numbers(i, gaps=True) for i in point_columns])
     for column in (i for name in covariates for i in table.named(name)):
-        _settle(table, column)
-    others = {*range(len(table.header))} - {of_id, *of_point, *of_values}
+        _respell_numbers(table, column)
+    others = {*range(len(table.header))} - {id_column, *point_columns, *value_columns}
     if 0 in others and not table.header[0] and table.is_numeric(0):
         others.remove(0)
-        passed.append("The first column is passed over, as it has no heading and numbers the rows.")
-    numbers, ids = [row.number for row in kept], map(cell_text, cells(of_id))
-    lines = list(map(Line, numbers, ids, points, figures, is_blank, sold_out, _notes(table, sorted(others))))
-    for line in (line for line in lines if line.id.casefold() == "new" and np.isnan(line.point).any()):
-        raise InputError(
-            f"{path}, row {line.number}: a new row needs all of {', '.join(coordinates)}. Fill them in."
-        )
-    both = np.hstack([points, figures])[:, ~np.isnan([*points[-1], *figures[-1]])]
-    is_summary = len(lines) > 3 and any(
-        np.allclose(both[-1], of(both[:-1], axis=0), 1e-3) for of in (np.sum, np.mean)
+        skip_messages.append("The first column is passed over, as it has no heading and numbers the rows.")
+    numbers, ids = [row.number for row in kept], map(cell_text, _cells(table, id_column))
+    lines = list(
+        map(SheetLine, numbers, ids, points, figures, is_blank, sold_out, _notes(table, sorted(others)))
     )
-    if is_summary and not lines[-1].id and np.ptp(both, axis=0).any():
-        lines, passed = lines[:-1], [*passed, _passed(kept[-1], "it sums up the others")]
-    return Sheet(lines, [*table.notes, *passed], table.content)
+    for line in lines:
+        if line.id.casefold() == "new" and np.isnan(line.point).any():
+            raise InputError(
+                f"{path}, row {line.number}: a new row needs all of {', '.join(coordinates)}. Fill them in."
+            )
+    if not lines[-1].id and _ends_in_summary(np.hstack([points, figures])):
+        lines, skip_messages = lines[:-1], [*skip_messages, _skip_message(kept[-1], "it sums up the others")]
+    return Sheet(lines, [*table.notes, *skip_messages], table.content)
 
 
-def _passed(row: TableRow, why: str) -> str:
+def _cells(table: Table, column: int | None) -> list[Cell]:
+    """Return the cells of a column, or empty ones if the table lacks it."""
+    return [""] * len(table.rows) if column is None else table.cells(column)
+
+
+def _data_rows(
+    table: Table, id_column: int | None, point_columns: list[int | None], value_columns: list[int | None]
+) -> tuple[list[TableRow], list[str]]:
+    """Return the rows that have an id, or a whole point and a value; and a message for each of the others."""
+    kept, skip_messages = [], [_skip_message(row, "a title") for row in table.titles]
+    for i, (row, text) in enumerate(zip(table.rows, map(cell_text, _cells(table, id_column)), strict=True)):
+        values = [table.cells(column)[i] for column in value_columns if column is not None]
+        has_value = any(is_number(cell) or split_sold_out(cell)[1] for cell in values)
+        has_point = all(column is not None and is_number(table.cells(column)[i]) for column in point_columns)
+        may_be_total = i > 0 and i == len(table.rows) - 1  # which needs no name
+        if text[-1:].isdigit() or (has_value and (text or has_point)):
+            kept.append(row)
+        elif has_value and not may_be_total:
+            hint = "Copy it from ask.csv; a row that was not asked for needs all of its coordinates."
+            raise InputError(f"{table.path}, row {row.number}: the id is missing. {hint}")
+        else:
+            skip_messages.append(_skip_message(row, "it has neither an id nor a whole point and a figure"))
+    if not kept:
+        raise InputError(
+            f"{table.path} has no row with an id of ask.csv. Check that it is the file you meant."
+        )
+    return kept, skip_messages
+
+
+def _ends_in_summary(numbers: Array) -> bool:
+    """True if the last of these rows (n, c) is the sum or the mean of at least three others, where it has numbers."""
+    filled = numbers[:, ~np.isnan(numbers[-1])]
+    if len(filled) <= 3 or not np.ptp(filled, axis=0).any():
+        return False
+    return any(np.allclose(filled[-1], total(filled[:-1], axis=0), rtol=1e-3) for total in (np.sum, np.mean))
+
+
+def _skip_message(row: TableRow, why: str) -> str:
+    """Return the message that a row of the file is left out, with its cells."""
     return f"Row {row.number} is passed over, as {why}: {join_names([repr(cell_text(cell)) for cell in row.filled])}."
 
 
-def _settle(table: Table, column: int) -> None:
-    """A note is kept as text, apart from its file. So 1,201 is respelt where the file shows what it means."""
+def _respell_numbers(table: Table, column: int) -> None:
+    """Respell a column's ambiguous numbers, such as 1,201, where the file shows which decimal mark it uses.
+
+    A note is kept as text, apart from its file, so that could not be found out later.
+    """
     cells = table.cells(column)
     options = {cell: values_by_mark(cell) for cell in cells}
     if mark := table.decimal_mark(options):
@@ -120,7 +152,7 @@ def _settle(table: Table, column: int) -> None:
 
 
 def _notes(table: Table, columns: Sequence[int]) -> list[dict[str, str]]:
-    """Of each row. Cells under no heading belong to its note."""
+    """Return each row's cells in these columns, by heading. Cells under no heading join its note."""
     found: list[dict[str, str]] = [{} for _ in table.rows]
     for i in columns:
         heading = normalise(table.header[i]) or table.header[i] or "note"

@@ -1,4 +1,4 @@
-"""`zobench tell`."""
+"""`zobench tell`, which takes filled sheets into a deployment's record."""
 
 import argparse
 import shlex
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from zobench.core.keys import check_value
-from zobench.deployment.edits import left_as_it_is, release, untold
+from zobench.deployment.edits import allow_overwrite, pending_command, untold_edits_message
 from zobench.deployment.field_study import FieldStudy
 from zobench.deployment.intake import Intake
 from zobench.errors import InputError, unknown
@@ -14,7 +14,7 @@ from zobench.problems.datasets import Format
 from zobench.store.folder import DEPLOYMENT, Folder
 
 
-def main(arguments: Sequence[str]) -> int:
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="zobench tell",
         description="Take in filled copies of DIR/ask.csv, whole or in parts. Rows are matched by their id, "
@@ -26,7 +26,12 @@ def main(arguments: Sequence[str]) -> int:
     add("files", nargs="*", metavar="FILE", help="CSV or .xlsx (default: DIR/ask.csv)")
     add("--correct", action="store_true", help="replace values that were told before; NA withdraws one")
     add("--recompute", action="store_true", help="apply a changed problem.loss to all rows so far")
-    flags = parser.parse_intermixed_args(arguments)
+    return parser
+
+
+def main(arguments: Sequence[str]) -> int:
+    """Run `zobench tell`, and return its exit status. If any file is refused, none is taken in."""
+    flags = _parser().parse_intermixed_args(arguments)
     folder = flags.folder
     if not (folder / DEPLOYMENT).is_file():
         raise InputError(
@@ -37,50 +42,66 @@ def main(arguments: Sequence[str]) -> int:
     with Folder(folder) as store:
         deployment, receipts = FieldStudy.read(folder, flags.recompute), []
         observations = deployment.observations
-        if not (untold(deployment, observations) or any(_is_same_file(file, observations) for file in files)):
-            release(deployment, observations)
+        if not (
+            pending_command(deployment, observations)
+            or any(_is_same_file(file, observations) for file in files)
+        ):
+            allow_overwrite(deployment, observations)
         for file in files or [deployment.sheet]:
             intake = Intake(deployment, file, flags.correct).read(_format(keys))
             if intake.is_blank and not intake.has_news and not flags.recompute:
                 stale = "It is a stale sheet of an earlier round. " if intake.is_stale else ""
-                cure = "Fill it in; NA marks a lost measurement."
-                raise InputError(f"{file} has nothing under {deployment.columns[0]!r}. {stale}{cure}")
+                hint = "Fill it in; NA marks a lost measurement."
+                raise InputError(f"{file} has nothing under {deployment.columns[0]!r}. {stale}{hint}")
             receipts.append(intake.apply())
             if _is_same_file(file, deployment.sheet):
                 deployment.known_sheet = deployment.sheet_checksum()
-            deployment.has_edited_observations &= not _is_same_file(file, observations)
-        if not (mending := untold(deployment, observations)):
-            release(deployment, observations)
+            if _is_same_file(file, observations):
+                deployment.has_edited_observations = False
+        pending = pending_command(deployment, observations)
+        if not pending:
+            allow_overwrite(deployment, observations)
         elif flags.correct:  # or else that file would later undo these corrections
             raise InputError(
-                f"{left_as_it_is(observations)} Run `{mending}` first, and then this command again."
+                f"{untold_edits_message(observations)} Run `{pending}` first, and then this command again."
             )
         deployment.write(store)
-    said = [message for receipt in receipts for message in receipt.messages]
+    messages = [message for receipt in receipts for message in receipt.messages]
     if flags.correct and deployment.draws and not receipts[0].has_changes:
-        said.append(f"The loss is computed from {', '.join(deployment.draws[:6])}, so correct those.")
-    print("\n".join([*said, deployment.summary()]))
-    if waits := len(deployment.study.waiting) - len(deployment.empty):
-        print(f"This round still waits for {waits} rows. Tell them, or write NA for one that was lost.")
+        messages.append(f"The loss is computed from {', '.join(deployment.draws[:6])}, so correct those.")
+    print("\n".join([*messages, deployment.summary()]))
+    _print_next_step(deployment, pending)
+    return 0
+
+
+def _print_next_step(deployment: FieldStudy, pending: str) -> None:
+    """Print what the round still lacks, and the next command. `pending` tells the edits of observations.csv, if any."""
+    untold = len(deployment.study.waiting) - len(deployment.empty)
+    if untold:
+        print(f"This round still waits for {untold} rows. Tell them, or write NA for one that was lost.")
     elif deployment.empty:
         print(
             f"{len(deployment.empty)} rows are empty. Tell them later, or ask again, which counts them as lost."
         )
-    following = "report" if deployment.study.done else "tell" if waits else "ask"
-    if mending:
-        print(f"warning: {left_as_it_is(observations)}")
-    print("Next:", mending or f"zobench {following} {shlex.quote(str(folder))}")
-    return 0
+    folder = shlex.quote(str(deployment.folder))
+    if pending:
+        print(f"warning: {untold_edits_message(deployment.observations)}\nNext: {pending}")
+    elif deployment.study.done:
+        print(f"Next: zobench report {folder}")
+    else:
+        print(f"Next: zobench {'tell' if untold else 'ask'} {folder}")
 
 
 def _is_same_file(file: Path, ours: Path) -> bool:
+    """True if both paths exist and lead to one file."""
     return file.exists() and ours.exists() and file.samefile(ours)
 
 
 def _format(keys: dict[str, str]) -> Format:
+    """Return the format of the sheets that keys such as problem.decimal= give. Refuse any other key."""
     types = {f"problem.{name}": kind for name, kind in Format.__annotations__.items()}
-    for key in keys.keys() - types.keys():
-        raise unknown("key", key, types)
+    if unknown_keys := [key for key in keys if key not in types]:
+        raise unknown("key", unknown_keys[0], types)
     return Format(
         **{key.removeprefix("problem."): check_value(key, value, types[key]) for key, value in keys.items()}
     )
