@@ -528,7 +528,7 @@ class Optimizer:
         if AskTellStudy.has_current_format(saved):
             optimizer._study = AskTellStudy.restore(saved, code, origin)
         else:
-            from zobench.compat.optimizers import restored
+            from zobench.compat.optimizers import restore_study
 
-            optimizer._study = restored(saved, code, origin)
+            optimizer._study = restore_study(saved, code, origin)
         return optimizer

@@ -7,6 +7,7 @@ format 2, with the answers on the way, and today's methods go on from those.
 import base64
 import contextlib
 import json
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -50,29 +51,32 @@ _DRAW_KEYS = ("arrays", "numbers", "objects")
 
 
 class _Sample(NamedTuple):
+    """One sample of a log of format 1."""
+
     key: int
     checksum: float
     loss: float
     draw: Any
-    written_draw: dict[str, list[Any]]
+    written_draw: dict[str, list[Any]]  # as the log's entry had it
 
 
-class _Ended(Exception):
+class _MissingSample(Exception):
     """The log lacks a sample that the method asks for."""
 
 
 def _checksums(points: Array) -> Array:
+    """Return the checksum (n, 1) that format 1 kept of each point (n, d): Σᵢ xᵢ·√(i + 1 + π), for i = 1, …, d."""
     return (points @ np.sqrt(np.arange(2.0, points.shape[1] + 2) + np.pi))[:, None]
 
 
-def _samples(text: str) -> dict[int, list[_Sample]]:
-    """By their keys, the latest first."""
+def _read_samples(text: str) -> dict[int, list[_Sample]]:
+    """Return the samples in a log's text by their keys, the latest first, without failed ones that were retried."""
     found: dict[int, list[_Sample]] = {}
     for line in text.splitlines():
         with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):  # a torn line
             entry = json.loads(line)
             for key in map(int, entry.get("retry", ())):
-                found[key] = [sample for sample in found.get(key, []) if sample.loss == sample.loss]
+                found[key] = [sample for sample in found.get(key, []) if not math.isnan(sample.loss)]
             rows = np.frombuffer(base64.b64decode(entry.get("samples", "")), _ROW).tolist()
             for i, (row, draw) in enumerate(zip(rows, read_draws(entry, len(rows)), strict=False)):
                 written = {name: entry[name][i : i + 1] for name in _DRAW_KEYS if name in entry}
@@ -80,13 +84,14 @@ def _samples(text: str) -> dict[int, list[_Sample]]:
     return found
 
 
-def _line(sample: _Sample, point: Array, step: int, role: int = PROBE) -> str:
+def _log_line(sample: _Sample, point: Array, step: int, role: int = PROBE) -> str:
+    """Return the sample at this point as a line of today's format."""
     row = np.array([(sample.key, sample.loss, role, point)], row_type(len(point)))
     entry = {"step": step, "d": len(point), "rows": base64.b64encode(row.tobytes()).decode()}
     return json.dumps(entry | sample.written_draw)
 
 
-class _Logged(Instances):
+class _LoggedSimulator(Instances):
     """A simulator that answers from the log, and notes the point of each sample that it finds."""
 
     def __init__(self, real: Instances, samples: dict[int, list[_Sample]], task: Task) -> None:
@@ -104,27 +109,27 @@ class _Logged(Instances):
     def loss_gradient(self, x: Array, draws: Array) -> Array:
         return self._real.loss_gradient(x, draws)
 
+    def _role(self, point: Array) -> int:
+        """Return whether a sample at this point is of the start, of the answer so far, or of a probe."""
+        if (point == self._task.x0).all():
+            return START
+        return ANSWER if (point == self.answer).all() else PROBE
+
     def sample(self, x: Array, m: int, rng: Streams, felt: Array | None = None) -> tuple[Array, Array | None]:
+        """Return the logged losses and draws at these points. Raise `_MissingSample` if the log lacks any."""
         keys, points = rng.bits(x.shape[1], m).ravel().tolist(), x[0].repeat(m, axis=0)
         checksums, matches = _checksums(points), []
         tolerance = point_tolerance(checksums)[0]
         for key, point, (checksum,) in zip(keys, points, checksums, strict=True):
             same = [each for each in self.samples.get(key, ()) if abs(each.checksum - checksum) <= tolerance]
             if same:
-                role = (
-                    START
-                    if (point == self._task.x0).all()
-                    else ANSWER
-                    if (point == self.answer).all()
-                    else PROBE
-                )
-                self.lines.append(_line(same[0], point, self.step, role))
+                self.lines.append(_log_line(same[0], point, self.step, self._role(point)))
                 self.found.add(key)
                 matches.append(same[0])
         losses = np.array([sample.loss for sample in matches])
-        lacks_draws = any(each.draw is None and each.loss == each.loss for each in matches)
+        lacks_draws = any(each.draw is None and not math.isnan(each.loss) for each in matches)
         if len(matches) < len(keys) or (self.keeps_draws and lacks_draws):
-            raise _Ended
+            raise _MissingSample
         self.step += 1
         signed = self._task.sign * losses.reshape(1, -1, m)
         if not self.keeps_draws:
@@ -138,13 +143,14 @@ def calls_at_answers(path: Path, runs: list[Row], d: int) -> list[Call]:
     answers = np.array([x for run in runs if len(x := json.loads(run.get("x", "[]"))) == d]).reshape(-1, d)
     return [
         Call([sample.key], answer[None], np.array([sample.loss]), FREE, is_converted=True)
-        for samples in _samples(read_log(path)).values()
+        for samples in _read_samples(read_log(path)).values()
         for sample in samples
         for answer in answers[np.isclose(_checksums(answers)[:, 0], sample.checksum, 1e-14, 0)][:1]
     ]
 
 
 def frozen_method(spec: MethodSpec, mu: float, step_size: float, on_failure: str) -> old.Method:
+    """Return the method as release 0.2 built it from these settings, which asks for the points that it asked for."""
     today = spec.estimator.build(f"estimator {spec.name}")
     method: old.Method
     if spec.rule is not None:
@@ -167,27 +173,27 @@ def frozen_method(spec: MethodSpec, mu: float, step_size: float, on_failure: str
 
 
 def _replay(
-    method: old.Method, problem: BaseProblem, task: Task, logged: _Logged, budgets: list[int]
+    method: old.Method, problem: BaseProblem, task: Task, logged: _LoggedSimulator, budgets: list[int]
 ) -> list[Any]:
-    """The answer after each step that the log holds, as entries of format 2."""
+    """Run the old method on the logged losses. Return its answer after each step, as entries of format 2."""
     oracle = Oracle(problem, logged, [task.seed], task.x0[None], budgets[-1])
     run = old.Run(task.x0[None], budgets[0], task.space, oracle.known, Streams([task.seed], "directions"))
     run.is_common, state = task.common_random_numbers, method.init(run)
     logged.keeps_draws = hasattr(oracle.known, "loss") and method.reads_draws(oracle.known)
     answers: list[dict[str, Any]] = []
-    with contextlib.suppress(_Ended), np.errstate(all="ignore"):
+    with contextlib.suppress(_MissingSample), np.errstate(all="ignore"):
         for run.budget in budgets:
             while (query := method.ask(run, state)) is not None:
                 observed = oracle.sample(Query(run.project(query.points), query.m, query.groups))
                 run.spent += query.samples
                 method.tell(run, state, observed)
-                logged.answer, level = method.current(state)[0], method.estimated_loss(state)
-                loss = float(np.nanmean(observed.losses) if level is None else level[0])
+                logged.answer, estimate = method.current(state)[0], method.estimated_loss(state)
+                loss = float(np.nanmean(observed.losses) if estimate is None else estimate[0])
                 entry = {"answer": logged.answer.tolist(), "spent": run.spent, "iteration": run.iteration}
                 answers.append(entry | {"loss": loss if np.isfinite(loss) else None})
             if answers:
-                said = json.dumps(method.findings(state, 0), default=lambda value: value.tolist())
-                answers[-1] |= {"answer": method.output(state)[0].tolist(), "findings": json.loads(said)}
+                findings = json.dumps(method.findings(state, 0), default=lambda value: value.tolist())
+                answers[-1] |= {"answer": method.output(state)[0].tolist(), "findings": json.loads(findings)}
                 answers[-1]["ended_with"] = run.budget
     return answers
 
@@ -201,11 +207,14 @@ def convert(
     mu: float,
     step_size: float,
 ) -> None:
-    logged = _Logged(real, _samples(read_log(log.path)), task)
-    if any(sample.loss != sample.loss for own in logged.samples.values() for sample in own):
+    """Append a log's samples of format 1 to it in today's format, with their points and the answers on the way."""
+    logged = _LoggedSimulator(real, _read_samples(read_log(log.path)), task)
+    if any(math.isnan(sample.loss) for own in logged.samples.values() for sample in own):
         task = replace(task, on_failure=task.lenient_policy)
     answers = _replay(frozen_method(spec, mu, step_size, task.on_failure), problem, task, logged, log.budgets)
-    lines = logged.lines + _others(logged, task, np.array([task.x0, *(each["answer"] for each in answers)]))
+    lines = logged.lines + _remaining_lines(
+        logged, task, np.array([task.x0, *(each["answer"] for each in answers)])
+    )
     if answers:  # those of the trace, and the last
         spent = [each["spent"] for each in answers]
         marks = checkpoint_marks(
@@ -218,18 +227,23 @@ def convert(
     log.extend([json.dumps(header), *lines, *end])
 
 
-def _others(logged: _Logged, task: Task, answers: Array) -> list[str]:
-    """The samples that measured an answer; and those of the run that were not asked for again, without a point."""
+def _remaining_lines(logged: _LoggedSimulator, task: Task, answers: Array) -> list[str]:
+    """Return the lines for the samples that the replay did not ask for.
+
+    Those that measured one of the `answers` get that point. Those of the run itself get a stand-in with a NaN.
+    """
     count = sum(map(len, logged.samples.values()))
     of_the_run = set(Streams([task.seed], "draws").bits(count)[0].tolist())
     checksums, lines = _checksums(answers)[:, 0], []
     for key, samples in logged.samples.items():
-        for sample in reversed(samples if key not in logged.found else []):
+        if key in logged.found:
+            continue
+        for sample in reversed(samples):
             nearest = np.abs(checksums - sample.checksum).argmin()
             if key in of_the_run:  # points must differ, or they would count as one sample
                 lines.append(
-                    _line(sample, np.r_[np.nan, [sample.checksum] * (len(task.x0) - 1)], logged.step)
+                    _log_line(sample, np.r_[np.nan, [sample.checksum] * (len(task.x0) - 1)], logged.step)
                 )
             elif np.isclose(checksums[nearest], sample.checksum, 1e-9, 0):
-                lines.append(_line(sample, answers[nearest], FREE))
+                lines.append(_log_line(sample, answers[nearest], FREE))
     return lines

@@ -16,34 +16,35 @@ from zobench.study.failures import Failures
 from zobench.study.phases import PhaseState
 from zobench.study.snapshot import Snapshot
 
-_UNCHANGED = ("GradientState", "PlugInState")
+_UNCHANGED = ("GradientState", "PlugInState")  # states that are the same today
 _MODELS = {"Fitting": "Surrogate", "Modelling": "Response", "Trying": "Trial"}  # each state's recommender
 
 
 def take_in(study: AskTellStudy, saved: dict[str, Any]) -> None:
+    """Bring a new study to the state that format 3 saved. A method that cannot go on begins anew from its answer."""
     base, outline = (_snapshot(saved[key]["fields"]) for key in ("base", "outline"))
     state, query = (saved["base"]["fields"][key] for key in ("state", "query"))
     study.take_record(saved)
     if state is None:  # nothing was asked yet, or a solver is told everything again
         study.resume(base, outline)
         return
-    layers, innermost = _layers(state)
+    layers, innermost = _unwrap(state)
     holding = layers.get("HoldingState", {})
     if holding.get("inertia") is not None:
         base.earlier_findings = outline.earlier_findings = {key: holding[key] for key in ("inertia", "hold")}
-    if phase := _phase(study, base, layers, innermost):
+    if phase := _phase_state(study, base, layers, innermost):
         base.grain = layers.get("PacingState", {}).get("grain")
         base.is_comparing = layers.get("CheckingState", {}).get("is_checking", False)
         if query:
             query = unpack(query)
             base.query = query._replace(roles=None if query.roles is None else query.roles[0])
             base.layout = _layout(query, layers)
-            phase.groups = (
-                np.zeros(base.layout.samples // base.layout.m, int) if phase.groups is None else phase.groups
-            )
+            if phase.groups is None:
+                phase.groups = np.zeros(base.layout.samples // base.layout.m, int)
         study.resume(replace(base, phase=pack(phase)), outline)
         return
-    study.restart(outline := replace(outline, findings={}))
+    outline = replace(outline, findings={})
+    study.restart(outline)
     if study.done and not study.record.is_comparison(outline.step - 1):
         sides, evidence = (study.record.at_start(), study.record.at_answer()), Evidence()
         if min(map(len, sides)) > 1:
@@ -54,42 +55,53 @@ def take_in(study: AskTellStudy, saved: dict[str, Any]) -> None:
 
 
 def _snapshot(fields: dict[str, Any]) -> Snapshot:
+    """Return a `Snapshot` of the saved fields that it still has."""
     gone = ("state", "query", "is_restarted", "earlier_levels")
     return Snapshot(**{name: unpack(value) for name, value in fields.items() if name not in gone})
 
 
-def _layers(state: Any) -> tuple[dict[str, Any], Any]:
-    """The fields of the wrappers around the method at work, from the outside in; and its state, if it has begun."""
+def _unwrap(state: Any) -> tuple[dict[str, Any], Any]:
+    """Return the fields of the wrappers around the method at work, by class from the outside in, and its state.
+
+    That state is None if the method has not begun.
+    """
     layers: dict[str, Any] = {}
     while state is not None:
         name, fields = state["class"], state["fields"]
         if name == "HandoverState":
             state = fields["second" if fields["reason"] else "first"]
         elif "inner" in fields:
-            layers[name if name not in layers else f"{name} {len(layers)}"], state = fields, fields["inner"]
+            key = f"{name} {len(layers)}" if name in layers else name
+            layers[key], state = fields, fields["inner"]
         else:
             break
     return layers, state
 
 
-def _phase(study: AskTellStudy, base: Snapshot, layers: dict[str, Any], innermost: Any) -> PhaseState | None:
-    """None if today's method cannot take up the state."""
-    kind, mending = innermost and innermost["class"], layers.get("MendingState", {})
-    if kind not in (*_UNCHANGED, *_MODELS) or mending.get("edge"):
+def _phase_state(
+    study: AskTellStudy, base: Snapshot, layers: dict[str, Any], innermost: Any
+) -> PhaseState | None:
+    """Return today's state of the phase at work, or None if today's method cannot take up the saved one."""
+    kind, failure_guard = innermost and innermost["class"], layers.get("MendingState", {})
+    if kind not in (*_UNCHANGED, *_MODELS) or failure_guard.get("edge"):
         return None
     phase = PhaseState(index=len(study.plan.phases) - 1, x0=study.task.x0[None], spent=base.spent)
     phase.iteration = base.iteration
     for name, fields in layers.items():
         if name.startswith("LaterState") and fields["spent"]:
             phase.x0, phase.iteration = fields["x"], phase.iteration - fields["iteration"]
-        unheard = sum(fields.get(key, 0) for key in ("spent", "repeats", "spent_measuring", "withheld"))
-        phase.spent = (phase.spent - unheard) // fields.get("hold", 1)
+        spent_by_wrapper = sum(
+            fields.get(key, 0) for key in ("spent", "repeats", "spent_measuring", "withheld")
+        )
+        phase.spent = (phase.spent - spent_by_wrapper) // fields.get("hold", 1)
     if kind in _UNCHANGED:
-        kept = {key: mending[key] for key in Failures.__dataclass_fields__ if key in mending}
-        phase.state, phase.groups = unpack(innermost), mending.get("groups")
+        kept = {key: failure_guard[key] for key in Failures.__dataclass_fields__ if key in failure_guard}
+        phase.state, phase.groups = unpack(innermost), failure_guard.get("groups")
         phase.failures = Failures(**{"forbidden": phase.x0[:0]} | kept)
         return phase
-    places = [i for i, actor in enumerate(study.plan.phases) if type(actor).__name__.endswith(_MODELS[kind])]
+    places = [
+        i for i, method in enumerate(study.plan.phases) if type(method).__name__.endswith(_MODELS[kind])
+    ]
     if not places:
         return None
     fields = unpack(innermost["fields"])
@@ -100,6 +112,7 @@ def _phase(study: AskTellStudy, base: Snapshot, layers: dict[str, Any], innermos
 
 
 def _model_state(study: AskTellStudy, kind: str, fields: dict[str, Any], steps: int) -> Any:
+    """Return today's state of `surrogate`, `response` or a trial, from the fields of the old class `kind`."""
     if kind == "Fitting":
         from zobench.optimizers.surrogate.method import Surrogate, SurrogateState
 
@@ -115,12 +128,10 @@ def _model_state(study: AskTellStudy, kind: str, fields: dict[str, Any], steps: 
 
 
 def _layout(query: Query, layers: dict[str, Any]) -> Layout:
+    """Return the layout of the open query's rows, from the wrappers that filled, held and shuffled them."""
     filled = layers.get("FillingState", {}).get("filled")
     holding, shuffling = layers.get("HoldingState", {}), layers.get("ShufflingState", {})
-    (count, m), hold, order = (
-        filled or (query.points.shape[1], query.m),
-        holding.get("hold", 1),
-        shuffling.get("order"),
-    )
+    count, m = filled or (query.points.shape[1], query.m)
+    hold, order = holding.get("hold", 1), shuffling.get("order")
     draws = shuffling["m"] if order is not None else holding.get("m", m)
     return Layout(count * m // hold, draws, query.samples, hold, order)

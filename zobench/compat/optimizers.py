@@ -20,7 +20,8 @@ from zobench.study.ask_tell_study import LOST, TOO_LATE, AskTellStudy
 from zobench.study.snapshot import Snapshot
 
 
-def _at_the_start(saved: dict[str, Any], code: dict[str, Any], origin: str) -> AskTellStudy:
+def _new_study(saved: dict[str, Any], code: dict[str, Any], origin: str) -> AskTellStudy:
+    """Return a study with the saved arguments and their old defaults, before its first step."""
     arguments = copy.deepcopy(saved["arguments"])
     if arguments.pop("is_auto_of_format_1", False):  # the mark of a run that went on with that search
         arguments["method"] = "auto"
@@ -37,8 +38,11 @@ def _keep_answer(study: AskTellStudy, is_kept: bool = True) -> None:
     study.task = study.scheduler.task = replace(study.task, stored_at_step=step)
 
 
-def _go_on_from_format_4(study: AskTellStudy, saved: dict[str, Any]) -> None:
-    """Its states are today's. But where it answered with x₀, or had doubts, its candidate must not take over."""
+def _resume_format_4(study: AskTellStudy, saved: dict[str, Any]) -> None:
+    """Bring a new study to the state that format 4 saved, whose methods' states are today's.
+
+    Where it answered with x₀, or had doubts, today's verdict applies at once, so that its candidate does not take over.
+    """
     study.resume_saved(saved)
     is_trial = isinstance(study.scheduler.state, TrialState)
     if is_trial and len(study.record.of_step(study.scheduler.step)):
@@ -48,10 +52,11 @@ def _go_on_from_format_4(study: AskTellStudy, saved: dict[str, Any]) -> None:
     _keep_answer(study, has_moved and not is_doubted)
 
 
-def restored(saved: dict[str, Any], code: dict[str, Any], origin: str) -> AskTellStudy:
-    study = _at_the_start(saved, code, origin)
+def restore_study(saved: dict[str, Any], code: dict[str, Any], origin: str) -> AskTellStudy:
+    """Return the study of a saved optimiser of format 1 to 4. `code` is the user's own, and `origin` names the file."""
+    study = _new_study(saved, code, origin)
     if "version" in saved and "is_auto_of_format_1" not in saved["arguments"]:
-        _go_on_from_format_4(study, saved)
+        _resume_format_4(study, saved)
         return study
     if "version" in saved:  # of format 4, but with the search of format 1
         study.take_record(saved)
@@ -65,11 +70,11 @@ def restored(saved: dict[str, Any], code: dict[str, Any], origin: str) -> AskTel
 
 
 def deployment_fields(saved: dict[str, Any], code: dict[str, Any], origin: str) -> dict[str, Any]:
-    """Those of a `FieldStudy`. Format 1 kept its rows beside the optimiser."""
+    """Return the fields of a `FieldStudy` from an older deployment. Format 1 kept its rows beside the optimiser."""
     optimizer, points = saved.pop("optimizer"), saved.pop("points", None)
     if points is None:
-        return saved | {"study": restored(optimizer, code, origin)}
-    study = _at_the_start(optimizer, code, origin)
+        return saved | {"study": restore_study(optimizer, code, origin)}
+    study = _new_study(optimizer, code, origin)
     _take_in_rows(study, optimizer, points)
     _keep_answer(study)
     empty = [row for row, point in enumerate(points) if point["note"] == "empty"]
@@ -77,7 +82,10 @@ def deployment_fields(saved: dict[str, Any], code: dict[str, Any], origin: str) 
 
 
 def _take_in_rows(study: AskTellStudy, saved: dict[str, Any], points: list[dict[str, Any]]) -> None:
+    """Bring a new study to the state of a deployment of format 1, whose rows are `points`."""
+
     def as_round(rows: list[dict[str, Any]], notes: tuple[str, ...]) -> Round:
+        """Return the rows as a round, in which only those with one of these notes have a value."""
         losses = np.array([study.task.sign * row["loss"] if row["note"] in notes else np.nan for row in rows])
         draws = [np.array(row["values"]) if row["note"] in notes else None for row in rows]
         return Round(np.array([row["x"] for row in rows]), losses, draws if study.loss else None)
