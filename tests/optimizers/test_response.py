@@ -261,3 +261,19 @@ def test_the_gradient_of_the_fit_against_differences():
     theta = posterior.start + rng.normal(size=11) / 3
     slopes = [(posterior.cost(theta + h)[0] - posterior.cost(theta - h)[0]) / 2e-6 for h in 1e-6 * np.eye(11)]
     np.testing.assert_allclose(posterior.cost(theta)[1], slopes, rtol=1e-5, atol=1e-5)
+
+
+def test_under_constraints_the_answer_does_not_depend_on_the_unit_of_the_loss():
+    class Shop:
+        def __init__(self, unit):
+            self.unit = unit
+
+        def draw(self, x, rng):
+            return rng.poisson(np.array([60, 90, 120]) * np.exp(-x / 2))
+
+        def loss(self, x, sold):
+            return -self.unit * ((x - [1, 2, 3]) * sold).sum(axis=-1)
+
+    options = {"method": "response", "budget": 200, "vectorized": True, "constraints": ["x1 + x2 + x3 <= 11"]}
+    usual, tiny = (minimize(Shop(unit), [2.0, 3, 4], **options).candidate for unit in (1, 2.0**-20))
+    assert tiny == pytest.approx(usual) and sum(usual) == pytest.approx(11, abs=0.05)

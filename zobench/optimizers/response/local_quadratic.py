@@ -98,10 +98,9 @@ class LocalQuadratic:
                 "constraints": [],
             }
             for row, least, most, _ in space.constraints:
-                # The objective reads `size` when it is called, so from here on it is scaled by the last norm.
-                size, at = np.linalg.norm(row * radius) or 1.0, row @ self.expected.centre
+                norm, at = np.linalg.norm(row * radius) or 1.0, row @ self.expected.centre
                 how["constraints"].append(
-                    LinearConstraint(row * radius / size, (least - at) / size, (most - at) / size)
+                    LinearConstraint(row * radius / norm, (least - at) / norm, (most - at) / norm)
                 )
         bounds = np.column_stack([low * stretch, high * stretch])
         found = minimize(objective, self.y * stretch, jac=True, bounds=bounds, **how)
