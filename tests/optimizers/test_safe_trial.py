@@ -152,3 +152,18 @@ def test_a_count_that_cannot_be_true_is_left_out_until_it_is_confirmed(count):
     assert (mistyped.fit["gain_low"], mistyped.cost) == pytest.approx((lost.fit["gain_low"], lost.cost))
     optimizer.correct([24], notes=["Confirmed: a wedding"])
     assert max(optimizer.result().fit["days"]["sold"]) > count
+
+
+def test_a_fall_on_all_days_alike_counts_in_the_worst_cost_and_against_the_owners_limit():
+    def trial(**keys):
+        optimizer, rng, cost = started(**keys), np.random.default_rng(0), 0.0
+        while not optimizer.done:
+            x, day = optimizer.ask(), optimizer.open_ids
+            demand = too_cheap(x) * (1 - day / 200)[:, None]  # the trial drives customers away
+            cost += (profit(X0, VOLUME) - profit(x, demand)).sum()
+            optimizer.tell(draws=rng.poisson(demand))
+        return optimizer.result(), cost
+
+    whole, cost = trial()
+    assert whole.cost < 0 < cost < whole.cost_high
+    assert "the fall at x0" in trial(max_loss=500)[0].message

@@ -286,7 +286,7 @@ class Advice:
                 f"Measured against its {self.day}s at today's {self.price}s, the trial has brought about "
                 f"{self._more_or_less(-cost)} {self.figure} in all than if you had kept those. The true figure is very "
                 f"likely (95%) between {self._more_or_less(-high)} and {self._more_or_less(-low)}. "
-                "That leaves out any customers who have stayed away on all days alike."
+                "Customers who stay away on all days alike count only in the worse figure, and only once that is clear."
             )
         if not self.trial:
             return f"This method does not estimate what today's {self.price}s would have brought."

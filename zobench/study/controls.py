@@ -26,6 +26,9 @@ class Cost(NamedTuple):
     freedom: int
     weeks: int  # that have measured it
     rows: int  # that it is the sum over
+    # The least and the most that all rows have lost because x₀ itself has clearly worsened since the first week. A
+    # season can do that, but so can the trial: customers stock up or leave, or a competitor reacts.
+    decline: tuple[float, float] = (0.0, 0.0)
 
     def reach(self, confidence: float) -> float:
         from scipy.special import stdtrit
@@ -34,7 +37,8 @@ class Cost(NamedTuple):
 
     def figures(self) -> dict[str, float]:
         reach = self.reach(0.975)
-        return {"cost": self.total, "cost_low": self.total - reach, "cost_high": self.total + reach}
+        high = self.total + reach + self.decline[1]
+        return {"cost": self.total, "cost_low": self.total - reach, "cost_high": high}
 
     def stop_reason(self, max_loss: float | None, gain: float) -> str:
         """Why the trial should end, if it should. The owner's own limit replaces the test.
@@ -42,7 +46,11 @@ class Cost(NamedTuple):
         `gain`: the candidate's, or NaN. A trial may lose less a row than it is about to find.
         """
         if max_loss is not None:
-            return f"its measured cost has passed max_loss={max_loss:g}" if self.total > max_loss else ""
+            if self.total > max_loss:
+                return f"its measured cost has passed max_loss={max_loss:g}"
+            if self.total + self.decline[0] > max_loss:
+                return f"with the fall at x0 since it began, its cost may have passed max_loss={max_loss:g}"
+            return ""
         is_clear = self.weeks >= _LEAST_WEEKS and self.total > self.reach(_CLEAR)
         return "it was clearly losing" if is_clear and not gain > self.total / self.rows else ""
 
@@ -96,7 +104,24 @@ def measured_cost(run: Run, left_out: list[int]) -> Cost | None:
     pooled = variance * (weights**2 @ (1 + 1 / counts[weeks]) + of_weekdays)
     between = len(costs) * costs.var(ddof=1) if len(costs) > 1 else 0  # larger if a control row was a freak
     error = unit * np.sqrt(max(pooled, between))
-    return Cost(float(unit * costs.sum()), float(error), int(freedom), len(weeks), paying)
+    at_start = columns[is_control, 0] - columns[is_control, 1:] @ weekdays
+    least, most = unit * _clear_rise(week[is_control], at_start, variance) * (week - week.min()).sum()
+    return Cost(
+        float(unit * costs.sum()), float(error), int(freedom), len(weeks), paying, (float(least), float(most))
+    )
+
+
+def _clear_rise(weeks: Array, losses: Array, least_variance: float) -> Array:
+    """Return the interval of the losses' rise a week, by least squares, if it lies above 0; or else (0, 0)."""
+    from scipy.special import stdtrit
+
+    if len(weeks) < _LEAST_WEEKS:
+        return np.zeros(2)
+    line, covariance = np.polyfit(weeks, losses, 1, cov="unscaled")
+    freedom = len(weeks) - 2
+    variance = max(least_variance, ((losses - np.polyval(line, weeks)) ** 2).sum() / freedom)
+    ends = line[0] + np.array([-1, 1]) * stdtrit(freedom, _CLEAR) * np.sqrt(variance * covariance[0, 0])
+    return ends if ends[0] > 0 else np.zeros(2)
 
 
 def _is_closed(draws: list[object]) -> Array:
