@@ -125,11 +125,12 @@ def _doubtful(study: AskTellStudy, rows: Array, wording: Wording) -> Iterator[st
     for i in np.flatnonzero(is_doubtful.any(axis=1)):
         j = is_doubtful[i].argmax()
         others = values[~is_doubtful[:, j], j]
-        why = (
-            "a negative count"
-            if is_negative[i, j]
-            else f"far from all others ({others.min():g} to {others.max():g})"
-        )
+        if is_negative[i, j]:
+            why = "a negative count"
+        elif others.min() <= values[i, j] <= others.max():  # an earlier row was as odd
+            why = f"far from all others but a few (their median is {np.median(others):g})"
+        else:
+            why = f"far from all others ({others.min():g} to {others.max():g})"
         yield f"{wording.row(compared[i])}: {names[j]} is {values[i, j]:g}, which is {why}."
 
 
