@@ -158,3 +158,23 @@ def test_the_steps_of_a_run_of_500_fill_eight_workers():
         vectorized=True,
     )
     assert sum(math.ceil(size / 8) for size in sizes) <= 500 / 7
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_run_that_lets_a_queue_grow_keeps_the_start(seed):
+    waiting = [0.0]
+
+    def cost(x, rng):
+        waiting[0] = max(0, waiting[0] + rng.poisson(10) - x[0])
+        return x[0] + 0.1 * waiting[0] + (x[1] - 2) ** 2
+
+    found = minimize(cost, [11.0, 2.0], bounds=(0, 20), budget=60, seed=seed)
+    assert found.x[0] >= 10 and not found.improved and found.fun < 15
+
+
+def test_a_candidate_at_which_every_sample_fails_is_no_answer():
+    def loss(x, rng):
+        return np.inf if x[0] > 1.1 else ((x - 2) ** 2).sum() + 0.1 * rng.normal()
+
+    for seed in range(2, 5):
+        assert minimize(loss, [1.0, 1.0], budget=900, seed=seed, on_failure="skip").x[0] <= 1.1

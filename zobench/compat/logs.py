@@ -1,7 +1,7 @@
 """Sample logs of format 1, which hold only a checksum of each point.
 
-The methods that wrote a log are run on its losses, which shows the points. The samples are then appended in
-format 2, with the answers on the way, and today's methods go on from those.
+The methods that wrote a log are run on its losses, which shows the points. The samples are then appended in today's
+format, with the answers on the way, and today's methods go on from those.
 """
 
 import base64

@@ -11,7 +11,7 @@ from zobench.optimizers.intervals import gain_interval, mean_shift
 from zobench.optimizers.large_loss_rates import rates_against
 from zobench.optimizers.large_losses import mean
 from zobench.optimizers.recommender import Answer, Evidence, Recommender
-from zobench.optimizers.record import FORBIDDEN, FREE, LARGEST, Record, is_near
+from zobench.optimizers.record import FORBIDDEN, FREE, LARGEST, OK, Record, is_near
 
 LEAST = 4  # two samples at each point give an interval
 _SMALL_BUDGET, _LEAST_BEYOND_SMALL = 50, 6  # from this budget on, it gets at least so many samples
@@ -24,6 +24,7 @@ _LEAST_NEAREST = 3  # rows, for either
 _HITS_TO_TELL = 4  # the large losses that x₀ should meet if it is no safer
 # A lag shows if both points shift by this share of the gain, and by so many standard errors, each and in sum.
 _SHIFT_SHARE, _EACH_SHIFT, _BOTH_SHIFTS = 0.2, 1, 4
+_FIRST_SAMPLES = 8  # of a run, which met the world before the run could change it
 
 
 def _usual_samples(budget: int) -> int:
@@ -115,7 +116,8 @@ class Comparison:
         at_candidate = record.losses_of(finals[is_near(record["point"][finals], candidate)])
         at_start = record.losses_of(starts) if is_side_by_side else record.at_start()
         found = Evidence(at_candidate=mean(at_candidate), at_start=mean(at_start))
-        if (record["status"][finals] == FORBIDDEN).all():
+        has_only_failed = len(at_start) > 1 and (record["status"][finals] != OK).all()
+        if has_only_failed or (record["status"][finals] == FORBIDDEN).all():
             return found._replace(gain=-math.inf, low=-math.inf, high=-math.inf)
         if min(len(at_start), len(at_candidate)) < 2:
             return found._replace(weakness="too few samples were taken at one of them")
@@ -132,6 +134,8 @@ class Comparison:
             found = found._replace(gain=float(np.clip(pooled, found.gain, found.high)))
         if large := rates_against(run, candidate):
             found = large.evidence(record, at_start, at_candidate)
+        if found.gain > 0 and is_side_by_side and not run.world.has_time:
+            found = _against_the_first_samples(run, step, at_start, at_candidate) or found
         if found.low > 0 and not is_side_by_side:
             drift = "x0 was measured only at the start, so any drift since then counts as a gain."
             found = found._replace(note=f"{found.note} {drift}".strip())
@@ -157,6 +161,29 @@ class Comparison:
         )
         is_clear = min(scores) > _EACH_SHIFT and sum(scores) > _BOTH_SHIFTS
         return bool(is_clear and min(shifts) > _SHIFT_SHARE * gain > 0)
+
+
+def _against_the_first_samples(run: Run, step: int, at_start: Array, at_candidate: Array) -> Evidence | None:
+    """Return evidence against the candidate if the run has spoilt the world, as by letting a queue grow; or None.
+
+    The candidate may then beat x₀ as it is now, and still lose to x₀ as it was. That shows if x₀ has worsened by more
+    than the comparison's whole scatter, and the run's first samples beat the candidate. One lucky sample is not enough.
+    """
+    record, earlier = run.record, _rows_before(run.record, step)
+    if (record.losses_of(earlier[:_FIRST_SAMPLES]) < mean(at_candidate)).sum() < 2:
+        return None
+    first_step = earlier[record["step"][earlier] == record["step"][earlier[0]]]
+    at_x0 = first_step[(record["point"][first_step] == run.start).all(axis=1)]
+    at_first = float(np.median(record.losses_of(at_x0 if len(at_x0) else first_step)))
+    scatter = np.ptp(np.r_[at_start - mean(at_start), at_candidate - mean(at_candidate)])
+    if at_first > mean(at_candidate) or mean(at_start) - at_first <= scatter:
+        return None
+    note = (
+        f"x0 gave {run.sign * at_first:.4g} at first and {run.sign * mean(at_start):.4g} at the end, so the run has "
+        "changed the world. Let each sample start from a fresh state, or set hold."
+    )
+    gain, gain_now = at_first - mean(at_candidate), mean(at_start) - mean(at_candidate)
+    return Evidence(gain, gain, gain_now, mean(at_candidate), at_first, note=note)
 
 
 def _rows_before(record: Record, step: int) -> Array:

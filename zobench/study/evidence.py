@@ -30,11 +30,12 @@ def evidence_for(candidate: Array, phases: PhaseSequence, steps: int) -> Evidenc
     return Evidence(weakness="too few samples could be spared to compare them")
 
 
-def hurdle_for(evidence: Evidence, run: Run, is_over: bool) -> Hurdle:
+def hurdle_for(evidence: Evidence, run: Run, is_over: bool, has_given_up: bool) -> Hurdle:
     """Return what the evidence must say for the candidate to replace x₀.
 
     The gain must be shown in a live trial, as people act on its answer. So it must after a search that inertia has
-    misled, and that has ended untested.
+    misled, or that has run into nothing but failures, and that has ended untested.
     """
-    is_untested = run.record.unsettled_steps and is_over and math.isnan(evidence.gain)
+    is_misled = run.record.unsettled_steps or has_given_up
+    is_untested = is_misled and is_over and math.isnan(evidence.gain)
     return Hurdle.SHOWN if run.world.live or is_untested else Hurdle.FAVOURED

@@ -266,7 +266,8 @@ class PhaseScheduler(Trajectory):
         elif stored_at_step is not None and self.step <= stored_at_step:
             hurdle = Hurdle.NOT_REFUTED
         else:
-            hurdle = hurdle_for(evidence, run, is_over=self.query is None or run.spent >= run.budget)
+            is_over = self.query is None or run.spent >= run.budget
+            hurdle = hurdle_for(evidence, run, is_over, self.has_given_up)
         return decide(run.nearest(run.x0), candidate, evidence, hurdle)
 
     def answer(self, is_final: bool = False) -> Array:
