@@ -35,15 +35,8 @@ from zobench.optimizers.record import FREE
 from zobench.provenance.engine import source_digest
 from zobench.store.columns import Row
 from zobench.store.files import read_log
-from zobench.study.log import (
-    FORMAT_VERSION,
-    Call,
-    SampleLog,
-    point_tolerance,
-    read_draws,
-    row_type,
-    unpickle_draw,
-)
+from zobench.study.log import FORMAT_VERSION, Call, SampleLog, point_tolerance, row_type
+from zobench.study.log_draws import read_draws, unpickle_draw
 from zobench.study.task import Task
 
 _ROW = np.dtype([("key", "<u8"), ("checksum", "<f8"), ("loss", "<f8")])

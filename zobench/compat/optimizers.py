@@ -16,7 +16,8 @@ from zobench.compat import flat_states, nested_states
 from zobench.compat.flat_states import Round
 from zobench.errors import InputError
 from zobench.optimizers.trial.method import TrialState
-from zobench.study.ask_tell_study import LOST, TOO_LATE, AskTellStudy
+from zobench.study.ask_tell_study import AskTellStudy
+from zobench.study.record_table import LOST, TOO_LATE
 from zobench.study.snapshot import Snapshot
 
 

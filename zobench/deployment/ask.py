@@ -173,7 +173,7 @@ def _try_loss(deployment: FieldStudy) -> None:
     """
     if loss := deployment.study.loss:
         try:
-            loss.of(deployment.study.task.x0[None], np.ones((1, len(deployment.draws))))
+            loss.evaluate(deployment.study.task.x0[None], np.ones((1, len(deployment.draws))))
         except UserCodeError as error:
             print(
                 f"warning: with 1 in each of the columns {', '.join(deployment.draws)}, {error}\n"

@@ -22,9 +22,10 @@ from zobench.store.folder import DEPLOYMENT, Folder
 from zobench.store.labels import by_name
 from zobench.store.outcome import Outcome, found_cells
 from zobench.study import study_status
-from zobench.study.ask_tell_study import AskTellStudy, our_heading
+from zobench.study.ask_tell_study import AskTellStudy
 from zobench.study.data_warnings import Wording, doubts_about
 from zobench.study.files import Kind, read_state, write_state
+from zobench.study.record_table import our_heading
 
 if TYPE_CHECKING:
     from zobench.config.setting import Setting

@@ -14,8 +14,8 @@ from zobench.deployment.sheet import SheetLine, read_sheet
 from zobench.errors import InputError
 from zobench.optimizers.record import FREE, OK, STATUS_NAMES, WAITING, WITHDRAWN
 from zobench.problems.datasets import Format
-from zobench.study.ask_tell_study import OUR_NOTES, YOURS
 from zobench.study.data_warnings import Wording, notices_about
+from zobench.study.record_table import OUR_NOTES, YOURS
 from zobench.tables.cells import join_names
 from zobench.tables.numerals import values_by_mark
 from zobench.tables.sales.sold_out import SOLD_OUT

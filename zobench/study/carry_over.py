@@ -15,79 +15,86 @@ from zobench.optimizers.record import FREE, LARGEST, OK, Record
 _INERTIAS = np.array([0.3, 0.65, 0.85])
 _CHANCE = 2e-5  # of a false alarm, for each feature and inertia at each look
 _GROWTH = 1.2  # of the samples between looks
-_LEAST_ROWS, _MOST_NUMBERS = 24, 2**19
+_LEAST_ROWS = 24  # sound ones, for a test
+_MOST_NUMBERS = 2**19  # in the points that a test looks at
+_MOST_SPREADS = 4  # that a residual counts with
 _MOST_DIMENSIONS = 100  # in which each coordinate is a feature
 _FEW_DIMENSIONS = 4  # in which the fit of a point's own effect has all terms of second order
 
 
 def is_due(before: int, after: int) -> bool:
-    """Whether to look, now that a step has taken the count of samples from `before` to `after`."""
+    """True if it is time to test again, now that a step has taken the count of samples from `before` to `after`."""
     return before > 0 and int(np.log(after) / np.log(_GROWTH)) > int(np.log(before) / np.log(_GROWTH))
 
 
 def shown_inertia(record: Record, steps: int) -> float:
-    """The inertia that so many first steps show most clearly, or 0 if they show none. It is only a rough guess."""
+    """Return the inertia that so many first steps show most clearly, or 0 if none. It is a rough guess."""
     d = record["point"].shape[1]
     is_own = (record["step"] != FREE) & (record["step"] < steps) & ~np.isnan(record["point"][:, 0])
     rows = np.flatnonzero(is_own)[-_MOST_NUMBERS // d :]
     is_sound = record["status"][rows] == OK
     if is_sound.sum() < _LEAST_ROWS:
         return 0.0
-    points, step = record["point"][rows], np.unique(record["step"][rows], return_inverse=True)[1]
+    points = record["point"][rows]
+    step = np.unique(record["step"][rows], return_inverse=True)[1]  # each row's, numbered from 0
     residuals = np.zeros(len(rows))
     residuals[is_sound] = _residuals(points[is_sound], record["loss"][rows[is_sound]], step[is_sound])
-    offsets = _standardised(points, step)
-    together = _standardised(offsets.sum(1, keepdims=True), step)
-    distance = _standardised((offsets**2).sum(1, keepdims=True), step)
+    offsets = _standardise(points, step)
+    together = _standardise(offsets.sum(1, keepdims=True), step)
+    distance = _standardise((offsets**2).sum(1, keepdims=True), step)
     features = [together, distance, offsets] if 1 < d <= _MOST_DIMENSIONS else [together, distance]
-    chances = [min(_chance(own, residuals, step, inertia) for own in features) for inertia in _INERTIAS]
-    return float(_INERTIAS[np.argmin(chances)]) if min(chances) < _CHANCE else 0.0
+    p_values = [min(_p_value(own, residuals, step, inertia) for own in features) for inertia in _INERTIAS]
+    return float(_INERTIAS[np.argmin(p_values)]) if min(p_values) < _CHANCE else 0.0
 
 
 def _step_sums(values: Array, step: Array) -> Array:
-    """Of (n, k), whose rows are in the order of their steps: the sum over each row's step, (n, k)."""
+    """Return for each row of values (n, k) the sum over its step, (n, k). The rows are in the order of steps."""
     is_first = np.diff(step, prepend=-1) > 0
     return np.add.reduceat(values, np.flatnonzero(is_first))[is_first.cumsum() - 1]
 
 
-def _centred(values: Array, step: Array) -> Array:
-    """Less the mean of their step. What is only rounding error becomes 0."""
+def _centre(values: Array, step: Array) -> Array:
+    """Return the values less the mean of their step. What is only rounding error becomes 0."""
     offsets = values - _step_sums(values, step) / np.bincount(step)[step, None]
     return np.where(np.abs(offsets) > 1e-12 * np.abs(values), offsets, 0)
 
 
-def _standardised(values: Array, step: Array) -> Array:
-    """Centred, and with a mean square of 1 in each step."""
-    offsets = _centred(values, step)
+def _standardise(values: Array, step: Array) -> Array:
+    """Return the values with a mean of 0 and a mean square of 1 in each step."""
+    offsets = _centre(values, step)
     sizes = np.sqrt(_step_sums(offsets**2, step) / np.bincount(step)[step, None])
     return offsets / np.where(sizes > 0, sizes, 1)
 
 
-def _terms(points: Array) -> Array:
-    """The columns of a polynomial in the standardised points."""
-    z = _standardised(points, np.zeros(len(points), int))
+def _polynomial_terms(points: Array) -> Array:
+    """Return the columns of a polynomial in the standardised points."""
+    z = _standardise(points, np.zeros(len(points), int))
     if z.shape[1] > _FEW_DIMENSIONS:
         return np.column_stack([z, z.sum(1) ** 2, (z**2).sum(1)])
     return np.column_stack([z, z**3, *(a * b for a, b in combinations_with_replacement(z.T, 2))])
 
 
 def _residuals(points: Array, losses: Array, step: Array) -> Array:
-    """What each loss's own point and step leave unexplained, in spreads, by fits to a few steps at a time."""
-    size = max(2 * _LEAST_ROWS, 4 * _terms(points[:1]).shape[1])
+    """Return what each loss's own point and step leave unexplained, in spreads. It fits a few steps at a time."""
+    size = max(2 * _LEAST_ROWS, 4 * _polynomial_terms(points[:1]).shape[1])
     window = np.searchsorted(step, step) * max(1, len(step) // size) // len(step)  # never splits a step
     found = np.zeros(len(losses))
     for rows in np.split(np.arange(len(step)), np.flatnonzero(np.diff(window)) + 1):
         own = losses[rows].clip(-LARGEST, LARGEST)
-        own = _centred(own[:, None] / (np.abs(own).max() or 1), step[rows])[:, 0]
-        terms = _centred(_terms(points[rows]), step[rows])
+        own = _centre(own[:, None] / (np.abs(own).max() or 1), step[rows])[:, 0]
+        terms = _centre(_polynomial_terms(points[rows]), step[rows])
         left = own - terms @ np.linalg.lstsq(terms, own)[0]
-        if (spread := np.abs(left).mean()) > 1e-9 * np.abs(own).mean():
-            found[rows] = (left / spread).clip(-4, 4)
+        spread = np.abs(left).mean()
+        if spread > 1e-9 * np.abs(own).mean():
+            found[rows] = (left / spread).clip(-_MOST_SPREADS, _MOST_SPREADS)
     return found
 
 
-def _chance(features: Array, residuals: Array, step: Array, inertia: float) -> float:
-    """The p-value of these features (n, k), which sum to 0 in each step, if nothing carries over. It is Hotelling's."""
+def _p_value(features: Array, residuals: Array, step: Array, inertia: float) -> float:
+    """Return Hotelling's p-value for the hypothesis that these features say nothing of later residuals.
+
+    The features, (n, k), sum to 0 in each step.
+    """
     from scipy.linalg import solve_banded
     from scipy.special import chdtrc
 

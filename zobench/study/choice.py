@@ -19,11 +19,14 @@ from zobench.methods.updates import UpdateRule
 AnyMethod = str | Estimator | Solver | type[Estimator] | type[Solver]
 
 
-_CALLED_HERE = {"estimator": "method", "n_jobs": "workers to minimize", "lower": "bounds", "upper": "bounds"}
+# Keys of the command line, and what to pass for them in Python.
+_PYTHON_NAMES = {"estimator": "method", "n_jobs": "workers to minimize", "lower": "bounds", "upper": "bounds"}
 
 
 @dataclass(frozen=True, eq=False)
 class Choice:
+    """The method that a user has chosen in Python, with its options."""
+
     spec: MethodSpec
     options: Config  # all of them, so that a saved state outlives a change of the defaults
 
@@ -34,7 +37,10 @@ class Choice:
 
 
 def _template(group: str, key: str, given: Any, options: Config) -> Template:
-    """The fields of an instance become options, unless they are given already."""
+    """Return the template of a method or update rule that is given by name, as a class or as an instance.
+
+    The fields of an instance are added to `options`, unless they are given already.
+    """
     if isinstance(given, Estimator | Solver | UpdateRule):
         for field in dataclasses.fields(given):
             options.setdefault(field.name, getattr(given, field.name))
@@ -44,22 +50,29 @@ def _template(group: str, key: str, given: Any, options: Config) -> Template:
     return built_in(group, checks.choice(key, given, yaml_files(BUILT_IN / group)))
 
 
+def _refuse_unknown_options(options: Config, templates: list[Template]) -> None:
+    """Raise an InputError for an option that neither the method nor its update rule has."""
+    valid = [key for template in templates for key in template.defaults]
+    for key in options:
+        if key in valid:
+            continue
+        if key in _PYTHON_NAMES:
+            raise InputError(f"{key} is a key of the command line. In Python, pass {_PYTHON_NAMES[key]}.")
+        has_rule = len(templates) > 1
+        raise unknown(
+            f"option of method {templates[0].name}:", key, [*valid, "optimizer"] if has_rule else valid
+        )
+
+
 def choose(method: Any, options: Config, subject: Subject) -> Choice:
+    """Return the method with its options checked, and the defaults filled in, μ and the step size among them."""
     options = dict(options)
-    templates = [estimator := _template("estimator", "method", method, options)]
+    estimator = _template("estimator", "method", method, options)
+    templates = [estimator]  # and its update rule, if it has one
     if estimator.is_estimator:
         rule = options.pop("optimizer", estimator.rule.get("name", "gd"))
         templates.append(_template("optimizer", "optimizer", rule, options))
-    valid = [key for template in templates for key in template.defaults]
-    for key in options:
-        if key not in valid and key in _CALLED_HERE:
-            raise InputError(f"{key} is a key of the command line. In Python, pass {_CALLED_HERE[key]}.")
-        if key not in valid:
-            raise unknown(
-                f"option of method {estimator.name}:",
-                key,
-                [*valid, *(["optimizer"] if templates[1:] else [])],
-            )
+    _refuse_unknown_options(options, templates)
     defaults = [estimator.defaults, *(rule.defaults | estimator.keys_for(rule) for rule in templates[1:])]
     values = [
         part.check_values({key: options.get(key, usual) for key, usual in own.items()})

@@ -12,9 +12,8 @@ from zobench.optimizers.record import FREE, OK
 from zobench.optimizers.response.inputs import as_numbers
 from zobench.optimizers.trial.fitting import is_closed
 
-_CLEAR = (
-    0.995  # the confidence at which a trial ends by itself. It is high, as the question comes up every week.
-)
+# The confidence at which a trial ends by itself. It is high, as the question comes up every week.
+_CLEAR = 0.995
 _LEAST_FREEDOM, _LEAST_WEEKS = 3, 4  # for an interval, and for ending by itself
 
 
@@ -23,27 +22,29 @@ class Cost(NamedTuple):
 
     total: float
     error: float  # its standard error
-    freedom: int
+    freedom: int  # the degrees of freedom of that error
     weeks: int  # that have measured it
     rows: int  # that it is the sum over
     # The least and the most that all rows have lost because x₀ itself has clearly worsened since the first week. A
     # season can do that, but so can the trial: customers stock up or leave, or a competitor reacts.
     decline: tuple[float, float] = (0.0, 0.0)
 
-    def reach(self, confidence: float) -> float:
+    def margin(self, confidence: float) -> float:
+        """Return the half-width of the t-interval whose one side has this confidence."""
         from scipy.special import stdtrit
 
         return float(stdtrit(self.freedom, confidence)) * self.error
 
     def figures(self) -> dict[str, float]:
-        reach = self.reach(0.975)
-        high = self.total + reach + self.decline[1]
-        return {"cost": self.total, "cost_low": self.total - reach, "cost_high": high}
+        """Return the cost and its 95% interval, by the names that a user reads."""
+        margin = self.margin(0.975)
+        high = self.total + margin + self.decline[1]
+        return {"cost": self.total, "cost_low": self.total - margin, "cost_high": high}
 
     def stop_reason(self, max_loss: float | None, gain: float) -> str:
-        """Why the trial should end, if it should. The owner's own limit replaces the test.
+        """Return why the trial should end, or "". The owner's own limit, `max_loss`, replaces the test.
 
-        `gain`: the candidate's, or NaN. A trial may lose less a row than it is about to find.
+        `gain` is the candidate's, or NaN. A trial may lose less a row than it is about to find.
         """
         if max_loss is not None:
             if self.total > max_loss:
@@ -51,14 +52,15 @@ class Cost(NamedTuple):
             if self.total + self.decline[0] > max_loss:
                 return f"with the fall at x0 since it began, its cost may have passed max_loss={max_loss:g}"
             return ""
-        is_clear = self.weeks >= _LEAST_WEEKS and self.total > self.reach(_CLEAR)
+        is_clear = self.weeks >= _LEAST_WEEKS and self.total > self.margin(_CLEAR)
         return "it was clearly losing" if is_clear and not gain > self.total / self.rows else ""
 
 
 def with_controls(run: Run, query: Query, seed: int) -> Query:
-    """The next rows, with x₀ in place of one in each week. The weekdays take turns in a random order."""
+    """Return the query with x₀ in place of one row in each week. The weekdays take turns in a random order."""
     week, each = run.world.week, query.one_by_one()
     weeks, weekdays = np.divmod(run.spent + np.arange(each.samples), week)
+    # In each cycle of as many weeks as a week has days, every weekday is the control once.
     turns = {n: generator(seed, f"controls {n}").permutation(week) for n in set((weeks // week).tolist())}
     is_control = weekdays == [turns[number // week][number % week] for number in weeks.tolist()]
     return each._replace(
@@ -69,42 +71,52 @@ def with_controls(run: Run, query: Query, seed: int) -> Query:
 
 
 def measured_cost(run: Run, left_out: list[int]) -> Cost | None:
-    """From each week's other rows less its control row, with the weekdays taken out. None while they are too few."""
+    """Return what the trial has cost against staying at x₀, or None while the rows are too few.
+
+    With the weekdays' effects taken out of the losses, cost = Σ nᵥ·(mean of week v's other rows − its control row),
+    where nᵥ counts those other rows. `left_out` are rows that do not count.
+    """
     record, world = run.record, run.world
     if not (record["role"] == CONTROL).any():
         return None
     paid = np.flatnonzero(record["step"] != FREE)
     places = np.flatnonzero((record["status"][paid] == OK) & ~np.isin(paid, left_out))
-    places = places[~_is_closed([record.draws[row] for row in paid[places]])]
+    places = places[~_closed_days([record.draws[row] for row in paid[places]])]
     rows, week = paid[places], places // world.week
     is_control = (record["role"][rows] == CONTROL) & ~record["is_moved"][rows]
     is_away = (record["point"][rows] != run.nearest(run.start)).any(axis=1) & ~is_control
-    if not len(weeks := np.intersect1d(week[is_control], week[is_away])):
+    weeks = np.intersect1d(week[is_control], week[is_away])  # those that measure the cost
+    if not len(weeks):
         return None
     days = record["day"][rows] if np.isfinite(record["day"][rows]).all() else places
-    phases = np.floor(days) % (world.period or world.week)
+    weekday = np.floor(days) % (world.period or world.week)
     unit = np.abs(record["loss"][rows]).max() or 1.0
-    columns = np.column_stack([record["loss"][rows] / unit, phases[:, None] == np.unique(phases)])
+    columns = np.column_stack([record["loss"][rows] / unit, weekday[:, None] == np.unique(weekday)])
 
+    # The weekdays' effects and the noise, from how the other rows differ from their week's mean.
     others, counts = columns[~is_control], np.bincount(week[~is_control], minlength=week.max() + 1)
     means = np.zeros((len(counts), columns.shape[1]))
     np.add.at(means, week[~is_control], others / counts[week[~is_control], None])
     within = others - means[week[~is_control]]
-    weekdays, _, rank, _ = np.linalg.lstsq(within[:, 1:], within[:, 0], 1e-9)
-    if (freedom := len(others) - np.count_nonzero(counts) - rank) < _LEAST_FREEDOM:
+    effects, _, rank, _ = np.linalg.lstsq(within[:, 1:], within[:, 0], 1e-9)
+    freedom = len(others) - np.count_nonzero(counts) - rank
+    if freedom < _LEAST_FREEDOM:
         return None
-    variance = ((within[:, 0] - within[:, 1:] @ weekdays) ** 2).sum() / freedom
+    variance = ((within[:, 0] - within[:, 1:] @ effects) ** 2).sum() / freedom
 
     # A week whose control row was lost or closed counts like the others.
     paying = int(counts[np.unique(week[is_away])].sum())
     weights = counts[weeks] * paying / counts[weeks].sum()
     contrasts = weights[:, None] * (means[weeks] - columns[is_control & np.isin(week, weeks)])
-    costs, imbalance = contrasts[:, 0] - contrasts[:, 1:] @ weekdays, contrasts[:, 1:].sum(axis=0)
+    costs = contrasts[:, 0] - contrasts[:, 1:] @ effects
+
+    # The variance of their sum: from the noise and the effects' errors, or from how the weeks differ.
+    imbalance = contrasts[:, 1:].sum(axis=0)
     of_weekdays = imbalance @ np.linalg.pinv(within[:, 1:].T @ within[:, 1:], 1e-9) @ imbalance
     pooled = variance * (weights**2 @ (1 + 1 / counts[weeks]) + of_weekdays)
     between = len(costs) * costs.var(ddof=1) if len(costs) > 1 else 0  # larger if a control row was a freak
     error = unit * np.sqrt(max(pooled, between))
-    at_start = columns[is_control, 0] - columns[is_control, 1:] @ weekdays
+    at_start = columns[is_control, 0] - columns[is_control, 1:] @ effects
     least, most = unit * _clear_rise(week[is_control], at_start, variance) * (week - week.min()).sum()
     return Cost(
         float(unit * costs.sum()), float(error), int(freedom), len(weeks), paying, (float(least), float(most))
@@ -124,7 +136,7 @@ def _clear_rise(weeks: Array, losses: Array, least_variance: float) -> Array:
     return ends if ends[0] > 0 else np.zeros(2)
 
 
-def _is_closed(draws: list[object]) -> Array:
-    """Which of these days sold nothing at all. Only units sold can tell."""
+def _closed_days(draws: list[object]) -> Array:
+    """Return which of these days sold nothing at all. Only units sold can tell."""
     units = as_numbers(draws) if draws and draws[0] is not None else None
     return np.zeros(len(draws), bool) if units is None else is_closed(units.reshape(len(draws), -1))

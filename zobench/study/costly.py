@@ -20,15 +20,21 @@ from zobench.study.simulation import Simulation
 from zobench.study.task import Task
 
 _SLOW_SECONDS, _SLOW_FIRST_SECONDS = 0.01, 5.0  # the first sample may import and compile
+_GRACE_SAMPLES = 5  # a run is slow once it has taken as long as its samples and so many more may
 _PROGRESS_SECONDS = 0.25
 
 
 class _TooSlow(BaseException):
-    """No Exception, so that nothing takes it for a fault of the simulator."""
+    """The run's samples are slow enough to spread over the workers.
+
+    It is no Exception, so that nothing takes it for a fault of the simulator.
+    """
 
 
 @dataclass(frozen=True)
 class CostlyRun:
+    """One run of a user's simulator, as a job that a worker can call."""
+
     version: str
     batch: Batch
     log: Path
@@ -36,32 +42,36 @@ class CostlyRun:
     hands_back: bool = False  # whether a slow run would do better with its samples spread over the workers
 
     def __call__(self, spread: Spread | None = None) -> Outcome | Self:
-        """A run that is handed back is what is left of it."""
+        """Make the run and return its outcome; or, if it is handed back, the job that is left of it.
+
+        `spread` sends samples to the workers.
+        """
         started = time.monotonic()
         prepare_worker(self.version)
-        batch, (member,), simulation = self.batch, self.batch.members, None
+        batch, simulation = self.batch, None
+        (member,) = batch.members
         log = SampleLog(self.log, getattr(member.problem, "timeout", None))
         files = watching.current()
         named = frozenset(name for scope in self.scopes.values() for name in scope.named)
         files.begin_run(named)
         log.follow(files, self.scopes)
-        budgets, checkpoints = log.begin({}, batch.budget), batch.evaluation.checkpoints * batch.traced
+        budgets = log.begin({}, batch.budget)
         task = replace(
             Task.from_problem(member.problem, budgets, member.seed),
-            checkpoints=checkpoints,
+            checkpoints=batch.evaluation.checkpoints if batch.traced else 0,
             spacing=batch.evaluation.spacing,
         )
         try:
             with np.errstate(all="ignore"):
                 simulation = Simulation(member.problem, task, batch.method, member.mu, member.step_size, log)
-                simulation.instances.spread, simulation.watch = spread, _Watch(self, simulation)
+                simulation.instances.spread, simulation.watch = spread, _ProgressWatch(self, simulation)
                 simulation.instances.files, simulation.instances.named = files, named
-                outcome = self._finished(simulation)
+                outcome = self._run_and_measure(simulation)
         except _TooSlow:
             left = batch.max_time and max(1e-9, started + batch.max_time - time.monotonic())
             return replace(self, batch=replace(batch, max_time=left), hands_back=False)
         except TimeIsUp:  # a program hung while the answer was measured
-            outcome = Outcome(member.run_id, STOPPED | self._so_far(simulation))
+            outcome = Outcome(member.run_id, STOPPED | self._cells_so_far(simulation))
         except watching.InputEditedError:  # no other run should go on either
             raise
         except USER_FAULTS as error:
@@ -69,7 +79,7 @@ class CostlyRun:
                 raise
             outcome = Outcome(
                 member.run_id,
-                error_cells(error) | self._so_far(simulation),
+                error_cells(error) | self._cells_so_far(simulation),
                 has_overflowed=is_overflow(error),
             )
         if simulation and task.on_failure != "raise":
@@ -78,29 +88,39 @@ class CostlyRun:
             outcome.cells["continued_from"] = str(budgets[-2])
         return outcome
 
-    def _finished(self, simulation: Simulation) -> Outcome:
-        batch, (member,), instances = self.batch, self.batch.members, simulation.instances
+    def _run_and_measure(self, simulation: Simulation) -> Outcome:
+        """Run the simulation to its end, measure its answer, and return the outcome."""
+        batch, instances = self.batch, simulation.instances
+        (member,) = batch.members
         if not simulation.run(batch.max_time):
-            return Outcome(member.run_id, STOPPED | self._so_far(simulation))
+            return Outcome(member.run_id, STOPPED | self._cells_so_far(simulation))
         scheduler = simulation.study.scheduler
         if scheduler.has_given_up:
             failed = scheduler.failed_lately
-            said = (
+            message = (
                 f"nearly all samples failed ({failed.sum()} of the last {len(failed)}), "
                 "so the run stopped early. Check the simulator, and that x0 is allowed."
             )
-            outcome = Outcome(member.run_id, {"status": "error", "message": said} | self._so_far(simulation))
+            outcome = Outcome(
+                member.run_id, {"status": "error", "message": message} | self._cells_so_far(simulation)
+            )
         else:
-            runs = [member.run_id], [member.seed]
             (outcome,) = Measurement(
-                member.problem, instances, scheduler, *runs, batch.evaluation, batch.traced
+                member.problem,
+                instances,
+                scheduler,
+                [member.run_id],
+                [member.seed],
+                batch.evaluation,
+                batch.traced,
             ).outcomes({})
         if outcome.cells["status"] == "error":
             outcome.cells["message"] += f" The last: {instances.last_failure}"
             return outcome._replace(has_overflowed=is_overflow(instances.last_failure))
         return outcome
 
-    def _so_far(self, simulation: Simulation | None) -> dict[str, str]:
+    def _cells_so_far(self, simulation: Simulation | None) -> dict[str, str]:
+        """Return the samples and the answer of a run that was cut short, if they can be had."""
         with contextlib.suppress(Exception):  # it may be the method that failed
             if simulation and self.batch.traced:
                 study = simulation.study
@@ -109,31 +129,35 @@ class CostlyRun:
 
 
 def progress_file(log: Path) -> Path:
-    """It holds the run's calls so far and its estimate, for the progress bar of another process."""
+    """Return the file that holds a run's calls so far and its estimate, for another process's progress bar."""
     return log.with_suffix(".progress")
 
 
-class _Watch:
+class _ProgressWatch:
+    """Hears of a run's samples: it writes the progress file, and raises _TooSlow to hand a slow run back."""
+
     def __init__(self, run: CostlyRun, simulation: Simulation) -> None:
         self._run, self._study, self._instances = run, simulation.study, simulation.instances
         self._calls, self._timed, self._seconds = 0, 0, 0.0
         self._next_note = time.monotonic() + _PROGRESS_SECONDS
 
-    def _has_failed(self) -> bool:
-        """Then the run ends here. Handed back, it would pay for that sample again."""
+    def _ends_with_failure(self) -> bool:
+        """True if a sample has failed and so ends the run. Handed back, it would pay for it again."""
         return self._instances.stops_at_failure and self._instances.last_failure is not None
 
     def __call__(self, count: int, seconds: float) -> None:
+        """Take in that so many samples took so long. Those from the log take 0 seconds."""
         self._calls += count
-        if self._run.hands_back and seconds and not self._has_failed():
-            is_first, self._timed = not self._timed, self._timed + count
-            self._seconds += 0 if is_first else seconds
-            if seconds > _SLOW_FIRST_SECONDS or self._seconds > _SLOW_SECONDS * (self._timed + 5):
+        if self._run.hands_back and seconds and not self._ends_with_failure():
+            if self._timed:  # the first call does not count
+                self._seconds += seconds
+            self._timed += count
+            if seconds > _SLOW_FIRST_SECONDS or self._seconds > _SLOW_SECONDS * (
+                self._timed + _GRACE_SAMPLES
+            ):
                 raise _TooSlow
         if time.monotonic() > self._next_note:
-            self._next_note, estimate = (
-                time.monotonic() + _PROGRESS_SECONDS,
-                self._study.scheduler.estimated_loss(),
-            )
+            self._next_note = time.monotonic() + _PROGRESS_SECONDS
+            estimate = self._study.scheduler.estimated_loss()
             with contextlib.suppress(OSError):
                 progress_file(self._run.log).write_text(f"{self._calls} {self._study.task.sign * estimate}")

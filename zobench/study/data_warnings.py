@@ -14,38 +14,46 @@ from zobench.optimizers.trial.slips import CONFIRMED
 from zobench.study.ask_tell_study import AskTellStudy
 from zobench.tables.cells import join_names
 
-_COMPARED, _SHOWN = 200, 5  # rows
+_COMPARED = 200  # the latest rows, which new ones are set against
+_SHOWN = 5  # doubts; the rest are only counted
 _WIDE_SPAN = 30  # a factor between losses
 _FEW = 5  # rows, or units sold: fewer show no habit
+_LEAST_ROWS, _ENOUGH_ROWS = 4, 8  # to call a value far from the others at all; and by the usual gap
+_MOST_NEGATIVE = 0.25  # the share of negative values in a column that still holds counts
 
 
 class Notice(NamedTuple):
+    """A message for the user about rows that were told: a warning, or else plain information."""
+
     text: str
     is_warning: bool = True
 
 
 class Wording(NamedTuple):
-    """How a door names things."""
+    """How `Optimizer` or a deployment names things in its messages."""
 
-    row: Callable[[int], str]
+    row: Callable[[int], str]  # gives the name of a row of the record
     coordinates: Sequence[str]
-    draws: Sequence[str]
-    correcting: str = ""
-    bounds: str = ""
+    draws: Sequence[str]  # the entries of ξ
+    correcting: str = ""  # how to correct a row, as the end of a sentence
+    bounds: str = ""  # how to set bounds, likewise
 
 
 def far_from_the_others(values: Array, are_days: bool = False) -> Array:
-    """Of (n, c): the few values of a column beyond a gap that is wider than twice the range of the rest.
+    """Return which of the values (n, c) lie far from the rest of their column.
 
-    Counts and a day's takings vary by factors, so there it is enough to be twice the highest of the rest.
+    They are the few beyond a gap that is wider than twice the range of the rest. Counts and a day's takings vary by
+    factors, so there it is enough to be twice the highest of the rest.
     """
-    count, ordered, is_whole = len(values), np.sort(values, axis=0), ~(values % 1).any(axis=0)
+    count, ordered = len(values), np.sort(values, axis=0)
+    is_whole = ~(values % 1).any(axis=0)
     is_far = np.zeros(values.shape, bool)
-    few = np.arange(1, max(1, count // 10) + 1 if count > 3 else 0)
+    most_far = max(1, count // 10) if count >= _LEAST_ROWS else 0
+    few = np.arange(1, most_far + 1)
     for sign, ranked in ((1, ordered), (-1, -ordered[::-1])):
         first, edge = ranked[-few], ranked[-few - 1]  # (len(few), c), on either side of each gap
         spread = np.where(edge > ranked[0], edge - ranked[0], np.abs(edge))
-        gap = (2 if count >= 8 else 4) * spread
+        gap = (2 if count >= _ENOUGH_ROWS else 4) * spread
         gap = np.where((is_whole | are_days) & (ranked[0] >= 0), np.minimum(gap, edge), gap)
         chance = is_whole * 3 * np.sqrt(np.abs(first))  # by which small counts jump
         is_apart = (first - edge > np.maximum(gap, chance)) & (spread > 0)
@@ -54,7 +62,10 @@ def far_from_the_others(values: Array, are_days: bool = False) -> Array:
 
 
 def _is_explained(losses: Array, points: Array, is_far: Array) -> Array:
-    """Of each loss: it was seen far from the other points, or the other losses span orders of magnitude."""
+    """Return for each loss whether it may well be extreme.
+
+    It may if it was seen far from the other points, or if the other losses span orders of magnitude.
+    """
     sizes, others = np.abs(losses[~is_far]), points[~is_far]
     span = sizes.max() / (np.quantile(sizes, 0.1) or np.inf)
     is_in_scale = (span > _WIDE_SPAN) & (np.abs(losses) < max(span, 100) * sizes.max())
@@ -62,8 +73,8 @@ def _is_explained(losses: Array, points: Array, is_far: Array) -> Array:
     return is_in_scale | (np.maximum(lowest - points, points - highest) > highest - lowest).any(axis=1)
 
 
-def _misplaced(sold: Array, rounds: Array, names: Sequence[str]) -> Iterator[tuple[Array, str]]:
-    """Which rows of (n, k) seem to hold something else than a column's units sold, and why."""
+def _misplaced_counts(sold: Array, rounds: Array, names: Sequence[str]) -> Iterator[tuple[Array, str]]:
+    """Yield masks of the rows of `sold` (n, k) that seem to hold takings or swapped columns, with why."""
     for name, column in zip(names, sold.T, strict=False):
         is_broken = column % 1 > 0
         if np.count_nonzero(column[: is_broken.argmax()]) >= _FEW and is_broken.mean() <= 0.5:
@@ -85,21 +96,22 @@ def _misplaced(sold: Array, rounds: Array, names: Sequence[str]) -> Iterator[tup
 
 
 def _repeated_dates(study: AskTellStudy, rows: Array, wording: Wording) -> Iterator[str]:
-    """Only where a row is a day: several stores would share their dates."""
+    """Yield a sentence on each date that one of these rows shares with another.
+
+    It looks only where a row is a day: several stores would share their dates.
+    """
     days = np.where(study.record["step"] == FREE, np.nan, study.record["day"])
     dates, counts = np.unique(days[np.isfinite(days)], return_counts=True)
-    if (
-        study.task.world.period == WEEK
-        and len(dates) >= _FEW
-        and np.median(counts) == np.median(np.diff(dates)) == 1
-    ):
+    is_daily = len(dates) >= _FEW and np.median(counts) == np.median(np.diff(dates)) == 1
+    if study.task.world.period == WEEK and is_daily:
         for date in np.intersect1d(dates[counts > 1], days[rows]):
             same = join_names([wording.row(row) for row in np.flatnonzero(days == date)])
             yield f"{same}: these rows have the same date, {np.datetime64(int(date), 'D')}."
 
 
-def _doubtful(study: AskTellStudy, rows: Array, wording: Wording) -> Iterator[str]:
-    record = study.record
+def _doubtful_values(study: AskTellStudy, rows: Array, wording: Wording) -> Iterator[str]:
+    """Yield a sentence on each of these rows whose loss or draw is out of line with the latest rows."""
+    record, is_live = study.record, study.task.world.live
     sound = np.setdiff1d(np.flatnonzero(record["status"] == OK), list(study.scheduler.left_out))
     compared = np.union1d(sound[-_COMPARED:], rows)
     draws = [record.draws[row] for row in compared]
@@ -107,21 +119,21 @@ def _doubtful(study: AskTellStudy, rows: Array, wording: Wording) -> Iterator[st
     is_negative = np.zeros(values.shape, bool)
     if all(isinstance(draw, np.ndarray | float) for draw in draws) and len({*map(np.size, draws)}) == 1:
         entries = np.reshape(draws, (len(draws), -1))
-        is_count = ~(entries % 1).any(axis=0) & ((entries < 0).mean(axis=0) <= 0.25)
-        values, is_negative = np.hstack([entries, values]), np.hstack([is_count & (entries < 0), is_negative])
+        is_count = ~(entries % 1).any(axis=0) & ((entries < 0).mean(axis=0) <= _MOST_NEGATIVE)
+        values = np.hstack([entries, values])
+        is_negative = np.hstack([is_count & (entries < 0), is_negative])
         names = [*(wording.draws or (f"xi{j + 1}" for j in range(entries.shape[1]))), "loss"]
-        for is_odd, why in (
-            _misplaced(entries, record["round"][compared], names) if study.task.world.live else ()
-        ):
-            if len(odd := np.intersect1d(compared[is_odd], rows)):
-                yield f"{join_names([wording.row(row) for row in odd])}: {why}"
-    is_far = far_from_the_others(values, study.task.world.live)
+        if is_live:
+            for is_odd, why in _misplaced_counts(entries, record["round"][compared], names):
+                odd = np.intersect1d(compared[is_odd], rows)
+                if len(odd):
+                    yield f"{join_names([wording.row(row) for row in odd])}: {why}"
+    is_far = far_from_the_others(values, is_live)
     is_far[:, -1] &= ~_is_explained(values[:, -1], record["point"][compared], is_far[:, -1])
     is_doubtful = (is_negative | is_far) & np.isin(compared, rows)[:, None]
-    if (is_start := record["role"][compared] == START).sum() > 3:  # late in a run, x₀ is far from all others
-        is_doubtful[is_start] &= is_negative[is_start] | far_from_the_others(
-            values[is_start], study.task.world.live
-        )
+    is_start = record["role"][compared] == START
+    if is_start.sum() >= _LEAST_ROWS:  # late in a run, x₀ is far from all others
+        is_doubtful[is_start] &= is_negative[is_start] | far_from_the_others(values[is_start], is_live)
     for i in np.flatnonzero(is_doubtful.any(axis=1)):
         j = is_doubtful[i].argmax()
         others = values[~is_doubtful[:, j], j]
@@ -134,8 +146,13 @@ def _doubtful(study: AskTellStudy, rows: Array, wording: Wording) -> Iterator[st
         yield f"{wording.row(compared[i])}: {names[j]} is {values[i, j]:g}, which is {why}."
 
 
+def _used_rows(study: AskTellStudy, rows: Array) -> Array:
+    """Return those of the rows that are sound, and that the method has not left out."""
+    return np.setdiff1d(rows[study.record["status"][rows] == OK], list(study.scheduler.left_out))
+
+
 def doubts_about(study: AskTellStudy, rows: Array, wording: Wording) -> Iterator[str]:
-    """A sentence on each likely slip in these rows."""
+    """Yield a sentence on each likely typo in these rows."""
     record, left_out = study.record, study.scheduler.left_out
     for row in np.intersect1d(rows, list(left_out)).astype(int):
         is_draw, j = left_out[row]
@@ -149,28 +166,48 @@ def doubts_about(study: AskTellStudy, rows: Array, wording: Wording) -> Iterator
             f"or its note says {CONFIRMED!r}."
         )
     yield from _repeated_dates(study, rows, wording)
-    if len(rows := np.setdiff1d(rows[record["status"][rows] == OK], list(left_out))):
-        yield from _doubtful(study, rows, wording)
+    used = _used_rows(study, rows)
+    if len(used):
+        yield from _doubtful_values(study, used, wording)
 
 
 def notices_about(study: AskTellStudy, rows: Array, was_fitting: bool, wording: Wording) -> list[Notice]:
-    """`was_fitting`: whether the method fitted the record when the rows were told."""
-    record, name = study.record, study.name
-    late = [row for row in rows.tolist() if row in record.replaced]
-    doubts, space = list(doubts_about(study, rows, wording)), study.scheduler.run.space
-    rows = np.setdiff1d(rows[record["status"][rows] == OK], list(study.scheduler.left_out))
+    """Return all that a user should hear of rows that were just told.
+
+    `was_fitting`: whether the method fitted the record when they were told.
+    """
+    return [
+        *_typo_warnings(study, rows, wording),
+        *map(Notice, study.doubts),
+        *_notices_of_use(study, rows, was_fitting, wording),
+    ]
+
+
+def _typo_warnings(study: AskTellStudy, rows: Array, wording: Wording) -> list[Notice]:
+    """Return warnings of the first few values that look mistyped, and of changed points that are not allowed."""
+    record, space = study.record, study.scheduler.run.space
+    doubts = list(doubts_about(study, rows, wording))
+    rows = _used_rows(study, rows)
     for row in rows[(record["point"][rows] != record["asked"][rows]).any(axis=1)]:
         faults = replace(space, names=wording.coordinates).faults(record["point"][row]) if space else ()
         doubts += [f"{wording.row(row)}: {fault}." for fault in faults]
     found = [Notice(f"{doubt} If that is a typo, {wording.correcting}.") for doubt in doubts[:_SHOWN]]
     if len(doubts) > _SHOWN:
         found.append(Notice(f"{len(doubts) - _SHOWN} more values look as doubtful."))
-    found += map(Notice, study.doubts)
+    return found
+
+
+def _notices_of_use(study: AskTellStudy, rows: Array, was_fitting: bool, wording: Wording) -> list[Notice]:
+    """Return notices of what the method makes of rows that were changed, added or corrected late."""
+    record, name = study.record, study.name
+    late = [row for row in rows.tolist() if row in record.replaced]
+    rows = _used_rows(study, rows)
+    found = []
     is_free = record["step"][rows] == FREE
     is_changed = (record["point"][rows] != record["asked"][rows]).any(axis=1) & ~is_free
     lost = 0 if was_fitting else int(record["is_moved"][rows].sum())
     if used := int(is_changed.sum()) - lost:
-        found.append(Notice(f"Changed points that are recorded and used as tried: {used}.", False))
+        found.append(Notice(f"Changed points that are recorded and used as tried: {used}.", is_warning=False))
     if lost:
         said = f"Changed points that are recorded as tried, but that {name} counts as lost: {lost}."
         found.append(
@@ -180,7 +217,10 @@ def notices_about(study: AskTellStudy, rows: Array, was_fitting: bool, wording: 
         found.append(Notice(f"Rows that {name} did not ask for are kept, but not used: {is_free.sum()}."))
     if late and was_fitting:
         found.append(
-            Notice(f"Rows of earlier rounds that the model now takes as corrected: {len(late)}.", False)
+            Notice(
+                f"Rows of earlier rounds that the model now takes as corrected: {len(late)}.",
+                is_warning=False,
+            )
         )
     elif late:
         said = f"Rows of earlier rounds that now count for the record and the verdict: {len(late)}."

@@ -33,7 +33,7 @@ _ONE_AT_A_TIME = (
 
 
 class Dispatch:
-    """Makes the runs of one command."""
+    """Makes the simulator runs of one command, on the workers or in threads of this process."""
 
     def __init__(
         self,
@@ -57,26 +57,29 @@ class Dispatch:
             places = max(workers.count, LARGE_CLUSTER) if workers.is_remote else workers.count
             with writing(self.logs):
                 self.logs.mkdir(exist_ok=True)
-                runs = [self._prepared(setting, seed, len(own) < places) for setting, seed in own]
-            yield from self._outcomes(runs, workers, places)
+                runs = [self._prepare_run(setting, seed, len(own) < places) for setting, seed in own]
+            yield from self._run_on_workers(runs, workers, places)
 
-    def _outcomes(self, runs: list[CostlyRun], workers: Workers, places: int) -> Iterator[Outcome]:
+    def _run_on_workers(self, runs: list[CostlyRun], workers: Workers, places: int) -> Iterator[Outcome]:
+        """Start each run whole on a worker, finish those that come back, and yield all outcomes."""
         slow = []
         for i, answer in workers.map(runs, may_crash=True):
-            run, (member,) = runs[i], runs[i].batch.members
+            run = runs[i]
+            (member,) = run.batch.members
             can_spread = not getattr(member.problem, "vectorized", False)
             if isinstance(answer, Crash) and (member.problem.on_failure == "raise" or not can_spread):
-                said = f"{answer.message} With problem.on_failure=skip, that costs one sample."
-                yield self._closed(run, Outcome(member.run_id, {"status": "error", "message": said}))
+                message = f"{answer.message} With problem.on_failure=skip, that costs one sample."
+                yield self._tidy_up(run, Outcome(member.run_id, {"status": "error", "message": message}))
             elif isinstance(answer, Crash):  # only that one sample need fail
                 slow.append(replace(run, hands_back=False))
             elif isinstance(answer, CostlyRun):
                 slow.append(replace(answer, log=run.log))
             else:
-                yield self._closed(run, answer)
-        yield from self._lead(slow, workers, places)
+                yield self._tidy_up(run, answer)
+        yield from self._run_in_threads(slow, workers, places)
 
-    def _prepared(self, setting: Setting, seed: int, workers_idle: bool) -> CostlyRun:
+    def _prepare_run(self, setting: Setting, seed: int, workers_idle: bool) -> CostlyRun:
+        """Return the job for a setting and a seed. Its log starts as that of a smaller budget, if one exists."""
         log = self.logs / f"{setting.log_id}-{seed}-{setting.budget}.jsonl"
         if not log.exists() and setting.phase == "final":
             # Budgets that one command compares stay independent of each other.
@@ -103,25 +106,30 @@ class Dispatch:
             source_digest(), batch, log, self._revisions.scopes(setting), can_spread and workers_idle
         )
 
-    def _lead(self, runs: list[CostlyRun], workers: Workers, places: int) -> Iterator[Outcome]:
+    def _run_in_threads(self, runs: list[CostlyRun], workers: Workers, places: int) -> Iterator[Outcome]:
+        """Make up to `places` runs at once here, with their samples on the workers. Yield their outcomes."""
         waiting, ended = iter(runs), queue.SimpleQueue[Outcome | BaseException]()
 
-        def lead() -> None:
+        def make_runs() -> None:
+            """Make waiting runs until none is left, and queue their outcomes or the error."""
             try:
                 for run in waiting:
-                    ended.put(self._closed(run, cast(Outcome, run(workers.samples))))
+                    ended.put(self._tidy_up(run, cast(Outcome, run(workers.samples))))
             except BaseException as error:
                 ended.put(error)
 
         for _ in runs[:places]:
-            threading.Thread(target=lead, daemon=True).start()
+            threading.Thread(target=make_runs, daemon=True).start()
         for _ in runs:
             if isinstance(outcome := ended.get(), BaseException):
                 raise outcome
             yield outcome
 
-    def _closed(self, run: CostlyRun, outcome: Outcome) -> Outcome:
-        """Tidy up after a run. A trial's row is all that its log was for, once a later log can serve the replay."""
+    def _tidy_up(self, run: CostlyRun, outcome: Outcome) -> Outcome:
+        """Delete the files that a run no longer needs, and return its outcome.
+
+        A tuning trial's row is all that its log was for, once a later log can serve the replay.
+        """
         progress_file(run.log).unlink(missing_ok=True)
         if outcome.cells["status"] in ("ok", "diverged"):
             simulator = next(iter(run.scopes), "")

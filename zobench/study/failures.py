@@ -17,13 +17,14 @@ from zobench.optimizers.record import FORBIDDEN, OK, Record
 EDGE_TRIALS = 6  # samples kept back to find an allowed answer, once a point was not allowed
 _WINDOW = 60  # samples, or three steps if those are more
 _RECENT = 20  # sound losses that set a stand-in's size
-_LEANING = 0.02  # a share of forbidden samples in the window
+_LEANING = 0.02  # the share of forbidden samples in the window above which a method leans on the edge
+_STRANDED = 6  # forbidden samples in a row; for a method with one point a step, a few are common
 
 
 @saveable
 @dataclass(kw_only=True, eq=False)
 class Failures:
-    """What the latest steps showed."""
+    """What the latest steps showed of failures: the points that are not allowed, and the size of sound losses."""
 
     forbidden: Array  # the latest such points, (n, d)
     recent_losses: Array = field(default_factory=lambda: np.zeros(0))
@@ -31,8 +32,8 @@ class Failures:
     allowed: Array | None = None  # the known point that is nearest to the iterate, (1, d)
 
     @classmethod
-    def of(cls, record: Record) -> Self:
-        """For a method that takes over what earlier phases met."""
+    def from_record(cls, record: Record) -> Self:
+        """Return the failures that earlier phases met, for a method that takes over from them."""
         is_forbidden = record["status"] == FORBIDDEN
         return cls(
             forbidden=record["point"][is_forbidden][-_RECENT:],
@@ -40,16 +41,18 @@ class Failures:
             was_forbidden=is_forbidden,
         )
 
-    def imputed(
+    def impute(
         self, observed: Observed, groups: Array, reads_points: bool, must_hear: bool
     ) -> Observed | None:
-        """The step with its stand-ins, or None if it has shown nothing and may be asked again.
+        """Return the step with stand-ins for its failed samples, or None if it showed nothing.
 
-        `reads_points`: the method reads a draw together with its point.
+        `reads_points`: the method reads a draw together with its point. `must_hear`: it cannot be asked the same step
+        again.
         """
         failed = ~np.isfinite(observed.losses)
         sound = observed.losses[~failed]
-        recent = self.recent_losses = np.concatenate([self.recent_losses, sound])[-max(_RECENT, len(sound)) :]
+        recent = np.concatenate([self.recent_losses, sound])[-max(_RECENT, len(sound)) :]
+        self.recent_losses = recent
         if len(sound) == failed.size:
             return observed
         forbidden = observed.losses == np.inf
@@ -60,20 +63,23 @@ class Failures:
             copied.losses[forbidden] = _worse_than(recent)
             return copied
         if must_hear or (forbidden.any() and failed.shape[1] == 1 and not reads_points):
-            loss = 0.0 if not len(recent) else _worse_than(recent) if forbidden.any() else np.median(recent)
+            loss = 0.0
+            if len(recent):
+                loss = _worse_than(recent) if forbidden.any() else np.median(recent)
             return replace(observed, losses=np.full(failed.shape, loss), failed=failed)
         return None
 
-    def is_stranded(self, observed: Observed, iterate: Array) -> bool:
-        """Notes the allowed point nearest to the iterate. True if the method should go back there."""
+    def track_allowed(self, observed: Observed, iterate: Array) -> bool:
+        """Note the allowed point nearest to the iterate. True if the method should go back there."""
         window = max(_WINDOW, 3 * observed.losses.size)
         self.was_forbidden = np.append(self.was_forbidden, observed.losses == np.inf)[-window:]
         allowed = observed.points[0, np.isfinite(observed.losses[0]).all(axis=1)]
         if not len(allowed):
-            return bool(self.was_forbidden[-6:].all())  # for a method with one point a step, a few are common
+            return bool(self.was_forbidden[-_STRANDED:].all())
         known = np.concatenate([allowed, allowed if self.allowed is None else self.allowed])
         offsets = known - iterate
-        self.allowed = known[None, np.nansum((offsets / np.abs(offsets).max(axis=0)) ** 2, axis=1).argmin()]
+        distances = np.nansum((offsets / np.abs(offsets).max(axis=0)) ** 2, axis=1)
+        self.allowed = known[None, distances.argmin()]
         return False
 
 
@@ -93,6 +99,7 @@ class EdgeSearch:
     trials: int = 0
 
     def tell(self, is_failed: bool, failures: Failures) -> None:
+        """Take in whether the trial point failed, and choose the next one or end the search."""
         assert self.trial is not None
         is_settled = self.forbidden is None and not is_failed and failures.was_forbidden.mean() <= _LEANING
         if is_failed:
@@ -106,11 +113,14 @@ class EdgeSearch:
 
 
 def _with_copies(observed: Observed, failed: Array, groups: Array, reads_points: bool) -> Observed:
+    """Return the step with each failed sample replaced by a sound one: of its point, its group, or any."""
     _, count, m = failed.shape
-    points, donors, sound = observed.points.copy(), np.arange(count * m), np.flatnonzero(~failed)
+    points, sound = observed.points.copy(), np.flatnonzero(~failed)
+    donors = np.arange(count * m)  # for each sample, the one whose values it gets
     for i in np.flatnonzero(failed):
-        kin = [sound[sound // m == i // m], sound[groups[sound // m] == groups[i // m]], sound]
-        nearest = next(each for each in kin if len(each))
+        at_point = sound[sound // m == i // m]
+        in_group = sound[groups[sound // m] == groups[i // m]]
+        nearest = next(each for each in (at_point, in_group, sound) if len(each))
         donors[i] = nearest[i % len(nearest)]
         if reads_points and failed[0, i // m].all():
             points[0, i // m] = observed.points[0, donors[i] // m]
@@ -121,4 +131,5 @@ def _with_copies(observed: Observed, failed: Array, groups: Array, reads_points:
 
 
 def _worse_than(losses: Array) -> float:
+    """Return a loss that is half a standard deviation above the highest of these."""
     return float(losses.max() + (losses.std() or abs(losses.max()) or 1.0) / 2)

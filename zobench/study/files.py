@@ -14,20 +14,27 @@ from zobench.store.text import decode_utf8
 
 
 class Kind(NamedTuple):
+    """A kind of saved file, and the format that this version writes."""
+
     name: str
     version: int
-    described: str
+    described: str  # in messages
 
 
 OPTIMIZER = Kind("zobench optimizer", 5, "a saved optimiser")
+_LARGEST_EXACT = 2**53  # up to which a float holds every integer
 
 
 def to_json_data(value: Any) -> Any:
-    """Strict JSON has no NaN or infinity, and many tools round large integers, so these become text."""
+    """Return a value as data that strict JSON holds exactly. Arrays become dictionaries.
+
+    Strict JSON has no NaN or infinity, and many tools round large integers, so these become text.
+    """
     if isinstance(value, np.ndarray | np.generic):
         if value.dtype.kind not in "biuf":
             raise TypeError(value.dtype)
-        entries, is_plain = value.ravel().tolist(), (np.abs(value, dtype=float) < 2**53).all()
+        entries = value.ravel().tolist()
+        is_plain = (np.abs(value, dtype=float) < _LARGEST_EXACT).all()
         return {
             "dtype": value.dtype.name,
             "shape": list(value.shape),
@@ -39,23 +46,24 @@ def to_json_data(value: Any) -> Any:
         return [to_json_data(entry) for entry in value]
     if isinstance(value, float) and not math.isfinite(value):
         return {"float": repr(value)}
-    if isinstance(value, int) and abs(value) > 2**53:
+    if isinstance(value, int) and abs(value) > _LARGEST_EXACT:
         return {"integer": str(value)}
     return value
 
 
-def _restored(value: Any) -> Any:
+def _from_json_data(value: Any) -> Any:
+    """Return the value that `to_json_data` was given, but with lists for tuples."""
     if isinstance(value, list):
-        return [_restored(entry) if isinstance(entry, list | dict) else entry for entry in value]
+        return [_from_json_data(entry) if isinstance(entry, list | dict) else entry for entry in value]
     if not isinstance(value, dict):
         return value
     if value.keys() == {"dtype", "shape", "array"}:
-        return np.array(_restored(value["array"]), value["dtype"]).reshape(value["shape"])
+        return np.array(_from_json_data(value["array"]), value["dtype"]).reshape(value["shape"])
     if value.keys() == {"float"}:
         return float(value["float"])
     if value.keys() == {"integer"}:
         return int(value["integer"])
-    return {key: _restored(entry) for key, entry in value.items()}
+    return {key: _from_json_data(entry) for key, entry in value.items()}
 
 
 def _checksum(content: Any) -> str:
@@ -63,6 +71,7 @@ def _checksum(content: Any) -> str:
 
 
 def write_state(path: Path, kind: Kind, state: dict[str, Any]) -> None:
+    """Write a state to a file, with its kind, its format and a checksum."""
     try:
         content = to_json_data(state)
         document = {"kind": kind.name, "format_version": kind.version, "sha256": _checksum(content)}
@@ -74,6 +83,7 @@ def write_state(path: Path, kind: Kind, state: dict[str, Any]) -> None:
 
 
 def read_state(path: Path, kind: Kind) -> dict[str, Any]:
+    """Return the state in a file. Refuse one of another kind, of a later format, or that was changed."""
     try:
         raw = path.read_bytes()
     except OSError as error:
@@ -95,4 +105,4 @@ def read_state(path: Path, kind: Kind) -> dict[str, Any]:
         )
     if not is_whole:
         raise InputError(f"{path} is not {kind.described}, or was changed after saving. Restore it.")
-    return dict(_restored(document["content"]))
+    return dict(_from_json_data(document["content"]))

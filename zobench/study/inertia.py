@@ -22,7 +22,7 @@ from zobench.optimizers.record import OK, Record
 from zobench.optimizers.scale import unit_of
 from zobench.study.carry_over import shown_inertia
 
-_MOST_SAMPLES, _SHARE = 800, 0.08
+_MOST_SAMPLES, _SHARE = 800, 0.08  # of the experiment; and its share of the budget
 _SETTLED = 0.07  # the share λᵏ of the population that may still lag when a point is measured
 _SLOW = 0.9  # taken for a lag that only the comparison with x₀ has shown
 _SPELLS = (8, 2, 4, 12, 1, 6, 3, 16, 2)  # an odd number of them, so that each length meets both sides
@@ -34,16 +34,21 @@ _REACH, _LIVE_REACH = 0.6, 0.15  # of each coordinate's scale; of its size, wher
 @saveable
 @dataclass(kw_only=True, eq=False)
 class InertiaState:
+    """The design of the experiment: the side, +1 or −1, of each of its K samples."""
+
     sides: Array  # (K,), in the order in which they are deployed
 
 
 class MeasureInertia(Recommender[InertiaState]):
-    """The first phase under `hold=auto`, or once inertia has shown. Its findings hold the k for all later ones."""
+    """The phase that measures the inertia, and from it the `hold` of all later phases.
+
+    It comes first under `hold=auto`, and otherwise only once inertia has shown.
+    """
 
     brings_evidence = True  # so that its share is that of the whole budget
 
     def __init__(self, least_after: int) -> None:
-        """`least_after`: the samples that the method must still get."""
+        """Make the phase. `least_after` is the number of samples that the method must still get."""
         self._least_after = least_after
 
     def least_budget(self, d: int) -> int:
@@ -58,6 +63,7 @@ class MeasureInertia(Recommender[InertiaState]):
         return InertiaState(sides=sides)
 
     def propose(self, run: Run, state: InertiaState) -> Query:
+        """Return the whole experiment as one step, along a random diagonal through x₀."""
         u = np.where(run.rng.uniform(1, run.x0.shape[1]) < 0.5, -1.0, 1.0)
         reach = np.where(run.world.live & (run.x0 != 0), _LIVE_REACH * np.abs(run.x0), _REACH * unit_of(run))
         reach = np.maximum(reach, run.space.increment * run.world.live if run.space else 0)
@@ -72,6 +78,7 @@ class MeasureInertia(Recommender[InertiaState]):
         return "the inertia is measured" if run.iteration else ""
 
     def findings(self, run: Run, state: InertiaState) -> dict[str, Any]:
+        """Return the inertia λ, and the least hold k for which λᵏ is at most `_SETTLED`."""
         if not run.iteration:
             return {}
         record = run.record
@@ -80,7 +87,7 @@ class MeasureInertia(Recommender[InertiaState]):
         losses, draws = record["loss"][rows[is_sound]], [record.draws[row] for row in rows[is_sound]]
         inertia = math.nan
         if len(losses) >= INERTIA_SAMPLES / 2:
-            inertia = _estimate(state.sides, is_sound, losses, stacked_draws(draws, losses))
+            inertia = _fit_inertia(state.sides, is_sound, losses, stacked_draws(draws, losses))
         # The run's own samples may have shown what these are too few for.
         if math.isnan(inertia) and run.may_hold:
             inertia = shown_inertia(record, record.unsettled_steps) or _SLOW
@@ -88,23 +95,28 @@ class MeasureInertia(Recommender[InertiaState]):
         # Under hold=auto the method must get to work. By default, x₀ is kept if it cannot.
         if not run.may_hold:
             hold = max(1, min(hold, (run.budget - run.spent) // self._least_after))
-        said = f"The inertia measures {inertia:.2f}, which suggests hold={hold}."
+        message = f"The inertia measures {inertia:.2f}, which suggests hold={hold}."
         if math.isnan(inertia):
-            said = (
+            message = (
                 f"The inertia is not known: no lag showed in {len(losses):,} samples, so it took hold=1. "
                 "If people take long to respond, set hold to a number."
             )
-        return {"inertia": inertia, "hold": hold, "message": said}
+        return {"inertia": inertia, "hold": hold, "message": message}
 
 
 def _latest_experiment(record: Record) -> int:
-    """Its step, which is the only kind whose rows are all unused."""
-    return int(max(set(record["step"]) - set(record["step"][record["role"] != UNUSED])))
+    """Return the step of the latest experiment, which is the only kind whose rows are all unused."""
+    other_steps = set(record["step"][record["role"] != UNUSED])
+    return int(max(set(record["step"]) - other_steps))
 
 
-def _estimate(sides: Array, is_sound: Array, losses: Array, draws: Array) -> float:
-    """The losses and the draws are those of the sound samples."""
-    felt, latest = np.empty((len(_CANDIDATES), len(sides))), 0.0 * _CANDIDATES
+def _fit_inertia(sides: Array, is_sound: Array, losses: Array, draws: Array) -> float:
+    """Return the λ that explains the samples best, or NaN unless it is clearly better than 0.
+
+    `sides` and `is_sound` cover all samples; the losses and the draws are those of the sound ones.
+    """
+    felt = np.empty((len(_CANDIDATES), len(sides)))  # eₜ, for each candidate λ
+    latest = np.zeros(len(_CANDIDATES))
     for t, side in enumerate(sides):
         felt[:, t] = latest = _CANDIDATES * latest + (1 - _CANDIDATES) * side
     felt, sides, ones = felt[:, is_sound], sides[is_sound], np.ones(is_sound.sum())
@@ -117,9 +129,10 @@ def _estimate(sides: Array, is_sound: Array, losses: Array, draws: Array) -> flo
 
 
 def _leading_component(draws: Array) -> Array:
-    """One series, (K, 1). The entries of a draw move together, so they are no independent witnesses.
+    """Return the one series, (K, 1), in which the draws (K, n) move most slowly.
 
-    The leading direction of the covariance of successive draws finds what moves slowly, and ignores the noise.
+    The entries of a draw move together, so they are no independent witnesses. The leading direction of the covariance
+    of successive draws finds what moves slowly, and ignores the noise.
     """
     z = np.nan_to_num((draws - draws.mean(axis=0)) / draws.std(axis=0))
     lagged = z[1:].T @ z[:-1]
@@ -127,7 +140,7 @@ def _leading_component(draws: Array) -> Array:
 
 
 def _misfit(values: Array, *features: Array) -> float:
-    """−2 log likelihood of a least-squares fit, up to a constant."""
+    """Return −2 log likelihood of a least-squares fit of the values to the features, up to a constant."""
     matrix, values = np.column_stack(features), values / (np.abs(values).max() or 1.0)
     residuals = values - matrix @ np.linalg.lstsq(matrix, values)[0]
     return float(len(values) * np.log((residuals**2).mean() + 1e-20))

@@ -6,7 +6,7 @@ It is JSON, an entry a line, and only ever appended to. A sample is found by its
 import base64
 import contextlib
 import json
-import pickle
+import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,12 +21,15 @@ from zobench.provenance.files import Checksums, merge
 from zobench.provenance.watching import Scope, Watch
 from zobench.simulators.simulator import Samples
 from zobench.store.files import append, read_log
+from zobench.study.log_draws import draws_text, read_draws, to_base64, unpickle_draw
 
 FORMAT_VERSION = 3
 _KIND = "zobench samples"
 
 
 class LoggedSample(NamedTuple):
+    """One sample, as the log holds it."""
+
     key: int
     point: Array  # (d,)
     loss: float  # in the user's sign; NaN if it failed
@@ -34,7 +37,11 @@ class LoggedSample(NamedTuple):
     step: int  # FREE for one that measures the answer
     role: int = PROBE
     timeout: float | None = None  # that it ran into
-    engine: str = ""
+    engine: str = ""  # the hash of the zobench that asked for it
+
+    @property
+    def has_failed(self) -> bool:
+        return math.isnan(self.loss)
 
 
 class Call(NamedTuple):
@@ -48,36 +55,47 @@ class Call(NamedTuple):
     is_converted: bool = False  # from format 1
 
     def only(self, i: int) -> "Call":
+        """Return the call of its sample i alone."""
         one = slice(i, i + 1)
         felt = None if self.felt is None else self.felt[one]
         return self._replace(keys=self.keys[one], points=self.points[one], losses=self.losses[one], felt=felt)
 
 
-class Departed(BaseException):
-    """The method asks for other points than the logged run did. No Exception, as nothing has failed."""
+class LogMismatch(BaseException):
+    """The method asks for other points than the logged run did. It is no Exception, as nothing has failed."""
 
 
 def row_type(d: int) -> np.dtype[Any]:
+    """Return the binary layout of one logged sample with d coordinates."""
     return np.dtype([("key", "<u8"), ("loss", "<f8"), ("role", "i1"), ("point", "<f8", (d,))])
 
 
 def point_tolerance(points: Array) -> Array:
-    """Another processor may round differently, but a point must never pass for its neighbour in the step."""
+    """Return how far a logged point may lie from each of a step's points (n, d), for each coordinate.
+
+    Another processor may round differently, but a point must never pass for its neighbour in the step.
+    """
     size, spread = np.abs(points).max(axis=0), np.ptp(points, axis=0)
     return np.maximum(np.minimum(1e-9 * size, np.where(spread > 0, 1e-3 * spread, np.inf)), 1e-15 * size)
 
 
 class SampleLog:
-    """Whoever drives the run sets the attributes, which describe the samples that are asked for next."""
+    """A run's log: it recalls the samples that it holds, and appends new ones.
+
+    Whoever drives the run sets `step`, `roles`, `keeps_failures` and `needs_draws`. They describe the samples that
+    are asked for next.
+    """
 
     step: int = FREE
     roles: Array | None = None
     keeps_failures = False  # False: a failed sample is tried again
     is_outdated = False  # True: it holds samples of format 1, which compat/logs.py has yet to convert
-    needs_draws = False  # True: so is one whose draw could not be written
+    needs_draws = False  # True: a sample whose draw could not be written is taken again
 
     def __init__(self, path: Path, timeout: float | None = None) -> None:
-        self.path, self._timeout, text = path, timeout, read_log(path)
+        """Read the log at this path, if there is one. `timeout` is the time that a sample may take now."""
+        self.path, self._timeout = path, timeout
+        text = read_log(path)
         self.identity: dict[str, Any] = {}
         self.budgets: list[int] = []
         self.answers: list[dict[str, Any]] = []  # now and then, the answer so far
@@ -87,24 +105,28 @@ class SampleLog:
         self._watch: Watch | None = None
         self.paid = 0  # the samples that were not in it
         self._unclaimed: dict[int, list[LoggedSample]] = {}  # by key, the latest first
-        self._engine, self._has_failures, self._latest_failures = "", False, list[int]()
-        self._lead = "" if text.endswith("\n") or not text else "\n"  # a kill can cut the last line short
+        self._engine, self._has_failures = "", False
+        self._latest_failures: list[int] = []  # their keys
+        self._prefix = "" if text.endswith("\n") or not text else "\n"  # a kill can cut the last line short
         opening = f'{{"kind": "{_KIND}"'
-        if not opening.startswith(text.partition("\n")[0].strip("\0")[: len(opening)]) or text[:1] == "\n":
+        first_line = text.partition("\n")[0].strip("\0")  # it too may be cut short
+        if not opening.startswith(first_line[: len(opening)]) or text.startswith("\n"):
             raise InputError(f"{path} is not a checkpoint of zobench. Name another file.")
         self._read_lines(text)
 
     def follow(self, watch: Watch, scopes: dict[str, Scope]) -> None:
         """From now on, write down the files of these scopes before any sample that has used them."""
-        self._watch, self._scopes, self._news = watch, scopes, -1
+        self._watch, self._scopes, self._seen_changes = watch, scopes, -1
 
     def keep_code(self, checksum: str) -> None:
+        """Write down the checksum of the user's function, if it is new."""
         if checksum != self.code:
             self.code = checksum
             self._append(json.dumps({"code": checksum}))
 
     def _keep_inputs(self, watch: Watch) -> None:
-        self._news = watch.change_count
+        """Write down the checksums of the files that were used and are not in the log yet."""
+        self._seen_changes = watch.change_count
         for revision, scope in self._scopes.items():
             known = self.inputs.setdefault(revision, {})
             if new := dict(watch.inputs(scope).items() - known.items()):
@@ -112,6 +134,7 @@ class SampleLog:
                 self._append(json.dumps({"inputs": dict(sorted(new.items())), "revision": revision}))
 
     def extend(self, lines: list[str]) -> None:
+        """Append lines of JSON to the file, and take them in as if it had held them."""
         self._append("\n".join(lines))
         self._read_lines("\n".join(lines))
 
@@ -121,6 +144,7 @@ class SampleLog:
                 self._read(json.loads(line))
 
     def _read(self, entry: Any) -> None:
+        """Take in one entry. One that is malformed is passed over, and one of a later format refused."""
         if isinstance(entry, dict) and entry.get("format_version", 0) > FORMAT_VERSION:
             raise InputError(
                 f"{self.path} has format {entry['format_version']}, and this zobench reads up to "
@@ -130,7 +154,8 @@ class SampleLog:
             if "identity" in entry:
                 self.identity, self._engine = entry["identity"], entry.get("engine", "")
             elif "budget" in entry:
-                self.budgets += [entry["budget"]] * (entry["budget"] > max(self.budgets, default=0))
+                if entry["budget"] > max(self.budgets, default=0):
+                    self.budgets.append(entry["budget"])
             elif "answer" in entry:
                 self.answers.append(entry)
             elif "samples" in entry or "converted" in entry:
@@ -142,13 +167,14 @@ class SampleLog:
                 merge(self.inputs.setdefault(entry["revision"], {}), entry["inputs"])
             elif "retry" in entry:
                 for key in map(int, entry["retry"]):
-                    self._unclaimed[key] = [s for s in self._unclaimed.get(key, []) if s.loss == s.loss]
+                    self._unclaimed[key] = [s for s in self._unclaimed.get(key, []) if not s.has_failed]
             else:
-                for sample in self._samples(entry):
+                for sample in self._read_samples(entry):
                     self._unclaimed.setdefault(sample.key, []).insert(0, sample)
-                    self._has_failures |= sample.loss != sample.loss
+                    self._has_failures |= sample.has_failed
 
-    def _samples(self, entry: dict[str, Any]) -> list[LoggedSample]:
+    def _read_samples(self, entry: dict[str, Any]) -> list[LoggedSample]:
+        """Add an entry of samples to `calls`, and return its samples."""
         table = np.frombuffer(base64.b64decode(entry["rows"]), row_type(entry["d"]))
         rows, points = table.tolist(), table["point"]
         felt = (
@@ -163,7 +189,7 @@ class SampleLog:
         ]
 
     def begin(self, identity: dict[str, Any], budget: int) -> list[int]:
-        """The budgets that the run has had, up to this one."""
+        """Write down the run's identity and budget, and return the budgets that it has had up to this one."""
         if budget < max(self.budgets, default=0) and budget not in self.budgets:
             raise InputError(
                 f"{self.path} holds a run with budget={self.budgets[-1]}. A budget can be raised, but not lowered."
@@ -177,7 +203,7 @@ class SampleLog:
         return self.budgets[: self.budgets.index(budget) + 1]
 
     def recall(self, keys: Array, points: Array, felt: Array | None = None) -> dict[int, tuple[float, Any]]:
-        """The loss and the draw of each of these samples that is in the log, by its index."""
+        """Return the loss and the draw of each of these samples that the log holds, by its index."""
         self._asked = keys, points, felt
         if not self._unclaimed:
             return {}
@@ -189,27 +215,31 @@ class SampleLog:
                     break
         if self.step != FREE:
             self._claim(set(keys.tolist()), {sample.key for sample in found.values()})
-        recalled = {i: (s.loss, unpickle_draw(s.draw)) for i, s in found.items() if self._stands(s)}
-        self._latest_failures += [found[i].key for i, (loss, _) in recalled.items() if loss != loss]
+        recalled = {i: (s.loss, unpickle_draw(s.draw)) for i, s in found.items() if self._is_reusable(s)}
+        self._latest_failures += [found[i].key for i in recalled if found[i].has_failed]
         return recalled
 
     def _claim(self, asked: set[int], found: set[int]) -> None:
-        """Failures that are tried again, or treated otherwise, lead elsewhere by design. Nothing else should."""
+        """Mark the keys that were asked for as used. Raise LogMismatch if one was logged at another point.
+
+        That is no mismatch after a failure: one that is tried again, or treated otherwise, leads elsewhere by design.
+        """
         for key in asked - found:
-            for latest in self._unclaimed.get(key, [])[:1]:
-                if latest.engine != source_digest() or not self._has_failures:
-                    raise Departed
+            logged = self._unclaimed.get(key)
+            if logged and (logged[0].engine != source_digest() or not self._has_failures):
+                raise LogMismatch
         for key in asked:
             self._unclaimed.pop(key, None)
 
-    def _stands(self, sample: LoggedSample) -> bool:
-        if sample.loss == sample.loss:
+    def _is_reusable(self, sample: LoggedSample) -> bool:
+        """True if a logged sample need not be taken again."""
+        if not sample.has_failed:
             return sample.draw is not None or not self.needs_draws
         has_more_time = sample.timeout is not None and (self._timeout or np.inf) > sample.timeout
         return self.keeps_failures and not has_more_time
 
     def take_unclaimed(self) -> list[LoggedSample]:
-        """The run's samples that no step has claimed, oldest first."""
+        """Remove and return the run's samples that no step has claimed, oldest first."""
         rest = list[LoggedSample]()
         for key, samples in list(self._unclaimed.items()):
             if samples and samples[0].step != FREE:
@@ -219,12 +249,15 @@ class SampleLog:
         return [s._replace(draw=unpickle_draw(s.draw)) for s in sorted(rest, key=lambda s: s.step)]
 
     def keep(self, rows: Array, made: Samples) -> None:
-        if self._watch and self._watch.change_count != self._news:
+        """Append new samples. `rows` are their indices among those that `recall` was last asked for."""
+        if self._watch and self._watch.change_count != self._seen_changes:
             self._keep_inputs(self._watch)
-        (keys, points, felt), draws = self._asked, made.draws
+        keys, points, felt = self._asked
+        draws = made.draws
         table = np.empty(len(rows), row_type(points.shape[1]))
         table["key"], table["loss"], table["point"] = keys[rows], made.losses, points[rows]
-        table["role"], self.paid = PROBE if self.roles is None else self.roles[rows], self.paid + len(rows)
+        table["role"] = PROBE if self.roles is None else self.roles[rows]
+        self.paid += len(rows)
         more = ""
         if made.failure and self.keeps_failures:
             self._latest_failures += table["key"][np.isnan(table["loss"])].tolist()
@@ -233,55 +266,23 @@ class SampleLog:
             is_sound = ~np.isnan(table["loss"])
             table, rows, draws = table[is_sound], rows[is_sound], [draws[i] for i in is_sound.nonzero()[0]]
         if felt is not None:
-            more += f', "felt": "{_text(felt[rows].astype("<f8").tobytes())}"'
+            more += f', "felt": "{to_base64(felt[rows].astype("<f8").tobytes())}"'
         if len(table):
             facts = f'"step": {self.step}, "d": {points.shape[1]}{more}'
-            self._append(f'{{{facts}, "rows": "{_text(table.tobytes())}"{_draws_text(draws)}}}')
+            self._append(f'{{{facts}, "rows": "{to_base64(table.tobytes())}"{draws_text(draws)}}}')
 
     def keep_answer(self, x: Array, samples: int, iteration: int, loss: float) -> None:
-        """For a later zobench, whose method may not find its way here."""
+        """Append the answer so far, for a later zobench whose method may not find its way here."""
         entry = {"answer": x.tolist(), "spent": samples, "iteration": iteration}
         self._append(json.dumps(entry | {"loss": loss if np.isfinite(loss) else None}))
 
     def retry_latest_failures(self, count: int) -> None:
-        """After a run gave up: its simulator was down, which says nothing about those samples."""
+        """Mark so many of the latest failed samples to be taken again.
+
+        It is for a run that gave up: its simulator was down, which says nothing about those samples.
+        """
         self._append(json.dumps({"retry": [str(key) for key in self._latest_failures[-count:]]}))
 
     def _append(self, line: str) -> None:
-        append(self.path, f"{self._lead}{line}\n")
-        self._lead = ""
-
-
-def _text(raw: bytes) -> str:
-    return base64.b64encode(raw).decode()
-
-
-class _Pickled(str):
-    """It is only unpickled when the same run asks for the same sample."""
-
-
-def unpickle_draw(draw: Any) -> Any:
-    return pickle.loads(base64.b64decode(draw)) if isinstance(draw, _Pickled) else draw
-
-
-def _draws_text(draws: list[Any]) -> str:
-    if all(draw is None for draw in draws):
-        return ""
-    if all(isinstance(draw, np.ndarray | np.generic) and draw.dtype.kind in "biuf" for draw in draws):
-        entries = [[draw.dtype.str, draw.shape, _text(draw.tobytes())] for draw in draws]
-        return f', "arrays": {json.dumps(entries)}'
-    if all(draw is None or type(draw) in (int, float) for draw in draws):
-        return f', "numbers": {json.dumps(draws)}'
-    try:
-        return f', "objects": {json.dumps([_text(pickle.dumps(draw)) for draw in draws])}'
-    except Exception:  # whatever a user's object raises; the losses are still worth keeping
-        return ""
-
-
-def read_draws(entry: dict[str, Any], count: int) -> list[Any]:
-    if "arrays" in entry:
-        return [
-            np.frombuffer(base64.b64decode(raw), kind).reshape(shape).copy()[()]
-            for kind, shape, raw in entry["arrays"]
-        ]
-    return entry.get("numbers") or [*map(_Pickled, entry.get("objects", ()))] or [None] * count
+        append(self.path, f"{self._prefix}{line}\n")
+        self._prefix = ""

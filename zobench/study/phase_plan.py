@@ -10,16 +10,20 @@ from zobench.study.inertia import MeasureInertia
 
 
 class PhasePlan(NamedTuple):
-    """Each phase works until it resigns. When one has no more to ask, the comparison follows, if there is one."""
+    """The phases that a method works through, and the comparison with x₀ that may end them.
+
+    Each phase works until it gives a reason to stop. When one has no more to ask, the comparison follows.
+    """
 
     method: Budgeted  # as the user chose it
     phases: list[Any]  # methods and recommenders
     comparison: Comparison | None
-    hold: int
+    hold: int  # the times that each point is deployed, until the inertia is measured
     may_hold: bool = False  # the user has left it open, so the first phase runs only if inertia shows
 
 
 def plan_phases(spec: MethodSpec, run: Run, mu: float, step_size: float) -> PhasePlan:
+    """Build the method, and return its phases. Unless `hold` is a number, the first measures the inertia."""
     method, hold = spec.build([mu], [step_size]), spec.fixed_hold
     phases: list[Any] = (
         method.phases(replace(run, budget=run.budget // hold)) if isinstance(method, Phased) else [method]

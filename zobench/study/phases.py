@@ -21,6 +21,8 @@ from zobench.study.failures import EDGE_TRIALS, EdgeSearch, Failures
 @saveable
 @dataclass(kw_only=True, eq=False)
 class PhaseState:
+    """All that is saved of the phase at work."""
+
     index: int  # in the plan
     x0: Array  # the answer of the phase before, (1, d)
     spent: int = 0  # the samples that it has heard of
@@ -33,7 +35,10 @@ class PhaseState:
 
 
 class Phase(ABC):
-    """Its `run` begins where the phase does, and counts only the samples that reach it."""
+    """One interface to a method or a recommender at work, which is its `actor`.
+
+    Its `run` begins where the phase does, and counts only the samples that reach it.
+    """
 
     def __init__(self, actor: Any, whole: Run, kept: PhaseState) -> None:
         self.actor, self._kept, self.left = actor, kept, 0
@@ -49,71 +54,81 @@ class Phase(ABC):
         return self._kept.state
 
     def state_to_save(self) -> PhaseState:
+        """Return the phase's state, with its counts up to date."""
         return replace(self._kept, spent=self.run.spent, iteration=self.run.iteration)
 
     def offer(self, left: int) -> None:
-        """The samples that it may still ask for."""
+        """Set the number of samples that it may still ask for."""
         self.left, self.run.budget = left, self.run.spent + left
 
     @abstractmethod
-    def begin(self) -> None: ...
+    def begin(self) -> None:
+        """Make the actor's first state."""
 
     @abstractmethod
-    def ask(self) -> Query | None: ...
+    def ask(self) -> Query | None:
+        """Return the next step, or None if it has no use for the samples that are left."""
 
     @abstractmethod
     def tell(self, observed: Observed) -> None:
-        """The samples have been taken from what it was offered."""
+        """Take in a step. Its samples have already been deducted from those on offer."""
 
     @abstractmethod
     def revise(self, has_new_bounds: bool) -> None:
-        """The bounds have changed, or else rows of earlier steps."""
+        """Take in new bounds, or else a change to the rows of earlier steps."""
 
     @abstractmethod
-    def answer(self, is_final: bool) -> Array: ...
+    def answer(self, is_final: bool) -> Array:
+        """Return its best guess (1, d): the one that traces follow or, if `is_final`, the one to end with."""
 
     @abstractmethod
     def estimated_loss(self) -> float:
-        """Of the answer, or NaN."""
+        """Return the estimate of F at its answer, or NaN."""
 
     def evidence(self) -> Evidence | None:
-        """For its answer against x₀, if it brings any."""
+        """Return the evidence for its answer against x₀, if it brings any."""
         return None
 
     def stop_reason(self) -> str:
+        """Return why the next phase should take over, or "" if it should not."""
         return ""
 
     def findings(self) -> Findings:
+        """Return what it has found out besides its answer."""
         return Findings()
 
 
 @cache
-def _libraries() -> ThreadpoolController:
+def _thread_pools() -> ThreadpoolController:
+    """Return the controller of the threads of NumPy's and SciPy's linear algebra."""
     import scipy.linalg  # noqa: F401, as only libraries that are loaded are found
 
     return ThreadpoolController()
 
 
 def _one_thread() -> Any:
-    """More would change the last digits of a fit, and so the points."""
-    return _libraries().limit(limits=1)
+    """Return a context in which linear algebra uses one thread. More would change a fit's last digits."""
+    return _thread_pools().limit(limits=1)
 
 
 class RecommenderPhase(Phase):
+    """A recommender at work. It reads the record, and its answer is computed anew after each step."""
+
     actor: Recommender[Any]
 
     def begin(self) -> None:
         self._kept.state = self.actor.init(self.run)
-        self.revise(False)
+        self.revise(has_new_bounds=False)
 
     def ask(self) -> Query | None:
         with _one_thread():
             return self.actor.propose(self.run, self.state)
 
     def tell(self, observed: Observed) -> None:
-        self.run.spent, self.run.iteration = self.run.spent + observed.losses.size, self.run.iteration + 1
+        self.run.spent += observed.losses.size
+        self.run.iteration += 1
         self.offer(self.left)
-        self.revise(False)
+        self.revise(has_new_bounds=False)
 
     def revise(self, has_new_bounds: bool) -> None:
         with _one_thread():
@@ -136,7 +151,10 @@ class RecommenderPhase(Phase):
 
 
 class MethodPhase(Phase):
-    """A method gets stand-ins for failed samples. If a point was not allowed, a bisection ends the phase."""
+    """A method at work, which gets stand-ins for failed samples.
+
+    If a point was not allowed, a bisection to an allowed answer ends the phase.
+    """
 
     actor: Method[Any]
 
@@ -151,6 +169,7 @@ class MethodPhase(Phase):
         return self._kept.failures
 
     def offer(self, left: int) -> None:
+        """Set the samples that are left, and keep a few back for the bisection if it will be needed."""
         super().offer(left)
         if self._kept.failures and len(self._failures.forbidden):
             self.run.budget -= min(EDGE_TRIALS, self.run.budget // 10)
@@ -159,37 +178,41 @@ class MethodPhase(Phase):
         # A solver is restored by running it again, and must not see the rows that it has yet to ask for.
         is_solver = isinstance(self.actor, SolverMethod)
         self._kept.failures = (
-            Failures(forbidden=self.run.x0[:0]) if is_solver else Failures.of(self.run.record)
+            Failures(forbidden=self.run.x0[:0]) if is_solver else Failures.from_record(self.run.record)
         )
         self.offer(self.left)
         self._kept.state = self.actor.init(self.run)
 
     def ask(self) -> Query | None:
+        """Return the method's next step, or after its last the bisection's."""
         kept, failures = self._kept, self._failures
         if kept.edge is None or self.left > kept.edge.left:
-            kept.edge, query = None, self.actor.ask(self.run, self.state)
+            kept.edge = None
+            query = self.actor.ask(self.run, self.state)
             if query is not None and query.samples <= self.left:
                 kept.groups = query.group_numbers
                 return query
             if not len(failures.forbidden) or failures.allowed is None:
                 return None
-            kept.edge = EdgeSearch(self.left, failures.allowed, self.answer(True).copy())
+            kept.edge = EdgeSearch(self.left, failures.allowed, self.answer(is_final=True).copy())
         return None if kept.edge.trial is None or self.left < 1 else Query(kept.edge.trial[:, None])
 
     def tell(self, observed: Observed) -> None:
+        """Tell the step to the bisection or the method. A method whose points all fail is sent back."""
         kept, failures, method, run = self._kept, self._failures, self.actor, self.run
         if kept.edge:
             kept.edge.tell(not np.isfinite(observed.losses).all(), failures)
             return
         assert kept.groups is not None
-        heard = failures.imputed(observed, kept.groups, bool(method.needs), isinstance(method, SolverMethod))
+        heard = failures.impute(
+            observed, kept.groups, reads_points=bool(method.needs), must_hear=isinstance(method, SolverMethod)
+        )
         if heard is not None:
             run.spent += observed.losses.size
             self.offer(self.left)
             method.tell(run, self.state, heard)
-        if (self._expects_edges or len(failures.forbidden)) and failures.is_stranded(
-            observed, self.answer(False)
-        ):
+        tracks_allowed_points = self._expects_edges or len(failures.forbidden)
+        if tracks_allowed_points and failures.track_allowed(observed, self.answer(is_final=False)):
             method.retreat(self.state, run.x0 if failures.allowed is None else failures.allowed)
 
     def revise(self, has_new_bounds: bool) -> None:

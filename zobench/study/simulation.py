@@ -1,4 +1,4 @@
-"""The door for a simulator: its samples come from the log, from calls or from workers."""
+"""A study whose samples a simulator gives. They come from the log, from calls or from workers."""
 
 import math
 import time
@@ -16,14 +16,16 @@ from zobench.core.problem import BaseProblem
 from zobench.methods.spec import MethodSpec
 from zobench.optimizers.record import FAILED, FREE, OK
 from zobench.simulators.instances import Simulated, TimeIsUp
-from zobench.study.log import Departed, SampleLog
+from zobench.study.log import LogMismatch, SampleLog
 from zobench.study.study import Study
 from zobench.study.task import Task
 
-_ANSWER_SECONDS = 1.0
+_ANSWER_SECONDS = 1.0  # between the answers that are logged, besides those at checkpoints
 
 
 class Simulation:
+    """Drives a study with the samples of a problem's simulator."""
+
     def __init__(
         self,
         problem: BaseProblem,
@@ -42,16 +44,16 @@ class Simulation:
             convert(log, problem, self.instances, task, spec, mu, step_size)
         self.study, self._log = Study(task, spec, mu, step_size, self._oracle.known), log
         self.instances.log, self.instances.stops_at_failure = log, task.on_failure == "raise"
-        self.watch: Callable[[int, float], None] = lambda count, seconds: (
-            None
-        )  # gets samples, and their seconds
+        # It is called with each count of new samples, and the seconds that they took.
+        self.watch: Callable[[int, float], None] = lambda count, seconds: None
         self._deadline, self._next_answer = math.inf, 0.0
 
     def run(self, max_time: float | None = None, goes_on: Callable[[], bool] = lambda: True) -> bool:
-        """Ask and tell until the study is done. `goes_on` is asked after each step. False if time ran out."""
+        """Ask and tell until the study is done, or `goes_on` is false after a step. False if time ran out."""
         study, log, checkpoints = self.study, self._log, 1
 
         def watch(count: int, seconds: float) -> None:
+            """Pass on the news of samples, and raise TimeIsUp after the deadline."""
             self.watch(count, seconds)
             if seconds and max_time:  # the clock starts with the first sample that is not in the log
                 self._deadline = min(self._deadline, time.monotonic() - seconds + max_time)
@@ -83,6 +85,7 @@ class Simulation:
         return True
 
     def _take_step(self) -> None:
+        """Sample the next step, and tell it to the study."""
         study, log, query = self.study, self._log, self.study.scheduler.query
         assert query is not None
         self.instances.keeps_draws = study.scheduler.reads_draws
@@ -92,42 +95,51 @@ class Simulation:
             log.needs_draws = self.instances.keeps_draws and not study.fits_record
         try:
             observed = self._oracle.sample(query)
-        except Departed:
+        except LogMismatch:
             assert log is not None
-            self._adopt(log)
+            self._adopt_logged_run(log)
             return
         if not study.task.batch and np.isfinite(observed.losses).all():
-            study.scheduler.tell(
-                observed
-            )  # the method hears it as it is, so the record need not be read back
+            # The method is told the step as it is, so the record need not be read back.
+            study.scheduler.tell(observed)
         else:
             self._tell_in_rounds(observed)
             study.scheduler.forget_old_rows()
         study.round = study.round[:0]
 
     def _tell_in_rounds(self, observed: Observed) -> None:
+        """Tell a step's samples round by round, as a user would, so that failures are dealt with."""
         study = self.study
         losses, draws, told = observed.losses.ravel(), observed.draws, 0
         drawn = None if draws is None else list(draws.reshape(len(losses), *draws.shape[3:]))
         while told < len(losses):
-            part = slice(told, told := told + len(rows := study.ask()))
+            rows = study.ask()
+            part = slice(told, told + len(rows))
+            told += len(rows)
             study.tell(rows, losses[part], drawn and drawn[part], cause=self.instances.last_failure)
 
     def _log_answer(self, log: SampleLog) -> None:
+        """Write the answer so far to the log."""
         scheduler = self.study.scheduler
         x = scheduler.answer(is_final=scheduler.query is None)
         log.keep_answer(x[0], scheduler.run.spent, scheduler.run.iteration, scheduler.estimated_loss())
         self._next_answer = time.monotonic() + _ANSWER_SECONDS
 
-    def _adopt(self, log: SampleLog) -> None:
-        """The rest of a run that another zobench made: its samples count, and today's method goes on from there."""
+    def _adopt_logged_run(self, log: SampleLog) -> None:
+        """Take over the rest of a logged run that another version of zobench made.
+
+        Its samples count, and today's method goes on from its last answer.
+        """
         study, record, task = self.study, self.study.record, self.study.task
         outline, budget = study.scheduler.outline(), max([task.budget, *task.later_budgets])
         rest = log.take_unclaimed()[: budget - outline.spent]
         for step, (_, group) in enumerate(groupby(rest, lambda sample: sample.step), outline.step):
-            _, points, losses, draws, _, roles, *_ = zip(*group, strict=True)
-            rows = record.append(np.array(points), step, np.array(roles))
-            record.fill(rows, np.where(np.isnan(losses), FAILED, OK), task.sign * np.array(losses), draws)
+            samples = list(group)
+            points = np.array([sample.point for sample in samples])
+            losses = np.array([sample.loss for sample in samples])
+            rows = record.append(points, step, np.array([sample.role for sample in samples]))
+            draws = [sample.draw for sample in samples]
+            record.fill(rows, np.where(np.isnan(losses), FAILED, OK), task.sign * losses, draws)
         for entry in sorted(log.answers, key=lambda entry: entry["spent"]):
             if outline.checkpoints[-1].samples < entry["spent"] <= outline.spent + len(rest):
                 outline.checkpoints.append(

@@ -17,7 +17,7 @@ from zobench.study.task import Task
 @saveable
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """What can change midway."""
+    """The settings that can change midway."""
 
     budget: int
     space: Space | None
@@ -27,11 +27,14 @@ class Terms:
 @saveable
 @dataclass(kw_only=True, eq=False)
 class Snapshot:
-    """A scheduler as it was. Without a phase it is an *outline*: the plan begins anew from the candidate."""
+    """The state of a `PhaseScheduler`. Its fields are part of the saved formats.
+
+    Without a phase it is an *outline*, from which the plan begins anew at the candidate.
+    """
 
     terms: Terms
     checkpoints: list[Checkpoint]
-    levels: list[float]  # the loss at each of them
+    levels: list[float]  # the estimated loss at each of them
     spent: int = 0
     iteration: int = 0
     step: int = 0
@@ -51,17 +54,20 @@ class Snapshot:
     query: Query | None = None  # as it is deployed
     layout: Layout | None = None
     is_comparing: bool = False  # whether the query is the comparison's
-    earlier_findings: dict[str, Any] = field(default_factory=dict)  # of the phases that have ended
+    earlier_findings: dict[str, Any] = field(default_factory=dict)  # `Findings` of the phases that have ended
     grain: Array | None = None  # that a live run's points are rounded to
     wanted_to_compare: int = 0  # samples, if large losses ask for more than the usual share
     recent_losses: list[float] = field(default_factory=lambda: [0.0, 0])  # their sum and their count
 
     @classmethod
     def initial(cls, task: Task) -> "Snapshot":
+        """Return the snapshot of a run that has yet to take a sample."""
         terms = Terms(task.budget, task.space, task.batch)
         return cls(terms=terms, checkpoints=[Checkpoint(0, 0, task.x0[None])], levels=[np.nan])
 
     @classmethod
     def restore(cls, saved: dict[str, Any]) -> "Snapshot":
-        """From its packed form. The phase stays packed."""
-        return cls(**unpack(saved["fields"] | {"phase": None}) | {"phase": saved["fields"]["phase"]})
+        """Return a snapshot from its packed form. The phase stays packed."""
+        fields = unpack(saved["fields"] | {"phase": None})
+        fields["phase"] = saved["fields"]["phase"]
+        return cls(**fields)

@@ -1,8 +1,8 @@
 """The one object behind `minimize`, `Optimizer`, `problem=custom` and `zobench ask`.
 
 It hands out rounds of rows, writes what it is told into the record, and tells the method each step that is complete.
-Its scheduler follows from a snapshot and the record's later rows. That is how it goes on after a file is opened, and
-how a step is taken anew after a correction.
+The state of its scheduler follows from a snapshot and the record's later rows. That is how it goes on after a file is
+opened, and how a step is taken anew after a correction.
 """
 
 import copy
@@ -25,6 +25,7 @@ from zobench.study.snapshot import Snapshot, Terms
 from zobench.study.task import Task
 
 Notes = Sequence[dict[str, str]]  # of each row, by column
+_TOLD_COLUMNS = "status", "is_moved", "point", "loss"  # of a row in `record.replaced`, before its draw
 _ADVICE = (
     "To go on after a failed sample, set on_failure to skip (the measurement was lost) or to avoid "
     "(the point is not allowed). On the command line that is problem.on_failure=skip."
@@ -39,13 +40,13 @@ class Change(NamedTuple):
     terms: Terms
     revises: bool = False  # whether the method's past is out of date
     has_new_bounds: bool = False
-    asks_anew: bool = False
+    asks_anew: bool = False  # whether the query of `step` is made again
 
 
 class Study:
-    """Losses are those to minimise. A study that is `told_by_hand` keeps a snapshot, to be saved and corrected."""
+    """One run that is asked for rows and told their losses, which are those to minimise."""
 
-    told_by_hand = False
+    told_by_hand = False  # True: it keeps a snapshot, to be saved and corrected
     scheduler: PhaseScheduler
     base: Snapshot  # that the scheduler can be made anew from
 
@@ -55,20 +56,25 @@ class Study:
         spec.check_terms(len(task.x0), task.space, task.world)
         self.spec, self.scales = spec, (mu, step_size)
         self.has_step_size = spec.rule is not None
-        self.task, self.known, self.record, self.changes = task, known, Record(len(task.x0)), list[Change]()
+        self.task, self.known = task, known
+        self.record = Record(len(task.x0))
+        self.changes: list[Change] = []
         self.round = np.zeros(0, int)  # the rows that were handed out last
         self.make_plan()
         self.resume(Snapshot.initial(task))
 
     def make_plan(self) -> None:
+        """Set `plan` to the method's phases for the present task."""
         self.plan = plan_phases(self.spec, self.task.make_run(self.known, self.record), *self.scales)
 
     @property
     def waiting(self) -> Array:
+        """The rows that were handed out and have no value yet."""
         return self.round[self.record["status"][self.round] == WAITING]
 
     @property
     def done(self) -> bool:
+        """True if there is nothing more to ask, and no row waits."""
         return self.scheduler.query is None and not len(self.waiting)
 
     @property
@@ -79,10 +85,11 @@ class Study:
 
     @property
     def fits_record(self) -> bool:
+        """True if the phase at work can use any row, and not only its own points."""
         return self.scheduler.fits_record
 
     def ask(self) -> Array:
-        """The rows that wait. If none does, it hands out the next round."""
+        """Return the rows that wait for a value. If none does, hand out the next round."""
         scheduler, query = self.scheduler, self.scheduler.query
         if len(waiting := self.waiting) or query is None:
             return waiting
@@ -113,8 +120,10 @@ class Study:
         cause: ZobenchError | None = None,
         notes: Notes = (),
     ) -> None:
-        """New values for any rows. One that is not finite has failed, as `cause` says; or it withdraws what the
-        row held. A refused call changes nothing.
+        """Write new values into any rows, and tell the method each step that is then complete.
+
+        A loss that is not finite has failed, as `cause` says; or it withdraws what the row held. `points` are where
+        the rows were really tried. A refused call changes nothing.
         """
         record, scheduler = self.record, self.scheduler
         status = OK if np.isfinite(losses).all() else self._statuses(rows, losses, on_failure, cause)
@@ -123,10 +132,11 @@ class Study:
         steps = record["step"][rows]
         is_past = steps < scheduler.step
         is_settled = (steps != FREE) & (steps < max(self.base.step, record.last_step))
+        # Later steps rest on a settled row, so a replay needs the values that the method was first told.
         settled = rows[is_settled & (record["status"][rows] != WAITING)] if is_past.any() else ()
         for row in settled:
-            heard = (record[name][row].copy() for name in ("status", "is_moved", "point", "loss"))
-            record.replaced.setdefault(int(row), [*heard, record.draws[row]])
+            first_told = (record[name][row].copy() for name in _TOLD_COLUMNS)
+            record.replaced.setdefault(int(row), [*first_told, record.draws[row]])
         record.fill(rows, status, losses if status is OK else np.where(status == OK, losses, np.nan), draws)
         if points is not None:
             self.place(rows, points)
@@ -139,6 +149,7 @@ class Study:
             self._advance()
 
     def annotate(self, rows: Array, notes: Notes) -> None:
+        """Add the cells that are not empty to the notes of these rows."""
         for row, cells in zip(rows.tolist(), notes, strict=True):
             if cells := {name: text for name, text in cells.items() if text}:
                 self.record.notes[row] = self.record.notes.get(row, {}) | cells
@@ -146,7 +157,7 @@ class Study:
     def add(
         self, points: Array, losses: Array, draws: Sequence[Any] | None = None, notes: Notes = ()
     ) -> Array:
-        """Rows that nobody asked for. They are free of charge."""
+        """Append samples that nobody asked for, and return their rows. They are free of charge."""
         rows = self.record.append(points)
         self.tell(rows, losses, draws, on_failure=self.task.lenient_policy, notes=notes)
         return rows
@@ -154,7 +165,9 @@ class Study:
     def _statuses(
         self, rows: Array, losses: Array, on_failure: str | None, cause: ZobenchError | None
     ) -> Array:
-        on_failure, is_failed = on_failure or self.task.on_failure, ~np.isfinite(losses)
+        """Return the status of each row that is told these losses. Raise if one fails under on_failure=raise."""
+        on_failure = on_failure or self.task.on_failure
+        is_failed = ~np.isfinite(losses)
         is_withdrawn = is_failed & (self.record["status"][rows] != WAITING)
         if on_failure == "raise" and (is_failed & ~is_withdrawn).any():
             cause = cause or InputError("a sample has failed.")
@@ -177,36 +190,48 @@ class Study:
                 record["is_moved"][of_step] = ~is_little
 
     def _keep_within_bounds(self, rows: Array) -> None:
+        """Move these rows to the nearest allowed points."""
         self.place(rows, self.scheduler.run.nearest(self.record["point"][rows]))
 
     def change(self, terms: Terms) -> None:
-        """A round that is out stays if it can. Otherwise it is withdrawn, or moved inside if it has begun."""
+        """Set a new budget, space or batch.
+
+        A round that is out stays if it can. Otherwise it is withdrawn, or moved inside if it has begun.
+        """
         scheduler, record = self.scheduler, self.record
         if terms.budget < scheduler.run.budget:
             raise InputError(
                 f"the budget is {scheduler.run.budget}. It can be raised, but not lowered. "
                 "To end sooner, just stop asking."
             )
-        revises, rows = terms.space is not scheduler.run.space, record.of_step(scheduler.step)
+        has_new_bounds = terms.space is not scheduler.run.space
+        rows = record.of_step(scheduler.step)
         points = record["point"][rows]
         if terms.space and not terms.space.allows(points).all() and (record["status"][rows] == WAITING).all():
-            record["status"][rows], record["step"][rows], rows = WITHDRAWN, FREE, rows[:0]
-        asks_anew = not len(rows) and (revises or terms.batch != scheduler.run.batch)
-        self.changes.append(Change(scheduler.step, terms, revises, revises, asks_anew))
+            record["status"][rows], record["step"][rows] = WITHDRAWN, FREE
+            rows = rows[:0]
+        asks_anew = not len(rows) and (has_new_bounds or terms.batch != scheduler.run.batch)
+        self.changes.append(
+            Change(
+                scheduler.step,
+                terms,
+                revises=has_new_bounds,
+                has_new_bounds=has_new_bounds,
+                asks_anew=asks_anew,
+            )
+        )
         self._advance()
         self._keep_within_bounds(self.waiting)
 
     def resume(self, base: Snapshot, outline: Snapshot | None = None) -> None:
-        """From this snapshot through the record's later steps. Where today's method cannot follow them, it
-        begins anew from the outline.
+        """Make the scheduler anew from a snapshot, and replay the record's later steps.
+
+        Where today's method cannot follow them, it begins anew from the outline.
         """
         outline = outline or (self.scheduler.outline() if len(self.record) else base)
         try:
-            self.base, self.scheduler = (
-                base,
-                PhaseScheduler(self.plan, self.task, self.known, self.record, base),
-            )
-        except (KeyError, TypeError):
+            self._make_scheduler(base)
+        except (KeyError, TypeError):  # the phase's state has changed since it was saved
             if base.phase is None:
                 raise
             self.restart(outline)
@@ -214,11 +239,19 @@ class Study:
             self.restart(outline)
 
     def restart(self, outline: Snapshot) -> None:
-        """All rows still count, and a method that fits the record learns from them."""
+        """Have the method begin anew from an outline.
+
+        All rows still count against the budget, and a method that fits the record learns from them.
+        """
         paid = int((self.record["step"] >= outline.step).sum())
-        step, terms = max(outline.step, self.record.last_step + 1), outline.terms
-        base = replace(outline, spent=outline.spent + paid, step=step, terms=terms, changes=len(self.changes))
-        self.base, self.scheduler = base, PhaseScheduler(self.plan, self.task, self.known, self.record, base)
+        step = max(outline.step, self.record.last_step + 1)
+        base = replace(outline, spent=outline.spent + paid, step=step, changes=len(self.changes))
+        self._make_scheduler(base)
+
+    def _make_scheduler(self, base: Snapshot) -> None:
+        """Replace the scheduler by one that goes on from this snapshot."""
+        self.scheduler = PhaseScheduler(self.plan, self.task, self.known, self.record, base)
+        self.base = base
 
     def _advance(self) -> bool:
         """Tell the method every step that is complete. False if the record's steps are not the method's."""
@@ -237,6 +270,7 @@ class Study:
             scheduler.take_step(*self._observed(rows, query.m))
 
     def _apply(self, change: Change) -> None:
+        """Have the scheduler take in one change."""
         scheduler = self.scheduler
         if change.terms.budget > scheduler.run.budget and scheduler.query is None:
             scheduler.reopen()
@@ -251,28 +285,31 @@ class Study:
             self._keep_base()
 
     def _keep_base(self) -> None:
+        """Take the snapshot that a correction or a saved file goes on from. A solver can only be replayed."""
         if self.told_by_hand and not isinstance(self.plan.method, SolverMethod):
             self.base = self.scheduler.snapshot()
 
     def _was_asked(self, rows: Array) -> bool:
+        """True if these rows were asked for at the points that the scheduler's query has now."""
         query, asked = self.scheduler.query, self.record["asked"][rows]
         if query is None or len(rows) > query.samples:
             return False
         return bool(np.allclose(query.points[0].repeat(query.m, axis=0)[: len(rows)], asked, 1e-9, 0))
 
     def _observed(self, rows: Array, m: int) -> tuple[Observed, Array]:
-        """A step as the method hears it, and which of its samples failed."""
+        """Return a step as the method is told it, and which of its samples failed."""
         record = self.record
-        status, is_moved, points, losses = (record[c][rows] for c in ("status", "is_moved", "point", "loss"))
+        status, is_moved, points, losses = (record[c][rows] for c in _TOLD_COLUMNS)
         draws = [record.draws[row] for row in rows] if hasattr(self.known, "loss") else [None]
         for i, row in enumerate(rows.tolist() if record.replaced else ()):
             if row in record.replaced:
                 status[i], is_moved[i], points[i], losses[i], draw = record.replaced[row]
-                draws[i % len(draws)] = draw
+                draws[i % len(draws)] = draw  # without a known loss, one entry stands for all
         is_lost = status != OK
         if is_moved.any() and not self.fits_record:
             losses[is_moved], points[is_moved] = np.nan, record["asked"][rows][is_moved]
         losses[status == FORBIDDEN] = np.inf
         drawn = None if all(draw is None for draw in draws) else stacked_draws(draws, losses)
-        shaped = None if drawn is None else drawn.reshape(1, -1, m, *drawn.shape[1:])
-        return Observed(points[None, ::m], losses.reshape(1, -1, m), shaped), is_lost & (status != WITHDRAWN)
+        draws_by_point = None if drawn is None else drawn.reshape(1, -1, m, *drawn.shape[1:])
+        is_failed = is_lost & (status != WITHDRAWN)
+        return Observed(points[None, ::m], losses.reshape(1, -1, m), draws_by_point), is_failed

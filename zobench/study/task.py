@@ -22,6 +22,8 @@ POLICIES = ("raise", "skip", "avoid")
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """What a study is asked to do: its start, its space, its budget, and how its samples are taken."""
+
     x0: Array  # (d,)
     space: Space | None
     budget: int
@@ -40,33 +42,42 @@ class Task:
 
     @classmethod
     def from_problem(cls, problem: BaseProblem, budgets: Sequence[int], seed: int) -> Self:
-        facts = problem.maximize, problem.on_failure, problem.batch, problem.common_random_numbers
-        return cls(problem.start, problem.space, budgets[0], seed, *facts, budgets[1:], world=problem.world)
+        """Return the task of one run of a problem, which works through these budgets in turn."""
+        return cls(
+            x0=problem.start,
+            space=problem.space,
+            budget=budgets[0],
+            seed=seed,
+            maximize=problem.maximize,
+            on_failure=problem.on_failure,
+            batch=problem.batch,
+            common_random_numbers=problem.common_random_numbers,
+            later_budgets=budgets[1:],
+            world=problem.world,
+        )
 
     def make_run(self, known: Known, record: Record) -> Run:
+        """Return the `Run` that a method sees at the start of this task."""
         run = Run(
             self.x0[None], self.budget, self.space, known, Streams([self.seed], "directions"), record=record
         )
-        run.is_common, run.batch, run.sign, run.world = (
-            self.common_random_numbers,
-            self.batch,
-            self.sign,
-            self.world,
-        )
+        run.is_common, run.batch = self.common_random_numbers, self.batch
+        run.sign, run.world = self.sign, self.world
         return run
 
     @property
     def lenient_policy(self) -> str:
-        """`on_failure` for values that are not to be refused."""
+        """The `on_failure` for values that must not be refused: "avoid" stays, and any other is "skip"."""
         return "avoid" if self.on_failure == "avoid" else "skip"
 
     @property
     def sign(self) -> float:
-        """That turns the user's figure into a loss to minimise, and back."""
+        """The factor, 1 or −1, that turns the user's figure into a loss to minimise, and back."""
         return -1.0 if self.maximize else 1.0
 
 
 def parse_start(x0: Any) -> Array:
+    """Return the user's x0 as an array (d,), or raise an InputError."""
     if isinstance(x0, Mapping):
         raise InputError(
             "x0 must be a list of numbers, not a dict. Pass list(x0.values()); x has that order."
@@ -83,12 +94,16 @@ def parse_start(x0: Any) -> Array:
 def parse_space(
     bounds: Any, start: Array, increment: Any = None, integrality: Any = None, constraints: Any = None
 ) -> Space | None:
+    """Return the space that these arguments describe, or None if they restrict nothing."""
     lower, upper = parse_bounds(bounds, start)
     return space_around(start, lower, upper, increment, constraints, prefix="", integrality=integrality)
 
 
 def parse_bounds(bounds: Any, start: Array, holds_start: bool = True) -> tuple[Any, Any]:
-    """The lower ones and the upper ones."""
+    """Return the lower bounds and the upper bounds, from (low, high) pairs or SciPy's `Bounds`.
+
+    `holds_start`: whether they must contain the start.
+    """
     if bounds is None:
         return None, None
     if hasattr(bounds, "lb"):  # SciPy's Bounds
@@ -103,6 +118,7 @@ def parse_bounds(bounds: Any, start: Array, holds_start: bool = True) -> tuple[A
     lower, upper = np.broadcast_to(pairs, (len(start), 2)).T.tolist()
     if pairs.shape != (2, 2):
         return lower, upper
+    # With two coordinates, (lower, upper) has the same shape as two pairs. So a fault names that mix-up.
     try:
         box = space_around(start, lower, upper, prefix="", check_start=holds_start)
         if box is None or (box.lower < box.upper).any():
@@ -117,11 +133,12 @@ def parse_bounds(bounds: Any, start: Array, holds_start: bool = True) -> tuple[A
 
 
 def parse_budget(budget: Any) -> int:
+    """Return the budget as an integer, or raise an InputError."""
     return checks.integer("budget", budget, least=1, most=limits.BUDGET)
 
 
 def parse_seed(seed: Any) -> int:
-    """None and a generator give a new seed, which the result names."""
+    """Return the seed as an integer. None and a generator give a new seed, which the result names."""
     if isinstance(seed, np.random.RandomState):
         return int(seed.randint(2**31))
     if seed is None or isinstance(
@@ -132,4 +149,5 @@ def parse_seed(seed: Any) -> int:
 
 
 def parse_batch(batch: Any, key: str = "batch") -> int | None:
+    """Return the batch as an integer or None, or raise an InputError that names `key`."""
     return None if batch is None else checks.integer(key, batch, least=1, most=limits.STEP_SAMPLES)

@@ -13,8 +13,8 @@ from zobench.simulators.instances import Simulated
 from zobench.simulators.simulator import Simulator
 
 
-def _floats(values: Any) -> Array:
-    """NaN for None and for what is masked."""
+def _to_floats(values: Any) -> Array:
+    """Return the values as an array of floats, with NaN for None and for what is masked."""
     if np.ma.isMaskedArray(values):
         return np.ma.filled(values.astype(float), np.nan)
     if isinstance(values, list | tuple):
@@ -23,47 +23,51 @@ def _floats(values: Any) -> Array:
 
 
 def parse_numbers(name: str, told: Any, shape: tuple[int, ...]) -> Array:
-    """Losses (n,) or points (n, d). Axes of length 1 may come and go, and n = −1 is any number."""
+    """Return told losses (n,) or points (n, d) as an array of this shape, or raise an InputError.
+
+    Axes of length 1 may come and go, and n = −1 is any number.
+    """
     try:
-        values = _floats(told)
+        values = _to_floats(told)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a list of numbers: {error}.") from None
-    count = max(1, values.size // np.prod(shape[1:], dtype=int)) if shape[0] < 0 else shape[0]
+    is_points, is_any_count = len(shape) > 1, shape[0] < 0
+    count = max(1, values.size // np.prod(shape[1:], dtype=int)) if is_any_count else shape[0]
     if told is None or values.squeeze().shape != tuple(n for n in (count, *shape[1:]) if n != 1):
-        wanted = (
-            f"{name} of shape ({'n' if shape[0] < 0 else count}, {shape[1]})"
-            if shape[1:]
-            else f"{count} {name}"
-        )
+        rows = "n" if is_any_count else count
+        wanted = f"{name} of shape ({rows}, {shape[1]})" if is_points else f"{count} {name}"
         raise InputError(f"it takes {wanted}, one for each row, but got shape {values.shape}.")
-    if shape[1:] and not np.isfinite(values).all():
+    if is_points and not np.isfinite(values).all():
         raise InputError(f"{name} must be finite numbers. Give each point as it was tried.")
     return values.reshape(count, *shape[1:])
 
 
 def _as_numbers(draw: Any) -> Any:
-    """An array where the draw is numbers, and else the draw as it is."""
+    """Return the draw as an array if it is numbers, and else as it is."""
     if draw is None or isinstance(draw, str):
         return draw
     try:
-        values = _floats(draw)
+        values = _to_floats(draw)
     except (TypeError, ValueError):
         return draw
     return values[()]
 
 
 def is_whole(draw: Any) -> bool:
-    return draw is not None and not (
-        isinstance(draw, np.ndarray | np.floating) and not np.isfinite(draw).all()
-    )
+    """True if a draw was told, and no number in it is missing."""
+    if isinstance(draw, np.ndarray | np.floating):
+        return bool(np.isfinite(draw).all())
+    return draw is not None
 
 
 class KnownLoss:
+    """The user's loss f(x, ξ), with which the draws that are told become losses."""
+
     def __init__(self, loss: Any, vectorized: bool, maximize: bool) -> None:
+        """Wrap a function, or a class or object with the method `loss` and perhaps `loss_gradient`."""
         loss = loss() if isinstance(loss, type) else loss
-        functions = {
-            name: getattr(loss, name) for name in ("loss", "loss_gradient") if hasattr(loss, name)
-        } or {"loss": loss}
+        methods = {name: getattr(loss, name) for name in ("loss", "loss_gradient") if hasattr(loss, name)}
+        functions = methods or {"loss": loss}
         for function in functions.values():
             if not callable(function):
                 raise InputError(f"loss must be a function f(x, xi), but is {loss!r}.")
@@ -72,14 +76,18 @@ class KnownLoss:
         instances = Simulated(lambda: Simulator(model, (), vectorized), 0, maximize)
         self.known = Known(**{name: getattr(instances, name) for name in functions})
 
-    def of(self, points: Array, draws: Any) -> tuple[Array, list[Any]]:
-        """The losses, with NaN where any part of a draw is missing, and the draws as numbers if they are."""
+    def evaluate(self, points: Array, draws: Any) -> tuple[Array, list[Any]]:
+        """Return the losses at these points and draws, and the draws as numbers if they are.
+
+        A loss is NaN where any part of its draw is missing.
+        """
         rows = draws.to_numpy() if hasattr(draws, "to_numpy") else draws
         if not hasattr(rows, "__len__") or len(rows) != len(points):
             raise InputError(f"it takes {len(points)} draws, one for each row.")
         rows = [_as_numbers(row) for row in rows]
         losses = np.array([0.0 if is_whole(row) else np.nan for row in rows])
-        if (is_sound := ~np.isnan(losses)).any():
+        is_sound = ~np.isnan(losses)
+        if is_sound.any():
             drawn = stacked_draws(rows, losses)[None, is_sound, None]
             losses[is_sound] = self.known.loss(points[None, is_sound], drawn).ravel()
         return losses, rows
