@@ -26,7 +26,8 @@ slow = pytest.mark.slow
 )
 @pytest.mark.parametrize("hurdle", ["FAVOURED", "SHOWN", "CLOSED"])
 def test_the_candidate_replaces_x0_only_if_it_clears_the_hurdle(evidence, adopted, hurdle):
-    answer, found = decide(np.zeros((1, 1)), np.ones((1, 1)), evidence, Hurdle[hurdle])
+    answer, findings = decide(np.zeros((1, 1)), np.ones((1, 1)), evidence, Hurdle[hurdle])
+    found = findings.figures
     assert answer.x.item() == (hurdle in adopted) and found["candidate"] == [1]
     assert found["improved"] is (hurdle in adopted and evidence.low > 0)
     if math.isfinite(evidence.gain):

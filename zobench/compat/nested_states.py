@@ -51,7 +51,7 @@ def take_in(study: AskTellStudy, saved: dict[str, Any]) -> None:
             gain, reach = gain_interval(*sides)
             evidence = Evidence(gain, gain - reach, gain + reach)
         found = decide(study.task.x0[None], outline.checkpoints[-1].x, evidence, Hurdle.NOT_REFUTED).findings
-        study.restart(replace(outline, findings=found))
+        study.restart(replace(outline, findings=found.to_dict()))
 
 
 def _snapshot(fields: dict[str, Any]) -> Snapshot:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from zobench.core.arrays import Array
+from zobench.core.findings import Findings
 from zobench.core.method import Budgeted, Query, Run
 from zobench.core.saving import saveable
 
@@ -79,6 +80,6 @@ class Recommender(Budgeted, Generic[S]):
         """Return the rows that it does not learn from, each with the cell that looks mistyped."""
         return {}
 
-    def findings(self, run: Run, state: S) -> dict[str, Any]:
-        """Return what it has to report: figures by name, a sentence under "message", and more under "fit"."""
-        return {}
+    def findings(self, run: Run, state: S) -> Findings:
+        """Return what it has to report besides its answer."""
+        return Findings()

@@ -8,6 +8,7 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from zobench.core.arrays import Array
+from zobench.core.findings import Findings
 from zobench.optimizers.recommender import Answer, Evidence
 
 NOT_SHOWN = "The answer is not shown to beat x0"
@@ -33,34 +34,29 @@ class Hurdle(Enum):
 
 
 class Verdict(NamedTuple):
-    """The answer of a run, and the findings that explain it, by their names in the result."""
+    """The answer of a run, and the findings that explain it."""
 
     answer: Answer
-    findings: dict[str, Any]
+    findings: Findings
 
-    def findings_given(self, fresh: float, error: float, sign: float) -> dict[str, Any]:
+    def findings_given(self, fresh: float, error: float, sign: float) -> Findings:
         """Return the findings, corrected by `fresh`, the mean loss of later samples at the answer.
 
         `error` is its standard error. If it contradicts the comparison, the interval spans both: what the
         comparison missed there, it may have missed at x₀ too.
         """
-        found, surprise = self.findings, fresh - self.answer.loss
+        found, surprise = self.findings.figures, fresh - self.answer.loss
         if not any(map(found.get, _GAINS)):
-            return found
+            return self.findings
         half_width = math.hypot((found["gain_high"] - found["gain_low"]) / 2, _Z_95 * error)
         if not abs(surprise) > half_width + 1e-9 * abs(fresh):
-            return found
+            return self.findings
         gain = found["gain"] - surprise
         low, high = min(found["gain_low"], gain - half_width), max(found["gain_high"], gain + half_width)
         said = f"The answer measured {sign * fresh:.4g} afterwards, and {sign * self.answer.loss:.4g} before."
         said += " The gain allows for both." if low > 0 else f" {NOT_SHOWN}."
-        return found | {
-            "gain": gain,
-            "gain_low": low,
-            "gain_high": high,
-            "improved": low > 0,
-            "message": said,
-        }
+        corrected = {"gain": gain, "gain_low": low, "gain_high": high, "improved": low > 0}
+        return Findings(found | corrected, said)
 
 
 def decide(start: Array, candidate: Array, evidence: Evidence, hurdle: Hurdle) -> Verdict:
@@ -88,8 +84,7 @@ def decide(start: Array, candidate: Array, evidence: Evidence, hurdle: Hurdle) -
         said = "Its candidate did no better than x0, so x0 is kept."
     else:
         said = f"Its candidate is not shown to beat x0, so x0 is kept: {evidence.weakness}."
-    if message := f"{said} {evidence.note}".strip():
-        found["message"] = message
+    findings = Findings(found, f"{said} {evidence.note}".strip())
     if is_adopted or is_start:
-        return Verdict(Answer(candidate, evidence.at_candidate), found)
-    return Verdict(Answer(start, evidence.at_start), found)
+        return Verdict(Answer(candidate, evidence.at_candidate), findings)
+    return Verdict(Answer(start, evidence.at_start), findings)

@@ -8,11 +8,11 @@ Otherwise λ is not known: noise can hide a lag, and no spell is long enough to 
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from zobench.core.arrays import Array, stacked_draws
+from zobench.core.findings import Findings
 from zobench.core.method import Known, Query, Run
 from zobench.core.roles import UNUSED
 from zobench.core.saving import saveable
@@ -77,10 +77,10 @@ class MeasureInertia(Recommender[InertiaState]):
     def stop_reason(self, run: Run, state: InertiaState) -> str:
         return "the inertia is measured" if run.iteration else ""
 
-    def findings(self, run: Run, state: InertiaState) -> dict[str, Any]:
+    def findings(self, run: Run, state: InertiaState) -> Findings:
         """Return the inertia λ, and the least hold k for which λᵏ is at most `_SETTLED`."""
         if not run.iteration:
-            return {}
+            return Findings()
         record = run.record
         rows = record.of_step(_latest_experiment(record))[: len(state.sides)]
         is_sound = (record["status"][rows] == OK) & ~record["is_moved"][rows]
@@ -101,7 +101,7 @@ class MeasureInertia(Recommender[InertiaState]):
                 f"The inertia is not known: no lag showed in {len(losses):,} samples, so it took hold=1. "
                 "If people take long to respond, set hold to a number."
             )
-        return {"inertia": inertia, "hold": hold, "message": message}
+        return Findings({"inertia": inertia, "hold": hold}, message)
 
 
 def _latest_experiment(record: Record) -> int:

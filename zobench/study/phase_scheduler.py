@@ -278,7 +278,7 @@ class PhaseScheduler(Trajectory):
         """Return the best estimate of F at the answer, or else the mean loss since the last checkpoint."""
         verdict = self._verdict()
         estimates = [verdict.answer.loss] if verdict else []  # the best comes first
-        keeps_x0 = verdict and verdict.findings["candidate"] != verdict.answer.x[0].tolist()
+        keeps_x0 = verdict and verdict.findings.figures["candidate"] != verdict.answer.x[0].tolist()
         if keeps_x0:
             estimates.append(mean(self.run.record.at_start()))
         elif self.run.spent and self._stored_findings is None:
@@ -302,12 +302,12 @@ class PhaseScheduler(Trajectory):
         self._phases.update_share()
         of_phases = self._phases.findings()
         verdict = self._verdict(is_final=self.query is None)
-        of_verdict = verdict.findings if verdict else {}
+        of_verdict = verdict.findings if verdict else Findings()
         if verdict and fresh and not self.run.world.has_time:
             of_verdict = verdict.findings_given(fresh[0].item(), fresh[1].item(), self.run.sign)
         cost = self._measured_cost()
         of_cost = Findings(cost.figures() if cost else {})
-        found = Findings.join(of_cost, of_phases, Findings.from_dict(of_verdict))
+        found = Findings.join(of_cost, of_phases, of_verdict)
         if self.stop_reason:
             message = f"The trial has ended at x0, as {self.stop_reason}."
             found = Findings(found.figures | {"stopped": True}, message, found.fit)

@@ -147,7 +147,7 @@ class RecommenderPhase(Phase):
         return self.actor.stop_reason(self.run, self.state)
 
     def findings(self) -> Findings:
-        return Findings.from_dict(self.actor.findings(self.run, self.state))
+        return self.actor.findings(self.run, self.state)
 
 
 class MethodPhase(Phase):

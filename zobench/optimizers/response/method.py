@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from zobench.core.arrays import Array
+from zobench.core.findings import Findings
 from zobench.core.method import Phased, Query, Run
 from zobench.core.problem import Subject
 from zobench.core.roles import ANSWER, PROBE, START
@@ -213,7 +214,7 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
     def stop_reason(self, run: Run, state: ResponseState) -> str:
         return state.resignation
 
-    def findings(self, run: Run, state: ResponseState) -> dict[str, Any]:
+    def findings(self, run: Run, state: ResponseState) -> Findings:
         if not state.family:
-            return {}
-        return {"message": f"It modelled ξ as {FAMILIES[state.family].description}.", "fit": state.curves}
+            return Findings()
+        return Findings(message=f"It modelled ξ as {FAMILIES[state.family].description}.", fit=state.curves)

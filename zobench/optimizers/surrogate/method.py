@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from zobench.core.arrays import Array
+from zobench.core.findings import Findings
 from zobench.core.live_settings import LiveSettings
 from zobench.core.method import Phased, Query, Run
 from zobench.core.saving import saveable
@@ -113,8 +114,8 @@ class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
             state.x = state.x.clip(tried.min(axis=0), tried.max(axis=0))
         return Answer(state.x, estimated_loss if (state.x == x).all() else math.nan)
 
-    def findings(self, run: Run, state: SurrogateState) -> dict[str, Any]:
-        return {"message": "It used the surrogate, a model of all losses."}
+    def findings(self, run: Run, state: SurrogateState) -> Findings:
+        return Findings(message="It used the surrogate, a model of all losses.")
 
 
 def opening_samples(budget: int) -> int:

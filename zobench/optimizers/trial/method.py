@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from zobench.core.arrays import Array
+from zobench.core.findings import Findings
 from zobench.core.history import History
 from zobench.core.live_settings import WEEK
 from zobench.core.method import Query, Run
@@ -209,9 +209,9 @@ class Trial(Recommender[TrialState]):
     def stop_reason(self, run: Run, state: TrialState) -> str:
         return state.resignation
 
-    def findings(self, run: Run, state: TrialState) -> dict[str, Any]:
+    def findings(self, run: Run, state: TrialState) -> Findings:
         if (analysis := self._analysis(self._within_tried_range(run), state)) is None:
-            return {}
+            return Findings()
         found = analysis.findings() | {"has_dates": self._has_dates(run)}
         if found["has_memory"]:
             said = "It modelled sales by price, earlier prices and calendar."
@@ -220,7 +220,7 @@ class Trial(Recommender[TrialState]):
                 "It modelled sales by price and calendar. "
                 "It has measured only how customers answer on the day, so a gain may not last."
             )
-        return {"elasticities": found["elasticities"], "message": said, "fit": found}
+        return Findings({"elasticities": found["elasticities"]}, message=said, fit=found)
 
 
 def _evidence(analysis: TrialAnalysis) -> Evidence:
