@@ -169,16 +169,13 @@ def _against_the_first_samples(run: Run, step: int, at_start: Array, at_candidat
     The candidate may then beat x₀ as it is now, and still lose to x₀ as it was. That shows if x₀ has worsened by more
     than the comparison's whole scatter, and the run's first samples beat the candidate. One lucky sample is not enough.
     """
+    if (run.nearest(run.start) != run.start).any():  # new bounds have moved x₀
+        return None
     record, earlier = run.record, _rows_before(run.record, step)
     if (record.losses_of(earlier[:_FIRST_SAMPLES]) < mean(at_candidate)).sum() < 2:
         return None
     first_step = earlier[record["step"][earlier] == record["step"][earlier[0]]]
-    points = record["point"][first_step]
-    if (
-        (run.start < points.min(axis=0)) | (run.start > points.max(axis=0))
-    ).any():  # new bounds have moved x₀
-        return None
-    at_x0 = first_step[(points == run.start).all(axis=1)]
+    at_x0 = first_step[(record["point"][first_step] == run.start).all(axis=1)]
     at_first = float(np.median(record.losses_of(at_x0 if len(at_x0) else first_step)))
     scatter = np.ptp(np.r_[at_start - mean(at_start), at_candidate - mean(at_candidate)])
     if at_first > mean(at_candidate) or mean(at_start) - at_first <= scatter:
