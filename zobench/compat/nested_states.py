@@ -21,7 +21,7 @@ _MODELS = {"Fitting": "Surrogate", "Modelling": "Response", "Trying": "Trial"}  
 
 
 def take_in(study: AskTellStudy, saved: dict[str, Any]) -> None:
-    """Bring a new study to the state that format 3 saved. A method that cannot go on begins anew from its answer."""
+    """Load a save of format 3 into a new study, and restart its method from the saved answer if it cannot go on."""
     base, outline = (_snapshot(saved[key]["fields"]) for key in ("base", "outline"))
     state, query = (saved["base"]["fields"][key] for key in ("state", "query"))
     study.take_record(saved)
@@ -55,7 +55,7 @@ def take_in(study: AskTellStudy, saved: dict[str, Any]) -> None:
 
 
 def _snapshot(fields: dict[str, Any]) -> Snapshot:
-    """Return a `Snapshot` of the saved fields that it still has."""
+    """Return a `Snapshot` of the saved fields, without those that today's class no longer has."""
     gone = ("state", "query", "is_restarted", "earlier_levels")
     return Snapshot(**{name: unpack(value) for name, value in fields.items() if name not in gone})
 
@@ -128,7 +128,7 @@ def _model_state(study: AskTellStudy, kind: str, fields: dict[str, Any], steps: 
 
 
 def _layout(query: Query, layers: dict[str, Any]) -> Layout:
-    """Return the layout of the open query's rows, from the wrappers that filled, held and shuffled them."""
+    """Return the `Layout` (counts, repeats and order) of the unanswered query's rows, from the old wrappers' fields."""
     filled = layers.get("FillingState", {}).get("filled")
     holding, shuffling = layers.get("HoldingState", {}), layers.get("ShufflingState", {})
     count, m = filled or (query.points.shape[1], query.m)

@@ -72,7 +72,7 @@ class Solver(ABC):
         """Return the next points, (K, d), or None to stop."""
 
     def ask_compared(self, optimiser: Any) -> ArrayLike | None:
-        """Return the next points under common random numbers, which only the points of one answer share.
+        """Return the next points in place of `ask`, when the points of one call share their random numbers.
 
         An optimiser that usually asks for one point at a time should give all that it is going to compare.
         """
@@ -113,9 +113,11 @@ class SolverMethod(Method[SolverState]):
         self.solver, self.divides_by_offsets = solver, solver.takes_differences
 
     def least_budget(self, d: int) -> int:
+        """Return the fewest samples that the solver can work with in d dimensions."""
         return self.solver.least_points(d) * self.solver.m
 
     def init(self, run: Run) -> SolverState:
+        """Start a new optimiser at the run's x0, and return its state."""
         return self._start(run, run.x0[0])
 
     def _start(self, run: Run, x0: Array) -> SolverState:
@@ -127,11 +129,11 @@ class SolverMethod(Method[SolverState]):
             return SolverState(x=x0[None].copy(), optimiser=call_user_code(self.solver.start, *arguments))
 
     def _m(self, run: Run) -> int:
-        """Return the draws at each point of the current step."""
+        """Return the number of draws at each point of the current step."""
         return self.solver.m + self.solver.m_growth * run.iteration
 
     def _points_left(self, run: Run) -> int:
-        """Return the points that the rest of the budget pays for. If m grows, they count as one a step."""
+        """Return how many points the rest of the budget pays for. If m grows, they count as one a step."""
         left, m, growth = run.budget - run.spent, self._m(run), self.solver.m_growth
         if not growth:
             return left // m
@@ -139,7 +141,10 @@ class SolverMethod(Method[SolverState]):
         return (math.isqrt((2 * m - growth) ** 2 + 8 * growth * left) - 2 * m + growth) // (2 * growth)
 
     def ask(self, run: Run, state: SolverState) -> Query | None:
-        """Return the solver's next points, if they fit the budget. After new bounds, it starts anew from its answer."""
+        """Return a query of the solver's next points, after restarting it from its answer if the bounds changed.
+
+        Return None if the solver stops, or if the points do not fit the budget.
+        """
         if state.has_old_bounds:
             vars(state).update(vars(self._start(run, run.project(self.answer(state, False))[0])))
         if state.asked is None:
@@ -159,6 +164,7 @@ class SolverMethod(Method[SolverState]):
         return query if run.spent + query.samples <= run.budget else None
 
     def tell(self, run: Run, state: SolverState, observed: Observed) -> None:
+        """Tell the solver each point's mean loss, move `state.x` to the points' mean, and count the step."""
         with warnings.catch_warnings(action="ignore"):
             call_user_code(
                 self.solver.tell, state.optimiser, observed.points[0].copy(), observed.mean.flatten()
@@ -168,9 +174,11 @@ class SolverMethod(Method[SolverState]):
         run.iteration += 1
 
     def revise(self, run: Run, state: SolverState, has_new_bounds: bool) -> None:
+        """Note whether the bounds changed, so that the next `ask` restarts the solver."""
         state.has_old_bounds |= has_new_bounds
 
     def answer(self, state: SolverState, is_final: bool) -> Array:
+        """Return the solver's recommended point (1, d), or its start if it was told nothing yet."""
         if not state.is_told:
             return state.x
         return call_for_array(self.solver.recommend, state.x.shape[1:], state.optimiser)[None]

@@ -55,7 +55,7 @@ def usual_limit(deviations: Array, losses: Array) -> float:
 
 
 def find_large_losses(losses: Array, is_common: bool = False) -> tuple[Array, Array]:
-    """Find the large losses without a model, by comparing each loss with the median of those of its time.
+    """Return how far each outlying loss is from the median of its block of rows, and the limits that mark outliers.
 
     Return two arrays (n,): each loss's excess over that median, or 0 if it is usual; and the least excess that
     would have shown there. `is_common` says that the rows share random numbers.
@@ -82,7 +82,7 @@ def _terms(z: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Risk:
-    """The expected cost of large losses at x: their size times the chance of a hit, by logistic regression.
+    """The expected cost of large losses at x: their size times their chance there, by logistic regression.
 
         risk(x) = size / (1 + exp(−c₀ − a·z − b·z² / 8)),   z = (x − centre) / scale
 
@@ -99,7 +99,7 @@ class Risk:
     def fit(
         cls, points: Array, is_hit: Array, size: float, least_bayes_factor: float = _LEAST_BAYES_FACTOR
     ) -> Self | None:
-        """Fit the chance of a hit to the points, or return None unless they show that it depends on x.
+        """Return the risk fitted to where losses were large (`is_hit`), or None unless their chance depends on x.
 
         That takes a Bayes factor of `least_bayes_factor`. Until then, hits are taken to strike everywhere alike.
         """

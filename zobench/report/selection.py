@@ -105,7 +105,10 @@ def find_case(results: GroupedRuns, name: str | None) -> Case:
 
 
 def _relabel(rivals: list[Entry], labels: Mapping[str, str], are_chosen: bool) -> None:
-    """Give the entries the user's labels. Variants that share a name keep what tells them apart."""
+    """Give the entries the user's labels, and drop " (tuned)" if --methods chose them and all are tuned.
+
+    Variants that share a name keep what tells them apart. Refuse to give two entries the same label.
+    """
     renamed = {e.label: e.label for e in rivals}
     if are_chosen and all(_TUNED in label for label in renamed):
         renamed = {label: label.replace(_TUNED, "") for label in renamed}

@@ -60,6 +60,7 @@ class Progress:
         self._remove_progress_files()
 
     def _remove_progress_files(self) -> None:
+        """Delete the files in which the simulators' runs write how far they are."""
         for file in self._folder.glob(_PROGRESS_FILES):
             file.unlink(missing_ok=True)
 
@@ -76,6 +77,7 @@ class Progress:
         self._bar.write(line, file=sys.stderr)
 
     def _show_until_over(self) -> None:
+        """Call `show` every `_LOOK_SECONDS` until the `with` block ends."""
         started = time.monotonic()
         while not self._is_over.wait(_LOOK_SECONDS):
             self.show(time.monotonic() - started)
@@ -103,7 +105,7 @@ class Progress:
                 self.write(", ".join(parts))
 
     def _pace(self, elapsed: float, done: float) -> float:
-        """Return the cost that gets done in a second, measured over the last half or more of the time so far.
+        """Return the work (`Work.cost`) done per second, measured over the last half or more of the time so far.
 
         The start is left out, as it is slowed by imports, or sped up by a log.
         """
@@ -113,7 +115,7 @@ class Progress:
         return max(0.0, done - done_then) / (elapsed - then)
 
     def _read_progress_files(self) -> tuple[int, float]:
-        """Return the calls made by the simulators' unfinished runs, and the estimate of the one that is furthest."""
+        """Return the total calls of the simulators' unfinished runs, and the furthest run's estimated objective."""
         notes = []
         for file in self._folder.glob(_PROGRESS_FILES):
             with contextlib.suppress(OSError, ValueError):

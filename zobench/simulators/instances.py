@@ -53,7 +53,7 @@ class TimeIsUp(BaseException):
 def _samples_until(
     deadline: float, simulator: Simulator, points: Array, felt: Array, keys: list[int]
 ) -> Samples:
-    """Take the samples, and end a program that is still at one at the `time.time()` of the deadline."""
+    """Return the simulator's samples, and stop an external program that still runs at `deadline`, a `time.time()`."""
     before = DEADLINE.set(deadline)
     try:
         return simulator.samples(points, felt, keys)
@@ -110,13 +110,16 @@ class Simulated(Instances):
         self.last_failure: UserCodeError | None = None
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
+        """Raise NotImplementedError, as a user's simulator is sampled only through `sample`."""
         raise NotImplementedError("a user's draw may fail, which only `sample` can say")
 
     def sample(self, x: Array, m: int, rng: Streams, felt: Array | None = None) -> tuple[Array, Array | None]:
-        """Return m losses at each point of x (1, K, d), with NaN where one failed, and the draws if they are kept.
+        """Return m losses at each point of x (1, K, d) and any kept draws, from the log or else simulated and logged.
 
         The draws are made at `felt`, where inertia makes that differ from x. New samples are logged as they come
         in.
+
+        A failed sample's loss is NaN. Raise `TimeIsUp` if a program was stopped at its deadline.
         """
         keys, points = rng.bits(x.shape[1], m).ravel(), x[0].repeat(m, axis=0)
         felt = None if felt is None else felt[0].repeat(m, axis=0)
@@ -190,20 +193,25 @@ class Simulated(Instances):
                 due = due[:0] if is_over else due[len(made.losses) :]
 
     def loss(self, x: Array, draws: Array) -> Array:
+        """Return the simulator's losses at x for these draws, negated if the user maximises."""
         return self._sign * self._simulator.on_draws("loss", x, draws, ())
 
     def loss_gradient(self, x: Array, draws: Array) -> Array:
+        """Return the gradients in x of the losses for these draws, negated if the user maximises."""
         return self._sign * self._simulator.on_draws("loss_gradient", x, draws, x.shape[2:])
 
     def objective(self, x: Array) -> Array | None:
+        """Return the expected loss F (1, K) at x, negated if the user maximises, or None if the simulator has no F."""
         values = [self._simulator.objective(point) for point in x[0]]
         return None if values[0] is None else self._sign * np.array([values])
 
     def objective_gradient(self, x: Array) -> Array | None:
+        """Return the gradient (1, K, d) of `objective` at x, or None if the simulator does not give it."""
         slopes = [self._simulator.objective_gradient(point) for point in x[0]]
         return None if slopes[0] is None else self._sign * np.array([slopes])
 
     def trace_metrics(self, x: Array, objective: Array) -> dict[str, Array]:
+        """Return the regret and the squared norm of F's gradient at x, by name, each only if it can be known."""
         if self._least is None:
             self._least = self._simulator.least_objective(x.shape[2])
         figures = {} if self._least is None else {"regret": objective - self._sign * self._least}
@@ -211,5 +219,6 @@ class Simulated(Instances):
         return figures if slope is None else figures | {"grad_norm_sq": np.vecdot(slope, slope)}
 
     def metrics(self, x: Array, objective: Array) -> dict[str, Array]:
+        """Return `trace_metrics` and the simulator's own metrics of the single point x, by name."""
         own = {name: np.array([[value]]) for name, value in self._simulator.metrics(x[0, 0]).items()}
         return self.trace_metrics(x, objective) | own

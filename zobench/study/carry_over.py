@@ -28,7 +28,10 @@ def is_due(before: int, after: int) -> bool:
 
 
 def shown_inertia(record: Record, steps: int) -> float:
-    """Return the inertia that so many first steps show most clearly, or 0 if none. It is a rough guess."""
+    """Return roughly how strongly earlier points affect later losses (the inertia λ), or 0 if no test shows it.
+
+    Only the first `steps` steps count. Of `_INERTIAS`, it is the one with the least p-value.
+    """
     d = record["point"].shape[1]
     is_own = (record["step"] != FREE) & (record["step"] < steps) & ~np.isnan(record["point"][:, 0])
     rows = np.flatnonzero(is_own)[-_MOST_NUMBERS // d :]
@@ -75,7 +78,10 @@ def _polynomial_terms(points: Array) -> Array:
 
 
 def _residuals(points: Array, losses: Array, step: Array) -> Array:
-    """Return what each loss's own point and step leave unexplained, in spreads. It fits a few steps at a time."""
+    """Return the losses' residuals from a polynomial in the points and a mean for each step, scaled and clipped.
+
+    It fits a few steps at a time, and divides their residuals by their mean absolute value.
+    """
     size = max(2 * _LEAST_ROWS, 4 * _polynomial_terms(points[:1]).shape[1])
     window = np.searchsorted(step, step) * max(1, len(step) // size) // len(step)  # never splits a step
     found = np.zeros(len(losses))

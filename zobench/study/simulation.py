@@ -49,7 +49,7 @@ class Simulation:
         self._deadline, self._next_answer = math.inf, 0.0
 
     def run(self, max_time: float | None = None, goes_on: Callable[[], bool] = lambda: True) -> bool:
-        """Ask and tell until the study is done, or `goes_on` is false after a step. False if time ran out."""
+        """Run the study until it is done or `goes_on` is false after a step, and return False if time ran out first."""
         study, log, checkpoints = self.study, self._log, 1
 
         def watch(count: int, seconds: float) -> None:
@@ -85,7 +85,7 @@ class Simulation:
         return True
 
     def _take_step(self) -> None:
-        """Sample the next step, and tell it to the study."""
+        """Sample the next step and tell it to the study, or take over the logged run if the log does not match."""
         study, log, query = self.study, self._log, self.study.scheduler.query
         assert query is not None
         self.instances.keeps_draws = study.scheduler.reads_draws

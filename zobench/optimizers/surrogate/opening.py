@@ -23,7 +23,7 @@ _OPTIONS = 8  # random points for each one of the design
 
 
 def default_width(space: Space) -> Array:
-    """Return the width (d,) that holds unless a point says otherwise.
+    """Return the width (d,) of the region to search, judged from the bounds and the start, without any losses.
 
     It is the span, or three times the start's size within loose bounds.
     """
@@ -32,7 +32,10 @@ def default_width(space: Space) -> Array:
 
 
 def _points_no_worse(space: Space, points: Array, losses: Array) -> Array:
-    """Return the other points that did as well as the start's worst sample, or as the median if it has none."""
+    """Return the points, the start aside, whose loss is at most the start's worst loss.
+
+    If the start has no finite loss, the median of all finite losses is the limit.
+    """
     points, losses = points[np.isfinite(losses)], losses[np.isfinite(losses)]
     at_start = (points == space.origin).all(1)
     if at_start.all():
@@ -48,7 +51,7 @@ def width_of(space: Space, points: Array, losses: Array) -> Array:
 
 
 def allowed_share(points: Array, losses: Array, width: Array) -> float:
-    """Return the share of the width that is worth a look, which is 1 unless most points were forbidden.
+    """Return the factor that shrinks the search's width if most losses are +inf (forbidden points), and else 1.
 
     It reaches well past those that were not, or most of the way to the nearest one that was.
     """
@@ -60,7 +63,7 @@ def allowed_share(points: Array, losses: Array, width: Array) -> float:
 
 
 def _ladder(space: Space, points: Array, losses: Array) -> Array:
-    """Return the probes that are still to be tried to find the width within loose bounds.
+    """Return the points still to try to find the search's width, where bounds are far wider than the start's size.
 
     They are pairs at falling distances, and end once one does as well as the start. A start of 1e-6 in (0, 1) is
     one of 1 in (0, 1e6) in other units, so only losses can tell which width is meant.

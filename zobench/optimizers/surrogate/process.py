@@ -30,7 +30,7 @@ _TRAILING = 7  # the entries of θ after those of the noise: five variances, the
 
 
 class Parameters(NamedTuple):
-    """Views of one vector θ. All are logarithms."""
+    """The Gaussian process's hyperparameters, as named slices of one vector θ. All are logarithms."""
 
     length: Array  # (d,)
     bend: Array  # (d,), see `InputWarp`
@@ -68,7 +68,7 @@ class InputWarp:
     centre: Array
 
     def _asinh_constants(self, bend: Array) -> tuple[Array, Array, Array]:
-        """Return the scale inside the asinh, and after it the centre and half of the width."""
+        """Return the divisor inside the warp's asinh, and the shift and the divisor that turn its result into u."""
         scale = np.exp(bend) * (self.high - self.low)
         low, high, centre = np.arcsinh((np.array([self.low, self.high, self.centre]) - self.anchor) / scale)
         return scale, centre, (high - low) / 2
@@ -106,12 +106,12 @@ def expand_tail(g: Array, softness: Array) -> Array:
 
 
 def _features(z: Array) -> list[Array]:
-    """Return the features whose dot products are the kernel's terms v₂ to v₄: z, Σz and √d z²."""
+    """Return z, Σz and √d z², whose dot products are the kernel's linear, summed and squared-coordinate terms."""
     return [z, z.sum(1, keepdims=True), z * z * z.shape[1] ** 0.5]
 
 
 def _trend(z: Array, variance: Array) -> Array:
-    """Return the columns whose dot products are the kernel's constant plus its terms v₂ to v₄."""
+    """Return the columns whose dot products are the kernel's constant plus its weighted terms of `_features`."""
     scaled = [part * np.exp(size / 2) for part, size in zip(_features(z), variance[2:], strict=True)]
     return np.hstack([np.full((len(z), 1), _INTERCEPT_SD), *scaled])
 
@@ -128,7 +128,10 @@ def _matern(a: Array, b: Array, dot: Array) -> tuple[Array, Array]:
 
 
 def kernel(a: Array, b: Array, variance: Array) -> Array:
-    """Return k(a, b), (n, m), as stated above. `variance` holds the logarithms of v₀ to v₄."""
+    """Return the covariances (n, m) of the rows of a with those of b: a Matérn kernel plus a quadratic trend.
+
+    The module's docstring has the formula. `variance` holds the logarithms of its v₀ to v₄.
+    """
     dot = a @ b.T
     smooth = np.exp(variance[0]) * _matern(a, b, dot)[0]
     return smooth + np.exp(variance[1]) * dot * dot + _trend(a, variance) @ _trend(b, variance).T
@@ -155,9 +158,9 @@ def _standardise(y: Array, softness: Array) -> tuple[Array, float]:
 def negative_log_marginal_likelihood(
     theta: Array, warp: InputWarp, points: Array, y: Array
 ) -> tuple[float, Array]:
-    """Return −log p(y | θ) up to a constant, and its gradient ½ tr(W ∂K) + αᵀ∂r − ∂ log Jacobian.
+    """Return −log p(y | θ) up to a constant, and its gradient in the hyperparameters θ.
 
-    r is g less the bowl, α = K⁻¹r and W = K⁻¹ − ααᵀ.
+    The gradient is ½ tr(W ∂K) + αᵀ∂r − ∂ log Jacobian, where r is g less the bowl, α = K⁻¹r and W = K⁻¹ − ααᵀ.
     """
     p = Parameters.of(theta)
     length, variance, covariates = np.exp(p.length), np.exp(p.variance), warp.covariates(points)
