@@ -28,7 +28,7 @@ def run_all(folder, is_real, flags):
     quietly("-m", "estimator=response,auto", *weeks, budgets, *half)
     quietly("sweep=paper_pricing", *weeks, budgets, *half)
     quietly("-m", "estimator=response,auto", "problem=location", budgets, *here)
-    own = ["problem=custom", "problem.vectorized=true", "evaluation.samples=100", budgets, *here]
+    own = ["problem=custom", "problem.vectorized=true", "evaluation.samples=100", "n_jobs=-1", budgets, *here]
     markets = [f"problem.function={MARKETS_FILE}:{name}" for name in MARKETS]
     for market in markets:
         quietly("-m", "estimator=response,auto", market, "problem.x0=0.5", "problem.dimension=30", *own)
