@@ -180,6 +180,7 @@ class Optimizer:
 
     @budget.setter
     def budget(self, budget: int) -> None:
+        """Raise the budget, so that a finished run goes on; a lower one is refused."""
         self._study.change(replace(self._study.scheduler.terms, budget=parse_budget(budget)))
 
     @property
@@ -193,6 +194,7 @@ class Optimizer:
 
     @bounds.setter
     def bounds(self, bounds: Any) -> None:
+        """Set new bounds, and withdraw or move the waiting points that lie outside them."""
         terms, x0 = self._study.scheduler.terms, self._study.task.x0
         bounds = labels.by_coordinate("bounds", bounds, self._study.arguments.get("labels", {}).get("x", ()))
         sides = parse_bounds(bounds, x0, holds_start=False)
@@ -207,6 +209,7 @@ class Optimizer:
 
     @batch.setter
     def batch(self, batch: int | None) -> None:
+        """Set the number of points of each later `ask`, or None to let the method choose."""
         self._study.change(replace(self._study.scheduler.terms, batch=parse_batch(batch)))
 
     @property
@@ -215,7 +218,9 @@ class Optimizer:
         return pd.DataFrame(self._study.table(default_names(len(self._study.task.x0))))
 
     def _ask_rows(self) -> Array:
-        """Return the rows that wait for a value, after handing out a new round if none does."""
+        """Return the indices of the rows that wait for a value, handing out a new round if none does; raise if the run
+        is over.
+        """
         if self._study.done:
             raise InputError("the run is over. Check `done` before asking or telling, and read `result()`.")
         return self._study.ask()
@@ -404,7 +409,10 @@ class Optimizer:
     def _record_entries(
         self, rows: Array, told: Entries, policy: str | None, covariates: Sequence[str] = ()
     ) -> None:
-        """Write the entries into these rows of the record. `policy` overrides `on_failure`."""
+        """Record the `told` losses, draws, points and notes in `rows`, tell the method, and warn of likely typos.
+
+        `policy` overrides `on_failure`.
+        """
         study, was_fitting = self._study, self._study.fits_record
         losses, draws, points, cells = told.losses, told.draws, told.points, told.cells
         tried = study.record["point"][rows] if points is None else points
@@ -430,7 +438,9 @@ class Optimizer:
                 warnings.warn(remark.text, UserWarning, stacklevel)
 
     def result(self) -> Result:
-        """Return the answer so far. It may be called at any time.
+        """Return a `Result` with the recommended point so far, its estimated loss and the trace.
+
+        It may be called at any time.
 
         Returns
         -------

@@ -61,7 +61,7 @@ def open_checkpoint(path: str | os.PathLike[str] | None) -> Iterator[SampleLog |
 
 
 def _content(value: Any, depth: int = _DEPTH) -> Any:
-    """Return what a value holds as JSON data, in a form that no version of Python or NumPy changes.
+    """Return a JSON fingerprint of a value's contents, in a form that no version of Python or NumPy changes.
 
     Code counts by its name and by the values that it has captured. Below `depth` levels only types count.
     """
@@ -104,7 +104,9 @@ def _content(value: Any, depth: int = _DEPTH) -> Any:
 
 
 def _definition(function: Any) -> Any:
-    """Return the function or the class that defines a simulator."""
+    """Return the function or class behind a simulator, with partials and decorators unwrapped; for an object, its
+    class.
+    """
     while isinstance(function, partial):
         function = function.func
     return (
@@ -130,13 +132,15 @@ def _refusal(log: SampleLog, cause: str) -> InputError:
 
 
 def _scope(problem: Custom) -> Scope:
-    """Return the scope in which the simulator's inputs are watched: its own top-level package."""
+    """Return the `Scope` that says whose file reads count as the simulator's inputs: those of its top-level package."""
     module = str(getattr(_definition(problem.function), "__module__", ""))
     return Scope(frozenset({module.partition(".")[0]}))
 
 
 def check_simulator(log: SampleLog, problem: Custom, seed: int, watch: Watch) -> None:
-    """Refuse a checkpoint whose samples the simulator would no longer give."""
+    """Raise an InputError if the simulator or its input files have changed since the log was written; to find out, it
+    may take a few logged samples again.
+    """
     stored = log.inputs.get(_REVISION, {})
     if edited := files.edited_names(stored):
         raise _refusal(log, f"another {edited[0]}")
@@ -170,14 +174,14 @@ def _identity(problem: Custom, choice: Choice, seed: int) -> dict[str, Any]:
 
 
 def _differs_by_float32(increment: Any, other: Any) -> bool:
-    """True if the two differ, but are equal as float32."""
+    """True if `increment` and `other` differ, but are equal once rounded to float32."""
     texts = json.dumps(increment), json.dumps(other)
     first, second = (json.loads(text, parse_float=np.float32) for text in texts)
     return texts[0] != texts[1] and first == second
 
 
 def _check_identity(log: SampleLog, identity: dict[str, Any]) -> None:
-    """Refuse a log that was made with other arguments."""
+    """Raise an InputError if the log was made with other arguments than those in `identity`."""
     if not log.identity:
         return
     excused: tuple[str, ...] = ()
@@ -192,7 +196,9 @@ def _check_identity(log: SampleLog, identity: dict[str, Any]) -> None:
 def begin_log(
     log: SampleLog, problem: Custom, choice: Choice, seed: int, budget: int, watch: Watch
 ) -> list[int]:
-    """Check the log against this call and start logging. Return the run's budgets so far, up to this one."""
+    """Raise if the log is of another run; or else start logging, and return the run's budgets so
+    far, up to this one.
+    """
     identity = _identity(problem, choice, seed)
     if identity.get("hold", 1) is None and (log.identity or {}).get("hold") == 1:  # the default before 0.4
         identity["hold"] = 1

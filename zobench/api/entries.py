@@ -16,7 +16,7 @@ from zobench.study.told import parse_numbers
 
 
 class Entries(NamedTuple):
-    """What one call says of its rows, in their order."""
+    """The losses, draws, points and notes of one call of `tell`, `correct` or `add`, in the order of its rows."""
 
     losses: Any
     draws: Any
@@ -96,6 +96,7 @@ def _is_numbered(names: Sequence[str]) -> bool:
 
 
 def _has_index(value: Any) -> bool:
+    """True for a pandas Series or DataFrame."""
     return isinstance(value, pd.Series | pd.DataFrame)
 
 
@@ -105,7 +106,9 @@ def _is_list(value: Any) -> bool:
 
 
 def _undo_float32(study: AskTellStudy, rows: Array | None, points: Array) -> Array:
-    """Return the points without the rounding of float32, if they have passed through it."""
+    """Return the points with any rounding to float32 undone, by restoring the asked or allowed
+    values that they match.
+    """
     with np.errstate(over="ignore"):
         if (points.astype(np.float32) != points).any():
             return points

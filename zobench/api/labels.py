@@ -25,7 +25,7 @@ def names_of(value: Any) -> list[str]:
 
 
 def _positions(key: str, labels: list[str], own: Sequence[str], prefix: str = "x") -> list[int]:
-    """Return the position of each coordinate among the labels, which are the user's `own` names, or x1, x2, ….
+    """Return for each coordinate its position among `labels`, matched by the user's `own` names or by x1, x2, ….
 
     Unknown labels keep their order. Labels that are known only in part, and out of place, are refused.
     """
@@ -47,7 +47,9 @@ def _positions(key: str, labels: list[str], own: Sequence[str], prefix: str = "x
 
 
 def by_coordinate(key: str, value: Any, own: Sequence[str]) -> Any:
-    """Return a Series with an entry for each coordinate, or a frame with a row for each, as an ordered list."""
+    """Return a Series or frame as a list in the order of the coordinates, going by its labels;
+    other values unchanged.
+    """
     if isinstance(value, pd.DataFrame) and {"x1", *own} & {c for c in value.columns if isinstance(c, str)}:
         value = value.T
     if not isinstance(value, pd.Series | pd.DataFrame):
@@ -71,7 +73,10 @@ def start_and_space(
 
 
 def by_column(key: str, value: Any, own: Sequence[str], prefix: str = "x") -> Any:
-    """Return points or draws with their columns in order. They may be a frame, a Series or a list of Series."""
+    """Return points or draws with their columns sorted by label into the order of the entries of x or ξ.
+
+    They may be a frame, a Series or a list of Series.
+    """
     if isinstance(value, list | tuple) and any(isinstance(row, pd.Series) for row in value):
         return [by_column(key, row, own or names_of(value[0]), prefix) for row in value]
     labels = names_of(value)
@@ -86,7 +91,7 @@ def by_column(key: str, value: Any, own: Sequence[str], prefix: str = "x") -> An
 
 
 def with_history(keywords: dict[str, Any], own: Sequence[str]) -> dict[str, Any]:
-    """Return a method's keys, with the rows and columns of a `history` pair (points, outcomes) in order."""
+    """Return `keywords` with the rows and columns of their `history` pair (points, outcomes) aligned by label."""
     history = keywords.get("history")
     if not isinstance(history, list | tuple) or len(history) != 2:
         return keywords
@@ -128,7 +133,11 @@ class RowOrder:
         self.first: Any = None  # the index that sets the order
 
     def arrange(self, key: str, value: Any) -> Any:
-        """Return one argument with its rows in the call's order. A dict whose keys are ids becomes a Series."""
+        """Return `value` with its rows aligned, by id or by index, with the call's other arguments; the first index
+        seen is kept as the order to follow.
+
+        A dict whose keys are ids becomes a Series.
+        """
         if isinstance(value, Mapping) and all(str(each).isdigit() for each in value):
             value = pd.Series(list(value.values()), pd.Index(map(int, value), name="id"), object)
             if self.ids is None or not _is_shuffle(value.index, pd.Index(self.ids)):
@@ -178,14 +187,14 @@ class RowOrder:
 
 
 def _as_numbers(index: pd.Index) -> pd.Index:
-    """Return the numbers of labels such as run3, run1 and run2, which differ by nothing else; or else the index."""
+    """Return an index of just the numbers if all labels are like run3, run1, run2; or else `index` unchanged."""
     parts = [re.fullmatch(r"(\D*)(\d{1,18})", label) if isinstance(label, str) else None for label in index]
     is_numbered = all(parts) and len({part[1] for part in parts if part}) == 1
     return pd.Index([int(part[2]) for part in parts if part]) if is_numbered else index
 
 
 def _is_shuffle(index: pd.Index, other: pd.Index) -> bool:
-    """True if both have the same labels, each once, in any order."""
+    """True if `index` and `other` have the same labels, each once, in any order."""
     return len(index) == len(other) and index.is_unique and set(index) == set(other)
 
 

@@ -28,7 +28,8 @@ def merge_options(options: Any, keywords: dict[str, Any]) -> dict[str, Any]:
 
 
 def unclaimed_arguments(method: Any, keywords: dict[str, Any], **ours: Any) -> dict[str, Any]:
-    """Return zobench's own arguments, such as `batch`, without those that a user's method claims.
+    """Return `ours` (arguments such as `batch`), updated from `keywords`; those that the user's method or update rule
+    has a field for are moved into `keywords` instead, which is changed in place.
 
     A method or an update rule claims an argument by having a field of that name. Its value then moves into `keywords`.
     Any other argument that `keywords` holds is taken out of it.
@@ -69,6 +70,7 @@ def without_gradient(fun: Any, jac: Any) -> Any:
 
     @wraps(fun)
     def loss(*arguments: Any, **named: Any) -> Any:
+        """Call `fun`, and return only the loss if it gives a pair (loss, gradient)."""
         answer = fun(*arguments, **named)
         return answer[0] if isinstance(answer, tuple | list) and len(answer) == 2 else answer
 

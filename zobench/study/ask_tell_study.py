@@ -71,7 +71,9 @@ class AskTellStudy(Study):
             )
 
     def to_losses(self, points: Array, losses: Any, draws: Any) -> tuple[Array, list[Any] | None]:
-        """Return the losses to minimise and the draws, from the user's figures or else from draws."""
+        """Return the losses to minimise and the draws: f at the `draws` if given, or else the
+        user's `losses` and None.
+        """
         if draws is None:
             return self.task.sign * parse_numbers("losses", losses, (len(points),)), None
         if self.loss is None:
@@ -90,12 +92,12 @@ class AskTellStudy(Study):
             self.revise()
 
     def revise(self) -> None:
-        """Have the method read the record anew."""
+        """Log a correction in `changes`, and have the method take in the earlier rows of the record again."""
         self.changes.append(Change(self.scheduler.step, self.scheduler.terms, revises=True))
         self._advance()
 
     def update_calendar(self, covariates: Sequence[str] = ()) -> None:
-        """Take in new covariates, and the weekly period that dates imply.
+        """Add new covariates, and a weekly period if rows have dates, to the task; this may restart the method.
 
         Only `response` heeds them, and only between rounds. If it had no calendar, it begins anew with the model for
         one.
@@ -127,12 +129,12 @@ class AskTellStudy(Study):
             self.restart(outline)
 
     def _rows_with_draws(self) -> Array:
-        """Return the sound rows whose draws were told."""
+        """Return the indices of the rows that have both a valid loss and a draw."""
         is_drawn = np.array([draw is not None for draw in self.record.draws], bool)
         return np.flatnonzero((self.record["status"] == OK) & is_drawn)
 
     def _losses_from_draws(self, rows: Array) -> tuple[Array, list[Any] | None]:
-        """Return the losses that today's f gives for these rows, and their draws."""
+        """Return the losses that the current f gives for the recorded points and draws of `rows`, and those draws."""
         return self.to_losses(self.record["point"][rows], None, [self.record.draws[row] for row in rows])
 
     def loss_has_changed(self) -> bool:
@@ -146,7 +148,7 @@ class AskTellStudy(Study):
         return not is_same and bool((now == self._losses_from_draws(rows)[0]).all())
 
     def recompute_losses(self) -> None:
-        """Correct every row that has a draw to the loss that today's f gives."""
+        """Replace the loss of every valid row that has a draw by what the current f gives, and tell the method."""
         if len(rows := self._rows_with_draws()):
             self.tell(rows, *self._losses_from_draws(rows))
 
@@ -188,7 +190,9 @@ class AskTellStudy(Study):
 
     @classmethod
     def from_saved_arguments(cls, saved: dict[str, Any], code: dict[str, Any], origin: str) -> Self:
-        """Return a new, empty study with the saved arguments, and the user's code that they name."""
+        """Return a new, empty study with the saved arguments; raise if `code` lacks a method, rule
+        or loss that it had.
+        """
         arguments = copy.deepcopy(saved["arguments"])
         implied = ["method"] if arguments["method"] is None else []  # in files that do not list their code
         for key in saved.get("code", implied):
@@ -203,14 +207,14 @@ class AskTellStudy(Study):
         return cls(arguments, code["loss"] if "loss" in saved.get("code", ()) else None)
 
     def take_record(self, saved: dict[str, Any]) -> None:
-        """Take over the saved record, changes and latest round, without telling the method."""
+        """Load the record, the changes and the latest round from `saved`, without telling the method."""
         self.record = Record.from_dict(copy.deepcopy(saved["record"]))
         self.changes = unpack(saved["changes"])
         is_latest = (self.record["round"] == self.record.rounds) & (self.record["step"] != FREE)
         self.round = np.flatnonzero(is_latest)
 
     def resume_saved(self, saved: dict[str, Any]) -> None:
-        """Take over the saved record, and bring the method to where it was."""
+        """Load the record from `saved`, and bring the method back to where it was when saved."""
         self.take_record(saved)
         self.resume(Snapshot.restore(saved["base"]), Snapshot.restore(saved["outline"]))
 

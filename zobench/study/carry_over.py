@@ -23,7 +23,7 @@ _FEW_DIMENSIONS = 4  # in which the fit of a point's own effect has all terms of
 
 
 def is_due(before: int, after: int) -> bool:
-    """True if it is time to test again, now that a step has taken the count of samples from `before` to `after`."""
+    """True if the test for carry-over is due again: the sample count passed a power of 1.2 from `before` to `after`."""
     return before > 0 and int(np.log(after) / np.log(_GROWTH)) > int(np.log(before) / np.log(_GROWTH))
 
 
@@ -97,7 +97,8 @@ def _residuals(points: Array, losses: Array, step: Array) -> Array:
 
 
 def _p_value(features: Array, residuals: Array, step: Array, inertia: float) -> float:
-    """Return Hotelling's p-value for the hypothesis that these features say nothing of later residuals.
+    """Return Hotelling's p-value for the hypothesis that `features` do not predict later residuals, which are
+    discounted by the factor `inertia` for each row in between.
 
     The features, (n, k), sum to 0 in each step.
     """

@@ -32,12 +32,13 @@ class Choice:
 
     @property
     def scales(self) -> tuple[float, float]:
-        """μ and the step size."""
+        """The pair (μ, step size), with 1 for either if the method has none."""
         return self.options.get("mu", 1.0), self.options.get("step_size", 1.0)
 
 
 def _template(group: str, key: str, given: Any, options: Config) -> Template:
-    """Return the template of a method or update rule that is given by name, as a class or as an instance.
+    """Return the `Template` (class and default options) of a method or update rule, given by name, as a class or as an
+    instance.
 
     The fields of an instance are added to `options`, unless they are given already.
     """
@@ -65,7 +66,9 @@ def _refuse_unknown_options(options: Config, templates: list[Template]) -> None:
 
 
 def choose(method: Any, options: Config, subject: Subject) -> Choice:
-    """Return the method with its options checked, and the defaults filled in, μ and the step size among them."""
+    """Return the `Choice` of this method, with its options checked and the defaults filled in, also for μ and the step
+    size.
+    """
     options = dict(options)
     estimator = _template("estimator", "method", method, options)
     templates = [estimator]  # and its update rule, if it has one

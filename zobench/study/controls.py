@@ -18,7 +18,7 @@ _LEAST_FREEDOM, _LEAST_WEEKS = 3, 4  # for an interval, and for ending by itself
 
 
 class Cost(NamedTuple):
-    """What all rows so far have lost against staying at x₀."""
+    """How much more a live trial has lost so far than it would have by staying at x₀, with the standard error."""
 
     total: float
     error: float  # its standard error
@@ -30,13 +30,13 @@ class Cost(NamedTuple):
     decline: tuple[float, float] = (0.0, 0.0)
 
     def margin(self, confidence: float) -> float:
-        """Return the half-width of the t-interval whose one side has this confidence."""
+        """Return the cost's margin of error: its standard error times Student's t quantile at `confidence`."""
         from scipy.special import stdtrit
 
         return float(stdtrit(self.freedom, confidence)) * self.error
 
     def figures(self) -> dict[str, float]:
-        """Return the cost and its 95% interval, by the names that a user reads."""
+        """Return the cost and the ends of its 95% interval, as `cost`, `cost_low` and `cost_high`."""
         margin = self.margin(0.975)
         high = self.total + margin + self.decline[1]
         return {"cost": self.total, "cost_low": self.total - margin, "cost_high": high}
@@ -57,7 +57,10 @@ class Cost(NamedTuple):
 
 
 def with_controls(run: Run, query: Query, seed: int) -> Query:
-    """Return the query with x₀ in place of one row in each week. The weekdays take turns in a random order."""
+    """Return the query with x₀ in place of one row in each week, as a control to measure the trial's cost against.
+
+    The weekdays take turns in a random order.
+    """
     week, each = run.world.week, query.one_by_one()
     weeks, weekdays = np.divmod(run.spent + np.arange(each.samples), week)
     # In each cycle of as many weeks as a week has days, every weekday is the control once.
@@ -124,7 +127,7 @@ def measured_cost(run: Run, left_out: list[int]) -> Cost | None:
 
 
 def _clear_rise(weeks: Array, losses: Array, least_variance: float) -> Array:
-    """Return the interval of the losses' rise a week, by least squares, if it lies above 0; or else (0, 0)."""
+    """Return the confidence interval of the losses' slope per week if all of it lies above 0, or else (0, 0)."""
     from scipy.special import stdtrit
 
     if len(weeks) < _LEAST_WEEKS:
@@ -137,6 +140,6 @@ def _clear_rise(weeks: Array, losses: Array, least_variance: float) -> Array:
 
 
 def _closed_days(draws: list[object]) -> Array:
-    """Return which of these days sold nothing at all. Only units sold can tell."""
+    """Return a mask of the days on which nothing at all was sold, going by their draws. Only units sold can tell."""
     units = as_numbers(draws) if draws and draws[0] is not None else None
     return np.zeros(len(draws), bool) if units is None else is_closed(units.reshape(len(draws), -1))

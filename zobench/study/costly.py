@@ -25,7 +25,7 @@ _PROGRESS_SECONDS = 0.25
 
 
 class _TooSlow(BaseException):
-    """The run's samples are slow enough to spread over the workers.
+    """Raised to interrupt a run whose samples are slow enough to be worth spreading over the workers.
 
     It is no Exception, so that nothing takes it for a fault of the simulator.
     """
@@ -42,7 +42,7 @@ class CostlyRun:
     hands_back: bool = False  # whether a slow run would do better with its samples spread over the workers
 
     def __call__(self, spread: Spread | None = None) -> Outcome | Self:
-        """Make the run and return its outcome; or, if it is handed back, the job that is left of it.
+        """Make the run and return its outcome; or, if it is interrupted as too slow for one worker, a job for the rest.
 
         `spread` sends samples to the workers.
         """
@@ -120,7 +120,9 @@ class CostlyRun:
         return outcome
 
     def _cells_so_far(self, simulation: Simulation | None) -> dict[str, str]:
-        """Return the samples and the answer of a run that was cut short, if they can be had."""
+        """Return the result cells `samples` (a count) and `x` of a run that was cut short, or {} if
+        they cannot be had.
+        """
         with contextlib.suppress(Exception):  # it may be the method that failed
             if simulation and self.batch.traced:
                 study = simulation.study
@@ -129,12 +131,16 @@ class CostlyRun:
 
 
 def progress_file(log: Path) -> Path:
-    """Return the file that holds a run's calls so far and its estimate, for another process's progress bar."""
+    """Return the path of the file in which a run notes its count of calls and its estimated loss,
+    for a progress bar.
+    """
     return log.with_suffix(".progress")
 
 
 class _ProgressWatch:
-    """Hears of a run's samples: it writes the progress file, and raises _TooSlow to hand a slow run back."""
+    """A callback for new samples that writes the progress file, and raises _TooSlow if they are too slow for one
+    worker.
+    """
 
     def __init__(self, run: CostlyRun, simulation: Simulation) -> None:
         self._run, self._study, self._instances = run, simulation.study, simulation.instances
@@ -142,11 +148,17 @@ class _ProgressWatch:
         self._next_note = time.monotonic() + _PROGRESS_SECONDS
 
     def _ends_with_failure(self) -> bool:
-        """True if a sample has failed and so ends the run. Handed back, it would pay for it again."""
+        """True if a sample has failed and so ends the run. Resumed elsewhere, the run would pay for
+        that sample again.
+        """
         return self._instances.stops_at_failure and self._instances.last_failure is not None
 
     def __call__(self, count: int, seconds: float) -> None:
-        """Take in that so many samples took so long. Those from the log take 0 seconds."""
+        """Note that `count` samples took `seconds`, update the progress file if due, and raise _TooSlow if they are
+        slow.
+
+        Those from the log take 0 seconds.
+        """
         self._calls += count
         if self._run.hands_back and seconds and not self._ends_with_failure():
             if self._timed:  # the first call does not count

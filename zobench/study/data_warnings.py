@@ -40,7 +40,7 @@ class Wording(NamedTuple):
 
 
 def far_from_the_others(values: Array, are_days: bool = False) -> Array:
-    """Return which of the values (n, c) lie far from the rest of their column.
+    """Return a mask (n, c) of the values that lie far from the rest of their column.
 
     They are the few beyond a gap that is wider than twice the range of the rest. Counts and a day's takings vary by
     factors, so there it is enough to be twice the highest of the rest.
@@ -62,7 +62,7 @@ def far_from_the_others(values: Array, are_days: bool = False) -> Array:
 
 
 def _is_explained(losses: Array, points: Array, is_far: Array) -> Array:
-    """Return for each loss whether it may well be extreme.
+    """Return a mask of the losses for which an extreme value would be plausible, and so no sign of a typo.
 
     It may if it was seen far from the other points, or if the other losses span orders of magnitude.
     """
@@ -74,7 +74,7 @@ def _is_explained(losses: Array, points: Array, is_far: Array) -> Array:
 
 
 def _misplaced_counts(sold: Array, rounds: Array, names: Sequence[str]) -> Iterator[tuple[Array, str]]:
-    """Yield masks of the rows of `sold` (n, k) that seem to hold takings or swapped columns, with why."""
+    """Yield (mask, reason) for rows of `sold` (n, k) that seem to hold money in place of units, or swapped columns."""
     for name, column in zip(names, sold.T, strict=False):
         is_broken = column % 1 > 0
         if np.count_nonzero(column[: is_broken.argmax()]) >= _FEW and is_broken.mean() <= 0.5:
@@ -96,7 +96,7 @@ def _misplaced_counts(sold: Array, rounds: Array, names: Sequence[str]) -> Itera
 
 
 def _repeated_dates(study: AskTellStudy, rows: Array, wording: Wording) -> Iterator[str]:
-    """Yield a sentence on each date that one of these rows shares with another.
+    """Yield a warning sentence for each date that one of `rows` shares with another row of the record.
 
     It looks only where a row is a day: several stores would share their dates.
     """
@@ -110,7 +110,7 @@ def _repeated_dates(study: AskTellStudy, rows: Array, wording: Wording) -> Itera
 
 
 def _doubtful_values(study: AskTellStudy, rows: Array, wording: Wording) -> Iterator[str]:
-    """Yield a sentence on each of these rows whose loss or draw is out of line with the latest rows."""
+    """Yield a warning sentence for each of `rows` whose loss or draw is implausible beside the latest rows."""
     record, is_live = study.record, study.task.world.live
     sound = np.setdiff1d(np.flatnonzero(record["status"] == OK), list(study.scheduler.left_out))
     compared = np.union1d(sound[-_COMPARED:], rows)
@@ -147,7 +147,7 @@ def _doubtful_values(study: AskTellStudy, rows: Array, wording: Wording) -> Iter
 
 
 def _used_rows(study: AskTellStudy, rows: Array) -> Array:
-    """Return those of the rows that are sound, and that the method has not left out."""
+    """Return those of `rows` that have a valid loss, and that the method has not left out as mistyped."""
     return np.setdiff1d(rows[study.record["status"][rows] == OK], list(study.scheduler.left_out))
 
 
@@ -172,7 +172,7 @@ def doubts_about(study: AskTellStudy, rows: Array, wording: Wording) -> Iterator
 
 
 def notices_about(study: AskTellStudy, rows: Array, was_fitting: bool, wording: Wording) -> list[Notice]:
-    """Return all that a user should hear of rows that were just told.
+    """Return the warnings and information for the user about newly told rows: likely typos, and how the rows are used.
 
     `was_fitting`: whether the method fitted the record when they were told.
     """
@@ -198,7 +198,7 @@ def _typo_warnings(study: AskTellStudy, rows: Array, wording: Wording) -> list[N
 
 
 def _notices_of_use(study: AskTellStudy, rows: Array, was_fitting: bool, wording: Wording) -> list[Notice]:
-    """Return notices of what the method makes of rows that were changed, added or corrected late."""
+    """Return notices that say whether the method uses the rows that were tried elsewhere, added, or corrected late."""
     record, name = study.record, study.name
     late = [row for row in rows.tolist() if row in record.replaced]
     rows = _used_rows(study, rows)

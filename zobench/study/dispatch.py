@@ -61,7 +61,9 @@ class Dispatch:
             yield from self._run_on_workers(runs, workers, places)
 
     def _run_on_workers(self, runs: list[CostlyRun], workers: Workers, places: int) -> Iterator[Outcome]:
-        """Start each run whole on a worker, finish those that come back, and yield all outcomes."""
+        """Start each run on one worker, finish slow or crashed ones in threads of this process, and
+        yield all outcomes.
+        """
         slow = []
         for i, answer in workers.map(runs, may_crash=True):
             run = runs[i]
@@ -79,7 +81,9 @@ class Dispatch:
         yield from self._run_in_threads(slow, workers, places)
 
     def _prepare_run(self, setting: Setting, seed: int, workers_idle: bool) -> CostlyRun:
-        """Return the job for a setting and a seed. Its log starts as that of a smaller budget, if one exists."""
+        """Return the job for a setting and a seed, after copying a smaller budget's log for it to go on from, if one
+        fits.
+        """
         log = self.logs / f"{setting.log_id}-{seed}-{setting.budget}.jsonl"
         if not log.exists() and setting.phase == "final":
             # Budgets that one command compares stay independent of each other.
@@ -107,7 +111,9 @@ class Dispatch:
         )
 
     def _run_in_threads(self, runs: list[CostlyRun], workers: Workers, places: int) -> Iterator[Outcome]:
-        """Make up to `places` runs at once here, with their samples on the workers. Yield their outcomes."""
+        """Make up to `places` runs at once in threads, with their samples taken on the workers, and yield their
+        outcomes.
+        """
         waiting, ended = iter(runs), queue.SimpleQueue[Outcome | BaseException]()
 
         def make_runs() -> None:
@@ -126,7 +132,8 @@ class Dispatch:
             yield outcome
 
     def _tidy_up(self, run: CostlyRun, outcome: Outcome) -> Outcome:
-        """Delete the files that a run no longer needs, and return its outcome.
+        """Delete the run's progress file and any tuning log that its own log supersedes, and return `outcome`
+        unchanged.
 
         A tuning trial's row is all that its log was for, once a later log can serve the replay.
         """

@@ -11,13 +11,17 @@ from zobench.study.phase_sequence import PhaseSequence
 
 
 def has_just_compared(phases: PhaseSequence, steps: int) -> bool:
-    """True if the last of so many steps was a comparison with x₀, in a world that had settled."""
+    """True if the last of the first `steps` steps compared the candidate with x₀, and was not set aside because earlier
+    points proved to affect later losses.
+    """
     record = phases.run.record
     return bool(phases.comparison) and steps > record.unsettled_steps and record.is_comparison(steps - 1)
 
 
 def evidence_for(candidate: Array, phases: PhaseSequence, steps: int) -> Evidence:
-    """Return what so many steps say of the candidate (1, d), or why they say nothing yet."""
+    """Return the `Evidence` from the first `steps` steps on whether `candidate` (1, d) beats x₀, or
+    why there is none.
+    """
     run = phases.run
     if phases.is_measuring_inertia:
         return Evidence(weakness="they have not been compared with each point held, as hold=auto does")
@@ -31,7 +35,7 @@ def evidence_for(candidate: Array, phases: PhaseSequence, steps: int) -> Evidenc
 
 
 def hurdle_for(evidence: Evidence, run: Run, is_over: bool, has_given_up: bool) -> Hurdle:
-    """Return what the evidence must say for the candidate to replace x₀.
+    """Return how strong the evidence must be for the candidate to replace x₀: a gain that is shown, or only favoured.
 
     The gain must be shown in a live trial, as people act on its answer. So it must after a search that inertia has
     misled, or that has run into nothing but failures, and that has ended untested.

@@ -24,7 +24,7 @@ _STRANDED = 6  # forbidden samples in a row; for a method with one point a step,
 @saveable
 @dataclass(kw_only=True, eq=False)
 class Failures:
-    """What the latest steps showed of failures: the points that are not allowed, and the size of sound losses."""
+    """A method's memory for handling failed samples: recent points that were not allowed, and recent valid losses."""
 
     forbidden: Array  # the latest such points, (n, d)
     recent_losses: Array = field(default_factory=lambda: np.zeros(0))
@@ -44,7 +44,8 @@ class Failures:
     def impute(
         self, observed: Observed, groups: Array, reads_points: bool, must_hear: bool
     ) -> Observed | None:
-        """Return the step with stand-ins for its failed samples, or None if it showed nothing.
+        """Return the step with made-up values for its failed samples, or None if all failed and it should be skipped;
+        also remember its valid losses and its points that were not allowed.
 
         `reads_points`: the method reads a draw together with its point. `must_hear`: it cannot be asked the same step
         again.
@@ -70,7 +71,9 @@ class Failures:
         return None
 
     def track_allowed(self, observed: Observed, iterate: Array) -> bool:
-        """Note the allowed point nearest to the iterate. True if the method should go back there."""
+        """Remember the allowed point nearest to `iterate`, and return True if the method should go back to it, as none
+        of its latest samples was allowed.
+        """
         window = max(_WINDOW, 3 * observed.losses.size)
         self.was_forbidden = np.append(self.was_forbidden, observed.losses == np.inf)[-window:]
         allowed = observed.points[0, np.isfinite(observed.losses[0]).all(axis=1)]
@@ -86,7 +89,9 @@ class Failures:
 @saveable
 @dataclass(eq=False)
 class EdgeSearch:
-    """The bisection to an allowed answer that ends a method's phase. Points are (1, d).
+    """A bisection between an allowed point and one that is not, which finds an allowed answer at a phase's end.
+
+    Points are (1, d).
 
     It goes back from the method's own answer, if that fails. If that holds while probes still fail, the method leans
     on the edge but is kept a radius from it, so it goes on towards those probes.
@@ -113,7 +118,9 @@ class EdgeSearch:
 
 
 def _with_copies(observed: Observed, failed: Array, groups: Array, reads_points: bool) -> Observed:
-    """Return the step with each failed sample replaced by a sound one: of its point, its group, or any."""
+    """Return the step with each failed sample replaced by a copy of a valid one: from the same point if possible, else
+    from the same group, else any.
+    """
     _, count, m = failed.shape
     points, sound = observed.points.copy(), np.flatnonzero(~failed)
     donors = np.arange(count * m)  # for each sample, the one whose values it gets

@@ -67,6 +67,7 @@ def _from_json_data(value: Any) -> Any:
 
 
 def _checksum(content: Any) -> str:
+    """Return the SHA-256 of the content's JSON with sorted keys, in hexadecimal."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 

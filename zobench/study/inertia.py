@@ -34,13 +34,14 @@ _REACH, _LIVE_REACH = 0.6, 0.15  # of each coordinate's scale; of its size, wher
 @saveable
 @dataclass(kw_only=True, eq=False)
 class InertiaState:
-    """The design of the experiment: the side, +1 or −1, of each of its K samples."""
+    """The design of the experiment on carry-over: on which side of x₀, +1 or −1, each of its K samples is taken."""
 
     sides: Array  # (K,), in the order in which they are deployed
 
 
 class MeasureInertia(Recommender[InertiaState]):
-    """The phase that measures the inertia, and from it the `hold` of all later phases.
+    """The phase that measures the inertia (the share of earlier points' effect that carries over to the next sample),
+    and from it `hold`, the times that later phases repeat each point.
 
     It comes first under `hold=auto`, and otherwise only once inertia has shown.
     """
@@ -52,12 +53,15 @@ class MeasureInertia(Recommender[InertiaState]):
         self._least_after = least_after
 
     def least_budget(self, d: int) -> int:
+        """Return the fewest samples that the experiment needs, whatever d is."""
         return INERTIA_SAMPLES
 
     def reads_draws(self, known: Known) -> bool:
+        """Always return True, as a lag is measured from the draws where there are any."""
         return True
 
     def init(self, run: Run) -> InertiaState:
+        """Return the experiment's design: spells of several lengths on alternating sides of x₀, sized to the budget."""
         count = int(np.clip(_SHARE * run.budget, INERTIA_SAMPLES, _MOST_SAMPLES))
         sides = np.resize([1.0, -1.0], count).repeat(np.resize(_SPELLS, count))[:count]
         return InertiaState(sides=sides)
@@ -72,13 +76,17 @@ class MeasureInertia(Recommender[InertiaState]):
         return Query(points, 1, places, np.full(len(places), UNUSED), places)
 
     def answer(self, run: Run, state: InertiaState) -> Answer:
+        """Return x₀, as this phase only measures and does not search."""
         return Answer(run.x0)
 
     def stop_reason(self, run: Run, state: InertiaState) -> str:
+        """Return a reason to stop once the experiment's one step is taken, and "" before."""
         return "the inertia is measured" if run.iteration else ""
 
     def findings(self, run: Run, state: InertiaState) -> Findings:
-        """Return the inertia λ, and the least hold k for which λᵏ is at most `_SETTLED`."""
+        """Return the measured inertia λ (the share of an effect that carries over to the next sample), and `hold`, the
+        repeats of a point that let the carry-over fade.
+        """
         if not run.iteration:
             return Findings()
         record = run.record
@@ -105,13 +113,16 @@ class MeasureInertia(Recommender[InertiaState]):
 
 
 def _latest_experiment(record: Record) -> int:
-    """Return the step of the latest experiment, which is the only kind whose rows are all unused."""
+    """Return the number of the latest step that measured carry-over. Only such steps have the role
+    UNUSED in all rows.
+    """
     other_steps = set(record["step"][record["role"] != UNUSED])
     return int(max(set(record["step"]) - other_steps))
 
 
 def _fit_inertia(sides: Array, is_sound: Array, losses: Array, draws: Array) -> float:
-    """Return the λ that explains the samples best, or NaN unless it is clearly better than 0.
+    """Return the inertia λ (the share of an effect that carries over to the next sample) that fits the samples best, or
+    NaN unless it fits clearly better than 0.
 
     `sides` and `is_sound` cover all samples; the losses and the draws are those of the sound ones.
     """
@@ -129,7 +140,7 @@ def _fit_inertia(sides: Array, is_sound: Array, losses: Array, draws: Array) -> 
 
 
 def _leading_component(draws: Array) -> Array:
-    """Return the one series, (K, 1), in which the draws (K, n) move most slowly.
+    """Return the linear combination (K, 1) of the draws' entries (K, n) that changes most slowly over time.
 
     The entries of a draw move together, so they are no independent witnesses. The leading direction of the covariance
     of successive draws finds what moves slowly, and ignores the noise.

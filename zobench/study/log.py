@@ -41,6 +41,7 @@ class LoggedSample(NamedTuple):
 
     @property
     def has_failed(self) -> bool:
+        """True if the sample failed, so that its loss is NaN."""
         return math.isnan(self.loss)
 
 
@@ -55,14 +56,16 @@ class Call(NamedTuple):
     is_converted: bool = False  # from format 1
 
     def only(self, i: int) -> "Call":
-        """Return the call of its sample i alone."""
+        """Return a copy of this call that holds only sample `i`."""
         one = slice(i, i + 1)
         felt = None if self.felt is None else self.felt[one]
         return self._replace(keys=self.keys[one], points=self.points[one], losses=self.losses[one], felt=felt)
 
 
 class LogMismatch(BaseException):
-    """The method asks for other points than the logged run did. It is no Exception, as nothing has failed."""
+    """Raised when the method asks for other points than the logged run did. It is no Exception, as
+    nothing has failed.
+    """
 
 
 def row_type(d: int) -> np.dtype[Any]:
@@ -71,7 +74,7 @@ def row_type(d: int) -> np.dtype[Any]:
 
 
 def point_tolerance(points: Array) -> Array:
-    """Return how far a logged point may lie from each of a step's points (n, d), for each coordinate.
+    """Return for each coordinate how far a logged point may lie from one of `points` (n, d) and still match it.
 
     Another processor may round differently, but a point must never pass for its neighbour in the step.
     """
@@ -115,17 +118,19 @@ class SampleLog:
         self._read_lines(text)
 
     def follow(self, watch: Watch, scopes: dict[str, Scope]) -> None:
-        """From now on, write down the files of these scopes before any sample that has used them."""
+        """From now on, log the checksums of the input files that `watch` sees `scopes` use, ahead
+        of each new sample.
+        """
         self._watch, self._scopes, self._seen_changes = watch, scopes, -1
 
     def keep_code(self, checksum: str) -> None:
-        """Write down the checksum of the user's function, if it is new."""
+        """Append the checksum of the user's function to the log, unless it is the one logged last."""
         if checksum != self.code:
             self.code = checksum
             self._append(json.dumps({"code": checksum}))
 
     def _keep_inputs(self, watch: Watch) -> None:
-        """Write down the checksums of the files that were used and are not in the log yet."""
+        """Append the checksums of the input files that were used and are not in the log yet."""
         self._seen_changes = watch.change_count
         for revision, scope in self._scopes.items():
             known = self.inputs.setdefault(revision, {})
@@ -134,17 +139,20 @@ class SampleLog:
                 self._append(json.dumps({"inputs": dict(sorted(new.items())), "revision": revision}))
 
     def extend(self, lines: list[str]) -> None:
-        """Append lines of JSON to the file, and take them in as if it had held them."""
+        """Append lines of JSON to the file, and load their entries into this object too."""
         self._append("\n".join(lines))
         self._read_lines("\n".join(lines))
 
     def _read_lines(self, text: str) -> None:
+        """Load each line of `text` as an entry of the log, and skip those that are not valid JSON."""
         for line in text.splitlines():
             with contextlib.suppress(json.JSONDecodeError):  # a torn line's samples are drawn anew
                 self._read(json.loads(line))
 
     def _read(self, entry: Any) -> None:
-        """Take in one entry. One that is malformed is passed over, and one of a later format refused."""
+        """Load one parsed line of the log into this object; skip it if malformed, and raise if its
+        format is too new.
+        """
         if isinstance(entry, dict) and entry.get("format_version", 0) > FORMAT_VERSION:
             raise InputError(
                 f"{self.path} has format {entry['format_version']}, and this zobench reads up to "
@@ -189,7 +197,9 @@ class SampleLog:
         ]
 
     def begin(self, identity: dict[str, Any], budget: int) -> list[int]:
-        """Write down the run's identity and budget, and return the budgets that it has had up to this one."""
+        """Log the run's defining arguments and its budget, and return its budgets up to this one; raise if `budget` is
+        new and lower than an earlier one.
+        """
         if budget < max(self.budgets, default=0) and budget not in self.budgets:
             raise InputError(
                 f"{self.path} holds a run with budget={self.budgets[-1]}. A budget can be raised, but not lowered."
@@ -203,7 +213,9 @@ class SampleLog:
         return self.budgets[: self.budgets.index(budget) + 1]
 
     def recall(self, keys: Array, points: Array, felt: Array | None = None) -> dict[int, tuple[float, Any]]:
-        """Return the loss and the draw of each of these samples that the log holds, by its index."""
+        """Return {index: (loss, draw)} for the requested samples that the log can supply, and mark them as used; raise
+        LogMismatch if one was logged at another point.
+        """
         self._asked = keys, points, felt
         if not self._unclaimed:
             return {}
@@ -220,7 +232,7 @@ class SampleLog:
         return recalled
 
     def _claim(self, asked: set[int], found: set[int]) -> None:
-        """Mark the keys that were asked for as used. Raise LogMismatch if one was logged at another point.
+        """Mark the keys in `asked` as used, or raise LogMismatch if one was logged at another point.
 
         That is no mismatch after a failure: one that is tried again, or treated otherwise, leads elsewhere by design.
         """
@@ -239,7 +251,9 @@ class SampleLog:
         return self.keeps_failures and not has_more_time
 
     def take_unclaimed(self) -> list[LoggedSample]:
-        """Remove and return the run's samples that no step has claimed, oldest first."""
+        """Return the logged samples of steps that this run has not asked for, oldest first, and
+        drop them from memory.
+        """
         rest = list[LoggedSample]()
         for key, samples in list(self._unclaimed.items()):
             if samples and samples[0].step != FREE:
@@ -272,17 +286,18 @@ class SampleLog:
             self._append(f'{{{facts}, "rows": "{to_base64(table.tobytes())}"{draws_text(draws)}}}')
 
     def keep_answer(self, x: Array, samples: int, iteration: int, loss: float) -> None:
-        """Append the answer so far, for a later zobench whose method may not find its way here."""
+        """Append the answer so far to the log, so that a later zobench that cannot replay the run can go on from it."""
         entry = {"answer": x.tolist(), "spent": samples, "iteration": iteration}
         self._append(json.dumps(entry | {"loss": loss if np.isfinite(loss) else None}))
 
     def retry_latest_failures(self, count: int) -> None:
-        """Mark so many of the latest failed samples to be taken again.
+        """Note in the log that the latest `count` failed samples are to be taken again when the run is resumed.
 
         It is for a run that gave up: its simulator was down, which says nothing about those samples.
         """
         self._append(json.dumps({"retry": [str(key) for key in self._latest_failures[-count:]]}))
 
     def _append(self, line: str) -> None:
+        """Append a line to the file, after ending a last line that was cut short."""
         append(self.path, f"{self._prefix}{line}\n")
         self._prefix = ""

@@ -21,7 +21,7 @@ _normalised, _listed_entries = cache(normalise), cache(sold_out_entries)  # the 
 
 
 def _cells_under(record: Record, name: str) -> dict[int, str]:
-    """Return the notes under a heading, by row, without the gaps."""
+    """Return {row: text} for the user's column `name`, without the cells that hold no value."""
     found = {
         row: text
         for row, cells in sorted(record.notes.items())
@@ -32,7 +32,7 @@ def _cells_under(record: Record, name: str) -> dict[int, str]:
 
 
 def _read_covariate(record: Record, name: str) -> str:
-    """Write a covariate's values into the record, and return the last doubt about a cell, or ""."""
+    """Parse the user's column `name` into the record's covariates; return a warning of the last bad cell, or ""."""
     cells = {row: truth_as_number(text) for row, text in _cells_under(record, name).items()}
     options = {cell: values_by_mark(cell) for cell in cells.values()}
     mark, doubt = decimal_mark(options), ""
@@ -66,7 +66,8 @@ def _rows_with_mistyped_dates(record: Record) -> list[int]:
 
 
 def read_notes(record: Record, covariates: Sequence[str], draws: Sequence[str]) -> list[str]:
-    """Write the days, covariates and sold-out entries into the record, and return what could not be read.
+    """Parse the user's notes into the record's days, covariates and sold-out entries, and return warnings of what could
+    not be read.
 
     All dates are read anew, as a later one may settle which part is the month. `draws` names the entries of ξ.
     """
@@ -79,7 +80,9 @@ def read_notes(record: Record, covariates: Sequence[str], draws: Sequence[str]) 
 
 
 def _read_dates(record: Record) -> list[str]:
-    """Write each row's day into the record, and return the doubts about the dates."""
+    """Parse the user's dates into the record's days, and return warnings of those that are
+    unreadable or implausible.
+    """
     doubts, dates = [], _cells_under(record, "date")
     try:
         record["day"][list(dates)] = parse_days(dates.values())
@@ -94,7 +97,7 @@ def _read_dates(record: Record) -> list[str]:
 
 
 def _read_sold_out(record: Record, draws: Sequence[str]) -> list[str]:
-    """Write into the record which entries of ξ were sold out, and return a doubt about each unknown name."""
+    """Write into the record which entries of ξ were sold out, and return a warning for each unknown name."""
     doubts = []
     for row, text in _cells_under(record, SOLD_OUT).items():
         entries = draws

@@ -20,7 +20,9 @@ def _power_of_ten(sizes: Array) -> Array:
 
 
 def three_digit_grain(run: Run) -> Array:
-    """Return the grain that leaves a live run's continuous coordinates three digits of x₀ or of their range."""
+    """Return for each coordinate the power of ten to round to, so that about three digits of x₀ or of its range are
+    left; or 0, for no rounding, unless the run is live and the coordinate continuous.
+    """
     size = np.where(run.x0[0] == 0, np.inf, np.abs(run.x0[0]))
     if run.space:
         size = np.where(run.space.stepped, 0, np.minimum(size, run.space.upper - run.space.lower))
@@ -28,7 +30,8 @@ def three_digit_grain(run: Run) -> Array:
 
 
 def grain_for(run: Run, query: Query, before: Array, fits_record: bool) -> Array:
-    """Return the grain for a step: below the spread of its points, or as `before` where they do not spread.
+    """Return for each coordinate the power of ten to round a step's points to: finer than their spread, or the value in
+    `before` where they do not differ.
 
     It is far below for a method that needs its own points back.
     """
@@ -38,7 +41,10 @@ def grain_for(run: Run, query: Query, before: Array, fits_record: bool) -> Array
 
 
 def round_to_grain(x: Array, grain: Array, start: Array) -> Array:
-    """Return x rounded to the grain. A coordinate that equals the start's stays as the user gave it."""
+    """Return x with each coordinate rounded to a multiple of its `grain`, unless that is 0.
+
+    A coordinate that equals the start's stays as the user gave it.
+    """
     step = np.where(grain > 0, grain, 1)
     nearest = np.where(step < 1, np.round(x / step) / np.round(1 / step), np.round(x / step) * step)
     return np.where((grain > 0) & (x != start), nearest, x)

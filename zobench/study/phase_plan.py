@@ -23,7 +23,10 @@ class PhasePlan(NamedTuple):
 
 
 def plan_phases(spec: MethodSpec, run: Run, mu: float, step_size: float) -> PhasePlan:
-    """Build the method, and return its phases. Unless `hold` is a number, the first measures the inertia."""
+    """Build the method, and return the `PhasePlan` of its phases.
+
+    Unless `hold` is a number, the first measures the inertia.
+    """
     method, hold = spec.build([mu], [step_size]), spec.fixed_hold
     phases: list[Any] = (
         method.phases(replace(run, budget=run.budget // hold)) if isinstance(method, Phased) else [method]

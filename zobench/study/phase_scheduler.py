@@ -73,11 +73,13 @@ class PhaseScheduler(Trajectory):
 
     @property
     def terms(self) -> Terms:
-        """The budget, the space and the batch that hold now."""
+        """The settings that can change midway, as they are now: the budget, the space of allowed
+        points and the batch.
+        """
         return Terms(self.run.budget, self.run.space, self.run.batch)
 
     def set_terms(self, terms: Terms) -> None:
-        """Set the budget, the space and the batch, and spread the checkpoints over the last budget."""
+        """Set the run's budget, space and batch, and recompute the sample counts at which checkpoints are taken."""
         self.run.budget, self.run.space, self.run.batch = terms.budget, terms.space, terms.batch
         last_budget = max([terms.budget, *self.task.later_budgets])
         self.marks = checkpoint_marks(last_budget, self.task.checkpoints, self.task.spacing)
@@ -89,7 +91,7 @@ class PhaseScheduler(Trajectory):
 
     @property
     def fits_record(self) -> bool:
-        """True if the phase at work can use any row, and not only its own points."""
+        """True if the current phase can learn from any recorded row, and not only from the points that it asked for."""
         return self._phases.fits_record
 
     @property
@@ -117,7 +119,9 @@ class PhaseScheduler(Trajectory):
         self.has_given_up = is_failing and self.query is None
 
     def _next_step(self) -> Query | None:
-        """Return the rows of the phase's next step, or else of the comparison's. None if no budget pays for them."""
+        """Return the query for the phase's next step, or else for the final comparison with x₀; move on to the next
+        budget if this one cannot pay for it, and return None if none can.
+        """
         run, phases = self.run, self._phases
         query = phases.ask()
         left = (run.budget - run.spent) // phases.hold
@@ -132,14 +136,17 @@ class PhaseScheduler(Trajectory):
         return self._next_step()
 
     def _measured_cost(self) -> controls.Cost | None:
-        """Return what a live trial has cost so far, if its control rows can tell."""
+        """Return what a live trial has lost so far against staying at x₀, or None if that cannot be measured."""
         return controls.measured_cost(self.run, list(self.left_out)) if self.run.world.live else None
 
     def ask(self) -> Query | None:
+        """Return the query that is prepared for the next step, or None if the run is over."""
         return self.query
 
     def hand_out(self, part: slice) -> Array:
-        """Append some of the query's samples to the record, and return their rows."""
+        """Append the slice `part` of the query's samples to the record, to wait for values, and return their row
+        indices.
+        """
         assert self.query is not None
         each = self.query.one_by_one()
         roles = PROBE if each.roles is None else each.roles[part]
@@ -148,7 +155,9 @@ class PhaseScheduler(Trajectory):
     # Telling
 
     def tell(self, observed: Observed) -> None:
-        """Record and take a whole step that was not handed out, and whose samples are all sound."""
+        """Write a whole step without failures into the record as new rows, pass it to the phase,
+        and prepare the next.
+        """
         record, query, draws = self.run.record, self.query, observed.draws
         assert query is not None
         keeps_draws = self._phases.reads_old_draws
@@ -164,7 +173,11 @@ class PhaseScheduler(Trajectory):
             self.run.record.thin()
 
     def take_step(self, observed: Observed, failed: Array) -> None:
-        """Take in a step whose rows are in the record, and prepare the next. `failed` has an entry for each row."""
+        """Pass a step that is already in the record to the phase, update the counts and the trace, and prepare the
+        next.
+
+        `failed` has an entry for each row.
+        """
         run, spent_before = self.run, self.run.spent
         sound_losses = observed.losses[np.isfinite(observed.losses)]
         run.spent += observed.losses.size
@@ -196,7 +209,9 @@ class PhaseScheduler(Trajectory):
             self._recent_sum, self._recent_count = 0.0, 0
 
     def _watch_for_inertia(self, spent_before: int) -> None:
-        """Start over, with each point held, once the points before a sample prove to matter."""
+        """Test whether earlier points affect later losses, and if so go back to the first phase, which measures that
+        lag.
+        """
         run, final_comparison = self.run, self._phases.comparison
         is_order_random = self.task.is_in_time and not run.world.max_change
         if not (self.plan.may_hold and is_order_random and final_comparison) or run.record.unsettled_steps:
@@ -215,7 +230,10 @@ class PhaseScheduler(Trajectory):
             )
 
     def _watch_for_large_losses(self, spent_before: int) -> None:
-        """Reserve more samples for the comparison if large losses call for them. It looks once, late in the run."""
+        """Reserve more samples for the final comparison with x₀ if occasional large losses call for them.
+
+        It looks once, late in the run.
+        """
         run, phases = self.run, self._phases
         is_due = spent_before < _SIZING_SHARE * run.budget <= run.spent
         if is_due and phases.comparison and not run.world.has_time:
@@ -225,7 +243,7 @@ class PhaseScheduler(Trajectory):
     # Changes midway
 
     def reopen(self) -> None:
-        """Forget why the run was over, as it has got more budget."""
+        """Clear the recent failures and any stored final findings, so that an ended run can go on with more budget."""
         self.failed_lately = self.failed_lately[:0]
         if self._stored_findings:
             self._stored_findings = {}
@@ -271,6 +289,9 @@ class PhaseScheduler(Trajectory):
         return decide(run.nearest(run.x0), candidate, evidence, hurdle)
 
     def answer(self, is_final: bool = False) -> Array:
+        """Return the point (1, d) to recommend: the method's best guess, or x₀ if it is checked and the evidence is
+        weak.
+        """
         verdict = self._verdict(is_final)
         return verdict.answer.x if verdict else self.candidate(is_final)
 
@@ -297,6 +318,7 @@ class PhaseScheduler(Trajectory):
         return [*earlier, self.estimated_loss()]
 
     def findings(self, fresh: tuple[Array, Array] | None = None) -> list[Findings]:
+        """Return a list of one `Findings`: what the phases found, the verdict against x₀, and a live trial's cost."""
         if self._stored_findings:
             return [Findings.from_dict(self._stored_findings)]
         self._phases.update_share()

@@ -42,12 +42,12 @@ class PhaseSequence:
 
     @property
     def fits_record(self) -> bool:
-        """True if the phase at work can use any row, and not only its own points."""
+        """True if the current phase can learn from any recorded row, and not only from the points that it asked for."""
         return isinstance(self.current, RecommenderPhase)
 
     @property
     def is_measuring_inertia(self) -> bool:
-        """True if the phase at work is the experiment that measures the inertia."""
+        """True if the current phase is the experiment that measures how much earlier points affect later losses."""
         return isinstance(self.current.actor, MeasureInertia)
 
     @property
@@ -72,13 +72,20 @@ class PhaseSequence:
 
     @property
     def comparison(self) -> comparison.Comparison | None:
-        """The comparison with x₀ that follows the phase at work. A phase that brings its own evidence has none."""
+        """The final comparison with x₀ that follows the current phase, or None if the plan has none or the phase needs
+        none.
+
+        A phase that brings its own evidence has none.
+        """
         return None if getattr(self.current.actor, "brings_evidence", False) else self.plan.comparison
 
     # The budget
 
     def samples_kept_back(self) -> int:
-        """Return the samples that are reserved for the comparison. A point that is held counts once."""
+        """Return the number of samples that are reserved for the final comparison with x₀.
+
+        A point that is held counts once.
+        """
         if not self.comparison:
             return 0
         run, hold = self.run, self.hold
@@ -89,7 +96,7 @@ class PhaseSequence:
         )
 
     def update_share(self, just_paid: int = 0) -> None:
-        """Show the phase the present terms, and the samples that are left after holding and filling.
+        """Pass the run's current settings to the current phase, and set how many samples it may still ask for.
 
         `just_paid`: the samples that the whole run has counted, but the phase has yet to be told.
         """
@@ -104,7 +111,7 @@ class PhaseSequence:
     # Steps
 
     def ask(self) -> Query | None:
-        """Return the next step of the first phase that has no reason to stop, or None if it asks for no more."""
+        """Return the next step's query, after moving past any phases that have ended, or None if no more is asked."""
         self.update_share()
         while self._try_to_begin():
             reason = self.current.stop_reason()
@@ -114,7 +121,7 @@ class PhaseSequence:
         return None
 
     def tell(self, observed: Observed) -> None:
-        """Tell the phase at work its step, and add its iterations to those of the whole run."""
+        """Pass a step's samples to the current phase, and add its new iterations to the whole run's count."""
         phase = self.current
         before = phase.run.iteration
         self.update_share(just_paid=observed.losses.size)
@@ -135,7 +142,7 @@ class PhaseSequence:
         return Findings.join(self.earlier_findings, own)
 
     def _enter(self, kept: PhaseState) -> None:
-        """Make the phase with this state the one at work."""
+        """Make the phase that `kept` describes the current one, and give it its share of the budget."""
         actor = self.plan.phases[kept.index]
         if isinstance(actor, Recommender):
             self.current = RecommenderPhase(actor, self.run, kept)
@@ -144,7 +151,9 @@ class PhaseSequence:
         self.update_share()
 
     def _try_to_begin(self) -> bool:
-        """Begin the phase at work, unless it has begun. False if it waits for a budget that it can work with."""
+        """Begin the current phase unless it has begun, and return True; or False if too few samples are left to begin
+        it.
+        """
         phase, d = self.current, self.run.x0.shape[1]
         if phase.state is None:
             least = max(phase.actor.least_budget(d), phase.actor.step_samples(d, phase.left))

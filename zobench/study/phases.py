@@ -35,7 +35,7 @@ class PhaseState:
 
 
 class Phase(ABC):
-    """One interface to a method or a recommender at work, which is its `actor`.
+    """The common interface to a running phase, which wraps a method or a recommender, its `actor`.
 
     Its `run` begins where the phase does, and counts only the samples that reach it.
     """
@@ -47,10 +47,12 @@ class Phase(ABC):
 
     @property
     def index(self) -> int:
+        """The phase's position in the plan."""
         return self._kept.index
 
     @property
     def state(self) -> Any:
+        """The state of the phase's method or recommender, or None before it has begun."""
         return self._kept.state
 
     def state_to_save(self) -> PhaseState:
@@ -58,20 +60,20 @@ class Phase(ABC):
         return replace(self._kept, spent=self.run.spent, iteration=self.run.iteration)
 
     def offer(self, left: int) -> None:
-        """Set the number of samples that it may still ask for."""
+        """Set the number of samples that the phase may still ask for, and its budget to match."""
         self.left, self.run.budget = left, self.run.spent + left
 
     @abstractmethod
     def begin(self) -> None:
-        """Make the actor's first state."""
+        """Create the initial state of the phase's method or recommender."""
 
     @abstractmethod
     def ask(self) -> Query | None:
-        """Return the next step, or None if it has no use for the samples that are left."""
+        """Return the next step's query, or None if the phase has no use for the samples that are left."""
 
     @abstractmethod
     def tell(self, observed: Observed) -> None:
-        """Take in a step. Its samples have already been deducted from those on offer."""
+        """Update the phase with a step's samples. They have already been deducted from those on offer."""
 
     @abstractmethod
     def revise(self, has_new_bounds: bool) -> None:
@@ -79,14 +81,14 @@ class Phase(ABC):
 
     @abstractmethod
     def answer(self, is_final: bool) -> Array:
-        """Return its best guess (1, d): the one that traces follow or, if `is_final`, the one to end with."""
+        """Return the phase's best guess (1, d): the one for the trace or, if `is_final`, the one to end with."""
 
     @abstractmethod
     def estimated_loss(self) -> float:
-        """Return the estimate of F at its answer, or NaN."""
+        """Return the estimate of F at the phase's answer, or NaN."""
 
     def evidence(self) -> Evidence | None:
-        """Return the evidence for its answer against x₀, if it brings any."""
+        """Return the phase's own evidence that its answer beats x₀, or None if it has none."""
         return None
 
     def stop_reason(self) -> str:
@@ -94,7 +96,7 @@ class Phase(ABC):
         return ""
 
     def findings(self) -> Findings:
-        """Return what it has found out besides its answer."""
+        """Return the figures and the message that the phase reports besides its answer; by default none."""
         return Findings()
 
 
@@ -112,46 +114,55 @@ def _one_thread() -> Any:
 
 
 class RecommenderPhase(Phase):
-    """A recommender at work. It reads the record, and its answer is computed anew after each step."""
+    """A phase that runs a recommender, which computes its answer anew from the whole record after each step."""
 
     actor: Recommender[Any]
 
     def begin(self) -> None:
+        """Create the recommender's initial state, and compute its first answer."""
         self._kept.state = self.actor.init(self.run)
         self.revise(has_new_bounds=False)
 
     def ask(self) -> Query | None:
+        """Return the query that the recommender proposes next, or None if it has none."""
         with _one_thread():
             return self.actor.propose(self.run, self.state)
 
     def tell(self, observed: Observed) -> None:
+        """Count the step and its samples, and recompute the recommender's answer from the record."""
         self.run.spent += observed.losses.size
         self.run.iteration += 1
         self.offer(self.left)
         self.revise(has_new_bounds=False)
 
     def revise(self, has_new_bounds: bool) -> None:
+        """Recompute the recommender's answer from the record, whether or not the bounds are new."""
         with _one_thread():
             self._kept.answer = self.actor.answer(self.run, self.state)
 
     def answer(self, is_final: bool) -> Array:
+        """Return the recommender's latest answer (1, d), or the phase's start before it has one."""
         return self._kept.answer.x if self._kept.answer else self.run.x0
 
     def estimated_loss(self) -> float:
+        """Return the recommender's estimate of F at its latest answer, or NaN before it has one."""
         return self._kept.answer.loss if self._kept.answer else math.nan
 
     def evidence(self) -> Evidence | None:
+        """Return the recommender's evidence that its latest answer beats x₀, or None."""
         return self._kept.answer.evidence if self._kept.answer else None
 
     def stop_reason(self) -> str:
+        """Return the recommender's reason for the next phase to take over, or ""."""
         return self.actor.stop_reason(self.run, self.state)
 
     def findings(self) -> Findings:
+        """Return the figures and the message that the recommender reports besides its answer."""
         return self.actor.findings(self.run, self.state)
 
 
 class MethodPhase(Phase):
-    """A method at work, which gets stand-ins for failed samples.
+    """A phase that runs a step-by-step method, and gives it made-up values in place of failed samples.
 
     If a point was not allowed, a bisection to an allowed answer ends the phase.
     """
@@ -165,16 +176,20 @@ class MethodPhase(Phase):
 
     @property
     def _failures(self) -> Failures:
+        """The phase's memory of failed samples, which exists once it has begun."""
         assert self._kept.failures is not None
         return self._kept.failures
 
     def offer(self, left: int) -> None:
-        """Set the samples that are left, and keep a few back for the bisection if it will be needed."""
+        """Set how many samples the phase may still ask for; if a point was not allowed, reserve a few of them for the
+        final search for an allowed answer.
+        """
         super().offer(left)
         if self._kept.failures and len(self._failures.forbidden):
             self.run.budget -= min(EDGE_TRIALS, self.run.budget // 10)
 
     def begin(self) -> None:
+        """Create the method's initial state, and its memory of failed samples."""
         # A solver is restored by running it again, and must not see the rows that it has yet to ask for.
         is_solver = isinstance(self.actor, SolverMethod)
         self._kept.failures = (
@@ -184,7 +199,9 @@ class MethodPhase(Phase):
         self._kept.state = self.actor.init(self.run)
 
     def ask(self) -> Query | None:
-        """Return the method's next step, or after its last the bisection's."""
+        """Return the method's next query; after its last, one of the search for an allowed answer if needed; or else
+        None.
+        """
         kept, failures = self._kept, self._failures
         if kept.edge is None or self.left > kept.edge.left:
             kept.edge = None
@@ -198,7 +215,10 @@ class MethodPhase(Phase):
         return None if kept.edge.trial is None or self.left < 1 else Query(kept.edge.trial[:, None])
 
     def tell(self, observed: Observed) -> None:
-        """Tell the step to the bisection or the method. A method whose points all fail is sent back."""
+        """Pass a step's samples to the method, with failed ones replaced, or to the final search for an allowed answer.
+
+        A method whose latest points were all not allowed is moved back to an allowed one.
+        """
         kept, failures, method, run = self._kept, self._failures, self.actor, self.run
         if kept.edge:
             kept.edge.tell(not np.isfinite(observed.losses).all(), failures)
@@ -216,12 +236,17 @@ class MethodPhase(Phase):
             method.retreat(self.state, run.x0 if failures.allowed is None else failures.allowed)
 
     def revise(self, has_new_bounds: bool) -> None:
+        """Have the method take in new bounds, or else a change to the rows of earlier steps."""
         self.actor.revise(self.run, self.state, has_new_bounds)
 
     def answer(self, is_final: bool) -> Array:
+        """Return the method's best guess (1, d), or the allowed point that the final bisection has reached once that
+        has begun.
+        """
         if self.state is None:
             return self.run.x0
         return self._kept.edge.allowed if self._kept.edge else self.actor.answer(self.state, is_final)
 
     def estimated_loss(self) -> float:
+        """Return the method's estimate of F at its answer, or NaN before its first sample."""
         return self.actor.estimated_loss(self.state) if self.run.spent else math.nan

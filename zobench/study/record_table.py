@@ -13,7 +13,7 @@ YOURS = " (yours)"  # ends the heading of a user's column that is named like one
 
 
 def our_heading(name: str, taken: Collection[str]) -> str:
-    """Return the heading of one of zobench's columns, which is marked if a user's column has taken its name."""
+    """Return `name` as the heading of one of zobench's columns, with " (zobench)" added if it is in `taken`."""
     return f"{name} (zobench)" if name in taken else name
 
 
@@ -49,11 +49,12 @@ def _draw_columns(record: Record, names: Sequence[str] | None) -> dict[str, Any]
 
 
 def _is_numeric(draw: Any) -> bool:
+    """True if the draw is an array or a float."""
     return isinstance(draw, np.ndarray | float)
 
 
 def _our_note(study: Study, row: int) -> str:
-    """Return the note for a row that was lost, or whose value came after the method had gone on without it."""
+    """Return zobench's note on a row: "lost" if it failed, "too late to be used" if its value came late, or else ""."""
     status, first_told = study.record["status"][row], study.record.replaced.get(row)
     if STATUS_NAMES[status] == "failed":
         return LOST

@@ -12,7 +12,9 @@ from zobench.study.task import Task
 
 
 class RowMaker:
-    """Turns each step into rows, and what came of the rows back into the step's samples."""
+    """Turns each step that a phase asks for into the rows to try, and the rows' results back into
+    the step's samples.
+    """
 
     def __init__(self, run: Run, since: Snapshot) -> None:
         self._run = run
@@ -20,7 +22,9 @@ class RowMaker:
         self.grain = pacing.three_digit_grain(run) if since.grain is None else since.grain
 
     def to_rows(self, query: Query, task: Task, phases: PhaseSequence, is_comparison: bool) -> Query:
-        """Return the query for the rows that are deployed for this step."""
+        """Return the step's query as the rows to try: shuffled, repeated, rounded and with control rows at x₀, as the
+        run needs; and remember the layout for `to_samples`.
+        """
         run = self._run
         starts_elsewhere = phases.current.run.first is not None  # the phase's start is not x₀
         if query.roles is not None and starts_elsewhere and not is_comparison:
@@ -36,12 +40,14 @@ class RowMaker:
         return controls.with_controls(run, query, task.seed) if _has_controls(task, phases) else query
 
     def to_samples(self, observed: Observed) -> Observed:
-        """Return the samples that the phase is told, from what came of the latest step's rows."""
+        """Return the results of the latest step's rows as the samples that the phase asked for, in its order."""
         assert self.layout is not None
         return self.layout.to_samples(observed)
 
     def _lay_out(self, query: Query, hold: int, is_in_time: bool) -> Layout:
-        """Return the step's layout: in a random order if time passes, and filled up to whole rounds."""
+        """Return the `Layout` that maps a step's samples to rows: shuffled if `is_in_time`, each repeated `hold` times,
+        and padded to whole batches.
+        """
         run = self._run
         is_shuffled = is_in_time and query.points.shape[1] > 1 and query.places is None
         order = run.rng.permutation(query.samples) if is_shuffled else None
@@ -51,7 +57,7 @@ class RowMaker:
 
 
 def _has_controls(task: Task, phases: PhaseSequence) -> bool:
-    """True if the phase at work gives a row of each week to x₀."""
+    """True if the current phase must spend one row of each week at x₀, to measure a live trial's cost."""
     world = phases.run.world
     if not world.live or world.max_change or task.stored_at_step is not None:
         return False

@@ -53,7 +53,9 @@ class Simulation:
         study, log, checkpoints = self.study, self._log, 1
 
         def watch(count: int, seconds: float) -> None:
-            """Pass on the news of samples, and raise TimeIsUp after the deadline."""
+            """Report `count` new samples to `self.watch`, start the clock at the first paid one, and raise TimeIsUp
+            when late.
+            """
             self.watch(count, seconds)
             if seconds and max_time:  # the clock starts with the first sample that is not in the log
                 self._deadline = min(self._deadline, time.monotonic() - seconds + max_time)
@@ -85,7 +87,9 @@ class Simulation:
         return True
 
     def _take_step(self) -> None:
-        """Sample the next step and tell it to the study, or take over the logged run if the log does not match."""
+        """Sample the next step and tell it to the study; if the log holds other points, go on from the logged run
+        instead.
+        """
         study, log, query = self.study, self._log, self.study.scheduler.query
         assert query is not None
         self.instances.keeps_draws = study.scheduler.reads_draws
@@ -126,7 +130,7 @@ class Simulation:
         self._next_answer = time.monotonic() + _ANSWER_SECONDS
 
     def _adopt_logged_run(self, log: SampleLog) -> None:
-        """Take over the rest of a logged run that another version of zobench made.
+        """Copy the rest of a log that cannot be replayed into the record, and restart the method from its last answer.
 
         Its samples count, and today's method goes on from its last answer.
         """

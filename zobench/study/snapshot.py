@@ -17,7 +17,7 @@ from zobench.study.task import Task
 @saveable
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """The settings that can change midway."""
+    """The settings that can change midway through a run: the budget, the space of allowed points and the batch."""
 
     budget: int
     space: Space | None
@@ -67,7 +67,7 @@ class Snapshot:
 
     @classmethod
     def restore(cls, saved: dict[str, Any]) -> "Snapshot":
-        """Return a snapshot from its packed form. The phase stays packed."""
+        """Return the snapshot that `saved` holds as plain data, with only its field `phase` left in that form."""
         fields = unpack(saved["fields"] | {"phase": None})
         fields["phase"] = saved["fields"]["phase"]
         return cls(**fields)

@@ -34,7 +34,9 @@ _ADVICE = (
 
 @saveable
 class Change(NamedTuple):
-    """A new budget, bounds or batch, or a correction, applied once the query of `step` was made."""
+    """A new budget, bounds or batch, or a correction, noted with its `step` so that a replay
+    applies it at that time.
+    """
 
     step: int
     terms: Terms
@@ -44,7 +46,7 @@ class Change(NamedTuple):
 
 
 class Study:
-    """One run that is asked for rows and told their losses, which are those to minimise."""
+    """One optimisation run, which hands out rows (points to sample), records their losses, and tells the method."""
 
     told_by_hand = False  # True: it keeps a snapshot, to be saved and corrected
     scheduler: PhaseScheduler
@@ -69,7 +71,7 @@ class Study:
 
     @property
     def waiting(self) -> Array:
-        """The rows that were handed out and have no value yet."""
+        """The indices of the rows that were handed out and have no value yet."""
         return self.round[self.record["status"][self.round] == WAITING]
 
     @property
@@ -79,17 +81,19 @@ class Study:
 
     @property
     def spent(self) -> int:
-        """The samples of the rounds that are complete."""
+        """The number of samples handed out so far, without a round that still waits for values."""
         handed_out = self.scheduler.run.spent + len(self.record.of_step(self.scheduler.step))
         return handed_out - (len(self.round) if len(self.waiting) else 0)
 
     @property
     def fits_record(self) -> bool:
-        """True if the phase at work can use any row, and not only its own points."""
+        """True if the current phase can learn from any recorded row, and not only from the points that it asked for."""
         return self.scheduler.fits_record
 
     def ask(self) -> Array:
-        """Return the rows that wait for a value. If none does, hand out the next round."""
+        """Return the indices of the rows that wait for a value, after adding the next round to the
+        record if none does.
+        """
         scheduler, query = self.scheduler, self.scheduler.query
         if len(waiting := self.waiting) or query is None:
             return waiting
@@ -102,7 +106,7 @@ class Study:
         return self.round
 
     def rows_to_ask(self) -> Array:
-        """Return the rows that `ask` would return now, without handing any out."""
+        """Return the row indices that `ask` would return now, without changing the record."""
         query = self.scheduler.query
         if len(self.waiting) or query is None:
             return self.waiting
@@ -157,7 +161,7 @@ class Study:
     def add(
         self, points: Array, losses: Array, draws: Sequence[Any] | None = None, notes: Notes = ()
     ) -> Array:
-        """Append samples that nobody asked for, and return their rows. They are free of charge."""
+        """Record samples that the method did not ask for, and return their row indices. They are free of charge."""
         rows = self.record.append(points)
         self.tell(rows, losses, draws, on_failure=self.task.lenient_policy, notes=notes)
         return rows
@@ -179,7 +183,7 @@ class Study:
         return np.select([stays_lost, is_withdrawn, is_failed], [FAILED, WITHDRAWN, failed], OK)
 
     def place(self, rows: Array, points: Array) -> None:
-        """Set the points that these rows were, or will be, tried at."""
+        """Record the points that `rows` were or will be tried at, and flag those far from the asked ones as moved."""
         record, query = self.record, self.scheduler.query
         record["point"][rows] = points
         for step in np.unique(record["step"][rows]).tolist():
@@ -194,7 +198,8 @@ class Study:
         self.place(rows, self.scheduler.run.nearest(self.record["point"][rows]))
 
     def change(self, terms: Terms) -> None:
-        """Set a new budget, space or batch.
+        """Set a new budget, space or batch, and withdraw or move waiting rows that are no longer allowed; raise if the
+        budget is lower.
 
         A round that is out stays if it can. Otherwise it is withdrawn, or moved inside if it has begun.
         """
@@ -239,7 +244,8 @@ class Study:
             self.restart(outline)
 
     def restart(self, outline: Snapshot) -> None:
-        """Have the method begin anew from an outline.
+        """Have the method begin anew from the answer in `outline`, a snapshot that holds the progress but no method's
+        state.
 
         All rows still count against the budget, and a method that fits the record learns from them.
         """
@@ -254,7 +260,9 @@ class Study:
         self.base = base
 
     def _advance(self) -> bool:
-        """Tell the method every step that is complete. False if the record's steps are not the method's."""
+        """Apply pending changes and tell the method each complete step; return False if the recorded points are not
+        those that it asks for, and else True.
+        """
         scheduler, record = self.scheduler, self.record
         while True:
             while (
@@ -270,7 +278,9 @@ class Study:
             scheduler.take_step(*self._observed(rows, query.m))
 
     def _apply(self, change: Change) -> None:
-        """Have the scheduler take in one change."""
+        """Apply a new budget, bounds, batch or correction to the scheduler, and have it prepare its query anew if
+        needed.
+        """
         scheduler = self.scheduler
         if change.terms.budget > scheduler.run.budget and scheduler.query is None:
             scheduler.reopen()
@@ -285,7 +295,10 @@ class Study:
             self._keep_base()
 
     def _keep_base(self) -> None:
-        """Take the snapshot that a correction or a saved file goes on from. A solver can only be replayed."""
+        """Store a snapshot of the scheduler in `base`, for a correction or a saved file to go on from, if told by hand.
+
+        A solver can only be replayed.
+        """
         if self.told_by_hand and not isinstance(self.plan.method, SolverMethod):
             self.base = self.scheduler.snapshot()
 
@@ -297,7 +310,7 @@ class Study:
         return bool(np.allclose(query.points[0].repeat(query.m, axis=0)[: len(rows)], asked, 1e-9, 0))
 
     def _observed(self, rows: Array, m: int) -> tuple[Observed, Array]:
-        """Return a step as the method is told it, and which of its samples failed."""
+        """Return the recorded `rows` of a step as an `Observed` for the method, and a mask of those that failed."""
         record = self.record
         status, is_moved, points, losses = (record[c][rows] for c in _TOLD_COLUMNS)
         draws = [record.draws[row] for row in rows] if hasattr(self.known, "loss") else [None]

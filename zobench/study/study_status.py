@@ -33,7 +33,10 @@ class StudyStatus(NamedTuple):
 
 
 def status_of(study: Study, status: int | None = None) -> StudyStatus:
-    """Return where a study stands. `status` is why it has stopped, if only the caller can know."""
+    """Return the study's `StudyStatus`: its answer so far, its trace, and whether and why it has stopped.
+
+    `status` is why it has stopped, if only the caller can know.
+    """
     scheduler = study.scheduler
     status = _status_code(study, status)
     if status == DIVERGED:
@@ -50,7 +53,10 @@ def status_of(study: Study, status: int | None = None) -> StudyStatus:
 
 
 def _status_code(study: Study, given: int | None) -> int:
-    """Return the code for why a study has stopped. The caller's counts if it is STOPPED, or the study is not done."""
+    """Return the status code that says why a study has stopped, or that it is unfinished.
+
+    The code `given` counts if it is STOPPED, or the study is not done.
+    """
     scheduler = study.scheduler
     if scheduler.diverged_at[0]:
         return DIVERGED

@@ -67,7 +67,9 @@ class Task:
 
     @property
     def lenient_policy(self) -> str:
-        """The `on_failure` for values that must not be refused: "avoid" stays, and any other is "skip"."""
+        """The `on_failure` policy to use where a failed sample must not raise: "avoid" if the task's is, or else
+        "skip".
+        """
         return "avoid" if self.on_failure == "avoid" else "skip"
 
     @property
@@ -94,7 +96,7 @@ def parse_start(x0: Any) -> Array:
 def parse_space(
     bounds: Any, start: Array, increment: Any = None, integrality: Any = None, constraints: Any = None
 ) -> Space | None:
-    """Return the space that these arguments describe, or None if they restrict nothing."""
+    """Return the `Space` of allowed points that these arguments describe, or None if they restrict nothing."""
     lower, upper = parse_bounds(bounds, start)
     return space_around(start, lower, upper, increment, constraints, prefix="", integrality=integrality)
 

@@ -54,7 +54,7 @@ def _as_numbers(draw: Any) -> Any:
 
 
 def is_whole(draw: Any) -> bool:
-    """True if a draw was told, and no number in it is missing."""
+    """True if the draw is complete: it is not None, and holds no NaN or infinity."""
     if isinstance(draw, np.ndarray | np.floating):
         return bool(np.isfinite(draw).all())
     return draw is not None
@@ -77,7 +77,7 @@ class KnownLoss:
         self.known = Known(**{name: getattr(instances, name) for name in functions})
 
     def evaluate(self, points: Array, draws: Any) -> tuple[Array, list[Any]]:
-        """Return the losses at these points and draws, and the draws as numbers if they are.
+        """Return f at each point and its draw, and the list of the draws, with numeric ones converted to floats.
 
         A loss is NaN where any part of its draw is missing.
         """
