@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(arguments: Sequence[str]) -> int:
-    """Run the subcommand that the first argument names, or print the version or the help."""
+    """Run the subcommand that the first argument names, or print the version or the help; return the exit status."""
     name = arguments[0] if arguments else "help"
     if name in _COMMANDS:
         module, _ = _COMMANDS[name]
@@ -42,6 +42,7 @@ def _dispatch(arguments: Sequence[str]) -> int:
 
 
 def _print_help() -> None:
+    """Print the usage line, the subcommands, the config groups and some examples."""
     print(
         "usage: zobench COMMAND [--help] ...\n\nZeroth-order methods for decision-dependent distributions.\n"
     )

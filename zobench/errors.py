@@ -79,7 +79,10 @@ def unknown(kind: str, name: object, valid: Iterable[str], see: str = "") -> Inp
 
 
 def describe(error: BaseException, filename: str | None = None) -> str:
-    """Return an exception's type and text, with the innermost line that it passed in `filename`, or else anywhere."""
+    """Return an exception's type and text, with the last line of its traceback that is in `filename`.
+
+    If none is in that file, the last line of all is shown.
+    """
     frames = traceback.extract_tb(error.__traceback__)
     passed = [frame for frame in frames if frame.filename == filename] or frames
     text = f"{type(error).__name__}: {error}"

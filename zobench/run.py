@@ -85,6 +85,7 @@ def groups_text(*config_dirs: Path) -> str:
 
 
 def _parser() -> argparse.ArgumentParser:
+    """Return the parser of the flags and overrides of `zobench run`."""
     parser = argparse.ArgumentParser(
         prog="zobench run",
         description="Run methods on problems. The same command again does only what is missing.",
@@ -109,6 +110,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _refuse_unsupported_flags(arguments: Sequence[str]) -> None:
+    """Raise `InputError` for a flag that Hydra has and zobench lacks, saying what to use in its place."""
     given = {argument.partition("=")[0] for argument in arguments}
     for spellings, hint in _UNSUPPORTED_FLAGS.items():
         for flag in spellings:

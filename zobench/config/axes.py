@@ -15,7 +15,7 @@ UNSET: Any = object()  # in a value of an axis: this key keeps what the config h
 
 
 class Axis(NamedTuple):
-    """Keys that vary together, and the values that they take."""
+    """One dimension of a grid: config keys that vary together, and the values that they take."""
 
     keys: tuple[str, ...]
     values: list[tuple[Any, ...]]  # each has an entry for each key
@@ -37,7 +37,7 @@ def intervals_of(axes: list[Axis]) -> dict[str, Interval]:
 
 
 def axis(key: str, values: Iterable[Any]) -> Axis:
-    """Return the axis of a single key."""
+    """Return the grid axis along which the single `key` takes each of `values`."""
     return Axis((key,), [(value,) for value in values])
 
 
@@ -65,7 +65,7 @@ def values_of(axes: list[Axis], key: str) -> list[Any]:
 
 
 def cells(axes: list[Axis], base: Config) -> Iterator[Config]:
-    """Yield every combination of the axes' values, on top of `base`."""
+    """Yield a cell for every combination of the axes' values: a dictionary of `base` with those values on top."""
     keys = keys_of(axes)
     for values in itertools.product(*(each.values for each in axes)):
         pairs = zip(keys, itertools.chain.from_iterable(values), strict=True)

@@ -39,7 +39,7 @@ def default_values() -> Config:
 
 
 class SettingBuilder:
-    """Builds the setting of each cell of a grid.
+    """Turns each cell of a grid (one combination of config values) into a checked `Setting`.
 
     A cell holds a value for some keys. Cells share most of their parts, so each part is checked and built only
     once.
@@ -54,7 +54,10 @@ class SettingBuilder:
         self.needs_composing = cache(self._needs_composing)
 
     def with_common(self, more: Config) -> "SettingBuilder":
-        """Return a builder whose cells have these values too. It shares what this one has built."""
+        """Return a new builder that also gives the values in `more` to every grid cell.
+
+        It shares what this one has built.
+        """
         other = SettingBuilder(self.composer, self.common | more, self._added, self._is_multirun)
         other._outliner, other._built = self._outliner, self._built
         return other
@@ -70,20 +73,25 @@ class SettingBuilder:
         return root_of(key) in ("hydra", "sweep") or is_describing_key(key) or self.composer.is_group(key)
 
     def outline(self, cell: Config, left_out: Collection[str] = ()) -> Outline:
-        """Return the outline for the cell's choices of groups, ignoring the keys in `left_out`."""
+        """Return the `Outline` (the config and the classes) that the cell's choices of config files give, ignoring the
+        keys in `left_out`.
+        """
         choices = {
             k: v for k, v in (self.common | cell).items() if self.needs_composing(k) and k not in left_out
         }
         return self._once(("outline", repr(choices)), self._outline, choices)
 
     def _outline(self, choices: Config) -> Outline:
-        """Return the outline for these choices, composing only if it cannot be derived from the common one."""
+        """Return the `Outline` (the config and the classes) for `choices`, calling Hydra only if it must."""
         overrides = [line for key, value in choices.items() for line in self._hydra_overrides(key, value)]
         outline = self._outline_of_built_in(choices, overrides)
         return outline or self._outliner.outline(overrides, "optimizer" in choices)
 
     def _outline_of_built_in(self, choices: Config, overrides: list[str]) -> Outline | None:
-        """Return the outline without composing, or None if a config of the user's could change a chosen class."""
+        """Return the `Outline` for built-in `choices` without a new call of Hydra, or None if that call is needed.
+
+        It is needed wherever a config of the user's could change a chosen class.
+        """
         changed = {key for key, value in choices.items() if self.common.get(key) is not value}
         has_own_groups = any(key not in CHOICES and not is_command_key(key) for key in choices)
         if not changed or changed - set(CHOICES) or has_own_groups or self.composer.has_users_primary:
@@ -93,7 +101,7 @@ class SettingBuilder:
         return None if base.composition.users_keys else self._outliner.with_built_in(base, names, overrides)
 
     def _hydra_overrides(self, key: str, value: Any) -> list[str]:
-        """Return the overrides that make Hydra set a key that needs composing."""
+        """Return the override strings that make Hydra set `key`, which chooses config files or classes, to `value`."""
         is_group = self.composer.is_group(key)
         if not isinstance(value, TypedValue):  # it is from a sweep, whose YAML has no `+` and needs none
             is_new = key in self._added or not (
@@ -116,7 +124,7 @@ class SettingBuilder:
         return value.overrides(key, takes_text=is_name or key in _TEXT_KEYS or key.endswith("._target_"))
 
     def templates(self, cell: Config) -> dict[str, Template]:
-        """Return the templates of the cell's problem, estimator and any optimizer, by group."""
+        """Return a `Template` (a class and its keys) for the cell's problem, estimator and any optimizer, by group."""
         return self.outline(cell).templates
 
     def takes(self, cell: Config, key: str) -> bool:
@@ -133,7 +141,7 @@ class SettingBuilder:
         return group not in TOP_KEYS and (key in self._added or outline.composition.interpolates(group))
 
     def composed(self, cell: Config) -> tuple[Composition, Config]:
-        """Return the cell's composition, and its config with the interpolations still as text.
+        """Return the `Composition` that Hydra makes for the cell, and the cell's own config, with `${...}` unresolved.
 
         Hydra applies what was typed with one value. The values of a grid are then set in its result.
         """
@@ -157,7 +165,7 @@ class SettingBuilder:
         return composition, config
 
     def setting(self, cell: Config) -> Setting:
-        """Check the cell's values, and return its setting.
+        """Check the values of one grid cell, and return the `Setting` (all of a run but its seed) that they define.
 
         The problem is built first, so that other keys can interpolate what it works out, such as its `products`.
         """
@@ -209,14 +217,17 @@ class SettingBuilder:
         template: Template,
         values: Config,
     ) -> T:
-        """Return `build(template, values, masks)`, which is called once for all cells with these values."""
+        """Return the problem, estimator or optimizer that `build` makes of `template` and `values`, building it once.
+
+        All cells with these values share the result.
+        """
         masks = _masks(composition, config, template, values)
         return self._once((template, repr((values, masks))), build, template, values, masks)
 
     def _method_parts(
         self, composition: Composition, config: Config, templates: dict[str, Template]
     ) -> list[Part]:
-        """Return the checked parts of the estimator and, if it takes one, of the optimizer."""
+        """Return a `Part` (a class with its checked values) for the estimator and, if it takes one, the optimizer."""
         groups = [group for group in templates if group != "problem"]
         sections = {group: _resolved_values(composition, config, templates[group]) for group in groups}
         sections = _with_suggestions(sections, templates)  # for an interpolation that gave null
@@ -226,7 +237,9 @@ class SettingBuilder:
         ]
 
     def _method(self, parts: list[Part], problem: BaseProblem) -> tuple[MethodSpec, float, float]:
-        """Return the method of these parts, its μ and its step size. Each number is NaN if it does not apply.
+        """Return the method that the estimator and any optimizer in `parts` make up, with its μ and its step size.
+
+        Each number is NaN if it does not apply.
 
         The two are kept apart from the method, so that runs that differ only in them can share a batch.
         """
@@ -241,7 +254,7 @@ class SettingBuilder:
 
 
 def _with_suggestions(config: Config, templates: dict[str, Template]) -> Config:
-    """Return the config with a suggested μ and step size in place of null."""
+    """Return the config with the μ and the step size that the YAMLs suggest, wherever those two are null."""
     for group, key in (("estimator", "mu"), ("optimizer", "step_size")):
         if "optimizer" in templates and key in templates[group].fields and config[group].get(key) is None:
             value = suggestion(key, templates["problem"], templates[group], templates["estimator"])
@@ -250,7 +263,10 @@ def _with_suggestions(config: Config, templates: dict[str, Template]) -> Config:
 
 
 def _resolved_values(composition: Composition, config: Config, template: Template) -> Config:
-    """Return the resolved values of the keys that the template takes. A deleted key has the class's default."""
+    """Return the value of each key of the template's class, with `${...}` interpolations filled in.
+
+    A deleted key has the class's default.
+    """
     group, section = template.group, config[template.group]
     target = composition.resolve(config, f"{group}._target_", section.get("_target_"))
     if target != template.reference:
@@ -267,7 +283,10 @@ def _resolved_values(composition: Composition, config: Config, template: Templat
 
 
 def _masks(composition: Composition, config: Config, template: Template, values: Config) -> Config:
-    """Return the interpolation to show for each of `values` that goes from the environment to a user's code."""
+    """Return the `${...}` text to show, by key, in place of each value that may be secret.
+
+    Those are the `values` that go from an environment variable to a user's code.
+    """
     section = config[template.group]
     keys = [key for key in values if "${" in repr(section.get(key)) and template.goes_to_users_code(key)]
     shown = {key: composition.resolve_masked(config, f"{template.group}.{key}", section[key]) for key in keys}
@@ -280,7 +299,7 @@ def _filled_in(given: Config, checked: Config) -> Config:
 
 
 def _top_level(composition: Composition, config: Config) -> Config:
-    """Return the command's keys and the user's own, resolved.
+    """Return the resolved values of the command-wide keys, such as `seeds`, and of the user's own top-level keys.
 
     As in Hydra, a key of the user's that cannot be resolved fails only where it is used.
     """
@@ -298,7 +317,7 @@ def _top_level(composition: Composition, config: Config) -> Config:
 
 
 def _method_part(template: Template, raw: Config, masks: Config) -> Part:
-    """Check the values of an estimator or an optimizer, and return them as a part."""
+    """Check the `raw` values of an estimator or an optimizer, and return them with its label as a `Part`."""
     values = dict(raw)
     label = None if "label" in template.fields else values.pop("label", None)
     label = "" if label in (None, "") else checks.text(f"label of estimator {template.name}", label)
@@ -313,7 +332,10 @@ def _build_method(templates: list[Template], options: list[Config], problem: Bas
 
 
 def _build_problem(template: Template, raw: Config, masks: Config) -> tuple[Part, BaseProblem]:
-    """Check a problem's values, and return its part and the problem itself. A user's class is tried out first."""
+    """Check a problem's `raw` values, and return them as a `Part`, together with the problem built from them.
+
+    A user's class is tried out first.
+    """
     values = template.check_values(raw)
     fields = template.target.__dataclass_fields__
     offered: Config = values | {"folders": template.folders}
@@ -338,7 +360,8 @@ def _build_problem(template: Template, raw: Config, masks: Config) -> tuple[Part
 
 
 def _budget(spec: MethodSpec, problem: BaseProblem, budget: Any, steps: Any) -> tuple[int, int | None, str]:
-    """Check that the method suits the problem, and return the budget, the steps and any reason to skip it.
+    """Check that the method suits the problem, and return the budget in samples, the number of steps, and the reason to
+    skip the run if the budget is too small.
 
     If `steps` is given, the budget is what they cost.
     """
@@ -352,7 +375,7 @@ def _budget(spec: MethodSpec, problem: BaseProblem, budget: Any, steps: Any) -> 
 
 
 def _evaluation(given: Any, usual: Evaluation) -> Evaluation:
-    """Check the keys under `evaluation`, and return them with `usual`'s values in place of null."""
+    """Check the `given` section `evaluation`, and return it as an `Evaluation`, with nulls filled from `usual`."""
     if not isinstance(given, dict):
         raise InputError(
             f"evaluation must be a section of keys, as in evaluation.samples=100, but is {given!r}."
@@ -360,6 +383,7 @@ def _evaluation(given: Any, usual: Evaluation) -> Evaluation:
     given = default_values()["evaluation"] | given
 
     def count(key: str, least: int, most: int) -> int:
+        """Return the checked integer at `evaluation.<key>`, or the value in `usual` if it is null."""
         if given[key] is None:
             return int(getattr(usual, key))
         return checks.integer(f"evaluation.{key}", given[key], least=least, most=most)

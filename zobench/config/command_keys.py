@@ -15,7 +15,7 @@ _DASK_TIMEOUT_SECONDS = 30
 
 
 def command_values(settings: list[Setting], sweep: str | None) -> Config:
-    """Check the command's keys, on which all settings must agree, and return their values.
+    """Check the command-wide keys, such as `seeds` and `out`, and return their values, which all settings share.
 
     `sweep` is the name of the chosen sweep, after which the results folder is named unless `out` is set.
     """
@@ -39,7 +39,7 @@ def command_values(settings: list[Setting], sweep: str | None) -> Config:
 
 
 def several_values_error(key: str) -> InputError:
-    """Return the error for a key of the command that differs between its runs."""
+    """Return the error for a key that must have one value for the whole command, but differs between its runs."""
     if key == "out":
         return InputError("out differs between the runs, which share a folder. Use keys that do not vary.")
     return InputError(f"{key} takes one value for the whole command. Run a command for each.")

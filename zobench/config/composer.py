@@ -126,7 +126,7 @@ class Composer:
 
     @contextlib.contextmanager
     def _hydra(self, usual: Config, fields: Config) -> Iterator[ConfigFiles]:
-        """Initialise Hydra for a `with` block, and turn its errors into `InputError`.
+        """Initialise Hydra for a `with` block, yield the record of loaded files, and turn errors into `InputError`.
 
         `usual` and `fields` go in front of the primary config. The block gets the record of the files that are
         loaded.

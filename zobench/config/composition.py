@@ -38,12 +38,12 @@ class Composition:
         self._is_prepared = self._has_read_environment = False
 
     def files_of(self, group: str) -> list[ConfigFile]:
-        """Return the files that the choice of this group brought in, beginning with its own."""
+        """Return the YAML files that were loaded from a config group's folder, beginning with the chosen one."""
         return [file for file in self.files if root_of(file.name) == group]
 
     @cached_property
     def users_keys(self) -> set[str]:
-        """The keys that the user's files set, and the groups that they choose in, apart from what they define."""
+        """The keys that the user's YAML files set outside their own group, and the groups that they choose in."""
         found: set[str] = set()
         for file in (file for file in self.files if file.is_users):
             found |= {key for key in file.keys if root_of(key) != root_of(file.name)}
@@ -51,7 +51,7 @@ class Composition:
         return found
 
     def interpolates(self, name: str) -> bool:
-        """True if an interpolation refers to a key whose last part is `name`."""
+        """True if `name` is a word in any of the config's `${...}` interpolations, as `x0` is in `${problem.x0}`."""
         return name in self._interpolated
 
     @cached_property
@@ -87,7 +87,9 @@ class Composition:
             ) from None
 
     def resolve_masked(self, config: Config, key: str, value: Any) -> Any:
-        """Like `resolve`, but keep the interpolation of whatever comes from the environment, as it may be secret."""
+        """Return `value` with its `${...}` filled in, except those that read environment variables, as they may be
+        secret.
+        """
         self._has_read_environment = False
         resolved = self.resolve(config, key, value)
         if not self._has_read_environment:
@@ -114,12 +116,16 @@ class Composition:
         return _REFERENCE.sub(lambda match: str(referred(match)), value)
 
     def _environment_variable(self, name: str, *default: Any) -> str | None:
-        """Resolve `${oc.env:NAME}`, and note that the environment was read."""
+        """Return the environment variable for `${oc.env:NAME}`, and record that the environment was read."""
         self._has_read_environment = True
         return oc.env(name, *default)
 
     def _prepare(self, config: Config) -> None:
-        """Make `${hydra:...}` refer to this composition, and `${now:...}` the same for all."""
+        """Set Hydra's and OmegaConf's global state, so that `${hydra:...}`, `${now:...}` and the like resolve for this
+        config.
+
+        The first call also refuses interpolations that expand too far.
+        """
         if not self._is_prepared:
             self._check_expansion(config)
             OmegaConf.set_struct(self._composed, False)
@@ -134,13 +140,14 @@ class Composition:
         OmegaConf.register_new_resolver("job_number", _job_number, replace=True)
 
     def _check_expansion(self, config: Config) -> None:
-        """Refuse interpolations that multiply, such as ten in each of five keys that refer to one another."""
+        """Raise `InputError` if a key expands to too many interpolations, through keys that refer to further keys."""
         # The keys go by their last part.
         values = {key.rpartition(".")[2]: (key, value) for key, value in flatten(config).items()}
         unfinished: set[str] = set()
 
         @cache
         def count(name: str) -> int:
+            """Return how many interpolations the key `name` expands to, nested ones included."""
             unfinished.add(name)
             inner = [each for each in interpolated_names(values[name][1]) if each in values]
             total = sum(1 if each in unfinished else 1 + count(each) for each in inner)
@@ -163,7 +170,10 @@ def interpolated_names(value: Any) -> list[str]:
 
 
 def _update(node: DictConfig, old: Config, new: Config) -> None:
-    """Change a node that holds `old` so that it holds `new`. That is far quicker than building it again."""
+    """Change `node` in place from the content `old` to the content `new`.
+
+    That is far quicker than building it again.
+    """
     for key in old.keys() - new.keys():
         del node[key]
     for key, value in new.items():
@@ -181,7 +191,7 @@ def _now(pattern: str) -> str:
 
 
 def _job_number() -> NoReturn:
-    """Refuse `${hydra:job.num}` and `${hydra:job.id}`."""
+    """Always raise `InputError`, as `${hydra:job.num}` and `${hydra:job.id}` have no value in zobench."""
     raise InputError(
         "jobs have no number here, as a run depends on its own settings and seed alone. Sweep a key of your own, "
         "or set seeds."

@@ -38,7 +38,10 @@ class ConfigFile:
 
     @property
     def group(self) -> str:
-        """The folder that the names in its defaults list start from. For `estimator=mine/big` that is `estimator`."""
+        """The folder to which the names in the file's defaults list are relative.
+
+        For `estimator=mine/big` that is `estimator`.
+        """
         return root_of(self.name) if root_of(self.name) in GROUPS else posixpath.dirname(self.name)
 
     @property
@@ -48,13 +51,19 @@ class ConfigFile:
 
     @property
     def keys(self) -> list[str]:
-        """The dotted keys that it sets, unless a defaults list moves it to another package."""
+        """The full dotted keys that the file sets, such as `estimator.mu`.
+
+        They are wrong if a defaults list moves the file to another package.
+        """
         package = self.group.replace("/", ".") if self.header in (None, "_group_") else self.header
         prefix = f"{package}.".removeprefix("_global_").lstrip(".")
         return [f"{prefix}{key}" for key in flatten(self.content) if key != "defaults"]
 
     def groups(self, with_overrides: bool) -> set[str]:
-        """Return the groups that its defaults list makes a choice in, with or without its `override` entries."""
+        """Return the config groups in which the file's defaults list picks a config.
+
+        Its `override` entries count only if `with_overrides` is true.
+        """
         entries = [str(key).split() or [""] for entry in self._defaults(dict) for key in entry]
         return {
             self._from_the_top(words[-1].partition("@")[0])
@@ -64,7 +73,7 @@ class ConfigFile:
 
     @property
     def included(self) -> list[str]:
-        """The names of the configs that its defaults list brings in."""
+        """The names of the configs that the file's defaults list brings in."""
         names = [entry.partition("@")[0] for entry in self._defaults(str) if entry != "_self_"]
         for entry in self._defaults(dict):
             for key, choice in entry.items():
@@ -75,18 +84,18 @@ class ConfigFile:
         return [self._from_the_top(name).removesuffix(".yaml") for name in names]
 
     def _defaults(self, kind: type) -> list[Any]:
-        """Return the entries of its defaults list that have this type: `str` for a config, `dict` for a choice."""
+        """Return the entries of the file's defaults list of type `kind`: `str` for a config, `dict` for a choice."""
         entries = self.content.get("defaults")
         return [entry for entry in entries if isinstance(entry, kind)] if isinstance(entries, list) else []
 
     def _from_the_top(self, name: str) -> str:
-        """Return a name from its defaults list as a path from the top of the config folder."""
+        """Return a `name` from the file's defaults list as a path from the top of the config folder."""
         return posixpath.normpath(posixpath.join("/", self.group, name)).lstrip("/")
 
 
 @dataclass
 class ConfigFiles:
-    """Loads the files of one composition for Hydra, and records them."""
+    """Loads and checks the YAML files that Hydra asks for while it composes one config, and records them."""
 
     folders: Sequence[Path]  # Hydra's main source; the first folder that has a file wins
     primary: tuple[str, Path]  # its name and its file
@@ -98,7 +107,7 @@ class ConfigFiles:
     loaded: dict[str, ConfigFile] = field(default_factory=dict)
 
     def load(self, name: str, path: Path) -> tuple[Any, str | None]:
-        """Check and record a file, and return its content as Hydra is to see it, with its package."""
+        """Read, check and record a YAML file, and return its content for Hydra and its `# @package` name."""
         text = yaml_source(path)
         content = parse_yaml(text, path)
         try:
@@ -118,7 +127,10 @@ class ConfigFiles:
         return self._with_our_defaults(name, content), package
 
     def _with_our_defaults(self, name: str, content: Config) -> Config:
-        """Return a file's content with `skips_missing`, `before` and `after` applied to its defaults list."""
+        """Return a file's content with zobench's entries, `before` and `after`, added to its defaults list.
+
+        With `skips_missing`, the list's choices also become optional.
+        """
         defaults = content.get("defaults", [])
         if not isinstance(defaults, list):
             return content  # Hydra refuses it
@@ -147,10 +159,11 @@ class ConfigFiles:
         )
 
     def _check_inclusions(self) -> None:
-        """Refuse defaults lists that multiply, as where each of several files lists the next ten times."""
+        """Raise `InputError` if a file's defaults list brings in too many configs, counting nested ones and repeats."""
         counts: dict[str, int] = {}
 
         def count(name: str) -> int:
+            """Return how many configs the config `name` brings in, counting itself, nested ones and repeats."""
             if name in self.loaded and name not in counts:
                 counts[name] = 1  # for a circle
                 counts[name] += sum(map(count, self.loaded[name].included))
@@ -176,7 +189,7 @@ def hydra_reading(files: ConfigFiles) -> Iterator[None]:
     """Make Hydra read every `file://` of its search path through `files`, within a `with` block."""
 
     class Source(ConfigSource):
-        """Hydra's interface to a place with configs, for one entry of the search path."""
+        """Finds and loads config files for Hydra, for one entry of its search path."""
 
         def __init__(self, provider: str, path: str) -> None:
             super().__init__(provider, path if "://" in path else f"file://{path}")
@@ -184,9 +197,11 @@ def hydra_reading(files: ConfigFiles) -> Iterator[None]:
 
         @staticmethod
         def scheme() -> str:
+            """Return "file", so that Hydra uses this source for `file://` paths."""
             return "file"
 
         def available(self) -> bool:
+            """True if any of this source's folders exists."""
             return any(folder.is_dir() for folder in self.folders)
 
         def _file(self, config_path: str) -> Path | None:
@@ -198,9 +213,13 @@ def hydra_reading(files: ConfigFiles) -> Iterator[None]:
             return next((path for path in paths if path.is_file()), None)
 
         def is_config(self, config_path: str) -> bool:
+            """True if there is a YAML file for the config named `config_path`."""
             return self._file(config_path) is not None
 
         def is_group(self, config_path: str) -> bool:
+            """True if `config_path` is one of zobench's config groups, or a folder of YAML files that is no top-level
+            key.
+            """
             # Or else `out=x` would be a choice where there is a folder out/, and `+experiment=x` a value where
             # there is no folder experiment/.
             if config_path in (*GROUPS, *TOP_KEYS):
@@ -208,9 +227,11 @@ def hydra_reading(files: ConfigFiles) -> Iterator[None]:
             return any(yaml_files(folder / config_path) for folder in self.folders)
 
         def list(self, config_path: str, results_filter: ObjectType | None) -> Any:
+            """Return the sorted names of the YAML files in the folder `config_path`, ignoring `results_filter`."""
             return sorted({name for folder in self.folders for name in yaml_files(folder / config_path)})
 
         def load_config(self, config_path: str) -> ConfigResult:
+            """Load and record the config named `config_path` through `files`, and return it in Hydra's form."""
             path = self._file(config_path)
             assert path is not None  # Hydra has asked `is_config`
             name = posixpath.normpath(config_path).removesuffix(".yaml")

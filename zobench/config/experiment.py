@@ -23,7 +23,7 @@ from zobench.errors import InputError
 
 @dataclass(frozen=True)
 class Experiment:
-    """The settings and tuning groups of one sweep, or of the command line alone.
+    """What one sweep, or the command line alone, asks to run: fixed settings, and groups of candidates to tune.
 
     A command has one experiment, unless it sweeps a group that can bring in a sweep, as `+experiment=a,b` does.
     """
@@ -35,7 +35,9 @@ class Experiment:
     notes: list[str]
 
     def final_entries(self, needs_step_sizes: bool) -> list[Setting | TuningGroup]:
-        """Return the entries to run, with a tuning group for each unset step size if `needs_step_sizes`.
+        """Return the settings and tuning groups to run, adding tuning of unset step sizes if `needs_step_sizes`.
+
+        It raises `InputError` if `sweep.tune` has nothing to tune.
 
         A sweep that has its own tuning or its own report is left as it is.
         """
@@ -58,7 +60,7 @@ class Experiment:
 
 
 def make_experiment(request: Request, builder: SettingBuilder, given: list[Axis]) -> Experiment:
-    """Check every key, and return the experiment with all its settings. `given` are the command line's axes."""
+    """Check every key, expand the sweep and the command line's axes, `given`, and return the `Experiment`."""
     _check_axes(given)
     raw_sweep = _sweep_section(builder)
     sweep = parse_sweep(raw_sweep)
@@ -127,7 +129,7 @@ def check_run_count(runs: int) -> None:
 
 
 def _check_axes(given: list[Axis]) -> None:
-    """Refuse a sweep over a key of the command, and an interval for a key that cannot be tuned."""
+    """Refuse several values for a command-wide key such as `out`, and an interval for a key that cannot be tuned."""
     for each in given:
         if is_command_key(each.keys[0]) and len(each.values) > 1:
             raise several_values_error(each.keys[0])
@@ -154,9 +156,10 @@ def _sweep_section(builder: SettingBuilder) -> Config:
 
 
 def _axes_for(block: Block, sweep: Sweep, given: list[Axis], builder: SettingBuilder) -> list[Axis]:
-    """Return the command line's axes, with only those of its estimators that belong in this block."""
+    """Return the command line's axes, `given`, keeping only the estimators that run in this block of the sweep."""
 
     def belongs(estimator: object) -> bool:
+        """True if this estimator from the command line is to run in `block`."""
         return block in blocks_for(plain_value(estimator), sweep.blocks, keys_of(given), builder.takes)
 
     if len(sweep.blocks) == 1:

@@ -18,7 +18,7 @@ _TRIALS, _METRIC = 3, "obj_sampled"  # for a grid to tune on, unless sweep.tune 
 
 
 class Branch(NamedTuple):
-    """One choice of groups, with the axes that apply to it."""
+    """The part of a grid that has one choice of config files, such as (pricing, ga), with the axes that apply to it."""
 
     cell: Config
     axes: list[Axis]
@@ -29,7 +29,7 @@ class Branch(NamedTuple):
 def branches(
     builder: SettingBuilder, axes: list[Axis], tuning: TuningSpec | None, given: list[Axis]
 ) -> Iterator[Branch]:
-    """Yield a branch for each combination of groups that a sweep's block chooses, such as (pricing, ga).
+    """Yield a `Branch` for each combination of config files that the axes choose, such as (pricing, ga).
 
     `axes` are the block's, and `given` the command line's. Those replace the sweep's, in the grid or in tuning.
     """
@@ -55,7 +55,7 @@ def branches(
 
 
 def count_runs(found: list[Branch], seeds: int, tuning: TuningSpec) -> int:
-    """Count the runs that these branches will make, without building any setting."""
+    """Return the number of runs, tuning trials included, that the branches `found` will make. No setting is built."""
     total = 0
     for branch in found:
         candidates = (tuning.samples or cell_count(branch.tuning_axes)) if branch.tuning_axes else 0
@@ -66,7 +66,7 @@ def count_runs(found: list[Branch], seeds: int, tuning: TuningSpec) -> int:
 def expand(
     builder: SettingBuilder, branch: Branch, tuning: TuningSpec, experiment: str
 ) -> Iterator[Setting | TuningGroup]:
-    """Yield, for each cell of the branch, its setting or the tuning group that is to choose one."""
+    """Yield, for each combination of the branch's values, its `Setting`, or a `TuningGroup` of candidates to tune."""
     ranges = intervals_of(branch.tuning_axes)
     if ranges and not tuning.samples:
         raise InputError(
@@ -92,7 +92,7 @@ def expand(
 
 
 def _check_theory_needs(experiment: str, setting: Setting) -> None:
-    """Refuse a sweep of the theory on a problem whose runs would lack the figures that its report is made of."""
+    """Raise `InputError` if the theory report `experiment` needs a metric that the setting's problem lacks."""
     problem, part = setting.problem, setting.parts[0]
     for metric, method in THEORY_NEEDS.get(experiment, {}).items():
         if not problem.metric(metric):
@@ -107,11 +107,15 @@ def _check_theory_needs(experiment: str, setting: Setting) -> None:
 def _candidates(
     builder: SettingBuilder, axes: list[Axis], cell: Config, samples: int | None
 ) -> list[Setting]:
-    """Return the settings of the whole tuning grid, or `samples` distinct ones from it that can run."""
+    """Return the settings that tuning compares: all on the grid `axes`, or up to `samples` quasi-random ones.
+
+    Those are distinct, and can run.
+    """
     if not (samples and axes):
         return [builder.setting(option) for option in cells(axes, cell)]
 
     def is_whole(key: str) -> bool:
+        """True if the dotted `key` takes only whole numbers."""
         group, _, name = key.partition(".")
         return group in builder.templates(cell) and builder.templates(cell)[group].takes_whole_numbers(name)
 

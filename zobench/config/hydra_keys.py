@@ -25,7 +25,7 @@ def unsupported_error(setting: str, key: str) -> InputError:
 
 
 def check_supported(hydra: Config) -> None:
-    """Refuse those of Hydra's settings that would change how the runs are made."""
+    """Raise `InputError` for a setting of Hydra's that zobench does not support, such as a launcher or callbacks."""
     choices, job = hydra["runtime"]["choices"], hydra["job"]
     for group, supported in {"hydra/launcher": ("joblib", "basic"), "hydra/sweeper": ("basic",)}.items():
         if choices.get(group) not in (*supported, None):

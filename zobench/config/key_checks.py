@@ -30,7 +30,7 @@ _SLIP_LIKENESS = 0.75  # by difflib's ratio: `budgte` has 0.83 with `budget`, an
 
 
 class KeyChecks:
-    """Checks the keys of one experiment against those that its branches take."""
+    """Refuses the keys of a command or its configs that no chosen problem or method has."""
 
     def __init__(self, builder: SettingBuilder, branches: list[Branch], is_one_run: bool) -> None:
         self._builder, self._branches, self._is_one_run = builder, branches, is_one_run
@@ -40,7 +40,7 @@ class KeyChecks:
         }
 
     def _is_taken(self, key: str) -> bool:
-        """True if any branch takes the key."""
+        """True if `key` can be set for any of the experiment's combinations of problem and method."""
         return any(self._builder.takes(branch.cell, key) for branch in self._branches)
 
     def check_overrides(self, typed: Collection[str], saved: Collection[str], sweep: Sweep) -> None:
@@ -122,7 +122,9 @@ class KeyChecks:
             yield str(unknown(f"name under suggested{origin}:", name, valid, "It changes no run."))
 
     def _was_meant_for_another(self, cell: Config, key: str) -> bool:
-        """True if the key applies to the config's own choice, which the command or the sweep has replaced."""
+        """True if `key` belongs to the problem or method that the user's config chose, before the command or the sweep
+        chose another.
+        """
         group, _, name = key.partition(".")
         chosen = [each for each in self._builder.common | cell if self._builder.composer.is_group(each)]
         for left_out in (["estimator", "optimizer"] if group != "problem" else [group], chosen):
@@ -134,7 +136,7 @@ class KeyChecks:
         return False
 
     def _check_own_key(self, key: str, value: object, outline: Outline) -> None:
-        """Refuse a top-level key that nothing interpolates, if it looks as if it were meant to be one of ours."""
+        """Raise `InputError` if a user's unused top-level key looks like a misspelt or misplaced zobench key."""
         origin = outline.composition.origin(key)
         if "." in key and root_of(key) in TOP_KEYS:
             group, _, rest = key.partition(".")
@@ -190,7 +192,7 @@ class KeyChecks:
         return InputError(str(unknown("key", key, valid, see)).replace(f"{key!r}.", f"{key!r}{origin}.", 1))
 
     def _choices_having(self, key: str) -> Iterator[str]:
-        """Yield the choices of the key's group that take it."""
+        """Yield the names of the configs in the key's group that have `key`, such as `ga` for `estimator.mu`."""
         group, _, name = key.partition(".")
         files = catalogue(*self._builder.composer.folders)[group] if group in CHOICES else {}
         for choice, file in files.items():

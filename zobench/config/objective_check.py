@@ -29,7 +29,7 @@ _FARTHEST_NORMAL, _LEAST_UNIFORM = 8.0, 1e-15  # both tails have a chance of abo
 
 
 class Mismatch(NamedTuple):
-    """The evidence of one run: the means of F and of the sampled losses over its points."""
+    """Evidence that a problem's `objective` is not its mean loss: the means of both over one run's points."""
 
     objective: float
     mean_loss: float
@@ -37,9 +37,13 @@ class Mismatch(NamedTuple):
 
 
 class _TailStreams(Streams):
-    """Random numbers of every degree of rarity. Those of a draw are all low, all high, mixed, or partly ordinary."""
+    """Random streams that give numbers far out in the tails, to show how large a rare loss can be.
+
+    Those of a draw are all low, all high, mixed, or partly ordinary.
+    """
 
     def _take(self, kind: str, shape: tuple[int, ...]) -> Array:
+        """Return random numbers of this `kind` and `shape`, with most normal and uniform ones pushed into the tails."""
         ordinary = super()._take(kind, shape)
         if kind not in ("normal", "uniform"):
             return ordinary
@@ -54,7 +58,10 @@ class _TailStreams(Streams):
 
 
 class _Sample:
-    """The figures of many losses beside F. Each is (R,), over a run's points. NaN or inf make them prove nothing."""
+    """Statistics that compare many sampled losses with the stated F, such as the gap between their mean and F.
+
+    Each is (R,), over a run's points. NaN or inf make them prove nothing.
+    """
 
     def __init__(self, sample: LossSampler, objective: Array, m: int, rng: Streams) -> None:
         losses = np.array([sample(m, rng) for _ in range(_CALLS)], float)  # (calls, R, K, m)
@@ -69,7 +76,9 @@ class _Sample:
         )
 
     def exceeds(self, standard_errors: float, margin: Array | float = 0.0) -> Array:
-        """Return for each run whether its gap is beyond so many standard errors, the allowance and the margin."""
+        """Return a boolean for each run: whether its mean loss is further from F than `standard_errors` standard
+        errors, plus `margin` and an allowance for an approximate F.
+        """
         return self.gap > standard_errors * self.standard_error + self.allowance + margin
 
 

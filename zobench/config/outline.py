@@ -19,7 +19,7 @@ OBJECT_DEFAULT = "<the default of the class>"
 
 
 class Outline(NamedTuple):
-    """The config and the classes that a cell's choices of groups give, before any value is set.
+    """The config and the classes that a choice of config files gives, such as `estimator=ga`, before any key is set.
 
     Only a composition tells which classes are meant, and only the classes tell which keys there are. So Hydra
     composes twice: first the choices alone, which gives the outline, and then all overrides on top of the classes'
@@ -33,7 +33,7 @@ class Outline(NamedTuple):
     swapped: Collection[str] = ()
 
     def composed_with(self, composer: Composer, overrides: Sequence[str]) -> Composition:
-        """Return the second composition: these overrides on top of the choices and their classes' fields."""
+        """Return the full composed config: `overrides` on top of the chosen files and their classes' defaults."""
         fields = {group: _hydra_fields(template) for group, template in self.templates.items()}
         rule = None
         if optimizer := self.templates.get("optimizer"):
@@ -44,7 +44,10 @@ class Outline(NamedTuple):
 
 
 class Outliner:
-    """Makes outlines. They share their templates, so that each class is loaded and read once."""
+    """Finds the config and the classes (an `Outline`) that each choice of config files gives.
+
+    The outlines share their templates, so that each class is loaded and read once.
+    """
 
     def __init__(self, composer: Composer) -> None:
         self._composer = composer
@@ -52,7 +55,7 @@ class Outliner:
         self._catalogue = catalogue(*composer.folders)
 
     def outline(self, overrides: list[str], chooses_optimizer: bool) -> Outline:
-        """Compose these overrides, which choose in groups, and return their outline.
+        """Compose `overrides` that choose config files, such as `estimator=ga`, and return the config and its classes.
 
         Unless `chooses_optimizer` says that the overrides choose an optimizer, the estimator's YAML may.
         """
@@ -69,7 +72,8 @@ class Outliner:
         )
 
     def with_built_in(self, base: Outline, names: Config, overrides: list[str]) -> Outline | None:
-        """Return `base` with these built-in choices swapped in, or None if only Hydra can tell what they give.
+        """Return the outline `base` with the classes of the built-in configs `names` swapped in, or None if Hydra has
+        to compose them.
 
         A built-in file names its class itself. So this spares a large sweep half of its compositions.
         """
@@ -87,7 +91,7 @@ class Outliner:
         return Outline(overrides, base.composition, templates, names)
 
     def _template(self, composition: Composition, group: str) -> Template:
-        """Return the template of the composition's choice in this group."""
+        """Return the `Template` (the class and its keys) chosen in `group`, refusing a faulty section."""
         section = composition.config.get(group)
         if section is None and (files := [file for file in composition.files_of(group) if file.header]):
             raise InputError(
@@ -114,6 +118,7 @@ class Outliner:
         )
 
     def _cached_template(self, group: str, name: str, section: Config, folders: Sequence[Path]) -> Template:
+        """Return the `Template` for these arguments, which is built only the first time that they are met."""
         key = repr((group, name, section, folders))
         if key not in self._templates:
             self._templates[key] = Template(group, name, section, folders)
@@ -131,7 +136,9 @@ class Outliner:
 
 
 def _choice_name(composition: Composition, group: str) -> str:
-    """Return what results call the group's choice: its config's name, or its class's if that was overridden."""
+    """Return the name in the results of what was chosen in `group`: the config's, or the class's if `_target_` was
+    overridden.
+    """
     files, target = composition.files_of(group), composition.config[group].get("_target_")
     sections = [section for file in files for section in (file.content, file.content.get(group))]
     named = [section.get("_target_") for section in sections if isinstance(section, dict)]
@@ -145,7 +152,7 @@ def _choice_name(composition: Composition, group: str) -> str:
 
 
 def _hydra_fields(template: Template) -> Config:
-    """Return the class's fields as Hydra is to know them, with the `name` that interpolations may use."""
+    """Return the defaults of the template's class as plain data for Hydra, with its `name` for interpolations."""
     label = {"label": None} if template.group == "estimator" else {}
     fields = {key: value if _is_plain(value) else OBJECT_DEFAULT for key, value in template.fields.items()}
     return {"name": template.name} | label | fields
@@ -161,7 +168,7 @@ def _is_plain(value: Any) -> bool:
 
 
 def is_describing_key(key: str) -> bool:
-    """True for a key like `estimator._target_`, on which a template depends."""
+    """True for a key like `estimator._target_` or `problem.suggested`, which is about a class, not a field."""
     group, _, rest = key.partition(".")
     name = rest.partition(".")[0]
     return group in CHOICES and name in DESCRIBING_KEYS and (name != "optimizer" or group == "estimator")

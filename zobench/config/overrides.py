@@ -33,7 +33,9 @@ class TypedValue:
     earlier: "TypedValue | None" = None  # an override of the same key further left
 
     def overrides(self, key: str, takes_text: bool) -> list[str]:
-        """Return the overrides that give Hydra this value for `key`, after any earlier ones of that key.
+        """Return the override strings that give Hydra this value for `key`, raising if Hydra cannot read the value.
+
+        Any earlier overrides of that key come first.
 
         Hydra's grammar wants quotes around accents and braces, and reads 007 as 7. So a key that takes text gets
         them.
@@ -62,12 +64,15 @@ def key_of(argument: str) -> str:
 
 
 def plain_value(value: Any) -> Any:
-    """Return what a value of an axis stands for. That is None for one that Hydra cannot read."""
+    """Return the Python value inside a `TypedValue` (None if Hydra cannot read it), or any other `value` as it is.
+
+    That is None for one that Hydra cannot read.
+    """
     return value.value if isinstance(value, TypedValue) else value
 
 
 def value_of(value: Any) -> Any:
-    """Return what a value of an axis stands for, and refuse one that Hydra cannot read."""
+    """Return the Python value inside a `TypedValue`, or any other `value` as it is; raise if Hydra cannot read it."""
     if isinstance(value, TypedValue) and value.fault:
         raise InputError(value.fault)
     return plain_value(value)
@@ -85,7 +90,9 @@ def override_text(value: Any) -> str:
 def parse(
     arguments: Sequence[str], multirun: bool | None, options: Callable[[str], list[str]] = lambda group: []
 ) -> Overrides:
-    """Return the overrides as axes, one for each key. As in Hydra, the last override of a key wins.
+    """Parse `key=value` arguments, and return a grid axis for each key, with the set of keys that came with a `+`.
+
+    As in Hydra, the last override of a key wins.
 
     `multirun` is None for a command that has no flag -m. `options` gives the names that `glob()` chooses from.
     """
@@ -106,7 +113,7 @@ def parse(
 
 
 def _axis(key: str, values: list[Any], earlier: list[Axis]) -> Axis:
-    """Return the axis of one override, given the axes of those before it.
+    """Return the grid axis for one override's `key` and `values`, given the axes of the `earlier` overrides.
 
     `estimator={N:5,mu:0.1}` is read as two keys, since only some estimators have N.
     """
@@ -200,7 +207,7 @@ def parse_interval(key: str, text: str) -> Interval:
 
 
 def _interval(sweep: IntervalSweep, line: str) -> Interval:
-    """Check an interval that Hydra has parsed, and return it as ours. `line` is for messages."""
+    """Check an interval that Hydra has parsed, and return it as an `Interval`. `line` is for messages."""
     low, high, is_log = sweep.start or 0, sweep.end or 0, "log" in sweep.tags
     if sweep.tags - {"log"}:
         raise InputError(f"{line}: the only tag of an interval is log.")

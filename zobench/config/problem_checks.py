@@ -46,7 +46,8 @@ _ROUNDING = 1e-9  # a matrix product may round differently in a batch of another
 
 
 def check_problem(problem: Problem, twin: Problem) -> None:
-    """Refuse a problem whose arrays have a wrong shape, or whose runs depend on more than their keys and seed.
+    """Try a user's problem on a few points, and raise `InputError` for wrong shapes, stray randomness, leaks between
+    runs, or an `objective` or `optimum` that does not fit its loss.
 
     `twin` has the same keys, and shares no state with it: its file was loaded anew.
     """
@@ -61,7 +62,7 @@ def check_problem(problem: Problem, twin: Problem) -> None:
 
 
 def check_class(kind: type[Problem]) -> None:
-    """Refuse fields that are no keys, and names that the engine would take for its own, such as `shape`."""
+    """Refuse a user's problem class that has fields but is no dataclass, or that reuses a name of `Problem`'s own."""
     ours = {*dir(Problem), "instance", "seeds", "class_loader"} - set(_OPEN_NAMES)
     for own in (each for each in kind.__mro__ if not each.__module__.startswith("zobench.")):
         annotated = inspect.get_annotations(own)
@@ -75,7 +76,7 @@ def check_class(kind: type[Problem]) -> None:
 
 
 def _hint_for(name: str) -> str:
-    """Return what to do about an attribute whose name `Problem` uses already."""
+    """Return the advice, for an error message, on an attribute whose `name` the class `Problem` uses already."""
     if name in {field.name for field in fields(Problem)}:
         return "Rename it. If you mean zobench's key, set that in the YAML."
     if name in _METHODS:
@@ -85,7 +86,7 @@ def _hint_for(name: str) -> str:
 
 
 def _shape_hint(method: str, value: object, sizes: dict[str, int]) -> str:
-    """Return what to do about a method's value that has the wrong type or shape."""
+    """Return the advice, for an error message, on a method's `value` that has the wrong type or shape."""
     if method == "draw" and isinstance(value, tuple | dict):
         return (
             "Join the parts of a draw along its last axis, as in np.concatenate([a, b[..., None]], axis=3) for a of "
@@ -97,7 +98,10 @@ def _shape_hint(method: str, value: object, sizes: dict[str, int]) -> str:
 
 
 def _expected_shape(axes: list[str], sizes: dict[str, int], found: tuple[int, ...]) -> tuple[int, ...]:
-    """Return the shape that these axes call for. The last axis of a draw, n, may have the length that was `found`."""
+    """Return the shape for the axis names `axes`, with the lengths in `sizes`.
+
+    The last axis of a draw, n, may have the length that was `found`.
+    """
     lengths = sizes | {"1": 1, "n": found[-1] if found else 0}
     return tuple(lengths[axis] for axis in axes)
 
@@ -110,6 +114,7 @@ class _RecordingStreams(Streams):
         self.requests: list[tuple[int, ...]] = []
 
     def _take(self, kind: str, shape: tuple[int, ...]) -> Array:
+        """Return random numbers as `Streams` does, and record `shape` in `requests`."""
         self.requests.append(shape)
         return super()._take(kind, shape)
 
@@ -120,7 +125,10 @@ class _RecordingStreams(Streams):
 
 
 class _ProblemCheck:
-    """The checks of a problem, on a small batch whose axes all differ in length, so that none can pass for another."""
+    """Tries a user's problem on a small batch of runs and points, and raises `InputError` for any fault.
+
+    The batch's axes all differ in length, so that none can pass for another.
+    """
 
     def __init__(self, problem: Problem, twin: Problem) -> None:
         self.problem, self.twin, self.name = problem, twin, type(problem).__name__
@@ -150,7 +158,7 @@ class _ProblemCheck:
 
     @contextmanager
     def _calling(self, method: str) -> Iterator[None]:
-        """Turn an exception in the user's method into a message that shows its line."""
+        """Within a `with` block, turn an exception in the user's `method` into an `InputError` that shows its line."""
         try:
             yield
         except ZobenchError:
@@ -180,7 +188,7 @@ class _ProblemCheck:
             return problem.for_seeds(seeds)
 
     def _call(self, batch: Problem, method: str, *arguments: Any) -> Any:
-        """Return what the method gives. It gets copies of the arrays, and must leave them as they are."""
+        """Call the problem's `method` on copies of the arrays and return its result, raising if it changes one."""
         given = [each.copy() if isinstance(each, np.ndarray) else each for each in arguments]
         with self._calling(method):
             found = getattr(batch, method)(*given)
@@ -190,7 +198,10 @@ class _ProblemCheck:
         return found
 
     def _outputs(self, batch: Problem, x: Array, rng: Streams, draws: Array | None = None) -> Arrays:
-        """Return what each method gives at x, by its name. Those that take draws get `draws`, or else fresh ones."""
+        """Call each of the problem's methods at x, check the shapes, and return the arrays by the method's name.
+
+        Those that take draws get `draws`, or else fresh ones.
+        """
         sizes = {"R": len(x), "K": x.shape[1], "m": self.m, "d": x.shape[2]}
         found = {"draw": self._check_shape("draw", self._call(batch, "draw", x, self.m, rng), sizes)}
         draws = found["draw"] if draws is None else draws
@@ -207,7 +218,7 @@ class _ProblemCheck:
         }
 
     def _check_shape(self, method: str, value: object, sizes: dict[str, int]) -> Array:
-        """Return a copy of the value, if it is an array of numbers with the method's axes."""
+        """Return a copy of `value`, or raise `InputError` unless it is a numeric array of `method`'s shape."""
         axes = _AXES[method].split(", ")
         if method == "optimum" and isinstance(value, np.ndarray):
             value = for_each_run(value, sizes["R"], sizes["d"])
@@ -232,7 +243,8 @@ class _ProblemCheck:
                 raise InputError(f"{self.name}.{name.split()[0]} {fault}")
 
     def _check_requests(self, rng: _RecordingStreams) -> None:
-        """Refuse a request for random numbers whose shape does not start with K and m.
+        """Refuse a `draw` that asked `rng` for a shape not starting with (points, draws), or that used `rng.generators`
+        together with common random numbers.
 
         Common random numbers and shuffled rounds hand out random numbers by those axes.
         """
@@ -273,7 +285,7 @@ class _ProblemCheck:
             )
 
     def _check_runs_independent(self, first: Arrays) -> None:
-        """Refuse methods that give a run other numbers alone than in the batch."""
+        """Refuse a problem whose results for a run differ between running it alone and in a batch with other runs."""
         # In reverse, so that the twin first meets another run than the batch did.
         for r, seed in reversed(list(enumerate(self.seeds))):
             self._refuse_changes(
@@ -285,7 +297,7 @@ class _ProblemCheck:
             )
 
     def _check_points_independent(self, batch: Problem, first: Arrays, has_own_generators: bool) -> None:
-        """Refuse methods whose numbers at the first point and draw change when only the others do."""
+        """Refuse a problem whose results at the first point and draw change when only the other points and draws do."""
         x, draws = self.x.copy(), first["draw"].copy()
         x[:, 1:] = np.roll(x, 1, axis=0)[:, 1:]
         draws[:, 1:] = np.roll(draws, 1, axis=0)[:, 1:]
@@ -293,6 +305,7 @@ class _ProblemCheck:
         found = self._outputs(batch, x, Streams(self.seeds, "draws"), draws)
 
         def kept(outputs: Arrays) -> Arrays:
+            """Return the part of `outputs` that must not change: that of the first point and its first draw."""
             at_point = {name: values[:, 0] for name, values in outputs.items()}
             if has_own_generators:  # how much of one is used up can depend on the other points
                 del at_point["draw"]
@@ -320,6 +333,7 @@ class _ProblemCheck:
             return
 
         def sample(m: int, rng: Streams) -> Array:
+            """Return the losses of `m` fresh draws at each point of x."""
             return self._call(batch, "loss", x, self._call(batch, "draw", x, m, rng))
 
         numbers_a_draw = max(first["draw"].shape[3], self.problem.d)
@@ -352,7 +366,7 @@ class _ProblemCheck:
             )
 
     def _check_descriptions(self, first: Arrays) -> None:
-        """Check the theory's constants and the names of the metrics, which become columns of the results."""
+        """Refuse faulty `theory_constants`, and a metric whose name clashes with a column of results.csv."""
         if self.problem.defines("theory_constants"):
             stated = self._call(self.problem, "theory_constants")
             has_names = isinstance(stated, Mapping) and set(stated) == set(THEORY_CONSTANTS)

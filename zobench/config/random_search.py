@@ -14,7 +14,9 @@ _MOST_DRAWS = 50  # for each candidate that is wanted; more would only repeat th
 def random_cells(
     axes: list[Axis], base: Config, wanted: int, is_whole: Callable[[str], bool]
 ) -> Iterator[Config]:
-    """Yield cells that spread evenly over the axes, by Halton's sequence, until the caller has `wanted` of use.
+    """Yield quasi-random combinations of the axes' values, on top of `base`, many more than the `wanted` number.
+
+    They spread evenly, by Halton's sequence, and the caller stops when it has enough of use.
 
     The sequence is not scrambled. So a command always gets the same candidates, and a larger `wanted` keeps those
     of a smaller one. `is_whole` says which keys take only whole numbers.
@@ -31,7 +33,7 @@ def random_cells(
 
 
 def _axis_at(axis: Axis, share: float, is_whole: Callable[[str], bool]) -> Axis:
-    """Return the axis with only the value that lies this share of the way along it."""
+    """Return `axis` cut down to the one value that lies the fraction `share` of the way along it."""
     place, rest = divmod(share * len(axis.values), 1)
     pairs = zip(axis.keys, axis.values[int(place)], strict=True)
     row = [
@@ -42,7 +44,7 @@ def _axis_at(axis: Axis, share: float, is_whole: Callable[[str], bool]) -> Axis:
 
 
 def _number_at(key: str, interval: Interval, share: float, is_whole: bool) -> float:
-    """Return the number that lies this share of the way along the interval, rounded to a few digits."""
+    """Return the number that lies the fraction `share` of the way along `interval`, rounded to a few digits."""
     is_whole = is_whole or interval.is_whole
     low, high = interval.low, interval.high
     if is_whole:

@@ -12,7 +12,7 @@ _EXAMPLE = "{problem.week: 8, obj: {ga: [-33.7, 0.8]}}"
 
 
 class ReferenceCell(NamedTuple):
-    """A published figure, and the runs that it is for."""
+    """One result from a published table, with the method and the config values of the runs to compare it with."""
 
     keys: Config  # that its row asks for, such as `problem.week`
     method: str  # a label, or the name of an estimator
@@ -20,7 +20,7 @@ class ReferenceCell(NamedTuple):
     names_metric: bool  # True if the heading must say which metric it is
 
     def with_heading(self, metric_label: str) -> PublishedFigure:
-        """Return the figure with its whole heading, given what the problem calls its metric."""
+        """Return the published result, with `metric_label` added to its heading if that must name the metric."""
         words = [self.published.heading]
         if self.names_metric:
             words.append(metric_label or self.published.metric)
@@ -28,7 +28,7 @@ class ReferenceCell(NamedTuple):
 
 
 def parse_reference(section: Any) -> list[ReferenceCell]:
-    """Return the figures of a sweep's `reference:`, which may be absent."""
+    """Check a sweep's `reference:` section, and return the published results in it, or [] if it is absent."""
     raw = section_of("sweep.reference", section, ("source", "count", "tolerance", "rows"))
     if not raw:
         return []
@@ -59,7 +59,7 @@ def parse_reference(section: Any) -> list[ReferenceCell]:
 
 
 class _Line(NamedTuple):
-    """One metric of one row."""
+    """The published results of all methods for one metric, in one row of a sweep's `reference:`."""
 
     where: str  # for a message
     keys: Config
@@ -68,7 +68,7 @@ class _Line(NamedTuple):
 
 
 def _lines(number: int, row: Any) -> list[_Line]:
-    """Split the row with this number into a line for each of its metrics."""
+    """Return a `_Line` for each metric in one `row` of a sweep's `reference:`. `number` names the row in messages."""
     where = f"row {number} of sweep.reference"
     entries = section_of(where, row)
     keys = {key: value for key, value in entries.items() if not isinstance(value, dict)}
@@ -83,7 +83,10 @@ def _lines(number: int, row: Any) -> list[_Line]:
 
 
 def _numbers(name: str, cell: Any, count: int | None) -> tuple[float, float | None, int | None]:
-    """Return the mean, the sd and the count. `count` is that of the whole table."""
+    """Check one `cell` of a published table, and return its mean, standard deviation and number of runs.
+
+    `count` is the whole table's number of runs.
+    """
     given = cell if isinstance(cell, list) else [cell]
     if not 1 <= len(given) <= 3:
         raise InputError(f"{name} must be a mean, [mean, sd] or [mean, sd, count], but is {cell}.")

@@ -22,7 +22,7 @@ Entry = Setting | TuningGroup
 
 
 def protocol_changes(builder: SettingBuilder, sweep: Sweep, given: list[Axis]) -> list[str]:
-    """Return the keys with which the user changes the sweep's protocol, so that its published figures do not apply.
+    """Return the keys that the user has changed in a sweep so that its runs no longer match its published results.
 
     Choosing among the sweep's own methods, cases and seeds is no change. The keys of the command line count, and so
     do those of the user's configs, unless the reference is the user's own.
@@ -52,7 +52,10 @@ def _choosing_keys(sweep: Sweep) -> set[str]:
 
 
 def _inheriting_keys(keys: list[str], published: Collection[str]) -> set[str]:
-    """Return what these keys change in a sweep, apart from its seeds and the tuning of unpublished methods."""
+    """Return the config keys that a user's files override in a sweep that they inherit, given the `keys` they set.
+
+    The seeds do not count, nor does the tuning of methods that are not `published`.
+    """
     found = set()
     for key in keys:
         before, _, after = key.partition("sweep.tune.by_estimator.")
@@ -65,7 +68,7 @@ def _inheriting_keys(keys: list[str], published: Collection[str]) -> set[str]:
 def with_figures(
     entries: list[Entry], figures: list[ReferenceCell]
 ) -> tuple[list[Entry], list[ReferenceCell]]:
-    """Return the entries with their published figures, and the figures that belong to none of them."""
+    """Return `entries` with their published results attached, and the published results that match no entry."""
     distinct = {setting.content_id: setting for setting in map(first_setting, entries)}
     keys = {setting: _keys(setting) for setting in distinct.values()}
     known = {key for own in keys.values() for key in own}
@@ -92,7 +95,7 @@ def with_figures(
 
 
 def describe(figure: ReferenceCell) -> str:
-    """Name a figure for a message, such as `ga (week 8)`."""
+    """Return the name of a published result for a message, such as `ga (week 8)`."""
     return f"{figure.method} ({figure.with_heading('').heading})"
 
 
@@ -116,7 +119,10 @@ def _is_same_value(ours: Any, written: Any) -> bool:
 def _only_setting(
     figure: ReferenceCell, in_row: list[Setting], keys: dict[Setting, Config]
 ) -> Setting | None:
-    """Return the setting that has the figure's method as its label, or else as its estimator."""
+    """Return the one setting of `in_row` that a published result is for, or None; raise if several fit.
+
+    The result's method is matched with the settings' labels, or else with their estimators.
+    """
     labelled = [
         each
         for each in in_row
@@ -134,7 +140,7 @@ def _only_setting(
 
 
 def _published_for(figure: ReferenceCell, setting: Setting) -> PublishedFigure:
-    """Check that the setting's problem has the figure's metric, and return the figure with its whole heading."""
+    """Return the published result with its full heading, raising if the setting's problem lacks its metric."""
     name, valid = figure.published.metric, [*setting.problem.metric_names, CUMULATIVE_OBJ, CUMULATIVE_REGRET]
     metric = setting.problem.metric(name)
     if metric is None and name not in valid:
@@ -143,7 +149,9 @@ def _published_for(figure: ReferenceCell, setting: Setting) -> PublishedFigure:
 
 
 def _with_published(entry: Entry, published: list[PublishedFigure]) -> Entry:
-    """Return the entry with these published figures on its setting, or on each of its candidates."""
+    """Return a copy of a setting with the `published` results attached, or of a tuning group with them on each
+    candidate.
+    """
     if isinstance(entry, Setting):
         return replace(entry, published=tuple(published))
     return replace(entry, candidates=[replace(each, published=tuple(published)) for each in entry.candidates])

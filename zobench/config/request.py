@@ -72,7 +72,9 @@ class Request:
         )
 
     def with_edits(self, edits: Config) -> Self:
-        """Return the request with an override for each key that was edited in the saved config."""
+        """Return the request with an override for each of `edits`, the values changed in a results folder's
+        config.yaml.
+        """
         words = []
         for key, value in edits.items():
             if key.removesuffix(".name") in CHOICES:
@@ -84,7 +86,10 @@ class Request:
 
     @property
     def overrides(self) -> list[str]:
-        """All overrides: those of the saved command, and then the new ones. A saved sweep stands in for its file."""
+        """All `key=value` overrides: those of the saved command that is being repeated, if any, and then the new ones.
+
+        A saved sweep stands in for its file.
+        """
         saved_sweep = [f"sweep={SAVED_SWEEP}"] if self.saved_sweep else []
         earlier = [word for word in self.earlier if not (saved_sweep and root_of(key_of(word)) == "sweep")]
         return _on_top([*earlier, *saved_sweep], self.arguments)

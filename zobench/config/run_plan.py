@@ -49,6 +49,7 @@ class RunPlan:
 
     @property
     def tuning_groups(self) -> list[TuningGroup]:
+        """The groups of candidate settings, from each of which tuning picks one for the final runs."""
         return [entry for entry in self.entries if isinstance(entry, TuningGroup)]
 
     @property
@@ -57,7 +58,10 @@ class RunPlan:
         return [entry for entry in self.entries if isinstance(entry, Setting)]
 
     def size(self) -> PlanSize:
-        """Count the runs and their samples. A search for a step size counts as if it did not widen."""
+        """Return the number of runs, tuning trials included, and the most samples that they can take.
+
+        A search for a step size counts as if it kept to its first range.
+        """
         jobs = [(setting, len(self.seeds), True) for setting in self.untuned]  # a setting, its runs, is_final
         for group in self.tuning_groups:
             jobs += [(setting, group.trials, False) for setting in group.candidates]
@@ -120,7 +124,7 @@ def make_run_plan(request: Request | Sequence[str]) -> RunPlan:
 
 
 def _edits_in_saved_config(request: Request) -> Config:
-    """Return the values in a results folder's config.yaml that its own overrides do not give today.
+    """Return the values in a results folder's config.yaml that differ from what its saved command gives today.
 
     Each was edited in by the user, or was a default that has changed since.
     """
@@ -144,7 +148,7 @@ def _overrides(request: Request, composer: Composer) -> tuple[Overrides, bool]:
 
 
 def _first_builder(composer: Composer, given: Overrides, is_multirun: bool) -> SettingBuilder:
-    """Return a builder whose cells all have the command's own keys, and the first choice of each group."""
+    """Return a `SettingBuilder` that starts from the command-wide keys and the first config chosen in each group."""
     builder = SettingBuilder(composer, {}, given.added, is_multirun)
     first = next(cells(given.axes, {}))
     return builder.with_common(
@@ -153,7 +157,7 @@ def _first_builder(composer: Composer, given: Overrides, is_multirun: bool) -> S
 
 
 def _distinct_entries(experiments: list[Experiment], tunes_step_sizes: bool) -> list[Setting | TuningGroup]:
-    """Return the settings and tuning groups of all experiments, each only once.
+    """Return the settings and tuning groups of all experiments, each only once, and raise if none of them can run.
 
     A step size that suits one μ, N or m is far off for another. So if the command compares those, each setting gets
     a tuning group for its own step size.
@@ -173,7 +177,7 @@ def _distinct_entries(experiments: list[Experiment], tunes_step_sizes: bool) -> 
 
 
 def _unused_common_numbers_note(settings: list[Setting]) -> list[str]:
-    """Return a note on the methods that are given common random numbers, and have no use for them."""
+    """Return a list with one note that names the methods for which common random numbers change nothing, or []."""
     names = dict.fromkeys(
         each.method.name
         for each in settings

@@ -78,7 +78,9 @@ class Part:
         return digest(self.name, self.stated)
 
     def digest_without(self, keys: Collection[str]) -> str:
-        """Return the part's hash without these dotted keys, or "" if they include its whole group."""
+        """Return a hash of the part's name and values, leaving out the dotted `keys`, or "" if they name its whole
+        group.
+        """
         if not keys:
             return self.digest
         kept = {key: value for key, value in self.stated.items() if f"{self.group}.{key}" not in keys}
@@ -115,19 +117,25 @@ class Setting:
 
     @cached_property
     def method_id(self) -> str:
-        """The id of its method, shared by all final runs of that method, whatever tuning chose for them."""
+        """The id of the setting's method and its options, leaving out the values that tuning chose for a final run."""
         hidden = self.tuned if self.phase == "final" else ()
         role = "tuned" if hidden else self.phase
         return "m" + digest([part.digest_without(hidden) for part in self.parts[1:]], role, self._experiment)
 
     @property
     def _experiment(self) -> str:
-        """The experiment as it counts in ids. A run of the paper's tables is the same as any other."""
+        """The name of the sweep's report as it counts in ids, which is "" for the paper's tables.
+
+        A run of the paper's tables is the same as any other.
+        """
         return "" if self.experiment == "paper" else self.experiment
 
     @cached_property
     def content_id(self) -> str:
-        """A hash of all that `id` covers except zobench's own source, which is slow to read."""
+        """A hash of the setting's problem, method, budget, evaluation and input files, but not of zobench's source.
+
+        That source, which `id` adds, is slow to read.
+        """
         role = (self.phase, self.phase == "final" and bool(self.tuned), self._experiment)
         return digest(self.case_id, role, [part.digest for part in self.parts], self._inputs, self.evaluation)
 
@@ -144,7 +152,10 @@ class Setting:
 
     @cached_property
     def roots(self) -> Roots:
-        """The modules of zobench that its runs start from, or none if it has a user's code, which may call any."""
+        """The names of the zobench modules from which to trace the source that the setting's runs depend on.
+
+        It is empty if the setting has a user's code, which may call any module.
+        """
         problem, templates = self.problem, [part.template for part in self.parts]
         if not problem.lockstep or any(template.is_users for template in templates):
             return ()
@@ -155,7 +166,7 @@ class Setting:
         return tuple(sorted(modules))
 
     def id_with(self, fingerprint: str) -> str:
-        """Return a setting's id for this hash: the method's name, fit for a file name, and then the hash."""
+        """Return an id of the form `method-fingerprint`, with the method's name made fit for a file name."""
         return f"{re.sub(r'[^A-Za-z0-9_]', '_', self.method.name)}-{fingerprint}"
 
     @cached_property
@@ -177,7 +188,7 @@ class Setting:
 
     @cached_property
     def _inputs(self) -> list[Any]:
-        """The code, files and revisions that its runs depend on, for hashing."""
+        """The versions of the code, data files and history that the setting's runs depend on, as a list for hashing."""
         return [
             sorted(self.versions.values()),
             self.problem.checksums,
@@ -186,7 +197,10 @@ class Setting:
         ]
 
     def _later_revisions(self, groups: Collection[str]) -> list[str]:
-        """Return the revisions of these groups, except first ones, so that runs stored without any keep their ids."""
+        """Return the revision tags (versions of a user's code) of these config `groups`, except for first revisions.
+
+        Those are left out so that runs stored without any keep their ids.
+        """
         return [each for group, each in self.revisions.items() if group in groups and not each.endswith(".0")]
 
     @cached_property
@@ -196,7 +210,10 @@ class Setting:
 
     @cached_property
     def log_id(self) -> str:
-        """The id of its sample logs, shared by runs that can go on from each other's samples, whatever their budget."""
+        """The id of the setting's logs of simulator calls, shared by runs that can reuse each other's samples.
+
+        The budget does not count in it.
+        """
         problem = self.parts[0].digest_without(("problem.on_failure", "problem.timeout"))
         return "l" + digest(problem, [part.digest for part in self.parts[1:]], self._inputs)
 
@@ -206,7 +223,10 @@ class Setting:
         return _csv_text(flatten(self.config.get(group, {})).get(name or "name"))
 
     def mask_secrets(self, message: str) -> str:
-        """Return the message with its interpolation in place of each value from the environment, even a cut one."""
+        """Return `message` with each secret from an environment variable replaced by its `${oc.env:NAME}`.
+
+        A secret that was cut short is replaced too.
+        """
         for name in re.findall(r"oc\.env:\s*(\w+)", repr([part.masks for part in self.parts])):
             secret = os.environ.get(name, "")
             if len(secret) >= _SHORTEST_SECRET:

@@ -20,25 +20,28 @@ USUAL_COUNT = (2 * _FIRST_DECADES + 1) + 4 + 2
 
 
 def step_size_at(rung: int) -> float:
-    """Return the step size on a rung: 1 on rung 0, 1.5 on rung 1, and 0.7 on rung −1."""
+    """Return the step size at index `rung` of the ladder …, 0.7, 1, 1.5, 2, 3, 5, 7, 10, …, where 1 has index 0."""
     decade, place = divmod(rung, _DECADE)
     return float(f"{_RUNGS[place]}e{decade}")
 
 
 def rung_of(step_size: float) -> int:
-    """Return the rung that is nearest to a step size, on a log scale."""
+    """Return the index of the value nearest to `step_size`, on a log scale, in the ladder 1, 1.5, 2, 3, 5, 7, 10, …."""
     near = round(_DECADE * math.log10(step_size))
     return min(range(near - 1, near + 2), key=lambda rung: abs(math.log(step_size_at(rung) / step_size)))
 
 
 def first_rungs(suggested: float) -> list[int]:
-    """Return the rungs of the powers of ten around the suggested step size, the nearest first."""
+    """Return the step sizes to try first, as indices for `step_size_at`: the five powers of ten around `suggested`.
+
+    The nearest comes first.
+    """
     middle = _DECADE * round(math.log10(suggested))
     return [middle + _DECADE * shift for shift in sorted(range(-_FIRST_DECADES, _FIRST_DECADES + 1), key=abs)]
 
 
 def next_rungs(tried: Collection[int], best: int, start: int) -> list[int]:
-    """Return the rungs to try next, or none once both rungs beside the best one have been tried.
+    """Return the step sizes to try next, as indices for `step_size_at`, or [] once both neighbours of `best` are tried.
 
     `start` is the first rung that was tried, from which the search keeps within `_MOST_DECADES`.
     """

@@ -38,7 +38,10 @@ class Block(NamedTuple):
     estimators: tuple[Any, ...] = ()  # those that the block itself names
 
     def cases(self, replaced: Iterable[str]) -> set[frozenset[tuple[str, str]]]:
-        """Return the cases that the block runs its methods on, each as pairs of key and value, without `replaced`."""
+        """Return the block's combinations of values for the keys that are not a method's, such as `problem.week`.
+
+        Each is a set of pairs of key and value, without the keys in `replaced`.
+        """
         axes = without(self.axes, [*replaced, *filter(_is_of_method, keys_of(self.axes))])
         return {
             frozenset(zip(keys_of(axes), map(repr, itertools.chain(*values)), strict=True))
@@ -54,7 +57,7 @@ def _is_of_method(key: str) -> bool:
 def blocks_for(
     estimator: Any, blocks: list[Block], replaced: list[str], takes: Callable[[Config, str], bool]
 ) -> list[Block]:
-    """Return the blocks in which an estimator from the command line runs.
+    """Return the blocks (entries of a sweep's `grid:`) in which an estimator named on the command line is to run.
 
     Those are the blocks that name it. If none does, they are enough blocks to run it once on each of the sweep's
     cases. `replaced` are the command line's keys, and `takes` is `SettingBuilder.takes`.
@@ -80,7 +83,10 @@ def blocks_for(
 
 @dataclass(frozen=True)
 class TuningSpec:
-    """A sweep's `tune:`. What it leaves out is None, as the default depends on what is tuned."""
+    """The checked `tune:` section of a sweep: which values to try, in how many trials, and by which metric.
+
+    What it leaves out is None, as the default depends on what is tuned.
+    """
 
     trials: int | None = None
     metric: str | None = None
@@ -138,7 +144,7 @@ def _axes(where: str, section: Any) -> list[Axis]:
 
 
 def _tuning(section: Any) -> TuningSpec:
-    """Check a sweep's `tune:`, and return it."""
+    """Check a sweep's `tune:` section, and return it as a `TuningSpec`."""
     raw = section_of("sweep.tune", section, ("trials", "metric", "samples", "grid", "by_estimator"))
     by_estimator = {
         name.strip(): _axes(f"sweep.tune.by_estimator.{names}", grid)
@@ -155,6 +161,7 @@ def _tuning(section: Any) -> TuningSpec:
             )
 
     def count(name: str) -> int | None:
+        """Return the checked positive integer at `sweep.tune.<name>`, or None if it is not set."""
         if raw.get(name) is None:
             return None
         return checks.integer(f"sweep.tune.{name}", raw[name], least=1, most=limits.RUNS)

@@ -33,7 +33,7 @@ _EMPTY = inspect.Parameter.empty
 
 
 class Template:
-    """The class that a choice's `_target_` names, and the keys that it takes."""
+    """The class that the YAML of a problem, estimator or optimizer names, with its keys' types and defaults."""
 
     def __init__(self, group: str, name: str, raw: Config, folders: Sequence[Path] = (Path(),)) -> None:
         """Load the class and read its keys. `raw` is the choice's config, and `folders` may hold its code."""
@@ -107,7 +107,7 @@ class Template:
         checks.text(f"optimizer in the YAML of estimator {self.name}", self.rule["name"])
 
     def keys_for(self, rule: "Template") -> Config:
-        """Return the keys that this estimator's YAML sets for an update rule.
+        """Return the values that this estimator's YAML sets for the optimizer `rule`, refusing keys that `rule` lacks.
 
         Another rule than the one that it names gets those of the keys that it has, but not the step size.
         """
@@ -131,7 +131,10 @@ class Template:
                 self.fields.setdefault(key, None if default is _EMPTY else default)
 
     def _adopt_simulator(self, raw: Config) -> None:
-        """Treat a `_target_` that is no problem class as a user's simulator, which `problem=custom` wraps."""
+        """Make this template wrap a user's simulator in `problem=custom`, and record the simulator's parameters.
+
+        It raises `InputError` for an estimator or an optimizer, whose `_target_` must be a subclass of zobench's.
+        """
         if self.group != "problem":
             wanted = (
                 "zobench.UpdateRule" if self.group == "optimizer" else "zobench.Estimator or zobench.Solver"
@@ -175,7 +178,10 @@ class Template:
         return not str(self.reference).startswith("zobench.")
 
     def with_inputs(self, values: Config, subject: Subject) -> Config:
-        """Return a method's values with the files that they name read in, so that those travel with the runs."""
+        """Return a method's `values` with the contents of the files that they name, such as a history, read in.
+
+        So those travel with the runs.
+        """
         read = getattr(self.target, "read_inputs", None)
         return values if read is None else values | read(values, subject)
 
@@ -212,7 +218,7 @@ def _built_in_target(group: str, name: str) -> str | None:
 
 @cache
 def built_in(group: str, name: str) -> Template:
-    """Return the template of a built-in choice, such as `built_in("estimator", "ga")`, without Hydra."""
+    """Return the class and keys of a built-in config, such as `built_in("estimator", "ga")`, without Hydra."""
     return Template(group, name, load_yaml(BUILT_IN / group / f"{name}.yaml"))
 
 
@@ -239,7 +245,10 @@ def suggestion(key: str, problem: Template, *parts: Template) -> float:
 
 
 def _suggested(key: str, problem: Template, parts: Sequence[Template]) -> Any:
-    """Return the first value for the key under `suggested:`, or None. A YAML with `like: NAME` goes by NAME too."""
+    """Return the most specific value that the YAMLs of `parts` and `problem` give `key` under `suggested:`, or None.
+
+    A YAML with `like: NAME` goes by NAME too.
+    """
     blocks = []
     for part in parts:
         blocks += [part.suggested.get(name) for name in (problem.name, problem.suggested.get("like"))]

@@ -17,7 +17,7 @@ from zobench.store.columns import column_of
 
 @dataclass(frozen=True)
 class TuningGroup:
-    """Settings of one method on one case, of which tuning picks one for the final runs."""
+    """Candidate settings of one method on one problem and budget, of which tuning picks one for the final runs."""
 
     candidates: list[Setting]  # an adaptive search has only its start at first, and grows
     metric: Metric
@@ -27,17 +27,17 @@ class TuningGroup:
 
     @property
     def seeds(self) -> range:
-        """The seeds of the trials. They lie above any seed that a final run can have."""
+        """The seeds of each candidate's tuning runs. They lie above any seed that a final run can have."""
         return range(limits.SEED + 1, limits.SEED + 1 + self.trials)
 
     @property
     def expected_count(self) -> int:
-        """The number of candidates that it will have tried in the end, unless its search widens."""
+        """The number of candidates that tuning will try in all, unless a step-size search has to extend its range."""
         return max(len(self.candidates), step_sizes.USUAL_COUNT if self._grows else 0)
 
     @property
     def _grows(self) -> bool:
-        """True for an adaptive search, unless the budget cannot afford its setting at any step size."""
+        """True if the group gains candidates round by round, as a step-size search does if its setting can run."""
         return self.search == "adaptive" and not self.candidates[0].skip
 
     @property
@@ -63,7 +63,7 @@ class TuningGroup:
         return json.dumps(protocol, sort_keys=True)
 
     def first_round(self) -> Self:
-        """Return the group with the candidates to try first."""
+        """Return the group with the candidates to try first: powers of ten in a step-size search, and otherwise all."""
         if not self._grows:
             return self
         return replace(
@@ -71,7 +71,7 @@ class TuningGroup:
         )
 
     def next_round(self, best: Setting) -> Self:
-        """Return the group with any further candidates that the best one so far calls for."""
+        """Return the group with the step sizes to try next around `best` added, or unchanged if the search is over."""
         if not self._grows:
             return self
         tried = [step_sizes.rung_of(each.step_size) for each in self.candidates]
@@ -79,14 +79,14 @@ class TuningGroup:
         return replace(self, candidates=[*self.candidates, *self._candidates_at(rungs)])
 
     def _candidates_at(self, rungs: list[int]) -> list[Setting]:
-        """Return a candidate for each of these rungs of the ladder of step sizes."""
+        """Return a copy of the first candidate for each step size in `rungs`, which are indices for `step_size_at`."""
         return [
             step_sizes.with_step_size(self.candidates[0], step_sizes.step_size_at(rung)) for rung in rungs
         ]
 
 
 def tuning_metric(problem: BaseProblem, name: str) -> Metric:
-    """Return the problem's metric of this name. Refuse one that tuning must not see."""
+    """Return the problem's metric called `name`, or raise `InputError` if it is unknown or not allowed for tuning."""
     if not (metric := problem.metric(name)) or not metric.tunable:
         valid = [each for each in problem.metric_names if getattr(problem.metric(each), "tunable", False)]
         raise unknown("sweep.tune.metric", name, valid)
@@ -99,7 +99,7 @@ def first_setting(entry: Setting | TuningGroup) -> Setting:
 
 
 def compares_estimator_keys(settings: Sequence[Setting]) -> bool:
-    """True if some case has one gradient estimator with several values of its untuned keys, such as μ."""
+    """True if `settings` run one gradient estimator on one problem with several values of an untuned key, such as μ."""
     variants = {
         (each.case_id, each.parts[1].name, each.parts[1].digest_without(each.tuned))
         for each in settings

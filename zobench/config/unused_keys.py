@@ -26,7 +26,7 @@ class _Section(NamedTuple):
 
 
 def check_sweep(builder: SettingBuilder, sweep: Sweep, raw: Config, given: list[Axis]) -> Iterator[str]:
-    """Refuse a key of the sweep that applies to no cell, or yield a note where that may be on purpose."""
+    """Refuse a key of the sweep that no run uses, or yield a note where that may be on purpose."""
     for section in _sections(sweep, raw):
         keys = [key for key in dict.fromkeys(section.keys) if key not in keys_of(given)]
         cells = _branches_for(builder, sweep, section, given) if keys else None
@@ -38,7 +38,7 @@ def check_sweep(builder: SettingBuilder, sweep: Sweep, raw: Config, given: list[
 def _report_unused(
     builder: SettingBuilder, sweep: Sweep, section: _Section, key: str, given: list[Axis], cells: list[Branch]
 ) -> Iterator[str]:
-    """Yield a note on a key that no cell of this command uses, or refuse it if it must be a slip.
+    """Yield a note on a sweep's `key` that no run of this command uses, or raise `InputError` if it must be a mistake.
 
     It does neither if the sweep would use the key without the command line's axes, `given`.
     """
@@ -84,7 +84,7 @@ def _sections(sweep: Sweep, raw: Config) -> Iterator[_Section]:
 def _branches_for(
     builder: SettingBuilder, sweep: Sweep, section: _Section, given: list[Axis]
 ) -> list[Branch] | None:
-    """Return the branches that a section is meant for, or None if one of them cannot be loaded.
+    """Return the combinations of problem and method that a sweep's `section` is for, or None if one fails to load.
 
     Under `by_estimator`, the estimators count whether or not this command runs them. So one that cannot be loaded
     must not stop the command.
@@ -113,7 +113,7 @@ def _estimator(builder: SettingBuilder, branch: Branch) -> str:
 
 
 def _uses(builder: SettingBuilder, branch: Branch, key: str, section: _Section) -> bool:
-    """True if the branch tunes the key, or sets it and the section is not one for tuning."""
+    """True if `branch` tunes `key`, or if it sets `key` and `section` is not under `tune:`."""
     is_varied = key in keys_of(branch.axes) or (key in branch.cell and builder.takes(branch.cell, key))
     return key in keys_of(branch.tuning_axes) or (is_varied and not section.is_tuning)
 

@@ -28,7 +28,7 @@ def yaml_source(file: Path) -> str:
 
 
 def load_yaml(file: Path) -> Config:
-    """Return the keys of a YAML file, with its interpolations as text."""
+    """Return the content of a YAML file as a new dictionary, with its `${...}` interpolations left as text."""
     content = parse_yaml(yaml_source(file), file)
     if not isinstance(content, dict):
         raise InputError(f"{file} must hold lines of the form `key: value`.")
@@ -116,7 +116,10 @@ def yaml_text(config: Any) -> str:
 
 
 def section_of(key: str, value: Any, valid: Iterable[str] | None = None) -> Config:
-    """Return the value of `key` as a section, which may be absent. If `valid` is given, other keys are refused."""
+    """Return `value`, the config section called `key`, as a dictionary ({} for None), and refuse any other type.
+
+    If `valid` is given, other keys are refused.
+    """
     if value is None:
         return {}
     if not isinstance(value, dict):

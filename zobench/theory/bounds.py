@@ -41,6 +41,7 @@ class ErrorBound(NamedTuple):
 
     @property
     def total(self) -> float:
+        """The whole bound, which is the sum of the four terms."""
         return sum(self)
 
 
@@ -56,7 +57,7 @@ def error_bound(
     m: int = 1,
     grad_norm: float = 0.0,
 ) -> ErrorBound:
-    """Return the paper's bound on the error E‖g − ∇F(x)‖² of a two-point estimator.
+    """Return the paper's bound on the error E‖g − ∇F(x)‖² of a two-point gradient estimate g, as its four terms.
 
     Parameters
     ----------
@@ -152,7 +153,7 @@ def descent_bound(*, gap: float, step_size: float, T: int, mean_error: float, M:
 
 
 def location_M(beta: float, A_norm: float) -> float:
-    """Return M = β(1 + ‖A‖²), the Lipschitz constant of ∇F for draws ξ = ν + Ax.
+    """Return the Lipschitz constant of ∇F, `beta`·(1 + ‖A‖²), for draws ξ = ν + Ax: noise ν, shifted by a matrix A.
 
     F passes through x ↦ (x, Ax), whose norm √(1 + ‖A‖²) enters once for each derivative. The constants of the paper's
     appendix B are smaller, and do not hold.
@@ -179,7 +180,8 @@ def location_M(beta: float, A_norm: float) -> float:
 
 
 def location_H(rho: float, A_norm: float) -> float:
-    """Return H = ρ(1 + ‖A‖²)^1.5, the Lipschitz constant of the Hessian of F for draws ξ = ν + Ax.
+    """Return the Lipschitz constant of the Hessian of F, `rho`·(1 + ‖A‖²)^1.5, for draws ξ = ν + Ax: noise ν, shifted
+    by a matrix A.
 
     `location_M` says why it differs from the paper's.
 

@@ -24,7 +24,7 @@ Add your problem's overrides to each command."""
 
 
 def _describe(planned: Plan, d: int, epsilon: float, has_hessian: bool) -> str:
-    """Return the lines that are printed for one plan."""
+    """Return the text that `zobench plan` prints for one estimator: its parameters, cost, bounds and run command."""
     theorem = THEOREMS[planned.estimator, has_hessian]
     heading = f"{planned.order} samples, with {theorem.choices}, T = Θ(1/ε²)"
     if not theorem.covers(epsilon):
@@ -48,7 +48,10 @@ def _describe(planned: Plan, d: int, epsilon: float, has_hessian: bool) -> str:
 
 
 def main(arguments: Sequence[str]) -> int:
-    """Print a plan for each estimator, from the constants on the command line. Return the exit status."""
+    """Run `zobench plan`: print the parameters that the theorems choose for each estimator, and return 0.
+
+    Return the exit status.
+    """
     parser = argparse.ArgumentParser(
         prog="zobench plan",
         description="Parameters for which the paper's bounds guarantee E‖∇F‖² ≤ ε², for each estimator.",

@@ -12,7 +12,9 @@ from zobench.theory.bounds import ESTIMATORS, ErrorBound, descent_bound, error_b
 
 
 class Theorem(NamedTuple):
-    """What one of the paper's theorems states: the samples' order in d and ε, and its choices as text."""
+    """What one of the paper's theorems states: how the samples needed grow with d and the target gradient norm ε, and
+    which parameters it chooses.
+    """
 
     d_exponent: float  # of the samples
     epsilon_exponent: float
@@ -20,7 +22,7 @@ class Theorem(NamedTuple):
     one_over_epsilon: int = 0  # the theorem supposes that 1/ε is at least this
 
     def covers(self, epsilon: float) -> bool:
-        """True if the theorem holds for this ε."""
+        """True if the target gradient norm `epsilon` is small enough for the theorem to hold."""
         return epsilon * self.one_over_epsilon <= 1
 
 
@@ -37,7 +39,9 @@ THEOREMS = {
 
 @dataclass(frozen=True)
 class Plan:
-    """Parameters for which the bounds guarantee E‖∇F‖² ≤ ε² at the uniformly drawn iterate. `plan` returns it.
+    """A run's parameters, for which the paper's bounds guarantee E‖∇F‖² ≤ ε² at an iterate picked at random.
+
+    `plan` returns it.
 
     Attributes
     ----------
@@ -86,7 +90,7 @@ class Plan:
 
     @property
     def overrides(self) -> list[str]:
-        """The arguments of `zobench run` that make such a run."""
+        """The arguments of `zobench run` that make a run with these parameters."""
         counts = [f"estimator.{key}={count}" for key, count in (("N", self.N), ("m", self.m)) if count]
         return [
             f"estimator={self.estimator}",
@@ -99,13 +103,16 @@ class Plan:
 
 
 def _round_down(value: float) -> float:
-    """Return the value with four digits, rounded so that it does not grow."""
+    """Return `value` rounded down to four significant digits."""
     short = float(f"{value:.4g}")
     return short if short <= value else float(f"{value - 10 ** (math.floor(math.log10(value)) - 3) / 2:.4g}")
 
 
 def _best_mu_and_error(estimator: str, count: int, **constants: Any) -> tuple[float, ErrorBound]:
-    """Return the plan's μ and the error bound at it. `count` is m for `co`, and N for the others."""
+    """Return the μ that balances the estimator's noise against its bias, and the error bound at that μ.
+
+    `count` is m for `co`, and N for the others.
+    """
     N, m = (1, count) if estimator == "co" else (count, 1)
     power = 2 if constants["H"] is None else 4  # the bias grows as μ to this power
     bound = partial(error_bound, estimator, N=N, m=m, **constants)
@@ -117,7 +124,7 @@ def _best_mu_and_error(estimator: str, count: int, **constants: Any) -> tuple[fl
 
 
 def _least_count(is_enough: Callable[[int], bool]) -> int:
-    """Return the least of 1, 2, … that is enough, by doubling and then bisection."""
+    """Return the least positive integer for which `is_enough` is true, by doubling and then bisection."""
     too_few, count = 0, 1
     while not is_enough(count):
         too_few, count = count, 2 * count
