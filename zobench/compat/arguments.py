@@ -21,7 +21,7 @@ def _parameters(part: Part) -> dict[str, inspect.Parameter]:
 
 
 def former_settings(setting: Setting) -> Iterator[Setting]:
-    """Yield the setting as it is, and as a release had it if the user has since moved such keys into `args`."""
+    """Yield `setting`, and then its form before 0.4 if the user has since moved simulator parameters into `args`."""
     yield setting
     part, *others = setting.parts
     if not (parameters := _parameters(part)):
@@ -39,7 +39,7 @@ def former_settings(setting: Setting) -> Iterator[Setting]:
 
 
 def refuse_unmoved(folder: Folder, setting: Setting) -> None:
-    """Stop if a key that went to the simulator in the folder's runs would now go to zobench."""
+    """Raise an `InputError` if a key that went to the simulator in the folder's old runs would now go to zobench."""
     part = setting.parts[0]
     if not (parameters := _parameters(part)):
         return

@@ -8,7 +8,7 @@ _HIDDEN = ("grad_norm_sq", "mean_grad_norm_sq", "grad_error", "d", "sigma", "M",
 
 
 def metrics(row: Row) -> list[Metric]:
-    """Return the metrics of a run's case, as the report of that release knew them by name."""
+    """Return the metrics, with their labels, of a run in a results folder of format 1, which did not describe them."""
     return [
         Metric("obj", shown="problem.data" not in row),
         Metric("train_loss", "train loss"),

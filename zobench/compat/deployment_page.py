@@ -2,5 +2,8 @@
 
 
 def took_over(message: str) -> bool:
-    """True if a message that an earlier release stored tells of a phase that took over. Its wording is frozen."""
+    """True if a message that an earlier release stored says that a second method took over the search.
+
+    Its wording is frozen.
+    """
     return " took over " in message

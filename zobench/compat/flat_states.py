@@ -29,7 +29,7 @@ OTHER_POINTS = (
 
 
 class Round(NamedTuple):
-    """The samples of one step, as the method was told them."""
+    """The points, losses and draws of one step of a method."""
 
     points: Array
     losses: Array
@@ -37,7 +37,10 @@ class Round(NamedTuple):
 
 
 def take_in(study: AskTellStudy, saved: dict[str, Any], rounds: Sequence[Round] = ()) -> None:
-    """Bring a new study to the state in the file. A deployment also knows the rounds that were complete."""
+    """Load a save of format 1 or 2 into a new `study`, and restart its method from the saved x if it cannot go on.
+
+    A deployment also knows the `rounds` that were complete.
+    """
     if "events" in saved:
         _replay(study, saved["events"], list(rounds))
         return
@@ -73,8 +76,8 @@ def take_in(study: AskTellStudy, saved: dict[str, Any], rounds: Sequence[Round] 
 
 
 def _fill_record(study: AskTellStudy, saved: dict[str, Any], rounds: Sequence[Round]) -> None:
-    """Enter the samples that are still known into the study's record: the given rounds, or those that `response`
-    kept.
+    """Add the samples that are still known to the study's record: `rounds`, or else those that the method `response`
+    saved.
     """
     old, record = saved["state"], study.record
     hold = int(old.get("hold/k", 1))
@@ -90,7 +93,10 @@ def _fill_record(study: AskTellStudy, saved: dict[str, Any], rounds: Sequence[Ro
 
 
 def _roles(study: AskTellStudy, old: dict[str, Array], points: Array, hold: int) -> Array:
-    """Return the role of each sample of a step. `auto` and `response` ended each step with samples at their answer."""
+    """Return what each sample of an old step was for: a probe, a measure of x₀ or of the best x so far, or unused.
+
+    `auto` and `response` ended each step with samples at their answer.
+    """
     if "auto/x" not in old:
         return np.full(len(points), PROBE)
     is_centre = (points == points[-1]).all(axis=1)
@@ -101,7 +107,7 @@ def _roles(study: AskTellStudy, old: dict[str, Array], points: Array, hold: int)
 def _snapshot_of_answer(
     study: AskTellStudy, old: dict[str, Array], base: Snapshot, is_over: bool
 ) -> Snapshot:
-    """Return `base` with the answer, its loss and the verdict that the release showed, for a method to restart from."""
+    """Return `base` with the old release's recommended x, its loss and its findings, for a method to restart from."""
     if not base.spent:
         return base
     findings = {}
@@ -127,7 +133,9 @@ def _snapshot_of_answer(
 def _exact_snapshot(
     study: AskTellStudy, old: dict[str, Array], base: Snapshot, query: Query | None
 ) -> Snapshot:
-    """Return `base` with a gradient method's whole state, from which it goes on exactly as it would have."""
+    """Return `base` with a gradient method's whole state from `old`, so that the method goes on exactly as it would
+    have.
+    """
     x0, hold = study.task.x0[None], int(old.get("hold/k", 1))
     arrays = {key: value for key, value in old.items() if not key.startswith(("failures/", "hold/"))}
     output, output_step = old.get("loop/output", x0), old.get("loop/output_step")
@@ -149,7 +157,10 @@ def _exact_snapshot(
 
 
 def _replay(study: AskTellStudy, events: list[Any], rounds: list[Round]) -> None:
-    """Tell a solver its saved losses and budgets again, as its file holds nothing else."""
+    """Rebuild the state of `study` by feeding it the saved losses and changes of budget in `events` again.
+
+    A solver's file holds nothing else.
+    """
     for event in events:
         if isinstance(event, int):
             study.change(Terms(event, study.task.space, None))

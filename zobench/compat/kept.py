@@ -11,7 +11,10 @@ _CODE_SUFFIXES = (".py", ".r", ".jl", ".sh", ".m", ".js", ".rb", ".pl", ".awk", 
 
 
 def upgrade_kept(old: dict[str, Any]) -> Kept:
-    """Return the entry `kept` of a command in today's form. A file behind a link gets the link's name as well."""
+    """Return an old manifest's record of the files that a command copied, in today's form.
+
+    A file behind a link gets the link's name as well.
+    """
     same = {key: old[key] for key in ("folder", "files", "executable", "folders", "search") if key in old}
     kept = Kept(**same, uncopied=list(old.get("too_large", [])))
     kept.files, kept.executable = dict(kept.files), list(kept.executable)
@@ -33,7 +36,7 @@ def upgrade_kept(old: dict[str, Any]) -> Kept:
 
 
 def data_checksums(history: list[dict[str, Any]], inputs_ids: set[str], used: Checksums) -> Checksums:
-    """Return the checksums that the data files among `used` had, when such commands ran on these inputs."""
+    """Return the checksums that the data files in `used` had when the old commands in `history` ran on `inputs_ids`."""
     found: Checksums = {}
     for record in history:
         if "format" in record or inputs_ids.isdisjoint(record.get("inputs", ())):

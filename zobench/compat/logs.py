@@ -54,7 +54,7 @@ class _Sample(NamedTuple):
 
 
 class _MissingSample(Exception):
-    """The log lacks a sample that the method asks for."""
+    """Raised when the log lacks a sample that the method asks for."""
 
 
 def _checksums(points: Array) -> Array:
@@ -85,7 +85,7 @@ def _log_line(sample: _Sample, point: Array, step: int, role: int = PROBE) -> st
 
 
 class _LoggedSimulator(Instances):
-    """A simulator that answers from the log, and notes the point of each sample that it finds."""
+    """A stand-in simulator that returns the losses in an old log, and notes the point at which each is asked for."""
 
     def __init__(self, real: Instances, samples: dict[int, list[_Sample]], task: Task) -> None:
         self._real, self.samples, self._task = real, samples, task
@@ -94,22 +94,28 @@ class _LoggedSimulator(Instances):
         self.step, self.keeps_draws, self.answer = 0, False, task.x0
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
+        """Always raise, as all draws come from the log."""
         raise NotImplementedError("all draws come from the log")
 
     def loss(self, x: Array, draws: Array) -> Array:
+        """Return the real problem's loss f(x, ξ) for these draws."""
         return self._real.loss(x, draws)
 
     def loss_gradient(self, x: Array, draws: Array) -> Array:
+        """Return the gradient in x of the real problem's loss for these draws."""
         return self._real.loss_gradient(x, draws)
 
     def _role(self, point: Array) -> int:
-        """Return whether a sample at this point is of the start, of the answer so far, or of a probe."""
+        """Return `START` if `point` is x₀, `ANSWER` if it is the method's recommended x so far, and else `PROBE`."""
         if (point == self._task.x0).all():
             return START
         return ANSWER if (point == self.answer).all() else PROBE
 
     def sample(self, x: Array, m: int, rng: Streams, felt: Array | None = None) -> tuple[Array, Array | None]:
-        """Return the logged losses and draws at these points. Raise `_MissingSample` if the log lacks any."""
+        """Return the logged losses and draws at the points `x`, and add those samples to `lines` in today's format.
+
+        Raise `_MissingSample` if the log lacks any.
+        """
         keys, points = rng.bits(x.shape[1], m).ravel().tolist(), x[0].repeat(m, axis=0)
         checksums, matches = _checksums(points), []
         tolerance = point_tolerance(checksums)[0]
@@ -132,7 +138,7 @@ class _LoggedSimulator(Instances):
 
 
 def calls_at_answers(path: Path, runs: list[Row], d: int) -> list[Call]:
-    """Return the samples of a log that measured the answer of one of these runs, as only their points are known."""
+    """Return the samples in an old log that were taken at the final x of one of `runs`. Only their points are known."""
     answers = np.array([x for run in runs if len(x := json.loads(run.get("x", "[]"))) == d]).reshape(-1, d)
     return [
         Call([sample.key], answer[None], np.array([sample.loss]), FREE, is_converted=True)
@@ -143,7 +149,7 @@ def calls_at_answers(path: Path, runs: list[Row], d: int) -> list[Call]:
 
 
 def frozen_method(spec: MethodSpec, mu: float, step_size: float, on_failure: str) -> old.Method:
-    """Return the method as release 0.2 built it from these settings, which asks for the points that it asked for."""
+    """Return release 0.2's implementation of the method in `spec`, which asks for the same points as it did then."""
     today = spec.estimator.build(f"estimator {spec.name}")
     method: old.Method
     if spec.rule is not None:
@@ -168,7 +174,9 @@ def frozen_method(spec: MethodSpec, mu: float, step_size: float, on_failure: str
 def _replay(
     method: old.Method, problem: BaseProblem, task: Task, logged: _LoggedSimulator, budgets: list[int]
 ) -> list[Any]:
-    """Run the old method on the logged losses. Return its answer after each step, as entries of format 2."""
+    """Run the old method on the logged losses, and return its recommended x after each step, as log entries of format
+    2.
+    """
     oracle = Oracle(problem, logged, [task.seed], task.x0[None], budgets[-1])
     run = old.Run(task.x0[None], budgets[0], task.space, oracle.known, Streams([task.seed], "directions"))
     run.is_common, state = task.common_random_numbers, method.init(run)
@@ -200,7 +208,11 @@ def convert(
     mu: float,
     step_size: float,
 ) -> None:
-    """Append a log's samples of format 1 to it in today's format, with their points and the answers on the way."""
+    """Append a log's samples of format 1 to the same file in today's format, by replaying the old method to find their
+    points.
+
+    The method's answers on the way are appended too.
+    """
     logged = _LoggedSimulator(real, _read_samples(read_log(log.path)), task)
     if any(math.isnan(sample.loss) for own in logged.samples.values() for sample in own):
         task = replace(task, on_failure=task.lenient_policy)
@@ -221,7 +233,7 @@ def convert(
 
 
 def _remaining_lines(logged: _LoggedSimulator, task: Task, answers: Array) -> list[str]:
-    """Return the lines for the samples that the replay did not ask for.
+    """Return lines in today's log format for the old samples that the replayed method did not ask for.
 
     Those that measured one of the `answers` get that point. Those of the run itself get a stand-in with a NaN.
     """

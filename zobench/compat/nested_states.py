@@ -61,7 +61,8 @@ def _snapshot(fields: dict[str, Any]) -> Snapshot:
 
 
 def _unwrap(state: Any) -> tuple[dict[str, Any], Any]:
-    """Return the fields of the wrappers around the method at work, by class from the outside in, and its state.
+    """Return the fields of each wrapper in a nested saved `state`, by class from the outside in, and the innermost
+    state.
 
     That state is None if the method has not begun.
     """
@@ -81,7 +82,9 @@ def _unwrap(state: Any) -> tuple[dict[str, Any], Any]:
 def _phase_state(
     study: AskTellStudy, base: Snapshot, layers: dict[str, Any], innermost: Any
 ) -> PhaseState | None:
-    """Return today's state of the phase at work, or None if today's method cannot take up the saved one."""
+    """Return the saved state of the running method as today's `PhaseState`, or None if today's method cannot go on from
+    it.
+    """
     kind, failure_guard = innermost and innermost["class"], layers.get("MendingState", {})
     if kind not in (*_UNCHANGED, *_MODELS) or failure_guard.get("edge"):
         return None
@@ -112,7 +115,9 @@ def _phase_state(
 
 
 def _model_state(study: AskTellStudy, kind: str, fields: dict[str, Any], steps: int) -> Any:
-    """Return today's state of `surrogate`, `response` or a trial, from the fields of the old class `kind`."""
+    """Return today's state of the method `surrogate`, `response` or a price trial, from the fields of the old class
+    `kind`.
+    """
     if kind == "Fitting":
         from zobench.optimizers.surrogate.method import Surrogate, SurrogateState
 

@@ -34,13 +34,15 @@ def _new_study(saved: dict[str, Any], code: dict[str, Any], origin: str) -> AskT
 
 
 def _keep_answer(study: AskTellStudy, is_kept: bool = True) -> None:
-    """Let the stored answer stand until the next step, after which today's verdict applies; or apply that at once."""
+    """Make `study` keep its saved recommendation until its next step or, if not `is_kept`, judge it by today's rules at
+    once.
+    """
     step = study.arguments["stored_at_step"] = study.scheduler.step if is_kept else -1
     study.task = study.scheduler.task = replace(study.task, stored_at_step=step)
 
 
 def _resume_format_4(study: AskTellStudy, saved: dict[str, Any]) -> None:
-    """Bring a new study to the state that format 4 saved, whose methods' states are today's.
+    """Load a save of format 4 into a new `study`, whose method then goes on from its saved state.
 
     Where it answered with x₀, or had doubts, today's verdict applies at once, so that its candidate does not take over.
     """
@@ -54,7 +56,10 @@ def _resume_format_4(study: AskTellStudy, saved: dict[str, Any]) -> None:
 
 
 def restore_study(saved: dict[str, Any], code: dict[str, Any], origin: str) -> AskTellStudy:
-    """Return the study of a saved optimiser of format 1 to 4. `code` is the user's own, and `origin` names the file."""
+    """Return the study rebuilt from a saved optimiser of format 1 to 4.
+
+    `code` is the user's own, and `origin` names the file.
+    """
     study = _new_study(saved, code, origin)
     if "version" in saved and "is_auto_of_format_1" not in saved["arguments"]:
         _resume_format_4(study, saved)
@@ -83,10 +88,12 @@ def deployment_fields(saved: dict[str, Any], code: dict[str, Any], origin: str) 
 
 
 def _take_in_rows(study: AskTellStudy, saved: dict[str, Any], points: list[dict[str, Any]]) -> None:
-    """Bring a new study to the state of a deployment of format 1, whose rows are `points`."""
+    """Load a deployment of format 1 into a new `study`, from its optimiser `saved` and its spreadsheet's
+    rows `points`.
+    """
 
     def as_round(rows: list[dict[str, Any]], notes: tuple[str, ...]) -> Round:
-        """Return the rows as a round, in which only those with one of these notes have a value."""
+        """Return `rows` as a `Round`, with a NaN loss for each row whose note is not in `notes`."""
         losses = np.array([study.task.sign * row["loss"] if row["note"] in notes else np.nan for row in rows])
         draws = [np.array(row["values"]) if row["note"] in notes else None for row in rows]
         return Round(np.array([row["x"] for row in rows]), losses, draws if study.loss else None)

@@ -17,12 +17,15 @@ _LABELS |= {"test_auc": "test AUC"}
 
 @cache
 def _figures(problem: str) -> list[ReferenceCell]:
-    """Return the published figures in today's sweep of the paper for this problem."""
+    """Return the paper's published results for this problem, as its built-in sweep's YAML lists them."""
     return parse_reference(load_yaml(BUILT_IN / "sweep" / f"paper_{problem}.yaml")["reference"])
 
 
 def papers_figures(run: Row) -> list[PublishedFigure]:
-    """Return the figures of today's sweeps `paper_pricing` and `paper_strategic` that belong to this marked run."""
+    """Return the paper's published results that match an old run's method and problem, from today's built-in sweeps.
+
+    Those are `paper_pricing` and `paper_strategic`.
+    """
     if not run.get("tuned") or "problem.common_random_numbers" in run:
         return []
     return [

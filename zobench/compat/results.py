@@ -34,7 +34,11 @@ _FINDS_MODULES = re.compile(r"sys\.path|addsitedir|importlib|__import__|runpy")
 
 
 def adopt(folder: Folder, settings: list[Setting]) -> None:
-    """Tell the folder which of the releases' ids stand for these settings, and rename their sample logs."""
+    """Make older releases' runs of `settings` reusable, by mapping their ids to today's in `folder` and renaming their
+    sample logs.
+
+    Inputs that those releases did not watch are written to first_seen.json, with a warning.
+    """
     first_seen = _read_first_seen(folder.path / FIRST_SEEN)
     earlier, former = set(first_seen), dict[str, str]()
     for release, setting in product(_releases(folder), settings):
@@ -63,7 +67,11 @@ def adopt(folder: Folder, settings: list[Setting]) -> None:
 def _confirmed_checksums(
     release: "_Release", setting: Setting, folder: Folder, known: dict[str, str]
 ) -> dict[str, str]:
-    """Return the checksums of code that only the user can say is unchanged. Stop and ask, if they have not."""
+    """Return the checksums of code that the user confirmed as unchanged with problem.verify=false, or raise to ask for
+    that.
+
+    Only the first 0.3.0 took checksums that cannot tell.
+    """
     found: dict[str, str] = {}
     if release.number != FIRST_0_3 or setting.problem.lockstep:
         return found
@@ -91,7 +99,10 @@ def _imports_label(reference: str) -> str:
 
 
 def _file_under_new_ids(folder: Folder) -> None:
-    """File each finished run under today's id, unless there is a run with that id. Its cells stay as they are."""
+    """Key each finished old run in `folder.rows` by today's id, unless a run has that id already.
+
+    Its cells stay as they are.
+    """
     stand_ins: dict[str, str] = {}
     for row in sorted(folder.rows.values(), key=lambda row: not row.get("superseded")):
         if row["setting_id"] in folder.aliases and folder.has(row["run_id"]):
@@ -101,7 +112,7 @@ def _file_under_new_ids(folder: Folder) -> None:
 
 
 def _read_first_seen(path: Path) -> dict[str, str]:
-    """Return the checksums in first_seen.json, or none if there is no such file yet."""
+    """Return the checksums in first_seen.json, or {} if there is no such file yet. Raise if it is damaged."""
     try:
         return dict(json.loads(path.read_bytes())) if path.exists() else {}
     except (OSError, ValueError, TypeError):
@@ -110,7 +121,7 @@ def _read_first_seen(path: Path) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class _Release:
-    """A release under one Python, as the manifest records it."""
+    """An earlier release of zobench that wrote to a folder, with its Python version and the checksums that it took."""
 
     number: int  # one of V0_1, V0_2, FIRST_0_3 and SECOND_0_3
     engine: str
@@ -118,12 +129,14 @@ class _Release:
     checksums: dict[str, str] = field(default_factory=dict, compare=False)  # the latest that it took, by name
 
     def stored_checksum(self, reference: str, code: Code) -> str:
-        """Return its latest checksum of this code, or today's if it has none."""
+        """Return the latest checksum that this release took of `code`, or today's if it took none."""
         (place,) = code.versions
         return self.checksums.get(reference) or self.checksums.get(place) or code.checksum
 
     def unwatched_inputs(self, setting: Setting) -> dict[str, str]:
-        """Return the checksums of the inputs that only today's ids cover, by a name for a message."""
+        """Return the checksums of the setting's inputs that this release did not check for changes, by a
+        readable name.
+        """
         problem, found = setting.problem, {}
         parts = () if problem.lockstep else setting.parts
         for part in parts:
@@ -236,7 +249,7 @@ def _users_code(setting: Setting) -> dict[str, Code]:
 
 
 def _first_evaluations(setting: Setting) -> Iterator[tuple[Any, ...]]:
-    """Return each evaluation that the same command may have meant in 0.1.
+    """Yield each set of evaluation options (counts of samples and checkpoints) that 0.1 may have used for `setting`.
 
     Its defaults did not depend on the budget.
     """
@@ -249,7 +262,7 @@ def _first_evaluations(setting: Setting) -> Iterator[tuple[Any, ...]]:
 
 @cache
 def _dumped_ast(source: str, python: tuple[int, ...]) -> str:
-    """Return Python source without its comments, docstrings and layout, exactly as 0.2 wrote it under that Python."""
+    """Return the syntax tree of `source` as text, without docstrings, exactly as 0.2 dumped it under that `python`."""
     try:
         tree = ast.parse(source)
     except (SyntaxError, ValueError):

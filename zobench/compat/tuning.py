@@ -6,7 +6,7 @@ from zobench.store.labels import is_method_key, tidy
 
 
 def infer_protocol(final: Row, trials: list[Row]) -> TuningProtocol:
-    """Return how a final run's setting was tuned, as far as the folder's trials tell it."""
+    """Return how a final run's setting was tuned, as far as the folder's tuning runs `trials` show it."""
     tuned = final["tuned"].split()
     fixed = [key for key in final if is_method_key(key) or key in ("estimator", "optimizer", "experiment")]
     shared = [key for key in [*fixed, "case_id"] if key not in tuned]

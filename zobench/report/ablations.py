@@ -28,7 +28,7 @@ _BUDGET_KEYS = ("budget", "steps")
 
 
 class Point(NamedTuple):
-    """One entry's runs at one value of the key."""
+    """One method's runs on one case, at one value of the key that varied."""
 
     value: str  # of the key
     case: Case
@@ -37,7 +37,7 @@ class Point(NamedTuple):
 
 @dataclass(eq=False)
 class Series:
-    """The entries that differ only in the key, in the order of its values."""
+    """One method's runs at each value of a key that varied, in the order of those values, with all else fixed."""
 
     panel: str  # what is held fixed of the problem
     method: str
@@ -46,20 +46,21 @@ class Series:
 
     @property
     def label(self) -> str:
-        """The method's name, with the keys that the series holds fixed."""
+        """The method's name, followed by the other keys that the series holds fixed, as in "ZO-GA N=10"."""
         return " ".join([self.method, *self.held])
 
     @property
     def estimator(self) -> str:
+        """The name of the estimator that the series' runs used, such as "ga"."""
         return self.points[0].entry.row["estimator"]
 
     @cached_property
     def x(self) -> Array:
-        """The key's value at each point."""
+        """The value of the varied key at each of the series' points."""
         return np.array([float(point.value) for point in self.points])
 
     def centres(self, metric: str) -> Array:
-        """Return the metric's average at each point."""
+        """Return the metric's mean or median over the seeds, at each value of the varied key."""
         return np.array([point.entry.centre(metric) for point in self.points])
 
     def by_seed(self, metric: str) -> Array:
@@ -71,7 +72,7 @@ class Series:
 
 @dataclass(eq=False)
 class Ablation:
-    """One numeric key that varied on one problem."""
+    """One numeric key that varied on one problem, with the series of runs along it."""
 
     problem: str
     column: str  # the key's name in results.csv
@@ -91,12 +92,12 @@ class Ablation:
 
     @cached_property
     def cases(self) -> list[Case]:
-        """The cases that its points lie in."""
+        """The distinct cases (a problem with its keys and budget) that its points were run on."""
         return list(dict.fromkeys(point.case for point in self.points))
 
     @cached_property
     def metric(self) -> str:
-        """The metric to show: the wanted one if all cases have it, or else regret or obj."""
+        """The name of the metric to show: `wanted_metric` or else regret, if all cases have it, and otherwise obj."""
         return ranking_metric(self.cases, self.wanted_metric)
 
 
@@ -109,7 +110,10 @@ def find_ablations(results: GroupedRuns, metric: str | None) -> Iterator[Ablatio
 
 
 def _case_keys(case: Case) -> Row:
-    """Return what defines a case. Each of a simulator's arguments is a key of its own."""
+    """Return the values that define a case, by column: the problem's keys, its data's source and the budget.
+
+    Each of a simulator's arguments is a key of its own.
+    """
     keys = dict(OMITTED_PROBLEM_NUMBERS)
     length = "steps" if "steps" in case.row else "budget"
     for key, cell in case.row.items():
@@ -131,7 +135,7 @@ def _method_keys(entry: Entry) -> Row:
 
 
 class _Lines(NamedTuple):
-    """Rows, split into lines along one key."""
+    """Rows split into lines, which are groups of rows that differ only in one key and in those that vary with it."""
 
     companions: list[str]  # keys that vary in step with it
     fixed: list[str]  # keys that each line holds fixed
@@ -139,7 +143,10 @@ class _Lines(NamedTuple):
 
 
 def _lines_along(key: str, rows: list[Row], varied: list[str]) -> _Lines:
-    """Split rows into lines along a key. Rows in which the key is no number are left out."""
+    """Split `rows` into groups that differ only in `key` and in keys that vary in step with it, each sorted by `key`.
+
+    Rows in which the key is no number are left out.
+    """
     values = {i: value_order(row.get(key, ""))[0] for i, row in enumerate(rows)}
     numeric = [i for i, value in values.items() if math.isfinite(value)]
     cells = {other: [rows[i].get(other) for i in numeric] for other in varied}
@@ -152,12 +159,14 @@ def _lines_along(key: str, rows: list[Row], varied: list[str]) -> _Lines:
 
 
 def _vary_together(first: list[str | None], second: list[str | None]) -> bool:
-    """True if each value of one key goes with exactly one value of the other."""
+    """True if each value in `first` goes with exactly one value in `second`, and the reverse."""
     return len(set(first)) == len(set(second)) == len(set(zip(first, second, strict=True)))
 
 
 def _along_case_keys(cases: list[Case]) -> Iterator[tuple[str, list[Series], list[str]]]:
-    """Yield each numeric key of the problem, and the budget, with its series and its companions."""
+    """Yield each key of the problem or the budget that varied, with its series and the keys that vary in
+    step with it.
+    """
     rows = [_case_keys(case) for case in cases]
     varied = differing_keys(rows, lambda key: True)
     for key in varied:
@@ -172,7 +181,7 @@ def _along_case_keys(cases: list[Case]) -> Iterator[tuple[str, list[Series], lis
 
 
 def _series_by_method(panel: str, points: list[Point]) -> list[Series]:
-    """Join the points of each method, in the order that the user chose."""
+    """Return a series for each method among `points`, in the order of methods that the user chose."""
     # A label says only what tells a method from its rivals, and those may differ from case to case.
     shortest_first = sorted((point.entry for point in points), key=lambda entry: len(entry.label))
     labels = {entry.method_key: entry.label for entry in shortest_first}
@@ -182,7 +191,9 @@ def _series_by_method(panel: str, points: list[Point]) -> list[Series]:
 
 
 def _along_method_keys(cases: list[Case]) -> Iterator[tuple[str, list[Series], list[str]]]:
-    """Yield each numeric key of an estimator or an update rule, with its series and its companions."""
+    """Yield each key of an estimator or update rule that varied, with its series and the keys that vary in step with
+    it.
+    """
     series, companions = dict[str, list[Series]](), dict[str, list[str]]()
     for case in cases:
         panel = case.short_label if len(cases) > 1 else ""
@@ -203,13 +214,13 @@ def _along_method_keys(cases: list[Case]) -> Iterator[tuple[str, list[Series], l
 
 
 def _family(entry: Entry) -> tuple[str | None, ...]:
-    """Return what entries must share to lie on one line: all that defines a method, except its keys."""
+    """Return a key that groups the entries of one method, whatever the values of its settings such as μ or N."""
     optimizer = None if "optimizer" in entry.tuned_keys else entry.row.get("optimizer")
     return optimizer, *map(entry.row.get, ("estimator", "label", "tuned", "experiment", METHOD_ORIGIN))
 
 
 def _label_without(entry: Entry, keys: list[str]) -> str:
-    """Return the entry's label without the words that give these keys."""
+    """Return the entry's label without the words of the form "key=value" for these `keys`."""
     label = f"{entry.label} "
     for pair in pairs(entry.row, keys):
         label = label.replace(f" {pair} ", " ")

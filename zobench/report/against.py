@@ -34,7 +34,10 @@ LegendLabels = dict[Series, str]  # the lines of a panel, with their labels in t
 
 
 def chart_and_table(ablation: Ablation, palette: Palette, log_x: bool, fit: bool) -> Iterator[Chart | Table]:
-    """Yield an ablation's figure and its table. `fit` adds each series' log-log slope to both."""
+    """Yield the chart and the table of the metric against one key that varied.
+
+    `fit` adds each series' log-log slope to both.
+    """
     metric, average = ablation.metric, ablation.cases[0].average
     slopes = {each: fit_slope(each.x, each.by_seed(metric), average) for each in ablation.series if fit}
     name = f"{slug(ablation.problem)}_against_{slug(ablation.key, keep_case=True)}"
@@ -53,7 +56,7 @@ def chart_and_table(ablation: Ablation, palette: Palette, log_x: bool, fit: bool
 
 
 def _table(name: str, title: str, ablation: Ablation, slopes: dict[Series, Slope]) -> Table:
-    """Return the table with the key's values along one side and the series along the other."""
+    """Return the table of the metric, with the varied key's values along one side and the series along the other."""
     metric, key = ablation.metric, ablation.key
     places = ablation.cases[0].average.places(point.entry.figures(metric) for point in ablation.points)
     cells = {
@@ -121,7 +124,11 @@ def _panels(
 
 
 def _split_into_panels(title: str, series: list[Series], metric: str, room: int) -> dict[str, LegendLabels]:
-    """Spread the series over at most `room` panels, by the last key that they hold fixed, or else thin them."""
+    """Return the series with their legend labels, by the title of the panel that each is drawn in.
+
+    Many series are spread over at most `room` panels, by the last key that they hold fixed. Where that fails, only the
+    best are kept.
+    """
     split = grouped(series, lambda each: each.held[-1] if each.held else "")
     can_split = "" not in split and len(split) <= room and 1 < max(map(len, split.values())) <= MOST_LINES
     if len(series) > _UNSPLIT_LINES and can_split:
@@ -135,7 +142,7 @@ def _split_into_panels(title: str, series: list[Series], metric: str, room: int)
 
 
 def _thin_out(series: list[Series], metric: str) -> list[Series]:
-    """Return as many series as one panel can tell apart: each estimator's best, and then those that rank best."""
+    """Return the series to draw in one panel: all if they are few, or else each estimator's best and the next best."""
     if len(series) <= MOST_LINES:
         return series
     places = dict.fromkeys(series, math.inf)  # its best at any value of the key
@@ -169,7 +176,7 @@ def _empty_panel(ablation: Ablation, series: list[Series], log_x: bool, fit: boo
 def _with_lines(
     panel: Panel, lines: LegendLabels, styles: dict[Series, Style], slopes: dict[Series, Slope]
 ) -> Panel:
-    """Return the panel with these series, their fitted lines, and a note on what it cannot show."""
+    """Return a copy of `panel` with these series, their fitted lines, and a note on outliers, failures and slopes."""
     metric, (low, high) = panel.y_label, panel.y_range or (-math.inf, math.inf)
     drawn, notes = [], []
     for series, label in lines.items():
@@ -191,7 +198,10 @@ def _with_lines(
 
 
 def _describe_outliers(series: Series, metric: str, is_outside: Array) -> list[str]:
-    """Describe the first few points that lie outside the panel or that wild runs have moved, and count the rest."""
+    """Return remarks on the first few points that lie outside the panel, or whose average a few extreme runs dominate.
+
+    A last remark counts the rest.
+    """
     remarks = []
     for (value, _, entry), is_out in zip(series.points, is_outside, strict=True):
         typical = f" (median {median(entry.values(metric)):.3g})" if entry.is_wild(metric) else ""

@@ -42,14 +42,14 @@ _LISTING = ".written"  # the names of the files that the last report wrote
 
 
 class Written(NamedTuple):
-    """What a report leaves for its caller to show."""
+    """The tables of a report that was written, and the text to print for it."""
 
     tables: list[Table]
     text: str  # for the terminal
 
 
 def _solution_items(results: GroupedRuns) -> list[Table | Chart]:
-    """Return the tables and charts of the answers themselves: x, its gain and the fitted model."""
+    """Return the tables and charts on the solutions found: x, its gain over the start, and the fitted model."""
     return [
         *solutions.solution_tables(results),
         *responses.gain_table(results),
@@ -58,7 +58,10 @@ def _solution_items(results: GroupedRuns) -> list[Table | Chart]:
 
 
 def _sections(results: GroupedRuns, options: Namespace) -> list[Section]:
-    """Return the report's tables and charts under their headings, in the order of the page."""
+    """Return the report's tables and charts under their headings, and mark the cases that a problem's key sets apart.
+
+    They come in the order of the page, and the mark is `is_swept`.
+    """
     target, rank_by = options.target, options.rank_by
     varied = list(ablations.find_ablations(results, rank_by))
     if options.fit and not varied:
@@ -99,7 +102,7 @@ def _sections(results: GroupedRuns, options: Namespace) -> list[Section]:
 
 
 def _with_distinct_names(sections: list[Section]) -> list[Section]:
-    """Return the sections, with a hash added to the name of each item whose files would replace another's.
+    """Add a hash, in place, to the name of each item whose files would replace another's, and return `sections`.
 
     That happens to titles that differ only in signs or case, and to a problem called `runs`.
     """
@@ -160,7 +163,7 @@ def write_report(options: Namespace) -> Written:
 
 
 def _load_runs(options: Namespace, sheet: dict[str, Any]) -> GroupedRuns:
-    """Read the folders' runs, with the user's choice of methods and labels and the style sheet's colours."""
+    """Return the folders' runs, grouped, with the user's choice of methods and labels and the style sheet's colours."""
     colours = [each["color"] for each in sheet.get("axes.prop_cycle", ()) if "color" in each]
     results = GroupedRuns(*options.folders, colours=colours, average=AVERAGES[options.average])
     labels = dict(selection.split_label(results, text) for text in options.label)
@@ -171,7 +174,7 @@ def _load_runs(options: Namespace, sheet: dict[str, Any]) -> GroupedRuns:
 
 
 def _table_files(tables: list[Table], width: float | None) -> dict[str, bytes]:
-    """Return each table's Markdown, CSV and LaTeX file, and tables.txt, by their names."""
+    """Return the contents of each table's Markdown, CSV and LaTeX file, and of tables.txt, by file name."""
     texts = {}
     for table in tables:
         texts[f"{table.name}.md"] = table.markdown()
@@ -184,7 +187,10 @@ def _table_files(tables: list[Table], width: float | None) -> dict[str, bytes]:
 def _draw_charts(
     charts: list[Chart], width: float | None, sheet: dict[str, Any]
 ) -> Iterator[tuple[Chart, bytes, bytes]]:
-    """Yield each chart with its PNG and its PDF. Workers draw them, if they are many."""
+    """Set each chart's width and style sheet, draw it, and yield it with its PNG and its PDF.
+
+    Workers draw the charts, if they are many.
+    """
     charts = sorted(charts, key=lambda chart: -len(chart.panels))  # the slowest first
     for chart in charts:
         chart.width = width if chart.panels else None

@@ -73,7 +73,7 @@ class Style(NamedTuple):
 
 
 class Palette:
-    """The styles of a report's lines.
+    """Gives each line of a report its colour, marker and dashes, and remembers which are taken.
 
     An estimator has one colour in all reports, and each line its own marker and dashes, for grey print.
     """
@@ -119,6 +119,7 @@ class Palette:
 
 
 def _hex_colour(hue: float, lightness: float) -> str:
+    """Return the colour of this hue and lightness, both from 0 to 1, as "#rrggbb"."""
     return "#" + bytes(round(255 * part) for part in hls_to_rgb(hue, lightness, 0.7)).hex()
 
 
@@ -133,7 +134,7 @@ def _free_colours(taken: list[str]) -> Iterator[str]:
 
 
 class Line(NamedTuple):
-    """One curve of a panel, with its band."""
+    """One curve of a panel, with its error band."""
 
     label: str  # in the legend, unless empty
     x: Array
@@ -144,7 +145,7 @@ class Line(NamedTuple):
 
 @dataclass
 class Panel:
-    """One pair of axes, with its lines."""
+    """One pair of axes in a figure, with its lines."""
 
     title: str
     x_label: str

@@ -23,11 +23,12 @@ def _latest_results_folder() -> Path:
 
 
 def _split_names(text: str) -> list[str]:
+    """Return the names in a comma-separated list, without the spaces around them."""
     return [name.strip() for name in text.strip(", ").split(",")]
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
-    """Return the checked flags, with the results folders and the report's folder filled in."""
+    """Parse and check the flags of `zobench report`, and return them with the default folders filled in."""
     parser = argparse.ArgumentParser(
         prog="zobench report",
         description="Write tables, figures and index.html into DIR/report, from the CSV files alone.",

@@ -80,7 +80,9 @@ def compare_rows(differences: Array, test: PairedTest = t_test, comparisons: int
 def against_the_first(
     values: Array, is_baseline: bool = False, test: PairedTest = t_test
 ) -> list[Comparison]:
-    """Compare each row of `values` (methods, seeds), in which NaN is a failed run, with the first row.
+    """Return a paired comparison of each row of `values` (methods, seeds) with the first row.
+
+    The first row's own is empty, and NaN in `values` is a failed run.
 
     The intervals and tests hold jointly. Unless the first row is a baseline, it was picked because it looks best,
     and any pair could have ended up compared: they then hold for all pairs.

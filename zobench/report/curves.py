@@ -22,7 +22,7 @@ Styles = dict[tuple[str, str], Style]
 
 
 def entries_to_draw(case: Case) -> list[Entry]:
-    """Return the entries to draw. If they are too many to tell apart, estimators with many show their best few."""
+    """Return the case's methods to draw: all if they are few, or else only the best of an estimator's many settings."""
     if len(case.entries) <= MOST_LINES:
         return case.entries
     variants = grouped(case.entries, lambda entry: (entry.row["estimator"], entry.row.get("label"))).values()
@@ -42,7 +42,7 @@ def styles_of(cases: list[Case], palette: Palette) -> Styles:
 
 
 def trace_panel(case: Case, styles: Styles, seed: int | None, metric: str, log_x: bool) -> Panel:
-    """Return the panel of a column of the traces against the samples, for one seed or averaged over all."""
+    """Return the panel of each method's `metric` against the samples spent, for one `seed` or averaged over all."""
     panel = Panel(case.short_label, "samples", metric, log="x" if log_x else "")
     optima: dict[int, float] = {}  # by seed
     medians: list[Line] = []
@@ -81,7 +81,8 @@ def trace_panel(case: Case, styles: Styles, seed: int | None, metric: str, log_x
 
 
 def _limit_y_range(panel: Panel, medians: list[Line], sign: int, starts: list[float]) -> list[str]:
-    """Keep a line that blows up from flattening all the others, and return a note on each that ends outside the panel.
+    """Limit the y-range of `panel` in place, so that a diverging line does not flatten the others, and return a note on
+    each line that ends outside it.
 
     Where only a few runs have blown up, the line's median takes its place. `medians` follow the panel's lines.
     """
@@ -115,13 +116,15 @@ def _y_range(lines: list[Line], sign: int, start: float, is_log: bool) -> tuple[
 
 
 def check_seed(results: GroupedRuns, seed: int | None) -> None:
-    """Refuse a --seed that was not run."""
+    """Raise an `InputError` if --seed names a seed that was not run."""
     if seed is not None and not any(row["seed"] == str(seed) for row in results.rows):
         raise InputError(f"--seed {seed} was not run. Choose one from the seed column of results.csv.")
 
 
 def convergence_charts(results: GroupedRuns, seed: int | None, log_x: bool) -> Iterator[Chart]:
-    """Yield each problem's curves against the samples: the average obj, the regret, and one instance."""
+    """Yield each problem's charts against the samples spent: the average objective and regret, and one seed's
+    objective.
+    """
     check_seed(results, seed)
     for problem, cases in results.problems.items():
         one_seed = min(int(entry.row["seed"]) for entry in cases[0].entries) if seed is None else seed
@@ -148,7 +151,11 @@ def convergence_charts(results: GroupedRuns, seed: int | None, log_x: bool) -> I
 
 
 def profile_charts(results: GroupedRuns, share: float) -> Iterator[Chart]:
-    """Yield the chart of the performance profiles, with a panel for each pool of cases."""
+    """Yield the chart of performance profiles: how often each method reaches the target within a factor of the fewest
+    samples.
+
+    The target is `share` of the possible improvement. Each group of cases that may be averaged gets a panel.
+    """
     panels = []
     pooled = [each for cases in results.problems.values() for each in pool_cases(cases).items()][
         :_MOST_PROFILES

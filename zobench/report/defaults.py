@@ -35,7 +35,7 @@ OMITTED = OMITTED_PROBLEM_NUMBERS | OMITTED_METHOD_NUMBERS | _OMITTED_CHOICES
 
 @cache
 def built_in_defaults(problem: str | None, estimator: str | None, optimizer: str | None) -> Row:
-    """Return the defaults of a run of these configs, by column.
+    """Return the built-in defaults of this problem, estimator and optimizer, by their columns in results.csv.
 
     A user's YAML adds none, as the reader of a paper cannot look them up.
     """
@@ -51,7 +51,7 @@ def built_in_defaults(problem: str | None, estimator: str | None, optimizer: str
 
 
 def _yaml_values(group: str, name: str) -> Row:
-    """Return the values in a built-in YAML by column, or none if there is no such file."""
+    """Return the values in a built-in YAML by their columns in results.csv, or {} if there is no such file."""
     files = catalogue()[group]
     values = load_yaml(files[name]) if name in files else {}
     return {

@@ -69,7 +69,9 @@ _MOST_COVERED = 1 / 3  # of a panel by a filled band; a wider one would hide the
 
 @contextmanager
 def styled(more: dict[str, Any]) -> Iterator[None]:
-    """Apply the report's Matplotlib settings and then `more`, with Matplotlib's warnings silenced."""
+    """Apply the report's Matplotlib settings and then `more` within a `with` block, and silence
+    Matplotlib's warnings.
+    """
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     installed = set(font_manager.get_font_names())
     fonts = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
@@ -95,7 +97,10 @@ def read_sheet(name: str) -> dict[str, Any]:
 
 
 def draw(chart: Chart) -> tuple[bytes, bytes]:
-    """Return the chart's PNG and its PDF. A paper has captions, so only a PNG of no given width shows the title."""
+    """Draw the chart, and return the bytes of its PNG and its PDF.
+
+    A paper has captions, so only a PNG of no given width shows the title.
+    """
     count, png, pdf = len(chart.panels), io.BytesIO(), io.BytesIO()
     panels, title = chart.panels, chart.title
     if count == 1 and panels[0].title:
@@ -121,14 +126,14 @@ def draw(chart: Chart) -> tuple[bytes, bytes]:
 
 
 def _column_count(panels: int) -> int:
-    """Return how many of so many panels stand side by side."""
+    """Return the number of columns for a figure with this number of `panels`."""
     if panels > 12:
         return 5
     return 2 if panels == 4 else min(3, max(1, panels))
 
 
 def _tick_count(width: float) -> int:
-    """Return the most ticks on an axis of a panel that is so many inches wide."""
+    """Return the greatest number of ticks on an axis of a panel that is `width` inches wide."""
     if width < _NARROW:
         return 3
     return 5 if width < _WIDE else 6
@@ -167,7 +172,7 @@ def _add_legend(figure: Figure, handles: dict[str, Any]) -> float:
 
 
 def _share_y_ranges(axes: list[Axes], panels: list[Panel]) -> None:
-    """Give each run of panels that share their y-axis one range that holds them all."""
+    """Give each group of consecutive panels that share their y-axis one y-range that covers all their data."""
     leaders = np.cumsum([not panel.shares_y for panel in panels])
     for group in grouped(range(len(panels)), leaders.__getitem__).values():
         limits = [axes[i].get_ylim() for i in group if axes[i].dataLim.height > -np.inf]
@@ -197,7 +202,10 @@ def _set_log_ticks(axis: Axis, dense_span: float, most: int) -> None:
 
 
 def _marker_indices(panel: Panel, i: int) -> list[int] | None:
-    """Return five evenly spaced points of line i to mark, or None for all. No line covers another's markers."""
+    """Return the indices of five evenly spaced points of line `i` that get a marker, or None if all points do.
+
+    No line covers another's markers.
+    """
     x, is_log, shift = panel.lines[i].x, "x" in panel.log, (i + 0.5) / len(panel.lines)
     if len(x) <= _MOST_MARKERS or 0 < len(panel.x_ticks) <= 2 * _MOST_MARKERS:
         return None
@@ -253,7 +261,7 @@ def _set_up_axes(axes: Axes, panel: Panel, ticks: int) -> None:
 
 
 def _draw_bands(axes: Axes, panel: Panel) -> None:
-    """Draw each line's band: filled, or as bars if x takes few values or the band would hide the other lines."""
+    """Draw each line's error band: filled, or as bars if x takes few values or the band would hide the other lines."""
     for i, (_, x, y, pen, band) in enumerate(panel.lines):
         if band is None:
             continue

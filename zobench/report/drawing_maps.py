@@ -22,7 +22,7 @@ _DARK = 0.55  # a cell below this brightness gets white text
 
 @cache
 def _outline(text: str) -> Outline:
-    """Return the outline of a text, in points and centred on the origin."""
+    """Return the shapes of a text's letters as a Matplotlib path, in points and centred on the origin."""
     outline = TextPath((0, -3), text, size=8.5)
     return outline.transformed(Affine2D().translate(-np.asarray(outline.vertices)[:, 0].max() / 2, 0))
 
@@ -62,7 +62,7 @@ def _shades(maps: list[HeatMap]) -> list[Array]:
 
 
 def map_figure(maps: list[HeatMap]) -> Figure:
-    """Return a figure with these maps one below the other, on one scale of colours."""
+    """Return a figure with these heat maps one below the other, on one scale of colours."""
     left = 0.3 + _CHARACTER * max(len(label) for each in maps for label in each.rows)
     longest = max(len(label.partition("\n")[0]) for each in maps for label in each.columns)
     cell_width = max(0.62, _CHARACTER * min(longest, 14) + 0.2)

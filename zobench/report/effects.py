@@ -38,7 +38,7 @@ class Effect(NamedTuple):
 
 
 def effect_tables(ablations: list[Ablation]) -> Iterator[Table]:
-    """Yield, for each problem and metric, the table of which keys mattered."""
+    """Yield, for each problem and metric, the table of how much each varied key changed the metric."""
     for (problem, metric), own in grouped(ablations, lambda each: (each.problem, each.metric)).items():
         values = np.concatenate([point.entry.values(metric) for each in own for point in each.points])
         if len(values):
@@ -46,7 +46,7 @@ def effect_tables(ablations: list[Ablation]) -> Iterator[Table]:
 
 
 def _table(problem: str, ablations: list[Ablation], as_factors: bool) -> Table:
-    """Return the table of one problem's keys, with the largest typical effect first."""
+    """Return the table of how much each of one problem's varied keys changed the metric, the largest effect first."""
     metric, average = ablations[0].metric, ablations[0].cases[0].average
     found = sorted((_effect(each, as_factors) for each in ablations), key=lambda e: -np.nan_to_num(e.typical))
     if _is_the_rankings_comparison(ablations):
@@ -93,7 +93,10 @@ def _table(problem: str, ablations: list[Ablation], as_factors: bool) -> Table:
 
 
 def _is_the_rankings_comparison(ablations: list[Ablation]) -> bool:
-    """True if there are only two settings, on one case and with no failed run. Their p must then be the ranking's."""
+    """True if just two settings are compared, on one case and with no failed run, as in the ranking's own test.
+
+    Their p must then be the ranking's.
+    """
     first, *others = ablations
     if others or len(first.points) != 2 or len(first.cases[0].entries) != 2:
         return False
@@ -101,7 +104,7 @@ def _is_the_rankings_comparison(ablations: list[Ablation]) -> bool:
 
 
 def _describe_tests(count: int, on_logs: bool) -> str:
-    """Say which tests the table's p comes from."""
+    """Return the note that says which tests the table's p-values come from."""
     if not count:
         return "There are too few seeds for a test."
     scale = "a log scale" if on_logs else "a scale that tames wild runs"
@@ -112,12 +115,13 @@ def _describe_tests(count: int, on_logs: bool) -> str:
 
 
 def _format_effect(effect: float, is_factor: bool) -> str:
+    """Return an effect's size as rounded text, with "×" before it if it is a factor."""
     text = rounded(effect, digit_place(effect, 3 if is_factor else 2))
     return f"×{text}" if is_factor and math.isfinite(effect) else text
 
 
 def _effect(ablation: Ablation, as_factors: bool) -> Effect:
-    """Return what the ablation's key does to the metric: as factors, or else as differences."""
+    """Return how much the varied key changes the metric, as factors or as differences, with the tests' p-values."""
     metric, sizes = ablation.metric, []
     for series in ablation.series:
         centres = series.centres(metric)
@@ -157,7 +161,7 @@ def _are_aligned(series: list[Series]) -> bool:
 
 
 def _pairwise_p(runs: list[Array]) -> Array:
-    """Return p of the paired t-test for each pair of points of a series that share two seeds.
+    """Return the paired t-test's p-value for each pair of points in a series that share at least two seeds.
 
     `runs` holds an array (points, seeds) for each series.
     """
@@ -190,14 +194,14 @@ def _failure_p(series: list[Series], metric: str) -> Array:
 
 
 def _decides_failure(series: Series, metric: str) -> bool:
-    """True if all runs fail at one of the series' points, and none at another."""
+    """True if all runs fail at one value of the varied key, and none fails at another value."""
     entries = [point.entry for point in series.points if len(point.entry.runs) > 1]
     shares = {len(entry.values(metric)) / len(entry.runs) for entry in entries}
     return {0, 1} <= shares
 
 
 def _best_values(ablation: Ablation) -> str:
-    """List the key's value in each case's best setting, and for each method if they differ in it."""
+    """Return, as text, the varied key's values in the cases' best settings, by method if the methods differ in them."""
     by_method = {
         method: _best_values_along(series, ablation.metric)
         for method, series in grouped(ablation.series, lambda each: each.method).items()
@@ -208,7 +212,7 @@ def _best_values(ablation: Ablation) -> str:
 
 
 def _best_values_along(series: list[Series], metric: str) -> str:
-    """List the key's values at which these series do best, over all their cases."""
+    """Return, as comma-separated text, the varied key's values at which these series do best in any of their cases."""
     values = set()
     all_points = (point for each in series for point in each.points)
     for case, points in grouped(all_points, lambda point: point.case).items():

@@ -27,14 +27,14 @@ Block = dict[str, dict[Key, list[Row]]]  # the runs of a map, by the label of th
 
 
 class _Cell(NamedTuple):
-    """One cell of a map. Cells order by their score, so the least is the best."""
+    """One cell of a heat map, with its score and its text. Cells order by their score, so the least is the best."""
 
     score: Score
     text: str
 
     @property
     def value(self) -> float:
-        """The average that sets its colour, of which lower is better, or NaN if it has none."""
+        """The average that sets the cell's colour, of which lower is better, or NaN if no run succeeded."""
         return self.score.average if self.score.failed_share < 1 else math.nan
 
 
@@ -45,7 +45,7 @@ def _group_by_values(runs: list[Row], keys: Sequence[str]) -> dict[Key, list[Row
 
 
 def _setting_cell(case: Case, runs: list[Row], metric: str) -> _Cell:
-    """Return the cell of one setting's runs: their average, or why there is none."""
+    """Return the heat map's cell for one setting's runs, which shows their average or why there is none."""
     sign = case.sign(metric)
     score = score_runs([final_value(run, metric) for run in runs], sign, case.average.of)
     if score.failed_share == 1:
@@ -57,7 +57,7 @@ def _setting_cell(case: Case, runs: list[Row], metric: str) -> _Cell:
 
 
 def _cell(case: Case, runs: list[Row], metric: str, keys_left_out: list[str]) -> _Cell:
-    """Return the cell of these runs. If they differ in keys that the map leaves out, it is their best setting's."""
+    """Return the heat map's cell for these runs, or for their best setting if they differ in `keys_left_out`."""
     settings = _group_by_values(runs, keys_left_out).values()
     return min((_setting_cell(case, own, metric) for own in settings), default=_Cell(score_runs([]), ""))
 
@@ -71,7 +71,10 @@ def _varied_keys(runs: list[Row]) -> list[str]:
 
 
 def _choose_axes(runs: list[Row], varied: list[str]) -> tuple[Key, list[str]]:
-    """Choose the keys across and down. A grid that is too large keeps one key for each."""
+    """Return the keys for a heat map's columns and those for its rows.
+
+    A grid that is too large keeps one key for each.
+    """
     across: Key = tuple(key for key in ("step_size", "mu") if key in varied) or (varied[0],)
     down = [key for key in varied if key not in across]
     if max(len(_group_by_values(runs, keys)) for keys in (across, down)) > _MOST_SIDE:
@@ -80,7 +83,7 @@ def _choose_axes(runs: list[Row], varied: list[str]) -> tuple[Key, list[str]]:
 
 
 def _maps(case: Case, methods: dict[str, list[Row]], metric: str) -> Iterator[HeatMap]:
-    """Yield the maps of each method's runs. Methods with the same columns share one."""
+    """Yield heat maps of `metric` over each method's grid of settings. Methods with the same columns share one."""
     blocks: dict[tuple[Key, tuple[Key, ...], Key], Block] = {}
     for method, runs in methods.items():
         if varied := _varied_keys(runs):
@@ -111,12 +114,12 @@ def _maps(case: Case, methods: dict[str, list[Row]], metric: str) -> Iterator[He
 
 
 def _symbol(key: str) -> str:
-    """Return a key's name on an axis."""
+    """Return the short name that an axis shows for a key, such as "μ" for "mu"."""
     return _SYMBOLS.get(key, key.rpartition(".")[2])
 
 
 def _is_chosen(runs: list[Row], winners: list[Row]) -> bool:
-    """True if tuning chose the setting of one of these trials."""
+    """True if one of `runs` is a tuning run whose setting tuning chose, as the final runs `winners` show."""
     for trial in {run["setting_id"]: run for run in runs if run["phase"] == "tune"}.values():
         keys = [key for key in trial if is_method_key(key) or key in ("estimator", "optimizer")]
         if any(all(row.get(key) == trial[key] for key in keys) for row in winners):
@@ -125,11 +128,12 @@ def _is_chosen(runs: list[Row], winners: list[Row]) -> bool:
 
 
 def _method_label(run: Row) -> str:
+    """Return the name of a run's method, with its folder's tag if the folders disagree on that method."""
     return method_name(run) + origin_tag(run, METHOD_ORIGIN)
 
 
 def _chart(kind: str, case: Case, methods: dict[str, list[Row]], wanted: str | None) -> Iterator[Chart]:
-    """Yield the chart of a case's maps, which show the wanted metric, or else regret where it is known."""
+    """Yield the chart of a case's heat maps, if it has any, which show the `wanted` metric, or else regret or obj."""
     recorded = {
         name for runs in methods.values() for run in runs for name in (wanted, "regret") if name in run
     }
@@ -163,13 +167,13 @@ def grid_maps(results: GroupedRuns, metric: str | None) -> Iterator[Chart]:
 
 
 def tuning_maps(results: GroupedRuns) -> Iterator[Chart]:
-    """Yield a heat map of the trials for each of the first cases that were tuned on a grid.
+    """Yield a heat map of the tuning runs for each of the first cases that were tuned on a grid.
 
     The trials of an adaptive or a random search lie on no common grid, and get none.
     """
 
     def search(row: Row) -> tuple[str, str]:
-        """Return what tells a run's tuning from the others: its estimator and the tuned keys."""
+        """Return a run's estimator and tuned keys, which identify the tuning search that it belongs to."""
         return row["estimator"], row.get("tuned", "")
 
     def charts(case: Case) -> Iterator[Chart]:

@@ -41,18 +41,20 @@ _FAR_FENCE = 3  # interquartile ranges beyond a quartile
 
 
 def slug(text: str, keep_case: bool = False) -> str:
-    """Return the text as a part of a file's name."""
+    """Return `text` made safe for a file's name, with its words joined by underscores."""
     words = re.sub(r"[\W_]+", "_", text if keep_case else text.lower()).strip("_")
     return words.encode()[:100].decode(errors="ignore") or "case"
 
 
 def case_key(row: Row) -> tuple[str, str]:
-    """Return what is the same for all runs of a case."""
+    """Return the key that identifies a run's case: the case's id and the problem's origin."""
     return row["case_id"], row.get(PROBLEM_ORIGIN, "")
 
 
 def _origin_tags(row: Row) -> str:
-    """Return the end of a label that names the run's folder, where folders disagree on its problem or method."""
+    """Return the suffix for a label that names the run's folder, or "" if the folders agree on its
+    problem and method.
+    """
     return origin_tag(row, PROBLEM_ORIGIN) + origin_tag(row, METHOD_ORIGIN)
 
 
@@ -64,7 +66,7 @@ def final_value(run: Row, metric: str) -> float:
 
 @dataclass(eq=False)
 class Entry:
-    """One method's final runs on one case."""
+    """One method's final (not tuning) runs on one case, which is a problem with its keys and its budget."""
 
     label: str
     runs: list[Row]
@@ -89,11 +91,11 @@ class Entry:
 
     @property
     def method_key(self) -> tuple[str, ...]:
-        """What is the same for this method's entries in all cases."""
+        """The key that identifies the entry's method across cases: the method's id and its origin."""
         return self.row["method_id"], self.row.get(METHOD_ORIGIN, "")
 
     def by_seed(self, metric: str) -> dict[int, float]:
-        """Return each seed's value, or NaN if its run failed or has no finite value.
+        """Return the final value of `metric` by seed, with NaN where the run failed or has no finite value.
 
         A skipped run never began, and so has no seed.
         """
@@ -120,11 +122,14 @@ class Entry:
         return self._figures[metric]
 
     def centre(self, metric: str) -> float:
-        """Return the metric's mean or median."""
+        """Return the metric's mean or median over the seeds, whichever the report uses."""
         return self.figures(metric)[self.average.name]
 
     def is_wild(self, metric: str) -> bool:
-        """True if a few runs pull the average past Tukey's far fences, and by more than the median's own size."""
+        """True if a few extreme runs pull the metric's average far from its median.
+
+        It must lie past Tukey's far fences, and differ from the median by more than the median's own size.
+        """
         values = self.values(metric)
         if len(values) < 3:
             return False
@@ -140,13 +145,13 @@ class Entry:
         return len(self.runs) - self.failures.total() - len(self.values(metric))
 
     def value_note(self, metric: str) -> str:
-        """Say how many runs have a value, if one that ended well has none."""
+        """Return a note such as "3 of 5 with a value" if a successful run lacks a finite `metric`, or else ""."""
         if not self.without_value(metric):
             return ""
         return f"{len(self.values(metric))} of {len(self.runs)} with a value"
 
     def shortfall(self, metric: str) -> str:
-        """Say which runs the metric's average leaves out, if any."""
+        """Return a note on the runs that the metric's average leaves out, such as "2 of 5 diverged", or ""."""
         return ", ".join(filter(None, [self.failure_note, self.value_note(metric)]))
 
     @cached_property
@@ -166,7 +171,7 @@ class Entry:
 
     @cached_property
     def traces(self) -> dict[int, dict[str, Array]]:
-        """The columns of each run's trace, by seed."""
+        """Each run's trace (the values recorded at its checkpoints, by column), by seed."""
         return {int(run["seed"]): trace for run in self.runs if (trace := self.stored.trace(run))}
 
 
@@ -198,7 +203,10 @@ class Case:
 
     @cached_property
     def optimum_note(self) -> str:
-        """A sentence if runs beat the optimum, or "". A stated optimum that is beaten leaves no regret."""
+        """A sentence that says that runs beat the problem's stated or best known optimum, or "" if none did.
+
+        A stated optimum that is beaten leaves no regret.
+        """
         if self.entries:
             first = self.entries[0]
             if message := first.stored.why_no_regret.get(first.row["run_id"]):
@@ -226,7 +234,7 @@ class Case:
         return [metric for metric in map(self.described.metric, {"obj": None} | names) if metric.shown]
 
     def ranking(self, metric: str = "obj", entries: list[Entry] | None = None) -> Ranking[Entry]:
-        """Rank the case's entries, or these among them."""
+        """Return the ranking by `metric` of the case's methods, or only of those in `entries`."""
         rivals, sign = tuple(entries or self.entries), self.sign(metric)
         if (metric, rivals) not in self._rankings:
             values = {e: {seed: sign * v for seed, v in e.by_seed(metric).items()} for e in rivals}
@@ -234,12 +242,15 @@ class Case:
         return self._rankings[metric, rivals]
 
     def best(self, entries: list[Entry] | None = None) -> Entry:
-        """Return the entry that ranks first by obj, of all or among these."""
+        """Return the method's entry that ranks first by the objective, of all the case's or of those in `entries`."""
         return self.ranking("obj", entries).order[0]
 
 
 class GroupedRuns:
-    """The current runs of one folder or several, grouped into cases and entries."""
+    """The runs of one results folder or several, grouped by case (what is solved) and then by method.
+
+    Superseded runs are kept apart.
+    """
 
     def __init__(self, *folders: Path, colours: Sequence[str] = (), average: Average = MEAN) -> None:
         self.stored, self.average = StoredRuns(folders), average
@@ -259,14 +270,16 @@ class GroupedRuns:
         self.cases = [self._case(label, runs) for label, runs in zip(labels, by_case, strict=True)]
 
     def _age_mark(self, runs: list[Row]) -> str:
-        """Return the end of a label that says if an earlier zobench made some or all of these runs."""
+        """Return a label's suffix, such as " [older zobench]", if an earlier version made any of these runs, or else
+        "".
+        """
         older = sum(map(self.stored.is_older, runs))
         if not older:
             return ""
         return OLDER if older == len(runs) else PARTLY_OLDER
 
     def _entry(self, label: str, runs: list[Row]) -> Entry:
-        """Return the entry of one method's final runs."""
+        """Return an `Entry` of one method's final runs, sorted by seed and with how they were tuned."""
         by_seed = sorted(runs, key=lambda run: int(run["seed"]))
         older = list(filter(self.stored.is_older, runs))
         return Entry(label, by_seed, self.stored, self._tuning(by_seed[0]), average=self.average, older=older)
@@ -283,13 +296,15 @@ class GroupedRuns:
             return infer_protocol(final, [row for row in self.rows if row["phase"] == "tune"])
 
     def _experiment_entries(self, runs: list[Row]) -> list[Entry]:
-        """Return an entry for each setting of a theory's experiment, labelled by its method alone."""
+        """Return an `Entry` for each setting among the final runs of a theory experiment, labelled by
+        its method alone.
+        """
         finals = sorted((run for run in runs if run["phase"] == "final"), key=paper_order)
         settings = grouped(finals, lambda run: (run["setting_id"], _origin_tags(run))).values()
         return [self._entry(method_name(own[0]) + _origin_tags(own[0]), own) for own in settings]
 
     def _case(self, label: str, runs: list[Row]) -> Case:
-        """Return the case of these runs, with an entry for each method."""
+        """Return a `Case` of these runs, with an `Entry` for each method's final runs and a list of the tuning runs."""
         finals = (run for run in runs if run["phase"] == "final")
         methods = list(
             grouped(finals, lambda run: (run["method_id"], run.get("label"), _origin_tags(run))).values()
@@ -306,7 +321,7 @@ class GroupedRuns:
 
     @property
     def entries(self) -> list[tuple[Case, Entry]]:
-        """Every entry, with its case."""
+        """A pair (case, entry) for each method on each case."""
         return [(case, entry) for case in self.cases for entry in case.entries]
 
     @property
@@ -321,13 +336,13 @@ def ranking_metric(cases: list[Case], wanted: str | None) -> str:
 
 
 def pool_cases(cases: list[Case]) -> dict[str, list[Case]]:
-    """Group one problem's cases into those that may be averaged, by a label.
+    """Return one problem's cases in groups that may be averaged together, by each group's label.
 
     Those differ only in keys that the problem allows for that, such as the week.
     """
 
     def shared(case: Case) -> Row:
-        """Return the columns that a case must share with the others of its pool."""
+        """Return the values, by column, that a case must share with others to be averaged with them."""
         keys = [key for key in case.row if key.partition(".")[0] in ("problem", "week", "budget", "steps")]
         kept = {key: tidy(case.row[key]) for key in sorted(keys) if key not in case.described.pooled}
         is_pooled = (

@@ -39,7 +39,7 @@ class _RankingRow(NamedTuple):
     seeds: int  # that its average is of
 
     def cells(self, average: Average, places: int) -> list[str]:
-        """Return its cells of the table, after the method's name."""
+        """Return the row's texts for the ranking table, from the column after the method's name."""
         difference, low, high, p = self.behind
         level, gap = average.text(self.figures, places), rounded(difference, places)
         if self.without_value:
@@ -51,7 +51,7 @@ class _RankingRow(NamedTuple):
         return [level, gap, p_value(p), str(self.failed), tuning, needed, f"{self.reached:.0%}"]
 
     def columns(self, gap: str) -> dict[str, float]:
-        """Return its CSV columns, with the difference under the name `gap`."""
+        """Return the row's numbers by CSV column, with the difference from the best or the baseline named `gap`."""
         rest = ("failed", "tuning_samples", "samples_to_target", "reached", "seeds")
         compared = dict(zip((gap, "low", "high", "p"), self.behind, strict=True))
         fields = self._asdict()
@@ -59,7 +59,8 @@ class _RankingRow(NamedTuple):
 
 
 def samples_to_target(case: Case, share: float) -> dict[str, dict[int, float]]:
-    """Return, by method and seed, the samples until `share` of the way from the start to the best known value.
+    """Return, by method and seed, the number of samples that a run took to get `share` of the way from the start to the
+    best known value, or infinity if it never did.
 
     That value is the problem's own where it has one, and otherwise the best final value on the instance.
     """
@@ -88,7 +89,7 @@ def samples_to_target(case: Case, share: float) -> dict[str, dict[int, float]]:
 
 
 def _mean_by_seed(entries: list[Entry], metric: str, sign: int) -> dict[int, float]:
-    """Return each seed's mean over the cases, times `sign`.
+    """Return, by seed, the mean of `metric` over one method's `entries` on several cases, times `sign`.
 
     Cases share a seed's randomness, so the seed is the independent unit.
     """
@@ -115,7 +116,10 @@ def _ranking_rows(
     share: float,
     has_baseline: bool,
 ) -> dict[str, _RankingRow]:
-    """Return each method's row, which compares it on these seeds with the first in `values`. Lower is better there."""
+    """Return each method's row of the ranking, which compares it on `seeds` with the first method in `values`.
+
+    In `values`, lower is better.
+    """
     average, sign = cases[0].average, cases[0].sign(metric)
     matrix = np.array([[own.get(seed, math.nan) for seed in seeds] for own in values.values()])
     compared = against_the_first(matrix, has_baseline, average.test)
@@ -141,7 +145,7 @@ def _ranking_rows(
 
 
 def _explanation(lines: list[_RankingRow], average: Average, metric: str, baseline: str, share: float) -> str:
-    """Say how to read a ranking."""
+    """Return the note that explains a ranking table's columns and tests."""
     family = (
         f"all comparisons with {baseline}" if baseline else "all pairs of methods, as the data chose the best"
     )
@@ -165,7 +169,10 @@ def _explanation(lines: list[_RankingRow], average: Average, metric: str, baseli
 def _ranking_table(
     name: str, title: str, cases: list[Case], share: float, wanted: str | None, in_terminal: bool
 ) -> Iterator[Table]:
-    """Yield the ranking of the methods on these cases, or else the reason why the `wanted` one cannot be made."""
+    """Yield the table that ranks the methods on these cases, or an empty table that says why they cannot be ranked.
+
+    With fewer than two methods and no `wanted` metric, yield nothing.
+    """
     metric, average = ranking_metric(cases, wanted), cases[0].average
     by_label = grouped((entry for case in cases for entry in case.entries), lambda entry: entry.label)
     methods = {
@@ -223,7 +230,7 @@ def _ranking_table(
 
 
 def check_metric(results: GroupedRuns, metric: str) -> None:
-    """Refuse a --rank-by that no final run has a value of."""
+    """Raise an `InputError` if no final run has a value of the metric that --rank-by names."""
     known = dict.fromkeys(
         name for row in results.rows if row["phase"] == "final" for name in row if is_metric(name)
     )
@@ -236,7 +243,9 @@ def check_metric(results: GroupedRuns, metric: str) -> None:
 
 
 def ranking_tables(results: GroupedRuns, share: float, metric: str | None = None) -> Iterator[Table]:
-    """Yield each problem's rankings: one for each pool of cases and, if they are few, for each case."""
+    """Yield tables that rank the methods: one for each group of cases that may be averaged and, if the cases are few,
+    one for each case.
+    """
     for problem, cases in results.problems.items():
         pooled, swept = pool_cases(cases), {}
         ranked = [

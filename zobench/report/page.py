@@ -32,6 +32,7 @@ def _figure(chart: Chart, png: bytes) -> str:
 
 
 def _as_text(value: Any) -> str:
+    """Return a manifest's value as text: a dict as "key value" pairs, and a list as a shell command."""
     if isinstance(value, dict):
         return ", ".join(f"{key} {entry}" for key, entry in value.items())
     return shlex.join(map(str, value)) if isinstance(value, list) else str(value)
@@ -45,6 +46,7 @@ def _provenance(manifest: dict[str, Any]) -> str:
 
 
 def _definition_list(record: dict[str, Any]) -> str:
+    """Return a record's non-empty fields as an HTML definition list."""
     items = (
         f"<dt>{escape(key.replace('_', ' '))}</dt><dd>{escape(_as_text(value))}</dd>"
         for key, value in record.items()

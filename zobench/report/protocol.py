@@ -23,7 +23,7 @@ _MOST_NAMED = 12  # methods in a note
 
 
 def is_adaptive(entry: Entry) -> bool:
-    """True if a search that widens by itself tuned the entry, so that its grid is its own."""
+    """True if the entry was tuned by an adaptive search, which widens its grid of values by itself."""
     return entry.tuning is not None and entry.tuning.search == "adaptive"
 
 
@@ -44,7 +44,7 @@ def keys_at_edge(entry: Entry) -> list[str]:
 
 
 def _tuned_on_fewer(entries: list[Entry]) -> dict[str, str]:
-    """Return the methods that were tuned on fewer settings than a rival on their case, as {label: "3 against 6"}.
+    """Return the methods whose tuning tried fewer settings than another's on the same case, as {label: "3 against 6"}.
 
     Adaptive searches follow one rule, so among themselves their counts do not matter.
     """
@@ -61,7 +61,7 @@ def _tuned_on_fewer(entries: list[Entry]) -> dict[str, str]:
 
 
 def _sharing_a_step_size(entries: list[Entry]) -> list[str]:
-    """Name the estimators whose settings differ in one of their keys, but have one step size that nobody tuned."""
+    """Return the names of the estimators that ran with several settings, all with the same untuned step size."""
 
     def family(entry: Entry) -> tuple[str, str, str]:
         """Return what the settings of one method on one case share."""
@@ -78,14 +78,14 @@ def _sharing_a_step_size(entries: list[Entry]) -> list[str]:
 
 
 def _abbreviate(names: Iterable[str]) -> str:
-    """List the first few names, and count the rest."""
+    """Return the first few distinct names joined by commas, with a count of the rest, as in "a, b and 3 more"."""
     distinct = list(dict.fromkeys(names))
     rest = len(distinct) - _MOST_NAMED
     return ", ".join(distinct[:_MOST_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def caveats(entries: list[Entry]) -> str:
-    """Say what may have been unfair, for the note of whatever compares these methods."""
+    """Return sentences on what may make a comparison of these methods unfair, such as unequal tuning, or ""."""
     fewer = _abbreviate(f"{label} ({counts})" for label, counts in _tuned_on_fewer(entries).items())
     at_edge = _abbreviate(entry.label for entry in entries if keys_at_edge(entry))
     marks = {"Tuned on fewer settings than a rival": fewer, "A choice at the edge of its grid": at_edge}
@@ -98,7 +98,7 @@ def caveats(entries: list[Entry]) -> str:
 
 
 def wild_means_note(entries: list[Entry], metric: str) -> str:
-    """Name the methods whose mean says little of a typical run, and say how to see that run."""
+    """Return a note that names the methods whose mean `metric` a few extreme runs dominate, or "" if there are none."""
     names = _abbreviate(entry.label for entry in entries if entry.is_wild(metric))
     if not names:
         return ""
@@ -106,14 +106,14 @@ def wild_means_note(entries: list[Entry], metric: str) -> str:
 
 
 def tuning_luck_note(entries: list[Entry]) -> str:
-    """Say what a test between these methods leaves out, if one of them was tuned."""
+    """Return a note that p-values ignore the randomness of tuning, or "" if none of these methods was tuned."""
     if not any(entry.tuned_keys for entry in entries):
         return ""
     return "p leaves out the luck of tuning: other tuning seeds might have chosen other settings."
 
 
 def _non_default_keys(entry: Entry, is_wanted: Callable[[str], bool]) -> list[str]:
-    """Return those of the entry's wanted keys that are neither at their defaults nor tuned."""
+    """Return the entry's keys that pass `is_wanted` and are neither at their defaults nor tuned."""
     row, tuned = entry.row, entry.tuned_keys
     defaults = built_in_defaults(row.get("problem"), row.get("estimator"), row.get("optimizer"))
     untuned = (key for key in row if is_wanted(key) and key not in tuned)
@@ -121,10 +121,12 @@ def _non_default_keys(entry: Entry, is_wanted: Callable[[str], bool]) -> list[st
 
 
 def _is_method_column(key: str) -> bool:
+    """True if the column holds a method's setting or the name of its update rule."""
     return is_method_key(key) or key == "optimizer"
 
 
 def _is_problem_column(key: str) -> bool:
+    """True if the column holds a setting of the problem or of the evaluation, or the week."""
     return key.startswith(("problem.", "evaluation.", "week"))
 
 
@@ -137,13 +139,14 @@ def _format_values(values: dict[str, list[str]], separator: str = ", ") -> str:
 
 
 def _describe_settings(entries: list[Entry], is_wanted: Callable[[str], bool]) -> str:
-    """List each wanted key that is not at its default in some run, with all its values."""
+    """Return a sentence with the values of each key that passes `is_wanted` and is not always at its default, or ""."""
     keys = dict.fromkeys(key for entry in entries for key in _non_default_keys(entry, is_wanted))
     values = {key: [entry.row.get(key, OMITTED.get(key, "default")) for entry in entries] for key in keys}
     return f"Settings: {_format_values(values)}." if values else ""
 
 
 def _describe_seeds(entries: list[Entry]) -> str:
+    """Return a sentence that counts and lists the entries' seeds, such as "5 seeds (0 to 4)."."""
     seeds = sorted({int(run["seed"]) for entry in entries for run in entry.runs})
     is_range = len(seeds) > 2 and seeds[-1] - seeds[0] == len(seeds) - 1
     listed = f"{seeds[0]} to {seeds[-1]}" if is_range else ", ".join(map(str, seeds))
@@ -151,6 +154,7 @@ def _describe_seeds(entries: list[Entry]) -> str:
 
 
 def _describe_budget(entries: list[Entry]) -> str:
+    """Return a sentence that lists the entries' distinct budgets, in samples or in steps."""
     sizes = {(int(float(e.row.get("steps", e.row["budget"]))), "steps" in e.row) for e in entries}
     return (
         f"Budget: {', '.join(counted(n, 'step' if in_steps else 'sample') for n, in_steps in sorted(sizes))}."
@@ -158,7 +162,7 @@ def _describe_budget(entries: list[Entry]) -> str:
 
 
 def _describe_grid(tuning: TuningProtocol) -> str:
-    """List each tuned key's values, or the ends of its range."""
+    """Return text that lists the values that tuning tried for each key, or the ends of the key's range."""
     return "; ".join(
         _format_values({key: cells}, " to " if key in tuning.ranges else ", ")
         for key, cells in tuning.grid.items()
@@ -166,7 +170,7 @@ def _describe_grid(tuning: TuningProtocol) -> str:
 
 
 def _describe_adaptive_tuning(tunings: list[TuningProtocol]) -> str:
-    """Describe several adaptive searches in one sentence."""
+    """Return one sentence that sums up several adaptive tuning searches: their sizes, metric and ranges of values."""
     counts = sorted({own.settings for own in tunings})
     spans = {}
     for key in dict.fromkeys(key for own in tunings for key in own.grid):
@@ -198,7 +202,10 @@ def _describe_tuning(entries: list[Entry]) -> Iterator[str]:
 
 
 def _group_into_rows(entries: list[Entry]) -> dict[str, list[Entry]]:
-    """Group the entries into the protocol's rows. An estimator's adaptively tuned settings share one."""
+    """Return the entries grouped into rows of the protocol table, by each row's label.
+
+    An estimator's adaptively tuned settings share one row.
+    """
     heading: dict[Entry, str] = {}
     for name, own in grouped(filter(is_adaptive, entries), lambda entry: method_name(entry.row)).items():
         if (count := len({entry.label for entry in own})) > 1:
@@ -239,7 +246,7 @@ def protocol_table(results: GroupedRuns) -> Iterator[Table]:
 
 
 def settings_table(results: GroupedRuns) -> Iterator[Table]:
-    """Yield the table of each entry's main and tuned settings, and of what its tuning cost."""
+    """Yield the table of each method's main and tuned settings on each case, and of its tuning's samples."""
     header = ["case", "method", *MAIN_KEYS, "also tuned", "tuning samples"]
 
     def cells(entry: Entry, marked: list[str]) -> list[str]:

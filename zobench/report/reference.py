@@ -18,7 +18,7 @@ _MOST_EXTRA_PLACES = 4  # of ours beyond the paper's, which only a mean near 0 r
 
 
 class _Cell(NamedTuple):
-    """One entry's mean beside one published figure."""
+    """One method's measured mean beside the value that a paper published for it."""
 
     entry: Entry
     theirs: PublishedFigure
@@ -37,10 +37,11 @@ class _Cell(NamedTuple):
 
     @property
     def difference(self) -> float:
+        """Our mean minus the published one."""
         return self.ours - self.theirs.mean
 
     def text(self, papers_places: int) -> str:
-        """Return the table's cell, as in "-0.757 (-0.7) -0.057"."""
+        """Return the cell's text as "ours (the paper's) difference", as in "-0.757 (-0.7) -0.057"."""
         if math.isnan(self.ours):
             return self.entry.shortfall(self.theirs.metric)
         places = self._our_places(papers_places)
@@ -61,7 +62,7 @@ class _Cell(NamedTuple):
         return max(papers_places, min(wanted, papers_places + _MOST_EXTRA_PLACES))
 
     def data(self) -> list[str]:
-        """Return its line of the CSV, which has nothing where a figure is not known."""
+        """Return the cell's row of the CSV, with an empty string for each number that is not known."""
         theirs, runs = self.theirs, len(self.entry.values(self.theirs.metric))
         error = None
         if theirs.sd is not None and theirs.runs:
@@ -76,7 +77,7 @@ class _Cell(NamedTuple):
 
 
 def reference_tables(results: GroupedRuns) -> Iterator[Table]:
-    """Yield a table for each problem and each source of published figures."""
+    """Yield a table of our means beside the published ones, for each problem and each publication."""
     for problem, cases in results.problems.items():
         cells = [
             _Cell(entry, theirs, *entry.mean_and_sd(theirs.metric))
@@ -91,7 +92,10 @@ def reference_tables(results: GroupedRuns) -> Iterator[Table]:
 
 
 def _table(problem: str, number: int, cells: list[_Cell], shows_means: bool) -> Table:
-    """Return the table of the problem's `number`-th source. `shows_means` is False if the other tables have medians."""
+    """Return the table of our means beside those of the problem's `number`-th publication.
+
+    `shows_means` is False if the other tables have medians.
+    """
     places = max(1, *(-int(Decimal(repr(cell.theirs.mean)).as_tuple().exponent) for cell in cells))
     by_place = dict(sorted({(cell.row, cell.column): cell for cell in cells}.items()))
     columns = sorted({cell.column for cell in cells})
@@ -120,7 +124,7 @@ def _table(problem: str, number: int, cells: list[_Cell], shows_means: bool) -> 
 
 
 def _agreement(cells: list[_Cell], places: int) -> str:
-    """Return a sentence on the size of the differences."""
+    """Return a sentence on how far our means lie from the published ones."""
     gaps = [(abs(cell.difference), cell.theirs) for cell in cells]
     parts = [f"Mean absolute difference {sum(gap for gap, _ in gaps) / len(gaps):.{places + 1}f}"]
     if tolerance := cells[0].theirs.tolerance:

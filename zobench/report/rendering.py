@@ -5,7 +5,10 @@ from zobench.report.charts import Chart
 
 
 def render(chart: Chart) -> tuple[bytes, bytes]:
-    """Return the chart's PNG and its PDF. If drawing fails under a user's style sheet, the error names that."""
+    """Draw the chart, and return the bytes of its PNG and its PDF.
+
+    If drawing fails under a user's style sheet, the error names that.
+    """
     from zobench.report.drawing import draw
 
     try:

@@ -49,7 +49,7 @@ def gain_table(results: GroupedRuns) -> Iterator[Table]:
 
 
 def fit_charts(results: GroupedRuns) -> Iterator[Chart]:
-    """Yield the charts of the fitted model for each of the first cases that have one."""
+    """Yield charts of the model that a method fitted to its samples, for each of the first few cases that have one."""
     lists = price_lists(results)
     fitted = ((case, found) for case in results.cases if (found := _first_fit(results, case)))
     for case, (run, details) in islice(fitted, _MOST_CASES):
@@ -58,7 +58,10 @@ def fit_charts(results: GroupedRuns) -> Iterator[Chart]:
 
 
 def _first_fit(results: GroupedRuns, case: Case) -> tuple[Row, dict[str, Any]] | None:
-    """Return the first run of the first entry whose details hold a fitted model, with those details."""
+    """Return the first of the case's runs that saved a fitted model, with its saved details, or None.
+
+    Only each method's first run is looked at.
+    """
     for run in (entry.row for entry in case.entries):
         if FOUND + "gain" in run or "message" in run:
             details = read_details(results.stored.folder_of(run), run)
@@ -68,6 +71,7 @@ def _first_fit(results: GroupedRuns, case: Case) -> tuple[Row, dict[str, Any]] |
 
 
 def _coordinate_names(case: Case, products: list[Row]) -> list[str]:
+    """Return the names of the coordinates of x: the products' names, or else those that the problem gives."""
     return [product["product"] for product in products] or case.described.coordinates
 
 
@@ -100,7 +104,10 @@ def _upright(label: str, x: float, heights: Any, style: Style) -> Line:
 
 
 def price_panels(fit: dict[str, Any], names: Sequence[str], sign: int, y_label: str) -> list[Panel]:
-    """Return a panel for each price, with the model's F and its band. `sign` is −1 where the user maximises."""
+    """Return a panel for each price, with the fitted model's F against that price and its 95% band.
+
+    `sign` is −1 where the user maximises.
+    """
     panels = []
     for name, curve, today, chosen in zip(names, fit["curves"], fit["x0"], fit["x"], strict=False):
         price, expected = np.array(curve["price"]), sign * np.array(curve["loss"])
@@ -116,7 +123,8 @@ def price_panels(fit: dict[str, Any], names: Sequence[str], sign: int, y_label: 
 
 
 def sales_panel(fit: dict[str, Any]) -> Panel:
-    """Return the panel of the units sold on the latest days, beside what the calendar explains.
+    """Return the panel of the units sold on the latest days, beside the sales that the model predicts from the date
+    alone.
 
     Rows of one day, such as those of several stores, are added up.
     """
@@ -128,7 +136,7 @@ def sales_panel(fit: dict[str, Any]) -> Panel:
 
 
 def _charts(case: Case, run: Row, details: dict[str, Any], products: list[Row]) -> Iterator[Chart]:
-    """Yield the chart of one run's fitted response and, for a trial in time, that of its sales."""
+    """Yield the chart of the model that one run fitted and, for a price trial over days, the chart of its sales."""
     is_deployment = "problem.loss" in run
     suffix, which = ("", "") if is_deployment else (f"_{slug(case.label)}", f"(seed {run['seed']})")
     if isinstance(fit := details["fit"], dict):

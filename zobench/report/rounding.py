@@ -29,7 +29,7 @@ def p_value(p: float) -> str:
 
 
 def csv_number(value: float, digits: int = 12) -> str:
-    """Return a CSV's cell, which is empty for NaN and infinity."""
+    """Return a number as text for a CSV, with `digits` significant digits, or "" for NaN and infinity."""
     return f"{value:.{digits}g}" if math.isfinite(value) else ""
 
 
@@ -39,7 +39,9 @@ def digit_place(value: float, rank: int) -> int:
 
 
 def shared_places(figures: Iterable[tuple[float, float]]) -> int:
-    """Return the decimal places for (mean, spread) pairs that stand together: two digits of the typical spread."""
+    """Return one number of decimal places for all these (mean, spread) pairs, which shows two digits of a typical
+    spread.
+    """
     wanted = [
         min(digit_place(spread, 2), digit_place(mean, 8)) if spread > 0 and mean else digit_place(mean, 4)
         for mean, spread in figures

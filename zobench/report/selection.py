@@ -11,14 +11,17 @@ _TUNED = " (tuned)"
 
 
 def _accepted_names(entry: Entry) -> list[set[str]]:
-    """Return what the entry may be called, from the most exact names on: "ZO-GA N=3 (tuned)", "ga N=3", "ga"."""
+    """Return three sets of names by which a user may refer to the entry, the most exact first.
+
+    Examples are "ZO-GA N=3 (tuned)", "ga N=3" and "ga".
+    """
     stems = {entry.row["estimator"], method_name(entry.row)}
     exact = {stem + entry.label.removeprefix(method_name(entry.row)) for stem in stems}
     return [exact, {name.replace(_TUNED, "") for name in exact}, stems]
 
 
 def _find_entries(name: str, rivals: list[Entry]) -> list[Entry]:
-    """Return the entries that the name fits most exactly."""
+    """Return the entries among `rivals` that `name` matches most exactly, or [] if it matches none."""
     matches = ([entry for entry in rivals if name in _accepted_names(entry)[level]] for level in range(3))
     return next(filter(None, matches), [])
 
@@ -29,7 +32,9 @@ def _entry_lists(results: GroupedRuns) -> list[list[Entry]]:
 
 
 def _check_name(flag: str, name: str, results: GroupedRuns) -> None:
-    """Refuse a flag's name that fits no entry, and say why if its runs are stale or not final."""
+    """Raise an `InputError` that says why, if the method `name` given to `flag` matches none with
+    current final runs.
+    """
     if not any(_find_entries(name, rivals) for rivals in _entry_lists(results)):
         current, stale = (
             [row for row in rows if name in (row["estimator"], method_name(row))]
@@ -47,7 +52,10 @@ def _check_name(flag: str, name: str, results: GroupedRuns) -> None:
 
 
 def split_label(results: GroupedRuns, text: str) -> tuple[str, str]:
-    """Split a --label of the form NAME=TEXT, in which both parts may hold a = of their own."""
+    """Split a --label of the form NAME=TEXT into the method's name and its new label.
+
+    Both parts may hold a = of their own.
+    """
     splits = [(text[:i].strip(), text[i + 1 :].strip()) for i, sign in enumerate(text) if sign == "="]
     known = [
         each for each in splits if any(_find_entries(each[0], rivals) for rivals in _entry_lists(results))
@@ -81,7 +89,7 @@ def select(
 
 
 def _keep_methods(results: GroupedRuns, methods: Sequence[str]) -> None:
-    """Keep only the entries with these names, in this order, and note the others as left out."""
+    """Keep in `results` only the entries that `methods` names, in that order, and add the others to its `left_out`."""
     for rivals in _entry_lists(results):
         chosen = list(dict.fromkeys(entry for name in methods for entry in _find_entries(name, rivals)))
         results.left_out += [entry.label for entry in rivals if entry not in chosen]
@@ -92,7 +100,11 @@ def _keep_methods(results: GroupedRuns, methods: Sequence[str]) -> None:
 
 
 def find_case(results: GroupedRuns, name: str | None) -> Case:
-    """Return the case with this label or part of one, such as "dimension=8". Of several, warn and take the first."""
+    """Return the case whose label is `name` or has it as a part, such as "dimension=8"; warn if several do, raise if
+    none.
+
+    Of several, the first is returned.
+    """
     cases = [case for case in results.cases if case.entries]
     known = "; ".join(case.label for case in cases) or "none, outside the theory's sweeps"
     found = [case for case in cases if case.label == name]

@@ -27,7 +27,7 @@ def price_lists(results: GroupedRuns) -> dict[Case, list[Row]]:
 
 
 def solution_tables(results: GroupedRuns) -> Iterator[Table]:
-    """Yield the tables of the best method's answer, for the cases with a price list or with named coordinates."""
+    """Yield the tables of the x that the best method found, for the cases with a price list or named coordinates."""
     lists = price_lists(results)
     cases = [case for case in results.cases if case.entries and runs_with_answer(case.best().runs)]
     priced = [case for case in cases if case in lists]

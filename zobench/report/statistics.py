@@ -64,7 +64,9 @@ def rank_methods(
         lost_by_equals.setdefault(len(seeds), set()).update(seeds)
 
     def score(key: K) -> Score:
-        """Return a method's failures on the shared seeds, and its average where it and its equals survived."""
+        """Return a method's share of failed runs, and its average on the seeds where no method with as many failures
+        failed.
+        """
         own = values[key]
         compared = set(shared) - lost_by_equals[len(failed[key])] or set(shared) - failed[key]
         on_all = score_runs([own.get(seed, math.nan) for seed in shared])
@@ -84,7 +86,7 @@ def rank_methods(
 
 
 def first_reach(samples: Array, values: Array, target: float) -> float:
-    """Return the samples at the first checkpoint at or below the target, or infinity if there is none."""
+    """Return the number of samples spent when `values` is first at or below `target`, or infinity if it never is."""
     reached = np.flatnonzero(values <= target)
     return float(samples[reached[0]]) if len(reached) else math.inf
 
@@ -111,7 +113,10 @@ class Exponent(NamedTuple):
 
 
 def fit_exponent(x: Array, y: Array) -> Exponent:
-    """Return the least-squares slope of log y on log x, over the points where y is finite and positive."""
+    """Return the least-squares slope of log y on log x, with the half-width of its 95% interval.
+
+    Only points where y is finite and positive count.
+    """
     usable = np.isfinite(y) & (y > 0)
     if usable.sum() < 3 or not np.ptp(x[usable]):
         return Exponent(math.nan, math.nan)

@@ -28,13 +28,16 @@ class CellSource(NamedTuple):
 
 
 def _status_counts(runs: list[Row]) -> list[str]:
-    """Return how many of the runs have each status, as cells."""
+    """Return how many of the runs have each status ("ok", "diverged" and so on), as a list of strings."""
     counts = Counter(run["status"] for run in runs)
     return [str(counts[status]) for status in _STATUSES]
 
 
 def metric_cells(case: Case, metric: str, places: int) -> dict[Entry, str]:
-    """Return each entry's cell: its average and spread, what that leaves out, and whether it is the best."""
+    """Return each method's table cell for `metric`: its average and spread, with a note on failed runs.
+
+    The best cell is marked as `Best`.
+    """
     ranked, found = case.ranking(metric), {}
     for entry in case.entries:
         text = case.average.text(entry.figures(metric), places)
@@ -47,7 +50,9 @@ def metric_cells(case: Case, metric: str, places: int) -> dict[Entry, str]:
 
 
 def csv_rows(shown: list[CellSource]) -> list[list[str]]:
-    """Return a table's CSV: the header, and a row for each of these."""
+    """Return the rows of a table's CSV: the header, then the average, spread and counts of runs of each cell in
+    `shown`.
+    """
     has_gaps = any(entry.without_value(metric) for _, entry, metric in shown)
     first = shown[0].entry.figures(shown[0].metric)
     rows = [["case", "method", "metric", *first, *_STATUSES, *(["with_value"] if has_gaps else [])]]
@@ -59,7 +64,7 @@ def csv_rows(shown: list[CellSource]) -> list[list[str]]:
 
 
 def table_note(shown: list[CellSource]) -> str:
-    """Return the note of a table that shows these: what its cells are, and what to beware of."""
+    """Return the note below a table of the cells in `shown`: what the numbers are, and what to beware of."""
     figures = list(dict.fromkeys((case, metric) for case, _, metric in shown))
     entries, average = list(dict.fromkeys(each.entry for each in shown)), shown[0].case.average
     sizes = sorted({len(entry.values(metric)) for _, entry, metric in shown} - {0})
@@ -102,7 +107,9 @@ def _table(name: str, title: str, grid: list[list[str]], shown: list[CellSource]
 
 
 def transpose_if_wide(grid: list[list[str]]) -> list[list[str]]:
-    """Turn a grid with a column for each method around, if it has one row or would be too wide."""
+    """Return `grid` transposed, with a row for each method, if it has one row or too many methods, and
+    else unchanged.
+    """
     rows, methods = len(grid) - 1, len(grid[0]) - 1
     if rows == 1 or (methods > _METHODS_ACROSS and rows <= methods):
         return [list(column) for column in zip(["method", *grid[0][1:]], *grid[1:], strict=True)]
@@ -158,7 +165,7 @@ def results_tables(results: GroupedRuns) -> Iterator[Table]:
 
 
 def run_counts_table(results: GroupedRuns) -> Iterator[Table]:
-    """Yield the table that counts the runs by status, with notes on those that are left out or unfinished."""
+    """Yield the table that counts the runs by status, with notes on runs that are left out or unfinished."""
     rows, ordered = [], sorted(results.rows, key=lambda row: (row["phase"], paper_order(row)))
     for (phase, name), runs in grouped(ordered, lambda row: (row["phase"], method_name(row))).items():
         rows.append([phase, name, *_status_counts(runs)])

@@ -31,17 +31,17 @@ _TO_LATEX = str.maketrans(_LATEX)
 
 
 class Best(str):
-    """A cell to set in bold."""
+    """The text of a table's cell that holds the best result, and is shown in bold."""
 
 
 class Exact(str):
-    """A rounded cell, which the CSV holds with all its digits."""
+    """The rounded text of a number in a table, which also keeps the full `value` for the CSV."""
 
     value: float
 
     @classmethod
     def of(cls, value: float, form: str = "") -> "Exact":
-        """Return the cell of a value, in the format `form` or else with four digits."""
+        """Return a cell that shows `value` in the format `form`, or else with four digits, and keeps its full value."""
         cell = cls(format(value, form) if form else rounded(value))
         cell.value = float(value)
         return cell
@@ -72,11 +72,11 @@ class Table:
         ]
 
     def _by_alignment(self, left: T, right: T) -> list[T]:
-        """Return `left` or `right` for each column, by the side that it aligns to."""
+        """Return a list with `left` for each left-aligned column and `right` for each right-aligned one."""
         return [left if i < self.labels else right for i in range(len(self.header))]
 
     def text(self) -> str:
-        """Return the table for a terminal, which shows only its first rows."""
+        """Return the table as plain text for a terminal, cut off after its first rows."""
         header, *rows = self._cells(_one_line, "%s*", _TERMINAL_ROWS)
         if self.has_prose:
             rows = [[*row[:-1], textwrap.fill(row[-1], _PROSE_WIDTH)] for row in rows]
@@ -139,7 +139,7 @@ class Table:
         styles = self._by_alignment("", ' style="text-align: right;"')
 
         def line(tag: str, row: list[str]) -> str:
-            """Return one row, whose cells have this tag."""
+            """Return one row as HTML, with each cell in `tag`."""
             cells = (f"<{tag}{style}>{cell}</{tag}>" for style, cell in zip(styles, row, strict=True))
             return f"<tr>{''.join(cells)}</tr>\n"
 
@@ -151,7 +151,9 @@ class Table:
 
 
 def stack_tables(name: str, title: str, tables: dict[str, Table]) -> Iterator[Table]:
-    """Yield the tables of several cases joined into one, or into one for each set of columns."""
+    """Yield the `tables` of several cases joined into one with a column "case", or into one for each
+    distinct header.
+    """
     for i, (header, cases) in enumerate(grouped(tables, lambda case: tuple(tables[case].header)).items()):
         own = {case: tables[case] for case in cases}
         first = own[cases[0]]
@@ -168,7 +170,9 @@ def stack_tables(name: str, title: str, tables: dict[str, Table]) -> Iterator[Ta
 
 
 def _merge_notes(notes: dict[str, str]) -> str:
-    """Return the sentences that the notes of all cases share, and then each case's own after its name."""
+    """Return one note made of `notes`: first the sentences that all cases share, then each case's own
+    after its name.
+    """
     sentences = {case: re.split(r"(?<=\.) ", note) for case, note in notes.items()}
     first = next(iter(sentences.values()))
     merged = [sentence for sentence in first if all(sentence in own for own in sentences.values())]
@@ -184,13 +188,18 @@ def _one_line(text: str) -> str:
 
 
 def _escape_html(text: str) -> str:
+    """Return the text on one line, with HTML's special characters escaped."""
     return html.escape(_one_line(text))
 
 
 def _escape_markdown(text: str) -> str:
+    """Return the text on one line, with Markdown's special characters escaped."""
     return re.sub(r"[\\`*\[\]<>|&$~#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", _one_line(text))
 
 
 def _escape_latex(text: str) -> str:
+    """Return the text on one line as LaTeX, with special characters escaped and symbols and minus signs
+    in math mode.
+    """
     escaped = _one_line(text).translate(_TO_LATEX)
     return re.sub(r"(?<![\w.-])-(?=\d)", "$-$", escaped).replace("--", "-{}-")

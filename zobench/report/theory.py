@@ -26,7 +26,9 @@ _ANALYSES: dict[str, tuple[Sequence[str], Callable[[str, list[Entry], Palette], 
 
 
 def analyses(results: GroupedRuns) -> Iterator[Chart | Table]:
-    """Yield the charts and tables of each theory's sweep in the results, and a table of the methods it leaves out."""
+    """Yield the charts and tables of each experiment on the paper's theory, and a table of the methods that lack its
+    data.
+    """
     for name, (columns, analyse) in _ANALYSES.items():
         usable, others = [], []
         for label, own in grouped(results.experiments.get(name, []), lambda entry: entry.label).items():

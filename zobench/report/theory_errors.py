@@ -20,12 +20,12 @@ _BANDS = "Bands are 95% intervals over the seeds."
 
 
 def _value(setting: Entry, name: str) -> float:
-    """Return the setting's value of a key or a constant, or 1 if none of its runs has it."""
+    """Return the number in the column `name` of the setting's runs, such as μ or d, or 1 if none of them has it."""
     return float(next((run[name] for run in setting.runs if name in run), 1))
 
 
 def _bound(setting: Entry, has_hessian: bool, mu: float | None = None) -> float:
-    """Return the paper's bound on the setting's error, at its own μ or at `mu`.
+    """Return the paper's bound on the gradient's error E‖g − ∇F‖² for this setting, at its own μ or at `mu`.
 
     It is NaN where the paper has none for the estimator, or the problem does not state its constants.
     """
@@ -45,7 +45,7 @@ def _bound(setting: Entry, has_hessian: bool, mu: float | None = None) -> float:
 
 
 def _split_variants(label: str, settings: list[Entry], along: str) -> Iterator[tuple[str, list[Entry]]]:
-    """Yield groups of settings that each form one line along the key `along`, with their labels.
+    """Yield (label, settings) for groups of `settings` that can each be drawn as one line against the key `along`.
 
     Settings with the same value of `along` cannot share a line. The key with the fewest values parts them.
     """
@@ -61,7 +61,7 @@ def _split_variants(label: str, settings: list[Entry], along: str) -> Iterator[t
 
 
 def _error_lines(settings: list[Entry], along: str, palette: Palette) -> Iterator[tuple[list[Entry], Line]]:
-    """Yield each method's settings in the order of the key `along`, and the line of their measured errors."""
+    """Yield each method's settings sorted by the key `along`, with the line of their measured gradient errors."""
     methods = grouped(settings, lambda setting: setting.label).items()
     for label, own in (variant for name, each in methods for variant in _split_variants(name, each, along)):
         own.sort(key=lambda setting: _value(setting, along))
@@ -74,7 +74,9 @@ def _error_lines(settings: list[Entry], along: str, palette: Palette) -> Iterato
 def error_and_bounds(
     title: str, along: str, name: str, settings: list[Entry], palette: Palette
 ) -> Iterator[Chart | Table]:
-    """Yield the chart and the table of each method's error and its two bounds, against the key `along`."""
+    """Yield the chart and the table of each method's gradient error and the paper's two bounds on it,
+    against `along`.
+    """
     panels, lines, symbol = [], [], {"mu": "μ"}.get(along, along)
     for own, measured in _error_lines(settings, along, palette):
         panel, best = Panel(measured.label, symbol, _ERROR, [measured], "xy"), measured.y.argmin()
@@ -95,7 +97,9 @@ def error_and_bounds(
 
 
 def sphere_against_gauss(name: str, settings: list[Entry], palette: Palette) -> Iterator[Chart | Table]:
-    """Yield the chart and the table that compare the sphere's error at μ with the Gaussian's at μ/√d."""
+    """Yield the chart and the table that compare the gradient errors of the sphere estimator at μ and the Gaussian at
+    μ/√d.
+    """
     title, panels, rows = "The sphere at μ and the Gaussian at μ/√d", [], {}
     for d, of_d in sorted(grouped(settings, lambda setting: int(_value(setting, "d"))).items()):
         lines = {}
@@ -120,7 +124,9 @@ def sphere_against_gauss(name: str, settings: list[Entry], palette: Palette) -> 
 
 
 def error_against_d(name: str, settings: list[Entry], palette: Palette) -> Iterator[Chart | Table]:
-    """Yield the chart and the table of each method's least error against d, with the fitted exponents."""
+    """Yield the chart and the table of each method's gradient error at its best μ against d, with the
+    fitted exponents.
+    """
     title = "The least error at equal samples against d"
     panel, lines, radii = Panel("", "d", _ERROR, log="xy"), [], np.geomspace(1e-3, 1e2, 200)
     for own, measured in _error_lines(settings, "d", palette):

@@ -22,7 +22,9 @@ _EPSILONS = (0.4, 0.28, 0.2, 0.14, 0.1, 0.07)
 
 
 class Curve(NamedTuple):
-    """One setting's mean ‖∇F‖², over the seeds that choose and over those that measure."""
+    """One setting's mean ‖∇F‖² against the samples, on the seeds that pick the best setting and on those that measure
+    it.
+    """
 
     row: Row
     gap: float  # the mean regret at the start
@@ -32,7 +34,10 @@ class Curve(NamedTuple):
 
 
 def _curves(settings: list[Entry]) -> Iterator[Curve]:
-    """Yield the curve of each setting whose runs all succeeded, with even seeds to choose and odd ones to measure."""
+    """Yield the curve of mean ‖∇F‖² for each setting whose runs all succeeded.
+
+    The even seeds pick the best setting, and the odd ones measure it.
+    """
     for setting in settings:
         runs, traces = setting.runs, setting.traces
         halves = [[t.get("grad_norm_sq") for seed, t in traces.items() if seed % 2 == odd] for odd in (0, 1)]
@@ -44,10 +49,12 @@ def _curves(settings: list[Entry]) -> Iterator[Curve]:
 
 
 def _measured_and_planned(curves: list[Curve], epsilon: float) -> tuple[float, float]:
-    """Return the samples that the best setting takes to reach ε, and those of the theorem's plan."""
+    """Return how many samples the best setting takes to reach ‖∇F‖² ≤ `epsilon`², and how many the
+    theorem prescribes.
+    """
 
     def samples_to_stay_below(curve: Curve) -> float:
-        """Return the samples from which the choosing seeds stay at or below ε².
+        """Return the number of samples after which the even seeds' mean ‖∇F‖² stays at or below `epsilon`².
 
         A lucky dip does not count, or the choice would seldom hold on the other seeds.
         """
@@ -67,7 +74,9 @@ def _measured_and_planned(curves: list[Curve], epsilon: float) -> tuple[float, f
 
 
 def samples_needed(along: str, name: str, settings: list[Entry], palette: Palette) -> Iterator[Chart | Table]:
-    """Yield the chart and the table of the samples needed against `along`, which is "d" or "ε"."""
+    """Yield the chart and the table of the samples needed to reach E‖∇F‖² ≤ ε², against `along`, which
+    is "d" or "ε".
+    """
     title = "The samples to reach E‖∇F‖² ≤ ε² against " + (f"d, at ε = {_EPSILON}" if along == "d" else along)
     panel, lines = Panel("", along, "samples", log="xy"), []
     for label, own in grouped(settings, lambda setting: setting.label).items():

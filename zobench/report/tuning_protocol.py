@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class TuningProtocol:
-    """How an entry was tuned, as its column `tuning_protocol` records it."""
+    """How a method was tuned (metric, runs, grid and kind of search), as the column `tuning_protocol` records it."""
 
     metric: str
     trials: int  # of each setting
