@@ -24,21 +24,24 @@ class Auto(WithHistory, Phased):
     use_surrogate: bool = omit_if_default(True)
 
     def least_budget(self, d: int) -> int:
+        """Return the fewest samples that a run needs: the search's least budget, or with a history the surrogate's."""
         return (Search() if self.history is None else OpeningSurrogate()).least_budget(d)
 
     def step_samples(self, d: int, budget: int) -> int:
+        """Return the number of samples in one step of the gradient search."""
         return Search().step_samples(d, budget)
 
     def _surrogate_samples(self, d: int, budget: int, has_gradient: bool) -> int:
-        """Return the samples that the surrogate gets before the search, or 0 if it does not suit the problem."""
+        """Return how many samples the surrogate gets before the search, or 0 if it does not suit the problem."""
         is_apt = self.use_surrogate and d <= _MOST_DIMENSIONS and not (self.use_gradient and has_gradient)
         return opening_samples(budget) if is_apt else 0
 
     def uses_surrogate(self, world: LiveSettings) -> bool:
+        """True if the surrogate runs whatever the budget: with a history, or when `max_change` limits each move."""
         return self.history is not None or bool(world.max_change)
 
     def phases(self, run: Run) -> list[Any]:
-        """Return the run's phases, which always end with the search and the comparison.
+        """Return the methods that the run goes through in turn, ending with the search and the comparison with x₀.
 
         Before them may come a baseline, the surrogate and the descent along ∇ₓf. The surrogate has no use for
         common random numbers or for ∇ₓf. But it finds the best part of a history.
@@ -53,6 +56,7 @@ class Auto(WithHistory, Phased):
         return [*opening, Search(self.history, trusts_start=bool(opening)), Comparison()]
 
     def seconds(self, d: int, budget: int, offers: tuple[str, ...]) -> float:
+        """Estimate the seconds of computing that the surrogate and the search take in one run."""
         samples = self._surrogate_samples(d, budget, "loss_gradient" in offers)
         return OpeningSurrogate().seconds(d, samples, offers) + _SEARCH_SECONDS * max(
             1, budget / _TIMED_BUDGET

@@ -28,7 +28,7 @@ _FIRST_SAMPLES = 8  # of a run, which met the world before the run could change 
 
 
 def _usual_samples(budget: int) -> int:
-    """Return the comparison's usual number of samples.
+    """Return how many samples the final comparison of the candidate with x₀ usually gets.
 
     That is 8% of a small budget. Beyond 600 samples it grows only as fast as the answer gains precision.
     """
@@ -37,7 +37,7 @@ def _usual_samples(budget: int) -> int:
 
 
 def kept_back(budget: int, spent: int, batch: int, least_search: int, wanted: int = 0) -> int:
-    """Return how many samples to keep back for the comparison: whole rounds, or none if the search needs them.
+    """Return how many samples to reserve for the final comparison with x₀: whole rounds, or 0 if none can be spared.
 
     `wanted` asks for more than the usual number, and is granted up to nearly a third of the budget.
     """
@@ -56,24 +56,29 @@ class Baseline(Recommender[bool]):
     """
 
     def least_budget(self, d: int) -> int:
+        """Return 0, as this phase is left out when the budget is too small for it."""
         return 0
 
     def init(self, run: Run) -> bool:
+        """Return True as a placeholder, since this phase has no state."""
         return True
 
     def _samples(self, run: Run) -> int:
-        """Return half of the comparison's samples, rounded up to whole rounds."""
+        """Return how many samples to take at x₀: half of the final comparison's, rounded up to whole rounds."""
         count = _usual_samples(run.budget) // 2
         return count + -count % (run.batch or 1)
 
     def propose(self, run: Run, state: bool) -> Query:
+        """Return a query for all of this phase's samples, each at x₀."""
         count = self._samples(run)
         return Query(run.x0[None].repeat(count, axis=1), 1, np.arange(count), np.full(count, START))
 
     def answer(self, run: Run, state: bool) -> Answer:
+        """Return x₀, as this phase never moves."""
         return Answer(run.x0)
 
     def stop_reason(self, run: Run, state: bool) -> str:
+        """Return a reason to stop once x₀ is measured or if that would cost over a quarter of the budget, else ""."""
         is_dear = self._samples(run) > _MOST_BASELINE_SHARE * run.budget
         return "x0 is measured" if run.iteration or run.first is not None or is_dear else ""
 
@@ -82,7 +87,8 @@ class Comparison:
     """The last phase, which spends all samples that are left on the candidate and x₀ in turn."""
 
     def propose(self, run: Run, answer: Array, count: int) -> Query | None:
-        """Return `count` rows that alternate between the candidate and x₀, or None if they are too few.
+        """Return a query of `count` samples that alternate between the candidate `answer` and x₀, or None if `count` is
+        below 4.
 
         If `max_change` puts x₀ out of reach, all are at the candidate.
         """
@@ -97,7 +103,8 @@ class Comparison:
         return Query(points[None], 1, places // 2, roles, places if run.is_common else None)
 
     def samples_wanted(self, run: Run, candidate: Array) -> int:
-        """Return the samples that would tell whether large figures strike at both points alike.
+        """Return how many samples would show whether rare, very large losses or gains are as frequent at the candidate
+        as at x₀.
 
         It is 0 unless there are some that speak against the candidate.
         """
@@ -105,7 +112,8 @@ class Comparison:
         return math.ceil(2 * _HITS_TO_TELL * large.rows.sum() / large.seen.sum()) if large else 0
 
     def evidence(self, run: Run, candidate: Array, step: int) -> Evidence:
-        """Return the candidate's gain over x₀, with its interval, from the comparison of this step.
+        """Return by how much the candidate's mean loss is below x₀'s, with a 95% interval, from the samples of the
+        comparison in `step`.
 
         A sample counts only for the point at which it was really taken.
         """
@@ -142,10 +150,11 @@ class Comparison:
         return found
 
     def has_lagged(self, run: Run, candidate: Array, step: int) -> bool:
-        """True if the comparison of this step shows a world that lags behind the points.
+        """True if the comparison in `step` shows that losses depend on earlier points too, and not only on the current
+        one.
 
-        Such a world stays between the two. So x₀ does clearly worse than at first, and the candidate better than
-        just before, which no drift explains.
+        Such a lagging world stays between the candidate and x₀. So x₀ does clearly worse than
+        at first, and the candidate better than just before, which no drift explains.
         """
         record, earlier, own = run.record, _rows_before(run.record, step), run.record.of_step(step)
         at_first = record.losses_of(earlier[(record["point"][earlier] == run.start).all(axis=1)])
@@ -164,10 +173,12 @@ class Comparison:
 
 
 def _against_the_first_samples(run: Run, step: int, at_start: Array, at_candidate: Array) -> Evidence | None:
-    """Return evidence against the candidate if the run has spoilt the world, as by letting a queue grow; or None.
+    """Return evidence against the candidate if it loses to the run's first samples and x₀ has worsened since, else
+    None.
 
-    The candidate may then beat x₀ as it is now, and still lose to x₀ as it was. That shows if x₀ has worsened by more
-    than the comparison's whole scatter, and the run's first samples beat the candidate. One lucky sample is not enough.
+    The run has then spoilt the world, as by letting a queue grow. The candidate may then beat x₀ as it is now, and
+    still lose to x₀ as it was. That shows if x₀ has worsened by more than the comparison's whole scatter, and the run's
+    first samples beat the candidate. One lucky sample is not enough.
     """
     if (run.nearest(run.start) != run.start).any():  # new bounds have moved x₀
         return None
@@ -189,13 +200,15 @@ def _against_the_first_samples(run: Run, step: int, at_start: Array, at_candidat
 
 
 def _rows_before(record: Record, step: int) -> Array:
-    """Return the indices of the usable paid rows of earlier steps."""
+    """Return the indices of the rows before `step` that gave a usable loss and were charged to the budget."""
     rows = record.usable_rows()
     return rows[(record["step"][rows] < step) & (record["step"][rows] != FREE)]
 
 
 def _recent_losses_near(record: Record, x: Array, step: int, share: float) -> Array:
-    """Return the losses of the recent rows that are nearest to x: this share of the last third before a step."""
+    """Return the losses of the rows nearest to x, taking the fraction `share` of the last third of the rows before
+    `step`.
+    """
     if not len(rows := _rows_before(record, step)):
         return np.zeros(0)
     late = rows[-len(rows) // 3 :]

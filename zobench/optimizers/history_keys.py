@@ -17,7 +17,7 @@ _FORMAT_KEYS = ("decimal", "encoding", "sheet")  # the keys that say how the fil
 
 
 def _is_saved_history(given: Any) -> bool:
-    """True for the fields of a `History` as a plain sequence, which is how one is saved."""
+    """True if `given` is a list or tuple of a `History`'s fields, which is the form in which one is saved."""
     flag = History._fields.index("has_dates")
     return isinstance(given, list | tuple) and len(given) > flag and isinstance(given[flag], bool)
 
@@ -38,7 +38,9 @@ class WithHistory:
 
     @classmethod
     def read_inputs(cls, values: dict[str, Any], subject: Subject) -> dict[str, Any]:
-        """Return the `history` key as a `History`, whether it is a file, a DataFrame, two arrays or a saved one."""
+        """Read `values["history"]` (a file, a DataFrame, two arrays or a saved history), and return {"history":
+        History}, or {} if it is None.
+        """
         given, d = values["history"], len(subject.coordinates)
         if given is None:
             if keys := [key for key, value in values.items() if key.startswith("history_") and value]:
@@ -52,7 +54,9 @@ class WithHistory:
 
     @classmethod
     def _from_arrays(cls, given: Any, d: int) -> History:
-        """Return the history of a pair of arrays: the decisions (n, d), and their losses or draws."""
+        """Return a `History` from a pair of arrays, the decisions (n, d) and their losses or draws, or raise
+        `InputError`.
+        """
         try:
             x, seen = (np.array(part, dtype=float) for part in given)
             x, seen = x.reshape(-1, d), seen.reshape(x.size // d, 1 if cls.history_of == "losses" else -1)

@@ -14,9 +14,10 @@ LOWER_QUANTILE, UPPER_QUANTILE = 0.025, 0.975  # the ends of a 95% interval
 
 
 def gain_interval(at_start: Array, at_answer: Array, is_paired: bool = False) -> tuple[float, float]:
-    """Return the fall in the mean loss, and the half width of its 95% interval. Each side has two losses or more.
+    """Return mean(`at_start`) − mean(`at_answer`), and the half width of that difference's 95% interval.
 
-    The interval is Welch's, or Student's for samples of one size, which then holds too and is narrower.
+    Each side has two losses or more. The interval is Welch's, or Student's for samples of one size, which then holds
+    too and is narrower.
     """
     from scipy.special import stdtrit  # slow to load, and every simulator's run imports this file
 
@@ -35,7 +36,7 @@ def gain_interval(at_start: Array, at_answer: Array, is_paired: bool = False) ->
 
 
 def mean_shift(lower: Array, higher: Array) -> tuple[float, float]:
-    """Return by how much the second mean exceeds the first, and the normal score of that in Student's test."""
+    """Return mean(`higher`) − mean(`lower`), and that difference's significance in Student's t-test as a z-score."""
     from scipy.special import ndtri, stdtr
 
     shift, freedom = mean(higher) - mean(lower), len(lower) + len(higher) - 2

@@ -46,23 +46,29 @@ class KnownGradientDescent(Recommender[FollowingState]):
     title = "the descent along the known gradient"
 
     def least_budget(self, d: int) -> int:
+        """Return the samples that two of the smallest steps take."""
         return 2 * _LEAST_STEP
 
     def reads_draws(self, known: Known) -> bool:
+        """Return True, as ∇ₓf is computed from the draws ξ."""
         return True
 
     def init(self, run: Run) -> FollowingState:
+        """Return the first state, with the iterate and its running average both at x₀."""
         return FollowingState(x=run.x0, average=run.x0)
 
     def propose(self, run: Run, state: FollowingState) -> Query | None:
-        """Ask for about √budget / 2 samples at the iterate."""
+        """Return a query for about √budget / 2 samples at the current iterate, or None if the budget is spent."""
         count = max(_LEAST_STEP, round(math.sqrt(run.budget) / 2))
         count = min(count + -count % (run.batch or 1), run.budget - run.spent)
         roles = np.full(count, ANSWER if run.iteration else START)
         return Query(state.x[None].repeat(count, axis=1), 1, np.arange(count), roles) if count > 0 else None
 
     def answer(self, run: Run, state: FollowingState) -> Answer:
-        """Move after a new step, and return the average of the later iterates, or the best one if the losses rose."""
+        """Take a gradient step if there are new samples, and return the average of the later iterates.
+
+        If the losses have risen, return the best iterate instead, and mark the phase as ended.
+        """
         if run.iteration > len(state.steps):
             state.steps = [*state.steps, run.record.last_step]
             self._move(run, state)
@@ -84,7 +90,7 @@ class KnownGradientDescent(Recommender[FollowingState]):
 
     @staticmethod
     def _move(run: Run, state: FollowingState) -> None:
-        """Take one step of AdaGrad from the latest draws, and note a reason to stop if there is one."""
+        """Update `state` by one step of AdaGrad on the latest draws, and store in it any reason to stop."""
         record, unit, rows = run.record, unit_of(run), _usable_rows_of(run, state.steps[-1])
         draws = [record.draws[row] for row in rows]
         asked = np.count_nonzero(record["role"][record.of_step(state.steps[-1])] != UNUSED)
@@ -105,6 +111,7 @@ class KnownGradientDescent(Recommender[FollowingState]):
             state.resignation = "the descent had done what it could"
 
     def stop_reason(self, run: Run, state: FollowingState) -> str:
+        """Return the reason to stop that is stored in `state`, or "" while the descent should go on."""
         return state.resignation
 
 

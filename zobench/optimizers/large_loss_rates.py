@@ -31,7 +31,7 @@ class LargeLossRates(NamedTuple):
 
     @property
     def description(self) -> str:
-        """A sentence that tells the user how often they struck near each point."""
+        """A sentence for the user on how often the large losses or gains occurred near the candidate and near x₀."""
         return (
             f"Figures about {abs(self.size):.3g} {'worse' if self.size > 0 else 'better'} than the usual ones struck "
             f"{self.seen[1]:,} of the {self.rows[1]:,} samples near the candidate, and {self.seen[0]:,} of the "
@@ -39,7 +39,8 @@ class LargeLossRates(NamedTuple):
         )
 
     def evidence(self, record: Record, at_start: Array, at_answer: Array) -> Evidence:
-        """Return the gain in the usual losses plus that in the expected cost of the large ones, with its interval.
+        """Return the candidate's gain over x₀ and its interval, counting both the usual losses and the expected cost of
+        the rare large ones.
 
         The rates have Poisson's exact intervals.
         """
@@ -82,12 +83,15 @@ class LargeLossRates(NamedTuple):
 
 
 def rates_against(run: Run, candidate: Array) -> LargeLossRates | None:
-    """Return the rates of the large losses that speak against the candidate, or else of such gains, or None."""
+    """Return how often rare large losses (or else large gains) occur near x₀ and near the candidate, or None unless
+    they count against the candidate.
+    """
     return _rates_of_one_sign(run, candidate, 1) or _rates_of_one_sign(run, candidate, -1)
 
 
 def _rates_of_one_sign(run: Run, answer: Array, sign: int) -> LargeLossRates | None:
-    """Return the rates of large losses, or with a `sign` of −1 of large gains, if they speak against the candidate.
+    """Return how often rare large losses (`sign` 1) or gains (`sign` −1) occur near x₀ and near the candidate `answer`,
+    if they count against the candidate.
 
     Losses do so near the candidate, and gains near x₀. Otherwise return None.
     """

@@ -38,7 +38,8 @@ def mean(losses: Array) -> float:
 
 
 def usual_limit(deviations: Array, losses: Array) -> float:
-    """Return the size beyond which a deviation is large, or inf if no gap sets a few larger ones apart.
+    """Return the size beyond which one of the `deviations` is an outlier, or inf if no wide gap sets a few large ones
+    apart.
 
     A long tail has no such gap. A penalty counts as one value however often it is met, and so do losses that tie.
     """
@@ -55,7 +56,8 @@ def usual_limit(deviations: Array, losses: Array) -> float:
 
 
 def find_large_losses(losses: Array, is_common: bool = False) -> tuple[Array, Array]:
-    """Return how far each outlying loss is from the median of its block of rows, and the limits that mark outliers.
+    """Return two arrays: each outlying loss's distance from the median of the rows around it (0 for a usual loss), and
+    each row's threshold for an outlier.
 
     Return two arrays (n,): each loss's excess over that median, or 0 if it is usual; and the least excess that
     would have shown there. `is_common` says that the rows share random numbers.
@@ -76,7 +78,7 @@ def _chance(log_odds: Array) -> Array:
 
 
 def _terms(z: Array) -> Array:
-    """Return the columns (n, 1 + 2d) of a risk's log odds: 1, z and z² / 8."""
+    """Return the features (n, 1 + 2d) of the logistic regression for large losses: 1, z and z² / 8."""
     return np.column_stack([np.ones(len(z)), z, z * z / 8])
 
 
@@ -99,9 +101,11 @@ class Risk:
     def fit(
         cls, points: Array, is_hit: Array, size: float, least_bayes_factor: float = _LEAST_BAYES_FACTOR
     ) -> Self | None:
-        """Return the risk fitted to where losses were large (`is_hit`), or None unless their chance depends on x.
+        """Fit the chance of a large loss as a function of x, and return it as a `Risk`, or None if it does not clearly
+        depend on x.
 
-        That takes a Bayes factor of `least_bayes_factor`. Until then, hits are taken to strike everywhere alike.
+        `is_hit` marks the points whose loss was large. That takes a Bayes factor of `least_bayes_factor`. Until then,
+        hits are taken to strike everywhere alike.
         """
         if is_hit.all() or not is_hit.any() or points.shape[1] > _MOST_DIMENSIONS:
             return None
@@ -120,11 +124,11 @@ class Risk:
         return cls(size, centre, scale, coefficients, bool(spared < _WALL_SPARED * is_hit.sum() or is_sharp))
 
     def at(self, points: Array) -> Array:
-        """Return the risk (n,) at the points (n, d)."""
+        """Return the expected cost (n,) of large losses at the points (n, d): their size times their chance."""
         return self.size * _chance(_terms((points - self.centre) / self.scale) @ self.coefficients)
 
     def with_gradient(self, point: Array) -> tuple[float, Array]:
-        """Return size · log(1 + exp(log odds)) at one point, and its gradient.
+        """Return a smooth penalty for large losses at one point, size · log(1 + exp(log odds)), and its gradient.
 
         That is the risk where the chance is small. Beyond a wall it goes on rising, so that its slope leads back.
         """
@@ -136,7 +140,8 @@ class Risk:
 
 
 def fit_risks(points: Array, excess: Array, limits: Array, unit: float) -> list[Risk]:
-    """Fit one risk to the large losses and one to the large gains, and return those that depend on x.
+    """Return up to two fitted `Risk`s, one for the rare large losses and one for the large gains, each only if its
+    chance depends on x.
 
     `excess` and `limits` are as `find_large_losses` returns them, and `unit` is the spread of the usual losses. No
     risk counts for more than so many rows could rule out.
@@ -154,7 +159,8 @@ def fit_risks(points: Array, excess: Array, limits: Array, unit: float) -> list[
 
 
 def _fit_logistic_with_best_prior(columns: Array, is_hit: Array) -> tuple[float, Array]:
-    """Fit a logistic regression, and return its log Bayes factor against a constant chance and its coefficients.
+    """Fit a logistic regression of `is_hit` on `columns`, and return (log Bayes factor against a constant chance,
+    coefficients).
 
     The prior widens for as long as the marginal likelihood grows. Many rows are thinned, and weighted to make up
     for it.

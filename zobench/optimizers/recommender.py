@@ -15,7 +15,10 @@ S = TypeVar("S")
 
 @saveable
 class Evidence(NamedTuple):
-    """What the samples say of a candidate against x₀. A figure that they do not tell is NaN."""
+    """The estimated gain of a candidate over x₀, with its 95% interval and the mean loss at each.
+
+    A figure that they do not tell is NaN.
+    """
 
     gain: float = math.nan  # the fall in the mean loss
     low: float = math.nan  # this and the next are its 95% interval
@@ -29,7 +32,10 @@ class Evidence(NamedTuple):
 
 @saveable
 class Answer(NamedTuple):
-    """A recommender's best guess so far, which the verdict then sets against x₀."""
+    """A method's best point so far, with its estimated loss.
+
+    The verdict then sets it against x₀.
+    """
 
     x: Array  # (1, d)
     loss: float = math.nan  # the estimate of F there, if there is one
@@ -37,7 +43,7 @@ class Answer(NamedTuple):
 
 
 class Slip(NamedTuple):
-    """A cell of a row that cannot be true."""
+    """The place of a value that looks mistyped in a row of the record: an entry of the draw or of the point."""
 
     is_draw: bool  # or else it is in the point
     entry: int
@@ -70,16 +76,16 @@ class Recommender(Budgeted, Generic[S]):
         """
 
     def stop_reason(self, run: Run, state: S) -> str:
-        """Return why the next phase should go on from its answer, or "" if it should not.
+        """Return why this phase should end and hand its answer to the next one, or "" if it should go on.
 
         It is asked before each step.
         """
         return ""
 
     def left_out(self, run: Run) -> dict[int, Slip]:
-        """Return the rows that it does not learn from, each with the cell that looks mistyped."""
+        """Return the rows that the method ignores as mistyped, each with the suspect value's place; by default none."""
         return {}
 
     def findings(self, run: Run, state: S) -> Findings:
-        """Return what it has to report besides its answer."""
+        """Return the figures and the message that the method reports besides its answer; by default none."""
         return Findings()

@@ -22,7 +22,7 @@ FREE = -1  # the step of a row that no method waits for, and that the budget doe
 
 
 def is_near(points: Array, asked: Array, spread: Array | float = 0.0) -> Array:
-    """True for each point that is close enough to the one asked for to count as it.
+    """Return a mask of the `points` that are close enough to the point `asked` to count as the same point.
 
     That is within a quarter of the probes' radius, or within 1% where they have none. `spread` is their range.
     """
@@ -82,7 +82,10 @@ class Record:
     def append(
         self, points: Array, step: int = FREE, roles: Array | int = PROBE, groups: Array | int = -1
     ) -> Array:
-        """Add waiting rows for these points, and return their indices. Unless they are free, they are one round."""
+        """Add a row for each point, still waiting for its loss, and return the rows' indices.
+
+        Unless `step` is `FREE`, the rows form one round.
+        """
         first, columns = len(self.draws), self._columns
         end = first + len(points)
         rows = slice(first, end)
@@ -111,7 +114,9 @@ class Record:
         return first + (self["step"][first:] == step).nonzero()[0]
 
     def _is_settled(self) -> Array:
-        """True for each row whose loss belongs to its own point, and not in part to earlier ones."""
+        """Return a mask of the rows that are not marked `UNUSED`, nor from early steps whose losses still reflected
+        earlier points.
+        """
         return (self["role"] != UNUSED) & ((self["step"] >= self.unsettled_steps) | (self["step"] == FREE))
 
     def usable_rows(self) -> Array:
@@ -120,7 +125,7 @@ class Record:
         return np.flatnonzero(is_used & ~np.isnan(self["point"][:, 0]))
 
     def rows(self, history: History | None, sign: float) -> LossRows:
-        """Return the rows that were tried, failed ones included, after those of a history.
+        """Return the points and losses to fit a model to: those of `history`, then this run's, failed samples included.
 
         `sign` turns the history's figures into losses.
         """
@@ -150,16 +155,18 @@ class Record:
         return bool((self["role"][self.of_step(step)] == FINAL).any())
 
     def last_point(self, start: Array) -> Array:
-        """Return the point that was tried last, or else the start."""
+        """Return the point of the latest row that the budget paid for, or `start` if there is none."""
         rows = np.flatnonzero(self["step"] != FREE)
         return self["point"][rows[-1]] if len(rows) else start
 
     def _in_place(self, rows: Array) -> Array:
-        """Return those of the rows that gave a loss of their own at the point that was asked for."""
+        """Return the indices in `rows` whose sample gave a usable loss at the point that was asked for."""
         return rows[(self["status"][rows] == OK) & ~self["is_moved"][rows] & self._is_settled()[rows]]
 
     def losses_of(self, rows: Array) -> Array:
-        """Return the losses of those rows that were observed at the point that was asked for."""
+        """Return the losses of `rows`, leaving out samples that failed or were not taken at the point that was asked
+        for.
+        """
         return self["loss"][self._in_place(rows)].clip(-LARGEST, LARGEST)
 
     def at_start(self) -> Array:
@@ -167,7 +174,7 @@ class Record:
         return self.losses_of(np.flatnonzero(self["role"] == START))
 
     def at_answer(self) -> Array:
-        """Return the losses that were measured at the answer.
+        """Return the recent losses that were measured at the method's best point so far.
 
         As the answer moves, the steps that hold the latest half of its samples stand for it.
         """
@@ -176,7 +183,8 @@ class Record:
         return self["loss"][rows[steps >= steps[-wanted]] if wanted else rows]
 
     def tried_range(self, rows: Array) -> tuple[Array, Array]:
-        """Return the lowest and highest values (d,) that the user went along with in these rows.
+        """Return the lower and upper limits (d,) that the user seems to have imposed by trying other points than `rows`
+        asked for, with ±inf where there is none.
 
         Where rows were held back, as by a cap on a price, that is the furthest that was tried. Elsewhere it is
         ±inf.
@@ -197,7 +205,7 @@ class Record:
         return self.earlier_failures + int((is_failed & (self["step"] != FREE)).sum())
 
     def thin(self) -> None:
-        """Keep only the latest quarter and the samples at x₀, for a huge run whose rows nobody will ask for."""
+        """Drop all draws, and all rows but the latest quarter and those at x₀, to save memory in a huge run."""
         failures = self.failures
         kept = np.flatnonzero((self["role"] == START) | (np.arange(len(self)) >= _THINNED_SHARE * len(self)))
         self._columns = {name: column[kept] for name, column in self._columns.items()}

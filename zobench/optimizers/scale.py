@@ -11,7 +11,7 @@ _BUDGET_SHARE = 0.25  # of what a constraint leaves a coordinate that starts at 
 
 
 def unit_of(run: Run) -> Array:
-    """Return a first guess at each coordinate's scale, (R, d).
+    """Return a first guess at each coordinate's scale, from x₀ and the bounds, with one row for each run: (R, d).
 
     It is |x₀ᵢ|, drawn towards the typical size of x₀'s entries, as one may be near 0 by chance. Bounds say more
     than a start does: they give half their range, unless that is over 20 times the largest entry. A start that is

@@ -25,7 +25,10 @@ class Hurdle(Enum):
     CLOSED = auto()  # nothing: the trial has ended at x₀
 
     def is_cleared_by(self, evidence: Evidence) -> bool:
-        """True if this evidence lets the candidate replace x₀. A figure that is NaN refutes nothing."""
+        """True if `evidence` is strong enough, by this rule, for the candidate to replace x₀.
+
+        A figure that is NaN refutes nothing.
+        """
         if self is Hurdle.NOT_REFUTED:
             return not evidence.high < 0
         if self is Hurdle.FAVOURED:
@@ -40,7 +43,8 @@ class Verdict(NamedTuple):
     findings: Findings
 
     def findings_given(self, fresh: float, error: float, sign: float) -> Findings:
-        """Return the findings, corrected by `fresh`, the mean loss of later samples at the answer.
+        """Return the findings, with the gain over x₀ corrected if `fresh`, the mean loss of later samples at the
+        answer, contradicts it.
 
         `error` is its standard error. If it contradicts the comparison, the interval spans both: what the
         comparison missed there, it may have missed at x₀ too.
@@ -60,9 +64,10 @@ class Verdict(NamedTuple):
 
 
 def decide(start: Array, candidate: Array, evidence: Evidence, hurdle: Hurdle) -> Verdict:
-    """Choose between x₀ and the candidate, both (1, d), and say why.
+    """Return the `Verdict`: the candidate if `evidence` meets the rule `hurdle`, else x₀, with findings that say why.
 
-    The finding `gain` is the answer's, so 0 if x₀ is kept. The candidate's is then `candidate_gain`.
+    Both points are (1, d). The finding `gain` is the answer's, so 0 if x₀ is kept. The candidate's is then
+    `candidate_gain`.
     """
     is_start = bool((candidate == start).all())
     is_adopted = not is_start and hurdle.is_cleared_by(evidence)

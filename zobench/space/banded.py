@@ -13,7 +13,8 @@ FULL_STEPS = 25  # these settle most points, but can go round in circles
 
 
 class Banded:
-    """A projection by the method of multipliers, with Newton steps on a banded Hessian.
+    """A projection onto many sparse linear constraints, by the method of multipliers with Newton steps on a banded
+    Hessian.
 
     The sides are these normals, then the lower and upper bounds. The coordinates are ordered so that the Hessian is
     a band. Wider sides enter by their Schur complement.
@@ -61,8 +62,10 @@ class Banded:
         return np.where(at_lower, lower, np.where(at_upper, upper, x + move)).clip(lower, upper)
 
     def _shortest_move(self, excess: Array, is_equality: Array, scale: Array) -> tuple[Array, Array] | None:
-        """Return the y of least ‖y / scale‖ with excess + sides · y ≤ 0 and which sides bind, or None if it is not
+        """Return the shortest move y that satisfies all inequalities and a mask of those that bind, or None if none is
         found.
+
+        It is the y of least ‖y / scale‖ with excess + sides · y ≤ 0.
         """
         curvature, least = scale[self.order] ** -2, np.where(is_equality, -np.inf, 0)
         units = 1 / (self.squares @ (1 / curvature))

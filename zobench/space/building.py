@@ -21,13 +21,19 @@ MOST_TIED = (
 def with_bounds(
     space: Space | None, x0: Array, lower: Any, upper: Any, names: Sequence[str], prefix: str
 ) -> Space | None:
-    """Return the space with new bounds, and with its increments and constraints. Bounds set midway need not hold x₀."""
+    """Return a new space with the bounds `lower` and `upper`, and the increments and constraints of `space`, or None if
+    nothing restricts it.
+
+    Bounds set midway need not hold x₀.
+    """
     increment, constraints = (space.increment, space.constraints) if space else (None, None)
     return space_around(x0, lower, upper, increment, constraints, names, prefix, check_start=False)
 
 
 def _increments(x0: Array, increment: Any, integrality: Any, names: Sequence[str], prefix: str) -> Array:
-    """Return each coordinate's checked increment, which is 0 if it is continuous and 1 if only `integrality` is set."""
+    """Return each coordinate's increment (0 if continuous, 1 if only `integrality` is set), or raise `InputError` for a
+    bad one.
+    """
     steps = _vector_with_default(prefix + "increment", increment, 0.0, len(x0))
     for step in steps:
         checks.number(prefix + "increment", step, least=0)
@@ -47,7 +53,10 @@ def _increments(x0: Array, increment: Any, integrality: Any, names: Sequence[str
 
 
 def _vector_with_default(key: str, value: Any, missing: float, d: int) -> Array:
-    """Return a key's value as d numbers, with `missing` in place of None."""
+    """Return `value` as d numbers, with `missing` in place of None.
+
+    `key` names it in error messages.
+    """
     if isinstance(value, list | tuple):
         value = [missing if entry is None else entry for entry in value]
     return vector(key, missing if value is None else value, d, finite=False)
@@ -65,7 +74,8 @@ def space_around(
     integrality: Any = None,
     check_start: bool = True,
 ) -> Space | None:
-    """Return the checked space with these restrictions, or None if there are none.
+    """Build a `Space` from the user's bounds, increments and constraints, or return None if there are none; raise
+    `InputError` if they are invalid.
 
     It is not empty, and it holds x₀ unless `check_start` is False. `prefix` stands before the keys in messages.
     Python's arguments have none, and may have passed through float32: the origin is then the x₀ that they meant.

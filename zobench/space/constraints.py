@@ -39,7 +39,8 @@ class Constraint(NamedTuple):
 
 
 def read_constraints(given: Any, names: Sequence[str], key: str) -> list[Constraint]:
-    """Return the constraints in None, a text, a `LinearConstraint`, or a list of these.
+    """Parse `given` (None, a text, SciPy's `LinearConstraint`, or a list of these) into a list of `Constraint`s, or
+    raise `InputError`.
 
     A chain such as `a <= b <= c` gives one for each comparison. `key` names them in messages.
     """
@@ -158,14 +159,14 @@ class _Parser:
         return found
 
     def sum(self) -> LinearForm:
-        """Parse products that are joined by + or -."""
+        """Consume products that are joined by + or -, and return their sum as a linear expression."""
         total = self.product()
         while sign := self.take("+", "-"):
             total = _add(total, self.product(), 1 if sign == "+" else -1)
         return total
 
     def product(self) -> LinearForm:
-        """Parse factors that are joined by * or /, of which at most one holds a coordinate."""
+        """Consume factors that are joined by * or /, and return their product, or raise if it is not linear."""
         left = self.factor()
         while (operator := self.take("*", "/")) or self.implies_product(left):
             right = self.factor()
@@ -186,7 +187,9 @@ class _Parser:
         return left.keys() <= {CONSTANT} and (is_name or following == "(")
 
     def factor(self) -> LinearForm:
-        """Parse a number, a name or a sum in brackets, with any signs before it."""
+        """Consume a number, a name or a sum in brackets, with any signs before it, and return it as a linear
+        expression.
+        """
         if sign := self.take("+", "-"):
             return _add({}, self.factor(), 1 if sign == "+" else -1)
         if self.take("("):

@@ -20,7 +20,7 @@ NEAR_ENOUGH = 1.05  # a node is not split once a point is within this factor of 
 
 
 class Grid:
-    """The values origin + k · increment, as the decimals that a person would write."""
+    """The values origin + k · increment that each coordinate may take, as exact decimals (0.3, not 0.1 + 0.2)."""
 
     def __init__(self, origin: Array, increment: Array) -> None:
         self.increment, self.stepped = increment, increment > 0
@@ -42,7 +42,7 @@ class Grid:
         return np.where(self.stepped & (np.abs(count) < 2**50), value, x)
 
     def holds(self, x: Array) -> Array:
-        """Return which coordinates are on the grid, up to rounding, (..., d)."""
+        """Return a mask (..., d) of the coordinates that are on the grid, up to rounding."""
         rounding = 16 * EPSILON * (np.abs(x) + (np.abs(self.first) + self.step) / self.power)
         with np.errstate(invalid="ignore"):
             return ~(np.abs(self.snap(x) - x) > rounding)
@@ -68,7 +68,7 @@ class GridSearch:
         self.polytope = replace(polytope, limits=self._reachable_limits(polytope))
 
     def _reachable_limits(self, polytope: Polytope) -> Array:
-        """Return the sides' limits, lowered to values that the grid can reach: 2a + 2b ≤ 7 is 2a + 2b ≤ 6."""
+        """Return the inequalities' limits, lowered to what the grid can reach: 2a + 2b ≤ 7 becomes 2a + 2b ≤ 6."""
         limits = polytope.limits.copy()
         excess, rounding = polytope.excess((self.grid.first / self.grid.power).clip(self.lower, self.upper))
         for side in np.flatnonzero(~polytope.is_mixed & polytope.normals[:, self.stepped].any(1)):
@@ -109,7 +109,9 @@ class GridSearch:
         return best, not branches
 
     def _split(self, x: Array, lower: Array, upper: Array) -> list[tuple[Array, Array]]:
-        """Return the bounds on either side of the coordinate that is farthest from the grid, the nearer side last."""
+        """Split the box from `lower` to `upper` in two at the coordinate of x that is farthest from the grid, and
+        return both boxes, the nearer one last.
+        """
         rounded = self.grid.snap(x).clip(lower, upper)
         splittable = self.stepped & (lower < upper)
         if not splittable.any():
@@ -123,7 +125,7 @@ class GridSearch:
 
     @cached_property
     def _moves(self) -> tuple[Array, Array, Array]:
-        """The moves that `repair` tries, as three arrays.
+        """The moves of a few increments that `repair` tries, and their effects on the constraints, as three arrays.
 
         They are the k shifts of a coordinate, the M moves as places in a (k, n) table, and what each move adds to
         each side.

@@ -18,7 +18,10 @@ EQUALITY_TOLERANCE = 5e-10  # an equality may miss by this share of its limit as
 
 @dataclass(frozen=True, eq=False)
 class Polytope:
-    """The m sides normals · x ≤ limits. An equality is two opposite sides."""
+    """The region within m linear inequalities normals · x ≤ limits, which are called its sides.
+
+    An equality is two opposite sides.
+    """
 
     normals: Array  # (m, n)
     limits: Array  # (m,)
@@ -27,7 +30,7 @@ class Polytope:
 
     @cached_property
     def is_equality(self) -> Array:
-        """Which sides have an opposite one, with which they form an equality, (m,)."""
+        """A mask (m,) of the inequalities that form an equality together with an opposite one."""
         sides = np.column_stack([self.normals, self.limits])
         sides = sides / np.abs(self.normals).max(1, keepdims=True, initial=0)
         known = set(map(tuple, sides))
@@ -35,17 +38,17 @@ class Polytope:
 
     @cached_property
     def is_mixed(self) -> Array:
-        """Which sides have a continuous coordinate, (m,)."""
+        """A mask (m,) of the inequalities that involve at least one continuous coordinate."""
         return np.count_nonzero(self.normals * self.continuous, axis=1) > 0
 
     @cached_property
     def _is_ordering(self) -> Array:
-        """Which sides are like a ≤ b, which no rounding can falsify, (m,)."""
+        """A mask (m,) of the inequalities of the form a ≤ b between two coordinates, which no rounding can falsify."""
         return (np.count_nonzero(self.normals, axis=1) == 2) & (self.normals.sum(1) == 0) & (self.limits == 0)
 
     @cached_property
     def _precision(self) -> Array:
-        """The relative rounding error of each side's sum, (m,)."""
+        """The relative rounding error in computing each inequality's normal · x, (m,)."""
         return (np.count_nonzero(self.normals, axis=1) + 2) * EPSILON
 
     @cached_property
@@ -57,13 +60,15 @@ class Polytope:
 
     @cached_property
     def _banded(self) -> Any:
-        """The projection for many coordinates."""
+        """The `Banded` solver, which projects onto these inequalities faster when there are many coordinates."""
         from zobench.space.banded import Banded
 
         return Banded(self.normals, self.limits, self.is_equality)
 
     def excess(self, x: Array) -> tuple[Array, Array]:
-        """Return how far x is beyond each side, and the most that rounding can make of that, both (..., m)."""
+        """Return normals · x − limits, which is positive where x violates an inequality, and a bound on its rounding
+        error, both (..., m).
+        """
         (normals, sizes), shape = self._sparse, (*x.shape[:-1], len(self.limits))
         columns = x.reshape(-1, x.shape[-1]).T
         # A sparse product adds from left to right, as a user does. A dense one's digits depend on the other points.
@@ -72,7 +77,7 @@ class Polytope:
         return excess, self._precision * (size + np.abs(self.limits))
 
     def holds(self, x: Array, *, strictly: bool = False) -> Array:
-        """Return which sides x satisfies, (..., m).
+        """Return a mask (..., m) of the inequalities that x satisfies.
 
         Rounding is forgiven, but `strictly` only where no continuous coordinate can mend it.
         """
@@ -84,7 +89,8 @@ class Polytope:
         )
 
     def project(self, x: Array, lower: Array, upper: Array, scale: Array) -> Array | None:
-        """Return the point within the sides and the bounds that is nearest to x, (n,), or None if there is none.
+        """Return the point nearest to x, (n,), that satisfies the inequalities and the bounds, or None if there is
+        none.
 
         It aims inside each side by twice the rounding error, so that the side holds in whatever order a user adds
         its terms. Sides that leave no room for that give way, at most by as much.
@@ -120,9 +126,11 @@ class Polytope:
     def _least_distance(
         self, x: Array, lower: Array, upper: Array, scale: Array, depth: Array, movable: Array
     ) -> tuple[Array, Array | None]:
-        """Project x once, by Lawson and Hanson's least distance programming, and return the point and None.
+        """Project x once onto the inequalities and bounds, and return (point, None), or a description of the conflict
+        if no point satisfies them.
 
-        If there is no point, it returns the bounds that conflict (NaN elsewhere), and which sides do.
+        This is Lawson and Hanson's least distance programming. If there is no point, it returns the bounds that
+        conflict (NaN elsewhere), and which sides do.
         """
         from scipy.optimize import nnls
 

@@ -63,11 +63,14 @@ class Space:
 
     @property
     def constraints(self) -> list[Constraint]:
+        """The linear constraints, as a list of `Constraint`s."""
         return list(map(Constraint, self.rows, self.least, self.most, self.texts))
 
     @property
     def facts(self) -> dict[str, list[Array]]:
-        """The arrays that tell it from another space, by the argument that sets them."""
+        """The arrays that define this space, under "bounds", "increment" and "constraints", for comparing it with
+        another.
+        """
         return {
             "bounds": [self.lower, self.upper],
             "increment": [self.increment, self.origin] if self.stepped.any() else [],
@@ -76,22 +79,24 @@ class Space:
 
     @cached_property
     def is_box(self) -> bool:
-        """True if it has neither increments nor constraints."""
+        """True if the space has only bounds, and neither increments nor constraints."""
         return not self.texts and not self.stepped.any()
 
     @property
     def stepped(self) -> Array:
-        """Which coordinates move in increments, (d,)."""
+        """A mask (d,) of the coordinates that move in increments."""
         return self.increment > 0
 
     @property
     def whole(self) -> Array:
-        """Which coordinates take whole numbers only, (d,)."""
+        """A mask (d,) of the coordinates that take whole numbers only."""
         return self.stepped & (self.increment % 1 == 0) & (self._grid.snap(self.origin) % 1 == 0)
 
     @cached_property
     def scale(self) -> Array:
-        """The default scale: the width of the bounds, or else the size that the constraints give a coordinate."""
+        """Each coordinate's default unit of distance: the width of its bounds, or else the size that the constraints
+        imply.
+        """
         width = self.upper - self.lower
         has_width = np.isfinite(width) & (width > 0)
         sizes = np.maximum(np.abs(self.origin), np.where(has_width, width, self.increment))
@@ -128,8 +133,9 @@ class Space:
         )
 
     def around(self, centre: Array, radius: Array) -> tuple[Array, Array]:
-        """Return the corners of a box around the centre, of at least one increment to each side, cut off at the
-        bounds.
+        """Return the lower and upper corners of the box `centre` ± `radius`, cut off at the bounds.
+
+        It reaches at least one increment to each side.
         """
         radius = np.maximum(radius, self.increment)
         return np.maximum(centre - radius, self.lower), np.minimum(centre + radius, self.upper)
@@ -139,7 +145,7 @@ class Space:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
     def relaxed(self, x: Array, scale: Array | None = None) -> Array:
-        """Return the nearest point within bounds and constraints, whatever the increments."""
+        """Return the nearest point within the bounds and constraints, ignoring the increments."""
         return self._mend_violations(x, self.clip(x), scale, self._project)
 
     def nearest(self, x: Array, scale: Array | None = None) -> Array:
@@ -150,7 +156,7 @@ class Space:
         return self._mend_violations(x, self.clip(self._grid.snap(x)), scale, mend)
 
     def forgiven(self, x: Array) -> Array:
-        """Return the points, with those that only float32's rounding keeps out of the space moved into it."""
+        """Return the points x, with any that miss the space only by float32's rounding error moved into it."""
         near, size = self.nearest(x), np.abs(x)
         tied = size[..., self._tied]  # these make up for each other's errors
         size[..., self._tied] = self.scale[self._tied].clip(tied, tied.max(-1, keepdims=True, initial=0))
@@ -177,26 +183,33 @@ class Space:
         return found
 
     def conflict(self, key: str) -> str:
-        """Say why there is no allowed point, or return "" if there is one. `key` names the constraints."""
+        """Return a message that says why no point is allowed, or "" if one is.
+
+        `key` names the constraints.
+        """
         return "" if self._anchor.point is not None else _describe_conflict(self, key)
 
     @cached_property
     def _grid(self) -> Grid:
+        """The `Grid` of the values that the increments allow."""
         return Grid(self.origin, self.increment)
 
     @cached_property
     def _tied(self) -> Array:
-        """The n coordinates that occur in constraints. The others are clipped and rounded, each alone."""
+        """The indices of the n tied coordinates, which are those that occur in a linear constraint.
+
+        The others are clipped and rounded, each alone.
+        """
         return np.flatnonzero(self.rows.any(0))
 
     @cached_property
     def _sides(self) -> Array:
-        """The indices of the finite limits, among the upper ones followed by the lower ones."""
+        """The indices of the constraints' finite limits, in the array of `most` followed by `least`."""
         return np.flatnonzero(np.isfinite([self.most, self.least]))
 
     @cached_property
     def _polytope(self) -> Polytope:
-        """The constraints as sides in the tied coordinates."""
+        """The linear constraints as a `Polytope` of inequalities, over only the coordinates that occur in them."""
         normals = np.vstack([self.rows, -self.rows])[np.ix_(self._sides, self._tied)]
         limits = np.concatenate([self.most, -self.least])[self._sides]
         continuous = (~self.stepped & (self.lower < self.upper))[self._tied]
@@ -204,13 +217,13 @@ class Space:
 
     @cached_property
     def _search(self) -> GridSearch:
-        """The search for points on the increments of the tied coordinates."""
+        """The `GridSearch` that finds allowed points on the increments, over the coordinates in constraints."""
         grid = Grid(self.origin[self._tied], self.increment[self._tied])
         return GridSearch(grid, self._polytope, self.lower[self._tied], self.upper[self._tied])
 
     @cached_property
     def _anchor(self) -> _Anchor:
-        """An allowed point near the origin, which shows that the space is not empty."""
+        """The result of a search for one allowed point near the origin, which tells whether the space is empty."""
         start = self.clip(self._grid.snap(self.origin))[self._tied]
         if not self.texts or self._polytope.holds(start).all():
             return _Anchor(start, True)
@@ -218,7 +231,9 @@ class Space:
 
     @cached_property
     def _balanced(self) -> Array:
-        """The scale in which the constraints are best conditioned, whatever the bounds, (n,)."""
+        """A scale (n,) for the coordinates in constraints that makes the constraints best conditioned, whatever the
+        bounds.
+        """
         sizes = np.abs(self._polytope.normals)
         lengths = self.scale[self._tied]
         for _ in range(20):  # Ruiz's equilibration
@@ -227,18 +242,21 @@ class Space:
         return lengths
 
     def _fits(self, x: Array) -> Array:
-        """Return which coordinates are within their bounds and on their increments, (..., d)."""
+        """Return a mask (..., d) of the coordinates that are within their bounds and on their increments."""
         return np.isfinite(x) & (self.lower <= x) & (x <= self.upper) & self._grid.holds(x)
 
     def _tied_scale(self, scale: Array | None) -> Array:
-        """Return the scale of the tied coordinates, with the default where none is given or it is not usable."""
+        """Return `scale` for the coordinates that occur in constraints, with the default where it is missing or not
+        usable.
+        """
         given = self.scale if scale is None else scale
         return np.where((given > 0) & (given < np.inf), given, self.scale)[self._tied]
 
     def _mend_violations(
         self, x: Array, near: Array, scale: Array | None, mend: Callable[[Array, Array], Array]
     ) -> Array:
-        """Return `near`, with each point that violates a constraint found anew from x by `mend`.
+        """Overwrite each point of `near` that violates a constraint with what `mend` makes of its point in x, and
+        return `near`.
 
         A diverged point stays as it is.
         """
@@ -253,7 +271,7 @@ class Space:
         return near
 
     def _project(self, x: Array, lengths: Array) -> Array:
-        """Return the tied coordinates x projected onto the bounds and constraints."""
+        """Project x, which holds only the coordinates that occur in constraints, onto the bounds and constraints."""
         bounds = self.lower[self._tied], self.upper[self._tied]
         point = self._polytope.project(x, *bounds, lengths)
         if point is None:  # the scale makes the constraints singular in floating point
@@ -261,7 +279,7 @@ class Space:
         return self._anchor_or_raise() if point is None else point
 
     def _search_near(self, x: Array, lengths: Array) -> Array:
-        """Return allowed tied coordinates near x, on their increments."""
+        """Return an allowed point on the increments near x, in only the coordinates that occur in constraints."""
         point, _ = self._search.nearest(x, lengths)
         if point is None:
             point, _ = self._search.nearest(x, self._balanced)
@@ -275,7 +293,7 @@ class Space:
 
 
 def _describe_conflict(space: Space, key: str) -> str:
-    """Say which restrictions leave no point, after dropping each that has no part in it."""
+    """Return an error message that names only those constraints, bounds and increments that together leave no point."""
     for text in dict.fromkeys(space.texts):
         kept = np.array([each != text for each in space.texts])
         texts = tuple(each for each in space.texts if each != text)

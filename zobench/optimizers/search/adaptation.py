@@ -31,7 +31,10 @@ def space_of(run: Run) -> Space:
 
 
 def first_frame(run: Run, unit: Array) -> Frame:
-    """Return the frame of the first probes, around this phase's start. `unit` is each coordinate's scale, (d,)."""
+    """Return the centre and the shape of the search's first probes (trial points), around this phase's start.
+
+    `unit` is each coordinate's scale, (d,).
+    """
     d = len(unit)
     turn = np.eye(d) if 1 < d <= _MOST_TURNED else None
     stretch = _MOST_STRETCH if d > 2 else 0.0
@@ -40,7 +43,7 @@ def first_frame(run: Run, unit: Array) -> Frame:
 
 
 def limit_frame(frame: Frame, run: Run, unit: Array) -> Frame:
-    """Return the frame with its radii and its stretch held within their limits.
+    """Return a copy of `frame` whose probes are neither too wide for the bounds nor too narrow for the increments.
 
     The probes fit between the bounds, reach the next increment, and in a live run stay near.
     """
@@ -55,7 +58,7 @@ def limit_frame(frame: Frame, run: Run, unit: Array) -> Frame:
 
 
 def adapt_frame(model: LocalModel, x: Array, space: Space) -> Frame:
-    """Return the model's frame, centred on x and with a new width and shape.
+    """Return the probes' next `Frame`: centred on x, with the width and the shape adapted to the fitted model.
 
     The shape moves towards the inverse root of the Hessian.
     """
@@ -76,7 +79,7 @@ def adapt_frame(model: LocalModel, x: Array, space: Space) -> Frame:
 
 
 def _widening(model: LocalModel, x: Array) -> float:
-    """Return the factor by which the probes' width changes.
+    """Return the factor by which to multiply the probes' width for the next step.
 
     It is above 1 while the slope's variance outweighs its bias, or after a long move. The variance falls with the
     width², less what the noise gains and the signal loses. The bias² grows with the width⁴.

@@ -19,7 +19,7 @@ _LOOSE = 100  # bounds that span so many times a coordinate's size do not give i
 @saveable
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """The centre and the shape of the probes: a probe is centre + radius · (turn @ u).
+    """The centre and the shape of the probes (the search's trial points): a probe is centre + radius · (turn @ u).
 
     u has variance 1 in each coordinate, and more along the ray. The ray leads from 0 through the centre, since
     prices, stocks or weights are often all too high or too low.
@@ -31,30 +31,34 @@ class Frame:
     stretch: float  # the probes' further standard deviation along the ray, as a share of the centre
 
     def to_offsets(self, u: Array) -> Array:
-        """Return the offsets from the centre, (..., d), of points in u."""
+        """Convert points in u, the coordinates in which the probes are round, into offsets in x from the centre."""
         return self.radius * (u if self.turn is None else u @ self.turn.T)
 
     def to_u(self, offsets: Array) -> Array:
-        """Return the coordinates u, (..., d), of offsets from the centre."""
+        """Convert offsets in x from the centre, (..., d), into u, the coordinates in which the probes are round."""
         scaled = offsets * self._inverse_radius
         return scaled if self.turn is None else scaled @ self._inverse_turn.T
 
     def slope_in_x(self, slope: Array) -> Array:
-        """Convert a gradient in u into one in x."""
+        """Convert a gradient in the frame's scaled coordinates u into a gradient in x."""
         return self._inverse_radius * (slope if self.turn is None else slope @ self._inverse_turn)
 
     @cached_property
     def _inverse_radius(self) -> Array:
+        """1 / radius for each coordinate, or 0 where the coordinate is fixed."""
         return 1 / np.where(self.radius > 0, self.radius, np.inf)
 
     @cached_property
     def _inverse_turn(self) -> Array:
+        """The inverse of `turn`, the matrix that correlates the probes' coordinates."""
         assert self.turn is not None
         return np.linalg.inv(self.turn)
 
     @cached_property
     def ray(self) -> tuple[Array, float]:
-        """The ray's direction in u, and the standard deviation of u along it."""
+        """The unit vector in u of the line from 0 through the centre, and the probes' standard deviation along that
+        line.
+        """
         u = self.to_u(self.centre)
         length = float(np.linalg.norm(u))
         return u / (length or 1), float(np.hypot(1, self.stretch * length))
@@ -65,7 +69,10 @@ class Frame:
         return (np.vecdot(u, u) - (u @ ray) ** 2 * (1 - along**-2)).clip(0) / u.shape[-1]
 
     def squared_reach(self, u: Array) -> Array:
-        """Return the squared distances, scaled to be 1 for a long probe. In few dimensions their lengths vary more."""
+        """Return the squared distances of u from the centre, scaled to be 1 for a longer than typical probe.
+
+        In few dimensions their lengths vary more.
+        """
         return self.squared_distances(u) * u.shape[-1] / (u.shape[-1] + 2)
 
     def nearness(self, u: Array) -> Array:
@@ -76,7 +83,7 @@ class Frame:
         return 1 / (1 + (self.squared_reach(u) / _NEAR).clip(max=1e9) ** 4)
 
     def probes(self, pairs: int, space: Space, rng: np.random.Generator) -> Array:
-        """Draw pairs of probes, (2, pairs, d), which mirror each other unless a bound squeezes them.
+        """Draw random pairs of trial points, (2, pairs, d), mirrored about the centre unless a bound squeezes them.
 
         Entries near ±1 smooth F least for their variance. The lengths vary, which tells a slope from a cubic.
         """
@@ -96,7 +103,7 @@ class Frame:
         return self.centre + np.where(is_squeezed, room * np.tanh(offsets / (room + 1e-300)), offsets)
 
     def reshape(self, axes: Array | None, factors: Array) -> Self:
-        """Return a frame that is wider by these factors along these axes of u, or along its coordinates."""
+        """Return a frame whose probes are wider by `factors` along `axes`, or else along the coordinates."""
         if axes is None:
             return replace(self, radius=self.radius * factors)
         turn = self.turn @ (axes * factors) @ axes.T
@@ -106,7 +113,7 @@ class Frame:
         return replace(self, radius=self.radius * lengths, turn=turn / lengths[:, None])
 
     def move_to(self, centre: Array, space: Space) -> Self:
-        """Return the frame around another centre.
+        """Return a copy of the frame around `centre`, with the radii rescaled as the coordinates' sizes change.
 
         Each radius follows its coordinate, once that is larger than the probes, unless bounds give it a size.
         """

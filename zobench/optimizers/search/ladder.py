@@ -20,7 +20,8 @@ _WORSE = 3  # standard deviations of the losses at x₀
 
 
 def loose_coordinates(run: Run, unit: Array) -> Array | None:
-    """Return a mask (d,) of the coordinates whose scale is to be found, or None if there are none.
+    """Return a mask (d,) of the coordinates whose bounds span over 100 times their guessed scale `unit`, or None if no
+    scale is to be found by trial.
 
     A run in the real world stays near its start, so it has none.
     """
@@ -37,13 +38,17 @@ def _next_moves(run: Run, unit: Array) -> Array:
 
 
 def _groups(run: Run, is_climbing: Array) -> list[Array]:
-    """Split the coordinates into groups that move together, as the budget may not pay for ten rungs of each."""
+    """Split the indices of the coordinates whose scale is still sought into as many groups as the budget pays for.
+
+    The coordinates of a group move together.
+    """
     most = max(1, int(_SHARE * run.budget / _PLANNED_RUNGS / _REPEATS))
     return np.array_split(np.flatnonzero(is_climbing), min(most, is_climbing.sum()))
 
 
 def next_rungs(run: Run, unit: Array, is_climbing: Array) -> Query:
-    """Return the query that tries the next rung of each group.
+    """Return a query that moves each group of coordinates from x₀ by up to ten times its scale so far, to test that
+    larger scale.
 
     No model reads these rows, as a loss that far out would drown the others.
     """
@@ -54,7 +59,9 @@ def next_rungs(run: Run, unit: Array, is_climbing: Array) -> Query:
 
 
 def update_scales(run: Run, unit: Array, is_climbing: Array) -> tuple[Array, Array | None]:
-    """Read the latest rungs, and return each coordinate's scale so far and a mask of those that climb on, or None."""
+    """Return the scales, raised where the latest trial move did no worse than x₀, and a mask of the coordinates to move
+    further still, or None.
+    """
     record, at_start, moves = run.record, run.record.at_start(), _next_moves(run, unit)
     rows = record.of_step(record.last_step)
     has_moved = record["asked"][rows] != run.x0

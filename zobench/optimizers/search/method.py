@@ -62,13 +62,13 @@ def _most_rows(d: int) -> int:
 
 
 def _accepted_space(run: Run) -> Space:
-    """Return the run's space, narrowed to what was tried wherever the user has held points back."""
+    """Return the run's space, narrowed to the range that was tried wherever the user would not go as far as asked."""
     record, space = run.record, space_of(run)
     return space.within(*record.tried_range(record.usable_rows())) if record["is_moved"].any() else space
 
 
 def _blocks(run: Run, rows: LossRows) -> Array | None:
-    """Return equal numbers for the rows that share their random numbers or their time, or None if none do."""
+    """Return a label for each row, equal for rows that share their random numbers or their time, or None if none do."""
     if run.is_common:
         return rows.groups
     return rows.steps if run.world.has_time else None
@@ -76,7 +76,9 @@ def _blocks(run: Run, rows: LossRows) -> Array | None:
 
 @dataclass(frozen=True)
 class Search(Recommender[SearchState]):
-    """A trust-region search on a local quadratic model, which is fitted to mirrored random probes."""
+    """A trust-region search on a local quadratic model, fitted to probes: random points in pairs mirrored about the
+    centre.
+    """
 
     title = "the gradient search"
 
@@ -84,10 +86,13 @@ class Search(Recommender[SearchState]):
     trusts_start: bool = False  # True: an earlier phase found it, so it is left only for a clear gain
 
     def least_budget(self, d: int) -> int:
+        """Return the samples that two of the smallest steps take."""
         return 2 * _LEAST_STEP
 
     def step_samples(self, d: int, budget: int) -> int:
-        """Return a step's samples: about a fortieth of the budget, and few enough that one fit reads four steps."""
+        """Return the number of samples in a step: about a fortieth of the budget, and few enough that one fit reads
+        four steps.
+        """
         size = min(budget // _STEPS, _most_rows(d) // 4)
         # A small step that fills 2, 4 or 8 workers unevenly would leave many idle.
         if size < 2.5 * _FIRST_STEP:
@@ -95,13 +100,15 @@ class Search(Recommender[SearchState]):
         return max(_LEAST_STEP if budget < _SMALL_BUDGET else _FIRST_STEP, size)
 
     def init(self, run: Run) -> SearchState:
+        """Return the first state: each coordinate's guessed scale, and probes of that scale around the start."""
         unit = unit_of(run)[0]
         return SearchState(
             frame=first_frame(run, unit), unit=unit, is_climbing=ladder.loose_coordinates(run, unit)
         )
 
     def propose(self, run: Run, state: SearchState) -> Query | None:
-        """Return the next step, which is usually pairs of mirrored probes and a few samples at their centre.
+        """Return the next query, usually pairs of mirrored probes and a few samples at their centre, or None if too few
+        samples are left.
 
         Samples at x₀ come first, and then any rungs of the ladder. A few pairs share their random numbers with each
         sample at the centre.
@@ -156,7 +163,7 @@ class Search(Recommender[SearchState]):
         return self._answer_at(run, model, state.frame.centre, rows, space)
 
     def _move(self, run: Run, state: SearchState, model: LocalModel, space: Space, is_new: bool) -> None:
-        """Move the centre to the model's best point, and adapt the probes if the step is new.
+        """Move the centre in `state` to the model's best point, and adapt the probes' shape if the step `is_new`.
 
         After a correction it moves again, but the probes adapt only once a step.
         """
@@ -170,7 +177,8 @@ class Search(Recommender[SearchState]):
             state.frame, state.widenings = limit_frame(frame, run, state.unit), max(0, state.widenings - 1)
 
     def _answer_at(self, run: Run, model: LocalModel, x: Array, rows: LossRows, space: Space) -> Answer:
-        """Return x with its estimated loss, or a point that is a better answer.
+        """Return the `Answer` to report, with its estimated loss: x, unless a tried point or the phase's start is a
+        safer choice.
 
         That is the best row if the losses are exact, a tried point if only those are known to be safe, and a
         trusted start unless x clearly beats it.
@@ -194,9 +202,11 @@ class Search(Recommender[SearchState]):
     def _risks(
         state: SearchState, model: LocalModel, rows: LossRows, is_near: Array, is_common: bool
     ) -> list[Risk]:
-        """Return the risks of forbidden points, of large losses and of large gains.
+        """Return fitted models of where points are not allowed (a loss of +inf) and where rare large losses or gains
+        occur.
 
-        They rest on all rows, so that the search does not forget a danger by leaving it.
+        It also notes in `state` whether a large loss has been met. They rest on all rows, so that the search does not
+        forget a danger by leaving it.
         """
         is_sound, is_tried = np.isfinite(rows.losses), ~np.isnan(rows.losses)
         height = large_losses.WALL * model.unit
@@ -210,7 +220,8 @@ class Search(Recommender[SearchState]):
         return risks
 
     def _look_elsewhere(self, run: Run, state: SearchState, rows: LossRows) -> None:
-        """Change the probes when the near rows have nothing to fit, as they all tie or none was allowed.
+        """Widen the probes in `state`, or move them back to an allowed point, when the rows near the centre give
+        nothing to fit.
 
         If most recent points were forbidden, narrower probes go back to the last allowed one. Otherwise they widen.
         """
@@ -222,7 +233,7 @@ class Search(Recommender[SearchState]):
 
     @staticmethod
     def _widen(run: Run, state: SearchState) -> bool:
-        """Widen the probes, and return whether they could still grow.
+        """Widen the probes and the scales in `state` and return True, or return False if they may grow no more.
 
         A start next to nothing says nothing of the scale. So while probes feel nothing, they grow ever faster.
         """
@@ -245,7 +256,7 @@ class Search(Recommender[SearchState]):
 
 
 def _beats_start(run: Run, model: LocalModel, x: Array) -> bool:
-    """True if x beats this phase's start by more than a fit to noise would promise.
+    """True if the model predicts that x beats this phase's start by more than noise could explain.
 
     The losses that were measured at both must not say otherwise. Noise that grows with the distance hides the
     model's misfit, so then they must even speak for x.

@@ -45,7 +45,7 @@ _CAUTION = 1.5  # the standard errors by which a curvature is raised, and a flat
 
 
 def _terms(frame: Frame, u: Array) -> tuple[Array, Array]:
-    """Return the columns (n, p) of the formula above at the points u, and the group of each."""
+    """Return the features (n, p) of the local model (constant to cubic) at the points u, and each feature's group."""
     n, d = u.shape
     ray, along = frame.ray
     t = (u @ ray)[:, None] / along
@@ -69,11 +69,12 @@ def _centre_blocks(values: Array, blocks: Array, weights: Array) -> Array:
 
 
 def _weighted_mean(values: Array, weights: Array) -> float:
+    """Return the mean of `values`, weighted by `weights`."""
     return float(values @ weights / weights.sum())
 
 
 class LocalModel:
-    """The formula above, fitted to the near rows that are not large losses.
+    """A Bayesian regression of the losses near the centre on quadratic and some cubic terms, with outliers left out.
 
     Inside, losses count in `unit`s from their median. `excess` and `limits` say of each row whether it is a large
     loss.
@@ -117,7 +118,10 @@ class LocalModel:
         self.limits = self.unit * sizes * min(gap, 2 * scaled.max())
 
     def _fit(self, y: Array, weights: Array, start: Posterior | None) -> None:
-        """Regress y on the terms, within blocks if there are any, and keep the posterior, weights and residuals."""
+        """Regress y on the model's features, and store the posterior, the weights and the residuals.
+
+        Rows that share a block share an intercept of their own.
+        """
         columns, targets = self._columns, y
         if self._blocks is not None:
             centred = _centre_blocks(np.column_stack([columns, y]), self._blocks, weights)
@@ -129,7 +133,7 @@ class LocalModel:
         self._weights, self._residuals = weights, targets - columns @ means
 
     def _estimate_noise_power(self, logs: Array) -> float:
-        """Estimate the power of the squared distance with which the residuals grow: from 0 up to a cubic's 1.5.
+        """Return the exponent p, from 0 to 1.5, with which the residuals grow as (squared distance from the centre)ᵖ.
 
         `logs` are the centred logarithms of the squared distances.
         """
@@ -147,14 +151,17 @@ class LocalModel:
         return float(np.bincount(self._groups, self._posterior.variances, len(GROUPS))[[*groups]].sum())
 
     def at(self, points: Array) -> Array:
-        """Return the estimate of F at the points (n, d), with the risks, in the losses' own units."""
+        """Return the estimate of F at the points (n, d) in the losses' own units, including the expected cost of rare
+        large losses.
+        """
         columns, _ = _terms(self.frame, self.frame.to_u(points - self.frame.centre))
         usual = self._middle + self.unit * (columns @ self._posterior.means)
         return usual + sum(risk.at(points) for risk in self.risks)
 
     @property
     def favours_ray(self) -> bool:
-        """True if probes and steps should go far along the ray: when F falls towards 0, or in very many dimensions.
+        """True if probes and steps should go far along the line from 0 through the centre: when F falls towards 0, or
+        in over 100 dimensions.
 
         On the way out the ray would take some coordinates to where F is flat, as to a price at which nothing sells.
         But among very many coordinates, little else can be learnt.
@@ -203,7 +210,7 @@ class LocalModel:
 
     @property
     def is_blind(self) -> bool:
-        """True if the fit explains no more than chance would."""
+        """True if the fit explains no more of the losses' variance than a fit to pure noise would."""
         fitted, freedom = self._columns @ self._posterior.means, self._posterior.freedom
         explained = self._weights @ (fitted - _weighted_mean(fitted, self._weights)) ** 2
         return bool(explained <= (freedom - 1 + _CHANCE * np.sqrt(2 * freedom)) * self._posterior.noise)

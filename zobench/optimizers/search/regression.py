@@ -34,10 +34,12 @@ class Posterior(NamedTuple):
 def regress(
     columns: Array, y: Array, weights: Array, groups: Array, floors: Array, start: Posterior | None = None
 ) -> Posterior:
-    """Fit the model above, and return its posterior. `start` is an earlier one to take the variances from.
+    """Fit a Bayesian ridge regression of y on `columns`, with a prior variance learnt for each group of columns, and
+    return its posterior.
 
-    The columns (n, p) have a size near 1, and `groups` numbers each one's group. A group's prior variance is at
-    least its floor, in units of noise / n. An infinite floor is a vague prior.
+    `start` is an earlier one to take the variances from. The columns (n, p) have a size near 1, and `groups` numbers
+    each one's group. A group's prior variance is at least its floor, in units of noise / n. An infinite floor is a
+    vague prior.
     """
     roots, count = np.sqrt(weights), weights.sum()
     A, y = columns * roots[:, None], y * roots
@@ -75,7 +77,10 @@ def _solve_primal(gram: Array, moments: Array, prior: Array, noise: float) -> tu
 
 
 def _solve_dual(A: Array, y: Array, prior: Array, noise: float) -> tuple[Array, Array]:
-    """Return the same as `_solve_primal` by an n × n inverse, for more columns than rows."""
+    """Return the posterior means, and the share of each coefficient that the data determine, by an n × n inverse.
+
+    It replaces `_solve_primal` when there are more columns than rows.
+    """
     kernel = (A * prior) @ A.T
     solved = np.linalg.inv(kernel + max(noise, 1e-13 * kernel.trace()) * np.eye(len(A))) @ A
     return prior * (y @ solved), (prior * np.vecdot(A.T, solved.T)).clip(0, 1)

@@ -33,7 +33,7 @@ class Quadratic(NamedTuple):
         return self._along_axes(u, self.bends) + self.ray_bend * (u @ self.ray) * self.ray
 
     def newton_step(self) -> Array:
-        """Return the u that minimises it: Newton's step, by Sherman and Morrison's formula."""
+        """Return the u that minimises this quadratic: Newton's step, by Sherman and Morrison's formula."""
         step, ray = (self._along_axes(v, 1 / self.bends) for v in (-self.slope, self.ray))
         return step - ray * self.ray_bend * (step @ self.ray) / (1 + self.ray_bend * ray @ self.ray)
 
@@ -43,7 +43,8 @@ class Quadratic(NamedTuple):
 
 
 def best_point(frame: Frame, model: Quadratic, risks: Sequence[Risk], space: Space) -> Array:
-    """Return the next centre: where the model plus the risks is least, within the space and the trust region.
+    """Return the next centre: the point in the space and the trust region that minimises `model` plus `risks`, the
+    expected costs of rare large losses.
 
     The risks are in the model's units. The point may lie between increments.
     """
@@ -67,11 +68,13 @@ def best_point(frame: Frame, model: Quadratic, risks: Sequence[Risk], space: Spa
 def _best_move_within(
     frame: Frame, model: Quadratic, risks: Sequence[Risk], space: Space, box: Bounds
 ) -> Array:
-    """Return the move in x that minimises the model plus the risks, within a box of moves and the constraints."""
+    """Return the move in x, within `box` and the constraints, that minimises `model` plus the costs `risks`."""
     scale, size = np.where(frame.radius > 0, frame.radius, 1), np.abs(model.slope).max() + model.bends.mean()
 
     def objective(steps: Array) -> tuple[float, Array]:
-        """Return the model plus the risks, and the gradient, for a move that is counted in radii."""
+        """Return the model's value plus the costs of large losses, and the gradient, for a move in units of the probes'
+        radii.
+        """
         u = frame.to_u(scale * steps)
         bent = model.hessian_times(u)
         value, slope = (model.slope + bent / 2) @ u, frame.slope_in_x(model.slope + bent)
@@ -93,7 +96,9 @@ def _best_move_within(
 
 
 def best_on_the_grid(frame: Frame, x: Array, value_at: Callable[[Array], Array], space: Space) -> Array:
-    """Return the one with the least `value_at` among the allowed point nearest to x and its neighbours."""
+    """Round x to an allowed point, and return that point or a neighbour one increment away, whichever has the least
+    `value_at`.
+    """
     nearest = space.nearest(x, frame.radius)
     if len(x) > _MOST_TIED:
         return nearest

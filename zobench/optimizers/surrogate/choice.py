@@ -29,7 +29,9 @@ def _expected_improvement(lead: Array, sd: Array) -> Array:
 
 
 def lead_over_first(model: GaussianProcess, points: Array) -> tuple[Array, Array]:
-    """Return the mean and the standard deviation of each point's lead over the first, g(first) − g(point)."""
+    """Return the posterior mean and standard deviation of how much lower each point's warped loss is than the first
+    point's.
+    """
     mean, variance, (covariance,) = model.posterior(points)
     return mean[0] - mean, np.sqrt(np.maximum(variance + variance[0] - 2 * covariance, 1e-12))
 
@@ -37,7 +39,7 @@ def lead_over_first(model: GaussianProcess, points: Array) -> tuple[Array, Array
 def _scatter(
     space: Space, model: GaussianProcess, centre: Array, count: int, rng: np.random.Generator
 ) -> Array:
-    """Draw `count` points around the centre, on the increments and within the bounds.
+    """Draw `count` random points around `centre`, on the increments and within the bounds.
 
     The steps have many lengths, and move all coordinates, about two, or all by the same.
     """
@@ -58,7 +60,7 @@ def _scatter(
 
 
 def _path_downhill(space: Space, model: GaussianProcess, start: Array) -> Array:
-    """Return five points on the way from the start to the least posterior mean within reach."""
+    """Return five points on the line from `start` to a nearby minimum of the model's posterior mean."""
     origin, step = model.to_u(start), _DIFFERENCE
     low = np.maximum(origin - _STRIDE, model.to_u(space.lower))
     high = np.minimum(origin + _STRIDE, model.to_u(space.upper))
@@ -93,7 +95,7 @@ def _best_option(observed: Observations, model: GaussianProcess, options: Array,
 
 
 def best_row(observed: Observations, model: GaussianProcess, caution: float) -> Array:
-    """Return the tried point that the model rates best.
+    """Return the tried point with the least posterior mean plus `caution` standard deviations.
 
     If it is not allowed, as may be in a history, the best rows are moved to the nearest allowed points first.
     """
@@ -107,7 +109,8 @@ def best_row(observed: Observations, model: GaussianProcess, caution: float) -> 
 def incumbent(
     observed: Observations, model: GaussianProcess, caution: float, rounds: int, rng: np.random.Generator
 ) -> Array:
-    """Return the point that the model rates best, found by going downhill from the best row.
+    """Return the allowed point, tried or not, that the model rates best, found by going downhill from the best tried
+    point.
 
     If that leaves the allowed points, some rounds of random search among them follow.
     """
@@ -130,7 +133,8 @@ def informative_points(
     count: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Return `count` points: the `chosen` ones, then those that tell most about whether a rival beats `best`.
+    """Return `count` points to sample: the `chosen` ones, then those that tell most about whether another point beats
+    `best`.
 
     This is a knowledge gradient. The rivals r have the greatest expected lead over the incumbent b. m samples at c
     move that lead by a normal amount with the standard deviation

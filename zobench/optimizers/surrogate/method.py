@@ -55,29 +55,36 @@ class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
     title = "the surrogate"
 
     def least_budget(self, d: int) -> int:
+        """Return the number of samples in the first step, which a run needs at least."""
         return _FIRST_STEP
 
     def step_samples(self, d: int, budget: int) -> int:
+        """Return the number of samples in a step: a thirtieth of the budget, and at least eight."""
         return max(_FIRST_STEP, budget // _STEPS)
 
     def seconds(self, d: int, budget: int, offers: tuple[str, ...]) -> float:
+        """Estimate the seconds of computing that one run takes, at a fixed cost for each sample."""
         return budget * _SECONDS_A_SAMPLE
 
     def uses_surrogate(self, world: LiveSettings) -> bool:
+        """Return True, as this method is the surrogate itself."""
         return True
 
     def phases(self, run: Run) -> list[Any]:
+        """Return the phases: samples at x₀ if `max_change` is set, this method, and the final comparison with x₀."""
         baseline = [Baseline()] if run.world.max_change else []
         return [*baseline, self, Comparison()]
 
     def init(self, run: Run) -> SurrogateState:
+        """Return the first state, with x₀ as the answer and no fitted model."""
         return SurrogateState(x=run.x0.copy(), span=_space_from_start(run).span)
 
     def propose(self, run: Run, state: SurrogateState) -> Query | None:
+        """Return a query for the next points, usually a thirtieth of the budget, or None if the budget is spent."""
         return self._next_query(run, state, max(1, round(run.budget / _STEPS)))
 
     def _next_query(self, run: Run, state: SurrogateState, size: int) -> Query | None:
-        """Return the next step, and keep the model's fit in the state.
+        """Return a query for the next points, or None if the budget is spent, and store the model's fit in `state`.
 
         It has one round if the run has rounds. Otherwise it has `size` samples, or eight at first and in a live
         run.
@@ -98,7 +105,10 @@ class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
         return Query(chosen[None], 1, np.arange(count))
 
     def answer(self, run: Run, state: SurrogateState) -> Answer:
-        """Return the model's best point, which in a live or paced run stays within the range that was tried."""
+        """Return the model's best point with its estimated loss, and store the point in `state`.
+
+        In a live run, or under `max_change`, it stays within the range that was tried.
+        """
         if not np.array_equal(span := _space_from_start(run).span, state.span):
             state.span, state.memory = span, None
         usable = run.record.usable_rows()
@@ -115,11 +125,12 @@ class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
         return Answer(state.x, estimated_loss if (state.x == x).all() else math.nan)
 
     def findings(self, run: Run, state: SurrogateState) -> Findings:
+        """Return a message that tells the user that the surrogate was used."""
         return Findings(message="It used the surrogate, a model of all losses.")
 
 
 def opening_samples(budget: int) -> int:
-    """Return the surrogate's samples in a run of `auto`.
+    """Return how many samples of `budget` the method `auto` gives to the surrogate before its gradient search.
 
     It gets all of a small budget, and beyond that fewer as the budget grows, so that no budget is a cliff.
     """
@@ -143,6 +154,7 @@ class OpeningSurrogate(Surrogate):
         return run if is_whole else replace(run, budget=samples)
 
     def propose(self, run: Run, state: SurrogateState) -> Query | None:
+        """Return a query for the next points, or None if the surrogate's share of the budget is spent."""
         share = self._run_within_share(run)
         # Where the search will refine its answer, steps that fill eight workers lose little.
         if share.budget < run.budget:
@@ -150,8 +162,10 @@ class OpeningSurrogate(Surrogate):
         return super().propose(run, state)
 
     def answer(self, run: Run, state: SurrogateState) -> Answer:
+        """Return the model's best point, as if the surrogate's share were the whole budget."""
         return super().answer(self._run_within_share(run), state)
 
     def stop_reason(self, run: Run, state: SurrogateState) -> str:
+        """Return a reason to stop once the surrogate's share is spent and samples remain for the search, else ""."""
         share = self._run_within_share(run).budget
         return "the budget is large enough for it" if run.spent >= share < run.budget else ""

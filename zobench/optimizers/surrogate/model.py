@@ -35,8 +35,9 @@ _OUTLIER_SHARE = 0.25  # of the rows, at most
 @saveable
 @dataclass(frozen=True)
 class Memory:
-    """The last fit, of the coordinates that are not fixed, which is kept from one step to the next.
+    """The Gaussian process's last fitted hyperparameters and scalings, which are kept from one step to the next.
 
+    It covers only the coordinates that are not fixed.
     It turns a loss into g = (compress_tail((loss − knot) / unit) − shift) / size.
     """
 
@@ -51,7 +52,10 @@ class Memory:
 
 
 def _input_warp(space: Space, width: Array, centre: Array) -> InputWarp:
-    """Return the warp of a box of this width around the start, anchored at a bound if one is near."""
+    """Return the map from x to the model's coordinates, for a box of `width` around the start.
+
+    It is anchored at a bound if one is near.
+    """
     low = np.clip(space.origin - width / 2, space.lower, space.upper - width)
     anchor = np.where(space.upper - space.origin <= width, space.upper, space.origin)
     anchor = np.where(space.origin - space.lower <= width, space.lower, anchor)
@@ -59,7 +63,7 @@ def _input_warp(space: Space, width: Array, centre: Array) -> InputWarp:
 
 
 def _thin(offsets: Array, most: int) -> Array:
-    """Return the indices of at most `most` rows: half are the nearest, and half an even sample of the rest."""
+    """Return the indices of at most `most` rows: half with the smallest `offsets`, half evenly from the rest."""
     if len(offsets) <= most:
         return np.arange(len(offsets))
     order = np.argsort((offsets**2).sum(1).round(9), kind="stable")
@@ -68,7 +72,9 @@ def _thin(offsets: Array, most: int) -> Array:
 
 
 class GaussianProcess:
-    """The process of process.py with the parameters in `memory`, conditioned on the rows.
+    """A Gaussian process with the hyperparameters in `memory`, conditioned on the observed points and losses.
+
+    process.py defines its prior. The posterior is
 
         mean(x) = bowl(x) + k(x, X) α,   α = K⁻¹ (g − bowl(X)),   K = k(X, X) + diag(noise(X))
         cov(x, x′) = k(x, x′) − k(x, X) K⁻¹ k(X, x′)
@@ -105,38 +111,40 @@ class GaussianProcess:
         self.unexplained = ((self._alpha / sharpness**2) ** 2).mean() / (g.var() or 1)  # leaving one out
 
     def as_loss(self, g: Array) -> Array:
-        """Convert values of g into losses."""
+        """Convert values of g, the compressed and standardised loss that the process models, back into losses."""
         memory = self.memory
         y = expand_tail(memory.shift + memory.size * g, self._parameters.softness)
         return memory.knot + memory.unit * y
 
     def to_u(self, points: Array) -> Array:
-        """Return the warped coordinates u of the points."""
+        """Convert points x into u, the rescaled and warped coordinates in which the process is smooth."""
         return self.warp.to_u(points, self._parameters.bend)
 
     def to_points(self, u: Array) -> Array:
-        """Return the points that have the warped coordinates u."""
+        """Convert the model's warped coordinates u back into points x."""
         return self.warp.to_points(u, self._parameters.bend)
 
     def _to_z(self, points: Array) -> Array:
-        """Return z = u / length, the coordinates that the kernel takes."""
+        """Return the kernel's inputs z for the points: their warped coordinates divided by the length scales."""
         return self.to_u(points) / np.exp(self._parameters.length)
 
     def _bowl(self, z: Array) -> Array:
-        """Return the prior mean of g, bowl · ‖z‖²."""
+        """Return the prior mean of the warped loss, which grows as ‖z‖² away from the best point."""
         return np.exp(self._parameters.bowl) * (z * z).sum(1)
 
     def noise(self, points: Array) -> Array:
-        """Return the variance (n,) of the noise in g at the points."""
+        """Return the variance (n,) of the noise in the warped loss g at the points."""
         return np.exp(self.warp.covariates(points) @ self._parameters.noise)
 
     def mean(self, points: Array) -> Array:
-        """Return the posterior mean (n,) of g at the points."""
+        """Return the posterior mean (n,) of the warped loss g at the points."""
         z = self._to_z(points)
         return self._bowl(z) + kernel(z, self._z, self._parameters.variance) @ self._alpha
 
     def posterior(self, points: Array, first: int = 1) -> tuple[Array, Array, Array]:
-        """Return the means (n,), the variances (n,), and the covariances (first, n) of the first points with all."""
+        """Return the warped loss's posterior means (n,) and variances (n,) at the points, and the covariances
+        (first, n) of the leading `first` points with all.
+        """
         z, variance = self._to_z(points), self._parameters.variance
         cross = kernel(z, self._z, variance)
         white = cross @ self._root.T
@@ -146,7 +154,8 @@ class GaussianProcess:
 
 
 def _refit(space: Space, model: GaussianProcess, rows: int) -> Memory:
-    """Fit the parameters again, centred on the model's best row, and return the new memory.
+    """Fit the hyperparameters again, centred on the tried point that `model` rates best, and return them as a new
+    `Memory`.
 
     Losses within that row's noise stay unwarped, so that it is still their mean that counts.
     """
@@ -170,7 +179,7 @@ def _fit_parameters(
     starts: list[Array],
     rows: int,
 ) -> Memory:
-    """Fit θ from each of `starts` for a given width, centre and knot, and return the best fit as a memory."""
+    """Fit the Gaussian process's hyperparameters from each of `starts`, and return the best fit as a `Memory`."""
     unit = float(np.median(abs(losses - knot)[losses != knot]))
     y = (losses - knot) / unit
     used = np.union1d(_thin((points - centre) / width, _FITTED_ROWS), [y.argmin(), y.argmax()])
@@ -180,7 +189,7 @@ def _fit_parameters(
 
 
 def _cap_outliers(losses: Array) -> Array:
-    """Return the losses with those beyond a wide gap brought near the rest.
+    """Return the losses, with any that lie above a wide gap capped to a value near the rest.
 
     This is for coarse losses, whose outliers and penalties no warp tames.
     """
@@ -194,9 +203,10 @@ def _cap_outliers(losses: Array) -> Array:
 def fit(
     space: Space, points: Array, losses: Array, width: Array, memory: Memory | None, anew: bool
 ) -> GaussianProcess:
-    """Return the process conditioned on the losses, which are finite and not all equal.
+    """Return a Gaussian process conditioned on the losses, with its hyperparameters fitted again if that is due.
 
-    θ is kept from `memory` until the record has grown or the best row nears the edge, unless it is wanted `anew`.
+    The losses are finite and not all equal. θ is kept from `memory` until the record has grown or the best row nears
+    the edge, unless it is wanted `anew`.
     """
     if is_coarse(losses):
         losses = _cap_outliers(losses)

@@ -20,7 +20,7 @@ def is_among(points: Array, others: Array) -> Array:
 
 
 def _lower_penalties(losses: Array) -> Array:
-    """Return the losses with any huge penalty, such as 1e300, lowered.
+    """Return the losses with any huge penalty, such as 1e300, capped at about 10,000 times the range of the others.
 
     It stays as forbidding, but no longer rounds away the others' digits.
     """
@@ -31,7 +31,7 @@ def _lower_penalties(losses: Array) -> Array:
 
 
 class Observations:
-    """The record, sorted into rows for the model, forbidden points and lost samples.
+    """A run's samples, split into those with a finite loss, points that are not allowed (+inf) and lost samples (NaN).
 
     `points` and `losses` are the rows that the model gets. Among the losses that it is given, NaN is a lost sample,
     and +inf a forbidden point.
@@ -49,14 +49,17 @@ class Observations:
         self.excess, self._limits = find_large_losses(self.losses)
 
     def risks(self) -> list[Risk]:
-        """Return the risks of large losses or gains that strike by chance, at a rate that depends on x."""
+        """Return fitted models of the expected cost of rare large losses or gains that occur by chance, at a rate that
+        depends on x.
+        """
         spread = float(np.abs(self.losses[self.excess == 0] - middle(self.losses)).mean())
         return [
             risk for risk in fit_risks(self.points, self.excess, self._limits, spread) if not risk.is_wall
         ]
 
     def safety(self, candidates: Array, failed: Array) -> Array:
-        """Return each candidate's chance of giving a loss.
+        """Return each candidate's estimated chance of giving a finite loss, judged by how near it is to the `failed`
+        points.
 
         The rows that gave one vote against the `failed` points, and nearer ones count more.
         """
@@ -68,7 +71,7 @@ class Observations:
         return votes[:, : len(self.points)].sum(1) / votes.sum(1)
 
     def first_allowed(self, ranked: Array) -> Array:
-        """Return the first of these points that may be deployed today, as (1, d), or else (0, d).
+        """Return the first of the `ranked` points that is in the space and never gave +inf, as (1, d), or else (0, d).
 
         A history may hold points that are no longer allowed.
         """

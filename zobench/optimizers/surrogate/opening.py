@@ -45,7 +45,7 @@ def _points_no_worse(space: Space, points: Array, losses: Array) -> Array:
 
 
 def width_of(space: Space, points: Array, losses: Array) -> Array:
-    """Return a width (d,) that reaches every point that did as well as the start."""
+    """Return the width (d,) of the region to search, enlarged to reach every point that did as well as the start."""
     farthest = abs(_points_no_worse(space, points, losses) - space.origin).max(0, initial=0)
     return np.clip(farthest / REACH, default_width(space), space.span)
 
@@ -63,7 +63,8 @@ def allowed_share(points: Array, losses: Array, width: Array) -> float:
 
 
 def _ladder(space: Space, points: Array, losses: Array) -> Array:
-    """Return the points still to try to find the search's width, where bounds are far wider than the start's size.
+    """Return the trial points that remain for finding the search's width, where the bounds are far wider than the
+    start's size.
 
     They are pairs at falling distances, and end once one does as well as the start. A start of 1e-6 in (0, 1) is
     one of 1 in (0, 1e6) in other units, so only losses can tell which width is meant.
@@ -82,7 +83,7 @@ def _ladder(space: Space, points: Array, losses: Array) -> Array:
 
 
 def design_size(d: int, budget: int) -> int:
-    """Return the number of samples before the first model.
+    """Return how many samples to take before the first model is fitted.
 
     They are the start, and a tenth of the budget, or two points a coordinate if a quarter of it pays for them.
     """
@@ -92,7 +93,7 @@ def design_size(d: int, budget: int) -> int:
 def design(
     space: Space, points: Array, losses: Array, size: int, count: int, rng: np.random.Generator
 ) -> Array:
-    """Return the next `count` points of the initial design, which has `size` in all.
+    """Return the next `count` points of the initial design: the `size` spread-out samples that precede the first model.
 
     It is the start, the ladder, and then points that are each the farthest of a few random ones from all before.
     Two of them move all coordinates together, since prices, stocks and capacities are often all too high or too

@@ -41,7 +41,7 @@ class Parameters(NamedTuple):
 
     @classmethod
     def of(cls, theta: Array) -> "Parameters":
-        """Split θ, of length 3d + 9, into its parts."""
+        """Split the vector of hyperparameters `theta`, of length 3d + 9, into its named parts."""
         d = (len(theta) - 2 - _TRAILING) // 3
         return cls(
             theta[:d],
@@ -74,12 +74,12 @@ class InputWarp:
         return scale, centre, (high - low) / 2
 
     def to_u(self, points: Array, bend: Array) -> Array:
-        """Return the coordinates u of the points."""
+        """Convert points x into the warped coordinates u, by a shifted and scaled asinh."""
         scale, centre, half = self._asinh_constants(bend)
         return (np.arcsinh((points - self.anchor) / scale) - centre) / half
 
     def to_points(self, u: Array, bend: Array) -> Array:
-        """Return the points that have the coordinates u."""
+        """Convert warped coordinates u back into points x, undoing `to_u`."""
         scale, centre, half = self._asinh_constants(bend)
         return self.anchor + scale * np.sinh(u * half + centre)
 
@@ -111,7 +111,7 @@ def _features(z: Array) -> list[Array]:
 
 
 def _trend(z: Array, variance: Array) -> Array:
-    """Return the columns whose dot products are the kernel's constant plus its weighted terms of `_features`."""
+    """Return the features of z whose dot products give the kernel's constant, linear and squared-coordinate terms."""
     scaled = [part * np.exp(size / 2) for part, size in zip(_features(z), variance[2:], strict=True)]
     return np.hstack([np.full((len(z), 1), _INTERCEPT_SD), *scaled])
 
@@ -138,7 +138,7 @@ def kernel(a: Array, b: Array, variance: Array) -> Array:
 
 
 def kernel_diagonal(z: Array, variance: Array) -> Array:
-    """Return k(z, z) of each point, (n,)."""
+    """Return the prior variance k(z, z) of each point, (n,)."""
     return np.exp(variance[0]) + np.exp(variance[1]) * (z * z).sum(1) ** 2 + (_trend(z, variance) ** 2).sum(1)
 
 
@@ -149,7 +149,7 @@ def inverse_cholesky(covariance: Array, noise: Array) -> Array:
 
 
 def _standardise(y: Array, softness: Array) -> tuple[Array, float]:
-    """Return g, which is y compressed and standardised, and the logarithm of that warp's Jacobian."""
+    """Return y with its upper tail compressed and then standardised, and the log Jacobian of that transformation."""
     g = compress_tail(y, softness)
     slopes = -np.log1p(np.maximum(y, 0) / np.exp(softness)) - np.log(g.std())
     return (g - g.mean()) / g.std(), slopes.sum()
@@ -200,10 +200,10 @@ def is_coarse(losses: Array) -> bool:
 
 
 def prior(d: int, has_ties: bool = False) -> tuple[Array, Array]:
-    """Return the mean and the root of θ's prior: θ = mean + root·N(0, I).
+    """Return the mean and the covariance's square root of the normal prior on the Gaussian process's hyperparameters θ.
 
-    Coordinates are exchangeable: each has a shared part and one of its own. `has_ties` pins the tail's warp and the
-    shape of the noise.
+    So θ = mean + root·N(0, I). Coordinates are exchangeable: each has a shared part and one of its own. `has_ties` pins
+    the tail's warp and the shape of the noise.
     """
 
     def exchangeable_root(shared: float, apart: float) -> Array:
@@ -239,7 +239,7 @@ def prior(d: int, has_ties: bool = False) -> tuple[Array, Array]:
 
 
 def most_probable_theta(starts: list[Array], warp: InputWarp, points: Array, y: Array) -> Array:
-    """Return the most probable θ that a few steps of L-BFGS find from any of the starts.
+    """Return the most probable vector of hyperparameters that a few steps of L-BFGS find from any of `starts`.
 
     They are taken in coordinates in which the prior is N(0, I).
     """

@@ -24,7 +24,7 @@ _TURN = 3  # one sample in so many may go to a point that was not chosen for wha
 
 
 def _with_fixed(space: Space, points: Array, free: Array) -> Array:
-    """Return the points of the free coordinates with the fixed ones filled in."""
+    """Expand points that hold only the `free` coordinates to all d, with the start's values in the others."""
     filled = np.tile(space.origin, (len(points), 1))
     filled[:, free] = points
     return filled
@@ -33,7 +33,9 @@ def _with_fixed(space: Space, points: Array, free: Array) -> Array:
 def _observations_and_memory(
     space: Space, free: Array, points: Array, losses: Array, memory: Memory | None
 ) -> tuple[Observations, Memory | None]:
-    """Return the observations in the free coordinates, and the memory, or None if the bounds have closed in on it."""
+    """Return the `Observations` in the `free` coordinates, and the last fit `memory`, or None in its place if it no
+    longer fits the bounds.
+    """
     part, points = space.part(free), points[:, free]
     if memory is None or memory.width.shape != part.span.shape or (memory.width > part.span).any():
         width = width_of(part, points, losses)
@@ -50,7 +52,8 @@ def _diagnostic_points(
     count: int,
     rng: np.random.Generator,
 ) -> list[Array]:
-    """Return the points of this batch that answer a question which the model cannot ask.
+    """Return the points, if any, that the next batch should sample to check what the model cannot tell, such as whether
+    there is noise.
 
     They are a repeat that tests for noise, the incumbent, x₀, or points beyond the width.
     """
@@ -83,7 +86,10 @@ def propose(
     rng: np.random.Generator,
     memory: Memory | None,
 ) -> tuple[Array, Memory | None]:
-    """Return the next `count` points (count, d), and the memory for the next call. `left` includes these samples."""
+    """Return the next `count` points to sample (count, d), and the model's fit to pass as `memory` to the next call.
+
+    `left` includes these samples.
+    """
     free = space.span > 0
     if not free.any():
         return np.tile(space.origin, (count, 1)), None
@@ -136,7 +142,8 @@ def recommend(
     memory: Memory | None,
     is_final: bool = True,
 ) -> tuple[Array, float]:
-    """Return the answer (d,), and the estimate of F there, which is NaN while no loss is finite.
+    """Return the best point (d,) that the samples support, and the estimate of F there, which is NaN while no loss is
+    finite.
 
     One that is not final is neither refitted nor polished, as there is one after every step.
     """
