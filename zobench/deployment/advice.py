@@ -34,7 +34,7 @@ _DOUBTS = {
 
 
 def _amount(value: float) -> str:
-    """Return a rough sum of money as text: three digits, or all before the point."""
+    """Return a sum of money as text, rounded to about three significant digits, but never beyond whole units."""
     places = digit_place(value, 3 if abs(value) >= 1 else 2)
     return f"{value:,.{places}f}" if 1e-4 <= abs(value) < 1e12 else f"{value:.2g}"
 
@@ -50,7 +50,9 @@ def _percent_change(old: float, new: float) -> str:
 
 
 class Advice:
-    """The headline, the table of prices and the answers that a deployment's page opens with."""
+    """The advice to a shop's owner that a deployment's report opens with: a verdict, a table of prices, and questions
+    with answers.
+    """
 
     def __init__(self, results: GroupedRuns) -> None:
         self.case = results.cases[0]
@@ -98,7 +100,7 @@ class Advice:
 
     @property
     def uncounted_ids(self) -> set[str]:
-        """The ids of the rows that no average holds: closed days, and those with a cell that cannot be true."""
+        """The ids of the rows that are left out of averages: closed days, and rows that look mistyped."""
         return self.closed_ids | set(self.details.get("left_out", ()))
 
     @property
@@ -118,7 +120,7 @@ class Advice:
 
     @property
     def is_withheld(self) -> bool:
-        """True if the best guess differs from the recommendation."""
+        """True if the method's best guess at the prices is not what it recommends, as that guess is not proven."""
         return bool((self.candidate != self.recommended).any())
 
     @property
@@ -128,7 +130,7 @@ class Advice:
 
     @property
     def took_over(self) -> bool:
-        """True if one of the method's phases gave up, and the next took over."""
+        """True if the method gave up one way of searching, and fell back on the next."""
         if "took_over" in self.details:
             return bool(self.details["took_over"])
         from zobench.compat.deployment_page import took_over
@@ -136,7 +138,7 @@ class Advice:
         return took_over(self.run.get("message", ""))
 
     def headline(self) -> str:
-        """Return the verdict in a sentence or two."""
+        """Return a sentence or two that tell the owner whether to keep today's prices or adopt new ones."""
         prices = f"{self.price}s"
         if self.run["status"] == "diverged":
             return f"The search ran out of control. Keep today's {prices}, and start anew with bounds."
@@ -171,7 +173,7 @@ class Advice:
         return f"These {prices} are the best guess so far. They are not shown to do better than today's."
 
     def table(self) -> Table:
-        """Return the table of today's and the recommended prices, with the best guess if it is withheld."""
+        """Return the table of today's and the recommended prices, and of the method's best guess if that differs."""
         columns = {"today": self.today, "recommended": self.recommended}
         if self.is_withheld and not self.has_stopped:
             columns["best guess"] = self.candidate
@@ -261,7 +263,10 @@ class Advice:
         )
 
     def _average_text(self) -> str:
-        """Return the text on the trial's average so far, which the owner can check against the till."""
+        """Return the text on the trial's average profit or loss so far, or "" if there are fewer than two results.
+
+        The owner can check it against the till.
+        """
         rows = [
             row for row in self.observations if row["round"] != "0" and row["id"] not in self.uncounted_ids
         ]

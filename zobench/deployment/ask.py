@@ -47,6 +47,7 @@ _UNBOUNDED = (
 
 
 def _parser() -> argparse.ArgumentParser:
+    """Return the parser of the arguments of `zobench ask`."""
     parser = argparse.ArgumentParser(
         prog="zobench ask",
         description="Write the points to try into DIR/ask.csv. The first call takes the settings.",
@@ -62,7 +63,9 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str]) -> int:
-    """Run `zobench ask`, and return its exit status."""
+    """Run `zobench ask`: start or continue a deployment, write the points to try into ask.csv, and return the exit
+    status.
+    """
     flags = _parser().parse_intermixed_args(arguments)
     folder = flags.folder
     if "=" in folder.name and not folder.exists():
@@ -85,7 +88,9 @@ def main(arguments: Sequence[str]) -> int:
 
 
 def _first_untold_file(deployment: FieldStudy) -> tuple[Path, str] | None:
-    """Return the first file with edits that are not told yet, and the command that tells them; or None."""
+    """Return the first of observations.csv and ask.csv with edits that the record lacks, and the `zobench tell` command
+    that takes them in; or None.
+    """
     for file in (deployment.observations, deployment.sheet):
         if command := pending_command(deployment, file):
             return file, command
@@ -95,7 +100,10 @@ def _first_untold_file(deployment: FieldStudy) -> tuple[Path, str] | None:
 def _wait_for_tell(
     deployment: FieldStudy, store: Folder, changes: dict[str, Any], file: Path, command: str
 ) -> None:
-    """Leave the edited file alone, and name the command that tells it. Only the budget can change meanwhile."""
+    """Save the deployment without overwriting the edited `file`, and print the `command` that takes its edits in.
+
+    A new budget is applied. Any other change is refused meanwhile.
+    """
     if changes.keys() - {"budget"}:
         raise InputError(f"{untold_edits_message(file)} Run `{command}` first, and then this command again.")
     if file == deployment.sheet:
@@ -106,7 +114,7 @@ def _wait_for_tell(
 
 
 def _print_next_step(deployment: FieldStudy) -> None:
-    """Print the answer so far, and what the user should do now."""
+    """Print the recommended decision so far, and what the user should do now."""
     folder = shlex.quote(str(deployment.folder))
     print(deployment.summary())
     if count := len(deployment.study.waiting):
@@ -124,7 +132,10 @@ def _print_next_step(deployment: FieldStudy) -> None:
 
 
 def _hand_out(deployment: FieldStudy, store: Folder) -> None:
-    """Ask for the next round and write its sheet. The rows are in the record before any sheet names them."""
+    """Get the next round's points from the method, save the deployment, and write them into ask.csv.
+
+    The rows are in the record before any sheet names them.
+    """
     deployment.study.ask()
     deployment.write(store, with_sheet=True)
 
@@ -167,7 +178,7 @@ def _start(folder: Path, overrides: list[str], config_dir: Path | None, command:
 
 
 def _try_loss(deployment: FieldStudy) -> None:
-    """Call the loss once, so that an error in it shows before the first round.
+    """Call the user's loss once on made-up sales, and print a warning if it fails, before the first round is tried.
 
     An error is only a warning, as the made-up draw may be one that the loss cannot take.
     """
@@ -207,7 +218,7 @@ def _parse_changes(deployment: FieldStudy, overrides: list[str]) -> dict[str, An
 
 
 def _apply_changes(deployment: FieldStudy, changes: dict[str, Any], closes_round: bool) -> None:
-    """Apply a new budget, batch or bounds.
+    """Apply a new budget, batch or bounds to the deployment, and print which waiting points that moves or withdraws.
 
     With `closes_round`, a round that waits only for rows that came back empty goes on without them.
     """

@@ -10,7 +10,11 @@ from zobench.problems.datasets import Format
 
 
 def _read(deployment: FieldStudy, file: Path, corrects: bool) -> Intake | None:
-    """Return what the file would tell, or None if `zobench tell` would refuse it. A header alone tells nothing."""
+    """Return the file read and compared with the record, without applying it, or None if `zobench tell` would refuse
+    it.
+
+    A header alone tells nothing.
+    """
     intake = Intake(deployment, file, corrects)
     try:
         return intake.read(Format()) if len(file.read_bytes().strip().splitlines()) > 1 else intake
@@ -41,9 +45,10 @@ def untold_edits_message(file: Path) -> str:
 
 
 def allow_overwrite(deployment: FieldStudy, file: Path) -> None:
-    """Let a file whose edits are all told be overwritten.
+    """Prepare for an edited `file` to be overwritten, and keep a copy and say so if anything in it could be lost.
 
-    If it is an edited ask.csv, or has cells that the record cannot hold, name those cells and keep a copy first.
+    The record must already hold its edits. A copy is kept of an edited ask.csv, and of a file with cells that the
+    record cannot hold, which are named.
     """
     is_sheet = file == deployment.sheet
     intake = _read(deployment, file, corrects=not is_sheet) if deployment.is_edited(file) else None

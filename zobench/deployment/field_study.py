@@ -36,7 +36,7 @@ _TAG_LETTERS = "bcdfghjklmnpqrstvwxz"  # no spreadsheet reads them as a date or 
 
 @dataclass
 class FieldStudy:
-    """A deployment: its study, and what its folder needs beside that.
+    """A deployment: an optimisation whose samples people take in the real world, with the folder that keeps its files.
 
     The fields from `tag` on are keys of deployment.json, so their names are a file format.
     """
@@ -97,9 +97,10 @@ class FieldStudy:
 
     @classmethod
     def read(cls, folder: Path, recompute: bool) -> Self:
-        """Return the deployment that a folder holds.
+        """Return the deployment saved in `folder`; if the user's loss has changed, raise, or with `recompute` apply it
+        anew.
 
-        If the user's loss has changed, `recompute` applies it to all rows. Otherwise it is refused.
+        The changed loss then replaces the losses of all rows.
         """
         saved = read_state(folder / DEPLOYMENT, KIND)
         places = [*(Path(os.path.normpath(folder / each)) for each in saved["code_folders"]), Path(), folder]
@@ -138,17 +139,22 @@ class FieldStudy:
 
     @property
     def observations(self) -> Path:
-        """The path of observations.csv, which holds every row that was told."""
+        """The path of observations.csv, which holds every result that the user has reported."""
         return self.folder / "observations.csv"
 
     def is_edited(self, file: Path) -> bool:
-        """True if the user has changed this file, ask.csv or observations.csv, since it was written or told."""
+        """True if the user has changed `file`, ask.csv or observations.csv, since zobench last
+        wrote it or took it in.
+        """
         if file == self.observations:
             return self.has_edited_observations
         return self.sheet_checksum() not in ("", self.known_sheet)
 
     def keep_copy(self, file: Path, content: bytes) -> str:
-        """Write the content into the folder, under a name that no other copy has. Return a message that says so."""
+        """Save `content` as a backup of `file` in the deployment's folder, and return a message that names the backup.
+
+        No backup with other content is overwritten.
+        """
         for count in itertools.count(1):
             copy = self.folder / f"{file.stem}.before{f'.{count}' if count > 1 else ''}{file.suffix}"
             if not copy.exists():
@@ -168,7 +174,7 @@ class FieldStudy:
         return self.ids[row]
 
     def to_losses(self, points: Array, values: Array) -> tuple[Array, list[Any] | None]:
-        """Return the losses to minimise, and any draws, from the values (n, c) that stand under `columns`."""
+        """Return the losses to minimise, and the draws or None, from the `values` (n, c) that the user filled in."""
         if self.draws:
             return self.study.to_losses(points, None, values)
         return self.study.to_losses(points, values[:, 0], None)
@@ -221,13 +227,17 @@ class FieldStudy:
         store.add([self.row | cells], outcome.files)
 
     def computed_columns(self) -> dict[str, Any]:
-        """Return the columns of observations.csv that zobench fills in, and that no sheet can change."""
+        """Return by name the values of the columns of observations.csv that zobench fills in, and that no sheet can
+        change.
+        """
         table = self.study.table(self.names, self.draws)
         names = ["round", "loss"] if self.draws else ["round"]
         return {name: table[name] for name in [*names, *self._our_headings()]}
 
     def _our_headings(self) -> list[str]:
-        """Return the heading of the status, and then those of the coordinates as they were asked for."""
+        """Return the headings that zobench adds to observations.csv: the status, and `asked_` plus each coordinate's
+        name.
+        """
         names = ("status", *(f"asked_{name}" for name in self.names))
         return [our_heading(name, [*self.names, *self.draws]) for name in names]
 
@@ -254,7 +264,9 @@ class FieldStudy:
         return _csv(["id", *self.names, *self.columns, *noted], lines)
 
     def summary(self) -> str:
-        """Return a few lines on the samples used, the answer so far, and any best guess that differs from it."""
+        """Return a few lines on the samples used, the recommended decision, and any unproven best
+        guess that differs.
+        """
         study, current = self.study, study_status.status_of(self.study)
         state = (
             current.message
@@ -272,6 +284,7 @@ class FieldStudy:
 
 
 def _checksum(content: bytes) -> str:
+    """Return the SHA-256 hash of `content`, in hexadecimal."""
     return hashlib.sha256(content).hexdigest()
 
 
@@ -279,6 +292,7 @@ def _csv(header: list[str], lines: list[list[Any]]) -> str:
     """Return a table as CSV text for a spreadsheet, with 15 digits, and an empty cell for NaN."""
 
     def cell(value: Any) -> str:
+        """Return a value as a cell's text: a float with up to 15 digits, and NaN as nothing."""
         if not isinstance(value, float):
             return str(value)
         return "" if math.isnan(value) else f"{value:.15g}"

@@ -33,7 +33,7 @@ def _is_same(known: Array, told: Array) -> bool:
 
 
 def _shows(text: str, value: str | float) -> bool:
-    """True if a cell's text is this value, as a spreadsheet may show it."""
+    """True if a cell's `text` equals `value`, allowing for a spreadsheet's rounding and either decimal mark."""
     if isinstance(value, str):
         return text == value
     return any(abs(number - value) <= _SHOWN * max(1, abs(value)) for number in values_by_mark(text).values())
@@ -52,7 +52,7 @@ def _rounding(points: Array) -> Array:
 
 
 class Receipt(NamedTuple):
-    """What came of taking in a sheet."""
+    """The result of taking in a filled sheet: the messages for the user, and whether any row is new or changed."""
 
     messages: list[str]  # for the user, a line each
     has_changes: bool  # whether the messages count any row as new or changed
@@ -78,7 +78,10 @@ class Intake:
     is_stale = False  # True if no line is of the open round
 
     def read(self, form: Format) -> "Intake":
-        """Read the file, sort its lines into told, empty and added ones, and return this object."""
+        """Read the file, sort its lines into results, unfilled lines and extra observations, and return this object.
+
+        They go under `told`, `empty` and `added`. A line that contradicts the record is refused.
+        """
         deployment, covariates = self.deployment, self.deployment.study.task.world.covariates
         lines, self.skip_messages, self.content = read_sheet(
             self.file, form, deployment.names, deployment.columns, covariates, is_partial=self.corrects
@@ -98,7 +101,11 @@ class Intake:
         return self
 
     def _drop_our_cells(self, rows: list[int | None], lines: list[SheetLine]) -> None:
-        """Take the cells that zobench wrote out of the lines' notes, if the sheet is a copy of observations.csv."""
+        """Remove from the notes of `lines` the cells that zobench itself wrote, if the sheet is a copy of
+        observations.csv.
+
+        Any that the user has changed are named in `skip_messages`.
+        """
         computed = self.deployment.computed_columns()
         status = next(name for name in computed if name.startswith("status"))
         is_ours = any(
@@ -124,7 +131,7 @@ class Intake:
     def _keep_changed_coordinates(
         self, asked: list[tuple[int, SheetLine]]
     ) -> Iterator[tuple[int, SheetLine]]:
-        """Yield the rows with their lines, in which a coordinate is NaN unless the user has changed it.
+        """Yield each pair (record's row, sheet's line), with NaN for every coordinate that the user has not changed.
 
         One that is only rounded counts as unchanged.
         """
@@ -165,7 +172,7 @@ class Intake:
         return SheetLine(line.number, line.id, point, values, is_blank, sold_out, notes)
 
     def _add_sold_out_marks(self, line: SheetLine, known: str) -> SheetLine:
-        """Return the line with its marks such as 40+ added to the note "sold out", which was `known` so far.
+        """Return the line with a "sold out" note that lists the columns marked as in 40+, beside those already `known`.
 
         A correction without the mark takes it back.
         """
@@ -204,9 +211,11 @@ class Intake:
         return np.full(len(self.deployment.draws), np.nan) if draw is None else draw
 
     def _classify(self, row: int, line: SheetLine) -> None:
-        """File a line of a known row under `told`, `empty` and `notes`, as far as it is new.
+        """Store what is new in a line for the record's `row`: as a result, as still unfilled, or as notes; or raise if
+        it contradicts the record.
 
-        An empty cell leaves what the record has. Another value is refused, unless the sheet is a correction.
+        Those go under `told`, `empty` and `notes`. An empty cell leaves what the record has. Another value is refused,
+        unless the sheet is a correction.
         """
         record, known = self.deployment.study.record, self._recorded_values(row)
         status, noted = record["status"][row], record.notes.get(row, {})
@@ -230,7 +239,7 @@ class Intake:
             self.told[row] = line
 
     def _conflict_error(self, row: int, line: SheetLine) -> InputError:
-        """Return the error for a line that contradicts what was told of its row."""
+        """Return the error for a line that contradicts what the user reported earlier for its row."""
         record = self.deployment.study.record
         values = ", ".join(f"{value:g}" for value in self._recorded_values(row)[:6])
         at = "" if _is_same(record["point"][row], line.point) else " at another point"
@@ -240,16 +249,20 @@ class Intake:
         return self._line_error(line, f"{line.id} was already {was}. To replace that, add --correct.{stale}")
 
     def _match_added(self, lines: list[SheetLine], rows_in_sheet: set[int]) -> None:
-        """Match the lines without an id to rows that were added before, and file the others under `added`.
+        """Match the lines without an id to extra observations that the record already has, and put the new ones in
+        `added`.
 
-        So a sheet that is told twice does not add its rows twice.
+        It raises if a line might be either, or might be a point that is still asked for. So a sheet that is told twice
+        does not add its rows twice.
         """
         record, unmatched = self.deployment.study.record, []
         earlier = np.flatnonzero(record["round"] == 0)
         is_free = ~np.isin(earlier, list(rows_in_sheet))
 
         def at_its_point(line: SheetLine) -> list[int]:
-            """Return the places in `earlier` of the unmatched rows that have this line's point and notes."""
+            """Return the indices into `earlier` of the still unmatched extra observations with this line's point and
+            notes.
+            """
             places = np.flatnonzero(
                 is_free & np.isclose(record["point"][earlier], line.point, _SAME, 0).all(axis=1)
             )
@@ -309,7 +322,10 @@ class Intake:
         return bool(self.told or self.added or self.notes or is_moved or is_begun)
 
     def apply(self) -> Receipt:
-        """Write what was read into the record, and return the messages for the user."""
+        """Write what was read into the record, and return a `Receipt` with the messages for the user.
+
+        If any cells were passed over, it also saves a copy of the file.
+        """
         deployment, study = self.deployment, self.deployment.study
         rows, was_fitting = np.array(list(self.told), int), study.fits_record
         had_value, was_waiting = (study.record["status"][rows] == status for status in (OK, WAITING))
@@ -341,7 +357,9 @@ class Intake:
         return Receipt(messages, has_changes=any(counts.values()))
 
     def _write_to_record(self, rows: Array) -> Array:
-        """Give the study the notes, the added lines and the told `rows`. Return the rows that were added."""
+        """Write the sheet's notes, extra observations and results for `rows` into the record, and return the indices of
+        the rows that this added.
+        """
         deployment, study = self.deployment, self.deployment.study
         study.annotate(np.array(list(self.notes), int), list(self.notes.values()), revises=not self.told)
         for row, line in self.empty.items():  # if the rest never comes, these cells still count

@@ -106,7 +106,10 @@ class OwnersPage:
             yield Chart("progress", "The losses so far", "", [panel])
 
     def _round_rows(self) -> list[list[str]]:
-        """Return a row for each round: its name, its counts of observed and lost rows, and its mean on open days."""
+        """Return a table row for each round: its name, its counts of results and of missing ones, and its mean loss.
+
+        Closed days and mistyped rows are not in the mean.
+        """
         rows = []
         for name, own in grouped(self.advice.observations, lambda row: row["round"]).items():
             told = sum("loss" in row for row in own)
@@ -149,7 +152,10 @@ class OwnersPage:
             )
 
     def _trial_pictures(self) -> Iterator[str]:
-        """Yield the HTML sections for a model with a calendar: each price's effect, and the sales over time."""
+        """Yield the HTML sections with the charts of a price trial: each price's effect, and the sales over time.
+
+        A trial that has stopped as it cost too much gets `_other_pictures` instead.
+        """
         trial, figure, day = self.advice.trial, self.advice.figure, self.advice.day
         if self.advice.has_stopped:  # its model did not foresee the loss, so its pictures would mislead
             yield from self._other_pictures()
@@ -178,7 +184,9 @@ class OwnersPage:
         yield _time_section("Sales over time", explanation, responses.sales_panel(trial))
 
     def _other_pictures(self) -> Iterator[str]:
-        """Yield the HTML sections for any other run: each price's effect if it has a model, and the losses."""
+        """Yield the HTML sections with charts that need no trial's model: any fitted price effects, and the losses over
+        time.
+        """
         advice, figure = self.advice, self.advice.figure
         if advice.details.get("fit") and not advice.trial:
             explanation = (

@@ -44,7 +44,9 @@ class Deployment(CostlyProblem):
         return tuple(as_strings(self.draws) or named)
 
     def resolved(self) -> dict[str, Any]:
-        """Refuse keys that do not fit a deployment, and return the resolved ones."""
+        """Raise for settings that do not fit a deployment, and return the values that replace the given ones in a run's
+        id.
+        """
         if self.draws is not None and self.loss is None:
             raise InputError("problem.draws needs the loss f(x, xi): set problem.loss=file.py:name.")
         if self.common_random_numbers or self.inertia:
@@ -61,18 +63,24 @@ class Deployment(CostlyProblem):
 
     @property
     def offer_hints(self) -> dict[str, str]:
+        """The hint on how to supply the loss f(x, ξ), for when a method needs it."""
         return {"loss": "Add problem.loss=FILE.py:NAME"}
 
     @property
     def offers(self) -> tuple[str, ...]:
+        """The names of the functions that a method may call: "loss" and "loss_gradient", as far as
+        the user gave them.
+        """
         if self.code is None:
             return ()
         return ("loss", "loss_gradient") if hasattr(self.code(), "loss_gradient") else ("loss",)
 
     @property
     def source(self) -> str:
+        """The label for where the data comes from, which is always "observed"."""
         return "observed"
 
     @classmethod
     def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Instances:
+        """Always raise, as a deployment has no simulator to draw samples from."""
         raise InputError("a deployment has no simulator. Run it with `zobench ask` and `zobench tell`.")

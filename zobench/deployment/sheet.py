@@ -40,7 +40,9 @@ class Sheet(NamedTuple):
 
 
 def _column(table: Table, name: str, is_needed: bool) -> int | None:
-    """Return the position of the column with this name, or None. Refuse several, or none if it `is_needed`."""
+    """Return the position of the column called `name`, or None; raise if there are several, or none
+    and it `is_needed`.
+    """
     found = table.named(name)
     found = [i for i in found if table.header[i] == name] or found
     if len(found) > 1 or (is_needed and not found):
@@ -59,7 +61,7 @@ def read_sheet(
     covariates: Sequence[str] = (),
     is_partial: bool = False,
 ) -> Sheet:
-    """Return the lines of a filled sheet, without its titles, remarks and totals.
+    """Read a filled sheet, and return its data lines, messages on what was skipped (titles, totals), and its bytes.
 
     `told` names the columns that the user fills. With `is_partial` some may be missing, as in a correction.
     """
@@ -104,7 +106,10 @@ def _cells(table: Table, column: int | None) -> list[Cell]:
 def _data_rows(
     table: Table, id_column: int | None, point_columns: list[int | None], value_columns: list[int | None]
 ) -> tuple[list[TableRow], list[str]]:
-    """Return the rows that have an id, or a whole point and a value; and a message for each of the others."""
+    """Return the rows that have an id, or all coordinates and a value, and a message for each row that is skipped.
+
+    It raises if a row with a value lacks both, unless it may be a total, or if no row is left.
+    """
     kept, skip_messages = [], [_skip_message(row, "a title") for row in table.titles]
     for i, (row, text) in enumerate(zip(table.rows, map(cell_text, _cells(table, id_column)), strict=True)):
         values = [table.cells(column)[i] for column in value_columns if column is not None]
@@ -126,7 +131,10 @@ def _data_rows(
 
 
 def _ends_in_summary(numbers: Array) -> bool:
-    """True if the last of these rows (n, c) is the sum or the mean of at least three others, where it has numbers."""
+    """True if the last row of `numbers` (n, c) is the sum or the mean of the three or more rows above it.
+
+    Only the columns in which it has a number count.
+    """
     filled = numbers[:, ~np.isnan(numbers[-1])]
     if len(filled) <= 3 or not np.ptp(filled, axis=0).any():
         return False
@@ -139,7 +147,7 @@ def _skip_message(row: TableRow, why: str) -> str:
 
 
 def _respell_numbers(table: Table, column: int) -> None:
-    """Respell a column's ambiguous numbers, such as 1,201, where the file shows which decimal mark it uses.
+    """Rewrite in `table` a column's ambiguous numbers, such as 1,201, if the file shows which decimal mark it uses.
 
     A note is kept as text, apart from its file, so that could not be found out later.
     """

@@ -15,6 +15,7 @@ from zobench.store.folder import DEPLOYMENT, Folder
 
 
 def _parser() -> argparse.ArgumentParser:
+    """Return the parser of the arguments of `zobench tell`."""
     parser = argparse.ArgumentParser(
         prog="zobench tell",
         description="Take in filled copies of DIR/ask.csv, whole or in parts. Rows are matched by their id, "
@@ -30,7 +31,10 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str]) -> int:
-    """Run `zobench tell`, and return its exit status. If any file is refused, none is taken in."""
+    """Run `zobench tell`: take filled sheets into the deployment's record, save it, and return the exit status.
+
+    If any file is refused, none is taken in.
+    """
     flags = _parser().parse_intermixed_args(arguments)
     folder = flags.folder
     if not (folder / DEPLOYMENT).is_file():
@@ -75,7 +79,10 @@ def main(arguments: Sequence[str]) -> int:
 
 
 def _print_next_step(deployment: FieldStudy, pending: str) -> None:
-    """Print what the round still lacks, and the next command. `pending` tells the edits of observations.csv, if any."""
+    """Print how many rows the round still lacks, and the next command to run.
+
+    `pending` is the command that takes in the edits of observations.csv, if there are any.
+    """
     untold = len(deployment.study.waiting) - len(deployment.empty)
     if untold:
         print(f"This round still waits for {untold} rows. Tell them, or write NA for one that was lost.")
@@ -98,7 +105,10 @@ def _is_same_file(file: Path, ours: Path) -> bool:
 
 
 def _format(keys: dict[str, str]) -> Format:
-    """Return the format of the sheets that keys such as problem.decimal= give. Refuse any other key."""
+    """Return how to read the sheets (decimal mark, encoding and so on) from `keys` such as problem.decimal=.
+
+    An unknown key is refused.
+    """
     types = {f"problem.{name}": kind for name, kind in Format.__annotations__.items()}
     if unknown_keys := [key for key in keys if key not in types]:
         raise unknown("key", unknown_keys[0], types)

@@ -43,7 +43,10 @@ _LARGEST_COUNT = 1000  # that inversion can give
 
 
 class _Curves(NamedTuple):
-    """The parameters of the module's formula. Its methods take `own` (n, k), the value of each entry's owner."""
+    """The fitted curves that give each entry's mean count as a function of x, by the module's formula.
+
+    Its methods take `own` (n, k): for each entry of ξ, the value of the coordinate that moves it most.
+    """
 
     a: Array  # (k,), each entry's z at the centre
     b: Array  # (k,), the slope of z there
@@ -52,27 +55,32 @@ class _Curves(NamedTuple):
     gamma: float  # the strength of the competition
 
     def _z(self, own: Array) -> Array:
-        """Return z, (n, k): each entry's log attraction before competition."""
+        """Return how attractive each entry of ξ is before competition, as a logarithm, (n, k): the module's z."""
         w = self.b * own
         root = np.sqrt(1 + w * w)
         return self.a + w - self.s * (root - 1) + 1 / 3 * self.s**2 * (w / root) ** 2 * (w / root)
 
     def appeal(self, own: Array) -> Array:
-        """Return half the relative change that its owner has made in each exp z, (n, k).
+        """Return half the relative change in each entry's attraction (exp z) from the centre to `own`, (n, k).
 
         It is bounded below, as the others can gain only the buyers that an entry has to lose.
         """
         return np.expm1(np.minimum(self._z(own) - self.a, _MOST_APPEAL)) / 2
 
     def slopes(self, own: Array) -> tuple[Array, Array]:
-        """Return ∂z/∂w and ∂z/∂s, each (n, k)."""
+        """Return the derivatives of each entry's log attraction in its scaled coordinate w and in its curve's bend s.
+
+        Each is (n, k).
+        """
         w, s = self.b * own, self.s
         root = np.sqrt(1 + w * w)
         third = s * (w / root) ** 2 / root
         return 1 - s * w / root + s * third / (root * root), 1 - root + 2 / 3 * third * w
 
     def log_means(self, own: Array) -> tuple[Array, Array, Array]:
-        """Return log Eξ (n, k), log(1 + Σ exp z) (n, 1), and the shares exp z / (1 + Σ exp z) (n, k)."""
+        """Return the log mean counts (n, k), the log of 1 plus all entries' attraction (n, 1), and each entry's share
+        of that total (n, k).
+        """
         z = self._z(own)
         top = np.maximum(z.max(axis=1, keepdims=True), 0)
         weights = np.exp(z - top)
@@ -82,7 +90,10 @@ class _Curves(NamedTuple):
 
 
 class CountsPosterior:
-    """The posterior of θ = (a, log |b|, artanh s, t, logit γ), with a normal prior and Poisson's likelihood."""
+    """The posterior of the parameters of the curves of mean counts, with a normal prior and Poisson's likelihood.
+
+    The parameter vector is θ = (a, log |b|, artanh s, t, logit γ).
+    """
 
     def __init__(self, data: FitData) -> None:
         self._latest: tuple[Array, Array, Array, Array] | None = None
@@ -115,14 +126,14 @@ class CountsPosterior:
         self.start = np.r_[np.log(means / means.sum()), self.prior_mean[k:]]
 
     def curves(self, theta: Array) -> _Curves:
-        """Return the curves that θ, (3k + 2,), stands for."""
+        """Return the curves of mean counts that the parameter vector `theta`, (3k + 2,), stands for."""
         a, log_b, bend = theta[:-2].reshape(3, -1)
         return _Curves(
             a, self.signs * np.exp(np.minimum(log_b, 5)), np.tanh(bend), theta[-2], expit(theta[-1])
         )
 
     def _terms(self, theta: Array) -> tuple[Array, Array, Array]:
-        """Return log Eξ and the two parts of its gradient in θ.
+        """Return the log mean counts and the two parts of their gradient in the parameters `theta`, cached for reuse.
 
         Those are the slopes of z in an entry's own parameters (n, 3, k), and what all entries share (n, 3k + 2).
         """
@@ -161,7 +172,7 @@ class CountsPosterior:
 
 
 def _cross_effects(draws: Array, means: Array, appeal: Array) -> Array:
-    """Return which product takes whose buyers, (k, k), from what the curves' means leave unexplained."""
+    """Return how much each product's attraction shifts each other's log mean sales, (k, k), fitted to the residuals."""
     poisson_sd = np.sqrt(means.mean(axis=0) + 0.5)
     residuals = (draws - means) / poisson_sd
     size = residuals.std(axis=0) + 1e-9
@@ -171,7 +182,10 @@ def _cross_effects(draws: Array, means: Array, appeal: Array) -> Array:
 
 
 def _dispersion(draws: Array, means: Array) -> Array:
-    """Return each entry's variance over its mean, (k,), shrunk to the pooled ratio, and that to Poisson's."""
+    """Return each entry's ratio of variance to mean, (k,), shrunk towards the ratio of all entries together.
+
+    That pooled ratio is itself shrunk towards 1, which is Poisson's.
+    """
     squares = ((draws - means) ** 2).sum(axis=0)
     expected = means.sum(axis=0) * max(0.3, 1 - 2 / len(draws))  # the fit has used up some of the variance
     pooled = (squares.sum() + _POISSON_WEIGHT) / (expected.sum() + _POISSON_WEIGHT)
@@ -181,7 +195,10 @@ def _dispersion(draws: Array, means: Array) -> Array:
 
 @dataclass(frozen=True)
 class Counts(Family):
-    """A model of counts: the module's log Eξ plus tanh(appeal·cross), with a variance of dispersion·Eξ."""
+    """A model of draws that are counts, such as the units sold of products that compete for buyers.
+
+    The log mean is the module's log Eξ plus tanh(appeal·cross), and the variance is dispersion·Eξ.
+    """
 
     description = "counts that compete"
 
@@ -197,7 +214,10 @@ class Counts(Family):
 
     @staticmethod
     def posterior_mode(posterior: CountsPosterior, theta: Array) -> Array:
-        """Return the most probable θ, by Fisher's scoring from `theta`, damped where a step fails (Levenberg)."""
+        """Return the most probable parameter vector, searched for from `theta`.
+
+        It uses Fisher's scoring, damped where a step fails (Levenberg).
+        """
         cost, slope = posterior.cost(theta)
         damping = 1.0
         for _ in range(_MOST_SCORING_STEPS):
@@ -221,7 +241,9 @@ class Counts(Family):
 
     @classmethod
     def fit(cls, data: FitData) -> Self:
-        """Fit the curves and the cross effects in turn, and then the dispersions."""
+        """Return the model fitted to `data`: the curves of mean counts, the effects between products, and the
+        variances.
+        """
         posterior = CountsPosterior(data)
         theta = posterior.start
         n, k = data.draws.shape
@@ -240,15 +262,20 @@ class Counts(Family):
         return cls(curves, data.owners, _dispersion(data.draws, means), cross)
 
     def mean(self, y: Array) -> Array:
+        """Return the mean counts, (n, k), at the scaled decisions `y` (n, d), with the effects between products."""
         own = y[:, self.owners]
         crossed = np.tanh(self.curves.appeal(own) @ self.cross) if self.cross.any() else 0.0
         return np.exp(self.curves.log_means(own)[0] + crossed)
 
     def sd(self, mean: Array) -> Array:
+        """Return each count's standard deviation at these means, from its fitted ratio of variance to mean."""
         return np.sqrt(self.dispersion * np.maximum(mean, 0.1))
 
     def draw(self, mean: Array, u: Array) -> Array:
-        """Return counts by inversion in Katz's family: binomial, Poisson or negative binomial, by the dispersion."""
+        """Return random counts with these means and the fitted variances, made from the uniform numbers `u`.
+
+        It inverts Katz's family: binomial, Poisson or negative binomial, by the dispersion.
+        """
         mean = np.maximum(mean, 0)
         phi = np.where(np.abs(self.dispersion - 1) < 1e-6, 1 + 1e-6, self.dispersion)
         is_large, small = mean > _NORMAL_FROM, np.where(mean > _NORMAL_FROM, 0, mean)
@@ -266,17 +293,26 @@ class Counts(Family):
         return np.where(is_large, np.maximum(np.round(mean + self.sd(mean) * ndtri(u)), 0), counts)
 
     def radii(self, d: int) -> Array:
-        """Return the radii over which a log mean changes by `_LOG_CHANGE`, or by less where counts are large."""
+        """Return each coordinate's next probing radius, as a multiple of the present one.
+
+        Over it a log mean changes by `_LOG_CHANGE`, or by less where counts are large.
+        """
         mean = self.mean(np.zeros((1, d)))[0]
         log_change = np.minimum(_LOG_CHANGE, _CHANGE_IN_SDS * self.sd(mean) / (mean + 1e-9))
         return min_by_owner(log_change / np.abs(self.curves.b), self.owners, d)
 
     def activity(self, d: int) -> Array:
-        """Return each coordinate's least mean count as a share of half the median count, and at most 1."""
+        """Return a weight from 0 to 1 for each coordinate, which is low if a count that it moves has nearly died out.
+
+        It is the coordinate's least mean count as a share of half the median count, and at most 1.
+        """
         mean = self.mean(np.zeros((1, d)))[0]
         return np.minimum(min_by_owner(mean, self.owners, d) / (np.median(mean) / 2 + 1e-9), 1)
 
     def blocked_sides(self, d: int) -> Array:
+        """Return for each coordinate the direction (±1) that would further lower a count that is
+        nearly 0, or else 0.
+        """
         sides = np.zeros(d)
         sides[self.owners] = -np.sign(self.curves.b)
         return sides * (self.activity(d) < _FADED)

@@ -42,7 +42,7 @@ class Differences:
         ]
 
     def derivatives(self, owners: Array) -> Derivatives:
-        """Return the derivatives, with fewer calls of f if it is a sum over the entries.
+        """Return the derivatives of E f in x and in the means of ξ, with fewer calls if f is a sum over ξ's entries.
 
         `owners` holds the coordinate that the model pairs with each entry.
         """
@@ -54,7 +54,10 @@ class Differences:
         return self.general_derivatives()
 
     def general_derivatives(self) -> Derivatives:
-        """Return the derivatives for any f. That takes 2m(d + k) calls of f, and dk more without its gradient."""
+        """Return the derivatives of E f for any f, by shifting each coordinate and each mean of ξ in turn.
+
+        That takes 2m(d + k) calls of f, and dk more without its gradient.
+        """
         y, draws, k = self._y, self._draws, len(self._typical)
         base, by_x, by_mean = float(self._losses(y[None], draws[None]).mean()), [], []
         for side, moved in zip(_SIDES, self._moved, strict=True):
@@ -68,7 +71,9 @@ class Differences:
         return self._from_rises(by_x, by_mean, self._mixed_derivatives())
 
     def _mixed_derivatives(self) -> Array:
-        """Return ∂²f/∂y∂ξ, (d, k), at the typical draw."""
+        """Return the mixed second derivatives of f in the scaled decision and in ξ, (d, k), at the
+        model's median draw.
+        """
         y, expected = self._y, self._expected
         draws = np.vstack([self._typical, self._typical + np.diag(self._step)])[None]
         if hasattr(expected.run.known, "loss_gradient"):
@@ -109,7 +114,7 @@ class Differences:
         return self._from_rises(by_x, [*by_mean], mixed)
 
     def _vary_each_entry(self, values: Array, pairing: Array, shift: float) -> Array:
-        """Return f, (n, k), at the typical draw with one entry set to each of its `values` (n, k) in turn.
+        """Return f, (n, k), at the model's median draw with one entry at a time set to each of its `values` (n, k).
 
         That entry's coordinate is moved by `shift`.
         """
@@ -125,7 +130,9 @@ class Differences:
         return np.concatenate(found)[places].reshape(values.shape)
 
     def _from_rises(self, by_x: list[Array], by_mean: list[Array], mixed: Array) -> Derivatives:
-        """Return the derivatives, given how much E f rose at the upward and the downward shifts."""
+        """Return the `Derivatives`, given how much E f rose when each coordinate and each mean was
+        shifted up and down.
+        """
         return Derivatives(
             *_parabola_derivatives(self._x_shifts, by_x),
             *_parabola_derivatives(self._mean_shifts, by_mean),
@@ -139,7 +146,7 @@ def _ratio(rise: Array, shift: Array) -> Array:
 
 
 def _parabola_derivatives(shifts: list[Array], rises: list[Array]) -> tuple[Array, Array]:
-    """Return the first and second derivative at 0 of the parabola through the rises at two shifts.
+    """Return the first and second derivative at 0 of the parabola through the origin and two points (shift, rise).
 
     If one shift is 0, as at a bound, the parabola is a line.
     """

@@ -15,13 +15,13 @@ PAST = FREE  # the step of a history's rows, and of added ones
 
 
 def drawn_rows(record: Record) -> list[int]:
-    """Return the record's rows that hold a draw. A lost cell fails its row, but the other cells still count."""
+    """Return the indices of the record's rows that hold a draw, even one with missing entries."""
     rows = np.flatnonzero(~np.isin(record["status"], (WAITING, FORBIDDEN)))
     return [row for row in rows.tolist() if record.draws[row] is not None]
 
 
 def _fill_days(days: Array) -> Array:
-    """Return the days with each NaN filled in: a row without a date follows the one before it."""
+    """Return the day numbers with each NaN filled in, as one day after the row before it."""
     place, is_known = np.arange(len(days)), ~np.isnan(days)
     if not is_known.any():
         return place.astype(float)
@@ -43,7 +43,7 @@ class DrawTable(NamedTuple):
 
     @classmethod
     def from_record(cls, record: Record, entries: int, names: Sequence[str] = ()) -> Self:
-        """Return the rows whose draws have this many entries, with the covariates of these names."""
+        """Return a table of the record's rows whose draws have `entries` numbers, with the covariates in `names`."""
         rows = [row for row in drawn_rows(record) if np.size(record.draws[row]) == entries]
         draws = np.array([np.ravel(record.draws[row]) for row in rows], float).reshape(-1, entries)
         sold_out, time = np.zeros((len(record), entries), bool), np.zeros(len(record))
@@ -61,9 +61,10 @@ class DrawTable(NamedTuple):
         )
 
     def with_history(self, history: History, has_dates: bool = False) -> "DrawTable":
-        """Return these rows with a history's in front. Its covariates must be the first of ours.
+        """Return a new table with the rows of `history` in front of these, or raise if their draws differ in size.
 
-        Unless both have dates, the history is taken to end where the record begins.
+        The history's covariates must be the first of ours. Unless both have dates, the history is taken to end where
+        the record begins.
         """
         (n, entries), time = history.values.shape, _fill_days(history.days)
         if entries != self.draws.shape[1]:
@@ -92,15 +93,17 @@ class DrawTable(NamedTuple):
         return DrawTable(*(values[chosen] for values in self))
 
     def exact_rows(self) -> "DrawTable":
-        """Return the rows that have a loss, with their steps counted from 0."""
+        """Return a table of only the rows whose loss is known exactly, with their steps renumbered from 0."""
         own = self.select(~np.isnan(self.losses))
         numbers = np.searchsorted(np.unique(own.steps[own.steps != PAST]), own.steps)
         return own._replace(steps=np.where(own.steps == PAST, PAST, numbers))
 
     def centre_losses(self, step: int) -> Array:
-        """Return the losses that were observed at the centre of this step."""
+        """Return the losses that were observed at this step's centre, the point that its probes lie around."""
         return self.losses[self.is_centre & (self.steps == step)]
 
     def centre(self, step: int) -> Array:
-        """Return the centre of this step, (1, d), or no row if none was drawn there."""
+        """Return the point that this step's probes lie around, (1, d), or an empty array if no
+        sample was drawn there.
+        """
         return self.x[self.is_centre & (self.steps == step)][:1]

@@ -16,7 +16,7 @@ _SCANNED = 10  # the points on each side in a scan along a coordinate
 
 
 class Correction(NamedTuple):
-    """What the observed losses add to the model's: slope·y + bend·y²."""
+    """A term, slope·y + bend·y², that is added to the model's expected loss so that it matches the observed losses."""
 
     slope: Array
     bend: Array
@@ -27,7 +27,7 @@ class Correction(NamedTuple):
 
 
 def count_chunks(numbers: int) -> int:
-    """Return how many calls of f it takes to pass this many numbers."""
+    """Return how many chunks an array of `numbers` values must be split into, to bound the memory of a call of f."""
     return math.ceil(numbers / NUMBERS_AT_ONCE)
 
 
@@ -56,9 +56,9 @@ class ExpectedLoss:
         return self.run.space.clip(x) if self.run.space else x  # the step itself keeps to the constraints
 
     def losses(self, y: Array, draws: Array, name: str = "loss") -> Array:
-        """Return f, (K, m), at points (K, d) and draws (K, m, k), either of which may have K = 1.
+        """Return the user's loss f, (K, m), at the scaled points `y` (K, d) and the `draws` (K, m, k).
 
-        With the name "loss_gradient" it returns ∇ₓf, (K, m, d).
+        Either may have K = 1. With the name "loss_gradient" it returns ∇ₓf, (K, m, d).
         """
         count, function = max(len(y), len(draws)), getattr(self.run.known, name)
         x = np.broadcast_to(self.decision(y), (count, y.shape[1]))
@@ -72,7 +72,7 @@ class ExpectedLoss:
         return np.concatenate(parts)
 
     def at(self, y: Array, u: Array | None = None) -> Array:
-        """Return E f, (K,), at points (K, d).
+        """Return the loss averaged over draws from the model, (K,), at the scaled points `y` (K, d).
 
         All points share the draws that the uniform numbers u (m, k) give. Without u, each gets a few of its own.
         """
@@ -86,7 +86,7 @@ class ExpectedLoss:
         return np.concatenate(values)
 
     def better_valley(self, y: Array, reach: Array, u: Array, correction: Correction) -> Array:
-        """Return a point beyond a hill where the corrected E f is lower than at y, or else y.
+        """Return a point near another local minimum, if the corrected E f is lower there than at `y`, or else `y`.
 
         It scans one coordinate at a time, up to `reach` radii from y.
         """

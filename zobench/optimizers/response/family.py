@@ -33,7 +33,10 @@ class DrawModel(ABC):
         """Return Eξ, (n, k), at decisions (n, d)."""
 
     def mean_with_slope(self, y: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """Return Eξ at one decision (d,), and a function from weights (k,) to the gradient of weights·Eξ there."""
+        """Return Eξ at the decision `y` (d,), and a function that gives the gradient there of any weighted sum of Eξ.
+
+        That function takes the weights, (k,).
+        """
         means = self.mean(np.vstack([y, y + _DIFFERENCE_STEP * np.eye(len(y))]))
         return means[0], lambda weights: (means[1:] - means[0]) @ weights / _DIFFERENCE_STEP
 
@@ -63,20 +66,21 @@ class Family(DrawModel):
 
     @abstractmethod
     def radii(self, d: int) -> Array:
-        """Return the next radius of each coordinate, (d,), as a multiple of the present one. It may be inf.
+        """Return each coordinate's next probing radius, (d,), as a multiple of the present one. It may be inf.
 
         Over that radius the model is well measured, yet still local.
         """
 
     def activity(self, d: int) -> Array:
-        """Return a weight from 0 to 1 for each coordinate, (d,): how much of its effect the model could have missed.
+        """Return a weight from 0 to 1 for each coordinate, (d,), that scales how far observed losses may correct the
+        model along it; by default all 1.
 
         The price of a product that does not sell moves nothing, and must not follow the noise in the losses.
         """
         return np.ones(d)
 
     def blocked_sides(self, d: int) -> Array:
-        """Return for each coordinate, (d,), the side (±1) on which nothing more can be learnt of it, or 0.
+        """Return for each coordinate, (d,), the direction (±1) in which it must not move, or 0; by default all 0.
 
         A price that has all but ended its sales goes no higher, so that the probes still see the edge.
         """
@@ -84,7 +88,7 @@ class Family(DrawModel):
 
 
 def min_by_owner(values: Array, owners: Array, d: int) -> Array:
-    """Return for each coordinate the least of the values (k,) of the entries that it owns, or inf if it owns none."""
+    """Return for each coordinate i the least of the `values` (k,) where `owners` is i, or inf if there are none."""
     least = np.full(d, np.inf)
     np.minimum.at(least, owners, values)
     return least

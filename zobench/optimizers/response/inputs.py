@@ -20,7 +20,10 @@ LOSS_FAILED = "the loss failed on the model's draws"
 
 
 def read_owners(given: Any, coordinates: Sequence[str]) -> list[int] | None:
-    """Return `estimator.owners`, given as names or numbers of coordinates, as numbers from 1. None stays None."""
+    """Return the user's choice of the coordinate that moves each entry of ξ, as numbers from 1; None stays None.
+
+    `given` is `estimator.owners`, as names or numbers of coordinates. An unknown one is refused.
+    """
     if given is None:
         return None
     found = []
@@ -33,7 +36,10 @@ def read_owners(given: Any, coordinates: Sequence[str]) -> list[int] | None:
 
 
 def owner_indices(given: list[int] | None, entries: int) -> Array | None:
-    """Return the owners as indices from 0, after checking that each entry has one. None stays None."""
+    """Return the coordinate numbers in `given` as indices from 0, or raise unless each entry of ξ has one.
+
+    None stays None.
+    """
     if given is not None and len(given) != entries:
         raise InputError(
             f"estimator.owners names {len(given)} coordinates, but a draw has {entries} entries. Give one for each."
@@ -51,7 +57,10 @@ def as_numbers(draws: list[Any]) -> Array | None:
 
 
 def within_tried_range(run: Run, rows: Array) -> Run:
-    """Return the run with its space cut off where the user held these rows back, as by a cap on a price."""
+    """Return the run with its bounds tightened to where the user stopped short of the asked points in `rows`.
+
+    An example is a cap on a price.
+    """
     low, high = run.record.tried_range(rows)
     if not np.isfinite([low, high]).any():
         return run

@@ -57,7 +57,8 @@ class LocalQuadratic:
         return float(self.at(point, means)), by_x + dy * bend_x + mixed @ dm + slope_of(weights) + corrected
 
     def step(self, low: Array, high: Array) -> Array:
-        """Return the minimiser in this box, or a point short of it if E f curves more than the quadratic does.
+        """Return the next point: the approximation's minimiser between `low` and `high`, or a point short of it if E f
+        curves more than the approximation does.
 
         The quadratic has no term between two coordinates or two entries, so the model itself has the last word.
         """
@@ -82,7 +83,7 @@ class LocalQuadratic:
         stretch = np.sqrt(effects.reshape(2, -1).sum(axis=0) / size + 1e-6)
 
         def objective(point: Array) -> tuple[float, Array]:
-            """Return the scaled value and gradient at a stretched point."""
+            """Return the approximation's value and gradient in the rescaled coordinates that the solver works in."""
             value, slope = self.value_and_gradient(point / stretch)
             return (value - here) / size, slope / (size * stretch)
 

@@ -42,7 +42,10 @@ _MISLED = "the model's losses did not match the observed ones"
 
 
 def _first_query(run: Run) -> Query | None:
-    """Return the first step, whose samples at x₀ show what a draw is like; or None if no budget is left."""
+    """Return the first request for samples, all at x₀, or None if no budget is left.
+
+    They show what a draw is like.
+    """
     count = max(_LEAST_FIRST_STEP, round(math.sqrt(run.budget) / 2))
     count += -count % (run.batch or 1)  # whole rounds
     count = min(count, run.budget - run.spent)
@@ -52,7 +55,7 @@ def _first_query(run: Run) -> Query | None:
 
 
 def mirrored_probes(run: Run) -> Array:
-    """Return the next step's points (n, d) in radii: random signs, their mirror images, and a few centres.
+    """Return the next step's offsets from the centre, (n, d), in radii: random ±1s, their negatives, and a few zeros.
 
     There are none if the budget that is left is too small for a step.
     """
@@ -82,22 +85,29 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
 
     @classmethod
     def read_inputs(cls, values: dict[str, Any], subject: Subject) -> dict[str, Any]:
+        """Return the settings that need parsing: `history` as a `History`, and `owners` as coordinate numbers."""
         return super().read_inputs(values, subject) | {
             "owners": inputs.read_owners(values["owners"], subject.coordinates)
         }
 
     def least_budget(self, d: int) -> int:
+        """Return the fewest samples that a run needs, which is the same for any d."""
         return inputs.LEAST_BUDGET
 
     def step_samples(self, d: int, budget: int) -> int:
+        """Return a rough count of the samples in one step, which are held in memory at once."""
         return budget // _STEPS + 6
 
     def seconds(self, d: int, budget: int, offers: tuple[str, ...]) -> float:
+        """Return a guess at the method's own computing time for one run, in seconds."""
         fits = budget ** (1 / 3)  # they grow rarer as a run goes on
         return float(budget * _SECONDS_A_SAMPLE + fits * max(d, 30) * _SECONDS_A_FITTED_COORDINATE)
 
     def phases(self, run: Run) -> list[Any]:
-        """Return the methods that take over from each other. If samples are days, a `Trial` comes first."""
+        """Return the methods to run in order, each of which takes over when the one before it stops.
+
+        If samples are days, a `Trial` comes first.
+        """
         has_gradient = hasattr(run.known, "loss_gradient")
         descent = [KnownGradientDescent()] if has_gradient else []
         general = [self, *descent, Search(trusts_start=has_gradient), Comparison()]
@@ -108,12 +118,17 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
         return [Trial(self.owners, self.history), *general]
 
     def init(self, run: Run) -> ResponseState:
+        """Return the first state: centred on x₀, with a probing radius that is a share of each coordinate's scale."""
         unit = unit_of(run)[0]
         return ResponseState(
             x=run.x0.copy(), unit=unit, radius=np.maximum(_FIRST_RADIUS * unit, moving.least_radius(run))
         )
 
     def propose(self, run: Run, state: ResponseState) -> Query | None:
+        """Return the next points to sample: x₀ at first, and then mirrored pairs around the centre.
+
+        If too little budget is left for the pairs, it sets `state.is_over` and returns None.
+        """
         if state.like is None:
             return _first_query(run)
         u = mirrored_probes(run)
@@ -125,9 +140,10 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
         return Query((state.x + state.radius * u)[None], 1, groups, np.where(u.any(axis=1), PROBE, ANSWER))
 
     def answer(self, run: Run, state: ResponseState) -> Answer:
-        """Fit and move if a new step was told, and return the centre with the mean loss observed there, or at x₀.
+        """Refit the model and move the centre in `state` if new samples came in, and return that centre with its loss.
 
-        A corrected row is read by the next fit, so only a finished run fits again at once.
+        The loss is the mean that was observed there, or else at x₀. A corrected row is read by the next fit, so only a
+        finished run fits again at once.
         """
         record, moves = run.record, state.is_over
         if run.iteration > state.steps:
@@ -142,7 +158,9 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
 
     @staticmethod
     def _check_step(run: Run, state: ResponseState) -> bool:
-        """Check the latest step's draws, and note any reason to stop. Return False if the step showed nothing."""
+        """Check the latest step's draws, note in `state` any reason to stop, and return False if the step has neither a
+        usable row nor a point that was not allowed.
+        """
         record = run.record
         rows = record.of_step(record.last_step)
         sound = np.intersect1d(rows, record.usable_rows())
@@ -160,7 +178,10 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
         return True
 
     def _update(self, run: Run, state: ResponseState, moves: bool) -> None:
-        """Keep the centre within what was tried, and fit and move if `moves`. On stopping, go to the best centre."""
+        """Update the centre in `state`: keep it within the range that the user tried, and refit and move it if `moves`.
+
+        If the method has given up, the centre goes back to that of the step with the lowest mean loss.
+        """
         assert state.like is not None
         seen = DrawTable.from_record(run.record, state.like.size).exact_rows()
         run = inputs.within_tried_range(run, run.record.of_step(run.record.last_step))
@@ -188,7 +209,10 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
             state.family, state.curves = fit.name, report_curves.curves(fit, state.x[0])
 
     def _families_for(self, draws: Array) -> dict[str, type[Family]]:
-        """Return the families that the user allows and that suit the draws. If asked for, "reals" takes any."""
+        """Return by name the kinds of model (counts or real numbers) that the user allows and that suit the draws.
+
+        If asked for, "reals" takes any draws.
+        """
         if self.family == "reals":
             return {"reals": Reals}
         return {
@@ -198,7 +222,7 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
         }
 
     def _with_history(self, run: Run, state: ResponseState, seen: DrawTable) -> DrawTable:
-        """Return the observations with the history's complete rows in front, whose losses are computed once."""
+        """Return `seen` with the complete rows of the user's past data in front, and cache their losses in `state`."""
         if self.history is None or state.like is None:
             return seen
         both = seen.with_history(self.history)
@@ -212,9 +236,11 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
         return both.select(is_whole)._replace(losses=np.r_[state.past_losses, seen.losses])
 
     def stop_reason(self, run: Run, state: ResponseState) -> str:
+        """Return why the method has given up, or "" if it has not."""
         return state.resignation
 
     def findings(self, run: Run, state: ResponseState) -> Findings:
+        """Return for the report which kind of model was fitted and its curves, or empty findings before any fit."""
         if not state.family:
             return Findings()
         return Findings(message=f"It modelled ξ as {FAMILIES[state.family].description}.", fit=state.curves)

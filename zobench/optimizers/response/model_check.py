@@ -15,7 +15,8 @@ _CLEAR_RISE = 4.5  # in standard errors
 
 
 def fit_correction(expected: ExpectedLoss, fit: Fit) -> tuple[Correction, bool]:
-    """Return what the observed losses add to the model's near the centre, and whether the model misleads.
+    """Return a term that corrects the model's expected loss to the observed losses near the centre, and whether that
+    term is so large that the model misleads.
 
     It misleads if the correction is clear, and larger than the model's own slope and bend.
     """
@@ -49,7 +50,7 @@ def _typical_slope_and_bend(expected: ExpectedLoss, u: Array) -> tuple[float, fl
 
 
 def step_to_return_to(seen: DrawTable) -> int | None:
-    """Return the best recent step if the latest is clearly worse than it, or else None.
+    """Return the number of the recent step with the lowest mean loss if the latest step is clearly worse, or None.
 
     Probes count too, as centres are few. But the centres must show half of the rise.
     """

@@ -33,7 +33,10 @@ class Fit(NamedTuple):
 def fit_best_family(
     seen: DrawTable, state: ResponseState, families: dict[str, type[Family]], owners: Array | None
 ) -> Fit:
-    """Return the fit of the first family, unless another fits clearly better. Owners not given are estimated."""
+    """Fit each kind of model in `families` to the recent and nearby samples, and return the best fit.
+
+    The first family wins unless another fits clearly better. Owners that are not given are estimated.
+    """
     centre, radius = state.x[0], state.radius
     window = _window(seen, centre, radius)
     y = np.nan_to_num((window.x - centre) / radius)
@@ -52,7 +55,9 @@ def fit_best_family(
 
 
 def _window(seen: DrawTable, centre: Array, radius: Array) -> DrawTable:
-    """Return the rows to fit: the recent ones, whatever lies near, and a history until it is outnumbered."""
+    """Return the rows to fit: recent ones, those near `centre`, and the user's past data until new
+    rows outnumber it.
+    """
     is_past, latest = seen.steps == PAST, seen.steps.max()
     distance = np.abs(np.nan_to_num((seen.x - centre) / radius)).max(axis=1)
     is_recent = seen.steps >= (0 if latest < _EARLY_STEPS else (1 - _RECENT_SHARE) * latest)

@@ -37,7 +37,11 @@ _FULL_STEP_FACTOR = 1.5  # on the radius of a linear model's coordinate that has
 
 
 def move(state: ResponseState, run: Run, seen: DrawTable, fit: Fit) -> bool:
-    """Update the state's centre, radius and trust. Return False, and stay, if the model has misled too often."""
+    """Move the centre in `state` towards a lower loss, set the next probing radius, and return True; or return False
+    without moving if the model has been wrong too often.
+
+    It also updates `state.trust` and `state.strikes`.
+    """
     assert state.like is not None
     expected = ExpectedLoss(run, fit.model, fit.centre, fit.radius, state.like)
     correction, misleads = fit_correction(expected, fit)
@@ -58,14 +62,20 @@ def move(state: ResponseState, run: Run, seen: DrawTable, fit: Fit) -> bool:
 
 
 def least_radius(run: Run) -> Array | float:
-    """Return the smallest radius at which rounding to the increments cannot make a probe vanish."""
+    """Return the smallest useful probing radius: the spacing of each coordinate's allowed values, or 0.
+
+    Rounding to those values could make a shorter probe vanish.
+    """
     return run.space.increment if run.space else 0.0
 
 
 def _next_centre(
     state: ResponseState, expected: ExpectedLoss, correction: Correction, fit: Fit, steps: int
 ) -> Array:
-    """Return the point to move to after this many steps, (d,), in radii from the centre."""
+    """Return the move from the centre, (d,), in radii, that lowers the model's corrected expected loss.
+
+    `steps` counts the steps so far.
+    """
     run, centre, radius = expected.run, fit.centre, fit.radius
     n, d = fit.data.y.shape
     k = fit.data.draws.shape[1]
@@ -115,7 +125,7 @@ def _trust_region(run: Run, fit: Fit) -> tuple[Array, Array]:
 
 
 def _next_radius(state: ResponseState, run: Run, fit: Fit, y: Array, samples: int) -> Array:
-    """Return the radius, (d,), around the new centre `state.x`, which a move of y radii has reached.
+    """Return the next probing radius, (d,), for the new centre `state.x`, which was reached by a move of `y` radii.
 
     It shrinks as samples add up, so that a model of the wrong shape ends up right near the centre.
     """

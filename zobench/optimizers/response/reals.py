@@ -31,7 +31,8 @@ class Reals(Family):
 
     @staticmethod
     def suits(draws: Array) -> bool:
-        """True for large counts, and for other numbers unless a label stands beside them, as in a table's rows.
+        """True if a linear model suits the draws: large counts, or other numbers that do not mix fractions with a
+        column of class labels (−1, 0, 1).
 
         No shift of the mean can describe small counts or labels.
         """
@@ -43,7 +44,10 @@ class Reals(Family):
 
     @classmethod
     def fit(cls, data: FitData) -> Self:
-        """Fit each entry's slope in its owner, and then all slopes to what that leaves."""
+        """Return the linear model fitted to `data`, with slopes that are shrunk against noise.
+
+        It fits each entry's slope in the coordinate that moves it most, and then all slopes to what that leaves.
+        """
         (n, d), k = data.y.shape, data.draws.shape[1]
         y, xi = data.y - data.y.mean(axis=0), data.draws - data.draws.mean(axis=0)
         own = y[:, data.owners]
@@ -65,22 +69,31 @@ class Reals(Family):
         return cls(level, slopes, xi - y @ slopes, least)
 
     def mean(self, y: Array) -> Array:
+        """Return Eξ, (n, k), which is linear in the scaled decisions `y` (n, d)."""
         return self.level + y @ self.slopes
 
     def mean_with_slope(self, y: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """Return Eξ at `y`, and a function that gives the exact gradient of any weighted sum of its entries."""
         return self.mean(y), lambda weights: self.slopes @ weights
 
     def sd(self, mean: Array) -> Array:
+        """Return each entry's standard deviation, (k,), from the residuals of the fit, whatever `mean` is."""
         sd = np.maximum(self.residuals.std(axis=0), 1e-3 * np.abs(self.slopes).max(axis=0))
         return sd if self.least is None else np.maximum(sd, 1.0)
 
     def draw(self, mean: Array, u: Array) -> Array:
-        """Return the means plus whole rows of residuals, which keep how the entries depend on each other."""
+        """Return draws of ξ: `mean` plus rows of the fit's residuals, which the uniform numbers `u` pick.
+
+        Whole rows keep how the entries depend on each other.
+        """
         errors = self.residuals[(u[..., 0] * len(self.residuals)).astype(int)]
         count = errors.shape[-2]  # their mean is taken out, and their variance kept
         errors = (errors - errors.mean(axis=-2, keepdims=True)) * np.sqrt(count / max(1, count - 1))
         return mean + errors if self.least is None else np.maximum(np.floor(mean + errors + u), self.least)
 
     def radii(self, d: int) -> Array:
-        """Return the radii over which each coordinate shifts no mean by more than `_SHIFT` sds."""
+        """Return each coordinate's next probing radius, as a multiple of the present one.
+
+        Over it the coordinate shifts no mean by more than `_SHIFT` sds.
+        """
         return _SHIFT / (np.abs(self.slopes) / (self.sd(self.level) + 1e-300)).max(axis=1)

@@ -13,7 +13,8 @@ _GRID = 17  # the points of a curve
 
 
 def curves(fit: Fit, chosen: Array) -> list[dict[str, Any]]:
-    """Return for each entry its fitted mean along its owner, and its observations averaged in groups.
+    """Return plot data for each entry of ξ: its fitted mean along the coordinate that moves it most, and its
+    observations averaged in groups.
 
     The other coordinates are held at the point `chosen`. The dictionaries are stored as they are, as JSON.
     """

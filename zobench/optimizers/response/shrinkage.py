@@ -42,7 +42,7 @@ def sparse_slopes(features: Array, targets: Array) -> Array:
 
 
 def effect_scores(y: Array, draws: Array, rounds: Array) -> Array:
-    """Return the effect of each coordinate on each entry, (k, d), in standard errors.
+    """Return a z-score for the effect of each coordinate on each entry of ξ, (k, d).
 
     Only points of one round are compared. Counts are taken by their roots, which evens out their variance.
     """

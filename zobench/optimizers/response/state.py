@@ -10,7 +10,10 @@ from zobench.core.saving import saveable
 @saveable
 @dataclass(kw_only=True, eq=False)
 class ResponseState:
-    """The centre and radius of `response`, and what it has learnt of its model. The fields' names are stored."""
+    """The state of the method `response`: its current point, its probing radius, and how well its model has done.
+
+    The fields' names are stored.
+    """
 
     x: Array  # the centre, (1, d)
     unit: Array  # (d,), the first guess at each coordinate's scale

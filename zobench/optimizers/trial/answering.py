@@ -26,17 +26,23 @@ _CURVE_POINTS = 9
 
 
 def price_step(run: Run, x: Array, share: Array | float) -> Array:
-    """Return this share of each price in x, (d,), but at least an increment. Tiny prices count as a tenth of x₀."""
+    """Return a change for each price, (d,): `share` of the price in `x`, but at least the smallest allowed change.
+
+    Tiny prices count as a tenth of x₀.
+    """
     return np.maximum(share * np.maximum(x, run.start[0] / 10), run.space.increment if run.space else 0)
 
 
 def is_weekly(run: Run) -> bool:
-    """True if each price stays for a week: customers take a while to notice one, and some remember the last."""
+    """True if the trial keeps each price for a whole week.
+
+    Customers take a while to notice a price, and some remember the last.
+    """
     return run.may_hold and run.world.live and run.world.has_days
 
 
 def longest_step(run: Run) -> float:
-    """Return how far the centre may move in a week, as a share of each price.
+    """Return the largest weekly move of the prices that the trial probes around, as a share of each price.
 
     A weekly trial is faster, as its last weeks are at x₀.
     """
@@ -44,7 +50,10 @@ def longest_step(run: Run) -> float:
 
 
 class Option(NamedTuple):
-    """Prices (d,), their gain over x₀, and its 95% interval. That reaches lower while slow leavers may explain it."""
+    """Prices (d,) that might be recommended, with their gain over x₀ and its 95% interval.
+
+    The interval reaches lower while customers who slowly leave may explain the gain.
+    """
 
     x: Array
     gain: float
@@ -54,7 +63,7 @@ class Option(NamedTuple):
 
 @dataclass
 class TrialAnalysis:
-    """What a fitted model says around the trial's centre: the best prices, their gain, and where to probe next.
+    """What a fitted sales model says about a price trial: the best prices, their gain, and where to probe next.
 
     A gain is a fall in the expected loss, on an average day.
     """
@@ -69,11 +78,17 @@ class TrialAnalysis:
         self._quadratic = self.model.local_quadratic(self.run, self.centre, self.like)
 
     def _approximate_loss(self, x: Array, theta: Array | None = None) -> Array:
-        """Return the local quadratic, (n,), at prices (n, d). With θ (B, p), it is (B, n)."""
+        """Return a quadratic approximation of the expected loss, (n,), at the prices `x` (n, d).
+
+        With B sets of model parameters `theta` (B, p), it is (B, n).
+        """
         return self._quadratic.at(x / self.model.radius, self.model.mean(x / self.model.radius, theta))
 
     def _approximate_gain(self, x: Array, theta: Array | None = None) -> Array:
-        """Return the local quadratic's gain of the prices x (d,) over x₀. With θ (B, p), it is (B,)."""
+        """Return how much lower the approximate expected loss is at the prices `x` (d,) than at x₀.
+
+        With B sets of model parameters `theta` (B, p), it is (B,).
+        """
         return np.diff(self._approximate_loss(np.array([x, self.run.start[0]]), theta))[..., 0]
 
     def _losses(self, x: Array, means: Array | None = None) -> Array:
@@ -84,7 +99,9 @@ class TrialAnalysis:
         return self._quadratic.expected.losses(y, draws).mean(axis=1)
 
     def _derivatives(self, x: Array, theta: Array) -> tuple[Array, Array]:
-        """Return the first and second derivative of the loss in each price at x, each (B, d), under θ (B, p)."""
+        """Return the first and second derivative of the approximate loss in each price at `x`, each (B, d), for B sets
+        of model parameters `theta`.
+        """
         step = 1e-3 * self.model.radius
         values = self._approximate_loss(np.vstack([x, x + np.diag(step), x - np.diag(step)]), theta)
         up, down = np.split(values[:, 1:] - values[:, :1], 2, axis=1)
@@ -95,16 +112,16 @@ class TrialAnalysis:
         return self._derivatives(x, self.model.theta[None])[1][0]
 
     def _minimizer(self, low: Array, high: Array) -> Array:
-        """Return the allowed prices between `low` and `high` at which the local quadratic is least."""
+        """Return the allowed prices between `low` and `high` at which the approximate expected loss is least."""
         radius, space = self.model.radius, self.run.space
         low, high = (low, high) if space is None else (space.clip(low), space.clip(high))
         return self._quadratic.minimizer(low / radius, high / radius) * radius
 
     @cached_property
     def _region(self) -> tuple[Array, Array]:
-        """The lowest and highest prices of an answer: two steps from the centre, among those that were tried.
+        """The lowest and highest prices that may be recommended: near the trial's current ones, and in the range tried.
 
-        A history alone gets half a step.
+        They lie at most two steps from the centre. A history alone gets half a step.
         """
         step = price_step(self.run, self.centre, 2 * longest_step(self.run) if self.is_tested else _STEP / 2)
         tried = np.vstack([self.model.days.x, self.centre])
@@ -112,12 +129,15 @@ class TrialAnalysis:
 
     @cached_property
     def _best_prices(self) -> Array:
-        """The prices within `_region` at which the model's loss is least."""
+        """The prices at which the model's loss is least, among those that may be recommended."""
         return self._minimizer(*self._region)
 
     @cached_property
     def _corrections(self) -> dict[str, checking.GainCorrection]:
-        """What the observed losses add to the gain of the best prices, by the name of each check."""
+        """Estimates from the observed losses of how far the model's gain is off, by the name of each check.
+
+        There are none before the trial has results.
+        """
         hold = self.run.world.week if is_weekly(self.run) else self.run.hold
         if not self.is_tested:
             return {}
@@ -132,13 +152,13 @@ class TrialAnalysis:
 
     @cached_property
     def _options(self) -> list[Option]:
-        """The prices that the candidate is chosen from, the furthest from x₀ first."""
+        """The prices that might be recommended, on the line from x₀ to the model's best, the furthest from x₀ first."""
         ways = _WAYS if self.is_tested and is_weekly(self.run) else _WAYS[:1]
         return [self._option(way) for way in ways]
 
     @cached_property
     def candidate(self) -> Option:
-        """The furthest prices towards the model's best whose gain is shown, or else those best ones.
+        """The `Option` to put forward: the furthest from x₀ whose gain's interval is above 0, or else the model's best.
 
         The last part of the way adds little to the gain, and as much to the doubt as any other.
         """
@@ -146,12 +166,13 @@ class TrialAnalysis:
 
     @property
     def x(self) -> Array:
-        """The candidate's prices, (d,)."""
+        """The prices that the trial puts forward, (d,)."""
         return self.candidate.x
 
     @property
     def days_to_proof(self) -> int | None:
-        """A guess at the further days until a gain is shown; None if it is shown already, or there is no hope.
+        """A guess at the further days until a gain's 95% interval is above 0; None if it already is, or is not in
+        sight.
 
         An interval narrows with the root of the days.
         """
@@ -162,7 +183,7 @@ class TrialAnalysis:
 
     @cached_property
     def loss(self) -> float:
-        """The expected loss at the candidate, on an average day."""
+        """The expected loss on an average day, at the prices that the trial puts forward."""
         return float(self._losses(self.x[None])[0])
 
     @cached_property
@@ -171,7 +192,8 @@ class TrialAnalysis:
         return float(self._losses(self.run.start)[0])
 
     def next_centre(self, step: Array) -> Array:
-        """Return the best prices within `step` (d,) of the centre.
+        """Return the prices to probe around next: the model's best within `step` (d,) of the current ones, or a move
+        back towards x₀ if the observed losses contradict the model.
 
         In doubt it heads for the point half way back to x₀, which shows whether customers return.
         """
@@ -180,8 +202,9 @@ class TrialAnalysis:
         return self.run.project(back.clip(low, high) if self.doubt else self._minimizer(low, high))
 
     def probe_shares(self, left: int) -> Array:
-        """Return the size of probe, as a share of each price, at which one more day of it costs what it earns back.
+        """Return how far to vary each price, as a share of it, so that the cost of probing balances what is learnt.
 
+        `left` is the number of days that remain.
         With curvature h, a probe δ costs hδ²/2. After n of them the best price is known to a variance of v/nδ², which
         costs hv/2nδ² on each of the T days to come. So δ⁴ = Tv/n².
         """
@@ -195,7 +218,8 @@ class TrialAnalysis:
 
     @cached_property
     def _bias_and_regret(self) -> tuple[float, float]:
-        """By how much the fit overrates its own answer, and what knowing the true θ would add to the gain.
+        """By how much the model overrates the gain of its best prices, and how much more the truly best ones would
+        gain.
 
         The answer was chosen where the fit's error flatters it. Both figures come from repeating that choice under each
         plausible θ.
@@ -235,7 +259,7 @@ class TrialAnalysis:
         return Option(x, float(gain), float(low), float(high))
 
     def _worth_of_more_days(self) -> tuple[float, float]:
-        """Return what `MORE_DAYS` more days would earn over `HORIZON` days, and what their probes would cost."""
+        """Return what extending the trial by `MORE_DAYS` days would earn in the year after, and what it would cost."""
         x, regret = self.x, self._bias_and_regret[1]
         n = len(self.model.days.x) if self.is_tested else 0
         # The answer stays among the prices tried, so more days also let it get further.
@@ -247,7 +271,7 @@ class TrialAnalysis:
         return earns, MORE_DAYS * self._bends(x).clip(0) @ probes**2 / 2
 
     def findings(self) -> dict[str, Any]:
-        """Return the figures of the owner's page and the report, which are stored as JSON under these names.
+        """Return the figures for the shop owner's page and the report, as a dictionary that is stored as JSON.
 
         They are in the loss's units, for an average day unless a comment says otherwise.
         """
@@ -278,7 +302,9 @@ class TrialAnalysis:
         }
 
     def _curve(self, i: int) -> dict[str, list[float]]:
-        """Return the loss and its 95% band along price i, over the range tried, with the others at the answer."""
+        """Return the expected loss and its 95% band as price `i` runs over the range tried, with the other prices at
+        `x`.
+        """
         x, space, points = self.x, self.run.space, np.tile(self.x, (_CURVE_POINTS, 1))
         tried = np.r_[self.model.days.x[:, i], x[i], self.run.start[0, i]]
         points[:, i] = np.linspace(tried.min(), tried.max(), _CURVE_POINTS)

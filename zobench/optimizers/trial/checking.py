@@ -19,18 +19,21 @@ _LARGEST_SURPLUS = 4  # in median absolute deviations, so that a typo does not h
 
 
 class GainCorrection(NamedTuple):
-    """What the observed days add to the model's gain, with its standard error."""
+    """An estimate from the observed losses of how much must be added to the model's gain, with its standard error."""
 
     value: float
     error: float
 
     def is_below(self, errors: float, gain: float) -> bool:
-        """True if it takes away more than so many standard errors, and more than this gain."""
+        """True if this correction is negative by more than `errors` standard errors, and by more than `gain`."""
         return self.value < -max(errors * self.error, gain)
 
 
 def _regress(way: Array, surplus: Array, free: int) -> GainCorrection:
-    """Return the slope of the surplus on `way`, through the origin, with `free` degrees of freedom."""
+    """Return the least-squares slope of `surplus` on `way` through the origin, with its standard error.
+
+    `free` counts the degrees of freedom. With too few, the slope is 0 and its error infinite.
+    """
     size = way @ way
     if free < _LEAST_FREE or size < 1e-12:
         return GainCorrection(0.0, np.inf)
@@ -39,7 +42,10 @@ def _regress(way: Array, surplus: Array, free: int) -> GainCorrection:
 
 
 def _surplus(model: SalesModel, quadratic: LocalQuadratic) -> Array:
-    """Return by how much each open day's loss was below its forecast, scaled to an average day and centred."""
+    """Return by how much the loss was below its forecast on each day that the shop was open.
+
+    The values are scaled to an average day and centred, and outliers are clipped.
+    """
     days, forecast, is_open = model.days, model.forecast, model.busy > 0
     units = np.where(days.sold_out, np.fmax(days.draws, forecast), days.draws)
     both = np.stack([forecast, np.where(np.isnan(units), forecast, units)], axis=1)
@@ -54,7 +60,8 @@ def _surplus(model: SalesModel, quadratic: LocalQuadratic) -> Array:
 def gain_corrections(
     model: SalesModel, quadratic: LocalQuadratic, x: Array, hold: int
 ) -> dict[str, GainCorrection]:
-    """Return three estimates of what the model misses of the gain of x, from each day's surplus over its forecast.
+    """Return by name three estimates of how far the model's gain at the prices `x` is off, from how each day's loss
+    differed from its forecast.
 
     "mirrored" regresses it, within weeks, on how far the day's prices went from x₀ towards x. A coin chose which of
     two mirrored days went further, so that slope is unbiased whatever demand looks like.
@@ -87,7 +94,7 @@ def gain_corrections(
 
 
 def find_contradiction(corrections: dict[str, GainCorrection], gain: float) -> str:
-    """Return the name of a correction that is clearly negative and leaves nothing of the gain, or "" if none is."""
+    """Return the name of a check whose correction is clearly negative and wipes out `gain`, or "" if there is none."""
     for name, errors in _CLEAR.items():
         if name in corrections and corrections[name].is_below(errors, gain):
             return name
@@ -95,5 +102,8 @@ def find_contradiction(corrections: dict[str, GainCorrection], gain: float) -> s
 
 
 def hints_at_threshold(corrections: dict[str, GainCorrection], gain: float) -> bool:
-    """True if the days at x₀ did so much better than modelled that the gain may be the model's smoothness alone."""
+    """True if the days at x₀ beat the model's forecast by so much that any change of price may put customers off.
+
+    The gain may then be due to the model's smoothness alone.
+    """
     return corrections["controls"].is_below(_THRESHOLD_ERRORS, _THRESHOLD_GAINS * gain)

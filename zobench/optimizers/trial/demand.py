@@ -36,7 +36,8 @@ _MOST_PAIRED = 10  # products; among more, a trial is too short to show a pair
 
 
 def price_memories(prices: Array, day: Array, x0: Array) -> Array:
-    """Return the recent and the lasting running mean of earlier days' prices, (2, n, d).
+    """Return the prices that customers remember on each row's day, (2, n, d): a fast and a slow running mean of earlier
+    days' prices.
 
     `day` numbers the rows' days from 0.
     """
@@ -58,9 +59,9 @@ class Demand:
     curves: Array  # (2, k): e and c as last fitted, which say how many customers a product loses
 
     def groups(self, x: Array, memory: Array | None = None) -> dict[str, Array]:
-        """Return each group's columns (n, k, ·) at prices (n, d), in the order of `PRIORS`.
+        """Return the regression features (n, k, ·) of the prices `x` (n, d), by the name of each kind of price effect.
 
-        Without a memory, customers are taken to be used to those prices.
+        They are in the order of `PRIORS`. Without a memory, customers are taken to be used to those prices.
         """
         n, d = x.shape
         k, v = len(self.owners), x / self.x0 - 1
@@ -87,11 +88,17 @@ class Demand:
         }
 
     def design(self, x: Array, memory: Array | None = None) -> Array:
-        """Return the design (n, k, p) at prices (n, d). Times θ, it gives the log units less those at x₀."""
+        """Return all regression features of the prices `x` (n, d) as one array, (n, k, p).
+
+        Times the weights θ, it gives the log units less those at x₀.
+        """
         return np.concatenate([*self.groups(x, memory).values()], axis=2)
 
     def curves_of(self, theta: Array) -> Array:
-        """Return each entry's elasticity e and bend c, (2, k), under the weights θ."""
+        """Return the price elasticity and the curvature of each product's demand, (2, k), from the weights `theta`.
+
+        They are the module's e and c.
+        """
         k = len(self.owners)
         common, own, of_hint = theta[:2, None], theta[2 : 2 + 2 * k].reshape(2, k), theta[2 + 2 * k]
         return common + own + np.outer([of_hint, 0], self.hint)

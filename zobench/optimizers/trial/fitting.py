@@ -42,7 +42,10 @@ def is_closed(units: Array) -> Array:
 
 
 def _own_calendar(days: DrawTable, period: int) -> list[Array]:
-    """Return the columns (n, ·) of each group in `_OWN`. The level's ramps rise in turn, as a random walk."""
+    """Return the features (n, ·) of a product's sales apart from prices: a constant, covariates, weekday and drift.
+
+    They are the groups in `_OWN`. The level's ramps rise in turn, as a random walk.
+    """
     known, phase = np.ma.masked_invalid(days.covariates), np.floor(days.time) % period
     covariates = ((known - known.mean(0)) / known.std(0)).filled(0.0) if known.size else days.covariates
     width = max(_RAMP_DAYS, np.ptp(days.time) / _MOST_RAMPS)
@@ -57,7 +60,11 @@ def _own_calendar(days: DrawTable, period: int) -> list[Array]:
 
 
 def _kernels(time: Array, period: int) -> Array:
-    """Return the covariance between the T days, (5, T, T), of each part in `_SHARED` at an sd of 1."""
+    """Return the covariance between the T days, (5, T, T), of five effects on all products: a day's shock, a spell of a
+    few days, the weekday, a drifting level and a trend.
+
+    They are the parts in `_SHARED`, each at an sd of 1.
+    """
     lag, age = np.abs(time[:, None] - time), (time - time.mean()) / max(np.ptp(time), HALF_YEAR)
     is_same_weekday = np.floor(time[:, None]) % period == np.floor(time) % period
     return np.array(
@@ -66,7 +73,10 @@ def _kernels(time: Array, period: int) -> Array:
 
 
 def _working_residuals(y: Array, mean: Array, scatter: Array, sold_out: Array) -> tuple[Array, Array, Array]:
-    """Return each cell's residual in log units, its weight, and its expected square with outliers drawn in."""
+    """Return for each count in `y` its residual on the log scale, its regression weight, and its squared residual.
+
+    Outliers lose weight, and their squares are capped. A sold-out count gives expected values.
+    """
     variance, size = 1 / mean + scatter, 1 / scatter
     deviance = 2 * (special.xlogy(y, y / mean) - (y + size) * np.log((y + size) / (mean + size)))
     kept, residual = _OUTLIER / deviance.clip(_OUTLIER), y / mean - 1
@@ -107,7 +117,10 @@ def fit_sales_model(
 
 
 class _Solution(NamedTuple):
-    """One weighted regression of the log units: n rows on T days, with P weights, of which the last p are θ."""
+    """The result of one weighted regression of the log units sold on prices and calendar.
+
+    It has n rows on T days, and P weights, of which the last p are θ.
+    """
 
     design: Array  # (n, k, p), of the prices
     within: Array  # (P + 1, P + 1), the cross products of the columns and the target within days
@@ -125,7 +138,7 @@ class _Solution(NamedTuple):
 
 
 class _Fitter:
-    """Iteratively reweighted least squares for the module's model, which learns the variances as it goes."""
+    """Fits the sales model by iteratively reweighted least squares, and learns its variances as it goes."""
 
     def __init__(
         self, days: DrawTable, memory: Array, x0: Array, owners: Array, period: int, hint: Array
@@ -164,7 +177,7 @@ class _Fitter:
         self.weight = 1 / (1 / (self.counts + 0.5) + self.scatter) * self.is_seen
 
     def solve(self) -> _Solution:
-        """Return the posterior of the weights, at the present variances and weights of the cells."""
+        """Return the result of one Bayesian regression of the log units sold, at the present variances and weights."""
         design = self.demand.design(self.days.x, self.memory)
         target = self.log_mean + self.residual.clip(-2, 2) - self.offset
         within, means, totals = cross_products(self.own, np.dstack([design, target]), self.weight, self.day)
@@ -192,7 +205,7 @@ class _Fitter:
         )
 
     def update(self, solution: _Solution) -> None:
-        """Take the demand curves, the cells' means and weights, and all variances from this solution."""
+        """Update this fitter's demand curves, fitted means, regression weights and variances from `solution`."""
         self.demand = replace(self.demand, curves=self.demand.curves_of(solution.weights[-self.p :]))
         of_day = (solution.day_residuals - solution.pull / solution.totals)[self.day, None]
         self.log_mean = (solution.priced + self.own @ solution.own_weights + of_day).clip(-15, 40)
@@ -207,14 +220,21 @@ class _Fitter:
         self.weight = weight * self.is_seen
 
     def _update_prior(self, weights: Array, learnt: Array) -> None:
-        """Set the prior sd of each group in `_LEARNT` by MacKay's update, drawn towards its guess."""
+        """Re-estimate the prior sds of how products differ in weekday pattern, level and elasticity, from `weights`.
+
+        Those are the groups in `_LEARNT`. It is MacKay's update, drawn towards each guess.
+        """
         for name in _LEARNT:
             in_group = self.groups == name
             squares = (weights[in_group] ** 2).sum() + _WORTH * (_OWN | PRIORS)[name][1] ** 2
             self.prior[1, in_group] = np.sqrt(squares / (learnt[in_group].sum() + _WORTH))
 
     def _update_day_variances(self, solution: _Solution) -> None:
-        """Set the variances of the shared parts by MacKay's update, and those of outlying days."""
+        """Re-estimate the variances of the calendar effects that all products share, and give outlying days extra
+        variance.
+
+        The former follow MacKay's update.
+        """
         precision, pull = solution.precision, solution.pull
         explained = (precision @ solution.means)[:, :-1] @ solution.root
         learnt = self.shared * np.tensordot(self.kernels, precision - explained @ explained.T, 2)
@@ -235,7 +255,9 @@ class _Fitter:
         self.scatter = (total / (weight.sum(0) + prior_weight)).clip(1e-4, 4)
 
     def _calendars(self, solution: _Solution) -> list[tuple[Array, float]]:
-        """Return the cross products and log determinant of two calendars: as fitted, and without seasons."""
+        """Return the regression's cross products and the log determinant of the days' covariance, once with the fitted
+        seasons and once with hardly any.
+        """
         calendars = []
         for slow in (self.shared[3:], _STEADY**2):
             covariance = solution.noise + np.tensordot(np.r_[self.shared[:3], slow], self.kernels, 1)
@@ -244,7 +266,9 @@ class _Fitter:
         return calendars
 
     def model(self, solution: _Solution) -> SalesModel:
-        """Return the model of an average day, from the last solution and with θ averaged over the hypotheses."""
+        """Return the finished `SalesModel` from the last `solution`, with the price effects averaged over the model's
+        variants.
+        """
         theta, plausible, wary, has_memory = average_hypotheses(
             self._calendars(solution), self.prior, self.groups, self.p
         )

@@ -19,8 +19,10 @@ _SUSPECTED, _SHOWN = 0.25, 0.5
 def average_hypotheses(
     calendars: list[tuple[Array, float]], prior: Array, groups: Array, p: int
 ) -> tuple[Array, Array, Array, bool]:
-    """Return the mean of θ over the hypotheses, plausible and wary draws of it, and whether a memory has shown.
+    """Return the price effects averaged over the model's variants, two sets of posterior draws of them, and whether
+    earlier prices are shown to affect sales.
 
+    The second, wary set takes a lasting memory of prices to be as likely as none beforehand.
     A hypothesis is a calendar, a strength of the links and a kind of memory. A calendar is given as its cross products
     and the log determinant of its days' covariance.
     """
@@ -43,7 +45,10 @@ def average_hypotheses(
 
 
 def _sample_mixture(fits: list[tuple[Array, Array]], odds: Array) -> Array:
-    """Return draws of θ, (B, p), from a mixture of normal posteriors, each a mean and a root of its covariance."""
+    """Return random parameter vectors, (B, p), from the normal distributions in `fits`, mixed by their `odds`.
+
+    Each fit is a mean and a root of its covariance.
+    """
     counts, rng = (_PLAUSIBLE * odds / odds.sum()).round().astype(int).ravel(), np.random.default_rng(0)
     draws = [
         mean + rng.standard_normal((n, len(mean))) @ root.T

@@ -7,7 +7,8 @@ from zobench.core.arrays import Array
 
 
 def cross_products(own: Array, rest: Array, weight: Array, day: Array) -> tuple[Array, Array, Array]:
-    """Return the columns' weighted cross products within days, their means on each day, and each day's weight.
+    """Return the weighted cross products of a regression's columns after each day's mean is taken out, those daily
+    means, and each day's total weight.
 
     The columns are each entry's `own` (n, q), and then the `rest` (n, k, ·), whose last is the target.
     """
@@ -24,7 +25,8 @@ def cross_products(own: Array, rest: Array, weight: Array, day: Array) -> tuple[
 
 
 def normal_posterior(products: Array, prior: Array, last: int) -> tuple[Array, Array, float]:
-    """Return the posterior mean of the `last` weights, a root of their covariance, and the log evidence.
+    """Return for a Bayesian linear regression the posterior mean of its `last` coefficients, a matrix square root of
+    their covariance, and the log marginal likelihood.
 
     `products` are the cross products of the columns and the target. `prior` (2, ·) holds each weight's mean and sd.
     """

@@ -29,7 +29,10 @@ _USUAL_ORDER = 8  # the lead in log likelihood, for each entry, of taking the en
 @saveable
 @dataclass(kw_only=True, eq=False)
 class TrialState:
-    """The centres of a trial, and why it stopped. The fields' names are stored."""
+    """The state of a price trial: the prices that it probes around, now and next, and why it stopped.
+
+    The fields' names are stored.
+    """
 
     centre: Array  # (d,), of the latest probes that were told, and so of the answer
     planned: Array  # (d,), the centre of those that were asked for last
@@ -39,7 +42,10 @@ class TrialState:
 
 
 def _points_per_step(run: Run) -> int:
-    """Return how many points a step has: a round, or a week or more, in whole rounds that last while a price stays."""
+    """Return how many points the trial asks for between two fits: the user's batch, or about a week or more of them.
+
+    If a price stays for a week, that is a number of whole rounds that last as long.
+    """
     if planning.is_weekly(run):
         week = run.world.week
         weeks = math.ceil(run.budget / week / _MOST_ROUNDS)
@@ -64,10 +70,13 @@ class Trial(Recommender[TrialState]):
         ] = {}  # the latest of the past, and of the trial
 
     def least_budget(self, d: int) -> int:
+        """Return the fewest samples that a trial needs, which is the same for any d."""
         return inputs.LEAST_BUDGET
 
     def init(self, run: Run) -> TrialState:
-        """Return the first state, centred on x₀, or where the history's own trial ended. Refuse too many products."""
+        """Return the first state, centred on x₀ or on an earlier trial's last prices, or raise if there are too many
+        products.
+        """
         centre = run.x0[0]
         if len(centre) > _MOST_PRODUCTS and not run.record and (centre > 0).all():
             raise InputError(
@@ -80,6 +89,7 @@ class Trial(Recommender[TrialState]):
         return TrialState(centre=centre, planned=centre, seed=int(run.rng.generators[0].integers(2**31)))
 
     def propose(self, run: Run, state: TrialState) -> Query | None:
+        """Return the next round's prices and note their centre in `state`, or return None if the budget is spent."""
         if (count := min(run.budget - run.spent, _points_per_step(run))) <= 0:
             return None
         # The probes may pass what looks like a cap: the owner may only have forgotten to change a price.
@@ -89,7 +99,10 @@ class Trial(Recommender[TrialState]):
         return Query(points[None], 1, np.arange(count), places=np.arange(count))
 
     def answer(self, run: Run, state: TrialState) -> Answer:
-        """Return the candidate, its expected loss on an average day and its evidence; and note any reason to stop."""
+        """Refit the model, and return the best prices so far with their expected daily loss and the evidence of a gain.
+
+        It also updates `state`: its centre, and any reason to stop.
+        """
         if run.iteration > state.steps:
             state.steps, state.centre = run.iteration, state.planned
         state.resignation = self._reason_to_stop(run)
@@ -107,16 +120,22 @@ class Trial(Recommender[TrialState]):
             return Answer(run.project(state.centre[None]))
 
     def left_out(self, run: Run) -> dict[int, Slip]:
+        """Return the rows that the trial does not learn from, each with the price or count that looks mistyped."""
         return slips.find_slips(run)
 
     def _within_tried_range(self, run: Run) -> Run:
-        """Return the run with its space cut off where the owner held the prices back, mistyped rows aside."""
+        """Return the run with its bounds tightened to where the shop's owner stopped short of the asked prices.
+
+        Mistyped rows do not count.
+        """
         return inputs.within_tried_range(
             run, np.setdiff1d(run.record.usable_rows(), list(self.left_out(run)))
         )
 
     def _numeric_draws(self, run: Run) -> Array | None:
-        """Return the record's draws, or the history's while it has none; None if they are not numbers of one shape."""
+        """Return the run's draws as one array, or the past data's if it has none; None unless they are numbers of one
+        shape.
+        """
         draws = [run.record.draws[row] for row in drawn_rows(run.record)]
         return inputs.as_numbers(draws) if draws or not self._history else self._history.values
 
@@ -135,13 +154,18 @@ class Trial(Recommender[TrialState]):
         return ""
 
     def _has_dates(self, run: Run) -> bool:
-        """True if the days are dates, which count from 1970."""
+        """True if the rows carry calendar dates, and not only their order.
+
+        Dates count from 1970.
+        """
         if drawn_rows(run.record):
             return bool(np.isfinite(run.record["day"]).any())
         return bool(self._history and self._history.has_dates)
 
     def _analysis(self, run: Run, state: TrialState) -> TrialAnalysis | None:
-        """Return the analysis of all days so far, or None if the trial has stopped or nothing was sold yet."""
+        """Fit the model to all days so far and return its analysis, or None if the trial has stopped or nothing was
+        sold.
+        """
         if state.resignation or (draws := self._numeric_draws(run)) is None or not draws.size:
             return None
         past, like = self._history, np.zeros(draws.shape[1:])
@@ -162,7 +186,9 @@ class Trial(Recommender[TrialState]):
         )
 
     def _days(self, run: Run, entries: int) -> DrawTable:
-        """Return the history's rows and then the record's, with NaN for the draws that look mistyped."""
+        """Return one table of the user's past data and then the run's rows, with NaN for the draws
+        that look mistyped.
+        """
         past = self._history
         names = list(dict.fromkeys([*(past.covariate_names if past else ()), *run.world.covariates]))
         days = DrawTable.from_record(run.record, entries, names)
@@ -175,9 +201,11 @@ class Trial(Recommender[TrialState]):
     def _fit(
         self, days: DrawTable, is_past: Array, x0: Array, owners: Array, period: int
     ) -> list[SalesModel | None]:
-        """Return the model of the past days, and that of the trial's, which takes a hint from the first.
+        """Return two sales models: one of the days before the trial, and one of the trial's days; None if they sold
+        nothing.
 
-        Each is fitted again only when what it rests on has changed.
+        The second takes a hint at the elasticities from the first. Each is fitted again only when what it rests on has
+        changed.
         """
         key, model = b"", None
         for is_tested, own in (False, days.select(is_past)), (True, days.select(~is_past)):
@@ -188,7 +216,9 @@ class Trial(Recommender[TrialState]):
         return [self._fits[False][1], self._fits[True][1]]
 
     def _owners_of(self, days: DrawTable, is_past: Array) -> Array:
-        """Return the price that belongs to each entry, (k,): as the user gave it, or else as the days show it."""
+        """Return for each entry of ξ the index of its price, (k,): as the user gave it, or else as
+        the sales show it.
+        """
         d, k = days.x.shape[1], days.draws.shape[1]
         if (given := inputs.owner_indices(self._owners, k)) is not None:
             return given
@@ -207,9 +237,13 @@ class Trial(Recommender[TrialState]):
         return linear_sum_assignment(-z * np.abs(z) / 2 + _USUAL_ORDER * np.eye(d), maximize=True)[1]
 
     def stop_reason(self, run: Run, state: TrialState) -> str:
+        """Return why the trial has given up, or "" if it has not."""
         return state.resignation
 
     def findings(self, run: Run, state: TrialState) -> Findings:
+        """Return the elasticities, a message and the fit's figures for the report, or empty findings if there is no
+        model.
+        """
         if (analysis := self._analysis(self._within_tried_range(run), state)) is None:
             return Findings()
         found = analysis.findings() | {"has_dates": self._has_dates(run)}
@@ -224,7 +258,9 @@ class Trial(Recommender[TrialState]):
 
 
 def _evidence(analysis: TrialAnalysis) -> Evidence:
-    """Return the candidate's gain as `Evidence`, with why it is no proof, or how many more samples one takes."""
+    """Return the gain of the proposed prices as `Evidence`, with any reason to distrust it, or else a guess at the
+    further samples that would prove it.
+    """
     _, gain, low, high = analysis.candidate
     found = Evidence(gain, low, high, analysis.loss, analysis.loss_at_start)
     if analysis.doubt:

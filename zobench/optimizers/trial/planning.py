@@ -22,7 +22,8 @@ _LEARNING_WEEKS, _RETURN_WEEKS = (
 def plan_round(
     run: Run, analysis: TrialAnalysis | None, centre: Array, count: int, seed: int = 0
 ) -> tuple[Array, Array]:
-    """Return the next points (count, d) in the order of their days, and the new centre.
+    """Return the prices to try in the next round, (count, d), in the order of their days, and the centre they lie
+    around.
 
     The centre may lie between increments. Under `max_change` the points are goals, approached row by row.
     """
@@ -53,7 +54,7 @@ def plan_round(
 
 
 def _is_returning(run: Run) -> bool:
-    """True if a weekly trial has reached its last weeks, which it spends at x₀.
+    """True if a trial that holds each price for a week has reached its last weeks, which it spends back at x₀.
 
     Customers who have slowly left then come back, which tells them from a trend or a season. It returns only once,
     however often its budget is raised.
@@ -80,7 +81,10 @@ def _balanced_signs(d: int, rng: np.random.Generator) -> Array:
 
 
 def _weekly_signs(week: int, d: int, seed: int) -> Array:
-    """Return the direction of this week's prices, (d,). A fortnight's weeks mirror each other, in a random order."""
+    """Return whether each price goes up (1) or down (−1) in this week, (d,).
+
+    A fortnight's weeks mirror each other, in a random order.
+    """
     fortnight, is_second = divmod(week, 2)
     rng = generator(seed, f"fortnight {fortnight}")
     turns = np.floor(generator(seed, "turns").random() + _share_together(d) * (fortnight + np.arange(2)))
@@ -89,9 +93,10 @@ def _weekly_signs(week: int, d: int, seed: int) -> Array:
 
 
 def _daily_signs(count: int, d: int, stay: int, rng: np.random.Generator) -> Array:
-    """Return the directions of `count` rows, (count, d), in blocks of a direction and its mirror image.
+    """Return whether each price goes up (1), down (−1) or stays (0) in each of `count` rows, (count, d).
 
-    Each side lasts for `stay` rows, and a coin decides which of the two comes first.
+    The rows come in blocks of a direction and its mirror image. Each side lasts for `stay` rows, and a coin decides
+    which of the two comes first.
     """
     blocks, spare = divmod(count, 2 * stay)
     lengths = [2 * stay] * blocks

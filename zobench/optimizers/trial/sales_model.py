@@ -20,9 +20,10 @@ _DRAWS = 24  # the days that an expected loss is averaged over
 
 @dataclass(frozen=True)
 class SalesModel(DrawModel):
-    """The units sold on an average day: E units = level·exp((design(x) − usual)·θ), with the design of `Demand`.
+    """A fitted model of the units that a shop sells on an average day, as a function of its prices.
 
-    Their variance is Poisson's, if they are whole, plus (scatter + Var busy)·(E units)².
+    E units = level·exp((design(x) − usual)·θ), with the design of `Demand`. Their variance is Poisson's, if they are
+    whole, plus (scatter + Var busy)·(E units)².
     """
 
     demand: Demand
@@ -43,7 +44,7 @@ class SalesModel(DrawModel):
 
     @cached_property
     def radius(self) -> Array:
-        """The unit of each price, (d,): the model's points are y = x / radius."""
+        """The scale that each price is divided by, (d,), to give the model's points y: a fixed share of x₀."""
         return RADIUS * self.demand.x0
 
     @cached_property
@@ -52,16 +53,24 @@ class SalesModel(DrawModel):
         return not (np.nan_to_num(self.days.draws) % 1).any()
 
     def mean(self, y: Array, theta: Array | None = None) -> Array:
-        """Return the mean units (n, k) once customers are used to the prices. With θ (B, p), it is (B, n, k)."""
+        """Return the mean units sold, (n, k), at the scaled prices `y`, once customers are used to them.
+
+        With B sets of parameters `theta` (B, p), it is (B, n, k).
+        """
         design = self.demand.design(y * self.radius) - self.usual
         logs = design @ self.theta if theta is None else np.tensordot(theta, design, (1, 2))
         return self.level * np.exp(logs.clip(-20, 20))
 
     def sd(self, mean: Array) -> Array:
+        """Return the standard deviation of each product's daily units at these means, busy and quiet days included."""
         return np.sqrt(self.is_whole * mean.clip(0.1) + (self.scatter + self.busy.var()) * mean**2)
 
     def draw(self, mean: Array, u: Array) -> Array:
-        """Return the units of days as busy as those seen. Their mean is exact, so that a profit has no luck in it."""
+        """Return simulated daily sales, made from the uniform numbers `u`, that vary like the observed days and average
+        to `mean`.
+
+        Their mean is exact, so that a profit has no luck in it.
+        """
         busy = np.sort(self.busy)[((np.arange(u.shape[-2]) + 0.5) / u.shape[-2] * len(self.busy)).astype(int)]
         mean = mean.clip(0)
         rates = mean * (busy[:, None] + 1e-9)
@@ -77,7 +86,8 @@ class SalesModel(DrawModel):
         return LocalQuadratic(expected, Correction(0 * x, 0 * x), self.demand.owners, x / self.radius, u)
 
     def elasticities(self, theta: Array) -> Array:
-        """Return the elasticity of the units that each price owns, (..., d), under the weights θ (..., p).
+        """Return for each price the elasticity of its own product's sales, (..., d), under the parameters `theta` (...,
+        p).
 
         It is the slope that a log-log line through the tried prices would have.
         """

@@ -26,7 +26,9 @@ def is_impossible(units: Array) -> Array:
 
 
 def find_slips(run: Run) -> dict[int, Slip]:
-    """Return by row the price or count that cannot be true, unless the owner has confirmed that row."""
+    """Return the rows with a price or count that looks mistyped, each with that cell, unless the user confirmed the
+    row.
+    """
     record, rows = run.record, drawn_rows(run.record)
     asked, tried = np.vstack([run.start, record["asked"][record["step"] != FREE]]), record["point"][rows]
     is_far = (tried > _FAR_PRICE * np.nanmax(asked, 0)) | (tried < np.nanmin(asked, 0) / _FAR_PRICE)
@@ -39,5 +41,5 @@ def find_slips(run: Run) -> dict[int, Slip]:
 
 
 def _is_confirmed(cells: dict[str, str]) -> bool:
-    """True if the row's note begins with the word `CONFIRMED`."""
+    """True if the row's note begins with "confirmed", by which the user vouches for its numbers."""
     return cells.get("note", "").strip().casefold().startswith(CONFIRMED)
