@@ -10,7 +10,9 @@ _MOST_NAMES = 1000
 
 
 class Description(NamedTuple):
-    """What the report needs to know of a case: its metrics, the names of its coordinates, and its notes."""
+    """What the report needs to know of a case (a problem with its settings): its metrics, its coordinates' names and
+    its notes.
+    """
 
     metrics: dict[str, Metric]
     pooled: list[str]  # columns over whose values a ranking may average
@@ -18,14 +20,16 @@ class Description(NamedTuple):
     notes: list[str]
 
     def metric(self, name: str) -> Metric:
-        """Return the description of a metric. One that has none counts as better when lower."""
+        """Return the Metric called `name`, or if the case lists none, a default one for which lower is better."""
         return self.metrics.get(name) or Metric(
             name, shown=name not in ("obj_sampled", CUMULATIVE_REGRET, CUMULATIVE_OBJ)
         )
 
 
 def describe_case(problem: BaseProblem) -> dict[str, Any]:
-    """Return a problem's description, as the manifest stores it."""
+    """Return a problem's metrics, coordinate names, notes and the columns that a ranking may average over, as a dict
+    for the manifest.
+    """
     objectives = [Metric(name, "", problem.maximize, shown=name == "obj") for name in ("obj", "obj_sampled")]
     sums = [  # shown where samples stand for real days
         Metric(CUMULATIVE_REGRET, "cumulative regret", shown=problem.live or bool(problem.draw_names)),
@@ -41,7 +45,10 @@ def describe_case(problem: BaseProblem) -> dict[str, Any]:
 
 
 def read_description(manifest: dict[str, Any], row: Row) -> Description:
-    """Return the description of a run's case. For a folder of an earlier release, it is made from the row."""
+    """Return the Description (metrics, coordinate names and notes) that the manifest stores for a run's problem.
+
+    For a folder of an earlier release, it is made from the row.
+    """
     own = manifest.get("cases", {}).get(row["case_id"])
     if own is None:
         from zobench.compat import cases

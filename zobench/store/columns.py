@@ -36,7 +36,7 @@ def column_of(key: str) -> str:
 
 
 def is_metric(name: str) -> bool:
-    """True if the column holds a measure of a run's answer, such as `obj` or `regret`."""
+    """True if the column `name` of results.csv measures how good a run's final x is, as `obj` and `regret` do."""
     return name == "obj" or (name not in RESERVED and "." not in name)
 
 

@@ -37,7 +37,7 @@ def unescape_formula(cell: str) -> str:
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Turn an OSError in the block into a message that names `path` and what to do."""
+    """Turn an OSError in the block into a ZobenchError that names `path` and says what to do."""
     try:
         yield
     except OSError as error:
@@ -47,7 +47,7 @@ def writing(path: Path) -> Iterator[None]:
 
 @contextmanager
 def replacing(path: Path, durable: bool = True) -> Iterator[TextIO]:
-    """Yield a temporary file, which takes the place of `path` once the block has ended well.
+    """Yield an open temporary file, which atomically replaces `path` if the block ends without an error.
 
     Of several at once, the last to end stays. With `durable`, it reaches the disk before it is renamed.
     """
@@ -98,7 +98,7 @@ def write_csv(file: TextIO, rows: Iterable[Sequence[str]]) -> None:
 
 
 def csv_text(rows: Iterable[Sequence[str]]) -> str:
-    """Return the text that `write_csv` would write."""
+    """Return the rows as CSV text, with every cell that looks like a formula escaped."""
     text = io.StringIO()
     write_csv(text, rows)
     return text.getvalue()

@@ -25,12 +25,17 @@ _LEFTOVER = "[0-9a-f]" * 16 + UNFINISHED  # as `replacing` names its temporary f
 
 
 def _cell_updates(prefixes: tuple[str, ...], old: Row, new: Row) -> Row:
-    """Return the update that gives `old` the cells of `new`, in the columns that start with these prefixes."""
+    """Return the values that `new` has in the columns that start with `prefixes`, with "" for those that only `old`
+    has.
+    """
     return {name: new.get(name, "") for name in old | new if name.startswith(prefixes)}
 
 
 class Folder:
-    """A results folder and its runs. As a context manager, it locks and loads the folder, and saves it at the end."""
+    """A results folder that is open for writing, with the rows of its runs.
+
+    As a context manager, it locks and loads the folder, and saves it at the end.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, self.logs = path, (path / "samples").resolve()
@@ -87,7 +92,10 @@ class Folder:
         return any("format" not in record for record in self.manifest.get("history", []))
 
     def amend(self, more: dict[str, Any]) -> None:
-        """Add entries to this command's record in the manifest. It replaces the record before, if that says no more."""
+        """Add the entries `more` to this command's record in the manifest's history, and write the manifest.
+
+        The record replaces the one before, if that says no more.
+        """
         *earlier, record = self.manifest["history"]
         record = record | more
         if earlier and all(record.get(key) == value for key, value in earlier[-1].items() if key != "made"):
@@ -102,7 +110,11 @@ class Folder:
             (self.path / "traces").mkdir(exist_ok=True)
 
     def keep_published(self, figures: dict[str, Sequence[PublishedFigure]]) -> None:
-        """Store the published figures of some runs, by `runs_key`, in place of any that those had."""
+        """Store papers' published numbers in the manifest, replacing those under the same keys, and write it if it
+        changed.
+
+        The keys of `figures` are those of `runs_key`.
+        """
         stored = self.manifest["published"] | {
             key: [each._asdict() for each in own] for key, own in figures.items()
         }
@@ -112,7 +124,10 @@ class Folder:
             self.write_manifest()
 
     def list_products(self, products: list[Row]) -> None:
-        """Store a user's product names and prices in products.csv, as the report must not look them up elsewhere."""
+        """Write a user's product names and prices to products.csv, replacing earlier rows with the same `case_id`.
+
+        The report must not look them up elsewhere.
+        """
         if products:
             path, replaced = self.path / "products.csv", {product["case_id"] for product in products}
             kept = [row for row in read_csv(path, PRODUCT_COLUMNS) if row["case_id"] not in replaced]
@@ -125,17 +140,19 @@ class Folder:
             self._is_saved = False
 
     def today(self, fingerprint: str) -> str:
-        """Return today's id or checksum for one that an earlier release may have made."""
+        """Return the current equivalent of an id or checksum that an earlier release made, or else `fingerprint`
+        itself.
+        """
         return self.aliases.get(fingerprint, fingerprint)
 
     def expect_inputs(self, inputs: dict[str, str], versions: dict[str, str]) -> None:
-        """Supersede the runs that used other data or code than this command does.
+        """Mark as superseded the stored runs that used other data or code than this command does, and save the folder.
 
         `inputs` has a checksum for each case, and `versions` one for each file of code.
         """
 
         def differ(stored: dict[str, str], current: dict[str, str]) -> bool:
-            """True if some stored checksum is not the current one of its key."""
+            """True if some key has a checksum in `stored` that is not equivalent to the one in `current`."""
             return any(
                 current.get(key, value) not in (value, self.today(value)) for key, value in stored.items()
             )
@@ -148,10 +165,10 @@ class Folder:
         self.save()
 
     def expect(self, jobs: list[tuple[Row, list[str]]]) -> None:
-        """Register this command's settings, each as its columns and its runs' ids.
+        """Record which runs this command will need, update the labels of those already stored, mark the runs that they
+        replace as superseded, and save any change.
 
-        Stored runs of those settings get today's labels and marks of tuning. Older runs in their place become
-        superseded.
+        `jobs` has each setting's columns and the ids of its runs. Stored runs also get the current marks of tuning.
         """
         current = {columns["setting_id"]: columns for columns, _ in jobs}
         places = {(columns["case_id"], columns["method_id"]) for columns in current.values()}
@@ -192,7 +209,11 @@ class Folder:
         return "x" in row and trace.is_file() and trace.stat().st_size > 0
 
     def add(self, rows: list[Row], files: dict[str, str]) -> None:
-        """Store finished runs in the journal. `files` holds their traces and details, by their paths in the folder."""
+        """Add finished runs to the folder: write their `files`, and their `rows` to journal/, from where `save` moves
+        them to results.csv.
+
+        `files` holds their traces and details, by their paths in the folder.
+        """
         if not rows:
             return
         with writing(self.path):
@@ -208,7 +229,9 @@ class Folder:
             self.save()
 
     def save(self) -> None:
-        """Move the journal's rows into results.csv and solutions.csv."""
+        """Rewrite results.csv and solutions.csv with all runs if anything has changed, and delete journal/, where new
+        runs waited.
+        """
         if self._is_saved:
             return
         started = time.monotonic()

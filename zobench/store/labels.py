@@ -31,7 +31,7 @@ def tidy(cell: str) -> str:
 
 
 def differing_keys(rows: Sequence[Row], wanted: Callable[[str], bool]) -> list[str]:
-    """Return the wanted columns in which the rows do not all agree."""
+    """Return the names of the columns that `wanted` accepts and in which the rows do not all agree."""
     keys = filter(wanted, dict.fromkeys(chain.from_iterable(rows)))
     return [key for key in keys if len(set(map(tidy, {row.get(key, "") for row in rows}))) > 1]
 
@@ -52,7 +52,7 @@ def is_estimator_key(key: str) -> bool:
 
 
 def problem_of(row: Row) -> tuple[tuple[str, str], ...]:
-    """Return what is the same for all runs of a problem with these keys, whatever their method and budget."""
+    """Return a hashable key for a run's problem and its settings, which is the same whatever the method and budget."""
     keys = (
         key for key in row if key.partition(".")[0] in ("problem", "week", "source") or key == PROBLEM_ORIGIN
     )
@@ -60,15 +60,17 @@ def problem_of(row: Row) -> tuple[tuple[str, str], ...]:
 
 
 def origin_tag(row: Row, column: str) -> str:
-    """Return the end of a label that names the run's folder, if that sets the run apart."""
+    """Return a label's suffix " [folder]" if the row names its results folder in `column`, or else ""."""
     return f" [{row[column]}]" if column in row else ""
 
 
 def case_labels(cases: Sequence[Row]) -> list[str]:
-    """Return a label for each case, given one row of each: its problem, and the keys that set it apart."""
+    """Return a label for each case (a problem with its settings), given one row of each: the problem's name, and the
+    settings that set it apart.
+    """
 
     def name(row: Row) -> str:
-        """Return the start of the label: the problem, its source and what makes another problem of it."""
+        """Return a label's start: the problem's name, its source, and flags such as "maximised"."""
         words = [word for key, word in _ALWAYS_NAMED.items() if key in row]
         is_named = row["problem"] != "custom" and row.get("problem.function", "").endswith(row["source"])
         parts = [row["problem"], "" if is_named else row["source"], *words]
@@ -91,7 +93,7 @@ def method_name(row: Row) -> str:
 
 
 class _Family(NamedTuple):
-    """What the methods have in common whose labels differ only in the values of keys."""
+    """What variants of one method share: their name, their update rule and whether they were tuned."""
 
     name: str
     update_rule: str
@@ -99,13 +101,17 @@ class _Family(NamedTuple):
 
 
 def method_labels(methods: Sequence[Row], with_chosen: bool = False, paper_names: bool = False) -> list[str]:
-    """Return a label such as "sph+adam N=10" for each method on one case, given one row of each.
+    """Return a label such as "sph+adam N=10" for each method, given one row of each, with the settings that tell them
+    apart.
 
     `with_chosen` adds the values that tuning chose. `paper_names` calls a method as `method_name` does.
     """
 
     def family_of(row: Row) -> _Family:
-        """Return the run's method without its keys. An update rule that tuning chose counts as the default."""
+        """Return a run's method name, its update rule and whether it was tuned.
+
+        An update rule that tuning chose counts as the default.
+        """
         is_rule_tuned = "optimizer" in row.get("tuned", "").split()
         name = method_name(row) if paper_names else row["estimator"]
         return _Family(name, "gd" if is_rule_tuned else row.get("optimizer", "gd"), bool(row.get("tuned")))
@@ -134,7 +140,8 @@ def method_labels(methods: Sequence[Row], with_chosen: bool = False, paper_names
 
 
 def _telling_keys(rows: list[Row], counterparts: list[Row]) -> list[str]:
-    """Return the keys that tell the methods of one family apart.
+    """Return the names of the settings that differ among `rows`, which are variants of one method, for use in their
+    labels.
 
     `counterparts` are the same family tuned, if this one is not, and the other way round. A lone setting beside
     those is named by the keys that tell them apart.
@@ -146,13 +153,13 @@ def _telling_keys(rows: list[Row], counterparts: list[Row]) -> list[str]:
 
 
 def by_name(names: Sequence[str], x: Sequence[float], most: int = 12) -> str:
-    """Return a point as "tea = 2.5, cake = 3", with its first `most` coordinates."""
+    """Format the point `x` as text such as "tea = 2.5, cake = 3", showing its first `most` coordinates."""
     shown = ", ".join(f"{name} = {value:.5g}" for name, value in zip(names[:most], x, strict=False))
     return shown if len(x) <= most else f"{shown}, … (all {len(x):,} are in solutions.csv)"
 
 
 def runs_with_answer(runs: list[Row]) -> list[Row]:
-    """Return the runs that ended well with an answer, or if there are none, those with an answer so far."""
+    """Return the runs that have a final x and the status "ok", or if there are none, all runs that have an x."""
     found = [run for run in runs if run.get("x", "[]") != "[]"]
     return [run for run in found if run["status"] == "ok"] or found
 

@@ -13,7 +13,10 @@ from zobench.store.files import writing
 
 @contextlib.contextmanager
 def locked(lock: Path, guarded: Path) -> Iterator[None]:
-    """Hold the file `lock` during the block, or refuse at once if it is held. Messages speak of `guarded`."""
+    """Lock the file `lock` during the block, or raise at once if another process has locked it.
+
+    Messages speak of `guarded`.
+    """
     if lock.parent.is_dir() and not os.access(lock.parent, os.W_OK):  # what is there can still be read
         yield
         return

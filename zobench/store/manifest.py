@@ -77,7 +77,8 @@ def environment(packages: Iterable[str] = _PACKAGES) -> dict[str, Any]:
 def with_record(
     manifest: dict[str, Any], record: dict[str, Any], roots: set[Roots], cases: dict[str, Any]
 ) -> dict[str, Any]:
-    """Return the manifest with this command's record at its top level, and at the end of its `history`.
+    """Return a new manifest with this command's `record` at its top level and at the end of its `history`, and with
+    `cases` and the checksums of zobench's code added.
 
     `engines` has the `engine_id` that this zobench gives to each kind of run in the folder, and its roots.
     """

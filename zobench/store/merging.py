@@ -28,7 +28,7 @@ class OpenedFolder(NamedTuple):
 
 
 class StoredRuns:
-    """The runs of some folders, each of them once.
+    """The runs read from one or more results folders, with a run that is in several of them counted once.
 
     Where the folders ran one problem or one method with different code, data or tuning, those runs get the name
     of their folder in the column PROBLEM_ORIGIN or METHOD_ORIGIN.
@@ -54,14 +54,16 @@ class StoredRuns:
         return self._source_of[row["run_id"]].folder
 
     def trace(self, row: Row) -> Trace:
-        """Return the columns of a run's trace, or none if it has no trace."""
+        """Return a run's trace (its metrics at each checkpoint) as arrays by column, or {} if it has none; a regret
+        known to be wrong is left out.
+        """
         trace = read_trace(self.folder_of(row), row)
         if row["run_id"] in self.why_no_regret:
             trace.pop("regret", None)
         return trace
 
     def published(self, row: Row) -> list[PublishedFigure]:
-        """Return the published figures that stand beside this run's method on its case."""
+        """Return the numbers that papers have published for this run's method on its problem, for comparison."""
         stored = self._source_of[row["run_id"]].manifest.get("published", {}).get(runs_key(row), [])
         if stored or row.get("experiment") != "paper":
             return [PublishedFigure(**each) for each in stored]
@@ -70,14 +72,16 @@ class StoredRuns:
         return papers_figures(row)
 
     def is_older(self, row: Row) -> bool:
-        """True if a zobench with other code for this run has written to its folder since."""
+        """True if the run was made with other zobench code than the version that last wrote to its folder would use."""
         manifest = self._source_of[row["run_id"]].manifest
         current = manifest.get("engines", [f"e{manifest.get('engine')}"])
         return manifest.get("format_version", 1) > 1 and row.get("engine_id") not in current
 
     @property
     def pooling_note(self) -> str:
-        """Sentences that say what the folders' names in labels mean, and whether one zobench wrote them all."""
+        """A note for the user if the folders' runs are kept apart for differing code, data or tuning, or if different
+        versions of zobench wrote them; otherwise "".
+        """
         sentences = []
         if any(PROBLEM_ORIGIN in row or METHOD_ORIGIN in row for row in self.rows):
             sentences.append(
@@ -89,7 +93,9 @@ class StoredRuns:
         return " ".join(sentences)
 
     def _mark_origins(self, rows: list[Row]) -> None:
-        """Give runs the name of their folder, where folders ran one problem or one method differently."""
+        """Write the folder's name into the rows of runs whose problem or method was run with different code, data or
+        tuning in another folder.
+        """
         for runs in grouped(rows, lambda row: (row["problem"], row["source"])).values():
             # A simulator's own files are those that every one of its runs used, whatever the method.
             codes = [json.loads(code) for code in {row.get("code", "{}") for row in runs}]
@@ -100,7 +106,9 @@ class StoredRuns:
             self._mark_disagreeing(runs, METHOD_ORIGIN, self._method_facts)
 
     def _method_facts(self, row: Row) -> Facts:
-        """Yield the checksums of a run's code and engine, and the id of its setting."""
+        """Yield (subject, value) pairs that must agree to pool a method's runs: checksums of the user's and zobench's
+        code, and the setting's id.
+        """
         yield from json.loads(row.get("code", "{}")).items()
         engine, place = row.get("engine_id", ""), (row["case_id"], row["method_id"])
         yield ("engine", *place), engine
@@ -111,7 +119,9 @@ class StoredRuns:
             yield ("setting", *place), row["setting_id"]
 
     def _mark_disagreeing(self, runs: list[Row], column: str, facts_of: Callable[[Row], Facts]) -> None:
-        """Group the folders that agree on their common facts. If several groups remain, name each run's in `column`."""
+        """If the folders of `runs` disagree on a value that `facts_of` yields, write into each run's `column` the names
+        of its folder and of those that agree with it.
+        """
         groups: list[tuple[list[Path], dict[Hashable, set[str]]]] = []
         by_folder = grouped(runs, self.folder_of)
         for folder, rows in by_folder.items():
@@ -132,7 +142,7 @@ class StoredRuns:
 
 
 def _check_same_files(sources: list[OpenedFolder]) -> None:
-    """Refuse folders whose runs have equal ids, although their code has read different versions of a file."""
+    """Raise InputError if runs with equal ids in different folders have read different versions of a file."""
     if len(sources) < 2:
         return
     known: dict[tuple[str, str], tuple[str, Path]] = {}
@@ -154,13 +164,17 @@ def _check_same_files(sources: list[OpenedFolder]) -> None:
 
 
 def _problem_facts(row: Row, own_files: set[str]) -> Facts:
-    """Yield the checksums of a run's data, and of those files of code that belong to its problem."""
+    """Yield (subject, checksum) pairs that must agree to pool a problem's runs: those of its data and of its code in
+    `own_files`.
+    """
     yield problem_of(row), row.get("inputs_id", "")
     yield from (each for each in json.loads(row.get("code", "{}")).items() if each[0] in own_files)
 
 
 def _order_of_copies(row: Row) -> tuple[bool, bool]:
-    """Return a sort key for the copies of one run, by which a current and finished one comes first."""
+    """Return a sort key for the copies of one run in several folders, which puts first one that is finished and not
+    superseded.
+    """
     return bool(row.get("superseded")), row["status"] in UNFINISHED_RUNS
 
 

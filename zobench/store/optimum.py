@@ -17,13 +17,17 @@ Trace = dict[str, Array]
 
 
 def lead_over_optimum(regret: Array | float, obj: Array | float) -> float:
-    """Return by how much the best of these points beats the optimum, or 0 if only by rounding or not at all."""
+    """Return the size of the most negative `regret`, that is, by how much a point beats the stated optimum; or 0 if
+    none does beyond rounding.
+    """
     is_ahead = np.negative(regret) > _ROUNDING * np.maximum(1, np.abs(obj))
     return float(np.where(is_ahead, np.negative(regret), 0).max(initial=0))
 
 
 def without_regret(cells: Row) -> Row:
-    """Return a run's cells with a message in place of its regret, if its answer beats the stated optimum."""
+    """Return a run's row with a message in place of its regret if its final x beats the stated optimum, or else
+    unchanged.
+    """
     if not (beaten_by := lead_over_optimum(float(cells["regret"]), float(cells["obj"]))):
         return cells
     message = f"{cells.get('message', '')} The answer beats the stated optimum, so it has no regret. {_CURE}"
@@ -32,10 +36,10 @@ def without_regret(cells: Row) -> Row:
 
 
 def withdraw_regret(rows: list[Row], trace_of: Callable[[Row], Trace]) -> dict[str, str]:
-    """Take the regret out of all runs of each simulator whose stated optimum one of its runs beat.
+    """Delete the regret from `rows` for each simulator whose stated optimum some run beat, and return a message for
+    each affected run by its id.
 
-    Returns a message for each of those runs, by its id. A built-in problem states none: its optimum is exact, or
-    is known to be only the best that a search found.
+    A built-in problem states no optimum: its own is exact, or is known to be only the best that a search found.
     """
     messages = {}
     of_simulators = (row for row in rows if "log_id" in row and not row.get("superseded"))

@@ -10,7 +10,9 @@ STOPPED = {"status": "stopped", "message": "max_time is reached."}  # the cells 
 
 
 class Outcome(NamedTuple):
-    """A run's cells, its trace and its details, ready to be written."""
+    """One run's results, ready to be written: its row of results.csv, its trace (metrics at each checkpoint) and its
+    details as JSON.
+    """
 
     run_id: str
     cells: Row  # of its row in results.csv, and "x" for solutions.csv
@@ -26,6 +28,8 @@ class Outcome(NamedTuple):
 
 
 def found_cells(findings: Findings) -> Row:
-    """Return what a method found out in a run as cells: its `message`, and each figure under `found.NAME`."""
+    """Convert what a method reports of its own run to cells of results.csv: its `message`, and each number under
+    `found.NAME`.
+    """
     cells = {FOUND + name: json.dumps(value) for name, value in findings.figures.items()}
     return cells | ({"message": findings.message} if findings.message else {})

@@ -20,5 +20,5 @@ class PublishedFigure(NamedTuple):
 
 
 def runs_key(columns: Row) -> str:
-    """Return what is the same for all final runs of one method on one case."""
+    """Return "case_id method_id", which all runs of one method on one case (a problem with its settings) share."""
     return f"{columns['case_id']} {columns['method_id']}"

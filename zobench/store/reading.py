@@ -35,7 +35,7 @@ def open_folder(folder: Path) -> tuple[dict[str, Any], list[Row]]:
 
 
 def _refuse_non_numbers(folder: Path, rows: list[Row]) -> None:
-    """Refuse text in a column of numbers, and a finished run without `obj`."""
+    """Raise InputError if a run has text in a numeric column, or has the status "ok" but no `obj`."""
     names = {*_NUMBERS, *filter(is_metric, {name for row in rows for name in row})}
     for row in rows:
         for name in names:
@@ -57,7 +57,7 @@ def number(row: Row, name: str) -> float:
 
 
 def read_trace(folder: Path, row: Row) -> dict[str, Array]:
-    """Return the columns of a run's trace, or none if it has no trace."""
+    """Read a run's trace (its metrics at each checkpoint), and return it as arrays by column, or {} if it has none."""
     if row["phase"] != "final":
         return {}
     path = folder / "traces" / Path(f"{row['run_id']}.csv").name
@@ -81,7 +81,7 @@ def read_trace(folder: Path, row: Row) -> dict[str, Array]:
 
 
 def read_details(folder: Path, row: Row) -> dict[str, Any]:
-    """Return what the problem and the method say of a run beyond single figures, or nothing if they did not."""
+    """Return the extra output that the problem and the method stored for a run in details/, or {} if there is none."""
     try:
         return dict(json.loads((folder / "details" / Path(f"{row['run_id']}.json").name).read_bytes()))
     except (OSError, ValueError):

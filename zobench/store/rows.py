@@ -29,7 +29,8 @@ def write_rows(path: Path, columns: list[str], rows: Collection[Row]) -> None:
 
 
 def read_csv(path: Path, required: Collection[str]) -> Iterator[Row]:
-    """Yield a file's rows without their empty cells, as zobench wrote them even if a spreadsheet has saved them since.
+    """Yield the rows of one of zobench's CSV files as dicts without the empty cells, undoing any reformatting by a
+    spreadsheet.
 
     A file that is not there has none. A row without one of the `required` columns is refused.
     """
@@ -56,7 +57,7 @@ def read_csv(path: Path, required: Collection[str]) -> Iterator[Row]:
 def _split_csv(
     text: str, known_column: str, path: Path
 ) -> tuple[list[str], list[tuple[int, list[str]]], str]:
-    """Return the header, the number and the cells of each line that holds anything, and the delimiter."""
+    """Parse CSV text, and return its header, its non-empty lines as (line number, cells), and its delimiter."""
     # The known column tells the header from a title, and the sign after it is the delimiter.
     found = re.search(rf'^[^\n]*?"?\b{known_column}\b"? *([,;\t|])', text[:100_000], re.M | re.I)
     start, delimiter = (found.start(), found[1]) if found else (0, ",")
@@ -75,7 +76,9 @@ def _split_csv(
 
 
 def _spellings(header: list[str], lines: list[list[str]], delimiter: str) -> list[dict[str, str]]:
-    """Return for each column a map from its cells to the way in which zobench writes them."""
+    """Return for each column a map from its cells to the text that zobench first wrote, undoing a spreadsheet's
+    reformatting and the escaping of formulas.
+    """
     columns = [{cells[i] for cells in lines if i < len(cells)} for i in range(len(header))]
     figures = {name: cells for name, cells in zip(header, columns, strict=True) if name not in _WORDS}
     restored: dict[str, dict[str, str]] = {}
@@ -95,12 +98,12 @@ def _spellings(header: list[str], lines: list[list[str]], delimiter: str) -> lis
 
 
 def journal_files(folder: Path) -> list[Path]:
-    """Return the files of finished batches that results.csv has not taken in yet, oldest first."""
+    """Return the CSV files in journal/, oldest first, which hold finished runs not yet merged into results.csv."""
     return sorted((folder / "journal").glob("*.csv"))
 
 
 def read_rows(folder: Path) -> dict[str, Row]:
-    """Return every run of a folder by its id, with its solution under "x"."""
+    """Return the row of every run in a results folder by the run's id, with its final point under "x"."""
     # The journal comes first: a running sweep may move its rows to results.csv meanwhile.
     waiting = [row for file in journal_files(folder) for row in read_csv(file, _REQUIRED)]
     rows = {row["run_id"]: row for row in read_csv(folder / "results.csv", _REQUIRED)}

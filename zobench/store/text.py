@@ -12,7 +12,7 @@ _RESAVED_AS = ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp932")
 
 
 def read_bytes(path: Path) -> bytes:
-    """Return the content of a user's file, and note it as an input of the run. Refuses one that is too large."""
+    """Return the bytes of a user's file, and record the file as an input of the run. Refuses one that is too large."""
     note(path)
     try:
         if path.stat().st_size > limits.FILE_BYTES:
@@ -32,7 +32,10 @@ def decode(
     cure: str = "Save it as UTF-8.",
     candidates: tuple[str, ...] | None = None,
 ) -> str:
-    """Return the text, with \\n for every kind of line end. Without an `encoding`, chardet chooses one."""
+    """Decode `raw` to text with uniform line ends, or raise InputError if it is not text.
+
+    Without an `encoding`, chardet chooses one.
+    """
     chosen = encoding or _detect_encoding(raw, candidates)
     try:
         text = raw.decode(chosen) if chosen else None
@@ -47,9 +50,10 @@ def decode(
 
 
 def decode_utf8(raw: bytes, name: object, cure: str = "Save it as UTF-8.") -> str:
-    """Return the text of a config, or of a file that zobench wrote. Only if it is not UTF-8 is an encoding guessed.
+    """Decode `raw` as UTF-8, and guess another encoding only if that fails.
 
-    chardet would take a results.csv with a program's colour codes in its messages for a binary file.
+    It is for a config, or a file that zobench wrote. chardet would take a results.csv with a program's colour codes in
+    its messages for a binary file.
     """
     try:
         return decode(raw, name, "utf-8")
@@ -58,6 +62,7 @@ def decode_utf8(raw: bytes, name: object, cure: str = "Save it as UTF-8.") -> st
 
 
 def _detect_encoding(raw: bytes, candidates: tuple[str, ...] | None) -> str | None:
+    """Return chardet's guess at the encoding of `raw`, among `candidates` if given, or None."""
     import chardet  # a plain run has no need of it
 
     era = chardet.EncodingEra.MODERN_WEB  # without the code pages of DOS and of old Macs

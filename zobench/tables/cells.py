@@ -44,7 +44,7 @@ def normalise(name: Cell) -> str:
 
 
 def mentions(name: Cell, words: Collection[str]) -> bool:
-    """True if the name holds one of the words, as `UnitPrice` and `unitprice` hold `price`.
+    """True if `name` contains one of `words`, as `UnitPrice` and `unitprice` contain `price`.
 
     A short word must stand apart, or `paid` would mention `id`.
     """
@@ -52,6 +52,7 @@ def mentions(name: Cell, words: Collection[str]) -> bool:
     parts = text.split()
 
     def is_mentioned(word: str) -> bool:
+        """True if the name contains `word` as a word of its own or, for a long word, as the end of one."""
         if not word.isascii():  # Japanese has no spaces
             return word in text
         if len(word) <= _LONGEST_SHORT_WORD:

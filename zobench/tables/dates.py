@@ -38,15 +38,19 @@ class UtcDatesError(InputError):
 
 
 class _Timestamp(NamedTuple):
+    """A date's unparsed text, its time of day in hours, and whether that time is marked as UTC."""
+
     date: str
     hour: float
     is_utc: bool
 
 
 def parse_days(cells: Iterable[object], shift: float | None = None) -> Array:
-    """Return the days since 1970-01-01 by the local clock, with the time of day as a fraction. A gap is NaN.
+    """Parse the cells as dates, and return them as days since 1970-01-01, with the time of day as a fraction and NaN
+    for a missing one.
 
-    Whether 3/1/2026 is in March is settled by the whole column. `shift`: hours to add to every time.
+    Whether 3/1/2026 is in March is settled by the whole column. `shift`: hours to add to every time. A cell that is no
+    date is refused.
     """
     texts = [f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip() for cell in cells]
     stamps = {text: _split_time(text) for text in dict.fromkeys(texts) if not is_gap(text) and text != "NaT"}
@@ -89,6 +93,7 @@ def is_date(cell: object) -> bool:
 
 @lru_cache(10_000)
 def _can_be_parsed(date: str) -> bool:
+    """True if the text is a date under some order of day, month and year."""
     return bool(_possible_days([date])[date])
 
 
@@ -98,7 +103,8 @@ def date_text(day: float) -> str:
 
 
 def _settle_order(options: dict[str, DayByOrder]) -> str:
-    """Return the order of day, month and year that fits all the dates, or refuse them if several do.
+    """Return the order ("day first", "month first" or "year first") that fits all the dates, or raise if none does or
+    it stays ambiguous.
 
     If the dates themselves do not show it, the order of the rows may.
     """
@@ -125,7 +131,10 @@ def _settle_order(options: dict[str, DayByOrder]) -> str:
 
 
 def _split_time(text: str) -> _Timestamp:
-    """Split the time of day from the date. The hour stays that of the writer's clock, whatever its zone."""
+    """Split a text into its date, its time of day in hours, and whether it is marked as UTC.
+
+    The hour stays that of the writer's clock, whatever its zone.
+    """
     text = unicodedata.normalize("NFKC", text).lstrip("'")
     if _UNIX_TIME.fullmatch(text):
         text = f"{np.datetime64(int(text[:10]), 's')}Z"
@@ -142,7 +151,11 @@ def _split_time(text: str) -> _Timestamp:
 
 
 def _possible_days(dates: Sequence[str]) -> dict[str, DayByOrder]:
-    """Return the days that each date may stand for. An English weekday beside it rules out the others."""
+    """Return for each date text the day since 1970-01-01 that it means under each order of day, month and year that
+    fits.
+
+    An English weekday beside it rules out the others.
+    """
     bare = [_bare_date(date) for date in dates]
     days = {order: _parse(bare, (*_CLEAR_FORMATS, *formats)) for order, formats in _FORMATS.items()}
     options = {}

@@ -14,7 +14,7 @@ _PANDAS_HEADER = re.compile(r"(,0|0,1)(,\d+)*")
 
 
 def find_delimiter(text: str, path: Path) -> str:
-    """Return the delimiter of most lines, or "" for a single column."""
+    """Return the character that separates the columns in most lines of `text`, or "" for a single column."""
     filled = (line for line in io.StringIO(text) if re.search(r"[^\s,;\u200b\ufeff]", line))
     lines = [re.sub(r'"[^"]*"', "text", line.rstrip("\n")) for line in islice(filled, _SNIFFED_LINES)]
     for mark in "\t;|":
@@ -41,6 +41,7 @@ def find_delimiter(text: str, path: Path) -> str:
 
 
 def _is_true_of_most(facts: list[bool]) -> bool:
+    """True if more than half of `facts` are true."""
     return 2 * sum(facts) > len(facts)
 
 
@@ -50,13 +51,18 @@ def _words(line: str) -> list[str]:
 
 
 def _has_numbers_between_tabs(line: str) -> bool:
-    """True for `18.0   8   307.0<tab>ford`, where a tab is only one more space."""
+    """True if a tab-separated cell of the line holds several numbers with spaces between, as in `18.0   8
+    307.0<tab>ford`.
+    """
     cells = [cell for cell in line.split("\t") if len(_words(cell)) > 1 and not is_number(cell.strip())]
     return any(all(map(is_number, _words(cell))) for cell in cells)
 
 
 def _may_be_columns_of_numbers(lines: list[str]) -> bool:
-    """True for the lines `1 120` and `2 250`. Beside a line `980`, their spaces group thousands."""
+    """True if the spaces in lines such as `1 120` and `2 250` may separate columns, rather than group thousands.
+
+    Beside a line `980`, they group thousands.
+    """
     rows = [list(filter(is_number, _words(line))) for line in lines if is_number(line.strip())]
     is_numbered = all(row[:1] == [str(i)] for i, row in enumerate(rows, 1))
     has_several = [len(row) > 1 for row in rows]
@@ -64,7 +70,9 @@ def _may_be_columns_of_numbers(lines: list[str]) -> bool:
 
 
 def _has_decimal_commas(lines: list[str], path: Path) -> bool:
-    """True if the commas all stand inside numbers, which spaces set apart: `Tea 2,50` below `name price`."""
+    """True if all commas stand inside numbers in space-separated columns, as in `Tea 2,50`; raise if they could just as
+    well separate columns.
+    """
     rows = [_words(line) for line in lines if "," in line]
     if not rows or not all(len(row) > 1 and all(is_number(w) for w in row if "," in w) for row in rows):
         return False

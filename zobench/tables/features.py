@@ -18,7 +18,10 @@ _MOST_CATEGORIES = 20
 
 
 class Features(NamedTuple):
-    """What one column of the table became. A column that is left out has no features."""
+    """The numeric features made from one column of a table, by name, and how its missing values were filled.
+
+    A column that is left out has no features.
+    """
 
     by_name: dict[str, Array]
     is_category: bool = False
@@ -27,14 +30,16 @@ class Features(NamedTuple):
 
 
 def canonical_text(cell: Cell) -> str:
-    """Return one spelling for 1, 1.0, +1 and 1,0, one for Yes and YES, and one for every dash."""
+    """Return the cell in a standard spelling for comparing, so that 1, 1.0 and +1 are equal, as are Yes and YES, and
+    all dashes.
+    """
     if values := values_by_mark(cell):
         return cell_text(next(iter(values.values())) + 0.0)  # adding 0 turns −0 into 0
     return "-" if cell in ("−", "–", "—") else " ".join(str(cell).casefold().split())
 
 
 def canonical_texts(table: Table, column: int) -> list[str]:
-    """Return the `canonical_text` of each cell of a column of classes, with "" for every kind of gap."""
+    """Return each cell of a column in a standard spelling (`canonical_text`), with "" for any missing value."""
     cells = table.cells(column)
     spelling = {cell: canonical_text(cell) for cell in set(cells)}
     gaps = _gaps_among(set(spelling.values()))
@@ -48,7 +53,9 @@ def _gaps_among(words: set[str]) -> set[str]:
 
 
 def features_of(table: Table, column: int) -> Features:
-    """Convert a column to one feature of numbers, to a 0/1 feature for each category but the commonest, or to none."""
+    """Convert a column to Features: one for numbers or yes/no, a 0/1 feature for each category but the commonest, or
+    none for identifiers and free text.
+    """
     name = table.header[column] or f"column {column + 1}"
     if table.is_numeric(column) and not table.holds_codes(column):
         values = table.numbers(
@@ -73,7 +80,9 @@ def features_of(table: Table, column: int) -> Features:
 
 
 def _is_identifier(heading: str, values: Array) -> bool:
-    """True for whole numbers that nearly all differ, if their heading says so or they count the rows."""
+    """True if a column holds identifiers: nearly distinct whole numbers that count the rows or have a heading such as
+    "id".
+    """
     distinct = np.unique(values[~np.isnan(values)])
     if (distinct % 1).any() or len(distinct) < 0.9 * len(values):
         return False

@@ -12,7 +12,9 @@ _FAILED_NUMBER = re.compile(r"[-+]?\d\S*|-+|\?|#\S+|n/?a|nan|null|none|[-+]?inf(
 
 
 def rejoin_titles(rows: list[TableRow]) -> list[TableRow]:
-    """In a table that spaces separate, join the words of the lines above an empty line back into titles."""
+    """Return the rows of a space-separated table, with each title line (above an empty line at the top) joined back
+    into one cell.
+    """
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
     first_full = next(i for i, row in enumerate(rows) if len(row.cells) == width)
     after_empty_lines = (i for i in range(1, first_full + 1) if rows[i].number > rows[i - 1].number + 1)
@@ -36,7 +38,9 @@ def split_header(rows: list[TableRow], words: Collection[str]) -> tuple[TableRow
 
 
 def _header_candidates(top: list[TableRow], width: int, words: Collection[str]) -> list[int]:
-    """Return the indices of the rows above the data that are about as wide as the table, and hold text."""
+    """Return the indices of the rows in `top` that could be the header: text above the data, about as wide as the
+    table.
+    """
     candidates: list[int] = []
     for i, row in enumerate(top):
         if len(row.filled) < max(width - 1, min(width, 2)):
@@ -71,7 +75,7 @@ def _choose_header(
 
 
 def _count_titles(top: list[TableRow]) -> int:
-    """Return how many rows of a single text stand above a table without a header."""
+    """Return how many title rows, each a single cell of text, stand above a table without a header."""
     count = next((i for i, row in enumerate(top) if len(row.filled) > 1 or is_number(row.filled[0])), 0)
     is_data_with_gaps = count == 1 and len(top[0].cells) > 1 and top[1].number == top[0].number + 1
     return 0 if is_data_with_gaps else count

@@ -80,7 +80,9 @@ def read_labelled(
 
 
 def _movable_feature(table: Table, wanted: str, column_of_feature: list[int]) -> int:
-    """Return the index of the first feature of a column in problem.movable, or refuse a column that has none."""
+    """Return the index of the first feature made from the column `wanted`, which problem.movable lists; raise if that
+    column gave no feature.
+    """
     column = table.find_unambiguous("problem.movable", wanted)
     if column not in column_of_feature:
         raise InputError(
@@ -91,13 +93,13 @@ def _movable_feature(table: Table, wanted: str, column_of_feature: list[int]) ->
 
 
 def _is_saved_index(table: Table, column: int) -> bool:
-    """True if the heading is that of the row numbers which pandas and R write."""
+    """True if the column's heading, such as `Unnamed: 0`, marks it as the row numbers that pandas or R saved."""
     heading = table.header[column]
     return (table.has_header and column == 0 and not heading) or bool(_SAVED_INDEX.fullmatch(heading))
 
 
 def _describe_features(table: Table, by_column: dict[int, Features]) -> list[str]:
-    """Return a line each on the columns that were left out, had gaps filled, or hold categories."""
+    """Return notes for the user on which columns were left out, had missing values filled, or hold categories."""
     columns = {f"column {table.name(i)}": each for i, each in by_column.items()}
     lists = {
         "Left out, as identifiers, free text or empty": [
@@ -116,13 +118,18 @@ def _describe_features(table: Table, by_column: dict[int, Features]) -> list[str
 
 
 def _label_candidates(table: Table, columns: list[int]) -> list[int]:
-    """Return the columns that are headed as a label, or else those with two classes."""
+    """Return the columns that could be the label: those with a heading such as "target", or else those with two
+    classes.
+    """
     named = [i for i in columns if normalise(table.header[i]) in _LABEL]
     return named or [i for i in columns if _is_nearly_binary(table, i)]
 
 
 def _is_nearly_binary(table: Table, column: int) -> bool:
-    """True if nearly all cells are of two classes. A label with a few typos must not lose to a clean feature."""
+    """True if nearly all cells of the column have one of two values.
+
+    A label with a few typos must not lose to a clean feature.
+    """
     if len(set(table.cells(column))) > _MOST_SPELLINGS:
         return False
     counts = [
@@ -132,7 +139,9 @@ def _is_nearly_binary(table: Table, column: int) -> bool:
 
 
 def _read_labels(table: Table, column: int, positive: str | None) -> tuple[Array, str]:
-    """Return the labels as 0 and 1, and the class that is 1, as a message names it."""
+    """Return the column's labels as 0 and 1, and the quoted name of the class that is 1; raise if the classes are
+    missing, unclear or too rare.
+    """
     texts = features.canonical_texts(table, column)
     if "" in texts:
         cure = "Fill it or delete the row, or choose another column with problem.label."

@@ -49,6 +49,9 @@ def _named_totals(rows: list[TableRow]) -> list[int]:
     )
 
     def is_total(row: TableRow) -> bool:
+        """True if a row with a word such as "Total" really is a total, judged by where the word stands and by how full
+        the row is.
+        """
         first = str(row.filled[0])
         is_word_alone = _TOTAL.fullmatch(first) and (firsts[first] == 1 or first.casefold().startswith("sub"))
         is_among_figures = any(
@@ -61,7 +64,7 @@ def _named_totals(rows: list[TableRow]) -> list[int]:
 
 
 def _holds_units(row: TableRow, below: list[TableRow]) -> bool:
-    """True if the row has no digit, and has units of measure or several words above columns of numbers."""
+    """True if `row` seems to give units of measure, such as "EUR" or "kg", for the numbers in the rows `below`."""
     words = [
         str(cell)
         for i, cell in enumerate(row.cells)
@@ -72,9 +75,14 @@ def _holds_units(row: TableRow, below: list[TableRow]) -> bool:
 
 
 def _adds_up(row: TableRow, above: list[TableRow]) -> bool:
-    """True for a total without a name: its first cell is empty, and each of its numbers is its column's sum."""
+    """True if `row` is an unlabelled total: its first cell is empty, and each of its numbers sums its column in the
+    rows `above`.
+    """
 
     def is_sum(column: int, mark: str) -> bool:
+        """True if the row's cell in `column`, read with the decimal `mark`, is the sum of three or more numbers above
+        it.
+        """
         terms = [values_by_mark(cell).get(mark, 0) for cell in _column(above, column)]
         total = values_by_mark(row.cells[column]).get(mark, math.nan)
         return sum(map(bool, terms)) > 2 and math.isclose(total, sum(terms), rel_tol=1e-4)

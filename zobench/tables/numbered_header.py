@@ -11,7 +11,8 @@ _LEAST_ROWS_OF_CLASSES = 10  # fewer may hold only two values by chance
 
 
 def split_numbered_header(rows: list[TableRow], path: str) -> tuple[TableRow | None, list[TableRow]]:
-    """Return the first row if it is such a header, or else None; and the rows of data.
+    """Return the first row and the rest if that row numbers the columns as pandas' header 0,1,2,… does, or else None
+    and all rows.
 
     Some columns may have names, as in `0,1,2,repaid`. A row that may just as well be data is refused.
     """
@@ -39,7 +40,7 @@ def split_numbered_header(rows: list[TableRow], path: str) -> tuple[TableRow | N
 
 
 def _sample(rows: list[TableRow], column: int) -> list[Cell]:
-    """Return the cells of a column's first rows, without the gaps."""
+    """Return the cells of a column's first rows, without the missing values."""
     cells = (row.cells[column] for row in rows[:_SAMPLED_ROWS] if column < len(row.cells))
     return [cell for cell in cells if not is_gap(cell)]
 
@@ -50,18 +51,21 @@ def _counts_from(start: int, cells: list[Cell]) -> bool:
 
 
 def _counts_in_blocks(cells: list[Cell]) -> bool:
-    """True for 0,1,2, and for the 0,1,2,0 of two tables that were joined side by side."""
+    """True if the cells count up from 0, perhaps starting over, as in the 0,1,2,0 of two tables joined side by side."""
     starts = [i for i, cell in enumerate(cells) if cell in ("0", 0)]
     blocks = [cells[start:end] for start, end in pairwise([*starts, len(cells)])]
     return _counts_from(0, cells[:2]) and all(_counts_from(0, block) for block in blocks)
 
 
 def _is_unlike(cell: Cell, column: list[Cell]) -> bool:
-    """True for a number above text, for text above numbers, and for a third value above two classes."""
+    """True if `cell` does not fit the `column` below it: a number above text, text above numbers, or a third value
+    above two classes.
+    """
     if column and all(is_number(each) != is_number(cell) for each in column):
         return True
     return len(column) >= _LEAST_ROWS_OF_CLASSES and len(set(column)) == 2 and cell not in column
 
 
 def _all_have_decimals(column: list[Cell]) -> bool:
+    """True if the column has cells, and each is a float with a fraction or a text with a decimal point."""
     return bool(column) and all(each % 1 if isinstance(each, float) else "." in each for each in column)

@@ -61,7 +61,7 @@ def is_gap(cell: Cell) -> bool:
 
 
 def evident_marks(cells: Iterable[Cell]) -> set[str]:
-    """Return the decimal marks without which some cell is no number."""
+    """Return the set of decimal marks that the cells give away, as 1,5 is a number only if the mark is ","."""
     return {next(iter(values)) for cell in set(cells) if len(values := values_by_mark(cell)) == 1}
 
 
@@ -76,10 +76,11 @@ def decimal_mark(
     elsewhere: Callable[[], set[str]] = set,
     is_continental: bool = False,
 ) -> str | None:
-    """Return a column's decimal mark, from the `values_by_mark` of its cells, or None if it is ambiguous.
+    """Return a column's decimal mark, "." or ",", judged by its cells' values under each mark, or None if it is
+    ambiguous.
 
-    `elsewhere` gives the marks that other columns show. `is_continental`: the file is of a kind that has decimal
-    commas.
+    `options` maps each cell to its `values_by_mark`. `elsewhere` gives the marks that other columns show.
+    `is_continental`: the file is of a kind that has decimal commas.
     """
     if evident := [next(iter(values)) for values in options.values() if len(values) == 1]:
         return evident[0]
@@ -96,5 +97,5 @@ def decimal_mark(
 
 
 def is_ambiguous(values: dict[str, float]) -> bool:
-    """True if a cell with these `values_by_mark` depends on the decimal mark, as 1,201 does."""
+    """True if a cell's `values` under the two decimal marks differ, as 1,201 may be 1201 or 1.201."""
     return len(set(values.values())) == 2

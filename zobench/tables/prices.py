@@ -56,7 +56,9 @@ def _may_split_at_commas(table: Table) -> bool:
 
 
 def _refuse_ids_that_may_be_digits(table: Table, column: str | None) -> None:
-    """Refuse lines that may each be one price, or a product's number and its price: `1 120`, `1,120.5` or `1,12`."""
+    """Raise InputError if each line could be either one price or a product's number and its price, as `1 120` or
+    `1,12`.
+    """
     first = " ".join(map(cell_text, table.rows[0].cells))
     where = f"{table.path}, row {table.rows[0].number}: {first!r} is ambiguous."
     if all(map(table.may_be_one_number, table.rows)) and not (
@@ -83,7 +85,7 @@ def _refuse_ids_that_may_be_digits(table: Table, column: str | None) -> None:
 
 
 def _guess_price_column(table: Table) -> int:
-    """Return the only column that is headed as a price, or else the only one of numbers."""
+    """Return the only column that is headed as a price, or else the only numeric one; raise if several could be."""
     named = [i for i in table.columns if mentions(table.header[i], PRICE_WORDS)]
     numeric = [i for i in table.columns if table.is_numeric(i)]
     candidates = [i for i in named if i in numeric] or named or numeric or table.columns
@@ -96,7 +98,7 @@ def _guess_price_column(table: Table) -> int:
 
 
 def _product_names(table: Table, price_column: int) -> tuple[str, ...]:
-    """Return each row's name, from the column that is most like one of names, or else "product 1" and so on."""
+    """Return each row's product name, from the column most likely to hold names, or else "product 1" and so on."""
     others = [i for i in table.columns if i != price_column]
     texts = [i for i in others if not table.is_numeric(i)]
     candidates = (

@@ -13,7 +13,8 @@ _SETTING = {",": re.compile(r"-?[\d.,]+(E[-+]\d+)?"), ".": re.compile(r"-?[\d.]+
 def original_spellings(
     columns: dict[str, set[str]], delimiter: str, counts: Collection[str]
 ) -> dict[str, dict[str, str]]:
-    """Return for each column a map from its cells to zobench's spelling of them: 1,5 to 1.5, and WAHR to true.
+    """Return for each column a map from its cells, as a spreadsheet saved them, to what zobench had written: 1,5 to
+    1.5, and WAHR to true.
 
     Any other text is mapped to "". `counts` are the columns of whole numbers.
     """
@@ -23,6 +24,7 @@ def original_spellings(
     mark = "," if marks == {","} or (has_commas and not marks) else "."
 
     def original(name: str, cell: str) -> str:
+        """Return a cell of the column `name` as zobench writes that number or truth value, or "" for other text."""
         is_text = "." in name and not _SETTING[mark].fullmatch(cell)  # a setting such as 007 or 10%
         value = None if is_text else values_by_mark(cell.strip()).get(mark)
         if value is None:

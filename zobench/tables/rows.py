@@ -19,7 +19,7 @@ _UNUSED_DELIMITER = "\x1f"  # for a single column, as the csv module needs some 
 
 
 class FileRows(NamedTuple):
-    """The rows of a file that hold anything, and how the file was written."""
+    """A file's non-empty rows, with its delimiter and whether it is a workbook that counts days from 1904."""
 
     rows: list[TableRow]
     delimiter: str | None  # "" for text with a single column, and None for a workbook
@@ -29,7 +29,10 @@ class FileRows(NamedTuple):
 def read_rows(
     raw: bytes, path: Path, encoding: str | None, sheet: str | None, delimiter: str | None = None
 ) -> FileRows:
-    """Split the content of a text file or a workbook into rows. What is None is found out from the content."""
+    """Split the bytes of a text file or an .xlsx workbook into its non-empty rows, and return them as FileRows.
+
+    An `encoding`, `sheet` or `delimiter` that is None is found out from the content.
+    """
     if raw.startswith(_XLS_START):
         raise InputError(f"{path} is an old .xls or a locked workbook. Save it as .xlsx or CSV.")
     if raw.startswith(_XLSX_START):
@@ -73,7 +76,9 @@ def has_row_names(header: TableRow, rows: list[TableRow], raw: bytes) -> bool:
 
 
 def _split_text(text: str, path: Path, delimiter: str | None) -> tuple[list[TableRow], str]:
-    """Return the rows of a text, and its delimiter."""
+    """Parse CSV-like text, and return its rows and its delimiter, which is detected if None; raise on an unclosed
+    quote.
+    """
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's first line
         text, delimiter = "\n" + text[declared.end() :], declared[1]
     elif delimiter is None:
@@ -100,6 +105,9 @@ def _split_text(text: str, path: Path, delimiter: str | None) -> tuple[list[Tabl
 
 
 def _holds_rows(cell: str, width: int, delimiter: str) -> bool:
-    """True if a cell of several lines has swallowed rows. In a note, the commas are followed by spaces."""
+    """True if a cell of several lines seems to contain whole rows of the table, as after an unclosed quote.
+
+    In a note, the commas are followed by spaces.
+    """
     parts = re.split(rf"{re.escape(delimiter or ',')}(?! )|\n", cell)
     return "\n" in cell and len(parts) - cell.count("\n") >= width and any(map(is_number, parts))

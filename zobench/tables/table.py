@@ -86,7 +86,9 @@ class Table:
         self._refuse_long_rows(header, allow_remarks=marks_data is not None)
 
     def _read_file(self, path: Path, header_words: Collection[str]) -> tuple[TableRow | None, list[TableRow]]:
-        """Return the file's header, if it has one, and the rows below it."""
+        """Read the file, and return its header, or None, and the rows below it; also set `content`, `checksum`,
+        `delimiter` and `titles`.
+        """
         self.content = read_bytes(path)
         self.checksum = hashlib.sha256(self.content).hexdigest()
         rows, self.delimiter, self._is_1904 = read_rows(
@@ -110,7 +112,11 @@ class Table:
         return header, rows
 
     def _without_column_numbers(self, rows: list[TableRow]) -> tuple[TableRow | None, list[TableRow]]:
-        """Take off pandas' header 0,1,2,…, and its index. Return the header only if it has a name too."""
+        """Return the header and the data rows, with None for a header that only numbers the columns as pandas' 0,1,2,…
+        does.
+
+        In that case pandas' index column is dropped too, and a note is added. A header such as `0,1,repaid` is kept.
+        """
         header, rows = split_numbered_header(rows, self.path)
         if header is None or not all(map(is_number, header.filled)):
             return header, rows
@@ -124,7 +130,9 @@ class Table:
     def _keep_data_rows(
         self, header: TableRow | None, rows: list[TableRow], marks_data: re.Pattern[str] | None
     ) -> None:
-        """Keep all rows but totals, units of measure and repeated headers, and note those."""
+        """Set the table's rows to `rows` without totals, units of measure and repeated headers, and list the dropped
+        ones in `notes`.
+        """
         passed = {
             i: kind
             for i, kind in find_non_data_rows(header, rows).items()
@@ -143,7 +151,10 @@ class Table:
         )
 
     def _refuse_uneven_rows(self, header: TableRow | None) -> None:
-        """Refuse rows of different lengths. Spaces cannot mark an empty cell, so any cell could be the missing one."""
+        """Raise InputError if the rows of a space-separated table differ in their number of cells.
+
+        Spaces cannot mark an empty cell, so any cell could be the missing one.
+        """
         first = header or self.rows[0]
         for row in self.rows:
             if len(row.cells) != len(first.cells):
@@ -154,10 +165,15 @@ class Table:
                 )
 
     def _is_used(self, column: int) -> bool:
+        """True if the column has a heading or any cell that is not empty."""
         return bool(self.header[column]) or any(cell != "" for cell in self.cells(column))
 
     def _refuse_long_rows(self, header: TableRow | None, allow_remarks: bool) -> None:
-        """Refuse a row with cells beyond the last heading, or without a header, beyond the shortest row."""
+        """Raise InputError if a row has filled cells beyond the last heading, or without a header, beyond the shortest
+        row.
+
+        With `allow_remarks`, text may stand there, but no number.
+        """
         named = max((i + 1 for i, name in enumerate(self.header) if name), default=0)
         width = named if header else min(len(row.cells) for row in self.rows)
         for row in self.rows:
@@ -182,7 +198,9 @@ class Table:
         return self._cells[column]
 
     def dates(self, column: int) -> list[Cell]:
-        """Return a column's cells, with a workbook's day numbers counted from 1900 even if it counts from 1904."""
+        """Return a column's cells unparsed, but with the day numbers of a workbook that counts from 1904 shifted to
+        count from 1900.
+        """
         lag = _DAYS_FROM_1900_TO_1904 if self._is_1904 else 0
         return [
             cell + lag if isinstance(cell, float) and 2e4 < cell < 8e4 else cell
@@ -194,17 +212,21 @@ class Table:
         return repr(self.header[column]) if self.header[column] else str(column + 1)
 
     def cell_error(self, index: int, column: int, message: str) -> InputError:
-        """Return an error that names the file, and the place of a cell of `rows[index]`."""
+        """Return an InputError that puts the file, the row `rows[index]` and the column in front of `message`."""
         return InputError(
             f"{self.path}, row {self.rows[index].number}, column {self.name(column)}: {message}"
         )
 
     def named(self, name: str) -> list[int]:
-        """Return the columns with this heading, whatever its case and punctuation."""
+        """Return the indices of the columns with the heading `name`, ignoring case and punctuation."""
         return [i for i in self.columns if self.header[i] and normalise(self.header[i]) == normalise(name)]
 
     def find(self, key: str, wanted: str) -> int:
-        """Return the column with the heading `wanted`, or else with that number from 1. Errors name `key`."""
+        """Return the index of the column whose heading, or else whose number from 1, is `wanted`; raise if there are
+        none or several.
+
+        `key` is the config key that the error names.
+        """
         found = [i for i in self.columns if self.header[i] == wanted] or self.named(wanted)
         if len(found) > 1:
             numbers = " or ".join(str(i + 1) for i in found)
@@ -216,9 +238,12 @@ class Table:
         return found[0]
 
     def find_unambiguous(self, key: str, wanted: str) -> int:
-        """Return the column as `find` does, but refuse a number where headings number the columns otherwise."""
+        """Return a column's index as `find` does, but raise if `wanted` is a number that could mean a heading or a
+        position.
+        """
 
         def is_small_number(text: str) -> bool:
+            """True if the text is a whole number no larger than the last column's number."""
             return text.isdecimal() and int(text) <= self.columns[-1] + 1
 
         misnumbered = [
@@ -233,7 +258,7 @@ class Table:
         return self.find(key, wanted)
 
     def is_numeric(self, column: int) -> bool:
-        """True if at least half of a sample of the column's cells, gaps aside, are numbers."""
+        """True if at least half of a sample of the column's cells, missing values aside, are numbers."""
         cells = self.cells(column)
         spread = cells[:: 1 + len(cells) // _SAMPLED_CELLS]
         values = [cell for cell in spread if not is_gap(cell)] or [cell for cell in cells if not is_gap(cell)]
@@ -241,7 +266,7 @@ class Table:
         return 2 * sum(map(is_number, sample)) >= max(1, len(sample))
 
     def holds_codes(self, column: int) -> bool:
-        """True for a few codes such as 0, 1, 2 and 3+, as against numbers among which some are mistyped."""
+        """True if the column holds a few category codes such as 0, 1, 2 and 3+, rather than numbers with some typos."""
         counts = Counter(self.cells(column))
         return len(counts) <= _MOST_CODES and any(
             count > 2 and not is_number(cell) and not is_gap(cell) for cell, count in counts.items()
@@ -250,7 +275,8 @@ class Table:
     def numbers(
         self, column: int, cure: str = "", gaps: bool = False, cells: list[Cell] | None = None
     ) -> Array:
-        """Return a column as numbers, or refuse the first cell that is none or is ambiguous.
+        """Return a column as an array of numbers, or raise InputError at the first cell that is no number or has an
+        unclear decimal mark.
 
         `cure` ends the advice of that message. With `gaps`, a missing value is NaN. `cells` replace the column's own.
         """
@@ -286,11 +312,16 @@ class Table:
         return np.array([options[cell][mark] if cell in options else np.nan for cell in cells])
 
     def decimal_mark(self, options: dict[Cell, dict[str, float]]) -> str | None:
-        """Return the decimal mark of a column whose cells have these `values_by_mark`, or None if it is ambiguous."""
+        """Return a column's decimal mark, "." or ",", as the user set it or the cells show it, or None if it is
+        ambiguous.
+
+        `options` maps each cell to its `values_by_mark`.
+        """
         if self.form.decimal:
             return "," if self.form.decimal in ("comma", ",") else "."
         return decimal_mark(options, lambda: self._marks_in_file, is_continental=self.delimiter == ";")
 
     @cached_property
     def _marks_in_file(self) -> set[str]:
+        """The decimal marks, "." or ",", that some cell in the file's numeric columns needs in order to be a number."""
         return evident_marks([cell for i in self.columns if self.is_numeric(i) for cell in self.cells(i)])

@@ -45,7 +45,7 @@ def read_sheet(raw: bytes, path: Path, sheet: str | None) -> tuple[list[TableRow
 
 
 def _read_workbook(raw: bytes, path: Path) -> tuple[dict[str, SparseRows], bool]:
-    """Return the sheets that hold anything, by their titles, and whether days count from 1904."""
+    """Return the cells of each non-empty sheet by its title, and whether the workbook counts days from 1904."""
     archive = zipfile.ZipFile(io.BytesIO(raw))
     unpacked = sum(entry.file_size for entry in archive.infolist())
     if unpacked > 4 * limits.FILE_BYTES:
@@ -102,13 +102,16 @@ def _read_cells(page: Any, path: Path) -> tuple[SparseRows, dict[int, list[int]]
 
 
 def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
-    """True if a program wrote the workbook, and left its formulas to a spreadsheet. XlsxWriter stores 0 for each."""
+    """True if the workbook asks to be recalculated on opening, so its formulas' stored values may be placeholders.
+
+    A program that writes a workbook leaves the formulas to a spreadsheet. XlsxWriter stores 0 for each.
+    """
     parts = (archive.read(name) for name in archive.namelist() if name.endswith("/workbook.xml"))
     return any(re.search(rb'fullCalcOnLoad="(1|true)"', part) for part in parts)
 
 
 def _stored_value(cell: Any, zero_is_placeholder: bool) -> Cell:
-    """Return the value that is stored with a formula, or `_NO_VALUE`."""
+    """Return the result that the workbook stores for a formula's cell, or `_NO_VALUE` if it was never calculated."""
     is_missing = cell.value is None and cell.data_type != "str"  # a formula may well give ""
     if is_missing or (zero_is_placeholder and cell.value == 0):
         return _NO_VALUE
@@ -116,7 +119,10 @@ def _stored_value(cell: Any, zero_is_placeholder: bool) -> Cell:
 
 
 def _dense_rows(rows: SparseRows, path: Path) -> list[TableRow]:
-    """Return the rows with "" in their gaps. Refuses a formula without a value, and a value far to the right."""
+    """Convert a sheet's cells, given by row and column, to a list of rows with "" for the empty cells.
+
+    Refuses a formula without a value, and a value far to the right.
+    """
     filled = [(column, number) for number in rows for column, cell in rows[number].items() if cell != ""]
     for column, number in filled:
         if rows[number][column] == _NO_VALUE:

@@ -24,7 +24,7 @@ class Calendar(NamedTuple):
     store: Array  # of each day
 
     def total(self, values: Array, rows: Array) -> Array:
-        """Return for each day the sum of the values of these rows."""
+        """Return for each day the sum of `values` over those of `rows` that fall on it."""
         return np.bincount(self.day[rows], values[rows], len(self.store))
 
     def has_row(self, rows: Array) -> Array:
@@ -32,7 +32,7 @@ class Calendar(NamedTuple):
         return np.bincount(self.day[rows], minlength=len(self.store)) > 0
 
     def highest(self, values: Array, rows: Array | None = None) -> Array:
-        """Return for each day the highest value of these rows, or of all; NaN if it has none."""
+        """Return for each day the highest of `values` in `rows` (by default all), or NaN if no row falls on it."""
         if rows is None:
             rows = self.day >= 0
         found = np.full(len(self.store), np.nan)
@@ -41,7 +41,9 @@ class Calendar(NamedTuple):
 
 
 def _rows_marked(table: Table, columns: Sequence[int], words: re.Pattern[str]) -> Array:
-    """Return for each row whether a cell is one of the words, or says yes under one of them as its heading."""
+    """Return a mask of the rows in which a cell of `columns` matches `words`, or says yes under a heading that matches
+    them.
+    """
     found = np.zeros(len(table.rows), bool)
     for i in columns:
         cells = table.cells(i)
@@ -53,7 +55,9 @@ def _rows_marked(table: Table, columns: Sequence[int], words: re.Pattern[str]) -
 
 
 def net_units(table: Table, others: Sequence[int], units: Array, money: Array) -> Array:
-    """Return each line's units: 0 if it is void, and negative if it is a refund, however the till marks that."""
+    """Return each receipt line's units, with 0 for a void line and negative for a refund, and add notes on how many
+    there are.
+    """
     is_void, is_refund = _rows_marked(table, others, _VOID), _rows_marked(table, others, _REFUND)
     is_negative = (units < 0) | (money < 0)
     if is_negative[is_void].all():  # such void lines cancel others, as refunds do
@@ -67,13 +71,13 @@ def net_units(table: Table, others: Sequence[int], units: Array, money: Array) -
 
 
 def holds_takings(calendar: Calendar, products: Sequence[Array], money: Array, units: Array) -> bool:
-    """True if `money` holds each line's total, which some tills call its price.
+    """True if `money` holds each receipt line's total rather than its unit price, which some tills head as "price".
 
     In one day, a product has fewer different prices than different totals.
     """
 
     def count_prices(values: Array) -> int:
-        """Return how many different values the sales have, counted by product and day."""
+        """Count the distinct `values` among each product's sales on each day, summed over products and days."""
         sold = (rows[(units[rows] > 0) & (money[rows] > 0)] for rows in products)
         return sum(len(set(zip(calendar.day[rows], values[rows].round(2), strict=True))) for rows in sold)
 
@@ -81,9 +85,10 @@ def holds_takings(calendar: Calendar, products: Sequence[Array], money: Array, u
 
 
 def refuse_copies(table: Table, calendar: Calendar, rows: Array, units: Array, may_repeat: bool) -> None:
-    """Refuse a product's rows on one day if they are all copies, as where two exports overlap.
+    """Raise InputError if a product's repeated rows within a day are all exact copies, or without `may_repeat`, if
+    there are any.
 
-    Other rows of one day are receipt lines. Those are refused only without `may_repeat`.
+    Copies arise where two exports overlap. Other rows of one day are receipt lines.
     """
     rows = rows[np.argsort(calendar.day[rows], kind="stable")]
     is_repeat = np.diff(calendar.day[rows]) == 0
@@ -113,7 +118,8 @@ def add_up_by_day(calendar: Calendar, rows: Array, prices: Array, units: Array) 
 def fill_unlisted_days(
     calendar: Calendar, prices: Array, units: Array, is_unlisted: Array
 ) -> tuple[Array, Array]:
-    """Return the prices and units with 0 units, at the last known price, on open days without a row.
+    """Return a product's daily prices and units, with 0 units at the last known price on days when the shop sold only
+    other products (`is_unlisted`).
 
     A till writes nothing of a product that sold nothing. After a long pause, the product counts as not on sale.
     """

@@ -36,7 +36,7 @@ class Heading(NamedTuple):
 
     @classmethod
     def of(cls, name: str) -> "Heading":
-        """Parse a heading.
+        """Parse a column's heading into what it holds (price, units or unknown) and the product that it names.
 
         `Units: burger`, `burgerSold` and `xi_burger` are burger's units; x1 and LPRICE1 the price of 1.
         """
@@ -45,6 +45,7 @@ class Heading(NamedTuple):
         words = re.sub(r"^q (?=\d+$)", "units ", text).split()
 
         def has(vocabulary: set[str]) -> bool:
+            """True if the heading contains a word of `vocabulary`."""
             return not vocabulary.isdisjoint(words)
 
         left = [word for word in words if word not in _PRICE | _UNITS | _FILLERS]
@@ -64,7 +65,9 @@ class Heading(NamedTuple):
 
 
 def owners(coordinates: Sequence[str], draws: Sequence[str]) -> list[int | None]:
-    """Return for each draw the index of the coordinate whose units it counts, or None if the names do not tell."""
+    """Return for each name in `draws` the index of the coordinate (a product's price) whose units sold it counts, or
+    None if the names do not tell.
+    """
     stems = [Heading.of(name).stem for name in coordinates]
     if len(draws) == len(stems) and (len(draws) == 1 or all(re.fullmatch(r"xi\d+", name) for name in draws)):
         return list(range(len(draws)))
@@ -73,7 +76,7 @@ def owners(coordinates: Sequence[str], draws: Sequence[str]) -> list[int | None]
 
 
 def is_wide(table: Table, coordinates: Sequence[str]) -> bool:
-    """True if a heading names one of our coordinates, so that each product has columns of its own."""
+    """True if some heading names one of the `coordinates`, which means that each product has columns of its own."""
     stems = {Heading.of(name).stem for name in coordinates} - {""}
     is_named = {normalise(name) for name in coordinates} <= set(map(normalise, table.header))
     return is_named or any(Heading.of(name).stem in stems for name in table.header)
@@ -93,13 +96,17 @@ class ColumnMatcher:
         }
 
     def _error(self, fault: str, *keys: str) -> InputError:
-        """Return an error that shows how to name the columns of `keys`."""
+        """Return an InputError that states `fault`, and shows the user how to name the columns for `keys`."""
         example = ", ".join(f"{key}: COLUMN" for key in keys)
         names = join_names([self.table.name(i) for i in self.table.columns], 30)
         return InputError(f"{self.table.path} {fault}. Set {KEY}='{{{example}}}'. Its columns are {names}.")
 
     def _take(self, key: str, found: list[int]) -> int | None:
-        """Take the best of the columns found for `key` out of `free`, and return it, or None. Refuses a tie."""
+        """Pick the best of the candidate columns `found`, mark it as assigned, and return its index; return None if
+        there is none, and raise on a tie.
+
+        Refuses a tie.
+        """
         for second_best in (_SALES | _LOG, {"count", "orders", "net"}):
             found = [i for i in found if not self.free[i].words & second_best] or found
         if len(found) > 1:
@@ -109,12 +116,16 @@ class ColumnMatcher:
         return found[0] if found else None
 
     def _named(self, name: str) -> list[int]:
-        """Return the free columns with this heading, exactly if there are such, and else whatever its case."""
+        """Return the unassigned columns with the heading `name`: exact matches, or else those that differ in case or
+        punctuation.
+        """
         found = [i for i in self.table.named(name) if i in self.free]
         return [i for i in found if self.table.header[i] == name] or found
 
     def _take_stated(self, name: str, stems: Sequence[str]) -> int | None:
-        """Return the column that the user gave for `name`, or take the one with that very heading."""
+        """Return the column that the user gave for `name`, or else the one headed `name`, which is marked as assigned;
+        or None.
+        """
         if name in self.given:
             return self.given[name]
         if stems[0] == "0" and re.fullmatch(r"xi?\d+", name):  # the file counts from 0, so its x1 is not ours
@@ -122,11 +133,14 @@ class ColumnMatcher:
         return self._take(name, self._named(name))
 
     def _with_role(self, role: str, stem: str) -> list[int]:
-        """Return the free columns with this role, of this product."""
+        """Return the unassigned columns whose heading shows this `role` (price, units or neither) and the product
+        `stem`.
+        """
         return [i for i, heading in self.free.items() if (heading.role, heading.stem) == (role, stem)]
 
     def _take_takings(self, stem: str) -> int | None:
-        """Take the column of a product's takings.
+        """Find the column of the revenue of the product `stem`, mark it as assigned and as revenue, and return its
+        index, or None.
 
         Those before discounts go first, as they show the price that was set.
         """
@@ -137,7 +151,7 @@ class ColumnMatcher:
         return column
 
     def _numeric_columns(self) -> list[int]:
-        """Return the free columns of numbers, without those that count rows or days."""
+        """Return the unassigned numeric columns, without those that count rows or days."""
         table = self.table
         return [
             i
@@ -146,7 +160,9 @@ class ColumnMatcher:
         ]
 
     def _take_by_position(self, found: list[int], role: str, names: Sequence[str]) -> list[int | None]:
-        """Take the columns for `names` in their order, and note that. Refuses one whose heading speaks against it."""
+        """Assign the columns `found` to `names` in order, add a note, and return them; raise if a heading names another
+        role or product.
+        """
         stems = [Heading.of(name).stem for name in names]
         for i, name, stem in zip(found, names, stems, strict=False):
             heading = self.free.pop(i)
@@ -156,7 +172,8 @@ class ColumnMatcher:
         return list(found)
 
     def match_long(self, is_summed: bool) -> tuple[int, int]:
-        """Return the columns of price, or else of takings, and of units, in a table with a row for each product.
+        """Return the indices of the price (or else revenue) column and the units column, in a table with a row for each
+        product.
 
         `is_summed`: rows of one day will be added up, so no column is taken by its position.
         """
@@ -183,7 +200,11 @@ class ColumnMatcher:
         return price, units
 
     def _stems_in_file(self, coordinates: Sequence[str]) -> list[str]:
-        """Return what the file calls each of our products. They are paired in order only if one side has no names."""
+        """Return for each coordinate the name that the file's headings use for its product, or raise if the two sets of
+        products cannot be paired.
+
+        They are paired in order only if one side has no names.
+        """
         ours = [Heading.of(name).stem for name in coordinates]
         sold = {heading.stem for heading in self.free.values() if heading.role == UNITS}
         priced = (heading.stem for heading in self.free.values() if heading.role != UNITS)
@@ -213,7 +234,8 @@ class ColumnMatcher:
     def match_wide(
         self, coordinates: Sequence[str], draws: Sequence[str], is_open: bool
     ) -> tuple[list[int | None], list[int | None]]:
-        """Return the column of each coordinate and of each draw, or None.
+        """Return the lists of the price column of each coordinate and the units column of each draw, with None for a
+        missing one, in a table with columns for each product.
 
         `is_open`: the number of draws is not known.
         """
@@ -248,7 +270,10 @@ class ColumnMatcher:
     def _take_units(
         self, coordinates: Sequence[str], draws: Sequence[str], stems: Sequence[str]
     ) -> list[int | None]:
-        """Take the column of each draw that a heading shows. A bare `tea` is its units if its price is elsewhere."""
+        """Return for each draw its column of units sold, found by heading and marked as assigned, or None.
+
+        A bare `tea` is its units if its price is elsewhere.
+        """
         units = [self._take_stated(name, stems) for name in draws]
         for j, (name, owner) in enumerate(zip(draws, owners(coordinates, draws), strict=True)):
             if units[j] is not None:
@@ -264,7 +289,7 @@ class ColumnMatcher:
         return units
 
     def _take_prices(self, coordinates: Sequence[str], stems: Sequence[str]) -> list[int | None]:
-        """Take the column of each coordinate that a heading shows, and return None for the others."""
+        """Return for each coordinate its column of prices, found by heading and marked as assigned, or None."""
         found = [self._take_stated(name, stems) for name in coordinates]
         for j, (name, stem) in enumerate(zip(coordinates, stems, strict=True)):
             if found[j] is None:
@@ -273,7 +298,9 @@ class ColumnMatcher:
         return found
 
     def _take_prices_by_position(self, coordinates: Sequence[str]) -> list[int | None]:
-        """Take the first free columns of numbers for the coordinates."""
+        """Assign the first unassigned numeric columns to the coordinates in order, and return them; raise if there are
+        too few.
+        """
         figures = self._numeric_columns()
         if len(figures) < len(coordinates):
             raise self._error(f"has no column for {join_names(coordinates)}", coordinates[0])

@@ -38,7 +38,7 @@ def read_history(
     time_shift: float | None = None,
     form: Format = Format(),  # noqa: B008, as it is frozen
 ) -> History:
-    """Read past values of the coordinates, and the draws or losses that came of them, from a path or a DataFrame.
+    """Read a History from a path or a DataFrame: past values of x, and the draws ξ or the losses observed at them.
 
     Without `draws`, the file decides how many there are. `x0` and `space` serve to tell whether a column can be a
     coordinate's past. `columns`, `where` and `time_shift` are the keys estimator.history_*.
@@ -82,6 +82,7 @@ def read_history(
         kept = kept[np.argsort(days[kept], kind="stable")]
 
     def as_columns(series: Sequence[Array]) -> Array:
+        """Stack the daily series as columns, with a row for each day that is kept."""
         return np.reshape(series, (-1, reader.day_count)).T[kept]
 
     return History(
@@ -98,7 +99,10 @@ def read_history(
 
 
 def _as_mapping(key: str, value: Any) -> Any:
-    """Return a key's value as a mapping or None. It may have been quoted as text, for a name with accents."""
+    """Return the config `value` as a mapping or None, parsing it as YAML if it is text; raise for anything else.
+
+    It may have been quoted as text, for a name with accents.
+    """
     with contextlib.suppress(yaml.YAMLError):
         value = yaml.load(value, yaml.BaseLoader) if isinstance(value, str) else value
     if not isinstance(value, Mapping | None):
@@ -109,7 +113,11 @@ def _as_mapping(key: str, value: Any) -> Any:
 def _parse_columns_key(
     columns: Any, coordinates: Sequence[str], draws: Sequence[str], covariates: Sequence[str]
 ) -> dict[str, str]:
-    """Return estimator.history_columns with our own name for each draw. Refuses a name that stands for nothing."""
+    """Return the user's map of names to columns (estimator.history_columns), with each key such as `xi_tea` replaced by
+    the problem's name for that draw.
+
+    Refuses a name that stands for nothing.
+    """
     same = {
         f"xi_{coordinates[i]}": draws[j] for j, i in enumerate(owners(coordinates, draws)) if i is not None
     }

@@ -8,12 +8,17 @@ _FAR = 3  # times the start
 
 
 def looks_like_logs(values: Array, start: float) -> bool:
-    """True if all values are under half of today's price, and their exponentials are about that price."""
+    """True if `values` seem to be logarithms of prices near `start`: all are under half of it, and their median is near
+    its log.
+    """
     return start > 0 and np.nanmax(values) < start / 2 and abs(np.nanmedian(values) - np.log(start)) < 0.4
 
 
 def distance_outside(values: Array, lower: float, upper: float) -> Array:
-    """Return how far each value is outside the bounds, where 1 is half of their width or of the bound if larger."""
+    """Return how far each value lies beyond the bounds, relative to their size; it is at most 0 for a value inside.
+
+    The unit is half of the bounds' width, or half of the bound itself if that is larger.
+    """
     width = upper - lower if np.isfinite(upper - lower) else 0.0
     distances = [0 * values]
     for sign, bound in ((-1, lower), (1, upper)):
@@ -24,7 +29,9 @@ def distance_outside(values: Array, lower: float, upper: float) -> Array:
 
 
 def describe_misfit(values: Array, start: float, lower: float, upper: float) -> str:
-    """Return words on how most values lie far from the bounds, or without a bound from the start; or else ""."""
+    """Return a phrase such as "far outside its bounds [1, 5]" if most `values` lie far from the bounds, or lacking a
+    bound from `start`; otherwise "".
+    """
     if np.nanmedian(distance_outside(values, lower, upper)) > 1:
         return f"far outside its bounds [{lower:g}, {upper:g}]"
     middle = np.nanmedian(values)

@@ -56,13 +56,17 @@ class SalesHistoryReader:
         return len(self.calendar.store)
 
     def _given_column(self, key: str) -> int:
-        """Return the column that the user named for `key`, with or without exp() around it."""
+        """Return the index of the column that the user named for `key` in estimator.history_columns, ignoring any exp()
+        around it.
+        """
         text = self.named[key]
         inner = _EXP.fullmatch(text) if text not in self.table.header else None
         return self.table.find(f"column in {KEY}.{key}", inner[1] if inner else text)
 
     def _is_exp(self, name: str, role: str) -> bool:
-        """True if the user put exp() around the column of this name or role, as it holds logarithms."""
+        """True if the user wrote exp(COLUMN) for this `name` or `role` (price or units), to say that the column holds
+        logarithms.
+        """
         keys = (name, role) if self.is_long or len(self.coordinates) == 1 else (name,)
         texts = (self.named.get(key, "") for key in keys)
         return any(_EXP.fullmatch(text) and text not in self.table.header for text in texts)
@@ -75,7 +79,8 @@ class SalesHistoryReader:
         may_be_long: bool,
         shift: float | None,
     ) -> None:
-        """Find the columns that give a row's time and its product, and keep the rows that `where` chooses.
+        """Find and store the table's time and product columns and each row's time, and drop the rows that the filter
+        `where` excludes.
 
         `ours` are the names of the coordinates and the draws. `shift`: hours to add to every time.
         """
@@ -108,7 +113,10 @@ class SalesHistoryReader:
             self.is_long = True
 
     def _holds_receipt_lines(self) -> bool:
-        """True if days have several rows with money and units. A single product needs no column that names it."""
+        """True if the table looks like receipt lines: it has columns of money and of units, and several rows a day.
+
+        A single product needs no column that names it.
+        """
         headings = [Heading.of(name) for name in self.table.header]
         roles = {heading.role for heading in headings if not heading.stem}
         is_priced = PRICE in roles or any(heading.takings_of == "" for heading in headings)
@@ -117,7 +125,8 @@ class SalesHistoryReader:
         return bool(np.isfinite(self.times).sum() >= 1.5 * len(np.unique(np.floor(self.times))))
 
     def _day_stamps(self) -> Array | None:
-        """Return a number for each row that the rows of one day share, or None if there is no column of time.
+        """Return for each row a number that identifies its day, and update `times` to match; or None if there is no
+        column of time.
 
         A long table may give the date in a day's first row alone. The rows below take it over, in `times` too.
         """
@@ -136,7 +145,8 @@ class SalesHistoryReader:
         return stamps
 
     def _find_days(self, free: Sequence[int]) -> None:
-        """Assign the rows of a long table to days.
+        """Set `calendar`, the day of each row, if the table is long (has a row for each product or sale); raise if any
+        table mixes stores that the user did not list.
 
         Several stores in one of the `free` columns are refused. If the user has listed them, each has days of its own.
         """
@@ -155,7 +165,9 @@ class SalesHistoryReader:
             self._make_calendar(stamps, list(split))
 
     def _make_calendar_without_dates(self) -> None:
-        """Pair the products' rows in their order, if all have equally many. Otherwise each row is a day."""
+        """Set `calendar` for a table without dates: each product's k-th row is day k if all have equally many rows, and
+        otherwise each row is its own day.
+        """
         day = np.full(len(self.table.rows), -1)
         is_aligned = len({len(rows) for rows in self.rows if len(rows)}) == 1
         for rows in self.rows:
@@ -166,7 +178,9 @@ class SalesHistoryReader:
         self.calendar = daily.Calendar(day, np.arange(day.max() + 1))
 
     def _make_calendar(self, stamps: Array, store_columns: Sequence[int]) -> None:
-        """Make a day of each stamp in each store, and drop the rows that have no stamp."""
+        """Set `calendar` to have one day for each distinct date in `stamps` and each store, and drop the undated rows
+        from `rows`.
+        """
         table = self.table
         day = np.full(len(table.rows), -1)
         stores = [np.unique(canonical_texts(table, i), return_inverse=True)[1] for i in store_columns]
@@ -237,7 +251,11 @@ class SalesHistoryReader:
         return any(self.calendar.has_row(rows).sum() < len(rows) for rows in self.rows)
 
     def _add_up(self, of_money: int, of_units: int, products: Sequence[int], others: Sequence[int]) -> None:
-        """Fill `sums` with each product's price and units by day. The columns `others` may mark voids and refunds."""
+        """Store each product's mean price and total units for each day in `sums`, and add notes on how the rows were
+        combined.
+
+        The columns `others` may mark voids and refunds.
+        """
         table, calendar = self.table, self.calendar
         money, units = self._read_column("", PRICE, of_money)[0], self._read_column("", UNITS, of_units)[0]
         if self._has_repeats:
@@ -267,7 +285,9 @@ class SalesHistoryReader:
                 table.notes.append(f"Open days with no row that count as {what}: {join_names(entries)}.")
 
     def _read_column(self, name: str, role: str, column: int) -> tuple[Array, Array]:
-        """Return a column's number in each row, after any exp(), and which of them are sold out."""
+        """Return a column's numbers, exponentiated if the user asked for exp(), and a mask of the rows marked as sold
+        out.
+        """
         is_exp = self._is_exp(name, role)
         key = column, is_exp
         if key not in self._columns:
@@ -287,7 +307,9 @@ class SalesHistoryReader:
     def _daily_values(
         self, name: str, role: str, column: int | None, product: int | None
     ) -> tuple[Array, Array]:
-        """Return the values of a price or of units by day, and which are sold out, and note where they come from."""
+        """Return a product's price or units for each day and a mask of its sold-out days, and add a note on which
+        column they came from.
+        """
         if column is None or not len(self.rows[product or 0]):
             self.table.notes.append(f"The file has nothing for {name}, so its past is unknown ({KEY}).")
             return np.full(self.day_count, np.nan), np.zeros(self.day_count, bool)
@@ -302,7 +324,7 @@ class SalesHistoryReader:
         return values, marks == 1
 
     def _note_range(self, name: str, source: str, values: Array, sold_out: int = 0) -> None:
-        """Add a note on the source of `name`, and on its lowest and highest value."""
+        """Add a note for the user that `name` was read from `source`, with its lowest and highest value."""
         known = values[np.isfinite(values)]
         parts = [f"{known.min():g} to {known.max():g}"] if len(known) else []
         if sold_out:
@@ -310,7 +332,11 @@ class SalesHistoryReader:
         self.table.notes.append(f"{name} is {source}: {', '.join(parts) or 'empty'}.")
 
     def read_draw(self, name: str, column: int | None, owner: int | None) -> tuple[Array, Array]:
-        """Return a draw or the loss by day, and on which days it sold out. `owner` is the index of its product."""
+        """Return the daily values of one entry of ξ (units sold) or of the loss, and a mask of the days marked as sold
+        out.
+
+        `owner` is the index of its product.
+        """
         values, sold_out = self._daily_values(name, UNITS, column, owner)
         if column is None:
             return values, sold_out
@@ -328,7 +354,10 @@ class SalesHistoryReader:
         return values, sold_out
 
     def _refuse_receipt_lines(self, column: int, values: Array) -> None:
-        """Refuse units that are often 1 and never 0, as those of single receipts are, unless each row is a day."""
+        """Raise InputError if the units look like single receipts rather than daily totals, being often 1 and never 0.
+
+        A table in which each row has a date of its own passes.
+        """
         table, heading = self.table, self.table.header[column]
         known = values[np.isfinite(values)]
         is_daily = self.has_dates and len(np.unique(np.floor(self.times))) >= len(known)
@@ -340,7 +369,7 @@ class SalesHistoryReader:
             )
 
     def _says_log(self, name: str, column: int) -> bool:
-        """True if the column's heading speaks of logarithms, and our own name for it does not."""
+        """True if the column's heading mentions logarithms, and the problem's `name` for that quantity does not."""
         return Heading.of(self.table.header[column]).is_log and not Heading.of(name).is_log
 
     def _log_error(self, key: str, column: int) -> InputError:
@@ -354,7 +383,9 @@ class SalesHistoryReader:
     def read_coordinate(
         self, j: int, column: int | None, x0: Array | None, space: Space | None, is_price: bool
     ) -> Array:
-        """Return coordinate j by day. Refuses values that cannot be its past, and takes a few far ones for typos."""
+        """Return the daily values of coordinate `j` of x, with NaN for far outliers; raise if they seem to be
+        logarithms or mostly lie far from the bounds or `x0`.
+        """
         name = self.coordinates[j]
         values, _ = self._daily_values(name, PRICE, column, j)
         if column is None or np.isnan(values).all():
@@ -379,7 +410,9 @@ class SalesHistoryReader:
         return np.where(is_typo, np.nan, values)
 
     def _covariate_columns(self, name: str) -> list[int | None]:
-        """Return a covariate's one column, or one for each product, such as `promo tea` and `promo cake`."""
+        """Return the indices of a covariate's columns: a single one, or one for each product (`promo tea`,
+        `promo cake`) with None where it is missing.
+        """
         table = self.table
         if name in self.named:
             return [self._given_column(name)]
@@ -393,7 +426,9 @@ class SalesHistoryReader:
         ]
 
     def read_covariate(self, name: str) -> dict[str, Array]:
-        """Return a covariate by day: under its name, or as `promo: tea` and so on if it differs by product."""
+        """Return a covariate's daily values in a dict: under `name`, or under `promo: tea` and so on if it differs by
+        product.
+        """
         columns = self._covariate_columns(name)
         found = {i: _covariate_values(self.table, i) for i in columns if i is not None}
         if not found:

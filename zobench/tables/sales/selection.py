@@ -34,7 +34,9 @@ _COUNTER_OF_DAYS = re.compile(_LABEL.format("day|week|period|tag|woche"))
 
 
 def keep_observed(table: Table) -> bool:
-    """If the table is zobench's observations.csv, drop the rows that wait or were withdrawn, and return True."""
+    """Return whether the table is zobench's own observations.csv, and if so, drop its rows that still await a result or
+    were withdrawn.
+    """
     if not {"id", "round", "loss", "note"} <= set(table.header):
         return False
     if name := next((name for name in ("status (zobench)", "status") if name in table.header), None):
@@ -50,7 +52,8 @@ def keep_observed(table: Table) -> bool:
 
 
 def keep_where(table: Table, where: Mapping[str, Any], product: int | None) -> list[int]:
-    """Keep the rows that have the wanted value, or one of a list, in each column of `where`. Returns those columns.
+    """Filter the table's rows by `where`, a map from columns to the wanted value or values, and return those columns'
+    indices.
 
     The rows of other products stay without their name, as they show when the shop was open.
     """
@@ -75,13 +78,15 @@ def keep_where(table: Table, where: Mapping[str, Any], product: int | None) -> l
 
 
 def _distinct_values(table: Table, column: int) -> list[str]:
-    """Return the column's values, in one spelling each and in their order."""
+    """Return the column's distinct non-empty values in order of appearance, with spellings such as Tea and TEA counted
+    as one.
+    """
     spellings = {canonical_text(cell): cell_text(cell) for cell in dict.fromkeys(table.cells(column))}
     return [label for key, label in spellings.items() if key]
 
 
 def time_column(table: Table, free: Sequence[int]) -> int | None:
-    """Return the one of the `free` columns that holds the dates, or else counts days or weeks; or None."""
+    """Return the index of the column among `free` that holds dates, or else counts days or weeks; or None."""
     dated = [i for i in free if 2 * sum(map(is_date, table.cells(i)[:20])) > len(table.rows[:20])]
     named = [i for i in free if mentions(table.header[i], _DATE)]
     named += [
@@ -147,7 +152,9 @@ def read_times(
 
 
 def product_column(table: Table, free: Sequence[int], names: Sequence[str]) -> int | None:
-    """Return the column that holds most of these names, or else one that is headed as products; or None."""
+    """Return the index of the column among `free` whose cells hold most of the product `names`, or else of one with a
+    heading such as "product"; or None.
+    """
     ours = {Heading.of(name).stem for name in names} - {""}
     headed = [i for i in free if _PRODUCT.fullmatch(normalise(table.header[i]))]
     texts = [i for i in free if not table.is_numeric(i) and normalise(table.header[i]) != "note"]
@@ -165,7 +172,8 @@ def product_column(table: Table, free: Sequence[int], names: Sequence[str]) -> i
 def product_rows(
     table: Table, column: int, coordinates: Sequence[str], given: Mapping[str, str], is_picked: bool
 ) -> list[Array]:
-    """Return the indices of each coordinate's rows, and note which product was taken for which.
+    """Return for each coordinate the indices of its product's rows, and add notes on how the file's products were
+    matched.
 
     `given` has what the file calls some of them. `is_picked`: the user chose rows by this column.
     """
@@ -220,7 +228,7 @@ def _match_products(
 
 
 def store_columns(table: Table, free: Sequence[int], keys: Sequence[Any], is_long: bool) -> Iterator[int]:
-    """Yield the `free` columns that name several stores.
+    """Yield the indices of the columns among `free` that seem to tell several stores apart.
 
     Such a column is known by its heading, or as its few values tell apart the rows that have the same `keys`.
     """
@@ -240,7 +248,9 @@ def store_columns(table: Table, free: Sequence[int], keys: Sequence[Any], is_lon
 
 
 def refuse_price_groups(table: Table, free: Sequence[int], prices: Array) -> None:
-    """Refuse a column of words that all but sets the price, as it may name products under an unknown heading."""
+    """Raise InputError if a text column among `free` nearly determines `prices`, as it then probably names several
+    products.
+    """
     is_known = np.isfinite(prices)
     for i in (i for i in free if not table.is_numeric(i)):
         words, groups = np.unique(np.array(canonical_texts(table, i))[is_known], return_inverse=True)

@@ -31,7 +31,8 @@ def split_sold_out(cell: Cell) -> tuple[Cell, bool]:
 
 
 def sold_out_entries(note: Cell, entries: Sequence[str]) -> tuple[list[int], list[str]]:
-    """Return the indices of the entries that a cell under "sold out" names, and its words that name none.
+    """Return the indices of the `entries` (names of draws) that `note`, a cell of the column "sold out", lists, and its
+    words that match none.
 
     It may name one as `xi_tea` or `tea`, and all as yes.
     """
@@ -52,7 +53,10 @@ def sold_out_entries(note: Cell, entries: Sequence[str]) -> tuple[list[int], lis
 
 
 def _split_note(note: str, stems: Sequence[str]) -> Iterator[str]:
-    """Yield the names that a note lists. "sold out" alone gives "yes", and a product "fish and chips" stays whole."""
+    """Yield the product names that a cell of the column "sold out" lists.
+
+    "sold out" alone gives "yes", and a product "fish and chips" stays whole.
+    """
     for part in re.split(r"[,;]", note):
         names = re.sub(_WORDS, "", part, flags=re.I).strip()
         if part.strip() and not names:
@@ -64,7 +68,7 @@ def _split_note(note: str, stems: Sequence[str]) -> Iterator[str]:
 
 
 def read_units(table: Table, column: int, cure: str = "") -> tuple[Array, Array]:
-    """Return a column's numbers, NaN where there is none, and which of them are marked as sold out."""
+    """Return a column's numbers, NaN where missing, and a mask of the cells marked as sold out, such as "40+"."""
     split = {cell: split_sold_out(cell) for cell in set(table.cells(column))}
     split |= {cell: ("", False) for cell in split if str(cell).casefold() in _CLOSED}
     cells, marks = zip(*map(split.__getitem__, table.cells(column)), strict=True)
