@@ -39,7 +39,8 @@ def other_versions(manifest: dict[str, Any], commands: list[PastCommand]) -> Ite
 
 
 def compare_runs(rows: list[Row], out: Path, folder: Path, project: Path) -> bool:
-    """Print how the runs in `out` compare with `rows`, those of `folder`, and return whether they are the same.
+    """Print how the rerun's runs in `out` compare with the original `rows` of `folder`, and return True if every
+    original run came out the same.
 
     Runs are matched by their settings, as their ids also cover versions and paths.
     """
@@ -52,9 +53,11 @@ def compare_runs(rows: list[Row], out: Path, folder: Path, project: Path) -> boo
     figures = [*filter(is_metric, shared), "samples"]
 
     def setting(row: Row) -> tuple[Any, ...]:
+        """Return the row's values in the columns that identify a run."""
         return tuple(_value(row.get(key, "")) for key in keys)
 
     def is_same(then: Row, now: Row) -> bool:
+        """True if the two rows have the same status and, apart from rounding, the same metrics and count of samples."""
         given = [name for name in figures if name in then]
         return then["status"] == now["status"] and all(
             then[name] == now.get(name)
@@ -91,5 +94,5 @@ def _value(cell: str) -> Any:
 
 
 def _result(row: Row) -> str:
-    """Return a run's obj for a message, or its status if it has none."""
+    """Return a run's objective as text for a message, or its status if that is not `ok`."""
     return f"obj {number(row, 'obj'):.10g}" if row["status"] == "ok" else row["status"]

@@ -42,11 +42,15 @@ def normalized_ast(source: str) -> str:
 
 
 def _is_docstring(node: object) -> bool:
+    """True if the syntax node is a statement that is only a constant, as a docstring is."""
     return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
 def _word(entry: object) -> str:
-    """Return the text for one entry of a node's field. A child node is `*`, and is spelt out when its turn comes."""
+    """Return the text that stands for one value in a syntax tree: `*` for a child node, and otherwise its literal.
+
+    A child node is `*`, and is spelt out when its turn comes.
+    """
     if isinstance(entry, ast.AST):
         return "*"
     return hex(entry) if type(entry) is int else ascii(entry)  # `repr` would depend on Unicode's version
@@ -70,7 +74,7 @@ def _digest(texts: list[str]) -> str:
 
 @cache
 def _sources() -> dict[str, str]:
-    """Return the source of each module of the engine, by its name."""
+    """Return the source text of each zobench module that can change a run's numbers, by the module's name."""
     files = [file for folder in _LAYERS for file in sorted((_PACKAGE / folder).rglob("*.py"))]
     names = (".".join(file.relative_to(_PACKAGE.parent).with_suffix("").parts) for file in files)
     return {
@@ -92,17 +96,18 @@ def _imports(node: ast.AST) -> Iterator[str]:
 
 @cache
 def _imported_by(module: str) -> set[str]:
-    """Return the engine's modules that this one imports directly."""
+    """Return the modules that `module` imports directly, among those of zobench that can change a run's numbers."""
     return set(_imports(ast.parse(_sources()[module]))) & _sources().keys()
 
 
 def layer(module: str) -> int:
-    """Return the layer of a module of the engine, from 0 for the paper's methods to 3 for users' simulators."""
+    """Return the level of a zobench module in the order of imports, from 0 (the paper's methods) to 3 (simulators)."""
     return _LAYERS.get(module.split(".")[1], 0)
 
 
 def modules_used(roots: Roots) -> list[str]:
-    """Return the modules that a run depends on: the loop, the roots, and all that they import.
+    """Return the names of the zobench modules that a run depends on: `runner.execute`, the modules `roots`, and all
+    that they import.
 
     Imports from a layer above the highest root's are left out, as such a run never reaches them.
     """
@@ -116,9 +121,10 @@ def modules_used(roots: Roots) -> list[str]:
 
 @cache
 def engine_digest(roots: Roots) -> str:
-    """Return a hash of the source that runs from these roots depend on, without comments and layout."""
+    """Return a hash of the zobench code that a run of the modules `roots` depends on, ignoring comments and layout."""
 
     def derived() -> bytes:
+        """Compute the hash, for when the cache on disk lacks it."""
         return _digest([*roots, *map(_normalized_module, modules_used(roots))])[:12].encode()
 
     basis = f"{roots} {source_digest()} {Path(__file__).read_text('utf-8')}"
@@ -127,11 +133,14 @@ def engine_digest(roots: Roots) -> str:
 
 @cache
 def _normalized_module(module: str) -> str:
-    """Return the `normalized_ast` of one of the engine's modules."""
+    """Return a zobench module's syntax tree as text, without comments, docstrings and layout."""
     return normalized_ast(_sources()[module])
 
 
 @cache
 def source_digest() -> str:
-    """Return a hash of the engine's exact source. It is quick, and tells whether a worker has the same."""
+    """Return a hash of the exact text of the zobench modules that can change a run's numbers.
+
+    It is quick, and tells whether a worker has the same.
+    """
     return _digest([*_sources(), *_sources().values()])

@@ -22,7 +22,7 @@ CODE = "code:"  # starts the checksum of a file that was run
 
 
 class Stamp(NamedTuple):
-    """What the file system says of a file, which changes whenever the file does."""
+    """A file's inode, size and time of change, which together differ after any edit."""
 
     inode: int
     size: int
@@ -30,7 +30,7 @@ class Stamp(NamedTuple):
 
 
 def stamp(path: str | Path) -> Stamp | None:
-    """Return the file's stamp, or None if there is no regular file at this path."""
+    """Return the file's inode, size and time of change, or None if there is no regular file at this path."""
     try:
         status = os.stat(path)  # noqa: PTH116, as it may run for every sample
     except (OSError, ValueError):
@@ -39,7 +39,10 @@ def stamp(path: str | Path) -> Stamp | None:
 
 
 def checksum(path: str | Path, is_code: bool = False) -> str:
-    """Return the checksum of a file, or `ABSENT`. With `is_code`, Python's comments and layout do not count."""
+    """Return the checksum of a file, or `ABSENT` if it is missing or unreadable.
+
+    With `is_code`, Python's comments and layout do not count.
+    """
     try:
         return _checksum(Path(path), is_code, version) if (version := stamp(path)) else ABSENT
     except OSError:
@@ -58,7 +61,7 @@ def _checksum(path: Path, is_code: bool, version: Stamp) -> str:
 
 
 def edited_names(stored: Checksums) -> list[str]:
-    """Return the names of the inputs that are there, but not as they were."""
+    """Return the names of the input files that still exist, but whose checksums now differ from those `stored`."""
     now = {
         name: checksum(path_of(name), then.startswith(CODE))
         for name, then in stored.items()
@@ -68,7 +71,10 @@ def edited_names(stored: Checksums) -> list[str]:
 
 
 def merge(known: Checksums, new: Checksums) -> list[str]:
-    """Add `new` to `known`, and return the names of the inputs on which the two disagree."""
+    """Add the checksums `new` to `known` in place, and return the names of the files on which the two disagree.
+
+    Those files become `MIXED` in `known`.
+    """
     disputed = []
     for name, now in new.items():
         then = known.setdefault(name, now)
@@ -83,7 +89,7 @@ def merge(known: Checksums, new: Checksums) -> list[str]:
 
 
 def changed_or_gone(stored: Checksums, used: Checksums) -> list[str]:
-    """Return the stored inputs that the code now finds changed, or that are gone.
+    """Return the names of the `stored` input files that have another checksum in `used`, or that no longer exist.
 
     A file is not gone if the code finds it elsewhere: the project has moved, or the file is on a cluster's workers.
     """
@@ -115,7 +121,10 @@ def name_of(path: str | Path, folder: str | Path = os.curdir) -> str:
 
 
 def path_of(name: str) -> Path:
-    """Return the path that a name or a key's value stands for. Excel's `~$a.xlsx` is in nobody's home."""
+    """Return a file's name as a path, with a leading `~` expanded to the home folder.
+
+    Excel's `~$a.xlsx` is in nobody's home.
+    """
     return Path(os.path.expanduser(name))  # noqa: PTH111
 
 

@@ -44,7 +44,7 @@ def find_source(module: str, root: Path) -> Source | None:
 
 
 def modules_beside(first: Source, root: Path) -> tuple[Source, ...]:
-    """Return this module and those under `root` that its import statements name, directly or not."""
+    """Return the source `first`, and those of the modules under `root` that it imports, directly or not."""
     found, queue = {first.module: first}, [first]
     for source in queue:
         for module in _with_packages(imported_names(source)):
@@ -57,7 +57,7 @@ def modules_beside(first: Source, root: Path) -> tuple[Source, ...]:
 
 
 def modules_elsewhere(sources: Sequence[Source], loaded: Sequence[Source]) -> list[Source]:
-    """Return the user's other modules that these sources use, directly or not.
+    """Return the sources of the user's modules that `sources` use, directly or not, and that are not among `sources`.
 
     `loaded` are the modules that ran when the first source was loaded.
     """
@@ -74,7 +74,10 @@ def modules_elsewhere(sources: Sequence[Source], loaded: Sequence[Source]) -> li
 
 
 def sources_in(files: Iterable[str]) -> list[Source]:
-    """Return the sources of those files that are the user's, among files that `import`, importlib or runpy ran."""
+    """Return the sources of those `files` that are the user's own, and not installed.
+
+    `files` are ones that `import`, importlib or runpy ran.
+    """
     names = {_globals(name).get("__file__"): name for name in list(sys.modules)}
     found = [
         users_source(names[file], []) if file in names else read_source(Path(file).name, Path(file))
@@ -124,7 +127,10 @@ def _given_to_importlib(source: Source) -> Iterator[str]:
 
 
 def _modules_of_globals(source: Source) -> Iterator[str]:
-    """Yield the modules that this one's globals come from. One that was loaded before does not run again."""
+    """Yield the names of the modules from which the global functions, classes and modules of `source` come.
+
+    One that was loaded before does not run again.
+    """
     for value in list(_globals(source.module).values()):
         if issubclass(type(value), ModuleType):
             yield value.__name__

@@ -34,7 +34,10 @@ def _is_hidden(name: str) -> bool:
 
 
 class Keeper:
-    """Copies one command's files into kept/, and lists them. A file stays as it was when the command first met it."""
+    """Copies the files that one command uses into the results folder's kept/, and lists them for the manifest.
+
+    A file stays as it was when the command first met it.
+    """
 
     def __init__(
         self, results: Path, command: list[str], settings: list[Setting], original_sys_path: list[str]
@@ -54,8 +57,10 @@ class Keeper:
         self._texts = [word for word in command if "=" not in word or key_of(word) != "out"]
 
     def update(self, watch: Watch, used: Checksums) -> None:
-        """List and copy what is new among the files that zobench has read, that keys name, and that the code has
-        `used`.
+        """Record the checksums of the input files not seen before, and copy into kept/ those that are code or that the
+        config names.
+
+        It looks at the files that zobench has read, that keys name, and that the code has `used`.
         """
         kept, named = self.kept, set(map(path_of, self._named))
         noted = {path for path in map(Path, watch.noted) if files.checksum(path) not in _PUBLISHED}
@@ -97,7 +102,9 @@ class Keeper:
             )
 
     def _may_copy(self, name: str) -> bool:
-        """True if the file is within the limits, and is neither hidden (unless listed) nor the paper's data."""
+        """True if the file fits the limits on the copies' size and number, and is neither the paper's data nor a hidden
+        file that `problem.depends_on` does not list.
+        """
         kept = self.kept
         has_room = self._bytes + path_of(name).stat().st_size <= limits.MOST_BYTES
         has_room &= len(kept.files) - len(kept.uncopied) <= limits.MOST_FILES
@@ -105,7 +112,9 @@ class Keeper:
         return has_room and not is_private and kept.files[name] not in (ABSENT, *_PUBLISHED)
 
     def _copy(self, name: str) -> bool:
-        """Copy the file, and return whether the folder had no such copy yet."""
+        """Copy the file into kept/, note the versions of the packages that it imports, and return True if the copy is
+        new.
+        """
         file, copy = path_of(name), self.kept.copy_of(name, self._results)
         self._bytes += file.stat().st_size
         self._texts.append(text_of(file))
@@ -118,7 +127,7 @@ class Keeper:
         return is_new
 
     def _note_folders(self, paths: Iterable[Path]) -> None:
-        """List those of these paths that are folders, which a rerun must create even if they are empty."""
+        """Add the folders among `paths` to `kept.folders`, which a rerun must create even if they are empty."""
         found = {name_of(path) for path in set(paths) if os.path.isdir(path)}  # noqa: PTH112
         inner = {
             name for name in found if set(Path(name).parts) - {os.pardir} and not name.startswith(("/", "~"))
@@ -126,7 +135,7 @@ class Keeper:
         self.kept.folders = sorted({*self.kept.folders, *inner})
 
     def _note_search(self, noted: set[Path]) -> None:
-        """Note the folders in which the kept programs and modules were found."""
+        """Record in `kept.search` the folders that a rerun needs on PATH and PYTHONPATH to find the user's code."""
         programs = {path_of(name).absolute().parent for name in self.kept.executable}
         modules = {path_of(name).resolve() for name in self.kept.code}
         roots = [Path(entry).resolve() for entry in self._original_sys_path]

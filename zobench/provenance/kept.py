@@ -21,7 +21,10 @@ FULL_PATH = re.compile(
 
 @dataclass
 class Kept:
-    """One command's files. Names are relative to its working folder, so they give away no more than they must."""
+    """The manifest's record of the files that one command used: their checksums, their kinds, and which have no copy.
+
+    Names are relative to its working folder, so they give away no more than they must.
+    """
 
     folder: str = "."  # the working folder's path, with _ for each part that no name needs
     home: str = ""  # what ~ stood for, if that matters
@@ -63,7 +66,9 @@ def expand_match(match: re.Match[str], home: str) -> str:
 
 
 def real_part(text: str) -> Path | None:
-    """Return the longest start of a written-out path that is a file or folder of the user's on this machine."""
+    """Return the longest prefix of `text` that is an existing path, or None if that is not a file or folder of the
+    user's.
+    """
     ends = [len(text), *(match.start() for match in re.finditer(r"[\s/=]", text))]
     starts = (Path(text[:end]) for end in sorted(ends, reverse=True) if end)
     found = next((path for path in starts if os.path.exists(path)), None)  # noqa: PTH110

@@ -72,6 +72,7 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self.sources.update((source.module, source) for source in sources)
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        """Return the import spec of the module `name` if its source is held here, or else None."""
         if name not in self.sources:
             return None
         file = Path(self.sources[name].file)
@@ -82,6 +83,7 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         return spec
 
     def exec_module(self, module: ModuleType) -> None:
+        """Run the module's stored source text in `module`, with the global random generators seeded."""
         _, file, text = self.sources[module.__name__]
         linecache.cache[file] = (len(text), None, text.splitlines(keepends=True), file)
         with _fixed_draws():
@@ -108,7 +110,10 @@ def load(module: str, sources: Sequence[Source]) -> ModuleType:
 
 
 def find(key: str, where: str, folders: Sequence[Path]) -> tuple[str, tuple[Source, ...], str]:
-    """Return the module name, the sources and the checksum of a file or a module. An installed one has no sources."""
+    """Return the module name, the sources and the checksum of the file or module `where`, or raise if there is none.
+
+    An installed one has no sources.
+    """
     if where.endswith(".py"):
         files = [folder / Path(where).expanduser() for folder in folders]
         file = next((file for file in files if file.is_file()), None)
@@ -139,9 +144,10 @@ def find(key: str, where: str, folders: Sequence[Path]) -> tuple[str, tuple[Sour
 
 
 def dependencies(sources: tuple[Source, ...]) -> dict[str, str]:
-    """Return the checksums of the user's modules in other folders that these sources use, by module.
+    """Import the code in `sources`, and return the checksums of the user's modules in other folders that it uses, by
+    module.
 
-    It loads the code, as only that shows where they are.
+    Only loading the code shows where they are.
     """
     for known, used in list(_DEPENDENCIES.items()):
         if not all(source.is_current for source in used):  # edited since this process loaded them

@@ -22,18 +22,28 @@ _MOST_FILES, _MOST_BYTES = 200, 2**24  # a larger file counts by its size
 
 
 def differ(stored: Checksums, now: Checksums) -> bool:
-    """True if anything but the simulator's own output has changed. A command that was killed stored no files."""
+    """True if any variable or file that a simulator mentions has another checksum `now` than `stored`, leaving aside
+    the files that the simulator writes.
+
+    A command that was killed stored no files.
+    """
     names = {*stored, *now} if _HAS_FILES in stored else stored
     return any(stored.get(name) not in (now.get(name), OUTPUT) for name in names)
 
 
 def while_running(state: Checksums) -> Checksums:
-    """Return the part of a state that no run changes."""
+    """Return the entries of `state` that a run cannot change: the checksum of the environment variables, and the marks
+    of output files.
+    """
     return {name: value for name, value in state.items() if name == _VARIABLES or value == OUTPUT}
 
 
 def after_runs(before: Checksums, after: Checksums) -> Checksums:
-    """Return the state to store. A file that has changed during the runs is their output."""
+    """Return the checksums `after` the runs, with `OUTPUT` for each file that differs from `before`, as the runs wrote
+    it.
+
+    A file that has changed during the runs is their output.
+    """
     return {name: after[name] if before.get(name) == after.get(name) else OUTPUT for name in before | after}
 
 

@@ -39,7 +39,10 @@ class PastCommand:
         self.is_abandoned = not self.ended and (self.is_given_again or record.get("made") == 0)
 
     def may_have_made(self, row: Row) -> bool:
-        """True if the command had the run's code, data and estimator. Earlier releases tell only the code."""
+        """True if this command may have made the run in `row`, as it had the same code, data and estimator.
+
+        Earlier releases tell only the code.
+        """
         code = json.loads(row.get("code", "{}"))
         if not code.items() <= self.checksums.items():
             return False
@@ -60,7 +63,7 @@ def commands_in(manifest: dict[str, Any], folder: Path) -> list[PastCommand]:
 
 
 def outdated_notes(manifest: dict[str, Any], rows: list[Row], folder: Path) -> Iterator[str]:
-    """Yield a sentence for each command whose runs an edit has taken out of the report, on how to renew them."""
+    """Yield a sentence on how to renew the runs of each command that an edit of code or data has outdated."""
     finals = [row for row in rows if row["phase"] == "final" and row["status"] not in UNFINISHED_RUNS]
     filled = {(row["case_id"], row["method_id"]) for row in rows if not row.get("superseded")}
     gone = {place: row for row in finals if (place := (row["case_id"], row["method_id"])) not in filled}

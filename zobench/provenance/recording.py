@@ -54,14 +54,14 @@ class CommandRecorder:
                 self._keep()
 
     def _keep(self) -> None:
-        """Copy any new files, and list them in the record."""
+        """Copy any newly used files into kept/, and list them in the command's manifest entry, `self.record`."""
         if self._keeper:
             self._keeper.update(self.revisions.watch, self.revisions.files)
             kept = {key: value for key, value in asdict(self._keeper.kept).items() if value}
             self.record |= {"packages": self._keeper.packages, "kept": kept}
 
     def before_storing(self, runs: int) -> None:
-        """Write the files that the code has used into the manifest, before the rows of so many runs are stored.
+        """Write any newly used files into the manifest, and add `runs` to the count of runs that the command has made.
 
         If it has met two versions of one file, this raises `InputEditedError`.
         """
@@ -72,7 +72,7 @@ class CommandRecorder:
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
-        """Store how the command ended, when the `with` block around its runs does."""
+        """Wrap the command's runs in a `with` block, at whose end the manifest records how the command ended."""
         try:
             yield
         except BaseException:
@@ -85,7 +85,7 @@ class CommandRecorder:
             self._keeper.print_missing_copies()
 
     def _conclude(self) -> None:
-        """Write the record for the last time."""
+        """Copy any remaining files, and write the command's final entry, with its count of runs, into the manifest."""
         self.revisions.conclude()
         self._keep()
         self._folder.amend(self.record | {"made": self._made_earlier + self._made})

@@ -28,7 +28,10 @@ _TRIES_WHERE_TIES_ARE_LIKELY = 8
 
 
 class ReplayResult(Enum):
-    """What a replay has shown. Each value is the rest of a sentence that starts with the simulator's name."""
+    """What taking a simulator's logged samples again has shown, such as that they are the same or have changed.
+
+    Each value is the rest of a sentence that starts with the simulator's name.
+    """
 
     SAME = "gives the same sample again"
     CHANGED = "gives another value for a sample that it gave before"
@@ -49,7 +52,7 @@ class Replay:
 
     @classmethod
     def from_log(cls, problem: Custom, seed: int, log: SampleLog, count: int) -> "Replay | None":
-        """Return a replay of at most `count` of the log's calls, or None if none can be made again."""
+        """Return a task that repeats at most `count` of the logged simulator calls, or None if none can be repeated."""
         calls = [
             call for call in log.calls if np.isfinite(call.points).all() and np.isfinite(call.losses).any()
         ]
@@ -81,7 +84,11 @@ class Replay:
         return next((each for each in verdicts if each is not ReplayResult.SAME), ReplayResult.SAME)
 
     def _repeat_call(self, call: Call, instances: Any) -> ReplayResult:
-        """Repeat one call, and return the result. It is `CHANGED` only if all tries give the same new value."""
+        """Repeat one logged call, and return whether its losses are the `SAME`, `CHANGED` or `UNREPEATABLE`; raise if
+        the simulator now fails.
+
+        They are `CHANGED` only if all tries give the same new value.
+        """
         answers: list[Array] = []
         for _ in range(self.tries):
             made = instances.call(call.points, call.points if call.felt is None else call.felt, call.keys[:1])
@@ -101,7 +108,8 @@ class Replay:
 
 
 def _most_telling(calls: list[Call], count: int) -> list[Call]:
-    """Return the middle call, the one that went farthest from the start, and others spread over the run.
+    """Return at most `count` calls that are likely to reveal a changed simulator: the middle one, the one farthest from
+    the start, and others spread over the run.
 
     At x₀ or at the optimum, many a change makes no difference. The worst sample would often be a rare accident that
     no seed repeats.
@@ -119,7 +127,9 @@ def _agree(new: Array, old: Array) -> bool:
 
 
 def _has_ties(calls: list[Call]) -> bool:
-    """True if the noise takes few values: of the losses at one point, some are equal and some are not."""
+    """True if, at some point, some of the logged losses are equal and some are not, as with noise that takes few
+    values.
+    """
     at_point: dict[bytes, list[float]] = {}
     for call in calls:
         for point, loss in zip(call.points, call.losses.tolist(), strict=True):
@@ -145,7 +155,10 @@ def replay_logs(
     max_time: float | None,
     count: int,
 ) -> ReplayResult:
-    """Replay `count` samples of the first log that has any, on the workers. `rows` are the logs' runs."""
+    """Take up to `count` samples of the first usable log again, and return whether the simulator still gives the same.
+
+    They are taken on the workers. `rows` are the logs' runs.
+    """
     for path in logs:
         log = SampleLog(path)
         if log.is_outdated:

@@ -35,6 +35,7 @@ _TIDYING_SECONDS = 3
 
 
 def _parser() -> argparse.ArgumentParser:
+    """Return the argument parser of `zobench rerun`."""
     parser = argparse.ArgumentParser(
         prog="zobench rerun",
         description="Repeat every command of a results folder, from the configs, code and data that it keeps. "
@@ -94,7 +95,9 @@ def main(arguments: Sequence[str]) -> int:
 def _run_commands(
     commands: list[PastCommand], trees: dict[int, RerunTree], keys: dict[str, str], folder: Path, out: Path
 ) -> list[int]:
-    """Run each command that has a tree, among its own files, and return the numbers of those that fail only now."""
+    """Rerun each command that has an entry in `trees`, among copies of its files, and return the numbers of those that
+    fail now but had no failed runs originally.
+    """
     failed = []
     for number, tree in trees.items():
         command = commands[number - 1]
@@ -113,7 +116,9 @@ def _run_commands(
 def _plan_trees(
     commands: list[PastCommand], rows: list[Row], folder: Path, top: Path
 ) -> dict[int, RerunTree]:
-    """Print what each command runs, and return the trees of those to repeat, by number. Refuse missing inputs."""
+    """Print what each command runs, and return the file layout of each one to repeat, by its number, or raise if an
+    input is missing.
+    """
     trees, lacking = {}, set[str]()
     for number, command in enumerate(commands, start=1):
         print(f"{number}. {shlex.join(command.words)}")
@@ -139,7 +144,7 @@ def _plan_trees(
 
 
 def _sources(command: PastCommand, folder: Path) -> dict[str, Path]:
-    """Return the file to take for each name: its copy, or else the one in the working folder."""
+    """Return where to read each of the command's files from, by name: its copy in kept/, or else the original."""
     kept, sources = command.kept, {}
     for name in [*kept.files, *kept.outputs]:
         copies = []
@@ -153,7 +158,11 @@ def _sources(command: PastCommand, folder: Path) -> dict[str, Path]:
 
 
 def _working_files(results: Path) -> dict[str, Path]:
-    """Return the files of the working folder, for a command that has no list of its own; or none, if they are many."""
+    """Return the files under the working folder by name, or print a note and return none if they are too many or too
+    large.
+
+    It is for a command that has no list of its own files.
+    """
     found, size = dict[str, Path](), 0
     for folder, inner, names in os.walk(os.curdir):
         is_results = "manifest.json" in names and "traces" in inner and folder != os.curdir
@@ -172,7 +181,7 @@ def _working_files(results: Path) -> dict[str, Path]:
 
 
 def _description(command: PastCommand, sources: dict[str, Path], tree: RerunTree, folder: Path) -> list[str]:
-    """Return the lines on a command's code, configs and data, and on what is not as it was."""
+    """Return lines that list a command's code, configs and data, and say which files lack a copy or have changed."""
     kept, names = command.kept, sorted(sources.keys() & command.kept.files.keys())
     code = [f"code: {name} ({sources[name]})" for name in names if name in kept.code]
     lines = [command.why_none_kept] if command.why_none_kept else code or ["code: none of yours"]
@@ -224,7 +233,7 @@ def _run_in_process(command: PastCommand, tree: RerunTree, keys: dict[str, str],
 
 
 def _environment(tree: RerunTree, out: Path, scratch: Path) -> dict[str, str]:
-    """Return the user's variables, with paths that hold in the new working folder."""
+    """Return the environment variables for a repeated command: the user's, with paths adapted to the rerun's folder."""
     writable = [out, scratch.resolve(), platformdirs.user_cache_path().resolve()]
     variables = users_environment() | {name: tree.redirect(value) for name, value in tree.variables.items()}
     variables |= {"TMPDIR": str(scratch), "PWD": str(tree.working_folder)}

@@ -12,7 +12,8 @@ from zobench.store.files import writing
 
 
 class RerunTree:
-    """The copies of one command's files under the folder `top`, and the paths that must be pointed at them.
+    """The layout of one command's files under the rerun's folder `top`, which copies them there and redirects full
+    paths to the copies.
 
     A path that the command, a config or the code writes out in full gets `top` in front.
     """
@@ -43,7 +44,11 @@ class RerunTree:
             )
 
     def _redirect_if_users(self, path: str) -> None:
-        """Mark a path as one to move if it led among the command's files, or leads to a user's on this machine."""
+        """Add a full path to `moved_paths`, so that it will point into the rerun's folder, if it leads to the command's
+        or the user's files.
+
+        What it leads to is also noted, to be copied or created there.
+        """
         real = real_part(path)
         if real and real.is_file() and os.access(real, os.X_OK) and str(real) not in self._known:
             return  # a program that was not kept must run where it is
@@ -55,7 +60,7 @@ class RerunTree:
             self.moved_paths.add(path)
 
     def place(self, name: str) -> Path:
-        """Return where the file of this name goes."""
+        """Return the path inside the rerun's folder for the file `name`, or raise if it would lie outside."""
         name = self._home + name[1:] if name.startswith("~/") else name
         path = Path(
             os.path.normpath(self._top / ("" if name[0] == "/" else self.kept.folder) / name.lstrip("/"))
@@ -65,9 +70,12 @@ class RerunTree:
         return path
 
     def redirect(self, text: str) -> str:
-        """Return the text with its full paths pointed inside."""
+        """Return the text with each full path in `moved_paths` rewritten to point into the rerun's folder."""
 
         def new_start(match: re.Match[str]) -> str:
+            """Return the text that replaces a matched path's start: the rerun's folder if the path moves, or else the
+            same text.
+            """
             if expand_match(match, self._home) not in self.moved_paths:
                 return match[0]
             return self._top.as_posix() + (self._home if match["home"] else "")
@@ -75,7 +83,7 @@ class RerunTree:
         return FULL_PATH.sub(new_start, text)
 
     def fill(self) -> None:
-        """Copy the files to their places."""
+        """Copy the command's files into the rerun's folder, and rewrite the full paths in them to point there."""
         with writing(self._top):
             for name in [".", *self._folders, *(str(Path(each).parent) for each in self.kept.outputs)]:
                 self.place(name).mkdir(parents=True, exist_ok=True)
@@ -89,7 +97,7 @@ class RerunTree:
                     path.write_bytes(moved.encode("utf-8", "surrogateescape"))
 
     def clear(self, spared: Path | None = None) -> None:
-        """Remove the files again, but for those that were taken from the folder `spared`."""
+        """Delete the copies from the rerun's folder, except those that were copied from the folder `spared`."""
         for name, source in self._sources.items():
             if not (spared and source.is_relative_to(spared)):
                 with writing(self.place(name)):

@@ -30,7 +30,7 @@ _NOT_THE_SIMULATORS = tuple(f"problem.{key}" for key in ("on_failure", "timeout"
 
 @dataclass(frozen=True)
 class Component:
-    """A problem, an estimator or an update rule that has a user's code, or whose keys name files."""
+    """A problem, estimator or update rule that is tracked for edits, as it has a user's code or names files."""
 
     key: str  # the same in every command
     place: str  # like the key, but the same whatever values it gets from the environment
@@ -41,7 +41,9 @@ class Component:
 
 @dataclass
 class Revision:
-    """One state of all that a component uses beyond its id."""
+    """One version of a user's simulator or method, told from its other versions by the files that it used and the
+    samples that it gave.
+    """
 
     key: str  # of the component
     number: int  # from 0
@@ -68,14 +70,16 @@ def _texts(value: Any) -> Iterator[str]:
 
 
 def named_texts(part: Part, problem: BaseProblem) -> list[str]:
-    """Return all that may be a path among the values of this part, and in its command."""
+    """Return every string that may be a file's path in the config of `part`, and in its command if it is a program."""
     of_command = problem.named_files if part.group == "problem" else ()
     return [text for text in (*_texts(part.values), *of_command) if text]
 
 
 @lru_cache(4096)
 def component_of(part: Part, problem: BaseProblem) -> Component | None:
-    """Return the component for a part of a setting, or None if the part is all zobench's own."""
+    """Return the `Component` that tracks changes to a setting's problem, estimator or update rule, or None if that
+    `part` has no user's code or files.
+    """
     is_problem = part.group == "problem"
     code = (problem.code if is_problem else None) or part.template.load
     modules = code.modules if isinstance(code, Code) else frozenset()
@@ -96,7 +100,7 @@ def component_of(part: Part, problem: BaseProblem) -> Component | None:
 
 
 def components_of(setting: Setting) -> dict[str, Component]:
-    """Return the setting's components by their group."""
+    """Return the setting's parts that have a user's code or files, by their config group, such as `problem`."""
     found = {part.group: component_of(part, setting.problem) for part in setting.parts}
     return {group: component for group, component in found.items() if component}
 
@@ -109,11 +113,14 @@ def _mentioned(setting: Setting) -> Checksums:
 
 
 def _print_note(line: str) -> None:
+    """Print a line to stderr."""
     print(line, file=sys.stderr)
 
 
 class Revisions:
-    """The revisions of a results folder, and the one that each component of this command is at."""
+    """Tracks the versions (revisions) of the user's simulators and methods in a results folder, to decide which stored
+    runs can be reused.
+    """
 
     def __init__(self, folder: Folder, watch: Watch, workers: Workers, max_time: float | None) -> None:
         self.watch, self._folder, self._workers, self._max_time = watch, folder, workers, max_time
@@ -128,15 +135,19 @@ class Revisions:
 
     @property
     def files(self) -> Checksums:
-        """All files of the present revisions."""
+        """The checksums of all files that the present versions of the user's simulators and methods use, by name."""
         return {name: value for each in self.current.values() for name, value in each.files.items()}
 
     def scopes(self, setting: Setting) -> dict[str, Scope]:
-        """Return the scope of each of the setting's components, by the id of its present revision."""
+        """Return the modules and named files of each user's simulator or method in the setting, by revision id."""
         return {self.current[each].id: each.scope for each in components_of(setting).values()}
 
     def at_revision(self, setting: Setting) -> Setting:
-        """Return the setting at the present revisions of its components. Only such a setting may be run."""
+        """Return the setting labelled with the present versions of the user's code and files, and record that its
+        sample log belongs to those versions.
+
+        Only such a setting may be run.
+        """
         revisions = {group: self.current[each] for group, each in components_of(setting).items()}
         if not revisions:
             return setting
@@ -147,7 +158,11 @@ class Revisions:
         return setting
 
     def apply_to(self, plan: RunPlan, settings: list[Setting]) -> RunPlan:
-        """Return the plan with each component at its present revision, and mark other revisions' runs superseded."""
+        """Return the plan labelled with the present versions of the user's code and files, and mark the stored runs of
+        outdated versions as superseded.
+
+        To find those versions, it may call a simulator again.
+        """
         users: dict[Component, list[Setting]] = {}
         for setting in settings:
             for component in components_of(setting).values():
@@ -174,7 +189,8 @@ class Revisions:
         return replace(plan, entries=entries)
 
     def update(self) -> bool:
-        """Put the files that the code has used into the manifest, and return True if the caller must write that.
+        """Put the files that the code has used into the manifest in memory, and return True if that changed it, so that
+        the caller must save it.
 
         If samples were taken with two versions of a file, it raises `InputEditedError`.
         """
@@ -192,14 +208,18 @@ class Revisions:
         return now != stored
 
     def conclude(self) -> None:
-        """Update the manifest for the last time, also with the state of what each simulator mentions."""
+        """Update the manifest in memory for the last time, adding checksums of the variables and files that each
+        simulator's code mentions.
+        """
         for component, (setting, before) in self._before.items():
             self.current[component].mentions = mentions.after_runs(before, _mentioned(setting))
         self._change_count = -1
         self.update()
 
     def _valid_revision(self, component: Component, settings: list[Setting]) -> Revision:
-        """Return the latest revision of the component that still holds, or else a new one."""
+        """Return the component's latest recorded version whose files and samples are unchanged, or else print what has
+        changed and add a new one.
+        """
         own = [revision for revision in self._all if revision.key == component.key]
         if not own:  # an earlier release may have made runs, which then count as the first revision's
             if any(each.place == component.place for each in self._all):
@@ -219,11 +239,15 @@ class Revisions:
         return self._add_revision(component, len(own))
 
     def _add_revision(self, component: Component, number: int) -> Revision:
+        """Add a new version of the component, with this number, to the folder's list, and return it."""
         self._all.append(Revision(component.key, number, component.place, component.name))
         return self._all[-1]
 
     def _describe_change(self, component: Component, revision: Revision, settings: list[Setting]) -> str:
-        """Return what has changed since this revision, in words, or "" if it still holds."""
+        """Return a phrase on which file or repeated sample differs from those of `revision`, or "" if none does.
+
+        It may call the simulator again, and add files to `revision`.
+        """
         log_ids = set(revision.logs)
         logs = sorted(
             log for log in self._folder.logs.glob("*.jsonl") if log.name.partition("-")[0] in log_ids
@@ -247,7 +271,10 @@ class Revisions:
     def _replay_differs(
         self, component: Component, revision: Revision, logs: list[Path], settings: list[Setting]
     ) -> bool:
-        """True if a sample of the revision, taken again, has another value. Print a line if that cannot be told."""
+        """Call the simulator again for some of the revision's logged samples, and return True if one has another value.
+
+        Print a line if that cannot be told.
+        """
         simulator = component.simulator
         if not (simulator and simulator.verify):
             return False
@@ -273,10 +300,14 @@ class Revisions:
         return verdict is ReplayResult.CHANGED
 
     def _rows(self, revision: Revision) -> list[Row]:
-        """Return the revision's runs. Those of earlier releases name no revision, and are known by their logs."""
+        """Return the rows of results of the runs that were made with this revision.
+
+        Those of earlier releases name no revision, and are known by their logs.
+        """
         logs = set(revision.logs if revision.number == 0 else ())
 
         def is_own(row: Row) -> bool:
+            """True if the row's run was made with this revision."""
             if "revisions" in row:
                 return revision.id in row["revisions"].split()
             return self._folder.today(row.get("log_id", "")) in logs
@@ -284,7 +315,10 @@ class Revisions:
         return list(filter(is_own, self._folder.rows.values()))
 
     def _read_unfinished(self, revision: Revision, logs: list[Path]) -> None:
-        """Add the files that killed runs have used, which they could tell only to their logs."""
+        """Add to `revision.files` the input files that the logs of unfinished runs list.
+
+        A run that was killed could record them nowhere else.
+        """
         rows = [row for row in self._rows(revision) if row["status"] not in UNFINISHED_RUNS] if logs else []
         finished = {f"{row.get('log_id')}-{row['seed']}-{row['budget']}" for row in rows}
         for log in (log for log in logs if log.stem not in finished):
@@ -293,7 +327,9 @@ class Revisions:
             files.merge(revision.files, SampleLog(log).inputs.get(revision.id, {}))
 
     def _earlier_logs(self, component: Component, settings: list[Setting]) -> list[str]:
-        """Return the ids of the logs that these settings, or other methods on a simulator, may have left."""
+        """Return the ids of the sample logs that an earlier release may have written for these settings, or for other
+        methods on the same simulator.
+        """
         paid, today = [setting for setting in settings if not setting.problem.lockstep], self._folder.today
         cases = {(each.case_id, each.inputs_id) for each in paid if component.simulator}
         rows = [row for row in self._folder.rows.values() if "log_id" in row and "revisions" not in row]
@@ -301,7 +337,9 @@ class Revisions:
         return list(dict.fromkeys([*(setting.log_id for setting in paid), *alike]))
 
     def _supersede_others(self) -> None:
-        """Mark the runs of outdated revisions, also those of the same code with other arguments."""
+        """Mark as superseded the stored runs of outdated versions of the user's code and files, also those with other
+        arguments.
+        """
         current = self.current.values()
         ids, keys = {each.id for each in current}, {each.key for each in current}
         places, names = {each.place for each in current}, {each.name for each in current}

@@ -29,7 +29,10 @@ class Code:
 
     @property
     def versions(self) -> dict[str, str]:
-        """Its checksum under the name of its file or module. Runs with another one there are outdated."""
+        """The code's short checksum, keyed by its file or module, or {} for zobench's own code.
+
+        Runs with another one there are outdated.
+        """
         place = os.path.relpath(self.sources[0].file) if self.sources else self.module
         return {place: self.checksum[:12]} if self.checksum else {}
 
@@ -57,7 +60,9 @@ class Code:
             raise unknown(f"name in {place}:", self.name, own) from None
 
     def fresh_copy(self) -> Any:
-        """Return the object from a new execution of its file, whose globals hold nothing from earlier calls."""
+        """Execute the code's file anew and return the function or class, so that its globals keep nothing from earlier
+        calls.
+        """
         if not self.sources or self.module not in sys.modules:
             return self()
         loaded = sys.modules.pop(self.module)
@@ -68,9 +73,10 @@ class Code:
 
 
 def locate(key: str, reference: object, folders: Sequence[Path] = (Path(),)) -> Code:
-    """Return the code that `file.py:name`, `module:name` or `module.name` stands for.
+    """Return a `Code` reference for `file.py:name`, `module:name` or `module.name`, and import a user's file to see
+    what it uses.
 
-    It is looked for in `folders`, and `key` names it in messages. A user's file is loaded, to see what it imports.
+    It is looked for in `folders`, and `key` names it in messages.
     """
     where, _, name = str(reference).rpartition(":" if ":" in str(reference) else ".")
     if not where or not name or name == "py" or not name.replace(".", "_").isidentifier():

@@ -36,7 +36,10 @@ READS, RUNS, OPENS, WRITES = "reads", "runs", "opens", "writes"
 
 
 class InputEditedError(InputError):
-    """An input has changed under a run. That is no failure of one sample, whatever `on_failure` says."""
+    """The error for an input file that was changed during a run.
+
+    That is no failure of one sample, whatever `on_failure` says.
+    """
 
     exit_status = 1
 
@@ -124,12 +127,15 @@ class Watch:
             file.readers, self.change_count = file.readers | readers, self.change_count + 1
 
     def _is_fresh(self, name: str, path: str) -> bool:
-        """True if the code has written the file, or if a program or a library has during this very call."""
+        """True if the file counts as output: the user's code has written it, or it has changed since the last check."""
         version = stamp(path)
         return name in self.written or (version is not None and version.changed_ns > self._checked_at)
 
     def _locate(self, working_folder: str, given: str) -> tuple[str, str]:
-        """Return a file's full path and its name. An installed file has no name."""
+        """Return a file's full path and its name in the manifest, which is "" for an installed file.
+
+        An installed file has no name.
+        """
         path = Path(working_folder, given)
         if is_installed(os.path.normpath(path)):
             return str(path), ""
@@ -153,7 +159,10 @@ class Watch:
             file.checksum, self.change_count = OUTPUT, self.change_count + 1
 
     def begin_run(self, names: Iterable[str]) -> None:
-        """Watch these files, which keys name, since a program or a library opens them unseen."""
+        """Start to watch the files `names`, and note the time at which a run begins.
+
+        Keys name these files, and a program or a library may open them unseen.
+        """
         for name in names:
             if stamp(path := str(path_of(name).absolute())):
                 (self.files.get(name) or self._add(name, path, name.endswith(".py"))).is_named = True
@@ -181,7 +190,7 @@ class Watch:
                 self._due.discard(name)
 
     def inputs(self, scope: Scope) -> Checksums:
-        """Return the checksums of the files that this scope has used.
+        """Return the checksums of the files that one simulator or method, given by `scope`, has used, by name.
 
         What its code has read once counts for all its runs, as it may be cached.
         """
@@ -204,7 +213,7 @@ class Watch:
             self._set_output(name)
 
     def _unload_code(self) -> None:
-        """Forget the user's modules, which may hold data that the next command finds edited."""
+        """Remove the user's modules from `sys.modules`, as they may hold data that has since been edited."""
         for name, module in list(sys.modules.items()):
             if getattr(module, "__dict__", {}).get("__file__") in self.ran:
                 del sys.modules[name]
@@ -223,14 +232,17 @@ _on_worker: list[Watch] = []  # and the one for whose process it has last worked
 
 
 def current() -> Watch:
-    """Return the innermost watch, or else a new one that sees nothing."""
+    """Return the `Watch` of the innermost open `with` block, or else a new, inactive one."""
     return _active[-1] if _active else Watch()
 
 
 def run_watched(
     watch_id: str, folder: str, is_command: bool, task: Callable[[], Any]
 ) -> tuple[Any, WorkerFiles]:
-    """In a worker: run a task for the watch of another process, and return its answer with the files that it used."""
+    """Run a task on a worker while recording the files that it uses, and return its result with those files.
+
+    `watch_id` names the watch, usually of another process, for which it does so.
+    """
     is_same_process = watch_id.startswith(f"{os.getpid()}-") and any(each.id == watch_id for each in _active)
     if is_same_process:
         return task(), WorkerFiles({}, set())
@@ -255,13 +267,15 @@ def note(*paths: str | Path) -> None:
 
 @cache
 def install_audit_hook() -> None:
-    """WorkerFiles every file that Python opens to the active watches, from now on.
+    """Report every file that the user's code opens to the active watches from now on, and in a rerun refuse writes
+    outside the rerun's folders.
 
     A hook cannot be removed, so call this only when a user's code is about to run.
     """
     allowed = tuple(filter(None, os.environ.get(CONFINEMENT, "").split(os.pathsep)))
 
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
+        """Pass the files of one audit event to the active watches, and refuse a write that a rerun does not allow."""
         if event not in _ACTIONS or not _active:
             return
         for given, action in _ACTIONS[event](*arguments):
@@ -279,14 +293,16 @@ def install_audit_hook() -> None:
 
 
 def _opening(path: Any, mode: Any, flags: int) -> list[tuple[Any, str]]:
-    """Return the file of an `open` event, with what its flags allow."""
+    """Return `[(path, action)]` for an `open` audit event, with READS, WRITES or OPENS (both) from its flags."""
     if flags & (os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_EXCL):
         return [(path, WRITES)]
     return [(path, OPENS if flags & os.O_RDWR else READS)]
 
 
 def _connecting(database: Any) -> list[tuple[Any, str]]:
-    """Return the file of a `sqlite3.connect` event, which may be given as a URI, with what it allows."""
+    """Return `[(path, action)]` for a `sqlite3.connect` audit event: READS for a read-only URI, or else OPENS (both
+    reading and writing).
+    """
     if not (isinstance(database, str) and database.startswith("file:")):
         return [(database, OPENS)]
     path, _, options = database.removeprefix("file:").partition("?")
@@ -308,7 +324,9 @@ _ACTIONS: dict[str, Callable[..., list[tuple[Any, str]]]] = {
 
 
 def _readers(frame: FrameType | None, event: str) -> set[str]:
-    """Return the modules on the stack since zobench last called out, without those of the standard library."""
+    """Return the top-level modules on the call stack between `frame` and zobench's own code, leaving out the standard
+    library.
+    """
     modules: set[str] = set()
     while frame:
         module, code = str(frame.f_globals.get("__name__")), frame.f_code

@@ -40,12 +40,12 @@ def _shape(setting: Setting) -> Hashable:
 
 
 def _is_lockstep(spec: MethodSpec, problem: BaseProblem) -> bool:
-    """True if several runs of this method on this problem can advance together."""
+    """True if several runs of this method on this problem can be computed together, in the same arrays."""
     return not spec.needs_study(problem) and getattr(spec.build(), "can_batch_runs", False)
 
 
 def _step_samples(batch: Batch) -> int:
-    """Return the samples that one run of the batch takes in a step."""
+    """Return how many samples one run of the batch takes in a step."""
     hold = batch.method.fixed_hold
     return hold * batch.method.build().step_samples(batch.members[0].problem.d, batch.budget // hold)
 
@@ -77,7 +77,7 @@ def _most_runs(batch: Batch) -> int:
 
 
 def make_batches(runs: Iterable[tuple[Setting, Sequence[int]]], workers: int) -> list[Batch]:
-    """Group the runs of these settings and seeds into batches for so many workers, the longest first."""
+    """Return the runs, given as settings with their seeds, in batches for `workers` workers, the slowest first."""
     wholes = []
     for group in grouped(runs, lambda run: _shape(run[0])).values():
         members = [
@@ -99,7 +99,10 @@ def make_batches(runs: Iterable[tuple[Setting, Sequence[int]]], workers: int) ->
 
 
 def make_bundles(batches: list[Batch]) -> list[list[Batch]]:
-    """Group the batches into tasks. Short ones go together, as each task sends the problem's data and writes a file."""
+    """Return the batches in groups, each of which is one task for a worker, with quick batches sharing a group.
+
+    Each task sends the problem's data and writes a file.
+    """
     bundled: list[list[Batch]] = []
     held = math.inf
     for batch in batches:

@@ -66,7 +66,7 @@ class Cluster:
     @property
     @_blaming_cluster()
     def places(self) -> int:
-        """The number of threads of its workers, which may come and go."""
+        """The total number of threads of the cluster's workers, at least 1, counted anew as workers come and go."""
         if time.monotonic() > self._next_count:
             self._places = max(1, sum(self._client.nthreads().values()))
             self._next_count = time.monotonic() + _COUNTING_SECONDS
@@ -88,6 +88,7 @@ class Cluster:
             )
 
     def _no_worker_error(self) -> ZobenchError:
+        """Return the error that says that the scheduler had no worker within the timeout."""
         return ZobenchError(
             f"the Dask scheduler at {self._address} had no worker within {self._timeout:g} s. "
             "Start one, or raise parallel.timeout."
@@ -95,7 +96,7 @@ class Cluster:
 
     @_blaming_cluster()
     def submit(self, runner: Callable[[Any], Any], task: Callable[[], Any], may_crash: bool) -> Future[Any]:
-        """Have a worker call `runner(task)`, in a process of its own if it `may_crash`, and return the future."""
+        """Have a worker call `runner(task)`, in a separate process if `may_crash` is set, and return the future."""
         if not may_crash:
             return self._executor.submit(partial(runner, task))
         log = getattr(task, "log", None)
@@ -149,7 +150,8 @@ def _feeder(thread: int) -> ThreadPoolExecutor:
 def _run_supervised(
     runner: Callable[[Any], Any], task: Any, topic: str, log: str | None, text: str | None
 ) -> Any:
-    """On a worker: run a user's code in a process of its own, and return its result with any log.
+    """On a Dask worker, call `runner(task)` in a separate process, and return the result, paired with the sample log's
+    final text if `log` is given.
 
     The task appends to a copy of `log`, which starts as `text`, and new lines are sent home under `topic`. The
     process is killed once nobody waits for it, which Dask cannot do.

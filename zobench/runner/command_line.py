@@ -32,7 +32,9 @@ def _raise_interrupt(number: int, frame: FrameType | None) -> None:
 
 
 class _ExpendableStream:
-    """A stream whose reader may go away without harm to the run, as after `2>&1 | head` or a hang-up."""
+    """A wrapper of an output stream that discards the text, and raises no error, once the reader has gone, as after
+    `2>&1 | head` or a hang-up.
+    """
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
@@ -81,7 +83,10 @@ def free_memory_seldom() -> None:
 
 
 def run_command(command: Callable[[Sequence[str]], int], arguments: Sequence[str]) -> int:
-    """Run a command, and turn what stops it into a message and an exit status."""
+    """Set up this process's signals, streams and thread limits, run `command(arguments)`, and return its exit status.
+
+    A `ZobenchError` or an interruption is printed as a message, and gives a status of its own.
+    """
     os.environ.update(one_thread_variables())
     free_memory_seldom()
     _prepare_streams()

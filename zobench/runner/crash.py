@@ -13,9 +13,10 @@ class Crash(NamedTuple):
 
 
 def crash_of(exit_code: int | None) -> Crash:
-    """Return the `Crash` for a worker's exit code, in which a negative number is a signal.
+    """Return the `Crash` that describes a worker's exit code, or raise `ZobenchError` if the worker was killed from
+    outside.
 
-    A signal from outside is no fault of the task. It raises `ZobenchError`, which stops the command.
+    A negative code is a signal. One from outside is no fault of the task, so it stops the command.
     """
     signals = {-number: number.name for number in signal.Signals}
     if exit_code is None or signals.get(exit_code) in ("SIGKILL", "SIGTERM"):

@@ -18,7 +18,7 @@ _REPLACED = "ZOBENCH_REPLACED_VARIABLES"  # a variable itself, so that workers i
 
 
 def one_thread_variables() -> dict[str, str]:
-    """Return the variables that hold BLAS to one thread, and one that remembers the values that they replace."""
+    """Return the environment variables that limit BLAS to one thread, and one that stores the user's values."""
     users = users_environment()
     return _ONE_THREAD | {_REPLACED: json.dumps({name: users.get(name) for name in _CHANGED})}
 

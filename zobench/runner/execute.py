@@ -27,7 +27,7 @@ _EARLIEST_RESTART = 40  # a fortieth
 
 
 class Member(NamedTuple):
-    """One run of a batch, with all that may differ from the other runs."""
+    """One run of a batch: its id, problem, radius μ, step size and seed."""
 
     run_id: str
     problem: BaseProblem
@@ -38,7 +38,9 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Runs of one shape, which advance together along the first axis of every array."""
+    """Runs with the same method, budget and kind of problem, which are computed together, one in each row of the
+    arrays.
+    """
 
     members: list[Member]
     method: MethodSpec
@@ -50,7 +52,9 @@ class Batch:
 
 @cache
 def prepare_worker(version: str) -> None:
-    """Check that this process has the command's `source_digest`, and hold its BLAS to one thread."""
+    """Limit this process's BLAS to one thread, or raise an error if its zobench source does not have the hash
+    `version`.
+    """
     if version != source_digest():
         raise ZobenchError("a worker has another version of zobench. Install the same one everywhere.")
     threadpool_limits(1)  # more would crowd the other workers, and change the last digits
@@ -68,7 +72,10 @@ def error_cells(error: BaseException) -> dict[str, str]:
 
 
 def _execute(batch: Batch) -> list[Outcome]:
-    """Run a batch. If it raises an error, run its halves apart, until the runs that cause it are found."""
+    """Run a batch and return each run's outcome; after an error, rerun it in halves so that only the faulty runs fail.
+
+    If it raises an error, run its halves apart, until the runs that cause it are found.
+    """
     try:
         with np.errstate(all="ignore"):
             return _advance(batch)
@@ -82,14 +89,14 @@ def _execute(batch: Batch) -> list[Outcome]:
 
 
 def _is_worth_restarting(descent: Trajectory) -> bool:
-    """True if so many runs have diverged that it is clearly cheaper to start the others again without them."""
+    """True if enough of a batch's runs have diverged that restarting the rest without them is clearly cheaper."""
     run, runs, lost = descent.run, len(descent.diverged_at), descent.lost
     is_cheaper = lost < runs and lost * (run.budget - run.spent) > 2 * runs * run.spent
     return is_cheaper and run.spent >= run.budget / _EARLIEST_RESTART
 
 
 def _start(batch: Batch, x0: Array, known: Known) -> Trajectory:
-    """Return the batch's runs at x₀, before their first step."""
+    """Build and return the optimiser's state for the batch's runs at x₀, before their first step."""
     _, (first, *_), mu, step_size, seeds = zip(*batch.members, strict=True)
     checkpoints, spacing = batch.evaluation.checkpoints * batch.traced, batch.evaluation.spacing
     if batch.method.needs_study(first):
@@ -111,7 +118,9 @@ def _start(batch: Batch, x0: Array, known: Known) -> Trajectory:
 
 
 def _advance(batch: Batch) -> list[Outcome]:
-    """Run a batch until its budget or its time is spent, and return its measured outcomes."""
+    """Run a batch until its budget or its time is spent, and return each run's outcome, restarting without the diverged
+    runs where that is cheaper.
+    """
     run_ids, problems, _, _, seeds = map(list, zip(*batch.members, strict=True))
     first, evaluation, x0 = problems[0], batch.evaluation, np.array([problem.start for problem in problems])
     instances = first.instances(problems, seeds)
@@ -122,6 +131,7 @@ def _advance(batch: Batch) -> list[Outcome]:
     gradients = GradientWatch(instances, descent) if first.metric("grad_error") else None
 
     def watch(observed: Observed) -> None:
+        """Add a step's samples to the cumulative totals and to the gradient errors, where those are measured."""
         if tally:
             tally.add(observed.points, observed.losses)
         if gradients:
@@ -130,6 +140,7 @@ def _advance(batch: Batch) -> list[Outcome]:
     deadline = time.monotonic() + (batch.max_time or math.inf)
 
     def should_stop() -> bool:
+        """True if the time is up, or if the batch should restart without its diverged runs."""
         return _is_worth_restarting(descent) or time.monotonic() > deadline
 
     is_over = descend(descent, oracle, watch, should_stop)

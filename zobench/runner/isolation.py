@@ -28,7 +28,7 @@ _silencing = threading.RLock()  # so that two threads cannot restore each other'
 
 
 class _Worker:
-    """An executor with one process, which it replaces now and then."""
+    """One worker process, behind a joblib executor that replaces the process now and then."""
 
     process: Any = None
 
@@ -38,6 +38,7 @@ class _Worker:
         from joblib.externals.loky.backend.context import LokyContext
 
         def new_process(**options: Any) -> Any:
+            """Create and return the executor's process, and remember it as `self.process`."""
             self.process = LokyContext.Process(**options)
             return self.process
 
@@ -92,10 +93,11 @@ def kill_all(threads: Collection[int] = ()) -> None:
 
 
 def _follow_parent(parent: int) -> None:
-    """In a worker: leave Ctrl-C and hang-ups to the parent, and end when it does, even if it was killed."""
+    """Make this worker process ignore Ctrl-C and hang-ups, and end when the process `parent` ends or is killed."""
     from joblib.externals.loky.backend.utils import kill_process_tree
 
     def watch() -> None:
+        """Wait until the parent process is gone, and then end this one."""
         while os.getppid() == parent:
             time.sleep(0.1)
         os.kill(os.getpid(), signal.SIGTERM)  # a call of a program holds it back until it has tidied up
@@ -103,6 +105,7 @@ def _follow_parent(parent: int) -> None:
         end()
 
     def end(*details: object) -> None:
+        """Kill this process and all that it has started."""
         try:
             kill_process_tree(multiprocessing.current_process())
         finally:
@@ -121,12 +124,13 @@ def _follow_parent(parent: int) -> None:
 
 @contextlib.contextmanager
 def _managers_silenced() -> Iterator[None]:
-    """Within this, an uncaught error in one of loky's manager threads prints nothing.
+    """Within a `with` block, hide uncaught errors in the threads that manage the processes of loky, joblib's executor.
 
     Once loky has killed its worker, the manager may trip over a task that it has already dropped.
     """
 
     def report(failure: threading.ExceptHookArgs) -> None:
+        """Pass a thread's uncaught error to the usual hook, unless the thread is one of loky's managers."""
         if getattr(failure.thread, "name", "") != "ExecutorManagerThread":
             usual(failure)
 

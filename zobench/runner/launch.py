@@ -24,10 +24,10 @@ from zobench.store.rows import PRODUCT_COLUMNS
 def record_command(
     folder: Folder, command: list[str], config: str, settings: list[Setting], **more: Any
 ) -> None:
-    """Write what is about to run into the folder, so that the report needs nothing else.
+    """Write the manifest, config.yaml and list of products for a command that is about to run, and print the problems'
+    notes on their data.
 
-    That is the manifest, config.yaml and the list of products. `more` goes into the command's entry in the
-    manifest. It also prints the problems' notes on their data.
+    The report then needs nothing but the folder. `more` goes into the command's entry in the manifest.
     """
     problems = {setting.case_id: setting.problem for setting in settings}
     checksums = {name: value for problem in problems.values() for name, value in problem.checksums.items()}
@@ -55,7 +55,7 @@ def _all_settings(plan: RunPlan) -> list[Setting]:
 
 
 def launch(plan: RunPlan, command: list[str], watch: Watch, original_sys_path: list[str]) -> str:
-    """Run the plan into its results folder, and return the summary to print. Failed runs raise `ZobenchError`.
+    """Run the plan into its results folder and return the summary to print, or raise `ZobenchError` if any run failed.
 
     `watch` has seen the plan being made, and `original_sys_path` is `sys.path` before that.
     """

@@ -29,7 +29,7 @@ def _check_metric_names(names: Iterable[str]) -> None:
 
 @dataclass
 class Measurement:
-    """Evaluates the runs of a batch, with samples that their method never sees, and returns their outcomes."""
+    """Evaluates the final points of a batch's runs on fresh samples, and builds each run's row of results and trace."""
 
     problem: BaseProblem
     instances: Instances
@@ -51,13 +51,16 @@ class Measurement:
         return [self._diverged(r, traces[r]) for r in np.flatnonzero(self.descent.diverged_at)]
 
     def stopped_outcomes(self) -> list[Outcome]:
-        """Return the outcomes of runs that `max_time` has stopped, each with its answer so far, unmeasured."""
+        """Return the outcomes of runs that `max_time` has stopped, each with its x so far but no objective."""
         cells = STOPPED | {"samples": str(self.descent.run.spent)}
         answers = ({"x": json.dumps(x)} if self.traced else {} for x in self.descent.answer().tolist())
         return [Outcome(run_id, cells | answer) for run_id, answer in zip(self.run_ids, answers, strict=True)]
 
     def outcomes(self, more_figures: dict[str, Array]) -> list[Outcome]:
-        """Evaluate each finished run's answer, and return the outcomes. `more_figures` adds columns, each (R, 1)."""
+        """Evaluate the objective and the metrics at each finished run's final x, and return the runs' outcomes.
+
+        `more_figures` adds columns, each (R, 1).
+        """
         descent, instances = self.descent, self.instances
         if descent.diverged_at.all():
             return self.diverged_outcomes()
@@ -110,7 +113,7 @@ class Measurement:
         return outcomes
 
     def _cumulative(self) -> dict[str, list[float]]:
-        """Return the column of cumulative regret or obj, by its name, or nothing if it cannot be worked out.
+        """Return `{column name: each run's regret or objective, summed over its samples}`, or {} if that is unknown.
 
         Call it last, so that the calls of a user's `objective` can change no other figure.
         """

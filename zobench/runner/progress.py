@@ -26,7 +26,7 @@ class Work(NamedTuple):
     cost: float = 0.0  # a guess, in seconds
 
     def plus(self, other: "Work", times: int = 1) -> "Work":
-        """Return this work with `times` times the other added."""
+        """Return this work plus `times` × `other`."""
         return Work(self.samples + times * other.samples, self.cost + times * other.cost)
 
 
@@ -65,7 +65,10 @@ class Progress:
             file.unlink(missing_ok=True)
 
     def expect(self, ahead: Work) -> None:
-        """Set all the work that is still to do. Runs that an earlier command made do not count."""
+        """Set the progress bar's total to the work finished so far plus `ahead`, the work still to do.
+
+        Runs that an earlier command made do not count.
+        """
         self._total = self._finished.plus(ahead)
 
     def add(self, work: Work) -> None:
@@ -105,7 +108,8 @@ class Progress:
                 self.write(", ".join(parts))
 
     def _pace(self, elapsed: float, done: float) -> float:
-        """Return the work (`Work.cost`) done per second, measured over the last half or more of the time so far.
+        """Return the estimated cost finished per second, over the last half or more of the time so far, and note `done`
+        for later calls.
 
         The start is left out, as it is slowed by imports, or sped up by a log.
         """
@@ -115,7 +119,9 @@ class Progress:
         return max(0.0, done - done_then) / (elapsed - then)
 
     def _read_progress_files(self) -> tuple[int, float]:
-        """Return the total calls of the simulators' unfinished runs, and the furthest run's estimated objective."""
+        """Return how many simulator calls the unfinished runs have made, and the estimated objective of the one with
+        most.
+        """
         notes = []
         for file in self._folder.glob(_PROGRESS_FILES):
             with contextlib.suppress(OSError, ValueError):

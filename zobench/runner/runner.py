@@ -39,7 +39,10 @@ def _split_jobs(jobs: Sequence[Job], workers: int) -> tuple[list[Batch], list[Si
 
 
 def _work(batches: Sequence[Batch], paid: Sequence[SimulatorRun] = ()) -> Work:
-    """Return the work in these runs, for the progress bar. A simulator's calls for evaluation count too."""
+    """Return the number of samples and the estimated seconds of the `batches` and the simulator runs `paid`.
+
+    A simulator's calls for evaluation count too.
+    """
     calls = sum(each.budget + each.evaluation.cost(each.phase == "final") for each, _ in paid)
     samples = sum(batch.budget * len(batch.members) for batch in batches)
     return Work(samples + calls, sum(map(estimate_seconds, batches)) + calls * SECONDS_A_LONE_SAMPLE)
@@ -76,9 +79,8 @@ class Runner:
             self._run_missing(tuned, progress, later=Work())
 
     def _tune(self, progress: Progress) -> list[TuningGroup]:
-        """Make the tuning trials, round after round, and return the groups with all their candidates.
-
-        The runs that need no tuning go with the first round.
+        """Run the tuning trials round by round, with the untuned runs in the first, and return the tuning groups with
+        all the candidates tried.
         """
         groups = [group.first_round() for group in self.plan.tuning_groups]
         jobs: list[Job] = [(setting, group.seeds) for group in groups for setting in group.candidates]
@@ -100,7 +102,9 @@ class Runner:
         return groups
 
     def _work_after_this_round(self, groups: list[TuningGroup], searching: list[int]) -> Work:
-        """Estimate the work in the groups' final runs, and in the trials that those still `searching` will add."""
+        """Estimate the work left after this round of tuning: all final runs, and the further trials of the groups whose
+        indices are in `searching`.
+        """
         jobs: list[Job] = [(replace(group.candidates[0], phase="final"), self.plan.seeds) for group in groups]
         for i in searching:
             group = groups[i]
@@ -113,10 +117,10 @@ class Runner:
         return [self.folder.rows[setting.run_id(seed)] for seed in seeds]
 
     def _resolve_overflows(self, group: TuningGroup, progress: Progress) -> None:
-        """Store the trials that met a sample that was not finite as diverged, or else show them as errors.
+        """Store the group's trials that met a non-finite sample as diverged if some candidate ran without fault, and
+        otherwise report them as errors.
 
-        They have diverged if some candidate's trials all went well. If none did, the fault may be in the user's
-        code.
+        If no candidate's trials all went well, the fault may be in the user's code.
         """
         trials = [self.rows(setting, group.seeds) for setting in group.candidates]
         errors = [row for rows in trials for row in rows if row["status"] == "error"]
@@ -132,13 +136,16 @@ class Runner:
                 self._show_error(row, progress)
 
     def _best(self, group: TuningGroup) -> Setting | None:
-        """Return the candidate with the fewest divergences and then the best mean, or None while a trial has failed."""
+        """Return the candidate with the fewest diverged trials and then the best mean metric, or None if any trial has
+        failed or was stopped.
+        """
         trials = {setting: self.rows(setting, group.seeds) for setting in group.candidates}
         if any(row["status"] in UNFINISHED_RUNS for rows in trials.values() for row in rows):
             return None
         sign = -1 if group.metric.higher_is_better else 1
 
         def rank(setting: Setting) -> tuple[bool, Score, float, str]:
+            """Return a candidate's sort key, which is smallest for the best one."""
             values = [float(row.get(group.metric.name) or "nan") for row in trials[setting]]
             # If all have diverged, a search must go on with smaller steps.
             size = setting.step_size if group.search == "adaptive" else 0
@@ -187,7 +194,7 @@ class Runner:
                 progress.add(_work([], [runs[outcome.run_id]]))
 
     def _run_batches(self, batches: list[Batch]) -> Iterator[tuple[list[Batch], list[Outcome]]]:
-        """Hand the batches to the workers in make_bundles, and yield each bundle with its outcomes as it ends."""
+        """Run the batches on the workers in groups, and yield each group with its runs' outcomes as it ends."""
         bundled = make_bundles([replace(batch, max_time=self.plan.max_time) for batch in batches])
         tasks = [partial(execute_all, source_digest(), bundle) for bundle in bundled]
         for i, outcomes in self.workers.map(tasks, _work(batches).cost):
@@ -199,7 +206,10 @@ class Runner:
     def _store(
         self, outcomes: list[Outcome], runs: dict[str, tuple[Setting, int]], progress: Progress
     ) -> None:
-        """Write the outcomes' rows and files to the folder. `runs` has the setting and the seed of each run id."""
+        """Write the outcomes' rows and files to the results folder, and count and print the errors among them.
+
+        `runs` has the setting and the seed of each run id.
+        """
         self.recorder.before_storing(len(outcomes))
         rows = []
         for outcome in outcomes:
@@ -217,7 +227,10 @@ class Runner:
 
     @cached_property
     def _dispatch(self) -> "Dispatch":
-        """What hands out the runs of users' simulators. It is imported only if there are any."""
+        """The `Dispatch` that hands the runs of users' simulators to the workers.
+
+        It is imported only if there are any.
+        """
         from zobench.study.dispatch import Dispatch
 
         revisions = self.recorder.revisions

@@ -24,6 +24,7 @@ _MESSAGES_SHOWN = 3  # of each setting
 
 
 def _ok_rows(rows: list[Row]) -> list[Row]:
+    """Return the rows whose status is `ok`."""
     return [row for row in rows if row["status"] == "ok"]
 
 
@@ -38,7 +39,7 @@ def _rounded(value: float) -> str:
 
 
 def _result(rows: list[Row]) -> str:
-    """Return a setting's obj as mean ± sd, followed by the counts of any runs and samples that failed."""
+    """Return a text with the mean ± sd of the runs' objective, and the counts of any runs and samples that failed."""
     values = [float(row["obj"]) for row in _ok_rows(rows)]
     words = [_rounded(fmean(values)) if values else "no result"]
     if len(values) > 1:
@@ -66,7 +67,7 @@ def _remarks(rows: list[Row], names: Sequence[str], sign: int) -> list[str]:
 
 
 def summary(runner: Runner) -> str:
-    """Return the text that ranks the settings of each case, and then counts the runs."""
+    """Return the text that ranks the methods' settings on each problem by mean objective, and then counts the runs."""
     cases = grouped(runner.finals, lambda setting: setting.case_id)
     titles = case_labels([settings[0].columns for settings in cases.values()])
     seeds, lines = runner.plan.seeds, []

@@ -74,7 +74,11 @@ class Workers:
         return pool
 
     def for_simulator(self, problem: BaseProblem) -> "Workers":
-        """Return the workers for this problem's samples: one process, unless parallel calls are safe or asked for."""
+        """Return these workers if the problem's simulator may be called in parallel, and otherwise a single worker
+        process.
+
+        It may be if that is known to be safe, or if the user has set `n_jobs` or chosen a cluster.
+        """
         if problem.is_parallel_safe or self._is_n_jobs_set or self.is_remote:
             return self
         if self._one_process is None:
@@ -146,22 +150,25 @@ class Workers:
                 yield pending.pop(future), self._unwrap(answer)
 
     def _places(self, may_crash: bool) -> int:
-        """Return how many tasks may be on their way. A long one must not queue behind another as workers join."""
+        """Return how many tasks may be submitted and unfinished at once.
+
+        A long one must not queue behind another as workers join.
+        """
         if not self.is_remote:
             return 2 * self.count
         return self.count if may_crash else max(2 * self.count, LARGE_CLUSTER)
 
     def _watched(self, task: Callable[[], Any]) -> Callable[[], Any]:
-        """Return the task wrapped so that it also reports the files that it uses, if there is a watch."""
+        """Return the task wrapped so that it also returns the files that it uses, if files are watched."""
         return partial(self._runner(), task)
 
     def _runner(self) -> Callable[[Callable[[], Any]], Any]:
-        """Return the function that runs a task on a worker."""
+        """Return the function with which a worker calls a task, and records its files if they are watched."""
         watch = self.watch
         return partial(run_watched, watch.id, watch.folder, watch.is_command) if watch else operator.call
 
     def _unwrap(self, answer: Any) -> Any:
-        """Return a watched task's own result, and tell the watch of the files that it has used."""
+        """Return the task's result out of a worker's `answer`, and record the files it used in `self.watch`."""
         if not self.watch or isinstance(answer, Crash):
             return answer
         result, used = answer
@@ -188,7 +195,7 @@ class Workers:
             ) from error
 
     def _submit(self, task: Callable[[], T], may_crash: bool) -> Future[Any]:
-        """Hand one task to the cluster or to a local process."""
+        """Hand one task to the cluster or to a local process, and return its future."""
         if self._is_stopped:
             raise ZobenchError("the command was stopped.")
         if self._cluster:

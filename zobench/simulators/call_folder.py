@@ -35,7 +35,7 @@ class CallFolder:
 
     @property
     def files(self) -> list[Path]:
-        """The source of every file, also of those inside the listed folders."""
+        """The original path of every file to copy, including those inside the listed folders."""
         return [source for source in self.sources.values() if source.is_file()]
 
     def _add(self, source: Path, place: Path) -> None:

@@ -15,7 +15,7 @@ Args = dict[str, Any] | tuple[Any, ...]
 
 
 class Failure(UserCodeError):
-    """The error that loses one sample.
+    """An error in a user's simulator that makes only one sample fail.
 
     Other errors of a user's code, like a wrong shape, are faults in every sample.
     """
@@ -26,7 +26,10 @@ class Failure(UserCodeError):
 
 
 class OutOfTime(Failure):
-    """`max_time` has ended a program's call. The sample has not failed, and is taken when the run goes on."""
+    """The error for a call of a program that was ended because `max_time` was reached.
+
+    The sample has not failed, and is taken when the run goes on.
+    """
 
 
 def split_args(args: Args) -> tuple[tuple[Any, ...], dict[str, Any]]:
@@ -35,7 +38,8 @@ def split_args(args: Args) -> tuple[tuple[Any, ...], dict[str, Any]]:
 
 
 def with_generator(function: Callable[..., Any], args: Args) -> Callable[[Array, Any], Any]:
-    """Return the function as f(x, rng), however it takes the generator, if at all.
+    """Wrap a user's function so that it is called as f(x, rng), with `args` filled in and the random generator passed
+    on only if the function takes one.
 
     A parameter called `rng` gets it. So does the second one, if nothing else fills it and it is required or
     defaults to None.
@@ -76,7 +80,7 @@ def with_generator(function: Callable[..., Any], args: Args) -> Callable[[Array,
 def _try_with_and_without_generator(
     function: Callable[..., Any], named: dict[str, Any], tries_with: bool
 ) -> Callable[[Array, Any], Any]:
-    """Return f(x, rng) for a function with *args, whose first call decides if it gets the generator.
+    """Wrap a function with *args as f(x, rng), which finds out at its first call whether to pass `rng` on.
 
     f(x, *a) may be SciPy's habit, and f(*a) a wrapper around any function. Only a call shows what they take.
     `tries_with` says which way is tried first.
@@ -86,7 +90,7 @@ def _try_with_and_without_generator(
         ways.reverse()
 
     def call(x: Array, rng: Any) -> Any:
-        """Call the function in the way that has worked, or try both ways if none has yet."""
+        """Call the user's function with or without `rng`, whichever has worked, or try both if neither has yet."""
         try:
             answer = ways[0](x, rng)
         except (TypeError, IndexError) as error:
@@ -115,6 +119,7 @@ def check_call(target: Any, leading: list[str], extra: tuple[Any, ...], named: d
 
 
 def _format_point(x: Array) -> str:
+    """Return x as one line of text for a message, shortened if it has more than 40 entries."""
     return np.array2string(x, separator=", ", threshold=40, max_line_width=10_000, floatmode="unique")
 
 
@@ -127,7 +132,7 @@ class _Origin(NamedTuple):
 
 
 def _origin(function: Any) -> _Origin:
-    """Return the name, the file and the place of a user's function."""
+    """Return the name and the file of a user's function, and a text with its file and line for messages."""
     function = function.func if isinstance(function, partial) else function
     code = getattr(inspect.unwrap(function), "__code__", None)
     name = getattr(function, "__qualname__", type(function).__name__)
@@ -162,9 +167,10 @@ def error_for_answer(
 
 
 def as_numbers(function: Any, x: Array, answer: Any, shape: tuple[int, ...]) -> Array:
-    """Return the function's answer as an array of this shape, with NaN where it is masked, or raise if it is none.
+    """Return `answer`, which `function` gave at x, as a float array of this shape, or raise if it is not numbers of
+    that shape.
 
-    Axes of length 1 may come and go.
+    Masked entries become NaN. Axes of length 1 may come and go.
     """
     if answer is None:
         raise error_for_answer(function, x, "None, which is not a number,")
@@ -181,7 +187,9 @@ def as_numbers(function: Any, x: Array, answer: Any, shape: tuple[int, ...]) -> 
 
 
 def call_for_finite(function: Any, x: Array, *rest: Any, shape: tuple[int, ...]) -> Any:
-    """Call the function on a copy of x and return its answer, which must be finite numbers of this shape."""
+    """Return `function(x, *rest)`, called on a copy of x, or raise `UserCodeError` unless it gives finite numbers of
+    this shape.
+    """
     try:
         answer = function(x.copy(), *rest)
     except USER_FAULTS as error:

@@ -34,7 +34,7 @@ class Log(Protocol):
     """What a run needs of its sample log."""
 
     def recall(self, keys: Array, points: Array, felt: Array | None) -> dict[int, tuple[float, Any]]:
-        """Return the loss and the draw of each of these samples that the log has, by its index."""
+        """Return the loss and the draw of each requested sample that is already in the log, by its index in `keys`."""
 
     def keep(self, rows: Array, made: Samples) -> None:
         """Write new samples to the log. `rows` index the samples of the latest `recall`."""
@@ -73,7 +73,7 @@ class _RemoteRun:
     deadline: float
 
     def sample(self, point: Array, felt: Array, key: int) -> Samples:
-        """Take one sample on a worker, which builds the run's simulator at its first one."""
+        """Take one sample on a worker, and build the run's simulator first if this worker does not have it yet."""
         simulators = vars(_on_worker).setdefault("simulators", {})
         if self.name not in simulators:
             if len(simulators) >= _MOST_RUNS_ON_A_WORKER:
@@ -157,7 +157,7 @@ class Simulated(Instances):
         return signed, None if drawn is None else drawn.reshape(*signed.shape, *drawn.shape[1:])
 
     def call(self, points: Array, felt: Array, keys: list[int]) -> Samples:
-        """Take samples in this process, without the log."""
+        """Return samples taken in this process without the log, or raise if an input file was edited."""
         if self.longest_call == math.inf:
             made = self._simulator.samples(points, felt, keys)
         else:
@@ -170,7 +170,7 @@ class Simulated(Instances):
     def _take_in_pieces(
         self, points: Array, felt: Array, keys: Array, due: Array, m: int, rng: Streams
     ) -> Iterator[tuple[Array, Samples]]:
-        """Take the samples that are `due`, and yield each piece of them with its indices as it is done."""
+        """Simulate the samples with the indices `due`, a few at a time, and yield each lot as (indices, samples)."""
         if self._simulator.vectorized:  # one call, or one a point where points must get equal generators
             calls = np.arange(len(keys)).reshape(-1, m)
             calls = calls[np.argsort(rng.places)] if isinstance(rng, Shuffled) else calls
@@ -219,6 +219,6 @@ class Simulated(Instances):
         return figures if slope is None else figures | {"grad_norm_sq": np.vecdot(slope, slope)}
 
     def metrics(self, x: Array, objective: Array) -> dict[str, Array]:
-        """Return `trace_metrics` and the simulator's own metrics of the single point x, by name."""
+        """Return the regret and ‖∇F‖², where known, and the simulator's own metrics at the single point x, by name."""
         own = {name: np.array([[value]]) for name, value in self._simulator.metrics(x[0, 0]).items()}
         return self.trace_metrics(x, objective) | own

@@ -17,7 +17,9 @@ _DATA = re.compile(r"""-?(0|[1-9]\d*)(\.\d+)?(e[-+]?\d+)?|true|false|null|.*[\s"
 
 
 def _split_placeholder(inside: str, values: Values) -> tuple[str, str]:
-    """Return the name and the format in a pair of braces. `{a:1}` and `{mode:fast}` are data, and have neither."""
+    """Return the name and the format of a placeholder from the text `inside` its braces, or two empty strings if that
+    text is mere data, like `a:1` or `mode:fast`.
+    """
     if inside in values or inside.isidentifier():
         return inside, ""
     name, _, form = inside.partition(":")

@@ -74,7 +74,7 @@ class Custom(CostlyProblem):
 
     @cached_property
     def _target(self) -> Any:
-        """What the keys name as the simulator: a `Program`, the `Code` of a file, or a Python object itself."""
+        """The simulator that the config names: a `Program`, a `Code` reference to a user's file, or a Python object."""
         if (self.function is None) == (self.command is None):
             raise InputError(
                 "this problem needs one simulator: set problem.function=file.py:name, "
@@ -103,14 +103,17 @@ class Custom(CostlyProblem):
 
     @property
     def named_files(self) -> Sequence[str]:
+        """The texts in the program's command and files that may be input paths; none for a Python simulator."""
         return self.program.named_files if self.program else ()
 
     @property
     def dependencies(self) -> Sequence[str]:
+        """The files that `problem.depends_on` lists."""
         return as_strings(self.depends_on)
 
     @property
     def is_parallel_safe(self) -> bool:
+        """True if `problem.files` is set, which gives each call its own folder, so that calls can run at once."""
         return self.files is not None
 
     @property
@@ -128,7 +131,9 @@ class Custom(CostlyProblem):
         return Simulator(self.load(), {} if self.command else args, self.vectorized, seed)
 
     def resolved(self) -> dict[str, Any]:
-        """Check the keys and the simulator's form, and return the values that replace the given ones in a run's id."""
+        """Check the problem's config keys and the simulator's signature, and return `{"verify": True}`, which stands in
+        a run's id whatever `verify` is.
+        """
         if not isinstance(self.args, dict | tuple):
             raise InputError(
                 f"problem.args must hold names and values, as in problem.args.rate=2, not {self.args!r}."
@@ -141,6 +146,7 @@ class Custom(CostlyProblem):
 
     @property
     def offer_hints(self) -> dict[str, str]:
+        """Advice on how to make the simulator offer `loss`, `loss_gradient` or `location_family`, by name."""
         form = "Write the simulator as a Python class with draw(x, rng)"
         return {
             "loss": f"{form} and loss(x, xi)",
@@ -150,6 +156,7 @@ class Custom(CostlyProblem):
 
     @property
     def offers(self) -> tuple[str, ...]:
+        """Which of `loss`, `loss_gradient` and `location_family` methods can use; none without a `draw`."""
         target = self.load()
         if not hasattr(target, "draw"):
             return ()
@@ -157,7 +164,8 @@ class Custom(CostlyProblem):
 
     @cached_property
     def _has_regret(self) -> bool | None:
-        """Whether the simulator's stated optimum gives a regret, or None if it states none.
+        """Whether F can be computed at the simulator's stated optimum, as regret needs, or None if it states no
+        optimum.
 
         Only an instance can tell, as it may work its optimum out.
         """
@@ -181,13 +189,14 @@ class Custom(CostlyProblem):
         return (*known, *(Metric(name, higher_is_better=True) for name in names))
 
     def metric(self, name: str) -> Metric | None:
+        """Return the description of the metric `name`, or None if this simulator's runs will not have it."""
         if name in ("obj", "obj_sampled"):
             return super().metric(name)
         return (super().metric(name) or Metric(name)) if name in self.metric_names else None
 
     @cached_property
     def metric_names(self) -> list[str]:
-        """The names of all its metrics. It calls the user's `metrics` at x₀ to learn theirs."""
+        """The names of all the problem's metrics, for which the user's `metrics` is called once at x₀."""
         has_own = (
             hasattr(self.load(), "draw") or inspect.isclass(self.load()) or hasattr(self.load(), "metrics")
         )
@@ -196,10 +205,12 @@ class Custom(CostlyProblem):
 
     @property
     def source(self) -> str:
+        """The simulator's name for labels: the program's file name, or `problem.function` without folders."""
         return self.program.name if self.program else Path(str(self.function)).name
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """Warnings that the stated optimum gives no regret, or that a template has unknown placeholders."""
         if self._has_regret is False:
             return (
                 f"{self.source} gets no regret. For that, its optimum must be the best x, {self.d} finite numbers, "
@@ -209,6 +220,7 @@ class Custom(CostlyProblem):
 
     @property
     def versions(self) -> dict[str, str]:
+        """Short checksums of the simulator's code, by the name of the file or module."""
         if self.program:
             return {name: self.checksums[name][:12] for name in self.program.code}
         return self._target.versions
@@ -225,12 +237,13 @@ class Custom(CostlyProblem):
 
     @classmethod
     def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Simulated:
+        """Return the `Simulated` through which one run samples the simulator of the single problem given."""
         (problem,) = problems
         return Simulated(partial(problem.simulator, seeds[0]), seeds[0], problem.maximize)
 
 
 def as_strings(value: Any) -> list[str]:
-    """Return a key's value, which may be None, one entry or several, as a list of strings."""
+    """Return a config value, which may be None, one entry or several, as a list of strings."""
     if value is None:
         return []
     return [str(entry) for entry in (value if isinstance(value, list | tuple | set) else [value])]

@@ -23,7 +23,7 @@ DEADLINE = ContextVar("deadline", default=math.inf)  # the `time.time()` at whic
 
 
 class Process:
-    """A context manager that runs one program, and holds back signals while it does.
+    """A context manager that runs one program, and puts off Ctrl-C and other ending signals until its block is over.
 
     Within its `with` block, a signal that would end zobench kills the program, and takes effect after the block.
 
@@ -51,7 +51,9 @@ class Process:
             signal.raise_signal(number)
 
     def _hold(self, number: int, frame: FrameType | None) -> None:
-        """Note a signal, to raise it again when the block ends, unless it is one that was ignored."""
+        """Record a signal so that it is raised again after the `with` block, unless it was being ignored before the
+        block.
+        """
         if self._handlers[number] != signal.SIG_IGN:
             self._held.append(number)
 

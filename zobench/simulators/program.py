@@ -47,7 +47,7 @@ def split_command(command: str) -> list[str]:
 
 
 class Program:
-    """A command with placeholders, which is called like a loss function."""
+    """An external command as a loss function: each call fills x into its placeholders, runs it and reads the loss."""
 
     def __init__(
         self,
@@ -81,7 +81,9 @@ class Program:
 
     @property
     def named_files(self) -> list[str]:
-        """The texts that may be paths of its inputs: its words, its files, and what its Python scripts import."""
+        """The texts that may be paths of the program's inputs: its arguments, its files, and what its Python scripts
+        import.
+        """
         texts = [text for word in self.words[1:] for text in self._paths_in(word)]
         texts += map(str, self.code.values())
         if self.call_folder:
@@ -94,7 +96,10 @@ class Program:
         return texts
 
     def _paths_in(self, word: str) -> set[str]:
-        """Return the word, and what follows `--input=` or `-i` in it, with `problem.args` filled in."""
+        """Return the texts in one word of the command that may be paths: the word, and what follows `--input=` or `-i`.
+
+        `problem.args` are filled in first.
+        """
         word = fill_in(word, self._args)
         return {word, word.rpartition("=")[2], word[2:] if word.startswith("-") else word}
 
@@ -119,9 +124,10 @@ class Program:
             )
 
     def _check_all_placeholders(self) -> tuple[str, ...]:
-        """Refuse bad placeholders in the command or a template, and a command that never gets x.
+        """Refuse bad placeholders and a command that never gets x, and return a warning for each template with an
+        unknown name in braces.
 
-        Returns a note for each template with a name in braces that may be a mistyped placeholder.
+        Such a name may be a mistyped placeholder.
         """
         values, notes = self._placeholder_values(np.zeros(len(self._names)), 0), []
         used = {name for word in self.words for name in check_placeholders(word, values, "problem.command")}
@@ -150,7 +156,7 @@ class Program:
         )
 
     def _filled_words(self, values: Values, folder: Path | None) -> list[str]:
-        """Return the words of one call, with the values filled in and with paths that hold in its `folder`."""
+        """Return the command line of one call as a list, with `values` filled in and paths that work from `folder`."""
         words = []
         for word in self.words:
             text = fill_in(word, values)
@@ -217,7 +223,10 @@ def _stamp(file: Path) -> tuple[int, int] | None:
 
 
 def _last_lines(file: IO[bytes]) -> list[str]:
-    """Return the end of a program's output. It goes into the results, so it must not show an inherited secret."""
+    """Return the last few non-empty lines of a program's output, with long values of environment variables masked.
+
+    They go into the results, so they must not show an inherited secret.
+    """
     file.seek(max(0, file.seek(0, os.SEEK_END) - _BYTES_READ))
     text = file.read().decode("utf-8-sig", "replace")
     for name, value in sorted(os.environ.items(), key=lambda each: -len(each[1])):

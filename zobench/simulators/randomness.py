@@ -21,7 +21,7 @@ _building = threading.RLock()
 
 
 class _KeyedSequence(np.random.SeedSequence):
-    """Stands for `SeedSequence(key)`, which costs ten cheap samples to build, and so is built only when it is used.
+    """A stand-in for `SeedSequence(key)` that builds the real one only when it is used, as that is slow.
 
     `spawn`, `scipy.stats.qmc` and other bit generators ignore a generator's state, and go to its seed sequence.
     """
@@ -41,9 +41,11 @@ class _KeyedSequence(np.random.SeedSequence):
     n_children_spawned = property(attrgetter("plain.n_children_spawned"))
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        """Return `n_words` words of seed state from the real `SeedSequence(key)`."""
         return self.plain.generate_state(n_words, dtype)
 
     def spawn(self, n_children: int) -> list[Any]:
+        """Return `n_children` child sequences of the real `SeedSequence(key)`."""
         return self.plain.spawn(n_children)
 
     def __reduce__(self) -> Any:
@@ -51,7 +53,7 @@ class _KeyedSequence(np.random.SeedSequence):
 
 
 class KeyedGenerator:
-    """One generator, set anew for each sample, as building one takes far longer than a cheap loss."""
+    """One random generator that is reseeded for each sample, as building one takes far longer than a cheap loss."""
 
     def __init__(self) -> None:
         self._sequence = _KeyedSequence(0)
@@ -60,7 +62,7 @@ class KeyedGenerator:
         self._state: Any = self._bits.state
 
     def at(self, key: int) -> np.random.Generator:
-        """Return the generator, set to the start of this key's random numbers."""
+        """Reseed the one shared generator with `key`, and return it."""
         self._sequence.key, self._sequence.built = key, None
         self._state["state"]["state"] = key * _SPREAD & _MASK
         self._bits.state = self._state

@@ -32,7 +32,7 @@ _SEED_LIMIT = 4_294_944_443  # the smaller modulus of its generator
 
 @cache
 def catalogue() -> dict[str, Any]:
-    """Return the package's problem classes by name, or say how to install it."""
+    """Return SimOpt's problem classes by name, or raise an error that says how to install the package."""
     os.environ.setdefault("MRG32K3A_BACKEND", "rust")  # its compiled generator gives the same numbers
     try:
         from simopt.directory import problem_directory
@@ -51,12 +51,14 @@ def supported_names() -> list[str]:
 
 
 def _increment(name: str) -> Any:
-    """Return a problem's increments: 1 if it is discrete, a list if it is mixed, and None if it is continuous."""
+    """Return the spacing of a SimOpt problem's allowed values: 1 if it is discrete, a list by coordinate if it is
+    mixed, and None if it is continuous.
+    """
     return _INCREMENTS.get(name, 1 if catalogue()[name].variable_type.name == "DISCRETE" else None)
 
 
 class Replication:
-    """One replication of the package's model, on generators that are seeded from ours."""
+    """A SimOpt problem as a loss function f(x, rng), each call of which simulates its model once, seeded from `rng`."""
 
     def __init__(self, name: str) -> None:
         self._problem = catalogue()[name]()
@@ -78,7 +80,7 @@ class Replication:
 
 
 class _Facts(NamedTuple):
-    """What the package states of one of its problems."""
+    """A SimOpt problem's own bounds, start and budget, and whether it is maximised."""
 
     lower: list[float]
     upper: list[float]
@@ -99,7 +101,9 @@ class SimOpt(BaseProblem):
 
     @cached_property
     def _facts(self) -> _Facts:
-        """What the package states of the problem. An unknown or unsupported name is refused here."""
+        """The bounds, start, budget and direction that SimOpt gives this problem; an unknown or unsupported name
+        raises.
+        """
         if self.name in catalogue() and self.name not in supported_names():
             raise InputError(
                 f"SimOpt's {self.name} has stochastic constraints, or is only an example. "
@@ -118,10 +122,14 @@ class SimOpt(BaseProblem):
 
     @cached_property
     def start(self) -> Array:
+        """x₀: `problem.x0` if it is set, or else SimOpt's initial solution."""
         return vector("problem.x0", self._facts.x0 if self.x0 is None else self.x0, len(self._facts.x0))
 
     @cached_property
     def space(self) -> Space | None:
+        """The allowed points, from SimOpt's bounds (unless the user sets others) and the constraints and increments of
+        both.
+        """
         lower = self._facts.lower if self.lower is None else self.lower
         upper = self._facts.upper if self.upper is None else self.upper
         constraints = [_CONSTRAINTS.get(self.source), self.constraints]
@@ -131,22 +139,27 @@ class SimOpt(BaseProblem):
 
     @property
     def maximize(self) -> bool:  # type: ignore[override]
+        """True if SimOpt maximises this problem's objective."""
         return self._facts.maximize
 
     @property
     def own_budget(self) -> int:
+        """The number of samples that SimOpt gives this problem as its budget."""
         return self._facts.budget
 
     @property
     def source(self) -> str:
+        """The problem's name in SimOpt, for labels."""
         return str(self.name)
 
     @property
     def versions(self) -> dict[str, str]:
+        """The installed version of simoptlib, under that name."""
         return {"simoptlib": metadata.version("simoptlib")}
 
     @property
     def coordinates(self) -> tuple[str, ...]:
+        """The coordinates' names: x1, x2, …."""
         return default_names(self.d)
 
     def simulator(self) -> Simulator:
@@ -155,5 +168,6 @@ class SimOpt(BaseProblem):
 
     @classmethod
     def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Simulated:
+        """Return the `Simulated` through which one run samples SimOpt's model of the single problem given."""
         (problem,) = problems
         return Simulated(problem.simulator, seeds[0], problem.maximize)

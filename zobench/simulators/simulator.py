@@ -16,7 +16,7 @@ from zobench.simulators.calling import Args, Failure
 
 
 class Samples(NamedTuple):
-    """The outcome of taking some samples."""
+    """The losses and the draws of some samples, with the last failure among them."""
 
     losses: list[float]  # NaN where a sample failed; cut short after a failure, unless it is vectorized
     draws: list[Any]  # None where it failed, or where the simulator shows none
@@ -39,7 +39,10 @@ def _constructor_arguments(kind: type, args: Args, seed: int) -> tuple[tuple[Any
 
 
 def check_form(target: Any, args: Args) -> None:
-    """Refuse a target of the wrong form, without calling it."""
+    """Raise an error unless `target` is a function, class or object that can serve as a simulator with these `args`.
+
+    It does not call `target`.
+    """
     name = getattr(target, "__name__", type(target).__name__)
     is_class = inspect.isclass(target)
     is_callable = any("__call__" in vars(base) for base in target.__mro__) if is_class else callable(target)
@@ -78,7 +81,8 @@ class Simulator:
         self._uses_globals: bool | None = None  # the first call shows it
 
     def samples(self, points: Array, felt: Array, keys: list[int]) -> Samples:
-        """Take one sample at each of the points (n, d), with the randomness of its key.
+        """Take one sample at each of the points (n, d), seeded by its entry in `keys`, and stop at a failure unless the
+        simulator is vectorized.
 
         The draw is made at `felt`, which is the point itself unless the problem has inertia.
         """
@@ -118,7 +122,7 @@ class Simulator:
         return Samples(losses, draws)
 
     def _as_loss(self, x: Array, answer: Any) -> float:
-        """Return an answer as one finite number, or raise the error that says why it is none."""
+        """Return what the simulator gave at x as one finite number, or raise an error that says why it is not one."""
         loss = float(calling.as_numbers(self._function, x, answer, ()))
         if not math.isfinite(loss):
             raise calling.error_for_answer(
@@ -127,7 +131,11 @@ class Simulator:
         return loss
 
     def _call_seeded(self, x: Array, key: int) -> Any:
-        """Call the simulator with the global generators seeded too. The first call shows whether it uses them."""
+        """Return the simulator's output at x, with its `rng` and, if it uses them, the global generators seeded by
+        `key`.
+
+        The first call shows whether it uses them.
+        """
         if self._uses_globals is not False:
             randomness.seed_globals(key)
         try:
@@ -190,7 +198,9 @@ class Simulator:
         return float(calling.call_for_finite(function, x, shape=())) if callable(function) else None
 
     def declares(self, name: str) -> bool:
-        """True if the model's class has this attribute, or the model has it with a value."""
+        """True if the user's simulator has the attribute `name` on its class, or on itself with a value other than
+        None.
+        """
         return hasattr(type(self.model), name) or getattr(self.model, name, None) is not None
 
     def objective_gradient(self, x: Array) -> Array | None:
@@ -199,8 +209,9 @@ class Simulator:
         return calling.call_for_finite(function, x, shape=x.shape) if callable(function) else None
 
     def least_objective(self, d: int) -> float | None:
-        """Return F at the model's `optimum`, or None unless F is known and that is a point or a function that gives
-        one.
+        """Return F at the `optimum` that the user's simulator states, or None if it gives no F or no valid optimum.
+
+        The optimum may be a point, or a function that returns one.
         """
         try:
             stated = getattr(self.model, "optimum", None)
@@ -222,4 +233,5 @@ class Simulator:
 
 
 def _copy_if_array(draw: Any) -> Any:
+    """Return a copy of the draw if it is an array, and otherwise the draw itself."""
     return draw.copy() if isinstance(draw, np.ndarray) else draw
