@@ -13,7 +13,7 @@ Arrays = dict[str, Array]
 
 
 def vector(key: str, value: Any, dimension: int | None, *, finite: bool = True) -> Array:
-    """Return the value of a key, one number for all coordinates or a list of them, as an array (d,)."""
+    """Return a setting's `value`, one number for all coordinates or a list, as an array (d,); errors name it `key`."""
     entries = value.tolist() if isinstance(value, np.ndarray) else value
     if not isinstance(entries, list | tuple):
         entries = [entries] * (dimension or 1)
@@ -49,7 +49,7 @@ def default_names(d: int) -> tuple[str, ...]:
 
 
 def stacked_draws(draws: list[Any], losses: Array) -> Array:
-    """Return the draws as one array. That of a failed sample is replaced by the first sound one.
+    """Return the draws as one array, with each whose loss is not finite replaced by the first whose loss is.
 
     Numbers and arrays of one shape are stacked; any other kind of draw is kept as an object.
     """

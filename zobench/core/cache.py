@@ -16,13 +16,15 @@ def _folders() -> Iterator[Path]:
 
 
 def disk_cached(name: str, basis: str, derive: Callable[[], bytes]) -> bytes:
-    """Return `derive()`, or what it gave for the same name and `basis` before. It must depend on `basis` alone.
+    """Return the bytes that are cached on disk for `name` and `basis`, or else call `derive` and cache its result.
 
+    What `derive` returns must depend on `basis` alone.
     A file that is damaged or cannot be written only costs time.
     """
     key = hashlib.sha256(basis.encode()).hexdigest()[:16]
 
     def with_checksum(content: bytes) -> bytes:
+        """Return `content` with the SHA-256 of `basis` and `content` in front."""
         return hashlib.sha256(basis.encode() + content).digest() + content
 
     for folder in _folders():

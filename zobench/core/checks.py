@@ -18,6 +18,7 @@ _BOUNDS = {
 
 
 def _check_bounds(key: str, value: float, bounds: dict[str, float | None]) -> None:
+    """Raise an `InputError` that names `key` if `value` breaks one of the `bounds`."""
     form = "," if isinstance(value, int) else "g"
     for name, bound in bounds.items():
         holds, words = _BOUNDS[name]
@@ -26,7 +27,7 @@ def _check_bounds(key: str, value: float, bounds: dict[str, float | None]) -> No
 
 
 def number(key: str, value: Any, **bounds: float | None) -> float:
-    """Return the value as a finite float, within any of the bounds `above`, `least`, `below` and `most`.
+    """Return `value` as a float, or raise if it is not finite or breaks a bound `above`, `least`, `below` or `most`.
 
     Text such as `1e-3` counts, because YAML and Hydra deliver some numbers as text.
     """
@@ -43,7 +44,10 @@ def number(key: str, value: Any, **bounds: float | None) -> float:
 
 
 def integer(key: str, value: Any, **bounds: float | None) -> int:
-    """Return the value as an int, also when it is written `1e5` or `08`. The bounds are those of `number`."""
+    """Return `value` as an int, or raise if it is not whole or out of bounds.
+
+    `1e5` and `08` count as whole. The bounds are those of `number`.
+    """
     real = number(key, value)
     if not real.is_integer():
         raise InputError(f"{key} must be a whole number, but is {value}.")
@@ -53,21 +57,21 @@ def integer(key: str, value: Any, **bounds: float | None) -> int:
 
 
 def flag(key: str, value: Any) -> bool:
-    """Return the value, if it is True or False."""
+    """Return `value` if it is True or False, and otherwise raise an `InputError`."""
     if not isinstance(value, bool):
         raise InputError(f"{key} must be true or false, but is {value!r}.")
     return value
 
 
 def text(key: str, value: Any) -> str:
-    """Return the value as a name. A number counts, but empty text does not."""
+    """Return `value` as a string, or raise an `InputError` unless it is a number or non-empty text."""
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real) or value == "":
         raise InputError(f"{key} must be a name, but is {value!r}.")
     return str(value)
 
 
 def choice(key: str, value: Any, valid: Collection[T]) -> T:
-    """Return the value, if it is among the valid ones. The error names the nearest."""
+    """Return `value` if it is in `valid`, and otherwise raise an error that suggests the nearest valid one."""
     if not isinstance(value, str | int | None) or value not in valid:
         raise unknown(key, value, map(str, valid))
     return cast(T, value)

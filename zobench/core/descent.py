@@ -19,7 +19,7 @@ DIVERGENCE_FACTOR = 1e9  # a run has diverged when a coordinate passes this many
 
 @saveable
 class Checkpoint(NamedTuple):
-    """The answers of R runs after so many samples and steps: a row of each run's trace."""
+    """A snapshot of R runs: the samples and steps spent so far, and the point that each run recommends."""
 
     samples: int
     iteration: int
@@ -28,7 +28,7 @@ class Checkpoint(NamedTuple):
 
 
 def diagnostics_of(checkpoints: list[Checkpoint]) -> Arrays:
-    """Return the method's own figures by name, each (R, checkpoints), with NaN where it gave none."""
+    """Return the checkpoints' diagnostics by name, each (R, checkpoints), with NaN where the method gave none."""
     given = [each.diagnostics or {} for each in checkpoints]
     missing = np.full(len(checkpoints[0].x), np.nan)
     names = dict.fromkeys(name for each in given for name in each)
@@ -36,7 +36,7 @@ def diagnostics_of(checkpoints: list[Checkpoint]) -> Arrays:
 
 
 class Trajectory(ABC):
-    """R runs that are driven by `ask` and `tell`. This base class notices divergence, and takes checkpoints."""
+    """The base class of R runs that are driven by `ask` and `tell`, which notices divergence and takes checkpoints."""
 
     state: Any  # of the method that makes the steps
 
@@ -52,18 +52,20 @@ class Trajectory(ABC):
 
     @abstractmethod
     def ask(self) -> Query | None:
-        """Return the next samples to draw, or None when the runs are over."""
+        """Return the next query (the points to sample at), or None when the runs are over."""
 
     @abstractmethod
     def tell(self, observed: Observed) -> None:
-        """Take in what came of the last query."""
+        """Advance the runs with the samples that were `observed` for the last query."""
 
     @abstractmethod
     def answer(self, is_final: bool = False) -> Array:
-        """Return the allowed decisions (R, d) that traces follow or, if `is_final`, that the runs return."""
+        """Return each run's recommended point (R, d): the current one or, if `is_final`, the
+        one that the run returns.
+        """
 
     def findings(self, fresh: tuple[Array, Array] | None = None) -> list[Findings]:
-        """Return what the method has found out in each run.
+        """Return each run's `Findings` (the method's figures, message and fitted model), which are empty by default.
 
         `fresh` holds the mean of later samples at each answer, and its standard error.
         """
@@ -75,11 +77,14 @@ class Trajectory(ABC):
         return self.checkpoints if is_latest else [*self.checkpoints, self._checkpoint()]
 
     def _checkpoint(self) -> Checkpoint:
+        """Return a new checkpoint of the runs as they stand, without storing it."""
         diagnostics = getattr(self.state, "diagnostics", None) or None
         return Checkpoint(self.run.spent, self.run.iteration, self.answer().copy(), diagnostics)
 
     def _after_step(self, x: Array) -> None:
-        """Note the runs whose iterates x (R, d) have diverged, and take a checkpoint if one is due."""
+        """Mark the runs that have diverged, reset their rows of x (R, d) to x₀ in place, and
+        take a checkpoint if due.
+        """
         run = self.run
         if not np.abs(x).max() <= self._least_limit:
             lost = ~(np.abs(x).max(axis=1) <= self._limit)  # written so that NaN counts as lost
@@ -94,7 +99,10 @@ class Trajectory(ABC):
 
 
 class Descent(Trajectory):
-    """R runs of one method in lockstep, within the space. Each point is deployed `hold` times."""
+    """R runs of one method that advance together, at allowed points only.
+
+    Each sample is deployed `hold` times in a row, and the method is told the last.
+    """
 
     def __init__(self, method: Method[Any], run: Run, marks: Array, hold: int = 1) -> None:
         super().__init__(run, marks)
@@ -103,6 +111,10 @@ class Descent(Trajectory):
         self.state = method.init(self._methods_run)
 
     def ask(self) -> Query | None:
+        """Return the method's next query, moved to allowed points and with each sample repeated `hold` times.
+
+        Return None if the method is done, or all runs have diverged.
+        """
         if self.lost == len(self.diverged_at):
             return None
         with np.errstate(all="ignore"):
@@ -115,6 +127,7 @@ class Descent(Trajectory):
         return self._layout.to_rows(query)
 
     def tell(self, observed: Observed) -> None:
+        """Count the samples as spent, pass them to the method, check for divergence, and take a checkpoint if due."""
         self.run.spent += self._layout.rows
         self._methods_run.spent += self._layout.samples
         with np.errstate(all="ignore"):
@@ -123,6 +136,7 @@ class Descent(Trajectory):
         self._after_step(self.state.x)
 
     def answer(self, is_final: bool = False) -> Array:
+        """Return the allowed points (R, d) nearest to those that the method recommends."""
         return self.run.nearest(self.method.answer(self.state, is_final))
 
 

@@ -27,7 +27,10 @@ class Evaluation(NamedTuple):
     checkpoint_samples: int  # fresh ones at each, where F is not known
 
     def cost(self, is_traced: bool) -> int:
-        """Return the most samples that measuring takes. A trace has a first and a last row beside its checkpoints."""
+        """Return the most samples that measuring one run takes, with those at its checkpoints if `is_traced`.
+
+        A trace has a first and a last row beside its checkpoints.
+        """
         return self.samples + (self.checkpoint_samples * (self.checkpoints + 2) if is_traced else 0)
 
 
@@ -35,7 +38,7 @@ FULL = Evaluation(1000, 50, "linear", 100)
 
 
 def affordable_evaluation(budget: int) -> Evaluation:
-    """Return the evaluation for samples that cost something: at most `budget` in all, half of them at the output."""
+    """Return settings for measuring a run with at most `budget` samples, up to half of them at its final point."""
     samples = min(FULL.samples, max(1, budget // 2))
     checkpoints = min(FULL.checkpoints, max(0, (budget - samples) // _LEAST_AT_A_CHECKPOINT - 2))
     at_each = min(FULL.checkpoint_samples, (budget - samples) // (checkpoints + 2))
@@ -53,7 +56,10 @@ class Sampled(NamedTuple):
 def sampled_objective(
     instances: Instances, x: Array, count: int, seeds: Sequence[int], stream: str
 ) -> Sampled:
-    """Return the mean loss of `count` fresh draws at each of the points x (R, K, d), from the named stream."""
+    """Estimate F at each of the points x (R, K, d) from `count` fresh draws of the random stream named `stream`.
+
+    Return the mean losses, their standard errors and the numbers of failed samples.
+    """
     # The size of a part decides which random number goes where, so it must not depend on the batch.
     rng, size = Streams(seeds, stream), max(1, instances.numbers_at_once // x.shape[2])
     found = Sampled(*np.full((3, *x.shape[:2]), np.nan))
@@ -98,7 +104,7 @@ class Tally:
         self._samples = self._covered = 0
 
     def add(self, points: Array, losses: Array) -> None:
-        """Take in the next samples: their points (R, K, d) and losses (R, K, m)."""
+        """Count the next samples towards the sum, given their points (R, K, d) and losses (R, K, m)."""
         m = losses.shape[2]
         first, self._samples = self._samples, self._samples + points.shape[1] * m
         if self._sums_losses:
@@ -110,7 +116,7 @@ class Tally:
                 self._evaluate()
 
     def _evaluate(self) -> None:
-        """Add the picked points that are waiting to the sum, each weighted by the width of its stretch."""
+        """Add F or the regret at the queued points to the sum, each times the number of samples that it stands for."""
         x, self._waiting = np.stack(self._waiting, axis=1), []
         values = self._instances.objective(x)
         if values is None:
@@ -122,18 +128,24 @@ class Tally:
         self._count(values * widths, int(widths.sum()))
 
     def _count(self, values: Array, samples: int) -> None:
-        """Add values that stand for so many samples. `cumsum` adds in one order, whatever the batch's shape."""
+        """Add each run's `values` to its sum, and note that they stand for `samples` more samples.
+
+        `cumsum` adds in one order, whatever the batch's shape.
+        """
         self._sum, self._covered = self._sum + values.cumsum(axis=1)[:, -1:], self._covered + samples
 
     def total(self) -> Array | None:
-        """Return the sum of each run, (R, 1), or None if F is not known."""
+        """Return each run's cumulative regret or F over all its samples, (R, 1), or None if F is not known."""
         if self._waiting:
             self._evaluate()
         return np.asarray(self._sum * (self._samples / self._covered)) if self._covered else None
 
 
 class GradientWatch:
-    """Averages ‖∇F(x)‖² and ‖g − ∇F(x)‖², which the theory bounds, over a run's steps. It needs the exact ∇F."""
+    """Averages ‖∇F(x)‖² and the gradient estimate's squared error ‖g − ∇F(x)‖² over a run's steps.
+
+    The theory bounds both. It needs the exact ∇F.
+    """
 
     def __init__(self, instances: Instances, descent: Trajectory) -> None:
         self._instances, self._descent, self._steps = instances, descent, 0
@@ -141,7 +153,7 @@ class GradientWatch:
         self._sums = np.zeros((2, len(descent.run.x0)))
 
     def __call__(self, observed: Observed) -> None:
-        """Add the latest estimate, if the last query has completed a step."""
+        """Add ‖∇F‖² and the latest gradient estimate's squared error to the sums, if a step has just been completed."""
         state, iteration = self._descent.state, self._descent.run.iteration
         if getattr(state, "g", None) is None or iteration == self._iteration:
             return
@@ -153,7 +165,9 @@ class GradientWatch:
         self._steps += 1
 
     def means(self) -> dict[str, Array]:
-        """Return both means under their metrics' names, each (R, 1), or nothing if there was no estimate."""
+        """Return the means of ‖∇F‖² and of the gradient estimate's squared error by name, each
+        (R, 1), or {} if none.
+        """
         if not self._steps:
             return {}
         norm, error = self._sums[..., None] / self._steps

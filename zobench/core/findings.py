@@ -6,7 +6,10 @@ from typing import Any, Self
 
 @dataclass(frozen=True)
 class Findings:
-    """Figures, sentences and a fitted model. Each method names its own figures, so those stay a dictionary."""
+    """What a method reports besides its recommended point: named figures, a message and a fitted model.
+
+    Each method names its own figures, so those stay a dictionary.
+    """
 
     figures: dict[str, Any] = field(default_factory=dict)  # a user reads them as `found.NAME`
     message: str = ""
@@ -15,7 +18,7 @@ class Findings:
 
     @property
     def is_empty(self) -> bool:
-        """True if there is nothing to tell."""
+        """True if there are no figures, no message and no fitted model."""
         return not self.figures and not self.message and self.fit is None
 
     @classmethod
@@ -30,7 +33,9 @@ class Findings:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the figures, the fit and the message side by side, as saved files and a `Result` hold them."""
+        """Return the figures, the fitted model and the message in one flat dictionary, as files
+        and a `Result` hold them.
+        """
         entries = dict(self.figures)
         if self.fit is not None:
             entries["fit"] = self.fit
@@ -40,7 +45,9 @@ class Findings:
 
     @classmethod
     def from_dict(cls, entries: dict[str, Any]) -> Self:
-        """Return the findings in a flat dictionary. Every entry that is named like no field is a figure."""
+        """Build findings from a flat dictionary, in which all entries but `message`, `fit` and
+        `took_over` are figures.
+        """
         figures = dict(entries)
         message, fit = figures.pop("message", ""), figures.pop("fit", None)
         took_over = figures.pop("took_over", False)

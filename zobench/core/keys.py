@@ -49,7 +49,10 @@ def kinds(annotation: Any) -> set[Any]:
 
 
 def check_value(key: str, value: Any, annotation: Any) -> Any:
-    """Return the value in the annotation's type, or refuse it by its key. Only numbers, flags and names are checked."""
+    """Return `value` converted to the type of `annotation`, or raise an `InputError` that names `key`.
+
+    Only numbers, flags and names are checked.
+    """
     allowed = kinds(annotation)
     is_checkable = allowed <= {int, float, bool, str, Literal, types.NoneType}
     if not is_checkable or (value is None and types.NoneType in allowed):

@@ -12,8 +12,9 @@ from zobench.core.saving import saveable
 
 @saveable
 class Layout(NamedTuple):
-    """A step's samples are put in `order`, each is deployed `hold` times, and all that repeats to fill `rows`.
+    """The mapping between the samples that a method asks for in a step and the rows (deployments) that are made.
 
+    The samples are put in `order`, each is deployed `hold` times, and all that repeats to fill `rows`.
     The method hears the last deployment of each hold, and the mean over the repeats.
     """
 
@@ -25,11 +26,13 @@ class Layout(NamedTuple):
 
     @property
     def _is_identity(self) -> bool:
-        """True if the rows are the samples themselves, in their order."""
+        """True if each sample is deployed exactly once, in the order in which the method asked for it."""
         return self.rows == self.samples and self.order is None
 
     def to_rows(self, query: Query) -> Query:
-        """Return the query for the rows that are deployed for a method's query."""
+        """Return a method's `query` as it is deployed: reordered, each sample `hold` times, and
+        repeated to fill `rows`.
+        """
         if self._is_identity:
             return query
         points, _, groups, roles, _ = query.one_by_one()
@@ -50,7 +53,9 @@ class Layout(NamedTuple):
         return Query(each.points[:, source], 1, groups, None if roles is None else roles[source])
 
     def to_samples(self, observed: Observed) -> Observed:
-        """Return the samples that the method is told, from what came of the deployed rows."""
+        """Undo `to_rows` on the `observed` deployments, and return one result for each sample
+        that the method asked for.
+        """
         if self._is_identity:
             return observed
         runs, _, m = observed.losses.shape

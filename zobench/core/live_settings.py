@@ -16,7 +16,10 @@ WEEK = 7
 
 
 class LiveSettings(NamedTuple):
-    """The settings of a live trial. Their defaults describe a simulator, whose samples have no order in time."""
+    """The settings of a live trial, in which samples are real and follow each other in time.
+
+    The defaults describe a simulator, whose samples have no order in time.
+    """
 
     live: bool = False  # the losses on the way count
     period: int | None = None  # rows follow each other in time, with a cycle of this length
@@ -26,21 +29,21 @@ class LiveSettings(NamedTuple):
 
     @property
     def has_time(self) -> bool:
-        """True if the order of the rows in time matters."""
+        """True if the order of the samples in time matters."""
         return bool(self.live or self.period or self.max_change or self.covariates)
 
     @property
     def has_days(self) -> bool:
-        """Whether the rows are days, of which a shop may close on one or two a week."""
+        """True if each sample is a day, as `period` is a week of five, six or seven open days."""
         return self.period in (WEEK - 2, WEEK - 1, WEEK)
 
     @property
     def week(self) -> int:
-        """The number of rows in a week."""
+        """The number of samples in a week: `period` if that is 5, 6 or 7, and otherwise 7."""
         return self.period if self.period and self.has_days else WEEK
 
     def limit(self, row: Array) -> Array:
-        """Return the most that each coordinate may change from this row to the next."""
+        """Return the most that each coordinate may change from the point `row` to the next one, under `max_change`."""
         units, shares = self.max_change or (np.inf, 0.0)
         return units + shares * np.abs(row)
 
@@ -81,7 +84,7 @@ def make_live_settings(
 
 
 def _limits(key: str, given: Any, d: int) -> tuple[list[float], list[float]]:
-    """Return the value of `max_change` as two lists (d,): the limits in a coordinate's units, and those as shares."""
+    """Parse `max_change` into two lists (d,): the absolute limits, and the relative ones (0.1 for "10%")."""
     entries = list(given) if isinstance(given, list | tuple | np.ndarray) else [given] * d
     is_share = np.array([isinstance(entry, str) and entry.strip().endswith("%") for entry in entries])
     try:

@@ -40,12 +40,12 @@ class Query(NamedTuple):
 
     @property
     def samples(self) -> int:
-        """K·m, what the query costs each run."""
+        """The number of samples that the query costs each run, K·m."""
         return self.points.shape[1] * self.m
 
     @property
     def group_numbers(self) -> Array:
-        """The group of each point, (K,), also if all are in one."""
+        """A number for each point, (K,), equal for points that are compared with each other; all 0 without `groups`."""
         return np.zeros(self.points.shape[1], int) if self.groups is None else self.groups
 
     def one_by_one(self) -> "Query":
@@ -91,7 +91,7 @@ class Observed:
 
     @property
     def mean(self) -> Array:
-        """f̄ at each point, (R, K, 1)."""
+        """The mean loss over the m draws at each point, (R, K, 1)."""
         return self.losses if self.losses.shape[2] == 1 else self.losses.mean(axis=2, keepdims=True)
 
 
@@ -131,7 +131,7 @@ class Run:
 
     @property
     def start(self) -> Array:
-        """x₀ of the whole run, (R, d)."""
+        """The x₀ of the whole run, (R, d), even if the current phase began at another point."""
         return self.x0 if self.first is None else self.first
 
     def project(self, x: Array) -> Array:
@@ -139,13 +139,16 @@ class Run:
         return x if self.space is None else self.space.relaxed(x)
 
     def nearest(self, x: Array) -> Array:
-        """Return the allowed points, increments included, that are deployed or returned for these."""
+        """Return the points nearest to x that keep to the bounds, the constraints and the increments."""
         return x if self.space is None else self.space.nearest(x)
 
 
 @dataclass(kw_only=True, eq=False)
 class State:
-    """All that changes in a method. Mark a subclass as `saveable`."""
+    """The base class of a method's state, which holds the iterate and all else that changes during a run.
+
+    Mark a subclass as `saveable`.
+    """
 
     x: Array  # the iterate, (R, d)
 
@@ -154,7 +157,10 @@ S = TypeVar("S", bound=State)
 
 
 class Budgeted(ABC):
-    """The base of all that spends samples. It says what it needs, so that a run can be refused before it begins."""
+    """The base class of all methods, which says how many samples and what of the problem a method needs.
+
+    So a run can be refused before it begins.
+    """
 
     needs: tuple[str, ...] = ()  # keys of OFFERS
     title = ""  # in the messages of a run with several phases
@@ -162,18 +168,18 @@ class Budgeted(ABC):
 
     @abstractmethod
     def least_budget(self, d: int) -> int:
-        """Return the fewest samples that it can do its work with."""
+        """Return the smallest budget, in samples, that the method can work with in d dimensions."""
 
     def step_samples(self, d: int, budget: int) -> int:
-        """Return the samples of its largest step, which are held in memory at once."""
+        """Return the number of samples in the method's largest step, which are held in memory at once."""
         return self.least_budget(d)
 
     def compares_points(self, d: int) -> bool:
-        """False if each step has a single point, so that common random numbers change nothing."""
+        """True if a step may have several points, so that common random numbers can make a difference."""
         return True
 
     def reads_draws(self, known: Known) -> bool:
-        """True if it may look at the draws ξ, and not only at their losses."""
+        """True if the method may look at the draws ξ, and not only at their losses."""
         return bool(self.needs)
 
 
@@ -197,16 +203,19 @@ class Method(Budgeted, Generic[S]):
 
     @abstractmethod
     def tell(self, run: Run, state: S, observed: Observed) -> None:
-        """Update the state, and add one to `run.iteration` if this was a step."""
+        """Update `state` with the `observed` samples, and add one to `run.iteration` if they complete a step."""
 
     def answer(self, state: S, is_final: bool) -> Array:
-        """Return the decisions (R, d) that traces follow or, if `is_final`, that the runs return."""
+        """Return each run's recommended point (R, d): the current one or, if `is_final`, the
+        one that the run returns.
+        """
         return state.x
 
     # Only a study, with its single run, calls the rest.
 
     def samples_in_rounds(self, whole: Run, heard: int, samples: int, hold: int) -> int:
-        """Return how many of the next `samples` the method is told, if each step is filled up to whole rounds.
+        """Return how many of the next `samples` reach the method, if each step is padded to a
+        multiple of `whole.batch`.
 
         It has been told `heard` samples of the run `whole` so far, and each is deployed `hold` times.
         """
@@ -216,7 +225,7 @@ class Method(Budgeted, Generic[S]):
         return steps * size + min(rest // hold, size)
 
     def estimated_loss(self, state: S) -> float:
-        """Return the method's own estimate of F at its answer, or NaN if it keeps none."""
+        """Return the method's own estimate of F at its recommended point, or NaN if it keeps none."""
         return math.nan
 
     def retreat(self, state: S, allowed: Array) -> None:
@@ -224,21 +233,25 @@ class Method(Budgeted, Generic[S]):
         state.x = (state.x + allowed) / 2
 
     def revise(self, run: Run, state: S, has_new_bounds: bool) -> None:
-        """Adapt the state to new bounds, or else to changed rows of the record that earlier steps were told."""
+        """Adapt `state` after the bounds or earlier samples were changed; by default, move the
+        iterate into the bounds.
+        """
         state.x = run.project(state.x)
 
 
 class Phased(Budgeted):
-    """A method of optimizers/, which a study runs as a list of phases."""
+    """The base class of a method that runs as several phases in turn, such as those in optimizers/."""
 
     @abstractmethod
     def phases(self, run: Run) -> list[Any]:
-        """Return its methods and recommenders, in the order that they take over, and last the comparison with x₀."""
+        """Return the run's phases in order: those that search or recommend, and last the comparison with x₀."""
 
     def uses_surrogate(self, world: LiveSettings) -> bool:
-        """True if it uses the surrogate however large d is. The dimension is then limited."""
+        """True if the method fits the surrogate (a model of F) however large d is, so that d has to be limited."""
         return False
 
     @abstractmethod
     def seconds(self, d: int, budget: int, offers: tuple[str, ...]) -> float:
-        """Return a guess at its own time for one run, to share out work and to show progress."""
+        """Return a guess at the seconds that the method itself computes in one run, to share
+        out work and show progress.
+        """

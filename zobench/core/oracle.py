@@ -21,7 +21,10 @@ class Population:
         self._inertia, self._rng, self._latest = inertia, rng, x0[:, None]
 
     def felt(self, points: Array) -> Array:
-        """Deploy the points (R, K, d) in order, and return the y that each one's draw comes from."""
+        """Advance the population through the points (R, K, d) in order, and return the point it responds to at each.
+
+        That is the deployed point, or an earlier one.
+        """
         count = points.shape[1]
         follows = self._rng.uniform(count) >= self._inertia
         last_followed = np.maximum.accumulate(follows * np.arange(1, count + 1), axis=1)
@@ -46,7 +49,7 @@ class Oracle:
         self.known = Known(**{name: getattr(instances, name) for name in functions})
 
     def sample(self, query: Query) -> Observed:
-        """Draw the query's samples and charge them to the budget."""
+        """Draw and return the query's samples, and charge them to the budget; raise if they would exceed it."""
         if self.spent + query.samples > self._budget:
             raise ZobenchError(
                 f"the method asked for {query.samples:,} samples with {self._budget - self.spent:,} left."
@@ -56,7 +59,10 @@ class Oracle:
         return observed
 
     def _draw(self, query: Query) -> Observed:
-        """Return the query's samples. Under inertia they are drawn one by one, as each moves the population."""
+        """Draw and return the query's samples, without charging them to the budget.
+
+        Under inertia they are drawn one by one, as each moves the population.
+        """
         if self._population is None:
             return Observed(
                 query.points, *self._instances.sample(query.points, query.m, self._streams(query))
@@ -68,12 +74,14 @@ class Oracle:
         return Observed(query.points, losses.reshape(shape), draws)
 
     def pass_over(self, samples: int) -> None:
-        """Count samples that were drawn without this oracle. Later ones get other random numbers."""
+        """Charge `samples` that were drawn elsewhere to the budget, and advance the random stream past them."""
         self.spent += samples
         self._rng.bits(samples)
 
     def _streams(self, query: Query) -> Streams:
-        """Return the random numbers for a query: shared within its groups, in its order, or plain."""
+        """Return the random streams for a query: common to the points that are compared,
+        reordered like them, or plain.
+        """
         if self._is_common:
             return Shared(self._rng, query.group_numbers)
         return self._rng if query.places is None else Shuffled(self._rng, query.places)

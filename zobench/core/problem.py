@@ -33,7 +33,7 @@ REGRET = Metric("regret")
 
 
 class Subject(NamedTuple):
-    """What the reader of a history must know of the problem: the names of its columns, its start and its bounds."""
+    """What is needed of a problem to read a file of past data: the names of its columns, its x₀ and its bounds."""
 
     coordinates: Sequence[str]
     draws: Sequence[str]
@@ -80,21 +80,21 @@ class Instances(ABC):
         return None
 
     def trace_metrics(self, x: Array, objective: Array) -> dict[str, Array]:
-        """Return the figures that traces carry beside F, each (R, K)."""
+        """Return the metrics that are recorded beside F at each checkpoint, by name, each (R, K); none by default."""
         return {}
 
     def metrics(self, x: Array, objective: Array) -> dict[str, Array]:
-        """Return the figures of the runs' outputs, each (R, K)."""
+        """Return the metrics of the runs' final points x by name, each (R, K); by default those of `trace_metrics`."""
         return self.trace_metrics(x, objective)
 
     def details(self, x: Array) -> dict[str, Array]:
-        """Return figures of each coordinate of the outputs, each (R, K, d), for the report."""
+        """Return figures for each coordinate of the final points x by name, each (R, K, d); none by default."""
         return {}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BaseProblem(ABC):
-    """A problem's config keys, as fields, and its description of itself to the engine."""
+    """The base class of all problems, whose fields are config keys and whose properties describe it to the engine."""
 
     lockstep: ClassVar[bool] = True  # False: samples may be slow or fail, so each run is logged by itself
     pooled: ClassVar[tuple[str, ...]] = ()  # keys over whose values a ranking may average
@@ -121,7 +121,7 @@ class BaseProblem(ABC):
 
     @cached_property
     def start(self) -> Array:
-        """x₀, (d,)."""
+        """The starting point x₀, (d,)."""
         return vector("problem.x0", self.x0, self.dimension)
 
     @cached_property
@@ -139,12 +139,13 @@ class BaseProblem(ABC):
 
     @cached_property
     def world(self) -> LiveSettings:
-        """The checked keys that say how samples happen in a live trial."""
+        """The problem's checked settings for a live trial, such as `period` and `max_change`."""
         keys = {key: getattr(self, key) for key in LiveSettings._fields}
         return make_live_settings(self.start, self.space, keys, "problem.")
 
     @property
     def d(self) -> int:
+        """The number of coordinates of x."""
         return len(self.start)
 
     def clip(self, x: Array) -> Array:
@@ -152,7 +153,10 @@ class BaseProblem(ABC):
         return x if self.space is None else self.space.clip(x)
 
     def resolved(self) -> dict[str, Any]:
-        """Check the keys and read the data, without drawing a sample. Return the keys that this filled in."""
+        """Check the config keys and read the data, and return the values that this gave to keys left unset.
+
+        It draws no sample.
+        """
         _ = self.space
         return {}
 
@@ -163,12 +167,12 @@ class BaseProblem(ABC):
 
     @property
     def offer_hints(self) -> dict[str, str]:
-        """What the user could do to make it offer more, by the key of each offer."""
+        """Advice to the user on how to provide each missing feature, such as "score", by its key in `OFFERS`."""
         return {}
 
     @property
     def described_metrics(self) -> tuple[Metric, ...]:
-        """The metrics that its runs have beside obj and obj_sampled."""
+        """The descriptions of the metrics that the runs report beside `obj` and `obj_sampled`."""
         return ()
 
     def metric(self, name: str) -> Metric | None:
@@ -178,6 +182,7 @@ class BaseProblem(ABC):
 
     @property
     def metric_names(self) -> list[str]:
+        """The names of all metrics that the runs report, starting with `obj` and `obj_sampled`."""
         return ["obj", "obj_sampled", *(each.name for each in self.described_metrics)]
 
     @property
@@ -192,12 +197,12 @@ class BaseProblem(ABC):
 
     @property
     def code(self) -> Callable[[], Any] | None:
-        """The user's Python code that a key names, as the function that loads it."""
+        """A function that loads the user's Python code which the config names, or None if it names none."""
         return None
 
     @property
     def named_files(self) -> Sequence[str]:
-        """The texts that may be paths of inputs, beside the values of its keys."""
+        """Further strings that may be paths of input files, beside the values of the config keys."""
         return ()
 
     @property
@@ -207,22 +212,22 @@ class BaseProblem(ABC):
 
     @property
     def is_parallel_safe(self) -> bool:
-        """True if calls that are made at the same time are known not to disturb each other."""
+        """True if samples can be drawn at the same time without disturbing each other."""
         return True
 
     @property
     def numbers_read(self) -> Sequence[Any]:
-        """The arrays that it has read from the files in `checksums`."""
+        """The arrays that the problem has read from its data files."""
         return ()
 
     @property
     def versions(self) -> dict[str, str]:
-        """The versions of its code that is not zobench's, by the name of the file or package."""
+        """The versions of the problem's code from outside zobench, by the name of the file or package."""
         return {}
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was guessed or changed in reading the data. It is printed and recorded."""
+        """Messages for the user on what was guessed or changed in reading the data. They are printed and recorded."""
         return ()
 
     @property
@@ -241,7 +246,7 @@ class BaseProblem(ABC):
         return ()
 
     def product_figures(self, x: Array) -> dict[str, Array]:
-        """Return figures of each of those products at the answers x, each (R, K, d), for the report."""
+        """Return figures for each of the user's products at the prices x by name, each (R, K, d); none by default."""
         return {}
 
     @property
@@ -251,7 +256,7 @@ class BaseProblem(ABC):
 
     @property
     def shape(self) -> Hashable | None:
-        """A value that is equal for problems of one class that can share a batch. None shares with no other."""
+        """A key that is equal for problems of one class whose runs can advance together, or None if they never can."""
         return None
 
     @classmethod

@@ -19,7 +19,7 @@ class Score(NamedTuple):
 def score_runs(
     values: Sequence[float], sign: int = 1, average: Callable[[list[float]], float] = fmean
 ) -> Score:
-    """Return the score of runs with these values. One that is not finite is a failure.
+    """Return the sort key of a setting's runs: the share of `values` that are not finite, and the average of the rest.
 
     `sign` is −1 if higher values are better.
     """

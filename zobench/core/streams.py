@@ -26,7 +26,7 @@ def generator(seed: int, name: str) -> np.random.Generator:
 
 
 class _Source:
-    """One kind of value for several seeds, read ahead so that a small step costs no call a seed."""
+    """A buffer of one kind of random number for several seeds, read ahead to save calls to their generators."""
 
     def __init__(self, seeds: Array, name: str, kind: str) -> None:
         self.generators = [generator(seed, f"{name}/{kind}") for seed in seeds]
@@ -82,21 +82,22 @@ class Streams:
 
     @cached_property
     def generators(self) -> list[np.random.Generator]:
-        """A NumPy generator a run, for distributions that use a varying amount of randomness."""
+        """One NumPy generator for each run, for distributions that use a varying amount of randomness."""
         return [generator(seed, self._name) for seed in self._seeds]
 
     def positions(self) -> dict[str, Any]:
-        """Return where a single run's stream stands, as plain data for `seek`."""
+        """Return the states of a single run's generators, as plain data that `seek` can restore."""
         used = {kind: source.generators[0] for kind, source in self._sources.items()}
         return {kind: rng.bit_generator.state for kind, rng in {**used, "own": self.generators[0]}.items()}
 
     def seek(self, positions: dict[str, Any]) -> None:
-        """Put a single run's stream back to where `positions` found it."""
+        """Restore a single run's generators to the states that the method `positions` returned."""
         for kind, position in positions.items():
             generators = self.generators if kind == "own" else self._source(kind).generators
             generators[0].bit_generator.state = position
 
     def _source(self, kind: str) -> _Source:
+        """Return the buffer of one `kind` of random number, such as "normal", and create it at its first use."""
         if kind not in self._sources:
             self._sources[kind] = _Source(self._distinct, self._name, kind)
         return self._sources[kind]
@@ -115,18 +116,24 @@ class Shared(Streams):
         self._streams, self._groups = streams, groups
 
     def _take(self, kind: str, shape: tuple[int, ...]) -> Array:
+        """Draw random numbers once for each group of points, and return them for each point, (R, *shape)."""
         return self._streams._take(kind, (self._groups.max() + 1, *shape[1:]))[:, self._groups]
 
 
 class Shuffled(Streams):
-    """Streams for shuffled points: along the first axis of a request, each gets the numbers of its former place."""
+    """Streams for reordered points, in which each point gets the random numbers that it would have had before.
+
+    The points lie along the first axis of a request.
+    """
 
     def __init__(self, streams: Streams, places: Array) -> None:
         self._streams, self.places = streams, places
 
     @cached_property
     def generators(self) -> list[np.random.Generator]:
+        """The NumPy generators of the wrapped streams, which are not reordered."""
         return self._streams.generators
 
     def _take(self, kind: str, shape: tuple[int, ...]) -> Array:
+        """Return the next random numbers, (R, *shape), reordered along the points' axis by `places`."""
         return self._streams._take(kind, shape).take(self.places, axis=1)

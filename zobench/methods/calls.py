@@ -24,7 +24,7 @@ def call_user_code(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def call_for_array(function: Callable[..., Any], shape: tuple[int, ...], *arguments: Any) -> Array:
-    """Return function(*arguments) as an array of floats, and refuse any other shape than this."""
+    """Return function(*arguments) as an array of floats, or raise a `UserCodeError` if its shape is not `shape`."""
     answer = np.asarray(call_user_code(function, *arguments), dtype=float)
     if answer.shape != shape:
         raise UserCodeError(f"{function.__qualname__} must return shape {shape}, but gave {answer.shape}.")
@@ -32,7 +32,7 @@ def call_for_array(function: Callable[..., Any], shape: tuple[int, ...], *argume
 
 
 def call_for_groups(function: Callable[..., Any], count: int, *arguments: Any) -> Array | None:
-    """Return function(*arguments), which must be None or a group's number for each of `count` points."""
+    """Return function(*arguments), or raise unless it is None or one group number for each of `count` points."""
     if (answer := call_user_code(function, *arguments)) is None:
         return None
     groups = np.asarray(answer)
@@ -45,7 +45,10 @@ def call_for_groups(function: Callable[..., Any], count: int, *arguments: Any) -
 
 
 def call_for_columns(function: Callable[..., Any], runs: int, *arguments: Any) -> Arrays:
-    """Return function(*arguments) as columns of a trace, each a new array (R,). One number stands for all runs."""
+    """Return function(*arguments) as a dict of new arrays (R,), or raise if a name or shape is unfit for a trace.
+
+    One number stands for all runs.
+    """
     answer = call_user_code(function, *arguments)
     try:
         columns = {name: np.full(runs, np.ravel(values), float) for name, values in answer.items()}

@@ -62,6 +62,7 @@ class Step:
 
     @property
     def d(self) -> int:
+        """The number of coordinates of x."""
         return self.x.shape[2]
 
 
@@ -127,11 +128,14 @@ class Estimator(ABC):
         """Return K, the number of points of one step in d coordinates."""
 
     def point_count_at(self, t: int, d: int) -> int:
-        """Return K at step t = 0, 1, …, for a batch that varies. It is the same for all runs, and known beforehand."""
+        """Return the number of points K of step t = 0, 1, …; override it if K varies from step to step.
+
+        It is the same for all runs, and known beforehand.
+        """
         return self.point_count(d)
 
     def m_at(self, t: int) -> int:
-        """Return the draws at each point of step t = 0, 1, …"""
+        """Return the number of draws at each point of step t = 0, 1, …"""
         return self.m + self.m_growth * t
 
     @abstractmethod
@@ -147,14 +151,14 @@ class Estimator(ABC):
 
     @abstractmethod
     def gradient(self, step: Step, observed: Observed) -> Array:
-        """Return the estimate g, (R, d), from the losses that were observed at those points."""
+        """Return the estimate g of ∇F, (R, d), from the losses that were `observed` at the step's points."""
 
     def diagnostics(self, step: Step) -> Arrays:
         """Return figures (R,) by name, which become columns of the trace. It is called after each `gradient`."""
         return {}
 
     def least_steps(self, d: int) -> int:
-        """Return the steps that a run needs for the estimate to be what it claims. A smaller budget is refused."""
+        """Return the fewest steps that the estimator needs to work as intended. A smaller budget is refused."""
         return 1
 
     @property
@@ -167,9 +171,12 @@ class Estimator(ABC):
         raise NotImplementedError
 
     def samples_at_x(self, t: int) -> int:
-        """Return the number of draws at x that open step t. They are charged to the budget and go to `observe_x`."""
+        """Return the number of extra draws at x that are taken at the start of step t.
+
+        They are charged to the budget and go to `observe_x`.
+        """
         return 0
 
     def observe_x(self, step: Step, observed: Observed) -> None:
-        """Take in the draws at x, before the step's `points` are asked for."""
+        """Take in the extra draws at x that `samples_at_x` asked for, before the step's `points` are chosen."""
         raise NotImplementedError

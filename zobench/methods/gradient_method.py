@@ -49,22 +49,27 @@ class GradientMethod(Method[GradientState]):
         self._costs: dict[tuple[int, int, int], StepCosts] = {}
 
     def costs(self, d: int, hold: int = 1, batch: int = 1) -> StepCosts:
-        """Return the counter of the steps' samples, for these arguments of `StepCosts`."""
+        """Return the `StepCosts` that counts the samples of the estimator's steps, cached for these arguments."""
         if (d, hold, batch) not in self._costs:
             self._costs[d, hold, batch] = StepCosts(self.estimator, d, hold, batch)
         return self._costs[d, hold, batch]
 
     def cost_of(self, steps: int, d: int) -> int:
-        """Return the samples of the warm-up and the first so many steps."""
+        """Return the number of samples that the warm-up and the first `steps` steps take."""
         return self.estimator.warm_up_samples + self.costs(d).total(steps)
 
     def step_samples(self, d: int, budget: int = 0) -> int:
+        """Return the number of samples in the largest step that `budget` pays for after the warm-up."""
         return self.costs(d).largest_within(budget - self.estimator.warm_up_samples)
 
     def least_budget(self, d: int) -> int:
+        """Return the number of samples for the warm-up and the fewest steps that the estimator needs."""
         return self.cost_of(self.estimator.least_steps(d), d)
 
     def samples_in_rounds(self, whole: Run, heard: int, samples: int, hold: int) -> int:
+        """Return how many of the next `samples` reach the method, if each query is padded to a
+        multiple of `whole.batch`.
+        """
         d, heard = whole.x0.shape[1], heard - self.estimator.warm_up_samples
         plain, filled = self.costs(d), self.costs(d, hold, whole.batch or 1)  # in samples, and in rows
         t = plain.steps_within(max(0, heard))
@@ -78,6 +83,7 @@ class GradientMethod(Method[GradientState]):
         return plain.total(steps) + last - samples_so_far
 
     def init(self, run: Run) -> GradientState:
+        """Return the state at x₀, with a randomly drawn step whose iterate is the output if that is "uniform"."""
         state = GradientState(x=run.x0.copy(), arrays={}, output=run.x0.copy())
         if self.rule.output == "uniform":
             # Its own kind of stream, so that the choice of output leaves the trajectory alone.
@@ -85,6 +91,7 @@ class GradientMethod(Method[GradientState]):
         return state
 
     def ask(self, run: Run, state: GradientState) -> Query | None:
+        """Return the next query (warm-up draws, draws at x, or the step's points), or None if no further step fits."""
         estimator = self.estimator
         if run.spent < estimator.warm_up_samples:
             return Query(state.x[:, None], estimator.warm_up_samples)
@@ -104,6 +111,9 @@ class GradientMethod(Method[GradientState]):
         return Query(points, estimator.m_at(step.t), call_for_groups(estimator.point_groups, shape[1], step))
 
     def tell(self, run: Run, state: GradientState, observed: Observed) -> None:
+        """Pass the samples to the estimator and, if they complete a step, move x by the update
+        rule and count the step.
+        """
         step = self._step(run, state)
         if run.spent == self.estimator.warm_up_samples:
             self.estimator.warm_up(step, observed)
@@ -122,7 +132,9 @@ class GradientMethod(Method[GradientState]):
         self._update_output(run, state, step, x)
 
     def _update_output(self, run: Run, state: GradientState, step: Step, x_before: Array) -> None:
-        """Keep the iterate that was drawn to be the output, or add the new one to the average of the tail."""
+        """Update `state.output`: store `x_before` if this step was drawn as the output, or
+        average the last iterates.
+        """
         if state.output_step is not None:
             state.output = np.where((state.output_step == step.t)[:, None], x_before, state.output)
         elif self.rule.output == "average":
@@ -131,21 +143,27 @@ class GradientMethod(Method[GradientState]):
             state.output = run.project(state.output + (state.x - state.output) / averaged)
 
     def answer(self, state: GradientState, is_final: bool) -> Array:
+        """Return the recommended points (R, d): the iterate, the average of the last iterates, or a drawn iterate.
+
+        The rule's `output` decides. The drawn iterate is returned only if `is_final`.
+        """
         is_iterate = self.rule.output == "last" or (self.rule.output == "uniform" and not is_final)
         return state.x if is_iterate else state.output
 
     def compares_points(self, d: int) -> bool:
+        """True if a step has more than one point, or the number of its points varies."""
         return self.costs(d).points_vary or self.costs(d).points(0) > 1
 
     def reads_draws(self, known: Known) -> bool:
+        """True if the estimator needs more than losses, or is a user's class and so might look at the draws ξ."""
         return bool(self.needs) or not type(self.estimator).__module__.startswith("zobench.")
 
     def _steps(self, run: Run) -> int:
-        """Return T, the steps that the run's budget pays for."""
+        """Return the number of steps that the run's budget pays for after the warm-up."""
         return self.costs(run.x0.shape[1]).steps_within(run.budget - self.estimator.warm_up_samples)
 
     def _step(self, run: Run, state: GradientState) -> Step:
-        """Return what the estimator sees of the current step, with μ and η from their schedules."""
+        """Return the `Step` that the estimator is given now, with μ and the step size from their schedules."""
         t, T = run.iteration, max(1, self._steps(run))
         mu, eta = self.rule.mu_at(self._mu, t, T), self.rule.step_size_at(self._step_size, t, T)
         return Step(state.x[:, None], mu, t, run.rng, state.arrays, run.known, eta, T)

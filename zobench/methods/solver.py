@@ -72,7 +72,7 @@ class Solver(ABC):
         """Return the next points, (K, d), or None to stop."""
 
     def ask_compared(self, optimiser: Any) -> ArrayLike | None:
-        """Return the next points in place of `ask`, when the points of one call share their random numbers.
+        """Return the next points, as `ask` does, when the points of one call get common random numbers.
 
         An optimiser that usually asks for one point at a time should give all that it is going to compare.
         """
@@ -80,11 +80,11 @@ class Solver(ABC):
 
     @abstractmethod
     def tell(self, optimiser: Any, points: Array, losses: Array) -> None:
-        """Take the losses (K,) of the points as they were deployed, inside the bounds."""
+        """Update `optimiser` with the losses (K,) at `points`, which are the points as deployed, inside the bounds."""
 
     @abstractmethod
     def recommend(self, optimiser: Any) -> ArrayLike:
-        """Return the answer so far, (d,). It is not asked for before the first `tell`."""
+        """Return the point (d,) that the optimiser recommends so far. It is not asked for before the first `tell`."""
 
     def least_points(self, d: int) -> int:
         """Return the fewest points that the optimiser can work with. A smaller budget is refused."""
@@ -141,7 +141,8 @@ class SolverMethod(Method[SolverState]):
         return (math.isqrt((2 * m - growth) ** 2 + 8 * growth * left) - 2 * m + growth) // (2 * growth)
 
     def ask(self, run: Run, state: SolverState) -> Query | None:
-        """Return a query of the solver's next points, after restarting it from its answer if the bounds changed.
+        """Return a query of the solver's next points, after restarting it at its recommended
+        point if the bounds changed.
 
         Return None if the solver stops, or if the points do not fit the budget.
         """

@@ -19,7 +19,7 @@ INERTIA_SAMPLES = 40  # the fewest with which `hold=auto` measures the inertia
 
 
 class Recipe(NamedTuple):
-    """A class and its arguments. A user's class is loaded only where it is used."""
+    """A function that loads a class, and the arguments to build it with. A user's class is loaded only where used."""
 
     load: Callable[[], Any]
     options: dict[str, Any]
@@ -37,7 +37,10 @@ class Recipe(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MethodSpec:
-    """A method with all its keys but μ and the step size, which may differ between the runs of a batch."""
+    """A description of a method that a worker can build, with all settings but μ and the step size.
+
+    Those two may differ between the runs of a batch.
+    """
 
     name: str
     estimator: Recipe  # of an Estimator, a Solver, a Method or a Phased
@@ -46,11 +49,13 @@ class MethodSpec:
 
     @property
     def fixed_hold(self) -> int:
-        """How often each sample is deployed, or 1 if that is chosen during the run."""
+        """How many times in a row each sample is deployed, or 1 if that is chosen during the run."""
         return self.hold if isinstance(self.hold, int) else 1
 
     def needs_study(self, problem: BaseProblem) -> bool:
-        """True if its runs have phases, rounds or an order in time, and so cannot be a plain `Descent`."""
+        """True if the runs have phases, batches of fixed size or an order in time, which a
+        plain `Descent` cannot do.
+        """
         is_phased = isinstance(self.build(), Phased) or self.hold == "auto"
         return is_phased or problem.world.has_time or bool(problem.batch)
 
@@ -62,7 +67,10 @@ class MethodSpec:
         return SolverMethod(method) if isinstance(method, Solver) else method
 
     def check_offers(self, offers: Sequence[str], hints: Mapping[str, str]) -> None:
-        """Refuse a method that needs more than the problem offers. The last argument says how to offer more."""
+        """Raise an `InputError` if the method needs something, such as ∇ₓf, that is not among the problem's `offers`.
+
+        `hints` says how the user could provide each.
+        """
         if lacking := [need for need in self.build().needs if need not in offers]:
             need = next((need for need in lacking if need not in hints), lacking[0])
             cure = f"{hints[need]}, or choose" if need in hints else "This problem cannot give that. Choose"
@@ -72,7 +80,9 @@ class MethodSpec:
             )
 
     def check_terms(self, d: int, space: "Space | None", world: LiveSettings) -> None:
-        """Refuse a method that cannot keep to the problem's size, increments or limits."""
+        """Raise an `InputError` if the method cannot handle the dimension, the increments,
+        `max_change` or `max_loss`.
+        """
         method, free = self.build(), int((space.span > 0).sum()) if space else d
         if free > limits.SURROGATE_DIMENSION and isinstance(method, Phased) and method.uses_surrogate(world):
             raise InputError(
@@ -99,14 +109,15 @@ class MethodSpec:
             )
 
     def cost_of(self, steps: int, d: int) -> int:
-        """Return the budget that pays for so many steps. Only an estimator with a fixed hold has one."""
+        """Return the number of samples that `steps` steps take, or raise if the method's steps have no fixed cost."""
         method = self.build()
         if not isinstance(method, GradientMethod) or not isinstance(self.hold, int):
             raise InputError(f"estimator {self.name} has no fixed cost a step. Set budget in place of steps.")
         return self.hold * method.cost_of(steps, d)
 
     def shortfall(self, d: int, budget: int) -> str:
-        """Return a message on why the budget is too small, or "" if it is enough.
+        """Return a message on why `budget` is too small, or "" if it is enough; raise if a step
+        is too large for memory.
 
         A step that is too large for the machine is refused.
         """
@@ -145,7 +156,7 @@ class MethodSpec:
         return ""
 
     def _sizes(self) -> str:
-        """Return the keys that make a step costly and could be lower, as in "N or m"."""
+        """Return the names of the settings that could be lowered to make a step cheaper, as text such as "N or m"."""
         values = self.estimator.options | {"hold": self.fixed_hold}
         keys = ("N", "m", "popsize", "c0_samples", "guide_samples", "hold")
         return " or ".join(key for key in keys if isinstance(values.get(key), int) and values[key] > 1)

@@ -26,7 +26,7 @@ class StepCosts:
         self._totals = [0]  # of the first 0, 1, … steps, as far as anybody has asked
 
     def points(self, t: int) -> int:
-        """Return K, the points of step t."""
+        """Return the number of points of step t."""
         if not self.points_vary:
             return call_user_code(self._estimator.point_count, self._d)
         return self._check_count(
@@ -34,7 +34,7 @@ class StepCosts:
         )
 
     def at_x(self, t: int) -> int:
-        """Return the rows at x that open step t."""
+        """Return the number of deployments for the extra draws at x at the start of step t."""
         if not self._samples_x:
             return 0
         return self._rows(
@@ -42,17 +42,21 @@ class StepCosts:
         )
 
     def of_step(self, t: int) -> int:
-        """Return all the rows of step t."""
+        """Return the number of deployments in step t, with those for its extra draws at x."""
         return self.at_x(t) + self._rows(self.points(t) * self._estimator.m_at(t))
 
     def _rows(self, samples: int) -> int:
-        """Return the rows of a query with so many samples."""
+        """Return the number of deployments for `samples` samples: `hold` for each, rounded up
+        to a multiple of `batch`.
+        """
         rows = samples * self._hold
         filling = -rows % self._batch
         return rows + filling
 
     def _check_count(self, function: str, count: Any, least: int, t: int) -> int:
-        """Return the count that this function of the estimator gave for step t, if it is a valid one."""
+        """Return `count` as an int, or raise an error that blames the estimator's `function`
+        unless it is whole and at least `least`.
+        """
         is_whole = isinstance(count, Integral) or (isinstance(count, float) and count.is_integer())
         if not is_whole or count < least:
             raise UserCodeError(
@@ -62,7 +66,7 @@ class StepCosts:
         return int(count)
 
     def total(self, steps: int) -> int:
-        """Return the rows of the first so many steps. It stops counting above the largest budget."""
+        """Return the number of deployments in the first `steps` steps. It stops counting above the largest budget."""
         if not self._varies:
             return steps * self._first
         while len(self._totals) <= steps and self._totals[-1] <= limits.BUDGET:
@@ -70,7 +74,7 @@ class StepCosts:
         return self._totals[min(steps, len(self._totals) - 1)]
 
     def steps_within(self, rows: int) -> int:
-        """Return how many whole steps so many rows pay for."""
+        """Return how many whole steps a budget of `rows` deployments pays for."""
         if not self._varies:
             return rows // self._first
         while self._totals[-1] <= rows:
@@ -78,12 +82,14 @@ class StepCosts:
         return max(0, bisect_right(self._totals, rows) - 1)
 
     def largest_within(self, rows: int) -> int:
-        """Return the rows of the largest step that so many rows pay for, or of the first step if none fits."""
+        """Return the number of deployments in the largest step within a budget of `rows`, or in
+        the first if none fits.
+        """
         steps = self.steps_within(rows) if self._varies else 0
         return max((self._totals[t + 1] - self._totals[t] for t in range(steps)), default=self._first)
 
     def _count_another(self) -> None:
-        """Add the next step to the running totals."""
+        """Append the total cost up to the next step to the running totals, or raise if there are too many steps."""
         if len(self._totals) > limits.VARYING_STEPS:
             raise InputError(
                 f"a run whose batch varies may take at most {limits.VARYING_STEPS:,} steps. Make it shorter."

@@ -34,7 +34,10 @@ def weighted_sum(weights: Array, vectors: Array) -> Array:
 
 
 class TwoPoint(Estimator):
-    """The formula at the top of this file. A subclass gives the directions and the scale."""
+    """The base class of estimators that sum the slopes between x + μv and x − μv along several directions v.
+
+    A subclass gives the directions and the scale.
+    """
 
     @abstractmethod
     def directions(self, step: Step) -> Array:
@@ -42,17 +45,20 @@ class TwoPoint(Estimator):
 
     @abstractmethod
     def scale(self, d: int) -> float:
-        """Return the factor that makes scale · Σᵢ vᵢvᵢᵀ the identity on average."""
+        """Return the factor on the sum over the directions vᵢ, which makes scale · Σᵢ vᵢvᵢᵀ the identity on average."""
 
     def points(self, step: Step) -> Array:
+        """Choose and store the step's directions v, and return the points x + μv and then x − μv."""
         v = step.state["v"] = self.directions(step)
         return antithetic(step.x, step.mu * v)
 
     def point_groups(self, step: Step) -> Array:
+        """Return a group number for each point, which pairs x + μv with x − μv."""
         N = step.state["v"].shape[1]
         return np.arange(2 * N) % N
 
     def gradient(self, step: Step, observed: Observed) -> Array:
+        """Return the gradient estimate (R, d): the scaled sum of each direction times the loss's slope along it."""
         v, mean = step.state["v"], observed.mean
         N = v.shape[1]
         slopes = (mean[:, :N] - mean[:, N:]) / (2 * step.mu)
@@ -60,15 +66,18 @@ class TwoPoint(Estimator):
 
 
 class Coordinate(TwoPoint):
-    """ZO-CO: vᵢ = eᵢ for each of the d coordinates, and the scale is 1."""
+    """ZO-CO, the two-point estimator along each of the d coordinate axes, with the scale 1."""
 
     def point_count(self, d: int) -> int:
+        """Return 2d, a pair of points for each coordinate."""
         return 2 * d
 
     def directions(self, step: Step) -> Array:
+        """Return the d coordinate axes for each run, (R, d, d)."""
         return np.broadcast_to(np.eye(step.d), (len(step.x), step.d, step.d))
 
     def scale(self, d: int) -> float:
+        """Return 1, as the slopes along the axes need no scaling."""
         return 1.0
 
 
@@ -79,44 +88,55 @@ class RandomDirections(TwoPoint):
     N: Count = 10
 
     def point_count(self, d: int) -> int:
+        """Return 2N, a pair of points for each direction."""
         return 2 * self.N
 
 
 class Sphere(RandomDirections):
-    """ZO-SPH: vᵢ is uniform on the unit sphere, and the scale is d/N."""
+    """ZO-SPH, the two-point estimator along N directions that are uniform on the unit sphere, with the scale d/N."""
 
     def directions(self, step: Step) -> Array:
+        """Return N new directions that are uniform on the unit sphere, (R, N, d)."""
         u = step.rng.normal(self.N, step.d)
         return u / np.sqrt(np.vecdot(u, u))[..., None]
 
     def scale(self, d: int) -> float:
+        """Return d/N, the factor on the sum over N unit directions."""
         return d / self.N
 
 
 class Gaussian(RandomDirections):
-    """ZO-GA: vᵢ ~ N(0, I), and the scale is 1/N."""
+    """ZO-GA, the two-point estimator along N standard Gaussian directions, with the scale 1/N."""
 
     def directions(self, step: Step) -> Array:
+        """Return N new standard Gaussian directions, (R, N, d)."""
         return step.rng.normal(self.N, step.d)
 
     def scale(self, d: int) -> float:
+        """Return 1/N, which averages over the directions."""
         return 1 / self.N
 
 
 class Rademacher(RandomDirections):
-    """Every entry of vᵢ is ±1, and the scale is 1/N. With N = 1 this is the gradient of SPSA (Spall, 1992)."""
+    """The two-point estimator along N directions whose entries are randomly ±1, with the scale 1/N.
+
+    With N = 1 this is the gradient of SPSA (Spall, 1992).
+    """
 
     def directions(self, step: Step) -> Array:
+        """Return N new directions whose entries are randomly ±1, (R, N, d)."""
         return np.where(step.rng.uniform(self.N, step.d) < 0.5, -1.0, 1.0)
 
     def scale(self, d: int) -> float:
+        """Return 1/N, which averages over the directions."""
         return 1 / self.N
 
 
 class Orthogonal(Sphere):
-    """Unit directions in uniformly random frames: each block of d directions is orthogonal."""
+    """The two-point estimator along N random unit directions, of which each block of d is orthogonal."""
 
     def directions(self, step: Step) -> Array:
+        """Return N new random unit directions, (R, N, d), of which each block of d is orthogonal."""
         size = min(self.N, step.d)
         frames, _ = np.linalg.qr(step.rng.normal(math.ceil(self.N / size), step.d, size))
         # QR biases each column's sign, which is harmless: v and −v give the same estimate.

@@ -25,7 +25,7 @@ Schedule = Literal["constant", "geometric", "power", "linear", "cosine"]
 
 @dataclass(frozen=True, kw_only=True)
 class UpdateRule(ABC):
-    """The base class of an update rule, which turns the estimate g into a move: x ← x − η · direction(g).
+    """The base class of an update rule, which turns the gradient estimate g into a move: x ← x − η · direction(g).
 
     Write `direction`. For config keys of your own, make the subclass a frozen dataclass with those fields. The step
     size η is no field, as it differs between the runs of a batch.
@@ -71,18 +71,24 @@ class UpdateRule(ABC):
 
     @abstractmethod
     def direction(self, g: Array, t: int, state: Arrays) -> Array:
-        """Return the direction (R, d) for the estimate g (R, d) of step t. `state` keeps arrays through the run."""
+        """Return the direction (R, d) that x moves against, for the gradient estimate g (R, d) of step t.
+
+        `state` keeps arrays through the run.
+        """
 
     def estimate_at(self, step: Step) -> Array:
-        """Return where this step's g is estimated, (R, 1, d). `step.x` is the iterate, and `step.state` is `state`."""
+        """Return the point (R, 1, d) at which this step's gradient is estimated, by default the iterate `step.x`.
+
+        `step.state` is the `state` that `direction` gets.
+        """
         return step.x
 
     def step_size_at(self, step_size: Array, t: int, T: int) -> Array:
-        """Return η at step t of T, from the runs' own step sizes (R, 1, 1)."""
+        """Return the runs' `step_size` (R, 1, 1) times its schedule's factor at step t of T."""
         return step_size * SCHEDULES[self.step_schedule](t, T, self.step_decay, self.step_offset)
 
     def mu_at(self, mu: Array, t: int, T: int) -> Array:
-        """Return μ at step t of T, from the runs' own μ (R, 1, 1)."""
+        """Return the runs' `mu` (R, 1, 1) times its schedule's factor at step t of T, which stops at `mu_min`."""
         if self.mu_schedule == "constant":
             return mu
         factor = SCHEDULES[self.mu_schedule](t, T, self.mu_decay, self.mu_offset)
@@ -90,9 +96,10 @@ class UpdateRule(ABC):
 
 
 class GradientDescent(UpdateRule):
-    """The paper's Algorithm 1: the direction is g."""
+    """Plain gradient descent, the paper's Algorithm 1: the direction is the gradient estimate itself."""
 
     def direction(self, g: Array, t: int, state: Arrays) -> Array:
+        """Return the gradient estimate g unchanged."""
         return g
 
 
@@ -104,21 +111,29 @@ def _running_mean(state: Arrays, name: str, value: Array, memory: float, t: int)
 
 @dataclass(frozen=True, kw_only=True)
 class Momentum(UpdateRule):
-    """The direction is the running mean v ← βv + (1 − β)g, so η has the same scale as without momentum."""
+    """The update rule that follows a running mean of the gradient estimates g: v ← βv + (1 − β)g.
+
+    So η has the same scale as without momentum.
+    """
 
     beta: Memory = 0.9
 
     def direction(self, g: Array, t: int, state: Arrays) -> Array:
+        """Add g to the running mean of the gradient estimates in `state`, and return that mean."""
         return _running_mean(state, "loop/mean_g", g, self.beta, t)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Adam(Momentum):
-    """Kingma and Ba (2015): the running mean of g over the root of that of g². η is in units of x."""
+    """The update rule Adam, which divides the running mean of the gradient estimates by their root mean square.
+
+    It is Kingma and Ba's (2015). η is in units of x.
+    """
 
     beta2: Memory = 0.999
     epsilon: Positive = 1e-8
 
     def direction(self, g: Array, t: int, state: Arrays) -> Array:
+        """Update the running means of g and g² in `state`, and return the first over the root of the second."""
         size = np.sqrt(_running_mean(state, "loop/mean_g_squared", g * g, self.beta2, t))
         return super().direction(g, t, state) / (size + self.epsilon)

@@ -27,7 +27,10 @@ _solutions: dict[Any, list[Array]] = {}  # by instance: many batches of a sweep 
 
 @dataclass(frozen=True, kw_only=True)
 class Credit(Applications, Standard):
-    """Credit scoring, in which every applicant moves a few features towards approval. The model is stated above."""
+    """Credit scoring by a logistic classifier x, where every applicant moves a few features towards approval.
+
+    The top of this file states the model.
+    """
 
     location_family = True
 
@@ -37,6 +40,7 @@ class Credit(Applications, Standard):
 
     @property
     def movable_columns(self) -> list[str]:
+        """The headings or numbers of the columns that `movable` says applicants can change."""
         return column_list(self.movable)
 
     @cached_property
@@ -60,12 +64,14 @@ class Credit(Applications, Standard):
 
     @cached_property
     def moves(self) -> Array:
-        """ε for each entry of a draw that moves, and else 0, (d,)."""
+        """How far each entry of a draw moves per unit of its weight, (d,): `epsilon` if
+        applicants can change it, else 0.
+        """
         return self.epsilon * np.isin(np.arange(self.d), self._movable_features)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The lines on how a user's table was read, with one on the features that move."""
+        """Messages on how a user's table was read, with one that names the features which applicants can change."""
         table = self.table
         if not table.names:
             return table.notes
@@ -77,39 +83,43 @@ class Credit(Applications, Standard):
         return *table.notes, note
 
     def resolved(self) -> dict[str, Any]:
+        """Check `movable` and the bounds, which reads the table, and return {}, as no key is filled in."""
         _ = self.moves
         return super().resolved()
 
     @cached_property
     def _rows(self) -> Array:
-        """The numbers of each run's training rows, (R, rows)."""
+        """The indices of each run's training rows in the table, (R, rows)."""
         return np.array([self.split(seed)[0] for seed in self.seeds])
 
     @cached_property
     def _ridges(self) -> Array:
-        """The ridge's weight for each coordinate, (d,)."""
+        """The weight of the ridge (L2) penalty for each coordinate, (d,)."""
         return np.full(self.d, self.ridge)
 
     @cached_property
     def _logistic(self) -> Applicants:
-        """The strategic problem's model, of which only the loss and its gradient are used."""
+        """An `Applicants` model, used only for its logistic loss and that loss's gradient."""
         return Applicants(self.agents, self._rows, self._rows, np.arange(len(self._rows)))
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
+        """Return m random training rows for each classifier x, with the movable features shifted towards approval."""
         picks = (rng.uniform(x.shape[1], m) * self._rows.shape[1]).astype(np.intp)
         rows = self._rows[np.arange(len(x))[:, None, None], picks]
         return self.agents[rows] + (self.moves * x)[:, :, None]
 
     def loss(self, x: Array, draws: Array) -> Array:
+        """Return the logistic loss of each draw plus the ridge penalty, (R, K, m)."""
         return self._logistic.loss(x, draws) + (x**2 @ self._ridges / 2)[..., None]
 
     def loss_gradient(self, x: Array, draws: Array) -> Array:
+        """Return ∇ₓf, the gradient of the logistic loss and the ridge penalty, (R, K, m, d)."""
         return self._logistic.loss_gradient(x, draws) + (self._ridges * x)[:, :, None]
 
     def _mean_loss(
         self, agents: Array, x: Array, felt: Array, follows_x: bool = False
     ) -> tuple[float, Array]:
-        """Return the mean loss of x (d,) over the agents as they respond to `felt`, and its gradient in x.
+        """Return the mean loss of x (d,) on `agents` who respond to the classifier `felt`, and its gradient in x.
 
         With `follows_x`, the gradient counts that `felt` moves with x, and so is ∇F.
         """
@@ -122,13 +132,16 @@ class Credit(Applications, Standard):
         return float(cross_entropy(z, labels).mean() + x**2 @ self._ridges / 2), gradient + self._ridges * x
 
     def objective(self, x: Array) -> Array:
+        """Return the exact F, (R, K): the mean loss over all training rows, once they have responded to x."""
         each = zip((self.agents[rows] for rows in self._rows), x, strict=True)
         return np.array(
             [[self._mean_loss(agents, point, point)[0] for point in points] for agents, points in each]
         )
 
     def _solve(self, rows: Array) -> list[Array]:
-        """Return the optimum for these training rows, by L-BFGS on F, and the point where retraining comes to rest."""
+        """Return two points for the training `rows`: the minimiser of F, and the one where
+        repeated retraining settles.
+        """
         from scipy.optimize import minimize
 
         agents, space = self.agents[rows], self.space
@@ -145,7 +158,9 @@ class Credit(Applications, Standard):
 
     @cached_property
     def _optimum_and_stable(self) -> Array:
-        """Both points of each run, (R, 2, d)."""
+        """Each run's minimiser of F and the point where repeated retraining settles, (R, 2, d),
+        cached between batches.
+        """
         limits = [self.space.lower, self.space.upper] if self.space else []
         figures = np.vstack([self.agents[:100], self.moves, *limits]).tobytes()
         keys = [(figures, self.table.checksum, self.ridge, seed) for seed in self.seeds]
@@ -155,7 +170,9 @@ class Credit(Applications, Standard):
         return np.array([_solutions[key] for key in keys])
 
     def optimum(self) -> Array:
+        """Return each run's minimiser of F, as L-BFGS finds it, (R, 1, d)."""
         return self._optimum_and_stable[:, :1]
 
     def stable(self) -> Array:
+        """Return the classifier at which repeated retraining on the responding applicants settles, (R, 1, d)."""
         return self._optimum_and_stable[:, 1:]

@@ -8,7 +8,10 @@ from zobench.problems import published
 
 
 def main(arguments: Sequence[str]) -> int:
-    """Fetch each published file and print where it is. Return the exit status."""
+    """Run `zobench data`: download the paper's data files unless `--offline`, print where each is, and return 0.
+
+    Raise a `ZobenchError` if one cannot be had.
+    """
     parser = argparse.ArgumentParser(
         prog="zobench data",
         description="Download the paper's real data, check it, and show where each file is. "

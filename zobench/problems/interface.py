@@ -141,14 +141,16 @@ class Problem(BaseProblem):
         raise NotImplementedError
 
     def theory_constants(self) -> Mapping[str, float]:
-        """Return the paper's constants, with which the theory's sweeps draw its bounds.
+        """Return the constants "sigma", "M" and "H" of the paper's assumptions, from which its bounds are computed.
 
         "sigma" bounds the standard deviation of f, "M" is the Lipschitz constant of ∇F, and "H" that of its Hessian.
         """
         raise NotImplementedError
 
     def metrics(self, x: Array) -> Arrays:
-        """Return further figures of the answers x, each (R, K). Each becomes a column of the results."""
+        """Return further metrics of the runs' final points x by name, each (R, K). Each becomes
+        a column of the results.
+        """
         return {}
 
     def for_seeds(self, seeds: Sequence[int]) -> Self:
@@ -172,21 +174,26 @@ class Problem(BaseProblem):
         )
 
     def defines(self, method: str) -> bool:
-        """True if the subclass has this optional method."""
+        """True if the subclass overrides the optional method whose name is `method`."""
         return getattr(type(self), method) is not getattr(Problem, method)
 
     @property
     def dependencies(self) -> list[str]:
+        """The input files that `depends_on` lists."""
         listed = self.depends_on if isinstance(self.depends_on, list | tuple) else [self.depends_on]
         return [str(name) for name in listed if name is not None]
 
     @property
     def offers(self) -> tuple[str, ...]:
+        """The names of what methods may use beside sampled losses: the functions defined, and
+        "location_family" if set.
+        """
         functions = filter(self.defines, ("loss", "loss_gradient", "score"))
         return (*functions, *(["location_family"] if self.location_family else []))
 
     @property
     def offer_hints(self) -> dict[str, str]:
+        """Advice on how to add ∇ₓf, the score or `location_family` to a user's class; empty for a built-in problem."""
         name = type(self).__name__
         if type(self).__module__.startswith("zobench."):
             return {}
@@ -195,6 +202,9 @@ class Problem(BaseProblem):
 
     @cached_property
     def described_metrics(self) -> tuple[Metric, ...]:
+        """The descriptions of the runs' metrics: the regret, gradient norms and constants if
+        known, then `own_metrics`.
+        """
         found = [REGRET] if self.defines("optimum") else []
         if self.defines("objective_gradient"):
             found += [Metric(name, shown=False) for name in _GRADIENT_METRICS]
@@ -209,6 +219,7 @@ class Problem(BaseProblem):
 
     @classmethod
     def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> "Lockstep":
+        """Return the R runs, that of `problems[r]` for `seeds[r]`, wrapped for the engine to sample."""
         return Lockstep(_with_runs(problems, seeds))
 
 
@@ -224,7 +235,9 @@ def _new_from_loader(class_loader: Callable[[], type[Problem]]) -> Problem:
 
 
 def _with_runs(problems: Sequence[Problem], seeds: Sequence[int]) -> Any:
-    """Return a copy of the first problem that holds the instance of `problems[r]` for `seeds[r]`, for each run r."""
+    """Return a copy of the first problem that holds R runs, whose random instances
+    `problems[r]` draws for `seeds[r]`.
+    """
     runs = list(zip(problems, seeds, strict=True))
     drawn = {(own, seed): own.draw_instance(generator(seed, "instance")) for own, seed in dict.fromkeys(runs)}
     instance = {name: np.array([drawn[run][name] for run in runs])[:, None] for name in drawn[runs[0]]}
@@ -234,13 +247,13 @@ def _with_runs(problems: Sequence[Problem], seeds: Sequence[int]) -> Any:
 
 
 def _constants(problem: Problem) -> dict[str, float]:
-    """Return the figures that the theory's analyses read from each run."""
+    """Return the dimension d if the problem knows ∇F, and its `theory_constants` if it has any, by name."""
     dimension = {"d": problem.d} if problem.defines("objective_gradient") else {}
     return {**dimension, **(problem.theory_constants() if problem.defines("theory_constants") else {})}
 
 
 class Lockstep(Instances):
-    """The runs of a `Problem`, as the engine samples and measures them."""
+    """The adapter through which the engine samples and measures the R runs of a `Problem` together."""
 
     numbers_at_once = 2**11  # for each run, and a batch has up to a thousand
 
@@ -248,21 +261,27 @@ class Lockstep(Instances):
         self.problem = problem
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
+        """Return the problem's m draws ξ ~ D(x) at each point, (R, K, m, n)."""
         return self.problem.draw(x, m, rng)
 
     def loss(self, x: Array, draws: Array) -> Array:
+        """Return the problem's f(x, ξ) for each draw, (R, K, m)."""
         return _at_each_draw(self.problem.loss, x, draws)
 
     def loss_gradient(self, x: Array, draws: Array) -> Array:
+        """Return the problem's ∇ₓf(x, ξ) for each draw, (R, K, m, d)."""
         return _at_each_draw(self.problem.loss_gradient, x, draws)
 
     def score(self, x: Array, draws: Array) -> Array:
+        """Return the problem's ∇ₓ log Pr(ξ | x) for each draw, (R, K, m, d)."""
         return _at_each_draw(self.problem.score, x, draws)
 
     def objective(self, x: Array) -> Array | None:
+        """Return the exact F, (R, K), or None if the problem does not define it."""
         return self.problem.objective(x) if self.problem.defines("objective") else None
 
     def objective_gradient(self, x: Array) -> Array | None:
+        """Return the exact ∇F, (R, K, d), or None if the problem does not define it."""
         return self.problem.objective_gradient(x) if self.problem.defines("objective_gradient") else None
 
     @cached_property
@@ -272,22 +291,28 @@ class Lockstep(Instances):
         return problem.objective(for_each_run(problem.optimum(), len(problem.seeds), problem.d))
 
     def trace_metrics(self, x: Array, objective: Array) -> Arrays:
+        """Return the regret and ‖∇F‖² at x by name, each (R, K), as far as the problem knows its optimum and ∇F."""
         figures = {"regret": objective - self._least_objective} if self.problem.defines("optimum") else {}
         slope = self.objective_gradient(x)
         return figures if slope is None else figures | {"grad_norm_sq": np.vecdot(slope, slope)}
 
     def metrics(self, x: Array, objective: Array) -> Arrays:
+        """Return all metrics of the final points x by name: the regret, ‖∇F‖², the constants and the problem's own."""
         constants = {
             name: np.full(objective.shape, value) for name, value in _constants(self.problem).items()
         }
         return self.trace_metrics(x, objective) | constants | self.problem.metrics(x)
 
     def details(self, x: Array) -> Arrays:
+        """Return the problem's figures for each product at the prices x, such as the units sold."""
         return self.problem.product_figures(x)
 
 
 def _at_each_draw(function: Callable[[Array, Array], Array], x: Array, draws: Array) -> Array:
-    """Return function(x, draws), also for one x against the draws of K points, which a problem never gets."""
+    """Return function(x, draws), also if a single x is given for the draws of K points.
+
+    Those draws are then passed as if of one point, as a problem never gets unequal K.
+    """
     if x.shape[1] == draws.shape[1]:
         return function(x, draws)
     values = function(x, draws.reshape(len(draws), 1, -1, *draws.shape[3:]))

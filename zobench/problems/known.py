@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 
 class Standard(Problem):
-    """A problem with an `objective`, an `optimum` and a `stable` point. Its results hold the distances to both."""
+    """The base class of problems that know F, its optimum, and the stable point (where repeated retraining settles).
+
+    Its results hold the distances to both points.
+    """
 
     own_metrics = (
         Metric("to_optimum", "distance to the optimum"),
@@ -23,15 +26,16 @@ class Standard(Problem):
 
     @abstractmethod
     def stable(self) -> Array:
-        """Return the point where retraining comes to rest, (R, 1, d)."""
+        """Return the stable point, (R, 1, d): the x that minimises the loss if the distribution stays fixed at D(x)."""
 
     def metrics(self, x: Array) -> Arrays:
+        """Return the distances from x to the optimum and to the stable point by name, each (R, K)."""
         points = {"to_optimum": self.optimum(), "to_stable": self.stable()}
         return {name: np.linalg.norm(x - point, axis=2) for name, point in points.items()}
 
 
 def offers_at_noise(offers: tuple[str, ...], sigma: float) -> tuple[str, ...]:
-    """Return the offers, but without the score if σ = 0: a Gaussian then has no density."""
+    """Return `offers` without "score" if the noise `sigma` is 0, as a Gaussian then has no density."""
     return tuple(name for name in offers if sigma or name != "score")
 
 

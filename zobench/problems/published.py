@@ -34,11 +34,11 @@ class Published(NamedTuple):
 
     @property
     def url(self) -> str:
-        """Where it is downloaded from: its home, or the mirror ZOBENCH_DATA_URL."""
+        """The file's download address: under `home`, or under the mirror ZOBENCH_DATA_URL if that is set."""
         return f"{(os.environ.get('ZOBENCH_DATA_URL') or self.home).rstrip('/')}/{self.name}"
 
     def matches(self, path: Path) -> bool:
-        """True if the file at this path is an exact copy."""
+        """True if the file at `path` exists and has the published checksum."""
         return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == self.sha256
 
 
@@ -73,7 +73,9 @@ def _data_dir() -> Path | None:
 
 
 def find(file: Published) -> Path | None:
-    """Return the file's path in ZOBENCH_DATA_DIR or in the cache, or None. An edited copy in the former is refused."""
+    """Return the file's path in ZOBENCH_DATA_DIR or the cache, or None; raise if
+    ZOBENCH_DATA_DIR has an edited copy.
+    """
     if (folder := _data_dir()) and (folder / file.name).exists():
         if not file.matches(folder / file.name):
             raise InputError(

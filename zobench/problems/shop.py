@@ -51,7 +51,7 @@ KINDS = (
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Shop(BaseProblem):
-    """The keys of a simulated shop, whose samples are its days. `Shops` has the model."""
+    """The problem of pricing in a simulated shop, in which each sample is a day's sales. `Shops` has the model."""
 
     pooled = ("products", "competition")
     described_metrics = (REGRET,)
@@ -70,6 +70,7 @@ class Shop(BaseProblem):
 
     @cached_property
     def start(self) -> Array:
+        """The starting prices x₀, (d,): `x0`, which must be above 0, or else the menu's prices."""
         x0 = list(MENU.values())[: self.products] if self.x0 is None else self.x0
         if ((start := vector("problem.x0", x0, self.products)) <= 0).any():
             raise InputError(f"problem.x0 holds prices, which must be above 0, but is {self.x0}.")
@@ -77,25 +78,31 @@ class Shop(BaseProblem):
 
     @cached_property
     def space(self) -> "Space | None":
+        """The allowed prices, by default from half to 2.5 times the starting ones."""
         lower = (self.start / 2).tolist() if self.lower is None else self.lower
         upper = (self.start * 2.5).tolist() if self.upper is None else self.upper
         return self.space_within(lower, upper, self.coordinates)
 
     @property
     def coordinates(self) -> tuple[str, ...]:
+        """The names of the products."""
         return tuple(MENU)[: self.products]
 
     @property
     def draw_names(self) -> tuple[str, ...]:
+        """The names of the entries of ξ, such as "soup_sold"."""
         return tuple(f"{name}_sold" for name in self.coordinates)
 
     @classmethod
     def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> "Shops":
+        """Return a simulated shop for each seed, all with the settings of the first problem."""
         return Shops(problems[0], seeds)
 
 
 class Calendar:
-    """How busy each day is. The expected mean of the first 119 is 1."""
+    """A random sequence of how busy a shop is on each day, scaled so that the first 119 days
+    average 1 in expectation.
+    """
 
     def __init__(self, seed: int) -> None:
         self._rng = rng = generator(seed, "calendar")
@@ -127,7 +134,7 @@ class Calendar:
 
 
 class Shops(Instances):
-    """The shops of R runs. Each draw is the next day.
+    """The simulated shops of R runs, in which each draw is the next day's sales.
 
     A product's appeal is a = 1/(b + (1 − b)(x/x*)^(e/(1 − b))), with the share b = `buying` and e = `elasticity`. Its
     mean sales are volume · a / (1 + kept · (Σⱼ sharesⱼ·aⱼ − 1)), and a day's sales are Poisson around a noisy multiple.
@@ -151,7 +158,7 @@ class Shops(Instances):
         self._visitors, self._reference = np.ones_like(self.kept), problem.start + 0 * self.best
 
     def _effective_prices(self, x: Array) -> Array:
-        """Return the prices that count: x, or x₀ if prices have no effect."""
+        """Return the prices that sales and profit are computed from: x, or x₀ if `has_effect` is false."""
         return x if self.problem.has_effect else np.broadcast_to(self.problem.start, x.shape)
 
     def mean(self, x: Array) -> Array:
@@ -159,12 +166,14 @@ class Shops(Instances):
         return self._immediate_demand(x) * self._lasting_visitors(x)
 
     def _lasting_visitors(self, x: Array) -> Array:
-        """Return the visitors that these prices keep in the end, as a share of those at the start, (R, K, 1)."""
+        """Return the long-run number of visitors at the prices x, as a share of that at x₀, (R, K, 1)."""
         rise = np.vecdot(self._effective_prices(x) / self.problem.start - 1, self.shares)[..., None]
         return np.exp(-self.problem.leavers * rise)
 
     def _advance_memory(self, x: Array) -> Array:
-        """Move on by a day on which x (R, 1, d) is charged, and return the factor of earlier prices on its sales."""
+        """Update the customers' memory by a day at the prices x (R, 1, d), and return the
+        factor by which earlier prices scale that day's sales.
+        """
         above = self._effective_prices(x) / self._reference - 1
         factor = self._visitors * np.exp(-self.problem.reference * np.maximum(above, above / 3))
         self._visitors = self._visitors + _LEAVING_RATE * (self._lasting_visitors(x) - self._visitors)
@@ -180,7 +189,7 @@ class Shops(Instances):
         return volume * appeal / (1 + self.kept * (np.vecdot(appeal, self.shares)[..., None] - 1))
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
-        """Return the units sold on the next K·m days, (R, K, m, d), on which the points are charged in turn."""
+        """Advance the shops by K·m days, m at each point's prices in turn, and return the units sold, (R, K, m, d)."""
         from scipy import special, stats
 
         first, self.day = self.day, self.day + x.shape[1] * m
@@ -195,9 +204,11 @@ class Shops(Instances):
         return stats.poisson.ppf(numbers[..., 1, :], rates)
 
     def loss(self, x: Array, draws: Array) -> Array:
+        """Return minus each day's profit, (R, K, m)."""
         return -np.vecdot((self._effective_prices(x) - self.cost)[:, :, None], draws)
 
     def objective(self, x: Array) -> Array:
+        """Return the exact F, (R, K): minus an average day's profit, once customers have got used to the prices."""
         return -np.vecdot(self._effective_prices(x) - self.cost, self.mean(x))
 
     @cached_property
@@ -213,4 +224,5 @@ class Shops(Instances):
         return np.where(is_moved, x, self.best)
 
     def trace_metrics(self, x: Array, objective: Array) -> dict[str, Array]:
+        """Return the regret, F at x minus F at the best prices, (R, K), under the name "regret"."""
         return {"regret": objective - self.objective(self.optimum)}

@@ -12,8 +12,9 @@ from zobench.core.keys import Memory, NonNegative
 
 @dataclass(frozen=True, kw_only=True)
 class DFO(Estimator):
-    """Epoch k = 0, 1, … keeps one s on the unit sphere for τ = max(1, ⌈τ₀·log(1 + k)⌉) steps, of one point each.
+    """A one-point estimator that keeps one random direction for a whole epoch of steps, for slow populations.
 
+    Epoch k = 0, 1, … keeps one s on the unit sphere for τ = max(1, ⌈τ₀·log(1 + k)⌉) steps, of one point each.
     Its j-th step samples at x + μₖs, and moves x by −ηₖ·λ^(τ − j)·(d/μₖ)·f·s, where λ is `forgetting`.
     ηₖ = η/(1 + k)^`eta_power` and μₖ = μ/(1 + k)^`mu_power` fall by the epoch, which no schedule of a rule does.
     """
@@ -24,14 +25,16 @@ class DFO(Estimator):
     mu_power: NonNegative = 1 / 6
 
     def point_count(self, d: int) -> int:
+        """Return 1, as a step samples a single point."""
         return 1
 
     def _place(self, step: Step) -> tuple[int, int, Array]:
-        """Return the epoch k, the step j within it, and μₖ."""
+        """Return the number of the current epoch, the number of the step within it, and that epoch's μ."""
         k, j = map(int, step.state.get("place", (0, 1)))
         return k, j, step.mu / (1 + k) ** self.mu_power
 
     def points(self, step: Step) -> Array:
+        """Return the point x + μs, after drawing a new unit direction s if an epoch begins."""
         _, j, mu = self._place(step)
         if j == 1:
             u = step.rng.normal(1, step.d)
@@ -39,6 +42,9 @@ class DFO(Estimator):
         return step.x + mu * step.state["s"]
 
     def gradient(self, step: Step, observed: Observed) -> Array:
+        """Return the one-point gradient estimate, scaled down early in an epoch, and advance
+        the epoch's step counter.
+        """
         k, j, mu = self._place(step)
         tau = max(1, math.ceil(self.tau0 * math.log(1 + k)))
         step.state["place"] = np.array((k, j + 1) if j < tau else (k + 1, 1))

@@ -24,7 +24,7 @@ _LARGEST_SHARE = 0.6  # of half a range, that σ₀ may be
 
 @dataclass
 class _Scaled:
-    """A package's optimiser, and the way from its z back to x."""
+    """Another package's optimiser, with the origin and units that turn its scaled coordinates z into x."""
 
     inner: Any
     x0: Array
@@ -32,7 +32,7 @@ class _Scaled:
     candidates: Any = None
 
     def x(self, z: Array) -> Array:
-        """Return the points (..., d) that these z stand for."""
+        """Return the points x (..., d) for the optimiser's scaled coordinates `z`."""
         full = np.zeros((*z.shape[:-1], len(self.x0)))
         full[..., self.unit > 0] = z[..., : np.count_nonzero(self.unit)]
         return self.x0 + self.unit * full
@@ -40,7 +40,7 @@ class _Scaled:
 
 @dataclass(frozen=True, kw_only=True)
 class Packaged(Solver):
-    """A solver from another package, which it runs on the scaled z."""
+    """The base class of a solver from another package, which works in scaled coordinates z = (x − x₀) / σ₀."""
 
     package: ClassVar[str]
 
@@ -48,7 +48,7 @@ class Packaged(Solver):
 
     @classmethod
     def library_version(cls) -> str:
-        """Return the package's version, and refuse if it is not installed."""
+        """Return the package's version, or raise an `InputError` if it is not installed."""
         try:
             return metadata.version(cls.package)
         except metadata.PackageNotFoundError:
@@ -58,9 +58,12 @@ class Packaged(Solver):
 
     @abstractmethod
     def optimiser(self, library: Any, bounds: Array, budget: int, rng: np.random.Generator) -> Any:
-        """Return the package's own optimiser, which starts from z = 0 with a spread of 1. The bounds are (2, d)."""
+        """Return a new optimiser of the package, which starts at 0 with a standard deviation of
+        1. The bounds are (2, d).
+        """
 
     def start(self, x0: Array, lower: Array, upper: Array, budget: int, rng: np.random.Generator) -> Any:
+        """Import the package, and return a new optimiser of it that works in scaled coordinates around x0."""
         size = self.sigma * (np.sqrt(np.mean(x0**2)) or 1.0)
         unit = np.minimum(size, min(self.sigma, _LARGEST_SHARE) * (upper - lower) / 2)
         free = unit > 0
@@ -80,9 +83,11 @@ class CMA(Packaged):
     popsize: Annotated[int, Ge(4)] | None = None  # None: the package's 4 + 3·ln d
 
     def least_points(self, d: int) -> int:
+        """Return the population size: `popsize`, or else the package's default of 4 + 3·ln d."""
         return self.popsize or 4 + int(3 * np.log(d))
 
     def optimiser(self, library: Any, bounds: Array, budget: int, rng: np.random.Generator) -> Any:
+        """Return a new, silent CMA-ES that starts at 0 and takes its random numbers from `rng`."""
         options = {"randn": lambda *shape: rng.standard_normal(shape), "seed": np.nan, "verbose": -9}
         if np.isfinite(bounds).any():
             options["bounds"] = bounds.tolist()
@@ -90,13 +95,16 @@ class CMA(Packaged):
         return library.CMAEvolutionStrategy(np.zeros(d), 1.0, options | {"popsize": self.least_points(d)})
 
     def ask(self, optimiser: _Scaled) -> Array:
+        """Return the points of the next generation, and keep its candidates for `tell`."""
         optimiser.candidates = optimiser.inner.ask()
         return optimiser.x(np.array(optimiser.candidates))
 
     def tell(self, optimiser: _Scaled, points: Array, losses: Array) -> None:
+        """Pass the losses of the last generation to CMA-ES."""
         optimiser.inner.tell(optimiser.candidates, losses.tolist())
 
     def recommend(self, optimiser: _Scaled) -> Array:
+        """Return the mean of CMA-ES's search distribution, as a point x."""
         return optimiser.x(np.asarray(optimiser.inner.to_phenotype(optimiser.inner.mean)))
 
 
@@ -106,6 +114,7 @@ class _Nevergrad(Packaged):
     package = "nevergrad"
 
     def optimiser(self, library: Any, bounds: Array, budget: int, rng: np.random.Generator) -> Any:
+        """Return a new Nevergrad optimiser of this class's name, within `bounds` and seeded from `rng`."""
         space = library.p.Array(shape=bounds.shape[1:])
         if np.isfinite(bounds).any():
             space.set_bounds(*np.clip(bounds, -1e12, 1e12))
@@ -113,18 +122,21 @@ class _Nevergrad(Packaged):
         return library.optimizers.registry[type(self).__name__](space, budget=budget)
 
     def ask(self, optimiser: _Scaled) -> Array:
+        """Return Nevergrad's next point, (1, d), and keep its candidate for `tell`."""
         return self._points(optimiser, [optimiser.inner.ask()])
 
     def _points(self, optimiser: _Scaled, candidates: list[Any]) -> Array:
-        """Return the points of these candidates, which the next `tell` is for."""
+        """Keep Nevergrad's `candidates` for the next `tell`, and return them as points x."""
         optimiser.candidates = candidates
         return optimiser.x(np.array([candidate.value for candidate in candidates]))
 
     def tell(self, optimiser: _Scaled, points: Array, losses: Array) -> None:
+        """Pass the loss of each candidate of the last `ask` to Nevergrad."""
         for candidate, loss in zip(optimiser.candidates, losses.tolist(), strict=True):
             optimiser.inner.tell(candidate, loss)
 
     def recommend(self, optimiser: _Scaled) -> Array:
+        """Return the point that Nevergrad recommends so far."""
         return optimiser.x(optimiser.inner.recommend().value)
 
 
@@ -132,10 +144,11 @@ class TBPSA(_Nevergrad):
     """Test-based population size adaptation, Nevergrad's evolution strategy for noisy losses."""
 
     def least_points(self, d: int) -> int:
+        """Return 4d, the size of the first generation."""
         return 4 * d
 
     def ask_compared(self, optimiser: _Scaled) -> Array:
-        """Return the rest of the generation."""
+        """Return all points that the current generation still lacks, and keep their candidates for `tell`."""
         inner = optimiser.inner
         return self._points(
             optimiser, [inner.ask() for _ in range(inner.popsize.llambda - len(inner.children))]
@@ -144,19 +157,25 @@ class TBPSA(_Nevergrad):
 
 @dataclass(frozen=True, kw_only=True)
 class SPSA(_Nevergrad):
-    """Nevergrad's SPSA. Its radius is σ₀/10 at first, and `a` is the gain of its steps in z."""
+    """Nevergrad's SPSA, which steps along differences of pairs of points, kept within the bounds.
+
+    Its radius is σ₀/10 at first, and `a` is the gain of its steps in z.
+    """
 
     takes_differences = True
 
     a: Positive | None = None  # None: the gain and the radius are calibrated
 
     def least_points(self, d: int) -> int:
+        """Return 3: a pair of points, and the next point, at which the step is taken."""
         return 3  # a pair is taken in when the next point is asked for
 
     def ask_compared(self, optimiser: _Scaled) -> Array:
+        """Return the next pair of points, or a single one while calibrating, and keep the candidates for `tell`."""
         return self._points(optimiser, optimiser.inner.ask_pair())
 
     def optimiser(self, library: Any, bounds: Array, budget: int, rng: np.random.Generator) -> Any:
+        """Return a new SPSA that is clipped to `bounds`, and calibrates its own step size unless `a` is given."""
         # Nevergrad reflects points at a bound, so there both of a pair would be the same point.
         inner = super().optimiser(library, np.full(bounds.shape, np.inf), budget, rng)
         if self.a is None:

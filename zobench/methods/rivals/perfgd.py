@@ -19,7 +19,10 @@ def _add_outer(state: Arrays, name: str, left: Array, right: Array) -> Array:
 
 
 def _solve(gram: Array, right: Array) -> Array:
-    """Return gram⁺·right for each run. Entries of `gram` that are not finite, as after divergence, count as 0."""
+    """Return the pseudo-inverse of `gram` times `right`, for each run.
+
+    Entries of `gram` that are not finite, as after divergence, count as 0.
+    """
     return np.linalg.pinv(np.nan_to_num(gram, posinf=0, neginf=0), hermitian=True) @ right
 
 
@@ -36,15 +39,22 @@ class PerformativeGradient(Estimator):
     m: Annotated[int, Ge(2)] = 20
 
     def point_count(self, d: int) -> int:
+        """Return 1, as a step samples a single point."""
         return 1
 
     def least_steps(self, d: int) -> int:
+        """Return 2d + 1, the number of steps after which it fits how the mean draw follows x."""
         return 2 * d + 1  # up to then it is `rgd`
 
     def points(self, step: Step) -> Array:
+        """Return the point x + μu, for a new Gaussian direction u."""
         return step.x + step.mu * step.rng.normal(1, step.d)
 
     def gradient(self, step: Step, observed: Observed) -> Array:
+        """Add the draws to a linear fit of their mean on x, and return ∇ₓf plus the effect of x through that mean.
+
+        Until there are enough points for the fit, return the mean of ∇ₓf alone.
+        """
         assert observed.draws is not None
         state, m = step.state, self.m_at(step.t)
         xi = observed.draws.reshape(len(step.x), m, -1)

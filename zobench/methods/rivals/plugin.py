@@ -15,7 +15,10 @@ from zobench.core.saving import saveable
 @saveable
 @dataclass(kw_only=True, eq=False)
 class PlugInState(State):
-    """What `PlugIn` has found. A is None until the first stage is over."""
+    """The state of `PlugIn`: the fitted matrix A of ξ = ν + Ax, and the model's loss at x.
+
+    A is None until the first stage is over.
+    """
 
     A: Array | None = None
     loss: float = math.nan  # the model's mean loss at x
@@ -23,8 +26,9 @@ class PlugInState(State):
 
 @dataclass(frozen=True, kw_only=True)
 class PlugIn(Method[PlugInState]):
-    """The two-stage method for location families (Miller, Perdomo and Zrnic, 2021).
+    """A method that first fits the model ξ = ν + Ax, and then minimises the loss under that model.
 
+    It is the two-stage method for location families of Miller, Perdomo and Zrnic (2021).
     Half of the budget fits A in ξ = ν + Ax, at points x₀ + radius·u. The other half draws ξⱼ at x₀.
     That fit has an intercept, as Eξ at x₀ is not 0. The output minimises
     meanⱼ f(x, ξⱼ + A(x − x₀)), which costs no samples.
@@ -36,22 +40,26 @@ class PlugIn(Method[PlugInState]):
     radius: Positive = 1.0
 
     def least_budget(self, d: int) -> int:
+        """Return 2(d + 1), so that half of the budget is enough for a linear fit."""
         return 2 * (d + 1)
 
     def step_samples(self, d: int, budget: int) -> int:
+        """Return half of `budget`, the number of samples in each of the two stages."""
         return budget // 2
 
     def init(self, run: Run) -> PlugInState:
+        """Return the state at x₀, with nothing fitted yet."""
         return PlugInState(x=run.x0.copy())
 
     def ask(self, run: Run, state: PlugInState) -> Query | None:
+        """Return a query for half the budget: first at random points around x₀, then at x₀ itself; after that None."""
         half, x0 = run.budget // 2, run.x0[:, None]
         if state.A is None:
             return Query(x0 + self.radius * run.rng.normal(half, x0.shape[2]))
         return None if run.iteration else Query(x0, half)
 
     def tell(self, run: Run, state: PlugInState, observed: Observed) -> None:
-        """Fit A to the first stage's draws, or minimise the model over those of the second."""
+        """Fit A in ξ = ν + Ax after the first query, or after the second move x to the minimum of the fitted model."""
         draws, x0 = observed.draws, run.x0[0]
         assert draws is not None
         if state.A is None:
@@ -60,6 +68,7 @@ class PlugIn(Method[PlugInState]):
             return
 
         def modelled(x: Array) -> float:
+            """Return the mean loss at x of the draws from x₀, shifted as the fitted model predicts."""
             shift = ((x - x0) @ state.A).reshape(draws.shape[3:])
             return float(run.known.loss(x[None, None], draws + shift).mean())
 
@@ -68,6 +77,7 @@ class PlugIn(Method[PlugInState]):
         run.iteration += 1
 
     def estimated_loss(self, state: PlugInState) -> float:
+        """Return the fitted model's mean loss at the recommended point, or NaN before there is one."""
         return state.loss
 
 

@@ -27,7 +27,7 @@ class _Search:
 
 @dataclass(frozen=True, kw_only=True)
 class RandomSearch(Solver):
-    """It tries x₀, then uniform points within this `radius` of it, and answers with the best mean of m draws.
+    """A solver that tries x₀ and random points within `radius` of it, and recommends the one of least mean loss.
 
     Without a radius, a coordinate with two bounds is uniform between them, and the others have max(1, ‖x₀‖)/2.
     """
@@ -36,9 +36,11 @@ class RandomSearch(Solver):
     radius: Positive | None = None
 
     def start(self, x0: Array, lower: Array, upper: Array, budget: int, rng: np.random.Generator) -> _Search:
+        """Return a new search from x0, which tries about a fiftieth of its `budget` of points in each step."""
         return _Search(x0, lower, upper, budget, min(1000, max(1, budget // _STEPS)), rng, x0)
 
     def ask(self, search: _Search) -> Array:
+        """Return the next uniformly random points; the very first is x₀."""
         count = search.left if 0 < search.left < search.at_once else search.at_once
         points = np.tile(search.x0, (count, 1))
         boxed = np.isfinite(search.upper - search.lower) & (self.radius is None)
@@ -52,9 +54,11 @@ class RandomSearch(Solver):
         return points
 
     def tell(self, search: _Search, points: Array, losses: Array) -> None:
+        """Count the points as tried, and keep the one with the least loss if it is the best so far."""
         search.left -= len(points)
         if losses.min() < search.least_loss:
             search.best, search.least_loss = points[losses.argmin()], losses.min()
 
     def recommend(self, search: _Search) -> Array:
+        """Return the point with the least loss so far."""
         return search.best

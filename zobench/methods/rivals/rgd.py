@@ -18,10 +18,13 @@ class RepeatedGradient(Estimator):
     has_mu = False
 
     def point_count(self, d: int) -> int:
+        """Return 1, as a step samples only at x."""
         return 1
 
     def points(self, step: Step) -> Array:
+        """Return x itself as the only point."""
         return step.x
 
     def gradient(self, step: Step, observed: Observed) -> Array:
+        """Return the mean of ∇ₓf(x, ξ) over the draws, which leaves out that ξ follows x."""
         return direct_gradient(step, observed)

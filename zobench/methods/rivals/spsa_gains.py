@@ -28,7 +28,7 @@ class ProjectedSPSA:
         self._inner, self._bounds = inner, bounds
 
     def ask(self) -> Any:
-        """Return the next candidate, whose `value` is within the bounds."""
+        """Return Nevergrad's next candidate, after clipping both its `value` and the iterate to the bounds."""
         inner = self._inner
         candidate = inner.ask()  # the first of a pair also takes the step
         back = inner.t.clip(*self._bounds) - inner.t
@@ -37,7 +37,7 @@ class ProjectedSPSA:
         return SimpleNamespace(value=(candidate.value + back).clip(*self._bounds), unclipped=candidate)
 
     def ask_pair(self) -> list[Any]:
-        """Return both sides of the next difference."""
+        """Return the two candidates whose losses make the next finite difference."""
         first = self.ask()
         self._inner.idx += 1  # Nevergrad chooses the side by the number of losses that it was told
         second = self.ask()
@@ -49,12 +49,12 @@ class ProjectedSPSA:
         self._inner.tell(candidate.unclipped, loss)
 
     def recommend(self) -> Any:
-        """Return the candidate that is the answer so far."""
+        """Return the candidate that Nevergrad recommends so far."""
         return self._inner.recommend()
 
 
 class CalibratedSPSA(ProjectedSPSA):
-    """Projected SPSA that first spends a twentieth of the budget on choosing its gains."""
+    """SPSA within bounds that first spends about a twentieth of the budget on choosing its step size and radius."""
 
     def __init__(self, inner: Any, bounds: Array, budget: int, rng: np.random.Generator) -> None:
         super().__init__(inner, bounds)
@@ -66,19 +66,27 @@ class CalibratedSPSA(ProjectedSPSA):
 
     @property
     def _is_calibrating(self) -> bool:
+        """True while some of the calibration's points still lack a loss."""
         return len(self._losses) < len(self._trials)
 
     def ask(self) -> Any:
+        """Return the next point of the calibration as a candidate, or after that SPSA's next candidate."""
         return (
             SimpleNamespace(value=self._trials[len(self._losses)]) if self._is_calibrating else super().ask()
         )
 
     def ask_pair(self) -> list[Any]:
-        """Return both sides of the next difference. The calibration measures the noise, so its points come alone."""
+        """Return the two candidates of the next finite difference, or a list of just one while calibrating.
+
+        The calibration measures the noise, so its points come alone.
+        """
         return [self.ask()] if self._is_calibrating else super().ask_pair()
 
     def tell(self, candidate: Any, loss: float) -> None:
-        """Take in a loss: for the calibration, or else with its difference cut to the largest that is allowed."""
+        """Record a loss for the calibration, or after that pass it to SPSA with the difference within its pair capped.
+
+        The calibration's last loss also sets the gains.
+        """
         if not self._is_calibrating:
             if self._inner.idx % 2:  # the second of a pair
                 first = float(self._inner.ym)
@@ -90,7 +98,10 @@ class CalibratedSPSA(ProjectedSPSA):
             self._set_gains()
 
     def _set_gains(self) -> None:
-        """Choose A, c and a from the calibration's losses, as the top of this file says."""
+        """Set SPSA's step size, radius and cap on differences from the noise, slope and curvature of the calibration.
+
+        The top of this file gives the rules for A, c and a.
+        """
         plus, minus, at_start = np.reshape(self._losses, (3, -1))
         noise, slope = at_start.std(ddof=1), np.abs(plus - minus).mean() / (2 * _WIDEST) or 1.0
         self._inner.A = (self._budget - len(self._losses)) / 20
@@ -101,4 +112,5 @@ class CalibratedSPSA(ProjectedSPSA):
         self._inner.a = (self._inner.A + 1) ** _ALPHA / max(slope / step, curvature / _OF_NEWTONS_STEP)
 
     def recommend(self) -> Any:
+        """Return the starting point as a candidate while calibrating, and after that SPSA's recommendation."""
         return SimpleNamespace(value=self._trials[-1]) if self._is_calibrating else super().recommend()

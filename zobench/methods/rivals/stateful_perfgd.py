@@ -15,8 +15,9 @@ _REFIT_GROWTH = 1.1  # λ and A are fitted anew whenever the samples have grown 
 
 @dataclass(frozen=True, kw_only=True)
 class StatefulPerfGD(Estimator):
-    """The mean of ξ follows ν ← λν + (1 − λ)(c + Ax), so it is c + Az for the filtered z ← λz + (1 − λ)x.
+    """PerfGD for a population that adapts slowly, which fits both how the draws follow x and how much they lag.
 
+    The mean of ξ follows ν ← λν + (1 − λ)(c + Ax), so it is c + Az for the filtered z ← λz + (1 − λ)x.
     Least squares on all samples gives λ, c and A. Each draw is then moved by A(x − z), to where the population
     would settle, and g = ∇ₓf + Aᵀ·E[f·Σ⁻¹(ξ − Eξ)] as in PerfGD. The points are x + μu, with u ~ N(0, I).
     """
@@ -26,15 +27,23 @@ class StatefulPerfGD(Estimator):
     m: Annotated[int, Ge(2)] = 20
 
     def point_count(self, d: int) -> int:
+        """Return 1, as a step samples a single point."""
         return 1
 
     def least_steps(self, d: int) -> int:
+        """Return 2d + 1, the number of steps after which it fits how the draws follow x."""
         return 2 * d + 1  # up to then it is `rgd`
 
     def points(self, step: Step) -> Array:
+        """Return the point x + μu, for a new Gaussian direction u."""
         return step.x + step.mu * step.rng.normal(1, step.d)
 
     def gradient(self, step: Step, observed: Observed) -> Array:
+        """Add the draws to the fitted model, and return the estimate of ∇F for a population
+        that has fully adapted to x.
+
+        Until there are enough points for the fit, return the mean of ∇ₓf alone.
+        """
         assert observed.draws is not None
         state, draws, y, m = step.state, observed.draws, observed.points, self.m_at(step.t)
         xi = draws.reshape(len(y), m, -1)
@@ -54,11 +63,16 @@ class StatefulPerfGD(Estimator):
         return step.known.loss_gradient(step.x, settled)[:, 0].mean(axis=1) + (state["A"] @ by_mean)[..., 0]
 
     def diagnostics(self, step: Step) -> Arrays:
+        """Return the fitted inertia (the share of the population's state that carries over), or
+        {} before the first fit.
+        """
         return {"inertia": step.state["inertia"]} if "inertia" in step.state else {}
 
     def _add_to_regressions(self, step: Step, y: Array, xi: Array) -> Array:
-        """Add a step to the regression of each λ, and return the lag z − y before the step, (R, λ, d).
+        """Add the draws `xi` at the point `y` to one regression for each candidate λ (the share that carries over),
+        and return how far the population lagged behind `y` before the step, (R, λ, d).
 
+        The lag is z − y, for the filtered point z.
         The j-th draw has z = y + λʲ·lag. So the regressors (z − x₀, 1) are a mix of only two vectors.
         """
         state, x0 = step.state, step.state.setdefault("x0", step.x.copy())
@@ -71,7 +85,9 @@ class StatefulPerfGD(Estimator):
         return lag
 
     def _fit(self, step: Step) -> None:
-        """Solve each λ's regression, and keep the λ and A that explain the most."""
+        """Solve the regression of each candidate λ (the share that carries over), and store the
+        best λ and its slopes A.
+        """
         state = step.state
         weights = _solve(state["zz"], state["z_xi"])  # (R, λ, d + 1, entries of ξ)
         best = state["best"] = (weights * state["z_xi"]).sum(axis=(2, 3)).argmax(axis=1)  # explains the most
@@ -80,7 +96,7 @@ class StatefulPerfGD(Estimator):
 
 
 def _add(state: Arrays, **terms: Array) -> None:
-    """Add each term to the running sum of its name."""
+    """Add each of `terms` to the running sum of the same name in `state`."""
     for name, term in terms.items():
         state[name] = state.get(name, 0.0) + term
 

@@ -18,6 +18,7 @@ def compile_kernel(*argument_types: Any, **options: Any) -> Callable[[Callable[.
     """
 
     def decorate(function: Callable[..., Any]) -> Any:
+        """Return `function` compiled by Numba, through its disk cache if that can be written."""
         # NUMBA_DISABLE_JIT is meant for the user's own code. The kernels cannot run as Python.
         was_disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
         hides_blas = sys.modules.setdefault(_BLAS, None) is None  # type: ignore[arg-type]

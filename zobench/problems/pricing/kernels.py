@@ -47,7 +47,7 @@ def _input(kind: Any, axes: int) -> Any:
 
 
 def _output(kind: Any, axes: int) -> Any:
-    """Return Numba's type of a C-contiguous array that is filled."""
+    """Return Numba's type of a writable C-contiguous array."""
     return numba.types.Array(kind, axes, "C")
 
 
@@ -72,7 +72,10 @@ def _exponentiate(z: Array) -> None:
 
 @_part
 def _fill_weights(x: Array, theta: Array, gamma: Array, a0: float, weights: Array, rest: Array) -> None:
-    """Fill weights (R, K, n) with exp(γ(θ − x)) and rest (R, K) with a₀, both scaled down where exp would overflow."""
+    """Fill `weights` (R, K, n) with each product's logit weight at the prices x, and `rest` with that of no purchase.
+
+    They are exp(γ(θ − x)) and a₀, both scaled down where exp would overflow.
+    """
     for r in range(x.shape[0]):
         for k in range(x.shape[1]):
             is_large = False
@@ -100,19 +103,22 @@ def _fill_weights(x: Array, theta: Array, gamma: Array, a0: float, weights: Arra
     _output(float64, 2),
 )
 def choice_weights(x: Array, theta: Array, gamma: Array, a0: float, weights: Array, rest: Array) -> None:
-    """Fill the weights of the products (R, K, n) and of no purchase (R, K), as `_fill_weights` does in a kernel."""
+    """Fill `weights` (R, K, n) and `rest` (R, K) with the unnormalised chances of each product and of no purchase."""
     _fill_weights(x, theta, gamma, a0, weights, rest)
 
 
 @_inlined_part
 def _level(threshold: float) -> Any:
-    """Return the level that a threshold falls in."""
+    """Return `threshold` (a cumulative probability times 2¹⁶) rounded down to an integer of at most 2¹⁶ − 1."""
     return np.int32(threshold if threshold < _LEVELS - 1 else _LEVELS - 1.0)
 
 
 @_part
 def _to_thresholds(weights: Array, rest: Array, cuts: Array) -> None:
-    """Turn the weights (R, K, n) into thresholds, and fill cuts (R, K, n) with their levels. `rest` is used up."""
+    """Turn `weights` (R, K, n) in place into cumulative probabilities times 2¹⁶, and fill `cuts` with their floors.
+
+    `rest` is overwritten.
+    """
     for r in range(weights.shape[0]):
         for k in range(weights.shape[1]):
             total = 0.0
@@ -145,7 +151,7 @@ def _random_word(key: np.uint64, position: int) -> np.uint64:
 
 @_part
 def _count_tied_below(threshold: float, key: np.uint64, levels: Array, buyers: int) -> int:
-    """Return how many buyers at the threshold's own level are put below it by 53 more bits."""
+    """Return how many buyers whose 16-bit number ties with `threshold` fall below it once 53 more bits are drawn."""
     level, below = _level(threshold), 0
     used_words = len(levels) // 4
     for buyer in range(buyers):
@@ -159,13 +165,14 @@ def _count_tied_below(threshold: float, key: np.uint64, levels: Array, buyers: i
 
 @intrinsic
 def _count_below(context: Any, levels: Any, buyers: Any, table: Any) -> Any:
-    """Count the levels[:buyers] that are below each entry of table[0] into table[1], and the ties into table[2].
+    """For each entry of table[0], count the `levels[:buyers]` below it into table[1], and the equal ones into table[2].
 
     It is SIMD by hand, because Numba widens 16-bit integers to 64 bits and so compares a quarter as many at once.
     Ties are counted because LLVM packs and unpacks a mere flag, which takes half as long again.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Generate the LLVM vector instructions that do the counting."""
         lanes, index = ir.VectorType(ir.IntType(16), _LANES), ir.IntType(32)
         values, rows = (
             context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (0, 2)
@@ -192,7 +199,7 @@ def _count_below(context: Any, levels: Any, buyers: Any, table: Any) -> Any:
 def _sell_by_comparing(
     thresholds: Array, key: np.uint64, levels: Array, buyers: int, table: Array, sold: Array
 ) -> None:
-    """Fill sold (n,) with the buyers between each threshold (n,) and the one before."""
+    """Fill `sold` (n,) with the number of buyers whose random number lies between each threshold and the one before."""
     n, before = np.uint64(len(thresholds)), np.int64(0)
     for block in range((len(thresholds) + _LANES - 1) // _LANES):
         at = np.uint64(block * _LANES)
@@ -212,7 +219,9 @@ def _sell_by_comparing(
 
 @_inlined_part
 def _sort(levels: Array, buyers: int, first: Array, ordered: Array) -> None:
-    """Sort the buyers' levels into `ordered`, and put into first[b] the number of those before bucket b."""
+    """Sort the buyers' random numbers `levels` into `ordered`, and fill `first` with where each
+    bucket of them starts.
+    """
     for bucket in range(np.uint64(len(first))):
         first[bucket] = 0
     for buyer in range(np.uint64(buyers)):
@@ -245,7 +254,10 @@ def _sell_by_looking_up(
     ordered: Array,
     sold: Array,
 ) -> None:
-    """Fill sold (n,) as `_sell_by_comparing` does, from the buyers that `_sort` has sorted."""
+    """Fill `sold` (n,) with each product's number of buyers, by looking its threshold up among the sorted buyers.
+
+    It gives what `_sell_by_comparing` does, from the buyers that `_sort` has sorted.
+    """
     before = np.int64(0)
     for i in range(np.uint64(len(thresholds))):
         level = cuts[i]
@@ -272,8 +284,9 @@ def _sell(
     first: Array,
     ordered: Array,
 ) -> None:
-    """Fill sold (R, K, m, n) for runs of one seed, from the thresholds (R, K, n) and their levels, `cuts`.
+    """Draw buyers from the random `keys`, and fill `sold` (R, K, m, n) with the units they buy, for runs of one seed.
 
+    `thresholds` (R, K, n) are the scaled cumulative probabilities, and `cuts` their levels.
     Such runs have the same buyers, who are drawn once. If the runs are many, the buyers are also sorted once.
     The last four arrays are work space.
     """
@@ -332,13 +345,19 @@ def draw_sales(
 
 @cache
 def loss_kernel(dtype: np.dtype) -> Any:
-    """Return `_losses`, compiled for draws of this type. A method's own model may give fractions of a unit."""
+    """Return the function that computes the pricing losses, compiled for draws of type `dtype`.
+
+    A method's own model may give fractions of a unit.
+    """
     types = _input(float64, 3), _input(numba.from_dtype(dtype), 4), _input(float64, 2), float64, float64
     return compile_kernel(*types, _output(float64, 3), fastmath={"reassoc"})(_losses)  # so the sum vectorises
 
 
 def _losses(x: Array, counts: Array, w: Array, low: float, high: float, out: Array) -> None:
-    """Fill out (R, K, m) with Σᵢ wᵢ·cost(ξᵢ) − xᵢξᵢ. A unit costs 2 up to `low` units, 1 up to `high`, and 3 beyond."""
+    """Fill `out` (R, K, m) with the production cost minus the revenue, for the units sold `counts` at the prices x.
+
+    That is Σᵢ wᵢ·cost(ξᵢ) − xᵢξᵢ. A unit costs 2 up to `low` units, 1 up to `high`, and 3 beyond.
+    """
     for r in range(counts.shape[0]):
         for k in range(counts.shape[1]):
             for draw in range(counts.shape[2]):
@@ -352,7 +371,10 @@ def _losses(x: Array, counts: Array, w: Array, low: float, high: float, out: Arr
 
 @compile_kernel(_input(float64, 1), _input(float64, 1), _input(float64, 1), _output(float64, 1))
 def binomial_means(p: Array, log_choose: Array, values: Array, out: Array) -> None:
-    """Fill out (P,) with E values[ξ] for ξ ~ Binomial(len(log_choose) − 1, p). `values` is 0 beyond its end."""
+    """Fill `out` (P,) with the mean of `values[k]` for a binomial count k, for each chance in `p`.
+
+    There are len(log_choose) − 1 trials. `values` is 0 beyond its end.
+    """
     trials = len(log_choose) - 1
     for j in range(len(p)):
         chance = min(max(p[j], 1e-300), 1 - 1e-16) if p[j] == p[j] else 0.5

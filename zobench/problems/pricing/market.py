@@ -47,7 +47,10 @@ def _binomial_mean(values: Array, trials: int, p: Array) -> Array:
 
 
 class Market:
-    """The markets of R runs, from θ and w of shape (R, n). Prices x are (R, K, n)."""
+    """The pricing model of R runs, from the products' usual prices `theta` and unit costs `w`, each (R, n).
+
+    Prices x are (R, K, n).
+    """
 
     def __init__(self, theta: Array, w: Array, buyers: int, space: "Space | None" = None) -> None:
         n = theta.shape[1]
@@ -81,6 +84,9 @@ class Market:
         return sum(parts[1:], parts[0])
 
     def _draw_with_numpy(self, x: Array, m: int, rng: Streams) -> Array:
+        """Return m draws of the units sold, (R, K, m, n), from NumPy's multinomial, which is
+        quicker for many buyers.
+        """
         runs, points, n = x.shape
         sold = np.empty((runs, points, m, n), np.int32)
         chances = np.nan_to_num(self.probabilities(x))
@@ -90,7 +96,7 @@ class Market:
         return sold
 
     def loss(self, x: Array, draws: Array) -> Array:
-        """Return f(x, ξ), (R, K, m)."""
+        """Return f(x, ξ), the production cost minus the revenue, (R, K, m)."""
         x, sold = np.ascontiguousarray(x, float), np.ascontiguousarray(draws)
         losses = np.empty(draws.shape[:3])
         kernels.loss_kernel(sold.dtype)(x, sold, self.w, *self._kinks, losses)
@@ -104,11 +110,13 @@ class Market:
         return (self.w[:, None] * cost - x * sold).sum(axis=2)
 
     def mean_sales(self, x: Array) -> Array:
-        """Return Eξ, (R, K, n)."""
+        """Return the expected units sold of each product at the prices x, (R, K, n)."""
         return self.buyers * self.probabilities(x)
 
     def best_known(self) -> Array:
-        """Return the prices with the least F that `_search` finds, (R, n)."""
+        """Return the prices with the least F that a local search from several starts finds, (R,
+        n), cached by instance.
+        """
         shared = [np.array([self.buyers]), *([self.space.lower, self.space.upper] if self.space else [])]
         keys = [
             np.concatenate([*instance, *shared]).tobytes()

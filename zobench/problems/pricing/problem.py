@@ -41,7 +41,7 @@ class Pricing(Format, Problem):
 
     @cached_property
     def price_list(self) -> PriceList:
-        """The whole list that the keys name, in its own units."""
+        """The whole price list in its own units: read from `prices`, downloaded for `week`, or else synthetic."""
         if self.week is not None and self.prices is not None:
             raise InputError("problem.week and problem.prices both name a price list. Set only one of them.")
         if self.prices is not None:
@@ -58,7 +58,7 @@ class Pricing(Format, Problem):
 
     @cached_property
     def theta(self) -> Array:
-        """θ, (n,): the prices in use over their maximum."""
+        """θ, the usual prices of the products in use, divided by the highest of them, (n,)."""
         prices = self.price_list.prices
         count = self.products or (_PAPER_PRODUCTS if self.prices is None else len(prices))
         if count > len(prices):
@@ -69,7 +69,7 @@ class Pricing(Format, Problem):
 
     @cached_property
     def start(self) -> Array:
-        """x₀, (n,): the key, or else the paper's 0.5, or for a user's price list its own prices θ."""
+        """The starting prices x₀, (n,): `x0` if set, else a user's own scaled prices, or else the paper's 0.5."""
         if self.x0 is not None or self.prices is None:
             return vector("problem.x0", _PAPER_START if self.x0 is None else self.x0, len(self.theta))
         # From one price for all, a cheap item would sell nothing, and so never learn that it is too dear.
@@ -79,7 +79,7 @@ class Pricing(Format, Problem):
 
     @cached_property
     def cost_range(self) -> tuple[float, ...]:
-        """The least and the greatest ρ, a product's unit cost as a share of its θ."""
+        """The least and the greatest unit cost as a share of a product's usual price, checked from `cost_ratio`."""
         ends = self.cost_ratio if isinstance(self.cost_ratio, list | tuple) else [self.cost_ratio] * 2
         ends = [checks.number("problem.cost_ratio", end, least=0) for end in ends]
         if len(ends) != 2 or ends[0] > ends[1]:
@@ -89,57 +89,72 @@ class Pricing(Format, Problem):
         return tuple(ends)
 
     def resolved(self) -> dict[str, Any]:
+        """Check the keys and read the prices, and return the number of `products`, with `x0` if
+        it is the paper's default.
+        """
         _ = self.cost_range, self.space
         has_papers_start = self.x0 is None and self.prices is None
         return {"products": self.d} | ({"x0": _PAPER_START} if has_papers_start else {})
 
     @property
     def source(self) -> str:
+        """Where the prices come from, for labels: the file's name, the week, or "synthetic"."""
         if self.prices is not None:
             return Path(self.prices).name
         return "synthetic" if self.week is None else f"week {self.week}"
 
     @property
     def checksums(self) -> dict[str, str]:
+        """The checksum of the price file by its name, or {} for synthetic prices."""
         name = self.source if self.week is None else published.WEEKS[self.week].name
         return {name: self.price_list.checksum} if self.price_list.checksum else {}
 
     @property
     def numbers_read(self) -> Sequence[Any]:
+        """The array of the whole list's prices, alone in a tuple."""
         return (self.price_list.prices,)
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """Messages on what was guessed or changed in reading the price list."""
         return self.price_list.notes
 
     @property
     def list_prices(self) -> Sequence[tuple[str, float]]:
+        """The name and original price of each product in use from a user's price list; empty without one."""
         named = zip(self.price_list.names, self.price_list.prices[: self.d].tolist(), strict=False)
         return () if self.prices is None else list(named)
 
     @property
     def shape(self) -> Hashable:
+        """The numbers of products and of buyers, which must be equal for runs that advance together."""
         return self.d, self.buyers
 
     def draw_instance(self, rng: np.random.Generator) -> Arrays:
-        """Return θ and the unit costs w = ρθ. So runs of different weeks can share a batch."""
+        """Return the usual prices `theta`, and unit costs `w` that are random shares of them.
+
+        So runs of different weeks can share a batch.
+        """
         low, high = self.cost_range
         return {"theta": self.theta, "w": (low + (high - low) * rng.random(self.d)) * self.theta}
 
     @cached_property
     def _market(self) -> "Market":
-        """The model of this copy's runs."""
+        """The `Market` that computes demand and loss for this problem's runs."""
         from zobench.problems.pricing.market import Market  # Numba loads only where runs are made
 
         return Market(self.instance["theta"][:, 0], self.instance["w"][:, 0], self.buyers, self.space)
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
+        """Return m draws of the units sold at each point x, (R, K, m, n)."""
         return self._market.draw(x, m, rng)
 
     def loss(self, x: Array, draws: Array) -> Array:
+        """Return the production cost minus the revenue, (R, K, m)."""
         return self._market.loss(x, draws)
 
     def loss_gradient(self, x: Array, draws: Array) -> Array:
+        """Return ∇ₓf = −ξ, minus the units sold, (R, K, m, n)."""
         return -draws.astype(float)
 
     def score(self, x: Array, draws: Array) -> Array:
@@ -147,6 +162,7 @@ class Pricing(Format, Problem):
         return -self._market.gamma[:, None, None] * (draws - self._market.mean_sales(x)[:, :, None])
 
     def objective(self, x: Array) -> Array:
+        """Return the exact F, minus the expected profit, (R, K)."""
         return self._market.objective(x)
 
     def optimum(self) -> Array:
@@ -154,6 +170,7 @@ class Pricing(Format, Problem):
         return self._market.best_known()[:, None]
 
     def product_figures(self, x: Array) -> Arrays:
+        """Return the expected units sold of each product at the prices x, (R, K, n), under the name "sold"."""
         return {"sold": self._market.mean_sales(x)}
 
 

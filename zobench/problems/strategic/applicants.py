@@ -22,7 +22,10 @@ def standardise(features: Array) -> Array:
 
 
 def moves(z: Array, w_squared: Array, move_cost: float = 1.0) -> Array:
-    """Return True for each agent whose score z is below 0 and who gains by moving, given ‖w‖² and τ."""
+    """Return True for each rejected agent (score `z` < 0) for whom reaching the boundary costs less than the reward.
+
+    `w_squared` is ‖w‖², and `move_cost` is τ.
+    """
     return (z < 0) & (z * z < REWARD / move_cost * w_squared)
 
 
@@ -32,7 +35,7 @@ def cross_entropy(z: Array, labels: Array) -> Array:
 
 
 def mean_cross_entropy(z: Array, labels: Array) -> float:
-    """Return the mean of `cross_entropy` over flat arrays, but faster.
+    """Return the mean logistic loss of the scores `z` for the `labels`, faster than averaging `cross_entropy`.
 
     A product of 512 factors up to 2 cannot overflow, and saves 511 logarithms.
     """
@@ -42,7 +45,10 @@ def mean_cross_entropy(z: Array, labels: Array) -> float:
 
 
 def shown_scores(x: Array, features: Array, fixed: Sequence[int] = (), move_cost: float = 1.0) -> Array:
-    """Return the scores after the agents have moved, for one classifier (d,) and features (d − 1, rows)."""
+    """Return the scores that the classifier x (d,) gives once agents have gamed it, which is 0 for those who moved.
+
+    `features` is (d − 1, rows).
+    """
     z = x[:-1] @ features + x[-1]
     w = np.delete(x[:-1], fixed) if fixed else x[:-1]
     # A mover's score is exactly 0. Recomputed from the moved features, it would be ±1e-16.
@@ -80,11 +86,11 @@ class Applicants:
 
     @staticmethod
     def _scores(x: Array, draws: Array) -> Array:
-        """Return z = w·a + b for the features a of each draw, (R, K, m)."""
+        """Return the score that the linear classifier x gives to each draw's features, (R, K, m)."""
         return np.vecdot(x[:, :, None, :-1], draws[..., :-1]) + x[..., -1:]
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
-        """Return m random training rows for each classifier, as they are shown after the agents have moved."""
+        """Return m random training rows for each classifier x, with the features changed where gaming x pays."""
         size = self.train.shape[1]
         picks = (rng.uniform(x.shape[1], m) * size).astype(np.intp)
         draws = self.agents.take(self.train.take(picks + size * self.instance[:, None, None]), axis=0)
@@ -96,11 +102,11 @@ class Applicants:
         return draws
 
     def loss(self, x: Array, draws: Array) -> Array:
-        """Return f(x, ξ), (R, K, m)."""
+        """Return the logistic loss f(x, ξ) of each draw, (R, K, m)."""
         return cross_entropy(self._scores(x, draws), draws[..., -1])
 
     def loss_gradient(self, x: Array, draws: Array) -> Array:
-        """Return ∇ₓf = (sigmoid(z) − L)·(a, 1), (R, K, m, d)."""
+        """Return the gradient ∇ₓf of each draw's logistic loss, (R, K, m, d)."""
         error = (1 + np.tanh(self._scores(x, draws) / 2)) / 2 - draws[..., -1]
         inputs = draws.copy()
         inputs[..., -1] = 1
@@ -114,13 +120,17 @@ class Applicants:
         """Return the loss, the accuracy and the AUC on the test rows, each (R, K)."""
 
         def on_test(z: Array, labels: Array) -> list[float]:
+            """Return the mean loss, the accuracy and the AUC of the scores `z`."""
             return [mean_cross_entropy(z, labels), ((z >= 0) == labels).mean(), auc(z, labels)]
 
         loss, accuracy, area = np.moveaxis(self._measure_on(self.test, x, on_test), 2, 0)
         return {"test_loss": loss, "test_accuracy": accuracy, "test_auc": area}
 
     def _measure_on(self, rows: Array, x: Array, measure: Callable[[Array, Array], list[float]]) -> Array:
-        """Return `measure(scores, labels)` of every classifier on its instance's rows, (R, K, measures)."""
+        """Return `measure(scores, labels)` for each classifier x on its run's `rows`, once the agents have gamed x.
+
+        The result is (R, K, measures).
+        """
         measured = {}
         for instance, members in enumerate(rows):
             columns = np.ascontiguousarray(self.agents.take(members, axis=0).T)

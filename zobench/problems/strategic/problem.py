@@ -22,14 +22,14 @@ TEST_ROWS = 1000
 
 
 def column_list(value: Any) -> list[str]:
-    """Return the headings or numbers that a key gives, whether as one, as a list or as null."""
+    """Return a setting that names one column, several or none as a list of strings."""
     entries = value if isinstance(value, list | tuple) else [value]
     return [str(entry) for entry in entries if entry is not None]
 
 
 @cache
 def _built_in(data: str) -> Labelled:
-    """Return the table "synthetic" or "credit"."""
+    """Return the built-in table that `data` names: "synthetic", or "credit", which is downloaded if need be."""
     if data == "synthetic":
         return Labelled(*synthetic_agents(), "")
     table = np.loadtxt(published.fetch(published.CREDIT), delimiter=",", skiprows=1)
@@ -39,7 +39,10 @@ def _built_in(data: str) -> Labelled:
 
 @dataclass(frozen=True, kw_only=True)
 class Applications(Format, Problem):
-    """A problem on a labelled table. x is a linear classifier: a weight for each feature, then the intercept."""
+    """The base class of problems that fit a linear classifier x to a labelled table.
+
+    x has a weight for each feature, then the intercept.
+    """
 
     has_costly_objective = True
 
@@ -50,12 +53,14 @@ class Applications(Format, Problem):
 
     @property
     def movable_columns(self) -> list[str]:
-        """The columns of a user's table that are said to move. Only `credit` has a key for them."""
+        """The columns of a user's table that agents can change: none here, as only `credit` has a key for them."""
         return []
 
     @cached_property
     def table(self) -> Labelled:
-        """The table that `data` names, with `agents` in place of its features."""
+        """The table that `data` names, with its features standardised and the label appended to
+        them as a last column.
+        """
         path = Path(self.data).expanduser()
         if self.data in ("synthetic", "credit"):
             table = _built_in(self.data)
@@ -75,31 +80,40 @@ class Applications(Format, Problem):
 
     @cached_property
     def start(self) -> Array:
+        """The starting classifier x₀, with an entry for each feature and one for the intercept."""
         return vector("problem.x0", self.x0, self.agents.shape[1])
 
     @property
     def source(self) -> str:
+        """The name of the data set or its file, for labels."""
         return Path(self.data).name
 
     @property
     def checksums(self) -> dict[str, str]:
+        """The checksum of the data file by its name, or {} for synthetic data."""
         name = published.CREDIT.name if self.data == "credit" else self.source
         return {name: self.table.checksum} if self.table.checksum else {}
 
     @property
     def numbers_read(self) -> Sequence[Any]:
+        """The standardised table, and the indices of its features that stand for categories."""
         return self.agents, self.table.categories
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """Messages on what was guessed or changed in reading the table."""
         return self.table.notes
 
     @property
     def coordinates(self) -> tuple[str, ...]:
+        """The names of the features and then "intercept", or none if the table has no names."""
         return (*self.table.names, "intercept") if self.table.names else ()
 
     def split(self, seed: int) -> tuple[Array, Array]:
-        """Return the training and test rows of a seed: the rarer class and as many of the other, shuffled."""
+        """Return the indices of a seed's training rows and test rows, from a shuffled sample with both classes equal.
+
+        The sample has all of the rarer class, and as many of the other.
+        """
         rng = generator(seed, "instance")
         rare, common = sorted((np.flatnonzero(self.table.labels == label) for label in (0, 1)), key=len)
         rows = rng.permutation(np.concatenate([rare, rng.choice(common, len(rare), replace=False)]))
@@ -109,7 +123,7 @@ class Applications(Format, Problem):
 
 @dataclass(frozen=True, kw_only=True)
 class Strategic(Applications):
-    """The paper's strategic classification, in which agents move onto the boundary when that pays."""
+    """The paper's strategic classification, in which rejected agents change their features to pass if that pays."""
 
     own_metrics = (
         Metric("obj", shown=False),  # it is the training loss
@@ -123,7 +137,10 @@ class Strategic(Applications):
 
     @cached_property
     def _applicants(self) -> Applicants:
-        """The model. Runs with one seed share their rows, which are too many to hold for each."""
+        """The `Applicants` model with each run's training and test rows.
+
+        Runs with one seed share their rows, which are too many to hold for each.
+        """
         distinct, instance = np.unique(self.seeds, return_inverse=True)
         train, test = zip(*map(self.split, distinct), strict=True)
         return Applicants(
@@ -131,16 +148,21 @@ class Strategic(Applications):
         )
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
+        """Return m random training rows for each classifier x, with the features changed where gaming x pays."""
         return self._applicants.draw(x, m, rng)
 
     def loss(self, x: Array, draws: Array) -> Array:
+        """Return the logistic loss of each draw, (R, K, m)."""
         return self._applicants.loss(x, draws)
 
     def loss_gradient(self, x: Array, draws: Array) -> Array:
+        """Return the gradient ∇ₓf of each draw's logistic loss, (R, K, m, d)."""
         return self._applicants.loss_gradient(x, draws)
 
     def objective(self, x: Array) -> Array:
+        """Return the exact F, (R, K): the mean loss over all training rows, once the agents have gamed x."""
         return self._applicants.objective(x)
 
     def metrics(self, x: Array) -> Arrays:
+        """Return the training loss, and the test loss, accuracy and AUC, by name, each (R, K)."""
         return {"train_loss": self.objective(x), **self._applicants.test_figures(x)}
