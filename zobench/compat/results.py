@@ -34,10 +34,10 @@ _FINDS_MODULES = re.compile(r"sys\.path|addsitedir|importlib|__import__|runpy")
 
 
 def adopt(folder: Folder, settings: list[Setting]) -> None:
-    """Make older releases' runs of `settings` reusable, by mapping their ids to today's in `folder` and renaming their
-    sample logs.
+    """Make older releases' runs of `settings` reusable: map their ids to today's in `folder`, rename their sample logs,
+    and record the inputs that they never checked in first_seen.json, with a warning.
 
-    Inputs that those releases did not watch are written to first_seen.json, with a warning.
+    Raise `InputError` if the user must first move a key into `args`, or confirm that code is unchanged.
     """
     first_seen = _read_first_seen(folder.path / FIRST_SEEN)
     earlier, former = set(first_seen), dict[str, str]()

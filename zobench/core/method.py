@@ -49,7 +49,10 @@ class Query(NamedTuple):
         return np.zeros(self.points.shape[1], int) if self.groups is None else self.groups
 
     def one_by_one(self) -> "Query":
-        """Return the same samples as K·m points with one draw each."""
+        """Return the query as K·m points with one draw each, where each group is split into m groups, one per draw.
+
+        `places` is dropped.
+        """
         if self.m == 1:
             return Query(self.points, 1, self.group_numbers, self.roles)
         groups = self.group_numbers[:, None] * self.m + np.arange(self.m)
@@ -96,9 +99,9 @@ class Observed:
 
 
 class Known:
-    """The functions of a problem that cost no samples. All take x (R, K, d) and draws (R, K, m, ...).
+    """The formulas that a method may evaluate without sampling: the loss f(x, ξ), its gradient and the score of D(x).
 
-    It has only those that the problem offers.
+    All take x (R, K, d) and draws (R, K, m, ...). It has only those that the problem offers.
     """
 
     loss: Callable[[Array, Array], Array]  # (R, K, m)
@@ -214,10 +217,10 @@ class Method(Budgeted, Generic[S]):
     # Only a study, with its single run, calls the rest.
 
     def samples_in_rounds(self, whole: Run, heard: int, samples: int, hold: int) -> int:
-        """Return how many of the next `samples` reach the method, if each step is padded to a
-        multiple of `whole.batch`.
+        """Return how many of the next `samples` the method is told of, as the rest only pad its steps to full rounds.
 
-        It has been told `heard` samples of the run `whole` so far, and each is deployed `hold` times.
+        A round has `whole.batch` samples. The method has been told `heard` samples of the run `whole` so far, and each
+        is deployed `hold` times.
         """
         size = self.step_samples(whole.x0.shape[1], whole.budget // hold)
         filling = -size * hold % (whole.batch or 1)

@@ -32,25 +32,25 @@ def differ(stored: Checksums, now: Checksums) -> bool:
 
 
 def while_running(state: Checksums) -> Checksums:
-    """Return the entries of `state` that a run cannot change: the checksum of the environment variables, and the marks
-    of output files.
+    """Return the part of `state` that stays true during a run: the checksum of the environment variables, and the
+    entries that say which files the simulator writes.
     """
     return {name: value for name, value in state.items() if name == _VARIABLES or value == OUTPUT}
 
 
 def after_runs(before: Checksums, after: Checksums) -> Checksums:
-    """Return the checksums `after` the runs, with `OUTPUT` for each file that differs from `before`, as the runs wrote
-    it.
+    """Return the checksums `after` the runs, but with the marker `OUTPUT` for each file that differs from `before`.
 
-    A file that has changed during the runs is their output.
+    Such a file is taken to be one that the simulator writes.
     """
     return {name: after[name] if before.get(name) == after.get(name) else OUTPUT for name in before | after}
 
 
 def mentioned_state(texts: Iterable[str]) -> Checksums:
-    """Return checksums of the environment variables and the files that these texts mention. It gives away no name.
+    """Return checksums of the environment variables and files that these texts mention, and of those that the files
+    mention in turn.
 
-    The files' own texts count too, so a script leads to its modules and to their data.
+    So a script leads to its modules and to their data. The result gives away no name.
     """
     queue, seen, variables, checksums = list(texts), set[str](), dict[str, str](), dict[str, str]()
     for text in queue:

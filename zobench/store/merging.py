@@ -28,7 +28,8 @@ class OpenedFolder(NamedTuple):
 
 
 class StoredRuns:
-    """The runs read from one or more results folders, with a run that is in several of them counted once.
+    """The runs read from one or more results folders, each counted once, and without the regret of any simulator whose
+    stated optimum some run beat.
 
     Where the folders ran one problem or one method with different code, data or tuning, those runs get the name
     of their folder in the column PROBLEM_ORIGIN or METHOD_ORIGIN.

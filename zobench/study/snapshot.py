@@ -17,7 +17,7 @@ from zobench.study.task import Task
 @saveable
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """The settings that can change midway through a run: the budget, the space of allowed points and the batch."""
+    """The settings that can change midway through a run: the budget, the allowed points and the samples per round."""
 
     budget: int
     space: Space | None
@@ -27,7 +27,9 @@ class Terms:
 @saveable
 @dataclass(kw_only=True, eq=False)
 class Snapshot:
-    """The state of a `PhaseScheduler`. Its fields are part of the saved formats.
+    """How far a run has come, apart from its recorded samples: what a `PhaseScheduler` needs to resume it.
+
+    Its fields are part of the saved formats.
 
     Without a phase it is an *outline*, from which the plan begins anew at the candidate.
     """

@@ -57,9 +57,10 @@ def as_numbers(draws: list[Any]) -> Array | None:
 
 
 def within_tried_range(run: Run, rows: Array) -> Run:
-    """Return the run with its bounds tightened to where the user stopped short of the asked points in `rows`.
+    """Return the run with its bounds narrowed to the furthest values tried, on each side where the user would not go as
+    far as the method asked.
 
-    An example is a cap on a price.
+    Only the `rows` of the run's record count. An example is a cap on a price.
     """
     low, high = run.record.tried_range(rows)
     if not np.isfinite([low, high]).any():

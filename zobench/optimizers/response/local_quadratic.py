@@ -16,7 +16,8 @@ _CLEARLY_MORE_CURVED = 1.3  # the ratio of the model's curvature to the quadrati
 
 @dataclass
 class LocalQuadratic:
-    """An approximation of E f near y, up to a constant, that is quadratic in the point and in the means of ξ.
+    """An approximation of the expected loss near the current point y, up to a constant: quadratic in the move from y,
+    and in small changes of the means of ξ.
 
     With dy the move from y, and dm the change that the model gives the means for it, it is
 

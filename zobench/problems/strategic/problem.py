@@ -53,7 +53,9 @@ class Applications(Format, Problem):
 
     @property
     def movable_columns(self) -> list[str]:
-        """The columns of a user's table that agents can change: none here, as only `credit` has a key for them."""
+        """The columns that the user has named as those that agents can change: [] here, but the credit problem
+        overrides it.
+        """
         return []
 
     @cached_property
