@@ -171,3 +171,20 @@ def test_a_failing_program_shows_no_secret_that_it_inherits(zobench, monkeypatch
     write("run.sh", "set -x\nT=$API_KEY\nexit 3\n")
     zobench(RUN, "problem.command=sh run.sh {x}", status=1)
     assert "T=${oc.env:API_KEY}" in rows("r")[0]["message"] and not leaks()
+
+
+def test_a_deployment_reads_its_methods_secret_from_the_environment(zobench, monkeypatch):
+    write(
+        "c/mine.py",
+        "import os\nfrom dataclasses import dataclass\nfrom zobench.methods.two_point import Sphere\n"
+        "@dataclass(frozen=True, kw_only=True)\nclass Mine(Sphere):\n    token: str = ''\n"
+        "    def points(self, step):\n        assert self.token == os.environ['TOKEN']\n"
+        "        return super().points(step)",
+    )
+    write("c/estimator/mine.yaml", "_target_: mine.py:Mine\nN: 1\ntoken: ${oc.env:TOKEN}")
+    monkeypatch.setenv("TOKEN", SECRET)
+    zobench("ask r -cd c estimator=mine problem.x0=[1,2] budget=20")
+    zobench("ask r")
+    assert not leaks()
+    monkeypatch.delenv("TOKEN")
+    assert "'TOKEN' not found" in zobench("ask r", status=2)

@@ -53,6 +53,7 @@ class FieldStudy:
     ids: list[str] = field(default_factory=list)  # of the record's rows
     empty: list[int] = field(default_factory=list)  # the rows that came back without a value
     known_sheet: str = ""  # the checksum of ask.csv, as it was last written or told
+    masks: dict[str, Any] = field(default_factory=dict)  # the interpolation to store for each secret option
 
     def __post_init__(self) -> None:
         self.study.draw_names = self.draws
@@ -93,6 +94,7 @@ class FieldStudy:
             list(problem.draw_names),
             code,
             list(dict.fromkeys(folders)),
+            masks={key: mask for part in roles.values() for key, mask in part.masks.items()},
         )
 
     @classmethod
@@ -105,6 +107,8 @@ class FieldStudy:
         saved = read_state(folder / DEPLOYMENT, KIND)
         places = [*(Path(os.path.normpath(folder / each)) for each in saved["code_folders"]), Path(), folder]
         code = {role: locate(role, name, places)() for role, name in saved["code"].items()}
+        if saved.get("masks"):
+            saved["optimizer"]["arguments"]["options"] |= _from_environment(saved["masks"], folder)
         fields: dict[str, Any]
         if AskTellStudy.has_current_format(saved["optimizer"]):
             fields = {"study": AskTellStudy.restore(saved.pop("optimizer"), code, str(folder))} | saved
@@ -191,7 +195,9 @@ class FieldStudy:
         kept = {
             key: getattr(self, key) for key in self.__dataclass_fields__ if key not in ("folder", "study")
         }
-        write_state(self.folder / DEPLOYMENT, KIND, kept | {"optimizer": study.state_to_save()})
+        state = study.state_to_save()
+        state["arguments"] = state["arguments"] | {"options": state["arguments"]["options"] | self.masks}
+        write_state(self.folder / DEPLOYMENT, KIND, kept | {"optimizer": state})
         if sheet:
             write_text(self.sheet, sheet)
         self._write_results(store, current)
@@ -299,3 +305,15 @@ def _csv(header: list[str], lines: list[list[Any]]) -> str:
 
     text = csv_text([header, *([cell(value) for value in line] for line in lines)])
     return text if text.isascii() else "\ufeff" + text  # Excel needs the mark to read accents
+
+
+def _from_environment(masks: dict[str, Any], folder: Path) -> Any:
+    """Return the options that these interpolations stand for; raise if a variable is not set."""
+    from omegaconf import OmegaConf
+    from omegaconf.errors import OmegaConfBaseException
+
+    try:
+        return OmegaConf.to_container(OmegaConf.create(masks), resolve=True)
+    except OmegaConfBaseException as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(f"{folder} reads {error.full_key} from the environment: {cause}. Set it.") from None
