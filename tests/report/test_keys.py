@@ -249,3 +249,10 @@ def test_each_method_has_its_own_best_value(zobench):
     zobench("report r")
     (row,) = rows("r/report", "location_keys.csv")
     assert row["best_value"] == "ZO-SPH: 0.5; ZO-GA: 0.1"
+
+
+def test_a_short_log_axis_has_ticks_on_both_sides_of_one():
+    axes, line = Figure().add_subplot(), Line("a", np.array([1.0, 2]), np.array([0.55, 1.8]), Style("k"))
+    drawing.draw_panel(axes, Panel("", "", "", [line], log="y"))
+    ticks = axes.get_yticks()
+    assert ((ticks > 0.55) & (ticks < 1)).any() and ((ticks > 1) & (ticks < 1.8)).any()

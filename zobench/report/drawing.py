@@ -189,7 +189,7 @@ def _set_log_ticks(axis: Axis, dense_span: float, most: int) -> None:
     low, high = axis.get_view_interval()
     subs: Any
     if high < 4 * low:
-        subs = "all"
+        subs = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)  # about evenly spaced on a log scale
     elif high < dense_span * low:
         subs = (1, 2, 5)
     elif high < 100 * low:  # there may be only one power of ten
