@@ -17,8 +17,7 @@ for line in sys.argv[1:]:
         assert main(line.split()) == 0
     except SystemExit as stop:
         assert not stop.code
-    print("loaded:", [name for name in ("numba", "scipy.linalg") if name in sys.modules])
-import scipy.linalg.cython_blas
+    print("loaded:", "numba" in sys.modules)
 """
 RUN = "run estimator=ga problem=pricing seeds=2 budget=100 n_jobs=1"
 SAMPLE = """
@@ -42,8 +41,8 @@ def test_only_runs_of_pricing_load_numba():
         f"{RUN} --dry-run",
         "run estimator=ga problem=location seeds=2 budget=100 out=other",
     ]
-    assert loaded_after_each(*others, f"{RUN} out=runs") == [*["loaded: []"] * 3, "loaded: ['numba']"]
-    assert "numba" not in loaded_after_each("report runs")[0]
+    assert loaded_after_each(*others, f"{RUN} out=runs") == [*["loaded: False"] * 3, "loaded: True"]
+    assert loaded_after_each("report runs") == ["loaded: False"]
 
 
 @pytest.mark.slow

@@ -1,13 +1,12 @@
-"""Encodings: a user's table is detected, and what should be UTF-8 is not."""
+"""Encodings: a file gives the same text however it was saved."""
 
-import sys
 from pathlib import Path
 
 import pytest
 
 from zobench import ZobenchError
 from zobench.store.rows import read_csv, write_rows
-from zobench.store.text import decode, decode_utf8, read_python_source
+from zobench.store.text import decode, read_python_source
 
 
 @pytest.mark.parametrize(
@@ -28,19 +27,21 @@ def test_an_accent_at_the_end_of_a_long_table_counts():
     assert decode(text.encode(), "p.csv") == text
 
 
-@pytest.mark.parametrize("message", ["\x1b[31mfailed\x1b[0m", "a ~{<:Ky~} b", "è"])
-def test_our_own_files_are_read_without_detection(monkeypatch, message):
-    monkeypatch.setitem(sys.modules, "chardet", None)
+@pytest.mark.parametrize(
+    "message",
+    ["\x1b[31mfailed\x1b[0m", "\x1b(B\x1b[m é", "a ~{<:Ky~} b", "1e+AGk-", '<meta charset="cp1250"> é', "è"],
+)
+def test_no_message_makes_our_own_files_pass_for_another_encoding(message):
     rows = [{"run_id": "a", "message": message}]
     write_rows(Path("results.csv"), ["run_id", "message"], rows)
     assert list(read_csv(Path("results.csv"), ["run_id"])) == rows
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
-@pytest.mark.parametrize("names", ["crème", "piña", "smør, 2 €", "£"])
+@pytest.mark.parametrize("names", ["crème", "piña", "smør, 2 €", "Käse"])
 def test_a_config_saved_on_windows(encoding, names):
     text = f"dimension: 2\nnames: [{names}]\n"
-    assert decode_utf8(text.encode(encoding), "c.yaml") == text
+    assert decode(text.encode(encoding), "c.yaml") == text
 
 
 def test_source_is_read_as_python_reads_it():

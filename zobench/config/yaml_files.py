@@ -9,9 +9,10 @@ from typing import Any
 
 import yaml
 
+from zobench.config.folders import BUILT_IN
 from zobench.core import limits
 from zobench.errors import InputError, unknown
-from zobench.store.text import decode_utf8, read_bytes
+from zobench.store.text import decode, read_bytes
 
 Config = dict[str, Any]
 
@@ -24,7 +25,7 @@ def yaml_source(file: Path) -> str:
             f"{file} has {len(raw):,} bytes, and the limit for a config is {limits.CONFIG_BYTES:,}. "
             "Put data into a file of its own."
         )
-    return decode_utf8(raw, file)
+    return decode(raw, file, "utf-8" if file.is_relative_to(BUILT_IN) else None)
 
 
 def load_yaml(file: Path) -> Config:

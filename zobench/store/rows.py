@@ -11,7 +11,7 @@ from pathlib import Path
 from zobench.errors import InputError
 from zobench.store.columns import TEXT, Row
 from zobench.store.files import replacing, unescape_formula, write_csv
-from zobench.store.text import decode_utf8
+from zobench.store.text import decode
 
 _IDS = ("run_id", "setting_id", "case_id", "method_id")
 _REQUIRED = (*_IDS, "phase", "problem", "source", "estimator", "status", "seed")
@@ -35,7 +35,7 @@ def read_csv(path: Path, required: Collection[str]) -> Iterator[Row]:
     A file that is not there has none. A row without one of the `required` columns is refused.
     """
     try:
-        text = decode_utf8(path.read_bytes(), path, cure=_RESTORE)
+        text = decode(path.read_bytes(), path, hint=_RESTORE)
     except FileNotFoundError:
         return
     except OSError as error:

@@ -1,4 +1,4 @@
-"""From a file to its text: a user's table, a file that should be UTF-8, or Python source."""
+"""From a file to its text, whichever encoding it was saved in."""
 
 import tokenize
 from pathlib import Path
@@ -6,9 +6,6 @@ from pathlib import Path
 from zobench.core import limits
 from zobench.errors import InputError
 from zobench.provenance.watching import note
-
-# What Excel and Notepad turn a UTF-8 file into. Among more code pages, a lone è may be taken for č.
-_RESAVED_AS = ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp932")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -25,50 +22,29 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
 
 
-def decode(
-    raw: bytes,
-    name: object,
-    encoding: str | None = None,
-    cure: str = "Save it as UTF-8.",
-    candidates: tuple[str, ...] | None = None,
-) -> str:
-    """Decode `raw` to text with uniform line ends, or raise InputError if it is not text.
+def decode(raw: bytes, name: object, encoding: str | None = None, hint: str = "Save it as UTF-8.") -> str:
+    """Return `raw` as text with uniform line ends, or raise InputError, with `hint`, if it is not text.
 
     Without an `encoding`, chardet chooses one.
     """
-    chosen = encoding or _detect_encoding(raw, candidates)
     try:
-        text = raw.decode(chosen) if chosen else None
+        text = raw.decode(encoding or _detect_encoding(raw))
     except UnicodeError:
         text = None
     except LookupError:
-        raise InputError(f"{chosen!r} is no known encoding. Try utf-8, cp1252 or cp932.") from None
+        raise InputError(f"{encoding!r} is no known encoding. Try utf-8, cp1252 or cp932.") from None
     if text is None or "\0" in text:
         fault = f"is not {encoding} text" if encoding else "is not text in an encoding that can be told"
-        raise InputError(f"{name} {fault}. {cure}")
+        raise InputError(f"{name} {fault}. {hint}")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def decode_utf8(raw: bytes, name: object, cure: str = "Save it as UTF-8.") -> str:
-    """Decode `raw` as UTF-8, and guess another encoding only if that fails.
+def _detect_encoding(raw: bytes) -> str:
+    """Return chardet's guess at the encoding of `raw`, among those that are in use today."""
+    import chardet  # a run of built-in configs has no need of it
 
-    It is for a config, or a file that zobench wrote. chardet would take a results.csv with a program's colour codes in
-    its messages for a binary file.
-    """
-    try:
-        return decode(raw, name, "utf-8")
-    except InputError:
-        return decode(raw, name, cure=cure, candidates=_RESAVED_AS)
-
-
-def _detect_encoding(raw: bytes, candidates: tuple[str, ...] | None) -> str | None:
-    """Return chardet's guess at the encoding of `raw`, among `candidates` if given, or None."""
-    import chardet  # a plain run has no need of it
-
-    era = chardet.EncodingEra.MODERN_WEB  # without the code pages of DOS and of old Macs
-    return chardet.detect(raw, encoding_era=era, max_bytes=len(raw) or 1, include_encodings=candidates)[
-        "encoding"
-    ]
+    guess = chardet.detect(raw, encoding_era=chardet.EncodingEra.MODERN_WEB, max_bytes=len(raw) or 1)
+    return guess["encoding"] or "utf-8"  # it gives None for text with many of a terminal's colour codes
 
 
 def read_python_source(path: Path) -> str:

@@ -10,7 +10,6 @@ import numpy as np
 
 from zobench.errors import InputError
 from zobench.store.files import write_text
-from zobench.store.text import decode_utf8
 
 
 class Kind(NamedTuple):
@@ -90,7 +89,7 @@ def read_state(path: Path, kind: Kind) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
     try:
-        document = json.loads(decode_utf8(raw, path))
+        document = json.loads(raw)
         is_later = document["kind"] == kind.name and document["format_version"] > kind.version
         is_whole = (
             document["kind"] == kind.name

@@ -40,8 +40,8 @@ def read_rows(
 
         rows, is_1904 = read_sheet(raw, path, sheet)
     else:
-        cure = "Save it as UTF-8, or set problem.encoding (cp1252 is Western Windows, cp932 is Shift-JIS)."
-        text = unicodedata.normalize("NFC", decode(raw, path, encoding, cure))
+        hint = "Save it as UTF-8, or set problem.encoding (cp1252 is Western Windows, cp932 is Shift-JIS)."
+        text = unicodedata.normalize("NFC", decode(raw, path, encoding, hint))
         rows, delimiter = _split_text(text, path, delimiter)
         is_1904 = False
     # A table that was pasted from a chat stands between fences.

@@ -1,13 +1,9 @@
 """How the functions of kernels.py are compiled: by Numba, once, and then read from its cache."""
 
-import sys
 from collections.abc import Callable
 from typing import Any
 
 import numba
-
-# Numba imports this only to see whether it exists, which takes a third of its start. No kernel uses BLAS.
-_BLAS = "scipy.linalg.cython_blas"
 
 
 def compile_kernel(*argument_types: Any, **options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -21,15 +17,11 @@ def compile_kernel(*argument_types: Any, **options: Any) -> Callable[[Callable[.
         """Return `function` compiled by Numba, through its disk cache if that can be written."""
         # NUMBA_DISABLE_JIT is meant for the user's own code. The kernels cannot run as Python.
         was_disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
-        hides_blas = sys.modules.setdefault(_BLAS, None) is None  # type: ignore[arg-type]
         try:
-            try:
-                return numba.njit(argument_types, cache=True, error_model="numpy", **options)(function)
-            except (RuntimeError, OSError):  # it has found no folder for its cache, or the disk is full
-                return numba.njit(argument_types, error_model="numpy", **options)(function)
+            return numba.njit(argument_types, cache=True, error_model="numpy", **options)(function)
+        except (RuntimeError, OSError):  # it has found no folder for its cache, or the disk is full
+            return numba.njit(argument_types, error_model="numpy", **options)(function)
         finally:
             numba.config.DISABLE_JIT = was_disabled
-            if hides_blas:
-                del sys.modules[_BLAS]
 
     return decorate
