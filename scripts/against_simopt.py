@@ -17,7 +17,7 @@ from reproduce import quietly
 
 from zobench import load_results
 from zobench.core.evaluation import sampled_objective
-from zobench.report.table import Best, Table
+from zobench.report.table import BestCell, Table
 from zobench.runner.command_line import run_command
 from zobench.simulators.simopt import SimOpt, catalogue, supported_names
 
@@ -116,7 +116,10 @@ def main(arguments):
                 [
                     name,
                     first,
-                    *(Best(cell) if text == best else cell for cell, text in zip(cells, texts, strict=True)),
+                    *(
+                        BestCell(cell) if text == best else cell
+                        for cell, text in zip(cells, texts, strict=True)
+                    ),
                 ]
             )
         tables.append(

@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 import zobench
 from zobench.errors import InputError
 from zobench.report.charts import Chart, Line, Palette, Panel
-from zobench.report.table import Best, Table
+from zobench.report.table import BestCell, Table
 from zobench.runner.command_line import run_command
 
 BUDGETS = [30, 60, 200]
@@ -104,7 +104,9 @@ def summary(runs):
     rows = []
     for (half, budget), shares in left.iterrows():
         cells = [
-            (Best if share == shares.min() else str)(f"{short(share)} ({worse[half, budget, method]:.0%})")
+            (BestCell if share == shares.min() else str)(
+                f"{short(share)} ({worse[half, budget, method]:.0%})"
+            )
             for method, share in shares.items()
         ]
         rows.append([half, str(budget), *cells])

@@ -6,8 +6,8 @@ from reproduce import STAND_INS, quietly, report
 
 from zobench.report.charts import Chart, Line, Palette, Panel
 from zobench.report.grouping import GroupedRuns
-from zobench.report.table import Best, Table
-from zobench.store.labels import grouped
+from zobench.report.table import BestCell, Table
+from zobench.store.labels import group_by
 
 SWEEPS = STAND_INS | {"location": [], "standard": STAND_INS["strategic"], "shop": []}
 COLUMNS = [
@@ -39,9 +39,9 @@ def method_of(entry):
 def columns_at(results, budget):
     """The entries of each method, by column."""
     cases = [case for case in results.cases if case.row["budget"] == budget]
-    by_column = grouped(cases, lambda case: case.row.get("problem.form", case.row["problem"]))
+    by_column = group_by(cases, lambda case: case.row.get("problem.form", case.row["problem"]))
     return {
-        name: grouped((e for case in by_column[name] for e in case.entries), method_of)
+        name: group_by((e for case in by_column[name] for e in case.entries), method_of)
         for name in COLUMNS
         if name in by_column
     }
@@ -78,7 +78,7 @@ def table(results, budget):
             text = short(own.get(method, np.nan)) or ", ".join(
                 {s for e in columns.get(name, {}).get(method, ()) for s in e.failures}
             )
-            row.append(Best(text) if own.get(method) == np.nanmin(list(own.values())) else text)
+            row.append(BestCell(text) if own.get(method) == np.nanmin(list(own.values())) else text)
         rows.append(row)
     return Table(
         f"leaderboard_{budget}",

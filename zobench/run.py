@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from zobench.config.folders import catalogue
-from zobench.core.words import counted
+from zobench.core.words import format_count
 from zobench.errors import InputError, unknown
 from zobench.runner.command_line import run_command
 
@@ -135,7 +135,7 @@ def _print_size(plan: "RunPlan") -> None:
     """Print how many runs and samples the plan has, for `--dry-run`."""
     size = plan.size()
     print(
-        f"{counted(size.runs, 'run')} and at most {size.samples:,} samples, "
+        f"{format_count(size.runs, 'run')} and at most {size.samples:,} samples, "
         f"and {size.evaluation_samples:,} more for evaluation, into {plan.out}"
     )
     if any(group.search == "adaptive" for group in plan.tuning_groups):

@@ -1,4 +1,4 @@
-"""Increments and linear constraints behind each door."""
+"""Increments and linear constraints in `minimize`, `Optimizer` and the commands."""
 
 from pathlib import Path
 

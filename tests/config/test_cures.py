@@ -20,7 +20,7 @@ def files(offline_in_an_empty_folder):
 
 
 @pytest.mark.parametrize(
-    ("line", "cure"),
+    ("line", "hint"),
     [
         ("run estimator=auto budget=2", "Raise the budget."),
         ("run estimator=co budget=2", "Raise the budget."),
@@ -31,8 +31,8 @@ def files(offline_in_an_empty_folder):
         (f"{ASK} estimator=rgd", "Choose one that needs only losses, such as auto."),
     ],
 )
-def test_the_cure_fits(zobench, line, cure):
-    assert zobench(line, status=2).strip().endswith(cure)
+def test_the_cure_fits(zobench, line, hint):
+    assert zobench(line, status=2).strip().endswith(hint)
 
 
 def test_response_says_how_each_door_takes_a_loss(zobench):
@@ -45,8 +45,8 @@ def test_response_says_how_each_door_takes_a_loss(zobench):
 
 @pytest.mark.parametrize("line", [ASK, f"{CUSTOM} estimator=auto budget=12"])
 def test_an_ambiguous_history_is_settled_by_the_key_that_is_named(zobench, line):
-    cures = re.findall(r"\S+decimal=\w+", zobench(line, "estimator.history=past.csv", status=2))
-    assert "1.234 to 2.345" in zobench(line, "estimator.history=past.csv", cures[1])
+    hints = re.findall(r"\S+decimal=\w+", zobench(line, "estimator.history=past.csv", status=2))
+    assert "1.234 to 2.345" in zobench(line, "estimator.history=past.csv", hints[1])
 
 
 def test_only_a_method_with_a_step_size_is_told_to_lower_it():

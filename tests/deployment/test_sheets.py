@@ -127,13 +127,13 @@ def test_mends_outlive_a_plain_tell_and_an_ask(zobench, start):
     lines = start()
     zobench("tell shop", save([lines[0] | {"xi_tea": 330}, *lines[1:3]], "f.csv"))
     write(SEEN, mended := SEEN.read_text().replace(",330,", ",33,"))
-    cure = "Next: zobench tell shop shop/observations.csv --correct"
-    assert cure in zobench("tell shop", save(lines[3:])) and cure in zobench("ask shop")
+    hint = "Next: zobench tell shop shop/observations.csv --correct"
+    assert hint in zobench("tell shop", save(lines[3:])) and hint in zobench("ask shop")
     assert "not told yet" in zobench(
         "tell shop --correct", save([lines[1] | {"xi_tea": 9}], "g.csv"), status=2
     )
     assert SEEN.read_text() == mended
-    zobench(cure.removeprefix("Next: zobench "))
+    zobench(hint.removeprefix("Next: zobench "))
     assert seen("xi_tea") == [(sold,) for sold in ("33", "31", "32", "33", "34", "35")]
     assert "Round 2" in zobench("ask shop")
 

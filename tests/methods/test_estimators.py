@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support import finished_descent, location
 
-from zobench.core.method import Known, Observed, Query
+from zobench.core.method import KnownFunctions, Observed, Query
 from zobench.core.oracle import Oracle
 from zobench.core.streams import Streams
 from zobench.errors import ZobenchError
@@ -72,7 +72,9 @@ def test_no_two_draws_share_their_randomness():
 
 
 def test_orthogonal_directions_form_frames():
-    step = Step(np.zeros((2, 1, 4)), np.ones((2, 1, 1)), 0, Streams([0, 1], "directions"), {}, Known())
+    step = Step(
+        np.zeros((2, 1, 4)), np.ones((2, 1, 1)), 0, Streams([0, 1], "directions"), {}, KnownFunctions()
+    )
     v = Orthogonal(N=8).directions(step)
     for frame in v.reshape(4, 4, 4):
         np.testing.assert_allclose(frame @ frame.T, np.eye(4), atol=1e-12)
@@ -81,7 +83,7 @@ def test_orthogonal_directions_form_frames():
 def test_ogvr_baseline_in_a_worked_case():
     """f = x·ξ, M = 0.1 and m = 2, with room for two steps."""
     estimator, state = VarianceReduced(m=2, s_max=2), {"u": np.ones((1, 1, 1))}
-    known = Known(loss=lambda x, draws: x * draws)
+    known = KnownFunctions(loss=lambda x, draws: x * draws)
 
     def step(t, x):
         return Step(np.full((1, 1, 1), x), np.ones((1, 1, 1)), t, None, state, known)

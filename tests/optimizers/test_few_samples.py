@@ -1,4 +1,4 @@
-"""The surrogate behind each door, and `auto`'s choice of it."""
+"""The surrogate in `minimize`, `Optimizer` and the commands, and `auto`'s choice of it."""
 
 import numpy as np
 import pandas as pd

@@ -11,7 +11,7 @@ import pytest
 
 from zobench import Optimizer, ZobenchError
 from zobench.core.live_settings import LiveSettings
-from zobench.core.method import Known, Run
+from zobench.core.method import KnownFunctions, Run
 from zobench.core.streams import Streams
 from zobench.optimizers.record import Record
 from zobench.optimizers.response.draw_table import DrawTable
@@ -54,8 +54,10 @@ def fit(record, x0=X0, owners=OWNERS, history=None):
 
 
 def run_of(x0=X0, loss=loss, space=SPACE, left=70, live=True, seed=0):
-    known, world = Known(loss=lambda x, draws: loss(x[0], draws[0])[None]), LiveSettings(live, 7)
-    return Run(x0[None], left, space, known, Streams([seed], "test"), record=Record(len(x0)), world=world)
+    known, world = KnownFunctions(loss=lambda x, draws: loss(x[0], draws[0])[None]), LiveSettings(live, 7)
+    return Run(
+        x0[None], left, space, known, Streams([seed], "test"), record=Record(len(x0)), live_settings=world
+    )
 
 
 def outlook(market, centre, is_tested=True, **terms):

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 from zobench.config.run_plan import make_run_plan
-from zobench.core.streams import Shared, Streams
+from zobench.core.streams import SharedStreams, Streams
 from zobench.problems.pricing import Pricing, kernels
 from zobench.problems.pricing.market import Market
 
@@ -153,5 +153,5 @@ def test_the_loss_of_a_fraction_of_a_unit():
 def test_common_random_numbers_with_more_buyers_than_16_bits_can_count():
     problem = Pricing(products=3, buyers=100_000)
     market, x = problem.instances([problem], [0]), np.full((1, 2, 3), 0.5)
-    counts = market.draw(x, 1, Shared(Streams([0], "draws"), np.zeros(2, int)))[0, :, 0]
+    counts = market.draw(x, 1, SharedStreams(Streams([0], "draws"), np.zeros(2, int)))[0, :, 0]
     assert counts[0].tolist() == counts[1].tolist() == pytest.approx(market.details(x)["sold"][0, 0], abs=700)

@@ -9,7 +9,7 @@ from support import write
 
 from zobench.problems import published
 
-FILE = published.Published("list.csv", "unused", hashlib.sha256(b"1\n2\n").hexdigest())
+FILE = published.PublishedFile("list.csv", "unused", hashlib.sha256(b"1\n2\n").hexdigest())
 
 
 @pytest.fixture(autouse=True)

@@ -82,7 +82,7 @@ def test_days_follow_each_other_however_they_are_asked_for():
 @pytest.mark.parametrize(("kind", "spread", "memory"), [(0, 0.22, 0.08), (1, 0.21, 0.16), (3, 0.25, 0.51)])
 def test_the_calendar_has_the_statistics_of_real_shops(kind, spread, memory):
     calendar = next(each for each in map(Calendar, range(99)) if each.kind == KINDS[kind])
-    left = calendar.until(20_000) / calendar._expected(np.arange(20_000))
+    left = calendar.until(20_000) / calendar._usual_activity(np.arange(20_000))
     assert (left == 0).mean() == pytest.approx(KINDS[kind].closed, abs=0.003)
     left = left[left > 0]
     assert stats.variation(left) == pytest.approx(spread, abs=0.03)

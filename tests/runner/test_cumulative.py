@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support import column, location, rows, write
 
-from zobench.core.evaluation import Tally
+from zobench.core.evaluation import CumulativeMetric
 from zobench.core.oracle import Oracle
 
 BOWL = """
@@ -42,7 +42,7 @@ class Line:
 
 @pytest.mark.parametrize(("n", "error"), [(6, 0), (996, 0), (60_000, 0.005)])
 def test_an_arithmetic_series(n, error):
-    tally = Tally(location([0.0]), line := Line(), n)
+    tally = CumulativeMetric(location([0.0]), line := Line(), n)
     for step in np.arange(n // 3.0).reshape(-1, 1, 2, 1):
         tally.add(step, np.zeros((1, 2, 3)))
     assert tally.total().item() == pytest.approx(3 * (n // 3) * (n // 3 + 1) / 2, rel=error, abs=0)
@@ -50,13 +50,13 @@ def test_an_arithmetic_series(n, error):
 
 
 def test_a_cycle_of_probes_does_not_fool_the_subsample():
-    tally = Tally(location([0.0]), Line(), 2000)
+    tally = CumulativeMetric(location([0.0]), Line(), 2000)
     tally.add(np.tile([-1.0, 1.0], 1000)[None, :, None], np.zeros((1, 2000, 1)))
     assert tally.total().item() == pytest.approx(2000, rel=0.4)
 
 
 def test_where_f_is_a_pass_over_data_the_losses_stand_for_it():
-    tally = Tally(
+    tally = CumulativeMetric(
         SimpleNamespace(has_costly_objective=True, described_metrics=(), d=1, lockstep=True),
         line := Line(),
         12,

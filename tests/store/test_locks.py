@@ -89,11 +89,11 @@ def test_only_one_holds_a_lock_whose_file_comes_and_goes(any_file_system):
 
 
 @pytest.mark.parametrize(
-    ("number", "cure"),
+    ("number", "hint"),
     [(errno.ENOSPC, "Free some disk"), (errno.EACCES, "permissions"), (errno.EIO, "drive")],
 )
-def test_the_cure_fits_the_cause(monkeypatch, number, cure):
+def test_the_cure_fits_the_cause(monkeypatch, number, hint):
     monkeypatch.setattr(os, "fsync", failing(number))
-    with pytest.raises(ZobenchError, match=cure) as caught:
+    with pytest.raises(ZobenchError, match=hint) as caught:
         Optimizer([1.0], budget=100, method="sph").save("o.json")
     assert ("disk space" in str(caught.value)) == (number == errno.ENOSPC) and not list(Path().iterdir())

@@ -7,7 +7,7 @@ from support import column
 from zobench import ZobenchError
 from zobench.config.run_plan import make_run_plan
 from zobench.core.streams import Streams
-from zobench.problems.datasets import Format
+from zobench.problems.datasets import FileFormat
 from zobench.tables.labelled import read_labelled
 
 FEATURES = [[i + 0.5, i * i % 7, 3] for i in range(20)]
@@ -23,7 +23,7 @@ def table(yes="1", no="0", header="income,debts,region,label"):
 
 def read(text, encoding="utf-8", **keys):
     Path("t.csv").write_bytes(text.encode(encoding))
-    return read_labelled(Path("t.csv"), Format(), **keys)
+    return read_labelled(Path("t.csv"), FileFormat(), **keys)
 
 
 @pytest.mark.parametrize(

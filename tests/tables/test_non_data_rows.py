@@ -4,7 +4,7 @@ import pytest
 
 from zobench import ZobenchError
 from zobench.deployment.sheet import read_sheet
-from zobench.problems.datasets import Format
+from zobench.problems.datasets import FileFormat
 from zobench.tables.labelled import read_labelled
 from zobench.tables.prices import read_prices
 
@@ -28,24 +28,24 @@ def saved(text):
     ],
 )
 def test_a_price_list(text, note):
-    found = read_prices(saved(text), Format())
+    found = read_prices(saved(text), FileFormat())
     assert (found.prices.tolist(), found.names) == ([1, 2, 4], ("A", "B", "C")) and note in found.notes[0]
 
 
 def test_what_only_resembles_them_is_data():
-    assert len(read_prices(saved("name,price\nA,1\nColgate Total,2\n"), Format()).prices) == 2
+    assert len(read_prices(saved("name,price\nA,1\nColgate Total,2\n"), FileFormat()).prices) == 2
     for text, message in (("A,ask\nB,2\n", "not a number"), ('"A",1,50\n"B",2,50\n', "has 3 cells")):
         with pytest.raises(ZobenchError, match=message):
-            read_prices(saved("name,price\n" + text), Format())
+            read_prices(saved("name,price\n" + text), FileFormat())
 
 
 def test_labelled_data_keeps_a_category_named_average():
     lines = [f"{('good', 'average')[i % 2]},{i * i},{i % 3 == 0:d}" for i in range(20)]
     text = "\n".join(["rating,income,label", ",USD,", *lines, "Total,2470,7"])
-    found = read_labelled(saved(text), Format())
+    found = read_labelled(saved(text), FileFormat())
     assert len(found.labels) == 20 and "Row 23" in found.notes[0] and "Row 2 " in found.notes[1]
 
 
 def test_a_sheet():
     text = "tea,loss,id\nEUR,EUR,\n2,5,a-1\n3,6,a-2\n2.5,11,Total\n"
-    assert [line.id for line in read_sheet(saved(text), Format(), ["tea"], ["loss"])[0]] == ["a-1", "a-2"]
+    assert [line.id for line in read_sheet(saved(text), FileFormat(), ["tea"], ["loss"])[0]] == ["a-1", "a-2"]

@@ -9,7 +9,7 @@ from support import rows
 from zobench import ZobenchError
 from zobench.config.run_plan import make_run_plan
 from zobench.core import limits
-from zobench.problems.datasets import Format
+from zobench.problems.datasets import FileFormat
 from zobench.tables.prices import read_prices
 
 PRICES = [2.5, 1234.5, 30]
@@ -18,7 +18,7 @@ CLEAN = "name,price\nTea,2.5\nCafé,1234.5\nBun,30\n"
 
 def read(content, column=None, **form):
     Path("p.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-    return read_prices(Path("p.csv"), Format(**form), column)
+    return read_prices(Path("p.csv"), FileFormat(**form), column)
 
 
 def workbook(*sheets):

@@ -9,7 +9,7 @@ import pytest
 from zobench import ZobenchError
 from zobench.config.run_plan import make_run_plan
 from zobench.core.streams import Streams
-from zobench.problems.datasets import Format
+from zobench.problems.datasets import FileFormat
 from zobench.tables.labelled import read_labelled
 from zobench.tables.prices import read_prices
 
@@ -23,13 +23,13 @@ def lines(rows, delimiter=","):
 
 def labelled(text, **keys):
     Path("t.data").write_text(text, "utf-8")
-    found = read_labelled(Path("t.data"), Format(), **keys)
+    found = read_labelled(Path("t.data"), FileFormat(), **keys)
     return found.features.tolist(), found.labels.tolist(), found.categories
 
 
 def prices(text, column=None):
     Path("p.txt").write_text(text, "utf-8")
-    return read_prices(Path("p.txt"), Format(), column).prices.tolist()
+    return read_prices(Path("p.txt"), FileFormat(), column).prices.tolist()
 
 
 EXPECTED = ([[row[0] == "A11", row[0] == "A12", *row[1:3]] for row in ROWS], LABELS, (0, 1))
@@ -174,7 +174,7 @@ def test_ids_before_prices_are_refused_until_the_column_is_chosen(text, expected
 )
 def test_what_shows_that_a_comma_groups_thousands(text, decimal):
     Path("p.txt").write_text(text)
-    assert read_prices(Path("p.txt"), Format(decimal=decimal)).prices.tolist() == [1120.5, 2250]
+    assert read_prices(Path("p.txt"), FileFormat(decimal=decimal)).prices.tolist() == [1120.5, 2250]
 
 
 @pytest.mark.parametrize(

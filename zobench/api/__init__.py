@@ -1,1 +1,1 @@
-"""The Python interface: `minimize` and `Optimizer`, two doors to a study."""
+"""The Python interface: `minimize` and `Optimizer`, which both run a `Study`."""

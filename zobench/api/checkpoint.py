@@ -60,7 +60,7 @@ def open_checkpoint(path: str | os.PathLike[str] | None) -> Iterator[SampleLog |
         yield SampleLog(file)
 
 
-def _content(value: Any, depth: int = _DEPTH) -> Any:
+def _fingerprint(value: Any, depth: int = _DEPTH) -> Any:
     """Return a JSON fingerprint of a value's contents, in a form that no version of Python or NumPy changes.
 
     Code counts by its name and by the values that it has captured. Below `depth` levels only types count.
@@ -72,10 +72,10 @@ def _content(value: Any, depth: int = _DEPTH) -> Any:
     if not depth:
         return type(value).__name__
     if inspect.ismethod(value):
-        return _content([value.__func__, value.__self__], depth - 1)
+        return _fingerprint([value.__func__, value.__self__], depth - 1)
     if inspect.isfunction(value):
         held = inspect.getclosurevars(value).nonlocals if value.__closure__ else {}
-        return [value.__qualname__, _content([held, value.__defaults__], depth - 1)]
+        return [value.__qualname__, _fingerprint([held, value.__defaults__], depth - 1)]
     if hasattr(value, "__qualname__"):
         return value.__qualname__
     if hasattr(value, "__array__") or hasattr(value, "tocoo"):
@@ -86,21 +86,25 @@ def _content(value: Any, depth: int = _DEPTH) -> Any:
         )
         is_plain = array.dtype.kind in "biuf"
         entries = hashlib.sha256(array.astype("<f8").tobytes()).hexdigest() if is_plain else array.tolist()
-        return [array.shape, _content(entries, depth - 1), _content(list(getattr(value, "columns", ())))]
+        return [
+            array.shape,
+            _fingerprint(entries, depth - 1),
+            _fingerprint(list(getattr(value, "columns", ()))),
+        ]
     if isinstance(value, Mapping | set | frozenset):
         entries = value.items() if isinstance(value, Mapping) else value
-        return sorted(json.dumps(_content(entry, depth - 1)) for entry in entries)
+        return sorted(json.dumps(_fingerprint(entry, depth - 1)) for entry in entries)
     if isinstance(value, list | tuple):
-        return [_content(entry, depth - 1) for entry in value]
+        return [_fingerprint(entry, depth - 1) for entry in value]
     public = {name: entry for name, entry in getattr(value, "__dict__", {}).items() if name[0] != "_"}
     with contextlib.suppress(Exception):  # whatever a user's object raises
         if not public or hasattr(value, "__slots__"):  # what it holds is then what pickle would write
             parts = value.__reduce_ex__(2)[1:]
             return [
                 type(value).__name__,
-                _content([[*p] if isinstance(p, Iterator) else p for p in parts], depth),
+                _fingerprint([[*p] if isinstance(p, Iterator) else p for p in parts], depth),
             ]
-    return [type(value).__name__, _content(public, depth - 1)]
+    return [type(value).__name__, _fingerprint(public, depth - 1)]
 
 
 def _definition(function: Any) -> Any:
@@ -165,11 +169,11 @@ def _identity(problem: Custom, choice: Choice, seed: int) -> dict[str, Any]:
     facts |= _DEFAULTS | (problem.space.facts if problem.space else {})
     facts |= {"method": choice.spec.name, **choice.options}
     facts |= {"maximize": problem.maximize, "common_random_numbers": problem.common_random_numbers}
-    facts |= {"batch": problem.batch, **problem.world._asdict()}
+    facts |= {"batch": problem.batch, **problem.live_settings._asdict()}
     if isinstance(facts["history"], History):
         facts["history"] = facts["history"].exact_rows()
     facts["args"] = [arg if isinstance(arg, int | float | str) else None for arg in problem.args]
-    facts["value in args"] = hashlib.sha256(json.dumps(_content(problem.args)).encode()).hexdigest()
+    facts["value in args"] = hashlib.sha256(json.dumps(_fingerprint(problem.args)).encode()).hexdigest()
     return json.loads(json.dumps(to_json_data(facts), default=lambda value: type(value).__name__))
 
 
@@ -196,8 +200,8 @@ def _check_identity(log: SampleLog, identity: dict[str, Any]) -> None:
 def begin_log(
     log: SampleLog, problem: Custom, choice: Choice, seed: int, budget: int, watch: Watch
 ) -> list[int]:
-    """Raise if the log is of another run; or else start logging, and return the run's budgets so
-    far, up to this one.
+    """Raise if the log is of another run; or else start logging, and return the run's budgets so far, up to
+    this one.
     """
     identity = _identity(problem, choice, seed)
     if identity.get("hold", 1) is None and (log.identity or {}).get("hold") == 1:  # the default before 0.4

@@ -74,7 +74,7 @@ def read_entries(
     if not isinstance(draws, pd.Series):
         draws = by_column("draws", draws, own.get("xi", ()), "xi")
 
-    measured = _covariates(covariates, study.task.world.covariates)
+    measured = _covariates(covariates, study.task.live_settings.covariates)
     is_by_id = isinstance(notes, Mapping) and rows is not None and set(notes) == set(rows + 1)
     columns = _columns({"note": notes} if is_by_id else notes) | measured
     given = {"points": points, "losses": losses, "draws": draws}
@@ -106,8 +106,8 @@ def _is_list(value: Any) -> bool:
 
 
 def _undo_float32(study: AskTellStudy, rows: Array | None, points: Array) -> Array:
-    """Return the points with any rounding to float32 undone, by restoring the asked or allowed
-    values that they match.
+    """Return the points with any rounding to float32 undone, by restoring the asked or allowed values that
+    they match.
     """
     with np.errstate(over="ignore"):
         if (points.astype(np.float32) != points).any():

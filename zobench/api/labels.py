@@ -47,8 +47,8 @@ def _positions(key: str, labels: list[str], own: Sequence[str], prefix: str = "x
 
 
 def by_coordinate(key: str, value: Any, own: Sequence[str]) -> Any:
-    """Return a Series or frame as a list in the order of the coordinates, going by its labels;
-    other values unchanged.
+    """Return a Series or frame as a list in the order of the coordinates, going by its labels; other values
+    unchanged.
     """
     if isinstance(value, pd.DataFrame) and {"x1", *own} & {c for c in value.columns if isinstance(c, str)}:
         value = value.T

@@ -13,7 +13,7 @@ from zobench.api.checkpoint import begin_log, check_simulator, open_checkpoint
 from zobench.api.result import Result, result_of
 from zobench.core import checks
 from zobench.core.live_settings import make_live_settings
-from zobench.core.problem import Subject
+from zobench.core.problem import ProblemSummary
 from zobench.errors import InputError, ZobenchError
 from zobench.provenance.watching import Watch
 from zobench.runner.workers import Workers
@@ -202,14 +202,16 @@ def minimize(
     callback, progress = given("callback", callback), given("progress", progress)
     notify = callback and scipy_compat.scipy_callback(callback)
 
-    problem.resolved()  # for its checks
+    problem.resolve_keys()  # for its checks
     choice = choose(
-        method, labels.with_history(keywords, names), Subject(problem.coordinates, (), start, space, ())
+        method,
+        labels.with_history(keywords, names),
+        ProblemSummary(problem.coordinates, (), start, space, ()),
     )
     choice.spec.check_offers(problem.offers, problem.offer_hints)
-    choice.spec.check_terms(problem.d, space, problem.world)
-    if shortfall := choice.spec.shortfall(problem.d, budget):  # before the checkpoint takes note of it
-        raise InputError(shortfall)
+    choice.spec.check_suits(problem.d, space, problem.live_settings)
+    if budget_fault := choice.spec.budget_fault(problem.d, budget):  # before the checkpoint takes note of it
+        raise InputError(budget_fault)
 
     is_seed_drawn = not isinstance(seed, int) and not hasattr(seed, "__index__")
     with open_checkpoint(checkpoint) as log, Watch() as files:

@@ -111,7 +111,9 @@ class _LoggedSimulator(Instances):
             return START
         return ANSWER if (point == self.answer).all() else PROBE
 
-    def sample(self, x: Array, m: int, rng: Streams, felt: Array | None = None) -> tuple[Array, Array | None]:
+    def sample(
+        self, x: Array, m: int, rng: Streams, lagged: Array | None = None
+    ) -> tuple[Array, Array | None]:
         """Return the logged losses and draws at the points `x`, and add those samples to `lines` in today's format.
 
         Raise `_MissingSample` if the log lacks any.

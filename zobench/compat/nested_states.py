@@ -22,16 +22,18 @@ _MODELS = {"Fitting": "Surrogate", "Modelling": "Response", "Trying": "Trial"}  
 
 def take_in(study: AskTellStudy, saved: dict[str, Any]) -> None:
     """Load a save of format 3 into a new study, and restart its method from the saved answer if it cannot go on."""
-    base, outline = (_snapshot(saved[key]["fields"]) for key in ("base", "outline"))
+    base, restart_point = (_snapshot(saved[key]["fields"]) for key in ("base", "outline"))
     state, query = (saved["base"]["fields"][key] for key in ("state", "query"))
     study.take_record(saved)
     if state is None:  # nothing was asked yet, or a solver is told everything again
-        study.resume(base, outline)
+        study.resume(base, restart_point)
         return
     layers, innermost = _unwrap(state)
     holding = layers.get("HoldingState", {})
     if holding.get("inertia") is not None:
-        base.earlier_findings = outline.earlier_findings = {key: holding[key] for key in ("inertia", "hold")}
+        base.earlier_findings = restart_point.earlier_findings = {
+            key: holding[key] for key in ("inertia", "hold")
+        }
     if phase := _phase_state(study, base, layers, innermost):
         base.grain = layers.get("PacingState", {}).get("grain")
         base.is_comparing = layers.get("CheckingState", {}).get("is_checking", False)
@@ -41,17 +43,19 @@ def take_in(study: AskTellStudy, saved: dict[str, Any]) -> None:
             base.layout = _layout(query, layers)
             if phase.groups is None:
                 phase.groups = np.zeros(base.layout.samples // base.layout.m, int)
-        study.resume(replace(base, phase=pack(phase)), outline)
+        study.resume(replace(base, phase=pack(phase)), restart_point)
         return
-    outline = replace(outline, findings={})
-    study.restart(outline)
-    if study.done and not study.record.is_comparison(outline.step - 1):
+    restart_point = replace(restart_point, findings={})
+    study.restart(restart_point)
+    if study.done and not study.record.is_comparison(restart_point.step - 1):
         sides, evidence = (study.record.at_start(), study.record.at_answer()), Evidence()
         if min(map(len, sides)) > 1:
             gain, reach = gain_interval(*sides)
             evidence = Evidence(gain, gain - reach, gain + reach)
-        found = decide(study.task.x0[None], outline.checkpoints[-1].x, evidence, Hurdle.NOT_REFUTED).findings
-        study.restart(replace(outline, findings=found.to_dict()))
+        found = decide(
+            study.task.x0[None], restart_point.checkpoints[-1].x, evidence, Hurdle.NOT_REFUTED
+        ).findings
+        study.restart(replace(restart_point, findings=found.to_dict()))
 
 
 def _snapshot(fields: dict[str, Any]) -> Snapshot:

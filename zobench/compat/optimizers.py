@@ -88,8 +88,8 @@ def deployment_fields(saved: dict[str, Any], code: dict[str, Any], origin: str) 
 
 
 def _take_in_rows(study: AskTellStudy, saved: dict[str, Any], points: list[dict[str, Any]]) -> None:
-    """Load a deployment of format 1 into a new `study`, from its optimiser `saved` and its spreadsheet's
-    rows `points`.
+    """Load a deployment of format 1 into a new `study`, from its optimiser `saved` and its spreadsheet's rows
+    `points`.
     """
 
     def as_round(rows: list[dict[str, Any]], notes: tuple[str, ...]) -> Round:

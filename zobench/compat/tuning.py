@@ -2,7 +2,7 @@
 
 from zobench.report.tuning_protocol import TuningProtocol
 from zobench.store.columns import Row
-from zobench.store.labels import is_method_key, tidy
+from zobench.store.labels import is_method_key, without_point_zero
 
 
 def infer_protocol(final: Row, trials: list[Row]) -> TuningProtocol:
@@ -12,7 +12,11 @@ def infer_protocol(final: Row, trials: list[Row]) -> TuningProtocol:
     shared = [key for key in [*fixed, "case_id"] if key not in tuned]
     if "optimizer" in tuned:  # each update rule has its own keys
         shared = [key for key in shared if not key.startswith("optimizer.")]
-    own = [run for run in trials if all(tidy(run.get(key, "")) == tidy(final[key]) for key in shared)]
+    own = [
+        run
+        for run in trials
+        if all(without_point_zero(run.get(key, "")) == without_point_zero(final[key]) for key in shared)
+    ]
     return TuningProtocol(
         metric="a metric that the folder does not record",
         trials=len({run["seed"] for run in own}),

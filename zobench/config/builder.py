@@ -21,7 +21,7 @@ from zobench.config.yaml_files import Config, has_key, load_yaml, with_values
 from zobench.core import checks, limits
 from zobench.core.arrays import default_names
 from zobench.core.evaluation import FULL, Evaluation, affordable_evaluation
-from zobench.core.problem import BaseProblem, Subject
+from zobench.core.problem import BaseProblem, ProblemSummary
 from zobench.errors import InputError
 from zobench.methods.spec import MethodSpec
 from zobench.problems.interface import Problem
@@ -140,7 +140,7 @@ class SettingBuilder:
             return True
         return group not in TOP_KEYS and (key in self._added or outline.composition.interpolates(group))
 
-    def composed(self, cell: Config) -> tuple[Composition, Config]:
+    def compose(self, cell: Config) -> tuple[Composition, Config]:
         """Return the `Composition` that Hydra makes for the cell, and the cell's own config, with `${...}` unresolved.
 
         Hydra applies what was typed with one value. The values of a grid are then set in its result.
@@ -170,7 +170,7 @@ class SettingBuilder:
         The problem is built first, so that other keys can interpolate what it works out, such as its `products`.
         """
         templates = self.templates(cell)
-        composition, config = self.composed(cell)
+        composition, config = self.compose(cell)
         is_step_size_unset = "optimizer" in templates and config["optimizer"].get("step_size") is None
         config = _with_suggestions(config, templates)
 
@@ -327,7 +327,9 @@ def _method_part(template: Template, raw: Config, masks: Config) -> Part:
 def _build_method(templates: list[Template], options: list[Config], problem: BaseProblem) -> MethodSpec:
     """Return the method, with any files that its keys name read in for this problem."""
     names = problem.coordinates or [name for name, _ in problem.list_prices] or default_names(problem.d)
-    subject = Subject(names, problem.draw_names, problem.start, problem.space, problem.world.covariates)
+    subject = ProblemSummary(
+        names, problem.draw_names, problem.start, problem.space, problem.live_settings.covariates
+    )
     return method_spec(templates, [templates[0].with_inputs(options[0], subject), *options[1:]])
 
 
@@ -344,7 +346,7 @@ def _build_problem(template: Template, raw: Config, masks: Config) -> tuple[Part
     if arguments and isinstance(given["args"], dict):
         given["args"] = given["args"] | arguments
     problem = template.target(**given)
-    values |= problem.resolved()
+    values |= problem.resolve_keys()
     if template.is_users and isinstance(problem, Problem):
         vars(problem)["class_loader"] = template.load
         fresh_class = template.load.fresh_copy() if isinstance(template.load, Code) else template.target
@@ -366,12 +368,12 @@ def _budget(spec: MethodSpec, problem: BaseProblem, budget: Any, steps: Any) -> 
     If `steps` is given, the budget is what they cost.
     """
     spec.check_offers(problem.offers, problem.offer_hints)
-    spec.check_terms(problem.d, problem.space, problem.world)
+    spec.check_suits(problem.d, problem.space, problem.live_settings)
     if steps is not None:
         steps = checks.integer("steps", steps, least=1)
         budget = spec.cost_of(steps, problem.d)
     budget = checks.integer("budget", budget, least=1, most=limits.BUDGET)
-    return budget, steps, spec.shortfall(problem.d, budget)
+    return budget, steps, spec.budget_fault(problem.d, budget)
 
 
 def _evaluation(given: Any, usual: Evaluation) -> Evaluation:

@@ -101,7 +101,7 @@ class Composition:
         if isinstance(value, list):
             return [self.resolve_masked(config, f"{key}.{i}", entry) for i, entry in enumerate(value)]
 
-        def referred(match: re.Match[str]) -> Any:
+        def referenced_value(match: re.Match[str]) -> Any:
             """Return the masked value of the key that a reference such as `${..rate}` points to."""
             dots, path = match.groups()
             other = ".".join([*key.split(".")[: -len(dots)], path])
@@ -112,8 +112,8 @@ class Composition:
             )
 
         if whole := _REFERENCE.fullmatch(value):
-            return referred(whole)
-        return _REFERENCE.sub(lambda match: str(referred(match)), value)
+            return referenced_value(whole)
+        return _REFERENCE.sub(lambda match: str(referenced_value(match)), value)
 
     def _environment_variable(self, name: str, *default: Any) -> str | None:
         """Return the environment variable for `${oc.env:NAME}`, and record that the environment was read."""

@@ -17,7 +17,7 @@ from zobench.config.tuning import TuningGroup, with_tuned_step_size
 from zobench.config.unused_keys import check_sweep, untuned_key_notes
 from zobench.config.yaml_files import Config, has_key, with_values
 from zobench.core import limits
-from zobench.core.words import counted
+from zobench.core.words import format_count
 from zobench.errors import InputError
 
 
@@ -79,7 +79,7 @@ def make_experiment(request: Request, builder: SettingBuilder, given: list[Axis]
     if raw_sweep:
         notes += [*check_sweep(builder, sweep, raw_sweep, axes), *untuned_key_notes(builder, sweep, axes)]
 
-    composition, config = builder.composed(next(cells(branches[0].axes, branches[0].cell)))
+    composition, config = builder.compose(next(cells(branches[0].axes, branches[0].cell)))
     seeds = seed_list(composition.resolve(config, "seeds", config["seeds"]))
     check_run_count(grid.count_runs(branches, len(seeds), sweep.tuning))
     changes = protocol_changes(builder, sweep, axes) if sweep.reference or sweep.report == "paper" else []
@@ -98,7 +98,7 @@ def make_experiment(request: Request, builder: SettingBuilder, given: list[Axis]
         entries, unmatched = with_figures(entries, sweep.reference)
         if unmatched and not axes:  # the command line may have chosen a part of the sweep
             notes.append(
-                f"sweep.reference has {counted(len(unmatched), 'figure')} that no run is for, such as that of "
+                f"sweep.reference has {format_count(len(unmatched), 'figure')} that no run is for, such as that of "
                 f"{describe(unmatched[0])}. Check the method's name and the row's keys."
             )
     never_tuned = {

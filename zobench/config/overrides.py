@@ -159,10 +159,10 @@ def _values(
             raise InputError(f"seeds is a count or a list. For these seeds write 'seeds=[{text}]'.")
         return [_sweep_values(override, options)]
     if not multirun:
-        cure = "Give one" if multirun is None else "Add -m to run each"
+        hint = "Give one" if multirun is None else "Add -m to run each"
         if "." in key:
-            cure += f"; a list is '{key}=[a,b]'"
-        return [TypedValue(prefix, text, fault=f"{line} gives several values. {cure}.")]
+            hint += f"; a list is '{key}=[a,b]'"
+        return [TypedValue(prefix, text, fault=f"{line} gives several values. {hint}.")]
     return _sweep_values(override, options)
 
 

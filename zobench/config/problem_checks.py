@@ -25,7 +25,7 @@ from zobench.store.columns import is_metric
 # What a subclass may define, beside its methods. The other names of its base classes are the engine's.
 _OPEN_NAMES = (
     *("x0", "dimension", "lower", "upper", "increment", "constraints", "common_random_numbers", "depends_on"),
-    *("location_family", "higher_is_better", "source", "offers", "own_metrics", "resolved"),
+    *("location_family", "higher_is_better", "source", "offers", "own_metrics", "resolve_keys"),
     "has_rare_losses",
 )
 _COMPUTED_METRICS = ("obj", "obj_sampled", "regret", "cumulative_regret", "cumulative_obj")
@@ -304,7 +304,7 @@ class _ProblemCheck:
         draws[:, 0, 1:] = draws[:, 0, :1]
         found = self._outputs(batch, x, Streams(self.seeds, "draws"), draws)
 
-        def kept(outputs: Arrays) -> Arrays:
+        def at_first_point(outputs: Arrays) -> Arrays:
             """Return the part of `outputs` that must not change: that of the first point and its first draw."""
             at_point = {name: values[:, 0] for name, values in outputs.items()}
             if has_own_generators:  # how much of one is used up can depend on the other points
@@ -312,8 +312,8 @@ class _ProblemCheck:
             return at_point | {name: at_point[name][:, 0] for name in _OF_DRAWS if name in at_point}
 
         self._refuse_changes(
-            kept(first),
-            kept(found),
+            at_first_point(first),
+            at_first_point(found),
             "gives a point other numbers when only the other points or draws change. Look for a sum, mean or index "
             "over the axes K or m, and for what is kept from an earlier call.",
         )

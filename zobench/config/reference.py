@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from zobench.config.yaml_files import Config, section_of
 from zobench.core import checks
 from zobench.errors import InputError
-from zobench.store.labels import tidy
+from zobench.store.labels import without_point_zero
 from zobench.store.published import PublishedFigure
 
 _EXAMPLE = "{problem.week: 8, obj: {ga: [-33.7, 0.8]}}"
@@ -48,7 +48,9 @@ def parse_reference(section: Any) -> list[ReferenceCell]:
     has_several_metrics = len({line.metric for line in lines}) > 1
     figures = []
     for place, (where, keys, metric, cells) in enumerate(lines):
-        heading = ", ".join(f"{key.rpartition('.')[2]} {tidy(str(value))}" for key, value in keys.items())
+        heading = ", ".join(
+            f"{key.rpartition('.')[2]} {without_point_zero(str(value))}" for key, value in keys.items()
+        )
         for method, cell in cells.items():
             numbers = _numbers(f"{metric} of {method} in {where}", cell, count)
             published = PublishedFigure(

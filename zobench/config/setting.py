@@ -184,7 +184,9 @@ class Setting:
         past = self.method.estimator.options.get("history")
         if not isinstance(past, History):
             return []
-        return [np.column_stack(past[:5] if self.problem.world.has_time else past.exact_rows()).tolist()]
+        return [
+            np.column_stack(past[:5] if self.problem.live_settings.has_time else past.exact_rows()).tolist()
+        ]
 
     @cached_property
     def _inputs(self) -> list[Any]:

@@ -10,8 +10,8 @@ from zobench.config.folders import BUILT_IN
 from zobench.config.problem_checks import check_class
 from zobench.config.yaml_files import Config, load_yaml
 from zobench.core import checks, keys
-from zobench.core.method import Method, Phased
-from zobench.core.problem import BaseProblem, Subject
+from zobench.core.method import Method, PhasedMethod
+from zobench.core.problem import BaseProblem, ProblemSummary
 from zobench.errors import InputError, unknown
 from zobench.methods.estimator import Estimator
 from zobench.methods.solver import Solver
@@ -21,7 +21,7 @@ from zobench.problems.interface import Problem
 from zobench.provenance.sources import locate
 
 _BASES: dict[str, tuple[type, ...]] = {
-    "estimator": (Estimator, Solver, Method, Phased),
+    "estimator": (Estimator, Solver, Method, PhasedMethod),
     "optimizer": (UpdateRule,),
     "problem": (BaseProblem,),
 }
@@ -88,7 +88,7 @@ class Template:
             self.types["step_size"], self.fields["step_size"] = keys.Positive | None, None
         self._read_parameters(self.target, fields)
         if self.group == "estimator" and "hold" not in fields:
-            is_phased = issubclass(self.target, Phased)  # these choose a hold, unless the user does
+            is_phased = issubclass(self.target, PhasedMethod)  # these choose a hold, unless the user does
             self.types["hold"] = keys.Count | None if is_phased else keys.Count
             self.fields["hold"] = self.omitted_defaults["hold"] = None if is_phased else 1
         self.defaults = self.fields | {
@@ -177,13 +177,13 @@ class Template:
         """True unless the class comes with zobench."""
         return not str(self.reference).startswith("zobench.")
 
-    def with_inputs(self, values: Config, subject: Subject) -> Config:
+    def with_inputs(self, values: Config, problem: ProblemSummary) -> Config:
         """Return a method's `values` with the contents of the files that they name, such as a history, read in.
 
         So those travel with the runs.
         """
         read = getattr(self.target, "read_inputs", None)
-        return values if read is None else values | read(values, subject)
+        return values if read is None else values | read(values, problem)
 
     def has(self, key: str) -> bool:
         """True if `key`, given without the group's name, can be set. Some fields have parts, as in `args.rate`."""
@@ -236,15 +236,15 @@ def suggestion(key: str, problem: Template, *parts: Template) -> float:
     The first of these counts: what a part of the method suggests for this problem, what the problem suggests for
     that part, and the problem's general value. Failing those, the same is tried with `problem=custom`.
     """
-    value = _suggested(key, problem, parts)
+    value = _find_suggestion(key, problem, parts)
     if value is None:
-        value = _suggested(key, built_in("problem", "custom"), parts)
+        value = _find_suggestion(key, built_in("problem", "custom"), parts)
     if value is None:
         raise InputError(f"nothing suggests a value for {key}. Set it.")
     return keys.check_value(f"suggested {key}", value, keys.Positive)
 
 
-def _suggested(key: str, problem: Template, parts: Sequence[Template]) -> Any:
+def _find_suggestion(key: str, problem: Template, parts: Sequence[Template]) -> Any:
     """Return the most specific value that the YAMLs of `parts` and `problem` give `key` under `suggested:`, or None.
 
     A YAML with `like: NAME` goes by NAME too.

@@ -61,8 +61,8 @@ def _report_unused(
         yield f"{key} in {section.name} is left out: {fault}."
         return
     valid = {f"{owner.group}.{name}" for owner in owners for name in owner.defaults}
-    cure = str(unknown("key", key, valid, "Correct it, or leave it out.")).partition("'. ")[2]
-    raise InputError(f"{key} in {section.name} applies to nothing: {fault}. {cure}")
+    hint = str(unknown("key", key, valid, "Correct it, or leave it out.")).partition("'. ")[2]
+    raise InputError(f"{key} in {section.name} applies to nothing: {fault}. {hint}")
 
 
 def _sections(sweep: Sweep, raw: Config) -> Iterator[_Section]:

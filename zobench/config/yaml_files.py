@@ -49,8 +49,8 @@ def parse_yaml(text: str, file: Path) -> Any:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         cause = " ".join(filter(None, [error.context, error.problem]))
         is_syntax = isinstance(error, yaml.scanner.ScannerError | yaml.parser.ParserError)
-        cure = " Indent with spaces, and put Windows paths in single quotes." if is_syntax else ""
-        raise InputError(f"{file}{line}, is not valid YAML: {cause}.{cure}") from None
+        hint = " Indent with spaces, and put Windows paths in single quotes." if is_syntax else ""
+        raise InputError(f"{file}{line}, is not valid YAML: {cause}.{hint}") from None
     except InputError:
         raise
     except OmegaConfBaseException as error:

@@ -60,8 +60,8 @@ class Trajectory(ABC):
 
     @abstractmethod
     def answer(self, is_final: bool = False) -> Array:
-        """Return each run's recommended point (R, d): the current one or, if `is_final`, the
-        one that the run returns.
+        """Return each run's recommended point (R, d): the current one or, if `is_final`, the one that the run
+        returns.
         """
 
     def findings(self, fresh: tuple[Array, Array] | None = None) -> list[Findings]:
@@ -82,8 +82,8 @@ class Trajectory(ABC):
         return Checkpoint(self.run.spent, self.run.iteration, self.answer().copy(), diagnostics)
 
     def _after_step(self, x: Array) -> None:
-        """Mark the runs that have diverged, reset their rows of x (R, d) to x₀ in place, and
-        take a checkpoint if due.
+        """Mark the runs that have diverged, reset their rows of x (R, d) to x₀ in place, and take a
+        checkpoint if due.
         """
         run = self.run
         if not np.abs(x).max() <= self._least_limit:
@@ -107,7 +107,7 @@ class Descent(Trajectory):
     def __init__(self, method: Method[Any], run: Run, marks: Array, hold: int = 1) -> None:
         super().__init__(run, marks)
         self.method, self._hold = method, hold
-        self._methods_run = replace(run, budget=run.budget // hold)  # counts only the samples that it hears
+        self._methods_run = replace(run, budget=run.budget // hold)  # counts only the samples that it is told
         self.state = method.init(self._methods_run)
 
     def ask(self) -> Query | None:

@@ -12,9 +12,9 @@ from zobench.core.problem import BaseProblem, Instances
 from zobench.core.streams import Streams, generator
 
 _LEAST_AT_A_CHECKPOINT = 10  # samples
-_EXACT_BUDGET = 1000  # up to this, a tally evaluates F at every sample
+_EXACT_BUDGET = 1000  # up to this, a cumulative metric evaluates F at every sample
 _STRETCHES = 80  # that a longer run is cut into
-_TALLIED_AT_ONCE = 40  # points in one call of F
+_POINTS_AT_ONCE = 40  # points in one call of F
 CUMULATIVE_REGRET, CUMULATIVE_OBJ = "cumulative_regret", "cumulative_obj"
 
 
@@ -45,7 +45,7 @@ def affordable_evaluation(budget: int) -> Evaluation:
     return Evaluation(samples, checkpoints, FULL.spacing, at_each)
 
 
-class Sampled(NamedTuple):
+class SampledObjective(NamedTuple):
     """Estimates of F from fresh samples, each (R, K). Failed samples are counted, and left out of the rest."""
 
     mean: Array
@@ -55,14 +55,14 @@ class Sampled(NamedTuple):
 
 def sampled_objective(
     instances: Instances, x: Array, count: int, seeds: Sequence[int], stream: str
-) -> Sampled:
+) -> SampledObjective:
     """Estimate F at each of the points x (R, K, d) from `count` fresh draws of the random stream named `stream`.
 
     Return the mean losses, their standard errors and the numbers of failed samples.
     """
     # The size of a part decides which random number goes where, so it must not depend on the batch.
     rng, size = Streams(seeds, stream), max(1, instances.numbers_at_once // x.shape[2])
-    found = Sampled(*np.full((3, *x.shape[:2]), np.nan))
+    found = SampledObjective(*np.full((3, *x.shape[:2]), np.nan))
     for k in range(x.shape[1] if count else 0):
         parts = [
             instances.sample(x[:, k : k + 1], min(size, count - done), rng)[0]
@@ -78,7 +78,7 @@ def sampled_objective(
     return found
 
 
-class Tally:
+class CumulativeMetric:
     """The sum of the regret over a run's deployed samples, or that of F where no optimum is known.
 
     F can cost far more than a sample. So a long run is cut into stretches, short at first, where F falls fastest.
@@ -98,7 +98,7 @@ class Tally:
             edges = np.unique(np.ceil(budget * np.linspace(0, 1, count + 1) ** 2).astype(int))
         self._widths = np.diff(edges)
         self._picks = generator(0, "tally").integers(edges[:-1], edges[1:]).tolist()[::-1]
-        self._at_once = max(1, min(_TALLIED_AT_ONCE, 2**12 // problem.d))
+        self._at_once = max(1, min(_POINTS_AT_ONCE, 2**12 // problem.d))
         self._waiting: list[Array] = []
         self._sum: Array | float = 0.0
         self._samples = self._covered = 0
@@ -165,8 +165,8 @@ class GradientWatch:
         self._steps += 1
 
     def means(self) -> dict[str, Array]:
-        """Return the means of ‖∇F‖² and of the gradient estimate's squared error by name, each
-        (R, 1), or {} if none.
+        """Return the means of ‖∇F‖² and of the gradient estimate's squared error by name, each (R, 1), or {}
+        if none.
         """
         if not self._steps:
             return {}

@@ -33,8 +33,8 @@ class Findings:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the figures, the fitted model and the message in one flat dictionary, as files
-        and a `Result` hold them.
+        """Return the figures, the fitted model and the message in one flat dictionary, as files and a `Result` hold
+        them.
         """
         entries = dict(self.figures)
         if self.fit is not None:
@@ -45,8 +45,8 @@ class Findings:
 
     @classmethod
     def from_dict(cls, entries: dict[str, Any]) -> Self:
-        """Build findings from a flat dictionary, in which all entries but `message`, `fit` and
-        `took_over` are figures.
+        """Build findings from a flat dictionary, in which all entries but `message`, `fit` and `took_over`
+        are figures.
         """
         figures = dict(entries)
         message, fit = figures.pop("message", ""), figures.pop("fit", None)

@@ -15,7 +15,7 @@ class Layout(NamedTuple):
     """The mapping between the samples that a method asks for in a step and the rows (deployments) that are made.
 
     The samples are put in `order`, each is deployed `hold` times, and all that repeats to fill `rows`.
-    The method hears the last deployment of each hold, and the mean over the repeats.
+    The method is told the last deployment of each hold, and the mean over the repeats.
     """
 
     samples: int
@@ -30,8 +30,8 @@ class Layout(NamedTuple):
         return self.rows == self.samples and self.order is None
 
     def to_rows(self, query: Query) -> Query:
-        """Return a method's `query` as it is deployed: reordered, each sample `hold` times, and
-        repeated to fill `rows`.
+        """Return a method's `query` as it is deployed: reordered, each sample `hold` times, and repeated to fill
+        `rows`.
         """
         if self._is_identity:
             return query
@@ -53,8 +53,8 @@ class Layout(NamedTuple):
         return Query(each.points[:, source], 1, groups, None if roles is None else roles[source])
 
     def to_samples(self, observed: Observed) -> Observed:
-        """Undo `to_rows` on the `observed` deployments, and return one result for each sample
-        that the method asked for.
+        """Undo `to_rows` on the `observed` deployments, and return one result for each sample that the method asked
+        for.
         """
         if self._is_identity:
             return observed

@@ -55,22 +55,22 @@ def make_live_settings(
     live, period, max_change = given.get("live", False), given.get("period"), given.get("max_change")
     covariates, max_loss = given.get("covariates"), given.get("max_loss")
     names = [covariates] if isinstance(covariates, str) else covariates or []
-    world = LiveSettings(
+    live_settings = LiveSettings(
         checks.flag(f"{prefix}live", live),
         None if period is None else checks.integer(f"{prefix}period", period, least=1, most=1000),
         None if max_change is None else _limits(f"{prefix}max_change", max_change, len(x0)),
         [str(name) for name in names] if isinstance(names, list | tuple) else [str(names)],
         None if max_loss is None else checks.number(f"{prefix}max_loss", max_loss, above=0),
     )
-    if world.max_loss and not world.live:
+    if live_settings.max_loss and not live_settings.live:
         raise InputError(
             f"{prefix}max_loss limits what a live trial costs. Set {prefix}live too, or leave it out."
         )
-    if world.max_loss and world.max_change:
+    if live_settings.max_loss and live_settings.max_change:
         raise InputError(
             f"{prefix}max_loss needs a row at x0 in each week, which {prefix}max_change rules out. Leave one out."
         )
-    limit, increment = world.limit(x0), space.increment if space else 0 * x0
+    limit, increment = live_settings.limit(x0), space.increment if space else 0 * x0
     is_free = space.lower < space.upper if space else True
     is_stuck = is_free & ((limit <= 0) | (limit < increment * (1 - 1e-9)))
     if is_stuck.any():
@@ -80,7 +80,7 @@ def make_live_settings(
             f"{prefix}max_change lets coordinate {i + 1}, which starts at {x0[i]:g}, change by {step}, so it could "
             "never take a step. Give a larger one, in the coordinate's own units if need be."
         )
-    return world
+    return live_settings
 
 
 def _limits(key: str, given: Any, d: int) -> tuple[list[float], list[float]]:

@@ -98,7 +98,7 @@ class Observed:
         return self.losses if self.losses.shape[2] == 1 else self.losses.mean(axis=2, keepdims=True)
 
 
-class Known:
+class KnownFunctions:
     """The formulas that a method may evaluate without sampling: the loss f(x, ξ), its gradient and the score of D(x).
 
     All take x (R, K, d) and draws (R, K, m, ...). It has only those that the problem offers.
@@ -119,7 +119,7 @@ class Run:
     x0: Array  # (R, d)
     budget: int
     space: "Space | None"
-    known: Known
+    known: KnownFunctions
     rng: Streams
     spent: int = 0
     iteration: int = 0
@@ -130,7 +130,7 @@ class Run:
     record: "Record" = None  # type: ignore[assignment]  # only a study keeps one
     first: Array | None = None  # x₀ of the whole run, for a phase that began elsewhere
     sign: float = 1.0  # turns a figure of the user's into a loss
-    world: LiveSettings = LiveSettings()  # noqa: RUF009, as it is a tuple
+    live_settings: LiveSettings = LiveSettings()  # noqa: RUF009, as it is a tuple
 
     @property
     def start(self) -> Array:
@@ -159,7 +159,7 @@ class State:
 S = TypeVar("S", bound=State)
 
 
-class Budgeted(ABC):
+class BaseMethod(ABC):
     """The base class of all methods, which says how many samples and what of the problem a method needs.
 
     So a run can be refused before it begins.
@@ -181,12 +181,12 @@ class Budgeted(ABC):
         """True if a step may have several points, so that common random numbers can make a difference."""
         return True
 
-    def reads_draws(self, known: Known) -> bool:
+    def reads_draws(self, known: KnownFunctions) -> bool:
         """True if the method may look at the draws ξ, and not only at their losses."""
         return bool(self.needs)
 
 
-class Method(Budgeted, Generic[S]):
+class Method(BaseMethod, Generic[S]):
     """An ask/tell method, which learns from the losses at the very points that it asks for.
 
     It advances R runs in lockstep, and keeps all that changes in its state.
@@ -209,17 +209,17 @@ class Method(Budgeted, Generic[S]):
         """Update `state` with the `observed` samples, and add one to `run.iteration` if they complete a step."""
 
     def answer(self, state: S, is_final: bool) -> Array:
-        """Return each run's recommended point (R, d): the current one or, if `is_final`, the
-        one that the run returns.
+        """Return each run's recommended point (R, d): the current one or, if `is_final`, the one that the run
+        returns.
         """
         return state.x
 
     # Only a study, with its single run, calls the rest.
 
-    def samples_in_rounds(self, whole: Run, heard: int, samples: int, hold: int) -> int:
+    def samples_in_rounds(self, whole: Run, told: int, samples: int, hold: int) -> int:
         """Return how many of the next `samples` the method is told of, as the rest only pad its steps to full rounds.
 
-        A round has `whole.batch` samples. The method has been told `heard` samples of the run `whole` so far, and each
+        A round has `whole.batch` samples. The method has been told `told` samples of the run `whole` so far, and each
         is deployed `hold` times.
         """
         size = self.step_samples(whole.x0.shape[1], whole.budget // hold)
@@ -236,25 +236,25 @@ class Method(Budgeted, Generic[S]):
         state.x = (state.x + allowed) / 2
 
     def revise(self, run: Run, state: S, has_new_bounds: bool) -> None:
-        """Adapt `state` after the bounds or earlier samples were changed; by default, move the
-        iterate into the bounds.
+        """Adapt `state` after the bounds or earlier samples were changed; by default, move the iterate into
+        the bounds.
         """
         state.x = run.project(state.x)
 
 
-class Phased(Budgeted):
+class PhasedMethod(BaseMethod):
     """The base class of a method that runs as several phases in turn, such as those in optimizers/."""
 
     @abstractmethod
     def phases(self, run: Run) -> list[Any]:
         """Return the run's phases in order: those that search or recommend, and last the comparison with x₀."""
 
-    def uses_surrogate(self, world: LiveSettings) -> bool:
+    def uses_surrogate(self, live_settings: LiveSettings) -> bool:
         """True if the method fits the surrogate (a model of F) however large d is, so that d has to be limited."""
         return False
 
     @abstractmethod
     def seconds(self, d: int, budget: int, offers: tuple[str, ...]) -> float:
-        """Return a guess at the seconds that the method itself computes in one run, to share
-        out work and show progress.
+        """Return a guess at the seconds that the method itself computes in one run, to share out work and show
+        progress.
         """

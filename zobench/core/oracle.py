@@ -3,9 +3,9 @@
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.method import Known, Observed, Query
+from zobench.core.method import KnownFunctions, Observed, Query
 from zobench.core.problem import BaseProblem, Instances
-from zobench.core.streams import Shared, Shuffled, Streams
+from zobench.core.streams import SharedStreams, ShuffledStreams, Streams
 from zobench.errors import ZobenchError
 
 
@@ -20,7 +20,7 @@ class Population:
     def __init__(self, inertia: float, x0: Array, rng: Streams) -> None:
         self._inertia, self._rng, self._latest = inertia, rng, x0[:, None]
 
-    def felt(self, points: Array) -> Array:
+    def lagged_points(self, points: Array) -> Array:
         """Advance the population through the points (R, K, d) in order, and return the point it responds to at each.
 
         That is the deployed point, or an earlier one.
@@ -28,9 +28,11 @@ class Population:
         count = points.shape[1]
         follows = self._rng.uniform(count) >= self._inertia
         last_followed = np.maximum.accumulate(follows * np.arange(1, count + 1), axis=1)
-        felt = np.take_along_axis(np.concatenate([self._latest, points], axis=1), last_followed[..., None], 1)
-        self._latest = felt[:, -1:]
-        return felt
+        lagged = np.take_along_axis(
+            np.concatenate([self._latest, points], axis=1), last_followed[..., None], 1
+        )
+        self._latest = lagged[:, -1:]
+        return lagged
 
 
 class Oracle:
@@ -46,7 +48,7 @@ class Oracle:
         )
         self.spent = 0
         functions = [name for name in ("loss", "loss_gradient", "score") if name in problem.offers]
-        self.known = Known(**{name: getattr(instances, name) for name in functions})
+        self.known = KnownFunctions(**{name: getattr(instances, name) for name in functions})
 
     def sample(self, query: Query) -> Observed:
         """Draw and return the query's samples, and charge them to the budget; raise if they would exceed it."""
@@ -68,8 +70,8 @@ class Oracle:
                 query.points, *self._instances.sample(query.points, query.m, self._streams(query))
             )
         each, shape = query.one_by_one(), (*query.points.shape[:2], query.m)
-        felt = self._population.felt(each.points)
-        losses, draws = self._instances.sample(each.points, 1, self._streams(each), felt)
+        lagged = self._population.lagged_points(each.points)
+        losses, draws = self._instances.sample(each.points, 1, self._streams(each), lagged)
         draws = None if draws is None else draws.reshape(*shape, *draws.shape[3:])
         return Observed(query.points, losses.reshape(shape), draws)
 
@@ -79,9 +81,9 @@ class Oracle:
         self._rng.bits(samples)
 
     def _streams(self, query: Query) -> Streams:
-        """Return the random streams for a query: common to the points that are compared,
-        reordered like them, or plain.
+        """Return the random streams for a query: common to the points that are compared, reordered like them,
+        or plain.
         """
         if self._is_common:
-            return Shared(self._rng, query.group_numbers)
-        return self._rng if query.places is None else Shuffled(self._rng, query.places)
+            return SharedStreams(self._rng, query.group_numbers)
+        return self._rng if query.places is None else ShuffledStreams(self._rng, query.places)

@@ -32,7 +32,7 @@ class Metric(NamedTuple):
 REGRET = Metric("regret")
 
 
-class Subject(NamedTuple):
+class ProblemSummary(NamedTuple):
     """What is needed of a problem to read a file of past data: the names of its columns, its x₀ and its bounds."""
 
     coordinates: Sequence[str]
@@ -63,12 +63,14 @@ class Instances(ABC):
         """Return ∇ₓ log Pr(ξ | x), (R, K, m, d), where the problem offers it."""
         raise NotImplementedError
 
-    def sample(self, x: Array, m: int, rng: Streams, felt: Array | None = None) -> tuple[Array, Array | None]:
+    def sample(
+        self, x: Array, m: int, rng: Streams, lagged: Array | None = None
+    ) -> tuple[Array, Array | None]:
         """Return the losses at x of fresh draws, and those draws if the problem shows them. A failed loss is NaN.
 
-        `felt` are the points that the population responds to, where those are not x.
+        `lagged` are the points that the population responds to, where those are not x.
         """
-        draws = self.draw(x if felt is None else felt, m, rng)
+        draws = self.draw(x if lagged is None else lagged, m, rng)
         return self.loss(x, draws), draws
 
     def objective(self, x: Array) -> Array | None:
@@ -138,7 +140,7 @@ class BaseProblem(ABC):
         return space_around(self.start, lower, upper, self.increment, self.constraints, names)
 
     @cached_property
-    def world(self) -> LiveSettings:
+    def live_settings(self) -> LiveSettings:
         """The problem's checked settings for a live trial, such as `period` and `max_change`."""
         keys = {key: getattr(self, key) for key in LiveSettings._fields}
         return make_live_settings(self.start, self.space, keys, "problem.")
@@ -152,7 +154,7 @@ class BaseProblem(ABC):
         """Return the nearest points within the bounds."""
         return x if self.space is None else self.space.clip(x)
 
-    def resolved(self) -> dict[str, Any]:
+    def resolve_keys(self) -> dict[str, Any]:
         """Check the config keys and read the data, and return the values that this gave to keys left unset.
 
         It draws no sample.

@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 
-class Score(NamedTuple):
+class RankKey(NamedTuple):
     """A sort key for a setting's runs, by which the best setting comes first.
 
     Failures count first, because a mean over the runs that survived flatters.
@@ -16,14 +16,14 @@ class Score(NamedTuple):
     average: float  # of the runs that did not fail, signed so that lower is better; infinite if all failed
 
 
-def score_runs(
+def rank_key(
     values: Sequence[float], sign: int = 1, average: Callable[[list[float]], float] = fmean
-) -> Score:
+) -> RankKey:
     """Return the sort key of a setting's runs: the share of `values` that are not finite, and the average of the rest.
 
     `sign` is −1 if higher values are better.
     """
     finite = [value for value in values if math.isfinite(value)]
     if not finite:
-        return Score(1.0, math.inf)
-    return Score(1 - len(finite) / len(values), sign * average(finite))
+        return RankKey(1.0, math.inf)
+    return RankKey(1 - len(finite) / len(values), sign * average(finite))

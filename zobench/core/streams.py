@@ -109,7 +109,7 @@ class Streams:
         return values.reshape(len(self._rows), *shape)
 
 
-class Shared(Streams):
+class SharedStreams(Streams):
     """Streams with common random numbers: along the first axis of a request, the points of one group get the same."""
 
     def __init__(self, streams: Streams, groups: Array) -> None:
@@ -120,7 +120,7 @@ class Shared(Streams):
         return self._streams._take(kind, (self._groups.max() + 1, *shape[1:]))[:, self._groups]
 
 
-class Shuffled(Streams):
+class ShuffledStreams(Streams):
     """Streams for reordered points, in which each point gets the random numbers that it would have had before.
 
     The points lie along the first axis of a request.

@@ -11,7 +11,7 @@ import numpy as np
 from zobench.optimizers.trial.answering import HORIZON, MORE_DAYS
 from zobench.optimizers.trial.fitting import HALF_YEAR, is_closed
 from zobench.report.grouping import GroupedRuns
-from zobench.report.rounding import digit_place, rounded
+from zobench.report.rounding import digit_place, format_number
 from zobench.report.table import Table
 from zobench.store.columns import FOUND
 from zobench.store.reading import number, read_details
@@ -182,7 +182,9 @@ class Advice:
         header, rows = ["product" if self.price == "price" else "setting", *columns, "change"], []
         data = [[*header[:3], "candidate"]]
         for name, own, guess in zip(self.names, values.tolist(), self.candidate.tolist(), strict=False):
-            rows.append([name, *(rounded(value, places) for value in own), _percent_change(own[0], own[-1])])
+            rows.append(
+                [name, *(format_number(value, places) for value in own), _percent_change(own[0], own[-1])]
+            )
             data.append([name, *map(repr, (*own[:2], guess))])
         if len(columns) > 2:  # the change belongs to the guess, so it must not pass for advice
             header[-2:] = ["best guess"]

@@ -120,7 +120,7 @@ def _print_next_step(deployment: FieldStudy) -> None:
     if count := len(deployment.study.waiting):
         study = deployment.study
         is_at_start = (study.record["point"][study.waiting] == study.task.x0).all()
-        if is_at_start and count > 1 and study.spent and study.task.world.live:
+        if is_at_start and count > 1 and study.spent and study.task.live_settings.live:
             print("This round is at today's values. It shows whether the earlier changes have left a mark.")
         print(
             f"Round {deployment.study.record.rounds}: try the {count} points in {deployment.sheet}, and fill in "

@@ -6,7 +6,7 @@ from pathlib import Path
 from zobench.deployment.field_study import FieldStudy
 from zobench.deployment.intake import Intake
 from zobench.errors import InputError
-from zobench.problems.datasets import Format
+from zobench.problems.datasets import FileFormat
 
 
 def _read(deployment: FieldStudy, file: Path, corrects: bool) -> Intake | None:
@@ -17,7 +17,7 @@ def _read(deployment: FieldStudy, file: Path, corrects: bool) -> Intake | None:
     """
     intake = Intake(deployment, file, corrects)
     try:
-        return intake.read(Format()) if len(file.read_bytes().strip().splitlines()) > 1 else intake
+        return intake.read(FileFormat()) if len(file.read_bytes().strip().splitlines()) > 1 else intake
     except InputError:
         return None
 

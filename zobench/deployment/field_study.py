@@ -19,7 +19,7 @@ from zobench.optimizers.record import WAITING
 from zobench.provenance.sources import locate
 from zobench.store.files import csv_text, write_bytes, write_text
 from zobench.store.folder import DEPLOYMENT, Folder
-from zobench.store.labels import by_name
+from zobench.store.labels import format_point
 from zobench.store.outcome import Outcome, found_cells
 from zobench.study import study_status
 from zobench.study.ask_tell_study import AskTellStudy
@@ -147,8 +147,8 @@ class FieldStudy:
         return self.folder / "observations.csv"
 
     def is_edited(self, file: Path) -> bool:
-        """True if the user has changed `file`, ask.csv or observations.csv, since zobench last
-        wrote it or took it in.
+        """True if the user has changed `file`, ask.csv or observations.csv, since zobench last wrote it or
+        took it in.
         """
         if file == self.observations:
             return self.has_edited_observations
@@ -261,7 +261,7 @@ class FieldStudy:
         """Return the text of ask.csv: the points that are still to be tried, with any notes."""
         record, rows = self.study.record, self.study.waiting.tolist()
         noted = [name for row in rows for name in record.notes.get(row, ())]
-        noted = list(dict.fromkeys([*self.study.task.world.covariates, *noted]))
+        noted = list(dict.fromkeys([*self.study.task.live_settings.covariates, *noted]))
         lines = [
             [self.id_of(row), *record["point"][row], *[""] * len(self.columns)]
             + [record.notes.get(row, {}).get(name, "") for name in noted]
@@ -270,8 +270,8 @@ class FieldStudy:
         return _csv(["id", *self.names, *self.columns, *noted], lines)
 
     def summary(self) -> str:
-        """Return a few lines on the samples used, the recommended decision, and any unproven best
-        guess that differs.
+        """Return a few lines on the samples used, the recommended decision, and any unproven best guess that
+        differs.
         """
         study, current = self.study, study_status.status_of(self.study)
         state = (
@@ -281,11 +281,11 @@ class FieldStudy:
         )
         lines = [
             state,
-            f"The answer{'' if study.done else ' so far'}: {by_name(self.names, current.x.tolist())}",
+            f"The answer{'' if study.done else ' so far'}: {format_point(self.names, current.x.tolist())}",
         ]
         candidate = current.findings.figures.get("candidate")
         if candidate not in (None, current.x.tolist()) and not study.scheduler.stop_reason:
-            lines.append(f"The best guess, not yet proven: {by_name(self.names, candidate)}")
+            lines.append(f"The best guess, not yet proven: {format_point(self.names, candidate)}")
         return "\n".join(lines)
 
 

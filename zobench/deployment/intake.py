@@ -13,7 +13,7 @@ from zobench.deployment.field_study import FieldStudy
 from zobench.deployment.sheet import SheetLine, read_sheet
 from zobench.errors import InputError
 from zobench.optimizers.record import FREE, OK, STATUS_NAMES, WAITING, WITHDRAWN
-from zobench.problems.datasets import Format
+from zobench.problems.datasets import FileFormat
 from zobench.study.data_warnings import Wording, notices_about
 from zobench.study.record_table import OUR_NOTES, YOURS
 from zobench.tables.cells import join_names
@@ -77,12 +77,12 @@ class Intake:
     is_blank = False  # True if no line has a value
     is_stale = False  # True if no line is of the open round
 
-    def read(self, form: Format) -> "Intake":
+    def read(self, form: FileFormat) -> "Intake":
         """Read the file, sort its lines into results, unfilled lines and extra observations, and return this object.
 
         They go under `told`, `empty` and `added`. A line that contradicts the record is refused.
         """
-        deployment, covariates = self.deployment, self.deployment.study.task.world.covariates
+        deployment, covariates = self.deployment, self.deployment.study.task.live_settings.covariates
         lines, self.skip_messages, self.content = read_sheet(
             self.file, form, deployment.names, deployment.columns, covariates, is_partial=self.corrects
         )

@@ -12,9 +12,9 @@ from zobench.report import drawing, responses
 from zobench.report.charts import Chart, Line, Panel, Style
 from zobench.report.grouping import GroupedRuns
 from zobench.report.page import document
-from zobench.report.rounding import rounded
+from zobench.report.rounding import format_number
 from zobench.report.table import Table
-from zobench.store.labels import grouped
+from zobench.store.labels import group_by
 from zobench.store.reading import number
 
 _MOST_PANELS = 60
@@ -44,7 +44,7 @@ _SVG = {  # the browser sets the text, so it is sharp at any size and in any scr
 
 def _figure(heading: str, panel: Panel, width: float) -> str:
     """Return a panel as an HTML figure with an inline SVG, `width` inches wide."""
-    with drawing.styled(_SVG), io.StringIO() as text:
+    with drawing.report_style(_SVG), io.StringIO() as text:
         figure = drawing.panel_figure([replace(panel, title="")], 1, width, 2.8)
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
         picture = "<svg" + text.getvalue().partition("<svg")[2]
@@ -111,7 +111,7 @@ class OwnersPage:
         Closed days and mistyped rows are not in the mean.
         """
         rows = []
-        for name, own in grouped(self.advice.observations, lambda row: row["round"]).items():
+        for name, own in group_by(self.advice.observations, lambda row: row["round"]).items():
             told = sum("loss" in row for row in own)
             lost = sum("loss" not in row and row.get("status") != "withdrawn" for row in own)
             made = [
@@ -119,7 +119,7 @@ class OwnersPage:
                 for row in own
                 if "loss" in row and row["id"] not in self.advice.uncounted_ids
             ]
-            mean = rounded(float(np.mean(made or [np.nan])))
+            mean = format_number(float(np.mean(made or [np.nan])))
             rows.append(["added" if name == "0" else name, str(told), str(lost), mean])
         return rows
 

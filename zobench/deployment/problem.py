@@ -43,7 +43,7 @@ class Deployment(CostlyProblem):
         ]
         return tuple(as_strings(self.draws) or named)
 
-    def resolved(self) -> dict[str, Any]:
+    def resolve_keys(self) -> dict[str, Any]:
         """Raise for settings that do not fit a deployment, and return the values that replace the given ones in a run's
         id.
         """
@@ -53,13 +53,21 @@ class Deployment(CostlyProblem):
             raise InputError(
                 "common_random_numbers and inertia are for simulators. If people adapt slowly, set estimator.hold."
             )
-        names = ("id", "round", "loss", "note", *self.coordinates, *self.draw_names, *self.world.covariates)
+        names = (
+            "id",
+            "round",
+            "loss",
+            "note",
+            *self.coordinates,
+            *self.draw_names,
+            *self.live_settings.covariates,
+        )
         if len(set(map(normalise, names))) < len(names):
             raise InputError(
                 "problem.names, problem.draws and problem.covariates must differ from each other, "
                 "and from id, round, loss and note."
             )
-        return super().resolved()
+        return super().resolve_keys()
 
     @property
     def offer_hints(self) -> dict[str, str]:
@@ -68,8 +76,8 @@ class Deployment(CostlyProblem):
 
     @property
     def offers(self) -> tuple[str, ...]:
-        """The names of the functions that a method may call: "loss" and "loss_gradient", as far as
-        the user gave them.
+        """The names of the functions that a method may call: "loss" and "loss_gradient", as far as the user
+        gave them.
         """
         if self.code is None:
             return ()

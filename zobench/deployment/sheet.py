@@ -9,7 +9,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.errors import InputError
-from zobench.problems.datasets import Format
+from zobench.problems.datasets import FileFormat
 from zobench.store.files import unescape_formula
 from zobench.tables.cells import TableRow, cell_text, join_names, normalise
 from zobench.tables.numerals import Cell, is_ambiguous, is_number, values_by_mark
@@ -40,8 +40,8 @@ class Sheet(NamedTuple):
 
 
 def _column(table: Table, name: str, is_needed: bool) -> int | None:
-    """Return the position of the column called `name`, or None; raise if there are several, or none
-    and it `is_needed`.
+    """Return the position of the column called `name`, or None; raise if there are several, or none and it
+    `is_needed`.
     """
     found = table.named(name)
     found = [i for i in found if table.header[i] == name] or found
@@ -55,7 +55,7 @@ def _column(table: Table, name: str, is_needed: bool) -> int | None:
 
 def read_sheet(
     path: Path,
-    form: Format,
+    form: FileFormat,
     coordinates: Sequence[str],
     told: Sequence[str],
     covariates: Sequence[str] = (),

@@ -10,7 +10,7 @@ from zobench.deployment.edits import allow_overwrite, pending_command, untold_ed
 from zobench.deployment.field_study import FieldStudy
 from zobench.deployment.intake import Intake
 from zobench.errors import InputError, unknown
-from zobench.problems.datasets import Format
+from zobench.problems.datasets import FileFormat
 from zobench.store.folder import DEPLOYMENT, Folder
 
 
@@ -104,14 +104,14 @@ def _is_same_file(file: Path, ours: Path) -> bool:
     return file.exists() and ours.exists() and file.samefile(ours)
 
 
-def _format(keys: dict[str, str]) -> Format:
+def _format(keys: dict[str, str]) -> FileFormat:
     """Return how to read the sheets (decimal mark, encoding and so on) from `keys` such as problem.decimal=.
 
     An unknown key is refused.
     """
-    types = {f"problem.{name}": kind for name, kind in Format.__annotations__.items()}
+    types = {f"problem.{name}": kind for name, kind in FileFormat.__annotations__.items()}
     if unknown_keys := [key for key in keys if key not in types]:
         raise unknown("key", unknown_keys[0], types)
-    return Format(
+    return FileFormat(
         **{key.removeprefix("problem."): check_value(key, value, types[key]) for key, value in keys.items()}
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from zobench.core.arrays import Array, Arrays
 from zobench.core.keys import Count, Whole, omit_if_default
-from zobench.core.method import Known, Observed
+from zobench.core.method import KnownFunctions, Observed
 from zobench.core.streams import Streams
 
 
@@ -30,7 +30,7 @@ class Step:
         The runs' random numbers. `rng.normal(*shape)` and `rng.uniform(*shape)` return (R, *shape).
     state : dict of ndarray
         Arrays that last from `points` to `gradient`, and from step to step. Keep nothing anywhere else.
-    known : Known
+    known : KnownFunctions
         The functions `loss`, `loss_gradient` and `score` of (x, draws), if the estimator lists them in `needs`.
     step_size : ndarray, (R, 1, 1)
         The step size η at this step.
@@ -56,7 +56,7 @@ class Step:
     t: int
     rng: Streams
     state: Arrays
-    known: Known
+    known: KnownFunctions
     step_size: Array = field(default_factory=lambda: np.ones((1, 1, 1)))
     steps: int = 1
 

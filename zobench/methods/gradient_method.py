@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zobench.core.arrays import Array, Arrays
-from zobench.core.method import Known, Method, Observed, Query, Run, State
+from zobench.core.method import KnownFunctions, Method, Observed, Query, Run, State
 from zobench.core.saving import saveable
 from zobench.methods.calls import call_for_array, call_for_columns, call_for_groups, call_user_code
 from zobench.methods.estimator import Estimator, Step
@@ -66,14 +66,14 @@ class GradientMethod(Method[GradientState]):
         """Return the number of samples for the warm-up and the fewest steps that the estimator needs."""
         return self.cost_of(self.estimator.least_steps(d), d)
 
-    def samples_in_rounds(self, whole: Run, heard: int, samples: int, hold: int) -> int:
-        """Return how many of the next `samples` reach the method, if each query is padded to a
-        multiple of `whole.batch`.
+    def samples_in_rounds(self, whole: Run, told: int, samples: int, hold: int) -> int:
+        """Return how many of the next `samples` reach the method, if each query is padded to a multiple of
+        `whole.batch`.
         """
-        d, heard = whole.x0.shape[1], heard - self.estimator.warm_up_samples
+        d, told = whole.x0.shape[1], told - self.estimator.warm_up_samples
         plain, filled = self.costs(d), self.costs(d, hold, whole.batch or 1)  # in samples, and in rows
-        t = plain.steps_within(max(0, heard))
-        is_open = heard > plain.total(t)  # step t has had its draws at x
+        t = plain.steps_within(max(0, told))
+        is_open = told > plain.total(t)  # step t has had its draws at x
         samples_so_far = plain.total(t) + (plain.at_x(t) if is_open else 0)
         rows = filled.total(t) + (filled.at_x(t) if is_open else 0) + samples * hold
         steps = filled.steps_within(rows)
@@ -111,8 +111,8 @@ class GradientMethod(Method[GradientState]):
         return Query(points, estimator.m_at(step.t), call_for_groups(estimator.point_groups, shape[1], step))
 
     def tell(self, run: Run, state: GradientState, observed: Observed) -> None:
-        """Pass the samples to the estimator and, if they complete a step, move x by the update
-        rule and count the step.
+        """Pass the samples to the estimator and, if they complete a step, move x by the update rule and count
+        the step.
         """
         step = self._step(run, state)
         if run.spent == self.estimator.warm_up_samples:
@@ -132,8 +132,8 @@ class GradientMethod(Method[GradientState]):
         self._update_output(run, state, step, x)
 
     def _update_output(self, run: Run, state: GradientState, step: Step, x_before: Array) -> None:
-        """Update `state.output`: store `x_before` if this step was drawn as the output, or
-        average the last iterates.
+        """Update `state.output`: store `x_before` if this step was drawn as the output, or average the last
+        iterates.
         """
         if state.output_step is not None:
             state.output = np.where((state.output_step == step.t)[:, None], x_before, state.output)
@@ -154,7 +154,7 @@ class GradientMethod(Method[GradientState]):
         """True if a step has more than one point, or the number of its points varies."""
         return self.costs(d).points_vary or self.costs(d).points(0) > 1
 
-    def reads_draws(self, known: Known) -> bool:
+    def reads_draws(self, known: KnownFunctions) -> bool:
         """True if the estimator needs more than losses, or is a user's class and so might look at the draws ξ."""
         return bool(self.needs) or not type(self.estimator).__module__.startswith("zobench.")
 

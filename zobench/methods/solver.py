@@ -141,8 +141,8 @@ class SolverMethod(Method[SolverState]):
         return (math.isqrt((2 * m - growth) ** 2 + 8 * growth * left) - 2 * m + growth) // (2 * growth)
 
     def ask(self, run: Run, state: SolverState) -> Query | None:
-        """Return a query of the solver's next points, after restarting it at its recommended
-        point if the bounds changed.
+        """Return a query of the solver's next points, after restarting it at its recommended point if the bounds
+        changed.
 
         Return None if the solver stops, or if the points do not fit the budget.
         """

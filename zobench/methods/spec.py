@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from zobench.core import limits
 from zobench.core.live_settings import LiveSettings
-from zobench.core.method import OFFERS, Budgeted, Phased
+from zobench.core.method import OFFERS, BaseMethod, PhasedMethod
 from zobench.core.problem import BaseProblem
 from zobench.errors import USER_FAULTS, InputError, UserCodeError, ZobenchError, describe
 from zobench.methods.gradient_method import GradientMethod
@@ -43,7 +43,7 @@ class MethodSpec:
     """
 
     name: str
-    estimator: Recipe  # of an Estimator, a Solver, a Method or a Phased
+    estimator: Recipe  # of an Estimator, a Solver, a Method or a PhasedMethod
     rule: Recipe | None = None  # for an Estimator
     hold: int | str | None = 1  # None: the run chooses
 
@@ -53,13 +53,13 @@ class MethodSpec:
         return self.hold if isinstance(self.hold, int) else 1
 
     def needs_study(self, problem: BaseProblem) -> bool:
-        """True if the runs have phases, batches of fixed size or an order in time, which a
-        plain `Descent` cannot do.
+        """True if the runs have phases, batches of fixed size or an order in time, which a plain `Descent`
+        cannot do.
         """
-        is_phased = isinstance(self.build(), Phased) or self.hold == "auto"
-        return is_phased or problem.world.has_time or bool(problem.batch)
+        is_phased = isinstance(self.build(), PhasedMethod) or self.hold == "auto"
+        return is_phased or problem.live_settings.has_time or bool(problem.batch)
 
-    def build(self, mu: Sequence[float] = (1.0,), step_size: Sequence[float] = (1.0,)) -> Budgeted:
+    def build(self, mu: Sequence[float] = (1.0,), step_size: Sequence[float] = (1.0,)) -> BaseMethod:
         """Return the method, for runs with these μ and step sizes."""
         method = self.estimator.build(f"estimator {self.name}")
         if self.rule is not None:
@@ -73,31 +73,35 @@ class MethodSpec:
         """
         if lacking := [need for need in self.build().needs if need not in offers]:
             need = next((need for need in lacking if need not in hints), lacking[0])
-            cure = f"{hints[need]}, or choose" if need in hints else "This problem cannot give that. Choose"
+            hint = f"{hints[need]}, or choose" if need in hints else "This problem cannot give that. Choose"
             raise InputError(
                 f"estimator {self.name} needs {OFFERS.get(need, need)}. "
-                f"{cure} one that needs only losses, such as auto."
+                f"{hint} one that needs only losses, such as auto."
             )
 
-    def check_terms(self, d: int, space: "Space | None", world: LiveSettings) -> None:
-        """Raise an `InputError` if the method cannot handle the dimension, the increments,
-        `max_change` or `max_loss`.
+    def check_suits(self, d: int, space: "Space | None", live_settings: LiveSettings) -> None:
+        """Raise an `InputError` if the method cannot handle the dimension, the increments, `max_change` or
+        `max_loss`.
         """
         method, free = self.build(), int((space.span > 0).sum()) if space else d
-        if free > limits.SURROGATE_DIMENSION and isinstance(method, Phased) and method.uses_surrogate(world):
+        if (
+            free > limits.SURROGATE_DIMENSION
+            and isinstance(method, PhasedMethod)
+            and method.uses_surrogate(live_settings)
+        ):
             raise InputError(
                 f"the surrogate takes at most {limits.SURROGATE_DIMENSION:,} coordinates, but {free:,} are free. "
                 "Choose auto without max_change or a history, which need the surrogate, or fix coordinates by "
                 "equal bounds."
             )
-        if world.max_change and self.hold == "auto":
+        if live_settings.max_change and self.hold == "auto":
             raise InputError("hold=auto cannot keep to max_change. Set hold to a number, or leave it out.")
-        if world.max_change and not isinstance(method, Phased):
+        if live_settings.max_change and not isinstance(method, PhasedMethod):
             raise InputError(
                 f"estimator {self.name} cannot keep to max_change, as it needs the very points that it asks for. "
                 "Choose auto, surrogate or response."
             )
-        if world.max_loss and not isinstance(method, Phased):
+        if live_settings.max_loss and not isinstance(method, PhasedMethod):
             raise InputError(
                 f"estimator {self.name} cannot keep to max_loss, as it leaves no rows to measure the cost with. "
                 "Choose auto, surrogate or response."
@@ -115,9 +119,9 @@ class MethodSpec:
             raise InputError(f"estimator {self.name} has no fixed cost a step. Set budget in place of steps.")
         return self.hold * method.cost_of(steps, d)
 
-    def shortfall(self, d: int, budget: int) -> str:
-        """Return a message on why `budget` is too small, or "" if it is enough; raise if a step
-        is too large for memory.
+    def budget_fault(self, d: int, budget: int) -> str:
+        """Return a message on why `budget` is too small, or "" if it is enough; raise if a step is too large for
+        memory.
 
         A step that is too large for the machine is refused.
         """

@@ -46,16 +46,16 @@ class StepCosts:
         return self.at_x(t) + self._rows(self.points(t) * self._estimator.m_at(t))
 
     def _rows(self, samples: int) -> int:
-        """Return the number of deployments for `samples` samples: `hold` for each, rounded up
-        to a multiple of `batch`.
+        """Return the number of deployments for `samples` samples: `hold` for each, rounded up to a multiple
+        of `batch`.
         """
         rows = samples * self._hold
         filling = -rows % self._batch
         return rows + filling
 
     def _check_count(self, function: str, count: Any, least: int, t: int) -> int:
-        """Return `count` as an int, or raise an error that blames the estimator's `function`
-        unless it is whole and at least `least`.
+        """Return `count` as an int, or raise an error that blames the estimator's `function` unless it is whole and at
+        least `least`.
         """
         is_whole = isinstance(count, Integral) or (isinstance(count, float) and count.is_integer())
         if not is_whole or count < least:
@@ -82,8 +82,8 @@ class StepCosts:
         return max(0, bisect_right(self._totals, rows) - 1)
 
     def largest_within(self, rows: int) -> int:
-        """Return the number of deployments in the largest step within a budget of `rows`, or in
-        the first if none fits.
+        """Return the number of deployments in the largest step within a budget of `rows`, or in the first if
+        none fits.
         """
         steps = self.steps_within(rows) if self._varies else 0
         return max((self._totals[t + 1] - self._totals[t] for t in range(steps)), default=self._first)

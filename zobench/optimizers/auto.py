@@ -5,7 +5,7 @@ from typing import Any
 
 from zobench.core.keys import omit_if_default
 from zobench.core.live_settings import LiveSettings
-from zobench.core.method import Phased, Run
+from zobench.core.method import PhasedMethod, Run
 from zobench.optimizers.comparison import Baseline, Comparison
 from zobench.optimizers.history_keys import WithHistory
 from zobench.optimizers.known_gradient import KnownGradientDescent
@@ -17,7 +17,7 @@ _SEARCH_SECONDS, _TIMED_BUDGET = 0.4, 5000  # the search computes for about so l
 
 
 @dataclass(frozen=True, kw_only=True)
-class Auto(WithHistory, Phased):
+class Auto(WithHistory, PhasedMethod):
     """The default method, which chooses its phases by the budget, the dimension and what the problem offers."""
 
     use_gradient: bool = True  # False: a pure black box, even where ∇ₓf is known
@@ -36,9 +36,9 @@ class Auto(WithHistory, Phased):
         is_apt = self.use_surrogate and d <= _MOST_DIMENSIONS and not (self.use_gradient and has_gradient)
         return opening_samples(budget) if is_apt else 0
 
-    def uses_surrogate(self, world: LiveSettings) -> bool:
+    def uses_surrogate(self, live_settings: LiveSettings) -> bool:
         """True if the surrogate runs whatever the budget: with a history, or when `max_change` limits each move."""
-        return self.history is not None or bool(world.max_change)
+        return self.history is not None or bool(live_settings.max_change)
 
     def phases(self, run: Run) -> list[Any]:
         """Return the methods that the run goes through in turn, ending with the search and the comparison with x₀.
@@ -47,9 +47,9 @@ class Auto(WithHistory, Phased):
         common random numbers or for ∇ₓf. But it finds the best part of a history.
         """
         d, has_gradient = run.x0.shape[1], hasattr(run.known, "loss_gradient")
-        opening: list[Any] = [Baseline()] if run.world.max_change else []
+        opening: list[Any] = [Baseline()] if run.live_settings.max_change else []
         suits_surrogate = self._surrogate_samples(d, run.budget, has_gradient) > 0 and not run.is_common
-        if self.uses_surrogate(run.world) or suits_surrogate:
+        if self.uses_surrogate(run.live_settings) or suits_surrogate:
             opening.append(OpeningSurrogate(history=self.history))
         if has_gradient and self.use_gradient:
             opening.append(KnownGradientDescent())

@@ -95,7 +95,9 @@ class Comparison:
         if count < LEAST:
             return None
         start = run.start
-        is_in_reach = (np.abs(answer - start) <= run.world.limit(np.minimum(abs(answer), abs(start)))).all()
+        is_in_reach = (
+            np.abs(answer - start) <= run.live_settings.limit(np.minimum(abs(answer), abs(start)))
+        ).all()
         places = np.arange(count)
         is_start = (places % 2 == 1) & is_in_reach
         points, roles = np.where(is_start[:, None], start, answer), np.where(is_start, START, FINAL)
@@ -135,14 +137,14 @@ class Comparison:
             at_start, at_candidate[: len(at_start)] if is_paired else at_candidate, is_paired
         )
         found = found._replace(gain=gain, low=gain - half_width, high=gain + half_width)
-        if found.gain <= 0 < found.high and not run.world.has_time:
+        if found.gain <= 0 < found.high and not run.live_settings.has_time:
             # So few samples often tie or err. The run's others then tip the balance, though they prove nothing.
             near = _recent_losses_near(record, candidate, step, _TIE_BREAKING_SHARE)
             pooled = mean(record.at_start()) - mean(np.r_[at_candidate, near])
             found = found._replace(gain=float(np.clip(pooled, found.gain, found.high)))
         if large := rates_against(run, candidate):
             found = large.evidence(record, at_start, at_candidate)
-        if found.gain > 0 and is_side_by_side and not run.world.has_time:
+        if found.gain > 0 and is_side_by_side and not run.live_settings.has_time:
             found = _against_the_first_samples(run, step, at_start, at_candidate) or found
         if found.low > 0 and not is_side_by_side:
             drift = "x0 was measured only at the start, so any drift since then counts as a gain."

@@ -10,7 +10,7 @@ import numpy as np
 
 from zobench.core.history import History
 from zobench.core.keys import omit_if_default
-from zobench.core.problem import Subject
+from zobench.core.problem import ProblemSummary
 from zobench.errors import InputError
 
 _FORMAT_KEYS = ("decimal", "encoding", "sheet")  # the keys that say how the file is written
@@ -37,7 +37,7 @@ class WithHistory:
     history_sheet: str | None = omit_if_default(None)
 
     @classmethod
-    def read_inputs(cls, values: dict[str, Any], subject: Subject) -> dict[str, Any]:
+    def read_inputs(cls, values: dict[str, Any], subject: ProblemSummary) -> dict[str, Any]:
         """Read `values["history"]` (a file, a DataFrame, two arrays or a saved history), and return {"history":
         History}, or {} if it is None.
         """
@@ -80,9 +80,9 @@ class WithHistory:
         )
 
     @classmethod
-    def _read_table(cls, source: Any, values: dict[str, Any], subject: Subject) -> History:
+    def _read_table(cls, source: Any, values: dict[str, Any], subject: ProblemSummary) -> History:
         """Read a history from a file or a DataFrame, and print the notes on how it was read."""
-        from zobench.problems.datasets import Format
+        from zobench.problems.datasets import FileFormat
         from zobench.tables.sales.history_file import read_history
 
         coordinates, draws, x0, space, covariates = subject
@@ -92,7 +92,7 @@ class WithHistory:
             "columns": values["history_columns"],
             "where": values["history_where"],
             "time_shift": values.get("history_time_shift"),
-            "form": Format(**{key: values[f"history_{key}"] for key in _FORMAT_KEYS}),
+            "form": FileFormat(**{key: values[f"history_{key}"] for key in _FORMAT_KEYS}),
         }
         try:
             read = read_history(source, coordinates, draws, x0=x0, space=space, **keys)

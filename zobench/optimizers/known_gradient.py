@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from zobench.core.arrays import Array, stacked_draws
-from zobench.core.method import Known, Query, Run
+from zobench.core.method import KnownFunctions, Query, Run
 from zobench.core.roles import ANSWER, START, UNUSED
 from zobench.core.saving import saveable
 from zobench.optimizers.recommender import Answer, Recommender
@@ -49,7 +49,7 @@ class KnownGradientDescent(Recommender[FollowingState]):
         """Return the samples that two of the smallest steps take."""
         return 2 * _LEAST_STEP
 
-    def reads_draws(self, known: Known) -> bool:
+    def reads_draws(self, known: KnownFunctions) -> bool:
         """Return True, as ∇ₓf is computed from the draws ξ."""
         return True
 

@@ -7,7 +7,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from zobench.core.arrays import Array
 from zobench.core.findings import Findings
-from zobench.core.method import Budgeted, Query, Run
+from zobench.core.method import BaseMethod, Query, Run
 from zobench.core.saving import saveable
 
 S = TypeVar("S")
@@ -49,7 +49,7 @@ class Slip(NamedTuple):
     entry: int
 
 
-class Recommender(Budgeted, Generic[S]):
+class Recommender(BaseMethod, Generic[S]):
     """A method that proposes points and gives an answer by reading `run.record`.
 
     It is never told anything, so it does not matter who chose the points or in what order they came: moved points,

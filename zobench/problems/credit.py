@@ -17,7 +17,7 @@ from zobench.core.arrays import Array
 from zobench.core.keys import NonNegative, Positive
 from zobench.core.streams import Streams
 from zobench.errors import InputError
-from zobench.problems.known import Standard
+from zobench.problems.known import StandardProblem
 from zobench.problems.strategic.applicants import Applicants, cross_entropy
 from zobench.problems.strategic.problem import Applications, column_list
 
@@ -26,7 +26,7 @@ _solutions: dict[Any, list[Array]] = {}  # by instance: many batches of a sweep 
 
 
 @dataclass(frozen=True, kw_only=True)
-class Credit(Applications, Standard):
+class Credit(Applications, StandardProblem):
     """Credit scoring by a logistic classifier x, where every applicant moves a few features towards approval.
 
     The top of this file states the model.
@@ -64,8 +64,8 @@ class Credit(Applications, Standard):
 
     @cached_property
     def moves(self) -> Array:
-        """How far each entry of a draw moves per unit of its weight, (d,): `epsilon` if
-        applicants can change it, else 0.
+        """How far each entry of a draw moves per unit of its weight, (d,): `epsilon` if applicants can change it, else
+        0.
         """
         return self.epsilon * np.isin(np.arange(self.d), self._movable_features)
 
@@ -82,10 +82,10 @@ class Credit(Applications, Standard):
             note = f"warning: problem.movable counts the file's columns, and not the features. {note}"
         return *table.notes, note
 
-    def resolved(self) -> dict[str, Any]:
+    def resolve_keys(self) -> dict[str, Any]:
         """Check `movable` and the bounds, which reads the table, and return {}, as no key is filled in."""
         _ = self.moves
-        return super().resolved()
+        return super().resolve_keys()
 
     @cached_property
     def _rows(self) -> Array:
@@ -117,13 +117,13 @@ class Credit(Applications, Standard):
         return self._logistic.loss_gradient(x, draws) + (self._ridges * x)[:, :, None]
 
     def _mean_loss(
-        self, agents: Array, x: Array, felt: Array, follows_x: bool = False
+        self, agents: Array, x: Array, deployed: Array, follows_x: bool = False
     ) -> tuple[float, Array]:
-        """Return the mean loss of x (d,) on `agents` who respond to the classifier `felt`, and its gradient in x.
+        """Return the mean loss of x (d,) on `agents` who respond to the classifier `deployed`, and its gradient in x.
 
-        With `follows_x`, the gradient counts that `felt` moves with x, and so is ∇F.
+        With `follows_x`, the gradient counts that `deployed` moves with x, and so is ∇F.
         """
-        shift = self.moves * felt
+        shift = self.moves * deployed
         z, labels = agents[:, :-1] @ x[:-1] + x[-1] + shift @ x, agents[:, -1]
         errors = ((1 + np.tanh(z / 2)) / 2 - labels) / len(z)
         gradient = (
@@ -139,8 +139,8 @@ class Credit(Applications, Standard):
         )
 
     def _solve(self, rows: Array) -> list[Array]:
-        """Return two points for the training `rows`: the minimiser of F, and the one where
-        repeated retraining settles.
+        """Return two points for the training `rows`: the minimiser of F, and the one where repeated
+        retraining settles.
         """
         from scipy.optimize import minimize
 
@@ -150,7 +150,7 @@ class Credit(Applications, Standard):
         minimise = partial(minimize, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-13)
         stable = zero
         for _ in range(_MOST_RETRAININGS):  # whole steps can swing for ever, so each goes a fifth of the way
-            retrained = minimise(partial(self._mean_loss, agents, felt=stable), stable).x
+            retrained = minimise(partial(self._mean_loss, agents, deployed=stable), stable).x
             if np.abs(retrained - stable).max() < 1e-6:
                 break
             stable = stable + (retrained - stable) / 5
@@ -158,8 +158,8 @@ class Credit(Applications, Standard):
 
     @cached_property
     def _optimum_and_stable(self) -> Array:
-        """Each run's minimiser of F and the point where repeated retraining settles, (R, 2, d),
-        cached between batches.
+        """Each run's minimiser of F and the point where repeated retraining settles, (R, 2, d), cached
+        between batches.
         """
         limits = [self.space.lower, self.space.upper] if self.space else []
         figures = np.vstack([self.agents[:100], self.moves, *limits]).tobytes()

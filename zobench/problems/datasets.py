@@ -7,7 +7,7 @@ from zobench.core.arrays import Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Format:
+class FileFormat:
     """The keys that say how a user's file is to be read. None leaves it to the reader to find out."""
 
     encoding: str | None = None
@@ -24,7 +24,7 @@ class PriceList(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-class Labelled(NamedTuple):
+class LabelledTable(NamedTuple):
     """A table for binary classification, with its file's checksum, and notes on how it was read."""
 
     features: Array  # (rows, d − 1)

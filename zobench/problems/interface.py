@@ -148,8 +148,8 @@ class Problem(BaseProblem):
         raise NotImplementedError
 
     def metrics(self, x: Array) -> Arrays:
-        """Return further metrics of the runs' final points x by name, each (R, K). Each becomes
-        a column of the results.
+        """Return further metrics of the runs' final points x by name, each (R, K). Each becomes a column of the
+        results.
         """
         return {}
 
@@ -202,8 +202,8 @@ class Problem(BaseProblem):
 
     @cached_property
     def described_metrics(self) -> tuple[Metric, ...]:
-        """The descriptions of the runs' metrics: the regret, gradient norms and constants if
-        known, then `own_metrics`.
+        """The descriptions of the runs' metrics: the regret, gradient norms and constants if known, then
+        `own_metrics`.
         """
         found = [REGRET] if self.defines("optimum") else []
         if self.defines("objective_gradient"):
@@ -218,9 +218,9 @@ class Problem(BaseProblem):
         return tuple(Metric(name, higher_is_better=name in self.higher_is_better) for name in names)
 
     @classmethod
-    def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> "Lockstep":
+    def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> "LockstepInstances":
         """Return the R runs, that of `problems[r]` for `seeds[r]`, wrapped for the engine to sample."""
-        return Lockstep(_with_runs(problems, seeds))
+        return LockstepInstances(_with_runs(problems, seeds))
 
 
 def for_each_run(point: Array, runs: int, d: int) -> Array:
@@ -235,8 +235,8 @@ def _new_from_loader(class_loader: Callable[[], type[Problem]]) -> Problem:
 
 
 def _with_runs(problems: Sequence[Problem], seeds: Sequence[int]) -> Any:
-    """Return a copy of the first problem that holds R runs, whose random instances
-    `problems[r]` draws for `seeds[r]`.
+    """Return a copy of the first problem that holds R runs, whose random instances `problems[r]` draws for
+    `seeds[r]`.
     """
     runs = list(zip(problems, seeds, strict=True))
     drawn = {(own, seed): own.draw_instance(generator(seed, "instance")) for own, seed in dict.fromkeys(runs)}
@@ -252,7 +252,7 @@ def _constants(problem: Problem) -> dict[str, float]:
     return {**dimension, **(problem.theory_constants() if problem.defines("theory_constants") else {})}
 
 
-class Lockstep(Instances):
+class LockstepInstances(Instances):
     """The adapter through which the engine samples and measures the R runs of a `Problem` together."""
 
     numbers_at_once = 2**11  # for each run, and a batch has up to a thousand

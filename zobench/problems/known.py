@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from zobench.space.space import Space
 
 
-class Standard(Problem):
+class StandardProblem(Problem):
     """The base class of problems that know F, its optimum, and the stable point (where repeated retraining settles).
 
     Its results hold the distances to both points.

@@ -7,11 +7,11 @@ import numpy as np
 from zobench.core.arrays import Array, Arrays
 from zobench.core.keys import Dimension, NonNegative, Positive
 from zobench.core.streams import Streams
-from zobench.problems.known import Standard, offers_at_noise
+from zobench.problems.known import StandardProblem, offers_at_noise
 
 
 @dataclass(frozen=True, kw_only=True)
-class LinearDemand(Standard):
+class LinearDemand(StandardProblem):
     """Pricing d goods, each with a demand that falls by ε for each unit of its price x."""
 
     source = "Izzo et al."

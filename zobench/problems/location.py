@@ -43,7 +43,7 @@ class Location(Problem):
         """The names of what methods may use beside sampled losses, without "score" if there is no noise."""
         return offers_at_noise(super().offers, self.sigma)
 
-    def resolved(self) -> dict[str, Any]:
+    def resolve_keys(self) -> dict[str, Any]:
         """Check the keys and return {}; raise if the form "rotated" has bounds or too many dimensions."""
         has_bounds = self.lower is not None or self.upper is not None
         if self.form == "rotated" and (has_bounds or self.d > _MOST_ROTATED):
@@ -51,7 +51,7 @@ class Location(Problem):
                 f"problem.form=rotated takes no bounds, within which its optimum is not known, and at most "
                 f"{_MOST_ROTATED} dimensions. Choose nonconvex."
             )
-        return super().resolved()
+        return super().resolve_keys()
 
     @property
     def source(self) -> str:
@@ -69,8 +69,8 @@ class Location(Problem):
         return 1 / np.sqrt(self.d)
 
     def draw_instance(self, rng: np.random.Generator) -> Arrays:
-        """Return the random diagonal of A in ξ = noise + Ax, and q, the coefficients of the
-        linear term that it adds to F.
+        """Return the random diagonal of A in ξ = noise + Ax, and q, the coefficients of the linear term that it adds to
+        F.
         """
         u = rng.uniform(-1, 1, self.d)
         diagonal = self.strength * (u + np.copysign(0.5, u))

@@ -25,7 +25,7 @@ class DataUnavailable(InputError):
     """A published file is not on this machine and cannot be downloaded."""
 
 
-class Published(NamedTuple):
+class PublishedFile(NamedTuple):
     """A file that others have published: its name, the address of its folder, and its checksum."""
 
     name: str
@@ -43,7 +43,7 @@ class Published(NamedTuple):
 
 
 WEEKS = {
-    week: Published(f"2022_{week:02}.csv", _PRICES_AT, sha256)
+    week: PublishedFile(f"2022_{week:02}.csv", _PRICES_AT, sha256)
     for week, sha256 in {
         8: "90ede304144b50425a24f7a9e595707eda91d451cd5d397c7dc9000df80eaf2d",
         12: "de5ea4cc181d9ab8d8d1a320e47e0adf8c7cddd3a68ca409074d11ffb1160812",
@@ -53,7 +53,7 @@ WEEKS = {
         32: "70d93e0118fe899f3ceaaef666067a8f1c48491e282ffdb353323a90eeeb6e9e",
     }.items()
 }
-CREDIT = Published(
+CREDIT = PublishedFile(
     "credit_processed.csv", _CREDIT_AT, "b8b6d8b81a0d122648279c663240e6180bbfc9f5b24ad4efcb8dbaa549efcc34"
 )
 FILES = (*WEEKS.values(), CREDIT)
@@ -72,9 +72,9 @@ def _data_dir() -> Path | None:
     return Path(folder).expanduser() if folder else None
 
 
-def find(file: Published) -> Path | None:
-    """Return the file's path in ZOBENCH_DATA_DIR or the cache, or None; raise if
-    ZOBENCH_DATA_DIR has an edited copy.
+def find(file: PublishedFile) -> Path | None:
+    """Return the file's path in ZOBENCH_DATA_DIR or the cache, or None; raise if ZOBENCH_DATA_DIR has an
+    edited copy.
     """
     if (folder := _data_dir()) and (folder / file.name).exists():
         if not file.matches(folder / file.name):
@@ -87,7 +87,7 @@ def find(file: Published) -> Path | None:
     return cached if file.matches(cached) else None
 
 
-def fetch(file: Published) -> Path:
+def fetch(file: PublishedFile) -> Path:
     """Return the file's path, after downloading it if need be. Raise `DataUnavailable` if that fails."""
     if path := find(file):
         return path

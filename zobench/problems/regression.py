@@ -12,11 +12,11 @@ from annotated_types import Le
 from zobench.core.arrays import Array, Arrays
 from zobench.core.keys import Count, NonNegative
 from zobench.core.streams import Streams
-from zobench.problems.known import Standard, least_in_box, offers_at_noise
+from zobench.problems.known import StandardProblem, least_in_box, offers_at_noise
 
 
 @dataclass(frozen=True, kw_only=True)
-class Regression(Standard):
+class Regression(StandardProblem):
     """Linear regression whose outcomes y shift with the deployed weights x.
 
     The top of this file states the model.

@@ -100,8 +100,8 @@ class Shop(BaseProblem):
 
 
 class Calendar:
-    """A random sequence of how busy a shop is on each day, scaled so that the first 119 days
-    average 1 in expectation.
+    """A random sequence of how busy a shop is on each day, scaled so that the first 119 days average 1 in
+    expectation.
     """
 
     def __init__(self, seed: int) -> None:
@@ -110,7 +110,7 @@ class Calendar:
         self._weekday, self._phase = rng.integers(7), rng.random()
         self._busy, self._shock = np.zeros(0), rng.standard_normal()
 
-    def _expected(self, days: Array) -> Array:
+    def _usual_activity(self, days: Array) -> Array:
         """Return how busy these days are by their weekday, season and trend alone."""
         season = 1 + self.kind.season * np.sin(2 * np.pi * (days / _YEAR + self._phase))
         years = 2 * np.tanh(days / _YEAR / 2)  # no trend lasts for ever
@@ -127,7 +127,8 @@ class Calendar:
             logs = kind.shock * shocks + odd * rng.standard_normal(_YEAR) - (kind.shock**2 + odd**2) / 2
             luck = np.exp(logs) * (rng.random(_YEAR) >= kind.closed) / (1 - kind.closed)
             expected = (
-                self._expected(len(self._busy) + np.arange(_YEAR)) / self._expected(np.arange(DAYS)).mean()
+                self._usual_activity(len(self._busy) + np.arange(_YEAR))
+                / self._usual_activity(np.arange(DAYS)).mean()
             )
             self._busy = np.r_[self._busy, expected * luck]
         return self._busy[:end]
@@ -171,8 +172,8 @@ class Shops(Instances):
         return np.exp(-self.problem.leavers * rise)
 
     def _advance_memory(self, x: Array) -> Array:
-        """Update the customers' memory by a day at the prices x (R, 1, d), and return the
-        factor by which earlier prices scale that day's sales.
+        """Update the customers' memory by a day at the prices x (R, 1, d), and return the factor by which earlier
+        prices scale that day's sales.
         """
         above = self._effective_prices(x) / self._reference - 1
         factor = self._visitors * np.exp(-self.problem.reference * np.maximum(above, above / 3))

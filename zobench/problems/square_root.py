@@ -8,18 +8,18 @@ from zobench.core.arrays import Array
 from zobench.core.keys import NonNegative
 from zobench.core.streams import Streams
 from zobench.errors import InputError
-from zobench.problems.known import Standard
+from zobench.problems.known import StandardProblem
 
 
 @dataclass(frozen=True, kw_only=True)
-class SquareRoot(Standard):
+class SquareRoot(StandardProblem):
     """A problem in one dimension whose mean draw, √(1 + x), is not linear in x."""
 
     source = "Izzo et al."
 
     sigma: NonNegative = 1.0
 
-    def resolved(self) -> dict[str, object]:
+    def resolve_keys(self) -> dict[str, object]:
         """Return {}, or raise unless there is exactly one coordinate, with a lower bound of at least −1."""
         if self.d != 1 or self.space is None or self.space.lower[0] < -1:
             raise InputError("this problem has one coordinate, and needs problem.lower of at least −1.")

@@ -7,12 +7,12 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from zobench.core.words import counted
+from zobench.core.words import format_count
 from zobench.provenance.engine import engine_digest
 from zobench.provenance.past_commands import PastCommand
 from zobench.store import manifest as manifests
 from zobench.store.columns import FOUND, Row, is_metric
-from zobench.store.labels import MAIN_KEYS, grouped
+from zobench.store.labels import MAIN_KEYS, group_by
 from zobench.store.reading import number
 from zobench.store.rows import read_rows
 
@@ -65,7 +65,7 @@ def compare_runs(rows: list[Row], out: Path, folder: Path, project: Path) -> boo
             for name in given
         )
 
-    unmatched, differing = grouped(new, setting), []
+    unmatched, differing = group_by(new, setting), []
     for row in old:
         alike = unmatched.get(setting(row), [])
         if same := next((each for each in alike if is_same(row, each)), None):
@@ -76,12 +76,12 @@ def compare_runs(rows: list[Row], out: Path, folder: Path, project: Path) -> boo
             f"  {row['estimator']} on {row['problem']}, seed {row['seed']}: {_result(row)} then, {now} now"
         )
     if differing:
-        print(f"{len(differing):,} of the {counted(len(old), 'run')} in {folder} came out otherwise:")
+        print(f"{len(differing):,} of the {format_count(len(old), 'run')} in {folder} came out otherwise:")
         print(*differing[:_SHOWN], sep="\n")
     else:
-        print(f"The figures are the same as in {folder}, for all of its {counted(len(old), 'run')}.")
+        print(f"The figures are the same as in {folder}, for all of its {format_count(len(old), 'run')}.")
     if more := sum(map(len, unmatched.values())):
-        print(f"{out} has {counted(more, 'run')} that {folder} lacks.")
+        print(f"{out} has {format_count(more, 'run')} that {folder} lacks.")
     return not differing
 
 

@@ -67,7 +67,7 @@ class CommandRecorder:
         """
         if self.revisions.update():
             self._keep()
-            self._folder.amend(self.record)
+            self._folder.amend_record(self.record)
         self._made += runs
 
     @contextlib.contextmanager
@@ -88,4 +88,4 @@ class CommandRecorder:
         """Copy any remaining files, and write the command's final entry, with its count of runs, into the manifest."""
         self.revisions.conclude()
         self._keep()
-        self._folder.amend(self.record | {"made": self._made_earlier + self._made})
+        self._folder.amend_record(self.record | {"made": self._made_earlier + self._made})

@@ -56,11 +56,11 @@ class Replay:
         calls = [
             call for call in log.calls if np.isfinite(call.points).all() and np.isfinite(call.losses).any()
         ]
-        # Older logs lack the points that a slow population felt, and split the calls of a vectorized function.
+        # Older logs lack the points that a slow population responded to, and split the calls of a vectorized function.
         usable = [
             call
             for call in calls
-            if (call.step == FREE or call.felt is not None or not problem.inertia)
+            if (call.step == FREE or call.lagged is not None or not problem.inertia)
             and not (problem.vectorized and call.is_converted)
         ]
         usable = [
@@ -91,7 +91,9 @@ class Replay:
         """
         answers: list[Array] = []
         for _ in range(self.tries):
-            made = instances.call(call.points, call.points if call.felt is None else call.felt, call.keys[:1])
+            made = instances.call(
+                call.points, call.points if call.lagged is None else call.lagged, call.keys[:1]
+            )
             if isinstance(made.failure, OutOfTime):
                 raise _replay_error(str(made.failure))
             losses = np.array(made.losses)

@@ -310,7 +310,7 @@ class Revisions:
             """True if the row's run was made with this revision."""
             if "revisions" in row:
                 return revision.id in row["revisions"].split()
-            return self._folder.today(row.get("log_id", "")) in logs
+            return self._folder.current_id(row.get("log_id", "")) in logs
 
         return list(filter(is_own, self._folder.rows.values()))
 
@@ -330,7 +330,10 @@ class Revisions:
         """Return the ids of the sample logs that an earlier release may have written for these settings, or for other
         methods on the same simulator.
         """
-        paid, today = [setting for setting in settings if not setting.problem.lockstep], self._folder.today
+        paid, today = (
+            [setting for setting in settings if not setting.problem.lockstep],
+            self._folder.current_id,
+        )
         cases = {(each.case_id, each.inputs_id) for each in paid if component.simulator}
         rows = [row for row in self._folder.rows.values() if "log_id" in row and "revisions" not in row]
         alike = [today(row["log_id"]) for row in rows if (row["case_id"], today(row["inputs_id"])) in cases]

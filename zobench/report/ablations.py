@@ -18,10 +18,10 @@ from zobench.store.labels import (
     METHOD_ORIGIN,
     PROBLEM_ORIGIN,
     differing_keys,
-    grouped,
+    group_by,
     is_method_key,
-    pairs,
-    tidy,
+    key_value_texts,
+    without_point_zero,
 )
 
 _BUDGET_KEYS = ("budget", "steps")
@@ -121,14 +121,18 @@ def _case_keys(case: Case) -> Row:
             with contextlib.suppress(ValueError):
                 keys |= {f"{key}.{name}": json.dumps(value) for name, value in json.loads(cell).items()}
         elif key.startswith("problem.") or key in ("source", PROBLEM_ORIGIN, length):
-            keys[key] = tidy(cell)
+            keys[key] = without_point_zero(cell)
     return keys
 
 
 def _method_keys(entry: Entry) -> Row:
     """Return the keys of an entry's method that tuning did not choose."""
     tuned = entry.tuned_keys
-    keys = {key: tidy(cell) for key, cell in entry.row.items() if is_method_key(key) and key not in tuned}
+    keys = {
+        key: without_point_zero(cell)
+        for key, cell in entry.row.items()
+        if is_method_key(key) and key not in tuned
+    }
     if "optimizer" in tuned:  # each update rule brings its own keys
         keys = {key: cell for key, cell in keys.items() if not key.startswith("optimizer.")}
     return keys | {key: cell for key, cell in OMITTED_METHOD_NUMBERS.items() if key not in (*keys, *tuned)}
@@ -153,7 +157,7 @@ def _lines_along(key: str, rows: list[Row], varied: list[str]) -> _Lines:
     candidates = [other for other in varied if other not in (key, "source", PROBLEM_ORIGIN)]
     companions = [other for other in candidates if _vary_together(cells[key], cells[other])]
     fixed = [other for other in varied if other not in (key, *companions)]
-    lines = grouped(numeric, lambda i: tuple(value_order(rows[i].get(other, "")) for other in fixed))
+    lines = group_by(numeric, lambda i: tuple(value_order(rows[i].get(other, "")) for other in fixed))
     ordered = (sorted(lines[held], key=values.__getitem__) for held in sorted(lines))
     return _Lines(companions, fixed, [line for line in ordered if len({values[i] for i in line}) > 1])
 
@@ -164,8 +168,8 @@ def _vary_together(first: list[str | None], second: list[str | None]) -> bool:
 
 
 def _along_case_keys(cases: list[Case]) -> Iterator[tuple[str, list[Series], list[str]]]:
-    """Yield each key of the problem or the budget that varied, with its series and the keys that vary in
-    step with it.
+    """Yield each key of the problem or the budget that varied, with its series and the keys that vary in step
+    with it.
     """
     rows = [_case_keys(case) for case in cases]
     varied = differing_keys(rows, lambda key: True)
@@ -176,7 +180,7 @@ def _along_case_keys(cases: list[Case]) -> Iterator[tuple[str, list[Series], lis
         series = []
         for line in lines:
             points = [Point(rows[i][key], cases[i], entry) for i in line for entry in cases[i].entries]
-            series += _series_by_method(", ".join(pairs(rows[line[0]], fixed)), points)
+            series += _series_by_method(", ".join(key_value_texts(rows[line[0]], fixed)), points)
         yield key, series, companions
 
 
@@ -185,7 +189,7 @@ def _series_by_method(panel: str, points: list[Point]) -> list[Series]:
     # A label says only what tells a method from its rivals, and those may differ from case to case.
     shortest_first = sorted((point.entry for point in points), key=lambda entry: len(entry.label))
     labels = {entry.method_key: entry.label for entry in shortest_first}
-    lines = grouped(points, lambda point: labels[point.entry.method_key])
+    lines = group_by(points, lambda point: labels[point.entry.method_key])
     series = [Series(panel, label, [], own) for label, own in lines.items()]
     return sorted(series, key=lambda each: each.points[0].entry.place)
 
@@ -197,7 +201,7 @@ def _along_method_keys(cases: list[Case]) -> Iterator[tuple[str, list[Series], l
     series, companions = dict[str, list[Series]](), dict[str, list[str]]()
     for case in cases:
         panel = case.short_label if len(cases) > 1 else ""
-        for entries in grouped(case.entries, _family).values():
+        for entries in group_by(case.entries, _family).values():
             rows = [_method_keys(entry) for entry in entries]
             varied = differing_keys(rows, lambda key: True)
             for key in varied:
@@ -207,7 +211,7 @@ def _along_method_keys(cases: list[Case]) -> Iterator[tuple[str, list[Series], l
                     points = [Point(rows[i][key], case, entries[i]) for i in line]
                     method = _label_without(entries[line[0]], varied)
                     series.setdefault(key, []).append(
-                        Series(panel, method, pairs(rows[line[0]], fixed), points)
+                        Series(panel, method, key_value_texts(rows[line[0]], fixed), points)
                     )
     for key, own in series.items():
         yield key, own, companions[key]
@@ -222,6 +226,6 @@ def _family(entry: Entry) -> tuple[str | None, ...]:
 def _label_without(entry: Entry, keys: list[str]) -> str:
     """Return the entry's label without the words of the form "key=value" for these `keys`."""
     label = f"{entry.label} "
-    for pair in pairs(entry.row, keys):
+    for pair in key_value_texts(entry.row, keys):
         label = label.replace(f" {pair} ", " ")
     return label.strip()

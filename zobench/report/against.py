@@ -17,7 +17,7 @@ from zobench.report.protocol import caveats
 from zobench.report.rounding import csv_number
 from zobench.report.slopes import Slope, fit_slope
 from zobench.report.table import Table
-from zobench.store.labels import grouped, is_method_key
+from zobench.store.labels import group_by, is_method_key
 
 _UNSPLIT_LINES = 6  # more lines are spread over several panels
 _MOST_SPLIT = 6  # panels that they are spread over
@@ -65,12 +65,12 @@ def _table(name: str, title: str, ablation: Ablation, slopes: dict[Series, Slope
     by_place = sorted(ablation.series, key=lambda series: series.points[0].entry.place)
     labels = list(dict.fromkeys(series.label for series in by_place))
     grid, listed = [["case", *labels]], []
-    for panel, own in grouped(ablation.series, lambda series: series.panel).items():
+    for panel, own in group_by(ablation.series, lambda series: series.panel).items():
         prefix = f"{panel}, " if panel else ""
         points = [(point, series) for series in own for point in series.points]
         points.sort(key=lambda each: float(each[0].value))
         listed += points
-        for value, at_value in grouped(points, lambda each: each[0].value).items():
+        for value, at_value in group_by(points, lambda each: each[0].value).items():
             row = {series.label: cells[point.entry] for point, series in at_value}
             grid.append([f"{prefix}{key}={value}", *(row.get(label, "") for label in labels)])
         if slopes:
@@ -93,7 +93,7 @@ def _panels(
     ablation: Ablation, palette: Palette, log_x: bool, slopes: dict[Series, Slope]
 ) -> tuple[list[Panel], list[str]]:
     """Return the figure's panels, and sentences on what they leave out."""
-    groups = grouped(ablation.series, lambda series: series.panel)
+    groups = group_by(ablation.series, lambda series: series.panel)
     drawn_groups = list(groups.items())[:MOST_PANELS]
     room = min(_MOST_SPLIT, MOST_PANELS // len(groups))
     layouts = [_split_into_panels(title, own, ablation.metric, room) for title, own in drawn_groups]
@@ -129,7 +129,7 @@ def _split_into_panels(title: str, series: list[Series], metric: str, room: int)
     Many series are spread over at most `room` panels, by the last key that they hold fixed. Where that fails, only the
     best are kept.
     """
-    split = grouped(series, lambda each: each.held[-1] if each.held else "")
+    split = group_by(series, lambda each: each.held[-1] if each.held else "")
     can_split = "" not in split and len(split) <= room and 1 < max(map(len, split.values())) <= MOST_LINES
     if len(series) > _UNSPLIT_LINES and can_split:
         return {
@@ -147,12 +147,12 @@ def _thin_out(series: list[Series], metric: str) -> list[Series]:
         return series
     places = dict.fromkeys(series, math.inf)  # its best at any value of the key
     points = ((point, each) for each in series for point in each.points)
-    for rivals in grouped(points, lambda pair: pair[0].value).values():
+    for rivals in group_by(points, lambda pair: pair[0].value).values():
         owner = {point.entry: each for point, each in rivals}
         for place, entry in enumerate(rivals[0][0].case.ranking(metric, list(owner)).order):
             places[owner[entry]] = min(places[owner[entry]], place)
     best_first = sorted(series, key=places.__getitem__)
-    kept = {own[0] for own in grouped(best_first, lambda each: each.estimator).values()}
+    kept = {own[0] for own in group_by(best_first, lambda each: each.estimator).values()}
     kept.update([each for each in best_first if each not in kept][: max(0, _THINNED_LINES - len(kept))])
     return [each for each in series if each in kept]
 
@@ -185,7 +185,7 @@ def _with_lines(
         is_outside = (y < low) | (y > high)
         drawn.append(Line(label, series.x, y, styles[series], np.where(is_outside, np.nan, band)))
         remarks = _describe_outliers(series, metric, is_outside)
-        if failed := [point.value for point in series.points if point.entry.shortfall(metric)]:
+        if failed := [point.value for point in series.points if point.entry.omission_note(metric)]:
             remarks.append(f"failed runs at {', '.join(failed)}")
         if (fit := slopes.get(series)) and not math.isnan(fit.slope):
             remarks.append(f"slope {fit}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.report import comparisons, statistics
-from zobench.report.rounding import digit_place, plus_minus, rounded, shared_places
+from zobench.report.rounding import digit_place, format_number, plus_minus, shared_places
 
 _BOOTSTRAP_SAMPLES = 500
 
@@ -127,7 +127,7 @@ class Median(Average):
     def text(self, figures: dict[str, float], places: int) -> str:
         """Return the text "median [lower quartile, upper quartile]" for a table's cell."""
         places = max(places, digit_place(figures["median"], 2))
-        middle, lower, upper = (rounded(figures[name], places) for name in ("median", "q1", "q3"))
+        middle, lower, upper = (format_number(figures[name], places) for name in ("median", "q1", "q3"))
         return f"{middle} [{lower}, {upper}]" if math.isfinite(figures["q1"]) else middle
 
     def resamples(self, seeds: int) -> tuple[Array, float]:

@@ -41,7 +41,7 @@ _SECONDS_A_PANEL = 0.2
 _LISTING = ".written"  # the names of the files that the last report wrote
 
 
-class Written(NamedTuple):
+class WrittenReport(NamedTuple):
     """The tables of a report that was written, and the text to print for it."""
 
     tables: list[Table]
@@ -117,7 +117,7 @@ def _with_distinct_names(sections: list[Section]) -> list[Section]:
     return sections
 
 
-def write_report(options: Namespace) -> Written:
+def write_report(options: Namespace) -> WrittenReport:
     """Write the report that the flags of `zobench report` ask for, and return its tables and its text."""
     folders = options.folders
     deployments = [folder for folder in folders if (folder / DEPLOYMENT).exists()]
@@ -159,7 +159,7 @@ def write_report(options: Namespace) -> Written:
     files["index.html"] = html.encode()
     _replace_report(options.out, files, is_ours=options.out == folders[0] / "report")
     text = owner.text() if owner else "\n\n".join(table.text() for table in tables if table.in_terminal)
-    return Written(tables, text)
+    return WrittenReport(tables, text)
 
 
 def _load_runs(options: Namespace, sheet: dict[str, Any]) -> GroupedRuns:

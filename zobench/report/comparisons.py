@@ -13,7 +13,7 @@ from zobench.core.arrays import Array
 ALPHA = 0.05
 
 
-class Comparison(NamedTuple):
+class PairedDifference(NamedTuple):
     """A difference, its interval and its p-value. The interval excludes 0 exactly when p < ALPHA.
 
     Each field is a number, or an array with a number for each of several tests.
@@ -25,10 +25,10 @@ class Comparison(NamedTuple):
     p: Any = math.nan
 
 
-PairedTest = Callable[[Array, int], Comparison]
+PairedTest = Callable[[Array, int], PairedDifference]
 
 
-def t_test(differences: Array, comparisons: int = 1) -> Comparison:
+def t_test(differences: Array, comparisons: int = 1) -> PairedDifference:
     """Return the mean of paired differences (..., pairs), with Student's interval and p.
 
     Both have Bonferroni's correction for this number of comparisons. It needs two pairs.
@@ -39,10 +39,10 @@ def t_test(differences: Array, comparisons: int = 1) -> Comparison:
         reach = scipy.stats.t.isf(ALPHA / comparisons / 2, result.df) * scipy.stats.sem(differences, axis=-1)
     p = np.where(differences.any(axis=-1), result.pvalue, 1.0)  # t is 0/0 if all are 0
     mean = differences.mean(axis=-1)
-    return Comparison(mean, mean - reach, mean + reach, np.minimum(1.0, comparisons * p))
+    return PairedDifference(mean, mean - reach, mean + reach, np.minimum(1.0, comparisons * p))
 
 
-def sign_test(differences: Array, comparisons: int = 1) -> Comparison:
+def sign_test(differences: Array, comparisons: int = 1) -> PairedDifference:
     """Return the median of paired differences (..., pairs), with the sign test's interval and p.
 
     Both have Bonferroni's correction for this number of comparisons. The interval is unbounded where the pairs are
@@ -55,10 +55,10 @@ def sign_test(differences: Array, comparisons: int = 1) -> Comparison:
     infinity = np.full((*differences.shape[:-1], 1), np.inf)
     ordered = np.concatenate([-infinity, np.sort(differences), infinity], axis=-1)
     rank = (p_values < ALPHA).sum()
-    return Comparison(np.median(differences, axis=-1), ordered[..., rank], ordered[..., -1 - rank], p)
+    return PairedDifference(np.median(differences, axis=-1), ordered[..., rank], ordered[..., -1 - rank], p)
 
 
-def compare_rows(differences: Array, test: PairedTest = t_test, comparisons: int = 1) -> Comparison:
+def compare_rows(differences: Array, test: PairedTest = t_test, comparisons: int = 1) -> PairedDifference:
     """Test each row of `differences` (rows, seeds) without its NaNs, and return fields of shape (rows,).
 
     A row with one pair gets only its difference. Rows with equally many pairs share one call of the test, as
@@ -66,7 +66,7 @@ def compare_rows(differences: Array, test: PairedTest = t_test, comparisons: int
     """
     is_paired = ~np.isnan(differences)
     counts = is_paired.sum(axis=1)
-    fields = np.full((len(Comparison._fields), len(differences)), np.nan)
+    fields = np.full((len(PairedDifference._fields), len(differences)), np.nan)
     for count in np.unique(counts[counts > 0]):
         rows = counts == count
         paired = differences[rows][is_paired[rows]].reshape(-1, count)
@@ -74,12 +74,12 @@ def compare_rows(differences: Array, test: PairedTest = t_test, comparisons: int
             fields[0, rows] = paired[:, 0]
         else:
             fields[:, rows] = test(paired, comparisons)
-    return Comparison(*fields)
+    return PairedDifference(*fields)
 
 
 def against_the_first(
     values: Array, is_baseline: bool = False, test: PairedTest = t_test
-) -> list[Comparison]:
+) -> list[PairedDifference]:
     """Return a paired comparison of each row of `values` (methods, seeds) with the first row.
 
     The first row's own is empty, and NaN in `values` is a failed run.
@@ -90,4 +90,4 @@ def against_the_first(
     methods = int((np.isfinite(values).sum(axis=1) > 1).sum())
     comparisons = max(1, methods - 1 if is_baseline else math.comb(methods, 2))
     others = compare_rows(values[1:] - values[0], test, comparisons)
-    return [Comparison(), *map(Comparison, *others)]
+    return [PairedDifference(), *map(PairedDifference, *others)]

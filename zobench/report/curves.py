@@ -10,7 +10,7 @@ from zobench.report import statistics
 from zobench.report.charts import Chart, Line, Palette, Panel, Style
 from zobench.report.grouping import Case, Entry, GroupedRuns, pool_cases, ranking_metric, slug
 from zobench.report.leaderboard import samples_to_target
-from zobench.store.labels import grouped
+from zobench.store.labels import group_by
 
 MOST_PANELS, MOST_LINES, MOST_NOTES = 24, 12, 8
 _MOST_PROFILES = 12
@@ -25,7 +25,7 @@ def entries_to_draw(case: Case) -> list[Entry]:
     """Return the case's methods to draw: all if they are few, or else only the best of an estimator's many settings."""
     if len(case.entries) <= MOST_LINES:
         return case.entries
-    variants = grouped(case.entries, lambda entry: (entry.row["estimator"], entry.row.get("label"))).values()
+    variants = group_by(case.entries, lambda entry: (entry.row["estimator"], entry.row.get("label"))).values()
     kept = {entry for own in variants if len(own) <= _FEW_SETTINGS for entry in own}
     many = [own for own in variants if len(own) > _FEW_SETTINGS]
     share = max(1, min(_MANY_SETTINGS_SHOWN, MOST_LINES - len(kept)) // max(1, len(many)))

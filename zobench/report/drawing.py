@@ -26,7 +26,7 @@ from zobench.core.arrays import Array
 from zobench.errors import InputError, unknown
 from zobench.report.charts import Chart, Panel
 from zobench.report.drawing_maps import map_figure
-from zobench.store.labels import grouped
+from zobench.store.labels import group_by
 from zobench.store.text import decode, read_bytes
 
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Microsoft YaHei", "Arial Unicode MS")
@@ -68,9 +68,9 @@ _MOST_COVERED = 1 / 3  # of a panel by a filled band; a wider one would hide the
 
 
 @contextmanager
-def styled(more: dict[str, Any]) -> Iterator[None]:
-    """Apply the report's Matplotlib settings and then `more` within a `with` block, and silence
-    Matplotlib's warnings.
+def report_style(more: dict[str, Any]) -> Iterator[None]:
+    """Apply the report's Matplotlib settings and then `more` within a `with` block, and silence Matplotlib's
+    warnings.
     """
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     installed = set(font_manager.get_font_names())
@@ -110,7 +110,7 @@ def draw(chart: Chart) -> tuple[bytes, bytes]:
     if chart.width:
         columns = min(columns, max(1, int(chart.width / _LEAST_PRINT_WIDTH)))
         size = chart.width / columns, min(3.0, 0.8 + 0.45 * chart.width / columns)
-    with styled((_IN_PRINT if chart.width else {}) | chart.sheet | _FIXED):
+    with report_style((_IN_PRINT if chart.width else {}) | chart.sheet | _FIXED):
         figure = map_figure(chart.maps) if chart.maps else panel_figure(panels, columns, *size)
         ConstrainedLayoutEngine().execute(figure)
         figure.set_layout_engine(None)  # or each file would be drawn twice
@@ -174,7 +174,7 @@ def _add_legend(figure: Figure, handles: dict[str, Any]) -> float:
 def _share_y_ranges(axes: list[Axes], panels: list[Panel]) -> None:
     """Give each group of consecutive panels that share their y-axis one y-range that covers all their data."""
     leaders = np.cumsum([not panel.shares_y for panel in panels])
-    for group in grouped(range(len(panels)), leaders.__getitem__).values():
+    for group in group_by(range(len(panels)), leaders.__getitem__).values():
         limits = [axes[i].get_ylim() for i in group if axes[i].dataLim.height > -np.inf]
         if len(group) == 1 or not limits:
             continue

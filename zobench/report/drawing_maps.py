@@ -14,7 +14,7 @@ from matplotlib.transforms import Affine2D, IdentityTransform
 
 from zobench.core.arrays import Array
 from zobench.report.charts import HeatMap
-from zobench.store.labels import grouped
+from zobench.store.labels import group_by
 
 _CHARACTER = 0.075  # its width in inches
 _DARK = 0.55  # a cell below this brightness gets white text
@@ -81,7 +81,7 @@ def map_figure(maps: list[HeatMap]) -> Figure:
         inner, outer = zip(*(label.partition("\n")[::2] for label in each.columns), strict=True)
         axes.set_xticks(np.arange(len(inner)) + 0.5, inner, size=8)
         # Each group of columns is named once, and set apart.
-        for label, group in grouped(range(len(outer)), outer.__getitem__).items():
+        for label, group in group_by(range(len(outer)), outer.__getitem__).items():
             middle = np.mean(group) + 0.5, len(each.rows)
             axes.annotate(label, middle, (0, -26), textcoords="offset points", ha="center")
             axes.axvline(group[0], color="white", linewidth=4)

@@ -10,14 +10,14 @@ import numpy as np
 import scipy
 
 from zobench.core.arrays import Array
-from zobench.core.words import counted
+from zobench.core.words import format_count
 from zobench.report.ablations import Ablation, Series
 from zobench.report.comparisons import ALPHA, compare_rows
 from zobench.report.grouping import slug, value_order
 from zobench.report.protocol import caveats, tuning_luck_note, wild_means_note
-from zobench.report.rounding import csv_number, digit_place, p_value, rounded
+from zobench.report.rounding import csv_number, digit_place, format_number, p_value
 from zobench.report.table import Table
-from zobench.store.labels import grouped, is_method_key
+from zobench.store.labels import group_by, is_method_key
 
 _LINEAR_DEVIATIONS = 3  # median deviations, or two sds of normal values, which then keep their shape
 _FAILURES = (
@@ -39,7 +39,7 @@ class Effect(NamedTuple):
 
 def effect_tables(ablations: list[Ablation]) -> Iterator[Table]:
     """Yield, for each problem and metric, the table of how much each varied key changed the metric."""
-    for (problem, metric), own in grouped(ablations, lambda each: (each.problem, each.metric)).items():
+    for (problem, metric), own in group_by(ablations, lambda each: (each.problem, each.metric)).items():
         values = np.concatenate([point.entry.values(metric) for each in own for point in each.points])
         if len(values):
             yield _table(problem, own, as_factors=metric.endswith("regret") and bool((values > 0).all()))
@@ -82,7 +82,7 @@ def _table(problem: str, ablations: list[Ablation], as_factors: bool) -> Table:
         f"An effect is the {'factor' if as_factors else 'difference'} between the best and the worst "
         f"{average.name} {metric} along a key, with the other keys held fixed. The typical one is the median over "
         f"their values. {test} Not shown: these seeds do not prove an effect; more might.",
-        _FAILURES if any(entry.shortfall(metric) and not entry.is_skipped for entry in entries) else "",
+        _FAILURES if any(entry.omission_note(metric) and not entry.is_skipped for entry in entries) else "",
         wild_means_note(entries, metric),
         tuning_luck_note(entries),
         caveats(entries),
@@ -110,13 +110,13 @@ def _describe_tests(count: int, on_logs: bool) -> str:
     scale = "a log scale" if on_logs else "a scale that tames wild runs"
     return (
         f"p is the least of the paired t-tests between two values of the key, and allows for the table's "
-        f"{counted(count, 'test')} (Bonferroni). Unlike a ranking's tests, they are on {scale}."
+        f"{format_count(count, 'test')} (Bonferroni). Unlike a ranking's tests, they are on {scale}."
     )
 
 
 def _format_effect(effect: float, is_factor: bool) -> str:
     """Return an effect's size as rounded text, with "×" before it if it is a factor."""
-    text = rounded(effect, digit_place(effect, 3 if is_factor else 2))
+    text = format_number(effect, digit_place(effect, 3 if is_factor else 2))
     return f"×{text}" if is_factor and math.isfinite(effect) else text
 
 
@@ -169,7 +169,7 @@ def _pairwise_p(runs: list[Array]) -> Array:
     for values in runs:
         first, second = np.triu_indices(len(values), 1)
         differences.append(values[first] - values[second])
-    by_seed_count = grouped(differences, lambda each: each.shape[1]).values()
+    by_seed_count = group_by(differences, lambda each: each.shape[1]).values()
     p_values = np.concatenate([compare_rows(np.concatenate(own)).p for own in by_seed_count])
     return p_values[~np.isnan(p_values)]
 
@@ -204,7 +204,7 @@ def _best_values(ablation: Ablation) -> str:
     """Return, as text, the varied key's values in the cases' best settings, by method if the methods differ in them."""
     by_method = {
         method: _best_values_along(series, ablation.metric)
-        for method, series in grouped(ablation.series, lambda each: each.method).items()
+        for method, series in group_by(ablation.series, lambda each: each.method).items()
     }
     if len(distinct := set(by_method.values())) == 1:
         return distinct.pop()
@@ -215,7 +215,7 @@ def _best_values_along(series: list[Series], metric: str) -> str:
     """Return, as comma-separated text, the varied key's values at which these series do best in any of their cases."""
     values = set()
     all_points = (point for each in series for point in each.points)
-    for case, points in grouped(all_points, lambda point: point.case).items():
+    for case, points in group_by(all_points, lambda point: point.case).items():
         value_of = {point.entry: point.value for point in points}
         values |= {value_of[entry] for entry in case.ranking(metric, list(value_of)).best}
     return ", ".join(sorted(values, key=value_order)) or "–"

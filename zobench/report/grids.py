@@ -8,12 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zobench.core.ranking import Score, score_runs
+from zobench.core.ranking import RankKey, rank_key
 from zobench.report.charts import Chart, HeatMap
 from zobench.report.grouping import Case, GroupedRuns, final_value, paper_order, slug, value_order
 from zobench.report.protocol import caveats
 from zobench.store.columns import Row
-from zobench.store.labels import METHOD_ORIGIN, grouped, is_method_key, method_name, origin_tag, pairs, tidy
+from zobench.store.labels import (
+    METHOD_ORIGIN,
+    group_by,
+    is_method_key,
+    key_value_texts,
+    method_name,
+    origin_tag,
+    without_point_zero,
+)
 
 _MOST_CASES, _MOST_SIDE = 12, 48
 _SYMBOLS = {"mu": "μ", "step_size": "step size"}
@@ -29,7 +37,7 @@ Block = dict[str, dict[Key, list[Row]]]  # the runs of a map, by the label of th
 class _Cell(NamedTuple):
     """One cell of a heat map, with its score and its text. Cells order by their score, so the least is the best."""
 
-    score: Score
+    score: RankKey
     text: str
 
     @property
@@ -40,14 +48,14 @@ class _Cell(NamedTuple):
 
 def _group_by_values(runs: list[Row], keys: Sequence[str]) -> dict[Key, list[Row]]:
     """Group the runs by their values of these keys, in the order of those values."""
-    groups = grouped(runs, lambda run: tuple(run.get(key, "") for key in keys))
+    groups = group_by(runs, lambda run: tuple(run.get(key, "") for key in keys))
     return {values: groups[values] for values in sorted(groups, key=lambda own: [*map(value_order, own)])}
 
 
 def _setting_cell(case: Case, runs: list[Row], metric: str) -> _Cell:
     """Return the heat map's cell for one setting's runs, which shows their average or why there is none."""
     sign = case.sign(metric)
-    score = score_runs([final_value(run, metric) for run in runs], sign, case.average.of)
+    score = rank_key([final_value(run, metric) for run in runs], sign, case.average.of)
     if score.failed_share == 1:
         return _Cell(score, _FAILURES.get(runs[0]["status"], "error"))
     centre = sign * score.average
@@ -59,7 +67,7 @@ def _setting_cell(case: Case, runs: list[Row], metric: str) -> _Cell:
 def _cell(case: Case, runs: list[Row], metric: str, keys_left_out: list[str]) -> _Cell:
     """Return the heat map's cell for these runs, or for their best setting if they differ in `keys_left_out`."""
     settings = _group_by_values(runs, keys_left_out).values()
-    return min((_setting_cell(case, own, metric) for own in settings), default=_Cell(score_runs([]), ""))
+    return min((_setting_cell(case, own, metric) for own in settings), default=_Cell(rank_key([]), ""))
 
 
 def _varied_keys(runs: list[Row]) -> list[str]:
@@ -91,7 +99,7 @@ def _maps(case: Case, methods: dict[str, list[Row]], metric: str) -> Iterator[He
             left_out = tuple(key for key in varied if key not in (*across, *down))
             block = blocks.setdefault((across, tuple(_group_by_values(runs, across)), left_out), {})
             for line in _group_by_values(runs, down).values():
-                block[" ".join([method, *pairs(line[0], down)])] = _group_by_values(line, across)
+                block[" ".join([method, *key_value_texts(line[0], down)])] = _group_by_values(line, across)
     winners = [entry.row for entry in case.entries if entry.tuned_keys]
     for (across, all_columns, left_out), block in blocks.items():
         columns, labels = list(all_columns[:_MOST_SIDE]), list(block)[:_MOST_SIDE]
@@ -104,7 +112,12 @@ def _maps(case: Case, methods: dict[str, list[Row]], metric: str) -> Iterator[He
             name += f" (only the first {_MOST_SIDE} rows and columns)"
         yield HeatMap(
             name,
-            [f"{tidy(own[-1])}\n{outer[0]} {tidy(own[0])}" if outer else tidy(own[0]) for own in columns],
+            [
+                f"{without_point_zero(own[-1])}\n{outer[0]} {without_point_zero(own[0])}"
+                if outer
+                else without_point_zero(own[0])
+                for own in columns
+            ],
             labels,
             np.array([[cell.value for cell in line] for line in cells]),
             [[cell.text for cell in line] for line in cells],
@@ -180,6 +193,6 @@ def tuning_maps(results: GroupedRuns) -> Iterator[Chart]:
         """Yield the case's chart, if it was tuned on a grid."""
         gridless = {search(e.row) for e in case.entries if e.tuning and e.tuning.search != "grid"}
         trials = sorted((run for run in case.trials if search(run) not in gridless), key=paper_order)
-        return _chart("tuning", case, grouped(trials, _method_label), None)
+        return _chart("tuning", case, group_by(trials, _method_label), None)
 
     return islice(chain.from_iterable(map(charts, results.cases)), _MOST_CASES)

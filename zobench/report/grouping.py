@@ -26,11 +26,11 @@ from zobench.store.labels import (
     PAPER_NAMES,
     PROBLEM_ORIGIN,
     case_labels,
-    grouped,
+    group_by,
     method_labels,
     method_name,
     origin_tag,
-    tidy,
+    without_point_zero,
 )
 from zobench.store.merging import StoredRuns
 from zobench.store.optimum import lead_over_optimum
@@ -52,8 +52,8 @@ def case_key(row: Row) -> tuple[str, str]:
 
 
 def _origin_tags(row: Row) -> str:
-    """Return the suffix for a label that names the run's folder, or "" if the folders agree on its
-    problem and method.
+    """Return the suffix for a label that names the run's folder, or "" if the folders agree on its problem
+    and method.
     """
     return origin_tag(row, PROBLEM_ORIGIN) + origin_tag(row, METHOD_ORIGIN)
 
@@ -150,7 +150,7 @@ class Entry:
             return ""
         return f"{len(self.values(metric))} of {len(self.runs)} with a value"
 
-    def shortfall(self, metric: str) -> str:
+    def omission_note(self, metric: str) -> str:
         """Return a note on the runs that the metric's average leaves out, such as "2 of 5 diverged", or ""."""
         return ", ".join(filter(None, [self.failure_note, self.value_note(metric)]))
 
@@ -260,8 +260,8 @@ class GroupedRuns:
         self.outdated = [
             said for own in self.stored.sources for said in outdated_notes(own.manifest, own.rows, own.folder)
         ]
-        by_experiment = grouped(self.rows, lambda row: row.get("experiment", "paper"))
-        by_case = list(grouped(by_experiment.pop("paper", []), case_key).values())
+        by_experiment = group_by(self.rows, lambda row: row.get("experiment", "paper"))
+        by_case = list(group_by(by_experiment.pop("paper", []), case_key).values())
         by_case.sort(key=lambda runs: (runs[0]["problem"], float(runs[0].get("week", 0))))
         labels = _distinct_labels(case_labels, by_case, "case_id")
         self.palette = Palette(colours)
@@ -296,18 +296,18 @@ class GroupedRuns:
             return infer_protocol(final, [row for row in self.rows if row["phase"] == "tune"])
 
     def _experiment_entries(self, runs: list[Row]) -> list[Entry]:
-        """Return an `Entry` for each setting among the final runs of a theory experiment, labelled by
-        its method alone.
+        """Return an `Entry` for each setting among the final runs of a theory experiment, labelled by its
+        method alone.
         """
         finals = sorted((run for run in runs if run["phase"] == "final"), key=paper_order)
-        settings = grouped(finals, lambda run: (run["setting_id"], _origin_tags(run))).values()
+        settings = group_by(finals, lambda run: (run["setting_id"], _origin_tags(run))).values()
         return [self._entry(method_name(own[0]) + _origin_tags(own[0]), own) for own in settings]
 
     def _case(self, label: str, runs: list[Row]) -> Case:
         """Return a `Case` of these runs, with an `Entry` for each method's final runs and a list of the tuning runs."""
         finals = (run for run in runs if run["phase"] == "final")
         methods = list(
-            grouped(finals, lambda run: (run["method_id"], run.get("label"), _origin_tags(run))).values()
+            group_by(finals, lambda run: (run["method_id"], run.get("label"), _origin_tags(run))).values()
         )
         methods.sort(key=lambda own: paper_order(own[0]))
         labels = _distinct_labels(partial(method_labels, paper_names=True), methods, "method_id")
@@ -327,7 +327,7 @@ class GroupedRuns:
     @property
     def problems(self) -> dict[str, list[Case]]:
         """The cases that have final runs, by problem."""
-        return grouped((case for case in self.cases if case.entries), lambda case: case.row["problem"])
+        return group_by((case for case in self.cases if case.entries), lambda case: case.row["problem"])
 
 
 def ranking_metric(cases: list[Case], wanted: str | None) -> str:
@@ -341,18 +341,20 @@ def pool_cases(cases: list[Case]) -> dict[str, list[Case]]:
     Those differ only in keys that the problem allows for that, such as the week.
     """
 
-    def shared(case: Case) -> Row:
+    def shared_values(case: Case) -> Row:
         """Return the values, by column, that a case must share with others to be averaged with them."""
         keys = [key for key in case.row if key.partition(".")[0] in ("problem", "week", "budget", "steps")]
-        kept = {key: tidy(case.row[key]) for key in sorted(keys) if key not in case.described.pooled}
+        kept = {
+            key: without_point_zero(case.row[key]) for key in sorted(keys) if key not in case.described.pooled
+        }
         is_pooled = (
             any(column in case.row for column in case.described.pooled) and case.row["source"] != "synthetic"
         )
         kept |= {PROBLEM_ORIGIN: case.row[PROBLEM_ORIGIN]} if PROBLEM_ORIGIN in case.row else {}
         return kept | {"source": "" if is_pooled else case.row["source"]}
 
-    groups = list(grouped(cases, lambda case: repr(shared(case))).values())
-    labels = case_labels([shared(own[0]) for own in groups])
+    groups = list(group_by(cases, lambda case: repr(shared_values(case))).values())
+    labels = case_labels([shared_values(own[0]) for own in groups])
     return {
         own[0].label if len(own) == 1 else f"{label}, mean of {len(own)} cases": own
         for label, own in zip(labels, groups, strict=True)

@@ -10,13 +10,13 @@ import numpy as np
 from zobench.errors import InputError
 from zobench.report import statistics
 from zobench.report.averages import Average
-from zobench.report.comparisons import Comparison, against_the_first
+from zobench.report.comparisons import PairedDifference, against_the_first
 from zobench.report.grouping import Case, Entry, GroupedRuns, pool_cases, ranking_metric, slug
 from zobench.report.protocol import caveats, tuning_luck_note, wild_means_note
-from zobench.report.rounding import csv_number, interval_end, p_value, rounded
-from zobench.report.table import Best, Table, stack_tables
+from zobench.report.rounding import csv_number, format_number, interval_end, p_value
+from zobench.report.table import BestCell, Table, stack_tables
 from zobench.store.columns import is_metric
-from zobench.store.labels import grouped
+from zobench.store.labels import group_by
 from zobench.store.optimum import REGRETS
 from zobench.store.reading import number
 
@@ -29,7 +29,7 @@ class _RankingRow(NamedTuple):
     """One method's line of a ranking."""
 
     figures: dict[str, float]  # its average and spread
-    behind: Comparison
+    behind: PairedDifference
     failed: int  # runs, with those that have no value
     without_value: int
     runs: int
@@ -41,7 +41,7 @@ class _RankingRow(NamedTuple):
     def cells(self, average: Average, places: int) -> list[str]:
         """Return the row's texts for the ranking table, from the column after the method's name."""
         difference, low, high, p = self.behind
-        level, gap = average.text(self.figures, places), rounded(difference, places)
+        level, gap = average.text(self.figures, places), format_number(difference, places)
         if self.without_value:
             level += f" ({self.runs - self.failed} of {self.runs} with a value)"
         if not math.isnan(low):
@@ -174,7 +174,7 @@ def _ranking_table(
     With fewer than two methods and no `wanted` metric, yield nothing.
     """
     metric, average = ranking_metric(cases, wanted), cases[0].average
-    by_label = grouped((entry for case in cases for entry in case.entries), lambda entry: entry.label)
+    by_label = group_by((entry for case in cases for entry in case.entries), lambda entry: entry.label)
     methods = {
         label: entries
         for label, entries in by_label.items()
@@ -206,7 +206,7 @@ def _ranking_table(
     lines = _ranking_rows(cases, methods, values, ranked.seeds, metric, share, bool(baseline))
     places = average.places(line.figures for line in lines.values())
     rows = [
-        [Best(label) if label in ranked.best else label, *lines[label].cells(average, places)]
+        [BestCell(label) if label in ranked.best else label, *lines[label].cells(average, places)]
         for label in ranked.order
     ]
     gap = "behind_baseline" if baseline else "behind_best"
@@ -235,10 +235,10 @@ def check_metric(results: GroupedRuns, metric: str) -> None:
         name for row in results.rows if row["phase"] == "final" for name in row if is_metric(name)
     )
     if metric not in known:
-        cure = f"Choose one of: {', '.join(known)}." if known else "Leave it out."
+        hint = f"Choose one of: {', '.join(known)}." if known else "Leave it out."
         reasons = dict.fromkeys(results.stored.why_no_regret.values()) if metric in REGRETS else {}
         raise InputError(
-            " ".join([f"--rank-by {metric}: no run has a value of that figure.", *reasons, cure])
+            " ".join([f"--rank-by {metric}: no run has a value of that figure.", *reasons, hint])
         )
 
 

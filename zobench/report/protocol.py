@@ -4,18 +4,18 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 
-from zobench.core.words import counted
+from zobench.core.words import format_count
 from zobench.report.defaults import OMITTED, built_in_defaults
 from zobench.report.grouping import Entry, GroupedRuns, TuningProtocol, case_key, value_order
 from zobench.report.table import Table
 from zobench.store.labels import (
     MAIN_KEYS,
     differing_keys,
-    grouped,
+    group_by,
     is_estimator_key,
     is_method_key,
     method_name,
-    tidy,
+    without_point_zero,
 )
 
 _EDGE = "†"
@@ -49,7 +49,7 @@ def _tuned_on_fewer(entries: list[Entry]) -> dict[str, str]:
     Adaptive searches follow one rule, so among themselves their counts do not matter.
     """
     found: dict[str, str] = {}
-    for rivals in grouped(entries, lambda entry: case_key(entry.row)).values():
+    for rivals in group_by(entries, lambda entry: case_key(entry.row)).values():
         counts = {e: e.tuning.settings if e.tuning else 0 for e in rivals if not e.is_skipped}
         most_of_all = max(counts.values(), default=0)
         most_fixed = max((count for entry, count in counts.items() if not is_adaptive(entry)), default=0)
@@ -69,7 +69,7 @@ def _sharing_a_step_size(entries: list[Entry]) -> list[str]:
 
     fixed = (e for e in entries if "step_size" in e.row and "step_size" not in e.tuned_keys)
     names = []
-    for (name, _, _), own in grouped(fixed, family).items():
+    for (name, _, _), own in group_by(fixed, family).items():
         rows, tuned = [entry.row for entry in own], {key for entry in own for key in entry.tuned_keys}
         varied = differing_keys(rows, is_method_key)
         if "step_size" not in varied and any(is_estimator_key(key) for key in set(varied) - tuned):
@@ -117,7 +117,9 @@ def _non_default_keys(entry: Entry, is_wanted: Callable[[str], bool]) -> list[st
     row, tuned = entry.row, entry.tuned_keys
     defaults = built_in_defaults(row.get("problem"), row.get("estimator"), row.get("optimizer"))
     untuned = (key for key in row if is_wanted(key) and key not in tuned)
-    return [key for key in untuned if tidy(row[key]) != tidy(defaults.get(key, ""))]
+    return [
+        key for key in untuned if without_point_zero(row[key]) != without_point_zero(defaults.get(key, ""))
+    ]
 
 
 def _is_method_column(key: str) -> bool:
@@ -133,7 +135,7 @@ def _is_problem_column(key: str) -> bool:
 def _format_values(values: dict[str, list[str]], separator: str = ", ") -> str:
     """Return keys with their distinct values in order, as in "mu = 0.1, 0.5; N = 10"."""
     return "; ".join(
-        f"{key.partition('.')[2] or key} = {separator.join(sorted({*map(tidy, cells)}, key=value_order))}"
+        f"{key.partition('.')[2] or key} = {separator.join(sorted({*map(without_point_zero, cells)}, key=value_order))}"
         for key, cells in values.items()
     )
 
@@ -150,15 +152,13 @@ def _describe_seeds(entries: list[Entry]) -> str:
     seeds = sorted({int(run["seed"]) for entry in entries for run in entry.runs})
     is_range = len(seeds) > 2 and seeds[-1] - seeds[0] == len(seeds) - 1
     listed = f"{seeds[0]} to {seeds[-1]}" if is_range else ", ".join(map(str, seeds))
-    return f"{counted(len(seeds), 'seed')} ({listed})."
+    return f"{format_count(len(seeds), 'seed')} ({listed})."
 
 
 def _describe_budget(entries: list[Entry]) -> str:
     """Return a sentence that lists the entries' distinct budgets, in samples or in steps."""
     sizes = {(int(float(e.row.get("steps", e.row["budget"]))), "steps" in e.row) for e in entries}
-    return (
-        f"Budget: {', '.join(counted(n, 'step' if in_steps else 'sample') for n, in_steps in sorted(sizes))}."
-    )
+    return f"Budget: {', '.join(format_count(n, 'step' if in_steps else 'sample') for n, in_steps in sorted(sizes))}."
 
 
 def _describe_grid(tuning: TuningProtocol) -> str:
@@ -179,7 +179,7 @@ def _describe_adaptive_tuning(tunings: list[TuningProtocol]) -> str:
     tried = " to ".join(map(str, dict.fromkeys([counts[0], counts[-1]])))
     return (
         f"Each setting was tuned by a search that widens by itself, on {tried} values with "
-        f"{counted(tunings[0].trials, 'trial')} each on other seeds, by {tunings[0].metric}: "
+        f"{format_count(tunings[0].trials, 'trial')} each on other seeds, by {tunings[0].metric}: "
         f"{_format_values(spans, ' to ')}."
     )
 
@@ -190,11 +190,11 @@ def _describe_tuning(entries: list[Entry]) -> Iterator[str]:
         entry.tuning for entry in entries if entry.tuning and is_adaptive(entry) and not entry.is_skipped
     )
     yield from map(
-        _describe_adaptive_tuning, grouped(adaptive, lambda own: (own.trials, own.metric)).values()
+        _describe_adaptive_tuning, group_by(adaptive, lambda own: (own.trials, own.metric)).values()
     )
     for own in (entry.tuning for entry in entries if entry.tuning and not is_adaptive(entry)):
         noun = "quasi-random setting" if own.search == "random" else "setting"
-        trials = f"{counted(own.settings, noun)}, with {counted(own.trials, 'trial')} each"
+        trials = f"{format_count(own.settings, noun)}, with {format_count(own.trials, 'trial')} each"
         yield f"Tuned on {trials} on other seeds, by {own.metric}: {_describe_grid(own)}."
     for key, times in Counter(key for entry in entries for key in keys_at_edge(entry)).items():
         where = f" in {times} of {len(entries)} cases" if len(entries) > 1 else ""
@@ -207,15 +207,15 @@ def _group_into_rows(entries: list[Entry]) -> dict[str, list[Entry]]:
     An estimator's adaptively tuned settings share one row.
     """
     heading: dict[Entry, str] = {}
-    for name, own in grouped(filter(is_adaptive, entries), lambda entry: method_name(entry.row)).items():
+    for name, own in group_by(filter(is_adaptive, entries), lambda entry: method_name(entry.row)).items():
         if (count := len({entry.label for entry in own})) > 1:
             heading |= dict.fromkeys(own, f"{name}, {count:,} settings")
-    return grouped(entries, lambda entry: heading.get(entry, entry.label))
+    return group_by(entries, lambda entry: heading.get(entry, entry.label))
 
 
 def protocol_table(results: GroupedRuns) -> Iterator[Table]:
     """Yield the table that says in words what each method was given: budget, seeds, settings and tuning."""
-    groups = grouped((entry for _, entry in results.entries), lambda entry: entry.row["problem"])
+    groups = group_by((entry for _, entry in results.entries), lambda entry: entry.row["problem"])
     groups |= {f"theory_{name}": settings for name, settings in results.experiments.items() if settings}
     rows = []
     for problem, entries in groups.items():
@@ -251,7 +251,7 @@ def settings_table(results: GroupedRuns) -> Iterator[Table]:
 
     def cells(entry: Entry, marked: list[str]) -> list[str]:
         """Return an entry's cells after the case, with a dagger on the `marked` keys."""
-        shown = {key: tidy(value) for key, value in entry.row.items()}
+        shown = {key: without_point_zero(value) for key, value in entry.row.items()}
         shown |= {key: shown[key] + _EDGE for key in marked if key in shown}
         others = [key for key in shown.get("tuned", "").split() if key not in MAIN_KEYS and key in shown]
         chosen = " ".join(f"{key}={shown[key]}" for key in others)

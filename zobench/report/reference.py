@@ -9,7 +9,7 @@ from zobench.report.averages import MEAN
 from zobench.report.grouping import Entry, GroupedRuns
 from zobench.report.rounding import digit_place
 from zobench.report.table import Table
-from zobench.store.labels import METHOD_ORIGIN, PROBLEM_ORIGIN, grouped, method_name, origin_tag
+from zobench.store.labels import METHOD_ORIGIN, PROBLEM_ORIGIN, group_by, method_name, origin_tag
 from zobench.store.published import PublishedFigure
 
 _COLUMNS = ["row", "method", "ours", "paper", "difference", "paper_sd", "failed_runs"]
@@ -43,7 +43,7 @@ class _Cell(NamedTuple):
     def text(self, papers_places: int) -> str:
         """Return the cell's text as "ours (the paper's) difference", as in "-0.757 (-0.7) -0.057"."""
         if math.isnan(self.ours):
-            return self.entry.shortfall(self.theirs.metric)
+            return self.entry.omission_note(self.theirs.metric)
         places = self._our_places(papers_places)
         text = f"{self.ours:.{places}f} ({self.theirs.mean:.{papers_places}f}) {self.difference:+.{places}f}"
         if failures := self.entry.failures.total():
@@ -83,9 +83,9 @@ def reference_tables(results: GroupedRuns) -> Iterator[Table]:
             _Cell(entry, theirs, *entry.mean_and_sd(theirs.metric))
             for case in cases
             for entry in case.entries
-            for theirs in results.stored.published(entry.row)
+            for theirs in results.stored.published_figures(entry.row)
         ]
-        by_source = grouped(cells, lambda cell: cell.theirs.source)
+        by_source = group_by(cells, lambda cell: cell.theirs.source)
         for number, (_, own) in enumerate(sorted(by_source.items()), 1):
             if not all(math.isnan(cell.ours) for cell in own):
                 yield _table(problem, number, own, results.average is MEAN)

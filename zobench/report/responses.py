@@ -11,7 +11,7 @@ from zobench.core.arrays import default_names
 from zobench.report.charts import Chart, Line, Panel, Style
 from zobench.report.grouping import Case, GroupedRuns, slug
 from zobench.report.solutions import price_lists
-from zobench.report.table import Exact, Table
+from zobench.report.table import NumberCell, Table
 from zobench.store.columns import FOUND, Row
 from zobench.store.reading import number, read_details
 
@@ -28,7 +28,9 @@ def gain_table(results: GroupedRuns) -> Iterator[Table]:
     for case, entry in results.entries:
         for run in entry.runs:
             if FOUND + "gain" in run:
-                figures = (Exact.of(number(run, FOUND + name)) for name in ("gain", "gain_low", "gain_high"))
+                figures = (
+                    NumberCell.of(number(run, FOUND + name)) for name in ("gain", "gain_low", "gain_high")
+                )
                 rows.append([case.label, entry.label, run["seed"], *figures])
     if rows:
         note = (

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from statistics import median_high
 
 
-def rounded(value: float, places: int | None = None) -> str:
+def format_number(value: float, places: int | None = None) -> str:
     """Return a number as text, with four digits or with these decimal places. NaN and infinity are a dash."""
     if not math.isfinite(value):
         return "–"
@@ -18,7 +18,7 @@ def interval_end(value: float, places: int) -> str:
     """Return an interval's end as text, with these places, or with more if it would look like 0."""
     if math.isinf(value):
         return "∞" if value > 0 else "−∞"
-    return rounded(value, max(places, digit_place(value, 1)))
+    return format_number(value, max(places, digit_place(value, 1)))
 
 
 def p_value(p: float) -> str:
@@ -53,7 +53,7 @@ def shared_places(figures: Iterable[tuple[float, float]]) -> int:
 def plus_minus(mean: float, spread: float, places: int) -> str:
     """Return "mean ± spread" with these places, or with more where the mean would keep fewer than two digits."""
     places = max(places, digit_place(mean, 2))
-    text = rounded(mean, places)
+    text = format_number(mean, places)
     if not math.isfinite(spread):
         return text
     return f"{text} ± {spread:.1e}" if "e" in text or spread >= 1e6 else f"{text} ± {spread:.{places}f}"

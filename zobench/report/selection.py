@@ -32,8 +32,8 @@ def _entry_lists(results: GroupedRuns) -> list[list[Entry]]:
 
 
 def _check_name(flag: str, name: str, results: GroupedRuns) -> None:
-    """Raise an `InputError` that says why, if the method `name` given to `flag` matches none with
-    current final runs.
+    """Raise an `InputError` that says why, if the method `name` given to `flag` matches none with current
+    final runs.
     """
     if not any(_find_entries(name, rivals) for rivals in _entry_lists(results)):
         current, stale = (
@@ -41,8 +41,8 @@ def _check_name(flag: str, name: str, results: GroupedRuns) -> None:
             for rows in (results.rows, results.superseded)
         )
         if stale and not current:
-            cures = [said for said in results.outdated if method_name(stale[-1]) in said]
-            raise InputError(f"{flag} {name}: its runs are stale. {' '.join(cures) or 'Run it again.'}")
+            hints = [said for said in results.outdated if method_name(stale[-1]) in said]
+            raise InputError(f"{flag} {name}: its runs are stale. {' '.join(hints) or 'Run it again.'}")
         if current and all(row["phase"] == "tune" for row in current):
             raise InputError(f"{flag} {name}: it has no final runs. Let its `zobench run` finish first.")
         known = {

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from zobench.report.grouping import Case, GroupedRuns, slug
-from zobench.report.table import Exact, Table, stack_tables
+from zobench.report.table import NumberCell, Table, stack_tables
 from zobench.store.columns import Row
-from zobench.store.labels import commonest_messages, grouped, runs_with_answer
+from zobench.store.labels import commonest_messages, group_by, runs_with_answer
 from zobench.store.reading import number, read_details
 from zobench.store.rows import PRODUCT_COLUMNS, read_csv
 
@@ -20,8 +20,8 @@ _NO_SALES = 0.05  # units a sample
 def price_lists(results: GroupedRuns) -> dict[Case, list[Row]]:
     """Return the products of each case that has a user's price list."""
     lists: dict[Case, list[Row]] = {}
-    for folder, cases in grouped(results.cases, lambda case: results.stored.folder_of(case.row)).items():
-        stored = grouped(read_csv(folder / "products.csv", PRODUCT_COLUMNS), lambda row: row["case_id"])
+    for folder, cases in group_by(results.cases, lambda case: results.stored.folder_of(case.row)).items():
+        stored = group_by(read_csv(folder / "products.csv", PRODUCT_COLUMNS), lambda row: row["case_id"])
         lists |= {case: stored[case.row["case_id"]] for case in cases if case.row["case_id"] in stored}
     return lists
 
@@ -63,7 +63,7 @@ def _coordinates_table(name: str, case: Case, in_terminal: bool) -> Table:
         [note, *commonest_messages([run for run in runs if run["status"] != "error"], len(runs), 2)]
     )
     named = zip(case.described.coordinates, *columns.values(), strict=False)
-    rows = [[label, *(Exact.of(value, ".5g") for value in own)] for label, *own in named]
+    rows = [[label, *(NumberCell.of(value, ".5g") for value in own)] for label, *own in named]
     return Table(
         name, f"Solution: {case.label}", ["coordinate", *columns], rows, note, in_terminal=in_terminal
     )
@@ -81,9 +81,9 @@ def _prices_table(name: str, results: GroupedRuns, case: Case, products: list[Ro
     sold = [own["sold"] for own in details if "sold" in own]
     rows = []
     for i, prices in enumerate(max(listed) * np.array(outputs).T):
-        figures = map(Exact.of, (prices.mean(), prices.min(), prices.max()))
+        figures = map(NumberCell.of, (prices.mean(), prices.min(), prices.max()))
         remark = "sells nothing" if sold and np.median([own[i] for own in sold]) < _NO_SALES else ""
-        rows.append([products[i]["product"], Exact.of(listed[i], ".10g"), *figures, remark])
+        rows.append([products[i]["product"], NumberCell.of(listed[i], ".10g"), *figures, remark])
     header = ["product", "list price", "recommended price", "lowest", "highest", "remark"]
     note = (
         f"In the file's units, by {best.label}: the mean, lowest and highest of {len(outputs)} seeds, each with "

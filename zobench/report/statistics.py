@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from zobench.core.arrays import Array
-from zobench.core.ranking import Score, score_runs
+from zobench.core.ranking import RankKey, rank_key
 
 K = TypeVar("K", bound=Hashable)
 
@@ -63,15 +63,15 @@ def rank_methods(
     for seeds in failed.values():
         lost_by_equals.setdefault(len(seeds), set()).update(seeds)
 
-    def score(key: K) -> Score:
+    def score(key: K) -> RankKey:
         """Return a method's share of failed runs, and its average on the seeds where no method with as many failures
         failed.
         """
         own = values[key]
         compared = set(shared) - lost_by_equals[len(failed[key])] or set(shared) - failed[key]
-        on_all = score_runs([own.get(seed, math.nan) for seed in shared])
-        on_compared = score_runs([own[seed] for seed in compared], average=average)
-        return Score(on_all.failed_share, on_compared.average)
+        on_all = rank_key([own.get(seed, math.nan) for seed in shared])
+        on_compared = rank_key([own[seed] for seed in compared], average=average)
+        return RankKey(on_all.failed_share, on_compared.average)
 
     scores = {key: score(key) for key in values}
     order, remark = sorted(scores, key=scores.__getitem__), ""

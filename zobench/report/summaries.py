@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from zobench.core.problem import Metric
-from zobench.core.words import counted
+from zobench.core.words import format_count
 from zobench.provenance.past_commands import unfinished_note
 from zobench.report.grouping import OLDER, Case, Entry, GroupedRuns, paper_order, slug
 from zobench.report.protocol import caveats, wild_means_note
 from zobench.report.rounding import csv_number
-from zobench.report.table import Best, Table
+from zobench.report.table import BestCell, Table
 from zobench.store.columns import Row
-from zobench.store.labels import grouped, method_name
+from zobench.store.labels import group_by, method_name
 
 _STATUSES = ("ok", "diverged", "skipped", "error", "stopped")
 _METHODS_ACROSS = 6
@@ -36,16 +36,16 @@ def _status_counts(runs: list[Row]) -> list[str]:
 def metric_cells(case: Case, metric: str, places: int) -> dict[Entry, str]:
     """Return each method's table cell for `metric`: its average and spread, with a note on failed runs.
 
-    The best cell is marked as `Best`.
+    The best cell is marked as `BestCell`.
     """
     ranked, found = case.ranking(metric), {}
     for entry in case.entries:
         text = case.average.text(entry.figures(metric), places)
-        if shortfall := entry.shortfall(metric):
-            text += f" ({shortfall})"
+        if omission_note := entry.omission_note(metric):
+            text += f" ({omission_note})"
         elif ranked.remark:
             text += f" ({len(entry.runs)} seeds)"
-        found[entry] = Best(text) if entry in ranked.best and len(case.entries) > 1 else text
+        found[entry] = BestCell(text) if entry in ranked.best and len(case.entries) > 1 else text
     return found
 
 
@@ -81,13 +81,13 @@ def table_note(shown: list[CellSource]) -> str:
     notes += dict.fromkeys(said for case in cases for said in (case.missing_note, case.optimum_note))
     if higher := dict.fromkeys(metric for case, metric in figures if case.sign(metric) < 0):
         notes.append(f"Higher is better for {', '.join(higher)}.")
-    if any(entry.shortfall(metric) for _, entry, metric in shown):
+    if any(entry.omission_note(metric) for _, entry, metric in shown):
         notes.append(
             f"Failed runs are counted in brackets and left out of the {average.name}; fewer failures rank first."
         )
     if any(entry.without_value(metric) for _, entry, metric in shown):
         notes.append("A run with no finite value counts as failed.")
-    for metric, own in grouped(shown, lambda each: each.metric).items():
+    for metric, own in group_by(shown, lambda each: each.metric).items():
         notes.append(wild_means_note([each.entry for each in own], metric))
     if any(entry.older for entry in entries):
         notes.append(
@@ -107,8 +107,8 @@ def _table(name: str, title: str, grid: list[list[str]], shown: list[CellSource]
 
 
 def transpose_if_wide(grid: list[list[str]]) -> list[list[str]]:
-    """Return `grid` transposed, with a row for each method, if it has one row or too many methods, and
-    else unchanged.
+    """Return `grid` transposed, with a row for each method, if it has one row or too many methods, and else
+    unchanged.
     """
     rows, methods = len(grid) - 1, len(grid[0]) - 1
     if rows == 1 or (methods > _METHODS_ACROSS and rows <= methods):
@@ -167,7 +167,7 @@ def results_tables(results: GroupedRuns) -> Iterator[Table]:
 def run_counts_table(results: GroupedRuns) -> Iterator[Table]:
     """Yield the table that counts the runs by status, with notes on runs that are left out or unfinished."""
     rows, ordered = [], sorted(results.rows, key=lambda row: (row["phase"], paper_order(row)))
-    for (phase, name), runs in grouped(ordered, lambda row: (row["phase"], method_name(row))).items():
+    for (phase, name), runs in group_by(ordered, lambda row: (row["phase"], method_name(row))).items():
         rows.append([phase, name, *_status_counts(runs)])
     notes = []
     if results.superseded:
@@ -177,7 +177,7 @@ def run_counts_table(results: GroupedRuns) -> Iterator[Table]:
     if older := sum(map(results.stored.is_older, results.rows)):
         notes.append(f"{older:,} runs were made by an older zobench.")
     if failed := sum(int(row.get("failed_samples", 0)) for row in results.rows):
-        notes.append(f"{counted(failed, 'sample')} failed.")
+        notes.append(f"{format_count(failed, 'sample')} failed.")
     if all(row["phase"] == "tune" for row in results.rows):
         notes.append("No final run has ended yet.")
     notes += [case.missing_note for case in results.cases if case.trials and not case.entries]

@@ -11,9 +11,9 @@ from typing import TypeVar
 
 from tabulate import tabulate
 
-from zobench.report.rounding import rounded
+from zobench.report.rounding import format_number
 from zobench.store.files import csv_text
-from zobench.store.labels import grouped
+from zobench.store.labels import group_by
 
 T = TypeVar("T")
 
@@ -30,19 +30,19 @@ _LATEX |= {"[": "{[}", "*": "{*}", "²": "$^2$", "ₓ": "$_x$", "−": "$-$", "�
 _TO_LATEX = str.maketrans(_LATEX)
 
 
-class Best(str):
+class BestCell(str):
     """The text of a table's cell that holds the best result, and is shown in bold."""
 
 
-class Exact(str):
+class NumberCell(str):
     """The rounded text of a number in a table, which also keeps the full `value` for the CSV."""
 
     value: float
 
     @classmethod
-    def of(cls, value: float, form: str = "") -> "Exact":
+    def of(cls, value: float, form: str = "") -> "NumberCell":
         """Return a cell that shows `value` in the format `form`, or else with four digits, and keeps its full value."""
-        cell = cls(format(value, form) if form else rounded(value))
+        cell = cls(format(value, form) if form else format_number(value))
         cell.value = float(value)
         return cell
 
@@ -67,7 +67,7 @@ class Table:
         """Return the header and the rows with their text escaped, and with the best cells in the template `bold`."""
         escape = cache(escape)  # most cells of a long table occur many times
         return [
-            [bold % escape(cell) if isinstance(cell, Best) else escape(cell) for cell in row]
+            [bold % escape(cell) if isinstance(cell, BestCell) else escape(cell) for cell in row]
             for row in [self.header, *self.rows[:most_rows]]
         ]
 
@@ -84,7 +84,9 @@ class Table:
         lines = [_one_line(self.title), tabulate(rows, header, disable_numparse=True, colalign=sides)]
         if len(self.rows) > _TERMINAL_ROWS:
             lines.append(f"… and {len(self.rows) - _TERMINAL_ROWS:,} more rows in {self.name}.md")
-        legend = "* is the best. " if any(isinstance(cell, Best) for row in self.rows for cell in row) else ""
+        legend = (
+            "* is the best. " if any(isinstance(cell, BestCell) for row in self.rows for cell in row) else ""
+        )
         return "\n".join([*lines, legend + _one_line(self.note)]).rstrip()
 
     def markdown(self) -> str:
@@ -100,7 +102,7 @@ class Table:
     def csv(self) -> str:
         """Return the table as CSV, with a byte-order mark where Excel needs one to read the text."""
         rows = self.data or [self.header, *self.rows]
-        text = csv_text([[repr(c.value) if isinstance(c, Exact) else c for c in row] for row in rows])
+        text = csv_text([[repr(c.value) if isinstance(c, NumberCell) else c for c in row] for row in rows])
         return text if text.isascii() else "\ufeff" + text
 
     def _latex_tabular(self) -> str:
@@ -151,10 +153,10 @@ class Table:
 
 
 def stack_tables(name: str, title: str, tables: dict[str, Table]) -> Iterator[Table]:
-    """Yield the `tables` of several cases joined into one with a column "case", or into one for each
-    distinct header.
+    """Yield the `tables` of several cases joined into one with a column "case", or into one for each distinct
+    header.
     """
-    for i, (header, cases) in enumerate(grouped(tables, lambda case: tuple(tables[case].header)).items()):
+    for i, (header, cases) in enumerate(group_by(tables, lambda case: tuple(tables[case].header)).items()):
         own = {case: tables[case] for case in cases}
         first = own[cases[0]]
         rows = [[case, *row] for case, table in own.items() for row in table.rows]
@@ -170,8 +172,8 @@ def stack_tables(name: str, title: str, tables: dict[str, Table]) -> Iterator[Ta
 
 
 def _merge_notes(notes: dict[str, str]) -> str:
-    """Return one note made of `notes`: first the sentences that all cases share, then each case's own
-    after its name.
+    """Return one note made of `notes`: first the sentences that all cases share, then each case's own after
+    its name.
     """
     sentences = {case: re.split(r"(?<=\.) ", note) for case, note in notes.items()}
     first = next(iter(sentences.values()))
@@ -198,8 +200,8 @@ def _escape_markdown(text: str) -> str:
 
 
 def _escape_latex(text: str) -> str:
-    """Return the text on one line as LaTeX, with special characters escaped and symbols and minus signs
-    in math mode.
+    """Return the text on one line as LaTeX, with special characters escaped and symbols and minus signs in
+    math mode.
     """
     escaped = _one_line(text).translate(_TO_LATEX)
     return re.sub(r"(?<![\w.-])-(?=\d)", "$-$", escaped).replace("--", "-{}-")

@@ -6,9 +6,9 @@ from functools import partial
 from zobench.report import theory_errors, theory_samples
 from zobench.report.charts import Chart, Palette
 from zobench.report.grouping import Entry, GroupedRuns
-from zobench.report.rounding import rounded
+from zobench.report.rounding import format_number
 from zobench.report.table import Table
-from zobench.store.labels import grouped
+from zobench.store.labels import group_by
 
 _ERROR, _DESCENT = "grad_error", ("grad_norm_sq", "regret", "d")
 # The columns that each needs. It takes the name of its files, the settings that have them, and the palette.
@@ -31,7 +31,7 @@ def analyses(results: GroupedRuns) -> Iterator[Chart | Table]:
     """
     for name, (columns, analyse) in _ANALYSES.items():
         usable, others = [], []
-        for label, own in grouped(results.experiments.get(name, []), lambda entry: entry.label).items():
+        for label, own in group_by(results.experiments.get(name, []), lambda entry: entry.label).items():
             complete = [each for each in own if any(run.keys() >= {*columns} for run in each.runs)]
             if complete:
                 usable += complete
@@ -39,7 +39,7 @@ def analyses(results: GroupedRuns) -> Iterator[Chart | Table]:
             succeeded = [run for each in own for run in each.runs if run["status"] == "ok"]
             lacking = ", ".join(column for column in columns if succeeded and column not in succeeded[0])
             means = [each.mean_and_sd("obj")[0] for each in own if len(each.values("obj"))]
-            span = f"{rounded(min(means))} to {rounded(max(means))}" if means else "–"
+            span = f"{format_number(min(means))} to {format_number(max(means))}" if means else "–"
             others.append([label, f"its runs have no {lacking}" if succeeded else "no run succeeded", span])
         if usable:
             yield from analyse(f"theory_{name}", usable, results.palette)

@@ -7,10 +7,10 @@ import numpy as np
 
 from zobench.report.charts import Chart, Line, Palette, Panel, Style
 from zobench.report.grouping import Entry
-from zobench.report.rounding import rounded
+from zobench.report.rounding import format_number
 from zobench.report.statistics import fit_exponent, half_width
 from zobench.report.table import Table
-from zobench.store.labels import differing_keys, grouped, is_method_key, pairs
+from zobench.store.labels import differing_keys, group_by, is_method_key, key_value_texts
 from zobench.theory.bounds import ESTIMATORS, error_bound
 
 _CONSTANTS = ("d", "sigma", "M", "H")
@@ -50,19 +50,19 @@ def _split_variants(label: str, settings: list[Entry], along: str) -> Iterator[t
     Settings with the same value of `along` cannot share a line. The key with the fewest values parts them.
     """
     rows = [setting.row | {along: str(_value(setting, along))} for setting in settings]
-    tied = max(grouped(rows, lambda row: row[along]).values(), key=len)
+    tied = max(group_by(rows, lambda row: row[along]).values(), key=len)
     keys = differing_keys(tied, lambda key: is_method_key(key) or key.startswith(("optimizer", "problem.")))
     if not keys:
         yield label, settings
         return
     key = min(keys, key=lambda key: len({row.get(key) for row in rows}))
-    for own in grouped(settings, lambda setting: setting.row.get(key)).values():
-        yield from _split_variants(" ".join([label, *pairs(own[0].row, [key])]), own, along)
+    for own in group_by(settings, lambda setting: setting.row.get(key)).values():
+        yield from _split_variants(" ".join([label, *key_value_texts(own[0].row, [key])]), own, along)
 
 
 def _error_lines(settings: list[Entry], along: str, palette: Palette) -> Iterator[tuple[list[Entry], Line]]:
     """Yield each method's settings sorted by the key `along`, with the line of their measured gradient errors."""
-    methods = grouped(settings, lambda setting: setting.label).items()
+    methods = group_by(settings, lambda setting: setting.label).items()
     for label, own in (variant for name, each in methods for variant in _split_variants(name, each, along)):
         own.sort(key=lambda setting: _value(setting, along))
         errors = [setting.values("grad_error") for setting in own]
@@ -74,18 +74,25 @@ def _error_lines(settings: list[Entry], along: str, palette: Palette) -> Iterato
 def error_and_bounds(
     title: str, along: str, name: str, settings: list[Entry], palette: Palette
 ) -> Iterator[Chart | Table]:
-    """Yield the chart and the table of each method's gradient error and the paper's two bounds on it,
-    against `along`.
+    """Yield the chart and the table of each method's gradient error and the paper's two bounds on it, against
+    `along`.
     """
     panels, lines, symbol = [], [], {"mu": "μ"}.get(along, along)
     for own, measured in _error_lines(settings, along, palette):
         panel, best = Panel(measured.label, symbol, _ERROR, [measured], "xy"), measured.y.argmin()
-        cells = [measured.label, f"{measured.x[best]:g}", *map(rounded, (measured.y[best], measured.y.max()))]
+        cells = [
+            measured.label,
+            f"{measured.x[best]:g}",
+            *map(format_number, (measured.y[best], measured.y.max())),
+        ]
         for label, (has_hessian, style) in _BOUNDS.items():
             bounds = np.array([_bound(setting, has_hessian) for setting in own])
             if np.isfinite(bounds).any():
                 panel.lines.append(Line(label, measured.x, bounds, style))
-            cells += [rounded((bounds / measured.y).min()), rounded(bounds[best] / measured.y[best])]
+            cells += [
+                format_number((bounds / measured.y).min()),
+                format_number(bounds[best] / measured.y[best]),
+            ]
         panels.append(panel)
         lines.append(cells)
     if panels:
@@ -101,20 +108,23 @@ def sphere_against_gauss(name: str, settings: list[Entry], palette: Palette) -> 
     μ/√d.
     """
     title, panels, rows = "The sphere at μ and the Gaussian at μ/√d", [], {}
-    for d, of_d in sorted(grouped(settings, lambda setting: int(_value(setting, "d"))).items()):
+    for d, of_d in sorted(group_by(settings, lambda setting: int(_value(setting, "d"))).items()):
         lines = {}
         for own, line in _error_lines(of_d, "mu", palette):
             kind = {"sph": "sphere", "ga": "Gaussian"}.get(own[0].row["estimator"], line.label)
             stretch = d**0.5 if kind == "Gaussian" else 1.0
             lines[line.label if kind in lines else kind] = line._replace(x=line.x * stretch)
         panels.append(Panel(f"d = {d}", "μ of the sphere", _ERROR, list(lines.values()), "xy"))
-        rows[d] = {f"least error, {kind}": rounded(line.y.min()) for kind, line in lines.items()}
+        rows[d] = {f"least error, {kind}": format_number(line.y.min()) for kind, line in lines.items()}
         sphere, gauss = lines.get("sphere"), lines.get("Gaussian")
         if sphere and gauss:
             _, i, j = np.intersect1d(sphere.x.round(9), gauss.x.round(9), return_indices=True)
             ratio = gauss.y[j] / sphere.y[i]
             if len(ratio):
-                rows[d] |= {"lowest ratio": rounded(ratio.min()), "highest ratio": rounded(ratio.max())}
+                rows[d] |= {
+                    "lowest ratio": format_number(ratio.min()),
+                    "highest ratio": format_number(ratio.max()),
+                }
     yield Chart(name, title, f"{_BANDS} Any other estimator is at its own μ.", panels)
     header = list(dict.fromkeys(column for row in rows.values() for column in row))
     cells = [[str(d), *(row.get(column, "–") for column in header)] for d, row in rows.items()]
@@ -124,8 +134,8 @@ def sphere_against_gauss(name: str, settings: list[Entry], palette: Palette) -> 
 
 
 def error_against_d(name: str, settings: list[Entry], palette: Palette) -> Iterator[Chart | Table]:
-    """Yield the chart and the table of each method's gradient error at its best μ against d, with the
-    fitted exponents.
+    """Yield the chart and the table of each method's gradient error at its best μ against d, with the fitted
+    exponents.
     """
     title = "The least error at equal samples against d"
     panel, lines, radii = Panel("", "d", _ERROR, log="xy"), [], np.geomspace(1e-3, 1e2, 200)
@@ -136,7 +146,7 @@ def error_against_d(name: str, settings: list[Entry], palette: Palette) -> Itera
         exponents = (str(fit_exponent(measured.x, y)) for y in (measured.y, least))
         looseness = least / measured.y
         span = f"{looseness.min():.1f} to {looseness.max():.1f}" if np.isfinite(least).all() else "–"
-        lines.append([measured.label, *exponents, *map(rounded, measured.y[[0, -1]]), span])
+        lines.append([measured.label, *exponents, *map(format_number, measured.y[[0, -1]]), span])
     if lines:
         yield Chart(name, title, f"Each curve is at its own best μ. {_BANDS}", [panel])
         header = ["", "exponent", "of the bound", "error, least d", "error, most d", "bound over error"]

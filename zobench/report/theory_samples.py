@@ -12,7 +12,7 @@ from zobench.report.grouping import Entry
 from zobench.report.statistics import first_reach, fit_exponent
 from zobench.report.table import Table
 from zobench.store.columns import Row
-from zobench.store.labels import grouped
+from zobench.store.labels import group_by
 from zobench.store.reading import number
 from zobench.theory.bounds import ESTIMATORS
 from zobench.theory.plans import THEOREMS, plan
@@ -49,8 +49,8 @@ def _curves(settings: list[Entry]) -> Iterator[Curve]:
 
 
 def _measured_and_planned(curves: list[Curve], epsilon: float) -> tuple[float, float]:
-    """Return how many samples the best setting takes to reach ‖∇F‖² ≤ `epsilon`², and how many the
-    theorem prescribes.
+    """Return how many samples the best setting takes to reach ‖∇F‖² ≤ `epsilon`², and how many the theorem
+    prescribes.
     """
 
     def samples_to_stay_below(curve: Curve) -> float:
@@ -74,14 +74,14 @@ def _measured_and_planned(curves: list[Curve], epsilon: float) -> tuple[float, f
 
 
 def samples_needed(along: str, name: str, settings: list[Entry], palette: Palette) -> Iterator[Chart | Table]:
-    """Yield the chart and the table of the samples needed to reach E‖∇F‖² ≤ ε², against `along`, which
-    is "d" or "ε".
+    """Yield the chart and the table of the samples needed to reach E‖∇F‖² ≤ ε², against `along`, which is "d"
+    or "ε".
     """
     title = "The samples to reach E‖∇F‖² ≤ ε² against " + (f"d, at ε = {_EPSILON}" if along == "d" else along)
     panel, lines = Panel("", along, "samples", log="xy"), []
-    for label, own in grouped(settings, lambda setting: setting.label).items():
+    for label, own in group_by(settings, lambda setting: setting.label).items():
         estimator = own[0].row["estimator"]
-        by_d = dict(sorted(grouped(_curves(own), lambda curve: number(curve.row, "d")).items()))
+        by_d = dict(sorted(group_by(_curves(own), lambda curve: number(curve.row, "d")).items()))
         if not by_d:
             lines.append([label, "–", "–", "–", "–", "no setting succeeded on both even and odd seeds"])
             continue

@@ -5,11 +5,11 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 
 from zobench.config.setting import Setting
-from zobench.core.method import Phased
+from zobench.core.method import PhasedMethod
 from zobench.core.problem import BaseProblem
 from zobench.methods.spec import MethodSpec
 from zobench.runner.execute import Batch, Member
-from zobench.store.labels import grouped
+from zobench.store.labels import group_by
 
 _STEP_NUMBERS = 2**17  # a step's arrays should stay in the processor's cache
 _HELD_NUMBERS = 2**23  # for checkpoints and evaluation
@@ -34,7 +34,7 @@ def _shape(setting: Setting) -> Hashable:
         problem.inertia,
         problem.common_random_numbers,
         problem.batch,
-        repr(problem.world),
+        repr(problem.live_settings),
     )
     return shape, setting.method, setting.budget, setting.evaluation, setting.phase
 
@@ -53,7 +53,7 @@ def _step_samples(batch: Batch) -> int:
 def estimate_seconds(batch: Batch) -> float:
     """Estimate how long the batch takes."""
     problem, runs, budget = batch.members[0].problem, len(batch.members), batch.budget
-    if isinstance(method := batch.method.build(), Phased):
+    if isinstance(method := batch.method.build(), PhasedMethod):
         return runs * method.seconds(problem.d, budget, problem.offers)
     if not _is_lockstep(batch.method, problem):
         return runs * budget * SECONDS_A_LONE_SAMPLE
@@ -79,7 +79,7 @@ def _most_runs(batch: Batch) -> int:
 def make_batches(runs: Iterable[tuple[Setting, Sequence[int]]], workers: int) -> list[Batch]:
     """Return the runs, given as settings with their seeds, in batches for `workers` workers, the slowest first."""
     wholes = []
-    for group in grouped(runs, lambda run: _shape(run[0])).values():
+    for group in group_by(runs, lambda run: _shape(run[0])).values():
         members = [
             Member(s.run_id(seed), s.problem, s.mu, s.step_size, seed) for s, seeds in group for seed in seeds
         ]

@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from zobench.core.arrays import Array
 from zobench.core.descent import Descent, Trajectory, checkpoint_marks, descend
-from zobench.core.evaluation import Evaluation, GradientWatch, Tally
-from zobench.core.method import Known, Method, Observed, Run
+from zobench.core.evaluation import CumulativeMetric, Evaluation, GradientWatch
+from zobench.core.method import KnownFunctions, Method, Observed, Run
 from zobench.core.oracle import Oracle
 from zobench.core.problem import BaseProblem
 from zobench.core.streams import Streams
@@ -95,7 +95,7 @@ def _is_worth_restarting(descent: Trajectory) -> bool:
     return is_cheaper and run.spent >= run.budget / _EARLIEST_RESTART
 
 
-def _start(batch: Batch, x0: Array, known: Known) -> Trajectory:
+def _start(batch: Batch, x0: Array, known: KnownFunctions) -> Trajectory:
     """Build and return the optimiser's state for the batch's runs at x₀, before their first step."""
     _, (first, *_), mu, step_size, seeds = zip(*batch.members, strict=True)
     checkpoints, spacing = batch.evaluation.checkpoints * batch.traced, batch.evaluation.spacing
@@ -107,7 +107,7 @@ def _start(batch: Batch, x0: Array, known: Known) -> Trajectory:
             task,
             checkpoints=checkpoints,
             spacing=spacing,
-            is_in_time=first.world.has_time or first.inertia > 0,
+            is_in_time=first.live_settings.has_time or first.inertia > 0,
         )
         return PhaseScheduler.start(batch.method, task, known, mu[0], step_size[0])
     method = batch.method.build(mu, step_size)
@@ -126,14 +126,14 @@ def _advance(batch: Batch) -> list[Outcome]:
     instances = first.instances(problems, seeds)
     oracle = Oracle(first, instances, seeds, x0, batch.budget)
     descent = _start(batch, x0, oracle.known)
-    tally = Tally(first, instances, batch.budget) if batch.traced else None
-    measurement = Measurement(first, instances, descent, run_ids, seeds, evaluation, batch.traced, tally)
+    cumulative = CumulativeMetric(first, instances, batch.budget) if batch.traced else None
+    measurement = Measurement(first, instances, descent, run_ids, seeds, evaluation, batch.traced, cumulative)
     gradients = GradientWatch(instances, descent) if first.metric("grad_error") else None
 
     def watch(observed: Observed) -> None:
         """Add a step's samples to the cumulative totals and to the gradient errors, where those are measured."""
-        if tally:
-            tally.add(observed.points, observed.losses)
+        if cumulative:
+            cumulative.add(observed.points, observed.losses)
         if gradients:
             gradients(observed)
 

@@ -35,7 +35,7 @@ def record_command(
     cases = {key: describe_case(own) for key, own in problems.items()}
     record = {"command": command, **manifest.environment(), "data_checksums": versions | checksums}
     folder.manifest = manifest.with_record(folder.manifest, record, {each.roots for each in settings}, cases)
-    folder.amend(more)
+    folder.amend_record(more)
     write_text(folder.path / "config.yaml", config)
     folder.expect_inputs({setting.case_id: setting.inputs_id for setting in settings}, versions)
     products = [(case_id, *product) for case_id, own in problems.items() for product in own.list_prices]

@@ -9,7 +9,7 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.descent import Trajectory, diagnostics_of
-from zobench.core.evaluation import CUMULATIVE_OBJ, Evaluation, Tally, sampled_objective
+from zobench.core.evaluation import CUMULATIVE_OBJ, CumulativeMetric, Evaluation, sampled_objective
 from zobench.core.findings import Findings
 from zobench.core.problem import BaseProblem, Instances
 from zobench.errors import UserCodeError
@@ -38,7 +38,7 @@ class Measurement:
     seeds: list[int]
     evaluation: Evaluation
     traced: bool
-    tally: Tally | None = None  # of runs in lockstep, which keep no record
+    cumulative: CumulativeMetric | None = None  # of runs in lockstep, which keep no record
 
     @property
     def _sign(self) -> float:
@@ -48,7 +48,7 @@ class Measurement:
     def diverged_outcomes(self) -> list[Outcome]:
         """Return the outcomes of only those runs that have diverged."""
         traces = self._traces()
-        return [self._diverged(r, traces[r]) for r in np.flatnonzero(self.descent.diverged_at)]
+        return [self._diverged_outcome(r, traces[r]) for r in np.flatnonzero(self.descent.diverged_at)]
 
     def stopped_outcomes(self) -> list[Outcome]:
         """Return the outcomes of runs that `max_time` has stopped, each with its x so far but no objective."""
@@ -92,7 +92,7 @@ class Measurement:
         for r, (run_id, findings) in enumerate(zip(self.run_ids, found, strict=True)):
             failures = int(sampled.failures[r, 0])
             if descent.diverged_at[r] or (self.problem.lockstep and not math.isfinite(columns["obj"][r])):
-                outcomes.append(self._diverged(r, traces[r]))
+                outcomes.append(self._diverged_outcome(r, traces[r]))
                 continue
             cells = {name: repr(values[r]) for name, values in columns.items() if not math.isnan(values[r])}
             cells |= found_cells(findings) | {"status": "ok", "samples": str(descent.run.spent)}
@@ -117,23 +117,23 @@ class Measurement:
 
         Call it last, so that the calls of a user's `objective` can change no other figure.
         """
-        tally, run = self.tally, self.descent.run
+        cumulative, run = self.cumulative, self.descent.run
         try:
-            if tally is None:
+            if cumulative is None:
                 points, losses = run.record.paid_samples()
                 if len(points) != run.spent or np.isnan(points).any():  # a thinned record, or an old log
                     return {}
-                tally = Tally(self.problem, self.instances, run.budget)
-                tally.add(points[None], losses[None, :, None])
-            total = tally.total()
+                cumulative = CumulativeMetric(self.problem, self.instances, run.budget)
+                cumulative.add(points[None], losses[None, :, None])
+            total = cumulative.total()
         except UserCodeError:  # `objective` need not hold at every probe
             return {}
         if total is None:
             return {}
-        sign = self._sign if tally.name == CUMULATIVE_OBJ else 1.0
-        return {tally.name: np.where(np.isfinite(total), sign * total + 0.0, np.nan)[:, 0].tolist()}
+        sign = self._sign if cumulative.name == CUMULATIVE_OBJ else 1.0
+        return {cumulative.name: np.where(np.isfinite(total), sign * total + 0.0, np.nan)[:, 0].tolist()}
 
-    def _diverged(self, r: int, trace: str) -> Outcome:
+    def _diverged_outcome(self, r: int, trace: str) -> Outcome:
         """Return the outcome of run `r`, which has diverged."""
         cells = {"status": "diverged", "samples": str(self.descent.diverged_at[r] or self.descent.run.spent)}
         return Outcome(self.run_ids[r], cells | ({"x": "[]"} if self.traced else {}), trace)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from zobench.config.run_plan import RunPlan
 from zobench.config.setting import Setting
 from zobench.config.tuning import TuningGroup
-from zobench.core.ranking import Score, score_runs
-from zobench.core.words import counted
+from zobench.core.ranking import RankKey, rank_key
+from zobench.core.words import format_count
 from zobench.provenance.engine import source_digest
 from zobench.provenance.recording import CommandRecorder
 from zobench.runner.batches import SECONDS_A_LONE_SAMPLE, estimate_seconds, make_batches, make_bundles
@@ -129,7 +129,7 @@ class Runner:
             self.folder.add([row | {"status": "diverged"} for row in lost], {})
             progress.write(
                 f"{lost[0]['estimator']}: counted as diverged, since a sample was not finite: "
-                f"{counted(len(lost), 'tuning run')}. See the message column of results.csv."
+                f"{format_count(len(lost), 'tuning run')}. See the message column of results.csv."
             )
         else:
             for row in lost:
@@ -144,13 +144,13 @@ class Runner:
             return None
         sign = -1 if group.metric.higher_is_better else 1
 
-        def rank(setting: Setting) -> tuple[bool, Score, float, str]:
+        def rank(setting: Setting) -> tuple[bool, RankKey, float, str]:
             """Return a candidate's sort key, which is smallest for the best one."""
             values = [float(row.get(group.metric.name) or "nan") for row in trials[setting]]
             # If all have diverged, a search must go on with smaller steps.
             size = setting.step_size if group.search == "adaptive" else 0
             tie_break = setting.parts[1].digest + setting.parts[-1].digest  # the grid's order must not matter
-            return bool(setting.skip), score_runs(values, sign), size, tie_break
+            return bool(setting.skip), rank_key(values, sign), size, tie_break
 
         return min(trials, key=rank)
 
@@ -165,7 +165,9 @@ class Runner:
 
     def _run_missing(self, jobs: list[Job], progress: Progress, later: Work) -> None:
         """Make and store those runs of the jobs that the folder lacks. `later` is the work that will follow."""
-        self.folder.expect([(setting.columns, list(map(setting.run_id, seeds))) for setting, seeds in jobs])
+        self.folder.expect_runs(
+            [(setting.columns, list(map(setting.run_id, seeds))) for setting, seeds in jobs]
+        )
         finals = [setting for setting, _ in jobs if setting.phase == "final"]
         self.folder.keep_published({runs_key(setting.columns): setting.published for setting in finals})
 

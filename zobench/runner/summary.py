@@ -6,15 +6,15 @@ from collections import Counter
 from collections.abc import Sequence
 from statistics import fmean, stdev
 
-from zobench.core.ranking import Score, score_runs
-from zobench.core.words import counted
+from zobench.core.ranking import RankKey, rank_key
+from zobench.core.words import format_count
 from zobench.runner.runner import Runner
 from zobench.store.columns import Row
 from zobench.store.labels import (
-    by_name,
     case_labels,
     commonest_messages,
-    grouped,
+    format_point,
+    group_by,
     method_labels,
     runs_with_answer,
 )
@@ -28,12 +28,12 @@ def _ok_rows(rows: list[Row]) -> list[Row]:
     return [row for row in rows if row["status"] == "ok"]
 
 
-def _rank(rows: list[Row], sign: int) -> Score:
+def _rank(rows: list[Row], sign: int) -> RankKey:
     """Return a sort key for a setting's runs, by which the best setting comes first."""
-    return score_runs([float(row["obj"]) if row["status"] == "ok" else math.nan for row in rows], sign)
+    return rank_key([float(row["obj"]) if row["status"] == "ok" else math.nan for row in rows], sign)
 
 
-def _rounded(value: float) -> str:
+def _format_objective(value: float) -> str:
     """Return the value with four decimals, or with four digits if it is very small or very large."""
     return f"{value:.4f}" if 0.01 <= abs(value) < 1e6 else f"{value:.4g}"
 
@@ -41,7 +41,7 @@ def _rounded(value: float) -> str:
 def _result(rows: list[Row]) -> str:
     """Return a text with the mean ± sd of the runs' objective, and the counts of any runs and samples that failed."""
     values = [float(row["obj"]) for row in _ok_rows(rows)]
-    words = [_rounded(fmean(values)) if values else "no result"]
+    words = [_format_objective(fmean(values)) if values else "no result"]
     if len(values) > 1:
         words.append(f"± {stdev(values):.3g}")
     elif values and float(rows[0].get("obj_se", 0)):
@@ -49,7 +49,7 @@ def _result(rows: list[Row]) -> str:
     for status, count in Counter(row["status"] for row in rows if row["status"] != "ok").items():
         words.append(f" [{count} of {len(rows)} {status}]")
     if failed := sum(int(row.get("failed_samples", 0)) for row in rows):
-        words.append(f" [{counted(failed, 'sample')} failed]")
+        words.append(f" [{format_count(failed, 'sample')} failed]")
     return " ".join(words)
 
 
@@ -59,7 +59,7 @@ def _remarks(rows: list[Row], names: Sequence[str], sign: int) -> list[str]:
     if names and runs_with_answer(rows):
         best = min(runs_with_answer(rows), key=lambda row: sign * float(row.get("obj", 0)))
         which = f"x of seed {best['seed']}" if best["status"] == "ok" else f"x so far, of seed {best['seed']}"
-        lines.append(f"{which}: {by_name(names, json.loads(best['x']))}")
+        lines.append(f"{which}: {format_point(names, json.loads(best['x']))}")
     lines += commonest_messages(_ok_rows(rows), len(rows), _MESSAGES_SHOWN)
     if earlier := next((row["continued_from"] for row in rows if "continued_from" in row), None):
         lines.append(f"It went on from the samples of the run with budget={earlier}.")
@@ -68,7 +68,7 @@ def _remarks(rows: list[Row], names: Sequence[str], sign: int) -> list[str]:
 
 def summary(runner: Runner) -> str:
     """Return the text that ranks the methods' settings on each problem by mean objective, and then counts the runs."""
-    cases = grouped(runner.finals, lambda setting: setting.case_id)
+    cases = group_by(runner.finals, lambda setting: setting.case_id)
     titles = case_labels([settings[0].columns for settings in cases.values()])
     seeds, lines = runner.plan.seeds, []
     for title, settings in list(zip(titles, cases.values(), strict=True))[:_SHOWN]:
@@ -96,7 +96,9 @@ def _run_counts(runner: Runner) -> list[str]:
     """Return the lines that count the command's runs by status, and say how many were new."""
     statuses = Counter(runner.folder.rows[run_id]["status"] for run_id in runner.folder.expected)
     counts = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
-    lines = [f"{counted(statuses.total(), 'run')} ({counts}); {runner.made:,} new, {runner.reused:,} reused."]
+    lines = [
+        f"{format_count(statuses.total(), 'run')} ({counts}); {runner.made:,} new, {runner.reused:,} reused."
+    ]
     if any(group.search == "adaptive" for group in runner.plan.tuning_groups):
         trials = sum(runner.folder.rows[run_id]["phase"] == "tune" for run_id in runner.folder.expected)
         lines.append(f"{trials:,} of them were tuning trials, which try steps that are too large on purpose.")

@@ -115,7 +115,7 @@ class Workers:
         attribute `log`.
         """
         if self._mapper:
-            for i, answer in self._mapper(_run_numbered, list(enumerate(map(self._watched, tasks)))):
+            for i, answer in self._mapper(_run_numbered, list(enumerate(map(self._with_watch, tasks)))):
                 yield i, self._unwrap(answer)
             return
         is_worth_it = may_crash or (len(tasks) > 1 and (_pools or seconds > _WORTH_STARTING_SECONDS))
@@ -158,7 +158,7 @@ class Workers:
             return 2 * self.count
         return self.count if may_crash else max(2 * self.count, LARGE_CLUSTER)
 
-    def _watched(self, task: Callable[[], Any]) -> Callable[[], Any]:
+    def _with_watch(self, task: Callable[[], Any]) -> Callable[[], Any]:
         """Return the task wrapped so that it also returns the files that it uses, if files are watched."""
         return partial(self._runner(), task)
 
@@ -206,7 +206,7 @@ class Workers:
         if key not in _pools:
             _stop_pools()
             _pools[key] = ThreadPoolExecutor(self.count)
-        return _pools[key].submit(run_isolated, self._watched(task))
+        return _pools[key].submit(run_isolated, self._with_watch(task))
 
     def __enter__(self) -> "Workers":
         return self

@@ -158,9 +158,9 @@ def error_for_answer(
 ) -> UserCodeError:
     """Return the error that says that the function returned `what` at x, and not finite numbers."""
     name, _, place = _origin(function)
-    cure = "; if it is defined only in a box, set bounds" if kind is Failure else ""
+    hint = "; if it is defined only in a box, set bounds" if kind is Failure else ""
     error = kind(
-        f"{name}{place} returned {what} at x = {_format_point(x)}. It must return finite numbers{cure}."
+        f"{name}{place} returned {what} at x = {_format_point(x)}. It must return finite numbers{hint}."
     )
     error.is_overflow = what in ("inf", "-inf", "nan")
     return error

@@ -13,7 +13,7 @@ import numpy as np
 
 from zobench.core.arrays import Array, stacked_draws
 from zobench.core.problem import Instances
-from zobench.core.streams import Shared, Shuffled, Streams, generator
+from zobench.core.streams import SharedStreams, ShuffledStreams, Streams, generator
 from zobench.errors import UserCodeError
 from zobench.provenance.watching import Watch, current
 from zobench.simulators.calling import OutOfTime
@@ -33,7 +33,7 @@ Spread = Callable[[Sequence[Callable[[], Samples]]], Iterable[tuple[int, Samples
 class Log(Protocol):
     """What a run needs of its sample log."""
 
-    def recall(self, keys: Array, points: Array, felt: Array | None) -> dict[int, tuple[float, Any]]:
+    def recall(self, keys: Array, points: Array, lagged: Array | None) -> dict[int, tuple[float, Any]]:
         """Return the loss and the draw of each requested sample that is already in the log, by its index in `keys`."""
 
     def keep(self, rows: Array, made: Samples) -> None:
@@ -51,12 +51,12 @@ class TimeIsUp(BaseException):
 
 
 def _samples_until(
-    deadline: float, simulator: Simulator, points: Array, felt: Array, keys: list[int]
+    deadline: float, simulator: Simulator, points: Array, lagged: Array, keys: list[int]
 ) -> Samples:
     """Return the simulator's samples, and stop an external program that still runs at `deadline`, a `time.time()`."""
     before = DEADLINE.set(deadline)
     try:
-        return simulator.samples(points, felt, keys)
+        return simulator.samples(points, lagged, keys)
     finally:
         DEADLINE.reset(before)
 
@@ -72,7 +72,7 @@ class _RemoteRun:
     seconds: float  # for a sample, from its start
     deadline: float
 
-    def sample(self, point: Array, felt: Array, key: int) -> Samples:
+    def sample(self, point: Array, lagged: Array, key: int) -> Samples:
         """Take one sample on a worker, and build the run's simulator first if this worker does not have it yet."""
         simulators = vars(_on_worker).setdefault("simulators", {})
         if self.name not in simulators:
@@ -81,11 +81,11 @@ class _RemoteRun:
             current().begin_run(self.named)
             simulators[self.name] = self.make()
         deadline = min(self.deadline, time.time() + self.seconds)
-        made = _samples_until(deadline, simulators[self.name], point, felt, [key])
+        made = _samples_until(deadline, simulators[self.name], point, lagged, [key])
         return made if self.keeps_draws else made._replace(draws=[None])
 
 
-class Simulated(Instances):
+class SimulatorInstances(Instances):
     """One run's access to a user's simulator, which takes each sample from the log if it is there.
 
     Losses leave it negated if the user maximises. Whoever drives the run may set the attributes.
@@ -113,20 +113,22 @@ class Simulated(Instances):
         """Raise NotImplementedError, as a user's simulator is sampled only through `sample`."""
         raise NotImplementedError("a user's draw may fail, which only `sample` can say")
 
-    def sample(self, x: Array, m: int, rng: Streams, felt: Array | None = None) -> tuple[Array, Array | None]:
+    def sample(
+        self, x: Array, m: int, rng: Streams, lagged: Array | None = None
+    ) -> tuple[Array, Array | None]:
         """Return m losses at each point of x (1, K, d) and any kept draws, from the log or else simulated and logged.
 
-        The draws are made at `felt`, where inertia makes that differ from x. New samples are logged as they come
+        The draws are made at `lagged`, where inertia makes that differ from x. New samples are logged as they come
         in.
 
         A failed sample's loss is NaN. Raise `TimeIsUp` if a program was stopped at its deadline.
         """
         keys, points = rng.bits(x.shape[1], m).ravel(), x[0].repeat(m, axis=0)
-        felt = None if felt is None else felt[0].repeat(m, axis=0)
+        lagged = None if lagged is None else lagged[0].repeat(m, axis=0)
         losses, draws = np.full(len(keys), np.nan), [None] * len(keys)
         due = np.arange(len(keys))  # the samples that the log does not have
         keeps_draws = self.keeps_draws and self._simulator.shows_draws
-        if self.log and (recalled := self.log.recall(keys, points, felt)):
+        if self.log and (recalled := self.log.recall(keys, points, lagged)):
             for i, (loss, draw) in recalled.items():
                 losses[i], draws[i] = loss, draw
             due = np.setdiff1d(due, list(recalled))
@@ -134,7 +136,9 @@ class Simulated(Instances):
                 self.watch(len(recalled), 0.0)
         started = time.perf_counter()
         is_time_up = False
-        for rows, made in self._take_in_pieces(points, points if felt is None else felt, keys, due, m, rng):
+        for rows, made in self._take_in_pieces(
+            points, points if lagged is None else lagged, keys, due, m, rng
+        ):
             seconds = time.perf_counter() - started
             if isinstance(made.failure, OutOfTime):  # the last of them was ended; others may still come in
                 is_time_up = True
@@ -156,38 +160,38 @@ class Simulated(Instances):
         drawn = stacked_draws(draws, losses) if keeps_draws else None
         return signed, None if drawn is None else drawn.reshape(*signed.shape, *drawn.shape[1:])
 
-    def call(self, points: Array, felt: Array, keys: list[int]) -> Samples:
+    def call(self, points: Array, lagged: Array, keys: list[int]) -> Samples:
         """Return samples taken in this process without the log, or raise if an input file was edited."""
         if self.longest_call == math.inf:
-            made = self._simulator.samples(points, felt, keys)
+            made = self._simulator.samples(points, lagged, keys)
         else:
             deadline = min(self.deadline, time.time() + self.longest_call)
-            made = _samples_until(deadline, self._simulator, points, felt, keys)
+            made = _samples_until(deadline, self._simulator, points, lagged, keys)
         if self.files:
             self.files.check()
         return made
 
     def _take_in_pieces(
-        self, points: Array, felt: Array, keys: Array, due: Array, m: int, rng: Streams
+        self, points: Array, lagged: Array, keys: Array, due: Array, m: int, rng: Streams
     ) -> Iterator[tuple[Array, Samples]]:
         """Simulate the samples with the indices `due`, a few at a time, and yield each lot as (indices, samples)."""
         if self._simulator.vectorized:  # one call, or one a point where points must get equal generators
             calls = np.arange(len(keys)).reshape(-1, m)
-            calls = calls[np.argsort(rng.places)] if isinstance(rng, Shuffled) else calls
-            for rows in calls if isinstance(rng, Shared) else [calls.ravel()]:
+            calls = calls[np.argsort(rng.places)] if isinstance(rng, ShuffledStreams) else calls
+            for rows in calls if isinstance(rng, SharedStreams) else [calls.ravel()]:
                 if len(due) == len(keys) or np.isin(rows, due).any():
-                    yield rows, self.call(points[rows], felt[rows], [int(keys[rows[0]])])
+                    yield rows, self.call(points[rows], lagged[rows], [int(keys[rows[0]])])
         elif self.spread:
             run = _RemoteRun(
                 self._name, self._make, self.named, self.keeps_draws, self.longest_call, self.deadline
             )
-            tasks = [partial(run.sample, points[[i]], felt[[i]], int(keys[i])) for i in due]
+            tasks = [partial(run.sample, points[[i]], lagged[[i]], int(keys[i])) for i in due]
             for i, made in self.spread(tasks):
                 yield due[[i]], made
         else:
             while len(due):
                 rows = due[: self._piece]
-                made = self.call(points.take(rows, 0), felt.take(rows, 0), keys[rows].tolist())
+                made = self.call(points.take(rows, 0), lagged.take(rows, 0), keys[rows].tolist())
                 yield due[: len(made.losses)], made
                 is_over = made.failure and (self.stops_at_failure or isinstance(made.failure, OutOfTime))
                 due = due[:0] if is_over else due[len(made.losses) :]

@@ -16,7 +16,7 @@ from zobench.core.problem import REGRET, BaseProblem, Metric
 from zobench.errors import InputError, UserCodeError
 from zobench.provenance.engine import normalized_ast
 from zobench.provenance.sources import Code, locate
-from zobench.simulators.instances import Simulated, build_seeded
+from zobench.simulators.instances import SimulatorInstances, build_seeded
 from zobench.simulators.program import Program
 from zobench.simulators.simulator import Simulator, check_form
 
@@ -130,7 +130,7 @@ class Custom(CostlyProblem):
         args = copy.deepcopy(self.args) if isinstance(self.args, dict) else self.args
         return Simulator(self.load(), {} if self.command else args, self.vectorized, seed)
 
-    def resolved(self) -> dict[str, Any]:
+    def resolve_keys(self) -> dict[str, Any]:
         """Check the problem's config keys and the simulator's signature, and return `{"verify": True}`, which stands in
         a run's id whatever `verify` is.
         """
@@ -236,10 +236,10 @@ class Custom(CostlyProblem):
         return function | {name: _checksum(file) for name, file in files.items()}
 
     @classmethod
-    def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Simulated:
-        """Return the `Simulated` through which one run samples the simulator of the single problem given."""
+    def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> SimulatorInstances:
+        """Return the `SimulatorInstances` through which one run samples the simulator of the single problem given."""
         (problem,) = problems
-        return Simulated(partial(problem.simulator, seeds[0]), seeds[0], problem.maximize)
+        return SimulatorInstances(partial(problem.simulator, seeds[0]), seeds[0], problem.maximize)
 
 
 def as_strings(value: Any) -> list[str]:

@@ -115,8 +115,8 @@ class Program:
         if not (shutil.which(first) or is_template):
             is_here = source or Path(first).is_file()
             naming = "" if "/" in first else f", and put ./{first} in the command"
-            cure = f"Make that file executable with chmod +x{naming}." if is_here else "Check the path."
-            raise InputError(f"problem.command: there is no program '{first}' to run. {cure}")
+            hint = f"Make that file executable with chmod +x{naming}." if is_here else "Check the path."
+            raise InputError(f"problem.command: there is no program '{first}' to run. {hint}")
         signs = [word for word in self.words if word in _SHELL_SIGNS]
         if signs:
             raise InputError(

@@ -13,7 +13,7 @@ from zobench.core.arrays import Array, default_names, vector
 from zobench.core.keys import omit_if_default
 from zobench.core.problem import BaseProblem
 from zobench.errors import InputError, unknown
-from zobench.simulators.instances import Simulated
+from zobench.simulators.instances import SimulatorInstances
 from zobench.simulators.simulator import Simulator
 from zobench.space.building import space_around
 from zobench.space.space import Space
@@ -167,7 +167,7 @@ class SimOpt(BaseProblem):
         return Simulator(Replication(self.source), (), False)
 
     @classmethod
-    def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> Simulated:
-        """Return the `Simulated` through which one run samples SimOpt's model of the single problem given."""
+    def instances(cls, problems: Sequence[Self], seeds: Sequence[int]) -> SimulatorInstances:
+        """Return the `SimulatorInstances` through which one run samples SimOpt's model of the single problem given."""
         (problem,) = problems
-        return Simulated(problem.simulator, seeds[0], problem.maximize)
+        return SimulatorInstances(problem.simulator, seeds[0], problem.maximize)

@@ -80,26 +80,26 @@ class Simulator:
         self._rng = randomness.KeyedGenerator()
         self._uses_globals: bool | None = None  # the first call shows it
 
-    def samples(self, points: Array, felt: Array, keys: list[int]) -> Samples:
+    def samples(self, points: Array, lagged: Array, keys: list[int]) -> Samples:
         """Take one sample at each of the points (n, d), seeded by its entry in `keys`, and stop at a failure unless the
         simulator is vectorized.
 
-        The draw is made at `felt`, which is the point itself unless the problem has inertia.
+        The draw is made at `lagged`, which is the point itself unless the problem has inertia.
         """
         if self._uses_globals is False:
-            return self._samples(points, felt, keys)
+            return self._samples(points, lagged, keys)
         with randomness.preserve_globals():
-            return self._samples(points, felt, keys)
+            return self._samples(points, lagged, keys)
 
-    def _samples(self, points: Array, felt: Array, keys: list[int]) -> Samples:
+    def _samples(self, points: Array, lagged: Array, keys: list[int]) -> Samples:
         """Take the samples in one call if the simulator is vectorized, and else one by one until one fails."""
         if self.vectorized:
-            return self._vectorized_samples(points, felt, keys[0])
+            return self._vectorized_samples(points, lagged, keys[0])
         losses: list[float] = []
         draws: list[Any] = [None] * len(keys)
         call, generator_at, shows_draws = self._call, self._rng.at, self.shows_draws
         try:
-            for x, key in zip(felt.copy(), keys, strict=True):
+            for x, key in zip(lagged.copy(), keys, strict=True):
                 try:
                     draw = (
                         call(x, generator_at(key))
@@ -107,7 +107,7 @@ class Simulator:
                         else self._call_seeded(x, key)
                     )
                 except USER_FAULTS as error:
-                    self._raise_failure(felt[len(losses)], error)
+                    self._raise_failure(lagged[len(losses)], error)
                 if shows_draws:
                     draw, i = _copy_if_array(draw), len(losses)  # it may be used again
                     losses.append(
@@ -150,15 +150,15 @@ class Simulator:
             raise error
         raise calling.failure_for_exception(self._function, x, error) from error
 
-    def _vectorized_samples(self, points: Array, felt: Array, key: int) -> Samples:
+    def _vectorized_samples(self, points: Array, lagged: Array, key: int) -> Samples:
         """Take the samples at all the points in one call."""
         count, function = len(points), self.model.loss if self.shows_draws else self._function
         draws: list[Any] = [None] * count
         try:
             try:
-                answer = self._call_seeded(felt.copy(), key)
+                answer = self._call_seeded(lagged.copy(), key)
             except USER_FAULTS as error:
-                self._raise_failure(felt, error)
+                self._raise_failure(lagged, error)
             if self.shows_draws:
                 drawn = np.array(answer)
                 if drawn.shape[:1] != (count,):

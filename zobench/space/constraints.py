@@ -124,9 +124,9 @@ class _Parser:
             raise InputError(f"{symbol}(…) is a function, but {ONLY_LINEAR}")
         if words := re.match(r"\w+( \w+)*", rest):
             raise unknown("coordinate", words[0], self.names)
-        cure = next((cure for symbols, cure in CURES.items() if symbol in symbols), None)
+        hint = next((hint for symbols, hint in CURES.items() if symbol in symbols), None)
         raise InputError(
-            f"{symbol!r} is not allowed. {cure or 'Use names, numbers and + - * / ( ) <= >= =.'}"
+            f"{symbol!r} is not allowed. {hint or 'Use names, numbers and + - * / ( ) <= >= =.'}"
         )
 
     def take(self, *operators: str) -> str | None:

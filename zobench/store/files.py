@@ -14,7 +14,7 @@ from typing import TextIO
 from zobench.errors import InputError, ZobenchError
 
 UNFINISHED = ".unfinished"  # the suffix of a file that is still being written
-_CURES = {
+_HINTS = {
     errno.ENOENT: "Create its folder first.",
     errno.ENOLCK: "Use a folder on a drive that can lock files.",
     **dict.fromkeys((errno.ENOSPC, errno.EDQUOT, errno.EFBIG), "Free some disk space."),
@@ -41,8 +41,8 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        cure = _CURES.get(error.errno or 0, "Check the path and its drive.")
-        raise ZobenchError(f"cannot write {path}: {error.strerror or error}. {cure}") from None
+        hint = _HINTS.get(error.errno or 0, "Check the path and its drive.")
+        raise ZobenchError(f"cannot write {path}: {error.strerror or error}. {hint}") from None
 
 
 @contextmanager

@@ -91,7 +91,7 @@ class Folder:
         """True if a release before 0.4 has written to this folder."""
         return any("format" not in record for record in self.manifest.get("history", []))
 
-    def amend(self, more: dict[str, Any]) -> None:
+    def amend_record(self, more: dict[str, Any]) -> None:
         """Add the entries `more` to this command's record in the manifest's history, and write the manifest.
 
         The record replaces the one before, if that says no more.
@@ -139,7 +139,7 @@ class Folder:
             row["superseded"] = "true"
             self._is_saved = False
 
-    def today(self, fingerprint: str) -> str:
+    def current_id(self, fingerprint: str) -> str:
         """Return the current equivalent of an id or checksum that an earlier release made, or else `fingerprint`
         itself.
         """
@@ -154,7 +154,8 @@ class Folder:
         def differ(stored: dict[str, str], current: dict[str, str]) -> bool:
             """True if some key has a checksum in `stored` that is not equivalent to the one in `current`."""
             return any(
-                current.get(key, value) not in (value, self.today(value)) for key, value in stored.items()
+                current.get(key, value) not in (value, self.current_id(value))
+                for key, value in stored.items()
             )
 
         codes = {row["code"] for row in self.rows.values() if "code" in row}
@@ -164,7 +165,7 @@ class Folder:
                 self.supersede([row])
         self.save()
 
-    def expect(self, jobs: list[tuple[Row, list[str]]]) -> None:
+    def expect_runs(self, jobs: list[tuple[Row, list[str]]]) -> None:
         """Record which runs this command will need, update the labels of those already stored, mark the runs that they
         replace as superseded, and save any change.
 
@@ -178,14 +179,16 @@ class Folder:
         is_changed = False
         for run_id, row in self.rows.items():
             columns = current.get(run_id.rpartition("-")[0])
-            case = users_cases.get(self.today(row["case_id"]))
+            case = users_cases.get(self.current_id(row["case_id"]))
             update = _cell_updates(("problem.", "case_id"), row, case) if case else {}
             if columns:
                 update |= {name: columns[name] for name in _ANNOTATIONS}
                 update |= _cell_updates(("estimator.", "optimizer."), row, columns) if case else {}
             else:
                 is_replaced = (row["case_id"], row["method_id"]) in places
-                is_continued = row["status"] in UNFINISHED_RUNS and self.today(row.get("log_id", "")) in logs
+                is_continued = (
+                    row["status"] in UNFINISHED_RUNS and self.current_id(row.get("log_id", "")) in logs
+                )
                 if is_replaced or is_continued:
                     update["superseded"] = "true"
             if any(row.get(name, "") != value for name, value in update.items()):

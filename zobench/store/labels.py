@@ -17,7 +17,7 @@ PROBLEM_ORIGIN, METHOD_ORIGIN = "origin.problem", "origin.method"
 _ALWAYS_NAMED = {"problem.common_random_numbers": "common random numbers", "problem.maximize": "maximised"}
 
 
-def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
+def group_by(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
     """Return the items in lists by their key. Keys and items keep their order."""
     groups = defaultdict(list)
     for item in items:
@@ -25,7 +25,7 @@ def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
     return dict(groups)
 
 
-def tidy(cell: str) -> str:
+def without_point_zero(cell: str) -> str:
     """Return the cell without the ".0" of a whole number, which a spreadsheet would drop too."""
     return cell.removesuffix(".0") if cell[:-2].lstrip("-").isdecimal() else cell
 
@@ -33,12 +33,16 @@ def tidy(cell: str) -> str:
 def differing_keys(rows: Sequence[Row], wanted: Callable[[str], bool]) -> list[str]:
     """Return the names of the columns that `wanted` accepts and in which the rows do not all agree."""
     keys = filter(wanted, dict.fromkeys(chain.from_iterable(rows)))
-    return [key for key in keys if len(set(map(tidy, {row.get(key, "") for row in rows}))) > 1]
+    return [key for key in keys if len(set(map(without_point_zero, {row.get(key, "") for row in rows}))) > 1]
 
 
-def pairs(row: Row, keys: Sequence[str]) -> list[str]:
+def key_value_texts(row: Row, keys: Sequence[str]) -> list[str]:
     """Return "key=value" for each of these keys that the row has, with only the last part of a dotted key."""
-    return [f"{key.rpartition('.')[2]}={tidy(row[key])}" for key in dict.fromkeys(keys) if row.get(key)]
+    return [
+        f"{key.rpartition('.')[2]}={without_point_zero(row[key])}"
+        for key in dict.fromkeys(keys)
+        if row.get(key)
+    ]
 
 
 def is_method_key(key: str) -> bool:
@@ -56,7 +60,7 @@ def problem_of(row: Row) -> tuple[tuple[str, str], ...]:
     keys = (
         key for key in row if key.partition(".")[0] in ("problem", "week", "source") or key == PROBLEM_ORIGIN
     )
-    return tuple((key, tidy(row[key])) for key in sorted(keys))
+    return tuple((key, without_point_zero(row[key])) for key in sorted(keys))
 
 
 def origin_tag(row: Row, column: str) -> str:
@@ -82,9 +86,9 @@ def case_labels(cases: Sequence[Row]) -> list[str]:
             *differing_keys(rows, lambda key: key.startswith("problem.") or key in lengths),
             "problem.inertia",
         ]
-        for own, rows in grouped(cases, name).items()
+        for own, rows in group_by(cases, name).items()
     }
-    return [", ".join([name(row), *pairs(row, keys[name(row)])]) for row in cases]
+    return [", ".join([name(row), *key_value_texts(row, keys[name(row)])]) for row in cases]
 
 
 def method_name(row: Row) -> str:
@@ -116,7 +120,7 @@ def method_labels(methods: Sequence[Row], with_chosen: bool = False, paper_names
         name = method_name(row) if paper_names else row["estimator"]
         return _Family(name, "gd" if is_rule_tuned else row.get("optimizer", "gd"), bool(row.get("tuned")))
 
-    families = grouped(methods, family_of)
+    families = group_by(methods, family_of)
     telling_keys = {
         family: _telling_keys(rows, families.get(family._replace(is_tuned=not family.is_tuned), []))
         for family, rows in families.items()
@@ -135,7 +139,7 @@ def method_labels(methods: Sequence[Row], with_chosen: bool = False, paper_names
             name += " (tuned)"
         chosen = row.get("tuned", "").split()
         keys = [key for key in telling_keys[family] if key not in chosen] + (chosen if with_chosen else [])
-        labels.append(" ".join([name, *pairs(row, keys)]) + origin_tag(row, METHOD_ORIGIN))
+        labels.append(" ".join([name, *key_value_texts(row, keys)]) + origin_tag(row, METHOD_ORIGIN))
     return labels
 
 
@@ -152,7 +156,7 @@ def _telling_keys(rows: list[Row], counterparts: list[Row]) -> list[str]:
     return own + [key for key in theirs if key not in tuned]
 
 
-def by_name(names: Sequence[str], x: Sequence[float], most: int = 12) -> str:
+def format_point(names: Sequence[str], x: Sequence[float], most: int = 12) -> str:
     """Format the point `x` as text such as "tea = 2.5, cake = 3", showing its first `most` coordinates."""
     shown = ", ".join(f"{name} = {value:.5g}" for name, value in zip(names[:most], x, strict=False))
     return shown if len(x) <= most else f"{shown}, … (all {len(x):,} are in solutions.csv)"

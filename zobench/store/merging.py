@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from zobench.errors import InputError
 from zobench.provenance.files import OUTPUT
 from zobench.store.columns import UNFINISHED_RUNS, Row
-from zobench.store.labels import METHOD_ORIGIN, PROBLEM_ORIGIN, grouped, problem_of
+from zobench.store.labels import METHOD_ORIGIN, PROBLEM_ORIGIN, group_by, problem_of
 from zobench.store.optimum import Trace, withdraw_regret
 from zobench.store.published import PublishedFigure, runs_key
 from zobench.store.reading import open_folder, read_trace
@@ -36,11 +36,11 @@ class StoredRuns:
     """
 
     def __init__(self, folders: Sequence[Path]) -> None:
-        distinct = (same[0] for same in grouped(folders, Path.resolve).values())
+        distinct = (same[0] for same in group_by(folders, Path.resolve).values())
         self.sources = [OpenedFolder(folder, *open_folder(folder)) for folder in distinct]
         _check_same_files(self.sources)
         self.manifest = _joint_manifest([source.manifest for source in self.sources])
-        copies = grouped(
+        copies = group_by(
             ((row, own) for own in self.sources for row in own.rows), lambda copy: copy[0]["run_id"]
         )
         chosen = [min(own, key=lambda copy: _order_of_copies(copy[0])) for own in copies.values()]
@@ -63,7 +63,7 @@ class StoredRuns:
             trace.pop("regret", None)
         return trace
 
-    def published(self, row: Row) -> list[PublishedFigure]:
+    def published_figures(self, row: Row) -> list[PublishedFigure]:
         """Return the numbers that papers have published for this run's method on its problem, for comparison."""
         stored = self._source_of[row["run_id"]].manifest.get("published", {}).get(runs_key(row), [])
         if stored or row.get("experiment") != "paper":
@@ -97,12 +97,12 @@ class StoredRuns:
         """Write the folder's name into the rows of runs whose problem or method was run with different code, data or
         tuning in another folder.
         """
-        for runs in grouped(rows, lambda row: (row["problem"], row["source"])).values():
+        for runs in group_by(rows, lambda row: (row["problem"], row["source"])).values():
             # A simulator's own files are those that every one of its runs used, whatever the method.
             codes = [json.loads(code) for code in {row.get("code", "{}") for row in runs}]
             own_files = set(codes[0]).intersection(*codes) if "log_id" in runs[0] else set()
             self._mark_disagreeing(runs, PROBLEM_ORIGIN, partial(_problem_facts, own_files=own_files))
-        methods = grouped(rows, lambda row: (row["problem"], row.get(PROBLEM_ORIGIN), row["estimator"]))
+        methods = group_by(rows, lambda row: (row["problem"], row.get(PROBLEM_ORIGIN), row["estimator"]))
         for runs in methods.values():
             self._mark_disagreeing(runs, METHOD_ORIGIN, self._method_facts)
 
@@ -124,7 +124,7 @@ class StoredRuns:
         of its folder and of those that agree with it.
         """
         groups: list[tuple[list[Path], dict[Hashable, set[str]]]] = []
-        by_folder = grouped(runs, self.folder_of)
+        by_folder = group_by(runs, self.folder_of)
         for folder, rows in by_folder.items():
             facts = defaultdict(set)
             for subject, value in (fact for row in rows for fact in facts_of(row)):

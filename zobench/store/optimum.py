@@ -7,11 +7,11 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.evaluation import CUMULATIVE_REGRET
 from zobench.store.columns import FOUND, Row
-from zobench.store.labels import grouped, problem_of
+from zobench.store.labels import group_by, problem_of
 
 REGRETS = ("regret", CUMULATIVE_REGRET)
 BEATEN_BY = FOUND + "optimum_beaten_by"  # the column of a run whose answer beat it
-_CURE = "Mend `optimum`, which must be the best x, or `objective`, which must be exact."
+_HINT = "Mend `optimum`, which must be the best x, or `objective`, which must be exact."
 _ROUNDING = 1e-9
 Trace = dict[str, Array]
 
@@ -30,7 +30,7 @@ def without_regret(cells: Row) -> Row:
     """
     if not (beaten_by := lead_over_optimum(float(cells["regret"]), float(cells["obj"]))):
         return cells
-    message = f"{cells.get('message', '')} The answer beats the stated optimum, so it has no regret. {_CURE}"
+    message = f"{cells.get('message', '')} The answer beats the stated optimum, so it has no regret. {_HINT}"
     kept = {name: cell for name, cell in cells.items() if name not in REGRETS}
     return kept | {BEATEN_BY: repr(beaten_by), "message": message.strip()}
 
@@ -43,7 +43,7 @@ def withdraw_regret(rows: list[Row], trace_of: Callable[[Row], Trace]) -> dict[s
     """
     messages = {}
     of_simulators = (row for row in rows if "log_id" in row and not row.get("superseded"))
-    for runs in grouped(of_simulators, problem_of).values():
+    for runs in group_by(of_simulators, problem_of).values():
         if not any("regret" in run or BEATEN_BY in run for run in runs):
             continue
         # A regret that no trace has is one of the user's own metrics.
@@ -57,7 +57,7 @@ def withdraw_regret(rows: list[Row], trace_of: Callable[[Row], Trace]) -> dict[s
         if beaten_by := max(leads, default=0):
             finding = f"Runs of {runs[0]['source']} beat its stated optimum by up to {beaten_by:.3g}"
             for run in runs:
-                messages[run["run_id"]] = f"{finding}, so it has no regret. {_CURE}"
+                messages[run["run_id"]] = f"{finding}, so it has no regret. {_HINT}"
                 for name in REGRETS:
                     run.pop(name, None)
     return messages

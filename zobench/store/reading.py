@@ -24,12 +24,12 @@ def open_folder(folder: Path) -> tuple[dict[str, Any], list[Row]]:
     manifest, rows = read_manifest(folder) or {}, list(read_rows(folder).values())
     if not rows:
         inner = sorted(str(file.parent) for file in folder.glob("*/manifest.json"))
-        cure = (
+        hint = (
             f"Name one of: {', '.join(inner)}."
             if inner
             else "Let a `zobench run` with this folder as out finish first."
         )
-        raise InputError(f"{folder} holds no finished runs. {cure}")
+        raise InputError(f"{folder} holds no finished runs. {hint}")
     _refuse_non_numbers(folder, rows)
     return manifest, rows
 

@@ -11,8 +11,8 @@ import numpy as np
 from zobench.core import checks
 from zobench.core.arrays import Array, default_names
 from zobench.core.live_settings import WEEK, make_live_settings
-from zobench.core.method import Known, Phased
-from zobench.core.problem import Subject
+from zobench.core.method import KnownFunctions, PhasedMethod
+from zobench.core.problem import ProblemSummary
 from zobench.core.saving import pack, unpack
 from zobench.errors import InputError
 from zobench.optimizers.record import FREE, OK, WAITING, Record
@@ -45,12 +45,14 @@ class AskTellStudy(Study):
         task, method, options = _task_from(arguments), arguments["method"], arguments["options"]
         start, space = task.x0, task.space
         choice = choose(
-            method, options, Subject(default_names(len(start)), (), start, space, task.world.covariates)
+            method,
+            options,
+            ProblemSummary(default_names(len(start)), (), start, space, task.live_settings.covariates),
         )
         self.loss = (
             None if loss is None else KnownLoss(loss, arguments.get("vectorized", False), task.maximize)
         )
-        known = self.loss.known if self.loss else Known()
+        known = self.loss.known if self.loss else KnownFunctions()
         choice.spec.check_offers(list(vars(known)), {"loss": "Pass loss=f to Optimizer"})
         self.name = choice.spec.name
         self.arguments = arguments | {
@@ -65,14 +67,14 @@ class AskTellStudy(Study):
         code = {"method": method, "optimizer": options.get("optimizer"), "loss": loss}
         self.code = {key: value for key, value in code.items() if not isinstance(value, str | None)}
         super().__init__(task, choice.spec, *choice.scales, known)
-        if isinstance(self.plan.method, Phased) and (task.batch or 0) >= task.budget:
+        if isinstance(self.plan.method, PhasedMethod) and (task.batch or 0) >= task.budget:
             raise InputError(
                 f"a batch of {task.batch} would spend the budget at x0. Lower it, or raise the budget."
             )
 
     def to_losses(self, points: Array, losses: Any, draws: Any) -> tuple[Array, list[Any] | None]:
-        """Return the losses to minimise and the draws: f at the `draws` if given, or else the
-        user's `losses` and None.
+        """Return the losses to minimise and the draws: f at the `draws` if given, or else the user's `losses`
+        and None.
         """
         if draws is None:
             return self.task.sign * parse_numbers("losses", losses, (len(points),)), None
@@ -83,11 +85,11 @@ class AskTellStudy(Study):
     def annotate(self, rows: Array, notes: Notes, revises: bool = False) -> None:
         """Add notes to rows, and read all dates, covariates and sold-out products anew.
 
-        Pass `revises` if nothing else is told of these rows, so that a model hears of the notes here.
+        Pass `revises` if nothing else is told of these rows, so that a model takes in the notes here.
         """
         super().annotate(rows, notes)
-        self.doubts = read_notes(self.record, self.task.world.covariates, self.draw_names)
-        model_reads_notes = self.fits_record and self.task.world.has_time
+        self.doubts = read_notes(self.record, self.task.live_settings.covariates, self.draw_names)
+        model_reads_notes = self.fits_record and self.task.live_settings.has_time
         if revises and model_reads_notes and (self.record["status"][rows] != WAITING).any():
             self.revise()
 
@@ -102,31 +104,31 @@ class AskTellStudy(Study):
         Only `response` heeds them, and only between rounds. If it had no calendar, it begins anew with the model for
         one.
         """
-        world = self.task.world
-        period = world.period or (WEEK if np.isfinite(self.record["day"]).any() else None)
-        wanted = world._replace(
-            period=period, covariates=list(dict.fromkeys([*world.covariates, *covariates]))
+        live_settings = self.task.live_settings
+        period = live_settings.period or (WEEK if np.isfinite(self.record["day"]).any() else None)
+        wanted = live_settings._replace(
+            period=period, covariates=list(dict.fromkeys([*live_settings.covariates, *covariates]))
         )
         method = self.plan.method
-        is_modelling_draws = method.needs and isinstance(method, Phased) and self.fits_record
-        if wanted == world or not is_modelling_draws or len(self.waiting):
+        is_modelling_draws = method.needs and isinstance(method, PhasedMethod) and self.fits_record
+        if wanted == live_settings or not is_modelling_draws or len(self.waiting):
             return
         run = self.scheduler.run
-        if not world.has_time and run.budget - run.spent < method.least_budget(run.x0.shape[1]):
+        if not live_settings.has_time and run.budget - run.spent < method.least_budget(run.x0.shape[1]):
             return
-        outline = self.scheduler.outline()
-        self.task = replace(self.task, world=wanted)
+        restart_point = self.scheduler.restart_point()
+        self.task = replace(self.task, live_settings=wanted)
         self.arguments |= {"period": period, "covariates": wanted.covariates}
         self.annotate(self.round[:0], [])  # reads all notes anew
-        if world.has_time:
-            run.world = wanted
+        if live_settings.has_time:
+            run.live_settings = wanted
             self.changes.append(
                 Change(self.scheduler.step, self.scheduler.terms, revises=True, asks_anew=True)
             )
             self._advance()
         else:
             self.make_plan()
-            self.restart(outline)
+            self.restart(restart_point)
 
     def _rows_with_draws(self) -> Array:
         """Return the indices of the rows that have both a valid loss and a draw."""
@@ -164,7 +166,7 @@ class AskTellStudy(Study):
             record["replaced"] = [
                 (row, [*cells, _data_or_none(draw)]) for row, (*cells, draw) in record["replaced"]
             ]
-        progress = {"changes": self.changes, "base": self.base, "outline": self.scheduler.outline()}
+        progress = {"changes": self.changes, "base": self.base, "outline": self.scheduler.restart_point()}
         return {
             "version": _VERSION,
             "arguments": self.arguments,
@@ -190,8 +192,8 @@ class AskTellStudy(Study):
 
     @classmethod
     def from_saved_arguments(cls, saved: dict[str, Any], code: dict[str, Any], origin: str) -> Self:
-        """Return a new, empty study with the saved arguments; raise if `code` lacks a method, rule
-        or loss that it had.
+        """Return a new, empty study with the saved arguments; raise if `code` lacks a method, rule or loss
+        that it had.
         """
         arguments = copy.deepcopy(saved["arguments"])
         implied = ["method"] if arguments["method"] is None else []  # in files that do not list their code
@@ -231,7 +233,7 @@ def _task_from(arguments: dict[str, Any]) -> Task:
         maximize=checks.flag("maximize", arguments.get("maximize", False)),
         on_failure=checks.choice("on_failure", arguments.get("on_failure", "raise"), POLICIES),
         batch=parse_batch(arguments.get("batch")),
-        world=make_live_settings(start, space, arguments),
+        live_settings=make_live_settings(start, space, arguments),
         is_in_time=not arguments.get("keeps_order"),
         stored_at_step=arguments.get("stored_at_step"),
     )

@@ -9,7 +9,7 @@ from zobench.config.folders import BUILT_IN, yaml_files
 from zobench.config.template import Template, built_in, method_spec, suggestion
 from zobench.config.yaml_files import Config
 from zobench.core import checks
-from zobench.core.problem import Subject
+from zobench.core.problem import ProblemSummary
 from zobench.errors import InputError, unknown
 from zobench.methods.estimator import Estimator
 from zobench.methods.solver import Solver
@@ -65,7 +65,7 @@ def _refuse_unknown_options(options: Config, templates: list[Template]) -> None:
         )
 
 
-def choose(method: Any, options: Config, subject: Subject) -> Choice:
+def choose(method: Any, options: Config, summary: ProblemSummary) -> Choice:
     """Return the `Choice` of this method, with its options checked and the defaults filled in, also for μ and the step
     size.
     """
@@ -82,7 +82,7 @@ def choose(method: Any, options: Config, subject: Subject) -> Choice:
         for part, own in zip(templates, defaults, strict=True)
     ]
     try:
-        values[0] = estimator.with_inputs(values[0], subject)
+        values[0] = estimator.with_inputs(values[0], summary)
     except InputError as error:  # it names the command line's keys
         text = str(error).replace("problem.lower and problem.upper", "bounds")
         raise InputError(

@@ -61,7 +61,7 @@ def with_controls(run: Run, query: Query, seed: int) -> Query:
 
     The weekdays take turns in a random order.
     """
-    week, each = run.world.week, query.one_by_one()
+    week, each = run.live_settings.week, query.one_by_one()
     weeks, weekdays = np.divmod(run.spent + np.arange(each.samples), week)
     # In each cycle of as many weeks as a week has days, every weekday is the control once.
     turns = {n: generator(seed, f"controls {n}").permutation(week) for n in set((weeks // week).tolist())}
@@ -79,20 +79,20 @@ def measured_cost(run: Run, left_out: list[int]) -> Cost | None:
     With the weekdays' effects taken out of the losses, cost = Σ nᵥ·(mean of week v's other rows − its control row),
     where nᵥ counts those other rows. `left_out` are rows that do not count.
     """
-    record, world = run.record, run.world
+    record, live_settings = run.record, run.live_settings
     if not (record["role"] == CONTROL).any():
         return None
     paid = np.flatnonzero(record["step"] != FREE)
     places = np.flatnonzero((record["status"][paid] == OK) & ~np.isin(paid, left_out))
     places = places[~_closed_days([record.draws[row] for row in paid[places]])]
-    rows, week = paid[places], places // world.week
+    rows, week = paid[places], places // live_settings.week
     is_control = (record["role"][rows] == CONTROL) & ~record["is_moved"][rows]
     is_away = (record["point"][rows] != run.nearest(run.start)).any(axis=1) & ~is_control
     weeks = np.intersect1d(week[is_control], week[is_away])  # those that measure the cost
     if not len(weeks):
         return None
     days = record["day"][rows] if np.isfinite(record["day"][rows]).all() else places
-    weekday = np.floor(days) % (world.period or world.week)
+    weekday = np.floor(days) % (live_settings.period or live_settings.week)
     unit = np.abs(record["loss"][rows]).max() or 1.0
     columns = np.column_stack([record["loss"][rows] / unit, weekday[:, None] == np.unique(weekday)])
 

@@ -120,8 +120,8 @@ class CostlyRun:
         return outcome
 
     def _cells_so_far(self, simulation: Simulation | None) -> dict[str, str]:
-        """Return the result cells `samples` (a count) and `x` of a run that was cut short, or {} if
-        they cannot be had.
+        """Return the result cells `samples` (a count) and `x` of a run that was cut short, or {} if they
+        cannot be had.
         """
         with contextlib.suppress(Exception):  # it may be the method that failed
             if simulation and self.batch.traced:
@@ -131,8 +131,8 @@ class CostlyRun:
 
 
 def progress_file(log: Path) -> Path:
-    """Return the path of the file in which a run notes its count of calls and its estimated loss,
-    for a progress bar.
+    """Return the path of the file in which a run notes its count of calls and its estimated loss, for a
+    progress bar.
     """
     return log.with_suffix(".progress")
 
@@ -148,8 +148,8 @@ class _ProgressWatch:
         self._next_note = time.monotonic() + _PROGRESS_SECONDS
 
     def _ends_with_failure(self) -> bool:
-        """True if a sample has failed and so ends the run. Resumed elsewhere, the run would pay for
-        that sample again.
+        """True if a sample has failed and so ends the run. Resumed elsewhere, the run would pay for that
+        sample again.
         """
         return self._instances.stops_at_failure and self._instances.last_failure is not None
 

@@ -1,4 +1,4 @@
-"""What a user should hear of rows that were just told: values that look mistyped, and what became of the rows."""
+"""Warnings about rows that were just told: values that look mistyped, and what became of the rows."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -103,7 +103,7 @@ def _repeated_dates(study: AskTellStudy, rows: Array, wording: Wording) -> Itera
     days = np.where(study.record["step"] == FREE, np.nan, study.record["day"])
     dates, counts = np.unique(days[np.isfinite(days)], return_counts=True)
     is_daily = len(dates) >= _FEW and np.median(counts) == np.median(np.diff(dates)) == 1
-    if study.task.world.period == WEEK and is_daily:
+    if study.task.live_settings.period == WEEK and is_daily:
         for date in np.intersect1d(dates[counts > 1], days[rows]):
             same = join_names([wording.row(row) for row in np.flatnonzero(days == date)])
             yield f"{same}: these rows have the same date, {np.datetime64(int(date), 'D')}."
@@ -111,7 +111,7 @@ def _repeated_dates(study: AskTellStudy, rows: Array, wording: Wording) -> Itera
 
 def _doubtful_values(study: AskTellStudy, rows: Array, wording: Wording) -> Iterator[str]:
     """Yield a warning sentence for each of `rows` whose loss or draw is implausible beside the latest rows."""
-    record, is_live = study.record, study.task.world.live
+    record, is_live = study.record, study.task.live_settings.live
     sound = np.setdiff1d(np.flatnonzero(record["status"] == OK), list(study.scheduler.left_out))
     compared = np.union1d(sound[-_COMPARED:], rows)
     draws = [record.draws[row] for row in compared]

@@ -22,7 +22,7 @@ from zobench.runner.crash import Crash
 from zobench.runner.execute import Batch, Member
 from zobench.runner.workers import LARGE_CLUSTER, Workers
 from zobench.store.files import writing
-from zobench.store.labels import grouped
+from zobench.store.labels import group_by
 from zobench.store.outcome import Outcome
 from zobench.study.costly import CostlyRun, progress_file
 
@@ -50,7 +50,7 @@ class Dispatch:
 
     def run(self, jobs: list[tuple[Setting, int]]) -> Iterator[Outcome]:
         """Make these runs, each a setting with a seed, and yield their outcomes as they end."""
-        for workers, own in grouped(jobs, lambda job: self._workers.for_simulator(job[0].problem)).items():
+        for workers, own in group_by(jobs, lambda job: self._workers.for_simulator(job[0].problem)).items():
             if workers is not self._workers and not self._is_announced:
                 self._is_announced = True
                 tqdm.write(_ONE_AT_A_TIME, file=sys.stderr)
@@ -61,8 +61,8 @@ class Dispatch:
             yield from self._run_on_workers(runs, workers, places)
 
     def _run_on_workers(self, runs: list[CostlyRun], workers: Workers, places: int) -> Iterator[Outcome]:
-        """Start each run on one worker, finish slow or crashed ones in threads of this process, and
-        yield all outcomes.
+        """Start each run on one worker, finish slow or crashed ones in threads of this process, and yield all
+        outcomes.
         """
         slow = []
         for i, answer in workers.map(runs, may_crash=True):

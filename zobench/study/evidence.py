@@ -19,8 +19,8 @@ def has_just_compared(phases: PhaseSequence, steps: int) -> bool:
 
 
 def evidence_for(candidate: Array, phases: PhaseSequence, steps: int) -> Evidence:
-    """Return the `Evidence` from the first `steps` steps on whether `candidate` (1, d) beats x₀, or
-    why there is none.
+    """Return the `Evidence` from the first `steps` steps on whether `candidate` (1, d) beats x₀, or why there
+    is none.
     """
     run = phases.run
     if phases.is_measuring_inertia:
@@ -42,4 +42,4 @@ def hurdle_for(evidence: Evidence, run: Run, is_over: bool, has_given_up: bool) 
     """
     is_misled = run.record.unsettled_steps or has_given_up
     is_untested = is_misled and is_over and math.isnan(evidence.gain)
-    return Hurdle.SHOWN if run.world.live or is_untested else Hurdle.FAVOURED
+    return Hurdle.SHOWN if run.live_settings.live or is_untested else Hurdle.FAVOURED

@@ -42,13 +42,13 @@ class Failures:
         )
 
     def impute(
-        self, observed: Observed, groups: Array, reads_points: bool, must_hear: bool
+        self, observed: Observed, groups: Array, reads_points: bool, must_be_told: bool
     ) -> Observed | None:
         """Return the step with made-up values for its failed samples, or None if all failed and it should be skipped;
         also remember its valid losses and its points that were not allowed.
 
-        `reads_points`: the method reads a draw together with its point. `must_hear`: it cannot be asked the same step
-        again.
+        `reads_points`: the method reads a draw together with its point. `must_be_told`: it cannot be asked the same
+        step again.
         """
         failed = ~np.isfinite(observed.losses)
         sound = observed.losses[~failed]
@@ -63,7 +63,7 @@ class Failures:
             copied = _with_copies(observed, failed, groups, reads_points)
             copied.losses[forbidden] = _worse_than(recent)
             return copied
-        if must_hear or (forbidden.any() and failed.shape[1] == 1 and not reads_points):
+        if must_be_told or (forbidden.any() and failed.shape[1] == 1 and not reads_points):
             loss = 0.0
             if len(recent):
                 loss = _worse_than(recent) if forbidden.any() else np.median(recent)

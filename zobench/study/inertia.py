@@ -1,7 +1,7 @@
 """A short experiment that measures the inertia λ.
 
 It switches between two points x₀ ± r·u, staying for spells of several lengths. With the sides sₜ = ±1, the
-population feels eₜ = λeₜ₋₁ + (1 − λ)sₜ. The mean of every entry of ξ is then linear in eₜ, and the mean loss in
+population responds to eₜ = λeₜ₋₁ + (1 − λ)sₜ. The mean of every entry of ξ is then linear in eₜ, and the mean loss in
 eₜ, sₜ and their product. λ is the value that explains them best, if it does so clearly better than 0.
 Otherwise λ is not known: noise can hide a lag, and no spell is long enough to show a very slow one.
 """
@@ -13,7 +13,7 @@ import numpy as np
 
 from zobench.core.arrays import Array, stacked_draws
 from zobench.core.findings import Findings
-from zobench.core.method import Known, Query, Run
+from zobench.core.method import KnownFunctions, Query, Run
 from zobench.core.roles import UNUSED
 from zobench.core.saving import saveable
 from zobench.methods.spec import INERTIA_SAMPLES
@@ -56,7 +56,7 @@ class MeasureInertia(Recommender[InertiaState]):
         """Return the fewest samples that the experiment needs, whatever d is."""
         return INERTIA_SAMPLES
 
-    def reads_draws(self, known: Known) -> bool:
+    def reads_draws(self, known: KnownFunctions) -> bool:
         """Always return True, as a lag is measured from the draws where there are any."""
         return True
 
@@ -69,8 +69,10 @@ class MeasureInertia(Recommender[InertiaState]):
     def propose(self, run: Run, state: InertiaState) -> Query:
         """Return the whole experiment as one step, along a random diagonal through x₀."""
         u = np.where(run.rng.uniform(1, run.x0.shape[1]) < 0.5, -1.0, 1.0)
-        reach = np.where(run.world.live & (run.x0 != 0), _LIVE_REACH * np.abs(run.x0), _REACH * unit_of(run))
-        reach = np.maximum(reach, run.space.increment * run.world.live if run.space else 0)
+        reach = np.where(
+            run.live_settings.live & (run.x0 != 0), _LIVE_REACH * np.abs(run.x0), _REACH * unit_of(run)
+        )
+        reach = np.maximum(reach, run.space.increment * run.live_settings.live if run.space else 0)
         points = run.x0[:, None] + state.sides[:, None] * reach[:, None] * u
         places = np.arange(len(state.sides))
         return Query(points, 1, places, np.full(len(places), UNUSED), places)
@@ -113,8 +115,8 @@ class MeasureInertia(Recommender[InertiaState]):
 
 
 def _latest_experiment(record: Record) -> int:
-    """Return the number of the latest step that measured carry-over. Only such steps have the role
-    UNUSED in all rows.
+    """Return the number of the latest step that measured carry-over. Only such steps have the role UNUSED in
+    all rows.
     """
     other_steps = set(record["step"][record["role"] != UNUSED])
     return int(max(set(record["step"]) - other_steps))
@@ -126,16 +128,16 @@ def _fit_inertia(sides: Array, is_sound: Array, losses: Array, draws: Array) -> 
 
     `sides` and `is_sound` cover all samples; the losses and the draws are those of the sound ones.
     """
-    felt = np.empty((len(_CANDIDATES), len(sides)))  # eₜ, for each candidate λ
+    lagged = np.empty((len(_CANDIDATES), len(sides)))  # eₜ, for each candidate λ
     latest = np.zeros(len(_CANDIDATES))
     for t, side in enumerate(sides):
-        felt[:, t] = latest = _CANDIDATES * latest + (1 - _CANDIDATES) * side
-    felt, sides, ones = felt[:, is_sound], sides[is_sound], np.ones(is_sound.sum())
+        lagged[:, t] = latest = _CANDIDATES * latest + (1 - _CANDIDATES) * side
+    lagged, sides, ones = lagged[:, is_sound], sides[is_sound], np.ones(is_sound.sum())
     if draws.dtype.kind in "biuf":
         signal = _leading_component(draws.reshape(len(sides), -1).astype(float))
-        misfit = np.array([_misfit(signal, ones, e) for e in felt])
+        misfit = np.array([_misfit(signal, ones, e) for e in lagged])
     else:
-        misfit = np.array([_misfit(losses[:, None], ones, sides, e, sides * e) for e in felt])
+        misfit = np.array([_misfit(losses[:, None], ones, sides, e, sides * e) for e in lagged])
     return float(_CANDIDATES[misfit.argmin()]) if misfit[0] - misfit.min() > _EVIDENCE else math.nan
 
 
@@ -146,8 +148,8 @@ def _leading_component(draws: Array) -> Array:
     of successive draws finds what moves slowly, and ignores the noise.
     """
     z = np.nan_to_num((draws - draws.mean(axis=0)) / draws.std(axis=0))
-    lagged = z[1:].T @ z[:-1]
-    return z @ np.linalg.eigh(lagged + lagged.T)[1][:, -1:]
+    autocovariance = z[1:].T @ z[:-1]
+    return z @ np.linalg.eigh(autocovariance + autocovariance.T)[1][:, -1:]
 
 
 def _misfit(values: Array, *features: Array) -> float:

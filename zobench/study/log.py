@@ -52,19 +52,21 @@ class Call(NamedTuple):
     points: Array  # (n, d)
     losses: Array
     step: int
-    felt: Array | None = None  # the points that a population with inertia responded to
+    lagged: Array | None = None  # the points that a population with inertia responded to
     is_converted: bool = False  # from format 1
 
     def only(self, i: int) -> "Call":
         """Return a copy of this call that holds only sample `i`."""
         one = slice(i, i + 1)
-        felt = None if self.felt is None else self.felt[one]
-        return self._replace(keys=self.keys[one], points=self.points[one], losses=self.losses[one], felt=felt)
+        lagged = None if self.lagged is None else self.lagged[one]
+        return self._replace(
+            keys=self.keys[one], points=self.points[one], losses=self.losses[one], lagged=lagged
+        )
 
 
 class LogMismatch(BaseException):
-    """Raised when the method asks for other points than the logged run did. It is no Exception, as
-    nothing has failed.
+    """Raised when the method asks for other points than the logged run did. It is no Exception, as nothing
+    has failed.
     """
 
 
@@ -118,8 +120,8 @@ class SampleLog:
         self._read_lines(text)
 
     def follow(self, watch: Watch, scopes: dict[str, Scope]) -> None:
-        """From now on, log the checksums of the input files that `watch` sees `scopes` use, ahead
-        of each new sample.
+        """From now on, log the checksums of the input files that `watch` sees `scopes` use, ahead of each new
+        sample.
         """
         self._watch, self._scopes, self._seen_changes = watch, scopes, -1
 
@@ -150,8 +152,8 @@ class SampleLog:
                 self._read(json.loads(line))
 
     def _read(self, entry: Any) -> None:
-        """Load one parsed line of the log into this object; skip it if malformed, and raise if its
-        format is too new.
+        """Load one parsed line of the log into this object; skip it if malformed, and raise if its format is
+        too new.
         """
         if isinstance(entry, dict) and entry.get("format_version", 0) > FORMAT_VERSION:
             raise InputError(
@@ -185,12 +187,12 @@ class SampleLog:
         """Add an entry of samples to `calls`, and return its samples."""
         table = np.frombuffer(base64.b64decode(entry["rows"]), row_type(entry["d"]))
         rows, points = table.tolist(), table["point"]
-        felt = (
+        lagged = (
             np.frombuffer(base64.b64decode(entry["felt"]), "<f8").reshape(points.shape)
             if "felt" in entry
             else None
         )
-        self.calls.append(Call(table["key"].tolist(), points, table["loss"], entry["step"], felt))
+        self.calls.append(Call(table["key"].tolist(), points, table["loss"], entry["step"], lagged))
         return [
             LoggedSample(key, point, loss, draw, entry["step"], role, entry.get("timeout"), self._engine)
             for (key, loss, role, point), draw in zip(rows, read_draws(entry, len(rows)), strict=True)
@@ -212,11 +214,11 @@ class SampleLog:
             self._append(json.dumps({"budget": budget}))
         return self.budgets[: self.budgets.index(budget) + 1]
 
-    def recall(self, keys: Array, points: Array, felt: Array | None = None) -> dict[int, tuple[float, Any]]:
+    def recall(self, keys: Array, points: Array, lagged: Array | None = None) -> dict[int, tuple[float, Any]]:
         """Return {index: (loss, draw)} for the requested samples that the log can supply, and mark them as used; raise
         LogMismatch if one was logged at another point.
         """
-        self._asked = keys, points, felt
+        self._asked = keys, points, lagged
         if not self._unclaimed:
             return {}
         found, tolerance = dict[int, LoggedSample](), point_tolerance(points)
@@ -251,8 +253,8 @@ class SampleLog:
         return self.keeps_failures and not has_more_time
 
     def take_unclaimed(self) -> list[LoggedSample]:
-        """Return the logged samples of steps that this run has not asked for, oldest first, and
-        drop them from memory.
+        """Return the logged samples of steps that this run has not asked for, oldest first, and drop them
+        from memory.
         """
         rest = list[LoggedSample]()
         for key, samples in list(self._unclaimed.items()):
@@ -266,7 +268,7 @@ class SampleLog:
         """Append new samples. `rows` are their indices among those that `recall` was last asked for."""
         if self._watch and self._watch.change_count != self._seen_changes:
             self._keep_inputs(self._watch)
-        keys, points, felt = self._asked
+        keys, points, lagged = self._asked
         draws = made.draws
         table = np.empty(len(rows), row_type(points.shape[1]))
         table["key"], table["loss"], table["point"] = keys[rows], made.losses, points[rows]
@@ -279,8 +281,8 @@ class SampleLog:
         elif made.failure:
             is_sound = ~np.isnan(table["loss"])
             table, rows, draws = table[is_sound], rows[is_sound], [draws[i] for i in is_sound.nonzero()[0]]
-        if felt is not None:
-            more += f', "felt": "{to_base64(felt[rows].astype("<f8").tobytes())}"'
+        if lagged is not None:
+            more += f', "felt": "{to_base64(lagged[rows].astype("<f8").tobytes())}"'
         if len(table):
             facts = f'"step": {self.step}, "d": {points.shape[1]}{more}'
             self._append(f'{{{facts}, "rows": "{to_base64(table.tobytes())}"{draws_text(draws)}}}')

@@ -80,8 +80,8 @@ def read_notes(record: Record, covariates: Sequence[str], draws: Sequence[str]) 
 
 
 def _read_dates(record: Record) -> list[str]:
-    """Parse the user's dates into the record's days, and return warnings of those that are
-    unreadable or implausible.
+    """Parse the user's dates into the record's days, and return warnings of those that are unreadable or
+    implausible.
     """
     doubts, dates = [], _cells_under(record, "date")
     try:

@@ -26,7 +26,7 @@ def three_digit_grain(run: Run) -> Array:
     size = np.where(run.x0[0] == 0, np.inf, np.abs(run.x0[0]))
     if run.space:
         size = np.where(run.space.stepped, 0, np.minimum(size, run.space.upper - run.space.lower))
-    return _power_of_ten(np.where(np.isfinite(size) & run.world.live, size, 0) / 100)
+    return _power_of_ten(np.where(np.isfinite(size) & run.live_settings.live, size, 0) / 100)
 
 
 def grain_for(run: Run, query: Query, before: Array, fits_record: bool) -> Array:
@@ -53,7 +53,7 @@ def round_to_grain(x: Array, grain: Array, start: Array) -> Array:
 def pace(run: Run, query: Query, grain: Array) -> Query:
     """Return the query with its points rounded, and each cut short to lie within `max_change` of the one before."""
     goals = run.nearest(round_to_grain(query.points[0], grain, run.x0[0]))
-    if not run.world.max_change:
+    if not run.live_settings.max_change:
         return query._replace(points=goals[None])
     rows = [run.record.last_point(run.x0[0])]
     for goal in goals:
@@ -67,7 +67,7 @@ def pace(run: Run, query: Query, grain: Array) -> Query:
 
 def _towards(run: Run, row: Array, goal: Array, grain: Array) -> Array:
     """Return the allowed point that goes from `row` as far towards `goal` as `max_change` lets it."""
-    limit = run.world.limit(row) * (1 + _SLACK)
+    limit = run.live_settings.limit(row) * (1 + _SLACK)
     step = np.maximum(grain, run.space.increment if run.space else 0)
     in_whole_steps = np.floor(limit / step + 1e-9) * step
     most = np.where((step > 0) & (step <= limit), in_whole_steps, limit / (1 + 2 * _SLACK))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from zobench.core.method import Budgeted, Phased, Run
+from zobench.core.method import BaseMethod, PhasedMethod, Run
 from zobench.methods.spec import MethodSpec
 from zobench.optimizers.comparison import Comparison
 from zobench.study.inertia import MeasureInertia
@@ -15,7 +15,7 @@ class PhasePlan(NamedTuple):
     Each phase works until it gives a reason to stop. When one has no more to ask, the comparison follows.
     """
 
-    method: Budgeted  # as the user chose it
+    method: BaseMethod  # as the user chose it
     phases: list[Any]  # methods and recommenders
     comparison: Comparison | None
     hold: int  # the times that each point is deployed, until the inertia is measured
@@ -29,7 +29,9 @@ def plan_phases(spec: MethodSpec, run: Run, mu: float, step_size: float) -> Phas
     """
     method, hold = spec.build([mu], [step_size]), spec.fixed_hold
     phases: list[Any] = (
-        method.phases(replace(run, budget=run.budget // hold)) if isinstance(method, Phased) else [method]
+        method.phases(replace(run, budget=run.budget // hold))
+        if isinstance(method, PhasedMethod)
+        else [method]
     )
     comparison = phases.pop() if isinstance(phases[-1], Comparison) else None
     if spec.hold in ("auto", None):

@@ -13,7 +13,7 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.descent import Trajectory, checkpoint_marks
 from zobench.core.findings import Findings
-from zobench.core.method import Known, Observed, Query
+from zobench.core.method import KnownFunctions, Observed, Query
 from zobench.core.roles import PROBE
 from zobench.core.saving import pack
 from zobench.methods.spec import INERTIA_SAMPLES, MethodSpec
@@ -41,7 +41,9 @@ _SIZING_SHARE = 0.9 - comparison.MOST_SHARE
 class PhaseScheduler(Trajectory):
     """Drives one run through its phases. `query` is always the next step, and None once the run is over."""
 
-    def __init__(self, plan: PhasePlan, task: Task, known: Known, record: Record, since: Snapshot) -> None:
+    def __init__(
+        self, plan: PhasePlan, task: Task, known: KnownFunctions, record: Record, since: Snapshot
+    ) -> None:
         """Go on from a snapshot."""
         run = task.make_run(known, record)
         super().__init__(run, np.zeros(0))
@@ -65,7 +67,7 @@ class PhaseScheduler(Trajectory):
             self.prepare_query()
 
     @classmethod
-    def start(cls, spec: MethodSpec, task: Task, known: Known, mu: float, step_size: float) -> Self:
+    def start(cls, spec: MethodSpec, task: Task, known: KnownFunctions, mu: float, step_size: float) -> Self:
         """Return the scheduler of a new run, with an empty record."""
         record = Record(len(task.x0))
         plan = plan_phases(spec, task.make_run(known, record), mu, step_size)
@@ -73,8 +75,8 @@ class PhaseScheduler(Trajectory):
 
     @property
     def terms(self) -> Terms:
-        """The settings that can change midway, as they are now: the budget, the space of allowed
-        points and the batch.
+        """The settings that can change midway, as they are now: the budget, the space of allowed points and
+        the batch.
         """
         return Terms(self.run.budget, self.run.space, self.run.batch)
 
@@ -113,7 +115,7 @@ class PhaseScheduler(Trajectory):
         is_over = self.lost or self._stored_findings or (is_failing and len(failed) >= _WINDOW)
         cost = self._measured_cost() if self.run.spent < self.run.budget else None
         gain = (self._phases.current.evidence() or Evidence()).gain
-        self.stop_reason = cost.stop_reason(self.run.world.max_loss, gain) if cost else ""
+        self.stop_reason = cost.stop_reason(self.run.live_settings.max_loss, gain) if cost else ""
         with np.errstate(all="ignore"):
             self.query = None if is_over or self.stop_reason else self._next_step()
         self.has_given_up = is_failing and self.query is None
@@ -137,7 +139,7 @@ class PhaseScheduler(Trajectory):
 
     def _measured_cost(self) -> controls.Cost | None:
         """Return what a live trial has lost so far against staying at x₀, or None if that cannot be measured."""
-        return controls.measured_cost(self.run, list(self.left_out)) if self.run.world.live else None
+        return controls.measured_cost(self.run, list(self.left_out)) if self.run.live_settings.live else None
 
     def ask(self) -> Query | None:
         """Return the query that is prepared for the next step, or None if the run is over."""
@@ -155,8 +157,8 @@ class PhaseScheduler(Trajectory):
     # Telling
 
     def tell(self, observed: Observed) -> None:
-        """Write a whole step without failures into the record as new rows, pass it to the phase,
-        and prepare the next.
+        """Write a whole step without failures into the record as new rows, pass it to the phase, and prepare
+        the next.
         """
         record, query, draws = self.run.record, self.query, observed.draws
         assert query is not None
@@ -213,7 +215,7 @@ class PhaseScheduler(Trajectory):
         lag.
         """
         run, final_comparison = self.run, self._phases.comparison
-        is_order_random = self.task.is_in_time and not run.world.max_change
+        is_order_random = self.task.is_in_time and not run.live_settings.max_change
         if not (self.plan.may_hold and is_order_random and final_comparison) or run.record.unsettled_steps:
             return
         is_due = self._is_comparing or carry_over.is_due(spent_before, run.spent)
@@ -236,7 +238,7 @@ class PhaseScheduler(Trajectory):
         """
         run, phases = self.run, self._phases
         is_due = spent_before < _SIZING_SHARE * run.budget <= run.spent
-        if is_due and phases.comparison and not run.world.has_time:
+        if is_due and phases.comparison and not run.live_settings.has_time:
             wanted = phases.comparison.samples_wanted(run, self.candidate(is_final=False))
             phases.wanted_to_compare = min(wanted, _MOST_NUMBERS // len(self.task.x0) // phases.hold)
 
@@ -268,7 +270,7 @@ class PhaseScheduler(Trajectory):
     def candidate(self, is_final: bool) -> Array:
         """Return the method's best guess, (1, d)."""
         x = self._phases.current.answer(is_final) if self._stored_findings is None else self.checkpoints[-1].x
-        if self.run.world.live:
+        if self.run.live_settings.live:
             x = pacing.round_to_grain(x, self._row_maker.grain, self.run.x0)
         return self.run.nearest(x)
 
@@ -325,7 +327,7 @@ class PhaseScheduler(Trajectory):
         of_phases = self._phases.findings()
         verdict = self._verdict(is_final=self.query is None)
         of_verdict = verdict.findings if verdict else Findings()
-        if verdict and fresh and not self.run.world.has_time:
+        if verdict and fresh and not self.run.live_settings.has_time:
             of_verdict = verdict.findings_given(fresh[0].item(), fresh[1].item(), self.run.sign)
         cost = self._measured_cost()
         of_cost = Findings(cost.figures() if cost else {})
@@ -340,7 +342,7 @@ class PhaseScheduler(Trajectory):
     def snapshot(self) -> Snapshot:
         """Return the state that is needed to resume exactly."""
         return replace(
-            self.outline(),
+            self.restart_point(),
             checkpoints=list(self.checkpoints),
             levels=list(self._checkpoint_losses),
             phase=pack(self._phases.current.state_to_save()),
@@ -353,7 +355,7 @@ class PhaseScheduler(Trajectory):
             recent_losses=[self._recent_sum, self._recent_count],
         )
 
-    def outline(self) -> Snapshot:
+    def restart_point(self) -> Snapshot:
         """Return a snapshot from which any method can go on: the trace and the answer so far, but no phase."""
         measured = self._phases.earlier_findings.figures
         return Snapshot(

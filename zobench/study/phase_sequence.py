@@ -101,7 +101,7 @@ class PhaseSequence:
         `just_paid`: the samples that the whole run has counted, but the phase has yet to be told.
         """
         run, phase, hold = self.run, self.current, self.hold
-        phase.run.space, phase.run.world, phase.run.hold = run.space, run.world, hold
+        phase.run.space, phase.run.live_settings, phase.run.hold = run.space, run.live_settings, hold
         phase.run.batch = run.batch and run.batch // math.gcd(run.batch, hold)
         left = max(0, (run.budget - run.spent) // hold - self.samples_kept_back())
         if run.batch and not phase.actor.heeds_batch:  # its schedules must know how many steps will fit

@@ -25,7 +25,7 @@ class PhaseState:
 
     index: int  # in the plan
     x0: Array  # the answer of the phase before, (1, d)
-    spent: int = 0  # the samples that it has heard of
+    spent: int = 0  # the samples that it was told
     iteration: int = 0
     state: Any = None  # the method's or the recommender's, once it has begun
     answer: Answer | None = None  # a recommender's
@@ -224,13 +224,16 @@ class MethodPhase(Phase):
             kept.edge.tell(not np.isfinite(observed.losses).all(), failures)
             return
         assert kept.groups is not None
-        heard = failures.impute(
-            observed, kept.groups, reads_points=bool(method.needs), must_hear=isinstance(method, SolverMethod)
+        told = failures.impute(
+            observed,
+            kept.groups,
+            reads_points=bool(method.needs),
+            must_be_told=isinstance(method, SolverMethod),
         )
-        if heard is not None:
+        if told is not None:
             run.spent += observed.losses.size
             self.offer(self.left)
-            method.tell(run, self.state, heard)
+            method.tell(run, self.state, told)
         tracks_allowed_points = self._expects_edges or len(failures.forbidden)
         if tracks_allowed_points and failures.track_allowed(observed, self.answer(is_final=False)):
             method.retreat(self.state, run.x0 if failures.allowed is None else failures.allowed)

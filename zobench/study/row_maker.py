@@ -12,8 +12,8 @@ from zobench.study.task import Task
 
 
 class RowMaker:
-    """Turns each step that a phase asks for into the rows to try, and the rows' results back into
-    the step's samples.
+    """Turns each step that a phase asks for into the rows to try, and the rows' results back into the step's
+    samples.
     """
 
     def __init__(self, run: Run, since: Snapshot) -> None:
@@ -31,7 +31,7 @@ class RowMaker:
             query = query._replace(roles=np.where(query.roles == START, ANSWER, query.roles))
         self.layout = self._lay_out(query, phases.hold, task.is_in_time)
         query = self.layout.to_rows(query)
-        if not (run.world.live or run.world.max_change):
+        if not (run.live_settings.live or run.live_settings.max_change):
             return query if run.space is None else query._replace(points=run.space.nearest(query.points))
         if is_comparison:
             return pacing.pace(run, query, self.grain)
@@ -58,10 +58,10 @@ class RowMaker:
 
 def _has_controls(task: Task, phases: PhaseSequence) -> bool:
     """True if the current phase must spend one row of each week at x₀, to measure a live trial's cost."""
-    world = phases.run.world
-    if not world.live or world.max_change or task.stored_at_step is not None:
+    live_settings = phases.run.live_settings
+    if not live_settings.live or live_settings.max_change or task.stored_at_step is not None:
         return False
     if not phases.fits_record or phases.is_measuring_inertia:
         return False
-    is_trial = (world.period or not phases.comparison) and phases.hold == 1
-    return bool(is_trial or world.max_loss)
+    is_trial = (live_settings.period or not phases.comparison) and phases.hold == 1
+    return bool(is_trial or live_settings.max_loss)

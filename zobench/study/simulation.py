@@ -15,7 +15,7 @@ from zobench.core.oracle import Oracle
 from zobench.core.problem import BaseProblem
 from zobench.methods.spec import MethodSpec
 from zobench.optimizers.record import FAILED, FREE, OK
-from zobench.simulators.instances import Simulated, TimeIsUp
+from zobench.simulators.instances import SimulatorInstances, TimeIsUp
 from zobench.study.log import LogMismatch, SampleLog
 from zobench.study.study import Study
 from zobench.study.task import Task
@@ -35,7 +35,7 @@ class Simulation:
         step_size: float,
         log: SampleLog | None,
     ) -> None:
-        self.instances = cast(Simulated, problem.instances([problem], [task.seed]))
+        self.instances = cast(SimulatorInstances, problem.instances([problem], [task.seed]))
         budget = max([task.budget, *task.later_budgets])
         self._oracle = Oracle(problem, self.instances, [task.seed], task.x0[None], budget)
         if log and log.is_outdated:
@@ -135,9 +135,9 @@ class Simulation:
         Its samples count, and today's method goes on from its last answer.
         """
         study, record, task = self.study, self.study.record, self.study.task
-        outline, budget = study.scheduler.outline(), max([task.budget, *task.later_budgets])
-        rest = log.take_unclaimed()[: budget - outline.spent]
-        for step, (_, group) in enumerate(groupby(rest, lambda sample: sample.step), outline.step):
+        restart_point, budget = study.scheduler.restart_point(), max([task.budget, *task.later_budgets])
+        rest = log.take_unclaimed()[: budget - restart_point.spent]
+        for step, (_, group) in enumerate(groupby(rest, lambda sample: sample.step), restart_point.step):
             samples = list(group)
             points = np.array([sample.point for sample in samples])
             losses = np.array([sample.loss for sample in samples])
@@ -145,14 +145,16 @@ class Simulation:
             draws = [sample.draw for sample in samples]
             record.fill(rows, np.where(np.isnan(losses), FAILED, OK), task.sign * losses, draws)
         for entry in sorted(log.answers, key=lambda entry: entry["spent"]):
-            if outline.checkpoints[-1].samples < entry["spent"] <= outline.spent + len(rest):
-                outline.checkpoints.append(
+            if restart_point.checkpoints[-1].samples < entry["spent"] <= restart_point.spent + len(rest):
+                restart_point.checkpoints.append(
                     Checkpoint(entry["spent"], entry["iteration"], np.array([entry["answer"]]))
                 )
-                outline.levels.append(math.nan if entry["loss"] is None else entry["loss"])
-                outline.iteration = entry["iteration"]
-                outline.findings = entry["findings"] if entry.get("ended_with") == budget else {}
+                restart_point.levels.append(math.nan if entry["loss"] is None else entry["loss"])
+                restart_point.iteration = entry["iteration"]
+                restart_point.findings = entry["findings"] if entry.get("ended_with") == budget else {}
         study.task = replace(task, budget=budget, later_budgets=())
-        study.restart(replace(outline, candidate=None, terms=replace(outline.terms, budget=budget)))
+        study.restart(
+            replace(restart_point, candidate=None, terms=replace(restart_point.terms, budget=budget))
+        )
         self._oracle.pass_over(len(rest))
         self.watch(len(rest), 0.0)

@@ -31,7 +31,7 @@ class Snapshot:
 
     Its fields are part of the saved formats.
 
-    Without a phase it is an *outline*, from which the plan begins anew at the candidate.
+    Without a phase it is a *restart point*, from which the plan begins anew at the candidate.
     """
 
     terms: Terms

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zobench.core.arrays import Array, stacked_draws
-from zobench.core.method import Known, Observed
+from zobench.core.method import KnownFunctions, Observed
 from zobench.core.saving import saveable
 from zobench.errors import InputError, ZobenchError
 from zobench.methods.solver import SolverMethod
@@ -34,8 +34,8 @@ _ADVICE = (
 
 @saveable
 class Change(NamedTuple):
-    """A new budget, bounds or batch, or a correction, noted with its `step` so that a replay
-    applies it at that time.
+    """A new budget, bounds or batch, or a correction, noted with its `step` so that a replay applies it at
+    that time.
     """
 
     step: int
@@ -52,10 +52,12 @@ class Study:
     scheduler: PhaseScheduler
     base: Snapshot  # that the scheduler can be made anew from
 
-    def __init__(self, task: Task, spec: MethodSpec, mu: float, step_size: float, known: Known) -> None:
-        if shortfall := spec.shortfall(len(task.x0), task.budget):
-            raise InputError(shortfall)
-        spec.check_terms(len(task.x0), task.space, task.world)
+    def __init__(
+        self, task: Task, spec: MethodSpec, mu: float, step_size: float, known: KnownFunctions
+    ) -> None:
+        if budget_fault := spec.budget_fault(len(task.x0), task.budget):
+            raise InputError(budget_fault)
+        spec.check_suits(len(task.x0), task.space, task.live_settings)
         self.spec, self.scales = spec, (mu, step_size)
         self.has_step_size = spec.rule is not None
         self.task, self.known = task, known
@@ -91,8 +93,8 @@ class Study:
         return self.scheduler.fits_record
 
     def ask(self) -> Array:
-        """Return the indices of the rows that wait for a value, after adding the next round to the
-        record if none does.
+        """Return the indices of the rows that wait for a value, after adding the next round to the record if
+        none does.
         """
         scheduler, query = self.scheduler, self.scheduler.query
         if len(waiting := self.waiting) or query is None:
@@ -228,30 +230,30 @@ class Study:
         self._advance()
         self._keep_within_bounds(self.waiting)
 
-    def resume(self, base: Snapshot, outline: Snapshot | None = None) -> None:
+    def resume(self, base: Snapshot, restart_point: Snapshot | None = None) -> None:
         """Make the scheduler anew from a snapshot, and replay the record's later steps.
 
-        Where today's method cannot follow them, it begins anew from the outline.
+        Where today's method cannot follow them, it begins anew from `restart_point`.
         """
-        outline = outline or (self.scheduler.outline() if len(self.record) else base)
+        restart_point = restart_point or (self.scheduler.restart_point() if len(self.record) else base)
         try:
             self._make_scheduler(base)
         except (KeyError, TypeError):  # the phase's state has changed since it was saved
             if base.phase is None:
                 raise
-            self.restart(outline)
+            self.restart(restart_point)
         if not self._advance():
-            self.restart(outline)
+            self.restart(restart_point)
 
-    def restart(self, outline: Snapshot) -> None:
-        """Have the method begin anew from the answer in `outline`, a snapshot that holds the progress but no method's
-        state.
+    def restart(self, restart_point: Snapshot) -> None:
+        """Have the method begin anew from the answer in `restart_point`, a snapshot that holds the progress but no
+        method's state.
 
         All rows still count against the budget, and a method that fits the record learns from them.
         """
-        paid = int((self.record["step"] >= outline.step).sum())
-        step = max(outline.step, self.record.last_step + 1)
-        base = replace(outline, spent=outline.spent + paid, step=step, changes=len(self.changes))
+        paid = int((self.record["step"] >= restart_point.step).sum())
+        step = max(restart_point.step, self.record.last_step + 1)
+        base = replace(restart_point, spent=restart_point.spent + paid, step=step, changes=len(self.changes))
         self._make_scheduler(base)
 
     def _make_scheduler(self, base: Snapshot) -> None:
@@ -275,7 +277,7 @@ class Study:
                 return False
             if query is None or len(rows) < query.samples or (record["status"][rows] == WAITING).any():
                 return True
-            scheduler.take_step(*self._observed(rows, query.m))
+            scheduler.take_step(*self._read_observed(rows, query.m))
 
     def _apply(self, change: Change) -> None:
         """Apply a new budget, bounds, batch or correction to the scheduler, and have it prepare its query anew if
@@ -309,7 +311,7 @@ class Study:
             return False
         return bool(np.allclose(query.points[0].repeat(query.m, axis=0)[: len(rows)], asked, 1e-9, 0))
 
-    def _observed(self, rows: Array, m: int) -> tuple[Observed, Array]:
+    def _read_observed(self, rows: Array, m: int) -> tuple[Observed, Array]:
         """Return the recorded `rows` of a step as an `Observed` for the method, and a mask of those that failed."""
         record = self.record
         status, is_moved, points, losses = (record[c][rows] for c in _TOLD_COLUMNS)

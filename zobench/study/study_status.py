@@ -5,7 +5,7 @@ from typing import NamedTuple
 from zobench.core.arrays import Array
 from zobench.core.descent import Checkpoint
 from zobench.core.findings import Findings
-from zobench.core.words import counted
+from zobench.core.words import format_count
 from zobench.study.study import Study
 
 SPENT, DIVERGED, UNFINISHED, FAILED, OUT_OF_TIME, LOSING, STOPPED = 0, 1, 2, 3, 4, 5, 99
@@ -75,7 +75,7 @@ def _message(study: Study, status: int, findings: Findings) -> str:
     if status == DIVERGED and study.has_step_size:
         sentences.append("A lower step_size may help too.")
     if failures := study.record.failures:
-        sentences.append(f"{counted(failures, 'sample')} failed.")
+        sentences.append(f"{format_count(failures, 'sample')} failed.")
     if study.scheduler.run.is_common and study.plan.method.compares_points(len(study.task.x0)):
         sentences.append("It used common random numbers.")
     return " ".join(filter(None, sentences))

@@ -9,7 +9,7 @@ import numpy as np
 from zobench.core import checks, limits
 from zobench.core.arrays import Array, vector
 from zobench.core.live_settings import LiveSettings
-from zobench.core.method import Known, Run
+from zobench.core.method import KnownFunctions, Run
 from zobench.core.problem import BaseProblem
 from zobench.core.streams import Streams
 from zobench.errors import InputError
@@ -36,7 +36,7 @@ class Task:
     checkpoints: int = 50
     spacing: str = "linear"
     is_in_time: bool = True  # False: the world stands still, so the order of samples does not matter
-    world: LiveSettings = LiveSettings()  # noqa: RUF009, as it is a tuple
+    live_settings: LiveSettings = LiveSettings()  # noqa: RUF009, as it is a tuple
     # A run that an earlier release began has no control rows, and keeps its stored answer up to this step.
     stored_at_step: float | None = None
 
@@ -53,16 +53,16 @@ class Task:
             batch=problem.batch,
             common_random_numbers=problem.common_random_numbers,
             later_budgets=budgets[1:],
-            world=problem.world,
+            live_settings=problem.live_settings,
         )
 
-    def make_run(self, known: Known, record: Record) -> Run:
+    def make_run(self, known: KnownFunctions, record: Record) -> Run:
         """Return the `Run` that a method sees at the start of this task."""
         run = Run(
             self.x0[None], self.budget, self.space, known, Streams([self.seed], "directions"), record=record
         )
         run.is_common, run.batch = self.common_random_numbers, self.batch
-        run.sign, run.world = self.sign, self.world
+        run.sign, run.live_settings = self.sign, self.live_settings
         return run
 
     @property

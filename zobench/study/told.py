@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from zobench.core.arrays import Array, stacked_draws
-from zobench.core.method import Known
+from zobench.core.method import KnownFunctions
 from zobench.errors import InputError
 from zobench.simulators.calling import check_call
-from zobench.simulators.instances import Simulated
+from zobench.simulators.instances import SimulatorInstances
 from zobench.simulators.simulator import Simulator
 
 
@@ -73,8 +73,8 @@ class KnownLoss:
                 raise InputError(f"loss must be a function f(x, xi), but is {loss!r}.")
             check_call(function, ["x", "xi"], (), {})
         model = SimpleNamespace(draw=lambda x: None, **functions)  # the world draws, not we
-        instances = Simulated(lambda: Simulator(model, (), vectorized), 0, maximize)
-        self.known = Known(**{name: getattr(instances, name) for name in functions})
+        instances = SimulatorInstances(lambda: Simulator(model, (), vectorized), 0, maximize)
+        self.known = KnownFunctions(**{name: getattr(instances, name) for name in functions})
 
     def evaluate(self, points: Array, draws: Any) -> tuple[Array, list[Any]]:
         """Return f at each point and its draw, and the list of the draws, with numeric ones converted to floats.

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.words import counted
+from zobench.core.words import format_count
 from zobench.errors import InputError, unknown
-from zobench.problems.datasets import Format, Labelled
+from zobench.problems.datasets import FileFormat, LabelledTable
 from zobench.tables import features
 from zobench.tables.cells import normalise
 from zobench.tables.features import NEGATIVE, POSITIVE, Features
@@ -24,12 +24,12 @@ _SAVED_INDEX = re.compile(r"Unnamed: 0(\.\d+)*|level_0|\.\.\.1")
 
 def read_labelled(
     path: Path,
-    form: Format,
+    form: FileFormat,
     label: str | None = None,
     positive: str | None = None,
     ignore: Sequence[str] = (),
     movable: Sequence[str] = (),
-) -> Labelled:
+) -> LabelledTable:
     """Read a table's features and its 0/1 labels. All its faults are refused in one message.
 
     `label`, `ignore` and `movable` name columns, by heading or by number from 1. `positive` is the class that is 1.
@@ -68,7 +68,7 @@ def read_labelled(
         "(problem.positive).",
         *_describe_features(table, by_column),
     ]
-    return Labelled(
+    return LabelledTable(
         features=np.column_stack([values for each in by_column.values() for values in each.by_name.values()]),
         labels=labels,
         checksum=table.checksum,
@@ -106,7 +106,7 @@ def _describe_features(table: Table, by_column: dict[int, Features]) -> list[str
             name for name, each in columns.items() if not each.by_name
         ],
         "Gaps were filled with their column's median": [
-            f"{counted(each.gaps, 'gap')} in {name} with {each.median:g}"
+            f"{format_count(each.gaps, 'gap')} in {name} with {each.median:g}"
             for name, each in columns.items()
             if each.gaps
         ],
@@ -144,11 +144,11 @@ def _read_labels(table: Table, column: int, positive: str | None) -> tuple[Array
     """
     texts = features.canonical_texts(table, column)
     if "" in texts:
-        cure = "Fill it or delete the row, or choose another column with problem.label."
+        hint = "Fill it or delete the row, or choose another column with problem.label."
         index = texts.index("")
         cell = table.cells(column)[index]
         fault = "the label is empty" if cell == "" else f"{cell!r} stands for a missing label"
-        raise table.cell_error(index, column, f"{fault}. {cure}")
+        raise table.cell_error(index, column, f"{fault}. {hint}")
     classes = list(dict.fromkeys(texts))
     where = f"{table.path}, column {table.name(column)}"
     if len(classes) == 1:

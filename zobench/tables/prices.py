@@ -5,7 +5,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from zobench.errors import InputError
-from zobench.problems.datasets import Format, PriceList
+from zobench.problems.datasets import FileFormat, PriceList
 from zobench.tables.cells import cell_text, mentions, normalise
 from zobench.tables.table import Table
 
@@ -16,7 +16,7 @@ _CODE = ("sku", "id", "code")
 _ID_AND_PRICE = re.compile(r"\d+(,[\d.]+)+\D*")
 
 
-def read_prices(path: Path, form: Format, column: str | None = None) -> PriceList:
+def read_prices(path: Path, form: FileFormat, column: str | None = None) -> PriceList:
     """Read the prices and the products' names. `column` is the heading or the number of the prices, if given."""
     words = (*PRICE_WORDS, normalise(column)) if column else PRICE_WORDS
     table = Table(path, form, words)
@@ -35,9 +35,9 @@ def read_prices(path: Path, form: Format, column: str | None = None) -> PriceLis
     prices = table.numbers(price_column, ", or choose another column with problem.column")
     if (prices <= 0).any():
         index = int((prices <= 0).argmax())
-        cure = "Correct it or delete the row, or choose another column with problem.column."
+        hint = "Correct it or delete the row, or choose another column with problem.column."
         raise table.cell_error(
-            index, price_column, f"a price must be above 0, but is {prices[index]:g}. {cure}"
+            index, price_column, f"a price must be above 0, but is {prices[index]:g}. {hint}"
         )
     if not column and len(table.columns) > 1:
         table.notes.append(f"The prices are taken from column {table.name(price_column)} (problem.column).")

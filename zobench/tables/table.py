@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.words import counted
+from zobench.core.words import format_count
 from zobench.errors import InputError, unknown
-from zobench.problems.datasets import Format
+from zobench.problems.datasets import FileFormat
 from zobench.store.text import read_bytes
 from zobench.tables.cells import TableRow, cell_text, join_names, normalise
 from zobench.tables.delimiters import SPACES
@@ -57,7 +57,7 @@ class Table:
     def __init__(
         self,
         source: Any,
-        form: Format,
+        form: FileFormat,
         header_words: Collection[str],
         marks_data: re.Pattern[str] | None = None,
         delimiter: str | None = None,
@@ -160,8 +160,9 @@ class Table:
             if len(row.cells) != len(first.cells):
                 raise InputError(
                     f"{self.path} seems to be separated by spaces, but row {row.number} has "
-                    f"{counted(len(row.cells), 'cell')} and row {first.number} has {len(first.cells)}. Write NA for "
-                    "an empty cell, put quotes around a cell that holds a space, or separate the columns by commas."
+                    f"{format_count(len(row.cells), 'cell')} and row {first.number} has {len(first.cells)}. "
+                    "Write NA for an empty cell, put quotes around a cell that holds a space, or separate the "
+                    "columns by commas."
                 )
 
     def _is_used(self, column: int) -> bool:
@@ -273,12 +274,12 @@ class Table:
         )
 
     def numbers(
-        self, column: int, cure: str = "", gaps: bool = False, cells: list[Cell] | None = None
+        self, column: int, hint: str = "", gaps: bool = False, cells: list[Cell] | None = None
     ) -> Array:
         """Return a column as an array of numbers, or raise InputError at the first cell that is no number or has an
         unclear decimal mark.
 
-        `cure` ends the advice of that message. With `gaps`, a missing value is NaN. `cells` replace the column's own.
+        `hint` ends the advice of that message. With `gaps`, a missing value is NaN. `cells` replace the column's own.
         """
         cells = cells or self.cells(column)
         if self.delimiter == "," and self.form.decimal is None:
@@ -289,7 +290,7 @@ class Table:
         for cell, values in options.items():
             if not values:
                 what = "the cell is empty" if cell == "" else f"{cell!r} is not a number"
-                message = f"{what}. Correct it or delete the row{cure}."
+                message = f"{what}. Correct it or delete the row{hint}."
                 if self.delimiter is not None and not str(cell).isascii():
                     message += " If the file shows another sign there, set problem.encoding, as to cp1252."
                 raise self.cell_error(cells.index(cell), column, message)

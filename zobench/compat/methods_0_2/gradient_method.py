@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from zobench.compat.methods_0_2.method import Known, Method, Observed, Query, Run, State, X
+from zobench.compat.methods_0_2.method import KnownFunctions, Method, Observed, Query, Run, State, X
 from zobench.core.arrays import Array
 from zobench.methods.calls import call_for_array
 from zobench.methods.estimator import Estimator, Step
@@ -80,7 +80,7 @@ class GradientMethod(Method):
     def output(self, state: State) -> Array:
         return state[X if self.rule.output == "last" else "loop/output"]
 
-    def reads_draws(self, known: Known) -> bool:
+    def reads_draws(self, known: KnownFunctions) -> bool:
         return bool(self.needs) or not type(self.estimator).__module__.startswith("zobench.")
 
     def _steps(self, run: Run) -> int:

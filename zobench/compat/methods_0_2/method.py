@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from zobench.core.arrays import Array
-from zobench.core.method import Known, Observed, Query
+from zobench.core.method import KnownFunctions, Observed, Query
 from zobench.core.streams import Streams
 from zobench.space.space import Space as Box
 
 X = "loop/x"  # the key of the iterate, (R, d), in every method's state
 
 State = dict[str, Array]
-__all__ = ["Box", "Known", "Method", "Observed", "Past", "Query", "Run", "State", "X"]
+__all__ = ["Box", "KnownFunctions", "Method", "Observed", "Past", "Query", "Run", "State", "X"]
 
 
 class Past(NamedTuple):
@@ -29,7 +29,7 @@ class Run:
     x0: Array  # (R, d)
     budget: int
     box: Box | None
-    known: Known
+    known: KnownFunctions
     rng: Streams
     spent: int = 0
     iteration: int = 0
@@ -78,7 +78,7 @@ class Method(ABC):
         """The method's own estimate of F at `current`, (R,), if it keeps one."""
         return None
 
-    def reads_draws(self, known: Known) -> bool:
+    def reads_draws(self, known: KnownFunctions) -> bool:
         return bool(self.needs)
 
     def retreat(self, run: Run, state: State, allowed: Array) -> None:

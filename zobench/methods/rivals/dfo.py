@@ -42,8 +42,8 @@ class DFO(Estimator):
         return step.x + mu * step.state["s"]
 
     def gradient(self, step: Step, observed: Observed) -> Array:
-        """Return the one-point gradient estimate, scaled down early in an epoch, and advance
-        the epoch's step counter.
+        """Return the one-point gradient estimate, scaled down early in an epoch, and advance the epoch's step
+        counter.
         """
         k, j, mu = self._place(step)
         tau = max(1, math.ceil(self.tau0 * math.log(1 + k)))

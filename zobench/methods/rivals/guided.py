@@ -39,8 +39,8 @@ class Guided(Estimator):
         step.state["draws"] = observed.draws
 
     def _alpha_at(self, t: int) -> float:
-        """Return α, the weight of the purely random part of the directions at step t; 1 until
-        there are draws for ∇ₓf.
+        """Return α, the weight of the purely random part of the directions at step t; 1 until there are draws
+        for ∇ₓf.
         """
         guided_steps = t if self.guide_samples else t - 1  # before this one
         return 1 - self.gamma**guided_steps * (1 - self.alpha) if guided_steps >= 0 else 1.0

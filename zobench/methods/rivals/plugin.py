@@ -67,13 +67,13 @@ class PlugIn(Method[PlugInState]):
             state.A = np.linalg.lstsq(shifts, draws.reshape(len(shifts), -1))[0][:-1]
             return
 
-        def modelled(x: Array) -> float:
+        def model_loss(x: Array) -> float:
             """Return the mean loss at x of the draws from x₀, shifted as the fitted model predicts."""
             shift = ((x - x0) @ state.A).reshape(draws.shape[3:])
             return float(run.known.loss(x[None, None], draws + shift).mean())
 
-        x = _minimise(modelled, run, self.radius)
-        state.x, state.loss = x[None], modelled(x)
+        x = _minimise(model_loss, run, self.radius)
+        state.x, state.loss = x[None], model_loss(x)
         run.iteration += 1
 
     def estimated_loss(self, state: PlugInState) -> float:

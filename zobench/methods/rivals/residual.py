@@ -30,8 +30,8 @@ class Residual(Estimator):
         return step.x + step.mu * s
 
     def gradient(self, step: Step, observed: Observed) -> Array:
-        """Update the decaying sum z of the loss's changes between steps, and return d/μ · z
-        times the step's direction.
+        """Update the decaying sum z of the loss's changes between steps, and return d/μ · z times the step's
+        direction.
         """
         state, f = step.state, observed.mean
         state["z"] = (1 - self.cutoff) * state.get("z", 0.0) + f - state.get("f", f)

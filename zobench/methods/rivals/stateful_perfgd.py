@@ -39,8 +39,8 @@ class StatefulPerfGD(Estimator):
         return step.x + step.mu * step.rng.normal(1, step.d)
 
     def gradient(self, step: Step, observed: Observed) -> Array:
-        """Add the draws to the fitted model, and return the estimate of ∇F for a population
-        that has fully adapted to x.
+        """Add the draws to the fitted model, and return the estimate of ∇F for a population that has fully adapted to
+        x.
 
         Until there are enough points for the fit, return the mean of ∇ₓf alone.
         """
@@ -63,14 +63,14 @@ class StatefulPerfGD(Estimator):
         return step.known.loss_gradient(step.x, settled)[:, 0].mean(axis=1) + (state["A"] @ by_mean)[..., 0]
 
     def diagnostics(self, step: Step) -> Arrays:
-        """Return the fitted inertia (the share of the population's state that carries over), or
-        {} before the first fit.
+        """Return the fitted inertia (the share of the population's state that carries over), or {} before the first
+        fit.
         """
         return {"inertia": step.state["inertia"]} if "inertia" in step.state else {}
 
     def _add_to_regressions(self, step: Step, y: Array, xi: Array) -> Array:
-        """Add the draws `xi` at the point `y` to one regression for each candidate λ (the share that carries over),
-        and return how far the population lagged behind `y` before the step, (R, λ, d).
+        """Add the draws `xi` at the point `y` to one regression for each candidate λ (the share that carries over), and
+        return how far the population lagged behind `y` before the step, (R, λ, d).
 
         The lag is z − y, for the filtered point z.
         The j-th draw has z = y + λʲ·lag. So the regressors (z − x₀, 1) are a mix of only two vectors.
@@ -85,8 +85,8 @@ class StatefulPerfGD(Estimator):
         return lag
 
     def _fit(self, step: Step) -> None:
-        """Solve the regression of each candidate λ (the share that carries over), and store the
-        best λ and its slopes A.
+        """Solve the regression of each candidate λ (the share that carries over), and store the best λ and its slopes
+        A.
         """
         state = step.state
         weights = _solve(state["zz"], state["z_xi"])  # (R, λ, d + 1, entries of ξ)

@@ -310,8 +310,8 @@ class Counts(Family):
         return np.minimum(min_by_owner(mean, self.owners, d) / (np.median(mean) / 2 + 1e-9), 1)
 
     def blocked_sides(self, d: int) -> Array:
-        """Return for each coordinate the direction (±1) that would further lower a count that is
-        nearly 0, or else 0.
+        """Return for each coordinate the direction (±1) that would further lower a count that is nearly 0, or
+        else 0.
         """
         sides = np.zeros(d)
         sides[self.owners] = -np.sign(self.curves.b)

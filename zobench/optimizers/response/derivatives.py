@@ -71,8 +71,8 @@ class Differences:
         return self._from_rises(by_x, by_mean, self._mixed_derivatives())
 
     def _mixed_derivatives(self) -> Array:
-        """Return the mixed second derivatives of f in the scaled decision and in ξ, (d, k), at the
-        model's median draw.
+        """Return the mixed second derivatives of f in the scaled decision and in ξ, (d, k), at the model's
+        median draw.
         """
         y, expected = self._y, self._expected
         draws = np.vstack([self._typical, self._typical + np.diag(self._step)])[None]
@@ -130,8 +130,8 @@ class Differences:
         return np.concatenate(found)[places].reshape(values.shape)
 
     def _from_rises(self, by_x: list[Array], by_mean: list[Array], mixed: Array) -> Derivatives:
-        """Return the `Derivatives`, given how much E f rose when each coordinate and each mean was
-        shifted up and down.
+        """Return the `Derivatives`, given how much E f rose when each coordinate and each mean was shifted up
+        and down.
         """
         return Derivatives(
             *_parabola_derivatives(self._x_shifts, by_x),

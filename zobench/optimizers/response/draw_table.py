@@ -103,7 +103,7 @@ class DrawTable(NamedTuple):
         return self.losses[self.is_centre & (self.steps == step)]
 
     def centre(self, step: int) -> Array:
-        """Return the point that this step's probes lie around, (1, d), or an empty array if no
-        sample was drawn there.
+        """Return the point that this step's probes lie around, (1, d), or an empty array if no sample was
+        drawn there.
         """
         return self.x[self.is_centre & (self.steps == step)][:1]

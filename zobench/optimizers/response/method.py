@@ -12,8 +12,8 @@ import numpy as np
 
 from zobench.core.arrays import Array
 from zobench.core.findings import Findings
-from zobench.core.method import Phased, Query, Run
-from zobench.core.problem import Subject
+from zobench.core.method import PhasedMethod, Query, Run
+from zobench.core.problem import ProblemSummary
 from zobench.core.roles import ANSWER, PROBE, START
 from zobench.errors import UserCodeError
 from zobench.optimizers.comparison import Comparison
@@ -74,7 +74,7 @@ def mirrored_probes(run: Run) -> Array:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Response(WithHistory, Phased, Recommender[ResponseState]):
+class Response(WithHistory, PhasedMethod, Recommender[ResponseState]):
     """Fit a model of D(x) to the draws, and minimise the known loss under it."""
 
     needs, history_of, title = ("loss",), "draws", "a model without a calendar"
@@ -84,7 +84,7 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
     history: Any = None  # a CSV file of past decisions and draws
 
     @classmethod
-    def read_inputs(cls, values: dict[str, Any], subject: Subject) -> dict[str, Any]:
+    def read_inputs(cls, values: dict[str, Any], subject: ProblemSummary) -> dict[str, Any]:
         """Return the settings that need parsing: `history` as a `History`, and `owners` as coordinate numbers."""
         return super().read_inputs(values, subject) | {
             "owners": inputs.read_owners(values["owners"], subject.coordinates)
@@ -111,7 +111,7 @@ class Response(WithHistory, Phased, Recommender[ResponseState]):
         has_gradient = hasattr(run.known, "loss_gradient")
         descent = [KnownGradientDescent()] if has_gradient else []
         general = [self, *descent, Search(trusts_start=has_gradient), Comparison()]
-        if not run.world.has_time or self.family == "reals":
+        if not run.live_settings.has_time or self.family == "reals":
             return general
         from zobench.optimizers.trial.method import Trial  # it imports this package
 

@@ -55,8 +55,8 @@ def fit_best_family(
 
 
 def _window(seen: DrawTable, centre: Array, radius: Array) -> DrawTable:
-    """Return the rows to fit: recent ones, those near `centre`, and the user's past data until new
-    rows outnumber it.
+    """Return the rows to fit: recent ones, those near `centre`, and the user's past data until new rows
+    outnumber it.
     """
     is_past, latest = seen.steps == PAST, seen.steps.max()
     distance = np.abs(np.nan_to_num((seen.x - centre) / radius)).max(axis=1)

@@ -49,11 +49,11 @@ def limit_frame(frame: Frame, run: Run, unit: Array) -> Frame:
     """
     space, size = space_of(run), np.abs(frame.centre)
     most = np.minimum(space.span / _RADII_IN_SPAN, np.maximum(_MOST_RADIUS * unit.max(), size))
-    if run.world.live:
+    if run.live_settings.live:
         most = np.minimum(most, _LIVE_SHARE * np.where(run.start[0] > 0, size, unit))
     least = np.maximum(_LEAST_RADIUS * space.increment, 1e-9 * np.maximum(size, 1e-9 * unit))
     radius = np.minimum(np.where(frame.radius > 0, frame.radius, _FIRST_RADIUS * unit), most)
-    stretch = min(frame.stretch, _LIVE_SHARE if run.world.live else _MOST_STRETCH)
+    stretch = min(frame.stretch, _LIVE_SHARE if run.live_settings.live else _MOST_STRETCH)
     return replace(frame, radius=np.maximum(radius, least) * (space.span > 0), stretch=stretch)
 
 

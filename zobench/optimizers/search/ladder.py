@@ -28,7 +28,7 @@ def loose_coordinates(run: Run, unit: Array) -> Array | None:
     span = space_of(run).span
     is_loose = np.isfinite(span) & (span > _LOOSE * unit)
     is_fresh = run.first is None and not len(run.record)
-    return is_loose if is_loose.any() and is_fresh and not run.world.live else None
+    return is_loose if is_loose.any() and is_fresh and not run.live_settings.live else None
 
 
 def _next_moves(run: Run, unit: Array) -> Array:

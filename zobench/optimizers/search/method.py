@@ -50,7 +50,7 @@ class SearchState:
     frame: Frame
     unit: Array  # (d,), each coordinate's scale, as guessed and then as found
     steps: int = 0  # that the frame has been adapted after
-    widenings: int = 0  # of probes that felt nothing
+    widenings: int = 0  # of probes that all gave the same loss
     has_met_large: bool = False  # whether any fit has met a large loss
     is_climbing: Array | None = None  # (d,), while the ladder looks for some coordinates' scale
 
@@ -71,7 +71,7 @@ def _blocks(run: Run, rows: LossRows) -> Array | None:
     """Return a label for each row, equal for rows that share their random numbers or their time, or None if none do."""
     if run.is_common:
         return rows.groups
-    return rows.steps if run.world.has_time else None
+    return rows.steps if run.live_settings.has_time else None
 
 
 @dataclass(frozen=True)

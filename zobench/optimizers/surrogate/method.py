@@ -9,7 +9,7 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.findings import Findings
 from zobench.core.live_settings import LiveSettings
-from zobench.core.method import Phased, Query, Run
+from zobench.core.method import PhasedMethod, Query, Run
 from zobench.core.saving import saveable
 from zobench.optimizers.comparison import Baseline, Comparison
 from zobench.optimizers.history_keys import WithHistory
@@ -49,7 +49,7 @@ def _space_from_start(run: Run, low: Array | float = -np.inf, high: Array | floa
 
 
 @dataclass(frozen=True, kw_only=True)
-class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
+class Surrogate(WithHistory, PhasedMethod, Recommender[SurrogateState]):
     """Bayesian optimisation with a Gaussian process and a knowledge gradient, for a few hundred losses or fewer."""
 
     title = "the surrogate"
@@ -66,13 +66,13 @@ class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
         """Estimate the seconds of computing that one run takes, at a fixed cost for each sample."""
         return budget * _SECONDS_A_SAMPLE
 
-    def uses_surrogate(self, world: LiveSettings) -> bool:
+    def uses_surrogate(self, live_settings: LiveSettings) -> bool:
         """Return True, as this method is the surrogate itself."""
         return True
 
     def phases(self, run: Run) -> list[Any]:
         """Return the phases: samples at x₀ if `max_change` is set, this method, and the final comparison with x₀."""
-        baseline = [Baseline()] if run.world.max_change else []
+        baseline = [Baseline()] if run.live_settings.max_change else []
         return [*baseline, self, Comparison()]
 
     def init(self, run: Run) -> SurrogateState:
@@ -90,13 +90,13 @@ class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
         run.
         """
         left, rows = run.budget - run.spent, run.record.rows(self.history, run.sign)
-        count = min(left, run.batch or (size if run.spent and not run.world.live else _FIRST_STEP))
+        count = min(left, run.batch or (size if run.spent and not run.live_settings.live else _FIRST_STEP))
         if count <= 0:
             return None
         chosen, state.memory = search.propose(
             _space_from_start(run), rows.points, rows.losses, left, count, run.rng.generators[0], state.memory
         )
-        if run.world.live:  # near the answer, and nearer as less time is left to profit from a probe
+        if run.live_settings.live:  # near the answer, and nearer as less time is left to profit from a probe
             unit = unit_of(run)[0]
             scale = np.where(run.x0[0] > 0, np.minimum(unit, run.x0[0]), unit)
             reach = _LIVE_REACH * scale * (left / run.budget) ** _LIVE_DECAY
@@ -119,7 +119,9 @@ class Surrogate(WithHistory, Phased, Recommender[SurrogateState]):
         rng, is_final = run.rng.generators[0], run.spent >= run.budget
         x, estimated_loss = search.recommend(space, rows.points, rows.losses, rng, state.memory, is_final)
         state.x = x[None]
-        if run.world.live or run.world.max_change:  # nothing is known beyond the points that were held back
+        if (
+            run.live_settings.live or run.live_settings.max_change
+        ):  # nothing is known beyond the points that were held back
             tried = np.vstack([run.nearest(run.x0), run.record["point"][usable]])
             state.x = state.x.clip(tried.min(axis=0), tried.max(axis=0))
         return Answer(state.x, estimated_loss if (state.x == x).all() else math.nan)
@@ -150,7 +152,7 @@ class OpeningSurrogate(Surrogate):
     def _run_within_share(self, run: Run) -> Run:
         """Return the run with its budget cut to the surrogate's share, which is at least one step."""
         samples = max(opening_samples(run.budget), _FIRST_STEP, run.batch or 0)
-        is_whole = run.world.max_change or samples > run.budget - _FIRST_STEP
+        is_whole = run.live_settings.max_change or samples > run.budget - _FIRST_STEP
         return run if is_whole else replace(run, budget=samples)
 
     def propose(self, run: Run, state: SurrogateState) -> Query | None:

@@ -142,8 +142,8 @@ class GaussianProcess:
         return self._bowl(z) + kernel(z, self._z, self._parameters.variance) @ self._alpha
 
     def posterior(self, points: Array, first: int = 1) -> tuple[Array, Array, Array]:
-        """Return the warped loss's posterior means (n,) and variances (n,) at the points, and the covariances
-        (first, n) of the leading `first` points with all.
+        """Return the warped loss's posterior means (n,) and variances (n,) at the points, and the covariances (first,
+        n) of the leading `first` points with all.
         """
         z, variance = self._to_z(points), self._parameters.variance
         cross = kernel(z, self._z, variance)

@@ -38,7 +38,7 @@ def is_weekly(run: Run) -> bool:
 
     Customers take a while to notice a price, and some remember the last.
     """
-    return run.may_hold and run.world.live and run.world.has_days
+    return run.may_hold and run.live_settings.live and run.live_settings.has_days
 
 
 def longest_step(run: Run) -> float:
@@ -138,7 +138,7 @@ class TrialAnalysis:
 
         There are none before the trial has results.
         """
-        hold = self.run.world.week if is_weekly(self.run) else self.run.hold
+        hold = self.run.live_settings.week if is_weekly(self.run) else self.run.hold
         if not self.is_tested:
             return {}
         return checking.gain_corrections(self.model, self._quadratic, self._best_prices, hold)

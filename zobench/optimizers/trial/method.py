@@ -47,10 +47,10 @@ def _points_per_step(run: Run) -> int:
     If a price stays for a week, that is a number of whole rounds that last as long.
     """
     if planning.is_weekly(run):
-        week = run.world.week
+        week = run.live_settings.week
         weeks = math.ceil(run.budget / week / _MOST_ROUNDS)
         return run.batch * math.ceil(week / run.batch) if run.batch else week * weeks
-    cycle = max(WEEK, min(run.world.period or 0, run.budget // 8))
+    cycle = max(WEEK, min(run.live_settings.period or 0, run.budget // 8))
     count = run.batch or math.ceil(cycle * math.ceil(run.budget / cycle / _MOST_ROUNDS) / run.hold)
     return 2 if count == 1 < run.hold else count  # held prices are mirrored too
 
@@ -109,7 +109,9 @@ class Trial(Recommender[TrialState]):
         try:
             if (analysis := self._analysis(self._within_tried_range(run), state)) is None:
                 return Answer(run.project(state.centre[None] if state.resignation else run.x0))
-            is_free = not (run.world.live or run.world.max_change or run.world.covariates)
+            is_free = not (
+                run.live_settings.live or run.live_settings.max_change or run.live_settings.covariates
+            )
             if is_free and run.spent >= 2 * WEEK and not analysis.model.has_calendar:
                 state.resignation = "the draws show no calendar"
             return Answer(analysis.x[None], analysis.loss, _evidence(analysis))
@@ -175,7 +177,7 @@ class Trial(Recommender[TrialState]):
         if past and past.is_randomised:
             is_past[: len(past.points)] = False
         owners = self._owners_of(days, is_past)
-        period = run.world.period or (WEEK if past and past.has_dates else 1)
+        period = run.live_settings.period or (WEEK if past and past.has_dates else 1)
         past_model, trial_model = self._fit(days, is_past, run.start[0], owners, period)
         model = trial_model or past_model
         if model is None:
@@ -186,11 +188,11 @@ class Trial(Recommender[TrialState]):
         )
 
     def _days(self, run: Run, entries: int) -> DrawTable:
-        """Return one table of the user's past data and then the run's rows, with NaN for the draws
-        that look mistyped.
+        """Return one table of the user's past data and then the run's rows, with NaN for the draws that look
+        mistyped.
         """
         past = self._history
-        names = list(dict.fromkeys([*(past.covariate_names if past else ()), *run.world.covariates]))
+        names = list(dict.fromkeys([*(past.covariate_names if past else ()), *run.live_settings.covariates]))
         days = DrawTable.from_record(run.record, entries, names)
         days.draws[np.isin(drawn_rows(run.record), list(self.left_out(run)))] = np.nan
         if not past:
@@ -216,8 +218,8 @@ class Trial(Recommender[TrialState]):
         return [self._fits[False][1], self._fits[True][1]]
 
     def _owners_of(self, days: DrawTable, is_past: Array) -> Array:
-        """Return for each entry of ξ the index of its price, (k,): as the user gave it, or else as
-        the sales show it.
+        """Return for each entry of ξ the index of its price, (k,): as the user gave it, or else as the sales
+        show it.
         """
         d, k = days.x.shape[1], days.draws.shape[1]
         if (given := inputs.owner_indices(self._owners, k)) is not None:

@@ -27,26 +27,34 @@ def plan_round(
 
     The centre may lie between increments. Under `max_change` the points are goals, approached row by row.
     """
-    world, rng, last_row = run.world, run.rng.generators[0], run.record.last_point(run.start[0])
+    live_settings, rng, last_row = (
+        run.live_settings,
+        run.rng.generators[0],
+        run.record.last_point(run.start[0]),
+    )
     last_row = np.where(np.isnan(last_row), centre, last_row)
     if is_weekly(run) and _is_returning(run):
         return np.tile(run.start[0], (count, 1)), centre
-    shares: Array | float = _FIRST_PROBE if world.live else _FREE_PROBE
+    shares: Array | float = _FIRST_PROBE if live_settings.live else _FREE_PROBE
     if analysis and analysis.is_tested:  # a history alone moves nothing
         weeks = min(count * run.hold / WEEK, 2 if run.hold > 1 else 1)
-        step = (longest_step(run) if world.live else _FREE_PROBE) * weeks
-        step = np.minimum(step * np.maximum(centre, run.start[0] / 10), count * world.limit(last_row) / 2)
+        step = (longest_step(run) if live_settings.live else _FREE_PROBE) * weeks
+        step = np.minimum(
+            step * np.maximum(centre, run.start[0] / 10), count * live_settings.limit(last_row) / 2
+        )
         centre = analysis.next_centre(step)
-        shares = analysis.probe_shares((run.budget - run.spent) * run.hold) if world.live else shares
+        shares = analysis.probe_shares((run.budget - run.spent) * run.hold) if live_settings.live else shares
     size = price_step(run, centre, shares)
     if is_weekly(run):
-        spells = max(1, count // world.week)
+        spells = max(1, count // live_settings.week)
         signs = np.array(
             [_weekly_signs(run.iteration * spells + i, len(centre), seed) for i in range(spells)]
         )
         return centre + size * signs[np.arange(count) * spells // count], centre
     # Under `max_change` it takes several rows to cross from one side to the other, so each side is kept that long.
-    stay = int(np.clip(np.round(np.median(2 * size / np.maximum(world.limit(last_row), 1e-12))), 1, WEEK))
+    stay = int(
+        np.clip(np.round(np.median(2 * size / np.maximum(live_settings.limit(last_row), 1e-12))), 1, WEEK)
+    )
     signs = _daily_signs(count, len(centre), stay, rng)
     if count < stay and rng.random() > count / stay:
         signs = np.where(last_row == run.nearest(centre), signs, np.sign(last_row - centre))
@@ -59,11 +67,13 @@ def _is_returning(run: Run) -> bool:
     Customers who have slowly left then come back, which tells them from a trend or a season. It returns only once,
     however often its budget is raised.
     """
-    weeks = run.budget // run.world.week
+    weeks = run.budget // run.live_settings.week
     learning = max(_LEARNING_WEEKS, weeks - _RETURN_WEEKS)
     is_back = (run.record["asked"] == run.nearest(run.start)).all(axis=1) & (run.record["role"] == PROBE)
-    has_returned = (is_back & (run.record["step"] != FREE)).sum() >= _RETURN_WEEKS * (run.world.week - 1)
-    return weeks > learning and run.spent >= learning * run.world.week and not has_returned
+    has_returned = (is_back & (run.record["step"] != FREE)).sum() >= _RETURN_WEEKS * (
+        run.live_settings.week - 1
+    )
+    return weeks > learning and run.spent >= learning * run.live_settings.week and not has_returned
 
 
 def _share_together(d: int) -> float:

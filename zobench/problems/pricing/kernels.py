@@ -219,8 +219,8 @@ def _sell_by_comparing(
 
 @_inlined_part
 def _sort(levels: Array, buyers: int, first: Array, ordered: Array) -> None:
-    """Sort the buyers' random numbers `levels` into `ordered`, and fill `first` with where each
-    bucket of them starts.
+    """Sort the buyers' random numbers `levels` into `ordered`, and fill `first` with where each bucket of
+    them starts.
     """
     for bucket in range(np.uint64(len(first))):
         first[bucket] = 0

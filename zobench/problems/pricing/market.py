@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.core.streams import Shared, Streams, generator
+from zobench.core.streams import SharedStreams, Streams, generator
 from zobench.problems.pricing import kernels
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ class Market:
 
     def draw(self, x: Array, m: int, rng: Streams) -> Array:
         """Return m draws of the units sold, ξ ~ Multinomial(buyers, p), at each point, (R, K, m, n)."""
-        if self.buyers > _KERNEL_BUYERS and not isinstance(rng, Shared):
+        if self.buyers > _KERNEL_BUYERS and not isinstance(rng, SharedStreams):
             return self._draw_with_numpy(x, m, rng)
         (runs, points, n), x = x.shape, np.ascontiguousarray(x, float)
         parts = []
@@ -84,8 +84,8 @@ class Market:
         return sum(parts[1:], parts[0])
 
     def _draw_with_numpy(self, x: Array, m: int, rng: Streams) -> Array:
-        """Return m draws of the units sold, (R, K, m, n), from NumPy's multinomial, which is
-        quicker for many buyers.
+        """Return m draws of the units sold, (R, K, m, n), from NumPy's multinomial, which is quicker for many
+        buyers.
         """
         runs, points, n = x.shape
         sold = np.empty((runs, points, m, n), np.int32)
@@ -114,8 +114,8 @@ class Market:
         return self.buyers * self.probabilities(x)
 
     def best_known(self) -> Array:
-        """Return the prices with the least F that a local search from several starts finds, (R,
-        n), cached by instance.
+        """Return the prices with the least F that a local search from several starts finds, (R, n), cached by
+        instance.
         """
         shared = [np.array([self.buyers]), *([self.space.lower, self.space.upper] if self.space else [])]
         keys = [

@@ -16,7 +16,7 @@ from zobench.core.keys import Count, Dimension
 from zobench.core.streams import Streams, generator
 from zobench.errors import InputError
 from zobench.problems import published
-from zobench.problems.datasets import Format, PriceList
+from zobench.problems.datasets import FileFormat, PriceList
 from zobench.problems.interface import Problem
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ _PAPER_PRODUCTS, _PAPER_START = 30, 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
-class Pricing(Format, Problem):
+class Pricing(FileFormat, Problem):
     """The paper's multiproduct pricing, on a published week's prices, a user's price list, or synthetic prices."""
 
     pooled = ("week", "price_seed")
@@ -88,9 +88,9 @@ class Pricing(Format, Problem):
             )
         return tuple(ends)
 
-    def resolved(self) -> dict[str, Any]:
-        """Check the keys and read the prices, and return the number of `products`, with `x0` if
-        it is the paper's default.
+    def resolve_keys(self) -> dict[str, Any]:
+        """Check the keys and read the prices, and return the number of `products`, with `x0` if it is the paper's
+        default.
         """
         _ = self.cost_range, self.space
         has_papers_start = self.x0 is None and self.prices is None

@@ -14,7 +14,7 @@ from zobench.core.problem import Metric
 from zobench.core.streams import Streams, generator
 from zobench.errors import unknown
 from zobench.problems import published
-from zobench.problems.datasets import Format, Labelled
+from zobench.problems.datasets import FileFormat, LabelledTable
 from zobench.problems.interface import Problem
 from zobench.problems.strategic.applicants import Applicants, standardise, synthetic_agents
 
@@ -28,17 +28,17 @@ def column_list(value: Any) -> list[str]:
 
 
 @cache
-def _built_in(data: str) -> Labelled:
+def _built_in(data: str) -> LabelledTable:
     """Return the built-in table that `data` names: "synthetic", or "credit", which is downloaded if need be."""
     if data == "synthetic":
-        return Labelled(*synthetic_agents(), "")
+        return LabelledTable(*synthetic_agents(), "")
     table = np.loadtxt(published.fetch(published.CREDIT), delimiter=",", skiprows=1)
     # The label comes first, then the six columns on marriage and age.
-    return Labelled(table[:, 7:], table[:, 0], published.CREDIT.sha256)
+    return LabelledTable(table[:, 7:], table[:, 0], published.CREDIT.sha256)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Applications(Format, Problem):
+class Applications(FileFormat, Problem):
     """The base class of problems that fit a linear classifier x to a labelled table.
 
     x has a weight for each feature, then the intercept.
@@ -59,9 +59,9 @@ class Applications(Format, Problem):
         return []
 
     @cached_property
-    def table(self) -> Labelled:
-        """The table that `data` names, with its features standardised and the label appended to
-        them as a last column.
+    def table(self) -> LabelledTable:
+        """The table that `data` names, with its features standardised and the label appended to them as a
+        last column.
         """
         path = Path(self.data).expanduser()
         if self.data in ("synthetic", "credit"):

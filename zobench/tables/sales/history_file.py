@@ -12,7 +12,7 @@ import yaml
 from zobench.core.arrays import Array
 from zobench.core.history import History
 from zobench.errors import InputError, unknown
-from zobench.problems.datasets import Format
+from zobench.problems.datasets import FileFormat
 from zobench.space.space import Space
 from zobench.tables.cells import join_names, normalise
 from zobench.tables.prices import PRICE_WORDS
@@ -36,7 +36,7 @@ def read_history(
     columns: Mapping[str, Any] | None = None,
     where: Mapping[str, Any] | None = None,
     time_shift: float | None = None,
-    form: Format = Format(),  # noqa: B008, as it is frozen
+    form: FileFormat = FileFormat(),  # noqa: B008, as it is frozen
 ) -> History:
     """Read a History from a path or a DataFrame: past values of x, and the draws ξ or the losses observed at them.
 

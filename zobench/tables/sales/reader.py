@@ -20,7 +20,7 @@ from zobench.tables.sales.sold_out import SOLD_OUT, read_units, sold_out_entries
 from zobench.tables.table import Table
 
 _EXP = re.compile(r"exp\((.+)\)")
-_CURE = f", or choose another column with {KEY}"
+_HINT = f", or choose another column with {KEY}"
 _LARGEST_LOG = 50
 _TYPO_DISTANCE = 5  # in the unit of `distance_outside`
 
@@ -291,7 +291,7 @@ class SalesHistoryReader:
         is_exp = self._is_exp(name, role)
         key = column, is_exp
         if key not in self._columns:
-            values, marks = read_units(self.table, column, _CURE)
+            values, marks = read_units(self.table, column, _HINT)
             if is_exp and (values > _LARGEST_LOG).any():
                 raise InputError(
                     f"{self.table.path}, column {self.table.name(column)}, holds no logarithms. "
@@ -410,8 +410,8 @@ class SalesHistoryReader:
         return np.where(is_typo, np.nan, values)
 
     def _covariate_columns(self, name: str) -> list[int | None]:
-        """Return the indices of a covariate's columns: a single one, or one for each product (`promo tea`,
-        `promo cake`) with None where it is missing.
+        """Return the indices of a covariate's columns: a single one, or one for each product (`promo tea`, `promo
+        cake`) with None where it is missing.
         """
         table = self.table
         if name in self.named:

@@ -95,9 +95,9 @@ def time_column(table: Table, free: Sequence[int]) -> int | None:
         if mentions(table.header[i], ("time", "created", "when", "zeit"))
         and all(_SERIAL.fullmatch(cell_text(cell)) for cell in table.cells(i)[:20])
     ]
-    counted = [i for i in free if _COUNTER_OF_DAYS.fullmatch(normalise(table.header[i]))]
-    counted.sort(key=lambda i: -len(set(table.cells(i))))
-    candidates = [i for i in named if i in dated] or dated or named or counted
+    counters = [i for i in free if _COUNTER_OF_DAYS.fullmatch(normalise(table.header[i]))]
+    counters.sort(key=lambda i: -len(set(table.cells(i))))
+    candidates = [i for i in named if i in dated] or dated or named or counters
     return candidates[0] if candidates else None
 
 
@@ -127,7 +127,7 @@ def read_times(
     they are in UTC, or if they date a till's lines.
     """
     name, cells = table.name(column), _time_cells(table, column, with_clock=bool(is_long or shift))
-    cure = f"set {SHIFT} to the hours to add: 9 from UTC to Tokyo, -4 if your day ends at 4 am, or 0"
+    hint = f"set {SHIFT} to the hours to add: 9 from UTC to Tokyo, -4 if your day ends at 4 am, or 0"
     try:
         days = parse_days(cells, shift)
     except InputError as error:
@@ -138,7 +138,7 @@ def read_times(
             )
             return times, False
         if isinstance(error, UtcDatesError):
-            raise InputError(f"{table.path}, column {name}: {error} Or {cure}.") from None
+            raise InputError(f"{table.path}, column {name}: {error} Or {hint}.") from None
         if is_given or (is_long and CLOCK.search(str(cells[0]))):
             raise InputError(f"{table.path}, column {name}: {error}") from None
         table.notes.append(f"Column {name} gives no dates: {error}")
@@ -147,7 +147,7 @@ def read_times(
         first, last = date_text(np.nanmin(days)), date_text(np.nanmax(days))
         table.notes.append(f"The dates are column {name}, {first} to {last}.")
     if is_long and shift is None and may_be_other_days(days):
-        table.notes.append(f"warning: days are taken to end at midnight by the file's clock. If not, {cure}.")
+        table.notes.append(f"warning: days are taken to end at midnight by the file's clock. If not, {hint}.")
     return days, has_dates
 
 

@@ -67,9 +67,9 @@ def _split_note(note: str, stems: Sequence[str]) -> Iterator[str]:
             yield from re.split(r"[/&+]|\band\b", names)
 
 
-def read_units(table: Table, column: int, cure: str = "") -> tuple[Array, Array]:
+def read_units(table: Table, column: int, hint: str = "") -> tuple[Array, Array]:
     """Return a column's numbers, NaN where missing, and a mask of the cells marked as sold out, such as "40+"."""
     split = {cell: split_sold_out(cell) for cell in set(table.cells(column))}
     split |= {cell: ("", False) for cell in split if str(cell).casefold() in _CLOSED}
     cells, marks = zip(*map(split.__getitem__, table.cells(column)), strict=True)
-    return table.numbers(column, cure, gaps=True, cells=list(cells)), np.array(marks)
+    return table.numbers(column, hint, gaps=True, cells=list(cells)), np.array(marks)

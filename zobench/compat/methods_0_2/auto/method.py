@@ -11,7 +11,7 @@ import numpy as np
 from zobench.compat.methods_0_2.auto import following, geometry, incumbent, opening, probing, ray
 from zobench.compat.methods_0_2.auto.constants import Constants
 from zobench.compat.methods_0_2.auto.search import FOLLOWING, OPENING, PROBING, Search, clip, mean, variance
-from zobench.compat.methods_0_2.method import Known, Method, Observed, Query, Run, State, X
+from zobench.compat.methods_0_2.method import KnownFunctions, Method, Observed, Query, Run, State, X
 from zobench.core.arrays import Array
 from zobench.methods.two_point import antithetic
 
@@ -40,7 +40,7 @@ class Auto(Method):
         pairs, centres = _layout(d, budget)
         return 2 * pairs + centres
 
-    def reads_draws(self, known: Known) -> bool:
+    def reads_draws(self, known: KnownFunctions) -> bool:
         return self.use_gradient and hasattr(known, "loss_gradient")
 
     def init(self, run: Run) -> State:

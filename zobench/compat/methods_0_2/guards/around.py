@@ -4,7 +4,7 @@ from abc import abstractmethod
 from dataclasses import replace
 from typing import Any
 
-from zobench.compat.methods_0_2.method import Known, Method, Observed, Run, State
+from zobench.compat.methods_0_2.method import KnownFunctions, Method, Observed, Run, State
 from zobench.core.arrays import Array
 
 
@@ -42,7 +42,7 @@ class Around(Method):
     def estimated_loss(self, state: State) -> Array | None:
         return self.inner.estimated_loss(state)
 
-    def reads_draws(self, known: Known) -> bool:
+    def reads_draws(self, known: KnownFunctions) -> bool:
         return self.inner.reads_draws(known)
 
     def findings(self, state: State, r: int) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from zobench.compat.methods_0_2.guards import inertia
 from zobench.compat.methods_0_2.guards.around import Around
-from zobench.compat.methods_0_2.method import Known, Method, Observed, Query, Run, State, X
+from zobench.compat.methods_0_2.method import KnownFunctions, Method, Observed, Query, Run, State, X
 from zobench.core.arrays import Array
 
 
@@ -71,7 +71,7 @@ class Holding(Around):
     def estimated_loss(self, state: State) -> Array | None:
         return self.inner.estimated_loss(state) if "hold/k" in state else None
 
-    def reads_draws(self, known: Known) -> bool:
+    def reads_draws(self, known: KnownFunctions) -> bool:
         return self._hold is None or self.inner.reads_draws(known)
 
     def findings(self, state: State, r: int) -> dict[str, Any]:
