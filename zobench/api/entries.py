@@ -23,9 +23,8 @@ class Entries(NamedTuple):
     points: Any  # (n, d), or None
     cells: Notes  # the notes and covariates of each row
     covariates: list[str]  # their names
-    new_arguments: dict[
-        str, Any
-    ]  # for the study's arguments: the headings of points and draws, as they first came
+    # To add to the study's arguments: the headings of points and draws, as they first came.
+    new_arguments: dict[str, Any]
 
 
 def rows_of(ids: Any, record_length: int) -> Array:

@@ -5,20 +5,17 @@ from collections.abc import Callable
 from typing import Any
 
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
-from tqdm import tqdm
 
 from zobench.api import labels, scipy_compat
 from zobench.api.checkpoint import begin_log, check_simulator, open_checkpoint
-from zobench.api.result import Result, result_of
+from zobench.api.result import Result
+from zobench.api.run_controls import RunControls
 from zobench.core import checks
 from zobench.core.live_settings import make_live_settings
 from zobench.core.problem import ProblemSummary
-from zobench.errors import InputError, ZobenchError
+from zobench.errors import InputError
 from zobench.provenance.watching import Watch
-from zobench.runner.workers import Workers
 from zobench.simulators import Custom
-from zobench.study import study_status
 from zobench.study.choice import AnyMethod, choose
 from zobench.study.simulation import Simulation
 from zobench.study.task import (
@@ -193,15 +190,14 @@ def minimize(
         ),
     )
 
-    maxiter, max_time = given("maxiter", maxiter), given("max_time", max_time)
-    if maxiter is not None:
-        maxiter = checks.integer("maxiter", maxiter, least=0)
-    if max_time is not None:
-        max_time = checks.number("max_time", max_time, above=0)
-    pool, checkpoint = Workers.from_argument(given("workers", workers)), given("checkpoint", checkpoint)
-    callback, progress = given("callback", callback), given("progress", progress)
-    notify = callback and scipy_compat.scipy_callback(callback)
-
+    controls = RunControls(
+        workers=given("workers", workers),
+        maxiter=given("maxiter", maxiter),
+        max_time=given("max_time", max_time),
+        callback=given("callback", callback),
+        progress=given("progress", progress),
+    )
+    checkpoint = given("checkpoint", checkpoint)
     problem.resolve_keys()  # for its checks
     choice = choose(
         method,
@@ -222,43 +218,8 @@ def minimize(
         simulation = Simulation(
             problem, Task.from_problem(problem, budgets, seed), choice.spec, *choice.scales, log
         )
-        study, status = simulation.study, study_status.SPENT
         if log and is_outdated:  # only now that it is converted does it have points to take again
             check_simulator(log, problem, seed, files)
         if log:
-            simulation.instances.files = pool.watch = files
-
-        def after_step() -> bool:
-            """Show the progress and call the callback after a step. Return whether to take another."""
-            nonlocal status
-            scheduler = study.scheduler
-            estimate = study.task.sign * scheduler.estimated_loss() if progress or notify else None
-            if progress:
-                bar.set_postfix_str(f"estimate {estimate:.5g}", refresh=False)
-            try:
-                if notify:
-                    x, steps = scheduler.answer()[0].copy(), scheduler.run.iteration
-                    with files.paused():  # what a callback reads is no input
-                        notify(OptimizeResult(x=x, fun=estimate, nfev=study.spent, nit=steps))
-            except StopIteration:
-                status = study_status.STOPPED
-            return status == study_status.SPENT and (maxiter is None or scheduler.run.iteration < maxiter)
-
-        try:
-            with pool, tqdm(total=budgets[-1], unit=" samples", disable=not progress) as bar:
-                simulation.watch = lambda count, seconds: bar.update(count)
-                simulation.instances.spread = pool.samples if pool.is_parallel else None
-                if maxiter != 0 and not simulation.run(max_time, after_step):
-                    status = study_status.OUT_OF_TIME
-        except (ZobenchError, KeyboardInterrupt) as stop:
-            stop.result = result_of(study, study_status.UNFINISHED)  # type: ignore[union-attr]
-            stop.add_note(f"The answer after {study.spent:,} samples is in this exception's `result`.")
-            raise
-        result = result_of(study, status, None if study.scheduler.has_given_up else simulation.instances)
-    if result.status == study_status.FAILED:
-        result["message"] += f" The last: {simulation.instances.last_failure}"
-    elif result.success and maxiter is not None and result.nit >= maxiter:
-        result["message"] = result.message.replace(
-            study_status.MESSAGES[study_status.SPENT], "maxiter is reached."
-        )
-    return result
+            simulation.instances.files = controls.workers.watch = files
+        return controls.run(simulation, budgets[-1], files)

@@ -73,12 +73,14 @@ class Result(OptimizeResult):
         return repr(OptimizeResult({**shown, "trace": f"{len(self.trace)} checkpoints"}))
 
 
-def result_of(study: Study, status: int | None = None, instances: Instances | None = None) -> Result:
+def result_of(
+    study: Study, status: int | None = None, instances: Instances | None = None, is_at_maxiter: bool = False
+) -> Result:
     """Return the study's answer so far as a `Result`.
 
     `status` says why it has stopped, if the study cannot know. `instances` may know the exact F.
     """
-    status, x, checkpoints, losses, findings, message = status_of(study, status)
+    status, x, checkpoints, losses, findings, message = status_of(study, status, is_at_maxiter)
     points, fun = [checkpoint.x[0].copy() for checkpoint in checkpoints], losses[-1]
     with contextlib.suppress(ZobenchError):  # a failure in measuring the answer must not discard it
         if instances and (exact := instances.objective(np.array([[*points, x]]))) is not None:

@@ -28,11 +28,10 @@ def merge_options(options: Any, keywords: dict[str, Any]) -> dict[str, Any]:
 
 
 def unclaimed_arguments(method: Any, keywords: dict[str, Any], **ours: Any) -> dict[str, Any]:
-    """Return `ours` (arguments such as `batch`), updated from `keywords`; those that the user's method or update rule
-    has a field for are moved into `keywords` instead, which is changed in place.
+    """Return zobench's own arguments such as `batch`, without those that a user's method claims for itself.
 
-    A method or an update rule claims an argument by having a field of that name. Its value then moves into `keywords`.
-    Any other argument that `keywords` holds is taken out of it.
+    A method or an update rule claims an argument by having a field of that name. Its value then moves into `keywords`,
+    which is changed in place. Any other of `ours` that `keywords` holds is taken out of it, and wins.
     """
     fields = [getattr(part, "__dataclass_fields__", {}) for part in (method, keywords.get("optimizer"))]
     for key, value in ours.items():

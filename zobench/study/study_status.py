@@ -8,7 +8,14 @@ from zobench.core.findings import Findings
 from zobench.core.words import format_count
 from zobench.study.study import Study
 
-SPENT, DIVERGED, UNFINISHED, FAILED, OUT_OF_TIME, LOSING, STOPPED = 0, 1, 2, 3, 4, 5, 99
+# The values of `Result.status`.
+SPENT = 0
+DIVERGED = 1
+UNFINISHED = 2
+FAILED = 3
+OUT_OF_TIME = 4
+LOSING = 5
+STOPPED = 99  # as in SciPy
 CONCLUDED = SPENT, LOSING  # the run has come to its proper end
 MESSAGES = {
     SPENT: "The budget is spent.",
@@ -32,7 +39,7 @@ class StudyStatus(NamedTuple):
     message: str
 
 
-def status_of(study: Study, status: int | None = None) -> StudyStatus:
+def status_of(study: Study, status: int | None = None, is_at_maxiter: bool = False) -> StudyStatus:
     """Return the study's `StudyStatus`: its answer so far, its trace, and whether and why it has stopped.
 
     `status` is why it has stopped, if only the caller can know.
@@ -47,7 +54,7 @@ def status_of(study: Study, status: int | None = None) -> StudyStatus:
         spent = study.spent
         checkpoints = [each for each in scheduler.trace() if each.samples <= spent]
         x, findings = scheduler.answer(is_final=status == SPENT), scheduler.findings()[0]
-    message = _message(study, status, findings)
+    message = _message(study, status, findings, is_at_maxiter)
     losses = [study.task.sign * loss for loss in scheduler.trace_losses()[: len(checkpoints)]]
     return StudyStatus(status, x[0].copy(), checkpoints, losses, findings, message)
 
@@ -69,9 +76,10 @@ def _status_code(study: Study, given: int | None) -> int:
     return SPENT if study.done else UNFINISHED
 
 
-def _message(study: Study, status: int, findings: Findings) -> str:
+def _message(study: Study, status: int, findings: Findings, is_at_maxiter: bool) -> str:
     """Return the sentences that tell a user how the run went."""
-    sentences = [MESSAGES[status], findings.message]
+    reason = "maxiter is reached." if status == SPENT and is_at_maxiter else MESSAGES[status]
+    sentences = [reason, findings.message]
     if status == DIVERGED and study.has_step_size:
         sentences.append("A lower step_size may help too.")
     if failures := study.record.failures:
