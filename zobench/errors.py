@@ -53,8 +53,16 @@ def is_overflow(error: BaseException | None) -> bool:
     return isinstance(error, UserCodeError) and error.is_overflow
 
 
-def unknown(kind: str, name: object, valid: Iterable[str], see: str = "") -> InputError:
+def unknown(kind: str, name: object, valid: Iterable[str], see: str = "", origin: str = "") -> InputError:
     """Return the error for a misspelt name, which suggests the nearest valid ones.
+
+    `origin` says where the name stands, as in " in conf/quick.yaml".
+    """
+    return InputError(f"unknown {kind} {name!r}{origin}. {suggest_names(name, valid, see)}")
+
+
+def suggest_names(name: object, valid: Iterable[str], see: str = "") -> str:
+    """Return sentences that offer the `valid` names that are nearest to a misspelt `name`.
 
     A short list of them is shown whole, unless `see` says where to find it.
     """
@@ -67,7 +75,7 @@ def unknown(kind: str, name: object, valid: Iterable[str], see: str = "") -> Inp
         or [each for each, last in names.items() if last == OUR_WORDS.get(last_part)]
         or difflib.get_close_matches(str(name), names, n=1, cutoff=0.5)
     )
-    hint = f" Did you mean {' or '.join(map(repr, nearest))}?" if nearest else ""
+    hint = f"Did you mean {' or '.join(map(repr, nearest))}? " if nearest else ""
     if see or len(names) > _SHORT_LIST:
         alike = difflib.get_close_matches(last_part, set(names.values()), n=4, cutoff=0.6 if see else 0)
         close = [each for last in alike for each in names if names[each] == last and each not in nearest][:3]
@@ -75,7 +83,7 @@ def unknown(kind: str, name: object, valid: Iterable[str], see: str = "") -> Inp
         others += see or f"There are {len(names):,} in all."
     else:
         others = f"Valid: {', '.join(names) or 'none'}."
-    return InputError(f"unknown {kind} {name!r}.{hint} {others}")
+    return hint + others
 
 
 def describe(error: BaseException, filename: str | None = None) -> str:

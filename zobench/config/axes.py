@@ -32,8 +32,9 @@ class Interval(NamedTuple):
 
 def intervals_of(axes: list[Axis]) -> dict[str, Interval]:
     """Return the values of these axes that are intervals, by key."""
-    pairs = (pair for each in axes for row in each.values for pair in zip(each.keys, row, strict=True))
-    return {key: value for key, value in pairs if isinstance(value, Interval)}
+    return {
+        key: value for key in keys_of(axes) for value in values_of(axes, key) if isinstance(value, Interval)
+    }
 
 
 def axis(key: str, values: Iterable[Any]) -> Axis:

@@ -1,41 +1,36 @@
-"""From one cell of a grid to a checked setting."""
+"""From one cell of a grid to a setting: composing its config, and resolving the values that components.py checks."""
 
-import copy
 import math
 from collections.abc import Callable, Collection
 from functools import cache
 from typing import Any, TypeVar
 
+from zobench.config.components import (
+    build_method,
+    build_problem,
+    check_budget,
+    check_evaluation,
+    default_values,
+    method_part,
+)
 from zobench.config.composer import Composer
 from zobench.config.composition import Composition
-from zobench.config.folders import BUILT_IN
 from zobench.config.hydra_keys import as_our_keys
 from zobench.config.inner_names import check_inner_names
 from zobench.config.names import CHOICES, RUN_KEYS, TOP_KEYS, is_command_key, root_of
 from zobench.config.outline import OBJECT_DEFAULT, Outline, Outliner, is_describing_key
 from zobench.config.overrides import TypedValue, override_text, plain_value
-from zobench.config.problem_checks import check_problem
 from zobench.config.setting import Part, Setting
-from zobench.config.template import Template, method_spec, suggestion
-from zobench.config.yaml_files import Config, has_key, load_yaml, with_values
-from zobench.core import checks, limits
-from zobench.core.arrays import default_names
-from zobench.core.evaluation import FULL, Evaluation, affordable_evaluation
-from zobench.core.problem import BaseProblem, ProblemSummary
+from zobench.config.template import Template, suggestion
+from zobench.config.yaml_files import Config, has_key, with_values
+from zobench.core.evaluation import FULL, affordable_evaluation
+from zobench.core.problem import BaseProblem
 from zobench.errors import InputError
 from zobench.methods.spec import MethodSpec
-from zobench.problems.interface import Problem
-from zobench.provenance.sources import Code
 
 _INPUTS = ("history", "owners")  # a method's keys that name files, whose reading depends on the problem
 _TEXT_KEYS = ("out", "parallel.address", "hydra.run.dir", "hydra.sweep.dir")
 T = TypeVar("T")
-
-
-@cache
-def default_values() -> Config:
-    """Return the top-level keys of conf/config.yaml, with their values."""
-    return {key: value for key, value in load_yaml(BUILT_IN / "config.yaml").items() if key != "defaults"}
 
 
 class SettingBuilder:
@@ -104,9 +99,7 @@ class SettingBuilder:
         """Return the override strings that make Hydra set `key`, which chooses config files or classes, to `value`."""
         is_group = self.composer.is_group(key)
         if not isinstance(value, TypedValue):  # it is from a sweep, whose YAML has no `+` and needs none
-            is_new = key in self._added or not (
-                key in self.common or key in self.outline({}).composition.choices
-            )
+            is_new = key in self._added or not self._is_chosen_already(key)
             if not is_group:
                 prefix = "++"
             elif is_new and key not in CHOICES:
@@ -122,6 +115,10 @@ class SettingBuilder:
             value = TypedValue(prefix, value.text, value.value, value.fault)
         is_name = is_group and "," not in str(value.text)
         return value.overrides(key, takes_text=is_name or key in _TEXT_KEYS or key.endswith("._target_"))
+
+    def _is_chosen_already(self, group: str) -> bool:
+        """True if the command line or a defaults list makes a choice in this group, so that Hydra needs no `+`."""
+        return group in self.common or group in self.outline({}).composition.choices
 
     def templates(self, cell: Config) -> dict[str, Template]:
         """Return a `Template` (a class and its keys) for the cell's problem, estimator and any optimizer, by group."""
@@ -176,7 +173,7 @@ class SettingBuilder:
 
         problem_values = _resolved_values(composition, config, templates["problem"])
         problem_part, problem = self._build_part(
-            _build_problem, composition, config, templates["problem"], problem_values
+            build_problem, composition, config, templates["problem"], problem_values
         )
         config = config | {"problem": config["problem"] | _filled_in(problem_values, problem_part.values)}
         is_budget_set = (
@@ -190,8 +187,9 @@ class SettingBuilder:
         method_parts = self._method_parts(composition, config, templates)
         method, mu, step_size = self._method(method_parts, problem)
 
-        length = [composition.resolve(config, key, config[key]) for key in ("budget", "steps")]
-        budget, steps, skip = self._once((method, problem, repr(length)), _budget, method, problem, *length)
+        budget, steps = (composition.resolve(config, key, config[key]) for key in ("budget", "steps"))
+        cache_key = (method, problem, repr([budget, steps]))
+        budget, steps, skip = self._once(cache_key, check_budget, method, problem, budget, steps)
         usual = FULL if problem.lockstep else affordable_evaluation(budget)
         given = composition.resolve(config, "evaluation", config["evaluation"])
         return Setting(
@@ -201,7 +199,7 @@ class SettingBuilder:
             step_size=step_size,
             budget=budget,
             steps=steps,
-            evaluation=self._once((usual, repr(given)), _evaluation, given, usual),
+            evaluation=self._once((usual, repr(given)), check_evaluation, given, usual),
             parts=(problem_part, *method_parts),
             skip=skip,
             # A step size that another key interpolates cannot change by itself.
@@ -232,7 +230,7 @@ class SettingBuilder:
         sections = {group: _resolved_values(composition, config, templates[group]) for group in groups}
         sections = _with_suggestions(sections, templates)  # for an interpolation that gave null
         return [
-            self._build_part(_method_part, composition, config, templates[group], sections[group])
+            self._build_part(method_part, composition, config, templates[group], sections[group])
             for group in groups
         ]
 
@@ -250,7 +248,7 @@ class SettingBuilder:
             mu, step_size = options[0].pop("mu", math.nan), options[1].pop("step_size")
         reads_files = hasattr(templates[0].target, "read_inputs") and any(map(options[0].get, _INPUTS))
         key = (*templates, repr(options), problem if reads_files else None)
-        return self._once(key, _build_method, templates, options, problem), mu, step_size
+        return self._once(key, build_method, templates, options, problem), mu, step_size
 
 
 def _with_suggestions(config: Config, templates: dict[str, Template]) -> Config:
@@ -314,87 +312,3 @@ def _top_level(composition: Composition, config: Config) -> Config:
                     raise
                 found[key] = value
     return found
-
-
-def _method_part(template: Template, raw: Config, masks: Config) -> Part:
-    """Check the `raw` values of an estimator or an optimizer, and return them with its label as a `Part`."""
-    values = dict(raw)
-    label = None if "label" in template.fields else values.pop("label", None)
-    label = "" if label in (None, "") else checks.text(f"label of estimator {template.name}", label)
-    return Part(template, template.check_values(values), " ".join(label.split()), masks)
-
-
-def _build_method(templates: list[Template], options: list[Config], problem: BaseProblem) -> MethodSpec:
-    """Return the method, with any files that its keys name read in for this problem."""
-    names = problem.coordinates or [name for name, _ in problem.list_prices] or default_names(problem.d)
-    subject = ProblemSummary(
-        names, problem.draw_names, problem.start, problem.space, problem.live_settings.covariates
-    )
-    return method_spec(templates, [templates[0].with_inputs(options[0], subject), *options[1:]])
-
-
-def _build_problem(template: Template, raw: Config, masks: Config) -> tuple[Part, BaseProblem]:
-    """Check a problem's `raw` values, and return them as a `Part`, together with the problem built from them.
-
-    A user's class is tried out first.
-    """
-    values = template.check_values(raw)
-    fields = template.target.__dataclass_fields__
-    offered: Config = values | {"folders": template.folders}
-    given = {key: value for key, value in offered.items() if key in fields}
-    arguments = {key: values[key] for key in values if template.is_argument(key) or key in template.shared}
-    if arguments and isinstance(given["args"], dict):
-        given["args"] = given["args"] | arguments
-    problem = template.target(**given)
-    values |= problem.resolve_keys()
-    if template.is_users and isinstance(problem, Problem):
-        vars(problem)["class_loader"] = template.load
-        fresh_class = template.load.fresh_copy() if isinstance(template.load, Code) else template.target
-        check_problem(problem, fresh_class(**copy.deepcopy(given)))
-    if problem.inertia and "loss" not in problem.offers:
-        raise InputError(
-            "problem.inertia needs a problem that shows its draws: a class with `draw` and `loss`."
-        )
-    for key in ("x0", "lower", "upper", "increment"):  # so that 1 and 1.0 are one setting
-        if key in fields and isinstance(values[key], int):
-            values[key] = float(values[key])
-    return Part(template, values, masks=masks), problem
-
-
-def _budget(spec: MethodSpec, problem: BaseProblem, budget: Any, steps: Any) -> tuple[int, int | None, str]:
-    """Check that the method suits the problem, and return the budget in samples, the number of steps, and the reason to
-    skip the run if the budget is too small.
-
-    If `steps` is given, the budget is what they cost.
-    """
-    spec.check_offers(problem.offers, problem.offer_hints)
-    spec.check_suits(problem.d, problem.space, problem.live_settings)
-    if steps is not None:
-        steps = checks.integer("steps", steps, least=1)
-        budget = spec.cost_of(steps, problem.d)
-    budget = checks.integer("budget", budget, least=1, most=limits.BUDGET)
-    return budget, steps, spec.budget_fault(problem.d, budget)
-
-
-def _evaluation(given: Any, usual: Evaluation) -> Evaluation:
-    """Check the `given` section `evaluation`, and return it as an `Evaluation`, with nulls filled from `usual`."""
-    if not isinstance(given, dict):
-        raise InputError(
-            f"evaluation must be a section of keys, as in evaluation.samples=100, but is {given!r}."
-        )
-    given = default_values()["evaluation"] | given
-
-    def count(key: str, least: int, most: int) -> int:
-        """Return the checked integer at `evaluation.<key>`, or the value in `usual` if it is null."""
-        if given[key] is None:
-            return int(getattr(usual, key))
-        return checks.integer(f"evaluation.{key}", given[key], least=least, most=most)
-
-    checkpoints = count("checkpoints", 0, limits.CHECKPOINTS)
-    at_each = count("checkpoint_samples", 1, limits.STEP_SAMPLES)
-    if usual is not FULL and given["checkpoint_samples"] is None:  # more checkpoints share the same samples
-        share = at_each * (usual.checkpoints + 2) // (checkpoints + 2)
-        least = 1 if at_each else 0
-        at_each = min(FULL.checkpoint_samples, max(least, share))
-    spacing = checks.choice("evaluation.spacing", given["spacing"], ("linear", "log"))
-    return Evaluation(count("samples", 1, limits.STEP_SAMPLES), checkpoints, spacing, at_each)

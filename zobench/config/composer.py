@@ -128,8 +128,7 @@ class Composer:
     def _hydra(self, usual: Config, fields: Config) -> Iterator[ConfigFiles]:
         """Initialise Hydra for a `with` block, yield the record of loaded files, and turn errors into `InputError`.
 
-        `usual` and `fields` go in front of the primary config. The block gets the record of the files that are
-        loaded.
+        `usual` and `fields` go in front of the primary config.
         """
         files = ConfigFiles([*self.folders[::-1], BUILT_IN], (self._name, self.primary))
         files.before[self._name] = ["/_fields_", "/_usual_"]

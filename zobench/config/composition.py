@@ -45,9 +45,10 @@ class Composition:
     def users_keys(self) -> set[str]:
         """The keys that the user's YAML files set outside their own group, and the groups that they choose in."""
         found: set[str] = set()
-        for file in (file for file in self.files if file.is_users):
-            found |= {key for key in file.keys if root_of(key) != root_of(file.name)}
-            found |= file.groups(with_overrides=True)
+        for file in self.files:
+            if file.is_users:
+                found |= {key for key in file.keys if root_of(key) != root_of(file.name)}
+                found |= file.groups(with_overrides=True)
         return found
 
     def interpolates(self, name: str) -> bool:

@@ -137,9 +137,7 @@ class ConfigFiles:
         if self.skips_missing:
             defaults = [_optional(entry) for entry in defaults]
         if name in self.before or name in self.after:
-            overrides = [
-                entry for entry in defaults if str(entry).startswith("{'override ")
-            ]  # must come last
+            overrides = list(filter(_is_override, defaults))  # Hydra wants them last
             own = [entry for entry in defaults if entry not in overrides]
             if "_self_" not in own:
                 own.append("_self_")
@@ -175,6 +173,11 @@ class ConfigFiles:
                     f"the defaults of {file.path} bring in more than {limits.CONFIG_INCLUSIONS} configs, counting "
                     "those that they bring in. List each config once."
                 )
+
+
+def _is_override(entry: Any) -> bool:
+    """True for an entry of a defaults list with Hydra's keyword `override`."""
+    return isinstance(entry, dict) and any(str(key).startswith("override ") for key in entry)
 
 
 def _optional(entry: Any) -> Any:

@@ -15,7 +15,7 @@ from zobench.config.setting import Setting
 from zobench.config.sweep import Block, Sweep, TuningSpec, blocks_for, parse_sweep
 from zobench.config.tuning import TuningGroup, with_tuned_step_size
 from zobench.config.unused_keys import check_sweep, untuned_key_notes
-from zobench.config.yaml_files import Config, has_key, with_values
+from zobench.config.yaml_files import Config, has_key, value_at, with_values
 from zobench.core import limits
 from zobench.core.words import format_count
 from zobench.errors import InputError
@@ -149,9 +149,9 @@ def _sweep_section(builder: SettingBuilder) -> Config:
             f"sweep{composition.origin('sweep')} must be a section of keys, but is {config['sweep']!r}. To choose a "
             "sweep, write sweep=NAME on the command line, or `- override /sweep: NAME` under `defaults:`."
         )
-    for key in (key for key in TUNING_KEYS if has_key(config, key)):
-        value = config["sweep"]["tune"][key.rpartition(".")[2]]
-        config = with_values(config, {key: composition.resolve(config, key, value)})
+    for key in TUNING_KEYS:
+        if has_key(config, key):
+            config = with_values(config, {key: composition.resolve(config, key, value_at(config, key))})
     return config.get("sweep") or {}
 
 

@@ -189,7 +189,7 @@ class KeyChecks:
             see = "`zobench ask --help` lists the usual keys."
         elif group not in TOP_KEYS and not key.startswith("+"):
             see += f" A key of your own needs both +{key}=… and a value that uses it, as ${{{key}}}."
-        return InputError(str(unknown("key", key, valid, see)).replace(f"{key!r}.", f"{key!r}{origin}.", 1))
+        return unknown("key", key, valid, see, origin)
 
     def _choices_having(self, key: str) -> Iterator[str]:
         """Yield the names of the configs in the key's group that have `key`, such as `ga` for `estimator.mu`."""

@@ -22,9 +22,8 @@ _FEW_DRAWS, _MOST_DRAWS = 8, 1000  # at each point of a call: for a first look, 
 _NUMBERS_A_CALL = 500_000
 _DOUBTFUL, _CLEAR = 3, 10  # gaps, in standard errors
 _UNSEEN_EVENTS = 30  # an event that is expected so often fails to come with a chance of e⁻³⁰
-_APPROXIMATION = (
-    0.05  # of |F| or of the loss's sd: F may come from a quadrature, or from a simulation of its own
-)
+# F may come from a quadrature, or from a simulation. So it may be off by this share of |F| or of the loss's sd.
+_APPROXIMATION = 0.05
 _FARTHEST_NORMAL, _LEAST_UNIFORM = 8.0, 1e-15  # both tails have a chance of about 10⁻¹⁵
 
 

@@ -64,10 +64,7 @@ def key_of(argument: str) -> str:
 
 
 def plain_value(value: Any) -> Any:
-    """Return the Python value inside a `TypedValue` (None if Hydra cannot read it), or any other `value` as it is.
-
-    That is None for one that Hydra cannot read.
-    """
+    """Return the Python value inside a `TypedValue` (None if Hydra cannot read it), or any other `value` as it is."""
     return value.value if isinstance(value, TypedValue) else value
 
 
@@ -200,7 +197,7 @@ def _sweep_values(override: Override, options: Callable[[str], list[str]]) -> li
 
 def parse_interval(key: str, text: str) -> Interval:
     """Return the interval that a sweep's YAML writes as text, such as `tag(log, interval(0.01, 1))`."""
-    (value, *more) = _values("", key, text, True, lambda group: [])
+    value, *more = _values("", key, text, True, lambda group: [])
     if more or not isinstance(value, Interval):
         raise InputError(f"{key}: cannot read {text!r}. Write interval(a, b) or tag(log, interval(a, b)).")
     return value

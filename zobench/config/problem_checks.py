@@ -8,7 +8,6 @@ import inspect
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import fields
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -22,12 +21,6 @@ from zobench.errors import USER_FAULTS, InputError, ZobenchError, describe
 from zobench.problems.interface import THEORY_CONSTANTS, Problem, for_each_run
 from zobench.store.columns import is_metric
 
-# What a subclass may define, beside its methods. The other names of its base classes are the engine's.
-_OPEN_NAMES = (
-    *("x0", "dimension", "lower", "upper", "increment", "constraints", "common_random_numbers", "depends_on"),
-    *("location_family", "higher_is_better", "source", "offers", "own_metrics", "resolve_keys"),
-    "has_rare_losses",
-)
 _COMPUTED_METRICS = ("obj", "obj_sampled", "regret", "cumulative_regret", "cumulative_obj")
 _AXES = {
     "draw": "R, K, m, n",
@@ -40,7 +33,6 @@ _AXES = {
     "metrics": "R, K",
 }
 _OF_DRAWS = ("loss", "loss_gradient", "score")  # the methods that take x and draws
-_METHODS = (*_AXES, "draw_instance", "theory_constants")
 _SPREAD = 0.1  # how far the points lie from x₀, as a share of it
 _ROUNDING = 1e-9  # a matrix product may round differently in a batch of another size
 
@@ -59,30 +51,6 @@ def check_problem(problem: Problem, twin: Problem) -> None:
         raise InputError(f"problem.depends_on names {missing[0]}, which is no file. Check the path.")
     with np.errstate(all="ignore"):
         _ProblemCheck(problem, twin).check()
-
-
-def check_class(kind: type[Problem]) -> None:
-    """Refuse a user's problem class that has fields but is no dataclass, or that reuses a name of `Problem`'s own."""
-    ours = {*dir(Problem), "instance", "seeds", "class_loader"} - set(_OPEN_NAMES)
-    for own in (each for each in kind.__mro__ if not each.__module__.startswith("zobench.")):
-        annotated = inspect.get_annotations(own)
-        if annotated and issubclass(own, Problem) and "__dataclass_fields__" not in vars(own):
-            raise InputError(f"{own.__name__} needs the line @dataclass(frozen=True, kw_only=True) above it.")
-        for name in sorted(name for name in ours & {*annotated, *vars(own)} if not name.startswith("_")):
-            if name not in _METHODS or not callable(getattr(own, name, None)):
-                raise InputError(
-                    f"{own.__name__}.{name} has a name that zobench.Problem uses. {_hint_for(name)}"
-                )
-
-
-def _hint_for(name: str) -> str:
-    """Return the advice, for an error message, on an attribute whose `name` the class `Problem` uses already."""
-    if name in {field.name for field in fields(Problem)}:
-        return "Rename it. If you mean zobench's key, set that in the YAML."
-    if name in _METHODS:
-        return "Rename it, or make it the method that help(zobench.Problem) describes."
-    hints = {"d": "Call it `dimension`.", "maximize": "Leave it out, and negate the loss."}
-    return hints.get(name, "Rename it.")
 
 
 def _shape_hint(method: str, value: object, sizes: dict[str, int]) -> str:
@@ -263,7 +231,8 @@ class _ProblemCheck:
         """Refuse a `draw_instance` that gives other numbers for the same seed."""
         drawn = self._batch(self.problem, self.seeds).instance
         again = self._batch(self.problem, self.seeds).instance
-        for name in (name for name, values in drawn.items() if values.dtype.kind in "biuf"):
+        numeric = [name for name, values in drawn.items() if values.dtype.kind in "biuf"]
+        for name in numeric:
             self._refuse_changes(
                 {"draw_instance": drawn[name]},
                 {"draw_instance": again[name]},

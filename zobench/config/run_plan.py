@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from zobench.config.axes import UNSET, Axis, cells, without
-from zobench.config.builder import SettingBuilder, default_values
+from zobench.config.builder import SettingBuilder
 from zobench.config.command_keys import command_values, seed_list
+from zobench.config.components import default_values
 from zobench.config.composer import Composer
 from zobench.config.experiment import Experiment, check_run_count, make_experiment
 from zobench.config.hydra_keys import asks_for_multirun, swept_overrides
@@ -166,7 +167,8 @@ def _distinct_entries(experiments: list[Experiment], tunes_step_sizes: bool) -> 
     needs_step_sizes = tunes_step_sizes and compares_estimator_keys(untuned)
     distinct: dict[tuple[str, ...], Setting | TuningGroup] = {}
     is_any_runnable = False
-    for entry in (entry for each in experiments for entry in each.final_entries(needs_step_sizes)):
+    all_entries = [entry for each in experiments for entry in each.final_entries(needs_step_sizes)]
+    for entry in all_entries:
         settings = entry.candidates if isinstance(entry, TuningGroup) else [entry]
         distinct.setdefault(tuple(setting.content_id for setting in settings), entry)
         is_any_runnable |= not all(setting.skip for setting in settings)

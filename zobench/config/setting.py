@@ -184,8 +184,10 @@ class Setting:
         past = self.method.estimator.options.get("history")
         if not isinstance(past, History):
             return []
+        if not self.problem.live_settings.has_time:
+            return [np.column_stack(past.exact_rows()).tolist()]
         return [
-            np.column_stack(past[:5] if self.problem.live_settings.has_time else past.exact_rows()).tolist()
+            np.column_stack([past.points, past.values, past.sold_out, past.days, past.covariates]).tolist()
         ]
 
     @cached_property

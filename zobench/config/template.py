@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from zobench.config.folders import BUILT_IN
-from zobench.config.problem_checks import check_class
+from zobench.config.problem_class import check_class
 from zobench.config.yaml_files import Config, load_yaml
 from zobench.core import checks, keys
 from zobench.core.method import Method, PhasedMethod

@@ -12,7 +12,7 @@ from zobench.config.builder import SettingBuilder
 from zobench.config.grid import Branch
 from zobench.config.sweep import Block, Sweep
 from zobench.config.yaml_files import Config, flatten
-from zobench.errors import InputError, ZobenchError, unknown
+from zobench.errors import InputError, ZobenchError, suggest_names
 
 
 class _Section(NamedTuple):
@@ -61,7 +61,7 @@ def _report_unused(
         yield f"{key} in {section.name} is left out: {fault}."
         return
     valid = {f"{owner.group}.{name}" for owner in owners for name in owner.defaults}
-    hint = str(unknown("key", key, valid, "Correct it, or leave it out.")).partition("'. ")[2]
+    hint = suggest_names(key, valid, "Correct it, or leave it out.")
     raise InputError(f"{key} in {section.name} applies to nothing: {fault}. {hint}")
 
 
@@ -100,9 +100,8 @@ def _branches_for(
         ]
     except ZobenchError:
         return None
-    if (
-        section.estimators == []
-    ):  # the section `other`, which is for the estimators that have none of their own
+    is_for_other = section.estimators == []  # the section for the estimators that have none of their own
+    if is_for_other:
         return [each for each in found if _estimator(builder, each) not in sweep.tuning.by_estimator]
     return found
 
@@ -123,7 +122,8 @@ def untuned_key_notes(builder: SettingBuilder, sweep: Sweep, given: list[Axis]) 
 
     A built-in method that the sweep's author has provided for gets none.
     """
-    for block in (block for block in sweep.blocks if block.tune):
+    tuned_blocks = [block for block in sweep.blocks if block.tune]
+    for block in tuned_blocks:
         for branch in grid.branches(builder, block.axes, sweep.tuning, given):
             method = builder.templates(branch.cell)["estimator"]
             in_use = {*keys_of(branch.axes + branch.tuning_axes), *branch.cell}
