@@ -122,8 +122,6 @@ class MethodSpec:
     def budget_fault(self, d: int, budget: int) -> str:
         """Return a message on why `budget` is too small, or "" if it is enough; raise if a step is too large for
         memory.
-
-        A step that is too large for the machine is refused.
         """
         try:
             method, hold = self.build(), self.fixed_hold

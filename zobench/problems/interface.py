@@ -167,11 +167,9 @@ class Problem(BaseProblem):
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle a user's class as its code, since a worker may be unable to import it."""
         loader = vars(self).get("class_loader")
-        return (
-            (_new_from_loader, (loader,), vars(self))
-            if loader
-            else (object.__new__, (type(self),), vars(self))
-        )
+        if loader:
+            return _new_from_loader, (loader,), vars(self)
+        return object.__new__, (type(self),), vars(self)
 
     def defines(self, method: str) -> bool:
         """True if the subclass overrides the optional method whose name is `method`."""

@@ -61,9 +61,7 @@ class Shop(BaseProblem):
     competition: bool = True
     below: Annotated[float, Ge(0), Le(0.3)] = 0.2  # about how far x₀ lies below the best prices, as a share
     has_effect: bool = True  # False: prices change nothing
-    complements: Strength = omit_if_default(
-        0.0
-    )  # how much the first product's price lowers the others' sales
+    complements: Strength = omit_if_default(0.0)  # how much the first price lowers the other products' sales
     leavers: Strength = omit_if_default(0.0)  # how much higher prices drive visitors away, over weeks
     reference: Strength = omit_if_default(0.0)  # how much a price above the recent ones puts buyers off
     increment: Any = 0.1
@@ -218,7 +216,9 @@ class Shops(Instances):
         x = self.problem.clip(self.best)
         is_linked = bool(self.problem.complements or self.problem.leavers)
         is_moved = (x != self.best).any(2, keepdims=True) | is_linked
-        for width in 0.5 ** np.arange(1, 20, 0.5) if is_moved.any() else ():
+        if not is_moved.any():
+            return self.best
+        for width in 0.5 ** np.arange(1, 20, 0.5):  # a coordinate search, on ever finer grids
             for direction in np.eye(self.problem.d):
                 line = self.problem.clip(x * (1 + np.outer(np.linspace(-width, width, 9), direction)))
                 x = np.take_along_axis(line, self.objective(line).argmin(1)[:, None, None], 1)

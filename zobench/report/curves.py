@@ -157,9 +157,8 @@ def profile_charts(results: GroupedRuns, share: float) -> Iterator[Chart]:
     The target is `share` of the possible improvement. Each group of cases that may be averaged gets a panel.
     """
     panels = []
-    pooled = [each for cases in results.problems.values() for each in pool_cases(cases).items()][
-        :_MOST_PROFILES
-    ]
+    pooled = [each for cases in results.problems.values() for each in pool_cases(cases).items()]
+    pooled = pooled[:_MOST_PROFILES]
     styles = styles_of([case for _, cases in pooled for case in cases], results.palette)
     for title, cases in pooled:
         estimators = {

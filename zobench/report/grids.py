@@ -147,10 +147,8 @@ def _method_label(run: Row) -> str:
 
 def _chart(kind: str, case: Case, methods: dict[str, list[Row]], wanted: str | None) -> Iterator[Chart]:
     """Yield the chart of a case's heat maps, if it has any, which show the `wanted` metric, or else regret or obj."""
-    recorded = {
-        name for runs in methods.values() for run in runs for name in (wanted, "regret") if name in run
-    }
-    metric = next((name for name in (wanted, "regret") if name and name in recorded), "obj")
+    runs = list(chain.from_iterable(methods.values()))
+    metric = next((name for name in (wanted, "regret") if name and any(name in run for run in runs)), "obj")
     # Beside a tuning sweep, a mere pair of variants is no grid worth a map.
     least_cells = 3 if case.trials else 2
     maps = [each for each in _maps(case, methods, metric) if each.values.size >= least_cells]

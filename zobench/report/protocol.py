@@ -189,10 +189,10 @@ def _describe_tuning(entries: list[Entry]) -> Iterator[str]:
     adaptive = (
         entry.tuning for entry in entries if entry.tuning and is_adaptive(entry) and not entry.is_skipped
     )
-    yield from map(
-        _describe_adaptive_tuning, group_by(adaptive, lambda own: (own.trials, own.metric)).values()
-    )
-    for own in (entry.tuning for entry in entries if entry.tuning and not is_adaptive(entry)):
+    for alike in group_by(adaptive, lambda own: (own.trials, own.metric)).values():
+        yield _describe_adaptive_tuning(alike)
+    fixed = [entry.tuning for entry in entries if entry.tuning and not is_adaptive(entry)]
+    for own in fixed:
         noun = "quasi-random setting" if own.search == "random" else "setting"
         trials = f"{format_count(own.settings, noun)}, with {format_count(own.trials, 'trial')} each"
         yield f"Tuned on {trials} on other seeds, by {own.metric}: {_describe_grid(own)}."

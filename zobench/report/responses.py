@@ -64,7 +64,8 @@ def _first_fit(results: GroupedRuns, case: Case) -> tuple[Row, dict[str, Any]] |
 
     Only each method's first run is looked at.
     """
-    for run in (entry.row for entry in case.entries):
+    for entry in case.entries:
+        run = entry.row
         if FOUND + "gain" in run or "message" in run:
             details = read_details(results.stored.folder_of(run), run)
             if "fit" in details:

@@ -45,9 +45,8 @@ def _check_name(flag: str, name: str, results: GroupedRuns) -> None:
             raise InputError(f"{flag} {name}: its runs are stale. {' '.join(hints) or 'Run it again.'}")
         if current and all(row["phase"] == "tune" for row in current):
             raise InputError(f"{flag} {name}: it has no final runs. Let its `zobench run` finish first.")
-        known = {
-            own for rivals in _entry_lists(results) for e in rivals for own in (e.row["estimator"], e.label)
-        }
+        entries = [entry for rivals in _entry_lists(results) for entry in rivals]
+        known = {entry.row["estimator"] for entry in entries} | {entry.label for entry in entries}
         raise unknown(f"method of {flag}:", name, known)
 
 

@@ -63,7 +63,8 @@ def _split_variants(label: str, settings: list[Entry], along: str) -> Iterator[t
 def _error_lines(settings: list[Entry], along: str, palette: Palette) -> Iterator[tuple[list[Entry], Line]]:
     """Yield each method's settings sorted by the key `along`, with the line of their measured gradient errors."""
     methods = group_by(settings, lambda setting: setting.label).items()
-    for label, own in (variant for name, each in methods for variant in _split_variants(name, each, along)):
+    variants = [variant for name, each in methods for variant in _split_variants(name, each, along)]
+    for label, own in variants:
         own.sort(key=lambda setting: _value(setting, along))
         errors = [setting.values("grad_error") for setting in own]
         x = np.array([_value(setting, along) for setting in own])

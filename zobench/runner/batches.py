@@ -15,9 +15,8 @@ _STEP_NUMBERS = 2**17  # a step's arrays should stay in the processor's cache
 _HELD_NUMBERS = 2**23  # for checkpoints and evaluation
 _SAMPLES = 4_000_000  # a second or two: what an interruption loses
 _MOST_RUNS = 1000
-_LOCKSTEP_RUNS = (
-    64  # a batch may have this many runs however large their budget, or lockstep would gain little
-)
+# A batch may have this many runs however large their budget, or lockstep would gain little.
+_LOCKSTEP_RUNS = 64
 _BUNDLE_SECONDS = 0.1
 # Rough costs, to order the batches, to tell whether workers are worth starting, and to show progress.
 _SECONDS_A_STEP, _SECONDS_A_NUMBER, SECONDS_A_LONE_SAMPLE = 5e-5, 2e-8, 1e-4

@@ -72,9 +72,8 @@ def error_cells(error: BaseException) -> dict[str, str]:
 
 
 def _execute(batch: Batch) -> list[Outcome]:
-    """Run a batch and return each run's outcome; after an error, rerun it in halves so that only the faulty runs fail.
-
-    If it raises an error, run its halves apart, until the runs that cause it are found.
+    """Run a batch and return each run's outcome; after an error, rerun it in halves so that only the faulty
+    runs fail.
     """
     try:
         with np.errstate(all="ignore"):
@@ -97,8 +96,12 @@ def _is_worth_restarting(descent: Trajectory) -> bool:
 
 def _start(batch: Batch, x0: Array, known: KnownFunctions) -> Trajectory:
     """Build and return the optimiser's state for the batch's runs at x₀, before their first step."""
-    _, (first, *_), mu, step_size, seeds = zip(*batch.members, strict=True)
-    checkpoints, spacing = batch.evaluation.checkpoints * batch.traced, batch.evaluation.spacing
+    first = batch.members[0].problem
+    mu = [member.mu for member in batch.members]
+    step_size = [member.step_size for member in batch.members]
+    seeds = [member.seed for member in batch.members]
+    checkpoints = batch.evaluation.checkpoints if batch.traced else 0
+    spacing = batch.evaluation.spacing
     if batch.method.needs_study(first):
         from zobench.study.phase_scheduler import PhaseScheduler, Task
 
@@ -121,7 +124,9 @@ def _advance(batch: Batch) -> list[Outcome]:
     """Run a batch until its budget or its time is spent, and return each run's outcome, restarting without the diverged
     runs where that is cheaper.
     """
-    run_ids, problems, _, _, seeds = map(list, zip(*batch.members, strict=True))
+    run_ids = [member.run_id for member in batch.members]
+    problems = [member.problem for member in batch.members]
+    seeds = [member.seed for member in batch.members]
     first, evaluation, x0 = problems[0], batch.evaluation, np.array([problem.start for problem in problems])
     instances = first.instances(problems, seeds)
     oracle = Oracle(first, instances, seeds, x0, batch.budget)

@@ -90,7 +90,6 @@ class Measurement:
                 name: sums for name, sums in self._cumulative().items() if name not in columns
             }
         for r, (run_id, findings) in enumerate(zip(self.run_ids, found, strict=True)):
-            failures = int(sampled.failures[r, 0])
             if descent.diverged_at[r] or (self.problem.lockstep and not math.isfinite(columns["obj"][r])):
                 outcomes.append(self._diverged_outcome(r, traces[r]))
                 continue
@@ -98,10 +97,8 @@ class Measurement:
             cells |= found_cells(findings) | {"status": "ok", "samples": str(descent.run.spent)}
             if self.traced:
                 cells["x"] = json.dumps(output[r, 0].tolist())
-            if failures:
-                said = f"{failures} of the {self.evaluation.samples} samples that measure the answer failed."
-                cells["message"] = f"{cells.get('message', '')} {said}".strip()
-                cells["status"] = "ok" if "obj" in cells else "error"
+            if failures := int(sampled.failures[r, 0]):
+                cells |= self._failure_cells(cells, failures)
             # A negative regret shows that a simulator's stated optimum is wrong. A user's metric of that name stays.
             is_refuted = self.traced and not self.problem.lockstep and float(cells.get("regret", 0)) < 0
             if is_refuted and "regret" in instances.trace_metrics(output, objective):
@@ -111,6 +108,12 @@ class Measurement:
                 own["fit"] = findings.fit
             outcomes.append(Outcome(run_id, cells, traces[r], json.dumps(own) if own else ""))
         return outcomes
+
+    def _failure_cells(self, cells: dict[str, str], failures: int) -> dict[str, str]:
+        """Return the message and the status of a run with these `cells`, if some samples that measure it failed."""
+        note = f"{failures} of the {self.evaluation.samples} samples that measure the answer failed."
+        message = f"{cells.get('message', '')} {note}".strip()
+        return {"message": message, "status": "ok" if "obj" in cells else "error"}
 
     def _cumulative(self) -> dict[str, list[float]]:
         """Return `{column name: each run's regret or objective, summed over its samples}`, or {} if that is unknown.

@@ -43,10 +43,8 @@ class Progress:
         self._folder, self._finished, self._total = folder, Work(), Work()
         self._marks = [(0.0, 0.0)] * 2  # a time and the cost done by then; the later one is twice as late
         self._next_line: float = _FIRST_LINE_SECONDS
-        self._is_over, self._thread = (
-            threading.Event(),
-            threading.Thread(target=self._show_until_over, daemon=True),
-        )
+        self._is_over = threading.Event()
+        self._thread = threading.Thread(target=self._show_until_over, daemon=True)
 
     def __enter__(self) -> Self:
         self._remove_progress_files()

@@ -35,9 +35,8 @@ class Workers:
     work.
     """
 
-    _mapper: Callable[..., Iterable[Any]] | None = (
-        None  # a user's function like `map`, which then runs all tasks
-    )
+    # A user's function like `map`, which then runs all tasks.
+    _mapper: Callable[..., Iterable[Any]] | None = None
 
     def __init__(
         self,

@@ -18,7 +18,8 @@ class CallFolder:
 
     def __init__(self, entries: Sequence[str]) -> None:
         self.sources: dict[Path, Path] = {}  # of the files and folders, by their place in a call's folder
-        for entry in (Path(os.path.normpath(entry)).expanduser() for entry in entries):
+        for name in entries:
+            entry = Path(os.path.normpath(name)).expanduser()
             if Path.cwd().is_relative_to(entry.resolve()):
                 raise InputError(
                     f"problem.files names {entry}, which holds the whole working folder. "

@@ -6,15 +6,14 @@ from itertools import chain
 Row = dict[str, str]  # a run's cells by column, without the empty ones
 
 LEADING = (
-    *("run_id", "phase", "problem", "week", "estimator", "mu", "N", "m", "step_size", "seed"),
-    *("status", "samples", "obj"),
-)
+    "run_id", "phase", "problem", "week", "estimator", "mu", "N", "m", "step_size", "seed", "status", "samples", "obj",
+)  # fmt: skip
 _OPTIONAL = ("obj_se", "failed_samples", "continued_from")
 TRAILING = (
-    *("source", "budget", "steps", "optimizer", "tuned", "tuning_samples", "experiment", "superseded"),
-    *("message", "setting_id", "case_id", "method_id", "inputs_id", "engine_id", "log_id", "code"),
-    *("tuning_protocol", "label", "revisions"),
-)
+    "source", "budget", "steps", "optimizer", "tuned", "tuning_samples", "experiment", "superseded", "message",
+    "setting_id", "case_id", "method_id", "inputs_id", "engine_id", "log_id", "code", "tuning_protocol", "label",
+    "revisions",
+)  # fmt: skip
 RESERVED = frozenset({*LEADING, *_OPTIONAL, *TRAILING, "x"})
 _IDS = [name for name in (*LEADING, *TRAILING) if name.endswith("_id")]
 TEXT = ("problem", "estimator", "label", "source", "message", "code", "revisions", *_IDS)  # never numbers

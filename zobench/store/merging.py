@@ -4,6 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -127,7 +128,7 @@ class StoredRuns:
         by_folder = group_by(runs, self.folder_of)
         for folder, rows in by_folder.items():
             facts = defaultdict(set)
-            for subject, value in (fact for row in rows for fact in facts_of(row)):
+            for subject, value in chain.from_iterable(map(facts_of, rows)):
                 facts[subject].add(value)
             for folders, known in groups:
                 if all(known.get(subject, values) == values for subject, values in facts.items()):
@@ -138,7 +139,7 @@ class StoredRuns:
                 groups.append(([folder], dict(facts)))
         if len(groups) > 1:
             for folders, _ in groups:
-                for row in (row for folder in folders for row in by_folder[folder]):
+                for row in chain.from_iterable(by_folder[folder] for folder in folders):
                     row[column] = " + ".join(map(str, folders))
 
 

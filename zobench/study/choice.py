@@ -65,6 +65,12 @@ def _refuse_unknown_options(options: Config, templates: list[Template]) -> None:
         )
 
 
+def _with_python_names(message: str) -> str:
+    """Return `message` with the command line's keys, such as `estimator.history`, written as Python's arguments."""
+    message = message.replace("problem.lower and problem.upper", "bounds")
+    return re.sub(r"\b(estimator|problem)\.(?=history|owners|x0|covariates)", "", message)
+
+
 def choose(method: Any, options: Config, summary: ProblemSummary) -> Choice:
     """Return the `Choice` of this method, with its options checked and the defaults filled in, also for μ and the step
     size.
@@ -83,11 +89,8 @@ def choose(method: Any, options: Config, summary: ProblemSummary) -> Choice:
     ]
     try:
         values[0] = estimator.with_inputs(values[0], summary)
-    except InputError as error:  # it names the command line's keys
-        text = str(error).replace("problem.lower and problem.upper", "bounds")
-        raise InputError(
-            re.sub(r"\b(estimator|problem)\.(?=history|owners|x0|covariates)", "", text)
-        ) from None
+    except InputError as error:
+        raise InputError(_with_python_names(str(error))) from None
     if not estimator.is_estimator:
         return Choice(method_spec(templates, values), values[0])
     scales = {

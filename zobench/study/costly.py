@@ -164,9 +164,8 @@ class _ProgressWatch:
             if self._timed:  # the first call does not count
                 self._seconds += seconds
             self._timed += count
-            if seconds > _SLOW_FIRST_SECONDS or self._seconds > _SLOW_SECONDS * (
-                self._timed + _GRACE_SAMPLES
-            ):
+            allowed_seconds = _SLOW_SECONDS * (self._timed + _GRACE_SAMPLES)
+            if seconds > _SLOW_FIRST_SECONDS or self._seconds > allowed_seconds:
                 raise _TooSlow
         if time.monotonic() > self._next_note:
             self._next_note = time.monotonic() + _PROGRESS_SECONDS

@@ -83,7 +83,8 @@ def _misplaced_counts(sold: Array, rounds: Array, names: Sequence[str]) -> Itera
                 f"{name} has decimals, but held only whole numbers before. It may be takings, not units.",
             )
     sizes = np.log(sold.clip(0) + _FEW)
-    for is_own in (rounds == number for number in np.unique(rounds)):
+    for number in np.unique(rounds):
+        is_own = rounds == number
         if min(is_own.sum(), (~is_own).sum()) >= _FEW:
             now, usual = np.median(sizes[is_own], axis=0), np.median(sizes[~is_own], axis=0)
             i, j = (now - usual).argmin(), (now - usual).argmax()

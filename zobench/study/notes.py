@@ -13,10 +13,8 @@ from zobench.tables.numerals import decimal_mark, is_ambiguous, is_gap, truth_as
 from zobench.tables.sales.sold_out import SOLD_OUT, sold_out_entries
 
 _NEIGHBOURS = 5  # rows whose median date the middle one is set against
-_FAR_DAYS, _FAR_GAPS = (
-    60,
-    5,
-)  # it is mistyped if it is off by so many days, plus so many usual gaps between rows
+# A date is mistyped if it is off by so many days, plus so many usual gaps between rows.
+_FAR_DAYS, _FAR_GAPS = 60, 5
 _normalised, _listed_entries = cache(normalise), cache(sold_out_entries)  # the rows repeat themselves
 
 

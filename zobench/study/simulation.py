@@ -81,7 +81,8 @@ class Simulation:
             self.instances.keeps_draws = self.instances.stops_at_failure = False  # for measuring the answer
             self.instances.watch, self.instances.deadline = self.watch, math.inf
             if log:
-                log.step, log.roles, log.keeps_failures, log.needs_draws = FREE, None, False, False
+                log.step, log.roles = FREE, None
+                log.keeps_failures = log.needs_draws = False
         if log and study.scheduler.has_given_up:
             log.retry_latest_failures(int(study.scheduler.failed_lately.sum()))
         return True
