@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from support import ROOT, write
 
-from zobench.provenance import kept
+from zobench.provenance import keeping
 
 RUN = "run problem=custom problem.x0=[1,2] estimator=co budget=4 seeds=1 evaluation.samples=1 out=r"
 FUNCTION = "problem.function=sim.py:loss"
@@ -69,7 +69,7 @@ def test_a_path_that_no_text_shows_is_not_written_either(zobench, note):
 
 
 def test_a_large_database_is_copied_and_not_linked(zobench, monkeypatch):
-    monkeypatch.setattr(kept, "MOST_BYTES", 1000)
+    monkeypatch.setattr(keeping, "MOST_BYTES", 1000)
     sqlite3.connect("big.db").executescript("create table t(a)")
     write(
         "sim.py",

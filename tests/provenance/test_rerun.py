@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from support import ROOT, ZOBENCH, process, rows, write
 
-from zobench.provenance import kept
+from zobench.provenance import keeping
 
 SMALL = "seeds=1 budget=12 n_jobs=1"
 CUSTOM = f"run problem=custom problem.x0=[1,1] estimator=co {SMALL}"
@@ -212,7 +212,7 @@ def test_what_differs_is_said_before_anything_runs(zobench):
 
 
 def test_a_large_file_is_named_and_taken_from_the_working_folder(zobench, monkeypatch):
-    monkeypatch.setattr(kept, "MOST_BYTES", 3)
+    monkeypatch.setattr(keeping, "MOST_BYTES", 3)
     write("p.csv", "1\n2\n")
     assert "r has no copy of p.csv" in zobench(f"run problem.prices=p.csv {SMALL} estimator=og out=r")
     assert not Path("r/kept").exists() and "The figures are the same" in zobench("rerun r out=new")

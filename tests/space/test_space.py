@@ -209,7 +209,7 @@ def test_the_projection_on_a_simplex_is_the_closed_form():
     points = np.random.default_rng(0).normal(size=(20, 30))
     simplex = space_around(np.eye(30)[0], 0, constraints=LinearConstraint(np.ones(30), 1, 1))
     thresholds = ((np.sort(points)[:, ::-1].cumsum(1) - 1) / np.arange(1, 31)).max(1, keepdims=True)
-    found, expected = simplex.relaxed(points), np.maximum(points - thresholds, 0)
+    found, expected = simplex.project(points), np.maximum(points - thresholds, 0)
     assert found == pytest.approx(expected, abs=1e-12)
     assert ((found == 0) == (expected == 0)).all()
 
@@ -230,7 +230,7 @@ def test_the_projection_is_what_slsqp_finds():
         )
         if truth.success:
             compared += 1
-            assert case.space().relaxed(x, scale) == pytest.approx(truth.x, abs=1e-4)
+            assert case.space().project(x, scale) == pytest.approx(truth.x, abs=1e-4)
     assert compared > 20
 
 
@@ -273,7 +273,7 @@ def test_the_nearest_point_is_allowed_stays_and_ignores_its_neighbours(seed, sha
     case = Case(seed, share, d)
     found, points = case.space(), distance * case.points
     scale = 10 ** case.rng.uniform(-decades, decades, len(case.x0))
-    for project in (found.relaxed, found.nearest):
+    for project in (found.project, found.nearest):
         near = project(points.reshape(2, 2, -1), scale).reshape(4, -1)
         assert case.satisfies(near, 1e-8).all()
         assert (project(near, scale) == near).all()

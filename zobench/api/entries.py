@@ -115,7 +115,7 @@ def _undo_float32(study: AskTellStudy, rows: Array | None, points: Array) -> Arr
             asked = study.record["point"][rows]
             points = np.where(asked.astype(np.float32) == points, asked, points)
     space = study.scheduler.run.space
-    return space.forgiven(points) if space else points
+    return space.undo_float32(points) if space else points
 
 
 def _columns(given: Any) -> dict[str, Any]:

@@ -5,18 +5,18 @@ from pathlib import Path
 from typing import Any
 
 from zobench.provenance.files import CODE, MIXED, OUTPUT, Checksums
-from zobench.provenance.kept import Kept
+from zobench.provenance.kept import KeptFiles
 
 _CODE_SUFFIXES = (".py", ".r", ".jl", ".sh", ".m", ".js", ".rb", ".pl", ".awk", ".tmpl")
 
 
-def upgrade_kept(old: dict[str, Any]) -> Kept:
+def upgrade_kept(old: dict[str, Any]) -> KeptFiles:
     """Return an old manifest's record of the files that a command copied, in today's form.
 
     A file behind a link gets the link's name as well.
     """
     same = {key: old[key] for key in ("folder", "files", "executable", "folders", "search") if key in old}
-    kept = Kept(**same, uncopied=list(old.get("too_large", [])))
+    kept = KeptFiles(**same, uncopied=list(old.get("too_large", [])))
     kept.files, kept.executable = dict(kept.files), list(kept.executable)
     for link, target in old.get("links", {}).items():
         for name in [name for name in kept.files if Path(name).is_relative_to(target)]:

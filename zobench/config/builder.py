@@ -1,11 +1,11 @@
-"""From one cell of a grid to a setting: composing its config, and resolving the values that components.py checks."""
+"""From one cell of a grid to a setting: composing its config, and resolving the values that cell_checks.py checks."""
 
 import math
 from collections.abc import Callable, Collection
 from functools import cache
 from typing import Any, TypeVar
 
-from zobench.config.components import (
+from zobench.config.cell_checks import (
     build_method,
     build_problem,
     check_budget,

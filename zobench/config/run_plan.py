@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from zobench.config.axes import UNSET, Axis, cells, without
 from zobench.config.builder import SettingBuilder
+from zobench.config.cell_checks import default_values
 from zobench.config.command_keys import command_values, seed_list
-from zobench.config.components import default_values
 from zobench.config.composer import Composer
 from zobench.config.experiment import Experiment, check_run_count, make_experiment
 from zobench.config.hydra_keys import asks_for_multirun, swept_overrides

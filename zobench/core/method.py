@@ -139,7 +139,7 @@ class Run:
 
     def project(self, x: Array) -> Array:
         """Return the nearest points within the bounds and constraints. They may lie between increments."""
-        return x if self.space is None else self.space.relaxed(x)
+        return x if self.space is None else self.space.project(x)
 
     def nearest(self, x: Array) -> Array:
         """Return the points nearest to x that keep to the bounds, the constraints and the increments."""

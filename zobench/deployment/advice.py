@@ -33,7 +33,7 @@ _DOUBTS = {
 }
 
 
-def _amount(value: float) -> str:
+def _format_amount(value: float) -> str:
     """Return a sum of money as text, rounded to about three significant digits, but never beyond whole units."""
     places = digit_place(value, 3 if abs(value) >= 1 else 2)
     return f"{value:,.{places}f}" if 1e-4 <= abs(value) < 1e12 else f"{value:.2g}"
@@ -62,9 +62,8 @@ class Advice:
         self.observations = list(read_csv(results.folder / "observations.csv", ("id", "round")))
         self.has_begun = any(row["round"] != "0" and "loss" in row for row in self.observations)
         fit = self.details.get("fit")
-        self.trial: dict[str, Any] = (
-            fit if isinstance(fit, dict) else {}
-        )  # the fit of a model with a calendar
+        # The fit of a model with a calendar, as the JSON of details/ holds it.
+        self.trial: dict[str, Any] = fit if isinstance(fit, dict) else {}
         # The page's words for the loss and for a coordinate.
         self.figure = "profit" if self.sign < 0 else "loss"
         self.price = "price" if self.sign < 0 or "problem.loss" in self.run else "setting"
@@ -145,7 +144,7 @@ class Advice:
         if self.has_stopped:
             limit = number(self.run, "problem.max_loss")
             why = (
-                f"it has cost more than your limit of {_amount(limit)}"
+                f"it has cost more than your limit of {_format_amount(limit)}"
                 if limit > 0
                 else "it was clearly losing money"
             )
@@ -250,7 +249,7 @@ class Advice:
 
     def _more_or_less(self, gain: float) -> str:
         """Return a gain as words, such as "12.5 more" for a profit or "12.5 less" for a loss."""
-        return f"{_amount(abs(gain))} {'more' if (gain >= 0) == (self.sign < 0) else 'less'}"
+        return f"{_format_amount(abs(gain))} {'more' if (gain >= 0) == (self.sign < 0) else 'less'}"
 
     def _lasting_text(self) -> str:
         """Return the text on whether the gain will last."""
@@ -275,12 +274,14 @@ class Advice:
         made = [number(row, "loss") for row in rows if "loss" in row]
         if len(made) < 2:
             return ""
-        said = f"Your {self.figure} was {_amount(fmean(made))} a {self.day}, over {len(made)} {self.day}s"
+        said = (
+            f"Your {self.figure} was {_format_amount(fmean(made))} a {self.day}, over {len(made)} {self.day}s"
+        )
         if self.closed_ids:
             said += " on which you were open"
         if len(made) < 2 * _FORTNIGHT:
             return f"{said}. "
-        first, last = (_amount(fmean(part)) for part in (made[:_FORTNIGHT], made[-_FORTNIGHT:]))
+        first, last = (_format_amount(fmean(part)) for part in (made[:_FORTNIGHT], made[-_FORTNIGHT:]))
         return f"{said}: {first} in the first {_FORTNIGHT}, and {last} in the latest {_FORTNIGHT}. "
 
     def _cost_text(self) -> str:
@@ -332,8 +333,9 @@ class Advice:
             no_proof = "No proof of a gain is in sight yet. " if self.is_withheld else ""
             return (
                 f"{'Probably yes' if pays else 'Probably not'}. Trying {self.price}s for {MORE_DAYS} more {self.day}s "
-                f"would cost about {_amount(self.trial['more_costs'])}. What you learn from them would bring in about "
-                f"{_amount(self.trial['more_earns'])} over the {HORIZON} {self.day}s after that. "
+                f"would cost about {_format_amount(self.trial['more_costs'])}. "
+                "What you learn from them would bring in about "
+                f"{_format_amount(self.trial['more_earns'])} over the {HORIZON} {self.day}s after that. "
                 f"{no_proof}{used}{how if pays else ''}"
             )
         if not is_over and not self.is_proven and self.run["estimator"] in _COMPARING:

@@ -159,11 +159,8 @@ def _start(folder: Path, overrides: list[str], config_dir: Path | None, command:
         Request(words, False, request.folders, request.primary, earlier=usual, is_one_run=True)
     )
     settings = plan.untuned
-    if (
-        len(settings) * len(plan.seeds) != 1
-        or plan.tuning_groups
-        or not hasattr(settings[0].problem, "draws")
-    ):
+    is_one_run = len(settings) * len(plan.seeds) == 1 and not plan.tuning_groups
+    if not (is_one_run and hasattr(settings[0].problem, "draws")):
         raise InputError("a deployment is one run in the real world. Leave out problem=, sweep= and seeds=.")
     deployment = FieldStudy.start(folder, settings[0], plan.seeds[0], overrides)
     problem, space = settings[0].problem, settings[0].problem.space

@@ -100,9 +100,7 @@ class FieldStudy:
     @classmethod
     def read(cls, folder: Path, recompute: bool) -> Self:
         """Return the deployment saved in `folder`; if the user's loss has changed, raise, or with `recompute` apply it
-        anew.
-
-        The changed loss then replaces the losses of all rows.
+        to all rows.
         """
         saved = read_state(folder / DEPLOYMENT, KIND)
         places = [*(Path(os.path.normpath(folder / each)) for each in saved["code_folders"]), Path(), folder]

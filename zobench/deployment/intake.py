@@ -39,7 +39,7 @@ def _shows(text: str, value: str | float) -> bool:
     return any(abs(number - value) <= _SHOWN * max(1, abs(value)) for number in values_by_mark(text).values())
 
 
-def _rounding(points: Array) -> Array:
+def _possible_rounding(points: Array) -> Array:
     """Return by how much each of these numbers (n, d) may have been rounded, to judge by their decimals.
 
     A column with few decimals may hold a cap such as 3.5, so there the most decimals of any column count.
@@ -139,7 +139,7 @@ class Intake:
         known = record["point"][[row for row, _ in asked]]
         points = np.reshape([line.point for _, line in asked], known.shape)
         differs = np.abs(points - known) > _SAME_POINT * np.abs(known)
-        rounding = _rounding(points)
+        rounding = _possible_rounding(points)
         if space:  # another allowed point is never a rounded one
             rounding = np.where(space.stepped, np.minimum(rounding, space.increment / 2), rounding)
         is_lone_correction = self.corrects and differs.sum() == 1
@@ -191,10 +191,10 @@ class Intake:
 
     def _row_of(self, line: SheetLine) -> int:
         """Return the record's row that the line's id names. Refuse an id that is not of this deployment."""
-        deployment, (tag, _, number) = self.deployment, line.id.casefold().partition("-")
-        if tag != deployment.tag or not (
-            number.isdecimal() and 0 < int(number) <= len(deployment.study.record)
-        ):
+        deployment = self.deployment
+        tag, _, number = line.id.casefold().partition("-")
+        is_in_record = number.isdecimal() and 0 < int(number) <= len(deployment.study.record)
+        if tag != deployment.tag or not is_in_record:
             raise self._line_error(
                 line,
                 f"{line.id!r} is not a point of {deployment.folder}, whose ids begin with {deployment.tag}-. Is it "
@@ -270,12 +270,9 @@ class Intake:
 
         for line in lines:
             for i in at_its_point(line):
-                known, is_withdrawn = (
-                    self._recorded_values(earlier[i]),
-                    record["status"][earlier[i]] == WITHDRAWN,
-                )
+                known = self._recorded_values(earlier[i])
                 in_both = ~np.isnan(known) & ~line.is_blank
-                if is_withdrawn:
+                if record["status"][earlier[i]] == WITHDRAWN:
                     self.skip_messages.append(
                         f"Row {line.number} is passed over, as it was added and then withdrawn."
                     )
@@ -292,13 +289,11 @@ class Intake:
         for line in unmatched:
             places = at_its_point(line)
             may_be_changed = is_free.any() if self.corrects else is_retold and places
+            is_still_asked = np.isclose(record["point"][absent], line.point, _NEAR_POINT, 0).all(axis=1).any()
             if self.corrects and len(places) == 1:
                 is_free[places] = False
                 self._classify(int(earlier[places[0]]), line)
-            elif (
-                not line.id
-                and np.isclose(record["point"][absent], line.point, _NEAR_POINT, 0).all(axis=1).any()
-            ):
+            elif not line.id and is_still_asked:
                 hint = "Copy its id from ask.csv; if it is a further observation, write new as its id."
                 raise self._line_error(line, f"the id is missing, and this point is still asked for. {hint}")
             elif not line.id and may_be_changed:

@@ -14,7 +14,7 @@ from zobench.store.files import unescape_formula
 from zobench.tables.cells import TableRow, cell_text, join_names, normalise
 from zobench.tables.numerals import Cell, is_ambiguous, is_number, values_by_mark
 from zobench.tables.sales.sold_out import SOLD_OUT, read_units, split_sold_out
-from zobench.tables.table import Table
+from zobench.tables.table import InputTable
 
 _ID = re.compile(r"[a-z]+-\d+|new", re.I)
 
@@ -39,11 +39,11 @@ class Sheet(NamedTuple):
     content: bytes
 
 
-def _column(table: Table, name: str, is_needed: bool) -> int | None:
+def _column(table: InputTable, name: str, is_needed: bool) -> int | None:
     """Return the position of the column called `name`, or None; raise if there are several, or none and it
     `is_needed`.
     """
-    found = table.named(name)
+    found = table.columns_named(name)
     found = [i for i in found if table.header[i] == name] or found
     if len(found) > 1 or (is_needed and not found):
         names = ", ".join(map(table.name, table.columns))
@@ -65,7 +65,7 @@ def read_sheet(
 
     `told` names the columns that the user fills. With `is_partial` some may be missing, as in a correction.
     """
-    table = Table(path, form, ("id", *map(normalise, told)), marks_data=_ID)
+    table = InputTable(path, form, ("id", *map(normalise, told)), marks_data=_ID)
     point_columns = [_column(table, name, False) for name in coordinates]
     id_column = _column(table, "id", None in point_columns)
     value_columns = [_column(table, name, not is_partial) for name in told]
@@ -78,8 +78,9 @@ def read_sheet(
     figures, sold_out = (np.column_stack(part) for part in zip(*units, strict=True))
     is_blank = np.array([[cell == "" for cell in _cells(table, i)] for i in value_columns]).T
     points = np.column_stack([unknown if i is None else table.numbers(i, gaps=True) for i in point_columns])
-    for column in (i for name in covariates for i in table.named(name)):
-        _respell_numbers(table, column)
+    for name in covariates:
+        for column in table.columns_named(name):
+            _respell_numbers(table, column)
     others = {*range(len(table.header))} - {id_column, *point_columns, *value_columns}
     if 0 in others and not table.header[0] and table.is_numeric(0):
         others.remove(0)
@@ -98,13 +99,13 @@ def read_sheet(
     return Sheet(lines, [*table.notes, *skip_messages], table.content)
 
 
-def _cells(table: Table, column: int | None) -> list[Cell]:
+def _cells(table: InputTable, column: int | None) -> list[Cell]:
     """Return the cells of a column, or empty ones if the table lacks it."""
     return [""] * len(table.rows) if column is None else table.cells(column)
 
 
 def _data_rows(
-    table: Table, id_column: int | None, point_columns: list[int | None], value_columns: list[int | None]
+    table: InputTable, id_column: int | None, point_columns: list[int | None], value_columns: list[int | None]
 ) -> tuple[list[TableRow], list[str]]:
     """Return the rows that have an id, or all coordinates and a value, and a message for each row that is skipped.
 
@@ -146,7 +147,7 @@ def _skip_message(row: TableRow, why: str) -> str:
     return f"Row {row.number} is passed over, as {why}: {join_names([repr(cell_text(cell)) for cell in row.filled])}."
 
 
-def _respell_numbers(table: Table, column: int) -> None:
+def _respell_numbers(table: InputTable, column: int) -> None:
     """Rewrite in `table` a column's ambiguous numbers, such as 1,201, if the file shows which decimal mark it uses.
 
     A note is kept as text, apart from its file, so that could not be found out later.
@@ -159,7 +160,7 @@ def _respell_numbers(table: Table, column: int) -> None:
                 cells[i] = f"{options[cell][mark]:.4f}".removesuffix(".0000")
 
 
-def _notes(table: Table, columns: Sequence[int]) -> list[dict[str, str]]:
+def _notes(table: InputTable, columns: Sequence[int]) -> list[dict[str, str]]:
     """Return each row's cells in these columns, by heading. Cells under no heading join its note."""
     found: list[dict[str, str]] = [{} for _ in table.rows]
     for i in columns:

@@ -46,10 +46,8 @@ def main(arguments: Sequence[str]) -> int:
     with Folder(folder) as store:
         deployment, receipts = FieldStudy.read(folder, flags.recompute), []
         observations = deployment.observations
-        if not (
-            pending_command(deployment, observations)
-            or any(_is_same_file(file, observations) for file in files)
-        ):
+        tells_observations = any(_is_same_file(file, observations) for file in files)
+        if not (pending_command(deployment, observations) or tells_observations):
             allow_overwrite(deployment, observations)
         for file in files or [deployment.sheet]:
             intake = Intake(deployment, file, flags.correct).read(_format(keys))

@@ -52,7 +52,7 @@ def compare_runs(rows: list[Row], out: Path, folder: Path, project: Path) -> boo
     keys = [n for n in shared if (n in _NAMING or "." in n) and not n.startswith(FOUND) and n not in moved]
     figures = [*filter(is_metric, shared), "samples"]
 
-    def setting(row: Row) -> tuple[Any, ...]:
+    def naming_values(row: Row) -> tuple[Any, ...]:
         """Return the row's values in the columns that identify a run."""
         return tuple(_value(row.get(key, "")) for key in keys)
 
@@ -65,9 +65,9 @@ def compare_runs(rows: list[Row], out: Path, folder: Path, project: Path) -> boo
             for name in given
         )
 
-    unmatched, differing = group_by(new, setting), []
+    unmatched, differing = group_by(new, naming_values), []
     for row in old:
-        alike = unmatched.get(setting(row), [])
+        alike = unmatched.get(naming_values(row), [])
         if same := next((each for each in alike if is_same(row, each)), None):
             alike.remove(same)
             continue

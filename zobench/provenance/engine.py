@@ -32,7 +32,7 @@ def normalized_ast(source: str) -> str:
     for node in nodes:
         words.append(type(node).__name__)
         if isinstance(node, ast.JoinedStr):
-            node.values = _joined(node.values)
+            node.values = _join_texts(node.values)
         for name, value in sorted(ast.iter_fields(node)):
             entries = [e for e in (value if isinstance(value, list) else [value]) if not _is_docstring(e)]
             if value is not None and entries and name not in ("ctx", "kind"):  # later Pythons add empty ones
@@ -49,14 +49,14 @@ def _is_docstring(node: object) -> bool:
 def _word(entry: object) -> str:
     """Return the text that stands for one value in a syntax tree: `*` for a child node, and otherwise its literal.
 
-    A child node is `*`, and is spelt out when its turn comes.
+    A child node is spelt out when its turn comes.
     """
     if isinstance(entry, ast.AST):
         return "*"
     return hex(entry) if type(entry) is int else ascii(entry)  # `repr` would depend on Unicode's version
 
 
-def _joined(parts: list[ast.expr]) -> list[ast.expr]:
+def _join_texts(parts: list[ast.expr]) -> list[ast.expr]:
     """Return an f-string's parts with adjacent pieces of text joined, as Pythons cut it in different places."""
     joined: list[ast.expr] = []
     for is_text, group in groupby(parts, lambda part: isinstance(part, ast.Constant)):
@@ -91,7 +91,8 @@ def _imports(node: ast.AST) -> Iterator[str]:
         yield from (alias.name for alias in node.names)
     elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
         for child in ast.iter_child_nodes(node):
-            yield from () if isinstance(child, ast.expr) else _imports(child)
+            if not isinstance(child, ast.expr):
+                yield from _imports(child)
 
 
 @cache
@@ -123,12 +124,12 @@ def modules_used(roots: Roots) -> list[str]:
 def engine_digest(roots: Roots) -> str:
     """Return a hash of the zobench code that a run of the modules `roots` depends on, ignoring comments and layout."""
 
-    def derived() -> bytes:
+    def compute_digest() -> bytes:
         """Compute the hash, for when the cache on disk lacks it."""
         return _digest([*roots, *map(_normalized_module, modules_used(roots))])[:12].encode()
 
     basis = f"{roots} {source_digest()} {Path(__file__).read_text('utf-8')}"
-    return disk_cached("engine", basis, derived).decode()
+    return disk_cached("engine", basis, compute_digest).decode()
 
 
 @cache

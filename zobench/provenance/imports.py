@@ -64,9 +64,8 @@ def modules_elsewhere(sources: Sequence[Source], loaded: Sequence[Source]) -> li
     found = {source.module: source for source in [*sources, *loaded]}
     queue, roots = list(found.values()), [Path(entry) for entry in sys.path]
     for source in queue:
-        for module in _with_packages(
-            [*imported_names(source), *_given_to_importlib(source), *_modules_of_globals(source)]
-        ):
+        names = [*imported_names(source), *_given_to_importlib(source), *_modules_of_globals(source)]
+        for module in _with_packages(names):
             if module not in found and (reached := users_source(module, roots)):
                 found[module] = reached
                 queue.append(reached)
@@ -110,7 +109,8 @@ def imported_names(source: Source) -> Iterator[str]:
 
 def _with_packages(names: Iterable[str]) -> Iterator[str]:
     """Yield each name and its packages, as `a.b` and `a`, except for zobench and the standard library."""
-    for parts in (name.split(".") for name in names):
+    for name in names:
+        parts = name.split(".")
         if parts[0] != "zobench" and parts[0] not in sys.stdlib_module_names:
             yield from (".".join(parts[:length]) for length in range(len(parts), 0, -1))
 

@@ -10,11 +10,20 @@ from zobench.config.overrides import key_of
 from zobench.config.setting import Setting
 from zobench.problems import published
 from zobench.provenance import files
-from zobench.provenance import kept as limits
+from zobench.provenance.components import named_texts
 from zobench.provenance.files import ABSENT, CODE, OUTPUT, Checksums, name_of, path_of
 from zobench.provenance.imports import Source, imported_names
-from zobench.provenance.kept import FULL_PATH, KEPT, Kept, copy_file, expand_match, real_part, text_of
-from zobench.provenance.revisions import named_texts
+from zobench.provenance.kept import (
+    FULL_PATH,
+    KEPT,
+    MOST_BYTES,
+    MOST_FILES,
+    KeptFiles,
+    copy_file,
+    expand_match,
+    real_part,
+    text_of,
+)
 from zobench.provenance.watching import Watch
 from zobench.store.manifest import versions
 
@@ -33,7 +42,7 @@ def _is_hidden(name: str) -> bool:
     return any(part.startswith(".") and part != os.pardir for part in parts)
 
 
-class Keeper:
+class FileKeeper:
     """Copies the files that one command uses into the results folder's kept/, and lists them for the manifest.
 
     A file stays as it was when the command first met it.
@@ -43,7 +52,7 @@ class Keeper:
         self, results: Path, command: list[str], settings: list[Setting], original_sys_path: list[str]
     ) -> None:
         """Start with no files. `original_sys_path` is `sys.path` before the user's code changed it."""
-        self.kept, self.packages = Kept(), dict[str, str]()
+        self.kept, self.packages = KeptFiles(), dict[str, str]()
         self._results, self._original_sys_path, self._bytes = results, original_sys_path, 0
         parts = {part: setting for setting in settings for part in setting.parts}
         texts = {
@@ -96,7 +105,7 @@ class Keeper:
         if lacking := sorted(set(self.kept.uncopied) - set(self.kept.outputs)):
             print(
                 f"{self._results} has no copy of {_list_some(lacking)}, which a rerun needs. "
-                f"It keeps what keys name and problem.depends_on lists, up to {limits.MOST_BYTES >> 20} MiB; "
+                f"It keeps what keys name and problem.depends_on lists, up to {MOST_BYTES >> 20} MiB; "
                 "a hidden file only if it is listed.",
                 file=sys.stderr,
             )
@@ -106,8 +115,8 @@ class Keeper:
         file that `problem.depends_on` does not list.
         """
         kept = self.kept
-        has_room = self._bytes + path_of(name).stat().st_size <= limits.MOST_BYTES
-        has_room &= len(kept.files) - len(kept.uncopied) <= limits.MOST_FILES
+        has_room = self._bytes + path_of(name).stat().st_size <= MOST_BYTES
+        has_room &= len(kept.files) - len(kept.uncopied) <= MOST_FILES
         is_private = _is_hidden(name) and name not in self._asked_for
         return has_room and not is_private and kept.files[name] not in (ABSENT, *_PUBLISHED)
 

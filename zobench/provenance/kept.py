@@ -20,7 +20,7 @@ FULL_PATH = re.compile(
 
 
 @dataclass
-class Kept:
+class KeptFiles:
     """The manifest's record of the files that one command used: their checksums, their kinds, and which have no copy.
 
     Names are relative to its working folder, so they give away no more than they must.

@@ -52,7 +52,9 @@ def mentioned_state(texts: Iterable[str]) -> Checksums:
 
     So a script leads to its modules and to their data. The result gives away no name.
     """
-    queue, seen, variables, checksums = list(texts), set[str](), dict[str, str](), dict[str, str]()
+    queue, seen = list(texts), set[str]()
+    variables: dict[str, str] = {}
+    checksums: Checksums = {}
     for text in queue:
         variables |= {name: os.environ[name] for name in re.findall(r"\w{2,}", text) if name in os.environ}
         words = set(_WORD.findall(text)) - seen

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from zobench.errors import InputError
-from zobench.provenance.kept import Kept
+from zobench.provenance.kept import KeptFiles
 from zobench.store.columns import UNFINISHED_RUNS, Row
 from zobench.store.labels import method_name
 
@@ -23,7 +23,7 @@ class PastCommand:
 
             record = upgrade_command(record)
         if "format" in record:
-            self.kept = Kept(**record["kept"])
+            self.kept = KeptFiles(**record["kept"])
         else:
             from zobench.compat.kept import upgrade_kept
 
@@ -71,7 +71,8 @@ def outdated_notes(manifest: dict[str, Any], rows: list[Row], folder: Path) -> I
         commands = commands_in(manifest, folder) if gone else []
     except InputError:  # a report does without
         return
-    for command in (each for each in commands if not each.is_given_again):
+    latest = [each for each in commands if not each.is_given_again]
+    for command in latest:
         own = [row for row in gone.values() if command.may_have_made(row)]
         if names := dict.fromkeys(map(method_name, own)):
             yield (
@@ -83,7 +84,7 @@ def outdated_notes(manifest: dict[str, Any], rows: list[Row], folder: Path) -> I
 def unfinished_note(manifest: dict[str, Any], folder: Path) -> str:
     """Return a sentence on the latest command if it was stopped or is still at work, or else ""."""
     with contextlib.suppress(InputError):  # a report does without
-        for command in commands_in(manifest, folder)[-1:]:
-            if not command.ended:
-                return f"Runs may be missing, as this command has not finished: {shlex.join(command.words)}"
+        commands = commands_in(manifest, folder)
+        if commands and not commands[-1].ended:
+            return f"Runs may be missing, as this command has not finished: {shlex.join(commands[-1].words)}"
     return ""

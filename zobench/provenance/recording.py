@@ -37,9 +37,9 @@ class CommandRecorder:
             "kept": {},
         }
         if revisions.current or any(map(is_users_file, revisions.watch.noted)):
-            from zobench.provenance.keeping import Keeper
+            from zobench.provenance.keeping import FileKeeper
 
-            self._keeper = Keeper(folder.path, command, settings, original_sys_path)
+            self._keeper = FileKeeper(folder.path, command, settings, original_sys_path)
         revisions.update()
         self._keep()
         same = [each for each in folder.manifest.get("history", []) if each.get("command") == command]

@@ -63,9 +63,8 @@ class Replay:
             if (call.step == FREE or call.lagged is not None or not problem.inertia)
             and not (problem.vectorized and call.is_converted)
         ]
-        usable = [
-            call for call in usable if call.step != FREE
-        ] or usable  # the method's own calls, if there are any
+        methods_own = [call for call in usable if call.step != FREE]
+        usable = methods_own or usable
         if not usable:
             return None
         if not problem.vectorized:

@@ -16,11 +16,11 @@ from zobench.config.overrides import key_of
 from zobench.config.setting import digest
 from zobench.errors import InputError, ZobenchError, unknown
 from zobench.provenance import files
-from zobench.provenance import kept as limits
+from zobench.provenance.audit_hook import CONFINEMENT
 from zobench.provenance.differences import compare_runs, other_versions
+from zobench.provenance.kept import KEPT, MOST_BYTES, MOST_FILES
 from zobench.provenance.past_commands import PastCommand, commands_in
 from zobench.provenance.rerun_tree import RerunTree
-from zobench.provenance.watching import CONFINEMENT
 from zobench.runner.environment import users_environment
 from zobench.store.columns import Row
 from zobench.store.files import read_log, write_text, writing
@@ -107,7 +107,7 @@ def _run_commands(
             status = _run_in_process(command, tree, keys, out.resolve())
         finally:
             # Its files must not stand in for the next command's, and those without a copy are not to be handed on.
-            tree.clear(spared=folder / limits.KEPT if number == max(trees) else None)
+            tree.clear(spared=folder / KEPT if number == max(trees) else None)
         if status and command.ended != "errors":
             failed.append(number)
     return failed
@@ -169,10 +169,11 @@ def _working_files(results: Path) -> dict[str, Path]:
         if is_results or "pyvenv.cfg" in names or _MARK in names:
             inner[:] = names[:] = []
         inner[:] = [name for name in inner if not name.startswith((".", "__pycache__"))]
-        for file in (Path(folder, name) for name in names):
+        for name in names:
+            file = Path(folder, name)
             if (version := files.stamp(file)) and os.access(file, os.R_OK):
                 found[file.as_posix()], size = file, size + version.size
-        if len(found) > limits.MOST_FILES or size > limits.MOST_BYTES:
+        if len(found) > MOST_FILES or size > MOST_BYTES:
             print(
                 f"   The working folder is too large to copy. Put the files that {results} needs into a new one."
             )
@@ -195,7 +196,7 @@ def _description(command: PastCommand, sources: dict[str, Path], tree: RerunTree
     if not command.ended:
         lines.append("It was stopped then, and now runs to its end.")
     for name in names:
-        if not sources[name].is_relative_to(folder / limits.KEPT):
+        if not sources[name].is_relative_to(folder / KEPT):
             lines.append(f"{name} has no copy, so it is taken from {sources[name].resolve()}.")
         if files.checksum(sources[name]) != kept.files[name]:
             lines.append(f"{sources[name]} differs from the {name} that the command had then.")

@@ -7,7 +7,7 @@ from pathlib import Path
 from stat import S_IWUSR, S_IXUSR
 
 from zobench.errors import InputError
-from zobench.provenance.kept import FULL_PATH, Kept, copy_file, expand_match, real_part, text_of
+from zobench.provenance.kept import FULL_PATH, KeptFiles, copy_file, expand_match, real_part, text_of
 from zobench.store.files import writing
 
 
@@ -18,7 +18,7 @@ class RerunTree:
     A path that the command, a config or the code writes out in full gets `top` in front.
     """
 
-    def __init__(self, kept: Kept, sources: dict[str, Path], words: list[str], top: Path) -> None:
+    def __init__(self, kept: KeptFiles, sources: dict[str, Path], words: list[str], top: Path) -> None:
         """Work out where each file goes. `sources` has the file to take for each name, and `words` is the command."""
         self.kept, self._sources, self._home = kept, dict(sources), kept.home or Path.home().as_posix()
         texts = [*words, *map(text_of, sources.values())]

@@ -6,37 +6,20 @@ The revision goes into the ids, so an edit makes new runs beside the old ones, a
 """
 
 import sys
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
-from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 from zobench.config.run_plan import RunPlan
-from zobench.config.setting import Part, Setting, digest
-from zobench.core.problem import BaseProblem
+from zobench.config.setting import Setting
 from zobench.errors import InputError
 from zobench.provenance import files, mentions
+from zobench.provenance.components import Component, components_of, named_texts
 from zobench.provenance.files import MIXED, OUTPUT, Checksums
 from zobench.provenance.sources import Code
 from zobench.provenance.watching import InputEditedError, Scope, Watch
 from zobench.runner.workers import Workers
 from zobench.store.columns import UNFINISHED_RUNS, Row
 from zobench.store.folder import Folder
-
-# These keys change where a simulator is called, or what is done with its answer, but not the answer.
-_NOT_THE_SIMULATORS = tuple(f"problem.{key}" for key in ("on_failure", "timeout", "x0", "lower", "upper"))
-
-
-@dataclass(frozen=True)
-class Component:
-    """A problem, estimator or update rule that is tracked for edits, as it has a user's code or names files."""
-
-    key: str  # the same in every command
-    place: str  # like the key, but the same whatever values it gets from the environment
-    name: str  # for messages; components that share their code share it too
-    scope: Scope
-    simulator: BaseProblem | None = field(compare=False)  # if its samples can be taken again
 
 
 @dataclass
@@ -60,52 +43,7 @@ class Revision:
         return f"{self.key}.{self.number}"
 
 
-def _texts(value: Any) -> Iterator[str]:
-    """Yield every string in a value, however deeply it is nested."""
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list | tuple):
-        for entry in value.values() if isinstance(value, dict) else value:
-            yield from _texts(entry)
-
-
-def named_texts(part: Part, problem: BaseProblem) -> list[str]:
-    """Return every string that may be a file's path in the config of `part`, and in its command if it is a program."""
-    of_command = problem.named_files if part.group == "problem" else ()
-    return [text for text in (*_texts(part.values), *of_command) if text]
-
-
-@lru_cache(4096)
-def component_of(part: Part, problem: BaseProblem) -> Component | None:
-    """Return the `Component` that tracks changes to a setting's problem, estimator or update rule, or None if that
-    `part` has no user's code or files.
-    """
-    is_problem = part.group == "problem"
-    code = (problem.code if is_problem else None) or part.template.load
-    modules = code.modules if isinstance(code, Code) else frozenset()
-    paths = map(files.path_of, named_texts(part, problem))
-    named = {files.name_of(path) for path in paths if files.stamp(path) and files.is_users_file(path)}
-    scope = Scope(modules, frozenset(named))
-    if is_problem and problem.is_users_simulator:
-        masked = Part(part.template, part.values | part.masks)
-        key = digest(part.digest_without(_NOT_THE_SIMULATORS), problem.d, problem.checksums)
-        place = digest(masked.digest_without(_NOT_THE_SIMULATORS), problem.d, problem.checksums)
-        in_id = set(map(files.name_of, problem.checksums))
-        return Component(key, place, problem.source, scope._replace(named=scope.named - in_id), problem)
-    if not modules and (not named or is_problem):  # a built-in problem's data is in the id too
-        return None
-    place = digest(part.group, part.name, sorted(part.template.versions.values()), part.masks)
-    secrets = {key: part.values[key] for key in part.masks}
-    return Component(digest(place, secrets), place, part.name, scope, None)
-
-
-def components_of(setting: Setting) -> dict[str, Component]:
-    """Return the setting's parts that have a user's code or files, by their config group, such as `problem`."""
-    found = {part.group: component_of(part, setting.problem) for part in setting.parts}
-    return {group: component for group, component in found.items() if component}
-
-
-def _mentioned(setting: Setting) -> Checksums:
+def _mentioned_checksums(setting: Setting) -> Checksums:
     """Return checksums of the variables and files that the simulator's code, keys and command mention."""
     code = setting.problem.code
     sources = [source.text for source in code.sources] if isinstance(code, Code) else []
@@ -152,8 +90,8 @@ class Revisions:
         if not revisions:
             return setting
         setting = replace(setting, revisions={group: each.id for group, each in revisions.items()})
-        for revision in () if setting.problem.lockstep else revisions.values():
-            if setting.log_id not in revision.logs:
+        for revision in revisions.values():
+            if not setting.problem.lockstep and setting.log_id not in revision.logs:
                 revision.logs.append(setting.log_id)
         return setting
 
@@ -174,7 +112,7 @@ class Revisions:
             self.current[component] = revision = by_key[component.key]
             if component.simulator:
                 outputs = {name: value for name, value in revision.mentions.items() if value == OUTPUT}
-                before = _mentioned(own[0]) | outputs
+                before = _mentioned_checksums(own[0]) | outputs
                 self._before[component] = own[0], before
                 revision.mentions = mentions.while_running(before)
             for name in component.scope.named:
@@ -212,7 +150,7 @@ class Revisions:
         simulator's code mentions.
         """
         for component, (setting, before) in self._before.items():
-            self.current[component].mentions = mentions.after_runs(before, _mentioned(setting))
+            self.current[component].mentions = mentions.after_runs(before, _mentioned_checksums(setting))
         self._change_count = -1
         self.update()
 
@@ -287,7 +225,7 @@ class Revisions:
         verdict = ReplayResult.UNREPEATABLE
         if revision.repeats:
             workers = self._workers.for_simulator(simulator)
-            is_in_doubt = mentions.differ(revision.mentions, _mentioned(settings[0]))
+            is_in_doubt = mentions.differ(revision.mentions, _mentioned_checksums(settings[0]))
             count = SAMPLES_IN_DOUBT if is_in_doubt else USUAL_SAMPLES
             verdict = replay_logs(simulator, component.scope, logs, rows, workers, self._max_time, count)
         revision.repeats = verdict is not ReplayResult.UNREPEATABLE
@@ -321,7 +259,8 @@ class Revisions:
         """
         rows = [row for row in self._rows(revision) if row["status"] not in UNFINISHED_RUNS] if logs else []
         finished = {f"{row.get('log_id')}-{row['seed']}-{row['budget']}" for row in rows}
-        for log in (log for log in logs if log.stem not in finished):
+        unfinished = [log for log in logs if log.stem not in finished]
+        for log in unfinished:
             from zobench.study.log import SampleLog
 
             files.merge(revision.files, SampleLog(log).inputs.get(revision.id, {}))
@@ -330,13 +269,17 @@ class Revisions:
         """Return the ids of the sample logs that an earlier release may have written for these settings, or for other
         methods on the same simulator.
         """
-        paid, today = (
+        paid, current_id = (
             [setting for setting in settings if not setting.problem.lockstep],
             self._folder.current_id,
         )
         cases = {(each.case_id, each.inputs_id) for each in paid if component.simulator}
         rows = [row for row in self._folder.rows.values() if "log_id" in row and "revisions" not in row]
-        alike = [today(row["log_id"]) for row in rows if (row["case_id"], today(row["inputs_id"])) in cases]
+        alike = [
+            current_id(row["log_id"])
+            for row in rows
+            if (row["case_id"], current_id(row["inputs_id"])) in cases
+        ]
         return list(dict.fromkeys([*(setting.log_id for setting in paid), *alike]))
 
     def _supersede_others(self) -> None:

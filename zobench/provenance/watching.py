@@ -1,6 +1,6 @@
 """Seeing which files a user's code reads, runs and writes.
 
-Python's audit hook reports each file that is opened, and the call stack tells whose code opened it.
+audit_hook.py reports each of them. A `Watch` keeps their checksums, and tells an edited input from the code's output.
 """
 
 import contextlib
@@ -10,12 +10,12 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
-from types import FrameType
 from typing import Any, NamedTuple, Self
 
 from zobench.errors import InputError
+from zobench.provenance.audit_hook import OPENS, RUNS, WRITES, active_watches, install_audit_hook
 from zobench.provenance.files import (
     MIXED,
     OUTPUT,
@@ -26,13 +26,9 @@ from zobench.provenance.files import (
     name_of,
     path_of,
     stamp,
-    system_folders,
 )
 
-CONFINEMENT = "ZOBENCH_WRITES_ONLY_IN"  # `zobench rerun` lists folders in this variable, as in PATH
 _FILE_CLOCK_LAG = 20_000_000  # nanoseconds; a file's times come from a clock that ticks coarsely
-# What the code does to a file. After OPENS it may read or write it, and Python does not tell which.
-READS, RUNS, OPENS, WRITES = "reads", "runs", "opens", "writes"
 
 
 class InputEditedError(InputError):
@@ -92,11 +88,11 @@ class Watch:
             for earlier in _latest:
                 earlier._unload_code()
             _latest[:] = [self]
-        _active.append(self)
+        active_watches.append(self)
         return self
 
     def __exit__(self, *details: object) -> None:
-        _active.remove(self)
+        active_watches.remove(self)
 
     @contextlib.contextmanager
     def paused(self) -> Iterator[None]:
@@ -132,10 +128,7 @@ class Watch:
         return name in self.written or (version is not None and version.changed_ns > self._checked_at)
 
     def _locate(self, working_folder: str, given: str) -> tuple[str, str]:
-        """Return a file's full path and its name in the manifest, which is "" for an installed file.
-
-        An installed file has no name.
-        """
+        """Return a file's full path and its name in the manifest, which is "" for an installed file."""
         path = Path(working_folder, given)
         if is_installed(os.path.normpath(path)):
             return str(path), ""
@@ -226,14 +219,13 @@ class WorkerFiles(NamedTuple):
     written: set[str]
 
 
-_active: list[Watch] = []
 _latest: list[Watch] = []  # the watch of this process's latest command, if any
 _on_worker: list[Watch] = []  # and the one for whose process it has last worked
 
 
 def current() -> Watch:
     """Return the `Watch` of the innermost open `with` block, or else a new, inactive one."""
-    return _active[-1] if _active else Watch()
+    return active_watches[-1] if active_watches else Watch()
 
 
 def run_watched(
@@ -243,7 +235,9 @@ def run_watched(
 
     `watch_id` names the watch, usually of another process, for which it does so.
     """
-    is_same_process = watch_id.startswith(f"{os.getpid()}-") and any(each.id == watch_id for each in _active)
+    is_same_process = watch_id.startswith(f"{os.getpid()}-") and any(
+        each.id == watch_id for each in active_watches
+    )
     if is_same_process:
         return task(), WorkerFiles({}, set())
     if not is_command:
@@ -261,93 +255,5 @@ def run_watched(
 
 def note(*paths: str | Path) -> None:
     """Record that zobench reads these files for the user, so that the results folder keeps them."""
-    for watch in list(_active):
+    for watch in list(active_watches):
         watch.noted.update(() if watch.is_paused else map(str, paths))
-
-
-@cache
-def install_audit_hook() -> None:
-    """Report every file that the user's code opens to the active watches from now on, and in a rerun refuse writes
-    outside the rerun's folders.
-
-    A hook cannot be removed, so call this only when a user's code is about to run.
-    """
-    allowed = tuple(filter(None, os.environ.get(CONFINEMENT, "").split(os.pathsep)))
-
-    def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        """Pass the files of one audit event to the active watches, and refuse a write that a rerun does not allow."""
-        if event not in _ACTIONS or not _active:
-            return
-        for given, action in _ACTIONS[event](*arguments):
-            path = os.fsdecode(given) if isinstance(given, str | bytes | os.PathLike) else ""
-            if path[:1] in "<:" or path.startswith(system_folders()):  # as in <string> and :memory:
-                continue
-            readers = _readers(sys._getframe().f_back, event)
-            if readers and allowed and action in (OPENS, WRITES):
-                _confine(path, allowed)
-            for watch in list(_active) if readers or action == RUNS else ():
-                with contextlib.suppress(OSError, ValueError):  # no working folder, or no valid path
-                    watch.record(path, action, readers)
-
-    sys.addaudithook(hook)
-
-
-def _opening(path: Any, mode: Any, flags: int) -> list[tuple[Any, str]]:
-    """Return `[(path, action)]` for an `open` audit event, with READS, WRITES or OPENS (both) from its flags."""
-    if flags & (os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_EXCL):
-        return [(path, WRITES)]
-    return [(path, OPENS if flags & os.O_RDWR else READS)]
-
-
-def _connecting(database: Any) -> list[tuple[Any, str]]:
-    """Return `[(path, action)]` for a `sqlite3.connect` audit event: READS for a read-only URI, or else OPENS (both
-    reading and writing).
-    """
-    if not (isinstance(database, str) and database.startswith("file:")):
-        return [(database, OPENS)]
-    path, _, options = database.removeprefix("file:").partition("?")
-    return [(path, READS if "mode=ro" in options else OPENS)]
-
-
-# For each audit event: from its arguments to the files, and what is done to each.
-_ACTIONS: dict[str, Callable[..., list[tuple[Any, str]]]] = {
-    "open": _opening,
-    "sqlite3.connect": _connecting,
-    "exec": lambda code: [(getattr(code, "co_filename", None), RUNS)],
-    "import": lambda name, compiled_file, *rest: [(compiled_file, RUNS)],
-    "ctypes.dlopen": lambda library: [(library, RUNS)],
-    "os.rename": lambda source, target, *rest: [(source, WRITES), (target, WRITES)],
-    "os.remove": lambda path, folder: [(path, WRITES)] if folder == -1 else [],
-    "os.truncate": lambda path, length: [(path, WRITES)],
-    "shutil.rmtree": lambda path, *rest: [(path, WRITES)],
-}
-
-
-def _readers(frame: FrameType | None, event: str) -> set[str]:
-    """Return the top-level modules on the call stack between `frame` and zobench's own code, leaving out the standard
-    library.
-    """
-    modules: set[str] = set()
-    while frame:
-        module, code = str(frame.f_globals.get("__name__")), frame.f_code
-        if event == "open" and not modules and module in _SOURCE_READERS:
-            break
-        if code.co_name == "<module>" and is_installed(code.co_filename):
-            return set()  # a package reads its own settings and caches as it is imported
-        if (top := module.partition(".")[0]) == "zobench":
-            break
-        if top not in sys.stdlib_module_names:
-            modules.add(top)
-        frame = frame.f_back
-    return modules
-
-
-# They open source code in order to run it, which is recorded as such, or to quote it in a warning.
-_SOURCE_READERS = ("importlib._bootstrap_external", "runpy", "linecache")
-
-
-def _confine(path: str, allowed: tuple[str, ...]) -> None:
-    """Refuse a write outside the `allowed` folders, unless it is among the installed files, such as a cache."""
-    real = Path(path).resolve()
-    if not (is_installed(str(real)) or any(map(real.is_relative_to, allowed))):
-        raise PermissionError(f"a rerun writes only inside its own folder, and {real} is outside it")

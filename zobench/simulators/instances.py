@@ -118,9 +118,7 @@ class SimulatorInstances(Instances):
     ) -> tuple[Array, Array | None]:
         """Return m losses at each point of x (1, K, d) and any kept draws, from the log or else simulated and logged.
 
-        The draws are made at `lagged`, where inertia makes that differ from x. New samples are logged as they come
-        in.
-
+        The draws are made at `lagged`, where inertia makes that differ from x. New samples are logged as they come in.
         A failed sample's loss is NaN. Raise `TimeIsUp` if a program was stopped at its deadline.
         """
         keys, points = rng.bits(x.shape[1], m).ravel(), x[0].repeat(m, axis=0)
@@ -178,7 +176,9 @@ class SimulatorInstances(Instances):
         if self._simulator.vectorized:  # one call, or one a point where points must get equal generators
             calls = np.arange(len(keys)).reshape(-1, m)
             calls = calls[np.argsort(rng.places)] if isinstance(rng, ShuffledStreams) else calls
-            for rows in calls if isinstance(rng, SharedStreams) else [calls.ravel()]:
+            if not isinstance(rng, SharedStreams):
+                calls = calls.reshape(1, -1)
+            for rows in calls:
                 if len(due) == len(keys) or np.isin(rows, due).any():
                     yield rows, self.call(points[rows], lagged[rows], [int(keys[rows[0]])])
         elif self.spread:

@@ -88,7 +88,8 @@ class Program:
         texts += map(str, self.code.values())
         if self.call_folder:
             texts += map(str, self.call_folder.sources.values())
-        for file in (file for file in self.code.values() if file.suffix == ".py"):
+        scripts = [file for file in self.code.values() if file.suffix == ".py"]
+        for file in scripts:
             with contextlib.suppress(InputError):  # whether they can be read is for the program to say
                 texts += [
                     source.file for source in modules_beside(read_source("__main__", file), file.parent)

@@ -12,7 +12,7 @@ PENALTY = 1e9  # an update of the multipliers gains up to nine digits, and a sol
 FULL_STEPS = 25  # these settle most points, but can go round in circles
 
 
-class Banded:
+class BandedProjection:
     """A projection onto many sparse linear constraints, by the method of multipliers with Newton steps on a banded
     Hessian.
 

@@ -13,9 +13,8 @@ from zobench.space.constraints import read_constraints
 from zobench.space.grid import Grid
 from zobench.space.space import FLOAT32_ERROR, Space
 
-MOST_TIED = (
-    1_000  # the most coordinates in constraints: a projection's time grows with the cube of their number
-)
+# The most coordinates in constraints. A projection's time grows with the cube of their number.
+MOST_TIED = 1_000
 
 
 def with_bounds(
@@ -87,10 +86,8 @@ def space_around(
     linear = read_constraints(constraints, names, prefix + "constraints")
     if lower is None and upper is None and not steps.any() and not linear:
         return None
-    lower, upper = (
-        _vector_with_default(prefix + "lower", lower, -np.inf, d),
-        _vector_with_default(prefix + "upper", upper, np.inf, d),
-    )
+    lower = _vector_with_default(prefix + "lower", lower, -np.inf, d)
+    upper = _vector_with_default(prefix + "upper", upper, np.inf, d)
     rows = np.array([each.row for each in linear]).reshape(-1, d)
     least, most = np.array([each.least for each in linear]), np.array([each.most for each in linear])
     if is_from_python and steps.any():  # or else the grid would miss the bounds and the constraints
@@ -100,7 +97,7 @@ def space_around(
     if is_from_python and check_start:
         clipped = x0.clip(lower, upper)
         x0 = np.where(np.abs(clipped - x0) <= FLOAT32_ERROR * np.abs(x0), clipped, x0)
-    lowest, highest = Grid(x0, steps).tightened(lower, upper)
+    lowest, highest = Grid(x0, steps).tighten_bounds(lower, upper)
     for i, (low, start, high) in enumerate(zip(lower, x0, upper, strict=True)):
         if low > high:
             raise InputError(f"{prefix}lower ({low:g}) is above {prefix}upper ({high:g}) in coordinate {i}.")
@@ -121,7 +118,7 @@ def space_around(
     if conflict := space.conflict(prefix + "constraints"):
         raise InputError(conflict)
     if is_from_python and check_start and linear:
-        space = replace(space, origin=space.forgiven(x0))
+        space = replace(space, origin=space.undo_float32(x0))
     if check_start and (faults := space.faults(space.clip(space.origin))):
         allowed = ", ".join(f"{value:.15g}" for value in space.nearest(x0))
         raise InputError(

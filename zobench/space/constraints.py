@@ -21,7 +21,7 @@ ONLY_LINEAR = (
     "zobench takes only bounds and linear constraints, such as 'a + 2*b <= 10'. For any other, "
     "return inf where it is violated, and set on_failure='avoid'."
 )
-CURES = {
+HINTS = {
     ("<", ">"): "Strict comparisons have no best point. Write <= or >=, with a gap if you need one.",
     ("=<", "=>"): "Write <= or >=.",
     (",", ";"): "Write numbers with a decimal point and no comma, and several constraints as a list.",
@@ -124,7 +124,7 @@ class _Parser:
             raise InputError(f"{symbol}(…) is a function, but {ONLY_LINEAR}")
         if words := re.match(r"\w+( \w+)*", rest):
             raise unknown("coordinate", words[0], self.names)
-        hint = next((hint for symbols, hint in CURES.items() if symbol in symbols), None)
+        hint = next((hint for symbols, hint in HINTS.items() if symbol in symbols), None)
         raise InputError(
             f"{symbol!r} is not allowed. {hint or 'Use names, numbers and + - * / ( ) <= >= =.'}"
         )
@@ -133,7 +133,7 @@ class _Parser:
         """Consume and return the next token if it is one of these operators, and else return None."""
         return str(self.tokens.pop(0)[0]) if self.tokens and self.tokens[0][0] in operators else None
 
-    def expected(self, what: str) -> InputError:
+    def missing_error(self, what: str) -> InputError:
         """Return the error that says that `what` is missing at the next token."""
         place = f"before {self.tokens[0][1]!r}" if self.tokens else "at the end"
         return InputError(f"{what} is missing {place}. Write it like 'a + 2*b <= 10'.")
@@ -155,7 +155,7 @@ class _Parser:
             found.append(Constraint(row, least, most, self.text))
             left = right
         if self.tokens or not found:
-            raise self.expected("an operator" if self.tokens else "a comparison (<=, >= or =)")
+            raise self.missing_error("an operator" if self.tokens else "a comparison (<=, >= or =)")
         return found
 
     def sum(self) -> LinearForm:
@@ -195,9 +195,9 @@ class _Parser:
         if self.take("("):
             inner = self.sum()
             if not self.take(")"):
-                raise self.expected("')'")
+                raise self.missing_error("')'")
             return inner
         if not self.tokens or isinstance(form := self.tokens[0][0], str):
-            raise self.expected("a name or a number")
+            raise self.missing_error("a name or a number")
         del self.tokens[0]
         return form

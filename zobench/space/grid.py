@@ -47,7 +47,7 @@ class Grid:
         with np.errstate(invalid="ignore"):
             return ~(np.abs(self.snap(x) - x) > rounding)
 
-    def tightened(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+    def tighten_bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         """Return the lowest and the highest value on the grid within these bounds. They cross if there is none."""
         lowest = self.snap(lower, (self.snap(lower) < lower) & ~self.holds(lower))
         highest = self.snap(upper, -1 * ((self.snap(upper) > upper) & ~self.holds(upper)))

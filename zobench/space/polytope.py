@@ -60,10 +60,12 @@ class Polytope:
 
     @cached_property
     def _banded(self) -> Any:
-        """The `Banded` solver, which projects onto these inequalities faster when there are many coordinates."""
-        from zobench.space.banded import Banded
+        """The `BandedProjection` solver, which projects onto these inequalities faster when there are many
+        coordinates.
+        """
+        from zobench.space.banded import BandedProjection
 
-        return Banded(self.normals, self.limits, self.is_equality)
+        return BandedProjection(self.normals, self.limits, self.is_equality)
 
     def excess(self, x: Array) -> tuple[Array, Array]:
         """Return normals · x − limits, which is positive where x violates an inequality, and a bound on its rounding
@@ -84,9 +86,8 @@ class Polytope:
         excess, rounding = self.excess(x)
         equal = self.is_mixed & self.is_equality
         errors = np.where(equal, EQUALITY_SLACK, np.where(self.is_mixed & strictly, 0, SLACK))
-        return (excess <= errors * rounding + EQUALITY_TOLERANCE * equal * np.abs(self.limits)) & np.isfinite(
-            excess
-        )
+        tolerance = errors * rounding + EQUALITY_TOLERANCE * equal * np.abs(self.limits)
+        return (excess <= tolerance) & np.isfinite(excess)
 
     def project(self, x: Array, lower: Array, upper: Array, scale: Array) -> Array | None:
         """Return the point nearest to x, (n,), that satisfies the inequalities and the bounds, or None if there is

@@ -110,7 +110,7 @@ class Space:
         """Return the space with these bounds as well, or the space as it is if they would leave no point."""
         if not (np.isfinite(low).any() or np.isfinite(high).any()):
             return self
-        lower, upper = self._grid.tightened(self.clip(np.asarray(low)), self.clip(np.asarray(high)))
+        lower, upper = self._grid.tighten_bounds(self.clip(np.asarray(low)), self.clip(np.asarray(high)))
         narrower = replace(self, lower=lower, upper=upper)
         return narrower if (lower <= upper).all() and narrower._anchor.point is not None else self
 
@@ -144,7 +144,7 @@ class Space:
         """Return the nearest point within the bounds alone."""
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
-    def relaxed(self, x: Array, scale: Array | None = None) -> Array:
+    def project(self, x: Array, scale: Array | None = None) -> Array:
         """Return the nearest point within the bounds and constraints, ignoring the increments."""
         return self._mend_violations(x, self.clip(x), scale, self._project)
 
@@ -155,7 +155,7 @@ class Space:
         mend = self._search_near if self.stepped[self._tied].any() else self._project
         return self._mend_violations(x, self.clip(self._grid.snap(x)), scale, mend)
 
-    def forgiven(self, x: Array) -> Array:
+    def undo_float32(self, x: Array) -> Array:
         """Return the points x, with any that miss the space only by float32's rounding error moved into it."""
         near, size = self.nearest(x), np.abs(x)
         tied = size[..., self._tied]  # these make up for each other's errors

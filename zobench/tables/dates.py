@@ -16,7 +16,8 @@ CLOCK = re.compile(
     r"t?(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:([ap])\.?m\.?)? ?(z\b|utc|gmt)?([+-]\d\d?(?::?\d\d)?(?![\d/.-]))?",
     re.I,
 )
-_EXCEL_DAY, _EXCELS_EPOCH = re.compile(r"[2-7]\d{4}(\.\d+)?"), -25569
+_EXCEL_DAY = re.compile(r"[2-7]\d{4}(\.\d+)?")  # a spreadsheet's count of days
+_EXCELS_EPOCH = -25569  # its day 0, in days since 1970
 _UNIX_TIME = re.compile(r"1\d{9}(\d{3})?")  # seconds or milliseconds since 1970
 _MONTHS = "jan|ene feb|fév mar|mär|mrz apr|avr|abr may|mai jun|juin jul|juil aug|aoû|ago sep oct|okt nov de[cz]|déc|dic"
 _WEEKDAYS = ("thu", "fri", "sat", "sun", "mon", "tue", "wed")  # from 1970-01-01 on

@@ -9,7 +9,7 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.tables.cells import cell_text, mentions
 from zobench.tables.numerals import NO, YES, Cell, is_gap, values_by_mark
-from zobench.tables.table import Table
+from zobench.tables.table import InputTable
 
 POSITIVE, NEGATIVE = {*YES, "+"}, {*NO, "-"}
 _IDENTIFIER = ("id", "identifier", "uuid", "key", "index", "no", "nr", "number", "ssn", "phone")
@@ -38,7 +38,7 @@ def canonical_text(cell: Cell) -> str:
     return "-" if cell in ("−", "–", "—") else " ".join(str(cell).casefold().split())
 
 
-def canonical_texts(table: Table, column: int) -> list[str]:
+def canonical_texts(table: InputTable, column: int) -> list[str]:
     """Return each cell of a column in a standard spelling (`canonical_text`), with "" for any missing value."""
     cells = table.cells(column)
     spelling = {cell: canonical_text(cell) for cell in set(cells)}
@@ -52,7 +52,7 @@ def _gaps_among(words: set[str]) -> set[str]:
     return set() if len(words) == 2 and len(gaps) == 1 else gaps
 
 
-def features_of(table: Table, column: int) -> Features:
+def features_of(table: InputTable, column: int) -> Features:
     """Convert a column to Features: one for numbers or yes/no, a 0/1 feature for each category but the commonest, or
     none for identifiers and free text.
     """

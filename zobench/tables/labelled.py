@@ -14,7 +14,7 @@ from zobench.problems.datasets import FileFormat, LabelledTable
 from zobench.tables import features
 from zobench.tables.cells import normalise
 from zobench.tables.features import NEGATIVE, POSITIVE, Features
-from zobench.tables.table import Table
+from zobench.tables.table import InputTable
 
 _LABEL = ("label", "labels", "target", "class", "outcome", "y", "nodefaultnextmonth")
 _LEAST_CLASS, _MOST_SPELLINGS = 5, 50
@@ -34,7 +34,7 @@ def read_labelled(
 
     `label`, `ignore` and `movable` name columns, by heading or by number from 1. `positive` is the class that is 1.
     """
-    table = Table(path, form, [normalise(label)] if label else [name for name in _LABEL if name != "y"])
+    table = InputTable(path, form, [normalise(label)] if label else [name for name in _LABEL if name != "y"])
     ignored = {table.find_unambiguous("problem.ignore", name) for name in ignore}
     indices = [i for i in table.columns if _is_saved_index(table, i) and i not in ignored]
     columns = [i for i in table.columns if i not in ignored and i not in indices]
@@ -52,7 +52,8 @@ def read_labelled(
     except InputError as error:
         faults.append(str(error))
     by_column = {i: Features({}) for i in indices if i not in candidates}
-    for i in (i for i in columns if i not in candidates):
+    feature_columns = [i for i in columns if i not in candidates]
+    for i in feature_columns:
         try:
             by_column[i] = features.features_of(table, i)
         except InputError as error:
@@ -79,7 +80,7 @@ def read_labelled(
     )
 
 
-def _movable_feature(table: Table, wanted: str, column_of_feature: list[int]) -> int:
+def _movable_feature(table: InputTable, wanted: str, column_of_feature: list[int]) -> int:
     """Return the index of the first feature made from the column `wanted`, which problem.movable lists; raise if that
     column gave no feature.
     """
@@ -92,13 +93,13 @@ def _movable_feature(table: Table, wanted: str, column_of_feature: list[int]) ->
     return column_of_feature.index(column)
 
 
-def _is_saved_index(table: Table, column: int) -> bool:
+def _is_saved_index(table: InputTable, column: int) -> bool:
     """True if the column's heading, such as `Unnamed: 0`, marks it as the row numbers that pandas or R saved."""
     heading = table.header[column]
     return (table.has_header and column == 0 and not heading) or bool(_SAVED_INDEX.fullmatch(heading))
 
 
-def _describe_features(table: Table, by_column: dict[int, Features]) -> list[str]:
+def _describe_features(table: InputTable, by_column: dict[int, Features]) -> list[str]:
     """Return notes for the user on which columns were left out, had missing values filled, or hold categories."""
     columns = {f"column {table.name(i)}": each for i, each in by_column.items()}
     lists = {
@@ -117,7 +118,7 @@ def _describe_features(table: Table, by_column: dict[int, Features]) -> list[str
     return [f"{what}: {', '.join(entries)}." for what, entries in lists.items() if entries]
 
 
-def _label_candidates(table: Table, columns: list[int]) -> list[int]:
+def _label_candidates(table: InputTable, columns: list[int]) -> list[int]:
     """Return the columns that could be the label: those with a heading such as "target", or else those with two
     classes.
     """
@@ -125,7 +126,7 @@ def _label_candidates(table: Table, columns: list[int]) -> list[int]:
     return named or [i for i in columns if _is_nearly_binary(table, i)]
 
 
-def _is_nearly_binary(table: Table, column: int) -> bool:
+def _is_nearly_binary(table: InputTable, column: int) -> bool:
     """True if nearly all cells of the column have one of two values.
 
     A label with a few typos must not lose to a clean feature.
@@ -138,7 +139,7 @@ def _is_nearly_binary(table: Table, column: int) -> bool:
     return len(counts) >= 2 and sum(counts[2:]) <= min(max(2, 0.1 * sum(counts)), counts[1] / 2)
 
 
-def _read_labels(table: Table, column: int, positive: str | None) -> tuple[Array, str]:
+def _read_labels(table: InputTable, column: int, positive: str | None) -> tuple[Array, str]:
     """Return the column's labels as 0 and 1, and the quoted name of the class that is 1; raise if the classes are
     missing, unclear or too rare.
     """

@@ -7,7 +7,7 @@ from pathlib import Path
 from zobench.errors import InputError
 from zobench.problems.datasets import FileFormat, PriceList
 from zobench.tables.cells import cell_text, mentions, normalise
-from zobench.tables.table import Table
+from zobench.tables.table import InputTable
 
 _JAPANESE = ("価格", "値段", "単価", "売価")
 PRICE_WORDS = ("price", "prices", "preis", "prix", "precio", "prezzo", "prijs", *_JAPANESE)
@@ -19,10 +19,10 @@ _ID_AND_PRICE = re.compile(r"\d+(,[\d.]+)+\D*")
 def read_prices(path: Path, form: FileFormat, column: str | None = None) -> PriceList:
     """Read the prices and the products' names. `column` is the heading or the number of the prices, if given."""
     words = (*PRICE_WORDS, normalise(column)) if column else PRICE_WORDS
-    table = Table(path, form, words)
+    table = InputTable(path, form, words)
     is_later_column = bool(column and column.isdecimal() and int(column) > 1)
     if is_later_column and _may_split_at_commas(table):
-        table = Table(path, form, words, delimiter=",")
+        table = InputTable(path, form, words, delimiter=",")
     _refuse_ids_that_may_be_digits(table, column)
     price_column = table.find_unambiguous("problem.column", column) if column else _guess_price_column(table)
     heading = table.header[price_column]
@@ -44,7 +44,7 @@ def read_prices(path: Path, form: FileFormat, column: str | None = None) -> Pric
     return PriceList(prices, _product_names(table, price_column), table.checksum, tuple(table.notes))
 
 
-def _may_split_at_commas(table: Table) -> bool:
+def _may_split_at_commas(table: InputTable) -> bool:
     """True if a text file was read as one column, but each line could be a number, a comma and a price."""
     lines = list(map(cell_text, table.cells(0)))
     return (
@@ -55,7 +55,7 @@ def _may_split_at_commas(table: Table) -> bool:
     )
 
 
-def _refuse_ids_that_may_be_digits(table: Table, column: str | None) -> None:
+def _refuse_ids_that_may_be_digits(table: InputTable, column: str | None) -> None:
     """Raise InputError if each line could be either one price or a product's number and its price, as `1 120` or
     `1,12`.
     """
@@ -84,7 +84,7 @@ def _refuse_ids_that_may_be_digits(table: Table, column: str | None) -> None:
         )
 
 
-def _guess_price_column(table: Table) -> int:
+def _guess_price_column(table: InputTable) -> int:
     """Return the only column that is headed as a price, or else the only numeric one; raise if several could be."""
     named = [i for i in table.columns if mentions(table.header[i], PRICE_WORDS)]
     numeric = [i for i in table.columns if table.is_numeric(i)]
@@ -97,7 +97,7 @@ def _guess_price_column(table: Table) -> int:
     return candidates[0]
 
 
-def _product_names(table: Table, price_column: int) -> tuple[str, ...]:
+def _product_names(table: InputTable, price_column: int) -> tuple[str, ...]:
     """Return each row's product name, from the column most likely to hold names, or else "product 1" and so on."""
     others = [i for i in table.columns if i != price_column]
     texts = [i for i in others if not table.is_numeric(i)]

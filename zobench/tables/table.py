@@ -37,7 +37,7 @@ _MOST_CODES = 12
 _DAYS_FROM_1900_TO_1904 = 1462
 
 
-class Table:
+class InputTable:
     """A user's table, without its titles, totals and empty rows. Columns are addressed by their index from 0.
 
     Parameters
@@ -218,7 +218,7 @@ class Table:
             f"{self.path}, row {self.rows[index].number}, column {self.name(column)}: {message}"
         )
 
-    def named(self, name: str) -> list[int]:
+    def columns_named(self, name: str) -> list[int]:
         """Return the indices of the columns with the heading `name`, ignoring case and punctuation."""
         return [i for i in self.columns if self.header[i] and normalise(self.header[i]) == normalise(name)]
 
@@ -228,7 +228,7 @@ class Table:
 
         `key` is the config key that the error names.
         """
-        found = [i for i in self.columns if self.header[i] == wanted] or self.named(wanted)
+        found = [i for i in self.columns if self.header[i] == wanted] or self.columns_named(wanted)
         if len(found) > 1:
             numbers = " or ".join(str(i + 1) for i in found)
             raise InputError(f"{self.path} has several columns {wanted!r}. Set {key} to {numbers}.")

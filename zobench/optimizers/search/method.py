@@ -142,7 +142,7 @@ class Search(Recommender[SearchState]):
         if is_new and state.is_climbing is not None and run.iteration > 1:
             state.unit, state.is_climbing = ladder.update_scales(run, state.unit, state.is_climbing)
             state.frame = first_frame(run, state.unit)
-        centre = space.relaxed(state.frame.centre)
+        centre = space.project(state.frame.centre)
         frame = limit_frame(replace(state.frame, centre=centre), run, state.unit)
         state.steps, state.frame = run.iteration, frame
         rows = run.record.rows(self.history, run.sign).take(slice(-_most_rows(len(centre)), None))

@@ -62,7 +62,7 @@ def best_point(frame: Frame, model: Quadratic, risks: Sequence[Risk], space: Spa
         if not is_coarse.all() and not rounded[is_coarse].any():
             move = _best_move_within(frame, model, risks, space, Bounds(-down * ~is_coarse, up * ~is_coarse))
     length = float(np.sqrt(frame.squared_reach(frame.to_u(move))))
-    return space.relaxed(frame.centre + move * (_TRUST / max(length, _TRUST)), frame.radius)
+    return space.project(frame.centre + move * (_TRUST / max(length, _TRUST)), frame.radius)
 
 
 def _best_move_within(

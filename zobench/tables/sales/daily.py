@@ -10,14 +10,14 @@ from zobench.core.arrays import Array
 from zobench.errors import InputError
 from zobench.tables.cells import cell_text, normalise
 from zobench.tables.numerals import YES
-from zobench.tables.table import Table
+from zobench.tables.table import InputTable
 
 _VOID = re.compile(r"(is )?(void(ed)?|cancell?ed|storn(o|iert)|annulé|anulado|取消)")
 _REFUND = re.compile(r"(is )?(refund(ed)?|return(ed)?|retoure|erstattung|返品)")
 _LONGEST_LULL = 14  # open days; a product that sells nothing for longer is off the menu
 
 
-class Calendar(NamedTuple):
+class DayIndex(NamedTuple):
     """Which day each row belongs to. Days are numbered in the order of time, one store after the other."""
 
     day: Array  # of each row; −1 if it has none
@@ -40,7 +40,7 @@ class Calendar(NamedTuple):
         return found
 
 
-def _rows_marked(table: Table, columns: Sequence[int], words: re.Pattern[str]) -> Array:
+def _rows_marked(table: InputTable, columns: Sequence[int], words: re.Pattern[str]) -> Array:
     """Return a mask of the rows in which a cell of `columns` matches `words`, or says yes under a heading that matches
     them.
     """
@@ -54,7 +54,7 @@ def _rows_marked(table: Table, columns: Sequence[int], words: re.Pattern[str]) -
     return found
 
 
-def net_units(table: Table, others: Sequence[int], units: Array, money: Array) -> Array:
+def net_units(table: InputTable, others: Sequence[int], units: Array, money: Array) -> Array:
     """Return each receipt line's units, with 0 for a void line and negative for a refund, and add notes on how many
     there are.
     """
@@ -70,7 +70,7 @@ def net_units(table: Table, others: Sequence[int], units: Array, money: Array) -
     return np.where(is_void, 0, np.where(is_refund, -np.abs(units), units))
 
 
-def holds_takings(calendar: Calendar, products: Sequence[Array], money: Array, units: Array) -> bool:
+def holds_takings(calendar: DayIndex, products: Sequence[Array], money: Array, units: Array) -> bool:
     """True if `money` holds each receipt line's total rather than its unit price, which some tills head as "price".
 
     In one day, a product has fewer different prices than different totals.
@@ -84,7 +84,7 @@ def holds_takings(calendar: Calendar, products: Sequence[Array], money: Array, u
     return count_prices(money / np.where(units > 0, units, 1)) < count_prices(money)
 
 
-def refuse_copies(table: Table, calendar: Calendar, rows: Array, units: Array, may_repeat: bool) -> None:
+def refuse_copies(table: InputTable, calendar: DayIndex, rows: Array, units: Array, may_repeat: bool) -> None:
     """Raise InputError if a product's repeated rows within a day are all exact copies, or without `may_repeat`, if
     there are any.
 
@@ -104,7 +104,7 @@ def refuse_copies(table: Table, calendar: Calendar, rows: Array, units: Array, m
         )
 
 
-def add_up_by_day(calendar: Calendar, rows: Array, prices: Array, units: Array) -> tuple[Array, Array]:
+def add_up_by_day(calendar: DayIndex, rows: Array, prices: Array, units: Array) -> tuple[Array, Array]:
     """Return a product's mean price and its units on each day, NaN where it has no row. A refund sets no price."""
     if calendar.has_row(rows).sum() == len(rows):
         return calendar.highest(prices, rows), calendar.highest(units, rows)
@@ -116,7 +116,7 @@ def add_up_by_day(calendar: Calendar, rows: Array, prices: Array, units: Array) 
 
 
 def fill_unlisted_days(
-    calendar: Calendar, prices: Array, units: Array, is_unlisted: Array
+    calendar: DayIndex, prices: Array, units: Array, is_unlisted: Array
 ) -> tuple[Array, Array]:
     """Return a product's daily prices and units, with 0 units at the last known price on days when the shop sold only
     other products (`is_unlisted`).

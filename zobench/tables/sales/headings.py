@@ -8,9 +8,10 @@ from zobench.core.arrays import default_names
 from zobench.errors import InputError
 from zobench.tables.cells import join_names, normalise
 from zobench.tables.prices import PRICE_WORDS
-from zobench.tables.table import Table
+from zobench.tables.table import InputTable
 
 KEY = "estimator.history_columns"
+# What a column may hold. The heading of a BARE one does not say.
 PRICE, UNITS, TAKINGS, BARE = "price", "units", "takings", ""
 _LOG = {"log", "ln", "lprice", "logprice", "lnprice"}
 _PRICE = {*PRICE_WORDS, "unitprice", "lprice", "logprice", "lnprice"}
@@ -75,7 +76,7 @@ def owners(coordinates: Sequence[str], draws: Sequence[str]) -> list[int | None]
     return [stems.index(stem) if stem in stems else None for stem in of_draws]
 
 
-def is_wide(table: Table, coordinates: Sequence[str]) -> bool:
+def is_wide(table: InputTable, coordinates: Sequence[str]) -> bool:
     """True if some heading names one of the `coordinates`, which means that each product has columns of its own."""
     stems = {Heading.of(name).stem for name in coordinates} - {""}
     is_named = {normalise(name) for name in coordinates} <= set(map(normalise, table.header))
@@ -88,7 +89,7 @@ class ColumnMatcher:
     `free` holds those that are not taken yet, and `given` those that the user has named.
     """
 
-    def __init__(self, table: Table, given: Mapping[str, int], taken: set[int]) -> None:
+    def __init__(self, table: InputTable, given: Mapping[str, int], taken: set[int]) -> None:
         self.table, self.given = table, given
         self.takings = {given[TAKINGS]} if TAKINGS in given else set()  # columns that stand in for a price
         self.free = {
@@ -104,8 +105,6 @@ class ColumnMatcher:
     def _take(self, key: str, found: list[int]) -> int | None:
         """Pick the best of the candidate columns `found`, mark it as assigned, and return its index; return None if
         there is none, and raise on a tie.
-
-        Refuses a tie.
         """
         for second_best in (_SALES | _LOG, {"count", "orders", "net"}):
             found = [i for i in found if not self.free[i].words & second_best] or found
@@ -115,11 +114,11 @@ class ColumnMatcher:
             del self.free[found[0]]
         return found[0] if found else None
 
-    def _named(self, name: str) -> list[int]:
+    def _free_columns_named(self, name: str) -> list[int]:
         """Return the unassigned columns with the heading `name`: exact matches, or else those that differ in case or
         punctuation.
         """
-        found = [i for i in self.table.named(name) if i in self.free]
+        found = [i for i in self.table.columns_named(name) if i in self.free]
         return [i for i in found if self.table.header[i] == name] or found
 
     def _take_stated(self, name: str, stems: Sequence[str]) -> int | None:
@@ -130,7 +129,7 @@ class ColumnMatcher:
             return self.given[name]
         if stems[0] == "0" and re.fullmatch(r"xi?\d+", name):  # the file counts from 0, so its x1 is not ours
             return None
-        return self._take(name, self._named(name))
+        return self._take(name, self._free_columns_named(name))
 
     def _with_role(self, role: str, stem: str) -> list[int]:
         """Return the unassigned columns whose heading shows this `role` (price, units or neither) and the product
@@ -210,7 +209,7 @@ class ColumnMatcher:
         priced = (heading.stem for heading in self.free.values() if heading.role != UNITS)
         theirs = [stem for stem in dict.fromkeys(priced) if stem in sold]
         is_named = any(
-            self._named(name) or self._with_role(PRICE, stem) or stem in theirs
+            self._free_columns_named(name) or self._with_role(PRICE, stem) or stem in theirs
             for name, stem in zip(coordinates, ours, strict=True)
         )
         if stated := [name for name in coordinates if name in self.given]:  # LPRICE3 leads to MOVE3
@@ -232,12 +231,12 @@ class ColumnMatcher:
         return sorted(theirs, key=int) if is_numbered else theirs
 
     def match_wide(
-        self, coordinates: Sequence[str], draws: Sequence[str], is_open: bool
+        self, coordinates: Sequence[str], draws: Sequence[str], is_draw_count_free: bool
     ) -> tuple[list[int | None], list[int | None]]:
         """Return the lists of the price column of each coordinate and the units column of each draw, with None for a
         missing one, in a table with columns for each product.
 
-        `is_open`: the number of draws is not known.
+        `is_draw_count_free`: the number of draws is not known.
         """
         stems, owner_of = self._stems_in_file(coordinates), owners(coordinates, draws)
         units = self._take_units(coordinates, draws, stems)
@@ -250,13 +249,13 @@ class ColumnMatcher:
         left = self._numeric_columns()
         if all(i is None for i in units):
             sold = [i for i in left if self.free[i].role == UNITS and not self.free[i].stem]
-            if len(draws) == len(sold) == 1 and not is_open:
+            if len(draws) == len(sold) == 1 and not is_draw_count_free:
                 left = sold
-            if None in prices or not left or (len(left) != len(draws) and not is_open):
+            if None in prices or not left or (len(left) != len(draws) and not is_draw_count_free):
                 raise self._error(f"has no column that is clearly {draws[0]}", coordinates[0], draws[0])
-            names = [f"xi{j + 1}" for j in range(len(left))] if is_open else draws
+            names = [f"xi{j + 1}" for j in range(len(left))] if is_draw_count_free else draws
             units = self._take_by_position(left, UNITS, names)
-        elif is_open:  # ξ may have fewer entries than x, or more
+        elif is_draw_count_free:  # ξ may have fewer entries than x, or more
             while units[-1] is None and prices[len(units) - 1] is not None:
                 units.pop()
             priced = {heading.stem for heading in self.free.values() if heading.role == PRICE}
@@ -309,7 +308,9 @@ class ColumnMatcher:
     def match_losses(self, coordinates: Sequence[str]) -> tuple[list[int | None], list[int | None]]:
         """Return the column of each coordinate, and a list with the column of the loss."""
         prices = self._take_prices(coordinates, [Heading.of(name).stem for name in coordinates])
-        named = self._named("loss") or [i for i, heading in self.free.items() if heading.stem in _LOSSES]
+        named = self._free_columns_named("loss") or [
+            i for i, heading in self.free.items() if heading.stem in _LOSSES
+        ]
         loss = self.given["loss"] if "loss" in self.given else self._take("loss", named)
         if all(i is None for i in prices):
             if len(self._numeric_columns()) != len(coordinates) + (loss is None):

@@ -19,7 +19,7 @@ from zobench.tables.prices import PRICE_WORDS
 from zobench.tables.sales import selection
 from zobench.tables.sales.headings import KEY, PRICE, TAKINGS, UNITS, owners
 from zobench.tables.sales.reader import SalesHistoryReader
-from zobench.tables.table import Table
+from zobench.tables.table import InputTable
 
 _ROLES = ("date", "product", PRICE, TAKINGS, UNITS, "loss")
 
@@ -44,19 +44,21 @@ def read_history(
     coordinate's past. `columns`, `where` and `time_shift` are the keys estimator.history_*.
     """
     columns, where = _as_mapping(KEY, columns), _as_mapping(selection.WHERE, where)
-    is_open = wanted == "draws" and not draws
+    is_draw_count_free = wanted == "draws" and not draws
     if wanted == "losses":
         draws = ["loss"]
-    elif is_open:
+    elif is_draw_count_free:
         draws = [f"xi{j + 1}" for j in range(len(coordinates))]
     named = _parse_columns_key(columns, coordinates, draws, covariates)
     words = {*map(normalise, [*coordinates, *draws, *named.values()]), *PRICE_WORDS, "date"}
-    table = Table(Path(source).expanduser() if isinstance(source, str | os.PathLike) else source, form, words)
+    table = InputTable(
+        Path(source).expanduser() if isinstance(source, str | os.PathLike) else source, form, words
+    )
     is_observations = selection.keep_observed(table)
     may_be_long = wanted == "draws" and not is_observations
     reader = SalesHistoryReader(table, coordinates, named)
     reader.find_rows([*coordinates, *draws], covariates, where or {}, may_be_long, time_shift)
-    prices, units = reader.find_columns(draws, wanted, is_open, is_observations)
+    prices, units = reader.find_columns(draws, wanted, is_draw_count_free, is_observations)
     if len(draws) != len(units):
         draws = [f"xi{j + 1}" for j in range(len(units))]
     points = [

@@ -17,7 +17,7 @@ from zobench.tables.sales import daily, selection
 from zobench.tables.sales.headings import KEY, PRICE, TAKINGS, UNITS, ColumnMatcher, Heading, is_wide, owners
 from zobench.tables.sales.plausibility import describe_misfit, distance_outside, looks_like_logs
 from zobench.tables.sales.sold_out import SOLD_OUT, read_units, sold_out_entries
-from zobench.tables.table import Table
+from zobench.tables.table import InputTable
 
 _EXP = re.compile(r"exp\((.+)\)")
 _HINT = f", or choose another column with {KEY}"
@@ -42,9 +42,9 @@ class SalesHistoryReader:
     times: Array  # of each row
     taken: set[int]  # the columns that hold neither prices nor units
     rows: list[Array]  # the indices of each product's rows
-    calendar: daily.Calendar
+    calendar: daily.DayIndex
 
-    def __init__(self, table: Table, coordinates: Sequence[str], named: dict[str, str]):
+    def __init__(self, table: InputTable, coordinates: Sequence[str], named: dict[str, str]):
         self.table, self.coordinates, self.named = table, coordinates, named
         self.sums: dict[tuple[str, int | None], Array] = {}  # by role and product, where rows were added up
         self.from_takings: set[int] = set()  # the columns that are divided by the units
@@ -102,7 +102,7 @@ class SalesHistoryReader:
         self.taken |= {i for name in covariates for i in self._covariate_columns(name) if i is not None}
         everyone = np.arange(len(table.rows))
         self.rows = [everyone] * len(names)
-        self.calendar = daily.Calendar(day=everyone, store=np.zeros_like(everyone))
+        self.calendar = daily.DayIndex(day=everyone, store=np.zeros_like(everyone))
         self.times, self.has_dates = np.full(len(everyone), np.nan), False
         if self.time is not None:
             self.times, self.has_dates = selection.read_times(
@@ -175,7 +175,7 @@ class SalesHistoryReader:
         if sum(len(rows) > 0 for rows in self.rows) > 1:
             how = "the products' rows are paired in their order" if is_aligned else "each row is a day"
             self.table.notes.append(f"There is no date, so {how}.")
-        self.calendar = daily.Calendar(day, np.arange(day.max() + 1))
+        self.calendar = daily.DayIndex(day, np.arange(day.max() + 1))
 
     def _make_calendar(self, stamps: Array, store_columns: Sequence[int]) -> None:
         """Set `calendar` to have one day for each distinct date in `stamps` and each store, and drop the undated rows
@@ -187,7 +187,7 @@ class SalesHistoryReader:
         is_dated = np.isfinite(stamps)
         days, day[is_dated] = np.unique(np.c_[*stores, stamps][is_dated], axis=0, return_inverse=True)
         starts_a_store = np.diff(days[:, :-1], axis=0).any(axis=1)
-        self.calendar = daily.Calendar(day, np.r_[0, starts_a_store.cumsum()])
+        self.calendar = daily.DayIndex(day, np.r_[0, starts_a_store.cumsum()])
         if undated := [str(table.rows[i].number) for rows in self.rows for i in rows[~is_dated[rows]]]:
             table.notes.append(f"Rows passed over, as they have no date: {join_names(undated)}.")
         self.rows = [rows[is_dated[rows]] for rows in self.rows]
@@ -201,12 +201,12 @@ class SalesHistoryReader:
         return given
 
     def find_columns(
-        self, draws: Sequence[str], wanted: str, is_open: bool, is_observations: bool
+        self, draws: Sequence[str], wanted: str, is_draw_count_free: bool, is_observations: bool
     ) -> tuple[Sequence[int | None], Sequence[int | None]]:
         """Return the column of each coordinate, and of each draw or of the loss; None where the file has none.
 
-        On the way, it assigns rows to products and days, and adds up receipt lines. `is_open`: the number of draws is
-        not known. `is_observations`: the table is zobench's observations.csv.
+        On the way, it assigns rows to products and days, and adds up receipt lines. `is_draw_count_free`: the number of
+        draws is not known. `is_observations`: the table is zobench's observations.csv.
         """
         table, coordinates = self.table, self.coordinates
         labels = {  # in a long table, a product's name is mapped to what the file calls it
@@ -231,7 +231,7 @@ class SalesHistoryReader:
             return matcher.match_losses(coordinates)
         owned, self.from_takings = owners(coordinates, draws), matcher.takings
         if not self.is_long:
-            prices, units = matcher.match_wide(coordinates, draws, is_open)
+            prices, units = matcher.match_wide(coordinates, draws, is_draw_count_free)
             for j, sold in zip(owned, units, strict=False):
                 if j is not None and sold is not None and (money := prices[j]) in self.from_takings:
                     self._add_up(money, sold, [j], [])
@@ -347,7 +347,7 @@ class SalesHistoryReader:
             table.notes.append(
                 f"warning: {name} is not in whole numbers. It must be units sold, and not money."
             )
-        for i in table.named(SOLD_OUT):
+        for i in table.columns_named(SOLD_OUT):
             marks = {cell: bool(sold_out_entries(cell, [name, heading])[0]) for cell in set(table.cells(i))}
             sold_out |= self._by_day(np.array([marks[cell] for cell in table.cells(i)]), owner) == 1
         self._refuse_receipt_lines(column, values)
@@ -416,7 +416,7 @@ class SalesHistoryReader:
         table = self.table
         if name in self.named:
             return [self._given_column(name)]
-        if found := table.named(name):
+        if found := table.columns_named(name):
             return [table.find("problem.covariates", table.header[found[0]])]
         stems = {Heading.of(table.header[i]).stem: i for i in table.columns}
         its_stem = Heading.of(name).stem
@@ -449,7 +449,7 @@ class SalesHistoryReader:
         }
 
 
-def _covariate_values(table: Table, column: int) -> Array:
+def _covariate_values(table: InputTable, column: int) -> Array:
     """Return a column as numbers, with 1 for yes, 0 for no and NaN for a gap."""
     spelt = {cell: truth_as_number(cell) for cell in set(table.cells(column))}
     cells = [spelt[cell] for cell in table.cells(column)]

@@ -14,7 +14,7 @@ from zobench.tables.dates import CLOCK, UtcDatesError, date_text, is_date, may_b
 from zobench.tables.features import canonical_text, canonical_texts
 from zobench.tables.numerals import NO, YES, Cell, is_gap
 from zobench.tables.sales.headings import KEY, Heading
-from zobench.tables.table import Table
+from zobench.tables.table import InputTable
 
 WHERE, SHIFT = "estimator.history_where", "estimator.history_time_shift"
 _LABEL = r"(?:{}) ?(?:id|no|nr|num|number|code|name|nummer)?"
@@ -33,7 +33,7 @@ _DATE = ("date", "datum", "fecha", "timestamp", "日付")
 _COUNTER_OF_DAYS = re.compile(_LABEL.format("day|week|period|tag|woche"))
 
 
-def keep_observed(table: Table) -> bool:
+def keep_observed(table: InputTable) -> bool:
     """Return whether the table is zobench's own observations.csv, and if so, drop its rows that still await a result or
     were withdrawn.
     """
@@ -51,7 +51,7 @@ def keep_observed(table: Table) -> bool:
     return True
 
 
-def keep_where(table: Table, where: Mapping[str, Any], product: int | None) -> list[int]:
+def keep_where(table: InputTable, where: Mapping[str, Any], product: int | None) -> list[int]:
     """Filter the table's rows by `where`, a map from columns to the wanted value or values, and return those columns'
     indices.
 
@@ -77,7 +77,7 @@ def keep_where(table: Table, where: Mapping[str, Any], product: int | None) -> l
     return columns
 
 
-def _distinct_values(table: Table, column: int) -> list[str]:
+def _distinct_values(table: InputTable, column: int) -> list[str]:
     """Return the column's distinct non-empty values in order of appearance, with spellings such as Tea and TEA counted
     as one.
     """
@@ -85,7 +85,7 @@ def _distinct_values(table: Table, column: int) -> list[str]:
     return [label for key, label in spellings.items() if key]
 
 
-def time_column(table: Table, free: Sequence[int]) -> int | None:
+def time_column(table: InputTable, free: Sequence[int]) -> int | None:
     """Return the index of the column among `free` that holds dates, or else counts days or weeks; or None."""
     dated = [i for i in free if 2 * sum(map(is_date, table.cells(i)[:20])) > len(table.rows[:20])]
     named = [i for i in free if mentions(table.header[i], _DATE)]
@@ -101,12 +101,12 @@ def time_column(table: Table, free: Sequence[int]) -> int | None:
     return candidates[0] if candidates else None
 
 
-def clock_column(table: Table) -> int | None:
+def clock_column(table: InputTable) -> int | None:
     """Return the first column that holds only a time of day, or None."""
     return next((i for i in table.columns if CLOCK.fullmatch(str(table.cells(i)[0]))), None)
 
 
-def _time_cells(table: Table, column: int, with_clock: bool) -> list[Cell]:
+def _time_cells(table: InputTable, column: int, with_clock: bool) -> list[Cell]:
     """Return the cells of the column of dates. `with_clock` adds the time of day, if that has a column of its own."""
     cells = []
     for cell, row in zip(table.dates(column), table.rows, strict=True):
@@ -119,7 +119,7 @@ def _time_cells(table: Table, column: int, with_clock: bool) -> list[Cell]:
 
 
 def read_times(
-    table: Table, column: int, is_given: bool, is_long: bool, shift: float | None
+    table: InputTable, column: int, is_given: bool, is_long: bool, shift: float | None
 ) -> tuple[Array, bool]:
     """Return the time of each row, and whether these are dates and not a count of days or weeks.
 
@@ -151,7 +151,7 @@ def read_times(
     return days, has_dates
 
 
-def product_column(table: Table, free: Sequence[int], names: Sequence[str]) -> int | None:
+def product_column(table: InputTable, free: Sequence[int], names: Sequence[str]) -> int | None:
     """Return the index of the column among `free` whose cells hold most of the product `names`, or else of one with a
     heading such as "product"; or None.
     """
@@ -170,7 +170,7 @@ def product_column(table: Table, free: Sequence[int], names: Sequence[str]) -> i
 
 
 def product_rows(
-    table: Table, column: int, coordinates: Sequence[str], given: Mapping[str, str], is_picked: bool
+    table: InputTable, column: int, coordinates: Sequence[str], given: Mapping[str, str], is_picked: bool
 ) -> list[Array]:
     """Return for each coordinate the indices of its product's rows, and add notes on how the file's products were
     matched.
@@ -198,7 +198,7 @@ def product_rows(
 
 
 def _match_products(
-    table: Table, column: int, coordinates: Sequence[str], given: Mapping[str, str], is_picked: bool
+    table: InputTable, column: int, coordinates: Sequence[str], given: Mapping[str, str], is_picked: bool
 ) -> list[list[str]]:
     """Return for each coordinate the file's spellings of its product. Refuses names that do not match one to one."""
     labels = _distinct_values(table, column)
@@ -227,7 +227,9 @@ def _match_products(
     return chosen
 
 
-def store_columns(table: Table, free: Sequence[int], keys: Sequence[Any], is_long: bool) -> Iterator[int]:
+def store_columns(
+    table: InputTable, free: Sequence[int], keys: Sequence[Any], is_long: bool
+) -> Iterator[int]:
     """Yield the indices of the columns among `free` that seem to tell several stores apart.
 
     Such a column is known by its heading, or as its few values tell apart the rows that have the same `keys`.
@@ -247,12 +249,13 @@ def store_columns(table: Table, free: Sequence[int], keys: Sequence[Any], is_lon
             yield i
 
 
-def refuse_price_groups(table: Table, free: Sequence[int], prices: Array) -> None:
+def refuse_price_groups(table: InputTable, free: Sequence[int], prices: Array) -> None:
     """Raise InputError if a text column among `free` nearly determines `prices`, as it then probably names several
     products.
     """
     is_known = np.isfinite(prices)
-    for i in (i for i in free if not table.is_numeric(i)):
+    text_columns = [i for i in free if not table.is_numeric(i)]
+    for i in text_columns:
         words, groups = np.unique(np.array(canonical_texts(table, i))[is_known], return_inverse=True)
         if 1 < len(words) <= len(groups) / 3 and not set(words) <= {*YES, *NO, ""}:
             means = (np.bincount(groups, prices[is_known]) / np.bincount(groups))[groups]
@@ -260,7 +263,7 @@ def refuse_price_groups(table: Table, free: Sequence[int], prices: Array) -> Non
                 raise pooling_error(table, i, is_long=False)
 
 
-def pooling_error(table: Table, column: int, is_long: bool) -> InputError:
+def pooling_error(table: InputTable, column: int, is_long: bool) -> InputError:
     """Return the error for a column that mixes several stores or products, which the user must choose from."""
     name, labels = table.header[column] or column + 1, _distinct_values(table, column)
     may_be_products = not (is_long or _STORE.fullmatch(normalise(table.header[column])))

@@ -9,7 +9,7 @@ from zobench.core.arrays import Array
 from zobench.tables.cells import cell_text, normalise
 from zobench.tables.numerals import NO, YES, Cell, is_number
 from zobench.tables.sales.headings import Heading
-from zobench.tables.table import Table
+from zobench.tables.table import InputTable
 
 SOLD_OUT = "sold out"  # the heading of a note that names the entries which are lower bounds
 _WORDS = r"sold[ _-]?out|out of stock|stock[ _-]?out|ran out|ausverkauft|épuisé|agotado|完売|売り?切れ?"
@@ -67,7 +67,7 @@ def _split_note(note: str, stems: Sequence[str]) -> Iterator[str]:
             yield from re.split(r"[/&+]|\band\b", names)
 
 
-def read_units(table: Table, column: int, hint: str = "") -> tuple[Array, Array]:
+def read_units(table: InputTable, column: int, hint: str = "") -> tuple[Array, Array]:
     """Return a column's numbers, NaN where missing, and a mask of the cells marked as sold out, such as "40+"."""
     split = {cell: split_sold_out(cell) for cell in set(table.cells(column))}
     split |= {cell: ("", False) for cell in split if str(cell).casefold() in _CLOSED}
