@@ -7,7 +7,7 @@ import numpy as np
 
 from zobench.core.layout import Layout
 from zobench.core.method import Query
-from zobench.core.saving import pack, unpack
+from zobench.core.saving import pack, rename_fields, unpack
 from zobench.optimizers.intervals import gain_interval
 from zobench.optimizers.recommender import Answer, Evidence
 from zobench.optimizers.verdict import Hurdle, decide
@@ -111,7 +111,7 @@ def _phase_state(
     ]
     if not places:
         return None
-    fields = unpack(innermost["fields"])
+    fields = rename_fields(unpack(innermost["fields"]))
     level = fields.pop("level")
     phase.index, phase.answer = places[0], Answer(fields["x"], np.nan if level is None else level)
     phase.state = _model_state(study, kind, fields, phase.iteration)

@@ -5,6 +5,9 @@ from typing import Any, TypeVar
 
 T = TypeVar("T", bound=type)
 _KINDS: dict[str, Any] = {}
+# Fields that a file knows by another name than the code.
+_NAMES_IN_FILES = {"stop_reason": "resignation"}
+_NAMES_IN_CODE = {in_files: in_code for in_code, in_files in _NAMES_IN_FILES.items()}
 
 
 def saveable(kind: T) -> T:
@@ -17,7 +20,8 @@ def pack(value: Any) -> Any:
     """Return a deep copy in which the instances of registered classes have become dictionaries."""
     if _KINDS.get(name := type(value).__name__) is type(value):
         keys = getattr(value, "_fields", None) or value.__dataclass_fields__
-        return {"class": name, "fields": {key: pack(getattr(value, key)) for key in keys}}
+        fields = {_NAMES_IN_FILES.get(key, key): pack(getattr(value, key)) for key in keys}
+        return {"class": name, "fields": fields}
     if type(value) is dict:
         return {key: pack(entry) for key, entry in value.items()}
     return [pack(entry) for entry in value] if type(value) is list else copy.deepcopy(value)
@@ -31,5 +35,10 @@ def unpack(value: Any) -> Any:
     if type(value) is dict:
         entries = {key: unpack(entry) for key, entry in value.items()}
         is_class = entries.keys() == {"class", "fields"}
-        return _KINDS[entries["class"]](**entries["fields"]) if is_class else entries
+        return _KINDS[entries["class"]](**rename_fields(entries["fields"])) if is_class else entries
     return [unpack(entry) for entry in value] if type(value) is list else copy.deepcopy(value)
+
+
+def rename_fields(fields: dict[str, Any]) -> dict[str, Any]:
+    """Return the saved `fields` of an instance under the names that the code has for them."""
+    return {_NAMES_IN_CODE.get(name, name): value for name, value in fields.items()}

@@ -31,7 +31,7 @@ class FollowingState:
     squares: float = 0.0  # the sum of the mean squares of ∇ₓf, in units of the first
     first_slope: float = 0.0  # the largest entry of the first gradient that was not 0
     steps: list[int] = field(default_factory=list)  # of the record
-    resignation: str = ""  # the reason to stop, once there is one
+    stop_reason: str = ""  # the reason to stop, once there is one
 
 
 class KnownGradientDescent(Recommender[FollowingState]):
@@ -83,7 +83,7 @@ class KnownGradientDescent(Recommender[FollowingState]):
         margins = (_RISE + math.log(len(steps))) * np.hypot(errors[-2:], errors[best])
         has_risen = means[-2:] - means[best] > margins
         if has_risen.all():  # one rise may be an overshoot
-            state.resignation = "the losses rose along it"
+            state.stop_reason = "the losses rose along it"
             return Answer(run.record["point"][steps[best][:1]], size * means[best])
         last_third = means[len(means) * 2 // 3 :]
         return Answer(run.project(state.average), size * last_third.mean())
@@ -95,7 +95,7 @@ class KnownGradientDescent(Recommender[FollowingState]):
         draws = [record.draws[row] for row in rows]
         asked = np.count_nonzero(record["role"][record.of_step(state.steps[-1])] != UNUSED)
         if 2 * len(rows) < asked or any(draw is None for draw in draws):
-            state.resignation = "too many samples failed"
+            state.stop_reason = "too many samples failed"
             return
         drawn = stacked_draws(draws, record["loss"][rows])
         slopes = run.known.loss_gradient(record["point"][None, rows], drawn[None, :, None])
@@ -108,11 +108,11 @@ class KnownGradientDescent(Recommender[FollowingState]):
         state.average = state.average + weight * (state.x - state.average)
         state.x = run.project(state.x - _STRIDE * unit * move)
         if (move * move).mean() < _RESTING_MOVE**2 or run.spent > _SHARE * run.budget:
-            state.resignation = "the descent had done what it could"
+            state.stop_reason = "the descent had done what it could"
 
     def stop_reason(self, run: Run, state: FollowingState) -> str:
         """Return the reason to stop that is stored in `state`, or "" while the descent should go on."""
-        return state.resignation
+        return state.stop_reason
 
 
 def _usable_rows_of(run: Run, step: int) -> Array:

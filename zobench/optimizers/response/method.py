@@ -166,15 +166,15 @@ class Response(WithHistory, PhasedMethod, Recommender[ResponseState]):
         sound = np.intersect1d(rows, record.usable_rows())
         draws = inputs.as_numbers([record.draws[row] for row in sound])
         if (record["status"][rows] == FORBIDDEN).any():
-            state.resignation = inputs.NOT_ALLOWED
+            state.stop_reason = inputs.NOT_ALLOWED
         elif not len(sound):
             return False
         elif draws is None or not draws.size or not np.isfinite(draws).all():
-            state.resignation = inputs.NOT_NUMBERS
+            state.stop_reason = inputs.NOT_NUMBERS
         elif state.like is None:
             state.like = draws[0]
         elif draws.shape[1:] != state.like.shape:
-            state.resignation = inputs.NOT_NUMBERS
+            state.stop_reason = inputs.NOT_NUMBERS
         return True
 
     def _update(self, run: Run, state: ResponseState, moves: bool) -> None:
@@ -187,12 +187,12 @@ class Response(WithHistory, PhasedMethod, Recommender[ResponseState]):
         run = inputs.within_tried_range(run, run.record.of_step(run.record.last_step))
         state.x = run.project(state.x)
         try:
-            if moves and not state.resignation:
+            if moves and not state.stop_reason:
                 self._fit_and_move(run, state, self._with_history(run, state, seen))
         except UserCodeError:
-            state.resignation = inputs.LOSS_FAILED
+            state.stop_reason = inputs.LOSS_FAILED
         steps = np.unique(seen.steps[seen.is_centre])
-        if state.resignation and len(steps):
+        if state.stop_reason and len(steps):
             state.x = seen.centre(min(steps, key=lambda step: seen.losses[seen.steps == step].mean()))
 
     def _fit_and_move(self, run: Run, state: ResponseState, seen: DrawTable) -> None:
@@ -201,11 +201,11 @@ class Response(WithHistory, PhasedMethod, Recommender[ResponseState]):
             return
         families = self._families_for(seen.draws)
         if not families:
-            state.resignation = "the draws are of a kind that no response model fits"
+            state.stop_reason = "the draws are of a kind that no response model fits"
         elif len(np.unique(seen.x, axis=0)) > 1:
             owners = inputs.owner_indices(self.owners, seen.draws.shape[1])
             fit = model_choice.fit_best_family(seen, state, families, owners)
-            state.resignation = "" if moving.move(state, run, seen, fit) else _MISLED
+            state.stop_reason = "" if moving.move(state, run, seen, fit) else _MISLED
             state.family, state.curves = fit.name, report_curves.curves(fit, state.x[0])
 
     def _families_for(self, draws: Array) -> dict[str, type[Family]]:
@@ -237,7 +237,7 @@ class Response(WithHistory, PhasedMethod, Recommender[ResponseState]):
 
     def stop_reason(self, run: Run, state: ResponseState) -> str:
         """Return why the method has given up, or "" if it has not."""
-        return state.resignation
+        return state.stop_reason
 
     def findings(self, run: Run, state: ResponseState) -> Findings:
         """Return for the report which kind of model was fitted and its curves, or empty findings before any fit."""

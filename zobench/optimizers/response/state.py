@@ -20,7 +20,7 @@ class ResponseState:
     radius: Array  # (d,)
     trust: float = 1.0  # narrows the radius
     strikes: float = 0.0  # the recent steps in which the model misled
-    resignation: str = ""  # why it has stopped, if it has
+    stop_reason: str = ""  # why it has stopped, if it has
 
     like: Array | None = None  # a draw, for its type and shape
     past_losses: Array | None = None  # of the history

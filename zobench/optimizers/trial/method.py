@@ -38,7 +38,7 @@ class TrialState:
     planned: Array  # (d,), the centre of those that were asked for last
     seed: int  # of the draws behind the expected loss
     steps: int = 0  # those that were told
-    resignation: str = ""  # why it has stopped, if it has
+    stop_reason: str = ""  # why it has stopped, if it has
 
 
 def _points_per_step(run: Run) -> int:
@@ -65,9 +65,8 @@ class Trial(Recommender[TrialState]):
 
     def __init__(self, owners: list[int] | None, history: History | None) -> None:
         self._owners, self._history = owners, history
-        self._fits: dict[
-            bool, tuple[bytes, SalesModel | None]
-        ] = {}  # the latest of the past, and of the trial
+        # The latest fit of the past (False) and of the trial (True), each with the bytes of what it rests on.
+        self._fits: dict[bool, tuple[bytes, SalesModel | None]] = {}
 
     def least_budget(self, d: int) -> int:
         """Return the fewest samples that a trial needs, which is the same for any d."""
@@ -105,20 +104,20 @@ class Trial(Recommender[TrialState]):
         """
         if run.iteration > state.steps:
             state.steps, state.centre = run.iteration, state.planned
-        state.resignation = self._reason_to_stop(run)
+        state.stop_reason = self._reason_to_stop(run)
         try:
             if (analysis := self._analysis(self._within_tried_range(run), state)) is None:
-                return Answer(run.project(state.centre[None] if state.resignation else run.x0))
+                return Answer(run.project(state.centre[None] if state.stop_reason else run.x0))
             is_free = not (
                 run.live_settings.live or run.live_settings.max_change or run.live_settings.covariates
             )
             if is_free and run.spent >= 2 * WEEK and not analysis.model.has_calendar:
-                state.resignation = "the draws show no calendar"
+                state.stop_reason = "the draws show no calendar"
             return Answer(analysis.x[None], analysis.loss, _evidence(analysis))
         except UserCodeError:
             if not run.record:  # nothing is paid yet, so the user can mend it
                 raise
-            state.resignation = inputs.LOSS_FAILED
+            state.stop_reason = inputs.LOSS_FAILED
             return Answer(run.project(state.centre[None]))
 
     def left_out(self, run: Run) -> dict[int, Slip]:
@@ -168,7 +167,7 @@ class Trial(Recommender[TrialState]):
         """Fit the model to all days so far and return its analysis, or None if the trial has stopped or nothing was
         sold.
         """
-        if state.resignation or (draws := self._numeric_draws(run)) is None or not draws.size:
+        if state.stop_reason or (draws := self._numeric_draws(run)) is None or not draws.size:
             return None
         past, like = self._history, np.zeros(draws.shape[1:])
         days = self._days(run, like.size)
@@ -240,7 +239,7 @@ class Trial(Recommender[TrialState]):
 
     def stop_reason(self, run: Run, state: TrialState) -> str:
         """Return why the trial has given up, or "" if it has not."""
-        return state.resignation
+        return state.stop_reason
 
     def findings(self, run: Run, state: TrialState) -> Findings:
         """Return the elasticities, a message and the fit's figures for the report, or empty findings if there is no
