@@ -64,7 +64,9 @@ def test_disasters_around_the_lowest_point_are_no_gain(use_surrogate, seeds):
     found = results(sample, [1.0] * 3, seeds, bounds=(0, 10), budget=200, use_surrogate=use_surrogate)
     worse = [each for each in found if each.x[0] > 2]
     honest = [each for each in worse if not each.improved and each.fun > 12 and each.large_losses]
-    assert len(honest) >= len(worse) - 1 and all("near the answer" in each.message for each in honest)
+    assert len(honest) >= len(worse) - 1
+    warned = [each for each in found if each.get("large_losses")]
+    assert warned and all("samples near the candidate were large losses" in each.message for each in warned)
 
 
 @pytest.mark.parametrize("penalty", [1e6, sys.float_info.max])

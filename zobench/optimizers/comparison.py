@@ -7,7 +7,7 @@ import numpy as np
 from zobench.core.arrays import Array
 from zobench.core.method import Query, Run
 from zobench.core.roles import FINAL, START
-from zobench.optimizers.intervals import gain_interval, mean_shift
+from zobench.optimizers.intervals import gain_interval, rise_z_score
 from zobench.optimizers.large_loss_rates import rates_against
 from zobench.optimizers.large_losses import mean
 from zobench.optimizers.recommender import Answer, Evidence, Recommender
@@ -167,11 +167,11 @@ class Comparison:
             return False
         just_before = _recent_losses_near(record, candidate, step, _JUST_BEFORE_SHARE)
         gain = mean(at_start) - mean(at_candidate)
-        shifts, scores = zip(
-            mean_shift(at_first, at_start), mean_shift(at_candidate, just_before), strict=True
-        )
-        is_clear = min(scores) > _EACH_SHIFT and sum(scores) > _BOTH_SHIFTS
-        return bool(is_clear and min(shifts) > _SHIFT_SHARE * gain > 0)
+        shifts = mean(at_start) - mean(at_first), mean(just_before) - mean(at_candidate)
+        if not min(shifts) > _SHIFT_SHARE * gain > 0:
+            return False
+        scores = rise_z_score(at_first, at_start), rise_z_score(at_candidate, just_before)
+        return min(scores) > _EACH_SHIFT and sum(scores) > _BOTH_SHIFTS
 
 
 def _against_the_first_samples(run: Run, step: int, at_start: Array, at_candidate: Array) -> Evidence | None:

@@ -1,14 +1,11 @@
-"""The t-interval and the t-test of the difference between two mean losses.
-
-They use scipy.special, as scipy.stats is several times as slow to import.
-"""
+"""The t-interval and the t-test of the difference between two mean losses."""
 
 import math
+import warnings
 
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.optimizers.large_losses import mean
 
 LOWER_QUANTILE, UPPER_QUANTILE = 0.025, 0.975  # the ends of a 95% interval
 
@@ -16,8 +13,8 @@ LOWER_QUANTILE, UPPER_QUANTILE = 0.025, 0.975  # the ends of a 95% interval
 def gain_interval(at_start: Array, at_answer: Array, is_paired: bool = False) -> tuple[float, float]:
     """Return mean(`at_start`) − mean(`at_answer`), and the half width of that difference's 95% interval.
 
-    Each side has two losses or more. The interval is Welch's, or Student's for samples of one size, which then holds
-    too and is narrower.
+    Each side has two losses or more. The standard error is Welch's. So are the degrees of freedom, unless the sides are
+    of about one size: then Student's hold too, and give a narrower interval. No test of SciPy has that mixture.
     """
     from scipy.special import stdtrit  # slow to load, and every simulator's run imports this file
 
@@ -35,11 +32,10 @@ def gain_interval(at_start: Array, at_answer: Array, is_paired: bool = False) ->
     return unit * gain, unit * float(stdtrit(freedom, UPPER_QUANTILE)) * math.sqrt(variances.sum())
 
 
-def mean_shift(lower: Array, higher: Array) -> tuple[float, float]:
-    """Return mean(`higher`) − mean(`lower`), and that difference's significance in Student's t-test as a z-score."""
-    from scipy.special import ndtri, stdtr
+def rise_z_score(lower: Array, higher: Array) -> float:
+    """Return how clearly the mean of `higher` is above that of `lower`: Student's one-sided t-test, as a z-score."""
+    from scipy import stats
 
-    shift, freedom = mean(higher) - mean(lower), len(lower) + len(higher) - 2
-    squares = sum(((side - mean(side)) ** 2).sum() for side in (lower, higher))
-    error = np.sqrt(squares / freedom * (1 / len(lower) + 1 / len(higher)))
-    return shift, float(-ndtri(stdtr(freedom, -shift / error)))
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of losses that are all equal
+        p_value = stats.ttest_ind(higher, lower, alternative="greater").pvalue
+    return float(stats.norm.isf(p_value))

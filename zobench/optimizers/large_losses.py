@@ -27,7 +27,7 @@ _INTERCEPT_PRECISION = 1e-4
 _NEWTON_TOLERANCE = 0.01  # in the log posterior
 
 
-def middle(losses: Array) -> float:
+def upper_median(losses: Array) -> float:
     """Return the upper median, which cannot overflow as the mean of two losses can."""
     return float(np.partition(losses, len(losses) // 2)[len(losses) // 2])
 
@@ -56,18 +56,17 @@ def usual_limit(deviations: Array, losses: Array) -> float:
 
 
 def find_large_losses(losses: Array, is_common: bool = False) -> tuple[Array, Array]:
-    """Return two arrays: each outlying loss's distance from the median of the rows around it (0 for a usual loss), and
-    each row's threshold for an outlier.
+    """Find the outliers among the losses, and return each loss's excess (n,) and each row's threshold (n,).
 
-    Return two arrays (n,): each loss's excess over that median, or 0 if it is usual; and the least excess that
-    would have shown there. `is_common` says that the rows share random numbers.
+    The excess is the distance from the median of the rows around it, or 0 for a usual loss. The threshold is the least
+    excess that would have shown there. `is_common` says that the rows share random numbers.
     """
     excess, limits = np.zeros(len(losses)), np.zeros(len(losses))
     if not len(losses):
         return excess, limits
     blocks = np.clip(len(losses) // (_COMMON_BLOCK_ROWS if is_common else _BLOCK_ROWS), 1, _MOST_BLOCKS)
     for rows in np.array_split(np.arange(len(losses)), blocks):
-        excess[rows] = losses[rows] - middle(losses[rows])
+        excess[rows] = losses[rows] - upper_median(losses[rows])
         limits[rows] = min(usual_limit(excess[rows], losses[rows]), 2 * np.abs(excess[rows]).max())
     return np.where(np.abs(excess) > limits, excess, 0), limits
 
@@ -151,7 +150,7 @@ def fit_risks(points: Array, excess: Array, limits: Array, unit: float) -> list[
         is_hit = sign * excess > 0
         sizes = sign * excess[is_hit]
         if len(sizes) > 1:
-            could_show = is_hit | (limits < middle(sizes))
+            could_show = is_hit | (limits < upper_median(sizes))
             if risk := Risk.fit(points[could_show], is_hit[could_show], mean(sizes)):
                 most = WALL * unit * (1 if risk.is_wall else len(points))
                 found.append(replace(risk, size=sign * min(risk.size, most)))

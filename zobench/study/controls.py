@@ -128,14 +128,14 @@ def measured_cost(run: Run, left_out: list[int]) -> Cost | None:
 
 def _clear_rise(weeks: Array, losses: Array, least_variance: float) -> Array:
     """Return the confidence interval of the losses' slope per week if all of it lies above 0, or else (0, 0)."""
-    from scipy.special import stdtrit
-
     if len(weeks) < _LEAST_WEEKS:
         return np.zeros(2)
-    line, covariance = np.polyfit(weeks, losses, 1, cov="unscaled")
-    freedom = len(weeks) - 2
-    variance = max(least_variance, ((losses - np.polyval(line, weeks)) ** 2).sum() / freedom)
-    ends = line[0] + np.array([-1, 1]) * stdtrit(freedom, _CLEAR) * np.sqrt(variance * covariance[0, 0])
+    from scipy import stats
+
+    line = stats.linregress(weeks, losses)
+    least_error = np.sqrt(least_variance / (len(weeks) * weeks.var()))
+    half_width = stats.t.ppf(_CLEAR, len(weeks) - 2) * np.fmax(line.stderr, least_error)
+    ends = np.array([line.slope - half_width, line.slope + half_width])
     return ends if ends[0] > 0 else np.zeros(2)
 
 

@@ -17,7 +17,7 @@ _RADII_IN_SPAN = 2.5  # so many radii fit between the bounds
 _MOST_RADIUS = 4  # times the largest scale, unless the centre is larger
 _LEAST_RADIUS = 0.6  # of an increment, so that a probe is rounded to the next one
 _RAY_SHARE = 0.25  # the ray may add as much to the probes' losses as this share of the coordinates
-_BEND_RATIOS = 0.1, 10  # to the typical curvature, beyond which the shape changes no faster
+_CURVATURE_RATIOS = 0.1, 10  # to the typical curvature, beyond which the shape changes no faster
 _RAY_DECAY = 0.7  # of the stretch in each step, while the model does not favour the ray
 _BIAS_WEIGHT = 1.3  # of the slope's squared bias against its variance
 _NOISE_COST, _FLATTENING_COST = 3, 2  # what a unit of each takes from the benefit of wider probes
@@ -64,11 +64,11 @@ def adapt_frame(model: LocalModel, x: Array, space: Space) -> Frame:
     """
     frame, quadratic = model.frame, model.quadratic
     ray, along = frame.ray
-    bends = quadratic.bends - quadratic.damping
+    curvatures = quadratic.curvatures - quadratic.damping
     is_free = (frame.radius > 0) | (quadratic.axes is not None)
-    widening, typical = _widening(model, x), np.exp(np.log(bends[is_free]).mean())
-    ray_bend = max(ray @ quadratic.hessian_times(ray) * along**2, 1e-9) / (_RAY_SHARE * len(x))
-    factors = widening * (np.r_[ray_bend, bends] / typical).clip(*_BEND_RATIOS) ** -_SHAPE_RATE
+    widening, typical = _width_factor(model, x), np.exp(np.log(curvatures[is_free]).mean())
+    ray_curvature = max(ray @ quadratic.hessian_times(ray) * along**2, 1e-9) / (_RAY_SHARE * len(x))
+    factors = widening * (np.r_[ray_curvature, curvatures] / typical).clip(*_CURVATURE_RATIOS) ** -_SHAPE_RATE
     ray_factor, axis_factors = factors[0], factors[1:]
     reshaped = frame.move_to(x, space).reshape(quadratic.axes, axis_factors)
     radius = reshaped.radius
@@ -78,7 +78,7 @@ def adapt_frame(model: LocalModel, x: Array, space: Space) -> Frame:
     return replace(reshaped, radius=radius, stretch=frame.stretch * stretching)
 
 
-def _widening(model: LocalModel, x: Array) -> float:
+def _width_factor(model: LocalModel, x: Array) -> float:
     """Return the factor by which to multiply the probes' width for the next step.
 
     It is above 1 while the slope's variance outweighs its bias, or after a long move. The variance falls with the

@@ -152,12 +152,12 @@ class Search(Recommender[SearchState]):
         near = rows.take(is_near)
         if not len(near.losses) or not np.ptp(near.losses) or (near.points == near.points[0]).all():
             if is_new and (rows.points != centre).any():
-                self._look_elsewhere(run, state, rows)
+                self._widen_or_retreat(run, state, rows)
             return Answer(state.frame.centre[None], large_losses.mean(near.losses))
         model = LocalModel(frame, near, _blocks(run, near))
-        model.risks = self._risks(state, model, rows, is_near, run.is_common)
-        feels_nothing = model.is_blind and not model.risks
-        has_widened = feels_nothing and is_new and self._widen(run, state)
+        model.risks = self._fit_risks(state, model, rows, is_near, run.is_common)
+        is_uninformative = model.shows_no_signal and not model.risks
+        has_widened = is_uninformative and is_new and self._widen(run, state)
         if not has_widened:
             self._move(run, state, model, space, is_new)
         return self._answer_at(run, model, state.frame.centre, rows, space)
@@ -199,7 +199,7 @@ class Search(Recommender[SearchState]):
         return Answer(x[None], float(model.at(x[None])[0]) if is_modelled else math.nan)
 
     @staticmethod
-    def _risks(
+    def _fit_risks(
         state: SearchState, model: LocalModel, rows: LossRows, is_near: Array, is_common: bool
     ) -> list[Risk]:
         """Return fitted models of where points are not allowed (a loss of +inf) and where rare large losses or gains
@@ -219,7 +219,7 @@ class Search(Recommender[SearchState]):
             risks += large_losses.fit_risks(rows.points[is_sound], excess, limits, model.unit)
         return risks
 
-    def _look_elsewhere(self, run: Run, state: SearchState, rows: LossRows) -> None:
+    def _widen_or_retreat(self, run: Run, state: SearchState, rows: LossRows) -> None:
         """Widen the probes in `state`, or move them back to an allowed point, when the rows near the centre give
         nothing to fit.
 

@@ -5,11 +5,11 @@ for a typical probe. Each line is one group of terms, whose coefficients share a
 
     F(u) ≈ c                           INTERCEPT
          + Σ gᵢ uᵢ                     SLOPES
-         + h ‖u‖² / 2                  BEND, the curvature that all coordinates share
-         + Σ hᵢ (uᵢ² − ‖u‖² / d) / 2   OWN_BENDS
+         + h ‖u‖² / 2                  CURVATURE, which all coordinates share
+         + Σ hᵢ (uᵢ² − ‖u‖² / d) / 2   OWN_CURVATURES
          + Σ hᵢⱼ uᵢ uⱼ, i < j          PAIRS, in few dimensions
          + a t                         RAY_SLOPE
-         + b t² / 2                    RAY_BEND
+         + b t² / 2                    RAY_CURVATURE
          + Σ pᵢ uᵢ s                   CUBICS
          + Σ qᵢ uᵢ (uᵢ² − s)           OWN_CUBICS
          + r Σ uᵢ³                     SKEW
@@ -17,23 +17,40 @@ for a typical probe. Each line is one group of terms, whose coefficients share a
 The noise has a standard deviation in proportion to (s + 0.1) to the power `noise_power`.
 """
 
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
 from zobench.core.arrays import Array
-from zobench.optimizers.large_losses import Risk, middle, usual_limit
+from zobench.optimizers.large_losses import Risk, upper_median, usual_limit
 from zobench.optimizers.record import LossRows
 from zobench.optimizers.search.frame import Frame
 from zobench.optimizers.search.regression import Posterior, regress
 from zobench.optimizers.search.step import Quadratic
 
-# Each group of terms has one prior variance. So the curvatures stay pooled until the data tell them apart.
-GROUPS = range(10)
-INTERCEPT, SLOPES, BEND, OWN_BENDS, PAIRS, RAY_SLOPE, RAY_BEND, CUBICS, OWN_CUBICS, SKEW = GROUPS
-_FLOORS = np.zeros(len(GROUPS))  # each group's least prior variance, as `regress` takes them
-_FLOORS[[INTERCEPT, BEND, RAY_SLOPE, RAY_BEND]] = np.inf
-_FLOORS[SLOPES] = 3
+
+class Group(IntEnum):
+    """The groups of the model's terms, in the order of their columns.
+
+    Each has one prior variance. So the curvatures stay pooled until the data tell them apart.
+    """
+
+    INTERCEPT = 0
+    SLOPES = 1
+    CURVATURE = 2
+    OWN_CURVATURES = 3
+    PAIRS = 4
+    RAY_SLOPE = 5
+    RAY_CURVATURE = 6
+    CUBICS = 7
+    OWN_CUBICS = 8
+    SKEW = 9
+
+
+_FLOORS = np.zeros(len(Group))  # each group's least prior variance, as `regress` takes them
+_FLOORS[[Group.INTERCEPT, Group.CURVATURE, Group.RAY_SLOPE, Group.RAY_CURVATURE]] = np.inf
+_FLOORS[Group.SLOPES] = 3
 _CENTRE_DISTANCE = 0.1  # is added to the squared distance, so that the centre has noise too
 _MOST_NOISE_POWER = 1.5  # that of a cubic's misfit
 _NOISE_POWER_RIDGE = 3  # draws that power towards 0 while the rows are few
@@ -56,7 +73,7 @@ def _terms(frame: Frame, u: Array) -> tuple[Array, Array]:
     i, j = np.triu_indices(0 if frame.turn is None else d, 1)
     quadratic = [np.ones((n, 1)), u, length / 2, (squares - length / d) / 2, u[:, i] * u[:, j], t, t * t / 2]
     parts = [*quadratic, own * s, own * (squares - s), np.vecdot(own, squares)[:, None]]
-    return np.hstack(parts), np.repeat(GROUPS, [part.shape[1] for part in parts])
+    return np.hstack(parts), np.repeat(np.arange(len(Group)), [part.shape[1] for part in parts])
 
 
 def _centre_blocks(values: Array, blocks: Array, weights: Array) -> Array:
@@ -90,8 +107,8 @@ class LocalModel:
         self.risks: list[Risk] = []  # they rest on more rows, and are added afterwards
         self.nearness, self._distances = frame.nearness(u), frame.squared_distances(u)
         self._columns, self._groups = _terms(frame, u)
-        self._middle = middle(rows.losses)
-        deviations = rows.losses - self._middle
+        self._median = upper_median(rows.losses)
+        deviations = rows.losses - self._median
         is_usual = np.abs(deviations) <= usual_limit(deviations, rows.losses)
         self.unit = float(np.abs(deviations[is_usual]).mean()) or 1.0
         y = (deviations / self.unit).clip(-1e100, 1e100)
@@ -129,7 +146,7 @@ class LocalModel:
         self._posterior: Posterior = regress(columns, targets, weights, self._groups, _FLOORS, start)
         means = self._posterior.means
         if self._blocks is not None:
-            means[INTERCEPT] += _weighted_mean(y - self._columns @ means, weights)
+            means[Group.INTERCEPT] += _weighted_mean(y - self._columns @ means, weights)
         self._weights, self._residuals = weights, targets - columns @ means
 
     def _estimate_noise_power(self, logs: Array) -> float:
@@ -142,20 +159,20 @@ class LocalModel:
         power = covariance / (weights @ logs**2 + _NOISE_POWER_RIDGE)
         return float(np.clip(power, 0, _MOST_NOISE_POWER))
 
-    def _means(self, group: int) -> Array:
+    def _means(self, group: Group) -> Array:
         """Return the posterior means of one group's coefficients."""
         return self._posterior.means[self._groups == group]
 
-    def _variance(self, *groups: int) -> float:
+    def _variance(self, *groups: Group) -> float:
         """Return the sum of the posterior variances of these groups' coefficients."""
-        return float(np.bincount(self._groups, self._posterior.variances, len(GROUPS))[[*groups]].sum())
+        return float(np.bincount(self._groups, self._posterior.variances, len(Group))[[*groups]].sum())
 
     def at(self, points: Array) -> Array:
         """Return the estimate of F at the points (n, d) in the losses' own units, including the expected cost of rare
         large losses.
         """
         columns, _ = _terms(self.frame, self.frame.to_u(points - self.frame.centre))
-        usual = self._middle + self.unit * (columns @ self._posterior.means)
+        usual = self._median + self.unit * (columns @ self._posterior.means)
         return usual + sum(risk.at(points) for risk in self.risks)
 
     @property
@@ -167,7 +184,8 @@ class LocalModel:
         But among very many coordinates, little else can be learnt.
         """
         ray, along = self.frame.ray
-        return bool(self._means(SLOPES) @ ray + self._means(RAY_SLOPE) / along > 0) or len(ray) > _MOST_OWN
+        outward_slope = self._means(Group.SLOPES) @ ray + self._means(Group.RAY_SLOPE) / along
+        return bool(outward_slope > 0) or len(ray) > _MOST_OWN
 
     @cached_property
     def quadratic(self) -> Quadratic:
@@ -177,39 +195,41 @@ class LocalModel:
         """
         ray, along = self.frame.ray
         d = len(self.frame.centre)
-        slope = self._means(SLOPES) + self._means(RAY_SLOPE) / along * ray
-        own = self._means(OWN_BENDS)
-        bends = self._means(BEND) + (own - own.mean() if len(own) else np.zeros(d))
-        axes, ray_bend = None, self._means(RAY_BEND).item() / along**2
+        slope = self._means(Group.SLOPES) + self._means(Group.RAY_SLOPE) / along * ray
+        own = self._means(Group.OWN_CURVATURES)
+        curvatures = self._means(Group.CURVATURE) + (own - own.mean() if len(own) else np.zeros(d))
+        axes, ray_curvature = None, self._means(Group.RAY_CURVATURE).item() / along**2
         if self.frame.turn is not None:
             pairs = np.zeros((d, d))
-            pairs[np.triu_indices(d, 1)] = self._means(PAIRS)
-            bends, axes = np.linalg.eigh(np.diag(bends) + pairs + pairs.T + ray_bend * np.outer(ray, ray))
-            ray_bend = 0
+            pairs[np.triu_indices(d, 1)] = self._means(Group.PAIRS)
+            hessian = np.diag(curvatures) + pairs + pairs.T + ray_curvature * np.outer(ray, ray)
+            curvatures, axes = np.linalg.eigh(hessian)
+            ray_curvature = 0
         damping = _DAMPING * np.sqrt(self.slope_variance)
-        doubt = damping + _CAUTION * np.sqrt(self._variance(BEND) + self._variance(OWN_BENDS) / d) + 1e-9
-        bends = bends.clip(0) + doubt
+        curvature_variance = self._variance(Group.CURVATURE) + self._variance(Group.OWN_CURVATURES) / d
+        doubt = damping + _CAUTION * np.sqrt(curvature_variance) + 1e-9
+        curvatures = curvatures.clip(0) + doubt
         if not self.favours_ray:
-            return Quadratic(slope, axes, bends, ray, max(ray_bend, 0), damping)
+            return Quadratic(slope, axes, curvatures, ray, max(ray_curvature, 0), damping)
         # The probes are longer along the ray, so there is less doubt. To take off more would end the convexity.
-        most_taken = 1 / ((ray if axes is None else ray @ axes) ** 2 @ (1 / bends) + 1e-300)
-        ray_doubt = doubt + _DAMPING * np.sqrt(self._variance(RAY_SLOPE, RAY_BEND))
-        ray_bend = max(ray_bend - doubt, -most_taken) + ray_doubt / along**2
-        return Quadratic(slope, axes, bends, ray, ray_bend, damping)
+        most_taken = 1 / ((ray if axes is None else ray @ axes) ** 2 @ (1 / curvatures) + 1e-300)
+        ray_doubt = doubt + _DAMPING * np.sqrt(self._variance(Group.RAY_SLOPE, Group.RAY_CURVATURE))
+        ray_curvature = max(ray_curvature - doubt, -most_taken) + ray_doubt / along**2
+        return Quadratic(slope, axes, curvatures, ray, ray_curvature, damping)
 
     @property
     def slope_variance(self) -> float:
         """The posterior variance of the slope, summed over the coordinates."""
-        return self._variance(SLOPES)
+        return self._variance(Group.SLOPES)
 
     @property
     def slope_bias(self) -> float:
         """The squared bias of the slope: what the cubic terms add to it over a typical probe."""
-        own = np.r_[self._means(CUBICS), self._means(OWN_CUBICS)]
-        return float(own @ own + len(self.frame.centre) * self._means(SKEW).item() ** 2)
+        own = np.r_[self._means(Group.CUBICS), self._means(Group.OWN_CUBICS)]
+        return float(own @ own + len(self.frame.centre) * self._means(Group.SKEW).item() ** 2)
 
     @property
-    def is_blind(self) -> bool:
+    def shows_no_signal(self) -> bool:
         """True if the fit explains no more of the losses' variance than a fit to pure noise would."""
         fitted, freedom = self._columns @ self._posterior.means, self._posterior.freedom
         explained = self._weights @ (fitted - _weighted_mean(fitted, self._weights)) ** 2
@@ -225,5 +245,6 @@ class LocalModel:
         information, d = weights @ cone**2 + 1e-300, len(self.frame.centre)
         error = np.sqrt(self._posterior.noise / information)
         size = (cone * weights) @ self._residuals / information - _CAUTION * error
-        bend = self._means(BEND) * (d - 1 + self.frame.ray[1] ** 2) + self._means(RAY_BEND)
-        return float(max(0, 2 * size / (abs(bend.item()) + 1e-300)))
+        squared_length = d - 1 + self.frame.ray[1] ** 2  # of a typical probe
+        curvature = self._means(Group.CURVATURE) * squared_length + self._means(Group.RAY_CURVATURE)
+        return float(max(0, 2 * size / (abs(curvature.item()) + 1e-300)))

@@ -23,9 +23,8 @@ class Posterior(NamedTuple):
     """The result of a regression: its coefficients, and the variances that were estimated with them."""
 
     means: Array  # (p,), of the coefficients
-    variances: (
-        Array  # (p,), of each if only the intercept were unknown too, as columns may stand in for others
-    )
+    # (p,), of each coefficient if only the intercept were unknown too, as columns may stand in for others
+    variances: Array
     freedom: float  # the number of coefficients that the data determine
     prior: Array  # the variance of each group
     noise: float  # the variance of a row of weight 1
@@ -49,9 +48,8 @@ def regress(
     sums = np.bincount(groups, squares, len(floors))
     noise, prior = (start.noise, start.prior) if start else (size / 2, size / np.maximum(sums / count, 1e-3))
     for iteration in range(1, _MOST_ITERATIONS + 1):
-        variances = np.where(floors == np.inf, _VAGUE * size, np.maximum(prior, floors * noise / count))[
-            groups
-        ]
+        of_groups = np.where(floors == np.inf, _VAGUE * size, np.maximum(prior, floors * noise / count))
+        variances = of_groups[groups]
         if gram is None:
             means, shares = _solve_dual(A, y, variances, noise)
             misfit = ((y - A @ means) ** 2).sum()

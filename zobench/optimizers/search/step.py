@@ -19,23 +19,26 @@ _MOST_TIED = 40  # dimensions in which constraints and increments enter the sear
 
 
 class Quadratic(NamedTuple):
-    """A convex model of the change in F: slope · u + Σ bends · (u @ axes)² / 2 + ray_bend · (u · ray)² / 2."""
+    """A convex model of the change in F: a quadratic in u.
+
+    It is slope · u + Σ curvatures · (u @ axes)² / 2 + ray_curvature · (u · ray)² / 2.
+    """
 
     slope: Array
     axes: Array | None  # None: the coordinates
-    bends: Array
+    curvatures: Array
     ray: Array
-    ray_bend: float
-    damping: float  # the part of each bend that only shortens the step
+    ray_curvature: float
+    damping: float  # the part of each curvature that only shortens the step
 
     def hessian_times(self, u: Array) -> Array:
         """Return the Hessian's product with u."""
-        return self._along_axes(u, self.bends) + self.ray_bend * (u @ self.ray) * self.ray
+        return self._along_axes(u, self.curvatures) + self.ray_curvature * (u @ self.ray) * self.ray
 
     def newton_step(self) -> Array:
         """Return the u that minimises this quadratic: Newton's step, by Sherman and Morrison's formula."""
-        step, ray = (self._along_axes(v, 1 / self.bends) for v in (-self.slope, self.ray))
-        return step - ray * self.ray_bend * (step @ self.ray) / (1 + self.ray_bend * ray @ self.ray)
+        step, ray = (self._along_axes(v, 1 / self.curvatures) for v in (-self.slope, self.ray))
+        return step - ray * self.ray_curvature * (step @ self.ray) / (1 + self.ray_curvature * ray @ self.ray)
 
     def _along_axes(self, u: Array, factors: Array) -> Array:
         """Return u with its component along each axis multiplied by that axis's factor."""
@@ -69,7 +72,10 @@ def _best_move_within(
     frame: Frame, model: Quadratic, risks: Sequence[Risk], space: Space, box: Bounds
 ) -> Array:
     """Return the move in x, within `box` and the constraints, that minimises `model` plus the costs `risks`."""
-    scale, size = np.where(frame.radius > 0, frame.radius, 1), np.abs(model.slope).max() + model.bends.mean()
+    scale, size = (
+        np.where(frame.radius > 0, frame.radius, 1),
+        np.abs(model.slope).max() + model.curvatures.mean(),
+    )
 
     def objective(steps: Array) -> tuple[float, Array]:
         """Return the model's value plus the costs of large losses, and the gradient, for a move in units of the probes'
@@ -78,7 +84,8 @@ def _best_move_within(
         u = frame.to_u(scale * steps)
         bent = model.hessian_times(u)
         value, slope = (model.slope + bent / 2) @ u, frame.slope_in_x(model.slope + bent)
-        for cost, its_slope in (risk.with_gradient(frame.centre + scale * steps) for risk in risks):
+        for risk in risks:
+            cost, its_slope = risk.with_gradient(frame.centre + scale * steps)
             value, slope = value + cost, slope + its_slope
         return value / size, slope * scale / size
 

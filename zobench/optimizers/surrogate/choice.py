@@ -68,9 +68,7 @@ def _path_downhill(space: Space, model: GaussianProcess, start: Array) -> Array:
 
     def objective(u: Array) -> tuple[float, Array]:
         """Return the posterior mean at u, and its gradient by finite differences."""
-        means = model.mean(
-            model.to_points(u + stencil)
-        )  # one call, at the cost of a formula for the gradient
+        means = model.mean(model.to_points(u + stencil))  # one call, which costs no more than a formula
         return means[0], (means[1:] - means[0]) / step
 
     bounds = optimize.Bounds(low, high)
@@ -115,9 +113,9 @@ def incumbent(
     If that leaves the allowed points, some rounds of random search among them follow.
     """
     space, best = observed.space, best_row(observed, model, caution)
-    way = _path_downhill(space, model, best)
-    options = space.nearest(way)
-    is_blocked = (abs(options - way) > 1e-9 * observed.width).any()
+    path = _path_downhill(space, model, best)
+    options = space.nearest(path)
+    is_blocked = (abs(options - path) > 1e-9 * observed.width).any()
     for _ in range(rounds if is_blocked else 0):
         best = _best_option(observed, model, np.vstack([best, options]), caution)
         options = space.nearest(_scatter(space, model, best, _RIVALS // 2, rng))

@@ -119,9 +119,8 @@ class Surrogate(WithHistory, PhasedMethod, Recommender[SurrogateState]):
         rng, is_final = run.rng.generators[0], run.spent >= run.budget
         x, estimated_loss = search.recommend(space, rows.points, rows.losses, rng, state.memory, is_final)
         state.x = x[None]
-        if (
-            run.live_settings.live or run.live_settings.max_change
-        ):  # nothing is known beyond the points that were held back
+        # Nothing is known beyond the points that were held back.
+        if run.live_settings.live or run.live_settings.max_change:
             tried = np.vstack([run.nearest(run.x0), run.record["point"][usable]])
             state.x = state.x.clip(tried.min(axis=0), tried.max(axis=0))
         return Answer(state.x, estimated_loss if (state.x == x).all() else math.nan)

@@ -20,10 +20,9 @@ from zobench.optimizers.surrogate.process import (
 )
 from zobench.space.space import Space
 
-_FITTED_ROWS, _USED_ROWS = (
-    250,
-    1200,
-)  # the most that θ is fitted to, and that the posterior uses: the cost is cubic
+# The cost is cubic in the rows, so their number is limited.
+_FITTED_ROWS = 250  # the most that θ is fitted to
+_USED_ROWS = 1200  # the most that the posterior uses
 _GAP = 10  # a gap is wide if it is so many times the range of the losses below it
 _UNWARPED = 1.5  # standard deviations of the noise above the best mean
 _EDGE = 0.75  # of the width: a best row that is farther from the start widens the modelled box

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from zobench.core.arrays import Array
-from zobench.optimizers.large_losses import Risk, find_large_losses, fit_risks, middle
+from zobench.optimizers.large_losses import Risk, find_large_losses, fit_risks, upper_median
 from zobench.optimizers.repeats import Repeats
 from zobench.optimizers.surrogate.opening import REACH
 from zobench.space.space import Space
@@ -52,7 +52,7 @@ class Observations:
         """Return fitted models of the expected cost of rare large losses or gains that occur by chance, at a rate that
         depends on x.
         """
-        spread = float(np.abs(self.losses[self.excess == 0] - middle(self.losses)).mean())
+        spread = float(np.abs(self.losses[self.excess == 0] - upper_median(self.losses)).mean())
         return [
             risk for risk in fit_risks(self.points, self.excess, self._limits, spread) if not risk.is_wall
         ]

@@ -13,10 +13,8 @@ REACH = 0.3  # of the width: how far the design, and each later step, may go
 _LOOSE = 1000  # bounds that are this many times the start's size may be no more than a formality
 _LOOSE_WIDTH = 3  # times the start's size: the width within such bounds
 _RUNGS = 4  # the distances that the ladder tries
-_PAST_ALLOWED, _TOWARDS_FORBIDDEN = (
-    1.5,
-    0.7,
-)  # of the distance to the farthest allowed, and nearest forbidden point
+_PAST_ALLOWED = 1.5  # times the distance to the farthest allowed point
+_TOWARDS_FORBIDDEN = 0.7  # times the distance to the nearest forbidden point
 _LEAST_DESIGN, _MOST_PER_COORDINATE = 6, 10  # points
 _DIAGONAL = 0.15, 0.85  # of the way from the design's lowest corner to its highest
 _OPTIONS = 8  # random points for each one of the design

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from zobench.core.arrays import Array
-from zobench.optimizers.large_losses import mean, middle
+from zobench.optimizers.large_losses import mean, upper_median
 from zobench.optimizers.surrogate.choice import best_row, incumbent, informative_points, lead_over_first
 from zobench.optimizers.surrogate.model import GaussianProcess, Memory, fit
 from zobench.optimizers.surrogate.observations import Observations, is_among
@@ -96,9 +96,8 @@ def propose(
     observed, memory = _observations_and_memory(space, free, points, losses, memory)
     size = design_size(int(free.sum()), len(losses) + left)
     if observed.is_flat or len(observed.losses) < size:
-        return _with_fixed(
-            space, design(observed.space, points[:, free], losses, size, count, rng), free
-        ), None
+        batch = design(observed.space, points[:, free], losses, size, count, rng)
+        return _with_fixed(space, batch, free), None
     model = fit(observed.space, observed.points, observed.losses, observed.width, memory, anew=False)
     best = incumbent(observed, model, _SEARCH_CAUTION, 1, rng)
     chosen = _diagnostic_points(observed, model, best, len(losses), left, count, rng)
@@ -113,7 +112,7 @@ def _is_misleading(observed: Observations, model: GaussianProcess) -> bool:
     ones, as an overconfident classifier has.
     """
     losses = observed.losses[observed.excess == 0]
-    deviations = losses - middle(losses)
+    deviations = losses - upper_median(losses)
     is_skewed = deviations.mean() > np.abs(deviations).mean() / 2
     return bool(model.unexplained > _NOISY and is_skewed and not is_coarse(losses))
 
