@@ -414,7 +414,8 @@ class Optimizer:
         `policy` overrides `on_failure`.
         """
         study, was_fitting = self._study, self._study.fits_record
-        losses, draws, points, cells = told.losses, told.draws, told.points, told.cells
+        losses, draws = told.losses, told.draws
+        points, cells = told.points, told.cells
         tried = study.record["point"][rows] if points is None else points
         if study.loss and draws is None:
             draws = () if losses is None else losses

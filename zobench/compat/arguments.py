@@ -45,7 +45,8 @@ def refuse_unmoved(folder: Folder, setting: Setting) -> None:
         return
     takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
     rows = [row for row in folder.rows.values() if row["problem"] == part.name and "revisions" not in row]
-    for name in (name for name in _NEW_KEYS if name in part.stated and name not in part.values["args"]):
+    unmoved = [name for name in _NEW_KEYS if name in part.stated and name not in part.values["args"]]
+    for name in unmoved:
         is_in_yaml = part.template.defaults[name] != part.template.fields[name]
         is_stored = any(f"problem.{name}" in row and not row.get("superseded") for row in rows)
         if is_stored and (name in parameters or (takes_any and is_in_yaml)):

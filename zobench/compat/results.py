@@ -229,7 +229,8 @@ class _Release:
 def _releases(folder: Folder) -> list[_Release]:
     """Return the earlier releases that have written to the folder, each with the latest checksums that it took."""
     found: dict[_Release, _Release] = {}
-    for record in (each for each in folder.manifest["history"] if "format" not in each):
+    old_commands = [each for each in folder.manifest["history"] if "format" not in each]
+    for record in old_commands:
         with contextlib.suppress(LookupError, TypeError, ValueError):  # it may have been edited by hand
             versions, engine = record["versions"], record.get("engine", "")
             number = {"0.1.0": V0_1, "0.2.0": V0_2}.get(

@@ -58,6 +58,5 @@ class Auto(WithHistory, PhasedMethod):
     def seconds(self, d: int, budget: int, offers: tuple[str, ...]) -> float:
         """Estimate the seconds of computing that the surrogate and the search take in one run."""
         samples = self._surrogate_samples(d, budget, "loss_gradient" in offers)
-        return OpeningSurrogate().seconds(d, samples, offers) + _SEARCH_SECONDS * max(
-            1, budget / _TIMED_BUDGET
-        )
+        search_seconds = _SEARCH_SECONDS * max(1, budget / _TIMED_BUDGET)
+        return OpeningSurrogate().seconds(d, samples, offers) + search_seconds

@@ -48,10 +48,7 @@ def _describe(planned: Plan, d: int, epsilon: float, has_hessian: bool) -> str:
 
 
 def main(arguments: Sequence[str]) -> int:
-    """Run `zobench plan`: print the parameters that the theorems choose for each estimator, and return 0.
-
-    Return the exit status.
-    """
+    """Run `zobench plan`: print the parameters that the theorems choose for each estimator, and return 0."""
     parser = argparse.ArgumentParser(
         prog="zobench plan",
         description="Parameters for which the paper's bounds guarantee E‖∇F‖² ≤ ε², for each estimator.",

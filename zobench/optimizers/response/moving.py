@@ -28,10 +28,8 @@ _VALLEY_SAMPLES = 4  # for each coordinate, that such a search needs
 _VALLEY_REACH = 2  # as a multiple of the size of a coordinate
 
 _WIDEST = 0.7  # radius, as a share of the size of its coordinate
-_NARROWING_FROM, _NARROWING_POWER = (
-    100,
-    -0.12,
-)  # beyond so many samples, the radius falls as this power of them
+_NARROWING_FROM = 100  # samples, beyond which the radius falls
+_NARROWING_POWER = -0.12  # of the number of samples, by which it then falls
 _LEAST_FACTOR, _MOST_FACTOR = 0.5, 1.6  # by which a radius changes in one step
 _FULL_STEP_FACTOR = 1.5  # on the radius of a linear model's coordinate that has moved as far as it may
 

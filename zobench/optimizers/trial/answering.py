@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zobench.core.arrays import Array
+from zobench.core.live_settings import WEEK
 from zobench.core.method import Run
 from zobench.optimizers.trial import checking
 from zobench.optimizers.trial.fitting import HALF_YEAR
@@ -16,7 +17,7 @@ from zobench.optimizers.trial.sales_model import SalesModel
 HORIZON = 365  # the days after the trial on which its answer is taken to earn
 MORE_DAYS = 28  # the extension of a trial that the owner's page weighs
 _STEP, _WEEKLY_STEP = 0.1, 0.15  # the centre's longest in a week, as a share of each price
-_WAYS = 1, 0.85, 0.7, 0.55  # from x₀ to the model's best prices: the options for the candidate
+_SHARES = 1, 0.85, 0.7, 0.55  # of the way from x₀ to the model's best prices: the options for the candidate
 _TAILS = 0.025, 0.975  # of a 95% interval
 _LASTING_TAIL = 0.1  # the chance of a loss that is put up with, were slow leavers as likely as not
 _WIDEST_PROBE = 0.15  # as a share of each price
@@ -107,7 +108,7 @@ class TrialAnalysis:
         up, down = np.split(values[:, 1:] - values[:, :1], 2, axis=1)
         return (up - down) / (2 * step), (up + down) / step**2
 
-    def _bends(self, x: Array) -> Array:
+    def _curvatures(self, x: Array) -> Array:
         """Return the second derivative of the fitted loss in each price, (d,), at x."""
         return self._derivatives(x, self.model.theta[None])[1][0]
 
@@ -153,8 +154,8 @@ class TrialAnalysis:
     @cached_property
     def _options(self) -> list[Option]:
         """The prices that might be recommended, on the line from x₀ to the model's best, the furthest from x₀ first."""
-        ways = _WAYS if self.is_tested and is_weekly(self.run) else _WAYS[:1]
-        return [self._option(way) for way in ways]
+        shares = _SHARES if self.is_tested and is_weekly(self.run) else _SHARES[:1]
+        return [self._option(share) for share in shares]
 
     @cached_property
     def candidate(self) -> Option:
@@ -210,11 +211,13 @@ class TrialAnalysis:
         """
         model, x = self.model, self.centre
         mean = model.mean(x[None] / model.radius)[0]
-        bend = self._bends(x) * x**2
+        curvature = self._curvatures(x) * x**2
         noise = mean**2 * (model.scatter + model.shock / len(x)) + model.is_whole * mean
         v = np.bincount(model.demand.owners, self._quadratic.derivatives.by_mean**2 * noise, len(x))
         n, days = min(len(model.busy), HALF_YEAR) + _PRIOR_DAYS, min(left, HALF_YEAR) + HORIZON
-        return np.minimum((days * v / n**2 / np.maximum(bend**2 * (bend > 0), 1e-100)) ** 0.25, _WIDEST_PROBE)
+        return np.minimum(
+            (days * v / n**2 / np.maximum(curvature**2 * (curvature > 0), 1e-100)) ** 0.25, _WIDEST_PROBE
+        )
 
     @cached_property
     def _bias_and_regret(self) -> tuple[float, float]:
@@ -224,25 +227,25 @@ class TrialAnalysis:
         The answer was chosen where the fit's error flatters it. Both figures come from repeating that choice under each
         plausible θ.
         """
-        slopes, bends = self._derivatives(
+        slopes, curvatures = self._derivatives(
             self._best_prices, np.vstack([self.model.theta, self.model.plausible[:_POSTERIOR_DRAWS]])
         )
-        bend = np.maximum(bends[0], np.abs(slopes).mean(0) / self.centre + 1e-300)
+        curvature = np.maximum(curvatures[0], np.abs(slopes).mean(0) / self.centre + 1e-300)
         low, high = self._region if self.run.space is None else map(self.run.space.clip, self._region)
-        moves = (self._best_prices - slopes[1:] / bend).clip(low, high) - self._best_prices
+        moves = (self._best_prices - slopes[1:] / curvature).clip(low, high) - self._best_prices
         errors = slopes[1:] - slopes[1:].mean(0)
-        bias, regret = -np.vecdot(errors, moves), -np.vecdot(slopes[1:] + bend * moves / 2, moves)
+        bias, regret = -np.vecdot(errors, moves), -np.vecdot(slopes[1:] + curvature * moves / 2, moves)
         return max(bias.mean(), 0), max(regret.mean(), 0)
 
-    def _option(self, way: float) -> Option:
+    def _option(self, share: float) -> Option:
         """Return the prices at this share of the way from x₀ to the model's best, with their gain and interval."""
         x0 = self.run.start[0]
-        x = self._best_prices + (1 - way) * (self.run.project(x0) - self._best_prices)
+        x = self._best_prices + (1 - share) * (self.run.project(x0) - self._best_prices)
         if self.run.space:
             x = self.run.space.nearest(x, self.model.radius)
         if (x == x0).all():
             return Option(x, 0.0, 0.0, 0.0)
-        gain, bias = self.loss_at_start - self._losses(x[None])[0], way * self._bias_and_regret[0] / 2
+        gain, bias = self.loss_at_start - self._losses(x[None])[0], share * self._bias_and_regret[0] / 2
         plausible, wary = (
             gain + self._approximate_gain(x, theta) - self._approximate_gain(x)
             for theta in (self.model.plausible, self.model.wary)
@@ -263,19 +266,20 @@ class TrialAnalysis:
         x, regret = self.x, self._bias_and_regret[1]
         n = len(self.model.days.x) if self.is_tested else 0
         # The answer stays among the prices tried, so more days also let it get further.
-        way = _STEP * MORE_DAYS / 7 * x
-        ends = np.array([self._minimizer(x - way, x + way), self._best_prices])
+        reach = _STEP * MORE_DAYS / WEEK * x
+        ends = np.array([self._minimizer(x - reach, x + reach), self._best_prices])
         further = max(np.diff(self._approximate_loss(ends))[0], 0)
         earns = HORIZON * (regret * MORE_DAYS / (n + MORE_DAYS) + further)
         probes = price_step(self.run, x, self.probe_shares(MORE_DAYS))
-        return earns, MORE_DAYS * self._bends(x).clip(0) @ probes**2 / 2
+        return earns, MORE_DAYS * self._curvatures(x).clip(0) @ probes**2 / 2
 
     def findings(self) -> dict[str, Any]:
         """Return the figures for the shop owner's page and the report, as a dictionary that is stored as JSON.
 
         They are in the loss's units, for an average day unless a comment says otherwise.
         """
-        model, x, x0, days = self.model, self.x, self.run.start[0], self.model.days
+        model, days = self.model, self.model.days
+        x, x0 = self.x, self.run.start[0]
         _, gain, low, high = self.candidate
         earns, costs = self._worth_of_more_days()
         given_away = self._losses(days.x, model.level * np.exp(model.effects)) - self._losses(x0[None])

@@ -246,9 +246,9 @@ class _Fitter:
     def _update_scatter(self, squares: Array, totals: Array, learnt: float) -> None:
         """Set each entry's variance beyond Poisson's from its squared residuals. `learnt` counts the fitted weights."""
         poisson = np.exp(-self.log_mean)
-        free = (1 - self.weight / totals[self.day, None]).clip(0.02) * max(
-            1 - learnt / self.is_seen.sum(), 0.1
-        )
+        # The share of each cell's variance that is left in its residual, after the day's effect and the weights.
+        left_by_day = (1 - self.weight / totals[self.day, None]).clip(0.02)
+        free = left_by_day * max(1 - learnt / self.is_seen.sum(), 0.1)
         weight = self.is_seen * (free / (poisson + self.scatter)) ** 2
         prior_weight = _WORTH / (poisson.mean(0) + self.scatter) ** 2
         total = (weight * (squares / free - poisson)).sum(0) + prior_weight * _SCATTER**2
@@ -272,7 +272,8 @@ class _Fitter:
         theta, plausible, wary, has_memory = average_hypotheses(
             self._calendars(solution), self.prior, self.groups, self.p
         )
-        days, is_open, design, parts = self.days, self.is_open, solution.design, solution.shared_parts
+        days, is_open = self.days, self.is_open
+        design, parts = solution.design, solution.shared_parts
         is_recent = days.time >= days.time[is_open[:, 0]].max() - HALF_YEAR
         usual = design[is_recent].mean(0)
         effects = (design - usual) @ theta

@@ -13,10 +13,8 @@ from zobench.optimizers.trial.answering import TrialAnalysis, is_weekly, longest
 # Probes, as shares of each price: a live trial's before its first fit, and all of a trial whose losses do not count.
 _FIRST_PROBE, _FREE_PROBE = 0.12, 0.2
 _SLOW_WIDENING = 1.25  # of a probe that takes several rows to reach, as the days on the way tell less
-_LEARNING_WEEKS, _RETURN_WEEKS = (
-    12,
-    5,
-)  # of a weekly trial: the fewest with probes, and the most at x₀ after them
+_LEARNING_WEEKS = 12  # the fewest weeks with probes in a weekly trial
+_RETURN_WEEKS = 5  # the most weeks at x₀ after them
 
 
 def plan_round(
@@ -27,11 +25,8 @@ def plan_round(
 
     The centre may lie between increments. Under `max_change` the points are goals, approached row by row.
     """
-    live_settings, rng, last_row = (
-        run.live_settings,
-        run.rng.generators[0],
-        run.record.last_point(run.start[0]),
-    )
+    live_settings, rng = run.live_settings, run.rng.generators[0]
+    last_row = run.record.last_point(run.start[0])
     last_row = np.where(np.isnan(last_row), centre, last_row)
     if is_weekly(run) and _is_returning(run):
         return np.tile(run.start[0], (count, 1)), centre
