@@ -1,6 +1,11 @@
+import itertools
 import json
+import random
 import subprocess
 import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -111,3 +116,27 @@ def test_workers_leave_the_callers_hook_alone_and_run_on_any_backend_of_joblib()
     write("script.py", WITH_WORKERS)
     done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_threads_take_turns_with_the_global_generators():
+    def loss(x):
+        time.sleep(1e-4)  # lets another thread in
+        return x @ x + np.random.normal() + random.random()  # noqa: NPY002
+
+    options = {"budget": 100, "method": "sph", "N": 10}
+    alone, state = minimize(loss, [1.0, 2.0], **options).x, random.getstate()
+    with ThreadPoolExecutor(4) as threads:
+        assert minimize(loss, [1.0, 2.0], workers=threads.map, **options).x.tolist() == alone.tolist()
+    assert random.getstate() == state
+
+
+def test_threads_work_at_once_if_the_function_draws_from_its_own_generator():
+    calls, both = itertools.count(), threading.Barrier(2, timeout=60)
+
+    def loss(x, rng):
+        if next(calls) in (2, 3):
+            both.wait()
+        return x @ x + rng.normal()
+
+    with ThreadPoolExecutor(2) as threads:
+        assert minimize(loss, [1.0, 2.0], workers=threads.map, budget=20, method="sph", N=10).nfev == 20

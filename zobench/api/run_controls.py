@@ -17,6 +17,12 @@ from zobench.study.simulation import Simulation
 from zobench.study.study import Study
 
 
+class _Bar(tqdm):
+    """A progress bar without tqdm's monitoring thread, which would outlive the call."""
+
+    monitor_interval = 0
+
+
 class RunControls:
     """Takes one simulation to its end on the workers, showing its progress and heeding the callback and the limits."""
 
@@ -40,7 +46,7 @@ class RunControls:
         """Run the simulation and return its result. An error or Ctrl-C carries the answer so far as `result`."""
         study, instances = simulation.study, simulation.instances
         try:
-            with self.workers, tqdm(total=budget, unit=" samples", disable=not self._shows_progress) as bar:
+            with self.workers, _Bar(total=budget, unit=" samples", disable=not self._shows_progress) as bar:
                 simulation.watch = lambda count, seconds: bar.update(count)
                 instances.spread = self.workers.samples if self.workers.is_parallel else None
                 if self._maxiter != 0:

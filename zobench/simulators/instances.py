@@ -5,7 +5,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Protocol
 
@@ -61,6 +61,17 @@ def _samples_until(
         DEADLINE.reset(before)
 
 
+@dataclass
+class _GlobalGenerators:
+    """What the threads that take one run's samples share: `random` and `numpy.random` exist once in a process."""
+
+    are_used: bool | None = None  # by the simulator; its first call shows it
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+
+_global_generators: dict[str, _GlobalGenerators] = {}  # by the run's name
+
+
 @dataclass(frozen=True)
 class _RemoteRun:
     """What a worker needs to take single samples of one run."""
@@ -73,15 +84,32 @@ class _RemoteRun:
     deadline: float
 
     def sample(self, point: Array, lagged: Array, key: int) -> Samples:
-        """Take one sample on a worker, and build the run's simulator first if this worker does not have it yet."""
-        simulators = vars(_on_worker).setdefault("simulators", {})
+        """Take one sample on a worker. Workers that are threads take turns if the simulator uses global generators."""
+        shared = _global_generators.setdefault(self.name, _GlobalGenerators())
+        with shared.lock:
+            simulator = self._own_simulator()
+            if shared.are_used is not False:
+                simulator.uses_globals = shared.are_used
+                made = self._take(simulator, point, lagged, key)
+                shared.are_used = simulator.uses_globals
+                return made
+        simulator.uses_globals = False
+        return self._take(simulator, point, lagged, key)
+
+    def _own_simulator(self) -> Simulator:
+        """Return this worker's simulator of the run, and build it first if the worker does not have it yet."""
+        simulators: dict[str, Simulator] = vars(_on_worker).setdefault("simulators", {})
         if self.name not in simulators:
             if len(simulators) >= _MOST_RUNS_ON_A_WORKER:
                 del simulators[next(iter(simulators))]
             current().begin_run(self.named)
             simulators[self.name] = self.make()
+        return simulators[self.name]
+
+    def _take(self, simulator: Simulator, point: Array, lagged: Array, key: int) -> Samples:
+        """Return one sample of `simulator`, within the time limits, and without its draw unless the run keeps them."""
         deadline = min(self.deadline, time.time() + self.seconds)
-        made = _samples_until(deadline, simulators[self.name], point, lagged, [key])
+        made = _samples_until(deadline, simulator, point, lagged, [key])
         return made if self.keeps_draws else made._replace(draws=[None])
 
 

@@ -78,7 +78,7 @@ class Simulator:
         self._function = target.draw if self.shows_draws else target
         self._call = calling.with_generator(self._function, () if self.shows_draws else args)
         self._rng = randomness.KeyedGenerator()
-        self._uses_globals: bool | None = None  # the first call shows it
+        self.uses_globals: bool | None = None  # `random` or `numpy.random`; the first call shows it
 
     def samples(self, points: Array, lagged: Array, keys: list[int]) -> Samples:
         """Take one sample at each of the points (n, d), seeded by its entry in `keys`, and stop at a failure unless the
@@ -86,7 +86,7 @@ class Simulator:
 
         The draw is made at `lagged`, which is the point itself unless the problem has inertia.
         """
-        if self._uses_globals is False:
+        if self.uses_globals is False:
             return self._samples(points, lagged, keys)
         with randomness.preserve_globals():
             return self._samples(points, lagged, keys)
@@ -103,7 +103,7 @@ class Simulator:
                 try:
                     draw = (
                         call(x, generator_at(key))
-                        if self._uses_globals is False
+                        if self.uses_globals is False
                         else self._call_seeded(x, key)
                     )
                 except USER_FAULTS as error:
@@ -136,13 +136,13 @@ class Simulator:
 
         The first call shows whether it uses them.
         """
-        if self._uses_globals is not False:
+        if self.uses_globals is not False:
             randomness.seed_globals(key)
         try:
             return self._call(x, self._rng.at(key))
         finally:
-            if self._uses_globals is None:
-                self._uses_globals = randomness.globals_were_used(key)
+            if self.uses_globals is None:
+                self.uses_globals = randomness.globals_were_used(key)
 
     def _raise_failure(self, x: Array, error: BaseException) -> NoReturn:
         """Raise the simulator's exception as the failure of a sample, unless it says that an input was edited."""
