@@ -1,5 +1,6 @@
 """Dates as people and spreadsheets write them. pandas parses them; this module settles which part is the month."""
 
+import datetime
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -18,8 +19,25 @@ CLOCK = re.compile(
 )
 _EXCEL_DAY = re.compile(r"[2-7]\d{4}(\.\d+)?")  # a spreadsheet's count of days
 _EXCELS_EPOCH = -25569  # its day 0, in days since 1970
+_EPOCH = datetime.date(1970, 1, 1)
+_SWAPPED_DETOUR = 5  # how many times as far the dates must jump about as they would when swapped back
 _UNIX_TIME = re.compile(r"1\d{9}(\d{3})?")  # seconds or milliseconds since 1970
-_MONTHS = "jan|ene feb|fév mar|mär|mrz apr|avr|abr may|mai jun|juin jul|juil aug|aoû|ago sep oct|okt nov de[cz]|déc|dic"
+# Each month in English, German, French, Spanish, Italian, Portuguese, Dutch and the Scandinavian languages.
+_MONTHS = (
+    "january januar jänner janvier enero gennaio janeiro januari",
+    "february februar février fevrier febrero febbraio fevereiro februari",
+    "march märz maerz mrz mars marzo março maart mrt marts",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei maj",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août aout agosto augustus augusti",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre decembre diciembre dicembre dezembro desember",
+)
+_SHORTEST_MONTH = 3  # letters
 _WEEKDAYS = ("thu", "fri", "sat", "sun", "mon", "tue", "wed")  # from 1970-01-01 on
 
 # The formats of a date after `_bare_date`. The first ones can be read in one way only.
@@ -60,6 +78,7 @@ def parse_days(cells: Iterable[object], shift: float | None = None) -> Array:
         if not options[stamp.date]:
             raise InputError(f"{text!r} is not a date. Write it like 2026-03-01.")
     order = _settle_order(options)
+    _refuse_swapped({date: days[order] for date, days in options.items()})
     times = {
         text: options[stamp.date][order] + (stamp.hour + (shift or 0)) / 24 for text, stamp in stamps.items()
     }
@@ -122,13 +141,42 @@ def _settle_order(options: dict[str, DayByOrder]) -> str:
     # No country writes 03.01. for the first of March.
     if not ambiguous or re.search(r"\d\. ?\d+\.", ambiguous[0]):
         return orders[0]
-    monotonic = [order for order in orders if (steps[order] >= 0).all() or (steps[order] <= 0).all()]
+    monotonic = [order for order in orders if _is_monotonic(steps[order])]
     if len(monotonic) == 1:
         return monotonic[0]
     either = " or ".join(dict.fromkeys(date_text(options[ambiguous[0]][order]) for order in orders))
     raise InputError(
-        f"{ambiguous[0]!r} may be {either}, and no other date settles it. Write the year first, as here."
+        f"{ambiguous[0]!r} may be {either}, and no other date settles it. Write all dates in that form."
     )
+
+
+def _refuse_swapped(days: dict[str, float]) -> None:
+    """Raise `InputError` if the dates jump about, but follow each other once day and month are swapped where they can
+    be.
+
+    A spreadsheet of another country leaves them so: it turns 9/3 into September, and keeps 13/3 as text.
+    """
+    written = np.array(list(days.values()))
+    swapped = np.array([_swap_day_and_month(day) for day in written])
+    steps, mended_steps = np.diff(written), np.diff(swapped)
+    is_far_shorter = _SWAPPED_DETOUR * np.abs(mended_steps).sum() < np.abs(steps).sum()
+    if is_far_shorter and _is_monotonic(mended_steps) and not _is_monotonic(steps):
+        i = np.flatnonzero(swapped != written)[0]
+        raise InputError(
+            f"{list(days)[i]!r} fits the other dates only as {date_text(swapped[i])}, so a spreadsheet seems to have "
+            "swapped days and months. Write all dates in that form."
+        )
+
+
+def _swap_day_and_month(day: float) -> float:
+    """Return the day since 1970-01-01 on which day and month are the other way round, or `day` if there is none."""
+    date = _EPOCH + datetime.timedelta(int(day // 1))
+    return (date.replace(month=date.day, day=date.month) - _EPOCH).days + day % 1 if date.day <= 12 else day
+
+
+def _is_monotonic(steps: Array) -> bool:
+    """True if all `steps` go one way."""
+    return bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def _split_time(text: str) -> _Timestamp:
@@ -178,20 +226,28 @@ def _bare_date(text: str) -> str:
     A month or a week without a day gets its first. Returns "" for what cannot be a date.
     """
     text = text.casefold()
+    if year_last := re.fullmatch(r"(\d\d?)(\d\d)((?:19|20)\d\d)", text):
+        return " ".join(year_last.groups())
     if re.fullmatch(r"\d{8}", text):
         return text
     if week := re.fullmatch(r"(\d{4})-?w(\d\d)(?:-?(\d))?", text):
         return f"{week[1]} W{week[2]} {week[3] or 1}"
     parts = re.findall(r"\d+", text)
     words = reversed(re.findall(r"[^\W\d]+", text))  # a weekday such as mardi comes before the month
-    months = (i for word in words for i, name in enumerate(_MONTHS.split(), 1) if re.match(name, word))
-    if len(parts) < 3 and (month := next(months, None)):
+    if len(parts) < 3 and (month := next(filter(None, map(_month_number, words)), None)):
         if len(parts) == 1 and len(parts[0]) == 4:
             parts.insert(0, "1")
         parts.insert(1, f"M{month}")
     elif re.fullmatch(r"\d{4}-\d\d", text):
         parts.append("1")
     return " ".join(parts) if len(parts) == 3 else ""
+
+
+@lru_cache(1000)
+def _month_number(word: str) -> int | None:
+    """Return the number of the month that `word` names or abbreviates, or None if it fits none or several."""
+    found = [i for i, names in enumerate(_MONTHS, 1) if any(name.startswith(word) for name in names.split())]
+    return found[0] if len(found) == 1 and len(word) >= _SHORTEST_MONTH else None
 
 
 def _parse(texts: Sequence[str], formats: Sequence[str]) -> Array:

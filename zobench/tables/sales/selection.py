@@ -27,6 +27,8 @@ _STORE = re.compile(
     )
 )
 _RECEIPT = ("receipt", "order", "ticket", "transaction", "invoice", "check", "bill", "line", "hour", "time")
+_LEAST_DATES = 10  # among which one can stand out
+_STRAY_DAYS = 182  # by which its gap to them is longer than any of theirs
 _MOST_PRODUCTS = 10_000  # a column with more values numbers the receipts
 _SERIAL = re.compile(r"4\d{4}(\.\d+)?|1\d{9}(\d{3})?")  # a time as a spreadsheet or a program counts it
 _DATE = ("date", "datum", "fecha", "timestamp", "日付")
@@ -144,11 +146,30 @@ def read_times(
         table.notes.append(f"Column {name} gives no dates: {error}")
         return np.full(len(cells), np.nan), False
     if has_dates := not all(map(is_gap, cells)):
+        _refuse_mistyped_year(table, column, days)
         first, last = date_text(np.nanmin(days)), date_text(np.nanmax(days))
         table.notes.append(f"The dates are column {name}, {first} to {last}.")
     if is_long and shift is None and may_be_other_days(days):
         table.notes.append(f"warning: days are taken to end at midnight by the file's clock. If not, {hint}.")
     return days, has_dates
+
+
+def _refuse_mistyped_year(table: InputTable, column: int, days: Array) -> None:
+    """Raise `InputError` if the latest of the `days` stands alone, far beyond all others.
+
+    A model weighs the latest months most, so it would rest on that day. An early stray date does no such harm.
+    """
+    distinct = np.unique(np.floor(days[np.isfinite(days)]))
+    if len(distinct) < _LEAST_DATES:
+        return
+    *earlier_gaps, last_gap = np.diff(distinct)
+    if last_gap > _STRAY_DAYS + max(earlier_gaps):
+        raise table.cell_error(
+            int(np.nanargmax(days)),
+            column,
+            f"{date_text(distinct[-1])} is long after all other dates, which end on {date_text(distinct[-2])}. "
+            "Correct it, or delete the row.",
+        )
 
 
 def product_column(table: InputTable, free: Sequence[int], names: Sequence[str]) -> int | None:
