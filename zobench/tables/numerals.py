@@ -10,7 +10,12 @@ Cell = str | float  # a spreadsheet's numbers arrive as numbers
 YES = ("1", "yes", "y", "true", "t", "ja", "wahr", "oui", "vrai", "verdadero", "vero", "はい")
 NO = ("0", "-1", "no", "n", "false", "f", "nein", "falsch", "non", "faux", "falso", "いいえ")
 # Shift-JIS keeps the yen sign where ASCII has the backslash.
-_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪¢円元\\]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|yen|kr\.?|zł)"
+_CURRENCY_SIGNS = r"[A-Z]{0,2}[$€£¥₹₩₽₺₴₪₫₱฿¢円元원\\]"
+_CURRENCY_CODES = (
+    "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|INR|KRW|SEK|NOK|DKK|PLN|CZK|HUF|RON|RUB|UAH|BRL|MXN|ZAR"
+)
+_CURRENCY_WORDS = r"yen|zł|Kč|Ft|lei|TL|(?:kr|руб|грн|лв)\.?"
+_CURRENCY = f"(?:{_CURRENCY_SIGNS}|{_CURRENCY_CODES}|{_CURRENCY_WORDS})"
 _SIGN_DIGITS_PERCENT = re.compile(
     rf"([+-]?) ?(?:{_CURRENCY} ?)?([+-]?[\d.,][\d.,' e+-]*?) ?(?:{_CURRENCY}|(%))?", re.I
 )
