@@ -11,6 +11,7 @@ import pytest
 from openpyxl.styles import PatternFill
 
 from zobench.errors import InputError
+from zobench.problems.datasets import FileFormat
 from zobench.tables.rows import read_rows
 
 
@@ -28,7 +29,7 @@ def workbook(cells, coloured=(), renumbered=(b"", b"")):
 
 
 def read(raw):
-    return [tuple(row) for row in read_rows(raw, Path("book.xlsx"), None, None)[0]]
+    return [tuple(row) for row in read_rows(raw, Path("book.xlsx"), FileFormat()).rows]
 
 
 def test_coloured_cells_far_out_are_no_part_of_the_table():

@@ -25,7 +25,7 @@ def yaml_source(file: Path) -> str:
             f"{file} has {len(raw):,} bytes, and the limit for a config is {limits.CONFIG_BYTES:,}. "
             "Put data into a file of its own."
         )
-    return decode(raw, file, "utf-8" if file.is_relative_to(BUILT_IN) else None)
+    return decode(raw, file, "utf-8" if file.is_relative_to(BUILT_IN) else None).text
 
 
 def load_yaml(file: Path) -> Config:

@@ -1,7 +1,6 @@
 """The `history` keys of a method that can learn from past data, and how they are read."""
 
 import os
-import re
 import sys
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
@@ -82,7 +81,7 @@ class WithHistory:
     @classmethod
     def _read_table(cls, source: Any, values: dict[str, Any], subject: ProblemSummary) -> History:
         """Read a history from a file or a DataFrame, and print the notes on how it was read."""
-        from zobench.problems.datasets import FileFormat
+        from zobench.problems.datasets import HistoryFormat
         from zobench.tables.sales.history_file import read_history
 
         coordinates, draws, x0, space, covariates = subject
@@ -92,13 +91,8 @@ class WithHistory:
             "columns": values["history_columns"],
             "where": values["history_where"],
             "time_shift": values.get("history_time_shift"),
-            "form": FileFormat(**{key: values[f"history_{key}"] for key in _FORMAT_KEYS}),
+            "form": HistoryFormat(**{key: values[f"history_{key}"] for key in _FORMAT_KEYS}),
         }
-        try:
-            read = read_history(source, coordinates, draws, x0=x0, space=space, **keys)
-        except InputError as error:  # the reader names the keys that a problem's file has
-            raise InputError(
-                re.sub(rf"problem\.({'|'.join(_FORMAT_KEYS)})\b", r"estimator.history_\1", str(error))
-            ) from None
+        read = read_history(source, coordinates, draws, x0=x0, space=space, **keys)
         print("\n  ".join(read.notes), file=sys.stderr)
         return read._replace(notes=())

@@ -14,6 +14,18 @@ class FileFormat:
     decimal: Literal["point", "comma", ".", ","] | None = None
     sheet: str | None = None
 
+    def format_key(self, name: str) -> str:
+        """Return the key with which the user sets the field `name`."""
+        return f"problem.{name}"
+
+
+class HistoryFormat(FileFormat):
+    """How a history's file is to be read. Its keys belong to the method."""
+
+    def format_key(self, name: str) -> str:
+        """Return the key with which the user sets the field `name`."""
+        return f"estimator.history_{name}"
+
 
 class PriceList(NamedTuple):
     """The prices of products, with their names if known, their file's checksum, and notes on how it was read."""

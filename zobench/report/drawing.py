@@ -84,7 +84,7 @@ def read_sheet(name: str) -> dict[str, Any]:
     if name in style.library and not Path(name).is_file():
         return dict(style.library[name].items())
     sheet: Any = mpl.RcParams()
-    for number, line in enumerate(decode(read_bytes(Path(name)), name).splitlines(), 1):
+    for number, line in enumerate(decode(read_bytes(Path(name)), name).text.splitlines(), 1):
         # Matplotlib's own reader passes over what it cannot use. A # that is not in quotes starts a comment.
         key, colon, value = re.sub(r'("[^"]*")|#.*', r"\1", line).strip().partition(":")
         if key.strip() not in mpl.rcParams and (key or colon):

@@ -35,7 +35,7 @@ def read_csv(path: Path, required: Collection[str]) -> Iterator[Row]:
     A file that is not there has none. A row without one of the `required` columns is refused.
     """
     try:
-        text = decode(path.read_bytes(), path, hint=_RESTORE)
+        text = decode(path.read_bytes(), path, hint=_RESTORE).text
     except FileNotFoundError:
         return
     except OSError as error:

@@ -1,7 +1,11 @@
 """From a file to its text, whichever encoding it was saved in."""
 
+import re
+import sys
 import tokenize
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from zobench.core import limits
 from zobench.errors import InputError
@@ -22,13 +26,23 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
 
 
-def decode(raw: bytes, name: object, encoding: str | None = None, hint: str = "Save it as UTF-8.") -> str:
+class DecodedText(NamedTuple):
+    """A file's text, and whether its code page had to be guessed, so that letters beyond ASCII may be wrong."""
+
+    text: str
+    is_guessed: bool
+
+
+def decode(
+    raw: bytes, name: object, encoding: str | None = None, hint: str = "Save it as UTF-8."
+) -> DecodedText:
     """Return `raw` as text with uniform line ends, or raise InputError, with `hint`, if it is not text.
 
-    Without an `encoding`, chardet chooses one.
+    Without an `encoding`, chardet chooses one. Bytes often fit several code pages, so the user is told of that choice.
     """
+    chosen = encoding or _detect_encoding(raw)
     try:
-        text = raw.decode(encoding or _detect_encoding(raw))
+        text = raw.decode(chosen)
     except UnicodeError:
         text = None
     except LookupError:
@@ -36,7 +50,20 @@ def decode(raw: bytes, name: object, encoding: str | None = None, hint: str = "S
     if text is None or "\0" in text:
         fault = f"is not {encoding} text" if encoding else "is not text in an encoding that can be told"
         raise InputError(f"{name} {fault}. {hint}")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    is_guessed = not (encoding or text.isascii() or chosen.lower().startswith("utf"))
+    if is_guessed:
+        word = next(word for word in re.split(r"[\t\r\n ,;]", text) if not word.isascii())
+        _print_once(
+            f"{name} is not UTF-8. It is read as {chosen}, which gives {word[:40]!r}. Is that wrong? {hint}"
+        )
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return DecodedText(text, is_guessed)
+
+
+@cache
+def _print_once(message: str) -> None:
+    """Print a message for the user, unless it has been printed before."""
+    print(message, file=sys.stderr)
 
 
 def _detect_encoding(raw: bytes) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from zobench.errors import InputError
+from zobench.problems.datasets import FileFormat
 from zobench.store.text import decode
 from zobench.tables.cells import INVISIBLE, TableRow, to_cell
 from zobench.tables.dates import is_date
@@ -19,34 +20,35 @@ _UNUSED_DELIMITER = "\x1f"  # for a single column, as the csv module needs some 
 
 
 class FileRows(NamedTuple):
-    """A file's non-empty rows, with its delimiter and whether it is a workbook that counts days from 1904."""
+    """A file's non-empty rows, and what was found out about its form."""
 
     rows: list[TableRow]
     delimiter: str | None  # "" for text with a single column, and None for a workbook
     is_1904: bool  # whether a workbook counts its days from 1904
+    is_encoding_guessed: bool
 
 
-def read_rows(
-    raw: bytes, path: Path, encoding: str | None, sheet: str | None, delimiter: str | None = None
-) -> FileRows:
+def read_rows(raw: bytes, path: Path, form: FileFormat, delimiter: str | None = None) -> FileRows:
     """Split the bytes of a text file or an .xlsx workbook into its non-empty rows, and return them as FileRows.
 
-    An `encoding`, `sheet` or `delimiter` that is None is found out from the content.
+    What `form` leaves open, and a `delimiter` of None, is found out from the content.
     """
     if raw.startswith(_XLS_START):
         raise InputError(f"{path} is an old .xls or a locked workbook. Save it as .xlsx or CSV.")
     if raw.startswith(_XLSX_START):
         from zobench.tables.workbooks import read_sheet  # openpyxl is slow to import
 
-        rows, is_1904 = read_sheet(raw, path, sheet)
+        rows, is_1904 = read_sheet(raw, path, form)
+        is_encoding_guessed = False
     else:
-        hint = "Save it as UTF-8, or set problem.encoding (cp1252 is Western Windows, cp932 is Shift-JIS)."
-        text = unicodedata.normalize("NFC", decode(raw, path, encoding, hint))
-        rows, delimiter = _split_text(text, path, delimiter)
+        key = form.format_key("encoding")
+        hint = f"Save it as UTF-8, or set {key} (cp1252 is Western Windows, cp932 is Shift-JIS)."
+        text, is_encoding_guessed = decode(raw, path, form.encoding, hint)
+        rows, delimiter = _split_text(unicodedata.normalize("NFC", text), path, delimiter)
         is_1904 = False
     # A table that was pasted from a chat stands between fences.
     rows = [row for row in rows if (filled := row.filled) and not str(filled[0]).startswith("```")]
-    return FileRows(rows, delimiter, is_1904)
+    return FileRows(rows, delimiter, is_1904, is_encoding_guessed)
 
 
 def frame_rows(frame: Any) -> tuple[TableRow | None, list[TableRow]]:

@@ -66,7 +66,8 @@ class InputTable:
         self.delimiter = delimiter  # once read: "" for a single column of text, and None for what is not text
         self.notes: list[str] = []  # lines to print, on what was guessed or passed over
         self.titles: list[TableRow] = []
-        self.content, self.checksum, self._is_1904 = b"", "", False
+        self.content, self.checksum = b"", ""
+        self._is_1904 = self.is_encoding_guessed = False
         if isinstance(source, Path):
             self.path = str(source)
             header, rows = self._read_file(source, header_words)
@@ -91,9 +92,8 @@ class InputTable:
         """
         self.content = read_bytes(path)
         self.checksum = hashlib.sha256(self.content).hexdigest()
-        rows, self.delimiter, self._is_1904 = read_rows(
-            self.content, path, self.form.encoding, self.form.sheet, self.delimiter
-        )
+        found = read_rows(self.content, path, self.form, self.delimiter)
+        rows, self.delimiter, self._is_1904, self.is_encoding_guessed = found
         is_list_on_one_line = len(rows) == 1 and all(map(is_number, rows[0].filled))
         if is_list_on_one_line and not self.may_be_one_number(rows[0]):
             rows = [TableRow(rows[0].number, [cell]) for cell in rows[0].cells]
@@ -290,17 +290,17 @@ class InputTable:
         for cell, values in options.items():
             if not values:
                 what = "the cell is empty" if cell == "" else f"{cell!r} is not a number"
-                message = f"{what}. Correct it or delete the row{hint}."
-                if self.delimiter is not None and not str(cell).isascii():
-                    message += " If the file shows another sign there, set problem.encoding, as to cp1252."
-                raise self.cell_error(cells.index(cell), column, message)
+                raise self.cell_error(
+                    cells.index(cell), column, f"{what}. Correct it or delete the row{hint}."
+                )
+        key = self.form.format_key("decimal")
         if not (mark := self.decimal_mark(options)):
             cell, values = next(each for each in options.items() if is_ambiguous(each[1]))
             raise self.cell_error(
                 cells.index(cell),
                 column,
-                f"{cell!r} is ambiguous, and nothing in the file settles it. Set problem.decimal=point "
-                f"to read it as {values['.']:g}, or problem.decimal=comma for {values[',']:g}.",
+                f"{cell!r} is ambiguous, and nothing in the file settles it. Set {key}=point "
+                f"to read it as {values['.']:g}, or {key}=comma for {values[',']:g}.",
             )
         for cell, values in options.items():
             if mark not in values:
@@ -308,7 +308,7 @@ class InputTable:
                     cells.index(cell),
                     column,
                     f"{cell!r} is no number when the decimal mark is {mark!r}, as other cells or "
-                    "problem.decimal have it. Write all numbers of the column in one way.",
+                    f"{key} have it. Write all numbers of the column in one way.",
                 )
         return np.array([options[cell][mark] if cell in options else np.nan for cell in cells])
 

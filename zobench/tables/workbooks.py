@@ -15,6 +15,7 @@ from openpyxl.worksheet.formula import ArrayFormula, DataTableFormula
 
 from zobench.core import limits
 from zobench.errors import InputError, unknown
+from zobench.problems.datasets import FileFormat
 from zobench.tables.cells import TableRow, to_cell
 from zobench.tables.numerals import Cell
 
@@ -26,8 +27,10 @@ _NO_VALUE = "\0"  # stands for a formula without a stored value; no cell of a wo
 SparseRows = dict[int, dict[int, Cell]]  # cells by row and column, both counted from 1
 
 
-def read_sheet(raw: bytes, path: Path, sheet: str | None) -> tuple[list[TableRow], bool]:
-    """Return the rows of the named sheet or of the only one, and whether the workbook counts days from 1904."""
+def read_sheet(raw: bytes, path: Path, form: FileFormat) -> tuple[list[TableRow], bool]:
+    """Return the rows of the sheet that `form` names or of the only one, and whether the workbook counts days from
+    1904.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
             sheets, is_1904 = _read_workbook(raw, path)
@@ -35,10 +38,11 @@ def read_sheet(raw: bytes, path: Path, sheet: str | None) -> tuple[list[TableRow
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         raise InputError(f"{path} is no readable .xlsx file ({error}). Save it again, or as CSV.") from None
+    sheet, key = form.sheet, form.format_key("sheet")
     if sheet is not None and sheet not in sheets:
-        raise unknown("problem.sheet", sheet, sheets)
+        raise unknown(key, sheet, sheets)
     if sheet is None and len(sheets) > 1:
-        raise InputError(f"{path} has the sheets {', '.join(sheets)}. Choose one with problem.sheet=NAME.")
+        raise InputError(f"{path} has the sheets {', '.join(sheets)}. Choose one with {key}=NAME.")
     if not sheets:
         return [], is_1904
     return _dense_rows(sheets[sheet or next(iter(sheets))], path), is_1904

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from zobench import ZobenchError
+from zobench.problems.datasets import HistoryFormat
 from zobench.space.space import Space
 from zobench.tables.sales.history_file import read_history
 from zobench.tables.sales.sold_out import split_sold_out
@@ -287,3 +288,35 @@ def test_bicycles(sales):
         read(sales / "bike_day.csv", ["fee"], x0=[1])
     found = read(sales / "bike_day.csv", ["hum"], ["casual", "reg"], x0=[0.6], covariates=["holiday"])
     assert found.days.tolist() == list(range(14975, 14975 + 731)) and found.values[0].tolist() == [331, 654]
+
+
+def test_a_product_is_not_lost_to_a_guessed_code_page():
+    # These bytes are Caffè in one code page and Caffč in another, so the guess is wrong for one of the two shops.
+    text = table(*LONG).replace("burger", "Caffè")
+    Path("h.csv").write_bytes(text.encode("cp1252"))
+    refusals = []
+    for name, encoding in (("Caffè", "cp1252"), ("Caffč", "cp1250")):
+        assert_array_equal(
+            read(Path("h.csv"), (name, "combo"), form=HistoryFormat(encoding=encoding)).values, UNITS
+        )
+        try:
+            assert_array_equal(read(Path("h.csv"), (name, "combo"), form=HistoryFormat()).values, UNITS)
+        except ZobenchError as error:
+            refusals.append(str(error))
+    assert refusals and all("set estimator.history_encoding" in refusal for refusal in refusals)
+
+
+def test_a_mistyped_year_does_not_become_the_latest_day():
+    def history(dates):
+        return read(WIDE[0] + "\n" + "".join(f"{date},15,12,{40 + i},20\n" for i, date in enumerate(dates)))
+
+    march = [f"2026-03-{day:02}" for day in range(1, 21)]
+    with pytest.raises(ZobenchError, match="row 7, column 'date': 2027-03-06 is long after"):
+        history([*march[:5], "2027-03-06", *march[6:]])
+    assert len(history([*march, "2027-03-01", "2027-03-02"]).days) == 22  # a second season
+
+
+@pytest.mark.parametrize("form", ["{} Kč", "{} Ft", "{} lei", "{} руб.", "PLN {}", "{}₴"])
+def test_prices_in_other_currencies(form):
+    line = ",".join(["{date}", form.format("{p}"), form.format("{q}"), "{u},{v}"])
+    assert_array_equal(read(table(WIDE[0], line)).points, PRICES)
