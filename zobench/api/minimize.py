@@ -73,7 +73,9 @@ def minimize(
     budget : int, default 5000
         The most samples that the run takes.
     method : str, Estimator or Solver, default "auto"
-        Any choice of the command line's `estimator`, such as "sph" or "cma", or a class or an instance of your own.
+        "auto" needs no tuning. "surrogate" is for few samples, and "response" for a simulator that shows its draws.
+        The paper's methods are "co", "sph" and "ga". `zobench run --help` lists all, as choices of `estimator`. You can
+        also pass a class or an instance of your own.
     seed : int, Generator or None, default 0
         The same seed gives the same run. With None or a generator, one is drawn, and the result names it.
     bounds : pair, sequence of pairs or scipy.optimize.Bounds, optional
@@ -115,14 +117,16 @@ def minimize(
     progress : bool, default False
         Whether to show a progress bar.
     maxiter : int, optional
-        The most steps that the method takes.
+        The most steps that the method takes. A run that ends so has not compared its answer with x0, so `improved`
+        is not True.
     max_time : float, optional
         The seconds after which the run ends with its answer so far.
     options : dict, optional
         Further arguments, as SciPy passes them. `maxfev` and `maxfun` mean `budget`, and `disp` means `progress`.
     **keywords
         The keys of the method and of its update rule, such as `mu`, `N`, `step_size` and `hold`. `optimizer` chooses
-        the update rule, by name or as an `UpdateRule`.
+        the update rule, by name or as an `UpdateRule`. "auto", "surrogate" and "response" take past data as
+        `history`: a file, a DataFrame, or the points and what was observed there.
 
     Returns
     -------

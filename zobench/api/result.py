@@ -17,7 +17,7 @@ from zobench.study.study_status import CONCLUDED, status_of
 class Result(OptimizeResult):
     """The outcome of `minimize` or of `Optimizer.result`: SciPy's `OptimizeResult`, with a trace.
 
-    It is also a dict. A method may add figures of its own, such as the `gain` over x0.
+    It is also a dict. A method may add figures of its own.
 
     Attributes
     ----------
@@ -33,12 +33,16 @@ class Result(OptimizeResult):
     success : bool
         True if `status` is 0 or 5.
     status : int
-        0 when the budget is spent, 1 after divergence, 2 while unfinished, 3 when nearly all samples failed,
-        4 after `max_time`, 5 when a live trial ended as it was losing, and 99 when the callback stopped the run.
+        0 when the budget is spent or `maxiter` reached, 1 after divergence, 2 while unfinished, 3 when nearly all
+        samples failed, 4 after `max_time`, 5 when a live trial ended as it was losing,
+        and 99 when the callback stopped the run.
     message : str
         The status in words, with anything else that the method has to say.
     improved : bool or None
         Whether the samples show that x beats x0. None if the method does not check.
+    gain, gain_low, gain_high : float
+        By how much x beats x0, and the 95% interval of that. They are there only if the method has compared the two.
+        If x0 is kept they are 0, and `candidate_gain`, `candidate_gain_low` and `candidate_gain_high` are the guess's.
     seed : int
         The seed with which the run can be repeated.
     trace : DataFrame
