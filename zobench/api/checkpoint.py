@@ -18,10 +18,9 @@ import numpy as np
 from zobench.core.history import History
 from zobench.errors import InputError
 from zobench.provenance import files
-from zobench.provenance.audit_hook import install_audit_hook
 from zobench.provenance.engine import normalized_ast
 from zobench.provenance.replay import SAMPLES_IN_DOUBT, USUAL_SAMPLES, Replay, ReplayResult
-from zobench.provenance.watching import Scope, Watch
+from zobench.provenance.watching import Scope, Watch, install_audit_hook
 from zobench.simulators import Custom
 from zobench.store.locks import locked
 from zobench.study.choice import Choice

@@ -3,39 +3,41 @@
 import contextlib
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from types import FrameType
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from zobench.provenance.files import (
     is_installed,
     system_folders,
 )
 
-if TYPE_CHECKING:
-    from zobench.provenance.watching import Watch
-
 CONFINEMENT = "ZOBENCH_WRITES_ONLY_IN"  # `zobench rerun` lists folders in this variable, as in PATH
 # What the code does to a file. After OPENS it may read or write it, and Python does not tell which.
 READS, RUNS, OPENS, WRITES = "reads", "runs", "opens", "writes"
 
-active_watches: "list[Watch]" = []  # those whose `with` block is open, the innermost last
+
+class Listener(Protocol):
+    """What the hook needs of a `Watch`."""
+
+    def record(self, given: str, action: str, readers: set[str]) -> None:
+        """Note that the top-level modules `readers` have done `action` to the file at the path `given`."""
 
 
 @cache
-def install_audit_hook() -> None:
-    """Report every file that the user's code opens to the active watches from now on, and in a rerun refuse writes
+def report_opened_files(listeners: Callable[[], Sequence[Listener]]) -> None:
+    """Report every file that the user's code opens to the `listeners()` from now on, and in a rerun refuse writes
     outside the rerun's folders.
 
-    A hook cannot be removed, so call this only when a user's code is about to run.
+    A second call changes nothing.
     """
     allowed = tuple(filter(None, os.environ.get(CONFINEMENT, "").split(os.pathsep)))
 
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
         """Pass the files of one audit event to the active watches, and refuse a write that a rerun does not allow."""
-        if event not in _ACTIONS or not active_watches:
+        if event not in _ACTIONS or not (watches := listeners()):
             return
         for given, action in _ACTIONS[event](*arguments):
             path = os.fsdecode(given) if isinstance(given, str | bytes | os.PathLike) else ""
@@ -46,7 +48,7 @@ def install_audit_hook() -> None:
                 _confine(path, allowed)
             if not (readers or action == RUNS):
                 continue
-            for watch in list(active_watches):
+            for watch in watches:
                 with contextlib.suppress(OSError, ValueError):  # no working folder, or no valid path
                     watch.record(path, action, readers)
 

@@ -2,7 +2,8 @@
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
@@ -150,9 +151,8 @@ class FileKeeper:
         roots = [Path(entry).resolve() for entry in self._original_sys_path]
         # The copy of a link has no siblings, and `pip install -e` can do without `sys.path`.
         roots += [path.resolve().parent for path in noted if path.resolve() != Path(os.path.abspath(path))]  # noqa: PTH100
-        for name, module in list(sys.modules.items()):
-            file = Path(getattr(module, "__dict__", {}).get("__file__") or "")
-            is_package = file in modules and file.stem == "__init__" and name == file.parent.name
+        for file in sorted(modules):
+            is_package = file.stem == "__init__" and _file_of(file.parent.name) == str(file)
             if is_package and str(file.parents[1]) not in sys.path:
                 roots.append(file.parents[1])
         found = {
@@ -179,12 +179,22 @@ class FileKeeper:
         kept.folder = "/".join(part if len(here) - i <= shown else "_" for i, part in enumerate(here)) or "."
 
 
+def _file_of(module: str) -> str | None:
+    """Return the file that a module was imported from, or None if it has none or is not imported."""
+    return getattr(sys.modules.get(module), "__dict__", {}).get("__file__")
+
+
+@cache
+def _packages_by_module() -> Mapping[str, list[str]]:
+    """Return the names of the installed packages that hold each top-level module. It reads all their lists of files."""
+    return metadata.packages_distributions()
+
+
 def _versions_of(modules: Iterable[str]) -> dict[str, str]:
     """Return the versions of the installed packages that have these modules."""
     names = {module.partition(".")[0] for module in modules} - {"", "zobench", *sys.stdlib_module_names}
     found = versions(names)
     for name in names - set(found):  # sklearn is scikit-learn's
-        file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
-        if file and files.is_installed(file):
-            found |= versions(metadata.packages_distributions().get(name, ()))
+        if (file := _file_of(name)) and files.is_installed(file):
+            found |= versions(_packages_by_module().get(name, ()))
     return dict(sorted(found.items()))

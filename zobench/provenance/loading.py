@@ -22,7 +22,6 @@ from typing import Any
 import numpy as np
 
 from zobench.errors import USER_FAULTS, InputError, describe
-from zobench.provenance.audit_hook import install_audit_hook
 from zobench.provenance.engine import normalized_ast
 from zobench.provenance.imports import (
     Source,
@@ -32,7 +31,7 @@ from zobench.provenance.imports import (
     read_source,
     sources_in,
 )
-from zobench.provenance.watching import Watch, note
+from zobench.provenance.watching import Watch, install_audit_hook, note
 
 _IMPORT_SEED = 0
 _LOADING = threading.local()

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from zobench.errors import InputError
-from zobench.provenance.audit_hook import OPENS, RUNS, WRITES, active_watches, install_audit_hook
+from zobench.provenance.audit_hook import OPENS, RUNS, WRITES, report_opened_files
 from zobench.provenance.files import (
     MIXED,
     OUTPUT,
@@ -88,11 +88,11 @@ class Watch:
             for earlier in _latest:
                 earlier._unload_code()
             _latest[:] = [self]
-        active_watches.append(self)
+        _active.append(self)
         return self
 
     def __exit__(self, *details: object) -> None:
-        active_watches.remove(self)
+        _active.remove(self)
 
     @contextlib.contextmanager
     def paused(self) -> Iterator[None]:
@@ -220,12 +220,26 @@ class WorkerFiles(NamedTuple):
 
 
 _latest: list[Watch] = []  # the watch of this process's latest command, if any
+_active: "list[Watch]" = []  # those whose `with` block is open, the innermost last
 _on_worker: list[Watch] = []  # and the one for whose process it has last worked
+
+
+def install_audit_hook() -> None:
+    """Have the active watches told of each file that the user's code opens from now on.
+
+    A hook cannot be removed, so call this only when a user's code is about to run.
+    """
+    report_opened_files(_active_watches)
+
+
+def _active_watches() -> list[Watch]:
+    """Return a copy of the list of open watches, as another thread may change the list itself."""
+    return list(_active)
 
 
 def current() -> Watch:
     """Return the `Watch` of the innermost open `with` block, or else a new, inactive one."""
-    return active_watches[-1] if active_watches else Watch()
+    return _active[-1] if _active else Watch()
 
 
 def run_watched(
@@ -235,9 +249,7 @@ def run_watched(
 
     `watch_id` names the watch, usually of another process, for which it does so.
     """
-    is_same_process = watch_id.startswith(f"{os.getpid()}-") and any(
-        each.id == watch_id for each in active_watches
-    )
+    is_same_process = watch_id.startswith(f"{os.getpid()}-") and any(each.id == watch_id for each in _active)
     if is_same_process:
         return task(), WorkerFiles({}, set())
     if not is_command:
@@ -255,5 +267,5 @@ def run_watched(
 
 def note(*paths: str | Path) -> None:
     """Record that zobench reads these files for the user, so that the results folder keeps them."""
-    for watch in list(active_watches):
+    for watch in _active_watches():
         watch.noted.update(() if watch.is_paused else map(str, paths))
