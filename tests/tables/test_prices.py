@@ -109,6 +109,11 @@ def test_what_is_ambiguous_or_wrong_gets_its_message(content, message):
         read(content)
 
 
+@pytest.mark.parametrize("price", ["$1,200", "US$1,200", "usd 1,200"])
+def test_a_dollar_price_has_no_decimal_comma(price):
+    assert read(f"name;price\nA;{price}\n").prices.tolist() == [1200]
+
+
 def test_the_keys_settle_it():
     assert read("Week 8\n250\n98\n", "1").prices.tolist() == [250, 98]
     assert read("name;price\nA;980\nB;1,234\n", decimal="point").prices.tolist() == [980, 1234]

@@ -18,6 +18,7 @@ from zobench.core import limits
 from zobench.errors import InputError
 
 _STARTED = datetime.now().astimezone()
+_INNERMOST = re.compile(r"\$\{((?:(?!\$\{)[^}])*)\}")  # an interpolation that holds no other
 _REFERENCE = re.compile(r"\$\{(\.*)([\w.-]+)\}")  # to another key; with dots in front, from its own section
 
 
@@ -105,7 +106,8 @@ class Composition:
         def referenced_value(match: re.Match[str]) -> Any:
             """Return the masked value of the key that a reference such as `${..rate}` points to."""
             dots, path = match.groups()
-            other = ".".join([*key.split(".")[: -len(dots)], path])
+            parents = key.split(".")[: -len(dots)] if dots else []  # without dots, the path starts at the top
+            other = ".".join([*parents, path])
             return (
                 self.resolve_masked(config, other, value_at(config, other))
                 if has_key(config, other)
@@ -165,9 +167,11 @@ class Composition:
 
 def interpolated_names(value: Any) -> list[str]:
     """Return every word inside the value's interpolations: `problem` and `x0` for `${problem.x0}`."""
-    return [
-        word for inside in re.findall(r"\$\{([^}]*)", repr(value)) for word in re.findall(r"[\w-]+", inside)
-    ]
+    text, found = repr(value), []
+    while inner := _INNERMOST.findall(text):  # as in ${${group}.x0}
+        found += re.findall(r"[\w-]+", " ".join(inner))
+        text = _INNERMOST.sub(" ", text)
+    return found
 
 
 def _update(node: DictConfig, old: Config, new: Config) -> None:

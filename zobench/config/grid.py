@@ -109,7 +109,7 @@ def _candidates(
 ) -> list[Setting]:
     """Return the settings that tuning compares: all on the grid `axes`, or up to `samples` quasi-random ones.
 
-    Those are distinct, and can run.
+    The quasi-random search passes over repeats, and over settings that cannot run.
     """
     if not (samples and axes):
         return [builder.setting(option) for option in cells(axes, cell)]

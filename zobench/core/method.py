@@ -36,7 +36,9 @@ class Query(NamedTuple):
     m: int = 1
     groups: Array | None = None  # (K,), equal for points that are compared with each other; None: all are
     roles: Array | None = None  # (K·m,), what each sample is for; None: all are probes
-    places: Array | None = None  # (K,), if the order is settled: each point gets the numbers of that place
+    # (K,), set once the points are in the order in which they will be tried: each one's index before any shuffling.
+    # A point gets the random numbers of that index, so a shuffle does not change its samples.
+    places: Array | None = None
 
     @property
     def samples(self) -> int:
@@ -125,8 +127,8 @@ class Run:
     iteration: int = 0
     is_common: bool = False  # whether the points of a group get common random numbers
     batch: int | None = None  # the samples of a round, which a step should be a multiple of
-    hold: int = 1  # the rows that each of its samples is deployed for
-    may_hold: bool = False  # whether the user has left that open
+    hold: int = 1  # how many samples in a row a point is kept for, of which the method sees the last
+    may_hold: bool = False  # whether the method may choose that number, as the user has not
     record: "Record" = None  # type: ignore[assignment]  # only a study keeps one
     first: Array | None = None  # x₀ of the whole run, for a phase that began elsewhere
     sign: float = 1.0  # turns a figure of the user's into a loss
@@ -216,15 +218,16 @@ class Method(BaseMethod, Generic[S]):
 
     # Only a study, with its single run, calls the rest.
 
-    def samples_in_rounds(self, whole: Run, told: int, samples: int, hold: int) -> int:
-        """Return how many of the next `samples` the method is told of, as the rest only pad its steps to full rounds.
+    def samples_without_padding(self, whole: Run, told: int, samples: int, hold: int) -> int:
+        """Return how many of the next `samples` reach `tell`, without those that only fill a step up to the user's
+        batch size.
 
-        A round has `whole.batch` samples. The method has been told `told` samples of the run `whole` so far, and each
-        is deployed `hold` times.
+        `whole` is the run of all phases, of which the method has been told `told` samples so far. Each sample is
+        repeated `hold` times.
         """
         size = self.step_samples(whole.x0.shape[1], whole.budget // hold)
-        filling = -size * hold % (whole.batch or 1)
-        steps, rest = divmod(samples * hold, size * hold + filling)
+        padding = (-size * hold) % (whole.batch or 1)  # what a step lacks to the next multiple
+        steps, rest = divmod(samples * hold, size * hold + padding)
         return steps * size + min(rest // hold, size)
 
     def estimated_loss(self, state: S) -> float:

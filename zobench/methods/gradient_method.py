@@ -66,7 +66,7 @@ class GradientMethod(Method[GradientState]):
         """Return the number of samples for the warm-up and the fewest steps that the estimator needs."""
         return self.cost_of(self.estimator.least_steps(d), d)
 
-    def samples_in_rounds(self, whole: Run, told: int, samples: int, hold: int) -> int:
+    def samples_without_padding(self, whole: Run, told: int, samples: int, hold: int) -> int:
         """Return how many of the next `samples` reach the method, if each query is padded to a multiple of
         `whole.batch`.
         """

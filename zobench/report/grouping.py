@@ -47,13 +47,13 @@ def slug(text: str, keep_case: bool = False) -> str:
 
 
 def case_key(row: Row) -> tuple[str, str]:
-    """Return the key that identifies a run's case: the case's id and the problem's origin."""
+    """Return the key that identifies a run's case: its id, and its results folder if the folders' problems differ."""
     return row["case_id"], row.get(PROBLEM_ORIGIN, "")
 
 
 def _origin_tags(row: Row) -> str:
-    """Return the suffix for a label that names the run's folder, or "" if the folders agree on its problem
-    and method.
+    """Return a label's suffix " [folder]" with the run's results folder, or "" if the folders agree on its problem and
+    method.
     """
     return origin_tag(row, PROBLEM_ORIGIN) + origin_tag(row, METHOD_ORIGIN)
 
@@ -91,7 +91,9 @@ class Entry:
 
     @property
     def method_key(self) -> tuple[str, ...]:
-        """The key that identifies the entry's method across cases: the method's id and its origin."""
+        """The key that identifies the entry's method across cases: its id, and its results folder if the folders' code
+        for it differs.
+        """
         return self.row["method_id"], self.row.get(METHOD_ORIGIN, "")
 
     def by_seed(self, metric: str) -> dict[int, float]:
@@ -112,7 +114,7 @@ class Entry:
         return self._values[metric]
 
     def mean_and_sd(self, metric: str) -> tuple[float, float]:
-        """Return the metric's mean and standard deviation, whichever average the report uses."""
+        """Return the metric's mean and standard deviation, even if the report uses medians."""
         return mean_and_sd(self.values(metric))
 
     def figures(self, metric: str) -> dict[str, float]:
@@ -184,7 +186,9 @@ class Case:
     entries: list[Entry]
     trials: list[Row]
     described: Description
-    is_swept: bool = False  # a numeric key sets it apart from others, with which it shares its files
+    is_swept: bool = (
+        False  # whether it differs from other cases by a numeric key, so that they are reported together
+    )
     baseline: str = ""  # the label of the method that the others are tested against
     average: Average = MEAN
     _rankings: dict[tuple[str, tuple[Entry, ...]], Ranking[Entry]] = field(default_factory=dict)
@@ -205,7 +209,7 @@ class Case:
     def optimum_note(self) -> str:
         """A sentence that says that runs beat the problem's stated or best known optimum, or "" if none did.
 
-        A stated optimum that is beaten leaves no regret.
+        If a stated optimum is beaten, the report gives no regret, and this says why.
         """
         if self.entries:
             first = self.entries[0]

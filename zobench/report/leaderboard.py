@@ -184,7 +184,8 @@ def _ranking_table(
     omissions = []
     if unranked := [label for label in by_label if label not in methods]:
         lacking = f"a case or {metric}" if metric == wanted else "a case"
-        omissions.append(f"Not ranked, as they lack {lacking}: {', '.join(unranked[:_MOST_NAMED])}.")
+        more = f" and {len(unranked) - _MOST_NAMED:,} more" if len(unranked) > _MOST_NAMED else ""
+        omissions.append(f"Not ranked, as they lack {lacking}: {', '.join(unranked[:_MOST_NAMED])}{more}.")
     if wanted and metric != wanted:
         omissions.append(f"These runs have no {wanted}.")
     if len(methods) < 2:
@@ -230,7 +231,7 @@ def _ranking_table(
 
 
 def check_metric(results: GroupedRuns, metric: str) -> None:
-    """Raise an `InputError` if no final run has a value of the metric that --rank-by names."""
+    """Raise an `InputError` if the metric that --rank-by names is a column of no final run."""
     known = dict.fromkeys(
         name for row in results.rows if row["phase"] == "final" for name in row if is_metric(name)
     )
@@ -243,8 +244,8 @@ def check_metric(results: GroupedRuns, metric: str) -> None:
 
 
 def ranking_tables(results: GroupedRuns, share: float, metric: str | None = None) -> Iterator[Table]:
-    """Yield tables that rank the methods: one for each group of cases that may be averaged and, if the cases are few,
-    one for each case.
+    """Yield each problem's rankings of the methods: up to 24 for its groups of cases that may be averaged, one for each
+    case if those are few, and one that stacks the cases along a swept key.
     """
     for problem, cases in results.problems.items():
         pooled, swept = pool_cases(cases), {}

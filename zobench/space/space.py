@@ -57,6 +57,11 @@ class Space:
         return cls.box(np.full(d, -np.inf), np.full(d, np.inf))
 
     @property
+    def has_constraints(self) -> bool:
+        """True if there are linear constraints, beyond the bounds."""
+        return bool(self.texts)
+
+    @property
     def span(self) -> Array:
         """The width of each coordinate's bounds, (d,)."""
         return self.upper - self.lower
@@ -74,13 +79,13 @@ class Space:
         return {
             "bounds": [self.lower, self.upper],
             "increment": [self.increment, self.origin] if self.stepped.any() else [],
-            "constraints": [self.rows, self.least, self.most] if self.texts else [],
+            "constraints": [self.rows, self.least, self.most] if self.has_constraints else [],
         }
 
     @cached_property
     def is_box(self) -> bool:
         """True if the space has only bounds, and neither increments nor constraints."""
-        return not self.texts and not self.stepped.any()
+        return not self.has_constraints and not self.stepped.any()
 
     @property
     def stepped(self) -> Array:
@@ -166,7 +171,7 @@ class Space:
     def allows(self, x: Array) -> Array:
         """Return whether each point is in the space, (...). Rounding is forgiven: 0.1 + 0.2 ≤ 0.3."""
         inside = np.asarray(self._fits(x).all(-1))
-        return inside & self._polytope.holds(x[..., self._tied]).all(-1) if self.texts else inside
+        return inside & self._polytope.holds(x[..., self._tied]).all(-1) if self.has_constraints else inside
 
     def faults(self, x: Array) -> list[str]:
         """Return what one point violates, in words. The list is empty if the point is allowed."""
@@ -176,7 +181,7 @@ class Space:
             if self.lower[i] <= x[i] <= self.upper[i]:
                 fault = f"not {self.origin[i]:.15g} plus a multiple of {self.increment[i]:.15g}"
             found.append(f"{self.names[i]} is {x[i]:.15g}, {fault}")
-        if self.texts:
+        if self.has_constraints:
             excess, _ = self._polytope.excess(x[self._tied])
             for side in np.flatnonzero(~self._polytope.holds(x[self._tied])):
                 found.append(f"{self.texts[self._sides[side] % len(self.texts)]!r} fails by {excess[side]:g}")
@@ -225,7 +230,7 @@ class Space:
     def _anchor(self) -> _Anchor:
         """The result of a search for one allowed point near the origin, which tells whether the space is empty."""
         start = self.clip(self._grid.snap(self.origin))[self._tied]
-        if not self.texts or self._polytope.holds(start).all():
+        if not self.has_constraints or self._polytope.holds(start).all():
             return _Anchor(start, True)
         return _Anchor(*self._search.nearest(start, self._balanced))
 
@@ -260,7 +265,7 @@ class Space:
 
         A diverged point stays as it is.
         """
-        if not self.texts:
+        if not self.has_constraints:
             return near
         with np.errstate(invalid="ignore", over="ignore"):
             violates = ~self._polytope.holds(near[..., self._tied], strictly=True).all(-1)

@@ -35,10 +35,11 @@ def evidence_for(candidate: Array, phases: PhaseSequence, steps: int) -> Evidenc
 
 
 def hurdle_for(evidence: Evidence, run: Run, is_over: bool, has_given_up: bool) -> Hurdle:
-    """Return how strong the evidence must be for the candidate to replace x₀: a gain that is shown, or only favoured.
+    """Return what the candidate needs to replace x₀: a gain whose 95% interval is above 0 (`SHOWN`), or only a positive
+    estimate (`FAVOURED`).
 
-    The gain must be shown in a live trial, as people act on its answer. So it must after a search that inertia has
-    misled, or that has run into nothing but failures, and that has ended untested.
+    The first holds in a live trial, as people act on its answer. It also holds for a run that ended without a
+    comparison, if inertia misled its search or nearly all its samples failed.
     """
     is_misled = run.record.unsettled_steps or has_given_up
     is_untested = is_misled and is_over and math.isnan(evidence.gain)

@@ -105,7 +105,7 @@ class PhaseSequence:
         phase.run.batch = run.batch and run.batch // math.gcd(run.batch, hold)
         left = max(0, (run.budget - run.spent) // hold - self.samples_kept_back())
         if run.batch and not phase.actor.heeds_batch:  # its schedules must know how many steps will fit
-            left = phase.actor.samples_in_rounds(run, phase.run.spent + just_paid, left, hold)
+            left = phase.actor.samples_without_padding(run, phase.run.spent + just_paid, left, hold)
         phase.offer(left)
 
     # Steps

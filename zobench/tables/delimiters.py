@@ -14,7 +14,9 @@ _PANDAS_HEADER = re.compile(r"(,0|0,1)(,\d+)*")
 
 
 def find_delimiter(text: str, path: Path) -> str:
-    """Return the character that separates the columns in most lines of `text`, or "" for a single column."""
+    """Return what separates the columns in most lines of `text`: a character, `SPACES` for any run of blanks, or "" for
+    a single column; raise `InputError` if it is ambiguous.
+    """
     filled = (line for line in io.StringIO(text) if re.search(r"[^\s,;\u200b\ufeff]", line))
     lines = [re.sub(r'"[^"]*"', "text", line.rstrip("\n")) for line in islice(filled, _SNIFFED_LINES)]
     for mark in "\t;|":

@@ -25,12 +25,12 @@ _FORMS = {
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}})"
         rf"(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
     )
-    for mark, group in (".,", ",.")
+    for mark, group in ((".", ","), (",", "."))
 }
 _GAP = re.compile(
     r"|[-–—]+|\?|\.|#[A-Z/0]+[!?]?|n/?a|n\.a\.|<na>|nan|null|none|missing|lost|failed|[-+]?inf(inity)?", re.I
 )
-_POINT_CURRENCIES = re.compile(r"[¥￥円\\£]|^\$|JPY|USD|GBP")
+_POINT_CURRENCIES = re.compile(r"[¥￥円\\£]|^[-−(]?(US)?\$|JPY|USD|GBP", re.I)
 
 
 def values_by_mark(cell: Cell) -> dict[str, float]:

@@ -187,8 +187,8 @@ def plan(
     steps = max(1, math.ceil(4 * gap / (step_size * (epsilon**2 - 3 * error.total))))
     # The term in ‖∇F‖² stands on both sides of the descent lemma; this solves for it.
     other_terms = sum((error.noise, error.bias, error.curvature))
-    without = descent_bound(gap=gap, step_size=step_size, T=steps - 1, mean_error=other_terms, M=M)
-    bound = without / (1 - 3 * error.directions / epsilon**2)
+    without_directions = descent_bound(gap=gap, step_size=step_size, T=steps - 1, mean_error=other_terms, M=M)
+    bound = without_directions / (1 - 3 * error.directions / epsilon**2)
     theorem = THEOREMS[estimator, H is not None]
     order = f"O(d^{theorem.d_exponent:g} ε^{theorem.epsilon_exponent:g})"
     N, m = (None, count) if estimator == "co" else (count, 1)

@@ -93,7 +93,7 @@ def _minimise(loss: Callable[[Array], float], run: Run, radius: float) -> Array:
     changes = np.abs([loss(x) - at_start for x in run.project(x0 + steps)])
     unit = np.median(changes[changes > 0]) if (changes > 0).any() else 1.0
     settings = {"method": "L-BFGS-B", "options": {"ftol": 1e-13, "gtol": 1e-7}}
-    if space and space.texts:
+    if space and space.has_constraints:
         least, most = ((side - space.rows @ x0) / radius for side in (space.least, space.most))
         limits = list(map(LinearConstraint, space.rows, least, most))
         settings = {"method": "SLSQP", "constraints": limits, "options": {"ftol": 1e-12, "maxiter": 500}}

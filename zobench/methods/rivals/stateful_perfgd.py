@@ -56,7 +56,8 @@ class StatefulPerfGD(Estimator):
         z = y + decay * np.take_along_axis(lag, state["best"][:, None, None], axis=1)  # (R, m, d)
         xi = xi + (step.x - z) @ state["A"]
         settled, spread = xi.reshape(draws.shape), xi - xi.mean(axis=1, keepdims=True)
-        size = (m - 1) / (self.m - 1)  # of this step's scatter, which is about (m − 1)Σ, against the first's
+        # A step's scatter matrix is about (m − 1)Σ. `scatters` counts their sum in units of the first step's.
+        size = (m - 1) / (self.m - 1)
         _add(state, scatter=spread.swapaxes(1, 2) @ spread, scatters=np.full(1, size))
         losses = step.known.loss(step.x, settled).swapaxes(1, 2)
         by_mean = _solve(state["scatter"] / state["scatters"] * size, spread.swapaxes(1, 2) @ losses)
@@ -79,7 +80,9 @@ class StatefulPerfGD(Estimator):
         lag = state.get("z", x0.repeat(len(_INERTIAS), axis=1)) - y
         mix = _INERTIAS[:, None, None] ** np.outer([0, 1], np.arange(1, xi.shape[1] + 1))  # (λ, 2, m)
         vectors = np.zeros((*lag.shape[:2], step.d + 1, 2))
-        vectors[:, :, :-1, 0], vectors[:, :, -1, 0], vectors[:, :, :-1, 1] = y - x0, 1, lag
+        vectors[:, :, :-1, 0] = y - x0  # the first vector is (y − x₀, 1)
+        vectors[:, :, -1, 0] = 1
+        vectors[:, :, :-1, 1] = lag  # and the second (lag, 0)
         _add(state, zz=vectors @ (mix @ mix.mT) @ vectors.mT, z_xi=vectors @ (mix @ xi[:, None]))
         state["z"] = y + mix[:, 1, -1:] * lag
         return lag

@@ -99,7 +99,7 @@ class ExpectedLoss:
             on_the_way = values[min(best, _SCANNED) : max(best, _SCANNED) + 1]
             if on_the_way.max() > values[_SCANNED]:  # a hill lies between
                 far[i] = points[best, i]
-        if self.run.space and self.run.space.texts:
+        if self.run.space and self.run.space.has_constraints:
             far = (self.run.project(self.decision(far)) - self.centre) / (self.radius + 1e-300)
         both = np.array([y, far])
         return both[(self.at(both, u) + correction.at(both)).argmin()]

@@ -93,7 +93,7 @@ class LocalQuadratic:
             "method": "L-BFGS-B",
             "options": {"maxiter": _MOST_ITERATIONS, "ftol": 1e-6, "gtol": 1e-3},
         }
-        if space is not None and space.texts:
+        if space is not None and space.has_constraints:
             how = {
                 "method": "SLSQP",
                 "options": {"maxiter": _MOST_ITERATIONS, "ftol": 1e-6},

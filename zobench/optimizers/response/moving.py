@@ -95,7 +95,7 @@ def _next_centre(
         reach = np.nan_to_num(_VALLEY_REACH * (np.abs(centre) + state.unit) / radius)
         y = expected.better_valley(y, reach, latin_hypercube(run, _LEAST_DRAWS, k), correction)
 
-    if run.space and run.space.texts:
+    if run.space and run.space.has_constraints:
         # Rounding a coarse coordinate frees some of a constraint, or takes some, so the others move again.
         is_coarse = (run.space.increment >= radius / 2) & run.space.stepped
         if is_coarse.any() and not is_coarse.all():

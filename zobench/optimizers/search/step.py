@@ -56,9 +56,11 @@ def best_point(frame: Frame, model: Quadratic, risks: Sequence[Risk], space: Spa
     # In many dimensions a step as long as a probe could, along the ray alone, go far beyond all probes.
     down, up = np.minimum(rooms, np.hypot(2 * frame.radius, frame.stretch * frame.centre))
     move = frame.to_offsets(model.newton_step())
-    if risks or space.texts or (move < -down).any() or (move > up).any():
+    if risks or space.has_constraints or (move < -down).any() or (move > up).any():
         move = _best_move_within(frame, model, risks, space, Bounds(-down, up))
-    if space.texts and space.stepped.any():  # the finer coordinates take up what rounding the coarsest leaves
+    if (
+        space.has_constraints and space.stepped.any()
+    ):  # the finer coordinates take up what rounding the coarsest leaves
         steps = space.increment / np.where(frame.radius > 0, frame.radius, np.inf)
         is_coarse = steps > steps.max() / 2
         rounded = space.nearest(frame.centre + move, frame.radius) - frame.centre
@@ -90,7 +92,7 @@ def _best_move_within(
         return value / size, slope * scale / size
 
     solver: dict[str, Any] = {"method": "L-BFGS-B", "options": {"maxiter": _ITERATIONS}}
-    if space.texts and len(scale) <= _MOST_TIED:
+    if space.has_constraints and len(scale) <= _MOST_TIED:
         lengths, at = np.linalg.norm(space.rows * scale, axis=1), space.rows @ frame.centre
         normals = space.rows * scale / lengths[:, None]
         lows, highs = (space.least - at) / lengths, (space.most - at) / lengths
