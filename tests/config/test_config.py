@@ -67,13 +67,8 @@ def test_every_estimator_composes(zobench, name):
     assert (config["estimator"]["name"], config["budget"]) == (name, 10_000)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(name, marks=pytest.mark.slow if "leaderboard" in name else [])
-        for name in catalogue()["sweep"]
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", catalogue()["sweep"])
 def test_every_sweep_composes_and_leaves_nothing_out(zobench, real_data, name):
     sizes = {"paper_pricing": "6,000 runs", "paper_strategic": "5,000 runs"}
     printed = zobench(f"run sweep={name} --dry-run")

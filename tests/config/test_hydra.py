@@ -31,16 +31,14 @@ def test_interpolation_sees_suggested_values_and_names_the_folder(zobench):
     assert "cannot resolve" in zobench("run out=${absent}", status=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [
         f"estimator=sph estimator.mu=0.3 {SMALL}",
         f"-m estimator=co,ga,auto estimator.N=3 estimator.mu=1.0 {SMALL}",
         f"-m estimator=ga,og optimizer.step_size=${{estimator.mu}} {SMALL}",
-        pytest.param(
-            "--config-dir my_configs sweep=desks budget=60 seeds=1 estimator.use_surrogate=false",
-            marks=pytest.mark.slow,
-        ),
+        "--config-dir my_configs sweep=desks budget=60 seeds=1 estimator.use_surrogate=false",
         f"--config-dir my_configs sweep=small {SMALL}",
         "--config-dir my_configs +experiment=quick seeds=1",
     ],

@@ -167,6 +167,7 @@ def test_o2nc_learns_its_move_and_estimates_on_it():
     assert is_cut == {True, False} and stats.kstest(shares, "uniform").pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_a_run_does_not_depend_on_its_batch(zobench):
     names = "guided,piso,score,dfo,residual,storm,stateful_perfgd"
     line = f"run -m problem=location estimator={names} optimizer=gd,o2nc budget=500"

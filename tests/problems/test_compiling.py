@@ -35,6 +35,7 @@ def loaded_after_each(*lines):
     return [line for line in printed.splitlines() if line.startswith("loaded:")]
 
 
+@pytest.mark.slow
 def test_only_runs_of_pricing_load_numba():
     others = [
         "run --help",

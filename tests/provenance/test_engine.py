@@ -65,6 +65,7 @@ def test_which_edits_renew_a_run(edit, estimator, counted, others):
     assert len(set(ids)) == len(ids)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [

@@ -93,6 +93,7 @@ class Mine(Sphere):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "keys", "shown"),
     [

@@ -81,6 +81,7 @@ def test_a_slope_is_a_regression_and_its_interval_the_jackknifes():
     assert np.isnan(fit_slope(x, values - values.mean(), AVERAGES["mean"]).slope)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("average", AVERAGES)
 def test_a_slopes_interval_covers_the_true_rate_though_the_points_share_their_seeds(average):
     rng, x, hits = np.random.default_rng(0), np.array([1.0, 2, 4, 8]), 0

@@ -50,6 +50,7 @@ def test_each_run_gets_its_own_arguments(zobench):
     assert column("r", "obj").tolist() == [5, 5, 5]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hangs_at", [1, 3, 5])  # the fifth call measures the answer
 def test_max_time_ends_a_program_that_hangs_and_the_run_goes_on(zobench, hangs_at):
     write("sim.sh", f'echo >> calls; test $(wc -l < calls) = {hangs_at} && sleep 200; echo "$1"')
