@@ -146,7 +146,7 @@ def _settle_order(options: dict[str, DayByOrder]) -> str:
         return monotonic[0]
     either = " or ".join(dict.fromkeys(date_text(options[ambiguous[0]][order]) for order in orders))
     raise InputError(
-        f"{ambiguous[0]!r} may be {either}, and no other date settles it. Write all dates in that form."
+        f"{ambiguous[0]!r} may be {either}, and no other date settles it. Write all like 2026-03-01."
     )
 
 
@@ -164,7 +164,7 @@ def _refuse_swapped(days: dict[str, float]) -> None:
         i = np.flatnonzero(swapped != written)[0]
         raise InputError(
             f"{list(days)[i]!r} fits the other dates only as {date_text(swapped[i])}, so a spreadsheet seems to have "
-            "swapped days and months. Write all dates in that form."
+            "swapped days and months. Write all like 2026-03-01."
         )
 
 

@@ -14,7 +14,7 @@ _CURRENCY_SIGNS = r"[A-Z]{0,2}[$€£¥₹₩₽₺₴₪₫₱฿¢円元원\\]
 _CURRENCY_CODES = (
     "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|INR|KRW|SEK|NOK|DKK|PLN|CZK|HUF|RON|RUB|UAH|BRL|MXN|ZAR"
 )
-_CURRENCY_WORDS = r"yen|zł|Kč|Ft|lei|TL|(?:kr|руб|грн|лв)\.?"
+_CURRENCY_WORDS = r"yen|zł|Kč|Ft|lei|TL|(?:kr|руб|р|грн|лв)\.?"
 _CURRENCY = f"(?:{_CURRENCY_SIGNS}|{_CURRENCY_CODES}|{_CURRENCY_WORDS})"
 _SIGN_DIGITS_PERCENT = re.compile(
     rf"([+-]?) ?(?:{_CURRENCY} ?)?([+-]?[\d.,][\d.,' e+-]*?) ?(?:{_CURRENCY}|(%))?", re.I

@@ -306,17 +306,44 @@ def test_a_product_is_not_lost_to_a_guessed_code_page():
     assert refusals and all("set estimator.history_encoding" in refusal for refusal in refusals)
 
 
-def test_a_mistyped_year_does_not_become_the_latest_day():
-    def history(dates):
-        return read(WIDE[0] + "\n" + "".join(f"{date},15,12,{40 + i},20\n" for i, date in enumerate(dates)))
-
-    march = [f"2026-03-{day:02}" for day in range(1, 21)]
-    with pytest.raises(ZobenchError, match="row 7, column 'date': 2027-03-06 is long after"):
-        history([*march[:5], "2027-03-06", *march[6:]])
-    assert len(history([*march, "2027-03-01", "2027-03-02"]).days) == 22  # a second season
+def on_dates(dates):
+    return read(WIDE[0] + "\n" + "".join(f"{date},15,12,{40 + i},20\n" for i, date in enumerate(dates)))
 
 
-@pytest.mark.parametrize("form", ["{} Kč", "{} Ft", "{} lei", "{} руб.", "PLN {}", "{}₴"])
+def daily(first, count):
+    return [str(np.datetime64(first) + i) for i in range(count)]
+
+
+@pytest.mark.parametrize(
+    ("rows", "year"), [([5], 2027), ([5], 2016), ([12, 13, 14], 2025), ([39], 2027), ([39], 2062)]
+)
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_mistyped_year_is_refused(rows, year, direction):
+    dates = [f"{year}{date[4:]}" if i in rows else date for i, date in enumerate(daily("2025-12-20", 40))]
+    with pytest.raises(ZobenchError, match=f"column 'date': {year}-.* wrong year"):
+        on_dates(dates[::direction])
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        [*daily("2025-05-01", 120), "2026-05-01"],
+        [*daily("2024-12-01", 24), "2025-12-01", *daily("2026-12-01", 24)],
+        list(np.random.default_rng(0).permutation(daily("2023-01-01", 1000))),
+    ],
+    ids=["the opening day", "a season of one day", "shuffled"],
+)
+def test_right_years_are_kept(dates):
+    assert len(np.unique(on_dates(dates).days)) == len(dates)
+
+
+def test_dates_of_six_digits_are_no_count_of_days():
+    found = on_dates(["270226", "280226", "10326", "20326"])
+    assert says(found, "gives no dates") and np.isnan(found.days).all()
+    assert on_dates([3, 1, 2]).days.tolist() == [3, 1, 2]
+
+
+@pytest.mark.parametrize("form", ["{} Kč", "{} Ft", "{} lei", "{} руб.", "{} р.", "PLN {}", "{}₴"])
 def test_prices_in_other_currencies(form):
     line = ",".join(["{date}", form.format("{p}"), form.format("{q}"), "{u},{v}"])
     assert_array_equal(read(table(WIDE[0], line)).points, PRICES)

@@ -10,10 +10,18 @@ import numpy as np
 from zobench.core.arrays import Array, default_names
 from zobench.errors import InputError, unknown
 from zobench.tables.cells import cell_text, join_names, mentions, normalise
-from zobench.tables.dates import CLOCK, UtcDatesError, date_text, is_date, may_be_other_days, parse_days
+from zobench.tables.dates import (
+    CLOCK,
+    UtcDatesError,
+    date_text,
+    is_date,
+    may_be_other_days,
+    parse_days,
+)
 from zobench.tables.features import canonical_text, canonical_texts
 from zobench.tables.numerals import NO, YES, Cell, is_gap
 from zobench.tables.sales.headings import KEY, Heading
+from zobench.tables.sales.years import find_mistyped_year
 from zobench.tables.table import InputTable
 
 WHERE, SHIFT = "estimator.history_where", "estimator.history_time_shift"
@@ -27,8 +35,6 @@ _STORE = re.compile(
     )
 )
 _RECEIPT = ("receipt", "order", "ticket", "transaction", "invoice", "check", "bill", "line", "hour", "time")
-_LEAST_DATES = 10  # among which one can stand out
-_STRAY_DAYS = 182  # by which its gap to them is longer than any of theirs
 _MOST_PRODUCTS = 10_000  # a column with more values numbers the receipts
 _SERIAL = re.compile(r"4\d{4}(\.\d+)?|1\d{9}(\d{3})?")  # a time as a spreadsheet or a program counts it
 _DATE = ("date", "datum", "fecha", "timestamp", "日付")
@@ -133,7 +139,7 @@ def read_times(
     try:
         days = parse_days(cells, shift)
     except InputError as error:
-        if table.is_numeric(column):
+        if table.is_numeric(column) and not _are_packed_dates(cells):
             times = table.numbers(column, gaps=True)
             table.notes.append(
                 f"Time is counted by column {name}, {np.nanmin(times):g} to {np.nanmax(times):g}."
@@ -154,20 +160,22 @@ def read_times(
     return days, has_dates
 
 
-def _refuse_mistyped_year(table: InputTable, column: int, days: Array) -> None:
-    """Raise `InputError` if the latest of the `days` stands alone, far beyond all others.
+def _are_packed_dates(cells: Sequence[Any]) -> bool:
+    """True if the cells look like dates of six digits, such as 200226, which as numbers would be out of order."""
+    texts = list(dict.fromkeys(cell_text(cell).zfill(6) for cell in cells if not is_gap(str(cell))))
+    is_in_order = texts in (sorted(texts), sorted(texts, reverse=True))
+    return not is_in_order and all(
+        re.fullmatch(r"\d{6}", text) and is_date(f"{text[:2]}/{text[2:4]}/{text[4:]}") for text in texts
+    )
 
-    A model weighs the latest months most, so it would rest on that day. An early stray date does no such harm.
-    """
-    distinct = np.unique(np.floor(days[np.isfinite(days)]))
-    if len(distinct) < _LEAST_DATES:
-        return
-    *earlier_gaps, last_gap = np.diff(distinct)
-    if last_gap > _STRAY_DAYS + max(earlier_gaps):
+
+def _refuse_mistyped_year(table: InputTable, column: int, days: Array) -> None:
+    """Raise `InputError` at the first row whose date seems to have the wrong year."""
+    if (day := find_mistyped_year(days)) is not None:
         raise table.cell_error(
-            int(np.nanargmax(days)),
+            int(np.argmax(np.floor(days) == day)),
             column,
-            f"{date_text(distinct[-1])} is long after all other dates, which end on {date_text(distinct[-2])}. "
+            f"{date_text(day)} does not fit the other dates, and seems to have the wrong year. "
             "Correct it, or delete the row.",
         )
 
