@@ -30,7 +30,9 @@ def test_the_user_is_told_of_a_guessed_code_page_only(capsys):
     assert not decode(text.encode("cp1252"), "cheese.csv", "cp1252").is_guessed
     assert not capsys.readouterr().err
     assert decode(text.encode("cp1252"), "cheese.csv").is_guessed
-    assert re.fullmatch(r"cheese.csv is not UTF-8\. .* gives 'Käse'\..*\n", capsys.readouterr().err)
+    assert re.fullmatch(
+        r"cheese.csv is not UTF-8\. .* gives 'Käse', 'Brötchen', 'Müsli'\..*\n", capsys.readouterr().err
+    )
 
 
 def test_an_accent_at_the_end_of_a_long_table_counts():

@@ -45,6 +45,8 @@ def _column(table: InputTable, name: str, is_needed: bool) -> int | None:
     """
     found = table.columns_named(name)
     found = [i for i in found if table.header[i] == name] or found
+    if not found:
+        table.refuse_if_misread(name)
     if len(found) > 1 or (is_needed and not found):
         names = ", ".join(map(table.name, table.columns))
         raise InputError(
@@ -79,6 +81,8 @@ def read_sheet(
     is_blank = np.array([[cell == "" for cell in _cells(table, i)] for i in value_columns]).T
     points = np.column_stack([unknown if i is None else table.numbers(i, gaps=True) for i in point_columns])
     for name in covariates:
+        if not table.columns_named(name):
+            table.refuse_if_misread(name)
         for column in table.columns_named(name):
             _respell_numbers(table, column)
     others = {*range(len(table.header))} - {id_column, *point_columns, *value_columns}

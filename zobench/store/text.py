@@ -11,6 +11,8 @@ from zobench.core import limits
 from zobench.errors import InputError
 from zobench.provenance.watching import note
 
+_SHOWN_WORDS, _SHOWN_LETTERS = 6, 30
+
 
 def read_bytes(path: Path) -> bytes:
     """Return the bytes of a user's file, and record the file as an input of the run. Refuses one that is too large."""
@@ -52,12 +54,23 @@ def decode(
         raise InputError(f"{name} {fault}. {hint}")
     is_guessed = not (encoding or text.isascii() or chosen.lower().startswith("utf"))
     if is_guessed:
-        word = next(word for word in re.split(r"[\t\r\n ,;]", text) if not word.isascii())
+        words = ", ".join(map(repr, _words_beyond_ascii(text)))
         _print_once(
-            f"{name} is not UTF-8. It is read as {chosen}, which gives {word[:40]!r}. Is that wrong? {hint}"
+            f"{name} is not UTF-8. It is read as {chosen}, which gives {words}. Is that wrong? {hint}"
         )
     text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     return DecodedText(text, is_guessed)
+
+
+def _words_beyond_ascii(text: str) -> list[str]:
+    """Return a few words of `text` that show its different letters beyond ASCII, as some may be right and
+    others not.
+    """
+    word_by_letter: dict[str, str] = {}
+    for word in dict.fromkeys(re.split(r"[\t\r\n ,;]", text)):
+        for letter in re.findall(r"[^\0-\x7f]", word):
+            word_by_letter.setdefault(letter, word[:_SHOWN_LETTERS])
+    return list(dict.fromkeys(word_by_letter.values()))[:_SHOWN_WORDS]
 
 
 @cache

@@ -218,6 +218,14 @@ class InputTable:
             f"{self.path}, row {self.rows[index].number}, column {self.name(column)}: {message}"
         )
 
+    def refuse_if_misread(self, missing: str) -> None:
+        """Raise InputError if the name `missing`, which the table lacks, may only be garbled by a guessed code page."""
+        if self.is_encoding_guessed and not missing.isascii():
+            raise InputError(
+                f"{self.path} seems to have nothing for {missing}, but its letters may have been misread. "
+                f"Save it as UTF-8, or set {self.form.format_key('encoding')}, as to cp1252."
+            )
+
     def columns_named(self, name: str) -> list[int]:
         """Return the indices of the columns with the heading `name`, ignoring case and punctuation."""
         return [i for i in self.columns if self.header[i] and normalise(self.header[i]) == normalise(name)]

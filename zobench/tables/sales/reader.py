@@ -311,11 +311,7 @@ class SalesHistoryReader:
         column they came from.
         """
         if column is None or not len(self.rows[product or 0]):
-            if self.table.is_encoding_guessed and not name.isascii():
-                raise InputError(
-                    f"{self.table.path} seems to have nothing for {name}, but its letters may have been misread. "
-                    f"Save it as UTF-8, or set {self.table.form.format_key('encoding')}, as to cp1252."
-                )
+            self.table.refuse_if_misread(name)
             self.table.notes.append(f"The file has nothing for {name}, so its past is unknown ({KEY}).")
             return np.full(self.day_count, np.nan), np.zeros(self.day_count, bool)
         values, marks = (self._by_day(part, product) for part in self._read_column(name, role, column))
